@@ -1,0 +1,168 @@
+//! Correlation between forwards: its forms, its repair and its reduction to a few factors.
+
+use lmm_math::linalg::{Eigen, scale_rows_to};
+use ndarray::Array2;
+
+use crate::error::{inconsistent, increasing, length, not_negative, positive};
+use crate::{Error, Warning};
+
+/// Entries that differ by less than this differ by rounding alone.
+const ROUNDING: f64 = 1e-10;
+
+/// The instantaneous correlation of the unfixed forwards. It is checked when the model is built.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Correlation(Form);
+
+#[derive(Clone, Debug, PartialEq)]
+enum Form {
+    Exponential { beta: f64, floor: f64 },
+    Matrix(Array2<f64>),
+    Piecewise { changes: Vec<f64>, pieces: Vec<Correlation> },
+}
+
+/// A correlation matrix, and the time until which it holds.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Piece {
+    pub until: f64,
+    pub matrix: Array2<f64>,
+}
+
+impl Correlation {
+    /// All forwards move together: one factor.
+    pub fn perfect() -> Self {
+        Self::exponential(0.0)
+    }
+
+    /// exp(-`beta` |T - U|), for forwards that fix at T and U.
+    pub fn exponential(beta: f64) -> Self {
+        Self::exponential_with_floor(beta, 0.0)
+    }
+
+    /// `floor` + (1 - `floor`) exp(-`beta` |T - U|).
+    pub fn exponential_with_floor(beta: f64, floor: f64) -> Self {
+        Self(Form::Exponential { beta, floor })
+    }
+
+    /// A symmetric matrix with ones on its diagonal, and a row for each unfixed forward. One that
+    /// is not positive semi-definite is repaired, with a [`Warning`].
+    pub fn matrix(matrix: Array2<f64>) -> Self {
+        Self(Form::Matrix(matrix))
+    }
+
+    /// The first piece until the first of the times `changes`, and so on; there is one piece more
+    /// than there are changes. Each piece is repaired and reduced on its own.
+    pub fn piecewise(changes: Vec<f64>, pieces: Vec<Self>) -> Self {
+        Self(Form::Piecewise { changes, pieces })
+    }
+
+    pub(crate) fn resolve(
+        &self,
+        fixings: &[f64],
+        factors: usize,
+        warnings: &mut Vec<Warning>,
+    ) -> Result<Vec<Piece>, Error> {
+        let (changes, pieces) = match &self.0 {
+            Form::Piecewise { changes, pieces } => (changes.as_slice(), pieces.as_slice()),
+            _ => (&[][..], std::slice::from_ref(self)),
+        };
+        length(
+            "pieces",
+            pieces.len(),
+            changes.len() + 1,
+            "stretch of time that the changes leave",
+        )?;
+        increasing("changes", changes.iter().copied())?;
+        changes.iter().try_for_each(|&time| positive("changes", time).map(drop))?;
+        let ends = changes.iter().copied().chain([f64::INFINITY]);
+        ends.zip(pieces)
+            .map(|(until, piece)| {
+                Ok(Piece { until, matrix: piece.usable(fixings, factors, warnings)? })
+            })
+            .collect()
+    }
+
+    fn usable(
+        &self,
+        fixings: &[f64],
+        factors: usize,
+        warnings: &mut Vec<Warning>,
+    ) -> Result<Array2<f64>, Error> {
+        let size = fixings.len();
+        let matrix = match &self.0 {
+            &Form::Exponential { beta, floor } => {
+                not_negative("beta", beta)?;
+                if !(-1.0..=1.0).contains(&floor) {
+                    return Err(Error::OutOfRange {
+                        name: "floor",
+                        value: floor,
+                        expected: "between -1 and 1",
+                    });
+                }
+                let matrix = Array2::from_shape_fn((size, size), |(i, j)| {
+                    1.0 + (1.0 - floor) * (-beta * (fixings[i] - fixings[j]).abs()).exp_m1()
+                });
+                if floor >= 0.0 { matrix } else { repaired(matrix, warnings)? }
+            }
+            Form::Matrix(matrix) => repaired(checked(matrix, size)?, warnings)?,
+            Form::Piecewise { .. } => {
+                return Err(inconsistent("pieces", "cannot themselves be piecewise"));
+            }
+        };
+        if factors < size { leading_part(&eigen(&matrix)?, factors) } else { Ok(matrix) }
+    }
+}
+
+fn checked(matrix: &Array2<f64>, size: usize) -> Result<Array2<f64>, Error> {
+    length("correlation", matrix.nrows(), size, "unfixed forward")?;
+    length("correlation", matrix.ncols(), size, "unfixed forward")?;
+    for ((i, j), &entry) in matrix.indexed_iter() {
+        let fault = if entry.is_nan() || entry.abs() > 1.0 + ROUNDING {
+            "is not between -1 and 1"
+        } else if i == j && (entry - 1.0).abs() > ROUNDING {
+            "should be 1"
+        } else if (entry - matrix[[j, i]]).abs() > ROUNDING {
+            "differs from its mirror image"
+        } else {
+            continue;
+        };
+        return Err(inconsistent(
+            "correlation",
+            format!("has {entry} in row {}, column {}, which {fault}", i + 1, j + 1),
+        ));
+    }
+    Ok((matrix + &matrix.t()) / 2.0)
+}
+
+/// The spectral repair of Rebonato and Jäckel.
+fn repaired(matrix: Array2<f64>, warnings: &mut Vec<Warning>) -> Result<Array2<f64>, Error> {
+    let eigen = eigen(&matrix)?;
+    let eigenvalue = eigen.values.last().copied().unwrap_or(0.0);
+    if eigenvalue >= 0.0 {
+        return Ok(matrix);
+    }
+    let repaired = leading_part(&eigen, matrix.nrows())?;
+    if eigenvalue < -ROUNDING {
+        let largest_change =
+            (&repaired - &matrix).fold(0f64, |largest, change| largest.max(change.abs()));
+        warnings.push(Warning::CorrelationRepaired { eigenvalue, largest_change });
+    }
+    Ok(repaired)
+}
+
+/// The correlation of the first principal components, each forward scaled back to unit variance.
+fn leading_part(eigen: &Eigen, factors: usize) -> Result<Array2<f64>, Error> {
+    let mut root = eigen.root(factors);
+    if let Some(row) = root.rows().into_iter().position(|row| row.dot(&row) < ROUNDING) {
+        let reason = format!(
+            "= {factors} is too few for this correlation: none of them moves unfixed forward {}",
+            row + 1
+        );
+        return Err(inconsistent("factors", reason));
+    }
+    scale_rows_to(&mut root, |_| 1.0);
+    Ok(root.dot(&root.t()))
+}
+
+fn eigen(matrix: &Array2<f64>) -> Result<Eigen, Error> {
+    Eigen::new(matrix.view()).map_err(|_| inconsistent("correlation", "has no eigenvalues"))
+}

@@ -1,0 +1,150 @@
+//! Volatility and correlation joined into exact integrated covariances.
+
+use ndarray::Array2;
+
+use crate::abcd::decay_moments;
+use crate::correlation::Piece;
+use crate::error::{finite, inconsistent, length, not_negative};
+use crate::volatility::Form;
+use crate::{Abcd, Correlation, Error, Volatility, Warning};
+
+/// The covariance of the unfixed forwards, which it numbers from zero.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Covariance {
+    fixings: Vec<f64>,
+    scales: Vec<f64>,
+    structure: Structure,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+enum Structure {
+    Stationary { shape: Abcd, correlation: Vec<Piece> },
+    Loadings { vectors: Array2<f64>, kappa: Vec<f64> },
+}
+
+impl Covariance {
+    pub fn new(
+        fixings: Vec<f64>,
+        volatility: Volatility,
+        correlation: Option<Correlation>,
+        factors: Option<usize>,
+        warnings: &mut Vec<Warning>,
+    ) -> Result<Self, Error> {
+        if factors == Some(0) {
+            return Err(Error::OutOfRange { name: "factors", value: 0.0, expected: "1 or more" });
+        }
+        let (structure, sigma) = match volatility.0 {
+            Form::Stationary { shape, sigma } => {
+                finite(if sigma.is_some() { "kappa" } else { "c" }, shape.c)?;
+                shape.check(fixings.last().copied().unwrap_or(0.0))?;
+                let correlation = correlation.unwrap_or_else(Correlation::perfect);
+                let correlation =
+                    correlation.resolve(&fixings, factors.unwrap_or(usize::MAX), warnings)?;
+                (Structure::Stationary { shape, correlation }, sigma)
+            }
+            Form::Loadings { .. } if correlation.is_some() => {
+                return Err(inconsistent(
+                    "correlation",
+                    "cannot be given with loadings, which set it",
+                ));
+            }
+            Form::Loadings { vectors, kappa } => {
+                (checked_loadings(vectors, kappa, fixings.len(), factors)?, None)
+            }
+        };
+        let mut covariance = Self { scales: vec![1.0; fixings.len()], fixings, structure };
+        if let Some(sigma) = sigma {
+            for (forward, sigma) in sigma
+                .expand("sigma", covariance.fixings.len(), not_negative)?
+                .into_iter()
+                .enumerate()
+            {
+                covariance.scale_to(forward, sigma * sigma * covariance.fixings[forward])?;
+            }
+        }
+        (0..covariance.fixings.len())
+            .try_for_each(|forward| covariance.checked_variance(forward).map(drop))?;
+        Ok(covariance)
+    }
+
+    /// Scales a forward's volatility as a whole, to this variance at its fixing.
+    pub fn scale_to(&mut self, forward: usize, variance: f64) -> Result<(), Error> {
+        let held = self.checked_variance(forward)?;
+        if held == 0.0 && variance > 0.0 {
+            let reason = format!(
+                "is zero for the forward that fixes at {}, so it cannot be scaled",
+                self.fixings[forward]
+            );
+            return Err(inconsistent("volatility", reason));
+        }
+        self.scales[forward] *= if variance == 0.0 { 0.0 } else { (variance / held).sqrt() };
+        self.checked_variance(forward).map(drop)
+    }
+
+    fn checked_variance(&self, forward: usize) -> Result<f64, Error> {
+        Some(self.between(forward, forward, 0.0, f64::INFINITY))
+            .filter(|variance| variance.is_finite())
+            .ok_or_else(|| {
+                inconsistent(
+                    "volatility",
+                    format!("overflows for the forward that fixes at {}", self.fixings[forward]),
+                )
+            })
+    }
+
+    pub fn between(&self, i: usize, j: usize, from: f64, to: f64) -> f64 {
+        let (from, to) = (from.max(0.0), to.min(self.fixings[i]).min(self.fixings[j]));
+        if to <= from {
+            return 0.0;
+        }
+        let unscaled: f64 = match &self.structure {
+            Structure::Stationary { shape, correlation } => {
+                let (mut sum, mut start) = (0.0, from);
+                for piece in correlation {
+                    let end = piece.until.min(to);
+                    if end > start {
+                        sum += piece.matrix[[i, j]]
+                            * shape.integral(
+                                [self.fixings[i] - end, self.fixings[j] - end],
+                                end - start,
+                            );
+                        start = end;
+                    }
+                }
+                sum
+            }
+            Structure::Loadings { vectors, kappa } => {
+                let growth = |kappa: f64| {
+                    (2.0 * kappa * to).exp() * decay_moments(2.0 * kappa, to - from)[0]
+                };
+                kappa
+                    .iter()
+                    .enumerate()
+                    .map(|(k, &kappa)| vectors[[i, k]] * vectors[[j, k]] * growth(kappa))
+                    .sum()
+            }
+        };
+        self.scales[i] * self.scales[j] * unscaled
+    }
+}
+
+fn checked_loadings(
+    vectors: Array2<f64>,
+    kappa: Vec<f64>,
+    forwards: usize,
+    factors: Option<usize>,
+) -> Result<Structure, Error> {
+    let count = vectors.ncols();
+    let kappa = if let [shared] = kappa[..] { vec![shared; count] } else { kappa };
+    length("vectors", vectors.nrows(), forwards, "unfixed forward")?;
+    length("kappa", kappa.len(), count, "factor")?;
+    vectors.iter().try_for_each(|&entry| finite("vectors", entry).map(drop))?;
+    kappa.iter().try_for_each(|&entry| finite("kappa", entry).map(drop))?;
+    if factors.is_some_and(|factors| factors != count) {
+        return Err(inconsistent(
+            "factors",
+            format!("differs from the {count} that the loadings have"),
+        ));
+    }
+    Ok(Structure::Loadings { vectors, kappa })
+}

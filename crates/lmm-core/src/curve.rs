@@ -1,0 +1,129 @@
+//! Today's discount factors.
+
+use crate::error::{finite, inconsistent, increasing, length, not_negative, positive};
+use crate::{Error, Tenor};
+
+/// Discount factors, log-linear between their times. Past the last time, the last continuous
+/// forward goes on.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Curve {
+    /// Times and the logarithms of their discount factors, from (0, 0).
+    knots: Vec<(f64, f64)>,
+    end: f64,
+}
+
+impl Curve {
+    /// One continuously compounded rate for all times.
+    pub fn flat_zero(zero: f64) -> Result<Self, Error> {
+        Ok(Self { knots: vec![(0.0, 0.0), (1.0, -finite("zero", zero)?)], end: f64::INFINITY })
+    }
+
+    /// One simple rate on every period of a tenor, and on the time before the first.
+    pub fn flat_forward(forward: f64, tenor: &Tenor) -> Result<Self, Error> {
+        let lead =
+            tenor.dates().take(1).filter(|&start| start > 0.0).map(|start| (start, start, forward));
+        Self::compounded(
+            lead.chain(
+                tenor.periods().iter().map(|period| (period.end(), period.accrual(), forward)),
+            ),
+        )
+    }
+
+    /// From discount factors at increasing times. One at time zero must be 1.
+    pub fn from_discounts(times: &[f64], discounts: &[f64]) -> Result<Self, Error> {
+        length("discount", discounts.len(), times.len(), "time")?;
+        let logs: Result<Vec<f64>, Error> =
+            discounts.iter().map(|&discount| Ok(positive("discount", discount)?.ln())).collect();
+        Self::from_logs(times.iter().copied().zip(logs?).collect())
+    }
+
+    /// From continuously compounded rates to increasing times.
+    pub fn from_zeros(times: &[f64], zeros: &[f64]) -> Result<Self, Error> {
+        length("zero", zeros.len(), times.len(), "time")?;
+        let knots: Result<_, Error> = times
+            .iter()
+            .zip(zeros)
+            .map(|(&time, &zero)| Ok((time, -time * finite("zero", zero)?)))
+            .collect();
+        Self::from_logs(knots?)
+    }
+
+    /// From simple rates that each run from their time to the next. The first starts at zero, and
+    /// the last runs as long as the one before it.
+    pub fn from_forwards(times: &[f64], forwards: &[f64]) -> Result<Self, Error> {
+        length("forward", forwards.len(), times.len(), "time")?;
+        increasing("time", times.iter().copied())?;
+        let (Some(0.0), &[.., before, last]) = (times.first(), times) else {
+            return Err(inconsistent(
+                "time",
+                "must start at 0 and have two or more entries, in a curve of forwards",
+            ));
+        };
+        let ends = times[1..].iter().copied().chain([last + (last - before)]);
+        Self::compounded(
+            ends.zip(times)
+                .zip(forwards)
+                .map(|((end, start), &forward)| (end, end - start, forward)),
+        )
+    }
+
+    /// From the end, accrual and simple rate of each period.
+    fn compounded(periods: impl Iterator<Item = (f64, f64, f64)>) -> Result<Self, Error> {
+        let (mut knots, mut log) = (Vec::new(), 0.0);
+        for (end, accrual, forward) in periods {
+            if accrual * finite("forward", forward)? <= -1.0 {
+                return Err(Error::OutOfRange {
+                    name: "forward",
+                    value: forward,
+                    expected: "above -1 / accrual",
+                });
+            }
+            log -= (accrual * forward).ln_1p();
+            knots.push((end, log));
+        }
+        Self::from_logs(knots)
+    }
+
+    fn from_logs(mut knots: Vec<(f64, f64)>) -> Result<Self, Error> {
+        increasing("time", knots.iter().map(|knot| knot.0))?;
+        match knots.first() {
+            Some(&(0.0, 0.0)) | None => {}
+            Some(&(0.0, log)) => {
+                return Err(Error::OutOfRange {
+                    name: "discount",
+                    value: log.exp(),
+                    expected: "1 at time 0",
+                });
+            }
+            Some(&(first, _)) => {
+                not_negative("time", first)?;
+                knots.insert(0, (0.0, 0.0));
+            }
+        }
+        match knots[..] {
+            [_, .., (end, _)] => Ok(Self { knots, end }),
+            _ => Err(inconsistent("time", "needs an entry after 0")),
+        }
+    }
+
+    /// Today's value of 1 paid at `time`.
+    pub fn discount(&self, time: f64) -> f64 {
+        self.log_discount(time).exp()
+    }
+
+    /// The last time that the curve's data covers; infinite for a flat zero rate.
+    pub fn end(&self) -> f64 {
+        self.end
+    }
+
+    /// What 1 invested at `start` earns by `end`.
+    pub(crate) fn interest(&self, start: f64, end: f64) -> f64 {
+        (self.log_discount(start) - self.log_discount(end)).exp_m1()
+    }
+
+    fn log_discount(&self, time: f64) -> f64 {
+        let right = self.knots.partition_point(|knot| knot.0 < time).clamp(1, self.knots.len() - 1);
+        let ((t0, log0), (t1, log1)) = (self.knots[right - 1], self.knots[right]);
+        log0 + (log1 - log0) * ((time - t0) / (t1 - t0))
+    }
+}

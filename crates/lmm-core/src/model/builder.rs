@@ -1,0 +1,181 @@
+//! Checks a model's parts against each other, and joins them.
+
+use super::{Forward, Model};
+use crate::covariance::Covariance;
+use crate::error::{finite, inconsistent, length};
+use crate::{
+    Correlation, Curve, Dynamics, Error, OptionKind, PerForward, Period, Tenor, Vanilla, VolQuote,
+    Volatility, Warning,
+};
+
+/// Builds a [`Model`]. The defaults are one curve, lognormal forwards without a shift, and perfect
+/// correlation.
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct ModelBuilder {
+    tenor: Tenor,
+    curve: Curve,
+    discount_curve: Option<Curve>,
+    volatility: Volatility,
+    caplets: Option<Vec<VolQuote>>,
+    correlation: Option<Correlation>,
+    factors: Option<usize>,
+    shift: PerForward,
+    dynamics: Dynamics,
+}
+
+impl ModelBuilder {
+    pub(super) fn new(tenor: Tenor, curve: Curve, volatility: Volatility) -> Self {
+        Self {
+            tenor,
+            curve,
+            discount_curve: None,
+            volatility,
+            caplets: None,
+            correlation: None,
+            factors: None,
+            shift: 0.0.into(),
+            dynamics: Dynamics::default(),
+        }
+    }
+
+    /// Discounts on another curve. Each forward keeps today's spread over that curve's.
+    pub fn discount_curve(self, curve: Curve) -> Self {
+        Self { discount_curve: Some(curve), ..self }
+    }
+
+    /// Scales each unfixed forward's volatility so that its at-the-money caplet has this quote.
+    pub fn scaled_to_caplets(self, quotes: Vec<VolQuote>) -> Self {
+        Self { caplets: Some(quotes), ..self }
+    }
+
+    /// Sets the correlation.
+    pub fn correlation(self, correlation: Correlation) -> Self {
+        Self { correlation: Some(correlation), ..self }
+    }
+
+    /// Keeps the first principal components of the correlation of all unfixed forwards, and scales
+    /// each forward back to its own variance.
+    pub fn factors(self, factors: usize) -> Self {
+        Self { factors: Some(factors), ..self }
+    }
+
+    /// Lets forwards fall to minus this shift.
+    pub fn shift(self, shift: impl Into<PerForward>) -> Self {
+        Self { shift: shift.into(), ..self }
+    }
+
+    /// Sets how the forwards' moves depend on their levels.
+    pub fn dynamics(self, dynamics: Dynamics) -> Self {
+        Self { dynamics, ..self }
+    }
+
+    /// Checks everything, and builds the model.
+    pub fn build(self) -> Result<Model, Error> {
+        let dynamics = self.dynamics.checked()?;
+        let forwards = self.forwards(dynamics)?;
+        let mut warnings = self.curve_warnings();
+        let fixed = self.tenor.unfixed_at(0.0).start;
+        let fixings = self.tenor.periods()[fixed..].iter().map(Period::fixing).collect();
+        let mut covariance = Covariance::new(
+            fixings,
+            self.volatility,
+            self.correlation,
+            self.factors,
+            &mut warnings,
+        )?;
+        if let Some(quotes) = self.caplets {
+            length("caplets", quotes.len(), forwards.len() - fixed, "unfixed forward")?;
+            for (index, (forward, quote)) in forwards[fixed..].iter().zip(quotes).enumerate() {
+                covariance.scale_to(index, caplet_variance(forward, quote, dynamics)?)?;
+            }
+        }
+        let discount_curve = self.discount_curve.unwrap_or(self.curve);
+        Ok(Model {
+            tenor: self.tenor,
+            forwards,
+            discount_curve,
+            dynamics,
+            covariance,
+            fixed,
+            warnings,
+        })
+    }
+
+    fn forwards(&self, dynamics: Dynamics) -> Result<Vec<Forward>, Error> {
+        let unfixed = self.tenor.unfixed_at(0.0);
+        let shifts = std::iter::repeat_n(0.0, unfixed.start).chain(self.shift.expand(
+            "shift",
+            unfixed.len(),
+            finite,
+        )?);
+        let discount_curve = self.discount_curve.as_ref().unwrap_or(&self.curve);
+        let mut forwards = Vec::new();
+        for (&period, shift) in self.tenor.periods().iter().zip(shifts) {
+            let rate_on =
+                |curve: &Curve| curve.interest(period.start(), period.end()) / period.accrual();
+            let (rate, discount) = (rate_on(&self.curve), discount_curve.discount(period.end()));
+            let spread = rate - rate_on(discount_curve);
+            if !spread.is_finite() || !discount.is_normal() {
+                return Err(inconsistent(
+                    "curve",
+                    format!("overflows by time {}; are its rates decimals?", period.end()),
+                ));
+            }
+            forwards.push(Forward { period, rate, shift, spread, discount });
+        }
+        check_shifts(&forwards[unfixed], dynamics)?;
+        Ok(forwards)
+    }
+
+    fn curve_warnings(&self) -> Vec<Warning> {
+        let horizon = self.tenor.horizon();
+        let curves =
+            [("curve", Some(&self.curve)), ("discount_curve", self.discount_curve.as_ref())];
+        let ends = curves.into_iter().filter_map(|(name, curve)| Some((name, curve?.end())));
+        ends.filter(|&(_, end)| end + Tenor::SAME_TIME < horizon)
+            .map(|(name, end)| Warning::CurveExtended { name, end, horizon })
+            .collect()
+    }
+}
+
+fn check_shifts(unfixed: &[Forward], dynamics: Dynamics) -> Result<(), Error> {
+    // The lowest forward is named, so that the shift it asks for serves them all.
+    let lowest = unfixed
+        .iter()
+        .filter(|forward| forward.shifted_rate() <= 0.0)
+        .min_by(|a, b| a.rate.total_cmp(&b.rate));
+    if let Some(Forward { period, rate, .. }) = lowest.filter(|_| dynamics != Dynamics::Normal) {
+        return Err(Error::ShiftTooSmall {
+            start: period.start(),
+            end: period.end(),
+            forward: *rate,
+        });
+    }
+    match unfixed.iter().find(|forward| forward.growth_offset() <= 0.0) {
+        Some(forward) => Err(Error::OutOfRange {
+            name: "shift",
+            value: forward.shift,
+            expected: "below 1 / accrual",
+        }),
+        None => Ok(()),
+    }
+}
+
+fn caplet_variance(forward: &Forward, quote: VolQuote, dynamics: Dynamics) -> Result<f64, Error> {
+    let expiry = forward.period.fixing();
+    if let VolQuote::Black(black) = quote {
+        if dynamics == Dynamics::Lognormal && black.shift() == forward.shift {
+            return Ok(black.value().powi(2) * expiry);
+        }
+        if forward.rate + black.shift() <= 0.0 {
+            let reason = format!(
+                "has a Black volatility at {expiry}, where the forward needs a quote shift above {}",
+                -forward.rate
+            );
+            return Err(inconsistent("caplets", reason));
+        }
+    }
+    let option = Vanilla::new(OptionKind::Call, forward.rate, expiry)?;
+    dynamics.implied_variance(option, forward.shift, option.price(quote)?)
+}

@@ -1,0 +1,146 @@
+//! The model: today's forwards and how they move.
+
+mod builder;
+
+use std::ops::Range;
+
+use ndarray::Array2;
+
+pub use self::builder::ModelBuilder;
+use crate::covariance::Covariance;
+use crate::{
+    Curve, Dynamics, Error, ForwardSwap, OptionKind, Period, Tenor, Vanilla, Volatility, Warning,
+};
+
+/// A forward market model. It is checked when built and never changes, so threads can share it.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Model {
+    tenor: Tenor,
+    forwards: Vec<Forward>,
+    discount_curve: Curve,
+    dynamics: Dynamics,
+    covariance: Covariance,
+    /// The number of periods that are fixed today.
+    fixed: usize,
+    warnings: Vec<Warning>,
+}
+
+/// One period's forward rate as it stands today.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Forward {
+    period: Period,
+    rate: f64,
+    shift: f64,
+    spread: f64,
+    discount: f64,
+}
+
+impl Forward {
+    /// Its period.
+    pub fn period(&self) -> &Period {
+        &self.period
+    }
+
+    /// The index's simple forward rate.
+    pub fn rate(&self) -> f64 {
+        self.rate
+    }
+
+    /// What is added to the rate before the volatility multiplies it.
+    pub fn shift(&self) -> f64 {
+        self.shift
+    }
+
+    /// The index's forward less that of the discount curve. It does not change through time.
+    pub fn spread(&self) -> f64 {
+        self.spread
+    }
+
+    /// Today's value of 1 paid at the period's end.
+    pub fn discount(&self) -> f64 {
+        self.discount
+    }
+
+    /// Rate + shift: the variable that the engines evolve.
+    pub fn shifted_rate(&self) -> f64 {
+        self.rate + self.shift
+    }
+
+    /// The number k for which 1 grows over the period to accrual × (shifted rate + k).
+    pub fn growth_offset(&self) -> f64 {
+        1.0 / self.period.accrual() - self.shift - self.spread
+    }
+}
+
+impl Model {
+    /// Starts a model whose forwards come from `curve`.
+    pub fn builder(tenor: Tenor, curve: Curve, volatility: Volatility) -> ModelBuilder {
+        ModelBuilder::new(tenor, curve, volatility)
+    }
+
+    /// The periods.
+    pub fn tenor(&self) -> &Tenor {
+        &self.tenor
+    }
+
+    /// Today's forward for each period, the fixed ones included.
+    pub fn forwards(&self) -> &[Forward] {
+        &self.forwards
+    }
+
+    /// Today's value of 1 paid at `time`.
+    pub fn discount(&self, time: f64) -> f64 {
+        self.discount_curve.discount(time)
+    }
+
+    /// How the forwards' moves depend on their levels.
+    pub fn dynamics(&self) -> Dynamics {
+        self.dynamics
+    }
+
+    /// What was assumed or changed to build the model.
+    pub fn warnings(&self) -> &[Warning] {
+        &self.warnings
+    }
+
+    /// The integral of ρ σ σ for two forwards over a stretch of time, in closed form. It is zero
+    /// from the earlier fixing on, and for a forward that the model lacks.
+    pub fn covariance(&self, i: usize, j: usize, during: Range<f64>) -> f64 {
+        if i.min(j) < self.fixed || i.max(j) >= self.forwards.len() {
+            return 0.0;
+        }
+        self.covariance.between(i - self.fixed, j - self.fixed, during.start, during.end)
+    }
+
+    /// [`Model::covariance`] for every pair of the model's forwards in this range.
+    pub fn covariance_matrix(&self, forwards: Range<usize>, during: Range<f64>) -> Array2<f64> {
+        let size = (forwards.start..forwards.end.min(self.forwards.len())).len();
+        let mut matrix = Array2::zeros((size, size));
+        for i in 0..size {
+            for j in 0..=i {
+                matrix[[i, j]] =
+                    self.covariance(forwards.start + i, forwards.start + j, during.clone());
+                matrix[[j, i]] = matrix[[i, j]];
+            }
+        }
+        matrix
+    }
+
+    /// The exact value of caplets, or floorlets, on these periods.
+    pub fn cap(&self, periods: Range<usize>, strike: f64, kind: OptionKind) -> Result<f64, Error> {
+        self.tenor.check_span(&periods)?;
+        let caplet = |index: usize| {
+            let Forward { period, rate, shift, discount, .. } = self.forwards[index];
+            let option = Vanilla::new(kind, rate, period.fixing().max(0.0))?.with_strike(strike)?;
+            let variance = self.covariance(index, index, 0.0..period.fixing());
+            Ok(period.accrual() * discount * self.dynamics.price(option, shift, variance)?)
+        };
+        periods.map(caplet).sum()
+    }
+
+    /// The swap on these periods.
+    pub fn swap(&self, periods: Range<usize>) -> Result<ForwardSwap<'_>, Error> {
+        self.tenor.check_span(&periods)?;
+        Ok(ForwardSwap::new(self, periods))
+    }
+}

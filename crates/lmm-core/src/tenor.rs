@@ -1,0 +1,189 @@
+//! The model's periods.
+
+use std::ops::Range;
+
+use crate::Error;
+use crate::error::{finite, inconsistent, increasing, not_negative, positive};
+
+/// The life of one forward rate. Its times are years from today; its accrual is a year fraction
+/// in the rate's own day count.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Period {
+    fixing: f64,
+    start: f64,
+    end: f64,
+    accrual: f64,
+}
+
+impl Period {
+    /// A period that fixes at its start, and accrues for its length.
+    pub fn new(start: f64, end: f64) -> Self {
+        Self { fixing: start, start, end, accrual: end - start }
+    }
+
+    /// Fixes the rate at another time, no later than the start.
+    #[must_use]
+    pub fn with_fixing(self, fixing: f64) -> Self {
+        Self { fixing, ..self }
+    }
+
+    /// Accrues by another year fraction.
+    #[must_use]
+    pub fn with_accrual(self, accrual: f64) -> Self {
+        Self { accrual, ..self }
+    }
+
+    /// When the rate is set. At zero or before, it is known today.
+    pub fn fixing(&self) -> f64 {
+        self.fixing
+    }
+
+    /// When interest starts to accrue.
+    pub fn start(&self) -> f64 {
+        self.start
+    }
+
+    /// When it ends, and is paid.
+    pub fn end(&self) -> f64 {
+        self.end
+    }
+
+    /// The year fraction that multiplies the rate.
+    pub fn accrual(&self) -> f64 {
+        self.accrual
+    }
+}
+
+/// Periods that follow each other without gaps.
+///
+/// ```text
+/// date     0          1          2          3
+///          |--------->|--------->|--------->|
+/// period        0          1          2
+/// ```
+#[derive(Clone, Debug, PartialEq)]
+pub struct Tenor {
+    periods: Vec<Period>,
+}
+
+impl Tenor {
+    /// Times closer than this, about half a minute, are the same date. So a month may be typed
+    /// as 0.083333.
+    pub const SAME_TIME: f64 = 1e-6;
+    const MAX_PERIODS: usize = 2_000;
+
+    /// From up to 2,000 periods, each starting where the one before ends.
+    pub fn new(periods: Vec<Period>) -> Result<Self, Error> {
+        check_count(periods.len() as f64)?;
+        increasing(
+            "times",
+            periods.iter().take(1).map(Period::start).chain(periods.iter().map(Period::end)),
+        )?;
+        increasing("fixing", periods.iter().map(Period::fixing))?;
+        for (index, period) in periods.iter().enumerate() {
+            not_negative("times", period.start)?;
+            positive("accrual", period.accrual)?;
+            if period.fixing > period.start {
+                return Err(inconsistent(
+                    "fixing",
+                    format!("at {} comes after its period's start", period.fixing),
+                ));
+            }
+            if index > 0 && period.start != periods[index - 1].end {
+                return Err(inconsistent(
+                    "times",
+                    format!("leave a gap or an overlap at {}", period.start),
+                ));
+            }
+        }
+        Ok(Self { periods })
+    }
+
+    /// Periods between these dates.
+    pub fn from_times(times: &[f64]) -> Result<Self, Error> {
+        Self::new(times.windows(2).map(|pair| Period::new(pair[0], pair[1])).collect())
+    }
+
+    /// Periods of one length from today to `horizon`, which must be a whole number of them.
+    pub fn regular(period: f64, horizon: f64) -> Result<Self, Error> {
+        let count = (positive("horizon", horizon)? / positive("period", period)?).round();
+        if count < 1.0 || (period - horizon / count).abs() > Self::SAME_TIME {
+            return Err(inconsistent(
+                "horizon",
+                format!("= {horizon} is not a whole number of periods of {period}"),
+            ));
+        }
+        check_count(count)?;
+        Self::from_times(
+            &(0..=count as usize).map(|date| horizon * date as f64 / count).collect::<Vec<_>>(),
+        )
+    }
+
+    /// The periods, in order. There is at least one.
+    pub fn periods(&self) -> &[Period] {
+        &self.periods
+    }
+
+    /// The start of each period, and the end of the last.
+    pub fn dates(&self) -> impl Iterator<Item = f64> + '_ {
+        self.periods.iter().map(Period::start).chain([self.horizon()])
+    }
+
+    /// The end of the last period.
+    pub fn horizon(&self) -> f64 {
+        self.periods.last().map_or(0.0, Period::end)
+    }
+
+    /// The periods whose rates are still unknown at `time`.
+    pub fn unfixed_at(&self, time: f64) -> Range<usize> {
+        self.periods.partition_point(|period| period.fixing <= time)..self.periods.len()
+    }
+
+    /// The number of the date at `time`. An error calls that time `name`.
+    pub fn date_index(&self, name: &'static str, time: f64) -> Result<usize, Error> {
+        let horizon = self.horizon();
+        if finite(name, time)? > horizon + Self::SAME_TIME {
+            return Err(Error::PastHorizon { name, time, horizon });
+        }
+        let distance = |date: f64| (date - time).abs();
+        let (index, nearest) = self
+            .dates()
+            .enumerate()
+            .min_by(|a, b| distance(a.1).total_cmp(&distance(b.1)))
+            .unwrap_or((0, 0.0));
+        if distance(nearest) <= Self::SAME_TIME {
+            Ok(index)
+        } else {
+            Err(Error::OffDate { name, time, nearest })
+        }
+    }
+
+    /// The periods from the date `start` to the later date `end`.
+    pub fn span(&self, start: f64, end: f64) -> Result<Range<usize>, Error> {
+        let span = self.date_index("start", start)?..self.date_index("end", end)?;
+        if span.is_empty() {
+            return Err(inconsistent("end", format!("= {end} must come after the start, {start}")));
+        }
+        Ok(span)
+    }
+
+    pub(crate) fn check_span(&self, span: &Range<usize>) -> Result<(), Error> {
+        if span.is_empty() || span.end > self.periods.len() {
+            return Err(inconsistent(
+                "periods",
+                format!("{span:?} must be some of the model's {}", self.periods.len()),
+            ));
+        }
+        Ok(())
+    }
+}
+
+fn check_count(count: f64) -> Result<(), Error> {
+    if (1.0..=Tenor::MAX_PERIODS as f64).contains(&count) {
+        return Ok(());
+    }
+    Err(inconsistent(
+        "periods",
+        format!("must number from 1 to {}, not {count}", Tenor::MAX_PERIODS),
+    ))
+}

@@ -1,0 +1,46 @@
+//! What a model had to assume or change.
+
+use std::fmt;
+
+/// Something that a user should know about a model that was built all the same.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Warning {
+    /// A correlation matrix was not positive semi-definite. Its negative eigenvalues were dropped,
+    /// and its diagonal restored.
+    #[non_exhaustive]
+    CorrelationRepaired {
+        /// The most negative eigenvalue.
+        eigenvalue: f64,
+        /// The most that any correlation moved.
+        largest_change: f64,
+    },
+    /// A curve ends before the model does, so its last forward continues.
+    #[non_exhaustive]
+    CurveExtended {
+        /// `curve` or `discount_curve`.
+        name: &'static str,
+        /// The curve's last time.
+        end: f64,
+        /// The model's last time.
+        horizon: f64,
+    },
+}
+
+impl fmt::Display for Warning {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::CorrelationRepaired { eigenvalue, largest_change } => write!(
+                f,
+                "the correlation matrix is not positive semi-definite (an eigenvalue is {eigenvalue:.3e}); \
+                 its repair moved a correlation by up to {largest_change:.3e}"
+            ),
+            Self::CurveExtended { name, end, horizon } => {
+                write!(
+                    f,
+                    "`{name}` ends at {end}; its last forward continues to the horizon, {horizon}"
+                )
+            }
+        }
+    }
+}

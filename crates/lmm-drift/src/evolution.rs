@@ -1,0 +1,190 @@
+//! A scheme laid over a grid of steps.
+
+use std::fmt;
+use std::ops::Range;
+
+use lmm_core::{Forward, Model};
+use ndarray::{Array2, ArrayView2};
+
+use crate::{Batch, Error, Factorisation, Lanes, Measure, Scheme, Step, Stepper};
+
+/// Builds an [`Evolution`]. The default is the predictor-corrector, on all of the model's forwards.
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct EvolutionBuilder<'a> {
+    model: &'a Model,
+    times: Vec<f64>,
+    scheme: Scheme,
+    measure: Option<Measure>,
+    forwards: usize,
+    factorisation: Factorisation,
+}
+
+impl EvolutionBuilder<'_> {
+    /// Chooses the scheme.
+    pub fn scheme(self, scheme: Scheme) -> Self {
+        Self { scheme, ..self }
+    }
+
+    /// Chooses a measure other than the scheme's default.
+    pub fn measure(self, measure: Measure) -> Self {
+        Self { measure: Some(measure), ..self }
+    }
+
+    /// Evolves only the first `count` forwards, and any more that the numeraire spans.
+    pub fn first_forwards(self, count: usize) -> Self {
+        Self { forwards: count.min(self.model.forwards().len()), ..self }
+    }
+
+    /// Chooses how each step's covariance is split into factors.
+    pub fn factorisation(self, factorisation: Factorisation) -> Self {
+        Self { factorisation, ..self }
+    }
+
+    /// Computes every step's tables.
+    pub fn build(self) -> Result<Evolution, Error> {
+        let tenor = self.model.tenor();
+        let numeraire =
+            self.measure.unwrap_or_else(|| self.scheme.default_measure()).numeraire(tenor)?;
+        let count = self.forwards.max(numeraire);
+        let mut stages: Vec<Stage> = Vec::new();
+        for &end in &self.times {
+            let start = stages.last().map_or(0.0, |stage| stage.end);
+            if !end.is_finite() || end <= start {
+                return Err(Error::InvalidTimes);
+            }
+            let live = tenor.unfixed_at(start).start.min(count)..count;
+            let mut step =
+                Step::new(self.model, start..end, live.clone(), numeraire, self.factorisation)?;
+            step.align_with(stages.last().map(|stage| &stage.root));
+            let stepper = self.scheme.prepare(&step)?;
+            stages.push(Stage {
+                end,
+                live,
+                scratch_rows: stepper.scratch_rows(),
+                stepper,
+                root: step.root,
+            });
+        }
+        Ok(Evolution {
+            today: self.model.forwards()[..count].iter().map(Forward::shifted_rate).collect(),
+            numeraire,
+            stages,
+        })
+    }
+}
+
+/// Everything needed to move batches of curves along a grid of steps. It never changes, so threads
+/// can share it; each brings its own [`State`].
+pub struct Evolution {
+    today: Vec<f64>,
+    numeraire: usize,
+    stages: Vec<Stage>,
+}
+
+struct Stage {
+    end: f64,
+    live: Range<usize>,
+    root: Array2<f64>,
+    stepper: Box<dyn Stepper>,
+    scratch_rows: usize,
+}
+
+/// A batch of curves part of the way through an [`Evolution`].
+#[derive(Clone, Debug)]
+pub struct State {
+    steps_taken: usize,
+    rates: Vec<Lanes>,
+    memory: Vec<Lanes>,
+    scratch: Vec<Lanes>,
+}
+
+impl State {
+    /// Rate + shift for each evolved forward, in the model's numbering. A forward that has fixed
+    /// keeps its fixing.
+    pub fn shifted_rates(&self) -> &[Lanes] {
+        &self.rates
+    }
+}
+
+impl Evolution {
+    /// Starts an evolution whose steps end at these times. A step may run across fixings.
+    pub fn builder<'a>(model: &'a Model, times: &[f64]) -> EvolutionBuilder<'a> {
+        EvolutionBuilder {
+            model,
+            times: times.to_vec(),
+            scheme: Scheme::default(),
+            measure: None,
+            forwards: model.forwards().len(),
+            factorisation: Factorisation::default(),
+        }
+    }
+
+    /// The number of forwards that a state holds.
+    pub fn forwards(&self) -> usize {
+        self.today.len()
+    }
+
+    /// The number of the date at which the numeraire bond matures.
+    pub fn numeraire(&self) -> usize {
+        self.numeraire
+    }
+
+    /// The end of each step.
+    pub fn times(&self) -> impl ExactSizeIterator<Item = f64> + '_ {
+        self.stages.iter().map(|stage| stage.end)
+    }
+
+    /// For each step, the matrix that turns its normals into Gaussian increments: a row for each
+    /// forward that moves, up to the last, and a column for each normal that the step takes.
+    pub fn roots(&self) -> impl ExactSizeIterator<Item = ArrayView2<'_, f64>> {
+        self.stages.iter().map(|stage| stage.root.view())
+    }
+
+    /// Today's curve in every lane.
+    pub fn start(&self) -> State {
+        let scratch_rows = self.stages.iter().map(|stage| stage.scratch_rows).max().unwrap_or(0);
+        let mut state = State {
+            steps_taken: 0,
+            rates: Vec::new(),
+            memory: Vec::new(),
+            scratch: vec![Lanes::ZERO; scratch_rows],
+        };
+        self.restart(&mut state);
+        state
+    }
+
+    /// Takes a state back to today, without allocating.
+    pub fn restart(&self, state: &mut State) {
+        state.steps_taken = 0;
+        state.rates.clear();
+        state.rates.extend(self.today.iter().map(|&rate| Lanes::splat(rate)));
+        state.memory.clear();
+        state.memory.resize(self.today.len(), Lanes::ZERO);
+    }
+
+    /// Takes the state's next step. Normals beyond those that the step takes are ignored.
+    pub fn advance(&self, state: &mut State, normals: &[Lanes]) -> Result<(), Error> {
+        let stage = self.stages.get(state.steps_taken).ok_or(Error::Mismatch)?;
+        let (Some(rates), Some(memory), Some(scratch), Some(normals)) = (
+            state.rates.get_mut(stage.live.clone()),
+            state.memory.get_mut(stage.live.clone()),
+            state.scratch.get_mut(..stage.scratch_rows),
+            normals.get(..stage.root.ncols()),
+        ) else {
+            return Err(Error::Mismatch);
+        };
+        stage.stepper.advance(Batch { rates, normals, memory, scratch });
+        state.steps_taken += 1;
+        Ok(())
+    }
+}
+
+impl fmt::Debug for Evolution {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Evolution")
+            .field("forwards", &self.forwards())
+            .field("steps", &self.stages.len())
+            .finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,137 @@
+//! Each forward's sum of sign × covariance × weight, at a cost that follows the step's rank.
+
+use lmm_math::simd::fearless_simd::prelude::*;
+use lmm_math::simd::{HALVES, Half, PackedMatrix, Simd, dispatch, load_half, store_half};
+
+use crate::{Lanes, Step};
+
+/// The running sums of this many factors fit in registers.
+const GROUP: usize = 4;
+
+pub(super) enum DriftSums {
+    /// With covariance A A', the sum is a forward's row of A times a running sum of rows.
+    Factored { groups: Vec<Vec<[f64; GROUP]>>, rank: usize, numeraire: usize },
+    /// Near full rank, the triangle of covariances is cheaper.
+    Dense { signed_covariance: PackedMatrix, root: PackedMatrix },
+}
+
+impl DriftSums {
+    pub fn new(step: &Step) -> Self {
+        let (root, covariance) = (step.root(), step.covariance());
+        let (size, rank) = root.dim();
+        if rank == 0 || (rank > GROUP && 3 * rank > size) {
+            return Self::Dense {
+                signed_covariance: PackedMatrix::from_fn(size, size, |i, j| {
+                    step.drift_sign(i, j) * covariance[[i, j]]
+                }),
+                root: PackedMatrix::from_fn(size, rank, |i, factor| root[[i, factor]]),
+            };
+        }
+        let loadings =
+            |i, first| std::array::from_fn(|k| root.get((i, first + k)).copied().unwrap_or(0.0));
+        let groups = (0..rank)
+            .step_by(GROUP)
+            .map(|first| (0..size).map(|i| loadings(i, first)).collect())
+            .collect();
+        Self::Factored { groups, rank, numeraire: step.numeraire() }
+    }
+
+    /// Writes the drifts for these weights; with `normals`, each plus its Gaussian increment.
+    pub fn write(&self, weights: &[Lanes], normals: Option<&[Lanes]>, sums: &mut [Lanes]) {
+        match self {
+            Self::Dense { signed_covariance, root } => {
+                signed_covariance.multiply(weights, sums);
+                if let Some(normals) = normals {
+                    root.multiply_add(normals, sums);
+                }
+            }
+            &Self::Factored { ref groups, rank, numeraire } => {
+                for (first, loadings) in (0..).step_by(GROUP).zip(groups) {
+                    let group = Group {
+                        loadings,
+                        weights,
+                        normals: normals.map(|normals| &normals[first..]),
+                        numeraire,
+                        adds: first > 0,
+                    };
+                    match rank - first {
+                        1 => dispatch!(simd => group.write::<_, 1>(simd, sums)),
+                        2 => dispatch!(simd => group.write::<_, 2>(simd, sums)),
+                        3 => dispatch!(simd => group.write::<_, 3>(simd, sums)),
+                        _ => dispatch!(simd => group.write::<_, GROUP>(simd, sums)),
+                    }
+                }
+            }
+        }
+    }
+}
+
+struct Group<'a> {
+    loadings: &'a [[f64; GROUP]],
+    weights: &'a [Lanes],
+    normals: Option<&'a [Lanes]>,
+    numeraire: usize,
+    adds: bool,
+}
+
+impl Group<'_> {
+    /// Starting the running sums from the normals gives the Gaussian increments for nothing.
+    #[inline(always)]
+    fn write<S: Simd, const FACTORS: usize>(&self, simd: S, sums: &mut [Lanes]) {
+        let (early_sums, late_sums) = sums.split_at_mut(self.numeraire);
+        let (early_loadings, late_loadings) = self.loadings.split_at(self.numeraire);
+        let (early_weights, late_weights) = self.weights.split_at(self.numeraire);
+        for half in 0..HALVES {
+            let mut start = [Half::splat(simd, 0.0); FACTORS];
+            if let Some(normals) = self.normals {
+                for factor in 0..FACTORS {
+                    start[factor] = load_half(simd, &normals[factor], half);
+                }
+            }
+            let mut running = start;
+            for ((loadings, weight), sum) in
+                early_loadings.iter().zip(early_weights).zip(early_sums.iter_mut()).rev()
+            {
+                self.project(&running, loadings, sum, half);
+                accumulate(&mut running, loadings, -load_half(simd, weight, half));
+            }
+            running = start;
+            for ((loadings, weight), sum) in
+                late_loadings.iter().zip(late_weights).zip(late_sums.iter_mut())
+            {
+                accumulate(&mut running, loadings, load_half(simd, weight, half));
+                self.project(&running, loadings, sum, half);
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn project<S: Simd, const FACTORS: usize>(
+        &self,
+        running: &[Half<S>; FACTORS],
+        loadings: &[f64; GROUP],
+        sum: &mut Lanes,
+        half: usize,
+    ) {
+        let mut total = running[0] * loadings[0];
+        for factor in 1..FACTORS {
+            total = running[factor].mul_add(loadings[factor], total);
+        }
+        store_half(
+            if self.adds { total + load_half(total.simd, sum, half) } else { total },
+            sum,
+            half,
+        );
+    }
+}
+
+#[inline(always)]
+fn accumulate<S: Simd, const FACTORS: usize>(
+    running: &mut [Half<S>; FACTORS],
+    loadings: &[f64; GROUP],
+    weight: Half<S>,
+) {
+    for factor in 0..FACTORS {
+        running[factor] = weight.mul_add(loadings[factor], running[factor]);
+    }
+}

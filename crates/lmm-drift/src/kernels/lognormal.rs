@@ -1,0 +1,78 @@
+//! The arithmetic that all lognormal schemes share.
+
+use lmm_math::simd::{SMALL_EXP_RANGE, Simd, Wide};
+
+use crate::{Lanes, Step};
+
+/// In the spot measure, high volatility can drive rates to infinity. Long before this ceiling, all
+/// later cash is discounted to nothing, so stopping there changes no price and avoids NaN.
+const RATE_CEILING: f64 = 1e30;
+
+/// One forward's constants in one step.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Rate {
+    pub growth_offset: f64,
+    pub variance: f64,
+}
+
+impl Rate {
+    pub fn all(step: &Step) -> Vec<Self> {
+        let variances = step.covariance().into_diag();
+        step.forwards()
+            .iter()
+            .zip(variances)
+            .map(|(forward, &variance)| Self { growth_offset: forward.growth_offset(), variance })
+            .collect()
+    }
+
+    /// The forward's weight in every drift: τ x / (1 + τ x), without shift or spread.
+    #[inline(always)]
+    pub fn weight<S: Simd>(&self, rate: Wide<S>) -> Wide<S> {
+        rate / (rate + self.growth_offset)
+    }
+
+    /// The rate at the step's end, from its drift plus its Gaussian increment.
+    #[inline(always)]
+    pub fn evolved<S: Simd>(&self, rate: Wide<S>, drift_and_increment: Wide<S>) -> Wide<S> {
+        grown(rate, drift_and_increment - 0.5 * self.variance)
+    }
+}
+
+#[inline(always)]
+pub(super) fn grown<S: Simd>(rate: Wide<S>, exponent: Wide<S>) -> Wide<S> {
+    (rate * exponent.exp()).min(RATE_CEILING)
+}
+
+/// [`grown`] for an exponent that is usually tiny.
+#[inline(always)]
+pub(super) fn corrected<S: Simd>(rate: Wide<S>, exponent: Wide<S>) -> Wide<S> {
+    if exponent.abs().bits_above(SMALL_EXP_RANGE) == 0 {
+        rate * exponent.small_exp()
+    } else {
+        grown(rate, exponent)
+    }
+}
+
+#[inline(always)]
+pub(super) fn write_weights<S: Simd>(
+    simd: S,
+    constants: &[Rate],
+    rates: &[Lanes],
+    weights: &mut [Lanes],
+) {
+    for ((constants, rate), weight) in constants.iter().zip(rates).zip(weights) {
+        constants.weight(Wide::load(simd, rate)).store(weight);
+    }
+}
+
+#[inline(always)]
+pub(super) fn evolve_all<S: Simd>(
+    simd: S,
+    constants: &[Rate],
+    rates: &mut [Lanes],
+    moves: &[Lanes],
+) {
+    for ((constants, rate), moved) in constants.iter().zip(rates).zip(moves) {
+        constants.evolved(Wide::load(simd, rate), Wide::load(simd, moved)).store(rate);
+    }
+}

@@ -1,0 +1,104 @@
+//! What is known about one step before the first path.
+
+use std::ops::Range;
+
+use lmm_core::{Forward, Model};
+use lmm_math::Factorisation;
+use lmm_math::linalg::{covariance_root, scale_rows_to};
+use ndarray::{Array2, ArrayView2, s};
+
+use crate::Error;
+
+/// A step's root drops the directions that hold less than this share of every forward's variance.
+/// Each forward is then scaled back to its exact variance.
+const RANK_CUT: f64 = 1e-8;
+
+/// One step through time, from which a scheme fills its tables.
+///
+/// It numbers the forwards from the first that is still unfixed at its start.
+#[derive(Debug)]
+pub struct Step<'a> {
+    model: &'a Model,
+    during: Range<f64>,
+    live: Range<usize>,
+    numeraire: usize,
+    covariance: Array2<f64>,
+    pub(crate) root: Array2<f64>,
+}
+
+impl<'a> Step<'a> {
+    pub(crate) fn new(
+        model: &'a Model,
+        during: Range<f64>,
+        live: Range<usize>,
+        numeraire: usize,
+        factorisation: Factorisation,
+    ) -> Result<Self, Error> {
+        let covariance = model.covariance_matrix(live.clone(), during.clone());
+        let mut root = covariance_root(covariance.view(), factorisation, RANK_CUT)?;
+        scale_rows_to(&mut root, |forward| covariance[[forward, forward]]);
+        let numeraire = numeraire.clamp(live.start, live.end) - live.start;
+        Ok(Self { model, during, live, numeraire, covariance, root })
+    }
+
+    /// Turns each factor to point the way it did in the step before, or else to raise the rates.
+    /// A bridge across steps gains nothing if a factor keeps changing its sign.
+    pub(crate) fn align_with(&mut self, earlier: Option<&Array2<f64>>) {
+        for (factor, mut column) in self.root.columns_mut().into_iter().enumerate() {
+            let lean = match earlier.filter(|earlier| factor < earlier.ncols()) {
+                Some(earlier) => {
+                    column.dot(&earlier.slice(s![earlier.nrows() - column.len().., factor]))
+                }
+                None => column.sum(),
+            };
+            // A lean that is rounding alone must not decide, or the back ends could differ.
+            if lean < -1e-6 * column.dot(&column) {
+                column *= -1.0;
+            }
+        }
+    }
+
+    /// The model.
+    pub fn model(&self) -> &'a Model {
+        self.model
+    }
+
+    /// The step's start and end.
+    pub fn during(&self) -> Range<f64> {
+        self.during.clone()
+    }
+
+    /// The model's numbers of the forwards that move.
+    pub fn live(&self) -> Range<usize> {
+        self.live.clone()
+    }
+
+    /// Today's values of those forwards.
+    pub fn forwards(&self) -> &'a [Forward] {
+        &self.model.forwards()[self.live()]
+    }
+
+    /// How many of them start before the numeraire matures: none in the spot measure, and all in
+    /// the terminal one.
+    pub fn numeraire(&self) -> usize {
+        self.numeraire
+    }
+
+    /// The integrated covariance of their Gaussian increments.
+    pub fn covariance(&self) -> ArrayView2<'_, f64> {
+        self.covariance.view()
+    }
+
+    /// The matrix that turns the step's normals into those increments.
+    pub fn root(&self) -> ArrayView2<'_, f64> {
+        self.root.view()
+    }
+
+    /// The sign with which forward `j` enters the drift of forward `i`: 1, -1 or 0.
+    ///
+    /// A lognormal forward's logarithm drifts by the sum over j of sign × covariance × x / (x + k),
+    /// less half its variance. Here x is forward j's shifted rate, and k its growth offset.
+    pub fn drift_sign(&self, i: usize, j: usize) -> f64 {
+        f64::from(i8::from(j <= i) - i8::from(j < self.numeraire))
+    }
+}

@@ -1,0 +1,7 @@
+//! The few decompositions that the lmm crates need, with the same results from either back end.
+
+mod eigen;
+mod root;
+
+pub use eigen::{Eigen, NoConvergence};
+pub use root::{Factorisation, covariance_root, scale_rows_to};

@@ -1,0 +1,106 @@
+//! Square roots of covariance matrices that may lack full rank.
+
+use ndarray::{Array1, Array2, ArrayView2};
+
+use super::{Eigen, NoConvergence};
+
+/// How a covariance matrix is split into independent factors.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Factorisation {
+    /// Principal components: the first factor carries as much variance as one can.
+    #[default]
+    Principal,
+    /// Cholesky's: the first factor is the first variable. Nearly dependent variables come last.
+    Cholesky,
+}
+
+/// A root with as many columns as the matrix has numerical rank, at a cost of size × rank². No row
+/// lacks more than the share `cut` of its variance.
+pub fn covariance_root(
+    matrix: ArrayView2<f64>,
+    factorisation: Factorisation,
+    cut: f64,
+) -> Result<Array2<f64>, NoConvergence> {
+    let root = cholesky_root(matrix, cut);
+    match factorisation {
+        Factorisation::Cholesky => Ok(root),
+        Factorisation::Principal => Ok(root.dot(&Eigen::new(root.t().dot(&root).view())?.vectors)),
+    }
+}
+
+/// Each column explains the first row that lacks nearly the largest share of its variance, which
+/// keeps the elimination stable.
+fn cholesky_root(matrix: ArrayView2<f64>, cut: f64) -> Array2<f64> {
+    const NEARLY: f64 = 0.0613;
+    let variances = matrix.diag();
+    let mut lacking = variances.mapv(|variance| if variance > 0.0 { 1.0 } else { 0.0 });
+    let mut columns: Vec<Array1<f64>> = Vec::new();
+    loop {
+        let most = lacking.fold(0f64, |most, &share| most.max(share));
+        let Some(pivot) = lacking.iter().position(|&share| share > cut && share >= NEARLY * most)
+        else {
+            return Array2::from_shape_fn((matrix.nrows(), columns.len()), |(row, column)| {
+                columns[column][row]
+            });
+        };
+        let mut column = matrix.row(pivot).to_owned();
+        for earlier in &columns {
+            column.scaled_add(-earlier[pivot], earlier);
+        }
+        column /= (lacking[pivot] * variances[pivot]).sqrt();
+        for ((share, entry), variance) in lacking.iter_mut().zip(&mut column).zip(variances) {
+            if *share == 0.0 {
+                *entry = 0.0;
+            } else {
+                *share -= *entry * *entry / variance;
+            }
+        }
+        lacking[pivot] = 0.0;
+        columns.push(column);
+    }
+}
+
+/// Scales each row of a root to the given variance. A row of zeros stays as it is.
+pub fn scale_rows_to(root: &mut Array2<f64>, variance: impl Fn(usize) -> f64) {
+    for (index, mut row) in root.rows_mut().into_iter().enumerate() {
+        let held = row.dot(&row);
+        if held > 0.0 {
+            row *= (variance(index) / held).sqrt();
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn roots_find_the_rank_and_give_back_the_matrix() {
+        let mut loadings = Array2::from_shape_fn((9, 3), |(i, k)| {
+            (0.3 * (i * k) as f64).cos() * 10f64.powi(-(i as i32))
+        });
+        loadings.row_mut(4).fill(0.0);
+        let matrix = loadings.dot(&loadings.t());
+        let cholesky = cholesky_root(matrix.view(), 1e-10);
+        let principal = covariance_root(matrix.view(), Factorisation::Principal, 1e-10).unwrap();
+        for root in [&cholesky, &principal] {
+            assert_eq!(root.ncols(), 3);
+            for ((i, j), found) in root.dot(&root.t()).indexed_iter() {
+                assert!(
+                    (found - matrix[[i, j]]).abs()
+                        <= 1e-12 * (matrix[[i, i]] * matrix[[j, j]]).sqrt()
+                );
+            }
+        }
+        assert!(principal.column(0).dot(&principal.column(1)).abs() < 1e-14);
+    }
+
+    #[test]
+    fn the_cholesky_root_of_two_correlated_factors_is_lower_triangular() {
+        let root = cholesky_root(ndarray::array![[1.0, 0.6], [0.6, 1.0]].view(), 1e-12);
+        assert!(
+            (root - ndarray::array![[1.0, 0.0], [0.6, 0.8]]).iter().all(|gap| gap.abs() < 1e-15)
+        );
+    }
+}

@@ -1,0 +1,177 @@
+//! Polynomials, exp and log on vectors.
+
+use std::f64::consts::{FRAC_1_SQRT_2, LOG2_E};
+
+use fearless_simd::{Simd, prelude::*, u64x8};
+
+use super::{Half, Wide};
+
+/// [`Wide::exp`] clamps its argument to this size, so that its result is finite and positive.
+pub const EXP_RANGE: f64 = 708.0;
+/// The size of argument up to which [`Wide::small_exp`] is as accurate as [`Wide::exp`].
+pub const SMALL_EXP_RANGE: f64 = 1.0 / 64.0;
+
+/// ln 2 in two parts. The first ends in zero bits, so its product with an exponent is exact.
+const LN_2_HIGH: f64 = 0.693_147_180_369_123_8;
+const LN_2_LOW: f64 = 1.908_214_929_270_587_7e-10;
+/// Adding this rounds a small number to an integer, which then stands in the sum's low bits.
+const ROUNDER: f64 = 1.5 * (1u64 << 52) as f64;
+const MANTISSA_BITS: u32 = 52;
+
+/// A Chebyshev fit of (exp(r) - 1 - r) / r² for |r| up to (ln 2) / 2, after the terms 1 and r.
+const EXP: [f64; 12] = [
+    1.0,
+    1.0,
+    0.500_000_000_000_000_1,
+    0.166_666_666_666_666_69,
+    0.041_666_666_666_624_164,
+    0.008_333_333_333_330_065,
+    0.001_388_888_891_719_671_9,
+    0.000_198_412_698_630_405_45,
+    2.480_152_132_236_869_2e-5,
+    2.755_726_848_031_002_4e-6,
+    2.762_007_587_998_336_7e-7,
+    2.510_037_583_256_123_4e-8,
+];
+const SMALL_EXP: [f64; 7] = [1.0, 1.0, 0.5, 1.0 / 6.0, 1.0 / 24.0, 1.0 / 120.0, 1.0 / 720.0];
+
+/// The series of (2 atanh(s) - 2s) / s³ in s².
+const ATANH: [f64; 10] = {
+    let mut series = [0.0; 10];
+    let mut term = 0;
+    while term < series.len() {
+        series[term] = 2.0 / (2 * term + 3) as f64;
+        term += 1;
+    }
+    series
+};
+
+impl<S: Simd> Wide<S> {
+    /// The polynomial with these coefficients, lowest power first.
+    #[inline(always)]
+    pub fn polynomial<const N: usize>(self, coefficients: &[f64; N]) -> Self {
+        Self(polynomial(self.0, coefficients), polynomial(self.1, coefficients))
+    }
+
+    /// The exponential, of an argument clamped to [`EXP_RANGE`].
+    #[inline(always)]
+    pub fn exp(self) -> Self {
+        Self(exp(self.0), exp(self.1))
+    }
+
+    /// The exponential of an argument within [`SMALL_EXP_RANGE`], at a third of the cost.
+    #[inline(always)]
+    pub fn small_exp(self) -> Self {
+        self.polynomial(&SMALL_EXP)
+    }
+
+    /// The natural logarithm of a positive, finite number that is not subnormal.
+    #[inline(always)]
+    pub fn ln(self) -> Self {
+        Self(ln(self.0), ln(self.1))
+    }
+}
+
+/// Estrin's scheme in groups of four terms, which shortens the chain of dependent operations.
+#[inline(always)]
+fn polynomial<S: Simd, const N: usize>(x: Half<S>, coefficients: &[f64; N]) -> Half<S> {
+    let square = x * x;
+    let fourth = square * square;
+    let last = (N - 1) / 4;
+    let mut sum = cubic(x, square, &coefficients[4 * last..]);
+    for group in (0..last).rev() {
+        sum = sum.mul_add(fourth, cubic(x, square, &coefficients[4 * group..]));
+    }
+    sum
+}
+
+#[inline(always)]
+fn cubic<S: Simd>(x: Half<S>, square: Half<S>, coefficients: &[f64]) -> Half<S> {
+    match *coefficients {
+        [] => Half::splat(x.simd, 0.0),
+        [a] => Half::splat(x.simd, a),
+        [a, b] => x.mul_add(b, a),
+        [a, b, c] => square.mul_add(c, x.mul_add(b, a)),
+        [a, b, c, d, ..] => square.mul_add(x.mul_add(d, c), x.mul_add(b, a)),
+    }
+}
+
+#[inline(always)]
+fn exp<S: Simd>(x: Half<S>) -> Half<S> {
+    let x = x.max(-EXP_RANGE).min(EXP_RANGE);
+    let rounded = x.mul_add(LOG2_E, ROUNDER);
+    let exponent = rounded - ROUNDER;
+    let rest = exponent.mul_add(-LN_2_LOW, exponent.mul_add(-LN_2_HIGH, x));
+    let mantissa: u64x8<S> = polynomial(rest, &EXP).bitcast();
+    (mantissa + (rounded.bitcast::<u64x8<S>>() << MANTISSA_BITS)).bitcast()
+}
+
+#[inline(always)]
+fn ln<S: Simd>(x: Half<S>) -> Half<S> {
+    // The offset moves the break between exponents, so that the mantissa lies in [√½, √2).
+    let low_end = FRAC_1_SQRT_2.to_bits();
+    let bits = x.bitcast::<u64x8<S>>() + (1f64.to_bits() - low_end);
+    let biased: Half<S> = ((bits >> MANTISSA_BITS) + ROUNDER.to_bits()).bitcast();
+    let exponent = biased - (ROUNDER + 1023.0);
+    let mantissa: Half<S> = ((bits & ((1 << MANTISSA_BITS) - 1)) + low_end).bitcast();
+
+    let s = (mantissa - 1.0) / (mantissa + 1.0);
+    let square = s * s;
+    let small = (s * square).mul_add(polynomial(square, &ATANH), exponent * LN_2_LOW);
+    exponent.mul_add(LN_2_HIGH, s.mul_add(2.0, small))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::simd::levels;
+    use crate::{LANES, Lanes};
+
+    #[derive(Clone, Copy)]
+    enum Function {
+        Exp,
+        SmallExp,
+        Ln,
+    }
+
+    /// The worst relative error against the standard library, over every instruction set.
+    fn worst_error(function: Function, argument: impl Fn(f64) -> f64) -> f64 {
+        const BATCHES: usize = 20_000;
+        let mut worst = 0f64;
+        for (level, batch) in
+            levels().into_iter().flat_map(|level| (0..BATCHES).map(move |b| (level, b)))
+        {
+            let x = Lanes::from_fn(|lane| {
+                argument((batch * LANES + lane) as f64 / (BATCHES * LANES / 2) as f64 - 1.0)
+            });
+            let found = fearless_simd::dispatch!(level, simd => match function {
+                Function::Exp => Wide::load(simd, &x).exp().to_lanes(),
+                Function::SmallExp => Wide::load(simd, &x).small_exp().to_lanes(),
+                Function::Ln => Wide::load(simd, &x).ln().to_lanes(),
+            });
+            let expected = x.map(if matches!(function, Function::Ln) { f64::ln } else { f64::exp });
+            for (found, expected) in found.iter().zip(*expected) {
+                assert!(found.is_finite());
+                worst = worst.max((found - expected).abs() / expected.abs().max(f64::MIN_POSITIVE));
+            }
+        }
+        worst
+    }
+
+    #[test]
+    fn exp_is_accurate_on_every_instruction_set() {
+        for range in [1.0, EXP_RANGE] {
+            let error = worst_error(Function::Exp, |u| u * range);
+            assert!(error < 5e-16, "{error:e}");
+        }
+        assert!(worst_error(Function::SmallExp, |u| u * SMALL_EXP_RANGE) < 5e-16);
+    }
+
+    #[test]
+    fn ln_is_accurate_on_every_instruction_set() {
+        for range in [1e-9, 1.0, 700.0] {
+            let error = worst_error(Function::Ln, |u| (u * range).exp());
+            assert!(error < 5e-16, "{error:e}");
+        }
+    }
+}

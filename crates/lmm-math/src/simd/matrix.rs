@@ -1,0 +1,155 @@
+//! A constant matrix laid out to multiply batches.
+
+use fearless_simd::{Simd, prelude::*};
+
+use super::{HALVES, Half, dispatch, load_half, store_half};
+use crate::Lanes;
+
+/// Four rows of half a batch fill eight AVX2 registers, enough to keep both multipliers busy.
+const PANEL: usize = 4;
+
+/// A matrix in panels of rows. Each panel skips its leading and trailing zero columns, so a
+/// triangular or banded matrix costs only what it holds.
+#[derive(Clone, Debug, Default)]
+pub struct PackedMatrix {
+    panels: Vec<Panel>,
+}
+
+impl PackedMatrix {
+    /// Packs the matrix with these entries.
+    pub fn from_fn(rows: usize, columns: usize, entry: impl Fn(usize, usize) -> f64) -> Self {
+        let mut matrix = Self::default();
+        for first in (0..rows).step_by(PANEL) {
+            let panel: Vec<[f64; PANEL]> = (0..columns)
+                .map(|column| {
+                    std::array::from_fn(|row| {
+                        if first + row < rows { entry(first + row, column) } else { 0.0 }
+                    })
+                })
+                .collect();
+            let end =
+                panel.iter().rposition(|column| *column != [0.0; PANEL]).map_or(0, |last| last + 1);
+            let start = panel.iter().position(|column| *column != [0.0; PANEL]).unwrap_or(0);
+            matrix.panels.push(Panel { first_column: start, columns: panel[start..end].to_vec() });
+        }
+        matrix
+    }
+
+    /// `output = self * input`, with a batch for each row and each column.
+    #[inline]
+    pub fn multiply(&self, input: &[Lanes], output: &mut [Lanes]) {
+        dispatch!(simd => self.product::<_, false>(simd, input, output));
+    }
+
+    /// `output += self * input`.
+    #[inline]
+    pub fn multiply_add(&self, input: &[Lanes], output: &mut [Lanes]) {
+        dispatch!(simd => self.product::<_, true>(simd, input, output));
+    }
+
+    /// `output[rows] = self * input[columns]`, for batches that do not lie side by side.
+    #[inline]
+    pub fn multiply_scattered(
+        &self,
+        input: &[Lanes],
+        columns: &[usize],
+        output: &mut [Lanes],
+        rows: &[usize],
+    ) {
+        dispatch!(simd => self.scattered_product(simd, input, columns, output, rows));
+    }
+
+    #[inline(always)]
+    fn product<S: Simd, const ADD: bool>(&self, simd: S, input: &[Lanes], output: &mut [Lanes]) {
+        for (panel, output) in self.panels.iter().zip(output.chunks_mut(PANEL)) {
+            for half in 0..HALVES {
+                let sums = panel.sums(simd, input[panel.first_column..].iter(), half);
+                for (row, &sum) in sums.iter().enumerate() {
+                    if let Some(output) = output.get_mut(row) {
+                        store_half(
+                            if ADD { sum + load_half(simd, output, half) } else { sum },
+                            output,
+                            half,
+                        );
+                    }
+                }
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn scattered_product<S: Simd>(
+        &self,
+        simd: S,
+        input: &[Lanes],
+        columns: &[usize],
+        output: &mut [Lanes],
+        rows: &[usize],
+    ) {
+        for (panel, rows) in self.panels.iter().zip(rows.chunks(PANEL)) {
+            for half in 0..HALVES {
+                let sums = panel.sums(
+                    simd,
+                    columns[panel.first_column..].iter().map(|&column| &input[column]),
+                    half,
+                );
+                for (row, &sum) in sums.iter().enumerate() {
+                    if let Some(&row) = rows.get(row) {
+                        store_half(sum, &mut output[row], half);
+                    }
+                }
+            }
+        }
+    }
+}
+
+#[derive(Clone, Debug)]
+struct Panel {
+    first_column: usize,
+    columns: Vec<[f64; PANEL]>,
+}
+
+impl Panel {
+    #[inline(always)]
+    fn sums<'a, S: Simd>(
+        &self,
+        simd: S,
+        input: impl Iterator<Item = &'a Lanes>,
+        half: usize,
+    ) -> [Half<S>; PANEL] {
+        let mut sums = [Half::splat(simd, 0.0); PANEL];
+        for (column, input) in self.columns.iter().zip(input) {
+            let input = load_half(simd, input, half);
+            for row in 0..PANEL {
+                sums[row] = input.mul_add(column[row], sums[row]);
+            }
+        }
+        sums
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn products_match_the_plain_sum_for_full_triangular_and_zero_matrices() {
+        let shapes: [fn(usize, usize) -> bool; 4] =
+            [|_, _| true, |i, j| i < j, |i, j| i >= j, |_, _| false];
+        for shape in shapes {
+            let entry = |i, j| if shape(i, j) { (3 * i + j + 1) as f64 } else { 0.0 };
+            let input: Vec<_> =
+                (0..7).map(|j| Lanes::from_fn(|lane| (lane * j) as f64 - 5.0)).collect();
+            let matrix = PackedMatrix::from_fn(10, 7, entry);
+            let mut output = vec![Lanes::ONE; 10];
+            matrix.multiply(&input, &mut output);
+            matrix.multiply_add(&input, &mut output);
+            for (i, found) in output.iter().enumerate() {
+                assert_eq!(
+                    *found,
+                    (0..7).fold(Lanes::ZERO, |sum, j| sum + input[j] * (2.0 * entry(i, j)))
+                );
+            }
+        }
+    }
+}

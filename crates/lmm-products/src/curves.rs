@@ -1,0 +1,74 @@
+//! The engine's side of an observation: bonds and annuities, computed once for a whole book.
+
+use lmm_core::{Forward, Model};
+use lmm_math::Lanes;
+use lmm_math::simd::{Simd, Wide, dispatch};
+
+use crate::Real;
+
+/// A batch of curves at one fixing. This serves the lmm engines, and may change in any release.
+#[derive(Clone, Debug)]
+pub struct Curves<N> {
+    pub(crate) forwards: Vec<Forward>,
+    pub(crate) period: usize,
+    /// The last date that `sums` has reached.
+    pub(crate) end: usize,
+    pub(crate) rates: Vec<N>,
+    pub(crate) sums: Vec<Sums<N>>,
+}
+
+/// The discount factor to a date, and the two legs of the swap that ends there.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Sums<N> {
+    pub discount: N,
+    pub annuity: N,
+    pub floating: N,
+}
+
+impl<N: Real> Curves<N> {
+    /// The value at the period's start of 1 paid at its end.
+    #[inline(always)]
+    pub fn period_discount(&self) -> N {
+        self.sums[self.period + 1].discount
+    }
+}
+
+impl Curves<Lanes> {
+    const START: Sums<Lanes> =
+        Sums { discount: Lanes::ONE, annuity: Lanes::ZERO, floating: Lanes::ZERO };
+
+    /// Room for this model's curves.
+    pub fn new(model: &Model) -> Self {
+        let forwards = model.forwards().to_vec();
+        let rates = forwards.iter().map(|forward| Lanes::splat(forward.rate())).collect();
+        Self { period: 0, end: 1, rates, sums: vec![Self::START; forwards.len() + 1], forwards }
+    }
+
+    /// Moves to the fixing of `period`, and reads the forwards from there to the end of
+    /// `shifted_rates`. Earlier periods keep the rates that were last read for them.
+    pub fn observe(&mut self, period: usize, shifted_rates: &[Lanes]) {
+        (self.period, self.end) = (period, shifted_rates.len());
+        dispatch!(simd => self.accumulate(simd, shifted_rates));
+    }
+
+    #[inline(always)]
+    fn accumulate<S: Simd>(&mut self, simd: S, shifted_rates: &[Lanes]) {
+        self.sums[self.period] = Self::START;
+        let (mut discount, mut annuity, mut floating) =
+            (Wide::splat(simd, 1.0), Wide::splat(simd, 0.0), Wide::splat(simd, 0.0));
+        for period in self.period..self.end {
+            let (forward, shifted) =
+                (&self.forwards[period], Wide::load(simd, &shifted_rates[period]));
+            let (rate, accrual) = (shifted - forward.shift(), forward.period().accrual());
+            discount = discount
+                * (Wide::splat(simd, 1.0) / (rate - forward.spread()).mul_add(accrual, 1.0));
+            annuity = discount.mul_add(accrual, annuity);
+            floating = discount.mul_add(rate * accrual, floating);
+            rate.store(&mut self.rates[period]);
+            let sums = &mut self.sums[period + 1];
+            discount.store(&mut sums.discount);
+            annuity.store(&mut sums.annuity);
+            floating.store(&mut sums.floating);
+        }
+    }
+}

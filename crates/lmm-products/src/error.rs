@@ -1,0 +1,23 @@
+//! Why a trade does not fit a model.
+
+/// Why a product could not be built, or a trade cannot be priced in a model.
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// A date or a value that the model rejects.
+    #[error(transparent)]
+    Model(#[from] lmm_core::Error),
+    /// A term that is NaN or infinite.
+    #[error("`{0}` must be a finite number")]
+    NotFinite(&'static str),
+    /// A schedule without periods, or one that reaches outside the model.
+    #[error("{0}")]
+    InvalidSchedule(&'static str),
+    /// A payoff read a rate that its schedule does not declare.
+    #[error("the payoff reads a forward that its schedule does not declare")]
+    UndeclaredForward,
+}
+
+pub(crate) fn finite(name: &'static str, value: f64) -> Result<f64, Error> {
+    if value.is_finite() { Ok(value) } else { Err(Error::NotFinite(name)) }
+}

@@ -1,0 +1,102 @@
+//! The curve as a payoff sees it.
+
+use std::cell::Cell;
+use std::ops::Range;
+
+use crate::Real;
+use crate::curves::Curves;
+
+/// The curve at the fixing of one period. Values are as of that period's start.
+///
+/// Periods and dates are in the model's numbering. The fixings up to this one are always known;
+/// later forwards only as far as [`Schedule::with_curve_to`](crate::Schedule::with_curve_to) says.
+/// Reading further makes the pricing fail with an error.
+#[derive(Debug)]
+pub struct Observation<'a, N> {
+    curves: &'a Curves<N>,
+    /// The last date that the product may look at.
+    end: usize,
+    overreached: Cell<bool>,
+}
+
+impl<'a, N: Real> Observation<'a, N> {
+    pub(crate) fn new(curves: &'a Curves<N>, curve_end: Option<usize>) -> Self {
+        Self {
+            curves,
+            end: curve_end.unwrap_or(0).clamp(curves.period + 1, curves.end),
+            overreached: Cell::new(false),
+        }
+    }
+
+    pub(crate) fn overreached(&self) -> bool {
+        self.overreached.get()
+    }
+
+    /// The number of the period that fixes now.
+    pub fn period(&self) -> usize {
+        self.curves.period
+    }
+
+    /// That period's year fraction.
+    pub fn accrual(&self) -> f64 {
+        self.curves.forwards[self.period()].period().accrual()
+    }
+
+    /// That period's rate.
+    #[inline(always)]
+    pub fn fixing(&self) -> N {
+        self.curves.rates[self.period()]
+    }
+
+    /// Any period's rate: its fixing if that is past, and otherwise its forward now.
+    #[inline(always)]
+    pub fn forward(&self, period: usize) -> N {
+        self.curves.rates[self.declared(period, 0..self.end)]
+    }
+
+    /// The value of 1 paid at this date, which is this period's start or a later one.
+    #[inline(always)]
+    pub fn discount(&self, date: usize) -> N {
+        self.curves.sums[self.date(date)].discount
+    }
+
+    /// The value of a fixed rate of 1 on these periods, from this one on.
+    #[inline(always)]
+    pub fn annuity(&self, periods: Range<usize>) -> N {
+        self.curves.sums[self.date(periods.end)].annuity
+            - self.curves.sums[self.date(periods.start)].annuity
+    }
+
+    /// The value of the floating rate on these periods, from this one on.
+    #[inline(always)]
+    pub fn floating_leg(&self, periods: Range<usize>) -> N {
+        self.curves.sums[self.date(periods.end)].floating
+            - self.curves.sums[self.date(periods.start)].floating
+    }
+
+    /// The par rate of the swap on these periods, from this one on.
+    #[inline(always)]
+    pub fn swap_rate(&self, periods: Range<usize>) -> N {
+        // Where rates have exploded, a later annuity can vanish in rounding.
+        self.floating_leg(periods.clone()) / self.annuity(periods).max(1e-200)
+    }
+
+    #[inline(always)]
+    pub(crate) fn period_discount(&self) -> N {
+        self.curves.period_discount()
+    }
+
+    #[inline(always)]
+    fn date(&self, date: usize) -> usize {
+        self.declared(date, self.period()..self.end + 1)
+    }
+
+    #[inline(always)]
+    fn declared(&self, index: usize, allowed: Range<usize>) -> usize {
+        if allowed.contains(&index) {
+            return index;
+        }
+        self.overreached.set(true);
+        allowed.start
+    }
+}

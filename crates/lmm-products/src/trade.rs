@@ -1,0 +1,138 @@
+//! A product in a book.
+
+use std::fmt::Debug;
+use std::sync::Arc;
+
+use lmm_core::Model;
+use lmm_math::Lanes;
+
+use crate::error::finite;
+use crate::{Curves, Error, Observation, Product, Schedule};
+
+/// Any [`Product`], with a name and a notional. A clone is cheap.
+#[derive(Clone, Debug)]
+pub struct Trade {
+    id: String,
+    notional: f64,
+    schedule: Schedule,
+    product: Arc<dyn AnyProduct>,
+}
+
+impl Trade {
+    /// A trade with a notional of one.
+    pub fn new(id: impl Into<String>, product: impl Product) -> Self {
+        Self {
+            id: id.into(),
+            notional: 1.0,
+            schedule: product.schedule(),
+            product: Arc::new(product),
+        }
+    }
+
+    /// Sets the notional; a negative one is a short position.
+    #[must_use]
+    pub fn with_notional(self, notional: f64) -> Self {
+        Self { notional, ..self }
+    }
+
+    /// The name in results and errors.
+    pub fn id(&self) -> &str {
+        &self.id
+    }
+
+    /// The amount that multiplies the product's cash.
+    pub fn notional(&self) -> f64 {
+        self.notional
+    }
+
+    /// When the product pays, and what it looks at.
+    pub fn schedule(&self) -> &Schedule {
+        &self.schedule
+    }
+
+    /// Checks that the trade can be priced in this model.
+    pub fn check(&self, model: &Model) -> Result<(), Error> {
+        finite("notional", self.notional)?;
+        self.schedule.check(model.forwards().len())
+    }
+
+    /// The price on the whole notional, where the model gives it exactly.
+    pub fn closed_form(&self, model: &Model) -> Option<f64> {
+        self.on_notional(self.product.closed_form(model))
+    }
+
+    /// An approximate price on the whole notional, by formula.
+    pub fn approximation(&self, model: &Model) -> Option<f64> {
+        self.on_notional(self.product.approximation(model))
+    }
+
+    fn on_notional(&self, price: Option<f64>) -> Option<f64> {
+        price.map(|price| price * self.notional).filter(|price| price.is_finite())
+    }
+
+    /// The value at the period's start of the cash that this fixing decides, on a notional of one.
+    #[doc(hidden)]
+    #[inline]
+    pub fn cash(&self, curves: &Curves<Lanes>, memory: &mut [Lanes]) -> Result<Lanes, Error> {
+        self.observing(curves, |now| self.product.cash(now, memory))
+    }
+
+    /// The value at the period's start of exercising now, on a notional of one.
+    #[doc(hidden)]
+    #[inline]
+    pub fn exercise_value(
+        &self,
+        curves: &Curves<Lanes>,
+        memory: &[Lanes],
+        regressors: &mut [Lanes],
+    ) -> Result<Lanes, Error> {
+        self.observing(curves, |now| self.product.exercise_value(now, memory, regressors))
+    }
+
+    #[inline(always)]
+    fn observing(
+        &self,
+        curves: &Curves<Lanes>,
+        payoff: impl FnOnce(&Observation<Lanes>) -> Lanes,
+    ) -> Result<Lanes, Error> {
+        let now = Observation::new(curves, self.schedule.curve_end());
+        let value = payoff(&now);
+        if now.overreached() { Err(Error::UndeclaredForward) } else { Ok(value) }
+    }
+}
+
+/// [`Product`] for each kind of number that an engine uses, so that a book can mix products.
+trait AnyProduct: Debug + Send + Sync {
+    fn cash(&self, now: &Observation<Lanes>, memory: &mut [Lanes]) -> Lanes;
+    fn exercise_value(
+        &self,
+        now: &Observation<Lanes>,
+        memory: &[Lanes],
+        regressors: &mut [Lanes],
+    ) -> Lanes;
+    fn closed_form(&self, model: &Model) -> Option<f64>;
+    fn approximation(&self, model: &Model) -> Option<f64>;
+}
+
+impl<P: Product> AnyProduct for P {
+    fn cash(&self, now: &Observation<Lanes>, memory: &mut [Lanes]) -> Lanes {
+        Product::cash(self, now, memory).value(now)
+    }
+
+    fn exercise_value(
+        &self,
+        now: &Observation<Lanes>,
+        memory: &[Lanes],
+        regressors: &mut [Lanes],
+    ) -> Lanes {
+        Product::exercise_value(self, now, memory, regressors)
+    }
+
+    fn closed_form(&self, model: &Model) -> Option<f64> {
+        Product::closed_form(self, model)
+    }
+
+    fn approximation(&self, model: &Model) -> Option<f64> {
+        Product::approximation(self, model)
+    }
+}
