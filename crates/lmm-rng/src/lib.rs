@@ -17,6 +17,7 @@ pub use lmm_math::Factorisation;
 pub use lmm_math::{LANES, Lanes};
 pub use normal::{InverseNormal, Normals};
 pub use pseudo::PseudoRandom;
+pub use rand_core;
 pub use seed::child_seed;
 pub use sobol::{Scramble, Sobol};
 pub use source::{Padded, Points, Source};

@@ -1,0 +1,70 @@
+//! The command line.
+
+use std::path::PathBuf;
+
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use clap::{Args, Parser, Subcommand};
+use lmm_pricer::Job;
+use lmm_pricer::mc::Scheme;
+
+/// Prices interest-rate trades in the LIBOR market model, each with its error.
+#[derive(Debug, Parser)]
+#[command(name = "lmm", version, after_help = "Exit status: 0 done, 2 bad input, 1 anything else.")]
+pub struct Arguments {
+    #[command(subcommand)]
+    pub command: Command,
+}
+
+#[derive(Debug, Subcommand)]
+pub enum Command {
+    /// Price every trade of a job
+    Price(Run),
+}
+
+/// What every command that runs a job takes.
+#[derive(Debug, Args)]
+pub struct Run {
+    /// The job file, in TOML or JSON
+    job: PathBuf,
+    /// Print one JSON object in place of the table
+    #[arg(long)]
+    pub json: bool,
+    /// Threads to use; the result does not depend on them [default: one per core]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
+    threads: Option<u16>,
+    /// Paths in all, in place of the job's
+    #[arg(long, value_name = "N")]
+    paths: Option<u64>,
+    /// The seed, in place of the job's
+    #[arg(long, value_name = "N")]
+    seed: Option<u64>,
+    /// The scheme, in place of the job's
+    #[arg(long, value_name = "S", value_parser = scheme_parser())]
+    scheme: Option<Scheme>,
+}
+
+fn scheme_parser() -> impl TypedValueParser<Value = Scheme> {
+    PossibleValuesParser::new(Scheme::all().iter().map(ToString::to_string))
+        .try_map(|name| name.parse::<Scheme>())
+}
+
+impl Run {
+    /// Starts the threads, and reads the job with the options applied.
+    pub fn load(&self) -> anyhow::Result<Job> {
+        rayon::ThreadPoolBuilder::new()
+            .num_threads(self.threads.map_or(0, usize::from))
+            .build_global()?;
+        let job = Job::from_path(&self.job).map_err(lmm_pricer::Error::from)?;
+        let mut settings = job.settings().clone();
+        if let Some(paths) = self.paths {
+            settings = settings.with_paths(paths);
+        }
+        if let Some(seed) = self.seed {
+            settings = settings.with_seed(seed);
+        }
+        if let Some(scheme) = &self.scheme {
+            settings = settings.with_scheme(scheme.clone());
+        }
+        Ok(job.with_settings(settings))
+    }
+}

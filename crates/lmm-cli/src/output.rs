@@ -1,0 +1,56 @@
+//! What every command prints with.
+
+use std::io::{self, Write};
+
+use comfy_table::{CellAlignment, Table, presets};
+
+pub const BASIS_POINTS: f64 = 1e4;
+
+/// Prints the warnings, and then the result as JSON or for people.
+pub fn print(
+    json: bool,
+    result: &impl serde::Serialize,
+    warnings: &[String],
+    text: impl FnOnce() -> String,
+) -> anyhow::Result<()> {
+    for warning in warnings {
+        let _ = writeln!(io::stderr(), "warning: {}", printable(warning));
+    }
+    let text = if json { serde_json::to_string(result)? } else { text() };
+    Ok(writeln!(io::stdout(), "{text}")?)
+}
+
+/// A plain table whose first `text_columns` are aligned left, and the rest right.
+pub fn table<const N: usize>(
+    header: [&str; N],
+    text_columns: usize,
+    rows: impl IntoIterator<Item = [String; N]>,
+) -> String {
+    let mut table = Table::new();
+    table
+        .load_style(presets::NOTHING)
+        .set_header(header)
+        .add_rows(rows.into_iter().map(|row| row.map(|cell| printable(&cell))));
+    for (place, column) in table.column_iter_mut().enumerate() {
+        column.set_padding((0, 2));
+        column.set_cell_alignment(if place < text_columns {
+            CellAlignment::Left
+        } else {
+            CellAlignment::Right
+        });
+    }
+    table.trim_fmt()
+}
+
+/// Keeps a user's text from steering the terminal.
+pub fn printable(text: &str) -> String {
+    text.chars()
+        .map(|letter| {
+            if letter.is_control() {
+                letter.escape_default().to_string()
+            } else {
+                letter.to_string()
+            }
+        })
+        .collect()
+}

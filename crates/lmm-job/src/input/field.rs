@@ -1,0 +1,204 @@
+//! Typed access to a tree, with errors that say where they are.
+
+use std::fmt::Display;
+
+use lmm_core::PerForward;
+use ndarray::Array2;
+
+use super::Unit;
+use super::tree::{Node, Value};
+use crate::Error;
+use crate::error::{alternatives, unknown};
+
+/// A value, and the keys that lead to it.
+#[derive(Clone, Debug)]
+pub(crate) struct Field<'a> {
+    node: &'a Node,
+    /// What the keys belong to, such as a trade; or empty.
+    owner: String,
+    keys: String,
+}
+
+impl<'a> Field<'a> {
+    pub fn root(node: &'a Node) -> Self {
+        Self { node, owner: String::new(), keys: String::new() }
+    }
+
+    /// From here on, errors name this owner in place of the keys so far.
+    pub fn owned_by(&self, owner: String) -> Self {
+        Self { node: self.node, owner, keys: String::new() }
+    }
+
+    pub fn error(&self, message: impl Display) -> Error {
+        let place: String = [&self.owner, &self.keys]
+            .iter()
+            .filter(|part| !part.is_empty())
+            .map(|part| format!("{part}: "))
+            .collect();
+        Error::new(format!("{place}{message}")).at_line(self.node.line)
+    }
+
+    /// Places another crate's error here.
+    pub fn blame<T>(&self, result: Result<T, impl Display>) -> Result<T, Error> {
+        result.map_err(|cause| self.error(cause))
+    }
+
+    pub fn expected(&self, what: &str) -> Error {
+        let found = match &self.node.value {
+            Value::Null => "null".to_owned(),
+            Value::Bool(flag) => flag.to_string(),
+            Value::Integer(number) => number.to_string(),
+            Value::Float(number) => number.to_string(),
+            Value::Text(text) => format!("{text:?}"),
+            Value::Date => "a date".to_owned(),
+            Value::List(_) => "a list".to_owned(),
+            Value::Table(_) => "a table".to_owned(),
+        };
+        self.error(format!("expected {what}, found {found}"))
+    }
+
+    pub fn is_table(&self) -> bool {
+        matches!(self.node.value, Value::Table(_))
+    }
+
+    pub fn is_list(&self) -> bool {
+        matches!(self.node.value, Value::List(_))
+    }
+
+    /// Checks that this is a table with no other keys than these.
+    pub fn allow(&self, keys: &[&str]) -> Result<&Self, Error> {
+        match self.entries()?.iter().find(|(key, _)| !keys.contains(&key.as_str())) {
+            Some((key, node)) => Err(self.error(unknown("key", key, keys)).at_line(node.line)),
+            None => Ok(self),
+        }
+    }
+
+    fn entries(&self) -> Result<&'a [(String, Node)], Error> {
+        if let Value::Table(entries) = &self.node.value {
+            Ok(entries)
+        } else {
+            Err(self.expected("a table"))
+        }
+    }
+
+    /// A key's value. JSON's null counts as no value.
+    pub fn get(&self, key: &str) -> Option<Self> {
+        let (_, node) = self
+            .entries()
+            .ok()?
+            .iter()
+            .find(|(name, node)| name == key && !matches!(node.value, Value::Null))?;
+        let keys =
+            if self.keys.is_empty() { key.to_owned() } else { format!("{}.{key}", self.keys) };
+        Some(Self { node, owner: self.owner.clone(), keys })
+    }
+
+    pub fn require(&self, key: &str) -> Result<Self, Error> {
+        self.entries()?;
+        self.get(key).ok_or_else(|| self.error(format!("the key `{key}` is missing")))
+    }
+
+    /// Reads a key if it is there.
+    pub fn optional<T>(
+        &self,
+        key: &str,
+        read: impl FnOnce(&Self) -> Result<T, Error>,
+    ) -> Result<Option<T>, Error> {
+        self.get(key).as_ref().map(read).transpose()
+    }
+
+    /// The one key, of these, that the table has.
+    pub fn one_of<'k>(&self, keys: &[&'k str]) -> Result<(&'k str, Self), Error> {
+        let mut present = keys.iter().filter_map(|&key| Some((key, self.get(key)?)));
+        match (present.next(), present.next()) {
+            (Some(only), None) => Ok(only),
+            _ => Err(self.error(format!("needs exactly one of {}", alternatives(keys)))),
+        }
+    }
+
+    pub fn as_text(&self) -> Option<&'a str> {
+        if let Value::Text(text) = &self.node.value { Some(text) } else { None }
+    }
+
+    pub fn text(&self) -> Result<&'a str, Error> {
+        self.as_text().ok_or_else(|| self.expected("text in quotes"))
+    }
+
+    /// The value that goes with this word.
+    pub fn choice<T: Clone>(&self, choices: &[(&str, T)]) -> Result<T, Error> {
+        let names: Vec<&str> = choices.iter().map(|choice| choice.0).collect();
+        let word = self.as_text().ok_or_else(|| self.expected(&alternatives(&names)))?;
+        let chosen = choices.iter().find(|choice| choice.0 == word);
+        chosen
+            .map(|choice| choice.1.clone())
+            .ok_or_else(|| self.error(unknown("value", word, &names)))
+    }
+
+    pub fn flag(&self) -> Result<bool, Error> {
+        if let Value::Bool(flag) = self.node.value {
+            Ok(flag)
+        } else {
+            Err(self.expected("true or false"))
+        }
+    }
+
+    pub fn number(&self, unit: Unit) -> Result<f64, Error> {
+        self.blame(match &self.node.value {
+            &Value::Integer(number) => unit.check(number as f64),
+            &Value::Float(number) => unit.check(number),
+            Value::Text(text) => unit.parse(text),
+            _ => return Err(self.expected("a number")),
+        })
+    }
+
+    /// A whole number, which may be typed as `1e6`.
+    pub fn count<T: TryFrom<i128>>(&self) -> Result<T, Error> {
+        let whole = match self.node.value {
+            Value::Integer(number) => Some(number),
+            Value::Float(number) if number.fract() == 0.0 => Some(number as i128),
+            _ => None,
+        };
+        whole
+            .and_then(|number| number.try_into().ok())
+            .ok_or_else(|| self.expected("a whole number, zero or more"))
+    }
+
+    pub fn list<T>(&self, read: impl Fn(&Self) -> Result<T, Error>) -> Result<Vec<T>, Error> {
+        let Value::List(items) = &self.node.value else { return Err(self.expected("a list")) };
+        let item = |(index, node)| {
+            read(&Self {
+                node,
+                owner: self.owner.clone(),
+                keys: format!("{}, entry {}", self.keys, index + 1),
+            })
+        };
+        items.iter().enumerate().map(item).collect()
+    }
+
+    pub fn numbers(&self, unit: Unit) -> Result<Vec<f64>, Error> {
+        self.list(|item| item.number(unit))
+    }
+
+    pub fn per_forward(&self, unit: Unit) -> Result<PerForward, Error> {
+        if self.is_list() {
+            self.numbers(unit).map(Into::into)
+        } else {
+            self.number(unit).map(Into::into)
+        }
+    }
+
+    pub fn matrix(&self, unit: Unit) -> Result<Array2<f64>, Error> {
+        let rows = self.list(|row| row.numbers(unit))?;
+        let width = rows.first().map_or(0, Vec::len);
+        match rows.iter().position(|row| row.len() != width) {
+            Some(odd) => Err(self.error(format!(
+                "row {} has {} entries, but the first has {width}",
+                odd + 1,
+                rows[odd].len()
+            ))),
+            None => {
+                Ok(Array2::from_shape_fn((rows.len(), width), |(row, column)| rows[row][column]))
+            }
+        }
+    }
+}

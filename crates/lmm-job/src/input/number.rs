@@ -1,0 +1,69 @@
+//! Numbers as people type them.
+
+/// What a number measures, which says how it may be typed and how large it can plausibly be.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Unit {
+    /// Times and amounts.
+    Plain,
+    /// Any decimal that may also be typed in per cent or basis points.
+    Decimal,
+    Rate,
+    Volatility,
+    NormalVolatility,
+}
+
+impl Unit {
+    /// Reads `0.05`, `5%` or `500bp`.
+    pub fn parse(self, text: &str) -> Result<f64, String> {
+        let text = text.trim();
+        let lower = text.to_lowercase();
+        let suffixes =
+            [("%", 2), ("bps", 4), ("bp", 4)].into_iter().filter(|_| self != Self::Plain);
+        let scaled = suffixes
+            .filter_map(|(suffix, places)| Some((lower.strip_suffix(suffix)?.trim_end(), places)))
+            .next();
+        let not_a_number = || format!("`{text}` is not a number");
+        let Some((digits, places)) = scaled else {
+            return self.check(text.parse().map_err(|_| not_a_number())?);
+        };
+        // Moving the decimal point in the text gives "6.1%" the very bits of 0.061.
+        let value = format!("{digits}e-{places}")
+            .parse()
+            .or_else(|_| digits.parse().map(|value: f64| value / 10f64.powi(places)));
+        Self::Decimal.check(value.map_err(|_| not_a_number())?)
+    }
+
+    /// Refuses a bare number so large that its per cent sign must be missing.
+    pub fn check(self, value: f64) -> Result<f64, String> {
+        let (limit, name) = match self {
+            _ if !value.is_finite() => return Err(format!("must be a finite number, not {value}")),
+            Self::Plain | Self::Decimal => return Ok(value),
+            Self::Rate => (1.0, "rate"),
+            Self::Volatility => (5.0, "volatility"),
+            Self::NormalVolatility => (0.1, "normal volatility"),
+        };
+        if value.abs() <= limit {
+            return Ok(value);
+        }
+        Err(format!(
+            "{value} is too large for a {name} as a decimal; give its unit, as in \"{value}%\" or \"{value}bp\""
+        ))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn units_give_the_same_bits_as_decimals() {
+        for text in ["0.061", "6.1%", " 6.1 % ", "610bp", "610 BPS", "6.1e-2"] {
+            assert_eq!(Unit::Rate.parse(text), Ok(0.061), "{text}");
+        }
+        assert_eq!(Unit::Rate.parse("150%"), Ok(1.5));
+        for text in ["", "%", "6.1", "nan", "inf%", "6,1%", "1e999bp"] {
+            assert!(Unit::Rate.parse(text).is_err(), "{text}");
+        }
+        assert!(Unit::Plain.parse("5%").is_err());
+    }
+}

@@ -1,0 +1,139 @@
+//! One tree for TOML and JSON alike.
+
+use std::fmt;
+
+use serde::de::{self, Deserialize, Deserializer, MapAccess, SeqAccess, Visitor};
+use toml::Spanned;
+use toml::de::{DeTable, DeValue};
+
+use crate::Error;
+
+#[derive(Debug)]
+pub(crate) struct Node {
+    pub value: Value,
+    /// Known for TOML only.
+    pub line: Option<usize>,
+}
+
+#[derive(Debug)]
+pub(crate) enum Value {
+    Null,
+    Bool(bool),
+    Integer(i128),
+    Float(f64),
+    Text(String),
+    Date,
+    List(Vec<Node>),
+    Table(Vec<(String, Node)>),
+}
+
+impl Node {
+    pub fn from_toml(text: &str) -> Result<Self, Error> {
+        let lines = Lines(text.match_indices('\n').map(|(offset, _)| offset).collect());
+        let table = DeTable::parse(text).map_err(|error| {
+            let line = error.span().map(|span| lines.at(span.start));
+            let source =
+                line.and_then(|line| text.lines().nth(line - 1)).unwrap_or_default().trim();
+            Error::new(format!("not valid TOML: {}, in `{source:.80}`", error.message()))
+                .at_line(line)
+        })?;
+        Ok(Self { value: lines.table(table.get_ref()), line: None })
+    }
+
+    pub fn from_json(text: &str) -> Result<Self, Error> {
+        serde_json::from_str(text).map_err(|error| {
+            Error::new(format!("not valid JSON: {error}")).at_line(Some(error.line()))
+        })
+    }
+}
+
+/// The offsets of a text's line ends.
+struct Lines(Vec<usize>);
+
+impl Lines {
+    fn at(&self, offset: usize) -> usize {
+        1 + self.0.partition_point(|&end| end < offset)
+    }
+
+    fn table(&self, table: &DeTable) -> Value {
+        Value::Table(
+            table
+                .iter()
+                .map(|(key, value)| (key.get_ref().to_string(), self.node(value)))
+                .collect(),
+        )
+    }
+
+    fn node(&self, spanned: &Spanned<DeValue>) -> Node {
+        let value = match spanned.get_ref() {
+            DeValue::String(text) => Value::Text(text.to_string()),
+            DeValue::Integer(digits) => i128::from_str_radix(digits.as_str(), digits.radix())
+                .map_or(Value::Float(f64::INFINITY), Value::Integer),
+            DeValue::Float(digits) => Value::Float(digits.as_str().parse().unwrap_or(f64::NAN)),
+            DeValue::Boolean(flag) => Value::Bool(*flag),
+            DeValue::Datetime(_) => Value::Date,
+            DeValue::Array(items) => {
+                Value::List(items.iter().map(|item| self.node(item)).collect())
+            }
+            DeValue::Table(table) => self.table(table),
+        };
+        Node { value, line: Some(self.at(spanned.span().start)) }
+    }
+}
+
+/// Written out because `serde_json::Value` keeps the last of two equal keys without a word.
+impl<'de> Deserialize<'de> for Node {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        Ok(Self { value: deserializer.deserialize_any(AnyValue)?, line: None })
+    }
+}
+
+struct AnyValue;
+
+impl<'de> Visitor<'de> for AnyValue {
+    type Value = Value;
+
+    fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str("any value")
+    }
+
+    fn visit_unit<E>(self) -> Result<Value, E> {
+        Ok(Value::Null)
+    }
+
+    fn visit_bool<E>(self, flag: bool) -> Result<Value, E> {
+        Ok(Value::Bool(flag))
+    }
+
+    fn visit_i64<E>(self, number: i64) -> Result<Value, E> {
+        Ok(Value::Integer(number.into()))
+    }
+
+    fn visit_u64<E>(self, number: u64) -> Result<Value, E> {
+        Ok(Value::Integer(number.into()))
+    }
+
+    fn visit_f64<E>(self, number: f64) -> Result<Value, E> {
+        Ok(Value::Float(number))
+    }
+
+    fn visit_str<E>(self, text: &str) -> Result<Value, E> {
+        Ok(Value::Text(text.to_owned()))
+    }
+
+    fn visit_seq<A: SeqAccess<'de>>(self, mut items: A) -> Result<Value, A::Error> {
+        std::iter::from_fn(|| items.next_element().transpose())
+            .collect::<Result<_, _>>()
+            .map(Value::List)
+    }
+
+    fn visit_map<A: MapAccess<'de>>(self, mut entries: A) -> Result<Value, A::Error> {
+        let mut table = std::collections::BTreeMap::new();
+        while let Some((key, node)) = entries.next_entry::<String, Node>()? {
+            if table.insert(key.clone(), node).is_some() {
+                return Err(de::Error::custom(format!("the key `{key}` is given twice")));
+            }
+        }
+        Ok(Value::Table(table.into_iter().collect()))
+    }
+}

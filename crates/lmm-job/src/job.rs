@@ -1,0 +1,147 @@
+//! A model, a book, and how to price it.
+
+use std::collections::HashSet;
+use std::path::Path;
+
+use lmm_core::Model;
+use lmm_mc::Settings;
+use lmm_products::Trade;
+
+use crate::Error;
+use crate::input::{Field, Node, read_text};
+use crate::sections::{market, method, model, trade};
+
+/// Which engine prices the trades.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Engine {
+    /// A closed form where one is exact, and simulation for the rest. With a named scheme,
+    /// simulation for all, so that the scheme's bias shows.
+    #[default]
+    Auto,
+    /// Simulation for every trade.
+    MonteCarlo,
+    /// Formulas alone. An approximate one comes with a warning.
+    Analytic,
+}
+
+impl Engine {
+    /// The name in jobs and reports.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Auto => "auto",
+            Self::MonteCarlo => "mc",
+            Self::Analytic => "analytic",
+        }
+    }
+}
+
+/// A model, a book of trades that fit it, and a method.
+#[derive(Clone, Debug)]
+pub struct Job {
+    model: Model,
+    trades: Vec<Trade>,
+    engine: Engine,
+    settings: Settings,
+    warnings: Vec<String>,
+}
+
+impl Job {
+    /// A job with the default method. The trades must fit the model, and their ids must differ.
+    pub fn new(model: Model, trades: Vec<Trade>) -> Result<Self, Error> {
+        let mut ids = HashSet::new();
+        for trade in &trades {
+            trade
+                .check(&model)
+                .map_err(|cause| Error::new(format!("trade `{}`: {cause}", trade.id())))?;
+            if !ids.insert(trade.id()) {
+                return Err(Error::new(format!("two trades have the id `{}`", trade.id())));
+            }
+        }
+        let warnings = model.warnings().iter().map(ToString::to_string).collect();
+        Ok(Self {
+            model,
+            trades,
+            engine: Engine::default(),
+            settings: Settings::default(),
+            warnings,
+        })
+    }
+
+    /// Reads a job file: JSON if it starts with `{`, and otherwise TOML.
+    pub fn from_path(path: impl AsRef<Path>) -> Result<Self, Error> {
+        let path = path.as_ref();
+        let (text, folder) = (read_text(path)?, path.parent().unwrap_or(path));
+        let job = if text.trim_start().starts_with('{') {
+            Self::from_json(&text, folder)
+        } else {
+            Self::from_toml(&text, folder)
+        };
+        job.map_err(|error| error.in_file(path))
+    }
+
+    /// Reads TOML, whose file names are relative to `folder`.
+    pub fn from_toml(text: &str, folder: impl AsRef<Path>) -> Result<Self, Error> {
+        Self::from_tree(&Node::from_toml(text)?, folder.as_ref())
+    }
+
+    /// Reads JSON, whose file names are relative to `folder`.
+    pub fn from_json(text: &str, folder: impl AsRef<Path>) -> Result<Self, Error> {
+        Self::from_tree(&Node::from_json(text)?, folder.as_ref())
+    }
+
+    fn from_tree(tree: &Node, folder: &Path) -> Result<Self, Error> {
+        let root = Field::root(tree);
+        let model_section =
+            root.allow(&["market", "model", "method", "trade"])?.require("model")?;
+        let tenor = model::tenor(&model_section)?;
+        let market = market::read(&root.require("market")?, &tenor, folder)?;
+        let (engine, settings) =
+            root.optional("method", |section| method::read(section, &tenor))?.unwrap_or_default();
+        let mut warnings = Vec::new();
+        let model = model::read(&model_section, tenor, market, &mut warnings)?;
+        let trades = root
+            .optional("trade", |book| book.list(|entry| trade::read(entry, &model)))?
+            .unwrap_or_default();
+        let mut job = Self::new(model, trades)?.with_engine(engine).with_settings(settings);
+        job.warnings.append(&mut warnings);
+        Ok(job)
+    }
+
+    /// Chooses the engine.
+    #[must_use]
+    pub fn with_engine(self, engine: Engine) -> Self {
+        Self { engine, ..self }
+    }
+
+    /// Replaces the settings for simulation.
+    #[must_use]
+    pub fn with_settings(self, settings: Settings) -> Self {
+        Self { settings, ..self }
+    }
+
+    /// The model.
+    pub fn model(&self) -> &Model {
+        &self.model
+    }
+
+    /// The book.
+    pub fn trades(&self) -> &[Trade] {
+        &self.trades
+    }
+
+    /// The engine asked for.
+    pub fn engine(&self) -> Engine {
+        self.engine
+    }
+
+    /// The settings for simulation.
+    pub fn settings(&self) -> &Settings {
+        &self.settings
+    }
+
+    /// What was assumed or changed in reading the job and building its model.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
+    }
+}

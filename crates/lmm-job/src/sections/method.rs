@@ -1,0 +1,59 @@
+//! `[method]`: the engine, and how to simulate.
+
+use lmm_core::Tenor;
+use lmm_mc::{Measure, Scheme, Settings, Steps};
+
+use crate::input::{Field, Unit};
+use crate::{Engine, Error};
+
+/// Applies one key to the settings.
+type Setter = fn(Settings, &Field, &Tenor) -> Result<Settings, Error>;
+
+const SETTERS: &[(&str, Setter)] = &[
+    ("scheme", |settings, field, _| Ok(settings.with_scheme(scheme(field)?))),
+    ("measure", |settings, field, tenor| Ok(settings.with_measure(measure(field, tenor)?))),
+    ("steps", |settings, field, _| Ok(settings.with_steps(steps(field)?))),
+    ("paths", |settings, field, _| Ok(settings.with_paths(field.count()?))),
+    ("training_paths", |settings, field, _| Ok(settings.with_training_paths(field.count()?))),
+    ("seed", |settings, field, _| Ok(settings.with_seed(field.count()?))),
+];
+
+pub(crate) fn read(method: &Field, tenor: &Tenor) -> Result<(Engine, Settings), Error> {
+    method.allow(
+        &["engine"].into_iter().chain(SETTERS.iter().map(|setter| setter.0)).collect::<Vec<_>>(),
+    )?;
+    let engines =
+        [Engine::Auto, Engine::MonteCarlo, Engine::Analytic].map(|engine| (engine.name(), engine));
+    let engine = method.optional("engine", |field| field.choice(&engines))?.unwrap_or_default();
+    let mut settings = Settings::default();
+    for (key, set) in SETTERS {
+        if let Some(field) = method.get(key) {
+            settings = set(settings, &field, tenor)?;
+        }
+    }
+    method.blame(settings.check())?;
+    Ok((engine, settings))
+}
+
+fn scheme(field: &Field) -> Result<Scheme, Error> {
+    let schemes = Scheme::all();
+    field.choice(&schemes.iter().map(|scheme| (scheme.name(), scheme.clone())).collect::<Vec<_>>())
+}
+
+fn measure(field: &Field, tenor: &Tenor) -> Result<Measure, Error> {
+    if !field.is_table() {
+        return field.choice(&[("spot", Measure::Spot), ("terminal", Measure::Terminal)]);
+    }
+    let measure = Measure::Bond(field.allow(&["bond"])?.require("bond")?.number(Unit::Plain)?);
+    field.blame(measure.numeraire(tenor)).map(|_| measure)
+}
+
+fn steps(field: &Field) -> Result<Steps, Error> {
+    match field.as_text() {
+        Some("fixings") => Ok(Steps::Fixings),
+        _ => field
+            .count()
+            .map(Steps::Equal)
+            .map_err(|_| field.expected("\"fixings\", or a number of steps")),
+    }
+}

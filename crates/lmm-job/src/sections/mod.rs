@@ -1,0 +1,6 @@
+//! One reader for each section of a job.
+
+pub(crate) mod market;
+pub(crate) mod method;
+pub(crate) mod model;
+pub(crate) mod trade;

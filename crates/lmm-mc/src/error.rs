@@ -1,0 +1,59 @@
+//! Why a simulation could not start, or finish.
+
+/// Why a book could not be priced.
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// A setting outside its range, or at odds with another.
+    #[error("`{name}` {reason}")]
+    #[non_exhaustive]
+    Setting {
+        /// The setting's name in a job file.
+        name: &'static str,
+        /// What is wrong with it.
+        reason: String,
+    },
+    /// A trade that does not fit the model.
+    #[error("trade `{id}`: {cause}")]
+    #[non_exhaustive]
+    Trade {
+        /// The trade's id.
+        id: String,
+        /// What is wrong with it.
+        cause: lmm_products::Error,
+    },
+    /// A scheme, measure or step that does not fit the model.
+    #[error(transparent)]
+    Evolution(#[from] lmm_drift::Error),
+    /// Random numbers that cannot be drawn as asked.
+    #[error(transparent)]
+    Random(#[from] lmm_rng::Error),
+    /// A value that is not finite on some path.
+    #[error(
+        "trade `{id}`: its value overflows on some paths; try the spot measure, more steps or less volatility"
+    )]
+    #[non_exhaustive]
+    Overflow {
+        /// The trade's id.
+        id: String,
+    },
+    /// The caller's progress function asked to stop.
+    #[error("the simulation was cancelled")]
+    Cancelled,
+}
+
+impl Error {
+    pub(crate) fn setting(name: &'static str, reason: impl Into<String>) -> Self {
+        Self::Setting { name, reason: reason.into() }
+    }
+
+    pub(crate) fn in_trade(
+        trade: &lmm_products::Trade,
+    ) -> impl FnOnce(lmm_products::Error) -> Self {
+        |cause| Self::Trade { id: trade.id().to_owned(), cause }
+    }
+
+    pub(crate) fn overflow(trade: &lmm_products::Trade) -> Self {
+        Self::Overflow { id: trade.id().to_owned() }
+    }
+}

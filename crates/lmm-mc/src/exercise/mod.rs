@@ -1,0 +1,10 @@
+//! Exercise rules by the regression of Longstaff and Schwartz.
+
+mod basis;
+mod regression;
+mod rule;
+mod samples;
+mod training;
+
+pub(crate) use rule::{ExerciseRule, Scratch};
+pub(crate) use training::Training;

@@ -1,0 +1,196 @@
+//! Fits one trade's decisions, from its last exercise date back to its first.
+
+use lmm_math::linalg::{Eigen, NoConvergence};
+use lmm_math::{LANES, Lanes};
+use lmm_products::Schedule;
+use ndarray::{Array1, Array2, s};
+use rayon::prelude::*;
+
+use super::basis::{Basis, MAX_TERMS, Spread};
+use super::rule::{Decision, ExerciseRule, Scratch};
+use super::samples::{Samples, widen};
+
+/// With fewer paths than this for each term, a fit follows the noise.
+const PATHS_PER_TERM: usize = 8;
+/// Combinations of unit-length terms whose squared length is under this share of the largest are
+/// left out. With one factor the variables are functions of each other, and most combinations are.
+const COLLINEAR: f64 = 1e-12;
+/// A variable whose spread is under this share of its mean varies by rounding alone.
+const CONSTANT: f64 = 1e-6;
+
+/// One block's samples, and what each path is worth from the date in hand on.
+struct Paths {
+    samples: Samples,
+    values: Vec<Lanes>,
+    /// The paths that have a choice at that date, packed: each one's variables, then its gain from
+    /// waiting.
+    choices: Vec<Vec<f64>>,
+}
+
+/// The rule, and the dates at which the paths were too few or too alike for the full basis.
+pub(super) fn fit(
+    schedule: &Schedule,
+    blocks: Vec<Samples>,
+) -> Result<(ExerciseRule, Vec<usize>), NoConvergence> {
+    let choices = vec![Vec::new(); schedule.regressors() + 2];
+    let mut blocks: Vec<Paths> = blocks
+        .into_iter()
+        .map(|samples| Paths {
+            values: vec![Lanes::ZERO; samples.batches],
+            samples,
+            choices: choices.clone(),
+        })
+        .collect();
+    let in_the_money_only = schedule.paying_periods().is_empty();
+    let (mut decisions, mut thin_dates) = (Vec::new(), Vec::new());
+    for (date, &period) in schedule.exercises().iter().enumerate().rev() {
+        let moments: Vec<Array2<f64>> =
+            blocks.par_iter_mut().map(|paths| paths.step_back(date, in_the_money_only)).collect();
+        let decision = if decisions.is_empty() && schedule.paying_periods().end <= period {
+            Decision::TakeIfPositive
+        } else {
+            let (count, spreads) = spreads(&total(moments));
+            let full = Basis::new(spreads.clone(), MAX_TERMS).len();
+            let basis = Basis::new(spreads, count / PATHS_PER_TERM);
+            if basis.len() < full.max(2) {
+                thin_dates.push(date);
+            }
+            if count == 0 { Decision::Hold } else { regress(basis, &blocks)? }
+        };
+        blocks.par_iter_mut().for_each_init(Scratch::new, |scratch, paths| {
+            paths.decide(date, &decision, in_the_money_only, scratch)
+        });
+        decisions.push(decision);
+    }
+    decisions.reverse();
+    Ok((ExerciseRule { decisions, in_the_money_only }, thin_dates))
+}
+
+/// Adds up the blocks in order, so that threads do not change the rounding.
+fn total(parts: Vec<Array2<f64>>) -> Array2<f64> {
+    parts.into_iter().reduce(|sum, part| sum + part).unwrap_or_default()
+}
+
+/// The number of paths with a choice, and the spread of each variable that has one.
+fn spreads(moments: &Array2<f64>) -> (usize, Vec<Spread>) {
+    let spreads = moments.rows().into_iter().enumerate().filter_map(|(variable, sums)| {
+        let mean = sums[1] / sums[0];
+        let deviation = (sums[2] / sums[0] - mean * mean).sqrt();
+        (deviation > CONSTANT * mean.abs()).then_some(Spread { variable, mean, deviation })
+    });
+    (moments[[0, 0]] as usize, spreads.collect())
+}
+
+fn regress(basis: Basis, blocks: &[Paths]) -> Result<Decision, NoConvergence> {
+    let products = total(
+        blocks
+            .par_iter()
+            .map_init(Scratch::new, |scratch, paths| paths.cross_products(&basis, scratch))
+            .collect(),
+    );
+    let terms = basis.len();
+    let coefficients = least_squares(
+        &products.slice(s![..terms, ..terms]).to_owned(),
+        products.slice(s![terms, ..terms]).to_owned(),
+    )?;
+    Ok(Decision::Fitted { basis, coefficients: coefficients.to_vec() })
+}
+
+/// Solves the normal equations with every term scaled to unit length, through a truncated spectrum.
+fn least_squares(gram: &Array2<f64>, right: Array1<f64>) -> Result<Array1<f64>, NoConvergence> {
+    let scales = gram.diag().mapv(|square| if square > 0.0 { square.sqrt().recip() } else { 0.0 });
+    let scaled = Array2::from_shape_fn(gram.dim(), |(i, j)| gram[[i, j]] * scales[i] * scales[j]);
+    let solution =
+        Eigen::new(scaled.view())?.pseudo_inverse(COLLINEAR).dot(&(right * &scales)) * scales;
+    if solution.iter().all(|coefficient| coefficient.is_finite()) {
+        Ok(solution)
+    } else {
+        Err(NoConvergence)
+    }
+}
+
+impl Paths {
+    /// Takes the values back to holding at this date, and packs the paths that have a choice.
+    /// Returns the sums of 1, x and x² over those, for each variable x.
+    fn step_back(&mut self, date: usize, in_the_money_only: bool) -> Array2<f64> {
+        let mut count = 0;
+        self.choices.iter_mut().for_each(|column| column.resize(self.samples.batches * LANES, 0.0));
+        for (batch, value) in self.values.iter_mut().enumerate() {
+            *value = self.samples.held(date, batch, *value);
+            let variables = self.samples.variables(date, batch);
+            // Writing every path and moving on only for the chosen ones needs no branch.
+            let mut places = [0; LANES];
+            for (place, &exercise_value) in places.iter_mut().zip(&variables[0]) {
+                *place = count;
+                count += usize::from(exercise_value > 0.0 || !in_the_money_only);
+            }
+            let rows = variables.iter().map(widen).chain([*value - widen(&variables[0])]);
+            for (column, row) in self.choices.iter_mut().zip(rows) {
+                places.iter().zip(*row).for_each(|(&place, entry)| column[place] = entry);
+            }
+        }
+        self.choices.iter_mut().for_each(|column| column.truncate(count));
+        Array2::from_shape_fn((self.choices.len() - 1, 3), |(variable, power)| {
+            let column = ndarray::aview1(&self.choices[variable]);
+            match power {
+                0 => count as f64,
+                1 => column.sum(),
+                _ => column.dot(&column),
+            }
+        })
+    }
+
+    /// The sums of products of the basis terms and, as the last row and column, the gain from waiting.
+    fn cross_products(&self, basis: &Basis, scratch: &mut Scratch) -> Array2<f64> {
+        let Some((gains, variables)) = self.choices.split_last() else {
+            return Array2::default((0, 0));
+        };
+        let mut design = Array2::zeros((basis.len() + 1, gains.len()));
+        design.row_mut(basis.len()).assign(&ndarray::aview1(gains));
+        scratch.variables.resize(variables.len(), Lanes::ZERO);
+        for first in (0..gains.len()).step_by(LANES) {
+            let width = LANES.min(gains.len() - first);
+            for (lanes, column) in scratch.variables.iter_mut().zip(variables) {
+                lanes[..width].copy_from_slice(&column[first..][..width]);
+            }
+            basis.write(&scratch.variables, &mut scratch.terms);
+            let rows = design.as_slice_mut().unwrap_or_default().chunks_exact_mut(gains.len());
+            for (row, term) in rows.zip(&scratch.terms[..basis.len()]) {
+                row[first..][..width].copy_from_slice(&term[..width]);
+            }
+        }
+        design.dot(&design.t())
+    }
+
+    fn decide(
+        &mut self,
+        date: usize,
+        decision: &Decision,
+        in_the_money_only: bool,
+        scratch: &mut Scratch,
+    ) {
+        for (batch, value) in self.values.iter_mut().enumerate() {
+            scratch.variables.clear();
+            scratch.variables.extend(self.samples.variables(date, batch).iter().map(widen));
+            *value +=
+                decision.exercises(in_the_money_only, scratch) * (scratch.variables[0] - *value);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn repeated_and_badly_scaled_terms_still_give_the_exact_fit() {
+        let design = Array2::from_shape_fn((200, 6), |(row, term)| {
+            let x = row as f64 / 50.0 - 2.0;
+            [1.0, x, 1e9 * x, 1e-9 * x * x, 0.0, 1.0 - x][term]
+        });
+        let target = design.column(1).mapv(|x| 2.0 - x + 3.0 * x * x);
+        let fitted =
+            design.dot(&least_squares(&design.t().dot(&design), design.t().dot(&target)).unwrap());
+        assert!((fitted - target).iter().all(|gap| gap.abs() < 1e-11));
+    }
+}

@@ -1,0 +1,208 @@
+//! Simulates the training paths of a book's callable trades.
+//!
+//! A rule is a function of the curve alone, and serves any measure. So it is always trained in the
+//! spot measure with the predictor-corrector, where discounted cash has the lightest tails.
+
+use lmm_core::Model;
+use lmm_drift::Evolution;
+use lmm_math::Lanes;
+use lmm_products::Trade;
+
+use super::regression;
+use super::rule::{ExerciseRule, Scratch};
+use super::samples::Samples;
+use crate::blocks::{Blocks, Task};
+use crate::book::Agenda;
+use crate::progress::Meter;
+use crate::route::{Route, Walker};
+use crate::sampler::{Draws, Sampler};
+use crate::timeline::Timeline;
+use crate::{Error, Measure, Scheme, Settings, Warning};
+
+/// Trades are trained in groups that fit in this many bytes, each on the same paths.
+const GROUP_BYTES: u64 = 512 << 20;
+/// No one trade may take more than this.
+const MAX_BYTES: u64 = 4 << 30;
+
+pub(crate) struct Training<'a> {
+    model: &'a Model,
+    trades: &'a [Trade],
+    /// The callable trades' places in the book.
+    groups: Vec<Vec<usize>>,
+    blocks: Blocks,
+    route: Route<'a>,
+    sampler: Sampler,
+}
+
+impl<'a> Training<'a> {
+    /// `None` for a book without choices.
+    pub fn new(
+        model: &'a Model,
+        trades: &'a [Trade],
+        settings: &Settings,
+    ) -> Result<Option<Self>, Error> {
+        let blocks = Blocks::training(settings.seed, settings.training_paths());
+        let groups = groups(trades, blocks.paths())?;
+        if groups.is_empty() {
+            return Ok(None);
+        }
+        let timeline = Timeline::new(groups.iter().flatten().map(|&trade| &trades[trade]), 0);
+        let times = timeline.times(model, settings)?;
+        let settings = settings.clone().with_scheme(Scheme::Pc).with_measure(Measure::Spot);
+        let route = Route::new(model, &timeline, &times, &settings)?;
+        let sampler = Sampler::new(&route.evolution, &settings)?;
+        Ok(Some(Self { model, trades, groups, blocks, route, sampler }))
+    }
+
+    pub fn paths(&self) -> u64 {
+        self.blocks.paths()
+    }
+
+    pub fn paths_simulated(&self) -> u64 {
+        self.paths() * self.groups.len() as u64
+    }
+
+    /// Puts each callable trade's rule at its place in `rules`.
+    pub fn run(
+        &self,
+        meter: &Meter,
+        rules: &mut [ExerciseRule],
+        warnings: &mut Vec<Warning>,
+    ) -> Result<(), Error> {
+        for group in &self.groups {
+            let trades: Vec<&Trade> = group.iter().map(|&trade| &self.trades[trade]).collect();
+            let mut samples: Vec<Vec<Samples>> = group.iter().map(|_| Vec::new()).collect();
+            let recording =
+                Recording { training: self, agenda: Agenda::new(trades.iter().copied()), trades };
+            self.blocks.run(&recording, meter, |_, block| {
+                samples.iter_mut().zip(block).for_each(|(all, one)| all.push(one))
+            })?;
+            for ((&place, trade), samples) in group.iter().zip(recording.trades).zip(samples) {
+                let (rule, thin_dates) = regression::fit(trade.schedule(), samples)
+                    .map_err(|_| Error::overflow(trade))?;
+                // Today all paths are alike, and rightly so.
+                let fixing = |date: &usize| {
+                    self.model.tenor().periods()[trade.schedule().exercises()[*date]].fixing()
+                };
+                let dates = thin_dates.iter().filter(|date| fixing(date) > 0.0).count();
+                warnings.extend(
+                    (dates > 0).then(|| Warning::ThinTraining { id: trade.id().to_owned(), dates }),
+                );
+                rules[place] = rule;
+            }
+        }
+        Ok(())
+    }
+}
+
+fn groups(trades: &[Trade], paths: u64) -> Result<Vec<Vec<usize>>, Error> {
+    let (mut groups, mut held): (Vec<Vec<usize>>, u64) = (Vec::new(), 0);
+    for (place, trade) in
+        trades.iter().enumerate().filter(|(_, trade)| !trade.schedule().exercises().is_empty())
+    {
+        let bytes = Samples::bytes_per_path(trade.schedule()) * paths;
+        if bytes > MAX_BYTES {
+            let reason = format!(
+                "would take {} MB for trade `{}`, and the limit is {}",
+                bytes >> 20,
+                trade.id(),
+                MAX_BYTES >> 20
+            );
+            return Err(Error::setting("training_paths", reason));
+        }
+        held += bytes;
+        match groups.last_mut() {
+            Some(group) if held <= GROUP_BYTES => group.push(place),
+            _ => {
+                groups.push(vec![place]);
+                held = bytes;
+            }
+        }
+    }
+    Ok(groups)
+}
+
+struct Recording<'a> {
+    training: &'a Training<'a>,
+    trades: Vec<&'a Trade>,
+    agenda: Agenda,
+}
+
+/// A trade on its way from one exercise date to the next.
+struct Holding {
+    date: Option<usize>,
+    /// The discount to today from that date.
+    discount: Lanes,
+    cash: Lanes,
+    memory: Vec<Lanes>,
+}
+
+impl Holding {
+    fn close(&mut self, samples: &mut Samples, batch: usize, discount: Lanes) {
+        if let Some(date) = self.date.take() {
+            // Exploding rates can discount a path to exactly nothing.
+            let undiscount = Lanes::ONE / self.discount.max(f64::MIN_POSITIVE);
+            samples.write_holding(date, batch, discount * undiscount, self.cash * undiscount);
+        }
+        (self.discount, self.cash) = (discount, Lanes::ZERO);
+    }
+}
+
+impl Task for Recording<'_> {
+    type Workspace = (Walker, Scratch, Vec<Holding>);
+    type Output = Vec<Samples>;
+
+    fn paths(&self) -> (&Sampler, &Evolution) {
+        (&self.training.sampler, &self.training.route.evolution)
+    }
+
+    fn workspace(&self) -> Self::Workspace {
+        let holding = |trade: &&Trade| Holding {
+            date: None,
+            discount: Lanes::ONE,
+            cash: Lanes::ZERO,
+            memory: vec![Lanes::ZERO; trade.schedule().memory()],
+        };
+        (self.training.route.walker(), Scratch::new(), self.trades.iter().map(holding).collect())
+    }
+
+    fn output(&self, batches: usize) -> Self::Output {
+        self.trades.iter().map(|trade| Samples::new(trade.schedule(), batches)).collect()
+    }
+
+    fn batch(
+        &self,
+        batch: usize,
+        draws: &Draws,
+        (walker, scratch, holdings): &mut Self::Workspace,
+        output: &mut Self::Output,
+    ) -> Result<(), Error> {
+        self.training.route.walk(walker, &draws.increments, |fixing| {
+            for entry in self.agenda.at(fixing.period) {
+                let (trade, holding, samples) = (
+                    self.trades[entry.trade],
+                    &mut holdings[entry.trade],
+                    &mut output[entry.trade],
+                );
+                if let Some(date) = entry.exercise {
+                    holding.close(samples, batch, *fixing.discount);
+                    holding.date = Some(date);
+                    scratch.observe(trade, fixing.curves, &holding.memory)?;
+                    samples.write_variables(date, batch, &scratch.variables);
+                }
+                if entry.pays {
+                    holding.cash += trade
+                        .cash(fixing.curves, &mut holding.memory)
+                        .map_err(Error::in_trade(trade))?
+                        * *fixing.discount;
+                }
+            }
+            Ok(())
+        })?;
+        for (holding, samples) in holdings.iter_mut().zip(output) {
+            holding.close(samples, batch, Lanes::ZERO);
+            holding.memory.fill(Lanes::ZERO);
+        }
+        Ok(())
+    }
+}

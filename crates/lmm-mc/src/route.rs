@@ -1,0 +1,95 @@
+//! Takes a batch of paths through its steps and fixings. Only this module deals in numeraires.
+//!
+//! All cash is first discounted along the path at the fixings, as in the spot measure. Rolling cash
+//! up to a numeraire bond instead multiplies every payment of a path by one and the same weight.
+
+use lmm_core::Model;
+use lmm_drift::{Evolution, Lanes, State};
+use lmm_products::Curves;
+
+use crate::sampler::Increments;
+use crate::timeline::Timeline;
+use crate::{Error, Settings};
+
+pub(crate) struct Route<'a> {
+    model: &'a Model,
+    pub evolution: Evolution,
+    stops: Vec<Stop>,
+}
+
+/// The fixing of one period.
+struct Stop {
+    steps_before: usize,
+    reach: usize,
+}
+
+/// One thread's working space for a [`Route`].
+pub(crate) struct Walker {
+    state: State,
+    curves: Curves<Lanes>,
+}
+
+/// A batch at the fixing of one period.
+pub(crate) struct Fixing<'a> {
+    pub period: usize,
+    pub curves: &'a Curves<Lanes>,
+    /// Takes cash at the period's start back to today, along each path.
+    pub discount: &'a Lanes,
+}
+
+impl<'a> Route<'a> {
+    pub fn new(
+        model: &'a Model,
+        timeline: &Timeline,
+        times: &[f64],
+        settings: &Settings,
+    ) -> Result<Self, Error> {
+        let evolution = Evolution::builder(model, times)
+            .scheme(settings.scheme_or_default())
+            .measure(settings.measure_or_default())
+            .first_forwards(timeline.forwards())
+            .factorisation(settings.factorisation)
+            .build()?;
+        let steps_before = |fixing: f64| {
+            if fixing > 0.0 { times.partition_point(|&time| time < fixing) + 1 } else { 0 }
+        };
+        let periods = model.tenor().periods().iter();
+        let stops = periods
+            .zip(&timeline.reach)
+            .map(|(period, &reach)| Stop { steps_before: steps_before(period.fixing()), reach })
+            .collect();
+        Ok(Self { model, evolution, stops })
+    }
+
+    pub fn walker(&self) -> Walker {
+        Walker { state: self.evolution.start(), curves: Curves::new(self.model) }
+    }
+
+    /// Visits each fixing in turn, and returns the weight that turns the paths' discounted cash into
+    /// prices under the route's measure. Its true mean is one.
+    pub fn walk(
+        &self,
+        walker: &mut Walker,
+        increments: &Increments,
+        mut visit: impl FnMut(Fixing) -> Result<(), Error>,
+    ) -> Result<Lanes, Error> {
+        let Walker { state, curves } = walker;
+        self.evolution.restart(state);
+        let mut discount =
+            Lanes::splat(self.model.discount(self.model.tenor().periods()[0].start()));
+        let (mut steps_taken, mut weight) = (0, Lanes::ONE);
+        for (period, stop) in self.stops.iter().enumerate() {
+            for step in steps_taken..stop.steps_before {
+                self.evolution.advance(state, increments.step(step))?;
+            }
+            steps_taken = stop.steps_before;
+            curves.observe(period, &state.shifted_rates()[..stop.reach]);
+            visit(Fixing { period, curves, discount: &discount })?;
+            discount *= curves.period_discount();
+            if period + 1 == self.evolution.numeraire() {
+                weight = Lanes::splat(self.model.forwards()[period].discount()) / discount;
+            }
+        }
+        Ok(weight)
+    }
+}

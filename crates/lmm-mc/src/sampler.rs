@@ -1,0 +1,126 @@
+//! From a seed and a block's number to the normals of every step.
+
+use lmm_drift::Evolution;
+use lmm_rng::{
+    Brownian, Construction, Factor, InverseNormal, Lanes, Normals, PseudoRandom, Scramble, Sobol,
+    Source,
+};
+
+use crate::blocks::{BLOCK_PATHS, Block};
+use crate::{Error, Generator, Settings};
+
+/// Independent standard normals for each step of a batch, as `[step][factor]`.
+pub(crate) struct Increments {
+    rows: Vec<Lanes>,
+    factors: usize,
+}
+
+impl Increments {
+    pub fn new(evolution: &Evolution) -> Self {
+        let factors = evolution.roots().map(|root| root.ncols()).max().unwrap_or(0);
+        Self { rows: vec![Lanes::ZERO; evolution.times().len() * factors], factors }
+    }
+
+    pub fn step(&self, step: usize) -> &[Lanes] {
+        &self.rows[step * self.factors..][..self.factors]
+    }
+}
+
+/// One thread's working space for a [`Sampler`].
+pub(crate) struct Draws {
+    normals: Vec<Lanes>,
+    pub increments: Increments,
+}
+
+pub(crate) struct Sampler {
+    motion: Brownian,
+    sobol: Sobol,
+    generator: Generator,
+    antithetic: bool,
+    inverse_normal: InverseNormal,
+}
+
+impl Sampler {
+    pub fn new(evolution: &Evolution, settings: &Settings) -> Result<Self, Error> {
+        let mut times: Vec<f64> = evolution.times().collect();
+        if times.is_empty() {
+            // A book that is known today has no factors, so any grid will do.
+            times.push(1.0);
+        }
+        let construction = settings.construction.unwrap_or(Construction::Bridge);
+        let motion = Brownian::builder(&times)
+            .construction(construction)
+            .independent(factors(evolution, &times))
+            .build()?;
+        let sobol = Sobol::new(motion.dimensions().min(Sobol::MAX_DIMENSIONS), Scramble::None)?;
+        Ok(Self {
+            motion,
+            sobol,
+            generator: settings.generator,
+            antithetic: settings.antithetic,
+            inverse_normal: settings.inverse_normal,
+        })
+    }
+
+    pub fn variance_kept(&self) -> f64 {
+        self.motion.variance_kept()
+    }
+
+    pub fn draws(&self, evolution: &Evolution) -> Draws {
+        Draws {
+            normals: vec![Lanes::ZERO; self.motion.dimensions()],
+            increments: Increments::new(evolution),
+        }
+    }
+
+    /// The normals of a block's paths.
+    pub fn source(&self, block: Block) -> impl Source + use<> {
+        let (dimensions, seed) = (self.motion.dimensions(), block.seed);
+        let sobol = |scramble| {
+            let mut sobol = self.sobol.scrambled(scramble);
+            sobol.seek((block.number * BLOCK_PATHS) as u32);
+            Box::new(sobol.padded(PseudoRandom::new(
+                dimensions - self.sobol.dimensions(),
+                seed,
+                block.number + 1,
+            )))
+        };
+        let uniforms: Box<dyn Source> = match self.generator {
+            Generator::Sobol => sobol(Scramble::Owen { seed }),
+            Generator::ShiftedSobol => sobol(Scramble::Shift { seed }),
+            Generator::Xoshiro => self.paired(PseudoRandom::new(dimensions, seed, block.number)),
+            Generator::MersenneTwister => {
+                self.paired(PseudoRandom::<rand_mt::Mt64>::seeded(dimensions, seed, block.number))
+            }
+        };
+        Normals::new(uniforms, self.inverse_normal)
+    }
+
+    fn paired<R: lmm_rng::rand_core::Rng + 'static>(
+        &self,
+        stream: PseudoRandom<R>,
+    ) -> Box<dyn Source> {
+        Box::new(if self.antithetic { stream.antithetic() } else { stream })
+    }
+
+    /// Draws the next batch.
+    pub fn draw(&self, source: &mut impl Source, draws: &mut Draws) -> Result<(), Error> {
+        source.fill_batch(&mut draws.normals)?;
+        Ok(self.motion.standard_increments(&draws.normals, &mut draws.increments.rows)?)
+    }
+}
+
+/// Each factor matters by the variance that it brings, and lasts while some step still uses it.
+fn factors(evolution: &Evolution, times: &[f64]) -> Vec<Factor> {
+    let mut totals: Vec<(f64, usize)> = Vec::new();
+    for (step, root) in evolution.roots().enumerate() {
+        totals.resize(totals.len().max(root.ncols()), (0.0, 0));
+        for (total, column) in totals.iter_mut().zip(root.columns()) {
+            *total = (total.0 + column.dot(&column), step + 1);
+        }
+    }
+    totals
+        .into_iter()
+        .map(|(variance, steps)| Factor::new(variance / times[steps - 1]).for_steps(steps))
+        .collect()
+}

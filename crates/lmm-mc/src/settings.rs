@@ -1,0 +1,166 @@
+//! How to simulate.
+
+use crate::{Construction, Error, Factorisation, InverseNormal, Measure, Scheme};
+
+/// Each replicate must stay within one Sobol sequence.
+const MAX_PATHS: u64 = 1 << 36;
+pub(crate) const MAX_STEPS: usize = 10_000;
+
+/// Where the steps end. The fixings at which a trade looks at the unfixed curve are always added.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Steps {
+    /// At each fixing.
+    Fixings,
+    /// After so many equal steps, up to the last fixing that the book or the numeraire needs.
+    Equal(usize),
+}
+
+/// The source of uniform numbers.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Generator {
+    /// Owen-scrambled Sobol points, padded with xoshiro256++ past their last dimension.
+    #[default]
+    Sobol,
+    /// The same with a digital shift in place of the scramble.
+    ShiftedSobol,
+    /// The pseudo-random generator xoshiro256++.
+    Xoshiro,
+    /// The 64-bit Mersenne Twister.
+    MersenneTwister,
+}
+
+/// How to simulate. The defaults give the model's true price, to within the error shown.
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct Settings {
+    pub(crate) scheme: Option<Scheme>,
+    pub(crate) measure: Option<Measure>,
+    pub(crate) steps: Option<Steps>,
+    pub(crate) paths: u64,
+    training_paths: Option<u64>,
+    pub(crate) seed: u64,
+    pub(crate) generator: Generator,
+    pub(crate) antithetic: bool,
+    pub(crate) inverse_normal: InverseNormal,
+    pub(crate) construction: Option<Construction>,
+    pub(crate) factorisation: Factorisation,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self {
+            scheme: None,
+            measure: None,
+            steps: None,
+            paths: 1 << 17,
+            training_paths: None,
+            seed: 0,
+            generator: Generator::default(),
+            antithetic: false,
+            inverse_normal: InverseNormal::default(),
+            construction: None,
+            factorisation: Factorisation::default(),
+        }
+    }
+}
+
+impl Settings {
+    /// Names the scheme. Its steps then default to the fixings, so that its bias shows.
+    pub fn with_scheme(self, scheme: Scheme) -> Self {
+        Self { scheme: Some(scheme), ..self }
+    }
+
+    /// Chooses a measure other than the scheme's default.
+    pub fn with_measure(self, measure: Measure) -> Self {
+        Self { measure: Some(measure), ..self }
+    }
+
+    /// Sets the steps. The default is the fixings, with long or volatile periods cut further.
+    pub fn with_steps(self, steps: Steps) -> Self {
+        Self { steps: Some(steps), ..self }
+    }
+
+    /// Sets the paths, over all replicates; 131,072 by default. The number is rounded up to whole
+    /// batches, and a power of two gives Sobol points their best.
+    pub fn with_paths(self, paths: u64) -> Self {
+        Self { paths, ..self }
+    }
+
+    /// Sets the separate paths on which exercise rules are trained. The default is the number of
+    /// pricing paths, but from 4,096 to 131,072.
+    pub fn with_training_paths(self, paths: u64) -> Self {
+        Self { training_paths: Some(paths), ..self }
+    }
+
+    /// Sets the seed; zero by default.
+    pub fn with_seed(self, seed: u64) -> Self {
+        Self { seed, ..self }
+    }
+
+    /// Chooses the source of uniform numbers.
+    pub fn with_generator(self, generator: Generator) -> Self {
+        Self { generator, ..self }
+    }
+
+    /// Follows each pseudo-random path by its mirror image.
+    pub fn with_antithetics(self) -> Self {
+        Self { antithetic: true, ..self }
+    }
+
+    /// Chooses how uniform numbers become normal ones.
+    pub fn with_inverse_normal(self, inverse_normal: InverseNormal) -> Self {
+        Self { inverse_normal, ..self }
+    }
+
+    /// Chooses how normals become Brownian paths.
+    pub fn with_construction(self, construction: Construction) -> Self {
+        Self { construction: Some(construction), ..self }
+    }
+
+    /// Chooses how each step's covariance is split into factors.
+    pub fn with_factorisation(self, factorisation: Factorisation) -> Self {
+        Self { factorisation, ..self }
+    }
+
+    /// The scheme, if one was named.
+    pub fn scheme(&self) -> Option<&Scheme> {
+        self.scheme.as_ref()
+    }
+
+    /// Checks the settings that do not depend on a model.
+    pub fn check(&self) -> Result<(), Error> {
+        for (name, paths) in [("paths", self.paths), ("training_paths", self.training_paths())] {
+            if !(1..=MAX_PATHS).contains(&paths) {
+                return Err(Error::setting(name, format!("must be from 1 to 2^36, not {paths}")));
+            }
+        }
+        match self.steps {
+            Some(Steps::Equal(count)) if !(1..=MAX_STEPS).contains(&count) => {
+                Err(Error::setting("steps", format!("must be from 1 to {MAX_STEPS}, not {count}")))
+            }
+            _ if self.antithetic
+                && matches!(self.generator, Generator::Sobol | Generator::ShiftedSobol) =>
+            {
+                Err(Error::setting(
+                    "antithetic",
+                    "needs a pseudo-random `generator`; Sobol points are balanced already",
+                ))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    pub(crate) fn training_paths(&self) -> u64 {
+        self.training_paths.unwrap_or(self.paths.clamp(1 << 12, 1 << 17))
+    }
+
+    pub(crate) fn scheme_or_default(&self) -> Scheme {
+        self.scheme.clone().unwrap_or_default()
+    }
+
+    pub(crate) fn measure_or_default(&self) -> Measure {
+        self.measure.unwrap_or_else(|| self.scheme_or_default().default_measure())
+    }
+}

@@ -1,0 +1,91 @@
+//! What a simulation gives.
+
+use std::fmt;
+
+use crate::{Estimate, Measure};
+
+/// A book's prices.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Valuation {
+    /// Each trade's price on its notional, in the book's order. A callable trade's is a lower
+    /// bound, since its rule is trained on other paths.
+    pub prices: Vec<Estimate>,
+    /// The whole book. The trades share their paths, so its error is not the sum of theirs.
+    pub total: Estimate,
+    /// What the settings came to.
+    pub method: Method,
+    /// Reasons to doubt a price.
+    pub warnings: Vec<Warning>,
+}
+
+/// The choices that a simulation made.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Method {
+    /// The scheme's name.
+    pub scheme: String,
+    /// The measure.
+    pub measure: Measure,
+    /// The number of steps.
+    pub steps: usize,
+    /// The pricing paths, over all replicates.
+    pub paths: u64,
+    /// The independent replicates behind each standard error.
+    pub replicates: u64,
+    /// The paths that trained the exercise rules; zero without callable trades.
+    pub training_paths: u64,
+    /// The seed.
+    pub seed: u64,
+}
+
+/// A reason to doubt a price.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Warning {
+    /// An exercise rule had to be fitted with a smaller basis, or not at all.
+    #[non_exhaustive]
+    ThinTraining {
+        /// The trade's id.
+        id: String,
+        /// At how many of its exercise dates.
+        dates: usize,
+    },
+    /// Under a numeraire bond, cash held from today came out at the wrong value, by more than four
+    /// standard errors.
+    #[non_exhaustive]
+    CashMispriced {
+        /// The simulated value of 1.
+        value: f64,
+    },
+    /// A truncated path construction left variance out.
+    #[non_exhaustive]
+    Truncated {
+        /// The share of the paths' variance that is left.
+        variance_kept: f64,
+    },
+}
+
+impl fmt::Display for Warning {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::ThinTraining { id, dates } => write!(
+                f,
+                "trade `{id}`: at {dates} of its exercise dates, the training paths in the money were too few or too \
+                 alike for the full regression, so its price may be low"
+            ),
+            Self::CashMispriced { value } => write!(
+                f,
+                "this scheme and measure value 1 held today at {value:.5}, so their bias is larger than the errors \
+                 shown; take more steps, or the default method"
+            ),
+            Self::Truncated { variance_kept } => {
+                write!(
+                    f,
+                    "the truncated paths keep {:.3}% of their variance; the errors shown leave out that bias",
+                    100.0 * variance_kept
+                )
+            }
+        }
+    }
+}

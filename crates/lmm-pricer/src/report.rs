@@ -1,0 +1,84 @@
+//! A job's results, in the shape in which they are saved.
+
+use serde::{Deserialize, Serialize};
+
+pub(crate) const FORMAT: u32 = 1;
+
+/// The prices of a book. As JSON, this is what `lmm price --json` prints.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Report {
+    /// The version of this layout.
+    pub format: u32,
+    /// The trades, in the job's order.
+    pub trades: Vec<TradeReport>,
+    /// The whole book.
+    pub total: Total,
+    /// How the simulated trades were priced, if there are any.
+    pub simulation: Option<SimulationReport>,
+    /// What the reader should know before trusting the prices.
+    pub warnings: Vec<String>,
+}
+
+/// One trade's price.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct TradeReport {
+    /// The trade's id.
+    pub id: String,
+    /// Today's value to the holder, on the whole notional.
+    pub price: f64,
+    /// One standard error of the price; none for a deterministic engine.
+    pub std_error: Option<f64>,
+    /// The trade's notional.
+    pub notional: f64,
+    /// The name of the engine that priced it.
+    pub engine: String,
+}
+
+/// The sum of a book's prices.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Total {
+    /// The sum.
+    pub price: f64,
+    /// Its standard error, which allows for the trades' shared paths.
+    pub std_error: Option<f64>,
+}
+
+/// The choices that a simulation made.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct SimulationReport {
+    /// The scheme's name.
+    pub scheme: String,
+    /// The measure's name.
+    pub measure: String,
+    /// The number of steps.
+    pub steps: usize,
+    /// The pricing paths, over all replicates.
+    pub paths: u64,
+    /// The independent replicates behind each standard error.
+    pub replicates: u64,
+    /// The paths that trained the exercise rules; zero without callable trades.
+    pub training_paths: u64,
+    /// The seed.
+    pub seed: u64,
+}
+
+impl From<lmm_mc::Method> for SimulationReport {
+    fn from(method: lmm_mc::Method) -> Self {
+        let lmm_mc::Method {
+            scheme, measure, steps, paths, replicates, training_paths, seed, ..
+        } = method;
+        Self {
+            scheme,
+            measure: measure.to_string(),
+            steps,
+            paths,
+            replicates,
+            training_paths,
+            seed,
+        }
+    }
+}
