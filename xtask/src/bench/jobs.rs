@@ -1,0 +1,50 @@
+//! Whole jobs. Our times include set-up; the peer's do not.
+
+use std::time::Instant;
+
+use anyhow::{Context, Result, ensure};
+use lmm_pricer::{Job, price};
+
+use super::peer::Peer;
+use super::{ROUNDS, against};
+use crate::in_workspace;
+use crate::markdown::{self, row};
+
+/// Our job, the peer's workload and its paths, and the times that add up to one of its paths.
+const WORK: [(&str, &str, u64, &[&str]); 3] = [
+    ("cap40", "cap40+static", 1 << 16, &["cpu_us_per_path"]),
+    ("long79", "long79", 1 << 17, &["cpu_us_per_path"]),
+    ("berm40", "berm40+static", 1 << 15, &["training_cpu_us_per_path", "pricing_cpu_us_per_path"]),
+];
+
+pub fn table(peer: Option<&Peer>) -> Result<String> {
+    let mut rows =
+        vec![row(["Job", "lmm, µs a path", "QuantLib", "Ratio", "lmm, bp", "QuantLib, bp"])];
+    let in_bp = |(price, error): (f64, f64)| format!("{:.2} ± {:.2}", 1e4 * price, 1e4 * error);
+    for (name, workload, peer_paths, time_keys) in WORK {
+        let job = Job::from_path(in_workspace(&format!("benches/peers/jobs/{name}.toml")))?;
+        let (mut ours, mut theirs, mut prices) =
+            (f64::INFINITY, f64::INFINITY, [String::new(), String::new()]);
+        for _ in 0..ROUNDS {
+            let start = Instant::now();
+            let report = price(&job)?;
+            ours = ours.min(
+                1e6 * start.elapsed().as_secs_f64()
+                    / report.simulation.context("not simulated")?.paths as f64,
+            );
+            let our_price = (report.total.price, report.total.std_error.unwrap_or_default());
+            prices[0] = in_bp(our_price);
+            let Some(peer) = peer else { continue };
+            let figures = peer.run(workload, peer_paths)?;
+            theirs = theirs.min(time_keys.iter().map(|key| figures.get(key)).sum::<Result<f64>>()?);
+            let their_price = (figures.get("price")?, figures.get("error")?);
+            prices[1] = in_bp(their_price);
+            ensure!(
+                (our_price.0 - their_price.0).abs() < 4.0 * our_price.1.hypot(their_price.1),
+                "{name}: the prices differ: {prices:?}"
+            );
+        }
+        rows.push(row([name.to_owned()].into_iter().chain(against(ours, theirs)).chain(prices)));
+    }
+    Ok(markdown::table(&rows))
+}

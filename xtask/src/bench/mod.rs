@@ -1,0 +1,27 @@
+//! `cargo xtask bench`: lmm and QuantLib on the same work.
+//!
+//! The two take turns, and each keeps its best round, since the load of a shared machine moves both.
+
+mod jobs;
+mod peer;
+
+use anyhow::Result;
+
+use self::peer::Peer;
+
+const ROUNDS: usize = 3;
+
+pub fn run() -> Result<()> {
+    rayon::ThreadPoolBuilder::new().num_threads(1).build_global()?;
+    let hint = "Install a C++ compiler and QuantLib (on Debian: apt-get install g++ libquantlib0-dev) to compare.";
+    let peer =
+        Peer::build().inspect_err(|cause| eprintln!("Timing lmm alone: {cause}\n{hint}")).ok();
+    println!("{}", jobs::table(peer.as_ref())?);
+    Ok(())
+}
+
+/// The cells for our time, the peer's, and their ratio. The peer's is infinite if it did not run.
+fn against(ours: f64, theirs: f64) -> [String; 3] {
+    let if_run = |text| if theirs.is_finite() { text } else { String::new() };
+    [format!("{ours:.2}"), if_run(format!("{theirs:.1}")), if_run(format!("{:.1}", theirs / ours))]
+}

@@ -1,0 +1,27 @@
+//! `cargo xtask`: the project's own measurements.
+
+mod bench;
+mod markdown;
+
+use std::path::{Path, PathBuf};
+
+use clap::Parser;
+
+/// The project's own measurements.
+#[derive(Debug, Parser)]
+#[command(bin_name = "cargo xtask")]
+enum Task {
+    /// Time lmm and QuantLib on the same work, in turns, on one thread
+    Bench,
+}
+
+fn main() -> anyhow::Result<()> {
+    match Task::parse() {
+        Task::Bench => bench::run(),
+    }
+}
+
+/// A path from the root of the workspace.
+fn in_workspace(path: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).with_file_name(path)
+}
