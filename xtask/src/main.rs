@@ -1,6 +1,7 @@
 //! `cargo xtask`: the project's own measurements.
 
 mod bench;
+mod convergence;
 mod markdown;
 
 use std::path::{Path, PathBuf};
@@ -13,11 +14,14 @@ use clap::Parser;
 enum Task {
     /// Time lmm and QuantLib on the same work, in turns, on one thread
     Bench,
+    /// Measure error against paths for each way of drawing them, and redraw the manual's plot
+    Convergence,
 }
 
 fn main() -> anyhow::Result<()> {
     match Task::parse() {
         Task::Bench => bench::run(),
+        Task::Convergence => convergence::run(),
     }
 }
 

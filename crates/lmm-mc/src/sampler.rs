@@ -7,7 +7,13 @@ use lmm_rng::{
 };
 
 use crate::blocks::{BLOCK_PATHS, Block};
+use crate::timeline::Timeline;
 use crate::{Error, Generator, Settings};
+
+/// Spectral paths cost steps² to draw and steps³ to set up. Past the first figure they are not the
+/// default, and past the second they are refused.
+const SPECTRAL_STEPS: usize = 200;
+const MAX_SPECTRAL_STEPS: usize = 2_000;
 
 /// Independent standard normals for each step of a batch, as `[step][factor]`.
 pub(crate) struct Increments {
@@ -41,13 +47,33 @@ pub(crate) struct Sampler {
 }
 
 impl Sampler {
-    pub fn new(evolution: &Evolution, settings: &Settings) -> Result<Self, Error> {
+    pub fn new(
+        evolution: &Evolution,
+        timeline: &Timeline,
+        settings: &Settings,
+    ) -> Result<Self, Error> {
         let mut times: Vec<f64> = evolution.times().collect();
         if times.is_empty() {
             // A book that is known today has no factors, so any grid will do.
             times.push(1.0);
         }
-        let construction = settings.construction.unwrap_or(Construction::Bridge);
+        let bridged = timeline.is_european() || times.len() > SPECTRAL_STEPS;
+        let construction = settings.construction.unwrap_or(if bridged {
+            Construction::Bridge
+        } else {
+            Construction::Spectral
+        });
+        if matches!(construction, Construction::Spectral | Construction::TruncatedSpectral { .. })
+            && times.len() > MAX_SPECTRAL_STEPS
+        {
+            return Err(Error::setting(
+                "construction",
+                format!(
+                    "can be spectral for {MAX_SPECTRAL_STEPS} steps at most, not {}",
+                    times.len()
+                ),
+            ));
+        }
         let motion = Brownian::builder(&times)
             .construction(construction)
             .independent(factors(evolution, &times))

@@ -114,7 +114,8 @@ impl Settings {
         Self { inverse_normal, ..self }
     }
 
-    /// Chooses how normals become Brownian paths.
+    /// Chooses how normals become Brownian paths. The default is spectral, but a bridge for a book
+    /// that is decided on one date, or for more than 200 steps.
     pub fn with_construction(self, construction: Construction) -> Self {
         Self { construction: Some(construction), ..self }
     }

@@ -36,7 +36,7 @@ impl<'a> Simulation<'a> {
         let timeline = Timeline::new(trades, measure.numeraire(model.tenor())?);
         let times = timeline.times(model, &settings)?;
         let route = Route::new(model, &timeline, &times, &settings)?;
-        let sampler = Sampler::new(&route.evolution, &settings)?;
+        let sampler = Sampler::new(&route.evolution, &timeline, &settings)?;
         let blocks = Blocks::pricing(settings.seed, settings.paths);
         let training = Training::new(model, trades, &settings)?;
         let method = Method {

@@ -15,19 +15,28 @@ const MAX_CUTS: f64 = 32.0;
 #[derive(Clone, Debug)]
 pub(crate) struct Timeline {
     pub reach: Vec<usize>,
+    /// The first period at whose fixing a trade does anything.
+    first_event: usize,
 }
 
 impl Timeline {
     pub fn new<'a>(trades: impl IntoIterator<Item = &'a Trade>, numeraire: usize) -> Self {
         // Cash is rolled up to the numeraire's maturity, which takes every fixing before it.
         let mut reach: Vec<usize> = (1..=numeraire).collect();
+        let mut first_event = usize::MAX;
         for schedule in trades.into_iter().map(Trade::schedule) {
             for period in schedule.events() {
+                first_event = first_event.min(period);
                 reach.extend(reach.len() + 1..=period + 1);
                 reach[period] = reach[period].max(schedule.curve_end().unwrap_or(0));
             }
         }
-        Self { reach }
+        Self { reach, first_event }
+    }
+
+    /// Whether the book looks at nothing but the paths' ends.
+    pub fn is_european(&self) -> bool {
+        self.first_event >= self.reach.len().saturating_sub(1)
     }
 
     pub fn forwards(&self) -> usize {

@@ -57,8 +57,7 @@ impl Curves<Lanes> {
         let (mut discount, mut annuity, mut floating) =
             (Wide::splat(simd, 1.0), Wide::splat(simd, 0.0), Wide::splat(simd, 0.0));
         for (period, shifted) in shifted_rates.iter().enumerate().skip(self.period) {
-            let (forward, shifted) =
-                (&self.forwards[period], Wide::load(simd, shifted));
+            let (forward, shifted) = (&self.forwards[period], Wide::load(simd, shifted));
             let (rate, accrual) = (shifted - forward.shift(), forward.period().accrual());
             discount = discount
                 * (Wide::splat(simd, 1.0) / (rate - forward.spread()).mul_add(accrual, 1.0));

@@ -2,15 +2,15 @@
 
 use lmm_math::simd::{Simd, Wide, dispatch};
 
-use crate::{Error, LANES, Lanes, Source};
+use crate::{Error, Lanes, Source};
 
 /// An approximation of the inverse of the standard normal distribution function.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum InverseNormal {
-    /// Wichura's algorithm AS 241: within 1e-13 for probabilities down to 1e-300.
+    /// Within 1e-13 for probabilities down to 1e-300.
     #[default]
-    Wichura,
+    Precise,
     /// Beasley and Springer's, with Moro's tails: within 4e-9 out to seven standard deviations.
     BeasleySpringerMoro,
 }
@@ -22,7 +22,7 @@ impl InverseNormal {
     /// every number gives a finite result.
     pub fn apply(self, batch: &mut [Lanes]) {
         match self {
-            Self::Wichura => dispatch!(simd => invert::<_, Wichura>(simd, batch)),
+            Self::Precise => dispatch!(simd => invert::<_, Precise>(simd, batch)),
             Self::BeasleySpringerMoro => dispatch!(simd => invert::<_, Moro>(simd, batch)),
         }
     }
@@ -66,60 +66,58 @@ trait Approximation {
     /// How far from one half the central formula reaches.
     const REACH: f64;
 
-    /// The quantile of one half plus `offset`.
-    fn centre<S: Simd>(offset: Wide<S>) -> Wide<S>;
+    /// What the central formula is rational in, at the probability one half plus `offset`.
+    fn variable<S: Simd>(offset: Wide<S>) -> Wide<S>;
+
+    /// The quantile over that offset.
+    fn centre<S: Simd>(variable: Wide<S>) -> Wide<S>;
 
     /// The size of the quantile of the small probability exp(-`depth`).
     fn tail<S: Simd>(depth: Wide<S>) -> Wide<S>;
 }
 
-/// A sixth of the numbers lie in the tails, so nearly every vector has one. Rather than take
-/// logarithms of all, this gathers the tails into vectors of their own.
 #[inline(always)]
 fn invert<S: Simd, A: Approximation>(simd: S, batch: &mut [Lanes]) {
-    const ROWS: usize = 32;
-    const ROWS_PER_MASK: usize = u64::BITS as usize / LANES;
-    let mut tails = [Lanes::splat(0.25); ROWS];
-    let mut places = [0u16; ROWS * LANES];
-    for rows in batch.chunks_mut(ROWS) {
-        let mut count = 0;
-        for (group, rows) in rows.chunks(ROWS_PER_MASK).enumerate() {
-            let mut mask = 0;
-            for (index, row) in rows.iter().enumerate() {
-                mask |= (Wide::load(simd, row) - 0.5).abs().bits_above(A::REACH) << (index * LANES);
-            }
-            while mask != 0 {
-                let bit = mask.trailing_zeros() as usize;
-                mask &= mask - 1;
-                tails[count / LANES][count % LANES] = rows[bit / LANES][bit % LANES];
-                places[count] = (group * ROWS_PER_MASK * LANES + bit) as u16;
-                count += 1;
-            }
-        }
-        for row in rows.iter_mut() {
-            A::centre(Wide::load(simd, row) - 0.5).store(row);
-        }
-        for (tail, places) in tails.iter().zip(places[..count].chunks(LANES)) {
-            let probability = Wide::load(simd, tail);
+    // A later row's slow square root runs beside this row's polynomials. Passing it on through
+    // memory keeps the compiler from moving it back.
+    let mut variables = [Lanes::ZERO; 2];
+    for (variable, row) in variables.iter_mut().zip(&*batch) {
+        A::variable(Wide::load(simd, row) - 0.5).store(variable);
+    }
+    for index in 0..batch.len() {
+        let slot = &mut variables[index % 2];
+        let variable = Wide::load(simd, slot);
+        A::variable(Wide::load(simd, &batch[(index + 2).min(batch.len() - 1)]) - 0.5).store(slot);
+        let (ratio, row) = (A::centre(variable), &mut batch[index]);
+        let offset = Wide::load(simd, row) - 0.5;
+        let mut quantile = ratio * offset;
+        if offset.abs().any_above(A::REACH) {
+            let probability = Wide::load(simd, row);
             let small = probability.min(probability.mul_add(-1.0, 1.0)).max(f64::MIN_POSITIVE);
-            let quantiles = A::tail(small.ln() * -1.0).copysign(probability - 0.5).to_lanes();
-            for (&place, &quantile) in places.iter().zip(quantiles.iter()) {
-                rows[usize::from(place) / LANES][usize::from(place) % LANES] = quantile;
-            }
+            quantile = offset.abs().if_above(
+                A::REACH,
+                A::tail(small.ln() * -1.0).copysign(offset),
+                quantile,
+            );
         }
+        quantile.store(row);
     }
 }
 
-/// M. J. Wichura, "The percentage points of the normal distribution", Applied Statistics 37 (1988).
-struct Wichura;
+/// The usual central formulas leave a sixth of all numbers to the tails, so that every vector needs
+/// a logarithm. This one is rational in √(p (1 - p)), and leaves one in 200. It is a least-squares fit
+/// at 90 Chebyshev points in the logarithm of that root, and errs by 2e-14 at most.
+///
+/// The tails are those of M. J. Wichura's algorithm AS 241, Applied Statistics 37 (1988).
+struct Precise;
 
 #[rustfmt::skip]
-impl Wichura {
-    const CENTRE: [[f64; 8]; 2] = [
-        [3.3871328727963665, 133.14166789178438, 1971.5909503065513, 13731.69376550946,
-         45921.95393154987, 67265.7709270087, 33430.57558358813, 2509.0809287301227],
-        [1.0, 42.31333070160091, 687.1870074920579, 5394.196021424751,
-         21213.794301586597, 39307.89580009271, 28729.085735721943, 5226.495278852854],
+impl Precise {
+    const CENTRE: [[f64; 9]; 2] = [
+        [9.951020419082804, 3539.6524681951228, 251745.315153285, 5722047.380317524, 48246762.798132345,
+         152121974.71823257, 157090369.91349092, 39843466.425256215, 306087.73621737736],
+        [1.0, 440.92997384022675, 37529.26769904881, 1036586.1438296312, 11198395.263615055,
+         50735397.12438074, 96088429.38331996, 68872306.11710809, 12931218.866584938],
     ];
     const TAIL: [[f64; 8]; 2] = [
         [1.4234371107496835, 4.630337846156546, 5.769497221460691, 3.6478483247632045,
@@ -135,17 +133,29 @@ impl Wichura {
     ];
 }
 
+/// Horner's rule takes the fewest operations, and two polynomials at once hide its latency.
 #[inline(always)]
 fn rational<S: Simd, const N: usize>(x: Wide<S>, [above, below]: &[[f64; N]; 2]) -> Wide<S> {
-    x.polynomial(above) / x.polynomial(below)
+    let (mut numerator, mut denominator) =
+        (x.mul_add(above[N - 1], above[N - 2]), x.mul_add(below[N - 1], below[N - 2]));
+    for power in (0..N - 2).rev() {
+        numerator = numerator.mul_add(x, above[power]);
+        denominator = denominator.mul_add(x, below[power]);
+    }
+    numerator / denominator
 }
 
-impl Approximation for Wichura {
-    const REACH: f64 = 0.425;
+impl Approximation for Precise {
+    const REACH: f64 = 0.4975;
 
     #[inline(always)]
-    fn centre<S: Simd>(offset: Wide<S>) -> Wide<S> {
-        offset * rational((offset * -1.0).mul_add(offset, 0.180625), &Self::CENTRE)
+    fn variable<S: Simd>(offset: Wide<S>) -> Wide<S> {
+        (offset * -1.0).mul_add(offset, 0.25).sqrt()
+    }
+
+    #[inline(always)]
+    fn centre<S: Simd>(variable: Wide<S>) -> Wide<S> {
+        rational(variable, &Self::CENTRE)
     }
 
     #[inline(always)]
@@ -153,7 +163,7 @@ impl Approximation for Wichura {
         const FAR: f64 = 5.0;
         let root = depth.sqrt();
         let near = rational(root - 1.6, &Self::TAIL);
-        if root.bits_above(FAR) == 0 {
+        if !root.any_above(FAR) {
             near
         } else {
             root.if_above(FAR, rational(root - FAR, &Self::FAR_TAIL), near)
@@ -180,8 +190,13 @@ impl Approximation for Moro {
     const REACH: f64 = 0.42;
 
     #[inline(always)]
-    fn centre<S: Simd>(offset: Wide<S>) -> Wide<S> {
-        offset * rational(offset * offset, &Self::CENTRE)
+    fn variable<S: Simd>(offset: Wide<S>) -> Wide<S> {
+        offset * offset
+    }
+
+    #[inline(always)]
+    fn centre<S: Simd>(variable: Wide<S>) -> Wide<S> {
+        rational(variable, &Self::CENTRE)
     }
 
     #[inline(always)]

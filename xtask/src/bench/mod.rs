@@ -3,6 +3,7 @@
 //! The two take turns, and each keeps its best round, since the load of a shared machine moves both.
 
 mod jobs;
+mod normals;
 mod peer;
 
 use anyhow::Result;
@@ -17,6 +18,7 @@ pub fn run() -> Result<()> {
     let peer =
         Peer::build().inspect_err(|cause| eprintln!("Timing lmm alone: {cause}\n{hint}")).ok();
     println!("{}", jobs::table(peer.as_ref())?);
+    println!("{}", normals::table(peer.as_ref())?);
     Ok(())
 }
 

@@ -46,10 +46,10 @@ pub(super) fn grown<S: Simd>(rate: Wide<S>, exponent: Wide<S>) -> Wide<S> {
 /// [`grown`] for an exponent that is usually tiny.
 #[inline(always)]
 pub(super) fn corrected<S: Simd>(rate: Wide<S>, exponent: Wide<S>) -> Wide<S> {
-    if exponent.abs().bits_above(SMALL_EXP_RANGE) == 0 {
-        rate * exponent.small_exp()
-    } else {
+    if exponent.abs().any_above(SMALL_EXP_RANGE) {
         grown(rate, exponent)
+    } else {
+        rate * exponent.small_exp()
     }
 }
 

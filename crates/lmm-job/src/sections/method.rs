@@ -1,7 +1,9 @@
 //! `[method]`: the engine, and how to simulate.
 
 use lmm_core::Tenor;
-use lmm_mc::{Measure, Scheme, Settings, Steps};
+use lmm_mc::{
+    Construction, Factorisation, Generator, InverseNormal, Measure, Scheme, Settings, Steps,
+};
 
 use crate::input::{Field, Unit};
 use crate::{Engine, Error};
@@ -16,7 +18,36 @@ const SETTERS: &[(&str, Setter)] = &[
     ("paths", |settings, field, _| Ok(settings.with_paths(field.count()?))),
     ("training_paths", |settings, field, _| Ok(settings.with_training_paths(field.count()?))),
     ("seed", |settings, field, _| Ok(settings.with_seed(field.count()?))),
+    ("generator", |settings, field, _| Ok(settings.with_generator(field.choice(GENERATORS)?))),
+    ("antithetic", |settings, field, _| {
+        Ok(if field.flag()? { settings.with_antithetics() } else { settings })
+    }),
+    ("inverse_normal", |settings, field, _| {
+        Ok(settings.with_inverse_normal(field.choice(INVERSES)?))
+    }),
+    ("construction", |settings, field, _| Ok(settings.with_construction(construction(field)?))),
+    ("factorisation", |settings, field, _| {
+        Ok(settings.with_factorisation(field.choice(FACTORISATIONS)?))
+    }),
 ];
+
+const GENERATORS: &[(&str, Generator)] = &[
+    ("sobol", Generator::Sobol),
+    ("shifted-sobol", Generator::ShiftedSobol),
+    ("xoshiro", Generator::Xoshiro),
+    ("mersenne-twister", Generator::MersenneTwister),
+];
+const INVERSES: &[(&str, InverseNormal)] = &[
+    ("precise", InverseNormal::Precise),
+    ("beasley-springer-moro", InverseNormal::BeasleySpringerMoro),
+];
+const CONSTRUCTIONS: &[(&str, Construction)] = &[
+    ("random-walk", Construction::RandomWalk),
+    ("bridge", Construction::Bridge),
+    ("spectral", Construction::Spectral),
+];
+const FACTORISATIONS: &[(&str, Factorisation)] =
+    &[("principal", Factorisation::Principal), ("cholesky", Factorisation::Cholesky)];
 
 pub(crate) fn read(method: &Field, tenor: &Tenor) -> Result<(Engine, Settings), Error> {
     method.allow(
@@ -55,5 +86,16 @@ fn steps(field: &Field) -> Result<Steps, Error> {
             .count()
             .map(Steps::Equal)
             .map_err(|_| field.expected("\"fixings\", or a number of steps")),
+    }
+}
+
+fn construction(field: &Field) -> Result<Construction, Error> {
+    if !field.is_table() {
+        return field.choice(CONSTRUCTIONS);
+    }
+    let terms = field.allow(&["spectral"])?.require("spectral")?;
+    match terms.count()? {
+        0 => Err(terms.expected("one or more terms")),
+        terms => Ok(Construction::TruncatedSpectral { terms }),
     }
 }

@@ -117,10 +117,10 @@ impl<S: Simd> Wide<S> {
         )
     }
 
-    /// A bit for each lane that is strictly above `level`.
+    /// Whether any lane is strictly above `level`.
     #[inline(always)]
-    pub fn bits_above(self, level: f64) -> u64 {
-        self.0.simd_gt(level).to_bitmask() | self.1.simd_gt(level).to_bitmask() << HALF
+    pub fn any_above(self, level: f64) -> bool {
+        (self.0.simd_gt(level) | self.1.simd_gt(level)).any_true()
     }
 }
 

@@ -50,7 +50,7 @@ impl<'a> Training<'a> {
         let times = timeline.times(model, settings)?;
         let settings = settings.clone().with_scheme(Scheme::Pc).with_measure(Measure::Spot);
         let route = Route::new(model, &timeline, &times, &settings)?;
-        let sampler = Sampler::new(&route.evolution, &settings)?;
+        let sampler = Sampler::new(&route.evolution, &timeline, &settings)?;
         Ok(Some(Self { model, trades, groups, blocks, route, sampler }))
     }
 

@@ -18,6 +18,7 @@ pub(super) struct Directions {
     /// `by_bit[bit][dimension]`
     pub by_bit: [Vec<u32>; BITS],
     /// The first batch of each dimension. Any aligned batch is this plus its own first point.
+    /// Points 0 and 8 share the first 64 bits, and so on, so that widening them takes no shuffle.
     pub first_batch: Vec<[u32; LANES]>,
 }
 
@@ -41,7 +42,7 @@ impl Directions {
             }),
             first_batch: by_dimension
                 .iter()
-                .map(|numbers| std::array::from_fn(|lane| point(numbers, lane as u64)))
+                .map(|numbers| std::array::from_fn(|slot| point(numbers, lane_in(slot))))
                 .collect(),
         }
     }
@@ -55,6 +56,11 @@ pub(super) fn digits(index: u64) -> impl Iterator<Item = usize> {
         code &= code.wrapping_sub(1);
         bit
     })
+}
+
+fn lane_in(slot: usize) -> u64 {
+    let in_high_bits = (slot % 2 == 1) == cfg!(target_endian = "little");
+    (slot / 2 + if in_high_bits { LANES / 2 } else { 0 }) as u64
 }
 
 fn expand(table: &mut BitStream) -> [u32; BITS] {

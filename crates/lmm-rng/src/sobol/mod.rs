@@ -95,9 +95,10 @@ impl Sobol {
     fn write_aligned<S: Simd>(&self, simd: S, batch: &mut [Lanes]) {
         let dimensions = self.directions.first_batch.iter().zip(&self.point).zip(&self.keys);
         for (row, ((offsets, &first), key)) in batch.iter_mut().zip(dimensions) {
-            let (low, high) =
-                self.scramble.apply(u32x16::from_slice(simd, offsets) ^ first, key).widen();
-            Wide::from_halves(cell_middles(low), cell_middles(high)).store(row);
+            let pairs: u64x8<S> =
+                self.scramble.apply(u32x16::from_slice(simd, offsets) ^ first, key).bitcast();
+            Wide::from_halves(cell_middles(pairs & 0xffff_ffff), cell_middles(pairs >> 32u32))
+                .store(row);
         }
     }
 
@@ -118,10 +119,11 @@ impl Sobol {
     }
 }
 
-/// (cell + ½) / 2^32, by writing the cell into the mantissa of a number between one and two.
+/// (cell + ½) / 2^32, exactly. The last bit of a number near 2^20 is worth 2^-32.
 #[inline(always)]
 fn cell_middles<S: Simd>(cells: u64x8<S>) -> Half<S> {
-    ((cells << 20u32) | (1f64.to_bits() | 1 << 19)).bitcast::<Half<S>>() - 1.0
+    const BASE: f64 = (1 << 20) as f64;
+    (cells | BASE.to_bits()).bitcast::<Half<S>>() - (BASE - 0.5 / POINTS as f64)
 }
 
 impl Source for Sobol {

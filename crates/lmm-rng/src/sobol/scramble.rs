@@ -27,7 +27,7 @@ pub enum Scramble {
     },
 }
 
-/// The random bits of one dimension's scramble.
+/// The random bits of one dimension's scramble: terms at the even places, odd factors between.
 pub(super) type Key = [u32; 4];
 
 impl Scramble {
@@ -36,7 +36,11 @@ impl Scramble {
             return vec![[0; 4]; dimensions];
         };
         let mut bits = SplitMix64::seed_from_u64(child_seed(seed, 0));
-        (0..dimensions).map(|_| std::array::from_fn(|_| (bits.next_u64() >> 32) as u32)).collect()
+        (0..dimensions)
+            .map(|_| {
+                std::array::from_fn(|place| (bits.next_u64() >> 32) as u32 | (place % 2) as u32)
+            })
+            .collect()
     }
 
     /// Scrambles coordinates given first digit lowest, and returns them first digit highest.
@@ -59,8 +63,8 @@ impl Scramble {
 fn nested_hash<S: Simd>(mut x: u32x16<S>, key: &Key) -> u32x16<S> {
     x += key[0];
     x ^= x * 0x6a09_e666;
-    x = x * (key[1] | 1) + key[2];
+    x = x * key[1] + key[2];
     x ^= x * 0xbb67_ae86;
-    x *= key[3] | 1;
+    x *= key[3];
     x ^ (x * 0x3c6e_f372)
 }

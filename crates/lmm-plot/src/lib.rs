@@ -1,0 +1,11 @@
+//! Line charts as SVG. This serves the `lmm` command and the project's own tasks, knows no finance,
+//! and may change in any release.
+#![doc(hidden)]
+
+mod axis;
+mod chart;
+mod figure;
+
+pub use axis::Axis;
+pub use chart::Chart;
+pub use figure::Figure;
