@@ -19,6 +19,14 @@ pub struct Arguments {
 pub enum Command {
     /// Price every trade of a job
     Price(Run),
+    /// Measure each scheme's bias and time on a job's trades, or those of --scheme alone
+    Compare {
+        #[command(flatten)]
+        run: Run,
+        /// Also draw bias against time
+        #[arg(long, value_name = "FILE.svg")]
+        plot: Option<PathBuf>,
+    },
 }
 
 /// What every command that runs a job takes.
@@ -40,7 +48,7 @@ pub struct Run {
     seed: Option<u64>,
     /// The scheme, in place of the job's
     #[arg(long, value_name = "S", value_parser = scheme_parser())]
-    scheme: Option<Scheme>,
+    pub scheme: Option<Scheme>,
 }
 
 fn scheme_parser() -> impl TypedValueParser<Value = Scheme> {

@@ -1,6 +1,7 @@
 //! The `lmm` command.
 
 mod arguments;
+mod compare;
 mod output;
 mod price;
 mod progress;
@@ -17,6 +18,7 @@ const BAD_INPUT: u8 = 2;
 fn main() -> ExitCode {
     let outcome = match Arguments::parse().command {
         Command::Price(run) => price::run(&run),
+        Command::Compare { run, plot } => compare::run(&run, plot.as_deref()),
     };
     let Err(error) = outcome else { return ExitCode::SUCCESS };
     // A reader such as `head` that has seen enough is no failure.

@@ -21,16 +21,16 @@ pub fn print(
 }
 
 /// A plain table whose first `text_columns` are aligned left, and the rest right.
-pub fn table<const N: usize>(
-    header: [&str; N],
+pub fn table(
+    header: &[&str],
     text_columns: usize,
-    rows: impl IntoIterator<Item = [String; N]>,
+    rows: impl IntoIterator<Item = Vec<String>>,
 ) -> String {
     let mut table = Table::new();
-    table
-        .load_style(presets::NOTHING)
-        .set_header(header)
-        .add_rows(rows.into_iter().map(|row| row.map(|cell| printable(&cell))));
+    table.load_style(presets::NOTHING).set_header(header.iter().map(|title| printable(title)));
+    for row in rows {
+        table.add_row(row.iter().map(|cell| printable(cell)));
+    }
     for (place, column) in table.column_iter_mut().enumerate() {
         column.set_padding((0, 2));
         column.set_cell_alignment(if place < text_columns {

@@ -29,7 +29,7 @@ fn text(report: &Report) -> String {
         let in_bp = |value: f64| {
             Some(BASIS_POINTS * value / trade.notional.abs()).filter(|points| points.is_finite())
         };
-        [
+        vec![
             trade.id.clone(),
             trade.engine.clone(),
             cell(Some(trade.price), decimals),
@@ -40,10 +40,11 @@ fn text(report: &Report) -> String {
     });
     let (price, error) =
         (cell(Some(report.total.price), decimals), cell(report.total.std_error, decimals));
-    let total = (report.trades.len() > 1)
-        .then(|| ["total".to_owned(), String::new(), price, error, String::new(), String::new()]);
+    let total = (report.trades.len() > 1).then(|| {
+        vec!["total".to_owned(), String::new(), price, error, String::new(), String::new()]
+    });
     let table = output::table(
-        ["trade", "engine", "price", "std error", "in bp", "± bp"],
+        &["trade", "engine", "price", "std error", "in bp", "± bp"],
         2,
         trades.chain(total),
     );
@@ -62,6 +63,7 @@ fn method(simulation: &SimulationReport) -> String {
     let SimulationReport {
         scheme, measure, steps, paths, replicates, training_paths, seed, ..
     } = simulation;
+    let sampling = if simulation.importance_sampling { " with importance sampling" } else { "" };
     let plural = if *steps == 1 { "" } else { "s" };
     let training = if *training_paths > 0 {
         format!(", {training_paths} more for training")
@@ -69,6 +71,6 @@ fn method(simulation: &SimulationReport) -> String {
         String::new()
     };
     format!(
-        "mc: {scheme}, {measure} measure, {steps} step{plural}, {paths} paths in {replicates} replicates{training}, seed {seed}"
+        "mc: {scheme}, {measure} measure{sampling}, {steps} step{plural}, {paths} paths in {replicates} replicates{training}, seed {seed}"
     )
 }

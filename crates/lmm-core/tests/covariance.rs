@@ -120,6 +120,7 @@ fn faults_are_named() {
         (matrix(array![[1.0, 1.5], [1.5, 1.0]]), "row 1, column 2"),
         (matrix(Array2::eye(2)).factors(1), "`factors` = 1 is too few"),
         (flat().factors(0), "`factors` must be"),
+        (flat().dynamics(Dynamics::Normal), "too high for normal dynamics"),
         (flat().shift(3.0), "`shift` must be below"),
         (flat().dynamics(Dynamics::Cev(1.5)), "`cev` must be"),
         (

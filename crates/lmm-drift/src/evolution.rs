@@ -47,6 +47,10 @@ impl EvolutionBuilder<'_> {
         let numeraire =
             self.measure.unwrap_or_else(|| self.scheme.default_measure()).numeraire(tenor)?;
         let count = self.forwards.max(numeraire);
+        self.scheme.check(
+            self.model.dynamics(),
+            (numeraire.max(tenor.unfixed_at(0.0).start)..count).len(),
+        )?;
         let mut stages: Vec<Stage> = Vec::new();
         for &end in &self.times {
             let start = stages.last().map_or(0.0, |stage| stage.end);

@@ -24,11 +24,12 @@ mod measure;
 mod scheme;
 mod step;
 mod stepper;
+mod tables;
 
 pub use error::Error;
 pub use evolution::{Evolution, EvolutionBuilder, State};
 pub use lmm_math::{Factorisation, LANES, Lanes};
 pub use measure::Measure;
-pub use scheme::Scheme;
+pub use scheme::{Between, Scheme};
 pub use step::Step;
 pub use stepper::{Batch, CustomScheme, Stepper};

@@ -6,37 +6,150 @@ use std::sync::Arc;
 
 use lmm_core::Dynamics;
 
-use crate::kernels::{Iterative, LogEuler, PredictorCorrector};
-use crate::{CustomScheme, Error, Measure, Step, Stepper};
+use crate::kernels::{
+    self, Driftless, Euler, Expansion, GlassermanZhao, Iterative, LogEuler, Order,
+    PredictorCorrector, Splitting, Sweep, Table,
+};
+use crate::{CustomScheme, Error, Measure, Step, Stepper, tables};
+
+const MAX_POINTS: usize = 32;
+const MAX_TRAPEZOIDS: usize = 1000;
+
+/// How a rate inside a step is estimated from its values at the step's two ends.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Between {
+    /// The median of the Brownian bridge: a straight line in the logarithm, against variance.
+    Median,
+    /// The mean of the bridge.
+    Mean,
+    /// No estimate: the rate's weight in the drift is averaged over the bridge's distribution.
+    Integrated,
+}
+
+impl Between {
+    /// The name in a job file.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Median => "median",
+            Self::Mean => "mean",
+            Self::Integrated => "integrated",
+        }
+    }
+}
 
 /// A way to approximate the drift over a step.
+///
+/// Those from [`Scheme::Tpc`] to [`Scheme::Gauss`] need the terminal measure. [`Scheme::Pc`], and
+/// those from [`Scheme::Euler`] on, serve any dynamics; the rest need lognormal ones.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub enum Scheme {
     /// The drift at the step's start, on log rates.
     LogEuler,
-    /// Predictor-corrector: the mean of the drifts at the start and at a log-Euler end.
+    /// Predictor-corrector: the mean of the drifts at the start and at a predicted end.
     #[default]
     Pc,
     /// Iterative predictor-corrector: as [`Scheme::Pc`], with each rate's final value in place of
     /// its prediction as soon as that is known.
     Ipc,
+    /// Truncated: as [`Scheme::Ipc`], with each rate's median at the time when the drifting rate sets.
+    Tpc,
+    /// Mean-setting: as [`Scheme::Tpc`], with the mean.
+    Mpc,
+    /// The drift at the geometric mean of each rate's two ends.
+    Balland,
+    /// The Brownian bridge on equal trapezoids, as Joshi and Stacey use it. See [`Scheme::PPR`].
+    Ppr {
+        /// From 1 to 1,000.
+        trapezoids: usize,
+        /// The estimate at each edge.
+        between: Between,
+    },
+    /// The Brownian bridge by Gauss quadrature. See [`Scheme::BRIDGE`].
+    ///
+    /// The numeraire may also mature at the last rate's start. That rate's drift then depends on its
+    /// own end, and is solved for.
+    Bridge {
+        /// From 1 to 32.
+        points: usize,
+        /// The estimate at each point.
+        between: Between,
+    },
+    /// Correlation-adjusted: as [`Scheme::Mpc`], given the drifting rate's increment too.
+    Capc,
+    /// The estimates of [`Scheme::Capc`], integrated over the setting times. See [`Scheme::CANI`].
+    Cani {
+        /// Keeps every so-manyth setting time, and the last.
+        stride: usize,
+    },
+    /// Glasserman and Zhao's, which prices bonds and forward rate agreements exactly.
+    Gz,
+    /// Gauss quadrature on estimates that use all of the step's increments. See [`Scheme::GAUSS`].
+    Gauss {
+        /// From 1 to 32.
+        points: usize,
+    },
+    /// Euler's scheme on the rates themselves. A lognormal or CEV rate that reaches zero stays there.
+    Euler,
+    /// Milstein's scheme on the rates themselves, with the same rule at zero.
+    Milstein,
+    /// Today's drift throughout. A lognormal rate can turn negative under this and the next two.
+    Frozen,
+    /// Today's drift, and its first-order change with the Brownian motion.
+    OrderHalf,
+    /// That, and its first-order change with time.
+    OrderThreeQuarters,
+    /// No drift: each forward as it moves in the measure of its own payment date. No one measure
+    /// has such curves, so this is a control for other schemes, and no way to price.
+    Driftless,
     /// A scheme from another crate.
     Custom(Arc<dyn CustomScheme>),
 }
 
 impl Scheme {
-    /// Every scheme that has a name, with its usual settings.
+    /// `ppr`: four trapezoids, on the mean.
+    pub const PPR: Self = Self::Ppr { trapezoids: 4, between: Between::Mean };
+    /// `bridge`: six points, on the mean.
+    pub const BRIDGE: Self = Self::Bridge { points: 6, between: Between::Mean };
+    /// `cani`: every setting time.
+    pub const CANI: Self = Self::Cani { stride: 1 };
+    /// `gauss`: three points.
+    pub const GAUSS: Self = Self::Gauss { points: 3 };
+
+    /// Every scheme that a job can name, with its usual settings.
     pub fn all() -> Vec<Self> {
-        vec![Self::LogEuler, Self::Pc, Self::Ipc]
+        use Scheme::*;
+        let terminal =
+            [Tpc, Mpc, Balland, Self::PPR, Self::BRIDGE, Capc, Self::CANI, Gz, Self::GAUSS];
+        [LogEuler, Pc, Ipc]
+            .into_iter()
+            .chain(terminal)
+            .chain([Euler, Milstein, Frozen, OrderHalf, OrderThreeQuarters])
+            .collect()
     }
 
-    /// The name in a job file.
+    /// The name in a job file. Displaying a scheme adds any unusual settings.
     pub fn name(&self) -> &str {
         match self {
             Self::LogEuler => "log-euler",
             Self::Pc => "pc",
             Self::Ipc => "ipc",
+            Self::Tpc => "tpc",
+            Self::Mpc => "mpc",
+            Self::Balland => "balland",
+            Self::Ppr { .. } => "ppr",
+            Self::Bridge { .. } => "bridge",
+            Self::Capc => "capc",
+            Self::Cani { .. } => "cani",
+            Self::Gz => "gz",
+            Self::Gauss { .. } => "gauss",
+            Self::Euler => "euler",
+            Self::Milstein => "milstein",
+            Self::Frozen => "frozen",
+            Self::OrderHalf => "order-1/2",
+            Self::OrderThreeQuarters => "order-3/4",
+            Self::Driftless => "driftless",
             Self::Custom(scheme) => scheme.name(),
         }
     }
@@ -47,26 +160,94 @@ impl Scheme {
     }
 
     fn needs_terminal_measure(&self) -> bool {
-        matches!(self, Self::Custom(scheme) if scheme.needs_terminal_measure())
+        use Scheme::*;
+        match self {
+            Tpc
+            | Mpc
+            | Balland
+            | Ppr { .. }
+            | Bridge { .. }
+            | Capc
+            | Cani { .. }
+            | Gz
+            | Gauss { .. } => true,
+            Custom(scheme) => scheme.needs_terminal_measure(),
+            _ => false,
+        }
+    }
+
+    /// Checks the scheme against the dynamics, and the number of rates past the numeraire's maturity.
+    pub(crate) fn check(&self, dynamics: Dynamics, past_numeraire: usize) -> Result<(), Error> {
+        use Scheme::*;
+        let any_dynamics = matches!(
+            self,
+            Pc | Euler | Milstein | Frozen | OrderHalf | OrderThreeQuarters | Driftless | Custom(_)
+        );
+        let needs = match *self {
+            Ppr { trapezoids, .. } if !(1..=MAX_TRAPEZOIDS).contains(&trapezoids) => {
+                "from 1 to 1,000 trapezoids"
+            }
+            Bridge { points, .. } | Gauss { points } if !(1..=MAX_POINTS).contains(&points) => {
+                "from 1 to 32 points"
+            }
+            Cani { stride: 0 } => "a stride of 1 or more",
+            _ if dynamics != Dynamics::Lognormal && !any_dynamics => {
+                "lognormal dynamics; `pc` serves the others"
+            }
+            Bridge { .. } if past_numeraire == 1 => return Ok(()),
+            _ if past_numeraire > 0 && self.needs_terminal_measure() => {
+                "the terminal measure, which it takes if `measure` is left out"
+            }
+            _ => return Ok(()),
+        };
+        Err(Error::Unsuitable { scheme: self.name().to_owned(), needs })
     }
 
     pub(crate) fn prepare(&self, step: &Step) -> Result<Box<dyn Stepper>, Error> {
-        if self.needs_terminal_measure() && step.numeraire() < step.live().len() {
-            return Err(self.needs("the terminal measure"));
-        }
-        Ok(match self {
-            Self::Custom(scheme) => scheme.prepare(step)?,
-            _ if step.model().dynamics() != Dynamics::Lognormal => {
-                return Err(self.needs("lognormal dynamics"));
-            }
+        let sweep = |table: &dyn Fn(&Step, usize) -> Table| {
+            Box::new(Sweep::new(step, |j, _| table(step, j)))
+        };
+        Ok(match *self {
             Self::LogEuler => Box::new(LogEuler::new(step)),
-            Self::Pc => Box::new(PredictorCorrector::new(step)),
+            Self::Pc if step.model().dynamics() == Dynamics::Lognormal => {
+                Box::new(PredictorCorrector::new(step))
+            }
+            Self::Pc => Box::new(Splitting::new(step)),
+            Self::Ipc if step.numeraire() == step.live().len() && kernels::is_dense(step) => {
+                sweep(&tables::ipc)
+            }
             Self::Ipc => Box::new(Iterative::new(step)),
+            Self::Tpc => sweep(&|step, j| tables::truncated(step, j, Between::Median)),
+            Self::Mpc => sweep(&|step, j| tables::truncated(step, j, Between::Mean)),
+            Self::Balland => sweep(&tables::balland),
+            Self::Ppr { trapezoids, between } => {
+                sweep(&|step, j| tables::ppr(step, j, trapezoids, between))
+            }
+            Self::Bridge { points, between } => Box::new(tables::bridge(step, points, between)),
+            Self::Capc => sweep(&tables::capc),
+            Self::Cani { stride } => sweep(&|step, j| tables::cani(step, j, stride)),
+            Self::Gz => Box::new(GlassermanZhao::new(step)),
+            Self::Gauss { points } => Box::new(tables::gauss(step, points)?),
+            Self::Euler => Box::new(Euler::plain(step)),
+            Self::Milstein => Box::new(Euler::milstein(step)),
+            Self::Frozen => Box::new(Expansion::new(step, Order::Frozen)),
+            Self::OrderHalf => Box::new(Expansion::new(step, Order::Half)),
+            Self::OrderThreeQuarters => Box::new(Expansion::new(step, Order::ThreeQuarters)),
+            Self::Driftless => Box::new(Driftless::new(step)),
+            Self::Custom(ref scheme) => scheme.prepare(step)?,
         })
     }
 
-    fn needs(&self, needs: &'static str) -> Error {
-        Error::Unsuitable { scheme: self.name().to_owned(), needs }
+    fn settings(&self) -> String {
+        match *self {
+            Self::Ppr { trapezoids, between } => {
+                format!("{trapezoids} trapezoids, {}", between.name())
+            }
+            Self::Bridge { points, between } => format!("{points} points, {}", between.name()),
+            Self::Cani { stride } => format!("stride {stride}"),
+            Self::Gauss { points } => format!("{points} points"),
+            _ => String::new(),
+        }
     }
 }
 
@@ -83,6 +264,12 @@ impl FromStr for Scheme {
 
 impl fmt::Display for Scheme {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(self.name())
+        let settings = self.settings();
+        if settings.is_empty()
+            || self.name().parse().is_ok_and(|usual: Self| usual.settings() == settings)
+        {
+            return f.pad(self.name());
+        }
+        f.pad(&format!("{} ({settings})", self.name()))
     }
 }

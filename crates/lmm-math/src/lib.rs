@@ -15,6 +15,9 @@ mod lanes;
 #[cfg(feature = "linalg")]
 #[doc(hidden)]
 pub mod linalg;
+#[cfg(feature = "quadrature")]
+#[doc(hidden)]
+pub mod quadrature;
 #[doc(hidden)]
 pub mod simd;
 

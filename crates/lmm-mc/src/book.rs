@@ -43,7 +43,7 @@ impl Agenda {
 
 /// Trades with their exercise rules, which are empty for those that have no choice.
 pub(crate) struct Book<'a> {
-    trades: &'a [Trade],
+    pub trades: &'a [Trade],
     rules: Vec<ExerciseRule>,
     agenda: Agenda,
 }

@@ -37,6 +37,15 @@ pub enum Error {
         /// The trade's id.
         id: String,
     },
+    /// A trade whose bias cannot be measured against its payments' own measures.
+    #[error(
+        "trade `{id}`: its payments depend on more than their own fixings; compare it with shorter steps instead"
+    )]
+    #[non_exhaustive]
+    NoOwnMeasure {
+        /// The trade's id.
+        id: String,
+    },
     /// The caller's progress function asked to stop.
     #[error("the simulation was cancelled")]
     Cancelled,

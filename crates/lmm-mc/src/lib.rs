@@ -20,8 +20,12 @@
 
 mod blocks;
 mod book;
+mod comparison;
+mod coupling;
 mod error;
 mod exercise;
+mod importance;
+mod pricing;
 mod progress;
 mod route;
 mod sampler;
@@ -30,8 +34,9 @@ mod simulation;
 mod timeline;
 mod valuation;
 
+pub use comparison::{Comparison, Reference, Trial, compare};
 pub use error::Error;
-pub use lmm_drift::{Factorisation, Measure, Scheme};
+pub use lmm_drift::{Between, Factorisation, Measure, Scheme};
 pub use lmm_rng::{Construction, Estimate, InverseNormal};
 pub use progress::Progress;
 pub use settings::{Generator, Settings, Steps};

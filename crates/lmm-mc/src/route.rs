@@ -9,12 +9,14 @@ use lmm_products::Curves;
 
 use crate::sampler::Increments;
 use crate::timeline::Timeline;
-use crate::{Error, Settings};
+use crate::{Error, Scheme, Settings};
 
 pub(crate) struct Route<'a> {
-    model: &'a Model,
+    pub model: &'a Model,
     pub evolution: Evolution,
     stops: Vec<Stop>,
+    /// Without drift, each payment is valued in the measure of its own period's end.
+    driftless: bool,
 }
 
 /// The fixing of one period.
@@ -58,11 +60,20 @@ impl<'a> Route<'a> {
             .zip(&timeline.reach)
             .map(|(period, &reach)| Stop { steps_before: steps_before(period.fixing()), reach })
             .collect();
-        Ok(Self { model, evolution, stops })
+        Ok(Self {
+            model,
+            evolution,
+            stops,
+            driftless: matches!(settings.scheme, Some(Scheme::Driftless)),
+        })
     }
 
     pub fn walker(&self) -> Walker {
-        Walker { state: self.evolution.start(), curves: Curves::new(self.model) }
+        let curves = Curves::new(self.model);
+        Walker {
+            state: self.evolution.start(),
+            curves: if self.driftless { curves.without_history() } else { curves },
+        }
     }
 
     /// Visits each fixing in turn, and returns the weight that turns the paths' discounted cash into
@@ -84,9 +95,13 @@ impl<'a> Route<'a> {
             }
             steps_taken = stop.steps_before;
             curves.observe(period, &state.shifted_rates()[..stop.reach]);
+            if self.driftless {
+                discount = Lanes::splat(self.model.forwards()[period].discount())
+                    / curves.period_discount();
+            }
             visit(Fixing { period, curves, discount: &discount })?;
             discount *= curves.period_discount();
-            if period + 1 == self.evolution.numeraire() {
+            if period + 1 == self.evolution.numeraire() && !self.driftless {
                 weight = Lanes::splat(self.model.forwards()[period].discount()) / discount;
             }
         }

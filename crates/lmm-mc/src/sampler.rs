@@ -7,6 +7,8 @@ use lmm_rng::{
 };
 
 use crate::blocks::{BLOCK_PATHS, Block};
+use crate::importance::Tilt;
+use crate::route::Route;
 use crate::timeline::Timeline;
 use crate::{Error, Generator, Settings};
 
@@ -27,6 +29,10 @@ impl Increments {
         Self { rows: vec![Lanes::ZERO; evolution.times().len() * factors], factors }
     }
 
+    pub fn step_mut(&mut self, step: usize) -> &mut [Lanes] {
+        &mut self.rows[step * self.factors..][..self.factors]
+    }
+
     pub fn step(&self, step: usize) -> &[Lanes] {
         &self.rows[step * self.factors..][..self.factors]
     }
@@ -36,6 +42,8 @@ impl Increments {
 pub(crate) struct Draws {
     normals: Vec<Lanes>,
     pub increments: Increments,
+    /// Each path's likelihood ratio; one without importance sampling.
+    pub weight: Lanes,
 }
 
 pub(crate) struct Sampler {
@@ -44,14 +52,12 @@ pub(crate) struct Sampler {
     generator: Generator,
     antithetic: bool,
     inverse_normal: InverseNormal,
+    tilt: Option<Tilt>,
 }
 
 impl Sampler {
-    pub fn new(
-        evolution: &Evolution,
-        timeline: &Timeline,
-        settings: &Settings,
-    ) -> Result<Self, Error> {
+    pub fn new(route: &Route, timeline: &Timeline, settings: &Settings) -> Result<Self, Error> {
+        let evolution = &route.evolution;
         let mut times: Vec<f64> = evolution.times().collect();
         if times.is_empty() {
             // A book that is known today has no factors, so any grid will do.
@@ -79,13 +85,19 @@ impl Sampler {
             .independent(factors(evolution, &times))
             .build()?;
         let sobol = Sobol::new(motion.dimensions().min(Sobol::MAX_DIMENSIONS), Scramble::None)?;
-        Ok(Self {
-            motion,
-            sobol,
-            generator: settings.generator,
-            antithetic: settings.antithetic,
-            inverse_normal: settings.inverse_normal,
-        })
+        let Settings { generator, antithetic, inverse_normal, .. } = *settings;
+        let mut sampler = Self { motion, sobol, generator, antithetic, inverse_normal, tilt: None };
+        let mut unit = sampler.draws(evolution);
+        if let Some(first) = unit.normals.first_mut().filter(|_| !settings.plain_sampling) {
+            *first = Lanes::ONE;
+            sampler.motion.standard_increments(&unit.normals, &mut unit.increments.rows)?;
+            sampler.tilt = Tilt::new(route, &unit.increments);
+        }
+        Ok(sampler)
+    }
+
+    pub fn is_tilted(&self) -> bool {
+        self.tilt.is_some()
     }
 
     pub fn variance_kept(&self) -> f64 {
@@ -96,6 +108,7 @@ impl Sampler {
         Draws {
             normals: vec![Lanes::ZERO; self.motion.dimensions()],
             increments: Increments::new(evolution),
+            weight: Lanes::ONE,
         }
     }
 
@@ -132,6 +145,9 @@ impl Sampler {
     /// Draws the next batch.
     pub fn draw(&self, source: &mut impl Source, draws: &mut Draws) -> Result<(), Error> {
         source.fill_batch(&mut draws.normals)?;
+        if let Some(tilt) = &self.tilt {
+            draws.weight = tilt.apply(&mut draws.normals[0]);
+        }
         Ok(self.motion.standard_increments(&draws.normals, &mut draws.increments.rows)?)
     }
 }

@@ -32,13 +32,13 @@ pub enum Generator {
 }
 
 /// How to simulate. The defaults give the model's true price, to within the error shown.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 #[must_use]
 pub struct Settings {
     pub(crate) scheme: Option<Scheme>,
     pub(crate) measure: Option<Measure>,
     pub(crate) steps: Option<Steps>,
-    pub(crate) paths: u64,
+    pub(crate) paths: Option<u64>,
     training_paths: Option<u64>,
     pub(crate) seed: u64,
     pub(crate) generator: Generator,
@@ -46,24 +46,7 @@ pub struct Settings {
     pub(crate) inverse_normal: InverseNormal,
     pub(crate) construction: Option<Construction>,
     pub(crate) factorisation: Factorisation,
-}
-
-impl Default for Settings {
-    fn default() -> Self {
-        Self {
-            scheme: None,
-            measure: None,
-            steps: None,
-            paths: 1 << 17,
-            training_paths: None,
-            seed: 0,
-            generator: Generator::default(),
-            antithetic: false,
-            inverse_normal: InverseNormal::default(),
-            construction: None,
-            factorisation: Factorisation::default(),
-        }
-    }
+    pub(crate) plain_sampling: bool,
 }
 
 impl Settings {
@@ -85,7 +68,7 @@ impl Settings {
     /// Sets the paths, over all replicates; 131,072 by default. The number is rounded up to whole
     /// batches, and a power of two gives Sobol points their best.
     pub fn with_paths(self, paths: u64) -> Self {
-        Self { paths, ..self }
+        Self { paths: Some(paths), ..self }
     }
 
     /// Sets the separate paths on which exercise rules are trained. The default is the number of
@@ -125,6 +108,12 @@ impl Settings {
         Self { factorisation, ..self }
     }
 
+    /// Turns off the importance sampling that a numeraire bond otherwise gets. On long or volatile
+    /// deals both the prices and their errors can then be wrong.
+    pub fn without_importance_sampling(self) -> Self {
+        Self { plain_sampling: true, ..self }
+    }
+
     /// The scheme, if one was named.
     pub fn scheme(&self) -> Option<&Scheme> {
         self.scheme.as_ref()
@@ -132,10 +121,13 @@ impl Settings {
 
     /// Checks the settings that do not depend on a model.
     pub fn check(&self) -> Result<(), Error> {
-        for (name, paths) in [("paths", self.paths), ("training_paths", self.training_paths())] {
+        for (name, paths) in [("paths", self.paths()), ("training_paths", self.training_paths())] {
             if !(1..=MAX_PATHS).contains(&paths) {
                 return Err(Error::setting(name, format!("must be from 1 to 2^36, not {paths}")));
             }
+        }
+        if matches!(self.scheme, Some(Scheme::Driftless)) {
+            return Err(Error::setting("scheme", "cannot be driftless, which is only a control"));
         }
         match self.steps {
             Some(Steps::Equal(count)) if !(1..=MAX_STEPS).contains(&count) => {
@@ -153,8 +145,12 @@ impl Settings {
         }
     }
 
+    pub(crate) fn paths(&self) -> u64 {
+        self.paths.unwrap_or(1 << 17)
+    }
+
     pub(crate) fn training_paths(&self) -> u64 {
-        self.training_paths.unwrap_or(self.paths.clamp(1 << 12, 1 << 17))
+        self.training_paths.unwrap_or(self.paths().clamp(1 << 12, 1 << 17))
     }
 
     pub(crate) fn scheme_or_default(&self) -> Scheme {

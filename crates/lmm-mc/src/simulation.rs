@@ -4,51 +4,50 @@ use std::fmt;
 use std::ops::ControlFlow;
 
 use lmm_core::Model;
-use lmm_drift::Evolution;
 use lmm_products::Trade;
-use lmm_rng::Lanes;
 
-use crate::blocks::{Blocks, Task};
-use crate::book::{Book, Ledger};
-use crate::exercise::{ExerciseRule, Training};
+use crate::blocks::Blocks;
+use crate::book::Book;
+use crate::exercise::Training;
+use crate::pricing::{Means, Pricing};
 use crate::progress::Meter;
-use crate::route::{Route, Walker};
-use crate::sampler::{Draws, Sampler};
+use crate::route::Route;
+use crate::sampler::Sampler;
 use crate::timeline::Timeline;
-use crate::{Error, Estimate, Method, Progress, Settings, Valuation, Warning};
+use crate::{Error, Estimate, Method, Progress, Scheme, Settings, Valuation, Warning};
 
 /// A book, checked against its model and ready to simulate.
 pub struct Simulation<'a> {
     trades: &'a [Trade],
+    settings: Settings,
+    timeline: Timeline,
     route: Route<'a>,
     sampler: Sampler,
     blocks: Blocks,
     training: Option<Training<'a>>,
-    method: Method,
+}
+
+pub(crate) fn check(model: &Model, trades: &[Trade], settings: &Settings) -> Result<(), Error> {
+    settings.check()?;
+    trades.iter().try_for_each(|trade| trade.check(model).map_err(Error::in_trade(trade)))
 }
 
 impl<'a> Simulation<'a> {
     /// Checks everything, and computes what is the same on every path.
     pub fn new(model: &'a Model, trades: &'a [Trade], settings: Settings) -> Result<Self, Error> {
-        settings.check()?;
-        trades.iter().try_for_each(|trade| trade.check(model).map_err(Error::in_trade(trade)))?;
-        let measure = settings.measure_or_default();
-        let timeline = Timeline::new(trades, measure.numeraire(model.tenor())?);
-        let times = timeline.times(model, &settings)?;
-        let route = Route::new(model, &timeline, &times, &settings)?;
-        let sampler = Sampler::new(&route.evolution, &timeline, &settings)?;
-        let blocks = Blocks::pricing(settings.seed, settings.paths);
-        let training = Training::new(model, trades, &settings)?;
-        let method = Method {
-            scheme: settings.scheme_or_default().to_string(),
-            measure,
-            steps: times.len(),
-            paths: blocks.paths(),
-            replicates: blocks.replicates,
-            training_paths: training.as_ref().map_or(0, Training::paths),
-            seed: settings.seed,
-        };
-        Ok(Self { trades, route, sampler, blocks, training, method })
+        check(model, trades, &settings)?;
+        let timeline =
+            Timeline::new(trades, settings.measure_or_default().numeraire(model.tenor())?);
+        let route = Route::new(model, &timeline, &timeline.times(model, &settings)?, &settings)?;
+        Ok(Self {
+            sampler: Sampler::new(&route, &timeline, &settings)?,
+            blocks: Blocks::pricing(settings.seed, settings.paths()),
+            training: Training::new(model, trades, &settings)?,
+            trades,
+            settings,
+            timeline,
+            route,
+        })
     }
 
     /// Trains the exercise rules, and prices the book.
@@ -66,38 +65,71 @@ impl<'a> Simulation<'a> {
             self.blocks.paths() + self.training.as_ref().map_or(0, Training::paths_simulated),
             &watcher,
         );
-        let (mut rules, mut warnings) =
-            (vec![ExerciseRule::default(); self.trades.len()], Vec::new());
-        if let Some(training) = &self.training {
-            training.run(&meter, &mut rules, &mut warnings)?;
-        }
-        let mut means = self
-            .blocks
-            .means(&Pricing { simulation: self, book: Book::new(self.trades, rules) }, &meter)?;
-        let cash = Estimate::from_replicates(&means.pop().unwrap_or_default());
-
-        let mut totals = vec![0.0; self.blocks.replicates as usize];
-        let mut prices = Vec::new();
-        for (trade, mut means) in self.trades.iter().zip(means) {
-            for (mean, total) in means.iter_mut().zip(&mut totals) {
-                *mean *= trade.notional();
-                *total += *mean;
-            }
-            prices.push(Estimate::from_replicates(&means).map_err(|_| Error::overflow(trade))?);
-        }
+        let mut warnings = Vec::new();
+        let book = Training::book(self.training.as_ref(), self.trades, &meter, &mut warnings)?;
+        let means = self.means(&book, &self.route, &meter)?;
+        let prices = means.estimates(self.trades)?;
         if let Some(cash) =
-            cash.ok().filter(|cash| (cash.mean() - 1.0).abs() > 4.0 * cash.std_error() + 1e-9)
+            means.cash().filter(|cash| (cash.mean() - 1.0).abs() > 4.0 * cash.std_error() + 1e-9)
         {
             warnings.push(Warning::CashMispriced { value: cash.mean() });
         }
         let variance_kept = self.sampler.variance_kept();
         warnings.extend((variance_kept < 1.0).then_some(Warning::Truncated { variance_kept }));
-        Ok(Valuation {
-            prices,
-            total: Estimate::from_replicates(&totals)?,
-            method: self.method.clone(),
-            warnings,
-        })
+        Ok(Valuation { prices, total: means.total()?, method: self.method(), warnings })
+    }
+
+    /// Each trade's price under these settings, less its true price.
+    ///
+    /// On the same normals, each payment is also valued in the measure of its own period's end, where
+    /// its forward has no drift. The two values are so alike that their difference has a small
+    /// fraction of the variance of either (Pietersz, Pelsser and van Regenmortel, 2005).
+    ///
+    /// Each payment must depend on its own fixing alone, as in caps and swaps. With CEV dynamics the
+    /// result leaves out the error of the diffusion step, which both values share.
+    pub fn bias(&self) -> Result<Vec<Estimate>, Error> {
+        let is_simple = |trade: &&Trade| {
+            trade.schedule() == &lmm_products::Schedule::paying(trade.schedule().paying_periods())
+        };
+        if let Some(trade) = self.trades.iter().find(|trade| !is_simple(trade)) {
+            return Err(Error::NoOwnMeasure { id: trade.id().to_owned() });
+        }
+        let settings = self
+            .settings
+            .clone()
+            .with_measure(self.settings.measure_or_default())
+            .with_scheme(Scheme::Driftless);
+        let times: Vec<f64> = self.route.evolution.times().collect();
+        let control = Route::new(self.route.model, &self.timeline, &times, &settings)?;
+        let meter = Meter::new(0, &|_| ControlFlow::Continue(()));
+        let book = Training::book(None, self.trades, &meter, &mut Vec::new())?;
+        self.means(&book, &self.route, &meter)?
+            .less(&self.means(&book, &control, &meter)?)
+            .estimates(self.trades)
+    }
+
+    fn means(&self, book: &Book, route: &Route, meter: &Meter) -> Result<Means, Error> {
+        let pricing = Pricing {
+            book,
+            sampler: &self.sampler,
+            drawn_for: route,
+            routes: std::slice::from_ref(route),
+            coupling: None,
+        };
+        Ok(pricing.means(&self.blocks, meter)?.remove(0))
+    }
+
+    fn method(&self) -> Method {
+        Method {
+            scheme: self.settings.scheme_or_default().to_string(),
+            measure: self.settings.measure_or_default(),
+            steps: self.route.evolution.times().len(),
+            paths: self.blocks.paths(),
+            replicates: self.blocks.replicates,
+            training_paths: self.training.as_ref().map_or(0, Training::paths),
+            importance_sampling: self.sampler.is_tilted(),
+            seed: self.settings.seed,
+        }
     }
 }
 
@@ -105,44 +137,7 @@ impl fmt::Debug for Simulation<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Simulation")
             .field("trades", &self.trades.len())
-            .field("method", &self.method)
+            .field("method", &self.method())
             .finish_non_exhaustive()
-    }
-}
-
-/// Sums each trade's value and, last, the value of 1 held today.
-struct Pricing<'a> {
-    simulation: &'a Simulation<'a>,
-    book: Book<'a>,
-}
-
-impl Task for Pricing<'_> {
-    type Workspace = (Walker, Ledger);
-    type Output = Vec<Lanes>;
-
-    fn paths(&self) -> (&Sampler, &Evolution) {
-        (&self.simulation.sampler, &self.simulation.route.evolution)
-    }
-
-    fn workspace(&self) -> Self::Workspace {
-        (self.simulation.route.walker(), self.book.ledger())
-    }
-
-    fn output(&self, _: usize) -> Self::Output {
-        vec![Lanes::ZERO; self.simulation.trades.len() + 1]
-    }
-
-    fn batch(
-        &self,
-        _: usize,
-        draws: &Draws,
-        (walker, ledger): &mut Self::Workspace,
-        sums: &mut Self::Output,
-    ) -> Result<(), Error> {
-        let weight = self.book.value(&self.simulation.route, walker, &draws.increments, ledger)?;
-        for (sum, value) in sums.iter_mut().zip(ledger.values().chain([Lanes::ONE])) {
-            *sum += value * weight;
-        }
-        Ok(())
     }
 }

@@ -35,6 +35,8 @@ pub struct Method {
     pub replicates: u64,
     /// The paths that trained the exercise rules; zero without callable trades.
     pub training_paths: u64,
+    /// Whether the first normal was drawn with importance sampling.
+    pub importance_sampling: bool,
     /// The seed.
     pub seed: u64,
 }

@@ -62,6 +62,8 @@ pub struct SimulationReport {
     pub replicates: u64,
     /// The paths that trained the exercise rules; zero without callable trades.
     pub training_paths: u64,
+    /// Whether the first normal was drawn with importance sampling.
+    pub importance_sampling: bool,
     /// The seed.
     pub seed: u64,
 }
@@ -69,7 +71,15 @@ pub struct SimulationReport {
 impl From<lmm_mc::Method> for SimulationReport {
     fn from(method: lmm_mc::Method) -> Self {
         let lmm_mc::Method {
-            scheme, measure, steps, paths, replicates, training_paths, seed, ..
+            scheme,
+            measure,
+            steps,
+            paths,
+            replicates,
+            training_paths,
+            importance_sampling,
+            seed,
+            ..
         } = method;
         Self {
             scheme,
@@ -78,6 +88,7 @@ impl From<lmm_mc::Method> for SimulationReport {
             paths,
             replicates,
             training_paths,
+            importance_sampling,
             seed,
         }
     }

@@ -13,6 +13,8 @@ pub struct Curves<N> {
     pub(crate) period: usize,
     /// The last date that `sums` has reached.
     pub(crate) end: usize,
+    /// Whether a payoff may read earlier fixings.
+    pub(crate) has_history: bool,
     pub(crate) rates: Vec<N>,
     pub(crate) sums: Vec<Sums<N>>,
 }
@@ -41,7 +43,20 @@ impl Curves<Lanes> {
     pub fn new(model: &Model) -> Self {
         let forwards = model.forwards().to_vec();
         let rates = forwards.iter().map(|forward| Lanes::splat(forward.rate())).collect();
-        Self { period: 0, end: 1, rates, sums: vec![Self::START; forwards.len() + 1], forwards }
+        Self {
+            period: 0,
+            end: 1,
+            has_history: true,
+            rates,
+            sums: vec![Self::START; forwards.len() + 1],
+            forwards,
+        }
+    }
+
+    /// For an engine whose earlier fixings mean nothing to a later payment. Reading one is an error.
+    #[must_use]
+    pub fn without_history(self) -> Self {
+        Self { has_history: false, ..self }
     }
 
     /// Moves to the fixing of `period`, and reads the forwards from there to the end of

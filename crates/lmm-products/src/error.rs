@@ -14,7 +14,9 @@ pub enum Error {
     #[error("{0}")]
     InvalidSchedule(&'static str),
     /// A payoff read a rate that its schedule does not declare.
-    #[error("the payoff reads a forward that its schedule does not declare")]
+    #[error(
+        "the payoff reads a forward that its schedule does not declare, or that this engine lacks"
+    )]
     UndeclaredForward,
 }
 

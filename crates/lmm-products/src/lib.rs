@@ -38,7 +38,7 @@ mod real;
 mod schedule;
 mod trade;
 
-pub use contracts::{Bermudan, Bond, Cap, Side, Swap, Swaption, TriggerSwap};
+pub use contracts::{AutoCap, Bermudan, Bond, Cap, InArrears, Side, Swap, Swaption, TriggerSwap};
 #[doc(hidden)]
 pub use curves::Curves;
 pub use error::Error;

@@ -51,7 +51,8 @@ impl<'a, N: Real> Observation<'a, N> {
     /// Any period's rate: its fixing if that is past, and otherwise its forward now.
     #[inline(always)]
     pub fn forward(&self, period: usize) -> N {
-        self.curves.rates[self.declared(period, 0..self.end)]
+        let first = if self.curves.has_history { 0 } else { self.period() };
+        self.curves.rates[self.declared(period, first..self.end)]
     }
 
     /// The value of 1 paid at this date, which is this period's start or a later one.

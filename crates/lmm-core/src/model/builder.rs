@@ -90,6 +90,9 @@ impl ModelBuilder {
                 covariance.scale_to(index, caplet_variance(forward, quote, dynamics)?)?;
             }
         }
+        if dynamics == Dynamics::Normal {
+            check_normal_reach(&forwards[fixed..], &covariance)?;
+        }
         let discount_curve = self.discount_curve.unwrap_or(self.curve);
         Ok(Model {
             tenor: self.tenor,
@@ -160,6 +163,22 @@ fn check_shifts(unfixed: &[Forward], dynamics: Dynamics) -> Result<(), Error> {
         }),
         None => Ok(()),
     }
+}
+
+/// A normal forward has no floor, but at -1 / accrual its period's discount factor is infinite.
+fn check_normal_reach(unfixed: &[Forward], covariance: &Covariance) -> Result<(), Error> {
+    const DEVIATIONS: f64 = 6.0;
+    for (index, forward) in unfixed.iter().enumerate() {
+        let deviation = covariance.between(index, index, 0.0, f64::INFINITY).sqrt();
+        if DEVIATIONS * deviation > forward.shifted_rate() + forward.growth_offset() {
+            let fixing = forward.period.fixing();
+            let reason = format!(
+                "is too high for normal dynamics, where 100bp is 0.01: the forward that fixes at {fixing} could fall to -1 / accrual"
+            );
+            return Err(inconsistent("volatility", reason));
+        }
+    }
+    Ok(())
 }
 
 fn caplet_variance(forward: &Forward, quote: VolQuote, dynamics: Dynamics) -> Result<f64, Error> {

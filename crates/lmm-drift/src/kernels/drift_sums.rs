@@ -8,44 +8,56 @@ use crate::{Lanes, Step};
 /// The running sums of this many factors fit in registers.
 const GROUP: usize = 4;
 
-pub(super) enum DriftSums {
+pub(super) struct DriftSums {
+    /// Turns the normals into the Gaussian increments.
+    pub root: PackedMatrix,
+    form: Form,
+}
+
+enum Form {
     /// With covariance A A', the sum is a forward's row of A times a running sum of rows.
     Factored { groups: Vec<Vec<[f64; GROUP]>>, rank: usize, numeraire: usize },
-    /// Near full rank, the triangle of covariances is cheaper.
-    Dense { signed_covariance: PackedMatrix, root: PackedMatrix },
+    /// The signed triangle of covariances.
+    Dense(PackedMatrix),
+}
+
+/// Whether the rank is so high that the triangle of covariances is cheaper than the factors.
+pub(crate) fn is_dense(step: &Step) -> bool {
+    let (size, rank) = step.root().dim();
+    rank == 0 || (rank > GROUP && 3 * rank > size)
 }
 
 impl DriftSums {
     pub fn new(step: &Step) -> Self {
         let (root, covariance) = (step.root(), step.covariance());
         let (size, rank) = root.dim();
-        if rank == 0 || (rank > GROUP && 3 * rank > size) {
-            return Self::Dense {
-                signed_covariance: PackedMatrix::from_fn(size, size, |i, j| {
-                    step.drift_sign(i, j) * covariance[[i, j]]
-                }),
-                root: PackedMatrix::from_fn(size, rank, |i, factor| root[[i, factor]]),
+        let form = if is_dense(step) {
+            Form::Dense(PackedMatrix::from_fn(size, size, |i, j| {
+                step.drift_sign(i, j) * covariance[[i, j]]
+            }))
+        } else {
+            let loadings = |i, first| {
+                std::array::from_fn(|k| root.get((i, first + k)).copied().unwrap_or(0.0))
             };
-        }
-        let loadings =
-            |i, first| std::array::from_fn(|k| root.get((i, first + k)).copied().unwrap_or(0.0));
-        let groups = (0..rank)
-            .step_by(GROUP)
-            .map(|first| (0..size).map(|i| loadings(i, first)).collect())
-            .collect();
-        Self::Factored { groups, rank, numeraire: step.numeraire() }
+            let groups = (0..rank)
+                .step_by(GROUP)
+                .map(|first| (0..size).map(|i| loadings(i, first)).collect())
+                .collect();
+            Form::Factored { groups, rank, numeraire: step.numeraire() }
+        };
+        Self { root: PackedMatrix::from_array(root), form }
     }
 
     /// Writes the drifts for these weights; with `normals`, each plus its Gaussian increment.
     pub fn write(&self, weights: &[Lanes], normals: Option<&[Lanes]>, sums: &mut [Lanes]) {
-        match self {
-            Self::Dense { signed_covariance, root } => {
+        match &self.form {
+            Form::Dense(signed_covariance) => {
                 signed_covariance.multiply(weights, sums);
                 if let Some(normals) = normals {
-                    root.multiply_add(normals, sums);
+                    self.root.multiply_add(normals, sums);
                 }
             }
-            &Self::Factored { ref groups, rank, numeraire } => {
+            &Form::Factored { ref groups, rank, numeraire } => {
                 for (first, loadings) in (0..).step_by(GROUP).zip(groups) {
                     let group = Group {
                         loadings,

@@ -6,7 +6,7 @@ use crate::{Lanes, Step};
 
 /// In the spot measure, high volatility can drive rates to infinity. Long before this ceiling, all
 /// later cash is discounted to nothing, so stopping there changes no price and avoids NaN.
-const RATE_CEILING: f64 = 1e30;
+pub(super) const RATE_CEILING: f64 = 1e30;
 
 /// One forward's constants in one step.
 #[derive(Clone, Copy, Debug)]

@@ -2,7 +2,8 @@
 
 use lmm_core::Tenor;
 use lmm_mc::{
-    Construction, Factorisation, Generator, InverseNormal, Measure, Scheme, Settings, Steps,
+    Between, Construction, Factorisation, Generator, InverseNormal, Measure, Scheme, Settings,
+    Steps,
 };
 
 use crate::input::{Field, Unit};
@@ -18,6 +19,9 @@ const SETTERS: &[(&str, Setter)] = &[
     ("paths", |settings, field, _| Ok(settings.with_paths(field.count()?))),
     ("training_paths", |settings, field, _| Ok(settings.with_training_paths(field.count()?))),
     ("seed", |settings, field, _| Ok(settings.with_seed(field.count()?))),
+    ("importance_sampling", |settings, field, _| {
+        Ok(if field.flag()? { settings } else { settings.without_importance_sampling() })
+    }),
     ("generator", |settings, field, _| Ok(settings.with_generator(field.choice(GENERATORS)?))),
     ("antithetic", |settings, field, _| {
         Ok(if field.flag()? { settings.with_antithetics() } else { settings })
@@ -66,9 +70,30 @@ pub(crate) fn read(method: &Field, tenor: &Tenor) -> Result<(Engine, Settings), 
     Ok((engine, settings))
 }
 
+/// A name, or a table with the name as its `kind` and that scheme's settings.
 fn scheme(field: &Field) -> Result<Scheme, Error> {
     let schemes = Scheme::all();
-    field.choice(&schemes.iter().map(|scheme| (scheme.name(), scheme.clone())).collect::<Vec<_>>())
+    let choices: Vec<_> = schemes.iter().map(|scheme| (scheme.name(), scheme.clone())).collect();
+    if !field.is_table() {
+        return field.choice(&choices);
+    }
+    let mut scheme = field.require("kind")?.choice(&choices)?;
+    let (key, count, between) = match &mut scheme {
+        Scheme::Ppr { trapezoids, between } => ("trapezoids", trapezoids, Some(between)),
+        Scheme::Bridge { points, between } => ("points", points, Some(between)),
+        Scheme::Cani { stride } => ("stride", stride, None),
+        Scheme::Gauss { points } => ("points", points, None),
+        _ => return field.allow(&["kind"]).map(|_| scheme),
+    };
+    field.allow(&["kind", key, "between"][..2 + usize::from(between.is_some())])?;
+    *count = field.optional(key, Field::count)?.unwrap_or(*count);
+    if let (Some(between), Some(field)) = (between, field.get("between")) {
+        *between = field.choice(
+            &[Between::Median, Between::Mean, Between::Integrated]
+                .map(|between| (between.name(), between)),
+        )?;
+    }
+    Ok(scheme)
 }
 
 fn measure(field: &Field, tenor: &Tenor) -> Result<Measure, Error> {

@@ -1,6 +1,6 @@
 //! `[model]`: periods, volatility and correlation.
 
-use lmm_core::{Abcd, Correlation, Model, Tenor, Volatility};
+use lmm_core::{Abcd, Correlation, Dynamics, Model, Tenor, Volatility};
 
 use super::market::Market;
 use crate::Error;
@@ -18,6 +18,7 @@ pub(crate) fn tenor(model: &Field) -> Result<Tenor, Error> {
         "correlation",
         "factors",
         "shift",
+        "dynamics",
     ])?;
     let Some(times) = model.get("times") else {
         return model.blame(Tenor::regular(
@@ -74,7 +75,14 @@ pub(crate) fn read(
     if let Some(field) = model.get("shift") {
         builder = builder.shift(field.per_forward(Unit::Rate)?);
     }
-    model.blame(builder.build())
+    model.blame(builder.dynamics(model.optional("dynamics", dynamics)?.unwrap_or_default()).build())
+}
+
+fn dynamics(field: &Field) -> Result<Dynamics, Error> {
+    if field.is_table() {
+        return Ok(Dynamics::Cev(field.allow(&["cev"])?.require("cev")?.number(Unit::Plain)?));
+    }
+    field.choice(&[("lognormal", Dynamics::Lognormal), ("normal", Dynamics::Normal)])
 }
 
 fn flat(field: &Field) -> Result<Volatility, Error> {
@@ -112,9 +120,11 @@ fn loadings(field: &Field) -> Result<Volatility, Error> {
 }
 
 fn correlation(field: &Field) -> Result<Correlation, Error> {
-    field
-        .require("kind")?
-        .choice::<Reader<_>>(&[("exponential", exponential), ("matrix", matrix)])?(field)
+    field.require("kind")?.choice::<Reader<_>>(&[
+        ("exponential", exponential),
+        ("matrix", matrix),
+        ("piecewise", piecewise),
+    ])?(field)
 }
 
 fn exponential(field: &Field) -> Result<Correlation, Error> {
@@ -129,4 +139,10 @@ fn matrix(field: &Field) -> Result<Correlation, Error> {
     Ok(Correlation::matrix(
         field.allow(&["kind", "values"])?.require("values")?.matrix(Unit::Decimal)?,
     ))
+}
+
+fn piecewise(field: &Field) -> Result<Correlation, Error> {
+    let changes =
+        field.allow(&["kind", "changes", "pieces"])?.require("changes")?.numbers(Unit::Plain)?;
+    Ok(Correlation::piecewise(changes, field.require("pieces")?.list(correlation)?))
 }

@@ -3,7 +3,9 @@
 use std::ops::Range;
 
 use lmm_core::Model;
-use lmm_products::{Bermudan, Bond, Cap, Product, Side, Swap, Swaption, Trade, TriggerSwap};
+use lmm_products::{
+    AutoCap, Bermudan, Bond, Cap, InArrears, Product, Side, Swap, Swaption, Trade, TriggerSwap,
+};
 
 use crate::Error;
 use crate::input::{Field, Unit};
@@ -18,6 +20,8 @@ const KINDS: &[(&str, Kind)] = &[
     ("bond", (&[], |terms| terms.checked(Bond::new(terms.model, terms.time("end")?)))),
     ("swap", SWAP),
     ("fra", SWAP),
+    ("in-arrears", (SWAP.0, |terms| Ok(terms.trade(InArrears::new(terms.swap()?))))),
+    ("auto-cap", (&["start", "strike", "trigger", "count"], auto_cap)),
     (
         "cap",
         (&["start", "strike"], |terms| terms.checked(Cap::new(terms.periods()?, terms.strike()?))),
@@ -102,4 +106,12 @@ fn bermudan(terms: &Terms) -> Result<Trade, Error> {
         terms.field.blame(terms.model.tenor().date_index("exercise", date.number(Unit::Plain)?))
     })?;
     terms.checked(bermudan.with_exercises(periods))
+}
+
+fn auto_cap(terms: &Terms) -> Result<Trade, Error> {
+    let (cap, trigger) = (
+        AutoCap::new(terms.periods()?, terms.strike()?, terms.field.require("count")?.count()?),
+        terms.rate("trigger")?,
+    );
+    terms.checked(cap.and_then(|cap| cap.with_trigger(trigger)))
 }

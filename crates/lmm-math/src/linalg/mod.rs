@@ -4,4 +4,4 @@ mod eigen;
 mod root;
 
 pub use eigen::{Eigen, NoConvergence};
-pub use root::{Factorisation, covariance_root, scale_rows_to};
+pub use root::{Factorisation, covariance_root, left_inverse, scale_rows_to};

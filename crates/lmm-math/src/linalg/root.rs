@@ -61,6 +61,11 @@ fn cholesky_root(matrix: ArrayView2<f64>, cut: f64) -> Array2<f64> {
     }
 }
 
+/// The matrix that takes increments back to the normals from which this root makes them.
+pub fn left_inverse(root: ArrayView2<f64>) -> Result<Array2<f64>, NoConvergence> {
+    Ok(Eigen::new(root.t().dot(&root).view())?.pseudo_inverse(1e-13).dot(&root.t()))
+}
+
 /// Scales each row of a root to the given variance. A row of zeros stays as it is.
 pub fn scale_rows_to(root: &mut Array2<f64>, variance: impl Fn(usize) -> f64) {
     for (index, mut row) in root.rows_mut().into_iter().enumerate() {

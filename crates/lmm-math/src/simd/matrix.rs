@@ -35,6 +35,12 @@ impl PackedMatrix {
         matrix
     }
 
+    /// Packs a matrix.
+    #[cfg(feature = "linalg")]
+    pub fn from_array(matrix: ndarray::ArrayView2<f64>) -> Self {
+        Self::from_fn(matrix.nrows(), matrix.ncols(), |row, column| matrix[[row, column]])
+    }
+
     /// `output = self * input`, with a batch for each row and each column.
     #[inline]
     pub fn multiply(&self, input: &[Lanes], output: &mut [Lanes]) {

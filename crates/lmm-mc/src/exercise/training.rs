@@ -12,7 +12,7 @@ use super::regression;
 use super::rule::{ExerciseRule, Scratch};
 use super::samples::Samples;
 use crate::blocks::{Blocks, Task};
-use crate::book::Agenda;
+use crate::book::{Agenda, Book};
 use crate::progress::Meter;
 use crate::route::{Route, Walker};
 use crate::sampler::{Draws, Sampler};
@@ -50,7 +50,7 @@ impl<'a> Training<'a> {
         let times = timeline.times(model, settings)?;
         let settings = settings.clone().with_scheme(Scheme::Pc).with_measure(Measure::Spot);
         let route = Route::new(model, &timeline, &times, &settings)?;
-        let sampler = Sampler::new(&route.evolution, &timeline, &settings)?;
+        let sampler = Sampler::new(&route, &timeline, &settings)?;
         Ok(Some(Self { model, trades, groups, blocks, route, sampler }))
     }
 
@@ -62,8 +62,19 @@ impl<'a> Training<'a> {
         self.paths() * self.groups.len() as u64
     }
 
-    /// Puts each callable trade's rule at its place in `rules`.
-    pub fn run(
+    /// The book with its exercise rules.
+    pub fn book(
+        training: Option<&Self>,
+        trades: &'a [Trade],
+        meter: &Meter,
+        warnings: &mut Vec<Warning>,
+    ) -> Result<Book<'a>, Error> {
+        let mut rules = vec![ExerciseRule::default(); trades.len()];
+        training.map_or(Ok(()), |training| training.run(meter, &mut rules, warnings))?;
+        Ok(Book::new(trades, rules))
+    }
+
+    fn run(
         &self,
         meter: &Meter,
         rules: &mut [ExerciseRule],

@@ -79,10 +79,7 @@ impl BrownianBuilder {
                     .into_iter()
                     .map(|column| Factor::new(column.dot(&column)))
                     .collect()),
-                mixing: Some((
-                    PackedMatrix::from_fn(root.nrows(), root.ncols(), |i, j| root[[i, j]]),
-                    root.nrows(),
-                )),
+                mixing: Some((PackedMatrix::from_array(root.view()), root.nrows())),
                 ..self
             },
             None => Self {

@@ -1,0 +1,85 @@
+//! The arithmetic of dx = C(x) (drift + dW), for each kind of dynamics.
+
+use lmm_core::Dynamics;
+use lmm_math::simd::{Simd, Wide};
+
+use super::cev::Cev;
+use super::lognormal::{RATE_CEILING, Rate};
+use crate::Lanes;
+
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Local {
+    Lognormal,
+    Normal,
+    Cev(Cev),
+}
+
+impl Local {
+    pub fn new(dynamics: Dynamics) -> Self {
+        match dynamics {
+            Dynamics::Lognormal => Self::Lognormal,
+            Dynamics::Normal => Self::Normal,
+            other => Self::Cev(Cev::new(other.power())),
+        }
+    }
+
+    /// C(x).
+    #[inline(always)]
+    pub fn level<S: Simd>(&self, simd: S, rate: Wide<S>) -> Wide<S> {
+        match self {
+            Self::Lognormal => rate,
+            Self::Normal => Wide::splat(simd, 1.0),
+            Self::Cev(cev) => cev.level(rate),
+        }
+    }
+
+    /// C(x) C'(x).
+    #[inline(always)]
+    pub fn level_times_slope<S: Simd>(&self, simd: S, rate: Wide<S>, level: Wide<S>) -> Wide<S> {
+        match self {
+            Self::Lognormal => rate,
+            Self::Normal => Wide::splat(simd, 0.0),
+            Self::Cev(cev) => level * (level / rate.max(f64::MIN_POSITIVE)) * cev.power,
+        }
+    }
+
+    /// Stops a rate at zero, unless it is normal. C is zero there, so it stays.
+    #[inline(always)]
+    pub fn absorbed<S: Simd>(&self, rate: Wide<S>) -> Wide<S> {
+        if matches!(self, Self::Normal) { rate } else { rate.max(0.0).min(RATE_CEILING) }
+    }
+
+    /// The step without its drift: exact, except for CEV.
+    #[inline(always)]
+    pub fn diffuse<S: Simd>(
+        &self,
+        simd: S,
+        constants: &Rate,
+        rate: Wide<S>,
+        increment: &Lanes,
+    ) -> Wide<S> {
+        match self {
+            Self::Lognormal => constants.evolved(rate, Wide::load(simd, increment)),
+            Self::Normal => rate + increment,
+            Self::Cev(cev) => cev.diffuse(simd, rate, increment, constants.variance),
+        }
+    }
+
+    /// Writes each rate's C(x), and its weight in the drifts: τ C(x) / (1 + τ x).
+    #[inline(always)]
+    pub fn write_weights<S: Simd>(
+        &self,
+        simd: S,
+        constants: &[Rate],
+        rates: &[Lanes],
+        levels: &mut [Lanes],
+        weights: &mut [Lanes],
+    ) {
+        for (j, constants) in constants.iter().enumerate() {
+            let rate = Wide::load(simd, &rates[j]);
+            let level = self.level(simd, rate);
+            level.store(&mut levels[j]);
+            (level / (rate + constants.growth_offset)).store(&mut weights[j]);
+        }
+    }
+}

@@ -1,0 +1,153 @@
+//! Schemes that step the rates themselves, and so serve any dynamics.
+
+use lmm_math::simd::{Simd, Wide, dispatch};
+
+use super::drift_sums::DriftSums;
+use super::local::Local;
+use super::lognormal::Rate;
+use super::parts;
+use crate::{Batch, Step, Stepper};
+
+struct Tables {
+    local: Local,
+    constants: Vec<Rate>,
+    sums: DriftSums,
+}
+
+impl Tables {
+    fn new(step: &Step) -> Self {
+        Self {
+            local: Local::new(step.model().dynamics()),
+            constants: Rate::all(step),
+            sums: DriftSums::new(step),
+        }
+    }
+}
+
+/// Euler's scheme, with or without Milstein's term. Each rate's volatility depends on that rate
+/// alone, so Milstein's needs no Lévy areas.
+pub(crate) struct Euler {
+    tables: Tables,
+    milstein: bool,
+}
+
+impl Euler {
+    pub fn plain(step: &Step) -> Self {
+        Self { tables: Tables::new(step), milstein: false }
+    }
+
+    pub fn milstein(step: &Step) -> Self {
+        Self { milstein: true, ..Self::plain(step) }
+    }
+
+    #[inline(always)]
+    fn step<S: Simd>(&self, simd: S, batch: Batch) {
+        let (Tables { local, constants, sums }, [levels, weights, drifts, increments]) =
+            (&self.tables, parts(batch.scratch));
+        local.write_weights(simd, constants, batch.rates, levels, weights);
+        sums.write(weights, None, drifts);
+        sums.root.multiply(batch.normals, increments);
+        for (j, rate) in batch.rates.iter_mut().enumerate() {
+            let (start, level, increment) = (
+                Wide::load(simd, rate),
+                Wide::load(simd, &levels[j]),
+                Wide::load(simd, &increments[j]),
+            );
+            let mut end = level.mul_add(increment + &drifts[j], start);
+            if self.milstein {
+                end = local
+                    .level_times_slope(simd, start, level)
+                    .mul_add(increment.mul_add(increment, -constants[j].variance) * 0.5, end);
+            }
+            local.absorbed(end).store(rate);
+        }
+    }
+}
+
+impl Stepper for Euler {
+    fn scratch_rows(&self) -> usize {
+        4 * self.tables.constants.len()
+    }
+
+    fn advance(&self, batch: Batch) {
+        dispatch!(simd => self.step(simd, batch));
+    }
+}
+
+/// The predictor-corrector for normal and CEV rates: half the drift at the start, the diffusion, and
+/// half the drift at the predicted end. It is of weak order two.
+pub(crate) struct Splitting(Tables);
+
+impl Splitting {
+    pub fn new(step: &Step) -> Self {
+        Self(Tables::new(step))
+    }
+
+    #[inline(always)]
+    fn step<S: Simd>(&self, simd: S, batch: Batch) {
+        let (Tables { local, constants, sums }, [levels, weights, drifts, predictions]) =
+            (&self.0, parts(batch.scratch));
+        local.write_weights(simd, constants, batch.rates, levels, weights);
+        sums.write(weights, None, drifts);
+        sums.root.multiply(batch.normals, predictions);
+        for (j, rate) in batch.rates.iter_mut().enumerate() {
+            let half_drift = Wide::load(simd, &drifts[j]) * 0.5;
+            let diffused = local.diffuse(
+                simd,
+                &constants[j],
+                local.absorbed(half_drift.mul_add(&levels[j], &*rate)),
+                &predictions[j],
+            );
+            diffused.store(rate);
+            local
+                .absorbed(half_drift.mul_add(local.level(simd, diffused), diffused))
+                .store(&mut predictions[j]);
+        }
+        local.write_weights(simd, constants, predictions, levels, weights);
+        sums.write(weights, None, drifts);
+        for (j, rate) in batch.rates.iter_mut().enumerate() {
+            local
+                .absorbed((Wide::load(simd, &drifts[j]) * 0.5).mul_add(&levels[j], &*rate))
+                .store(rate);
+        }
+    }
+}
+
+impl Stepper for Splitting {
+    fn scratch_rows(&self) -> usize {
+        4 * self.0.constants.len()
+    }
+
+    fn advance(&self, batch: Batch) {
+        dispatch!(simd => self.step(simd, batch));
+    }
+}
+
+/// The diffusion alone.
+pub(crate) struct Driftless(Tables);
+
+impl Driftless {
+    pub fn new(step: &Step) -> Self {
+        Self(Tables::new(step))
+    }
+
+    #[inline(always)]
+    fn step<S: Simd>(&self, simd: S, batch: Batch) {
+        self.0.sums.root.multiply(batch.normals, batch.scratch);
+        for ((constants, rate), increment) in
+            self.0.constants.iter().zip(batch.rates).zip(&*batch.scratch)
+        {
+            self.0.local.diffuse(simd, constants, Wide::load(simd, rate), increment).store(rate);
+        }
+    }
+}
+
+impl Stepper for Driftless {
+    fn scratch_rows(&self) -> usize {
+        self.0.constants.len()
+    }
+
+    fn advance(&self, batch: Batch) {
+        dispatch!(simd => self.step(simd, batch));
+    }
+}
