@@ -13,9 +13,10 @@ discount_curve = { <forward|zero> = <0.03|0.029> }
 period = <0.5|0.25>
 horizon = 5
 volatility = { kind = "abcd", a = <0.01|0.02>, b = <0.1|0.11>, c = <0.5|0.6>, d = <0.15|0.16> }
-correlation = { kind = "exponential", beta = <0.1|0.2>, floor = <0.1|0.3> }
+correlation = { kind = "piecewise", changes = [<1|2>], pieces = [{ kind = "exponential", beta = <0.1|0.2>, floor = <0.1|0.3> }, { kind = "exponential", beta = 0.3 }] }
 factors = <3|2>
 shift = <0.01|0.02>
+dynamics = <"lognormal"|{ cev = 0.9 }>
 
 [method]
 engine = <"mc"|"auto">
@@ -54,6 +55,22 @@ id = "c"
 kind = <"cap"|"floor">
 start = 1
 end = 3
+strike = 0.03
+
+[[trade]]
+id = "d"
+kind = "auto-cap"
+start = 1
+end = 4
+strike = 0.03
+trigger = <0.04|0.05>
+count = <2|3>
+
+[[trade]]
+id = "e"
+kind = <"in-arrears"|"fra">
+start = 1
+end = 2
 strike = 0.03
 "#;
 

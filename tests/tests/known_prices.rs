@@ -18,6 +18,7 @@ fn assert_price(path: &str, paths: u64, expected: f64, reference_error: f64) -> 
     report
 }
 
+/// The reference has the paper's printed scale factors, which put it about 0.7bp above the example.
 #[test]
 fn the_sterling_example_has_its_trigger_swap_and_its_report_reads_back() {
     let report = assert_price("examples/gbp-2000/job.toml", 1 << 17, 269.7, 0.2);

@@ -3,6 +3,9 @@
 mod bench;
 mod convergence;
 mod markdown;
+mod reproduce;
+mod schemes;
+mod setups;
 
 use std::path::{Path, PathBuf};
 
@@ -16,12 +19,18 @@ enum Task {
     Bench,
     /// Measure error against paths for each way of drawing them, and redraw the manual's plot
     Convergence,
+    /// Recompute the papers' tables and figures, and fail if one is out of tolerance
+    Reproduce(reproduce::Options),
+    /// Measure the long-step schemes beyond the papers' cases, and redraw the manual's plot
+    Schemes,
 }
 
 fn main() -> anyhow::Result<()> {
     match Task::parse() {
         Task::Bench => bench::run(),
         Task::Convergence => convergence::run(),
+        Task::Reproduce(options) => reproduce::run(&options),
+        Task::Schemes => schemes::run(),
     }
 }
 

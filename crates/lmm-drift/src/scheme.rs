@@ -80,7 +80,7 @@ pub enum Scheme {
     Capc,
     /// The estimates of [`Scheme::Capc`], integrated over the setting times. See [`Scheme::CANI`].
     Cani {
-        /// Keeps every so-manyth setting time, and the last.
+        /// Keeps one setting time in so many, counting back from the last.
         stride: usize,
     },
     /// Glasserman and Zhao's, which prices bonds and forward rate agreements exactly.

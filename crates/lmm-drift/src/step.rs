@@ -21,7 +21,8 @@ pub struct Step<'a> {
     model: &'a Model,
     during: Range<f64>,
     live: Range<usize>,
-    numeraire: usize,
+    /// The model's number of the date at which the numeraire matures.
+    pub(crate) maturity: usize,
     covariance: Array2<f64>,
     pub(crate) root: Array2<f64>,
 }
@@ -37,8 +38,7 @@ impl<'a> Step<'a> {
         let covariance = model.covariance_matrix(live.clone(), during.clone());
         let mut root = covariance_root(covariance.view(), factorisation, RANK_CUT)?;
         scale_rows_to(&mut root, |forward| covariance[[forward, forward]]);
-        let numeraire = numeraire.clamp(live.start, live.end) - live.start;
-        Ok(Self { model, during, live, numeraire, covariance, root })
+        Ok(Self { model, during, live, maturity: numeraire, covariance, root })
     }
 
     /// Turns each factor to point the way it did in the step before, or else to raise the rates.
@@ -81,7 +81,7 @@ impl<'a> Step<'a> {
     /// How many of them start before the numeraire matures: none in the spot measure, and all in
     /// the terminal one.
     pub fn numeraire(&self) -> usize {
-        self.numeraire
+        self.maturity.clamp(self.live.start, self.live.end) - self.live.start
     }
 
     /// The integrated covariance of their Gaussian increments.
@@ -99,6 +99,10 @@ impl<'a> Step<'a> {
     /// A lognormal forward's logarithm drifts by the sum over j of sign × covariance × x / (x + k),
     /// less half its variance. Here x is forward j's shifted rate, and k its growth offset.
     pub fn drift_sign(&self, i: usize, j: usize) -> f64 {
-        f64::from(i8::from(j <= i) - i8::from(j < self.numeraire))
+        drift_sign(i, j, self.numeraire())
     }
+}
+
+pub(crate) fn drift_sign(i: usize, j: usize, numeraire: usize) -> f64 {
+    f64::from(i8::from(j <= i) - i8::from(j < numeraire))
 }

@@ -18,7 +18,7 @@ const COLOURS: [RGBColor; 9] = [
     RGBColor(110, 40, 160),
 ];
 const FONT: &str = "sans-serif";
-const LEGEND_WIDTH: u32 = 150;
+const LEGEND_WIDTH: u32 = 180;
 /// A line with more points than this has no markers.
 const MOST_MARKERS: usize = 24;
 

@@ -1,6 +1,6 @@
 //! Charts side by side, and their file.
 
-use std::io::{self, Write};
+use std::io;
 use std::path::Path;
 
 use plotters::prelude::*;
@@ -8,7 +8,7 @@ use plotters::prelude::*;
 use crate::Chart;
 use crate::chart::Outcome;
 
-const PANEL: (u32, u32) = (620, 400);
+const PANEL: (u32, u32) = (650, 400);
 
 /// Charts in rows of two.
 #[derive(Clone, Debug)]
@@ -24,15 +24,7 @@ impl Figure {
     pub fn save(&self, path: &Path) -> io::Result<()> {
         let mut svg = String::new();
         self.draw(&mut svg).map_err(io::Error::other)?;
-        let mut builder = tempfile::Builder::new();
-        // A temporary file is private by default; this one should follow the umask.
-        #[cfg(unix)]
-        builder.permissions(std::os::unix::fs::PermissionsExt::from_mode(0o666));
-        let mut file = builder.tempfile_in(path.parent().unwrap_or(path))?;
-        file.write_all(svg.as_bytes())?;
-        file.as_file().sync_all()?;
-        file.persist(path)?;
-        Ok(())
+        crate::write_whole(path, svg.as_bytes())
     }
 
     fn draw(&self, svg: &mut String) -> Outcome {

@@ -5,7 +5,9 @@
 mod axis;
 mod chart;
 mod figure;
+mod file;
 
 pub use axis::Axis;
 pub use chart::Chart;
 pub use figure::Figure;
+pub use file::write_whole;

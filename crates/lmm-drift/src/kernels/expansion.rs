@@ -5,12 +5,14 @@
 //! expansion in integrated covariances lets volatility depend on time. It includes the second-order
 //! Itô term, which the lecture leaves out.
 
+use lmm_core::Forward;
 use lmm_math::simd::{PackedMatrix, Simd, Wide, dispatch};
 use ndarray::{Array1, Array2};
 
 use super::local::Local;
 use super::lognormal::Rate;
 use super::parts;
+use crate::step::drift_sign;
 use crate::{Batch, Lanes, Step, Stepper};
 
 #[derive(Clone, Copy, Debug)]
@@ -43,25 +45,25 @@ struct Today {
     weight_slope: f64,
 }
 
+impl Today {
+    fn new(forward: &Forward, power: f64) -> Self {
+        let rate = forward.shifted_rate();
+        let (level, weight) =
+            (rate.powf(power), rate.powf(power) / (rate + forward.growth_offset()));
+        let (slope, bend) = if power > 0.0 {
+            (power * level / rate, 0.5 * power * (power - 1.0) * (level / rate).powi(2))
+        } else {
+            (0.0, 0.0)
+        };
+        Self { level, slope, bend, weight, weight_slope: slope - weight }
+    }
+}
+
 impl Expansion {
     pub fn new(step: &Step, order: Order) -> Self {
         let (size, power) = (step.live().len(), step.model().dynamics().power());
-        let today: Vec<Today> = step
-            .forwards()
-            .iter()
-            .map(|forward| {
-                let rate = forward.shifted_rate();
-                let (level, slope) = (
-                    rate.powf(power),
-                    if power > 0.0 { power * rate.powf(power - 1.0) } else { 0.0 },
-                );
-                let (weight, bend) = (
-                    level / (rate + forward.growth_offset()),
-                    if power > 0.0 { 0.5 * slope * slope * (power - 1.0) / power } else { 0.0 },
-                );
-                Today { level, slope, bend, weight, weight_slope: slope - weight }
-            })
-            .collect();
+        let today: Vec<Today> =
+            step.forwards().iter().map(|forward| Today::new(forward, power)).collect();
         let terms = Array2::from_shape_fn((size, size), |(j, i)| {
             0.5 * step.drift_sign(j, i)
                 * step.covariance()[[j, i]]
@@ -130,17 +132,18 @@ impl Expansion {
 }
 
 /// The mean relative change of each product C(x_j) h(x_i) by `time`, to first order in the variance.
-/// Rates that have fixed are left out of the drifts that it uses.
 fn growth_of_terms(step: &Step, today: &[Today], time: f64) -> Array2<f64> {
-    let so_far = step.model().covariance_matrix(step.live(), 0.0..time);
-    let drift = |j: usize| {
-        today
-            .iter()
-            .enumerate()
-            .map(|(i, rate)| step.drift_sign(j, i) * so_far[[j, i]] * rate.weight)
-            .sum()
+    let (model, live) = (step.model(), step.live());
+    let so_far = model.covariance_matrix(live.clone(), 0.0..time);
+    // A rate's drift so far also has terms from rates that have fixed since today.
+    let term = |j: usize, i: usize| {
+        let weight = Today::new(&model.forwards()[i], model.dynamics().power()).weight;
+        drift_sign(j, i, step.maturity) * model.covariance(j, i, 0.0..time) * weight
     };
-    let drifts: Vec<f64> = (0..today.len()).map(drift).collect();
+    let drifts: Vec<f64> = live
+        .clone()
+        .map(|j| (model.tenor().unfixed_at(0.0).start..live.end).map(|i| term(j, i)).sum())
+        .collect();
     Array2::from_shape_fn(so_far.dim(), |(j, i)| {
         let (outer, inner) = (&today[j], &today[i]);
         outer.slope * drifts[j]

@@ -71,22 +71,20 @@ pub(crate) fn capc(step: &Step, j: usize) -> Table {
     one_trapezoid(step, j, |table, i| vec![(table.push(correlation_adjusted(step, i, j)), 1.0)])
 }
 
-/// Equation 3.10, on every `stride`-th setting time and the last. A rate that sets between two of
-/// them takes the weight there on the straight line.
+/// Equation 3.10, on every `stride`-th setting time, counting back from the last.
 pub(crate) fn cani(step: &Step, j: usize, stride: usize) -> Table {
     let mut table = Table::new(j);
     let (mut left, mut from) = (Table::START, step.during().start);
-    for k in (0..j).filter(|k| (k + 1) % stride == 0 || k + 1 == j) {
+    for k in (0..j).filter(|k| (j - 1 - k).is_multiple_of(stride)) {
         let to = step.setting_time(k);
         if to <= from {
             break;
         }
         let right = table.push(correlation_adjusted(step, k, j));
         for i in (0..j).filter(|&i| step.setting_time(i) > from) {
-            let late = 0.5 * (step.setting_time(i).min(to) - from) / (to - from);
-            let covariance = step.covariance_over(i, j, from..to);
-            table.add(i, left, (1.0 - late) * covariance);
-            table.add(i, right, late * covariance);
+            let half = 0.5 * step.covariance_over(i, j, from..to);
+            table.add(i, left, half);
+            table.add(i, right, half);
         }
         (left, from) = (right, to);
     }

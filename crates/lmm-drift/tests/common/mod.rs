@@ -1,4 +1,5 @@
 //! Holds a kernel against a plain formula, one path and one step at a time.
+#![allow(dead_code, reason = "each test file uses its own part")]
 
 use lmm_core::{Abcd, Correlation, Curve, Model, ModelBuilder, Tenor, Volatility};
 use lmm_drift::{Evolution, LANES, Lanes, Measure, Scheme};

@@ -1,0 +1,79 @@
+//! The lecture's schemes against their plain formulas, for every kind of dynamics.
+#![cfg(test)]
+
+mod common;
+
+use common::{FORWARDS, Path, assert_follows, builder};
+use lmm_core::{Correlation, Dynamics, Model, Volatility};
+use lmm_drift::{Evolution, Lanes, Measure, Scheme};
+
+fn models() -> [Model; 4] {
+    [Dynamics::Lognormal, Dynamics::Normal, Dynamics::Cev(0.5), Dynamics::Cev(0.3)].map(
+        |dynamics| {
+            let volatility =
+                Volatility::mean_reverting(0.3 * 0.05f64.powf(1.0 - dynamics.power()), 0.1);
+            builder(volatility)
+                .correlation(Correlation::exponential(0.1))
+                .factors(3)
+                .dynamics(dynamics)
+                .build()
+                .unwrap()
+        },
+    )
+}
+
+fn euler(path: &Path, with_milstein_term: bool) -> Vec<f64> {
+    let power = path.model.dynamics().power();
+    let level = |j: usize| path.start[j].powf(power);
+    let end = |i: usize| {
+        let drift = path.signed_sum(i, |j| {
+            path.covariance(i, j) * level(j)
+                / (path.start[j] + path.model.forwards()[j].growth_offset())
+        });
+        let slope = if with_milstein_term && power > 0.0 && path.start[i] > 0.0 {
+            power * level(i) / path.start[i]
+        } else {
+            0.0
+        };
+        let end = path.start[i]
+            + level(i)
+                * (drift
+                    + path.increments[i]
+                    + 0.5 * slope * (path.increments[i].powi(2) - path.covariance(i, i)));
+        if power > 0.0 { end.max(0.0) } else { end }
+    };
+    (0..FORWARDS)
+        .map(|i| if path.covariance(i, i) > 0.0 { end(i) } else { path.start[i] })
+        .collect()
+}
+
+#[test]
+fn euler_and_milstein_follow_their_formulas_and_stop_at_zero() {
+    for model in models() {
+        for measure in
+            [Measure::Spot, Measure::Terminal, Measure::Bond(model.tenor().periods()[6].start())]
+        {
+            assert_follows(&model, &Scheme::Euler, measure, 1e-9, |path| euler(path, false));
+            assert_follows(&model, &Scheme::Milstein, measure, 1e-9, |path| euler(path, true));
+        }
+    }
+}
+
+#[test]
+fn a_cev_rate_that_reaches_zero_stays_there_under_every_scheme() {
+    let model = &models()[2];
+    for scheme in
+        [Scheme::Pc, Scheme::Euler, Scheme::Frozen, Scheme::OrderHalf, Scheme::OrderThreeQuarters]
+    {
+        let times: Vec<f64> = (1..=12).map(f64::from).collect();
+        let evolution = Evolution::builder(model, &times).scheme(scheme.clone()).build().unwrap();
+        let mut state = evolution.start();
+        for step in 0..12 {
+            let mut normals = [Lanes::ZERO; FORWARDS];
+            normals[0] = Lanes::splat(if step < 10 { -3.0 } else { 3.0 });
+            evolution.advance(&mut state, &normals).unwrap();
+            assert!(state.shifted_rates().iter().all(|rate| rate[0] >= 0.0), "{scheme}");
+        }
+        assert_eq!(state.shifted_rates()[13][0], 0.0, "{scheme}");
+    }
+}
