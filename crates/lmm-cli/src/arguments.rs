@@ -18,7 +18,13 @@ pub struct Arguments {
 #[derive(Debug, Subcommand)]
 pub enum Command {
     /// Price every trade of a job
-    Price(Run),
+    Price {
+        #[command(flatten)]
+        run: Run,
+        /// Also draw the exercise boundaries that the grid finds
+        #[arg(long, value_name = "FILE.svg")]
+        plot: Option<PathBuf>,
+    },
     /// Measure each scheme's bias and time on a job's trades, or those of --scheme alone
     Compare {
         #[command(flatten)]

@@ -2,7 +2,6 @@
 
 use std::path::Path;
 
-use anyhow::Context;
 use lmm_plot::{Axis, Chart, Figure};
 use lmm_pricer::mc::Scheme;
 use lmm_pricer::{ComparisonReport, Job, TradeEstimate, TrialReport};
@@ -18,11 +17,7 @@ pub fn run(run: &Run, plot: Option<&Path>) -> anyhow::Result<()> {
     let job = run.load()?;
     let report = lmm_pricer::compare(&job, &schemes(run, &job), progress::bar())?;
     let printed = output::print(run.json, &report, &report.warnings, || text(&job, &report));
-    if let Some(path) = plot {
-        figure(&job, &report)
-            .save(path)
-            .with_context(|| format!("cannot write {}", path.display()))?;
-    }
+    output::save(plot, || figure(&job, &report))?;
     printed
 }
 

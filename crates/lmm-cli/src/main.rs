@@ -17,7 +17,7 @@ const BAD_INPUT: u8 = 2;
 
 fn main() -> ExitCode {
     let outcome = match Arguments::parse().command {
-        Command::Price(run) => price::run(&run),
+        Command::Price { run, plot } => price::run(&run, plot.as_deref()),
         Command::Compare { run, plot } => compare::run(&run, plot.as_deref()),
     };
     let Err(error) = outcome else { return ExitCode::SUCCESS };
@@ -29,9 +29,7 @@ fn main() -> ExitCode {
         return ExitCode::SUCCESS;
     }
     let _ = writeln!(io::stderr(), "error: {}", output::printable(&format!("{error:#}")));
-    if error.downcast_ref().is_some_and(lmm_pricer::Error::is_bad_input) {
-        ExitCode::from(BAD_INPUT)
-    } else {
-        ExitCode::FAILURE
-    }
+    let bad_input = error.is::<price::NothingToPlot>()
+        || error.downcast_ref().is_some_and(lmm_pricer::Error::is_bad_input);
+    if bad_input { ExitCode::from(BAD_INPUT) } else { ExitCode::FAILURE }
 }

@@ -1,8 +1,11 @@
 //! What every command prints with.
 
 use std::io::{self, Write};
+use std::path::Path;
 
+use anyhow::Context;
 use comfy_table::{CellAlignment, Table, presets};
+use lmm_plot::Figure;
 
 pub const BASIS_POINTS: f64 = 1e4;
 
@@ -18,6 +21,13 @@ pub fn print(
     }
     let text = if json { serde_json::to_string(result)? } else { text() };
     Ok(writeln!(io::stdout(), "{text}")?)
+}
+
+/// Draws the figure, if a file was named for it.
+pub fn save(path: Option<&Path>, figure: impl FnOnce() -> Figure) -> anyhow::Result<()> {
+    path.map_or(Ok(()), |path| {
+        figure().save(path).with_context(|| format!("cannot write {}", path.display()))
+    })
 }
 
 /// A plain table whose first `text_columns` are aligned left, and the rest right.

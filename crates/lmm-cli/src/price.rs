@@ -1,14 +1,48 @@
 //! `lmm price`.
 
-use lmm_pricer::{Report, SimulationReport};
+use std::path::Path;
+
+use lmm_plot::{Axis, Chart, Figure};
+use lmm_pricer::{BoundaryReport, Engine, Report, SimulationReport};
 
 use crate::arguments::Run;
 use crate::output::{self, BASIS_POINTS};
 use crate::progress;
 
-pub fn run(run: &Run) -> anyhow::Result<()> {
-    let report = lmm_pricer::price_with_progress(&run.load()?, progress::bar())?;
-    output::print(run.json, &report, &report.warnings, || text(&report))
+#[derive(Debug, thiserror::Error)]
+#[error("--plot draws exercise boundaries, which takes a callable trade and `engine = \"grid\"`")]
+pub struct NothingToPlot;
+
+pub fn run(run: &Run, plot: Option<&Path>) -> anyhow::Result<()> {
+    let job = run.load()?;
+    let has_boundaries = job.engine() == Engine::Grid
+        && job.trades().iter().any(|trade| !trade.schedule().exercises().is_empty());
+    if plot.is_some() && !has_boundaries {
+        return Err(NothingToPlot.into());
+    }
+    let report = lmm_pricer::price_with_progress(&job, progress::bar())?;
+    let printed = output::print(run.json, &report, &report.warnings, || text(&report));
+    output::save(plot, || boundaries(&report))?;
+    printed
+}
+
+fn boundaries(report: &Report) -> Figure {
+    let chart = |label: &str, height: fn(&BoundaryReport) -> f64| {
+        let lines = report
+            .trades
+            .iter()
+            .filter_map(|trade| Some((&trade.id, &trade.grid.as_ref()?.boundary)))
+            .filter(|line| !line.1.is_empty());
+        let empty =
+            Chart::new("Exercise boundary", Axis::linear("exercise date"), Axis::linear(label));
+        lines.fold(empty, |chart, (id, boundary)| {
+            chart.line(id, boundary.iter().map(|point| (point.time, height(point))))
+        })
+    };
+    Figure::new([
+        chart("exercise value, bp", |point| BASIS_POINTS * point.exercise_value),
+        chart("rate that fixes, %", |point| 100.0 * point.fixing),
+    ])
 }
 
 fn text(report: &Report) -> String {
@@ -29,25 +63,37 @@ fn text(report: &Report) -> String {
         let in_bp = |value: f64| {
             Some(BASIS_POINTS * value / trade.notional.abs()).filter(|points| points.is_finite())
         };
-        vec![
-            trade.id.clone(),
-            trade.engine.clone(),
-            cell(Some(trade.price), decimals),
-            cell(trade.std_error, decimals),
-            cell(in_bp(trade.price), 3),
-            cell(trade.std_error.and_then(in_bp), 3),
-        ]
+        let named = [trade.id.clone(), trade.engine.clone(), cell(Some(trade.price), decimals)];
+        let in_points = cell(in_bp(trade.price), 3);
+        named
+            .into_iter()
+            .chain(match &trade.grid {
+                Some(grid) => [
+                    in_points,
+                    cell(grid.error.and_then(in_bp), 3),
+                    cell(in_bp(grid.likely_bias), 3),
+                ],
+                None => [
+                    cell(trade.std_error, decimals),
+                    in_points,
+                    cell(trade.std_error.and_then(in_bp), 3),
+                ],
+            })
+            .collect()
     });
     let (price, error) =
         (cell(Some(report.total.price), decimals), cell(report.total.std_error, decimals));
     let total = (report.trades.len() > 1).then(|| {
         vec!["total".to_owned(), String::new(), price, error, String::new(), String::new()]
     });
-    let table = output::table(
-        &["trade", "engine", "price", "std error", "in bp", "± bp"],
-        2,
-        trades.chain(total),
-    );
+    let on_grid = report.trades.iter().any(|trade| trade.grid.is_some());
+    let columns = if on_grid {
+        ["in bp", "grid error, bp", "likely bias, bp"]
+    } else {
+        ["std error", "in bp", "± bp"]
+    };
+    let table =
+        output::table(&[["trade", "engine", "price"], columns].concat(), 2, trades.chain(total));
     report
         .simulation
         .as_ref()

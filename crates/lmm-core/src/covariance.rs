@@ -92,6 +92,52 @@ impl Covariance {
             })
     }
 
+    /// Each growth rate kappa, with the covariance of the loadings that go with exp(kappa t). `None`
+    /// stands for a forward that is fixed.
+    pub fn separated(&self, forwards: &[Option<usize>]) -> Result<Vec<(f64, Array2<f64>)>, Error> {
+        let matrix = |entry: &dyn Fn(usize, usize) -> f64| {
+            let scaled = |(i, j): (usize, usize)| self.scales[i] * self.scales[j] * entry(i, j);
+            Array2::from_shape_fn((forwards.len(), forwards.len()), |(i, j)| {
+                forwards[i].zip(forwards[j]).map_or(0.0, scaled)
+            })
+        };
+        match &self.structure {
+            Structure::Stationary { correlation, .. } if correlation.len() > 1 => {
+                Err(Error::NotSeparable("its correlation changes through time"))
+            }
+            Structure::Stationary { shape, .. }
+                if shape.b != 0.0 || shape.a * shape.c * shape.d != 0.0 =>
+            {
+                Err(Error::NotSeparable("its abcd shape is not one exponential"))
+            }
+            Structure::Stationary { shape, correlation } => {
+                let today = |i: usize| shape.at(self.fixings[i]);
+                Ok(vec![(
+                    if shape.a == 0.0 { 0.0 } else { shape.c },
+                    matrix(&|i, j| correlation[0].matrix[[i, j]] * today(i) * today(j)),
+                )])
+            }
+            Structure::Loadings { vectors, kappa } => {
+                let distinct = kappa
+                    .iter()
+                    .enumerate()
+                    .filter(|&(k, rate)| !kappa[..k].contains(rate))
+                    .map(|(_, &rate)| rate);
+                let sharing = |rate: f64| (0..kappa.len()).filter(move |&k| kappa[k] == rate);
+                Ok(distinct
+                    .map(|rate| {
+                        (
+                            rate,
+                            matrix(&|i, j| {
+                                sharing(rate).map(|k| vectors[[i, k]] * vectors[[j, k]]).sum()
+                            }),
+                        )
+                    })
+                    .collect())
+            }
+        }
+    }
+
     pub fn between(&self, i: usize, j: usize, from: f64, to: f64) -> f64 {
         let (from, to) = (from.max(0.0), to.min(self.fixings[i]).min(self.fixings[j]));
         if to <= from {

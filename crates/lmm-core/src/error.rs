@@ -36,6 +36,9 @@ pub enum Error {
     )]
     #[non_exhaustive]
     ShiftTooSmall { start: f64, end: f64, forward: f64 },
+    /// A model whose volatility is not a vector for each forward times a function for each factor.
+    #[error("the volatility is not separable: {0}")]
+    NotSeparable(&'static str),
     /// An option price that no volatility gives.
     #[error("no volatility gives the price {price} for the option that expires at {expiry}")]
     #[non_exhaustive]

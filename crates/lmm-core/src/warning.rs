@@ -15,6 +15,14 @@ pub enum Warning {
         /// The most that any correlation moved.
         largest_change: f64,
     },
+    /// The volatility was replaced by the nearest separable one.
+    #[non_exhaustive]
+    MadeSeparable {
+        /// Its number of factors.
+        factors: usize,
+        /// The relative change of the covariances.
+        misfit: f64,
+    },
     /// A curve ends before the model does, so its last forward continues.
     #[non_exhaustive]
     CurveExtended {
@@ -34,6 +42,11 @@ impl fmt::Display for Warning {
                 f,
                 "the correlation matrix is not positive semi-definite (an eigenvalue is {eigenvalue:.3e}); \
                  its repair moved a correlation by up to {largest_change:.3e}"
+            ),
+            Self::MadeSeparable { factors, misfit } => write!(
+                f,
+                "the nearest separable model with {factors} factors is used; caplets keep their prices, and covariances are off by {:.2}%",
+                100.0 * misfit
             ),
             Self::CurveExtended { name, end, horizon } => {
                 write!(

@@ -58,23 +58,11 @@ impl EvolutionBuilder<'_> {
                 return Err(Error::InvalidTimes);
             }
             let live = tenor.unfixed_at(start).start.min(count)..count;
-            let mut step =
-                Step::new(self.model, start..end, live.clone(), numeraire, self.factorisation)?;
+            let mut step = Step::new(self.model, start..end, live, numeraire, self.factorisation)?;
             step.align_with(stages.last().map(|stage| &stage.root));
-            let stepper = self.scheme.prepare(&step)?;
-            stages.push(Stage {
-                end,
-                live,
-                scratch_rows: stepper.scratch_rows(),
-                stepper,
-                root: step.root,
-            });
+            stages.push(Stage::new(step, &self.scheme)?);
         }
-        Ok(Evolution {
-            today: self.model.forwards()[..count].iter().map(Forward::shifted_rate).collect(),
-            numeraire,
-            stages,
-        })
+        Ok(Evolution::new(self.model, count, numeraire, stages))
     }
 }
 
@@ -92,6 +80,19 @@ struct Stage {
     root: Array2<f64>,
     stepper: Box<dyn Stepper>,
     scratch_rows: usize,
+}
+
+impl Stage {
+    fn new(step: Step, scheme: &Scheme) -> Result<Self, Error> {
+        let stepper = scheme.prepare(&step)?;
+        Ok(Self {
+            end: step.during().end,
+            live: step.live(),
+            scratch_rows: stepper.scratch_rows(),
+            stepper,
+            root: step.root,
+        })
+    }
 }
 
 /// A batch of curves part of the way through an [`Evolution`].
@@ -122,6 +123,34 @@ impl Evolution {
             forwards: model.forwards().len(),
             factorisation: Factorisation::default(),
         }
+    }
+
+    fn new(model: &Model, forwards: usize, numeraire: usize, stages: Vec<Stage>) -> Self {
+        Self {
+            today: model.forwards()[..forwards].iter().map(Forward::shifted_rate).collect(),
+            numeraire,
+            stages,
+        }
+    }
+
+    /// One step from today for these forwards alone, under the bond at their end. `root` must be a
+    /// root of their covariance up to `time`. This serves the grid, whose normals are its state.
+    #[doc(hidden)]
+    pub fn from_root(
+        model: &Model,
+        scheme: &Scheme,
+        forwards: Range<usize>,
+        time: f64,
+        root: Array2<f64>,
+    ) -> Result<Self, Error> {
+        scheme.check(model.dynamics(), 0)?;
+        let end = forwards.end;
+        Ok(Self::new(
+            model,
+            end,
+            end,
+            vec![Stage::new(Step::with_root(model, time, forwards, root), scheme)?],
+        ))
     }
 
     /// The number of forwards that a state holds.

@@ -41,6 +41,23 @@ impl<'a> Step<'a> {
         Ok(Self { model, during, live, maturity: numeraire, covariance, root })
     }
 
+    /// A step from today under the bond at the end of `live`, whose normals the caller defines.
+    pub(crate) fn with_root(
+        model: &'a Model,
+        end: f64,
+        live: Range<usize>,
+        root: Array2<f64>,
+    ) -> Self {
+        Self {
+            model,
+            during: 0.0..end,
+            maturity: live.end,
+            live,
+            covariance: root.dot(&root.t()),
+            root,
+        }
+    }
+
     /// Turns each factor to point the way it did in the step before, or else to raise the rates.
     /// A bridge across steps gains nothing if a factor keeps changing its sign.
     pub(crate) fn align_with(&mut self, earlier: Option<&Array2<f64>>) {

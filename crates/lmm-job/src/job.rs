@@ -23,6 +23,10 @@ pub enum Engine {
     MonteCarlo,
     /// Formulas alone. An approximate one comes with a warning.
     Analytic,
+    /// A grid for every trade, under one step of drift. [`Engine::Auto`] never takes it.
+    Grid,
+    /// The same approximation, with each payment integrated straight from today.
+    Quadrature,
 }
 
 impl Engine {
@@ -32,6 +36,8 @@ impl Engine {
             Self::Auto => "auto",
             Self::MonteCarlo => "mc",
             Self::Analytic => "analytic",
+            Self::Grid => "grid",
+            Self::Quadrature => "quadrature",
         }
     }
 }
@@ -43,6 +49,7 @@ pub struct Job {
     trades: Vec<Trade>,
     engine: Engine,
     settings: Settings,
+    grid_settings: lmm_pde::Settings,
     warnings: Vec<String>,
 }
 
@@ -64,6 +71,7 @@ impl Job {
             trades,
             engine: Engine::default(),
             settings: Settings::default(),
+            grid_settings: lmm_pde::Settings::default(),
             warnings,
         })
     }
@@ -96,14 +104,18 @@ impl Job {
             root.allow(&["market", "model", "method", "trade"])?.require("model")?;
         let tenor = model::tenor(&model_section)?;
         let market = market::read(&root.require("market")?, &tenor, folder)?;
-        let (engine, settings) =
-            root.optional("method", |section| method::read(section, &tenor))?.unwrap_or_default();
         let mut warnings = Vec::new();
+        let (engine, settings, grid_settings) = root
+            .optional("method", |section| method::read(section, &tenor, &mut warnings))?
+            .unwrap_or_default();
         let model = model::read(&model_section, tenor, market, &mut warnings)?;
         let trades = root
             .optional("trade", |book| book.list(|entry| trade::read(entry, &model)))?
             .unwrap_or_default();
-        let mut job = Self::new(model, trades)?.with_engine(engine).with_settings(settings);
+        let mut job = Self::new(model, trades)?
+            .with_engine(engine)
+            .with_settings(settings)
+            .with_grid_settings(grid_settings);
         job.warnings.append(&mut warnings);
         Ok(job)
     }
@@ -118,6 +130,12 @@ impl Job {
     #[must_use]
     pub fn with_settings(self, settings: Settings) -> Self {
         Self { settings, ..self }
+    }
+
+    /// Replaces the settings for grids and quadrature. A scheme named for simulation overrides theirs.
+    #[must_use]
+    pub fn with_grid_settings(self, grid_settings: lmm_pde::Settings) -> Self {
+        Self { grid_settings, ..self }
     }
 
     /// The model.
@@ -138,6 +156,11 @@ impl Job {
     /// The settings for simulation.
     pub fn settings(&self) -> &Settings {
         &self.settings
+    }
+
+    /// The settings for grids and quadrature.
+    pub fn grid_settings(&self) -> &lmm_pde::Settings {
+        &self.grid_settings
     }
 
     /// What was assumed or changed in reading the job and building its model.

@@ -5,14 +5,21 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use crate::Error;
 
-/// How far a run has come, in paths, training included.
+/// How far a run has come. A simulation counts in paths, training included.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Progress {
-    /// The paths finished.
+    /// The work finished.
     pub done: u64,
-    /// The paths in the whole run.
+    /// The work in the whole run.
     pub total: u64,
+}
+
+impl Progress {
+    /// So much done, of a total.
+    pub fn new(done: u64, total: u64) -> Self {
+        Self { done, total }
+    }
 }
 
 pub(crate) struct Meter<'a> {

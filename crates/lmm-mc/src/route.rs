@@ -28,13 +28,13 @@ struct Stop {
 /// One thread's working space for a [`Route`].
 pub(crate) struct Walker {
     state: State,
-    curves: Curves<Lanes>,
+    curves: Curves,
 }
 
 /// A batch at the fixing of one period.
 pub(crate) struct Fixing<'a> {
     pub period: usize,
-    pub curves: &'a Curves<Lanes>,
+    pub curves: &'a Curves,
     /// Takes cash at the period's start back to today, along each path.
     pub discount: &'a Lanes,
 }

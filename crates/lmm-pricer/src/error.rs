@@ -10,6 +10,15 @@ pub enum Error {
     /// The simulation was refused, or failed.
     #[error(transparent)]
     Simulation(#[from] lmm_mc::Error),
+    /// A trade could not be priced on a grid.
+    #[error("trade `{id}`: {cause}{}", hint(cause))]
+    #[non_exhaustive]
+    Grid {
+        /// The trade's id.
+        id: String,
+        /// Why not.
+        cause: lmm_pde::Error,
+    },
     /// The job has nothing to price.
     #[error("the job has no `[[trade]]`")]
     NoTrades,
@@ -25,6 +34,21 @@ pub enum Error {
 impl Error {
     /// Whether the job was refused as it stands, rather than failing on the way.
     pub fn is_bad_input(&self) -> bool {
-        !matches!(self, Self::Simulation(lmm_mc::Error::Overflow { .. } | lmm_mc::Error::Cancelled))
+        use lmm_mc::Error::{Cancelled, Overflow};
+        !matches!(
+            self,
+            Self::Simulation(Overflow { .. } | Cancelled)
+                | Self::Grid { cause: lmm_pde::Error::Overflow, .. }
+        )
+    }
+}
+
+fn hint(cause: &lmm_pde::Error) -> &'static str {
+    use lmm_pde::Error::{Model, TooManyFactors};
+    match cause {
+        Model(lmm_core::Error::NotSeparable(_)) | TooManyFactors(_) => {
+            "; `separable = 2` in `[model]` takes the nearest separable model with 2 factors"
+        }
+        _ => "",
     }
 }

@@ -20,6 +20,7 @@
 
 mod compare;
 mod error;
+mod grid;
 mod price;
 mod report;
 
@@ -29,6 +30,7 @@ pub use lmm_core as model;
 pub use lmm_drift as drift;
 pub use lmm_job::{Engine, Error as JobError, Job};
 pub use lmm_mc as mc;
+pub use lmm_pde as pde;
 pub use lmm_products as products;
 pub use price::{price, price_with_progress};
-pub use report::{Report, SimulationReport, Total, TradeReport};
+pub use report::{BoundaryReport, GridReport, Report, SimulationReport, Total, TradeReport};

@@ -6,7 +6,7 @@ use lmm_mc::{Progress, Simulation};
 use lmm_products::Trade;
 
 use crate::report::FORMAT;
-use crate::{Engine, Error, Job, Report, Total, TradeReport};
+use crate::{Engine, Error, Job, Report, Total, TradeReport, grid};
 
 /// Prices every trade of a job, on the current `rayon` pool.
 pub fn price(job: &Job) -> Result<Report, Error> {
@@ -25,19 +25,26 @@ pub fn price_with_progress(
     let mut warnings = job.warnings().to_vec();
     let (mut trades, mut simulated, mut places) = (Vec::new(), Vec::new(), Vec::new());
     for (place, trade) in job.trades().iter().enumerate() {
-        let formula = by_formula(job, trade, &mut warnings)?;
-        if formula.is_none() {
+        let (engine, price, grid) = if matches!(job.engine(), Engine::Grid | Engine::Quadrature) {
+            if watcher(Progress::new(place as u64, job.trades().len() as u64)).is_break() {
+                return Err(lmm_mc::Error::Cancelled.into());
+            }
+            let (price, grid) = grid::price(job, trade, &mut warnings)?;
+            (job.engine(), price, Some(grid))
+        } else if let Some(price) = by_formula(job, trade, &mut warnings)? {
+            (Engine::Analytic, price, None)
+        } else {
             simulated.push(trade.clone());
             places.push(place);
-        }
+            (Engine::MonteCarlo, 0.0, None)
+        };
         trades.push(TradeReport {
             id: trade.id().to_owned(),
-            price: formula.unwrap_or_default(),
+            price,
             std_error: None,
             notional: trade.notional(),
-            engine: if formula.is_some() { Engine::Analytic } else { Engine::MonteCarlo }
-                .name()
-                .to_owned(),
+            engine: engine.name().to_owned(),
+            grid,
         });
     }
 

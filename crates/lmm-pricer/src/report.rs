@@ -34,6 +34,35 @@ pub struct TradeReport {
     pub notional: f64,
     /// The name of the engine that priced it.
     pub engine: String,
+    /// More about a price from the grid or from quadrature.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub grid: Option<GridReport>,
+}
+
+/// The errors of a price from a grid, on the trade's notional; see [`lmm_pde::Valuation`].
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct GridReport {
+    /// How far the last refinement moved the price; none if the nodes were forced.
+    pub error: Option<f64>,
+    /// The likely size of the gap to the true model.
+    pub likely_bias: f64,
+    /// The nodes at the widest date.
+    pub nodes: usize,
+    /// The exercise boundary, date by date.
+    pub boundary: Vec<BoundaryReport>,
+}
+
+/// Where exercise and holding are worth the same; see [`lmm_pde::BoundaryPoint`].
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct BoundaryReport {
+    /// The exercise date.
+    pub time: f64,
+    /// The exercise value there, for a notional of one.
+    pub exercise_value: f64,
+    /// The rate that fixes there.
+    pub fixing: f64,
 }
 
 /// The sum of a book's prices.

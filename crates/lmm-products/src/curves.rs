@@ -4,40 +4,40 @@ use lmm_core::{Forward, Model};
 use lmm_math::Lanes;
 use lmm_math::simd::{Simd, Wide, dispatch};
 
-use crate::Real;
-
 /// A batch of curves at one fixing. This serves the lmm engines, and may change in any release.
 #[derive(Clone, Debug)]
-pub struct Curves<N> {
+pub struct Curves {
     pub(crate) forwards: Vec<Forward>,
     pub(crate) period: usize,
     /// The last date that `sums` has reached.
     pub(crate) end: usize,
     /// Whether a payoff may read earlier fixings.
     pub(crate) has_history: bool,
-    pub(crate) rates: Vec<N>,
-    pub(crate) sums: Vec<Sums<N>>,
+    pub(crate) rates: Vec<Lanes>,
+    pub(crate) sums: Vec<Sums>,
 }
 
 /// The discount factor to a date, and the two legs of the swap that ends there.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Sums<N> {
-    pub discount: N,
-    pub annuity: N,
-    pub floating: N,
+pub(crate) struct Sums {
+    pub discount: Lanes,
+    pub annuity: Lanes,
+    pub floating: Lanes,
 }
 
-impl<N: Real> Curves<N> {
+impl Curves {
+    const START: Sums = Sums { discount: Lanes::ONE, annuity: Lanes::ZERO, floating: Lanes::ZERO };
+
     /// The value at the period's start of 1 paid at its end.
     #[inline(always)]
-    pub fn period_discount(&self) -> N {
+    pub fn period_discount(&self) -> Lanes {
         self.sums[self.period + 1].discount
     }
-}
 
-impl Curves<Lanes> {
-    const START: Sums<Lanes> =
-        Sums { discount: Lanes::ONE, annuity: Lanes::ZERO, floating: Lanes::ZERO };
+    /// The value at the period's start of 1 paid at the last date that was read.
+    pub fn last_discount(&self) -> Lanes {
+        self.sums[self.end].discount
+    }
 
     /// Room for this model's curves.
     pub fn new(model: &Model) -> Self {

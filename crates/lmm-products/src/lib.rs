@@ -36,9 +36,12 @@ mod observation;
 mod product;
 mod real;
 mod schedule;
+mod switches;
 mod trade;
 
-pub use contracts::{AutoCap, Bermudan, Bond, Cap, InArrears, Side, Swap, Swaption, TriggerSwap};
+pub use contracts::{
+    AutoCap, BarrierCap, Bermudan, Bond, Cap, InArrears, Knock, Side, Swap, Swaption, TriggerSwap,
+};
 #[doc(hidden)]
 pub use curves::Curves;
 pub use error::Error;

@@ -13,18 +13,21 @@ use crate::curves::Curves;
 /// Reading further makes the pricing fail with an error.
 #[derive(Debug)]
 pub struct Observation<'a, N> {
-    curves: &'a Curves<N>,
+    curves: &'a Curves,
     /// The last date that the product may look at.
     end: usize,
     overreached: Cell<bool>,
+    /// A number of the kind that the payoff gets.
+    like: N,
 }
 
 impl<'a, N: Real> Observation<'a, N> {
-    pub(crate) fn new(curves: &'a Curves<N>, curve_end: Option<usize>) -> Self {
+    pub(crate) fn new(curves: &'a Curves, curve_end: Option<usize>, like: N) -> Self {
         Self {
             curves,
             end: curve_end.unwrap_or(0).clamp(curves.period + 1, curves.end),
             overreached: Cell::new(false),
+            like,
         }
     }
 
@@ -45,34 +48,38 @@ impl<'a, N: Real> Observation<'a, N> {
     /// That period's rate.
     #[inline(always)]
     pub fn fixing(&self) -> N {
-        self.curves.rates[self.period()]
+        self.like.with_value(self.curves.rates[self.period()])
     }
 
     /// Any period's rate: its fixing if that is past, and otherwise its forward now.
     #[inline(always)]
     pub fn forward(&self, period: usize) -> N {
         let first = if self.curves.has_history { 0 } else { self.period() };
-        self.curves.rates[self.declared(period, first..self.end)]
+        self.like.with_value(self.curves.rates[self.declared(period, first..self.end)])
     }
 
     /// The value of 1 paid at this date, which is this period's start or a later one.
     #[inline(always)]
     pub fn discount(&self, date: usize) -> N {
-        self.curves.sums[self.date(date)].discount
+        self.like.with_value(self.curves.sums[self.date(date)].discount)
     }
 
     /// The value of a fixed rate of 1 on these periods, from this one on.
     #[inline(always)]
     pub fn annuity(&self, periods: Range<usize>) -> N {
-        self.curves.sums[self.date(periods.end)].annuity
-            - self.curves.sums[self.date(periods.start)].annuity
+        self.like.with_value(
+            self.curves.sums[self.date(periods.end)].annuity
+                - self.curves.sums[self.date(periods.start)].annuity,
+        )
     }
 
     /// The value of the floating rate on these periods, from this one on.
     #[inline(always)]
     pub fn floating_leg(&self, periods: Range<usize>) -> N {
-        self.curves.sums[self.date(periods.end)].floating
-            - self.curves.sums[self.date(periods.start)].floating
+        self.like.with_value(
+            self.curves.sums[self.date(periods.end)].floating
+                - self.curves.sums[self.date(periods.start)].floating,
+        )
     }
 
     /// The par rate of the swap on these periods, from this one on.
@@ -84,7 +91,7 @@ impl<'a, N: Real> Observation<'a, N> {
 
     #[inline(always)]
     pub(crate) fn period_discount(&self) -> N {
-        self.curves.period_discount()
+        self.like.with_value(self.curves.period_discount())
     }
 
     #[inline(always)]

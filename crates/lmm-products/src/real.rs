@@ -8,7 +8,7 @@ use lmm_math::Lanes;
 ///
 /// It cannot be compared, since paths differ. Multiply by [`Real::above`] where you would branch.
 pub trait Real:
-    sealed::Sealed
+    Sealed
     + Copy
     + From<f64>
     + Neg<Output = Self>
@@ -46,9 +46,17 @@ pub trait Real:
     fn sqrt(self) -> Self;
 }
 
-mod sealed {
-    pub trait Sealed {}
-    impl Sealed for lmm_math::Lanes {}
+/// Out of reach of other crates, so that only the engines add kinds of number.
+pub trait Sealed {
+    /// A rate or a bond from the curve, as a number like this one.
+    fn with_value(self, value: Lanes) -> Self;
+}
+
+impl Sealed for Lanes {
+    #[inline(always)]
+    fn with_value(self, value: Lanes) -> Self {
+        value
+    }
 }
 
 impl Real for Lanes {

@@ -1,5 +1,6 @@
 //! A product in a book.
 
+use std::cell::RefCell;
 use std::fmt::Debug;
 use std::sync::Arc;
 
@@ -7,7 +8,8 @@ use lmm_core::Model;
 use lmm_math::Lanes;
 
 use crate::error::finite;
-use crate::{Curves, Error, Observation, Product, Schedule};
+use crate::switches::Watched;
+use crate::{Curves, Error, Observation, Product, Real, Schedule};
 
 /// Any [`Product`], with a name and a notional. A clone is cheap.
 #[derive(Clone, Debug)]
@@ -73,8 +75,26 @@ impl Trade {
     /// The value at the period's start of the cash that this fixing decides, on a notional of one.
     #[doc(hidden)]
     #[inline]
-    pub fn cash(&self, curves: &Curves<Lanes>, memory: &mut [Lanes]) -> Result<Lanes, Error> {
-        self.observing(curves, |now| self.product.cash(now, memory))
+    pub fn cash(&self, curves: &Curves, memory: &mut [Lanes]) -> Result<Lanes, Error> {
+        self.observing(curves, Lanes::ZERO, |now| self.product.cash(now, memory))
+    }
+
+    /// As [`Trade::cash`]. Also gives the difference of the two sides of each comparison that the
+    /// payoff makes, so that it is smooth wherever none of them changes sign.
+    #[doc(hidden)]
+    pub fn cash_and_switches(
+        &self,
+        curves: &Curves,
+        memory: &mut [Lanes],
+    ) -> Result<(Lanes, Vec<Lanes>), Error> {
+        let log = RefCell::new(Vec::new());
+        let watch = |&value: &Lanes| Watched { value, log: Some(&log) };
+        let mut watched: Vec<Watched> = memory.iter().map(watch).collect();
+        let cash = self.observing(curves, watch(&Lanes::ZERO), |now| {
+            self.product.watched_cash(now, &mut watched)
+        })?;
+        memory.iter_mut().zip(watched).for_each(|(slot, watched)| *slot = watched.value);
+        Ok((cash, log.take()))
     }
 
     /// The value at the period's start of exercising now, on a notional of one.
@@ -82,20 +102,23 @@ impl Trade {
     #[inline]
     pub fn exercise_value(
         &self,
-        curves: &Curves<Lanes>,
+        curves: &Curves,
         memory: &[Lanes],
         regressors: &mut [Lanes],
     ) -> Result<Lanes, Error> {
-        self.observing(curves, |now| self.product.exercise_value(now, memory, regressors))
+        self.observing(curves, Lanes::ZERO, |now| {
+            self.product.exercise_value(now, memory, regressors)
+        })
     }
 
     #[inline(always)]
-    fn observing(
+    fn observing<N: Real>(
         &self,
-        curves: &Curves<Lanes>,
-        payoff: impl FnOnce(&Observation<Lanes>) -> Lanes,
+        curves: &Curves,
+        like: N,
+        payoff: impl FnOnce(&Observation<N>) -> Lanes,
     ) -> Result<Lanes, Error> {
-        let now = Observation::new(curves, self.schedule.curve_end());
+        let now = Observation::new(curves, self.schedule.curve_end(), like);
         let value = payoff(&now);
         if now.overreached() { Err(Error::UndeclaredForward) } else { Ok(value) }
     }
@@ -110,6 +133,8 @@ trait AnyProduct: Debug + Send + Sync {
         memory: &[Lanes],
         regressors: &mut [Lanes],
     ) -> Lanes;
+    fn watched_cash<'a>(&self, now: &Observation<Watched<'a>>, memory: &mut [Watched<'a>])
+    -> Lanes;
     fn closed_form(&self, model: &Model) -> Option<f64>;
     fn approximation(&self, model: &Model) -> Option<f64>;
 }
@@ -126,6 +151,14 @@ impl<P: Product> AnyProduct for P {
         regressors: &mut [Lanes],
     ) -> Lanes {
         Product::exercise_value(self, now, memory, regressors)
+    }
+
+    fn watched_cash<'a>(
+        &self,
+        now: &Observation<Watched<'a>>,
+        memory: &mut [Watched<'a>],
+    ) -> Lanes {
+        Product::cash(self, now, memory).value(now).value
     }
 
     fn closed_form(&self, model: &Model) -> Option<f64> {

@@ -1,6 +1,7 @@
 //! The model: today's forwards and how they move.
 
 mod builder;
+mod nearest_separable;
 
 use std::ops::Range;
 
@@ -9,7 +10,8 @@ use ndarray::Array2;
 pub use self::builder::ModelBuilder;
 use crate::covariance::Covariance;
 use crate::{
-    Curve, Dynamics, Error, ForwardSwap, OptionKind, Period, Tenor, Vanilla, Volatility, Warning,
+    Curve, Dynamics, Error, ForwardSwap, OptionKind, Period, Separable, Tenor, Vanilla, Volatility,
+    Warning,
 };
 
 /// A forward market model. It is checked when built and never changes, so threads can share it.
@@ -124,6 +126,17 @@ impl Model {
             }
         }
         matrix
+    }
+
+    /// The separable form of these forwards' volatility, with as few factors as they need.
+    ///
+    /// Flat, mean-reverting and loading volatilities have one, if the correlation does not change
+    /// through time. For the others there is [`Model::nearest_separable`].
+    pub fn separable(&self, forwards: Range<usize>) -> Result<Separable, Error> {
+        self.tenor.check_span(&forwards)?;
+        let unfixed: Vec<Option<usize>> =
+            forwards.map(|forward| forward.checked_sub(self.fixed)).collect();
+        Separable::new(unfixed.len(), self.covariance.separated(&unfixed)?)
     }
 
     /// The exact value of caplets, or floorlets, on these periods.

@@ -5,6 +5,7 @@ use lmm_mc::{
     Between, Construction, Factorisation, Generator, InverseNormal, Measure, Scheme, Settings,
     Steps,
 };
+use lmm_pde::Solver;
 
 use crate::input::{Field, Unit};
 use crate::{Engine, Error};
@@ -53,13 +54,36 @@ const CONSTRUCTIONS: &[(&str, Construction)] = &[
 const FACTORISATIONS: &[(&str, Factorisation)] =
     &[("principal", Factorisation::Principal), ("cholesky", Factorisation::Cholesky)];
 
-pub(crate) fn read(method: &Field, tenor: &Tenor) -> Result<(Engine, Settings), Error> {
-    method.allow(
-        &["engine"].into_iter().chain(SETTERS.iter().map(|setter| setter.0)).collect::<Vec<_>>(),
-    )?;
+const GRID_KEYS: [&str; 4] = ["tolerance", "solver", "nodes", "time_steps"];
+
+pub(crate) fn read(
+    method: &Field,
+    tenor: &Tenor,
+    warnings: &mut Vec<String>,
+) -> Result<(Engine, Settings, lmm_pde::Settings), Error> {
+    let simulation_keys: Vec<&str> = SETTERS.iter().map(|setter| setter.0).collect();
+    method.allow(&[&["engine"], &simulation_keys[..], &GRID_KEYS].concat())?;
     let engines =
-        [Engine::Auto, Engine::MonteCarlo, Engine::Analytic].map(|engine| (engine.name(), engine));
+        [Engine::Auto, Engine::MonteCarlo, Engine::Analytic, Engine::Grid, Engine::Quadrature]
+            .map(|engine| (engine.name(), engine));
     let engine = method.optional("engine", |field| field.choice(&engines))?.unwrap_or_default();
+    let used: &[&str] = match engine {
+        Engine::Grid => &["scheme", "tolerance", "solver", "nodes", "time_steps"],
+        Engine::Quadrature => &["scheme", "tolerance", "nodes"],
+        Engine::Analytic => &[],
+        _ => &simulation_keys,
+    };
+    for key in simulation_keys.iter().chain(&GRID_KEYS).filter(|key| !used.contains(key)) {
+        match method.get(key) {
+            // Going on would leave the user believing in an accuracy that nothing aimed for.
+            Some(field) if *key == "tolerance" && engine != Engine::Analytic => {
+                return Err(field
+                    .error("needs the grid or quadrature `engine`; give a simulation its `paths`"));
+            }
+            Some(_) => warnings.push(format!("the {} engine does not use `{key}`", engine.name())),
+            None => {}
+        }
+    }
     let mut settings = Settings::default();
     for (key, set) in SETTERS {
         if let Some(field) = method.get(key) {
@@ -67,7 +91,28 @@ pub(crate) fn read(method: &Field, tenor: &Tenor) -> Result<(Engine, Settings), 
         }
     }
     method.blame(settings.check())?;
-    Ok((engine, settings))
+    Ok((engine, settings, grid_settings(method)?))
+}
+
+fn grid_settings(method: &Field) -> Result<lmm_pde::Settings, Error> {
+    let mut settings = lmm_pde::Settings::default();
+    if let Some(field) = method.get("tolerance") {
+        settings = settings.with_tolerance(field.number(Unit::Decimal)?);
+    }
+    if let Some(field) = method.get("solver") {
+        settings = settings.with_solver(field.choice(&[
+            ("convolution", Solver::Convolution),
+            ("explicit", Solver::Explicit),
+            ("hopscotch", Solver::Hopscotch),
+        ])?);
+    }
+    if let Some(field) = method.get("nodes") {
+        settings = settings.with_nodes(field.count()?);
+    }
+    if let Some(field) = method.get("time_steps") {
+        settings = settings.with_time_steps(field.count()?);
+    }
+    method.blame(settings.check()).map(|()| settings)
 }
 
 /// A name, or a table with the name as its `kind` and that scheme's settings.

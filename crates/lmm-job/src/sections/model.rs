@@ -19,6 +19,7 @@ pub(crate) fn tenor(model: &Field) -> Result<Tenor, Error> {
         "factors",
         "shift",
         "dynamics",
+        "separable",
     ])?;
     let Some(times) = model.get("times") else {
         return model.blame(Tenor::regular(
@@ -75,7 +76,14 @@ pub(crate) fn read(
     if let Some(field) = model.get("shift") {
         builder = builder.shift(field.per_forward(Unit::Rate)?);
     }
-    model.blame(builder.dynamics(model.optional("dynamics", dynamics)?.unwrap_or_default()).build())
+    let built = model.blame(
+        builder.dynamics(model.optional("dynamics", dynamics)?.unwrap_or_default()).build(),
+    )?;
+    match model.optional("separable", Field::count)? {
+        Some(factors @ 1..=3) => Ok(model.blame(built.nearest_separable(factors))?.0),
+        Some(_) => Err(model.require("separable")?.expected("1, 2 or 3 factors")),
+        None => Ok(built),
+    }
 }
 
 fn dynamics(field: &Field) -> Result<Dynamics, Error> {

@@ -4,7 +4,8 @@ use std::ops::Range;
 
 use lmm_core::Model;
 use lmm_products::{
-    AutoCap, Bermudan, Bond, Cap, InArrears, Product, Side, Swap, Swaption, Trade, TriggerSwap,
+    AutoCap, BarrierCap, Bermudan, Bond, Cap, InArrears, Knock, Product, Side, Swap, Swaption,
+    Trade, TriggerSwap,
 };
 
 use crate::Error;
@@ -21,6 +22,7 @@ const KINDS: &[(&str, Kind)] = &[
     ("swap", SWAP),
     ("fra", SWAP),
     ("in-arrears", (SWAP.0, |terms| Ok(terms.trade(InArrears::new(terms.swap()?))))),
+    ("barrier-cap", (&["start", "strike", "barrier", "knock"], barrier_cap)),
     ("auto-cap", (&["start", "strike", "trigger", "count"], auto_cap)),
     (
         "cap",
@@ -114,4 +116,12 @@ fn auto_cap(terms: &Terms) -> Result<Trade, Error> {
         terms.rate("trigger")?,
     );
     terms.checked(cap.and_then(|cap| cap.with_trigger(trigger)))
+}
+
+fn barrier_cap(terms: &Terms) -> Result<Trade, Error> {
+    let cap = terms.field.blame(Cap::new(terms.periods()?, terms.strike()?))?;
+    let knock = terms
+        .field
+        .optional("knock", |knock| knock.choice(&[("out", Knock::Out), ("in", Knock::In)]))?;
+    terms.checked(BarrierCap::new(cap, terms.rate("barrier")?, knock.unwrap_or_default()))
 }

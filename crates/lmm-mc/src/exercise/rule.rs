@@ -39,7 +39,7 @@ impl Scratch {
     pub fn observe(
         &mut self,
         trade: &Trade,
-        curves: &Curves<Lanes>,
+        curves: &Curves,
         memory: &[Lanes],
     ) -> Result<Lanes, Error> {
         self.variables.clear();

@@ -20,6 +20,11 @@ impl Cap {
     pub fn floor(periods: Range<usize>, strike: f64) -> Result<Self, Error> {
         Swap::new(periods, strike, Side::Receiver).map(Self)
     }
+
+    #[inline(always)]
+    pub(super) fn coupon<N: Real>(&self, now: &Observation<N>) -> N {
+        self.0.coupon(now).max(0.0)
+    }
 }
 
 impl Product for Cap {
@@ -28,7 +33,7 @@ impl Product for Cap {
     }
 
     fn cash<N: Real>(&self, now: &Observation<N>, _: &mut [N]) -> Cash<N> {
-        Cash::at_end(self.0.coupon(now).max(0.0))
+        Cash::at_end(self.coupon(now))
     }
 
     fn closed_form(&self, model: &Model) -> Option<f64> {

@@ -2,6 +2,7 @@
 //! [`Tenor::span`](lmm_core::Tenor::span) finds from its dates.
 
 mod auto_cap;
+mod barrier_cap;
 mod bermudan;
 mod bond;
 mod cap;
@@ -11,6 +12,7 @@ mod swaption;
 mod trigger_swap;
 
 pub use auto_cap::AutoCap;
+pub use barrier_cap::{BarrierCap, Knock};
 pub use bermudan::Bermudan;
 pub use bond::Bond;
 pub use cap::Cap;

@@ -1,0 +1,126 @@
+//! Chooses the grids, and refines them until the price settles.
+
+use lmm_core::Model;
+use lmm_products::Trade;
+
+use crate::date::Date;
+use crate::rollback::{Grid, Outcome};
+use crate::trust::{TRUSTED_BIAS, likely_bias};
+use crate::{Error, MarkovMap, Settings, Solver, Valuation, Warning};
+
+/// The standard deviations over which forced nodes are counted.
+const FORCED_WIDTH: f64 = 12.0;
+/// The coarsest spacing: in standard deviations of the shortest interval, and of the first date.
+const COARSEST_IN_INTERVAL: f64 = 0.9;
+const COARSEST_AT_FIRST_DATE: f64 = 0.6;
+/// Each refinement divides the spacings by this.
+const RATIO: f64 = 1.5;
+const MAX_LEVELS: i32 = 20;
+
+/// Prices one trade, under the bond at its own end.
+pub fn price(model: &Model, trade: &Trade, settings: &Settings) -> Result<Valuation, Error> {
+    settings.check()?;
+    trade.check(model)?;
+    let (schedule, events) = (trade.schedule(), trade.schedule().events());
+    let linked = schedule.memory() > 0 || !schedule.exercises().is_empty();
+    if linked && settings.solver == Solver::Quadrature {
+        return Err(Error::NotEuropean);
+    }
+    let map =
+        MarkovMap::new(model, events[0]..schedule.forwards_needed(), settings.scheme.clone())?;
+    let negligible = 0.1 * settings.tolerance.min(1e-5) / events.len() as f64;
+    let dates: Vec<Date> = events
+        .into_iter()
+        .map(|period| Date::new(&map, period, negligible))
+        .collect::<Result<_, _>>()?;
+    let (outcome, grid_error) =
+        refine(settings, |level| on_level(&map, trade, settings, &dates, level))?;
+
+    let (likely_bias, size) = (likely_bias(&map, &dates, linked), trade.notional().abs());
+    let untrusted = (likely_bias > TRUSTED_BIAS).then_some(Warning::Untrusted { likely_bias });
+    let missed = grid_error
+        .filter(|&error| error > settings.tolerance)
+        .map(|grid_error| Warning::ToleranceMissed { grid_error });
+    Ok(Valuation {
+        price: Some(outcome.price * trade.notional())
+            .filter(|price| price.is_finite())
+            .ok_or(Error::Overflow)?,
+        grid_error: grid_error.map(|error| error * size),
+        likely_bias: likely_bias * size,
+        nodes: outcome.nodes,
+        boundary: outcome.boundary,
+        warnings: untrusted.into_iter().chain(missed).collect(),
+    })
+}
+
+/// The last outcome, and how far it lies from the one before. Finite differences are extrapolated
+/// from each pair of grids, since their error is a known power of the spacing.
+fn refine(
+    settings: &Settings,
+    on_level: impl Fn(i32) -> Result<Outcome, Error>,
+) -> Result<(Outcome, Option<f64>), Error> {
+    let mut best = on_level(0)?;
+    let (mut coarser_price, mut change) = (best.price, None);
+    for level in (1..=MAX_LEVELS).filter(|_| settings.nodes.is_none()) {
+        let mut outcome = match on_level(level) {
+            Err(Error::TooLarge) if change.is_some() => break,
+            outcome => outcome?,
+        };
+        let plain_change = outcome.price - std::mem::replace(&mut coarser_price, outcome.price);
+        if matches!(settings.solver, Solver::Explicit | Solver::Hopscotch) {
+            outcome.price += plain_change / (RATIO * RATIO - 1.0);
+        }
+        let moved = (outcome.price - best.price).abs();
+        // Two grids can agree by chance, so the change before must have been small as well.
+        let settled = moved <= settings.tolerance
+            && change.is_some_and(|before| before <= RATIO.powi(6) * settings.tolerance);
+        (best, change) = (outcome, Some(moved));
+        if settled {
+            break;
+        }
+    }
+    Ok((best, change))
+}
+
+fn on_level(
+    map: &MarkovMap,
+    trade: &Trade,
+    settings: &Settings,
+    dates: &[Date],
+    level: i32,
+) -> Result<Outcome, Error> {
+    let mut total = Outcome::default();
+    for dates in dates.chunks(if settings.solver == Solver::Quadrature { 1 } else { dates.len() }) {
+        let spacings =
+            (0..map.factors()).map(|factor| spacing(settings, dates, factor, level)).collect();
+        let outcome = Grid { map, trade, settings, dates, spacings }.roll_back()?;
+        total = Outcome {
+            price: total.price + outcome.price,
+            nodes: total.nodes.max(outcome.nodes),
+            ..outcome
+        };
+    }
+    Ok(total)
+}
+
+fn spacing(settings: &Settings, dates: &[Date], factor: usize, level: i32) -> f64 {
+    let deviations: Vec<f64> = dates
+        .iter()
+        .map(|date| date.deviations[factor])
+        .filter(|&deviation| deviation > 0.0)
+        .collect();
+    let (Some(first), Some(last)) = (deviations.first(), deviations.last()) else { return 1.0 };
+    let intervals = deviations
+        .windows(2)
+        .map(|pair| COARSEST_IN_INTERVAL * (pair[1].powi(2) - pair[0].powi(2)).sqrt());
+    // Once breaks are handled along the first factor, the sums over the others are smooth, and settle sooner.
+    let is_smooth =
+        factor > 0 && matches!(settings.solver, Solver::Convolution | Solver::Quadrature);
+    match settings.nodes {
+        Some(nodes) => FORCED_WIDTH * last / nodes as f64,
+        None => {
+            intervals.fold(COARSEST_AT_FIRST_DATE * first, f64::min)
+                / RATIO.powf(f64::from(level) * if is_smooth { 0.4 } else { 1.0 })
+        }
+    }
+}

@@ -1,0 +1,43 @@
+//! The heat equation between two dates.
+//!
+//! The factors are independent and have no drift. So whatever their functions of time, only the
+//! variance that each gains over the interval matters.
+
+mod convolution;
+mod differences;
+
+use crate::lattice::Lattice;
+use crate::{Error, Settings, Solver};
+
+pub(crate) struct Interval {
+    pub later: Lattice,
+    pub earlier: Lattice,
+    /// What each factor gains, in squared spacings.
+    pub variances: Vec<f64>,
+    /// How many standard deviations away a value can still matter.
+    pub reach: f64,
+}
+
+impl Interval {
+    /// The expectations on the earlier lattice of values on the later one, which are zero beyond it.
+    pub fn solve(&self, values: Vec<f64>, settings: &Settings) -> Result<Vec<f64>, Error> {
+        Ok(match settings.solver {
+            Solver::Convolution | Solver::Quadrature => self.convolve(values),
+            Solver::Explicit => self.explicit(&values, self.time_steps(settings)?),
+            Solver::Hopscotch => self.hopscotch(&values, self.time_steps(settings)?),
+        })
+    }
+
+    /// The work that [`Interval::solve`] will take.
+    pub fn updates(&self, settings: &Settings) -> Result<f64, Error> {
+        Ok(match settings.solver {
+            Solver::Convolution | Solver::Quadrature => {
+                self.variances.iter().map(|variance| self.reach * variance.sqrt()).sum::<f64>()
+                    * self.earlier.len() as f64
+            }
+            Solver::Explicit | Solver::Hopscotch => {
+                self.time_steps(settings)? as f64 * self.later.len() as f64
+            }
+        })
+    }
+}

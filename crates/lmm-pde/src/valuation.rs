@@ -1,0 +1,73 @@
+//! What a grid gives.
+
+use std::fmt;
+
+/// One trade's price on a grid. Amounts are on its notional.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Valuation {
+    /// The price under the drift approximation.
+    pub price: f64,
+    /// How far the last refinement moved it, which is more than its error as a rule; none if the
+    /// nodes were forced.
+    pub grid_error: Option<f64>,
+    /// The likely size of its gap to the true model. This is a rule of thumb for the bridge scheme,
+    /// good to a factor of about two on at-the-money deals.
+    pub likely_bias: f64,
+    /// The nodes at the widest date of the finest grid.
+    pub nodes: usize,
+    /// For each exercise date after today at which the choice changes within the grid, where it does.
+    pub boundary: Vec<BoundaryPoint>,
+    /// Reasons to doubt the price.
+    pub warnings: Vec<Warning>,
+}
+
+/// Where exercise and holding are worth the same: along the first factor, with the others at zero.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct BoundaryPoint {
+    /// The exercise date.
+    pub time: f64,
+    /// The exercise value there, for a notional of one and in money of that date. For a Bermudan,
+    /// that is the value of the swap.
+    pub exercise_value: f64,
+    /// The rate that fixes there.
+    pub fixing: f64,
+}
+
+/// A reason to doubt a price.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Warning {
+    /// The deal is too long or too volatile for one step of drift.
+    #[non_exhaustive]
+    Untrusted {
+        /// The likely gap to the true model, for a notional of one.
+        likely_bias: f64,
+    },
+    /// The limit on the grid's size came before the tolerance.
+    #[non_exhaustive]
+    ToleranceMissed {
+        /// How far the last refinement moved the price, for a notional of one.
+        grid_error: f64,
+    },
+}
+
+impl fmt::Display for Warning {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Untrusted { likely_bias } => write!(
+                f,
+                "it is too long or too volatile for the grid to be trusted, and may be {:.0}bp from the true model; use simulation",
+                1e4 * likely_bias
+            ),
+            Self::ToleranceMissed { grid_error } => {
+                write!(
+                    f,
+                    "the largest grid did not reach the tolerance; its last refinement moved the price by {:.2e}bp",
+                    1e4 * grid_error
+                )
+            }
+        }
+    }
+}

@@ -1,0 +1,41 @@
+//! The discrete barrier cap.
+
+use crate::error::finite;
+use crate::{Cap, Cash, Error, Observation, Product, Real, Schedule};
+
+/// What the first fixing above a barrier does.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Knock {
+    /// It ends the trade, and its own period is not paid.
+    #[default]
+    Out,
+    /// It starts the trade, its own period included.
+    In,
+}
+
+/// A cap, or a floor, that a fixing above a barrier ends or starts. The two together are the cap.
+#[derive(Clone, Debug, PartialEq)]
+pub struct BarrierCap {
+    cap: Cap,
+    barrier: f64,
+    knock: Knock,
+}
+
+impl BarrierCap {
+    /// Watches each of the cap's fixings.
+    pub fn new(cap: Cap, barrier: f64, knock: Knock) -> Result<Self, Error> {
+        Ok(Self { cap, barrier: finite("barrier", barrier)?, knock })
+    }
+}
+
+impl Product for BarrierCap {
+    fn schedule(&self) -> Schedule {
+        self.cap.schedule().with_memory(1)
+    }
+
+    fn cash<N: Real>(&self, now: &Observation<N>, memory: &mut [N]) -> Cash<N> {
+        let hit = memory[0].max(now.fixing().above(self.barrier));
+        memory[0] = hit;
+        Cash::at_end(self.cap.coupon(now) * if self.knock == Knock::In { hit } else { -hit + 1.0 })
+    }
+}
