@@ -67,6 +67,15 @@ trigger = <0.04|0.05>
 count = <2|3>
 
 [[trade]]
+id = "f"
+kind = "barrier-cap"
+start = 1
+end = 4
+strike = 0.03
+barrier = <0.05|0.06>
+knock = <"out"|"in">
+
+[[trade]]
 id = "e"
 kind = <"in-arrears"|"fra">
 start = 1

@@ -16,7 +16,10 @@ use clap::Parser;
 #[command(bin_name = "cargo xtask")]
 enum Task {
     /// Time lmm and QuantLib on the same work, in turns, on one thread
-    Bench,
+    Bench {
+        /// What to time [default: all]
+        parts: Vec<bench::Part>,
+    },
     /// Measure error against paths for each way of drawing them, and redraw the manual's plot
     Convergence,
     /// Recompute the papers' tables and figures, and fail if one is out of tolerance
@@ -27,7 +30,7 @@ enum Task {
 
 fn main() -> anyhow::Result<()> {
     match Task::parse() {
-        Task::Bench => bench::run(),
+        Task::Bench { parts } => bench::run(&parts),
         Task::Convergence => convergence::run(),
         Task::Reproduce(options) => reproduce::run(&options),
         Task::Schemes => schemes::run(),

@@ -4,7 +4,7 @@ use std::ops::ControlFlow;
 
 use anyhow::Result;
 use lmm_plot::{Axis, Chart, Figure};
-use lmm_pricer::mc::{Measure, Scheme, Settings, Simulation, Trial, compare};
+use lmm_pricer::mc::{Estimate, Measure, Scheme, Settings, Simulation, Trial, compare};
 use lmm_pricer::model::{Abcd, Correlation, Curve, Model, Tenor, Volatility};
 use lmm_pricer::products::Trade;
 
@@ -94,10 +94,8 @@ fn one_step_errors() -> Result<String> {
         Scheme::GAUSS,
         Scheme::Gauss { points: 5 },
     ];
-    let mut rows = vec![row(["Case".to_owned()]
-        .into_iter()
-        .chain(schemes.iter().map(Scheme::to_string))
-        .chain(["±".to_owned()]))];
+    let mut rows =
+        vec![row(["Case".to_owned()].into_iter().chain(schemes.iter().map(Scheme::to_string)))];
     for (name, model) in cases()? {
         let book = vanillas(&model)?;
         let errors = schemes
@@ -106,14 +104,14 @@ fn one_step_errors() -> Result<String> {
                 worst(&Simulation::new(&model, &book, long_steps(scheme, 1, 1 << 19))?.bias()?)
             })
             .collect::<Result<Vec<_>>>()?;
-        let noise = errors.iter().map(|error| error.std_error()).fold(0.0, f64::max);
-        rows.push(row([name.to_owned()].into_iter().chain(
-            errors
-                .iter()
-                .map(|error| error.mean())
-                .chain([noise])
-                .map(|value| format!("{value:.2}")),
-        )));
+        let cell = |error: &Estimate| {
+            if error.std_error() < 0.025 {
+                format!("{:.2}", error.mean())
+            } else {
+                format!("{:.1} ± {:.1}", error.mean(), error.std_error())
+            }
+        };
+        rows.push(row([name.to_owned()].into_iter().chain(errors.iter().map(cell))));
     }
     Ok(markdown::table(&rows))
 }

@@ -5,6 +5,7 @@ use lmm_pricer::Job;
 use lmm_pricer::mc::{Estimate, Measure, Scheme, Settings, Steps};
 use lmm_pricer::model::{Correlation, Curve, Model, ModelBuilder, Tenor, Volatility};
 use lmm_pricer::products::{Cap, Side, Swap, Trade};
+use ndarray::Array2;
 
 use crate::in_workspace;
 
@@ -61,4 +62,15 @@ pub fn worst(estimates: &[Estimate]) -> Result<Estimate> {
         .copied()
         .max_by(|a, b| a.mean().abs().total_cmp(&b.mean().abs()))
         .ok_or_else(|| anyhow::anyhow!("no estimates"))
+}
+
+/// The grid papers' two factors: the first takes over from the second, from year 1 to the last fixing.
+pub fn two_factors(tenor: &Tenor, volatility: f64) -> Volatility {
+    let fixings: Vec<f64> = tenor.periods()[1..].iter().map(|period| period.fixing()).collect();
+    let share =
+        |i: usize| ((fixings[i] - 1.0) / (fixings[fixings.len() - 1] - 1.0).max(1e-9)).max(0.0);
+    let vectors = Array2::from_shape_fn((fixings.len(), 2), |(i, factor)| {
+        volatility * if factor == 0 { share(i) } else { (1.0 - share(i).powi(2)).sqrt() }
+    });
+    Volatility::loadings(vectors, &[0.0])
 }

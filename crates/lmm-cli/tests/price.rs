@@ -66,3 +66,51 @@ fn bad_input_has_exit_status_two() {
         assert!(String::from_utf8_lossy(&output.stderr).contains(expected), "{output:?}");
     }
 }
+
+const LONG_BERMUDAN: &str = r#"
+market = { curve = { zero = 0.05 } }
+model = { period = 1, horizon = 20, volatility = { kind = "abcd", a = 0, b = 0.1, c = 1, d = 0.22 }, separable = 1 }
+method = { engine = "grid" }
+trade = [{ id = "<b>", kind = "bermudan", start = 1, end = 20, strike = "atm" }]
+"#;
+
+#[test]
+fn the_grid_warns_of_its_bias_and_plots_its_boundary_and_auto_never_takes_it() {
+    let folder = tempfile::tempdir().unwrap();
+    let plot = folder.path().join("boundary.svg");
+    let report = json(&lmm("price", LONG_BERMUDAN, &["--json", "--plot", plot.to_str().unwrap()]));
+    assert!(
+        report["trades"][0]["std_error"].is_null()
+            && report["trades"][0]["grid"]["boundary"][18]["time"] == 19.0
+    );
+    assert!(
+        report["warnings"][0].as_str().unwrap().contains("nearest separable")
+            && report["warnings"][1].as_str().unwrap().contains("too volatile")
+    );
+    assert!(std::fs::read_to_string(plot).unwrap().contains("&lt;b&gt;"));
+    let auto =
+        json(&lmm("price", &LONG_BERMUDAN.replace("grid", "auto"), &["--json", "--paths", "8192"]));
+    assert_eq!(auto["trades"][0]["engine"], "mc");
+}
+
+#[test]
+fn what_the_grid_cannot_do_has_exit_status_two() {
+    let cases = [
+        (", separable = 1", "", "trade `<b>`: the volatility is not separable"),
+        (
+            "\"grid\"",
+            "'grid', solver = 'explicit', nodes = 400, time_steps = 2",
+            "unstable with 2 `time_steps`",
+        ),
+        ("\"grid\"", "'mc'", "--plot draws exercise boundaries"),
+        ("\"grid\"", "'mc', tolerance = '1bp'", "method.tolerance: needs the grid"),
+    ];
+    for (old, new, expected) in cases {
+        let output = lmm("price", &LONG_BERMUDAN.replace(old, new), &["--plot", "boundary.svg"]);
+        assert!(
+            output.status.code() == Some(2)
+                && String::from_utf8_lossy(&output.stderr).contains(expected),
+            "{output:?}"
+        );
+    }
+}

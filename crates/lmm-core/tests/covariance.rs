@@ -134,3 +134,56 @@ fn faults_are_named() {
         assert!(message.contains(expected), "{message}");
     }
 }
+
+#[test]
+fn the_separable_form_gives_back_the_covariance() {
+    let vectors = Array2::from_shape_fn((5, 3), |(i, k)| 0.1 * ((i * k) as f64).cos());
+    let mean_reverting = builder(6.0, Volatility::mean_reverting(0.2, 0.1))
+        .correlation(Correlation::exponential(0.1))
+        .factors(2);
+    for (builder, factors) in
+        [(mean_reverting, 2), (builder(6.0, Volatility::loadings(vectors, &[0.1, -0.3, 0.1])), 3)]
+    {
+        let model = builder.build().unwrap();
+        let form = model.separable(2..6).unwrap();
+        let root = &form.loadings() * &ndarray::Array1::from(form.variances(1.7)).sqrt();
+        assert_eq!(root.ncols(), factors);
+        assert!(
+            (root.dot(&root.t()) - model.covariance_matrix(2..6, 0.0..1.7))
+                .iter()
+                .all(|gap| gap.abs() < 1e-14)
+        );
+        assert_eq!(model.nearest_separable(3), Ok((model, 0.0)));
+    }
+}
+
+#[test]
+fn the_nearest_separable_model_keeps_caplets_and_improves_with_factors() {
+    let humped = builder(10.0, Volatility::abcd(Abcd { a: -0.05, b: 0.12, c: 0.6, d: 0.15 }));
+    let model = humped.correlation(Correlation::exponential(0.1)).build().unwrap();
+    assert!(matches!(model.separable(1..10), Err(Error::NotSeparable(_))));
+    let misfits = [1, 2, 3].map(|factors| {
+        let (nearest, misfit) = model.nearest_separable(factors).unwrap();
+        assert_eq!(nearest.separable(1..10).unwrap().loadings().ncols(), factors);
+        assert!((1..10).all(|i| {
+            (nearest.covariance(i, i, 0.0..10.0) - model.covariance(i, i, 0.0..10.0)).abs() < 1e-14
+        }));
+        assert!(matches!(nearest.warnings(), [Warning::MadeSeparable { .. }]));
+        misfit
+    });
+    assert!(misfits.is_sorted_by(|a, b| a > b) && misfits[2] < 0.1, "{misfits:?}");
+}
+
+#[test]
+fn the_fit_finds_a_mean_reversion_that_is_barely_hidden() {
+    let model =
+        builder(10.0, Volatility::abcd(Abcd { a: 0.3, b: 0.0, c: 0.12, d: 1e-7 })).build().unwrap();
+    let (nearest, misfit) = model.nearest_separable(1).unwrap();
+    assert!(
+        misfit < 1e-5
+            && (nearest.covariance(9, 9, 1.0..2.0) / nearest.covariance(9, 9, 0.0..1.0)
+                - 0.24f64.exp())
+            .abs()
+                < 1e-4
+    );
+}

@@ -2,8 +2,10 @@
 //!
 //! Every solver in effect adds up node values against a smooth kernel. That trapezoid rule is almost
 //! exact for a smooth function, but only of first order across a jump, and of second across a kink.
-//! So each line of nodes is cut where a switch changes sign, and the nodes on both sides of a cut
-//! get Euler-Maclaurin end corrections. No value is needed between the nodes.
+//! So wherever a switch changes sign along a line of nodes, the nodes around that cut get the
+//! Euler-Maclaurin end correction of the difference between the two branches.
+
+use std::ops::Range;
 
 use crate::lattice::Lattice;
 
@@ -47,7 +49,7 @@ impl<'a> Line<'a> {
         self.crossings().map(move |cell| {
             let (mut low, mut high, rising) =
                 (cell as f64, (cell + 1) as f64, self.at(cell + 1) > 0.0);
-            let local = self.polynomial(cell);
+            let local = self.polynomial(self.around(cell));
             for _ in 0..36 {
                 let middle = low.midpoint(high);
                 if (local(middle) > 0.0) == rising { high = middle } else { low = middle }
@@ -57,13 +59,17 @@ impl<'a> Line<'a> {
     }
 
     pub fn interpolate(&self, place: f64) -> f64 {
-        self.polynomial(place as usize)(place)
+        self.polynomial(self.around(place as usize))(place)
     }
 
-    /// Newton's polynomial through the nodes around a cell.
-    fn polynomial(&self, cell: usize) -> impl Fn(f64) -> f64 + use<> {
-        let count = ORDER.min(self.len);
-        let first = (cell + 1).saturating_sub(ORDER / 2).min(self.len - count);
+    fn around(&self, cell: usize) -> Range<usize> {
+        let first = (cell + 1).saturating_sub(ORDER / 2).min(self.len.saturating_sub(ORDER));
+        first..self.len.min(first + ORDER)
+    }
+
+    /// Newton's polynomial through these nodes, of which there are no more than the order.
+    fn polynomial(&self, nodes: Range<usize>) -> impl Fn(f64) -> f64 + use<> {
+        let (first, count) = (nodes.start, nodes.len());
         let mut differences: [f64; ORDER] =
             std::array::from_fn(|k| if k < count { self.at(first + k) } else { 0.0 });
         for level in 1..count {
@@ -77,86 +83,106 @@ impl<'a> Line<'a> {
     }
 }
 
-/// Multiplies the values by their corrected weights, along the factor that the switches cross most.
-pub(crate) fn correct(
-    lattice: &Lattice,
-    factors: usize,
-    switches: &[Vec<f64>],
-    values: &mut [f64],
-) {
+/// A place on a line of nodes where a function changes from one smooth branch to another.
+pub(crate) struct Cut {
+    /// The line's first node, and its shape.
+    first: usize,
+    stride: usize,
+    len: usize,
+    /// The nearest nodes of the line that lie on each branch.
+    left: Range<usize>,
+    right: Range<usize>,
+    /// The distance from the cut to the node after it.
+    gap: f64,
+}
+
+impl Cut {
+    /// The lattice's nodes just before and just after the cut.
+    pub fn neighbours(&self) -> [usize; 2] {
+        [self.right.start - 1, self.right.start].map(|node| self.first + node * self.stride)
+    }
+
+    /// The right branch less the left at each node, where only each side's own values are known.
+    pub fn extrapolated_jump(&self, values: &[f64]) -> impl Fn(usize) -> f64 + use<> {
+        let (line, first, stride) = (
+            Line { values: &values[self.first..], stride: self.stride, len: self.len },
+            self.first,
+            self.stride,
+        );
+        let (left, right) =
+            (line.polynomial(self.left.clone()), line.polynomial(self.right.clone()));
+        move |node| right(((node - first) / stride) as f64) - left(((node - first) / stride) as f64)
+    }
+
+    /// Corrects the values around the cut. `jump` gives the right branch less the left at a node.
+    pub fn correct(&self, values: &mut [f64], jump: impl Fn(usize) -> f64) {
+        // What a sum from the node after the cut lacks of the integral, for each power of the distance.
+        let lacking: [f64; ORDER] = std::array::from_fn(|power| {
+            (BERNOULLI[power] - (-self.gap).powi(power as i32 + 1)) / (power + 1) as f64
+        });
+        for (offset, coefficients) in LAGRANGE.iter().enumerate() {
+            let node = self.first + (self.right.start + offset - ORDER / 2) * self.stride;
+            values[node] += jump(node)
+                * coefficients
+                    .iter()
+                    .zip(lacking)
+                    .map(|(coefficient, lacking)| coefficient * lacking)
+                    .sum::<f64>();
+        }
+    }
+}
+
+/// The coefficients of the Lagrange polynomials on the nodes -3 to 2.
+const LAGRANGE: [[f64; ORDER]; ORDER] = [
+    [0.0, -1.0 / 30.0, 0.0, 1.0 / 24.0, 0.0, -1.0 / 120.0],
+    [0.0, 1.0 / 4.0, -1.0 / 24.0, -7.0 / 24.0, 1.0 / 24.0, 1.0 / 24.0],
+    [0.0, -1.0, 2.0 / 3.0, 7.0 / 12.0, -1.0 / 6.0, -1.0 / 12.0],
+    [1.0, 1.0 / 3.0, -5.0 / 4.0, -5.0 / 12.0, 1.0 / 4.0, 1.0 / 12.0],
+    [0.0, 1.0 / 2.0, 2.0 / 3.0, 1.0 / 24.0, -1.0 / 6.0, -1.0 / 24.0],
+    [0.0, -1.0 / 20.0, -1.0 / 24.0, 1.0 / 24.0, 1.0 / 24.0, 1.0 / 120.0],
+];
+
+/// The cuts along the factor that the switches cross most. Those at the lattice's very edge are left
+/// out, since nothing there matters.
+pub(crate) fn cuts(lattice: &Lattice, factors: usize, switches: &[Vec<f64>]) -> Vec<Cut> {
     let lines = |factor: usize, first: usize| {
         switches.iter().map(move |switch| Line::new(lattice, factor, first, switch))
     };
     let crossings = |&factor: &usize| {
         lattice
             .lines(factor)
-            .flat_map(|first| lines(factor, first))
-            .flat_map(Line::crossings)
-            .count()
+            .map(|first| lines(factor, first).map(|line| line.crossings().count()).sum::<usize>())
+            .sum::<usize>()
     };
-    let Some(factor) = (0..factors).rev().max_by_key(crossings) else { return };
-    let (stride, mut weights, mut cuts) =
-        (lattice.stride(factor), vec![1.0; lattice.0[factor].len], Vec::new());
+    let factor =
+        if factors > 1 { (0..factors).rev().max_by_key(crossings).unwrap_or(0) } else { 0 };
+    let (stride, len, mut cuts, mut places) =
+        (lattice.stride(factor), lattice.0[factor].len, Vec::new(), Vec::new());
     for first in lattice.lines(factor) {
-        cuts.clear();
-        cuts.extend(lines(factor, first).flat_map(Line::roots));
-        if !cuts.is_empty() {
-            write_weights(&mut cuts, &mut weights);
-            values[first..]
-                .iter_mut()
-                .step_by(stride)
-                .zip(&weights)
-                .for_each(|(value, weight)| *value *= weight);
-        }
-    }
-}
-
-/// The weights of a line's nodes. Its far ends need no correction, since nothing is left there.
-fn write_weights(cuts: &mut Vec<f64>, weights: &mut [f64]) {
-    cuts.sort_by(f64::total_cmp);
-    // A piece without a node cannot be seen, so its neighbours share it.
-    cuts.dedup_by(|later, earlier| {
-        let same_cell = later.floor() == earlier.floor();
-        *earlier = if same_cell { earlier.midpoint(*later) } else { *earlier };
-        same_cell
-    });
-    weights.fill(1.0);
-    for (index, &cut) in cuts.iter().enumerate() {
-        let next_node = |cut: &f64| *cut as usize + 1;
-        let (start, end) = (
-            index.checked_sub(1).map_or(0, |before| next_node(&cuts[before])),
-            cuts.get(index + 1).map_or(weights.len(), next_node),
-        );
-        let (before, after) = weights[start..end].split_at_mut(next_node(&cut) - start);
-        add_end_correction(cut.fract(), before.iter_mut().rev());
-        add_end_correction(1.0 - cut.fract(), after.iter_mut());
-    }
-}
-
-/// Makes a sum that starts `gap` spacings after its integral does exact for polynomials.
-fn add_end_correction<'a>(gap: f64, weights: impl ExactSizeIterator<Item = &'a mut f64>) {
-    let count = ORDER.min(weights.len());
-    // What the plain sum lacks for each power of the distance from the first node.
-    let lacking: [f64; ORDER] = std::array::from_fn(|power| {
-        (BERNOULLI[power] - (-gap).powi(power as i32 + 1)) / (power + 1) as f64
-    });
-    for (node, weight) in weights.take(count).enumerate() {
-        // The coefficients of the node's Lagrange polynomial.
-        let mut coefficients = [0.0; ORDER];
-        coefficients[0] = 1.0;
-        for other in (0..count).filter(|&other| other != node).map(|other| other as f64) {
-            for power in (0..ORDER).rev() {
-                let raised = power.checked_sub(1).map_or(0.0, |lower| coefficients[lower]);
-                coefficients[power] =
-                    (raised - other * coefficients[power]) / (node as f64 - other);
+        places.clear();
+        lines(factor, first).for_each(|line| places.extend(line.roots()));
+        places.sort_by(f64::total_cmp);
+        // A piece without a node cannot be seen, so its neighbours share it.
+        places.dedup_by(|later, earlier| {
+            let same_cell = later.floor() == earlier.floor();
+            *earlier = if same_cell { earlier.midpoint(*later) } else { *earlier };
+            same_cell
+        });
+        let after = |index: usize| places.get(index).map(|&place| place as usize + 1);
+        for (index, place) in places.iter().enumerate() {
+            let (start, next, end) = (
+                after(index.wrapping_sub(1)).unwrap_or(0),
+                *place as usize + 1,
+                after(index + 1).unwrap_or(len),
+            );
+            if next >= ORDER / 2 && next + ORDER / 2 <= len {
+                let (left, right) =
+                    (start.max(next.saturating_sub(ORDER))..next, next..end.min(next + ORDER));
+                cuts.push(Cut { first, stride, len, left, right, gap: next as f64 - place });
             }
         }
-        *weight += coefficients
-            .iter()
-            .zip(lacking)
-            .map(|(coefficient, lacking)| coefficient * lacking)
-            .sum::<f64>();
     }
+    cuts
 }
 
 #[cfg(test)]
@@ -173,12 +199,12 @@ mod tests {
         };
         let mut values =
             at_nodes(&|x| if (0.37..2.9).contains(&x) { x * (-0.5 * x * x).exp() } else { 0.0 });
-        correct(
-            &lattice,
-            1,
-            &[at_nodes(&|x| x.exp() - 0.37f64.exp()), at_nodes(&|x| 2.9 - x)],
-            &mut values,
-        );
+        let plain = values.clone();
+        for cut in
+            cuts(&lattice, 1, &[at_nodes(&|x| x.exp() - 0.37f64.exp()), at_nodes(&|x| 2.9 - x)])
+        {
+            cut.correct(&mut values, cut.extrapolated_jump(&plain));
+        }
         (spacing * values.iter().sum::<f64>()
             - ((-0.5 * 0.37f64.powi(2)).exp() - (-0.5 * 2.9f64.powi(2)).exp()))
         .abs()

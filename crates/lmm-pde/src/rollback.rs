@@ -69,17 +69,15 @@ impl Grid<'_> {
             for (state, payoffs) in
                 nodes.payoffs(self.trade, &memories[date])?.into_iter().enumerate()
             {
-                let still_to_come = |node: usize| match &later[..] {
-                    [] => 0.0,
-                    [only] => only[node],
+                let onward = |from: usize| match later.len() {
+                    0 | 1 => later.first(),
                     _ => payoffs
-                        .next_state(node, &memories[date][state], &memories[date + 1])
-                        .map_or(f64::NAN, |next| later[next][node]),
+                        .next_state(from, &memories[date][state], &memories[date + 1])
+                        .map(|next| &later[next]),
                 };
-                let held = (0..nodes.lattice.len())
-                    .map(|node| still_to_come(node) + payoffs.cash.get(node).unwrap_or(&0.0))
-                    .collect();
-                let (values, boundary) = self.decide(nodes, payoffs, held);
+                let (values, boundary) = self.decide(nodes, &payoffs, |from, at| {
+                    onward(from).map_or(0.0, |values| values[at])
+                });
                 outcome.boundary.extend(boundary.filter(|_| state == 0));
                 earlier.push(interval.solve(values, self.settings)?);
             }
@@ -132,30 +130,39 @@ impl Grid<'_> {
     }
 
     /// Takes the better of holding and exercising, and readies the values for a sum over the nodes.
+    ///
+    /// `onward(from, at)` is the value at one node of what is to come, with the memory that another leads to.
     fn decide(
         &self,
         nodes: &Nodes,
-        mut payoffs: Payoffs,
-        mut values: Vec<f64>,
+        payoffs: &Payoffs,
+        onward: impl Fn(usize, usize) -> f64,
     ) -> (Vec<f64>, Option<BoundaryPoint>) {
-        let mut boundary = None;
-        if !payoffs.exercise.is_empty() {
-            let gains: Vec<f64> = payoffs
-                .exercise
-                .iter()
-                .zip(&values)
-                .map(|(exercise, held)| exercise - held)
-                .collect();
-            // Written so that a NaN gain reaches the price.
-            values
-                .iter_mut()
-                .zip(&gains)
-                .for_each(|(value, &gain)| *value += if gain < 0.0 { 0.0 } else { gain });
-            boundary = self.boundary(nodes, &payoffs, &gains);
-            payoffs.switches.push(gains);
+        let cuts = |switches| breaks::cuts(&nodes.lattice, self.map.factors(), switches);
+        let mut values: Vec<f64> = (0..nodes.lattice.len())
+            .map(|node| onward(node, node) + payoffs.cash.get(node).unwrap_or(&0.0))
+            .collect();
+        let gains: Vec<f64> =
+            payoffs.exercise.iter().zip(&values).map(|(exercise, held)| exercise - held).collect();
+        let exercises = |node: usize| gains.get(node).is_some_and(|&gain| gain > 0.0);
+        for cut in cuts(&payoffs.switches).into_iter().filter(|cut| !exercises(cut.neighbours()[0]))
+        {
+            let (cash, [left, right]) = (cut.extrapolated_jump(&payoffs.cash), cut.neighbours());
+            cut.correct(&mut values, |node| cash(node) + onward(right, node) - onward(left, node));
         }
-        breaks::correct(&nodes.lattice, self.map.factors(), &payoffs.switches, &mut values);
-        (values, boundary)
+        if gains.is_empty() {
+            return (values, None);
+        }
+        // Written so that a NaN gain reaches the price.
+        values
+            .iter_mut()
+            .zip(&gains)
+            .for_each(|(value, &gain)| *value += if gain < 0.0 { 0.0 } else { gain });
+        for cut in cuts(std::slice::from_ref(&gains)) {
+            let sign = if exercises(cut.neighbours()[1]) { 1.0 } else { -1.0 };
+            cut.correct(&mut values, |node| sign * gains[node]);
+        }
+        (values, self.boundary(nodes, payoffs, &gains))
     }
 
     fn boundary(&self, nodes: &Nodes, payoffs: &Payoffs, gains: &[f64]) -> Option<BoundaryPoint> {

@@ -2,23 +2,41 @@
 //!
 //! The two take turns, and each keeps its best round, since the load of a shared machine moves both.
 
+mod grids;
 mod jobs;
 mod normals;
 mod peer;
 
 use anyhow::Result;
+use clap::ValueEnum;
 
 use self::peer::Peer;
 
 const ROUNDS: usize = 3;
 
-pub fn run() -> Result<()> {
+#[derive(Clone, Copy, Debug, ValueEnum)]
+pub enum Part {
+    /// Whole simulations
+    Jobs,
+    /// Sobol normals
+    Normals,
+    /// Bermudans on a grid; QuantLib's search for its two-factor grid takes minutes
+    Grids,
+}
+
+pub fn run(parts: &[Part]) -> Result<()> {
     rayon::ThreadPoolBuilder::new().num_threads(1).build_global()?;
     let hint = "Install a C++ compiler and QuantLib (on Debian: apt-get install g++ libquantlib0-dev) to compare.";
     let peer =
         Peer::build().inspect_err(|cause| eprintln!("Timing lmm alone: {cause}\n{hint}")).ok();
-    println!("{}", jobs::table(peer.as_ref())?);
-    println!("{}", normals::table(peer.as_ref())?);
+    for part in if parts.is_empty() { Part::value_variants() } else { parts } {
+        let table = match part {
+            Part::Jobs => jobs::table,
+            Part::Normals => normals::table,
+            Part::Grids => grids::tables,
+        };
+        println!("{}", table(peer.as_ref())?);
+    }
     Ok(())
 }
 

@@ -4,8 +4,12 @@ mod hjj;
 mod in_arrears;
 mod joshi_stacey;
 mod lesniewski;
+mod outside_schemes;
+mod ppr_2002;
+mod ppr_2005;
 mod reference;
 mod report;
+mod two_factors;
 
 use std::path::PathBuf;
 use std::time::Instant;
@@ -36,6 +40,12 @@ enum Paper {
     JoshiStacey,
     /// Lesniewski's lecture (2017)
     Lesniewski,
+    /// Pietersz, Pelsser and van Regenmortel (2002)
+    #[value(name = "ppr-2002")]
+    Ppr2002,
+    /// Pietersz, Pelsser and van Regenmortel (2005)
+    #[value(name = "ppr-2005")]
+    Ppr2005,
 }
 
 pub fn run(options: &Options) -> Result<()> {
@@ -50,6 +60,8 @@ pub fn run(options: &Options) -> Result<()> {
             Paper::Hjj => hjj::reproduce(&mut report)?,
             Paper::JoshiStacey => joshi_stacey::reproduce(&mut report)?,
             Paper::Lesniewski => lesniewski::reproduce(&mut report)?,
+            Paper::Ppr2002 => ppr_2002::reproduce(&mut report)?,
+            Paper::Ppr2005 => ppr_2005::reproduce(&mut report)?,
         }
         println!(
             "Wrote {} after {:.0} seconds.\n",

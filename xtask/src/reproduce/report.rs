@@ -58,6 +58,13 @@ impl Check {
         Self { tolerance: Some(tolerance), ..self.beside(reference) }
     }
 
+    /// Against a simulated reference: three of the two standard errors combined, plus a share of it.
+    pub fn against_simulated(self, reference: f64, its_error: f64, share: f64) -> Self {
+        let tolerance =
+            3.0 * its_error.hypot(self.std_error.unwrap_or(0.0)) + share * reference.abs();
+        self.against(reference, tolerance)
+    }
+
     /// The share of its tolerance that the check uses up; infinite for a NaN.
     fn strain(&self) -> Option<f64> {
         let strain = (self.computed - self.reference?).abs() / self.tolerance?;

@@ -77,8 +77,9 @@ pub(crate) fn read(
         match method.get(key) {
             // Going on would leave the user believing in an accuracy that nothing aimed for.
             Some(field) if *key == "tolerance" && engine != Engine::Analytic => {
-                return Err(field
-                    .error("needs the grid or quadrature `engine`; give a simulation its `paths`"));
+                return Err(field.error(
+                    "needs the grid or quadrature `engine`; give a simulation its `paths`",
+                ));
             }
             Some(_) => warnings.push(format!("the {} engine does not use `{key}`", engine.name())),
             None => {}

@@ -7,8 +7,9 @@ use crate::{Error, Settings, Solver};
 /// The variance of one step, in squared spacings and summed over the factors. Above 1 the explicit
 /// scheme is unstable. The hopscotch is stable for any, but its error grows with the square.
 const EXPLICIT_STEP: f64 = 0.8;
-const HOPSCOTCH_STEP: f64 = 2.0;
-/// An explicit step of this variance wipes out the chequerboard that the hopscotch leaves undamped.
+const HOPSCOTCH_STEP: f64 = 1.2;
+/// The hopscotch weighs the two colours of a chequerboard unequally, and never damps the difference.
+/// An explicit step of this variance, before it and after it, wipes that pattern out.
 const DAMPING_STEP: f64 = 0.5;
 
 /// Values inside a border of zeros.
@@ -22,51 +23,39 @@ impl Interval {
         self.variances.iter().sum()
     }
 
-    pub(super) fn time_steps(&self, settings: &Settings) -> Result<usize, Error> {
-        let (explicit, needed) =
-            (settings.solver == Solver::Explicit, self.total_variance().ceil() as usize);
+    /// The number of equal steps, and the variance of each. Unless they are forced, that variance is
+    /// the same on every grid, so that errors can be extrapolated; explicit steps take what is left.
+    pub(super) fn time_steps(&self, settings: &Settings) -> Result<(usize, f64), Error> {
+        let (explicit, total) = (settings.solver == Solver::Explicit, self.total_variance());
+        let undamped = (total - 2.0 * DAMPING_STEP).max(0.0);
         match settings.time_steps {
-            Some(steps) if explicit && steps < needed => Err(Error::Unstable { steps, needed }),
-            Some(steps) => Ok(steps),
-            None => Ok((self.total_variance()
-                / if explicit { EXPLICIT_STEP } else { HOPSCOTCH_STEP })
-            .ceil() as usize),
-        }
-    }
-
-    pub(super) fn explicit(&self, values: &[f64], steps: usize) -> Vec<f64> {
-        let mut field = self.field(values);
-        field.explicit(&self.stencil(&field, 1.0 / steps as f64), steps);
-        field.lattice.carry(&field.values, &self.earlier)
-    }
-
-    /// Each step is explicit on one colour of a chequerboard. It is then implicit on the other, whose
-    /// neighbours are all new already. The colours swap from step to step.
-    pub(super) fn hopscotch(&self, values: &[f64], steps: usize) -> Vec<f64> {
-        let (mut field, steps) = (self.field(values), steps.next_multiple_of(2));
-        let damped = (DAMPING_STEP / self.total_variance()).min(1.0);
-        let stencil = self.stencil(&field, (1.0 - damped) / steps as f64);
-        let centre = 2.0 * stencil.iter().map(|arm| arm.1).sum::<f64>();
-        let rows: Vec<_> = field.inner_rows(stencil.len()).collect();
-        for step in 0..steps {
-            for (colour, own, scale) in
-                [(step, 1.0 - centre, 1.0), (step + 1, 1.0, 1.0 / (1.0 + centre))]
-            {
-                for (row, first_colour) in &rows {
-                    for node in row.clone().skip((colour + first_colour) % 2).step_by(2) {
-                        let neighbours: f64 = stencil
-                            .iter()
-                            .map(|&(stride, weight)| {
-                                weight * (field.values[node - stride] + field.values[node + stride])
-                            })
-                            .sum();
-                        field.values[node] = scale * (own * field.values[node] + neighbours);
-                    }
-                }
+            Some(steps) if explicit && (steps as f64) < total => {
+                Err(Error::Unstable { steps, needed: total.ceil() as usize })
             }
+            Some(steps) => Ok((steps, if explicit { total } else { undamped } / steps as f64)),
+            None if explicit => Ok(((total / EXPLICIT_STEP) as usize, EXPLICIT_STEP)),
+            None => Ok(((undamped / HOPSCOTCH_STEP) as usize, HOPSCOTCH_STEP)),
         }
-        field.explicit(&self.stencil(&field, damped), 1);
-        field.lattice.carry(&field.values, &self.earlier)
+    }
+
+    pub(super) fn differences(
+        &self,
+        values: &[f64],
+        settings: &Settings,
+    ) -> Result<Vec<f64>, Error> {
+        let (mut field, (steps, variance)) = (self.field(values), self.time_steps(settings)?);
+        let mut left = self.total_variance() - steps as f64 * variance;
+        if settings.solver == Solver::Explicit {
+            field.explicit(&self.stencil(&field, variance), steps);
+        } else if steps > 0 && variance > 0.0 {
+            field.explicit(&self.stencil(&field, DAMPING_STEP), 1);
+            field.hopscotch(&self.stencil(&field, variance), steps);
+            field.explicit(&self.stencil(&field, DAMPING_STEP), 1);
+            left -= 2.0 * DAMPING_STEP;
+        }
+        let last_steps = (left / DAMPING_STEP).ceil();
+        field.explicit(&self.stencil(&field, left / last_steps), last_steps as usize);
+        Ok(field.lattice.carry(&field.values, &self.earlier))
     }
 
     fn field(&self, values: &[f64]) -> Field {
@@ -74,12 +63,13 @@ impl Interval {
         Field { values: self.later.carry(values, &lattice), lattice }
     }
 
-    /// Each factor's stride, and the weight of its two neighbours in this share of the interval.
-    fn stencil(&self, field: &Field, share: f64) -> Vec<(usize, f64)> {
+    /// Each factor's stride, and the weight of its two neighbours in a step of this variance.
+    fn stencil(&self, field: &Field, variance: f64) -> Vec<(usize, f64)> {
+        let weight = |own: f64| 0.5 * variance * own / self.total_variance();
         self.variances
             .iter()
             .enumerate()
-            .map(|(factor, variance)| (field.lattice.stride(factor), 0.5 * variance * share))
+            .map(|(factor, &own)| (field.lattice.stride(factor), weight(own)))
             .collect()
     }
 }
@@ -105,6 +95,31 @@ impl Field {
                 (1..factors).map(|factor| place(first, factor)).sum(),
             )
         })
+    }
+
+    /// Each step is explicit on one colour of a chequerboard. It is then implicit on the other, whose
+    /// neighbours are all new already. The colours swap from step to step.
+    fn hopscotch(&mut self, stencil: &[(usize, f64)], steps: usize) {
+        let centre = 2.0 * stencil.iter().map(|arm| arm.1).sum::<f64>();
+        let (rows, values): (Vec<_>, _) =
+            (self.inner_rows(stencil.len()).collect(), &mut self.values);
+        for step in 0..steps {
+            for (colour, own, scale) in
+                [(step, 1.0 - centre, 1.0), (step + 1, 1.0, 1.0 / (1.0 + centre))]
+            {
+                for (row, first_colour) in &rows {
+                    for node in (row.start + (colour + first_colour) % 2..row.end).step_by(2) {
+                        let neighbours: f64 = stencil
+                            .iter()
+                            .map(|&(stride, weight)| {
+                                weight * (values[node - stride] + values[node + stride])
+                            })
+                            .sum();
+                        values[node] = scale * (own * values[node] + neighbours);
+                    }
+                }
+            }
+        }
     }
 
     fn explicit(&mut self, stencil: &[(usize, f64)], steps: usize) {

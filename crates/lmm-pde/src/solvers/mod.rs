@@ -21,11 +21,10 @@ pub(crate) struct Interval {
 impl Interval {
     /// The expectations on the earlier lattice of values on the later one, which are zero beyond it.
     pub fn solve(&self, values: Vec<f64>, settings: &Settings) -> Result<Vec<f64>, Error> {
-        Ok(match settings.solver {
-            Solver::Convolution | Solver::Quadrature => self.convolve(values),
-            Solver::Explicit => self.explicit(&values, self.time_steps(settings)?),
-            Solver::Hopscotch => self.hopscotch(&values, self.time_steps(settings)?),
-        })
+        match settings.solver {
+            Solver::Convolution | Solver::Quadrature => Ok(self.convolve(values)),
+            Solver::Explicit | Solver::Hopscotch => self.differences(&values, settings),
+        }
     }
 
     /// The work that [`Interval::solve`] will take.
@@ -36,7 +35,7 @@ impl Interval {
                     * self.earlier.len() as f64
             }
             Solver::Explicit | Solver::Hopscotch => {
-                self.time_steps(settings)? as f64 * self.later.len() as f64
+                self.time_steps(settings)?.0 as f64 * self.later.len() as f64
             }
         })
     }
