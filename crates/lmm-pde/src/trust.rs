@@ -2,7 +2,8 @@
 //!
 //! The gap comes from the part of the drift that depends on the path. So it grows with D, the largest
 //! drift of a log rate by its fixing, and with V, the value of the deal's largest at-the-money
-//! swaption. The constants are fitted to one-factor deals of 2 to 30 years at 15% and 25%.
+//! swaption. The constants are fitted to the worst one-factor deals, payers callable from year 1, of
+//! 2 to 30 years at 15% and 25%.
 
 use ndarray::Array1;
 

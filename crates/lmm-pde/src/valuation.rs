@@ -11,8 +11,8 @@ pub struct Valuation {
     /// How far the last refinement moved it, which is more than its error as a rule; none if the
     /// nodes were forced.
     pub grid_error: Option<f64>,
-    /// The likely size of its gap to the true model. This is a rule of thumb for the bridge scheme,
-    /// good to a factor of about two on at-the-money deals.
+    /// The likely size of its gap to the true model. This is a rule of thumb for the bridge scheme.
+    /// It fits at-the-money payers that are callable early, and overstates the gap of other deals.
     pub likely_bias: f64,
     /// The nodes at the widest date of the finest grid.
     pub nodes: usize,

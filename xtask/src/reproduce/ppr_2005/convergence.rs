@@ -52,7 +52,7 @@ pub fn figure_2(report: &mut Report) -> Result<()> {
                     Simulation::new(&model, &book, long_steps(scheme, steps, paths))?.bias()?[0],
                 )
             };
-            let (reference, correlation) = (
+            let (reference, (correlation, reduction)) = (
                 row("bias, one step per period (bp)", name)?,
                 correlation(&model, scheme, strike)?,
             );
@@ -72,10 +72,8 @@ pub fn figure_2(report: &mut Report) -> Result<()> {
                     .printed("0.999")
                     .against(1.0, 0.001),
             );
-            let reduction = Check::exact(
-                format!("{product}, {scheme}: variance falls by"),
-                (0.5 / (1.0 - correlation)).round(),
-            );
+            let reduction =
+                Check::exact(format!("{product}, {scheme}: variance falls by"), reduction.round());
             checks.push(
                 reduction
                     .printed(500)
@@ -97,7 +95,8 @@ pub fn figure_2(report: &mut Report) -> Result<()> {
     report.figure("figure-2", charts)
 }
 
-fn correlation(model: &Model, scheme: &Scheme, strike: f64) -> Result<f64> {
+/// The correlation of a path's two values, and the variance of the first over that of their difference.
+fn correlation(model: &Model, scheme: &Scheme, strike: f64) -> Result<(f64, f64)> {
     const BATCHES: usize = 1 << 16;
     let (forwards, accrual) = (model.forwards(), model.tenor().periods()[0].accrual());
     let times: Vec<f64> = forwards[1..].iter().map(|forward| forward.period().fixing()).collect();
@@ -137,5 +136,6 @@ fn correlation(model: &Model, scheme: &Scheme, strike: f64) -> Result<f64> {
             .for_each(|(sum, term)| *sum += term.sum() / (BATCHES * LANES) as f64);
     }
     let [x, y, xx, yy, xy] = sums;
-    Ok((xy - x * y) / ((xx - x * x) * (yy - y * y)).sqrt())
+    let (first, second, cross) = (xx - x * x, yy - y * y, xy - x * y);
+    Ok((cross / (first * second).sqrt(), first / (first + second - 2.0 * cross)))
 }
