@@ -22,7 +22,7 @@ use crate::{Error, Estimate, Measure, Progress, Scheme, Settings, Warning};
 const DEFAULT_PATHS: u64 = 1 << 14;
 /// The reference cuts each of the default steps into this many.
 const REFINEMENT: f64 = 2.0;
-const TIMED_BATCHES: usize = 16;
+const TIMED_BATCHES: usize = 32;
 
 /// What [`compare`] found.
 #[derive(Clone, Debug, PartialEq)]
@@ -226,7 +226,7 @@ impl Group {
     }
 }
 
-/// The median over a few batches, which ignores a cold cache and interruptions.
+/// The best of a few batches, which ignores a cold cache and interruptions.
 fn seconds_per_path(book: &Book, route: &Route, sampler: &Sampler) -> Result<f64, Error> {
     let (mut draws, mut walker, mut ledger) =
         (sampler.draws(&route.evolution), route.walker(), book.ledger());
@@ -238,6 +238,5 @@ fn seconds_per_path(book: &Book, route: &Route, sampler: &Sampler) -> Result<f64
         book.value(route, &mut walker, &draws.increments, &mut ledger)?;
         times.push(start.elapsed());
     }
-    times.sort_unstable();
-    Ok(times[TIMED_BATCHES / 2].as_secs_f64() / lmm_rng::LANES as f64)
+    Ok(times.into_iter().min().unwrap_or_default().as_secs_f64() / lmm_rng::LANES as f64)
 }

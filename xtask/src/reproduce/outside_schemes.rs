@@ -47,7 +47,7 @@ impl CustomScheme for Outside {
             let (time, half) = (from + (to - from) * point as f64 / (POINTS - 1) as f64, 1e-6);
             let during = (time - half).max(from)..(time + half).min(to);
             let simpson =
-                if point % (POINTS - 1) == 0 { 1.0 } else { 2.0 + 2.0 * (point % 2) as f64 };
+                if point.is_multiple_of(POINTS - 1) { 1.0 } else { 2.0 + 2.0 * (point % 2) as f64 };
             step.model().covariance_matrix(step.live(), during.clone())
                 * (simpson * (to - from) / (3 * (POINTS - 1)) as f64 / (during.end - during.start))
         };
