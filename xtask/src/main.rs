@@ -6,6 +6,7 @@ mod markdown;
 mod reproduce;
 mod schemes;
 mod setups;
+mod tolerance;
 
 use std::path::{Path, PathBuf};
 
@@ -26,6 +27,8 @@ enum Task {
     Reproduce(reproduce::Options),
     /// Measure the long-step schemes beyond the papers' cases, and redraw the manual's plot
     Schemes,
+    /// Price over a hundred jobs to a tolerance, and fail unless 95% are within it
+    Tolerance,
 }
 
 fn main() -> anyhow::Result<()> {
@@ -34,6 +37,7 @@ fn main() -> anyhow::Result<()> {
         Task::Convergence => convergence::run(),
         Task::Reproduce(options) => reproduce::run(&options),
         Task::Schemes => schemes::run(),
+        Task::Tolerance => tolerance::run(),
     }
 }
 

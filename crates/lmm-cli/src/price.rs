@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use lmm_plot::{Axis, Chart, Figure};
-use lmm_pricer::{BoundaryReport, Engine, Report, SimulationReport};
+use lmm_pricer::{BoundaryReport, Engine, Report, SimulationReport, TradeReport};
 
 use crate::arguments::Run;
 use crate::output::{self, BASIS_POINTS};
@@ -45,6 +45,21 @@ fn boundaries(report: &Report) -> Figure {
     ])
 }
 
+/// An amount that only some trades have.
+type Column = (&'static str, fn(&TradeReport) -> Option<f64>);
+
+/// In basis points of each trade's notional. A column shows if any trade has it.
+const IN_BP: [Column; 8] = [
+    ("in bp", |trade| Some(trade.price)),
+    ("± bp", |trade| trade.std_error),
+    ("drift bias", |trade| trade.drift_bias),
+    ("upper", |trade| trade.upper),
+    ("gap", |trade| Some(trade.upper? - trade.price)),
+    ("± gap", |trade| trade.gap_std_error),
+    ("grid error", |trade| trade.grid.as_ref()?.error),
+    ("likely bias", |trade| Some(trade.grid.as_ref()?.likely_bias)),
+];
+
 fn text(report: &Report) -> String {
     // Enough decimals to show a thousandth of a basis point of the smallest notional.
     let smallest = report
@@ -59,41 +74,37 @@ fn text(report: &Report) -> String {
             format!("{:.decimals$}", without_noise(value, decimals))
         })
     };
-    let trades = report.trades.iter().map(|trade| {
-        let in_bp = |value: f64| {
-            Some(BASIS_POINTS * value / trade.notional.abs()).filter(|points| points.is_finite())
-        };
-        let named = [trade.id.clone(), trade.engine.clone(), cell(Some(trade.price), decimals)];
-        let in_points = cell(in_bp(trade.price), 3);
-        named
+    let shown: Vec<Column> = IN_BP
+        .into_iter()
+        .filter(|column| report.trades.iter().any(|trade| column.1(trade).is_some()))
+        .collect();
+    let leading = 3 + usize::from(report.simulation.is_some());
+    let row = |id: &str, engine: &str, price, error| {
+        [id.to_owned(), engine.to_owned(), cell(Some(price), decimals), cell(error, decimals)]
             .into_iter()
-            .chain(match &trade.grid {
-                Some(grid) => [
-                    in_points,
-                    cell(grid.error.and_then(in_bp), 3),
-                    cell(in_bp(grid.likely_bias), 3),
-                ],
-                None => [
-                    cell(trade.std_error, decimals),
-                    in_points,
-                    cell(trade.std_error.and_then(in_bp), 3),
-                ],
-            })
+            .take(leading)
+    };
+    let trades = report.trades.iter().map(|trade| {
+        let in_bp = |column: &Column| {
+            cell(
+                column.1(trade)
+                    .map(|value| BASIS_POINTS * value / trade.notional.abs())
+                    .filter(|points| points.is_finite()),
+                3,
+            )
+        };
+        row(&trade.id, &trade.engine, trade.price, trade.std_error)
+            .chain(shown.iter().map(in_bp))
             .collect()
     });
-    let (price, error) =
-        (cell(Some(report.total.price), decimals), cell(report.total.std_error, decimals));
-    let total = (report.trades.len() > 1).then(|| {
-        vec!["total".to_owned(), String::new(), price, error, String::new(), String::new()]
-    });
-    let on_grid = report.trades.iter().any(|trade| trade.grid.is_some());
-    let columns = if on_grid {
-        ["in bp", "grid error, bp", "likely bias, bp"]
-    } else {
-        ["std error", "in bp", "± bp"]
-    };
-    let table =
-        output::table(&[["trade", "engine", "price"], columns].concat(), 2, trades.chain(total));
+    let total = (report.trades.len() > 1)
+        .then(|| row("total", "", report.total.price, report.total.std_error).collect());
+    let header: Vec<&str> = ["trade", "engine", "price", "std error"]
+        .into_iter()
+        .take(leading)
+        .chain(shown.iter().map(|column| column.0))
+        .collect();
+    let table = output::table(&header, 2, trades.chain(total));
     report
         .simulation
         .as_ref()

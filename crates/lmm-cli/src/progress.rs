@@ -21,7 +21,7 @@ pub fn bar() -> impl Fn(Progress) -> ControlFlow<()> + Sync {
         if start.elapsed() > PATIENCE {
             bar.update(|state| {
                 state.set_len(progress.total);
-                state.set_pos(progress.done.max(state.pos()));
+                state.set_pos(progress.done);
             });
         }
         ControlFlow::Continue(())

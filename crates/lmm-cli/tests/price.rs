@@ -103,7 +103,6 @@ fn what_the_grid_cannot_do_has_exit_status_two() {
             "unstable with 2 `time_steps`",
         ),
         ("\"grid\"", "'mc'", "--plot draws exercise boundaries"),
-        ("\"grid\"", "'mc', tolerance = '1bp'", "method.tolerance: needs the grid"),
     ];
     for (old, new, expected) in cases {
         let output = lmm("price", &LONG_BERMUDAN.replace(old, new), &["--plot", "boundary.svg"]);

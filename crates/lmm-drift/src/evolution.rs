@@ -110,6 +110,18 @@ impl State {
     pub fn shifted_rates(&self) -> &[Lanes] {
         &self.rates
     }
+
+    /// Puts one lane of another state of the same evolution into every lane of this one, so that
+    /// paths can branch off there. Lanes count modulo their number.
+    pub fn branch_from(&mut self, other: &Self, lane: usize) {
+        self.steps_taken = other.steps_taken;
+        let rows = self
+            .rates
+            .iter_mut()
+            .zip(&other.rates)
+            .chain(self.memory.iter_mut().zip(&other.memory));
+        rows.for_each(|(row, other)| *row = Lanes::splat(other[lane % crate::LANES]));
+    }
 }
 
 impl Evolution {

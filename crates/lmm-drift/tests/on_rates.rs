@@ -68,12 +68,22 @@ fn a_cev_rate_that_reaches_zero_stays_there_under_every_scheme() {
         let times: Vec<f64> = (1..=12).map(f64::from).collect();
         let evolution = Evolution::builder(model, &times).scheme(scheme.clone()).build().unwrap();
         let mut state = evolution.start();
+        let mut stopped = Lanes::ZERO;
+        // Each lane falls at its own pace, since a frozen drift can hold a rate just above zero.
         for step in 0..12 {
             let mut normals = [Lanes::ZERO; FORWARDS];
-            normals[0] = Lanes::splat(if step < 10 { -3.0 } else { 3.0 });
+            normals[0] =
+                Lanes::from_fn(|lane| if step < 10 { -0.5 - 0.25 * lane as f64 } else { 3.0 });
             evolution.advance(&mut state, &normals).unwrap();
-            assert!(state.shifted_rates().iter().all(|rate| rate[0] >= 0.0), "{scheme}");
+            assert!(
+                state.shifted_rates().iter().all(|rate| rate.iter().all(|&rate| rate >= 0.0)),
+                "{scheme}"
+            );
+            assert_eq!(state.shifted_rates()[13] * stopped, Lanes::ZERO, "{scheme}");
+            if step < 10 {
+                stopped = Lanes::ONE - state.shifted_rates()[13].above(0.0);
+            }
         }
-        assert_eq!(state.shifted_rates()[13][0], 0.0, "{scheme}");
+        assert!(stopped.sum() > 0.0, "{scheme}");
     }
 }

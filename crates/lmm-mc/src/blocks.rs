@@ -3,7 +3,7 @@
 use std::sync::{Mutex, PoisonError};
 
 use lmm_drift::Evolution;
-use lmm_rng::{LANES, Lanes, child_seed};
+use lmm_rng::{LANES, child_seed};
 use rayon::prelude::*;
 
 use crate::Error;
@@ -15,7 +15,7 @@ const BATCH_PATHS: u64 = LANES as u64;
 /// With 32, the standard error is itself good to 13%, and four of them are passed once in 2,700.
 const REPLICATES: u64 = 32;
 /// Only this many blocks' sums are held at a time, so memory does not grow with the paths.
-const WAVE: u64 = 1024;
+const WAVE: u64 = 128;
 
 /// Consecutive paths of one replicate.
 #[derive(Clone, Copy, Debug)]
@@ -35,7 +35,21 @@ pub(crate) struct Blocks {
 
 impl Blocks {
     pub fn pricing(seed: u64, paths: u64) -> Self {
-        Self::new(child_seed(seed, 0), paths.div_ceil(BATCH_PATHS).clamp(2, REPLICATES), paths)
+        Self::replicated(child_seed(seed, 0), paths)
+    }
+
+    /// The outer paths of an upper bound.
+    pub fn outer(seed: u64, paths: u64) -> Self {
+        Self::replicated(child_seed(seed, 2), paths)
+    }
+
+    /// Paths for choosing a method, apart from those that it will then price on.
+    pub fn pilot(seed: u64, paths: u64) -> Self {
+        Self::replicated(child_seed(seed, 3), paths)
+    }
+
+    fn replicated(seed: u64, paths: u64) -> Self {
+        Self::new(seed, paths.div_ceil(BATCH_PATHS).clamp(2, REPLICATES), paths)
     }
 
     /// Training needs no error bar, and its paths must not be the pricing paths.
@@ -84,11 +98,12 @@ impl Blocks {
             let (mut draws, mut space) =
                 taken.unwrap_or_else(|| (sampler.draws(evolution), task.workspace()));
             let block = self.block(index);
-            let (mut source, mut output) = (sampler.source(block), task.output(block.batches));
+            let (mut source, mut output) = (sampler.source(block), task.output(block));
             for batch in 0..block.batches {
                 sampler.draw(&mut source, &mut draws)?;
                 task.batch(batch, &draws, &mut space, &mut output)?;
             }
+            task.finish(&mut space, &mut output);
             idle().push((draws, space));
             meter.add(block.batches as u64 * BATCH_PATHS).map(|()| output)
         };
@@ -110,13 +125,14 @@ impl Blocks {
     /// The mean of each of a task's sums in each replicate, as `[sum][replicate]`.
     pub fn means(
         &self,
-        task: &impl Task<Output = Vec<Lanes>>,
+        task: &impl Task<Output = Vec<f64>>,
         meter: &Meter,
     ) -> Result<Vec<Vec<f64>>, Error> {
-        let mut means = vec![vec![0.0; self.replicates as usize]; task.output(0).len()];
+        let mut means = Vec::new();
         self.run(task, meter, |replicate, sums| {
+            means.resize(sums.len(), vec![0.0; self.replicates as usize]);
             for (mean, sum) in means.iter_mut().zip(sums) {
-                mean[replicate] += sum.sum() / self.paths_each as f64;
+                mean[replicate] += sum / self.paths_each as f64;
             }
         })?;
         Ok(means)
@@ -133,7 +149,7 @@ pub(crate) trait Task: Sync {
     /// Where the paths come from, and the steps that they are drawn for.
     fn paths(&self) -> (&Sampler, &Evolution);
     fn workspace(&self) -> Self::Workspace;
-    fn output(&self, batches: usize) -> Self::Output;
+    fn output(&self, block: Block) -> Self::Output;
     fn batch(
         &self,
         batch: usize,
@@ -141,4 +157,7 @@ pub(crate) trait Task: Sync {
         space: &mut Self::Workspace,
         output: &mut Self::Output,
     ) -> Result<(), Error>;
+
+    /// Called after a block's last batch.
+    fn finish(&self, _: &mut Self::Workspace, _: &mut Self::Output) {}
 }

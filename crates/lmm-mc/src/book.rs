@@ -1,86 +1,167 @@
 //! Follows every trade of a book along a batch of paths.
 
+use std::ops::Range;
+
+use lmm_core::Model;
 use lmm_products::Trade;
 use lmm_rng::Lanes;
 
 use crate::Error;
+use crate::agenda::{Agenda, Entry};
 use crate::exercise::{ExerciseRule, Scratch};
-use crate::route::{Route, Walker};
+use crate::route::{Fixing, Route, Walker};
 use crate::sampler::Increments;
 
-/// What one trade does at one fixing.
-pub(crate) struct Entry {
-    pub trade: usize,
-    /// Which of the trade's exercise dates this is.
-    pub exercise: Option<usize>,
-    pub pays: bool,
-}
-
-/// The entries of each period.
-pub(crate) struct Agenda(Vec<Vec<Entry>>);
-
-impl Agenda {
-    pub fn new<'a>(trades: impl IntoIterator<Item = &'a Trade>) -> Self {
-        let mut periods: Vec<Vec<Entry>> = Vec::new();
-        for (trade, schedule) in trades.into_iter().map(Trade::schedule).enumerate() {
-            for period in schedule.events() {
-                periods.resize_with(periods.len().max(period + 1), Vec::new);
-                let exercise = schedule.exercises().binary_search(&period).ok();
-                periods[period].push(Entry {
-                    trade,
-                    exercise,
-                    pays: schedule.paying_periods().contains(&period),
-                });
-            }
-        }
-        Self(periods)
-    }
-
-    pub fn at(&self, period: usize) -> &[Entry] {
-        self.0.get(period).map_or(&[], Vec::as_slice)
-    }
-}
-
-/// Trades with their exercise rules, which are empty for those that have no choice.
+/// Trades with their exercise rules, which are empty for those that have no choice, and then the
+/// trades that serve as their controls.
 pub(crate) struct Book<'a> {
     pub trades: &'a [Trade],
-    rules: Vec<ExerciseRule>,
+    pub rules: Vec<ExerciseRule>,
+    /// Each control with its exact price, on a notional of one.
+    pub controls: Vec<(Trade, f64)>,
+    /// Each trade's places among the controls.
+    pub controls_of: Vec<Range<usize>>,
+    pub is_controlled: bool,
     agenda: Agenda,
 }
 
 /// One thread's working space for a [`Book`].
 pub(crate) struct Ledger {
-    accounts: Vec<Account>,
+    /// The trades' accounts, and then the controls'.
+    pub accounts: Vec<Account>,
     scratch: Scratch,
 }
 
-struct Account {
-    /// The cash so far, discounted along each path.
-    value: Lanes,
+/// One trade along a batch. Amounts are for a notional of one, discounted along each path.
+pub(crate) struct Account {
+    pub value: Lanes,
+    /// What the trade's guide is paid.
+    pub guide_value: Lanes,
+    /// The cash of each date, from the first event on; empty for a control.
+    pub flows: Vec<Lanes>,
+    first_date: usize,
+    /// For each exercise date, one on the paths that exercise then.
+    pub exercised: Vec<Lanes>,
     /// One until the trade is exercised, and then zero.
     alive: Lanes,
     memory: Vec<Lanes>,
+    guide_memory: Vec<Lanes>,
 }
 
-impl Ledger {
-    /// Each trade's discounted cash on the last batch, for a notional of one.
-    pub fn values(&self) -> impl Iterator<Item = Lanes> {
-        self.accounts.iter().map(|account| account.value)
+/// The choice at an exercise date, as if the trade were still alive.
+pub(crate) struct Choice {
+    pub value: Lanes,
+    pub exercises: Lanes,
+    guide_value: Lanes,
+}
+
+/// The dates on which a trade can pay.
+pub(crate) fn payment_dates(trade: &Trade) -> Range<usize> {
+    let events = trade.schedule().events();
+    events.first().zip(events.last()).map_or(0..0, |(&first, &last)| first..last + 2)
+}
+
+impl Account {
+    fn new(trade: &Trade, dates: Range<usize>) -> Self {
+        let rows = |count: usize| vec![Lanes::ZERO; count];
+        Self {
+            value: Lanes::ZERO,
+            guide_value: Lanes::ZERO,
+            flows: rows(dates.len()),
+            first_date: dates.start,
+            exercised: rows(trade.schedule().exercises().len()),
+            alive: Lanes::ONE,
+            memory: rows(trade.schedule().memory()),
+            guide_memory: rows(trade.guide().map_or(0, |guide| guide.schedule().memory())),
+        }
+    }
+
+    pub fn open(&mut self) {
+        (self.value, self.guide_value, self.alive) = (Lanes::ZERO, Lanes::ZERO, Lanes::ONE);
+        [&mut self.flows, &mut self.memory, &mut self.guide_memory]
+            .into_iter()
+            .for_each(|rows| rows.fill(Lanes::ZERO));
+    }
+
+    /// Opens the account with one lane's memory from another.
+    fn branch_from(&mut self, other: &Self, lane: usize) {
+        self.open();
+        let rows = self
+            .memory
+            .iter_mut()
+            .zip(&other.memory)
+            .chain(self.guide_memory.iter_mut().zip(&other.guide_memory));
+        rows.for_each(|(row, other)| *row = Lanes::splat(other[lane]));
+    }
+
+    #[inline(always)]
+    fn receive(&mut self, date: usize, amount: Lanes) {
+        self.value += amount;
+        if let Some(flow) = self.flows.get_mut(date - self.first_date) {
+            *flow += amount;
+        }
     }
 }
 
 impl<'a> Book<'a> {
     pub fn new(trades: &'a [Trade], rules: Vec<ExerciseRule>) -> Self {
-        Self { trades, rules, agenda: Agenda::new(trades) }
+        Self {
+            trades,
+            rules,
+            controls: Vec::new(),
+            controls_of: vec![0..0; trades.len()],
+            is_controlled: false,
+            agenda: Agenda::new(trades),
+        }
+    }
+
+    /// Adds the controls that need no more of a path than their trades do. A trade with a closed form
+    /// gets none: whoever simulates it wants to see the simulation. A guide is control enough.
+    pub fn with_controls(mut self, model: &Model) -> Self {
+        for (trade, places) in self
+            .trades
+            .iter()
+            .zip(&mut self.controls_of)
+            .filter(|(trade, _)| trade.closed_form(model).is_none() && trade.guide().is_none())
+        {
+            let fits = |control: &Trade| {
+                let is_plain = control.schedule().curve_end().is_none()
+                    && control.schedule().exercises().is_empty();
+                is_plain
+                    && control.check(model).is_ok()
+                    && payment_dates(control).end <= payment_dates(trade).end
+            };
+            let priced = trade.controls().into_iter().filter(fits).filter_map(|control| {
+                control.clone().with_notional(1.0).closed_form(model).map(|price| (control, price))
+            });
+            places.start = self.controls.len();
+            self.controls.extend(priced.take(crate::controls::MAX_CONTROLS));
+            places.end = self.controls.len();
+        }
+        self.is_controlled = true;
+        self.agenda =
+            Agenda::new(self.trades.iter().chain(self.controls.iter().map(|control| &control.0)));
+        self
     }
 
     pub fn ledger(&self) -> Ledger {
-        let account = |trade: &Trade| Account {
-            value: Lanes::ZERO,
-            alive: Lanes::ONE,
-            memory: vec![Lanes::ZERO; trade.schedule().memory()],
-        };
-        Ledger { accounts: self.trades.iter().map(account).collect(), scratch: Scratch::new() }
+        let own = self.trades.iter().map(|trade| Account::new(trade, payment_dates(trade)));
+        Ledger {
+            accounts: own
+                .chain(self.controls.iter().map(|(control, _)| Account::new(control, 0..0)))
+                .collect(),
+            scratch: Scratch::new(),
+        }
+    }
+
+    pub fn entries(&self, period: usize) -> &[Entry] {
+        self.agenda.at(period)
+    }
+
+    fn trade(&self, entry: &Entry) -> &Trade {
+        self.trades
+            .get(entry.trade)
+            .unwrap_or_else(|| &self.controls[entry.trade - self.trades.len()].0)
     }
 
     /// Fills the ledger from one batch, and returns the paths' weights.
@@ -91,29 +172,84 @@ impl<'a> Book<'a> {
         increments: &Increments,
         ledger: &mut Ledger,
     ) -> Result<Lanes, Error> {
-        for account in &mut ledger.accounts {
-            (account.value, account.alive) = (Lanes::ZERO, Lanes::ONE);
-            account.memory.fill(Lanes::ZERO);
-        }
-        route.walk(walker, increments, |fixing| {
-            for entry in self.agenda.at(fixing.period) {
-                let (trade, account) =
-                    (&self.trades[entry.trade], &mut ledger.accounts[entry.trade]);
-                if let Some(date) = entry.exercise {
-                    let value = ledger.scratch.observe(trade, fixing.curves, &account.memory)?;
-                    let exercised = account.alive
-                        * self.rules[entry.trade].exercises(date, &mut ledger.scratch);
-                    account.value += exercised * value * *fixing.discount;
-                    account.alive -= exercised;
-                }
-                if entry.pays {
-                    let cash = trade
-                        .cash(fixing.curves, &mut account.memory)
-                        .map_err(Error::in_trade(trade))?;
-                    account.value += account.alive * cash * *fixing.discount;
+        ledger.accounts.iter_mut().for_each(Account::open);
+        route.walk(walker, increments, |fixing| self.visit(&fixing, ledger, true).map(|()| true))
+    }
+
+    /// For a book of one trade: the discounted cash from holding on at this fixing, on paths that
+    /// branch off one lane there.
+    pub fn held_value(
+        &self,
+        route: &Route,
+        (start, lane, account): (&Fixing, usize, &Account),
+        walker: &mut Walker,
+        increments: &Increments,
+        ledger: &mut Ledger,
+    ) -> Result<Lanes, Error> {
+        ledger.accounts[0].branch_from(account, lane);
+        route.branch(start, lane, walker, increments, |fixing| {
+            self.visit(&fixing, ledger, fixing.period > start.period)?;
+            Ok(ledger.accounts[0].alive != Lanes::ZERO)
+        })?;
+        Ok(ledger.accounts[0].value)
+    }
+
+    pub fn visit(
+        &self,
+        fixing: &Fixing,
+        ledger: &mut Ledger,
+        may_exercise: bool,
+    ) -> Result<(), Error> {
+        for entry in self.entries(fixing.period) {
+            if let Some(date) = entry.exercise.filter(|_| may_exercise) {
+                let (choice, account) =
+                    (self.choose(entry, date, fixing, ledger)?, &mut ledger.accounts[entry.trade]);
+                let exercised = account.alive * choice.exercises;
+                account.receive(fixing.period, exercised * choice.value * *fixing.discount);
+                account.guide_value += exercised * choice.guide_value * *fixing.discount;
+                (account.exercised[date], account.alive) = (exercised, account.alive - exercised);
+            }
+            let (trade, account) = (self.trade(entry), &mut ledger.accounts[entry.trade]);
+            if entry.pays {
+                for (date, amount) in (fixing.period..).zip(
+                    trade
+                        .flows(fixing.curves, &mut account.memory)
+                        .map_err(Error::in_trade(trade))?,
+                ) {
+                    if let Some(amount) = amount {
+                        account.receive(date, account.alive * amount * *fixing.discount);
+                    }
                 }
             }
-            Ok(())
+            if let Some(guide) = trade.guide().filter(|_| entry.guide_follows) {
+                guide
+                    .flows(fixing.curves, &mut account.guide_memory)
+                    .map_err(Error::in_trade(trade))?;
+            }
+        }
+        Ok(())
+    }
+
+    pub fn choose(
+        &self,
+        entry: &Entry,
+        date: usize,
+        fixing: &Fixing,
+        ledger: &mut Ledger,
+    ) -> Result<Choice, Error> {
+        let (trade, account, scratch) =
+            (self.trade(entry), &ledger.accounts[entry.trade], &mut ledger.scratch);
+        let value = scratch.observe(trade, fixing.curves, &account.memory)?;
+        Ok(match trade.guide() {
+            Some(guide) => {
+                let guide_value = scratch.observe(guide, fixing.curves, &account.guide_memory)?;
+                Choice { value, exercises: scratch.first_regressor().above(0.0), guide_value }
+            }
+            None => Choice {
+                value,
+                exercises: self.rules[entry.trade].exercises(date, scratch),
+                guide_value: Lanes::ZERO,
+            },
         })
     }
 }

@@ -3,25 +3,22 @@
 use std::ops::ControlFlow;
 use std::time::Instant;
 
-use lmm_core::{Model, Tenor};
+use lmm_core::Model;
 use lmm_products::Trade;
 
 use crate::blocks::{Block, Blocks};
 use crate::book::Book;
-use crate::coupling::Coupling;
 use crate::exercise::Training;
-use crate::pricing::Pricing;
 use crate::progress::Meter;
 use crate::route::Route;
 use crate::sampler::Sampler;
 use crate::simulation::check;
-use crate::timeline::{Timeline, merged};
+use crate::study::Study;
+use crate::timeline::Timeline;
 use crate::{Error, Estimate, Measure, Progress, Scheme, Settings, Warning};
 
 /// Common random numbers leave so little noise that a comparison needs fewer paths than a price.
 const DEFAULT_PATHS: u64 = 1 << 14;
-/// The reference cuts each of the default steps into this many.
-const REFINEMENT: f64 = 2.0;
 const TIMED_BATCHES: usize = 32;
 
 /// What [`compare`] found.
@@ -171,30 +168,13 @@ impl Group {
         comparison: &mut Comparison,
     ) -> Result<(), Error> {
         let measure = self.settings.measure_or_default();
-        let coarse = merged(self.grids.iter().flat_map(|(_, times)| times).copied());
-        let is_new =
-            |time: &f64| coarse.iter().all(|known| (known - time).abs() > Tenor::SAME_TIME);
-        let times = merged(
-            self.timeline
-                .short_steps(model, REFINEMENT)
-                .into_iter()
-                .filter(is_new)
-                .chain(coarse.clone()),
-        );
-        let fine = Route::new(model, &self.timeline, &times, &self.settings)?;
-        let sampler = Sampler::new(&fine, &self.timeline, &self.settings)?;
-        let converged = Pricing {
-            book,
-            sampler: &sampler,
-            drawn_for: &fine,
-            routes: std::slice::from_ref(&fine),
-            coupling: None,
-        };
-        let reference = converged.means(blocks, meter)?.remove(0);
+        let times = self.grids.iter().flat_map(|(_, times)| times).copied();
+        let study =
+            Study::new(model, book, &self.timeline, times, &self.settings, (*blocks, meter))?;
         comparison.references.push(Reference {
             measure,
-            steps: times.len(),
-            prices: reference.estimates(book.trades)?,
+            steps: study.reference_steps(),
+            prices: study.reference.estimates(book.trades)?,
         });
 
         for (equal_steps, times) in &self.grids {
@@ -207,9 +187,7 @@ impl Group {
                 )
             };
             let routes: Vec<Route> = self.schemes.iter().map(route).collect::<Result<_, _>>()?;
-            let coupling = Coupling::new(&fine.evolution, &routes[0].evolution)?;
-            let means = Pricing { routes: &routes, coupling: Some(&coupling), ..converged }
-                .means(blocks, meter)?;
+            let means = study.run(&routes, meter)?;
             let own_sampler = Sampler::new(&routes[0], &self.timeline, &self.settings)?;
             for ((scheme, route), means) in self.schemes.iter().zip(&routes).zip(means) {
                 comparison.trials.push(Trial {
@@ -218,7 +196,7 @@ impl Group {
                     equal_steps: *equal_steps,
                     steps: times.len(),
                     seconds_per_path: seconds_per_path(book, route, &own_sampler)?,
-                    biases: means.less(&reference).estimates(book.trades).ok(),
+                    biases: means.less(&study.reference).estimates(book.trades).ok(),
                 });
             }
         }

@@ -18,9 +18,11 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod agenda;
 mod blocks;
 mod book;
 mod comparison;
+mod controls;
 mod coupling;
 mod error;
 mod exercise;
@@ -31,7 +33,9 @@ mod route;
 mod sampler;
 mod settings;
 mod simulation;
+mod study;
 mod timeline;
+mod tolerance;
 mod valuation;
 
 pub use comparison::{Comparison, Reference, Trial, compare};
@@ -41,4 +45,4 @@ pub use lmm_rng::{Construction, Estimate, InverseNormal};
 pub use progress::Progress;
 pub use settings::{Generator, Settings, Steps};
 pub use simulation::Simulation;
-pub use valuation::{Method, Valuation, Warning};
+pub use valuation::{CashFlow, Detail, Exercise, Method, Valuation, Warning};

@@ -1,11 +1,13 @@
 //! Lets a caller follow a run, and stop it.
 
 use std::ops::ControlFlow;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use crate::Error;
 
-/// How far a run has come. A simulation counts in paths, training included.
+/// How far a run has come. A simulation counts in paths, training included. Under a tolerance, each
+/// pilot run counts from zero.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Progress {
@@ -22,19 +24,30 @@ impl Progress {
     }
 }
 
+pub(crate) type Watcher<'a> = &'a (dyn Fn(Progress) -> ControlFlow<()> + Sync);
+
+#[derive(Clone)]
 pub(crate) struct Meter<'a> {
-    done: AtomicU64,
+    done: Arc<AtomicU64>,
     total: u64,
-    watcher: &'a (dyn Fn(Progress) -> ControlFlow<()> + Sync),
+    /// What one path counts for.
+    weight: u64,
+    watcher: Watcher<'a>,
 }
 
 impl<'a> Meter<'a> {
-    pub fn new(total: u64, watcher: &'a (dyn Fn(Progress) -> ControlFlow<()> + Sync)) -> Self {
-        Self { done: AtomicU64::new(0), total, watcher }
+    pub fn new(total: u64, watcher: Watcher<'a>) -> Self {
+        Self { done: Arc::default(), total, weight: 1, watcher }
+    }
+
+    /// The same meter, for paths that each take the work of so many.
+    pub fn weighted(&self, weight: u64) -> Self {
+        Self { weight, ..self.clone() }
     }
 
     pub fn add(&self, paths: u64) -> Result<(), Error> {
-        let done = self.done.fetch_add(paths, Ordering::Relaxed) + paths;
+        let done =
+            self.done.fetch_add(paths * self.weight, Ordering::Relaxed) + paths * self.weight;
         if (self.watcher)(Progress { done, total: self.total }).is_break() {
             Err(Error::Cancelled)
         } else {

@@ -37,6 +37,7 @@ pub(crate) struct Fixing<'a> {
     pub curves: &'a Curves,
     /// Takes cash at the period's start back to today, along each path.
     pub discount: &'a Lanes,
+    state: &'a State,
 }
 
 impl<'a> Route<'a> {
@@ -76,22 +77,63 @@ impl<'a> Route<'a> {
         }
     }
 
-    /// Visits each fixing in turn, and returns the weight that turns the paths' discounted cash into
-    /// prices under the route's measure. Its true mean is one.
+    /// Visits each fixing in turn, for as long as the visitor returns true. Returns the weight that turns
+    /// the paths' discounted cash into prices under the route's measure. Its true mean is one.
     pub fn walk(
         &self,
         walker: &mut Walker,
         increments: &Increments,
-        mut visit: impl FnMut(Fixing) -> Result<(), Error>,
+        visit: impl FnMut(Fixing) -> Result<bool, Error>,
+    ) -> Result<Lanes, Error> {
+        self.evolution.restart(&mut walker.state);
+        self.go_on(
+            walker,
+            0,
+            0,
+            self.model.discount(self.model.tenor().periods()[0].start()),
+            increments,
+            visit,
+        )
+    }
+
+    /// Walks paths that branch off one lane at a fixing, from that fixing on. Their first step takes
+    /// the first of the increments.
+    pub fn branch(
+        &self,
+        start: &Fixing,
+        lane: usize,
+        walker: &mut Walker,
+        increments: &Increments,
+        visit: impl FnMut(Fixing) -> Result<bool, Error>,
+    ) -> Result<(), Error> {
+        walker.state.branch_from(start.state, lane);
+        walker.curves.branch_from(start.curves, lane);
+        self.go_on(
+            walker,
+            start.period,
+            self.stops[start.period].steps_before,
+            start.discount[lane],
+            increments,
+            visit,
+        )
+        .map(drop)
+    }
+
+    fn go_on(
+        &self,
+        walker: &mut Walker,
+        first_period: usize,
+        first_step: usize,
+        discount: f64,
+        increments: &Increments,
+        mut visit: impl FnMut(Fixing) -> Result<bool, Error>,
     ) -> Result<Lanes, Error> {
         let Walker { state, curves } = walker;
-        self.evolution.restart(state);
-        let mut discount =
-            Lanes::splat(self.model.discount(self.model.tenor().periods()[0].start()));
-        let (mut steps_taken, mut weight) = (0, Lanes::ONE);
-        for (period, stop) in self.stops.iter().enumerate() {
+        let (mut steps_taken, mut discount, mut weight) =
+            (first_step, Lanes::splat(discount), Lanes::ONE);
+        for (period, stop) in self.stops.iter().enumerate().skip(first_period) {
             for step in steps_taken..stop.steps_before {
-                self.evolution.advance(state, increments.step(step))?;
+                self.evolution.advance(state, increments.step(step - first_step))?;
             }
             steps_taken = stop.steps_before;
             curves.observe(period, &state.shifted_rates()[..stop.reach]);
@@ -99,7 +141,9 @@ impl<'a> Route<'a> {
                 discount = Lanes::splat(self.model.forwards()[period].discount())
                     / curves.period_discount();
             }
-            visit(Fixing { period, curves, discount: &discount })?;
+            if !visit(Fixing { period, curves, discount: &discount, state })? {
+                break;
+            }
             discount *= curves.period_discount();
             if period + 1 == self.evolution.numeraire() && !self.driftless {
                 weight = Lanes::splat(self.model.forwards()[period].discount()) / discount;

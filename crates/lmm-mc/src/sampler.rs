@@ -46,6 +46,12 @@ pub(crate) struct Draws {
     pub weight: Lanes,
 }
 
+impl Draws {
+    pub fn bytes(&self) -> u64 {
+        ((self.normals.len() + self.increments.rows.len()) * size_of::<Lanes>()) as u64
+    }
+}
+
 pub(crate) struct Sampler {
     motion: Brownian,
     sobol: Sobol,

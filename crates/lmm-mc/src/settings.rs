@@ -4,6 +4,7 @@ use crate::{Construction, Error, Factorisation, InverseNormal, Measure, Scheme};
 
 /// Each replicate must stay within one Sobol sequence.
 const MAX_PATHS: u64 = 1 << 36;
+const MAX_NESTED_PATHS: u64 = 1 << 20;
 pub(crate) const MAX_STEPS: usize = 10_000;
 
 /// Where the steps end. The fixings at which a trade looks at the unfixed curve are always added.
@@ -39,7 +40,14 @@ pub struct Settings {
     pub(crate) measure: Option<Measure>,
     pub(crate) steps: Option<Steps>,
     pub(crate) paths: Option<u64>,
-    training_paths: Option<u64>,
+    pub(crate) training_paths: Option<u64>,
+    pub(crate) tolerance: Option<f64>,
+    /// Cuts each default step into so many.
+    pub(crate) refinement: Option<f64>,
+    controls: Option<bool>,
+    pub(crate) upper_bound: bool,
+    outer_paths: Option<u64>,
+    inner_paths: Option<u64>,
     pub(crate) seed: u64,
     pub(crate) generator: Generator,
     pub(crate) antithetic: bool,
@@ -75,6 +83,39 @@ impl Settings {
     /// pricing paths, but from 4,096 to 131,072.
     pub fn with_training_paths(self, paths: u64) -> Self {
         Self { training_paths: Some(paths), ..self }
+    }
+
+    /// Asks for each price to within this error, on a notional of one, with 95% confidence. Pilot runs
+    /// then choose the paths and, unless either is named, the scheme and the steps.
+    /// [`Settings::with_paths`] becomes the budget, which is otherwise 2^24.
+    pub fn with_tolerance(self, tolerance: f64) -> Self {
+        Self { tolerance: Some(tolerance), ..self }
+    }
+
+    /// Uses control variates even though a scheme is named. They then hide part of its bias.
+    pub fn with_controls(self) -> Self {
+        Self { controls: Some(true), ..self }
+    }
+
+    /// Turns the control variates off.
+    pub fn without_controls(self) -> Self {
+        Self { controls: Some(false), ..self }
+    }
+
+    /// Adds the gap to the Andersen-Broadie upper bound, for each callable trade.
+    pub fn with_upper_bound(self) -> Self {
+        Self { upper_bound: true, ..self }
+    }
+
+    /// Sets the upper bound's outer paths, which lower its error; 512 by default.
+    pub fn with_outer_paths(self, paths: u64) -> Self {
+        Self { outer_paths: Some(paths), ..self }
+    }
+
+    /// Sets the paths that branch off each outer path at each date, which lower the bound itself;
+    /// 1,024 by default.
+    pub fn with_inner_paths(self, paths: u64) -> Self {
+        Self { inner_paths: Some(paths), ..self }
     }
 
     /// Sets the seed; zero by default.
@@ -119,12 +160,42 @@ impl Settings {
         self.scheme.as_ref()
     }
 
+    /// The tolerance, if one was asked for.
+    pub fn tolerance(&self) -> Option<f64> {
+        self.tolerance
+    }
+
+    /// Whether control variates are on. By default they are, unless a scheme is named.
+    pub fn has_controls(&self) -> bool {
+        self.controls.unwrap_or(self.scheme.is_none())
+    }
+
+    /// Whether upper bounds were asked for.
+    pub fn has_upper_bound(&self) -> bool {
+        self.upper_bound
+    }
+
+    /// Whether a number of training paths was given.
+    pub fn has_training_paths(&self) -> bool {
+        self.training_paths.is_some()
+    }
+
     /// Checks the settings that do not depend on a model.
     pub fn check(&self) -> Result<(), Error> {
         for (name, paths) in [("paths", self.paths()), ("training_paths", self.training_paths())] {
             if !(1..=MAX_PATHS).contains(&paths) {
                 return Err(Error::setting(name, format!("must be from 1 to 2^36, not {paths}")));
             }
+        }
+        for (name, paths) in
+            [("outer_paths", self.outer_paths()), ("inner_paths", self.inner_paths())]
+        {
+            if !(1..=MAX_NESTED_PATHS).contains(&paths) {
+                return Err(Error::setting(name, format!("must be from 1 to 2^20, not {paths}")));
+            }
+        }
+        if self.tolerance.is_some_and(|tolerance| !(1e-12..=1.0).contains(&tolerance)) {
+            return Err(Error::setting("tolerance", "must be from 1e-12 to 1"));
         }
         if matches!(self.scheme, Some(Scheme::Driftless)) {
             return Err(Error::setting("scheme", "cannot be driftless, which is only a control"));
@@ -151,6 +222,14 @@ impl Settings {
 
     pub(crate) fn training_paths(&self) -> u64 {
         self.training_paths.unwrap_or(self.paths().clamp(1 << 12, 1 << 17))
+    }
+
+    pub(crate) fn outer_paths(&self) -> u64 {
+        self.outer_paths.unwrap_or(512)
+    }
+
+    pub(crate) fn inner_paths(&self) -> u64 {
+        self.inner_paths.unwrap_or(1024)
     }
 
     pub(crate) fn scheme_or_default(&self) -> Scheme {

@@ -7,14 +7,17 @@ use lmm_core::Model;
 use lmm_products::Trade;
 
 use crate::blocks::Blocks;
-use crate::book::Book;
-use crate::exercise::Training;
+use crate::book::{Book, payment_dates};
+use crate::exercise::{Duality, Training};
 use crate::pricing::{Means, Pricing};
 use crate::progress::Meter;
 use crate::route::Route;
 use crate::sampler::Sampler;
 use crate::timeline::Timeline;
-use crate::{Error, Estimate, Method, Progress, Scheme, Settings, Valuation, Warning};
+use crate::{
+    CashFlow, Detail, Error, Estimate, Exercise, Method, Progress, Scheme, Settings, Valuation,
+    Warning, tolerance,
+};
 
 /// A book, checked against its model and ready to simulate.
 pub struct Simulation<'a> {
@@ -25,6 +28,8 @@ pub struct Simulation<'a> {
     sampler: Sampler,
     blocks: Blocks,
     training: Option<Training<'a>>,
+    /// For each trade that gets an upper bound.
+    dualities: Vec<Option<Duality<'a>>>,
 }
 
 pub(crate) fn check(model: &Model, trades: &[Trade], settings: &Settings) -> Result<(), Error> {
@@ -39,7 +44,15 @@ impl<'a> Simulation<'a> {
         let timeline =
             Timeline::new(trades, settings.measure_or_default().numeraire(model.tenor())?);
         let route = Route::new(model, &timeline, &timeline.times(model, &settings)?, &settings)?;
+        let bounded =
+            |trade: &Trade| settings.upper_bound && !trade.schedule().exercises().is_empty();
         Ok(Self {
+            dualities: trades
+                .iter()
+                .map(|trade| {
+                    bounded(trade).then(|| Duality::new(model, trade, &settings)).transpose()
+                })
+                .collect::<Result<_, _>>()?,
             sampler: Sampler::new(&route, &timeline, &settings)?,
             blocks: Blocks::pricing(settings.seed, settings.paths()),
             training: Training::new(model, trades, &settings)?,
@@ -61,12 +74,27 @@ impl<'a> Simulation<'a> {
         &self,
         watcher: impl Fn(Progress) -> ControlFlow<()> + Sync,
     ) -> Result<Valuation, Error> {
+        if let Some(tolerance) = self.settings.tolerance {
+            return tolerance::run(
+                self.route.model,
+                self.trades,
+                &self.settings,
+                tolerance,
+                &watcher,
+            );
+        }
+        let nested: u64 = self.dualities.iter().flatten().map(Duality::paths_simulated).sum();
         let meter = Meter::new(
-            self.blocks.paths() + self.training.as_ref().map_or(0, Training::paths_simulated),
+            self.blocks.paths()
+                + self.training.as_ref().map_or(0, Training::paths_simulated)
+                + nested,
             &watcher,
         );
         let mut warnings = Vec::new();
-        let book = Training::book(self.training.as_ref(), self.trades, &meter, &mut warnings)?;
+        let mut book = Training::book(self.training.as_ref(), self.trades, &meter, &mut warnings)?;
+        if self.settings.has_controls() {
+            book = book.with_controls(self.route.model);
+        }
         let means = self.means(&book, &self.route, &meter)?;
         let prices = means.estimates(self.trades)?;
         if let Some(cash) =
@@ -76,7 +104,10 @@ impl<'a> Simulation<'a> {
         }
         let variance_kept = self.sampler.variance_kept();
         warnings.extend((variance_kept < 1.0).then_some(Warning::Truncated { variance_kept }));
-        Ok(Valuation { prices, total: means.total()?, method: self.method(), warnings })
+        let details = (0..self.trades.len())
+            .map(|place| self.detail(place, &book, &means, &meter))
+            .collect::<Result<_, _>>()?;
+        Ok(Valuation { prices, details, total: means.total()?, method: self.method(), warnings })
     }
 
     /// Each trade's price under these settings, less its true price.
@@ -117,6 +148,42 @@ impl<'a> Simulation<'a> {
             coupling: None,
         };
         Ok(pricing.means(&self.blocks, meter)?.remove(0))
+    }
+
+    fn detail(
+        &self,
+        place: usize,
+        book: &Book,
+        means: &Means,
+        meter: &Meter,
+    ) -> Result<Detail, Error> {
+        let (model, trade, (flows, exercises)) =
+            (self.route.model, &self.trades[place], &means.profiles[place]);
+        let exercise = |(&period, &probability): (&usize, &f64)| Exercise {
+            time: model.tenor().periods()[period].fixing(),
+            probability,
+        };
+        let cash_flow = |(time, flow): (f64, &f64)| CashFlow {
+            time,
+            expected: flow * trade.notional() / model.discount(time),
+            value: flow * trade.notional(),
+        };
+        Ok(Detail {
+            exercise_gap: self.dualities[place]
+                .as_ref()
+                .map(|duality| duality.gap(&book.rules[place], meter))
+                .transpose()?,
+            drift_bias: None,
+            exercises: trade.schedule().exercises().iter().zip(exercises).map(exercise).collect(),
+            cash_flows: model
+                .tenor()
+                .dates()
+                .skip(payment_dates(trade).start)
+                .zip(flows)
+                .filter(|(_, flow)| **flow != 0.0)
+                .map(cash_flow)
+                .collect(),
+        })
     }
 
     fn method(&self) -> Method {

@@ -24,7 +24,12 @@ impl Timeline {
         // Cash is rolled up to the numeraire's maturity, which takes every fixing before it.
         let mut reach: Vec<usize> = (1..=numeraire).collect();
         let mut first_event = usize::MAX;
-        for schedule in trades.into_iter().map(Trade::schedule) {
+        for schedule in trades
+            .into_iter()
+            .flat_map(|trade| [Some(trade), trade.guide()])
+            .flatten()
+            .map(Trade::schedule)
+        {
             for period in schedule.events() {
                 first_event = first_event.min(period);
                 reach.extend(reach.len() + 1..=period + 1);
@@ -50,7 +55,7 @@ impl Timeline {
             (Some(Steps::Fixings), _) | (None, Some(_)) => {
                 self.fixings(model).map(|(_, time)| time).collect()
             }
-            (None, None) => self.short_steps(model, 1.0),
+            (None, None) => self.short_steps(model, settings.refinement.unwrap_or(1.0)),
         };
         if times.len() > MAX_STEPS {
             return Err(Error::setting(

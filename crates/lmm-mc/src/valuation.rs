@@ -11,12 +11,52 @@ pub struct Valuation {
     /// Each trade's price on its notional, in the book's order. A callable trade's is a lower
     /// bound, since its rule is trained on other paths.
     pub prices: Vec<Estimate>,
+    /// More about each trade, in the same order.
+    pub details: Vec<Detail>,
     /// The whole book. The trades share their paths, so its error is not the sum of theirs.
     pub total: Estimate,
     /// What the settings came to.
     pub method: Method,
     /// Reasons to doubt a price.
     pub warnings: Vec<Warning>,
+}
+
+/// What a simulation finds about a trade besides its price. Amounts are on its notional.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Detail {
+    /// The upper bound less the price, if that was asked for and the trade is callable. The two are
+    /// independent. On a negative notional the gap is negative too.
+    pub exercise_gap: Option<Estimate>,
+    /// Under a tolerance, an estimate of the most that the steps bias the price.
+    pub drift_bias: Option<f64>,
+    /// Each exercise date.
+    pub exercises: Vec<Exercise>,
+    /// Each date on which some path pays. An exercise value counts as paid on its date. The values
+    /// add up to the price before control variates.
+    pub cash_flows: Vec<CashFlow>,
+}
+
+/// One exercise date.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Exercise {
+    /// When.
+    pub time: f64,
+    /// The chance of exercise then, in the spot measure.
+    pub probability: f64,
+}
+
+/// The payments of one date.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct CashFlow {
+    /// When.
+    pub time: f64,
+    /// Their mean, in the measure of the bond that matures then.
+    pub expected: f64,
+    /// Their value today.
+    pub value: f64,
 }
 
 /// The choices that a simulation made.
@@ -60,6 +100,14 @@ pub enum Warning {
         /// The simulated value of 1.
         value: f64,
     },
+    /// The budget of paths, or the bias of the method, kept a price from its tolerance.
+    #[non_exhaustive]
+    ToleranceMissed {
+        /// The worst trade's bias plus its 95% sampling error, on a notional of one.
+        reached: f64,
+        /// The paths that were run.
+        paths: u64,
+    },
     /// A truncated path construction left variance out.
     #[non_exhaustive]
     Truncated {
@@ -80,6 +128,11 @@ impl fmt::Display for Warning {
                 f,
                 "this scheme and measure value 1 held today at {value:.5}, so their bias is larger than the errors \
                  shown; take more steps, or the default method"
+            ),
+            Self::ToleranceMissed { reached, paths } => write!(
+                f,
+                "the tolerance was not reached: with {paths} paths, bias and sampling error come to {:.4}bp; allow more `paths`, or leave the scheme and steps open",
+                1e4 * reached
             ),
             Self::Truncated { variance_kept } => {
                 write!(

@@ -67,10 +67,15 @@ fn in_arrears_and_piecewise_correlation_keep_their_closed_forms() {
 
 #[test]
 fn an_auto_cap_with_every_caplet_is_the_cap() {
-    let auto = |count| Trade::new("auto", AutoCap::new(1..16, 0.05, count).unwrap());
-    let prices =
-        run(&model(), &[auto(1), auto(5), auto(15), cap(1..16, 0.05)], settings().with_paths(1024))
-            .prices;
+    let auto = |count| {
+        Trade::new("auto", AutoCap::new(Cap::new(1..16, 0.05).unwrap(), 0.05, count).unwrap())
+    };
+    let prices = run(
+        &model(),
+        &[auto(1), auto(5), auto(15), cap(1..16, 0.05)],
+        settings().with_paths(1024).without_controls(),
+    )
+    .prices;
     assert!(
         prices[0].mean() < prices[1].mean()
             && prices[1].mean() < prices[2].mean()
@@ -82,7 +87,7 @@ fn an_auto_cap_with_every_caplet_is_the_cap() {
 #[test]
 fn importance_sampling_rescues_a_long_step_in_the_terminal_measure() {
     let trades =
-        [Trade::new("auto", AutoCap::new(1..21, 0.05, 7).unwrap().with_trigger(0.07).unwrap())];
+        [Trade::new("auto", AutoCap::new(Cap::new(1..21, 0.05).unwrap(), 0.07, 7).unwrap())];
     let (model, settings) = (
         annual(0.3, Dynamics::Lognormal),
         settings().with_paths(1 << 17).with_scheme(Scheme::CANI).with_steps(Steps::Equal(1)),

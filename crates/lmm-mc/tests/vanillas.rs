@@ -138,7 +138,7 @@ fn a_trigger_swap_runs_from_the_swap_to_nothing_and_includes_its_triggering_peri
         triggered(7..8, 0.05),
         Trade::new("caplet", Cap::new(7..8, 0.05).unwrap()),
     ];
-    let prices = run(&model(), &trades, settings().with_paths(1024)).prices;
+    let prices = run(&model(), &trades, settings().with_paths(1024).without_controls()).prices;
     assert_eq!(
         [prices[0].mean(), prices[2].mean(), prices[3].mean()],
         [prices[1].mean(), 0.0, prices[4].mean()]

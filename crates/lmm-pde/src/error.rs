@@ -47,6 +47,9 @@ pub enum Error {
         "the grid would pass the limit of 4 million nodes, or of 10^10 node updates; use fewer factors or nodes, or simulation"
     )]
     TooLarge,
+    /// A deal that is too long or too volatile for what the grid was wanted for.
+    #[error("it is too long or too volatile for the grid")]
+    Untrusted,
     /// A value that is not finite at some node.
     #[error("its value overflows on the grid; use simulation")]
     Overflow,

@@ -20,6 +20,7 @@
 mod breaks;
 mod date;
 mod error;
+mod guide;
 mod lattice;
 mod markov;
 mod payoffs;
@@ -31,8 +32,9 @@ mod trust;
 mod valuation;
 
 pub use error::Error;
+pub use guide::guide;
 pub use lmm_drift::Scheme;
 pub use markov::{MarkovMap, TimingGap};
-pub use refinement::price;
+pub use refinement::{price, price_within};
 pub use settings::{Settings, Solver};
 pub use valuation::{BoundaryPoint, Valuation, Warning};

@@ -149,6 +149,10 @@ impl<'a> MarkovMap<'a> {
         self.model.forwards()[period].period().fixing().max(0.0)
     }
 
+    pub(crate) fn loadings(&self) -> ndarray::ArrayView2<'_, f64> {
+        self.separable.loadings()
+    }
+
     pub(crate) fn variances(&self, time: f64) -> Vec<f64> {
         self.separable.variances(time)
     }

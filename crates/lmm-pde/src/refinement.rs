@@ -4,6 +4,7 @@ use lmm_core::Model;
 use lmm_products::Trade;
 
 use crate::date::Date;
+use crate::guide::{ExerciseTable, GUIDE_FACTORS};
 use crate::rollback::{Grid, Outcome};
 use crate::trust::{TRUSTED_BIAS, likely_bias};
 use crate::{Error, MarkovMap, Settings, Solver, Valuation, Warning};
@@ -19,6 +20,39 @@ const MAX_LEVELS: i32 = 20;
 
 /// Prices one trade, under the bond at its own end.
 pub fn price(model: &Model, trade: &Trade, settings: &Settings) -> Result<Valuation, Error> {
+    price_with_tables(model, trade, settings, f64::INFINITY).map(|found| found.0)
+}
+
+/// The price of a European or Bermudan option, if a small grid is sure to come within `tolerance`
+/// of the true model on a notional of one.
+pub fn price_within(model: &Model, trade: &Trade, tolerance: f64) -> Option<Valuation> {
+    // The likely bias is only a rule of thumb, so it gets a quarter of the tolerance.
+    let (schedule, largest_bias) = (trade.schedule(), (0.25 * tolerance).min(TRUSTED_BIAS));
+    let is_option =
+        schedule.paying_periods().len() + usize::from(!schedule.exercises().is_empty()) == 1;
+    let settings = Settings::default().with_tolerance(0.25 * tolerance);
+    let (found, _) = (is_option && has_small_grid(model, trade))
+        .then(|| price_with_tables(model, trade, &settings, largest_bias))?
+        .ok()?;
+    found.warnings.is_empty().then_some(found)
+}
+
+pub(crate) fn has_small_grid(model: &Model, trade: &Trade) -> bool {
+    let (schedule, events) = (trade.schedule(), trade.schedule().events());
+    let factors = events
+        .first()
+        .and_then(|&first| model.separable(first..schedule.forwards_needed()).ok())
+        .map(|form| form.loadings().ncols());
+    schedule.memory() == 0 && factors.is_some_and(|factors| (1..=GUIDE_FACTORS).contains(&factors))
+}
+
+/// Gives up, before any grid is built, on a trade whose likely bias is above `largest_bias`.
+pub(crate) fn price_with_tables(
+    model: &Model,
+    trade: &Trade,
+    settings: &Settings,
+    largest_bias: f64,
+) -> Result<(Valuation, Vec<ExerciseTable>), Error> {
     settings.check()?;
     trade.check(model)?;
     let (schedule, events) = (trade.schedule(), trade.schedule().events());
@@ -33,15 +67,18 @@ pub fn price(model: &Model, trade: &Trade, settings: &Settings) -> Result<Valuat
         .into_iter()
         .map(|period| Date::new(&map, period, negligible))
         .collect::<Result<_, _>>()?;
+    let (likely_bias, size) = (likely_bias(&map, &dates, linked), trade.notional().abs());
+    if likely_bias > largest_bias {
+        return Err(Error::Untrusted);
+    }
     let (outcome, grid_error) =
         refine(settings, |level| on_level(&map, trade, settings, &dates, level))?;
 
-    let (likely_bias, size) = (likely_bias(&map, &dates, linked), trade.notional().abs());
     let untrusted = (likely_bias > TRUSTED_BIAS).then_some(Warning::Untrusted { likely_bias });
     let missed = grid_error
         .filter(|&error| error > settings.tolerance)
         .map(|grid_error| Warning::ToleranceMissed { grid_error });
-    Ok(Valuation {
+    let valuation = Valuation {
         price: Some(outcome.price * trade.notional())
             .filter(|price| price.is_finite())
             .ok_or(Error::Overflow)?,
@@ -50,7 +87,8 @@ pub fn price(model: &Model, trade: &Trade, settings: &Settings) -> Result<Valuat
         nodes: outcome.nodes,
         boundary: outcome.boundary,
         warnings: untrusted.into_iter().chain(missed).collect(),
-    })
+    };
+    Ok((valuation, outcome.tables))
 }
 
 /// The last outcome, and how far it lies from the one before. Finite differences are extrapolated

@@ -4,6 +4,7 @@ use lmm_products::Trade;
 
 use crate::breaks::{self, Line};
 use crate::date::Date;
+use crate::guide::{ExerciseTable, GUIDE_FACTORS};
 use crate::lattice::Lattice;
 use crate::payoffs::{Nodes, Payoffs};
 use crate::solvers::Interval;
@@ -29,6 +30,8 @@ pub(crate) struct Outcome {
     pub price: f64,
     pub nodes: usize,
     pub boundary: Vec<BoundaryPoint>,
+    /// For each exercise date, the last first; only where the grid is small enough to guide a simulation.
+    pub tables: Vec<ExerciseTable>,
 }
 
 impl Grid<'_> {
@@ -75,10 +78,16 @@ impl Grid<'_> {
                         .next_state(from, &memories[date][state], &memories[date + 1])
                         .map(|next| &later[next]),
                 };
-                let (values, boundary) = self.decide(nodes, &payoffs, |from, at| {
+                let (values, gains) = self.decide(nodes, &payoffs, |from, at| {
                     onward(from).map_or(0.0, |values| values[at])
                 });
-                outcome.boundary.extend(boundary.filter(|_| state == 0));
+                if state == 0 && !gains.is_empty() {
+                    outcome.boundary.extend(self.boundary(nodes, &payoffs, &gains));
+                    outcome.tables.extend(
+                        (self.map.factors() <= GUIDE_FACTORS)
+                            .then(|| ExerciseTable::new(nodes, payoffs.exercise, gains)),
+                    );
+                }
                 earlier.push(interval.solve(values, self.settings)?);
             }
             later = earlier;
@@ -130,6 +139,7 @@ impl Grid<'_> {
     }
 
     /// Takes the better of holding and exercising, and readies the values for a sum over the nodes.
+    /// Also gives the gains from exercising, if this is an exercise date.
     ///
     /// `onward(from, at)` is the value at one node of what is to come, with the memory that another leads to.
     fn decide(
@@ -137,7 +147,7 @@ impl Grid<'_> {
         nodes: &Nodes,
         payoffs: &Payoffs,
         onward: impl Fn(usize, usize) -> f64,
-    ) -> (Vec<f64>, Option<BoundaryPoint>) {
+    ) -> (Vec<f64>, Vec<f64>) {
         let cuts = |switches| breaks::cuts(&nodes.lattice, self.map.factors(), switches);
         let mut values: Vec<f64> = (0..nodes.lattice.len())
             .map(|node| onward(node, node) + payoffs.cash.get(node).unwrap_or(&0.0))
@@ -151,7 +161,7 @@ impl Grid<'_> {
             cut.correct(&mut values, |node| cash(node) + onward(right, node) - onward(left, node));
         }
         if gains.is_empty() {
-            return (values, None);
+            return (values, gains);
         }
         // Written so that a NaN gain reaches the price.
         values
@@ -162,7 +172,7 @@ impl Grid<'_> {
             let sign = if exercises(cut.neighbours()[1]) { 1.0 } else { -1.0 };
             cut.correct(&mut values, |node| sign * gains[node]);
         }
-        (values, self.boundary(nodes, payoffs, &gains))
+        (values, gains)
     }
 
     fn boundary(&self, nodes: &Nodes, payoffs: &Payoffs, gains: &[f64]) -> Option<BoundaryPoint> {

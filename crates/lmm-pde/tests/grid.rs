@@ -53,7 +53,7 @@ fn book() -> Vec<Trade> {
         trade(Bermudan::new(swap(0..6, Side::Payer))),
         trade(Bermudan::new(swap(1..6, Side::Receiver)).with_exercises([1, 4]).unwrap()),
         trade(TriggerSwap::new(swap(1..6, Side::Payer), 0.057).unwrap()),
-        trade(AutoCap::new(1..6, 0.05, 2).unwrap().with_trigger(0.055).unwrap()),
+        trade(AutoCap::new(Cap::new(1..6, 0.05).unwrap(), 0.055, 2).unwrap()),
         barrier(Knock::Out),
         trade(Swaption::new(swap(3..6, Side::Receiver))),
     ]
@@ -125,8 +125,8 @@ fn the_solvers_converge_at_their_stated_orders() {
         (Solver::Hopscotch, &trigger, 2.0),
     ];
     for (solver, trade, order) in cases.into_iter().chain([
-        (Solver::Convolution, &bermudan, 6.0),
-        (Solver::Convolution, &trigger, 6.0),
+        (Solver::Convolution, &bermudan, 7.0),
+        (Solver::Convolution, &trigger, 7.0),
         (Solver::Quadrature, &european, 6.0),
     ]) {
         let settings =

@@ -3,13 +3,13 @@
 use lmm_pde::{BoundaryPoint, Solver};
 use lmm_products::Trade;
 
-use crate::{BoundaryReport, Engine, Error, GridReport, Job};
+use crate::{BoundaryReport, Engine, Error, GridReport, Job, TradeReport};
 
 pub(crate) fn price(
     job: &Job,
     trade: &Trade,
     warnings: &mut Vec<String>,
-) -> Result<(f64, GridReport), Error> {
+) -> Result<TradeReport, Error> {
     let mut settings = job.grid_settings().clone();
     if let Some(scheme) = job.settings().scheme() {
         settings = settings.with_scheme(scheme.clone());
@@ -21,19 +21,42 @@ pub(crate) fn price(
         .map_err(|cause| Error::Grid { id: trade.id().to_owned(), cause })?;
     warnings
         .extend(found.warnings.iter().map(|warning| format!("trade `{}`: {warning}", trade.id())));
+    Ok(report(trade, job.engine(), found))
+}
+
+/// Under a tolerance, the grid's price if that is sure to be near enough to the true model's.
+pub(crate) fn price_within_tolerance(job: &Job, trade: &Trade) -> Option<TradeReport> {
+    let settings = job.settings();
+    let is_open =
+        job.engine() == Engine::Auto && settings.scheme().is_none() && !settings.has_upper_bound();
+    lmm_pde::price_within(job.model(), trade, settings.tolerance().filter(|_| is_open)?)
+        .map(|found| report(trade, Engine::Grid, found))
+}
+
+/// The trade with the grid as its exercise rule and control, where that works. Asking for training
+/// paths is asking for a regression.
+pub(crate) fn guided(job: &Job, trade: &Trade) -> Trade {
+    let wanted = job.settings().has_controls()
+        && !job.settings().has_training_paths()
+        && trade.guide().is_none();
+    wanted
+        .then(|| lmm_pde::guide(job.model(), trade))
+        .flatten()
+        .map_or_else(|| trade.clone(), |guide| trade.clone().with_guide(guide))
+}
+
+fn report(trade: &Trade, engine: Engine, found: lmm_pde::Valuation) -> TradeReport {
     let point = |BoundaryPoint { time, exercise_value, fixing, .. }| BoundaryReport {
         time,
         exercise_value,
         fixing,
     };
     let boundary = found.boundary.into_iter().map(point).collect();
-    Ok((
-        found.price,
-        GridReport {
-            error: found.grid_error,
-            likely_bias: found.likely_bias,
-            nodes: found.nodes,
-            boundary,
-        },
-    ))
+    let grid = GridReport {
+        error: found.grid_error,
+        likely_bias: found.likely_bias,
+        nodes: found.nodes,
+        boundary,
+    };
+    TradeReport { grid: Some(grid), ..TradeReport::new(trade, engine, found.price) }
 }

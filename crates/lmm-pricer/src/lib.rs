@@ -33,4 +33,7 @@ pub use lmm_mc as mc;
 pub use lmm_pde as pde;
 pub use lmm_products as products;
 pub use price::{price, price_with_progress};
-pub use report::{BoundaryReport, GridReport, Report, SimulationReport, Total, TradeReport};
+pub use report::{
+    BoundaryReport, CashFlowReport, ExerciseReport, GridReport, Report, SimulationReport, Total,
+    TradeReport,
+};

@@ -25,26 +25,19 @@ pub fn price_with_progress(
     let mut warnings = job.warnings().to_vec();
     let (mut trades, mut simulated, mut places) = (Vec::new(), Vec::new(), Vec::new());
     for (place, trade) in job.trades().iter().enumerate() {
-        let (engine, price, grid) = if matches!(job.engine(), Engine::Grid | Engine::Quadrature) {
-            if watcher(Progress::new(place as u64, job.trades().len() as u64)).is_break() {
-                return Err(lmm_mc::Error::Cancelled.into());
-            }
-            let (price, grid) = grid::price(job, trade, &mut warnings)?;
-            (job.engine(), price, Some(grid))
+        if watcher(Progress::new(place as u64, job.trades().len() as u64)).is_break() {
+            return Err(lmm_mc::Error::Cancelled.into());
+        }
+        trades.push(if matches!(job.engine(), Engine::Grid | Engine::Quadrature) {
+            grid::price(job, trade, &mut warnings)?
         } else if let Some(price) = by_formula(job, trade, &mut warnings)? {
-            (Engine::Analytic, price, None)
+            TradeReport::new(trade, Engine::Analytic, price)
+        } else if let Some(report) = grid::price_within_tolerance(job, trade) {
+            report
         } else {
-            simulated.push(trade.clone());
+            simulated.push(grid::guided(job, trade));
             places.push(place);
-            (Engine::MonteCarlo, 0.0, None)
-        };
-        trades.push(TradeReport {
-            id: trade.id().to_owned(),
-            price,
-            std_error: None,
-            notional: trade.notional(),
-            engine: engine.name().to_owned(),
-            grid,
+            TradeReport::new(trade, Engine::MonteCarlo, 0.0)
         });
     }
 
@@ -52,9 +45,10 @@ pub fn price_with_progress(
     if !simulated.is_empty() {
         let valuation = Simulation::new(job.model(), &simulated, job.settings().clone())?
             .run_with_progress(watcher)?;
-        for (place, estimate) in places.into_iter().zip(valuation.prices) {
-            (trades[place].price, trades[place].std_error) =
-                (estimate.mean(), Some(estimate.std_error()));
+        for ((place, price), detail) in
+            places.into_iter().zip(valuation.prices).zip(valuation.details)
+        {
+            trades[place] = TradeReport::simulated(&job.trades()[place], price, detail);
         }
         warnings.extend(valuation.warnings.iter().map(ToString::to_string));
         (simulation, std_error) =

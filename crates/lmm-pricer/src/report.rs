@@ -34,9 +34,98 @@ pub struct TradeReport {
     pub notional: f64,
     /// The name of the engine that priced it.
     pub engine: String,
+    /// The Andersen-Broadie upper bound of a callable trade, if it was asked for.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub upper: Option<f64>,
+    /// One standard error of that bound.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub upper_std_error: Option<f64>,
+    /// One standard error of the gap between the bound and the price.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub gap_std_error: Option<f64>,
+    /// Under a tolerance, an estimate of the most that a simulation's steps bias the price.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub drift_bias: Option<f64>,
+    /// A simulated trade's exercise dates.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub exercises: Vec<ExerciseReport>,
+    /// A simulated trade's payments by date.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub cash_flows: Vec<CashFlowReport>,
     /// More about a price from the grid or from quadrature.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub grid: Option<GridReport>,
+}
+
+impl TradeReport {
+    pub(crate) fn new(trade: &lmm_products::Trade, engine: crate::Engine, price: f64) -> Self {
+        Self {
+            id: trade.id().to_owned(),
+            price,
+            std_error: None,
+            notional: trade.notional(),
+            engine: engine.name().to_owned(),
+            upper: None,
+            upper_std_error: None,
+            gap_std_error: None,
+            drift_bias: None,
+            exercises: Vec::new(),
+            cash_flows: Vec::new(),
+            grid: None,
+        }
+    }
+
+    pub(crate) fn simulated(
+        trade: &lmm_products::Trade,
+        price: lmm_mc::Estimate,
+        detail: lmm_mc::Detail,
+    ) -> Self {
+        let gap = detail.exercise_gap;
+        Self {
+            std_error: Some(price.std_error()),
+            upper: gap.map(|gap| price.mean() + gap.mean()),
+            upper_std_error: gap.map(|gap| price.std_error().hypot(gap.std_error())),
+            gap_std_error: gap.map(|gap| gap.std_error()),
+            drift_bias: detail.drift_bias,
+            exercises: detail
+                .exercises
+                .iter()
+                .map(|date| ExerciseReport { time: date.time, probability: date.probability })
+                .collect(),
+            cash_flows: detail
+                .cash_flows
+                .iter()
+                .map(|flow| CashFlowReport {
+                    time: flow.time,
+                    expected: flow.expected,
+                    value: flow.value,
+                })
+                .collect(),
+            ..Self::new(trade, crate::Engine::MonteCarlo, price.mean())
+        }
+    }
+}
+
+/// One exercise date; see [`lmm_mc::Exercise`].
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct ExerciseReport {
+    /// When.
+    pub time: f64,
+    /// The chance of exercise then, in the spot measure.
+    pub probability: f64,
+}
+
+/// The payments of one date; see [`lmm_mc::CashFlow`].
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct CashFlowReport {
+    /// When.
+    pub time: f64,
+    /// Their mean, in the measure of the bond that matures then.
+    pub expected: f64,
+    /// Their value today.
+    pub value: f64,
 }
 
 /// The errors of a price from a grid, on the trade's notional; see [`lmm_pde::Valuation`].

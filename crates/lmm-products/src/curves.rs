@@ -59,6 +59,14 @@ impl Curves {
         Self { has_history: false, ..self }
     }
 
+    /// Takes one lane's fixings so far from other curves, for paths that branch off there.
+    pub fn branch_from(&mut self, other: &Self, lane: usize) {
+        self.rates
+            .iter_mut()
+            .zip(&other.rates[..=other.period])
+            .for_each(|(rate, other)| *rate = Lanes::splat(other[lane]));
+    }
+
     /// Moves to the fixing of `period`, and reads the forwards from there to the end of
     /// `shifted_rates`. Earlier periods keep the rates that were last read for them.
     pub fn observe(&mut self, period: usize, shifted_rates: &[Lanes]) {

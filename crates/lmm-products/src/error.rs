@@ -10,7 +10,20 @@ pub enum Error {
     /// A term that is NaN or infinite.
     #[error("`{0}` must be a finite number")]
     NotFinite(&'static str),
-    /// A schedule without periods, or one that reaches outside the model.
+    /// A list of the wrong length.
+    #[error(
+        "`{name}` needs {expected} entries, one for each of the trade's periods, but has {found}"
+    )]
+    #[non_exhaustive]
+    WrongLength {
+        /// The term's name.
+        name: &'static str,
+        /// The trade's periods.
+        expected: usize,
+        /// The list's entries.
+        found: usize,
+    },
+    /// Terms that do not go together, or that reach outside the model.
     #[error("{0}")]
     InvalidSchedule(&'static str),
     /// A payoff read a rate that its schedule does not declare.

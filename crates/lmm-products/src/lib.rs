@@ -33,6 +33,7 @@ mod contracts;
 mod curves;
 mod error;
 mod observation;
+mod per_period;
 mod product;
 mod real;
 mod schedule;
@@ -40,12 +41,14 @@ mod switches;
 mod trade;
 
 pub use contracts::{
-    AutoCap, BarrierCap, Bermudan, Bond, Cap, InArrears, Knock, Side, Swap, Swaption, TriggerSwap,
+    AutoCap, BarrierCap, Bermudan, Bond, Cap, Coupon, DigitalCap, ExoticSwap, InArrears, Index,
+    Knock, Side, Swap, Swaption, TriggerSwap,
 };
 #[doc(hidden)]
 pub use curves::Curves;
 pub use error::Error;
 pub use observation::Observation;
+pub use per_period::PerPeriod;
 pub use product::{Cash, Product};
 pub use real::Real;
 pub use schedule::Schedule;

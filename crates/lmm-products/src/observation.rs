@@ -42,7 +42,11 @@ impl<'a, N: Real> Observation<'a, N> {
 
     /// That period's year fraction.
     pub fn accrual(&self) -> f64 {
-        self.curves.forwards[self.period()].period().accrual()
+        self.accrual_of(self.period())
+    }
+
+    pub(crate) fn accrual_of(&self, period: usize) -> f64 {
+        self.curves.forwards[period].period().accrual()
     }
 
     /// That period's rate.

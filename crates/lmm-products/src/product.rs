@@ -4,7 +4,7 @@ use std::fmt::Debug;
 
 use lmm_core::Model;
 
-use crate::{Observation, Real, Schedule};
+use crate::{Observation, Real, Schedule, Trade};
 
 /// A contract on a notional of one, from its holder's side.
 pub trait Product: Debug + Send + Sync + 'static {
@@ -35,6 +35,12 @@ pub trait Product: Debug + Send + Sync + 'static {
         None
     }
 
+    /// A few trades with closed forms whose payoffs resemble this one, to serve as control variates.
+    /// They need not be scaled to it.
+    fn controls(&self) -> Vec<Trade> {
+        Vec::new()
+    }
+
     /// An approximate price by formula, for a product that has no exact one.
     fn approximation(&self, model: &Model) -> Option<f64> {
         let _ = model;
@@ -46,24 +52,33 @@ pub trait Product: Debug + Send + Sync + 'static {
 #[derive(Clone, Copy, Debug)]
 #[must_use]
 pub struct Cash<N> {
-    amount: N,
-    at_end: bool,
+    at_start: Option<N>,
+    at_end: Option<N>,
 }
 
 impl<N: Real> Cash<N> {
     /// Paid at the end of the period, like a coupon.
     pub fn at_end(amount: N) -> Self {
-        Self { amount, at_end: true }
+        Self::from_parts(None, Some(amount))
     }
 
     /// Paid at the start of the period.
     pub fn at_start(amount: N) -> Self {
-        Self { amount, at_end: false }
+        Self::from_parts(Some(amount), None)
     }
 
-    /// Its value at the start of the period.
+    /// Also pays this amount at the end of the period.
+    pub fn and_at_end(self, amount: N) -> Self {
+        Self { at_end: Some(self.at_end.map_or(amount, |earlier| earlier + amount)), ..self }
+    }
+
+    pub(crate) fn from_parts(at_start: Option<N>, at_end: Option<N>) -> Self {
+        Self { at_start, at_end }
+    }
+
+    /// The values at the period's start of what is paid then, and of what is paid at its end.
     #[inline(always)]
-    pub(crate) fn value(self, now: &Observation<N>) -> N {
-        if self.at_end { self.amount * now.period_discount() } else { self.amount }
+    pub(crate) fn values(self, now: &Observation<N>) -> [Option<N>; 2] {
+        [self.at_start, self.at_end.map(|amount| amount * now.period_discount())]
     }
 }

@@ -44,6 +44,10 @@ pub trait Real:
     /// The square root.
     #[must_use]
     fn sqrt(self) -> Self;
+
+    /// The plain values, for the engines' own products.
+    #[doc(hidden)]
+    fn lanes(self) -> Lanes;
 }
 
 /// Out of reach of other crates, so that only the engines add kinds of number.
@@ -60,6 +64,11 @@ impl Sealed for Lanes {
 }
 
 impl Real for Lanes {
+    #[inline(always)]
+    fn lanes(self) -> Lanes {
+        self
+    }
+
     #[inline(always)]
     fn max(self, other: impl Into<Self>) -> Self {
         Lanes::max(self, other)

@@ -102,7 +102,7 @@ impl Schedule {
         Err(Error::InvalidSchedule(if self.paying.is_empty() && self.exercises.is_empty() {
             "the trade has no periods"
         } else if self.forwards_needed() > forwards {
-            "the trade runs past the model's horizon"
+            "the trade runs past the model's horizon, or looks at rates that do"
         } else if self.memory > MAX_MEMORY || self.regressors > MAX_REGRESSORS {
             "the trade declares too much memory, or too many regressors"
         } else {

@@ -38,6 +38,10 @@ impl Sealed for Watched<'_> {
 }
 
 impl Real for Watched<'_> {
+    fn lanes(self) -> Lanes {
+        self.value
+    }
+
     fn max(self, other: impl Into<Self>) -> Self {
         self.compare(other.into(), Lanes::max)
     }

@@ -18,6 +18,7 @@ pub struct Trade {
     notional: f64,
     schedule: Schedule,
     product: Arc<dyn AnyProduct>,
+    guide: Option<Box<Trade>>,
 }
 
 impl Trade {
@@ -28,6 +29,7 @@ impl Trade {
             notional: 1.0,
             schedule: product.schedule(),
             product: Arc::new(product),
+            guide: None,
         }
     }
 
@@ -35,6 +37,26 @@ impl Trade {
     #[must_use]
     pub fn with_notional(self, notional: f64) -> Self {
         Self { notional, ..self }
+    }
+
+    /// Lets another trade make this one's exercise decisions in a simulation, in place of a trained
+    /// rule, and serve as its control variate.
+    ///
+    /// The guide has the same exercise dates and pays no cash. The holder exercises where the guide's
+    /// first regressor is positive. The guide's closed form must be its own price under that rule.
+    #[must_use]
+    pub fn with_guide(self, guide: Trade) -> Self {
+        Self { guide: Some(Box::new(guide)), ..self }
+    }
+
+    /// The trade that makes this one's exercise decisions, if there is one.
+    pub fn guide(&self) -> Option<&Trade> {
+        self.guide.as_deref()
+    }
+
+    /// Trades with closed forms that can serve as control variates.
+    pub fn controls(&self) -> Vec<Trade> {
+        self.product.controls()
     }
 
     /// The name in results and errors.
@@ -55,7 +77,18 @@ impl Trade {
     /// Checks that the trade can be priced in this model.
     pub fn check(&self, model: &Model) -> Result<(), Error> {
         finite("notional", self.notional)?;
-        self.schedule.check(model.forwards().len())
+        self.schedule.check(model.forwards().len())?;
+        match self.guide() {
+            Some(guide)
+                if guide.schedule.exercises() != self.schedule.exercises()
+                    || guide.schedule.regressors() == 0 =>
+            {
+                Err(Error::InvalidSchedule(
+                    "its guide needs the same exercise dates, and a regressor",
+                ))
+            }
+            guide => guide.map_or(Ok(()), |guide| guide.check(model)),
+        }
     }
 
     /// The price on the whole notional, where the model gives it exactly.
@@ -76,7 +109,18 @@ impl Trade {
     #[doc(hidden)]
     #[inline]
     pub fn cash(&self, curves: &Curves, memory: &mut [Lanes]) -> Result<Lanes, Error> {
-        self.observing(curves, Lanes::ZERO, |now| self.product.cash(now, memory))
+        self.flows(curves, memory).map(total)
+    }
+
+    /// As [`Trade::cash`], for what is paid at the period's start and at its end.
+    #[doc(hidden)]
+    #[inline]
+    pub fn flows(
+        &self,
+        curves: &Curves,
+        memory: &mut [Lanes],
+    ) -> Result<[Option<Lanes>; 2], Error> {
+        self.observing(curves, Lanes::ZERO, |now| self.product.flows(now, memory))
     }
 
     /// As [`Trade::cash`]. Also gives the difference of the two sides of each comparison that the
@@ -112,21 +156,27 @@ impl Trade {
     }
 
     #[inline(always)]
-    fn observing<N: Real>(
+    fn observing<N: Real, T>(
         &self,
         curves: &Curves,
         like: N,
-        payoff: impl FnOnce(&Observation<N>) -> Lanes,
-    ) -> Result<Lanes, Error> {
+        payoff: impl FnOnce(&Observation<N>) -> T,
+    ) -> Result<T, Error> {
         let now = Observation::new(curves, self.schedule.curve_end(), like);
         let value = payoff(&now);
         if now.overreached() { Err(Error::UndeclaredForward) } else { Ok(value) }
     }
 }
 
+#[inline(always)]
+fn total(parts: [Option<Lanes>; 2]) -> Lanes {
+    parts.into_iter().flatten().fold(Lanes::ZERO, |sum, part| sum + part)
+}
+
 /// [`Product`] for each kind of number that an engine uses, so that a book can mix products.
 trait AnyProduct: Debug + Send + Sync {
-    fn cash(&self, now: &Observation<Lanes>, memory: &mut [Lanes]) -> Lanes;
+    fn flows(&self, now: &Observation<Lanes>, memory: &mut [Lanes]) -> [Option<Lanes>; 2];
+    fn controls(&self) -> Vec<Trade>;
     fn exercise_value(
         &self,
         now: &Observation<Lanes>,
@@ -140,8 +190,12 @@ trait AnyProduct: Debug + Send + Sync {
 }
 
 impl<P: Product> AnyProduct for P {
-    fn cash(&self, now: &Observation<Lanes>, memory: &mut [Lanes]) -> Lanes {
-        Product::cash(self, now, memory).value(now)
+    fn flows(&self, now: &Observation<Lanes>, memory: &mut [Lanes]) -> [Option<Lanes>; 2] {
+        Product::cash(self, now, memory).values(now)
+    }
+
+    fn controls(&self) -> Vec<Trade> {
+        Product::controls(self)
     }
 
     fn exercise_value(
@@ -158,7 +212,7 @@ impl<P: Product> AnyProduct for P {
         now: &Observation<Watched<'a>>,
         memory: &mut [Watched<'a>],
     ) -> Lanes {
-        Product::cash(self, now, memory).value(now).value
+        total(Product::cash(self, now, memory).values(now).map(|part| part.map(Real::lanes)))
     }
 
     fn closed_form(&self, model: &Model) -> Option<f64> {

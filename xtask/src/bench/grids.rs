@@ -6,12 +6,13 @@
 use std::time::Instant;
 
 use anyhow::{Result, ensure};
-use lmm_pricer::mc::{self, Simulation};
-use lmm_pricer::model::{Model, Tenor, Volatility};
+use lmm_pricer::model::{Tenor, Volatility};
 use lmm_pricer::pde::{Settings, price};
 use lmm_pricer::products::{Bermudan, Side, Swap, Trade};
+use lmm_pricer::{Job, mc};
 
 use super::against;
+use super::controls::time_to;
 use super::peer::Peer;
 use crate::markdown::{self, row};
 use crate::setups::{BP, flat, two_factors};
@@ -48,28 +49,13 @@ pub fn tables(peer: Option<&Peer>) -> Result<String> {
             .into_iter()
             .chain(against(ours, 1e3 * theirs))
             .chain([format!("{error:.4}")])));
+        let regression = Job::new(model, book.to_vec())?
+            .with_settings(mc::Settings::default().without_controls());
         for target in [1.0, TOLERANCE_BP] {
-            let cells = against(ours, simulation_time(&model, &book, target)?);
+            let cells = against(ours, time_to(target, &regression)?.0);
             beside_simulation
                 .push(row([factors.to_owned(), target.to_string()].into_iter().chain(cells)));
         }
     }
     Ok(format!("{}\n{}", markdown::table(&beside_peer), markdown::table(&beside_simulation)))
-}
-
-/// The milliseconds of the first run, as the paths double, whose standard error meets the target.
-fn simulation_time(model: &Model, book: &[Trade], target: f64) -> Result<f64> {
-    let mut paths = 1 << 12;
-    loop {
-        let start = Instant::now();
-        if Simulation::new(model, book, mc::Settings::default().with_paths(paths))?
-            .run()?
-            .total
-            .std_error()
-            <= target
-        {
-            return Ok(1e3 * start.elapsed().as_secs_f64());
-        }
-        paths *= 2;
-    }
 }

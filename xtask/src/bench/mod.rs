@@ -2,6 +2,7 @@
 //!
 //! The two take turns, and each keeps its best round, since the load of a shared machine moves both.
 
+mod controls;
 mod grids;
 mod jobs;
 mod normals;
@@ -20,6 +21,8 @@ pub enum Part {
     Jobs,
     /// Sobol normals
     Normals,
+    /// A Bermudan with the grid as its control, and without
+    Controls,
     /// Bermudans on a grid; QuantLib's search for its two-factor grid takes minutes
     Grids,
 }
@@ -31,11 +34,12 @@ pub fn run(parts: &[Part]) -> Result<()> {
         Peer::build().inspect_err(|cause| eprintln!("Timing lmm alone: {cause}\n{hint}")).ok();
     for part in if parts.is_empty() { Part::value_variants() } else { parts } {
         let table = match part {
-            Part::Jobs => jobs::table,
-            Part::Normals => normals::table,
-            Part::Grids => grids::tables,
+            Part::Jobs => jobs::table(peer.as_ref()),
+            Part::Normals => normals::table(peer.as_ref()),
+            Part::Controls => controls::table(),
+            Part::Grids => grids::tables(peer.as_ref()),
         };
-        println!("{}", table(peer.as_ref())?);
+        println!("{}", table?);
     }
     Ok(())
 }

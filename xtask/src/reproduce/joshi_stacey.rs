@@ -3,7 +3,7 @@
 use anyhow::Result;
 use lmm_plot::{Axis, Chart};
 use lmm_pricer::mc::{Estimate, Settings, Simulation};
-use lmm_pricer::products::{AutoCap, Trade};
+use lmm_pricer::products::{AutoCap, Cap, Trade};
 
 use super::reference::{Table, scheme};
 use super::report::{Check, Report};
@@ -107,8 +107,7 @@ fn vanilla_figures(report: &mut Report) -> Result<()> {
 fn auto_cap(report: &mut Report) -> Result<()> {
     let (model, table) = (annual(0.3, 0.1)?, Table::read("js_figure_5.7_autocap")?);
     let book =
-        [Trade::new("auto-cap", AutoCap::new(1..21, 0.05, 7)?.with_trigger(0.07)?)
-            .with_notional(BP)];
+        [Trade::new("auto-cap", AutoCap::new(Cap::new(1..21, 0.05)?, 0.07, 7)?).with_notional(BP)];
     let price = |settings| anyhow::Ok(Simulation::new(&model, &book, settings)?.run()?.total);
     let converged = table.find(&[("scheme", "converged")])?.number("price_bp")?;
     let default_method = price(Settings::default().with_paths(report.paths(1 << 21, PAPER_PATHS)))?;

@@ -7,7 +7,7 @@ mod lesniewski;
 mod outside_schemes;
 mod ppr_2002;
 mod ppr_2005;
-mod reference;
+pub mod reference;
 mod report;
 mod two_factors;
 

@@ -151,6 +151,38 @@ impl Model {
         periods.map(caplet).sum()
     }
 
+    /// The value of each period's accrual, paid if its rate fixes strictly above the strike, or below.
+    /// It is the slope of [`Model::cap`] in the strike, taken numerically to about 1e-9.
+    pub fn digital_cap(
+        &self,
+        periods: Range<usize>,
+        strike: f64,
+        kind: OptionKind,
+    ) -> Result<f64, Error> {
+        self.tenor.check_span(&periods)?;
+        let digital = |index: usize| {
+            let (forward, variance) =
+                (&self.forwards[index], self.covariance(index, index, 0.0..f64::INFINITY));
+            let width = 1e-4
+                * variance.sqrt().min(1.0)
+                * forward.shifted_rate().powf(self.dynamics.power());
+            if variance == 0.0 {
+                return Ok(if kind.sign() * (forward.rate - strike) > 0.0 {
+                    forward.period.accrual() * forward.discount
+                } else {
+                    0.0
+                });
+            }
+            let cap = |strike: f64| self.cap(index..index + 1, strike, kind);
+            // A CEV rate can sit exactly at minus its shift, so the difference must not reach across that.
+            let at_floor = self.dynamics != Dynamics::Normal
+                && (0.0..width).contains(&(strike + forward.shift));
+            let (low, high) = (if at_floor { strike } else { strike - width }, strike + width);
+            Ok(kind.sign() * (cap(low)? - cap(high)?) / (high - low))
+        };
+        periods.map(digital).sum()
+    }
+
     /// The swap on these periods.
     pub fn swap(&self, periods: Range<usize>) -> Result<ForwardSwap<'_>, Error> {
         self.tenor.check_span(&periods)?;

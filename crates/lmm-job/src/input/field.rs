@@ -2,7 +2,6 @@
 
 use std::fmt::Display;
 
-use lmm_core::PerForward;
 use ndarray::Array2;
 
 use super::Unit;
@@ -179,7 +178,7 @@ impl<'a> Field<'a> {
         self.list(|item| item.number(unit))
     }
 
-    pub fn per_forward(&self, unit: Unit) -> Result<PerForward, Error> {
+    pub fn one_or_list<T: From<f64> + From<Vec<f64>>>(&self, unit: Unit) -> Result<T, Error> {
         if self.is_list() {
             self.numbers(unit).map(Into::into)
         } else {

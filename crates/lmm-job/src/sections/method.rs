@@ -19,6 +19,15 @@ const SETTERS: &[(&str, Setter)] = &[
     ("steps", |settings, field, _| Ok(settings.with_steps(steps(field)?))),
     ("paths", |settings, field, _| Ok(settings.with_paths(field.count()?))),
     ("training_paths", |settings, field, _| Ok(settings.with_training_paths(field.count()?))),
+    ("tolerance", |settings, field, _| Ok(settings.with_tolerance(field.number(Unit::Decimal)?))),
+    ("controls", |settings, field, _| {
+        Ok(if field.flag()? { settings.with_controls() } else { settings.without_controls() })
+    }),
+    ("upper_bound", |settings, field, _| {
+        Ok(if field.flag()? { settings.with_upper_bound() } else { settings })
+    }),
+    ("outer_paths", |settings, field, _| Ok(settings.with_outer_paths(field.count()?))),
+    ("inner_paths", |settings, field, _| Ok(settings.with_inner_paths(field.count()?))),
     ("seed", |settings, field, _| Ok(settings.with_seed(field.count()?))),
     ("importance_sampling", |settings, field, _| {
         Ok(if field.flag()? { settings } else { settings.without_importance_sampling() })
@@ -54,7 +63,7 @@ const CONSTRUCTIONS: &[(&str, Construction)] = &[
 const FACTORISATIONS: &[(&str, Factorisation)] =
     &[("principal", Factorisation::Principal), ("cholesky", Factorisation::Cholesky)];
 
-const GRID_KEYS: [&str; 4] = ["tolerance", "solver", "nodes", "time_steps"];
+const GRID_KEYS: [&str; 3] = ["solver", "nodes", "time_steps"];
 
 pub(crate) fn read(
     method: &Field,
@@ -73,18 +82,11 @@ pub(crate) fn read(
         Engine::Analytic => &[],
         _ => &simulation_keys,
     };
-    for key in simulation_keys.iter().chain(&GRID_KEYS).filter(|key| !used.contains(key)) {
-        match method.get(key) {
-            // Going on would leave the user believing in an accuracy that nothing aimed for.
-            Some(field) if *key == "tolerance" && engine != Engine::Analytic => {
-                return Err(field.error(
-                    "needs the grid or quadrature `engine`; give a simulation its `paths`",
-                ));
-            }
-            Some(_) => warnings.push(format!("the {} engine does not use `{key}`", engine.name())),
-            None => {}
-        }
-    }
+    let unused = simulation_keys
+        .iter()
+        .chain(&GRID_KEYS)
+        .filter(|key| !used.contains(key) && method.get(key).is_some());
+    warnings.extend(unused.map(|key| format!("the {} engine does not use `{key}`", engine.name())));
     let mut settings = Settings::default();
     for (key, set) in SETTERS {
         if let Some(field) = method.get(key) {

@@ -1,6 +1,6 @@
 //! `[model]`: periods, volatility and correlation.
 
-use lmm_core::{Abcd, Correlation, Dynamics, Model, Tenor, Volatility};
+use lmm_core::{Abcd, Correlation, Dynamics, Model, PerForward, Tenor, Volatility};
 
 use super::market::Market;
 use crate::Error;
@@ -74,7 +74,7 @@ pub(crate) fn read(
         builder = builder.factors(field.count()?);
     }
     if let Some(field) = model.get("shift") {
-        builder = builder.shift(field.per_forward(Unit::Rate)?);
+        builder = builder.shift(field.one_or_list::<PerForward>(Unit::Rate)?);
     }
     let built = model.blame(
         builder.dynamics(model.optional("dynamics", dynamics)?.unwrap_or_default()).build(),
@@ -95,7 +95,10 @@ fn dynamics(field: &Field) -> Result<Dynamics, Error> {
 
 fn flat(field: &Field) -> Result<Volatility, Error> {
     Ok(Volatility::flat(
-        field.allow(&["kind", "sigma"])?.require("sigma")?.per_forward(Unit::Volatility)?,
+        field
+            .allow(&["kind", "sigma"])?
+            .require("sigma")?
+            .one_or_list::<PerForward>(Unit::Volatility)?,
     ))
 }
 
@@ -112,7 +115,7 @@ fn mean_reverting(field: &Field) -> Result<Volatility, Error> {
     let sigma = field
         .allow(&["kind", "sigma", "kappa"])?
         .require("sigma")?
-        .per_forward(Unit::Volatility)?;
+        .one_or_list::<PerForward>(Unit::Volatility)?;
     Ok(Volatility::mean_reverting(sigma, field.require("kappa")?.number(Unit::Decimal)?))
 }
 

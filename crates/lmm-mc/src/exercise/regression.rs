@@ -1,9 +1,9 @@
 //! Fits one trade's decisions, from its last exercise date back to its first.
 
-use lmm_math::linalg::{Eigen, NoConvergence};
+use lmm_math::linalg::{NoConvergence, least_squares};
 use lmm_math::{LANES, Lanes};
 use lmm_products::Schedule;
-use ndarray::{Array1, Array2, s};
+use ndarray::{Array2, s};
 use rayon::prelude::*;
 
 use super::basis::{Basis, MAX_TERMS, Spread};
@@ -12,9 +12,6 @@ use super::samples::{Samples, widen};
 
 /// With fewer paths than this for each term, a fit follows the noise.
 const PATHS_PER_TERM: usize = 8;
-/// Combinations of unit-length terms whose squared length is under this share of the largest are
-/// left out. With one factor the variables are functions of each other, and most combinations are.
-const COLLINEAR: f64 = 1e-12;
 /// A variable whose spread is under this share of its mean varies by rounding alone.
 const CONSTANT: f64 = 1e-6;
 
@@ -96,19 +93,6 @@ fn regress(basis: Basis, blocks: &[Paths]) -> Result<Decision, NoConvergence> {
     Ok(Decision::Fitted { basis, coefficients: coefficients.to_vec() })
 }
 
-/// Solves the normal equations with every term scaled to unit length, through a truncated spectrum.
-fn least_squares(gram: &Array2<f64>, right: Array1<f64>) -> Result<Array1<f64>, NoConvergence> {
-    let scales = gram.diag().mapv(|square| if square > 0.0 { square.sqrt().recip() } else { 0.0 });
-    let scaled = Array2::from_shape_fn(gram.dim(), |(i, j)| gram[[i, j]] * scales[i] * scales[j]);
-    let solution =
-        Eigen::new(scaled.view())?.pseudo_inverse(COLLINEAR).dot(&(right * &scales)) * scales;
-    if solution.iter().all(|coefficient| coefficient.is_finite()) {
-        Ok(solution)
-    } else {
-        Err(NoConvergence)
-    }
-}
-
 impl Paths {
     /// Takes the values back to holding at this date, and packs the paths that have a choice.
     /// Returns the sums of 1, x and x² over those, for each variable x.
@@ -175,22 +159,5 @@ impl Paths {
             *value +=
                 decision.exercises(in_the_money_only, scratch) * (scratch.variables[0] - *value);
         }
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn repeated_and_badly_scaled_terms_still_give_the_exact_fit() {
-        let design = Array2::from_shape_fn((200, 6), |(row, term)| {
-            let x = row as f64 / 50.0 - 2.0;
-            [1.0, x, 1e9 * x, 1e-9 * x * x, 0.0, 1.0 - x][term]
-        });
-        let target = design.column(1).mapv(|x| 2.0 - x + 3.0 * x * x);
-        let fitted =
-            design.dot(&least_squares(&design.t().dot(&design), design.t().dot(&target)).unwrap());
-        assert!((fitted - target).iter().all(|gap| gap.abs() < 1e-11));
     }
 }

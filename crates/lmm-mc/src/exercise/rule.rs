@@ -35,6 +35,10 @@ impl Scratch {
         Self { variables: Vec::with_capacity(MAX_TERMS), terms: vec![Lanes::ZERO; MAX_TERMS] }
     }
 
+    pub fn first_regressor(&self) -> Lanes {
+        self.variables[1]
+    }
+
     /// Reads a trade's variables, and returns its exercise value.
     pub fn observe(
         &mut self,

@@ -11,8 +11,9 @@ use lmm_products::Trade;
 use super::regression;
 use super::rule::{ExerciseRule, Scratch};
 use super::samples::Samples;
-use crate::blocks::{Blocks, Task};
-use crate::book::{Agenda, Book};
+use crate::agenda::Agenda;
+use crate::blocks::{Block, Blocks, Task};
+use crate::book::Book;
 use crate::progress::Meter;
 use crate::route::{Route, Walker};
 use crate::sampler::{Draws, Sampler};
@@ -46,11 +47,8 @@ impl<'a> Training<'a> {
         if groups.is_empty() {
             return Ok(None);
         }
-        let timeline = Timeline::new(groups.iter().flatten().map(|&trade| &trades[trade]), 0);
-        let times = timeline.times(model, settings)?;
-        let settings = settings.clone().with_scheme(Scheme::Pc).with_measure(Measure::Spot);
-        let route = Route::new(model, &timeline, &times, &settings)?;
-        let sampler = Sampler::new(&route, &timeline, &settings)?;
+        let (route, sampler) =
+            spot_route(model, groups.iter().flatten().map(|&trade| &trades[trade]), settings)?;
         Ok(Some(Self { model, trades, groups, blocks, route, sampler }))
     }
 
@@ -106,10 +104,26 @@ impl<'a> Training<'a> {
     }
 }
 
+pub(super) fn spot_route<'a>(
+    model: &'a Model,
+    trades: impl IntoIterator<Item = &'a Trade>,
+    settings: &Settings,
+) -> Result<(Route<'a>, Sampler), Error> {
+    let timeline = Timeline::new(trades, 0);
+    let (times, settings) = (
+        timeline.times(model, settings)?,
+        settings.clone().with_scheme(Scheme::Pc).with_measure(Measure::Spot),
+    );
+    let route = Route::new(model, &timeline, &times, &settings)?;
+    Sampler::new(&route, &timeline, &settings).map(|sampler| (route, sampler))
+}
+
 fn groups(trades: &[Trade], paths: u64) -> Result<Vec<Vec<usize>>, Error> {
     let (mut groups, mut held): (Vec<Vec<usize>>, u64) = (Vec::new(), 0);
-    for (place, trade) in
-        trades.iter().enumerate().filter(|(_, trade)| !trade.schedule().exercises().is_empty())
+    for (place, trade) in trades
+        .iter()
+        .enumerate()
+        .filter(|(_, trade)| !trade.schedule().exercises().is_empty() && trade.guide().is_none())
     {
         let bytes = Samples::bytes_per_path(trade.schedule()) * paths;
         if bytes > MAX_BYTES {
@@ -177,8 +191,8 @@ impl Task for Recording<'_> {
         (self.training.route.walker(), Scratch::new(), self.trades.iter().map(holding).collect())
     }
 
-    fn output(&self, batches: usize) -> Self::Output {
-        self.trades.iter().map(|trade| Samples::new(trade.schedule(), batches)).collect()
+    fn output(&self, block: Block) -> Self::Output {
+        self.trades.iter().map(|trade| Samples::new(trade.schedule(), block.batches)).collect()
     }
 
     fn batch(
@@ -208,7 +222,7 @@ impl Task for Recording<'_> {
                         * *fixing.discount;
                 }
             }
-            Ok(())
+            Ok(true)
         })?;
         for (holding, samples) in holdings.iter_mut().zip(output) {
             holding.close(samples, batch, Lanes::ZERO);

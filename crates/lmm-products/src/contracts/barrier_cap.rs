@@ -1,7 +1,7 @@
 //! The discrete barrier cap.
 
 use crate::error::finite;
-use crate::{Cap, Cash, Error, Observation, Product, Real, Schedule};
+use crate::{Cap, Cash, Error, Observation, Product, Real, Schedule, Trade};
 
 /// What the first fixing above a barrier does.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -37,5 +37,9 @@ impl Product for BarrierCap {
         let hit = memory[0].max(now.fixing().above(self.barrier));
         memory[0] = hit;
         Cash::at_end(self.cap.coupon(now) * if self.knock == Knock::In { hit } else { -hit + 1.0 })
+    }
+
+    fn controls(&self) -> Vec<Trade> {
+        self.cap.controls_around(self.barrier)
     }
 }

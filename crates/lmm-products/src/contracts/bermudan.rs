@@ -1,6 +1,6 @@
 //! The Bermudan swaption.
 
-use crate::{Error, Observation, Product, Real, Schedule, Swap};
+use crate::{Cap, Error, Observation, Product, Real, Schedule, Swap, Trade};
 
 /// The right to enter what is left of a swap, at one of several fixings.
 #[derive(Clone, Debug, PartialEq)]
@@ -43,5 +43,9 @@ impl Product for Bermudan {
         regressors[0] = now.discount(first + 1);
         regressors[1] = self.swap.value_from(first.midpoint(end), now);
         self.swap.value_from(first, now)
+    }
+
+    fn controls(&self) -> Vec<Trade> {
+        vec![Trade::new("cap", Cap::from(self.swap.clone())), Trade::new("swap", self.swap.clone())]
     }
 }

@@ -41,8 +41,8 @@ impl Product for Bond {
         Schedule::paying(self.period..self.period + 1)
     }
 
-    fn cash<N: Real>(&self, now: &Observation<N>, _: &mut [N]) -> Cash<N> {
-        Cash::at_start(now.discount(self.period + 1) * self.at_end + self.at_start)
+    fn cash<N: Real>(&self, _: &Observation<N>, _: &mut [N]) -> Cash<N> {
+        Cash::at_start(N::from(self.at_start)).and_at_end(N::from(self.at_end))
     }
 
     fn closed_form(&self, model: &Model) -> Option<f64> {

@@ -34,7 +34,7 @@ impl Product for InArrears {
                 Dynamics::Normal => integrated,
                 _ => return None,
             };
-            let mean = (forward.rate() - self.0.strike)
+            let mean = (forward.rate() - self.0.strike(period))
                 * (forward.shifted_rate() + forward.growth_offset());
             Some(
                 self.0.kind.sign()
@@ -43,6 +43,6 @@ impl Product for InArrears {
                     * (mean + variance),
             )
         };
-        self.0.periods.clone().map(coupon).sum()
+        self.0.sum(coupon)
     }
 }

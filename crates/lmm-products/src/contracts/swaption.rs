@@ -33,10 +33,14 @@ impl Product for Swaption {
     }
 
     fn approximation(&self, model: &Model) -> Option<f64> {
-        model
-            .swap(self.0.periods.clone())
-            .ok()?
-            .approximate_swaption(self.0.strike, self.0.kind)
-            .ok()
+        let (strike, notional) = self.0.plain_terms().filter(|terms| terms.1 >= 0.0)?;
+        Some(
+            notional
+                * model
+                    .swap(self.0.periods.clone())
+                    .ok()?
+                    .approximate_swaption(strike, self.0.kind)
+                    .ok()?,
+        )
     }
 }

@@ -1,7 +1,7 @@
 //! The trigger swap.
 
 use crate::error::finite;
-use crate::{Cash, Error, Observation, Product, Real, Schedule, Swap};
+use crate::{Cap, Cash, Error, Observation, Product, Real, Schedule, Swap, Trade};
 
 /// A swap that starts with the first fixing above a trigger, that period included.
 #[derive(Clone, Debug, PartialEq)]
@@ -26,5 +26,11 @@ impl Product for TriggerSwap {
         let started = memory[0].max(now.fixing().above(self.trigger));
         memory[0] = started;
         Cash::at_end(self.swap.coupon(now) * started)
+    }
+
+    fn controls(&self) -> Vec<Trade> {
+        let mut controls = Cap::from(self.swap.clone()).controls_around(self.trigger);
+        controls.push(Trade::new("swap", self.swap.clone()));
+        controls
     }
 }

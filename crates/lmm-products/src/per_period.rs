@@ -1,0 +1,45 @@
+//! A term of a contract that is one number, or changes by period.
+
+use crate::Error;
+use crate::error::finite;
+
+/// One number for all of a trade's periods, or a list with an entry for each. Made from an `f64` or
+/// a `Vec<f64>`.
+#[derive(Clone, Debug, PartialEq)]
+pub struct PerPeriod {
+    values: Vec<f64>,
+    is_list: bool,
+}
+
+impl PerPeriod {
+    pub(crate) fn checked(self, name: &'static str, periods: usize) -> Result<Self, Error> {
+        if self.is_list && self.values.len() != periods {
+            return Err(Error::WrongLength { name, expected: periods, found: self.values.len() });
+        }
+        self.values.iter().try_for_each(|&value| finite(name, value).map(drop))?;
+        Ok(self)
+    }
+
+    /// The value in a period, counted from the trade's first.
+    #[inline(always)]
+    pub(crate) fn at(&self, period: usize) -> f64 {
+        self.values[if self.is_list { period } else { 0 }]
+    }
+
+    /// The value, if it is the same in every period.
+    pub(crate) fn constant(&self) -> Option<f64> {
+        self.values.first().copied().filter(|_| !self.is_list)
+    }
+}
+
+impl From<f64> for PerPeriod {
+    fn from(value: f64) -> Self {
+        Self { values: vec![value], is_list: false }
+    }
+}
+
+impl From<Vec<f64>> for PerPeriod {
+    fn from(values: Vec<f64>) -> Self {
+        Self { values, is_list: true }
+    }
+}
