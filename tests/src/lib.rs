@@ -1,8 +1,43 @@
 //! What the tests of whole jobs share.
+#![allow(clippy::unwrap_used, reason = "a failure here is a failed test")]
 
 use std::path::{Path, PathBuf};
+
+use lmm_pricer::{Job, Report, TradeReport, price};
 
 /// A path from the root of the workspace.
 pub fn in_workspace(path: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("..").join(path)
+}
+
+/// A job from the keys of its sections, and of each trade. The trades' notionals give basis points.
+pub fn job(market: &str, model: &str, method: &str, trades: &[&str]) -> Job {
+    let trades: Vec<String> = trades
+        .iter()
+        .enumerate()
+        .map(|(id, keys)| format!("{{ id = '{id}', notional = 1e4, {keys} }}"))
+        .collect();
+    let text = format!(
+        "market = {{ {market} }}\nmodel = {{ {model} }}\nmethod = {{ {method} }}\ntrade = [{}]",
+        trades.join(", ")
+    );
+    Job::from_toml(&text, in_workspace("")).unwrap()
+}
+
+/// The prices of such a job.
+pub fn priced(market: &str, model: &str, method: &str, trades: &[&str]) -> Report {
+    price(&job(market, model, method, trades)).unwrap()
+}
+
+/// Within four standard errors, plus an allowance for a known bias. The errors must be under `most_error`.
+#[track_caller]
+pub fn assert_agree(found: &TradeReport, expected: &TradeReport, allowance: f64, most_error: f64) {
+    let error = found.std_error.unwrap_or(0.0).hypot(expected.std_error.unwrap_or(0.0));
+    assert!(
+        (found.price - expected.price).abs() <= 4.0 * error + allowance && error <= most_error,
+        "trade {}: {} is not {} ± {error}",
+        found.id,
+        found.price,
+        expected.price
+    );
 }

@@ -2,6 +2,7 @@
 
 mod bench;
 mod convergence;
+mod interpolation;
 mod markdown;
 mod reproduce;
 mod schemes;
@@ -23,6 +24,8 @@ enum Task {
     },
     /// Measure error against paths for each way of drawing them, and redraw the manual's plot
     Convergence,
+    /// Measure the error of trades that lie between the model's dates
+    Interpolation,
     /// Recompute the papers' tables and figures, and fail if one is out of tolerance
     Reproduce(reproduce::Options),
     /// Measure the long-step schemes beyond the papers' cases, and redraw the manual's plot
@@ -35,6 +38,7 @@ fn main() -> anyhow::Result<()> {
     match Task::parse() {
         Task::Bench { parts } => bench::run(&parts),
         Task::Convergence => convergence::run(),
+        Task::Interpolation => interpolation::run(),
         Task::Reproduce(options) => reproduce::run(&options),
         Task::Schemes => schemes::run(),
         Task::Tolerance => tolerance::run(),

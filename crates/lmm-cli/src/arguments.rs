@@ -24,6 +24,9 @@ pub enum Command {
         /// Also draw the exercise boundaries that the grid finds
         #[arg(long, value_name = "FILE.svg")]
         plot: Option<PathBuf>,
+        /// Print each trade's resolved dates, and price nothing
+        #[arg(long, conflicts_with = "plot")]
+        schedule: bool,
     },
     /// Measure each scheme's bias and time on a job's trades, or those of --scheme alone
     Compare {

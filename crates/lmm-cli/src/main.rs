@@ -5,6 +5,7 @@ mod compare;
 mod output;
 mod price;
 mod progress;
+mod schedule;
 
 use std::io::{self, Write};
 use std::process::ExitCode;
@@ -17,7 +18,10 @@ const BAD_INPUT: u8 = 2;
 
 fn main() -> ExitCode {
     let outcome = match Arguments::parse().command {
-        Command::Price { run, plot } => price::run(&run, plot.as_deref()),
+        Command::Price { run, schedule: true, .. } => {
+            run.load().and_then(|job| schedule::print(&job, run.json))
+        }
+        Command::Price { run, plot, .. } => price::run(&run, plot.as_deref()),
         Command::Compare { run, plot } => compare::run(&run, plot.as_deref()),
     };
     let Err(error) = outcome else { return ExitCode::SUCCESS };

@@ -16,7 +16,7 @@ pub struct NothingToPlot;
 pub fn run(run: &Run, plot: Option<&Path>) -> anyhow::Result<()> {
     let job = run.load()?;
     let has_boundaries = job.engine() == Engine::Grid
-        && job.trades().iter().any(|trade| !trade.schedule().exercises().is_empty());
+        && job.trades().iter().any(|trade| trade.schedule().is_callable());
     if plot.is_some() && !has_boundaries {
         return Err(NothingToPlot.into());
     }

@@ -1,16 +1,23 @@
 //! Volatility and correlation joined into exact integrated covariances.
 
+use std::sync::LazyLock;
+
+use lmm_math::quadrature::Legendre;
 use ndarray::Array2;
 
 use crate::abcd::decay_moments;
 use crate::correlation::Piece;
 use crate::error::{finite, inconsistent, length, not_negative};
 use crate::volatility::Form;
-use crate::{Abcd, Correlation, Error, Volatility, Warning};
+use crate::{Abcd, Correlation, Error, Period, Volatility, Warning};
+
+/// Exact for a fading constant, and good to rounding for any shape that is smooth within a period.
+static FADE_RULE: LazyLock<Legendre> = LazyLock::new(|| Legendre::new(6));
 
 /// The covariance of the unfixed forwards, which it numbers from zero.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Covariance {
+    periods: Vec<Period>,
     fixings: Vec<f64>,
     scales: Vec<f64>,
     structure: Structure,
@@ -24,12 +31,13 @@ enum Structure {
 
 impl Covariance {
     pub fn new(
-        fixings: Vec<f64>,
+        periods: &[Period],
         volatility: Volatility,
         correlation: Option<Correlation>,
         factors: Option<usize>,
         warnings: &mut Vec<Warning>,
     ) -> Result<Self, Error> {
+        let fixings: Vec<f64> = periods.iter().map(Period::fixing).collect();
         if factors == Some(0) {
             return Err(Error::OutOfRange { name: "factors", value: 0.0, expected: "1 or more" });
         }
@@ -52,14 +60,19 @@ impl Covariance {
                 (checked_loadings(vectors, kappa, fixings.len(), factors)?, None)
             }
         };
-        let mut covariance = Self { scales: vec![1.0; fixings.len()], fixings, structure };
+        let mut covariance = Self {
+            periods: periods.to_vec(),
+            scales: vec![1.0; fixings.len()],
+            fixings,
+            structure,
+        };
         if let Some(sigma) = sigma {
             for (forward, sigma) in sigma
                 .expand("sigma", covariance.fixings.len(), not_negative)?
                 .into_iter()
                 .enumerate()
             {
-                covariance.scale_to(forward, sigma * sigma * covariance.fixings[forward])?;
+                covariance.scale_to(forward, sigma * sigma * periods[forward].variance_time())?;
             }
         }
         (0..covariance.fixings.len())
@@ -150,16 +163,18 @@ impl Covariance {
                     let end = piece.until.min(to);
                     if end > start {
                         sum += piece.matrix[[i, j]]
-                            * shape.integral(
-                                [self.fixings[i] - end, self.fixings[j] - end],
-                                end - start,
-                            );
+                            * self.faded(i, j, start..end, |start, end| {
+                                shape.integral(
+                                    [self.fixings[i] - end, self.fixings[j] - end],
+                                    end - start,
+                                )
+                            });
                         start = end;
                     }
                 }
                 sum
             }
-            Structure::Loadings { vectors, kappa } => {
+            Structure::Loadings { vectors, kappa } => self.faded(i, j, from..to, |from, to| {
                 let growth = |kappa: f64| {
                     (2.0 * kappa * to).exp() * decay_moments(2.0 * kappa, to - from)[0]
                 };
@@ -168,9 +183,34 @@ impl Covariance {
                     .enumerate()
                     .map(|(k, &kappa)| vectors[[i, k]] * vectors[[j, k]] * growth(kappa))
                     .sum()
-            }
+            }),
         };
         self.scales[i] * self.scales[j] * unscaled
+    }
+
+    /// Applies a compounded rate's fade to an integral, by parts. Only the earlier forward can be
+    /// inside its period while both are alive.
+    fn faded(
+        &self,
+        i: usize,
+        j: usize,
+        during: std::ops::Range<f64>,
+        integral: impl Fn(f64, f64) -> f64,
+    ) -> f64 {
+        let (period, from, to) = (&self.periods[i.min(j)], during.start, during.end);
+        if !period.is_compounded() || to <= period.start() {
+            return integral(from, to);
+        }
+        let (onset, length, power) =
+            (from.max(period.start()), period.end() - period.start(), 1 + i32::from(i == j));
+        let fade = |time: f64| (period.end() - time) / length;
+        let inside: f64 = FADE_RULE
+            .on(onset..to)
+            .map(|(time, weight)| weight * fade(time).powi(power - 1) * integral(onset, time))
+            .sum();
+        integral(from, onset)
+            + fade(to).powi(power) * integral(onset, to)
+            + inside * f64::from(power) / length
     }
 }
 

@@ -1,5 +1,7 @@
 //! Today's discount factors.
 
+use std::sync::Arc;
+
 use crate::error::{finite, inconsistent, increasing, length, not_negative, positive};
 use crate::{Error, Tenor};
 
@@ -8,14 +10,14 @@ use crate::{Error, Tenor};
 #[derive(Clone, Debug, PartialEq)]
 pub struct Curve {
     /// Times and the logarithms of their discount factors, from (0, 0).
-    knots: Vec<(f64, f64)>,
+    knots: Arc<[(f64, f64)]>,
     end: f64,
 }
 
 impl Curve {
     /// One continuously compounded rate for all times.
     pub fn flat_zero(zero: f64) -> Result<Self, Error> {
-        Ok(Self { knots: vec![(0.0, 0.0), (1.0, -finite("zero", zero)?)], end: f64::INFINITY })
+        Ok(Self { knots: [(0.0, 0.0), (1.0, -finite("zero", zero)?)].into(), end: f64::INFINITY })
     }
 
     /// One simple rate on every period of a tenor, and on the time before the first.
@@ -101,7 +103,7 @@ impl Curve {
             }
         }
         match knots[..] {
-            [_, .., (end, _)] => Ok(Self { knots, end }),
+            [_, .., (end, _)] => Ok(Self { knots: knots.into(), end }),
             _ => Err(inconsistent("time", "needs an entry after 0")),
         }
     }
@@ -117,7 +119,7 @@ impl Curve {
     }
 
     /// What 1 invested at `start` earns by `end`.
-    pub(crate) fn interest(&self, start: f64, end: f64) -> f64 {
+    pub fn interest(&self, start: f64, end: f64) -> f64 {
         (self.log_discount(start) - self.log_discount(end)).exp_m1()
     }
 

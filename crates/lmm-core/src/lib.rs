@@ -24,6 +24,7 @@ mod covariance;
 mod curve;
 mod dynamics;
 mod error;
+mod marginal;
 mod model;
 mod per_forward;
 mod separable;
@@ -38,6 +39,8 @@ pub use correlation::Correlation;
 pub use curve::Curve;
 pub use dynamics::Dynamics;
 pub use error::Error;
+#[doc(hidden)]
+pub use marginal::Marginal;
 pub use model::{Forward, Model, ModelBuilder};
 pub use per_forward::PerForward;
 pub use separable::Separable;

@@ -48,12 +48,12 @@ impl<'a> ForwardSwap<'a> {
         gradient
     }
 
-    /// An approximate value of the right to enter the swap at its first fixing; exact for one period.
+    /// An approximate value of the right to enter the swap at its first [reset](crate::Period::reset); exact for one period.
     ///
     /// The swap rate is given the forwards' dynamics, with the volatility that it has at today's
     /// rates and gradient.
     pub fn approximate_swaption(&self, strike: f64, kind: OptionKind) -> Result<f64, Error> {
-        let expiry = self.forwards()[0].period().fixing().max(0.0);
+        let expiry = self.forwards()[0].period().reset().max(0.0);
         let (dynamics, shift) = (self.model.dynamics(), self.average(Forward::shift));
         let relative = |forward: &Forward| {
             (forward.shifted_rate() / (self.rate() + shift)).powf(dynamics.power())

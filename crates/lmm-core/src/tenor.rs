@@ -1,6 +1,7 @@
 //! The model's periods.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use crate::Error;
 use crate::error::{finite, inconsistent, increasing, not_negative, positive};
@@ -13,18 +14,26 @@ pub struct Period {
     start: f64,
     end: f64,
     accrual: f64,
+    is_compounded: bool,
 }
 
 impl Period {
     /// A period that fixes at its start, and accrues for its length.
     pub fn new(start: f64, end: f64) -> Self {
-        Self { fixing: start, start, end, accrual: end - start }
+        Self { fixing: start, start, end, accrual: end - start, is_compounded: false }
     }
 
     /// Fixes the rate at another time, no later than the start.
     #[must_use]
     pub fn with_fixing(self, fixing: f64) -> Self {
         Self { fixing, ..self }
+    }
+
+    /// Makes the rate an overnight rate, compounded in arrears. It fixes at the period's end, and its
+    /// volatility fades on a straight line through the period (Lyashenko and Mercurio, 2019).
+    #[must_use]
+    pub fn compounded(self) -> Self {
+        Self { fixing: self.end, is_compounded: true, ..self }
     }
 
     /// Accrues by another year fraction.
@@ -52,6 +61,23 @@ impl Period {
     pub fn accrual(&self) -> f64 {
         self.accrual
     }
+
+    /// Whether the rate is compounded in arrears.
+    pub fn is_compounded(&self) -> bool {
+        self.is_compounded
+    }
+
+    /// The last time at which all of the rate still lies ahead: the fixing, or a compounded rate's start.
+    pub fn reset(&self) -> f64 {
+        self.fixing.min(self.start)
+    }
+
+    /// The years for which a constant volatility acts on the rate. That is the time to its fixing, but
+    /// a compounded rate's own period counts for only a third.
+    pub fn variance_time(&self) -> f64 {
+        let (start, end) = (self.reset().max(0.0), self.fixing.max(0.0));
+        start + (end - start).powi(3) / (3.0 * (self.end - self.start).powi(2))
+    }
 }
 
 /// Periods that follow each other without gaps.
@@ -63,7 +89,7 @@ impl Period {
 /// ```
 #[derive(Clone, Debug, PartialEq)]
 pub struct Tenor {
-    periods: Vec<Period>,
+    periods: Arc<[Period]>,
 }
 
 impl Tenor {
@@ -83,7 +109,15 @@ impl Tenor {
         for (index, period) in periods.iter().enumerate() {
             not_negative("times", period.start)?;
             positive("accrual", period.accrual)?;
-            if period.fixing > period.start {
+            if period.is_compounded != periods[0].is_compounded
+                || period.is_compounded && period.fixing != period.end
+            {
+                return Err(inconsistent(
+                    "periods",
+                    "must all be compounded and fix at their ends, or none",
+                ));
+            }
+            if period.fixing > period.start && !period.is_compounded {
                 return Err(inconsistent(
                     "fixing",
                     format!("at {} comes after its period's start", period.fixing),
@@ -96,7 +130,7 @@ impl Tenor {
                 ));
             }
         }
-        Ok(Self { periods })
+        Ok(Self { periods: periods.into() })
     }
 
     /// Periods between these dates.
@@ -119,6 +153,17 @@ impl Tenor {
         )
     }
 
+    /// The same dates, with every rate [compounded](Period::compounded).
+    #[must_use]
+    pub fn compounded(&self) -> Self {
+        Self { periods: self.periods.iter().map(|period| period.compounded()).collect() }
+    }
+
+    /// Whether the rates are compounded in arrears.
+    pub fn is_compounded(&self) -> bool {
+        self.periods[0].is_compounded
+    }
+
     /// The periods, in order. There is at least one.
     pub fn periods(&self) -> &[Period] {
         &self.periods
@@ -137,6 +182,15 @@ impl Tenor {
     /// The periods whose rates are still unknown at `time`.
     pub fn unfixed_at(&self, time: f64) -> Range<usize> {
         self.periods.partition_point(|period| period.fixing <= time)..self.periods.len()
+    }
+
+    /// How many periods lie before `time`, with the fraction of the one that holds it. It stops at the
+    /// first date and the last.
+    pub fn position(&self, time: f64) -> f64 {
+        let index = self.periods.partition_point(|period| period.end <= time + Self::SAME_TIME);
+        let within = self.periods.get(index).filter(|period| time > period.start + Self::SAME_TIME);
+        index as f64
+            + within.map_or(0.0, |period| (time - period.start) / (period.end - period.start))
     }
 
     /// The number of the date at `time`. An error calls that time `name`.

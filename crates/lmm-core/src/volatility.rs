@@ -4,7 +4,8 @@ use ndarray::Array2;
 
 use crate::{Abcd, PerForward};
 
-/// Each forward's volatility through time. It stops at the forward's fixing.
+/// Each forward's volatility through time. It stops at the forward's fixing, or fades through the
+/// period of a [compounded](crate::Period::compounded) rate.
 ///
 /// It multiplies forward + shift to the power that the [`Dynamics`](crate::Dynamics) give, so by
 /// default it is a lognormal volatility. It is checked when the model is built.

@@ -8,8 +8,9 @@ use lmm_mc::Settings;
 use lmm_products::Trade;
 
 use crate::Error;
-use crate::input::{Field, Node, read_text};
-use crate::sections::{market, method, model, trade};
+use crate::input::{Field, Files, Node, decode, read_bytes};
+use crate::sections::{market, method, model, periods, trade};
+use crate::{ScheduleRow, TradeSchedule};
 
 /// Which engine prices the trades.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -52,20 +53,21 @@ pub struct Job {
     settings: Settings,
     grid_settings: lmm_pde::Settings,
     warnings: Vec<String>,
+    model_schedule: Vec<ScheduleRow>,
+    schedules: Vec<TradeSchedule>,
 }
 
 impl Job {
     /// A job with the default method. The trades must fit the model, and their ids must differ.
     pub fn new(model: Model, trades: Vec<Trade>) -> Result<Self, Error> {
         let mut ids = HashSet::new();
-        for trade in &trades {
-            trade
-                .check(&model)
-                .map_err(|cause| Error::new(format!("trade `{}`: {cause}", trade.id())))?;
-            if !ids.insert(trade.id()) {
-                return Err(Error::new(format!("two trades have the id `{}`", trade.id())));
-            }
-        }
+        let resolve = |trade: &Trade| match ids.insert(trade.id().to_owned()) {
+            true => trade
+                .resolve(&model)
+                .map_err(|cause| Error::new(format!("trade `{}`: {cause}", trade.id()))),
+            false => Err(Error::new(format!("two trades have the id `{}`", trade.id()))),
+        };
+        let trades = trades.iter().map(resolve).collect::<Result<_, _>>()?;
         let warnings = model.warnings().iter().map(ToString::to_string).collect();
         Ok(Self {
             model,
@@ -74,13 +76,18 @@ impl Job {
             settings: Settings::default(),
             grid_settings: lmm_pde::Settings::default(),
             warnings,
+            model_schedule: Vec::new(),
+            schedules: Vec::new(),
         })
     }
 
     /// Reads a job file: JSON if it starts with `{`, and otherwise TOML.
     pub fn from_path(path: impl AsRef<Path>) -> Result<Self, Error> {
         let path = path.as_ref();
-        let (text, folder) = (read_text(path)?, path.parent().unwrap_or(path));
+        let (text, folder) = (
+            decode(&read_bytes(path)?).map_err(|error| error.in_file(path))?,
+            path.parent().unwrap_or(path),
+        );
         let job = if text.trim_start().starts_with('{') {
             Self::from_json(&text, folder)
         } else {
@@ -100,24 +107,40 @@ impl Job {
     }
 
     fn from_tree(tree: &Node, folder: &Path) -> Result<Self, Error> {
-        let root = Field::root(tree);
+        let (root, files) = (Field::root(tree), Files::new(Some(folder), Default::default()));
         let model_section =
             root.allow(&["market", "model", "method", "trade"])?.require("model")?;
-        let tenor = model::tenor(&model_section)?;
-        let market = market::read(&root.require("market")?, &tenor, folder)?;
+        let market_section = root.require("market")?;
+        let clock = market::clock(&market_section)?;
+        let reach = || {
+            Ok(root
+                .optional("trade", |book| book.list(|entry| trade::reach(entry, &clock)))?
+                .into_iter()
+                .flatten()
+                .fold(0.0, f64::max))
+        };
+        let (tenor, dates) = periods::read(model_section.allow(&model::KEYS)?, &clock, reach)?;
+        let market = market::read(&market_section, &clock, &tenor, &files)?;
         let mut warnings = Vec::new();
         let (engine, settings, grid_settings) = root
-            .optional("method", |section| method::read(section, &tenor, &mut warnings))?
+            .optional("method", |section| method::read(section, &clock, &tenor, &mut warnings))?
             .unwrap_or_default();
-        let model = model::read(&model_section, tenor, market, &mut warnings)?;
-        let trades = root
-            .optional("trade", |book| book.list(|entry| trade::read(entry, &model)))?
-            .unwrap_or_default();
+        let model = model::read(&model_section, tenor, &market, &mut warnings)?;
+        let book = root.optional("trade", |book| {
+            book.list(|entry| trade::read(entry, &model, &clock, &market.fixings, &mut warnings))
+        })?;
+        let (trades, schedules) = book.into_iter().flatten().unzip();
+        let model_schedule = dates
+            .iter()
+            .zip(model.forwards())
+            .map(|(period, forward)| ScheduleRow::period("model", period, Some(forward.rate())))
+            .collect();
         let mut job = Self::new(model, trades)?
             .with_engine(engine)
             .with_settings(settings)
             .with_grid_settings(grid_settings);
         job.warnings.append(&mut warnings);
+        (job.model_schedule, job.schedules) = (model_schedule, schedules);
         Ok(job)
     }
 
@@ -147,6 +170,16 @@ impl Job {
     /// The book.
     pub fn trades(&self) -> &[Trade] {
         &self.trades
+    }
+
+    /// The dates that each trade's terms came to; empty for a job that was built in code.
+    pub fn schedules(&self) -> &[TradeSchedule] {
+        &self.schedules
+    }
+
+    /// The dates of the model's own periods, under a convention.
+    pub fn model_schedule(&self) -> &[ScheduleRow] {
+        &self.model_schedule
     }
 
     /// The engine asked for.

@@ -12,10 +12,13 @@
 //! assert_eq!(error.to_string(), "line 4: trade `cap`: unknown key `strik`; did you mean `strike`?");
 //! ```
 
+mod dates;
 mod error;
 mod input;
 mod job;
+mod schedule;
 mod sections;
 
 pub use error::Error;
 pub use job::{Engine, Job};
+pub use schedule::{ScheduleDate, ScheduleRow, TradeSchedule};

@@ -122,7 +122,7 @@ fn tables_survive_their_editors() {
 #[test]
 fn doubtful_tables_are_refused_at_their_line() {
     let cases: [(&str, &[u8], &str); 7] = [
-        ("curve", b"time,zero\n1,0.03\n\n2,\n", "table.csv:4: column `zero`: `` is not a number"),
+        ("curve", b"time,zero\n1,0.03\n\n2,\n", "table.csv:4: column `zero`: has no number"),
         ("curve", b"time,zero\n1,0,03\n", "table.csv:2: has more cells than the header"),
         ("curve", b"time,zero\n1,3.5\n", "table.csv:2: column `zero`: 3.5 is too large"),
         (
@@ -136,7 +136,11 @@ fn doubtful_tables_are_refused_at_their_line() {
             "needs exactly one column `discount`, `zero` or `forward`",
         ),
         ("caplets", b"expiry,normal_vol\n1,0.2\n", "too large for a normal volatility"),
-        ("caplets", b"expiry,black_vol\n1,-0.2\n", "expires at 1 has a negative"),
+        (
+            "caplets",
+            b"expiry,black_vol\n1,-0.2\n",
+            "table.csv:2: column `black_vol`: a volatility cannot be negative",
+        ),
     ];
     for (key, table, expected) in cases {
         let message = with_table(key, table).unwrap_err().to_string();

@@ -1,50 +1,47 @@
-//! What each trade does at each fixing.
+//! What each trade does at each moment.
 
-use lmm_products::Trade;
+use std::collections::BTreeMap;
+
+use lmm_products::{Event, Moment, Trade};
 
 pub(crate) struct Entry {
     pub trade: usize,
     /// Which of the trade's exercise dates this is.
     pub exercise: Option<usize>,
     pub pays: bool,
-    /// Whether the trade's guide must see this fixing.
+    /// Whether the trade's guide must see this moment.
     pub guide_follows: bool,
 }
 
-/// The entries of each period.
-pub(crate) struct Agenda(Vec<Vec<Entry>>);
+pub(crate) struct Agenda(BTreeMap<Moment, Vec<Entry>>);
 
 impl Agenda {
     pub fn new<'a>(trades: impl IntoIterator<Item = &'a Trade>) -> Self {
-        let mut periods: Vec<Vec<Entry>> = Vec::new();
+        let mut moments: BTreeMap<Moment, Vec<Entry>> = BTreeMap::new();
         for (place, trade) in trades.into_iter().enumerate() {
-            let (schedule, followed) = (
-                trade.schedule(),
-                trade.guide().map_or(0..0, |guide| guide.schedule().paying_periods()),
-            );
-            let own = schedule.events();
-            for period in own
-                .iter()
-                .copied()
-                .chain(followed.clone().filter(|period| own.binary_search(period).is_err()))
-            {
-                periods.resize_with(periods.len().max(period + 1), Vec::new);
-                let (exercise, pays) = (
-                    schedule.exercises().binary_search(&period).ok(),
-                    schedule.paying_periods().contains(&period),
-                );
-                periods[period].push(Entry {
+            for Event { moment, exercise, pays } in trade.schedule().events() {
+                moments.entry(moment).or_default().push(Entry {
                     trade: place,
                     exercise,
                     pays,
-                    guide_follows: followed.contains(&period),
+                    guide_follows: false,
+                });
+            }
+            for moment in
+                trade.guide().into_iter().flat_map(|guide| guide.schedule().paying_moments())
+            {
+                moments.entry(moment).or_default().push(Entry {
+                    trade: place,
+                    exercise: None,
+                    pays: false,
+                    guide_follows: true,
                 });
             }
         }
-        Self(periods)
+        Self(moments)
     }
 
-    pub fn at(&self, period: usize) -> &[Entry] {
-        self.0.get(period).map_or(&[], Vec::as_slice)
+    pub fn at(&self, moment: Moment) -> &[Entry] {
+        self.0.get(&moment).map_or(&[], Vec::as_slice)
     }
 }

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use lmm_core::Model;
-use lmm_products::Trade;
+use lmm_products::{Moment, Trade};
 use lmm_rng::Lanes;
 
 use crate::Error;
@@ -11,6 +11,7 @@ use crate::agenda::{Agenda, Entry};
 use crate::exercise::{ExerciseRule, Scratch};
 use crate::route::{Fixing, Route, Walker};
 use crate::sampler::Increments;
+use crate::timeline::Timeline;
 
 /// Trades with their exercise rules, which are empty for those that have no choice, and then the
 /// trades that serve as their controls.
@@ -22,6 +23,8 @@ pub(crate) struct Book<'a> {
     /// Each trade's places among the controls.
     pub controls_of: Vec<Range<usize>>,
     pub is_controlled: bool,
+    /// The times of each trade's flows.
+    pub flow_times: Vec<Vec<f64>>,
     agenda: Agenda,
 }
 
@@ -37,9 +40,8 @@ pub(crate) struct Account {
     pub value: Lanes,
     /// What the trade's guide is paid.
     pub guide_value: Lanes,
-    /// The cash of each date, from the first event on; empty for a control.
+    /// The cash of each payment time, and then of each exercise date; empty for a control.
     pub flows: Vec<Lanes>,
-    first_date: usize,
     /// For each exercise date, one on the paths that exercise then.
     pub exercised: Vec<Lanes>,
     /// One until the trade is exercised, and then zero.
@@ -55,20 +57,13 @@ pub(crate) struct Choice {
     guide_value: Lanes,
 }
 
-/// The dates on which a trade can pay.
-pub(crate) fn payment_dates(trade: &Trade) -> Range<usize> {
-    let events = trade.schedule().events();
-    events.first().zip(events.last()).map_or(0..0, |(&first, &last)| first..last + 2)
-}
-
 impl Account {
-    fn new(trade: &Trade, dates: Range<usize>) -> Self {
+    fn new(trade: &Trade, flows: usize) -> Self {
         let rows = |count: usize| vec![Lanes::ZERO; count];
         Self {
             value: Lanes::ZERO,
             guide_value: Lanes::ZERO,
-            flows: rows(dates.len()),
-            first_date: dates.start,
+            flows: rows(flows),
             exercised: rows(trade.schedule().exercises().len()),
             alive: Lanes::ONE,
             memory: rows(trade.schedule().memory()),
@@ -95,17 +90,21 @@ impl Account {
     }
 
     #[inline(always)]
-    fn receive(&mut self, date: usize, amount: Lanes) {
-        self.value += amount;
-        if let Some(flow) = self.flows.get_mut(date - self.first_date) {
+    fn receive(value: &mut Lanes, flow: Option<&mut Lanes>, amount: Lanes) {
+        *value += amount;
+        if let Some(flow) = flow {
             *flow += amount;
         }
     }
 }
 
 impl<'a> Book<'a> {
-    pub fn new(trades: &'a [Trade], rules: Vec<ExerciseRule>) -> Self {
+    pub fn new(model: &Model, trades: &'a [Trade], rules: Vec<ExerciseRule>) -> Self {
+        let times = |trade: &Trade| {
+            [trade.schedule().payment_times(model), trade.schedule().exercise_times(model)].concat()
+        };
         Self {
+            flow_times: trades.iter().map(times).collect(),
             trades,
             rules,
             controls: Vec::new(),
@@ -115,25 +114,22 @@ impl<'a> Book<'a> {
         }
     }
 
-    /// Adds the controls that need no more of a path than their trades do. A trade with a closed form
+    /// Adds the controls that need no more of a path than the book does. A trade with a closed form
     /// gets none: whoever simulates it wants to see the simulation. A guide is control enough.
-    pub fn with_controls(mut self, model: &Model) -> Self {
+    pub fn with_controls(mut self, model: &Model, timeline: &Timeline) -> Self {
         for (trade, places) in self
             .trades
             .iter()
             .zip(&mut self.controls_of)
             .filter(|(trade, _)| trade.closed_form(model).is_none() && trade.guide().is_none())
         {
-            let fits = |control: &Trade| {
-                let is_plain = control.schedule().curve_end().is_none()
-                    && control.schedule().exercises().is_empty();
-                is_plain
-                    && control.check(model).is_ok()
-                    && payment_dates(control).end <= payment_dates(trade).end
-            };
-            let priced = trade.controls().into_iter().filter(fits).filter_map(|control| {
-                control.clone().with_notional(1.0).closed_form(model).map(|price| (control, price))
-            });
+            let resolved = trade
+                .controls()
+                .into_iter()
+                .filter_map(|control| control.with_notional(1.0).resolve(model).ok());
+            let priced = resolved
+                .filter(|control| !control.schedule().is_callable() && timeline.covers(control))
+                .filter_map(|control| control.closed_form(model).map(|price| (control, price)));
             places.start = self.controls.len();
             self.controls.extend(priced.take(crate::controls::MAX_CONTROLS));
             places.end = self.controls.len();
@@ -145,17 +141,21 @@ impl<'a> Book<'a> {
     }
 
     pub fn ledger(&self) -> Ledger {
-        let own = self.trades.iter().map(|trade| Account::new(trade, payment_dates(trade)));
+        let own = self
+            .trades
+            .iter()
+            .zip(&self.flow_times)
+            .map(|(trade, times)| Account::new(trade, times.len()));
         Ledger {
             accounts: own
-                .chain(self.controls.iter().map(|(control, _)| Account::new(control, 0..0)))
+                .chain(self.controls.iter().map(|(control, _)| Account::new(control, 0)))
                 .collect(),
             scratch: Scratch::new(),
         }
     }
 
-    pub fn entries(&self, period: usize) -> &[Entry] {
-        self.agenda.at(period)
+    pub fn entries(&self, moment: Moment) -> &[Entry] {
+        self.agenda.at(moment)
     }
 
     fn trade(&self, entry: &Entry) -> &Trade {
@@ -188,7 +188,7 @@ impl<'a> Book<'a> {
     ) -> Result<Lanes, Error> {
         ledger.accounts[0].branch_from(account, lane);
         route.branch(start, lane, walker, increments, |fixing| {
-            self.visit(&fixing, ledger, fixing.period > start.period)?;
+            self.visit(&fixing, ledger, fixing.moment > start.moment)?;
             Ok(ledger.accounts[0].alive != Lanes::ZERO)
         })?;
         Ok(ledger.accounts[0].value)
@@ -200,30 +200,33 @@ impl<'a> Book<'a> {
         ledger: &mut Ledger,
         may_exercise: bool,
     ) -> Result<(), Error> {
-        for entry in self.entries(fixing.period) {
+        for entry in self.entries(fixing.moment) {
             if let Some(date) = entry.exercise.filter(|_| may_exercise) {
                 let (choice, account) =
                     (self.choose(entry, date, fixing, ledger)?, &mut ledger.accounts[entry.trade]);
                 let exercised = account.alive * choice.exercises;
-                account.receive(fixing.period, exercised * choice.value * *fixing.discount);
+                let flow = account.flows.iter_mut().nth_back(account.exercised.len() - 1 - date);
+                Account::receive(
+                    &mut account.value,
+                    flow,
+                    exercised * choice.value * *fixing.discount,
+                );
                 account.guide_value += exercised * choice.guide_value * *fixing.discount;
                 (account.exercised[date], account.alive) = (exercised, account.alive - exercised);
             }
             let (trade, account) = (self.trade(entry), &mut ledger.accounts[entry.trade]);
             if entry.pays {
-                for (date, amount) in (fixing.period..).zip(
-                    trade
-                        .flows(fixing.curves, &mut account.memory)
-                        .map_err(Error::in_trade(trade))?,
-                ) {
-                    if let Some(amount) = amount {
-                        account.receive(date, account.alive * amount * *fixing.discount);
-                    }
-                }
+                let weight = account.alive * *fixing.discount;
+                let Account { value, flows, memory, .. } = account;
+                trade
+                    .flows(fixing.curves, memory, |place, amount| {
+                        Account::receive(value, flows.get_mut(place), amount * weight)
+                    })
+                    .map_err(Error::in_trade(trade))?;
             }
             if let Some(guide) = trade.guide().filter(|_| entry.guide_follows) {
                 guide
-                    .flows(fixing.curves, &mut account.guide_memory)
+                    .cash(fixing.curves, &mut account.guide_memory)
                     .map_err(Error::in_trade(trade))?;
             }
         }

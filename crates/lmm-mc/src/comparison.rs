@@ -12,7 +12,7 @@ use crate::exercise::Training;
 use crate::progress::Meter;
 use crate::route::Route;
 use crate::sampler::Sampler;
-use crate::simulation::check;
+use crate::simulation::resolve;
 use crate::study::Study;
 use crate::timeline::Timeline;
 use crate::{Error, Estimate, Measure, Progress, Scheme, Settings, Warning};
@@ -81,7 +81,7 @@ pub fn compare(
 ) -> Result<Comparison, Error> {
     let mut settings = settings.clone();
     (settings.scheme, settings.steps) = (None, None);
-    check(model, trades, &settings)?;
+    let trades = &resolve(model, trades, &settings)?;
     let (groups, unsuitable) = groups(model, trades, schemes, &settings)?;
     let (blocks, training) = (
         Blocks::pricing(settings.seed, settings.paths.unwrap_or(DEFAULT_PATHS)),
@@ -99,7 +99,7 @@ pub fn compare(
         paths: blocks.paths(),
         warnings: Vec::new(),
     };
-    let book = Training::book(training.as_ref(), trades, &meter, &mut comparison.warnings)?;
+    let book = Training::book(model, training.as_ref(), trades, &meter, &mut comparison.warnings)?;
     for group in groups {
         group.run(model, &book, &blocks, &meter, &mut comparison)?;
     }

@@ -5,7 +5,7 @@
 
 use lmm_core::Model;
 use lmm_drift::{Evolution, Lanes, State};
-use lmm_products::Curves;
+use lmm_products::{Curves, Moment};
 
 use crate::sampler::Increments;
 use crate::timeline::Timeline;
@@ -19,8 +19,8 @@ pub(crate) struct Route<'a> {
     driftless: bool,
 }
 
-/// The fixing of one period.
 struct Stop {
+    moment: Moment,
     steps_before: usize,
     reach: usize,
 }
@@ -31,9 +31,10 @@ pub(crate) struct Walker {
     curves: Curves,
 }
 
-/// A batch at the fixing of one period.
+/// A batch at a fixing, or at a moment between two.
 pub(crate) struct Fixing<'a> {
-    pub period: usize,
+    pub moment: Moment,
+    stop: usize,
     pub curves: &'a Curves,
     /// Takes cash at the period's start back to today, along each path.
     pub discount: &'a Lanes,
@@ -56,10 +57,14 @@ impl<'a> Route<'a> {
         let steps_before = |fixing: f64| {
             if fixing > 0.0 { times.partition_point(|&time| time < fixing) + 1 } else { 0 }
         };
-        let periods = model.tenor().periods().iter();
-        let stops = periods
-            .zip(&timeline.reach)
-            .map(|(period, &reach)| Stop { steps_before: steps_before(period.fixing()), reach })
+        let stops = timeline
+            .reach
+            .iter()
+            .map(|(&moment, &reach)| Stop {
+                moment,
+                steps_before: steps_before(moment.time(model)),
+                reach,
+            })
             .collect();
         Ok(Self {
             model,
@@ -110,8 +115,8 @@ impl<'a> Route<'a> {
         walker.curves.branch_from(start.curves, lane);
         self.go_on(
             walker,
-            start.period,
-            self.stops[start.period].steps_before,
+            start.stop,
+            self.stops[start.stop].steps_before,
             start.discount[lane],
             increments,
             visit,
@@ -122,7 +127,7 @@ impl<'a> Route<'a> {
     fn go_on(
         &self,
         walker: &mut Walker,
-        first_period: usize,
+        first_stop: usize,
         first_step: usize,
         discount: f64,
         increments: &Increments,
@@ -131,18 +136,28 @@ impl<'a> Route<'a> {
         let Walker { state, curves } = walker;
         let (mut steps_taken, mut discount, mut weight) =
             (first_step, Lanes::splat(discount), Lanes::ONE);
-        for (period, stop) in self.stops.iter().enumerate().skip(first_period) {
+        for (number, stop) in self.stops.iter().enumerate().skip(first_stop) {
+            let Moment { period, .. } = stop.moment;
             for step in steps_taken..stop.steps_before {
                 self.evolution.advance(state, increments.step(step - first_step))?;
             }
             steps_taken = stop.steps_before;
-            curves.observe(period, &state.shifted_rates()[..stop.reach]);
+            curves.observe(stop.moment, &state.shifted_rates()[..stop.reach]);
             if self.driftless {
                 discount = Lanes::splat(self.model.forwards()[period].discount())
                     / curves.period_discount();
             }
-            if !visit(Fixing { period, curves, discount: &discount, state })? {
+            if !visit(Fixing {
+                moment: stop.moment,
+                stop: number,
+                curves,
+                discount: &discount,
+                state,
+            })? {
                 break;
+            }
+            if !stop.moment.is_fixing() {
+                continue;
             }
             discount *= curves.period_discount();
             if period + 1 == self.evolution.numeraire() && !self.driftless {

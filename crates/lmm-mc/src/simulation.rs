@@ -7,7 +7,7 @@ use lmm_core::Model;
 use lmm_products::Trade;
 
 use crate::blocks::Blocks;
-use crate::book::{Book, payment_dates};
+use crate::book::Book;
 use crate::exercise::{Duality, Training};
 use crate::pricing::{Means, Pricing};
 use crate::progress::Meter;
@@ -21,7 +21,7 @@ use crate::{
 
 /// A book, checked against its model and ready to simulate.
 pub struct Simulation<'a> {
-    trades: &'a [Trade],
+    trades: Vec<Trade>,
     settings: Settings,
     timeline: Timeline,
     route: Route<'a>,
@@ -32,20 +32,24 @@ pub struct Simulation<'a> {
     dualities: Vec<Option<Duality<'a>>>,
 }
 
-pub(crate) fn check(model: &Model, trades: &[Trade], settings: &Settings) -> Result<(), Error> {
+/// Checks the settings, and fits the trades to the model.
+pub(crate) fn resolve(
+    model: &Model,
+    trades: &[Trade],
+    settings: &Settings,
+) -> Result<Vec<Trade>, Error> {
     settings.check()?;
-    trades.iter().try_for_each(|trade| trade.check(model).map_err(Error::in_trade(trade)))
+    trades.iter().map(|trade| trade.resolve(model).map_err(Error::in_trade(trade))).collect()
 }
 
 impl<'a> Simulation<'a> {
     /// Checks everything, and computes what is the same on every path.
-    pub fn new(model: &'a Model, trades: &'a [Trade], settings: Settings) -> Result<Self, Error> {
-        check(model, trades, &settings)?;
+    pub fn new(model: &'a Model, trades: &[Trade], settings: Settings) -> Result<Self, Error> {
+        let trades = resolve(model, trades, &settings)?;
         let timeline =
-            Timeline::new(trades, settings.measure_or_default().numeraire(model.tenor())?);
+            Timeline::new(&trades, settings.measure_or_default().numeraire(model.tenor())?);
         let route = Route::new(model, &timeline, &timeline.times(model, &settings)?, &settings)?;
-        let bounded =
-            |trade: &Trade| settings.upper_bound && !trade.schedule().exercises().is_empty();
+        let bounded = |trade: &Trade| settings.upper_bound && trade.schedule().is_callable();
         Ok(Self {
             dualities: trades
                 .iter()
@@ -55,7 +59,7 @@ impl<'a> Simulation<'a> {
                 .collect::<Result<_, _>>()?,
             sampler: Sampler::new(&route, &timeline, &settings)?,
             blocks: Blocks::pricing(settings.seed, settings.paths()),
-            training: Training::new(model, trades, &settings)?,
+            training: Training::new(model, &trades, &settings)?,
             trades,
             settings,
             timeline,
@@ -77,7 +81,7 @@ impl<'a> Simulation<'a> {
         if let Some(tolerance) = self.settings.tolerance {
             return tolerance::run(
                 self.route.model,
-                self.trades,
+                &self.trades,
                 &self.settings,
                 tolerance,
                 &watcher,
@@ -91,12 +95,18 @@ impl<'a> Simulation<'a> {
             &watcher,
         );
         let mut warnings = Vec::new();
-        let mut book = Training::book(self.training.as_ref(), self.trades, &meter, &mut warnings)?;
+        let mut book = Training::book(
+            self.route.model,
+            self.training.as_ref(),
+            &self.trades,
+            &meter,
+            &mut warnings,
+        )?;
         if self.settings.has_controls() {
-            book = book.with_controls(self.route.model);
+            book = book.with_controls(self.route.model, &self.timeline);
         }
         let means = self.means(&book, &self.route, &meter)?;
-        let prices = means.estimates(self.trades)?;
+        let prices = means.estimates(&self.trades)?;
         if let Some(cash) =
             means.cash().filter(|cash| (cash.mean() - 1.0).abs() > 4.0 * cash.std_error() + 1e-9)
         {
@@ -120,7 +130,8 @@ impl<'a> Simulation<'a> {
     /// result leaves out the error of the diffusion step, which both values share.
     pub fn bias(&self) -> Result<Vec<Estimate>, Error> {
         let is_simple = |trade: &&Trade| {
-            trade.schedule() == &lmm_products::Schedule::paying(trade.schedule().paying_periods())
+            let schedule = trade.schedule();
+            schedule.memory() == 0 && schedule.curve_end().is_none() && !schedule.is_callable()
         };
         if let Some(trade) = self.trades.iter().find(|trade| !is_simple(trade)) {
             return Err(Error::NoOwnMeasure { id: trade.id().to_owned() });
@@ -133,10 +144,10 @@ impl<'a> Simulation<'a> {
         let times: Vec<f64> = self.route.evolution.times().collect();
         let control = Route::new(self.route.model, &self.timeline, &times, &settings)?;
         let meter = Meter::new(0, &|_| ControlFlow::Continue(()));
-        let book = Training::book(None, self.trades, &meter, &mut Vec::new())?;
+        let book = Training::book(self.route.model, None, &self.trades, &meter, &mut Vec::new())?;
         self.means(&book, &self.route, &meter)?
             .less(&self.means(&book, &control, &meter)?)
-            .estimates(self.trades)
+            .estimates(&self.trades)
     }
 
     fn means(&self, book: &Book, route: &Route, meter: &Meter) -> Result<Means, Error> {
@@ -159,14 +170,17 @@ impl<'a> Simulation<'a> {
     ) -> Result<Detail, Error> {
         let (model, trade, (flows, exercises)) =
             (self.route.model, &self.trades[place], &means.profiles[place]);
-        let exercise = |(&period, &probability): (&usize, &f64)| Exercise {
-            time: model.tenor().periods()[period].fixing(),
-            probability,
-        };
-        let cash_flow = |(time, flow): (f64, &f64)| CashFlow {
-            time,
-            expected: flow * trade.notional() / model.discount(time),
-            value: flow * trade.notional(),
+        let exercise = |(time, &probability): (f64, &f64)| Exercise { time, probability };
+        let mut paid: Vec<(f64, f64)> = book.flow_times[place]
+            .iter()
+            .zip(flows)
+            .filter(|(_, flow)| **flow != 0.0)
+            .map(|(&time, flow)| (time, flow * trade.notional()))
+            .collect();
+        paid.sort_by(|a, b| a.0.total_cmp(&b.0));
+        let cash_flow = |same_time: &[(f64, f64)]| {
+            let (time, value) = (same_time[0].0, same_time.iter().map(|flow| flow.1).sum());
+            CashFlow { time, expected: value / model.discount(time), value }
         };
         Ok(Detail {
             exercise_gap: self.dualities[place]
@@ -174,15 +188,14 @@ impl<'a> Simulation<'a> {
                 .map(|duality| duality.gap(&book.rules[place], meter))
                 .transpose()?,
             drift_bias: None,
-            exercises: trade.schedule().exercises().iter().zip(exercises).map(exercise).collect(),
-            cash_flows: model
-                .tenor()
-                .dates()
-                .skip(payment_dates(trade).start)
-                .zip(flows)
-                .filter(|(_, flow)| **flow != 0.0)
-                .map(cash_flow)
+            exercises: trade
+                .schedule()
+                .exercise_times(model)
+                .into_iter()
+                .zip(exercises)
+                .map(exercise)
                 .collect(),
+            cash_flows: paid.chunk_by(|a, b| a.0 == b.0).map(cash_flow).collect(),
         })
     }
 

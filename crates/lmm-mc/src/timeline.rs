@@ -1,7 +1,9 @@
-//! Which fixings a book needs, and where the steps end.
+//! Which moments a book needs, and where the steps end.
+
+use std::collections::BTreeMap;
 
 use lmm_core::{Dynamics, Model, Tenor};
-use lmm_products::Trade;
+use lmm_products::{Moment, Trade};
 
 use crate::settings::MAX_STEPS;
 use crate::{Error, Settings, Steps};
@@ -11,41 +13,54 @@ use crate::{Error, Settings, Steps};
 const STEP_VARIANCE: f64 = 0.0225;
 const MAX_CUTS: f64 = 32.0;
 
-/// For each period up to the last that matters, the date to which the curve is read at its fixing.
 #[derive(Clone, Debug)]
 pub(crate) struct Timeline {
-    pub reach: Vec<usize>,
-    /// The first period at whose fixing a trade does anything.
-    first_event: usize,
+    /// The book's moments and every fixing before them, each with the date to which the curve is read.
+    pub reach: BTreeMap<Moment, usize>,
+    /// The first at which a trade does anything.
+    first_event: Option<Moment>,
 }
 
 impl Timeline {
     pub fn new<'a>(trades: impl IntoIterator<Item = &'a Trade>, numeraire: usize) -> Self {
-        // Cash is rolled up to the numeraire's maturity, which takes every fixing before it.
-        let mut reach: Vec<usize> = (1..=numeraire).collect();
-        let mut first_event = usize::MAX;
+        let mut reach: BTreeMap<Moment, usize> = BTreeMap::new();
         for schedule in trades
             .into_iter()
             .flat_map(|trade| [Some(trade), trade.guide()])
             .flatten()
             .map(Trade::schedule)
         {
-            for period in schedule.events() {
-                first_event = first_event.min(period);
-                reach.extend(reach.len() + 1..=period + 1);
-                reach[period] = reach[period].max(schedule.curve_end().unwrap_or(0));
+            for event in schedule.events() {
+                let end = reach.entry(event.moment).or_insert(event.moment.period + 1);
+                *end = schedule.curve_end().unwrap_or(0).max(*end);
             }
+        }
+        let (first_event, last_period) =
+            (reach.keys().next().copied(), reach.keys().next_back().map_or(0, |last| last.period));
+        // Cash is rolled up to the numeraire's maturity, which takes every fixing before it.
+        for period in 0..last_period.max(numeraire) {
+            reach.entry(Moment::fixing(period)).or_insert(period + 1);
         }
         Self { reach, first_event }
     }
 
     /// Whether the book looks at nothing but the paths' ends.
     pub fn is_european(&self) -> bool {
-        self.first_event >= self.reach.len().saturating_sub(1)
+        self.first_event.is_none_or(|first| Some(&first) >= self.reach.keys().next_back())
     }
 
     pub fn forwards(&self) -> usize {
-        self.reach.iter().copied().max().unwrap_or(0)
+        self.reach.values().copied().max().unwrap_or(0)
+    }
+
+    /// Whether a trade can be valued on these paths as they are.
+    pub fn covers(&self, trade: &Trade) -> bool {
+        let end = trade.schedule().curve_end().unwrap_or(0);
+        trade
+            .schedule()
+            .events()
+            .iter()
+            .all(|event| self.reach.get(&event.moment).is_some_and(|&reach| reach >= end))
     }
 
     /// The ends of the steps that the settings ask for.
@@ -53,7 +68,7 @@ impl Timeline {
         let times = match (&settings.steps, &settings.scheme) {
             (&Some(Steps::Equal(count)), _) => self.equal_steps(model, count),
             (Some(Steps::Fixings), _) | (None, Some(_)) => {
-                self.fixings(model).map(|(_, time)| time).collect()
+                self.stops(model).map(|(_, time)| time).collect()
             }
             (None, None) => self.short_steps(model, settings.refinement.unwrap_or(1.0)),
         };
@@ -67,17 +82,17 @@ impl Timeline {
     }
 
     pub fn equal_steps(&self, model: &Model, count: usize) -> Vec<f64> {
-        let Some((_, last)) = self.fixings(model).last() else { return Vec::new() };
+        let Some((_, last)) = self.stops(model).last() else { return Vec::new() };
         // A step that rounding ends just short of a fixing would leave a sliver for the next.
         let snap = |time: f64| {
-            self.fixings(model)
+            self.stops(model)
                 .map(|(_, fixing)| fixing)
                 .find(|fixing| (fixing - time).abs() <= Tenor::SAME_TIME)
                 .unwrap_or(time)
         };
         let stops = self
-            .fixings(model)
-            .filter(|&(period, _)| self.reach[period] > period + 1)
+            .stops(model)
+            .filter(|(moment, _)| !moment.is_fixing() || self.reach[moment] > moment.period + 1)
             .map(|(_, time)| time);
         merged((1..=count).map(|step| snap(last * (step as f64 / count as f64))).chain(stops))
     }
@@ -85,9 +100,9 @@ impl Timeline {
     /// The fixings, with the time between them cut as volatility demands, and `refinement` times more.
     pub fn short_steps(&self, model: &Model, refinement: f64) -> Vec<f64> {
         let (mut times, forwards) = (Vec::new(), self.forwards());
-        for (period, end) in self.fixings(model) {
+        for (moment, end) in self.stops(model) {
             let start = times.last().copied().unwrap_or(0.0);
-            let variance = (period..forwards)
+            let variance = (moment.period..forwards)
                 .map(|forward| log_variance(model, forward, start, end))
                 .fold(0.0, f64::max);
             let cuts = refinement * (variance / STEP_VARIANCE - 1e-9).ceil().clamp(1.0, MAX_CUTS);
@@ -97,10 +112,12 @@ impl Timeline {
         merged(times)
     }
 
-    /// The fixings that matter and are still to come, with their periods.
-    fn fixings<'a>(&self, model: &'a Model) -> impl Iterator<Item = (usize, f64)> + use<'a> {
-        let periods = model.tenor().periods()[..self.reach.len()].iter();
-        periods.map(|period| period.fixing()).enumerate().filter(|&(_, time)| time > 0.0)
+    /// The moments that are still to come, with their times.
+    fn stops(&self, model: &Model) -> impl Iterator<Item = (Moment, f64)> {
+        self.reach
+            .keys()
+            .map(|&moment| (moment, moment.time(model)))
+            .filter(|&(_, time)| time > 0.0)
     }
 }
 

@@ -1,7 +1,7 @@
 //! One date of a trade: its map from state to curve, and how far its nodes must reach.
 
 use lmm_drift::{Evolution, LANES, Lanes, State};
-use lmm_products::Curves;
+use lmm_products::{Curves, Event};
 
 use crate::lattice::{Axis, Lattice};
 use crate::{Error, MarkovMap};
@@ -11,6 +11,7 @@ const PROBES: [f64; LANES] =
     [3.0, 4.0, 5.0, 6.0, 7.0, 8.0, 9.0, 10.0, 12.0, 14.0, 16.0, 18.0, 21.0, 24.0, 27.0, 30.0];
 
 pub(crate) struct Date {
+    pub event: Event,
     pub period: usize,
     pub time: f64,
     /// Each factor's standard deviation.
@@ -29,10 +30,11 @@ pub(crate) struct Workspace {
 impl Date {
     /// The nodes reach until the state's density, under cash of this date, falls to `negligible`.
     /// That lies far above the mean when the numeraire is long, since it is cheap at high rates.
-    pub fn new(map: &MarkovMap, period: usize, negligible: f64) -> Result<Self, Error> {
-        let time = map.fixing(period);
+    pub fn new(map: &MarkovMap, event: Event, negligible: f64) -> Result<Self, Error> {
+        let (period, time) = (event.moment.period, event.moment.time(map.model));
         let deviations = map.variances(time).into_iter().map(f64::sqrt).collect();
         let mut date = Self {
+            event,
             period,
             time,
             deviations,
@@ -75,7 +77,7 @@ impl Date {
     pub fn observe(&self, state: &[Lanes], space: &mut Workspace) -> Result<(), Error> {
         self.evolution.restart(&mut space.state);
         self.evolution.advance(&mut space.state, state)?;
-        space.curves.observe(self.period, space.state.shifted_rates());
+        space.curves.observe(self.event.moment, space.state.shifted_rates());
         Ok(())
     }
 

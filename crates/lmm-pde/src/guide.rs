@@ -9,7 +9,7 @@ use std::ops::Range;
 use lmm_core::{Forward, Model};
 use lmm_drift::Lanes;
 use lmm_math::linalg::left_inverse;
-use lmm_products::{Cash, Observation, Product, Real, Schedule, Trade};
+use lmm_products::{Cash, Moment, Observation, Product, Real, Schedule, Trade};
 use ndarray::{Array2, Axis};
 
 use crate::lattice::Lattice;
@@ -29,11 +29,15 @@ const TOLERANCES: [f64; GUIDE_FACTORS] = [1e-8, 2e-7];
 /// There is none unless the model is lognormal and separable with one or two factors, and the deal
 /// short enough for the grid's boundary to be a good rule.
 pub fn guide(model: &Model, trade: &Trade) -> Option<Trade> {
+    let trade = &trade.resolve(model).ok()?;
     let schedule = trade.schedule();
-    let first = *schedule
+    // The state is read off unfaded forwards, at the model's own fixings.
+    let is_readable = !model.tenor().is_compounded() && schedule.exercises().all(Moment::is_fixing);
+    let first = schedule
         .exercises()
-        .first()
-        .filter(|_| schedule.paying_periods().is_empty() && has_small_grid(model, trade))?;
+        .next()
+        .filter(|_| is_readable && schedule.is_option() && has_small_grid(model, trade))?
+        .period;
     let map = MarkovMap::new(model, first..schedule.forwards_needed(), Scheme::BRIDGE).ok()?;
     let settings = Settings::default().with_tolerance(TOLERANCES[map.factors() - 1]);
     let (found, tables) =
@@ -41,9 +45,8 @@ pub fn guide(model: &Model, trade: &Trade) -> Option<Trade> {
             .ok()?;
     let dates = schedule
         .exercises()
-        .iter()
         .zip(tables.into_iter().rev())
-        .map(|(&period, table)| Reading::new(&map, period, table))
+        .map(|(moment, table)| Reading::new(&map, moment.period, table))
         .collect::<Option<_>>()?;
     let variances = (0..map.forwards.end).map(|period| map.variances(map.fixing(period))).collect();
     let guide = Guide {

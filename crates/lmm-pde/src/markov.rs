@@ -142,7 +142,7 @@ impl<'a> MarkovMap<'a> {
     }
 
     fn first_fixing(&self) -> f64 {
-        self.fixing(self.forwards.start)
+        self.model.forwards()[self.forwards.start].period().reset().max(0.0)
     }
 
     pub(crate) fn fixing(&self, period: usize) -> f64 {
@@ -159,8 +159,14 @@ impl<'a> MarkovMap<'a> {
 
     /// Takes a state to the Gaussian increments of the forwards from `first` on.
     pub(crate) fn root(&self, first: usize, time: f64) -> Array2<f64> {
-        &self.separable.loadings().slice(s![first - self.forwards.start.., ..])
-            * &Array1::from(self.variances(time)).sqrt()
+        let mut root = &self.separable.loadings().slice(s![first - self.forwards.start.., ..])
+            * &Array1::from(self.variances(time)).sqrt();
+        // A compounded rate fades in its own period. No state holds that, but its variance can be right.
+        let (mut row, period) = (root.row_mut(0), self.model.forwards()[first].period());
+        if period.is_compounded() && row.dot(&row) > 0.0 {
+            row *= (self.model.covariance(first, first, 0.0..time) / row.dot(&row)).sqrt();
+        }
+        root
     }
 
     pub(crate) fn evolution(&self, first: usize, time: f64) -> Result<Evolution, Error> {

@@ -92,7 +92,7 @@ impl Payoffs {
     ) -> Result<(), Error> {
         let (schedule, numeraire) = (trade.schedule(), space.curves.last_discount());
         let mut memory: Vec<Lanes> = memory.iter().map(|&value| Lanes::splat(value)).collect();
-        if schedule.exercises().contains(&date.period) {
+        if date.event.exercise.is_some() {
             let value = trade.exercise_value(
                 &space.curves,
                 &memory,
@@ -102,7 +102,7 @@ impl Payoffs {
             self.numeraire.extend(&numeraire[..width]);
             self.shifted_fixing.extend(&date.shifted_fixing(space)[..width]);
         }
-        if schedule.paying_periods().contains(&date.period) {
+        if date.event.pays {
             let (cash, switches) = trade.cash_and_switches(&space.curves, &mut memory)?;
             self.cash.extend(&(cash / numeraire)[..width]);
             extend_rows(&mut self.memory, memory.iter().map(|row| &row[..width]));

@@ -27,9 +27,9 @@ pub fn price(model: &Model, trade: &Trade, settings: &Settings) -> Result<Valuat
 /// of the true model on a notional of one.
 pub fn price_within(model: &Model, trade: &Trade, tolerance: f64) -> Option<Valuation> {
     // The likely bias is only a rule of thumb, so it gets a quarter of the tolerance.
+    let trade = &trade.resolve(model).ok()?;
     let (schedule, largest_bias) = (trade.schedule(), (0.25 * tolerance).min(TRUSTED_BIAS));
-    let is_option =
-        schedule.paying_periods().len() + usize::from(!schedule.exercises().is_empty()) == 1;
+    let is_option = schedule.paying_moments().count() + usize::from(schedule.is_callable()) == 1;
     let settings = Settings::default().with_tolerance(0.25 * tolerance);
     let (found, _) = (is_option && has_small_grid(model, trade))
         .then(|| price_with_tables(model, trade, &settings, largest_bias))?
@@ -41,7 +41,7 @@ pub(crate) fn has_small_grid(model: &Model, trade: &Trade) -> bool {
     let (schedule, events) = (trade.schedule(), trade.schedule().events());
     let factors = events
         .first()
-        .and_then(|&first| model.separable(first..schedule.forwards_needed()).ok())
+        .and_then(|first| model.separable(first.moment.period..schedule.forwards_needed()).ok())
         .map(|form| form.loadings().ncols());
     schedule.memory() == 0 && factors.is_some_and(|factors| (1..=GUIDE_FACTORS).contains(&factors))
 }
@@ -54,18 +54,21 @@ pub(crate) fn price_with_tables(
     largest_bias: f64,
 ) -> Result<(Valuation, Vec<ExerciseTable>), Error> {
     settings.check()?;
-    trade.check(model)?;
+    let trade = &trade.resolve(model)?;
     let (schedule, events) = (trade.schedule(), trade.schedule().events());
-    let linked = schedule.memory() > 0 || !schedule.exercises().is_empty();
+    let linked = schedule.memory() > 0 || schedule.is_callable();
     if linked && settings.solver == Solver::Quadrature {
         return Err(Error::NotEuropean);
     }
-    let map =
-        MarkovMap::new(model, events[0]..schedule.forwards_needed(), settings.scheme.clone())?;
+    let map = MarkovMap::new(
+        model,
+        events[0].moment.period..schedule.forwards_needed(),
+        settings.scheme.clone(),
+    )?;
     let negligible = 0.1 * settings.tolerance.min(1e-5) / events.len() as f64;
     let dates: Vec<Date> = events
         .into_iter()
-        .map(|period| Date::new(&map, period, negligible))
+        .map(|event| Date::new(&map, event, negligible))
         .collect::<Result<_, _>>()?;
     let (likely_bias, size) = (likely_bias(&map, &dates, linked), trade.notional().abs());
     if likely_bias > largest_bias {

@@ -28,7 +28,7 @@ pub use compare::{ComparisonReport, ReferenceReport, TradeEstimate, TrialReport,
 pub use error::Error;
 pub use lmm_core as model;
 pub use lmm_drift as drift;
-pub use lmm_job::{Engine, Error as JobError, Job};
+pub use lmm_job::{Engine, Error as JobError, Job, ScheduleDate, ScheduleRow, TradeSchedule};
 pub use lmm_mc as mc;
 pub use lmm_pde as pde;
 pub use lmm_products as products;

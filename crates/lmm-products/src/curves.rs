@@ -4,11 +4,13 @@ use lmm_core::{Forward, Model};
 use lmm_math::Lanes;
 use lmm_math::simd::{Simd, Wide, dispatch};
 
-/// A batch of curves at one fixing. This serves the lmm engines, and may change in any release.
+use crate::Moment;
+
+/// A batch of curves at one moment. This serves the lmm engines, and may change in any release.
 #[derive(Clone, Debug)]
 pub struct Curves {
     pub(crate) forwards: Vec<Forward>,
-    pub(crate) period: usize,
+    pub(crate) moment: Moment,
     /// The last date that `sums` has reached.
     pub(crate) end: usize,
     /// Whether a payoff may read earlier fixings.
@@ -31,7 +33,7 @@ impl Curves {
     /// The value at the period's start of 1 paid at its end.
     #[inline(always)]
     pub fn period_discount(&self) -> Lanes {
-        self.sums[self.period + 1].discount
+        self.sums[self.moment.period + 1].discount
     }
 
     /// The value at the period's start of 1 paid at the last date that was read.
@@ -44,7 +46,7 @@ impl Curves {
         let forwards = model.forwards().to_vec();
         let rates = forwards.iter().map(|forward| Lanes::splat(forward.rate())).collect();
         Self {
-            period: 0,
+            moment: Moment::fixing(0),
             end: 1,
             has_history: true,
             rates,
@@ -63,23 +65,23 @@ impl Curves {
     pub fn branch_from(&mut self, other: &Self, lane: usize) {
         self.rates
             .iter_mut()
-            .zip(&other.rates[..=other.period])
+            .zip(&other.rates[..=other.moment.period])
             .for_each(|(rate, other)| *rate = Lanes::splat(other[lane]));
     }
 
-    /// Moves to the fixing of `period`, and reads the forwards from there to the end of
+    /// Moves to a moment, and reads the forwards from its period to the end of
     /// `shifted_rates`. Earlier periods keep the rates that were last read for them.
-    pub fn observe(&mut self, period: usize, shifted_rates: &[Lanes]) {
-        (self.period, self.end) = (period, shifted_rates.len());
+    pub fn observe(&mut self, moment: Moment, shifted_rates: &[Lanes]) {
+        (self.moment, self.end) = (moment, shifted_rates.len());
         dispatch!(simd => self.accumulate(simd, shifted_rates));
     }
 
     #[inline(always)]
     fn accumulate<S: Simd>(&mut self, simd: S, shifted_rates: &[Lanes]) {
-        self.sums[self.period] = Self::START;
+        self.sums[self.moment.period] = Self::START;
         let (mut discount, mut annuity, mut floating) =
             (Wide::splat(simd, 1.0), Wide::splat(simd, 0.0), Wide::splat(simd, 0.0));
-        for (period, shifted) in shifted_rates.iter().enumerate().skip(self.period) {
+        for (period, shifted) in shifted_rates.iter().enumerate().skip(self.moment.period) {
             let (forward, shifted) = (&self.forwards[period], Wide::load(simd, shifted));
             let (rate, accrual) = (shifted - forward.shift(), forward.period().accrual());
             discount = discount

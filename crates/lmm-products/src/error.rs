@@ -26,6 +26,13 @@ pub enum Error {
     /// Terms that do not go together, or that reach outside the model.
     #[error("{0}")]
     InvalidSchedule(&'static str),
+    /// A period whose rate lies in the past, wholly or in part, and was not given.
+    #[error("period {} of its floating leg needs a past fixing", place + 1)]
+    #[non_exhaustive]
+    MissingFixing {
+        /// The period's place in its leg, from zero.
+        place: usize,
+    },
     /// A payoff read a rate that its schedule does not declare.
     #[error(
         "the payoff reads a forward that its schedule does not declare, or that this engine lacks"

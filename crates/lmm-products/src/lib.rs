@@ -25,13 +25,16 @@
 //!
 //! let trade = Trade::new("ratchet", Ratchet).with_notional(1e6);
 //! let model = Model::builder(Tenor::regular(0.5, 5.0)?, Curve::flat_zero(0.04)?, Volatility::flat(0.2)).build()?;
-//! trade.check(&model)?;
+//! trade.resolve(&model)?;
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod cash;
 mod contracts;
 mod curves;
 mod error;
+mod legs;
+mod moment;
 mod observation;
 mod per_period;
 mod product;
@@ -40,6 +43,7 @@ mod schedule;
 mod switches;
 mod trade;
 
+pub use cash::Cash;
 pub use contracts::{
     AutoCap, BarrierCap, Bermudan, Bond, Cap, Coupon, DigitalCap, ExoticSwap, InArrears, Index,
     Knock, Side, Swap, Swaption, TriggerSwap,
@@ -47,9 +51,16 @@ pub use contracts::{
 #[doc(hidden)]
 pub use curves::Curves;
 pub use error::Error;
+#[doc(hidden)]
+pub use legs::FrozenRate;
+pub use legs::{ExerciseDate, Leg, LegPeriod};
+#[doc(hidden)]
+pub use moment::Moment;
 pub use observation::Observation;
 pub use per_period::PerPeriod;
-pub use product::{Cash, Product};
+pub use product::Product;
 pub use real::Real;
+#[doc(hidden)]
+pub use schedule::Event;
 pub use schedule::Schedule;
 pub use trade::Trade;

@@ -3,8 +3,8 @@
 use std::cell::Cell;
 use std::ops::Range;
 
-use crate::Real;
 use crate::curves::Curves;
+use crate::{Moment, Real};
 
 /// The curve at the fixing of one period. Values are as of that period's start.
 ///
@@ -25,7 +25,7 @@ impl<'a, N: Real> Observation<'a, N> {
     pub(crate) fn new(curves: &'a Curves, curve_end: Option<usize>, like: N) -> Self {
         Self {
             curves,
-            end: curve_end.unwrap_or(0).clamp(curves.period + 1, curves.end),
+            end: curve_end.unwrap_or(0).clamp(curves.moment.period + 1, curves.end),
             overreached: Cell::new(false),
             like,
         }
@@ -37,7 +37,11 @@ impl<'a, N: Real> Observation<'a, N> {
 
     /// The number of the period that fixes now.
     pub fn period(&self) -> usize {
-        self.curves.period
+        self.curves.moment.period
+    }
+
+    pub(crate) fn moment(&self) -> Moment {
+        self.curves.moment
     }
 
     /// That period's year fraction.

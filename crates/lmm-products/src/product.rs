@@ -4,7 +4,7 @@ use std::fmt::Debug;
 
 use lmm_core::Model;
 
-use crate::{Observation, Real, Schedule, Trade};
+use crate::{Cash, Error, Observation, Real, Schedule, Trade};
 
 /// A contract on a notional of one, from its holder's side.
 pub trait Product: Debug + Send + Sync + 'static {
@@ -46,39 +46,14 @@ pub trait Product: Debug + Send + Sync + 'static {
         let _ = model;
         None
     }
-}
 
-/// An amount that the holder receives, and when in its period.
-#[derive(Clone, Copy, Debug)]
-#[must_use]
-pub struct Cash<N> {
-    at_start: Option<N>,
-    at_end: Option<N>,
-}
-
-impl<N: Real> Cash<N> {
-    /// Paid at the end of the period, like a coupon.
-    pub fn at_end(amount: N) -> Self {
-        Self::from_parts(None, Some(amount))
-    }
-
-    /// Paid at the start of the period.
-    pub fn at_start(amount: N) -> Self {
-        Self::from_parts(Some(amount), None)
-    }
-
-    /// Also pays this amount at the end of the period.
-    pub fn and_at_end(self, amount: N) -> Self {
-        Self { at_end: Some(self.at_end.map_or(amount, |earlier| earlier + amount)), ..self }
-    }
-
-    pub(crate) fn from_parts(at_start: Option<N>, at_end: Option<N>) -> Self {
-        Self { at_start, at_end }
-    }
-
-    /// The values at the period's start of what is paid then, and of what is paid at its end.
-    #[inline(always)]
-    pub(crate) fn values(self, now: &Observation<N>) -> [Option<N>; 2] {
-        [self.at_start, self.at_end.map(|amount| amount * now.period_discount())]
+    /// For a product on dates of its own: the same, expressed in this model's forwards.
+    #[doc(hidden)]
+    fn resolve(&self, model: &Model) -> Result<Option<Self>, Error>
+    where
+        Self: Sized,
+    {
+        let _ = model;
+        Ok(None)
     }
 }

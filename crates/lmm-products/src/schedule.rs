@@ -2,7 +2,9 @@
 
 use std::ops::Range;
 
-use crate::Error;
+use lmm_core::Model;
+
+use crate::{Error, Moment};
 
 /// The most values that a product may carry, or regress on.
 const MAX_MEMORY: usize = 4096;
@@ -10,21 +12,48 @@ const MAX_REGRESSORS: usize = 8;
 
 /// When a product pays, when it can be exercised, and which rates it looks at.
 ///
-/// Everything happens at the fixing of one of the model's periods.
-#[derive(Clone, Debug, PartialEq, Eq)]
+/// Everything happens at the fixing of one of the model's periods. For a compounded rate, that is the
+/// period's end.
+#[derive(Clone, Debug, PartialEq)]
 #[must_use]
 pub struct Schedule {
     paying: Range<usize>,
-    exercises: Vec<usize>,
+    /// In place of those periods, for a product on dates of its own.
+    dated: Option<Dated>,
+    /// Each with the date that it stands for, if that is not its own time.
+    exercises: Vec<(Moment, Option<f64>)>,
     curve_end: Option<usize>,
     memory: usize,
     regressors: usize,
 }
 
+#[derive(Clone, Debug, PartialEq)]
+struct Dated {
+    paying: Vec<Moment>,
+    payment_times: Vec<f64>,
+}
+
+/// What a product does at one moment. This serves the lmm engines, and may change in any release.
+#[doc(hidden)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Event {
+    pub moment: Moment,
+    /// Which of its exercise dates this is. The choice comes before the cash.
+    pub exercise: Option<usize>,
+    pub pays: bool,
+}
+
 impl Schedule {
     /// Cash is decided at the fixing of each of these periods, from that fixing and earlier ones.
     pub fn paying(periods: Range<usize>) -> Self {
-        Self { paying: periods, exercises: Vec::new(), curve_end: None, memory: 0, regressors: 0 }
+        Self {
+            paying: periods,
+            dated: None,
+            exercises: Vec::new(),
+            curve_end: None,
+            memory: 0,
+            regressors: 0,
+        }
     }
 
     /// An option that pays nothing until it is exercised, at the fixing of one of these periods.
@@ -34,9 +63,24 @@ impl Schedule {
 
     /// Lets the holder end the product at these fixings, before that period's cash is decided.
     pub fn with_exercises(self, exercises: impl IntoIterator<Item = usize>) -> Self {
-        let mut exercises: Vec<usize> = exercises.into_iter().collect();
-        exercises.sort_unstable();
-        exercises.dedup();
+        self.exercised_at(exercises.into_iter().map(|period| (Moment::fixing(period), None)))
+    }
+
+    /// Cash is decided at these moments. [`Cash`](crate::Cash) names a payment by its place among the times.
+    pub(crate) fn dated(paying: impl IntoIterator<Item = Moment>, payment_times: Vec<f64>) -> Self {
+        let mut paying: Vec<Moment> = paying.into_iter().collect();
+        paying.sort_unstable();
+        paying.dedup();
+        Self { dated: Some(Dated { paying, payment_times }), ..Self::paying(0..0) }
+    }
+
+    pub(crate) fn exercised_at(
+        self,
+        exercises: impl IntoIterator<Item = (Moment, Option<f64>)>,
+    ) -> Self {
+        let mut exercises: Vec<_> = exercises.into_iter().collect();
+        exercises.sort_by_key(|exercise| exercise.0);
+        exercises.dedup_by_key(|exercise| exercise.0);
         Self { exercises, ..self }
     }
 
@@ -56,14 +100,22 @@ impl Schedule {
         Self { regressors: count, ..self }
     }
 
-    /// The periods that decide cash.
-    pub fn paying_periods(&self) -> Range<usize> {
-        self.paying.clone()
+    /// Whether the holder has a choice to make.
+    pub fn is_callable(&self) -> bool {
+        !self.exercises.is_empty()
+    }
+}
+
+/// The engines' side, which may change in any release.
+#[doc(hidden)]
+impl Schedule {
+    /// Whether it pays nothing until it is exercised.
+    pub fn is_option(&self) -> bool {
+        self.paying_moments().next().is_none()
     }
 
-    /// The periods at whose fixings it can be exercised, in order.
-    pub fn exercises(&self) -> &[usize] {
-        &self.exercises
+    pub fn exercises(&self) -> impl ExactSizeIterator<Item = Moment> + DoubleEndedIterator + '_ {
+        self.exercises.iter().map(|exercise| exercise.0)
     }
 
     /// The date up to which it looks at unfixed forwards, if it does.
@@ -71,35 +123,67 @@ impl Schedule {
         self.curve_end
     }
 
-    /// The number of values that it carries.
     pub fn memory(&self) -> usize {
         self.memory
     }
 
-    /// The number of variables that it offers to the exercise rule.
     pub fn regressors(&self) -> usize {
         self.regressors
     }
 
-    /// The periods at whose fixings it pays or can be exercised, in order.
-    pub fn events(&self) -> Vec<usize> {
-        let mut events: Vec<usize> =
-            self.paying_periods().chain(self.exercises.iter().copied()).collect();
-        events.sort_unstable();
-        events.dedup();
+    pub fn paying_moments(&self) -> impl DoubleEndedIterator<Item = Moment> + '_ {
+        self.paying
+            .clone()
+            .map(Moment::fixing)
+            .chain(self.dated.iter().flat_map(|dated| dated.paying.iter().copied()))
+    }
+
+    /// In order.
+    pub fn events(&self) -> Vec<Event> {
+        let mut events: Vec<Event> = self
+            .exercises()
+            .enumerate()
+            .map(|(date, moment)| Event { moment, exercise: Some(date), pays: false })
+            .chain(self.paying_moments().map(|moment| Event { moment, exercise: None, pays: true }))
+            .collect();
+        events.sort_by_key(|event| event.moment);
+        events.dedup_by(|later, earlier| {
+            earlier.pays |= later.moment == earlier.moment;
+            later.moment == earlier.moment
+        });
         events
+    }
+
+    pub fn exercise_times(&self, model: &Model) -> Vec<f64> {
+        self.exercises
+            .iter()
+            .map(|(moment, date)| date.unwrap_or_else(|| moment.time(model)))
+            .collect()
+    }
+
+    /// The times of the payments that [`Trade::flows`](crate::Trade::flows) names by their places.
+    pub fn payment_times(&self, model: &Model) -> Vec<f64> {
+        match &self.dated {
+            Some(dated) => dated.payment_times.clone(),
+            None => {
+                model.tenor().dates().skip(self.paying.start).take(self.paying.len() + 1).collect()
+            }
+        }
+    }
+
+    pub(crate) fn first_paying_period(&self) -> usize {
+        self.paying.start
     }
 
     /// How many of the model's forwards it needs, counting from the first.
     pub fn forwards_needed(&self) -> usize {
-        self.paying
-            .end
-            .max(self.exercises.last().map_or(0, |last| last.saturating_add(1)))
-            .max(self.curve_end.unwrap_or(0))
+        let last =
+            self.paying_moments().next_back().max(self.exercises.last().map(|exercise| exercise.0));
+        last.map_or(0, |last| last.period.saturating_add(1)).max(self.curve_end.unwrap_or(0))
     }
 
     pub(crate) fn check(&self, forwards: usize) -> Result<(), Error> {
-        Err(Error::InvalidSchedule(if self.paying.is_empty() && self.exercises.is_empty() {
+        Err(Error::InvalidSchedule(if self.is_option() && !self.is_callable() {
             "the trade has no periods"
         } else if self.forwards_needed() > forwards {
             "the trade runs past the model's horizon, or looks at rates that do"

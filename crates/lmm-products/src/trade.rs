@@ -9,27 +9,34 @@ use lmm_math::Lanes;
 
 use crate::error::finite;
 use crate::switches::Watched;
-use crate::{Curves, Error, Observation, Product, Real, Schedule};
+use crate::{Cash, Curves, Error, Observation, Product, Real, Schedule};
 
 /// Any [`Product`], with a name and a notional. A clone is cheap.
 #[derive(Clone, Debug)]
 pub struct Trade {
     id: String,
     notional: f64,
-    schedule: Schedule,
+    schedule: Arc<Schedule>,
+    /// As it was described, and as it was last resolved.
+    terms: Arc<dyn AnyProduct>,
     product: Arc<dyn AnyProduct>,
     guide: Option<Box<Trade>>,
+    /// The model that the trade is known to fit.
+    model: Option<Model>,
 }
 
 impl Trade {
     /// A trade with a notional of one.
     pub fn new(id: impl Into<String>, product: impl Product) -> Self {
+        let (schedule, product) = (Arc::new(Product::schedule(&product)), Arc::new(product));
         Self {
             id: id.into(),
             notional: 1.0,
-            schedule: product.schedule(),
-            product: Arc::new(product),
+            schedule,
+            terms: product.clone(),
+            product,
             guide: None,
+            model: None,
         }
     }
 
@@ -69,36 +76,44 @@ impl Trade {
         self.notional
     }
 
-    /// When the product pays, and what it looks at.
+    /// When the product pays, and what it looks at. On dates of its own, that is known only once it is
+    /// [resolved](Trade::resolve).
     pub fn schedule(&self) -> &Schedule {
         &self.schedule
     }
 
-    /// Checks that the trade can be priced in this model.
-    pub fn check(&self, model: &Model) -> Result<(), Error> {
+    /// Checks that the trade can be priced in this model, and expresses any dates of its own in the
+    /// model's forwards. Every engine does this for itself.
+    pub fn resolve(&self, model: &Model) -> Result<Self, Error> {
         finite("notional", self.notional)?;
-        self.schedule.check(model.forwards().len())?;
-        match self.guide() {
-            Some(guide)
-                if guide.schedule.exercises() != self.schedule.exercises()
-                    || guide.schedule.regressors() == 0 =>
-            {
-                Err(Error::InvalidSchedule(
-                    "its guide needs the same exercise dates, and a regressor",
-                ))
-            }
-            guide => guide.map_or(Ok(()), |guide| guide.check(model)),
+        let mut trade = self.clone();
+        if !self.model.as_ref().is_some_and(|known| known.is_clone_of(model)) {
+            trade.product = self.terms.resolve(model)?.unwrap_or_else(|| self.terms.clone());
+            (trade.schedule, trade.model) =
+                (Arc::new(trade.product.schedule()), Some(model.clone()));
+            trade.schedule.check(model.forwards().len())?;
         }
+        if let Some(guide) = &mut trade.guide {
+            **guide = guide.resolve(model)?;
+            if !guide.schedule.exercises().eq(trade.schedule.exercises())
+                || guide.schedule.regressors() == 0
+            {
+                return Err(Error::InvalidSchedule(
+                    "its guide needs the same exercise dates, and a regressor",
+                ));
+            }
+        }
+        Ok(trade)
     }
 
     /// The price on the whole notional, where the model gives it exactly.
     pub fn closed_form(&self, model: &Model) -> Option<f64> {
-        self.on_notional(self.product.closed_form(model))
+        self.on_notional(self.resolve(model).ok()?.product.closed_form(model))
     }
 
     /// An approximate price on the whole notional, by formula.
     pub fn approximation(&self, model: &Model) -> Option<f64> {
-        self.on_notional(self.product.approximation(model))
+        self.on_notional(self.resolve(model).ok()?.product.approximation(model))
     }
 
     fn on_notional(&self, price: Option<f64>) -> Option<f64> {
@@ -109,18 +124,27 @@ impl Trade {
     #[doc(hidden)]
     #[inline]
     pub fn cash(&self, curves: &Curves, memory: &mut [Lanes]) -> Result<Lanes, Error> {
-        self.flows(curves, memory).map(total)
+        self.observing(curves, Lanes::ZERO, |now| self.product.cash(now, memory).value(now))
     }
 
-    /// As [`Trade::cash`], for what is paid at the period's start and at its end.
+    /// As [`Trade::cash`], in parts. Each goes to `receive` with its place among the schedule's payment times.
     #[doc(hidden)]
     #[inline]
     pub fn flows(
         &self,
         curves: &Curves,
         memory: &mut [Lanes],
-    ) -> Result<[Option<Lanes>; 2], Error> {
-        self.observing(curves, Lanes::ZERO, |now| self.product.flows(now, memory))
+        mut receive: impl FnMut(usize, Lanes),
+    ) -> Result<(), Error> {
+        self.observing(curves, Lanes::ZERO, |now| {
+            let (values, places) = self.product.cash(now, memory).values(now);
+            let start = now.period().saturating_sub(self.schedule.first_paying_period());
+            for (place, value) in places.unwrap_or([start, start + 1]).into_iter().zip(&values) {
+                if let Some(value) = value {
+                    receive(place, *value);
+                }
+            }
+        })
     }
 
     /// As [`Trade::cash`]. Also gives the difference of the two sides of each comparison that the
@@ -168,14 +192,11 @@ impl Trade {
     }
 }
 
-#[inline(always)]
-fn total(parts: [Option<Lanes>; 2]) -> Lanes {
-    parts.into_iter().flatten().fold(Lanes::ZERO, |sum, part| sum + part)
-}
-
 /// [`Product`] for each kind of number that an engine uses, so that a book can mix products.
 trait AnyProduct: Debug + Send + Sync {
-    fn flows(&self, now: &Observation<Lanes>, memory: &mut [Lanes]) -> [Option<Lanes>; 2];
+    fn schedule(&self) -> Schedule;
+    fn resolve(&self, model: &Model) -> Result<Option<Arc<dyn AnyProduct>>, Error>;
+    fn cash(&self, now: &Observation<Lanes>, memory: &mut [Lanes]) -> Cash<Lanes>;
     fn controls(&self) -> Vec<Trade>;
     fn exercise_value(
         &self,
@@ -190,8 +211,16 @@ trait AnyProduct: Debug + Send + Sync {
 }
 
 impl<P: Product> AnyProduct for P {
-    fn flows(&self, now: &Observation<Lanes>, memory: &mut [Lanes]) -> [Option<Lanes>; 2] {
-        Product::cash(self, now, memory).values(now)
+    fn schedule(&self) -> Schedule {
+        Product::schedule(self)
+    }
+
+    fn resolve(&self, model: &Model) -> Result<Option<Arc<dyn AnyProduct>>, Error> {
+        Ok(Product::resolve(self, model)?.map(|product| Arc::new(product) as Arc<dyn AnyProduct>))
+    }
+
+    fn cash(&self, now: &Observation<Lanes>, memory: &mut [Lanes]) -> Cash<Lanes> {
+        Product::cash(self, now, memory)
     }
 
     fn controls(&self) -> Vec<Trade> {
@@ -212,7 +241,7 @@ impl<P: Product> AnyProduct for P {
         now: &Observation<Watched<'a>>,
         memory: &mut [Watched<'a>],
     ) -> Lanes {
-        total(Product::cash(self, now, memory).values(now).map(|part| part.map(Real::lanes)))
+        Product::cash(self, now, memory).value(now).lanes()
     }
 
     fn closed_form(&self, model: &Model) -> Option<f64> {

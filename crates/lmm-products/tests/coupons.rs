@@ -29,17 +29,17 @@ fn payments(swap: ExoticSwap, path: &Path) -> Vec<f64> {
     let (trade, mut curves) = (Trade::new("swap", swap), Curves::new(&model));
     let (mut memory, mut paid) =
         (vec![Lanes::ZERO; trade.schedule().memory()], vec![0.0; PERIODS + 1]);
-    for period in trade.schedule().paying_periods() {
+    for moment in trade.schedule().paying_moments() {
+        let period = moment.period;
         curves.observe(
-            period,
+            moment,
             &path[period].iter().map(|&rate| Lanes::splat(rate)).collect::<Vec<_>>(),
         );
-        let [start, end] = trade
-            .flows(&curves, &mut memory)
-            .unwrap()
-            .map(|value| value.map_or(0.0, |value| value[0]));
-        paid[period] += start;
-        paid[period + 1] += end * (1.0 + ACCRUAL * path[period][period]);
+        let growth =
+            |date: usize| if date > period { 1.0 + ACCRUAL * path[period][period] } else { 1.0 };
+        trade
+            .flows(&curves, &mut memory, |date, value| paid[date] += value[0] * growth(date))
+            .unwrap();
     }
     paid
 }

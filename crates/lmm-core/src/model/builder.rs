@@ -4,7 +4,7 @@ use super::{Forward, Model};
 use crate::covariance::Covariance;
 use crate::error::{finite, inconsistent, length};
 use crate::{
-    Correlation, Curve, Dynamics, Error, OptionKind, PerForward, Period, Tenor, Vanilla, VolQuote,
+    Correlation, Curve, Dynamics, Error, OptionKind, PerForward, Tenor, Vanilla, VolQuote,
     Volatility, Warning,
 };
 
@@ -76,9 +76,8 @@ impl ModelBuilder {
         let forwards = self.forwards(dynamics)?;
         let mut warnings = self.curve_warnings();
         let fixed = self.tenor.unfixed_at(0.0).start;
-        let fixings = self.tenor.periods()[fixed..].iter().map(Period::fixing).collect();
         let mut covariance = Covariance::new(
-            fixings,
+            &self.tenor.periods()[fixed..],
             self.volatility,
             self.correlation,
             self.factors,
@@ -93,13 +92,14 @@ impl ModelBuilder {
         if dynamics == Dynamics::Normal {
             check_normal_reach(&forwards[fixed..], &covariance)?;
         }
-        let discount_curve = self.discount_curve.unwrap_or(self.curve);
+        let discount_curve = self.discount_curve.unwrap_or_else(|| self.curve.clone());
         Ok(Model {
             tenor: self.tenor,
-            forwards,
+            forwards: forwards.into(),
+            curve: self.curve,
             discount_curve,
             dynamics,
-            covariance,
+            covariance: covariance.into(),
             fixed,
             warnings,
         })
@@ -182,14 +182,15 @@ fn check_normal_reach(unfixed: &[Forward], covariance: &Covariance) -> Result<()
 }
 
 fn caplet_variance(forward: &Forward, quote: VolQuote, dynamics: Dynamics) -> Result<f64, Error> {
-    let expiry = forward.period.fixing();
+    let expiry = forward.period.variance_time();
     if let VolQuote::Black(black) = quote {
         if dynamics == Dynamics::Lognormal && black.shift() == forward.shift {
             return Ok(black.value().powi(2) * expiry);
         }
         if forward.rate + black.shift() <= 0.0 {
             let reason = format!(
-                "has a Black volatility at {expiry}, where the forward needs a quote shift above {}",
+                "has a Black volatility at {}, where the forward needs a quote shift above {}",
+                forward.period.fixing(),
                 -forward.rate
             );
             return Err(inconsistent("caplets", reason));

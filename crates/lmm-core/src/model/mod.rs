@@ -4,24 +4,27 @@ mod builder;
 mod nearest_separable;
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use ndarray::Array2;
 
 pub use self::builder::ModelBuilder;
 use crate::covariance::Covariance;
 use crate::{
-    Curve, Dynamics, Error, ForwardSwap, OptionKind, Period, Separable, Tenor, Vanilla, Volatility,
-    Warning,
+    Curve, Dynamics, Error, ForwardSwap, Marginal, OptionKind, Period, Separable, Tenor,
+    Volatility, Warning,
 };
 
-/// A forward market model. It is checked when built and never changes, so threads can share it.
+/// A forward market model. It is checked when built and never changes, so threads can share it,
+/// and a clone is cheap.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Model {
     tenor: Tenor,
-    forwards: Vec<Forward>,
+    forwards: Arc<[Forward]>,
+    curve: Curve,
     discount_curve: Curve,
     dynamics: Dynamics,
-    covariance: Covariance,
+    covariance: Arc<Covariance>,
     /// The number of periods that are fixed today.
     fixed: usize,
     warnings: Vec<Warning>,
@@ -90,6 +93,18 @@ impl Model {
         &self.forwards
     }
 
+    /// The curve that projects the index.
+    pub fn curve(&self) -> &Curve {
+        &self.curve
+    }
+
+    /// Whether one of the two is a clone of the other. Models that were built apart never are.
+    #[doc(hidden)]
+    pub fn is_clone_of(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.forwards, &other.forwards)
+            && Arc::ptr_eq(&self.covariance, &other.covariance)
+    }
+
     /// Today's value of 1 paid at `time`.
     pub fn discount(&self, time: f64) -> f64 {
         self.discount_curve.discount(time)
@@ -131,7 +146,8 @@ impl Model {
     /// The separable form of these forwards' volatility, with as few factors as they need.
     ///
     /// Flat, mean-reverting and loading volatilities have one, if the correlation does not change
-    /// through time. For the others there is [`Model::nearest_separable`].
+    /// through time. For the others there is [`Model::nearest_separable`]. It describes a compounded rate
+    /// until its period starts.
     pub fn separable(&self, forwards: Range<usize>) -> Result<Separable, Error> {
         self.tenor.check_span(&forwards)?;
         let unfixed: Vec<Option<usize>> =
@@ -141,14 +157,7 @@ impl Model {
 
     /// The exact value of caplets, or floorlets, on these periods.
     pub fn cap(&self, periods: Range<usize>, strike: f64, kind: OptionKind) -> Result<f64, Error> {
-        self.tenor.check_span(&periods)?;
-        let caplet = |index: usize| {
-            let Forward { period, rate, shift, discount, .. } = self.forwards[index];
-            let option = Vanilla::new(kind, rate, period.fixing().max(0.0))?.with_strike(strike)?;
-            let variance = self.covariance(index, index, 0.0..period.fixing());
-            Ok(period.accrual() * discount * self.dynamics.price(option, shift, variance)?)
-        };
-        periods.map(caplet).sum()
+        self.sum(periods, |rate| rate.option(strike, kind))
     }
 
     /// The value of each period's accrual, paid if its rate fixes strictly above the strike, or below.
@@ -159,28 +168,34 @@ impl Model {
         strike: f64,
         kind: OptionKind,
     ) -> Result<f64, Error> {
+        self.sum(periods, |rate| rate.digital(strike, kind))
+    }
+
+    fn sum(
+        &self,
+        periods: Range<usize>,
+        mean: impl Fn(Marginal) -> Result<f64, Error>,
+    ) -> Result<f64, Error> {
         self.tenor.check_span(&periods)?;
-        let digital = |index: usize| {
-            let (forward, variance) =
-                (&self.forwards[index], self.covariance(index, index, 0.0..f64::INFINITY));
-            let width = 1e-4
-                * variance.sqrt().min(1.0)
-                * forward.shifted_rate().powf(self.dynamics.power());
-            if variance == 0.0 {
-                return Ok(if kind.sign() * (forward.rate - strike) > 0.0 {
-                    forward.period.accrual() * forward.discount
-                } else {
-                    0.0
-                });
-            }
-            let cap = |strike: f64| self.cap(index..index + 1, strike, kind);
-            // A CEV rate can sit exactly at minus its shift, so the difference must not reach across that.
-            let at_floor = self.dynamics != Dynamics::Normal
-                && (0.0..width).contains(&(strike + forward.shift));
-            let (low, high) = (if at_floor { strike } else { strike - width }, strike + width);
-            Ok(kind.sign() * (cap(low)? - cap(high)?) / (high - low))
-        };
-        periods.map(digital).sum()
+        periods
+            .map(|index| {
+                Ok(self.forwards[index].period.accrual()
+                    * self.forwards[index].discount
+                    * mean(self.marginal(index))?)
+            })
+            .sum()
+    }
+
+    /// The law of one of the model's fixings.
+    #[doc(hidden)]
+    pub fn marginal(&self, index: usize) -> Marginal {
+        let Forward { rate, shift, .. } = self.forwards[index];
+        Marginal {
+            dynamics: self.dynamics,
+            forward: rate,
+            shift,
+            variance: self.covariance(index, index, 0.0..f64::INFINITY),
+        }
     }
 
     /// The swap on these periods.

@@ -58,8 +58,19 @@ impl Model {
         let (volatility, misfit) =
             (Volatility::loadings(fit.vectors(&kappa), &kappa), fit.misfit(&kappa));
         let mut model = self.clone();
-        model.covariance =
-            Covariance::new(fit.fixings, volatility, None, None, &mut model.warnings)?;
+        let mut covariance = Covariance::new(
+            &self.tenor.periods()[self.fixed..],
+            volatility,
+            None,
+            None,
+            &mut model.warnings,
+        )?;
+        // The fit leaves out the fade of compounded rates.
+        for forward in 0..fit.fixings.len() {
+            covariance
+                .scale_to(forward, self.covariance.between(forward, forward, 0.0, f64::INFINITY))?;
+        }
+        model.covariance = covariance.into();
         model.warnings.push(Warning::MadeSeparable { factors: count, misfit });
         Ok((model, misfit))
     }

@@ -4,8 +4,8 @@ use std::fmt::Display;
 
 use ndarray::Array2;
 
-use super::Unit;
 use super::tree::{Node, Value};
+use super::{Unit, When};
 use crate::Error;
 use crate::error::{alternatives, unknown};
 
@@ -49,7 +49,6 @@ impl<'a> Field<'a> {
             Value::Integer(number) => number.to_string(),
             Value::Float(number) => number.to_string(),
             Value::Text(text) => format!("{text:?}"),
-            Value::Date => "a date".to_owned(),
             Value::List(_) => "a list".to_owned(),
             Value::Table(_) => "a table".to_owned(),
         };
@@ -150,6 +149,23 @@ impl<'a> Field<'a> {
         })
     }
 
+    /// A number of years, a tenor or a date.
+    pub fn when(&self) -> Result<When, Error> {
+        match self.as_text() {
+            Some(text) => self.blame(When::parse(text, None)),
+            None => self.number(Unit::Plain).map(When::Years),
+        }
+    }
+
+    /// A length of time, as a number of years or a tenor.
+    pub fn years(&self) -> Result<f64, Error> {
+        match self.when()? {
+            When::Years(years) => Ok(years),
+            When::Tenor(span) => Ok(span.years()),
+            When::Date(_) => Err(self.expected("a number of years, or a tenor such as \"6M\"")),
+        }
+    }
+
     /// A whole number, which may be typed as `1e6`.
     pub fn count<T: TryFrom<i128>>(&self) -> Result<T, Error> {
         let whole = match self.node.value {
@@ -162,7 +178,10 @@ impl<'a> Field<'a> {
             .ok_or_else(|| self.expected("a whole number, zero or more"))
     }
 
-    pub fn list<T>(&self, read: impl Fn(&Self) -> Result<T, Error>) -> Result<Vec<T>, Error> {
+    pub fn list<T>(
+        &self,
+        mut read: impl FnMut(&Self) -> Result<T, Error>,
+    ) -> Result<Vec<T>, Error> {
         let Value::List(items) = &self.node.value else { return Err(self.expected("a list")) };
         let item = |(index, node)| {
             read(&Self {

@@ -7,6 +7,7 @@ pub(crate) enum Unit {
     Plain,
     /// Any decimal that may also be typed in per cent or basis points.
     Decimal,
+    Discount,
     Rate,
     Volatility,
     NormalVolatility,
@@ -22,7 +23,7 @@ impl Unit {
         let scaled = suffixes
             .filter_map(|(suffix, places)| Some((lower.strip_suffix(suffix)?.trim_end(), places)))
             .next();
-        let not_a_number = || format!("`{text}` is not a number");
+        let not_a_number = || format!("`{text:.80}` is not a number");
         let Some((digits, places)) = scaled else {
             return self.check(text.parse().map_err(|_| not_a_number())?);
         };
@@ -38,6 +39,7 @@ impl Unit {
         let (limit, name) = match self {
             _ if !value.is_finite() => return Err(format!("must be a finite number, not {value}")),
             Self::Plain | Self::Decimal => return Ok(value),
+            Self::Discount => (5.0, "discount factor"),
             Self::Rate => (1.0, "rate"),
             Self::Volatility => (5.0, "volatility"),
             Self::NormalVolatility => (0.1, "normal volatility"),

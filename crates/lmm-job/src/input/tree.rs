@@ -22,7 +22,6 @@ pub(crate) enum Value {
     Integer(i128),
     Float(f64),
     Text(String),
-    Date,
     List(Vec<Node>),
     Table(Vec<(String, Node)>),
 }
@@ -71,7 +70,7 @@ impl Lines {
                 .map_or(Value::Float(f64::INFINITY), Value::Integer),
             DeValue::Float(digits) => Value::Float(digits.as_str().parse().unwrap_or(f64::NAN)),
             DeValue::Boolean(flag) => Value::Bool(*flag),
-            DeValue::Datetime(_) => Value::Date,
+            DeValue::Datetime(date) => Value::Text(date.to_string()),
             DeValue::Array(items) => {
                 Value::List(items.iter().map(|item| self.node(item)).collect())
             }

@@ -7,40 +7,38 @@ use lmm_mc::{
 };
 use lmm_pde::Solver;
 
+use crate::dates::{Clock, Day};
 use crate::input::{Field, Unit};
 use crate::{Engine, Error};
 
 /// Applies one key to the settings.
-type Setter = fn(Settings, &Field, &Tenor) -> Result<Settings, Error>;
+type Setter = fn(Settings, &Field) -> Result<Settings, Error>;
 
 const SETTERS: &[(&str, Setter)] = &[
-    ("scheme", |settings, field, _| Ok(settings.with_scheme(scheme(field)?))),
-    ("measure", |settings, field, tenor| Ok(settings.with_measure(measure(field, tenor)?))),
-    ("steps", |settings, field, _| Ok(settings.with_steps(steps(field)?))),
-    ("paths", |settings, field, _| Ok(settings.with_paths(field.count()?))),
-    ("training_paths", |settings, field, _| Ok(settings.with_training_paths(field.count()?))),
-    ("tolerance", |settings, field, _| Ok(settings.with_tolerance(field.number(Unit::Decimal)?))),
-    ("controls", |settings, field, _| {
+    ("scheme", |settings, field| Ok(settings.with_scheme(scheme(field)?))),
+    ("steps", |settings, field| Ok(settings.with_steps(steps(field)?))),
+    ("paths", |settings, field| Ok(settings.with_paths(field.count()?))),
+    ("training_paths", |settings, field| Ok(settings.with_training_paths(field.count()?))),
+    ("tolerance", |settings, field| Ok(settings.with_tolerance(field.number(Unit::Decimal)?))),
+    ("controls", |settings, field| {
         Ok(if field.flag()? { settings.with_controls() } else { settings.without_controls() })
     }),
-    ("upper_bound", |settings, field, _| {
+    ("upper_bound", |settings, field| {
         Ok(if field.flag()? { settings.with_upper_bound() } else { settings })
     }),
-    ("outer_paths", |settings, field, _| Ok(settings.with_outer_paths(field.count()?))),
-    ("inner_paths", |settings, field, _| Ok(settings.with_inner_paths(field.count()?))),
-    ("seed", |settings, field, _| Ok(settings.with_seed(field.count()?))),
-    ("importance_sampling", |settings, field, _| {
+    ("outer_paths", |settings, field| Ok(settings.with_outer_paths(field.count()?))),
+    ("inner_paths", |settings, field| Ok(settings.with_inner_paths(field.count()?))),
+    ("seed", |settings, field| Ok(settings.with_seed(field.count()?))),
+    ("importance_sampling", |settings, field| {
         Ok(if field.flag()? { settings } else { settings.without_importance_sampling() })
     }),
-    ("generator", |settings, field, _| Ok(settings.with_generator(field.choice(GENERATORS)?))),
-    ("antithetic", |settings, field, _| {
+    ("generator", |settings, field| Ok(settings.with_generator(field.choice(GENERATORS)?))),
+    ("antithetic", |settings, field| {
         Ok(if field.flag()? { settings.with_antithetics() } else { settings })
     }),
-    ("inverse_normal", |settings, field, _| {
-        Ok(settings.with_inverse_normal(field.choice(INVERSES)?))
-    }),
-    ("construction", |settings, field, _| Ok(settings.with_construction(construction(field)?))),
-    ("factorisation", |settings, field, _| {
+    ("inverse_normal", |settings, field| Ok(settings.with_inverse_normal(field.choice(INVERSES)?))),
+    ("construction", |settings, field| Ok(settings.with_construction(construction(field)?))),
+    ("factorisation", |settings, field| {
         Ok(settings.with_factorisation(field.choice(FACTORISATIONS)?))
     }),
 ];
@@ -67,10 +65,12 @@ const GRID_KEYS: [&str; 3] = ["solver", "nodes", "time_steps"];
 
 pub(crate) fn read(
     method: &Field,
+    clock: &Clock,
     tenor: &Tenor,
     warnings: &mut Vec<String>,
 ) -> Result<(Engine, Settings, lmm_pde::Settings), Error> {
-    let simulation_keys: Vec<&str> = SETTERS.iter().map(|setter| setter.0).collect();
+    let simulation_keys: Vec<&str> =
+        SETTERS.iter().map(|setter| setter.0).chain(["measure"]).collect();
     method.allow(&[&["engine"], &simulation_keys[..], &GRID_KEYS].concat())?;
     let engines =
         [Engine::Auto, Engine::MonteCarlo, Engine::Analytic, Engine::Grid, Engine::Quadrature]
@@ -90,8 +90,11 @@ pub(crate) fn read(
     let mut settings = Settings::default();
     for (key, set) in SETTERS {
         if let Some(field) = method.get(key) {
-            settings = set(settings, &field, tenor)?;
+            settings = set(settings, &field)?;
         }
+    }
+    if let Some(field) = method.get("measure") {
+        settings = settings.with_measure(measure(&field, clock, tenor)?);
     }
     method.blame(settings.check())?;
     Ok((engine, settings, grid_settings(method)?))
@@ -144,11 +147,19 @@ fn scheme(field: &Field) -> Result<Scheme, Error> {
     Ok(scheme)
 }
 
-fn measure(field: &Field, tenor: &Tenor) -> Result<Measure, Error> {
+fn measure(field: &Field, clock: &Clock, tenor: &Tenor) -> Result<Measure, Error> {
     if !field.is_table() {
         return field.choice(&[("spot", Measure::Spot), ("terminal", Measure::Terminal)]);
     }
-    let measure = Measure::Bond(field.allow(&["bond"])?.require("bond")?.number(Unit::Plain)?);
+    let when = field.allow(&["bond"])?.require("bond")?.when()?;
+    let day = match clock.dated() {
+        Some((today, convention)) => convention
+            .date(today, when)
+            .and_then(|date| convention.adjust(date))
+            .map(|date| Day::new(today, date)),
+        None => clock.day(when),
+    };
+    let measure = Measure::Bond(field.blame(day)?.time);
     field.blame(measure.numeraire(tenor)).map(|_| measure)
 }
 

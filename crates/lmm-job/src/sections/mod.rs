@@ -1,7 +1,9 @@
 //! One reader for each section of a job.
 
-mod coupon;
+mod curve;
 pub(crate) mod market;
 pub(crate) mod method;
 pub(crate) mod model;
+pub(crate) mod periods;
+mod quotes;
 pub(crate) mod trade;

@@ -8,38 +8,25 @@ use crate::input::{Field, Unit};
 
 type Reader<T> = fn(&Field) -> Result<T, Error>;
 
-/// The periods, which the market's curves may need before the rest of the model can be read.
-pub(crate) fn tenor(model: &Field) -> Result<Tenor, Error> {
-    model.allow(&[
-        "period",
-        "horizon",
-        "times",
-        "volatility",
-        "correlation",
-        "factors",
-        "shift",
-        "dynamics",
-        "separable",
-    ])?;
-    let Some(times) = model.get("times") else {
-        return model.blame(Tenor::regular(
-            model.require("period")?.number(Unit::Plain)?,
-            model.require("horizon")?.number(Unit::Plain)?,
-        ));
-    };
-    match times.numbers(Unit::Plain)?.as_slice() {
-        _ if model.get("period").or(model.get("horizon")).is_some() => {
-            Err(times.error("takes the place of `period` and `horizon`"))
-        }
-        dates @ [0.0, _, ..] => model.blame(Tenor::from_times(dates)),
-        _ => Err(times.error("must start at 0, and have two or more entries")),
-    }
-}
+pub(crate) const KEYS: [&str; 12] = [
+    "anchor",
+    "reduction",
+    "period",
+    "horizon",
+    "times",
+    "compounded",
+    "volatility",
+    "correlation",
+    "factors",
+    "shift",
+    "dynamics",
+    "separable",
+];
 
 pub(crate) fn read(
     model: &Field,
     tenor: Tenor,
-    market: Market,
+    market: &Market,
     warnings: &mut Vec<String>,
 ) -> Result<Model, Error> {
     let field = model.require("volatility")?;
@@ -50,7 +37,7 @@ pub(crate) fn read(
         ("mean-reverting", mean_reverting),
         ("loadings", loadings),
     ])?(&field)?;
-    let quotes = match market.caplets {
+    let quotes = match &market.caplets {
         Some(caplets) if kind.text()? == "abcd" => Some(caplets.quotes(&tenor, warnings)?),
         Some(_) => {
             warnings.push(
@@ -60,11 +47,11 @@ pub(crate) fn read(
         }
         None => None,
     };
-    let mut builder = Model::builder(tenor, market.curve, volatility);
+    let mut builder = Model::builder(tenor, market.curve.clone(), volatility);
     if let Some(quotes) = quotes {
         builder = builder.scaled_to_caplets(quotes);
     }
-    if let Some(curve) = market.discount_curve {
+    if let Some(curve) = market.discount_curve.clone() {
         builder = builder.discount_curve(curve);
     }
     if let Some(field) = model.get("correlation") {

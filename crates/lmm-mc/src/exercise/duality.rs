@@ -23,7 +23,7 @@ use crate::{Error, Estimate, Settings};
 const MAX_BYTES: u64 = 512 << 20;
 
 pub(crate) struct Duality<'a> {
-    trade: &'a Trade,
+    trade: Trade,
     route: Route<'a>,
     sampler: Sampler,
     outer: Blocks,
@@ -31,7 +31,7 @@ pub(crate) struct Duality<'a> {
 }
 
 impl<'a> Duality<'a> {
-    pub fn new(model: &'a Model, trade: &'a Trade, settings: &Settings) -> Result<Self, Error> {
+    pub fn new(model: &'a Model, trade: &Trade, settings: &Settings) -> Result<Self, Error> {
         let (route, sampler) = spot_route(model, [trade], settings)?;
         let (outer, inner) = (
             Blocks::outer(settings.seed, settings.outer_paths()),
@@ -48,7 +48,7 @@ impl<'a> Duality<'a> {
                 ),
             ));
         }
-        Ok(Self { trade, route, sampler, outer, inner })
+        Ok(Self { trade: trade.clone(), route, sampler, outer, inner })
     }
 
     /// About how many paths the work comes to.
@@ -64,14 +64,18 @@ impl<'a> Duality<'a> {
     pub fn gap(&self, rule: &ExerciseRule, meter: &Meter) -> Result<Estimate, Error> {
         let task = Nested {
             duality: self,
-            book: Book::new(std::slice::from_ref(self.trade), vec![rule.clone()]),
+            book: Book::new(
+                self.route.model,
+                std::slice::from_ref(&self.trade),
+                vec![rule.clone()],
+            ),
         };
         let mut gaps = vec![0.0; self.outer.replicates as usize];
         let scale = self.trade.notional() * gaps.len() as f64 / self.outer.paths() as f64;
         self.outer.run(&task, &meter.weighted(self.work_per_path()), |replicate, (_, sum)| {
             gaps[replicate] += scale * sum
         })?;
-        Estimate::from_replicates(&gaps).map_err(|_| Error::overflow(self.trade))
+        Estimate::from_replicates(&gaps).map_err(|_| Error::overflow(&self.trade))
     }
 }
 
@@ -148,14 +152,14 @@ impl Task for Nested<'_> {
         (seed, sum): &mut Self::Output,
     ) -> Result<(), Error> {
         self.draw_inner(child_seed(*seed, batch as u64), inner)?;
-        let is_option = self.duality.trade.schedule().paying_periods().is_empty();
+        let is_option = self.duality.trade.schedule().is_option();
         // What the rule's exercises so far gave up by not holding, and the most that hindsight has gained.
         let (mut forgone, mut most) = (Lanes::ZERO, Lanes::ZERO);
         ledger.accounts[0].open();
         self.duality.route.walk(walker, &draws.increments, |fixing| {
             for (entry, date) in self
                 .book
-                .entries(fixing.period)
+                .entries(fixing.moment)
                 .iter()
                 .filter_map(|entry| Some((entry, entry.exercise?)))
             {

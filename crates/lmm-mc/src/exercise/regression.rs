@@ -38,22 +38,23 @@ pub(super) fn fit(
             choices: choices.clone(),
         })
         .collect();
-    let in_the_money_only = schedule.paying_periods().is_empty();
+    let in_the_money_only = schedule.is_option();
     let (mut decisions, mut thin_dates) = (Vec::new(), Vec::new());
-    for (date, &period) in schedule.exercises().iter().enumerate().rev() {
+    for (date, moment) in schedule.exercises().enumerate().rev() {
         let moments: Vec<Array2<f64>> =
             blocks.par_iter_mut().map(|paths| paths.step_back(date, in_the_money_only)).collect();
-        let decision = if decisions.is_empty() && schedule.paying_periods().end <= period {
-            Decision::TakeIfPositive
-        } else {
-            let (count, spreads) = spreads(&total(moments));
-            let full = Basis::new(spreads.clone(), MAX_TERMS).len();
-            let basis = Basis::new(spreads, count / PATHS_PER_TERM);
-            if basis.len() < full.max(2) {
-                thin_dates.push(date);
-            }
-            if count == 0 { Decision::Hold } else { regress(basis, &blocks)? }
-        };
+        let decision =
+            if decisions.is_empty() && schedule.paying_moments().next_back() < Some(moment) {
+                Decision::TakeIfPositive
+            } else {
+                let (count, spreads) = spreads(&total(moments));
+                let full = Basis::new(spreads.clone(), MAX_TERMS).len();
+                let basis = Basis::new(spreads, count / PATHS_PER_TERM);
+                if basis.len() < full.max(2) {
+                    thin_dates.push(date);
+                }
+                if count == 0 { Decision::Hold } else { regress(basis, &blocks)? }
+            };
         blocks.par_iter_mut().for_each_init(Scratch::new, |scratch, paths| {
             paths.decide(date, &decision, in_the_money_only, scratch)
         });

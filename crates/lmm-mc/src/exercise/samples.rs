@@ -31,7 +31,7 @@ impl Samples {
     }
 
     fn columns(schedule: &Schedule) -> usize {
-        2 + schedule.regressors() + usize::from(!schedule.paying_periods().is_empty())
+        2 + schedule.regressors() + usize::from(!schedule.is_option())
     }
 
     fn place(&self, date: usize, batch: usize) -> std::ops::Range<usize> {

@@ -27,7 +27,7 @@ const MAX_BYTES: u64 = 4 << 30;
 
 pub(crate) struct Training<'a> {
     model: &'a Model,
-    trades: &'a [Trade],
+    trades: Vec<Trade>,
     /// The callable trades' places in the book.
     groups: Vec<Vec<usize>>,
     blocks: Blocks,
@@ -39,7 +39,7 @@ impl<'a> Training<'a> {
     /// `None` for a book without choices.
     pub fn new(
         model: &'a Model,
-        trades: &'a [Trade],
+        trades: &[Trade],
         settings: &Settings,
     ) -> Result<Option<Self>, Error> {
         let blocks = Blocks::training(settings.seed, settings.training_paths());
@@ -49,7 +49,7 @@ impl<'a> Training<'a> {
         }
         let (route, sampler) =
             spot_route(model, groups.iter().flatten().map(|&trade| &trades[trade]), settings)?;
-        Ok(Some(Self { model, trades, groups, blocks, route, sampler }))
+        Ok(Some(Self { model, trades: trades.to_vec(), groups, blocks, route, sampler }))
     }
 
     pub fn paths(&self) -> u64 {
@@ -61,15 +61,16 @@ impl<'a> Training<'a> {
     }
 
     /// The book with its exercise rules.
-    pub fn book(
+    pub fn book<'t>(
+        model: &Model,
         training: Option<&Self>,
-        trades: &'a [Trade],
+        trades: &'t [Trade],
         meter: &Meter,
         warnings: &mut Vec<Warning>,
-    ) -> Result<Book<'a>, Error> {
+    ) -> Result<Book<'t>, Error> {
         let mut rules = vec![ExerciseRule::default(); trades.len()];
         training.map_or(Ok(()), |training| training.run(meter, &mut rules, warnings))?;
-        Ok(Book::new(trades, rules))
+        Ok(Book::new(model, trades, rules))
     }
 
     fn run(
@@ -90,10 +91,8 @@ impl<'a> Training<'a> {
                 let (rule, thin_dates) = regression::fit(trade.schedule(), samples)
                     .map_err(|_| Error::overflow(trade))?;
                 // Today all paths are alike, and rightly so.
-                let fixing = |date: &usize| {
-                    self.model.tenor().periods()[trade.schedule().exercises()[*date]].fixing()
-                };
-                let dates = thin_dates.iter().filter(|date| fixing(date) > 0.0).count();
+                let times = trade.schedule().exercise_times(self.model);
+                let dates = thin_dates.iter().filter(|&&date| times[date] > 0.0).count();
                 warnings.extend(
                     (dates > 0).then(|| Warning::ThinTraining { id: trade.id().to_owned(), dates }),
                 );
@@ -104,9 +103,9 @@ impl<'a> Training<'a> {
     }
 }
 
-pub(super) fn spot_route<'a>(
+pub(super) fn spot_route<'a, 't>(
     model: &'a Model,
-    trades: impl IntoIterator<Item = &'a Trade>,
+    trades: impl IntoIterator<Item = &'t Trade>,
     settings: &Settings,
 ) -> Result<(Route<'a>, Sampler), Error> {
     let timeline = Timeline::new(trades, 0);
@@ -123,7 +122,7 @@ fn groups(trades: &[Trade], paths: u64) -> Result<Vec<Vec<usize>>, Error> {
     for (place, trade) in trades
         .iter()
         .enumerate()
-        .filter(|(_, trade)| !trade.schedule().exercises().is_empty() && trade.guide().is_none())
+        .filter(|(_, trade)| trade.schedule().is_callable() && trade.guide().is_none())
     {
         let bytes = Samples::bytes_per_path(trade.schedule()) * paths;
         if bytes > MAX_BYTES {
@@ -203,7 +202,7 @@ impl Task for Recording<'_> {
         output: &mut Self::Output,
     ) -> Result<(), Error> {
         self.training.route.walk(walker, &draws.increments, |fixing| {
-            for entry in self.agenda.at(fixing.period) {
+            for entry in self.agenda.at(fixing.moment) {
                 let (trade, holding, samples) = (
                     self.trades[entry.trade],
                     &mut holdings[entry.trade],

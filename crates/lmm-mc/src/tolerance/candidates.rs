@@ -60,6 +60,7 @@ pub(super) fn measure(
         &base.clone().with_training_paths(base.training_paths.unwrap_or(1 << 14)),
     )?;
     let book = Training::book(
+        model,
         training.as_ref(),
         trades,
         &Meter::new(training.as_ref().map_or(0, Training::paths_simulated), watcher),
@@ -68,7 +69,7 @@ pub(super) fn measure(
     let search = Search { model, book, blocks: Blocks::pilot(base.seed, paths), watcher };
     let is_free = base.scheme.is_none() && base.steps.is_none();
     // Exercise dates take most of the steps anyway.
-    let is_open = is_free && trades.iter().all(|trade| trade.schedule().exercises().is_empty());
+    let is_open = is_free && trades.iter().all(|trade| !trade.schedule().is_callable());
 
     let timeline = Timeline::new(trades, base.measure_or_default().numeraire(model.tenor())?);
     let own_steps = timeline.times(model, base)?.len();

@@ -2,11 +2,14 @@
 
 use std::num::NonZeroUsize;
 
+use lmm_core::Model;
+
 use crate::error::finite;
+use crate::legs::History;
 use crate::{Cap, Cash, Error, Observation, Product, Real, Schedule, Trade};
 
 /// Caplets on the first few fixings that lie above a trigger.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug)]
 pub struct AutoCap {
     cap: Cap,
     trigger: f64,
@@ -24,14 +27,20 @@ impl AutoCap {
 
 impl Product for AutoCap {
     fn schedule(&self) -> Schedule {
-        self.cap.schedule().with_memory(1)
+        self.cap.0.floating.schedule().with_memory(1)
     }
 
     fn cash<N: Real>(&self, now: &Observation<N>, memory: &mut [N]) -> Cash<N> {
-        let taken =
-            now.fixing().above(self.trigger).min(N::from(self.count.get() as f64) - memory[0]);
-        memory[0] = memory[0] + taken;
-        Cash::at_end(self.cap.coupon(now) * taken)
+        self.cap.0.pay(now, |fixing, gain| {
+            let taken =
+                fixing.above(self.trigger).min(N::from(self.count.get() as f64) - memory[0]);
+            memory[0] = memory[0] + taken;
+            gain.max(0.0) * taken
+        })
+    }
+
+    fn resolve(&self, model: &Model) -> Result<Option<Self>, Error> {
+        self.cap.0.resolve_into(model, History::All, |swap| Self { cap: swap.into(), ..*self })
     }
 
     fn controls(&self) -> Vec<Trade> {

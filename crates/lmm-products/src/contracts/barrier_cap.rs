@@ -1,6 +1,9 @@
 //! The discrete barrier cap.
 
+use lmm_core::Model;
+
 use crate::error::finite;
+use crate::legs::History;
 use crate::{Cap, Cash, Error, Observation, Product, Real, Schedule, Trade};
 
 /// What the first fixing above a barrier does.
@@ -14,7 +17,7 @@ pub enum Knock {
 }
 
 /// A cap, or a floor, that a fixing above a barrier ends or starts. The two together are the cap.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug)]
 pub struct BarrierCap {
     cap: Cap,
     barrier: f64,
@@ -30,13 +33,19 @@ impl BarrierCap {
 
 impl Product for BarrierCap {
     fn schedule(&self) -> Schedule {
-        self.cap.schedule().with_memory(1)
+        self.cap.0.floating.schedule().with_memory(1)
     }
 
     fn cash<N: Real>(&self, now: &Observation<N>, memory: &mut [N]) -> Cash<N> {
-        let hit = memory[0].max(now.fixing().above(self.barrier));
-        memory[0] = hit;
-        Cash::at_end(self.cap.coupon(now) * if self.knock == Knock::In { hit } else { -hit + 1.0 })
+        self.cap.0.pay(now, |fixing, gain| {
+            let hit = memory[0].max(fixing.above(self.barrier));
+            memory[0] = hit;
+            gain.max(0.0) * if self.knock == Knock::In { hit } else { -hit + 1.0 }
+        })
+    }
+
+    fn resolve(&self, model: &Model) -> Result<Option<Self>, Error> {
+        self.cap.0.resolve_into(model, History::All, |swap| Self { cap: swap.into(), ..*self })
     }
 
     fn controls(&self) -> Vec<Trade> {

@@ -1,30 +1,24 @@
 //! Caps and floors, plain and digital.
 
-use std::ops::Range;
-
 use lmm_core::Model;
 
-use crate::{Cash, Error, Observation, PerPeriod, Product, Real, Schedule, Side, Swap, Trade};
+use crate::legs::History;
+use crate::{Cash, Error, Leg, Observation, PerPeriod, Product, Real, Schedule, Side, Swap, Trade};
 
 /// The coupons of a swap, each only if it is positive. Made from a payer swap it is a cap, and from
-/// a receiver a floor.
-#[derive(Clone, Debug, PartialEq)]
+/// a receiver a floor. It follows the floating periods.
+#[derive(Clone, Debug)]
 pub struct Cap(pub(super) Swap);
 
 impl Cap {
     /// A caplet on each of these periods.
-    pub fn new(periods: Range<usize>, strike: impl Into<PerPeriod>) -> Result<Self, Error> {
+    pub fn new(periods: impl Into<Leg>, strike: impl Into<PerPeriod>) -> Result<Self, Error> {
         Swap::new(periods, strike, Side::Payer).map(Self)
     }
 
     /// A floorlet on each of these periods.
-    pub fn floor(periods: Range<usize>, strike: impl Into<PerPeriod>) -> Result<Self, Error> {
+    pub fn floor(periods: impl Into<Leg>, strike: impl Into<PerPeriod>) -> Result<Self, Error> {
         Swap::new(periods, strike, Side::Receiver).map(Self)
-    }
-
-    #[inline(always)]
-    pub(super) fn coupon<N: Real>(&self, now: &Observation<N>) -> N {
-        self.0.gain(now).max(0.0) * self.0.size(now)
     }
 
     /// Controls for a product that pays like this one, but changes where a fixing passes a level.
@@ -40,26 +34,34 @@ impl Cap {
 
 impl From<Swap> for Cap {
     fn from(swap: Swap) -> Self {
-        Self(swap)
+        Self(swap.on_floating_periods())
     }
 }
 
 impl Product for Cap {
     fn schedule(&self) -> Schedule {
-        self.0.schedule()
+        self.0.floating.schedule()
     }
 
     fn cash<N: Real>(&self, now: &Observation<N>, _: &mut [N]) -> Cash<N> {
-        Cash::at_end(self.coupon(now))
+        self.0.pay(now, |_, gain| gain.max(0.0))
     }
 
     fn closed_form(&self, model: &Model) -> Option<f64> {
-        self.0.sum(|period| model.cap(period..period + 1, self.0.strike(period), self.0.kind).ok())
+        self.approximation(model).filter(|_| self.0.is_exact(model))
+    }
+
+    fn approximation(&self, model: &Model) -> Option<f64> {
+        self.0.sum(model, &|place, rate| rate.option(self.0.strike(place), self.0.kind).ok())
+    }
+
+    fn resolve(&self, model: &Model) -> Result<Option<Self>, Error> {
+        self.0.resolve_into(model, History::Unpaid, Self)
     }
 }
 
 /// Pays the accrual of each period in which a cap, or a floor, would pay anything.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug)]
 pub struct DigitalCap(Swap);
 
 impl DigitalCap {
@@ -71,16 +73,22 @@ impl DigitalCap {
 
 impl Product for DigitalCap {
     fn schedule(&self) -> Schedule {
-        self.0.schedule()
+        self.0.floating.schedule()
     }
 
     fn cash<N: Real>(&self, now: &Observation<N>, _: &mut [N]) -> Cash<N> {
-        Cash::at_end(self.0.gain(now).above(0.0) * self.0.size(now))
+        self.0.pay(now, |_, gain| gain.above(0.0))
     }
 
     fn closed_form(&self, model: &Model) -> Option<f64> {
-        self.0.sum(|period| {
-            model.digital_cap(period..period + 1, self.0.strike(period), self.0.kind).ok()
-        })
+        self.approximation(model).filter(|_| self.0.is_exact(model))
+    }
+
+    fn approximation(&self, model: &Model) -> Option<f64> {
+        self.0.sum(model, &|place, rate| rate.digital(self.0.strike(place), self.0.kind).ok())
+    }
+
+    fn resolve(&self, model: &Model) -> Result<Option<Self>, Error> {
+        self.0.resolve_into(model, History::Unpaid, Self)
     }
 }

@@ -1,13 +1,12 @@
-//! The library's own products. Each covers a range of the model's periods, which
-//! [`Tenor::span`](lmm_core::Tenor::span) finds from its dates.
+//! The library's own products. Each covers a [`Leg`](crate::Leg).
 
 mod auto_cap;
 mod barrier_cap;
 mod bermudan;
 mod bond;
 mod cap;
-mod coupon;
-mod exotic_swap;
+mod entry;
+mod exotic;
 mod in_arrears;
 mod swap;
 mod swaption;
@@ -18,8 +17,7 @@ pub use barrier_cap::{BarrierCap, Knock};
 pub use bermudan::Bermudan;
 pub use bond::Bond;
 pub use cap::{Cap, DigitalCap};
-pub use coupon::{Coupon, Index};
-pub use exotic_swap::ExoticSwap;
+pub use exotic::{Coupon, ExoticSwap, Index};
 pub use in_arrears::InArrears;
 pub use swap::{Side, Swap};
 pub use swaption::Swaption;

@@ -1,10 +1,16 @@
 //! Swaps and forward rate agreements.
 
 use std::ops::Range;
+use std::sync::Arc;
 
-use lmm_core::{Model, OptionKind};
+use lmm_core::{Marginal, Model, OptionKind, Tenor};
 
-use crate::{Cash, Error, Observation, PerPeriod, Product, Real, Schedule};
+use crate::legs::{History, Holding};
+use crate::moment::places_at;
+use crate::{
+    Cap, Cash, Error, Leg, LegPeriod, Moment, Observation, PerPeriod, Product, Real, Schedule,
+    Trade,
+};
 
 /// Which side of a swap the holder takes.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -18,114 +24,310 @@ pub enum Side {
 
 /// Exchanges each period's fixing for the strike, at the period's end. On one period, it is a
 /// forward rate agreement.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug)]
 pub struct Swap {
-    pub(super) periods: Range<usize>,
+    pub(super) floating: Leg,
+    /// Empty if it follows the floating leg.
+    fixed: Arc<[LegPeriod]>,
+    /// For each fixed period.
     strikes: PerPeriod,
     notionals: PerPeriod,
+    /// For each floating period.
+    margins: PerPeriod,
     /// The option that pays where this side of the swap does.
     pub(super) kind: OptionKind,
+    /// Once a list of periods is resolved: all of the swap by the model's periods, with each payment's place.
+    holdings: Arc<[(usize, Holding)]>,
 }
 
 impl Swap {
-    /// The swap on these periods.
+    /// The swap whose two legs both follow these periods.
     pub fn new(
-        periods: Range<usize>,
+        periods: impl Into<Leg>,
         strike: impl Into<PerPeriod>,
         side: Side,
     ) -> Result<Self, Error> {
-        if periods.is_empty() {
+        Self::from_parts(periods.into(), Vec::new(), strike.into(), side)
+    }
+
+    /// The swap whose fixed leg has periods of its own. Lists of strikes and notionals follow those.
+    pub fn with_legs(
+        floating: Vec<LegPeriod>,
+        fixed: Vec<LegPeriod>,
+        strike: impl Into<PerPeriod>,
+        side: Side,
+    ) -> Result<Self, Error> {
+        if fixed.is_empty() {
+            return Err(Error::InvalidSchedule("the fixed leg has no periods"));
+        }
+        Self::from_parts(floating.into(), fixed, strike.into(), side)
+    }
+
+    fn from_parts(
+        floating: Leg,
+        fixed: Vec<LegPeriod>,
+        strikes: PerPeriod,
+        side: Side,
+    ) -> Result<Self, Error> {
+        if floating.len() == 0 {
             return Err(Error::InvalidSchedule("the trade has no periods"));
         }
         let kind = if side == Side::Payer { OptionKind::Call } else { OptionKind::Put };
-        Ok(Self {
-            strikes: strike.into().checked("strike", periods.len())?,
+        let swap = Self {
+            floating,
+            fixed: fixed.into(),
+            strikes: 0.0.into(),
             notionals: 1.0.into(),
-            periods,
+            margins: 0.0.into(),
             kind,
-        })
+            holdings: Arc::default(),
+        };
+        Ok(Self { strikes: strikes.checked("strike", swap.fixed_len())?, ..swap })
     }
 
     /// Scales each period, for a swap that amortises or accretes. The trade's notional multiplies all.
     pub fn with_notionals(self, notionals: impl Into<PerPeriod>) -> Result<Self, Error> {
-        Ok(Self { notionals: notionals.into().checked("notional", self.periods.len())?, ..self })
+        Ok(Self { notionals: notionals.into().checked("notional", self.fixed_len())?, ..self })
+    }
+
+    /// Adds a margin to each floating rate. It is not compounded.
+    pub fn with_margin(self, margin: impl Into<PerPeriod>) -> Result<Self, Error> {
+        Ok(Self { margins: margin.into().checked("margin", self.floating.len())?, ..self })
+    }
+
+    fn fixed_len(&self) -> usize {
+        if self.fixed.is_empty() { self.floating.len() } else { self.fixed.len() }
+    }
+
+    /// The fixed period in which a floating one starts.
+    #[inline(always)]
+    fn fixed_place(&self, place: usize) -> usize {
+        if self.fixed.is_empty() {
+            return place;
+        }
+        let start = self.floating.list()[place].period.start() + Tenor::SAME_TIME;
+        self.fixed.partition_point(|terms| terms.period.start() <= start).saturating_sub(1)
+    }
+
+    /// The fixing at which a floating period pays nothing net.
+    #[inline(always)]
+    pub(super) fn strike(&self, place: usize) -> f64 {
+        self.strikes.at(self.fixed_place(place)) - self.margins.at(place)
     }
 
     #[inline(always)]
-    pub(super) fn strike(&self, period: usize) -> f64 {
-        self.strikes.at(period - self.periods.start)
-    }
-
-    #[inline(always)]
-    pub(super) fn notional(&self, period: usize) -> f64 {
-        self.notionals.at(period - self.periods.start)
+    pub(super) fn notional(&self, place: usize) -> f64 {
+        self.notionals.at(self.fixed_place(place))
     }
 
     /// The strike and the notional, if neither changes.
     pub(super) fn plain_terms(&self) -> Option<(f64, f64)> {
-        self.strikes.constant().zip(self.notionals.constant())
-    }
-
-    pub(super) fn with_strikes(self, strikes: PerPeriod) -> Self {
-        Self { strikes, ..self }
+        Some((self.strikes.constant()? - self.margins.constant()?, self.notionals.constant()?))
     }
 
     /// The same periods and notionals, paying a fixed rate.
     pub(super) fn payer_at(&self, strike: f64) -> Self {
-        Self { strikes: strike.into(), kind: OptionKind::Call, ..self.clone() }
+        Self { strikes: strike.into(), margins: 0.0.into(), kind: OptionKind::Call, ..self.clone() }
     }
 
-    /// What the holder gains on the rate that fixes now.
-    #[inline(always)]
-    pub(super) fn gain<N: Real>(&self, now: &Observation<N>) -> N {
-        (now.fixing() - self.strike(now.period())) * self.kind.sign()
+    /// Controls for an option on this swap.
+    pub(super) fn option_controls(&self) -> Vec<Trade> {
+        vec![Trade::new("cap", Cap::from(self.clone())), Trade::new("swap", self.clone())]
     }
 
-    /// What a rate is multiplied by to give this period's payment.
-    #[inline(always)]
-    pub(super) fn size<N: Real>(&self, now: &Observation<N>) -> f64 {
-        self.notional(now.period()) * now.accrual()
+    /// The same with the strike paid on the floating periods.
+    pub(super) fn on_floating_periods(self) -> Self {
+        if self.fixed.is_empty() {
+            return self;
+        }
+        let each = |term: &PerPeriod| {
+            (0..self.floating.len())
+                .map(|place| term.at(self.fixed_place(place)))
+                .collect::<Vec<f64>>()
+                .into()
+        };
+        Self {
+            strikes: each(&self.strikes),
+            notionals: each(&self.notionals),
+            fixed: Arc::default(),
+            ..self
+        }
     }
 
-    /// The net coupon of the period that fixes now.
+    /// Pays each period that fixes now. `rate` turns its fixing, and what the holder gains on that, into a rate.
     #[inline(always)]
-    pub(super) fn coupon<N: Real>(&self, now: &Observation<N>) -> N {
-        self.gain(now) * self.size(now)
+    pub(super) fn pay<N: Real>(
+        &self,
+        now: &Observation<N>,
+        mut rate: impl FnMut(N, N) -> N,
+    ) -> Cash<N> {
+        self.floating.pay(now, |place, fixing| {
+            rate(fixing, (fixing - self.strike(place)) * self.kind.sign()) * self.notional(place)
+        })
     }
 
-    /// The value of the periods from `first` on.
+    /// For a swap on the model's periods: the value of those from `first` on.
     #[inline(always)]
-    pub(super) fn value_from<N: Real>(&self, first: usize, now: &Observation<N>) -> N {
+    pub(super) fn value_from<N: Real>(
+        &self,
+        periods: &Range<usize>,
+        first: usize,
+        now: &Observation<N>,
+    ) -> N {
         let value = |periods: Range<usize>, (strike, notional): (f64, f64)| {
             (now.floating_leg(periods.clone()) - now.annuity(periods) * strike)
                 * (notional * self.kind.sign())
         };
         match self.plain_terms() {
-            Some(terms) => value(first..self.periods.end, terms),
-            None => (first..self.periods.end).fold(N::from(0.0), |sum, j| {
-                sum + value(j..j + 1, (self.strike(j), self.notional(j)))
+            Some(terms) => value(first..periods.end, terms),
+            None => (first..periods.end).fold(N::from(0.0), |sum, j| {
+                sum + value(
+                    j..j + 1,
+                    (self.strike(j - periods.start), self.notional(j - periods.start)),
+                )
             }),
         }
     }
 
-    /// The sum over the periods of a price on a notional of one.
-    pub(super) fn sum(&self, price: impl Fn(usize) -> Option<f64>) -> Option<f64> {
-        self.periods.clone().map(|period| Some(self.notional(period) * price(period)?)).sum()
+    /// The value of a rate on each floating period, from its mean given the law of the fixing.
+    pub(super) fn sum(
+        &self,
+        model: &Model,
+        mean: &dyn Fn(usize, Marginal) -> Option<f64>,
+    ) -> Option<f64> {
+        if self.floating.list().len() > self.floating.rates().len() {
+            return self.resolved(model, History::Unpaid).ok()?.sum(model, mean);
+        }
+        let value = |place: usize| {
+            let quote = self.floating.quote(model, place)?;
+            Some(self.notional(place) * quote.annuity * mean(place, quote.rate)?)
+        };
+        (0..self.floating.len()).map(value).sum()
+    }
+
+    /// Whether each floating rate's law is known exactly.
+    pub(super) fn is_exact(&self, model: &Model) -> bool {
+        self.floating.list().iter().all(|terms| terms.has_exact_law(model))
+    }
+
+    /// Each floating period with its notional and its margin. Needs a list of periods.
+    pub(super) fn floating_periods(&self) -> impl Iterator<Item = (LegPeriod, f64, f64)> {
+        self.floating
+            .list()
+            .iter()
+            .enumerate()
+            .map(|(place, &terms)| (terms, self.notional(place), self.margins.at(place)))
+    }
+
+    /// Each fixed period with its notional and its strike.
+    pub(super) fn fixed_periods(&self) -> impl Iterator<Item = (LegPeriod, f64, f64)> {
+        let periods = if self.fixed.is_empty() { self.floating.list() } else { &self.fixed };
+        periods
+            .iter()
+            .enumerate()
+            .map(|(place, &terms)| (terms, self.notionals.at(place), self.strikes.at(place)))
+    }
+
+    fn payment_times(&self) -> Vec<f64> {
+        self.floating.list().iter().chain(&*self.fixed).map(|terms| terms.payment).collect()
+    }
+
+    pub(super) fn resolved(&self, model: &Model, history: History) -> Result<Self, Error> {
+        if !self.fixed.is_empty() {
+            Leg::from(self.fixed.to_vec()).periods(model)?;
+        }
+        Ok(Self {
+            floating: self.floating.resolve(model, history)?,
+            holdings: Arc::default(),
+            ..self.clone()
+        })
+    }
+
+    /// [`Product::resolve`], for a product that is made from this swap.
+    pub(super) fn resolve_into<P>(
+        &self,
+        model: &Model,
+        history: History,
+        product: impl FnOnce(Self) -> P,
+    ) -> Result<Option<P>, Error> {
+        self.floating
+            .needs_resolving(model)
+            .then(|| self.resolved(model, history).map(product))
+            .transpose()
+    }
+
+    fn with_holdings(self, model: &Model) -> Self {
+        let times = self.payment_times();
+        let place =
+            |terms: &LegPeriod| times.iter().position(|&time| time == terms.payment).unwrap_or(0);
+        let fixed = |terms: &LegPeriod, rate: f64| {
+            Holding::bond(
+                model,
+                terms.period.end(),
+                rate * terms.period.accrual() * terms.discount(model),
+            )
+        };
+        let mut holdings = Vec::new();
+        for (terms, notional, margin) in
+            self.floating_periods().filter(|period| !period.0.is_paid())
+        {
+            let parts = Holding::floating(model, &terms).into_iter().chain([fixed(&terms, margin)]);
+            holdings
+                .extend(parts.map(|part| (place(&terms), part.times(notional * self.kind.sign()))));
+        }
+        for (terms, notional, strike) in self.fixed_periods().filter(|period| !period.0.is_paid()) {
+            holdings.push((place(&terms), fixed(&terms, -strike * notional * self.kind.sign())));
+        }
+        holdings.sort_by_key(|(place, holding)| (holding.period, *place));
+        holdings.dedup_by(|later, earlier| {
+            let is_same = (later.0, later.1.period) == (earlier.0, earlier.1.period);
+            is_same.then(|| earlier.1.add(later.1)).is_some()
+        });
+        Self { holdings: holdings.into(), ..self }
     }
 }
 
 impl Product for Swap {
     fn schedule(&self) -> Schedule {
-        Schedule::paying(self.periods.clone())
+        match self.floating.range() {
+            Some(periods) => Schedule::paying(periods),
+            None => Schedule::dated(
+                self.holdings.iter().map(|(_, holding)| Moment::fixing(holding.period)),
+                self.payment_times(),
+            ),
+        }
     }
 
     fn cash<N: Real>(&self, now: &Observation<N>, _: &mut [N]) -> Cash<N> {
-        Cash::at_end(self.coupon(now))
+        if self.floating.range().is_some() {
+            return self.pay(now, |_, gain| gain);
+        }
+        let mut cash = Cash::by_payment();
+        for (place, holding) in &self.holdings
+            [places_at(&self.holdings, now.moment(), |(_, holding)| Moment::fixing(holding.period))]
+        {
+            cash.add_value(*place, holding.value(now));
+        }
+        cash
     }
 
     fn closed_form(&self, model: &Model) -> Option<f64> {
-        self.sum(|period| {
-            Some(self.kind.sign() * model.swap(period..period + 1).ok()?.value(self.strike(period)))
-        })
+        match self.floating.range() {
+            Some(_) => self.sum(model, &|place, rate| {
+                Some(self.kind.sign() * (rate.forward - self.strike(place)))
+            }),
+            None => Some(
+                self.resolve(model)
+                    .ok()??
+                    .holdings
+                    .iter()
+                    .map(|(_, holding)| holding.today(model))
+                    .sum(),
+            ),
+        }
+    }
+
+    fn resolve(&self, model: &Model) -> Result<Option<Self>, Error> {
+        self.resolve_into(model, History::Unpaid, |swap| swap.with_holdings(model))
     }
 }

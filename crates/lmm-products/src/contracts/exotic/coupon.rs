@@ -62,6 +62,7 @@ pub struct Coupon {
     largest_rise: Option<PerPeriod>,
     pub(super) initial: Option<f64>,
     pub(super) range: Option<(Index, std::ops::Range<f64>)>,
+    pub(super) cms_fixed_leg: Option<(NonZeroUsize, f64)>,
 }
 
 impl Coupon {
@@ -78,6 +79,12 @@ impl Coupon {
     /// Chooses the index that the gearing multiplies.
     pub fn index(self, index: Index) -> Self {
         Self { index, ..self }
+    }
+
+    /// Gives the swaps behind a swap rate a fixed payment once in so many of the model's periods, with this
+    /// accrual. By default both of their legs follow the model's periods.
+    pub fn cms_fixed_leg(self, periods: NonZeroUsize, accrual: f64) -> Self {
+        Self { cms_fixed_leg: Some((periods, accrual)), ..self }
     }
 
     /// Sets the lowest rate.
@@ -114,7 +121,7 @@ impl Coupon {
     /// Accrues only while an index lies in this range, whose ends may be infinite.
     ///
     /// Inside a period the index runs on a straight line, from its value at that period's fixing to
-    /// its value at the next. So the model needs a period more than the swap has.
+    /// its value at the next; for compounded rates, from start to start. So the model needs a period more than the swap has.
     pub fn range_accrual(self, index: Index, range: std::ops::Range<f64>) -> Self {
         Self { range: Some((index, range)), ..self }
     }
@@ -147,6 +154,9 @@ impl Coupon {
                 != (self.snowball.is_some() || self.largest_rise.is_some()) =>
             {
                 "`initial` goes with `snowball`, `ratchet` or `sticky`, and each of those needs it"
+            }
+            _ if self.cms_fixed_leg.is_some_and(|leg| !leg.1.is_normal() || leg.1 < 0.0) => {
+                "the accrual of a swap rate's fixed leg must be positive"
             }
             _ if self.index != Index::Forward && self.gearing.is_none() => {
                 "the coupon's `index` needs a `gearing`"

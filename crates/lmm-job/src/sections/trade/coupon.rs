@@ -8,6 +8,9 @@ use lmm_products::{Coupon, Index, PerPeriod};
 use crate::Error;
 use crate::input::{Field, Unit};
 
+/// The most years by which holidays move a date.
+const HOLIDAYS: f64 = 0.02;
+
 type Setter = fn(Coupon, PerPeriod) -> Coupon;
 
 /// The keys that may change by period.
@@ -21,8 +24,8 @@ const TERMS: [(&str, Unit, Setter); 7] = [
     ("sticky", Unit::Rate, Coupon::sticky),
 ];
 
-/// `first` is the swap's first period, from which a swap rate's years are counted in periods.
-pub(super) fn read(field: &Field, tenor: &Tenor, first: usize) -> Result<Coupon, Error> {
+/// A swap rate's years are counted in the model's periods from the time `first`.
+pub(super) fn read(field: &Field, tenor: &Tenor, first: f64) -> Result<Coupon, Error> {
     field.allow(&[&TERMS.map(|term| term.0)[..], &["index", "initial", "range"]].concat())?;
     if field.get("ratchet").and(field.get("sticky")).is_some() {
         return Err(
@@ -55,17 +58,33 @@ pub(super) fn read(field: &Field, tenor: &Tenor, first: usize) -> Result<Coupon,
     Ok(coupon)
 }
 
-fn index(field: &Field, tenor: &Tenor, first: usize) -> Result<Index, Error> {
+/// The years of the longest swap rate that a coupon looks at.
+pub(super) fn longest_swap(field: &Field) -> Result<f64, Error> {
+    let indices = [field.get("index"), field.get("range").and_then(|range| range.get("index"))];
+    let mut tenors = indices
+        .into_iter()
+        .flatten()
+        .flat_map(|index| [index.get("cms"), index.get("less")])
+        .flatten();
+    tenors.try_fold(0.0, |longest, tenor| Ok(tenor.years()?.max(longest)))
+}
+
+fn index(field: &Field, tenor: &Tenor, first: f64) -> Result<Index, Error> {
     if !field.is_table() {
         return field.choice(&[("forward", Index::Forward)]);
     }
     let periods = |years: &Field| {
-        let end = tenor.date_index(
-            "the first swap's end",
-            tenor.periods()[first].start() + years.number(Unit::Plain)?,
-        );
-        NonZeroUsize::new(years.blame(end)?.saturating_sub(first))
-            .ok_or_else(|| years.expected("a positive number of years"))
+        let end = first + years.years()?;
+        if end > tenor.horizon() + HOLIDAYS {
+            return Err(years.error(format!(
+                "the first swap would end past the model's horizon, {}",
+                tenor.horizon()
+            )));
+        }
+        let count = tenor.position(end) - tenor.position(first);
+        NonZeroUsize::new(count.round() as usize)
+            .filter(|_| (count - count.round()).abs() < 0.25)
+            .ok_or_else(|| years.expected("a whole number of the model's periods"))
     };
     let long = periods(&field.allow(&["cms", "less"])?.require("cms")?)?;
     Ok(field

@@ -1,0 +1,52 @@
+//! The law of one rate at its fixing, in the measure in which it has no drift.
+
+use crate::{Dynamics, Error, OptionKind, Vanilla};
+
+/// This serves the other lmm crates, and may change in any release.
+#[doc(hidden)]
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Marginal {
+    pub dynamics: Dynamics,
+    pub forward: f64,
+    pub shift: f64,
+    /// The integral of the volatility's square.
+    pub variance: f64,
+}
+
+impl Marginal {
+    /// What the volatility multiplies today.
+    pub fn level(&self) -> f64 {
+        (self.forward + self.shift).powf(self.dynamics.power())
+    }
+
+    /// The mean payoff of an option on the rate.
+    pub fn option(&self, strike: f64, kind: OptionKind) -> Result<f64, Error> {
+        self.dynamics.price(
+            Vanilla::new(kind, self.forward, 1.0)?.with_strike(strike)?,
+            self.shift,
+            self.variance,
+        )
+    }
+
+    /// The chance that the rate ends strictly above the strike, or below.
+    pub fn digital(&self, strike: f64, kind: OptionKind) -> Result<f64, Error> {
+        if self.variance == 0.0 {
+            return Ok(f64::from(kind.sign() * (self.forward - strike) > 0.0));
+        }
+        let width = 1e-4 * self.variance.sqrt().min(1.0) * self.level();
+        // A CEV rate can sit exactly at minus its shift, so the difference must not reach across that.
+        let at_floor =
+            self.dynamics != Dynamics::Normal && (0.0..width).contains(&(strike + self.shift));
+        let (low, high) = (if at_floor { strike } else { strike - width }, strike + width);
+        Ok(kind.sign() * (self.option(low, kind)? - self.option(high, kind)?) / (high - low))
+    }
+
+    /// The variance of the rate itself, where that has a closed form.
+    pub fn rate_variance(&self) -> Option<f64> {
+        match self.dynamics {
+            Dynamics::Lognormal => Some(self.level().powi(2) * self.variance.exp_m1()),
+            Dynamics::Normal => Some(self.variance),
+            Dynamics::Cev(_) => None,
+        }
+    }
+}

@@ -1,0 +1,144 @@
+//! A leg's periods, with or without a calendar.
+
+use fasti::{BusinessDayConvention as Roll, Date};
+use lmm_core::{Period, Tenor};
+use lmm_products::LegPeriod;
+
+use super::schedule::days;
+use super::{Convention, Day, LegRules, Stub};
+
+/// One period of a leg.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Accrual {
+    pub fixing: Day,
+    pub start: Day,
+    pub end: Day,
+    pub payment: Day,
+    pub accrual: f64,
+    pub index_accrual: f64,
+    pub is_compounded: bool,
+}
+
+impl Accrual {
+    pub fn period(&self) -> Period {
+        let period = Period::new(self.start.time, self.end.time)
+            .with_fixing(self.fixing.time)
+            .with_accrual(self.accrual);
+        if self.is_compounded { period.compounded() } else { period }
+    }
+
+    /// Without any past fixing.
+    pub fn terms(&self) -> LegPeriod {
+        LegPeriod::from(self.period())
+            .paid_at(self.payment.time)
+            .with_index_accrual(self.index_accrual)
+    }
+}
+
+/// `start` and `end` are not yet adjusted.
+pub(crate) fn dated_leg(
+    today: Date,
+    convention: &Convention,
+    rules: LegRules,
+    start: Date,
+    end: Date,
+) -> Result<Vec<Accrual>, String> {
+    let day = |date: Date| convention.adjust(date).map(|date| Day::new(today, date));
+    let roll = |count: i32| {
+        day(convention.rolled(if count > 0 { start } else { end }, rules.frequency, count)?)
+    };
+    let dates: Vec<Date> = days(day(start)?, day(end)?, convention.stub, roll)?
+        .into_iter()
+        .filter_map(|day| day.date)
+        .collect();
+    accruals(today, convention, rules, &dates)
+}
+
+/// The periods between these adjusted dates.
+pub(crate) fn accruals(
+    today: Date,
+    convention: &Convention,
+    rules: LegRules,
+    dates: &[Date],
+) -> Result<Vec<Accrual>, String> {
+    let period = |pair: &[Date]| {
+        let (start, end, index) = (pair[0], pair[1], &convention.index_calendar);
+        let fixing = if convention.is_compounded {
+            end
+        } else {
+            index.adjust(index.advance(start, -convention.fixing_lag)?, Roll::Preceding)?
+        };
+        let payment = convention
+            .calendar
+            .adjust(convention.calendar.advance(end, convention.payment_delay)?, Roll::Following)?;
+        let [fixing, start_day, end_day, payment] =
+            [fixing, start, end, payment].map(|date| Day::new(today, date));
+        Ok(Accrual {
+            fixing,
+            start: start_day,
+            end: end_day,
+            payment,
+            accrual: rules.day_count.between(start, end),
+            index_accrual: convention.index_day_count.between(start, end),
+            is_compounded: convention.is_compounded,
+        })
+    };
+    dates.windows(2).map(period).collect()
+}
+
+/// By default the periods are as long as the model's, and keep to its dates if either end is one. If the
+/// model's periods differ in length, its dates are always kept.
+pub(crate) fn plain_leg(
+    tenor: &Tenor,
+    start: Day,
+    end: Day,
+    frequency: Option<f64>,
+    stub: Option<Stub>,
+) -> Result<Vec<Accrual>, String> {
+    let on_date = |day: Day| {
+        tenor
+            .date_index("", day.time)
+            .ok()
+            .and_then(|index| tenor.dates().nth(index))
+            .map(|time| Day { time, ..day })
+    };
+    let (starts_on_date, first) = (on_date(start).is_some(), tenor.periods()[0]);
+    let is_regular = tenor
+        .periods()
+        .iter()
+        .all(|period| (period.accrual() - first.accrual()).abs() <= Tenor::SAME_TIME);
+    let (start, end) = (on_date(start).unwrap_or(start), on_date(end).unwrap_or(end));
+    let inside: Vec<f64> =
+        tenor.dates().filter(|&date| start.time < date && date < end.time).collect();
+    let roll = |count: i32| {
+        let time = match frequency
+            .or(is_regular.then_some(tenor.horizon() / tenor.periods().len() as f64))
+        {
+            Some(step) => (if count > 0 { start.time } else { end.time }) + step * f64::from(count),
+            None if count > 0 => inside.get(count as usize - 1).copied().unwrap_or(end.time),
+            None => inside
+                .iter()
+                .rev()
+                .nth(count.unsigned_abs() as usize - 1)
+                .copied()
+                .unwrap_or(start.time),
+        };
+        Ok(on_date(time.into()).unwrap_or(time.into()))
+    };
+    let days =
+        days(start, end, stub.unwrap_or(Stub { is_last: starts_on_date, is_long: false }), roll)?;
+    let period = |pair: &[Day]| {
+        let (start, end, is_compounded) = (pair[0], pair[1], tenor.is_compounded());
+        let accrual = end.time - start.time;
+        Accrual {
+            fixing: if is_compounded { end } else { start },
+            start,
+            end,
+            payment: end,
+            accrual,
+            index_accrual: accrual,
+            is_compounded,
+        }
+    };
+    Ok(days.windows(2).map(period).collect())
+}

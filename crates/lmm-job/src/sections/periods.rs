@@ -1,0 +1,98 @@
+//! The model's periods, which the market's curves may need before the rest of the model can be read.
+
+use fasti::Date;
+use lmm_core::Tenor;
+
+use crate::Error;
+use crate::dates::{Accrual, Clock, Convention, LegRules, accruals};
+use crate::input::{Field, Span, When};
+
+/// The tenor, and under a convention its dates. `reach` gives the time that a default horizon must cover.
+pub(crate) fn read(
+    model: &Field,
+    clock: &Clock,
+    reach: impl FnOnce() -> Result<f64, Error>,
+) -> Result<(Tenor, Vec<Accrual>), Error> {
+    let conventional = clock.convention.as_ref().map(|convention| convention.is_compounded);
+    let is_compounded =
+        model.optional("compounded", Field::flag)?.or(conventional).unwrap_or(false);
+    if conventional.is_some_and(|conventional| conventional != is_compounded) {
+        return Err(model.require("compounded")?.error("contradicts the market's `convention`"));
+    }
+    if let Some(anchor) =
+        model.get("anchor").filter(|_| conventional.is_none() || model.get("times").is_some())
+    {
+        return Err(anchor.error("needs a `convention`, and no `times`"));
+    }
+    let time = |field: &Field| field.blame(clock.day(field.when()?)).map(|day| day.time);
+    let tenor = match (model.get("times"), clock.dated()) {
+        (Some(times), _) => match times.list(time)?.as_slice() {
+            _ if model.get("period").or(model.get("horizon")).is_some() => {
+                return Err(times.error("takes the place of `period` and `horizon`"));
+            }
+            dates @ [0.0, _, ..] => Tenor::from_times(dates),
+            _ => return Err(times.error("must start at 0, and have two or more entries")),
+        },
+        (None, None) => {
+            Tenor::regular(model.require("period")?.years()?, time(&model.require("horizon")?)?)
+        }
+        (None, Some((today, convention))) => {
+            let periods = dated(model, today, convention, reach)?;
+            return Ok((
+                model.blame(Tenor::new(periods.iter().map(Accrual::period).collect()))?,
+                periods,
+            ));
+        }
+    };
+    model
+        .blame(tenor)
+        .map(|tenor| (if is_compounded { tenor.compounded() } else { tenor }, Vec::new()))
+}
+
+/// Whole periods from the spot date, and at least two, so that one is unfixed.
+fn dated(
+    model: &Field,
+    today: Date,
+    convention: &Convention,
+    reach: impl FnOnce() -> Result<f64, Error>,
+) -> Result<Vec<Accrual>, Error> {
+    let frequency = model.optional("period", frequency)?.unwrap_or(convention.index_period);
+    let spot = model.blame(convention.spot(today))?;
+    let last = match model.get("horizon") {
+        Some(horizon) => horizon.blame(
+            convention.date(today, horizon.when()?).and_then(|date| convention.adjust(date)),
+        )?,
+        None => model
+            .blame(Span { months: 0, days: (365.0 * reach()?).round() as i32 }.after(today, 1))?,
+    };
+    let anchor = model
+        .optional("anchor", |anchor| anchor.blame(convention.date(today, anchor.when()?)))?
+        .unwrap_or(spot);
+    let date = |count: i32| model.blame(frequency.after(anchor, count));
+    let (mut count, mut end) = (
+        -((f64::from(anchor.days_since(spot)) / 365.0 / frequency.years()) as i32) - 2,
+        Vec::new(),
+    );
+    // The dates after the spot date, as far as they are needed.
+    while end.len() < 2 || end.last().is_some_and(|&date| date < last) {
+        end.extend(Some(model.blame(convention.adjust(date(count)?))?).filter(|&date| date > spot));
+        count += 1;
+    }
+    let rules = LegRules { frequency, day_count: convention.index_day_count };
+    model.blame(accruals(
+        today,
+        &Convention { payment_delay: 0, ..convention.clone() },
+        rules,
+        &[&[spot], &end[..]].concat(),
+    ))
+}
+
+/// The length of a period under a convention.
+pub(crate) fn frequency(field: &Field) -> Result<Span, Error> {
+    let span = match field.when()? {
+        When::Tenor(span) => Some(span),
+        When::Years(years) => Span::from_years(years),
+        When::Date(_) => None,
+    };
+    span.filter(|span| span.years() > 0.0).ok_or_else(|| field.expected("a tenor, such as \"6M\""))
+}
