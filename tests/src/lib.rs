@@ -21,7 +21,7 @@ pub fn job(market: &str, model: &str, method: &str, trades: &[&str]) -> Job {
         "market = {{ {market} }}\nmodel = {{ {model} }}\nmethod = {{ {method} }}\ntrade = [{}]",
         trades.join(", ")
     );
-    Job::from_toml(&text, in_workspace("")).unwrap()
+    Job::from_text(&text, in_workspace("")).unwrap()
 }
 
 /// The prices of such a job.

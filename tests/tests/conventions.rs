@@ -27,7 +27,7 @@ fn job(convention: &str, today: &str, trade: &str) -> Result<Job, lmm_pricer::Jo
         strike = 0.03
         {trade}"#
     );
-    Job::from_toml(&text, folder.path())
+    Job::from_text(&text, folder.path())
 }
 
 /// Each period's end and payment, in days from today.

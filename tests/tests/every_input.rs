@@ -167,7 +167,7 @@ fn prices(job: &str, changed: Option<usize>) -> Vec<f64> {
         text += choice.split('|').nth(usize::from(changed == Some(index))).unwrap();
         text += rest;
     }
-    price(&Job::from_toml(&text, ".").unwrap())
+    price(&Job::from_text(&text, ".").unwrap())
         .unwrap()
         .trades
         .iter()

@@ -10,7 +10,7 @@ fn bermudan(factors: usize, end: usize, method: &str) -> TradeReport {
         method = {{ {method} }}
         trade = [{{ id = "b", kind = "bermudan", start = 1, end = {end}, strike = 0.0506978, notional = 1e4 }}]"#
     );
-    price(&Job::from_toml(&text, ".").unwrap()).unwrap().trades.remove(0)
+    price(&Job::from_text(&text, ".").unwrap()).unwrap().trades.remove(0)
 }
 
 /// The true price is from an independent simulation, good to 0.05bp. The grid's own is 0.56bp lower.

@@ -77,5 +77,5 @@ fn prices(period: f64, model: &str, offset: f64) -> Result<Vec<TradeReport>> {
         trade = [{}]"#,
         TRADES.map(trade).join(", ")
     );
-    Ok(price(&Job::from_toml(&text, ".")?)?.trades)
+    Ok(price(&Job::from_text(&text, ".")?)?.trades)
 }

@@ -21,6 +21,9 @@ enum Task {
     Bench {
         /// What to time [default: all]
         parts: Vec<bench::Part>,
+        /// A folder of real markets to calibrate to; docs/calibration.md lists them
+        #[arg(long, value_name = "DIR")]
+        markets: Option<PathBuf>,
     },
     /// Measure error against paths for each way of drawing them, and redraw the manual's plot
     Convergence,
@@ -36,7 +39,7 @@ enum Task {
 
 fn main() -> anyhow::Result<()> {
     match Task::parse() {
-        Task::Bench { parts } => bench::run(&parts),
+        Task::Bench { parts, markets } => bench::run(&parts, markets.as_deref()),
         Task::Convergence => convergence::run(),
         Task::Interpolation => interpolation::run(),
         Task::Reproduce(options) => reproduce::run(&options),

@@ -68,7 +68,7 @@ pub fn run() -> Result<()> {
         let method = format!(
             "method = {{ engine = {engine:?}, tolerance = \"{tolerance_bp}bp\", seed = {seed} }}"
         );
-        let job = Job::from_toml(&format!("{text}\n{method}"), ".")?;
+        let job = Job::from_text(&format!("{text}\n{method}"), ".")?;
         let exact = job.trades()[0].closed_form(job.model()).map(|price| BP * price);
         let report = price(&job)?;
         let error =

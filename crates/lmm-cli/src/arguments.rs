@@ -4,8 +4,8 @@ use std::path::PathBuf;
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, Parser, Subcommand};
-use lmm_pricer::Job;
-use lmm_pricer::mc::Scheme;
+use lmm_pricer::mc::{Scheme, Settings};
+use lmm_pricer::{Job, Source};
 
 /// Prices interest-rate trades in the LIBOR market model, each with its error.
 #[derive(Debug, Parser)]
@@ -28,6 +28,8 @@ pub enum Command {
         #[arg(long, conflicts_with = "plot")]
         schedule: bool,
     },
+    /// Fit the model to the market's quotes
+    Calibrate(Calibrate),
     /// Measure each scheme's bias and time on a job's trades, or those of --scheme alone
     Compare {
         #[command(flatten)]
@@ -38,11 +40,29 @@ pub enum Command {
     },
 }
 
+#[derive(Debug, Args)]
+pub struct Calibrate {
+    #[command(flatten)]
+    pub run: Run,
+    /// Save the fitted model, for --model
+    #[arg(long, value_name = "MODEL", conflicts_with = "model")]
+    pub out: Option<PathBuf>,
+    /// Also reprice the quotes by simulation, to show the formula's own error
+    #[arg(long, conflicts_with = "model")]
+    pub simulate: bool,
+    /// Also draw the errors and the fitted volatility
+    #[arg(long, value_name = "FILE.svg")]
+    pub plot: Option<PathBuf>,
+}
+
 /// What every command that runs a job takes.
 #[derive(Debug, Args)]
 pub struct Run {
     /// The job file, in TOML or JSON
     job: PathBuf,
+    /// A model from `lmm calibrate`, in place of the job's
+    #[arg(long, value_name = "MODEL")]
+    model: Option<PathBuf>,
     /// Print one JSON object in place of the table
     #[arg(long)]
     pub json: bool,
@@ -66,22 +86,24 @@ fn scheme_parser() -> impl TypedValueParser<Value = Scheme> {
 }
 
 impl Run {
-    /// Starts the threads, and reads the job with the options applied.
-    pub fn load(&self) -> anyhow::Result<Job> {
+    /// Starts the threads, and opens the job and any model.
+    pub fn source(&self) -> anyhow::Result<Source> {
         rayon::ThreadPoolBuilder::new()
             .num_threads(self.threads.map_or(0, usize::from))
             .build_global()?;
-        let job = Job::from_path(&self.job).map_err(lmm_pricer::Error::from)?;
-        let mut settings = job.settings().clone();
-        if let Some(paths) = self.paths {
-            settings = settings.with_paths(paths);
-        }
-        if let Some(seed) = self.seed {
-            settings = settings.with_seed(seed);
-        }
-        if let Some(scheme) = &self.scheme {
-            settings = settings.with_scheme(scheme.clone());
-        }
+        Ok(self.model.iter().try_fold(Source::from_path(&self.job)?, Source::with_model_path)?)
+    }
+
+    /// Reads the job, with the options applied.
+    pub fn load(&self) -> anyhow::Result<Job> {
+        let job = self.source()?.job()?;
+        let settings = self.settings(job.settings());
         Ok(job.with_settings(settings))
+    }
+
+    pub fn settings(&self, own: &Settings) -> Settings {
+        let settings = self.paths.into_iter().fold(own.clone(), Settings::with_paths);
+        let settings = self.seed.into_iter().fold(settings, Settings::with_seed);
+        self.scheme.iter().cloned().fold(settings, Settings::with_scheme)
     }
 }

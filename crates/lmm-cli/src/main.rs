@@ -1,6 +1,7 @@
 //! The `lmm` command.
 
 mod arguments;
+mod calibrate;
 mod compare;
 mod output;
 mod price;
@@ -22,6 +23,7 @@ fn main() -> ExitCode {
             run.load().and_then(|job| schedule::print(&job, run.json))
         }
         Command::Price { run, plot, .. } => price::run(&run, plot.as_deref()),
+        Command::Calibrate(arguments) => calibrate::run(&arguments),
         Command::Compare { run, plot } => compare::run(&run, plot.as_deref()),
     };
     let Err(error) = outcome else { return ExitCode::SUCCESS };
@@ -34,6 +36,7 @@ fn main() -> ExitCode {
     }
     let _ = writeln!(io::stderr(), "error: {}", output::printable(&format!("{error:#}")));
     let bad_input = error.is::<price::NothingToPlot>()
+        || error.is::<lmm_pricer::JobError>()
         || error.downcast_ref().is_some_and(lmm_pricer::Error::is_bad_input);
     if bad_input { ExitCode::from(BAD_INPUT) } else { ExitCode::FAILURE }
 }

@@ -20,6 +20,17 @@ enum Form {
     Piecewise { changes: Vec<f64>, pieces: Vec<Correlation> },
 }
 
+/// How a correlation matrix is brought down to fewer factors.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Reduction {
+    /// Its first principal components, with each forward scaled back to its own variance.
+    #[default]
+    Principal,
+    /// From there, toward the nearest matrix of that rank in the sum of squares (Pietersz and Groenen, 2004).
+    Majorisation,
+}
+
 /// A correlation matrix, and the time until which it holds.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Piece {
@@ -58,7 +69,7 @@ impl Correlation {
     pub(crate) fn resolve(
         &self,
         fixings: &[f64],
-        factors: usize,
+        rank: (usize, Reduction),
         warnings: &mut Vec<Warning>,
     ) -> Result<Vec<Piece>, Error> {
         let (changes, pieces) = match &self.0 {
@@ -76,7 +87,7 @@ impl Correlation {
         let ends = changes.iter().copied().chain([f64::INFINITY]);
         ends.zip(pieces)
             .map(|(until, piece)| {
-                Ok(Piece { until, matrix: piece.usable(fixings, factors, warnings)? })
+                Ok(Piece { until, matrix: piece.usable(fixings, rank, warnings)? })
             })
             .collect()
     }
@@ -84,7 +95,7 @@ impl Correlation {
     fn usable(
         &self,
         fixings: &[f64],
-        factors: usize,
+        rank: (usize, Reduction),
         warnings: &mut Vec<Warning>,
     ) -> Result<Array2<f64>, Error> {
         let size = fixings.len();
@@ -108,7 +119,15 @@ impl Correlation {
                 return Err(inconsistent("pieces", "cannot themselves be piecewise"));
             }
         };
-        if factors < size { leading_part(&eigen(&matrix)?, factors) } else { Ok(matrix) }
+        let (factors, reduction) = rank;
+        if factors >= size {
+            return Ok(matrix);
+        }
+        let mut root = leading_root(&eigen(&matrix)?, factors)?;
+        if reduction == Reduction::Majorisation {
+            majorise(&mut root, &matrix)?;
+        }
+        Ok(root.dot(&root.t()))
     }
 }
 
@@ -140,7 +159,8 @@ fn repaired(matrix: Array2<f64>, warnings: &mut Vec<Warning>) -> Result<Array2<f
     if eigenvalue >= 0.0 {
         return Ok(matrix);
     }
-    let repaired = leading_part(&eigen, matrix.nrows())?;
+    let root = leading_root(&eigen, matrix.nrows())?;
+    let repaired = root.dot(&root.t());
     if eigenvalue < -ROUNDING {
         let largest_change =
             (&repaired - &matrix).fold(0f64, |largest, change| largest.max(change.abs()));
@@ -149,8 +169,8 @@ fn repaired(matrix: Array2<f64>, warnings: &mut Vec<Warning>) -> Result<Array2<f
     Ok(repaired)
 }
 
-/// The correlation of the first principal components, each forward scaled back to unit variance.
-fn leading_part(eigen: &Eigen, factors: usize) -> Result<Array2<f64>, Error> {
+/// The first principal components, each forward scaled back to unit variance.
+fn leading_root(eigen: &Eigen, factors: usize) -> Result<Array2<f64>, Error> {
     let mut root = eigen.root(factors);
     if let Some(row) = root.rows().into_iter().position(|row| row.dot(&row) < ROUNDING) {
         let reason = format!(
@@ -160,7 +180,32 @@ fn leading_part(eigen: &Eigen, factors: usize) -> Result<Array2<f64>, Error> {
         return Err(inconsistent("factors", reason));
     }
     scale_rows_to(&mut root, |_| 1.0);
-    Ok(root.dot(&root.t()))
+    Ok(root)
+}
+
+/// Moves each row in turn to the minimum of a bound on the squared distance from the matrix, which
+/// therefore never rises.
+fn majorise(root: &mut Array2<f64>, matrix: &Array2<f64>) -> Result<(), Error> {
+    const SETTLED: f64 = 1e-9;
+    // Each sweep costs the square of the size.
+    for _ in 0..(100_000_000 / matrix.len()).clamp(10, 5000) {
+        let (mut gram, mut moved) = (root.t().dot(root), 0f64);
+        let bound = eigen(&gram)?.values[0];
+        for i in 0..root.nrows() {
+            let old = root.row(i).to_owned();
+            // The row's own terms in the last two parts cancel, since its length is one.
+            let pull = &old * bound - gram.dot(&old) + matrix.row(i).dot(root);
+            let new = &pull / pull.dot(&pull).sqrt();
+            gram.indexed_iter_mut()
+                .for_each(|((a, b), entry)| *entry += new[a] * new[b] - old[a] * old[b]);
+            moved = moved.max((&new - &old).pow2().sum().sqrt());
+            root.row_mut(i).assign(&new);
+        }
+        if moved < SETTLED {
+            break;
+        }
+    }
+    Ok(())
 }
 
 fn eigen(matrix: &Array2<f64>) -> Result<Eigen, Error> {

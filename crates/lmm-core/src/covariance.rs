@@ -9,7 +9,7 @@ use crate::abcd::decay_moments;
 use crate::correlation::Piece;
 use crate::error::{finite, inconsistent, length, not_negative};
 use crate::volatility::Form;
-use crate::{Abcd, Correlation, Error, Period, Volatility, Warning};
+use crate::{Abcd, Correlation, Error, Period, Reduction, Volatility, Warning};
 
 /// Exact for a fading constant, and good to rounding for any shape that is smooth within a period.
 static FADE_RULE: LazyLock<Legendre> = LazyLock::new(|| Legendre::new(6));
@@ -25,8 +25,38 @@ pub(crate) struct Covariance {
 
 #[derive(Clone, Debug, PartialEq)]
 enum Structure {
-    Stationary { shape: Abcd, correlation: Vec<Piece> },
+    Correlated { shape: Shape, correlation: Vec<Piece> },
     Loadings { vectors: Array2<f64>, kappa: Vec<f64> },
+}
+
+#[derive(Clone, Debug, PartialEq)]
+enum Shape {
+    Stationary(Abcd),
+    /// As `[forward, stretch]`, where stretch k ends at fixing k.
+    Table(Array2<f64>),
+}
+
+impl Shape {
+    fn integral(&self, fixings: &[f64], i: usize, j: usize, start: f64, end: f64) -> f64 {
+        match self {
+            Self::Stationary(shape) => {
+                shape.integral([fixings[i] - end, fixings[j] - end], end - start)
+            }
+            Self::Table(table) => {
+                let (mut sum, mut from, mut stretch) =
+                    (0.0, start, fixings.partition_point(|&fixing| fixing <= start));
+                while from < end {
+                    let to = fixings[stretch].min(end);
+                    (sum, from, stretch) = (
+                        sum + table[[i, stretch]] * table[[j, stretch]] * (to - from),
+                        to,
+                        stretch + 1,
+                    );
+                }
+                sum
+            }
+        }
+    }
 }
 
 impl Covariance {
@@ -34,21 +64,32 @@ impl Covariance {
         periods: &[Period],
         volatility: Volatility,
         correlation: Option<Correlation>,
-        factors: Option<usize>,
+        (factors, reduction): (Option<usize>, Reduction),
         warnings: &mut Vec<Warning>,
     ) -> Result<Self, Error> {
         let fixings: Vec<f64> = periods.iter().map(Period::fixing).collect();
         if factors == Some(0) {
             return Err(Error::OutOfRange { name: "factors", value: 0.0, expected: "1 or more" });
         }
-        let (structure, sigma) = match volatility.0 {
+        let mut correlated = |shape: Shape| {
+            if let Shape::Stationary(abcd) = shape {
+                abcd.check(fixings.last().copied().unwrap_or(0.0))?;
+            }
+            let resolved = correlation.as_ref().unwrap_or(&Correlation::perfect()).resolve(
+                &fixings,
+                (factors.unwrap_or(usize::MAX), reduction),
+                warnings,
+            )?;
+            Ok::<_, Error>(Structure::Correlated { shape, correlation: resolved })
+        };
+        let (structure, sigma, scales) = match volatility.0 {
             Form::Stationary { shape, sigma } => {
                 finite(if sigma.is_some() { "kappa" } else { "c" }, shape.c)?;
-                shape.check(fixings.last().copied().unwrap_or(0.0))?;
-                let correlation = correlation.unwrap_or_else(Correlation::perfect);
-                let correlation =
-                    correlation.resolve(&fixings, factors.unwrap_or(usize::MAX), warnings)?;
-                (Structure::Stationary { shape, correlation }, sigma)
+                (correlated(Shape::Stationary(shape))?, sigma, 1.0.into())
+            }
+            Form::Scaled { shape, scales } => (correlated(Shape::Stationary(shape))?, None, scales),
+            Form::Piecewise(surface) => {
+                (correlated(Shape::Table(surface.table(periods)))?, None, 1.0.into())
             }
             Form::Loadings { .. } if correlation.is_some() => {
                 return Err(inconsistent(
@@ -57,12 +98,12 @@ impl Covariance {
                 ));
             }
             Form::Loadings { vectors, kappa } => {
-                (checked_loadings(vectors, kappa, fixings.len(), factors)?, None)
+                (checked_loadings(vectors, kappa, fixings.len(), factors)?, None, 1.0.into())
             }
         };
         let mut covariance = Self {
             periods: periods.to_vec(),
-            scales: vec![1.0; fixings.len()],
+            scales: scales.expand("scales", fixings.len(), not_negative)?,
             fixings,
             structure,
         };
@@ -94,6 +135,15 @@ impl Covariance {
         self.checked_variance(forward).map(drop)
     }
 
+    pub fn constant_correlation(&self) -> Option<&Array2<f64>> {
+        match &self.structure {
+            Structure::Correlated { correlation, .. } if correlation.len() == 1 => {
+                Some(&correlation[0].matrix)
+            }
+            _ => None,
+        }
+    }
+
     fn checked_variance(&self, forward: usize) -> Result<f64, Error> {
         Some(self.between(forward, forward, 0.0, f64::INFINITY))
             .filter(|variance| variance.is_finite())
@@ -115,15 +165,18 @@ impl Covariance {
             })
         };
         match &self.structure {
-            Structure::Stationary { correlation, .. } if correlation.len() > 1 => {
+            Structure::Correlated { shape: Shape::Table(_), .. } => {
+                Err(Error::NotSeparable("it is a piecewise surface"))
+            }
+            Structure::Correlated { correlation, .. } if correlation.len() > 1 => {
                 Err(Error::NotSeparable("its correlation changes through time"))
             }
-            Structure::Stationary { shape, .. }
+            Structure::Correlated { shape: Shape::Stationary(shape), .. }
                 if shape.b != 0.0 || shape.a * shape.c * shape.d != 0.0 =>
             {
                 Err(Error::NotSeparable("its abcd shape is not one exponential"))
             }
-            Structure::Stationary { shape, correlation } => {
+            Structure::Correlated { shape: Shape::Stationary(shape), correlation } => {
                 let today = |i: usize| shape.at(self.fixings[i]);
                 Ok(vec![(
                     if shape.a == 0.0 { 0.0 } else { shape.c },
@@ -157,17 +210,14 @@ impl Covariance {
             return 0.0;
         }
         let unscaled: f64 = match &self.structure {
-            Structure::Stationary { shape, correlation } => {
+            Structure::Correlated { shape, correlation } => {
                 let (mut sum, mut start) = (0.0, from);
                 for piece in correlation {
                     let end = piece.until.min(to);
                     if end > start {
                         sum += piece.matrix[[i, j]]
                             * self.faded(i, j, start..end, |start, end| {
-                                shape.integral(
-                                    [self.fixings[i] - end, self.fixings[j] - end],
-                                    end - start,
-                                )
+                                shape.integral(&self.fixings, i, j, start, end)
                             });
                         start = end;
                     }

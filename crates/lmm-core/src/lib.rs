@@ -28,6 +28,7 @@ mod marginal;
 mod model;
 mod per_forward;
 mod separable;
+mod surface;
 mod swap;
 mod tenor;
 mod vanilla;
@@ -35,7 +36,7 @@ mod volatility;
 mod warning;
 
 pub use abcd::Abcd;
-pub use correlation::Correlation;
+pub use correlation::{Correlation, Reduction};
 pub use curve::Curve;
 pub use dynamics::Dynamics;
 pub use error::Error;
@@ -44,6 +45,9 @@ pub use marginal::Marginal;
 pub use model::{Forward, Model, ModelBuilder};
 pub use per_forward::PerForward;
 pub use separable::Separable;
+pub use surface::Surface;
+#[doc(hidden)]
+pub use surface::neighbours;
 pub use swap::ForwardSwap;
 pub use tenor::{Period, Tenor};
 pub use vanilla::{BlackVol, NormalVol, OptionKind, Vanilla, VolQuote};

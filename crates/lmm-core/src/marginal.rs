@@ -28,6 +28,15 @@ impl Marginal {
         )
     }
 
+    /// The variance at which the at-the-money option has this mean payoff.
+    pub fn implied_variance(&self, price: f64) -> Result<f64, Error> {
+        self.dynamics.implied_variance(
+            Vanilla::new(OptionKind::Call, self.forward, 1.0)?,
+            self.shift,
+            price,
+        )
+    }
+
     /// The chance that the rate ends strictly above the strike, or below.
     pub fn digital(&self, strike: f64, kind: OptionKind) -> Result<f64, Error> {
         if self.variance == 0.0 {

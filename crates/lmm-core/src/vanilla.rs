@@ -79,6 +79,16 @@ pub enum VolQuote {
     Normal(NormalVol),
 }
 
+impl VolQuote {
+    /// The volatility, as a decimal in its own convention.
+    pub fn value(self) -> f64 {
+        match self {
+            Self::Black(volatility) => volatility.value(),
+            Self::Normal(volatility) => volatility.value(),
+        }
+    }
+}
+
 /// A European option on a rate. Its prices are undiscounted, and per unit of accrual or annuity.
 ///
 /// ```

@@ -2,7 +2,7 @@
 
 use ndarray::Array2;
 
-use crate::{Abcd, PerForward};
+use crate::{Abcd, PerForward, Surface};
 
 /// Each forward's volatility through time. It stops at the forward's fixing, or fades through the
 /// period of a [compounded](crate::Period::compounded) rate.
@@ -19,6 +19,12 @@ pub(crate) enum Form {
         shape: Abcd,
         sigma: Option<PerForward>,
     },
+    /// The same, times a factor for each forward.
+    Scaled {
+        shape: Abcd,
+        scales: PerForward,
+    },
+    Piecewise(Surface),
     Loadings {
         vectors: Array2<f64>,
         kappa: Vec<f64>,
@@ -38,6 +44,16 @@ impl Volatility {
     /// [`ModelBuilder::scaled_to_caplets`](crate::ModelBuilder::scaled_to_caplets) fits its level.
     pub fn abcd(shape: Abcd) -> Self {
         Self(Form::Stationary { shape, sigma: None })
+    }
+
+    /// That function, times a factor for each forward.
+    pub fn scaled_abcd(shape: Abcd, scales: impl Into<PerForward>) -> Self {
+        Self(Form::Scaled { shape, scales: scales.into() })
+    }
+
+    /// A surface in time and time to fixing.
+    pub fn piecewise(surface: Surface) -> Self {
+        Self(Form::Piecewise(surface))
     }
 
     /// Proportional to exp(-`kappa` s), where s is the time to fixing, with the caplet volatility `sigma`.

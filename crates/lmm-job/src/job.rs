@@ -2,15 +2,18 @@
 
 use std::collections::HashSet;
 use std::path::Path;
+use std::sync::Arc;
 
 use lmm_core::Model;
 use lmm_mc::Settings;
 use lmm_products::Trade;
 
 use crate::Error;
-use crate::input::{Field, Files, Node, decode, read_bytes};
+use crate::input::Field;
 use crate::sections::{market, method, model, periods, trade};
+use crate::source::Text;
 use crate::{ScheduleRow, TradeSchedule};
+use crate::{Source, saved};
 
 /// Which engine prices the trades.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -55,6 +58,7 @@ pub struct Job {
     warnings: Vec<String>,
     model_schedule: Vec<ScheduleRow>,
     schedules: Vec<TradeSchedule>,
+    source: Option<Arc<Source>>,
 }
 
 impl Job {
@@ -78,70 +82,70 @@ impl Job {
             warnings,
             model_schedule: Vec::new(),
             schedules: Vec::new(),
+            source: None,
         })
     }
 
-    /// Reads a job file: JSON if it starts with `{`, and otherwise TOML.
+    /// Reads a job file: JSON if it starts with `{`, and otherwise TOML. [`Source`] can add a saved model.
     pub fn from_path(path: impl AsRef<Path>) -> Result<Self, Error> {
-        let path = path.as_ref();
-        let (text, folder) = (
-            decode(&read_bytes(path)?).map_err(|error| error.in_file(path))?,
-            path.parent().unwrap_or(path),
+        Source::from_path(path)?.job()
+    }
+
+    /// Reads such a file's text, whose file names are relative to `folder`.
+    pub fn from_text(text: &str, folder: impl AsRef<Path>) -> Result<Self, Error> {
+        Source::from_text(text, folder).job()
+    }
+
+    pub(crate) fn read(source: &Source) -> Result<Self, Error> {
+        let (tree, saved, files, mut warnings) = (
+            source.job.tree()?,
+            source.model.as_ref().map(Text::tree).transpose()?,
+            source.files(),
+            Vec::new(),
         );
-        let job = if text.trim_start().starts_with('{') {
-            Self::from_json(&text, folder)
-        } else {
-            Self::from_toml(&text, folder)
-        };
-        job.map_err(|error| error.in_file(path))
-    }
-
-    /// Reads TOML, whose file names are relative to `folder`.
-    pub fn from_toml(text: &str, folder: impl AsRef<Path>) -> Result<Self, Error> {
-        Self::from_tree(&Node::from_toml(text)?, folder.as_ref())
-    }
-
-    /// Reads JSON, whose file names are relative to `folder`.
-    pub fn from_json(text: &str, folder: impl AsRef<Path>) -> Result<Self, Error> {
-        Self::from_tree(&Node::from_json(text)?, folder.as_ref())
-    }
-
-    fn from_tree(tree: &Node, folder: &Path) -> Result<Self, Error> {
-        let (root, files) = (Field::root(tree), Files::new(Some(folder), Default::default()));
-        let model_section =
-            root.allow(&["market", "model", "method", "trade"])?.require("model")?;
-        let market_section = root.require("market")?;
-        let clock = market::clock(&market_section)?;
-        let reach = || {
-            Ok(root
-                .optional("trade", |book| book.list(|entry| trade::reach(entry, &clock)))?
-                .into_iter()
-                .flatten()
-                .fold(0.0, f64::max))
-        };
-        let (tenor, dates) = periods::read(model_section.allow(&model::KEYS)?, &clock, reach)?;
+        let (root, model_text) = (Field::root(&tree), source.model.as_ref().unwrap_or(&source.job));
+        let (market_section, clock) = market::open(&root)?;
+        let section = model_text.blame(match &saved {
+            Some(saved) => saved::open(&Field::root(saved), &market_section, &mut warnings),
+            None => root.require("model"),
+        })?;
+        let reach = trade::reach_of_book(&root, &clock)?;
+        let (tenor, dates) = model_text.blame(periods::read(&section, &clock, reach))?;
         let market = market::read(&market_section, &clock, &tenor, &files)?;
-        let mut warnings = Vec::new();
         let (engine, settings, grid_settings) = root
             .optional("method", |section| method::read(section, &clock, &tenor, &mut warnings))?
             .unwrap_or_default();
-        let model = model::read(&model_section, tenor, &market, &mut warnings)?;
-        let book = root.optional("trade", |book| {
-            book.list(|entry| trade::read(entry, &model, &clock, &market.fixings, &mut warnings))
-        })?;
-        let (trades, schedules) = book.into_iter().flatten().unzip();
+        let model = model_text.blame(model::read(&section, tenor, &market, &mut warnings))?;
+        if saved.is_none() {
+            warnings.extend(model::unused_quotes(&section, &market_section));
+        }
+        let (trades, schedules) =
+            trade::read_book(&root, &model, &clock, &market.fixings, &mut warnings)?
+                .into_iter()
+                .unzip();
         let model_schedule = dates
             .iter()
             .zip(model.forwards())
             .map(|(period, forward)| ScheduleRow::period("model", period, Some(forward.rate())))
             .collect();
-        let mut job = Self::new(model, trades)?
-            .with_engine(engine)
-            .with_settings(settings)
-            .with_grid_settings(grid_settings);
-        job.warnings.append(&mut warnings);
-        (job.model_schedule, job.schedules) = (model_schedule, schedules);
-        Ok(job)
+        let job = Self::new(model, trades)?;
+        let (warnings, source) =
+            ([&job.warnings[..], &warnings].concat(), Some(Arc::new(source.keeping(files))));
+        Ok(Self {
+            engine,
+            settings,
+            grid_settings,
+            warnings,
+            model_schedule,
+            schedules,
+            source,
+            ..job
+        })
+    }
+
+    /// What the job was read from, with the files that it names; none for a job that was built in code.
+    pub fn source(&self) -> Option<&Source> {
+        self.source.as_deref()
     }
 
     /// Chooses the engine.

@@ -8,17 +8,22 @@
 //!     model = { period = 0.5, horizon = 5, volatility = { kind = "flat", sigma = 0.2 } }
 //!     trade = [{ id = "cap", kind = "cap", start = 0.5, end = 5, strik = "atm" }]
 //! "#;
-//! let error = lmm_job::Job::from_toml(text, ".").unwrap_err();
+//! let error = lmm_job::Job::from_text(text, ".").unwrap_err();
 //! assert_eq!(error.to_string(), "line 4: trade `cap`: unknown key `strik`; did you mean `strike`?");
 //! ```
 
+mod calibration;
 mod dates;
 mod error;
 mod input;
 mod job;
+mod saved;
 mod schedule;
 mod sections;
+mod source;
 
+pub use calibration::{Calibrated, CalibrationJob, LeftOut};
 pub use error::Error;
 pub use job::{Engine, Job};
 pub use schedule::{ScheduleDate, ScheduleRow, TradeSchedule};
+pub use source::Source;

@@ -24,7 +24,7 @@ strike = 0.04
 
 fn edited(old: &str, new: &str) -> Result<Job, Error> {
     assert!(JOB.contains(old));
-    Job::from_toml(&JOB.replace(old, new), ".")
+    Job::from_text(&JOB.replace(old, new), ".")
 }
 
 fn with_table(key: &str, table: &[u8]) -> Result<Job, Error> {
@@ -47,8 +47,8 @@ fn other_spellings_give_the_same_model() {
     let json = r#"{"market": {"curve": {"zero": "4%"}}, "method": null,
         "model": {"times": [0, 0.5, 1, 1.5, 2], "volatility": {"kind": "flat", "sigma": ["20%", 0.2, "2000bp"]}}}"#;
     assert_eq!(
-        Job::from_json(json, ".").unwrap().model(),
-        Job::from_toml(JOB, ".").unwrap().model()
+        Job::from_text(json, ".").unwrap().model(),
+        Job::from_text(JOB, ".").unwrap().model()
     );
 }
 
@@ -94,7 +94,7 @@ fn faults_name_their_line_and_their_key_or_trade() {
         assert!(message.contains(expected), "{message}");
     }
     assert!(
-        Job::from_json(r#"{"model": {}, "model": {}}"#, ".")
+        Job::from_text(r#"{"model": {}, "model": {}}"#, ".")
             .unwrap_err()
             .to_string()
             .contains("`model` is given twice")

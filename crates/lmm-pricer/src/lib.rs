@@ -18,17 +18,23 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod calibrate;
 mod compare;
 mod error;
 mod grid;
 mod price;
 mod report;
 
+pub use calibrate::{CalibrationReport, QuoteReport};
 pub use compare::{ComparisonReport, ReferenceReport, TradeEstimate, TrialReport, compare};
 pub use error::Error;
+pub use lmm_calib as calib;
 pub use lmm_core as model;
 pub use lmm_drift as drift;
-pub use lmm_job::{Engine, Error as JobError, Job, ScheduleDate, ScheduleRow, TradeSchedule};
+pub use lmm_job::{
+    Calibrated, CalibrationJob, Engine, Error as JobError, Job, LeftOut, ScheduleDate, ScheduleRow,
+    Source, TradeSchedule,
+};
 pub use lmm_mc as mc;
 pub use lmm_pde as pde;
 pub use lmm_products as products;

@@ -3,6 +3,7 @@
 //! The two take turns, and each keeps its best round, since the load of a shared machine moves both.
 
 mod controls;
+mod fits;
 mod grids;
 mod jobs;
 mod normals;
@@ -23,11 +24,13 @@ pub enum Part {
     Normals,
     /// A Bermudan with the grid as its control, and without
     Controls,
+    /// Calibrations
+    Fits,
     /// Bermudans on a grid; QuantLib's search for its two-factor grid takes minutes
     Grids,
 }
 
-pub fn run(parts: &[Part]) -> Result<()> {
+pub fn run(parts: &[Part], markets: Option<&std::path::Path>) -> Result<()> {
     rayon::ThreadPoolBuilder::new().num_threads(1).build_global()?;
     let hint = "Install a C++ compiler and QuantLib (on Debian: apt-get install g++ libquantlib0-dev) to compare.";
     let peer =
@@ -36,6 +39,7 @@ pub fn run(parts: &[Part]) -> Result<()> {
         let table = match part {
             Part::Jobs => jobs::table(peer.as_ref()),
             Part::Normals => normals::table(peer.as_ref()),
+            Part::Fits => fits::table(markets),
             Part::Controls => controls::table(),
             Part::Grids => grids::tables(peer.as_ref()),
         };

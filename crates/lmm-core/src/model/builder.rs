@@ -4,8 +4,8 @@ use super::{Forward, Model};
 use crate::covariance::Covariance;
 use crate::error::{finite, inconsistent, length};
 use crate::{
-    Correlation, Curve, Dynamics, Error, OptionKind, PerForward, Tenor, Vanilla, VolQuote,
-    Volatility, Warning,
+    Correlation, Curve, Dynamics, Error, OptionKind, PerForward, Reduction, Tenor, Vanilla,
+    VolQuote, Volatility, Warning,
 };
 
 /// Builds a [`Model`]. The defaults are one curve, lognormal forwards without a shift, and perfect
@@ -20,6 +20,7 @@ pub struct ModelBuilder {
     caplets: Option<Vec<VolQuote>>,
     correlation: Option<Correlation>,
     factors: Option<usize>,
+    reduction: Reduction,
     shift: PerForward,
     dynamics: Dynamics,
 }
@@ -34,6 +35,7 @@ impl ModelBuilder {
             caplets: None,
             correlation: None,
             factors: None,
+            reduction: Reduction::default(),
             shift: 0.0.into(),
             dynamics: Dynamics::default(),
         }
@@ -60,6 +62,22 @@ impl ModelBuilder {
         Self { factors: Some(factors), ..self }
     }
 
+    /// Chooses another way to get down to those factors.
+    pub fn reduction(self, reduction: Reduction) -> Self {
+        Self { reduction, ..self }
+    }
+
+    /// Replaces the volatility, and drops any scaling to caplets.
+    pub fn volatility(self, volatility: Volatility) -> Self {
+        Self { volatility, caplets: None, ..self }
+    }
+
+    /// The factors asked for, and how they are reached.
+    #[doc(hidden)]
+    pub fn rank(&self) -> (Option<usize>, Reduction) {
+        (self.factors, self.reduction)
+    }
+
     /// Lets forwards fall to minus this shift.
     pub fn shift(self, shift: impl Into<PerForward>) -> Self {
         Self { shift: shift.into(), ..self }
@@ -80,7 +98,7 @@ impl ModelBuilder {
             &self.tenor.periods()[fixed..],
             self.volatility,
             self.correlation,
-            self.factors,
+            (self.factors, self.reduction),
             &mut warnings,
         )?;
         if let Some(quotes) = self.caplets {

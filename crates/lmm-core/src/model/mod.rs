@@ -143,6 +143,12 @@ impl Model {
         matrix
     }
 
+    /// The correlation of the unfixed forwards, if it is given apart from their volatility and never changes.
+    #[doc(hidden)]
+    pub fn constant_correlation(&self) -> Option<&Array2<f64>> {
+        self.covariance.constant_correlation()
+    }
+
     /// The separable form of these forwards' volatility, with as few factors as they need.
     ///
     /// Flat, mean-reverting and loading volatilities have one, if the correlation does not change

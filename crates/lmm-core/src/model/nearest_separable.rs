@@ -62,7 +62,7 @@ impl Model {
             &self.tenor.periods()[self.fixed..],
             volatility,
             None,
-            None,
+            Default::default(),
             &mut model.warnings,
         )?;
         // The fit leaves out the fade of compounded rates.

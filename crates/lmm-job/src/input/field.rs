@@ -55,6 +55,11 @@ impl<'a> Field<'a> {
         self.error(format!("expected {what}, found {found}"))
     }
 
+    /// The value as TOML.
+    pub fn written(&self) -> String {
+        self.node.to_string()
+    }
+
     pub fn is_table(&self) -> bool {
         matches!(self.node.value, Value::Table(_))
     }

@@ -27,7 +27,16 @@ pub(crate) enum Value {
 }
 
 impl Node {
-    pub fn from_toml(text: &str) -> Result<Self, Error> {
+    /// JSON if it starts with `{`, and otherwise TOML.
+    pub fn parse(text: &str) -> Result<Self, Error> {
+        if text.trim_start().starts_with('{') {
+            Self::from_json(text)
+        } else {
+            Self::from_toml(text)
+        }
+    }
+
+    fn from_toml(text: &str) -> Result<Self, Error> {
         let lines = Lines(text.match_indices('\n').map(|(offset, _)| offset).collect());
         let table = DeTable::parse(text).map_err(|error| {
             let line = error.span().map(|span| lines.at(span.start));
@@ -39,10 +48,37 @@ impl Node {
         Ok(Self { value: lines.table(table.get_ref()), line: None })
     }
 
-    pub fn from_json(text: &str) -> Result<Self, Error> {
+    fn from_json(text: &str) -> Result<Self, Error> {
         serde_json::from_str(text).map_err(|error| {
             Error::new(format!("not valid JSON: {error}")).at_line(Some(error.line()))
         })
+    }
+}
+
+/// As a TOML value on one line. Numbers keep every bit.
+impl fmt::Display for Node {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match &self.value {
+            Value::Null => f.write_str("{}"),
+            Value::Bool(flag) => flag.fmt(f),
+            Value::Integer(number) => number.fmt(f),
+            Value::Float(number) => write!(f, "{number:?}"),
+            Value::Text(text) => toml::Value::from(text.as_str()).fmt(f),
+            Value::List(items) => {
+                write!(f, "[{}]", items.iter().map(Self::to_string).collect::<Vec<_>>().join(", "))
+            }
+            Value::Table(entries) => {
+                let given = entries.iter().filter(|entry| !matches!(entry.1.value, Value::Null));
+                write!(
+                    f,
+                    "{{ {} }}",
+                    given
+                        .map(|(key, node)| format!("{key} = {node}"))
+                        .collect::<Vec<_>>()
+                        .join(", ")
+                )
+            }
+        }
     }
 }
 

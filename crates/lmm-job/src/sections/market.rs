@@ -15,8 +15,10 @@ pub(crate) struct Market {
     pub fixings: Fixings,
 }
 
-/// The date and the convention, which come before everything else.
-pub(crate) fn clock(market: &Field) -> Result<Clock, Error> {
+/// The job's `[market]`, with the date and the convention, which come before everything else.
+pub(crate) fn open<'a>(root: &Field<'a>) -> Result<(Field<'a>, Clock), Error> {
+    let market =
+        root.allow(&["market", "model", "method", "calibration", "trade"])?.require("market")?;
     market.allow(&[
         "date",
         "convention",
@@ -24,8 +26,11 @@ pub(crate) fn clock(market: &Field) -> Result<Clock, Error> {
         "discount_curve",
         "fixings",
         "caplets",
+        "caps",
+        "swaptions",
         "quote_shift",
     ])?;
+    root.optional("calibration", |section| section.allow(&crate::calibration::KEYS).map(drop))?;
     let today = market.optional("date", |field| match field.when()? {
         When::Date(date) => Ok(date),
         _ => Err(field.expected("a date, such as 2024-03-19")),
@@ -34,7 +39,7 @@ pub(crate) fn clock(market: &Field) -> Result<Clock, Error> {
         Some(_) => Ok(field.choice(&CONVENTIONS)?()),
         None => Err(field.error("needs today's `date` beside it")),
     })?;
-    Ok(Clock { today, convention })
+    Ok((market, Clock { today, convention }))
 }
 
 pub(crate) fn read(

@@ -5,5 +5,5 @@ pub(crate) mod market;
 pub(crate) mod method;
 pub(crate) mod model;
 pub(crate) mod periods;
-mod quotes;
+pub(crate) mod quotes;
 pub(crate) mod trade;

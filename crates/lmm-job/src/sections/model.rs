@@ -1,6 +1,9 @@
 //! `[model]`: periods, volatility and correlation.
 
-use lmm_core::{Abcd, Correlation, Dynamics, Model, PerForward, Tenor, Volatility};
+use lmm_core::{
+    Abcd, Correlation, Dynamics, Model, ModelBuilder, PerForward, Reduction, Surface, Tenor,
+    Volatility,
+};
 
 use super::market::Market;
 use crate::Error;
@@ -30,27 +33,37 @@ pub(crate) fn read(
     warnings: &mut Vec<String>,
 ) -> Result<Model, Error> {
     let field = model.require("volatility")?;
-    let kind = field.require("kind")?;
-    let volatility = kind.choice::<Reader<_>>(&[
+    let kinds: [(&str, Reader<_>); 5] = [
         ("flat", flat),
         ("abcd", abcd),
         ("mean-reverting", mean_reverting),
         ("loadings", loadings),
-    ])?(&field)?;
-    let quotes = match &market.caplets {
-        Some(caplets) if kind.text()? == "abcd" => Some(caplets.quotes(&tenor, warnings)?),
-        Some(_) => {
-            warnings.push(
-                "`caplets` is not used: only an abcd volatility is scaled to them".to_owned(),
-            );
-            None
-        }
-        None => None,
-    };
-    let mut builder = Model::builder(tenor, market.curve.clone(), volatility);
-    if let Some(quotes) = quotes {
-        builder = builder.scaled_to_caplets(quotes);
+        ("piecewise", surface),
+    ];
+    let quotes = market
+        .caplets
+        .as_ref()
+        .filter(|_| is_scaled_to_caplets(model))
+        .map(|caplets| caplets.quotes(&tenor, warnings))
+        .transpose()?;
+    let builder =
+        template(model, tenor, market)?.volatility(field.require("kind")?.choice(&kinds)?(&field)?);
+    let built =
+        model.blame(quotes.into_iter().fold(builder, ModelBuilder::scaled_to_caplets).build())?;
+    match model.optional("separable", Field::count)? {
+        Some(factors @ 1..=3) => Ok(model.blame(built.nearest_separable(factors))?.0),
+        Some(_) => Err(model.require("separable")?.expected("1, 2 or 3 factors")),
+        None => Ok(built),
     }
+}
+
+/// Everything but the volatility.
+pub(crate) fn template(
+    model: &Field,
+    tenor: Tenor,
+    market: &Market,
+) -> Result<ModelBuilder, Error> {
+    let mut builder = Model::builder(tenor, market.curve.clone(), Volatility::flat(0.0));
     if let Some(curve) = market.discount_curve.clone() {
         builder = builder.discount_curve(curve);
     }
@@ -60,17 +73,35 @@ pub(crate) fn read(
     if let Some(field) = model.get("factors") {
         builder = builder.factors(field.count()?);
     }
+    if let Some(field) = model.get("reduction") {
+        builder = builder.reduction(field.choice(&[
+            ("principal", Reduction::Principal),
+            ("majorisation", Reduction::Majorisation),
+        ])?);
+    }
     if let Some(field) = model.get("shift") {
         builder = builder.shift(field.one_or_list::<PerForward>(Unit::Rate)?);
     }
-    let built = model.blame(
-        builder.dynamics(model.optional("dynamics", dynamics)?.unwrap_or_default()).build(),
-    )?;
-    match model.optional("separable", Field::count)? {
-        Some(factors @ 1..=3) => Ok(model.blame(built.nearest_separable(factors))?.0),
-        Some(_) => Err(model.require("separable")?.expected("1, 2 or 3 factors")),
-        None => Ok(built),
-    }
+    Ok(builder.dynamics(model.optional("dynamics", dynamics)?.unwrap_or_default()))
+}
+
+pub(crate) fn is_scaled_to_caplets(model: &Field) -> bool {
+    model.get("volatility").is_some_and(|field| {
+        field.get("kind").and_then(|kind| kind.as_text()) == Some("abcd")
+            && field.get("scales").is_none()
+    })
+}
+
+/// A warning for each table of quotes that a model which is given outright has no use for.
+pub(crate) fn unused_quotes(model: &Field, market: &Field) -> Vec<String> {
+    let unused = ["caplets", "caps", "swaptions"].into_iter().filter(|&key| {
+        market.get(key).is_some() && (key != "caplets" || !is_scaled_to_caplets(model))
+    });
+    unused
+        .map(|key| {
+            format!("`{key}` is not used: the model is not fitted to them; see `lmm calibrate`")
+        })
+        .collect()
 }
 
 fn dynamics(field: &Field) -> Result<Dynamics, Error> {
@@ -90,12 +121,31 @@ fn flat(field: &Field) -> Result<Volatility, Error> {
 }
 
 fn abcd(field: &Field) -> Result<Volatility, Error> {
-    field.allow(&["kind", "a", "b", "c", "d"])?;
+    field.allow(&["kind", "a", "b", "c", "d", "scales"])?;
     let (level, decay) = (
         |key| field.require(key)?.number(Unit::Volatility),
         field.require("c")?.number(Unit::Decimal),
     );
-    Ok(Volatility::abcd(Abcd { a: level("a")?, b: level("b")?, c: decay?, d: level("d")? }))
+    let shape = Abcd {
+        a: level("a")?,
+        b: field.require("b")?.number(Unit::Decimal)?,
+        c: decay?,
+        d: level("d")?,
+    };
+    let scales =
+        field.optional("scales", |scales| scales.one_or_list::<PerForward>(Unit::Decimal))?;
+    Ok(scales.map_or(Volatility::abcd(shape), |scales| Volatility::scaled_abcd(shape, scales)))
+}
+
+fn surface(field: &Field) -> Result<Volatility, Error> {
+    let values = field.allow(&["kind", "times", "to_fixing", "values"])?.get("values");
+    let values = values.ok_or_else(|| {
+        field.error("has no `values`; fit them with `lmm calibrate`, and give its file as --model")
+    })?;
+    let knots = |key: &str| field.require(key)?.list(Field::years);
+    field
+        .blame(Surface::new(knots("times")?, knots("to_fixing")?, values.matrix(Unit::Volatility)?))
+        .map(Volatility::piecewise)
 }
 
 fn mean_reverting(field: &Field) -> Result<Volatility, Error> {

@@ -7,12 +7,13 @@ use crate::Error;
 use crate::dates::{Accrual, Clock, Convention, LegRules, accruals};
 use crate::input::{Field, Span, When};
 
-/// The tenor, and under a convention its dates. `reach` gives the time that a default horizon must cover.
+/// The tenor, and under a convention its dates. `reach` is the time that a default horizon must cover.
 pub(crate) fn read(
     model: &Field,
     clock: &Clock,
-    reach: impl FnOnce() -> Result<f64, Error>,
+    reach: f64,
 ) -> Result<(Tenor, Vec<Accrual>), Error> {
+    model.allow(&super::model::KEYS)?;
     let conventional = clock.convention.as_ref().map(|convention| convention.is_compounded);
     let is_compounded =
         model.optional("compounded", Field::flag)?.or(conventional).unwrap_or(false);
@@ -54,7 +55,7 @@ fn dated(
     model: &Field,
     today: Date,
     convention: &Convention,
-    reach: impl FnOnce() -> Result<f64, Error>,
+    reach: f64,
 ) -> Result<Vec<Accrual>, Error> {
     let frequency = model.optional("period", frequency)?.unwrap_or(convention.index_period);
     let spot = model.blame(convention.spot(today))?;
@@ -62,8 +63,9 @@ fn dated(
         Some(horizon) => horizon.blame(
             convention.date(today, horizon.when()?).and_then(|date| convention.adjust(date)),
         )?,
-        None => model
-            .blame(Span { months: 0, days: (365.0 * reach()?).round() as i32 }.after(today, 1))?,
+        None => {
+            model.blame(Span { months: 0, days: (365.0 * reach).round() as i32 }.after(today, 1))?
+        }
     };
     let anchor = model
         .optional("anchor", |anchor| anchor.blame(convention.date(today, anchor.when()?)))?

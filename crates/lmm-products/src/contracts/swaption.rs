@@ -27,10 +27,16 @@ impl Swaption {
         Self { expiry: Some(expiry), ..self }
     }
 
-    /// The swap rate's first-order dependence on the forwards, and the time up to which they move it.
+    /// The swap rate's first-order dependence on the forwards, the time up to which they move it, and the expiry.
     #[doc(hidden)]
-    pub fn frozen_rate(&self, model: &Model) -> Result<(FrozenRate, f64), Error> {
-        self.entered(model).map(|(_, entry, rate, _)| (rate, entry.moment.time(model)))
+    pub fn frozen_rate(&self, model: &Model) -> Result<(FrozenRate, f64, f64), Error> {
+        self.entered(model).map(|(_, entry, rate, _)| (rate, entry.moment.time(model), entry.time))
+    }
+
+    /// The right to pay this fixed rate, on the same dates and notionals.
+    #[doc(hidden)]
+    pub fn payer_at(&self, strike: f64) -> Self {
+        Self { swap: self.swap.payer_at(strike), expiry: self.expiry, entry: None }
     }
 
     /// The resolved swap, what exercise gives, the swap rate, and the one strike that is worth the same as all.

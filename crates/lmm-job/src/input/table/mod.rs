@@ -159,15 +159,49 @@ impl Table {
 
     /// A column's numbers, with `None` for each gap.
     pub fn numbers_with_gaps(&self, column: Column, unit: Unit) -> Result<Vec<Option<f64>>, Error> {
-        let title_unit = name_and_unit(&self.header[column.place]).1;
+        self.numbers_unless(column, unit, &GAPS)
+    }
+
+    /// A column's numbers, with `None` for each cell that has this word.
+    pub fn numbers_or(
+        &self,
+        column: Column,
+        unit: Unit,
+        word: &str,
+    ) -> Result<Vec<Option<f64>>, Error> {
+        self.numbers_unless(column, unit, &[word])
+    }
+
+    fn numbers_unless(
+        &self,
+        column: Column,
+        unit: Unit,
+        words: &[&str],
+    ) -> Result<Vec<Option<f64>>, Error> {
+        // A matrix states its unit in its corner or its title.
+        let stated = if When::parse(&self.header[column.place], None).is_ok() {
+            format!(
+                "{} {}",
+                self.title,
+                self.header.iter().find(|title| !title.is_empty()).map_or("", String::as_str)
+            )
+        } else {
+            String::new()
+        };
+        let title_unit = stated
+            .split_whitespace()
+            .map(|word| name_and_unit(&format!("x {word}")).1)
+            .chain([name_and_unit(&self.header[column.place]).1])
+            .find(|unit| !unit.is_empty())
+            .unwrap_or("");
         let number = |(row, cell): (usize, &str)| {
-            let (text, has_unit) =
-                (with_point(cell), cell.ends_with(|letter: char| !letter.is_ascii_digit()));
+            let text = with_point(cell);
+            let is_bare = text.parse::<f64>().is_ok();
             let read = || {
-                unit.parse(&if has_unit { text } else { text + title_unit })
+                unit.parse(&if is_bare { text + title_unit } else { text })
                     .map_err(|cause| self.error_in(row, column, cause))
             };
-            (!GAPS.contains(&cell.to_lowercase().as_str())).then(read).transpose()
+            (!words.contains(&cell.to_lowercase().as_str())).then(read).transpose()
         };
         self.cells(column).enumerate().map(number).collect()
     }

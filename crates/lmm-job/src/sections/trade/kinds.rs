@@ -55,7 +55,12 @@ pub(super) const KINDS: &[(&str, Kind)] = &[
         "digital-cap",
         kind(Legs::One, &["strike"], |terms| terms.trade(DigitalCap::new(cap(terms)?))),
     ),
-    ("swaption", kind(Legs::Two, &["strike", "side", "margin", "expiry", "notice"], swaption)),
+    (
+        "swaption",
+        kind(Legs::Two, &["strike", "side", "margin", "expiry", "notice"], |terms| {
+            swaption(terms).and_then(|swaption| terms.trade(swaption))
+        }),
+    ),
     ("bermudan", kind(Legs::Two, &["strike", "side", "margin", "exercise", "notice"], bermudan)),
     (
         "trigger-swap",
@@ -90,7 +95,7 @@ fn in_arrears(terms: &mut Terms) -> Result<Trade, Error> {
     terms.trade(InArrears::new(swap))
 }
 
-fn swaption(terms: &mut Terms) -> Result<Trade, Error> {
+pub(super) fn swaption(terms: &mut Terms) -> Result<Swaption, Error> {
     let expiry = terms
         .field
         .optional("expiry", |day| terms.timing.day(day))?
@@ -101,7 +106,7 @@ fn swaption(terms: &mut Terms) -> Result<Trade, Error> {
         .exercised_periods()
         .zip(terms.range())
         .is_some_and(|(periods, range)| periods == [range.start]);
-    terms.trade(if is_plain { swaption } else { swaption.with_expiry(dates[0]) })
+    Ok(if is_plain { swaption } else { swaption.with_expiry(dates[0]) })
 }
 
 /// The listed dates, or else each start of a period from this time on. With two legs, both must start then.
@@ -126,6 +131,23 @@ fn exercise_days(terms: &Terms, first: f64) -> Result<Vec<Day>, Error> {
         .field
         .optional("exercise", |list| list.list(|day| terms.timing.day(day)))?
         .unwrap_or_else(starts))
+}
+
+/// A Bermudan's Europeans, each with its years to expiry and of its swap.
+pub(super) fn coterminals(terms: &mut Terms) -> Result<Vec<(f64, f64, Swaption)>, Error> {
+    let (swap, dates) =
+        (terms.swap()?, terms.exercise_on("exercise", exercise_days(terms, f64::NEG_INFINITY)?)?);
+    let end = terms.floating[terms.floating.len() - 1].end.time;
+    let live = terms.exercises.iter().zip(dates).filter(|(exercise, _)| exercise.notice.time > 0.0);
+    Ok(live
+        .map(|(exercise, date)| {
+            (
+                exercise.notice.time,
+                end - exercise.period.start.time,
+                Swaption::new(swap.clone()).with_expiry(date),
+            )
+        })
+        .collect())
 }
 
 fn bermudan(terms: &mut Terms) -> Result<Trade, Error> {

@@ -5,8 +5,10 @@ mod kinds;
 mod terms;
 mod timing;
 
+use std::collections::HashSet;
+
 use lmm_core::Model;
-use lmm_products::{PerPeriod, Trade};
+use lmm_products::{PerPeriod, Swaption, Trade};
 
 use self::kinds::{KINDS, Kind, Legs};
 use self::terms::Terms;
@@ -32,6 +34,17 @@ fn open<'a>(entry: &Field<'a>) -> Result<(&'a str, Field<'a>, Kind), Error> {
     Ok((id, field, kind))
 }
 
+/// The last time that the book looks at, where the horizon can depend on it.
+pub(crate) fn reach_of_book(root: &Field, clock: &Clock) -> Result<f64, Error> {
+    let book = root.get("trade").filter(|_| clock.convention.is_some());
+    Ok(book
+        .map(|book| book.list(|entry| reach(entry, clock)))
+        .transpose()?
+        .into_iter()
+        .flatten()
+        .fold(0.0, f64::max))
+}
+
 /// The last time that a trade looks at.
 pub(crate) fn reach(entry: &Field, clock: &Clock) -> Result<f64, Error> {
     let (_, field, kind) = open(entry)?;
@@ -46,13 +59,12 @@ pub(crate) fn reach(entry: &Field, clock: &Clock) -> Result<f64, Error> {
     Ok(if beyond > 0.0 { end + beyond + period } else { end })
 }
 
-pub(crate) fn read(
-    entry: &Field,
-    model: &Model,
-    clock: &Clock,
-    fixings: &Fixings,
-    warnings: &mut Vec<String>,
-) -> Result<(Trade, TradeSchedule), Error> {
+fn terms<'a>(
+    entry: &Field<'a>,
+    model: &'a Model,
+    clock: &'a Clock,
+    fixings: &'a Fixings,
+) -> Result<(Terms<'a>, Kind, f64), Error> {
     let (id, field, kind) = open(entry)?;
     let (timing, (notional, shares)) = (Timing::new(&field, clock)?, notional(&field)?);
     let (floating, fixed) = if kind.legs == Legs::None {
@@ -60,27 +72,85 @@ pub(crate) fn read(
     } else {
         timing.legs(model.tenor(), kind.legs == Legs::Two)?
     };
-    let mut terms = Terms {
-        id,
-        field,
-        model,
-        timing,
-        fixings,
-        shares,
-        floating,
-        fixed,
-        exercises: Vec::new(),
-        warnings: Vec::new(),
+    Ok((
+        Terms {
+            id,
+            field,
+            model,
+            timing,
+            fixings,
+            shares,
+            floating,
+            fixed,
+            exercises: Vec::new(),
+            warnings: Vec::new(),
+        },
+        kind,
+        notional,
+    ))
+}
+
+pub(crate) fn read_book(
+    root: &Field,
+    model: &Model,
+    clock: &Clock,
+    fixings: &Fixings,
+    warnings: &mut Vec<String>,
+) -> Result<Vec<(Trade, TradeSchedule)>, Error> {
+    let (mut ids, mut interpolated) = (HashSet::new(), Vec::new());
+    let read = |entry: &Field| {
+        let (mut terms, kind, notional) = terms(entry, model, clock, fixings)?;
+        if !ids.insert(terms.id.to_owned()) {
+            return Err(entry
+                .owned_by(String::new())
+                .error(format!("two trades have the id `{}`", terms.id)));
+        }
+        let trade = (kind.read)(&mut terms)?.with_notional(notional);
+        terms.warnings.extend(surprise(&terms));
+        warnings.extend(
+            terms.warnings.iter().map(|warning| format!("trade `{}`: {warning}", terms.id)),
+        );
+        interpolated.extend(is_hard_to_interpolate(&terms, &trade).then(|| terms.id.to_owned()));
+        let rows = if kind.legs == Legs::None {
+            vec![ScheduleRow::payment(terms.timing.maturity()?)]
+        } else {
+            terms.rows()
+        };
+        Ok((trade, TradeSchedule { id: terms.id.to_owned(), rows }))
     };
-    let trade = (kind.read)(&mut terms)?.with_notional(notional);
-    terms.warnings.extend(surprise(&terms));
-    warnings.extend(terms.warnings.iter().map(|warning| format!("trade `{id}`: {warning}")));
-    let rows = if kind.legs == Legs::None {
-        vec![ScheduleRow::payment(terms.timing.maturity()?)]
-    } else {
-        terms.rows()
-    };
-    Ok((trade, TradeSchedule { id: id.to_owned(), rows }))
+    let book = root.optional("trade", |book| book.list(read))?.unwrap_or_default();
+    if let Some((first, others)) = interpolated.split_first() {
+        let others =
+            if others.is_empty() { String::new() } else { format!(" and {} more", others.len()) };
+        warnings.push(format!("trade `{first}`{others}: between the model's dates, a callable or path-dependent price can be off by a per cent or more, which its error bar leaves out"));
+    }
+    Ok(book)
+}
+
+/// The option of a `swaption` entry.
+pub(crate) fn swaption(entry: &Field, model: &Model, clock: &Clock) -> Result<Swaption, Error> {
+    kinds::swaption(&mut terms(entry, model, clock, &Fixings::default())?.0)
+}
+
+/// The Europeans of a `bermudan` entry, each with its years to expiry and of its swap.
+pub(crate) fn coterminals(
+    entry: &Field,
+    model: &Model,
+    clock: &Clock,
+    fixings: &Fixings,
+) -> Result<Vec<(f64, f64, Swaption)>, Error> {
+    kinds::coterminals(&mut terms(entry, model, clock, fixings)?.0)
+}
+
+fn is_hard_to_interpolate(terms: &Terms, trade: &Trade) -> bool {
+    // Holidays alone move a date by less than this share of a period.
+    const NEAR: f64 = 0.08;
+    let is_far = |position: f64| (position - position.round()).abs() > NEAR;
+    (trade.schedule().is_callable() || trade.schedule().memory() > 0)
+        && terms
+            .floating
+            .iter()
+            .any(|period| is_far(terms.model.tenor().position(period.start.time)))
 }
 
 /// A list of notionals becomes the largest of them, and each period's share of that.

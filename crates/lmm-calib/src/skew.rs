@@ -1,0 +1,122 @@
+//! The shift that best gives the skew of cap quotes.
+
+use lmm_core::{Model, NormalVol, OptionKind, Vanilla, VolQuote};
+use ndarray::Array2;
+use statrs::distribution::{Continuous, ContinuousCDF, Normal};
+
+use crate::parameter::Parameter;
+use crate::solver::minimise;
+use crate::{CapQuote, Error, Warning};
+
+/// Strikes further from the money than this many standard deviations are left out. A shift can tilt the
+/// volatilities, but cannot lift both wings.
+const WINGS: f64 = 2.0;
+/// By then the model is all but normal.
+const LARGEST_SHIFT: f64 = 0.25;
+
+struct Cap {
+    periods: std::ops::Range<usize>,
+    strike: f64,
+    time_value: f64,
+    /// The price of a basis point of normal volatility.
+    vega: f64,
+}
+
+/// The shift of a lognormal model that best matches the caps near the money, with one caplet volatility
+/// from each maturity to the next. Only the model's periods and curves matter.
+pub fn fit_shift(model: &Model, quotes: &[CapQuote]) -> Result<(f64, Option<Warning>), Error> {
+    let caps = near_the_money(model, quotes)?;
+    let mut ends: Vec<usize> = caps.iter().map(|cap| cap.periods.end).collect();
+    ends.sort_unstable();
+    ends.dedup();
+    if caps.len() <= ends.len() {
+        return Err(Error::Setting(
+            "fitting the shift takes caps at several strikes near the money",
+        ));
+    }
+    let lowest = model
+        .forwards()
+        .iter()
+        .map(|forward| forward.rate())
+        .chain(caps.iter().map(|cap| cap.strike))
+        .fold(0.0, f64::min);
+    // The others are normal volatilities, which barely move with the shift.
+    let mut parameters =
+        vec![Parameter::new("the `shift`", 0.001 - lowest..LARGEST_SHIFT - lowest, 0.02 - lowest)];
+    parameters.extend(ends.iter().map(|_| Parameter::new("", 1e-4..0.1, 0.008)));
+    let evaluate = |free: &[f64]| {
+        let (values, chain): (Vec<f64>, Vec<f64>) =
+            parameters.iter().zip(free).map(|(parameter, &free)| parameter.at(free)).unzip();
+        let (mut residuals, mut slopes) = (Vec::new(), Array2::zeros((caps.len(), values.len())));
+        for (cap, mut slopes) in caps.iter().zip(slopes.rows_mut()) {
+            let mut price = 0.0;
+            for period in cap.periods.clone() {
+                let (forward, bucket) =
+                    (&model.forwards()[period], 1 + ends.partition_point(|&end| end <= period));
+                let annuity = forward.period().accrual() * forward.discount() / cap.vega;
+                let root = forward.period().variance_time().sqrt();
+                let [value, in_shift, in_deviation] = time_value(
+                    forward.rate() + values[0],
+                    cap.strike + values[0],
+                    values[bucket] * root,
+                );
+                price += annuity * value;
+                slopes[0] += annuity * in_shift * chain[0];
+                slopes[bucket] += annuity * in_deviation * root * chain[bucket];
+            }
+            residuals.push(price - cap.time_value / cap.vega);
+        }
+        Some((residuals, slopes))
+    };
+    let (free, _) =
+        minimise(parameters.iter().map(|parameter| parameter.start).collect(), evaluate)?;
+    let value = parameters[0].at(free[0]).0;
+    Ok((
+        value,
+        Parameter::is_at_bound(free[0])
+            .then(|| Warning::AtBound { name: parameters[0].name.clone(), value }),
+    ))
+}
+
+fn near_the_money(model: &Model, quotes: &[CapQuote]) -> Result<Vec<Cap>, Error> {
+    let mut caps = Vec::new();
+    for quote in quotes {
+        let (periods, strike) = (quote.periods(model), quote.strike(model)?);
+        let (rate, years) = (
+            model.swap(periods.clone())?.rate(),
+            model.forwards()[periods.end - 1].period().variance_time(),
+        );
+        let option = Vanilla::new(OptionKind::Call, rate, years)?;
+        let normal = option
+            .implied_normal(option.price(quote.volatility).map_err(Error::in_quote(quote))?)?
+            .value();
+        let [up, down] =
+            [normal + 1e-4, normal].map(|value| NormalVol::new(value).map(VolQuote::Normal));
+        let value = |volatility: VolQuote| quote.time_value(model, periods.clone(), |_| volatility);
+        if (strike - rate).abs() < WINGS * normal * (0.5 * years).sqrt() {
+            caps.push(Cap {
+                time_value: value(quote.volatility)?,
+                vega: value(up?)? - value(down?)?,
+                periods,
+                strike,
+            });
+        }
+    }
+    Ok(caps)
+}
+
+/// Black's time value, where `deviation` is the forward's absolute one. Then its derivatives in a shift of
+/// forward and strike, and in the deviation.
+fn time_value(forward: f64, strike: f64, deviation: f64) -> [f64; 3] {
+    let (normal, relative) = (Normal::standard(), deviation / forward);
+    let (sign, d1) = (
+        if strike < forward { -1.0 } else { 1.0 },
+        (forward / strike).ln() / relative + 0.5 * relative,
+    );
+    let (first, second) = (normal.cdf(sign * d1), normal.cdf(sign * (d1 - relative)));
+    [
+        sign * (forward * first - strike * second),
+        sign * (first - second) - normal.pdf(d1) * relative,
+        normal.pdf(d1),
+    ]
+}

@@ -1,0 +1,144 @@
+//! `lmm calibrate`.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+
+use anyhow::Context;
+use lmm_plot::{Axis, Chart, Figure, write_whole};
+use lmm_pricer::model::Model;
+use lmm_pricer::{CalibrationReport, QuoteReport};
+
+use crate::arguments::Calibrate;
+use crate::output::{self, BASIS_POINTS};
+use crate::progress;
+
+/// A chart shows about this many lines.
+const LINES: usize = 8;
+
+pub fn run(arguments: &Calibrate) -> anyhow::Result<()> {
+    let job = arguments.run.source()?.calibration()?;
+    let calibrated = job.fit()?;
+    let save = |path: &Path| {
+        write_whole(path, calibrated.saved.as_bytes())
+            .with_context(|| format!("cannot write {}", path.display()))
+    };
+    arguments.out.as_deref().map(save).transpose()?;
+    let report = match arguments.simulate {
+        true => CalibrationReport::simulated(
+            &calibrated,
+            arguments.run.settings(job.settings()),
+            progress::bar(),
+        )?,
+        false => CalibrationReport::new(&calibrated),
+    };
+    let printed = output::print(arguments.run.json, &report, &report.warnings, || text(&report));
+    output::save(arguments.plot.as_deref(), || {
+        Figure::new([errors(&report), surface(&calibrated.fit.model)])
+    })?;
+    printed
+}
+
+fn text(report: &CalibrationReport) -> String {
+    let in_bp = |volatility: f64| format!("{:.2}", BASIS_POINTS * volatility);
+    let table = |name: &str, quotes: &[QuoteReport]| {
+        let row = |quote: &QuoteReport| {
+            let volatilities = [
+                Some(quote.market),
+                Some(quote.model),
+                Some(quote.model - quote.market),
+                quote.simulated,
+                quote.std_error,
+            ];
+            [quote.expiry, quote.tenor]
+                .map(|years| format!("{years:.2}"))
+                .into_iter()
+                .chain(volatilities.into_iter().flatten().map(in_bp))
+                .collect()
+        };
+        let header = [name, "tenor", "market", "model", "error", "simulated", "±"];
+        quotes.first().map(|first| {
+            output::table(
+                &header[..if first.simulated.is_some() { 7 } else { 5 }],
+                0,
+                quotes.iter().map(row),
+            )
+        })
+    };
+    let mut lines = vec![format!(
+        "{} quotes, in bp of normal volatility: rms error {}, largest {}",
+        report.quotes.len(),
+        in_bp(report.rms),
+        in_bp(report.max)
+    )];
+    lines
+        .extend(report.simulated_rms.map(|rms| format!("by simulation: rms error {}", in_bp(rms))));
+    lines.extend(
+        report
+            .caplet_rms
+            .map(|rms| format!("{} caplets: rms error {}", report.caplets.len(), in_bp(rms))),
+    );
+    lines.extend(report.strip_error.map(|error| {
+        format!("the stripped caplets reprice their caps to {error:.0e} of notional")
+    }));
+    let mut reasons: BTreeMap<&str, usize> = BTreeMap::new();
+    report.left_out.iter().for_each(|quote| *reasons.entry(&quote.reason).or_default() += 1);
+    lines.extend(reasons.into_iter().map(|(reason, count)| format!("{count} left out: {reason}")));
+    [table("expiry", &report.quotes), table("caplet", &report.caplets), Some(lines.join("\n"))]
+        .into_iter()
+        .flatten()
+        .collect::<Vec<_>>()
+        .join("\n\n")
+}
+
+/// A line for each tenor, if they repeat.
+fn errors(report: &CalibrationReport) -> Chart {
+    let mut lines: BTreeMap<u32, Vec<(f64, f64)>> = BTreeMap::new();
+    let point = |quote: &QuoteReport| (quote.expiry, BASIS_POINTS * (quote.model - quote.market));
+    report.quotes.iter().for_each(|quote| {
+        lines.entry((12.0 * quote.tenor).round() as u32).or_default().push(point(quote))
+    });
+    let chart = Chart::new(
+        "Model less market",
+        Axis::linear("expiry, years"),
+        Axis::linear("normal volatility, bp"),
+    );
+    let chart = match lines.len() == report.quotes.len() {
+        true => chart.line("quotes", report.quotes.iter().map(point)),
+        false => lines.into_iter().fold(chart, |chart, (months, points)| {
+            chart.line(format!("tenor {}Y", f64::from(months) / 12.0), points)
+        }),
+    };
+    if report.caplets.is_empty() {
+        chart
+    } else {
+        chart.line("caplets", report.caplets.iter().map(point))
+    }
+}
+
+/// Each forward's volatility over some of the stretches between fixings.
+fn surface(model: &Model) -> Chart {
+    let (periods, chart) = (
+        model.tenor().periods(),
+        Chart::new(
+            "Fitted volatility",
+            Axis::linear("years to fixing"),
+            Axis::linear("volatility, %"),
+        ),
+    );
+    let stretches = (0..LINES)
+        .map(|line| 1 + line * line * periods.len() / (LINES * LINES))
+        .collect::<std::collections::BTreeSet<_>>();
+    stretches.into_iter().filter(|&stretch| stretch + 1 < periods.len()).fold(
+        chart,
+        |chart, stretch| {
+            let (start, end) = (periods[stretch - 1].reset().max(0.0), periods[stretch].reset());
+            let point = |forward: usize| {
+                (
+                    periods[forward].fixing() - start.midpoint(end),
+                    100.0 * (model.covariance(forward, forward, start..end) / (end - start)).sqrt(),
+                )
+            };
+            chart.line(format!("at {start:.1} years"), (stretch..periods.len()).map(point))
+        },
+    )
+}

@@ -1,0 +1,96 @@
+//! Volatility on knots in time and in time to fixing.
+
+use ndarray::{Array2, ArrayView2};
+
+use crate::error::{inconsistent, increasing, length, not_negative};
+use crate::{Error, Period};
+
+/// A volatility that is linear between its knots in each direction, and flat beyond them.
+///
+/// A model holds it constant from one fixing to the next, at its value halfway. So a step between
+/// fixings needs only as many normals as there are factors.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Surface {
+    times: Vec<f64>,
+    to_fixing: Vec<f64>,
+    values: Array2<f64>,
+}
+
+impl Surface {
+    /// `values` has a row for each of the `times`, and a column for each time `to_fixing`, all in years.
+    pub fn new(times: Vec<f64>, to_fixing: Vec<f64>, values: Array2<f64>) -> Result<Self, Error> {
+        for (name, knots) in [("times", &times), ("to_fixing", &to_fixing)] {
+            increasing(name, knots.iter().copied())?;
+            not_negative(
+                name,
+                knots.first().copied().ok_or_else(|| inconsistent(name, "needs a knot"))?,
+            )?;
+        }
+        length("values", values.nrows(), times.len(), "of the `times`")?;
+        length("values", values.ncols(), to_fixing.len(), "time `to_fixing`")?;
+        values.iter().try_for_each(|&value| not_negative("values", value).map(drop))?;
+        Ok(Self { times, to_fixing, values: values.as_standard_layout().into_owned() })
+    }
+
+    /// The knots in time.
+    pub fn times(&self) -> &[f64] {
+        &self.times
+    }
+
+    /// The knots in time to fixing.
+    pub fn to_fixing(&self) -> &[f64] {
+        &self.to_fixing
+    }
+
+    /// The volatility at each pair of knots.
+    pub fn values(&self) -> ArrayView2<'_, f64> {
+        self.values.view()
+    }
+
+    /// The volatility at a time, of a forward with so long to its fixing.
+    pub fn at(&self, time: f64, to_fixing: f64) -> f64 {
+        let columns = self.to_fixing.len();
+        self.weights(time, to_fixing)
+            .into_iter()
+            .map(|(knot, weight)| weight * self.values[[knot / columns, knot % columns]])
+            .sum()
+    }
+
+    /// The four knots around a point, numbered row by row, with their weights.
+    #[doc(hidden)]
+    pub fn weights(&self, time: f64, to_fixing: f64) -> [(usize, f64); 4] {
+        let (rows, columns) =
+            (neighbours(&self.times, time), neighbours(&self.to_fixing, to_fixing));
+        [(0, 0), (0, 1), (1, 0), (1, 1)].map(|(row, column)| {
+            (
+                rows[row].0 * self.to_fixing.len() + columns[column].0,
+                rows[row].1 * columns[column].1,
+            )
+        })
+    }
+
+    /// As `[forward, stretch]`, where stretch k ends at the fixing of unfixed forward k.
+    pub(crate) fn table(&self, periods: &[Period]) -> Array2<f64> {
+        Array2::from_shape_fn((periods.len(), periods.len()), |(forward, stretch)| {
+            let middle = periods[stretch]
+                .fixing()
+                .midpoint(stretch.checked_sub(1).map_or(0.0, |before| periods[before].fixing()));
+            if stretch <= forward {
+                self.at(middle, periods[forward].fixing() - middle)
+            } else {
+                0.0
+            }
+        })
+    }
+}
+
+/// The two of some rising knots that lie around a place, with their weights. Beyond the knots, one has it all.
+#[doc(hidden)]
+pub fn neighbours(knots: &[f64], place: f64) -> [(usize, f64); 2] {
+    let after = knots.partition_point(|&knot| knot <= place);
+    if after == 0 || after == knots.len() {
+        return [(after.saturating_sub(1), 1.0), (0, 0.0)];
+    }
+    let late = (place - knots[after - 1]) / (knots[after] - knots[after - 1]);
+    [(after - 1, 1.0 - late), (after, late)]
+}

@@ -1,0 +1,269 @@
+//! A job's quotes, and the model to fit to them.
+
+mod selection;
+
+use lmm_calib::{Calibration, CapletSurface, Fit, Form, SwaptionQuote, fit_shift};
+use lmm_core::{Dynamics, Model, ModelBuilder};
+use lmm_mc::Settings;
+
+pub use self::selection::LeftOut;
+use self::selection::{Limits, Selection};
+use crate::dates::Accrual;
+use crate::input::{Field, Node, Unit};
+use crate::sections::{market, method, model, periods, trade};
+use crate::{Error, Source, saved};
+
+pub(crate) const KEYS: [&str; 7] = [
+    "min_expiry",
+    "max_end",
+    "smoothing",
+    "caplet_weight",
+    "fit_correlation",
+    "fit_shift",
+    "coterminal",
+];
+
+/// Quotes, and a model to fit to them. See [`Source::calibration`].
+#[derive(Clone, Debug)]
+pub struct CalibrationJob {
+    source: Source,
+    /// With the shift in place, but without quotes.
+    pub(crate) calibration: Calibration,
+    /// The periods and curves, for stripping.
+    curves: Model,
+    pub(crate) selection: Selection,
+    settings: Settings,
+    /// Keys with their values as TOML: of the market, of the job's model, and those decided here.
+    keys: [Vec<(&'static str, String)>; 3],
+    warnings: Vec<String>,
+}
+
+/// A fitted model.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Calibrated {
+    /// The model, and each quote's error.
+    pub fit: Fit,
+    /// The text of its file, for [`Source::with_model_text`].
+    pub saved: String,
+    /// The quotes that took no part.
+    pub left_out: Vec<LeftOut>,
+    /// If caps were stripped, the most by which their caplets miss one's price, on a notional of one.
+    pub strip_error: Option<f64>,
+    /// What the reader should know before trusting the model.
+    pub warnings: Vec<String>,
+}
+
+impl CalibrationJob {
+    pub(crate) fn read(source: &Source) -> Result<Self, Error> {
+        let (tree, empty, files, mut warnings) =
+            (source.job.tree()?, Node::parse("")?, source.files(), Vec::new());
+        let root = Field::root(&tree);
+        let (market_section, clock) = market::open(&root)?;
+        let [section, options] = ["model", "calibration"]
+            .map(|key| root.get(key).unwrap_or(Field::root(&empty).owned_by(key.to_owned())));
+        let mut selection = Selection::read(
+            &market_section,
+            &clock,
+            &files,
+            Limits::read(&options)?,
+            &mut warnings,
+        )?;
+        let is_coterminal = options.get("coterminal").is_some();
+        let reach = trade::reach_of_book(&root, &clock)?.max(if is_coterminal {
+            0.0
+        } else {
+            selection.reach(&clock)?
+        });
+        let (tenor, dates) = periods::read(&section, &clock, reach)?;
+        let market = market::read(&market_section, &clock, &tenor, &files)?;
+        let settings = root
+            .optional("method", |section| method::read(section, &clock, &tenor, &mut Vec::new()))?
+            .unwrap_or_default()
+            .1;
+        let mut template = model::template(&section, tenor, &market)?;
+        // Normal dynamics take any forwards, so this builds whatever the shift turns out to be.
+        let curves = section.blame(
+            template
+                .clone()
+                .dynamics(Dynamics::Normal)
+                .correlation(lmm_core::Correlation::perfect())
+                .factors(usize::MAX)
+                .build(),
+        )?;
+        match options.get("coterminal") {
+            Some(id) => selection.choose_coterminals(
+                &id,
+                trade::coterminals(&bermudan(&root, &id)?, &curves, &clock, &market.fixings)?,
+            )?,
+            None => selection.choose(&curves, &clock)?,
+        }
+        // A tenor lets the model serve on later days. With an anchor only the date itself is sure to give the same periods.
+        let horizon = |last: &Accrual| match section.get("anchor").is_some() || last.accrual < 0.07
+        {
+            true => format!("\"{}\"", last.end),
+            false => format!(
+                "\"{}M\"",
+                (12.0 * 365.0 / 365.25 * (last.end.time - dates[0].start.time)).round()
+            ),
+        };
+        let mut settled = Vec::from_iter(
+            dates
+                .last()
+                .filter(|_| section.get("horizon").is_none())
+                .map(|last| ("horizon", horizon(last))),
+        );
+        if options.optional("fit_shift", Field::flag)? == Some(true) {
+            if section
+                .get("dynamics")
+                .is_some_and(|dynamics| dynamics.as_text() != Some("lognormal"))
+            {
+                return Err(options.require("fit_shift")?.error("needs lognormal `dynamics`"));
+            }
+            let (shift, warning) = options
+                .require("fit_shift")?
+                .blame(fit_shift(&curves, &selection.cap_quotes()?))?;
+            warnings.extend(warning.as_ref().map(ToString::to_string));
+            settled.push(("shift", format!("{shift:?}")));
+            template = template.shift(shift);
+        }
+        let written = |section: &Field, keys: &[&'static str]| {
+            keys.iter().filter_map(|&key| Some((key, section.get(key)?.written()))).collect()
+        };
+        Ok(Self {
+            calibration: calibration(template, &section, &options, &selection)?,
+            keys: [
+                written(&market_section, &["date", "convention"]),
+                written(&section, &model::KEYS),
+                settled,
+            ],
+            source: source.keeping(files),
+            curves,
+            selection,
+            settings,
+            warnings,
+        })
+    }
+
+    /// The job's settings for simulation.
+    pub fn settings(&self) -> &Settings {
+        &self.settings
+    }
+
+    /// Strips any caps, and fits the model.
+    pub fn fit(&self) -> Result<Calibrated, Error> {
+        let (calibration, strip_error) =
+            self.source.job.blame(self.with_quotes(&self.selection))?;
+        let fit = self.source.job.blame(calibration.fit().map_err(Error::new))?;
+        let own = fit
+            .model
+            .warnings()
+            .iter()
+            .map(ToString::to_string)
+            .chain(fit.warnings.iter().map(ToString::to_string));
+        Ok(Calibrated {
+            saved: saved::write(&self.keys[0], &self.keys[1], &self.keys[2], &fit),
+            left_out: self.selection.left_out.clone(),
+            warnings: self.warnings.iter().cloned().chain(own).collect(),
+            strip_error,
+            fit,
+        })
+    }
+
+    pub(crate) fn with_quotes(
+        &self,
+        selection: &Selection,
+    ) -> Result<(Calibration, Option<f64>), Error> {
+        let (mut caplets, mut strip_error, caps) = (Vec::new(), None, selection.cap_quotes()?);
+        let periods = self.curves.tenor().periods();
+        if let Some(table) = &selection.caplets {
+            let covered = self
+                .curves
+                .tenor()
+                .unfixed_at(0.0)
+                .filter(|&period| table.covers(periods[period].fixing()));
+            caplets = covered
+                .map(|period| Ok((period, table.at(periods[period].fixing())?)))
+                .collect::<Result<_, Error>>()?;
+        } else if !caps.is_empty() {
+            let surface = CapletSurface::strip(&self.curves, &caps).map_err(Error::new)?;
+            (caplets, strip_error) =
+                (surface.at_the_money(), Some(surface.repricing_error(&caps).map_err(Error::new)?));
+        }
+        caplets.retain(|&(period, _)| selection.wants_caplet(&periods[period]));
+        let swaptions: Vec<SwaptionQuote> = selection.swaption_quotes()?;
+        Ok((self.calibration.clone().with_swaptions(swaptions).with_caplets(caplets), strip_error))
+    }
+}
+
+fn bermudan<'a>(root: &Field<'a>, id: &Field) -> Result<Field<'a>, Error> {
+    let text = |entry: &Field<'a>, key: &str| entry.get(key).and_then(|field| field.as_text());
+    let entries =
+        root.optional("trade", |book| book.list(|entry| Ok(entry.clone())))?.unwrap_or_default();
+    let found = entries
+        .into_iter()
+        .find(|entry| text(entry, "id") == id.as_text() && text(entry, "kind") == Some("bermudan"));
+    found.ok_or_else(|| id.expected("the id of one of the job's Bermudans"))
+}
+
+fn calibration(
+    template: ModelBuilder,
+    model: &Field,
+    options: &Field,
+    selection: &Selection,
+) -> Result<Calibration, Error> {
+    if let Some(separable) = model.get("separable") {
+        return Err(separable
+            .error("would undo the fit; fit a mean-reverting volatility, which is separable"));
+    }
+    let form = form(model, options, selection)?;
+    let given = model.get("correlation").and_then(|correlation| correlation.get("kind")?.as_text());
+    let is_open =
+        given.is_none_or(|kind| kind == "exponential") && options.get("coterminal").is_none();
+    let mut calibration = Calibration::new(template, form);
+    if !options.optional("fit_correlation", Field::flag)?.unwrap_or(is_open) {
+        calibration = calibration.holding_correlation();
+    }
+    if let Some(smoothing) = options.get("smoothing") {
+        calibration = calibration.with_smoothing(smoothing.number(Unit::Plain)?);
+    }
+    if let Some(weight) = options.get("caplet_weight") {
+        calibration = calibration.with_caplet_weight(weight.number(Unit::Plain)?);
+    }
+    Ok(calibration)
+}
+
+/// The job's volatility gives the form, and any knots. Its other numbers are replaced.
+fn form(model: &Field, options: &Field, selection: &Selection) -> Result<Form, Error> {
+    let is_coterminal = options.get("coterminal").is_some();
+    let separable = |kappa: f64| Form::Separable {
+        kappa,
+        buckets: if is_coterminal { selection.expiries() } else { Vec::new() },
+    };
+    let Some(field) = model.get("volatility") else {
+        return Ok(if is_coterminal {
+            separable(0.0)
+        } else if selection.expiries().is_empty() {
+            Form::Abcd
+        } else {
+            Form::piecewise()
+        });
+    };
+    let knots = |key: &str| {
+        Ok::<_, Error>(field.optional(key, |knots| knots.list(Field::years))?.unwrap_or_default())
+    };
+    let kinds: [(&str, &[&str]); 4] = [
+        ("flat", &["sigma"]),
+        ("mean-reverting", &["sigma", "kappa"]),
+        ("abcd", &["a", "b", "c", "d", "scales"]),
+        ("piecewise", &["times", "to_fixing", "values"]),
+    ];
+    let kind = field.require("kind")?;
+    field.allow(&[&["kind"], kind.choice(&kinds)?].concat())?;
+    Ok(match kind.text()? {
+        "flat" => separable(0.0),
+        "mean-reverting" => separable(field.require("kappa")?.number(Unit::Decimal)?),
+        "abcd" => Form::Abcd,
+        _ => Form::Piecewise { times: knots("times")?, to_fixing: knots("to_fixing")? },
+    })
+}

@@ -1,0 +1,91 @@
+//! A job's text and files, before they are read.
+
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+
+use serde::{Deserialize, Serialize};
+
+use crate::input::{Files, Node, decode, read_bytes};
+use crate::{CalibrationJob, Error, Job};
+
+/// A job as text, in TOML or JSON, and perhaps a saved model to use in place of its own.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Source {
+    pub(crate) job: Text,
+    pub(crate) model: Option<Text>,
+    /// Where its file names start from; `None` once they are all in `files`.
+    folder: Option<PathBuf>,
+    files: BTreeMap<String, Vec<u8>>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Text {
+    path: Option<PathBuf>,
+    pub text: String,
+}
+
+impl Text {
+    fn read(path: &Path) -> Result<Self, Error> {
+        Ok(Self {
+            text: decode(&read_bytes(path)?).map_err(|error| error.in_file(path))?,
+            path: Some(path.to_owned()),
+        })
+    }
+
+    pub fn tree(&self) -> Result<Node, Error> {
+        self.blame(Node::parse(&self.text))
+    }
+
+    /// Places an error in this text's file, unless it names another.
+    pub fn blame<T>(&self, result: Result<T, Error>) -> Result<T, Error> {
+        result.map_err(|error| self.path.iter().fold(error, |error, path| error.in_file(path)))
+    }
+}
+
+impl Source {
+    /// A job file: JSON if it starts with `{`, and otherwise TOML.
+    pub fn from_path(path: impl AsRef<Path>) -> Result<Self, Error> {
+        let path = path.as_ref();
+        Ok(Self { job: Text::read(path)?, ..Self::from_text("", path.parent().unwrap_or(path)) })
+    }
+
+    /// A job's text, whose file names are relative to `folder`.
+    pub fn from_text(text: &str, folder: impl AsRef<Path>) -> Self {
+        Self {
+            job: Text { path: None, text: text.to_owned() },
+            model: None,
+            folder: Some(folder.as_ref().to_owned()),
+            files: BTreeMap::new(),
+        }
+    }
+
+    /// Uses the model that a calibration saved in this file.
+    pub fn with_model_path(self, path: impl AsRef<Path>) -> Result<Self, Error> {
+        Ok(Self { model: Some(Text::read(path.as_ref())?), ..self })
+    }
+
+    /// Uses the saved model that has this text.
+    #[must_use]
+    pub fn with_model_text(self, text: &str) -> Self {
+        Self { model: Some(Text { path: None, text: text.to_owned() }), ..self }
+    }
+
+    /// Reads and checks the job, for pricing.
+    pub fn job(&self) -> Result<Job, Error> {
+        self.job.blame(Job::read(self))
+    }
+
+    /// Reads and checks the job's quotes, for fitting its model to them.
+    pub fn calibration(&self) -> Result<CalibrationJob, Error> {
+        self.job.blame(CalibrationJob::read(self))
+    }
+
+    pub(crate) fn files(&self) -> Files {
+        Files::new(self.folder.as_deref(), self.files.clone())
+    }
+
+    /// The same, holding the files that were read.
+    pub(crate) fn keeping(&self, files: Files) -> Self {
+        Self { files: files.into_kept(), ..self.clone() }
+    }
+}

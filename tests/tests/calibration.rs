@@ -1,0 +1,114 @@
+//! From a job's quotes to a saved model, and back.
+#![cfg(test)]
+
+use std::ops::ControlFlow;
+
+use lmm_pricer::{Calibrated, CalibrationReport, Source, price};
+use lmm_tests::in_workspace;
+
+fn example(edits: &[(&str, &str)]) -> Source {
+    let text = std::fs::read_to_string(in_workspace("examples/euribor/calibrate.toml")).unwrap();
+    let edited = edits.iter().fold(text, |text, (old, new)| {
+        assert!(text.contains(old), "{old}");
+        text.replace(old, new)
+    });
+    Source::from_text(&edited, in_workspace("examples/euribor"))
+}
+
+fn fitted(source: &Source) -> Calibrated {
+    source.calibration().unwrap().fit().unwrap()
+}
+
+const COTERMINAL: [(&str, &str); 3] = [
+    (r#""piecewise""#, "'mean-reverting', kappa = 0.03"),
+    ("factors = 3", ""),
+    ("[calibration]", "[calibration]\ncoterminal = 'bermudan-10nc2'"),
+];
+
+#[test]
+fn every_saved_model_reads_back_to_the_same_bits() {
+    let edits: [&[(&str, &str)]; 7] = [
+        &[],
+        &[("piecewise", "abcd")],
+        &[("euribor-6m\"\ncurve", "estr\"\ncurve")],
+        &[("factors = 3", "factors = 2\nreduction = 'majorisation'\nanchor = 2026-09-30")],
+        &[("[calibration]", "[calibration]\nfit_shift = true")],
+        &[
+            ("convention = \"euribor-6m\"", ""),
+            ("factors = 3", "period = 0.5\nhorizon = 15\ndynamics = 'normal'"),
+        ],
+        &COTERMINAL,
+    ];
+    for edits in edits {
+        let (source, calibrated) = (example(edits), fitted(&example(edits)));
+        assert!(
+            source.with_model_text(&calibrated.saved).job().unwrap().model()
+                == &calibrated.fit.model,
+            "{edits:?}"
+        );
+    }
+}
+
+#[test]
+fn the_example_fits_and_simulation_agrees_with_the_formula() {
+    let calibrated = fitted(&example(&[]));
+    let report =
+        CalibrationReport::simulated(
+            &calibrated,
+            Default::default(),
+            |_| ControlFlow::Continue(()),
+        )
+        .unwrap();
+    assert!(
+        report.rms < 0.5e-4
+            && report.strip_error < Some(1e-10)
+            && (report.quotes.len(), report.left_out.len()) == (30, 5),
+        "{report:?}"
+    );
+    assert!(report.quotes.iter().all(|quote| (quote.simulated.unwrap() - quote.model).abs()
+        < 0.3e-4 + 4.0 * quote.std_error.unwrap()));
+}
+
+#[test]
+fn a_coterminal_fit_is_all_but_exact_and_suits_the_grid() {
+    let (source, calibrated) = (example(&COTERMINAL), fitted(&example(&COTERMINAL)));
+    let report = CalibrationReport::new(&calibrated);
+    // The fourth is 5Y into 5Y, which the matrix quotes.
+    assert!(
+        report.quotes.len() == 8
+            && report.max < 0.05e-4
+            && (report.quotes[3].market - 0.00775).abs() < 1e-5,
+        "{report:?}"
+    );
+    assert_eq!(
+        price(
+            &source
+                .with_model_text(&calibrated.saved)
+                .job()
+                .unwrap()
+                .with_engine(lmm_pricer::Engine::Grid)
+        )
+        .unwrap()
+        .trades[0]
+            .engine,
+        "grid"
+    );
+}
+
+#[test]
+fn a_model_that_does_not_go_with_the_job_is_refused() {
+    let saved = fitted(&example(&[])).saved;
+    let refusal =
+        |edits, saved: &str| example(edits).with_model_text(saved).job().unwrap_err().to_string();
+    assert!(refusal(&[], &saved.replace("format = 1", "format = 2")).contains("reads format 1"));
+    assert!(
+        refusal(&[("euribor-6m\"\ncurve", "estr\"\ncurve")], &saved)
+            .contains("fitted under the convention \"euribor-6m\"")
+    );
+    assert!(example(&[]).job().unwrap_err().to_string().contains("lmm calibrate"));
+    assert!(
+        example(&[("2026-06-15", "2026-06-16")]).with_model_text(&saved).job().unwrap().warnings()
+            [0]
+        .contains("market of 2026-06-15")
+    );
+}
