@@ -199,6 +199,17 @@ impl Calibration {
         others.par_iter().map(follow).collect()
     }
 
+    /// Whether the two have the same volatilities.
+    #[doc(hidden)]
+    pub fn has_quotes_of(&self, other: &Self) -> bool {
+        self.caplets == other.caplets
+            && self
+                .swaptions
+                .iter()
+                .map(|quote| quote.volatility)
+                .eq(other.swaptions.iter().map(|quote| quote.volatility))
+    }
+
     /// The fit's model with another `beta` and `floor`.
     #[doc(hidden)]
     pub fn with_other_correlation(

@@ -14,7 +14,7 @@ pub struct SwaptionQuote {
     expiry: f64,
     tenor: f64,
     swaption: Swaption,
-    volatility: VolQuote,
+    pub(crate) volatility: VolQuote,
 }
 
 impl SwaptionQuote {

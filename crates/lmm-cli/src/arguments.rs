@@ -28,6 +28,8 @@ pub enum Command {
         #[arg(long, conflicts_with = "plot")]
         schedule: bool,
     },
+    /// Price every trade, with its deltas and vegas
+    Risk(Risk),
     /// Fit the model to the market's quotes
     Calibrate(Calibrate),
     /// Measure each scheme's bias and time on a job's trades, or those of --scheme alone
@@ -38,6 +40,24 @@ pub enum Command {
         #[arg(long, value_name = "FILE.svg")]
         plot: Option<PathBuf>,
     },
+}
+
+#[derive(Debug, Args)]
+pub struct Risk {
+    #[command(flatten)]
+    pub run: Run,
+    /// Add parallel gamma
+    #[arg(long)]
+    pub gamma: bool,
+    /// Add the risk to each volatility quote, through the calibration
+    #[arg(long)]
+    pub quotes: bool,
+    /// Also write every figure as a row
+    #[arg(long, value_name = "FILE.csv")]
+    pub csv: Option<PathBuf>,
+    /// Also draw the ladders
+    #[arg(long, value_name = "FILE.svg")]
+    pub plot: Option<PathBuf>,
 }
 
 #[derive(Debug, Args)]

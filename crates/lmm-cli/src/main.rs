@@ -6,6 +6,7 @@ mod compare;
 mod output;
 mod price;
 mod progress;
+mod risk;
 mod schedule;
 
 use std::io::{self, Write};
@@ -23,6 +24,7 @@ fn main() -> ExitCode {
             run.load().and_then(|job| schedule::print(&job, run.json))
         }
         Command::Price { run, plot, .. } => price::run(&run, plot.as_deref()),
+        Command::Risk(arguments) => risk::run(&arguments),
         Command::Calibrate(arguments) => calibrate::run(&arguments),
         Command::Compare { run, plot } => compare::run(&run, plot.as_deref()),
     };

@@ -64,3 +64,11 @@ pub fn printable(text: &str) -> String {
         })
         .collect()
 }
+
+/// So many decimals, and never -0.000.
+pub fn fixed(value: f64, decimals: usize) -> String {
+    format!(
+        "{:.decimals$}",
+        if value.abs() < 0.5 / 10f64.powi(decimals as i32) { 0.0 } else { value }
+    )
+}

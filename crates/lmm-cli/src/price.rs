@@ -60,7 +60,7 @@ const IN_BP: [Column; 8] = [
     ("likely bias", |trade| Some(trade.grid.as_ref()?.likely_bias)),
 ];
 
-fn text(report: &Report) -> String {
+pub fn text(report: &Report) -> String {
     // Enough decimals to show a thousandth of a basis point of the smallest notional.
     let smallest = report
         .trades
@@ -70,9 +70,7 @@ fn text(report: &Report) -> String {
         .fold(1e7, f64::min);
     let decimals = (7.0 - smallest.log10().floor()).min(15.0) as usize;
     let cell = |value: Option<f64>, decimals: usize| {
-        value.map_or_else(String::new, |value| {
-            format!("{:.decimals$}", without_noise(value, decimals))
-        })
+        value.map_or_else(String::new, |value| output::fixed(value, decimals))
     };
     let shown: Vec<Column> = IN_BP
         .into_iter()
@@ -93,7 +91,10 @@ fn text(report: &Report) -> String {
                 3,
             )
         };
-        row(&trade.id, &trade.engine, trade.price, trade.std_error)
+        let engine = trade.greeks.as_ref().map_or(trade.engine.clone(), |greeks| {
+            format!("{}, {}", trade.engine, greeks.greeks_method)
+        });
+        row(&trade.id, &engine, trade.price, trade.std_error)
             .chain(shown.iter().map(in_bp))
             .collect()
     });
@@ -109,11 +110,6 @@ fn text(report: &Report) -> String {
         .simulation
         .as_ref()
         .map_or(table.clone(), |simulation| format!("{table}\n\n{}", method(simulation)))
-}
-
-/// Zero for a value that would print as -0.000.
-fn without_noise(value: f64, decimals: usize) -> f64 {
-    if value.abs() < 0.5 / 10f64.powi(decimals as i32) { 0.0 } else { value }
 }
 
 fn method(simulation: &SimulationReport) -> String {

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use crate::error::{finite, inconsistent, increasing, length, not_negative, positive};
-use crate::{Error, Tenor};
+use crate::{Error, Period, Tenor};
 
 /// Discount factors, log-linear between their times. Past the last time, the last continuous
 /// forward goes on.
@@ -116,6 +116,57 @@ impl Curve {
     /// The last time that the curve's data covers; infinite for a flat zero rate.
     pub fn end(&self) -> f64 {
         self.end
+    }
+
+    /// The times of its points. A flat zero rate has one, at a year.
+    pub fn pillars(&self) -> impl ExactSizeIterator<Item = f64> + '_ {
+        self.knots[1..].iter().map(|knot| knot.0)
+    }
+
+    /// With the zero rate of one pillar moved.
+    pub(crate) fn with_zero_moved(&self, pillar: usize, size: f64) -> Self {
+        let knots = self.knots.iter().enumerate().map(|(knot, &(time, log))| {
+            (time, if knot == pillar + 1 { log - size * time } else { log })
+        });
+        Self { knots: knots.collect(), ..*self }
+    }
+
+    /// With the simple rate of each of these periods moved, evenly through the period.
+    pub(crate) fn with_forwards_moved(&self, periods: &[Period], size: f64) -> Self {
+        let last =
+            periods.iter().map(Period::end).fold(self.knots[self.knots.len() - 1].0, f64::max);
+        // One more knot keeps the slope beyond the last as it was.
+        let mut times: Vec<f64> = self
+            .knots
+            .iter()
+            .map(|knot| knot.0)
+            .chain(periods.iter().flat_map(|period| [period.start(), period.end()]))
+            .chain([last + 1.0])
+            .collect();
+        times.sort_by(f64::total_cmp);
+        times.dedup();
+        let extra: Vec<f64> = periods
+            .iter()
+            .map(|period| {
+                (size * period.accrual() / (1.0 + self.interest(period.start(), period.end())))
+                    .ln_1p()
+            })
+            .collect();
+        let moved = |time: f64| {
+            let share = |period: &Period| {
+                ((time - period.start()) / (period.end() - period.start())).clamp(0.0, 1.0)
+            };
+            (
+                time,
+                self.log_discount(time)
+                    - periods
+                        .iter()
+                        .zip(&extra)
+                        .map(|(period, extra)| extra * share(period))
+                        .sum::<f64>(),
+            )
+        };
+        Self { knots: times.into_iter().map(moved).collect(), ..*self }
     }
 
     /// What 1 invested at `start` earns by `end`.

@@ -24,6 +24,7 @@ mod covariance;
 mod curve;
 mod dynamics;
 mod error;
+mod ladder;
 mod marginal;
 mod model;
 mod per_forward;
@@ -40,9 +41,12 @@ pub use correlation::{Correlation, Reduction};
 pub use curve::Curve;
 pub use dynamics::Dynamics;
 pub use error::Error;
+pub use ladder::Ladder;
+#[doc(hidden)]
+pub use ladder::{Bumps, QuoteMove, QuoteMoves, both_ways};
 #[doc(hidden)]
 pub use marginal::Marginal;
-pub use model::{Forward, Model, ModelBuilder};
+pub use model::{Forward, Input, Model, ModelBuilder};
 pub use per_forward::PerForward;
 pub use separable::Separable;
 pub use surface::Surface;

@@ -6,7 +6,7 @@ use std::ops::Range;
 use lmm_core::{Forward, Model};
 use ndarray::{Array2, ArrayView2};
 
-use crate::{Batch, Error, Factorisation, Lanes, Measure, Scheme, Step, Stepper};
+use crate::{Batch, Error, Factorisation, Lanes, Measure, Reverse, Scheme, Step, Stepper};
 
 /// Builds an [`Evolution`]. The default is the predictor-corrector, on all of the model's forwards.
 #[derive(Clone, Debug)]
@@ -18,9 +18,23 @@ pub struct EvolutionBuilder<'a> {
     measure: Option<Measure>,
     forwards: usize,
     factorisation: Factorisation,
+    is_reversible: bool,
+    leader: Option<&'a Evolution>,
 }
 
-impl EvolutionBuilder<'_> {
+impl<'a> EvolutionBuilder<'a> {
+    /// Lets a scheme that has an adjoint run backward.
+    #[doc(hidden)]
+    pub fn reversible(self, is_reversible: bool) -> Self {
+        Self { is_reversible, ..self }
+    }
+
+    /// Gives the normals the meaning that they have in an evolution on the same steps, whose model differs a little.
+    #[doc(hidden)]
+    pub fn following(self, leader: Option<&'a Evolution>) -> Self {
+        Self { leader, ..self }
+    }
+
     /// Chooses the scheme.
     pub fn scheme(self, scheme: Scheme) -> Self {
         Self { scheme, ..self }
@@ -58,8 +72,22 @@ impl EvolutionBuilder<'_> {
                 return Err(Error::InvalidTimes);
             }
             let live = tenor.unfixed_at(start).start.min(count)..count;
-            let mut step = Step::new(self.model, start..end, live, numeraire, self.factorisation)?;
-            step.align_with(stages.last().map(|stage| &stage.root));
+            let mut step = match self
+                .leader
+                .and_then(|leader| leader.stages.get(stages.len()))
+                .filter(|leading| leading.live == live)
+            {
+                Some(leading) => {
+                    Step::following(self.model, start..end, live, numeraire, leading.root.clone())?
+                }
+                None => {
+                    let mut step =
+                        Step::new(self.model, start..end, live, numeraire, self.factorisation)?;
+                    step.align_with(stages.last().map(|stage| &stage.root));
+                    step
+                }
+            };
+            step.is_reversible = self.is_reversible;
             stages.push(Stage::new(step, &self.scheme)?);
         }
         Ok(Evolution::new(self.model, count, numeraire, stages))
@@ -102,6 +130,8 @@ pub struct State {
     rates: Vec<Lanes>,
     memory: Vec<Lanes>,
     scratch: Vec<Lanes>,
+    /// Where each step's working space starts, if each keeps its own for the way back.
+    tape: Vec<usize>,
 }
 
 impl State {
@@ -134,6 +164,8 @@ impl Evolution {
             measure: None,
             forwards: model.forwards().len(),
             factorisation: Factorisation::default(),
+            is_reversible: false,
+            leader: None,
         }
     }
 
@@ -194,6 +226,7 @@ impl Evolution {
             rates: Vec::new(),
             memory: Vec::new(),
             scratch: vec![Lanes::ZERO; scratch_rows],
+            tape: Vec::new(),
         };
         self.restart(&mut state);
         state
@@ -214,7 +247,10 @@ impl Evolution {
         let (Some(rates), Some(memory), Some(scratch), Some(normals)) = (
             state.rates.get_mut(stage.live.clone()),
             state.memory.get_mut(stage.live.clone()),
-            state.scratch.get_mut(..stage.scratch_rows),
+            state
+                .scratch
+                .get_mut(state.tape.get(state.steps_taken).copied().unwrap_or(0)..)
+                .and_then(|rest| rest.get_mut(..stage.scratch_rows)),
             normals.get(..stage.root.ncols()),
         ) else {
             return Err(Error::Mismatch);
@@ -222,6 +258,52 @@ impl Evolution {
         stage.stepper.advance(Batch { rates, normals, memory, scratch });
         state.steps_taken += 1;
         Ok(())
+    }
+}
+
+/// The way back, for adjoints. This serves `lmm-mc`, and may change in any release.
+#[doc(hidden)]
+impl Evolution {
+    pub fn tape_rows(&self) -> usize {
+        self.stages.iter().map(|stage| stage.scratch_rows).sum()
+    }
+
+    /// A state that keeps what each step needs for the way back.
+    pub fn start_recording(&self) -> State {
+        let tape = self
+            .stages
+            .iter()
+            .scan(0, |used, stage| Some(std::mem::replace(used, *used + stage.scratch_rows)))
+            .collect();
+        State { scratch: vec![Lanes::ZERO; self.tape_rows()], tape, ..self.start() }
+    }
+
+    /// The forwards that move in each step.
+    pub fn live(&self) -> impl Iterator<Item = Range<usize>> + '_ {
+        self.stages.iter().map(|stage| stage.live.clone())
+    }
+
+    /// Takes the adjoints of all log rates back through one step of a recorded path. `vegas` has a place for each
+    /// forward that moves in it, and `scratch` three rows for each forward.
+    pub fn reverse(
+        &self,
+        step: usize,
+        state: &State,
+        adjoints: &mut [Lanes],
+        vegas: &mut [f64],
+        scratch: &mut [Lanes],
+    ) {
+        let stage = &self.stages[step];
+        let (tape, scratch) = (
+            &state.scratch[state.tape[step]..][..stage.scratch_rows],
+            &mut scratch[..3 * stage.live.len()],
+        );
+        stage.stepper.reverse(Reverse {
+            tape,
+            adjoints: &mut adjoints[stage.live.clone()],
+            vegas,
+            scratch,
+        });
     }
 }
 

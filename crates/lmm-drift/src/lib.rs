@@ -32,4 +32,6 @@ pub use lmm_math::{Factorisation, LANES, Lanes};
 pub use measure::Measure;
 pub use scheme::{Between, Scheme};
 pub use step::Step;
+#[doc(hidden)]
+pub use stepper::Reverse;
 pub use stepper::{Batch, CustomScheme, Stepper};

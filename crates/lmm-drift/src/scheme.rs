@@ -159,6 +159,12 @@ impl Scheme {
         if self.needs_terminal_measure() { Measure::Terminal } else { Measure::Spot }
     }
 
+    /// Whether it has an adjoint, for these dynamics.
+    #[doc(hidden)]
+    pub fn is_reversible(&self, dynamics: Dynamics) -> bool {
+        dynamics == Dynamics::Lognormal && matches!(self, Self::LogEuler | Self::Pc | Self::Ipc)
+    }
+
     fn needs_terminal_measure(&self) -> bool {
         use Scheme::*;
         match self {
@@ -213,7 +219,11 @@ impl Scheme {
                 Box::new(PredictorCorrector::new(step))
             }
             Self::Pc => Box::new(Splitting::new(step)),
-            Self::Ipc if step.numeraire() == step.live().len() && kernels::is_dense(step) => {
+            Self::Ipc
+                if step.numeraire() == step.live().len()
+                    && kernels::is_dense(step)
+                    && !step.is_reversible =>
+            {
                 sweep(&tables::ipc)
             }
             Self::Ipc => Box::new(Iterative::new(step)),

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use lmm_core::{Forward, Model};
 use lmm_math::Factorisation;
-use lmm_math::linalg::{covariance_root, scale_rows_to};
+use lmm_math::linalg::{Eigen, covariance_root, left_inverse, scale_rows_to};
 use ndarray::{Array2, ArrayView2, s};
 
 use crate::Error;
@@ -25,6 +25,8 @@ pub struct Step<'a> {
     pub(crate) maturity: usize,
     covariance: Array2<f64>,
     pub(crate) root: Array2<f64>,
+    /// Whether its stepper must be able to run backward.
+    pub(crate) is_reversible: bool,
 }
 
 impl<'a> Step<'a> {
@@ -38,7 +40,52 @@ impl<'a> Step<'a> {
         let covariance = model.covariance_matrix(live.clone(), during.clone());
         let mut root = covariance_root(covariance.view(), factorisation, RANK_CUT)?;
         scale_rows_to(&mut root, |forward| covariance[[forward, forward]]);
-        Ok(Self { model, during, live, maturity: numeraire, covariance, root })
+        Ok(Self {
+            model,
+            during,
+            live,
+            maturity: numeraire,
+            covariance,
+            root,
+            is_reversible: false,
+        })
+    }
+
+    /// The same step as one with this root, in a model that differs a little. Each normal keeps its meaning,
+    /// so that a difference between the two models has little noise.
+    pub(crate) fn following(
+        model: &'a Model,
+        during: Range<f64>,
+        live: Range<usize>,
+        numeraire: usize,
+        mut root: Array2<f64>,
+    ) -> Result<Self, Error> {
+        let covariance = model.covariance_matrix(live.clone(), during.clone());
+        scale_rows_to(&mut root, |forward| covariance[[forward, forward]]);
+        let gaps = root.dot(&root.t()) - &covariance;
+        if gaps.indexed_iter().any(|((i, j), gap)| {
+            gap.abs() > 10.0 * RANK_CUT * (covariance[[i, i]] * covariance[[j, j]]).sqrt()
+        }) {
+            // The old normals, as combinations of the increments, are made independent again under the new covariance.
+            let to_normals = left_inverse(root.view())?;
+            let eigen = Eigen::new(to_normals.dot(&covariance).dot(&to_normals.t()).view())?;
+            let whitening = (&eigen.vectors
+                * &eigen
+                    .values
+                    .mapv(|value| if value > 1e-12 { value.sqrt().recip() } else { 0.0 }))
+                .dot(&eigen.vectors.t());
+            root = covariance.dot(&to_normals.t()).dot(&whitening);
+            scale_rows_to(&mut root, |forward| covariance[[forward, forward]]);
+        }
+        Ok(Self {
+            model,
+            during,
+            live,
+            maturity: numeraire,
+            covariance,
+            root,
+            is_reversible: false,
+        })
     }
 
     /// A step from today under the bond at the end of `live`, whose normals the caller defines.
@@ -54,6 +101,7 @@ impl<'a> Step<'a> {
             maturity: live.end,
             live,
             covariance: root.dot(&root.t()),
+            is_reversible: false,
             root,
         }
     }

@@ -28,6 +28,24 @@ pub trait Stepper: Send + Sync {
 
     /// Moves the batch from the step's start to its end.
     fn advance(&self, batch: Batch<'_>);
+
+    /// Takes adjoints back through the step. Only the library's own schemes are ever asked to.
+    #[doc(hidden)]
+    fn reverse(&self, _: Reverse<'_>) {}
+}
+
+/// One batch of adjoints on its way back through a step.
+#[doc(hidden)]
+#[derive(Debug)]
+pub struct Reverse<'a> {
+    /// The step's working space, as [`Stepper::advance`] left it.
+    pub(crate) tape: &'a [Lanes],
+    /// A price's derivative in each log rate: at the step's end on entry, and at its start on return.
+    pub(crate) adjoints: &'a mut [Lanes],
+    /// Gains the sum over the lanes of its derivative in the logarithm of each forward's volatility in this step.
+    pub(crate) vegas: &'a mut [f64],
+    /// Three rows for each forward.
+    pub(crate) scratch: &'a mut [Lanes],
 }
 
 /// A scheme from another crate, for [`Scheme::Custom`](crate::Scheme::Custom). [`Lanes`] has the

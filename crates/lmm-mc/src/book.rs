@@ -172,8 +172,23 @@ impl<'a> Book<'a> {
         increments: &Increments,
         ledger: &mut Ledger,
     ) -> Result<Lanes, Error> {
+        self.value_watching(route, walker, increments, ledger, |_| {})
+    }
+
+    /// The same, showing each moment to a watcher.
+    pub fn value_watching(
+        &self,
+        route: &Route,
+        walker: &mut Walker,
+        increments: &Increments,
+        ledger: &mut Ledger,
+        mut watch: impl FnMut(&Fixing),
+    ) -> Result<Lanes, Error> {
         ledger.accounts.iter_mut().for_each(Account::open);
-        route.walk(walker, increments, |fixing| self.visit(&fixing, ledger, true).map(|()| true))
+        route.walk(walker, increments, |fixing| {
+            watch(&fixing);
+            self.visit(&fixing, ledger, true).map(|()| true)
+        })
     }
 
     /// For a book of one trade: the discounted cash from holding on at this fixing, on paths that

@@ -25,6 +25,9 @@ pub enum Error {
     /// A scheme, measure or step that does not fit the model.
     #[error(transparent)]
     Evolution(#[from] lmm_drift::Error),
+    /// A model that cannot be moved as asked.
+    #[error(transparent)]
+    Model(#[from] lmm_core::Error),
     /// Random numbers that cannot be drawn as asked.
     #[error(transparent)]
     Random(#[from] lmm_rng::Error),

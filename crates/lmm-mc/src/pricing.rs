@@ -25,7 +25,7 @@ pub(crate) struct Pricing<'a> {
 
 /// What is summed along a route: 1 held today; each account's value and its guide's; then each
 /// account's flows and exercises. [`Means::new`] reads them back in this order.
-fn rows(ledger: &Ledger) -> impl Iterator<Item = &Lanes> {
+pub(crate) fn rows(ledger: &Ledger) -> impl Iterator<Item = &Lanes> {
     let values = ledger.accounts.iter().flat_map(|account| [&account.value, &account.guide_value]);
     [&Lanes::ONE].into_iter().chain(values).chain(
         ledger.accounts.iter().flat_map(|account| account.flows.iter().chain(&account.exercised)),
@@ -102,14 +102,14 @@ impl Task for Pricing<'_> {
 /// What a route gave.
 pub(crate) struct Means {
     /// For each trade, on its notional and after its controls: a value for each replicate.
-    trades: Vec<Vec<f64>>,
+    pub trades: Vec<Vec<f64>>,
     cash: Vec<f64>,
     /// For each trade, on a notional of one: the mean of each flow, and the share of each exercise.
     pub profiles: Vec<(Vec<f64>, Vec<f64>)>,
 }
 
 impl Means {
-    fn new(
+    pub fn new(
         book: &Book,
         route: &Route,
         ledger: &Ledger,

@@ -40,6 +40,11 @@ impl<'a> Meter<'a> {
         Self { done: Arc::default(), total, weight: 1, watcher }
     }
 
+    /// The same meter, once the work is known.
+    pub fn of_total(&self, total: u64) -> Self {
+        Self { total, ..self.clone() }
+    }
+
     /// The same meter, for paths that each take the work of so many.
     pub fn weighted(&self, weight: u64) -> Self {
         Self { weight, ..self.clone() }

@@ -14,31 +14,31 @@ use crate::{Error, Scheme, Settings};
 pub(crate) struct Route<'a> {
     pub model: &'a Model,
     pub evolution: Evolution,
-    stops: Vec<Stop>,
+    pub stops: Vec<Stop>,
     /// Without drift, each payment is valued in the measure of its own period's end.
     driftless: bool,
 }
 
-struct Stop {
-    moment: Moment,
-    steps_before: usize,
-    reach: usize,
+pub(crate) struct Stop {
+    pub moment: Moment,
+    pub steps_before: usize,
+    pub reach: usize,
 }
 
 /// One thread's working space for a [`Route`].
 pub(crate) struct Walker {
-    state: State,
+    pub state: State,
     curves: Curves,
 }
 
 /// A batch at a fixing, or at a moment between two.
 pub(crate) struct Fixing<'a> {
     pub moment: Moment,
-    stop: usize,
+    pub stop: usize,
     pub curves: &'a Curves,
     /// Takes cash at the period's start back to today, along each path.
     pub discount: &'a Lanes,
-    state: &'a State,
+    pub state: &'a State,
 }
 
 impl<'a> Route<'a> {
@@ -48,11 +48,39 @@ impl<'a> Route<'a> {
         times: &[f64],
         settings: &Settings,
     ) -> Result<Self, Error> {
+        Self::built(model, timeline, times, settings, None)
+    }
+
+    /// The same route in a model that differs a little, on the same normals.
+    pub fn following(
+        model: &'a Model,
+        leader: &Route,
+        timeline: &Timeline,
+        settings: &Settings,
+    ) -> Result<Self, Error> {
+        Self::built(
+            model,
+            timeline,
+            &leader.evolution.times().collect::<Vec<_>>(),
+            settings,
+            Some(&leader.evolution),
+        )
+    }
+
+    fn built(
+        model: &'a Model,
+        timeline: &Timeline,
+        times: &[f64],
+        settings: &Settings,
+        leader: Option<&Evolution>,
+    ) -> Result<Self, Error> {
         let evolution = Evolution::builder(model, times)
             .scheme(settings.scheme_or_default())
             .measure(settings.measure_or_default())
             .first_forwards(timeline.forwards())
             .factorisation(settings.factorisation)
+            .reversible(settings.is_reversible)
+            .following(leader)
             .build()?;
         let steps_before = |fixing: f64| {
             if fixing > 0.0 { times.partition_point(|&time| time < fixing) + 1 } else { 0 }
@@ -142,7 +170,7 @@ impl<'a> Route<'a> {
                 self.evolution.advance(state, increments.step(step - first_step))?;
             }
             steps_taken = stop.steps_before;
-            curves.observe(stop.moment, &state.shifted_rates()[..stop.reach]);
+            curves.observe(stop.moment, &state.shifted_rates()[period..stop.reach]);
             if self.driftless {
                 discount = Lanes::splat(self.model.forwards()[period].discount())
                     / curves.period_discount();

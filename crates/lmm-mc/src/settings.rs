@@ -44,10 +44,10 @@ pub struct Settings {
     pub(crate) tolerance: Option<f64>,
     /// Cuts each default step into so many.
     pub(crate) refinement: Option<f64>,
-    controls: Option<bool>,
+    pub(crate) controls: Option<bool>,
     pub(crate) upper_bound: bool,
-    outer_paths: Option<u64>,
-    inner_paths: Option<u64>,
+    pub(crate) outer_paths: Option<u64>,
+    pub(crate) inner_paths: Option<u64>,
     pub(crate) seed: u64,
     pub(crate) generator: Generator,
     pub(crate) antithetic: bool,
@@ -55,6 +55,11 @@ pub struct Settings {
     pub(crate) construction: Option<Construction>,
     pub(crate) factorisation: Factorisation,
     pub(crate) plain_sampling: bool,
+    pub(crate) bumps_greeks: bool,
+    /// Keeps a tolerance from choosing a scheme that has no adjoint.
+    pub(crate) prefers_adjoints: bool,
+    /// Set for a route that adjoints will run back along.
+    pub(crate) is_reversible: bool,
 }
 
 impl Settings {
@@ -153,6 +158,11 @@ impl Settings {
     /// deals both the prices and their errors can then be wrong.
     pub fn without_importance_sampling(self) -> Self {
         Self { plain_sampling: true, ..self }
+    }
+
+    /// Finds all Greeks by bumping and repricing, even where there is an adjoint.
+    pub fn with_bumped_greeks(self) -> Self {
+        Self { bumps_greeks: true, ..self }
     }
 
     /// The scheme, if one was named.

@@ -21,12 +21,12 @@ use crate::{
 
 /// A book, checked against its model and ready to simulate.
 pub struct Simulation<'a> {
-    trades: Vec<Trade>,
-    settings: Settings,
-    timeline: Timeline,
-    route: Route<'a>,
-    sampler: Sampler,
-    blocks: Blocks,
+    pub(crate) trades: Vec<Trade>,
+    pub(crate) settings: Settings,
+    pub(crate) timeline: Timeline,
+    pub(crate) route: Route<'a>,
+    pub(crate) sampler: Sampler,
+    pub(crate) blocks: Blocks,
     training: Option<Training<'a>>,
     /// For each trade that gets an upper bound.
     dualities: Vec<Option<Duality<'a>>>,
@@ -79,33 +79,62 @@ impl<'a> Simulation<'a> {
         watcher: impl Fn(Progress) -> ControlFlow<()> + Sync,
     ) -> Result<Valuation, Error> {
         if let Some(tolerance) = self.settings.tolerance {
-            return tolerance::run(
+            return Ok(tolerance::run(
                 self.route.model,
                 &self.trades,
                 &self.settings,
                 tolerance,
                 &watcher,
-            );
+            )?
+            .0);
         }
-        let nested: u64 = self.dualities.iter().flatten().map(Duality::paths_simulated).sum();
-        let meter = Meter::new(
-            self.blocks.paths()
-                + self.training.as_ref().map_or(0, Training::paths_simulated)
-                + nested,
-            &watcher,
-        );
+        let meter = Meter::new(self.paths_simulated(), &watcher);
+        let (book, warnings) = self.book(&meter)?;
+        self.value(&book, warnings, &meter)
+    }
+
+    pub(crate) fn paths_simulated(&self) -> u64 {
+        self.blocks.paths()
+            + self.training.as_ref().map_or(0, Training::paths_simulated)
+            + self.dualities.iter().flatten().map(Duality::paths_simulated).sum::<u64>()
+    }
+
+    /// Trains the exercise rules.
+    pub(crate) fn book(&self, meter: &Meter) -> Result<(Book<'_>, Vec<Warning>), Error> {
         let mut warnings = Vec::new();
-        let mut book = Training::book(
+        let book = Training::book(
             self.route.model,
             self.training.as_ref(),
             &self.trades,
-            &meter,
+            meter,
             &mut warnings,
         )?;
-        if self.settings.has_controls() {
-            book = book.with_controls(self.route.model, &self.timeline);
-        }
-        let means = self.means(&book, &self.route, &meter)?;
+        Ok((
+            if self.settings.has_controls() {
+                book.with_controls(self.route.model, &self.timeline)
+            } else {
+                book
+            },
+            warnings,
+        ))
+    }
+
+    fn value(
+        &self,
+        book: &Book,
+        warnings: Vec<Warning>,
+        meter: &Meter,
+    ) -> Result<Valuation, Error> {
+        self.valuation(book, &self.means(book, &self.route, meter)?, warnings, meter)
+    }
+
+    pub(crate) fn valuation(
+        &self,
+        book: &Book,
+        means: &Means,
+        mut warnings: Vec<Warning>,
+        meter: &Meter,
+    ) -> Result<Valuation, Error> {
         let prices = means.estimates(&self.trades)?;
         if let Some(cash) =
             means.cash().filter(|cash| (cash.mean() - 1.0).abs() > 4.0 * cash.std_error() + 1e-9)
@@ -115,7 +144,7 @@ impl<'a> Simulation<'a> {
         let variance_kept = self.sampler.variance_kept();
         warnings.extend((variance_kept < 1.0).then_some(Warning::Truncated { variance_kept }));
         let details = (0..self.trades.len())
-            .map(|place| self.detail(place, &book, &means, &meter))
+            .map(|place| self.detail(place, book, means, meter))
             .collect::<Result<_, _>>()?;
         Ok(Valuation { prices, details, total: means.total()?, method: self.method(), warnings })
     }
@@ -150,7 +179,7 @@ impl<'a> Simulation<'a> {
             .estimates(&self.trades)
     }
 
-    fn means(&self, book: &Book, route: &Route, meter: &Meter) -> Result<Means, Error> {
+    pub(crate) fn means(&self, book: &Book, route: &Route, meter: &Meter) -> Result<Means, Error> {
         let pricing = Pricing {
             book,
             sampler: &self.sampler,

@@ -77,7 +77,7 @@ impl Date {
     pub fn observe(&self, state: &[Lanes], space: &mut Workspace) -> Result<(), Error> {
         self.evolution.restart(&mut space.state);
         self.evolution.advance(&mut space.state, state)?;
-        space.curves.observe(self.event.moment, space.state.shifted_rates());
+        space.curves.observe(self.event.moment, &space.state.shifted_rates()[self.period..]);
         Ok(())
     }
 

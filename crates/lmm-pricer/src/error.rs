@@ -7,6 +7,9 @@ pub enum Error {
     /// The job could not be read.
     #[error(transparent)]
     Job(#[from] lmm_job::Error),
+    /// The model cannot be moved for a derivative.
+    #[error(transparent)]
+    Model(#[from] lmm_core::Error),
     /// The simulation was refused, or failed.
     #[error(transparent)]
     Simulation(#[from] lmm_mc::Error),

@@ -7,6 +7,7 @@ use crate::{BoundaryReport, Engine, Error, GridReport, Job, TradeReport};
 
 pub(crate) fn price(
     job: &Job,
+    model: &lmm_core::Model,
     trade: &Trade,
     warnings: &mut Vec<String>,
 ) -> Result<TradeReport, Error> {
@@ -17,7 +18,7 @@ pub(crate) fn price(
     if job.engine() == Engine::Quadrature {
         settings = settings.with_solver(Solver::Quadrature);
     }
-    let found = lmm_pde::price(job.model(), trade, &settings)
+    let found = lmm_pde::price(model, trade, &settings)
         .map_err(|cause| Error::Grid { id: trade.id().to_owned(), cause })?;
     warnings
         .extend(found.warnings.iter().map(|warning| format!("trade `{}`: {warning}", trade.id())));

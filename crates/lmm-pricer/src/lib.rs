@@ -21,16 +21,20 @@
 mod calibrate;
 mod compare;
 mod error;
+mod greeks;
 mod grid;
 mod price;
 mod report;
+mod risk;
 
 pub use calibrate::{CalibrationReport, QuoteReport};
 pub use compare::{ComparisonReport, ReferenceReport, TradeEstimate, TrialReport, compare};
 pub use error::Error;
+pub use greeks::{GreeksReport, InputsReport, Ladders};
 pub use lmm_calib as calib;
 pub use lmm_core as model;
 pub use lmm_drift as drift;
+pub use lmm_job::QuoteName;
 pub use lmm_job::{
     Calibrated, CalibrationJob, Engine, Error as JobError, Job, LeftOut, ScheduleDate, ScheduleRow,
     Source, TradeSchedule,
@@ -43,3 +47,4 @@ pub use report::{
     BoundaryReport, CashFlowReport, ExerciseReport, GridReport, Report, SimulationReport, Total,
     TradeReport,
 };
+pub use risk::{RiskOptions, risk, risk_with_progress};

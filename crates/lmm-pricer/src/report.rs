@@ -2,9 +2,11 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::{GreeksReport, InputsReport};
+
 pub(crate) const FORMAT: u32 = 1;
 
-/// The prices of a book. As JSON, this is what `lmm price --json` prints.
+/// The prices of a book. As JSON, this is what `lmm price --json` and `lmm risk --json` print.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Report {
@@ -16,6 +18,9 @@ pub struct Report {
     pub total: Total,
     /// How the simulated trades were priced, if there are any.
     pub simulation: Option<SimulationReport>,
+    /// For risk: what each list of derivatives runs over.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub inputs: Option<InputsReport>,
     /// What the reader should know before trusting the prices.
     pub warnings: Vec<String>,
 }
@@ -55,6 +60,9 @@ pub struct TradeReport {
     /// More about a price from the grid or from quadrature.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub grid: Option<GridReport>,
+    /// For risk: its derivatives. In JSON their keys stand beside the price.
+    #[serde(flatten)]
+    pub greeks: Option<GreeksReport>,
 }
 
 impl TradeReport {
@@ -72,6 +80,7 @@ impl TradeReport {
             exercises: Vec::new(),
             cash_flows: Vec::new(),
             grid: None,
+            greeks: None,
         }
     }
 
@@ -155,13 +164,16 @@ pub struct BoundaryReport {
 }
 
 /// The sum of a book's prices.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Total {
     /// The sum.
     pub price: f64,
     /// Its standard error, which allows for the trades' shared paths.
     pub std_error: Option<f64>,
+    /// For risk: the book's derivatives.
+    #[serde(flatten)]
+    pub greeks: Option<GreeksReport>,
 }
 
 /// The choices that a simulation made.

@@ -69,10 +69,19 @@ impl Curves {
             .for_each(|(rate, other)| *rate = Lanes::splat(other[lane]));
     }
 
-    /// Moves to a moment, and reads the forwards from its period to the end of
-    /// `shifted_rates`. Earlier periods keep the rates that were last read for them.
+    /// Sets every fixing at once, from the end of a path, so that its moments can be visited last to first.
+    pub fn set_history(&mut self, shifted_rates: &[Lanes]) {
+        for ((rate, shifted), forward) in
+            self.rates.iter_mut().zip(shifted_rates).zip(&self.forwards)
+        {
+            *rate = *shifted - forward.shift();
+        }
+    }
+
+    /// Moves to a moment, and reads these forwards, from its period on.
+    /// Earlier periods keep the rates that were last read for them.
     pub fn observe(&mut self, moment: Moment, shifted_rates: &[Lanes]) {
-        (self.moment, self.end) = (moment, shifted_rates.len());
+        (self.moment, self.end) = (moment, moment.period + shifted_rates.len());
         dispatch!(simd => self.accumulate(simd, shifted_rates));
     }
 
@@ -81,7 +90,7 @@ impl Curves {
         self.sums[self.moment.period] = Self::START;
         let (mut discount, mut annuity, mut floating) =
             (Wide::splat(simd, 1.0), Wide::splat(simd, 0.0), Wide::splat(simd, 0.0));
-        for (period, shifted) in shifted_rates.iter().enumerate().skip(self.moment.period) {
+        for (period, shifted) in (self.moment.period..).zip(shifted_rates) {
             let (forward, shifted) = (&self.forwards[period], Wide::load(simd, shifted));
             let (rate, accrual) = (shifted - forward.shift(), forward.period().accrual());
             discount = discount

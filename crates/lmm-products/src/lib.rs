@@ -29,6 +29,8 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod adjoint;
+mod any_product;
 mod cash;
 mod contracts;
 mod curves;
@@ -43,6 +45,8 @@ mod schedule;
 mod switches;
 mod trade;
 
+#[doc(hidden)]
+pub use adjoint::{CurveAdjoints, Tape};
 pub use cash::Cash;
 pub use contracts::{
     AutoCap, BarrierCap, Bermudan, Bond, Cap, Coupon, DigitalCap, ExoticSwap, InArrears, Index,

@@ -4,6 +4,7 @@ use std::cell::Cell;
 use std::ops::Range;
 
 use crate::curves::Curves;
+use crate::real::Leaf;
 use crate::{Moment, Real};
 
 /// The curve at the fixing of one period. Values are as of that period's start.
@@ -56,38 +57,38 @@ impl<'a, N: Real> Observation<'a, N> {
     /// That period's rate.
     #[inline(always)]
     pub fn fixing(&self) -> N {
-        self.like.with_value(self.curves.rates[self.period()])
+        self.like.read(Leaf::Rate(self.period()), self.curves.rates[self.period()])
     }
 
     /// Any period's rate: its fixing if that is past, and otherwise its forward now.
     #[inline(always)]
     pub fn forward(&self, period: usize) -> N {
         let first = if self.curves.has_history { 0 } else { self.period() };
-        self.like.with_value(self.curves.rates[self.declared(period, first..self.end)])
+        let period = self.declared(period, first..self.end);
+        self.like.read(Leaf::Rate(period), self.curves.rates[period])
     }
 
     /// The value of 1 paid at this date, which is this period's start or a later one.
     #[inline(always)]
     pub fn discount(&self, date: usize) -> N {
-        self.like.with_value(self.curves.sums[self.date(date)].discount)
+        let date = self.date(date);
+        self.like.read(Leaf::Discount(date), self.curves.sums[date].discount)
     }
 
     /// The value of a fixed rate of 1 on these periods, from this one on.
     #[inline(always)]
     pub fn annuity(&self, periods: Range<usize>) -> N {
-        self.like.with_value(
-            self.curves.sums[self.date(periods.end)].annuity
-                - self.curves.sums[self.date(periods.start)].annuity,
-        )
+        let up_to =
+            |date: usize| self.like.read(Leaf::Annuity(date), self.curves.sums[date].annuity);
+        up_to(self.date(periods.end)) - up_to(self.date(periods.start))
     }
 
     /// The value of the floating rate on these periods, from this one on.
     #[inline(always)]
     pub fn floating_leg(&self, periods: Range<usize>) -> N {
-        self.like.with_value(
-            self.curves.sums[self.date(periods.end)].floating
-                - self.curves.sums[self.date(periods.start)].floating,
-        )
+        let up_to =
+            |date: usize| self.like.read(Leaf::Floating(date), self.curves.sums[date].floating);
+        up_to(self.date(periods.end)) - up_to(self.date(periods.start))
     }
 
     /// The par rate of the swap on these periods, from this one on.
@@ -99,7 +100,7 @@ impl<'a, N: Real> Observation<'a, N> {
 
     #[inline(always)]
     pub(crate) fn period_discount(&self) -> N {
-        self.like.with_value(self.curves.period_discount())
+        self.like.read(Leaf::Discount(self.period() + 1), self.curves.period_discount())
     }
 
     #[inline(always)]

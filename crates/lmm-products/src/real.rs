@@ -52,8 +52,30 @@ pub trait Real:
 
 /// Out of reach of other crates, so that only the engines add kinds of number.
 pub trait Sealed {
-    /// A rate or a bond from the curve, as a number like this one.
+    /// Whether an exercise rule may look at the regressors that go with such numbers.
+    const HAS_REGRESSORS: bool = true;
+
+    /// A value as a number like this one, whose origin does not matter.
     fn with_value(self, value: Lanes) -> Self;
+
+    /// A value from the curve, as a number like this one.
+    #[inline(always)]
+    fn read(self, _: Leaf, value: Lanes) -> Self
+    where
+        Self: Sized,
+    {
+        self.with_value(value)
+    }
+}
+
+/// Where a payoff's input comes from: a period's rate, a date's sum, or a slot of its memory.
+#[derive(Clone, Copy, Debug)]
+pub enum Leaf {
+    Rate(usize),
+    Discount(usize),
+    Annuity(usize),
+    Floating(usize),
+    Memory(usize),
 }
 
 impl Sealed for Lanes {

@@ -8,7 +8,7 @@ use crate::{Error, Moment};
 
 /// The most values that a product may carry, or regress on.
 const MAX_MEMORY: usize = 4096;
-const MAX_REGRESSORS: usize = 8;
+pub(crate) const MAX_REGRESSORS: usize = 8;
 
 /// When a product pays, when it can be exercised, and which rates it looks at.
 ///

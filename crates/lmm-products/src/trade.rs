@@ -1,15 +1,18 @@
 //! A product in a book.
 
 use std::cell::RefCell;
-use std::fmt::Debug;
 use std::sync::Arc;
 
 use lmm_core::Model;
 use lmm_math::Lanes;
 
+use crate::adjoint::Taped;
+use crate::any_product::AnyProduct;
 use crate::error::finite;
+use crate::real::{Leaf, Sealed};
+use crate::schedule::MAX_REGRESSORS;
 use crate::switches::Watched;
-use crate::{Cash, Curves, Error, Observation, Product, Real, Schedule};
+use crate::{Curves, Error, Observation, Product, Real, Schedule, Tape};
 
 /// Any [`Product`], with a name and a notional. A clone is cheap.
 #[derive(Clone, Debug)]
@@ -179,6 +182,46 @@ impl Trade {
         })
     }
 
+    /// The value of exercising now, or else of this moment's cash, recorded on a tape that has just begun.
+    #[doc(hidden)]
+    pub fn record(
+        &self,
+        curves: &Curves,
+        memory: &mut [Lanes],
+        is_exercise: bool,
+        tape: &Tape,
+    ) -> Result<Lanes, Error> {
+        // Most memories are small, and then nothing is allocated.
+        const SMALL: usize = 8;
+        let like = Taped::on(tape);
+        let (mut small, mut large, mut regressors);
+        let taped: &mut [Taped] = match memory.len() {
+            0 => &mut [],
+            1..=SMALL => {
+                small = [like; SMALL];
+                &mut small[..memory.len()]
+            }
+            _ => {
+                large = vec![like; memory.len()];
+                &mut large
+            }
+        };
+        for (slot, (taped, &value)) in taped.iter_mut().zip(&*memory).enumerate() {
+            *taped = like.read(Leaf::Memory(slot), value);
+        }
+        let regressors = if is_exercise {
+            regressors = [like; MAX_REGRESSORS];
+            Some(&mut regressors[..self.schedule.regressors()])
+        } else {
+            None
+        };
+        let value =
+            self.observing(curves, like, |now| self.product.taped(now, taped, regressors))?;
+        tape.finish([&value].into_iter().chain(&*taped).map(|output| output.link));
+        memory.iter_mut().zip(taped).for_each(|(slot, taped)| *slot = taped.lanes());
+        Ok(value.lanes())
+    }
+
     #[inline(always)]
     fn observing<N: Real, T>(
         &self,
@@ -189,66 +232,5 @@ impl Trade {
         let now = Observation::new(curves, self.schedule.curve_end(), like);
         let value = payoff(&now);
         if now.overreached() { Err(Error::UndeclaredForward) } else { Ok(value) }
-    }
-}
-
-/// [`Product`] for each kind of number that an engine uses, so that a book can mix products.
-trait AnyProduct: Debug + Send + Sync {
-    fn schedule(&self) -> Schedule;
-    fn resolve(&self, model: &Model) -> Result<Option<Arc<dyn AnyProduct>>, Error>;
-    fn cash(&self, now: &Observation<Lanes>, memory: &mut [Lanes]) -> Cash<Lanes>;
-    fn controls(&self) -> Vec<Trade>;
-    fn exercise_value(
-        &self,
-        now: &Observation<Lanes>,
-        memory: &[Lanes],
-        regressors: &mut [Lanes],
-    ) -> Lanes;
-    fn watched_cash<'a>(&self, now: &Observation<Watched<'a>>, memory: &mut [Watched<'a>])
-    -> Lanes;
-    fn closed_form(&self, model: &Model) -> Option<f64>;
-    fn approximation(&self, model: &Model) -> Option<f64>;
-}
-
-impl<P: Product> AnyProduct for P {
-    fn schedule(&self) -> Schedule {
-        Product::schedule(self)
-    }
-
-    fn resolve(&self, model: &Model) -> Result<Option<Arc<dyn AnyProduct>>, Error> {
-        Ok(Product::resolve(self, model)?.map(|product| Arc::new(product) as Arc<dyn AnyProduct>))
-    }
-
-    fn cash(&self, now: &Observation<Lanes>, memory: &mut [Lanes]) -> Cash<Lanes> {
-        Product::cash(self, now, memory)
-    }
-
-    fn controls(&self) -> Vec<Trade> {
-        Product::controls(self)
-    }
-
-    fn exercise_value(
-        &self,
-        now: &Observation<Lanes>,
-        memory: &[Lanes],
-        regressors: &mut [Lanes],
-    ) -> Lanes {
-        Product::exercise_value(self, now, memory, regressors)
-    }
-
-    fn watched_cash<'a>(
-        &self,
-        now: &Observation<Watched<'a>>,
-        memory: &mut [Watched<'a>],
-    ) -> Lanes {
-        Product::cash(self, now, memory).value(now).lanes()
-    }
-
-    fn closed_form(&self, model: &Model) -> Option<f64> {
-        Product::closed_form(self, model)
-    }
-
-    fn approximation(&self, model: &Model) -> Option<f64> {
-        Product::approximation(self, model)
     }
 }

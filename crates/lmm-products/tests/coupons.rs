@@ -33,7 +33,7 @@ fn payments(swap: ExoticSwap, path: &Path) -> Vec<f64> {
         let period = moment.period;
         curves.observe(
             moment,
-            &path[period].iter().map(|&rate| Lanes::splat(rate)).collect::<Vec<_>>(),
+            &path[period][period..].iter().map(|&rate| Lanes::splat(rate)).collect::<Vec<_>>(),
         );
         let growth =
             |date: usize| if date > period { 1.0 + ACCRUAL * path[period][period] } else { 1.0 };

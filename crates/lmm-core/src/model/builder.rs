@@ -110,12 +110,11 @@ impl ModelBuilder {
         if dynamics == Dynamics::Normal {
             check_normal_reach(&forwards[fixed..], &covariance)?;
         }
-        let discount_curve = self.discount_curve.unwrap_or_else(|| self.curve.clone());
         Ok(Model {
             tenor: self.tenor,
             forwards: forwards.into(),
             curve: self.curve,
-            discount_curve,
+            discount_curve: self.discount_curve,
             dynamics,
             covariance: covariance.into(),
             fixed,
@@ -130,21 +129,12 @@ impl ModelBuilder {
             unfixed.len(),
             finite,
         )?);
-        let discount_curve = self.discount_curve.as_ref().unwrap_or(&self.curve);
-        let mut forwards = Vec::new();
-        for (&period, shift) in self.tenor.periods().iter().zip(shifts) {
-            let rate_on =
-                |curve: &Curve| curve.interest(period.start(), period.end()) / period.accrual();
-            let (rate, discount) = (rate_on(&self.curve), discount_curve.discount(period.end()));
-            let spread = rate - rate_on(discount_curve);
-            if !spread.is_finite() || !discount.is_normal() {
-                return Err(inconsistent(
-                    "curve",
-                    format!("overflows by time {}; are its rates decimals?", period.end()),
-                ));
-            }
-            forwards.push(Forward { period, rate, shift, spread, discount });
-        }
+        let periods = self.tenor.periods().iter().zip(shifts);
+        let forwards = periods
+            .map(|(&period, shift)| {
+                Forward::new(period, shift, &self.curve, self.discount_curve.as_ref())
+            })
+            .collect::<Result<Vec<_>, _>>()?;
         check_shifts(&forwards[unfixed], dynamics)?;
         Ok(forwards)
     }
@@ -160,7 +150,7 @@ impl ModelBuilder {
     }
 }
 
-fn check_shifts(unfixed: &[Forward], dynamics: Dynamics) -> Result<(), Error> {
+pub(super) fn check_shifts(unfixed: &[Forward], dynamics: Dynamics) -> Result<(), Error> {
     // The lowest forward is named, so that the shift it asks for serves them all.
     let lowest = unfixed
         .iter()

@@ -1,6 +1,7 @@
 //! The model: today's forwards and how they move.
 
 mod builder;
+mod moves;
 mod nearest_separable;
 
 use std::ops::Range;
@@ -9,6 +10,7 @@ use std::sync::Arc;
 use ndarray::Array2;
 
 pub use self::builder::ModelBuilder;
+pub use self::moves::Input;
 use crate::covariance::Covariance;
 use crate::{
     Curve, Dynamics, Error, ForwardSwap, Marginal, OptionKind, Period, Separable, Tenor,
@@ -22,7 +24,7 @@ pub struct Model {
     tenor: Tenor,
     forwards: Arc<[Forward]>,
     curve: Curve,
-    discount_curve: Curve,
+    discount_curve: Option<Curve>,
     dynamics: Dynamics,
     covariance: Arc<Covariance>,
     /// The number of periods that are fixed today.
@@ -41,6 +43,27 @@ pub struct Forward {
 }
 
 impl Forward {
+    fn new(
+        period: Period,
+        shift: f64,
+        curve: &Curve,
+        discount_curve: Option<&Curve>,
+    ) -> Result<Self, Error> {
+        let (rate_on, discount_curve) = (
+            |curve: &Curve| curve.interest(period.start(), period.end()) / period.accrual(),
+            discount_curve.unwrap_or(curve),
+        );
+        let (rate, discount) = (rate_on(curve), discount_curve.discount(period.end()));
+        let spread = rate - rate_on(discount_curve);
+        if !spread.is_finite() || !discount.is_normal() {
+            return Err(crate::error::inconsistent(
+                "curve",
+                format!("overflows by time {}; are its rates decimals?", period.end()),
+            ));
+        }
+        Ok(Self { period, rate, shift, spread, discount })
+    }
+
     /// Its period.
     pub fn period(&self) -> &Period {
         &self.period
@@ -98,6 +121,11 @@ impl Model {
         &self.curve
     }
 
+    /// The curve that discounts, if it is another.
+    pub fn discount_curve(&self) -> Option<&Curve> {
+        self.discount_curve.as_ref()
+    }
+
     /// Whether one of the two is a clone of the other. Models that were built apart never are.
     #[doc(hidden)]
     pub fn is_clone_of(&self, other: &Self) -> bool {
@@ -107,7 +135,7 @@ impl Model {
 
     /// Today's value of 1 paid at `time`.
     pub fn discount(&self, time: f64) -> f64 {
-        self.discount_curve.discount(time)
+        self.discount_curve.as_ref().unwrap_or(&self.curve).discount(time)
     }
 
     /// How the forwards' moves depend on their levels.

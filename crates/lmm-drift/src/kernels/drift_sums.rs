@@ -18,7 +18,7 @@ enum Form {
     /// With covariance A A', the sum is a forward's row of A times a running sum of rows.
     Factored { groups: Vec<Vec<[f64; GROUP]>>, rank: usize, numeraire: usize },
     /// The signed triangle of covariances.
-    Dense(PackedMatrix),
+    Dense { signed_covariance: PackedMatrix, transposed: Option<PackedMatrix> },
 }
 
 /// Whether the rank is so high that the triangle of covariances is cheaper than the factors.
@@ -32,9 +32,10 @@ impl DriftSums {
         let (root, covariance) = (step.root(), step.covariance());
         let (size, rank) = root.dim();
         let form = if is_dense(step) {
-            Form::Dense(PackedMatrix::from_fn(size, size, |i, j| {
-                step.drift_sign(i, j) * covariance[[i, j]]
-            }))
+            let entry = |i: usize, j: usize| step.drift_sign(i, j) * covariance[[i, j]];
+            let transposed =
+                step.is_reversible.then(|| PackedMatrix::from_fn(size, size, |i, j| entry(j, i)));
+            Form::Dense { signed_covariance: PackedMatrix::from_fn(size, size, entry), transposed }
         } else {
             let loadings = |i, first| {
                 std::array::from_fn(|k| root.get((i, first + k)).copied().unwrap_or(0.0))
@@ -51,34 +52,54 @@ impl DriftSums {
     /// Writes the drifts for these weights; with `normals`, each plus its Gaussian increment.
     pub fn write(&self, weights: &[Lanes], normals: Option<&[Lanes]>, sums: &mut [Lanes]) {
         match &self.form {
-            Form::Dense(signed_covariance) => {
+            Form::Dense { signed_covariance, .. } => {
                 signed_covariance.multiply(weights, sums);
                 if let Some(normals) = normals {
                     self.root.multiply_add(normals, sums);
                 }
             }
-            &Form::Factored { ref groups, rank, numeraire } => {
-                for (first, loadings) in (0..).step_by(GROUP).zip(groups) {
-                    let group = Group {
-                        loadings,
-                        weights,
-                        normals: normals.map(|normals| &normals[first..]),
-                        numeraire,
-                        adds: first > 0,
-                    };
-                    match rank - first {
-                        1 => dispatch!(simd => group.write::<_, 1>(simd, sums)),
-                        2 => dispatch!(simd => group.write::<_, 2>(simd, sums)),
-                        3 => dispatch!(simd => group.write::<_, 3>(simd, sums)),
-                        _ => dispatch!(simd => group.write::<_, GROUP>(simd, sums)),
-                    }
-                }
+            Form::Factored { .. } => self.by_groups::<false>(weights, normals, sums),
+        }
+    }
+
+    /// Takes adjoints of the drifts to adjoints of the weights.
+    pub fn write_transposed(&self, adjoints: &[Lanes], sums: &mut [Lanes]) {
+        match &self.form {
+            Form::Dense { transposed, .. } => {
+                transposed.iter().for_each(|matrix| matrix.multiply(adjoints, sums))
+            }
+            Form::Factored { .. } => self.by_groups::<true>(adjoints, None, sums),
+        }
+    }
+
+    #[inline(always)]
+    fn by_groups<const TRANSPOSED: bool>(
+        &self,
+        weights: &[Lanes],
+        normals: Option<&[Lanes]>,
+        sums: &mut [Lanes],
+    ) {
+        let &Form::Factored { ref groups, rank, numeraire } = &self.form else { return };
+        for (first, loadings) in (0..).step_by(GROUP).zip(groups) {
+            let group = Group::<TRANSPOSED> {
+                loadings,
+                weights,
+                normals: normals.map(|normals| &normals[first..]),
+                numeraire,
+                adds: first > 0,
+            };
+            match rank - first {
+                1 => dispatch!(simd => group.write::<_, 1>(simd, sums)),
+                2 => dispatch!(simd => group.write::<_, 2>(simd, sums)),
+                3 => dispatch!(simd => group.write::<_, 3>(simd, sums)),
+                _ => dispatch!(simd => group.write::<_, GROUP>(simd, sums)),
             }
         }
     }
 }
 
-struct Group<'a> {
+/// The transpose runs each of the two sweeps the other way.
+struct Group<'a, const TRANSPOSED: bool> {
     loadings: &'a [[f64; GROUP]],
     weights: &'a [Lanes],
     normals: Option<&'a [Lanes]>,
@@ -86,7 +107,7 @@ struct Group<'a> {
     adds: bool,
 }
 
-impl Group<'_> {
+impl<const TRANSPOSED: bool> Group<'_, TRANSPOSED> {
     /// Starting the running sums from the normals gives the Gaussian increments for nothing.
     #[inline(always)]
     fn write<S: Simd, const FACTORS: usize>(&self, simd: S, sums: &mut [Lanes]) {
@@ -100,16 +121,18 @@ impl Group<'_> {
                     start[factor] = load_half(simd, &normals[factor], half);
                 }
             }
-            let mut running = start;
-            for ((loadings, weight), sum) in
-                early_loadings.iter().zip(early_weights).zip(early_sums.iter_mut()).rev()
+            let (mut running, mut early) =
+                (start, early_loadings.iter().zip(early_weights).zip(early_sums.iter_mut()));
+            while let Some(((loadings, weight), sum)) =
+                if TRANSPOSED { early.next() } else { early.next_back() }
             {
                 self.project(&running, loadings, sum, half);
                 accumulate(&mut running, loadings, -load_half(simd, weight, half));
             }
-            running = start;
-            for ((loadings, weight), sum) in
-                late_loadings.iter().zip(late_weights).zip(late_sums.iter_mut())
+            let (mut running, mut late) =
+                (start, late_loadings.iter().zip(late_weights).zip(late_sums.iter_mut()));
+            while let Some(((loadings, weight), sum)) =
+                if TRANSPOSED { late.next_back() } else { late.next() }
             {
                 accumulate(&mut running, loadings, load_half(simd, weight, half));
                 self.project(&running, loadings, sum, half);

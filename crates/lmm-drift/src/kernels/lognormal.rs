@@ -76,3 +76,9 @@ pub(super) fn evolve_all<S: Simd>(
         constants.evolved(Wide::load(simd, rate), Wide::load(simd, moved)).store(rate);
     }
 }
+
+/// A weight's derivative in the logarithm of its rate.
+#[inline(always)]
+pub(super) fn weight_slope<S: Simd>(weight: Wide<S>) -> Wide<S> {
+    weight - weight * weight
+}

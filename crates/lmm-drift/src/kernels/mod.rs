@@ -26,3 +26,9 @@ fn parts<const N: usize>(mut scratch: &mut [Lanes]) -> [&mut [Lanes]; N] {
     let rows = scratch.len() / N;
     std::array::from_fn(|_| scratch.split_off_mut(..rows).unwrap_or_default())
 }
+
+/// The same parts, to read.
+fn recorded<const N: usize>(tape: &[Lanes]) -> [&[Lanes]; N] {
+    let rows = tape.len() / N;
+    std::array::from_fn(|part| &tape[part * rows..][..rows])
+}

@@ -5,9 +5,9 @@
 use lmm_math::simd::{Simd, Wide, dispatch};
 
 use super::drift_sums::DriftSums;
-use super::lognormal::{Rate, corrected, evolve_all, write_weights};
-use super::parts;
-use crate::{Batch, Lanes, Step, Stepper};
+use super::lognormal::{Rate, corrected, evolve_all, weight_slope, write_weights};
+use super::{parts, recorded};
+use crate::{Batch, Lanes, Reverse, Step, Stepper};
 
 pub(crate) struct LogEuler {
     constants: Vec<Rate>,
@@ -42,6 +42,17 @@ impl Stepper for LogEuler {
         let [weights, moves] = parts(batch.scratch);
         self.predict(batch.rates, batch.normals, weights, moves);
     }
+
+    fn reverse(&self, Reverse { tape, adjoints, vegas, scratch }: Reverse) {
+        let ([weights, moves], [pulls, _, _]) = (recorded(tape), parts(scratch));
+        self.sums.write_transposed(adjoints, pulls);
+        dispatch!(simd => for (i, constants) in self.constants.iter().enumerate() {
+            let (adjoint, weight) = (Wide::load(simd, &adjoints[i]), Wide::load(simd, &weights[i]));
+                    let pull = Wide::load(simd, &pulls[i]);
+            vegas[i] += adjoint.mul_add(Wide::load(simd, &moves[i]) - constants.variance, weight * pull).sum();
+            pull.mul_add(weight_slope(weight), adjoint).store(&mut adjoints[i]);
+        });
+    }
 }
 
 pub(crate) struct PredictorCorrector(LogEuler);
@@ -54,16 +65,63 @@ impl PredictorCorrector {
 
 impl Stepper for PredictorCorrector {
     fn scratch_rows(&self) -> usize {
-        self.0.scratch_rows()
+        4 * self.0.constants.len()
     }
 
     /// The drift is linear in the weights, so the correction is the drift of half their change.
     fn advance(&self, batch: Batch) {
-        let [weights, moves] = parts(batch.scratch);
+        let [weights, moves, changes, corrections] = parts(batch.scratch);
         self.0.predict(batch.rates, batch.normals, weights, moves);
-        dispatch!(simd => halve_changes(simd, &self.0.constants, batch.rates, weights));
-        self.0.sums.write(weights, None, moves);
-        dispatch!(simd => correct_all(simd, batch.rates, moves));
+        dispatch!(simd => halve_changes(simd, &self.0.constants, batch.rates, weights, changes));
+        self.0.sums.write(changes, None, corrections);
+        dispatch!(simd => correct_all(simd, batch.rates, corrections));
+    }
+
+    fn reverse(&self, Reverse { tape, adjoints, vegas, scratch }: Reverse) {
+        let (tape, [pulls, predicted, later_pulls]) = (recorded(tape), parts(scratch));
+        self.0.sums.write_transposed(adjoints, pulls);
+        dispatch!(simd => reverse_corrector(simd, tape, pulls, predicted));
+        self.0.sums.write_transposed(predicted, later_pulls);
+        dispatch!(simd => reverse_predictor(simd, &self.0.constants, tape, [pulls, predicted, later_pulls], adjoints, vegas));
+    }
+}
+
+/// Writes the adjoints that the predicted log rates have through their weights. `pulls` are those of the
+/// mean weights.
+#[inline(always)]
+fn reverse_corrector<S: Simd>(
+    simd: S,
+    [weights, _, changes, _]: [&[Lanes]; 4],
+    pulls: &[Lanes],
+    predicted: &mut [Lanes],
+) {
+    for (((weight, change), pull), predicted) in
+        weights.iter().zip(changes).zip(pulls).zip(predicted)
+    {
+        (weight_slope(Wide::load(simd, change).mul_add(2.0, weight)) * pull * 0.5).store(predicted);
+    }
+}
+
+/// Scaling a forward's volatility scales its own row of every drift and its increment, and its column too.
+#[inline(always)]
+fn reverse_predictor<S: Simd>(
+    simd: S,
+    constants: &[Rate],
+    [weights, moves, changes, corrections]: [&[Lanes]; 4],
+    [pulls, predicted, later_pulls]: [&[Lanes]; 3],
+    adjoints: &mut [Lanes],
+    vegas: &mut [f64],
+) {
+    for (i, constants) in constants.iter().enumerate() {
+        let (adjoint, weight) = (Wide::load(simd, &adjoints[i]), Wide::load(simd, &weights[i]));
+        let (both, pull) = (adjoint + &predicted[i], Wide::load(simd, &pulls[i]));
+        let row = both
+            .mul_add(Wide::load(simd, &moves[i]) - constants.variance, adjoint * &corrections[i]);
+        vegas[i] +=
+            (weight + &changes[i]).mul_add(pull, weight.mul_add(&later_pulls[i], row)).sum();
+        pull.mul_add(0.5, &later_pulls[i])
+            .mul_add(weight_slope(weight), both)
+            .store(&mut adjoints[i]);
     }
 }
 
@@ -72,10 +130,13 @@ fn halve_changes<S: Simd>(
     simd: S,
     constants: &[Rate],
     predictions: &[Lanes],
-    weights: &mut [Lanes],
+    weights: &[Lanes],
+    changes: &mut [Lanes],
 ) {
-    for ((constants, prediction), weight) in constants.iter().zip(predictions).zip(weights) {
-        ((constants.weight(Wide::load(simd, prediction)) - &*weight) * 0.5).store(weight);
+    for (((constants, prediction), weight), change) in
+        constants.iter().zip(predictions).zip(weights).zip(changes)
+    {
+        ((constants.weight(Wide::load(simd, prediction)) - weight) * 0.5).store(change);
     }
 }
 

@@ -120,6 +120,22 @@ impl Selection {
         })
     }
 
+    /// The same choice, with any of its tables replaced.
+    pub fn with_tables(
+        &self,
+        swaptions: Option<Swaptions>,
+        caps: Option<Caps>,
+        caplets: Option<Caplets>,
+    ) -> Self {
+        let own = self.clone();
+        Self {
+            swaptions: swaptions.or(own.swaptions),
+            caps: caps.or(own.caps),
+            caplets: caplets.or(own.caplets),
+            ..own
+        }
+    }
+
     /// The last time that a quote within the limits looks at.
     pub(super) fn reach(&self, clock: &Clock) -> Result<f64, Error> {
         let period = clock.convention.as_ref().map_or(0.0, |convention| {

@@ -28,6 +28,13 @@ const SETTERS: &[(&str, Setter)] = &[
     }),
     ("outer_paths", |settings, field| Ok(settings.with_outer_paths(field.count()?))),
     ("inner_paths", |settings, field| Ok(settings.with_inner_paths(field.count()?))),
+    ("greeks", |settings, field| {
+        Ok(if field.choice(&[("auto", false), ("bump", true)])? {
+            settings.with_bumped_greeks()
+        } else {
+            settings
+        })
+    }),
     ("seed", |settings, field| Ok(settings.with_seed(field.count()?))),
     ("importance_sampling", |settings, field| {
         Ok(if field.flag()? { settings } else { settings.without_importance_sampling() })

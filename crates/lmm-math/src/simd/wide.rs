@@ -117,6 +117,15 @@ impl<S: Simd> Wide<S> {
         )
     }
 
+    /// The sum over the lanes, in an order that is the same for every instruction set.
+    #[inline(always)]
+    pub fn sum(self) -> f64 {
+        let mut eight = [0.0; HALF];
+        (self.0 + self.1).store_slice(&mut eight);
+        let four: [f64; 4] = std::array::from_fn(|lane| eight[lane] + eight[lane + 4]);
+        (four[0] + four[2]) + (four[1] + four[3])
+    }
+
     /// Whether any lane is strictly above `level`.
     #[inline(always)]
     pub fn any_above(self, level: f64) -> bool {

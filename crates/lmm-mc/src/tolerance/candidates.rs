@@ -95,6 +95,7 @@ pub(super) fn measure(
     }
     if is_open
         && base.measure.is_none()
+        && !base.prefers_adjoints
         && model.dynamics() == Dynamics::Lognormal
         && paths_needed >= WORTH_GAUSS
     {

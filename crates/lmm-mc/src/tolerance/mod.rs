@@ -23,13 +23,14 @@ const MOST_BIAS: f64 = 0.7;
 const LEAP: f64 = 32.0;
 const TRAINING_PATHS: [u64; 2] = [1 << 15, 1 << 18];
 
+/// Also gives the settings of the last run.
 pub(crate) fn run(
     model: &Model,
     trades: &[Trade],
     settings: &Settings,
     tolerance: f64,
     watcher: Watcher,
-) -> Result<Valuation, Error> {
+) -> Result<(Valuation, Settings), Error> {
     let budget = settings.paths.unwrap_or(DEFAULT_BUDGET);
     let mut base = settings.clone();
     (base.tolerance, base.upper_bound) = (None, false);
@@ -88,7 +89,7 @@ pub(crate) fn run(
             continue;
         }
         if settings.upper_bound {
-            valuation = run(last.with_upper_bound())?;
+            valuation = run(last.clone().with_upper_bound())?;
         }
         for ((detail, bias), trade) in valuation.details.iter_mut().zip(&chosen.biases).zip(trades)
         {
@@ -99,7 +100,7 @@ pub(crate) fn run(
         valuation
             .warnings
             .extend((reached > tolerance).then_some(Warning::ToleranceMissed { reached, paths }));
-        return Ok(valuation);
+        return Ok((valuation, last));
     }
 }
 

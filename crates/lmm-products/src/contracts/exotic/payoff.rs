@@ -86,6 +86,9 @@ impl ExoticSwap {
                 .fold(N::from(0.0), |sum, value| sum + value)
         };
         let owed = sum(self.steps_at(now).start..2 * first + 1, &mut memory);
+        if !N::HAS_REGRESSORS {
+            return owed;
+        }
         let (state, fixing) = (memory, self.fixing(first, now).0);
         let variables = [
             sum(2 * first + 1..self.steps(), &mut memory),

@@ -1,0 +1,161 @@
+//! How a job's model follows each of its volatility quotes.
+
+use lmm_core::{Model, QuoteMove, QuoteMoves};
+use serde::{Deserialize, Serialize};
+
+use crate::input::Field;
+use crate::sections::quotes::{Quotes, Quoting};
+use crate::sections::{market, model, periods, trade};
+use crate::{Error, Job, Source};
+
+/// Each quote moves by this share of itself.
+const RELATIVE_MOVE: f64 = 1e-3;
+/// The fitted correlation's `beta` moves by this share of itself, and its `floor` by this share of what it lacks of one.
+const CORRELATION_MOVE: f64 = 0.02;
+
+/// One of the market's volatility quotes.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct QuoteName {
+    /// `swaption`, `cap` or `caplet`.
+    pub kind: String,
+    /// Its years to expiry, or a cap's to maturity.
+    pub expiry: f64,
+    /// A swaption's years.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub tenor: Option<f64>,
+    /// A cap's strike, unless it is at the money.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub strike: Option<f64>,
+    /// `normal_vol` or `black_vol`.
+    pub convention: String,
+}
+
+/// A quote's expiry, tenor and strike.
+type Key = (f64, Option<f64>, Option<f64>);
+
+impl<K: Clone> Quotes<K> {
+    /// Each quote's name and move, and the table with that quote moved.
+    fn moved<'a>(
+        &'a self,
+        kind: &'a str,
+        key: fn(&K) -> Key,
+    ) -> impl Iterator<Item = (QuoteName, f64, Self)> + 'a {
+        self.rows.iter().enumerate().map(move |(row, (own, volatility))| {
+            let (mut table, (expiry, tenor, strike), size) =
+                (self.clone(), key(own), (RELATIVE_MOVE * volatility).max(1e-9));
+            table.rows[row].1 += size;
+            let convention =
+                if matches!(self.quoting, Quoting::Normal) { "normal_vol" } else { "black_vol" }
+                    .to_owned();
+            (QuoteName { kind: kind.to_owned(), expiry, tenor, strike, convention }, size, table)
+        })
+    }
+}
+
+type Found = (Vec<QuoteName>, QuoteMoves);
+
+impl Job {
+    /// The quotes behind the model, and how it follows each. This serves `lmm-pricer`, and may change in any release.
+    #[doc(hidden)]
+    pub fn quote_moves(&self) -> Result<Found, Error> {
+        let source = self
+            .source()
+            .ok_or_else(|| Error::new("a job that was built in code has no quotes"))?;
+        source.job.blame(if source.model.is_some() {
+            through_the_fit(source, self.model())
+        } else {
+            through_scaling(source)
+        })
+    }
+}
+
+fn through_the_fit(source: &Source, saved: &Model) -> Result<Found, Error> {
+    let job = source.calibration()?;
+    let (fit, own) = (job.fit()?.fit, &job.selection);
+    // Another processor changes the last digits of a fit.
+    let is_alike = |period: usize| {
+        (fit.model.caplet_volatility(period) / saved.caplet_volatility(period) - 1.0).abs() < 1e-3
+    };
+    if fit.model.tenor() != saved.tenor() || !saved.tenor().unfixed_at(0.0).all(is_alike) {
+        return Err(Error::new(
+            "the saved model is not this job's fit, so its quotes say nothing about it; calibrate this job again",
+        ));
+    }
+    let swaptions = own
+        .swaptions
+        .iter()
+        .flat_map(|table| table.moved("swaption", |key| (key.0, Some(key.1), None)))
+        .map(|(name, size, table)| (name, size, own.with_tables(Some(table), None, None)));
+    let caps = own
+        .caps
+        .iter()
+        .flat_map(|table| table.moved("cap", |key| (key.0, None, key.1)))
+        .map(|(name, size, table)| (name, size, own.with_tables(None, Some(table), None)));
+    let caplets = own
+        .caplets
+        .iter()
+        .flat_map(|table| table.moved("caplet", |&expiry| (expiry, None, None)))
+        .map(|(name, size, table)| (name, size, own.with_tables(None, None, Some(table))));
+    let (base, mut names, mut sizes, mut others) =
+        (job.with_quotes(own)?.0, Vec::new(), Vec::new(), Vec::new());
+    for (name, size, selection) in swaptions.chain(caps).chain(caplets) {
+        // A cap far from the money may admit no move at all, and then has no say either.
+        let other = job
+            .with_quotes(&selection)
+            .ok()
+            .map(|other| other.0)
+            .filter(|other| !other.has_quotes_of(&base));
+        names.push(name);
+        sizes.push((size, other.is_some()));
+        others.extend(other);
+    }
+    let mut found = base.sensitivities(&fit, &others).map_err(Error::new)?.into_iter();
+    let moves =
+        sizes.into_iter().map(|(size, matters)| match matters.then(|| found.next()).flatten() {
+            Some(found) => {
+                QuoteMove { size, model: Some(found.model), correlation: found.correlation }
+            }
+            None => QuoteMove { size, model: None, correlation: [0.0; 2] },
+        });
+    let correlations = fit.correlation.into_iter().flat_map(|(beta, floor)| {
+        let [more_beta, more_floor] = [beta, 1.0 - floor].map(|value| CORRELATION_MOVE * value);
+        [((beta + more_beta, floor), more_beta), ((beta, floor + more_floor), more_floor)]
+    });
+    let correlations = correlations
+        .map(|(moved, size)| {
+            Ok((base.with_other_correlation(&fit, moved).map_err(Error::new)?, size))
+        })
+        .collect::<Result<_, Error>>()?;
+    Ok((names, QuoteMoves { moves: moves.collect(), correlations }))
+}
+
+/// For an abcd volatility that the job scales to its caplets.
+fn through_scaling(source: &Source) -> Result<Found, Error> {
+    let tree = source.job.tree()?;
+    let root = Field::root(&tree);
+    let ((market_section, clock), section) = (market::open(&root)?, root.require("model")?);
+    let (tenor, _) = periods::read(&section, &clock, trade::reach_of_book(&root, &clock)?)?;
+    let mut market = market::read(&market_section, &clock, &tenor, &source.files())?;
+    let refusal = || {
+        Error::new(
+            "the model does not come from quotes; give a calibrated one as --model, or scale an abcd volatility to `caplets`",
+        )
+    };
+    let caplets = market
+        .caplets
+        .take()
+        .filter(|_| model::is_scaled_to_caplets(&section))
+        .ok_or_else(refusal)?;
+    let (mut names, mut moves) = (Vec::new(), Vec::new());
+    for (name, size, table) in caplets.moved("caplet", |&expiry| (expiry, None, None)) {
+        market.caplets = Some(table);
+        names.push(name);
+        moves.push(QuoteMove {
+            size,
+            model: Some(model::read(&section, tenor.clone(), &market, &mut Vec::new())?),
+            correlation: [0.0; 2],
+        });
+    }
+    Ok((names, QuoteMoves { moves, correlations: Vec::new() }))
+}
