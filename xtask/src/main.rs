@@ -25,6 +25,9 @@ enum Task {
         #[arg(long, value_name = "DIR")]
         markets: Option<PathBuf>,
     },
+    /// One job of `bench scale`
+    #[command(hide = true)]
+    ScaleCase { number: usize },
     /// Measure error against paths for each way of drawing them, and redraw the manual's plot
     Convergence,
     /// Measure the error of trades that lie between the model's dates
@@ -40,6 +43,7 @@ enum Task {
 fn main() -> anyhow::Result<()> {
     match Task::parse() {
         Task::Bench { parts, markets } => bench::run(&parts, markets.as_deref()),
+        Task::ScaleCase { number } => bench::scale::run_case(number),
         Task::Convergence => convergence::run(),
         Task::Interpolation => interpolation::run(),
         Task::Reproduce(options) => reproduce::run(&options),

@@ -9,6 +9,8 @@ use crate::{Error, Warning};
 /// Entries that differ by less than this differ by rounding alone.
 const ROUNDING: f64 = 1e-10;
 
+const MAX_ENTRIES: usize = 20_000_000;
+
 /// The instantaneous correlation of the unfixed forwards. It is checked when the model is built.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Correlation(Form);
@@ -66,6 +68,11 @@ impl Correlation {
         Self(Form::Piecewise { changes, pieces })
     }
 
+    /// Whether all forwards move together, as far as its form shows.
+    pub(crate) fn is_perfect(&self) -> bool {
+        matches!(self.0, Form::Exponential { beta: 0.0, .. } | Form::Exponential { floor: 1.0, .. })
+    }
+
     pub(crate) fn resolve(
         &self,
         fixings: &[f64],
@@ -82,6 +89,12 @@ impl Correlation {
             changes.len() + 1,
             "stretch of time that the changes leave",
         )?;
+        if pieces.len() * fixings.len().pow(2) > MAX_ENTRIES {
+            return Err(inconsistent(
+                "pieces",
+                format!("come to more than the limit of {MAX_ENTRIES} correlations"),
+            ));
+        }
         increasing("changes", changes.iter().copied())?;
         changes.iter().try_for_each(|&time| positive("changes", time).map(drop))?;
         let ends = changes.iter().copied().chain([f64::INFINITY]);

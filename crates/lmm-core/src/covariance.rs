@@ -21,6 +21,8 @@ pub(crate) struct Covariance {
     fixings: Vec<f64>,
     scales: Vec<f64>,
     structure: Structure,
+    /// The most independent Brownian motions that drive it.
+    pub factors: usize,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -101,7 +103,13 @@ impl Covariance {
                 (checked_loadings(vectors, kappa, fixings.len(), factors)?, None, 1.0.into())
             }
         };
+        let factors = match &structure {
+            Structure::Loadings { kappa, .. } => kappa.len(),
+            _ if correlation.is_none_or(|correlation| correlation.is_perfect()) => 1,
+            _ => factors.unwrap_or(usize::MAX).min(fixings.len()),
+        };
         let mut covariance = Self {
+            factors,
             periods: periods.to_vec(),
             scales: scales.expand("scales", fixings.len(), not_negative)?,
             fixings,

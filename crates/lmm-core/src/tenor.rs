@@ -96,9 +96,9 @@ impl Tenor {
     /// Times closer than this, about half a minute, are the same date. So a month may be typed
     /// as 0.083333.
     pub const SAME_TIME: f64 = 1e-6;
-    const MAX_PERIODS: usize = 2_000;
+    const MAX_PERIODS: usize = 1_000;
 
-    /// From up to 2,000 periods, each starting where the one before ends.
+    /// From up to 1,000 periods, each starting where the one before ends.
     pub fn new(periods: Vec<Period>) -> Result<Self, Error> {
         check_count(periods.len() as f64)?;
         increasing(

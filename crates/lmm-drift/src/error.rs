@@ -4,6 +4,16 @@
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
+    /// Tables that would take too much memory.
+    #[error(
+        "the steps' tables would take {megabytes:.0} MB, and the limit is {}; take fewer `factors`, forwards or `steps`",
+        crate::evolution::MAX_MEGABYTES
+    )]
+    #[non_exhaustive]
+    TooLarge {
+        /// Their estimated size.
+        megabytes: f64,
+    },
     /// A time or a range that does not fit the model.
     #[error(transparent)]
     Model(#[from] lmm_core::Error),

@@ -8,6 +8,9 @@ use ndarray::{Array2, ArrayView2};
 
 use crate::{Batch, Error, Factorisation, Lanes, Measure, Reverse, Scheme, Step, Stepper};
 
+/// For the tables of all steps.
+pub(crate) const MAX_MEGABYTES: f64 = 800.0;
+
 /// Builds an [`Evolution`]. The default is the predictor-corrector, on all of the model's forwards.
 #[derive(Clone, Debug)]
 #[must_use]
@@ -55,6 +58,19 @@ impl<'a> EvolutionBuilder<'a> {
         Self { factorisation, ..self }
     }
 
+    fn check_size(&self, count: usize) -> Result<(), Error> {
+        let live = |time: f64| count.saturating_sub(self.model.tenor().unfixed_at(time).start);
+        let entries = |(start, end): (&f64, &f64)| {
+            // Each forward that fixes inside a step adds a direction.
+            let rank = (self.model.factors() + live(*start).saturating_sub(live(*end) + 1))
+                .min(live(*start));
+            self.scheme.table_entries(live(*start) as f64, rank as f64)
+        };
+        let megabytes =
+            8e-6 * [&0.0].into_iter().chain(&self.times).zip(&self.times).map(entries).sum::<f64>();
+        if megabytes > MAX_MEGABYTES { Err(Error::TooLarge { megabytes }) } else { Ok(()) }
+    }
+
     /// Computes every step's tables.
     pub fn build(self) -> Result<Evolution, Error> {
         let tenor = self.model.tenor();
@@ -65,6 +81,7 @@ impl<'a> EvolutionBuilder<'a> {
             self.model.dynamics(),
             (numeraire.max(tenor.unfixed_at(0.0).start)..count).len(),
         )?;
+        self.check_size(count)?;
         let mut stages: Vec<Stage> = Vec::new();
         for &end in &self.times {
             let start = stages.last().map_or(0.0, |stage| stage.end);

@@ -209,6 +209,25 @@ impl Scheme {
         Err(Error::Unsuitable { scheme: self.name().to_owned(), needs })
     }
 
+    /// Roughly how many numbers a step's tables hold, with so many rates and normals.
+    pub(crate) fn table_entries(&self, rates: f64, rank: f64) -> f64 {
+        let nodes = match *self {
+            Self::LogEuler
+            | Self::Pc
+            | Self::Ipc
+            | Self::Euler
+            | Self::Milstein
+            | Self::Driftless
+            | Self::Custom(_) => 0.0,
+            Self::Ppr { trapezoids: nodes, .. }
+            | Self::Bridge { points: nodes, .. }
+            | Self::Gauss { points: nodes } => 2.0 + nodes as f64,
+            Self::Cani { stride } => 3.0 + rates / stride as f64 / 1.5,
+            _ => 4.0,
+        };
+        rates * (3.0 * rank + 0.5 * nodes * rates)
+    }
+
     pub(crate) fn prepare(&self, step: &Step) -> Result<Box<dyn Stepper>, Error> {
         let sweep = |table: &dyn Fn(&Step, usize) -> Table| {
             Box::new(Sweep::new(step, |j, _| table(step, j)))

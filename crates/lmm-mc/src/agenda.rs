@@ -13,7 +13,8 @@ pub(crate) struct Entry {
     pub guide_follows: bool,
 }
 
-pub(crate) struct Agenda(BTreeMap<Moment, Vec<Entry>>);
+/// For each period, its moments with their entries.
+pub(crate) struct Agenda(Vec<Vec<(Moment, Vec<Entry>)>>);
 
 impl Agenda {
     pub fn new<'a>(trades: impl IntoIterator<Item = &'a Trade>) -> Self {
@@ -38,10 +39,18 @@ impl Agenda {
                 });
             }
         }
-        Self(moments)
+        let mut periods = Vec::new();
+        for (moment, entries) in moments {
+            periods.resize_with(moment.period + 1, Vec::new);
+            periods[moment.period].push((moment, entries));
+        }
+        Self(periods)
     }
 
     pub fn at(&self, moment: Moment) -> &[Entry] {
-        self.0.get(&moment).map_or(&[], Vec::as_slice)
+        self.0
+            .get(moment.period)
+            .and_then(|moments| moments.iter().rfind(|known| known.0 == moment))
+            .map_or(&[], |known| &known.1)
     }
 }

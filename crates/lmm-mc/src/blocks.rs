@@ -1,5 +1,6 @@
 //! Splits a run into fixed blocks of paths, spreads them over threads, and adds them up in order.
 
+use std::ops::Range;
 use std::sync::{Mutex, PoisonError};
 
 use lmm_drift::Evolution;
@@ -14,8 +15,10 @@ pub(crate) const BLOCK_PATHS: u64 = 512;
 const BATCH_PATHS: u64 = LANES as u64;
 /// With 32, the standard error is itself good to 13%, and four of them are passed once in 2,700.
 const REPLICATES: u64 = 32;
-/// Only this many blocks' sums are held at a time, so memory does not grow with the paths.
-const WAVE: u64 = 128;
+/// A replicate's blocks are summed in this many chunks at most. A chunk is the least that one machine can take.
+const CHUNKS_EACH: u64 = 32;
+/// About this many bytes of chunks' sums wait to be merged, so memory does not grow with the paths.
+const WAVE_BYTES: usize = 8 << 20;
 
 /// Consecutive paths of one replicate.
 #[derive(Clone, Copy, Debug)]
@@ -73,68 +76,130 @@ impl Blocks {
         self.paths_each.div_ceil(BLOCK_PATHS)
     }
 
-    fn block(&self, index: u64) -> Block {
-        let (replicate, number) = (index / self.blocks_each(), index % self.blocks_each());
-        let paths = (self.paths_each - number * BLOCK_PATHS).min(BLOCK_PATHS);
-        Block {
-            seed: child_seed(self.seed, replicate),
-            number,
-            batches: (paths / BATCH_PATHS) as usize,
-        }
+    fn blocks_in_a_chunk(&self) -> u64 {
+        self.blocks_each().div_ceil(CHUNKS_EACH)
     }
 
-    /// Runs a task on every path, and hands over each block's output in order, with its replicate.
-    pub fn run<T: Task>(
+    fn chunks_each(&self) -> u64 {
+        self.blocks_each().div_ceil(self.blocks_in_a_chunk())
+    }
+
+    pub fn chunks(&self) -> u64 {
+        self.replicates * self.chunks_each()
+    }
+
+    /// Some of a replicate's blocks, by their numbers.
+    pub fn of_replicate(&self, replicate: u64, numbers: Range<u64>) -> impl Iterator<Item = Block> {
+        let (seed, paths_each) = (child_seed(self.seed, replicate), self.paths_each);
+        let block = move |number: u64| Block {
+            seed,
+            number,
+            batches: ((paths_each - number * BLOCK_PATHS).min(BLOCK_PATHS) / BATCH_PATHS) as usize,
+        };
+        (numbers.start..numbers.end.min(self.blocks_each())).map(block)
+    }
+
+    /// Runs a task on some chunks. `gather` makes one thing of each chunk's outputs, and `merge` gets those in order.
+    fn run<T: Task, C: Send>(
         &self,
         task: &T,
         meter: &Meter,
-        mut merge: impl FnMut(usize, T::Output),
+        chunks: Range<u64>,
+        gather: impl Fn(Option<C>, T::Output) -> C + Sync,
+        mut merge: impl FnMut(C) -> usize,
     ) -> Result<(), Error> {
         let (sampler, evolution) = task.paths();
         let idle = Mutex::new(Vec::new());
         let idle = || idle.lock().unwrap_or_else(PoisonError::into_inner);
-        let run_block = |index| {
+        let run_chunk = |chunk: u64| {
             let taken = idle().pop();
             let (mut draws, mut space) =
                 taken.unwrap_or_else(|| (sampler.draws(evolution), task.workspace()));
-            let block = self.block(index);
-            let (mut source, mut output) = (sampler.source(block), task.output(block));
-            for batch in 0..block.batches {
-                sampler.draw(&mut source, &mut draws)?;
-                task.batch(batch, &draws, &mut space, &mut output)?;
+            let (first, mut gathered) =
+                (chunk % self.chunks_each() * self.blocks_in_a_chunk(), None);
+            for block in self
+                .of_replicate(chunk / self.chunks_each(), first..first + self.blocks_in_a_chunk())
+            {
+                let (mut source, mut output) = (sampler.source(block), task.output(block));
+                for batch in 0..block.batches {
+                    sampler.draw(&mut source, &mut draws)?;
+                    task.batch((block, batch), &draws, &mut space, &mut output)?;
+                }
+                task.finish(&mut space, &mut output);
+                gathered = Some(gather(gathered, output));
+                meter.add(block.batches as u64 * BATCH_PATHS)?;
             }
-            task.finish(&mut space, &mut output);
             idle().push((draws, space));
-            meter.add(block.batches as u64 * BATCH_PATHS).map(|()| output)
+            Ok::<_, Error>(gathered)
         };
-        let count = self.replicates * self.blocks_each();
-        for first in (0..count).step_by(WAVE as usize) {
-            let wave = 0..WAVE.min(count - first) as usize;
-            let outputs: Result<Vec<_>, Error> = wave
+        let (threads, mut next, mut wave) = (rayon::current_num_threads(), chunks.start, 0);
+        while next < chunks.end {
+            let count = wave.max(4 * threads).min((chunks.end - next) as usize);
+            let gathered: Vec<Option<C>> = (0..count)
                 .into_par_iter()
                 .with_max_len(1)
-                .map(|index| run_block(first + index as u64))
-                .collect();
-            for (index, output) in (first..).zip(outputs?) {
-                merge((index / self.blocks_each()) as usize, output);
-            }
+                .map(|place| run_chunk(next + place as u64))
+                .collect::<Result<_, _>>()?;
+            wave = WAVE_BYTES / gathered.into_iter().flatten().map(&mut merge).fold(1, usize::max);
+            next += count as u64;
         }
         Ok(())
     }
 
-    /// The mean of each of a task's sums in each replicate, as `[sum][replicate]`.
+    /// Every block's output, in order.
+    pub fn outputs<T: Task>(&self, task: &T, meter: &Meter) -> Result<Vec<T::Output>, Error> {
+        let mut all = Vec::new();
+        let push = |chunk: Option<Vec<T::Output>>, output| {
+            chunk.into_iter().flatten().chain([output]).collect()
+        };
+        self.run(task, meter, 0..self.chunks(), push, |chunk| {
+            all.extend(chunk);
+            0
+        })?;
+        Ok(all)
+    }
+
+    /// The mean of each of a task's sums in each replicate, as `[sum][replicate]`. In a part of a split run they are zero.
     pub fn means(
         &self,
         task: &impl Task<Output = Vec<f64>>,
         meter: &Meter,
     ) -> Result<Vec<Vec<f64>>, Error> {
-        let mut means = Vec::new();
-        self.run(task, meter, |replicate, sums| {
-            means.resize(sums.len(), vec![0.0; self.replicates as usize]);
-            for (mean, sum) in means.iter_mut().zip(sums) {
-                mean[replicate] += sum / self.paths_each as f64;
-            }
-        })?;
+        let (mut means, mut chunk) = (Vec::new(), 0);
+        let mut merge = |sums: Vec<f64>| {
+            means.resize_with(sums.len(), || vec![0.0; self.replicates as usize]);
+            means.iter_mut().zip(&sums).for_each(|(mean, sum)| {
+                mean[(chunk / self.chunks_each()) as usize] += sum / self.paths_each as f64
+            });
+            chunk += 1;
+            size_of_val(sums.as_slice())
+        };
+        let add = |total: Option<Vec<f64>>, mut sums: Vec<f64>| {
+            sums.iter_mut().zip(total.into_iter().flatten()).for_each(|(sum, total)| *sum += total);
+            sums
+        };
+        let zeros = || {
+            let mut sums = task.output(Block { seed: 0, number: 0, batches: 0 });
+            task.finish(&mut task.workspace(), &mut sums);
+            sums
+        };
+        match meter.exchange {
+            None => self.run(task, meter, 0..self.chunks(), add, merge)?,
+            Some(exchange) => match exchange.own_chunks(self.chunks()) {
+                Some(chunks) => {
+                    let mut own = Vec::new();
+                    self.run(task, meter, chunks, add, |sums| {
+                        own.push(sums);
+                        0
+                    })?;
+                    exchange.give(own);
+                    merge(zeros());
+                }
+                None => exchange.take(self.chunks(), zeros().len())?.into_iter().for_each(|sums| {
+                    merge(sums);
+                }),
+            },
+        }
         Ok(means)
     }
 }
@@ -150,9 +215,10 @@ pub(crate) trait Task: Sync {
     fn paths(&self) -> (&Sampler, &Evolution);
     fn workspace(&self) -> Self::Workspace;
     fn output(&self, block: Block) -> Self::Output;
+    /// `place` is the block, and the batch's number in it.
     fn batch(
         &self,
-        batch: usize,
+        place: (Block, usize),
         draws: &Draws,
         space: &mut Self::Workspace,
         output: &mut Self::Output,

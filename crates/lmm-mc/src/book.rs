@@ -3,7 +3,8 @@
 use std::ops::Range;
 
 use lmm_core::Model;
-use lmm_products::{Moment, Trade};
+use lmm_math::simd::dispatch;
+use lmm_products::{Moment, Takings, Trade};
 use lmm_rng::Lanes;
 
 use crate::Error;
@@ -46,6 +47,7 @@ pub(crate) struct Account {
     pub exercised: Vec<Lanes>,
     /// One until the trade is exercised, and then zero.
     alive: Lanes,
+    is_over: bool,
     memory: Vec<Lanes>,
     guide_memory: Vec<Lanes>,
 }
@@ -66,6 +68,7 @@ impl Account {
             flows: rows(flows),
             exercised: rows(trade.schedule().exercises().len()),
             alive: Lanes::ONE,
+            is_over: false,
             memory: rows(trade.schedule().memory()),
             guide_memory: rows(trade.guide().map_or(0, |guide| guide.schedule().memory())),
         }
@@ -73,9 +76,23 @@ impl Account {
 
     pub fn open(&mut self) {
         (self.value, self.guide_value, self.alive) = (Lanes::ZERO, Lanes::ZERO, Lanes::ONE);
-        [&mut self.flows, &mut self.memory, &mut self.guide_memory]
+        self.is_over = false;
+        [&mut self.flows, &mut self.exercised, &mut self.memory, &mut self.guide_memory]
             .into_iter()
             .for_each(|rows| rows.fill(Lanes::ZERO));
+    }
+
+    #[inline(always)]
+    fn exercise(&mut self, date: usize, choice: &Choice, discount: &Lanes) {
+        let exercised = self.alive * choice.exercises;
+        let weight = exercised * *discount;
+        self.value += weight * choice.value;
+        self.guide_value += weight * choice.guide_value;
+        if let Some(flow) = self.flows.iter_mut().nth_back(self.exercised.len() - 1 - date) {
+            *flow += weight * choice.value;
+        }
+        (self.exercised[date], self.alive) = (exercised, self.alive - exercised);
+        self.is_over = self.alive == Lanes::ZERO;
     }
 
     /// Opens the account with one lane's memory from another.
@@ -87,14 +104,6 @@ impl Account {
             .zip(&other.memory)
             .chain(self.guide_memory.iter_mut().zip(&other.guide_memory));
         rows.for_each(|(row, other)| *row = Lanes::splat(other[lane]));
-    }
-
-    #[inline(always)]
-    fn receive(value: &mut Lanes, flow: Option<&mut Lanes>, amount: Lanes) {
-        *value += amount;
-        if let Some(flow) = flow {
-            *flow += amount;
-        }
     }
 }
 
@@ -204,7 +213,7 @@ impl<'a> Book<'a> {
         ledger.accounts[0].branch_from(account, lane);
         route.branch(start, lane, walker, increments, |fixing| {
             self.visit(&fixing, ledger, fixing.moment > start.moment)?;
-            Ok(ledger.accounts[0].alive != Lanes::ZERO)
+            Ok(!ledger.accounts[0].is_over)
         })?;
         Ok(ledger.accounts[0].value)
     }
@@ -216,32 +225,35 @@ impl<'a> Book<'a> {
         may_exercise: bool,
     ) -> Result<(), Error> {
         for entry in self.entries(fixing.moment) {
+            // Once every path has exercised, nothing is left to decide or to pay.
+            if ledger.accounts[entry.trade].is_over {
+                continue;
+            }
             if let Some(date) = entry.exercise.filter(|_| may_exercise) {
                 let (choice, account) =
                     (self.choose(entry, date, fixing, ledger)?, &mut ledger.accounts[entry.trade]);
-                let exercised = account.alive * choice.exercises;
-                let flow = account.flows.iter_mut().nth_back(account.exercised.len() - 1 - date);
-                Account::receive(
-                    &mut account.value,
-                    flow,
-                    exercised * choice.value * *fixing.discount,
-                );
-                account.guide_value += exercised * choice.guide_value * *fixing.discount;
-                (account.exercised[date], account.alive) = (exercised, account.alive - exercised);
+                dispatch!(_ => account.exercise(date, &choice, fixing.discount));
             }
             let (trade, account) = (self.trade(entry), &mut ledger.accounts[entry.trade]);
             if entry.pays {
-                let weight = account.alive * *fixing.discount;
-                let Account { value, flows, memory, .. } = account;
+                let Account { value, flows, memory, alive, exercised, .. } = account;
+                let weight = if exercised.is_empty() {
+                    fixing.discount
+                } else {
+                    &(*alive * *fixing.discount)
+                };
                 trade
-                    .flows(fixing.curves, memory, |place, amount| {
-                        Account::receive(value, flows.get_mut(place), amount * weight)
-                    })
+                    .pay(fixing.curves, memory, Takings { weight, total: value, flows })
                     .map_err(Error::in_trade(trade))?;
             }
             if let Some(guide) = trade.guide().filter(|_| entry.guide_follows) {
+                let takings = Takings {
+                    weight: &Lanes::ZERO,
+                    total: &mut account.guide_value,
+                    flows: &mut [],
+                };
                 guide
-                    .cash(fixing.curves, &mut account.guide_memory)
+                    .pay(fixing.curves, &mut account.guide_memory, takings)
                     .map_err(Error::in_trade(trade))?;
             }
         }

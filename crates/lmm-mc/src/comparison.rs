@@ -99,7 +99,9 @@ pub fn compare(
         paths: blocks.paths(),
         warnings: Vec::new(),
     };
-    let book = Training::book(model, training.as_ref(), trades, &meter, &mut comparison.warnings)?;
+    let rules = Training::rules(training.as_ref(), trades.len(), &meter)?;
+    comparison.warnings = rules.warnings();
+    let book = Book::new(model, trades, rules.rules);
     for group in groups {
         group.run(model, &book, &blocks, &meter, &mut comparison)?;
     }

@@ -34,6 +34,7 @@ mod route;
 mod sampler;
 mod settings;
 mod simulation;
+mod split;
 mod study;
 mod timeline;
 mod tolerance;
@@ -47,4 +48,6 @@ pub use progress::Progress;
 pub use risk::{GreekMethod, Greeks, Risk};
 pub use settings::{Generator, Settings, Steps};
 pub use simulation::Simulation;
+#[doc(hidden)]
+pub use split::{Rules, Sums};
 pub use valuation::{CashFlow, Detail, Exercise, Method, Valuation, Warning};

@@ -1,6 +1,7 @@
 //! Values a book along one or more routes, on the same paths.
 
 use lmm_drift::Evolution;
+use lmm_math::simd::dispatch;
 use lmm_products::Trade;
 use lmm_rng::Lanes;
 
@@ -25,11 +26,43 @@ pub(crate) struct Pricing<'a> {
 
 /// What is summed along a route: 1 held today; each account's value and its guide's; then each
 /// account's flows and exercises. [`Means::new`] reads them back in this order.
-pub(crate) fn rows(ledger: &Ledger) -> impl Iterator<Item = &Lanes> {
-    let values = ledger.accounts.iter().flat_map(|account| [&account.value, &account.guide_value]);
-    [&Lanes::ONE].into_iter().chain(values).chain(
-        ledger.accounts.iter().flat_map(|account| account.flows.iter().chain(&account.exercised)),
-    )
+pub(crate) struct Sums(Vec<Lanes>);
+
+impl Sums {
+    pub fn new(ledger: &Ledger) -> Self {
+        Self(vec![
+            Lanes::ZERO;
+            ledger.accounts.iter().fold(1, |count, account| count
+                + 2
+                + account.flows.len()
+                + account.exercised.len())
+        ])
+    }
+
+    pub fn add(&mut self, ledger: &Ledger, weight: Lanes) {
+        dispatch!(_ => self.add_weighted(ledger, weight));
+    }
+
+    #[inline(always)]
+    fn add_weighted(&mut self, ledger: &Ledger, weight: Lanes) {
+        self.0[0] += weight;
+        let (values, profiles) = self.0[1..].split_at_mut(2 * ledger.accounts.len());
+        let mut profiles = profiles.iter_mut();
+        for (account, values) in ledger.accounts.iter().zip(values.chunks_exact_mut(2)) {
+            values[0] += account.value * weight;
+            values[1] += account.guide_value * weight;
+            for rows in [&account.flows, &account.exercised] {
+                for (row, sum) in rows.iter().zip(&mut profiles) {
+                    *sum += *row * weight;
+                }
+            }
+        }
+    }
+
+    /// The sums over all lanes. They start again from zero.
+    pub fn drain(&mut self) -> impl Iterator<Item = f64> {
+        self.0.iter_mut().map(|sum| std::mem::take(sum).sum())
+    }
 }
 
 impl Pricing<'_> {
@@ -48,7 +81,7 @@ pub(crate) struct Workspace {
     walkers: Vec<Walker>,
     ledger: Ledger,
     coarse: Option<Coarse>,
-    sums: Vec<Lanes>,
+    sums: Vec<Sums>,
 }
 
 impl Task for Pricing<'_> {
@@ -64,7 +97,7 @@ impl Task for Pricing<'_> {
         Workspace {
             walkers: self.routes.iter().map(Route::walker).collect(),
             coarse: self.coupling.map(|_| Coarse::new(&self.routes[0].evolution)),
-            sums: vec![Lanes::ZERO; self.routes.len() * rows(&ledger).count()],
+            sums: self.routes.iter().map(|_| Sums::new(&ledger)).collect(),
             ledger,
         }
     }
@@ -75,7 +108,7 @@ impl Task for Pricing<'_> {
 
     fn batch(
         &self,
-        _: usize,
+        _: (Block, usize),
         draws: &Draws,
         space: &mut Workspace,
         _: &mut Vec<f64>,
@@ -85,17 +118,15 @@ impl Task for Pricing<'_> {
             self.coupling.zip(coarse.as_mut()).map_or(&draws.increments, |(coupling, coarse)| {
                 coupling.apply(&draws.increments, coarse)
             });
-        let mut sums = sums.iter_mut();
-        for (route, walker) in self.routes.iter().zip(walkers) {
+        for ((route, walker), sums) in self.routes.iter().zip(walkers).zip(sums) {
             let weight = self.book.value(route, walker, increments, ledger)? * draws.weight;
-            rows(ledger)
-                .for_each(|row| sums.next().into_iter().for_each(|sum| *sum += *row * weight));
+            sums.add(ledger, weight);
         }
         Ok(())
     }
 
     fn finish(&self, space: &mut Workspace, output: &mut Vec<f64>) {
-        output.extend(space.sums.iter_mut().map(|sum| std::mem::take(sum).sum()));
+        output.extend(space.sums.iter_mut().flat_map(Sums::drain));
     }
 }
 

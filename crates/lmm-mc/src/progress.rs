@@ -5,6 +5,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use crate::Error;
+use crate::split::Exchange;
 
 /// How far a run has come. A simulation counts in paths, training included. Under a tolerance, each
 /// pilot run counts from zero.
@@ -33,11 +34,17 @@ pub(crate) struct Meter<'a> {
     /// What one path counts for.
     weight: u64,
     watcher: Watcher<'a>,
+    /// In a split run, where the sums go to or come from.
+    pub exchange: Option<&'a Exchange>,
 }
 
 impl<'a> Meter<'a> {
     pub fn new(total: u64, watcher: Watcher<'a>) -> Self {
-        Self { done: Arc::default(), total, weight: 1, watcher }
+        Self { done: Arc::default(), total, weight: 1, watcher, exchange: None }
+    }
+
+    pub fn exchanging(self, exchange: &'a Exchange) -> Self {
+        Self { exchange: Some(exchange), ..self }
     }
 
     /// The same meter, once the work is known.

@@ -17,6 +17,9 @@ use crate::{Error, Generator, Settings};
 const SPECTRAL_STEPS: usize = 200;
 const MAX_SPECTRAL_STEPS: usize = 2_000;
 
+/// By default, a factor with less than this share of the variance takes the bridge, which is cheaper.
+const MINOR_SHARE: f64 = 0.01;
+
 /// Independent standard normals for each step of a batch, as `[step][factor]`.
 pub(crate) struct Increments {
     rows: Vec<Lanes>,
@@ -88,7 +91,7 @@ impl Sampler {
         }
         let motion = Brownian::builder(&times)
             .construction(construction)
-            .independent(factors(evolution, &times))
+            .independent(factors(evolution, &times, settings.construction.is_none()))
             .build()?;
         let sobol = Sobol::new(motion.dimensions().min(Sobol::MAX_DIMENSIONS), Scramble::None)?;
         let Settings { generator, antithetic, inverse_normal, .. } = *settings;
@@ -159,7 +162,7 @@ impl Sampler {
 }
 
 /// Each factor matters by the variance that it brings, and lasts while some step still uses it.
-fn factors(evolution: &Evolution, times: &[f64]) -> Vec<Factor> {
+fn factors(evolution: &Evolution, times: &[f64], spares_minor: bool) -> Vec<Factor> {
     let mut totals: Vec<(f64, usize)> = Vec::new();
     for (step, root) in evolution.roots().enumerate() {
         totals.resize(totals.len().max(root.ncols()), (0.0, 0));
@@ -167,8 +170,14 @@ fn factors(evolution: &Evolution, times: &[f64]) -> Vec<Factor> {
             *total = (total.0 + column.dot(&column), step + 1);
         }
     }
-    totals
-        .into_iter()
-        .map(|(variance, steps)| Factor::new(variance / times[steps - 1]).for_steps(steps))
-        .collect()
+    let least = if spares_minor {
+        MINOR_SHARE * totals.iter().map(|total| total.0).sum::<f64>()
+    } else {
+        0.0
+    };
+    let factor = |(variance, steps): (f64, usize)| {
+        let factor = Factor::new(variance / times[steps - 1]).for_steps(steps);
+        if variance < least { factor.with_construction(Construction::Bridge) } else { factor }
+    };
+    totals.into_iter().map(factor).collect()
 }

@@ -13,11 +13,15 @@ use crate::pricing::{Means, Pricing};
 use crate::progress::Meter;
 use crate::route::Route;
 use crate::sampler::Sampler;
+use crate::split::Rules;
 use crate::timeline::Timeline;
 use crate::{
     CashFlow, Detail, Error, Estimate, Exercise, Method, Progress, Scheme, Settings, Valuation,
     Warning, tolerance,
 };
+
+/// Each thread holds a few batches for each date of each trade.
+const MAX_BOOK_ROWS: usize = 1_000_000;
 
 /// A book, checked against its model and ready to simulate.
 pub struct Simulation<'a> {
@@ -46,6 +50,18 @@ impl<'a> Simulation<'a> {
     /// Checks everything, and computes what is the same on every path.
     pub fn new(model: &'a Model, trades: &[Trade], settings: Settings) -> Result<Self, Error> {
         let trades = resolve(model, trades, &settings)?;
+        let rows: usize = trades
+            .iter()
+            .map(|trade| trade.schedule().events().len() + trade.schedule().memory())
+            .sum();
+        if rows > MAX_BOOK_ROWS {
+            return Err(Error::setting(
+                "trade",
+                format!(
+                    "comes to {rows} dates in all, and the limit for one simulation is {MAX_BOOK_ROWS}; split the book"
+                ),
+            ));
+        }
         let timeline =
             Timeline::new(&trades, settings.measure_or_default().numeraire(model.tenor())?);
         let route = Route::new(model, &timeline, &timeline.times(model, &settings)?, &settings)?;
@@ -88,27 +104,35 @@ impl<'a> Simulation<'a> {
             )?
             .0);
         }
-        let meter = Meter::new(self.paths_simulated(), &watcher);
-        let (book, warnings) = self.book(&meter)?;
-        self.value(&book, warnings, &meter)
+        self.run_on(&Meter::new(self.paths_simulated(), &watcher))
+    }
+
+    pub(crate) fn run_on(&self, meter: &Meter) -> Result<Valuation, Error> {
+        let (book, warnings) = self.book(meter)?;
+        self.valuation(&book, &self.means(&book, &self.route, meter)?, warnings, meter)
+    }
+
+    pub(crate) fn training_paths(&self) -> u64 {
+        self.training.as_ref().map_or(0, Training::paths_simulated)
     }
 
     pub(crate) fn paths_simulated(&self) -> u64 {
         self.blocks.paths()
-            + self.training.as_ref().map_or(0, Training::paths_simulated)
+            + self.training_paths()
             + self.dualities.iter().flatten().map(Duality::paths_simulated).sum::<u64>()
     }
 
-    /// Trains the exercise rules.
+    pub(crate) fn rules(&self, meter: &Meter) -> Result<Rules, Error> {
+        Training::rules(self.training.as_ref(), self.trades.len(), meter)
+    }
+
+    /// The trades with their exercise rules and controls.
     pub(crate) fn book(&self, meter: &Meter) -> Result<(Book<'_>, Vec<Warning>), Error> {
-        let mut warnings = Vec::new();
-        let book = Training::book(
-            self.route.model,
-            self.training.as_ref(),
-            &self.trades,
-            meter,
-            &mut warnings,
-        )?;
+        let rules = meter
+            .exchange
+            .map_or_else(|| self.rules(meter), |exchange| Ok(exchange.rules.clone()))?;
+        let (warnings, book) =
+            (rules.warnings(), Book::new(self.route.model, &self.trades, rules.rules));
         Ok((
             if self.settings.has_controls() {
                 book.with_controls(self.route.model, &self.timeline)
@@ -117,15 +141,6 @@ impl<'a> Simulation<'a> {
             },
             warnings,
         ))
-    }
-
-    fn value(
-        &self,
-        book: &Book,
-        warnings: Vec<Warning>,
-        meter: &Meter,
-    ) -> Result<Valuation, Error> {
-        self.valuation(book, &self.means(book, &self.route, meter)?, warnings, meter)
     }
 
     pub(crate) fn valuation(
@@ -173,7 +188,7 @@ impl<'a> Simulation<'a> {
         let times: Vec<f64> = self.route.evolution.times().collect();
         let control = Route::new(self.route.model, &self.timeline, &times, &settings)?;
         let meter = Meter::new(0, &|_| ControlFlow::Continue(()));
-        let book = Training::book(self.route.model, None, &self.trades, &meter, &mut Vec::new())?;
+        let book = Book::new(self.route.model, &self.trades, self.rules(&meter)?.rules);
         self.means(&book, &self.route, &meter)?
             .less(&self.means(&book, &control, &meter)?)
             .estimates(&self.trades)

@@ -178,7 +178,7 @@ fn jumps_kinks_and_choices_agree_with_wide_bumps() {
         Trade::new("bermudan", Bermudan::new(payer(2..16))),
         Trade::new("callable", ExoticSwap::new(1..16, inverse).unwrap().callable_from(2).unwrap()),
     ];
-    let settings = settings().with_paths(1 << 16);
+    let settings = settings().with_paths(1 << 17);
     let [adjoint, bumped] = [settings.clone(), settings.with_bumped_greeks().with_seed(1)]
         .map(|settings| greeks(&model, &trades, settings, &some_inputs()));
     for ((adjoint, bumped), trade) in adjoint.iter().zip(&bumped).zip(&trades) {

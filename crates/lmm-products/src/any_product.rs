@@ -5,16 +5,18 @@ use std::sync::Arc;
 
 use lmm_core::Model;
 use lmm_math::Lanes;
+use lmm_math::simd::dispatch;
 
 use crate::adjoint::Taped;
 use crate::switches::Watched;
-use crate::{Cash, Error, Observation, Product, Real, Schedule, Trade};
+use crate::{Error, Observation, Product, Real, Schedule, Takings, Trade};
 
 /// [`Product`] for each kind of number that an engine uses, so that a book can mix products.
 pub(crate) trait AnyProduct: Debug + Send + Sync {
     fn schedule(&self) -> Schedule;
     fn resolve(&self, model: &Model) -> Result<Option<Arc<dyn AnyProduct>>, Error>;
-    fn cash(&self, now: &Observation<Lanes>, memory: &mut [Lanes]) -> Cash<Lanes>;
+    /// `start` is the place of the period's start among the flows.
+    fn pay(&self, now: &Observation<Lanes>, memory: &mut [Lanes], start: usize, takings: Takings);
     fn controls(&self) -> Vec<Trade>;
     fn exercise_value(
         &self,
@@ -44,8 +46,9 @@ impl<P: Product> AnyProduct for P {
         Ok(Product::resolve(self, model)?.map(|product| Arc::new(product) as Arc<dyn AnyProduct>))
     }
 
-    fn cash(&self, now: &Observation<Lanes>, memory: &mut [Lanes]) -> Cash<Lanes> {
-        Product::cash(self, now, memory)
+    fn pay(&self, now: &Observation<Lanes>, memory: &mut [Lanes], start: usize, takings: Takings) {
+        // Whatever part of the payoff is inlined here gets the wider instructions too.
+        dispatch!(_ => takings.add(Product::cash(self, now, memory), now, start));
     }
 
     fn controls(&self) -> Vec<Trade> {
@@ -58,7 +61,7 @@ impl<P: Product> AnyProduct for P {
         memory: &[Lanes],
         regressors: &mut [Lanes],
     ) -> Lanes {
-        Product::exercise_value(self, now, memory, regressors)
+        dispatch!(_ => Product::exercise_value(self, now, memory, regressors))
     }
 
     fn watched_cash<'a>(

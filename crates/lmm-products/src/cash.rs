@@ -1,5 +1,7 @@
 //! What a payoff returns.
 
+use lmm_math::Lanes;
+
 use crate::{Observation, Real};
 
 /// An amount that the holder receives, and when in its period.
@@ -72,5 +74,36 @@ impl<N: Real> Cash<N> {
             .flatten()
             .reduce(|sum, part| sum + part)
             .unwrap_or(N::from(0.0))
+    }
+}
+
+/// Where an engine collects a trade's cash. This serves the lmm engines, and may change in any release.
+#[doc(hidden)]
+#[derive(Debug)]
+pub struct Takings<'a> {
+    /// What each value at the period's start is multiplied by.
+    pub weight: &'a Lanes,
+    pub total: &'a mut Lanes,
+    /// One for each of the schedule's payment times; or none.
+    pub flows: &'a mut [Lanes],
+}
+
+impl Takings<'_> {
+    #[inline(always)]
+    pub(crate) fn add(mut self, cash: Cash<Lanes>, now: &Observation<Lanes>, start: usize) {
+        let ([first, second], places) = cash.values(now);
+        let [first_place, second_place] = places.unwrap_or([start, start + 1]);
+        self.add_part(first, first_place);
+        self.add_part(second, second_place);
+    }
+
+    #[inline(always)]
+    fn add_part(&mut self, value: Option<Lanes>, place: usize) {
+        let Some(value) = value else { return };
+        let weighted = value * *self.weight;
+        *self.total += weighted;
+        if let Some(flow) = self.flows.get_mut(place) {
+            *flow += weighted;
+        }
     }
 }

@@ -94,7 +94,8 @@ impl Curves {
             let (forward, shifted) = (&self.forwards[period], Wide::load(simd, shifted));
             let (rate, accrual) = (shifted - forward.shift(), forward.period().accrual());
             discount = discount
-                * (Wide::splat(simd, 1.0) / (rate - forward.spread()).mul_add(accrual, 1.0));
+                * Wide::splat(simd, 1.0)
+                    .divide_in_pairs((rate - forward.spread()).mul_add(accrual, 1.0));
             annuity = discount.mul_add(accrual, annuity);
             floating = discount.mul_add(rate * accrual, floating);
             rate.store(&mut self.rates[period]);

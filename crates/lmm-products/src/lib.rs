@@ -48,6 +48,8 @@ mod trade;
 #[doc(hidden)]
 pub use adjoint::{CurveAdjoints, Tape};
 pub use cash::Cash;
+#[doc(hidden)]
+pub use cash::Takings;
 pub use contracts::{
     AutoCap, BarrierCap, Bermudan, Bond, Cap, Coupon, DigitalCap, ExoticSwap, InArrears, Index,
     Knock, Side, Swap, Swaption, TriggerSwap,

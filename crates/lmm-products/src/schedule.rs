@@ -161,7 +161,7 @@ impl Schedule {
             .collect()
     }
 
-    /// The times of the payments that [`Trade::flows`](crate::Trade::flows) names by their places.
+    /// The times of the payments that [`Takings`](crate::Takings) has flows for.
     pub fn payment_times(&self, model: &Model) -> Vec<f64> {
         match &self.dated {
             Some(dated) => dated.payment_times.clone(),

@@ -12,10 +12,10 @@ use crate::error::finite;
 use crate::real::{Leaf, Sealed};
 use crate::schedule::MAX_REGRESSORS;
 use crate::switches::Watched;
-use crate::{Curves, Error, Observation, Product, Real, Schedule, Tape};
+use crate::{Curves, Error, Observation, Product, Real, Schedule, Takings, Tape};
 
 /// Any [`Product`], with a name and a notional. A clone is cheap.
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 pub struct Trade {
     id: String,
     notional: f64,
@@ -123,34 +123,20 @@ impl Trade {
         price.map(|price| price * self.notional).filter(|price| price.is_finite())
     }
 
-    /// The value at the period's start of the cash that this fixing decides, on a notional of one.
+    /// Adds the cash that this moment decides, on a notional of one.
     #[doc(hidden)]
     #[inline]
-    pub fn cash(&self, curves: &Curves, memory: &mut [Lanes]) -> Result<Lanes, Error> {
-        self.observing(curves, Lanes::ZERO, |now| self.product.cash(now, memory).value(now))
-    }
-
-    /// As [`Trade::cash`], in parts. Each goes to `receive` with its place among the schedule's payment times.
-    #[doc(hidden)]
-    #[inline]
-    pub fn flows(
+    pub fn pay(
         &self,
         curves: &Curves,
         memory: &mut [Lanes],
-        mut receive: impl FnMut(usize, Lanes),
+        takings: Takings,
     ) -> Result<(), Error> {
-        self.observing(curves, Lanes::ZERO, |now| {
-            let (values, places) = self.product.cash(now, memory).values(now);
-            let start = now.period().saturating_sub(self.schedule.first_paying_period());
-            for (place, value) in places.unwrap_or([start, start + 1]).into_iter().zip(&values) {
-                if let Some(value) = value {
-                    receive(place, *value);
-                }
-            }
-        })
+        let start = curves.moment.period.saturating_sub(self.schedule.first_paying_period());
+        self.observing(curves, Lanes::ZERO, |now| self.product.pay(now, memory, start, takings))
     }
 
-    /// As [`Trade::cash`]. Also gives the difference of the two sides of each comparison that the
+    /// That cash's value at the period's start. Also gives the difference of the two sides of each comparison that the
     /// payoff makes, so that it is smooth wherever none of them changes sign.
     #[doc(hidden)]
     pub fn cash_and_switches(
@@ -232,5 +218,15 @@ impl Trade {
         let now = Observation::new(curves, self.schedule.curve_end(), like);
         let value = payoff(&now);
         if now.overreached() { Err(Error::UndeclaredForward) } else { Ok(value) }
+    }
+}
+
+impl std::fmt::Debug for Trade {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Trade")
+            .field("id", &self.id)
+            .field("notional", &self.notional)
+            .field("product", &self.terms)
+            .finish_non_exhaustive()
     }
 }

@@ -37,9 +37,18 @@ fn payments(swap: ExoticSwap, path: &Path) -> Vec<f64> {
         );
         let growth =
             |date: usize| if date > period { 1.0 + ACCRUAL * path[period][period] } else { 1.0 };
+        let (mut total, mut flows) = (Lanes::ZERO, [Lanes::ZERO; PERIODS + 1]);
         trade
-            .flows(&curves, &mut memory, |date, value| paid[date] += value[0] * growth(date))
+            .pay(
+                &curves,
+                &mut memory,
+                lmm_products::Takings { weight: &Lanes::ONE, total: &mut total, flows: &mut flows },
+            )
             .unwrap();
+        paid.iter_mut()
+            .zip(flows)
+            .enumerate()
+            .for_each(|(date, (paid, flow))| *paid += flow[0] * growth(date));
     }
     paid
 }

@@ -46,5 +46,34 @@ pub fn table(peer: Option<&Peer>) -> Result<String> {
         }
         rows.push(row([name.to_owned()].into_iter().chain(against(ours, theirs)).chain(prices)));
     }
+    rows.push(greeks(peer)?);
     Ok(markdown::table(&rows))
+}
+
+/// All 41 deltas and 40 vegas of the cap, with the sum of the vegas in place of a price. QuantLib's are on log-Euler
+/// steps, whose bias is 1%, and come without errors.
+fn greeks(peer: Option<&Peer>) -> Result<Vec<String>> {
+    let job = Job::from_path(in_workspace("benches/peers/jobs/cap40.toml"))?;
+    let (mut ours, mut theirs, mut sums) = (f64::INFINITY, f64::INFINITY, [f64::NAN; 2]);
+    for _ in 0..ROUNDS {
+        let start = Instant::now();
+        let report = lmm_pricer::risk(&job, Default::default())?;
+        ours = ours.min(
+            1e6 * start.elapsed().as_secs_f64()
+                / report.simulation.context("not simulated")?.paths as f64,
+        );
+        sums[0] = report.total.greeks.context("no Greeks")?.values.vega.iter().sum();
+        let Some(peer) = peer else { continue };
+        let figures = peer.run("greeks40+static", 1 << 15)?;
+        (theirs, sums[1]) =
+            (theirs.min(figures.get("vega_cpu_us_per_path")?), figures.get("vega_sum")?);
+        ensure!(
+            (sums[0] / figures.get("black_vega_sum")? - 1.0).abs() < 1e-3
+                && (sums[1] / sums[0] - 1.0).abs() < 0.05,
+            "the vegas differ: {sums:?}"
+        );
+    }
+    let sums =
+        sums.map(|sum| if sum.is_nan() { String::new() } else { format!("vega {:.0}", 1e4 * sum) });
+    Ok(row(["cap40 with Greeks".to_owned()].into_iter().chain(against(ours, theirs)).chain(sums)))
 }

@@ -8,6 +8,7 @@ mod grids;
 mod jobs;
 mod normals;
 mod peer;
+pub mod scale;
 
 use anyhow::Result;
 use clap::ValueEnum;
@@ -22,6 +23,8 @@ pub enum Part {
     Jobs,
     /// Sobol normals
     Normals,
+    /// Growth with forwards, paths, trades and threads
+    Scale,
     /// A Bermudan with the grid as its control, and without
     Controls,
     /// Calibrations
@@ -40,6 +43,7 @@ pub fn run(parts: &[Part], markets: Option<&std::path::Path>) -> Result<()> {
             Part::Jobs => jobs::table(peer.as_ref()),
             Part::Normals => normals::table(peer.as_ref()),
             Part::Fits => fits::table(markets),
+            Part::Scale => scale::tables(),
             Part::Controls => controls::table(),
             Part::Grids => grids::tables(peer.as_ref()),
         };

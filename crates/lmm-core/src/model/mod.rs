@@ -143,6 +143,11 @@ impl Model {
         self.dynamics
     }
 
+    /// The number of factors, or an upper bound on it for a correlation that is given as a matrix.
+    pub fn factors(&self) -> usize {
+        self.covariance.factors
+    }
+
     /// What was assumed or changed to build the model.
     pub fn warnings(&self) -> &[Warning] {
         &self.warnings

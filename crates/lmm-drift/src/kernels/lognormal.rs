@@ -1,6 +1,6 @@
 //! The arithmetic that all lognormal schemes share.
 
-use lmm_math::simd::{SMALL_EXP_RANGE, Simd, Wide};
+use lmm_math::simd::{MODERATE_EXP_RANGE, SMALL_EXP_RANGE, Simd, Wide};
 
 use crate::{Lanes, Step};
 
@@ -28,7 +28,7 @@ impl Rate {
     /// The forward's weight in every drift: τ x / (1 + τ x), without shift or spread.
     #[inline(always)]
     pub fn weight<S: Simd>(&self, rate: Wide<S>) -> Wide<S> {
-        rate / (rate + self.growth_offset)
+        rate.divide_in_pairs(rate + self.growth_offset)
     }
 
     /// The rate at the step's end, from its drift plus its Gaussian increment.
@@ -40,7 +40,12 @@ impl Rate {
 
 #[inline(always)]
 pub(super) fn grown<S: Simd>(rate: Wide<S>, exponent: Wide<S>) -> Wide<S> {
-    (rate * exponent.exp()).min(RATE_CEILING)
+    let growth = if exponent.abs().any_above(MODERATE_EXP_RANGE) {
+        exponent.exp()
+    } else {
+        exponent.moderate_exp()
+    };
+    (rate * growth).min(RATE_CEILING)
 }
 
 /// [`grown`] for an exponent that is usually tiny.

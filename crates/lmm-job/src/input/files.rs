@@ -32,6 +32,12 @@ impl Files {
         field: &Field,
         is_header: &dyn Fn(&[String]) -> bool,
     ) -> Result<Table, Error> {
+        let path = self.keep(field)?;
+        Table::new(&path, &self.kept.borrow()[field.text()?], is_header)
+    }
+
+    /// Reads the file that a field names, if it is not kept already, and returns its path.
+    pub fn keep(&self, field: &Field) -> Result<PathBuf, Error> {
         let (name, mut kept) = (field.text()?, self.kept.borrow_mut());
         let path = self.folder.as_deref().unwrap_or(Path::new("")).join(name);
         if !kept.contains_key(name) {
@@ -50,7 +56,7 @@ impl Files {
                 )?,
             );
         }
-        Table::new(&path, &kept[name], is_header)
+        Ok(path)
     }
 }
 

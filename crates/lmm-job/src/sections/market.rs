@@ -48,6 +48,10 @@ pub(crate) fn read(
     tenor: &Tenor,
     files: &Files,
 ) -> Result<Market, Error> {
+    // Only a fit reads these, but a job must know all of its files.
+    ["caps", "swaptions"]
+        .into_iter()
+        .try_for_each(|key| market.optional(key, |field| files.keep(field)).map(drop))?;
     let fixings = market.optional("fixings", |field| match clock.convention {
         Some(_) => Fixings::read(field, files),
         None => Err(field.error("needs a `date` and a `convention`")),

@@ -8,6 +8,8 @@ use super::{Half, Wide};
 
 /// [`Wide::exp`] clamps its argument to this size, so that its result is finite and positive.
 pub const EXP_RANGE: f64 = 708.0;
+/// The size of argument up to which [`Wide::moderate_exp`] is as accurate as [`Wide::exp`].
+pub const MODERATE_EXP_RANGE: f64 = 0.55;
 /// The size of argument up to which [`Wide::small_exp`] is as accurate as [`Wide::exp`].
 pub const SMALL_EXP_RANGE: f64 = 1.0 / 64.0;
 
@@ -33,6 +35,22 @@ const EXP: [f64; 12] = [
     2.762_007_587_998_336_7e-7,
     2.510_037_583_256_123_4e-8,
 ];
+/// The same kind of fit, up to [`MODERATE_EXP_RANGE`].
+const MODERATE_EXP: [f64; 13] = [
+    1.0,
+    1.0,
+    0.5,
+    0.16666666666667104,
+    0.04166666666666698,
+    0.00833333333304331,
+    0.001388888888868183,
+    0.00019841270378073253,
+    2.4801587684840843e-05,
+    2.7556913762161495e-06,
+    2.755702972896785e-07,
+    2.518603685307256e-08,
+    2.0972390026024456e-09,
+];
 const SMALL_EXP: [f64; 7] = [1.0, 1.0, 0.5, 1.0 / 6.0, 1.0 / 24.0, 1.0 / 120.0, 1.0 / 720.0];
 
 /// The series of (2 atanh(s) - 2s) / s³ in s².
@@ -57,6 +75,12 @@ impl<S: Simd> Wide<S> {
     #[inline(always)]
     pub fn exp(self) -> Self {
         Self(exp(self.0), exp(self.1))
+    }
+
+    /// The exponential of an argument within [`MODERATE_EXP_RANGE`], which needs no reduction.
+    #[inline(always)]
+    pub fn moderate_exp(self) -> Self {
+        self.polynomial(&MODERATE_EXP)
     }
 
     /// The exponential of an argument within [`SMALL_EXP_RANGE`], at a third of the cost.
@@ -130,6 +154,7 @@ mod tests {
     #[derive(Clone, Copy)]
     enum Function {
         Exp,
+        ModerateExp,
         SmallExp,
         Ln,
     }
@@ -139,13 +164,14 @@ mod tests {
         const BATCHES: usize = 20_000;
         let mut worst = 0f64;
         for (level, batch) in
-            levels().into_iter().flat_map(|level| (0..BATCHES).map(move |b| (level, b)))
+            levels().into_iter().flat_map(|(_, level)| (0..BATCHES).map(move |b| (level, b)))
         {
             let x = Lanes::from_fn(|lane| {
                 argument((batch * LANES + lane) as f64 / (BATCHES * LANES / 2) as f64 - 1.0)
             });
             let found = fearless_simd::dispatch!(level, simd => match function {
                 Function::Exp => Wide::load(simd, &x).exp().to_lanes(),
+                Function::ModerateExp => Wide::load(simd, &x).moderate_exp().to_lanes(),
                 Function::SmallExp => Wide::load(simd, &x).small_exp().to_lanes(),
                 Function::Ln => Wide::load(simd, &x).ln().to_lanes(),
             });
@@ -164,6 +190,7 @@ mod tests {
             let error = worst_error(Function::Exp, |u| u * range);
             assert!(error < 5e-16, "{error:e}");
         }
+        assert!(worst_error(Function::ModerateExp, |u| u * MODERATE_EXP_RANGE) < 5e-16);
         assert!(worst_error(Function::SmallExp, |u| u * SMALL_EXP_RANGE) < 5e-16);
     }
 

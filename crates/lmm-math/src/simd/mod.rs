@@ -5,11 +5,15 @@
 //! Whatever is not inlined, a closure included, falls back to the baseline instruction set.
 
 mod elementary;
+mod gram;
 mod matrix;
 mod wide;
 
-pub use elementary::{EXP_RANGE, SMALL_EXP_RANGE};
+use std::sync::LazyLock;
+
+pub use elementary::{EXP_RANGE, MODERATE_EXP_RANGE, SMALL_EXP_RANGE};
 pub use fearless_simd::{self, Level, Simd};
+pub use gram::gram;
 pub use matrix::PackedMatrix;
 pub use wide::{HALVES, Half, Wide, load_half, store_half};
 
@@ -20,19 +24,37 @@ pub use crate::__dispatch as dispatch;
 #[macro_export]
 macro_rules! __dispatch {
     ($simd:pat => $kernel:expr) => {
-        $crate::simd::fearless_simd::dispatch!($crate::simd::Level::new(), $simd => $kernel)
+        $crate::simd::fearless_simd::dispatch!($crate::simd::level(), $simd => $kernel)
     };
 }
 
-/// Every instruction set that this processor can run.
-#[cfg(test)]
-fn levels() -> Vec<Level> {
+/// The best instruction set of this processor, or a lesser one that the variable `LMM_SIMD` names.
+#[inline]
+pub fn level() -> Level {
+    static CHOSEN: LazyLock<Level> = LazyLock::new(|| {
+        let wanted = std::env::var("LMM_SIMD").unwrap_or_default();
+        levels()
+            .into_iter()
+            .find(|level| level.0 == wanted)
+            .map_or_else(Level::new, |level| level.1)
+    });
+    *CHOSEN
+}
+
+/// Every instruction set that this processor can run, by name.
+pub fn levels() -> Vec<(&'static str, Level)> {
     let best = Level::new();
-    #[allow(unused_mut)]
-    let mut levels = vec![Level::baseline(), best];
     #[cfg(target_arch = "x86_64")]
-    levels.extend(
-        best.as_sse4_2().map(Level::Sse4_2).into_iter().chain(best.as_avx2().map(Level::Avx2)),
-    );
-    levels
+    let between = [
+        best.as_sse4_2().map(|simd| ("sse4.2", Level::Sse4_2(simd))),
+        best.as_avx2().map(|simd| ("avx2", Level::Avx2(simd))),
+    ];
+    #[cfg(not(target_arch = "x86_64"))]
+    let between = [None];
+    [Some(("baseline", Level::baseline()))]
+        .into_iter()
+        .chain(between)
+        .chain([Some(("best", best))])
+        .flatten()
+        .collect()
 }

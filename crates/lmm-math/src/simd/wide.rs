@@ -117,6 +117,14 @@ impl<S: Simd> Wide<S> {
         )
     }
 
+    /// `self / divisor` with half the divisions, which are slow, and one rounding more. The product of two
+    /// lanes of the divisor must be a normal number.
+    #[inline(always)]
+    pub fn divide_in_pairs(self, divisor: Self) -> Self {
+        let inverse = Half::splat(self.0.simd, 1.0) / (divisor.0 * divisor.1);
+        Self(self.0 * divisor.1 * inverse, self.1 * divisor.0 * inverse)
+    }
+
     /// The sum over the lanes, in an order that is the same for every instruction set.
     #[inline(always)]
     pub fn sum(self) -> f64 {

@@ -2,6 +2,7 @@
 
 use lmm_math::Lanes;
 use lmm_math::simd::{Simd, Wide, dispatch};
+use serde::{Deserialize, Serialize};
 
 /// Variables count as no further than this many standard deviations from their means. Otherwise a
 /// few extreme paths would steer the fit, and the polynomial would run wild beyond them.
@@ -10,7 +11,7 @@ const CLAMP: f64 = 4.0;
 pub(super) const MAX_TERMS: usize = 55;
 
 /// Where a variable lies on the training paths.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub(super) struct Spread {
     pub variable: usize,
     pub mean: f64,
@@ -18,7 +19,7 @@ pub(super) struct Spread {
 }
 
 /// All monomials up to a degree: one, the variables, and then products of earlier terms.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub(super) struct Basis {
     spreads: Vec<Spread>,
     products: Vec<(usize, usize)>,

@@ -70,11 +70,13 @@ impl<'a> Duality<'a> {
                 vec![rule.clone()],
             ),
         };
-        let mut gaps = vec![0.0; self.outer.replicates as usize];
-        let scale = self.trade.notional() * gaps.len() as f64 / self.outer.paths() as f64;
-        self.outer.run(&task, &meter.weighted(self.work_per_path()), |replicate, (_, sum)| {
-            gaps[replicate] += scale * sum
-        })?;
+        let gaps: Vec<f64> = self
+            .outer
+            .means(&task, &meter.weighted(self.work_per_path()))?
+            .concat()
+            .iter()
+            .map(|gap| gap * self.trade.notional())
+            .collect();
         Estimate::from_replicates(&gaps).map_err(|_| Error::overflow(&self.trade))
     }
 }
@@ -122,8 +124,8 @@ impl Nested<'_> {
 
 impl Task for Nested<'_> {
     type Workspace = (Walker, Ledger, Inner);
-    /// The block's seed, and the sum of its paths' gaps.
-    type Output = (u64, f64);
+    /// The sum of the paths' gaps.
+    type Output = Vec<f64>;
 
     fn paths(&self) -> (&Sampler, &Evolution) {
         (&self.duality.sampler, &self.duality.route.evolution)
@@ -140,18 +142,18 @@ impl Task for Nested<'_> {
         )
     }
 
-    fn output(&self, block: Block) -> Self::Output {
-        (child_seed(block.seed, block.number + 1), 0.0)
+    fn output(&self, _: Block) -> Self::Output {
+        vec![0.0]
     }
 
     fn batch(
         &self,
-        batch: usize,
+        (block, batch): (Block, usize),
         draws: &Draws,
         (walker, ledger, inner): &mut Self::Workspace,
-        (seed, sum): &mut Self::Output,
+        sum: &mut Self::Output,
     ) -> Result<(), Error> {
-        self.draw_inner(child_seed(*seed, batch as u64), inner)?;
+        self.draw_inner(child_seed(child_seed(block.seed, block.number + 1), batch as u64), inner)?;
         let is_option = self.duality.trade.schedule().is_option();
         // What the rule's exercises so far gave up by not holding, and the most that hindsight has gained.
         let (mut forgone, mut most) = (Lanes::ZERO, Lanes::ZERO);
@@ -177,7 +179,7 @@ impl Task for Nested<'_> {
             }
             self.book.visit(&fixing, ledger, false).map(|()| true)
         })?;
-        *sum += forgone.max(most).sum();
+        sum[0] += forgone.max(most).sum();
         Ok(())
     }
 }

@@ -1,6 +1,7 @@
 //! Fits one trade's decisions, from its last exercise date back to its first.
 
 use lmm_math::linalg::{NoConvergence, least_squares};
+use lmm_math::simd::gram;
 use lmm_math::{LANES, Lanes};
 use lmm_products::Schedule;
 use ndarray::{Array2, s};
@@ -130,21 +131,25 @@ impl Paths {
         let Some((gains, variables)) = self.choices.split_last() else {
             return Array2::default((0, 0));
         };
-        let mut design = Array2::zeros((basis.len() + 1, gains.len()));
-        design.row_mut(basis.len()).assign(&ndarray::aview1(gains));
+        let (size, batches) = (basis.len() + 1, gains.len().div_ceil(LANES));
+        let (mut design, mut products) =
+            (vec![Lanes::ZERO; size * batches], Array2::zeros((size, size)));
         scratch.variables.resize(variables.len(), Lanes::ZERO);
-        for first in (0..gains.len()).step_by(LANES) {
+        for (first, row) in (0..).step_by(LANES).zip(design.chunks_exact_mut(size)) {
             let width = LANES.min(gains.len() - first);
             for (lanes, column) in scratch.variables.iter_mut().zip(variables) {
                 lanes[..width].copy_from_slice(&column[first..][..width]);
             }
-            basis.write(&scratch.variables, &mut scratch.terms);
-            let rows = design.as_slice_mut().unwrap_or_default().chunks_exact_mut(gains.len());
-            for (row, term) in rows.zip(&scratch.terms[..basis.len()]) {
-                row[first..][..width].copy_from_slice(&term[..width]);
+            basis.write(&scratch.variables, row);
+            row[size - 1][..width].copy_from_slice(&gains[first..][..width]);
+            if width < LANES {
+                row.iter_mut().for_each(|term| term[width..].fill(0.0));
             }
         }
-        design.dot(&design.t())
+        gram(&design, size, |i, j, product| {
+            (products[[i, j]], products[[j, i]]) = (product, product)
+        });
+        products
     }
 
     fn decide(

@@ -2,12 +2,13 @@
 
 use lmm_math::Lanes;
 use lmm_products::{Curves, Trade};
+use serde::{Deserialize, Serialize};
 
 use super::basis::{Basis, MAX_TERMS};
 use crate::Error;
 
 /// What to do at one exercise date.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub(super) enum Decision {
     /// Training saw no path on which to choose.
     Hold,
@@ -17,7 +18,7 @@ pub(super) enum Decision {
     Fitted { basis: Basis, coefficients: Vec<f64> },
 }
 
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct ExerciseRule {
     pub(super) decisions: Vec<Decision>,
     /// An option that pays nothing while held is never exercised at a loss.

@@ -6,24 +6,24 @@
 use lmm_core::Model;
 use lmm_drift::Evolution;
 use lmm_math::Lanes;
-use lmm_products::Trade;
+use lmm_products::{Takings, Trade};
 
 use super::regression;
 use super::rule::{ExerciseRule, Scratch};
 use super::samples::Samples;
 use crate::agenda::Agenda;
 use crate::blocks::{Block, Blocks, Task};
-use crate::book::Book;
 use crate::progress::Meter;
 use crate::route::{Route, Walker};
 use crate::sampler::{Draws, Sampler};
+use crate::split::Rules;
 use crate::timeline::Timeline;
-use crate::{Error, Measure, Scheme, Settings, Warning};
+use crate::{Error, Measure, Scheme, Settings};
 
 /// Trades are trained in groups that fit in this many bytes, each on the same paths.
 const GROUP_BYTES: u64 = 512 << 20;
 /// No one trade may take more than this.
-const MAX_BYTES: u64 = 4 << 30;
+const MAX_BYTES: u64 = 1 << 30;
 
 pub(crate) struct Training<'a> {
     model: &'a Model,
@@ -60,42 +60,28 @@ impl<'a> Training<'a> {
         self.paths() * self.groups.len() as u64
     }
 
-    /// The book with its exercise rules.
-    pub fn book<'t>(
-        model: &Model,
-        training: Option<&Self>,
-        trades: &'t [Trade],
-        meter: &Meter,
-        warnings: &mut Vec<Warning>,
-    ) -> Result<Book<'t>, Error> {
-        let mut rules = vec![ExerciseRule::default(); trades.len()];
-        training.map_or(Ok(()), |training| training.run(meter, &mut rules, warnings))?;
-        Ok(Book::new(model, trades, rules))
+    /// A rule for each of a book's trades, empty for those that have no choice.
+    pub fn rules(training: Option<&Self>, trades: usize, meter: &Meter) -> Result<Rules, Error> {
+        let mut rules = Rules { rules: vec![ExerciseRule::default(); trades], thin: Vec::new() };
+        training.map_or(Ok(()), |training| training.run(meter, &mut rules)).map(|()| rules)
     }
 
-    fn run(
-        &self,
-        meter: &Meter,
-        rules: &mut [ExerciseRule],
-        warnings: &mut Vec<Warning>,
-    ) -> Result<(), Error> {
+    fn run(&self, meter: &Meter, Rules { rules, thin }: &mut Rules) -> Result<(), Error> {
         for group in &self.groups {
             let trades: Vec<&Trade> = group.iter().map(|&trade| &self.trades[trade]).collect();
             let mut samples: Vec<Vec<Samples>> = group.iter().map(|_| Vec::new()).collect();
             let recording =
                 Recording { training: self, agenda: Agenda::new(trades.iter().copied()), trades };
-            self.blocks.run(&recording, meter, |_, block| {
-                samples.iter_mut().zip(block).for_each(|(all, one)| all.push(one))
-            })?;
+            for block in self.blocks.outputs(&recording, meter)? {
+                samples.iter_mut().zip(block).for_each(|(all, one)| all.push(one));
+            }
             for ((&place, trade), samples) in group.iter().zip(recording.trades).zip(samples) {
                 let (rule, thin_dates) = regression::fit(trade.schedule(), samples)
                     .map_err(|_| Error::overflow(trade))?;
                 // Today all paths are alike, and rightly so.
                 let times = trade.schedule().exercise_times(self.model);
                 let dates = thin_dates.iter().filter(|&&date| times[date] > 0.0).count();
-                warnings.extend(
-                    (dates > 0).then(|| Warning::ThinTraining { id: trade.id().to_owned(), dates }),
-                );
+                thin.extend((dates > 0).then(|| (trade.id().to_owned(), dates)));
                 rules[place] = rule;
             }
         }
@@ -162,6 +148,7 @@ struct Holding {
 }
 
 impl Holding {
+    #[inline(always)]
     fn close(&mut self, samples: &mut Samples, batch: usize, discount: Lanes) {
         if let Some(date) = self.date.take() {
             // Exploding rates can discount a path to exactly nothing.
@@ -196,7 +183,7 @@ impl Task for Recording<'_> {
 
     fn batch(
         &self,
-        batch: usize,
+        (_, batch): (Block, usize),
         draws: &Draws,
         (walker, scratch, holdings): &mut Self::Workspace,
         output: &mut Self::Output,
@@ -209,16 +196,20 @@ impl Task for Recording<'_> {
                     &mut output[entry.trade],
                 );
                 if let Some(date) = entry.exercise {
-                    holding.close(samples, batch, *fixing.discount);
+                    lmm_math::simd::dispatch!(_ => holding.close(samples, batch, *fixing.discount));
                     holding.date = Some(date);
                     scratch.observe(trade, fixing.curves, &holding.memory)?;
                     samples.write_variables(date, batch, &scratch.variables);
                 }
                 if entry.pays {
-                    holding.cash += trade
-                        .cash(fixing.curves, &mut holding.memory)
-                        .map_err(Error::in_trade(trade))?
-                        * *fixing.discount;
+                    let takings = Takings {
+                        weight: fixing.discount,
+                        total: &mut holding.cash,
+                        flows: &mut [],
+                    };
+                    trade
+                        .pay(fixing.curves, &mut holding.memory, takings)
+                        .map_err(Error::in_trade(trade))?;
                 }
             }
             Ok(true)

@@ -2,13 +2,12 @@
 
 use lmm_core::{Input, Ladder, Model, both_ways};
 use lmm_drift::Evolution;
-use lmm_rng::Lanes;
 
 use super::replay::{Gradient, Path, Plan, Replay, step_starts};
 use crate::Error;
 use crate::blocks::{Block, Task};
 use crate::book::{Book, Ledger};
-use crate::pricing::rows;
+use crate::pricing::Sums;
 use crate::route::{Route, Walker};
 use crate::sampler::{Draws, Sampler};
 
@@ -105,7 +104,7 @@ fn toward(route: &Route, starts: &[usize], moved: &Model, size: f64) -> Directio
 pub(super) struct Workspace<'a> {
     walker: Walker,
     ledger: Ledger,
-    sums: Vec<Lanes>,
+    sums: Sums,
     path: Path,
     replay: Replay<'a>,
     gradients: Vec<Gradient>,
@@ -128,7 +127,7 @@ impl<'a> Task for Adjoint<'a> {
             Gradient { sums: vec![0.0; replay.step_starts[replay.step_starts.len() - 1]] };
         Workspace {
             walker,
-            sums: vec![Lanes::ZERO; rows(&ledger).count()],
+            sums: Sums::new(&ledger),
             ledger,
             path: Path::new(self.route),
             replay,
@@ -142,7 +141,7 @@ impl<'a> Task for Adjoint<'a> {
 
     fn batch(
         &self,
-        _: usize,
+        _: (Block, usize),
         draws: &Draws,
         space: &mut Workspace<'a>,
         _: &mut Vec<f64>,
@@ -152,7 +151,7 @@ impl<'a> Task for Adjoint<'a> {
             self.book.value_watching(self.route, walker, &draws.increments, ledger, |fixing| {
                 path.keep(fixing)
             })? * draws.weight;
-        sums.iter_mut().zip(rows(ledger)).for_each(|(sum, row)| *sum += *row * weight);
+        sums.add(ledger, weight);
         for (&(place, plan, widening), gradient) in self.runs.iter().zip(gradients) {
             replay.differentiate(
                 (path, walker),
@@ -166,7 +165,7 @@ impl<'a> Task for Adjoint<'a> {
     }
 
     fn finish(&self, space: &mut Workspace<'a>, output: &mut Vec<f64>) {
-        output.extend(space.sums.iter_mut().map(|sum| std::mem::take(sum).sum()));
+        output.extend(space.sums.drain());
         for Gradient { sums } in &mut space.gradients {
             output.extend(self.directions.iter().map(|direction| {
                 direction.iter().map(|&(entry, weight)| weight * sums[entry]).sum::<f64>()

@@ -59,13 +59,9 @@ pub(super) fn measure(
         trades,
         &base.clone().with_training_paths(base.training_paths.unwrap_or(1 << 14)),
     )?;
-    let book = Training::book(
-        model,
-        training.as_ref(),
-        trades,
-        &Meter::new(training.as_ref().map_or(0, Training::paths_simulated), watcher),
-        &mut Vec::new(),
-    )?;
+    let meter = Meter::new(training.as_ref().map_or(0, Training::paths_simulated), watcher);
+    let book =
+        Book::new(model, trades, Training::rules(training.as_ref(), trades.len(), &meter)?.rules);
     let search = Search { model, book, blocks: Blocks::pilot(base.seed, paths), watcher };
     let is_free = base.scheme.is_none() && base.steps.is_none();
     // Exercise dates take most of the steps anyway.

@@ -30,13 +30,18 @@ impl Product for AutoCap {
         self.cap.0.floating.schedule().with_memory(1)
     }
 
+    #[inline(always)]
     fn cash<N: Real>(&self, now: &Observation<N>, memory: &mut [N]) -> Cash<N> {
-        self.cap.0.pay(now, |fixing, gain| {
-            let taken =
-                fixing.above(self.trigger).min(N::from(self.count.get() as f64) - memory[0]);
-            memory[0] = memory[0] + taken;
-            gain.max(0.0) * taken
-        })
+        self.cap.0.pay(
+            now,
+            #[inline(always)]
+            |fixing, gain| {
+                let taken =
+                    fixing.above(self.trigger).min(N::from(self.count.get() as f64) - memory[0]);
+                memory[0] = memory[0] + taken;
+                gain.max(0.0) * taken
+            },
+        )
     }
 
     fn resolve(&self, model: &Model) -> Result<Option<Self>, Error> {

@@ -36,12 +36,17 @@ impl Product for BarrierCap {
         self.cap.0.floating.schedule().with_memory(1)
     }
 
+    #[inline(always)]
     fn cash<N: Real>(&self, now: &Observation<N>, memory: &mut [N]) -> Cash<N> {
-        self.cap.0.pay(now, |fixing, gain| {
-            let hit = memory[0].max(fixing.above(self.barrier));
-            memory[0] = hit;
-            gain.max(0.0) * if self.knock == Knock::In { hit } else { -hit + 1.0 }
-        })
+        self.cap.0.pay(
+            now,
+            #[inline(always)]
+            |fixing, gain| {
+                let hit = memory[0].max(fixing.above(self.barrier));
+                memory[0] = hit;
+                gain.max(0.0) * if self.knock == Knock::In { hit } else { -hit + 1.0 }
+            },
+        )
     }
 
     fn resolve(&self, model: &Model) -> Result<Option<Self>, Error> {

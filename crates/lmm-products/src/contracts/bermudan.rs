@@ -91,6 +91,7 @@ impl Product for Bermudan {
 
     /// The swap's value gives the curve's level. The first rate and the later half of the swap add its
     /// slope and its bend.
+    #[inline(always)]
     fn exercise_value<N: Real>(&self, now: &Observation<N>, _: &[N], regressors: &mut [N]) -> N {
         if let Some(periods) = self.swap.floating.range() {
             regressors[0] = now.discount(now.period() + 1);

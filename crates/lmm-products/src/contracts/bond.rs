@@ -41,6 +41,7 @@ impl Product for Bond {
         Schedule::paying(self.period..self.period + 1)
     }
 
+    #[inline(always)]
     fn cash<N: Real>(&self, _: &Observation<N>, _: &mut [N]) -> Cash<N> {
         Cash::at_start(N::from(self.at_start)).and_at_end(N::from(self.at_end))
     }

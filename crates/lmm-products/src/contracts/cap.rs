@@ -43,8 +43,13 @@ impl Product for Cap {
         self.0.floating.schedule()
     }
 
+    #[inline(always)]
     fn cash<N: Real>(&self, now: &Observation<N>, _: &mut [N]) -> Cash<N> {
-        self.0.pay(now, |_, gain| gain.max(0.0))
+        self.0.pay(
+            now,
+            #[inline(always)]
+            |_, gain| gain.max(0.0),
+        )
     }
 
     fn closed_form(&self, model: &Model) -> Option<f64> {
@@ -76,8 +81,13 @@ impl Product for DigitalCap {
         self.0.floating.schedule()
     }
 
+    #[inline(always)]
     fn cash<N: Real>(&self, now: &Observation<N>, _: &mut [N]) -> Cash<N> {
-        self.0.pay(now, |_, gain| gain.above(0.0))
+        self.0.pay(
+            now,
+            #[inline(always)]
+            |_, gain| gain.above(0.0),
+        )
     }
 
     fn closed_form(&self, model: &Model) -> Option<f64> {

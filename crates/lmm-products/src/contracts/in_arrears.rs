@@ -39,6 +39,7 @@ impl Product for InArrears {
         self.swap.floating.schedule()
     }
 
+    #[inline(always)]
     fn cash<N: Real>(&self, now: &Observation<N>, _: &mut [N]) -> Cash<N> {
         let swap = &self.swap;
         let coupon = |place: usize, fixing: N| {
@@ -48,12 +49,16 @@ impl Product for InArrears {
             Some(periods) => {
                 Cash::at_start(coupon(now.period() - periods.start, now.fixing()) * now.accrual())
             }
-            None => swap.floating.pay(now, |place, fixing| {
-                coupon(place, fixing)
-                    * ((fixing - swap.floating.rates()[place].marginal.forward)
-                        * self.slopes[place]
-                        + 1.0)
-            }),
+            None => swap.floating.pay(
+                now,
+                #[inline(always)]
+                |place, fixing| {
+                    coupon(place, fixing)
+                        * ((fixing - swap.floating.rates()[place].marginal.forward)
+                            * self.slopes[place]
+                            + 1.0)
+                },
+            ),
         }
     }
 

@@ -161,9 +161,14 @@ impl Swap {
         now: &Observation<N>,
         mut rate: impl FnMut(N, N) -> N,
     ) -> Cash<N> {
-        self.floating.pay(now, |place, fixing| {
-            rate(fixing, (fixing - self.strike(place)) * self.kind.sign()) * self.notional(place)
-        })
+        self.floating.pay(
+            now,
+            #[inline(always)]
+            |place, fixing| {
+                rate(fixing, (fixing - self.strike(place)) * self.kind.sign())
+                    * self.notional(place)
+            },
+        )
     }
 
     /// For a swap on the model's periods: the value of those from `first` on.
@@ -174,19 +179,32 @@ impl Swap {
         first: usize,
         now: &Observation<N>,
     ) -> N {
-        let value = |periods: Range<usize>, (strike, notional): (f64, f64)| {
-            (now.floating_leg(periods.clone()) - now.annuity(periods) * strike)
-                * (notional * self.kind.sign())
-        };
-        match self.plain_terms() {
-            Some(terms) => value(first..periods.end, terms),
-            None => (first..periods.end).fold(N::from(0.0), |sum, j| {
-                sum + value(
-                    j..j + 1,
-                    (self.strike(j - periods.start), self.notional(j - periods.start)),
-                )
-            }),
+        if let Some((strike, notional)) = self.plain_terms() {
+            return self.value_on(first..periods.end, strike, notional, now);
         }
+        let mut sum = N::from(0.0);
+        for place in first - periods.start..periods.len() {
+            sum = sum
+                + self.value_on(
+                    periods.start + place..periods.start + place + 1,
+                    self.strike(place),
+                    self.notional(place),
+                    now,
+                );
+        }
+        sum
+    }
+
+    #[inline(always)]
+    fn value_on<N: Real>(
+        &self,
+        periods: Range<usize>,
+        strike: f64,
+        notional: f64,
+        now: &Observation<N>,
+    ) -> N {
+        (now.floating_leg(periods.clone()) - now.annuity(periods) * strike)
+            * (notional * self.kind.sign())
     }
 
     /// The value of a rate on each floating period, from its mean given the law of the fixing.
@@ -298,9 +316,14 @@ impl Product for Swap {
         }
     }
 
+    #[inline(always)]
     fn cash<N: Real>(&self, now: &Observation<N>, _: &mut [N]) -> Cash<N> {
         if self.floating.range().is_some() {
-            return self.pay(now, |_, gain| gain);
+            return self.pay(
+                now,
+                #[inline(always)]
+                |_, gain| gain,
+            );
         }
         let mut cash = Cash::by_payment();
         for (place, holding) in &self.holdings

@@ -67,6 +67,7 @@ impl Product for Swaption {
         }
     }
 
+    #[inline(always)]
     fn cash<N: Real>(&self, now: &Observation<N>, _: &mut [N]) -> Cash<N> {
         let mut cash = Cash::by_payment();
         let value = match &self.entry {

@@ -25,11 +25,16 @@ impl Product for TriggerSwap {
         self.swap.floating.schedule().with_memory(1)
     }
 
+    #[inline(always)]
     fn cash<N: Real>(&self, now: &Observation<N>, memory: &mut [N]) -> Cash<N> {
-        self.swap.pay(now, |fixing, gain| {
-            memory[0] = memory[0].max(fixing.above(self.trigger));
-            gain * memory[0]
-        })
+        self.swap.pay(
+            now,
+            #[inline(always)]
+            |fixing, gain| {
+                memory[0] = memory[0].max(fixing.above(self.trigger));
+                gain * memory[0]
+            },
+        )
     }
 
     fn resolve(&self, model: &Model) -> Result<Option<Self>, Error> {

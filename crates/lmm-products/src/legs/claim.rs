@@ -205,5 +205,9 @@ impl Claim {
 
 #[inline(always)]
 fn total<N: Real>(holdings: &[Holding], now: &Observation<N>) -> N {
-    holdings.iter().fold(N::from(0.0), |sum, holding| sum + holding.value(now))
+    let mut sum = N::from(0.0);
+    for holding in holdings {
+        sum = sum + holding.value(now);
+    }
+    sum
 }

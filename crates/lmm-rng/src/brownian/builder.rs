@@ -1,7 +1,7 @@
 //! Describes a Brownian motion, and gives each of its normals a dimension.
 
-use std::collections::BTreeMap;
-use std::collections::btree_map::Entry;
+use std::collections::HashMap;
+use std::collections::hash_map::Entry;
 use std::sync::Arc;
 
 use lmm_math::simd::PackedMatrix;
@@ -17,13 +17,20 @@ use crate::Factorisation;
 pub struct Factor {
     importance: f64,
     steps: usize,
+    construction: Option<Construction>,
 }
 
 impl Factor {
     /// `importance` is the variance per unit of time that the factor causes, on any common scale.
     /// It orders the dimensions and leaves the paths' distribution alone.
     pub fn new(importance: f64) -> Self {
-        Self { importance, steps: usize::MAX }
+        Self { importance, steps: usize::MAX, construction: None }
+    }
+
+    /// Builds this factor's paths in another way than the rest, such as a cheaper one if it matters little.
+    #[must_use]
+    pub fn with_construction(self, construction: Construction) -> Self {
+        Self { construction: Some(construction), ..self }
     }
 
     /// Stops the factor after so many steps, so that it takes no dimensions for the rest.
@@ -107,14 +114,15 @@ impl BrownianBuilder {
                 "a factor needs a step, and an importance that is finite and not negative",
             ));
         }
-        let mut shapes = BTreeMap::new();
+        let mut shapes = HashMap::new();
         let (mut drivers, mut shares, mut total) = (Vec::new(), Vec::new(), 0.0);
         for (index, factor) in factors.iter().enumerate() {
             let steps = factor.steps.min(edges.len() - 1);
-            let shape = match shapes.entry(steps) {
+            let construction = factor.construction.unwrap_or(self.construction);
+            let shape = match shapes.entry((steps, construction)) {
                 Entry::Occupied(known) => known.into_mut(),
                 Entry::Vacant(new) => {
-                    new.insert(Arc::new(Shape::new(self.construction, &edges[..=steps])?))
+                    new.insert(Arc::new(Shape::new(construction, &edges[..=steps])?))
                 }
             };
             shares.extend(

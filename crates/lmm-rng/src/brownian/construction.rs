@@ -6,7 +6,7 @@ use crate::{Error, Lanes};
 
 /// How normals become a path. All give the same distribution; they differ in how much of the path
 /// the first few normals decide, which is what quasi-random points profit from.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Construction {
     /// One normal for each step, in time order.

@@ -143,10 +143,12 @@ impl Product for ExoticSwap {
             .with_regressors(6)
     }
 
+    #[inline(always)]
     fn cash<N: Real>(&self, now: &Observation<N>, slots: &mut [N]) -> Cash<N> {
         self.cash_now(now, slots)
     }
 
+    #[inline(always)]
     fn exercise_value<N: Real>(
         &self,
         now: &Observation<N>,

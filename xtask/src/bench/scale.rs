@@ -1,0 +1,131 @@
+//! How time and memory grow, up to ten times the usual size. Each job runs as a command of its own.
+
+use std::process::Command;
+use std::time::Instant;
+
+use anyhow::{Context, Result, ensure};
+use lmm_pricer::{Job, price};
+
+use super::ROUNDS;
+use super::controls::time_to;
+use crate::markdown::{self, row};
+
+struct Case {
+    name: &'static str,
+    forwards: usize,
+    factors: usize,
+    paths: u64,
+    /// Plain trades, and Bermudans.
+    book: (usize, usize),
+}
+
+const fn case(
+    name: &'static str,
+    forwards: usize,
+    factors: usize,
+    paths: u64,
+    book: (usize, usize),
+) -> Case {
+    Case { name, forwards, factors, paths, book }
+}
+
+const CASES: [Case; 7] = [
+    case("a cap", 40, 3, 1 << 20, (1, 0)),
+    case("12 factors", 40, 12, 1 << 19, (1, 0)),
+    case("120 forwards", 120, 3, 1 << 17, (1, 0)),
+    case("400 forwards", 400, 3, 1 << 15, (1, 0)),
+    case("10 million paths", 40, 3, 10_000_000, (1, 0)),
+    case("1,000 trades", 40, 3, 1 << 17, (1000, 0)),
+    case("1,000 trades, 100 of them Bermudans", 40, 3, 1 << 17, (900, 100)),
+];
+
+impl Case {
+    fn job(&self) -> String {
+        let period = 20.5 / (self.forwards + 1) as f64;
+        let kinds = ["'cap'", "'swap'", "'swaption'", "'barrier-cap', barrier = 0.08", "'floor'"];
+        let trade = |id: usize| {
+            let kind = if id < self.book.0 { kinds[id % kinds.len()] } else { "'bermudan'" };
+            let (start, end) =
+                (period * (1 + id % 7) as f64, period * (self.forwards + 1 - id % 23) as f64);
+            format!(
+                "{{ id = '{id}', kind = {kind}, start = {start}, end = {end}, strike = {} }},\n",
+                0.05 + 0.001 * (id % 11) as f64
+            )
+        };
+        format!(
+            "market.curve.forward = 0.05
+            model = {{ period = {period}, horizon = 20.5, factors = {}, volatility = {{ kind = 'flat', sigma = 0.2 }}, correlation = {{ kind = 'exponential', beta = 0.1 }} }}
+            method = {{ engine = 'mc', paths = {} }}
+            trade = [{}]",
+            self.factors,
+            self.paths,
+            (0..self.book.0 + self.book.1).map(trade).collect::<String>()
+        )
+    }
+}
+
+/// What the command of each case does: prints its seconds, and its peak memory in MB where the system tells.
+pub fn run_case(number: usize) -> Result<()> {
+    let start = Instant::now();
+    rayon::ThreadPoolBuilder::new()
+        .num_threads(1)
+        .build()?
+        .install(|| Ok::<_, anyhow::Error>(price(&Job::from_text(&CASES[number].job(), ".")?)?))?;
+    let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
+    let peak = status.lines().find_map(|line| {
+        line.strip_prefix("VmHWM:")?.trim().strip_suffix(" kB")?.parse::<f64>().ok()
+    });
+    println!("{} {}", start.elapsed().as_secs_f64(), peak.unwrap_or(f64::NAN) / 1024.0);
+    Ok(())
+}
+
+pub fn tables() -> Result<String> {
+    let mut rows = vec![row([
+        "Job",
+        "Paths",
+        "Seconds",
+        "ns for each live forward, step and path",
+        "Peak MB",
+    ])];
+    for (number, case) in CASES.iter().enumerate() {
+        let output = Command::new(std::env::current_exe()?)
+            .args(["scale-case", &number.to_string()])
+            .output()?;
+        ensure!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+        let text = String::from_utf8(output.stdout)?;
+        let (seconds, peak) = text.trim().split_once(' ').context("no figures")?;
+        let (seconds, work) = (
+            seconds.parse::<f64>()?,
+            (case.forwards * (case.forwards + 1) / 2) as f64 * case.paths as f64,
+        );
+        rows.push(row([
+            case.name.to_owned(),
+            case.paths.to_string(),
+            format!("{seconds:.1}"),
+            format!("{:.1}", 1e9 * seconds / work),
+            format!("{:.0}", peak.parse::<f64>()?),
+        ]));
+    }
+    Ok(format!("{}\n{}", markdown::table(&rows), threads()?))
+}
+
+/// Two threads against one, and the time to a standard error of 0.1bp.
+fn threads() -> Result<String> {
+    let mut rows = vec![row(["Job", "Two threads against one", "Seconds to ±0.1bp, on one"])];
+    for name in ["cap40", "long79", "berm40"] {
+        let job = Job::from_path(crate::in_workspace(&format!("benches/peers/jobs/{name}.toml")))?;
+        let mut best = [f64::INFINITY; 2];
+        for threads in (0..ROUNDS).flat_map(|_| [1, 2]) {
+            let (pool, start) =
+                (rayon::ThreadPoolBuilder::new().num_threads(threads).build()?, Instant::now());
+            pool.install(|| price(&job))?;
+            best[threads - 1] = best[threads - 1].min(start.elapsed().as_secs_f64());
+        }
+        rows.push(row([
+            name.to_owned(),
+            format!("{:.2}", best[0] / best[1]),
+            format!("{:.2}", time_to(1e-5, &job)?.0 / 1e3),
+        ]));
+    }
+    Ok(markdown::table(&rows))
+}
