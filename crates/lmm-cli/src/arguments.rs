@@ -32,6 +32,13 @@ pub enum Command {
     Risk(Risk),
     /// Fit the model to the market's quotes
     Calibrate(Calibrate),
+    /// Write scenarios of the curve, and test them
+    Simulate(Simulate),
+    /// Write a job to start from
+    Example {
+        /// A new file [default: standard output]
+        file: Option<PathBuf>,
+    },
     /// Measure each scheme's bias and time on a job's trades, or those of --scheme alone
     Compare {
         #[command(flatten)]
@@ -75,6 +82,18 @@ pub struct Calibrate {
     pub plot: Option<PathBuf>,
 }
 
+#[derive(Debug, Args)]
+pub struct Simulate {
+    #[command(flatten)]
+    pub run: Run,
+    /// The file to write: NumPy's format if it ends in .npy, and otherwise CSV
+    #[arg(long, value_name = "FILE")]
+    pub out: PathBuf,
+    /// Also draw fan charts
+    #[arg(long, value_name = "FILE.svg")]
+    pub plot: Option<PathBuf>,
+}
+
 /// What every command that runs a job takes.
 #[derive(Debug, Args)]
 pub struct Run {
@@ -106,6 +125,30 @@ fn scheme_parser() -> impl TypedValueParser<Value = Scheme> {
 }
 
 impl Run {
+    /// Refuses to write a result over the job or its model.
+    pub fn spare<'a>(
+        &self,
+        outputs: impl IntoIterator<Item = Option<&'a PathBuf>>,
+    ) -> anyhow::Result<()> {
+        let inputs: Vec<PathBuf> = [&self.job]
+            .into_iter()
+            .chain(&self.model)
+            .filter_map(|input| input.canonicalize().ok())
+            .collect();
+        match outputs
+            .into_iter()
+            .flatten()
+            .find(|output| output.canonicalize().is_ok_and(|output| inputs.contains(&output)))
+        {
+            Some(output) => Err(crate::Refusal(format!(
+                "{} is an input, and would be lost; name another file",
+                output.display()
+            ))
+            .into()),
+            None => Ok(()),
+        }
+    }
+
     /// Starts the threads, and opens the job and any model.
     pub fn source(&self) -> anyhow::Result<Source> {
         rayon::ThreadPoolBuilder::new()

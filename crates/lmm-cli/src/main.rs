@@ -3,11 +3,13 @@
 mod arguments;
 mod calibrate;
 mod compare;
+mod example;
 mod output;
 mod price;
 mod progress;
 mod risk;
 mod schedule;
+mod simulate;
 
 use std::io::{self, Write};
 use std::process::ExitCode;
@@ -17,14 +19,24 @@ use clap::Parser;
 use crate::arguments::{Arguments, Command};
 
 const BAD_INPUT: u8 = 2;
+const INTERRUPTED: i32 = 130;
+
+/// Arguments that cannot be carried out.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+struct Refusal(String);
 
 fn main() -> ExitCode {
+    // Without a handler the command still works, but may leave a temporary file.
+    let _ = ctrlc::set_handler(|| lmm_plot::abandon_files_and_exit(INTERRUPTED));
     let outcome = match Arguments::parse().command {
         Command::Price { run, schedule: true, .. } => {
             run.load().and_then(|job| schedule::print(&job, run.json))
         }
         Command::Price { run, plot, .. } => price::run(&run, plot.as_deref()),
         Command::Risk(arguments) => risk::run(&arguments),
+        Command::Simulate(arguments) => simulate::run(&arguments),
+        Command::Example { file } => example::run(file.as_deref()),
         Command::Calibrate(arguments) => calibrate::run(&arguments),
         Command::Compare { run, plot } => compare::run(&run, plot.as_deref()),
     };
@@ -37,7 +49,7 @@ fn main() -> ExitCode {
         return ExitCode::SUCCESS;
     }
     let _ = writeln!(io::stderr(), "error: {}", output::printable(&format!("{error:#}")));
-    let bad_input = error.is::<price::NothingToPlot>()
+    let bad_input = error.is::<Refusal>()
         || error.is::<lmm_pricer::JobError>()
         || error.downcast_ref().is_some_and(lmm_pricer::Error::is_bad_input);
     if bad_input { ExitCode::from(BAD_INPUT) } else { ExitCode::FAILURE }

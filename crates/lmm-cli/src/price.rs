@@ -9,16 +9,13 @@ use crate::arguments::Run;
 use crate::output::{self, BASIS_POINTS};
 use crate::progress;
 
-#[derive(Debug, thiserror::Error)]
-#[error("--plot draws exercise boundaries, which takes a callable trade and `engine = \"grid\"`")]
-pub struct NothingToPlot;
-
 pub fn run(run: &Run, plot: Option<&Path>) -> anyhow::Result<()> {
+    run.spare([plot.map(Path::to_owned).as_ref()])?;
     let job = run.load()?;
     let has_boundaries = job.engine() == Engine::Grid
         && job.trades().iter().any(|trade| trade.schedule().is_callable());
     if plot.is_some() && !has_boundaries {
-        return Err(NothingToPlot.into());
+        return Err(crate::Refusal("--plot draws exercise boundaries, which takes a callable trade and `engine = \"grid\"`".to_owned()).into());
     }
     let report = lmm_pricer::price_with_progress(&job, progress::bar())?;
     let printed = output::print(run.json, &report, &report.warnings, || text(&report));

@@ -39,10 +39,10 @@ impl Marginal {
 
     /// The chance that the rate ends strictly above the strike, or below.
     pub fn digital(&self, strike: f64, kind: OptionKind) -> Result<f64, Error> {
-        if self.variance == 0.0 {
+        let width = 1e-4 * self.variance.sqrt().min(1.0) * self.level();
+        if strike + width == strike {
             return Ok(f64::from(kind.sign() * (self.forward - strike) > 0.0));
         }
-        let width = 1e-4 * self.variance.sqrt().min(1.0) * self.level();
         // A CEV rate can sit exactly at minus its shift, so the difference must not reach across that.
         let at_floor =
             self.dynamics != Dynamics::Normal && (0.0..width).contains(&(strike + self.shift));

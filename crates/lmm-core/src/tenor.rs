@@ -109,6 +109,12 @@ impl Tenor {
         for (index, period) in periods.iter().enumerate() {
             not_negative("times", period.start)?;
             positive("accrual", period.accrual)?;
+            if period.accrual.min(period.end - period.start) <= Self::SAME_TIME {
+                return Err(inconsistent(
+                    "periods",
+                    format!("must be longer than {} years", Self::SAME_TIME),
+                ));
+            }
             if period.is_compounded != periods[0].is_compounded
                 || period.is_compounded && period.fixing != period.end
             {

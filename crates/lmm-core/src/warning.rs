@@ -51,7 +51,7 @@ impl fmt::Display for Warning {
             Self::CurveExtended { name, end, horizon } => {
                 write!(
                     f,
-                    "`{name}` ends at {end}; its last forward continues to the horizon, {horizon}"
+                    "`{name}` ends at {end:.3}; its last forward continues to the horizon, {horizon:.3}"
                 )
             }
         }

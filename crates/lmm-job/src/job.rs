@@ -5,12 +5,12 @@ use std::path::Path;
 use std::sync::Arc;
 
 use lmm_core::Model;
-use lmm_mc::Settings;
+use lmm_mc::{Outputs, Settings};
 use lmm_products::Trade;
 
 use crate::Error;
 use crate::input::Field;
-use crate::sections::{market, method, model, periods, trade};
+use crate::sections::{market, method, model, periods, scenarios, trade};
 use crate::source::Text;
 use crate::{ScheduleRow, TradeSchedule};
 use crate::{Source, saved};
@@ -59,6 +59,7 @@ pub struct Job {
     model_schedule: Vec<ScheduleRow>,
     schedules: Vec<TradeSchedule>,
     source: Option<Arc<Source>>,
+    outputs: Outputs,
 }
 
 impl Job {
@@ -83,6 +84,7 @@ impl Job {
             model_schedule: Vec::new(),
             schedules: Vec::new(),
             source: None,
+            outputs: Outputs::default(),
         })
     }
 
@@ -128,7 +130,10 @@ impl Job {
             .zip(model.forwards())
             .map(|(period, forward)| ScheduleRow::period("model", period, Some(forward.rate())))
             .collect();
-        let job = Self::new(model, trades)?;
+        let (job, outputs) = (
+            Self::new(model, trades)?,
+            root.optional("scenarios", scenarios::read)?.unwrap_or_default(),
+        );
         let (warnings, source) =
             ([&job.warnings[..], &warnings].concat(), Some(Arc::new(source.keeping(files))));
         Ok(Self {
@@ -139,6 +144,7 @@ impl Job {
             model_schedule,
             schedules,
             source,
+            outputs,
             ..job
         })
     }
@@ -164,6 +170,17 @@ impl Job {
     #[must_use]
     pub fn with_grid_settings(self, grid_settings: lmm_pde::Settings) -> Self {
         Self { grid_settings, ..self }
+    }
+
+    /// Chooses what its scenarios hold.
+    #[must_use]
+    pub fn with_outputs(self, outputs: Outputs) -> Self {
+        Self { outputs, ..self }
+    }
+
+    /// What its scenarios hold.
+    pub fn outputs(&self) -> &Outputs {
+        &self.outputs
     }
 
     /// The model.

@@ -13,8 +13,8 @@ use crate::{CalibrationJob, Error, Job};
 pub struct Source {
     pub(crate) job: Text,
     pub(crate) model: Option<Text>,
-    /// Where its file names start from; `None` once they are all in `files`.
-    folder: Option<PathBuf>,
+    /// Where the file names start from that `files` lacks.
+    folder: PathBuf,
     files: BTreeMap<String, Vec<u8>>,
 }
 
@@ -54,7 +54,7 @@ impl Source {
         Self {
             job: Text { path: None, text: text.to_owned() },
             model: None,
-            folder: Some(folder.as_ref().to_owned()),
+            folder: folder.as_ref().to_owned(),
             files: BTreeMap::new(),
         }
     }
@@ -70,6 +70,13 @@ impl Source {
         Self { model: Some(Text { path: None, text: text.to_owned() }), ..self }
     }
 
+    /// Gives the contents of a file that the job names, in place of reading it.
+    #[must_use]
+    pub fn with_file(mut self, name: &str, contents: impl Into<Vec<u8>>) -> Self {
+        self.files.insert(name.to_owned(), contents.into());
+        self
+    }
+
     /// Reads and checks the job, for pricing.
     pub fn job(&self) -> Result<Job, Error> {
         self.job.blame(Job::read(self))
@@ -81,7 +88,7 @@ impl Source {
     }
 
     pub(crate) fn files(&self) -> Files {
-        Files::new(self.folder.as_deref(), self.files.clone())
+        Files::new(&self.folder, self.files.clone())
     }
 
     /// The same, holding the files that were read.

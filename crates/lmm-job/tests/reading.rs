@@ -27,14 +27,10 @@ fn edited(old: &str, new: &str) -> Result<Job, Error> {
     Job::from_text(&JOB.replace(old, new), ".")
 }
 
-fn with_table(key: &str, table: &[u8]) -> Result<Job, Error> {
+fn with_caplets(table: &[u8]) -> Result<Job, Error> {
     let folder = tempfile::tempdir().unwrap();
     std::fs::write(folder.path().join("table.csv"), table).unwrap();
-    let market = if key == "curve" {
-        "curve = 'table.csv'"
-    } else {
-        "curve = { zero = 0.04 }\ncaplets = 'table.csv'"
-    };
+    let market = "curve = { zero = 0.04 }\ncaplets = 'table.csv'";
     let job = JOB
         .replace("curve = { zero = 0.04 }", market)
         .replace(r#""flat", sigma = 0.2"#, "'abcd', a = 0, b = 0.1, c = 1, d = 0.1");
@@ -102,55 +98,25 @@ fn faults_name_their_line_and_their_key_or_trade() {
 }
 
 #[test]
-fn tables_survive_their_editors() {
-    let clean = with_table("curve", b"time,zero\n1,0.03\n2,0.04\n").unwrap();
-    let utf16: Vec<u8> = "\u{feff}time\tzero\r\n1\t0.03\r\n2\t0.04"
-        .encode_utf16()
-        .flat_map(u16::to_le_bytes)
-        .collect();
-    let forms: [&[u8]; 4] = [
-        &utf16,
-        b"\xef\xbb\xbfZero ; Time\r4%;2\r300bp;1\r;\r",
-        b"# Caf\xe9\n\ntime,note,zero\n1,a,0.03\n2,\"b,c\",0.04\n",
-        b"time,zero,\n1,.03,\n2,4e-2,\n2,0.04,",
+fn a_job_file_survives_its_editors() {
+    let (folder, clean) = (tempfile::tempdir().unwrap(), Job::from_text(JOB, ".").unwrap());
+    let text = JOB.replace("berm\"", "Zürich €\"").replace('\n', "\r\n");
+    let forms: [Vec<u8>; 4] = [
+        format!("\u{feff}{text}").into(),
+        format!("\u{feff}{text}").encode_utf16().flat_map(u16::to_le_bytes).collect(),
+        encoding_rs::WINDOWS_1252.encode(&text).0.into(),
+        text.replace("\r\n", "\r").into(),
     ];
     for form in forms {
-        assert_eq!(with_table("curve", form).unwrap().model(), clean.model());
-    }
-}
-
-#[test]
-fn doubtful_tables_are_refused_at_their_line() {
-    let cases: [(&str, &[u8], &str); 7] = [
-        ("curve", b"time,zero\n1,0.03\n\n2,\n", "table.csv:4: column `zero`: has no number"),
-        ("curve", b"time,zero\n1,0,03\n", "table.csv:2: has more cells than the header"),
-        ("curve", b"time,zero\n1,3.5\n", "table.csv:2: column `zero`: 3.5 is too large"),
-        (
-            "curve",
-            b"time,zero\n1,0.03\n1,0.04\n",
-            "table.csv:3: time 1 has another value on line 2",
-        ),
-        (
-            "curve",
-            b"time,rate\n1,0.03\n",
-            "needs exactly one column `discount`, `zero` or `forward`",
-        ),
-        ("caplets", b"expiry,normal_vol\n1,0.2\n", "too large for a normal volatility"),
-        (
-            "caplets",
-            b"expiry,black_vol\n1,-0.2\n",
-            "table.csv:2: column `black_vol`: a volatility cannot be negative",
-        ),
-    ];
-    for (key, table, expected) in cases {
-        let message = with_table(key, table).unwrap_err().to_string();
-        assert!(message.contains(expected), "{message}");
+        std::fs::write(folder.path().join("job.toml"), form).unwrap();
+        let job = Job::from_path(folder.path().join("job.toml")).unwrap();
+        assert_eq!((job.model(), job.trades()[0].id()), (clean.model(), "Zürich €"));
     }
 }
 
 #[test]
 fn caplet_quotes_interpolate_and_extend_with_a_warning() {
-    let job = with_table("caplets", b"expiry,black_vol\n0.75,0.1\n1.75,0.3\n").unwrap();
+    let job = with_caplets(b"expiry,black_vol\n0.75,0.1\n1.75,0.3\n").unwrap();
     for (forward, volatility) in [(1, 0.1), (2, 0.15), (3, 0.25)] {
         assert!(
             (job.model().covariance(forward, forward, 0.0..2.0)

@@ -32,6 +32,7 @@ mod progress;
 mod risk;
 mod route;
 mod sampler;
+mod scenarios;
 mod settings;
 mod simulation;
 mod split;
@@ -46,6 +47,7 @@ pub use lmm_drift::{Between, Factorisation, Measure, Scheme};
 pub use lmm_rng::{Construction, Estimate, InverseNormal};
 pub use progress::Progress;
 pub use risk::{GreekMethod, Greeks, Risk};
+pub use scenarios::{Martingale, Outputs, Scenarios};
 pub use settings::{Generator, Settings, Steps};
 pub use simulation::Simulation;
 #[doc(hidden)]

@@ -98,5 +98,8 @@ impl Chart {
 
 /// The back end escapes markup, but XML cannot hold control characters at all.
 fn xml_safe(text: &str) -> String {
-    text.replace(char::is_control, " ")
+    text.replace(
+        |letter: char| letter.is_control() || matches!(letter, '\u{fffe}' | '\u{ffff}'),
+        " ",
+    )
 }

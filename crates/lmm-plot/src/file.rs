@@ -1,20 +1,66 @@
 //! Files that are written whole or not at all.
 
-use std::io::{self, Write};
-use std::path::Path;
+use std::io::{self, BufWriter, Write};
+use std::path::{Path, PathBuf};
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+/// The temporary files that are being written.
+static UNFINISHED: Mutex<Vec<PathBuf>> = Mutex::new(Vec::new());
+
+fn unfinished() -> MutexGuard<'static, Vec<PathBuf>> {
+    UNFINISHED.lock().unwrap_or_else(PoisonError::into_inner)
+}
 
 /// Writes beside the file, and then takes its place.
 pub fn write_whole(path: &Path, contents: &[u8]) -> io::Result<()> {
+    stream_whole(path, |file| file.write_all(contents))
+}
+
+/// The same for contents that come bit by bit. A pipe or a device has no place to take, and is written as it is.
+pub fn stream_whole<T, E: From<io::Error>>(
+    path: &Path,
+    write: impl FnOnce(&mut dyn Write) -> Result<T, E>,
+) -> Result<T, E> {
+    let buffered = |file: &std::fs::File| {
+        let mut writer = BufWriter::with_capacity(1 << 16, file);
+        let written = write(&mut writer)?;
+        Ok::<T, E>(writer.flush().map(|()| written)?)
+    };
+    let existing = path.metadata().ok();
+    if existing.as_ref().is_some_and(|about| !about.is_file()) {
+        return buffered(&std::fs::File::options().write(true).open(path)?);
+    }
+    // A link is followed, not replaced.
+    let path = &path.canonicalize().unwrap_or_else(|_| path.to_owned());
     let mut builder = tempfile::Builder::new();
-    // A temporary file is private by default; this one should follow the umask.
+    // A temporary file is private by default; this one should follow the umask, or the file that it replaces.
     #[cfg(unix)]
-    builder.permissions(std::os::unix::fs::PermissionsExt::from_mode(0o666));
-    // The error would otherwise name the temporary file.
-    let mut file = builder
-        .tempfile_in(path.parent().unwrap_or(path))
-        .map_err(|error| io::Error::from(error.kind()))?;
-    file.write_all(contents)?;
-    file.as_file().sync_all()?;
-    file.persist(path)?;
-    Ok(())
+    builder.permissions(
+        existing.map_or(std::os::unix::fs::PermissionsExt::from_mode(0o666), |about| {
+            about.permissions()
+        }),
+    );
+    let file = {
+        let mut unfinished = unfinished();
+        // The error would otherwise name the temporary file.
+        let file = builder
+            .tempfile_in(path.parent().unwrap_or(path))
+            .map_err(|error| io::Error::from(error.kind()))?;
+        unfinished.push(file.path().to_owned());
+        file
+    };
+    let written = buffered(file.as_file())
+        .and_then(|written| Ok(file.as_file().sync_all().map(|()| written)?));
+    let mut unfinished = unfinished();
+    unfinished.retain(|other| other != file.path());
+    let written = written?;
+    file.persist(path).map_err(io::Error::from)?;
+    Ok(written)
+}
+
+/// Removes every unfinished file, and ends the process. This is for a signal.
+pub fn abandon_files_and_exit(status: i32) -> ! {
+    let unfinished = unfinished();
+    unfinished.iter().for_each(|path| drop(std::fs::remove_file(path)));
+    std::process::exit(status)
 }

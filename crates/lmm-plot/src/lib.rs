@@ -10,4 +10,4 @@ mod file;
 pub use axis::Axis;
 pub use chart::Chart;
 pub use figure::Figure;
-pub use file::write_whole;
+pub use file::{abandon_files_and_exit, stream_whole, write_whole};

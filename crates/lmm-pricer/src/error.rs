@@ -22,6 +22,9 @@ pub enum Error {
         /// Why not.
         cause: lmm_pde::Error,
     },
+    /// The pieces of a split run do not go together.
+    #[error("{0}")]
+    Parts(String),
     /// The job has nothing to price.
     #[error("the job has no `[[trade]]`")]
     NoTrades,

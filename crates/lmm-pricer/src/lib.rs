@@ -26,6 +26,8 @@ mod grid;
 mod price;
 mod report;
 mod risk;
+mod simulate;
+mod split;
 
 pub use calibrate::{CalibrationReport, QuoteReport};
 pub use compare::{ComparisonReport, ReferenceReport, TradeEstimate, TrialReport, compare};
@@ -48,3 +50,5 @@ pub use report::{
     TradeReport,
 };
 pub use risk::{RiskOptions, risk, risk_with_progress};
+pub use simulate::{MartingaleReport, ScenarioReport, scenarios};
+pub use split::{Part, Split};

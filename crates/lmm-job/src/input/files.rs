@@ -8,18 +8,17 @@ use std::path::{Path, PathBuf};
 use super::{Field, Table};
 use crate::Error;
 
-const MAX_BYTES: u64 = 64 << 20;
+const MAX_BYTES: u64 = 32 << 20;
 
 /// Keeps what it has read, so that the job can be read again without the disk.
 pub(crate) struct Files {
-    /// `None` if the job must make do with what is kept.
-    folder: Option<PathBuf>,
+    folder: PathBuf,
     kept: RefCell<BTreeMap<String, Vec<u8>>>,
 }
 
 impl Files {
-    pub fn new(folder: Option<&Path>, kept: BTreeMap<String, Vec<u8>>) -> Self {
-        Self { folder: folder.map(Path::to_owned), kept: RefCell::new(kept) }
+    pub fn new(folder: &Path, kept: BTreeMap<String, Vec<u8>>) -> Self {
+        Self { folder: folder.to_owned(), kept: RefCell::new(kept) }
     }
 
     pub fn into_kept(self) -> BTreeMap<String, Vec<u8>> {
@@ -39,13 +38,10 @@ impl Files {
     /// Reads the file that a field names, if it is not kept already, and returns its path.
     pub fn keep(&self, field: &Field) -> Result<PathBuf, Error> {
         let (name, mut kept) = (field.text()?, self.kept.borrow_mut());
-        let path = self.folder.as_deref().unwrap_or(Path::new("")).join(name);
+        let path = self.folder.join(name);
         if !kept.contains_key(name) {
             // A job that was written on Windows may part its folders with backslashes.
-            let places = self
-                .folder
-                .iter()
-                .flat_map(|folder| [path.clone(), folder.join(name.replace('\\', "/"))]);
+            let places = [path.clone(), self.folder.join(name.replace('\\', "/"))];
             let found = places.into_iter().find(|place| place.exists());
             kept.insert(
                 name.to_owned(),

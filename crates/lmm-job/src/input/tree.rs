@@ -8,6 +8,9 @@ use toml::de::{DeTable, DeValue};
 
 use crate::Error;
 
+/// A tree takes up to a hundred times the memory of its text.
+const MAX_BYTES: usize = 8 << 20;
+
 #[derive(Debug)]
 pub(crate) struct Node {
     pub value: Value,
@@ -29,6 +32,13 @@ pub(crate) enum Value {
 impl Node {
     /// JSON if it starts with `{`, and otherwise TOML.
     pub fn parse(text: &str) -> Result<Self, Error> {
+        let text = text.trim_start_matches('\u{feff}');
+        if text.len() > MAX_BYTES {
+            return Err(Error::new(format!(
+                "is larger than the limit of {} MB for a job or a model",
+                MAX_BYTES >> 20
+            )));
+        }
         if text.trim_start().starts_with('{') {
             Self::from_json(text)
         } else {

@@ -17,8 +17,9 @@ pub(crate) struct Market {
 
 /// The job's `[market]`, with the date and the convention, which come before everything else.
 pub(crate) fn open<'a>(root: &Field<'a>) -> Result<(Field<'a>, Clock), Error> {
-    let market =
-        root.allow(&["market", "model", "method", "calibration", "trade"])?.require("market")?;
+    let market = root
+        .allow(&["market", "model", "method", "calibration", "scenarios", "trade"])?
+        .require("market")?;
     market.allow(&[
         "date",
         "convention",

@@ -6,4 +6,5 @@ pub(crate) mod method;
 pub(crate) mod model;
 pub(crate) mod periods;
 pub(crate) mod quotes;
+pub(crate) mod scenarios;
 pub(crate) mod trade;

@@ -15,6 +15,10 @@ use super::samples::{Samples, widen};
 const PATHS_PER_TERM: usize = 8;
 /// A variable whose spread is under this share of its mean varies by rounding alone.
 const CONSTANT: f64 = 1e-6;
+/// A path is near the boundary if its fitted gain is within this share of the root mean square.
+const NEAR: f64 = 0.2;
+/// So many imagined paths near the boundary agree with the fit, lest a few real ones move it far.
+const PRIOR_PATHS: f64 = 200.0;
 
 /// One block's samples, and what each path is worth from the date in hand on.
 struct Paths {
@@ -88,11 +92,22 @@ fn regress(basis: Basis, blocks: &[Paths]) -> Result<Decision, NoConvergence> {
             .collect(),
     );
     let terms = basis.len();
-    let coefficients = least_squares(
-        &products.slice(s![..terms, ..terms]).to_owned(),
-        products.slice(s![terms, ..terms]).to_owned(),
-    )?;
-    Ok(Decision::Fitted { basis, coefficients: coefficients.to_vec() })
+    let targets = products.slice(s![terms, ..terms]);
+    let mut coefficients =
+        least_squares(&products.slice(s![..terms, ..terms]).to_owned(), targets.to_owned())?
+            .to_vec();
+
+    // The fit serves all paths, but only those near the boundary decide anything. What it misses
+    // there costs the price little, yet biases pathwise Greeks at first order.
+    let width = NEAR * (targets.dot(&ndarray::aview1(&coefficients)) / products[[0, 0]]).sqrt();
+    if width > 0.0 {
+        let misses = blocks.par_iter().map_init(Scratch::new, |scratch, paths| {
+            paths.near_misses(&basis, &coefficients, width, scratch)
+        });
+        let sums = total(misses.collect());
+        coefficients[0] += sums[[0, 1]] / (sums[[0, 0]] + PRIOR_PATHS);
+    }
+    Ok(Decision::Fitted { basis, coefficients })
 }
 
 impl Paths {
@@ -126,22 +141,29 @@ impl Paths {
         })
     }
 
+    /// Loads one batch of the packed paths' variables. Returns their gains, and how many they are.
+    fn load_choices(&self, batch: usize, scratch: &mut Scratch) -> (Lanes, usize) {
+        let width = LANES.min(self.choices[0].len() - batch * LANES);
+        scratch.variables.resize(self.choices.len(), Lanes::ZERO);
+        for (lanes, column) in scratch.variables.iter_mut().zip(&self.choices) {
+            lanes[..width].copy_from_slice(&column[batch * LANES..][..width]);
+        }
+        (scratch.variables[self.choices.len() - 1], width)
+    }
+
+    fn choice_batches(&self) -> usize {
+        self.choices[0].len().div_ceil(LANES)
+    }
+
     /// The sums of products of the basis terms and, as the last row and column, the gain from waiting.
     fn cross_products(&self, basis: &Basis, scratch: &mut Scratch) -> Array2<f64> {
-        let Some((gains, variables)) = self.choices.split_last() else {
-            return Array2::default((0, 0));
-        };
-        let (size, batches) = (basis.len() + 1, gains.len().div_ceil(LANES));
+        let size = basis.len() + 1;
         let (mut design, mut products) =
-            (vec![Lanes::ZERO; size * batches], Array2::zeros((size, size)));
-        scratch.variables.resize(variables.len(), Lanes::ZERO);
-        for (first, row) in (0..).step_by(LANES).zip(design.chunks_exact_mut(size)) {
-            let width = LANES.min(gains.len() - first);
-            for (lanes, column) in scratch.variables.iter_mut().zip(variables) {
-                lanes[..width].copy_from_slice(&column[first..][..width]);
-            }
+            (vec![Lanes::ZERO; size * self.choice_batches()], Array2::zeros((size, size)));
+        for (batch, row) in design.chunks_exact_mut(size).enumerate() {
+            let (gains, width) = self.load_choices(batch, scratch);
             basis.write(&scratch.variables, row);
-            row[size - 1][..width].copy_from_slice(&gains[first..][..width]);
+            row[size - 1] = gains;
             if width < LANES {
                 row.iter_mut().for_each(|term| term[width..].fill(0.0));
             }
@@ -150,6 +172,28 @@ impl Paths {
             (products[[i, j]], products[[j, i]]) = (product, product)
         });
         products
+    }
+
+    /// The weight of the paths whose fitted gain is within `reach` of zero, and their weighted residual.
+    fn near_misses(
+        &self,
+        basis: &Basis,
+        coefficients: &[f64],
+        reach: f64,
+        scratch: &mut Scratch,
+    ) -> Array2<f64> {
+        let (mut weights, mut misses) = (Lanes::ZERO, Lanes::ZERO);
+        for batch in 0..self.choice_batches() {
+            let (gains, width) = self.load_choices(batch, scratch);
+            let fitted = basis.evaluate(coefficients, &scratch.variables, &mut scratch.terms);
+            lmm_math::simd::dispatch!(_ => {
+                let mut weight = (Lanes::ONE - fitted * fitted * reach.powi(-2)).max(0.0);
+                weight[width..].fill(0.0);
+                weights += weight;
+                misses += weight * (gains - fitted);
+            });
+        }
+        ndarray::array![[weights.iter().sum(), misses.iter().sum()]]
     }
 
     fn decide(

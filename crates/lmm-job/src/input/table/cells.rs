@@ -10,6 +10,8 @@ use crate::input::decode;
 /// Fifty years of daily fixings, in fifty columns, take two thirds of this.
 const MAX_CELLS: usize = 1_000_000;
 
+const MAX_UNPACKED_BYTES: u128 = 256 << 20;
+
 /// A line number from 1, and its cells.
 pub(super) type Row = (usize, Vec<String>);
 
@@ -21,6 +23,15 @@ pub(super) fn readings(bytes: &[u8]) -> Result<Readings<'_>, Error> {
         return Err(Error::new("is an old or encrypted Excel file; save it as .xlsx or .csv"));
     }
     if bytes.starts_with(b"PK\x03\x04") {
+        let unpacked = zip::ZipArchive::new(Cursor::new(bytes))
+            .ok()
+            .and_then(|archive| archive.decompressed_size());
+        if unpacked.is_some_and(|size| size > MAX_UNPACKED_BYTES) {
+            return Err(Error::new(format!(
+                "unpacks to more than the limit of {} MB",
+                MAX_UNPACKED_BYTES >> 20
+            )));
+        }
         let mut workbook = Xlsx::new(Cursor::new(bytes)).map_err(not_a_workbook)?;
         return Ok(Box::new(
             workbook.sheet_names().into_iter().map(move |name| sheet(&mut workbook, &name)),

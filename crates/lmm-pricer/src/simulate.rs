@@ -1,0 +1,79 @@
+//! A job's scenarios, and their report.
+
+use std::ops::ControlFlow;
+
+use lmm_mc::{Estimate, Scenarios};
+use ndarray::ArrayView2;
+use serde::{Deserialize, Serialize};
+
+use crate::report::FORMAT;
+use crate::{Error, Job};
+
+/// What a stream of scenarios held. As JSON, this is what `lmm simulate --json` prints.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct ScenarioReport {
+    /// The version of this layout.
+    pub format: u32,
+    /// The number of scenarios.
+    pub paths: u64,
+    /// The time of each row of a scenario, in years from today.
+    pub times: Vec<f64>,
+    /// The name of each column; see [`Scenarios::columns`].
+    pub columns: Vec<String>,
+    /// The martingale test at each time.
+    pub martingale: Vec<MartingaleReport>,
+    /// What the reader should know before trusting the scenarios.
+    pub warnings: Vec<String>,
+}
+
+/// Mean deflated prices over today's, which should be one; see [`lmm_mc::Martingale`].
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct MartingaleReport {
+    /// When.
+    pub time: f64,
+    /// For 1 paid then.
+    pub deflator: f64,
+    /// One standard error of that.
+    pub deflator_std_error: f64,
+    /// For the bond that matures at the model's horizon.
+    pub longest_bond: f64,
+    /// One standard error of that.
+    pub longest_bond_std_error: f64,
+}
+
+/// A job's scenarios, ready to run; their shape is known already.
+pub fn scenarios(job: &Job) -> Result<Scenarios<'_>, Error> {
+    Ok(Scenarios::new(job.model(), job.outputs().clone(), job.settings())?)
+}
+
+impl ScenarioReport {
+    /// Runs a job's [`scenarios`], and shows `receive` each one as `[time, column]`. It can cancel the run.
+    pub fn run(
+        job: &Job,
+        scenarios: &Scenarios,
+        receive: impl FnMut(ArrayView2<f64>) -> ControlFlow<()>,
+    ) -> Result<Self, Error> {
+        let tests = scenarios.run(receive)?;
+        // A tenth of a basis point is the most bias that the default steps are meant to leave.
+        let fails = |ratio: &Estimate| (ratio.mean() - 1.0).abs() > 4.0 * ratio.std_error() + 1e-5;
+        let failure = tests.iter().find(|test| fails(&test.deflator) || fails(&test.longest_bond));
+        let warning = failure.map(|test| format!("the martingale test fails at {:.2} years, by more than four standard errors; take more steps", test.time));
+        let row = |test: &lmm_mc::Martingale| MartingaleReport {
+            time: test.time,
+            deflator: test.deflator.mean(),
+            deflator_std_error: test.deflator.std_error(),
+            longest_bond: test.longest_bond.mean(),
+            longest_bond_std_error: test.longest_bond.std_error(),
+        };
+        Ok(Self {
+            format: FORMAT,
+            paths: scenarios.paths(),
+            times: scenarios.times(),
+            columns: scenarios.columns(),
+            martingale: tests.iter().map(row).collect(),
+            warnings: job.warnings().iter().cloned().chain(warning).collect(),
+        })
+    }
+}

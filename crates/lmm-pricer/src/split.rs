@@ -1,0 +1,177 @@
+//! A run in parts, for more than one machine.
+
+use std::hash::{DefaultHasher, Hash, Hasher};
+use std::ops::{ControlFlow, Range};
+
+use lmm_mc::{Progress, Rules, Sums};
+use serde::{Deserialize, Serialize};
+
+use crate::price::Routing;
+use crate::{Error, Job, Report, RiskOptions, risk};
+
+/// A job's run, cut into blocks. It holds the exercise rules, which are trained once, here.
+///
+/// Send it with the job to each machine, [run](Split::run) any ranges of its blocks there, and [merge](Split::merge)
+/// the parts. On one kind of processor, that gives the same bits as one run. A split and its parts are messages
+/// between copies of one version of lmm, and are not for keeping.
+///
+/// ```
+/// # use std::ops::ControlFlow::Continue;
+/// use lmm_pricer::{Job, Split, price};
+///
+/// let job = Job::from_text(r#"
+///     market.curve.zero = 0.04
+///     model = { period = 1, horizon = 5, volatility = { kind = "flat", sigma = 0.2 } }
+///     trade = [{ id = "option", kind = "swaption", start = 2, end = 5, strike = "atm" }]
+/// "#, ".")?;
+/// let split = Split::for_price(&job, |_| Continue(()))?;
+/// let parts = [0..10, 10..split.blocks()].map(|blocks| split.run(&job, blocks, |_| Continue(())));
+/// assert_eq!(split.merge(&job, parts.into_iter().collect::<Result<_, _>>()?)?, price(&job)?);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Split {
+    job: u64,
+    blocks: u64,
+    risk: Option<RiskOptions>,
+    /// `None` if nothing is simulated.
+    rules: Option<Rules>,
+}
+
+/// The sums of a range of a [`Split`]'s blocks.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Part {
+    split: u64,
+    blocks: Range<u64>,
+    sums: Sums,
+}
+
+fn fingerprint(value: impl std::fmt::Debug) -> u64 {
+    let mut hasher = DefaultHasher::new();
+    (env!("CARGO_PKG_VERSION"), format!("{value:?}")).hash(&mut hasher);
+    hasher.finish()
+}
+
+/// From the job's text where it has one, since processors can round a model differently.
+fn job_fingerprint(job: &Job) -> u64 {
+    let terms = job.source().map_or_else(|| fingerprint((job.model(), job.trades())), fingerprint);
+    fingerprint((terms, job.engine(), job.settings(), job.grid_settings()))
+}
+
+impl Split {
+    /// For the result of [`price`](crate::price). `watcher` follows the training, and can cancel it.
+    pub fn for_price(
+        job: &Job,
+        watcher: impl Fn(Progress) -> ControlFlow<()> + Sync,
+    ) -> Result<Self, Error> {
+        let simulation = Routing::new(job, &watcher)?.simulation(job)?;
+        let rules = simulation.as_ref().map(|simulation| simulation.train(watcher)).transpose()?;
+        Ok(Self {
+            job: job_fingerprint(job),
+            blocks: simulation.map_or(0, |simulation| simulation.blocks()),
+            risk: None,
+            rules,
+        })
+    }
+
+    /// For the result of [`risk`](crate::risk()).
+    pub fn for_risk(
+        job: &Job,
+        options: RiskOptions,
+        watcher: impl Fn(Progress) -> ControlFlow<()> + Sync,
+    ) -> Result<Self, Error> {
+        Ok(Self { risk: Some(options), ..Self::for_price(job, watcher)? })
+    }
+
+    /// The number of blocks, which are equal shares of the work: 1,024 at most, and none if nothing is simulated.
+    pub fn blocks(&self) -> u64 {
+        self.blocks
+    }
+
+    /// Simulates some of the blocks, on the current `rayon` pool.
+    pub fn run(
+        &self,
+        job: &Job,
+        blocks: Range<u64>,
+        watcher: impl Fn(Progress) -> ControlFlow<()> + Sync,
+    ) -> Result<Part, Error> {
+        let simulation = self.routing(job)?.simulation(job)?;
+        let Some((simulation, rules)) = simulation
+            .zip(self.rules.as_ref())
+            .filter(|_| !blocks.is_empty() && blocks.end <= self.blocks)
+        else {
+            return Err(Error::Parts(format!(
+                "{blocks:?} is not a range of the run's {} blocks",
+                self.blocks
+            )));
+        };
+        let ladder = self.risk.map(|options| options.ladder(job)).transpose()?;
+        let sums = simulation.part(
+            rules,
+            blocks.clone(),
+            ladder.as_ref().map(|ladder| &ladder.0),
+            watcher,
+        )?;
+        Ok(Part { split: fingerprint(self), blocks, sums })
+    }
+
+    /// The result, from parts in any order. It also prices the trades that are not simulated. A block that
+    /// is missing or repeated is an error, and so is a part of another run.
+    pub fn merge(&self, job: &Job, parts: Vec<Part>) -> Result<Report, Error> {
+        let (routing, sums) = (self.routing(job)?, self.in_order(parts)?);
+        let simulated = routing.simulation(job)?.zip(self.rules.as_ref());
+        let Some(options) = self.risk else {
+            return Ok(routing.report(
+                job,
+                simulated
+                    .map(|(simulation, rules)| simulation.merged_prices(rules, sums))
+                    .transpose()?,
+            ));
+        };
+        let (ladder, inputs) = options.ladder(job)?;
+        let found = simulated
+            .map(|(simulation, rules)| simulation.merged_risk(rules, sums, &ladder))
+            .transpose()?;
+        risk::report(job, routing, (&ladder, inputs), found, &|_| ControlFlow::Continue(()))
+    }
+
+    fn routing(&self, job: &Job) -> Result<Routing, Error> {
+        if job_fingerprint(job) != self.job {
+            return Err(Error::Parts(
+                "the run was split for another job, or by another version of lmm".to_owned(),
+            ));
+        }
+        Routing::new(job, &|_| ControlFlow::Continue(()))
+    }
+
+    fn in_order(&self, mut parts: Vec<Part>) -> Result<Vec<Sums>, Error> {
+        parts.sort_by_key(|part| part.blocks.start);
+        let own = fingerprint(self);
+        if let Some(foreign) = parts.iter().find(|part| part.split != own) {
+            return Err(Error::Parts(format!(
+                "the part with blocks {:?} belongs to another run",
+                foreign.blocks
+            )));
+        }
+        let mut next = 0;
+        for blocks in parts
+            .iter()
+            .map(|part| part.blocks.clone())
+            .chain(std::iter::once(self.blocks..self.blocks))
+        {
+            match blocks.start.cmp(&next) {
+                std::cmp::Ordering::Less => {
+                    return Err(Error::Parts(format!("block {} is in two parts", blocks.start)));
+                }
+                std::cmp::Ordering::Greater => {
+                    return Err(Error::Parts(format!(
+                        "blocks {:?} are missing",
+                        next..blocks.start
+                    )));
+                }
+                std::cmp::Ordering::Equal => next = blocks.end,
+            }
+        }
+        Ok(parts.into_iter().map(|part| part.sums).collect())
+    }
+}

@@ -1,0 +1,92 @@
+"""The LIBOR market model: prices, risk, calibration and scenarios, each with its error.
+
+Each function takes a job's path, or a dict of the same shape whose file names start from the
+current folder. It returns what the command of the same name prints with --json, and raises
+JobError for bad input. `model` is a saved model's path, or what `calibrate` returned. `paths`,
+`seed` and `scheme` override the job. `threads` defaults to one for each core.
+"""
+
+import json
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from lmm import _cluster, _native
+from lmm._native import JobError
+from lmm._request import Input, encode, request
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+__all__ = ["JobError", "calibrate", "price", "risk", "simulate"]
+
+
+def price(
+    job: Input,
+    *,
+    model: Input | None = None,
+    client: "Client | None" = None,
+    threads: int | None = None,
+    paths: int | None = None,
+    seed: int | None = None,
+    scheme: str | None = None,
+) -> dict[str, Any]:
+    """Prices every trade. With a Dask `client`, its workers simulate, and give the same bits."""
+    return _run(client, request(job, model, threads=threads, paths=paths, seed=seed, scheme=scheme))
+
+
+def risk(
+    job: Input,
+    *,
+    gamma: bool = False,
+    quotes: bool = False,
+    model: Input | None = None,
+    client: "Client | None" = None,
+    threads: int | None = None,
+    paths: int | None = None,
+    seed: int | None = None,
+    scheme: str | None = None,
+) -> dict[str, Any]:
+    """As `price`, with deltas and vegas; if asked, with gamma and the risk to each quote."""
+    asked = request(job, model, threads=threads, paths=paths, seed=seed, scheme=scheme)
+    return _run(client, {**asked, "risk": {"gamma": bool(gamma), "quotes": bool(quotes)}})
+
+
+def calibrate(
+    job: Input,
+    *,
+    simulate: bool = False,
+    threads: int | None = None,
+    paths: int | None = None,
+    seed: int | None = None,
+    scheme: str | None = None,
+) -> dict[str, Any]:
+    """Fits the model to the market's quotes. The result's "model" is the text of its file."""
+    asked = request(job, None, threads=threads, paths=paths, seed=seed, scheme=scheme)
+    return _loaded(_native.calibrate(encode(asked), bool(simulate)))
+
+
+def simulate(
+    job: Input,
+    *,
+    model: Input | None = None,
+    threads: int | None = None,
+    paths: int | None = None,
+    seed: int | None = None,
+    scheme: str | None = None,
+) -> dict[str, Any]:
+    """Draws scenarios. The result's "scenarios" is an array by path, "times" and "columns"."""
+    asked = request(job, model, threads=threads, paths=paths, seed=seed, scheme=scheme)
+    text, numbers = _native.simulate(encode(asked))
+    report = _loaded(text)
+    shape = (report["paths"], len(report["times"]), len(report["columns"]))
+    return {**report, "scenarios": np.frombuffer(numbers, dtype=np.float64).reshape(shape)}
+
+
+def _run(client: "Client | None", asked: dict[str, Any]) -> dict[str, Any]:
+    return _loaded(_native.run(encode(asked)) if client is None else _cluster.run(client, asked))
+
+
+def _loaded(text: str) -> dict[str, Any]:
+    result: dict[str, Any] = json.loads(text)
+    return result

@@ -1,0 +1,116 @@
+//! The native half of the Python package `lmm`. Everything crosses as JSON; `python/lmm` has the rest.
+#![cfg(feature = "python")]
+
+mod call;
+
+use pyo3::prelude::*;
+
+#[pymodule]
+mod _native {
+    use std::ops::ControlFlow;
+    use std::path::PathBuf;
+
+    use lmm_pricer::mc::Progress;
+    use lmm_pricer::{CalibrationReport, ScenarioReport, Source, Split};
+    use pyo3::prelude::*;
+    use pyo3::types::PyByteArray;
+    use serde_json::{from_str, to_string};
+
+    #[pymodule_export]
+    use crate::call::JobError;
+    use crate::call::{Failure, Request, in_background};
+
+    /// A job's file or text, and a saved model's, as one source.
+    #[pyfunction]
+    fn open(
+        path: Option<PathBuf>,
+        text: &str,
+        model_path: Option<PathBuf>,
+        model_text: Option<&str>,
+    ) -> Result<String, Failure> {
+        let source = path.map_or_else(|| Ok(Source::from_text(text, "")), Source::from_path)?;
+        Ok(to_string(&model_text.into_iter().fold(
+            model_path.into_iter().try_fold(source, Source::with_model_path)?,
+            Source::with_model_text,
+        ))?)
+    }
+
+    /// Prices, with their derivatives if the request has options for those.
+    #[pyfunction]
+    fn run(py: Python, request: &str) -> PyResult<String> {
+        in_background(py, request, |request: Request, watcher| {
+            let job = request.job()?;
+            Ok(to_string(&match request.risk() {
+                Some(options) => lmm_pricer::risk_with_progress(&job, options, watcher),
+                None => lmm_pricer::price_with_progress(&job, watcher),
+            }?)?)
+        })
+    }
+
+    #[pyfunction]
+    fn calibrate(py: Python, request: &str, simulate: bool) -> PyResult<String> {
+        in_background(py, request, move |request, watcher| {
+            let job = request.source.calibration()?;
+            let fit = job.fit()?;
+            Ok(to_string(&if simulate {
+                CalibrationReport::simulated(&fit, request.settings(job.settings())?, watcher)?
+            } else {
+                CalibrationReport::new(&fit)
+            })?)
+        })
+    }
+
+    /// The report, and the scenarios' numbers one after another.
+    #[pyfunction]
+    fn simulate<'py>(
+        py: Python<'py>,
+        request: &str,
+    ) -> PyResult<(String, Bound<'py, PyByteArray>)> {
+        let (report, bytes) = in_background(py, request, |request, watcher| {
+            let (job, mut bytes) = (request.job()?, Vec::<u8>::new());
+            let scenarios = lmm_pricer::scenarios(&job)?;
+            let size = (scenarios.paths() as usize)
+                .saturating_mul(8 * scenarios.times().len() * scenarios.columns().len());
+            bytes.try_reserve_exact(size).map_err(|_| {
+                Failure::Input(format!(
+                    "the scenarios would take {} MB, which is more than there is",
+                    size >> 20
+                ))
+            })?;
+            let report = ScenarioReport::run(&job, &scenarios, |scenario| -> ControlFlow<()> {
+                bytes.extend(scenario.iter().flat_map(|value| value.to_ne_bytes()));
+                watcher(Progress::new(bytes.len() as u64, size as u64))
+            })?;
+            Ok((to_string(&report)?, bytes))
+        })?;
+        Ok((report, PyByteArray::new(py, &bytes)))
+    }
+
+    /// The source with all of its files in it, the split, and its number of blocks.
+    #[pyfunction]
+    fn split(py: Python, request: &str) -> PyResult<(String, String, u64)> {
+        in_background(py, request, |request, watcher| {
+            let job = request.job()?;
+            let split = request.risk().map_or_else(
+                || Split::for_price(&job, watcher),
+                |options| Split::for_risk(&job, options, watcher),
+            )?;
+            Ok((to_string(&job.source())?, to_string(&split)?, split.blocks()))
+        })
+    }
+
+    #[pyfunction]
+    fn part(py: Python, request: &str, split: String, first: u64, end: u64) -> PyResult<String> {
+        in_background(py, request, move |request, watcher| {
+            Ok(to_string(&from_str::<Split>(&split)?.run(&request.job()?, first..end, watcher)?)?)
+        })
+    }
+
+    #[pyfunction]
+    fn merge(py: Python, request: &str, split: String, parts: Vec<String>) -> PyResult<String> {
+        in_background(py, request, move |request, _| {
+            let parts = parts.iter().map(|part| from_str(part)).collect::<Result<_, _>>()?;
+            Ok(to_string(&from_str::<Split>(&split)?.merge(&request.job()?, parts)?)?)
+        })
+    }
+}
