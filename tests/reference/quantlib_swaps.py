@@ -14,8 +14,22 @@ from typing import Any
 import QuantLib as ql
 
 # Month ends, leap days, Easter, Christmas, a weekend, and London's jubilee and coronation days.
-TODAYS = """2016-02-25 2019-08-28 2020-02-27 2021-12-23 2022-05-31 2023-01-27 2023-05-05
-2024-03-19 2024-03-27 2024-06-17 2024-11-27 2025-04-19 2025-12-30 2026-07-01""".split()
+TODAYS = [
+    "2016-02-25",
+    "2019-08-28",
+    "2020-02-27",
+    "2021-12-23",
+    "2022-05-31",
+    "2023-01-27",
+    "2023-05-05",
+    "2024-03-19",
+    "2024-03-27",
+    "2024-06-17",
+    "2024-11-27",
+    "2025-04-19",
+    "2025-12-30",
+    "2026-07-01",
+]
 # The index, the spot lag and the payment delay.
 CONVENTIONS = {
     "euribor-3m": (ql.Euribor3M, 2, 0),

@@ -1,7 +1,7 @@
 //! Trades that do not lie on the model's dates. `cargo xtask interpolation` measures their error.
 #![cfg(test)]
 
-use lmm_pricer::model::{BlackVol, OptionKind, Vanilla};
+use lmm_pricer::model::{BlackVol, OptionKind, Underlying, Vanilla};
 use lmm_pricer::price;
 use lmm_tests::{assert_agree, job, priced};
 
@@ -16,10 +16,13 @@ fn a_caplet_is_black_on_its_own_forward_to_its_own_fixing() {
         );
         let job = job(CURVE, &format!("{HALF_YEARS}, shift = 0.01"), "", &[&trade]);
         let [early, late] = [start, start + 0.5].map(|time| job.model().discount(time));
-        let option = Vanilla::new(OptionKind::Call, 2.0 * (early / late - 1.0), start)
-            .unwrap()
-            .with_strike(0.04)
-            .unwrap();
+        let option = Vanilla::new(
+            OptionKind::Call,
+            Underlying { forward: 2.0 * (early / late - 1.0), expiry: start },
+        )
+        .unwrap()
+        .with_strike(0.04)
+        .unwrap();
         let expected = 1e4
             * 0.5
             * late

@@ -8,7 +8,7 @@ use lmm_pricer::drift::{Evolution, Scheme};
 use lmm_pricer::mc::{Settings, Simulation};
 use lmm_pricer::model::{
     Abcd, BlackVol, Correlation, Curve, Dynamics, Input, Model, NormalVol, OptionKind, Period,
-    Surface, Tenor, Vanilla, VolQuote, Volatility,
+    Surface, Tenor, Underlying, Vanilla, VolQuote, Volatility,
 };
 use lmm_pricer::products::{
     Bermudan, Bond, Cap, Coupon, ExerciseDate, ExoticSwap, InArrears, Index, LegPeriod, Side, Swap,
@@ -194,7 +194,7 @@ proptest! {
 
     #[test]
     fn formulas_and_fits(model in model(), [forward, expiry, strike, black, normal, price] in [0.03, 1.0, 0.04, 0.2, 0.01, 0.001].map(number), end in count(4)) {
-        let option = Vanilla::new(OptionKind::Call, forward, expiry).and_then(|option| option.with_strike(strike)).ok();
+        let option = Vanilla::new(OptionKind::Call, Underlying { forward, expiry }).and_then(|option| option.with_strike(strike)).ok();
         let quotes = [BlackVol::new(black).map(VolQuote::Black), NormalVol::new(normal).map(VolQuote::Normal)];
         for (option, quote) in option.into_iter().flat_map(|option| quotes.iter().flatten().map(move |&quote| (option, quote))) {
             prop_assert!(is_finite(&(option.price(quote).ok(), option.implied_black(price, forward).ok(), option.implied_normal(price).ok())));

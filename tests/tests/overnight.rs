@@ -1,7 +1,7 @@
 //! Compounded rates, and two curves.
 #![cfg(test)]
 
-use lmm_pricer::model::{BlackVol, OptionKind, Vanilla};
+use lmm_pricer::model::{BlackVol, OptionKind, Underlying, Vanilla};
 use lmm_pricer::price;
 use lmm_tests::{assert_agree, job, priced};
 
@@ -24,10 +24,11 @@ fn a_ten_year_sofr_cap_has_forty_caplets_and_the_first_is_live() {
 #[test]
 fn a_backward_looking_caplet_has_a_third_of_its_periods_variance() {
     let model = format!("{QUARTERS}, {FLAT}");
-    let black = Vanilla::new(OptionKind::Call, 0.05, 1.0 + 0.25 / 3.0)
-        .unwrap()
-        .black(BlackVol::new(0.2).unwrap())
-        .unwrap();
+    let black =
+        Vanilla::new(OptionKind::Call, Underlying { forward: 0.05, expiry: 1.0 + 0.25 / 3.0 })
+            .unwrap()
+            .black(BlackVol::new(0.2).unwrap())
+            .unwrap();
     let expected = 1e4 * 0.25 * black / 1.0125f64.powi(5);
     for method in [
         "",
@@ -73,7 +74,7 @@ fn at_zero_volatility_a_coupon_is_the_ratio_of_discount_factors_less_one() {
 /// forward-looking caplet: Black to the period's start.
 #[test]
 fn a_swaption_cannot_see_into_its_first_period() {
-    let black = Vanilla::new(OptionKind::Call, 0.05, 1.0)
+    let black = Vanilla::new(OptionKind::Call, Underlying { forward: 0.05, expiry: 1.0 })
         .unwrap()
         .black(BlackVol::new(0.2).unwrap())
         .unwrap();

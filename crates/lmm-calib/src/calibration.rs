@@ -11,7 +11,10 @@ use crate::problem::{Correlations, Problem};
 use crate::quotes::{Quote, Target};
 use crate::shapes::Shape;
 use crate::solver::minimise;
-use crate::{Error, Fit, FittedVolatility, Sensitivity, SwaptionQuote, Warning, correlation};
+use crate::{
+    Error, Fit, FittedCorrelation, FittedVolatility, Sensitivity, SwaptionQuote, Warning,
+    correlation,
+};
 
 /// Scale factors outside this range get a warning.
 const NEAR_ONE: std::ops::RangeInclusive<f64> = 0.75..=1.33;
@@ -58,7 +61,7 @@ pub struct Calibration {
     swaptions: Vec<SwaptionQuote>,
     caplets: Vec<(usize, VolQuote)>,
     /// Where the correlation starts, unless it is held.
-    correlation: Option<(f64, f64)>,
+    correlation: Option<FittedCorrelation>,
     smoothing: f64,
     caplet_weight: f64,
 }
@@ -72,7 +75,7 @@ impl Calibration {
             form,
             swaptions: Vec::new(),
             caplets: Vec::new(),
-            correlation: Some((0.1, 0.3)),
+            correlation: Some(FittedCorrelation { beta: 0.1, floor: 0.3 }),
             smoothing: 1.0,
             caplet_weight: 0.25,
         }
@@ -191,9 +194,10 @@ impl Calibration {
                 .map_err(|_| Error::Breakdown)?;
             let free = (step + Array1::from(fit.free.clone())).to_vec();
             let (values, count) = (moved.values(&free).0, free.len());
-            let correlation = fit.correlation.map_or([0.0; 2], |(beta, floor)| {
-                [values[count - 2] - beta, 1.0 - values[count - 1] - floor]
-            });
+            let correlation =
+                fit.correlation.map_or([0.0; 2], |FittedCorrelation { beta, floor }| {
+                    [values[count - 2] - beta, 1.0 - values[count - 1] - floor]
+                });
             Ok(Sensitivity { model: other.model(&moved, &free, fit.correlation)?.0, correlation })
         };
         others.par_iter().map(follow).collect()
@@ -215,7 +219,7 @@ impl Calibration {
     pub fn with_other_correlation(
         &self,
         fit: &Fit,
-        correlation: (f64, f64),
+        correlation: FittedCorrelation,
     ) -> Result<Model, Error> {
         Ok(self
             .template
@@ -236,7 +240,9 @@ impl Calibration {
         // Any small volatility serves to lay the quotes on the forwards.
         let plain = self.template.clone().volatility(Volatility::flat(1e-3));
         let plain = if start.is_some() {
-            plain.correlation(exponential((0.0, 0.0))).factors(usize::MAX)
+            plain
+                .correlation(exponential(FittedCorrelation { beta: 0.0, floor: 0.0 }))
+                .factors(usize::MAX)
         } else {
             plain
         }
@@ -288,7 +294,9 @@ impl Calibration {
         )?;
         let mut parameters = shape.parameters(level);
         parameters.extend(
-            start.into_iter().flat_map(|(beta, floor)| correlation::parameters(beta, floor)),
+            start
+                .into_iter()
+                .flat_map(|FittedCorrelation { beta, floor }| correlation::parameters(beta, floor)),
         );
         let problem = Problem {
             nodes: nodes(&unfixed, targets.iter().map(|target| target.0.until), shape.points()),
@@ -316,11 +324,13 @@ impl Calibration {
         &self,
         problem: &Problem,
         free: &[f64],
-        correlation: Option<(f64, f64)>,
+        correlation: Option<FittedCorrelation>,
     ) -> Result<Built, Error> {
         let values = problem.values(free).0;
         let correlation = correlation.or(match (&problem.correlations, &values[..]) {
-            (Correlations::Fitted { .. }, &[.., beta, range]) => Some((beta, 1.0 - range)),
+            (Correlations::Fitted { .. }, &[.., beta, range]) => {
+                Some(FittedCorrelation { beta, floor: 1.0 - range })
+            }
             _ => None,
         });
         let build = |volatility: &FittedVolatility| {
@@ -354,7 +364,7 @@ impl Calibration {
     }
 }
 
-type Built = (Model, FittedVolatility, Option<(f64, f64)>);
+type Built = (Model, FittedVolatility, Option<FittedCorrelation>);
 
 fn held(model: &Model) -> Result<Correlations, Error> {
     model

@@ -5,6 +5,15 @@ use std::fmt;
 use lmm_core::{Abcd, Correlation, Model, Surface, Volatility};
 use lmm_products::Trade;
 
+/// The correlation `floor + (1 - floor) exp(-beta |s - t|)` of the forwards that fix at `s` and `t`.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct FittedCorrelation {
+    /// The rate of decay, per year.
+    pub beta: f64,
+    /// What it decays to.
+    pub floor: f64,
+}
+
 /// A fitted model, and how well it matches its quotes.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
@@ -13,8 +22,8 @@ pub struct Fit {
     pub model: Model,
     /// Its volatility's parameters.
     pub volatility: FittedVolatility,
-    /// The `beta` and `floor` of its exponential correlation, if that was fitted.
-    pub correlation: Option<(f64, f64)>,
+    /// Its correlation's parameters, if they were fitted.
+    pub correlation: Option<FittedCorrelation>,
     /// Each swaption quote, in the order given.
     pub swaptions: Vec<QuoteFit>,
     /// Each caplet quote, in the order of their periods.
@@ -58,7 +67,7 @@ impl From<FittedVolatility> for Volatility {
     }
 }
 
-pub(crate) fn exponential((beta, floor): (f64, f64)) -> Correlation {
+pub(crate) fn exponential(FittedCorrelation { beta, floor }: FittedCorrelation) -> Correlation {
     Correlation::exponential_with_floor(beta, floor)
 }
 

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use lmm_core::{Marginal, Model, OptionKind, Vanilla, VolQuote};
+use lmm_core::{Marginal, Model, OptionKind, Underlying, Vanilla, VolQuote};
 use lmm_products::{Cap, Swaption, Trade};
 
 use crate::error::tenor;
@@ -96,7 +96,10 @@ impl Quote {
                 )
             }
         };
-        let option = Vanilla::new(OptionKind::Call, marginal.forward, years)?;
+        let option = Vanilla::new(
+            OptionKind::Call,
+            Underlying { forward: marginal.forward, expiry: years },
+        )?;
         let price = option
             .price(volatility)
             .map_err(|_| "its forward is too low for a Black volatility; it needs a quote shift")

@@ -1,6 +1,6 @@
 //! The shift that best gives the skew of cap quotes.
 
-use lmm_core::{Model, NormalVol, OptionKind, Vanilla, VolQuote};
+use lmm_core::{Model, NormalVol, OptionKind, Underlying, Vanilla, VolQuote};
 use ndarray::Array2;
 use statrs::distribution::{Continuous, ContinuousCDF, Normal};
 
@@ -86,7 +86,7 @@ fn near_the_money(model: &Model, quotes: &[CapQuote]) -> Result<Vec<Cap>, Error>
             model.swap(periods.clone())?.rate(),
             model.forwards()[periods.end - 1].period().variance_time(),
         );
-        let option = Vanilla::new(OptionKind::Call, rate, years)?;
+        let option = Vanilla::new(OptionKind::Call, Underlying { forward: rate, expiry: years })?;
         let normal = option
             .implied_normal(option.price(quote.volatility).map_err(Error::in_quote(quote))?)?
             .value();

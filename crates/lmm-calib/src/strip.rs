@@ -3,7 +3,7 @@
 use std::fmt;
 use std::ops::Range;
 
-use lmm_core::{BlackVol, Model, NormalVol, OptionKind, Vanilla, VolQuote};
+use lmm_core::{BlackVol, Model, NormalVol, OptionKind, Underlying, Vanilla, VolQuote};
 
 use crate::Error;
 use crate::error::tenor;
@@ -56,9 +56,12 @@ impl CapQuote {
             let forward = &model.forwards()[period];
             // The option that is out of the money keeps every digit of a small time value.
             let kind = if strike < forward.rate() { OptionKind::Put } else { OptionKind::Call };
-            let price = Vanilla::new(kind, forward.rate(), forward.period().variance_time())?
-                .with_strike(strike)?
-                .price(volatility(period))?;
+            let price = Vanilla::new(
+                kind,
+                Underlying { forward: forward.rate(), expiry: forward.period().variance_time() },
+            )?
+            .with_strike(strike)?
+            .price(volatility(period))?;
             Ok(forward.period().accrual() * forward.discount() * price)
         };
         periods.map(value).sum::<Result<f64, lmm_core::Error>>().map_err(Error::in_quote(self))

@@ -7,7 +7,7 @@ use lmm_calib::{
 };
 use lmm_core::{
     Abcd, BlackVol, Correlation, Curve, Model, ModelBuilder, NormalVol, OptionKind, Reduction,
-    Surface, Tenor, Vanilla, VolQuote, Volatility,
+    Surface, Tenor, Underlying, Vanilla, VolQuote, Volatility,
 };
 use lmm_products::{Side, Swap, Swaption};
 use ndarray::array;
@@ -98,8 +98,10 @@ fn abcd_and_its_correlation_come_back() {
             .with_smoothing(0.0)
             .with_caplets(with_caplets);
         let fit = calibration.with_swaptions(swaptions(&model, 0.0)).fit().unwrap();
-        let (FittedVolatility::Abcd { shape, .. }, Some((beta, floor))) =
-            (&fit.volatility, fit.correlation)
+        let (
+            FittedVolatility::Abcd { shape, .. },
+            Some(lmm_calib::FittedCorrelation { beta, floor }),
+        ) = (&fit.volatility, fit.correlation)
         else {
             panic!()
         };
@@ -238,11 +240,13 @@ fn cap_quote(model: &Model, end: usize, strike: f64) -> CapQuote {
     let periods = model.tenor().unfixed_at(0.0).start..end;
     let flat = |volatility: f64| -> f64 {
         let caplet = |forward: &lmm_core::Forward| {
-            let option =
-                Vanilla::new(OptionKind::Call, forward.rate(), forward.period().variance_time())
-                    .unwrap()
-                    .with_strike(strike)
-                    .unwrap();
+            let option = Vanilla::new(
+                OptionKind::Call,
+                Underlying { forward: forward.rate(), expiry: forward.period().variance_time() },
+            )
+            .unwrap()
+            .with_strike(strike)
+            .unwrap();
             forward.period().accrual()
                 * forward.discount()
                 * option.price(normal(volatility)).unwrap()

@@ -1,6 +1,6 @@
 //! The law of one rate at its fixing, in the measure in which it has no drift.
 
-use crate::{Dynamics, Error, OptionKind, Vanilla};
+use crate::{Dynamics, Error, OptionKind, Underlying, Vanilla};
 
 /// This serves the other lmm crates, and may change in any release.
 #[doc(hidden)]
@@ -22,7 +22,8 @@ impl Marginal {
     /// The mean payoff of an option on the rate.
     pub fn option(&self, strike: f64, kind: OptionKind) -> Result<f64, Error> {
         self.dynamics.price(
-            Vanilla::new(kind, self.forward, 1.0)?.with_strike(strike)?,
+            Vanilla::new(kind, Underlying { forward: self.forward, expiry: 1.0 })?
+                .with_strike(strike)?,
             self.shift,
             self.variance,
         )
@@ -31,7 +32,7 @@ impl Marginal {
     /// The variance at which the at-the-money option has this mean payoff.
     pub fn implied_variance(&self, price: f64) -> Result<f64, Error> {
         self.dynamics.implied_variance(
-            Vanilla::new(OptionKind::Call, self.forward, 1.0)?,
+            Vanilla::new(OptionKind::Call, Underlying { forward: self.forward, expiry: 1.0 })?,
             self.shift,
             price,
         )

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use ndarray::Array1;
 
-use crate::{Error, Forward, Model, OptionKind, Vanilla};
+use crate::{Error, Forward, Model, OptionKind, Underlying, Vanilla};
 
 /// A swap whose two legs both follow some of the model's periods. See [`Model::swap`].
 #[derive(Clone, Debug)]
@@ -62,7 +62,8 @@ impl<'a> ForwardSwap<'a> {
             self.rate_gradient() * self.forwards().iter().map(relative).collect::<Array1<f64>>();
         let covariance = self.model.covariance_matrix(self.periods.clone(), 0.0..expiry);
         let variance = if expiry > 0.0 { exposures.dot(&covariance.dot(&exposures)) } else { 0.0 };
-        let option = Vanilla::new(kind, self.rate(), expiry)?.with_strike(strike)?;
+        let option =
+            Vanilla::new(kind, Underlying { forward: self.rate(), expiry })?.with_strike(strike)?;
         Ok(self.annuity() * dynamics.price(option, shift, variance)?)
     }
 

@@ -200,6 +200,7 @@ impl Tenor {
     }
 
     /// The number of the date at `time`. An error calls that time `name`.
+    #[doc(hidden)]
     pub fn date_index(&self, name: &'static str, time: f64) -> Result<usize, Error> {
         let horizon = self.horizon();
         if finite(name, time)? > horizon + Self::SAME_TIME {

@@ -89,12 +89,21 @@ impl VolQuote {
     }
 }
 
+/// What an option is written on.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Underlying {
+    /// Today's forward rate, as a decimal.
+    pub forward: f64,
+    /// The years for which it varies.
+    pub expiry: f64,
+}
+
 /// A European option on a rate. Its prices are undiscounted, and per unit of accrual or annuity.
 ///
 /// ```
-/// use lmm_core::{BlackVol, OptionKind, Vanilla};
+/// use lmm_core::{BlackVol, OptionKind, Underlying, Vanilla};
 ///
-/// let option = Vanilla::new(OptionKind::Call, 0.05, 2.0)?.with_strike(0.06)?;
+/// let option = Vanilla::new(OptionKind::Call, Underlying { forward: 0.05, expiry: 2.0 })?.with_strike(0.06)?;
 /// let price = option.black(BlackVol::new(0.2)?)?;
 /// assert!((option.implied_normal(price)?.value() - 0.0109).abs() < 1e-4);
 /// # Ok::<(), lmm_core::Error>(())
@@ -103,8 +112,8 @@ impl VolQuote {
 /// One kind of volatility cannot be passed for the other:
 ///
 /// ```compile_fail
-/// # use lmm_core::{NormalVol, OptionKind, Vanilla};
-/// Vanilla::new(OptionKind::Call, 0.05, 2.0)?.black(NormalVol::new(0.01)?)?;
+/// # use lmm_core::{NormalVol, OptionKind, Underlying, Vanilla};
+/// Vanilla::new(OptionKind::Call, Underlying { forward: 0.05, expiry: 2.0 })?.black(NormalVol::new(0.01)?)?;
 /// # Ok::<(), lmm_core::Error>(())
 /// ```
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -117,7 +126,8 @@ pub struct Vanilla {
 
 impl Vanilla {
     /// The at-the-money option on this forward.
-    pub fn new(kind: OptionKind, forward: f64, expiry: f64) -> Result<Self, Error> {
+    pub fn new(kind: OptionKind, underlying: Underlying) -> Result<Self, Error> {
+        let Underlying { forward, expiry } = underlying;
         Ok(Self {
             kind,
             forward: finite("forward", forward)?,

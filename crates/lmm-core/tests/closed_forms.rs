@@ -63,7 +63,10 @@ fn a_negative_forward_names_the_shift_that_it_needs() {
 #[test]
 fn black_and_bachelier_match_their_formulas_and_invert() {
     let normal = Normal::standard();
-    let option = Vanilla::new(Call, 0.01, 4.0).unwrap().with_strike(0.02).unwrap();
+    let option = Vanilla::new(Call, Underlying { forward: 0.01, expiry: 4.0 })
+        .unwrap()
+        .with_strike(0.02)
+        .unwrap();
     let d1 = (0.03f64 / 0.04).ln() / 0.5 + 0.25;
     let black = option.black(BlackVol::new(0.25).unwrap().with_shift(0.02).unwrap()).unwrap();
     assert_close(black, 0.03 * normal.cdf(d1) - 0.04 * normal.cdf(d1 - 0.5), 1e-11);
@@ -76,7 +79,10 @@ fn black_and_bachelier_match_their_formulas_and_invert() {
 
 #[test]
 fn a_price_one_rounding_error_under_intrinsic_has_no_volatility() {
-    let option = Vanilla::new(Call, 0.05, 1.0).unwrap().with_strike(0.02).unwrap();
+    let option = Vanilla::new(Call, Underlying { forward: 0.05, expiry: 1.0 })
+        .unwrap()
+        .with_strike(0.02)
+        .unwrap();
     assert_eq!(option.implied_normal(option.intrinsic().next_down()).unwrap().value(), 0.0);
     assert!(option.implied_normal(option.intrinsic() - 1e-9).is_err());
 }
@@ -133,7 +139,10 @@ fn scaling_reprices_caplet_quotes_in_any_convention_and_dynamics() {
             .build()
             .unwrap();
         for (year, &quote) in (1..).zip(&quotes) {
-            let expected = Vanilla::new(Call, 0.03, year as f64).unwrap().price(quote).unwrap()
+            let expected = Vanilla::new(Call, Underlying { forward: 0.03, expiry: year as f64 })
+                .unwrap()
+                .price(quote)
+                .unwrap()
                 / 1.03f64.powi(year as i32 + 1);
             assert_close(model.cap(year..year + 1, 0.03, Call).unwrap(), expected, 1e-13);
         }
@@ -174,6 +183,9 @@ fn with_two_curves_a_caplet_is_black_on_its_projection_forward() {
         .discount_curve(Curve::flat_zero(0.03).unwrap())
         .build()
         .unwrap();
-    let black = Vanilla::new(Call, 0.04, 0.99).unwrap().black(BlackVol::new(0.2).unwrap()).unwrap();
+    let black = Vanilla::new(Call, Underlying { forward: 0.04, expiry: 0.99 })
+        .unwrap()
+        .black(BlackVol::new(0.2).unwrap())
+        .unwrap();
     assert_close(model.cap(1..2, 0.04, Call).unwrap(), 1.014 * (-0.06f64).exp() * black, 1e-15);
 }

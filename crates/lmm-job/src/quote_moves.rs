@@ -1,5 +1,6 @@
 //! How a job's model follows each of its volatility quotes.
 
+use lmm_calib::FittedCorrelation;
 use lmm_core::{Model, QuoteMove, QuoteMoves};
 use serde::{Deserialize, Serialize};
 
@@ -118,9 +119,13 @@ fn through_the_fit(source: &Source, saved: &Model) -> Result<Found, Error> {
             }
             None => QuoteMove { size, model: None, correlation: [0.0; 2] },
         });
-    let correlations = fit.correlation.into_iter().flat_map(|(beta, floor)| {
+    let correlations = fit.correlation.into_iter().flat_map(|fitted| {
+        let FittedCorrelation { beta, floor } = fitted;
         let [more_beta, more_floor] = [beta, 1.0 - floor].map(|value| CORRELATION_MOVE * value);
-        [((beta + more_beta, floor), more_beta), ((beta, floor + more_floor), more_floor)]
+        [
+            (FittedCorrelation { beta: beta + more_beta, floor }, more_beta),
+            (FittedCorrelation { beta, floor: floor + more_floor }, more_floor),
+        ]
     });
     let correlations = correlations
         .map(|(moved, size)| {

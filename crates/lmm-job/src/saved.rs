@@ -15,7 +15,7 @@ pub(crate) fn write(
     settled: &[(&str, String)],
     fit: &Fit,
 ) -> String {
-    let correlation = fit.correlation.map(|(beta, floor)| {
+    let correlation = fit.correlation.map(|lmm_calib::FittedCorrelation { beta, floor }| {
         ("correlation", format!("{{ kind = \"exponential\", beta = {beta:?}, floor = {floor:?} }}"))
     });
     let settled: Vec<_> = settled.iter().cloned().chain(correlation).collect();

@@ -152,6 +152,7 @@ fn units_tenors_dates_and_matrices_may_be_spelled_in_the_usual_ways() {
         ("caps", "maturity,strike,normal_vol\n2Y,1%,65bp\n24M,2%,70bp\n3y,1%,70 bps"),
         ("swaptions", "normal_vol,1Y,2Y\n6M,60bp,65bp\n2Y,70bp,"),
         ("swaptions", "Normal volatilities in bp\n;1;2\n0,5;60;65\n2;70;-"),
+        ("swaptions", "2Y,1Y,normal (bp),Remarks\n65,60,6M,stale\n,70,2Y,"),
         ("swaptions", "expiry\\tenor,2Y,1Y\n2Y,n/a,0.007\n6M,0.0065,0.006"),
     ];
     for (key, form) in forms {

@@ -1,15 +1,5 @@
-//! The unit of work of the lmm crates: [`Lanes`], one number for each path of a batch.
-//!
-//! ```
-//! use lmm_math::Lanes;
-//!
-//! let rate = Lanes::from_fn(|lane| 0.01 * lane as f64);
-//! let payoff = (rate - 0.05).max(0.0) * 0.5;
-//! assert_eq!(payoff[3], 0.0);
-//! assert!((payoff[9] - 0.02).abs() < 1e-15);
-//! ```
-//!
-//! The hidden modules serve the other lmm crates, and may change in any release.
+#![doc = include_str!("../README.md")]
+#![doc = concat!("```\n", include_str!("../examples/lanes.rs"), "```")]
 
 mod lanes;
 #[cfg(feature = "linalg")]

@@ -1,22 +1,5 @@
-//! Prices a book by simulation, each trade with its standard error.
-//!
-//! The book shares one set of paths. A path's number and the seed fix its draws, and sums are taken
-//! in fixed blocks, so any number of threads gives the same bits. Work runs on the current `rayon`
-//! pool.
-//!
-//! ```
-//! use lmm_core::{Curve, Model, Tenor, Volatility};
-//! use lmm_mc::{Settings, Simulation};
-//! use lmm_products::{Bermudan, Side, Swap, Trade};
-//!
-//! let model = Model::builder(Tenor::regular(0.5, 4.0)?, Curve::flat_zero(0.05)?, Volatility::flat(0.15)).build()?;
-//! let swap = Swap::new(model.tenor().span(1.0, 4.0)?, 0.0506978, Side::Payer)?;
-//! let book = [Trade::new("4NC1", Bermudan::new(swap))];
-//! let valuation = Simulation::new(&model, &book, Settings::default().with_paths(65_536))?.run()?;
-//! let price = valuation.prices[0];
-//! assert!((price.mean() - 0.0101847).abs() < 4.0 * price.std_error() + 1e-5);
-//! # Ok::<(), Box<dyn std::error::Error>>(())
-//! ```
+#![doc = include_str!("../README.md")]
+#![doc = concat!("```\n", include_str!("../examples/simulate_bermudan.rs"), "```")]
 
 mod agenda;
 mod blocks;

@@ -20,6 +20,7 @@ pub struct Progress {
 
 impl Progress {
     /// So much done, of a total.
+    #[doc(hidden)]
     pub fn new(done: u64, total: u64) -> Self {
         Self { done, total }
     }

@@ -176,16 +176,19 @@ impl Settings {
     }
 
     /// Whether control variates are on. By default they are, unless a scheme is named.
+    #[doc(hidden)]
     pub fn has_controls(&self) -> bool {
         self.controls.unwrap_or(self.scheme.is_none())
     }
 
     /// Whether upper bounds were asked for.
+    #[doc(hidden)]
     pub fn has_upper_bound(&self) -> bool {
         self.upper_bound
     }
 
     /// Whether a number of training paths was given.
+    #[doc(hidden)]
     pub fn has_training_paths(&self) -> bool {
         self.training_paths.is_some()
     }

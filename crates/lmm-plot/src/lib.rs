@@ -1,5 +1,4 @@
-//! Line charts as SVG. This serves the `lmm` command and the project's own tasks, knows no finance,
-//! and may change in any release.
+#![doc = include_str!("../README.md")]
 #![doc(hidden)]
 
 mod axis;

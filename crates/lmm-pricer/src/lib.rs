@@ -1,22 +1,5 @@
-//! A job in, prices with error bars out. This crate picks the engines; it holds no numerics.
-//!
-//! [`Job::from_path`] reads a job file. Or build the job in code:
-//!
-//! ```
-//! use lmm_pricer::model::{Correlation, Curve, Model, Tenor, Volatility};
-//! use lmm_pricer::products::{Bermudan, Side, Swap, Trade};
-//! use lmm_pricer::{Job, price};
-//!
-//! let model = Model::builder(Tenor::regular(0.5, 10.0)?, Curve::flat_zero(0.04)?, Volatility::flat(0.2))
-//!     .correlation(Correlation::exponential(0.1))
-//!     .factors(3)
-//!     .build()?;
-//! let swap = Swap::new(model.tenor().span(1.0, 10.0)?, 0.04, Side::Payer)?;
-//! let report = price(&Job::new(model, vec![Trade::new("10NC1", Bermudan::new(swap))])?)?;
-//! println!("{} ± {:?}", report.trades[0].price, report.trades[0].std_error);
-//! # assert!(report.trades[0].std_error < Some(1e-4));
-//! # Ok::<(), Box<dyn std::error::Error>>(())
-//! ```
+#![doc = include_str!("../README.md")]
+#![doc = concat!("```\n", include_str!("../examples/price_book.rs"), "```")]
 
 mod calibrate;
 mod compare;

@@ -44,9 +44,9 @@ def job(**trade):
 def client(tmp_path_factory):
     folder = tmp_path_factory.mktemp("dask")
     options = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": folder}
-    with LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster:
-        with Client(cluster) as client:
-            yield client
+    cluster = LocalCluster(n_workers=2, threads_per_worker=1, **options)
+    with cluster, Client(cluster) as client:
+        yield client
 
 
 def test_each_function_returns_what_the_command_prints(tmp_path):
@@ -93,7 +93,9 @@ def test_a_cluster_gives_the_commands_bits_without_a_shared_disk(client, tmp_pat
     # Only this process can find the job's files, since their names start from its own folder.
     shutil.copytree(BOOK.parent, tmp_path / "book")
     monkeypatch.chdir(tmp_path / "book")
-    assert lmm.price("job.toml", client=client, paths=8192) == command("price", BOOK, "--paths=8192")
+    assert lmm.price("job.toml", client=client, paths=8192) == command(
+        "price", BOOK, "--paths=8192"
+    )
     expected = command("risk", BOOK, "--paths=4096", "--gamma")
     assert lmm.risk("job.toml", client=client, paths=4096, gamma=True) == expected
     assert lmm.price(job(), client=client) == lmm.price(job())

@@ -15,6 +15,8 @@ pub use estimate::Estimate;
 #[cfg(feature = "linalg")]
 pub use lmm_math::Factorisation;
 pub use lmm_math::{LANES, Lanes};
+#[cfg(feature = "linalg")]
+pub use ndarray;
 pub use normal::{InverseNormal, Normals};
 pub use pseudo::PseudoRandom;
 pub use rand_core;

@@ -4,8 +4,8 @@ use super::{Forward, Model};
 use crate::covariance::Covariance;
 use crate::error::{finite, inconsistent, length};
 use crate::{
-    Correlation, Curve, Dynamics, Error, OptionKind, PerForward, Reduction, Tenor, Vanilla,
-    VolQuote, Volatility, Warning,
+    Correlation, Curve, Dynamics, Error, OptionKind, PerForward, Reduction, Tenor, Underlying,
+    Vanilla, VolQuote, Volatility, Warning,
 };
 
 /// Builds a [`Model`]. The defaults are one curve, lognormal forwards without a shift, and perfect
@@ -204,6 +204,6 @@ fn caplet_variance(forward: &Forward, quote: VolQuote, dynamics: Dynamics) -> Re
             return Err(inconsistent("caplets", reason));
         }
     }
-    let option = Vanilla::new(OptionKind::Call, forward.rate, expiry)?;
+    let option = Vanilla::new(OptionKind::Call, Underlying { forward: forward.rate, expiry })?;
     dynamics.implied_variance(option, forward.shift, option.price(quote)?)
 }

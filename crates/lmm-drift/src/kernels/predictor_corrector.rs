@@ -4,7 +4,7 @@
 
 use lmm_math::simd::{Simd, Wide, dispatch};
 
-use super::drift_sums::DriftSums;
+use super::drift_sums::{DriftSums, is_dense};
 use super::lognormal::{Rate, corrected, evolve_all, weight_slope, write_weights};
 use super::{parts, recorded};
 use crate::{Batch, Lanes, Reverse, Step, Stepper};
@@ -12,11 +12,25 @@ use crate::{Batch, Lanes, Reverse, Step, Stepper};
 pub(crate) struct LogEuler {
     constants: Vec<Rate>,
     sums: DriftSums,
+    /// From today, all paths have the same weights and drifts. At a high rank these are worth keeping.
+    today: Option<[Vec<f64>; 2]>,
 }
 
 impl LogEuler {
     pub fn new(step: &Step) -> Self {
-        Self { constants: Rate::all(step), sums: DriftSums::new(step) }
+        let (constants, sums) = (Rate::all(step), DriftSums::new(step));
+        let today = (step.during().start == 0.0 && is_dense(step)).then(|| {
+            let rates: Vec<Lanes> = step
+                .forwards()
+                .iter()
+                .map(|forward| Lanes::splat(forward.shifted_rate()))
+                .collect();
+            let (mut weights, mut drifts) = (rates.clone(), rates.clone());
+            dispatch!(simd => write_weights(simd, &constants, &rates, &mut weights));
+            sums.write(&weights, None, &mut drifts);
+            [weights, drifts].map(|rows| rows.iter().map(|row| row[0]).collect())
+        });
+        Self { constants, sums, today }
     }
 
     /// Leaves the weights at the step's start in `weights`.
@@ -27,8 +41,17 @@ impl LogEuler {
         weights: &mut [Lanes],
         moves: &mut [Lanes],
     ) {
-        dispatch!(simd => write_weights(simd, &self.constants, rates, weights));
-        self.sums.write(weights, Some(normals), moves);
+        if let Some([known_weights, known_drifts]) = &self.today {
+            dispatch!(simd => for (rows, known) in [(&mut *weights, known_weights), (&mut *moves, known_drifts)] {
+                for (row, &value) in rows.iter_mut().zip(known) {
+                    Wide::splat(simd, value).store(row);
+                }
+            });
+            self.sums.root.multiply_add(normals, moves);
+        } else {
+            dispatch!(simd => write_weights(simd, &self.constants, rates, weights));
+            self.sums.write(weights, Some(normals), moves);
+        }
         dispatch!(simd => evolve_all(simd, &self.constants, rates, moves));
     }
 }

@@ -178,7 +178,7 @@ impl Swaptions {
         let name = |(expiry, tenor): (f64, f64)| format!("expiry {expiry} with tenor {tenor}");
         market.optional("swaptions", |field| {
             let table = files.table(field, &|row| is_long(row) || matrix_tenors(row).is_some())?;
-            let Some(tenors) = matrix_tenors(&table.header) else {
+            let Some((corner, tenors)) = matrix_tenors(&table.header) else {
                 let [expiries, tenors] =
                     ["expiry", "tenor"].map(|title| years(&table, table.one_of(&[title])?, clock));
                 return Self::long(
@@ -190,10 +190,11 @@ impl Swaptions {
             };
             let column = |place: usize| Column { name: "expiry", place };
             let (expiries, columns) = (
-                years(&table, column(tenors[0].0 - 1), clock)?,
+                years(&table, column(corner), clock)?,
                 tenors.iter().map(|tenor| column(tenor.0)).collect::<Vec<_>>(),
             );
-            let quoting = Quoting::new(market, matrix_convention(&table, &columns, warnings)?)?;
+            let quoting =
+                Quoting::new(market, matrix_convention(&table, corner, &columns, warnings)?)?;
             let entries =
                 quoting.read(&table, &columns)?.into_iter().map(|(row, place, volatility)| {
                     ((expiries[row], tenors[place].1), volatility, row)
@@ -217,37 +218,32 @@ impl Swaptions {
     }
 }
 
-/// The places and years of a matrix's columns, if this row is a corner and then nothing but rising tenors.
-fn matrix_tenors(row: &[String]) -> Option<Vec<(usize, f64)>> {
+/// If this row heads a matrix: the place of its corner, and the place and years of each tenor.
+/// The corner is the cell before the tenors, or else the first that is none. Other columns are ignored.
+fn matrix_tenors(row: &[String]) -> Option<(usize, Vec<(usize, f64)>)> {
     let years = |cell: &String| match When::parse(&cell.replace(',', "."), None) {
         Ok(When::Years(years)) => Some(years),
         Ok(When::Tenor(span)) => Some(span.years()),
         _ => None,
     };
-    let first = row
-        .iter()
-        .position(|cell| years(cell).is_some())
-        .filter(|&first| first > 0 && row[..first - 1].iter().all(String::is_empty))?;
-    let tenors: Vec<(usize, f64)> = row
-        .iter()
-        .enumerate()
-        .skip(first)
-        .filter(|cell| !cell.1.is_empty())
-        .map(|(place, cell)| Some((place, years(cell)?)))
-        .collect::<Option<_>>()?;
+    let tenors: Vec<(usize, f64)> =
+        row.iter().enumerate().filter_map(|(place, cell)| Some((place, years(cell)?))).collect();
+    let is_title = |cell: &String| cell.starts_with(char::is_alphabetic) && years(cell).is_none();
+    let corner = tenors.first()?.0.checked_sub(1).or_else(|| row.iter().position(is_title))?;
     (tenors.len() > 1
         && tenors.iter().all(|tenor| (0.08..=100.0).contains(&tenor.1))
         && tenors.iter().any(|tenor| tenor.1 >= 1.0 && tenor.1.fract() == 0.0))
-    .then_some(tenors)
+    .then_some((corner, tenors))
 }
 
 /// A matrix has no column to name its convention. Its corner or its title may, and else its size must.
 fn matrix_convention(
     table: &Table,
+    corner: usize,
     columns: &[Column],
     warnings: &mut Vec<String>,
 ) -> Result<&'static str, Error> {
-    let words = format!("{} {}", table.title, table.header[columns[0].place - 1].to_lowercase());
+    let words = format!("{} {}", table.title, table.header[corner].to_lowercase());
     if words.contains("black") || words.contains("lognormal") || words.contains("log-normal") {
         return Ok("black_vol");
     }

@@ -106,6 +106,9 @@ impl Shape {
     #[cfg(feature = "linalg")]
     fn spectral(edges: &[f64], terms: usize) -> Result<Self, Error> {
         let steps = edges.len() - 1;
+        if steps == 1 {
+            return Self::new(Construction::RandomWalk, edges);
+        }
         let root = |step: usize| (edges[step + 1] - edges[step]).sqrt();
         let gram = ndarray::Array2::from_shape_fn((steps, steps), |(i, j)| {
             root(i) * root(j) * (steps - i.max(j)) as f64

@@ -183,7 +183,10 @@ impl Table {
             format!(
                 "{} {}",
                 self.title,
-                self.header.iter().find(|title| !title.is_empty()).map_or("", String::as_str)
+                self.header
+                    .iter()
+                    .find(|title| !title.is_empty() && When::parse(title, None).is_err())
+                    .map_or("", String::as_str)
             )
         } else {
             String::new()

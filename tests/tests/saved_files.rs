@@ -1,0 +1,65 @@
+//! What users saved with a release opens, whole, in every later one. Never edit the files of `formats/`.
+#![cfg(test)]
+
+use lmm_pricer::{CalibrationReport, ComparisonReport, Job, Report, ScenarioReport, Source, price};
+use lmm_tests::{assert_agree, in_workspace};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+use serde_json::Value;
+
+fn text(name: &str) -> String {
+    std::fs::read_to_string(in_workspace("tests/formats/1").join(name)).unwrap()
+}
+
+/// A later release may add keys.
+fn holds(now: &Value, saved: &Value) -> bool {
+    match (now, saved) {
+        (Value::Object(now), Value::Object(saved)) => {
+            saved.iter().all(|(key, saved)| now.get(key).is_some_and(|now| holds(now, saved)))
+        }
+        (Value::Array(now), Value::Array(saved)) => {
+            now.len() == saved.len() && now.iter().zip(saved).all(|(now, saved)| holds(now, saved))
+        }
+        _ => now == saved,
+    }
+}
+
+fn opened<T: DeserializeOwned + Serialize>(name: &str) -> T {
+    let result: T = serde_json::from_str(&text(name)).unwrap();
+    assert!(
+        holds(&serde_json::to_value(&result).unwrap(), &text(name).parse().unwrap()),
+        "{name} has lost something"
+    );
+    result
+}
+
+fn assert_prices(job: &Job, saved: &str) {
+    let (now, saved) = (price(job).unwrap(), opened::<Report>(saved));
+    assert_eq!(now.trades.len(), saved.trades.len());
+    for (now, saved) in now.trades.iter().zip(&saved.trades) {
+        assert_eq!((&now.id, now.notional), (&saved.id, saved.notional));
+        assert_agree(now, saved, 1e-9 * saved.notional.abs(), 5e-4 * saved.notional.abs());
+    }
+}
+
+#[test]
+fn results_open_whole() {
+    assert!(opened::<Report>("risk.json").total.greeks.is_some());
+    assert!(opened::<Report>("grid.json").trades[0].grid.is_some());
+    assert_eq!(opened::<CalibrationReport>("calibration.json").model, text("model.toml"));
+    assert!(!opened::<ScenarioReport>("scenarios.json").martingale.is_empty());
+    assert!(!opened::<ComparisonReport>("comparison.json").trials.is_empty());
+}
+
+#[test]
+fn jobs_give_their_saved_prices() {
+    let folder = in_workspace("tests/formats/1");
+    assert_prices(&Job::from_path(folder.join("job.toml")).unwrap(), "prices.json");
+    assert!(Job::from_path(folder.join("grid.toml")).is_ok());
+}
+
+#[test]
+fn a_saved_model_gives_its_saved_prices() {
+    let source = Source::from_path(in_workspace("tests/formats/1/quotes.toml")).unwrap();
+    assert_prices(&source.with_model_text(&text("model.toml")).job().unwrap(), "risk.json");
+}
