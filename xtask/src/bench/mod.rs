@@ -9,6 +9,7 @@ mod jobs;
 mod normals;
 mod peer;
 pub mod scale;
+mod threads;
 
 use anyhow::Result;
 use clap::ValueEnum;
@@ -23,8 +24,10 @@ pub enum Part {
     Jobs,
     /// Sobol normals
     Normals,
-    /// Growth with forwards, paths, trades and threads
+    /// Growth with forwards, paths and trades; this takes minutes
     Scale,
+    /// Two threads against one, and the time to 0.1bp
+    Threads,
     /// A Bermudan with the grid as its control, and without
     Controls,
     /// Calibrations
@@ -43,7 +46,8 @@ pub fn run(parts: &[Part], markets: Option<&std::path::Path>) -> Result<()> {
             Part::Jobs => jobs::table(peer.as_ref()),
             Part::Normals => normals::table(peer.as_ref()),
             Part::Fits => fits::table(markets),
-            Part::Scale => scale::tables(),
+            Part::Scale => scale::table(),
+            Part::Threads => threads::table(),
             Part::Controls => controls::table(),
             Part::Grids => grids::tables(peer.as_ref()),
         };

@@ -4,10 +4,8 @@ use std::process::Command;
 use std::time::Instant;
 
 use anyhow::{Context, Result, ensure};
-use lmm_pricer::mc::Settings;
 use lmm_pricer::{Job, price};
 
-use super::ROUNDS;
 use crate::markdown::{self, row};
 
 struct Case {
@@ -79,7 +77,7 @@ pub fn run_case(number: usize) -> Result<()> {
     Ok(())
 }
 
-pub fn tables() -> Result<String> {
+pub fn table() -> Result<String> {
     let mut rows = vec![row([
         "Job",
         "Paths",
@@ -104,37 +102,6 @@ pub fn tables() -> Result<String> {
             format!("{seconds:.1}"),
             format!("{:.1}", 1e9 * seconds / work),
             format!("{:.0}", peak.parse::<f64>()?),
-        ]));
-    }
-    Ok(format!("{}\n{}", markdown::table(&rows), threads()?))
-}
-
-/// Two threads against one, and the time that the default method takes with a `tolerance` of 0.1bp.
-fn threads() -> Result<String> {
-    let mut rows = vec![row(["Job", "Two threads against one", "Seconds to 0.1bp", "Price, bp"])];
-    for name in ["cap40", "long79", "berm40"] {
-        let job = Job::from_path(crate::in_workspace(&format!("benches/peers/jobs/{name}.toml")))?;
-        let mut best = [f64::INFINITY; 2];
-        for threads in (0..ROUNDS).flat_map(|_| [1, 2]) {
-            let (pool, start) =
-                (rayon::ThreadPoolBuilder::new().num_threads(threads).build()?, Instant::now());
-            pool.install(|| price(&job))?;
-            best[threads - 1] = best[threads - 1].min(start.elapsed().as_secs_f64());
-        }
-        let job = job.with_settings(Settings::default().with_tolerance(1e-5));
-        let start = Instant::now();
-        let report = price(&job)?;
-        let (total, missed) =
-            (report.total, if report.warnings.is_empty() { "" } else { ", with a warning" });
-        rows.push(row([
-            name.to_owned(),
-            format!("{:.2}", best[0] / best[1]),
-            format!("{:.2}", start.elapsed().as_secs_f64()),
-            format!(
-                "{:.2} ± {:.2}{missed}",
-                1e4 * total.price,
-                1e4 * total.std_error.unwrap_or(0.0)
-            ),
         ]));
     }
     Ok(markdown::table(&rows))
