@@ -14,12 +14,18 @@ const FILES: [(&str, &str); 5] = [
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let text = String::from_utf8_lossy(bytes);
     // A job of the fuzzer's could name any file, so it may name none.
-    if !["\\", "fixings", "cap", "swaptions"].iter().any(|word| text.replace("\"cap\"", "").contains(word)) && text.matches("curve").count() == text.matches("curve = {").count() {
+    if !["\\", "fixings", "cap", "swaptions"]
+        .iter()
+        .any(|word| text.replace("\"cap\"", "").contains(word))
+        && text.matches("curve").count() == text.matches("curve = {").count()
+    {
         drop(Source::from_text(&text, "").job());
     }
     let job = "market = { date = 2026-06-15, convention = 'sofr', curve = 'curve', fixings = 'fixings', caplets = 'caplets', caps = 'caps', swaptions = 'swaptions' }
         model.horizon = 3";
-    let sound = FILES.iter().fold(Source::from_text(job, ""), |source, (name, table)| source.with_file(name, *table));
+    let sound = FILES
+        .iter()
+        .fold(Source::from_text(job, ""), |source, (name, table)| source.with_file(name, *table));
     drop(sound.clone().with_model_text(&text).job());
     for (name, _) in FILES {
         drop(sound.clone().with_file(name, bytes).calibration());
