@@ -112,3 +112,13 @@ fn a_model_that_does_not_go_with_the_job_is_refused() {
         .contains("market of 2026-06-15")
     );
 }
+
+#[test]
+fn a_mistyped_quote_is_named() {
+    let source =
+        lmm_pricer::Source::from_path(lmm_tests::in_workspace("tests/formats/1/quotes.toml"))
+            .unwrap();
+    let source = source.with_file("swaptions.csv", "normal (bp),1Y,2Y\n1Y,80,78\n2Y,83,8.0");
+    let warnings = source.calibration().unwrap().fit().unwrap().warnings.concat();
+    assert!(warnings.contains("2.00 into 2 is missed"), "{warnings}");
+}

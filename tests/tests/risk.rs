@@ -180,3 +180,25 @@ fn a_caplet_quote_moves_just_its_own_forward() {
             && values.quote_vega[7..].iter().all(|&vega| vega == 0.0)
     );
 }
+
+#[test]
+fn a_coupon_that_fixes_today_keeps_its_delta_in_the_adjoint() {
+    let market = "date = 2026-06-15, convention = 'euribor-6m', curve.zero = 0.025";
+    let trades = ["kind = 'swap', tenor = '2Y', strike = 0.02"];
+    let [formula, adjoint] = ["", "engine = 'mc', paths = 8192"].map(|method| {
+        risk(
+            &job(market, "volatility = { kind = 'flat', sigma = 0.2 }", method, &trades),
+            RiskOptions::default(),
+        )
+        .unwrap()
+    });
+    assert_eq!(greeks(&adjoint, 0).greeks_method, "adjoint");
+    for (found, expected) in
+        greeks(&adjoint, 0).values.delta.iter().zip(&greeks(&formula, 0).values.delta)
+    {
+        assert!(
+            (found - expected).abs() < 0.005 * expected.abs() + 1.0,
+            "{found} is not {expected}"
+        );
+    }
+}

@@ -158,6 +158,14 @@ impl Calibration {
         let mut swaptions: Vec<_> =
             quotes.iter().map(|quote| quote.outcome(&model)).collect::<Result<_, _>>()?;
         let caplets = swaptions.split_off(self.swaptions.len());
+        let miss = |quote: &&crate::QuoteFit| (quote.model / quote.market - 1.0).abs();
+        let worst = swaptions
+            .iter()
+            .filter(|quote| miss(quote) > 0.2)
+            .max_by(|a, b| miss(a).total_cmp(&miss(b)));
+        warnings.extend(
+            worst.map(|quote| Warning::Missed { expiry: quote.expiry, tenor: quote.tenor }),
+        );
         Ok(Fit { model, volatility, correlation, swaptions, caplets, warnings, free })
     }
 

@@ -119,6 +119,14 @@ pub enum Warning {
         /// The greatest.
         greatest: f64,
     },
+    /// The model misses a swaption by more than a fifth of its volatility.
+    #[non_exhaustive]
+    Missed {
+        /// The years to expiry of the one that it misses most.
+        expiry: f64,
+        /// Its swap's years.
+        tenor: f64,
+    },
     /// The search stopped before it had settled.
     Unsettled,
 }
@@ -130,6 +138,10 @@ impl fmt::Display for Warning {
             Self::FarScales { least, greatest } => write!(
                 f,
                 "the abcd shape needs scale factors from {least:.2} to {greatest:.2} to match the caplets; so far from 1, it does not describe them"
+            ),
+            Self::Missed { expiry, tenor } => write!(
+                f,
+                "the swaption {expiry:.2} into {tenor} is missed by more than a fifth of its volatility; check that quote"
             ),
             Self::Unsettled => f.write_str("the search stopped before it had settled"),
         }

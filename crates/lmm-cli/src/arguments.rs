@@ -125,14 +125,21 @@ fn scheme_parser() -> impl TypedValueParser<Value = Scheme> {
 }
 
 impl Run {
-    /// Refuses to write a result over the job or its model.
+    /// Refuses to write a result over the job, its tables or its model.
     pub fn spare<'a>(
         &self,
         outputs: impl IntoIterator<Item = Option<&'a PathBuf>>,
     ) -> anyhow::Result<()> {
+        // A job that comes through a pipe can be read only once.
+        let tables = if self.job.is_file() {
+            Source::from_path(&self.job)?.table_paths()?
+        } else {
+            Vec::new()
+        };
         let inputs: Vec<PathBuf> = [&self.job]
             .into_iter()
             .chain(&self.model)
+            .chain(&tables)
             .filter_map(|input| input.canonicalize().ok())
             .collect();
         match outputs

@@ -124,6 +124,11 @@ fn no_command_writes_over_its_job() {
         assert_eq!(run(folder.path(), line).0, Some(2), "{line}");
     }
     assert_eq!(std::fs::read_to_string(folder.path().join("job.toml")).unwrap(), JOB);
+    std::fs::write(folder.path().join("curve.csv"), "time,zero\n3,0.04").unwrap();
+    std::fs::write(folder.path().join("table.toml"), JOB.replace(".zero = 0.04", " = 'curve.csv'"))
+        .unwrap();
+    let (status, message) = run(folder.path(), "lmm simulate table.toml --out curve.csv");
+    assert!(status == Some(2) && message.contains("is an input"), "{message}");
     assert_eq!(
         run(folder.path(), "lmm example new.toml && lmm price new.toml --paths 4096"),
         (Some(0), String::new())

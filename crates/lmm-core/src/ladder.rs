@@ -21,7 +21,7 @@ pub struct Ladder {
 #[derive(Clone, Debug, Default)]
 pub struct QuoteMoves {
     pub moves: Vec<QuoteMove>,
-    /// For each of the correlation's parameters, the model with that moved, and by how much.
+    /// For each of the correlation's parameters, two models with that moved, and by how much.
     pub correlations: Vec<(Model, f64)>,
 }
 
@@ -146,10 +146,10 @@ impl Ladder {
         base: &Array2<f64>,
         price: Pricer<E>,
     ) -> Result<Vec<Array2<f64>>, E> {
-        for (parameter, (moved, size)) in self.quotes.correlations.iter().enumerate() {
+        for (place, (moved, size)) in self.quotes.correlations.iter().enumerate() {
             let slope = (price(moved)? - base) / *size;
             for (total, quote) in slopes[self.inputs.len()..].iter_mut().zip(&self.quotes.moves) {
-                total.scaled_add(quote.correlation[parameter] / quote.size, &slope);
+                total.scaled_add(0.5 * quote.correlation[place / 2] / quote.size, &slope);
             }
         }
         if self.has_gamma {

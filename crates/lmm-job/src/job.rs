@@ -125,6 +125,7 @@ impl Job {
             trade::read_book(&root, &model, &clock, &market.fixings, &mut warnings)?
                 .into_iter()
                 .unzip();
+        warnings.extend(crate::sections::plausibility::doubts(&root, &model)?);
         let model_schedule = dates
             .iter()
             .zip(model.forwards())

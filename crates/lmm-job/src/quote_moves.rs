@@ -10,7 +10,7 @@ use crate::sections::{market, model, periods, trade};
 use crate::{Error, Job, Source};
 
 /// Each quote moves by this share of itself.
-const RELATIVE_MOVE: f64 = 1e-3;
+const RELATIVE_MOVE: f64 = 2e-4;
 /// The fitted correlation's `beta` moves by this share of itself, and its `floor` by this share of what it lacks of one.
 const CORRELATION_MOVE: f64 = 0.02;
 
@@ -121,11 +121,14 @@ fn through_the_fit(source: &Source, saved: &Model) -> Result<Found, Error> {
         });
     let correlations = fit.correlation.into_iter().flat_map(|fitted| {
         let FittedCorrelation { beta, floor } = fitted;
+        // Both ways, since a quote's effects through the correlation and the volatility can all but cancel.
         let [more_beta, more_floor] = [beta, 1.0 - floor].map(|value| CORRELATION_MOVE * value);
-        [
-            (FittedCorrelation { beta: beta + more_beta, floor }, more_beta),
-            (FittedCorrelation { beta, floor: floor + more_floor }, more_floor),
-        ]
+        let less_floor = if floor > more_floor { -more_floor } else { more_floor };
+        let betas = [more_beta, -more_beta]
+            .map(|size| (FittedCorrelation { beta: beta + size, floor }, size));
+        let floors = [more_floor, less_floor]
+            .map(|size| (FittedCorrelation { beta, floor: floor + size }, size));
+        betas.into_iter().chain(floors)
     });
     let correlations = correlations
         .map(|(moved, size)| {

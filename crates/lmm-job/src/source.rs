@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
-use crate::input::{Files, Node, decode, read_bytes};
+use crate::input::{Field, Files, Node, decode, read_bytes};
 use crate::{CalibrationJob, Error, Job};
 
 /// A job as text, in TOML or JSON, and perhaps a saved model to use in place of its own.
@@ -85,6 +85,20 @@ impl Source {
     /// Reads and checks the job's quotes, for fitting its model to them.
     pub fn calibration(&self) -> Result<CalibrationJob, Error> {
         self.job.blame(CalibrationJob::read(self))
+    }
+
+    /// Where the market's tables are to be found, whether or not they exist.
+    pub fn table_paths(&self) -> Result<Vec<PathBuf>, Error> {
+        let tree = self.job.tree()?;
+        let market = Field::root(&tree).get("market");
+        let fields = ["curve", "discount_curve", "fixings", "caplets", "caps", "swaptions"]
+            .map(|key| market.as_ref()?.get(key));
+        Ok(fields
+            .iter()
+            .flatten()
+            .filter_map(|field| field.text().ok())
+            .map(|name| self.folder.join(name.replace('\\', "/")))
+            .collect())
     }
 
     pub(crate) fn files(&self) -> Files {

@@ -127,3 +127,21 @@ fn caplet_quotes_interpolate_and_extend_with_a_warning() {
     }
     assert!(job.warnings()[0].contains("from 0.75 to 1.75"));
 }
+
+#[test]
+fn likely_slips_get_a_warning() {
+    let read = |zero: f64, sigma: f64, coupon: &str| {
+        let text = format!(
+            "market.curve.zero = {zero}
+            model = {{ period = 1, horizon = 3, volatility = {{ kind = 'flat', sigma = {sigma} }} }}
+            trade = [{{ id = 'a', kind = 'exotic-swap', start = 1, end = 3, coupon = {{ {coupon} }} }}]"
+        );
+        lmm_job::Job::from_text(&text, ".")
+            .map_or_else(|error| error.to_string(), |job| job.warnings().concat())
+    };
+    assert_eq!(read(0.03, 0.2, "gearing = 1"), "");
+    assert!(read(0.6, 0.2, "gearing = 1").contains("check its units"));
+    assert!(read(0.03, 0.0075, "gearing = 1").contains("a normal volatility"));
+    assert!(read(0.03, 0.2, "fixed = 0.01, index = 'forward'").contains("without a `gearing`"));
+    assert!(read(0.03, 0.2, "cap = 0.04").contains("without a `gearing`"));
+}

@@ -88,7 +88,11 @@ impl Outputs {
         if dates.len() < 2 {
             return Err(Error::setting(
                 "scenarios",
-                "has no date after the first; the model's horizon must cover the longest rate from each date",
+                format!(
+                    "has no date after the first; the model's `horizon`, {:.2}, must cover the longest rate, {:.2} years, from each date",
+                    tenor.horizon(),
+                    tenors().copied().fold(0.0, f64::max)
+                ),
             ));
         }
         Ok(dates)

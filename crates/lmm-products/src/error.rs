@@ -12,7 +12,7 @@ pub enum Error {
     NotFinite(&'static str),
     /// A list of the wrong length.
     #[error(
-        "`{name}` needs {expected} entries, one for each of the trade's periods, but has {found}"
+        "`{name}` needs {expected} entries, one for each of the trade's periods (its fixed ones, if the legs differ), but has {found}"
     )]
     #[non_exhaustive]
     WrongLength {

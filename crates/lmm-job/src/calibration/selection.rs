@@ -102,7 +102,7 @@ impl Selection {
             Caplets::read(market, clock, files)?,
         );
         if swaptions.is_none() && caps.is_none() && caplets.is_none() {
-            return Err(market.error("has no `swaptions`, `caps` or `caplets` to fit"));
+            return Err(market.error("has no `swaptions`, `caps` or `caplets` to fit; risk to quotes needs the job that was calibrated"));
         }
         warnings.extend(
             caps.as_ref()

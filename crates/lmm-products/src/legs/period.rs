@@ -64,6 +64,11 @@ impl LegPeriod {
         self.rate.is_some() || self.period.fixing() <= self.past.map_or(0.0, |past| past.1.max(0.0))
     }
 
+    /// Whether it fixes today at the curve's own forward, and so moves with the curve.
+    pub(super) fn follows_todays_curve(&self) -> bool {
+        self.is_known() && self.rate.is_none() && self.past.is_none() && !self.is_paid()
+    }
+
     /// Its length in the model's periods, as a whole number and at least one.
     pub(super) fn model_periods(&self, model: &Model) -> f64 {
         let periods = model.tenor().periods();

@@ -76,6 +76,9 @@ impl Rate {
             return Err(Error::InvalidSchedule(
                 "the model has no unfixed forward for it; take a longer horizon",
             ));
+        } else if terms.follows_todays_curve() && moment.time(model) <= 0.0 {
+            // This changes no price, but the adjoint needs it.
+            slope = 1.0;
         }
         let bonds = forwards.iter().map(|forward| forward.period().accrual() / annuity).collect();
         Ok(Self {
