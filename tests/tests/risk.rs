@@ -119,7 +119,7 @@ fn a_quotes_vega_is_what_moving_it_and_fitting_again_gives() {
         ("caps.csv", "5Y,3%,81.9bp", ["82.4bp", "81.4bp"], "cap", 5.0, 0.03),
     ];
     for (form, (file, line, [up, down], kind, expiry, second)) in
-        [("piecewise", edits[0]), ("abcd", edits[0]), ("abcd", edits[1])]
+        [("piecewise", edits[0]), ("piecewise", edits[1]), ("abcd", edits[0]), ("abcd", edits[1])]
     {
         let formula = |value: &str| {
             let job = fitted(
@@ -129,7 +129,9 @@ fn a_quotes_vega_is_what_moving_it_and_fitting_again_gives() {
             job.trades()[0].approximation(job.model()).unwrap()
         };
         let (expected, job) = ((formula(up) - formula(down)) / 1e-4, fitted(form, ("", "", "")));
-        for job in [job.clone().with_engine(lmm_pricer::Engine::Analytic), job] {
+        // Under abcd a cap's effects all but cancel, and a simulation's error of 40% would prove nothing.
+        let simulated = ((form, kind) != ("abcd", "cap")).then(|| job.clone());
+        for job in [job.with_engine(lmm_pricer::Engine::Analytic)].into_iter().chain(simulated) {
             let report = risk(&job, RiskOptions::default().with_quotes()).unwrap();
             let quotes = &report.inputs.as_ref().unwrap().quote_vega;
             let place = quotes
@@ -184,7 +186,10 @@ fn a_caplet_quote_moves_just_its_own_forward() {
 #[test]
 fn a_coupon_that_fixes_today_keeps_its_delta_in_the_adjoint() {
     let market = "date = 2026-06-15, convention = 'euribor-6m', curve.zero = 0.025";
-    let trades = ["kind = 'swap', tenor = '2Y', strike = 0.02"];
+    let trades = [
+        "kind = 'swap', tenor = '2Y', strike = 0.02",
+        "kind = 'exotic-swap', tenor = '2Y', coupon = { gearing = 2 }",
+    ];
     let [formula, adjoint] = ["", "engine = 'mc', paths = 8192"].map(|method| {
         risk(
             &job(market, "volatility = { kind = 'flat', sigma = 0.2 }", method, &trades),
@@ -192,13 +197,14 @@ fn a_coupon_that_fixes_today_keeps_its_delta_in_the_adjoint() {
         )
         .unwrap()
     });
-    assert_eq!(greeks(&adjoint, 0).greeks_method, "adjoint");
-    for (found, expected) in
-        greeks(&adjoint, 0).values.delta.iter().zip(&greeks(&formula, 0).values.delta)
-    {
-        assert!(
-            (found - expected).abs() < 0.005 * expected.abs() + 1.0,
-            "{found} is not {expected}"
-        );
+    for trade in 0..trades.len() {
+        let (formula, adjoint) = (greeks(&formula, trade), greeks(&adjoint, trade));
+        assert_eq!([formula.greeks_method.as_str(), &adjoint.greeks_method], ["bump", "adjoint"]);
+        for (found, expected) in adjoint.values.delta.iter().zip(&formula.values.delta) {
+            assert!(
+                (found - expected).abs() < 0.005 * expected.abs() + 1.0,
+                "{trade}: {found} is not {expected}"
+            );
+        }
     }
 }

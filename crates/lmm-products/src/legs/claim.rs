@@ -34,7 +34,12 @@ impl Holding {
         let [first, last] = [from, period.end()].map(|time| model.tenor().position(time));
         let scale = growth * period.accrual() / terms.index_accrual * terms.discount(model)
             / model.discount(period.end());
-        let overlapping = (first as usize..last.ceil() as usize).filter(|_| !terms.is_known());
+        // A rate that fixes today has no variance, but it does have a delta.
+        let is_held = |index: &usize| {
+            !terms.is_known()
+                || terms.follows_todays_curve() && model.forwards()[*index].period().fixing() <= 0.0
+        };
+        let overlapping = (first as usize..last.ceil() as usize).filter(is_held);
         let mut holdings: Vec<Self> = overlapping
             .map(|index| {
                 let (own, overlap) = (
