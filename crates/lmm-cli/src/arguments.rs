@@ -1,6 +1,6 @@
 //! The command line.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, Parser, Subcommand};
@@ -126,10 +126,12 @@ fn scheme_parser() -> impl TypedValueParser<Value = Scheme> {
 
 impl Run {
     /// Refuses to write a result over the job, its tables or its model.
-    pub fn spare<'a>(
-        &self,
-        outputs: impl IntoIterator<Item = Option<&'a PathBuf>>,
-    ) -> anyhow::Result<()> {
+    pub fn spare(&self, outputs: &[Option<&Path>]) -> anyhow::Result<()> {
+        let existing: Vec<&Path> =
+            outputs.iter().flatten().copied().filter(|output| output.exists()).collect();
+        if existing.is_empty() {
+            return Ok(());
+        }
         // A job that comes through a pipe can be read only once.
         let tables = if self.job.is_file() {
             Source::from_path(&self.job)?.table_paths()?
@@ -142,9 +144,8 @@ impl Run {
             .chain(&tables)
             .filter_map(|input| input.canonicalize().ok())
             .collect();
-        match outputs
+        match existing
             .into_iter()
-            .flatten()
             .find(|output| output.canonicalize().is_ok_and(|output| inputs.contains(&output)))
         {
             Some(output) => Err(crate::Refusal(format!(

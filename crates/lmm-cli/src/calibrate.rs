@@ -16,7 +16,7 @@ use crate::progress;
 const LINES: usize = 8;
 
 pub fn run(arguments: &Calibrate) -> anyhow::Result<()> {
-    arguments.run.spare([arguments.out.as_ref(), arguments.plot.as_ref()])?;
+    arguments.run.spare(&[arguments.out.as_deref(), arguments.plot.as_deref()])?;
     let job = arguments.run.source()?.calibration()?;
     let calibrated = job.fit()?;
     let save = |path: &Path| {

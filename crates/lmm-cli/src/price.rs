@@ -10,7 +10,7 @@ use crate::output::{self, BASIS_POINTS};
 use crate::progress;
 
 pub fn run(run: &Run, plot: Option<&Path>) -> anyhow::Result<()> {
-    run.spare([plot.map(Path::to_owned).as_ref()])?;
+    run.spare(&[plot])?;
     let job = run.load()?;
     let has_boundaries = job.engine() == Engine::Grid
         && job.trades().iter().any(|trade| trade.schedule().is_callable());

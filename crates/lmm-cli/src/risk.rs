@@ -22,7 +22,7 @@ struct Section {
 }
 
 pub fn run(arguments: &Risk) -> anyhow::Result<()> {
-    arguments.run.spare([arguments.csv.as_ref(), arguments.plot.as_ref()])?;
+    arguments.run.spare(&[arguments.csv.as_deref(), arguments.plot.as_deref()])?;
     let mut options = RiskOptions::default();
     options = if arguments.gamma { options.with_gamma() } else { options };
     options = if arguments.quotes { options.with_quotes() } else { options };

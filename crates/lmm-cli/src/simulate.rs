@@ -18,7 +18,7 @@ const FAN_COLUMNS: usize = 5;
 const QUANTILES: [f64; 5] = [0.95, 0.75, 0.5, 0.25, 0.05];
 
 pub fn run(arguments: &Simulate) -> anyhow::Result<()> {
-    arguments.run.spare([Some(&arguments.out), arguments.plot.as_ref()])?;
+    arguments.run.spare(&[Some(&arguments.out), arguments.plot.as_deref()])?;
     let job = arguments.run.load()?;
     let scenarios = lmm_pricer::scenarios(&job)?;
     let (times, mut fan) = (scenarios.times(), Fan::new(&scenarios, job.model().tenor()));

@@ -211,6 +211,13 @@ impl<'a> Scenarios<'a> {
         };
         let mut means = vec![[Vec::new(), Vec::new()]; self.dates.len()];
         let (model, today) = (self.route.model, self.route.evolution.start());
+        // The first date is the same on every path.
+        self.fill(
+            &mut batch,
+            0,
+            today.shifted_rates(),
+            Lanes::splat(model.discount(self.times[0])),
+        );
         for replicate in 0..replicates.min(self.paths) {
             let count =
                 (self.paths / replicates + u64::from(replicate < self.paths % replicates)) as usize;
@@ -219,12 +226,6 @@ impl<'a> Scenarios<'a> {
                 let mut source = self.sampler.source(block);
                 for _ in 0..block.batches.min(left.div_ceil(LANES)) {
                     self.sampler.draw(&mut source, &mut draws)?;
-                    self.fill(
-                        &mut batch,
-                        0,
-                        today.shifted_rates(),
-                        Lanes::splat(model.discount(self.times[0])),
-                    );
                     self.route.walk(&mut walker, &draws.increments, |fixing| {
                         let (period, rates) = (fixing.moment.period, fixing.state.shifted_rates());
                         if !model.tenor().is_compounded() {

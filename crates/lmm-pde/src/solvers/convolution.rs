@@ -3,7 +3,7 @@
 use super::Interval;
 use crate::lattice::Lattice;
 
-/// Under this variance, in squared spacings, samples of the Gaussian no longer have its moments.
+/// Under this variance, in squared spacings, samples of the Gaussian do not have its moments.
 const RESOLVED: f64 = 0.6;
 
 impl Interval {
