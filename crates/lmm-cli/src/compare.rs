@@ -14,6 +14,7 @@ use crate::progress;
 const MOST_COLUMNS: usize = 4;
 
 pub fn run(run: &Run, plot: Option<&Path>) -> anyhow::Result<()> {
+    run.spare(&[plot])?;
     let job = run.load()?;
     let report = lmm_pricer::compare(&job, &schemes(run, &job), progress::bar())?;
     let printed = output::print(run.json, &report, &report.warnings, || text(&job, &report));

@@ -120,6 +120,7 @@ fn no_command_writes_over_its_job() {
         "lmm example job.toml",
         "lmm simulate job.toml --out ./job.toml",
         "lmm calibrate job.toml --out job.toml",
+        "lmm compare job.toml --plot job.toml",
     ] {
         assert_eq!(run(folder.path(), line).0, Some(2), "{line}");
     }
