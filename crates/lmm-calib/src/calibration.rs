@@ -12,12 +12,16 @@ use crate::quotes::{Quote, Target};
 use crate::shapes::Shape;
 use crate::solver::minimise;
 use crate::{
-    Error, Fit, FittedCorrelation, FittedVolatility, Sensitivity, SwaptionQuote, Warning,
+    Error, Fit, FittedCorrelation, FittedVolatility, QuoteFit, Sensitivity, SwaptionQuote, Warning,
     correlation,
 };
 
 /// Scale factors outside this range get a warning.
 const NEAR_ONE: std::ops::RangeInclusive<f64> = 0.75..=1.33;
+/// A quote that is missed by more than this share of its volatility gets a warning.
+const BAD_MISS: f64 = 0.05;
+/// Caplets count for less than swaptions, and markets often quote the two apart.
+const BAD_MISS_BESIDE_SWAPTIONS: f64 = 0.2;
 /// The Jacobian's tables grow with the square of the forwards.
 const MAX_FORWARDS: usize = 600;
 const MAX_QUOTES: usize = 5_000;
@@ -158,14 +162,16 @@ impl Calibration {
         let mut swaptions: Vec<_> =
             quotes.iter().map(|quote| quote.outcome(&model)).collect::<Result<_, _>>()?;
         let caplets = swaptions.split_off(self.swaptions.len());
-        let miss = |quote: &&crate::QuoteFit| (quote.model / quote.market - 1.0).abs();
-        let worst = swaptions
-            .iter()
-            .filter(|quote| miss(quote) > 0.2)
-            .max_by(|a, b| miss(a).total_cmp(&miss(b)));
         warnings.extend(
-            worst.map(|quote| Warning::Missed { expiry: quote.expiry, tenor: quote.tenor }),
+            worst_miss(&swaptions, BAD_MISS)
+                .map(|quote| Warning::Missed { expiry: quote.expiry, tenor: quote.tenor }),
         );
+        let allowed = if swaptions.is_empty() { BAD_MISS } else { BAD_MISS_BESIDE_SWAPTIONS };
+        warnings.extend(worst_miss(&caplets, allowed).map(|quote| Warning::MissedCaplet {
+            expiry: quote.expiry,
+            market: quote.market,
+            model: quote.model,
+        }));
         Ok(Fit { model, volatility, correlation, swaptions, caplets, warnings, free })
     }
 
@@ -373,6 +379,11 @@ impl Calibration {
 }
 
 type Built = (Model, FittedVolatility, Option<FittedCorrelation>);
+
+fn worst_miss(quotes: &[QuoteFit], allowed: f64) -> Option<&QuoteFit> {
+    let miss = |quote: &&QuoteFit| (quote.model / quote.market - 1.0).abs();
+    quotes.iter().filter(|quote| miss(quote) > allowed).max_by(|a, b| miss(a).total_cmp(&miss(b)))
+}
 
 fn held(model: &Model) -> Result<Correlations, Error> {
     model

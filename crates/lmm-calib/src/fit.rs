@@ -119,7 +119,7 @@ pub enum Warning {
         /// The greatest.
         greatest: f64,
     },
-    /// The model misses a swaption by more than a fifth of its volatility.
+    /// The model misses a swaption by more than 5% of its volatility.
     #[non_exhaustive]
     Missed {
         /// The years to expiry of the one that it misses most.
@@ -129,6 +129,16 @@ pub enum Warning {
     },
     /// The search stopped before it had settled.
     Unsettled,
+    /// The model misses a caplet by more than 5% of its volatility, or by 20% where swaptions are fitted too.
+    #[non_exhaustive]
+    MissedCaplet {
+        /// The years to the fixing of the one that it misses most.
+        expiry: f64,
+        /// Its normal volatility.
+        market: f64,
+        /// The model's.
+        model: f64,
+    },
 }
 
 impl fmt::Display for Warning {
@@ -141,9 +151,17 @@ impl fmt::Display for Warning {
             ),
             Self::Missed { expiry, tenor } => write!(
                 f,
-                "the swaption {expiry:.2} into {tenor} is missed by more than a fifth of its volatility; check that quote"
+                "the swaption {expiry:.2} into {tenor} is missed by more than 5% of its volatility; check that quote, or fit a freer form"
             ),
-            Self::Unsettled => f.write_str("the search stopped before it had settled"),
+            Self::MissedCaplet { expiry, market, model } => write!(
+                f,
+                "the caplet that fixes at {expiry:.2} has a normal volatility of {:.1}bp in the model, and {:.1}bp in the market",
+                1e4 * model,
+                1e4 * market
+            ),
+            Self::Unsettled => {
+                f.write_str("the search stopped before it had settled, so a better fit may exist")
+            }
         }
     }
 }

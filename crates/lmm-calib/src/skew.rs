@@ -68,14 +68,12 @@ pub fn fit_shift(model: &Model, quotes: &[CapQuote]) -> Result<(f64, Option<Warn
         }
         Some((residuals, slopes))
     };
-    let (free, _) =
+    let (free, has_settled) =
         minimise(parameters.iter().map(|parameter| parameter.start).collect(), evaluate)?;
     let value = parameters[0].at(free[0]).0;
-    Ok((
-        value,
-        Parameter::is_at_bound(free[0])
-            .then(|| Warning::AtBound { name: parameters[0].name.clone(), value }),
-    ))
+    let at_bound = Parameter::is_at_bound(free[0])
+        .then(|| Warning::AtBound { name: parameters[0].name.clone(), value });
+    Ok((value, at_bound.or((!has_settled).then_some(Warning::Unsettled))))
 }
 
 fn near_the_money(model: &Model, quotes: &[CapQuote]) -> Result<Vec<Cap>, Error> {

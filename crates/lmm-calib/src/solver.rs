@@ -9,8 +9,14 @@ use ndarray::Array2;
 
 use crate::Error;
 
-/// A step that improves the sum of squares by less than this share ends the search.
-const SETTLED: f64 = 1e-7;
+/// A step that improves the sum of squares by less than this share ends one run of the solver.
+const SMALL_GAIN: f64 = 1e-7;
+/// The search has settled once no parameter's derivatives make a greater cosine than this with the residuals.
+/// Moving any one parameter could then lower the sum of squares by a millionth at most.
+const SETTLED_COSINE: f64 = 1e-3;
+/// Residuals are in basis points, and this much in all is an exact fit.
+const EXACT: f64 = 1e-6;
+const MAX_RUNS: usize = 6;
 
 /// Residuals, and their derivatives as `[residual, parameter]`.
 pub(crate) type Linearised = (Vec<f64>, Array2<f64>);
@@ -57,20 +63,65 @@ impl<F: Fn(&[f64]) -> Option<Linearised>> LeastSquaresProblem<f64, Dyn, Dyn> for
 }
 
 /// The point with the least sum of squares, and whether the search settled there.
+///
+/// The solver reports success whenever a step gains little, which a small trust region can cause far from the
+/// minimum. So the gradient decides, and the solver runs again from where it stopped.
 pub(crate) fn minimise(
-    start: Vec<f64>,
+    mut point: Vec<f64>,
     evaluate: impl Fn(&[f64]) -> Option<Linearised>,
 ) -> Result<(Vec<f64>, bool), Error> {
-    let patience = 300usize.div_ceil(start.len() + 1);
-    let search = Search { evaluate, point: start.into(), here: OnceCell::new() };
     // The free numbers are all of order one, and a first step must not leap onto a bound.
     let solver = LevenbergMarquardt::new()
-        .with_ftol(SETTLED)
+        .with_ftol(SMALL_GAIN)
         .with_xtol(1e-10)
-        .with_patience(patience)
+        .with_patience(300usize.div_ceil(point.len() + 1))
         .with_scale_diag(false)
         .with_stepbound(1.0);
-    let (search, report) = solver.minimize(search);
-    search.here().ok_or(Error::Breakdown)?;
-    Ok((search.point.as_slice().to_vec(), report.termination.was_successful()))
+    for _ in 0..MAX_RUNS {
+        // The solver multiplies its step bound by the norm of its start, unless that is zero. So it searches for the move.
+        let moved =
+            |step: &[f64]| point.iter().zip(step).map(|(from, by)| from + by).collect::<Vec<f64>>();
+        let (search, _) = solver.minimize(Search {
+            evaluate: |step: &[f64]| evaluate(&moved(step)),
+            point: DVector::zeros(point.len()),
+            here: OnceCell::new(),
+        });
+        let has_settled = is_stationary(search.here().ok_or(Error::Breakdown)?);
+        point = moved(search.point.as_slice());
+        if has_settled {
+            return Ok((point, true));
+        }
+    }
+    Ok((point, false))
+}
+
+fn is_stationary((residuals, jacobian): &Linearised) -> bool {
+    let residuals = ndarray::aview1(residuals);
+    let size = residuals.dot(&residuals).sqrt();
+    // A parameter that is pressed against its bound has all but lost its derivatives, and can do no more.
+    let is_spent = |slopes: ndarray::ArrayView1<f64>| {
+        slopes.dot(&residuals).abs()
+            <= SETTLED_COSINE * size * slopes.dot(&slopes).sqrt().max(SETTLED_COSINE * size)
+    };
+    size <= EXACT || jacobian.columns().into_iter().all(is_spent)
+}
+
+#[cfg(test)]
+mod tests {
+    use ndarray::array;
+
+    use super::*;
+
+    #[test]
+    fn a_start_within_rounding_of_zero_does_not_stall_the_search() {
+        let (point, has_settled) =
+            minimise(vec![1e-16], |x| Some((vec![x[0] - 3.0, 1.0], array![[1.0], [0.0]]))).unwrap();
+        assert!(has_settled && (point[0] - 3.0).abs() < 1e-6, "{point:?}");
+    }
+
+    #[test]
+    fn a_search_that_cannot_descend_has_not_settled() {
+        let wrong_slope = |x: &[f64]| Some((vec![x[0] - 3.0], array![[-1.0]]));
+        assert!(!minimise(vec![0.0], wrong_slope).unwrap().1);
+    }
 }
