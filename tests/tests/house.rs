@@ -7,7 +7,9 @@ use std::path::PathBuf;
 use lmm_tests::in_workspace;
 
 /// Each crate, and those that it may use. Whatever they may use, it may too.
-const LAYERS: [(&str, &[&str]); 13] = [
+const LAYERS: [(&str, &[&str]); 15] = [
+    ("dates", &[]),
+    ("tables", &["dates"]),
     ("math", &[]),
     ("plot", &[]),
     ("rng", &["math"]),
@@ -17,7 +19,7 @@ const LAYERS: [(&str, &[&str]); 13] = [
     ("mc", &["rng", "drift", "products"]),
     ("pde", &["drift", "products"]),
     ("calib", &["products"]),
-    ("job", &["mc", "pde", "calib"]),
+    ("job", &["mc", "pde", "calib", "tables"]),
     ("pricer", &["job"]),
     ("cli", &["pricer", "plot"]),
     ("py", &["pricer"]),

@@ -8,44 +8,12 @@ use lmm_core::Model;
 use lmm_mc::{Outputs, Settings};
 use lmm_products::Trade;
 
-use crate::Error;
 use crate::input::Field;
 use crate::sections::{market, method, model, periods, scenarios, trade};
 use crate::source::Text;
+use crate::{Engine, Error};
 use crate::{ScheduleRow, TradeSchedule};
 use crate::{Source, saved};
-
-/// Which engine prices the trades.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Engine {
-    /// A closed form where one is exact, and simulation for the rest. With a named scheme,
-    /// simulation for all, so that the scheme's bias shows. Under a tolerance, an option goes to the
-    /// grid if its bias there is well inside it.
-    #[default]
-    Auto,
-    /// Simulation for every trade.
-    MonteCarlo,
-    /// Formulas alone. An approximate one comes with a warning.
-    Analytic,
-    /// A grid for every trade, under one step of drift.
-    Grid,
-    /// The same approximation, with each payment integrated straight from today.
-    Quadrature,
-}
-
-impl Engine {
-    /// The name in jobs and reports.
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Auto => "auto",
-            Self::MonteCarlo => "mc",
-            Self::Analytic => "analytic",
-            Self::Grid => "grid",
-            Self::Quadrature => "quadrature",
-        }
-    }
-}
 
 /// A model, a book of trades that fit it, and a method.
 #[derive(Clone, Debug)]
@@ -60,6 +28,13 @@ pub struct Job {
     schedules: Vec<TradeSchedule>,
     source: Option<Arc<Source>>,
     outputs: Outputs,
+}
+
+impl Source {
+    /// Reads and checks the job, for pricing.
+    pub fn job(&self) -> Result<Job, Error> {
+        self.job.blame(Job::read(self))
+    }
 }
 
 impl Job {

@@ -3,7 +3,7 @@
 
 mod calibration;
 mod dates;
-mod error;
+mod engine;
 mod input;
 mod job;
 mod quote_moves;
@@ -13,8 +13,9 @@ mod sections;
 mod source;
 
 pub use calibration::{Calibrated, CalibrationJob, LeftOut};
-pub use error::Error;
-pub use job::{Engine, Job};
+pub use engine::Engine;
+pub use job::Job;
+pub use lmm_tables::Error;
 pub use quote_moves::QuoteName;
 pub use schedule::{ScheduleDate, ScheduleRow, TradeSchedule};
 pub use source::Source;

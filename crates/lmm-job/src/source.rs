@@ -5,8 +5,8 @@ use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
+use crate::Error;
 use crate::input::{Field, Files, Node, decode, read_bytes};
-use crate::{CalibrationJob, Error, Job};
 
 /// A job as text, in TOML or JSON, and perhaps a saved model to use in place of its own.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -75,16 +75,6 @@ impl Source {
     pub fn with_file(mut self, name: &str, contents: impl Into<Vec<u8>>) -> Self {
         self.files.insert(name.to_owned(), contents.into());
         self
-    }
-
-    /// Reads and checks the job, for pricing.
-    pub fn job(&self) -> Result<Job, Error> {
-        self.job.blame(Job::read(self))
-    }
-
-    /// Reads and checks the job's quotes, for fitting its model to them.
-    pub fn calibration(&self) -> Result<CalibrationJob, Error> {
-        self.job.blame(CalibrationJob::read(self))
     }
 
     /// Where the market's tables are to be found, whether or not they exist.

@@ -13,16 +13,6 @@ use crate::input::{Field, Node, Unit};
 use crate::sections::{market, method, model, periods, trade};
 use crate::{Error, Source, saved};
 
-pub(crate) const KEYS: [&str; 7] = [
-    "min_expiry",
-    "max_end",
-    "smoothing",
-    "caplet_weight",
-    "fit_correlation",
-    "fit_shift",
-    "coterminal",
-];
-
 /// Quotes, and a model to fit to them. See [`Source::calibration`].
 #[derive(Clone, Debug)]
 pub struct CalibrationJob {
@@ -52,6 +42,13 @@ pub struct Calibrated {
     pub strip_error: Option<f64>,
     /// What the reader should know before trusting the model.
     pub warnings: Vec<String>,
+}
+
+impl Source {
+    /// Reads and checks the job's quotes, for fitting its model to them.
+    pub fn calibration(&self) -> Result<CalibrationJob, Error> {
+        self.job.blame(CalibrationJob::read(self))
+    }
 }
 
 impl CalibrationJob {

@@ -1,8 +1,7 @@
 //! Today, and the times of other days.
 
-use fasti::Date;
+use lmm_dates::{Convention, Date};
 
-use super::Convention;
 use crate::input::{Span, When};
 
 /// A time in years from today, and its date if the job has dates.
@@ -21,7 +20,7 @@ impl From<f64> for Day {
 impl Day {
     /// Time is ACT/365F.
     pub fn new(today: Date, date: Date) -> Self {
-        Self { time: f64::from(date.days_since(today)) / 365.0, date: Some(date) }
+        Self { time: date.years_since(today), date: Some(date) }
     }
 }
 
@@ -52,24 +51,28 @@ impl Clock {
     /// A curve's pillar: a tenor counts from today.
     pub fn pillar(&self, when: When) -> Result<f64, String> {
         match (when, self.today) {
-            (When::Tenor(span), Some(today)) => Ok(Day::new(today, span.after(today, 1)?).time),
+            (When::Tenor(span), Some(today)) => {
+                Ok(Day::new(today, span.after(today, 1).map_err(|cause| cause.to_string())?).time)
+            }
             _ => self.day(when).map(|day| day.time),
         }
     }
 }
 
-impl Convention {
-    /// A schedule's date, before any adjustment. A tenor counts from the spot date, and so does a number of
-    /// years that is whole months. Any other number is the nearest day.
-    pub fn date(&self, today: Date, when: When) -> Result<Date, String> {
-        match when {
-            When::Date(date) => Ok(date),
-            When::Tenor(span) => self.rolled(self.spot(today)?, span, 1),
-            When::Years(years) => match Span::from_years(years) {
-                Some(span) => self.date(today, When::Tenor(span)),
-                None => Span { months: 0, days: (365.0 * years).round() as i32 }.after(today, 1),
-            },
-        }
+/// A schedule's date, before any adjustment. A tenor counts from the spot date, and so does a number of
+/// years that is whole months. Any other number is the nearest day.
+pub(crate) fn schedule_date(
+    convention: &Convention,
+    today: Date,
+    when: When,
+) -> Result<Date, lmm_dates::Error> {
+    match when {
+        When::Date(date) => Ok(date),
+        When::Tenor(span) => convention.rolled(convention.spot(today)?, span, 1),
+        When::Years(years) => match Span::from_years(years) {
+            Some(span) => schedule_date(convention, today, When::Tenor(span)),
+            None => today.add_days((365.0 * years).round() as i32),
+        },
     }
 }
 

@@ -2,10 +2,10 @@
 
 use std::collections::BTreeMap;
 
-use fasti::{BusinessDayConvention as Roll, Date};
+use lmm_dates::{Convention, Date, Roll};
 use lmm_products::LegPeriod;
 
-use super::{Accrual, Convention, Day};
+use super::{Accrual, Day};
 use crate::Error;
 use crate::input::{Field, Files, Table, Unit, When};
 

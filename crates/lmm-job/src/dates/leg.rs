@@ -1,11 +1,10 @@
 //! A leg's periods, with or without a calendar.
 
-use fasti::{BusinessDayConvention as Roll, Date};
 use lmm_core::{Period, Tenor};
+use lmm_dates::{AccrualPeriod, Date, Stub};
 use lmm_products::LegPeriod;
 
-use super::schedule::days;
-use super::{Convention, Day, LegRules, Stub};
+use super::Day;
 
 /// One period of a leg.
 #[derive(Clone, Copy, Debug)]
@@ -20,6 +19,21 @@ pub(crate) struct Accrual {
 }
 
 impl Accrual {
+    pub fn dated(today: Date, period: AccrualPeriod, is_compounded: bool) -> Self {
+        let [fixing, start, end, payment] =
+            [period.fixing, period.start, period.end, period.payment]
+                .map(|date| Day::new(today, date));
+        Self {
+            fixing,
+            start,
+            end,
+            payment,
+            accrual: period.accrual,
+            index_accrual: period.index_accrual,
+            is_compounded,
+        }
+    }
+
     pub fn period(&self) -> Period {
         let period = Period::new(self.start.time, self.end.time)
             .with_fixing(self.fixing.time)
@@ -35,57 +49,6 @@ impl Accrual {
     }
 }
 
-/// `start` and `end` are not yet adjusted.
-pub(crate) fn dated_leg(
-    today: Date,
-    convention: &Convention,
-    rules: LegRules,
-    start: Date,
-    end: Date,
-) -> Result<Vec<Accrual>, String> {
-    let day = |date: Date| convention.adjust(date).map(|date| Day::new(today, date));
-    let roll = |count: i32| {
-        day(convention.rolled(if count > 0 { start } else { end }, rules.frequency, count)?)
-    };
-    let dates: Vec<Date> = days(day(start)?, day(end)?, convention.stub, roll)?
-        .into_iter()
-        .filter_map(|day| day.date)
-        .collect();
-    accruals(today, convention, rules, &dates)
-}
-
-/// The periods between these adjusted dates.
-pub(crate) fn accruals(
-    today: Date,
-    convention: &Convention,
-    rules: LegRules,
-    dates: &[Date],
-) -> Result<Vec<Accrual>, String> {
-    let period = |pair: &[Date]| {
-        let (start, end, index) = (pair[0], pair[1], &convention.index_calendar);
-        let fixing = if convention.is_compounded {
-            end
-        } else {
-            index.adjust(index.advance(start, -convention.fixing_lag)?, Roll::Preceding)?
-        };
-        let payment = convention
-            .calendar
-            .adjust(convention.calendar.advance(end, convention.payment_delay)?, Roll::Following)?;
-        let [fixing, start_day, end_day, payment] =
-            [fixing, start, end, payment].map(|date| Day::new(today, date));
-        Ok(Accrual {
-            fixing,
-            start: start_day,
-            end: end_day,
-            payment,
-            accrual: rules.day_count.between(start, end),
-            index_accrual: convention.index_day_count.between(start, end),
-            is_compounded: convention.is_compounded,
-        })
-    };
-    dates.windows(2).map(period).collect()
-}
-
 /// By default the periods are as long as the model's, and keep to its dates if either end is one. If the
 /// model's periods differ in length, its dates are always kept.
 pub(crate) fn plain_leg(
@@ -94,7 +57,7 @@ pub(crate) fn plain_leg(
     end: Day,
     frequency: Option<f64>,
     stub: Option<Stub>,
-) -> Result<Vec<Accrual>, String> {
+) -> Result<Vec<Accrual>, lmm_dates::Error> {
     let on_date = |day: Day| {
         tenor
             .date_index("", day.time)
@@ -125,8 +88,8 @@ pub(crate) fn plain_leg(
         };
         Ok(on_date(time.into()).unwrap_or(time.into()))
     };
-    let days =
-        days(start, end, stub.unwrap_or(Stub { is_last: starts_on_date, is_long: false }), roll)?;
+    let stub = stub.unwrap_or(if starts_on_date { Stub::ShortLast } else { Stub::ShortFirst });
+    let days = stub.schedule(start, end, |day| day.time, roll)?;
     let period = |pair: &[Day]| {
         let (start, end, is_compounded) = (pair[0], pair[1], tenor.is_compounded());
         let accrual = end.time - start.time;

@@ -1,15 +1,11 @@
-//! Calendars, conventions and schedules. Everything leaves here as plain numbers.
+//! Dates as a job states them, with or without a calendar.
 
-mod calendar;
 mod clock;
-mod convention;
 mod fixings;
 mod leg;
-mod schedule;
+mod names;
 
-pub(crate) use calendar::{Calendars, DayCount, ROLLS};
-pub(crate) use clock::{Clock, Day};
-pub(crate) use convention::{CONVENTIONS, Convention, LegRules};
+pub(crate) use clock::{Clock, Day, schedule_date};
 pub(crate) use fixings::Fixings;
-pub(crate) use leg::{Accrual, accruals, dated_leg, plain_leg};
-pub(crate) use schedule::{STUBS, Stub};
+pub(crate) use leg::{Accrual, plain_leg};
+pub(crate) use names::{CONVENTIONS, ROLLS, STUBS, calendar, day_count};

@@ -7,7 +7,7 @@ use ndarray::Array2;
 use super::tree::{Node, Value};
 use super::{Unit, When};
 use crate::Error;
-use crate::error::{alternatives, unknown};
+use lmm_tables::alternatives;
 
 /// A value, and the keys that lead to it.
 #[derive(Clone, Debug)]
@@ -157,7 +157,7 @@ impl<'a> Field<'a> {
     /// A number of years, a tenor or a date.
     pub fn when(&self) -> Result<When, Error> {
         match self.as_text() {
-            Some(text) => self.blame(When::parse(text, None)),
+            Some(text) => self.blame(When::parse(text)),
             None => self.number(Unit::Plain).map(When::Years),
         }
     }
@@ -223,5 +223,20 @@ impl<'a> Field<'a> {
                 Ok(Array2::from_shape_fn((rows.len(), width), |(row, column)| rows[row][column]))
             }
         }
+    }
+}
+
+/// Says that a word is unknown, and suggests the nearest known one or lists them all.
+fn unknown(what: &str, word: &str, known: &[&str]) -> String {
+    let likeness =
+        |candidate: &&str| strsim::normalized_damerau_levenshtein(&word.to_lowercase(), candidate);
+    match known
+        .iter()
+        .copied()
+        .max_by(|a, b| likeness(a).total_cmp(&likeness(b)))
+        .filter(|nearest| likeness(nearest) >= 0.6)
+    {
+        Some(nearest) => format!("unknown {what} `{word}`; did you mean `{nearest}`?"),
+        None => format!("unknown {what} `{word}`; expected {}", alternatives(known)),
     }
 }

@@ -8,6 +8,16 @@ use crate::Error;
 use crate::dates::{CONVENTIONS, Clock, Fixings};
 use crate::input::{Field, Files, When};
 
+const CALIBRATION_KEYS: [&str; 7] = [
+    "min_expiry",
+    "max_end",
+    "smoothing",
+    "caplet_weight",
+    "fit_correlation",
+    "fit_shift",
+    "coterminal",
+];
+
 pub(crate) struct Market {
     pub curve: Curve,
     pub discount_curve: Option<Curve>,
@@ -31,7 +41,7 @@ pub(crate) fn open<'a>(root: &Field<'a>) -> Result<(Field<'a>, Clock), Error> {
         "swaptions",
         "quote_shift",
     ])?;
-    root.optional("calibration", |section| section.allow(&crate::calibration::KEYS).map(drop))?;
+    root.optional("calibration", |section| section.allow(&CALIBRATION_KEYS).map(drop))?;
     let today = market.optional("date", |field| match field.when()? {
         When::Date(date) => Ok(date),
         _ => Err(field.expected("a date, such as 2024-03-19")),

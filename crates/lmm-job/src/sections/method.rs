@@ -7,7 +7,7 @@ use lmm_mc::{
 };
 use lmm_pde::Solver;
 
-use crate::dates::{Clock, Day};
+use crate::dates::{Clock, Day, schedule_date};
 use crate::input::{Field, Unit};
 use crate::{Engine, Error};
 
@@ -160,10 +160,10 @@ fn measure(field: &Field, clock: &Clock, tenor: &Tenor) -> Result<Measure, Error
     }
     let when = field.allow(&["bond"])?.require("bond")?.when()?;
     let day = match clock.dated() {
-        Some((today, convention)) => convention
-            .date(today, when)
+        Some((today, convention)) => schedule_date(convention, today, when)
             .and_then(|date| convention.adjust(date))
-            .map(|date| Day::new(today, date)),
+            .map(|date| Day::new(today, date))
+            .map_err(|cause| cause.to_string()),
         None => clock.day(when),
     };
     let measure = Measure::Bond(field.blame(day)?.time);

@@ -1,10 +1,10 @@
 //! The model's periods, which the market's curves may need before the rest of the model can be read.
 
-use fasti::Date;
 use lmm_core::Tenor;
+use lmm_dates::{Convention, Date};
 
 use crate::Error;
-use crate::dates::{Accrual, Clock, Convention, LegRules, accruals};
+use crate::dates::{Accrual, Clock, schedule_date};
 use crate::input::{Field, Span, When};
 
 /// The tenor, and under a convention its dates. `reach` is the time that a default horizon must cover.
@@ -61,14 +61,17 @@ fn dated(
     let spot = model.blame(convention.spot(today))?;
     let last = match model.get("horizon") {
         Some(horizon) => horizon.blame(
-            convention.date(today, horizon.when()?).and_then(|date| convention.adjust(date)),
+            schedule_date(convention, today, horizon.when()?)
+                .and_then(|date| convention.adjust(date)),
         )?,
         None => {
             model.blame(Span { months: 0, days: (365.0 * reach).round() as i32 }.after(today, 1))?
         }
     };
     let anchor = model
-        .optional("anchor", |anchor| anchor.blame(convention.date(today, anchor.when()?)))?
+        .optional("anchor", |anchor| {
+            anchor.blame(schedule_date(convention, today, anchor.when()?))
+        })?
         .unwrap_or(spot);
     let date = |count: i32| model.blame(frequency.after(anchor, count));
     let (mut count, mut end) = (
@@ -80,13 +83,13 @@ fn dated(
         end.extend(Some(model.blame(convention.adjust(date(count)?))?).filter(|&date| date > spot));
         count += 1;
     }
-    let rules = LegRules { frequency, day_count: convention.index_day_count };
-    model.blame(accruals(
-        today,
-        &Convention { payment_delay: 0, ..convention.clone() },
-        rules,
-        &[&[spot], &end[..]].concat(),
-    ))
+    let mut undelayed = convention.clone();
+    undelayed.payment_delay = 0;
+    let period = |ends: &[Date]| {
+        let period = model.blame(undelayed.period(convention.index_day_count, ends[0], ends[1]))?;
+        Ok(Accrual::dated(today, period, convention.is_compounded))
+    };
+    [&[spot], &end[..]].concat().windows(2).map(period).collect()
 }
 
 /// The length of a period under a convention.

@@ -24,19 +24,19 @@ impl Quoting {
         Ok(if name == "black_vol" { Self::Black { shift } } else { Self::Normal })
     }
 
-    /// Each volatility of these columns, with its row and its column's place. Gaps are left out.
+    /// Each volatility of these columns, with its row and its column's index. Gaps are left out.
     fn read(self, table: &Table, columns: &[Column]) -> Result<Vec<(usize, usize, f64)>, Error> {
         let (unit, mut found) = (
             if matches!(self, Self::Normal) { Unit::NormalVolatility } else { Unit::Volatility },
             Vec::new(),
         );
-        for (place, &column) in columns.iter().enumerate() {
+        for (index, &column) in columns.iter().enumerate() {
             for (row, volatility) in table.numbers_with_gaps(column, unit)?.into_iter().enumerate()
             {
                 if volatility.is_some_and(|volatility| volatility < 0.0) {
                     return Err(table.error_in(row, column, "a volatility cannot be negative"));
                 }
-                found.extend(volatility.map(|volatility| (row, place, volatility)));
+                found.extend(volatility.map(|volatility| (row, index, volatility)));
             }
         }
         match found.iter().map(|quote| quote.2).reduce(f64::max) {
@@ -178,7 +178,7 @@ impl Swaptions {
         let name = |(expiry, tenor): (f64, f64)| format!("expiry {expiry} with tenor {tenor}");
         market.optional("swaptions", |field| {
             let table = files.table(field, &|row| is_long(row) || matrix_tenors(row).is_some())?;
-            let Some((corner, tenors)) = matrix_tenors(&table.header) else {
+            let Some((corner, tenors)) = matrix_tenors(table.header()) else {
                 let [expiries, tenors] =
                     ["expiry", "tenor"].map(|title| years(&table, table.one_of(&[title])?, clock));
                 return Self::long(
@@ -188,7 +188,7 @@ impl Swaptions {
                     name,
                 );
             };
-            let column = |place: usize| Column { name: "expiry", place };
+            let column = |index: usize| Column { name: "expiry", index };
             let (expiries, columns) = (
                 years(&table, column(corner), clock)?,
                 tenors.iter().map(|tenor| column(tenor.0)).collect::<Vec<_>>(),
@@ -196,8 +196,8 @@ impl Swaptions {
             let quoting =
                 Quoting::new(market, matrix_convention(&table, corner, &columns, warnings)?)?;
             let entries =
-                quoting.read(&table, &columns)?.into_iter().map(|(row, place, volatility)| {
-                    ((expiries[row], tenors[place].1), volatility, row)
+                quoting.read(&table, &columns)?.into_iter().map(|(row, index, volatility)| {
+                    ((expiries[row], tenors[index].1), volatility, row)
                 });
             Ok(Self { rows: table.sorted(entries, name)?, quoting })
         })
@@ -218,16 +218,16 @@ impl Swaptions {
     }
 }
 
-/// If this row heads a matrix: the place of its corner, and the place and years of each tenor.
+/// If this row heads a matrix: the index of its corner, and the index and years of each tenor.
 /// The corner is the cell before the tenors, or else the first that is none. Other columns are ignored.
 fn matrix_tenors(row: &[String]) -> Option<(usize, Vec<(usize, f64)>)> {
-    let years = |cell: &String| match When::parse(&cell.replace(',', "."), None) {
+    let years = |cell: &String| match When::parse(&cell.replace(',', ".")) {
         Ok(When::Years(years)) => Some(years),
         Ok(When::Tenor(span)) => Some(span.years()),
         _ => None,
     };
     let tenors: Vec<(usize, f64)> =
-        row.iter().enumerate().filter_map(|(place, cell)| Some((place, years(cell)?))).collect();
+        row.iter().enumerate().filter_map(|(index, cell)| Some((index, years(cell)?))).collect();
     let is_title = |cell: &String| cell.starts_with(char::is_alphabetic) && years(cell).is_none();
     let corner = tenors.first()?.0.checked_sub(1).or_else(|| row.iter().position(is_title))?;
     (tenors.len() > 1
@@ -243,7 +243,7 @@ fn matrix_convention(
     columns: &[Column],
     warnings: &mut Vec<String>,
 ) -> Result<&'static str, Error> {
-    let words = format!("{} {}", table.title, table.header[corner].to_lowercase());
+    let words = format!("{} {}", table.title(), table.header()[corner].to_lowercase());
     if words.contains("black") || words.contains("lognormal") || words.contains("log-normal") {
         return Ok("black_vol");
     }
@@ -263,6 +263,6 @@ fn matrix_convention(
     Ok(name)
 }
 
-fn neighbours(knots: impl Iterator<Item = f64>, place: f64) -> [(usize, f64); 2] {
-    lmm_core::neighbours(&knots.collect::<Vec<f64>>(), place)
+fn neighbours(knots: impl Iterator<Item = f64>, index: f64) -> [(usize, f64); 2] {
+    lmm_core::neighbours(&knots.collect::<Vec<f64>>(), index)
 }

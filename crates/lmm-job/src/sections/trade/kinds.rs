@@ -190,7 +190,15 @@ fn exotic_swap(terms: &mut Terms) -> Result<Trade, Error> {
         let years = convention.fixed.frequency.years();
         let periods = NonZeroUsize::new((years / (first.end() - first.start())).round() as usize)
             .unwrap_or(NonZeroUsize::MIN);
-        coupon = coupon.cms_fixed_leg(periods, years * convention.fixed.day_count.per_year());
+        coupon = coupon.cms_fixed_leg(
+            periods,
+            years
+                * match convention.fixed.day_count {
+                    lmm_dates::DayCount::Act360 => 365.25 / 360.0,
+                    lmm_dates::DayCount::Act365 => 365.25 / 365.0,
+                    _ => 1.0,
+                },
+        );
     }
     let margin = terms.margin()?;
     let mut swap = field.blame(

@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
-use fasti::Date;
 use lmm_core::{Model, Tenor};
+use lmm_dates::Date;
 use lmm_products::{ExerciseDate, Leg, LegPeriod, PerPeriod, Product, Side, Swap, Trade};
 
 use super::timing::{Exercise, Timing};

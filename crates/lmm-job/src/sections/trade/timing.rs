@@ -1,11 +1,11 @@
 //! A trade's dates: its legs and its exercises, under its own version of the market's convention.
 
-use fasti::{BusinessDayConvention as Roll, Date};
 use lmm_core::Tenor;
+use lmm_dates::{Convention, Date, Roll};
 
 use crate::Error;
 use crate::dates::{
-    Accrual, Calendars, Clock, Convention, Day, DayCount, ROLLS, STUBS, dated_leg, plain_leg,
+    Accrual, Clock, Day, ROLLS, STUBS, calendar, day_count, plain_leg, schedule_date,
 };
 use crate::input::{Field, Span, When};
 use crate::sections::periods::frequency;
@@ -51,7 +51,7 @@ impl<'a> Timing<'a> {
             };
         };
         let mut own = market.clone();
-        own.calendar = field.optional("calendar", Calendars::read)?.unwrap_or(own.calendar);
+        own.calendar = field.optional("calendar", calendar)?.unwrap_or(own.calendar);
         own.roll = field.optional("roll", |roll| roll.choice(&ROLLS))?.unwrap_or(own.roll);
         own.stub = field.optional("stub", |stub| stub.choice(&STUBS))?.unwrap_or(own.stub);
         own.end_of_month = field.optional("end_of_month", Field::flag)?.unwrap_or(own.end_of_month);
@@ -76,7 +76,7 @@ impl<'a> Timing<'a> {
             ("day_count", &mut own.floating.day_count),
             ("fixed_day_count", &mut own.fixed.day_count),
         ] {
-            *count = field.optional(key, DayCount::read)?.unwrap_or(*count);
+            *count = field.optional(key, day_count)?.unwrap_or(*count);
         }
         Ok(Self { field: field.clone(), clock, convention: Some((today, own)) })
     }
@@ -84,10 +84,10 @@ impl<'a> Timing<'a> {
     /// Any of the trade's dates, on a business day.
     pub fn day(&self, field: &Field) -> Result<Day, Error> {
         field.blame(match &self.convention {
-            Some((today, convention)) => convention
-                .date(*today, field.when()?)
+            Some((today, convention)) => schedule_date(convention, *today, field.when()?)
                 .and_then(|date| convention.adjust(date))
-                .map(|date| Day::new(*today, date)),
+                .map(|date| Day::new(*today, date))
+                .map_err(|cause| cause.to_string()),
             None => self.clock.day(field.when()?),
         })
     }
@@ -100,7 +100,7 @@ impl<'a> Timing<'a> {
 
     /// The start and the end before adjustment. The start defaults to the spot date.
     fn dates(&self, today: Date, convention: &Convention) -> Result<(Date, Date), Error> {
-        let date = |field: &Field| field.blame(convention.date(today, field.when()?));
+        let date = |field: &Field| field.blame(schedule_date(convention, today, field.when()?));
         let start = self
             .field
             .optional("start", date)?
@@ -153,7 +153,14 @@ impl<'a> Timing<'a> {
         }
         if let Some((today, convention)) = &self.convention {
             let (start, end) = self.dates(*today, convention)?;
-            let leg = |rules| self.field.blame(dated_leg(*today, convention, rules, start, end));
+            let leg = |rules| {
+                let periods = self.field.blame(convention.leg(rules, start, end))?.into_iter();
+                Ok::<Vec<Accrual>, Error>(
+                    periods
+                        .map(|period| Accrual::dated(*today, period, convention.is_compounded))
+                        .collect(),
+                )
+            };
             return if is_swap {
                 Ok((leg(convention.floating)?, leg(convention.fixed)?))
             } else {

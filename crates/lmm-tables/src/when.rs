@@ -1,8 +1,8 @@
 //! Times, tenors and dates as people type them.
 
-use fasti::{Date, Month};
+use lmm_dates::{Date, Tenor};
 
-use super::Unit;
+use crate::Unit;
 
 const MONTHS: [&str; 12] = [
     "january",
@@ -19,18 +19,15 @@ const MONTHS: [&str; 12] = [
     "december",
 ];
 
+/// A time, as it was typed.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum When {
+pub enum When {
+    /// A plain number.
     Years(f64),
-    Tenor(Span),
+    /// A tenor, such as 18M.
+    Tenor(Tenor),
+    /// A date.
     Date(Date),
-}
-
-/// A tenor, such as 18M or 2W.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Span {
-    pub months: i32,
-    pub days: i32,
 }
 
 /// Which of two small numbers at the start of a date is the day.
@@ -40,60 +37,15 @@ pub(crate) enum Order {
     MonthFirst,
 }
 
-impl Span {
-    /// Reads `6M`, `10y`, `1Y6M`, `1.5Y`, `3 months` or `ON`.
-    pub fn parse(text: &str) -> Option<Self> {
-        let text: String = text.to_lowercase().split_whitespace().collect();
-        let (mut rest, mut months, mut days) =
-            (if text == "on" || text == "o/n" { "1d" } else { text.as_str() }, 0.0, 0.0);
-        while !rest.is_empty() || text.is_empty() {
-            let (number, tail) =
-                rest.split_at(rest.find(|letter: char| letter.is_ascii_alphabetic())?);
-            let (unit, tail) = tail.split_at(
-                tail.find(|letter: char| !letter.is_ascii_alphabetic()).unwrap_or(tail.len()),
-            );
-            let count = number.parse::<f64>().ok().filter(|count| *count >= 0.0)?;
-            match unit.strip_suffix('s').unwrap_or(unit) {
-                "y" | "yr" | "year" => months += 12.0 * count,
-                "m" | "mo" | "month" => months += count,
-                "w" | "wk" | "week" => days += 7.0 * count,
-                "d" | "day" => days += count,
-                _ => return None,
-            }
-            rest = tail;
-        }
-        let whole = |count: f64| (count.fract() == 0.0 && count < 1e6).then_some(count as i32);
-        Some(Self { months: whole(months)?, days: whole(days)? })
-    }
-
-    /// The tenor of so many years, if they are whole months.
-    pub fn from_years(years: f64) -> Option<Self> {
-        let months = (12.0 * years).round();
-        ((12.0 * years - months).abs() < 1e-4 && months.abs() < 1e6)
-            .then_some(Self { months: months as i32, days: 0 })
-    }
-
-    /// Without a calendar, a month is a twelfth of a year.
-    pub fn years(self) -> f64 {
-        f64::from(self.months) / 12.0 + f64::from(self.days) / 365.0
-    }
-
-    /// The date so many of these from another.
-    pub fn after(self, date: Date, count: i32) -> Result<Date, String> {
-        let moved = date.add_months(self.months.saturating_mul(count).clamp(-1 << 20, 1 << 20));
-        moved
-            .and_then(|date| {
-                date.add_days(self.days.saturating_mul(count).clamp(-1 << 20, 1 << 20))
-            })
-            .map_err(|_| "lies outside the years 1901 to 2199".to_owned())
-    }
-}
-
 impl When {
-    /// A date such as 03/04/2026 is an error unless its order is given.
-    pub fn parse(text: &str, order: Option<Order>) -> Result<Self, String> {
-        if let Some(span) = Span::parse(text) {
-            return Ok(Self::Tenor(span));
+    /// Reads any usual spelling. A date such as 03/04/2026 is an error, since it could be either of two.
+    pub fn parse(text: &str) -> Result<Self, String> {
+        Self::parse_in_order(text, None)
+    }
+
+    pub(crate) fn parse_in_order(text: &str, order: Option<Order>) -> Result<Self, String> {
+        if let Some(tenor) = Tenor::parse(text) {
+            return Ok(Self::Tenor(tenor));
         }
         if let Ok(years) = Unit::Plain.parse(text) {
             return Ok(Self::Years(years));
@@ -114,7 +66,7 @@ impl When {
     }
 
     /// The order that this date must be in, if only one makes sense of it.
-    pub fn order_of(text: &str) -> Option<Order> {
+    pub(crate) fn order_of(text: &str) -> Option<Order> {
         match (date(text, Order::DayFirst), date(text, Order::MonthFirst)) {
             (Some(_), None) => Some(Order::DayFirst),
             (None, Some(_)) => Some(Order::MonthFirst),
@@ -126,10 +78,10 @@ impl When {
     pub fn number_as_date(number: f64) -> Option<Date> {
         match number as u32 {
             digits @ 19_010_101..=21_991_231 => {
-                from_parts(digits / 10_000, digits / 100 % 100, digits % 100)
+                Date::new(digits / 10_000, digits / 100 % 100, digits % 100).ok()
             }
             days @ 10_000..=109_000 => {
-                Date::literal(1970, Month::Jan, 1).add_days(days as i32 - 25_569).ok()
+                Date::new(1970, 1, 1).ok()?.add_days(days as i32 - 25_569).ok()
             }
             _ => None,
         }
@@ -183,16 +135,7 @@ fn date(text: &str, order: Order) -> Option<Date> {
         (year @ 0..80, 2) => 2000 + year,
         _ => return None,
     };
-    from_parts(year, name(month).or(month.parse().ok())?, day.parse().ok()?)
-}
-
-fn from_parts(year: u32, month: u32, day: u32) -> Option<Date> {
-    Date::from_ymd(
-        year.try_into().ok()?,
-        Month::try_from_u8(month.try_into().ok()?).ok()?,
-        day.try_into().ok()?,
-    )
-    .ok()
+    Date::new(year, name(month).or(month.parse().ok())?, day.parse().ok()?).ok()
 }
 
 #[cfg(test)]
@@ -201,7 +144,7 @@ mod tests {
 
     #[test]
     fn the_usual_spellings_give_one_date() {
-        let expected = Date::literal(2026, Month::Apr, 3);
+        let expected = Date::new(2026, 4, 3).unwrap();
         let spellings = [
             "2026-04-03",
             "2026/4/3",
@@ -214,21 +157,14 @@ mod tests {
             "2026-04-03 00:00",
         ];
         for text in spellings {
-            assert_eq!(When::parse(text, None), Ok(When::Date(expected)), "{text}");
+            assert_eq!(When::parse(text), Ok(When::Date(expected)), "{text}");
         }
         assert_eq!([20260403.0, 46115.0].map(When::number_as_date), [Some(expected); 2]);
-        assert_eq!(When::parse("4/3/2026", Some(Order::MonthFirst)), Ok(When::Date(expected)));
-        assert!(When::parse("03/04/2026", None).unwrap_err().contains("2026-04-03 or 2026-03-04"));
-        assert!(When::parse("2026-02-30", None).is_err());
-    }
-
-    #[test]
-    fn tenors_come_in_any_case_and_unit() {
-        for text in ["18M", "1y6m", "1.5Y", "18 months"] {
-            assert_eq!(Span::parse(text), Some(Span { months: 18, days: 0 }), "{text}");
-        }
-        for text in ["", "M", "-1Y", "1.3M", "5", "1e3", "5Y3"] {
-            assert_eq!(Span::parse(text), None, "{text}");
-        }
+        assert_eq!(
+            When::parse_in_order("4/3/2026", Some(Order::MonthFirst)),
+            Ok(When::Date(expected))
+        );
+        assert!(When::parse("03/04/2026").unwrap_err().contains("2026-04-03 or 2026-03-04"));
+        assert!(When::parse("2026-02-30").is_err());
     }
 }

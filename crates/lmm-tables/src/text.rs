@@ -7,7 +7,7 @@ use crate::Error;
 /// Reads UTF-8 or UTF-16, and else the Western Windows code page. Every line end becomes a line feed.
 ///
 /// Keys and numbers are ASCII, so another code page can only misspell an id or a comment.
-pub(crate) fn decode(bytes: &[u8]) -> Result<String, Error> {
+pub fn decode(bytes: &[u8]) -> Result<String, Error> {
     let encoding = match (Encoding::for_bom(bytes), bytes) {
         (Some((encoding, _)), _) => encoding,
         (_, [1..=255, 0, ..]) => UTF_16LE,

@@ -5,7 +5,7 @@ use std::io::Cursor;
 use calamine::{DataRef, Reader, Xlsx};
 
 use crate::Error;
-use crate::input::decode;
+use crate::decode;
 
 /// Fifty years of daily fixings, in fifty columns, take two thirds of this.
 const MAX_CELLS: usize = 1_000_000;

@@ -1,14 +1,10 @@
 //! Market tables: a header, found wherever it is, and the rows under it.
 
-mod cells;
-
 use std::fmt::Display;
 use std::path::{Path, PathBuf};
 
-use self::cells::Row;
-use super::{Unit, When};
-use crate::Error;
-use crate::error::alternatives;
+use crate::cells::{self, Row};
+use crate::{Error, Unit, When, alternatives};
 
 /// Other titles that a column goes by.
 const ALIASES: [(&str, &[&str]); 9] = [
@@ -25,18 +21,22 @@ const ALIASES: [(&str, &[&str]); 9] = [
 /// What stands for a missing quote.
 const GAPS: [&str; 8] = ["", "-", "--", "na", "n/a", "#n/a", "#n/a n/a", "null"];
 
-pub(crate) struct Table {
+/// A header and the rows under it.
+#[derive(Debug)]
+pub struct Table {
     path: PathBuf,
-    /// The lines above the header, in lower case.
-    pub title: String,
-    pub header: Vec<String>,
+    title: String,
+    header: Vec<String>,
     rows: Vec<Row>,
 }
 
-#[derive(Clone, Copy)]
-pub(crate) struct Column {
+/// One of a table's columns.
+#[derive(Clone, Copy, Debug)]
+pub struct Column {
+    /// What it holds, under the name that it was sought by.
     pub name: &'static str,
-    pub place: usize,
+    /// Its position, from zero.
+    pub index: usize,
 }
 
 /// A title's letters and digits, and any unit that it ends with.
@@ -65,7 +65,8 @@ fn is_title(cell: &str, name: &str) -> bool {
 }
 
 impl Table {
-    pub(super) fn new(
+    /// Reads a file's contents; its `path` is only for errors. The header is the first row that `is_header` accepts.
+    pub fn new(
         path: &Path,
         bytes: &[u8],
         is_header: &dyn Fn(&[String]) -> bool,
@@ -103,7 +104,7 @@ impl Table {
             let mut cells = row.1.iter().filter(|cell| !cell.is_empty());
             cells.next().is_some_and(|cell| {
                 cell.starts_with(|letter: char| !letter.is_ascii_digit() && letter != '.')
-                    && When::parse(cell, None).is_err()
+                    && When::parse(cell).is_err()
             }) && cells.next().is_none()
         };
         while self.rows.pop_if(is_note).is_some() {}
@@ -121,19 +122,31 @@ impl Table {
         })
     }
 
+    /// The lines above the header, in lower case.
+    pub fn title(&self) -> &str {
+        &self.title
+    }
+
+    /// The columns' titles.
+    pub fn header(&self) -> &[String] {
+        &self.header
+    }
+
+    /// A fault in the table as a whole.
     pub fn error(&self, message: impl Display) -> Error {
         Error::new(message).in_file(&self.path)
     }
 
+    /// A fault in one cell. Rows count from zero, under the header.
     pub fn error_in(&self, row: usize, column: Column, message: impl Display) -> Error {
-        self.error(format!("column `{:.80}`: {message}", self.header[column.place]))
+        self.error(format!("column `{:.80}`: {message}", self.header[column.index]))
             .at_line(Some(self.rows[row].0))
     }
 
     /// The one column, of these, that the table has.
     pub fn one_of(&self, names: &[&'static str]) -> Result<Column, Error> {
-        let mut present = self.header.iter().enumerate().filter_map(|(place, title)| {
-            Some(Column { name: names.iter().find(|name| is_title(title, name))?, place })
+        let mut present = self.header.iter().enumerate().filter_map(|(index, title)| {
+            Some(Column { name: names.iter().find(|name| is_title(title, name))?, index })
         });
         match (present.next(), present.next()) {
             (Some(only), None) => Ok(only),
@@ -154,7 +167,7 @@ impl Table {
     }
 
     fn cells(&self, column: Column) -> impl Iterator<Item = &str> + Clone {
-        self.rows.iter().map(move |row| row.1.get(column.place).map_or("", String::as_str))
+        self.rows.iter().map(move |row| row.1.get(column.index).map_or("", String::as_str))
     }
 
     /// A column's numbers, with `None` for each gap.
@@ -179,13 +192,13 @@ impl Table {
         words: &[&str],
     ) -> Result<Vec<Option<f64>>, Error> {
         // A matrix states its unit in its corner or its title.
-        let stated = if When::parse(&self.header[column.place], None).is_ok() {
+        let stated = if When::parse(&self.header[column.index]).is_ok() {
             format!(
                 "{} {}",
                 self.title,
                 self.header
                     .iter()
-                    .find(|title| !title.is_empty() && When::parse(title, None).is_err())
+                    .find(|title| !title.is_empty() && When::parse(title).is_err())
                     .map_or("", String::as_str)
             )
         } else {
@@ -194,7 +207,7 @@ impl Table {
         let title_unit = stated
             .split_whitespace()
             .map(|word| name_and_unit(&format!("x {word}")).1)
-            .chain([name_and_unit(&self.header[column.place]).1])
+            .chain([name_and_unit(&self.header[column.index]).1])
             .find(|unit| !unit.is_empty())
             .unwrap_or("");
         let number = |(row, cell): (usize, &str)| {
@@ -209,6 +222,7 @@ impl Table {
         self.cells(column).enumerate().map(number).collect()
     }
 
+    /// A column's numbers, none of which may be missing.
     pub fn numbers(&self, column: Column, unit: Unit) -> Result<Vec<f64>, Error> {
         let numbers = self.numbers_with_gaps(column, unit)?.into_iter().enumerate();
         numbers
@@ -224,7 +238,7 @@ impl Table {
         convert: impl Fn(When) -> Result<T, String>,
     ) -> Result<Vec<T>, Error> {
         let order = self.cells(column).find_map(When::order_of);
-        let time = |cell: &str| match When::parse(&with_point(cell), order)? {
+        let time = |cell: &str| match When::parse_in_order(&with_point(cell), order)? {
             When::Years(number) if column.name == "date" => When::number_as_date(number)
                 .map(When::Date)
                 .ok_or(format!("`{cell}` is not a date")),

@@ -2,14 +2,19 @@
 
 /// What a number measures, which says how it may be typed and how large it can plausibly be.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Unit {
+#[non_exhaustive]
+pub enum Unit {
     /// Times and amounts.
     Plain,
     /// Any decimal that may also be typed in per cent or basis points.
     Decimal,
+    /// A discount factor, up to 5.
     Discount,
+    /// An interest rate, up to 100%.
     Rate,
+    /// A volatility in any convention, up to 500%.
     Volatility,
+    /// A normal volatility, up to 1,000bp.
     NormalVolatility,
 }
 

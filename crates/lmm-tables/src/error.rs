@@ -3,7 +3,7 @@
 use std::fmt;
 use std::path::{Path, PathBuf};
 
-/// Why a job was refused.
+/// Why an input was refused, and where the fault lies.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Error {
     file: Option<PathBuf>,
@@ -12,16 +12,20 @@ pub struct Error {
 }
 
 impl Error {
-    pub(crate) fn new(message: impl fmt::Display) -> Self {
+    /// A fault whose place is not known yet.
+    pub fn new(message: impl fmt::Display) -> Self {
         Self { file: None, line: None, message: message.to_string() }
     }
 
-    pub(crate) fn at_line(self, line: Option<usize>) -> Self {
+    /// Sets its line.
+    #[must_use]
+    pub fn at_line(self, line: Option<usize>) -> Self {
         Self { line, ..self }
     }
 
-    /// The first file named is the one at fault.
-    pub(crate) fn in_file(self, file: &Path) -> Self {
+    /// Sets its file, unless it has one already.
+    #[must_use]
+    pub fn in_file(self, file: &Path) -> Self {
         Self { file: self.file.or_else(|| Some(file.to_owned())), ..self }
     }
 
@@ -50,22 +54,8 @@ impl fmt::Display for Error {
 
 impl std::error::Error for Error {}
 
-/// Says that a word is unknown, and suggests the nearest known one or lists them all.
-pub(crate) fn unknown(what: &str, word: &str, known: &[&str]) -> String {
-    let likeness =
-        |candidate: &&str| strsim::normalized_damerau_levenshtein(&word.to_lowercase(), candidate);
-    match known
-        .iter()
-        .copied()
-        .max_by(|a, b| likeness(a).total_cmp(&likeness(b)))
-        .filter(|nearest| likeness(nearest) >= 0.6)
-    {
-        Some(nearest) => format!("unknown {what} `{word}`; did you mean `{nearest}`?"),
-        None => format!("unknown {what} `{word}`; expected {}", alternatives(known)),
-    }
-}
-
-pub(crate) fn alternatives(words: &[&str]) -> String {
+/// Words as a message lists them: "`a`, `b` or `c`".
+pub fn alternatives(words: &[&str]) -> String {
     match words {
         [] => String::new(),
         [only] => format!("`{only}`"),

@@ -1,0 +1,36 @@
+//! Year fractions.
+
+use fasti::DayCount as _;
+
+use crate::Date;
+
+/// A rule for the years between two dates.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum DayCount {
+    /// ACT/360.
+    Act360,
+    /// ACT/365F.
+    Act365,
+    /// ACT/ACT, as ISDA defines it.
+    ActAct,
+    /// 30/360, the bond basis.
+    Thirty360,
+    /// 30E/360, the Eurobond basis.
+    ThirtyE360,
+}
+
+impl DayCount {
+    /// The year fraction from `start` to `end`.
+    pub fn between(self, Date(start): Date, Date(end): Date) -> f64 {
+        let (days, year) = match self {
+            Self::Act360 => return f64::from(end.days_since(start)) / 360.0,
+            Self::Act365 => return f64::from(end.days_since(start)) / 365.0,
+            Self::ActAct => fasti::ActActISDA.year_fraction(start, end),
+            Self::Thirty360 => fasti::Thirty360Bond.year_fraction(start, end),
+            Self::ThirtyE360 => fasti::Thirty360European.year_fraction(start, end),
+        }
+        .parts();
+        days as f64 / year as f64
+    }
+}

@@ -1,0 +1,77 @@
+//! A length of time in months and days.
+
+use crate::{Date, Error};
+
+/// A length of time, such as 18M or 2W.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Tenor {
+    /// Its whole months.
+    pub months: i32,
+    /// The calendar days beyond those.
+    pub days: i32,
+}
+
+impl Tenor {
+    /// So many months.
+    pub const fn from_months(months: i32) -> Self {
+        Self { months, days: 0 }
+    }
+
+    /// Reads `6M`, `10y`, `1Y6M`, `1.5Y`, `3 months` or `ON`.
+    pub fn parse(text: &str) -> Option<Self> {
+        let text: String = text.to_lowercase().split_whitespace().collect();
+        let (mut rest, mut months, mut days) =
+            (if text == "on" || text == "o/n" { "1d" } else { text.as_str() }, 0.0, 0.0);
+        while !rest.is_empty() || text.is_empty() {
+            let (number, tail) =
+                rest.split_at(rest.find(|letter: char| letter.is_ascii_alphabetic())?);
+            let (unit, tail) = tail.split_at(
+                tail.find(|letter: char| !letter.is_ascii_alphabetic()).unwrap_or(tail.len()),
+            );
+            let count = number.parse::<f64>().ok().filter(|count| *count >= 0.0)?;
+            match unit.strip_suffix('s').unwrap_or(unit) {
+                "y" | "yr" | "year" => months += 12.0 * count,
+                "m" | "mo" | "month" => months += count,
+                "w" | "wk" | "week" => days += 7.0 * count,
+                "d" | "day" => days += count,
+                _ => return None,
+            }
+            rest = tail;
+        }
+        let whole = |count: f64| (count.fract() == 0.0 && count < 1e6).then_some(count as i32);
+        Some(Self { months: whole(months)?, days: whole(days)? })
+    }
+
+    /// The tenor of so many years, if they are whole months.
+    pub fn from_years(years: f64) -> Option<Self> {
+        let months = (12.0 * years).round();
+        ((12.0 * years - months).abs() < 1e-4 && months.abs() < 1e6)
+            .then_some(Self { months: months as i32, days: 0 })
+    }
+
+    /// Without a calendar, a month is a twelfth of a year.
+    pub fn years(self) -> f64 {
+        f64::from(self.months) / 12.0 + f64::from(self.days) / 365.0
+    }
+
+    /// The date so many of these from another, before any adjustment.
+    pub fn after(self, date: Date, count: i32) -> Result<Date, Error> {
+        date.add_months(self.months.saturating_mul(count))?
+            .add_days(self.days.saturating_mul(count))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn tenors_come_in_any_case_and_unit() {
+        for text in ["18M", "1y6m", "1.5Y", "18 months"] {
+            assert_eq!(Tenor::parse(text), Some(Tenor { months: 18, days: 0 }), "{text}");
+        }
+        for text in ["", "M", "-1Y", "1.3M", "5", "1e3", "5Y3"] {
+            assert_eq!(Tenor::parse(text), None, "{text}");
+        }
+    }
+}

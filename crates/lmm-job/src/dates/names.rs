@@ -1,0 +1,58 @@
+//! What a job calls conventions, calendars and day counts.
+
+use lmm_dates::{Calendar, Convention, DayCount, Roll, Stub};
+
+use crate::Error;
+use crate::input::Field;
+
+type Maker = fn() -> Convention;
+
+pub(crate) const CONVENTIONS: [(&str, Maker); 5] = [
+    ("euribor-3m", || Convention::euribor(3)),
+    ("euribor-6m", || Convention::euribor(6)),
+    ("estr", Convention::estr),
+    ("sofr", Convention::sofr),
+    ("sonia", Convention::sonia),
+];
+
+pub(crate) const ROLLS: [(&str, Roll); 5] = [
+    ("modified-following", Roll::ModifiedFollowing),
+    ("following", Roll::Following),
+    ("preceding", Roll::Preceding),
+    ("modified-preceding", Roll::ModifiedPreceding),
+    ("unadjusted", Roll::Unadjusted),
+];
+
+pub(crate) const STUBS: [(&str, Stub); 4] = [
+    ("short-first", Stub::ShortFirst),
+    ("long-first", Stub::LongFirst),
+    ("short-last", Stub::ShortLast),
+    ("long-last", Stub::LongLast),
+];
+
+const DAY_COUNTS: [(&str, DayCount); 5] = [
+    ("act/360", DayCount::Act360),
+    ("act/365f", DayCount::Act365),
+    ("act/act", DayCount::ActAct),
+    ("30/360", DayCount::Thirty360),
+    ("30e/360", DayCount::ThirtyE360),
+];
+
+/// A name, or a list of names to join.
+pub(crate) fn calendar(field: &Field) -> Result<Calendar, Error> {
+    let known: Vec<_> =
+        Calendar::names().filter_map(|name| Some((name, Calendar::named(name)?))).collect();
+    if field.is_list() {
+        field.list(|name| name.choice(&known)).map(Calendar::joined)
+    } else {
+        field.choice(&known)
+    }
+}
+
+pub(crate) fn day_count(field: &Field) -> Result<DayCount, Error> {
+    let is_named = |name: &str| field.as_text().is_some_and(|text| text.eq_ignore_ascii_case(name));
+    DAY_COUNTS
+        .iter()
+        .find(|known| is_named(known.0))
+        .map_or_else(|| field.choice(&DAY_COUNTS), |known| Ok(known.1))
+}
