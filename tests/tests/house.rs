@@ -7,7 +7,7 @@ use std::path::PathBuf;
 use lmm_tests::in_workspace;
 
 /// Each crate, and those that it may use. Whatever they may use, it may too.
-const LAYERS: [(&str, &[&str]); 15] = [
+const LAYERS: [(&str, &[&str]); 16] = [
     ("dates", &[]),
     ("tables", &["dates"]),
     ("math", &[]),
@@ -15,8 +15,9 @@ const LAYERS: [(&str, &[&str]); 15] = [
     ("rng", &["math"]),
     ("core", &["math"]),
     ("drift", &["core"]),
-    ("products", &["core"]),
-    ("mc", &["rng", "drift", "products"]),
+    ("paths", &["rng", "drift"]),
+    ("products", &["core", "dates"]),
+    ("mc", &["paths", "products"]),
     ("pde", &["drift", "products"]),
     ("calib", &["products"]),
     ("job", &["mc", "pde", "calib", "tables"]),

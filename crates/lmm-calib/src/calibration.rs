@@ -1,6 +1,6 @@
 //! Sets a fit up, and runs it.
 
-use lmm_core::{Model, ModelBuilder, Reduction, VolQuote, Volatility};
+use lmm_core::{Model, ModelBuilder, VolQuote, Volatility};
 use lmm_math::linalg::least_squares;
 use ndarray::Array1;
 
@@ -137,8 +137,9 @@ impl Calibration {
                 })
                 .collect::<Vec<_>>()
         };
-        // Majorisation has no derivative. So the correlation is found under principal components, and then held.
-        if correlation.is_some() && self.template.rank().1 == Reduction::Majorisation {
+        // The search can differentiate only principal components on the model's own forwards. Any other reduction is held
+        // at the parameters so found, and the volatility is fitted again.
+        if correlation.is_some() && !problem.has_correlation_of(&model, &free) {
             let (count, all) = (free.len() - 2, problem.parameters.clone());
             problem.correlations = held(&model)?;
             problem.parameters.truncate(count);
@@ -176,7 +177,6 @@ impl Calibration {
     }
 
     /// How this calibration's fit would move for each of the others, which differ only a little in their quotes.
-    #[doc(hidden)]
     pub fn sensitivities(&self, fit: &Fit, others: &[Self]) -> Result<Vec<Sensitivity>, Error> {
         use rayon::prelude::*;
         let (problem, _) = self.problem()?;
@@ -218,7 +218,6 @@ impl Calibration {
     }
 
     /// Whether the two have the same volatilities.
-    #[doc(hidden)]
     pub fn has_quotes_of(&self, other: &Self) -> bool {
         self.caplets == other.caplets
             && self
@@ -229,7 +228,6 @@ impl Calibration {
     }
 
     /// The fit's model with another `beta` and `floor`.
-    #[doc(hidden)]
     pub fn with_other_correlation(
         &self,
         fit: &Fit,
@@ -369,8 +367,10 @@ impl Calibration {
         {
             let fixed = model.tenor().unfixed_at(0.0).start;
             problem.exact.iter().for_each(|(caplet, _)| {
-                scales[caplet.first] *=
-                    caplet.deviation / model.marginal(fixed + caplet.first).variance.sqrt()
+                scales[caplet.first] *= caplet.deviation
+                    / model
+                        .covariance(fixed + caplet.first, fixed + caplet.first, 0.0..f64::INFINITY)
+                        .sqrt()
             });
             model = build(&volatility)?;
         }

@@ -87,10 +87,9 @@ pub struct QuoteFit {
     pub trade: Trade,
 }
 
-/// How a fit follows a small move of its quotes, to first order. This serves the other lmm crates, and may
-/// change in any release.
-#[doc(hidden)]
+/// How a fit follows a small move of its quotes, to first order.
 #[derive(Clone, Debug)]
+#[non_exhaustive]
 pub struct Sensitivity {
     /// The model with its volatility moved, and its correlation as it was.
     pub model: Model,

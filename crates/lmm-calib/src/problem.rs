@@ -1,6 +1,6 @@
 //! The sum of squares that a fit makes small: the quotes' errors in basis points, and the penalties.
 
-use lmm_core::Period;
+use lmm_core::{Model, Period};
 use ndarray::{Array1, Array2, Axis, s};
 
 use crate::correlation;
@@ -86,16 +86,29 @@ impl Problem {
         Volatilities { table, scales, scale_slopes, variances }
     }
 
+    /// The matrix, and its derivatives in any fitted parameters.
+    fn correlation(&self, values: &[f64]) -> Option<(Array2<f64>, Vec<Array2<f64>>)> {
+        match &self.correlations {
+            &Correlations::Fitted { factors } => {
+                let fixings: Vec<f64> = self.unfixed.iter().map(Period::fixing).collect();
+                correlation::exponential(&fixings, *values.last_chunk()?, factors)
+            }
+            Correlations::Held(matrix) => Some((matrix.clone(), Vec::new())),
+        }
+    }
+
+    /// Whether a model has the correlation that the search has at this point.
+    pub fn has_correlation_of(&self, model: &Model, free: &[f64]) -> bool {
+        let both = self.correlation(&self.values(free).0).zip(model.constant_correlation());
+        both.is_some_and(|((own, _), theirs)| {
+            own.iter().zip(theirs).all(|(own, theirs)| (own - theirs).abs() < 1e-8)
+        })
+    }
+
     pub fn evaluate(&self, free: &[f64]) -> Option<Linearised> {
         let (values, chain) = self.values(free);
         let (volatilities, count) = (self.volatilities(&values), values.len());
-        let (correlation, correlation_slopes) = match &self.correlations {
-            &Correlations::Fitted { factors } => {
-                let fixings: Vec<f64> = self.unfixed.iter().map(Period::fixing).collect();
-                correlation::exponential(&fixings, [values[count - 2], values[count - 1]], factors)?
-            }
-            Correlations::Held(matrix) => (matrix.clone(), Vec::new()),
-        };
+        let (correlation, correlation_slopes) = self.correlation(&values)?;
         let mut rows: Vec<(f64, Array1<f64>)> = Vec::new();
         for (target, weight) in &self.targets {
             let (variance, slopes) =

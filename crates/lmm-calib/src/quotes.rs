@@ -64,8 +64,7 @@ impl Quote {
         let fixed = model.tenor().unfixed_at(0.0).start;
         let (first, exposures, until, years, marginal, annuity, volatility) = match self {
             Self::Swaption(quote) => {
-                let (rate, until, years) =
-                    quote.swaption.frozen_rate(model).map_err(Error::in_quote(self))?;
+                let rate = quote.swaption.frozen_rate(model).map_err(Error::in_quote(self))?;
                 // Under compounding, the period that ends at the expiry is no part of the swap.
                 let skipped = rate
                     .exposures
@@ -76,9 +75,9 @@ impl Quote {
                 (
                     rate.first + skipped,
                     rate.exposures[skipped.min(rate.exposures.len())..].to_vec(),
-                    until,
-                    years,
-                    rate.marginal,
+                    rate.until,
+                    rate.expiry,
+                    rate.law,
                     rate.annuity,
                     quote.volatility,
                 )
@@ -90,7 +89,7 @@ impl Quote {
                     vec![1.0],
                     fixing,
                     forward.period().variance_time(),
-                    model.marginal(period),
+                    Marginal::new(model.dynamics(), forward.rate(), forward.shift(), 0.0),
                     forward.period().accrual() * forward.discount(),
                     volatility,
                 )

@@ -199,15 +199,10 @@ fn bootstrap(model: &Model, caps: &[CapQuote]) -> Result<Vec<f64>, Error> {
         } else if excess(MOST * flat)? < 0.0 {
             return Err(refusal("its price is more than any caplet volatility can give"));
         } else {
-            let (mut low, mut high) = (0.0, MOST * flat);
-            while high - low > 1e-14 * flat {
-                let middle = low.midpoint(high);
-                if middle <= low || middle >= high {
-                    break;
-                }
-                if excess(middle)? > 0.0 { high = middle } else { low = middle }
-            }
-            low.midpoint(high)
+            lmm_math::root_between([0.0, MOST * flat], 1e-14 * flat, |value| {
+                excess(value).unwrap_or(f64::NAN)
+            })
+            .unwrap_or(0.0)
         };
         strip.resize(cap.end, found);
     }

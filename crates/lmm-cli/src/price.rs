@@ -46,12 +46,13 @@ fn boundaries(report: &Report) -> Figure {
 type Column = (&'static str, fn(&TradeReport) -> Option<f64>);
 
 /// In basis points of each trade's notional. A column shows if any trade has it.
-const IN_BP: [Column; 8] = [
+const IN_BP: [Column; 9] = [
     ("in bp", |trade| Some(trade.price)),
     ("± bp", |trade| trade.std_error),
     ("drift bias", |trade| trade.drift_bias),
+    ("lower", |trade| trade.lower),
     ("upper", |trade| trade.upper),
-    ("gap", |trade| Some(trade.upper? - trade.price)),
+    ("gap", |trade| Some(trade.upper? - trade.lower?)),
     ("± gap", |trade| trade.gap_std_error),
     ("grid error", |trade| trade.grid.as_ref()?.error),
     ("likely bias", |trade| Some(trade.grid.as_ref()?.likely_bias)),
@@ -103,10 +104,46 @@ pub fn text(report: &Report) -> String {
         .chain(shown.iter().map(|column| column.0))
         .collect();
     let table = output::table(&header, 2, trades.chain(total));
-    report
-        .simulation
-        .as_ref()
-        .map_or(table.clone(), |simulation| format!("{table}\n\n{}", method(simulation)))
+    let parts = [Some(table), quotes(report), report.simulation.as_ref().map(method)];
+    parts.into_iter().flatten().collect::<Vec<String>>().join("\n\n")
+}
+
+/// What is quoted besides a price, each column with its unit and decimals.
+const QUOTED: [(Column, f64, usize); 9] = [
+    (("strike %", |trade| trade.strike), 100.0, 4),
+    (("normal vol bp", |trade| trade.normal_vol), BASIS_POINTS, 2),
+    (("clean %", |trade| Some(trade.clean_price? / trade.notional)), 100.0, 4),
+    (("accrued %", |trade| Some(trade.accrued? / trade.notional)), 100.0, 4),
+    (("uncalled bp", |trade| Some(trade.uncalled_price? / trade.notional.abs())), BASIS_POINTS, 2),
+    (("call bp", |trade| Some(trade.call_value? / trade.notional.abs())), BASIS_POINTS, 2),
+    (("life", |trade| trade.expected_life), 1.0, 2),
+    (("solved %", |trade| Some(trade.solved.as_ref()?.value)), 100.0, 4),
+    (("± solved", |trade| trade.solved.as_ref()?.std_error), 100.0, 4),
+];
+
+/// A row for each trade that has any of those.
+fn quotes(report: &Report) -> Option<String> {
+    let shown: Vec<_> = QUOTED
+        .into_iter()
+        .filter(|(column, ..)| report.trades.iter().any(|trade| column.1(trade).is_some()))
+        .collect();
+    let row = |trade: &TradeReport| {
+        let cell = |&(column, unit, decimals): &(Column, f64, usize)| {
+            column.1(trade)
+                .filter(|value| value.is_finite())
+                .map_or_else(String::new, |value| output::fixed(unit * value, decimals))
+        };
+        let name = trade
+            .solved
+            .as_ref()
+            .map_or(trade.id.clone(), |solved| format!("{} ({})", trade.id, solved.key));
+        [name].into_iter().chain(shown.iter().map(cell)).collect::<Vec<String>>()
+    };
+    let header: Vec<&str> =
+        ["trade"].into_iter().chain(shown.iter().map(|column| column.0.0)).collect();
+    let rows =
+        report.trades.iter().map(row).filter(|row| row[1..].iter().any(|cell| !cell.is_empty()));
+    (!shown.is_empty()).then(|| output::table(&header, 1, rows))
 }
 
 fn method(simulation: &SimulationReport) -> String {

@@ -1,13 +1,10 @@
-//! Correlation between forwards: its forms, its repair and its reduction to a few factors.
+//! Correlation between forwards: its forms and its repair.
 
-use lmm_math::linalg::{Eigen, scale_rows_to};
 use ndarray::Array2;
 
 use crate::error::{inconsistent, increasing, length, not_negative, positive};
+use crate::reduction::{Factors, ROUNDING, eigen, interpolated, unit_rows};
 use crate::{Error, Warning};
-
-/// Entries that differ by less than this differ by rounding alone.
-const ROUNDING: f64 = 1e-10;
 
 const MAX_ENTRIES: usize = 20_000_000;
 
@@ -20,17 +17,6 @@ enum Form {
     Exponential { beta: f64, floor: f64 },
     Matrix(Array2<f64>),
     Piecewise { changes: Vec<f64>, pieces: Vec<Correlation> },
-}
-
-/// How a correlation matrix is brought down to fewer factors.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Reduction {
-    /// Its first principal components, with each forward scaled back to its own variance.
-    #[default]
-    Principal,
-    /// From there, toward the nearest matrix of that rank in the sum of squares (Pietersz and Groenen, 2004).
-    Majorisation,
 }
 
 /// A correlation matrix, and the time until which it holds.
@@ -73,16 +59,14 @@ impl Correlation {
         matches!(self.0, Form::Exponential { beta: 0.0, .. } | Form::Exponential { floor: 1.0, .. })
     }
 
+    /// Its matrices for forwards with these fixings.
     pub(crate) fn resolve(
         &self,
         fixings: &[f64],
-        rank: (usize, Reduction),
+        factors: &Factors,
         warnings: &mut Vec<Warning>,
     ) -> Result<Vec<Piece>, Error> {
-        let (changes, pieces) = match &self.0 {
-            Form::Piecewise { changes, pieces } => (changes.as_slice(), pieces.as_slice()),
-            _ => (&[][..], std::slice::from_ref(self)),
-        };
+        let (changes, pieces) = self.pieces();
         length(
             "pieces",
             pieces.len(),
@@ -100,19 +84,52 @@ impl Correlation {
         let ends = changes.iter().copied().chain([f64::INFINITY]);
         ends.zip(pieces)
             .map(|(until, piece)| {
-                Ok(Piece { until, matrix: piece.usable(fixings, rank, warnings)? })
+                Ok(Piece { until, matrix: piece.usable(fixings, factors, warnings)? })
             })
             .collect()
+    }
+
+    fn pieces(&self) -> (&[f64], &[Self]) {
+        match &self.0 {
+            Form::Piecewise { changes, pieces } => (changes, pieces),
+            _ => (&[], std::slice::from_ref(self)),
+        }
+    }
+
+    /// Whether its reduction to these factors depends on which forwards take part.
+    pub(crate) fn is_reduced_formula(&self, factors: &Factors) -> bool {
+        let is_formula =
+            |piece: &Self| matches!(piece.0, Form::Exponential { .. }) && !piece.is_perfect();
+        factors.count > 1 && factors.count < usize::MAX && self.pieces().1.iter().any(is_formula)
+    }
+
+    /// Its matrices for other forwards, given those that it has at the fixings `known`. A formula is evaluated
+    /// afresh, and a matrix is interpolated.
+    pub(crate) fn on_fixings(
+        &self,
+        (known, resolved): (&[f64], &[Piece]),
+        fixings: &[f64],
+        factors: &Factors,
+    ) -> Result<Vec<Piece>, Error> {
+        let moved = |(piece, old): (&Self, &Piece)| {
+            let matrix = match piece.0 {
+                Form::Exponential { .. } if factors.is_open || factors.count >= known.len() => {
+                    piece.usable(fixings, factors, &mut Vec::new())?
+                }
+                _ => interpolated(&old.matrix, known, fixings),
+            };
+            Ok(Piece { until: old.until, matrix })
+        };
+        self.pieces().1.iter().zip(resolved).map(moved).collect()
     }
 
     fn usable(
         &self,
         fixings: &[f64],
-        rank: (usize, Reduction),
+        factors: &Factors,
         warnings: &mut Vec<Warning>,
     ) -> Result<Array2<f64>, Error> {
-        let size = fixings.len();
-        let matrix = match &self.0 {
+        match &self.0 {
             &Form::Exponential { beta, floor } => {
                 not_negative("beta", beta)?;
                 if !(-1.0..=1.0).contains(&floor) {
@@ -122,25 +139,21 @@ impl Correlation {
                         expected: "between -1 and 1",
                     });
                 }
-                let matrix = Array2::from_shape_fn((size, size), |(i, j)| {
-                    1.0 + (1.0 - floor) * (-beta * (fixings[i] - fixings[j]).abs()).exp_m1()
-                });
-                if floor >= 0.0 { matrix } else { repaired(matrix, warnings)? }
+                if self.is_perfect() {
+                    return Ok(Array2::ones((fixings.len(), fixings.len())));
+                }
+                factors.reduce_formula(fixings, |fixings| {
+                    let matrix = Array2::from_shape_fn((fixings.len(), fixings.len()), |(i, j)| {
+                        1.0 + (1.0 - floor) * (-beta * (fixings[i] - fixings[j]).abs()).exp_m1()
+                    });
+                    if floor >= 0.0 { Ok(matrix) } else { repaired(matrix, warnings) }
+                })
             }
-            Form::Matrix(matrix) => repaired(checked(matrix, size)?, warnings)?,
-            Form::Piecewise { .. } => {
-                return Err(inconsistent("pieces", "cannot themselves be piecewise"));
+            Form::Matrix(matrix) => {
+                factors.reduce(repaired(checked(matrix, fixings.len())?, warnings)?)
             }
-        };
-        let (factors, reduction) = rank;
-        if factors >= size {
-            return Ok(matrix);
+            Form::Piecewise { .. } => Err(inconsistent("pieces", "cannot themselves be piecewise")),
         }
-        let mut root = leading_root(&eigen(&matrix)?, factors)?;
-        if reduction == Reduction::Majorisation {
-            majorise(&mut root, &matrix)?;
-        }
-        Ok(root.dot(&root.t()))
     }
 }
 
@@ -172,7 +185,7 @@ fn repaired(matrix: Array2<f64>, warnings: &mut Vec<Warning>) -> Result<Array2<f
     if eigenvalue >= 0.0 {
         return Ok(matrix);
     }
-    let root = leading_root(&eigen, matrix.nrows())?;
+    let root = unit_rows(eigen.root(matrix.nrows()))?;
     let repaired = root.dot(&root.t());
     if eigenvalue < -ROUNDING {
         let largest_change =
@@ -180,47 +193,4 @@ fn repaired(matrix: Array2<f64>, warnings: &mut Vec<Warning>) -> Result<Array2<f
         warnings.push(Warning::CorrelationRepaired { eigenvalue, largest_change });
     }
     Ok(repaired)
-}
-
-/// The first principal components, each forward scaled back to unit variance.
-fn leading_root(eigen: &Eigen, factors: usize) -> Result<Array2<f64>, Error> {
-    let mut root = eigen.root(factors);
-    if let Some(row) = root.rows().into_iter().position(|row| row.dot(&row) < ROUNDING) {
-        let reason = format!(
-            "= {factors} is too few for this correlation: none of them moves unfixed forward {}",
-            row + 1
-        );
-        return Err(inconsistent("factors", reason));
-    }
-    scale_rows_to(&mut root, |_| 1.0);
-    Ok(root)
-}
-
-/// Moves each row in turn to the minimum of a bound on the squared distance from the matrix, which
-/// therefore never rises.
-fn majorise(root: &mut Array2<f64>, matrix: &Array2<f64>) -> Result<(), Error> {
-    const SETTLED: f64 = 1e-9;
-    // Each sweep costs the square of the size.
-    for _ in 0..(100_000_000 / matrix.len()).clamp(10, 5000) {
-        let (mut gram, mut moved) = (root.t().dot(root), 0f64);
-        let bound = eigen(&gram)?.values[0];
-        for i in 0..root.nrows() {
-            let old = root.row(i).to_owned();
-            // The row's own terms in the last two parts cancel, since its length is one.
-            let pull = &old * bound - gram.dot(&old) + matrix.row(i).dot(root);
-            let new = &pull / pull.dot(&pull).sqrt();
-            gram.indexed_iter_mut()
-                .for_each(|((a, b), entry)| *entry += new[a] * new[b] - old[a] * old[b]);
-            moved = moved.max((&new - &old).pow2().sum().sqrt());
-            root.row_mut(i).assign(&new);
-        }
-        if moved < SETTLED {
-            break;
-        }
-    }
-    Ok(())
-}
-
-fn eigen(matrix: &Array2<f64>) -> Result<Eigen, Error> {
-    Eigen::new(matrix.view()).map_err(|_| inconsistent("correlation", "has no eigenvalues"))
 }

@@ -1,15 +1,17 @@
 //! Volatility and correlation joined into exact integrated covariances.
 
-use std::sync::LazyLock;
+use std::sync::{Arc, LazyLock};
 
+use lmm_math::neighbours;
 use lmm_math::quadrature::Legendre;
 use ndarray::Array2;
 
 use crate::abcd::decay_moments;
 use crate::correlation::Piece;
 use crate::error::{finite, inconsistent, length, not_negative};
+use crate::reduction::Factors;
 use crate::volatility::Form;
-use crate::{Abcd, Correlation, Error, Period, Reduction, Volatility, Warning};
+use crate::{Abcd, Correlation, Error, Period, Surface, Volatility, Warning};
 
 /// Exact for a fading constant, and good to rounding for any shape that is smooth within a period.
 static FADE_RULE: LazyLock<Legendre> = LazyLock::new(|| Legendre::new(6));
@@ -20,6 +22,8 @@ pub(crate) struct Covariance {
     periods: Vec<Period>,
     fixings: Vec<f64>,
     scales: Vec<f64>,
+    /// Whether the caplet volatilities were given, and the scales follow from them.
+    pub is_set_by_caplets: bool,
     structure: Structure,
     /// The most independent Brownian motions that drive it.
     pub factors: usize,
@@ -27,15 +31,27 @@ pub(crate) struct Covariance {
 
 #[derive(Clone, Debug, PartialEq)]
 enum Structure {
-    Correlated { shape: Shape, correlation: Vec<Piece> },
-    Loadings { vectors: Array2<f64>, kappa: Vec<f64> },
+    /// `source` is what the correlation's matrices were made from.
+    Correlated {
+        shape: Shape,
+        correlation: Arc<[Piece]>,
+        source: Arc<(Correlation, Factors)>,
+    },
+    Loadings {
+        vectors: Array2<f64>,
+        kappa: Vec<f64>,
+    },
 }
 
 #[derive(Clone, Debug, PartialEq)]
 enum Shape {
     Stationary(Abcd),
-    /// As `[forward, stretch]`, where stretch k ends at fixing k.
-    Table(Array2<f64>),
+    /// A surface, held constant over each stretch of time. The values are `[forward, stretch]`.
+    Table {
+        surface: Surface,
+        ends: Vec<f64>,
+        values: Array2<f64>,
+    },
 }
 
 impl Shape {
@@ -44,20 +60,25 @@ impl Shape {
             Self::Stationary(shape) => {
                 shape.integral([fixings[i] - end, fixings[j] - end], end - start)
             }
-            Self::Table(table) => {
-                let (mut sum, mut from, mut stretch) =
-                    (0.0, start, fixings.partition_point(|&fixing| fixing <= start));
-                while from < end {
-                    let to = fixings[stretch].min(end);
-                    (sum, from, stretch) = (
-                        sum + table[[i, stretch]] * table[[j, stretch]] * (to - from),
-                        to,
-                        stretch + 1,
-                    );
+            Self::Table { ends, values, .. } => {
+                let (mut sum, mut from) = (0.0, start);
+                for stretch in ends.partition_point(|&other| other <= start)..ends.len() {
+                    let to = ends[stretch].min(end);
+                    sum += values[[i, stretch]] * values[[j, stretch]] * (to - from);
+                    if to == end {
+                        break;
+                    }
+                    from = to;
                 }
                 sum
             }
         }
+    }
+
+    /// A stretch ends at each of the fixings, and of the `earlier` times.
+    fn table(surface: Surface, earlier: &[f64], fixings: &[f64]) -> Self {
+        let ends = [earlier, fixings].concat();
+        Self::Table { values: surface.table(fixings, &ends), surface, ends }
     }
 }
 
@@ -66,10 +87,11 @@ impl Covariance {
         periods: &[Period],
         volatility: Volatility,
         correlation: Option<Correlation>,
-        (factors, reduction): (Option<usize>, Reduction),
+        reduced: Factors,
         warnings: &mut Vec<Warning>,
     ) -> Result<Self, Error> {
         let fixings: Vec<f64> = periods.iter().map(Period::fixing).collect();
+        let factors = Some(reduced.count).filter(|&count| count < usize::MAX);
         if factors == Some(0) {
             return Err(Error::OutOfRange { name: "factors", value: 0.0, expected: "1 or more" });
         }
@@ -77,12 +99,13 @@ impl Covariance {
             if let Shape::Stationary(abcd) = shape {
                 abcd.check(fixings.last().copied().unwrap_or(0.0))?;
             }
-            let resolved = correlation.as_ref().unwrap_or(&Correlation::perfect()).resolve(
-                &fixings,
-                (factors.unwrap_or(usize::MAX), reduction),
-                warnings,
-            )?;
-            Ok::<_, Error>(Structure::Correlated { shape, correlation: resolved })
+            let given = correlation.clone().unwrap_or_else(Correlation::perfect);
+            let resolved = given.resolve(&fixings, &reduced, warnings)?.into();
+            Ok::<_, Error>(Structure::Correlated {
+                shape,
+                correlation: resolved,
+                source: Arc::new((given, reduced.clone())),
+            })
         };
         let (structure, sigma, scales) = match volatility.0 {
             Form::Stationary { shape, sigma } => {
@@ -91,7 +114,7 @@ impl Covariance {
             }
             Form::Scaled { shape, scales } => (correlated(Shape::Stationary(shape))?, None, scales),
             Form::Piecewise(surface) => {
-                (correlated(Shape::Table(surface.table(periods)))?, None, 1.0.into())
+                (correlated(Shape::table(surface, &[], &fixings))?, None, 1.0.into())
             }
             Form::Loadings { .. } if correlation.is_some() => {
                 return Err(inconsistent(
@@ -110,6 +133,7 @@ impl Covariance {
         };
         let mut covariance = Self {
             factors,
+            is_set_by_caplets: sigma.is_some(),
             periods: periods.to_vec(),
             scales: scales.expand("scales", fixings.len(), not_negative)?,
             fixings,
@@ -127,6 +151,103 @@ impl Covariance {
         (0..covariance.fixings.len())
             .try_for_each(|forward| covariance.checked_variance(forward).map(drop))?;
         Ok(covariance)
+    }
+
+    /// The same functions of time, for other periods. `earlier` times stand for the fixings before the first of those.
+    /// If `like` is given, it was made from the same correlation for the same periods.
+    pub fn on_periods(
+        &self,
+        periods: &[Period],
+        earlier: &[f64],
+        like: Option<&Self>,
+    ) -> Result<Self, Error> {
+        let fixings: Vec<f64> = periods.iter().map(Period::fixing).collect();
+        let structure = match &self.structure {
+            Structure::Loadings { vectors, kappa } => {
+                let loading = |(i, factor): (usize, usize)| {
+                    self.interpolate(fixings[i], |known| vectors[[known, factor]])
+                };
+                Structure::Loadings {
+                    vectors: Array2::from_shape_fn((fixings.len(), kappa.len()), loading),
+                    kappa: kappa.clone(),
+                }
+            }
+            Structure::Correlated { shape, correlation, source } => {
+                let correlation = match like.map(|like| &like.structure) {
+                    Some(Structure::Correlated { correlation, source: other, .. })
+                        if other == source =>
+                    {
+                        correlation.clone()
+                    }
+                    _ => {
+                        let reach = periods
+                            .last()
+                            .filter(|_| source.1.is_open)
+                            .map_or(f64::INFINITY, Period::end);
+                        source
+                            .0
+                            .on_fixings(
+                                (&self.fixings, correlation),
+                                &fixings,
+                                &Factors { reach, ..source.1.clone() },
+                            )?
+                            .into()
+                    }
+                };
+                let shape = match shape {
+                    Shape::Table { surface, .. } => {
+                        Shape::table(surface.clone(), earlier, &fixings)
+                    }
+                    stationary => stationary.clone(),
+                };
+                Structure::Correlated { shape, correlation, source: source.clone() }
+            }
+        };
+        let levels: Vec<f64> = fixings
+            .iter()
+            .map(|&fixing| self.interpolate(fixing, |known| self.level(known)))
+            .collect();
+        let scales = if self.is_set_by_caplets { vec![1.0; levels.len()] } else { levels.clone() };
+        let mut moved = Self { periods: periods.to_vec(), fixings, scales, structure, ..*self };
+        for (forward, level) in levels.into_iter().enumerate().filter(|_| self.is_set_by_caplets) {
+            moved.scale_to(forward, level * level * periods[forward].variance_time())?;
+        }
+        Ok(moved)
+    }
+
+    /// Whether a trade's loadings depend on how far it reaches.
+    pub fn depends_on_reach(&self) -> bool {
+        matches!(&self.structure, Structure::Correlated { source, .. } if source.1.is_open && source.0.is_reduced_formula(&source.1))
+    }
+
+    /// The number that is interpolated for another forward: the caplet volatility if that was given, and else the scale.
+    fn level(&self, forward: usize) -> f64 {
+        if self.is_set_by_caplets { self.caplet_volatility(forward) } else { self.scales[forward] }
+    }
+
+    fn interpolate(&self, fixing: f64, value: impl Fn(usize) -> f64) -> f64 {
+        neighbours(&self.fixings, fixing)
+            .into_iter()
+            .map(|(known, weight)| weight * value(known))
+            .sum()
+    }
+
+    pub fn caplet_volatility(&self, forward: usize) -> f64 {
+        (self.between(forward, forward, 0.0, f64::INFINITY) / self.periods[forward].variance_time())
+            .sqrt()
+    }
+
+    /// For a forward with this fixing, the derivatives of its log volatility in the caplet volatilities around it.
+    pub fn log_volatility_slopes(&self, fixing: f64) -> [(usize, f64); 2] {
+        let level = self.interpolate(fixing, |known| self.level(known));
+        neighbours(&self.fixings, fixing).map(|(known, weight)| {
+            let slope = if weight > 0.0 {
+                weight * self.level(known) / (level * self.caplet_volatility(known))
+            } else {
+                0.0
+            };
+            (known, if slope.is_finite() { slope } else { 0.0 })
+        })
     }
 
     /// Scales a forward's volatility as a whole, to this variance at its fixing.
@@ -173,7 +294,7 @@ impl Covariance {
             })
         };
         match &self.structure {
-            Structure::Correlated { shape: Shape::Table(_), .. } => {
+            Structure::Correlated { shape: Shape::Table { .. }, .. } => {
                 Err(Error::NotSeparable("it is a piecewise surface"))
             }
             Structure::Correlated { correlation, .. } if correlation.len() > 1 => {
@@ -184,7 +305,7 @@ impl Covariance {
             {
                 Err(Error::NotSeparable("its abcd shape is not one exponential"))
             }
-            Structure::Correlated { shape: Shape::Stationary(shape), correlation } => {
+            Structure::Correlated { shape: Shape::Stationary(shape), correlation, .. } => {
                 let today = |i: usize| shape.at(self.fixings[i]);
                 Ok(vec![(
                     if shape.a == 0.0 { 0.0 } else { shape.c },
@@ -218,9 +339,9 @@ impl Covariance {
             return 0.0;
         }
         let unscaled: f64 = match &self.structure {
-            Structure::Correlated { shape, correlation } => {
+            Structure::Correlated { shape, correlation, .. } => {
                 let (mut sum, mut start) = (0.0, from);
-                for piece in correlation {
+                for piece in correlation.iter() {
                     let end = piece.until.min(to);
                     if end > start {
                         sum += piece.matrix[[i, j]]

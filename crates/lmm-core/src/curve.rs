@@ -174,8 +174,21 @@ impl Curve {
         (self.log_discount(start) - self.log_discount(end)).exp_m1()
     }
 
+    /// The derivative of a log discount factor in the zero rate of each pillar that moves it.
+    pub(crate) fn pillar_slopes(&self, time: f64) -> Vec<(usize, f64)> {
+        let right = self.knot_after(time);
+        let (early, late) = (self.knots[right - 1].0, self.knots[right].0);
+        let share = (time - early) / (late - early);
+        let before = right.checked_sub(2).map(|pillar| (pillar, -early * (1.0 - share)));
+        before.into_iter().chain([(right - 1, -late * share)]).collect()
+    }
+
+    fn knot_after(&self, time: f64) -> usize {
+        self.knots.partition_point(|knot| knot.0 < time).clamp(1, self.knots.len() - 1)
+    }
+
     fn log_discount(&self, time: f64) -> f64 {
-        let right = self.knots.partition_point(|knot| knot.0 < time).clamp(1, self.knots.len() - 1);
+        let right = self.knot_after(time);
         let ((t0, log0), (t1, log1)) = (self.knots[right - 1], self.knots[right]);
         log0 + (log1 - log0) * ((time - t0) / (t1 - t0))
     }

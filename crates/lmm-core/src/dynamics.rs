@@ -83,25 +83,15 @@ impl Dynamics {
                 let guess = option.implied_black(price, shift)?.value()
                     * (option.forward + shift).powf(1.0 - power);
                 let excess = |volatility: f64| {
-                    Some(
-                        self.price(option, shift, volatility.powi(2) * option.expiry).ok()? - price,
-                    )
+                    self.price(option, shift, volatility.powi(2) * option.expiry)
+                        .unwrap_or(f64::NAN)
+                        - price
                 };
-                option.implied(price, || bisect(excess, guess / 64.0, guess * 64.0))?
+                option.implied(price, || {
+                    lmm_math::root_between([guess / 64.0, guess * 64.0], 1e-14 * guess, excess)
+                })?
             }
         };
         Ok(volatility.powi(2) * option.expiry)
     }
-}
-
-/// The root of an increasing function between two bounds.
-fn bisect(function: impl Fn(f64) -> Option<f64>, mut low: f64, mut high: f64) -> Option<f64> {
-    if function(low)? > 0.0 || function(high)? < 0.0 {
-        return None;
-    }
-    while high - low > 1e-14 * high {
-        let middle = low.midpoint(high);
-        if function(middle)? > 0.0 { high = middle } else { low = middle }
-    }
-    Some(low.midpoint(high))
 }

@@ -2,18 +2,26 @@
 
 use crate::{Dynamics, Error, OptionKind, Underlying, Vanilla};
 
-/// This serves the other lmm crates, and may change in any release.
-#[doc(hidden)]
+/// The law of one rate at its fixing, in the measure in which it has no drift.
 #[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
 pub struct Marginal {
+    /// How the rate's moves depend on its level.
     pub dynamics: Dynamics,
+    /// The rate today.
     pub forward: f64,
+    /// What is added to it before the volatility multiplies it.
     pub shift: f64,
     /// The integral of the volatility's square.
     pub variance: f64,
 }
 
 impl Marginal {
+    /// The law of a rate with this forward and shift, whose volatility's square integrates to `variance`.
+    pub fn new(dynamics: Dynamics, forward: f64, shift: f64, variance: f64) -> Self {
+        Self { dynamics, forward, shift, variance }
+    }
+
     /// What the volatility multiplies today.
     pub fn level(&self) -> f64 {
         (self.forward + self.shift).powf(self.dynamics.power())

@@ -1,9 +1,10 @@
 //! Volatility on knots in time and in time to fixing.
 
+use lmm_math::neighbours;
 use ndarray::{Array2, ArrayView2};
 
+use crate::Error;
 use crate::error::{inconsistent, increasing, length, not_negative};
-use crate::{Error, Period};
 
 /// A volatility that is linear between its knots in each direction, and flat beyond them.
 ///
@@ -57,7 +58,6 @@ impl Surface {
     }
 
     /// The four knots around a point, numbered row by row, with their weights.
-    #[doc(hidden)]
     pub fn weights(&self, time: f64, to_fixing: f64) -> [(usize, f64); 4] {
         let (rows, columns) =
             (neighbours(&self.times, time), neighbours(&self.to_fixing, to_fixing));
@@ -69,28 +69,16 @@ impl Surface {
         })
     }
 
-    /// As `[forward, stretch]`, where stretch k ends at the fixing of unfixed forward k.
-    pub(crate) fn table(&self, periods: &[Period]) -> Array2<f64> {
-        Array2::from_shape_fn((periods.len(), periods.len()), |(forward, stretch)| {
-            let middle = periods[stretch]
-                .fixing()
-                .midpoint(stretch.checked_sub(1).map_or(0.0, |before| periods[before].fixing()));
-            if stretch <= forward {
-                self.at(middle, periods[forward].fixing() - middle)
+    /// Its value in the middle of each stretch of time, as `[forward, stretch]`. The stretches have these `ends`.
+    pub(crate) fn table(&self, fixings: &[f64], ends: &[f64]) -> Array2<f64> {
+        Array2::from_shape_fn((fixings.len(), ends.len()), |(forward, stretch)| {
+            let middle =
+                ends[stretch].midpoint(stretch.checked_sub(1).map_or(0.0, |before| ends[before]));
+            if ends[stretch] <= fixings[forward] {
+                self.at(middle, fixings[forward] - middle)
             } else {
                 0.0
             }
         })
     }
-}
-
-/// The two of some rising knots that lie around a place, with their weights. Beyond the knots, one has it all.
-#[doc(hidden)]
-pub fn neighbours(knots: &[f64], place: f64) -> [(usize, f64); 2] {
-    let after = knots.partition_point(|&knot| knot <= place);
-    if after == 0 || after == knots.len() {
-        return [(after.saturating_sub(1), 1.0), (0, 0.0)];
-    }
-    let late = (place - knots[after - 1]) / (knots[after] - knots[after - 1]);
-    [(after - 1, 1.0 - late), (after, late)]
 }

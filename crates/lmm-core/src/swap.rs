@@ -13,11 +13,15 @@ pub struct ForwardSwap<'a> {
     periods: Range<usize>,
 }
 
-impl<'a> ForwardSwap<'a> {
-    pub(crate) fn new(model: &'a Model, periods: Range<usize>) -> Self {
-        Self { model, periods }
+impl Model {
+    /// The swap on these periods.
+    pub fn swap(&self, periods: Range<usize>) -> Result<ForwardSwap<'_>, Error> {
+        self.tenor().check_span(&periods)?;
+        Ok(ForwardSwap { model: self, periods })
     }
+}
 
+impl ForwardSwap<'_> {
     /// Today's value of a fixed rate of 1 on every period.
     pub fn annuity(&self) -> f64 {
         self.forwards().iter().map(weight).sum()

@@ -185,6 +185,16 @@ impl Tenor {
         self.periods.last().map_or(0.0, Period::end)
     }
 
+    /// The usual length of a period: the median, in whole months if holidays alone keep it from that.
+    pub fn period_length(&self) -> f64 {
+        let mut lengths: Vec<f64> =
+            self.periods.iter().map(|period| period.end - period.start).collect();
+        lengths.sort_by(f64::total_cmp);
+        let median = lengths[lengths.len() / 2];
+        let months = (12.0 * median).round();
+        if months > 0.0 && (12.0 * median - months).abs() < 0.2 { months / 12.0 } else { median }
+    }
+
     /// The periods whose rates are still unknown at `time`.
     pub fn unfixed_at(&self, time: f64) -> Range<usize> {
         self.periods.partition_point(|period| period.fixing <= time)..self.periods.len()
@@ -200,7 +210,6 @@ impl Tenor {
     }
 
     /// The number of the date at `time`. An error calls that time `name`.
-    #[doc(hidden)]
     pub fn date_index(&self, name: &'static str, time: f64) -> Result<usize, Error> {
         let horizon = self.horizon();
         if finite(name, time)? > horizon + Self::SAME_TIME {

@@ -16,10 +16,11 @@ type Rules = (&'static str, fasti::Calendar<'static>, &'static [(u32, u32, u32)]
 
 const RULES: [Rules; 6] = [
     ("target", TARGET, &[]),
-    ("london", uk::SETTLEMENT, &[]),
+    // Two royal weddings.
+    ("london", uk::SETTLEMENT, &[(1981, 7, 29), (2011, 4, 29)]),
     ("sofr", us::SOFR, &[]),
     ("new-york", us::FEDERAL_RESERVE, &[]),
-    ("us-government-bond", us::GOVERNMENT_BOND, &[]),
+    ("us-government-bond", us::GOVERNMENT_BOND, &[(2001, 9, 11), (2001, 9, 12)]),
     ("weekends", WEEKENDS_ONLY, &[]),
 ];
 
@@ -100,6 +101,21 @@ impl Calendar {
             1 => calendars.remove(0),
             _ => Self::new(Source::Joined(calendars), BTreeMap::new()),
         }
+    }
+
+    /// The same with some days closed, and others open. A day in both lists is open.
+    #[must_use]
+    pub fn with_changes(&self, holidays: &[Date], business_days: &[Date]) -> Self {
+        let changes = holidays
+            .iter()
+            .map(|&date| (date, false))
+            .chain(business_days.iter().map(|&date| (date, true)));
+        Self::new(Source::Joined(vec![self.clone()]), changes.collect())
+    }
+
+    /// Its name, unless it was joined or changed.
+    pub fn name(&self) -> Option<&'static str> {
+        if let Source::Rules(name, _) = self.0.source { Some(name) } else { None }
     }
 
     /// Whether the market is open on this day.

@@ -27,13 +27,11 @@ pub struct EvolutionBuilder<'a> {
 
 impl<'a> EvolutionBuilder<'a> {
     /// Lets a scheme that has an adjoint run backward.
-    #[doc(hidden)]
     pub fn reversible(self, is_reversible: bool) -> Self {
         Self { is_reversible, ..self }
     }
 
     /// Gives the normals the meaning that they have in an evolution on the same steps, whose model differs a little.
-    #[doc(hidden)]
     pub fn following(self, leader: Option<&'a Evolution>) -> Self {
         Self { leader, ..self }
     }
@@ -195,8 +193,7 @@ impl Evolution {
     }
 
     /// One step from today for these forwards alone, under the bond at their end. `root` must be a
-    /// root of their covariance up to `time`. This serves the grid, whose normals are its state.
-    #[doc(hidden)]
+    /// root of their covariance up to `time`. On a grid, the normals are then the Markov state.
     pub fn from_root(
         model: &Model,
         scheme: &Scheme,
@@ -278,9 +275,9 @@ impl Evolution {
     }
 }
 
-/// The way back, for adjoints. This serves `lmm-mc`, and may change in any release.
-#[doc(hidden)]
+/// The way back, for adjoints.
 impl Evolution {
+    /// The rows that a recording state keeps.
     pub fn tape_rows(&self) -> usize {
         self.stages.iter().map(|stage| stage.scratch_rows).sum()
     }

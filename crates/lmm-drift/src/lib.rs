@@ -16,6 +16,4 @@ pub use lmm_math::{Factorisation, LANES, Lanes};
 pub use measure::Measure;
 pub use scheme::{Between, Scheme};
 pub use step::Step;
-#[doc(hidden)]
-pub use stepper::Reverse;
-pub use stepper::{Batch, CustomScheme, Stepper};
+pub use stepper::{Batch, CustomScheme, Reverse, Stepper};

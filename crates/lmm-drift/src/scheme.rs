@@ -160,7 +160,6 @@ impl Scheme {
     }
 
     /// Whether it has an adjoint, for these dynamics.
-    #[doc(hidden)]
     pub fn is_reversible(&self, dynamics: Dynamics) -> bool {
         dynamics == Dynamics::Lognormal && matches!(self, Self::LogEuler | Self::Pc | Self::Ipc)
     }

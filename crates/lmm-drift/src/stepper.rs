@@ -30,12 +30,10 @@ pub trait Stepper: Send + Sync {
     fn advance(&self, batch: Batch<'_>);
 
     /// Takes adjoints back through the step. Only the library's own schemes are ever asked to.
-    #[doc(hidden)]
     fn reverse(&self, _: Reverse<'_>) {}
 }
 
 /// One batch of adjoints on its way back through a step.
-#[doc(hidden)]
 #[derive(Debug)]
 pub struct Reverse<'a> {
     /// The step's working space, as [`Stepper::advance`] left it.

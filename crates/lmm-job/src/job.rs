@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 use std::path::Path;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use lmm_core::Model;
 use lmm_mc::{Outputs, Settings};
@@ -12,7 +12,7 @@ use crate::input::Field;
 use crate::sections::{market, method, model, periods, scenarios, trade};
 use crate::source::Text;
 use crate::{Engine, Error};
-use crate::{ScheduleRow, TradeSchedule};
+use crate::{ScheduleRow, TradeSchedule, TradeTerms};
 use crate::{Source, saved};
 
 /// A model, a book of trades that fit it, and a method.
@@ -25,7 +25,11 @@ pub struct Job {
     grid_settings: lmm_pde::Settings,
     warnings: Vec<String>,
     model_schedule: Vec<ScheduleRow>,
-    schedules: Vec<TradeSchedule>,
+    /// Empty for a job that was built in code.
+    terms: Vec<TradeTerms>,
+    book: Option<Arc<trade::Book>>,
+    /// A large book's schedules take far more memory than its trades.
+    schedules: OnceLock<Vec<TradeSchedule>>,
     source: Option<Arc<Source>>,
     outputs: Outputs,
 }
@@ -57,7 +61,9 @@ impl Job {
             grid_settings: lmm_pde::Settings::default(),
             warnings,
             model_schedule: Vec::new(),
-            schedules: Vec::new(),
+            terms: Vec::new(),
+            book: None,
+            schedules: OnceLock::new(),
             source: None,
             outputs: Outputs::default(),
         })
@@ -87,21 +93,25 @@ impl Job {
             None => root.require("model"),
         })?;
         let reach = trade::reach_of_book(&root, &clock)?;
-        let (tenor, dates) = model_text.blame(periods::read(&section, &clock, reach))?;
-        let market = market::read(&market_section, &clock, &tenor, &files)?;
+        let periods = model_text.blame(periods::read(&section, &clock, reach))?;
+        let market = market::read(&market_section, &clock, &periods.tenor, &files)?;
         let (engine, settings, grid_settings) = root
-            .optional("method", |section| method::read(section, &clock, &tenor, &mut warnings))?
+            .optional("method", |section| {
+                method::read(section, &clock, &periods.tenor, &mut warnings)
+            })?
             .unwrap_or_default();
-        let model = model_text.blame(model::read(&section, tenor, &market, &mut warnings))?;
+        let model = model_text.blame(model::read(&section, &periods, &market, &mut warnings))?;
         if saved.is_none() {
             warnings.extend(model::unused_quotes(&section, &market_section));
         }
-        let (trades, schedules) =
-            trade::read_book(&root, &model, &clock, &market.fixings, &mut warnings)?
-                .into_iter()
-                .unzip();
+        let book = trade::Book::new(
+            &root,
+            trade::Context { model: model.clone(), clock, index: market.index },
+        )?;
+        let (trades, terms) = book.trades(&mut warnings)?.into_iter().unzip();
         warnings.extend(crate::sections::plausibility::doubts(&root, &model)?);
-        let model_schedule = dates
+        let model_schedule = periods
+            .dates
             .iter()
             .zip(model.forwards())
             .map(|(period, forward)| ScheduleRow::period("model", period, Some(forward.rate())))
@@ -118,7 +128,8 @@ impl Job {
             grid_settings,
             warnings,
             model_schedule,
-            schedules,
+            terms,
+            book: Some(book.into()),
             source,
             outputs,
             ..job
@@ -164,14 +175,44 @@ impl Job {
         &self.model
     }
 
-    /// The book.
+    /// The book. A trade with an [unknown](TradeTerms::unknown) has its starting level here; `lmm-pricer` solves for it.
     pub fn trades(&self) -> &[Trade] {
         &self.trades
     }
 
+    /// What each trade's entry says beyond its payoff; empty for a job that was built in code.
+    pub fn terms(&self) -> &[TradeTerms] {
+        &self.terms
+    }
+
+    /// The trade with this number, with its [unknown](TradeTerms::unknown) at a level.
+    pub fn trade_at(&self, trade: usize, level: f64) -> Result<Trade, Error> {
+        self.book
+            .as_ref()
+            .ok_or_else(|| Error::new("a job that was built in code has no unknowns"))?
+            .trade_at(trade, level)
+    }
+
+    /// The same job, with the unknowns of some trades settled at these levels.
+    pub fn with_levels(
+        mut self,
+        levels: impl IntoIterator<Item = (usize, f64)>,
+    ) -> Result<Self, Error> {
+        for (trade, level) in levels {
+            let settled = self.trade_at(trade, level)?;
+            self.trades[trade] = settled;
+            let terms = &mut self.terms[trade];
+            if terms.unknown.take().is_some_and(|unknown| unknown.key == "strike") {
+                terms.strike = Some(level);
+            }
+        }
+        Ok(self)
+    }
+
     /// The dates that each trade's terms came to; empty for a job that was built in code.
     pub fn schedules(&self) -> &[TradeSchedule] {
-        &self.schedules
+        self.schedules
+            .get_or_init(|| self.book.as_ref().map_or_else(Vec::new, |book| book.schedules()))
     }
 
     /// The dates of the model's own periods, under a convention.

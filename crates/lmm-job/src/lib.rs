@@ -11,6 +11,7 @@ mod saved;
 mod schedule;
 mod sections;
 mod source;
+mod trade_terms;
 
 pub use calibration::{Calibrated, CalibrationJob, LeftOut};
 pub use engine::Engine;
@@ -19,3 +20,4 @@ pub use lmm_tables::Error;
 pub use quote_moves::QuoteName;
 pub use schedule::{ScheduleDate, ScheduleRow, TradeSchedule};
 pub use source::Source;
+pub use trade_terms::{TradeTerms, Unknown};

@@ -1,7 +1,8 @@
 //! How a job's model follows each of its volatility quotes.
 
 use lmm_calib::FittedCorrelation;
-use lmm_core::{Model, QuoteMove, QuoteMoves};
+use lmm_core::Model;
+use lmm_core::risk::{Difference, QuoteMove, QuoteMoves};
 use serde::{Deserialize, Serialize};
 
 use crate::input::Field;
@@ -57,8 +58,7 @@ impl<K: Clone> Quotes<K> {
 type Found = (Vec<QuoteName>, QuoteMoves);
 
 impl Job {
-    /// The quotes behind the model, and how it follows each. This serves `lmm-pricer`, and may change in any release.
-    #[doc(hidden)]
+    /// The quotes behind the model, and how it follows each.
     pub fn quote_moves(&self) -> Result<Found, Error> {
         let source = self
             .source()
@@ -114,10 +114,12 @@ fn through_the_fit(source: &Source, saved: &Model) -> Result<Found, Error> {
     let mut found = base.sensitivities(&fit, &others).map_err(Error::new)?.into_iter();
     let moves =
         sizes.into_iter().map(|(size, matters)| match matters.then(|| found.next()).flatten() {
-            Some(found) => {
-                QuoteMove { size, model: Some(found.model), correlation: found.correlation }
-            }
-            None => QuoteMove { size, model: None, correlation: [0.0; 2] },
+            Some(found) => QuoteMove {
+                size,
+                model: Some(found.model),
+                correlation: found.correlation.to_vec(),
+            },
+            None => QuoteMove { size, model: None, correlation: Vec::new() },
         });
     let correlations = fit.correlation.into_iter().flat_map(|fitted| {
         let FittedCorrelation { beta, floor } = fitted;
@@ -128,13 +130,14 @@ fn through_the_fit(source: &Source, saved: &Model) -> Result<Found, Error> {
             .map(|size| (FittedCorrelation { beta: beta + size, floor }, size));
         let floors = [more_floor, less_floor]
             .map(|size| (FittedCorrelation { beta, floor: floor + size }, size));
-        betas.into_iter().chain(floors)
+        [betas, floors]
     });
+    let side = |(moved, size): (FittedCorrelation, f64)| {
+        Ok((base.with_other_correlation(&fit, moved).map_err(Error::new)?, 0.5 / size))
+    };
     let correlations = correlations
-        .map(|(moved, size)| {
-            Ok((base.with_other_correlation(&fit, moved).map_err(Error::new)?, size))
-        })
-        .collect::<Result<_, Error>>()?;
+        .map(|sides| sides.into_iter().map(side).collect::<Result<_, Error>>().map(Difference))
+        .collect::<Result<_, _>>()?;
     Ok((names, QuoteMoves { moves: moves.collect(), correlations }))
 }
 
@@ -143,8 +146,8 @@ fn through_scaling(source: &Source) -> Result<Found, Error> {
     let tree = source.job.tree()?;
     let root = Field::root(&tree);
     let ((market_section, clock), section) = (market::open(&root)?, root.require("model")?);
-    let (tenor, _) = periods::read(&section, &clock, trade::reach_of_book(&root, &clock)?)?;
-    let mut market = market::read(&market_section, &clock, &tenor, &source.files())?;
+    let periods = periods::read(&section, &clock, trade::reach_of_book(&root, &clock)?)?;
+    let mut market = market::read(&market_section, &clock, &periods.tenor, &source.files())?;
     let refusal = || {
         Error::new(
             "the model does not come from quotes; give a calibrated one as --model, or scale an abcd volatility to `caplets`",
@@ -161,8 +164,8 @@ fn through_scaling(source: &Source) -> Result<Found, Error> {
         names.push(name);
         moves.push(QuoteMove {
             size,
-            model: Some(model::read(&section, tenor.clone(), &market, &mut Vec::new())?),
-            correlation: [0.0; 2],
+            model: Some(model::read(&section, &periods, &market, &mut Vec::new())?),
+            correlation: Vec::new(),
         });
     }
     Ok((names, QuoteMoves { moves, correlations: Vec::new() }))

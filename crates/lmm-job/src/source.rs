@@ -81,8 +81,9 @@ impl Source {
     pub fn table_paths(&self) -> Result<Vec<PathBuf>, Error> {
         let tree = self.job.tree()?;
         let market = Field::root(&tree).get("market");
-        let fields = ["curve", "discount_curve", "fixings", "caplets", "caps", "swaptions"]
-            .map(|key| market.as_ref()?.get(key));
+        let fields =
+            ["curve", "discount_curve", "fixings", "swap_fixings", "caplets", "caps", "swaptions"]
+                .map(|key| market.as_ref()?.get(key));
         Ok(fields
             .iter()
             .flatten()

@@ -86,6 +86,26 @@ impl Lanes {
         dispatch!(simd => Wide::load(simd, &self).ln().to_lanes())
     }
 
+    /// The standard normal distribution of each lane, within 1e-7, and its density. The formula is 26.2.17 of
+    /// Abramowitz and Stegun.
+    pub fn normal_cdf_and_pdf(self) -> (Self, Self) {
+        const TAIL: [f64; 5] =
+            [1.330_274_429, -1.821_255_978, 1.781_477_937, -0.356_563_782, 0.319_381_530];
+        const PEAK: f64 = 0.398_942_280_401_432_7;
+        dispatch!(simd => {
+            let point = Wide::load(simd, &self);
+            let size = point.abs().min(37.0);
+            let density = (size * size * -0.5).exp() * PEAK;
+            let ratio = Wide::splat(simd, 1.0) / size.mul_add(0.231_641_9, 1.0);
+            let mut series = Wide::splat(simd, 0.0);
+            for coefficient in TAIL {
+                series = (series + coefficient) * ratio;
+            }
+            let tail = series * density;
+            (point.if_above(0.0, Wide::splat(simd, 1.0) - tail, tail).to_lanes(), density.to_lanes())
+        })
+    }
+
     /// The sum over the lanes, taken in their order.
     #[inline]
     pub fn sum(self) -> f64 {
@@ -161,6 +181,22 @@ mod tests {
         let (exp, ln) = (x.exp(), x.ln());
         assert!(exp[0].is_nan() && ln[0].is_nan() && ln[2].is_nan());
         assert_eq!([exp[1], exp[2], ln[3]], [f64::INFINITY, 0.0, f64::NEG_INFINITY]);
+    }
+
+    #[test]
+    fn the_normal_distribution_has_its_tabulated_values() {
+        for (point, expected) in [
+            (0.0, 0.5),
+            (1.0, 0.841_344_746),
+            (-1.959_963_985, 0.025),
+            (-5.0, 2.866_516e-7),
+            (1e9, 1.0),
+        ] {
+            assert!(
+                (Lanes::splat(point).normal_cdf_and_pdf().0[0] - expected).abs() < 1e-7,
+                "{point}"
+            );
+        }
     }
 
     #[test]

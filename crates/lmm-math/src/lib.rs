@@ -1,16 +1,19 @@
 #![doc = include_str!("../README.md")]
 #![doc = concat!("```\n", include_str!("../examples/lanes.rs"), "```")]
 
+mod interpolation;
 mod lanes;
 #[cfg(feature = "linalg")]
-#[doc(hidden)]
 pub mod linalg;
 #[cfg(feature = "quadrature")]
-#[doc(hidden)]
 pub mod quadrature;
-#[doc(hidden)]
+#[cfg(feature = "roots")]
+mod root;
 pub mod simd;
 
+pub use interpolation::neighbours;
 pub use lanes::{LANES, Lanes};
 #[cfg(feature = "linalg")]
 pub use linalg::Factorisation;
+#[cfg(feature = "roots")]
+pub use root::root_between;

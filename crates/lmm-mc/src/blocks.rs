@@ -3,18 +3,17 @@
 use std::ops::Range;
 use std::sync::{Mutex, PoisonError};
 
-use lmm_drift::Evolution;
+use lmm_paths::{Draws, Sampler};
 use lmm_rng::{LANES, child_seed};
 use rayon::prelude::*;
 
 use crate::Error;
 use crate::progress::Meter;
-use crate::sampler::{Draws, Sampler};
 
-pub(crate) const BLOCK_PATHS: u64 = 512;
+const BLOCK_PATHS: u64 = Sampler::BLOCK_PATHS;
 const BATCH_PATHS: u64 = LANES as u64;
 /// With 32, the standard error is itself good to 13%, and four of them are passed once in 2,700.
-const REPLICATES: u64 = 32;
+pub(crate) const REPLICATES: u64 = 32;
 /// A replicate's blocks are summed in this many chunks at most. A chunk is the least that one machine can take.
 const CHUNKS_EACH: u64 = 32;
 /// About this many bytes of chunks' sums wait to be merged, so memory does not grow with the paths.
@@ -23,6 +22,7 @@ const WAVE_BYTES: usize = 8 << 20;
 /// Consecutive paths of one replicate.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Block {
+    pub replicate: usize,
     pub seed: u64,
     pub number: u64,
     pub batches: usize,
@@ -72,6 +72,11 @@ impl Blocks {
         self.replicates * self.paths_each
     }
 
+    /// Sobol points are balanced in runs whose length is a power of two.
+    pub fn is_balanced(&self) -> bool {
+        self.paths_each.is_power_of_two()
+    }
+
     fn blocks_each(&self) -> u64 {
         self.paths_each.div_ceil(BLOCK_PATHS)
     }
@@ -92,6 +97,7 @@ impl Blocks {
     pub fn of_replicate(&self, replicate: u64, numbers: Range<u64>) -> impl Iterator<Item = Block> {
         let (seed, paths_each) = (child_seed(self.seed, replicate), self.paths_each);
         let block = move |number: u64| Block {
+            replicate: replicate as usize,
             seed,
             number,
             batches: ((paths_each - number * BLOCK_PATHS).min(BLOCK_PATHS) / BATCH_PATHS) as usize,
@@ -108,19 +114,20 @@ impl Blocks {
         gather: impl Fn(Option<C>, T::Output) -> C + Sync,
         mut merge: impl FnMut(C) -> usize,
     ) -> Result<(), Error> {
-        let (sampler, evolution) = task.paths();
+        let sampler = task.sampler();
         let idle = Mutex::new(Vec::new());
         let idle = || idle.lock().unwrap_or_else(PoisonError::into_inner);
         let run_chunk = |chunk: u64| {
             let taken = idle().pop();
             let (mut draws, mut space) =
-                taken.unwrap_or_else(|| (sampler.draws(evolution), task.workspace()));
+                taken.unwrap_or_else(|| (sampler.draws(), task.workspace()));
             let (first, mut gathered) =
                 (chunk % self.chunks_each() * self.blocks_in_a_chunk(), None);
             for block in self
                 .of_replicate(chunk / self.chunks_each(), first..first + self.blocks_in_a_chunk())
             {
-                let (mut source, mut output) = (sampler.source(block), task.output(block));
+                let (mut source, mut output) =
+                    (sampler.source(block.seed, block.number), task.output(block));
                 for batch in 0..block.batches {
                     sampler.draw(&mut source, &mut draws)?;
                     task.batch((block, batch), &draws, &mut space, &mut output)?;
@@ -138,7 +145,7 @@ impl Blocks {
             let gathered: Vec<Option<C>> = (0..count)
                 .into_par_iter()
                 .with_max_len(1)
-                .map(|place| run_chunk(next + place as u64))
+                .map(|index| run_chunk(next + index as u64))
                 .collect::<Result<_, _>>()?;
             wave = WAVE_BYTES / gathered.into_iter().flatten().map(&mut merge).fold(1, usize::max);
             next += count as u64;
@@ -179,7 +186,7 @@ impl Blocks {
             sums
         };
         let zeros = || {
-            let mut sums = task.output(Block { seed: 0, number: 0, batches: 0 });
+            let mut sums = task.output(Block { replicate: 0, seed: 0, number: 0, batches: 0 });
             task.finish(&mut task.workspace(), &mut sums);
             sums
         };
@@ -211,14 +218,14 @@ pub(crate) trait Task: Sync {
     /// What one block gives.
     type Output: Send;
 
-    /// Where the paths come from, and the steps that they are drawn for.
-    fn paths(&self) -> (&Sampler, &Evolution);
+    fn sampler(&self) -> &Sampler;
+
     fn workspace(&self) -> Self::Workspace;
     fn output(&self, block: Block) -> Self::Output;
-    /// `place` is the block, and the batch's number in it.
+    /// `batch` is the block, and the batch's number in it.
     fn batch(
         &self,
-        place: (Block, usize),
+        batch: (Block, usize),
         draws: &Draws,
         space: &mut Self::Workspace,
         output: &mut Self::Output,

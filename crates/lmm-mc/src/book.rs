@@ -1,285 +1,171 @@
-//! Follows every trade of a book along a batch of paths.
-
-use std::ops::Range;
+//! A group's trades with their exercise rules and control variates, ready to follow a path.
 
 use lmm_core::Model;
-use lmm_math::simd::dispatch;
-use lmm_products::{Moment, Takings, Trade};
-use lmm_rng::Lanes;
+use lmm_core::path::{Path, Timeline};
+use lmm_math::Lanes;
+use lmm_math::simd::{Wide, dispatch};
+use lmm_products::events::{Evaluation, Purpose};
 
 use crate::Error;
-use crate::agenda::{Agenda, Entry};
-use crate::exercise::{ExerciseRule, Scratch};
-use crate::route::{Fixing, Route, Walker};
-use crate::sampler::Increments;
-use crate::timeline::Timeline;
+use crate::controls::MAX_CONTROLS;
+use crate::group::{Group, Member};
+use crate::linked::Linked;
+use crate::rule::{ExerciseRule, MAX_TERMS};
 
-/// Trades with their exercise rules, which are empty for those that have no choice, and then the
-/// trades that serve as their controls.
-pub(crate) struct Book<'a> {
-    pub trades: &'a [Trade],
-    pub rules: Vec<ExerciseRule>,
-    /// Each control with its exact price, on a notional of one.
-    pub controls: Vec<(Trade, f64)>,
-    /// Each trade's places among the controls.
-    pub controls_of: Vec<Range<usize>>,
-    pub is_controlled: bool,
-    /// The times of each trade's flows.
-    pub flow_times: Vec<Vec<f64>>,
-    agenda: Agenda,
+/// One trade, on a notional of one.
+pub(crate) struct Position<'a> {
+    pub member: &'a Member,
+    pub events: Linked,
+    pub rule: &'a ExerciseRule,
+    pub guide: Option<Linked>,
+    /// Each with its exact price.
+    pub controls: Vec<(Control, f64)>,
 }
 
-/// One thread's working space for a [`Book`].
-pub(crate) struct Ledger {
-    /// The trades' accounts, and then the controls'.
-    pub accounts: Vec<Account>,
-    scratch: Scratch,
+pub(crate) enum Control {
+    /// The guide, exercised where the trade is.
+    Guide,
+    Trade(Linked),
 }
 
-/// One trade along a batch. Amounts are for a notional of one, discounted along each path.
-pub(crate) struct Account {
-    pub value: Lanes,
-    /// What the trade's guide is paid.
-    pub guide_value: Lanes,
-    /// The cash of each payment time, and then of each exercise date; empty for a control.
-    pub flows: Vec<Lanes>,
-    /// For each exercise date, one on the paths that exercise then.
-    pub exercised: Vec<Lanes>,
-    /// One until the trade is exercised, and then zero.
-    alive: Lanes,
-    is_over: bool,
-    memory: Vec<Lanes>,
-    guide_memory: Vec<Lanes>,
+/// One thread's working space, which holds the last position that was followed.
+#[derive(Clone)]
+pub(crate) struct Workspace {
+    pub evaluation: Evaluation,
+    /// For the guide, or a control.
+    pub other: Evaluation,
+    /// One on the paths that are alive after no choice, one choice and so on.
+    pub survival: Vec<Lanes>,
+    /// The owner's expected gain from each exercise.
+    gains: Vec<Lanes>,
+    terms: Vec<Lanes>,
 }
 
-/// The choice at an exercise date, as if the trade were still alive.
-pub(crate) struct Choice {
-    pub value: Lanes,
-    pub exercises: Lanes,
-    guide_value: Lanes,
-}
-
-impl Account {
-    fn new(trade: &Trade, flows: usize) -> Self {
-        let rows = |count: usize| vec![Lanes::ZERO; count];
+impl Workspace {
+    pub fn new() -> Self {
         Self {
-            value: Lanes::ZERO,
-            guide_value: Lanes::ZERO,
-            flows: rows(flows),
-            exercised: rows(trade.schedule().exercises().len()),
-            alive: Lanes::ONE,
-            is_over: false,
-            memory: rows(trade.schedule().memory()),
-            guide_memory: rows(trade.guide().map_or(0, |guide| guide.schedule().memory())),
+            evaluation: Evaluation::default(),
+            other: Evaluation::default(),
+            survival: Vec::new(),
+            gains: Vec::new(),
+            terms: vec![Lanes::ZERO; MAX_TERMS],
         }
     }
-
-    pub fn open(&mut self) {
-        (self.value, self.guide_value, self.alive) = (Lanes::ZERO, Lanes::ZERO, Lanes::ONE);
-        self.is_over = false;
-        [&mut self.flows, &mut self.exercised, &mut self.memory, &mut self.guide_memory]
-            .into_iter()
-            .for_each(|rows| rows.fill(Lanes::ZERO));
-    }
-
-    #[inline(always)]
-    fn exercise(&mut self, date: usize, choice: &Choice, discount: &Lanes) {
-        let exercised = self.alive * choice.exercises;
-        let weight = exercised * *discount;
-        self.value += weight * choice.value;
-        self.guide_value += weight * choice.guide_value;
-        if let Some(flow) = self.flows.iter_mut().nth_back(self.exercised.len() - 1 - date) {
-            *flow += weight * choice.value;
-        }
-        (self.exercised[date], self.alive) = (exercised, self.alive - exercised);
-        self.is_over = self.alive == Lanes::ZERO;
-    }
-
-    /// Opens the account with one lane's memory from another.
-    fn branch_from(&mut self, other: &Self, lane: usize) {
-        self.open();
-        let rows = self
-            .memory
-            .iter_mut()
-            .zip(&other.memory)
-            .chain(self.guide_memory.iter_mut().zip(&other.guide_memory));
-        rows.for_each(|(row, other)| *row = Lanes::splat(other[lane]));
-    }
 }
 
-impl<'a> Book<'a> {
-    pub fn new(model: &Model, trades: &'a [Trade], rules: Vec<ExerciseRule>) -> Self {
-        let times = |trade: &Trade| {
-            [trade.schedule().payment_times(model), trade.schedule().exercise_times(model)].concat()
-        };
-        Self {
-            flow_times: trades.iter().map(times).collect(),
-            trades,
-            rules,
+/// A position for each member of a group, on paths with this timeline.
+pub(crate) fn positions<'a>(
+    group: &'a Group,
+    rules: &'a [ExerciseRule],
+    timeline: &Timeline,
+) -> Result<Vec<Position<'a>>, Error> {
+    group
+        .members
+        .iter()
+        .zip(rules)
+        .map(|(member, rule)| Position::new(member, rule, timeline))
+        .collect()
+}
+
+impl<'a> Position<'a> {
+    pub fn new(
+        member: &'a Member,
+        rule: &'a ExerciseRule,
+        timeline: &Timeline,
+    ) -> Result<Self, Error> {
+        Ok(Self {
+            member,
+            events: Linked::new(&member.program, timeline)?,
+            rule,
+            guide: member.guide.as_ref().map(|guide| Linked::new(guide, timeline)).transpose()?,
             controls: Vec::new(),
-            controls_of: vec![0..0; trades.len()],
-            is_controlled: false,
-            agenda: Agenda::new(trades),
-        }
-    }
-
-    /// Adds the controls that need no more of a path than the book does. A trade with a closed form
-    /// gets none: whoever simulates it wants to see the simulation. A guide is control enough.
-    pub fn with_controls(mut self, model: &Model, timeline: &Timeline) -> Self {
-        for (trade, places) in self
-            .trades
-            .iter()
-            .zip(&mut self.controls_of)
-            .filter(|(trade, _)| trade.closed_form(model).is_none() && trade.guide().is_none())
-        {
-            let resolved = trade
-                .controls()
-                .into_iter()
-                .filter_map(|control| control.with_notional(1.0).resolve(model).ok());
-            let priced = resolved
-                .filter(|control| !control.schedule().is_callable() && timeline.covers(control))
-                .filter_map(|control| control.closed_form(model).map(|price| (control, price)));
-            places.start = self.controls.len();
-            self.controls.extend(priced.take(crate::controls::MAX_CONTROLS));
-            places.end = self.controls.len();
-        }
-        self.is_controlled = true;
-        self.agenda =
-            Agenda::new(self.trades.iter().chain(self.controls.iter().map(|control| &control.0)));
-        self
-    }
-
-    pub fn ledger(&self) -> Ledger {
-        let own = self
-            .trades
-            .iter()
-            .zip(&self.flow_times)
-            .map(|(trade, times)| Account::new(trade, times.len()));
-        Ledger {
-            accounts: own
-                .chain(self.controls.iter().map(|(control, _)| Account::new(control, 0)))
-                .collect(),
-            scratch: Scratch::new(),
-        }
-    }
-
-    pub fn entries(&self, moment: Moment) -> &[Entry] {
-        self.agenda.at(moment)
-    }
-
-    fn trade(&self, entry: &Entry) -> &Trade {
-        self.trades
-            .get(entry.trade)
-            .unwrap_or_else(|| &self.controls[entry.trade - self.trades.len()].0)
-    }
-
-    /// Fills the ledger from one batch, and returns the paths' weights.
-    pub fn value(
-        &self,
-        route: &Route,
-        walker: &mut Walker,
-        increments: &Increments,
-        ledger: &mut Ledger,
-    ) -> Result<Lanes, Error> {
-        self.value_watching(route, walker, increments, ledger, |_| {})
-    }
-
-    /// The same, showing each moment to a watcher.
-    pub fn value_watching(
-        &self,
-        route: &Route,
-        walker: &mut Walker,
-        increments: &Increments,
-        ledger: &mut Ledger,
-        mut watch: impl FnMut(&Fixing),
-    ) -> Result<Lanes, Error> {
-        ledger.accounts.iter_mut().for_each(Account::open);
-        route.walk(walker, increments, |fixing| {
-            watch(&fixing);
-            self.visit(&fixing, ledger, true).map(|()| true)
         })
     }
 
-    /// For a book of one trade: the discounted cash from holding on at this fixing, on paths that
-    /// branch off one lane there.
-    pub fn held_value(
-        &self,
-        route: &Route,
-        (start, lane, account): (&Fixing, usize, &Account),
-        walker: &mut Walker,
-        increments: &Increments,
-        ledger: &mut Ledger,
-    ) -> Result<Lanes, Error> {
-        ledger.accounts[0].branch_from(account, lane);
-        route.branch(start, lane, walker, increments, |fixing| {
-            self.visit(&fixing, ledger, fixing.moment > start.moment)?;
-            Ok(!ledger.accounts[0].is_over)
-        })?;
-        Ok(ledger.accounts[0].value)
-    }
-
-    pub fn visit(
-        &self,
-        fixing: &Fixing,
-        ledger: &mut Ledger,
-        may_exercise: bool,
-    ) -> Result<(), Error> {
-        for entry in self.entries(fixing.moment) {
-            // Once every path has exercised, nothing is left to decide or to pay.
-            if ledger.accounts[entry.trade].is_over {
-                continue;
-            }
-            if let Some(date) = entry.exercise.filter(|_| may_exercise) {
-                let (choice, account) =
-                    (self.choose(entry, date, fixing, ledger)?, &mut ledger.accounts[entry.trade]);
-                dispatch!(_ => account.exercise(date, &choice, fixing.discount));
-            }
-            let (trade, account) = (self.trade(entry), &mut ledger.accounts[entry.trade]);
-            if entry.pays {
-                let Account { value, flows, memory, alive, exercised, .. } = account;
-                let weight = if exercised.is_empty() {
-                    fixing.discount
-                } else {
-                    &(*alive * *fixing.discount)
-                };
-                trade
-                    .pay(fixing.curves, memory, Takings { weight, total: value, flows })
-                    .map_err(Error::in_trade(trade))?;
-            }
-            if let Some(guide) = trade.guide().filter(|_| entry.guide_follows) {
-                let takings = Takings {
-                    weight: &Lanes::ZERO,
-                    total: &mut account.guide_value,
-                    flows: &mut [],
-                };
-                guide
-                    .pay(fixing.curves, &mut account.guide_memory, takings)
-                    .map_err(Error::in_trade(trade))?;
-            }
+    /// Adds the controls that need no more of a path than there is. A trade with a closed form gets none: whoever simulates
+    /// it wants to see the simulation. A guide is control enough.
+    pub fn add_controls(&mut self, model: &Model, timeline: &Timeline) {
+        let trade = &self.member.trade;
+        if let Some(guide) = trade.guide() {
+            self.controls.extend(guide.closed_form(model).map(|price| (Control::Guide, price)));
+        } else if trade.closed_form(model).is_none() {
+            let linked = |control: lmm_products::Trade| {
+                let control = control.with_notional(1.0);
+                let price = control.closed_form(model)?;
+                let program = control
+                    .program(model, Purpose::Values)
+                    .ok()
+                    .filter(|program| program.choices().is_empty())?;
+                Some((Control::Trade(Linked::new(&program.into(), timeline).ok()?), price))
+            };
+            self.controls
+                .extend(trade.controls().into_iter().filter_map(linked).take(MAX_CONTROLS));
         }
-        Ok(())
     }
 
-    pub fn choose(
-        &self,
-        entry: &Entry,
-        date: usize,
-        fixing: &Fixing,
-        ledger: &mut Ledger,
-    ) -> Result<Choice, Error> {
-        let (trade, account, scratch) =
-            (self.trade(entry), &ledger.accounts[entry.trade], &mut ledger.scratch);
-        let value = scratch.observe(trade, fixing.curves, &account.memory)?;
-        Ok(match trade.guide() {
-            Some(guide) => {
-                let guide_value = scratch.observe(guide, fixing.curves, &account.guide_memory)?;
-                Choice { value, exercises: scratch.first_regressor().above(0.0), guide_value }
-            }
-            None => Choice {
-                value,
-                exercises: self.rules[entry.trade].exercises(date, scratch),
-                guide_value: Lanes::ZERO,
-            },
-        })
+    /// What the owner expects to gain by an exercise whose event has run.
+    pub fn gain(&self, choice: usize, space: &mut Workspace) -> Lanes {
+        match &self.guide {
+            Some(guide) => space.other.variables(&guide.program, choice)[1],
+            None => self.rule.decisions[choice]
+                .gain(space.evaluation.variables(&self.events.program, choice), &mut space.terms),
+        }
     }
+
+    /// Runs the trade along a path, and makes its choices.
+    pub fn follow(&self, path: &Path, space: &mut Workspace) {
+        self.events.run(path, &[], &mut space.evaluation);
+        if let Some(guide) = &self.guide {
+            guide.run(path, &[], &mut space.other);
+        }
+        space.gains.clear();
+        for choice in 0..self.events.choices() {
+            let gain = self.gain(choice, space);
+            space.gains.push(gain);
+        }
+        survive(&space.gains, |_| 0.0, &mut space.survival);
+    }
+
+    /// After [`Position::follow`]: how the survival would change under a replicate's draw of the rule's noise. Returns whether
+    /// it would at all.
+    pub fn change_by_noise(
+        &self,
+        replicate: usize,
+        space: &Workspace,
+        changes: &mut Vec<Lanes>,
+    ) -> bool {
+        if self.rule.decisions.is_empty() {
+            return false;
+        }
+        survive(&space.gains, |choice| self.rule.decisions[choice].noise(replicate), changes);
+        changes.iter_mut().zip(&space.survival).for_each(|(change, alive)| *change -= *alive);
+        changes.iter().any(|change| *change != Lanes::ZERO)
+    }
+
+    /// After [`Position::follow`], a control's deflated cash.
+    pub fn control_value(&self, control: &Control, path: &Path, space: &mut Workspace) -> Lanes {
+        match (control, &self.guide) {
+            (Control::Trade(control), _) => {
+                control.run(path, &[], &mut space.other);
+                control.value(path, &space.other, &[Lanes::ONE])
+            }
+            (Control::Guide, guide) => guide
+                .as_ref()
+                .map_or(Lanes::ZERO, |guide| guide.value(path, &space.other, &space.survival)),
+        }
+    }
+}
+
+/// A path exercises at the first choice whose gain passes its threshold.
+#[inline(always)]
+fn survive(gains: &[Lanes], threshold: impl Fn(usize) -> f64, survival: &mut Vec<Lanes>) {
+    survival.resize(gains.len() + 1, Lanes::ONE);
+    survival[0] = Lanes::ONE;
+    dispatch!(simd => {
+        let mut alive = Wide::splat(simd, 1.0);
+        for (choice, (gain, after)) in gains.iter().zip(&mut survival[1..]).enumerate() {
+            alive = Wide::load(simd, gain).if_above(threshold(choice), 0.0, alive);
+            alive.store(after);
+        }
+    });
 }

@@ -4,18 +4,18 @@ use std::ops::ControlFlow;
 use std::time::Instant;
 
 use lmm_core::Model;
+use lmm_drift::{Measure, Scheme};
+use lmm_paths::{Evolver, Sampler, Steps};
 use lmm_products::Trade;
+use lmm_rng::Estimate;
 
-use crate::blocks::{Block, Blocks};
-use crate::book::Book;
-use crate::exercise::Training;
-use crate::progress::Meter;
-use crate::route::Route;
-use crate::sampler::Sampler;
-use crate::simulation::resolve;
+use crate::book::{Position, Workspace};
+use crate::engine::thin_training;
+use crate::pricing::{add_batch, sum_count};
+use crate::progress::{Meter, Progress};
+use crate::simulation::Simulation;
 use crate::study::Study;
-use crate::timeline::Timeline;
-use crate::{Error, Estimate, Measure, Progress, Scheme, Settings, Warning};
+use crate::{Error, Settings, Warning};
 
 /// Common random numbers leave so little noise that a comparison needs fewer paths than a price.
 const DEFAULT_PATHS: u64 = 1 << 14;
@@ -80,30 +80,34 @@ pub fn compare(
     watcher: impl Fn(Progress) -> ControlFlow<()> + Sync,
 ) -> Result<Comparison, Error> {
     let mut settings = settings.clone();
-    (settings.scheme, settings.steps) = (None, None);
-    let trades = &resolve(model, trades, &settings)?;
-    let (groups, unsuitable) = groups(model, trades, schemes, &settings)?;
-    let (blocks, training) = (
-        Blocks::pricing(settings.seed, settings.paths.unwrap_or(DEFAULT_PATHS)),
-        Training::new(model, trades, &settings)?,
-    );
-    let runs: u64 = groups.iter().map(|group| 1 + group.grids.len() as u64).sum();
-    let meter = Meter::new(
-        runs * blocks.paths() + training.as_ref().map_or(0, Training::paths_simulated),
-        &watcher,
-    );
+    (settings.drawing.scheme, settings.drawing.steps, settings.upper_bound) = (None, None, false);
+    let training_paths = settings.training_paths();
+    let settings = settings
+        .clone()
+        .with_paths(settings.paths.unwrap_or(DEFAULT_PATHS))
+        .with_training_paths(training_paths);
+    let simulation = Simulation::new(model, trades, settings)?;
+    let (families, unsuitable) = families(&simulation, schemes)?;
+    let runs: u64 = families.iter().map(|family| 1 + family.grids.len() as u64).sum();
+    let work = |engine: &crate::engine::Engine| {
+        runs * engine.blocks.paths() + engine.training.paths_simulated()
+    };
+    let meter = Meter::new(simulation.engines.iter().map(work).sum(), &watcher);
     let mut comparison = Comparison {
         references: Vec::new(),
         trials: Vec::new(),
         unsuitable,
-        paths: blocks.paths(),
+        paths: simulation.blocks.paths(),
         warnings: Vec::new(),
     };
-    let rules = Training::rules(training.as_ref(), trades.len(), &meter)?;
-    comparison.warnings = rules.warnings();
-    let book = Book::new(model, trades, rules.rules);
-    for group in groups {
-        group.run(model, &book, &blocks, &meter, &mut comparison)?;
+    let rules = simulation.rules(&meter)?;
+    for family in families {
+        let grids: Vec<Settings> =
+            family.grids.iter().map(|&steps| family.method(&Scheme::Pc, steps)).collect();
+        let study = Study::new(&simulation, &rules, &grids, (simulation.blocks, &meter))?;
+        comparison.warnings =
+            study.parts.iter().flat_map(|part| &part.0).filter_map(thin_training).collect();
+        family.run(&simulation, &study, &meter, &mut comparison)?;
     }
     comparison.trials.sort_by_cached_key(|trial| {
         schemes.iter().position(|scheme| scheme.to_string() == trial.scheme)
@@ -112,93 +116,93 @@ pub fn compare(
 }
 
 /// The schemes that run in one measure.
-struct Group {
+struct Family {
     settings: Settings,
-    timeline: Timeline,
-    /// The equal steps asked for, and the times that they come to.
-    grids: Vec<(Option<usize>, Vec<f64>)>,
+    /// The equal steps of each grid; none for the fixings.
+    grids: Vec<Option<usize>>,
     schemes: Vec<Scheme>,
 }
 
-fn groups(
-    model: &Model,
-    trades: &[Trade],
+fn families(
+    simulation: &Simulation,
     schemes: &[Scheme],
-    settings: &Settings,
-) -> Result<(Vec<Group>, Vec<lmm_drift::Error>), Error> {
-    let (mut groups, mut unsuitable): (Vec<Group>, _) = (Vec::new(), Vec::new());
+) -> Result<(Vec<Family>, Vec<lmm_drift::Error>), Error> {
+    let (mut families, mut unsuitable): (Vec<Family>, _) = (Vec::new(), Vec::new());
     for scheme in schemes {
-        let measure = settings.measure.unwrap_or_else(|| scheme.default_measure());
-        let (timeline, settings) = (
-            Timeline::new(trades, measure.numeraire(model.tenor())?),
-            settings.clone().with_measure(measure),
-        );
-        let with_scheme = settings.clone().with_scheme(scheme.clone());
-        with_scheme.check()?;
+        let measure =
+            simulation.settings.drawing.measure.unwrap_or_else(|| scheme.default_measure());
+        let mut new = Family {
+            settings: simulation.settings.clone().with_measure(measure),
+            grids: Vec::new(),
+            schemes: vec![scheme.clone()],
+        };
+        new.method(scheme, None).check()?;
         match (
-            Route::new(model, &timeline, &[], &with_scheme),
-            groups.iter_mut().find(|group| group.settings.measure == Some(measure)),
+            simulation.evolvers(&new.method(scheme, Some(1))),
+            families.iter_mut().find(|family| family.settings.drawing.measure == Some(measure)),
         ) {
             (Err(Error::Evolution(reason @ lmm_drift::Error::Unsuitable { .. })), _) => {
                 unsuitable.push(reason)
             }
             (Err(error), _) => return Err(error),
-            (Ok(_), Some(group)) => group.schemes.push(scheme.clone()),
+            (Ok(_), Some(family)) => family.schemes.push(scheme.clone()),
             (Ok(_), None) => {
-                let fixings = timeline.times(model, &with_scheme)?;
-                let equal = (0..)
-                    .map(|doublings| 1 << doublings)
-                    .map(|count| (Some(count), timeline.equal_steps(model, count)));
-                let mut grids: Vec<_> =
-                    equal.take_while(|(_, times)| times.len() < fixings.len()).collect();
-                grids.dedup_by(|later, earlier| later.1 == earlier.1);
-                grids.push((None, fixings));
-                groups.push(Group { settings, timeline, grids, schemes: vec![scheme.clone()] });
+                let (fixings, mut last) =
+                    (simulation.step_count(&new.method(scheme, None))?, Vec::new());
+                for count in (0..).map(|doublings| 1 << doublings) {
+                    let grids = simulation.grids(&new.method(scheme, Some(count)))?;
+                    if grids.iter().any(|times| times.len() >= fixings) {
+                        break;
+                    }
+                    new.grids.extend((grids != last).then_some(Some(count)));
+                    last = grids;
+                }
+                new.grids.push(None);
+                families.push(new);
             }
         }
     }
-    Ok((groups, unsuitable))
+    Ok((families, unsuitable))
 }
 
-impl Group {
+impl Family {
+    fn method(&self, scheme: &Scheme, equal_steps: Option<usize>) -> Settings {
+        self.settings
+            .clone()
+            .with_scheme(scheme.clone())
+            .with_steps(equal_steps.map_or(Steps::Fixings, Steps::Equal))
+    }
+
     fn run(
         &self,
-        model: &Model,
-        book: &Book,
-        blocks: &Blocks,
+        simulation: &Simulation,
+        study: &Study,
         meter: &Meter,
         comparison: &mut Comparison,
     ) -> Result<(), Error> {
-        let measure = self.settings.measure_or_default();
-        let times = self.grids.iter().flat_map(|(_, times)| times).copied();
-        let study =
-            Study::new(model, book, &self.timeline, times, &self.settings, (*blocks, meter))?;
+        let measure = self.settings.drawing.measure_or_default();
         comparison.references.push(Reference {
             measure,
             steps: study.reference_steps(),
-            prices: study.reference.estimates(book.trades)?,
+            prices: simulation.estimates(&study.reference)?,
         });
-
-        for (equal_steps, times) in &self.grids {
-            let route = |scheme: &Scheme| {
-                Route::new(
-                    model,
-                    &self.timeline,
-                    times,
-                    &self.settings.clone().with_scheme(scheme.clone()),
-                )
-            };
-            let routes: Vec<Route> = self.schemes.iter().map(route).collect::<Result<_, _>>()?;
-            let means = study.run(&routes, meter)?;
-            let own_sampler = Sampler::new(&routes[0], &self.timeline, &self.settings)?;
-            for ((scheme, route), means) in self.schemes.iter().zip(&routes).zip(means) {
+        for &equal_steps in &self.grids {
+            let methods: Vec<Settings> =
+                self.schemes.iter().map(|scheme| self.method(scheme, equal_steps)).collect();
+            for (scheme, (prices, evolvers)) in self.schemes.iter().zip(study.run(&methods, meter)?)
+            {
+                let times = study
+                    .parts
+                    .iter()
+                    .zip(&evolvers)
+                    .map(|((book, _), evolver)| seconds_per_path(book, evolver));
                 comparison.trials.push(Trial {
                     scheme: scheme.to_string(),
                     measure,
-                    equal_steps: *equal_steps,
-                    steps: times.len(),
-                    seconds_per_path: seconds_per_path(book, route, &own_sampler)?,
-                    biases: means.less(&study.reference).estimates(book.trades).ok(),
+                    equal_steps,
+                    steps: simulation.step_count(&methods[0])?,
+                    seconds_per_path: times.sum::<Result<f64, Error>>()?,
+                    biases: simulation.estimates(&study.biases(&prices)).ok(),
                 });
             }
         }
@@ -207,15 +211,16 @@ impl Group {
 }
 
 /// The best of a few batches, which ignores a cold cache and interruptions.
-fn seconds_per_path(book: &Book, route: &Route, sampler: &Sampler) -> Result<f64, Error> {
-    let (mut draws, mut walker, mut ledger) =
-        (sampler.draws(&route.evolution), route.walker(), book.ledger());
-    let mut source = sampler.source(Block { seed: 0, number: 0, batches: TIMED_BATCHES });
-    let mut times = Vec::new();
+fn seconds_per_path(book: &[Position], evolver: &Evolver) -> Result<f64, Error> {
+    let sampler = Sampler::new(evolver)?;
+    let (mut draws, mut batch, mut space) = (sampler.draws(), evolver.batch(), Workspace::new());
+    let (mut source, mut sums, mut times) =
+        (sampler.source(0, 0), vec![0.0; sum_count(book)], Vec::new());
     for _ in 0..TIMED_BATCHES {
         let start = Instant::now();
         sampler.draw(&mut source, &mut draws)?;
-        book.value(route, &mut walker, &draws.increments, &mut ledger)?;
+        evolver.evolve(&mut batch, draws.increments())?;
+        add_batch(book, (batch.path(), batch.weight()), &mut space, &mut sums, |_, _| {});
         times.push(start.elapsed());
     }
     Ok(times.into_iter().min().unwrap_or_default().as_secs_f64() / lmm_rng::LANES as f64)

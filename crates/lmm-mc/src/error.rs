@@ -54,9 +54,36 @@ pub enum Error {
     Cancelled,
 }
 
+impl From<lmm_paths::Error> for Error {
+    fn from(error: lmm_paths::Error) -> Self {
+        match error {
+            lmm_paths::Error::Evolution(cause) => cause.into(),
+            lmm_paths::Error::Random(cause) => cause.into(),
+            lmm_paths::Error::Setting { name, reason, .. } => Self::Setting { name, reason },
+            other => Self::setting("simulation", other.to_string()),
+        }
+    }
+}
+
 impl Error {
     pub(crate) fn setting(name: &'static str, reason: impl Into<String>) -> Self {
         Self::Setting { name, reason: reason.into() }
+    }
+
+    /// `what` would take more memory than `limit`, unless `bytes` are within it.
+    pub(crate) fn check_memory(
+        name: &'static str,
+        what: &str,
+        bytes: u64,
+        limit: u64,
+    ) -> Result<(), Self> {
+        if bytes <= limit {
+            return Ok(());
+        }
+        Err(Self::setting(
+            name,
+            format!("would take {} MB {what}, and the limit is {}", bytes >> 20, limit >> 20),
+        ))
     }
 
     pub(crate) fn in_trade(

@@ -1,210 +1,214 @@
-//! Values a book along one or more routes, on the same paths.
+//! Sums a book's cash along paths.
 
-use lmm_drift::Evolution;
-use lmm_math::simd::dispatch;
-use lmm_products::Trade;
-use lmm_rng::Lanes;
+use lmm_core::path::Path;
+use lmm_math::Lanes;
+use lmm_math::simd::{Simd, Wide, dispatch};
+use lmm_paths::{Batch, CoarseIncrements, Coupling, Draws, Evolver, Sampler};
+use ndarray::{Array1, Array2, aview1};
 
+use crate::Error;
 use crate::blocks::{Block, Blocks, Task};
-use crate::book::{Book, Ledger};
+use crate::book::{Position, Workspace};
 use crate::controls::controlled;
-use crate::coupling::{Coarse, Coupling};
 use crate::progress::Meter;
-use crate::route::{Route, Walker};
-use crate::sampler::{Draws, Sampler};
-use crate::{Error, Estimate};
 
-pub(crate) struct Pricing<'a> {
-    pub book: &'a Book<'a>,
-    pub sampler: &'a Sampler,
-    /// The route whose steps the sampler draws for.
-    pub drawn_for: &'a Route<'a>,
-    /// These share one grid: that route's, or a coarser one that the coupling leads to.
-    pub routes: &'a [Route<'a>],
-    pub coupling: Option<&'a Coupling>,
+/// The sums of a pricing are those of the paths' weights, and then of each position in turn: each payment, each choice's
+/// exercise value and chance, the cash without exercise, the life, and each control.
+pub(crate) fn sum_count(book: &[Position]) -> usize {
+    1 + book.iter().map(Position::sum_count).sum::<usize>()
 }
 
-/// What is summed along a route: 1 held today; each account's value and its guide's; then each
-/// account's flows and exercises. [`Means::new`] reads them back in this order.
-pub(crate) struct Sums(Vec<Lanes>);
-
-impl Sums {
-    pub fn new(ledger: &Ledger) -> Self {
-        Self(vec![
-            Lanes::ZERO;
-            ledger.accounts.iter().fold(1, |count, account| count
-                + 2
-                + account.flows.len()
-                + account.exercised.len())
-        ])
+/// Adds one batch to those sums. `then` sees each position just after it was followed, with its number.
+pub(crate) fn add_batch(
+    book: &[Position],
+    (path, weight): (&Path, Lanes),
+    space: &mut Workspace,
+    mut sums: &mut [f64],
+    mut then: impl FnMut(usize, &mut Workspace),
+) {
+    sums.split_off_first_mut().into_iter().for_each(|sum| *sum += weight.sum());
+    for (number, position) in book.iter().enumerate() {
+        let own = sums.split_off_mut(..position.sum_count()).unwrap_or_default();
+        let (flows, controls) = own.split_at_mut(own.len() - position.controls.len());
+        position.follow(path, space);
+        dispatch!(simd => position.add_flows(simd, path, &weight, space, flows));
+        for ((control, _), sum) in position.controls.iter().zip(controls) {
+            *sum += (position.control_value(control, path, space) * weight).sum();
+        }
+        then(number, space);
     }
+}
 
-    pub fn add(&mut self, ledger: &Ledger, weight: Lanes) {
-        dispatch!(_ => self.add_weighted(ledger, weight));
+impl Position<'_> {
+    fn sum_count(&self) -> usize {
+        self.events.program.payments().len() + 2 * self.events.choices() + 2 + self.controls.len()
     }
 
     #[inline(always)]
-    fn add_weighted(&mut self, ledger: &Ledger, weight: Lanes) {
-        self.0[0] += weight;
-        let (values, profiles) = self.0[1..].split_at_mut(2 * ledger.accounts.len());
-        let mut profiles = profiles.iter_mut();
-        for (account, values) in ledger.accounts.iter().zip(values.chunks_exact_mut(2)) {
-            values[0] += account.value * weight;
-            values[1] += account.guide_value * weight;
-            for rows in [&account.flows, &account.exercised] {
-                for (row, sum) in rows.iter().zip(&mut profiles) {
-                    *sum += *row * weight;
-                }
+    fn add_flows<S: Simd>(
+        &self,
+        simd: S,
+        path: &Path,
+        weight: &Lanes,
+        space: &Workspace,
+        sums: &mut [f64],
+    ) {
+        let (program, payments) =
+            (&self.events.program, space.evaluation.payments(&self.events.program));
+        let (paid, chosen) = sums.split_at_mut(payments.len());
+        for (choices, alive) in space.survival.iter().enumerate() {
+            let share = Wide::load(simd, alive) * weight;
+            for payment in self.events.payments_after(choices) {
+                paid[payment] += (share * &payments[payment]).sum();
+            }
+            if let Some(next) = space.survival.get(choices + 1) {
+                let exercised = (Wide::load(simd, alive) - next) * weight;
+                chosen[2 * choices] += (exercised
+                    * self.events.deflator(path, choices)
+                    * &space.evaluation.variables(program, choices)[0])
+                    .sum();
+                chosen[2 * choices + 1] += exercised.sum();
             }
         }
+        let rest = &mut chosen[2 * self.events.choices()..];
+        if self.events.choices() > 0 && !payments.is_empty() {
+            let mut uncalled = Wide::splat(simd, 0.0);
+            for payment in payments {
+                uncalled = uncalled + payment;
+            }
+            rest[0] += (uncalled * weight).sum();
+        }
+        for (life, alive) in space.evaluation.lives(program).iter().zip(&space.survival) {
+            rest[1] += (Wide::load(simd, life) * alive * weight).sum();
+        }
     }
+}
 
-    /// The sums over all lanes. They start again from zero.
-    pub fn drain(&mut self) -> impl Iterator<Item = f64> {
-        self.0.iter_mut().map(|sum| std::mem::take(sum).sum())
-    }
+/// Values a book with one or more evolvers, on the same draws.
+pub(crate) struct Pricing<'a> {
+    pub book: &'a [Position<'a>],
+    pub sampler: &'a Sampler,
+    /// These share one grid: the sampler's, or a coarser one that the coupling leads to.
+    pub evolvers: &'a [Evolver],
+    pub coupling: Option<&'a Coupling>,
 }
 
 impl Pricing<'_> {
-    /// The means along each route.
+    /// The means with each evolver.
     pub fn means(&self, blocks: &Blocks, meter: &Meter) -> Result<Vec<Means>, Error> {
-        let (mut rows, ledger) = (blocks.means(self, meter)?.into_iter(), self.book.ledger());
-        Ok(self
-            .routes
-            .iter()
-            .map(|route| Means::new(self.book, route, &ledger, &mut rows))
-            .collect())
+        let mut rows = blocks.means(self, meter)?.into_iter();
+        Ok(self.evolvers.iter().map(|_| Means::new(self.book, blocks, &mut rows)).collect())
     }
-}
-
-pub(crate) struct Workspace {
-    walkers: Vec<Walker>,
-    ledger: Ledger,
-    coarse: Option<Coarse>,
-    sums: Vec<Sums>,
 }
 
 impl Task for Pricing<'_> {
-    type Workspace = Workspace;
+    type Workspace = (Vec<Batch>, Workspace, Option<CoarseIncrements>);
     type Output = Vec<f64>;
 
-    fn paths(&self) -> (&Sampler, &Evolution) {
-        (self.sampler, &self.drawn_for.evolution)
+    fn sampler(&self) -> &Sampler {
+        self.sampler
     }
 
-    fn workspace(&self) -> Workspace {
-        let ledger = self.book.ledger();
-        Workspace {
-            walkers: self.routes.iter().map(Route::walker).collect(),
-            coarse: self.coupling.map(|_| Coarse::new(&self.routes[0].evolution)),
-            sums: self.routes.iter().map(|_| Sums::new(&ledger)).collect(),
-            ledger,
-        }
+    fn workspace(&self) -> Self::Workspace {
+        (
+            self.evolvers.iter().map(Evolver::batch).collect(),
+            Workspace::new(),
+            self.coupling.map(|_| CoarseIncrements::new(&self.evolvers[0])),
+        )
     }
 
     fn output(&self, _: Block) -> Vec<f64> {
-        Vec::new()
+        vec![0.0; self.evolvers.len() * sum_count(self.book)]
     }
 
     fn batch(
         &self,
         _: (Block, usize),
         draws: &Draws,
-        space: &mut Workspace,
-        _: &mut Vec<f64>,
+        (batches, space, coarse): &mut Self::Workspace,
+        sums: &mut Vec<f64>,
     ) -> Result<(), Error> {
-        let Workspace { walkers, ledger, coarse, sums } = space;
         let increments =
-            self.coupling.zip(coarse.as_mut()).map_or(&draws.increments, |(coupling, coarse)| {
-                coupling.apply(&draws.increments, coarse)
+            self.coupling.zip(coarse.as_mut()).map_or(draws.increments(), |(coupling, coarse)| {
+                coupling.apply(draws.increments(), coarse)
             });
-        for ((route, walker), sums) in self.routes.iter().zip(walkers).zip(sums) {
-            let weight = self.book.value(route, walker, increments, ledger)? * draws.weight;
-            sums.add(ledger, weight);
+        let each = sums.len() / self.evolvers.len();
+        for ((evolver, batch), sums) in
+            self.evolvers.iter().zip(batches).zip(sums.chunks_exact_mut(each))
+        {
+            evolver.evolve(batch, increments)?;
+            add_batch(
+                self.book,
+                (batch.path(), batch.weight() * draws.weight()),
+                space,
+                sums,
+                |_, _| {},
+            );
         }
         Ok(())
     }
-
-    fn finish(&self, space: &mut Workspace, output: &mut Vec<f64>) {
-        output.extend(space.sums.iter_mut().flat_map(Sums::drain));
-    }
 }
 
-/// What a route gave.
+/// What a pricing gave.
 pub(crate) struct Means {
-    /// For each trade, on its notional and after its controls: a value for each replicate.
-    pub trades: Vec<Vec<f64>>,
-    cash: Vec<f64>,
-    /// For each trade, on a notional of one: the mean of each flow, and the share of each exercise.
-    pub profiles: Vec<(Vec<f64>, Vec<f64>)>,
+    /// As `[position, replicate]`, on the trades' notionals and after their controls.
+    pub prices: Array2<f64>,
+    /// The value of 1 held today, in each replicate.
+    pub cash: Vec<f64>,
+    pub profiles: Vec<Profile>,
+}
+
+/// One position's means over all paths, on a notional of one.
+pub(crate) struct Profile {
+    pub payments: Vec<f64>,
+    /// Each choice's exercise value and chance.
+    pub exercises: Vec<[f64; 2]>,
+    /// For a trade that pays until it is exercised: its price in each replicate if it never is, on its notional.
+    pub uncalled: Option<Array1<f64>>,
+    pub life: f64,
 }
 
 impl Means {
+    /// Takes a pricing's sums from `rows`, each as its mean in every replicate.
     pub fn new(
-        book: &Book,
-        route: &Route,
-        ledger: &Ledger,
+        book: &[Position],
+        blocks: &Blocks,
         rows: &mut impl Iterator<Item = Vec<f64>>,
     ) -> Self {
         let cash = rows.next().unwrap_or_default();
-        let values: Vec<Vec<f64>> = rows.take(2 * ledger.accounts.len()).collect();
-        let mut means = |count: usize| {
-            rows.take(count).map(|row| row.iter().sum::<f64>() / row.len() as f64).collect()
-        };
-        let profiles = ledger
-            .accounts
-            .iter()
-            .map(|account| (means(account.flows.len()), means(account.exercised.len())))
-            .collect();
-        let miss = |row: usize, price: f64| values[row].iter().map(|mean| mean - price).collect();
-        let priced = |(place, trade): (usize, &Trade)| {
-            let misses = match trade
-                .guide()
-                .and_then(|guide| guide.closed_form(route.model))
-                .filter(|_| book.is_controlled)
-            {
-                Some(price) => vec![miss(2 * place + 1, price)],
-                None => book.controls_of[place]
-                    .clone()
-                    .map(|control| {
-                        miss(2 * (book.trades.len() + control), book.controls[control].1)
-                    })
-                    .collect(),
+        let (mut prices, mut profiles) = (Array2::zeros((book.len(), cash.len())), Vec::new());
+        let mean = |row: &Vec<f64>| row.iter().sum::<f64>() / row.len() as f64;
+        for (position, mut price) in book.iter().zip(prices.rows_mut()) {
+            let payments: Vec<Vec<f64>> =
+                rows.take(position.events.program.payments().len()).collect();
+            let exercises: Vec<Vec<f64>> = rows.take(2 * position.events.choices()).collect();
+            payments
+                .iter()
+                .chain(exercises.iter().step_by(2))
+                .for_each(|row| price += &aview1(row));
+            let [uncalled, life] = [(); 2].map(|()| rows.next().unwrap_or_default());
+            let misses: Vec<Array1<f64>> = position
+                .controls
+                .iter()
+                .zip(&mut *rows)
+                .map(|((_, exact), row)| &aview1(&row) - *exact)
+                .collect();
+            let priced = |plain: Array1<f64>| {
+                controlled(plain, &misses, blocks.paths()) * position.member.trade.notional()
             };
-            controlled(values[2 * place].clone(), misses)
-                .into_iter()
-                .map(|mean| mean * trade.notional())
-                .collect()
-        };
-        Self { trades: book.trades.iter().enumerate().map(priced).collect(), cash, profiles }
-    }
-
-    /// Replicate by replicate, so that the noise of shared paths cancels.
-    pub fn less(mut self, other: &Self) -> Self {
-        for (mean, other) in self.trades.iter_mut().flatten().zip(other.trades.iter().flatten()) {
-            *mean -= other;
+            let values = priced(price.to_owned());
+            price.assign(&values);
+            profiles.push(Profile {
+                uncalled: (!payments.is_empty() && !exercises.is_empty())
+                    .then(|| priced(uncalled.into())),
+                life: mean(&life) / mean(&cash),
+                payments: payments.iter().map(mean).collect(),
+                exercises: exercises
+                    .chunks(2)
+                    .map(|pair| [mean(&pair[0]), mean(&pair[1])])
+                    .collect(),
+            });
         }
-        self
-    }
-
-    pub fn estimates(&self, trades: &[Trade]) -> Result<Vec<Estimate>, Error> {
-        self.trades
-            .iter()
-            .zip(trades)
-            .map(|(means, trade)| {
-                Estimate::from_replicates(means).map_err(|_| Error::overflow(trade))
-            })
-            .collect()
-    }
-
-    pub fn total(&self) -> Result<Estimate, Error> {
-        let totals: Vec<f64> = (0..self.cash.len())
-            .map(|replicate| self.trades.iter().map(|means| means[replicate]).sum())
-            .collect();
-        Ok(Estimate::from_replicates(&totals)?)
-    }
-
-    pub fn cash(&self) -> Option<Estimate> {
-        Estimate::from_replicates(&self.cash).ok()
+        Self { prices, cash, profiles }
     }
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use crate::Error;
-use crate::split::Exchange;
+use crate::exchange::Exchange;
 
 /// How far a run has come. A simulation counts in paths, training included. Under a tolerance, each
 /// pilot run counts from zero.
@@ -20,7 +20,6 @@ pub struct Progress {
 
 impl Progress {
     /// So much done, of a total.
-    #[doc(hidden)]
     pub fn new(done: u64, total: u64) -> Self {
         Self { done, total }
     }
@@ -42,6 +41,10 @@ pub(crate) struct Meter<'a> {
 impl<'a> Meter<'a> {
     pub fn new(total: u64, watcher: Watcher<'a>) -> Self {
         Self { done: Arc::default(), total, weight: 1, watcher, exchange: None }
+    }
+
+    pub fn silent() -> Self {
+        Self::new(0, &|_| ControlFlow::Continue(()))
     }
 
     pub fn exchanging(self, exchange: &'a Exchange) -> Self {

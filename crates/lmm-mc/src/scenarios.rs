@@ -2,16 +2,15 @@
 
 use std::ops::ControlFlow;
 
+use lmm_core::path::{Path, PathDate, Reach, Timeline};
 use lmm_core::{Model, Tenor};
-use lmm_products::{Product, Schedule, Trade};
-use lmm_rng::{LANES, Lanes};
+use lmm_drift::Measure;
+use lmm_paths::Paths;
+use lmm_rng::{Estimate, LANES, Lanes};
 use ndarray::{Array3, ArrayView2, Axis};
 
 use crate::blocks::Blocks;
-use crate::route::Route;
-use crate::sampler::Sampler;
-use crate::timeline::Timeline;
-use crate::{Error, Estimate, Measure, Settings};
+use crate::{Error, Settings};
 
 const DEFAULT_PATHS: u64 = 4096;
 /// The most by which holidays move a date, in years.
@@ -119,27 +118,24 @@ pub struct Scenarios<'a> {
     outputs: Outputs,
     dates: Vec<usize>,
     times: Vec<f64>,
-    route: Route<'a>,
-    sampler: Sampler,
+    model: &'a Model,
+    simulated: Paths,
     blocks: Blocks,
     paths: u64,
 }
 
-/// Makes a route stop at every fixing, with the whole curve.
-#[derive(Debug)]
-struct Everything(usize, usize);
-
-impl Product for Everything {
-    fn schedule(&self) -> Schedule {
-        Schedule::paying(0..self.0).with_curve_to(self.1)
-    }
+/// The date of a path that shows one of the model's dates: the fixing of the period that starts then, or of the one that
+/// ends then if rates are compounded.
+fn path_date(tenor: &Tenor, date: usize) -> PathDate {
+    date.checked_sub(usize::from(tenor.is_compounded()))
+        .map_or_else(|| PathDate::at(tenor, 0.0), |period| PathDate::fixing(tenor, period))
 }
 
 impl<'a> Scenarios<'a> {
     /// There are exactly as many as the settings' paths, by default 4,096.
     pub fn new(model: &'a Model, outputs: Outputs, settings: &Settings) -> Result<Self, Error> {
         settings.check()?;
-        if settings.measure_or_default() != Measure::Spot {
+        if settings.drawing.measure_or_default() != Measure::Spot {
             return Err(Error::setting(
                 "measure",
                 "must be spot for scenarios, and the scheme one that runs in it",
@@ -150,18 +146,16 @@ impl<'a> Scenarios<'a> {
             model.forwards().len(),
             settings.paths.unwrap_or(DEFAULT_PATHS),
         );
-        let stops =
-            (dates[dates.len() - 1] + usize::from(!model.tenor().is_compounded())).min(count);
-        let timeline = Timeline::new([&Trade::new("", Everything(stops, count))], 0);
-        let route = Route::new(model, &timeline, &timeline.times(model, settings)?, settings)?;
-        let (sampler, times) =
-            (Sampler::new(&route, &timeline, settings)?, model.tenor().dates().collect());
+        let observed = Timeline::new(
+            (0..=dates[dates.len() - 1])
+                .map(|date| (path_date(model.tenor(), date), Reach::to(count))),
+        );
         Ok(Self {
             outputs,
             dates,
-            times,
-            route,
-            sampler,
+            times: model.tenor().dates().collect(),
+            model,
+            simulated: Paths::new(model, &observed, &settings.drawing)?,
             blocks: Blocks::pricing(settings.seed, paths),
             paths,
         })
@@ -199,48 +193,26 @@ impl<'a> Scenarios<'a> {
         &self,
         mut receive: impl FnMut(ArrayView2<f64>) -> ControlFlow<()>,
     ) -> Result<Vec<Martingale>, Error> {
-        let (mut draws, mut walker, replicates) = (
-            self.sampler.draws(&self.route.evolution),
-            self.route.walker(),
-            self.blocks.replicates,
-        );
+        let Paths { evolver, sampler, .. } = &self.simulated;
+        let (mut draws, mut curves, replicates) =
+            (sampler.draws(), evolver.batch(), self.blocks.replicates);
         let mut batch = Batch {
             values: Array3::zeros((LANES, self.dates.len(), self.columns().len())),
             tested: vec![[Lanes::ZERO; 2]; self.dates.len()],
-            bonds: Vec::new(),
         };
         let mut means = vec![[Vec::new(), Vec::new()]; self.dates.len()];
-        let (model, today) = (self.route.model, self.route.evolution.start());
-        // The first date is the same on every path.
-        self.fill(
-            &mut batch,
-            0,
-            today.shifted_rates(),
-            Lanes::splat(model.discount(self.times[0])),
-        );
         for replicate in 0..replicates.min(self.paths) {
             let count =
                 (self.paths / replicates + u64::from(replicate < self.paths % replicates)) as usize;
             let (mut left, mut sums) = (count, vec![[0.0; 2]; self.dates.len()]);
             for block in self.blocks.of_replicate(replicate, 0..u64::MAX) {
-                let mut source = self.sampler.source(block);
+                let mut source = sampler.source(block.seed, block.number);
                 for _ in 0..block.batches.min(left.div_ceil(LANES)) {
-                    self.sampler.draw(&mut source, &mut draws)?;
-                    self.route.walk(&mut walker, &draws.increments, |fixing| {
-                        let (period, rates) = (fixing.moment.period, fixing.state.shifted_rates());
-                        if !model.tenor().is_compounded() {
-                            self.fill(&mut batch, period, rates, *fixing.discount);
-                        }
-                        if model.tenor().is_compounded() || period + 1 == rates.len() {
-                            self.fill(
-                                &mut batch,
-                                period + 1,
-                                rates,
-                                *fixing.discount * fixing.curves.period_discount(),
-                            );
-                        }
-                        Ok(true)
-                    })?;
+                    sampler.draw(&mut source, &mut draws)?;
+                    evolver.evolve(&mut curves, draws.increments())?;
+                    (0..self.dates.len())
+                        .try_for_each(|row| self.fill(&mut batch, row, curves.path()))
+                        .ok_or(lmm_drift::Error::Mismatch)?;
                     for (lane, scenario) in batch.values.axis_iter(Axis(0)).take(left).enumerate() {
                         if !scenario.iter().all(|value| value.is_finite()) {
                             return Err(Error::Overflow { id: "scenarios".to_owned() });
@@ -270,61 +242,52 @@ impl<'a> Scenarios<'a> {
         Ok(self.times().into_iter().zip(means).filter_map(test).collect())
     }
 
-    /// Writes one of the model's dates, if it is wanted.
-    fn fill(&self, batch: &mut Batch, date: usize, shifted_rates: &[Lanes], deflator: Lanes) {
-        let Ok(row) = self.dates.binary_search(&date) else { return };
-        let (model, Batch { values, tested, bonds }) = (self.route.model, batch);
-        let (forwards, rate) = (model.forwards(), |period: usize| {
-            shifted_rates[period] - model.forwards()[period].shift()
-        });
-        bonds.clear();
-        bonds.push(Lanes::ONE);
-        for (period, forward) in forwards.iter().enumerate().skip(date) {
-            // Exploding rates can discount to nothing, which has no logarithm.
-            bonds.push(
-                (bonds[period - date]
-                    / ((rate(period) - forward.spread()) * forward.period().accrual() + 1.0))
-                    .max(1e-300),
-            );
-        }
-        let end = |years: &f64| {
-            (model.tenor().position(self.times[date] + years).round() as usize).max(date + 1)
+    /// Writes one row of a batch of scenarios.
+    fn fill(&self, Batch { values, tested }: &mut Batch, row: usize, path: &Path) -> Option<()> {
+        let (tenor, date, timeline) =
+            (self.model.tenor(), self.dates[row], self.simulated.evolver.timeline());
+        let curve = path.curve(timeline.index(path_date(tenor, date))?);
+        // Exploding rates can discount to nothing, which has no logarithm.
+        let bond = |maturity: usize| {
+            Some((curve.bond(maturity)? / curve.bond(date)?.max(1e-300)).max(1e-300))
         };
-        let zero = |end: usize| -bonds[end - date].ln() / (self.times[end] - self.times[date]);
-        let swap = |end: usize| {
-            let weight =
-                |period: usize| bonds[period + 1 - date] * forwards[period].period().accrual();
-            let (floating, annuity) = (date..end)
-                .fold((Lanes::ZERO, Lanes::ZERO), |sums, period| {
-                    (sums.0 + weight(period) * rate(period), sums.1 + weight(period))
-                });
-            floating / annuity
-        };
-        let rates = self
+        let deflator = *curve.deflator * curve.bond(date)?;
+        let end =
+            |years: &f64| (tenor.position(self.times[date] + years).round() as usize).max(date + 1);
+        let zeros = self
             .outputs
             .zero_tenors
             .iter()
             .map(end)
-            .map(zero)
-            .chain(self.outputs.swap_tenors.iter().map(end).map(swap));
-        let columns = [deflator].into_iter().chain(rates).chain((0..forwards.len()).map(rate));
+            .map(|end| Some(-bond(end)?.ln() / (self.times[end] - self.times[date])));
+        let swaps = self.outputs.swap_tenors.iter().map(|years| curve.swap_rate(date..end(years)));
+        let forward = |period: usize| {
+            curve.forward(period).or_else(|| {
+                path.curve(timeline.index(PathDate::fixing(tenor, period))?).forward(period)
+            })
+        };
+        let columns = [Some(deflator)]
+            .into_iter()
+            .chain(zeros)
+            .chain(swaps)
+            .chain((0..tenor.periods().len()).map(forward));
         for (mut lanes, column) in
             values.index_axis_mut(Axis(1), row).columns_mut().into_iter().zip(columns)
         {
-            lanes.assign(&ndarray::aview1(&*column));
+            lanes.assign(&ndarray::aview1(&*column?));
         }
         tested[row] = [
-            deflator / model.discount(self.times[date]),
-            deflator * bonds[bonds.len() - 1] / model.discount(model.tenor().horizon()),
+            deflator / self.model.discount(self.times[date]),
+            deflator * bond(tenor.periods().len())? / self.model.discount(tenor.horizon()),
         ];
+        Some(())
     }
 }
 
-/// One batch of scenarios as `[lane, time, column]`, what the test needs of each time, and working space.
+/// One batch of scenarios as `[lane, time, column]`, and what the martingale test needs of each time.
 struct Batch {
     values: Array3<f64>,
     tested: Vec<[Lanes; 2]>,
-    bonds: Vec<Lanes>,
 }
 
 impl std::fmt::Debug for Scenarios<'_> {

@@ -1,81 +1,51 @@
 //! How to simulate.
 
-use crate::{Construction, Error, Factorisation, InverseNormal, Measure, Scheme};
+use lmm_drift::{Factorisation, Measure, Scheme};
+use lmm_paths::{Generator, Steps};
+use lmm_rng::{Construction, InverseNormal};
+
+use crate::Error;
 
 /// Each replicate must stay within one Sobol sequence.
 const MAX_PATHS: u64 = 1 << 36;
 const MAX_NESTED_PATHS: u64 = 1 << 20;
-pub(crate) const MAX_STEPS: usize = 10_000;
-
-/// Where the steps end. The fixings at which a trade looks at the unfixed curve are always added.
-#[derive(Clone, Debug, PartialEq)]
-#[non_exhaustive]
-pub enum Steps {
-    /// At each fixing.
-    Fixings,
-    /// After so many equal steps, up to the last fixing that the book or the numeraire needs.
-    Equal(usize),
-}
-
-/// The source of uniform numbers.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Generator {
-    /// Owen-scrambled Sobol points, padded with xoshiro256++ past their last dimension.
-    #[default]
-    Sobol,
-    /// The same with a digital shift in place of the scramble.
-    ShiftedSobol,
-    /// The pseudo-random generator xoshiro256++.
-    Xoshiro,
-    /// The 64-bit Mersenne Twister.
-    MersenneTwister,
-}
 
 /// How to simulate. The defaults give the model's true price, to within the error shown.
 #[derive(Clone, Debug, Default)]
 #[must_use]
 pub struct Settings {
-    pub(crate) scheme: Option<Scheme>,
-    pub(crate) measure: Option<Measure>,
-    pub(crate) steps: Option<Steps>,
+    /// How the paths are drawn and stepped.
+    pub(crate) drawing: lmm_paths::Settings,
     pub(crate) paths: Option<u64>,
     pub(crate) training_paths: Option<u64>,
     pub(crate) tolerance: Option<f64>,
-    /// Cuts each default step into so many.
-    pub(crate) refinement: Option<f64>,
     pub(crate) controls: Option<bool>,
     pub(crate) upper_bound: bool,
     pub(crate) outer_paths: Option<u64>,
     pub(crate) inner_paths: Option<u64>,
     pub(crate) seed: u64,
-    pub(crate) generator: Generator,
-    pub(crate) antithetic: bool,
-    pub(crate) inverse_normal: InverseNormal,
-    pub(crate) construction: Option<Construction>,
-    pub(crate) factorisation: Factorisation,
-    pub(crate) plain_sampling: bool,
     pub(crate) bumps_greeks: bool,
     /// Keeps a tolerance from choosing a scheme that has no adjoint.
     pub(crate) prefers_adjoints: bool,
-    /// Set for a route that adjoints will run back along.
-    pub(crate) is_reversible: bool,
 }
 
 impl Settings {
     /// Names the scheme. Its steps then default to the fixings, so that its bias shows.
-    pub fn with_scheme(self, scheme: Scheme) -> Self {
-        Self { scheme: Some(scheme), ..self }
+    pub fn with_scheme(mut self, scheme: Scheme) -> Self {
+        self.drawing.scheme = Some(scheme);
+        self
     }
 
     /// Chooses a measure other than the scheme's default.
-    pub fn with_measure(self, measure: Measure) -> Self {
-        Self { measure: Some(measure), ..self }
+    pub fn with_measure(mut self, measure: Measure) -> Self {
+        self.drawing.measure = Some(measure);
+        self
     }
 
     /// Sets the steps. The default is the fixings, with long or volatile periods cut further.
-    pub fn with_steps(self, steps: Steps) -> Self {
-        Self { steps: Some(steps), ..self }
+    pub fn with_steps(mut self, steps: Steps) -> Self {
+        self.drawing.steps = Some(steps);
+        self
     }
 
     /// Sets the paths, over all replicates; 131,072 by default. The number is rounded up to whole
@@ -129,35 +99,41 @@ impl Settings {
     }
 
     /// Chooses the source of uniform numbers.
-    pub fn with_generator(self, generator: Generator) -> Self {
-        Self { generator, ..self }
+    pub fn with_generator(mut self, generator: Generator) -> Self {
+        self.drawing.generator = generator;
+        self
     }
 
     /// Follows each pseudo-random path by its mirror image.
-    pub fn with_antithetics(self) -> Self {
-        Self { antithetic: true, ..self }
+    pub fn with_antithetics(mut self) -> Self {
+        self.drawing.antithetic = true;
+        self
     }
 
     /// Chooses how uniform numbers become normal ones.
-    pub fn with_inverse_normal(self, inverse_normal: InverseNormal) -> Self {
-        Self { inverse_normal, ..self }
+    pub fn with_inverse_normal(mut self, inverse_normal: InverseNormal) -> Self {
+        self.drawing.inverse_normal = inverse_normal;
+        self
     }
 
     /// Chooses how normals become Brownian paths. The default is spectral, but a bridge for a book
     /// that is decided on one date, or for more than 200 steps.
-    pub fn with_construction(self, construction: Construction) -> Self {
-        Self { construction: Some(construction), ..self }
+    pub fn with_construction(mut self, construction: Construction) -> Self {
+        self.drawing.construction = Some(construction);
+        self
     }
 
     /// Chooses how each step's covariance is split into factors.
-    pub fn with_factorisation(self, factorisation: Factorisation) -> Self {
-        Self { factorisation, ..self }
+    pub fn with_factorisation(mut self, factorisation: Factorisation) -> Self {
+        self.drawing.factorisation = factorisation;
+        self
     }
 
     /// Turns off the importance sampling that a numeraire bond otherwise gets. On long or volatile
     /// deals both the prices and their errors can then be wrong.
-    pub fn without_importance_sampling(self) -> Self {
-        Self { plain_sampling: true, ..self }
+    pub fn without_importance_sampling(mut self) -> Self {
+        self.drawing.plain_sampling = true;
+        self
     }
 
     /// Finds all Greeks by bumping and repricing, even where there is an adjoint.
@@ -165,9 +141,20 @@ impl Settings {
         Self { bumps_greeks: true, ..self }
     }
 
+    /// For prices that are to be compared on common paths: without an upper bound, and with the default paths in place of a
+    /// tolerance.
+    pub fn for_repricing(self) -> Self {
+        Self {
+            paths: self.paths.filter(|_| self.tolerance.is_none()),
+            tolerance: None,
+            upper_bound: false,
+            ..self
+        }
+    }
+
     /// The scheme, if one was named.
     pub fn scheme(&self) -> Option<&Scheme> {
-        self.scheme.as_ref()
+        self.drawing.scheme.as_ref()
     }
 
     /// The tolerance, if one was asked for.
@@ -176,19 +163,16 @@ impl Settings {
     }
 
     /// Whether control variates are on. By default they are, unless a scheme is named.
-    #[doc(hidden)]
     pub fn has_controls(&self) -> bool {
-        self.controls.unwrap_or(self.scheme.is_none())
+        self.controls.unwrap_or(self.drawing.scheme.is_none())
     }
 
     /// Whether upper bounds were asked for.
-    #[doc(hidden)]
     pub fn has_upper_bound(&self) -> bool {
         self.upper_bound
     }
 
     /// Whether a number of training paths was given.
-    #[doc(hidden)]
     pub fn has_training_paths(&self) -> bool {
         self.training_paths.is_some()
     }
@@ -210,23 +194,10 @@ impl Settings {
         if self.tolerance.is_some_and(|tolerance| !(1e-12..=1.0).contains(&tolerance)) {
             return Err(Error::setting("tolerance", "must be from 1e-12 to 1"));
         }
-        if matches!(self.scheme, Some(Scheme::Driftless)) {
+        if matches!(self.drawing.scheme, Some(Scheme::Driftless)) {
             return Err(Error::setting("scheme", "cannot be driftless, which is only a control"));
         }
-        match self.steps {
-            Some(Steps::Equal(count)) if !(1..=MAX_STEPS).contains(&count) => {
-                Err(Error::setting("steps", format!("must be from 1 to {MAX_STEPS}, not {count}")))
-            }
-            _ if self.antithetic
-                && matches!(self.generator, Generator::Sobol | Generator::ShiftedSobol) =>
-            {
-                Err(Error::setting(
-                    "antithetic",
-                    "needs a pseudo-random `generator`; Sobol points are balanced already",
-                ))
-            }
-            _ => Ok(()),
-        }
+        Ok(self.drawing.check()?)
     }
 
     pub(crate) fn paths(&self) -> u64 {
@@ -245,11 +216,8 @@ impl Settings {
         self.inner_paths.unwrap_or(1024)
     }
 
-    pub(crate) fn scheme_or_default(&self) -> Scheme {
-        self.scheme.clone().unwrap_or_default()
-    }
-
-    pub(crate) fn measure_or_default(&self) -> Measure {
-        self.measure.unwrap_or_else(|| self.scheme_or_default().default_measure())
+    /// The converged method of the spot measure, where deflated cash has the lightest tails.
+    pub(crate) fn spot_drawing(&self) -> lmm_paths::Settings {
+        self.clone().with_scheme(Scheme::Pc).with_measure(Measure::Spot).drawing
     }
 }

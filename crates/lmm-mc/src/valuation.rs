@@ -2,14 +2,15 @@
 
 use std::fmt;
 
-use crate::{Estimate, Measure};
+use lmm_drift::Measure;
+use lmm_rng::Estimate;
 
 /// A book's prices.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Valuation {
-    /// Each trade's price on its notional, in the book's order. A callable trade's is a lower
-    /// bound, since its rule is trained on other paths.
+    /// Each trade's price on its notional, in the book's order. A callable trade's rule is trained on other paths, so its
+    /// price is a lower bound if the holder chooses, and an upper bound if the issuer does.
     pub prices: Vec<Estimate>,
     /// More about each trade, in the same order.
     pub details: Vec<Detail>,
@@ -25,11 +26,17 @@ pub struct Valuation {
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Detail {
-    /// The upper bound less the price, if that was asked for and the trade is callable. The two are
-    /// independent. On a negative notional the gap is negative too.
+    /// The dual bound less the price, if that was asked for and the trade is callable. The two are independent. The gap is
+    /// negative if the issuer chooses, and a negative notional turns its sign.
     pub exercise_gap: Option<Estimate>,
     /// Under a tolerance, an estimate of the most that the steps bias the price.
     pub drift_bias: Option<f64>,
+    /// For a trade that pays until it is called: its price if it never is.
+    pub uncalled: Option<Estimate>,
+    /// The price less that, which is negative if the issuer owns the call.
+    pub call_value: Option<Estimate>,
+    /// For a note, the mean years until its principal is repaid, in the spot measure.
+    pub expected_life: Option<f64>,
     /// Each exercise date.
     pub exercises: Vec<Exercise>,
     /// Each date on which some path pays. An exercise value counts as paid on its date. The values
@@ -67,7 +74,7 @@ pub struct Method {
     pub scheme: String,
     /// The measure.
     pub measure: Measure,
-    /// The number of steps.
+    /// The number of steps; the most of any, if trades have dates of their own.
     pub steps: usize,
     /// The pricing paths, over all replicates.
     pub paths: u64,
@@ -108,6 +115,12 @@ pub enum Warning {
         /// The paths that were run.
         paths: u64,
     },
+    /// The Sobol points of a replicate do not number a power of two, so they lose some of their evenness.
+    #[non_exhaustive]
+    Unbalanced {
+        /// The paths that were asked for.
+        paths: u64,
+    },
     /// A truncated path construction left variance out.
     #[non_exhaustive]
     Truncated {
@@ -122,7 +135,7 @@ impl fmt::Display for Warning {
             Self::ThinTraining { id, dates } => write!(
                 f,
                 "trade `{id}`: at {dates} of its exercise dates, the training paths in the money were too few or too \
-                 alike for the full regression, so its price may be low"
+                 alike for the full regression, so its exercise rule may be poor"
             ),
             Self::CashMispriced { value } => write!(
                 f,
@@ -133,6 +146,12 @@ impl fmt::Display for Warning {
                 f,
                 "the tolerance was not reached: with {paths} paths, bias and sampling error come to {:.4}bp; allow more `paths`, or leave the scheme and steps open",
                 1e4 * reached
+            ),
+            Self::Unbalanced { paths } => write!(
+                f,
+                "`paths` = {paths} spoils the balance of Sobol points; a power of two, such as {} or {}, gives a smaller error for its work",
+                paths.next_power_of_two() / 2,
+                paths.next_power_of_two()
             ),
             Self::Truncated { variance_kept } => {
                 write!(

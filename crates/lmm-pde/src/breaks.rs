@@ -47,14 +47,10 @@ impl<'a> Line<'a> {
     /// The places where the values cross zero, in nodes from the line's start.
     pub fn roots(self) -> impl Iterator<Item = f64> + 'a {
         self.crossings().map(move |cell| {
-            let (mut low, mut high, rising) =
-                (cell as f64, (cell + 1) as f64, self.at(cell + 1) > 0.0);
-            let local = self.polynomial(self.around(cell));
-            for _ in 0..36 {
-                let middle = low.midpoint(high);
-                if (local(middle) > 0.0) == rising { high = middle } else { low = middle }
-            }
-            low.midpoint(high)
+            let ends = [cell as f64, (cell + 1) as f64];
+            lmm_math::root_between(ends, 1e-11, self.polynomial(self.around(cell)))
+                .unwrap_or(ends[usize::from(self.at(cell + 1).abs() < self.at(cell).abs())])
+                .min(ends[1] - 1e-11)
         })
     }
 

@@ -1,17 +1,20 @@
 //! One date of a trade: its map from state to curve, and how far its nodes must reach.
 
+use lmm_core::path::{Path, PathCurve, PathDate, Reach, Timeline};
 use lmm_drift::{Evolution, LANES, Lanes, State};
-use lmm_products::{Curves, Event};
 
+use crate::Error;
 use crate::lattice::{Axis, Lattice};
-use crate::{Error, MarkovMap};
+use crate::markov::MarkovMap;
 
 /// Where the reach is probed, in standard deviations. A volatile 30-year deal needs 20.
 const PROBES: [f64; LANES] =
     [3.0, 4.0, 5.0, 6.0, 7.0, 8.0, 9.0, 10.0, 12.0, 14.0, 16.0, 18.0, 21.0, 24.0, 27.0, 30.0];
 
 pub(crate) struct Date {
-    pub event: Event,
+    /// The number of its event in the trade's program.
+    pub event: usize,
+    timeline: Timeline,
     pub period: usize,
     pub time: f64,
     /// Each factor's standard deviation.
@@ -24,17 +27,30 @@ pub(crate) struct Date {
 /// One thread's working space.
 pub(crate) struct Workspace {
     state: State,
-    pub curves: Curves,
+    /// With this one date. Its deflator takes cash to units of the numeraire.
+    pub path: Path,
+}
+
+impl Workspace {
+    pub fn curve(&self) -> PathCurve<'_> {
+        self.path.curve(0)
+    }
 }
 
 impl Date {
     /// The nodes reach until the state's density, under cash of this date, falls to `negligible`.
     /// That lies far above the mean when the numeraire is long, since it is cheap at high rates.
-    pub fn new(map: &MarkovMap, event: Event, negligible: f64) -> Result<Self, Error> {
-        let (period, time) = (event.moment.period, event.moment.time(map.model));
+    pub fn new(
+        map: &MarkovMap,
+        event: usize,
+        (own, reach): (PathDate, Reach),
+        negligible: f64,
+    ) -> Result<Self, Error> {
+        let (period, time) = (own.period(), own.time());
         let deviations = map.variances(time).into_iter().map(f64::sqrt).collect();
         let mut date = Self {
             event,
+            timeline: Timeline::new([(own, Reach { bonds: map.forwards.end, ..reach })]),
             period,
             time,
             deviations,
@@ -54,7 +70,7 @@ impl Date {
                     })
                     .collect();
                 date.observe(&state, &mut space)?;
-                let deflators = Lanes::splat(today) / space.curves.last_discount();
+                let deflators = *space.curve().deflator * today;
                 // Below the mean the numeraire's own measure has the heavier tail.
                 Ok::<f64, Error>(last_crossing(Lanes::from_fn(|lane| {
                     (deflators[lane].max(1.0) / negligible).ln() - 0.5 * PROBES[lane].powi(2)
@@ -67,17 +83,16 @@ impl Date {
     }
 
     pub fn workspace(&self, map: &MarkovMap) -> Workspace {
-        Workspace {
-            state: self.evolution.start(),
-            curves: Curves::new(map.model).without_history(),
-        }
+        Workspace { state: self.evolution.start(), path: Path::new(map.model, &self.timeline) }
     }
 
     /// Sets the workspace's curves to these states, given in standard deviations.
     pub fn observe(&self, state: &[Lanes], space: &mut Workspace) -> Result<(), Error> {
         self.evolution.restart(&mut space.state);
         self.evolution.advance(&mut space.state, state)?;
-        space.curves.observe(self.event.moment, &space.state.shifted_rates()[self.period..]);
+        space.path.set_curve(0, space.state.shifted_rates());
+        let bonds = space.curve().bonds;
+        space.path.set_deflator(0, Lanes::ONE / bonds[bonds.len() - 1]);
         Ok(())
     }
 

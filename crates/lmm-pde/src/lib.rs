@@ -12,6 +12,7 @@ mod refinement;
 mod rollback;
 mod settings;
 mod solvers;
+mod table;
 mod trust;
 mod valuation;
 

@@ -20,7 +20,7 @@ const NORMAL_POINTS: usize = 48;
 pub struct MarkovMap<'a> {
     pub(crate) model: &'a Model,
     pub(crate) forwards: Range<usize>,
-    separable: Separable,
+    pub(crate) separable: Separable,
     scheme: Scheme,
 }
 
@@ -147,10 +147,6 @@ impl<'a> MarkovMap<'a> {
 
     pub(crate) fn fixing(&self, period: usize) -> f64 {
         self.model.forwards()[period].period().fixing().max(0.0)
-    }
-
-    pub(crate) fn loadings(&self) -> ndarray::ArrayView2<'_, f64> {
-        self.separable.loadings()
     }
 
     pub(crate) fn variances(&self, time: f64) -> Vec<f64> {

@@ -1,13 +1,16 @@
 //! Chooses the grids, and refines them until the price settles.
 
 use lmm_core::Model;
+use lmm_drift::Scheme;
 use lmm_products::Trade;
+use lmm_products::events::{Program, Purpose};
 
 use crate::date::Date;
-use crate::guide::{ExerciseTable, GUIDE_FACTORS};
+use crate::markov::MarkovMap;
 use crate::rollback::{Grid, Outcome};
+use crate::table::{ExerciseTable, GUIDE_FACTORS};
 use crate::trust::{TRUSTED_BIAS, likely_bias};
-use crate::{Error, MarkovMap, Settings, Solver, Valuation, Warning};
+use crate::{Error, Settings, Solver, Valuation, Warning};
 
 /// The standard deviations over which forced nodes are counted.
 const FORCED_WIDTH: f64 = 12.0;
@@ -20,78 +23,95 @@ const MAX_LEVELS: i32 = 20;
 
 /// Prices one trade, under the bond at its own end.
 pub fn price(model: &Model, trade: &Trade, settings: &Settings) -> Result<Valuation, Error> {
-    price_with_tables(model, trade, settings, f64::INFINITY).map(|found| found.0)
+    settings.check()?;
+    Problem::new(model, trade)?
+        .solve(settings, trade.notional(), f64::INFINITY)
+        .map(|found| found.0)
 }
 
 /// The price of a European or Bermudan option, if a small grid is sure to come within `tolerance`
 /// of the true model on a notional of one.
 pub fn price_within(model: &Model, trade: &Trade, tolerance: f64) -> Option<Valuation> {
     // The likely bias is only a rule of thumb, so it gets a quarter of the tolerance.
-    let trade = &trade.resolve(model).ok()?;
-    let (schedule, largest_bias) = (trade.schedule(), (0.25 * tolerance).min(TRUSTED_BIAS));
-    let is_option = schedule.paying_moments().count() + usize::from(schedule.is_callable()) == 1;
-    let settings = Settings::default().with_tolerance(0.25 * tolerance);
-    let (found, _) = (is_option && has_small_grid(model, trade))
-        .then(|| price_with_tables(model, trade, &settings, largest_bias))?
+    let (problem, settings) =
+        (Problem::new(model, trade).ok()?, Settings::default().with_tolerance(0.25 * tolerance));
+    let is_option =
+        problem.program.payments().len() + usize::from(!problem.program.choices().is_empty()) == 1;
+    let is_suited = is_option && problem.has_small_grid() && settings.check().is_ok();
+    let (found, _) = is_suited
+        .then(|| problem.solve(&settings, trade.notional(), (0.25 * tolerance).min(TRUSTED_BIAS)))?
         .ok()?;
     found.warnings.is_empty().then_some(found)
 }
 
-pub(crate) fn has_small_grid(model: &Model, trade: &Trade) -> bool {
-    let (schedule, events) = (trade.schedule(), trade.schedule().events());
-    let factors = events
-        .first()
-        .and_then(|first| model.separable(first.moment.period..schedule.forwards_needed()).ok())
-        .map(|form| form.loadings().ncols());
-    schedule.memory() == 0 && factors.is_some_and(|factors| (1..=GUIDE_FACTORS).contains(&factors))
+/// A trade's events, with the model on its own dates.
+pub(crate) struct Problem {
+    pub model: Model,
+    pub program: Program,
 }
 
-/// Gives up, before any grid is built, on a trade whose likely bias is above `largest_bias`.
-pub(crate) fn price_with_tables(
-    model: &Model,
-    trade: &Trade,
-    settings: &Settings,
-    largest_bias: f64,
-) -> Result<(Valuation, Vec<ExerciseTable>), Error> {
-    settings.check()?;
-    let trade = &trade.resolve(model)?;
-    let (schedule, events) = (trade.schedule(), trade.schedule().events());
-    let linked = schedule.memory() > 0 || schedule.is_callable();
-    if linked && settings.solver == Solver::Quadrature {
-        return Err(Error::NotEuropean);
+impl Problem {
+    pub fn new(model: &Model, trade: &Trade) -> Result<Self, Error> {
+        let model = trade.resolve(model)?.own_model(model)?;
+        Ok(Self { program: trade.program(&model, Purpose::Induction)?, model })
     }
-    let map = MarkovMap::new(
-        model,
-        events[0].moment.period..schedule.forwards_needed(),
-        settings.scheme.clone(),
-    )?;
-    let negligible = 0.1 * settings.tolerance.min(1e-5) / events.len() as f64;
-    let dates: Vec<Date> = events
-        .into_iter()
-        .map(|event| Date::new(&map, event, negligible))
-        .collect::<Result<_, _>>()?;
-    let (likely_bias, size) = (likely_bias(&map, &dates, linked), trade.notional().abs());
-    if likely_bias > largest_bias {
-        return Err(Error::Untrusted);
-    }
-    let (outcome, grid_error) =
-        refine(settings, |level| on_level(&map, trade, settings, &dates, level))?;
 
-    let untrusted = (likely_bias > TRUSTED_BIAS).then_some(Warning::Untrusted { likely_bias });
-    let missed = grid_error
-        .filter(|&error| error > settings.tolerance)
-        .map(|grid_error| Warning::ToleranceMissed { grid_error });
-    let valuation = Valuation {
-        price: Some(outcome.price * trade.notional())
-            .filter(|price| price.is_finite())
-            .ok_or(Error::Overflow)?,
-        grid_error: grid_error.map(|error| error * size),
-        likely_bias: likely_bias * size,
-        nodes: outcome.nodes,
-        boundary: outcome.boundary,
-        warnings: untrusted.into_iter().chain(missed).collect(),
-    };
-    Ok((valuation, outcome.tables))
+    fn forwards(&self) -> std::ops::Range<usize> {
+        let timeline = self.program.timeline();
+        timeline.dates().first().map_or(0..1, |first| first.0.period()..timeline.forwards())
+    }
+
+    pub fn map(&self, scheme: Scheme) -> Result<MarkovMap<'_>, Error> {
+        MarkovMap::new(&self.model, self.forwards(), scheme)
+    }
+
+    pub fn has_small_grid(&self) -> bool {
+        let factors = self.model.separable(self.forwards()).map(|form| form.loadings().ncols());
+        !self.program.has_memory()
+            && factors.is_ok_and(|factors| (1..=GUIDE_FACTORS).contains(&factors))
+    }
+
+    /// Gives up, before any grid is built, on a trade whose likely bias is above `largest_bias`.
+    pub fn solve(
+        &self,
+        settings: &Settings,
+        notional: f64,
+        largest_bias: f64,
+    ) -> Result<(Valuation, Vec<ExerciseTable>), Error> {
+        let (program, events) = (&self.program, self.program.timeline().dates());
+        let linked = program.has_memory() || !program.choices().is_empty();
+        if linked && settings.solver == Solver::Quadrature {
+            return Err(Error::NotEuropean);
+        }
+        let map = self.map(settings.scheme.clone())?;
+        let negligible = 0.1 * settings.tolerance.min(1e-5) / events.len() as f64;
+        let dates: Vec<Date> = events
+            .iter()
+            .enumerate()
+            .map(|(event, &date)| Date::new(&map, event, date, negligible))
+            .collect::<Result<_, _>>()?;
+        let likely_bias = likely_bias(&map, &dates, linked);
+        if likely_bias > largest_bias {
+            return Err(Error::Untrusted);
+        }
+        let (outcome, grid_error) =
+            refine(settings, |level| on_level(&map, program, settings, &dates, level))?;
+        let untrusted = (likely_bias > TRUSTED_BIAS).then_some(Warning::Untrusted { likely_bias });
+        let missed = grid_error
+            .filter(|&error| error > settings.tolerance)
+            .map(|grid_error| Warning::ToleranceMissed { grid_error });
+        let valuation = Valuation {
+            price: Some(outcome.price * notional)
+                .filter(|price| price.is_finite())
+                .ok_or(Error::Overflow)?,
+            grid_error: grid_error.map(|error| error * notional.abs()),
+            likely_bias: likely_bias * notional.abs(),
+            nodes: outcome.nodes,
+            boundary: outcome.boundary,
+            warnings: untrusted.into_iter().chain(missed).collect(),
+        };
+        Ok((valuation, outcome.tables))
+    }
 }
 
 /// The last outcome, and how far it lies from the one before. Finite differences are extrapolated
@@ -125,16 +145,18 @@ fn refine(
 
 fn on_level(
     map: &MarkovMap,
-    trade: &Trade,
+    program: &Program,
     settings: &Settings,
     dates: &[Date],
     level: i32,
 ) -> Result<Outcome, Error> {
     let mut total = Outcome::default();
-    for dates in dates.chunks(if settings.solver == Solver::Quadrature { 1 } else { dates.len() }) {
+    for dates in
+        dates.chunks(if settings.solver == Solver::Quadrature { 1 } else { dates.len().max(1) })
+    {
         let spacings =
             (0..map.factors()).map(|factor| spacing(settings, dates, factor, level)).collect();
-        let outcome = Grid { map, trade, settings, dates, spacings }.roll_back()?;
+        let outcome = Grid { map, program, settings, dates, spacings }.roll_back()?;
         total = Outcome {
             price: total.price + outcome.price,
             nodes: total.nodes.max(outcome.nodes),

@@ -1,14 +1,21 @@
 //! Takes a trade's value from its last date back to today, on one grid.
 
-use lmm_products::Trade;
+use std::collections::BTreeMap;
+
+use lmm_products::events::Program;
 
 use crate::breaks::{self, Line};
 use crate::date::Date;
-use crate::guide::{ExerciseTable, GUIDE_FACTORS};
 use crate::lattice::Lattice;
+use crate::markov::MarkovMap;
 use crate::payoffs::{Nodes, Payoffs};
 use crate::solvers::Interval;
-use crate::{BoundaryPoint, Error, MarkovMap, Settings};
+use crate::table::{ExerciseTable, GUIDE_FACTORS};
+use crate::{BoundaryPoint, Error, Settings};
+
+/// Values at the nodes, by the number of choices that come before them. A payment may be known only after a choice that
+/// does not cancel it, so several tranches can be open at once.
+type Tranches = BTreeMap<usize, Vec<f64>>;
 
 /// At one date, over all states of the memory.
 const MAX_NODES: usize = 4_000_000;
@@ -17,7 +24,7 @@ const MAX_STATES: usize = 64;
 
 pub(crate) struct Grid<'a> {
     pub map: &'a MarkovMap<'a>,
-    pub trade: &'a Trade,
+    pub program: &'a Program,
     pub settings: &'a Settings,
     pub dates: &'a [Date],
     /// The distance between nodes in each factor, the same at every date.
@@ -39,12 +46,7 @@ impl Grid<'_> {
         let nodes: Vec<Nodes> = self
             .dates
             .iter()
-            .map(|date| Nodes {
-                map: self.map,
-                date,
-                lattice: date.lattice(&self.spacings),
-                spacings: &self.spacings,
-            })
+            .map(|date| Nodes::new(self.map, self.program, date, &self.spacings))
             .collect();
         let intervals: Vec<Interval> = (0..nodes.len())
             .map(|date| {
@@ -66,35 +68,38 @@ impl Grid<'_> {
         }
         let memories = self.memories(&nodes, MAX_NODES / outcome.nodes.max(1))?;
         // For each state of the memory after the date in hand, the value of what is still to come.
-        let mut later: Vec<Vec<f64>> = Vec::new();
+        let mut later = vec![Tranches::new()];
         for (date, (nodes, interval)) in nodes.iter().zip(&intervals).enumerate().rev() {
             let mut earlier = Vec::new();
-            for (state, payoffs) in
-                nodes.payoffs(self.trade, &memories[date])?.into_iter().enumerate()
-            {
-                let onward = |from: usize| match later.len() {
-                    0 | 1 => later.first(),
-                    _ => payoffs
-                        .next_state(from, &memories[date][state], &memories[date + 1])
-                        .map(|next| &later[next]),
+            for (state, mut payoffs) in nodes.payoffs(&memories[date])?.into_iter().enumerate() {
+                let next_state = |node: usize| {
+                    if later.len() == 1 {
+                        0
+                    } else {
+                        payoffs.next_state(node, &memories[date + 1]).unwrap_or(0)
+                    }
                 };
-                let (values, gains) = self.decide(nodes, &payoffs, |from, at| {
-                    onward(from).map_or(0.0, |values| values[at])
-                });
-                if state == 0 && !gains.is_empty() {
+                let (tranches, mut gains) = self.decide(nodes, &payoffs, &later, next_state);
+                if let Some(gains) = gains.pop().filter(|_| state == 0) {
                     outcome.boundary.extend(self.boundary(nodes, &payoffs, &gains));
-                    outcome.tables.extend(
-                        (self.map.factors() <= GUIDE_FACTORS)
-                            .then(|| ExerciseTable::new(nodes, payoffs.exercise, gains)),
-                    );
+                    outcome.tables.extend((self.map.factors() <= GUIDE_FACTORS).then(|| {
+                        ExerciseTable::new(nodes, payoffs.exercises.swap_remove(0), gains)
+                    }));
                 }
-                earlier.push(interval.solve(values, self.settings)?);
+                earlier.push(
+                    tranches
+                        .into_iter()
+                        .map(|(choices, values)| {
+                            Ok((choices, interval.solve(values, self.settings)?))
+                        })
+                        .collect::<Result<_, Error>>()?,
+                );
             }
             later = earlier;
         }
         outcome.boundary.reverse();
-        outcome.price =
-            later[0][0] * self.map.model.forwards()[self.map.forwards.end - 1].discount();
+        outcome.price = later[0].values().map(|values| values[0]).sum::<f64>()
+            * self.map.model.forwards()[self.map.forwards.end - 1].discount();
         if outcome.price.is_finite() { Ok(outcome) } else { Err(Error::Overflow) }
     }
 
@@ -114,15 +119,13 @@ impl Grid<'_> {
 
     /// The states that the memory can be in on arriving at each date.
     fn memories(&self, nodes: &[Nodes], room: usize) -> Result<Vec<Vec<Vec<f64>>>, Error> {
-        let mut all = vec![vec![vec![0.0; self.trade.schedule().memory()]]; nodes.len()];
-        for date in (1..nodes.len()).filter(|_| self.trade.schedule().memory() > 0) {
+        let mut all = vec![vec![Vec::new()]; nodes.len()];
+        for date in (1..nodes.len()).filter(|_| self.program.has_memory()) {
             let mut states: Vec<Vec<f64>> = Vec::new();
-            for (payoffs, before) in
-                nodes[date - 1].payoffs(self.trade, &all[date - 1])?.iter().zip(&all[date - 1])
-            {
+            for payoffs in nodes[date - 1].payoffs(&all[date - 1])? {
                 for node in 0..nodes[date - 1].lattice.len() {
-                    if payoffs.next_state(node, before, &states).is_none() {
-                        states.push(payoffs.memory_at(node, before).collect());
+                    if payoffs.next_state(node, &states).is_none() {
+                        states.push(payoffs.memory_at(node).collect());
                     }
                     if states.len() > MAX_STATES.min(room) {
                         return Err(if states.len() > MAX_STATES {
@@ -138,41 +141,88 @@ impl Grid<'_> {
         Ok(all)
     }
 
-    /// Takes the better of holding and exercising, and readies the values for a sum over the nodes.
-    /// Also gives the gains from exercising, if this is an exercise date.
-    ///
-    /// `onward(from, at)` is the value at one node of what is to come, with the memory that another leads to.
+    /// Adds the date's cash to what is to come, makes its choices, and readies the values for a sum over the nodes. Also gives
+    /// the owner's gain from each exercise, the last first. `later` has the values for each state of the memory.
     fn decide(
         &self,
         nodes: &Nodes,
         payoffs: &Payoffs,
-        onward: impl Fn(usize, usize) -> f64,
-    ) -> (Vec<f64>, Vec<f64>) {
+        later: &[Tranches],
+        next_state: impl Fn(usize) -> usize,
+    ) -> (Tranches, Vec<Vec<f64>>) {
+        let count = nodes.lattice.len();
+        let onward =
+            |choices: &usize| later.iter().map(|tranches| &tranches[choices]).collect::<Vec<_>>();
+        let held = |choices: &usize| {
+            let values = onward(choices);
+            (*choices, (0..count).map(|node| values[next_state(node)][node]).collect())
+        };
+        let mut tranches: Tranches = later[0].keys().map(held).collect();
+        for ((choices, _), cash) in nodes.tranches.iter().zip(&payoffs.cash) {
+            add(tranches.entry(*choices).or_default(), cash.clone());
+        }
+        let sign = |choice: usize| self.program.choices()[choice].owner.sign();
+        let mut gains: Vec<Vec<f64>> = Vec::new();
+        for (choice, exercise) in nodes.choices.clone().zip(&payoffs.exercises).rev() {
+            let (mut values, sign) =
+                (tranches.remove(&(choice + 1)).unwrap_or_else(|| vec![0.0; count]), sign(choice));
+            let own: Vec<f64> = exercise
+                .iter()
+                .zip(&values)
+                .map(|(exercise, held)| sign * (exercise - held))
+                .collect();
+            // Written so that a NaN gain reaches the price.
+            values
+                .iter_mut()
+                .zip(&own)
+                .for_each(|(value, &gain)| *value += if gain < 0.0 { 0.0 } else { sign * gain });
+            add(tranches.entry(choice).or_default(), values);
+            gains.push(own);
+        }
+
+        // A break in a tranche matters only where none of the date's choices cancels it. It has joined the first of those.
+        let gain = |choice: usize| &gains[nodes.choices.end - 1 - choice];
+        let stands = |choices: usize, node: usize| {
+            (nodes.choices.start..choices.min(nodes.choices.end))
+                .all(|choice| gain(choice)[node] <= 0.0)
+        };
         let cuts = |switches| breaks::cuts(&nodes.lattice, self.map.factors(), switches);
-        let mut values: Vec<f64> = (0..nodes.lattice.len())
-            .map(|node| onward(node, node) + payoffs.cash.get(node).unwrap_or(&0.0))
-            .collect();
-        let gains: Vec<f64> =
-            payoffs.exercise.iter().zip(&values).map(|(exercise, held)| exercise - held).collect();
-        let exercises = |node: usize| gains.get(node).is_some_and(|&gain| gain > 0.0);
-        for cut in cuts(&payoffs.switches).into_iter().filter(|cut| !exercises(cut.neighbours()[0]))
-        {
-            let (cash, [left, right]) = (cut.extrapolated_jump(&payoffs.cash), cut.neighbours());
-            cut.correct(&mut values, |node| cash(node) + onward(right, node) - onward(left, node));
+        for cut in cuts(&payoffs.switches) {
+            let [left, right] = cut.neighbours();
+            let mut correct = |choices: usize, jump: &dyn Fn(usize) -> f64| {
+                if let Some(values) = tranches
+                    .get_mut(&choices.min(nodes.choices.start))
+                    .filter(|_| stands(choices, left))
+                {
+                    cut.correct(values, jump);
+                }
+            };
+            nodes
+                .tranches
+                .iter()
+                .zip(&payoffs.cash)
+                .for_each(|((choices, _), cash)| correct(*choices, &cut.extrapolated_jump(cash)));
+            let (before, after) = (&later[next_state(left)], &later[next_state(right)]);
+            before.iter().zip(after.values()).for_each(|((choices, before), after)| {
+                correct(*choices, &|node| after[node] - before[node])
+            });
         }
-        if gains.is_empty() {
-            return (values, gains);
+        for choice in nodes.choices.clone() {
+            for cut in cuts(std::slice::from_ref(gain(choice)))
+                .into_iter()
+                .filter(|cut| stands(choice, cut.neighbours()[0]))
+            {
+                let side = if gain(choice)[cut.neighbours()[1]] > 0.0 {
+                    sign(choice)
+                } else {
+                    -sign(choice)
+                };
+                cut.correct(tranches.entry(nodes.choices.start).or_default(), |node| {
+                    side * gain(choice)[node]
+                });
+            }
         }
-        // Written so that a NaN gain reaches the price.
-        values
-            .iter_mut()
-            .zip(&gains)
-            .for_each(|(value, &gain)| *value += if gain < 0.0 { 0.0 } else { gain });
-        for cut in cuts(std::slice::from_ref(&gains)) {
-            let sign = if exercises(cut.neighbours()[1]) { 1.0 } else { -1.0 };
-            cut.correct(&mut values, |node| sign * gains[node]);
-        }
-        (values, gains)
+        (tranches, gains)
     }
 
     fn boundary(&self, nodes: &Nodes, payoffs: &Payoffs, gains: &[f64]) -> Option<BoundaryPoint> {
@@ -182,9 +232,16 @@ impl Grid<'_> {
         let at = |values| line(values).interpolate(place);
         Some(BoundaryPoint {
             time: nodes.date.time,
-            exercise_value: at(&payoffs.exercise) * at(&payoffs.numeraire),
-            fixing: at(&payoffs.shifted_fixing)
-                - self.map.model.forwards()[nodes.date.period].shift(),
+            exercise_value: at(&payoffs.exercises[0]) / at(&payoffs.curve[0]),
+            fixing: at(&payoffs.curve[1]) - self.map.model.forwards()[nodes.date.period].shift(),
         })
+    }
+}
+
+fn add(sums: &mut Vec<f64>, values: Vec<f64>) {
+    if sums.is_empty() {
+        *sums = values
+    } else {
+        sums.iter_mut().zip(values).for_each(|(sum, value)| *sum += value)
     }
 }

@@ -78,6 +78,7 @@ pub fn compare(
     if job.trades().is_empty() {
         return Err(Error::NoTrades);
     }
+    let job = &*crate::solve::settled(job, &watcher)?.0;
     let found = lmm_mc::compare(job.model(), job.trades(), schemes, job.settings(), watcher)?;
     if let ([], [reason, ..]) = (&found.trials[..], &found.unsuitable[..]) {
         return Err(lmm_mc::Error::from(reason.clone()).into());

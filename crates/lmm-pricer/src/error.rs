@@ -25,6 +25,15 @@ pub enum Error {
     /// The pieces of a split run do not go together.
     #[error("{0}")]
     Parts(String),
+    /// No level of a term gives a trade the price that is wanted.
+    #[error("trade `{id}`: no level of `{key}` gives it the price that is wanted")]
+    #[non_exhaustive]
+    NoSolution {
+        /// The trade's id.
+        id: String,
+        /// The term's key.
+        key: &'static str,
+    },
     /// The job has nothing to price.
     #[error("the job has no `[[trade]]`")]
     NoTrades,

@@ -7,9 +7,12 @@ mod error;
 mod greeks;
 mod grid;
 mod price;
+mod quoting;
 mod report;
 mod risk;
+mod routing;
 mod simulate;
+mod solve;
 mod split;
 
 pub use calibrate::{CalibrationReport, QuoteReport};
@@ -29,8 +32,8 @@ pub use lmm_pde as pde;
 pub use lmm_products as products;
 pub use price::{price, price_with_progress};
 pub use report::{
-    BoundaryReport, CashFlowReport, ExerciseReport, GridReport, Report, SimulationReport, Total,
-    TradeReport,
+    BoundaryReport, CashFlowReport, ExerciseReport, GridReport, Report, SimulationReport,
+    SolvedReport, Total, TradeReport,
 };
 pub use risk::{RiskOptions, risk, risk_with_progress};
 pub use simulate::{MartingaleReport, ScenarioReport, scenarios};

@@ -39,18 +39,55 @@ pub struct TradeReport {
     pub notional: f64,
     /// The name of the engine that priced it.
     pub engine: String,
-    /// The Andersen-Broadie upper bound of a callable trade, if it was asked for.
+    /// With the dual bound of a callable trade: the higher of that and the price. It is the dual bound if the holder of a long
+    /// position chooses, and the price if the issuer does.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub upper: Option<f64>,
-    /// One standard error of that bound.
+    /// One standard error of that.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub upper_std_error: Option<f64>,
+    /// The lower of the two.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub lower: Option<f64>,
+    /// One standard error of that.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub lower_std_error: Option<f64>,
     /// One standard error of the gap between the bound and the price.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub gap_std_error: Option<f64>,
     /// Under a tolerance, an estimate of the most that a simulation's steps bias the price.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub drift_bias: Option<f64>,
+    /// Its strike, if it has one for all periods.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub strike: Option<f64>,
+    /// For a cap, a floor or a swaption, the normal volatility that gives its price.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub normal_vol: Option<f64>,
+    /// A term that was solved for.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub solved: Option<SolvedReport>,
+    /// A note's price less its accrued interest.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub clean_price: Option<f64>,
+    /// A note's interest up to today.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub accrued: Option<f64>,
+    /// The mean years until a note's principal is repaid.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub expected_life: Option<f64>,
+    /// For a trade that pays until it is called, its price without the call.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub uncalled_price: Option<f64>,
+    /// One standard error of that.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub uncalled_std_error: Option<f64>,
+    /// The price less that, which is negative if the issuer owns the call.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub call_value: Option<f64>,
+    /// One standard error of that.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub call_std_error: Option<f64>,
     /// A simulated trade's exercise dates.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub exercises: Vec<ExerciseReport>,
@@ -75,6 +112,18 @@ impl TradeReport {
             engine: engine.name().to_owned(),
             upper: None,
             upper_std_error: None,
+            lower: None,
+            lower_std_error: None,
+            strike: None,
+            normal_vol: None,
+            solved: None,
+            clean_price: None,
+            accrued: None,
+            expected_life: None,
+            uncalled_price: None,
+            uncalled_std_error: None,
+            call_value: None,
+            call_std_error: None,
             gap_std_error: None,
             drift_bias: None,
             exercises: Vec::new(),
@@ -90,10 +139,24 @@ impl TradeReport {
         detail: lmm_mc::Detail,
     ) -> Self {
         let gap = detail.exercise_gap;
+        let bounds = gap.map(|gap| {
+            let (own, dual) = (
+                (price.mean(), price.std_error()),
+                (price.mean() + gap.mean(), price.std_error().hypot(gap.std_error())),
+            );
+            if gap.mean() < 0.0 { [dual, own] } else { [own, dual] }
+        });
         Self {
             std_error: Some(price.std_error()),
-            upper: gap.map(|gap| price.mean() + gap.mean()),
-            upper_std_error: gap.map(|gap| price.std_error().hypot(gap.std_error())),
+            lower: bounds.map(|[lower, _]| lower.0),
+            lower_std_error: bounds.map(|[lower, _]| lower.1),
+            upper: bounds.map(|[_, upper]| upper.0),
+            upper_std_error: bounds.map(|[_, upper]| upper.1),
+            expected_life: detail.expected_life,
+            uncalled_price: detail.uncalled.map(|price| price.mean()),
+            uncalled_std_error: detail.uncalled.map(|price| price.std_error()),
+            call_value: detail.call_value.map(|value| value.mean()),
+            call_std_error: detail.call_value.map(|value| value.std_error()),
             gap_std_error: gap.map(|gap| gap.std_error()),
             drift_bias: detail.drift_bias,
             exercises: detail
@@ -113,6 +176,18 @@ impl TradeReport {
             ..Self::new(trade, crate::Engine::MonteCarlo, price.mean())
         }
     }
+}
+
+/// The level of a term that gives a trade the price that was wanted.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct SolvedReport {
+    /// The term's key, such as `coupon.fixed`.
+    pub key: String,
+    /// Its level, as a decimal.
+    pub value: f64,
+    /// One standard error of that; none for a deterministic engine.
+    pub std_error: Option<f64>,
 }
 
 /// One exercise date; see [`lmm_mc::Exercise`].

@@ -1,22 +1,25 @@
 //! Sends each trade's derivatives to its engine.
 
 use std::ops::ControlFlow;
+use std::sync::OnceLock;
 
-use lmm_core::{Bumps, Ladder, Model};
+use lmm_core::risk::{Bumps, ChainRule, Difference};
+use lmm_core::today::Today;
+use lmm_core::{Ladder, Model};
 use lmm_mc::{Estimate, GreekMethod, Progress, Risk};
 use lmm_products::Trade;
-use ndarray::Array2;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
-use crate::price::Routing;
-use crate::{Engine, Error, GreeksReport, InputsReport, Job, Report, grid};
+use crate::routing::{Routing, counter};
+use crate::solve::{self, Solved};
+use crate::{Engine, Error, GreeksReport, InputsReport, Job, Report, TradeReport, grid};
 
 /// What [`risk`] finds besides deltas, vegas and the curves' pillars.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[must_use]
 pub struct RiskOptions {
-    gamma: bool,
+    pub(crate) gamma: bool,
     quotes: bool,
 }
 
@@ -52,24 +55,25 @@ pub fn risk_with_progress(
     options: RiskOptions,
     watcher: impl Fn(Progress) -> ControlFlow<()> + Sync,
 ) -> Result<Report, Error> {
+    let (job, solved) = &solve::settled(job, &watcher)?;
     let (routing, (ladder, inputs)) = (Routing::new(job, &watcher)?, options.ladder(job)?);
     let simulated = routing
-        .simulation(job)?
+        .simulation()?
         .map(|simulation| simulation.risk_with_progress(&ladder, &watcher))
         .transpose()?;
-    report(job, routing, (&ladder, inputs), simulated, &watcher)
+    report(routing, solved, (&ladder, inputs), simulated, &watcher)
 }
 
 /// Adds the trades that are not simulated.
 pub(crate) fn report(
-    job: &Job,
     routing: Routing,
+    solved: &Solved,
     (ladder, inputs): (&Ladder, InputsReport),
     simulated: Option<Risk>,
-    watcher: &impl Fn(Progress) -> ControlFlow<()>,
+    watcher: &(impl Fn(Progress) -> ControlFlow<()> + Sync),
 ) -> Result<Report, Error> {
-    let places = routing.places.clone();
-    let mut report = routing.report(job, simulated.as_ref().map(|risk| risk.valuation.clone()));
+    let (job, numbers) = (routing.job, routing.numbers.clone());
+    let mut report = routing.report(simulated.as_ref().map(|risk| risk.valuation.clone()), solved);
     let greeks = |method: &str, values: Vec<f64>, errors: Option<&Vec<Estimate>>| GreeksReport {
         greeks_method: method.to_owned(),
         values: inputs.ladders(values),
@@ -79,74 +83,104 @@ pub(crate) fn report(
     };
     let means = |estimates: &[Estimate]| estimates.iter().map(Estimate::mean).collect::<Vec<f64>>();
     let mut total = simulated.as_ref().map_or_else(Vec::new, |risk| means(&risk.total));
-    for (place, found) in places.into_iter().zip(simulated.iter().flat_map(|risk| &risk.trades)) {
+    for (number, found) in numbers.into_iter().zip(simulated.iter().flat_map(|risk| &risk.trades)) {
         let smoothing_bias = (!found.smoothing_bias.is_empty())
             .then(|| inputs.ladders(found.smoothing_bias.iter().copied()));
-        report.trades[place].greeks = Some(GreeksReport {
+        report.trades[number].greeks = Some(GreeksReport {
             smoothing_bias,
             ..greeks(found.method.name(), means(&found.values), Some(&found.values))
         });
     }
-    for is_formula in [true, false] {
-        let is_next = |place: &usize| {
-            report.trades[*place].greeks.is_none()
-                && (report.trades[*place].engine == Engine::Analytic.name()) == is_formula
-        };
-        let places: Vec<usize> = (0..report.trades.len()).filter(is_next).collect();
-        let slopes = bumped(
-            job,
-            places.iter().map(|&place| &job.trades()[place]).collect(),
-            is_formula,
-            ladder,
+    let (exact, count) = (
+        Deterministic::new(job, ladder)?,
+        counter(
+            report.trades.len() - simulated.as_ref().map_or(0, |risk| risk.trades.len()),
             watcher,
-        )?;
-        total.resize(total.len().max(slopes.len()), 0.0);
-        total.iter_mut().zip(&slopes).for_each(|(total, slope)| *total += slope.sum());
-        for (row, place) in places.into_iter().enumerate() {
-            report.trades[place].greeks = Some(greeks(
-                GreekMethod::Bump.name(),
-                slopes.iter().map(|slope| slope[[row, 0]]).collect(),
-                None,
-            ));
-        }
+        ),
+    );
+    let rest: Vec<_> = report
+        .trades
+        .iter_mut()
+        .zip(job.trades())
+        .filter(|(report, _)| report.greeks.is_none())
+        .collect();
+    let found: Vec<_> = rest
+        .par_iter()
+        .map(|(report, trade)| count().and_then(|()| exact.slopes(trade, report)))
+        .collect();
+    for ((report, _), found) in rest.into_iter().zip(found) {
+        let (method, slopes) = found?;
+        total.resize(slopes.len(), 0.0);
+        total.iter_mut().zip(&slopes).for_each(|(total, slope)| *total += slope);
+        report.greeks = Some(greeks(method.name(), slopes, None));
     }
     report.total.greeks = Some(greeks("sum", total, simulated.as_ref().map(|risk| &risk.total)));
     Ok(Report { inputs: Some(inputs), ..report })
 }
 
-/// Differences of formulas, or else of grids.
-fn bumped(
-    job: &Job,
-    trades: Vec<&Trade>,
-    is_formula: bool,
-    ladder: &Ladder,
-    watcher: &impl Fn(Progress) -> ControlFlow<()>,
-) -> Result<Vec<Array2<f64>>, Error> {
-    if trades.is_empty() {
-        return Ok(Vec::new());
+/// The derivatives of formulas and grids.
+struct Deterministic<'a> {
+    job: &'a Job,
+    ladder: &'a Ladder,
+    chain_rule: ChainRule<'a>,
+    gamma: Option<Difference>,
+    /// For formulas and for grids, once a trade needs them.
+    bumps: [OnceLock<Result<Vec<Difference>, lmm_core::Error>>; 2],
+}
+
+impl<'a> Deterministic<'a> {
+    fn new(job: &'a Job, ladder: &'a Ladder) -> Result<Self, Error> {
+        Ok(Self {
+            job,
+            ladder,
+            chain_rule: ChainRule::new(ladder, job.model(), job.model())?,
+            gamma: ladder.gamma_from_prices(job.model())?,
+            bumps: Default::default(),
+        })
     }
-    let (mut done, total) = (0, 1 + ladder.prices_needed().iter().sum::<u64>());
-    let mut price = |model: &Model| {
-        done += 1;
-        if watcher(Progress::new(done, total)).is_break() {
-            return Err(lmm_mc::Error::Cancelled.into());
-        }
-        let one = |trade: &&Trade| match is_formula {
+
+    fn slopes(
+        &self,
+        trade: &Trade,
+        report: &TradeReport,
+    ) -> Result<(GreekMethod, Vec<f64>), Error> {
+        let (is_formula, today) =
+            (report.engine == Engine::Analytic.name(), Today::recording(self.job.model()));
+        let price = |model: &Model| match is_formula {
             true => trade
                 .closed_form(model)
                 .or_else(|| trade.approximation(model))
                 .ok_or_else(|| Error::NoFormula { id: trade.id().to_owned() }),
-            false => grid::price(job, model, trade, &mut Vec::new()).map(|report| report.price),
+            false => {
+                grid::price(self.job, model, trade, &mut Vec::new()).map(|report| report.price)
+            }
         };
-        let prices: Vec<f64> = trades.par_iter().map(one).collect::<Result<_, Error>>()?;
-        Ok::<_, Error>(ndarray::Array1::from(prices).insert_axis(ndarray::Axis(1)))
-    };
-    let base = price(job.model())?;
-    let slopes = ladder.by_bumping(
-        job.model(),
-        if is_formula { Bumps::FORMULA } else { Bumps::WIDE },
-        &base,
-        &mut price,
-    )?;
-    ladder.complete(job.model(), slopes, &base, &mut price)
+        let base = if is_formula { report.price } else { price(self.job.model())? };
+        let values = |differences: &[Difference]| {
+            differences
+                .par_iter()
+                .map(|difference| difference.value(base, price))
+                .collect::<Result<Vec<f64>, Error>>()
+        };
+        let (method, mut slopes) =
+            match trade.formula(&today).filter(|formula| is_formula && formula.node().is_some()) {
+                Some(formula) => (
+                    GreekMethod::Adjoint,
+                    self.chain_rule.first_derivatives(&today.gradient(formula)),
+                ),
+                None => {
+                    let bumps = self.bumps[usize::from(is_formula)].get_or_init(|| {
+                        self.ladder.differences(
+                            self.job.model(),
+                            if is_formula { Bumps::FORMULA } else { Bumps::WIDE },
+                        )
+                    });
+                    (GreekMethod::Bump, values(bumps.as_ref().map_err(Clone::clone)?)?)
+                }
+            };
+        self.ladder
+            .add_correlation_effects(&mut slopes, &values(&self.ladder.quotes().correlations)?);
+        slopes.extend(values(self.gamma.as_slice())?);
+        Ok((method, slopes))
+    }
 }

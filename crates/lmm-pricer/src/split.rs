@@ -6,7 +6,8 @@ use std::ops::{ControlFlow, Range};
 use lmm_mc::{Progress, Rules, Sums};
 use serde::{Deserialize, Serialize};
 
-use crate::price::Routing;
+use crate::routing::Routing;
+use crate::solve::{self, Solved};
 use crate::{Error, Job, Report, RiskOptions, risk};
 
 /// A job's run, cut into blocks. It holds the exercise rules, which are trained once, here.
@@ -34,6 +35,7 @@ pub struct Split {
     job: u64,
     blocks: u64,
     risk: Option<RiskOptions>,
+    solved: Solved,
     /// `None` if nothing is simulated.
     rules: Option<Rules>,
 }
@@ -64,12 +66,28 @@ impl Split {
         job: &Job,
         watcher: impl Fn(Progress) -> ControlFlow<()> + Sync,
     ) -> Result<Self, Error> {
-        let simulation = Routing::new(job, &watcher)?.simulation(job)?;
-        let rules = simulation.as_ref().map(|simulation| simulation.train(watcher)).transpose()?;
+        Self::new(job, None, watcher)
+    }
+
+    fn new(
+        job: &Job,
+        risk: Option<RiskOptions>,
+        watcher: impl Fn(Progress) -> ControlFlow<()> + Sync,
+    ) -> Result<Self, Error> {
+        let (settled, solved) = solve::settled(job, &watcher)?;
+        let simulation = Routing::new(&settled, &watcher)?.simulation()?;
+        // Of all that is on a ladder, only gamma needs rules of its own.
+        let ladder =
+            risk.filter(|options| options.gamma).map(|_| lmm_core::Ladder::default().with_gamma());
+        let rules = simulation
+            .as_ref()
+            .map(|simulation| simulation.train(ladder.as_ref(), watcher))
+            .transpose()?;
         Ok(Self {
             job: job_fingerprint(job),
             blocks: simulation.map_or(0, |simulation| simulation.blocks()),
-            risk: None,
+            risk,
+            solved,
             rules,
         })
     }
@@ -80,7 +98,7 @@ impl Split {
         options: RiskOptions,
         watcher: impl Fn(Progress) -> ControlFlow<()> + Sync,
     ) -> Result<Self, Error> {
-        Ok(Self { risk: Some(options), ..Self::for_price(job, watcher)? })
+        Self::new(job, Some(options), watcher)
     }
 
     /// The number of blocks, which are equal shares of the work: 1,024 at most, and none if nothing is simulated.
@@ -95,7 +113,8 @@ impl Split {
         blocks: Range<u64>,
         watcher: impl Fn(Progress) -> ControlFlow<()> + Sync,
     ) -> Result<Part, Error> {
-        let simulation = self.routing(job)?.simulation(job)?;
+        let job = &*self.settled(job)?;
+        let simulation = Routing::new(job, &|_| ControlFlow::Continue(()))?.simulation()?;
         let Some((simulation, rules)) = simulation
             .zip(self.rules.as_ref())
             .filter(|_| !blocks.is_empty() && blocks.end <= self.blocks)
@@ -118,30 +137,38 @@ impl Split {
     /// The result, from parts in any order. It also prices the trades that are not simulated. A block that
     /// is missing or repeated is an error, and so is a part of another run.
     pub fn merge(&self, job: &Job, parts: Vec<Part>) -> Result<Report, Error> {
-        let (routing, sums) = (self.routing(job)?, self.in_order(parts)?);
-        let simulated = routing.simulation(job)?.zip(self.rules.as_ref());
+        let job = &*self.settled(job)?;
+        let (routing, sums) =
+            (Routing::new(job, &|_| ControlFlow::Continue(()))?, self.in_order(parts)?);
+        let simulated = routing.simulation()?.zip(self.rules.as_ref());
         let Some(options) = self.risk else {
             return Ok(routing.report(
-                job,
                 simulated
                     .map(|(simulation, rules)| simulation.merged_prices(rules, sums))
                     .transpose()?,
+                &self.solved,
             ));
         };
         let (ladder, inputs) = options.ladder(job)?;
         let found = simulated
             .map(|(simulation, rules)| simulation.merged_risk(rules, sums, &ladder))
             .transpose()?;
-        risk::report(job, routing, (&ladder, inputs), found, &|_| ControlFlow::Continue(()))
+        risk::report(
+            routing,
+            &self.solved,
+            (&ladder, inputs),
+            found,
+            &|_| ControlFlow::Continue(()),
+        )
     }
 
-    fn routing(&self, job: &Job) -> Result<Routing, Error> {
+    fn settled<'a>(&self, job: &'a Job) -> Result<std::borrow::Cow<'a, Job>, Error> {
         if job_fingerprint(job) != self.job {
             return Err(Error::Parts(
                 "the run was split for another job, or by another version of lmm".to_owned(),
             ));
         }
-        Routing::new(job, &|_| ControlFlow::Continue(()))
+        solve::at_levels(job, &self.solved)
     }
 
     fn in_order(&self, mut parts: Vec<Part>) -> Result<Vec<Sums>, Error> {

@@ -33,6 +33,18 @@ pub enum Error {
         /// The period's place in its leg, from zero.
         place: usize,
     },
+    /// A past rate that the [`RateIndex`](crate::RateIndex) lacks.
+    #[error("{} of {date} is missing", tenor.map_or("the fixing".to_owned(), |tenor| format!("the {}-month swap rate", tenor.months)))]
+    #[non_exhaustive]
+    MissingPast {
+        /// The day of its fixing.
+        date: lmm_dates::Date,
+        /// Its tenor, if it is a swap rate or a term rate.
+        tenor: Option<lmm_dates::Tenor>,
+    },
+    /// A date that the calendars do not cover.
+    #[error(transparent)]
+    Dates(#[from] lmm_dates::Error),
     /// A payoff read a rate that its schedule does not declare.
     #[error(
         "the payoff reads a forward that its schedule does not declare, or that this engine lacks"

@@ -1,44 +1,33 @@
 #![doc = include_str!("../README.md")]
 #![doc = concat!("```\n", include_str!("../examples/ratchet.rs"), "```")]
 
-mod adjoint;
-mod any_product;
-mod cash;
+mod contract;
 mod contracts;
-mod curves;
 mod error;
+pub mod events;
+mod footprint;
 mod legs;
-mod moment;
-mod observation;
+mod payoff;
 mod per_period;
-mod product;
+mod period;
+mod position;
+mod rates;
 mod real;
 mod schedule;
-mod switches;
 mod trade;
 
-#[doc(hidden)]
-pub use adjoint::{CurveAdjoints, Tape};
-pub use cash::Cash;
-#[doc(hidden)]
-pub use cash::Takings;
+pub use contract::{Contract, NoteSummary, Trade};
 pub use contracts::{
-    AutoCap, BarrierCap, Bermudan, Bond, Cap, Coupon, DigitalCap, ExoticSwap, InArrears, Index,
-    Knock, Side, Swap, Swaption, TriggerSwap,
+    AutoCap, Barrier, BarrierCap, Bermudan, Bond, Cap, Coupon, CouponFormula, DigitalCap,
+    ExoticSwap, InArrears, IndexCap, Knock, Note, Settlement, Side, Structured, Swap, Swaption,
+    TargetRule, TriggerSwap,
 };
-#[doc(hidden)]
-pub use curves::Curves;
 pub use error::Error;
-#[doc(hidden)]
-pub use legs::FrozenRate;
-pub use legs::{ExerciseDate, Leg, LegPeriod};
-#[doc(hidden)]
-pub use moment::Moment;
-pub use observation::Observation;
+pub use footprint::Footprint;
+pub use legs::{Leg, Overnight, RateForm, RateIndex};
+pub use payoff::{Cash, Observation, Product};
 pub use per_period::PerPeriod;
-pub use product::Product;
+pub use period::{ExerciseDate, LegPeriod};
+pub use rates::{FrozenRate, Index};
 pub use real::Real;
-#[doc(hidden)]
-pub use schedule::Event;
 pub use schedule::Schedule;
-pub use trade::Trade;

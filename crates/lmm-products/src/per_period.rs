@@ -20,15 +20,15 @@ impl PerPeriod {
         Ok(self)
     }
 
-    /// The value in a period, counted from the trade's first.
-    #[inline(always)]
-    pub(crate) fn at(&self, period: usize) -> f64 {
-        self.values[if self.is_list { period } else { 0 }]
+    /// Without its first so many periods.
+    pub(crate) fn skip(mut self, periods: usize) -> Self {
+        self.values.drain(..if self.is_list { periods } else { 0 });
+        self
     }
 
-    /// The value, if it is the same in every period.
-    pub(crate) fn constant(&self) -> Option<f64> {
-        self.values.first().copied().filter(|_| !self.is_list)
+    /// The value in a period, counted from the trade's first.
+    pub(crate) fn at(&self, period: usize) -> f64 {
+        self.values[if self.is_list { period } else { 0 }]
     }
 }
 

@@ -4,7 +4,7 @@ use std::ops::{Add, Div, Mul, Neg, Sub};
 
 use lmm_math::Lanes;
 
-/// A number in a payoff. Each engine chooses what stands behind it, such as a batch of paths.
+/// A number in a payoff. It stands for all paths at once.
 ///
 /// It cannot be compared, since paths differ. Multiply by [`Real::above`] where you would branch.
 pub trait Real:
@@ -44,53 +44,14 @@ pub trait Real:
     /// The square root.
     #[must_use]
     fn sqrt(self) -> Self;
-
-    /// The plain values, for the engines' own products.
-    #[doc(hidden)]
-    fn lanes(self) -> Lanes;
 }
 
-/// Out of reach of other crates, so that only the engines add kinds of number.
-pub trait Sealed {
-    /// Whether an exercise rule may look at the regressors that go with such numbers.
-    const HAS_REGRESSORS: bool = true;
+/// Out of reach of other crates, so that only this one adds kinds of number.
+pub trait Sealed {}
 
-    /// A value as a number like this one, whose origin does not matter.
-    fn with_value(self, value: Lanes) -> Self;
-
-    /// A value from the curve, as a number like this one.
-    #[inline(always)]
-    fn read(self, _: Leaf, value: Lanes) -> Self
-    where
-        Self: Sized,
-    {
-        self.with_value(value)
-    }
-}
-
-/// Where a payoff's input comes from: a period's rate, a date's sum, or a slot of its memory.
-#[derive(Clone, Copy, Debug)]
-pub enum Leaf {
-    Rate(usize),
-    Discount(usize),
-    Annuity(usize),
-    Floating(usize),
-    Memory(usize),
-}
-
-impl Sealed for Lanes {
-    #[inline(always)]
-    fn with_value(self, value: Lanes) -> Self {
-        value
-    }
-}
+impl Sealed for Lanes {}
 
 impl Real for Lanes {
-    #[inline(always)]
-    fn lanes(self) -> Lanes {
-        self
-    }
-
     #[inline(always)]
     fn max(self, other: impl Into<Self>) -> Self {
         Lanes::max(self, other)

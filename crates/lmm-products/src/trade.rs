@@ -1,45 +1,23 @@
-//! A product in a book.
+//! What can be asked of a trade.
 
-use std::cell::RefCell;
 use std::sync::Arc;
 
-use lmm_core::Model;
-use lmm_math::Lanes;
+use lmm_core::today::{Scalar, Today};
+use lmm_core::{Model, NormalVol, Tenor, Vanilla};
 
-use crate::adjoint::Taped;
-use crate::any_product::AnyProduct;
 use crate::error::finite;
-use crate::real::{Leaf, Sealed};
-use crate::schedule::MAX_REGRESSORS;
-use crate::switches::Watched;
-use crate::{Curves, Error, Observation, Product, Real, Schedule, Takings, Tape};
-
-/// Any [`Product`], with a name and a notional. A clone is cheap.
-#[derive(Clone)]
-pub struct Trade {
-    id: String,
-    notional: f64,
-    schedule: Arc<Schedule>,
-    /// As it was described, and as it was last resolved.
-    terms: Arc<dyn AnyProduct>,
-    product: Arc<dyn AnyProduct>,
-    guide: Option<Box<Trade>>,
-    /// The model that the trade is known to fit.
-    model: Option<Model>,
-}
+use crate::events::{Program, Purpose};
+use crate::{Contract, Error, NoteSummary, Schedule, Trade};
 
 impl Trade {
-    /// A trade with a notional of one.
-    pub fn new(id: impl Into<String>, product: impl Product) -> Self {
-        let (schedule, product) = (Arc::new(Product::schedule(&product)), Arc::new(product));
+    pub(crate) fn of(id: String, contract: Arc<dyn Contract>, schedule: Schedule) -> Self {
         Self {
-            id: id.into(),
+            id,
             notional: 1.0,
-            schedule,
-            terms: product.clone(),
-            product,
+            schedule: Arc::new(schedule),
+            contract,
             guide: None,
-            model: None,
+            checked_in: None,
         }
     }
 
@@ -59,6 +37,12 @@ impl Trade {
         Self { guide: Some(Box::new(guide)), ..self }
     }
 
+    /// The same trade, with a trained rule in place of any guide.
+    #[must_use]
+    pub fn without_guide(self) -> Self {
+        Self { guide: None, ..self }
+    }
+
     /// The trade that makes this one's exercise decisions, if there is one.
     pub fn guide(&self) -> Option<&Trade> {
         self.guide.as_deref()
@@ -66,7 +50,7 @@ impl Trade {
 
     /// Trades with closed forms that can serve as control variates.
     pub fn controls(&self) -> Vec<Trade> {
-        self.product.controls()
+        self.contract.control_variates()
     }
 
     /// The name in results and errors.
@@ -79,154 +63,103 @@ impl Trade {
         self.notional
     }
 
-    /// When the product pays, and what it looks at. On dates of its own, that is known only once it is
-    /// [resolved](Trade::resolve).
+    /// What its payoff declares, such as whether it is callable.
     pub fn schedule(&self) -> &Schedule {
         &self.schedule
     }
 
-    /// Checks that the trade can be priced in this model, and expresses any dates of its own in the
-    /// model's forwards. Every engine does this for itself.
+    /// Checks that the trade can be priced in this model. Every engine does this for itself.
     pub fn resolve(&self, model: &Model) -> Result<Self, Error> {
-        finite("notional", self.notional)?;
-        let mut trade = self.clone();
-        if !self.model.as_ref().is_some_and(|known| known.is_clone_of(model)) {
-            trade.product = self.terms.resolve(model)?.unwrap_or_else(|| self.terms.clone());
-            (trade.schedule, trade.model) =
-                (Arc::new(trade.product.schedule()), Some(model.clone()));
-            trade.schedule.check(model.forwards().len())?;
-        }
-        if let Some(guide) = &mut trade.guide {
-            **guide = guide.resolve(model)?;
-            if !guide.schedule.exercises().eq(trade.schedule.exercises())
-                || guide.schedule.regressors() == 0
+        self.check(model)?;
+        if let Some(guide) = &self.guide {
+            let own = self.own_model(model)?;
+            let (theirs, ours) =
+                (guide.program(&own, Purpose::Values)?, self.program(&own, Purpose::Induction)?);
+            let dates = |program: &Program| {
+                program.choices().iter().map(|choice| choice.date).collect::<Vec<_>>()
+            };
+            if dates(&theirs) != dates(&ours)
+                || (0..theirs.choices().len()).any(|choice| theirs.variable_count(choice) < 2)
             {
                 return Err(Error::InvalidSchedule(
                     "its guide needs the same exercise dates, and a regressor",
                 ));
             }
         }
-        Ok(trade)
+        Ok(Self { checked_in: Some(model.clone()), ..self.clone() })
+    }
+
+    fn check(&self, model: &Model) -> Result<(), Error> {
+        finite("notional", self.notional)?;
+        if self.checked_in.as_ref().is_some_and(|known| known.is_clone_of(model)) {
+            Ok(())
+        } else {
+            self.contract.check(model)
+        }
+    }
+
+    /// The periods on which the engines lay this model for the trade; `None` if they keep the model's own. A trade
+    /// with an exact formula always keeps them, as that formula does.
+    pub fn own_periods(&self, model: &Model) -> Result<Option<Tenor>, Error> {
+        if !model.has_own_dates() && !model.factors_depend_on_reach()
+            || self.contract.formula(&Today::new(model)).is_some()
+        {
+            return Ok(None);
+        }
+        self.contract.footprint(model)?.map_or(Ok(None), |footprint| footprint.tenor(model))
+    }
+
+    /// The model on those periods.
+    pub fn own_model(&self, model: &Model) -> Result<Model, Error> {
+        self.own_periods(model)?
+            .map_or_else(|| Ok(model.clone()), |tenor| Ok(model.on_dates(tenor)?))
+    }
+
+    /// Its events on this model's dates, for a notional of one. Those that lie between the dates are interpolated.
+    pub fn program(&self, model: &Model, purpose: Purpose) -> Result<Program, Error> {
+        self.schedule.check(model.forwards().len())?;
+        Program::record(model, purpose, &|events| self.contract.events(events))
     }
 
     /// The price on the whole notional, where the model gives it exactly.
     pub fn closed_form(&self, model: &Model) -> Option<f64> {
-        self.on_notional(self.resolve(model).ok()?.product.closed_form(model))
+        self.formula(&Today::new(model)).map(Scalar::value)
+    }
+
+    /// The same, with its derivatives if `today` records them. A [`Product`](crate::Product)'s closed form comes as a constant.
+    pub fn formula<'a>(&self, today: &'a Today<'a>) -> Option<Scalar<'a>> {
+        self.schedule.check(today.model().forwards().len()).ok()?;
+        Some(self.contract.formula(today)? * self.notional)
+            .filter(|price| price.value().is_finite())
+    }
+
+    /// The same trade without its call, if it pays until it is called.
+    pub fn uncalled(&self) -> Option<Self> {
+        Some(Self { id: self.id.clone(), notional: self.notional, ..self.contract.uncalled()? })
+    }
+
+    /// For a note, what its quotes need besides its price.
+    pub fn note_summary(&self, model: &Model) -> Option<NoteSummary> {
+        self.contract.note_summary(model)
+    }
+
+    /// For a cap, a floor or a swaption: the one normal volatility that gives this price on the whole notional.
+    pub fn implied_normal_volatility(&self, model: &Model, price: f64) -> Option<f64> {
+        let options = self.contract.optionlets(model)?;
+        let excess = |volatility: f64| {
+            let value = |(option, annuity): &(Vanilla, f64)| {
+                Some(annuity * option.bachelier(NormalVol::new(volatility).ok()?).ok()?)
+            };
+            options.iter().map(value).sum::<Option<f64>>().unwrap_or(f64::NAN)
+                - price / self.notional
+        };
+        lmm_math::root_between([1e-7, 1.0], 1e-13, excess)
     }
 
     /// An approximate price on the whole notional, by formula.
     pub fn approximation(&self, model: &Model) -> Option<f64> {
-        self.on_notional(self.resolve(model).ok()?.product.approximation(model))
-    }
-
-    fn on_notional(&self, price: Option<f64>) -> Option<f64> {
-        price.map(|price| price * self.notional).filter(|price| price.is_finite())
-    }
-
-    /// Adds the cash that this moment decides, on a notional of one.
-    #[doc(hidden)]
-    #[inline]
-    pub fn pay(
-        &self,
-        curves: &Curves,
-        memory: &mut [Lanes],
-        takings: Takings,
-    ) -> Result<(), Error> {
-        let start = curves.moment.period.saturating_sub(self.schedule.first_paying_period());
-        self.observing(curves, Lanes::ZERO, |now| self.product.pay(now, memory, start, takings))
-    }
-
-    /// That cash's value at the period's start. Also gives the difference of the two sides of each comparison that the
-    /// payoff makes, so that it is smooth wherever none of them changes sign.
-    #[doc(hidden)]
-    pub fn cash_and_switches(
-        &self,
-        curves: &Curves,
-        memory: &mut [Lanes],
-    ) -> Result<(Lanes, Vec<Lanes>), Error> {
-        let log = RefCell::new(Vec::new());
-        let watch = |&value: &Lanes| Watched { value, log: Some(&log) };
-        let mut watched: Vec<Watched> = memory.iter().map(watch).collect();
-        let cash = self.observing(curves, watch(&Lanes::ZERO), |now| {
-            self.product.watched_cash(now, &mut watched)
-        })?;
-        memory.iter_mut().zip(watched).for_each(|(slot, watched)| *slot = watched.value);
-        Ok((cash, log.take()))
-    }
-
-    /// The value at the period's start of exercising now, on a notional of one.
-    #[doc(hidden)]
-    #[inline]
-    pub fn exercise_value(
-        &self,
-        curves: &Curves,
-        memory: &[Lanes],
-        regressors: &mut [Lanes],
-    ) -> Result<Lanes, Error> {
-        self.observing(curves, Lanes::ZERO, |now| {
-            self.product.exercise_value(now, memory, regressors)
-        })
-    }
-
-    /// The value of exercising now, or else of this moment's cash, recorded on a tape that has just begun.
-    #[doc(hidden)]
-    pub fn record(
-        &self,
-        curves: &Curves,
-        memory: &mut [Lanes],
-        is_exercise: bool,
-        tape: &Tape,
-    ) -> Result<Lanes, Error> {
-        // Most memories are small, and then nothing is allocated.
-        const SMALL: usize = 8;
-        let like = Taped::on(tape);
-        let (mut small, mut large, mut regressors);
-        let taped: &mut [Taped] = match memory.len() {
-            0 => &mut [],
-            1..=SMALL => {
-                small = [like; SMALL];
-                &mut small[..memory.len()]
-            }
-            _ => {
-                large = vec![like; memory.len()];
-                &mut large
-            }
-        };
-        for (slot, (taped, &value)) in taped.iter_mut().zip(&*memory).enumerate() {
-            *taped = like.read(Leaf::Memory(slot), value);
-        }
-        let regressors = if is_exercise {
-            regressors = [like; MAX_REGRESSORS];
-            Some(&mut regressors[..self.schedule.regressors()])
-        } else {
-            None
-        };
-        let value =
-            self.observing(curves, like, |now| self.product.taped(now, taped, regressors))?;
-        tape.finish([&value].into_iter().chain(&*taped).map(|output| output.link));
-        memory.iter_mut().zip(taped).for_each(|(slot, taped)| *slot = taped.lanes());
-        Ok(value.lanes())
-    }
-
-    #[inline(always)]
-    fn observing<N: Real, T>(
-        &self,
-        curves: &Curves,
-        like: N,
-        payoff: impl FnOnce(&Observation<N>) -> T,
-    ) -> Result<T, Error> {
-        let now = Observation::new(curves, self.schedule.curve_end(), like);
-        let value = payoff(&now);
-        if now.overreached() { Err(Error::UndeclaredForward) } else { Ok(value) }
-    }
-}
-
-impl std::fmt::Debug for Trade {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.debug_struct("Trade")
-            .field("id", &self.id)
-            .field("notional", &self.notional)
-            .field("product", &self.terms)
-            .finish_non_exhaustive()
+        self.schedule.check(model.forwards().len()).ok()?;
+        Some(self.contract.approximate_price(model)? * self.notional)
+            .filter(|price| price.is_finite())
     }
 }

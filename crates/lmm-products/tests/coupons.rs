@@ -5,7 +5,8 @@ use std::num::NonZeroUsize;
 
 use lmm_core::{Curve, Model, Tenor, Volatility};
 use lmm_math::Lanes;
-use lmm_products::{Coupon, Curves, ExoticSwap, Index, Trade};
+use lmm_products::events::{Evaluation, Purpose, Value};
+use lmm_products::{Barrier, Coupon, CouponFormula, ExoticSwap, Index, Real, TargetRule, Trade};
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
@@ -23,32 +24,29 @@ fn paths() -> impl Strategy<Value = Path> {
 /// The library's payments on each date.
 fn payments(swap: ExoticSwap, path: &Path) -> Vec<f64> {
     let tenor = Tenor::regular(ACCRUAL, ACCRUAL * PERIODS as f64).unwrap();
-    let model = Model::builder(tenor, Curve::flat_zero(0.05).unwrap(), Volatility::flat(0.2))
-        .build()
-        .unwrap();
-    let (trade, mut curves) = (Trade::new("swap", swap), Curves::new(&model));
-    let (mut memory, mut paid) =
-        (vec![Lanes::ZERO; trade.schedule().memory()], vec![0.0; PERIODS + 1]);
-    for moment in trade.schedule().paying_moments() {
-        let period = moment.period;
-        curves.observe(
-            moment,
-            &path[period][period..].iter().map(|&rate| Lanes::splat(rate)).collect::<Vec<_>>(),
-        );
-        let growth =
-            |date: usize| if date > period { 1.0 + ACCRUAL * path[period][period] } else { 1.0 };
-        let (mut total, mut flows) = (Lanes::ZERO, [Lanes::ZERO; PERIODS + 1]);
-        trade
-            .pay(
-                &curves,
-                &mut memory,
-                lmm_products::Takings { weight: &Lanes::ONE, total: &mut total, flows: &mut flows },
-            )
-            .unwrap();
-        paid.iter_mut()
-            .zip(flows)
-            .enumerate()
-            .for_each(|(date, (paid, flow))| *paid += flow[0] * growth(date));
+    // Today's curve is the path's first.
+    let times: Vec<f64> = (0..PERIODS).map(|period| ACCRUAL * period as f64).collect();
+    let model = Model::builder(
+        tenor,
+        Curve::from_forwards(&times, &path[0]).unwrap(),
+        Volatility::flat(0.2),
+    )
+    .build()
+    .unwrap();
+    let program = Trade::new("swap", swap).program(&model, Purpose::Values).unwrap();
+    let (mut curves, mut evaluation) =
+        (lmm_core::path::Path::new(&model, program.timeline()), Evaluation::default());
+    let dates: Vec<usize> = (0..program.timeline().dates().len()).collect();
+    for (&index, (date, _)) in dates.iter().zip(program.timeline().dates()) {
+        let rates = &path[date.period()];
+        curves.set_curve(index, &rates.iter().map(|&rate| Lanes::splat(rate)).collect::<Vec<_>>());
+        // This takes a value at the period's start to its end.
+        curves.set_deflator(index, Lanes::splat(1.0 + ACCRUAL * rates[date.period()]));
+    }
+    program.run(0..dates.len(), &curves, &dates, &[], &mut evaluation);
+    let mut paid = vec![0.0; PERIODS + 1];
+    for (payment, value) in program.payments().iter().zip(evaluation.payments(&program)) {
+        paid[(payment.time / ACCRUAL).round() as usize] += value[0];
     }
     paid
 }
@@ -114,13 +112,45 @@ proptest! {
     }
 
     #[test]
-    fn a_range_counts_the_days_on_a_line_between_fixings(path in paths()) {
-        const DAYS: usize = 100_000;
-        let coupon = Coupon::default().fixed(0.06).range_accrual(Index::Forward, 0.03..0.06);
-        assert_pays(swap(coupon), &path, f64::INFINITY, |j, _| {
-            let rate = |day: usize| path[j][j] + (path[j + 1][j + 1] - path[j][j]) * (day as f64 + 0.5) / DAYS as f64;
-            0.06 * (0..DAYS).filter(|&day| (0.03..0.06).contains(&rate(day))).count() as f64 / DAYS as f64
-        });
+    fn a_coupon_of_ones_own_gets_a_floor_and_a_target(path in paths()) {
+        let coupon = Coupon::default().formula(Squared).floor(0.01);
+        assert_pays(swap(coupon).with_target(0.06).unwrap(), &path, 0.06, |j, _| (10.0 * path[j][j].powi(2)).max(0.01));
+    }
+
+    #[test]
+    fn capped_coupons_never_pass_the_target_and_guaranteed_ones_meet_it(path in paths(), target in 0.01..0.3) {
+        let coupons = |rule| {
+            let paid = payments(swap(Coupon::default().gearing(1.0)).with_target_rule(target, rule).unwrap(), &path);
+            let running = (0..PAYING).scan(0.0, |total, j| Some((std::mem::replace(total, *total + ACCRUAL * path[j][j]) < target, j)));
+            paid.iter().sum::<f64>() + running.filter(|period| period.0).map(|(_, j)| ACCRUAL * path[j][j]).sum::<f64>()
+        };
+        let all: f64 = (0..PAYING).map(|j| ACCRUAL * path[j][j]).sum();
+        assert!((coupons(TargetRule::Capped) - all.min(target)).abs() < 1e-12);
+        assert!((coupons(TargetRule::Guaranteed) - target).abs() < 1e-12);
+    }
+
+    #[test]
+    fn a_knock_out_leaves_its_period_unpaid_and_a_knock_in_starts_with_it(path in paths(), level in 0.0..0.1) {
+        let fixed = || swap(Coupon::default().fixed(0.05));
+        let [out, into] = [fixed().with_knock_out(Barrier::above(level)), fixed().with_knock_in(Barrier::above(level))].map(|swap| payments(swap.unwrap(), &path));
+        for j in 0..PAYING {
+            let (is_hit, net) = ((0..=j).any(|k| path[k][k] > level), ACCRUAL * (0.05 - path[j][j]));
+            let (paid, unpaid) = if is_hit { (into[j + 1], out[j + 1]) } else { (out[j + 1], into[j + 1]) };
+            assert!((paid - net).abs() < 1e-12 && unpaid.abs() < 1e-12, "period {j}");
+        }
+    }
+}
+
+#[derive(Debug)]
+struct Squared;
+
+impl CouponFormula for Squared {
+    fn indices(&self) -> Vec<Index> {
+        vec![Index::Forward]
+    }
+
+    fn rate<'a>(&self, _: usize, indices: &[Value<'a>], _: Value<'a>) -> Value<'a> {
+        (indices[0] * indices[0] * 10.0).max(0.0)
     }
 }
 

@@ -38,6 +38,15 @@ pub(crate) enum Order {
 }
 
 impl When {
+    /// As a tenor, if it is one, or years that are whole months.
+    pub fn tenor(self) -> Option<Tenor> {
+        match self {
+            Self::Tenor(tenor) => Some(tenor),
+            Self::Years(years) => Tenor::from_years(years),
+            Self::Date(_) => None,
+        }
+    }
+
     /// Reads any usual spelling. A date such as 03/04/2026 is an error, since it could be either of two.
     pub fn parse(text: &str) -> Result<Self, String> {
         Self::parse_in_order(text, None)

@@ -1,11 +1,12 @@
 //! Checks a model's parts against each other, and joins them.
 
-use super::{Forward, Model};
+use super::{Dates, Forward, Model};
 use crate::covariance::Covariance;
-use crate::error::{finite, inconsistent, length};
+use crate::error::{finite, inconsistent, increasing, length};
+use crate::reduction::Factors;
 use crate::{
-    Correlation, Curve, Dynamics, Error, OptionKind, PerForward, Reduction, Tenor, Underlying,
-    Vanilla, VolQuote, Volatility, Warning,
+    Correlation, Curve, Dynamics, Error, OptionKind, PerForward, Period, Reduction, Tenor,
+    Underlying, Vanilla, VolQuote, Volatility, Warning,
 };
 
 /// Builds a [`Model`]. The defaults are one curve, lognormal forwards without a shift, and perfect
@@ -23,10 +24,20 @@ pub struct ModelBuilder {
     reduction: Reduction,
     shift: PerForward,
     dynamics: Dynamics,
+    has_own_dates: bool,
+    is_open: bool,
+    factor_periods: Option<Vec<Period>>,
+}
+
+impl Model {
+    /// Starts a model whose forwards come from `curve`.
+    pub fn builder(tenor: Tenor, curve: Curve, volatility: Volatility) -> ModelBuilder {
+        ModelBuilder::new(tenor, curve, volatility)
+    }
 }
 
 impl ModelBuilder {
-    pub(super) fn new(tenor: Tenor, curve: Curve, volatility: Volatility) -> Self {
+    fn new(tenor: Tenor, curve: Curve, volatility: Volatility) -> Self {
         Self {
             tenor,
             curve,
@@ -38,6 +49,9 @@ impl ModelBuilder {
             reduction: Reduction::default(),
             shift: 0.0.into(),
             dynamics: Dynamics::default(),
+            has_own_dates: false,
+            is_open: false,
+            factor_periods: None,
         }
     }
 
@@ -72,8 +86,24 @@ impl ModelBuilder {
         Self { volatility, caplets: None, ..self }
     }
 
-    /// The factors asked for, and how they are reached.
-    #[doc(hidden)]
+    /// Lets the engines [lay the model](Model::on_dates) on each trade's own dates. Without this, a trade between the
+    /// model's dates is interpolated.
+    pub fn own_dates(self) -> Self {
+        Self { has_own_dates: true, ..self }
+    }
+
+    /// Finds each trade's factors on the periods up to its own last date, so that its price does not depend on the horizon.
+    pub fn open_horizon(self) -> Self {
+        Self { is_open: true, ..self }
+    }
+
+    /// Finds the factors of an exponential correlation on these periods, in place of the model's own unfixed ones.
+    /// Loadings are linear between their fixings.
+    pub fn factors_on(self, periods: Vec<Period>) -> Self {
+        Self { factor_periods: Some(periods), ..self }
+    }
+
+    /// The number of factors that was asked for, and how they are reached.
     pub fn rank(&self) -> (Option<usize>, Reduction) {
         (self.factors, self.reduction)
     }
@@ -94,14 +124,24 @@ impl ModelBuilder {
         let forwards = self.forwards(dynamics)?;
         let mut warnings = self.curve_warnings();
         let fixed = self.tenor.unfixed_at(0.0).start;
+        let periods = self.factor_periods.unwrap_or_else(|| self.tenor.periods()[fixed..].to_vec());
+        increasing("factors_on", periods.iter().map(Period::fixing))?;
+        let factors = Factors {
+            count: self.factors.unwrap_or(usize::MAX),
+            reduction: self.reduction,
+            periods,
+            is_open: self.is_open,
+            reach: f64::INFINITY,
+        };
         let mut covariance = Covariance::new(
             &self.tenor.periods()[fixed..],
             self.volatility,
             self.correlation,
-            (self.factors, self.reduction),
+            factors,
             &mut warnings,
         )?;
         if let Some(quotes) = self.caplets {
+            covariance.is_set_by_caplets = true;
             length("caplets", quotes.len(), forwards.len() - fixed, "unfixed forward")?;
             for (index, (forward, quote)) in forwards[fixed..].iter().zip(quotes).enumerate() {
                 covariance.scale_to(index, caplet_variance(forward, quote, dynamics)?)?;
@@ -110,7 +150,10 @@ impl ModelBuilder {
         if dynamics == Dynamics::Normal {
             check_normal_reach(&forwards[fixed..], &covariance)?;
         }
+        let dates = if self.has_own_dates { Dates::EachTradesOwn } else { Dates::Fixed };
         Ok(Model {
+            dates,
+            period_length: self.tenor.period_length(),
             tenor: self.tenor,
             forwards: forwards.into(),
             curve: self.curve,

@@ -3,6 +3,7 @@
 mod builder;
 mod moves;
 mod nearest_separable;
+mod own_dates;
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -12,10 +13,7 @@ use ndarray::Array2;
 pub use self::builder::ModelBuilder;
 pub use self::moves::Input;
 use crate::covariance::Covariance;
-use crate::{
-    Curve, Dynamics, Error, ForwardSwap, Marginal, OptionKind, Period, Separable, Tenor,
-    Volatility, Warning,
-};
+use crate::{Curve, Dynamics, Error, Marginal, OptionKind, Period, Separable, Tenor, Warning};
 
 /// A forward market model. It is checked when built and never changes, so threads can share it,
 /// and a clone is cheap.
@@ -29,7 +27,20 @@ pub struct Model {
     covariance: Arc<Covariance>,
     /// The number of periods that are fixed today.
     fixed: usize,
+    dates: Dates,
+    period_length: f64,
     warnings: Vec<Warning>,
+}
+
+/// What becomes of a trade whose dates are not the model's.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Dates {
+    /// It is interpolated.
+    Fixed,
+    /// The model is laid on them.
+    EachTradesOwn,
+    /// This model is the result of that.
+    Laid,
 }
 
 /// One period's forward rate as it stands today.
@@ -101,11 +112,6 @@ impl Forward {
 }
 
 impl Model {
-    /// Starts a model whose forwards come from `curve`.
-    pub fn builder(tenor: Tenor, curve: Curve, volatility: Volatility) -> ModelBuilder {
-        ModelBuilder::new(tenor, curve, volatility)
-    }
-
     /// The periods.
     pub fn tenor(&self) -> &Tenor {
         &self.tenor
@@ -126,8 +132,7 @@ impl Model {
         self.discount_curve.as_ref()
     }
 
-    /// Whether one of the two is a clone of the other. Models that were built apart never are.
-    #[doc(hidden)]
+    /// Whether one of the two is a clone of the other, which is quicker to tell than equality.
     pub fn is_clone_of(&self, other: &Self) -> bool {
         Arc::ptr_eq(&self.forwards, &other.forwards)
             && Arc::ptr_eq(&self.covariance, &other.covariance)
@@ -177,7 +182,6 @@ impl Model {
     }
 
     /// The correlation of the unfixed forwards, if it is given apart from their volatility and never changes.
-    #[doc(hidden)]
     pub fn constant_correlation(&self) -> Option<&Array2<f64>> {
         self.covariance.constant_correlation()
     }
@@ -225,9 +229,7 @@ impl Model {
             .sum()
     }
 
-    /// The law of one of the model's fixings.
-    #[doc(hidden)]
-    pub fn marginal(&self, index: usize) -> Marginal {
+    fn marginal(&self, index: usize) -> Marginal {
         let Forward { rate, shift, .. } = self.forwards[index];
         Marginal {
             dynamics: self.dynamics,
@@ -235,11 +237,5 @@ impl Model {
             shift,
             variance: self.covariance(index, index, 0.0..f64::INFINITY),
         }
-    }
-
-    /// The swap on these periods.
-    pub fn swap(&self, periods: Range<usize>) -> Result<ForwardSwap<'_>, Error> {
-        self.tenor.check_span(&periods)?;
-        Ok(ForwardSwap::new(self, periods))
     }
 }

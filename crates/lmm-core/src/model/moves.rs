@@ -28,59 +28,53 @@ impl Model {
     /// The root-mean-square volatility of a period's forward, over its [variance time](crate::Period::variance_time).
     /// It is zero for a forward that has fixed, or that the model lacks.
     pub fn caplet_volatility(&self, period: usize) -> f64 {
-        let variance = self.covariance(period, period, 0.0..f64::INFINITY);
-        if variance > 0.0 {
-            (variance / self.forwards[period].period.variance_time()).sqrt()
+        let is_unfixed = (self.fixed..self.forwards.len()).contains(&period);
+        if is_unfixed { self.covariance.caplet_volatility(period - self.fixed) } else { 0.0 }
+    }
+
+    pub(crate) fn check_input(&self, input: Input) -> Result<(), Error> {
+        let is_known = match input {
+            Input::Forward(period) => period < self.forwards.len(),
+            Input::Parallel => true,
+            Input::Volatility(period) => (self.fixed..self.forwards.len()).contains(&period),
+            Input::Pillar(pillar) => pillar < self.curve.pillars().len(),
+            Input::DiscountPillar(pillar) => {
+                self.discount_curve.as_ref().is_some_and(|curve| pillar < curve.pillars().len())
+            }
+        };
+        if is_known {
+            Ok(())
         } else {
-            0.0
+            Err(inconsistent("input", format!("{input:?} is not one of the model's")))
         }
     }
 
     /// The model with this input higher by `size`, as a decimal. A volatility of zero has no shape to scale, and stays.
     pub fn moved(&self, input: Input, size: f64) -> Result<Self, Error> {
         finite("size", size)?;
-        let (missing, periods) = (
-            || inconsistent("input", format!("{input:?} is not one of the model's")),
-            self.tenor.periods(),
-        );
-        let with_zero = |curve: Option<&Curve>, pillar: usize| {
-            curve
-                .filter(|curve| pillar < curve.pillars().len())
-                .map(|curve| curve.with_zero_moved(pillar, size))
-                .ok_or_else(missing)
-        };
+        self.check_input(input)?;
+        let periods = self.tenor.periods();
         let with_forwards = |periods| {
-            (
-                self.curve.with_forwards_moved(periods, size),
-                self.discount_curve.as_ref().map(|curve| curve.with_forwards_moved(periods, size)),
-            )
+            let moved = |curve: &Curve| curve.with_forwards_moved(periods, size);
+            (moved(&self.curve), self.discount_curve.as_ref().map(moved))
         };
         let (curve, discount_curve) = match input {
-            Input::Forward(period) => {
-                with_forwards(std::slice::from_ref(periods.get(period).ok_or_else(missing)?))
-            }
+            Input::Forward(period) => with_forwards(&periods[period..=period]),
             Input::Parallel => with_forwards(periods),
             Input::Pillar(pillar) => {
-                (with_zero(Some(&self.curve), pillar)?, self.discount_curve.clone())
+                (self.curve.with_zero_moved(pillar, size), self.discount_curve.clone())
             }
-            Input::DiscountPillar(pillar) => {
-                (self.curve.clone(), Some(with_zero(self.discount_curve.as_ref(), pillar)?))
-            }
+            Input::DiscountPillar(pillar) => (
+                self.curve.clone(),
+                self.discount_curve.as_ref().map(|curve| curve.with_zero_moved(pillar, size)),
+            ),
             Input::Volatility(period) => {
-                let (mut model, years) = (
-                    self.clone(),
-                    periods
-                        .get(period)
-                        .filter(|_| period >= self.fixed)
-                        .ok_or_else(missing)?
-                        .variance_time(),
-                );
+                let mut model = self.clone();
                 let volatility = self.caplet_volatility(period);
                 if volatility > 0.0 {
-                    Arc::make_mut(&mut model.covariance).scale_to(
-                        period - self.fixed,
-                        (volatility + size).max(0.0).powi(2) * years,
-                    )?;
+                    let variance =
+                        (volatility + size).max(0.0).powi(2) * periods[period].variance_time();
+                    Arc::make_mut(&mut model.covariance).scale_to(period - self.fixed, variance)?;
                 }
                 return Ok(model);
             }

@@ -6,8 +6,9 @@ use ndarray::Array2;
 use super::Model;
 use crate::covariance::Covariance;
 use crate::error::inconsistent;
+use crate::reduction::Factors;
 use crate::separable::state_variance;
-use crate::{Error, Volatility, Warning};
+use crate::{Error, Reduction, Volatility, Warning};
 
 /// The fit looks at the covariance up to this many fixings, evenly spread.
 const DATES: usize = 16;
@@ -62,7 +63,13 @@ impl Model {
             &self.tenor.periods()[self.fixed..],
             volatility,
             None,
-            Default::default(),
+            Factors {
+                count: usize::MAX,
+                reduction: Reduction::default(),
+                periods: Vec::new(),
+                is_open: false,
+                reach: f64::INFINITY,
+            },
             &mut model.warnings,
         )?;
         // The fit leaves out the fade of compounded rates.
@@ -70,6 +77,7 @@ impl Model {
             covariance
                 .scale_to(forward, self.covariance.between(forward, forward, 0.0, f64::INFINITY))?;
         }
+        covariance.is_set_by_caplets = true;
         model.covariance = covariance.into();
         model.warnings.push(Warning::MadeSeparable { factors: count, misfit });
         Ok((model, misfit))

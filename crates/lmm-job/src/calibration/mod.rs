@@ -72,13 +72,16 @@ impl CalibrationJob {
         } else {
             selection.reach(&clock)?
         });
-        let (tenor, dates) = periods::read(&section, &clock, reach)?;
-        let market = market::read(&market_section, &clock, &tenor, &files)?;
+        // The saved model states its horizon, so its factors are those of the fit.
+        let periods =
+            periods::Periods { is_open: false, ..periods::read(&section, &clock, reach)? };
+        let periods::Periods { tenor, dates, .. } = &periods;
+        let market = market::read(&market_section, &clock, tenor, &files)?;
         let settings = root
-            .optional("method", |section| method::read(section, &clock, &tenor, &mut Vec::new()))?
+            .optional("method", |section| method::read(section, &clock, tenor, &mut Vec::new()))?
             .unwrap_or_default()
             .1;
-        let mut template = model::template(&section, tenor, &market)?;
+        let mut template = model::template(&section, &periods, &market)?;
         // Normal dynamics take any forwards, so this builds whatever the shift turns out to be.
         let curves = section.blame(
             template
@@ -88,12 +91,15 @@ impl CalibrationJob {
                 .factors(usize::MAX)
                 .build(),
         )?;
+        let context = trade::Context {
+            model: curves.clone(),
+            clock: clock.clone(),
+            index: market.index.clone(),
+        };
         match options.get("coterminal") {
-            Some(id) => selection.choose_coterminals(
-                &id,
-                trade::coterminals(&bermudan(&root, &id)?, &curves, &clock, &market.fixings)?,
-            )?,
-            None => selection.choose(&curves, &clock)?,
+            Some(id) => selection
+                .choose_coterminals(&id, trade::coterminals(&bermudan(&root, &id)?, &context)?)?,
+            None => selection.choose(&context)?,
         }
         // A tenor lets the model serve on later days. With an anchor only the date itself is sure to give the same periods.
         let horizon = |last: &Accrual| match section.get("anchor").is_some() || last.accrual < 0.07
@@ -131,7 +137,7 @@ impl CalibrationJob {
             calibration: calibration(template, &section, &options, &selection)?,
             keys: [
                 written(&market_section, &["date", "convention"]),
-                written(&section, &model::KEYS),
+                written(&section, &periods::KEYS),
                 settled,
             ],
             source: source.keeping(files),

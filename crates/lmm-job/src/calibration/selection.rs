@@ -1,7 +1,7 @@
 //! Which of the market's quotes a fit takes, and their instruments.
 
 use lmm_calib::{CapQuote, SwaptionQuote};
-use lmm_core::{Model, Period, Tenor};
+use lmm_core::{Period, Tenor};
 use lmm_products::Swaption;
 use serde::{Deserialize, Serialize};
 
@@ -158,9 +158,9 @@ impl Selection {
         if last > 0.0 && clock.convention.is_some() { end_of(0.0, last, clock) } else { Ok(last) }
     }
 
-    pub(super) fn choose(&mut self, model: &Model, clock: &Clock) -> Result<(), Error> {
+    pub(super) fn choose(&mut self, context: &trade::Context) -> Result<(), Error> {
         const PAST: &str = "ends past the model's horizon";
-        let tenor = model.tenor();
+        let (tenor, clock) = (context.model.tenor(), &context.clock);
         let mut leave_out = |quote: String, reason: &str| {
             self.left_out.push(LeftOut { quote, reason: reason.to_owned() })
         };
@@ -177,12 +177,9 @@ impl Selection {
             match objection {
                 Some(reason) => leave_out(format!("swaption {expiry:.4} into {years}"), reason),
                 None => {
-                    let swaption = trade::swaption(
-                        &Field::root(&entry("swaption", expiry, years)?),
-                        model,
-                        clock,
-                    )
-                    .map_err(|error| error.at_line(None))?;
+                    let swaption =
+                        trade::swaption(&Field::root(&entry("swaption", expiry, years)?), context)
+                            .map_err(|error| error.at_line(None))?;
                     self.instruments.push(Instrument {
                         expiry,
                         tenor: years,

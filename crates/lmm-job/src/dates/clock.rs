@@ -2,6 +2,7 @@
 
 use lmm_dates::{Convention, Date};
 
+use super::calendars::Calendars;
 use crate::input::{Span, When};
 
 /// A time in years from today, and its date if the job has dates.
@@ -24,11 +25,14 @@ impl Day {
     }
 }
 
-#[derive(Clone, Default)]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct Clock {
     pub today: Option<Date>,
     /// Only with a date.
     pub convention: Option<Convention>,
+    pub calendars: Calendars,
+    /// Whether the market says if schedules keep to month ends.
+    pub states_end_of_month: bool,
 }
 
 impl Clock {

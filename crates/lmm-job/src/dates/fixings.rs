@@ -1,67 +1,68 @@
 //! The index's past.
 
-use std::collections::BTreeMap;
+use lmm_dates::Date;
+use lmm_products::RateIndex;
 
-use lmm_dates::{Convention, Date, Roll};
-use lmm_products::LegPeriod;
-
-use super::{Accrual, Day};
+use super::clock::Clock;
 use crate::Error;
-use crate::input::{Field, Files, Table, Unit, When};
+use crate::input::{Field, Files, Span, Table, Unit, When};
 
-#[derive(Default)]
-pub(crate) struct Fixings(BTreeMap<Date, f64>);
+/// The market's index with its past rates; none without a convention.
+pub(crate) fn rate_index(
+    market: &Field,
+    clock: &Clock,
+    files: &Files,
+) -> Result<Option<RateIndex>, Error> {
+    let Some((today, convention)) = clock.dated() else {
+        return market
+            .get("fixings")
+            .or(market.get("swap_fixings"))
+            .map_or(Ok(None), |field| Err(field.error("needs a `date` and a `convention`")));
+    };
+    let index = RateIndex::new(today, convention.clone())
+        .with_fixings(
+            market.optional("fixings", |field| fixings(field, files))?.unwrap_or_default(),
+        )
+        .with_swap_fixings(
+            market
+                .optional("swap_fixings", |field| swap_fixings(field, files))?
+                .unwrap_or_default(),
+        );
+    Ok(Some(index))
+}
 
-impl Fixings {
-    pub fn read(field: &Field, files: &Files) -> Result<Self, Error> {
-        let table = files.table(field, &|row| Table::has_titles(row, &[&["date"], &["rate"]]))?;
-        let dates = table.times(table.one_of(&["date"])?, |when| {
-            if let When::Date(date) = when { Ok(date) } else { Err("needs a date".to_owned()) }
-        })?;
-        // Published series list holidays without a rate.
-        let rates = table.numbers_with_gaps(table.one_of(&["rate"])?, Unit::Rate)?;
-        let entries = dates
-            .into_iter()
-            .zip(rates)
-            .enumerate()
-            .filter_map(|(row, (date, rate))| Some((date, rate?, row)));
-        Ok(Self(table.sorted(entries, |date| date.to_string())?.into_iter().collect()))
-    }
+/// Each row's date and rate, with its number. Published series list holidays without a rate.
+fn rows(table: &Table) -> Result<Vec<(Date, f64, usize)>, Error> {
+    let dates = table.times(table.one_of(&["date"])?, |when| {
+        if let When::Date(date) = when { Ok(date) } else { Err("needs a date".to_owned()) }
+    })?;
+    let rates = table.numbers_with_gaps(table.one_of(&["rate"])?, Unit::Rate)?;
+    Ok(dates
+        .into_iter()
+        .zip(rates)
+        .enumerate()
+        .filter_map(|(row, (date, rate))| Some((date, rate?, row)))
+        .collect())
+}
 
-    /// The period with all that is known of its rate, or else the first past date that is missing.
-    /// Today's fixing is used if it is there, and later ones never are.
-    pub fn apply(
-        &self,
-        today: Date,
-        convention: &Convention,
-        period: &Accrual,
-    ) -> Result<LegPeriod, Date> {
-        let terms = period.terms();
-        let known = |date: Date| match self.0.get(&date).filter(|_| date <= today) {
-            None if date < today => Err(date),
-            rate => Ok(rate.copied()),
-        };
-        let (Some(fixing), Some(start), Some(end)) =
-            (period.fixing.date, period.start.date, period.end.date)
-        else {
-            return Ok(terms);
-        };
-        if !period.is_compounded {
-            return Ok(known(fixing)?.map_or(terms, |rate| terms.with_rate(rate)));
-        }
-        let (calendar, mut day, mut growth) = (&convention.index_calendar, start, 1.0);
-        while day < end && day <= today {
-            let Some(rate) = known(calendar.adjust(day, Roll::Preceding).unwrap_or(day))? else {
-                break;
-            };
-            let next = calendar.advance(day, 1).map_or(end, |next| next.min(end));
-            (growth, day) =
-                (growth * (1.0 + rate * convention.index_day_count.between(day, next)), next);
-        }
-        Ok(if day > start {
-            terms.with_past_growth(growth, Day::new(today, day).time)
-        } else {
-            terms
-        })
-    }
+fn fixings(field: &Field, files: &Files) -> Result<Vec<(Date, f64)>, Error> {
+    let table = files.table(field, &|row| Table::has_titles(row, &[&["date"], &["rate"]]))?;
+    table.sorted(rows(&table)?, |date| date.to_string())
+}
+
+fn swap_fixings(field: &Field, files: &Files) -> Result<Vec<(Date, Span, f64)>, Error> {
+    let table =
+        files.table(field, &|row| Table::has_titles(row, &[&["date"], &["tenor"], &["rate"]]))?;
+    let tenors = table.times(table.one_of(&["tenor"])?, |when| {
+        when.tenor().ok_or_else(|| "needs a tenor, such as 10Y".to_owned())
+    })?;
+    let entries = rows(&table)?
+        .into_iter()
+        .map(|(date, rate, row)| ((date, tenors[row].months, tenors[row].days), rate, row));
+    let sorted = table
+        .sorted(entries, |(date, months, _)| format!("{date} with a tenor of {months} months"))?;
+    Ok(sorted
+        .into_iter()
+        .map(|((date, months, days), rate)| (date, Span { months, days }, rate))
+        .collect())
 }

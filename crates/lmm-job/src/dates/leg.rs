@@ -4,7 +4,7 @@ use lmm_core::{Period, Tenor};
 use lmm_dates::{AccrualPeriod, Date, Stub};
 use lmm_products::LegPeriod;
 
-use super::Day;
+use super::clock::Day;
 
 /// One period of a leg.
 #[derive(Clone, Copy, Debug)]
@@ -16,6 +16,8 @@ pub(crate) struct Accrual {
     pub accrual: f64,
     pub index_accrual: f64,
     pub is_compounded: bool,
+    /// Under a convention, the dates that it came from.
+    pub dates: Option<AccrualPeriod>,
 }
 
 impl Accrual {
@@ -30,6 +32,7 @@ impl Accrual {
             payment,
             accrual: period.accrual,
             index_accrual: period.index_accrual,
+            dates: Some(period),
             is_compounded,
         }
     }
@@ -100,6 +103,7 @@ pub(crate) fn plain_leg(
             payment: end,
             accrual,
             index_accrual: accrual,
+            dates: None,
             is_compounded,
         }
     };

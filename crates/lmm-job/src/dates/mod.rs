@@ -1,11 +1,13 @@
 //! Dates as a job states them, with or without a calendar.
 
+mod calendars;
 mod clock;
 mod fixings;
 mod leg;
 mod names;
 
+pub(crate) use calendars::Calendars;
 pub(crate) use clock::{Clock, Day, schedule_date};
-pub(crate) use fixings::Fixings;
+pub(crate) use fixings::rate_index;
 pub(crate) use leg::{Accrual, plain_leg};
-pub(crate) use names::{CONVENTIONS, ROLLS, STUBS, calendar, day_count};
+pub(crate) use names::{CONVENTIONS, ROLLS, STUBS, day_count};

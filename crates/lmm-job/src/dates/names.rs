@@ -1,6 +1,6 @@
 //! What a job calls conventions, calendars and day counts.
 
-use lmm_dates::{Calendar, Convention, DayCount, Roll, Stub};
+use lmm_dates::{Convention, DayCount, Roll, Stub};
 
 use crate::Error;
 use crate::input::Field;
@@ -37,17 +37,6 @@ const DAY_COUNTS: [(&str, DayCount); 5] = [
     ("30/360", DayCount::Thirty360),
     ("30e/360", DayCount::ThirtyE360),
 ];
-
-/// A name, or a list of names to join.
-pub(crate) fn calendar(field: &Field) -> Result<Calendar, Error> {
-    let known: Vec<_> =
-        Calendar::names().filter_map(|name| Some((name, Calendar::named(name)?))).collect();
-    if field.is_list() {
-        field.list(|name| name.choice(&known)).map(Calendar::joined)
-    } else {
-        field.choice(&known)
-    }
-}
 
 pub(crate) fn day_count(field: &Field) -> Result<DayCount, Error> {
     let is_named = |name: &str| field.as_text().is_some_and(|text| text.eq_ignore_ascii_case(name));

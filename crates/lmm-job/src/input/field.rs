@@ -60,6 +60,10 @@ impl<'a> Field<'a> {
         self.node.to_string()
     }
 
+    pub fn node(&self) -> &'a Node {
+        self.node
+    }
+
     pub fn is_table(&self) -> bool {
         matches!(self.node.value, Value::Table(_))
     }
@@ -159,6 +163,28 @@ impl<'a> Field<'a> {
         match self.as_text() {
             Some(text) => self.blame(When::parse(text)),
             None => self.number(Unit::Plain).map(When::Years),
+        }
+    }
+
+    pub fn date(&self) -> Result<lmm_dates::Date, Error> {
+        match self.when()? {
+            When::Date(date) => Ok(date),
+            _ => Err(self.expected("a date, such as 2024-03-19")),
+        }
+    }
+
+    /// Whether it is this word, in any case.
+    pub fn is_word(&self, word: &str) -> bool {
+        self.as_text().is_some_and(|text| text.eq_ignore_ascii_case(word))
+    }
+
+    /// Refuses `key` unless one of the keys that it `needs` is there too.
+    pub fn needs(&self, key: &str, needs: &[&str]) -> Result<(), Error> {
+        match self.get(key) {
+            Some(field) if needs.iter().all(|other| self.get(other).is_none()) => {
+                Err(field.error(format!("needs {}", alternatives(needs))))
+            }
+            _ => Ok(()),
         }
     }
 

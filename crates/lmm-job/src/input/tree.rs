@@ -11,14 +11,14 @@ use crate::Error;
 /// A tree takes up to a hundred times the memory of its text.
 const MAX_BYTES: usize = 8 << 20;
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Node {
     pub value: Value,
     /// Known for TOML only.
     pub line: Option<usize>,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) enum Value {
     Null,
     Bool(bool),

@@ -1,34 +1,19 @@
 //! `[model]`: periods, volatility and correlation.
 
 use lmm_core::{
-    Abcd, Correlation, Dynamics, Model, ModelBuilder, PerForward, Reduction, Surface, Tenor,
-    Volatility,
+    Abcd, Correlation, Dynamics, Model, ModelBuilder, PerForward, Reduction, Surface, Volatility,
 };
 
 use super::market::Market;
+use super::periods::Periods;
 use crate::Error;
 use crate::input::{Field, Unit};
 
 type Reader<T> = fn(&Field) -> Result<T, Error>;
 
-pub(crate) const KEYS: [&str; 12] = [
-    "anchor",
-    "reduction",
-    "period",
-    "horizon",
-    "times",
-    "compounded",
-    "volatility",
-    "correlation",
-    "factors",
-    "shift",
-    "dynamics",
-    "separable",
-];
-
 pub(crate) fn read(
     model: &Field,
-    tenor: Tenor,
+    periods: &Periods,
     market: &Market,
     warnings: &mut Vec<String>,
 ) -> Result<Model, Error> {
@@ -44,10 +29,10 @@ pub(crate) fn read(
         .caplets
         .as_ref()
         .filter(|_| is_scaled_to_caplets(model))
-        .map(|caplets| caplets.quotes(&tenor, warnings))
+        .map(|caplets| caplets.quotes(&periods.tenor, warnings))
         .transpose()?;
-    let builder =
-        template(model, tenor, market)?.volatility(field.require("kind")?.choice(&kinds)?(&field)?);
+    let builder = template(model, periods, market)?
+        .volatility(field.require("kind")?.choice(&kinds)?(&field)?);
     let built =
         model.blame(quotes.into_iter().fold(builder, ModelBuilder::scaled_to_caplets).build())?;
     match model.optional("separable", Field::count)? {
@@ -60,10 +45,20 @@ pub(crate) fn read(
 /// Everything but the volatility.
 pub(crate) fn template(
     model: &Field,
-    tenor: Tenor,
+    periods: &Periods,
     market: &Market,
 ) -> Result<ModelBuilder, Error> {
-    let mut builder = Model::builder(tenor, market.curve.clone(), Volatility::flat(0.0));
+    let mut builder =
+        Model::builder(periods.tenor.clone(), market.curve.clone(), Volatility::flat(0.0));
+    if periods.has_own_dates {
+        builder = builder.own_dates();
+    }
+    if periods.is_open {
+        builder = builder.open_horizon();
+    }
+    if let Some(periods) = periods.for_factors.clone() {
+        builder = builder.factors_on(periods);
+    }
     if let Some(curve) = market.discount_curve.clone() {
         builder = builder.discount_curve(curve);
     }

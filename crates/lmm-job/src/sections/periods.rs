@@ -1,19 +1,45 @@
 //! The model's periods, which the market's curves may need before the rest of the model can be read.
 
-use lmm_core::Tenor;
+use lmm_core::{Period, Tenor};
 use lmm_dates::{Convention, Date};
 
 use crate::Error;
 use crate::dates::{Accrual, Clock, schedule_date};
-use crate::input::{Field, Span, When};
+use crate::input::{Field, Span};
 
-/// The tenor, and under a convention its dates. `reach` is the time that a default horizon must cover.
-pub(crate) fn read(
-    model: &Field,
-    clock: &Clock,
-    reach: f64,
-) -> Result<(Tenor, Vec<Accrual>), Error> {
-    model.allow(&super::model::KEYS)?;
+/// The keys of `[model]`.
+pub(crate) const KEYS: [&str; 12] = [
+    "anchor",
+    "reduction",
+    "period",
+    "horizon",
+    "times",
+    "compounded",
+    "volatility",
+    "correlation",
+    "factors",
+    "shift",
+    "dynamics",
+    "separable",
+];
+
+/// The model's periods, and how they serve trades whose dates are others.
+#[derive(Clone)]
+pub(crate) struct Periods {
+    pub tenor: Tenor,
+    /// Empty without a convention.
+    pub dates: Vec<Accrual>,
+    /// Whether the model is laid on each trade's own dates.
+    pub has_own_dates: bool,
+    /// Whether the horizon follows from the book, and so must not bear on any price.
+    pub is_open: bool,
+    /// The periods on which the factors are found, if not the model's own.
+    pub for_factors: Option<Vec<Period>>,
+}
+
+/// `reach` is the time that a default horizon must cover.
+pub(crate) fn read(model: &Field, clock: &Clock, reach: f64) -> Result<Periods, Error> {
+    model.allow(&KEYS)?;
     let conventional = clock.convention.as_ref().map(|convention| convention.is_compounded);
     let is_compounded =
         model.optional("compounded", Field::flag)?.or(conventional).unwrap_or(false);
@@ -38,23 +64,53 @@ pub(crate) fn read(
             Tenor::regular(model.require("period")?.years()?, time(&model.require("horizon")?)?)
         }
         (None, Some((today, convention))) => {
-            let periods = dated(model, today, convention, reach)?;
-            return Ok((
-                model.blame(Tenor::new(periods.iter().map(Accrual::period).collect()))?,
-                periods,
-            ));
+            return conventional_periods(model, today, convention, reach);
         }
     };
-    model
-        .blame(tenor)
-        .map(|tenor| (if is_compounded { tenor.compounded() } else { tenor }, Vec::new()))
+    let tenor =
+        model.blame(tenor).map(|tenor| if is_compounded { tenor.compounded() } else { tenor })?;
+    Ok(Periods {
+        tenor,
+        dates: Vec::new(),
+        has_own_dates: false,
+        is_open: false,
+        for_factors: None,
+    })
 }
 
-/// Whole periods from the spot date, and at least two, so that one is unfixed.
-fn dated(
+fn conventional_periods(
     model: &Field,
     today: Date,
     convention: &Convention,
+    reach: f64,
+) -> Result<Periods, Error> {
+    let (anchor, horizon) = (model.get("anchor"), model.get("horizon"));
+    let dates = rolled(model, anchor.as_ref(), (today, convention), reach)?;
+    let tenor = model.blame(Tenor::new(dates.iter().map(Accrual::period).collect()))?;
+    // Periods that roll from the spot date keep their shape from day to day, so factors that are found on them never jump.
+    // A term rate's first period has fixed, or is about to.
+    let is_pinned =
+        anchor.is_some() && horizon.as_ref().is_some_and(|horizon| horizon.date().is_ok());
+    let from_spot = (!is_pinned)
+        .then(|| rolled(model, None, (today, convention), tenor.horizon()))
+        .transpose()?;
+    let for_factors = from_spot.map(|dates| {
+        dates.iter().skip(usize::from(!convention.is_compounded)).map(Accrual::period).collect()
+    });
+    Ok(Periods {
+        tenor,
+        dates,
+        has_own_dates: anchor.is_none(),
+        is_open: horizon.is_none(),
+        for_factors,
+    })
+}
+
+/// Whole periods from the spot date, and at least two, so that one is unfixed.
+fn rolled(
+    model: &Field,
+    anchor: Option<&Field>,
+    (today, convention): (Date, &Convention),
     reach: f64,
 ) -> Result<Vec<Accrual>, Error> {
     let frequency = model.optional("period", frequency)?.unwrap_or(convention.index_period);
@@ -68,11 +124,9 @@ fn dated(
             model.blame(Span { months: 0, days: (365.0 * reach).round() as i32 }.after(today, 1))?
         }
     };
-    let anchor = model
-        .optional("anchor", |anchor| {
-            anchor.blame(schedule_date(convention, today, anchor.when()?))
-        })?
-        .unwrap_or(spot);
+    let anchor = anchor.map_or(Ok(spot), |anchor| {
+        anchor.blame(schedule_date(convention, today, anchor.when()?))
+    })?;
     let date = |count: i32| model.blame(frequency.after(anchor, count));
     let (mut count, mut end) = (
         -((f64::from(anchor.days_since(spot)) / 365.0 / frequency.years()) as i32) - 2,
@@ -94,10 +148,6 @@ fn dated(
 
 /// The length of a period under a convention.
 pub(crate) fn frequency(field: &Field) -> Result<Span, Error> {
-    let span = match field.when()? {
-        When::Tenor(span) => Some(span),
-        When::Years(years) => Span::from_years(years),
-        When::Date(_) => None,
-    };
+    let span = field.when()?.tenor();
     span.filter(|span| span.years() > 0.0).ok_or_else(|| field.expected("a tenor, such as \"6M\""))
 }

@@ -264,5 +264,5 @@ fn matrix_convention(
 }
 
 fn neighbours(knots: impl Iterator<Item = f64>, index: f64) -> [(usize, f64); 2] {
-    lmm_core::neighbours(&knots.collect::<Vec<f64>>(), index)
+    lmm_math::neighbours(&knots.collect::<Vec<f64>>(), index)
 }

@@ -8,17 +8,39 @@ use super::{Eigen, NoConvergence};
 /// left out.
 const COLLINEAR: f64 = 1e-12;
 
-/// Solves the normal equations with every term scaled to unit length, through a truncated spectrum.
-pub fn least_squares(gram: &Array2<f64>, right: Array1<f64>) -> Result<Array1<f64>, NoConvergence> {
-    let scales = gram.diag().mapv(|square| if square > 0.0 { square.sqrt().recip() } else { 0.0 });
-    let scaled = Array2::from_shape_fn(gram.dim(), |(i, j)| gram[[i, j]] * scales[i] * scales[j]);
-    let solution =
-        Eigen::new(scaled.view())?.pseudo_inverse(COLLINEAR).dot(&(right * &scales)) * scales;
-    if solution.iter().all(|coefficient| coefficient.is_finite()) {
-        Ok(solution)
-    } else {
-        Err(NoConvergence)
+/// Normal equations with every term scaled to unit length, inverted through a truncated spectrum.
+#[derive(Clone, Debug)]
+pub struct NormalEquations {
+    scales: Array1<f64>,
+    inverse: Array2<f64>,
+}
+
+impl NormalEquations {
+    /// For these sums of products of the terms. `ridge` is added to each term's scaled square, and keeps the coefficients
+    /// of nearly dependent terms small.
+    pub fn new(gram: &Array2<f64>, ridge: f64) -> Result<Self, NoConvergence> {
+        let scales =
+            gram.diag().mapv(|square| if square > 0.0 { square.sqrt().recip() } else { 0.0 });
+        let scaled = Array2::from_shape_fn(gram.dim(), |(i, j)| {
+            gram[[i, j]] * scales[i] * scales[j] + if i == j { ridge } else { 0.0 }
+        });
+        Ok(Self { inverse: Eigen::new(scaled.view())?.pseudo_inverse(COLLINEAR), scales })
     }
+
+    /// The coefficients, from the sums of each term times the target.
+    pub fn solve(&self, right: Array1<f64>) -> Result<Array1<f64>, NoConvergence> {
+        let solution = self.inverse.dot(&(right * &self.scales)) * &self.scales;
+        if solution.iter().all(|coefficient| coefficient.is_finite()) {
+            Ok(solution)
+        } else {
+            Err(NoConvergence)
+        }
+    }
+}
+
+/// Solves [`NormalEquations`] once, without a ridge.
+pub fn least_squares(gram: &Array2<f64>, right: Array1<f64>) -> Result<Array1<f64>, NoConvergence> {
+    NormalEquations::new(gram, 0.0)?.solve(right)
 }
 
 #[cfg(test)]

@@ -5,5 +5,5 @@ mod least_squares;
 mod root;
 
 pub use eigen::{Eigen, NoConvergence};
-pub use least_squares::least_squares;
+pub use least_squares::{NormalEquations, least_squares};
 pub use root::{Factorisation, covariance_root, left_inverse, scale_rows_to};

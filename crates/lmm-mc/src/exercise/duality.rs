@@ -1,54 +1,56 @@
-//! The upper bound of Andersen and Broadie.
+//! The dual bound of Andersen and Broadie.
 //!
-//! The rule's own value process gives a martingale, and the gap to the upper bound is the mean of the
+//! The rule's own value process gives a martingale, and the gap to the bound is the mean of the
 //! most that hindsight can gain over it. Inner paths estimate the value of holding at each date; their
-//! noise can only raise the gap. Like training, this runs in the spot measure. The gap is a difference
+//! noise can only widen the gap. Like training, this runs in the spot measure. The gap is a difference
 //! of prices, so it serves every measure.
 
 use lmm_core::Model;
-use lmm_drift::Evolution;
-use lmm_products::Trade;
-use lmm_rng::{LANES, Lanes, child_seed};
+use lmm_paths::{Batch, Draws, Increments, Paths, Sampler};
+use lmm_rng::{Estimate, LANES, Lanes, child_seed};
 
-use super::ExerciseRule;
-use super::training::spot_route;
+use super::training::spot_paths;
 use crate::blocks::{Block, Blocks, Task};
-use crate::book::{Book, Ledger};
+use crate::book::{Position, Workspace};
+use crate::group::{Member, observed};
 use crate::progress::Meter;
-use crate::route::{Fixing, Route, Walker};
-use crate::sampler::{Draws, Sampler};
-use crate::{Error, Estimate, Settings};
+use crate::rule::ExerciseRule;
+use crate::{Error, Settings};
 
 /// One thread's inner normals may take this many bytes.
 const MAX_BYTES: u64 = 512 << 20;
 
-pub(crate) struct Duality<'a> {
-    trade: Trade,
-    route: Route<'a>,
-    sampler: Sampler,
+pub(crate) struct Duality {
+    member: Member,
+    paths: Paths,
     outer: Blocks,
     inner: Blocks,
 }
 
-impl<'a> Duality<'a> {
-    pub fn new(model: &'a Model, trade: &Trade, settings: &Settings) -> Result<Self, Error> {
-        let (route, sampler) = spot_route(model, [trade], settings)?;
+impl Duality {
+    /// For a member that has choices.
+    pub fn new(model: &Model, member: &Member, settings: &Settings) -> Result<Self, Error> {
+        if member.program.choices().windows(2).any(|pair| pair[0].owner != pair[1].owner) {
+            return Err(Error::setting(
+                "upper_bound",
+                format!(
+                    "needs one side to own every choice, and trade `{}` has both",
+                    member.trade.id()
+                ),
+            ));
+        }
+        let paths = spot_paths(model, model, &observed([member]), settings)?;
         let (outer, inner) = (
             Blocks::outer(settings.seed, settings.outer_paths()),
             Blocks::training(0, settings.inner_paths()),
         );
-        let bytes = sampler.draws(&route.evolution).bytes() * (inner.paths() / LANES as u64);
-        if bytes > MAX_BYTES {
-            return Err(Error::setting(
-                "inner_paths",
-                format!(
-                    "would take {} MB a thread, and the limit is {}",
-                    bytes >> 20,
-                    MAX_BYTES >> 20
-                ),
-            ));
-        }
-        Ok(Self { trade: trade.clone(), route, sampler, outer, inner })
+        Error::check_memory(
+            "inner_paths",
+            "a thread",
+            paths.sampler.draws().bytes() * (inner.paths() / LANES as u64),
+            MAX_BYTES,
+        )?;
+        Ok(Self { member: member.clone(), paths, outer, inner })
     }
 
     /// About how many paths the work comes to.
@@ -57,88 +59,139 @@ impl<'a> Duality<'a> {
     }
 
     fn work_per_path(&self) -> u64 {
-        (self.inner.paths() * self.trade.schedule().exercises().len() as u64 / 8).max(1)
+        (self.inner.paths() * self.member.program.choices().len() as u64 / 8).max(1)
     }
 
-    /// The upper bound less the rule's price, on the trade's notional.
+    /// The bound less the rule's price, on the trade's notional. It is negative if the issuer chooses.
     pub fn gap(&self, rule: &ExerciseRule, meter: &Meter) -> Result<Estimate, Error> {
+        let (program, trade) = (&self.member.program, &self.member.trade);
+        let position = Position::new(&self.member, rule, self.paths.evolver.timeline())?;
+        let known = |choices: usize| {
+            program.payments()[position.events.payments_after(choices)]
+                .iter()
+                .map(|payment| payment.date)
+                .max()
+        };
+        let owed_until = (0..=program.choices().len())
+            .map(|choices| known(choices).and_then(|date| program.event(date)).unwrap_or(0))
+            .collect();
         let task = Nested {
             duality: self,
-            book: Book::new(
-                self.route.model,
-                std::slice::from_ref(&self.trade),
-                vec![rule.clone()],
-            ),
+            sign: program.choices()[0].owner.sign(),
+            is_option: program.is_option(),
+            owed_until,
+            position,
         };
-        let gaps: Vec<f64> = self
-            .outer
-            .means(&task, &meter.weighted(self.work_per_path()))?
-            .concat()
-            .iter()
-            .map(|gap| gap * self.trade.notional())
-            .collect();
-        Estimate::from_replicates(&gaps).map_err(|_| Error::overflow(&self.trade))
+        let gaps = self.outer.means(&task, &meter.weighted(self.work_per_path()))?.concat();
+        Estimate::from_replicates(
+            &gaps.iter().map(|gap| gap * task.sign * trade.notional()).collect::<Vec<f64>>(),
+        )
+        .map_err(|_| Error::overflow(trade))
     }
 }
 
 struct Nested<'a> {
-    duality: &'a Duality<'a>,
-    book: Book<'a>,
+    duality: &'a Duality,
+    position: Position<'a>,
+    sign: f64,
+    is_option: bool,
+    /// The last event of the payments that follow no choice, one choice and so on.
+    owed_until: Vec<usize>,
 }
 
-struct Inner {
-    walker: Walker,
-    ledger: Ledger,
-    /// One set of normals serves every branch of an outer batch. Each estimate stays unbiased, which is
-    /// all that the bound needs, and each branch starts on the best Sobol dimensions.
-    draws: Vec<Draws>,
+/// A batch part of the way through the trade's events.
+struct Walk {
+    batch: Batch,
+    space: Workspace,
+    /// The next event of the trade, and of its guide.
+    next: [usize; 2],
 }
 
 impl Nested<'_> {
-    fn draw_inner(&self, seed: u64, inner: &mut Inner) -> Result<(), Error> {
-        let sampler = &self.duality.sampler;
-        let mut source = sampler.source(Block { seed, number: 0, batches: inner.draws.len() });
-        inner.draws.iter_mut().try_for_each(|draws| sampler.draw(&mut source, draws))
+    fn start(&self) -> Walk {
+        Walk { batch: self.duality.paths.evolver.batch(), space: Workspace::new(), next: [0; 2] }
     }
 
-    fn held_value(
-        &self,
-        fixing: &Fixing,
-        lane: usize,
-        outer: &Ledger,
-        inner: &mut Inner,
-    ) -> Result<f64, Error> {
-        let mut sum = Lanes::ZERO;
-        for draws in &inner.draws {
-            sum += self.book.held_value(
-                &self.duality.route,
-                (fixing, lane, &outer.accounts[0]),
-                &mut inner.walker,
-                &draws.increments,
-                &mut inner.ledger,
-            )?;
+    /// Goes on up to and including one of the trade's events.
+    fn advance(&self, walk: &mut Walk, increments: &Increments, event: usize) -> Result<(), Error> {
+        let Walk { batch, space, next } = walk;
+        let date = self.position.events.dates[event];
+        self.duality.paths.evolver.advance(batch, increments, date)?;
+        let runs = [
+            (Some(&self.position.events), &mut space.evaluation),
+            (self.position.guide.as_ref(), &mut space.other),
+        ];
+        for ((linked, evaluation), next) in runs.into_iter().zip(next) {
+            let Some(linked) = linked else { continue };
+            let end = linked.dates.partition_point(|&own| own <= date).max(*next);
+            linked.program.run(*next..end, batch.path(), &linked.dates, &[], evaluation);
+            *next = end;
         }
-        Ok(sum.sum() / (inner.draws.len() * LANES) as f64)
+        Ok(())
+    }
+
+    /// The deflated cash from passing up a choice, on paths that branch off one lane there.
+    fn continuation(
+        &self,
+        choice: usize,
+        (outer, lane): (&Walk, usize),
+        inner: &mut Walk,
+        increments: &Increments,
+    ) -> Result<Lanes, Error> {
+        let events = &self.position.events;
+        inner.batch.branch_from(&outer.batch, lane);
+        inner.space.evaluation.branch_from(&outer.space.evaluation, lane);
+        inner.space.other.branch_from(&outer.space.other, lane);
+        inner.next = outer.next;
+        let (mut alive, mut value) = (Lanes::ONE, Lanes::ZERO);
+        for next in choice + 1..=events.choices() {
+            self.advance(
+                inner,
+                increments,
+                self.owed_until[next].max(events.choice_events[next.min(events.choices() - 1)]),
+            )?;
+            value += inner.space.evaluation.payments(&events.program)[events.payments_after(next)]
+                .iter()
+                .fold(Lanes::ZERO, |sum, payment| sum + *payment)
+                * alive;
+            if next < events.choices() {
+                // The branch has no curve on the date on which it starts.
+                let is_at_once = events.choice_events[next] == events.choice_events[choice];
+                let deflator = if is_at_once {
+                    Lanes::splat(events.deflator(outer.batch.path(), next)[lane])
+                } else {
+                    *events.deflator(inner.batch.path(), next)
+                };
+                let exercised = self.position.gain(next, &mut inner.space).above(0.0) * alive;
+                value += exercised
+                    * deflator
+                    * inner.space.evaluation.variables(&events.program, next)[0];
+                alive -= exercised;
+            }
+            if alive == Lanes::ZERO {
+                break;
+            }
+        }
+        Ok(value)
     }
 }
 
 impl Task for Nested<'_> {
-    type Workspace = (Walker, Ledger, Inner);
-    /// The sum of the paths' gaps.
+    /// The outer batch, the inner one, and the inner normals. One set of those serves every branch of an outer batch. Each
+    /// estimate stays unbiased, which is all that the bound needs, and each branch starts on the best Sobol dimensions.
+    type Workspace = (Walk, Walk, Vec<Draws>);
+    /// The sum of the paths' gaps, from the owner's side.
     type Output = Vec<f64>;
 
-    fn paths(&self) -> (&Sampler, &Evolution) {
-        (&self.duality.sampler, &self.duality.route.evolution)
+    fn sampler(&self) -> &Sampler {
+        &self.duality.paths.sampler
     }
 
     fn workspace(&self) -> Self::Workspace {
-        let Duality { route, sampler, inner, .. } = self.duality;
-        let draws =
-            (0..inner.paths() / LANES as u64).map(|_| sampler.draws(&route.evolution)).collect();
         (
-            route.walker(),
-            self.book.ledger(),
-            Inner { walker: route.walker(), ledger: self.book.ledger(), draws },
+            self.start(),
+            self.start(),
+            vec![self.sampler().draws(); self.duality.inner.paths() as usize / LANES],
         )
     }
 
@@ -148,37 +201,37 @@ impl Task for Nested<'_> {
 
     fn batch(
         &self,
-        (block, batch): (Block, usize),
+        (block, number): (Block, usize),
         draws: &Draws,
-        (walker, ledger, inner): &mut Self::Workspace,
+        (outer, inner, branches): &mut Self::Workspace,
         sum: &mut Self::Output,
     ) -> Result<(), Error> {
-        self.draw_inner(child_seed(child_seed(block.seed, block.number + 1), batch as u64), inner)?;
-        let is_option = self.duality.trade.schedule().is_option();
+        let mut source = self
+            .sampler()
+            .source(child_seed(child_seed(block.seed, block.number + 1), number as u64), 0);
+        branches.iter_mut().try_for_each(|draws| self.sampler().draw(&mut source, draws))?;
+        self.duality.paths.evolver.restart(&mut outer.batch);
+        outer.next = [0; 2];
         // What the rule's exercises so far gave up by not holding, and the most that hindsight has gained.
-        let (mut forgone, mut most) = (Lanes::ZERO, Lanes::ZERO);
-        ledger.accounts[0].open();
-        self.duality.route.walk(walker, &draws.increments, |fixing| {
-            for (entry, date) in self
-                .book
-                .entries(fixing.moment)
-                .iter()
-                .filter_map(|entry| Some((entry, entry.exercise?)))
+        let (mut forgone, mut most, events) = (Lanes::ZERO, Lanes::ZERO, &self.position.events);
+        for (choice, &event) in events.choice_events.iter().enumerate() {
+            self.advance(outer, draws.increments(), event)?;
+            let exercises = self.position.gain(choice, &mut outer.space).above(0.0);
+            let value = outer.space.evaluation.variables(&events.program, choice)[0]
+                * *events.deflator(outer.batch.path(), choice);
+            // Even hindsight does not exercise an option at a loss.
+            for lane in (0..LANES)
+                .filter(|&lane| !self.is_option || value[lane] > 0.0 || exercises[lane] > 0.0)
             {
-                let choice = self.book.choose(entry, date, &fixing, ledger)?;
-                // Even hindsight does not exercise an option at a loss.
-                for lane in (0..LANES).filter(|&lane| {
-                    !is_option || choice.value[lane] > 0.0 || choice.exercises[lane] > 0.0
-                }) {
-                    let gain = choice.value[lane] * fixing.discount[lane]
-                        - self.held_value(&fixing, lane, ledger, inner)?;
-                    let exercises = choice.exercises[lane];
-                    most[lane] = most[lane].max(forgone[lane] + (1.0 - exercises) * gain);
-                    forgone[lane] -= exercises * gain;
+                let mut held = Lanes::ZERO;
+                for branch in &*branches {
+                    held += self.continuation(choice, (outer, lane), inner, branch.increments())?;
                 }
+                let gain = self.sign * (value[lane] - held.sum() / (branches.len() * LANES) as f64);
+                most[lane] = most[lane].max(forgone[lane] + (1.0 - exercises[lane]) * gain);
+                forgone[lane] -= exercises[lane] * gain;
             }
-            self.book.visit(&fixing, ledger, false).map(|()| true)
-        })?;
+        }
         sum[0] += forgone.max(most).sum();
         Ok(())
     }

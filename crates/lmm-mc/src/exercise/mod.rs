@@ -1,12 +1,9 @@
-//! Exercise rules by the regression of Longstaff and Schwartz.
+//! Exercise rules by the regression of Longstaff and Schwartz, and the dual bound that judges them.
 
-mod basis;
 mod duality;
 mod regression;
-mod rule;
 mod samples;
 mod training;
 
 pub(crate) use duality::Duality;
-pub(crate) use rule::{ExerciseRule, Scratch};
 pub(crate) use training::Training;

@@ -1,16 +1,19 @@
 //! Fits one trade's decisions, from its last exercise date back to its first.
 
-use lmm_math::linalg::{NoConvergence, least_squares};
-use lmm_math::simd::gram;
+use lmm_math::linalg::{NoConvergence, NormalEquations};
+use lmm_math::simd::{dispatch, gram};
 use lmm_math::{LANES, Lanes};
-use lmm_products::Schedule;
-use ndarray::{Array2, s};
+use lmm_products::events::Program;
+use lmm_rng::child_seed;
+use ndarray::{Array1, Array2, s};
 use rayon::prelude::*;
 
-use super::basis::{Basis, MAX_TERMS, Spread};
-use super::rule::{Decision, ExerciseRule, Scratch};
 use super::samples::{Samples, widen};
+use crate::blocks::REPLICATES;
+use crate::rule::{Basis, Decision, ExerciseRule, MAX_TERMS, Spread};
 
+/// With few factors the regressors are nearly dependent. This keeps the fit tame a little away from the training paths.
+const RIDGE: f64 = 1e-7;
 /// With fewer paths than this for each term, a fit follows the noise.
 const PATHS_PER_TERM: usize = 8;
 /// A variable whose spread is under this share of its mean varies by rounding alone.
@@ -24,17 +27,24 @@ const PRIOR_PATHS: f64 = 200.0;
 struct Paths {
     samples: Samples,
     values: Vec<Lanes>,
-    /// The paths that have a choice at that date, packed: each one's variables, then its gain from
-    /// waiting.
+    /// The paths that have a choice at that date, packed: each one's variables, then its owner's gain from exercise.
     choices: Vec<Vec<f64>>,
 }
 
-/// The rule, and the dates at which the paths were too few or too alike for the full basis.
-pub(super) fn fit(
-    schedule: &Schedule,
-    blocks: Vec<Samples>,
-) -> Result<(ExerciseRule, Vec<usize>), NoConvergence> {
-    let choices = vec![Vec::new(); schedule.regressors() + 2];
+/// The variables of one batch, and room for their basis.
+struct Scratch {
+    variables: Vec<Lanes>,
+    terms: Vec<Lanes>,
+}
+
+impl Scratch {
+    fn new() -> Self {
+        Self { variables: Vec::new(), terms: vec![Lanes::ZERO; MAX_TERMS] }
+    }
+}
+
+pub(super) fn fit(program: &Program, blocks: Vec<Samples>) -> Result<ExerciseRule, NoConvergence> {
+    let choices = vec![Vec::new(); Samples::variable_count(program) + 1];
     let mut blocks: Vec<Paths> = blocks
         .into_iter()
         .map(|samples| Paths {
@@ -43,30 +53,32 @@ pub(super) fn fit(
             choices: choices.clone(),
         })
         .collect();
-    let in_the_money_only = schedule.is_option();
-    let (mut decisions, mut thin_dates) = (Vec::new(), Vec::new());
-    for (date, moment) in schedule.exercises().enumerate().rev() {
-        let moments: Vec<Array2<f64>> =
-            blocks.par_iter_mut().map(|paths| paths.step_back(date, in_the_money_only)).collect();
-        let decision =
-            if decisions.is_empty() && schedule.paying_moments().next_back() < Some(moment) {
-                Decision::TakeIfPositive
-            } else {
-                let (count, spreads) = spreads(&total(moments));
-                let full = Basis::new(spreads.clone(), MAX_TERMS).len();
-                let basis = Basis::new(spreads, count / PATHS_PER_TERM);
-                if basis.len() < full.max(2) {
-                    thin_dates.push(date);
-                }
-                if count == 0 { Decision::Hold } else { regress(basis, &blocks)? }
-            };
-        blocks.par_iter_mut().for_each_init(Scratch::new, |scratch, paths| {
-            paths.decide(date, &decision, in_the_money_only, scratch)
-        });
-        decisions.push(decision);
+    let (in_the_money_only, mut rule) = (program.is_option(), ExerciseRule::default());
+    for (date, choice) in program.choices().iter().enumerate().rev() {
+        let sign = choice.owner.sign();
+        let moments: Vec<Array2<f64>> = blocks
+            .par_iter_mut()
+            .map(|paths| paths.step_back(date, sign, in_the_money_only))
+            .collect();
+        let decision = if rule.decisions.is_empty()
+            && program.payments().iter().all(|payment| payment.after_choices <= date)
+        {
+            Decision::Intrinsic(sign)
+        } else {
+            let (count, spreads) = spreads(&total(moments));
+            let full = Basis::new(spreads.clone(), MAX_TERMS).len();
+            let basis = Basis::new(spreads, count / PATHS_PER_TERM);
+            // Today all paths are alike, and rightly so.
+            rule.thin_dates += usize::from(basis.len() < full.max(2) && choice.date.time() > 0.0);
+            if count == 0 { Decision::Hold } else { regress(basis, &blocks, in_the_money_only)? }
+        };
+        blocks
+            .par_iter_mut()
+            .for_each_init(Scratch::new, |scratch, paths| paths.decide(date, &decision, scratch));
+        rule.decisions.push(decision);
     }
-    decisions.reverse();
-    Ok((ExerciseRule { decisions, in_the_money_only }, thin_dates))
+    rule.decisions.reverse();
+    Ok(rule)
 }
 
 /// Adds up the blocks in order, so that threads do not change the rounding.
@@ -84,50 +96,78 @@ fn spreads(moments: &Array2<f64>) -> (usize, Vec<Spread>) {
     (moments[[0, 0]] as usize, spreads.collect())
 }
 
-fn regress(basis: Basis, blocks: &[Paths]) -> Result<Decision, NoConvergence> {
-    let products = total(
-        blocks
-            .par_iter()
-            .map_init(Scratch::new, |scratch, paths| paths.cross_products(&basis, scratch))
-            .collect(),
-    );
-    let terms = basis.len();
+fn regress(
+    basis: Basis,
+    blocks: &[Paths],
+    in_the_money_only: bool,
+) -> Result<Decision, NoConvergence> {
+    let parts: Vec<Array2<f64>> = blocks
+        .par_iter()
+        .map_init(Scratch::new, |scratch, paths| paths.cross_products(&basis, scratch))
+        .collect();
+    let (products, terms) = (total(parts.clone()), basis.len());
     let targets = products.slice(s![terms, ..terms]);
-    let mut coefficients =
-        least_squares(&products.slice(s![..terms, ..terms]).to_owned(), targets.to_owned())?
-            .to_vec();
+    let equations = NormalEquations::new(&products.slice(s![..terms, ..terms]).to_owned(), RIDGE)?;
+    let fitted = equations.solve(targets.to_owned())?;
+    let mut coefficients = fitted.to_vec();
 
     // The fit serves all paths, but only those near the boundary decide anything. What it misses
     // there costs the price little, yet biases pathwise Greeks at first order.
-    let width = NEAR * (targets.dot(&ndarray::aview1(&coefficients)) / products[[0, 0]]).sqrt();
-    if width > 0.0 {
-        let misses = blocks.par_iter().map_init(Scratch::new, |scratch, paths| {
-            paths.near_misses(&basis, &coefficients, width, scratch)
+    let width = (NEAR * (targets.dot(&fitted) / products[[0, 0]]).sqrt()).max(1e-150);
+    let near: Vec<Array1<f64>> = blocks
+        .par_iter()
+        .map_init(Scratch::new, |scratch, paths| {
+            paths.near_sums(&basis, &coefficients, width, scratch)
+        })
+        .collect();
+    let sums = near.iter().fold(Array1::<f64>::zeros(terms + 1), |sum, part| sum + part);
+    let weight = sums[0] + PRIOR_PATHS;
+    let shift = sums[terms] / weight;
+    coefficients[0] += shift;
+
+    // How much each block has moved the gain near the boundary: through the fit, and through that shift.
+    let direction = equations.solve(&sums.slice(s![..terms]) / sums[0].max(1.0))?;
+    let influence = |(products, near): (&Array2<f64>, &Array1<f64>)| {
+        let residuals = &products.slice(s![terms, ..terms])
+            - &products.slice(s![..terms, ..terms]).dot(&fitted);
+        (PRIOR_PATHS * direction.dot(&residuals) + near[terms] - shift * near[0]) / weight
+    };
+    let noise = wild_bootstrap(&parts.iter().zip(&near).map(influence).collect::<Vec<f64>>());
+    Ok(Decision::Fitted { basis, coefficients, in_the_money_only, noise })
+}
+
+/// For each replicate, the sum of the blocks' influences with random signs. Every date has the same signs, since all learn
+/// from the same paths.
+fn wild_bootstrap(influences: &[f64]) -> Vec<f64> {
+    let count = influences.len() as f64;
+    let signs: Vec<u64> = (0..influences.len() as u64).map(|block| child_seed(0, block)).collect();
+    let draw = |replicate: u64| {
+        let signed = influences.iter().zip(&signs).map(|(&influence, signs)| {
+            if signs >> replicate & 1 == 1 { influence } else { -influence }
         });
-        let sums = total(misses.collect());
-        coefficients[0] += sums[[0, 1]] / (sums[[0, 0]] + PRIOR_PATHS);
-    }
-    Ok(Decision::Fitted { basis, coefficients })
+        signed.sum::<f64>() * (count / (count - 1.0).max(1.0)).sqrt()
+    };
+    (0..REPLICATES).map(draw).collect()
 }
 
 impl Paths {
     /// Takes the values back to holding at this date, and packs the paths that have a choice.
     /// Returns the sums of 1, x and x² over those, for each variable x.
-    fn step_back(&mut self, date: usize, in_the_money_only: bool) -> Array2<f64> {
+    fn step_back(&mut self, date: usize, sign: f64, in_the_money_only: bool) -> Array2<f64> {
         let mut count = 0;
         self.choices.iter_mut().for_each(|column| column.resize(self.samples.batches * LANES, 0.0));
         for (batch, value) in self.values.iter_mut().enumerate() {
             *value = self.samples.held(date, batch, *value);
             let variables = self.samples.variables(date, batch);
             // Writing every path and moving on only for the chosen ones needs no branch.
-            let mut places = [0; LANES];
-            for (place, &exercise_value) in places.iter_mut().zip(&variables[0]) {
-                *place = count;
+            let mut slots = [0; LANES];
+            for (slot, &exercise_value) in slots.iter_mut().zip(&variables[0]) {
+                *slot = count;
                 count += usize::from(exercise_value > 0.0 || !in_the_money_only);
             }
-            let rows = variables.iter().map(widen).chain([*value - widen(&variables[0])]);
+            let rows = variables.iter().map(widen).chain([(widen(&variables[0]) - *value) * sign]);
             for (column, row) in self.choices.iter_mut().zip(rows) {
-                places.iter().zip(*row).for_each(|(&place, entry)| column[place] = entry);
+                slots.iter().zip(*row).for_each(|(&slot, entry)| column[slot] = entry);
             }
         }
         self.choices.iter_mut().for_each(|column| column.truncate(count));
@@ -155,7 +195,7 @@ impl Paths {
         self.choices[0].len().div_ceil(LANES)
     }
 
-    /// The sums of products of the basis terms and, as the last row and column, the gain from waiting.
+    /// The sums of products of the basis terms and, as the last row and column, the gain from exercise.
     fn cross_products(&self, basis: &Basis, scratch: &mut Scratch) -> Array2<f64> {
         let size = basis.len() + 1;
         let (mut design, mut products) =
@@ -174,40 +214,37 @@ impl Paths {
         products
     }
 
-    /// The weight of the paths whose fitted gain is within `reach` of zero, and their weighted residual.
-    fn near_misses(
+    /// Weighted sums over the paths whose fitted gain is within `reach` of zero: of each term, and then of the residual.
+    fn near_sums(
         &self,
         basis: &Basis,
         coefficients: &[f64],
         reach: f64,
         scratch: &mut Scratch,
-    ) -> Array2<f64> {
-        let (mut weights, mut misses) = (Lanes::ZERO, Lanes::ZERO);
+    ) -> Array1<f64> {
+        let mut sums = vec![Lanes::ZERO; basis.len() + 1];
         for batch in 0..self.choice_batches() {
             let (gains, width) = self.load_choices(batch, scratch);
-            let fitted = basis.evaluate(coefficients, &scratch.variables, &mut scratch.terms);
-            lmm_math::simd::dispatch!(_ => {
+            let fitted =
+                basis.evaluate(coefficients, &scratch.variables, &mut scratch.terms, false);
+            dispatch!(_ => {
                 let mut weight = (Lanes::ONE - fitted * fitted * reach.powi(-2)).max(0.0);
                 weight[width..].fill(0.0);
-                weights += weight;
-                misses += weight * (gains - fitted);
+                for (sum, term) in sums.iter_mut().zip(&scratch.terms[..basis.len()]) {
+                    *sum += weight * *term;
+                }
+                sums[basis.len()] += weight * (gains - fitted);
             });
         }
-        ndarray::array![[weights.iter().sum(), misses.iter().sum()]]
+        sums.into_iter().map(Lanes::sum).collect()
     }
 
-    fn decide(
-        &mut self,
-        date: usize,
-        decision: &Decision,
-        in_the_money_only: bool,
-        scratch: &mut Scratch,
-    ) {
+    fn decide(&mut self, date: usize, decision: &Decision, scratch: &mut Scratch) {
         for (batch, value) in self.values.iter_mut().enumerate() {
             scratch.variables.clear();
             scratch.variables.extend(self.samples.variables(date, batch).iter().map(widen));
-            *value +=
-                decision.exercises(in_the_money_only, scratch) * (scratch.variables[0] - *value);
+            *value += decision.gain(&scratch.variables, &mut scratch.terms).above(0.0)
+                * (scratch.variables[0] - *value);
         }
     }
 }

@@ -1,7 +1,7 @@
 //! What training keeps of each path.
 
 use lmm_math::{LANES, Lanes};
-use lmm_products::Schedule;
+use lmm_products::events::Program;
 
 /// One block of one trade's training paths, as `[date][batch][column]`.
 ///
@@ -16,56 +16,68 @@ pub(super) struct Samples {
 }
 
 impl Samples {
-    pub fn new(schedule: &Schedule, batches: usize) -> Self {
-        let columns = Self::columns(schedule);
+    pub fn new(program: &Program, batches: usize) -> Self {
+        let columns = Self::columns(program);
         Self {
-            rows: vec![[0.0; LANES]; schedule.exercises().len() * batches * columns],
+            rows: vec![[0.0; LANES]; program.choices().len() * batches * columns],
             batches,
-            variables: 1 + schedule.regressors(),
+            variables: Self::variable_count(program),
             columns,
         }
     }
 
-    pub fn bytes_per_path(schedule: &Schedule) -> u64 {
-        (schedule.exercises().len() * Self::columns(schedule) * size_of::<f32>()) as u64
+    pub fn bytes_per_path(program: &Program) -> u64 {
+        (program.choices().len() * Self::columns(program) * size_of::<f32>()) as u64
     }
 
-    fn columns(schedule: &Schedule) -> usize {
-        2 + schedule.regressors() + usize::from(!schedule.is_option())
+    /// The most that any choice has. Others leave the rest at zero.
+    pub fn variable_count(program: &Program) -> usize {
+        (0..program.choices().len()).map(|choice| program.variable_count(choice)).max().unwrap_or(1)
     }
 
-    fn place(&self, date: usize, batch: usize) -> std::ops::Range<usize> {
+    fn columns(program: &Program) -> usize {
+        Self::variable_count(program) + 1 + usize::from(!program.is_option())
+    }
+
+    fn row_range(&self, date: usize, batch: usize) -> std::ops::Range<usize> {
         let first = (date * self.batches + batch) * self.columns;
         first..first + self.columns
     }
 
-    pub fn write_variables(&mut self, date: usize, batch: usize, variables: &[Lanes]) {
-        let place = self.place(date, batch);
-        narrow(variables, &mut self.rows[place]);
-    }
-
-    pub fn write_holding(&mut self, date: usize, batch: usize, discount: Lanes, cash: Lanes) {
-        let place = self.place(date, batch);
-        narrow(&[discount, cash], &mut self.rows[place][self.variables..]);
+    #[inline(always)]
+    pub fn write(
+        &mut self,
+        date: usize,
+        batch: usize,
+        variables: &[Lanes],
+        discount: Lanes,
+        cash: Lanes,
+    ) {
+        let range = self.row_range(date, batch);
+        let (own, holding) = self.rows[range].split_at_mut(self.variables);
+        narrow(variables, own);
+        narrow(&[discount, cash], holding);
     }
 
     pub fn variables(&self, date: usize, batch: usize) -> &[[f32; LANES]] {
-        &self.rows[self.place(date, batch)][..self.variables]
+        &self.rows[self.row_range(date, batch)][..self.variables]
     }
 
     /// The value of holding at a date, from the value at the next one.
     pub fn held(&self, date: usize, batch: usize, next: Lanes) -> Lanes {
-        let row = &self.rows[self.place(date, batch)][self.variables..];
+        let row = &self.rows[self.row_range(date, batch)][self.variables..];
         next * widen(&row[0]) + row.get(1).map_or(Lanes::ZERO, widen)
     }
 }
 
+#[inline(always)]
 fn narrow(values: &[Lanes], rows: &mut [[f32; LANES]]) {
     for (row, value) in rows.iter_mut().zip(values) {
         *row = std::array::from_fn(|lane| value[lane] as f32);
     }
 }
 
+#[inline(always)]
 pub(super) fn widen(row: &[f32; LANES]) -> Lanes {
     Lanes::from_fn(|lane| f64::from(row[lane]))
 }

@@ -1,222 +1,163 @@
-//! Simulates the training paths of a book's callable trades.
+//! Simulates the training paths of a group's callable trades.
 //!
 //! A rule is a function of the curve alone, and serves any measure. So it is always trained in the
-//! spot measure with the predictor-corrector, where discounted cash has the lightest tails.
+//! spot measure with the predictor-corrector, where deflated cash has the lightest tails.
 
 use lmm_core::Model;
-use lmm_drift::Evolution;
+use lmm_core::path::Timeline;
 use lmm_math::Lanes;
-use lmm_products::{Takings, Trade};
+use lmm_math::simd::dispatch;
+use lmm_paths::{Batch, Draws, Evolver, Paths, Sampler};
+use lmm_products::events::Evaluation;
 
 use super::regression;
-use super::rule::{ExerciseRule, Scratch};
 use super::samples::Samples;
-use crate::agenda::Agenda;
 use crate::blocks::{Block, Blocks, Task};
+use crate::group::{Group, Member, observed};
+use crate::linked::Linked;
 use crate::progress::Meter;
-use crate::route::{Route, Walker};
-use crate::sampler::{Draws, Sampler};
-use crate::split::Rules;
-use crate::timeline::Timeline;
-use crate::{Error, Measure, Scheme, Settings};
+use crate::rule::ExerciseRule;
+use crate::{Error, Settings};
 
-/// Trades are trained in groups that fit in this many bytes, each on the same paths.
-const GROUP_BYTES: u64 = 512 << 20;
+/// Trades are trained in rounds that fit in this many bytes, each on the same paths.
+const ROUND_BYTES: u64 = 256 << 20;
 /// No one trade may take more than this.
 const MAX_BYTES: u64 = 1 << 30;
 
-pub(crate) struct Training<'a> {
-    model: &'a Model,
-    trades: Vec<Trade>,
-    /// The callable trades' places in the book.
-    groups: Vec<Vec<usize>>,
+pub(crate) struct Training {
+    members: Vec<Member>,
+    /// The numbers of the members that each round trains.
+    rounds: Vec<Vec<usize>>,
     blocks: Blocks,
-    route: Route<'a>,
-    sampler: Sampler,
+    paths: Option<Paths>,
 }
 
-impl<'a> Training<'a> {
-    /// `None` for a book without choices.
-    pub fn new(
-        model: &'a Model,
-        trades: &[Trade],
-        settings: &Settings,
-    ) -> Result<Option<Self>, Error> {
+/// Paths of the spot measure, with the steps that the settings ask for in the model `steps_from`.
+pub(super) fn spot_paths(
+    model: &Model,
+    steps_from: &Model,
+    observed: &Timeline,
+    settings: &Settings,
+) -> Result<Paths, Error> {
+    let mut own = settings.drawing.clone();
+    own.measure = Some(lmm_drift::Measure::Spot);
+    let times = own.step_times(steps_from, observed)?;
+    Ok(Paths::along(Evolver::with_steps(model, observed, &times, &settings.spot_drawing())?)?)
+}
+
+impl Training {
+    /// A moved group takes its steps from the model before the move, and so draws the same paths.
+    pub fn new(group: &Group, steps_from: &Model, settings: &Settings) -> Result<Self, Error> {
         let blocks = Blocks::training(settings.seed, settings.training_paths());
-        let groups = groups(trades, blocks.paths())?;
-        if groups.is_empty() {
-            return Ok(None);
-        }
-        let (route, sampler) =
-            spot_route(model, groups.iter().flatten().map(|&trade| &trades[trade]), settings)?;
-        Ok(Some(Self { model, trades: trades.to_vec(), groups, blocks, route, sampler }))
+        let rounds = rounds(&group.members, blocks.paths())?;
+        let observed = observed(group.members.iter().filter(|member| member.needs_training()));
+        let paths = (!rounds.is_empty())
+            .then(|| spot_paths(&group.model, steps_from, &observed, settings))
+            .transpose()?;
+        Ok(Self { members: group.members.clone(), rounds, blocks, paths })
     }
 
+    /// The paths behind each rule; none if there is nothing to train.
     pub fn paths(&self) -> u64 {
-        self.blocks.paths()
+        self.paths.as_ref().map_or(0, |_| self.blocks.paths())
     }
 
     pub fn paths_simulated(&self) -> u64 {
-        self.paths() * self.groups.len() as u64
+        self.paths() * self.rounds.len() as u64
     }
 
-    /// A rule for each of a book's trades, empty for those that have no choice.
-    pub fn rules(training: Option<&Self>, trades: usize, meter: &Meter) -> Result<Rules, Error> {
-        let mut rules = Rules { rules: vec![ExerciseRule::default(); trades], thin: Vec::new() };
-        training.map_or(Ok(()), |training| training.run(meter, &mut rules)).map(|()| rules)
-    }
-
-    fn run(&self, meter: &Meter, Rules { rules, thin }: &mut Rules) -> Result<(), Error> {
-        for group in &self.groups {
-            let trades: Vec<&Trade> = group.iter().map(|&trade| &self.trades[trade]).collect();
-            let mut samples: Vec<Vec<Samples>> = group.iter().map(|_| Vec::new()).collect();
-            let recording =
-                Recording { training: self, agenda: Agenda::new(trades.iter().copied()), trades };
+    /// A rule for each member. In a split run they were trained before.
+    pub fn rules(&self, meter: &Meter) -> Result<Vec<ExerciseRule>, Error> {
+        if let Some(exchange) = meter.exchange {
+            return exchange.take_rules(self.members.iter().map(|member| {
+                usize::from(member.needs_training()) * member.program.choices().len()
+            }));
+        }
+        let mut rules = vec![ExerciseRule::default(); self.members.len()];
+        let Some(paths) = &self.paths else { return Ok(rules) };
+        for round in &self.rounds {
+            let trades = round.iter().map(|&member| {
+                Linked::new(&self.members[member].program, paths.evolver.timeline())
+            });
+            let recording = Recording { paths, trades: trades.collect::<Result<_, _>>()? };
+            let mut samples: Vec<Vec<Samples>> = round.iter().map(|_| Vec::new()).collect();
             for block in self.blocks.outputs(&recording, meter)? {
                 samples.iter_mut().zip(block).for_each(|(all, one)| all.push(one));
             }
-            for ((&place, trade), samples) in group.iter().zip(recording.trades).zip(samples) {
-                let (rule, thin_dates) = regression::fit(trade.schedule(), samples)
-                    .map_err(|_| Error::overflow(trade))?;
-                // Today all paths are alike, and rightly so.
-                let times = trade.schedule().exercise_times(self.model);
-                let dates = thin_dates.iter().filter(|&&date| times[date] > 0.0).count();
-                thin.extend((dates > 0).then(|| (trade.id().to_owned(), dates)));
-                rules[place] = rule;
+            for (&number, samples) in round.iter().zip(samples) {
+                let member = &self.members[number];
+                rules[number] = regression::fit(&member.program, samples)
+                    .map_err(|_| Error::overflow(&member.trade))?;
             }
         }
-        Ok(())
+        Ok(rules)
     }
 }
 
-pub(super) fn spot_route<'a, 't>(
-    model: &'a Model,
-    trades: impl IntoIterator<Item = &'t Trade>,
-    settings: &Settings,
-) -> Result<(Route<'a>, Sampler), Error> {
-    let timeline = Timeline::new(trades, 0);
-    let (times, settings) = (
-        timeline.times(model, settings)?,
-        settings.clone().with_scheme(Scheme::Pc).with_measure(Measure::Spot),
-    );
-    let route = Route::new(model, &timeline, &times, &settings)?;
-    Sampler::new(&route, &timeline, &settings).map(|sampler| (route, sampler))
-}
-
-fn groups(trades: &[Trade], paths: u64) -> Result<Vec<Vec<usize>>, Error> {
-    let (mut groups, mut held): (Vec<Vec<usize>>, u64) = (Vec::new(), 0);
-    for (place, trade) in trades
-        .iter()
-        .enumerate()
-        .filter(|(_, trade)| trade.schedule().is_callable() && trade.guide().is_none())
+fn rounds(members: &[Member], paths: u64) -> Result<Vec<Vec<usize>>, Error> {
+    let (mut rounds, mut held): (Vec<Vec<usize>>, u64) = (Vec::new(), 0);
+    for (number, member) in members.iter().enumerate().filter(|(_, member)| member.needs_training())
     {
-        let bytes = Samples::bytes_per_path(trade.schedule()) * paths;
-        if bytes > MAX_BYTES {
-            let reason = format!(
-                "would take {} MB for trade `{}`, and the limit is {}",
-                bytes >> 20,
-                trade.id(),
-                MAX_BYTES >> 20
-            );
-            return Err(Error::setting("training_paths", reason));
-        }
+        let bytes = Samples::bytes_per_path(&member.program) * paths;
+        Error::check_memory(
+            "training_paths",
+            &format!("for trade `{}`", member.trade.id()),
+            bytes,
+            MAX_BYTES,
+        )?;
         held += bytes;
-        match groups.last_mut() {
-            Some(group) if held <= GROUP_BYTES => group.push(place),
+        match rounds.last_mut() {
+            Some(round) if held <= ROUND_BYTES => round.push(number),
             _ => {
-                groups.push(vec![place]);
+                rounds.push(vec![number]);
                 held = bytes;
             }
         }
     }
-    Ok(groups)
+    Ok(rounds)
 }
 
 struct Recording<'a> {
-    training: &'a Training<'a>,
-    trades: Vec<&'a Trade>,
-    agenda: Agenda,
-}
-
-/// A trade on its way from one exercise date to the next.
-struct Holding {
-    date: Option<usize>,
-    /// The discount to today from that date.
-    discount: Lanes,
-    cash: Lanes,
-    memory: Vec<Lanes>,
-}
-
-impl Holding {
-    #[inline(always)]
-    fn close(&mut self, samples: &mut Samples, batch: usize, discount: Lanes) {
-        if let Some(date) = self.date.take() {
-            // Exploding rates can discount a path to exactly nothing.
-            let undiscount = Lanes::ONE / self.discount.max(f64::MIN_POSITIVE);
-            samples.write_holding(date, batch, discount * undiscount, self.cash * undiscount);
-        }
-        (self.discount, self.cash) = (discount, Lanes::ZERO);
-    }
+    paths: &'a Paths,
+    trades: Vec<Linked>,
 }
 
 impl Task for Recording<'_> {
-    type Workspace = (Walker, Scratch, Vec<Holding>);
+    type Workspace = (Batch, Evaluation);
     type Output = Vec<Samples>;
 
-    fn paths(&self) -> (&Sampler, &Evolution) {
-        (&self.training.sampler, &self.training.route.evolution)
+    fn sampler(&self) -> &Sampler {
+        &self.paths.sampler
     }
 
     fn workspace(&self) -> Self::Workspace {
-        let holding = |trade: &&Trade| Holding {
-            date: None,
-            discount: Lanes::ONE,
-            cash: Lanes::ZERO,
-            memory: vec![Lanes::ZERO; trade.schedule().memory()],
-        };
-        (self.training.route.walker(), Scratch::new(), self.trades.iter().map(holding).collect())
+        (self.paths.evolver.batch(), Evaluation::default())
     }
 
     fn output(&self, block: Block) -> Self::Output {
-        self.trades.iter().map(|trade| Samples::new(trade.schedule(), block.batches)).collect()
+        self.trades.iter().map(|trade| Samples::new(&trade.program, block.batches)).collect()
     }
 
     fn batch(
         &self,
-        (_, batch): (Block, usize),
+        (_, number): (Block, usize),
         draws: &Draws,
-        (walker, scratch, holdings): &mut Self::Workspace,
+        (batch, evaluation): &mut Self::Workspace,
         output: &mut Self::Output,
     ) -> Result<(), Error> {
-        self.training.route.walk(walker, &draws.increments, |fixing| {
-            for entry in self.agenda.at(fixing.moment) {
-                let (trade, holding, samples) = (
-                    self.trades[entry.trade],
-                    &mut holdings[entry.trade],
-                    &mut output[entry.trade],
-                );
-                if let Some(date) = entry.exercise {
-                    lmm_math::simd::dispatch!(_ => holding.close(samples, batch, *fixing.discount));
-                    holding.date = Some(date);
-                    scratch.observe(trade, fixing.curves, &holding.memory)?;
-                    samples.write_variables(date, batch, &scratch.variables);
+        self.paths.evolver.evolve(batch, draws.increments())?;
+        for (trade, samples) in self.trades.iter().zip(output) {
+            trade.run(batch.path(), &[], evaluation);
+            dispatch!(_ => for choice in 0..trade.choices() {
+                // Exploding rates can discount a path to exactly nothing.
+                let inflator = Lanes::ONE / trade.deflator(batch.path(), choice).max(f64::MIN_POSITIVE);
+                let next = if choice + 1 < trade.choices() { *trade.deflator(batch.path(), choice + 1) } else { Lanes::ZERO };
+                let mut cash = Lanes::ZERO;
+                for payment in &evaluation.payments(&trade.program)[trade.payments_after(choice + 1)] {
+                    cash += *payment;
                 }
-                if entry.pays {
-                    let takings = Takings {
-                        weight: fixing.discount,
-                        total: &mut holding.cash,
-                        flows: &mut [],
-                    };
-                    trade
-                        .pay(fixing.curves, &mut holding.memory, takings)
-                        .map_err(Error::in_trade(trade))?;
-                }
-            }
-            Ok(true)
-        })?;
-        for (holding, samples) in holdings.iter_mut().zip(output) {
-            holding.close(samples, batch, Lanes::ZERO);
-            holding.memory.fill(Lanes::ZERO);
+                samples.write(choice, number, evaluation.variables(&trade.program, choice), next * inflator, cash * inflator);
+            });
         }
         Ok(())
     }

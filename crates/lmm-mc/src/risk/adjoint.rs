@@ -1,176 +1,217 @@
 //! Prices and all first derivatives, in one pass over the paths.
 
-use lmm_core::{Input, Ladder, Model, both_ways};
-use lmm_drift::Evolution;
+use lmm_core::Ladder;
+use lmm_core::risk::{ChainRule, Jacobian};
+use lmm_math::Lanes;
+use lmm_paths::{Batch, Draws, Evolver, Sampler};
+use ndarray::{Array1, Array2};
 
-use super::replay::{Gradient, Path, Plan, Replay, step_starts};
+use super::backward::{Backward, Gradient};
+use super::greeks::GreekMethod;
+use super::slopes::{Slopes, Subject, rule_noise};
+use super::smoothing;
 use crate::Error;
 use crate::blocks::{Block, Task};
-use crate::book::{Book, Ledger};
-use crate::pricing::Sums;
-use crate::route::{Route, Walker};
-use crate::sampler::{Draws, Sampler};
+use crate::book::{Position, Workspace};
+use crate::group::Group;
+use crate::pricing::{Means, add_batch, sum_count};
 
-/// A derivative as weights on the entries of a [`Gradient`].
-type Direction = Vec<(usize, f64)>;
+/// One thread may keep this many bytes of a batch's steps for the way back.
+const MAX_TAPE_BYTES: u64 = 1 << 30;
 
-pub(super) struct Adjoint<'a> {
-    book: &'a Book<'a>,
-    route: &'a Route<'a>,
-    sampler: &'a Sampler,
-    /// Each with its trade's place, and a factor on its widths. A trade with steps comes twice.
-    pub runs: Vec<(usize, &'a Plan<'a>, f64)>,
-    pub directions: Vec<Direction>,
+/// The prices that a group's pass costs: its own, and about two for each trade.
+pub(super) fn work(group: &Group) -> u64 {
+    1 + 2 * group.members.len() as u64
 }
 
-impl<'a> Adjoint<'a> {
-    pub fn new(
-        book: &'a Book<'a>,
-        route: &'a Route<'a>,
-        sampler: &'a Sampler,
-        plans: &'a [Plan<'a>],
-        ladder: &Ladder,
-    ) -> Result<Self, Error> {
-        let runs = plans.iter().enumerate().flat_map(|(place, plan)| {
-            [1.0, 2.0]
-                .into_iter()
-                .take(1 + usize::from(plan.has_steps()))
-                .map(move |widening| (place, plan, widening))
-        });
-        let starts = step_starts(route);
-        let inputs = ladder.inputs().iter().map(|&input| direction(route, &starts, input));
-        let quotes = ladder.quotes().iter().map(|quote| {
-            Ok(quote
-                .model
-                .as_ref()
-                .map_or_else(Vec::new, |moved| toward(route, &starts, moved, quote.size)))
-        });
-        Ok(Self {
-            book,
-            route,
-            sampler,
-            runs: runs.collect(),
-            directions: inputs.chain(quotes).collect::<Result<_, Error>>()?,
-        })
-    }
+/// One way back for one position.
+enum Sweep {
+    /// With the half-width of each step; none if the payoff is not smoothed.
+    Held(Vec<f64>),
+    /// With twice those widths, to extrapolate from.
+    Widened(Vec<f64>),
+    /// For the change that the rule's noise makes.
+    Noise(Vec<f64>),
 }
 
-fn direction(route: &Route, starts: &[usize], input: Input) -> Result<Direction, Error> {
-    let (model, count) = (route.model, route.evolution.forwards());
-    if let Input::Volatility(period) = input {
-        let volatility = model.moved(input, 0.0)?.caplet_volatility(period);
-        let moving = route
-            .evolution
-            .live()
-            .zip(starts)
-            .filter(|(live, _)| live.contains(&period) && volatility > 0.0);
-        return Ok(moving
-            .map(|(live, start)| (start + period - live.start, volatility.recip()))
-            .collect());
-    }
-    let (up, down, size) = both_ways(model, input, 1e-6)?;
-    let entries = |model: &Model| {
-        let forwards = &model.forwards()[..count];
-        let first_discount = model.discount(model.tenor().periods()[0].start()).ln();
-        forwards
-            .iter()
-            .map(|forward| forward.rate())
-            .chain(forwards.iter().map(|forward| forward.spread()))
-            .chain([first_discount])
-            .collect::<Vec<f64>>()
+/// The first derivatives, and what `priced` makes of the pass's prices.
+pub(super) fn run<T>(
+    subject: &Subject,
+    ladder: &Ladder,
+    seed: u64,
+    priced: impl FnOnce(&[Position], Means) -> Result<T, Error>,
+) -> Result<(T, Slopes), Error> {
+    let (engine, group) = (subject.engine, &subject.group.differentiable()?);
+    let (evolver, sampler) =
+        (&subject.evolver.reversible(&group.observed())?, &engine.paths.sampler);
+    Error::check_memory(
+        "steps",
+        "a thread for the adjoint",
+        (evolver.evolution().tape_rows() * size_of::<Lanes>()) as u64,
+        MAX_TAPE_BYTES,
+    )?;
+    let book = &engine.book(group, subject.rules, evolver.timeline())?;
+    let sweeps = |(position, widths): (&Position, Vec<f64>)| {
+        let widths = if widths.iter().any(|&width| width > 0.0) { widths } else { Vec::new() };
+        let noise = (!position.rule.decisions.is_empty()).then(|| Sweep::Noise(widths.clone()));
+        let widened = (!widths.is_empty())
+            .then(|| Sweep::Widened(widths.iter().map(|width| 2.0 * width).collect()));
+        [Sweep::Held(widths)].into_iter().chain(widened).chain(noise).collect()
     };
-    let slopes =
-        entries(&up).into_iter().zip(entries(&down)).map(|(up, down)| (up - down) / (2.0 * size));
-    // What is smaller is the difference's rounding.
-    Ok(slopes.enumerate().filter(|(_, slope)| slope.abs() > 1e-7).collect())
+    let chain_rule = ChainRule::new(ladder, subject.model, &group.model)?;
+    let task = Adjoint {
+        book,
+        evolver,
+        sampler,
+        sweeps: book
+            .iter()
+            .zip(smoothing::widths(book, (evolver, sampler), seed, engine.blocks.paths())?)
+            .map(sweeps)
+            .collect(),
+        derivatives: ladder.first_derivatives(),
+        of_paths: chain_rule.jacobian(Gradient::market_values(evolver)),
+        of_programs: book
+            .iter()
+            .map(|position| chain_rule.jacobian(position.events.program.tape().market_values()))
+            .collect(),
+    };
+    let mut rows = engine.blocks.means(&task, &subject.meter.weighted(work(group)))?.into_iter();
+    let means = Means::new(book, &engine.blocks, &mut rows);
+    let slopes = task.slopes(rows, engine.blocks.replicates as usize);
+    Ok((priced(book, means)?, slopes))
 }
 
-/// The change of each forward's volatility in each step, for a move of this size.
-fn toward(route: &Route, starts: &[usize], moved: &Model, size: f64) -> Direction {
-    let (mut direction, mut from) = (Vec::new(), 0.0);
-    for ((live, to), start) in route.evolution.live().zip(route.evolution.times()).zip(starts) {
-        let change = |forward: usize| {
-            0.5 * (moved.covariance(forward, forward, from..to)
-                / route.model.covariance(forward, forward, from..to))
-            .ln()
-                / size
+struct Adjoint<'a> {
+    book: &'a [Position<'a>],
+    evolver: &'a Evolver,
+    sampler: &'a Sampler,
+    /// For each position.
+    sweeps: Vec<Vec<Sweep>>,
+    derivatives: usize,
+    of_paths: Jacobian,
+    of_programs: Vec<Jacobian>,
+}
+
+impl Adjoint<'_> {
+    fn slopes(&self, mut rows: impl Iterator<Item = Vec<f64>>, replicates: usize) -> Slopes {
+        let mut slopes = Slopes {
+            values: vec![Array2::zeros((self.book.len(), replicates)); self.derivatives],
+            methods: Vec::new(),
         };
-        direction.extend((*start..).zip(live.map(change)).filter(|(_, change)| change.is_normal()));
-        from = to;
+        for (number, (position, sweeps)) in self.book.iter().zip(&self.sweeps).enumerate() {
+            let (notional, mut method, mut biases) =
+                (position.member.trade.notional(), GreekMethod::Adjoint, Vec::new());
+            for sweep in sweeps {
+                for (values, row) in slopes.values.iter_mut().zip(&mut rows) {
+                    let mut own = values.row_mut(number);
+                    match sweep {
+                        Sweep::Held(_) => own.assign(&(Array1::from(row) * notional)),
+                        Sweep::Noise(_) => own += &(rule_noise(row) * notional),
+                        Sweep::Widened(_) => {
+                            // The bias grows with the square of the width.
+                            let bias = (Array1::from(row) * notional - &own) / 3.0;
+                            own -= &bias;
+                            biases.push(bias.mean().unwrap_or(0.0));
+                            method = GreekMethod::SmoothedAdjoint;
+                        }
+                    }
+                }
+            }
+            slopes.methods.push((method, biases));
+        }
+        slopes
     }
-    direction
 }
 
-pub(super) struct Workspace<'a> {
-    walker: Walker,
-    ledger: Ledger,
-    sums: Sums,
-    path: Path,
-    replay: Replay<'a>,
-    gradients: Vec<Gradient>,
+struct Space<'a> {
+    batch: Batch,
+    forward: Workspace,
+    backward: Backward<'a>,
+    changes: Vec<Lanes>,
+    /// For each sweep of each position: its gradient along the paths, and that in the steps of its program's tape.
+    gradients: Vec<Vec<(Gradient, Vec<f64>)>>,
 }
 
 impl<'a> Task for Adjoint<'a> {
-    type Workspace = Workspace<'a>;
-    /// The sums of a pricing, and then each run's derivative in each direction.
+    type Workspace = Space<'a>;
+    /// The sums of a pricing, and then each sweep's derivatives.
     type Output = Vec<f64>;
 
-    fn paths(&self) -> (&Sampler, &Evolution) {
-        (self.sampler, &self.route.evolution)
+    fn sampler(&self) -> &Sampler {
+        self.sampler
     }
 
-    fn workspace(&self) -> Workspace<'a> {
-        let (mut walker, ledger, replay) =
-            (self.route.walker(), self.book.ledger(), Replay::new(self.route));
-        walker.state = self.route.evolution.start_recording();
-        let gradient =
-            Gradient { sums: vec![0.0; replay.step_starts[replay.step_starts.len() - 1]] };
-        Workspace {
-            walker,
-            sums: Sums::new(&ledger),
-            ledger,
-            path: Path::new(self.route),
-            replay,
-            gradients: vec![gradient; self.runs.len()],
+    fn workspace(&self) -> Self::Workspace {
+        let gradients = |(position, sweeps): (&Position, &Vec<Sweep>)| {
+            vec![
+                (Gradient::new(self.evolver), vec![0.0; position.events.program.tape().len()]);
+                sweeps.len()
+            ]
+        };
+        Space {
+            batch: self.evolver.recording_batch(),
+            forward: Workspace::new(),
+            backward: Backward::new(self.evolver),
+            changes: Vec::new(),
+            gradients: self.book.iter().zip(&self.sweeps).map(gradients).collect(),
         }
     }
 
     fn output(&self, _: Block) -> Vec<f64> {
-        Vec::new()
+        vec![0.0; sum_count(self.book)]
     }
 
     fn batch(
         &self,
-        _: (Block, usize),
+        (block, _): (Block, usize),
         draws: &Draws,
-        space: &mut Workspace<'a>,
-        _: &mut Vec<f64>,
+        space: &mut Self::Workspace,
+        sums: &mut Vec<f64>,
     ) -> Result<(), Error> {
-        let Workspace { walker, ledger, sums, path, replay, gradients } = space;
-        let weight =
-            self.book.value_watching(self.route, walker, &draws.increments, ledger, |fixing| {
-                path.keep(fixing)
-            })? * draws.weight;
-        sums.add(ledger, weight);
-        for (&(place, plan, widening), gradient) in self.runs.iter().zip(gradients) {
-            replay.differentiate(
-                (path, walker),
-                plan,
-                widening,
-                (&ledger.accounts[place], weight),
-                gradient,
-            )?;
-        }
+        let Space { batch, forward, backward, changes, gradients } = space;
+        self.evolver.evolve(batch, draws.increments())?;
+        let paths = (batch.path(), batch.weight() * draws.weight());
+        add_batch(self.book, paths, forward, sums, |number, space| {
+            let position = &self.book[number];
+            for (sweep, (gradient, today)) in self.sweeps[number].iter().zip(&mut gradients[number])
+            {
+                let (widths, survival) = match sweep {
+                    Sweep::Held(widths) | Sweep::Widened(widths) => (widths, &space.survival),
+                    Sweep::Noise(widths)
+                        if position.change_by_noise(block.replicate, space, changes) =>
+                    {
+                        (widths, &*changes)
+                    }
+                    Sweep::Noise(_) => continue,
+                };
+                if !widths.is_empty() {
+                    position.events.run(paths.0, widths, &mut space.evaluation);
+                }
+                backward.collect(
+                    (&position.events, widths, &space.evaluation),
+                    paths,
+                    survival,
+                    today,
+                );
+                backward.propagate(batch, gradient);
+            }
+        });
         Ok(())
     }
 
-    fn finish(&self, space: &mut Workspace<'a>, output: &mut Vec<f64>) {
-        output.extend(space.sums.drain());
-        for Gradient { sums } in &mut space.gradients {
-            output.extend(self.directions.iter().map(|direction| {
-                direction.iter().map(|&(entry, weight)| weight * sums[entry]).sum::<f64>()
-            }));
-            sums.fill(0.0);
+    fn finish(&self, space: &mut Self::Workspace, output: &mut Vec<f64>) {
+        for ((position, jacobian), gradients) in
+            self.book.iter().zip(&self.of_programs).zip(&mut space.gradients)
+        {
+            for (gradient, today) in gradients {
+                let first = output.len();
+                output.resize(first + self.derivatives, 0.0);
+                self.of_paths.add_product(&gradient.take(self.evolver), &mut output[first..]);
+                jacobian.add_product(
+                    &position.events.program.tape().reverse(today),
+                    &mut output[first..],
+                );
+            }
         }
     }
 }

@@ -1,17 +1,16 @@
 //! The methods among which a tolerance chooses, each with its measured bias and noise.
 
 use lmm_core::{Dynamics, Model};
+use lmm_drift::{Measure, Scheme};
+use lmm_paths::{Evolver, Steps};
 use lmm_products::Trade;
 
-use super::per_unit;
 use crate::blocks::Blocks;
-use crate::book::Book;
-use crate::exercise::Training;
 use crate::progress::{Meter, Watcher};
-use crate::route::Route;
+use crate::rule::ExerciseRule;
+use crate::simulation::Simulation;
 use crate::study::Study;
-use crate::timeline::Timeline;
-use crate::{Error, Measure, Scheme, Settings, Steps};
+use crate::{Error, Settings};
 
 /// A study takes this share of the paths that the default method would, within these bounds.
 const STUDY_SHARE: f64 = 1.0 / 32.0;
@@ -36,8 +35,8 @@ pub(super) struct Candidate {
 }
 
 struct Search<'a> {
-    model: &'a Model,
-    book: Book<'a>,
+    simulation: &'a Simulation<'a>,
+    rules: Vec<Vec<ExerciseRule>>,
     blocks: Blocks,
     watcher: Watcher<'a>,
 }
@@ -54,21 +53,26 @@ pub(super) fn measure(
     let paths = ((STUDY_SHARE * paths_needed) as u64)
         .next_power_of_two()
         .clamp(STUDY_PATHS[0], STUDY_PATHS[1]);
-    let training = Training::new(
+    let simulation = &Simulation::new(
         model,
         trades,
-        &base.clone().with_training_paths(base.training_paths.unwrap_or(1 << 14)),
+        base.clone().with_training_paths(base.training_paths.unwrap_or(1 << 14)),
     )?;
-    let meter = Meter::new(training.as_ref().map_or(0, Training::paths_simulated), watcher);
-    let book =
-        Book::new(model, trades, Training::rules(training.as_ref(), trades.len(), &meter)?.rules);
-    let search = Search { model, book, blocks: Blocks::pilot(base.seed, paths), watcher };
-    let is_free = base.scheme.is_none() && base.steps.is_none();
+    let meter = Meter::new(
+        simulation.engines.iter().map(|engine| engine.training.paths_simulated()).sum(),
+        watcher,
+    );
+    let search = Search {
+        simulation,
+        rules: simulation.rules(&meter)?,
+        blocks: Blocks::pilot(base.seed, paths),
+        watcher,
+    };
+    let is_free = base.drawing.scheme.is_none() && base.drawing.steps.is_none();
     // Exercise dates take most of the steps anyway.
     let is_open = is_free && trades.iter().all(|trade| !trade.schedule().is_callable());
 
-    let timeline = Timeline::new(trades, base.measure_or_default().numeraire(model.tenor())?);
-    let own_steps = timeline.times(model, base)?.len();
+    let own_steps = simulation.step_count(base)?;
     let counts = (0..)
         .map(|doublings| 1 << doublings)
         .take_while(|&count| 2 * count <= own_steps && is_open && paths_needed >= WORTH_LONG_STEPS);
@@ -80,17 +84,17 @@ pub(super) fn measure(
         (own.errors, own.paths) = (first.errors.clone(), first.paths);
     }
     // The predictor-corrector's bias falls with the square of the step.
-    for refinement in [2.0, 4.0, 8.0]
+    for refinement in [2, 4, 8]
         .into_iter()
-        .filter(|&refinement| is_free && refinement * own_steps as f64 <= 2000.0)
+        .filter(|&refinement| is_free && refinement as usize * own_steps <= 2000)
     {
         let mut finer = all[all.len() - 1].clone();
         finer.biases.iter_mut().for_each(|bias| *bias /= 4.0);
-        (finer.settings.refinement, finer.work) = (Some(refinement), 2.0 * finer.work);
+        (finer.settings.drawing.refinement, finer.work) = (Some(refinement), 2.0 * finer.work);
         all.push(finer);
     }
     if is_open
-        && base.measure.is_none()
+        && base.drawing.measure.is_none()
         && !base.prefers_adjoints
         && model.dynamics() == Dynamics::Lognormal
         && paths_needed >= WORTH_GAUSS
@@ -108,40 +112,31 @@ pub(super) fn measure(
 impl Search<'_> {
     /// Measures methods that share a measure, from the fewest steps to the most.
     fn measured(&self, methods: Vec<Settings>) -> Result<Vec<Candidate>, Error> {
-        let (model, trades) = (self.model, self.book.trades);
-        let timeline =
-            Timeline::new(trades, methods[0].measure_or_default().numeraire(model.tenor())?);
-        let grids: Vec<Vec<f64>> = methods
-            .iter()
-            .map(|settings| timeline.times(model, settings))
-            .collect::<Result<_, _>>()?;
-        let meter = Meter::new((1 + grids.len() as u64) * self.blocks.paths(), self.watcher);
-        let study = Study::new(
-            model,
-            &self.book,
-            &timeline,
-            grids.concat(),
-            &methods[0],
-            (self.blocks, &meter),
-        )?;
+        let (simulation, trades) = (self.simulation, &self.simulation.trades);
+        let meter = Meter::new(
+            ((1 + methods.len()) * simulation.engines.len()) as u64 * self.blocks.paths(),
+            self.watcher,
+        );
+        let study = Study::new(simulation, &self.rules, &methods, (self.blocks, &meter))?;
         let (mut candidates, mut certain): (Vec<Candidate>, _) =
             (Vec::new(), vec![0f64; trades.len()]);
-        for (settings, times) in methods.into_iter().zip(&grids).rev() {
-            let route = [Route::new(model, &timeline, times, &settings)?];
-            let means = study.run(&route, &meter)?.remove(0);
-            let errors = means
-                .estimates(trades)?
+        for settings in methods.into_iter().rev() {
+            let (prices, evolvers) = study.run(std::slice::from_ref(&settings), &meter)?.remove(0);
+            let errors = simulation
+                .estimates(&prices)?
                 .iter()
                 .zip(trades)
                 .map(|(price, trade)| per_unit(price.std_error(), trade))
                 .collect();
             // The reference has a bias of its own, smaller by the square of its step.
             let own_share = 1.0
-                - (times.len() as f64 / study.reference_steps().max(1) as f64).powi(2).min(0.25);
+                - (simulation.step_count(&settings)? as f64
+                    / study.reference_steps().max(1) as f64)
+                    .powi(2)
+                    .min(0.25);
             let mut biases = Vec::new();
-            for ((gap, trade), certain) in means
-                .less(&study.reference)
-                .estimates(trades)?
+            for ((gap, trade), certain) in simulation
+                .estimates(&study.biases(&prices))?
                 .into_iter()
                 .zip(trades)
                 .zip(&mut certain)
@@ -152,8 +147,8 @@ impl Search<'_> {
                 biases.push((size + noise).max(*certain));
                 *certain = certain.max(size - noise);
             }
-            let work = work(&route[0])
-                * if settings.scheme.as_ref().is_some_and(|scheme| scheme.name() == "gauss") {
+            let work = evolvers.iter().map(work).sum::<f64>()
+                * if settings.scheme().is_some_and(|scheme| scheme.name() == "gauss") {
                     GAUSS_WORK
                 } else {
                     1.0
@@ -184,9 +179,13 @@ fn tighten(chain: &mut [Candidate]) {
 }
 
 /// Sums, exponentials and normals for each step, and the payoffs for each forward.
-fn work(route: &Route) -> f64 {
+fn work(evolver: &Evolver) -> f64 {
     let step =
         |(rates, rank): (usize, usize)| rates * ((4 * rank).min(rates + rank) + 35) + 60 * rank;
-    (route.evolution.roots().map(|root| step(root.dim())).sum::<usize>()
-        + 60 * route.evolution.forwards()) as f64
+    (evolver.evolution().roots().map(|root| step(root.dim())).sum::<usize>()
+        + 60 * evolver.evolution().forwards()) as f64
+}
+
+pub(super) fn per_unit(amount: f64, trade: &Trade) -> f64 {
+    amount.abs() / trade.notional().abs().max(f64::MIN_POSITIVE)
 }

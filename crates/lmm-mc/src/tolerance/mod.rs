@@ -7,8 +7,8 @@ mod candidates;
 use lmm_core::Model;
 use lmm_products::Trade;
 
-use self::candidates::Candidate;
-use crate::progress::Watcher;
+use self::candidates::{Candidate, per_unit};
+use crate::progress::{Meter, Watcher};
 use crate::{Error, Settings, Simulation, Valuation, Warning};
 
 /// Student's 97.5% point for 32 replicates, rounded up.
@@ -39,8 +39,10 @@ pub(crate) fn run(
             settings.training_paths.unwrap_or(paths.clamp(TRAINING_PATHS[0], TRAINING_PATHS[1]));
         settings.clone().with_paths(paths).with_training_paths(training)
     };
-    let run =
-        |settings: Settings| Simulation::new(model, trades, settings)?.run_with_progress(watcher);
+    let run = |settings: Settings| {
+        let simulation = Simulation::new(model, trades, settings)?;
+        simulation.run_on(&Meter::new(simulation.paths_simulated(), watcher))
+    };
 
     let pilot = run(with_paths(&base, PILOT_PATHS.min(budget)))?;
     let first = Candidate {
@@ -112,10 +114,6 @@ fn errors(trades: &[Trade], valuation: &Valuation) -> Vec<f64> {
         .zip(trades)
         .map(|(price, trade)| per_unit(price.std_error(), trade))
         .collect()
-}
-
-fn per_unit(amount: f64, trade: &Trade) -> f64 {
-    amount.abs() / trade.notional().abs().max(f64::MIN_POSITIVE)
 }
 
 impl Candidate {

@@ -5,8 +5,8 @@ use std::num::NonZeroUsize;
 use lmm_core::Model;
 
 use crate::error::finite;
-use crate::legs::History;
-use crate::{Cap, Cash, Error, Observation, Product, Real, Schedule, Trade};
+use crate::events::{Events, Value};
+use crate::{Cap, Contract, Error, Footprint, Real, Trade};
 
 /// Caplets on the first few fixings that lie above a trigger.
 #[derive(Clone, Debug)]
@@ -25,30 +25,21 @@ impl AutoCap {
     }
 }
 
-impl Product for AutoCap {
-    fn schedule(&self) -> Schedule {
-        self.cap.0.floating.schedule().with_memory(1)
+impl Contract for AutoCap {
+    fn events(&self, events: &Events<'_>) -> Result<(), Error> {
+        let mut left = Value::from(self.count.get() as f64);
+        self.cap.0.pay_each(events, true, |fixing, gain| {
+            let taken = fixing.above(self.trigger).min(left);
+            left = left - taken;
+            gain.max(0.0) * taken
+        })
     }
 
-    #[inline(always)]
-    fn cash<N: Real>(&self, now: &Observation<N>, memory: &mut [N]) -> Cash<N> {
-        self.cap.0.pay(
-            now,
-            #[inline(always)]
-            |fixing, gain| {
-                let taken =
-                    fixing.above(self.trigger).min(N::from(self.count.get() as f64) - memory[0]);
-                memory[0] = memory[0] + taken;
-                gain.max(0.0) * taken
-            },
-        )
+    fn footprint(&self, model: &Model) -> Result<Option<Footprint>, Error> {
+        self.cap.0.floating.footprint(model)
     }
 
-    fn resolve(&self, model: &Model) -> Result<Option<Self>, Error> {
-        self.cap.0.resolve_into(model, History::All, |swap| Self { cap: swap.into(), ..*self })
-    }
-
-    fn controls(&self) -> Vec<Trade> {
+    fn control_variates(&self) -> Vec<Trade> {
         self.cap.controls_around(self.trigger)
     }
 }

@@ -3,8 +3,8 @@
 use lmm_core::Model;
 
 use crate::error::finite;
-use crate::legs::History;
-use crate::{Cap, Cash, Error, Observation, Product, Real, Schedule, Trade};
+use crate::events::{Events, Value};
+use crate::{Cap, Contract, Error, Footprint, Real, Trade};
 
 /// What the first fixing above a barrier does.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -31,29 +31,20 @@ impl BarrierCap {
     }
 }
 
-impl Product for BarrierCap {
-    fn schedule(&self) -> Schedule {
-        self.cap.0.floating.schedule().with_memory(1)
+impl Contract for BarrierCap {
+    fn events(&self, events: &Events<'_>) -> Result<(), Error> {
+        let mut hit = Value::from(0.0);
+        self.cap.0.pay_each(events, true, |fixing, gain| {
+            hit = hit.max(fixing.above(self.barrier));
+            gain.max(0.0) * if self.knock == Knock::In { hit } else { -hit + 1.0 }
+        })
     }
 
-    #[inline(always)]
-    fn cash<N: Real>(&self, now: &Observation<N>, memory: &mut [N]) -> Cash<N> {
-        self.cap.0.pay(
-            now,
-            #[inline(always)]
-            |fixing, gain| {
-                let hit = memory[0].max(fixing.above(self.barrier));
-                memory[0] = hit;
-                gain.max(0.0) * if self.knock == Knock::In { hit } else { -hit + 1.0 }
-            },
-        )
+    fn footprint(&self, model: &Model) -> Result<Option<Footprint>, Error> {
+        self.cap.0.floating.footprint(model)
     }
 
-    fn resolve(&self, model: &Model) -> Result<Option<Self>, Error> {
-        self.cap.0.resolve_into(model, History::All, |swap| Self { cap: swap.into(), ..*self })
-    }
-
-    fn controls(&self) -> Vec<Trade> {
+    fn control_variates(&self) -> Vec<Trade> {
         self.cap.controls_around(self.barrier)
     }
 }

@@ -1,19 +1,18 @@
 //! The Bermudan swaption.
 
+use lmm_core::today::Scalar;
 use lmm_core::{Model, Tenor};
 
-use super::entry::Entry;
-use crate::legs::History;
-use crate::moment::places_at;
-use crate::{Error, ExerciseDate, Observation, Product, Real, Schedule, Swap, Trade};
+use super::entry::{self, Entry};
+use crate::events::{Choice, Events, Owner};
+use crate::position::position;
+use crate::{Contract, Error, ExerciseDate, Footprint, Swap, Trade};
 
 /// The right to enter what is left of a swap, at one of several dates.
 #[derive(Clone, Debug)]
 pub struct Bermudan {
     swap: Swap,
     exercises: Exercises,
-    /// Once a list of periods is resolved.
-    entries: Vec<Entry>,
 }
 
 #[derive(Clone, Debug)]
@@ -26,7 +25,7 @@ enum Exercises {
 impl Bermudan {
     /// Can be exercised at the [reset](lmm_core::Period::reset) of each period that both legs start.
     pub fn new(swap: Swap) -> Self {
-        Self { swap, exercises: Exercises::All, entries: Vec::new() }
+        Self { swap, exercises: Exercises::All }
     }
 
     /// For a swap on the model's periods: can be exercised only into these.
@@ -47,78 +46,67 @@ impl Bermudan {
         Self { exercises: Exercises::Dates(dates), ..self }
     }
 
-    fn dates(&self, model: &Model, swap: &Swap) -> Vec<ExerciseDate> {
+    fn dates(&self, model: &Model) -> Result<Vec<ExerciseDate>, Error> {
+        let (floating, fixed) = (self.swap.floating.periods(model)?, self.swap.fixed_leg(model)?);
         let starts_fixed = |start: f64| {
-            swap.fixed_periods()
-                .any(|fixed| (fixed.0.period.start() - start).abs() <= Tenor::SAME_TIME)
+            fixed.iter().any(|fixed| (fixed.0.start - start).abs() <= Tenor::SAME_TIME)
         };
-        match &self.exercises {
-            Exercises::All => swap
-                .floating
-                .list()
+        let first = self.swap.floating.range().map_or(0, |periods| periods.start);
+        Ok(match &self.exercises {
+            Exercises::All => floating
                 .iter()
-                .map(|terms| &terms.period)
-                .filter(|period| starts_fixed(period.start()))
+                .filter(|terms| starts_fixed(terms.start))
                 .map(ExerciseDate::into_period)
                 .collect(),
             Exercises::Periods(periods) => periods
                 .iter()
-                .map(|&period| ExerciseDate::into_period(&model.tenor().periods()[period]))
+                .map(|&period| ExerciseDate::into_period(&floating[period - first]))
                 .collect(),
             Exercises::Dates(dates) => dates.clone(),
-        }
+        })
     }
 }
 
-impl Product for Bermudan {
-    fn schedule(&self) -> Schedule {
-        let schedule = match (self.swap.floating.range(), &self.exercises) {
-            (Some(periods), Exercises::Periods(exercises)) => {
-                Schedule::option(exercises.iter().copied()).with_curve_to(periods.end)
-            }
-            // A range past any model's periods is refused later, and must not be listed first.
-            (Some(periods), _) => {
-                Schedule::option(periods.clone().take(1 << 16)).with_curve_to(periods.end)
-            }
-            (None, _) => Schedule::paying(0..0)
-                .exercised_at(self.entries.iter().map(|entry| (entry.moment, Some(entry.time))))
-                .with_curve_to(
-                    self.entries.iter().map(|entry| entry.value.end()).max().unwrap_or(0),
-                ),
-        };
-        schedule.with_regressors(2)
-    }
-
-    /// The swap's value gives the curve's level. The first rate and the later half of the swap add its
+impl Contract for Bermudan {
+    /// The swap's value gives the curve's level. The first period's discount factor and the later half of the swap add its
     /// slope and its bend.
-    #[inline(always)]
-    fn exercise_value<N: Real>(&self, now: &Observation<N>, _: &[N], regressors: &mut [N]) -> N {
-        if let Some(periods) = self.swap.floating.range() {
-            regressors[0] = now.discount(now.period() + 1);
-            regressors[1] = self.swap.value_from(&periods, now.period().midpoint(periods.end), now);
-            return self.swap.value_from(&periods, now.period(), now);
+    fn events(&self, events: &Events<'_>) -> Result<(), Error> {
+        let (today, tenor) = (events.today(), events.model().tenor());
+        let mut entries = Entry::all(today, &self.swap, &self.dates(events.model())?)?;
+        entries.dedup_by(|later, earlier| {
+            (later.swap.date, later.start) == (earlier.swap.date, earlier.start)
+        });
+        for entry in entries {
+            let (date, middle) =
+                (entry.swap.date, entry.fixed[entry.fixed.len() / 2].0.start - Tenor::SAME_TIME);
+            let [earlier, later] = [f64::NEG_INFINITY..middle, middle..f64::INFINITY]
+                .map(|starts| entry.value(today, starts).value(events, date));
+            let first_end = (position(tenor, entry.start) as usize + 1)
+                .clamp(date.period() + 1, tenor.periods().len());
+            let regressors = vec![events.portfolio([(first_end, Scalar::ONE)], date), later];
+            events.choose(
+                Choice::new(Owner::Holder, date)
+                    .with_times(entry.notice, entry.notice)
+                    .leading_to(earlier + later)
+                    .with_regressors(regressors),
+            );
         }
-        let value = |entry: &Entry| {
-            let (earlier, later) = entry.value.halves(now);
-            regressors.copy_from_slice(&[now.discount(entry.first_date), later]);
-            earlier + later
-        };
-        let entries = &self.entries[places_at(&self.entries, now.moment(), |entry| entry.moment)];
-        entries.iter().map(value).reduce(|best, value| best.max(value)).unwrap_or(N::from(0.0))
+        Ok(())
     }
 
-    fn controls(&self) -> Vec<Trade> {
-        self.swap.option_controls()
+    fn footprint(&self, model: &Model) -> Result<Option<Footprint>, Error> {
+        self.swap.floating.footprint(model)
     }
 
-    fn resolve(&self, model: &Model) -> Result<Option<Self>, Error> {
-        if !self.swap.floating.needs_resolving(model)
-            && !matches!(self.exercises, Exercises::Dates(_))
-        {
-            return Ok(None);
-        }
-        let swap = self.swap.resolved(model, History::Unstarted)?;
-        let entries = Entry::all(model, &swap, &self.dates(model, &swap))?;
-        Ok(Some(Self { swap, exercises: self.exercises.clone(), entries }))
+    fn check(&self, model: &Model) -> Result<(), Error> {
+        entry::check(model, &self.swap, &self.dates(model)?, "all of its exercise dates are past")
+    }
+
+    fn is_callable(&self) -> bool {
+        true
+    }
+
+    fn control_variates(&self) -> Vec<Trade> {
+        entry::controls(&self.swap)
     }
 }

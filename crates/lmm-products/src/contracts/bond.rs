@@ -1,18 +1,18 @@
 //! The zero-coupon bond.
 
 use lmm_core::Model;
+use lmm_core::today::{Scalar, Today};
 
-use crate::{Cash, Error, Observation, Product, Real, Schedule};
+use crate::events::Events;
+use crate::{Contract, Error};
 
 /// Pays 1 at its maturity.
 ///
-/// Between two of the model's dates it is a mix of the bonds on those dates, in proportion to
+/// Between two of the model's dates a simulation holds it as a mix of the bonds on those dates, in proportion to
 /// time, and scaled to be worth today's discount factor.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Bond {
-    period: usize,
-    at_start: f64,
-    at_end: f64,
+    maturity: f64,
 }
 
 impl Bond {
@@ -25,32 +25,21 @@ impl Bond {
             }
             Err(error) => return Err(error.into()),
         }
-        let periods = model.tenor().periods();
-        let period =
-            periods.partition_point(|period| period.end() < maturity).min(periods.len() - 1);
-        let (start, end) = (periods[period].start(), periods[period].end());
-        let late = ((maturity - start) / (end - start)).clamp(0.0, 1.0);
-        let scale = model.discount(maturity)
-            / ((1.0 - late) * model.discount(start) + late * model.discount(end));
-        Ok(Self { period, at_start: scale * (1.0 - late), at_end: scale * late })
+        Ok(Self { maturity })
     }
 }
 
-impl Product for Bond {
-    fn schedule(&self) -> Schedule {
-        Schedule::paying(self.period..self.period + 1)
+impl Contract for Bond {
+    fn events(&self, events: &Events<'_>) -> Result<(), Error> {
+        events.pay(self.maturity, 1.0.into());
+        Ok(())
     }
 
-    #[inline(always)]
-    fn cash<N: Real>(&self, _: &Observation<N>, _: &mut [N]) -> Cash<N> {
-        Cash::at_start(N::from(self.at_start)).and_at_end(N::from(self.at_end))
+    fn check(&self, model: &Model) -> Result<(), Error> {
+        Self::new(model, self.maturity).map(drop)
     }
 
-    fn closed_form(&self, model: &Model) -> Option<f64> {
-        let period = model.tenor().periods().get(self.period)?;
-        Some(
-            self.at_start * model.discount(period.start())
-                + self.at_end * model.discount(period.end()),
-        )
+    fn formula<'a>(&self, today: &'a Today<'a>) -> Option<Scalar<'a>> {
+        self.check(today.model()).ok().map(|()| today.discount(self.maturity))
     }
 }

@@ -1,9 +1,11 @@
 //! Caps and floors, plain and digital.
 
-use lmm_core::Model;
+use lmm_core::today::{Scalar, Today};
+use lmm_core::{Model, Underlying, Vanilla};
 
-use crate::legs::History;
-use crate::{Cash, Error, Leg, Observation, PerPeriod, Product, Real, Schedule, Side, Swap, Trade};
+use crate::events::Events;
+use crate::legs::FloatingRate;
+use crate::{Contract, Error, Footprint, Leg, PerPeriod, Real, Side, Swap, Trade};
 
 /// The coupons of a swap, each only if it is positive. Made from a payer swap it is a cap, and from
 /// a receiver a floor. It follows the floating periods.
@@ -21,7 +23,7 @@ impl Cap {
         Swap::new(periods, strike, Side::Receiver).map(Self)
     }
 
-    /// Controls for a product that pays like this one, but changes where a fixing passes a level.
+    /// Controls for a contract that pays like this one, but changes where a fixing passes a level.
     pub(super) fn controls_around(&self, level: f64) -> Vec<Trade> {
         let at_level = Self(self.0.payer_at(level));
         vec![
@@ -38,30 +40,40 @@ impl From<Swap> for Cap {
     }
 }
 
-impl Product for Cap {
-    fn schedule(&self) -> Schedule {
-        self.0.floating.schedule()
+impl Contract for Cap {
+    fn events(&self, events: &Events<'_>) -> Result<(), Error> {
+        self.0.pay_each(events, false, |_, gain| gain.max(0.0))
     }
 
-    #[inline(always)]
-    fn cash<N: Real>(&self, now: &Observation<N>, _: &mut [N]) -> Cash<N> {
-        self.0.pay(
-            now,
-            #[inline(always)]
-            |_, gain| gain.max(0.0),
-        )
+    fn footprint(&self, model: &Model) -> Result<Option<Footprint>, Error> {
+        self.0.floating.footprint(model)
     }
 
-    fn closed_form(&self, model: &Model) -> Option<f64> {
-        self.approximation(model).filter(|_| self.0.is_exact(model))
+    fn check(&self, model: &Model) -> Result<(), Error> {
+        self.0.check_rates(model)
     }
 
-    fn approximation(&self, model: &Model) -> Option<f64> {
-        self.0.sum(model, &|place, rate| rate.option(self.0.strike(place), self.0.kind).ok())
+    fn formula<'a>(&self, today: &'a Today<'a>) -> Option<Scalar<'a>> {
+        self.0.options(today, false, |rate, strike| rate.option(strike, self.0.kind))
     }
 
-    fn resolve(&self, model: &Model) -> Result<Option<Self>, Error> {
-        self.0.resolve_into(model, History::Unpaid, Self)
+    fn approximate_price(&self, model: &Model) -> Option<f64> {
+        self.0
+            .options(&Today::new(model), true, |rate, strike| rate.option(strike, self.0.kind))
+            .map(Scalar::value)
+    }
+
+    fn optionlets(&self, model: &Model) -> Option<Vec<(Vanilla, f64)>> {
+        let today = Today::new(model);
+        let optionlet = |(period, FloatingRate { terms, forward }): (usize, FloatingRate)| {
+            let expiry = if terms.is_known() { 0.0 } else { terms.period.variance_time() };
+            let option = Vanilla::new(self.0.kind, Underlying { forward: forward.value(), expiry })
+                .ok()?
+                .with_strike(self.0.strike(period))
+                .ok()?;
+            Some((option, terms.annuity(&today).value() * self.0.notional(period)))
+        };
+        self.0.floating.unpaid_rates(&today).ok()?.into_iter().map(optionlet).collect()
     }
 }
 
@@ -76,29 +88,26 @@ impl DigitalCap {
     }
 }
 
-impl Product for DigitalCap {
-    fn schedule(&self) -> Schedule {
-        self.0.floating.schedule()
+impl Contract for DigitalCap {
+    fn events(&self, events: &Events<'_>) -> Result<(), Error> {
+        self.0.pay_each(events, false, |_, gain| gain.above(0.0))
     }
 
-    #[inline(always)]
-    fn cash<N: Real>(&self, now: &Observation<N>, _: &mut [N]) -> Cash<N> {
-        self.0.pay(
-            now,
-            #[inline(always)]
-            |_, gain| gain.above(0.0),
-        )
+    fn footprint(&self, model: &Model) -> Result<Option<Footprint>, Error> {
+        self.0.floating.footprint(model)
     }
 
-    fn closed_form(&self, model: &Model) -> Option<f64> {
-        self.approximation(model).filter(|_| self.0.is_exact(model))
+    fn check(&self, model: &Model) -> Result<(), Error> {
+        self.0.check_rates(model)
     }
 
-    fn approximation(&self, model: &Model) -> Option<f64> {
-        self.0.sum(model, &|place, rate| rate.digital(self.0.strike(place), self.0.kind).ok())
+    fn formula<'a>(&self, today: &'a Today<'a>) -> Option<Scalar<'a>> {
+        self.0.options(today, false, |rate, strike| rate.digital(strike, self.0.kind))
     }
 
-    fn resolve(&self, model: &Model) -> Result<Option<Self>, Error> {
-        self.0.resolve_into(model, History::Unpaid, Self)
+    fn approximate_price(&self, model: &Model) -> Option<f64> {
+        self.0
+            .options(&Today::new(model), true, |rate, strike| rate.digital(strike, self.0.kind))
+            .map(Scalar::value)
     }
 }

@@ -1,4 +1,4 @@
-//! The library's own products. Each covers a [`Leg`](crate::Leg).
+//! The library's own contracts. Each covers a [`Leg`](crate::Leg).
 
 mod auto_cap;
 mod barrier_cap;
@@ -6,8 +6,9 @@ mod bermudan;
 mod bond;
 mod cap;
 mod entry;
-mod exotic;
 mod in_arrears;
+mod index_cap;
+mod structured;
 mod swap;
 mod swaption;
 mod trigger_swap;
@@ -17,8 +18,9 @@ pub use barrier_cap::{BarrierCap, Knock};
 pub use bermudan::Bermudan;
 pub use bond::Bond;
 pub use cap::{Cap, DigitalCap};
-pub use exotic::{Coupon, ExoticSwap, Index};
 pub use in_arrears::InArrears;
+pub use index_cap::IndexCap;
+pub use structured::{Barrier, Coupon, CouponFormula, ExoticSwap, Note, Structured, TargetRule};
 pub use swap::{Side, Swap};
-pub use swaption::Swaption;
+pub use swaption::{Settlement, Swaption};
 pub use trigger_swap::TriggerSwap;

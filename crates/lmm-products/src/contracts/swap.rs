@@ -1,16 +1,13 @@
 //! Swaps and forward rate agreements.
 
-use std::ops::Range;
 use std::sync::Arc;
 
-use lmm_core::{Marginal, Model, OptionKind, Tenor};
+use lmm_core::today::{Scalar, Today};
+use lmm_core::{Marginal, Model, OptionKind};
 
-use crate::legs::{History, Holding};
-use crate::moment::places_at;
-use crate::{
-    Cap, Cash, Error, Leg, LegPeriod, Moment, Observation, PerPeriod, Product, Real, Schedule,
-    Trade,
-};
+use crate::events::{Events, Value};
+use crate::rates::{Fixing, pay_floating};
+use crate::{Contract, Error, ExerciseDate, Footprint, Leg, LegPeriod, PerPeriod};
 
 /// Which side of a swap the holder takes.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -36,8 +33,8 @@ pub struct Swap {
     margins: PerPeriod,
     /// The option that pays where this side of the swap does.
     pub(super) kind: OptionKind,
-    /// Once a list of periods is resolved: all of the swap by the model's periods, with each payment's place.
-    holdings: Arc<[(usize, Holding)]>,
+    /// For each floating period, the fixed one in which it starts; empty if the legs have the same periods.
+    fixed_periods: Arc<[usize]>,
 }
 
 impl Swap {
@@ -57,10 +54,20 @@ impl Swap {
         strike: impl Into<PerPeriod>,
         side: Side,
     ) -> Result<Self, Error> {
+        Self::with_fixed_leg(floating.into(), fixed, strike, side)
+    }
+
+    /// The same, for any floating leg that has dates of its own.
+    pub fn with_fixed_leg(
+        floating: Leg,
+        fixed: Vec<LegPeriod>,
+        strike: impl Into<PerPeriod>,
+        side: Side,
+    ) -> Result<Self, Error> {
         if fixed.is_empty() {
             return Err(Error::InvalidSchedule("the fixed leg has no periods"));
         }
-        Self::from_parts(floating.into(), fixed, strike.into(), side)
+        Self::from_parts(floating, fixed, strike.into(), side)
     }
 
     fn from_parts(
@@ -74,13 +81,17 @@ impl Swap {
         }
         let kind = if side == Side::Payer { OptionKind::Call } else { OptionKind::Put };
         let swap = Self {
+            fixed_periods: if fixed.is_empty() {
+                Arc::default()
+            } else {
+                floating.starts_in(&fixed)?.into()
+            },
             floating,
             fixed: fixed.into(),
             strikes: 0.0.into(),
             notionals: 1.0.into(),
             margins: 0.0.into(),
             kind,
-            holdings: Arc::default(),
         };
         Ok(Self { strikes: strikes.checked("strike", swap.fixed_len())?, ..swap })
     }
@@ -95,44 +106,55 @@ impl Swap {
         Ok(Self { margins: margin.into().checked("margin", self.floating.len())?, ..self })
     }
 
+    /// What an option on this swap has become, if it was exercised on this date.
+    pub fn entered(self, date: ExerciseDate, model: &Model) -> Result<Self, Error> {
+        let periods = self.floating.periods(model)?;
+        let first = date.first_period(&periods)?;
+        let skipped = if self.fixed.is_empty() { first } else { self.fixed_period(first) };
+        let fixed = self
+            .fixed
+            .iter()
+            .skip(skipped)
+            .map(|terms| terms.rest_from(periods[first].start, date.stub_accrual))
+            .collect();
+        let rest = Self::from_parts(
+            self.floating.skip(first),
+            fixed,
+            self.strikes.skip(skipped),
+            Side::Payer,
+        )?;
+        Ok(Self {
+            notionals: self.notionals.skip(skipped),
+            margins: self.margins.skip(first),
+            kind: self.kind,
+            ..rest
+        })
+    }
+
     fn fixed_len(&self) -> usize {
         if self.fixed.is_empty() { self.floating.len() } else { self.fixed.len() }
     }
 
-    /// The fixed period in which a floating one starts.
-    #[inline(always)]
-    fn fixed_place(&self, place: usize) -> usize {
-        if self.fixed.is_empty() {
-            return place;
-        }
-        let start = self.floating.list()[place].period.start() + Tenor::SAME_TIME;
-        self.fixed.partition_point(|terms| terms.period.start() <= start).saturating_sub(1)
+    fn fixed_period(&self, floating: usize) -> usize {
+        self.fixed_periods.get(floating).copied().unwrap_or(floating)
     }
 
     /// The fixing at which a floating period pays nothing net.
-    #[inline(always)]
-    pub(super) fn strike(&self, place: usize) -> f64 {
-        self.strikes.at(self.fixed_place(place)) - self.margins.at(place)
+    pub(super) fn strike(&self, period: usize) -> f64 {
+        self.strikes.at(self.fixed_period(period)) - self.margins.at(period)
     }
 
-    #[inline(always)]
-    pub(super) fn notional(&self, place: usize) -> f64 {
-        self.notionals.at(self.fixed_place(place))
+    pub(super) fn notional(&self, period: usize) -> f64 {
+        self.notionals.at(self.fixed_period(period))
     }
 
-    /// The strike and the notional, if neither changes.
-    pub(super) fn plain_terms(&self) -> Option<(f64, f64)> {
-        Some((self.strikes.constant()? - self.margins.constant()?, self.notionals.constant()?))
+    pub(super) fn margin(&self, period: usize) -> f64 {
+        self.margins.at(period)
     }
 
     /// The same periods and notionals, paying a fixed rate.
     pub(super) fn payer_at(&self, strike: f64) -> Self {
         Self { strikes: strike.into(), margins: 0.0.into(), kind: OptionKind::Call, ..self.clone() }
-    }
-
-    /// Controls for an option on this swap.
-    pub(super) fn option_controls(&self) -> Vec<Trade> {
-        vec![Trade::new("cap", Cap::from(self.clone())), Trade::new("swap", self.clone())]
     }
 
     /// The same with the strike paid on the floating periods.
@@ -142,7 +164,7 @@ impl Swap {
         }
         let each = |term: &PerPeriod| {
             (0..self.floating.len())
-                .map(|place| term.at(self.fixed_place(place)))
+                .map(|period| term.at(self.fixed_period(period)))
                 .collect::<Vec<f64>>()
                 .into()
         };
@@ -150,207 +172,118 @@ impl Swap {
             strikes: each(&self.strikes),
             notionals: each(&self.notionals),
             fixed: Arc::default(),
+            fixed_periods: Arc::default(),
             ..self
         }
     }
 
-    /// Pays each period that fixes now. `rate` turns its fixing, and what the holder gains on that, into a rate.
-    #[inline(always)]
-    pub(super) fn pay<N: Real>(
-        &self,
-        now: &Observation<N>,
-        mut rate: impl FnMut(N, N) -> N,
-    ) -> Cash<N> {
-        self.floating.pay(
-            now,
-            #[inline(always)]
-            |place, fixing| {
-                rate(fixing, (fixing - self.strike(place)) * self.kind.sign())
-                    * self.notional(place)
-            },
-        )
-    }
-
-    /// For a swap on the model's periods: the value of those from `first` on.
-    #[inline(always)]
-    pub(super) fn value_from<N: Real>(
-        &self,
-        periods: &Range<usize>,
-        first: usize,
-        now: &Observation<N>,
-    ) -> N {
-        if let Some((strike, notional)) = self.plain_terms() {
-            return self.value_on(first..periods.end, strike, notional, now);
-        }
-        let mut sum = N::from(0.0);
-        for place in first - periods.start..periods.len() {
-            sum = sum
-                + self.value_on(
-                    periods.start + place..periods.start + place + 1,
-                    self.strike(place),
-                    self.notional(place),
-                    now,
-                );
-        }
-        sum
-    }
-
-    #[inline(always)]
-    fn value_on<N: Real>(
-        &self,
-        periods: Range<usize>,
-        strike: f64,
-        notional: f64,
-        now: &Observation<N>,
-    ) -> N {
-        (now.floating_leg(periods.clone()) - now.annuity(periods) * strike)
-            * (notional * self.kind.sign())
-    }
-
-    /// The value of a rate on each floating period, from its mean given the law of the fixing.
-    pub(super) fn sum(
-        &self,
-        model: &Model,
-        mean: &dyn Fn(usize, Marginal) -> Option<f64>,
-    ) -> Option<f64> {
-        if self.floating.list().len() > self.floating.rates().len() {
-            return self.resolved(model, History::Unpaid).ok()?.sum(model, mean);
-        }
-        let value = |place: usize| {
-            let quote = self.floating.quote(model, place)?;
-            Some(self.notional(place) * quote.annuity * mean(place, quote.rate)?)
-        };
-        (0..self.floating.len()).map(value).sum()
-    }
-
-    /// Whether each floating rate's law is known exactly.
-    pub(super) fn is_exact(&self, model: &Model) -> bool {
-        self.floating.list().iter().all(|terms| terms.has_exact_law(model))
-    }
-
-    /// Each floating period with its notional and its margin. Needs a list of periods.
-    pub(super) fn floating_periods(&self) -> impl Iterator<Item = (LegPeriod, f64, f64)> {
-        self.floating
-            .list()
-            .iter()
-            .enumerate()
-            .map(|(place, &terms)| (terms, self.notional(place), self.margins.at(place)))
-    }
-
     /// Each fixed period with its notional and its strike.
-    pub(super) fn fixed_periods(&self) -> impl Iterator<Item = (LegPeriod, f64, f64)> {
-        let periods = if self.fixed.is_empty() { self.floating.list() } else { &self.fixed };
-        periods
-            .iter()
-            .enumerate()
-            .map(|(place, &terms)| (terms, self.notionals.at(place), self.strikes.at(place)))
-    }
-
-    fn payment_times(&self) -> Vec<f64> {
-        self.floating.list().iter().chain(&*self.fixed).map(|terms| terms.payment).collect()
-    }
-
-    pub(super) fn resolved(&self, model: &Model, history: History) -> Result<Self, Error> {
-        if !self.fixed.is_empty() {
-            Leg::from(self.fixed.to_vec()).periods(model)?;
-        }
-        Ok(Self {
-            floating: self.floating.resolve(model, history)?,
-            holdings: Arc::default(),
-            ..self.clone()
-        })
-    }
-
-    /// [`Product::resolve`], for a product that is made from this swap.
-    pub(super) fn resolve_into<P>(
-        &self,
-        model: &Model,
-        history: History,
-        product: impl FnOnce(Self) -> P,
-    ) -> Result<Option<P>, Error> {
-        self.floating
-            .needs_resolving(model)
-            .then(|| self.resolved(model, history).map(product))
-            .transpose()
-    }
-
-    fn with_holdings(self, model: &Model) -> Self {
-        let times = self.payment_times();
-        let place =
-            |terms: &LegPeriod| times.iter().position(|&time| time == terms.payment).unwrap_or(0);
-        let fixed = |terms: &LegPeriod, rate: f64| {
-            Holding::bond(
-                model,
-                terms.period.end(),
-                rate * terms.period.accrual() * terms.discount(model),
-            )
+    pub(super) fn fixed_leg(&self, model: &Model) -> Result<Vec<(LegPeriod, f64, f64)>, Error> {
+        let own =
+            if self.fixed.is_empty() { self.floating.clone() } else { self.fixed.to_vec().into() };
+        let terms = |(period, &terms): (usize, &LegPeriod)| {
+            (terms, self.notionals.at(period), self.strikes.at(period))
         };
-        let mut holdings = Vec::new();
-        for (terms, notional, margin) in
-            self.floating_periods().filter(|period| !period.0.is_paid())
+        Ok(own.periods(model)?.iter().enumerate().map(terms).collect())
+    }
+
+    /// Pays a rate on each floating period. `coupon` gets the fixing, and what the holder of the swap gains on that.
+    /// It sees periods that are paid already only if it `remembers` them.
+    pub(super) fn pay_each<'a>(
+        &self,
+        events: &Events<'a>,
+        remembers: bool,
+        mut coupon: impl FnMut(Value<'a>, Value<'a>) -> Value<'a>,
+    ) -> Result<(), Error> {
+        for (period, rate) in
+            self.floating.rates(events.today(), |terms| remembers || !terms.is_paid())?
         {
-            let parts = Holding::floating(model, &terms).into_iter().chain([fixed(&terms, margin)]);
-            holdings
-                .extend(parts.map(|part| (place(&terms), part.times(notional * self.kind.sign()))));
+            let fixing = Fixing::new(events.today(), rate)?;
+            let value = fixing.value(events, None);
+            let rate = coupon(value, (value - self.strike(period)) * self.kind.sign());
+            fixing.pay(events, rate * (fixing.terms.period.accrual() * self.notional(period)));
         }
-        for (terms, notional, strike) in self.fixed_periods().filter(|period| !period.0.is_paid()) {
-            holdings.push((place(&terms), fixed(&terms, -strike * notional * self.kind.sign())));
-        }
-        holdings.sort_by_key(|(place, holding)| (holding.period, *place));
-        holdings.dedup_by(|later, earlier| {
-            let is_same = (later.0, later.1.period) == (earlier.0, earlier.1.period);
-            is_same.then(|| earlier.1.add(later.1)).is_some()
-        });
-        Self { holdings: holdings.into(), ..self }
+        Ok(())
+    }
+
+    /// The value of an option on each floating rate, from its mean payoff given the strike and the rate's law. Unless
+    /// `approximates`, each law must be exact.
+    pub(super) fn options<'a>(
+        &self,
+        today: &'a Today<'a>,
+        approximates: bool,
+        mean: impl Fn(Marginal, f64) -> Result<f64, lmm_core::Error>,
+    ) -> Option<Scalar<'a>> {
+        let value = |(period, rate)| {
+            let option =
+                Fixing::new(today, rate)
+                    .ok()?
+                    .expectation(today, approximates, |law| mean(law, self.strike(period)))?;
+            Some(option * rate.terms.annuity(today) * self.notional(period))
+        };
+        self.floating.unpaid_rates(today).ok()?.into_iter().map(value).sum()
+    }
+
+    /// Checks what a formula or an option on it needs.
+    pub(super) fn check_rates(&self, model: &Model) -> Result<(), Error> {
+        let today = Today::new(model);
+        self.floating
+            .unpaid_rates(&today)?
+            .into_iter()
+            .try_for_each(|(_, rate)| Fixing::new(&today, rate).map(drop))
     }
 }
 
-impl Product for Swap {
-    fn schedule(&self) -> Schedule {
-        match self.floating.range() {
-            Some(periods) => Schedule::paying(periods),
-            None => Schedule::dated(
-                self.holdings.iter().map(|(_, holding)| Moment::fixing(holding.period)),
-                self.payment_times(),
-            ),
-        }
-    }
-
-    #[inline(always)]
-    fn cash<N: Real>(&self, now: &Observation<N>, _: &mut [N]) -> Cash<N> {
-        if self.floating.range().is_some() {
-            return self.pay(
-                now,
-                #[inline(always)]
-                |_, gain| gain,
+impl Contract for Swap {
+    fn events(&self, events: &Events<'_>) -> Result<(), Error> {
+        let (today, sign) = (events.today(), self.kind.sign());
+        for (period, rate) in self.floating.unpaid_rates(today)? {
+            let margin =
+                if self.fixed.is_empty() { -self.strike(period) } else { self.margin(period) };
+            pay_floating(
+                events,
+                &Fixing::new(today, rate)?,
+                margin,
+                (sign * self.notional(period)).into(),
             );
         }
-        let mut cash = Cash::by_payment();
-        for (place, holding) in &self.holdings
-            [places_at(&self.holdings, now.moment(), |(_, holding)| Moment::fixing(holding.period))]
-        {
-            cash.add_value(*place, holding.value(now));
+        for (period, terms) in self.fixed.iter().enumerate().filter(|(_, terms)| !terms.is_paid()) {
+            events.pay_in(
+                terms.end,
+                terms.payment,
+                (-sign
+                    * self.notionals.at(period)
+                    * self.strikes.at(period)
+                    * terms.period.accrual())
+                .into(),
+            );
         }
-        cash
+        Ok(())
     }
 
-    fn closed_form(&self, model: &Model) -> Option<f64> {
-        match self.floating.range() {
-            Some(_) => self.sum(model, &|place, rate| {
-                Some(self.kind.sign() * (rate.forward - self.strike(place)))
-            }),
-            None => Some(
-                self.resolve(model)
-                    .ok()??
-                    .holdings
-                    .iter()
-                    .map(|(_, holding)| holding.today(model))
-                    .sum(),
-            ),
-        }
+    fn footprint(&self, model: &Model) -> Result<Option<Footprint>, Error> {
+        self.floating.footprint(model)
     }
 
-    fn resolve(&self, model: &Model) -> Result<Option<Self>, Error> {
-        self.resolve_into(model, History::Unpaid, |swap| swap.with_holdings(model))
+    fn check(&self, model: &Model) -> Result<(), Error> {
+        self.fixed_leg(model).and(self.floating.unpaid_rates(&Today::new(model)).map(drop))
+    }
+
+    fn formula<'a>(&self, today: &'a Today<'a>) -> Option<Scalar<'a>> {
+        let floating = |(period, rate): (usize, crate::legs::FloatingRate<'a>)| {
+            Some(
+                (Fixing::mean(today, rate)? + self.margin(period))
+                    * rate.terms.annuity(today)
+                    * self.notional(period),
+            )
+        };
+        let floating: Scalar =
+            self.floating.unpaid_rates(today).ok()?.into_iter().map(floating).sum::<Option<_>>()?;
+        let fixed = self
+            .fixed_leg(today.model())
+            .ok()?
+            .into_iter()
+            .map(|(terms, notional, strike)| terms.annuity(today) * (notional * strike));
+        Some((floating - fixed.sum::<Scalar>()) * self.kind.sign())
     }
 }

@@ -1,24 +1,39 @@
 //! The European swaption.
 
-use lmm_core::Model;
+use lmm_core::today::{Scalar, Today};
+use lmm_core::{Model, Underlying, Vanilla};
 
-use super::entry::Entry;
-use crate::legs::{FrozenRate, History};
-use crate::{Cash, Error, ExerciseDate, Observation, Product, Real, Schedule, Swap, Trade};
+use super::entry::{self, Entry, WHOLE};
+use crate::events::{Events, Value};
+use crate::{Contract, Error, ExerciseDate, Footprint, FrozenRate, Real, Swap, Trade};
+
+const EXPIRED: &str = "it has expired";
+
+/// What an exercised swaption gives.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Settlement {
+    /// The swap.
+    #[default]
+    Physical,
+    /// The swap's value, in cash.
+    Cash,
+    /// Cash at the swap's start, with its annuity discounted at the swap rate itself.
+    ParYield,
+}
 
 /// The right to enter a swap at its first [reset](lmm_core::Period::reset).
 #[derive(Clone, Debug)]
 pub struct Swaption {
     swap: Swap,
     expiry: Option<ExerciseDate>,
-    /// Once a list of periods is resolved.
-    entry: Option<Entry>,
+    settlement: Settlement,
 }
 
 impl Swaption {
     /// The option on this swap.
     pub fn new(swap: Swap) -> Self {
-        Self { swap, expiry: None, entry: None }
+        Self { swap, expiry: None, settlement: Settlement::default() }
     }
 
     /// Expires on another date.
@@ -27,84 +42,140 @@ impl Swaption {
         Self { expiry: Some(expiry), ..self }
     }
 
-    /// The swap rate's first-order dependence on the forwards, the time up to which they move it, and the expiry.
-    #[doc(hidden)]
-    pub fn frozen_rate(&self, model: &Model) -> Result<(FrozenRate, f64, f64), Error> {
-        self.entered(model).map(|(_, entry, rate, _)| (rate, entry.moment.time(model), entry.time))
+    /// Chooses how it is settled.
+    #[must_use]
+    pub fn with_settlement(self, settlement: Settlement) -> Self {
+        Self { settlement, ..self }
     }
 
     /// The right to pay this fixed rate, on the same dates and notionals.
-    #[doc(hidden)]
+    #[must_use]
     pub fn payer_at(&self, strike: f64) -> Self {
-        Self { swap: self.swap.payer_at(strike), expiry: self.expiry, entry: None }
+        Self { swap: self.swap.payer_at(strike), ..*self }
     }
 
-    /// The resolved swap, what exercise gives, the swap rate, and the one strike that is worth the same as all.
-    fn entered(&self, model: &Model) -> Result<(Swap, Entry, FrozenRate, f64), Error> {
-        let swap = self.swap.resolved(model, History::Unstarted)?;
-        let expiry =
-            self.expiry.unwrap_or(ExerciseDate::into_period(&swap.floating.list()[0].period));
-        let (date, place) = ExerciseDate::live(&[expiry], swap.floating.list())?
-            .pop()
-            .ok_or(Error::InvalidSchedule("it has expired"))?;
-        let (entry, forward, paid) = Entry::new(model, &swap, date, place, None);
-        let rate = forward.frozen(model);
-        let strike = paid / rate.annuity;
-        Ok((swap, entry, rate, strike))
-    }
-}
-
-impl Product for Swaption {
-    fn schedule(&self) -> Schedule {
-        match (&self.entry, self.swap.floating.range()) {
-            (Some(entry), _) => {
-                Schedule::dated([entry.moment], vec![entry.time]).with_curve_to(entry.value.end())
-            }
-            (None, Some(periods)) => {
-                Schedule::paying(periods.start..periods.start + 1).with_curve_to(periods.end)
-            }
-            (None, None) => Schedule::paying(0..0),
-        }
+    /// Its swap rate to first order in this model's forwards, interpolated if its dates are others.
+    pub fn frozen_rate(&self, model: &Model) -> Result<FrozenRate, Error> {
+        let today = Today::new(model);
+        self.entry(&today).map(|entry| entry.swap.frozen(entry.notice))
     }
 
-    #[inline(always)]
-    fn cash<N: Real>(&self, now: &Observation<N>, _: &mut [N]) -> Cash<N> {
-        let mut cash = Cash::by_payment();
-        let value = match &self.entry {
-            Some(entry) => entry.value.value(now),
-            None => self.swap.value_from(
-                &self.swap.floating.range().unwrap_or_default(),
-                now.period(),
-                now,
-            ),
-        };
-        cash.add_value(0, value.max(0.0));
-        cash
-    }
-
-    /// On one of the model's periods it is a caplet, and one that expires today has only its intrinsic value.
-    fn closed_form(&self, model: &Model) -> Option<f64> {
-        let is_caplet = self.swap.floating.range().is_some_and(|periods| periods.len() == 1);
-        let (_, entry, ..) = self.entered(model).ok()?;
-        self.approximation(model).filter(|_| is_caplet || entry.time <= 0.0)
-    }
-
-    fn approximation(&self, model: &Model) -> Option<f64> {
-        let (_, entry, rate, strike) =
-            self.entered(model).ok().filter(|entered| entered.2.annuity > 0.0)?;
-        Some(
-            rate.annuity
-                * rate.at(model, entry.moment.time(model)).option(strike, self.swap.kind).ok()?,
+    fn expiry(&self, model: &Model) -> Result<ExerciseDate, Error> {
+        self.expiry.map_or_else(
+            || Ok(ExerciseDate::into_period(&self.swap.floating.periods(model)?[0])),
+            Ok,
         )
     }
 
-    fn controls(&self) -> Vec<Trade> {
-        self.swap.option_controls()
+    fn entry<'a>(&self, today: &'a Today<'a>) -> Result<Entry<'a>, Error> {
+        Entry::all(today, &self.swap, &[self.expiry(today.model())?])?
+            .pop()
+            .ok_or(Error::InvalidSchedule(EXPIRED))
     }
 
-    fn resolve(&self, model: &Model) -> Result<Option<Self>, Error> {
-        let is_dated = self.expiry.is_some() || self.swap.floating.needs_resolving(model);
-        let resolved = |(swap, entry, _, _)| Self { swap, expiry: self.expiry, entry: Some(entry) };
-        is_dated.then(|| self.entered(model).map(resolved)).transpose()
+    fn rate_and_strike<'a>(&self, today: &'a Today<'a>) -> Option<(FrozenRate, f64)> {
+        let entry = self.entry(today).ok()?;
+        let rate = Some(entry.swap.frozen(entry.notice)).filter(|rate| rate.annuity > 0.0)?;
+        let strike = entry.strikes(today, &WHOLE).value_today().value() / rate.annuity;
+        Some((rate, strike))
+    }
+
+    /// The swap's value over its annuity, which is the swap rate less the strike, times the annuity at that rate.
+    fn par_yield<'a>(entry: &Entry<'a>, events: &Events<'a>, value: Value<'a>) -> Value<'a> {
+        let (date, annuity) =
+            (entry.swap.date, par_yield_annuity(entry, entry.swap.par_rate(events, None)));
+        value / entry.swap.annuity.value(events, date).max(1e-200)
+            * annuity
+            * events.bond(entry.start, date)
+    }
+}
+
+fn par_yield_annuity<'a>(entry: &Entry<'a>, rate: Value<'a>) -> Value<'a> {
+    entry.fixed.iter().rfold(Value::from(0.0), |later, (terms, notional, _)| {
+        (later + notional * terms.period.accrual())
+            / (rate * terms.period.accrual() + 1.0).max(1e-3)
+    })
+}
+
+impl Contract for Swaption {
+    fn events(&self, events: &Events<'_>) -> Result<(), Error> {
+        let entry = self.entry(events.today())?;
+        let value = entry.value(events.today(), WHOLE).value(events, entry.swap.date).max(0.0);
+        match self.settlement {
+            Settlement::ParYield => events.pay_value(
+                entry.start,
+                entry.swap.date,
+                Self::par_yield(&entry, events, value),
+            ),
+            _ => events.pay_value(entry.notice, entry.swap.date, value),
+        }
+        Ok(())
+    }
+
+    fn footprint(&self, model: &Model) -> Result<Option<Footprint>, Error> {
+        self.swap.floating.footprint(model)
+    }
+
+    fn check(&self, model: &Model) -> Result<(), Error> {
+        entry::check(model, &self.swap, &[self.expiry(model)?], EXPIRED)
+    }
+
+    /// On one of the model's periods it is a caplet, and one that expires today has only its intrinsic value.
+    fn formula<'a>(&self, today: &'a Today<'a>) -> Option<Scalar<'a>> {
+        let is_caplet = self.swap.floating.range().is_some_and(|periods| periods.len() == 1);
+        if self.settlement == Settlement::ParYield
+            || !is_caplet && self.expiry(today.model()).ok()?.notice > 0.0
+        {
+            return None;
+        }
+        let entry = self.entry(today).ok()?;
+        if entry.notice <= 0.0 {
+            return Some(entry.value(today, WHOLE).value_today().max(0.0));
+        }
+        let (rate, annuity) = (entry.swap.frozen(entry.notice), entry.swap.annuity.value_today());
+        let law = (
+            entry.swap.rate,
+            rate.law.shift,
+            today.variance(rate.first, &rate.exposures, 0.0..rate.until),
+        );
+        let option =
+            today.expectation(law, |law| law.option(self.swap.strike(0), self.swap.kind)).ok()?;
+        Some(option * annuity).filter(|_| annuity.value() > 0.0)
+    }
+
+    fn approximate_price(&self, model: &Model) -> Option<f64> {
+        let own =
+            self.footprint(model).ok()?.map(|footprint| footprint.model(model)).transpose().ok()?;
+        let today = Today::new(own.as_ref().unwrap_or(model));
+        let (rate, strike) = self.rate_and_strike(&today)?;
+        Some(rate.annuity * rate.law.option(strike, self.swap.kind).ok()?)
+            .filter(|_| self.settlement != Settlement::ParYield)
+    }
+
+    /// Under par-yield settlement, the market's formula takes the annuity at today's forward rate.
+    fn optionlets(&self, model: &Model) -> Option<Vec<(Vanilla, f64)>> {
+        let today = Today::new(model);
+        let (entry, (rate, strike)) = (self.entry(&today).ok()?, self.rate_and_strike(&today)?);
+        let option = Vanilla::new(
+            self.swap.kind,
+            Underlying { forward: rate.law.forward, expiry: rate.expiry },
+        )
+        .ok()?
+        .with_strike(strike)
+        .ok()?;
+        let at_par_yield = || {
+            Some(
+                par_yield_annuity(&entry, rate.law.forward.into()).known()?.value()
+                    * model.discount(entry.start),
+            )
+        };
+        Some(vec![(
+            option,
+            if self.settlement == Settlement::ParYield { at_par_yield()? } else { rate.annuity },
+        )])
+    }
+
+    fn control_variates(&self) -> Vec<Trade> {
+        entry::controls(&self.swap)
     }
 }

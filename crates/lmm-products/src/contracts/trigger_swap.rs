@@ -3,8 +3,8 @@
 use lmm_core::Model;
 
 use crate::error::finite;
-use crate::legs::History;
-use crate::{Cap, Cash, Error, Observation, Product, Real, Schedule, Swap, Trade};
+use crate::events::{Events, Value};
+use crate::{Cap, Contract, Error, Footprint, Real, Swap, Trade};
 
 /// A swap that starts with the first fixing above a trigger, that period included.
 #[derive(Clone, Debug)]
@@ -20,28 +20,20 @@ impl TriggerSwap {
     }
 }
 
-impl Product for TriggerSwap {
-    fn schedule(&self) -> Schedule {
-        self.swap.floating.schedule().with_memory(1)
+impl Contract for TriggerSwap {
+    fn events(&self, events: &Events<'_>) -> Result<(), Error> {
+        let mut started = Value::from(0.0);
+        self.swap.pay_each(events, true, |fixing, gain| {
+            started = started.max(fixing.above(self.trigger));
+            gain * started
+        })
     }
 
-    #[inline(always)]
-    fn cash<N: Real>(&self, now: &Observation<N>, memory: &mut [N]) -> Cash<N> {
-        self.swap.pay(
-            now,
-            #[inline(always)]
-            |fixing, gain| {
-                memory[0] = memory[0].max(fixing.above(self.trigger));
-                gain * memory[0]
-            },
-        )
+    fn footprint(&self, model: &Model) -> Result<Option<Footprint>, Error> {
+        self.swap.floating.footprint(model)
     }
 
-    fn resolve(&self, model: &Model) -> Result<Option<Self>, Error> {
-        self.swap.resolve_into(model, History::All, |swap| Self { swap, ..*self })
-    }
-
-    fn controls(&self) -> Vec<Trade> {
+    fn control_variates(&self) -> Vec<Trade> {
         let mut controls = Cap::from(self.swap.clone()).controls_around(self.trigger);
         controls.push(Trade::new("swap", self.swap.clone()));
         controls

@@ -1,12 +1,14 @@
-//! An exotic swap's `coupon`.
+//! The `coupon` of an exotic swap or a note, and the indices that trades can look at.
 
 use std::num::NonZeroUsize;
 
-use lmm_core::Tenor;
 use lmm_products::{Coupon, Index, PerPeriod};
 
-use crate::Error;
+use super::floating;
+use super::terms::Terms;
 use crate::input::{Field, Unit};
+use crate::sections::periods::frequency;
+use crate::{Error, Unknown};
 
 /// The most years by which holidays move a date.
 const HOLIDAYS: f64 = 0.02;
@@ -14,8 +16,7 @@ const HOLIDAYS: f64 = 0.02;
 type Setter = fn(Coupon, PerPeriod) -> Coupon;
 
 /// The keys that may change by period.
-const TERMS: [(&str, Unit, Setter); 7] = [
-    ("fixed", Unit::Rate, Coupon::fixed),
+const TERMS: [(&str, Unit, Setter); 6] = [
     ("gearing", Unit::Decimal, Coupon::gearing),
     ("floor", Unit::Rate, Coupon::floor),
     ("cap", Unit::Rate, Coupon::cap),
@@ -24,20 +25,30 @@ const TERMS: [(&str, Unit, Setter); 7] = [
     ("sticky", Unit::Rate, Coupon::sticky),
 ];
 
-/// A swap rate's years are counted in the model's periods from the time `first`.
-pub(super) fn read(field: &Field, tenor: &Tenor, first: f64) -> Result<Coupon, Error> {
-    field.allow(&[&TERMS.map(|term| term.0)[..], &["index", "initial", "range"]].concat())?;
+/// A `fixed` part of `"par"` is to give the trade this price.
+pub(super) fn read(field: &Field, terms: &mut Terms, par: f64) -> Result<Coupon, Error> {
+    field.allow(
+        &[
+            &["fixed"],
+            &TERMS.map(|term| term.0)[..],
+            &["index", "initial", "range"],
+            floating::KEYS,
+        ]
+        .concat(),
+    )?;
     if field.get("ratchet").and(field.get("sticky")).is_some() {
         return Err(
             field.error("`ratchet` already caps the rise that `sticky` would; give one of them")
         );
     }
+    let fixed = field.optional("fixed", |fixed| {
+        terms.solvable(fixed, Unknown { key: "coupon.fixed", start: 0.03, price: par })
+    })?;
     let index_in = |table: &Field| {
-        Ok::<_, Error>(
-            table.optional("index", |field| index(field, tenor, first))?.unwrap_or_default(),
-        )
+        Ok::<_, Error>(table.optional("index", |field| index(field, terms))?.unwrap_or_default())
     };
-    let mut coupon = Coupon::default().index(index_in(field)?);
+    let mut coupon =
+        fixed.into_iter().fold(Coupon::default().index(index_in(field)?), Coupon::fixed);
     for (key, unit, set) in TERMS {
         if let Some(term) = field.get(key) {
             coupon = set(coupon, term.one_or_list(unit)?);
@@ -58,9 +69,16 @@ pub(super) fn read(field: &Field, tenor: &Tenor, first: f64) -> Result<Coupon, E
     Ok(coupon)
 }
 
-/// The years of the longest swap rate that a coupon looks at.
-pub(super) fn longest_swap(field: &Field) -> Result<f64, Error> {
-    let indices = [field.get("index"), field.get("range").and_then(|range| range.get("index"))];
+/// The years of the longest swap rate that a trade looks at.
+pub(super) fn longest_swap(trade: &Field) -> Result<f64, Error> {
+    let tables = [
+        Some(trade.clone()),
+        trade.get("coupon"),
+        trade.get("coupon").and_then(|coupon| coupon.get("range")),
+        trade.get("knock_out"),
+        trade.get("knock_in"),
+    ];
+    let indices = tables.map(|table| table?.get("index"));
     let mut tenors = indices
         .into_iter()
         .flatten()
@@ -69,10 +87,19 @@ pub(super) fn longest_swap(field: &Field) -> Result<f64, Error> {
     tenors.try_fold(0.0, |longest, tenor| Ok(tenor.years()?.max(longest)))
 }
 
-fn index(field: &Field, tenor: &Tenor, first: f64) -> Result<Index, Error> {
+/// Under a convention a swap rate is that of the convention's swap. Without one, both of its legs follow the model's periods.
+pub(super) fn index(field: &Field, terms: &Terms) -> Result<Index, Error> {
     if !field.is_table() {
         return field.choice(&[("forward", Index::Forward)]);
     }
+    let long = field.allow(&["cms", "less"])?.require("cms")?;
+    if terms.context.index.is_some() {
+        let long = frequency(&long)?;
+        return Ok(field
+            .optional("less", frequency)?
+            .map_or(Index::Swap(long), |short| Index::SwapSpread(long, short)));
+    }
+    let (tenor, first) = (terms.context.model.tenor(), terms.floating[0].start.time.max(0.0));
     let periods = |years: &Field| {
         let end = first + years.years()?;
         if end > tenor.horizon() + HOLIDAYS {
@@ -86,7 +113,7 @@ fn index(field: &Field, tenor: &Tenor, first: f64) -> Result<Index, Error> {
             .filter(|_| (count - count.round()).abs() < 0.25)
             .ok_or_else(|| years.expected("a whole number of the model's periods"))
     };
-    let long = periods(&field.allow(&["cms", "less"])?.require("cms")?)?;
+    let long = periods(&long)?;
     Ok(field
         .optional("less", periods)?
         .map_or(Index::Cms(long), |short| Index::CmsSpread(long, short)))

@@ -1,224 +1,142 @@
-//! Each kind of trade: its keys, and how it becomes a product.
+//! Each kind of trade with its keys, and the simple ones as products.
 
-use std::num::NonZeroUsize;
-
-use lmm_core::Tenor;
 use lmm_products::{
-    AutoCap, BarrierCap, Bermudan, Bond, Cap, DigitalCap, ExoticSwap, InArrears, Knock, Side,
-    Swaption, Trade, TriggerSwap,
+    AutoCap, BarrierCap, Bond, Cap, DigitalCap, InArrears, Index, IndexCap, Knock, Side, Trade,
+    TriggerSwap,
 };
 
-use super::coupon;
 use super::terms::Terms;
+use super::timing::Legs;
+use super::{coupon, options, structured};
 use crate::Error;
-use crate::dates::Day;
-use crate::input::Unit;
+use crate::input::{Field, Unit};
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Legs {
-    None,
-    /// Everything follows the index's periods.
-    One,
-    Two,
-}
+type Reader = fn(&mut Terms) -> Result<Trade, Error>;
 
 #[derive(Clone, Copy)]
 pub(super) struct Kind {
     pub legs: Legs,
-    pub keys: &'static [&'static str],
-    pub read: fn(&mut Terms) -> Result<Trade, Error>,
+    pub keys: &'static [&'static [&'static str]],
+    pub read: Reader,
 }
 
-const fn kind(
-    legs: Legs,
-    keys: &'static [&'static str],
-    read: fn(&mut Terms) -> Result<Trade, Error>,
-) -> Kind {
+const fn kind(legs: Legs, keys: &'static [&'static [&'static str]], read: Reader) -> Kind {
     Kind { legs, keys, read }
 }
 
 const SWAP: &[&str] = &["strike", "side", "margin"];
+const CAP: &[&str] = &["strike", "index", "first_caplet"];
 
 pub(super) const KINDS: &[(&str, Kind)] = &[
     ("bond", kind(Legs::None, &[], bond)),
-    ("swap", kind(Legs::Two, SWAP, |terms| terms.trade(terms.swap()?))),
-    ("fra", kind(Legs::One, SWAP, |terms| terms.trade(terms.swap()?))),
-    ("in-arrears", kind(Legs::One, SWAP, in_arrears)),
-    ("cap", kind(Legs::One, &["strike"], |terms| terms.trade(cap(terms)?))),
-    (
-        "floor",
-        kind(Legs::One, &["strike"], |terms| {
-            terms.trade(Cap::from(terms.swap_as(Side::Receiver)?))
-        }),
-    ),
-    (
-        "digital-cap",
-        kind(Legs::One, &["strike"], |terms| terms.trade(DigitalCap::new(cap(terms)?))),
-    ),
+    ("swap", kind(Legs::Swap, &[SWAP], swap)),
+    ("fra", kind(Legs::One, &[SWAP], fra)),
+    ("in-arrears", kind(Legs::One, &[SWAP], in_arrears)),
+    ("cap", kind(Legs::One, &[CAP], |terms| cap(terms, Side::Payer, false))),
+    ("floor", kind(Legs::One, &[CAP], |terms| cap(terms, Side::Receiver, false))),
+    ("digital-cap", kind(Legs::One, &[CAP], |terms| cap(terms, Side::Payer, true))),
     (
         "swaption",
-        kind(Legs::Two, &["strike", "side", "margin", "expiry", "notice"], |terms| {
-            swaption(terms).and_then(|swaption| terms.trade(swaption))
-        }),
-    ),
-    ("bermudan", kind(Legs::Two, &["strike", "side", "margin", "exercise", "notice"], bermudan)),
-    (
-        "trigger-swap",
-        kind(Legs::One, &["strike", "side", "margin", "trigger"], |terms| {
-            terms.checked(TriggerSwap::new(terms.swap()?, terms.rate("trigger")?))
-        }),
-    ),
-    ("barrier-cap", kind(Legs::One, &["strike", "barrier", "knock"], barrier_cap)),
-    ("auto-cap", kind(Legs::One, &["strike", "trigger", "count"], auto_cap)),
-    (
-        "exotic-swap",
         kind(
-            Legs::One,
-            &["coupon", "margin", "target", "callable_from", "exercise", "notice"],
-            exotic_swap,
+            Legs::Swap,
+            &[SWAP, &["expiry", "notice", "settlement", "exercised"]],
+            options::swaption,
         ),
     ),
+    (
+        "bermudan",
+        kind(Legs::Swap, &[SWAP, &["exercise", "notice", "exercised"]], options::bermudan),
+    ),
+    ("trigger-swap", kind(Legs::One, &[SWAP, &["trigger"]], trigger_swap)),
+    ("barrier-cap", kind(Legs::One, &[&["strike", "barrier", "knock"]], barrier_cap)),
+    ("auto-cap", kind(Legs::One, &[&["strike", "trigger", "count"]], auto_cap)),
+    (
+        "exotic-swap",
+        kind(Legs::CouponAndFunding, &[structured::KEYS, &["margin"]], structured::exotic_swap),
+    ),
+    ("note", kind(Legs::One, &[structured::KEYS, structured::NOTE_KEYS], structured::note)),
 ];
-
-fn cap(terms: &Terms) -> Result<Cap, Error> {
-    terms.swap_as(Side::Payer).map(Cap::from)
-}
 
 fn bond(terms: &mut Terms) -> Result<Trade, Error> {
     terms.field.optional("notional", |notional| notional.number(Unit::Plain))?;
-    terms.checked(Bond::new(terms.model, terms.timing.maturity()?.time))
+    terms.checked(Bond::new(&terms.context.model, terms.timing.maturity()?.time))
+}
+
+fn swap(terms: &mut Terms) -> Result<Trade, Error> {
+    let swap = terms.swap()?;
+    terms.trade(swap)
+}
+
+/// One on a term rate is settled when its period starts. Without dates, time zero is still to come.
+fn fra(terms: &mut Terms) -> Result<Trade, Error> {
+    let last = terms.floating[terms.floating.len() - 1];
+    let has_settled = !last.is_compounded
+        && (last.start.time < 0.0 || last.start.time == 0.0 && last.dates.is_some());
+    if has_settled {
+        terms.expired(format!("it was settled on {}", last.start))
+    } else {
+        swap(terms)
+    }
 }
 
 fn in_arrears(terms: &mut Terms) -> Result<Trade, Error> {
-    let swap = terms.swap()?;
+    if let Some(fixing) = terms.field.get("fixing").filter(|fixing| fixing.is_word("in-arrears")) {
+        return Err(fixing.error("contradicts `kind` = \"in-arrears\", which pays each rate when it is set; use `kind` = \"swap\""));
+    }
+    let last = terms.floating[terms.floating.len() - 1].start;
+    if last.time <= 0.0 && terms.range().is_none() {
+        return terms.expired(format!("its last date, {last}, has passed"));
+    }
+    let swap = terms.swap_as(terms.side()?, true)?;
     terms.floating.iter_mut().for_each(|period| period.payment = period.start);
     terms.trade(InArrears::new(swap))
 }
 
-pub(super) fn swaption(terms: &mut Terms) -> Result<Swaption, Error> {
-    let expiry = terms
-        .field
-        .optional("expiry", |day| terms.timing.day(day))?
-        .unwrap_or(terms.floating[0].start);
-    let (swaption, dates) =
-        (Swaption::new(terms.swap()?), terms.exercise_on("expiry", vec![expiry])?);
-    let is_plain = terms
-        .exercised_periods()
-        .zip(terms.range())
-        .is_some_and(|(periods, range)| periods == [range.start]);
-    Ok(if is_plain { swaption } else { swaption.with_expiry(dates[0]) })
-}
-
-/// The listed dates, or else each start of a period from this time on. With two legs, both must start then.
-fn exercise_days(terms: &Terms, first: f64) -> Result<Vec<Day>, Error> {
-    let starts_fixed = |start: &Day| {
-        terms.fixed.is_empty()
-            || terms
-                .fixed
-                .iter()
-                .any(|period| (period.start.time - start.time).abs() <= Tenor::SAME_TIME)
-    };
-    let starts = || {
-        terms
-            .floating
-            .iter()
-            .map(|period| period.start)
-            .filter(|start| start.time >= first - Tenor::SAME_TIME)
-            .filter(starts_fixed)
-            .collect()
-    };
-    Ok(terms
-        .field
-        .optional("exercise", |list| list.list(|day| terms.timing.day(day)))?
-        .unwrap_or_else(starts))
-}
-
-/// A Bermudan's Europeans, each with its years to expiry and of its swap.
-pub(super) fn coterminals(terms: &mut Terms) -> Result<Vec<(f64, f64, Swaption)>, Error> {
-    let (swap, dates) =
-        (terms.swap()?, terms.exercise_on("exercise", exercise_days(terms, f64::NEG_INFINITY)?)?);
-    let end = terms.floating[terms.floating.len() - 1].end.time;
-    let live = terms.exercises.iter().zip(dates).filter(|(exercise, _)| exercise.notice.time > 0.0);
-    Ok(live
-        .map(|(exercise, date)| {
-            (
-                exercise.notice.time,
-                end - exercise.period.start.time,
-                Swaption::new(swap.clone()).with_expiry(date),
-            )
-        })
-        .collect())
-}
-
-fn bermudan(terms: &mut Terms) -> Result<Trade, Error> {
-    let (bermudan, dates) = (
-        Bermudan::new(terms.swap()?),
-        terms.exercise_on("exercise", exercise_days(terms, f64::NEG_INFINITY)?)?,
-    );
-    match terms.exercised_periods() {
-        Some(periods) => terms.checked(bermudan.with_exercises(periods)),
-        None => terms.trade(bermudan.with_exercise_dates(dates)),
+fn cap(terms: &mut Terms, side: Side, is_digital: bool) -> Result<Trade, Error> {
+    let first = terms.floating[0];
+    match terms.field.optional("first_caplet", Field::flag)? {
+        Some(false) if terms.floating.len() == 1 => {
+            return Err(terms.field.error("`first_caplet` = false leaves it no periods"));
+        }
+        Some(false) => drop(terms.floating.remove(0)),
+        None if first.fixing.time == 0.0
+            && first.dates.is_some()
+            && terms.field.get("fixing").is_none() =>
+        {
+            terms.warnings.push("it includes the caplet that fixes today, which the market leaves out; set `first_caplet` to false, or to true to keep it".to_owned());
+        }
+        _ => {}
     }
+    let index =
+        terms.field.optional("index", |index| coupon::index(index, terms))?.unwrap_or_default();
+    if let Some(strike) = terms.field.get("strike").filter(|strike| {
+        index != Index::Forward && (strike.is_word("atm") || strike.is_word("par"))
+    }) {
+        return Err(strike.error("must be a number where there is an `index`"));
+    }
+    let cap = Cap::from(terms.swap_as(side, false)?);
+    match (index, is_digital) {
+        (Index::Forward, false) => terms.trade(cap),
+        (Index::Forward, true) => terms.trade(DigitalCap::new(cap)),
+        (_, false) => terms.trade(IndexCap::new(cap, index)),
+        (_, true) => terms.trade(IndexCap::new(cap, index).digital()),
+    }
+}
+
+fn trigger_swap(terms: &mut Terms) -> Result<Trade, Error> {
+    let swap = terms.swap_as(terms.side()?, true)?;
+    terms.checked(TriggerSwap::new(swap, terms.rate("trigger")?))
 }
 
 fn barrier_cap(terms: &mut Terms) -> Result<Trade, Error> {
     let knock = terms
         .field
         .optional("knock", |knock| knock.choice(&[("out", Knock::Out), ("in", Knock::In)]))?;
-    terms.checked(BarrierCap::new(cap(terms)?, terms.rate("barrier")?, knock.unwrap_or_default()))
+    let cap = terms.swap_as(Side::Payer, false)?.into();
+    terms.checked(BarrierCap::new(cap, terms.rate("barrier")?, knock.unwrap_or_default()))
 }
 
 fn auto_cap(terms: &mut Terms) -> Result<Trade, Error> {
-    terms.checked(AutoCap::new(
-        cap(terms)?,
-        terms.rate("trigger")?,
-        terms.field.require("count")?.count()?,
-    ))
-}
-
-fn exotic_swap(terms: &mut Terms) -> Result<Trade, Error> {
-    let (field, tenor) = (terms.field.clone(), terms.model.tenor());
-    let first = tenor.periods()[0];
-    let mut coupon = coupon::read(
-        &field.require("coupon")?,
-        tenor,
-        terms.floating[0].start.time.max(first.start()),
-    )?;
-    if let Some((_, convention)) = terms.timing.convention.as_ref().filter(|_| {
-        field.get("coupon").is_some_and(|coupon| coupon::longest_swap(&coupon) != Ok(0.0))
-    }) {
-        let years = convention.fixed.frequency.years();
-        let periods = NonZeroUsize::new((years / (first.end() - first.start())).round() as usize)
-            .unwrap_or(NonZeroUsize::MIN);
-        coupon = coupon.cms_fixed_leg(
-            periods,
-            years
-                * match convention.fixed.day_count {
-                    lmm_dates::DayCount::Act360 => 365.25 / 360.0,
-                    lmm_dates::DayCount::Act365 => 365.25 / 365.0,
-                    _ => 1.0,
-                },
-        );
-    }
-    let margin = terms.margin()?;
-    let mut swap = field.blame(
-        ExoticSwap::new(terms.leg(), coupon)
-            .and_then(|swap| swap.with_notionals(terms.shares.clone())?.with_margin(margin)),
-    )?;
-    if let Some(target) = field.get("target") {
-        swap = field.blame(swap.with_target(target.number(Unit::Decimal)?))?;
-    }
-    if field.get("callable_from").or(field.get("exercise")).is_none() {
-        return field.get("notice").map_or_else(
-            || terms.trade(swap),
-            |notice| Err(notice.error("needs `callable_from` or `exercise`")),
-        );
-    }
-    let (key, given) = field.one_of(&["callable_from", "exercise"])?;
-    let first_call = if key == "exercise" { 0.0 } else { terms.timing.day(&given)?.time };
-    let dates = terms.exercise_on(key, exercise_days(terms, first_call)?)?;
-    match terms.exercised_periods().filter(|_| key == "callable_from") {
-        Some(periods) => terms.checked(swap.callable_from(periods[0])),
-        None => terms.trade(swap.callable_on(dates)),
-    }
+    let cap = terms.swap_as(Side::Payer, false)?.into();
+    terms.checked(AutoCap::new(cap, terms.rate("trigger")?, terms.field.require("count")?.count()?))
 }

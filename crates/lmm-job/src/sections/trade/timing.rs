@@ -1,12 +1,10 @@
 //! A trade's dates: its legs and its exercises, under its own version of the market's convention.
 
 use lmm_core::Tenor;
-use lmm_dates::{Convention, Date, Roll};
+use lmm_dates::{Convention, Date, LegRules, Roll};
 
 use crate::Error;
-use crate::dates::{
-    Accrual, Clock, Day, ROLLS, STUBS, calendar, day_count, plain_leg, schedule_date,
-};
+use crate::dates::{Accrual, Clock, Day, ROLLS, STUBS, day_count, plain_leg, schedule_date};
 use crate::input::{Field, Span, When};
 use crate::sections::periods::frequency;
 
@@ -29,17 +27,26 @@ pub(super) struct Timing<'a> {
     pub convention: Option<(Date, Convention)>,
 }
 
-/// A date on which the holder decides, and the floating period that this concerns first.
-pub(super) struct Exercise {
-    pub notice: Day,
-    pub period: Accrual,
+/// A kind of trade's legs.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Legs {
+    None,
+    /// Everything follows the index's periods.
+    One,
+    /// The convention's floating and fixed legs.
+    Swap,
+    /// The index's periods, and a coupon leg that follows them by default.
+    CouponAndFunding,
 }
 
-fn business_days(field: &Field) -> Result<i32, Error> {
-    field
-        .count::<u8>()
-        .map(i32::from)
-        .map_err(|_| field.expected("a number of business days, from 0 to 255"))
+/// A date on which an option's owner decides, and the day from which that has effect.
+pub(super) struct Exercise {
+    pub notice: Day,
+    pub start: Day,
+}
+
+pub(super) fn business_days(field: &Field) -> Result<u8, Error> {
+    field.count().map_err(|_| field.expected("a number of business days, from 0 to 255"))
 }
 
 impl<'a> Timing<'a> {
@@ -51,7 +58,9 @@ impl<'a> Timing<'a> {
             };
         };
         let mut own = market.clone();
-        own.calendar = field.optional("calendar", calendar)?.unwrap_or(own.calendar);
+        own.calendar = field
+            .optional("calendar", |name| clock.calendars.choose(name))?
+            .unwrap_or(own.calendar);
         own.roll = field.optional("roll", |roll| roll.choice(&ROLLS))?.unwrap_or(own.roll);
         own.stub = field.optional("stub", |stub| stub.choice(&STUBS))?.unwrap_or(own.stub);
         own.end_of_month = field.optional("end_of_month", Field::flag)?.unwrap_or(own.end_of_month);
@@ -60,7 +69,7 @@ impl<'a> Timing<'a> {
             ("fixing_lag", &mut own.fixing_lag),
             ("payment_delay", &mut own.payment_delay),
         ] {
-            *days = field.optional(key, business_days)?.unwrap_or(*days);
+            *days = field.optional(key, business_days)?.map_or(*days, i32::from);
         }
         if let Some(lag) = field.get("fixing_lag").filter(|_| own.is_compounded) {
             return Err(lag.error("does not apply to a compounded rate"));
@@ -98,12 +107,53 @@ impl<'a> Timing<'a> {
         if let When::Years(years) = end.when()? { Ok(years.into()) } else { self.day(&end) }
     }
 
+    /// The key that gives the start. With `start = "expiry"`, a swaption's tenor counts from its expiry.
+    fn start(&self) -> Result<Option<Field<'a>>, Error> {
+        match self.field.get("start") {
+            Some(start) if start.is_word("expiry") => {
+                self.field.needs("start", &["expiry"]).map(|()| self.field.get("expiry"))
+            }
+            start => Ok(start),
+        }
+    }
+
+    /// Under a convention, the rules of the floating leg and of any other.
+    pub fn rules(&self, legs: Legs) -> Option<[LegRules; 2]> {
+        let (_, convention) = self.convention.as_ref()?;
+        let own = convention.index_leg();
+        let coupon = LegRules {
+            frequency: self
+                .field
+                .get("fixed_frequency")
+                .map_or(own.frequency, |_| convention.fixed.frequency),
+            day_count: self
+                .field
+                .get("fixed_day_count")
+                .map_or(own.day_count, |_| convention.fixed.day_count),
+        };
+        Some(if legs == Legs::Swap {
+            [convention.floating, convention.fixed]
+        } else {
+            [own, coupon]
+        })
+    }
+
     /// The start and the end before adjustment. The start defaults to the spot date.
     fn dates(&self, today: Date, convention: &Convention) -> Result<(Date, Date), Error> {
         let date = |field: &Field| field.blame(schedule_date(convention, today, field.when()?));
+        // A swap starts at the spot date of the day on which its option expires.
+        let after_expiry = |field: &Field| match (
+            field.when()?,
+            self.field.get("start").is_some_and(|start| start.is_word("expiry")),
+        ) {
+            (When::Date(expiry), true) => field.blame(convention.spot(expiry)),
+            _ => date(field),
+        };
         let start = self
-            .field
-            .optional("start", date)?
+            .start()?
+            .as_ref()
+            .map(after_expiry)
+            .transpose()?
             .map_or_else(|| self.field.blame(convention.spot(today)), Ok)?;
         match self.field.one_of(&["end", "tenor"])? {
             ("end", end) => Ok((start, date(&end)?)),
@@ -120,19 +170,18 @@ impl<'a> Timing<'a> {
                 |date| self.field.blame(convention.adjust(date)).map(|date| Day::new(*today, date));
             return Ok((day(start)?, day(end)?));
         }
-        let start = self.day(&self.field.require("start")?)?;
+        let start = self.day(&self.start()?.map_or_else(|| self.field.require("start"), Ok)?)?;
         match self.field.one_of(&["end", "tenor"])? {
             ("end", end) => Ok((start, self.day(&end)?)),
             (_, tenor) => Ok((start, (start.time + tenor.years()?).into())),
         }
     }
 
-    /// The floating leg, and a fixed leg if `is_swap` and it has periods of its own.
-    pub fn legs(
-        &self,
-        tenor: &Tenor,
-        is_swap: bool,
-    ) -> Result<(Vec<Accrual>, Vec<Accrual>), Error> {
+    /// The floating leg, and any other that has periods of its own.
+    pub fn legs(&self, tenor: &Tenor, legs: Legs) -> Result<(Vec<Accrual>, Vec<Accrual>), Error> {
+        if legs == Legs::None {
+            return Ok(Default::default());
+        }
         let (start, end) = self.span()?;
         if end.time <= start.time {
             return Err(self
@@ -151,7 +200,9 @@ impl<'a> Timing<'a> {
                 horizon.filter(|_| end.date.is_some()).unwrap_or(tenor.horizon().into())
             )));
         }
-        if let Some((today, convention)) = &self.convention {
+        if let Some(((today, convention), [floating, fixed])) =
+            self.convention.as_ref().zip(self.rules(legs))
+        {
             let (start, end) = self.dates(*today, convention)?;
             let leg = |rules| {
                 let periods = self.field.blame(convention.leg(rules, start, end))?.into_iter();
@@ -161,11 +212,10 @@ impl<'a> Timing<'a> {
                         .collect(),
                 )
             };
-            return if is_swap {
-                Ok((leg(convention.floating)?, leg(convention.fixed)?))
-            } else {
-                Ok((leg(convention.index_leg())?, Vec::new()))
-            };
+            return Ok((
+                leg(floating)?,
+                if legs == Legs::Swap || floating != fixed { leg(fixed)? } else { Vec::new() },
+            ));
         }
         let stub = self.field.optional("stub", |stub| stub.choice(&STUBS))?;
         let leg = |frequency: Option<&Field>| {
@@ -184,16 +234,10 @@ impl<'a> Timing<'a> {
         ))
     }
 
-    /// A choice on this day concerns the first period that starts then or later. It is made earlier if
-    /// that period needs more notice.
-    pub fn exercise(&self, day: Day, floating: &[Accrual]) -> Result<Option<Exercise>, Error> {
-        let Some(&period) =
-            floating.iter().find(|period| period.start.time >= day.time - Tenor::SAME_TIME)
-        else {
-            return Ok(None);
-        };
+    /// A choice on this day that has effect from `start`. It is made earlier if it needs more notice.
+    pub fn exercise(&self, day: Day, start: Day) -> Result<Exercise, Error> {
         let notice = self.field.get("notice");
-        let latest = match (&self.convention, period.start.date) {
+        let latest = match (&self.convention, start.date) {
             (Some((today, convention)), Some(start)) => {
                 let calendar = &convention.calendar;
                 let date = match notice
@@ -201,7 +245,9 @@ impl<'a> Timing<'a> {
                     .map(|notice| (notice, notice.as_text().and_then(Span::parse)))
                 {
                     Some((_, Some(span))) => span.after(start, -1),
-                    Some((notice, None)) => calendar.advance(start, -business_days(notice)?),
+                    Some((notice, None)) => {
+                        calendar.advance(start, -i32::from(business_days(notice)?))
+                    }
                     None => calendar.advance(start, -convention.spot_lag),
                 };
                 Day::new(
@@ -211,14 +257,14 @@ impl<'a> Timing<'a> {
                 )
             }
             _ => match notice.as_ref().map_or(Ok(0.0), Field::years)? {
-                years if years >= 0.0 => (period.start.time - years).into(),
+                years if years >= 0.0 => (start.time - years).into(),
                 _ => return Err(self.field.error("`notice` cannot be negative")),
             },
         };
-        Ok(Some(Exercise {
+        Ok(Exercise {
             notice: if day.time < latest.time - Tenor::SAME_TIME { day } else { latest },
-            period,
-        }))
+            start,
+        })
     }
 
     /// The accrual of what is left of the fixed period in which an exercise falls.

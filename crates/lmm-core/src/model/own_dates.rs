@@ -1,0 +1,92 @@
+//! A model laid on a trade's own dates.
+
+use std::sync::Arc;
+
+use lmm_math::neighbours;
+
+use super::builder::check_shifts;
+use super::{Dates, Forward, Model};
+use crate::error::inconsistent;
+use crate::{Error, Period, Tenor};
+
+impl Model {
+    /// Whether the engines lay it on each trade's own dates; see [`ModelBuilder::own_dates`](crate::ModelBuilder::own_dates).
+    pub fn has_own_dates(&self) -> bool {
+        self.dates == Dates::EachTradesOwn
+    }
+
+    /// Whether a trade's factors depend on its last date; see [`ModelBuilder::open_horizon`](crate::ModelBuilder::open_horizon).
+    pub fn factors_depend_on_reach(&self) -> bool {
+        self.dates != Dates::Laid && self.covariance.depends_on_reach()
+    }
+
+    /// The [usual length](Tenor::period_length) of its periods. A model that was laid on other dates keeps it.
+    pub fn period_length(&self) -> f64 {
+        self.period_length
+    }
+
+    /// The same curves, dynamics and functions of time, on other periods. Numbers that are given for each forward are
+    /// linear in the fixing time, and flat beyond this model's first and last.
+    pub fn on_dates(&self, tenor: Tenor) -> Result<Self, Error> {
+        self.laid(tenor, None)
+    }
+
+    /// This model on the dates of `other`, which is a model like it, or [laid](Model::on_dates) from one. It suits a model
+    /// that was [moved](Model::moved), and does not find the factors again.
+    pub fn on_dates_of(&self, other: &Self) -> Result<Self, Error> {
+        if other.dates == Dates::Laid {
+            self.laid(other.tenor.clone(), Some(other))
+        } else {
+            Ok(self.clone())
+        }
+    }
+
+    fn laid(&self, tenor: Tenor, like: Option<&Self>) -> Result<Self, Error> {
+        let known = &self.forwards[self.fixed..];
+        if known.is_empty() || tenor.is_compounded() != self.tenor.is_compounded() {
+            return Err(inconsistent(
+                "periods",
+                "must be of the same kind as the model's, which needs an unfixed one",
+            ));
+        }
+        let fixings: Vec<f64> = known.iter().map(|forward| forward.period.fixing()).collect();
+        let forward = |&period: &Period| {
+            let [(early, weight), (late, _)] = neighbours(&fixings, period.fixing());
+            let shift =
+                known[early].shift + (1.0 - weight) * (known[late].shift - known[early].shift);
+            Forward::new(period, shift, &self.curve, self.discount_curve.as_ref())
+        };
+        let forwards = tenor.periods().iter().map(forward).collect::<Result<Arc<[_]>, _>>()?;
+        let fixed = tenor.unfixed_at(0.0).start;
+        check_shifts(&forwards[fixed..], self.dynamics)?;
+        let mut laid = Self { tenor, forwards, fixed, dates: Dates::Laid, ..self.clone() };
+        let like = like.map(|like| &*like.covariance);
+        laid.covariance = self
+            .covariance
+            .on_periods(&laid.tenor.periods()[fixed..], &laid.skipped_fixings(), like)?
+            .into();
+        Ok(laid)
+    }
+
+    /// A model that was laid on other dates may start late. These times, in order, stand for the fixings that it skips.
+    pub fn skipped_fixings(&self) -> Vec<f64> {
+        let first = self
+            .tenor
+            .periods()
+            .get(self.fixed)
+            .filter(|_| self.dates == Dates::Laid)
+            .map_or(0.0, Period::fixing);
+        let count = ((first - Tenor::SAME_TIME) / self.period_length) as u32;
+        (1..=count).rev().map(|back| first - f64::from(back) * self.period_length).collect()
+    }
+
+    /// For a forward with this fixing, the derivatives of its log volatility in the caplet volatilities of two periods.
+    pub(crate) fn log_volatility_slopes(&self, fixing: f64) -> [(usize, f64); 2] {
+        if self.fixed == self.forwards.len() {
+            return [(0, 0.0); 2];
+        }
+        self.covariance
+            .log_volatility_slopes(fixing)
+            .map(|(forward, slope)| (self.fixed + forward, slope))
+    }
+}

@@ -1,0 +1,173 @@
+//! The sensitivities that are wanted, and finite differences for any way of pricing.
+
+use crate::{Error, Input, Model};
+
+/// The move of all forwards behind gamma. It is wide, since a second difference is noisy.
+const GAMMA_BUMP: f64 = 1e-3;
+
+/// What to differentiate in. Results follow the inputs, then any quotes, and then gamma.
+#[derive(Clone, Debug, Default)]
+#[must_use]
+pub struct Ladder {
+    inputs: Vec<Input>,
+    has_gamma: bool,
+    quotes: QuoteMoves,
+}
+
+/// How a fitted model follows each of its volatility quotes.
+#[derive(Clone, Debug, Default)]
+pub struct QuoteMoves {
+    /// One for each quote.
+    pub moves: Vec<QuoteMove>,
+    /// For each fitted parameter of the correlation, the derivative in it.
+    pub correlations: Vec<Difference>,
+}
+
+/// How a fitted model follows a small move of one quote.
+#[derive(Clone, Debug)]
+pub struct QuoteMove {
+    /// The size of the quote's move.
+    pub size: f64,
+    /// The model with only its volatility moved; `None` if the quote has no effect.
+    pub model: Option<Model>,
+    /// The move of each fitted parameter of the correlation.
+    pub correlation: Vec<f64>,
+}
+
+/// A derivative, as the sum of weight × (price in a moved model − price).
+#[derive(Clone, Debug, Default)]
+pub struct Difference(pub Vec<(Model, f64)>);
+
+/// The sizes of central differences: absolute for rates, and relative for volatilities.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Bumps {
+    rate: f64,
+    volatility: f64,
+}
+
+impl Bumps {
+    /// For prices that are continuous in the inputs, path by path.
+    pub const FINE: Self = Self { rate: 1e-7, volatility: 1e-6 };
+    /// For formulas, some of which are good to only nine digits.
+    pub const FORMULA: Self = Self { rate: 1e-5, volatility: 1e-3 };
+    /// For prices that jump, on single paths or when a grid changes.
+    pub const WIDE: Self = Self { rate: 5e-4, volatility: 0.02 };
+}
+
+impl Difference {
+    /// The central difference in an input. Its size shrinks if a forward would pass minus its shift.
+    pub fn central(model: &Model, input: Input, size: f64) -> Result<Self, Error> {
+        let side = |sign: f64| Ok((model.moved(input, sign * size)?, 0.5 * sign / size));
+        match [side(1.0), side(-1.0)].into_iter().collect() {
+            Err(Error::ShiftTooSmall { .. }) if size > 1e-12 => {
+                Self::central(model, input, size / 4.0)
+            }
+            sides => sides.map(Self),
+        }
+    }
+
+    /// Its value, from the unmoved price and a way to price in any model.
+    pub fn value<E>(
+        &self,
+        base: f64,
+        mut price: impl FnMut(&Model) -> Result<f64, E>,
+    ) -> Result<f64, E> {
+        self.0.iter().map(|(model, weight)| Ok(weight * (price(model)? - base))).sum()
+    }
+}
+
+impl Ladder {
+    /// The derivative in each of these inputs.
+    pub fn new(inputs: Vec<Input>) -> Self {
+        Self { inputs, ..Self::default() }
+    }
+
+    /// Each forward, each unfixed forward's volatility, and each pillar of both curves, in that order.
+    pub fn full(model: &Model) -> Self {
+        let forwards = (0..model.forwards().len()).map(Input::Forward);
+        let volatilities = model.tenor().unfixed_at(0.0).map(Input::Volatility);
+        let pillars = (0..model.curve().pillars().len()).map(Input::Pillar);
+        let discount_pillars = (0..model.discount_curve().map_or(0, |curve| curve.pillars().len()))
+            .map(Input::DiscountPillar);
+        Self::new(forwards.chain(volatilities).chain(pillars).chain(discount_pillars).collect())
+    }
+
+    /// Adds the second derivative in [`Input::Parallel`], from moves of 10bp.
+    pub fn with_gamma(self) -> Self {
+        Self { has_gamma: true, ..self }
+    }
+
+    /// Adds the derivative in each of these quotes.
+    pub fn with_quotes(self, quotes: QuoteMoves) -> Self {
+        Self { quotes, ..self }
+    }
+
+    /// The inputs.
+    pub fn inputs(&self) -> &[Input] {
+        &self.inputs
+    }
+
+    /// The quotes.
+    pub fn quotes(&self) -> &QuoteMoves {
+        &self.quotes
+    }
+
+    /// The number of first derivatives: the inputs and the quotes.
+    pub fn first_derivatives(&self) -> usize {
+        self.inputs.len() + self.quotes.moves.len()
+    }
+
+    /// The difference for each input, and for each quote at a constant correlation.
+    pub fn differences(&self, model: &Model, bumps: Bumps) -> Result<Vec<Difference>, Error> {
+        let size = |input: Input| match input {
+            Input::Volatility(period) => {
+                (bumps.volatility * model.caplet_volatility(period)).max(1e-12)
+            }
+            _ => bumps.rate,
+        };
+        let inputs =
+            self.inputs.iter().map(|&input| Difference::central(model, input, size(input)));
+        let quote = |quote: &QuoteMove| {
+            Ok(Difference(
+                quote.model.iter().map(|moved| (moved.clone(), quote.size.recip())).collect(),
+            ))
+        };
+        inputs.chain(self.quotes.moves.iter().map(quote)).collect()
+    }
+
+    /// Adds to the first derivatives what each quote does through the correlation, given the value of each of
+    /// [`QuoteMoves::correlations`].
+    pub fn add_correlation_effects(&self, slopes: &mut [f64], in_correlation: &[f64]) {
+        for (slope, quote) in slopes.iter_mut().skip(self.inputs.len()).zip(&self.quotes.moves) {
+            *slope += quote
+                .correlation
+                .iter()
+                .zip(in_correlation)
+                .map(|(moved, effect)| moved * effect)
+                .sum::<f64>()
+                / quote.size;
+        }
+    }
+
+    /// If gamma is wanted, the difference that gives it from prices.
+    pub fn gamma_from_prices(&self, model: &Model) -> Result<Option<Difference>, Error> {
+        let second = |Difference(sides)| {
+            Difference(
+                sides.into_iter().map(|(model, weight)| (model, 4.0 * weight * weight)).collect(),
+            )
+        };
+        self.has_gamma
+            .then(|| Difference::central(model, Input::Parallel, GAMMA_BUMP).map(second))
+            .transpose()
+    }
+
+    /// If gamma is wanted, the difference that gives it from parallel deltas. Its moves are smaller by the root of two,
+    /// which gives both differences the same leading error.
+    pub fn gamma_from_deltas(&self, model: &Model) -> Result<Option<Difference>, Error> {
+        self.has_gamma
+            .then(|| {
+                Difference::central(model, Input::Parallel, GAMMA_BUMP / std::f64::consts::SQRT_2)
+            })
+            .transpose()
+    }
+}

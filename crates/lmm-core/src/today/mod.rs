@@ -1,0 +1,152 @@
+//! Numbers that follow from today's market, with their exact derivatives.
+//!
+//! A formula or a payoff takes its discount factors and variances from a [`Today`]. What it computes from them is
+//! recorded, and one pass backward gives the derivative in every [`MarketValue`] that it read.
+
+mod scalar;
+mod tape;
+
+use std::cell::RefCell;
+use std::ops::Range;
+
+pub use self::scalar::Scalar;
+pub use self::tape::{MarketValue, Tape};
+use crate::{Error, Marginal, Model, Period};
+
+/// The step of the differences behind [`Today::expectation`], relative to the rate's standard deviation and variance.
+const RELATIVE_STEP: f64 = 1e-3;
+
+/// Today's curves and volatilities, as [`Scalar`]s.
+///
+/// ```
+/// use lmm_core::today::{MarketValue, Today};
+/// use lmm_core::{Curve, Model, Tenor, Volatility};
+///
+/// let model = Model::builder(Tenor::regular(1.0, 5.0)?, Curve::flat_zero(0.03)?, Volatility::flat(0.2)).build()?;
+/// let today = Today::recording(&model);
+/// let price = today.discount(2.7) * 100.0;
+/// assert_eq!(today.gradient(price), [(MarketValue::LogDiscount(2.7), price.value())]);
+/// # Ok::<(), lmm_core::Error>(())
+/// ```
+#[derive(Debug)]
+pub struct Today<'m> {
+    model: &'m Model,
+    tape: Option<RefCell<Tape>>,
+}
+
+impl<'m> Today<'m> {
+    /// Gives values alone.
+    pub fn new(model: &'m Model) -> Self {
+        Self { model, tape: None }
+    }
+
+    /// Also records how each value depends on the market.
+    pub fn recording(model: &'m Model) -> Self {
+        Self { model, tape: Some(RefCell::default()) }
+    }
+
+    /// The model.
+    pub fn model(&self) -> &'m Model {
+        self.model
+    }
+
+    /// The record so far, which is empty unless this is [recording](Today::recording).
+    pub fn tape(&self) -> Tape {
+        self.tape.as_ref().map_or_else(Tape::default, |tape| tape.borrow().clone())
+    }
+
+    /// A number's derivative in each market value that has been read. One value may come several times.
+    pub fn gradient(&self, output: Scalar) -> Vec<(MarketValue, f64)> {
+        let (Some(tape), Some(node)) = (&self.tape, output.node()) else { return Vec::new() };
+        let tape = tape.borrow();
+        let mut adjoints = vec![0.0; tape.len()];
+        adjoints[node] = 1.0;
+        tape.market_values().zip(tape.reverse(&mut adjoints)).collect()
+    }
+
+    /// Zero, with a derivative of one in this market value.
+    fn change_in(&self, input: MarketValue) -> Scalar<'_> {
+        self.tape.as_ref().map_or(Scalar::ZERO, |tape| Scalar::input(tape, input))
+    }
+
+    /// Today's value of 1 paid at `time`.
+    pub fn discount(&self, time: f64) -> Scalar<'_> {
+        let value = self.model.discount(time);
+        self.change_in(MarketValue::LogDiscount(time)).mapped(value, value)
+    }
+
+    /// The discount factor to `time` over that to `other`.
+    pub fn discount_ratio(&self, time: f64, other: f64) -> Scalar<'_> {
+        if time == other { Scalar::ONE } else { self.discount(time) / self.discount(other) }
+    }
+
+    /// What 1 earns from `start` to `end` on the curve that projects the index.
+    pub fn interest(&self, start: f64, end: f64) -> Scalar<'_> {
+        let value = self.model.curve().interest(start, end);
+        let [early, late] =
+            [start, end].map(|time| self.change_in(MarketValue::LogProjection(time)));
+        (early - late).mapped(value, 1.0 + value)
+    }
+
+    /// The index's simple rate over a period.
+    pub fn forward(&self, period: &Period) -> Scalar<'_> {
+        self.interest(period.start(), period.end()) / period.accrual()
+    }
+
+    /// That rate less the same on the discount curve.
+    pub fn spread(&self, period: &Period) -> Scalar<'_> {
+        if self.model.discount_curve().is_none() {
+            return Scalar::ZERO;
+        }
+        self.forward(period)
+            - (self.discount_ratio(period.start(), period.end()) - 1.0) / period.accrual()
+    }
+
+    /// The variance of a weighted sum of the Gaussian increments of the forwards from `first` on.
+    pub fn variance(&self, first: usize, weights: &[f64], during: Range<f64>) -> Scalar<'_> {
+        let mut shares = vec![0.0; weights.len()];
+        let weighted = || weights.iter().enumerate().filter(|(_, weight)| **weight != 0.0);
+        for (i, own) in weighted() {
+            for (j, other) in weighted().take_while(|(j, _)| *j <= i) {
+                let term =
+                    own * other * self.model.covariance(first + i, first + j, during.clone());
+                shares[i] += term;
+                shares[j] += if i == j { 0.0 } else { term };
+            }
+        }
+        let term = |(forward, share): (usize, f64)| {
+            let input = MarketValue::LogVolatility { forward, from: during.start, to: during.end };
+            self.change_in(input).mapped(share, 2.0 * share)
+        };
+        (first..).zip(shares).filter(|(_, share)| *share != 0.0).map(term).sum()
+    }
+
+    /// A function of a rate's law, such as an option's mean payoff, where the rate has this forward and variance.
+    pub fn expectation<'a>(
+        &self,
+        (forward, shift, variance): (Scalar<'a>, f64, Scalar<'a>),
+        mean: impl Fn(Marginal) -> Result<f64, Error>,
+    ) -> Result<Scalar<'a>, Error> {
+        let law = Marginal {
+            dynamics: self.model.dynamics(),
+            forward: forward.value(),
+            shift,
+            variance: variance.value(),
+        };
+        let value = mean(law)?;
+        if self.tape.is_none() {
+            return Ok(value.into());
+        }
+        let slope = |step: f64, moved: &dyn Fn(f64) -> Marginal| match step > 0.0 {
+            true => Ok::<f64, Error>((mean(moved(step))? - mean(moved(-step))?) / (2.0 * step)),
+            false => Ok(0.0),
+        };
+        let rate_step = (RELATIVE_STEP * law.variance.sqrt().min(1.0) * law.level()).max(1e-9);
+        let in_forward = slope(rate_step, &|step| Marginal { forward: law.forward + step, ..law })?;
+        let in_variance = slope(RELATIVE_STEP * law.variance, &|step| Marginal {
+            variance: law.variance + step,
+            ..law
+        })?;
+        Ok(forward.combined(variance, value, [in_forward, in_variance]))
+    }
+}

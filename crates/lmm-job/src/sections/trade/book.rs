@@ -1,0 +1,84 @@
+//! A job's entries, kept so that a trade can be read again.
+
+use std::collections::HashSet;
+
+use lmm_products::Trade;
+use rayon::prelude::*;
+
+use super::entry;
+use super::surprises::{self, Remarks};
+use super::terms::{Context, Terms};
+use crate::input::{Field, Node};
+use crate::{Error, TradeSchedule, TradeTerms};
+
+#[derive(Debug)]
+pub(crate) struct Book {
+    entries: Vec<Node>,
+    context: Context,
+}
+
+impl Book {
+    pub fn new(root: &Field, context: Context) -> Result<Self, Error> {
+        let entry = |entry: &Field| entry.require("id")?.text().map(|_| entry.node().clone());
+        Ok(Self {
+            entries: root.optional("trade", |book| book.list(entry))?.unwrap_or_default(),
+            context,
+        })
+    }
+
+    /// One trade, with any unknown at this level.
+    fn read<'a>(
+        &'a self,
+        entry: &'a Node,
+        level: Option<f64>,
+    ) -> Result<(Trade, Terms<'a>), Error> {
+        let (mut terms, kind) = entry::terms(&Field::root(entry), &self.context)?;
+        terms.level = level;
+        terms.stated.netting_set =
+            terms.field.optional("netting_set", |name| name.text().map(str::to_owned))?;
+        let trade = match terms.last_payment()?.filter(|day| day.time <= 0.0) {
+            Some(day) => terms.expired(format!("its last date, {day}, has passed"))?,
+            None => (kind.read)(&mut terms)?,
+        };
+        Ok((trade.with_notional(terms.notional), terms))
+    }
+
+    pub fn trades(&self, warnings: &mut Vec<String>) -> Result<Vec<(Trade, TradeTerms)>, Error> {
+        let read = |entry| {
+            self.read(entry, None)
+                .map(|(trade, terms)| (Remarks::new(&terms, &trade), trade, terms.stated))
+        };
+        let (mut ids, mut remarks, mut trades) = (HashSet::new(), Vec::new(), Vec::new());
+        for (entry, found) in
+            self.entries.iter().zip(self.entries.par_iter().map(read).collect::<Vec<_>>())
+        {
+            let (own, trade, stated) = found?;
+            if !ids.insert(trade.id().to_owned()) {
+                return Err(
+                    Field::root(entry).error(format!("two trades have the id `{}`", trade.id()))
+                );
+            }
+            remarks.extend(own);
+            trades.push((trade, stated));
+        }
+        warnings.extend(surprises::gathered(&remarks, &self.context));
+        Ok(trades)
+    }
+
+    pub fn trade_at(&self, trade: usize, level: f64) -> Result<Trade, Error> {
+        let entry = self
+            .entries
+            .get(trade)
+            .ok_or_else(|| Error::new(format!("the book has no trade number {trade}")))?;
+        Ok(self.read(entry, Some(level))?.0)
+    }
+
+    /// Every entry has been read before, so none fails.
+    pub fn schedules(&self) -> Vec<TradeSchedule> {
+        let schedule = |(_, terms): (Trade, Terms)| TradeSchedule {
+            id: terms.id.to_owned(),
+            rows: terms.rows(),
+        };
+        self.entries.iter().filter_map(|entry| self.read(entry, None).ok()).map(schedule).collect()
+    }
+}

@@ -1,0 +1,136 @@
+//! Opens one trade's entry.
+
+use lmm_products::{PerPeriod, Swaption};
+
+use super::floating;
+use super::kinds::{KINDS, Kind};
+use super::terms::{Context, Terms};
+use super::timing::{Legs, Timing};
+use super::{coupon, options};
+use crate::Error;
+use crate::dates::Clock;
+use crate::input::{Field, Unit};
+
+const COMMON_KEYS: &[&str] = &[
+    "id",
+    "kind",
+    "notional",
+    "netting_set",
+    "end",
+    "calendar",
+    "roll",
+    "spot_lag",
+    "end_of_month",
+];
+const LEG_KEYS: &[&str] =
+    &["start", "tenor", "frequency", "stub", "day_count", "fixing_lag", "payment_delay"];
+const FIXED_LEG_KEYS: &[&str] = &["fixed_frequency", "fixed_day_count"];
+
+/// The trade's id, its keys under that name, and its kind.
+fn open<'a>(entry: &Field<'a>) -> Result<(&'a str, Field<'a>, Kind), Error> {
+    let id = entry.require("id")?.text()?;
+    let field = entry.owned_by(format!("trade `{id}`"));
+    let kind = field.require("kind")?.choice(KINDS)?;
+    let leg_keys: &[&[&str]] = match kind.legs {
+        Legs::None => &[],
+        Legs::One => &[LEG_KEYS, floating::KEYS],
+        Legs::Swap | Legs::CouponAndFunding => &[LEG_KEYS, floating::KEYS, FIXED_LEG_KEYS],
+    };
+    field.allow(&[&[COMMON_KEYS], kind.keys, leg_keys].concat().concat())?;
+    Ok((id, field, kind))
+}
+
+/// The last time that the book looks at, where the horizon can depend on it.
+pub(crate) fn reach_of_book(root: &Field, clock: &Clock) -> Result<f64, Error> {
+    let book = root.get("trade").filter(|_| clock.convention.is_some());
+    Ok(book
+        .map(|book| book.list(|entry| reach(entry, clock)))
+        .transpose()?
+        .into_iter()
+        .flatten()
+        .fold(0.0, f64::max))
+}
+
+/// The last time that a trade looks at.
+pub(crate) fn reach(entry: &Field, clock: &Clock) -> Result<f64, Error> {
+    let (_, field, kind) = open(entry)?;
+    let timing = Timing::new(&field, clock)?;
+    let end = if kind.legs == Legs::None { timing.maturity()? } else { timing.span()?.1 }.time;
+    let Some((_, convention)) = timing.convention.filter(|_| kind.legs != Legs::None) else {
+        return Ok(end);
+    };
+    // A range reads its index up to the last day, and a fixing in arrears just before it.
+    let reads_at_end = field.get("coupon").is_some_and(|coupon| coupon.get("range").is_some())
+        || [Some(field.clone()), field.get("coupon")]
+            .into_iter()
+            .flatten()
+            .any(|table| table.get("fixing").is_some_and(|form| form.is_word("in-arrears")));
+    let (period, swap) = (convention.index_period.years(), coupon::longest_swap(&field)?);
+    let beyond = swap.max(period) - if reads_at_end { 0.0 } else { period };
+    // A last stub's variance is interpolated toward the model's next period.
+    Ok(if beyond > 0.0 || field.get("stub").is_some_and(|stub| stub.is_word("short-last")) {
+        end + beyond + period
+    } else {
+        end
+    })
+}
+
+pub(super) fn terms<'a>(
+    entry: &Field<'a>,
+    context: &'a Context,
+) -> Result<(Terms<'a>, Kind), Error> {
+    let (id, field, kind) = open(entry)?;
+    let (timing, (notional, shares)) = (Timing::new(&field, &context.clock)?, notional(&field)?);
+    let (floating, fixed) = timing.legs(context.model.tenor(), kind.legs)?;
+    let terms = Terms {
+        id,
+        field,
+        context,
+        timing,
+        legs: kind.legs,
+        notional,
+        shares,
+        floating,
+        fixed,
+        exercises: Vec::new(),
+        level: None,
+        stated: Default::default(),
+        warnings: Vec::new(),
+    };
+    Ok((terms, kind))
+}
+
+/// The option of a `swaption` entry.
+pub(crate) fn swaption(entry: &Field, context: &Context) -> Result<Swaption, Error> {
+    options::european(&mut terms(entry, context)?.0).map(|found| found.0)
+}
+
+/// The Europeans of a `bermudan` entry, each with its years to expiry and of its swap.
+pub(crate) fn coterminals(
+    entry: &Field,
+    context: &Context,
+) -> Result<Vec<(f64, f64, Swaption)>, Error> {
+    options::coterminals(&mut terms(entry, context)?.0)
+}
+
+/// A list of notionals becomes the largest of them, and each period's share of that.
+fn notional(field: &Field) -> Result<(f64, PerPeriod), Error> {
+    match field.get("notional") {
+        Some(list) if list.is_list() => {
+            let amounts = list.numbers(Unit::Plain)?;
+            let largest =
+                amounts.iter().copied().max_by(|a, b| a.abs().total_cmp(&b.abs())).unwrap_or(0.0);
+            Ok((
+                largest,
+                amounts
+                    .iter()
+                    .map(|amount| if largest == 0.0 { 1.0 } else { amount / largest })
+                    .collect::<Vec<f64>>()
+                    .into(),
+            ))
+        }
+        single => {
+            Ok((single.map_or(Ok(1.0), |notional| notional.number(Unit::Plain))?, 1.0.into()))
+        }
+    }
+}

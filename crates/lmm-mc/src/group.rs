@@ -1,0 +1,169 @@
+//! Trades that share one model's dates, and so one set of paths.
+
+use std::sync::Arc;
+
+use lmm_core::path::Timeline;
+use lmm_core::{Model, Period, Tenor};
+use lmm_drift::Measure;
+use lmm_products::Trade;
+use lmm_products::events::{Program, Purpose};
+use rayon::prelude::*;
+
+use crate::Error;
+
+/// Trades, each with its number in the book.
+type Numbered = Vec<(usize, Trade)>;
+
+/// A trade with its events on a group's dates.
+#[derive(Clone)]
+pub(crate) struct Member {
+    /// Its number in the book.
+    pub index: usize,
+    pub trade: Trade,
+    pub program: Arc<Program>,
+    pub guide: Option<Arc<Program>>,
+}
+
+pub(crate) struct Group {
+    /// The book's model, or that laid on the members' own dates.
+    pub model: Model,
+    pub members: Vec<Member>,
+}
+
+impl Member {
+    fn new(index: usize, trade: Trade, model: &Model, purpose: Purpose) -> Result<Self, Error> {
+        let record = |own: &Trade, purpose| {
+            own.program(model, purpose).map(Arc::new).map_err(Error::in_trade(&trade))
+        };
+        let guide = trade.guide().map(|guide| record(guide, Purpose::Values)).transpose()?;
+        // A guide makes the regressors needless.
+        let program = record(
+            &trade,
+            if guide.is_some() && purpose == Purpose::Values {
+                Purpose::Induction
+            } else {
+                purpose
+            },
+        )?;
+        Ok(Self { index, trade, program, guide })
+    }
+
+    pub fn needs_training(&self) -> bool {
+        self.guide.is_none() && !self.program.choices().is_empty()
+    }
+}
+
+/// All that some members read.
+pub(crate) fn observed<'a>(members: impl IntoIterator<Item = &'a Member>) -> Timeline {
+    let programs =
+        members.into_iter().flat_map(|member| [&member.program].into_iter().chain(&member.guide));
+    Timeline::new(programs.flat_map(|program| program.timeline().dates()).copied())
+}
+
+impl Group {
+    /// Checks a book's trades, and sorts them by their dates.
+    pub fn all(model: &Model, trades: &[Trade]) -> Result<Vec<Self>, Error> {
+        let with_periods = |trade: &Trade| {
+            let resolved = trade.resolve(model).map_err(Error::in_trade(trade))?;
+            Ok((resolved, trade.own_periods(model).map_err(Error::in_trade(trade))?))
+        };
+        let resolved = in_order(trades.par_iter().map(with_periods))?;
+        let mut sets: Vec<(Option<Tenor>, Numbered)> = Vec::new();
+        for (index, (trade, own)) in resolved.into_iter().enumerate() {
+            let join = |(set, (shared, _)): (usize, &(Option<Tenor>, _))| match (shared, &own) {
+                (None, None) => Some((set, None)),
+                (Some(shared), Some(own)) => {
+                    Some((set, Some(joined(shared, own, !model.factors_depend_on_reach())?)))
+                }
+                _ => None,
+            };
+            match sets.iter().enumerate().find_map(join) {
+                Some((set, tenor)) => {
+                    sets[set].0 = tenor;
+                    sets[set].1.push((index, trade));
+                }
+                None => sets.push((own, vec![(index, trade)])),
+            }
+        }
+        if sets.is_empty() {
+            sets.push((None, Vec::new()));
+        }
+        in_order(sets.into_par_iter().map(|(tenor, trades)| {
+            let own = tenor.map_or_else(|| Ok(model.clone()), |tenor| model.on_dates(tenor))?;
+            Self::new(own, trades, Purpose::Values)
+        }))
+    }
+
+    fn new(model: Model, trades: Numbered, purpose: Purpose) -> Result<Self, Error> {
+        let members = in_order(
+            trades.into_par_iter().map(|(index, trade)| Member::new(index, trade, &model, purpose)),
+        )?;
+        Ok(Self { model, members })
+    }
+
+    /// The same, with events that are recorded for their derivatives.
+    pub fn differentiable(&self) -> Result<Self, Error> {
+        Self::new(
+            self.model.clone(),
+            self.members.iter().map(|member| (member.index, member.trade.clone())).collect(),
+            Purpose::Derivatives,
+        )
+    }
+
+    /// The same trades on the same dates, after a move of the book's model. A guide does not follow such a move.
+    pub fn moved(&self, moved: &Model, purpose: Purpose) -> Result<Self, Error> {
+        let trades =
+            self.members.iter().map(|member| (member.index, member.trade.clone().without_guide()));
+        Self::new(moved.on_dates_of(&self.model)?, trades.collect(), purpose)
+    }
+
+    pub fn observed(&self) -> Timeline {
+        observed(&self.members)
+    }
+
+    /// These settings, with a numeraire bond of the book's model moved to the nearest of the group's dates.
+    pub fn drawing(
+        &self,
+        book: &Model,
+        mut drawing: lmm_paths::Settings,
+    ) -> Result<lmm_paths::Settings, Error> {
+        if let Some(measure @ Measure::Bond(maturity)) = drawing.measure {
+            measure.numeraire(book.tenor())?;
+            let nearest = self
+                .model
+                .tenor()
+                .dates()
+                .min_by(|a, b| (a - maturity).abs().total_cmp(&(b - maturity).abs()));
+            drawing.measure = nearest.map(Measure::Bond);
+        }
+        Ok(drawing)
+    }
+}
+
+/// The results, or the first error in order, so that threads do not change the message.
+pub(crate) fn in_order<T: Send>(
+    results: impl ParallelIterator<Item = Result<T, Error>>,
+) -> Result<Vec<T>, Error> {
+    results.collect::<Vec<_>>().into_iter().collect()
+}
+
+/// The periods of both, if they overlap and agree there. Unless `may_grow`, they must also end together.
+fn joined(a: &Tenor, b: &Tenor, may_grow: bool) -> Option<Tenor> {
+    let (early, late) =
+        if a.periods()[0].start() <= b.periods()[0].start() { (a, b) } else { (b, a) };
+    let first = early
+        .periods()
+        .binary_search_by(|period| period.start().total_cmp(&late.periods()[0].start()))
+        .ok()?;
+    let shared: &[Period] = &early.periods()[first..];
+    if !shared.iter().zip(late.periods()).all(|(a, b)| a == b)
+        || !may_grow && shared.len() != late.periods().len()
+    {
+        return None;
+    }
+    if shared.len() >= late.periods().len() {
+        Some(early.clone())
+    } else {
+        Tenor::new([&early.periods()[..first], late.periods()].concat()).ok()
+    }
+}

@@ -1,0 +1,146 @@
+//! A book's run for risk.
+
+use lmm_core::risk::Bumps;
+use lmm_core::{Input, Ladder};
+use ndarray::Array2;
+
+use super::greeks::{GreekMethod, Greeks, Risk};
+use super::slopes::{Slopes, Subject};
+use super::{adjoint, bumps};
+use crate::Error;
+use crate::engine::{Engine, Priced};
+use crate::progress::Meter;
+use crate::simulation::Simulation;
+
+impl Simulation<'_> {
+    pub(crate) fn risk_on(&self, ladder: &Ladder, meter: &Meter) -> Result<Risk, Error> {
+        let meter = &meter.of_total(
+            self.engines
+                .iter()
+                .map(|engine| self.work(engine, ladder))
+                .sum::<Result<u64, Error>>()?,
+        );
+        let (priced, slopes): (Vec<Priced>, Vec<Slopes>) = self
+            .engines
+            .iter()
+            .map(|engine| self.group_risk(engine, ladder, meter))
+            .collect::<Result<_, _>>()?;
+        let methods = self.in_book_order(slopes.iter().flat_map(|group| group.methods.clone()));
+        let mut trades: Vec<Greeks> = methods
+            .into_iter()
+            .map(|(method, smoothing_bias)| Greeks { method, values: Vec::new(), smoothing_bias })
+            .collect();
+        let mut total = Vec::new();
+        for derivative in 0..slopes[0].values.len() {
+            let values = || slopes.iter().map(|group| &group.values[derivative]);
+            trades
+                .iter_mut()
+                .zip(self.estimates(values())?)
+                .for_each(|(greeks, value)| greeks.values.push(value));
+            total.push(self.total(values())?);
+        }
+        Ok(Risk { valuation: self.valuation(priced)?, trades, total })
+    }
+
+    fn has_adjoint(&self) -> bool {
+        !self.settings.bumps_greeks
+            && self.settings.drawing.scheme_or_default().is_reversible(self.model.dynamics())
+    }
+
+    /// About how many paths a group's work comes to.
+    fn work(&self, engine: &Engine, ladder: &Ladder) -> Result<u64, Error> {
+        let first = |count: usize| {
+            if self.has_adjoint() {
+                adjoint::work(&engine.group)
+            } else {
+                bumps::work(&engine.group, count)
+            }
+        };
+        let sides = ladder.gamma_from_deltas(self.model)?.map_or(0, |gamma| gamma.0.len() as u64);
+        let passes = first(ladder.first_derivatives())
+            + sides * first(1)
+            + bumps::passes(ladder.quotes().correlations.len());
+        Ok(engine.paths_simulated()
+            + sides * engine.training.paths_simulated()
+            + (passes - u64::from(self.has_adjoint())) * engine.blocks.paths())
+    }
+
+    fn group_risk(
+        &self,
+        engine: &Engine,
+        ladder: &Ladder,
+        meter: &Meter,
+    ) -> Result<(Priced, Slopes), Error> {
+        let rules = &engine.training.rules(meter)?;
+        let subject = Subject {
+            engine,
+            model: self.model,
+            group: &engine.group,
+            evolver: &engine.paths.evolver,
+            rules,
+            meter,
+        };
+        let (priced, mut slopes) = if self.has_adjoint() {
+            adjoint::run(&subject, ladder, self.settings.seed, |book, means| {
+                engine.priced(book, means, meter)
+            })?
+        } else {
+            (engine.price(rules, meter)?, by_bumps(&subject, ladder)?)
+        };
+        add_correlation_effects(&subject, ladder, &mut slopes.values)?;
+        if let Some(difference) = ladder.gamma_from_deltas(self.model)? {
+            let (mut gamma, parallel) =
+                (Array2::zeros(priced.prices.dim()), Ladder::new(vec![Input::Parallel]));
+            for (model, weight) in &difference.0 {
+                let (group, rules) = &engine.retrained(model, &self.settings, meter)?;
+                let evolver = &engine.paths.evolver.following(&group.model, &group.observed())?;
+                let moved = Subject { engine, model, group, evolver, rules, meter };
+                let delta = if self.has_adjoint() {
+                    adjoint::run(&moved, &parallel, self.settings.seed, |_, _| Ok(()))?.1
+                } else {
+                    by_bumps(&moved, &parallel)?
+                };
+                gamma.scaled_add(*weight, &delta.values[0]);
+            }
+            slopes.values.push(gamma);
+        }
+        Ok((priced, slopes))
+    }
+}
+
+/// A payoff with steps jumps from path to path, and needs wide bumps.
+fn by_bumps(subject: &Subject, ladder: &Ladder) -> Result<Slopes, Error> {
+    let members = &subject.group.members;
+    let mut values = vec![
+        Array2::zeros((members.len(), subject.engine.blocks.replicates as usize));
+        ladder.first_derivatives()
+    ];
+    let (wide, fine): (Vec<usize>, Vec<usize>) =
+        (0..members.len()).partition(|&member| members[member].program.steps() > 0);
+    for (chosen, sizes) in
+        [(wide, Bumps::WIDE), (fine, Bumps::FINE)].into_iter().filter(|set| !set.0.is_empty())
+    {
+        let found = bumps::run(subject, &chosen, &ladder.differences(subject.model, sizes)?)?;
+        values.iter_mut().zip(found).for_each(|(all, found)| *all += &found);
+    }
+    Ok(Slopes { values, methods: vec![(GreekMethod::Bump, Vec::new()); members.len()] })
+}
+
+/// A quote also moves a fitted correlation.
+fn add_correlation_effects(
+    subject: &Subject,
+    ladder: &Ladder,
+    values: &mut [Array2<f64>],
+) -> Result<(), Error> {
+    let all: Vec<usize> = (0..subject.group.members.len()).collect();
+    let effects = bumps::run(subject, &all, &ladder.quotes().correlations)?;
+    for (index, _) in effects.iter().take(1).flat_map(|first| first.indexed_iter()) {
+        let mut slopes: Vec<f64> = values.iter().map(|value| value[index]).collect();
+        ladder.add_correlation_effects(
+            &mut slopes,
+            &effects.iter().map(|effect| effect[index]).collect::<Vec<f64>>(),
+        );
+        values.iter_mut().zip(slopes).for_each(|(value, slope)| value[index] = slope);
+    }
+    Ok(())
+}

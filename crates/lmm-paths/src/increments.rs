@@ -1,0 +1,28 @@
+//! The normals that drive a batch.
+
+use lmm_drift::{Evolution, Lanes};
+
+/// Independent standard normals for each step of a batch.
+#[derive(Clone, Debug)]
+pub struct Increments {
+    /// As `[step][factor]`.
+    pub(crate) rows: Vec<Lanes>,
+    factors: usize,
+}
+
+impl Increments {
+    pub(crate) fn new(evolution: &Evolution) -> Self {
+        let factors = evolution.roots().map(|root| root.ncols()).max().unwrap_or(0);
+        Self { rows: vec![Lanes::ZERO; evolution.times().len() * factors], factors }
+    }
+
+    pub(crate) fn step_mut(&mut self, step: usize) -> &mut [Lanes] {
+        &mut self.rows[step * self.factors..][..self.factors]
+    }
+
+    /// One step's normals, the largest factor first. A step that does not exist has none.
+    #[inline]
+    pub fn step(&self, step: usize) -> &[Lanes] {
+        self.rows.get(step * self.factors..(step + 1) * self.factors).unwrap_or_default()
+    }
+}

@@ -1,0 +1,22 @@
+#![doc = include_str!("../README.md")]
+#![doc = concat!("```\n", include_str!("../examples/swap_rate.rs"), "```")]
+
+mod coupling;
+mod error;
+mod evolver;
+mod importance;
+mod increments;
+mod paths;
+mod sampler;
+mod settings;
+mod steps;
+
+pub use coupling::{CoarseIncrements, Coupling};
+pub use error::Error;
+pub use evolver::{Batch, Evolver};
+pub use increments::Increments;
+pub use lmm_core::path::{Path, PathCurve, PathDate, Reach, Timeline};
+pub use lmm_math::{LANES, Lanes};
+pub use paths::Paths;
+pub use sampler::{Draws, Sampler};
+pub use settings::{Generator, Settings, Steps};

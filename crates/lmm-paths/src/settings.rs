@@ -1,0 +1,92 @@
+//! How paths are drawn and stepped.
+
+use lmm_drift::{Factorisation, Measure, Scheme};
+use lmm_rng::{Construction, InverseNormal};
+
+use crate::Error;
+
+pub(crate) const MAX_STEPS: usize = 10_000;
+
+/// Where the steps end. The dates on which the unfixed curve is read are always added.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Steps {
+    /// At each fixing.
+    Fixings,
+    /// After so many equal steps, up to the last fixing that the book or the numeraire needs.
+    Equal(usize),
+}
+
+/// The source of uniform numbers.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Generator {
+    /// Owen-scrambled Sobol points, padded with xoshiro256++ past their last dimension.
+    #[default]
+    Sobol,
+    /// The same with a digital shift in place of the scramble.
+    ShiftedSobol,
+    /// The pseudo-random generator xoshiro256++.
+    Xoshiro,
+    /// The 64-bit Mersenne Twister.
+    MersenneTwister,
+}
+
+/// How paths are drawn and stepped. The defaults leave a bias well below the sampling error of 100,000 paths.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Settings {
+    /// By default, the predictor-corrector.
+    pub scheme: Option<Scheme>,
+    /// By default, the scheme's own.
+    pub measure: Option<Measure>,
+    /// By default, the fixings. Unless a scheme is named, long or volatile periods are cut further.
+    pub steps: Option<Steps>,
+    /// Cuts each of those default steps into so many.
+    pub refinement: Option<u32>,
+    /// The source of uniform numbers.
+    pub generator: Generator,
+    /// Whether each pseudo-random path is followed by its mirror image.
+    pub antithetic: bool,
+    /// How uniform numbers become normal ones.
+    pub inverse_normal: InverseNormal,
+    /// How normals become Brownian paths. The default is spectral, but a bridge for one date or for over 200 steps.
+    pub construction: Option<Construction>,
+    /// How each step's covariance is split into factors.
+    pub factorisation: Factorisation,
+    /// Turns off the importance sampling that a numeraire bond otherwise gets.
+    pub plain_sampling: bool,
+}
+
+impl Settings {
+    /// The scheme that is used.
+    pub fn scheme_or_default(&self) -> Scheme {
+        self.scheme.clone().unwrap_or_default()
+    }
+
+    /// The measure that is used.
+    pub fn measure_or_default(&self) -> Measure {
+        self.measure.unwrap_or_else(|| self.scheme_or_default().default_measure())
+    }
+
+    /// Checks what does not depend on a model.
+    pub fn check(&self) -> Result<(), Error> {
+        match self.steps {
+            Some(Steps::Equal(count)) if !(1..=MAX_STEPS).contains(&count) => {
+                Err(Error::setting("steps", format!("must be from 1 to {MAX_STEPS}, not {count}")))
+            }
+            _ if self.refinement.is_some_and(|parts| !(1..=64).contains(&parts)) => {
+                Err(Error::setting("refinement", "must be from 1 to 64"))
+            }
+            _ if self.antithetic
+                && matches!(self.generator, Generator::Sobol | Generator::ShiftedSobol) =>
+            {
+                Err(Error::setting(
+                    "antithetic",
+                    "needs a pseudo-random `generator`; Sobol points are balanced already",
+                ))
+            }
+            _ => Ok(()),
+        }
+    }
+}

@@ -1,0 +1,259 @@
+//! A structured trade's events: its flows, with its calls between them.
+
+use lmm_core::path::PathDate;
+use lmm_core::{Period, Tenor};
+
+use super::flows::{Flow, Legs, State};
+use super::terms::{Calls, Terms};
+use crate::events::{Choice, Events, Value};
+use crate::position::{date_at, live_holdings};
+use crate::rates::{Reading, date_for};
+use crate::{Error, ExerciseDate, LegPeriod};
+
+/// One call date.
+#[derive(Clone, Copy)]
+struct Call {
+    /// Its number among all of the trade's, past ones included.
+    number: usize,
+    date: ExerciseDate,
+    /// The first coupon period that it cancels, and when it takes effect. For a note that may be inside the period.
+    period: usize,
+    effective: f64,
+}
+
+impl Terms {
+    pub fn write_events(&self, events: &Events<'_>) -> Result<(), Error> {
+        let legs = Legs::new(self, events)?;
+        let (mut flows, mut states) = (Vec::new(), vec![legs.start()]);
+        for period in legs.first..legs.periods.len() {
+            states.push(legs.period(period, states[states.len() - 1], None, &mut flows));
+        }
+        flows.sort_by(|a, b| a.until.total_cmp(&b.until));
+        let calls = self.calls_to_come(&legs.periods)?;
+        let (mut flows, mut earliest) =
+            (flows.into_iter().peekable(), PathDate::at(events.model().tenor(), 0.0));
+        for (index, call) in calls.iter().enumerate() {
+            while let Some(owed) = flows.next_if(|flow| !call.cancels(flow)) {
+                legs.pay(owed);
+            }
+            let (time, amount) = legs.redemption(call, &states)?;
+            // A call inside a period leaves the life until then.
+            let life = states[call.period.saturating_sub(legs.first)].alive
+                * self.life(&legs.periods, call.period, call.effective);
+            self.principal.iter().for_each(|_| events.add_life(life));
+            if matches!(self.calls, Calls::Exercised(..)) {
+                events.pay_in(call.effective, time, if time > 0.0 { amount } else { 0.0.into() });
+                return Ok(());
+            }
+            earliest = earliest.max(legs.choice_date(call));
+            legs.offer(
+                call,
+                earliest,
+                (time, amount),
+                legs.regressors(call, calls.get(index + 1), earliest, &states),
+            );
+            self.principal.iter().for_each(|_| events.add_life(-life));
+        }
+        flows.for_each(|flow| legs.pay(flow));
+        Ok(())
+    }
+
+    /// The interest of each unpaid coupon up to today, as far as it is known.
+    pub fn accrued(&self, events: &Events<'_>) -> Result<f64, Error> {
+        let legs = Legs::new(self, events)?;
+        let (mut state, mut accrued) = (legs.start(), 0.0);
+        for (period, own) in
+            legs.periods.iter().enumerate().skip(legs.first).take_while(|(_, own)| own.start < 0.0)
+        {
+            if !own.is_paid() {
+                let (until, today) =
+                    (own.end.min(0.0), Some(PathDate::at(events.model().tenor(), 0.0)));
+                let so_far = legs.observe(&[cut_short(*own, until)], 0)?;
+                let rate = legs.rate(
+                    period,
+                    &so_far,
+                    &mut legs.after_barriers(period, state, today),
+                    today,
+                );
+                accrued += rate.known().map_or(0.0, |rate| rate.value())
+                    * self.leg.accrual_until(own, until)
+                    * legs.notionals[period];
+            }
+            state = legs.period(period, state, None, &mut Vec::new());
+        }
+        Ok(accrued)
+    }
+
+    fn calls_to_come(&self, periods: &[LegPeriod]) -> Result<Vec<Call>, Error> {
+        let (dates, exercised) = match &self.calls {
+            &Calls::From(first) => {
+                (periods[first..].iter().map(ExerciseDate::into_period).collect(), None)
+            }
+            Calls::On(dates) => (dates.clone(), None),
+            Calls::Exercised(dates, number) => (dates.clone(), Some(*number)),
+        };
+        let call = |(number, date): (usize, ExerciseDate)| {
+            let (period, effective) = match self.principal {
+                Some(_) => (
+                    periods.partition_point(|terms| terms.end <= date.effective + Tenor::SAME_TIME),
+                    date.effective,
+                ),
+                None => {
+                    let period = periods
+                        .partition_point(|terms| terms.start < date.effective - Tenor::SAME_TIME);
+                    (period, periods.get(period).map_or(0.0, |terms| terms.start))
+                }
+            };
+            let is_sound = date.is_sound()
+                && period < periods.len()
+                && effective >= periods[0].start - Tenor::SAME_TIME;
+            is_sound.then_some(Call { number, date, period, effective }).ok_or(
+                Error::InvalidSchedule(
+                    "each exercise date needs a period that it cancels, and notice before it",
+                ),
+            )
+        };
+        let mut calls: Vec<Call> =
+            dates.into_iter().enumerate().map(call).collect::<Result<_, _>>()?;
+        calls.retain(|call| {
+            exercised.map_or(call.date.notice >= 0.0, |number| number == call.number)
+        });
+        calls.sort_by(|a, b| {
+            a.effective.total_cmp(&b.effective).then(a.date.notice.total_cmp(&b.date.notice))
+        });
+        Ok(calls)
+    }
+}
+
+impl Call {
+    fn cancels(&self, flow: &Flow) -> bool {
+        flow.until > self.effective + Tenor::SAME_TIME
+    }
+}
+
+impl<'a> Legs<'a, '_> {
+    fn is_inside_period(&self, call: &Call) -> bool {
+        call.effective > self.periods[call.period].start + Tenor::SAME_TIME
+    }
+
+    fn choice_date(&self, call: &Call) -> PathDate {
+        let tenor = self.events.model().tenor();
+        let is_on_the_models_dates = date_at(tenor, self.periods[call.period].end).is_some();
+        match self.is_inside_period(call) && is_on_the_models_dates {
+            true => PathDate::at(tenor, call.date.notice),
+            false => date_for(self.events.model(), call.date.notice, call.effective),
+        }
+    }
+
+    /// When a call pays, and what: for a note, its price and the accrued coupon.
+    fn redemption(&self, call: &Call, states: &[State<'a>]) -> Result<(f64, Value<'a>), Error> {
+        let Some(principal) = self.terms.principal.as_ref().filter(|_| call.period >= self.first)
+        else {
+            return Ok((call.date.notice.min(call.effective), 0.0.into()));
+        };
+        let (own, state, price) = (
+            &self.periods[call.period],
+            states[call.period - self.first],
+            principal.call_prices.at(call.number),
+        );
+        let notional = self.notionals[call.period];
+        if !self.is_inside_period(call) {
+            let time =
+                call.period.checked_sub(1).map_or(own.start, |before| self.periods[before].payment);
+            return Ok((time, state.alive * (price * notional * self.terms.credit_factor(time))));
+        }
+        let accrual = call
+            .date
+            .stub_accrual
+            .unwrap_or_else(|| self.terms.leg.accrual_until(own, call.effective));
+        let mut state = self.after_barriers(call.period, state, Some(self.choice_date(call)));
+        let so_far = self.observe(&[cut_short(*own, call.effective)], 0)?;
+        let accrued = self.rate(call.period, &so_far, &mut state, None) * accrual;
+        Ok((
+            call.effective,
+            (state.alive * (price * (1.0 + principal.accretion * accrual)) + accrued)
+                * (notional * self.terms.credit_factor(call.effective)),
+        ))
+    }
+
+    fn offer(
+        &self,
+        call: &Call,
+        date: PathDate,
+        (time, amount): (f64, Value<'a>),
+        regressors: Vec<Value<'a>>,
+    ) {
+        let choice = Choice::new(self.terms.call_owner, date)
+            .with_times(call.date.notice, time)
+            .with_regressors(regressors);
+        if amount.date() <= Some(date) {
+            return self.events.choose(choice.leading_to(
+                amount
+                    * self.events.portfolio(
+                        live_holdings(self.events.today(), call.effective, time, date),
+                        date,
+                    ),
+            ));
+        }
+        // The amount is known only after the notice. So it is paid in any case, and taken back unless the call is exercised.
+        self.events.pay_in(call.effective, time, amount);
+        self.events.choose(choice);
+        self.events.pay_in(call.effective, time, -amount);
+    }
+
+    /// Estimates of all that the call cancels, and of the part of that before the next call. Then the curve's level, and what
+    /// the coupon depends on. Those that a trade does not use stay constant, and drop out of the regression.
+    fn regressors(
+        &self,
+        call: &Call,
+        next: Option<&Call>,
+        date: PathDate,
+        states: &[State<'a>],
+    ) -> Vec<Value<'a>> {
+        if !self.events.wants_regressors() || call.period < self.first {
+            return Vec::new();
+        }
+        let known = (self.first..=call.period)
+            .rfind(|&period| states[period - self.first].date() <= Some(date))
+            .unwrap_or(self.first);
+        let (mut flows, mut state, mut at_call) =
+            (Vec::new(), states[known - self.first], states[0]);
+        for period in known..self.periods.len() {
+            if period == call.period {
+                at_call = state;
+            }
+            state = self.period(period, state, Some(date), &mut flows);
+        }
+        let (later, sooner): (Vec<Flow>, Vec<Flow>) = flows
+            .into_iter()
+            .filter(|flow| call.cancels(flow))
+            .partition(|flow| next.is_some_and(|next| next.cancels(flow)));
+        let [later, sooner] = [later, sooner]
+            .map(|flows| flows.into_iter().map(|flow| self.estimate(flow, date)).sum::<Value>());
+        let last = &self.periods[self.periods.len() - 1];
+        let swap_rate = self.observed(call.period).and_then(|observed| {
+            observed.indices.iter().find(|index| matches!(index, Reading::Swaps(_)))
+        });
+        let variables = [
+            sooner + later,
+            sooner,
+            self.events.bond(last.end, date),
+            swap_rate.map_or(0.0.into(), |index| index.value(self.events, Some(date))),
+            at_call.previous,
+            at_call.total,
+            at_call.started,
+        ];
+        variables.map(|variable| variable * at_call.alive).to_vec()
+    }
+}
+
+/// A period up to a time inside it. A term rate has fixed for all of it, while an overnight rate stops there.
+fn cut_short(mut terms: LegPeriod, time: f64) -> LegPeriod {
+    if terms.period.is_compounded() {
+        let (start, end) = (terms.period.start(), terms.period.end() - (terms.end - time));
+        terms.index_accrual *= (end - start) / (terms.period.end() - start);
+        terms.period = Period::new(start, end).compounded();
+    }
+    (terms.end, terms.payment) = (time, time);
+    terms
+}

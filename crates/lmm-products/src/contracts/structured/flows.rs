@@ -1,0 +1,375 @@
+//! A structured trade's cash flows, period by period.
+//!
+//! The same code gives the flows themselves, and their estimates as of an earlier date, on which exercise rules regress.
+
+use std::borrow::Cow;
+use std::cell::OnceCell;
+
+use lmm_core::Tenor;
+use lmm_core::path::PathDate;
+
+use super::terms::{Barrier, TargetRule, Terms};
+use crate::events::{Events, Value};
+use crate::position::{HOLIDAYS, holdings};
+use crate::rates::{Fixing, RangeCount, Reading, pay_floating};
+use crate::{Error, LegPeriod, Real};
+
+/// A sum of coupons that rounding leaves just short of the target has reached it.
+const ROUNDING: f64 = 1e-12;
+
+/// What a trade takes from one coupon period into the next.
+#[derive(Clone, Copy)]
+pub(super) struct State<'a> {
+    pub previous: Value<'a>,
+    /// The sum of accrual × coupon so far.
+    pub total: Value<'a>,
+    /// One until a target or a knock-out ends the trade, and from when a knock-in starts it.
+    pub alive: Value<'a>,
+    pub started: Value<'a>,
+    /// In an estimate, how far the previous coupon may still move.
+    deviation: f64,
+}
+
+impl State<'_> {
+    pub fn date(&self) -> Option<PathDate> {
+        [self.previous, self.total, self.alive, self.started]
+            .iter()
+            .filter_map(|value| value.date())
+            .max()
+    }
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Flow<'a> {
+    pub amount: Value<'a>,
+    pub kind: Kind,
+    /// A call that takes effect before this time cancels it.
+    pub until: f64,
+}
+
+#[derive(Clone, Copy)]
+pub(super) enum Kind {
+    Coupon(usize),
+    /// The amount multiplies the funding coupon with this number.
+    Funding(usize),
+    /// With the time whose bond has its risk, and that of the payment.
+    Principal(f64, f64),
+    /// Years for which the principal is outstanding.
+    Life,
+}
+
+/// What one coupon looks at.
+pub(super) struct Observed<'a> {
+    pub indices: Vec<Reading<'a>>,
+    range: Option<RangeCount<'a>>,
+    /// The variance of the first index, by its fixing.
+    variance: OnceCell<f64>,
+}
+
+/// A trade's terms, with every rate that they look at.
+pub(super) struct Legs<'a, 't> {
+    pub terms: &'t Terms,
+    pub events: &'t Events<'a>,
+    pub periods: Cow<'t, [LegPeriod]>,
+    pub notionals: Vec<f64>,
+    /// The first coupon period that matters.
+    pub first: usize,
+    /// From that one on: each coupon's rates unless it is paid and forgotten, and the index of each barrier.
+    observed: Vec<(Option<Observed<'a>>, [Option<Reading<'a>>; 2])>,
+    /// Each funding period's rate, unless it is paid.
+    funding: Vec<Option<Fixing<'a>>>,
+}
+
+impl<'a, 't> Legs<'a, 't> {
+    pub fn new(terms: &'t Terms, events: &'t Events<'a>) -> Result<Self, Error> {
+        let (today, periods) = (events.today(), terms.leg.periods(events.model())?);
+        let mut first =
+            if terms.remembers() { 0 } else { periods.partition_point(LegPeriod::is_paid) };
+        let mut funding = Vec::new();
+        if let Some(own) = &terms.funding {
+            for (period, rate) in own.leg.unpaid_rates(today)? {
+                funding.resize(period, None);
+                funding.push(Some(Fixing::new(today, rate)?));
+                first = first.min(own.coupon_periods[period]);
+            }
+        }
+        let mut legs = Self {
+            terms,
+            events,
+            notionals: terms.accreted(&periods),
+            periods,
+            first,
+            observed: Vec::new(),
+            funding,
+        };
+        for period in first..legs.periods.len() {
+            let coupon = (terms.remembers() || !legs.periods[period].is_paid())
+                .then(|| legs.observe(&legs.periods, period))
+                .transpose()?;
+            let watch = |barrier: Option<Barrier>| {
+                barrier
+                    .map(|barrier| {
+                        terms.indices(today).at_fixing(barrier.index, &legs.periods, period)
+                    })
+                    .transpose()
+            };
+            let barriers = [watch(terms.knock_out)?, watch(terms.knock_in)?];
+            legs.observed.push((coupon, barriers));
+        }
+        Ok(legs)
+    }
+
+    pub fn observe(&self, periods: &[LegPeriod], period: usize) -> Result<Observed<'a>, Error> {
+        let (indices, coupon) = (self.terms.indices(self.events.today()), &self.terms.coupon);
+        Ok(Observed {
+            indices: coupon
+                .indices()
+                .into_iter()
+                .map(|index| indices.at_fixing(index, periods, period))
+                .collect::<Result<_, _>>()?,
+            range: coupon
+                .range
+                .as_ref()
+                .map(|(index, range)| RangeCount::new(indices, *index, range, &periods[period]))
+                .transpose()?,
+            variance: OnceCell::new(),
+        })
+    }
+
+    pub fn observed(&self, period: usize) -> Option<&Observed<'a>> {
+        self.observed[period - self.first].0.as_ref()
+    }
+
+    pub fn start(&self) -> State<'a> {
+        let started = f64::from(self.terms.knock_in.is_none()).into();
+        State {
+            previous: self.terms.coupon.initial.unwrap_or(0.0).into(),
+            total: 0.0.into(),
+            alive: 1.0.into(),
+            started,
+            deviation: 0.0,
+        }
+    }
+
+    /// Adds a coupon period's flows, and returns the state after it.
+    pub fn period(
+        &self,
+        period: usize,
+        before: State<'a>,
+        as_of: Option<PathDate>,
+        flows: &mut Vec<Flow<'a>>,
+    ) -> State<'a> {
+        let own = &self.periods[period];
+        let mut state = self.after_barriers(period, before, as_of);
+        self.add_funding(period, [before, state], flows);
+        // A note that is knocked out is redeemed as soon as that is known.
+        let time = if own.period.fixing() > own.start + HOLIDAYS { own.payment } else { own.start };
+        if self.terms.knock_out.is_some() {
+            self.redeem(
+                (before.alive - state.alive) * self.notionals[period],
+                (time, time),
+                own.start + 2.0 * Tenor::SAME_TIME,
+                flows,
+            );
+        }
+        let surviving = state.alive;
+        if self.terms.principal.is_some() && own.end > 0.0 {
+            flows.push(Flow {
+                amount: surviving * self.terms.life(&self.periods, period, own.end),
+                kind: Kind::Life,
+                until: own.end,
+            });
+        }
+        if let Some(observed) = self.observed(period) {
+            let rate = self.rate(period, observed, &mut state, as_of);
+            let amount = self.toward_target(
+                rate * own.period.accrual(),
+                &mut state,
+                period + 1 == self.periods.len(),
+            );
+            let until = if self.terms.principal.is_some() {
+                own.end
+            } else {
+                own.start + 2.0 * Tenor::SAME_TIME
+            };
+            flows.push(Flow {
+                amount: amount * (self.notionals[period] * self.terms.credit_factor(own.payment)),
+                kind: Kind::Coupon(period),
+                until,
+            });
+        }
+        let grown = self.notionals[period]
+            * (1.0
+                + self.terms.principal.as_ref().map_or(0.0, |principal| principal.accretion)
+                    * own.period.accrual());
+        let kept = if period + 1 == self.periods.len() { 0.0 } else { self.notionals[period + 1] };
+        let amortised =
+            if (grown - kept).abs() > ROUNDING { state.alive * (grown - kept) } else { 0.0.into() };
+        let at_target = if self.terms.target.is_some() {
+            (surviving - state.alive) * grown
+        } else {
+            0.0.into()
+        };
+        self.redeem(amortised + at_target, (own.end, own.payment), own.end, flows);
+        state
+    }
+
+    pub fn after_barriers(
+        &self,
+        period: usize,
+        mut state: State<'a>,
+        as_of: Option<PathDate>,
+    ) -> State<'a> {
+        let [knock_out, knock_in] = &self.observed[period - self.first].1;
+        let hit = |barrier: Option<Barrier>, index: &Option<Reading<'a>>| {
+            Some(barrier?.is_hit(index.as_ref()?.value(self.events, as_of)))
+        };
+        state.alive = hit(self.terms.knock_out, knock_out)
+            .map_or(state.alive, |hit| state.alive.min(-hit + 1.0));
+        state.started =
+            hit(self.terms.knock_in, knock_in).map_or(state.started, |hit| state.started.max(hit));
+        state
+    }
+
+    /// A funding coupon that is paid before a barrier's fixing is known does not depend on it.
+    fn add_funding(
+        &self,
+        period: usize,
+        [before, after]: [State<'a>; 2],
+        flows: &mut Vec<Flow<'a>>,
+    ) {
+        let Some(funding) = &self.terms.funding else { return };
+        let own = funding.coupon_periods.partition_point(|&other| other < period)
+            ..funding.coupon_periods.partition_point(|&other| other <= period);
+        let known = self.observed[period - self.first]
+            .1
+            .iter()
+            .flatten()
+            .map(Reading::time)
+            .fold(0.0, f64::max);
+        for (number, fixing) in
+            own.filter_map(|number| Some((number, self.funding.get(number)?.as_ref()?)))
+        {
+            let state = if known <= fixing.terms.payment + HOLIDAYS { after } else { before };
+            flows.push(Flow {
+                amount: state.alive * state.started * -self.notionals[period],
+                kind: Kind::Funding(number),
+                until: fixing.terms.start + 2.0 * Tenor::SAME_TIME,
+            });
+        }
+    }
+
+    fn redeem(
+        &self,
+        notional: Value<'a>,
+        (anchor, time): (f64, f64),
+        until: f64,
+        flows: &mut Vec<Flow<'a>>,
+    ) {
+        if let Some(principal) = self.terms.principal.as_ref().filter(|_| time > 0.0) {
+            flows.push(Flow {
+                amount: notional * (principal.redemption * self.terms.credit_factor(time)),
+                kind: Kind::Principal(anchor, time),
+                until,
+            });
+        }
+    }
+
+    /// A coupon's rate, which is zero unless the trade is running. It becomes the previous coupon.
+    pub fn rate(
+        &self,
+        period: usize,
+        observed: &Observed<'a>,
+        state: &mut State<'a>,
+        as_of: Option<PathDate>,
+    ) -> Value<'a> {
+        let coupon = &self.terms.coupon;
+        let indices: Vec<Value> =
+            observed.indices.iter().map(|index| index.value(self.events, as_of)).collect();
+        let is_bounded = coupon.floor.is_some() || coupon.cap.is_some();
+        let to_move =
+            as_of.filter(|_| is_bounded).map_or(0.0, |date| observed.deviation(self.events, date));
+        state.deviation = coupon.deviation(period, [to_move, state.deviation]);
+        let full = coupon.rate(period, &indices, state.previous, state.deviation);
+        let rate =
+            observed.range.as_ref().map_or(full, |range| full * range.share(self.events, as_of));
+        if coupon.initial.is_some() {
+            state.previous = rate;
+        }
+        rate * (state.alive * state.started)
+    }
+
+    /// What is paid of a coupon, under any target.
+    fn toward_target(&self, amount: Value<'a>, state: &mut State<'a>, is_last: bool) -> Value<'a> {
+        let Some((target, rule)) = self.terms.target else { return amount };
+        let (left, running) = ((-state.total + target).max(0.0), state.alive);
+        state.total = state.total + amount;
+        state.alive = state.alive.min(-state.total.above(target - ROUNDING) + 1.0);
+        match rule {
+            TargetRule::Full => amount,
+            TargetRule::Guaranteed if is_last && self.terms.knock_out.is_none() => left,
+            TargetRule::Guaranteed if is_last => left * running,
+            TargetRule::Capped | TargetRule::Guaranteed => amount.min(left),
+        }
+    }
+
+    pub fn pay(&self, Flow { amount, kind, .. }: Flow<'a>) {
+        match kind {
+            Kind::Principal(anchor, time) => self.events.pay_in(anchor, time, amount),
+            Kind::Life => self.events.add_life(amount),
+            Kind::Funding(number) => self
+                .funding_coupon(number)
+                .into_iter()
+                .for_each(|(fixing, margin)| pay_floating(self.events, fixing, margin, amount)),
+            Kind::Coupon(period) => match (
+                self.observed(period).and_then(|observed| observed.indices.first()),
+                &self.periods[period],
+            ) {
+                (Some(Reading::Rate(fixing)), _) => fixing.pay(self.events, amount),
+                (_, own) if own.is_paid() => {}
+                (_, own) => self.events.pay_in(own.end, own.payment, amount),
+            },
+        }
+    }
+
+    fn funding_coupon(&self, number: usize) -> Option<(&Fixing<'a>, f64)> {
+        Some((self.funding[number].as_ref()?, self.terms.funding.as_ref()?.margins.at(number)))
+    }
+
+    /// The value on a date of an estimated flow.
+    pub fn estimate(&self, Flow { amount, kind, .. }: Flow<'a>, date: PathDate) -> Value<'a> {
+        let (amount, anchor, time) = match kind {
+            Kind::Principal(anchor, time) => (amount, anchor, time),
+            Kind::Life => return 0.0.into(),
+            Kind::Coupon(period) => {
+                (amount, self.periods[period].end, self.periods[period].payment)
+            }
+            Kind::Funding(number) => {
+                let Some((fixing, margin)) = self.funding_coupon(number) else { return 0.0.into() };
+                (
+                    amount
+                        * (fixing.value(self.events, Some(date)) + margin)
+                        * fixing.terms.period.accrual(),
+                    fixing.terms.end,
+                    fixing.terms.payment,
+                )
+            }
+        };
+        amount * self.events.portfolio(holdings(self.events.today(), anchor, time), date)
+    }
+}
+
+impl Observed<'_> {
+    /// About how far the first index may still move after a date.
+    fn deviation(&self, events: &Events, date: PathDate) -> f64 {
+        let Some(index) = self.indices.first().filter(|index| index.time() > date.time()) else {
+            return 0.0;
+        };
+        let whole = || {
+            lmm_core::today::Today::new(events.model())
+                .variance(0, &index.exposures(events.model()), 0.0..index.time())
+                .value()
+        };
+        (self.variance.get_or_init(whole) * (1.0 - date.time() / index.time())).max(0.0).sqrt()
+    }
+}

@@ -1,0 +1,296 @@
+//! A contract's periods.
+
+use std::borrow::Cow;
+use std::ops::Range;
+use std::sync::Arc;
+
+use lmm_core::today::{Scalar, Today};
+use lmm_core::{Model, Period};
+use lmm_dates::{AccrualPeriod, Convention, LegRules, Roll};
+
+use super::{Overnight, RateIndex};
+use crate::{Error, Footprint, LegPeriod};
+
+/// The periods of a contract. Made from a range of the model's periods, which [`Tenor::span`](lmm_core::Tenor::span)
+/// finds, from a list of [`LegPeriod`]s in order, or [on real dates](Leg::dated).
+///
+/// They need not lie on the model's dates. Either the model is [laid on theirs](lmm_core::ModelBuilder::own_dates), or they
+/// keep their own forwards and discount factors while their risk is interpolated.
+#[derive(Clone, Debug)]
+pub struct Leg {
+    periods: Periods,
+    market: Option<(RateIndex, RateForm, LegRules)>,
+}
+
+#[derive(Clone, Debug)]
+enum Periods {
+    /// With whether each is paid at its start.
+    OfTheModel(Range<usize>, bool),
+    Listed(Arc<[LegPeriod]>),
+}
+
+/// When a floating coupon's rate is observed.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum RateForm {
+    /// As the convention has it.
+    #[default]
+    Standard,
+    /// A term rate is fixed just before the period's end, and paid at that end. An overnight rate is standard.
+    InArrears,
+    /// Under an overnight convention, the term rate that is fixed just before the start. A term rate is standard.
+    InAdvance,
+    /// Under an overnight convention, with a lookback, a lockout or a simple average.
+    Overnight(Overnight),
+}
+
+/// A period with all that is known of its rate, and today's forward of that rate.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct FloatingRate<'a> {
+    pub terms: LegPeriod,
+    pub forward: Scalar<'a>,
+}
+
+impl From<Range<usize>> for Leg {
+    fn from(range: Range<usize>) -> Self {
+        Self { periods: Periods::OfTheModel(range, false), market: None }
+    }
+}
+
+impl From<Vec<LegPeriod>> for Leg {
+    fn from(list: Vec<LegPeriod>) -> Self {
+        Self { periods: Periods::Listed(list.into()), market: None }
+    }
+}
+
+impl<'a> FloatingRate<'a> {
+    /// For a period that has no past.
+    pub fn projected(terms: LegPeriod, today: &'a Today) -> Self {
+        Self { terms, forward: terms.forward_today(today) }
+    }
+}
+
+impl Leg {
+    /// A leg on these periods, which [`Convention::leg`] gives under the trade's own convention and these rules.
+    pub fn dated(
+        index: &RateIndex,
+        (convention, rules): (&Convention, LegRules),
+        periods: &[AccrualPeriod],
+        form: RateForm,
+    ) -> Result<Self, Error> {
+        let form = match (form, index.convention().is_compounded) {
+            (RateForm::InArrears, true) | (RateForm::InAdvance, false) => RateForm::Standard,
+            (RateForm::Overnight(_), false) => {
+                return Err(Error::InvalidSchedule(
+                    "a lookback, a lockout or an average needs an overnight convention",
+                ));
+            }
+            _ => form,
+        };
+        let calendar = &convention.index_calendar;
+        let observed = |own: &AccrualPeriod| {
+            let mut rate = *own;
+            match form {
+                RateForm::Standard | RateForm::InAdvance => {}
+                RateForm::InArrears => {
+                    let end =
+                        convention.adjust(convention.rolled(own.end, rules.frequency, 1)?)?;
+                    rate = convention.period(rules.day_count, own.end, end)?;
+                    (rate.accrual, rate.payment) = (own.accrual, own.payment);
+                }
+                RateForm::Overnight(overnight) => {
+                    let earlier = |date| calendar.advance(date, -i32::from(overnight.lookback));
+                    (rate.start, rate.end) = (earlier(own.start)?, earlier(own.end)?);
+                    if overnight.has_observation_shift {
+                        rate.index_accrual =
+                            convention.index_day_count.between(rate.start, rate.end);
+                    }
+                }
+            }
+            let mut terms =
+                index.period(&rate).with_accrual_times(index.time(own.start), index.time(own.end));
+            terms.is_averaged =
+                matches!(form, RateForm::Overnight(overnight) if overnight.is_averaged);
+            if form == RateForm::InAdvance {
+                let fixing = calendar
+                    .adjust(calendar.advance(own.start, -convention.spot_lag)?, Roll::Preceding)?;
+                terms.period = Period::new(terms.start, terms.end)
+                    .with_fixing(index.time(fixing))
+                    .with_accrual(own.accrual);
+            }
+            Ok(terms)
+        };
+        let periods = periods.iter().map(observed).collect::<Result<_, Error>>()?;
+        Ok(Self { periods: Periods::Listed(periods), market: Some((index.clone(), form, rules)) })
+    }
+
+    /// Each period's rate, from its past fixings and today's curve; `None` where a fixing is missing.
+    pub fn forwards(&self, model: &Model) -> Result<Vec<Option<f64>>, Error> {
+        let (today, periods) = (Today::new(model), self.listed(model)?);
+        Ok((0..periods.len())
+            .map(|number| self.rate(&today, &periods, number).ok().map(|rate| rate.forward.value()))
+            .collect())
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        match &self.periods {
+            Periods::OfTheModel(range, _) => range.len(),
+            Periods::Listed(list) => list.len(),
+        }
+    }
+
+    /// The model's numbers of its periods, if it was made from those.
+    pub(crate) fn range(&self) -> Option<Range<usize>> {
+        if let Periods::OfTheModel(range, _) = &self.periods { Some(range.clone()) } else { None }
+    }
+
+    /// For each of its periods, the one of some others in which it starts.
+    pub(crate) fn starts_in(&self, others: &[LegPeriod]) -> Result<Vec<usize>, Error> {
+        let holder = |own: &LegPeriod| {
+            others
+                .partition_point(|other| other.start <= own.start + lmm_core::Tenor::SAME_TIME)
+                .saturating_sub(1)
+        };
+        Ok(self.own_list()?.iter().map(holder).collect())
+    }
+
+    pub(crate) fn own_list(&self) -> Result<&[LegPeriod], Error> {
+        match &self.periods {
+            Periods::Listed(list) => Ok(list),
+            Periods::OfTheModel(..) => Err(Error::InvalidSchedule(
+                "two legs with different periods both need dates of their own",
+            )),
+        }
+    }
+
+    /// The same with each coupon paid when its period starts. One of the model's own periods that starts today still pays.
+    pub(crate) fn paid_at_starts(&self) -> Self {
+        let periods = match &self.periods {
+            Periods::OfTheModel(range, _) => Periods::OfTheModel(range.clone(), true),
+            Periods::Listed(list) => {
+                Periods::Listed(list.iter().map(|terms| terms.paid_at(terms.start)).collect())
+            }
+        };
+        Self { periods, market: self.market.clone() }
+    }
+
+    /// Without its first so many periods.
+    pub(crate) fn skip(&self, count: usize) -> Self {
+        let periods = match &self.periods {
+            Periods::OfTheModel(range, is_early) => {
+                Periods::OfTheModel(range.start + count..range.end, *is_early)
+            }
+            Periods::Listed(list) => Periods::Listed(list[count..].into()),
+        };
+        Self { periods, market: self.market.clone() }
+    }
+
+    /// A period's year fraction from its start until a time: in the leg's day count, or else in proportion.
+    pub(crate) fn accrual_until(&self, terms: &LegPeriod, time: f64) -> f64 {
+        let counted = self.market.as_ref().and_then(|(index, _, rules)| {
+            Some(rules.day_count.between(index.date(terms.start).ok()?, index.date(time).ok()?))
+        });
+        counted.unwrap_or(terms.period.accrual() * (time - terms.start) / (terms.end - terms.start))
+    }
+
+    pub(crate) fn index(&self) -> Option<&RateIndex> {
+        self.market.as_ref().map(|market| &market.0)
+    }
+
+    fn listed(&self, model: &Model) -> Result<Cow<'_, [LegPeriod]>, Error> {
+        // A period of the model's own that has fixed did so at its forward.
+        let own = |period: &Period| LegPeriod::from(period.with_fixing(period.fixing().max(0.0)));
+        match &self.periods {
+            Periods::Listed(list) => Ok(Cow::Borrowed(list)),
+            Periods::OfTheModel(range, is_early) => {
+                match model.tenor().periods().get(range.clone()) {
+                    Some(periods) => Ok(periods
+                        .iter()
+                        .map(own)
+                        .map(|terms| {
+                            if *is_early {
+                                terms.paid_at(terms.start.max(f64::MIN_POSITIVE))
+                            } else {
+                                terms
+                            }
+                        })
+                        .collect()),
+                    None => Err(Error::InvalidSchedule(
+                        "the trade runs past the model's horizon, or looks at rates that do",
+                    )),
+                }
+            }
+        }
+    }
+
+    /// The periods, checked against the model.
+    pub(crate) fn periods(&self, model: &Model) -> Result<Cow<'_, [LegPeriod]>, Error> {
+        let periods = self.listed(model)?;
+        periods.iter().try_for_each(|terms| terms.check(model))?;
+        if !periods.is_sorted_by(|a, b| {
+            a.period.start() < b.period.start() && a.period.end() < b.period.end()
+        }) {
+            return Err(Error::InvalidSchedule("a leg's periods must be in order"));
+        }
+        if periods.iter().all(LegPeriod::is_paid) {
+            return Err(Error::InvalidSchedule("all of its payments are past"));
+        }
+        Ok(periods)
+    }
+
+    /// `None` for a range, whose numbers would mean other periods on other dates.
+    pub(crate) fn footprint(&self, model: &Model) -> Result<Option<Footprint>, Error> {
+        self.range().is_none().then(|| Ok(Footprint::new(&self.periods(model)?))).transpose()
+    }
+
+    /// The rate of the period with this number.
+    pub(crate) fn rate<'a>(
+        &self,
+        today: &'a Today,
+        periods: &[LegPeriod],
+        number: usize,
+    ) -> Result<FloatingRate<'a>, Error> {
+        let terms = periods[number];
+        let known = match &self.market {
+            None if terms.lacks_fixing() => return Err(Error::MissingFixing { place: number }),
+            Some((index, form, _)) if terms.period.is_compounded() => {
+                let overnight = if let RateForm::Overnight(overnight) = form {
+                    *overnight
+                } else {
+                    Overnight::default()
+                };
+                return overnight
+                    .rate(index, terms, today)
+                    .map(|(terms, forward)| FloatingRate { terms, forward });
+            }
+            _ if terms.period.fixing() > 0.0 => None,
+            Some((index, RateForm::InAdvance, rules)) => {
+                index.swap_fixing(index.date(terms.period.fixing())?, rules.frequency)?
+            }
+            Some((index, ..)) => index.fixing(index.date(terms.period.fixing())?)?,
+            None => None,
+        };
+        Ok(FloatingRate::projected(known.map_or(terms, |rate| terms.with_rate(rate)), today))
+    }
+
+    /// Each period's number and rate, from the first for which `is_needed` holds.
+    pub(crate) fn rates<'a>(
+        &self,
+        today: &'a Today,
+        is_needed: impl Fn(&LegPeriod) -> bool,
+    ) -> Result<Vec<(usize, FloatingRate<'a>)>, Error> {
+        let periods = self.periods(today.model())?;
+        let first = periods.iter().position(is_needed).unwrap_or(periods.len());
+        (first..periods.len())
+            .map(|number| Ok((number, self.rate(today, &periods, number)?)))
+            .collect()
+    }
+
+    /// The same for the periods that are still to be paid.
+    pub(crate) fn unpaid_rates<'a>(
+        &self,
+        today: &'a Today,
+    ) -> Result<Vec<(usize, FloatingRate<'a>)>, Error> {
+        self.rates(today, |terms| !terms.is_paid())
+    }
+}

@@ -1,0 +1,115 @@
+//! An overnight coupon, day by day.
+
+use lmm_core::today::{Scalar, Today};
+use lmm_dates::{Date, Roll};
+
+use super::RateIndex;
+use crate::{Error, LegPeriod};
+
+/// How an overnight rate is observed. The default compounds each day's own rate.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[must_use]
+pub struct Overnight {
+    pub(super) lookback: u8,
+    pub(super) has_observation_shift: bool,
+    lockout: u8,
+    pub(super) is_averaged: bool,
+}
+
+/// The days for which one fixing counts.
+struct Night {
+    fixing: Date,
+    from: Date,
+    to: Date,
+}
+
+impl Overnight {
+    /// Takes each day's rate from so many business days before.
+    pub fn with_lookback(self, lookback: u8) -> Self {
+        Self { lookback, ..self }
+    }
+
+    /// Also takes each rate's weight from that earlier day.
+    pub fn with_observation_shift(self) -> Self {
+        Self { has_observation_shift: true, ..self }
+    }
+
+    /// Repeats the last rate before the period's final so many business days.
+    pub fn with_lockout(self, lockout: u8) -> Self {
+        Self { lockout, ..self }
+    }
+
+    /// Takes the simple average of the rates, and does not compound them.
+    pub fn averaged(self) -> Self {
+        Self { is_averaged: true, ..self }
+    }
+
+    /// The period with all that is known of its rate, and today's forward of that rate.
+    pub(super) fn rate<'a>(
+        self,
+        index: &RateIndex,
+        terms: LegPeriod,
+        today: &'a Today,
+    ) -> Result<(LegPeriod, Scalar<'a>), Error> {
+        let (calendar, day_count) =
+            (&index.convention().index_calendar, index.convention().index_day_count);
+        // Unless days and rates are out of step, the rest of the period compounds to a ratio of discount factors.
+        let is_in_step = (self.lookback == 0 || self.has_observation_shift)
+            && self.lockout == 0
+            && !self.is_averaged;
+        if is_in_step && terms.period.start() > 0.0 {
+            return Ok((terms, terms.forward_today(today)));
+        }
+        let (mut known, mut until) = (None, terms.period.start());
+        let (mut growth, mut sum) = (Scalar::ONE, Scalar::ZERO);
+        for night in self.nights(index, &terms)? {
+            let Night { fixing, from, to } = night?;
+            let next = calendar.advance(fixing, 1)?;
+            let rate = match index.fixing(fixing)? {
+                None if is_in_step => break,
+                None => {
+                    today.interest(index.time(fixing), index.time(next))
+                        / day_count.between(fixing, next)
+                }
+                Some(rate) => rate.into(),
+            };
+            let interest = rate * day_count.between(from, to);
+            (growth, sum) = (growth * (interest + 1.0), sum + interest);
+            if fixing <= index.today() && index.fixing(fixing)?.is_some() {
+                (known, until) =
+                    (Some(growth.value()), index.time(if is_in_step { to } else { next }));
+            }
+        }
+        let terms = if known.is_some() || terms.period.start() < 0.0 {
+            terms.with_past_growth(known.unwrap_or(1.0), until)
+        } else {
+            terms
+        };
+        let interest = if self.is_averaged { sum } else { growth - 1.0 };
+        Ok((
+            terms,
+            if is_in_step { terms.forward_today(today) } else { interest / terms.index_accrual },
+        ))
+    }
+
+    fn nights<'i>(
+        self,
+        index: &'i RateIndex,
+        terms: &LegPeriod,
+    ) -> Result<impl Iterator<Item = Result<Night, Error>> + 'i, Error> {
+        let calendar = &index.convention().index_calendar;
+        let (window, lookback) = match self.has_observation_shift {
+            true => ([terms.period.start(), terms.period.end()], 0),
+            false => ([terms.start, terms.end], -i32::from(self.lookback)),
+        };
+        let (mut from, end) = (index.date(window[0])?, index.date(window[1])?);
+        let locked = calendar.advance(end, -1 - i32::from(self.lockout))?.max(from);
+        let mut next = move || {
+            let fixing =
+                calendar.advance(calendar.adjust(from.min(locked), Roll::Preceding)?, lookback)?;
+            let to = calendar.advance(from, 1)?.min(end);
+            Ok((from < end).then(|| Night { fixing, from: std::mem::replace(&mut from, to), to }))
+        };
+        Ok(std::iter::from_fn(move || next().transpose()))
+    }
+}

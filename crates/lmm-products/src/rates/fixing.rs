@@ -1,0 +1,333 @@
+//! One period's floating rate, read off the model's forwards.
+
+use lmm_core::path::PathDate;
+use lmm_core::today::{Scalar, Today};
+use lmm_core::{Dynamics, Marginal, Model, Period};
+
+use super::variance::{Basket, level_ratio, matched, overlaps, periods_in};
+use crate::events::{Events, Value};
+use crate::legs::FloatingRate;
+use crate::position::{date_at, position};
+use crate::{Error, LegPeriod, Real};
+
+/// The date of the path on which something is decided about a period that starts at `start`.
+///
+/// Between the model's dates it is shared with nearby times. It is never after the fixing of the model's period that
+/// stands for this one.
+pub(crate) fn date_for(model: &Model, time: f64, start: f64) -> PathDate {
+    let tenor = model.tenor();
+    let date = if date_at(tenor, start).is_some() {
+        PathDate::at(tenor, time)
+    } else {
+        PathDate::near(tenor, time)
+    };
+    let first = position(tenor, start);
+    let is_alive = first.fract() == 0.0 && tenor.unfixed_at(0.0).contains(&(first as usize));
+    if is_alive { date.min(PathDate::fixing(tenor, first as usize)) } else { date }
+}
+
+/// A rate's law at its fixing, in the measure of its period's end.
+#[derive(Clone, Copy, Debug)]
+struct Law<'a> {
+    forward: Scalar<'a>,
+    shift: f64,
+    variance: Scalar<'a>,
+}
+
+/// A floating rate, as its own forward plus a multiple of the move of what the model's forwards compound to.
+#[derive(Clone, Debug)]
+pub(crate) struct Fixing<'a> {
+    pub terms: LegPeriod,
+    pub forward: Scalar<'a>,
+    date: PathDate,
+    /// The model's periods that stand for it, each with the share of it that does. A known rate has none.
+    parts: Vec<(usize, f64)>,
+    slope: Scalar<'a>,
+    /// The coupon is paid in the bond of this time, which makes the rate a martingale.
+    anchor: f64,
+    /// Unless the rate is simply one of the model's.
+    variance: Option<Scalar<'a>>,
+}
+
+impl<'a> Fixing<'a> {
+    pub fn new(
+        today: &'a Today<'a>,
+        FloatingRate { terms, forward }: FloatingRate<'a>,
+    ) -> Result<Self, Error> {
+        let (model, period) = (today.model(), &terms.period);
+        let tenor = model.tenor();
+        let known = Self {
+            terms,
+            forward,
+            date: PathDate::at(tenor, 0.0),
+            parts: Vec::new(),
+            slope: Scalar::ZERO,
+            anchor: period.end(),
+            variance: Some(Scalar::ZERO),
+        };
+        if terms.is_known() || terms.is_paid() {
+            return Ok(known);
+        }
+        let same = date_at(tenor, period.start()).filter(|&own| {
+            tenor
+                .periods()
+                .get(own)
+                .is_some_and(|own| *own == period.with_accrual(terms.index_accrual))
+        });
+        if let Some(own) = same
+            .filter(|&own| !terms.is_averaged && forward.value() == model.forwards()[own].rate())
+        {
+            return Ok(Self {
+                date: PathDate::fixing(tenor, own),
+                parts: vec![(own, 1.0)],
+                slope: Scalar::ONE,
+                variance: None,
+                ..known
+            });
+        }
+        known.interpolated(today)
+    }
+
+    fn interpolated(self, today: &'a Today<'a>) -> Result<Self, Error> {
+        let (model, period, (growth, from)) = (today.model(), self.terms.period, self.terms.past());
+        let (tenor, last) = (model.tenor(), model.forwards().len() - 1);
+        let date = match position(tenor, period.end()) {
+            _ if !period.is_compounded() => date_for(model, period.fixing(), period.start()),
+            end if end.fract() == 0.0 && end > 0.0 => PathDate::fixing(tenor, end as usize - 1),
+            _ => PathDate::near(tenor, period.end()),
+        };
+        let spanned = periods_in(model, from, period.end());
+        // A forward that has fixed cannot stand for a term rate that is still alive.
+        let alive = |own: usize| {
+            if period.is_compounded() { own } else { own.max(date.period()).min(last) }
+        };
+        let (parts, stretch) = match spanned {
+            1 if period.is_compounded() => (vec![(date.period(), 1.0)], 1.0),
+            1 => (vec![(alive(position(tenor, from) as usize), 1.0)], 1.0),
+            _ => overlaps(model, from, period.end()),
+        };
+        let parts: Vec<(usize, f64)> =
+            parts.into_iter().map(|(own, share)| (alive(own), share)).collect();
+        let first = parts[0].0;
+        if first < tenor.unfixed_at(0.0).start {
+            return Err(Error::InvalidSchedule(
+                "the model has no unfixed forward for it; take a longer horizon",
+            ));
+        }
+        if self.forward.value() + model.forwards()[first].shift() <= 0.0
+            && model.dynamics() != Dynamics::Normal
+        {
+            return Err(Error::InvalidSchedule(
+                "one of its own forwards lies below minus the model's `shift`",
+            ));
+        }
+        let mut weights = vec![0.0; parts[parts.len() - 1].0 + 1 - first];
+        parts.iter().for_each(|&(own, share)| {
+            weights[own - first] +=
+                share * tenor.periods()[own].accrual() * model.forwards()[own].discount()
+        });
+        let rest = if period.is_compounded() {
+            Period::new(from.max(0.0), period.end()).compounded()
+        } else {
+            period
+        };
+        let (variance, scale) = matched(
+            today,
+            &rest,
+            &vec![1.0; spanned],
+            Basket { first, weights: &weights },
+            date.time(),
+        );
+        let exposure = self.compounding(model, first) * (period.end() - from)
+            / (period.end() - period.start());
+        let (slope, anchor) = match spanned {
+            1 => (
+                scale * level_ratio(today, self.forward, first) * exposure,
+                tenor.periods()[first].end(),
+            ),
+            _ if period.is_compounded() => {
+                ((growth * stretch / self.terms.index_accrual).into(), period.end())
+            }
+            _ => (scale * (stretch / self.terms.index_accrual), period.end()),
+        };
+        Ok(Self { date, parts, slope, anchor, variance: Some(variance * exposure.powi(2)), ..self })
+    }
+
+    /// A longer rate compounds shorter ones, and so moves further than they do.
+    fn compounding(&self, model: &Model, first: usize) -> f64 {
+        let (whole, accrual) = (self.terms.model_periods(model), self.terms.index_accrual);
+        if whole == 1.0 {
+            return 1.0;
+        }
+        let growth = 1.0 + accrual * self.forward.value();
+        let shorter = (growth.powf(1.0 / whole) - 1.0) * whole / accrual;
+        let level = |rate: f64| {
+            Marginal::new(model.dynamics(), rate, model.forwards()[first].shift(), 0.0).level()
+        };
+        growth.powf(1.0 - 1.0 / whole) * level(shorter) / level(self.forward.value())
+    }
+
+    /// The law of the rate, compounded even if the coupon averages it. For a long rate it is approximate.
+    fn law(&self, today: &'a Today<'a>) -> Law<'a> {
+        let first = self.parts.first().map(|part| part.0);
+        let variance = self
+            .variance
+            .unwrap_or_else(|| today.variance(first.unwrap_or(0), &[1.0], 0.0..self.date.time()));
+        Law {
+            forward: self.forward,
+            shift: first.map_or(0.0, |first| today.model().forwards()[first].shift()),
+            variance,
+        }
+    }
+
+    /// The variance of the rate itself: exactly where the dynamics allow, and else to first order.
+    fn rate_variance(&self, today: &'a Today<'a>) -> Scalar<'a> {
+        let Law { forward, shift, variance } = self.law(today);
+        let level = (forward + shift).powf(today.model().dynamics().power());
+        let is_lognormal = today.model().dynamics() == Dynamics::Lognormal;
+        level
+            * level
+            * if is_lognormal {
+                variance.mapped(variance.value().exp_m1(), variance.value().exp())
+            } else {
+                variance
+            }
+    }
+
+    /// The rate's mean in the measure of its payment, where a formula gives it.
+    pub fn mean(today: &'a Today<'a>, rate: FloatingRate<'a>) -> Option<Scalar<'a>> {
+        let (terms, model) = (&rate.terms, today.model());
+        if terms.is_known() || !terms.is_averaged && !terms.is_paid_early() {
+            return Some(rate.forward);
+        }
+        let fixing = Self::new(today, rate).ok()?;
+        // A coupon that is reinvested to its period's end is quadratic in the rate, and an average is the logarithm of a growth.
+        let is_exact = terms.is_averaged
+            || terms.has_exact_law(model) && !matches!(model.dynamics(), Dynamics::Cev(_));
+        let convexity = if terms.is_averaged {
+            (rate.forward * terms.index_accrual + 1.0).powf(-2.0) * (-0.5 * terms.index_accrual)
+        } else {
+            fixing.reinvestment(today)
+        };
+        is_exact.then(|| rate.forward + convexity * fixing.rate_variance(today))
+    }
+
+    /// The mean of a function of the rate, from its value given the rate's law. Unless `approximates`, that law must be exact.
+    pub fn expectation(
+        &self,
+        today: &'a Today<'a>,
+        approximates: bool,
+        mean: impl Fn(Marginal) -> Result<f64, lmm_core::Error>,
+    ) -> Option<Scalar<'a>> {
+        let has_law = self.parts.is_empty()
+            || !self.terms.is_paid_early()
+                && (approximates || self.terms.has_exact_law(today.model()));
+        let Law { forward, shift, variance } = self.law(today);
+        has_law.then(|| today.expectation((forward, shift, variance), mean).ok()).flatten()
+    }
+
+    /// For a coupon that is paid early: how much more it is worth for each unit of the rate's rise.
+    fn reinvestment(&self, today: &'a Today<'a>) -> Scalar<'a> {
+        today.discount_ratio(self.terms.period.end(), self.terms.period.start())
+            * self.terms.index_accrual
+    }
+
+    /// When the rate is known.
+    pub fn date(&self) -> PathDate {
+        self.date
+    }
+
+    /// The rate's first forward, and its move for a unit Gaussian increment of that one and each after it.
+    pub fn exposures(&self, model: &Model) -> (usize, Vec<f64>) {
+        let first = self.parts.first().map_or(0, |part| part.0);
+        let mut exposures = vec![0.0; self.parts.last().map_or(0, |part| part.0 + 1 - first)];
+        for &(own, share) in &self.parts {
+            let forward = &model.forwards()[own];
+            let accrual =
+                if self.parts.len() > 1 { share * forward.period().accrual() } else { 1.0 };
+            exposures[own - first] += self.slope.value()
+                * accrual
+                * forward.shifted_rate().powf(model.dynamics().power());
+        }
+        (first, exposures)
+    }
+
+    /// The rate, or its forward on an earlier date.
+    pub fn value(&self, events: &Events<'a>, as_of: Option<PathDate>) -> Value<'a> {
+        let (today, date) = (events.today(), as_of.map_or(self.date, |date| date.min(self.date)));
+        let moved = match self.parts[..] {
+            [] => return self.forward.into(),
+            [(own, _)] if self.variance.is_none() => return events.forward(own, date),
+            [(own, _)] => {
+                events.forward(own, date) - today.forward(&events.model().tenor().periods()[own])
+            }
+            _ => {
+                let on_the_path = self.interest(today, |own| events.forward(own, date));
+                on_the_path
+                    - self.interest(today, |own| {
+                        today.forward(&events.model().tenor().periods()[own]).into()
+                    })
+            }
+        } * self.slope;
+        if !self.terms.is_averaged {
+            return moved + self.forward;
+        }
+        let accrual = self.terms.index_accrual;
+        (moved * accrual / (self.forward * accrual + 1.0) + 1.0).max(1e-9).ln() / accrual
+            + self.forward
+    }
+
+    /// The interest of its parts, each reinvested on the discount curve until the last.
+    fn interest(&self, today: &'a Today<'a>, forward: impl Fn(usize) -> Value<'a>) -> Value<'a> {
+        self.parts.iter().fold(Value::from(0.0), |sum, &(own, share)| {
+            let period = &today.model().tenor().periods()[own];
+            let accrual = share * period.accrual();
+            sum * ((forward(own) - today.spread(period)) * accrual + 1.0) + forward(own) * accrual
+        })
+    }
+
+    /// Pays an amount that depends on this rate, on its period's payment date.
+    pub fn pay(&self, events: &Events<'a>, amount: Value<'a>) {
+        if self.terms.is_paid() {
+            return;
+        }
+        let reinvested = match self.terms.is_paid_early() && !self.parts.is_empty() {
+            true => {
+                amount
+                    * ((self.value(events, None) - self.forward)
+                        * self.reinvestment(events.today())
+                        + 1.0)
+            }
+            false => amount,
+        };
+        events.pay_in(self.anchor, self.terms.payment, reinvested);
+    }
+}
+
+/// Pays `weight` × (rate + `margin`) × accrual. A rate that compounds several of the model's is paid part by part, which
+/// is worth the same and needs no memory of the path.
+pub(crate) fn pay_floating<'a>(
+    events: &Events<'a>,
+    fixing: &Fixing<'a>,
+    margin: f64,
+    weight: Value<'a>,
+) {
+    let (terms, today) = (&fixing.terms, events.today());
+    let weight = weight * terms.period.accrual();
+    if fixing.parts.len() < 2 || terms.is_averaged || terms.is_paid_early() {
+        return fixing.pay(events, (fixing.value(events, None) + margin) * weight);
+    }
+    // Each part is a martingale in the bond at its own end, so it is worth nothing today.
+    for &(own, share) in &fixing.parts {
+        let period = &events.model().tenor().periods()[own];
+        let moved = events.forward(
+            own,
+            if terms.period.is_compounded() { fixing.date } else { events.fixing_date(own) },
+        ) - today.forward(period);
+        let size = fixing.slope
+            * today.discount_ratio(period.end(), terms.period.end())
+            * (share * period.accrual());
+        events.pay_in(period.end(), terms.payment, moved * size * weight);
+    }
+    fixing.pay(events, weight * (fixing.forward + margin));
+}
