@@ -199,7 +199,7 @@ fn a_coupon_that_fixes_today_keeps_its_delta_in_the_adjoint() {
     });
     for trade in 0..trades.len() {
         let (formula, adjoint) = (greeks(&formula, trade), greeks(&adjoint, trade));
-        assert_eq!([formula.greeks_method.as_str(), &adjoint.greeks_method], ["bump", "adjoint"]);
+        assert_eq!([formula.greeks_method.as_str(), &adjoint.greeks_method], ["adjoint"; 2]);
         for (found, expected) in adjoint.values.delta.iter().zip(&formula.values.delta) {
             assert!(
                 (found - expected).abs() < 0.005 * expected.abs() + 1.0,

@@ -43,7 +43,19 @@ fn the_table_has_a_row_for_each_trade_and_no_control_characters() {
     let table = String::from_utf8(lmm("price", JOB, &[]).stdout).unwrap();
     let first_words: Vec<&str> =
         table.lines().filter_map(|line| line.split_whitespace().next()).collect();
-    assert_eq!(first_words, ["trade", "cap\\u{1b}[2J", "swaption", "total", "mc:"]);
+    assert_eq!(
+        first_words,
+        [
+            "trade",
+            "cap\\u{1b}[2J",
+            "swaption",
+            "total",
+            "trade",
+            "cap\\u{1b}[2J",
+            "swaption",
+            "mc:"
+        ]
+    );
 }
 
 #[test]

@@ -23,3 +23,41 @@ pub struct Unknown {
     /// The price that is wanted on a notional of one. A note's is clean, and for each unit that is outstanding.
     pub price: f64,
 }
+
+impl Unknown {
+    /// The level at which `excess` is zero, and its slope near there; `None` if there is none within 200% of the start.
+    pub fn solve<E>(
+        &self,
+        mut excess: impl FnMut(f64) -> Result<f64, E>,
+    ) -> Result<Option<(f64, f64)>, E> {
+        const FIRST_STEP: f64 = 0.005;
+        const REACH: f64 = 2.0;
+        const MAX_SECANTS: usize = 40;
+        let mut point = |level: f64| Ok((level, excess(level)?));
+        let (mut older, mut newer) = (point(self.start)?, point(self.start + FIRST_STEP)?);
+        let slope =
+            |older: (f64, f64), newer: (f64, f64)| (newer.1 - older.1) / (newer.0 - older.0);
+        // Secants lead to the root, or past it. Each is at most four times as long as the one before.
+        for _ in 0..MAX_SECANTS {
+            if older.1 * newer.1 <= 0.0 || (newer.0 - self.start).abs() > REACH {
+                break;
+            }
+            let longest = 4.0 * (newer.0 - older.0).abs();
+            let step = if older.1 == newer.1 {
+                4.0 * (older.0 - newer.0)
+            } else {
+                (-newer.1 / slope(older, newer)).max(-longest).min(longest)
+            };
+            (older, newer) = (newer, point(newer.0 + step)?);
+        }
+        let mut failure = None;
+        let value = |level: f64| match [older, newer].into_iter().find(|known| known.0 == level) {
+            Some(known) => known.1,
+            None => point(level)
+                .map_err(|error| failure = Some(error))
+                .map_or(f64::NAN, |point| point.1),
+        };
+        let root = lmm_math::root_between([older.0, newer.0], 1e-10, value);
+        failure.map_or(Ok(root.map(|root| (root, slope(older, newer)))), Err)
+    }
+}

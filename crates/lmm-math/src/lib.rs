@@ -14,6 +14,7 @@ pub mod simd;
 pub use interpolation::neighbours;
 pub use lanes::{LANES, Lanes};
 #[cfg(feature = "linalg")]
+#[doc(inline)]
 pub use linalg::Factorisation;
 #[cfg(feature = "roots")]
 pub use root::root_between;

@@ -1,16 +1,18 @@
 //! A group's trades with their exercise rules and control variates, ready to follow a path.
 
-use lmm_core::Model;
 use lmm_core::path::{Path, Timeline};
 use lmm_math::Lanes;
-use lmm_math::simd::{Wide, dispatch};
+use lmm_math::simd::{Simd, Wide, dispatch};
+use lmm_paths::{Evolver, Increments};
 use lmm_products::events::{Evaluation, Purpose};
 
 use crate::Error;
 use crate::controls::MAX_CONTROLS;
 use crate::group::{Group, Member};
 use crate::linked::Linked;
+use crate::martingale::{Increment, Packed, Scratch};
 use crate::rule::{ExerciseRule, MAX_TERMS};
+use crate::stages::LinkedStages;
 
 /// One trade, on a notional of one.
 pub(crate) struct Position<'a> {
@@ -18,6 +20,7 @@ pub(crate) struct Position<'a> {
     pub events: Linked,
     pub rule: &'a ExerciseRule,
     pub guide: Option<Linked>,
+    pub martingale: Option<(LinkedStages<'a>, Vec<Packed<'a>>)>,
     /// Each with its exact price.
     pub controls: Vec<(Control, f64)>,
 }
@@ -39,6 +42,11 @@ pub(crate) struct Workspace {
     /// The owner's expected gain from each exercise.
     gains: Vec<Lanes>,
     terms: Vec<Lanes>,
+    /// For a martingale, the state at the start of each stage.
+    states: Vec<Lanes>,
+    scratch: Box<Scratch>,
+    /// Its deflated moves that follow no choice, one choice and so on.
+    pub moves: Vec<Lanes>,
 }
 
 impl Workspace {
@@ -48,6 +56,9 @@ impl Workspace {
             other: Evaluation::default(),
             survival: Vec::new(),
             gains: Vec::new(),
+            states: Vec::new(),
+            scratch: Scratch::new(),
+            moves: Vec::new(),
             terms: vec![Lanes::ZERO; MAX_TERMS],
         }
     }
@@ -79,14 +90,21 @@ impl<'a> Position<'a> {
             rule,
             guide: member.guide.as_ref().map(|guide| Linked::new(guide, timeline)).transpose()?,
             controls: Vec::new(),
+            martingale: None,
         })
     }
 
     /// Adds the controls that need no more of a path than there is. A trade with a closed form gets none: whoever simulates
-    /// it wants to see the simulation. A guide is control enough.
-    pub fn add_controls(&mut self, model: &Model, timeline: &Timeline) {
-        let trade = &self.member.trade;
-        if let Some(guide) = trade.guide() {
+    /// it wants to see the simulation. A guide or a martingale is control enough.
+    pub fn add_controls(&mut self, evolver: &Evolver) {
+        let (Member { trade, stages, .. }, model, timeline) =
+            (self.member, evolver.model(), evolver.timeline());
+        if stages.has_martingale && stages.list.len() == self.rule.martingale.len() {
+            self.martingale = Some((
+                LinkedStages::new(stages, &self.events, evolver),
+                self.rule.martingale.iter().map(Increment::packed).collect(),
+            ));
+        } else if let Some(guide) = trade.guide() {
             self.controls.extend(guide.closed_form(model).map(|price| (Control::Guide, price)));
         } else if trade.closed_form(model).is_none() {
             let linked = |control: lmm_products::Trade| {
@@ -114,7 +132,12 @@ impl<'a> Position<'a> {
 
     /// Runs the trade along a path, and makes its choices.
     pub fn follow(&self, path: &Path, space: &mut Workspace) {
-        self.events.run(path, &[], &mut space.evaluation);
+        match &self.martingale {
+            Some((stages, _)) => {
+                dispatch!(simd => stages.run(simd, &self.events, path, &mut space.evaluation, &mut space.states))
+            }
+            None => self.events.run(path, &[], &mut space.evaluation),
+        }
         if let Some(guide) = &self.guide {
             guide.run(path, &[], &mut space.other);
         }
@@ -124,6 +147,28 @@ impl<'a> Position<'a> {
             space.gains.push(gain);
         }
         survive(&space.gains, |_| 0.0, &mut space.survival);
+    }
+
+    /// After [`Position::follow`], finds the martingale's moves on a path with these increments. Without one there are none.
+    #[inline(always)]
+    pub fn find_moves<S: Simd>(
+        &self,
+        simd: S,
+        path: &Path,
+        increments: &Increments,
+        space: &mut Workspace,
+    ) {
+        space.moves.clear();
+        let Some((linked, moves)) = &self.martingale else { return };
+        space.moves.resize(space.survival.len(), Lanes::ZERO);
+        for (number, (stage, own)) in linked.stages.list.iter().zip(moves).enumerate() {
+            linked.normals(simd, number, increments, &mut space.scratch.normals);
+            let moved =
+                own.at(simd, &space.states[number * linked.stages.variables..], &mut space.scratch);
+            moved
+                .mul_add(linked.deflator(number, &self.events, path), &space.moves[stage.choices])
+                .store(&mut space.moves[stage.choices]);
+        }
     }
 
     /// After [`Position::follow`]: how the survival would change under a replicate's draw of the rule's noise. Returns whether

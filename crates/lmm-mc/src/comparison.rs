@@ -81,9 +81,10 @@ pub fn compare(
 ) -> Result<Comparison, Error> {
     let mut settings = settings.clone();
     (settings.drawing.scheme, settings.drawing.steps, settings.upper_bound) = (None, None, false);
-    let training_paths = settings.training_paths();
+    let training_paths = settings.training_paths(false);
     let settings = settings
         .clone()
+        .without_controls()
         .with_paths(settings.paths.unwrap_or(DEFAULT_PATHS))
         .with_training_paths(training_paths);
     let simulation = Simulation::new(model, trades, settings)?;
@@ -220,7 +221,14 @@ fn seconds_per_path(book: &[Position], evolver: &Evolver) -> Result<f64, Error> 
         let start = Instant::now();
         sampler.draw(&mut source, &mut draws)?;
         evolver.evolve(&mut batch, draws.increments())?;
-        add_batch(book, (batch.path(), batch.weight()), &mut space, &mut sums, |_, _| {});
+        add_batch(
+            book,
+            (batch.path(), batch.weight()),
+            draws.increments(),
+            &mut space,
+            &mut sums,
+            |_, _| {},
+        );
         times.push(start.elapsed());
     }
     Ok(times.into_iter().min().unwrap_or_default().as_secs_f64() / lmm_rng::LANES as f64)

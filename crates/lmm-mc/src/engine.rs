@@ -1,7 +1,6 @@
 //! One group's paths, training and bounds.
 
 use lmm_core::Model;
-use lmm_core::path::Timeline;
 use lmm_paths::{Evolver, Paths};
 use lmm_products::events::Purpose;
 use lmm_rng::Estimate;
@@ -23,6 +22,7 @@ pub(crate) struct Engine {
     pub blocks: Blocks,
     pub training: Training,
     has_controls: bool,
+    has_bounds: bool,
     /// For each member that gets a dual bound.
     dualities: Vec<Option<Duality>>,
 }
@@ -44,7 +44,9 @@ impl Engine {
             &group.drawing(model, settings.drawing.clone())?,
         )?;
         let duality = |member: &crate::group::Member| {
-            (settings.upper_bound && !member.program.choices().is_empty())
+            (settings.upper_bound
+                && !member.program.choices().is_empty()
+                && !(settings.is_bound_quick && member.stages.has_martingale))
                 .then(|| Duality::new(&group.model, member, settings))
                 .transpose()
         };
@@ -53,6 +55,7 @@ impl Engine {
             training: Training::new(&group, &group.model, settings)?,
             blocks: Blocks::pricing(settings.seed, settings.paths()),
             has_controls: settings.has_controls(),
+            has_bounds: settings.upper_bound,
             paths,
             group,
         })
@@ -64,14 +67,17 @@ impl Engine {
             + self.dualities.iter().flatten().map(Duality::paths_simulated).sum::<u64>()
     }
 
-    /// The group after a move of the book's model, with rules that are trained there on the same draws.
+    /// The group's callable trades after a move of the book's model, with rules that are trained there on the same draws.
     pub fn retrained(
         &self,
         moved: &Model,
         settings: &Settings,
         meter: &Meter,
     ) -> Result<(Group, Vec<ExerciseRule>), Error> {
-        let group = self.group.moved(moved, Purpose::Values)?;
+        let group = self
+            .group
+            .only(|_, member| !member.program.choices().is_empty())
+            .moved(moved, Purpose::Values)?;
         let rules = Training::new(&group, &self.group.model, settings)?.rules(meter)?;
         Ok((group, rules))
     }
@@ -81,12 +87,12 @@ impl Engine {
         &self,
         group: &'a Group,
         rules: &'a [ExerciseRule],
-        timeline: &Timeline,
+        evolver: &Evolver,
     ) -> Result<Vec<Position<'a>>, Error> {
-        let mut book = positions(group, rules, timeline)?;
+        let mut book = positions(group, rules, evolver.timeline())?;
         book.iter_mut()
             .filter(|_| self.has_controls)
-            .for_each(|position| position.add_controls(&group.model, timeline));
+            .for_each(|position| position.add_controls(evolver));
         Ok(book)
     }
 
@@ -106,7 +112,7 @@ impl Engine {
     }
 
     pub fn price(&self, rules: &[ExerciseRule], meter: &Meter) -> Result<Priced, Error> {
-        let book = self.book(&self.group, rules, self.paths.evolver.timeline())?;
+        let book = self.book(&self.group, rules, &self.paths.evolver)?;
         self.priced(&book, self.means(&book, &self.paths.evolver, meter)?, meter)
     }
 
@@ -124,10 +130,8 @@ impl Engine {
                 .as_ref()
                 .map(|duality| duality.gap(position.rule, meter))
                 .transpose()?;
-            Ok(Detail {
-                exercise_gap,
-                ..self.detail(position, &means.profiles[number], means.prices.row(number))
-            })
+            let detail = self.detail(position, &means.profiles[number], means.prices.row(number));
+            Ok(Detail { exercise_gap: exercise_gap.or(detail.exercise_gap), ..detail })
         };
         let details = book.iter().enumerate().map(detail).collect::<Result<_, Error>>()?;
         Ok(Priced { prices: means.prices, details, warnings })
@@ -157,7 +161,11 @@ impl Engine {
             }
         };
         Detail {
-            exercise_gap: None,
+            exercise_gap: profile
+                .hindsight
+                .clone()
+                .filter(|_| self.has_bounds && !program.choices().is_empty())
+                .and_then(estimate),
             drift_bias: None,
             uncalled: profile.uncalled.clone().and_then(estimate),
             call_value: profile.uncalled.as_ref().and_then(|uncalled| estimate(&price - uncalled)),

@@ -9,7 +9,8 @@ use lmm_products::Trade;
 use lmm_products::events::{Program, Purpose};
 use rayon::prelude::*;
 
-use crate::Error;
+use crate::stages::Stages;
+use crate::{Error, Settings};
 
 /// Trades, each with its number in the book.
 type Numbered = Vec<(usize, Trade)>;
@@ -22,16 +23,61 @@ pub(crate) struct Member {
     pub trade: Trade,
     pub program: Arc<Program>,
     pub guide: Option<Arc<Program>>,
+    pub stages: Stages,
 }
 
 pub(crate) struct Group {
     /// The book's model, or that laid on the members' own dates.
     pub model: Model,
     pub members: Vec<Member>,
+    martingales: Martingales,
+}
+
+/// Which trades get a martingale.
+#[derive(Clone, Copy)]
+struct Martingales {
+    for_callables: bool,
+    for_memories: bool,
+    /// Training must be able to keep so many variables of each path.
+    most_variables: u64,
+}
+
+impl Martingales {
+    /// With fewer paths, a martingale saves a trade that needs no rule less than its training costs.
+    const LEAST_PATHS: u64 = 1 << 15;
+    const MAX_VARIABLES: u64 = 64 << 20;
+
+    fn new(settings: &Settings) -> Self {
+        let for_callables = settings.has_martingales();
+        Self {
+            for_callables,
+            for_memories: for_callables && settings.paths() >= Self::LEAST_PATHS,
+            most_variables: Self::MAX_VARIABLES / settings.training_paths(true),
+        }
+    }
+
+    fn stages(self, program: &Program) -> Stages {
+        // Sobol points do better alone on a payoff that has no jumps.
+        let is_wanted = if program.choices().is_empty() {
+            self.for_memories && program.has_memory() && program.steps() > 0
+        } else {
+            self.for_callables
+        };
+        let with = is_wanted
+            .then(|| Stages::new(program, true))
+            .filter(|stages| (stages.list.len() * stages.variables) as u64 <= self.most_variables);
+        with.unwrap_or_else(|| Stages::new(program, false))
+    }
 }
 
 impl Member {
-    fn new(index: usize, trade: Trade, model: &Model, purpose: Purpose) -> Result<Self, Error> {
+    fn new(
+        index: usize,
+        trade: Trade,
+        model: &Model,
+        purpose: Purpose,
+        martingales: Martingales,
+    ) -> Result<Self, Error> {
         let record = |own: &Trade, purpose| {
             own.program(model, purpose).map(Arc::new).map_err(Error::in_trade(&trade))
         };
@@ -45,24 +91,35 @@ impl Member {
                 purpose
             },
         )?;
-        Ok(Self { index, trade, program, guide })
+        // Whoever simulates a trade with a closed form wants to see the simulation. A guide is control enough.
+        let is_plain = guide.is_some()
+            || purpose == Purpose::Induction
+            || program.choices().is_empty() && trade.closed_form(model).is_some();
+        let stages =
+            if is_plain { Stages::new(&program, false) } else { martingales.stages(&program) };
+        Ok(Self { index, trade, program, guide, stages })
     }
 
     pub fn needs_training(&self) -> bool {
-        self.guide.is_none() && !self.program.choices().is_empty()
+        self.guide.is_none() && !self.stages.list.is_empty()
     }
 }
 
 /// All that some members read.
 pub(crate) fn observed<'a>(members: impl IntoIterator<Item = &'a Member>) -> Timeline {
-    let programs =
-        members.into_iter().flat_map(|member| [&member.program].into_iter().chain(&member.guide));
-    Timeline::new(programs.flat_map(|program| program.timeline().dates()).copied())
+    let own = |member: &'a Member| {
+        let programs = [&member.program].into_iter().chain(&member.guide);
+        programs
+            .flat_map(|program| program.timeline().dates())
+            .copied()
+            .chain(member.stages.observed(&member.program))
+    };
+    Timeline::new(members.into_iter().flat_map(own))
 }
 
 impl Group {
     /// Checks a book's trades, and sorts them by their dates.
-    pub fn all(model: &Model, trades: &[Trade]) -> Result<Vec<Self>, Error> {
+    pub fn all(model: &Model, trades: &[Trade], settings: &Settings) -> Result<Vec<Self>, Error> {
         let with_periods = |trade: &Trade| {
             let resolved = trade.resolve(model).map_err(Error::in_trade(trade))?;
             Ok((resolved, trade.own_periods(model).map_err(Error::in_trade(trade))?))
@@ -90,15 +147,22 @@ impl Group {
         }
         in_order(sets.into_par_iter().map(|(tenor, trades)| {
             let own = tenor.map_or_else(|| Ok(model.clone()), |tenor| model.on_dates(tenor))?;
-            Self::new(own, trades, Purpose::Values)
+            Self::new(own, trades, Purpose::Values, Martingales::new(settings))
         }))
     }
 
-    fn new(model: Model, trades: Numbered, purpose: Purpose) -> Result<Self, Error> {
+    fn new(
+        model: Model,
+        trades: Numbered,
+        purpose: Purpose,
+        martingales: Martingales,
+    ) -> Result<Self, Error> {
         let members = in_order(
-            trades.into_par_iter().map(|(index, trade)| Member::new(index, trade, &model, purpose)),
+            trades
+                .into_par_iter()
+                .map(|(index, trade)| Member::new(index, trade, &model, purpose, martingales)),
         )?;
-        Ok(Self { model, members })
+        Ok(Self { model, members, martingales })
     }
 
     /// The same, with events that are recorded for their derivatives.
@@ -107,6 +171,7 @@ impl Group {
             self.model.clone(),
             self.members.iter().map(|member| (member.index, member.trade.clone())).collect(),
             Purpose::Derivatives,
+            self.martingales,
         )
     }
 
@@ -114,7 +179,18 @@ impl Group {
     pub fn moved(&self, moved: &Model, purpose: Purpose) -> Result<Self, Error> {
         let trades =
             self.members.iter().map(|member| (member.index, member.trade.clone().without_guide()));
-        Self::new(moved.on_dates_of(&self.model)?, trades.collect(), purpose)
+        Self::new(moved.on_dates_of(&self.model)?, trades.collect(), purpose, self.martingales)
+    }
+
+    /// Some of the members, chosen with their numbers in the group.
+    pub fn only(&self, is_chosen: impl Fn(usize, &Member) -> bool) -> Self {
+        let members =
+            self.members.iter().enumerate().filter(|(number, member)| is_chosen(*number, member));
+        Self {
+            model: self.model.clone(),
+            members: members.map(|(_, member)| member.clone()).collect(),
+            martingales: self.martingales,
+        }
     }
 
     pub fn observed(&self) -> Timeline {

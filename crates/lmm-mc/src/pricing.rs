@@ -3,17 +3,17 @@
 use lmm_core::path::Path;
 use lmm_math::Lanes;
 use lmm_math::simd::{Simd, Wide, dispatch};
-use lmm_paths::{Batch, CoarseIncrements, Coupling, Draws, Evolver, Sampler};
+use lmm_paths::{Batch, CoarseIncrements, Coupling, Draws, Evolver, Increments, Sampler};
 use ndarray::{Array1, Array2, aview1};
 
 use crate::Error;
 use crate::blocks::{Block, Blocks, Task};
 use crate::book::{Position, Workspace};
-use crate::controls::controlled;
+use crate::controls::{controlled, less_martingale};
 use crate::progress::Meter;
 
 /// The sums of a pricing are those of the paths' weights, and then of each position in turn: each payment, each choice's
-/// exercise value and chance, the cash without exercise, the life, and each control.
+/// exercise value and chance, the cash without exercise, the life, the martingale, what hindsight gains over that, and each control.
 pub(crate) fn sum_count(book: &[Position]) -> usize {
     1 + book.iter().map(Position::sum_count).sum::<usize>()
 }
@@ -22,6 +22,7 @@ pub(crate) fn sum_count(book: &[Position]) -> usize {
 pub(crate) fn add_batch(
     book: &[Position],
     (path, weight): (&Path, Lanes),
+    increments: &Increments,
     space: &mut Workspace,
     mut sums: &mut [f64],
     mut then: impl FnMut(usize, &mut Workspace),
@@ -31,7 +32,10 @@ pub(crate) fn add_batch(
         let own = sums.split_off_mut(..position.sum_count()).unwrap_or_default();
         let (flows, controls) = own.split_at_mut(own.len() - position.controls.len());
         position.follow(path, space);
-        dispatch!(simd => position.add_flows(simd, path, &weight, space, flows));
+        dispatch!(simd => {
+            position.find_moves(simd, path, increments, space);
+            position.add_flows(simd, path, &weight, space, flows);
+        });
         for ((control, _), sum) in position.controls.iter().zip(controls) {
             *sum += (position.control_value(control, path, space) * weight).sum();
         }
@@ -41,7 +45,7 @@ pub(crate) fn add_batch(
 
 impl Position<'_> {
     fn sum_count(&self) -> usize {
-        self.events.program.payments().len() + 2 * self.events.choices() + 2 + self.controls.len()
+        self.events.program.payments().len() + 2 * self.events.choices() + 4 + self.controls.len()
     }
 
     #[inline(always)]
@@ -81,6 +85,44 @@ impl Position<'_> {
         for (life, alive) in space.evaluation.lives(program).iter().zip(&space.survival) {
             rest[1] += (Wide::load(simd, life) * alive * weight).sum();
         }
+        if !space.moves.is_empty() {
+            let (martingale, hindsight) = self.martingale_and_hindsight(simd, path, space);
+            rest[2] += (martingale * weight).sum();
+            rest[3] += (hindsight * weight).sum();
+        }
+    }
+
+    /// The martingale up to exercise. Then, of the cash less the martingale, the best that any exercise gives the owner beyond
+    /// the rule's. The mean of that is the gap to a dual bound (Rogers, 2002).
+    #[inline(always)]
+    fn martingale_and_hindsight<S: Simd>(
+        &self,
+        simd: S,
+        path: &Path,
+        space: &Workspace,
+    ) -> (Wide<S>, Wide<S>) {
+        let (program, zero) = (&self.events.program, Wide::splat(simd, 0.0));
+        let sign = program.choices().first().map_or(1.0, |choice| choice.owner.sign());
+        let (mut martingale, mut net, mut taken, mut best) =
+            (zero, zero, zero, Wide::splat(simd, f64::MIN));
+        for (choices, (moved, alive)) in space.moves.iter().zip(&space.survival).enumerate() {
+            martingale = Wide::load(simd, moved).mul_add(alive, martingale);
+            net = net - moved;
+            for payment in &space.evaluation.payments(program)[self.events.payments_after(choices)]
+            {
+                net = net + payment;
+            }
+            let next = space.survival.get(choices + 1);
+            let stopped = match next {
+                Some(_) => Wide::load(simd, self.events.deflator(path, choices))
+                    .mul_add(&space.evaluation.variables(program, choices)[0], net),
+                None => net,
+            } * sign;
+            taken =
+                (Wide::load(simd, alive) - next.unwrap_or(&Lanes::ZERO)).mul_add(stopped, taken);
+            best = best.max(stopped);
+        }
+        (martingale, (best - taken) * sign)
     }
 }
 
@@ -140,6 +182,7 @@ impl Task for Pricing<'_> {
             add_batch(
                 self.book,
                 (batch.path(), batch.weight() * draws.weight()),
+                increments,
                 space,
                 sums,
                 |_, _| {},
@@ -166,6 +209,8 @@ pub(crate) struct Profile {
     /// For a trade that pays until it is exercised: its price in each replicate if it never is, on its notional.
     pub uncalled: Option<Array1<f64>>,
     pub life: f64,
+    /// With a martingale: the gap to its dual bound in each replicate, on the trade's notional.
+    pub hindsight: Option<Array1<f64>>,
 }
 
 impl Means {
@@ -186,7 +231,8 @@ impl Means {
                 .iter()
                 .chain(exercises.iter().step_by(2))
                 .for_each(|row| price += &aview1(row));
-            let [uncalled, life] = [(); 2].map(|()| rows.next().unwrap_or_default());
+            let [uncalled, life, martingale, hindsight] =
+                [(); 4].map(|()| rows.next().unwrap_or_default());
             let misses: Vec<Array1<f64>> = position
                 .controls
                 .iter()
@@ -196,12 +242,16 @@ impl Means {
             let priced = |plain: Array1<f64>| {
                 controlled(plain, &misses, blocks.paths()) * position.member.trade.notional()
             };
-            let values = priced(price.to_owned());
+            let values = priced(less_martingale(price.to_owned(), martingale.into()));
             price.assign(&values);
             profiles.push(Profile {
                 uncalled: (!payments.is_empty() && !exercises.is_empty())
                     .then(|| priced(uncalled.into())),
                 life: mean(&life) / mean(&cash),
+                hindsight: position
+                    .martingale
+                    .as_ref()
+                    .map(|_| Array1::from(hindsight) * position.member.trade.notional()),
                 payments: payments.iter().map(mean).collect(),
                 exercises: exercises
                     .chunks(2)

@@ -21,6 +21,8 @@ pub struct Settings {
     pub(crate) tolerance: Option<f64>,
     pub(crate) controls: Option<bool>,
     pub(crate) upper_bound: bool,
+    /// Whether the bound comes from the martingale, without inner paths.
+    pub(crate) is_bound_quick: bool,
     pub(crate) outer_paths: Option<u64>,
     pub(crate) inner_paths: Option<u64>,
     pub(crate) seed: u64,
@@ -80,6 +82,12 @@ impl Settings {
     /// Adds the gap to the Andersen-Broadie upper bound, for each callable trade.
     pub fn with_upper_bound(self) -> Self {
         Self { upper_bound: true, ..self }
+    }
+
+    /// Adds a looser dual bound that needs no inner paths, from the martingale that serves as a control. A trade without one
+    /// gets the Andersen-Broadie bound.
+    pub fn with_quick_upper_bound(self) -> Self {
+        Self { upper_bound: true, is_bound_quick: true, ..self }
     }
 
     /// Sets the upper bound's outer paths, which lower its error; 512 by default.
@@ -179,7 +187,9 @@ impl Settings {
 
     /// Checks the settings that do not depend on a model.
     pub fn check(&self) -> Result<(), Error> {
-        for (name, paths) in [("paths", self.paths()), ("training_paths", self.training_paths())] {
+        for (name, paths) in
+            [("paths", self.paths()), ("training_paths", self.training_paths(false))]
+        {
             if !(1..=MAX_PATHS).contains(&paths) {
                 return Err(Error::setting(name, format!("must be from 1 to 2^36, not {paths}")));
             }
@@ -204,8 +214,20 @@ impl Settings {
         self.paths.unwrap_or(1 << 17)
     }
 
-    pub(crate) fn training_paths(&self) -> u64 {
-        self.training_paths.unwrap_or(self.paths().clamp(1 << 12, 1 << 17))
+    /// A martingale takes most of the noise out of training, which then needs far fewer paths.
+    pub(crate) fn training_paths(&self, has_martingales: bool) -> u64 {
+        self.training_paths.unwrap_or(if has_martingales {
+            (self.paths() / 8).clamp(1 << 12, 1 << 15)
+        } else {
+            self.paths().clamp(1 << 12, 1 << 17)
+        })
+    }
+
+    /// Martingales are fitted in the spot measure, on the default steps.
+    pub(crate) fn has_martingales(&self) -> bool {
+        self.has_controls()
+            && self.drawing.steps.is_none()
+            && self.drawing.measure_or_default() == Measure::Spot
     }
 
     pub(crate) fn outer_paths(&self) -> u64 {

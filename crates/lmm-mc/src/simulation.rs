@@ -34,7 +34,7 @@ impl<'a> Simulation<'a> {
     /// Checks everything, and computes what is the same on every path.
     pub fn new(model: &'a Model, trades: &[Trade], settings: Settings) -> Result<Self, Error> {
         settings.check()?;
-        let groups = Group::all(model, trades)?;
+        let groups = Group::all(model, trades, &settings)?;
         let rows: usize = groups
             .iter()
             .flat_map(|group| &group.members)

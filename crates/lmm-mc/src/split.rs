@@ -42,7 +42,9 @@ impl Simulation<'_> {
         let mut rules = Vec::new();
         for engine in &self.engines {
             rules.push(engine.training.rules(&meter)?);
-            for (model, _) in &gamma.0 {
+            for (model, _) in gamma.0.iter().filter(|_| {
+                engine.group.members.iter().any(|member| !member.program.choices().is_empty())
+            }) {
                 rules.push(engine.retrained(model, &self.settings, &meter)?.1);
             }
         }

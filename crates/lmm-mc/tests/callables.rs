@@ -25,8 +25,7 @@ fn one_date_is_the_european_and_more_dates_are_worth_more() {
     ];
     let prices: Vec<f64> =
         run(&model(), &trades, settings()).prices.iter().map(|price| price.mean()).collect();
-    assert_eq!(prices[0], prices[1]);
-    assert!(prices.is_sorted(), "{prices:?}");
+    assert!((prices[0] - prices[1]).abs() < 1e-15 && prices[1..].is_sorted(), "{prices:?}");
 }
 
 /// The reference is an independent simulation of this deal, good to 0.05bp.
@@ -105,7 +104,7 @@ fn degenerate_training_gives_a_finite_price_and_a_warning() {
     let best_swap =
         (2..16).map(|start| still.swap(start..16).unwrap().value(0.05)).fold(0.0, f64::max);
     assert!(
-        prices[0] == 0.0 && prices[1] > 0.0 && (prices[2] - best_swap).abs() < 1e-15,
+        prices[0] == 0.0 && prices[1] > 0.0 && (prices[2] / best_swap - 1.0).abs() < 1e-12,
         "{prices:?}"
     );
 }

@@ -57,11 +57,12 @@ fn knock_in_plus_knock_out_is_the_cap() {
     let (model, cap) = (model(), Trade::new("cap", Cap::from(payer(1..16))));
     let trades = [barrier(Knock::In), barrier(Knock::Out), cap.clone().with_notional(-1.0)];
     assert!(run(&model, &trades, settings().without_controls()).total.mean().abs() < 1e-15);
-    // The cap is a control of both, so with controls they add up to its closed form.
-    assert!(
-        (run(&model, &trades[..2], settings()).total.mean() - cap.closed_form(&model).unwrap())
-            .abs()
-            < 1e-10
+    // Each has controls of its own, and they still add up to the closed form.
+    common::assert_agrees(
+        run(&model, &trades[..2], settings()).total,
+        cap.closed_form(&model).unwrap(),
+        2e-5,
+        "both",
     );
 }
 

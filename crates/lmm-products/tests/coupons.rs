@@ -40,13 +40,15 @@ fn payments(swap: ExoticSwap, path: &Path) -> Vec<f64> {
     for (&index, (date, _)) in dates.iter().zip(program.timeline().dates()) {
         let rates = &path[date.period()];
         curves.set_curve(index, &rates.iter().map(|&rate| Lanes::splat(rate)).collect::<Vec<_>>());
-        // This takes a value at the period's start to its end.
-        curves.set_deflator(index, Lanes::splat(1.0 + ACCRUAL * rates[date.period()]));
     }
     program.run(0..dates.len(), &curves, &dates, &[], &mut evaluation);
     let mut paid = vec![0.0; PERIODS + 1];
     for (payment, value) in program.payments().iter().zip(evaluation.payments(&program)) {
-        paid[(payment.time / ACCRUAL).round() as usize] += value[0];
+        let (date, curve) = (
+            (payment.time / ACCRUAL).round() as usize,
+            curves.curve(program.event(payment.date).unwrap()),
+        );
+        paid[date] += value[0] / curve.bond(date).unwrap()[0];
     }
     paid
 }

@@ -107,6 +107,11 @@ impl Ladder {
         &self.inputs
     }
 
+    /// Whether it ends with gamma.
+    pub fn has_gamma(&self) -> bool {
+        self.has_gamma
+    }
+
     /// The quotes.
     pub fn quotes(&self) -> &QuoteMoves {
         &self.quotes

@@ -11,7 +11,7 @@ use std::ops::Range;
 
 pub use self::scalar::Scalar;
 pub use self::tape::{MarketValue, Tape};
-use crate::{Error, Marginal, Model, Period};
+use crate::{Curve, Error, Marginal, Model, Period};
 
 /// The step of the differences behind [`Today::expectation`], relative to the rate's standard deviation and variance.
 const RELATIVE_STEP: f64 = 1e-3;
@@ -82,10 +82,17 @@ impl<'m> Today<'m> {
 
     /// What 1 earns from `start` to `end` on the curve that projects the index.
     pub fn interest(&self, start: f64, end: f64) -> Scalar<'_> {
-        let value = self.model.curve().interest(start, end);
-        let [early, late] =
-            [start, end].map(|time| self.change_in(MarketValue::LogProjection(time)));
-        (early - late).mapped(value, 1.0 + value)
+        self.interest_on(self.model.curve(), MarketValue::LogProjection, [start, end])
+    }
+
+    fn interest_on(
+        &self,
+        curve: &Curve,
+        value_at: fn(f64) -> MarketValue,
+        [start, end]: [f64; 2],
+    ) -> Scalar<'_> {
+        let value = curve.interest(start, end);
+        (self.change_in(value_at(start)) - self.change_in(value_at(end))).mapped(value, 1.0 + value)
     }
 
     /// The index's simple rate over a period.
@@ -95,11 +102,12 @@ impl<'m> Today<'m> {
 
     /// That rate less the same on the discount curve.
     pub fn spread(&self, period: &Period) -> Scalar<'_> {
-        if self.model.discount_curve().is_none() {
-            return Scalar::ZERO;
-        }
-        self.forward(period)
-            - (self.discount_ratio(period.start(), period.end()) - 1.0) / period.accrual()
+        let less = |curve: &Curve| {
+            self.forward(period)
+                - self.interest_on(curve, MarketValue::LogDiscount, [period.start(), period.end()])
+                    / period.accrual()
+        };
+        self.model.discount_curve().map_or(Scalar::ZERO, less)
     }
 
     /// The variance of a weighted sum of the Gaussian increments of the forwards from `first` on.

@@ -73,8 +73,11 @@ impl CalibrationJob {
             selection.reach(&clock)?
         });
         // The saved model states its horizon, so its factors are those of the fit.
-        let periods =
+        let mut periods =
             periods::Periods { is_open: false, ..periods::read(&section, &clock, reach)? };
+        periods
+            .for_factors
+            .take_if(|_| section.get("anchor").is_some() && section.get("horizon").is_none());
         let periods::Periods { tenor, dates, .. } = &periods;
         let market = market::read(&market_section, &clock, tenor, &files)?;
         let settings = root

@@ -24,7 +24,12 @@ const SETTERS: &[(&str, Setter)] = &[
         Ok(if field.flag()? { settings.with_controls() } else { settings.without_controls() })
     }),
     ("upper_bound", |settings, field| {
-        Ok(if field.flag()? { settings.with_upper_bound() } else { settings })
+        Ok(match field.flag() {
+            _ if field.is_word("quick") => settings.with_quick_upper_bound(),
+            Ok(true) => settings.with_upper_bound(),
+            Ok(false) => settings,
+            Err(_) => return Err(field.expected("true, false or \"quick\"")),
+        })
     }),
     ("outer_paths", |settings, field| Ok(settings.with_outer_paths(field.count()?))),
     ("inner_paths", |settings, field| Ok(settings.with_inner_paths(field.count()?))),

@@ -14,8 +14,23 @@ pub fn gram(design: &[Lanes], terms: usize, mut found: impl FnMut(usize, usize, 
     for i in 0..terms {
         for first in (0..=i).step_by(BLOCK) {
             let others = std::array::from_fn(|place| (first + place).min(i));
-            let sums = dispatch!(simd => products(simd, design, terms, i, others));
+            let sums = dispatch!(simd => products(simd, [(design, terms); 2], i, others));
             (first..=i).zip(sums).for_each(|(j, sum)| found(i, j, sum));
+        }
+    }
+}
+
+/// The same for each term i of one design and each term j of another, with the same batches.
+pub fn cross_products(
+    left: (&[Lanes], usize),
+    right: (&[Lanes], usize),
+    mut found: impl FnMut(usize, usize, f64),
+) {
+    for i in 0..left.1 {
+        for first in (0..right.1).step_by(BLOCK) {
+            let others = std::array::from_fn(|offset| (first + offset).min(right.1 - 1));
+            let sums = dispatch!(simd => products(simd, [left, right], i, others));
+            (first..right.1).zip(sums).for_each(|(j, sum)| found(i, j, sum));
         }
     }
 }
@@ -23,16 +38,15 @@ pub fn gram(design: &[Lanes], terms: usize, mut found: impl FnMut(usize, usize, 
 #[inline(always)]
 fn products<S: Simd>(
     simd: S,
-    design: &[Lanes],
-    terms: usize,
+    [left, right]: [(&[Lanes], usize); 2],
     i: usize,
     others: [usize; BLOCK],
 ) -> [f64; BLOCK] {
     let (zero, mut totals) = (Half::splat(simd, 0.0), [0.0; BLOCK]);
     let mut sums = [zero; BLOCK];
-    for row in design.chunks_exact(terms) {
+    for (own, row) in left.0.chunks_exact(left.1).zip(right.0.chunks_exact(right.1)) {
         for half in 0..HALVES {
-            let own = load_half(simd, &row[i], half);
+            let own = load_half(simd, &own[i], half);
             for place in 0..BLOCK {
                 sums[place] = own.mul_add(load_half(simd, &row[others[place]], half), sums[place]);
             }

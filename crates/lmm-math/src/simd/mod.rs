@@ -13,7 +13,7 @@ use std::sync::LazyLock;
 
 pub use elementary::{EXP_RANGE, MODERATE_EXP_RANGE, SMALL_EXP_RANGE};
 pub use fearless_simd::{self, Level, Simd};
-pub use gram::gram;
+pub use gram::{cross_products, gram};
 pub use matrix::PackedMatrix;
 pub use wide::{HALVES, Half, Wide, load_half, store_half};
 

@@ -1,4 +1,4 @@
-//! Fits one trade's decisions, from its last exercise date back to its first.
+//! Fits one trade's decisions and its martingale, from its last stage back to its first.
 
 use lmm_math::linalg::{NoConvergence, NormalEquations};
 use lmm_math::simd::{dispatch, gram};
@@ -10,7 +10,9 @@ use rayon::prelude::*;
 
 use super::samples::{Samples, widen};
 use crate::blocks::REPLICATES;
+use crate::martingale::{self, Sample};
 use crate::rule::{Basis, Decision, ExerciseRule, MAX_TERMS, Spread};
+use crate::stages::{CURVE_VARIABLES, LinkedStages};
 
 /// With few factors the regressors are nearly dependent. This keeps the fit tame a little away from the training paths.
 const RIDGE: f64 = 1e-7;
@@ -20,6 +22,8 @@ const PATHS_PER_TERM: usize = 8;
 const CONSTANT: f64 = 1e-6;
 /// A path is near the boundary if its fitted gain is within this share of the root mean square.
 const NEAR: f64 = 0.2;
+/// In the second fit, a path's weight is halved at this share of the root mean square.
+const FOCUS: f64 = 0.2;
 /// So many imagined paths near the boundary agree with the fit, lest a few real ones move it far.
 const PRIOR_PATHS: f64 = 200.0;
 
@@ -43,8 +47,14 @@ impl Scratch {
     }
 }
 
-pub(super) fn fit(program: &Program, blocks: Vec<Samples>) -> Result<ExerciseRule, NoConvergence> {
-    let choices = vec![Vec::new(); Samples::variable_count(program) + 1];
+/// The martingale's moves are taken off the values as they go back, so earlier regressions see little noise.
+pub(super) fn fit(
+    program: &Program,
+    linked: &LinkedStages,
+    blocks: Vec<Samples>,
+) -> Result<ExerciseRule, NoConvergence> {
+    let (stages, mut rule) = (linked.stages, ExerciseRule::default());
+    let choices = vec![Vec::new(); stages.of_choice + 1];
     let mut blocks: Vec<Paths> = blocks
         .into_iter()
         .map(|samples| Paths {
@@ -53,32 +63,82 @@ pub(super) fn fit(program: &Program, blocks: Vec<Samples>) -> Result<ExerciseRul
             choices: choices.clone(),
         })
         .collect();
-    let (in_the_money_only, mut rule) = (program.is_option(), ExerciseRule::default());
-    for (date, choice) in program.choices().iter().enumerate().rev() {
-        let sign = choice.owner.sign();
-        let moments: Vec<Array2<f64>> = blocks
-            .par_iter_mut()
-            .map(|paths| paths.step_back(date, sign, in_the_money_only))
-            .collect();
-        let decision = if rule.decisions.is_empty()
-            && program.payments().iter().all(|payment| payment.after_choices <= date)
-        {
-            Decision::Intrinsic(sign)
-        } else {
-            let (count, spreads) = spreads(&total(moments));
-            let full = Basis::new(spreads.clone(), MAX_TERMS).len();
-            let basis = Basis::new(spreads, count / PATHS_PER_TERM);
-            // Today all paths are alike, and rightly so.
-            rule.thin_dates += usize::from(basis.len() < full.max(2) && choice.date.time() > 0.0);
-            if count == 0 { Decision::Hold } else { regress(basis, &blocks, in_the_money_only)? }
-        };
-        blocks
-            .par_iter_mut()
-            .for_each_init(Scratch::new, |scratch, paths| paths.decide(date, &decision, scratch));
-        rule.decisions.push(decision);
+    for (number, stage) in stages.list.iter().enumerate().rev() {
+        blocks.par_iter_mut().for_each(|paths| paths.step_back(number));
+        if stages.has_martingale {
+            let mut samples: Vec<Sample> =
+                blocks.par_iter_mut().map(|paths| paths.sample(number)).collect();
+            rule.martingale.push(martingale::fit(
+                &mut samples,
+                linked.factors(number),
+                [stages.of_choice, stages.of_choice + CURVE_VARIABLES],
+            )?);
+        }
+        if let Some(choice) = stage.choice {
+            let (decision, is_thin) =
+                decision(program, (number, choice), stages.has_martingale, &mut blocks)?;
+            blocks.par_iter_mut().for_each_init(Scratch::new, |scratch, paths| {
+                paths.decide(number, &decision, scratch)
+            });
+            rule.decisions.push(decision);
+            rule.thin_dates += usize::from(is_thin);
+        }
     }
     rule.decisions.reverse();
+    rule.martingale.reverse();
+    if rule.decisions.is_empty() && !is_martingale_worthwhile(&blocks, stages.list.len()) {
+        rule.martingale.clear();
+    }
     Ok(rule)
+}
+
+/// For a trade without choices, by the variance of the blocks' means. Each block of Sobol points is balanced, as a replicate is.
+fn is_martingale_worthwhile(blocks: &[Paths], stages: usize) -> bool {
+    const LEAST_GAIN: f64 = 2.0;
+    let plain = |paths: &Paths, batch: usize| {
+        (0..stages).rfold(Lanes::ZERO, |next, stage| paths.samples.held(stage, batch, next))
+    };
+    let variance = |value: &dyn Fn(&Paths, usize) -> Lanes| {
+        blocks
+            .iter()
+            .map(|paths| (0..paths.values.len()).map(|batch| value(paths, batch).sum()).sum())
+            .collect::<Array1<f64>>()
+            .var(0.0)
+    };
+    variance(&plain) > LEAST_GAIN * variance(&|paths, batch| paths.values[batch])
+}
+
+/// Also says whether the paths were too few or too alike for the full basis.
+fn decision(
+    program: &Program,
+    (stage, choice): (usize, usize),
+    is_quiet: bool,
+    blocks: &mut [Paths],
+) -> Result<(Decision, bool), NoConvergence> {
+    let (own, in_the_money_only) = (program.choices()[choice], program.is_option());
+    if choice + 1 == program.choices().len()
+        && program.payments().iter().all(|payment| payment.after_choices <= choice)
+    {
+        return Ok((Decision::Intrinsic(own.owner.sign()), false));
+    }
+    let (count, spreads) = spreads(&total(
+        blocks
+            .par_iter_mut()
+            .map(|paths| paths.pack(stage, own.owner.sign(), in_the_money_only))
+            .collect(),
+    ));
+    let full = Basis::new(spreads.clone(), MAX_TERMS).len();
+    let basis = Basis::new(spreads, count / PATHS_PER_TERM);
+    // Today all paths are alike, and rightly so.
+    let is_thin = basis.len() < full.max(2) && own.date.time() > 0.0;
+    Ok((
+        if count == 0 {
+            Decision::Hold
+        } else {
+            regress(basis, blocks, in_the_money_only, is_quiet)?
+        },
+        is_thin,
+    ))
 }
 
 /// Adds up the blocks in order, so that threads do not change the rounding.
@@ -96,24 +156,36 @@ fn spreads(moments: &Array2<f64>) -> (usize, Vec<Spread>) {
     (moments[[0, 0]] as usize, spreads.collect())
 }
 
+/// Where a martingale has made the values quiet, a second fit gives most weight to the paths near the boundary.
 fn regress(
     basis: Basis,
     blocks: &[Paths],
     in_the_money_only: bool,
+    is_quiet: bool,
 ) -> Result<Decision, NoConvergence> {
-    let parts: Vec<Array2<f64>> = blocks
-        .par_iter()
-        .map_init(Scratch::new, |scratch, paths| paths.cross_products(&basis, scratch))
-        .collect();
-    let (products, terms) = (total(parts.clone()), basis.len());
-    let targets = products.slice(s![terms, ..terms]);
-    let equations = NormalEquations::new(&products.slice(s![..terms, ..terms]).to_owned(), RIDGE)?;
-    let fitted = equations.solve(targets.to_owned())?;
+    let terms = basis.len();
+    let solve = |focus: Option<(&[f64], f64)>| {
+        let parts: Vec<Array2<f64>> = blocks
+            .par_iter()
+            .map_init(Scratch::new, |scratch, paths| paths.cross_products(&basis, focus, scratch))
+            .collect();
+        let products = total(parts.clone());
+        let equations =
+            NormalEquations::new(&products.slice(s![..terms, ..terms]).to_owned(), RIDGE)?;
+        let fitted = equations.solve(products.slice(s![terms, ..terms]).to_owned())?;
+        let size =
+            (products.slice(s![terms, ..terms]).dot(&fitted) / products[[0, 0]]).sqrt().max(1e-150);
+        Ok((parts, equations, fitted, size))
+    };
+    let (mut parts, mut equations, mut fitted, size) = solve(None)?;
+    if is_quiet {
+        (parts, equations, fitted, _) = solve(Some((&fitted.to_vec(), FOCUS * size)))?;
+    }
     let mut coefficients = fitted.to_vec();
 
     // The fit serves all paths, but only those near the boundary decide anything. What it misses
     // there costs the price little, yet biases pathwise Greeks at first order.
-    let width = (NEAR * (targets.dot(&fitted) / products[[0, 0]]).sqrt()).max(1e-150);
+    let width = NEAR * size;
     let near: Vec<Array1<f64>> = blocks
         .par_iter()
         .map_init(Scratch::new, |scratch, paths| {
@@ -151,14 +223,33 @@ fn wild_bootstrap(influences: &[f64]) -> Vec<f64> {
 }
 
 impl Paths {
-    /// Takes the values back to holding at this date, and packs the paths that have a choice.
-    /// Returns the sums of 1, x and x² over those, for each variable x.
-    fn step_back(&mut self, date: usize, sign: f64, in_the_money_only: bool) -> Array2<f64> {
+    /// Takes the values back to holding through this stage.
+    fn step_back(&mut self, stage: usize) {
+        self.values
+            .iter_mut()
+            .enumerate()
+            .for_each(|(batch, value)| *value = self.samples.held(stage, batch, *value));
+    }
+
+    fn sample(&mut self, stage: usize) -> Sample<'_> {
+        let batches = 0..self.samples.batches;
+        Sample {
+            states: batches
+                .clone()
+                .flat_map(|batch| self.samples.state(stage, batch))
+                .map(widen)
+                .collect(),
+            normals: batches.map(|batch| self.samples.normals(stage, batch)).collect(),
+            values: &mut self.values,
+        }
+    }
+
+    /// Packs the paths that have a choice. Returns the sums of 1, x and x² over those, for each variable x.
+    fn pack(&mut self, stage: usize, sign: f64, in_the_money_only: bool) -> Array2<f64> {
         let mut count = 0;
         self.choices.iter_mut().for_each(|column| column.resize(self.samples.batches * LANES, 0.0));
-        for (batch, value) in self.values.iter_mut().enumerate() {
-            *value = self.samples.held(date, batch, *value);
-            let variables = self.samples.variables(date, batch);
+        for (batch, value) in self.values.iter().enumerate() {
+            let variables = &self.samples.state(stage, batch)[..self.choices.len() - 1];
             // Writing every path and moving on only for the chosen ones needs no branch.
             let mut slots = [0; LANES];
             for (slot, &exercise_value) in slots.iter_mut().zip(&variables[0]) {
@@ -196,14 +287,32 @@ impl Paths {
     }
 
     /// The sums of products of the basis terms and, as the last row and column, the gain from exercise.
-    fn cross_products(&self, basis: &Basis, scratch: &mut Scratch) -> Array2<f64> {
+    /// With a `focus`, paths count for less as the gain by its coefficients grows beyond its width.
+    fn cross_products(
+        &self,
+        basis: &Basis,
+        focus: Option<(&[f64], f64)>,
+        scratch: &mut Scratch,
+    ) -> Array2<f64> {
         let size = basis.len() + 1;
         let (mut design, mut products) =
             (vec![Lanes::ZERO; size * self.choice_batches()], Array2::zeros((size, size)));
         for (batch, row) in design.chunks_exact_mut(size).enumerate() {
             let (gains, width) = self.load_choices(batch, scratch);
-            basis.write(&scratch.variables, row);
             row[size - 1] = gains;
+            match focus {
+                Some((coefficients, reach)) => {
+                    let distance =
+                        basis.evaluate(coefficients, &scratch.variables, row, false) / reach;
+                    dispatch!(_ => {
+                        let weight = Lanes::ONE / (distance * distance + 1.0).sqrt();
+                        for term in &mut *row {
+                            *term *= weight;
+                        }
+                    });
+                }
+                None => basis.write(&scratch.variables, row),
+            }
             if width < LANES {
                 row.iter_mut().for_each(|term| term[width..].fill(0.0));
             }
@@ -239,10 +348,12 @@ impl Paths {
         sums.into_iter().map(Lanes::sum).collect()
     }
 
-    fn decide(&mut self, date: usize, decision: &Decision, scratch: &mut Scratch) {
+    fn decide(&mut self, stage: usize, decision: &Decision, scratch: &mut Scratch) {
         for (batch, value) in self.values.iter_mut().enumerate() {
             scratch.variables.clear();
-            scratch.variables.extend(self.samples.variables(date, batch).iter().map(widen));
+            scratch.variables.extend(
+                self.samples.state(stage, batch)[..self.choices.len() - 1].iter().map(widen),
+            );
             *value += decision.gain(&scratch.variables, &mut scratch.terms).above(0.0)
                 * (scratch.variables[0] - *value);
         }

@@ -1,13 +1,13 @@
 //! What training keeps of each path.
 
 use lmm_math::{LANES, Lanes};
-use lmm_products::events::Program;
 
-/// One block of one trade's training paths, as `[date][batch][column]`.
+use crate::stages::{FACTORS, Stages};
+
+/// One block of one trade's training paths, as `[stage][batch][column]`.
 ///
-/// The columns are the exercise value, the regressors, the discount to the next exercise date and,
-/// if the trade pays while held, the cash up to that date. All are in money of their own date, and
-/// in single precision, which is far finer than the regression's noise.
+/// The columns are the state, the discount to the next stage, the cash up to then, and for a martingale the normals. All are in
+/// money of the stage's start, and in single precision, which is far finer than the regression's noise.
 pub(super) struct Samples {
     rows: Vec<[f32; LANES]>,
     pub batches: usize,
@@ -16,56 +16,56 @@ pub(super) struct Samples {
 }
 
 impl Samples {
-    pub fn new(program: &Program, batches: usize) -> Self {
-        let columns = Self::columns(program);
+    pub fn new(stages: &Stages, batches: usize) -> Self {
+        let columns = Self::columns(stages);
         Self {
-            rows: vec![[0.0; LANES]; program.choices().len() * batches * columns],
+            rows: vec![[0.0; LANES]; stages.list.len() * batches * columns],
             batches,
-            variables: Self::variable_count(program),
+            variables: stages.variables,
             columns,
         }
     }
 
-    pub fn bytes_per_path(program: &Program) -> u64 {
-        (program.choices().len() * Self::columns(program) * size_of::<f32>()) as u64
+    pub fn bytes_per_path(stages: &Stages) -> u64 {
+        (stages.list.len() * Self::columns(stages) * size_of::<f32>()) as u64
     }
 
-    /// The most that any choice has. Others leave the rest at zero.
-    pub fn variable_count(program: &Program) -> usize {
-        (0..program.choices().len()).map(|choice| program.variable_count(choice)).max().unwrap_or(1)
+    fn columns(stages: &Stages) -> usize {
+        let has_cash = stages.list.iter().any(|stage| !stage.payments.is_empty());
+        stages.variables
+            + if stages.has_martingale { 2 + FACTORS } else { 1 + usize::from(has_cash) }
     }
 
-    fn columns(program: &Program) -> usize {
-        Self::variable_count(program) + 1 + usize::from(!program.is_option())
-    }
-
-    fn row_range(&self, date: usize, batch: usize) -> std::ops::Range<usize> {
-        let first = (date * self.batches + batch) * self.columns;
-        first..first + self.columns
+    fn row(&self, stage: usize, batch: usize) -> &[[f32; LANES]] {
+        &self.rows[(stage * self.batches + batch) * self.columns..][..self.columns]
     }
 
     #[inline(always)]
     pub fn write(
         &mut self,
-        date: usize,
-        batch: usize,
-        variables: &[Lanes],
-        discount: Lanes,
-        cash: Lanes,
+        (stage, batch): (usize, usize),
+        state: &[Lanes],
+        [discount, cash]: [Lanes; 2],
+        normals: &[Lanes],
     ) {
-        let range = self.row_range(date, batch);
-        let (own, holding) = self.rows[range].split_at_mut(self.variables);
-        narrow(variables, own);
-        narrow(&[discount, cash], holding);
+        let row = &mut self.rows[(stage * self.batches + batch) * self.columns..][..self.columns];
+        let (own, rest) = row.split_at_mut(self.variables);
+        narrow(state, own);
+        narrow(&[discount, cash], rest);
+        narrow(normals, rest.get_mut(2..).unwrap_or_default());
     }
 
-    pub fn variables(&self, date: usize, batch: usize) -> &[[f32; LANES]] {
-        &self.rows[self.row_range(date, batch)][..self.variables]
+    pub fn state(&self, stage: usize, batch: usize) -> &[[f32; LANES]] {
+        &self.row(stage, batch)[..self.variables]
     }
 
-    /// The value of holding at a date, from the value at the next one.
-    pub fn held(&self, date: usize, batch: usize, next: Lanes) -> Lanes {
-        let row = &self.rows[self.row_range(date, batch)][self.variables..];
+    pub fn normals(&self, stage: usize, batch: usize) -> [Lanes; FACTORS] {
+        std::array::from_fn(|factor| widen(&self.row(stage, batch)[self.variables + 2 + factor]))
+    }
+
+    /// The value of holding through a stage, from the value at the start of the next.
+    pub fn held(&self, stage: usize, batch: usize, next: Lanes) -> Lanes {
+        let row = &self.row(stage, batch)[self.variables..];
         next * widen(&row[0]) + row.get(1).map_or(Lanes::ZERO, widen)
     }
 }

@@ -1,4 +1,4 @@
-//! Simulates the training paths of a group's callable trades.
+//! Simulates the training paths behind a group's exercise rules and martingales.
 //!
 //! A rule is a function of the curve alone, and serves any measure. So it is always trained in the
 //! spot measure with the predictor-corrector, where deflated cash has the lightest tails.
@@ -17,6 +17,7 @@ use crate::group::{Group, Member, observed};
 use crate::linked::Linked;
 use crate::progress::Meter;
 use crate::rule::ExerciseRule;
+use crate::stages::{FACTORS, LinkedStages};
 use crate::{Error, Settings};
 
 /// Trades are trained in rounds that fit in this many bytes, each on the same paths.
@@ -48,9 +49,17 @@ pub(super) fn spot_paths(
 impl Training {
     /// A moved group takes its steps from the model before the move, and so draws the same paths.
     pub fn new(group: &Group, steps_from: &Model, settings: &Settings) -> Result<Self, Error> {
-        let blocks = Blocks::training(settings.seed, settings.training_paths());
+        let has_martingales = group
+            .members
+            .iter()
+            .filter(|member| member.needs_training())
+            .all(|member| member.stages.has_martingale);
+        let blocks = Blocks::training(settings.seed, settings.training_paths(has_martingales));
         let rounds = rounds(&group.members, blocks.paths())?;
-        let observed = observed(group.members.iter().filter(|member| member.needs_training()));
+        // A martingale needs the very steps of the pricing, which all members set.
+        let all = group.members.iter().any(|member| member.stages.has_martingale);
+        let observed =
+            observed(group.members.iter().filter(|member| all || member.needs_training()));
         let paths = (!rounds.is_empty())
             .then(|| spot_paths(&group.model, steps_from, &observed, settings))
             .transpose()?;
@@ -79,14 +88,27 @@ impl Training {
             let trades = round.iter().map(|&member| {
                 Linked::new(&self.members[member].program, paths.evolver.timeline())
             });
-            let recording = Recording { paths, trades: trades.collect::<Result<_, _>>()? };
+            let staged = |(trade, &member): (Linked, &usize)| {
+                (LinkedStages::new(&self.members[member].stages, &trade, &paths.evolver), trade)
+            };
+            let recording = Recording {
+                paths,
+                trades: trades
+                    .collect::<Result<Vec<_>, _>>()?
+                    .into_iter()
+                    .zip(round)
+                    .map(staged)
+                    .collect(),
+            };
             let mut samples: Vec<Vec<Samples>> = round.iter().map(|_| Vec::new()).collect();
             for block in self.blocks.outputs(&recording, meter)? {
                 samples.iter_mut().zip(block).for_each(|(all, one)| all.push(one));
             }
-            for (&number, samples) in round.iter().zip(samples) {
+            for ((&number, samples), (stages, _)) in
+                round.iter().zip(samples).zip(&recording.trades)
+            {
                 let member = &self.members[number];
-                rules[number] = regression::fit(&member.program, samples)
+                rules[number] = regression::fit(&member.program, stages, samples)
                     .map_err(|_| Error::overflow(&member.trade))?;
             }
         }
@@ -98,7 +120,7 @@ fn rounds(members: &[Member], paths: u64) -> Result<Vec<Vec<usize>>, Error> {
     let (mut rounds, mut held): (Vec<Vec<usize>>, u64) = (Vec::new(), 0);
     for (number, member) in members.iter().enumerate().filter(|(_, member)| member.needs_training())
     {
-        let bytes = Samples::bytes_per_path(&member.program) * paths;
+        let bytes = Samples::bytes_per_path(&member.stages) * paths;
         Error::check_memory(
             "training_paths",
             &format!("for trade `{}`", member.trade.id()),
@@ -119,11 +141,11 @@ fn rounds(members: &[Member], paths: u64) -> Result<Vec<Vec<usize>>, Error> {
 
 struct Recording<'a> {
     paths: &'a Paths,
-    trades: Vec<Linked>,
+    trades: Vec<(LinkedStages<'a>, Linked)>,
 }
 
 impl Task for Recording<'_> {
-    type Workspace = (Batch, Evaluation);
+    type Workspace = (Batch, Evaluation, Vec<Lanes>);
     type Output = Vec<Samples>;
 
     fn sampler(&self) -> &Sampler {
@@ -131,34 +153,36 @@ impl Task for Recording<'_> {
     }
 
     fn workspace(&self) -> Self::Workspace {
-        (self.paths.evolver.batch(), Evaluation::default())
+        (self.paths.evolver.batch(), Evaluation::default(), Vec::new())
     }
 
     fn output(&self, block: Block) -> Self::Output {
-        self.trades.iter().map(|trade| Samples::new(&trade.program, block.batches)).collect()
+        self.trades.iter().map(|(linked, _)| Samples::new(linked.stages, block.batches)).collect()
     }
 
     fn batch(
         &self,
         (_, number): (Block, usize),
         draws: &Draws,
-        (batch, evaluation): &mut Self::Workspace,
+        (batch, evaluation, states): &mut Self::Workspace,
         output: &mut Self::Output,
     ) -> Result<(), Error> {
         self.paths.evolver.evolve(batch, draws.increments())?;
-        for (trade, samples) in self.trades.iter().zip(output) {
-            trade.run(batch.path(), &[], evaluation);
-            dispatch!(_ => for choice in 0..trade.choices() {
+        let (path, mut normals) = (batch.path(), [Lanes::ZERO; FACTORS]);
+        dispatch!(simd => for ((linked, trade), samples) in self.trades.iter().zip(output) {
+            linked.run(simd, trade, path, evaluation, states);
+            for (index, (stage, state)) in linked.stages.list.iter().zip(states.chunks_exact(linked.stages.variables)).enumerate() {
                 // Exploding rates can discount a path to exactly nothing.
-                let inflator = Lanes::ONE / trade.deflator(batch.path(), choice).max(f64::MIN_POSITIVE);
-                let next = if choice + 1 < trade.choices() { *trade.deflator(batch.path(), choice + 1) } else { Lanes::ZERO };
-                let mut cash = Lanes::ZERO;
-                for payment in &evaluation.payments(&trade.program)[trade.payments_after(choice + 1)] {
-                    cash += *payment;
+                let (inflator, mut cash) = (Lanes::ONE / linked.deflator(index, trade, path).max(f64::MIN_POSITIVE), Lanes::ZERO);
+                for &payment in &stage.payments {
+                    cash += evaluation.payments(&trade.program)[payment];
                 }
-                samples.write(choice, number, evaluation.variables(&trade.program, choice), next * inflator, cash * inflator);
-            });
-        }
+                if linked.stages.has_martingale {
+                    linked.normals(simd, index, draws.increments(), &mut normals);
+                }
+                samples.write((index, number), state, [*linked.deflator(index + 1, trade, path) * inflator, cash * inflator], &normals);
+            }
+        });
         Ok(())
     }
 }

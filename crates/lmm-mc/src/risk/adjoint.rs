@@ -50,7 +50,7 @@ pub(super) fn run<T>(
         (evolver.evolution().tape_rows() * size_of::<Lanes>()) as u64,
         MAX_TAPE_BYTES,
     )?;
-    let book = &engine.book(group, subject.rules, evolver.timeline())?;
+    let book = &engine.book(group, subject.rules, evolver)?;
     let sweeps = |(position, widths): (&Position, Vec<f64>)| {
         let widths = if widths.iter().any(|&width| width > 0.0) { widths } else { Vec::new() };
         let noise = (!position.rule.decisions.is_empty()).then(|| Sweep::Noise(widths.clone()));
@@ -171,7 +171,7 @@ impl<'a> Task for Adjoint<'a> {
         let Space { batch, forward, backward, changes, gradients } = space;
         self.evolver.evolve(batch, draws.increments())?;
         let paths = (batch.path(), batch.weight() * draws.weight());
-        add_batch(self.book, paths, forward, sums, |number, space| {
+        add_batch(self.book, paths, draws.increments(), forward, sums, |number, space| {
             let position = &self.book[number];
             for (sweep, (gradient, today)) in self.sweeps[number].iter().zip(&mut gradients[number])
             {

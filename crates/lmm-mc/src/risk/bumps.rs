@@ -38,10 +38,7 @@ pub(super) fn run(
 ) -> Result<Vec<Array2<f64>>, Error> {
     let (engine, members) = (subject.engine, &subject.group.members);
     let book = positions(subject.group, subject.rules, subject.evolver.timeline())?;
-    let own = Group {
-        model: subject.group.model.clone(),
-        members: chosen.iter().map(|&member| members[member].clone()).collect(),
-    };
+    let own = subject.group.only(|member, _| chosen.binary_search(&member).is_ok());
     let side = |(model, weight): &(lmm_core::Model, f64)| {
         let group = own.moved(model, Purpose::Induction)?;
         let evolver = subject.evolver.following(&group.model, &group.observed())?;

@@ -14,12 +14,8 @@ use crate::simulation::Simulation;
 
 impl Simulation<'_> {
     pub(crate) fn risk_on(&self, ladder: &Ladder, meter: &Meter) -> Result<Risk, Error> {
-        let meter = &meter.of_total(
-            self.engines
-                .iter()
-                .map(|engine| self.work(engine, ladder))
-                .sum::<Result<u64, Error>>()?,
-        );
+        let meter =
+            &meter.of_total(self.engines.iter().map(|engine| self.work(engine, ladder)).sum());
         let (priced, slopes): (Vec<Priced>, Vec<Slopes>) = self
             .engines
             .iter()
@@ -48,7 +44,7 @@ impl Simulation<'_> {
     }
 
     /// About how many paths a group's work comes to.
-    fn work(&self, engine: &Engine, ladder: &Ladder) -> Result<u64, Error> {
+    fn work(&self, engine: &Engine, ladder: &Ladder) -> u64 {
         let first = |count: usize| {
             if self.has_adjoint() {
                 adjoint::work(&engine.group)
@@ -56,13 +52,24 @@ impl Simulation<'_> {
                 bumps::work(&engine.group, count)
             }
         };
-        let sides = ladder.gamma_from_deltas(self.model)?.map_or(0, |gamma| gamma.0.len() as u64);
+        let has = |choices: bool| {
+            u64::from(
+                ladder.has_gamma()
+                    && engine
+                        .group
+                        .members
+                        .iter()
+                        .any(|member| member.program.choices().is_empty() != choices),
+            )
+        };
+        let sides = 2 * has(true);
         let passes = first(ladder.first_derivatives())
             + sides * first(1)
+            + has(false) * bumps::passes(1)
             + bumps::passes(ladder.quotes().correlations.len());
-        Ok(engine.paths_simulated()
+        engine.paths_simulated()
             + sides * engine.training.paths_simulated()
-            + (passes - u64::from(self.has_adjoint())) * engine.blocks.paths())
+            + (passes - u64::from(self.has_adjoint())) * engine.blocks.paths()
     }
 
     fn group_risk(
@@ -88,23 +95,43 @@ impl Simulation<'_> {
             (engine.price(rules, meter)?, by_bumps(&subject, ladder)?)
         };
         add_correlation_effects(&subject, ladder, &mut slopes.values)?;
-        if let Some(difference) = ladder.gamma_from_deltas(self.model)? {
-            let (mut gamma, parallel) =
-                (Array2::zeros(priced.prices.dim()), Ladder::new(vec![Input::Parallel]));
-            for (model, weight) in &difference.0 {
-                let (group, rules) = &engine.retrained(model, &self.settings, meter)?;
-                let evolver = &engine.paths.evolver.following(&group.model, &group.observed())?;
-                let moved = Subject { engine, model, group, evolver, rules, meter };
-                let delta = if self.has_adjoint() {
-                    adjoint::run(&moved, &parallel, self.settings.seed, |_, _| Ok(()))?.1
-                } else {
-                    by_bumps(&moved, &parallel)?
-                };
-                gamma.scaled_add(*weight, &delta.values[0]);
-            }
-            slopes.values.push(gamma);
-        }
+        slopes.values.extend(self.gamma(&subject, ladder)?);
         Ok((priced, slopes))
+    }
+
+    /// A second difference of prices would hold the decisions, and miss most of a callable trade's gamma.
+    fn gamma(&self, subject: &Subject, ladder: &Ladder) -> Result<Option<Array2<f64>>, Error> {
+        let Some((of_prices, of_deltas)) =
+            ladder.gamma_from_prices(self.model)?.zip(ladder.gamma_from_deltas(self.model)?)
+        else {
+            return Ok(None);
+        };
+        let (Subject { engine, meter, .. }, members) = (subject, &subject.group.members);
+        let (plain, callable): (Vec<usize>, Vec<usize>) =
+            (0..members.len()).partition(|&member| members[member].program.choices().is_empty());
+        let mut gamma = if plain.is_empty() {
+            Array2::zeros((members.len(), engine.blocks.replicates as usize))
+        } else {
+            bumps::run(subject, &plain, &[of_prices])?.remove(0)
+        };
+        for (model, weight) in of_deltas.0.iter().filter(|_| !callable.is_empty()) {
+            let ((group, rules), parallel) = (
+                &engine.retrained(model, &self.settings, meter)?,
+                Ladder::new(vec![Input::Parallel]),
+            );
+            let evolver = &engine.paths.evolver.following(&group.model, &group.observed())?;
+            let moved = Subject { engine, model, group, evolver, rules, meter };
+            let deltas = if self.has_adjoint() {
+                adjoint::run(&moved, &parallel, self.settings.seed, |_, _| Ok(()))?.1
+            } else {
+                by_bumps(&moved, &parallel)?
+            };
+            callable
+                .iter()
+                .zip(deltas.values[0].rows())
+                .for_each(|(&member, delta)| gamma.row_mut(member).scaled_add(*weight, &delta));
+        }
+        Ok(Some(gamma))
     }
 }
 

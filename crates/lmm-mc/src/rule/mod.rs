@@ -6,6 +6,7 @@ use lmm_math::Lanes;
 use serde::{Deserialize, Serialize};
 
 pub(crate) use self::basis::{Basis, MAX_TERMS, Spread};
+use crate::martingale::Increment;
 
 /// What to do at one exercise date.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -42,10 +43,13 @@ impl Decision {
     }
 }
 
-/// A decision for each of a trade's choices. It is empty for a trade that has none, or that has a guide.
+/// What training gives for one trade. It is empty for a trade that needs none.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct ExerciseRule {
+    /// For each choice.
     pub decisions: Vec<Decision>,
+    /// For each stage, if the trade has a martingale that is worth its work.
+    pub martingale: Vec<Increment>,
     /// At how many dates the training paths were too few or too alike for the full basis.
     pub thin_dates: usize,
 }

@@ -56,7 +56,7 @@ pub(super) fn measure(
     let simulation = &Simulation::new(
         model,
         trades,
-        base.clone().with_training_paths(base.training_paths.unwrap_or(1 << 14)),
+        base.clone().without_controls().with_training_paths(base.training_paths.unwrap_or(1 << 14)),
     )?;
     let meter = Meter::new(
         simulation.engines.iter().map(|engine| engine.training.paths_simulated()).sum(),

@@ -83,6 +83,11 @@ impl Evaluation {
 }
 
 impl Program {
+    /// How many values an event takes over from earlier ones.
+    pub fn memory_count(&self, event: usize) -> usize {
+        self.memory(event).len()
+    }
+
     fn memory(&self, event: usize) -> &[u32] {
         self.events.get(event).map_or(&[], |event| &event.memory)
     }

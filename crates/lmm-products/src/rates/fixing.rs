@@ -317,17 +317,19 @@ pub(crate) fn pay_floating<'a>(
     if fixing.parts.len() < 2 || terms.is_averaged || terms.is_paid_early() {
         return fixing.pay(events, (fixing.value(events, None) + margin) * weight);
     }
-    // Each part is a martingale in the bond at its own end, so it is worth nothing today.
+    // Each part is paid at its own end, and what is left of today's forward at the period's.
+    let mut rest = fixing.forward + margin;
     for &(own, share) in &fixing.parts {
         let period = &events.model().tenor().periods()[own];
-        let moved = events.forward(
+        let rate = events.forward(
             own,
             if terms.period.is_compounded() { fixing.date } else { events.fixing_date(own) },
-        ) - today.forward(period);
+        );
         let size = fixing.slope
             * today.discount_ratio(period.end(), terms.period.end())
             * (share * period.accrual());
-        events.pay_in(period.end(), terms.payment, moved * size * weight);
+        events.pay_in(period.end(), terms.payment, rate * size * weight);
+        rest = rest - today.forward(period) * size;
     }
-    fixing.pay(events, weight * (fixing.forward + margin));
+    fixing.pay(events, weight * rest);
 }

@@ -1,6 +1,6 @@
 //! The share of a period's days on which an index lies in a range.
 //!
-//! The index is simulated only on the model's own dates, the knots. Between two knots it is a Brownian bridge, in the
+//! The index is simulated only on the model's dates and at the period's ends, the knots. Between two knots it is a Brownian bridge, in the
 //! variable in which its volatility is constant. So each day counts by its chance of being in range, given the knots.
 //! With D the change from one knot to the next, a day at the share u of the way has the variance u (1 - u) Var D, which
 //! gives it the right variance in all.
@@ -53,6 +53,8 @@ struct Knot<'a> {
     forward: Scalar<'a>,
     exposures: Vec<f64>,
     variance: Scalar<'a>,
+    /// What a forward that starts later has drifted by, beyond the index.
+    drift: Scalar<'a>,
 }
 
 #[derive(Clone, Debug)]
@@ -130,6 +132,8 @@ impl<'a> RangeCount<'a> {
         let days = with_forwards(indices, index, scale, &unknown)?;
         if let Some(first) = days.first() {
             count.knots = knots(indices, index, scale, first.time..terms.end)?;
+            // Days that all fix today have one knot.
+            count.knots.extend(count.knots.last().filter(|_| count.knots.len() == 1).cloned());
             count.groups = count.grouped(indices, &days);
         }
         Ok(count)
@@ -155,8 +159,9 @@ impl<'a> RangeCount<'a> {
                 .partition_point(|knot| knot.date.time() < first.time)
                 .clamp(1, self.knots.len() - 1);
             let (early, late) = (&self.knots[knot - 1], &self.knots[knot]);
-            let length = late.date.time() - early.date.time();
-            let deviation = (late.variance.value() * first.time.max(0.0) / late.date.time()).sqrt();
+            let length = (late.date.time() - early.date.time()).max(HOLIDAYS / 10.0);
+            let deviation =
+                (late.variance.value() * first.time.max(0.0) / late.date.time().max(1e-9)).sqrt();
             let belongs = |day: &&Day| {
                 day.time - first.time <= (GROUP_SHARE * first.time).min(LONGEST_GROUP)
                     && (day.time <= late.date.time()) == (first.time <= late.date.time())
@@ -258,7 +263,7 @@ impl<'a> Knot<'a> {
                 continuous(events.model(), period, events.forward(period, date)) - convexity
             }
             Source::Swaps(reading) => reading.value(events, Some(date)),
-        })
+        }) - self.drift
     }
 
     /// The variance of the change from an earlier knot.
@@ -402,11 +407,25 @@ fn knots<'a>(
             forward,
             exposures: vec![0.0; periods.len()],
             variance: Scalar::ZERO,
+            drift: Scalar::ZERO,
         });
     }
-    for own in
-        first.unwrap_or_else(|| periods.partition_point(|period| period.reset() <= 0.0))..=last
-    {
+    let own_knots = (first
+        .unwrap_or_else(|| periods.partition_point(|period| period.reset() <= 0.0))
+        ..=last)
+        .map(|own| {
+            // Between the model's dates, the first and last days are knots themselves, on the forward that fixes next.
+            let (own, time) = match periods[own].reset() {
+                reset if reset < days.start - HOLIDAYS && own < last => (own + 1, days.start),
+                reset if reset > days.end + HOLIDAYS => (own, days.end),
+                reset => return (own, PathDate::at(model.tenor(), reset), periods[own].start()),
+            };
+            (own, PathDate::near(model.tenor(), time), time)
+        });
+    for (own, date, start) in own_knots {
+        if knots.last().is_some_and(|knot: &Knot| knot.date >= date) {
+            continue;
+        }
         let (period, rate) = (&periods[own], &model.forwards()[own]);
         let mut exposures = vec![0.0; periods.len()];
         exposures[own] = rate.shifted_rate().powf(model.dynamics().power());
@@ -414,7 +433,7 @@ fn knots<'a>(
             let swaps = index
                 .swaps()
                 .into_iter()
-                .map(|length| indices.swap(length, period.start(), period.reset()))
+                .map(|length| indices.swap(length, start, date.time()))
                 .collect::<Result<Vec<_>, _>>()?;
             let forward = swaps
                 .iter()
@@ -429,7 +448,7 @@ fn knots<'a>(
         } else if period.is_compounded() && indices.leg.index().is_some() {
             exposures[own] /= 1.0 + period.accrual() * rate.rate();
             let convexity =
-                today.variance(0, &exposures, 0.0..period.reset()) * (0.5 * period.accrual());
+                today.variance(0, &exposures, 0.0..date.time()) * (0.5 * period.accrual());
             (
                 Source::Overnight(own, convexity),
                 continuous(model, own, today.forward(period).into())
@@ -441,9 +460,11 @@ fn knots<'a>(
         };
         let level = (forward.value() + scale.shift).max(1e-12).powf(scale.dynamics.power());
         exposures.iter_mut().for_each(|exposure| *exposure /= level);
-        let variance = today.variance(0, &exposures, 0.0..period.reset());
+        let variance = today.variance(0, &exposures, 0.0..date.time());
+        let lag = if index == Index::Forward { period.start() - start } else { 0.0 };
         knots.push(Knot {
-            date: PathDate::at(model.tenor(), period.reset()),
+            drift: variance * (lag * level / (1.0 + period.accrual() * rate.rate())),
+            date,
             source,
             forward: scale.of_known(forward),
             exposures,

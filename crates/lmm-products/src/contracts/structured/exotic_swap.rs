@@ -15,13 +15,13 @@ pub struct AgainstFloating;
 impl ExoticSwap {
     /// The swap whose two legs both follow these periods, without a margin.
     pub fn new(periods: impl Into<Leg>, coupon: Coupon) -> Result<Self, Error> {
-        let leg: Leg = periods.into();
+        let terms = Terms::new(periods.into(), coupon, Owner::Holder)?;
         let funding = Funding {
-            coupon_periods: (0..leg.len()).collect(),
-            leg: leg.clone(),
+            coupon_periods: (0..terms.leg.len()).collect(),
+            leg: terms.leg.clone(),
             margins: 0.0.into(),
         };
-        Ok(Self::of(Terms { funding: Some(funding), ..Terms::new(leg, coupon, Owner::Holder)? }))
+        Ok(Self::of(Terms { funding: Some(funding), ..terms }))
     }
 
     /// Gives the floating leg periods of its own, over the same time and without a margin. Both legs need dates of their own.

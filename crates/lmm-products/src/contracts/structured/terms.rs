@@ -9,6 +9,8 @@ use crate::events::{Owner, Value};
 use crate::rates::{Indices, RangeCount};
 use crate::{Error, ExerciseDate, Footprint, Index, Leg, LegPeriod, PerPeriod, Real};
 
+const MAX_PERIODS: usize = 100_000;
+
 /// What happens to the coupon with which a TARN reaches its target.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
@@ -101,8 +103,12 @@ pub(super) enum Calls {
 
 impl Terms {
     pub fn new(leg: Leg, coupon: Coupon, call_owner: Owner) -> Result<Self, Error> {
-        if leg.len() == 0 {
-            return Err(Error::InvalidSchedule("the trade has no periods"));
+        if !(1..=MAX_PERIODS).contains(&leg.len()) {
+            return Err(Error::InvalidSchedule(if leg.len() == 0 {
+                "the trade has no periods"
+            } else {
+                "the trade has more than 100,000 periods"
+            }));
         }
         Ok(Self {
             coupon: coupon.checked(leg.len())?,

@@ -1,0 +1,108 @@
+//! A martingale's move over one stage.
+
+use lmm_math::Lanes;
+use lmm_math::simd::{PackedMatrix, Simd, Wide};
+use serde::{Deserialize, Serialize};
+
+use super::basis::{Basis, MAX_TERMS};
+use crate::stages::FACTORS;
+
+/// The Hermite polynomials, in the order of the factors that they need.
+pub(super) const POLYNOMIALS: usize = 10;
+const POLYNOMIALS_OF: [usize; FACTORS + 1] = [0, 3, 6, 8, POLYNOMIALS];
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct Increment {
+    pub(super) basis: Basis,
+    /// As `[polynomial][term]`, in money of the stage's start.
+    pub(super) coefficients: Vec<Vec<f64>>,
+}
+
+/// An increment, laid out for speed.
+pub(crate) struct Packed<'a> {
+    basis: &'a Basis,
+    coefficients: PackedMatrix,
+    polynomials: usize,
+}
+
+#[derive(Clone)]
+pub(crate) struct Scratch {
+    pub normals: [Lanes; FACTORS],
+    terms: [Lanes; MAX_TERMS],
+    polynomials: [Lanes; POLYNOMIALS],
+    sums: [Lanes; POLYNOMIALS],
+}
+
+impl Scratch {
+    pub fn new() -> Box<Self> {
+        Box::new(Self {
+            normals: Default::default(),
+            terms: [Lanes::ZERO; MAX_TERMS],
+            polynomials: Default::default(),
+            sums: Default::default(),
+        })
+    }
+}
+
+pub(super) fn polynomial_count(factors: usize) -> usize {
+    POLYNOMIALS_OF[factors]
+}
+
+/// Each has mean zero and variance one, and they are uncorrelated.
+#[inline(always)]
+pub(super) fn write_polynomials<S: Simd>(
+    simd: S,
+    normals: &[Lanes; FACTORS],
+    polynomials: &mut [Lanes],
+) {
+    use std::f64::consts::FRAC_1_SQRT_2;
+    let [a, b, c, d] = [
+        Wide::load(simd, &normals[0]),
+        Wide::load(simd, &normals[1]),
+        Wide::load(simd, &normals[2]),
+        Wide::load(simd, &normals[3]),
+    ];
+    let all = [
+        a,
+        a.mul_add(a, -1.0) * FRAC_1_SQRT_2,
+        a * a.mul_add(a, -3.0) * 6f64.sqrt().recip(),
+        b,
+        a * b,
+        b.mul_add(b, -1.0) * FRAC_1_SQRT_2,
+        c,
+        a * c,
+        d,
+        b * c,
+    ];
+    for (polynomial, value) in polynomials.iter_mut().zip(all) {
+        value.store(polynomial);
+    }
+}
+
+impl Increment {
+    pub fn packed(&self) -> Packed<'_> {
+        let polynomials = self.coefficients.len();
+        Packed {
+            basis: &self.basis,
+            coefficients: PackedMatrix::from_fn(polynomials, self.basis.len(), |row, term| {
+                self.coefficients[row][term]
+            }),
+            polynomials,
+        }
+    }
+}
+
+impl Packed<'_> {
+    /// The move from a state, with the normals in `scratch`.
+    #[inline(always)]
+    pub fn at<S: Simd>(&self, simd: S, state: &[Lanes], scratch: &mut Scratch) -> Wide<S> {
+        self.basis.write(simd, state, &mut scratch.terms);
+        write_polynomials(simd, &scratch.normals, &mut scratch.polynomials);
+        self.coefficients.multiply(&scratch.terms, &mut scratch.sums[..self.polynomials]);
+        let mut total = Wide::splat(simd, 0.0);
+        for (sum, polynomial) in scratch.sums[..self.polynomials].iter().zip(&scratch.polynomials) {
+            total = Wide::load(simd, sum).mul_add(polynomial, total);
+        }
+        total
+    }
+}

@@ -1,0 +1,232 @@
+//! The dates on which training looks at a trade, and what it sees there.
+
+use std::ops::Range;
+
+use lmm_core::path::{Path, PathDate, Reach};
+use lmm_math::Lanes;
+use lmm_math::simd::{Simd, Wide};
+use lmm_paths::{Evolver, Increments};
+use lmm_products::events::{Evaluation, Program};
+
+use crate::linked::Linked;
+
+/// Events within this many years of a stage, or of the next choice, begin no stage of their own.
+const SHORTEST: f64 = 0.05;
+/// A stage's normals are those of so many factors.
+pub(crate) const FACTORS: usize = 4;
+/// The variables that describe the curve: the last bond, and the discount factors over three parts of the way there.
+pub(crate) const CURVE_VARIABLES: usize = 4;
+/// So much of a trade's memory is looked at.
+const MEMORY_VARIABLES: usize = 4;
+
+/// The time from one such date to the next.
+#[derive(Clone, Debug)]
+pub(crate) struct Stage {
+    /// The event with which it begins; none for today.
+    pub event: Option<usize>,
+    /// The choice that is made then.
+    pub choice: Option<usize>,
+    /// How many choices have passed after that.
+    pub choices: usize,
+    /// The payments that become known during it. One that a later choice does not cancel counts before that choice.
+    pub payments: Vec<usize>,
+}
+
+/// A trade's stages, in order. Without a martingale, each choice begins one and nothing else does.
+#[derive(Clone, Debug)]
+pub(crate) struct Stages {
+    pub list: Vec<Stage>,
+    pub has_martingale: bool,
+    /// A state has so many variables of a choice. With a martingale, those of the curve follow, and then the memory.
+    pub of_choice: usize,
+    pub variables: usize,
+}
+
+impl Stages {
+    pub fn new(program: &Program, has_martingale: bool) -> Self {
+        let (dates, choices) = (program.timeline().dates(), program.choices());
+        let stage = |event, choice, choices| Stage { event, choice, choices, payments: Vec::new() };
+        let (mut list, mut passed, mut since) =
+            (Vec::from_iter(has_martingale.then(|| stage(None, None, 0))), 0, 0.0);
+        for (event, &(date, _)) in dates.iter().enumerate() {
+            let next =
+                choices.get(passed).map_or(dates[dates.len() - 1].0, |choice| choice.date).time();
+            if has_martingale && date.time() > since + SHORTEST && date.time() < next - SHORTEST {
+                list.push(stage(Some(event), None, passed));
+                since = date.time();
+            }
+            while choices.get(passed).is_some_and(|choice| choice.date == date) {
+                list.push(stage(Some(event), Some(passed), passed + 1));
+                (passed, since) = (passed + 1, date.time());
+            }
+        }
+        for (number, payment) in program.payments().iter().enumerate() {
+            let is_earlier = |stage: &Stage| {
+                stage.choices < payment.after_choices
+                    || stage.choices == payment.after_choices
+                        && (stage.choice.is_some()
+                            || stage.event.is_none_or(|event| dates[event].0 < payment.date))
+            };
+            list.partition_point(is_earlier)
+                .checked_sub(1)
+                .into_iter()
+                .for_each(|stage| list[stage].payments.push(number));
+        }
+        let of_choice =
+            (0..choices.len()).map(|choice| program.variable_count(choice)).max().unwrap_or(0);
+        let memory = (0..dates.len())
+            .map(|event| program.memory_count(event))
+            .max()
+            .unwrap_or(0)
+            .min(MEMORY_VARIABLES);
+        Self {
+            list,
+            has_martingale,
+            of_choice,
+            variables: of_choice + if has_martingale { CURVE_VARIABLES + memory } else { 0 },
+        }
+    }
+
+    /// What a martingale reads of a path, beyond what the trade does.
+    pub fn observed<'a>(
+        &'a self,
+        program: &'a Program,
+    ) -> impl Iterator<Item = (PathDate, Reach)> + 'a {
+        let reach = Reach { bonds: program.timeline().forwards(), forwards: 0 };
+        self.list
+            .iter()
+            .filter(|_| self.has_martingale)
+            .filter_map(move |stage| Some((program.timeline().dates()[stage.event?].0, reach)))
+    }
+}
+
+/// Stages on the dates and steps of some paths.
+pub(crate) struct LinkedStages<'a> {
+    pub stages: &'a Stages,
+    /// For each stage, its steps and each factor's weight in them. The squares of a factor's weights add up to one.
+    steps: Vec<(Range<usize>, Vec<[f64; FACTORS]>)>,
+    end: usize,
+}
+
+impl<'a> LinkedStages<'a> {
+    pub fn new(stages: &'a Stages, trade: &Linked, evolver: &Evolver) -> Self {
+        let sizes = |root: ndarray::ArrayView2<f64>| {
+            std::array::from_fn(|factor| {
+                if factor < root.ncols() { root.column(factor).pow2().sum().sqrt() } else { 0.0 }
+            })
+        };
+        let sizes: Vec<[f64; FACTORS]> =
+            evolver.evolution().roots().filter(|_| stages.has_martingale).map(sizes).collect();
+        let taken = |event: Option<usize>| {
+            event.map_or(0, |event| evolver.steps_before()[trade.dates[event]]).min(sizes.len())
+        };
+        let ends = stages
+            .list
+            .iter()
+            .skip(1)
+            .map(|stage| stage.event)
+            .chain([trade.dates.len().checked_sub(1)]);
+        let steps = |(stage, end): (&Stage, Option<usize>)| {
+            let steps = taken(stage.event)..taken(end);
+            let lengths: [f64; FACTORS] = std::array::from_fn(|factor| {
+                sizes[steps.clone()].iter().map(|size| size[factor].powi(2)).sum::<f64>().sqrt()
+            });
+            let weights = sizes[steps.clone()].iter().map(|size| {
+                std::array::from_fn(|factor| {
+                    if size[factor] > 0.0 { size[factor] / lengths[factor] } else { 0.0 }
+                })
+            });
+            (steps.clone(), weights.collect())
+        };
+        Self {
+            stages,
+            steps: stages.list.iter().zip(ends).map(steps).collect(),
+            end: trade.program.timeline().forwards(),
+        }
+    }
+
+    /// Runs a trade along a path, and writes the state at the start of each stage, as `[stage][variable]`.
+    #[inline(always)]
+    pub fn run<S: Simd>(
+        &self,
+        simd: S,
+        trade: &Linked,
+        path: &Path,
+        evaluation: &mut Evaluation,
+        states: &mut Vec<Lanes>,
+    ) {
+        let (program, Stages { list, of_choice, variables, .. }) = (&*trade.program, self.stages);
+        states.resize(list.len() * variables, Lanes::ZERO);
+        // Memory must be read before later events overwrite it.
+        let mut next = if *variables > of_choice + CURVE_VARIABLES { 0 } else { trade.dates.len() };
+        program.run(0..next, path, &trade.dates, &[], evaluation);
+        for (stage, state) in list.iter().zip(states.chunks_exact_mut(*variables)) {
+            let Some(event) = stage.event else {
+                state.fill(Lanes::ZERO);
+                continue;
+            };
+            if next <= event {
+                program.run(next..event + 1, path, &trade.dates, &[], evaluation);
+                next = event + 1;
+            }
+            let (own, rest) = state.split_at_mut(*of_choice);
+            let given =
+                stage.choice.map_or(&[][..], |choice| evaluation.variables(program, choice));
+            own[..given.len()].copy_from_slice(given);
+            own[given.len()..].fill(Lanes::ZERO);
+            if let [last, first, middle, late, memory @ ..] = rest {
+                let curve = path.curve(trade.dates[event]);
+                let count = self.end - curve.period;
+                let [early, half] = [1, count.div_ceil(2)]
+                    .map(|date| Wide::load(simd, &curve.bonds[date]).max(1e-100));
+                (*last, *first) = (curve.bonds[count], curve.bonds[1]);
+                half.divide_in_pairs(early).store(middle);
+                Wide::load(simd, last).divide_in_pairs(half).store(late);
+                memory.fill(Lanes::ZERO);
+                memory
+                    .iter_mut()
+                    .zip(evaluation.memory(program, event + 1))
+                    .for_each(|(slot, value)| *slot = value);
+            }
+        }
+        program.run(next..trade.dates.len(), path, &trade.dates, &[], evaluation);
+    }
+
+    /// The deflator at the start of a stage. There is none past the last.
+    #[inline(always)]
+    pub fn deflator<'p>(&self, stage: usize, trade: &Linked, path: &'p Path) -> &'p Lanes {
+        match self.stages.list.get(stage).map(|stage| stage.event) {
+            Some(Some(event)) => path.curve(trade.dates[event]).deflator,
+            Some(None) => &Lanes::ONE,
+            None => &Lanes::ZERO,
+        }
+    }
+
+    /// Each factor's standard normal over a stage; zero for one that does not act.
+    #[inline(always)]
+    pub fn normals<S: Simd>(
+        &self,
+        simd: S,
+        stage: usize,
+        increments: &Increments,
+        normals: &mut [Lanes; FACTORS],
+    ) {
+        let (steps, weights) = &self.steps[stage];
+        for (factor, normal) in normals.iter_mut().enumerate() {
+            let mut sum = Wide::splat(simd, 0.0);
+            for (step, weights) in steps.clone().zip(weights) {
+                if let Some(own) = increments.step(step).get(factor) {
+                    sum = Wide::load(simd, own).mul_add(weights[factor], sum);
+                }
+            }
+            sum.store(normal);
+        }
+    }
+
+    /// How many factors act in a stage.
+    pub fn factors(&self, stage: usize) -> usize {
+        (0..FACTORS)
+            .take_while(|&factor| self.steps[stage].1.iter().any(|weights| weights[factor] > 0.0))
+            .count()
+    }
+}
