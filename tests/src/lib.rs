@@ -41,3 +41,27 @@ pub fn assert_agree(found: &TradeReport, expected: &TradeReport, allowance: f64,
         expected.price
     );
 }
+
+/// Why such a job is refused.
+pub fn refusal(market: &str, model: &str, trade: &str) -> String {
+    let text = format!(
+        "market = {{ {market} }}\nmodel = {{ {model} }}\ntrade = [{{ id = 'a', {trade} }}]"
+    );
+    Job::from_text(&text, in_workspace("")).unwrap_err().to_string()
+}
+
+/// A weighted sum of prices must be zero, within four of its errors plus an allowance. Those errors must be under `most_error`.
+#[track_caller]
+pub fn assert_cancel(terms: &[(f64, &TradeReport)], allowance: f64, most_error: f64) {
+    let sum: f64 = terms.iter().map(|(weight, trade)| weight * trade.price).sum();
+    let error = terms
+        .iter()
+        .map(|(weight, trade)| (weight * trade.std_error.unwrap_or(0.0)).powi(2))
+        .sum::<f64>()
+        .sqrt();
+    let prices: Vec<f64> = terms.iter().map(|term| term.1.price).collect();
+    assert!(
+        sum.abs() <= 4.0 * error + allowance && error <= most_error,
+        "{prices:?} leave {sum} ± {error}"
+    );
+}

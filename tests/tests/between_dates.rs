@@ -45,7 +45,8 @@ fn options_keep_the_value_that_they_have_on_their_own_dates() {
         "kind = 'swaption', start = 0.2, end = 5.2, strike = 0.045",
         "kind = 'bermudan', start = 1.2, end = 5.2, strike = 0.045",
         "kind = 'in-arrears', start = 1.2, end = 5.2, strike = 0.045",
-        "kind = 'exotic-swap', start = 0.7, end = 4.2, coupon = { fixed = 0.06, range = { high = 0.055 } }, callable_from = 1.2",
+        "kind = 'exotic-swap', start = 0.7, end = 4.2, coupon = { fixed = 0.06, range = { high = 0.055 } }",
+        "kind = 'exotic-swap', start = 0.7, end = 4.2, coupon = { fixed = 0.06, floor = 0.05, gearing = -0.2 }, callable_from = 1.2",
     ];
     let own: Vec<f64> = (0..12).map(|date| (0.5 * f64::from(date) - 0.3).max(0.0)).collect();
     let expected = priced(

@@ -122,3 +122,26 @@ fn a_mistyped_quote_is_named() {
     let warnings = source.calibration().unwrap().fit().unwrap().warnings.concat();
     assert!(warnings.contains("2.00 into 2 is missed"), "{warnings}");
 }
+
+#[test]
+fn every_coterminal_fit_finds_its_exact_solution() {
+    let text = std::fs::read_to_string(in_workspace("examples/euribor/calibrate.toml")).unwrap();
+    let market = &text[text.find("[market]").unwrap()..text.find("[model]").unwrap()];
+    for (first, last) in
+        [1, 2, 5].into_iter().flat_map(|first| (8..15).map(move |last| (first, last)))
+    {
+        let job = format!(
+            "calibration.coterminal = 'a'\nmodel = {{ volatility = {{ kind = 'mean-reverting', kappa = 0.02 }}, shift = 0.03 }}\n{market}\n[[trade]]\nid = 'a'\nkind = 'bermudan'\nstart = '{first}Y'\nend = '{last}Y'\nstrike = 0.03"
+        );
+        let report = CalibrationReport::new(&fitted(&Source::from_text(
+            &job,
+            in_workspace("examples/euribor"),
+        )));
+        assert!(
+            report.rms < 1e-5 && report.warnings.is_empty(),
+            "{first} to {last}: {}, {:?}",
+            report.rms,
+            report.warnings
+        );
+    }
+}

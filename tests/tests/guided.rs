@@ -42,3 +42,41 @@ fn a_tolerance_takes_the_grid_only_if_its_bias_is_well_inside() {
         .map(|(end, tolerance)| bermudan(1, end, &format!("tolerance = {tolerance:?}")).engine);
     assert_eq!(engines, ["grid", "mc", "grid", "mc"]);
 }
+
+#[test]
+fn the_likely_bias_covers_the_gap_to_the_true_price() {
+    let mut covered = Vec::new();
+    for (zeros, kappa) in ["0.02, 0.06", "0.04, 0.04", "0.06, 0.035"]
+        .into_iter()
+        .flat_map(|zeros| [-0.03, 0.05, 0.2].map(|kappa| (zeros, kappa)))
+    {
+        let terms = |strike: f64| {
+            [
+                "'bermudan', start = 1",
+                "'bermudan', start = 1, side = 'receiver'",
+                "'swaption', start = 4",
+                "'cap', start = 1",
+            ]
+            .map(|kind| format!("kind = {kind}, end = 12, strike = {strike}"))
+        };
+        let trades = [0.03, 0.045, 0.07].map(terms).concat();
+        let model = format!(
+            "period = 1, horizon = 12, volatility = {{ kind = 'mean-reverting', sigma = 0.2, kappa = {kappa} }}"
+        );
+        let [grid, truth] = ["engine = 'grid'", "paths = 16384"].map(|method| {
+            lmm_tests::priced(
+                &format!("curve = {{ time = [1, 12], zero = [{zeros}] }}"),
+                &model,
+                method,
+                &trades.iter().map(String::as_str).collect::<Vec<_>>(),
+            )
+            .trades
+        });
+        covered.extend(grid.iter().zip(&truth).map(|(grid, truth)| {
+            (grid.price - truth.price).abs() - 2.0 * truth.std_error.unwrap_or(0.0)
+                <= grid.grid.as_ref().unwrap().likely_bias
+        }));
+    }
+    let count = covered.iter().filter(|&&is_covered| is_covered).count();
+    assert!(100 * count >= 95 * covered.len(), "{count} of {}", covered.len());
+}

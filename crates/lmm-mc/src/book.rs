@@ -95,7 +95,7 @@ impl<'a> Position<'a> {
     }
 
     /// Adds the controls that need no more of a path than there is. A trade with a closed form gets none: whoever simulates
-    /// it wants to see the simulation. A guide or a martingale is control enough.
+    /// it wants to see the simulation. A guide is control enough, and so is a callable trade's martingale.
     pub fn add_controls(&mut self, evolver: &Evolver) {
         let (Member { trade, stages, .. }, model, timeline) =
             (self.member, evolver.model(), evolver.timeline());
@@ -104,9 +104,12 @@ impl<'a> Position<'a> {
                 LinkedStages::new(stages, &self.events, evolver),
                 self.rule.martingale.iter().map(Increment::packed).collect(),
             ));
-        } else if let Some(guide) = trade.guide() {
+        }
+        if let Some(guide) = trade.guide() {
             self.controls.extend(guide.closed_form(model).map(|price| (Control::Guide, price)));
-        } else if trade.closed_form(model).is_none() {
+        } else if trade.closed_form(model).is_none()
+            && (self.martingale.is_none() || self.events.choices() == 0)
+        {
             let linked = |control: lmm_products::Trade| {
                 let control = control.with_notional(1.0);
                 let price = control.closed_form(model)?;

@@ -53,12 +53,11 @@ pub(crate) fn controlled(plain: Array1<f64>, misses: &[Array1<f64>], paths: u64)
     }
 }
 
-/// The values less a martingale, whose weight is one. Only if that is clearly worse are they left as they are.
-pub(crate) fn less_martingale(plain: Array1<f64>, martingale: Array1<f64>) -> Array1<f64> {
+/// Of a price's values with a martingale and without, the first, unless they are clearly worse.
+pub(crate) fn better(with: Array1<f64>, without: Array1<f64>) -> Array1<f64> {
     const CLEARLY: f64 = 1.3;
-    let less = &plain - &martingale;
-    let errors = mean_and_error(&plain).zip(mean_and_error(&less));
-    if errors.is_some_and(|(plain, less)| less.1 <= CLEARLY * plain.1) { less } else { plain }
+    let errors = mean_and_error(&with).zip(mean_and_error(&without));
+    if errors.is_some_and(|(with, without)| with.1 <= CLEARLY * without.1) { with } else { without }
 }
 
 fn mean_and_error(values: &Array1<f64>) -> Option<(f64, f64)> {

@@ -9,7 +9,7 @@ use ndarray::{Array1, Array2, aview1};
 use crate::Error;
 use crate::blocks::{Block, Blocks, Task};
 use crate::book::{Position, Workspace};
-use crate::controls::{controlled, less_martingale};
+use crate::controls::{better, controlled};
 use crate::progress::Meter;
 
 /// The sums of a pricing are those of the paths' weights, and then of each position in turn: each payment, each choice's
@@ -242,7 +242,9 @@ impl Means {
             let priced = |plain: Array1<f64>| {
                 controlled(plain, &misses, blocks.paths()) * position.member.trade.notional()
             };
-            let values = priced(less_martingale(price.to_owned(), martingale.into()));
+            let values = position.martingale.iter().fold(priced(price.to_owned()), |without, _| {
+                better(priced(&price - &aview1(&martingale)), without)
+            });
             price.assign(&values);
             profiles.push(Profile {
                 uncalled: (!payments.is_empty() && !exercises.is_empty())

@@ -23,8 +23,11 @@ fn one_date_is_the_european_and_more_dates_are_worth_more() {
         bermudan([2, 5, 8, 12]),
         bermudan(2..16),
     ];
-    let prices: Vec<f64> =
-        run(&model(), &trades, settings()).prices.iter().map(|price| price.mean()).collect();
+    let prices: Vec<f64> = run(&model(), &trades, settings().without_controls())
+        .prices
+        .iter()
+        .map(|price| price.mean())
+        .collect();
     assert!((prices[0] - prices[1]).abs() < 1e-15 && prices[1..].is_sorted(), "{prices:?}");
 }
 

@@ -90,7 +90,7 @@ impl Problem {
             .enumerate()
             .map(|(event, &date)| Date::new(&map, event, date, negligible))
             .collect::<Result<_, _>>()?;
-        let likely_bias = likely_bias(&map, &dates, linked);
+        let likely_bias = likely_bias(&map, program, &dates);
         if likely_bias > largest_bias {
             return Err(Error::Untrusted);
         }

@@ -12,7 +12,7 @@ pub struct Valuation {
     /// nodes were forced.
     pub grid_error: Option<f64>,
     /// The likely size of its gap to the true model. This is a rule of thumb for the bridge scheme.
-    /// It fits at-the-money payers that are callable early, and overstates the gap of other deals.
+    /// It is near the gap of payers that are callable early, and overstates that of other deals.
     pub likely_bias: f64,
     /// The nodes at the widest date of the finest grid.
     pub nodes: usize,

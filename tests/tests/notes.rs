@@ -1,0 +1,231 @@
+//! Notes, their calls, and what is reported of them.
+#![cfg(test)]
+
+use lmm_pricer::{Engine, Job, price};
+use lmm_tests::{assert_agree, assert_cancel, in_workspace, job, priced, refusal};
+
+const MARKET: &str = "date = 2026-06-15, convention = 'euribor-6m', curve = { time = [1, 5, 30], zero = [0.025, 0.03, 0.034] }";
+const MODEL: &str = "volatility = { kind = 'flat', sigma = 0.15 }, shift = 0.02";
+const FIXED: &str =
+    "kind = 'note', tenor = '6Y', frequency = '1Y', day_count = '30/360', coupon.fixed = 0.035";
+
+#[test]
+fn a_seasoned_note_has_its_flows_its_accrued_and_its_life() {
+    let job = job(
+        MARKET,
+        MODEL,
+        "",
+        &[
+            "kind = 'note', start = 2025-09-15, end = 2028-09-15, frequency = '1Y', day_count = '30/360', coupon.fixed = 0.04, spread = 0.01, redemption = 1.02",
+        ],
+    );
+    let value = |days: f64, amount: f64| {
+        1e4 * amount * job.model().discount(days / 365.0) * (-0.01 * days / 365.0).exp()
+    };
+    let note = &price(&job).unwrap().trades[0];
+    assert!(
+        (note.price - value(92.0, 0.04) - value(457.0, 0.04) - value(823.0, 1.06)).abs() < 1e-8
+    );
+    assert!(
+        (note.accrued.unwrap() - 300.0).abs() < 1e-9
+            && (note.price - note.clean_price.unwrap() - 300.0).abs() < 1e-9
+    );
+    assert!((note.expected_life.unwrap() - 823.0 / 365.0).abs() < 1e-12);
+}
+
+#[test]
+fn an_issuers_call_is_a_short_bermudan_and_the_price_is_an_upper_bound() {
+    let callable = format!("{FIXED}, callable_from = '2Y'");
+    let trades = [
+        FIXED,
+        &callable,
+        "kind = 'bermudan', start = '2Y', end = '6Y', strike = 0.035, side = 'receiver'",
+    ];
+    let found = priced(
+        MARKET,
+        MODEL,
+        "paths = 32768, upper_bound = true, outer_paths = 64, inner_paths = 256",
+        &trades,
+    )
+    .trades;
+    let note = &found[1];
+    assert_cancel(&[(1.0, &found[0]), (-1.0, note), (-1.0, &found[2])], 0.05, 0.15);
+    assert!(
+        note.upper == Some(note.price)
+            && (note.price - 0.5..=note.price).contains(&note.lower.unwrap())
+    );
+    assert_eq!(
+        (note.uncalled_price, note.call_value),
+        (Some(found[0].price), Some(note.price - found[0].price))
+    );
+    // A call is decided two days before it redeems the note.
+    let (called, years) = note.exercises.iter().fold((0.0, 0.0), |sums, date| {
+        (sums.0 + date.probability, sums.1 + date.probability * date.time)
+    });
+    assert!(
+        (note.expected_life.unwrap() - years - (1.0 - called) * found[0].expected_life.unwrap())
+            .abs()
+            < 0.012
+    );
+}
+
+#[test]
+fn the_grid_and_the_simulation_agree_on_every_kind_of_call() {
+    let calls = [
+        "callable_from = '2Y', call_price = [1.02, 1.01, 1, 1]",
+        "callable_from = '2Y', call_owner = 'holder', notice = '3M'",
+        "exercise = [2028-02-10, 2029-11-07], spread = 0.005",
+    ];
+    let trades = calls.map(|call| format!("{FIXED}, {call}"));
+    let job = job(MARKET, MODEL, "paths = 32768", &trades.each_ref().map(String::as_str));
+    let (simulated, solved) =
+        (price(&job).unwrap().trades, price(&job.with_engine(Engine::Grid)).unwrap().trades);
+    simulated.iter().zip(&solved).for_each(|(simulated, solved)| {
+        assert_agree(simulated, solved, solved.grid.as_ref().unwrap().likely_bias + 0.1, 0.3)
+    });
+}
+
+#[test]
+fn a_range_accrual_is_a_digital_for_each_day() {
+    use lmm_pricer::model::{Dynamics, Marginal, OptionKind};
+    let job = job(
+        "curve.forward = 0.03",
+        "period = 0.5, horizon = 3, dynamics = 'normal', volatility = { kind = 'flat', sigma = 0.005 }",
+        "paths = 65536",
+        &[
+            "kind = 'note', start = 0, end = 2, redemption = 0, coupon = { fixed = 0.05, range = { low = 0.027, high = 0.035 } }",
+        ],
+    );
+    let chance = |time: f64| {
+        let law = Marginal::new(Dynamics::Normal, 0.03, 0.0, 0.005f64.powi(2) * time);
+        law.digital(0.027, OptionKind::Call).unwrap()
+            - law.digital(0.035, OptionKind::Call).unwrap()
+    };
+    let period = |start: f64| {
+        1e4 * 0.025
+            * job.model().discount(start + 0.5)
+            * (0..183).map(|day| chance(start + f64::from(day) / 366.0)).sum::<f64>()
+            / 183.0
+    };
+    let (found, expected) =
+        (price(&job).unwrap().total, [0.0, 0.5, 1.0, 1.5].map(period).iter().sum::<f64>());
+    assert!(
+        (found.price - expected).abs() < 0.4 && found.std_error.unwrap() < 0.05,
+        "{found:?} is not {expected}"
+    );
+}
+
+#[test]
+fn a_solved_level_gives_its_price_when_it_is_typed_in() {
+    let trades = [
+        (format!("{FIXED}, callable_from = '2Y'").replace("0.035", "LEVEL"), "coupon.fixed", 1e4),
+        ("kind = 'exotic-swap', tenor = '5Y', coupon = { fixed = 0.06, gearing = -1, floor = 0 }, target = 0.1, margin = LEVEL".to_owned(), "margin", 0.0),
+        ("kind = 'trigger-swap', tenor = '5Y', trigger = 0.04, strike = LEVEL".to_owned(), "strike", 0.0),
+    ];
+    for (trade, key, wanted) in trades {
+        let at = |level: &str, seed: u32| {
+            priced(
+                MARKET,
+                MODEL,
+                &format!("paths = 16384, seed = {seed}"),
+                &[&trade.replace("LEVEL", level)],
+            )
+            .trades
+            .remove(0)
+        };
+        let found = at("'par'", 0);
+        let (solved, error) = (found.solved.unwrap(), found.std_error.unwrap());
+        assert!(
+            solved.key == key
+                && (found.price - wanted).abs() < 0.3 * error
+                && solved.std_error.unwrap() < 2e-4,
+            "{solved:?}: {}",
+            found.price
+        );
+        assert!((at(&solved.value.to_string(), 1).price - wanted).abs() < 6.0 * error);
+    }
+    let price = priced(MARKET, MODEL, "", &[&format!("{FIXED}, spread = 0.0123")]).total.price;
+    let solved = priced(MARKET, MODEL, "", &[&format!("{FIXED}, market_price = {}", price / 1e4)])
+        .trades
+        .remove(0)
+        .solved
+        .unwrap();
+    assert!((solved.value - 0.0123).abs() < 1e-10);
+}
+
+#[test]
+fn caps_and_swaptions_show_their_strikes_and_normal_volatilities() {
+    let trades = [
+        "kind = 'cap', start = '1Y', tenor = '4Y', strike = 0.04",
+        "kind = 'swaption', start = '2Y', tenor = '1Y', strike = 'par'",
+        "kind = 'swap', start = '2Y', tenor = '1Y', strike = 'par'",
+    ];
+    let found = priced(
+        MARKET,
+        "dynamics = 'normal', volatility = { kind = 'flat', sigma = 0.008 }",
+        "",
+        &trades,
+    )
+    .trades;
+    assert!(
+        (found[0].normal_vol.unwrap() - 0.008).abs() < 1e-10
+            && found[2].price.abs() < 1e-9
+            && found[1].strike == found[2].strike
+    );
+    // An annual 30/360 rate compounds two half-yearly ACT/360 ones.
+    let expected = 0.008 * 365.0 / 360.0 * (1.0 + found[1].strike.unwrap() / 2.0);
+    assert!((found[1].normal_vol.unwrap() / expected - 1.0).abs() < 5e-3, "{:?}", found[1]);
+}
+
+#[test]
+fn a_cms_cap_less_its_floor_is_the_cms_leg() {
+    let option = |kind: &str| {
+        format!(
+            "kind = '{kind}', start = '1Y', tenor = '3Y', strike = 0.004, index = {{ cms = 10, less = 2 }}"
+        )
+    };
+    let leg = "kind = 'note', start = '1Y', tenor = '3Y', redemption = 0, coupon = { fixed = -0.004, gearing = 1, index = { cms = 10, less = 2 } }";
+    let found = priced(
+        MARKET,
+        &format!("{MODEL}, correlation = {{ kind = 'exponential', beta = 0.1 }}, factors = 3"),
+        "paths = 4096, controls = false",
+        &[&option("cap"), &option("floor"), leg],
+    )
+    .trades;
+    assert!(
+        (found[0].price - found[1].price - found[2].price).abs() < 1e-8 && found[1].price > 10.0
+    );
+}
+
+#[test]
+fn terms_that_contradict_each_other_name_both_keys() {
+    let cases = [
+        ("target_rule = 'capped'", ["target_rule", "`target`"]),
+        ("call_price = 1.01", ["call_price", "callable_from"]),
+        ("call_owner = 'holder'", ["call_owner", "exercise"]),
+        ("callable_from = '2Y', exercise = ['3Y']", ["callable_from", "exercise"]),
+        ("spread = 0.01, market_price = 0.98", ["spread", "market_price"]),
+        ("knock_out = { above = 0.05, below = 0.01 }", ["above", "below"]),
+        ("lookback = 5", ["lookback", "convention"]),
+        ("market_price = 98.5", ["market_price", "0.985"]),
+    ];
+    for (keys, names) in cases {
+        let message = refusal(MARKET, MODEL, &format!("{FIXED}, {keys}"));
+        assert!(names.iter().all(|name| message.contains(name)), "{message}");
+    }
+}
+
+#[test]
+fn the_example_book_prices_without_a_warning() {
+    let job = Job::from_path(in_workspace("examples/notes/job.toml")).unwrap();
+    let settings = job.settings().clone().with_paths(8192);
+    let report = price(&job.with_settings(settings)).unwrap();
+    assert_eq!((report.trades.len(), &report.warnings[..]), (6, &[][..]));
+    assert!(
+        report
+            .trades
+            .iter()
+            .all(|note| (0.85..1.1).contains(&(note.clean_price.unwrap() / note.notional))
+                && note.expected_life > Some(1.0))
+    );
+}
