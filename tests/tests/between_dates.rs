@@ -45,7 +45,7 @@ fn options_keep_the_value_that_they_have_on_their_own_dates() {
         "kind = 'swaption', start = 0.2, end = 5.2, strike = 0.045",
         "kind = 'bermudan', start = 1.2, end = 5.2, strike = 0.045",
         "kind = 'in-arrears', start = 1.2, end = 5.2, strike = 0.045",
-        "kind = 'exotic-swap', start = 0.7, end = 4.2, coupon = { fixed = 0.06, range = { high = 0.055 } }",
+        "kind = 'exotic-swap', start = 0.7, end = 4.2, coupon = { fixed = 0.06, range = { high = 0.055 } }, callable_from = 1.2",
         "kind = 'exotic-swap', start = 0.7, end = 4.2, coupon = { fixed = 0.06, floor = 0.05, gearing = -0.2 }, callable_from = 1.2",
     ];
     let own: Vec<f64> = (0..12).map(|date| (0.5 * f64::from(date) - 0.3).max(0.0)).collect();
@@ -60,6 +60,17 @@ fn options_keep_the_value_that_they_have_on_their_own_dates() {
     found.iter().zip(&expected).for_each(|(found, expected)| {
         assert_agree(found, expected, 0.003 * expected.price.abs(), 0.3)
     });
+}
+
+/// The two legs nearly cancel, so the call lives on what a slip in either one's risk would swamp.
+#[test]
+fn a_callable_swap_rate_against_the_floating_rate_keeps_its_value() {
+    let trade = "kind = 'exotic-swap', start = 0.6, end = 3.6, coupon = { gearing = 0.95, index.cms = 2 }, callable_from = 0.6";
+    let own: Vec<f64> = (0..14).map(|date| (0.5 * f64::from(date) - 0.4).max(0.0)).collect();
+    let rest = "correlation = { kind = 'exponential', beta = 0.05 }, volatility = { kind = 'flat', sigma = 0.2 }";
+    let [expected, found] = [format!("times = {own:?}"), "period = 0.5, horizon = 6".to_owned()]
+        .map(|dates| priced(CURVE, &format!("{dates}, {rest}"), "", &[trade]).trades.remove(0));
+    assert_agree(&found, &expected, 0.5, 0.1);
 }
 
 /// A choice before a reset concerns that period, and one after it does not. Either way, cancelling a swap

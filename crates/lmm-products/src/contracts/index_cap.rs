@@ -39,11 +39,7 @@ impl Contract for IndexCap {
             let index = self.indices(events.today()).at_fixing(self.index, &periods, period)?;
             let gain = (index.value(events, None) - swap.strike(period)) * swap.kind.sign();
             let rate = if self.is_digital { gain.above(0.0) } else { gain.max(0.0) };
-            events.pay_in(
-                terms.end,
-                terms.payment,
-                rate * (terms.period.accrual() * swap.notional(period)),
-            );
+            index.pay(events, terms, rate * (terms.period.accrual() * swap.notional(period)));
         }
         Ok(())
     }

@@ -7,7 +7,7 @@ use lmm_core::{Dynamics, Marginal, Model, Period};
 use super::variance::{Basket, level_ratio, matched, overlaps, periods_in};
 use crate::events::{Events, Value};
 use crate::legs::FloatingRate;
-use crate::position::{date_at, position};
+use crate::position::{HOLIDAYS, date_at, position};
 use crate::{Error, LegPeriod, Real};
 
 /// The date of the path on which something is decided about a period that starts at `start`.
@@ -90,24 +90,14 @@ impl<'a> Fixing<'a> {
 
     fn interpolated(self, today: &'a Today<'a>) -> Result<Self, Error> {
         let (model, period, (growth, from)) = (today.model(), self.terms.period, self.terms.past());
-        let (tenor, last) = (model.tenor(), model.forwards().len() - 1);
+        let tenor = model.tenor();
         let date = match position(tenor, period.end()) {
             _ if !period.is_compounded() => date_for(model, period.fixing(), period.start()),
             end if end.fract() == 0.0 && end > 0.0 => PathDate::fixing(tenor, end as usize - 1),
             _ => PathDate::near(tenor, period.end()),
         };
         let spanned = periods_in(model, from, period.end());
-        // A forward that has fixed cannot stand for a term rate that is still alive.
-        let alive = |own: usize| {
-            if period.is_compounded() { own } else { own.max(date.period()).min(last) }
-        };
-        let (parts, stretch) = match spanned {
-            1 if period.is_compounded() => (vec![(date.period(), 1.0)], 1.0),
-            1 => (vec![(alive(position(tenor, from) as usize), 1.0)], 1.0),
-            _ => overlaps(model, from, period.end()),
-        };
-        let parts: Vec<(usize, f64)> =
-            parts.into_iter().map(|(own, share)| (alive(own), share)).collect();
+        let (parts, stretch) = self.stand_ins(model, date, spanned);
         let first = parts[0].0;
         if first < tenor.unfixed_at(0.0).start {
             return Err(Error::InvalidSchedule(
@@ -140,17 +130,76 @@ impl<'a> Fixing<'a> {
         );
         let exposure = self.compounding(model, first) * (period.end() - from)
             / (period.end() - period.start());
-        let (slope, anchor) = match spanned {
-            1 => (
-                scale * level_ratio(today, self.forward, first) * exposure,
-                tenor.periods()[first].end(),
-            ),
-            _ if period.is_compounded() => {
+        let (start, end) =
+            (tenor.periods()[first].start(), tenor.periods()[parts[parts.len() - 1].0].end());
+        let (slope, anchor) = match stretch {
+            Some(stretch) if period.is_compounded() => {
                 ((growth * stretch / self.terms.index_accrual).into(), period.end())
             }
-            _ => (scale * (stretch / self.terms.index_accrual), period.end()),
+            Some(stretch) => (scale * (stretch / self.terms.index_accrual), period.end()),
+            None if spanned == 1 => {
+                (scale * level_ratio(today, self.forward, first) * exposure, end)
+            }
+            None => {
+                let accrual: f64 = parts.iter().map(|part| tenor.periods()[part.0].accrual()).sum();
+                let own = today.interest(start, end) / accrual;
+                (
+                    scale * level_ratio(today, self.forward, first)
+                        / level_ratio(today, own, first).max(0.1)
+                        / accrual,
+                    end,
+                )
+            }
         };
         Ok(Self { date, parts, slope, anchor, variance: Some(variance * exposure.powi(2)), ..self })
+    }
+
+    /// The model's periods that stand for the rate. They are those that it overlaps, which come with the factor of
+    /// [`overlaps`]. But a forward that has fixed cannot stand for a term rate that is still alive, and one forward
+    /// alone gives a rate its exact law. Whole periods then do, from the one that is current on the rate's date.
+    fn stand_ins(
+        &self,
+        model: &Model,
+        date: PathDate,
+        spanned: usize,
+    ) -> (Vec<(usize, f64)>, Option<f64>) {
+        let (period, from, count) =
+            (&self.terms.period, self.terms.past().1, model.forwards().len());
+        let (parts, stretch) = overlaps(model, from, period.end());
+        let start = position(model.tenor(), from) as usize;
+        let first = if period.is_compounded() {
+            date.period()
+        } else {
+            start.max(date.period()).min(count - 1)
+        };
+        let is_overlapped =
+            spanned > 1 && (period.is_compounded() || first == start || first + spanned > count);
+        if !is_overlapped {
+            return ((first..first + spanned).map(|own| (own, 1.0)).collect(), None);
+        }
+        let alive = |own: usize| if period.is_compounded() { own } else { own.max(first) };
+        (parts.into_iter().map(|(own, share)| (alive(own), share)).collect(), Some(stretch))
+    }
+
+    /// A compounded rate with its risk on the periods that it overlaps. It loses its exact law, but follows the curve rightly
+    /// before its period, which is what a call depends on.
+    pub fn by_overlap(self, model: &Model) -> Self {
+        /// A rate that covers less than this share of a period is too short for that.
+        const SHORT: f64 = 0.75;
+        let ((growth, from), end) = (self.terms.past(), self.terms.period.end());
+        if !self.moves_payments() || !self.terms.period.is_compounded() {
+            return self;
+        }
+        let (parts, stretch) = overlaps(model, from, end);
+        if parts.len() < 2 || parts.iter().map(|part| part.1).sum::<f64>() < SHORT {
+            return self;
+        }
+        Self {
+            parts,
+            slope: (growth * stretch / self.terms.index_accrual).into(),
+            anchor: end,
+            ..self
+        }
     }
 
     /// A longer rate compounds shorter ones, and so moves further than they do.
@@ -286,6 +335,12 @@ impl<'a> Fixing<'a> {
         })
     }
 
+    /// Whether [`Fixing::pay`] gives an amount the risk of another date than its own. What does not depend on the rate should
+    /// then be paid apart, or a call would see the wrong duration.
+    pub fn moves_payments(&self) -> bool {
+        (self.anchor - self.terms.period.end()).abs() > HOLIDAYS
+    }
+
     /// Pays an amount that depends on this rate, on its period's payment date.
     pub fn pay(&self, events: &Events<'a>, amount: Value<'a>) {
         if self.terms.is_paid() {
@@ -314,6 +369,10 @@ pub(crate) fn pay_floating<'a>(
 ) {
     let (terms, today) = (&fixing.terms, events.today());
     let weight = weight * terms.period.accrual();
+    if fixing.moves_payments() {
+        events.pay_in(terms.end, terms.payment, weight * (fixing.forward + margin));
+        return fixing.pay(events, (fixing.value(events, None) - fixing.forward) * weight);
+    }
     if fixing.parts.len() < 2 || terms.is_averaged || terms.is_paid_early() {
         return fixing.pay(events, (fixing.value(events, None) + margin) * weight);
     }

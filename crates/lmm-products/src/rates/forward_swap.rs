@@ -92,6 +92,53 @@ impl<'a> ForwardSwap<'a> {
         swap
     }
 
+    /// A swap whose par rate has this one's level and variance, but the risk of the same legs `delay` years later.
+    pub fn delayed(
+        &self,
+        floating: &[(FloatingRate<'a>, f64)],
+        fixed: &[(LegPeriod, f64)],
+        expiry: f64,
+        delay: f64,
+    ) -> Self {
+        let later = |LegPeriod { period, .. }: &LegPeriod| {
+            LegPeriod::from(
+                Period::new(period.start() + delay, period.end() + delay)
+                    .with_accrual(period.accrual()),
+            )
+        };
+        let [coupons, annuity] = self.legs(
+            &floating
+                .iter()
+                .map(|(rate, notional)| {
+                    (FloatingRate::projected(later(&rate.terms), self.today), *notional)
+                })
+                .collect::<Vec<_>>(),
+            &fixed.iter().map(|(terms, notional)| (later(terms), *notional)).collect::<Vec<_>>(),
+        );
+        let (model, rate) = (self.today.model(), coupons.value_today() / annuity.value_today());
+        let own = Period::new(
+            floating[0].0.terms.period.start(),
+            floating[floating.len() - 1].0.terms.period.end(),
+        );
+        let basket = Basket { first: self.date.period(), weights: &coupons.rate_weights };
+        let level = ((self.rate + self.shift()) / (rate + self.shift())).max(0.0).min(10.0);
+        let scale = matched(
+            self.today,
+            &own.with_fixing(expiry),
+            &profile(model, floating),
+            basket,
+            self.date.time(),
+        )
+        .1 * level.powf(model.dynamics().power());
+        Self {
+            floating: coupons.mixed(scale, &annuity, self.rate - scale * rate),
+            annuity,
+            scale: Scalar::ONE,
+            rate_weights: coupons.rate_weights,
+            ..*self
+        }
+    }
+
     /// The floating leg and the annuity of some periods, before any scaling.
     pub fn legs(
         &self,

@@ -7,7 +7,7 @@ use lmm_core::today::{Scalar, Today};
 use lmm_core::{Model, Period};
 use lmm_dates::{Roll, Tenor};
 
-use super::{Fixing, ForwardSwap};
+use super::{Fixing, ForwardSwap, date_for};
 use crate::events::{Events, Value};
 use crate::legs::FloatingRate;
 use crate::position::{HOLIDAYS, date_time};
@@ -65,8 +65,8 @@ pub(crate) struct Indices<'a, 'l> {
 #[derive(Clone, Debug)]
 pub(crate) enum Reading<'a> {
     Rate(Box<Fixing<'a>>),
-    /// The first swap's rate, less any second's.
-    Swaps(Vec<SwapRate<'a>>),
+    /// The first swap's rate, less any second's; and the years by which their risk is [delayed](Indices::delay).
+    Swaps(Vec<SwapRate<'a>>, f64),
 }
 
 #[derive(Clone, Debug)]
@@ -113,11 +113,28 @@ impl<'a> Indices<'a, '_> {
             }
             None => terms.period.reset(),
         };
+        let delay = self.delay(index, start, fixing)?;
         let read = |length: SwapLength| match self.past_swap_rate(length, fixing)? {
             Some(rate) => Ok(SwapRate::Known(rate)),
-            None => self.swap(length, start, fixing).map(|swap| SwapRate::Unfixed(swap.into())),
+            None => {
+                self.swap(length, (start, delay), fixing).map(|swap| SwapRate::Unfixed(swap.into()))
+            }
         };
-        index.swaps().into_iter().map(read).collect::<Result<_, Error>>().map(Reading::Swaps)
+        Ok(Reading::Swaps(
+            index.swaps().into_iter().map(read).collect::<Result<_, Error>>()?,
+            delay,
+        ))
+    }
+
+    /// Between the model's dates, a term rate is read off the model's next period. A swap rate and its payment move along with
+    /// it by so many years, so that spreads and convexity stay as they are.
+    fn delay(&self, index: Index, start: f64, fixing: f64) -> Result<f64, Error> {
+        let (model, tenor) = (self.today.model(), self.today.model().tenor());
+        let delay = date_time(tenor, date_for(model, fixing, start).period()) - start;
+        let is_delayed = delay > HOLIDAYS
+            && fixing > 0.0
+            && self.reach(index, start)? + delay <= tenor.horizon() + HOLIDAYS;
+        Ok(if is_delayed { delay } else { 0.0 })
     }
 
     /// A swap rate that has fixed by today, or `None` if it is to be projected.
@@ -140,7 +157,7 @@ impl<'a> Indices<'a, '_> {
     pub(super) fn swap(
         &self,
         length: SwapLength,
-        start: f64,
+        (start, delay): (f64, f64),
         fixing: f64,
     ) -> Result<ForwardSwap<'a>, Error> {
         let [floating, fixed] = self.swap_legs(length, start)?;
@@ -157,7 +174,8 @@ impl<'a> Indices<'a, '_> {
             .map(|terms| (FloatingRate::projected(terms, self.today), 1.0))
             .collect();
         let fixed: Vec<_> = fixed.into_iter().map(|terms| (terms, 1.0)).collect();
-        Ok(ForwardSwap::new(self.today, &floating, &fixed, fixing, None))
+        let swap = ForwardSwap::new(self.today, &floating, &fixed, fixing, None);
+        Ok(if delay > 0.0 { swap.delayed(&floating, &fixed, fixing, delay) } else { swap })
     }
 
     /// Today's forward of a swap rate.
@@ -232,7 +250,7 @@ impl<'a> Reading<'a> {
     pub fn value(&self, events: &Events<'a>, as_of: Option<PathDate>) -> Value<'a> {
         match self {
             Self::Rate(fixing) => fixing.value(events, as_of),
-            Self::Swaps(swaps) => {
+            Self::Swaps(swaps, _) => {
                 let rates = swaps.iter().map(|swap| swap.value(events, as_of));
                 rates.reduce(|first, second| first - second).unwrap_or(0.0.into())
             }
@@ -250,7 +268,7 @@ impl<'a> Reading<'a> {
         };
         match self {
             Self::Rate(fixing) => add(1.0, fixing.exposures(model)),
-            Self::Swaps(swaps) => {
+            Self::Swaps(swaps, _) => {
                 let live = swaps
                     .iter()
                     .zip([1.0, -1.0])
@@ -261,11 +279,28 @@ impl<'a> Reading<'a> {
         all
     }
 
+    /// Pays an amount that depends on it, on a period's payment date.
+    pub fn pay(&self, events: &Events<'a>, terms: &LegPeriod, amount: Value<'a>) {
+        match self {
+            Self::Rate(fixing) => fixing.pay(events, amount),
+            Self::Swaps(..) if terms.is_paid() => {}
+            Self::Swaps(_, delay) => events.pay_in(terms.end + delay, terms.payment, amount),
+        }
+    }
+
+    /// As [`Fixing::moves_payments`].
+    pub fn moves_payments(&self) -> bool {
+        match self {
+            Self::Rate(fixing) => fixing.moves_payments(),
+            Self::Swaps(_, delay) => *delay > 0.0,
+        }
+    }
+
     /// When it is known.
     pub fn time(&self) -> f64 {
         match self {
             Self::Rate(fixing) => fixing.date().time(),
-            Self::Swaps(swaps) => swaps
+            Self::Swaps(swaps, _) => swaps
                 .iter()
                 .filter_map(|swap| Some(swap.unfixed()?.date.time()))
                 .fold(0.0, f64::max),

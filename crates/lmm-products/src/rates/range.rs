@@ -224,7 +224,7 @@ impl<'a> RangeCount<'a> {
     /// A spread moves with the level of its first swap rate. This is that level over today's.
     fn level(&self, events: &Events<'a>, knot: usize, as_of: Option<PathDate>) -> Value<'a> {
         let power = events.model().dynamics().power();
-        let Source::Swaps(Reading::Swaps(swaps)) = &self.knots[knot].source else {
+        let Source::Swaps(Reading::Swaps(swaps, _)) = &self.knots[knot].source else {
             return 1.0.into();
         };
         match swaps[0].unfixed().filter(|_| swaps.len() > 1 && power > 0.0) {
@@ -433,7 +433,7 @@ fn knots<'a>(
             let swaps = index
                 .swaps()
                 .into_iter()
-                .map(|length| indices.swap(length, start, date.time()))
+                .map(|length| indices.swap(length, (start, 0.0), date.time()))
                 .collect::<Result<Vec<_>, _>>()?;
             let forward = swaps
                 .iter()
@@ -442,6 +442,7 @@ fn knots<'a>(
                 .unwrap_or(Scalar::ZERO);
             let reading = Reading::Swaps(
                 swaps.into_iter().map(|swap| SwapRate::Unfixed(swap.into())).collect(),
+                0.0,
             );
             exposures = reading.exposures(model);
             (Source::Swaps(reading), forward)

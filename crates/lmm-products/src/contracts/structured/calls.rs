@@ -232,7 +232,7 @@ impl<'a> Legs<'a, '_> {
             .map(|flows| flows.into_iter().map(|flow| self.estimate(flow, date)).sum::<Value>());
         let last = &self.periods[self.periods.len() - 1];
         let swap_rate = self.observed(call.period).and_then(|observed| {
-            observed.indices.iter().find(|index| matches!(index, Reading::Swaps(_)))
+            observed.indices.iter().find(|index| matches!(index, Reading::Swaps(..)))
         });
         let variables = [
             sooner + later,

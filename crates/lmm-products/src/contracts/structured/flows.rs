@@ -21,6 +21,8 @@ const ROUNDING: f64 = 1e-12;
 #[derive(Clone, Copy)]
 pub(super) struct State<'a> {
     pub previous: Value<'a>,
+    /// The same at today's forwards, where [some of a coupon is paid apart](Legs::paid_apart).
+    previous_today: Value<'a>,
     /// The sum of accrual × coupon so far.
     pub total: Value<'a>,
     /// One until a target or a knock-out ends the trade, and from when a knock-in starts it.
@@ -53,7 +55,7 @@ pub(super) enum Kind {
     /// The amount multiplies the funding coupon with this number.
     Funding(usize),
     /// With the time whose bond has its risk, and that of the payment.
-    Principal(f64, f64),
+    Cash(f64, f64),
     /// Years for which the principal is outstanding.
     Life,
 }
@@ -89,7 +91,7 @@ impl<'a, 't> Legs<'a, 't> {
         if let Some(own) = &terms.funding {
             for (period, rate) in own.leg.unpaid_rates(today)? {
                 funding.resize(period, None);
-                funding.push(Some(Fixing::new(today, rate)?));
+                funding.push(Some(terms.suited(Fixing::new(today, rate)?, events)));
                 first = first.min(own.coupon_periods[period]);
             }
         }
@@ -125,8 +127,13 @@ impl<'a, 't> Legs<'a, 't> {
             indices: coupon
                 .indices()
                 .into_iter()
-                .map(|index| indices.at_fixing(index, periods, period))
-                .collect::<Result<_, _>>()?,
+                .map(|index| match indices.at_fixing(index, periods, period)? {
+                    Reading::Rate(fixing) => {
+                        Ok(Reading::Rate(self.terms.suited(*fixing, self.events).into()))
+                    }
+                    swaps => Ok(swaps),
+                })
+                .collect::<Result<_, Error>>()?,
             range: coupon
                 .range
                 .as_ref()
@@ -142,8 +149,10 @@ impl<'a, 't> Legs<'a, 't> {
 
     pub fn start(&self) -> State<'a> {
         let started = f64::from(self.terms.knock_in.is_none()).into();
+        let previous = self.terms.coupon.initial.unwrap_or(0.0).into();
         State {
-            previous: self.terms.coupon.initial.unwrap_or(0.0).into(),
+            previous,
+            previous_today: previous,
             total: 0.0.into(),
             alive: 1.0.into(),
             started,
@@ -181,6 +190,7 @@ impl<'a, 't> Legs<'a, 't> {
             });
         }
         if let Some(observed) = self.observed(period) {
+            let apart = self.paid_apart(period, observed, &mut state) * own.period.accrual();
             let rate = self.rate(period, observed, &mut state, as_of);
             let amount = self.toward_target(
                 rate * own.period.accrual(),
@@ -192,9 +202,11 @@ impl<'a, 't> Legs<'a, 't> {
             } else {
                 own.start + 2.0 * Tenor::SAME_TIME
             };
+            let size = self.notionals[period] * self.terms.credit_factor(own.payment);
+            flows.push(Flow { amount: (amount - apart) * size, kind: Kind::Coupon(period), until });
             flows.push(Flow {
-                amount: amount * (self.notionals[period] * self.terms.credit_factor(own.payment)),
-                kind: Kind::Coupon(period),
+                amount: apart * size,
+                kind: Kind::Cash(own.end, own.payment),
                 until,
             });
         }
@@ -269,7 +281,7 @@ impl<'a, 't> Legs<'a, 't> {
         if let Some(principal) = self.terms.principal.as_ref().filter(|_| time > 0.0) {
             flows.push(Flow {
                 amount: notional * (principal.redemption * self.terms.credit_factor(time)),
-                kind: Kind::Principal(anchor, time),
+                kind: Kind::Cash(anchor, time),
                 until,
             });
         }
@@ -299,6 +311,27 @@ impl<'a, 't> Legs<'a, 't> {
         rate * (state.alive * state.started)
     }
 
+    /// For a coupon whose index [moves its payment](Fixing::moves_payments), its rate at today's forwards.
+    fn paid_apart(
+        &self,
+        period: usize,
+        observed: &Observed<'a>,
+        state: &mut State<'a>,
+    ) -> Value<'a> {
+        if !observed.indices.first().is_some_and(Reading::moves_payments) {
+            return 0.0.into();
+        }
+        let today = Some(PathDate::at(self.events.model().tenor(), 0.0));
+        let indices: Vec<Value> =
+            observed.indices.iter().map(|index| index.value(self.events, today)).collect();
+        let share =
+            observed.range.as_ref().map_or(1.0.into(), |range| range.share(self.events, today));
+        let previous =
+            if state.previous.known().is_some() { state.previous } else { state.previous_today };
+        state.previous_today = self.terms.coupon.rate(period, &indices, previous, 0.0) * share;
+        state.previous_today * (state.alive * state.started)
+    }
+
     /// What is paid of a coupon, under any target.
     fn toward_target(&self, amount: Value<'a>, state: &mut State<'a>, is_last: bool) -> Value<'a> {
         let Some((target, rule)) = self.terms.target else { return amount };
@@ -315,7 +348,7 @@ impl<'a, 't> Legs<'a, 't> {
 
     pub fn pay(&self, Flow { amount, kind, .. }: Flow<'a>) {
         match kind {
-            Kind::Principal(anchor, time) => self.events.pay_in(anchor, time, amount),
+            Kind::Cash(anchor, time) => self.events.pay_in(anchor, time, amount),
             Kind::Life => self.events.add_life(amount),
             Kind::Funding(number) => self
                 .funding_coupon(number)
@@ -325,7 +358,7 @@ impl<'a, 't> Legs<'a, 't> {
                 self.observed(period).and_then(|observed| observed.indices.first()),
                 &self.periods[period],
             ) {
-                (Some(Reading::Rate(fixing)), _) => fixing.pay(self.events, amount),
+                (Some(index), own) => index.pay(self.events, own, amount),
                 (_, own) if own.is_paid() => {}
                 (_, own) => self.events.pay_in(own.end, own.payment, amount),
             },
@@ -339,7 +372,7 @@ impl<'a, 't> Legs<'a, 't> {
     /// The value on a date of an estimated flow.
     pub fn estimate(&self, Flow { amount, kind, .. }: Flow<'a>, date: PathDate) -> Value<'a> {
         let (amount, anchor, time) = match kind {
-            Kind::Principal(anchor, time) => (amount, anchor, time),
+            Kind::Cash(anchor, time) => (amount, anchor, time),
             Kind::Life => return 0.0.into(),
             Kind::Coupon(period) => {
                 (amount, self.periods[period].end, self.periods[period].payment)
@@ -356,6 +389,12 @@ impl<'a, 't> Legs<'a, 't> {
             }
         };
         amount * self.events.portfolio(holdings(self.events.today(), anchor, time), date)
+    }
+}
+
+impl Terms {
+    fn suited<'a>(&self, fixing: Fixing<'a>, events: &Events) -> Fixing<'a> {
+        if self.is_callable() { fixing.by_overlap(events.model()) } else { fixing }
     }
 }
 
