@@ -8,6 +8,8 @@ use lmm_plot::{Axis, Chart, Figure, stream_whole};
 use lmm_pricer::mc::{Progress, Scenarios};
 use lmm_pricer::{MartingaleReport, ScenarioReport};
 use ndarray::{Array2, ArrayView2};
+use ndarray_npy::WritableElement;
+use ndarray_npy::npy::header::{Header, Layout};
 
 use crate::arguments::Simulate;
 use crate::{output, progress};
@@ -33,7 +35,7 @@ pub fn run(arguments: &Simulate) -> anyhow::Result<()> {
         let (bar, mut path, mut outcome) = (progress::bar(), 0, Ok(()));
         let report = ScenarioReport::run(&job, &scenarios, |scenario| {
             outcome = if is_npy {
-                scenario.iter().try_for_each(|value| file.write_all(&value.to_le_bytes()))
+                scenario.iter().try_for_each(|value| file.write_all(&value.to_ne_bytes()))
             } else {
                 csv_rows(file, path, &times, scenario)
             };
@@ -57,15 +59,13 @@ pub fn run(arguments: &Simulate) -> anyhow::Result<()> {
     printed
 }
 
-/// Version 1 of NumPy's format, whose data starts at a multiple of 64 bytes.
+/// The scenarios follow it one by one, so they need never be held together.
 fn npy_header(file: &mut dyn Write, scenarios: &Scenarios) -> io::Result<()> {
-    let shape = (scenarios.paths(), scenarios.times().len(), scenarios.columns().len());
-    file.write_all(b"\x93NUMPY\x01\x00\x76\x00")?;
-    writeln!(
-        file,
-        "{:117}",
-        format!("{{'descr': '<f8', 'fortran_order': False, 'shape': {shape:?}}}")
-    )
+    let shape =
+        vec![scenarios.paths() as usize, scenarios.times().len(), scenarios.columns().len()];
+    let header =
+        Header { type_descriptor: f64::type_descriptor(), layout: Layout::Standard, shape };
+    header.write(file).map_err(io::Error::other)
 }
 
 fn csv_rows(

@@ -1,77 +1,39 @@
 //! The file of a calibrated model: the `[model]` section of a job, with every number filled in.
 
 use lmm_calib::{Fit, FittedVolatility};
+use toml::{Table, toml};
 
 use crate::Error;
 use crate::input::Field;
 
 const FORMAT: u32 = 1;
-const NUMBERS_IN_A_LINE: usize = 4;
 
-/// `settled` are the keys that the calibration decided, as TOML. The template's others stay as they are.
-pub(crate) fn write(
-    market: &[(&str, String)],
-    template: &[(&str, String)],
-    settled: &[(&str, String)],
-    fit: &Fit,
-) -> String {
-    let correlation = fit.correlation.map(|lmm_calib::FittedCorrelation { beta, floor }| {
-        ("correlation", format!("{{ kind = \"exponential\", beta = {beta:?}, floor = {floor:?} }}"))
-    });
-    let settled: Vec<_> = settled.iter().cloned().chain(correlation).collect();
-    let kept = template
-        .iter()
-        .filter(|(key, _)| *key != "volatility" && settled.iter().all(|other| other.0 != *key));
-    let lines = |keys: &mut dyn Iterator<Item = &(&str, String)>| {
-        keys.map(|(key, value)| format!("{key} = {value}\n")).collect::<String>()
-    };
-    format!(
-        "# A model from `lmm calibrate`. Other commands take it with --model.\nformat = {FORMAT}\n{}\n[model]\n{}\n[model.volatility]\n{}",
-        lines(&mut market.iter()),
-        lines(&mut kept.chain(&settled)),
-        volatility(&fit.volatility)
-    )
+/// `root` has the market's keys, and `model` those that the fit leaves as they are.
+pub(crate) fn write(mut root: Table, mut model: Table, fit: &Fit) -> String {
+    if let Some(lmm_calib::FittedCorrelation { beta, floor }) = fit.correlation {
+        model.extend(toml! { correlation = { kind = "exponential", beta = beta, floor = floor } });
+    }
+    model.insert("volatility".to_owned(), volatility(&fit.volatility).into());
+    root.extend(toml! { format = FORMAT model = model });
+    format!("# A model from `lmm calibrate`. Other commands take it with --model.\n{root}")
 }
 
-fn volatility(volatility: &FittedVolatility) -> String {
-    let long = |numbers: &[f64]| {
-        let lines = numbers.chunks(NUMBERS_IN_A_LINE).map(|line| {
-            format!(
-                "  {},\n",
-                line.iter().map(|number| format!("{number:?}")).collect::<Vec<_>>().join(", ")
-            )
-        });
-        format!("[\n{}]", lines.collect::<String>())
-    };
-    match volatility {
+fn volatility(volatility: &FittedVolatility) -> Table {
+    match volatility.clone() {
         FittedVolatility::Abcd { shape, scales, .. } => {
-            format!(
-                "kind = \"abcd\"\na = {:?}\nb = {:?}\nc = {:?}\nd = {:?}\nscales = {}\n",
-                shape.a,
-                shape.b,
-                shape.c,
-                shape.d,
-                long(scales)
-            )
+            toml! { kind = "abcd" a = (shape.a) b = (shape.b) c = (shape.c) d = (shape.d) scales = scales }
         }
         FittedVolatility::Piecewise(surface) => {
-            let rows: String = surface
-                .values()
-                .rows()
-                .into_iter()
-                .map(|row| format!("  {:?},\n", row.to_vec()))
-                .collect();
-            format!(
-                "kind = \"piecewise\"\ntimes = {:?}\nto_fixing = {:?}\nvalues = [\n{rows}]\n",
-                surface.times(),
-                surface.to_fixing()
-            )
+            let values: Vec<Vec<f64>> =
+                surface.values().rows().into_iter().map(|row| row.to_vec()).collect();
+            let (times, to_fixing) = (surface.times(), surface.to_fixing());
+            toml! { kind = "piecewise" times = (times.to_vec()) to_fixing = (to_fixing.to_vec()) values = values }
         }
         FittedVolatility::MeanReverting { sigma, kappa, .. } => {
-            format!("kind = \"mean-reverting\"\nkappa = {kappa:?}\nsigma = {}\n", long(sigma))
+            toml! { kind = "mean-reverting" kappa = kappa sigma = sigma }
         }
         // Reading this back is an error, so a new form cannot be saved by halves.
-        _ => String::new(),
+        _ => Table::new(),
     }
 }
 
@@ -89,7 +51,8 @@ pub(crate) fn open<'a>(
     }
     root.allow(&["format", "date", "convention", "model"])?;
     let convention = |section: &Field| {
-        section.get("convention").map_or("none".to_owned(), |name| name.written())
+        let name = section.get("convention").and_then(|name| name.node().to_toml());
+        name.map_or("none".to_owned(), |name| name.to_string())
     };
     if convention(root) != convention(market) {
         return Err(root.error(format!(

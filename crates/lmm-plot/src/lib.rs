@@ -1,5 +1,4 @@
 #![doc = include_str!("../README.md")]
-#![doc(hidden)]
 
 mod axis;
 mod chart;

@@ -23,8 +23,8 @@ pub struct CalibrationJob {
     curves: Model,
     pub(crate) selection: Selection,
     settings: Settings,
-    /// Keys with their values as TOML: of the market, of the job's model, and those decided here.
-    keys: [Vec<(&'static str, String)>; 3],
+    /// The keys to save: of the market, and of the model.
+    keys: [toml::Table; 2],
     warnings: Vec<String>,
 }
 
@@ -107,17 +107,17 @@ impl CalibrationJob {
         // A tenor lets the model serve on later days. With an anchor only the date itself is sure to give the same periods.
         let horizon = |last: &Accrual| match section.get("anchor").is_some() || last.accrual < 0.07
         {
-            true => format!("\"{}\"", last.end),
+            true => last.end.to_string(),
             false => format!(
-                "\"{}M\"",
+                "{}M",
                 (12.0 * 365.0 / 365.25 * (last.end.time - dates[0].start.time)).round()
             ),
         };
-        let mut settled = Vec::from_iter(
+        let mut settled = toml::Table::from_iter(
             dates
                 .last()
                 .filter(|_| section.get("horizon").is_none())
-                .map(|last| ("horizon", horizon(last))),
+                .map(|last| ("horizon".to_owned(), horizon(last).into())),
         );
         if options.optional("fit_shift", Field::flag)? == Some(true) {
             if section
@@ -130,18 +130,19 @@ impl CalibrationJob {
                 .require("fit_shift")?
                 .blame(fit_shift(&curves, &selection.cap_quotes()?))?;
             warnings.extend(warning.as_ref().map(ToString::to_string));
-            settled.push(("shift", format!("{shift:?}")));
+            settled.insert("shift".to_owned(), shift.into());
             template = template.shift(shift);
         }
         let written = |section: &Field, keys: &[&'static str]| {
-            keys.iter().filter_map(|&key| Some((key, section.get(key)?.written()))).collect()
+            keys.iter()
+                .filter_map(|&key| Some((key.to_owned(), section.get(key)?.node().to_toml()?)))
+                .collect::<toml::Table>()
         };
         Ok(Self {
             calibration: calibration(template, &section, &options, &selection)?,
             keys: [
                 written(&market_section, &["date", "convention"]),
-                written(&section, &periods::KEYS),
-                settled,
+                written(&section, &periods::KEYS).into_iter().chain(settled).collect(),
             ],
             source: source.keeping(files),
             curves,
@@ -168,7 +169,7 @@ impl CalibrationJob {
             .map(ToString::to_string)
             .chain(fit.warnings.iter().map(ToString::to_string));
         Ok(Calibrated {
-            saved: saved::write(&self.keys[0], &self.keys[1], &self.keys[2], &fit),
+            saved: saved::write(self.keys[0].clone(), self.keys[1].clone(), &fit),
             left_out: self.selection.left_out.clone(),
             warnings: self.warnings.iter().cloned().chain(own).collect(),
             strip_error,

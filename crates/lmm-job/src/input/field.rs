@@ -55,11 +55,6 @@ impl<'a> Field<'a> {
         self.error(format!("expected {what}, found {found}"))
     }
 
-    /// The value as TOML.
-    pub fn written(&self) -> String {
-        self.node.to_string()
-    }
-
     pub fn node(&self) -> &'a Node {
         self.node
     }

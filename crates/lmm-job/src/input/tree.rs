@@ -65,30 +65,27 @@ impl Node {
     }
 }
 
-/// As a TOML value on one line. Numbers keep every bit.
-impl fmt::Display for Node {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match &self.value {
-            Value::Null => f.write_str("{}"),
-            Value::Bool(flag) => flag.fmt(f),
-            Value::Integer(number) => number.fmt(f),
-            Value::Float(number) => write!(f, "{number:?}"),
-            Value::Text(text) => toml::Value::from(text.as_str()).fmt(f),
+impl Node {
+    /// The same value for TOML, which has no null.
+    pub fn to_toml(&self) -> Option<toml::Value> {
+        Some(match &self.value {
+            Value::Null => return None,
+            &Value::Bool(flag) => flag.into(),
+            &Value::Integer(number) => {
+                i64::try_from(number).map_or((number as f64).into(), Into::into)
+            }
+            &Value::Float(number) => number.into(),
+            Value::Text(text) => text.as_str().into(),
             Value::List(items) => {
-                write!(f, "[{}]", items.iter().map(Self::to_string).collect::<Vec<_>>().join(", "))
+                toml::Value::Array(items.iter().filter_map(Self::to_toml).collect())
             }
-            Value::Table(entries) => {
-                let given = entries.iter().filter(|entry| !matches!(entry.1.value, Value::Null));
-                write!(
-                    f,
-                    "{{ {} }}",
-                    given
-                        .map(|(key, node)| format!("{key} = {node}"))
-                        .collect::<Vec<_>>()
-                        .join(", ")
-                )
-            }
-        }
+            Value::Table(entries) => toml::Value::Table(
+                entries
+                    .iter()
+                    .filter_map(|(key, node)| Some((key.clone(), node.to_toml()?)))
+                    .collect(),
+            ),
+        })
     }
 }
 
