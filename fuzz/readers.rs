@@ -3,7 +3,9 @@
 
 use lmm_job::Source;
 
-const FILES: [(&str, &str); 5] = [
+const FILES: [(&str, &str); 7] = [
+    ("trades", "id,kind,end,strike\na,swap,2Y,0.03"),
+    ("swap_fixings", "date,tenor,rate\n2026-06-12,10Y,0.03"),
     ("curve", "time,zero\n1,0.03"),
     ("fixings", "date,rate\n2026-06-12,0.03"),
     ("caplets", "expiry,normal_vol\n1,0.01"),
@@ -14,20 +16,21 @@ const FILES: [(&str, &str); 5] = [
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let text = String::from_utf8_lossy(bytes);
     // A job of the fuzzer's could name any file, so it may name none.
-    if !["\\", "fixings", "cap", "swaptions"]
+    if !["\\", "fixings", "cap", "swaptions", "file", "trades", "quotes"]
         .iter()
         .any(|word| text.replace("\"cap\"", "").contains(word))
         && text.matches("curve").count() == text.matches("curve = {").count()
     {
         drop(Source::from_text(&text, "").job());
     }
-    let job = "market = { date = 2026-06-15, convention = 'sofr', curve = 'curve', fixings = 'fixings', caplets = 'caplets', caps = 'caps', swaptions = 'swaptions' }
+    let job = "trades = 'trades'
+        market = { date = 2026-06-15, convention = 'sofr', curve = 'curve', fixings = 'fixings', swap_fixings = 'swap_fixings', caplets = 'caplets', caps = 'caps', swaptions = 'swaptions' }
         model.horizon = 3";
     let sound = FILES
         .iter()
         .fold(Source::from_text(job, ""), |source, (name, table)| source.with_file(name, *table));
     drop(sound.clone().with_model_text(&text).job());
     for (name, _) in FILES {
-        drop(sound.clone().with_file(name, bytes).calibration());
+        drop(sound.clone().with_file(name, bytes).check());
     }
 });

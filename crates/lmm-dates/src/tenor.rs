@@ -61,6 +61,19 @@ impl Tenor {
     }
 }
 
+/// As in `10Y`, `18M`, `2W` or `1M3D`.
+impl std::fmt::Display for Tenor {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match (self.months, self.days) {
+            (months, 0) if months % 12 == 0 => write!(f, "{}Y", months / 12),
+            (months, 0) => write!(f, "{months}M"),
+            (0, days) if days % 7 == 0 => write!(f, "{}W", days / 7),
+            (0, days) => write!(f, "{days}D"),
+            (months, days) => write!(f, "{months}M{days}D"),
+        }
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

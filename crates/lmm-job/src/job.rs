@@ -8,7 +8,7 @@ use lmm_core::Model;
 use lmm_mc::{Outputs, Settings};
 use lmm_products::Trade;
 
-use crate::input::Field;
+use crate::input::{Faults, Field, Files, Node};
 use crate::sections::{market, method, model, periods, scenarios, trade};
 use crate::source::Text;
 use crate::{Engine, Error};
@@ -37,7 +37,9 @@ pub struct Job {
 impl Source {
     /// Reads and checks the job, for pricing.
     pub fn job(&self) -> Result<Job, Error> {
-        self.job.blame(Job::read(self))
+        let files = self.files();
+        let job = self.job.blame(Job::read(self, &files, &Faults::default(), false))?;
+        Ok(Job { source: Some(Arc::new(self.keeping(files))), ..job })
     }
 }
 
@@ -79,50 +81,54 @@ impl Job {
         Source::from_text(text, folder).job()
     }
 
-    pub(crate) fn read(source: &Source) -> Result<Self, Error> {
-        let (tree, saved, files, mut warnings) = (
-            source.job.tree()?,
-            source.model.as_ref().map(Text::tree).transpose()?,
-            source.files(),
-            Vec::new(),
-        );
+    /// With `faults` that are being listed, the result leaves out whatever failed. A model that `is_to_be_fitted` may lack its numbers.
+    pub(crate) fn read(
+        source: &Source,
+        files: &Files,
+        faults: &Faults,
+        is_to_be_fitted: bool,
+    ) -> Result<Self, Error> {
+        let (tree, saved, mut warnings) =
+            (source.job.tree()?, source.model.as_ref().map(Text::tree).transpose()?, Vec::new());
+        let empty = Node::parse("")?;
         let (root, model_text) = (Field::root(&tree), source.model.as_ref().unwrap_or(&source.job));
-        let (market_section, clock) = market::open(&root)?;
+        let (market_section, clock) = market::open(&root, files)?;
+        let entries = trade::Entries::read(&root, files, faults)?;
         let section = model_text.blame(match &saved {
             Some(saved) => saved::open(&Field::root(saved), &market_section, &mut warnings),
-            None => root.require("model"),
+            None => root.require("model").or_else(|error| {
+                if is_to_be_fitted { Ok(Field::root(&empty)) } else { Err(error) }
+            }),
         })?;
-        let reach = trade::reach_of_book(&root, &clock)?;
-        let periods = model_text.blame(periods::read(&section, &clock, reach))?;
-        let market = market::read(&market_section, &clock, &periods.tenor, &files)?;
-        let (engine, settings, grid_settings) = root
-            .optional("method", |section| {
-                method::read(section, &clock, &periods.tenor, &mut warnings)
-            })?
-            .unwrap_or_default();
-        let model = model_text.blame(model::read(&section, &periods, &market, &mut warnings))?;
-        if saved.is_none() {
+        let periods = model_text.blame(periods::read(&section, &clock, entries.reach(&clock)))?;
+        let market = market::read(&market_section, &clock, &periods.tenor, files, faults)?;
+        let method = root.optional("method", |section| {
+            method::read(section, &clock, &periods.tenor, &mut warnings)
+        });
+        let (engine, settings, grid_settings) = faults.pass(method)?.flatten().unwrap_or_default();
+        let model = model_text.blame(model::read(&section, &periods, &market, &mut warnings));
+        let model = if is_to_be_fitted { model.ok() } else { faults.pass(model)? };
+        let model = model
+            .map_or_else(|| section.blame(model::without_volatility(&periods, &market)), Ok)?;
+        if saved.is_none() && !is_to_be_fitted {
             warnings.extend(model::unused_quotes(&section, &market_section));
         }
         let book = trade::Book::new(
-            &root,
+            entries,
             trade::Context { model: model.clone(), clock, index: market.index },
-        )?;
-        let (trades, terms) = book.trades(&mut warnings)?.into_iter().unzip();
-        warnings.extend(crate::sections::plausibility::doubts(&root, &model)?);
+        );
+        let (trades, terms) = book.trades(faults, &mut warnings)?.into_iter().unzip();
+        warnings.extend(crate::sections::plausibility::doubts(&book.entries, &model));
+        let periods = periods.dates.iter().zip(model.forwards());
         let model_schedule = periods
-            .dates
-            .iter()
-            .zip(model.forwards())
             .map(|(period, forward)| ScheduleRow::period("model", period, Some(forward.rate())))
             .collect();
-        let (job, outputs) = (
-            Self::new(model, trades)?,
-            root.optional("scenarios", scenarios::read)?.unwrap_or_default(),
-        );
-        let (warnings, source) =
-            ([&job.warnings[..], &warnings].concat(), Some(Arc::new(source.keeping(files))));
+        let outputs =
+            faults.pass(root.optional("scenarios", scenarios::read))?.flatten().unwrap_or_default();
+        let job = Self::new(model, Vec::new())?;
+        let warnings = [files.warnings(), job.warnings.clone(), warnings].concat();
         Ok(Self {
+            trades,
             engine,
             settings,
             grid_settings,
@@ -130,10 +136,14 @@ impl Job {
             model_schedule,
             terms,
             book: Some(book.into()),
-            source,
             outputs,
             ..job
         })
+    }
+
+    /// Each trade's entry.
+    pub(crate) fn entries(&self) -> impl Iterator<Item = Field<'_>> {
+        self.book.iter().flat_map(|book| book.entries.fields())
     }
 
     /// What the job was read from, with the files that it names; none for a job that was built in code.

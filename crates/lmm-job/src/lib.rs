@@ -2,6 +2,7 @@
 #![doc = concat!("```\n", include_str!("../examples/read_job.rs"), "```")]
 
 mod calibration;
+mod check;
 mod dates;
 mod engine;
 mod input;
@@ -14,6 +15,7 @@ mod source;
 mod trade_terms;
 
 pub use calibration::{Calibrated, CalibrationJob, LeftOut};
+pub use check::{Check, CheckedTable, CheckedTrade};
 pub use engine::Engine;
 pub use job::Job;
 pub use lmm_tables::Error;

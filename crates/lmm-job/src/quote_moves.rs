@@ -5,7 +5,7 @@ use lmm_core::Model;
 use lmm_core::risk::{Difference, QuoteMove, QuoteMoves};
 use serde::{Deserialize, Serialize};
 
-use crate::input::Field;
+use crate::input::{Faults, Field};
 use crate::sections::quotes::{Quotes, Quoting};
 use crate::sections::{market, model, periods, trade};
 use crate::{Error, Job, Source};
@@ -144,10 +144,14 @@ fn through_the_fit(source: &Source, saved: &Model) -> Result<Found, Error> {
 /// For an abcd volatility that the job scales to its caplets.
 fn through_scaling(source: &Source) -> Result<Found, Error> {
     let tree = source.job.tree()?;
-    let root = Field::root(&tree);
-    let ((market_section, clock), section) = (market::open(&root)?, root.require("model")?);
-    let periods = periods::read(&section, &clock, trade::reach_of_book(&root, &clock)?)?;
-    let mut market = market::read(&market_section, &clock, &periods.tenor, &source.files())?;
+    let (root, files, faults) = (Field::root(&tree), source.files(), Faults::default());
+    let ((market_section, clock), section) = (market::open(&root, &files)?, root.require("model")?);
+    let periods = periods::read(
+        &section,
+        &clock,
+        trade::Entries::read(&root, &files, &faults)?.reach(&clock),
+    )?;
+    let mut market = market::read(&market_section, &clock, &periods.tenor, &files, &faults)?;
     let refusal = || {
         Error::new(
             "the model does not come from quotes; give a calibrated one as --model, or scale an abcd volatility to `caplets`",

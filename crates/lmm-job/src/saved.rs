@@ -51,8 +51,7 @@ pub(crate) fn open<'a>(
     }
     root.allow(&["format", "date", "convention", "model"])?;
     let convention = |section: &Field| {
-        let name = section.get("convention").and_then(|name| name.node().to_toml());
-        name.map_or("none".to_owned(), |name| name.to_string())
+        section.get("convention").map_or("none".to_owned(), |name| format!("{:?}", name.written()))
     };
     if convention(root) != convention(market) {
         return Err(root.error(format!(

@@ -6,7 +6,8 @@ use std::path::{Path, PathBuf};
 use serde::{Deserialize, Serialize};
 
 use crate::Error;
-use crate::input::{Field, Files, Node, decode, read_bytes};
+use crate::input::{Field, Files, Node, decode, file_name, read_bytes};
+use crate::sections::market;
 
 /// A job as text, in TOML or JSON, and perhaps a saved model to use in place of its own.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -77,19 +78,13 @@ impl Source {
         self
     }
 
-    /// Where the market's tables are to be found, whether or not they exist.
+    /// Where the job's tables are to be found, whether or not they exist.
     pub fn table_paths(&self) -> Result<Vec<PathBuf>, Error> {
         let tree = self.job.tree()?;
-        let market = Field::root(&tree).get("market");
-        let fields =
-            ["curve", "discount_curve", "fixings", "swap_fixings", "caplets", "caps", "swaptions"]
-                .map(|key| market.as_ref()?.get(key));
-        Ok(fields
-            .iter()
-            .flatten()
-            .filter_map(|field| field.text().ok())
-            .map(|name| self.folder.join(name.replace('\\', "/")))
-            .collect())
+        let root = Field::root(&tree);
+        let in_market = market::TABLES.iter().filter_map(|key| root.get("market")?.get(key));
+        let names = in_market.chain(root.get("trades")).filter_map(|field| file_name(&field));
+        Ok(names.map(|name| self.folder.join(name.replace('\\', "/"))).collect())
     }
 
     pub(crate) fn files(&self) -> Files {

@@ -24,8 +24,8 @@ pub use lmm_core as model;
 pub use lmm_drift as drift;
 pub use lmm_job::QuoteName;
 pub use lmm_job::{
-    Calibrated, CalibrationJob, Engine, Error as JobError, Job, LeftOut, ScheduleDate, ScheduleRow,
-    Source, TradeSchedule,
+    Calibrated, CalibrationJob, Check, CheckedTable, CheckedTrade, Engine, Error as JobError, Job,
+    LeftOut, ScheduleDate, ScheduleRow, Source, TradeSchedule,
 };
 pub use lmm_mc as mc;
 pub use lmm_pde as pde;

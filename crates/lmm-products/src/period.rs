@@ -19,9 +19,16 @@ pub struct LegPeriod {
     /// Whether an overnight rate is a simple average, and not compounded.
     pub(crate) is_averaged: bool,
     pub(crate) index_accrual: f64,
-    rate: Option<f64>,
+    known: Known,
+}
+
+/// What is known of a period's rate.
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Known {
+    Nothing,
+    Rate(f64),
     /// What 1 has grown to, and by when.
-    past: Option<(f64, f64)>,
+    Growth(f64, f64),
 }
 
 impl From<Period> for LegPeriod {
@@ -34,8 +41,7 @@ impl From<Period> for LegPeriod {
             is_averaged: false,
             payment: period.end(),
             index_accrual: period.accrual(),
-            rate: None,
-            past: None,
+            known: Known::Nothing,
         }
     }
 }
@@ -58,13 +64,21 @@ impl LegPeriod {
 
     /// Gives the rate of a period that has fixed.
     pub fn with_rate(self, rate: f64) -> Self {
-        Self { rate: Some(rate), ..self }
+        Self { known: Known::Rate(rate), ..self }
     }
 
     /// For a compounded period that has begun: 1 invested at its start is known to grow to `growth`
     /// by the time `until`, which is today or just after.
     pub fn with_past_growth(self, growth: f64, until: f64) -> Self {
-        Self { past: Some((growth, until)), ..self }
+        Self { known: self.rate().map_or(Known::Growth(growth, until), Known::Rate), ..self }
+    }
+
+    fn rate(&self) -> Option<f64> {
+        if let Known::Rate(rate) = self.known { Some(rate) } else { None }
+    }
+
+    fn growth(&self) -> Option<(f64, f64)> {
+        if let Known::Growth(growth, until) = self.known { Some((growth, until)) } else { None }
     }
 
     /// What is left of a fixed period from a time on: with this accrual, or else in proportion.
@@ -82,12 +96,13 @@ impl LegPeriod {
     }
 
     pub(crate) fn lacks_fixing(&self) -> bool {
-        self.period.reset() < 0.0 && self.rate.is_none() && self.past.is_none()
+        self.period.reset() < 0.0 && self.known == Known::Nothing
     }
 
     /// Whether nothing about its rate is left to chance.
     pub(crate) fn is_known(&self) -> bool {
-        self.rate.is_some() || self.period.fixing() <= self.past.map_or(0.0, |past| past.1.max(0.0))
+        self.rate().is_some()
+            || self.period.fixing() <= self.growth().map_or(0.0, |past| past.1.max(0.0))
     }
 
     /// Whether it is paid at the start of its rate's period, and not at the end.
@@ -126,7 +141,7 @@ impl LegPeriod {
 
     /// The growth so far, and the time from which the curve takes over.
     pub(crate) fn past(&self) -> (f64, f64) {
-        self.past.map_or((1.0, self.period.start()), |(growth, until)| {
+        self.growth().map_or((1.0, self.period.start()), |(growth, until)| {
             (growth, until.clamp(self.period.start(), self.period.end()))
         })
     }
@@ -138,7 +153,7 @@ impl LegPeriod {
 
     pub(crate) fn forward_today<'a>(&self, today: &'a Today) -> Scalar<'a> {
         let (growth, from) = self.past();
-        self.rate.map_or_else(
+        self.rate().map_or_else(
             || {
                 (today.interest(from, self.period.end()) * growth + (growth - 1.0))
                     / self.index_accrual
@@ -157,7 +172,7 @@ impl LegPeriod {
     }
 
     pub(crate) fn check(&self, model: &Model) -> Result<(), Error> {
-        let (period, (growth, from)) = (&self.period, self.past.unwrap_or((1.0, 0.0)));
+        let (period, (growth, from)) = (&self.period, self.growth().unwrap_or((1.0, 0.0)));
         let numbers = [
             period.fixing(),
             period.start(),
@@ -169,7 +184,7 @@ impl LegPeriod {
             self.index_accrual,
             growth,
             from,
-            self.rate.unwrap_or(0.0),
+            self.rate().unwrap_or(0.0),
         ];
         if !numbers.iter().all(|number| number.is_finite()) {
             return Err(Error::NotFinite("period"));

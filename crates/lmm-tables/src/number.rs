@@ -18,7 +18,59 @@ pub enum Unit {
     NormalVolatility,
 }
 
+/// How a bare number is meant.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Scale {
+    /// As it stands.
+    Decimal,
+    /// In hundredths.
+    PerCent,
+    /// In hundredths of those.
+    BasisPoints,
+}
+
+impl Scale {
+    /// From a word such as `%`, `bp` or `decimal`.
+    pub fn from_word(word: &str) -> Option<Self> {
+        match word.trim().to_lowercase().as_str() {
+            "%" | "pct" | "percent" | "per cent" | "percentage" | "pcpa" => Some(Self::PerCent),
+            "bp" | "bps" | "basis points" => Some(Self::BasisPoints),
+            "decimal" | "decimals" => Some(Self::Decimal),
+            _ => None,
+        }
+    }
+
+    /// The text with this unit after it, if it is a bare number.
+    pub(crate) fn applied(self, text: &str) -> String {
+        match self {
+            Self::PerCent if text.parse::<f64>().is_ok() => format!("{text}%"),
+            Self::BasisPoints if text.parse::<f64>().is_ok() => format!("{text}bp"),
+            _ => text.to_owned(),
+        }
+    }
+}
+
+impl std::fmt::Display for Scale {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str(match self {
+            Self::Decimal => "decimals",
+            Self::PerCent => "per cent",
+            Self::BasisPoints => "basis points",
+        })
+    }
+}
+
 impl Unit {
+    /// A value as people quote it.
+    pub(crate) fn shown(self, value: f64) -> String {
+        let rounded = |value: f64| (value * 1e6).round() / 1e6;
+        match self {
+            Self::Rate | Self::Volatility => format!("{}%", rounded(100.0 * value)),
+            Self::NormalVolatility => format!("{}bp", rounded(1e4 * value)),
+            _ => rounded(value).to_string(),
+        }
+    }
+
     /// Reads `0.05`, `5%` or `500bp`.
     pub fn parse(self, text: &str) -> Result<f64, String> {
         let text = text.trim();

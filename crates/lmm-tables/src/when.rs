@@ -53,11 +53,14 @@ impl When {
     }
 
     pub(crate) fn parse_in_order(text: &str, order: Option<Order>) -> Result<Self, String> {
+        if let Some(date) = iso_date(text) {
+            return Ok(Self::Date(date));
+        }
         if let Some(tenor) = Tenor::parse(text) {
             return Ok(Self::Tenor(tenor));
         }
         if let Ok(years) = Unit::Plain.parse(text) {
-            return Ok(Self::Years(years));
+            return Self::from_number(years);
         }
         match (date(text, Order::DayFirst), date(text, Order::MonthFirst), order) {
             (Some(first), Some(second), None) if first != second => {
@@ -83,8 +86,27 @@ impl When {
         }
     }
 
-    /// A number in a column of dates may be 20260403, or a spreadsheet's count of days.
-    pub fn number_as_date(number: f64) -> Option<Date> {
+    /// A number is years, unless it is so large that it must be a date: 20260403, or a spreadsheet's count of days.
+    pub fn from_number(number: f64) -> Result<Self, String> {
+        if number.abs() <= 1000.0 {
+            return Ok(Self::Years(number));
+        }
+        Self::number_as_date(number)
+            .map(Self::Date)
+            .ok_or_else(|| format!("{number} is neither a likely number of years nor a date"))
+    }
+
+    /// Years and tenors come before dates.
+    pub(crate) fn is_before(self, other: Self) -> bool {
+        let key = |when: Self| match when {
+            Self::Years(years) => (None, years),
+            Self::Tenor(tenor) => (None, tenor.years()),
+            Self::Date(date) => (Some(date), 0.0),
+        };
+        key(self) < key(other)
+    }
+
+    fn number_as_date(number: f64) -> Option<Date> {
         match number as u32 {
             digits @ 19_010_101..=21_991_231 => {
                 Date::new(digits / 10_000, digits / 100 % 100, digits % 100).ok()
@@ -95,6 +117,24 @@ impl When {
             _ => None,
         }
     }
+}
+
+impl std::fmt::Display for When {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match self {
+            Self::Years(years) => years.fmt(f),
+            Self::Tenor(tenor) => tenor.fmt(f),
+            Self::Date(date) => date.fmt(f),
+        }
+    }
+}
+
+/// The usual spelling, which needs no search.
+fn iso_date(text: &str) -> Option<Date> {
+    let mut parts = text.split('-').map(|part| part.parse::<u32>().ok());
+    let date =
+        Date::new(parts.next()?.filter(|&year| year > 1000)?, parts.next()??, parts.next()??).ok();
+    date.filter(|_| parts.next().is_none())
 }
 
 fn date(text: &str, order: Order) -> Option<Date> {
@@ -141,7 +181,8 @@ fn date(text: &str, order: Order) -> Option<Date> {
     };
     let year = match (year.parse::<u32>().ok()?, year.len()) {
         (year, 4) => year,
-        (year @ 0..80, 2) => 2000 + year,
+        (year @ 0..90, 2) => 2000 + year,
+        (year, 2) => 1900 + year,
         _ => return None,
     };
     Date::new(year, name(month).or(month.parse().ok())?, day.parse().ok()?).ok()

@@ -9,7 +9,7 @@ use lmm_mc::Settings;
 pub use self::selection::LeftOut;
 use self::selection::{Limits, Selection};
 use crate::dates::Accrual;
-use crate::input::{Field, Node, Unit};
+use crate::input::{Faults, Field, Node, Unit};
 use crate::sections::{market, method, model, periods, trade};
 use crate::{Error, Source, saved};
 
@@ -56,7 +56,7 @@ impl CalibrationJob {
         let (tree, empty, files, mut warnings) =
             (source.job.tree()?, Node::parse("")?, source.files(), Vec::new());
         let root = Field::root(&tree);
-        let (market_section, clock) = market::open(&root)?;
+        let (market_section, clock) = market::open(&root, &files)?;
         let [section, options] = ["model", "calibration"]
             .map(|key| root.get(key).unwrap_or(Field::root(&empty).owned_by(key.to_owned())));
         let mut selection = Selection::read(
@@ -66,12 +66,10 @@ impl CalibrationJob {
             Limits::read(&options)?,
             &mut warnings,
         )?;
+        let entries = trade::Entries::read(&root, &files, &Faults::default())?;
         let is_coterminal = options.get("coterminal").is_some();
-        let reach = trade::reach_of_book(&root, &clock)?.max(if is_coterminal {
-            0.0
-        } else {
-            selection.reach(&clock)?
-        });
+        let reach =
+            entries.reach(&clock).max(if is_coterminal { 0.0 } else { selection.reach(&clock)? });
         // The saved model states its horizon, so its factors are those of the fit.
         let mut periods =
             periods::Periods { is_open: false, ..periods::read(&section, &clock, reach)? };
@@ -79,7 +77,8 @@ impl CalibrationJob {
             .for_factors
             .take_if(|_| section.get("anchor").is_some() && section.get("horizon").is_none());
         let periods::Periods { tenor, dates, .. } = &periods;
-        let market = market::read(&market_section, &clock, tenor, &files)?;
+        let market = market::read(&market_section, &clock, tenor, &files, &Faults::default())?;
+        warnings.extend(files.warnings());
         let settings = root
             .optional("method", |section| method::read(section, &clock, tenor, &mut Vec::new()))?
             .unwrap_or_default()
@@ -100,8 +99,10 @@ impl CalibrationJob {
             index: market.index.clone(),
         };
         match options.get("coterminal") {
-            Some(id) => selection
-                .choose_coterminals(&id, trade::coterminals(&bermudan(&root, &id)?, &context)?)?,
+            Some(id) => selection.choose_coterminals(
+                &id,
+                trade::coterminals(&bermudan(&entries, &id)?, &context)?,
+            )?,
             None => selection.choose(&context)?,
         }
         // A tenor lets the model serve on later days. With an anchor only the date itself is sure to give the same periods.
@@ -203,12 +204,10 @@ impl CalibrationJob {
     }
 }
 
-fn bermudan<'a>(root: &Field<'a>, id: &Field) -> Result<Field<'a>, Error> {
+fn bermudan<'a>(entries: &'a trade::Entries, id: &Field) -> Result<Field<'a>, Error> {
     let text = |entry: &Field<'a>, key: &str| entry.get(key).and_then(|field| field.as_text());
-    let entries =
-        root.optional("trade", |book| book.list(|entry| Ok(entry.clone())))?.unwrap_or_default();
     let found = entries
-        .into_iter()
+        .fields()
         .find(|entry| text(entry, "id") == id.as_text() && text(entry, "kind") == Some("bermudan"));
     found.ok_or_else(|| id.expected("the id of one of the job's Bermudans"))
 }

@@ -97,7 +97,7 @@ impl Selection {
         warnings: &mut Vec<String>,
     ) -> Result<Self, Error> {
         let (swaptions, caps, caplets) = (
-            Swaptions::read(market, clock, files, warnings)?,
+            Swaptions::read(market, clock, files)?,
             Caps::read(market, clock, files)?,
             Caplets::read(market, clock, files)?,
         );

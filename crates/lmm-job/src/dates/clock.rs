@@ -3,6 +3,7 @@
 use lmm_dates::{Convention, Date};
 
 use super::calendars::Calendars;
+use super::index_name::IndexName;
 use crate::input::{Span, When};
 
 /// A time in years from today, and its date if the job has dates.
@@ -31,6 +32,8 @@ pub(crate) struct Clock {
     /// Only with a date.
     pub convention: Option<Convention>,
     pub calendars: Calendars,
+    /// The convention's index.
+    pub index_name: Option<IndexName>,
     /// Whether the market says if schedules keep to month ends.
     pub states_end_of_month: bool,
 }

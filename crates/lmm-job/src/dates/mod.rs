@@ -2,12 +2,12 @@
 
 mod calendars;
 mod clock;
-mod fixings;
+mod index_name;
 mod leg;
 mod names;
 
 pub(crate) use calendars::Calendars;
 pub(crate) use clock::{Clock, Day, schedule_date};
-pub(crate) use fixings::rate_index;
+pub(crate) use index_name::IndexName;
 pub(crate) use leg::{Accrual, plain_leg};
 pub(crate) use names::{CONVENTIONS, ROLLS, STUBS, day_count};

@@ -59,6 +59,27 @@ impl<'a> Field<'a> {
         self.node
     }
 
+    pub fn keys(&self) -> &str {
+        &self.keys
+    }
+
+    /// The value as it might stand in a cell.
+    pub fn written(&self) -> String {
+        self.as_text().map_or_else(
+            || self.node.to_toml().map(|value| value.to_string()).unwrap_or_default(),
+            str::to_owned,
+        )
+    }
+
+    /// A table's keys and values.
+    pub fn pairs(&self) -> Result<Vec<(&'a str, Self)>, Error> {
+        Ok(self
+            .entries()?
+            .iter()
+            .filter_map(|(key, _)| Some((key.as_str(), self.get(key)?)))
+            .collect())
+    }
+
     pub fn is_table(&self) -> bool {
         matches!(self.node.value, Value::Table(_))
     }
@@ -157,7 +178,7 @@ impl<'a> Field<'a> {
     pub fn when(&self) -> Result<When, Error> {
         match self.as_text() {
             Some(text) => self.blame(When::parse(text)),
-            None => self.number(Unit::Plain).map(When::Years),
+            None => self.blame(When::from_number(self.number(Unit::Plain)?)),
         }
     }
 
@@ -247,16 +268,20 @@ impl<'a> Field<'a> {
     }
 }
 
-/// Says that a word is unknown, and suggests the nearest known one or lists them all.
-fn unknown(what: &str, word: &str, known: &[&str]) -> String {
+/// The known word that is most like this one, if any is as like it as this, from 0 to 1.
+pub(crate) fn nearest<'k>(word: &str, known: &[&'k str], least: f64) -> Option<&'k str> {
     let likeness =
         |candidate: &&str| strsim::normalized_damerau_levenshtein(&word.to_lowercase(), candidate);
-    match known
+    known
         .iter()
         .copied()
         .max_by(|a, b| likeness(a).total_cmp(&likeness(b)))
-        .filter(|nearest| likeness(nearest) >= 0.6)
-    {
+        .filter(|nearest| likeness(nearest) >= least)
+}
+
+/// Says that a word is unknown, and suggests the nearest known one or lists them all.
+fn unknown(what: &str, word: &str, known: &[&str]) -> String {
+    match nearest(word, known, 0.6) {
         Some(nearest) => format!("unknown {what} `{word}`; did you mean `{nearest}`?"),
         None => format!("unknown {what} `{word}`; expected {}", alternatives(known)),
     }

@@ -1,59 +1,142 @@
 //! The files that a job names.
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::collections::BTreeMap;
 use std::io::Read;
 use std::path::{Path, PathBuf};
 
+use lmm_tables::{Options, Scale, Summary};
+
 use super::{Field, Table};
 use crate::Error;
 
-const MAX_BYTES: u64 = 32 << 20;
+const MAX_BYTES: u64 = 64 << 20;
+const KEYS: [&str; 5] = ["file", "sheet", "columns", "unit", "select"];
 
 /// Keeps what it has read, so that the job can be read again without the disk.
 pub(crate) struct Files {
     folder: PathBuf,
     kept: RefCell<BTreeMap<String, Vec<u8>>>,
+    /// About where the market's rates lie, once that is known.
+    pub level: Cell<Option<f64>>,
+    /// How each table was read, under its key.
+    pub summaries: RefCell<Vec<(String, Summary)>>,
+}
+
+/// The name in a field that is a file's name, or `{ file, .. }`.
+pub(crate) fn file_name<'a>(field: &Field<'a>) -> Option<&'a str> {
+    field.as_text().or_else(|| field.get("file")?.as_text())
 }
 
 impl Files {
     pub fn new(folder: &Path, kept: BTreeMap<String, Vec<u8>>) -> Self {
-        Self { folder: folder.to_owned(), kept: RefCell::new(kept) }
+        Self {
+            folder: folder.to_owned(),
+            kept: kept.into(),
+            level: None.into(),
+            summaries: RefCell::default(),
+        }
     }
 
     pub fn into_kept(self) -> BTreeMap<String, Vec<u8>> {
         self.kept.into_inner()
     }
 
-    /// The table that a field names. Its header is the first row that `is_header` accepts.
-    pub fn table(
+    /// Reads the table that a field names. Its header is the first row that `is_header` accepts.
+    pub fn table<T>(
         &self,
         field: &Field,
         is_header: &dyn Fn(&[String]) -> bool,
-    ) -> Result<Table, Error> {
-        let path = self.keep(field)?;
-        Table::new(&path, &self.kept.borrow()[field.text()?], is_header)
+        read: impl FnOnce(&mut Table) -> Result<T, Error>,
+    ) -> Result<T, Error> {
+        let (path, options) = (self.keep(field)?, options(field)?);
+        let given: Vec<String> = options.columns.iter().map(|own| own.0.clone()).collect();
+        let mut table = Table::new(
+            &path,
+            &self.kept.borrow()[file_name(field).unwrap_or_default()],
+            options,
+            is_header,
+        )?;
+        table.set_level(self.level.get());
+        for (title, value) in field.optional("select", Field::pairs)?.unwrap_or_default() {
+            let (column, wanted) = (value.blame(table.titled(title))?, value.written());
+            table.select(column, &format!("`{wanted}`"), |cell| {
+                cell.eq_ignore_ascii_case(&wanted)
+            })?;
+        }
+        let found = read(&mut table);
+        let summary = table.summary();
+        let unused = given
+            .into_iter()
+            .find(|name| summary.columns.iter().all(|column| column.name != *name));
+        self.summaries.borrow_mut().push((field.keys().to_owned(), summary));
+        match unused.filter(|_| found.is_ok()) {
+            Some(name) => {
+                Err(field
+                    .error(format!("`columns` names `{name}`, which this table has no use for")))
+            }
+            None => found,
+        }
+    }
+
+    /// What was assumed about the tables.
+    pub fn warnings(&self) -> Vec<String> {
+        let mut warnings: Vec<String> = Vec::new();
+        for warning in self.summaries.borrow().iter().flat_map(|own| &own.1.warnings) {
+            warnings.extend((!warnings.contains(warning)).then(|| warning.clone()));
+        }
+        warnings
     }
 
     /// Reads the file that a field names, if it is not kept already, and returns its path.
     pub fn keep(&self, field: &Field) -> Result<PathBuf, Error> {
-        let (name, mut kept) = (field.text()?, self.kept.borrow_mut());
-        let path = self.folder.join(name);
+        let name = file_name(field)
+            .ok_or_else(|| field.expected("a file's name, or { file, sheet, columns, unit }"))?;
+        let (path, mut kept) = (self.folder.join(name), self.kept.borrow_mut());
         if !kept.contains_key(name) {
             // A job that was written on Windows may part its folders with backslashes.
             let places = [path.clone(), self.folder.join(name.replace('\\', "/"))];
             let found = places.into_iter().find(|place| place.exists());
-            kept.insert(
-                name.to_owned(),
-                read_bytes(
-                    &found.ok_or_else(|| {
-                        field.error(format!("there is no file {}", path.display()))
-                    })?,
-                )?,
-            );
+            let found =
+                found.ok_or_else(|| field.error(format!("there is no file {}", path.display())))?;
+            kept.insert(name.to_owned(), read_bytes(&found)?);
         }
         Ok(path)
     }
+}
+
+fn options(field: &Field) -> Result<Options, Error> {
+    let mut options = Options::default();
+    if !field.is_table() {
+        return Ok(options);
+    }
+    options.sheet = field.allow(&KEYS)?.get("sheet").map(|sheet| sheet.written());
+    for (name, title) in field.optional("columns", Field::pairs)?.unwrap_or_default() {
+        // An unquoted `coupon.floor` is a table in TOML.
+        let inner = title
+            .pairs()
+            .unwrap_or_default()
+            .into_iter()
+            .map(|(inner, title)| (format!("{name}.{inner}"), title.written()));
+        options
+            .columns
+            .extend(inner.chain((!title.is_table()).then(|| (name.to_owned(), title.written()))));
+    }
+    let scale = |unit: &Field| {
+        unit.as_text()
+            .and_then(Scale::from_word)
+            .ok_or_else(|| unit.expected("\"%\", \"bp\" or \"decimal\""))
+    };
+    options.units = match field.get("unit") {
+        Some(units) if units.is_table() => units
+            .pairs()?
+            .into_iter()
+            .map(|(name, unit)| Ok((Some(name.to_owned()), scale(&unit)?)))
+            .collect::<Result<_, Error>>()?,
+        Some(unit) => vec![(None, scale(&unit)?)],
+        None => Vec::new(),
+    };
+    Ok(options)
 }
 
 pub(crate) fn read_bytes(path: &Path) -> Result<Vec<u8>, Error> {

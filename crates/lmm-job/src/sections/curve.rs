@@ -2,29 +2,32 @@
 
 use lmm_core::{Curve, Tenor};
 
+use super::rows;
 use crate::Error;
-use crate::dates::Clock;
-use crate::input::{Field, Files, Table, Unit};
+use crate::dates::{Clock, IndexName};
+use crate::input::{Column, Field, Files, Table, Unit, file_name};
 
 const TIMES: [&str; 4] = ["time", "date", "tenor", "maturity"];
+/// Of several columns, the first says most exactly what the curve is.
 const VALUES: [&str; 3] = ["discount", "zero", "forward"];
 
+/// `index` is the one that the curve is of.
 pub(super) fn read(
     field: &Field,
-    clock: &Clock,
+    (clock, index): (&Clock, Option<IndexName>),
     tenor: &Tenor,
     files: &Files,
 ) -> Result<Curve, Error> {
-    if field.as_text().is_some() {
-        return from_table(
-            &files.table(field, &|row| Table::has_titles(row, &[&TIMES, &VALUES]))?,
-            clock,
-        );
+    if file_name(field).is_some() {
+        return files.table(field, &|row| Table::has_titles(row, &[&TIMES, &VALUES]), |table| {
+            from_table(table, clock, index)
+        });
     }
     if !field.is_table() {
         return Err(field.expected("a file name, or a table such as { zero = 0.05 }"));
     }
-    let (kind, values) = field.allow(&[&TIMES[..2], &VALUES].concat())?.one_of(&VALUES)?;
+    let (kind, values) =
+        field.allow(&[&TIMES[..2], &VALUES, &["file"]].concat())?.one_of(&VALUES)?;
     field.blame(
         match (kind, field.get("time").or(field.get("date")).is_some() || values.is_list()) {
             ("zero", false) => Curve::flat_zero(values.number(Unit::Rate)?),
@@ -44,23 +47,55 @@ fn unit(kind: &str) -> Unit {
     if kind == "discount" { Unit::Discount } else { Unit::Rate }
 }
 
-fn from_table(table: &Table, clock: &Clock) -> Result<Curve, Error> {
+fn from_table(table: &mut Table, clock: &Clock, index: Option<IndexName>) -> Result<Curve, Error> {
     // Of several columns, the date is the exact one, if the job can use it.
-    let titles = if clock.today.is_some() {
-        ["date", "time", "tenor", "maturity"]
+    let mut pillars = table.first_of(if clock.today.is_some() {
+        &["date", "time", "tenor", "maturity"]
     } else {
-        ["time", "tenor", "maturity", "date"]
-    };
+        &["time", "tenor", "maturity", "date"]
+    })?;
+    let as_of = table.find("date").filter(|&dates| is_as_of(table, dates));
+    if as_of.is_some() {
+        pillars = table.first_of(&["time", "tenor", "maturity"])?;
+    }
+    rows::choose(table, index, clock.today, as_of)?;
     let (times, values) =
-        (table.times(table.first_of(&titles)?, |when| clock.pillar(when))?, table.one_of(&VALUES)?);
-    let entries = times
-        .into_iter()
-        .zip(table.numbers(values, unit(values.name))?)
-        .enumerate()
-        .map(|(row, (time, value))| (time, value, row));
+        (table.times(pillars, |when| clock.pillar(when))?, table.first_of(&VALUES)?);
+    let mut numbers = table.numbers(values, unit(values.name))?;
+    if let Some(column) = table.find("compounding").filter(|_| values.name == "zero") {
+        for (row, (rate, word)) in numbers.iter_mut().zip(table.texts(column)).enumerate() {
+            *rate = continuous(*rate, times[row], word).ok_or_else(|| table.error_in(row, column, "must be `continuous`, `annual`, `semiannual`, `quarterly`, `monthly` or `simple`"))?;
+        }
+        table.note(column.name, column, String::new(), None);
+    }
+    let entries =
+        times.into_iter().zip(numbers).enumerate().map(|(row, (time, value))| (time, value, row));
     let (times, numbers): (Vec<f64>, Vec<f64>) =
         table.sorted(entries, |time| format!("time {time}"))?.into_iter().unzip();
     from_points(values.name, &times, &numbers).map_err(|cause| table.error(cause))
+}
+
+/// Whether a column of dates gives the day of the curve, and not its pillars: a date then repeats beside other tenors.
+fn is_as_of(table: &Table, dates: Column) -> bool {
+    let Ok(tenors) = table.first_of(&["time", "tenor", "maturity"]) else { return false };
+    let mut pairs: Vec<(&str, &str)> = table.texts(dates).zip(table.texts(tenors)).collect();
+    pairs.sort_unstable();
+    pairs.dedup();
+    2 * pairs.windows(2).filter(|pair| pair[0].0 == pair[1].0).count() >= pairs.len()
+}
+
+/// The continuously compounded rate that equals one which compounds as a word says.
+fn continuous(rate: f64, time: f64, word: &str) -> Option<f64> {
+    let periods = [
+        ("cont", 0.0),
+        ("ann", 1.0),
+        ("semi", 0.5),
+        ("quart", 0.25),
+        ("month", 1.0 / 12.0),
+        ("simple", time),
+    ];
+    let years = periods.iter().find(|known| word.to_lowercase().starts_with(known.0))?.1;
+    Some(if years > 0.0 { (rate * years).ln_1p() / years } else { rate })
 }
 
 fn from_points(kind: &str, times: &[f64], values: &[f64]) -> Result<Curve, lmm_core::Error> {

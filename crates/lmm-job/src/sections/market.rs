@@ -3,11 +3,11 @@
 use lmm_core::{Curve, Tenor};
 use lmm_products::RateIndex;
 
-use super::curve;
 use super::quotes::Caplets;
+use super::{curve, fixings};
 use crate::Error;
-use crate::dates::{CONVENTIONS, Calendars, Clock, rate_index};
-use crate::input::{Field, Files};
+use crate::dates::{CONVENTIONS, Calendars, Clock, IndexName};
+use crate::input::{Faults, Field, Files};
 
 const CALIBRATION_KEYS: [&str; 7] = [
     "min_expiry",
@@ -19,6 +19,10 @@ const CALIBRATION_KEYS: [&str; 7] = [
     "coterminal",
 ];
 
+/// The keys that may name a table.
+pub(crate) const TABLES: [&str; 7] =
+    ["curve", "discount_curve", "fixings", "swap_fixings", "caplets", "caps", "swaptions"];
+
 pub(crate) struct Market {
     pub curve: Curve,
     pub discount_curve: Option<Curve>,
@@ -27,25 +31,17 @@ pub(crate) struct Market {
 }
 
 /// The job's `[market]`, with the date and the convention, which come before everything else.
-pub(crate) fn open<'a>(root: &Field<'a>) -> Result<(Field<'a>, Clock), Error> {
+pub(crate) fn open<'a>(root: &Field<'a>, files: &Files) -> Result<(Field<'a>, Clock), Error> {
     let market = root
-        .allow(&["market", "model", "method", "calibration", "scenarios", "trade"])?
+        .allow(&["market", "model", "method", "calibration", "scenarios", "trade", "trades"])?
         .require("market")?;
-    market.allow(&[
-        "date",
-        "convention",
-        "curve",
-        "discount_curve",
-        "fixings",
-        "swap_fixings",
-        "holidays",
-        "business_days",
-        "end_of_month",
-        "caplets",
-        "caps",
-        "swaptions",
-        "quote_shift",
-    ])?;
+    market.allow(
+        &[
+            &["date", "convention", "holidays", "business_days", "end_of_month", "quote_shift"],
+            &TABLES[..],
+        ]
+        .concat(),
+    )?;
     root.optional("calibration", |section| section.allow(&CALIBRATION_KEYS).map(drop))?;
     let today = market.optional("date", Field::date)?;
     let mut convention = market.optional("convention", |field| match today {
@@ -58,15 +54,46 @@ pub(crate) fn open<'a>(root: &Field<'a>) -> Result<(Field<'a>, Clock), Error> {
         convention.as_ref().and_then(|convention| convention.calendar.name()),
     )?;
     let end_of_month = market.optional("end_of_month", Field::flag)?;
+    let index_name = convention.as_ref().map(IndexName::of);
     if let Some(convention) = &mut convention {
         convention.calendar = calendars.own(&convention.calendar);
         convention.index_calendar = calendars.own(&convention.index_calendar);
         convention.end_of_month = end_of_month.unwrap_or(false);
     }
-    Ok((
-        market,
-        Clock { today, convention, calendars, states_end_of_month: end_of_month.is_some() },
-    ))
+    let clock = Clock {
+        today,
+        convention,
+        calendars,
+        index_name,
+        states_end_of_month: end_of_month.is_some(),
+    };
+    if files.level.get().is_none() {
+        find_level(&market, &clock, files);
+    }
+    Ok((market, clock))
+}
+
+/// Finds about where rates lie, from the first curve or fixing whose unit is beyond doubt. That can tell the unit of the rest.
+fn find_level(market: &Field, clock: &Clock, files: &Files) {
+    let is_plain = |rate: &f64| (-0.03..0.15).contains(rate);
+    let of_curve = |key: &str| {
+        let curve = curve::read(
+            &market.get(key)?,
+            (clock, clock.index_name),
+            &Tenor::regular(1.0, 2.0).ok()?,
+            files,
+        )
+        .ok()?;
+        let zeros = [1.0, 10.0].map(|time| -curve.discount(time).ln() / time);
+        zeros.iter().all(is_plain).then_some(zeros[0])
+    };
+    let of_fixings = || {
+        Some(fixings::fixings(&market.get("fixings")?, clock, files).ok()?.last()?.1)
+            .filter(is_plain)
+    };
+    let logged = files.summaries.take();
+    files.level.set(of_curve("curve").or_else(|| of_curve("discount_curve")).or_else(of_fixings));
+    files.summaries.replace(logged);
 }
 
 pub(crate) fn read(
@@ -74,16 +101,22 @@ pub(crate) fn read(
     clock: &Clock,
     tenor: &Tenor,
     files: &Files,
+    faults: &Faults,
 ) -> Result<Market, Error> {
     // Only a fit reads these, but a job must know all of its files.
-    ["caps", "swaptions"]
-        .into_iter()
-        .try_for_each(|key| market.optional(key, |field| files.keep(field)).map(drop))?;
+    for key in ["caps", "swaptions"] {
+        faults.pass(market.optional(key, |field| files.keep(field)))?;
+    }
+    let curve = |field: &Field, index| curve::read(field, (clock, index), tenor, files);
+    let forwards =
+        faults.pass(market.require("curve").and_then(|field| curve(&field, clock.index_name)))?;
+    let discounts = market.optional("discount_curve", |field| {
+        curve(field, clock.index_name.map(IndexName::overnight))
+    });
     Ok(Market {
-        curve: curve::read(&market.require("curve")?, clock, tenor, files)?,
-        discount_curve: market
-            .optional("discount_curve", |field| curve::read(field, clock, tenor, files))?,
-        caplets: Caplets::read(market, clock, files)?,
-        index: rate_index(market, clock, files)?,
+        curve: forwards.map_or_else(|| market.blame(Curve::flat_zero(0.03)), Ok)?,
+        discount_curve: faults.pass(discounts)?.flatten(),
+        caplets: faults.pass(Caplets::read(market, clock, files))?.flatten(),
+        index: faults.pass(fixings::rate_index(market, clock, files, faults))?.flatten(),
     })
 }

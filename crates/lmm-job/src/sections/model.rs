@@ -42,12 +42,15 @@ pub(crate) fn read(
     }
 }
 
-/// Everything but the volatility.
-pub(crate) fn template(
-    model: &Field,
+/// Today's curves on the model's periods. Normal dynamics take any forwards.
+pub(crate) fn without_volatility(
     periods: &Periods,
     market: &Market,
-) -> Result<ModelBuilder, Error> {
+) -> Result<Model, lmm_core::Error> {
+    curves(periods, market).dynamics(Dynamics::Normal).build()
+}
+
+fn curves(periods: &Periods, market: &Market) -> ModelBuilder {
     let mut builder =
         Model::builder(periods.tenor.clone(), market.curve.clone(), Volatility::flat(0.0));
     if periods.has_own_dates {
@@ -59,9 +62,16 @@ pub(crate) fn template(
     if let Some(periods) = periods.for_factors.clone() {
         builder = builder.factors_on(periods);
     }
-    if let Some(curve) = market.discount_curve.clone() {
-        builder = builder.discount_curve(curve);
-    }
+    market.discount_curve.iter().cloned().fold(builder, ModelBuilder::discount_curve)
+}
+
+/// Everything but the volatility.
+pub(crate) fn template(
+    model: &Field,
+    periods: &Periods,
+    market: &Market,
+) -> Result<ModelBuilder, Error> {
+    let mut builder = curves(periods, market);
     if let Some(field) = model.get("correlation") {
         builder = builder.correlation(correlation(&field)?);
     }

@@ -2,15 +2,15 @@
 
 use lmm_core::{Dynamics, Model};
 
-use crate::Error;
+use super::trade::Entries;
 use crate::input::Field;
 
 const HIGH_RATE: f64 = 0.25;
+const LOW_RATE: f64 = -0.1;
 const LOW_LOGNORMAL_VOLATILITY: f64 = 0.02;
 
-pub(crate) fn doubts(root: &Field, model: &Model) -> Result<Vec<String>, Error> {
-    let coupons = root.optional("trade", |book| book.list(|trade| Ok(idle_coupon(trade))))?;
-    Ok(odd_scales(model).chain(coupons.into_iter().flatten().flatten()).collect())
+pub(crate) fn doubts(entries: &Entries, model: &Model) -> Vec<String> {
+    odd_scales(model).chain(entries.fields().filter_map(|trade| idle_coupon(&trade))).collect()
 }
 
 fn idle_coupon(trade: &Field) -> Option<String> {
@@ -23,7 +23,10 @@ fn idle_coupon(trade: &Field) -> Option<String> {
 }
 
 fn odd_scales(model: &Model) -> impl Iterator<Item = String> {
-    let rate = model.forwards().iter().map(|forward| forward.rate()).fold(0.0, f64::max);
+    let rates = model.forwards().iter().map(|forward| forward.rate());
+    let odd = rates
+        .filter(|rate| !(LOW_RATE..=HIGH_RATE).contains(rate))
+        .max_by(|a, b| a.abs().total_cmp(&b.abs()));
     let volatility = model
         .tenor()
         .unfixed_at(0.0)
@@ -32,7 +35,7 @@ fn odd_scales(model: &Model) -> impl Iterator<Item = String> {
     let is_low = model.dynamics() == Dynamics::Lognormal
         && volatility > 0.0
         && volatility < LOW_LOGNORMAL_VOLATILITY;
-    let high = (rate > HIGH_RATE).then(|| {
+    let high = odd.map(|rate| {
         format!("the curve has a forward of {:.1}%; check its units and its pillars", 100.0 * rate)
     });
     let low = is_low.then(|| format!("no volatility is above {:.2}%, and the model is lognormal; a normal volatility needs `dynamics = \"normal\"`", 100.0 * volatility));

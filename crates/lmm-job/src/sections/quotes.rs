@@ -1,61 +1,64 @@
 //! Tables of volatility quotes.
 
-use lmm_core::{BlackVol, NormalVol, Tenor, VolQuote};
+use lmm_core::{Tenor, VolQuote};
 
+use super::matrix::{self, Matrix, is_at_the_money};
+pub(crate) use super::quoting::Quoting;
+use super::quoting::VOLATILITIES;
+use super::rows;
 use crate::Error;
 use crate::dates::Clock;
-use crate::input::{Column, Field, Files, Table, Unit, When};
+use crate::input::{Column, Field, Files, Table, Unit};
 
-const VOLATILITIES: [&str; 2] = ["black_vol", "normal_vol"];
-/// Black volatilities that are all below this are surely normal ones.
-const LEAST_BLACK: f64 = 0.025;
-
-/// The convention of a table's volatilities.
-#[derive(Clone, Copy, Debug)]
-pub(crate) enum Quoting {
-    Black { shift: f64 },
-    Normal,
+/// Strikes that stand in these cells; `None` is at the money.
+fn strikes(table: &Table, cells: Vec<(Option<usize>, usize)>) -> Result<Vec<Option<f64>>, Error> {
+    let column = |index: usize| Column { name: "strike", index };
+    let is_number = |&(row, index): &(Option<usize>, usize)| {
+        !is_at_the_money(row.map_or(&table.header()[index], |row| {
+            table.text(row, column(index)).unwrap_or_default()
+        }))
+    };
+    let mut numbers = table
+        .numbers_at(
+            cells.iter().copied().filter(is_number).map(|(row, index)| (row, column(index))),
+            Unit::Rate,
+        )?
+        .into_iter();
+    let strike = |cell: &(Option<usize>, usize)| {
+        let missing =
+            || table.error_in(cell.0.unwrap_or(usize::MAX), column(cell.1), "has no strike");
+        is_number(cell).then(|| numbers.next().flatten().ok_or_else(missing)).transpose()
+    };
+    cells.iter().map(strike).collect()
 }
 
-impl Quoting {
-    fn new(market: &Field, name: &str) -> Result<Self, Error> {
-        let shift =
-            market.optional("quote_shift", |shift| shift.number(Unit::Rate))?.unwrap_or(0.0);
-        Ok(if name == "black_vol" { Self::Black { shift } } else { Self::Normal })
-    }
+/// The cells of a column.
+fn down(table: &Table, index: usize) -> Vec<(Option<usize>, usize)> {
+    (0..table.lines().len()).map(|row| (Some(row), index)).collect()
+}
 
-    /// Each volatility of these columns, with its row and its column's index. Gaps are left out.
-    fn read(self, table: &Table, columns: &[Column]) -> Result<Vec<(usize, usize, f64)>, Error> {
-        let (unit, mut found) = (
-            if matches!(self, Self::Normal) { Unit::NormalVolatility } else { Unit::Volatility },
-            Vec::new(),
-        );
-        for (index, &column) in columns.iter().enumerate() {
-            for (row, volatility) in table.numbers_with_gaps(column, unit)?.into_iter().enumerate()
-            {
-                if volatility.is_some_and(|volatility| volatility < 0.0) {
-                    return Err(table.error_in(row, column, "a volatility cannot be negative"));
-                }
-                found.extend(volatility.map(|volatility| (row, index, volatility)));
-            }
+/// Keeps the rows that are at the money, in a table that may have others.
+fn keep_at_the_money(table: &mut Table) -> Result<(), Error> {
+    let is_zero = |cell: &str| {
+        is_at_the_money(cell) || Unit::Decimal.parse(&cell.replace(',', ".")) == Ok(0.0)
+    };
+    match (table.find("strike_offset"), table.find("strike")) {
+        (Some(offsets), _) => table.select(offsets, "zero, at the money", is_zero),
+        (_, Some(strikes)) if table.texts(strikes).any(is_at_the_money) => {
+            table.select(strikes, "at the money", is_at_the_money)
         }
-        match found.iter().map(|quote| quote.2).reduce(f64::max) {
-            None => Err(table.error("has no volatilities")),
-            Some(largest) if unit == Unit::Volatility && largest > 0.0 && largest < LEAST_BLACK => {
-                Err(table.error(format!("its largest Black volatility is {largest}, which is surely a normal one; name the column `normal_vol`")))
-            }
-            Some(_) => Ok(found),
+        (_, Some(_)) => {
+            table.warn("it has a column `strike`, but its quotes are taken as at the money");
+            Ok(())
         }
+        _ => Ok(()),
     }
+}
 
-    pub fn quote(self, volatility: f64) -> Result<VolQuote, lmm_core::Error> {
-        match self {
-            Self::Black { shift } => {
-                BlackVol::new(volatility)?.with_shift(shift).map(VolQuote::Black)
-            }
-            Self::Normal => NormalVol::new(volatility).map(VolQuote::Normal),
-        }
-    }
+/// Keeps the rows of the job's index and day. A column `date` can only give that day.
+fn choose_rows(table: &mut Table, clock: &Clock) -> Result<(), Error> {
+    let as_of = table.titled("date").ok().filter(|column| table.name_of(column.index) == "date");
+    rows::choose(table, clock.index_name, clock.today, as_of)
 }
 
 /// A column of times that cannot be negative. Tenors are nominal.
@@ -90,27 +93,48 @@ impl<K: PartialOrd + Copy> Quotes<K> {
         keys: Vec<K>,
         name: impl Fn(K) -> String,
     ) -> Result<Self, Error> {
-        let column = table.one_of(&VOLATILITIES)?;
-        let quoting = Quoting::new(market, column.name)?;
+        let column = table.one_of(&VOLATILITIES[..2]).or_else(|_| table.one_of(&VOLATILITIES))?;
+        let quoting = Quoting::new(market, table, &[column], "")?;
         let entries = quoting
             .read(table, &[column])?
             .into_iter()
             .map(|(row, _, volatility)| (keys[row], volatility, row));
         Ok(Self { rows: table.sorted(entries, name)?, quoting })
     }
+
+    /// From a matrix, with the key of each row and column.
+    fn wide(
+        market: &Field,
+        table: &Table,
+        matrix: &Matrix,
+        key: impl Fn(usize, usize) -> K,
+        name: impl Fn(K) -> String,
+    ) -> Result<Self, Error> {
+        let quoting = Quoting::new(
+            market,
+            table,
+            &matrix.columns,
+            &table.header()[..=matrix.corner].join(" "),
+        )?;
+        let entries = quoting
+            .read(table, &matrix.columns)?
+            .into_iter()
+            .map(|(row, column, volatility)| (key(row, column), volatility, row));
+        Ok(Self { rows: table.sorted(entries, name)?, quoting })
+    }
 }
 
 impl Caplets {
     pub fn read(market: &Field, clock: &Clock, files: &Files) -> Result<Option<Self>, Error> {
+        let read = |table: &mut Table| {
+            choose_rows(table, clock)?;
+            keep_at_the_money(table)?;
+            Self::long(market, table, years(table, table.one_of(&["expiry"])?, clock)?, |expiry| {
+                format!("expiry {expiry}")
+            })
+        };
         market.optional("caplets", |field| {
-            let table =
-                files.table(field, &|row| Table::has_titles(row, &[&["expiry"], &VOLATILITIES]))?;
-            Self::long(
-                market,
-                &table,
-                years(&table, table.one_of(&["expiry"])?, clock)?,
-                |expiry| format!("expiry {expiry}"),
-            )
+            files.table(field, &|row| Table::has_titles(row, &[&["expiry"], &VOLATILITIES]), read)
         })
     }
 
@@ -146,61 +170,124 @@ impl Caplets {
 }
 
 impl Caps {
+    /// Long, or a matrix with a row for each maturity or for each strike.
     pub fn read(market: &Field, clock: &Clock, files: &Files) -> Result<Option<Self>, Error> {
-        market.optional("caps", |field| {
-            let table = files.table(field, &|row| {
-                Table::has_titles(row, &[&["maturity"], &["strike"], &VOLATILITIES])
-            })?;
-            let (maturities, strikes) = (
-                years(&table, table.one_of(&["maturity"])?, clock)?,
-                table.numbers_or(table.one_of(&["strike"])?, Unit::Rate, "atm")?,
-            );
-            let name = |(maturity, strike): (f64, Option<f64>)| {
-                format!(
-                    "maturity {maturity} at {}",
-                    strike.map_or("the money".to_owned(), |strike| strike.to_string())
-                )
-            };
-            Self::long(market, &table, maturities.into_iter().zip(strikes).collect(), name)
-        })
+        const MATURITIES: [&str; 3] = ["maturity", "tenor", "expiry"];
+        let is_long =
+            |row: &[String]| Table::has_titles(row, &[&MATURITIES, &["strike"], &VOLATILITIES]);
+        let of_maturities = |row: &[String]| {
+            Matrix::of_tenors(row)
+                .filter(|matrix| row[matrix.columns[0].index].contains(char::is_alphabetic))
+        };
+        let name = |(maturity, strike): (f64, Option<f64>)| {
+            format!(
+                "maturity {maturity} at {}",
+                strike.map_or("the money".to_owned(), |strike| strike.to_string())
+            )
+        };
+        let read = |table: &mut Table| {
+            choose_rows(table, clock)?;
+            let (table, header) = (&*table, table.header());
+            if let Some(matrix) = of_maturities(header) {
+                let (strikes, maturities) =
+                    (strikes(table, down(table, matrix.corner))?, across(header, &matrix));
+                return Self::wide(
+                    market,
+                    table,
+                    &matrix,
+                    |row, column| (maturities[column], strikes[row]),
+                    name,
+                );
+            }
+            if let Some(matrix) = Matrix::of_strikes(header).filter(|_| !is_long(header)) {
+                let matrix = matrix.checked(table)?;
+                let maturities =
+                    years(table, Column { name: "maturity", index: matrix.corner }, clock)?;
+                let strikes = strikes(
+                    table,
+                    matrix.columns.iter().map(|column| (None, column.index)).collect(),
+                )?;
+                return Self::wide(
+                    market,
+                    table,
+                    &matrix,
+                    |row, column| (maturities[row], strikes[column]),
+                    name,
+                )?
+                .with_likely_money(table);
+            }
+            let maturities = years(table, table.first_of(&MATURITIES)?, clock)?;
+            Self::long(
+                market,
+                table,
+                maturities
+                    .into_iter()
+                    .zip(strikes(table, down(table, table.one_of(&["strike"])?.index))?)
+                    .collect(),
+                name,
+            )
+        };
+        let is_header = |row: &[String]| {
+            is_long(row) || of_maturities(row).is_some() || Matrix::of_strikes(row).is_some()
+        };
+        market.optional("caps", |field| files.table(field, &is_header, read))
     }
+
+    /// Brokers' screens put the strike at the money under the title `ATM` as often as its volatility.
+    fn with_likely_money(self, table: &Table) -> Result<Self, Error> {
+        let is_odd = |same: &&[((f64, Option<f64>), f64)]| matches!(same, [((_, None), own), others @ ..] if !others.is_empty() && others.iter().all(|other| !(0.4..2.5).contains(&(own / other.1))));
+        match self.rows.chunk_by(|a, b| a.0.0 == b.0.0).find(is_odd) {
+            Some(_) => Err(table.error("its column `ATM` is far from the other volatilities; if it holds strikes, title it `ATM strike`")),
+            None => Ok(self),
+        }
+    }
+}
+
+/// The years that head a matrix's columns.
+fn across(header: &[String], matrix: &Matrix) -> Vec<f64> {
+    matrix.columns.iter().filter_map(|column| matrix::years(&header[column.index])).collect()
 }
 
 impl Swaptions {
     /// Long, or the usual matrix with a row for each expiry.
-    pub fn read(
-        market: &Field,
-        clock: &Clock,
-        files: &Files,
-        warnings: &mut Vec<String>,
-    ) -> Result<Option<Self>, Error> {
-        let is_long = |row: &[String]| Table::has_titles(row, &[&["expiry"], &["tenor"]]);
+    pub fn read(market: &Field, clock: &Clock, files: &Files) -> Result<Option<Self>, Error> {
         let name = |(expiry, tenor): (f64, f64)| format!("expiry {expiry} with tenor {tenor}");
-        market.optional("swaptions", |field| {
-            let table = files.table(field, &|row| is_long(row) || matrix_tenors(row).is_some())?;
-            let Some((corner, tenors)) = matrix_tenors(table.header()) else {
+        let read = |table: &mut Table| {
+            choose_rows(table, clock)?;
+            keep_at_the_money(table)?;
+            let Some(matrix) = Matrix::of_tenors(table.header()) else {
                 let [expiries, tenors] =
-                    ["expiry", "tenor"].map(|title| years(&table, table.one_of(&[title])?, clock));
+                    ["expiry", "tenor"].map(|title| years(table, table.one_of(&[title])?, clock));
                 return Self::long(
                     market,
-                    &table,
+                    table,
                     expiries?.into_iter().zip(tenors?).collect(),
                     name,
                 );
             };
-            let column = |index: usize| Column { name: "expiry", index };
-            let (expiries, columns) = (
-                years(&table, column(corner), clock)?,
-                tenors.iter().map(|tenor| column(tenor.0)).collect::<Vec<_>>(),
-            );
-            let quoting =
-                Quoting::new(market, matrix_convention(&table, corner, &columns, warnings)?)?;
-            let entries =
-                quoting.read(&table, &columns)?.into_iter().map(|(row, index, volatility)| {
-                    ((expiries[row], tenors[index].1), volatility, row)
-                });
-            Ok(Self { rows: table.sorted(entries, name)?, quoting })
-        })
+            let matrix = matrix.checked(table)?;
+            let is_turned = matrix.has_down(table.header(), "tenor", &["expir", "option"]);
+            let labels =
+                Column { name: if is_turned { "tenor" } else { "expiry" }, index: matrix.corner };
+            let (rows, columns) = (years(table, labels, clock)?, across(table.header(), &matrix));
+            Self::wide(
+                market,
+                table,
+                &matrix,
+                |row, column| {
+                    if is_turned {
+                        (columns[column], rows[row])
+                    } else {
+                        (rows[row], columns[column])
+                    }
+                },
+                name,
+            )
+        };
+        let is_header = |row: &[String]| {
+            Table::has_titles(row, &[&["expiry"], &["tenor"]]) || Matrix::of_tenors(row).is_some()
+        };
+        market.optional("swaptions", |field| files.table(field, &is_header, read))
     }
 
     /// The rows around a point with their weights: linear in the tenor and then in the expiry, and flat beyond.
@@ -216,51 +303,6 @@ impl Swaptions {
             .flat_map(along)
             .collect()
     }
-}
-
-/// If this row heads a matrix: the index of its corner, and the index and years of each tenor.
-/// The corner is the cell before the tenors, or else the first that is none. Other columns are ignored.
-fn matrix_tenors(row: &[String]) -> Option<(usize, Vec<(usize, f64)>)> {
-    let years = |cell: &String| match When::parse(&cell.replace(',', ".")) {
-        Ok(When::Years(years)) => Some(years),
-        Ok(When::Tenor(span)) => Some(span.years()),
-        _ => None,
-    };
-    let tenors: Vec<(usize, f64)> =
-        row.iter().enumerate().filter_map(|(index, cell)| Some((index, years(cell)?))).collect();
-    let is_title = |cell: &String| cell.starts_with(char::is_alphabetic) && years(cell).is_none();
-    let corner = tenors.first()?.0.checked_sub(1).or_else(|| row.iter().position(is_title))?;
-    (tenors.len() > 1
-        && tenors.iter().all(|tenor| (0.08..=100.0).contains(&tenor.1))
-        && tenors.iter().any(|tenor| tenor.1 >= 1.0 && tenor.1.fract() == 0.0))
-    .then_some((corner, tenors))
-}
-
-/// A matrix has no column to name its convention. Its corner or its title may, and else its size must.
-fn matrix_convention(
-    table: &Table,
-    corner: usize,
-    columns: &[Column],
-    warnings: &mut Vec<String>,
-) -> Result<&'static str, Error> {
-    let words = format!("{} {}", table.title(), table.header()[corner].to_lowercase());
-    if words.contains("black") || words.contains("lognormal") || words.contains("log-normal") {
-        return Ok("black_vol");
-    }
-    if words.contains("normal") || words.contains("bachelier") {
-        return Ok("normal_vol");
-    }
-    let values: Vec<_> = columns
-        .iter()
-        .map(|&column| table.numbers_with_gaps(column, Unit::Volatility))
-        .collect::<Result<_, _>>()?;
-    let name = match values.iter().flatten().flatten().fold(0f64, |largest, &value| largest.max(value)) {
-        largest if largest < LEAST_BLACK => "normal_vol",
-        0.05..=2.0 => "black_vol",
-        _ => return Err(table.error("could hold Black or normal volatilities; write `black_vol` or `normal_vol` in its corner")),
-    };
-    warnings.push(format!("`swaptions` is read as `{name}` from the size of its numbers; write that in its corner to be sure"));
-    Ok(name)
 }
 
 fn neighbours(knots: impl Iterator<Item = f64>, index: f64) -> [(usize, f64); 2] {

@@ -177,14 +177,20 @@ impl Swap {
         }
     }
 
+    fn fixed_side(&self) -> Leg {
+        if self.fixed.is_empty() {
+            self.floating.clone()
+        } else {
+            Leg::listed_as(self.fixed.clone())
+        }
+    }
+
     /// Each fixed period with its notional and its strike.
     pub(super) fn fixed_leg(&self, model: &Model) -> Result<Vec<(LegPeriod, f64, f64)>, Error> {
-        let own =
-            if self.fixed.is_empty() { self.floating.clone() } else { self.fixed.to_vec().into() };
         let terms = |(period, &terms): (usize, &LegPeriod)| {
             (terms, self.notionals.at(period), self.strikes.at(period))
         };
-        Ok(own.periods(model)?.iter().enumerate().map(terms).collect())
+        Ok(self.fixed_side().periods(model)?.iter().enumerate().map(terms).collect())
     }
 
     /// Pays a rate on each floating period. `coupon` gets the fixing, and what the holder of the swap gains on that.
@@ -266,19 +272,19 @@ impl Contract for Swap {
     }
 
     fn check(&self, model: &Model) -> Result<(), Error> {
-        self.fixed_leg(model).and(self.floating.unpaid_rates(&Today::new(model)).map(drop))
+        self.fixed_side().periods(model)?;
+        self.floating.check_past(model)
     }
 
     fn formula<'a>(&self, today: &'a Today<'a>) -> Option<Scalar<'a>> {
-        let floating = |(period, rate): (usize, crate::legs::FloatingRate<'a>)| {
-            Some(
-                (Fixing::mean(today, rate)? + self.margin(period))
+        let (periods, mut floating) = (self.floating.periods(today.model()).ok()?, Scalar::ZERO);
+        for period in periods.iter().position(|terms| !terms.is_paid())?..periods.len() {
+            let rate = self.floating.rate(today, &periods, period).ok()?;
+            floating = floating
+                + (Fixing::mean(today, rate)? + self.margin(period))
                     * rate.terms.annuity(today)
-                    * self.notional(period),
-            )
-        };
-        let floating: Scalar =
-            self.floating.unpaid_rates(today).ok()?.into_iter().map(floating).sum::<Option<_>>()?;
+                    * self.notional(period);
+        }
         let fixed = self
             .fixed_leg(today.model())
             .ok()?

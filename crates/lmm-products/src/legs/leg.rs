@@ -9,6 +9,7 @@ use lmm_core::{Model, Period};
 use lmm_dates::{AccrualPeriod, Convention, LegRules, Roll};
 
 use super::{Overnight, RateIndex};
+use crate::position::HOLIDAYS;
 use crate::{Error, Footprint, LegPeriod};
 
 /// The periods of a contract. Made from a range of the model's periods, which [`Tenor::span`](lmm_core::Tenor::span)
@@ -59,7 +60,7 @@ impl From<Range<usize>> for Leg {
 
 impl From<Vec<LegPeriod>> for Leg {
     fn from(list: Vec<LegPeriod>) -> Self {
-        Self { periods: Periods::Listed(list.into()), market: None }
+        Self::listed_as(list.into())
     }
 }
 
@@ -118,10 +119,14 @@ impl Leg {
                     .with_fixing(index.time(fixing))
                     .with_accrual(own.accrual);
             }
-            Ok(terms)
+            Ok::<_, Error>(terms)
         };
-        let periods = periods.iter().map(observed).collect::<Result<_, Error>>()?;
-        Ok(Self { periods: Periods::Listed(periods), market: Some((index.clone(), form, rules)) })
+        let mut list = Vec::with_capacity(periods.len());
+        periods.iter().try_for_each(|period| observed(period).map(|terms| list.push(terms)))?;
+        Ok(Self {
+            periods: Periods::Listed(list.into()),
+            market: Some((index.clone(), form, rules)),
+        })
     }
 
     /// Each period's rate, from its past fixings and today's curve; `None` where a fixing is missing.
@@ -130,6 +135,21 @@ impl Leg {
         Ok((0..periods.len())
             .map(|number| self.rate(&today, &periods, number).ok().map(|rate| rate.forward.value()))
             .collect())
+    }
+
+    pub(crate) fn listed_as(list: Arc<[LegPeriod]>) -> Self {
+        Self { periods: Periods::Listed(list), market: None }
+    }
+
+    /// Checks the periods, and that each unpaid one which has begun has its fixings.
+    pub(crate) fn check_past(&self, model: &Model) -> Result<(), Error> {
+        let (today, periods) = (Today::new(model), self.periods(model)?);
+        let has_begun = |number: &usize| {
+            !periods[*number].is_paid() && periods[*number].period.reset() <= HOLIDAYS
+        };
+        (0..periods.len())
+            .filter(has_begun)
+            .try_for_each(|number| self.rate(&today, &periods, number).map(drop))
     }
 
     pub(crate) fn len(&self) -> usize {

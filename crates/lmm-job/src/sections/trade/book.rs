@@ -5,25 +5,22 @@ use std::collections::HashSet;
 use lmm_products::Trade;
 use rayon::prelude::*;
 
+use super::entries::Entries;
 use super::entry;
 use super::surprises::{self, Remarks};
 use super::terms::{Context, Terms};
-use crate::input::{Field, Node};
+use crate::input::{Faults, Field, Node};
 use crate::{Error, TradeSchedule, TradeTerms};
 
 #[derive(Debug)]
 pub(crate) struct Book {
-    entries: Vec<Node>,
+    pub entries: Entries,
     context: Context,
 }
 
 impl Book {
-    pub fn new(root: &Field, context: Context) -> Result<Self, Error> {
-        let entry = |entry: &Field| entry.require("id")?.text().map(|_| entry.node().clone());
-        Ok(Self {
-            entries: root.optional("trade", |book| book.list(entry))?.unwrap_or_default(),
-            context,
-        })
+    pub fn new(entries: Entries, context: Context) -> Self {
+        Self { entries, context }
     }
 
     /// One trade, with any unknown at this level.
@@ -43,23 +40,26 @@ impl Book {
         Ok((trade.with_notional(terms.notional), terms))
     }
 
-    pub fn trades(&self, warnings: &mut Vec<String>) -> Result<Vec<(Trade, TradeTerms)>, Error> {
+    pub fn trades(
+        &self,
+        faults: &Faults,
+        warnings: &mut Vec<String>,
+    ) -> Result<Vec<(Trade, TradeTerms)>, Error> {
         let read = |entry| {
             self.read(entry, None)
                 .map(|(trade, terms)| (Remarks::new(&terms, &trade), trade, terms.stated))
         };
         let (mut ids, mut remarks, mut trades) = (HashSet::new(), Vec::new(), Vec::new());
-        for (entry, found) in
-            self.entries.iter().zip(self.entries.par_iter().map(read).collect::<Vec<_>>())
-        {
-            let (own, trade, stated) = found?;
-            if !ids.insert(trade.id().to_owned()) {
-                return Err(
-                    Field::root(entry).error(format!("two trades have the id `{}`", trade.id()))
-                );
+        let all: Vec<_> = self.entries.nodes.par_iter().map(read).collect();
+        for (number, (entry, found)) in self.entries.fields().zip(all).enumerate() {
+            let found = found.and_then(|found| match ids.insert(found.1.id().to_owned()) {
+                true => Ok(found),
+                false => Err(entry.error(format!("two trades have the id `{}`", found.1.id()))),
+            });
+            if let Some((own, trade, stated)) = faults.pass(self.entries.blame(number, found))? {
+                remarks.extend(own);
+                trades.push((trade, stated));
             }
-            remarks.extend(own);
-            trades.push((trade, stated));
         }
         warnings.extend(surprises::gathered(&remarks, &self.context));
         Ok(trades)
@@ -68,17 +68,23 @@ impl Book {
     pub fn trade_at(&self, trade: usize, level: f64) -> Result<Trade, Error> {
         let entry = self
             .entries
+            .nodes
             .get(trade)
             .ok_or_else(|| Error::new(format!("the book has no trade number {trade}")))?;
         Ok(self.read(entry, Some(level))?.0)
     }
 
-    /// Every entry has been read before, so none fails.
+    /// An entry that fails is left out.
     pub fn schedules(&self) -> Vec<TradeSchedule> {
         let schedule = |(_, terms): (Trade, Terms)| TradeSchedule {
             id: terms.id.to_owned(),
             rows: terms.rows(),
         };
-        self.entries.iter().filter_map(|entry| self.read(entry, None).ok()).map(schedule).collect()
+        self.entries
+            .nodes
+            .iter()
+            .filter_map(|entry| self.read(entry, None).ok())
+            .map(schedule)
+            .collect()
     }
 }

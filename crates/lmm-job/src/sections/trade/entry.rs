@@ -40,15 +40,10 @@ fn open<'a>(entry: &Field<'a>) -> Result<(&'a str, Field<'a>, Kind), Error> {
     Ok((id, field, kind))
 }
 
-/// The last time that the book looks at, where the horizon can depend on it.
-pub(crate) fn reach_of_book(root: &Field, clock: &Clock) -> Result<f64, Error> {
-    let book = root.get("trade").filter(|_| clock.convention.is_some());
-    Ok(book
-        .map(|book| book.list(|entry| reach(entry, clock)))
-        .transpose()?
-        .into_iter()
-        .flatten()
-        .fold(0.0, f64::max))
+/// The keys of every kind.
+pub(super) fn all_keys() -> Vec<&'static str> {
+    let own = KINDS.iter().flat_map(|kind| kind.1.keys.iter().copied());
+    own.chain([COMMON_KEYS, LEG_KEYS, floating::KEYS, FIXED_LEG_KEYS]).flatten().copied().collect()
 }
 
 /// The last time that a trade looks at.

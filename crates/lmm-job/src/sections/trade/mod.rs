@@ -2,15 +2,18 @@
 
 mod book;
 mod coupon;
+mod entries;
 mod entry;
 mod floating;
 mod kinds;
 mod options;
 mod structured;
 mod surprises;
+mod table;
 mod terms;
 mod timing;
 
 pub(crate) use self::book::Book;
-pub(crate) use self::entry::{coterminals, reach, reach_of_book, swaption};
+pub(crate) use self::entries::Entries;
+pub(crate) use self::entry::{coterminals, reach, swaption};
 pub(crate) use self::terms::Context;

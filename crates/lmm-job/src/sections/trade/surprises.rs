@@ -5,7 +5,7 @@ use lmm_products::Trade;
 use lmm_products::events::Purpose;
 
 use super::terms::{Context, Terms};
-use crate::input::When;
+use crate::input::{Field, Unit, When};
 
 /// What is to be said about one trade.
 pub(super) struct Remarks {
@@ -23,6 +23,7 @@ impl Remarks {
             off_the_dates(terms),
             hard_to_interpolate(terms, trade),
             month_end(terms),
+            far_rate(terms),
         ];
         let warnings: Vec<String> =
             terms.warnings.iter().cloned().chain(found.into_iter().flatten()).collect();
@@ -75,6 +76,25 @@ fn years_as_dates(terms: &Terms) -> Option<String> {
         .then(|| format!("its numbers of years are read as the dates {start} and {end}; a date or a tenor says that exactly"))
 }
 
+/// A strike of 0.5 beside a curve at 0.4% has lost its per cent sign.
+fn far_rate(terms: &Terms) -> Option<String> {
+    let level = terms.context.model.forwards()[0].rate();
+    let is_far = |field: Field| {
+        let bare = field.number(Unit::Plain);
+        bare.is_ok_and(|rate| {
+            !(-0.05..level.max(0.0) + 0.2).contains(&rate)
+                && rate != 1.0
+                && (rate / 100.0 - level).abs() < 0.02
+        })
+    };
+    let key = ["strike", "trigger", "barrier", "margin"]
+        .into_iter()
+        .find(|key| terms.field.get(key).is_some_and(is_far))?;
+    Some(format!(
+        "its `{key}` is a decimal far from the curve; if it is in per cent, give it that unit, as in \"0.5%\""
+    ))
+}
+
 fn off_the_dates(terms: &Terms) -> Option<String> {
     let is_off = |time: f64| {
         terms.timing.convention.is_none()
@@ -112,7 +132,7 @@ fn month_end(terms: &Terms) -> Option<String> {
         terms.timing.convention.as_ref().filter(|(_, convention)| convention.is_compounded)?;
     let is_stated =
         terms.context.clock.states_end_of_month || terms.field.get("end_of_month").is_some();
-    let start = terms
+    terms
         .floating
         .first()?
         .start
@@ -126,6 +146,6 @@ fn month_end(terms: &Terms) -> Option<String> {
             == Ok(false)
     };
     terms.floating.iter().filter_map(|period| period.end.date).any(leaves).then(|| {
-        format!("it starts on {start}, its month's last business day, but does not roll at month ends as such swaps usually do; set `end_of_month`, here or in `[market]`")
+        "it starts on its month's last business day, but does not roll at month ends as such swaps usually do; set `end_of_month`, here or in `[market]`".to_owned()
     })
 }

@@ -1,0 +1,59 @@
+//! A job's trades before they are read: its `[[trade]]` sections, and the rows of its `trades` table.
+
+use std::path::PathBuf;
+
+use rayon::prelude::*;
+
+use super::{entry, table};
+use crate::Error;
+use crate::dates::Clock;
+use crate::input::{Faults, Field, Files, Node};
+
+#[derive(Debug, Default)]
+pub(crate) struct Entries {
+    /// The sections come first.
+    pub(super) nodes: Vec<Node>,
+    sections: usize,
+    file: PathBuf,
+}
+
+impl Entries {
+    pub fn read(root: &Field, files: &Files, faults: &Faults) -> Result<Self, Error> {
+        let sections = root.optional("trade", |book| {
+            book.list(|entry| {
+                faults.pass(
+                    entry.require("id").and_then(|id| id.text()).map(|_| entry.node().clone()),
+                )
+            })
+        });
+        let nodes: Vec<Node> =
+            faults.pass(sections)?.flatten().into_iter().flatten().flatten().collect();
+        let mut entries = Self { sections: nodes.len(), nodes, file: PathBuf::new() };
+        let rows = root.optional("trades", |field| {
+            Ok((files.keep(field)?, table::entries(field, files, faults)?))
+        });
+        if let Some((file, rows)) = faults.pass(rows)?.flatten() {
+            entries.file = file;
+            entries.nodes.extend(rows);
+        }
+        Ok(entries)
+    }
+
+    pub fn fields(&self) -> impl Iterator<Item = Field<'_>> {
+        self.nodes.iter().map(Field::root)
+    }
+
+    /// Places an error of the trade with this number in its own file.
+    pub fn blame<T>(&self, number: usize, result: Result<T, Error>) -> Result<T, Error> {
+        result
+            .map_err(|error| if number < self.sections { error } else { error.in_file(&self.file) })
+    }
+
+    /// The last time that the book looks at, where the horizon can depend on it. A faulty trade fails later, when it is read.
+    pub fn reach(&self, clock: &Clock) -> f64 {
+        let dated = self.nodes.par_iter().filter(|_| clock.convention.is_some());
+        dated
+            .filter_map(|node| entry::reach(&Field::root(node), clock).ok())
+            .reduce(|| 0.0, f64::max)
+    }
+}

@@ -1,0 +1,40 @@
+//! How a table was read.
+
+use std::path::PathBuf;
+
+use serde::Serialize;
+
+/// How a table was read.
+#[derive(Clone, Debug, Default, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Summary {
+    /// Its file.
+    pub file: PathBuf,
+    /// Its sheet, in a workbook.
+    pub sheet: Option<String>,
+    /// The line of its header, and that of its last row.
+    pub lines: [usize; 2],
+    /// The rows that count.
+    pub rows: usize,
+    /// The conditions by which those were chosen.
+    pub selected: Vec<String>,
+    /// The columns that were used.
+    pub columns: Vec<ColumnSummary>,
+    /// What was assumed.
+    #[serde(skip)]
+    pub warnings: Vec<String>,
+}
+
+/// How one column was read.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct ColumnSummary {
+    /// What it was taken to hold.
+    pub name: String,
+    /// Its title in the file.
+    pub title: String,
+    /// The unit of its bare numbers, and what said so; empty if it has none.
+    pub unit: String,
+    /// Its least value and its greatest, as they were understood.
+    pub range: Option<[String; 2]>,
+}
