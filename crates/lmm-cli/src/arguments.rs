@@ -24,10 +24,15 @@ pub enum Command {
         /// Also draw the exercise boundaries that the grid finds
         #[arg(long, value_name = "FILE.svg")]
         plot: Option<PathBuf>,
+        /// Also write a row for each trade
+        #[arg(long, value_name = "FILE.csv")]
+        csv: Option<PathBuf>,
         /// Print each trade's resolved dates, and price nothing
-        #[arg(long, conflicts_with = "plot")]
+        #[arg(long, conflicts_with_all = ["plot", "csv"])]
         schedule: bool,
     },
+    /// Show how a job's tables and trades are read, and list all of its errors
+    Check(Run),
     /// Price every trade, with its deltas and vegas
     Risk(Risk),
     /// Fit the model to the market's quotes

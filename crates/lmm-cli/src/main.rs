@@ -2,6 +2,7 @@
 
 mod arguments;
 mod calibrate;
+mod check;
 mod compare;
 mod example;
 mod output;
@@ -9,6 +10,7 @@ mod price;
 mod progress;
 mod risk;
 mod schedule;
+mod signals;
 mod simulate;
 
 use std::io::{self, Write};
@@ -19,7 +21,6 @@ use clap::Parser;
 use crate::arguments::{Arguments, Command};
 
 const BAD_INPUT: u8 = 2;
-const INTERRUPTED: i32 = 130;
 
 /// Arguments that cannot be carried out.
 #[derive(Debug, thiserror::Error)]
@@ -27,13 +28,13 @@ const INTERRUPTED: i32 = 130;
 struct Refusal(String);
 
 fn main() -> ExitCode {
-    // Without a handler the command still works, but may leave a temporary file.
-    let _ = ctrlc::set_handler(|| lmm_plot::abandon_files_and_exit(INTERRUPTED));
+    signals::clean_up_on_interrupt();
     let outcome = match Arguments::parse().command {
         Command::Price { run, schedule: true, .. } => {
             run.load().and_then(|job| schedule::print(&job, run.json))
         }
-        Command::Price { run, plot, .. } => price::run(&run, plot.as_deref()),
+        Command::Price { run, plot, csv, .. } => price::run(&run, plot.as_deref(), csv.as_deref()),
+        Command::Check(run) => check::run(&run),
         Command::Risk(arguments) => risk::run(&arguments),
         Command::Simulate(arguments) => simulate::run(&arguments),
         Command::Example { file } => example::run(file.as_deref()),

@@ -30,6 +30,36 @@ pub fn save(path: Option<&Path>, figure: impl FnOnce() -> Figure) -> anyhow::Res
     })
 }
 
+/// Writes the rows, if a file was named for them.
+pub fn save_csv<R: IntoIterator<Item = Vec<String>>>(
+    path: Option<&Path>,
+    rows: impl FnOnce() -> R,
+) -> anyhow::Result<()> {
+    let write = |file: &mut dyn Write| {
+        let mut writer = csv::Writer::from_writer(file);
+        rows().into_iter().try_for_each(|row| writer.write_record(row))?;
+        writer.flush()
+    };
+    path.map_or(Ok(()), |path| {
+        lmm_plot::stream_whole(path, write)
+            .with_context(|| format!("cannot write {}", path.display()))
+    })
+}
+
+/// A spreadsheet would run a cell that starts like a formula. An apostrophe marks it as text.
+pub fn as_text(text: &str) -> String {
+    if text.trim_start().starts_with(['=', '+', '-', '@']) || text.starts_with(['\t', '\r', '\'']) {
+        format!("'{text}")
+    } else {
+        text.to_owned()
+    }
+}
+
+/// A cell with every digit, or an empty one.
+pub fn number(value: Option<f64>) -> String {
+    value.map_or_else(String::new, |value| value.to_string())
+}
+
 /// A plain table whose first `text_columns` are aligned left, and the rest right.
 pub fn table(
     header: &[&str],

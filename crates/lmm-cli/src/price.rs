@@ -9,8 +9,8 @@ use crate::arguments::Run;
 use crate::output::{self, BASIS_POINTS};
 use crate::progress;
 
-pub fn run(run: &Run, plot: Option<&Path>) -> anyhow::Result<()> {
-    run.spare(&[plot])?;
+pub fn run(run: &Run, plot: Option<&Path>, csv: Option<&Path>) -> anyhow::Result<()> {
+    run.spare(&[plot, csv])?;
     let job = run.load()?;
     let has_boundaries = job.engine() == Engine::Grid
         && job.trades().iter().any(|trade| trade.schedule().is_callable());
@@ -20,7 +20,44 @@ pub fn run(run: &Run, plot: Option<&Path>) -> anyhow::Result<()> {
     let report = lmm_pricer::price_with_progress(&job, progress::bar())?;
     let printed = output::print(run.json, &report, &report.warnings, || text(&report));
     output::save(plot, || boundaries(&report))?;
+    output::save_csv(csv, || rows(&report))?;
     printed
+}
+
+/// The header, and a row for each trade. Beyond the price, a column is there if any trade has it.
+fn rows(report: &Report) -> impl Iterator<Item = Vec<String>> {
+    let always: [Column; 3] = [
+        ("notional", |trade| Some(trade.notional)),
+        ("price", |trade| Some(trade.price)),
+        ("std_error", |trade| trade.std_error),
+    ];
+    let others: [Column; 11] = [
+        ("strike", |trade| trade.strike),
+        ("normal_vol", |trade| trade.normal_vol),
+        ("solved", |trade| Some(trade.solved.as_ref()?.value)),
+        ("clean_price", |trade| trade.clean_price),
+        ("accrued", |trade| trade.accrued),
+        ("uncalled_price", |trade| trade.uncalled_price),
+        ("call_value", |trade| trade.call_value),
+        ("expected_life", |trade| trade.expected_life),
+        ("lower", |trade| trade.lower),
+        ("upper", |trade| trade.upper),
+        ("drift_bias", |trade| trade.drift_bias),
+    ];
+    let present = others
+        .into_iter()
+        .filter(|column| report.trades.iter().any(|trade| column.1(trade).is_some()));
+    let columns: Vec<Column> = always.into_iter().chain(present).collect();
+    let header = ["id", "engine"]
+        .into_iter()
+        .chain(columns.iter().map(|column| column.0))
+        .map(str::to_owned)
+        .collect();
+    let row = move |trade: &TradeReport| {
+        let numbers = columns.iter().map(|column| output::number(column.1(trade)));
+        [output::as_text(&trade.id), trade.engine.clone()].into_iter().chain(numbers).collect()
+    };
+    [header].into_iter().chain(report.trades.iter().map(row))
 }
 
 fn boundaries(report: &Report) -> Figure {

@@ -169,7 +169,7 @@ fn csv(
     for (&(id, greeks), price) in columns.iter().zip(prices) {
         let mut write = |name: &str, input: &str, (value, error): (f64, Option<f64>)| {
             writer.write_record([
-                &as_text(id),
+                &output::as_text(id),
                 &greeks.greeks_method,
                 name,
                 input,
@@ -195,15 +195,6 @@ fn csv(
         }
     }
     Ok(writer.into_inner()?)
-}
-
-/// A spreadsheet would run a cell that starts like a formula. An apostrophe marks it as text.
-fn as_text(id: &str) -> String {
-    if id.trim_start().starts_with(['=', '+', '-', '@']) || id.starts_with(['\t', '\r', '\'']) {
-        format!("'{id}")
-    } else {
-        id.to_owned()
-    }
 }
 
 fn chart(section: &Section, columns: &[(&str, &GreeksReport)]) -> Chart {

@@ -168,3 +168,34 @@ fn a_job_past_a_limit_is_refused_before_it_allocates() {
             .contains("larger than the limit")
     );
 }
+
+#[test]
+fn the_standard_output_is_written_as_it_is_and_a_replaced_file_keeps_its_mode() {
+    let folder = folder(JOB);
+    let line = "echo before > log && lmm price job.toml --csv /dev/stdout >> log && lmm price job.toml --csv /dev/fd/3 3>> log \
+        && umask 022 && touch own.csv && chmod 664 own.csv && lmm price job.toml --csv own.csv && ls -l own.csv | grep -q '^-rw-rw-r--'";
+    assert_eq!(run(folder.path(), line).0, Some(0));
+    let log = std::fs::read_to_string(folder.path().join("log")).unwrap();
+    assert!(
+        log.starts_with("before\ntrade") && log.matches("\n'=SUM(A1),analytic,1,0.0").count() == 2,
+        "{log}"
+    );
+}
+
+/// The job comes through a pipe, which holds the command until the signals have been sent.
+#[test]
+fn a_signal_that_was_ignored_stays_ignored() {
+    let folder = folder(JOB);
+    let line = "mkfifo pipe; trap '' HUP INT TERM; lmm price pipe & \
+        (kill -HUP $!; kill -INT $!; kill -TERM $!; sleep 0.2; cat job.toml) > pipe; wait $!";
+    assert_eq!(run(folder.path(), line).0, Some(0));
+}
+
+#[test]
+fn check_shows_a_sound_job_and_lists_the_errors_of_another() {
+    let folder = folder(JOB);
+    assert_eq!(run(folder.path(), "lmm check job.toml | grep -q '4 floating'").0, Some(0));
+    let (status, said) =
+        run(folder.path(), "sed 's/end =/ned =/g' job.toml > bad.toml; lmm check bad.toml");
+    assert!(status == Some(2) && said.matches("`ned`").count() == 2, "{said}");
+}
