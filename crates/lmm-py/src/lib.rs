@@ -20,15 +20,18 @@ mod _native {
     use crate::call::JobError;
     use crate::call::{Failure, Request, in_background};
 
-    /// A job's file or text, and a saved model's, as one source.
+    /// A job's file or text, a saved model's, and tables with their names, as one source.
     #[pyfunction]
     fn open(
         path: Option<PathBuf>,
         text: &str,
         model_path: Option<PathBuf>,
         model_text: Option<&str>,
+        tables: Vec<(String, String)>,
     ) -> Result<String, Failure> {
         let source = path.map_or_else(|| Ok(Source::from_text(text, "")), Source::from_path)?;
+        let source =
+            tables.into_iter().fold(source, |source, (name, table)| source.with_file(&name, table));
         Ok(to_string(&model_text.into_iter().fold(
             model_path.into_iter().try_fold(source, Source::with_model_path)?,
             Source::with_model_text,
@@ -45,6 +48,11 @@ mod _native {
                 None => lmm_pricer::price_with_progress(&job, watcher),
             }?)?)
         })
+    }
+
+    #[pyfunction]
+    fn check(py: Python, request: &str) -> PyResult<String> {
+        in_background(py, request, |request, _| Ok(to_string(&request.source.check())?))
     }
 
     #[pyfunction]

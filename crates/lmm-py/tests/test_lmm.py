@@ -14,6 +14,8 @@ from pathlib import Path
 
 import lmm
 import numpy as np
+import pandas as pd
+import polars as pl
 import pytest
 from distributed import Client, LocalCluster
 
@@ -121,3 +123,36 @@ def test_the_manuals_examples_run(tmp_path):
     for number, example in enumerate(re.findall(r"```python\n(.*?)```", page, re.DOTALL)):
         (script := tmp_path / f"example_{number}.py").write_text(example)
         subprocess.run([sys.executable, script], cwd=ROOT, check=True)
+
+
+@pytest.mark.parametrize("library", [pd, pl])
+def test_frames_stand_for_tables_and_hold_results(library):
+    days = np.array(["2027-06-15", "2031-06-16"], dtype="datetime64[ns]")
+    rows = {
+        "id": ["a", "b"],
+        "kind": ["swap", "bermudan"],
+        "start": [None, "1Y"],
+        "end": [days[1].astype("datetime64[D]").item()] * 2,
+        "strike": [0.04, 0.035],
+        "notional": [250.125, None],
+        "exercise": [None, [datetime.date(2028, 6, 20)]],
+    }
+    plain = job()
+    plain["market"]["curve"] = {"date": days, "zero": [0.04, 0.035]}
+    plain["trade"] = [{key: rows[key][row] for key in rows} for row in range(2)]
+    framed = {**plain, "trade": None, "trades": library.DataFrame(rows)}
+    curve = library.DataFrame({"date": days, "zero": [0.04, 0.035]})
+    framed["market"] = {**plain["market"], "curve": curve}
+    if library is pd:
+        framed["market"]["curve"] = pd.DataFrame({"zero": [0.04, 0.035]}, index=days)
+    report = lmm.risk(framed, paths=1024)
+    assert report == lmm.risk(plain, paths=1024)
+    assert report["inputs"]["curve_delta"][0] == 1
+    prices, deltas = (lmm.frame(report, p, library=library.__name__) for p in ("trades", "delta"))
+    assert list(prices["price"]) == [trade["price"] for trade in report["trades"]]
+    assert list(deltas["delta"])[-len(report["total"]["delta"]) :] == report["total"]["delta"]
+
+
+def test_check_lists_errors_and_raises_none():
+    assert lmm.check(BOOK) == command("check", BOOK)
+    assert "`strik`" in lmm.check(job(strik=1))["errors"][0]

@@ -1,7 +1,8 @@
 """The LIBOR market model: prices, risk, calibration and scenarios, each with its error.
 
 Each function takes a job's path, or a dict of the same shape whose file names start from the
-current folder. It returns what the command of the same name prints with --json, and raises
+current folder, and whose tables may be frames of pandas or polars.
+It returns what the command of the same name prints with --json, and raises
 JobError for bad input. `model` is a saved model's path, or what `calibrate` returned. `paths`,
 `seed` and `scheme` override the job. `threads` defaults to one for each core.
 """
@@ -12,13 +13,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from lmm import _cluster, _native
+from lmm._frames import frame
 from lmm._native import JobError
 from lmm._request import Input, encode, request
 
 if TYPE_CHECKING:
     from distributed import Client
 
-__all__ = ["JobError", "calibrate", "price", "risk", "simulate"]
+__all__ = ["JobError", "calibrate", "check", "frame", "price", "risk", "simulate"]
 
 
 def price(
@@ -64,6 +66,11 @@ def calibrate(
     """Fits the model to the market's quotes. The result's "model" is the text of its file."""
     asked = request(job, None, threads=threads, paths=paths, seed=seed, scheme=scheme)
     return _loaded(_native.calibrate(encode(asked), bool(simulate)))
+
+
+def check(job: Input, *, model: Input | None = None) -> dict[str, Any]:
+    """Shows how the job is read. Its errors are listed under "errors", and not raised."""
+    return _loaded(_native.check(encode(request(job, model))))
 
 
 def simulate(
