@@ -7,7 +7,7 @@ use std::path::PathBuf;
 use lmm_tests::in_workspace;
 
 /// Each crate, and those that it may use. Whatever they may use, it may too.
-const LAYERS: [(&str, &[&str]); 16] = [
+const LAYERS: [(&str, &[&str]); 17] = [
     ("dates", &[]),
     ("tables", &["dates"]),
     ("math", &[]),
@@ -20,7 +20,8 @@ const LAYERS: [(&str, &[&str]); 16] = [
     ("mc", &["paths", "products"]),
     ("pde", &["drift", "products"]),
     ("calib", &["products"]),
-    ("job", &["mc", "pde", "calib", "tables"]),
+    ("curves", &["products"]),
+    ("job", &["mc", "pde", "calib", "curves", "tables"]),
     ("pricer", &["job"]),
     ("cli", &["pricer", "plot"]),
     ("py", &["pricer"]),

@@ -3,21 +3,25 @@
 use std::sync::Arc;
 
 use crate::error::{finite, inconsistent, increasing, length, not_negative, positive};
-use crate::{Error, Period, Tenor};
+use crate::interpolation::{Knot, linear};
+use crate::{Error, Interpolation, Period, Tenor};
 
-/// Discount factors, log-linear between their times. Past the last time, the last continuous
+/// Discount factors, by default log-linear between their times. Past the last time, the last continuous
 /// forward goes on.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Curve {
     /// Times and the logarithms of their discount factors, from (0, 0).
-    knots: Arc<[(f64, f64)]>,
+    knots: Arc<[Knot]>,
     end: f64,
+    interpolation: Interpolation,
+    /// What each move of its forwards has added to those logarithms, linearly between its own knots.
+    moves: Vec<Arc<[Knot]>>,
 }
 
 impl Curve {
     /// One continuously compounded rate for all times.
     pub fn flat_zero(zero: f64) -> Result<Self, Error> {
-        Ok(Self { knots: [(0.0, 0.0), (1.0, -finite("zero", zero)?)].into(), end: f64::INFINITY })
+        Ok(Self { end: f64::INFINITY, ..Self::from_zeros(&[1.0], &[zero])? })
     }
 
     /// One simple rate on every period of a tenor, and on the time before the first.
@@ -103,9 +107,25 @@ impl Curve {
             }
         }
         match knots[..] {
-            [_, .., (end, _)] => Ok(Self { knots: knots.into(), end }),
+            [_, .., (end, _)] => Ok(Self {
+                knots: knots.into(),
+                end,
+                interpolation: Interpolation::default(),
+                moves: Vec::new(),
+            }),
             _ => Err(inconsistent("time", "needs an entry after 0")),
         }
+    }
+
+    /// The same points, joined in another way.
+    #[must_use]
+    pub fn with_interpolation(self, interpolation: Interpolation) -> Self {
+        Self { interpolation, ..self }
+    }
+
+    /// How its points are joined.
+    pub fn interpolation(&self) -> Interpolation {
+        self.interpolation
     }
 
     /// Today's value of 1 paid at `time`.
@@ -123,50 +143,35 @@ impl Curve {
         self.knots[1..].iter().map(|knot| knot.0)
     }
 
+    /// The continuously compounded forward up to each pillar, from the one before or from today.
+    pub fn pillar_forwards(&self) -> impl ExactSizeIterator<Item = f64> + '_ {
+        self.knots.windows(2).map(|ends| {
+            (self.log_discount(ends[0].0) - self.log_discount(ends[1].0)) / (ends[1].0 - ends[0].0)
+        })
+    }
+
     /// With the zero rate of one pillar moved.
     pub(crate) fn with_zero_moved(&self, pillar: usize, size: f64) -> Self {
         let knots = self.knots.iter().enumerate().map(|(knot, &(time, log))| {
             (time, if knot == pillar + 1 { log - size * time } else { log })
         });
-        Self { knots: knots.collect(), ..*self }
+        Self { knots: knots.collect(), ..self.clone() }
     }
 
-    /// With the simple rate of each of these periods moved, evenly through the period.
+    /// With the simple rate of each of these adjoining periods moved, evenly through the period.
     pub(crate) fn with_forwards_moved(&self, periods: &[Period], size: f64) -> Self {
-        let last =
-            periods.iter().map(Period::end).fold(self.knots[self.knots.len() - 1].0, f64::max);
-        // One more knot keeps the slope beyond the last as it was.
-        let mut times: Vec<f64> = self
-            .knots
-            .iter()
-            .map(|knot| knot.0)
-            .chain(periods.iter().flat_map(|period| [period.start(), period.end()]))
-            .chain([last + 1.0])
-            .collect();
-        times.sort_by(f64::total_cmp);
-        times.dedup();
-        let extra: Vec<f64> = periods
-            .iter()
-            .map(|period| {
-                (size * period.accrual() / (1.0 + self.interest(period.start(), period.end())))
-                    .ln_1p()
-            })
-            .collect();
-        let moved = |time: f64| {
-            let share = |period: &Period| {
-                ((time - period.start()) / (period.end() - period.start())).clamp(0.0, 1.0)
-            };
-            (
-                time,
-                self.log_discount(time)
-                    - periods
-                        .iter()
-                        .zip(&extra)
-                        .map(|(period, extra)| extra * share(period))
-                        .sum::<f64>(),
-            )
-        };
-        Self { knots: times.into_iter().map(moved).collect(), ..*self }
+        let (mut moved, mut log) = (self.clone(), 0.0);
+        let (Some(first), Some(last)) = (periods.first(), periods.last()) else { return moved };
+        // A knot beyond each end keeps the forwards there as they were.
+        let mut knots = vec![(first.start() - 1.0, 0.0), (first.start(), 0.0)];
+        for period in periods {
+            log -= (size * period.accrual() / (1.0 + self.interest(period.start(), period.end())))
+                .ln_1p();
+            knots.push((period.end(), log));
+        }
+        knots.push((last.end() + 1.0, log));
+        moved.moves.push(knots.into());
+        moved
     }
 
     /// What 1 invested at `start` earns by `end`.
@@ -174,22 +179,18 @@ impl Curve {
         (self.log_discount(start) - self.log_discount(end)).exp_m1()
     }
 
-    /// The derivative of a log discount factor in the zero rate of each pillar that moves it.
-    pub(crate) fn pillar_slopes(&self, time: f64) -> Vec<(usize, f64)> {
-        let right = self.knot_after(time);
-        let (early, late) = (self.knots[right - 1].0, self.knots[right].0);
-        let share = (time - early) / (late - early);
-        let before = right.checked_sub(2).map(|pillar| (pillar, -early * (1.0 - share)));
-        before.into_iter().chain([(right - 1, -late * share)]).collect()
-    }
-
-    fn knot_after(&self, time: f64) -> usize {
-        self.knots.partition_point(|knot| knot.0 < time).clamp(1, self.knots.len() - 1)
+    /// The derivative of a log discount factor in the zero rate of each [pillar](Curve::pillars) that moves it.
+    pub fn pillar_slopes(&self, time: f64) -> Vec<(usize, f64)> {
+        let (first, weights) = self.interpolation.weights(&self.knots, time);
+        let moving = (first..self.knots.len())
+            .zip(weights)
+            .filter(|&(knot, weight)| knot > 0 && weight != 0.0);
+        moving.map(|(knot, weight)| (knot - 1, -self.knots[knot].0 * weight)).collect()
     }
 
     fn log_discount(&self, time: f64) -> f64 {
-        let right = self.knot_after(time);
-        let ((t0, log0), (t1, log1)) = (self.knots[right - 1], self.knots[right]);
-        log0 + (log1 - log0) * ((time - t0) / (t1 - t0))
+        self.moves.iter().fold(self.interpolation.value(&self.knots, time), |log, knots| {
+            log + linear(knots, time)
+        })
     }
 }

@@ -5,13 +5,14 @@ use crate::{Error, Input, Model};
 /// The move of all forwards behind gamma. It is wide, since a second difference is noisy.
 const GAMMA_BUMP: f64 = 1e-3;
 
-/// What to differentiate in. Results follow the inputs, then any quotes, and then gamma.
+/// What to differentiate in. Results follow the inputs, then any quotes, any combinations, and then gamma.
 #[derive(Clone, Debug, Default)]
 #[must_use]
 pub struct Ladder {
     inputs: Vec<Input>,
     has_gamma: bool,
     quotes: QuoteMoves,
+    combinations: Vec<Vec<(usize, f64)>>,
 }
 
 /// How a fitted model follows each of its volatility quotes.
@@ -100,6 +101,30 @@ impl Ladder {
     /// Adds the derivative in each of these quotes.
     pub fn with_quotes(self, quotes: QuoteMoves) -> Self {
         Self { quotes, ..self }
+    }
+
+    /// Adds weighted sums of the first derivatives, such as buckets, so that each gets a standard error of its own. A term is
+    /// a derivative's position and its weight; one that lies past them counts for nothing.
+    pub fn with_combinations(self, combinations: Vec<Vec<(usize, f64)>>) -> Self {
+        Self { combinations, ..self }
+    }
+
+    /// Each combination's terms.
+    pub fn combinations(&self) -> &[Vec<(usize, f64)>] {
+        &self.combinations
+    }
+
+    /// Some first derivatives, followed by their combinations.
+    pub fn combined(&self, mut slopes: Vec<f64>) -> Vec<f64> {
+        let sum = |terms: &Vec<(usize, f64)>| {
+            terms
+                .iter()
+                .filter_map(|&(own, weight)| Some(weight * slopes.get(own)?))
+                .fold(0.0, |sum, term| sum + term)
+        };
+        let sums: Vec<f64> = self.combinations.iter().map(sum).collect();
+        slopes.extend(sums);
+        slopes
     }
 
     /// The inputs.

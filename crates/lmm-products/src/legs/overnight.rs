@@ -1,7 +1,7 @@
 //! An overnight coupon, day by day.
 
 use lmm_core::today::{Scalar, Today};
-use lmm_dates::{Date, Roll};
+use lmm_dates::{AccrualPeriod, Date, Roll};
 
 use super::RateIndex;
 use crate::{Error, LegPeriod};
@@ -51,45 +51,52 @@ impl Overnight {
         terms: LegPeriod,
         today: &'a Today,
     ) -> Result<(LegPeriod, Scalar<'a>), Error> {
-        let (calendar, day_count) =
-            (&index.convention().index_calendar, index.convention().index_day_count);
         // Unless days and rates are out of step, the rest of the period compounds to a ratio of discount factors.
-        let is_in_step = (self.lookback == 0 || self.has_observation_shift)
+        if (self.lookback == 0 || self.has_observation_shift)
             && self.lockout == 0
-            && !self.is_averaged;
-        if is_in_step && terms.period.start() > 0.0 {
+            && !self.is_averaged
+        {
+            let terms = self.with_past(index, terms)?;
             return Ok((terms, terms.forward_today(today)));
         }
+        let (calendar, day_count) =
+            (&index.convention().index_calendar, index.convention().index_day_count);
         let (mut known, mut until) = (None, terms.period.start());
         let (mut growth, mut sum) = (Scalar::ONE, Scalar::ZERO);
         for night in self.nights(index, &terms)? {
             let Night { fixing, from, to } = night?;
-            let next = calendar.advance(fixing, 1)?;
-            let rate = match index.fixing(fixing)? {
-                None if is_in_step => break,
-                None => {
-                    today.interest(index.time(fixing), index.time(next))
-                        / day_count.between(fixing, next)
-                }
-                Some(rate) => rate.into(),
+            let (next, published) = (calendar.advance(fixing, 1)?, index.fixing(fixing)?);
+            let projected = || {
+                today.interest(index.time(fixing), index.time(next))
+                    / day_count.between(fixing, next)
             };
-            let interest = rate * day_count.between(from, to);
+            let interest =
+                published.map_or_else(projected, Scalar::from) * day_count.between(from, to);
             (growth, sum) = (growth * (interest + 1.0), sum + interest);
-            if fixing <= index.today() && index.fixing(fixing)?.is_some() {
-                (known, until) =
-                    (Some(growth.value()), index.time(if is_in_step { to } else { next }));
+            if published.is_some() {
+                (known, until) = (Some(growth.value()), index.time(next));
             }
         }
-        let terms = if known.is_some() || terms.period.start() < 0.0 {
-            terms.with_past_growth(known.unwrap_or(1.0), until)
-        } else {
-            terms
-        };
         let interest = if self.is_averaged { sum } else { growth - 1.0 };
-        Ok((
-            terms,
-            if is_in_step { terms.forward_today(today) } else { interest / terms.index_accrual },
-        ))
+        Ok((grown(terms, known, until), interest / terms.index_accrual))
+    }
+
+    /// The period with what its published fixings compound to, where days and rates are in step.
+    fn with_past(self, index: &RateIndex, terms: LegPeriod) -> Result<LegPeriod, Error> {
+        if terms.period.start() > 0.0 {
+            return Ok(terms);
+        }
+        let (mut known, mut until) = (None, terms.period.start());
+        for night in self.nights(index, &terms)? {
+            let Night { fixing, from, to } = night?;
+            let Some(rate) = index.fixing(fixing)? else { break };
+            known = Some(
+                known.unwrap_or(1.0)
+                    * (rate * index.convention().index_day_count.between(from, to) + 1.0),
+            );
+            until = index.time(to);
+        }
+        Ok(grown(terms, known, until))
     }
 
     fn nights<'i>(
@@ -111,5 +118,26 @@ impl Overnight {
             Ok((from < end).then(|| Night { fixing, from: std::mem::replace(&mut from, to), to }))
         };
         Ok(std::iter::from_fn(move || next().transpose()))
+    }
+}
+
+fn grown(terms: LegPeriod, known: Option<f64>, until: f64) -> LegPeriod {
+    if known.is_some() || terms.period.start() < 0.0 {
+        terms.with_past_growth(known.unwrap_or(1.0), until)
+    } else {
+        terms
+    }
+}
+
+impl RateIndex {
+    /// What 1 is known to grow to over a period, from the fixings so far, and the day from which a curve must take over.
+    pub fn known_growth(&self, period: &AccrualPeriod) -> Result<(f64, Date), Error> {
+        if self.convention().is_compounded {
+            let (growth, from) = Overnight::default().with_past(self, self.period(period))?.past();
+            return Ok((growth, self.date(from)?));
+        }
+        Ok(self
+            .fixing(period.fixing)?
+            .map_or((1.0, period.start), |rate| (1.0 + rate * period.index_accrual, period.end)))
     }
 }

@@ -1,0 +1,201 @@
+//! Curves against real trades, finite differences and bad quotes.
+#![cfg(test)]
+
+use lmm_core::{Dynamics, Model, Volatility};
+use lmm_curves::{
+    Convention, Curve, Date, Error, Fault, Instrument, Interpolation, Quote, QuotedCurve,
+    RateIndex, Tenor, Term,
+};
+use lmm_products::{Leg, RateForm, Side, Swap, Trade};
+use proptest::prelude::*;
+use proptest::test_runner::RngSeed;
+
+const MONTHS: [i32; 12] = [6, 12, 18, 24, 36, 60, 84, 120, 180, 240, 360, 480];
+const BOTH: [Interpolation; 2] = [Interpolation::LogLinear, Interpolation::LogCubic];
+
+fn date(year: u32, month: u32, day: u32) -> Date {
+    Date::new(year, month, day).unwrap()
+}
+
+fn swap(months: i32) -> Instrument {
+    Instrument::Swap(Term::FromSpot(Tenor::from_months(months)))
+}
+
+/// Nelson and Siegel's shape: negative, inverted or humped.
+fn swaps([level, slope, hump]: [f64; 3]) -> Vec<Quote> {
+    let rate = |x: f64| level + (slope + hump) * (1.0 - (-x).exp()) / x - hump * (-x).exp();
+    MONTHS.iter().map(|&months| Quote::new(swap(months), rate(f64::from(months) / 30.0))).collect()
+}
+
+/// The price of the real trade, by the swap's own formula.
+fn price(
+    index: &RateIndex,
+    [start, end]: [Date; 2],
+    strike: f64,
+    curve: &Curve,
+    discounts: Option<&Curve>,
+) -> f64 {
+    let convention = index.convention();
+    let [floating, fixed] = [convention.floating, convention.fixed]
+        .map(|rules| convention.leg(rules, start, end).unwrap());
+    let floating =
+        Leg::dated(index, (convention, convention.floating), &floating, RateForm::Standard)
+            .unwrap();
+    let swap = Swap::with_fixed_leg(
+        floating,
+        fixed.iter().map(|period| index.period(period)).collect(),
+        strike,
+        Side::Payer,
+    )
+    .unwrap();
+    let builder = Model::builder(
+        lmm_core::Tenor::regular(1.0, 42.0).unwrap(),
+        curve.clone(),
+        Volatility::flat(0.0),
+    )
+    .dynamics(Dynamics::Normal);
+    let model = discounts
+        .cloned()
+        .into_iter()
+        .fold(builder, lmm_core::ModelBuilder::discount_curve)
+        .build()
+        .unwrap();
+    Trade::new("swap", swap).closed_form(&model).unwrap()
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig { cases: 200, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Default::default() })]
+
+    #[test]
+    fn every_quoted_swap_is_worth_nothing_as_a_real_trade(
+        (day, market, interpolation) in (0..1500, 0..5usize, 0..2usize),
+        (is_month_end, has_fixing, has_two_curves) in any::<(bool, bool, bool)>(),
+        shape in [-0.008..0.06, -0.02..0.02, -0.02..0.03],
+    ) {
+        let mut convention = [Convention::euribor(3), Convention::euribor(6), Convention::estr(), Convention::sofr(), Convention::sonia()][market].clone();
+        convention.end_of_month = is_month_end;
+        let today = convention.adjust(date(2024, 1, 1).add_days(day).unwrap()).unwrap();
+        let quotes = &swaps(shape)[1..];
+        let index = RateIndex::new(today, convention.clone()).with_fixings(has_fixing.then_some((today, quotes[0].value())));
+        let discounts = Curve::from_zeros(&[1.0, 10.0, 30.0], &[0.01, 0.03, 0.02]).unwrap();
+        let discounts = has_two_curves.then_some(&discounts);
+        let builder = QuotedCurve::builder(&index, quotes).interpolation(BOTH[interpolation]);
+        let built = discounts.into_iter().fold(builder, lmm_curves::CurveBuilder::discount_curve).build().unwrap();
+        let spot = convention.spot(today).unwrap();
+        for (quote, &months) in quotes.iter().zip(&MONTHS[1..]) {
+            let end = convention.rolled(spot, Tenor::from_months(months), 1).unwrap();
+            prop_assert!(price(&index, [spot, end], quote.value(), built.curve(), discounts).abs() < 1e-12, "{months}");
+        }
+    }
+}
+
+#[test]
+fn the_jacobians_are_what_building_again_gives() {
+    let index = RateIndex::new(date(2026, 6, 10), Convention::euribor(3));
+    let mut quotes = swaps([0.03, -0.01, 0.01]).split_off(2);
+    quotes.push(Quote::new(Instrument::Future(date(2026, 9, 16)), 97.8));
+    quotes.push(Quote::new(Instrument::Deposit(Term::FromSpot(Tenor::from_months(3))), 0.021));
+    for interpolation in BOTH {
+        let build = |quotes: &[Quote], zeros: [f64; 3]| {
+            let discounts = Curve::from_zeros(&[1.0, 10.0, 30.0], &zeros)
+                .unwrap()
+                .with_interpolation(interpolation);
+            QuotedCurve::builder(&index, quotes)
+                .interpolation(interpolation)
+                .discount_curve(&discounts)
+                .build()
+                .unwrap()
+        };
+        let (zeros, size) = ([0.01, 0.025, 0.02], 1e-6);
+        let (in_quotes, in_discounts) = build(&quotes, zeros).jacobians();
+        for (input, slopes) in
+            in_quotes.columns().into_iter().chain(in_discounts.columns()).enumerate()
+        {
+            let [up, down] = [size, -size].map(|size| {
+                let (mut quotes, mut zeros) = (quotes.clone(), zeros);
+                match quotes.get(input) {
+                    Some(own) => quotes[input] = Quote::new(own.instrument(), own.value() + size),
+                    None => zeros[input - quotes.len()] += size,
+                }
+                build(&quotes, zeros).curve().clone()
+            });
+            for (time, slope) in up.pillars().zip(slopes) {
+                let bumped = (down.discount(time) / up.discount(time)).ln() / time / (2.0 * size);
+                assert!(
+                    (bumped - slope).abs() < 2e-7,
+                    "{interpolation:?} {input} {time}: {bumped} {slope}"
+                );
+            }
+        }
+    }
+}
+
+#[test]
+fn a_future_that_has_begun_compounds_its_fixings_from_a_holiday() {
+    // M24 starts on Juneteenth, which takes the 18th's rate. Friday's counts for three days.
+    let fixings = [(date(2024, 6, 18), 0.05), (date(2024, 6, 20), 0.06), (date(2024, 6, 21), 0.04)];
+    let index = RateIndex::new(date(2024, 6, 24), Convention::sofr());
+    let quotes =
+        [Quote::new(Instrument::future("M24", index.today()).unwrap(), 94.7).with_convexity(1e-4)];
+    let built =
+        QuotedCurve::builder(&index.clone().with_fixings(fixings), &quotes).build().unwrap();
+    let grown = (1.0 + 0.05 / 360.0) * (1.0 + 0.06 / 360.0) * (1.0 + 0.12 / 360.0);
+    assert_eq!(built.pillars()[0].date, date(2024, 9, 18));
+    assert!(
+        (built.curve().discount(86.0 / 365.0) - grown / (1.0 + 0.0529 * 91.0 / 360.0)).abs()
+            < 1e-15
+    );
+    assert!(
+        QuotedCurve::builder(&index, &quotes)
+            .build()
+            .unwrap_err()
+            .to_string()
+            .contains("the fixing of 2024-06-18 is missing")
+    );
+}
+
+#[test]
+fn swaps_between_meetings_reprice() {
+    let index = RateIndex::new(date(2026, 6, 15), Convention::estr());
+    let meetings = [date(2026, 6, 17), date(2026, 7, 29), date(2026, 9, 16), date(2026, 11, 4)];
+    let rates = [0.02, 0.0225, 0.025];
+    let quotes: Vec<Quote> = meetings
+        .windows(2)
+        .zip(rates)
+        .map(|(ends, rate)| Quote::new(Instrument::Swap(Term::Between(ends[0], ends[1])), rate))
+        .collect();
+    let built = QuotedCurve::builder(&index, &quotes).build().unwrap();
+    for (ends, rate) in meetings.windows(2).zip(rates) {
+        assert!(price(&index, [ends[0], ends[1]], rate, built.curve(), None).abs() < 1e-14);
+    }
+}
+
+#[test]
+fn a_bad_quote_is_named_with_its_cause() {
+    let (index, good) =
+        (RateIndex::new(date(2026, 6, 15), Convention::sofr()), swaps([0.04, -0.005, 0.0]));
+    let with = |row: usize, instrument: Instrument, value: f64| {
+        let mut quotes = good.clone();
+        quotes[row] = Quote::new(instrument, value);
+        QuotedCurve::builder(&index, &quotes).build()
+    };
+    let fault = |row: usize, instrument: Instrument, value: f64| match with(row, instrument, value)
+    {
+        Err(Error::Quote { row: blamed, fault, .. }) if blamed == row => fault,
+        other => panic!("{other:?}"),
+    };
+    assert!(matches!(fault(5, swap(60), 3.8), Fault::OutOfRange(_)));
+    assert!(matches!(fault(5, swap(60), f64::NAN), Fault::OutOfRange(_)));
+    assert!(matches!(fault(5, swap(60), 0.00038), Fault::WrongUnit { .. }));
+    assert!(matches!(fault(5, swap(36), 0.038), Fault::SamePillar { other_row: 4, .. }));
+    assert!(matches!(fault(10, swap(360), 0.09), Fault::NoFit));
+    assert!(matches!(
+        fault(0, Instrument::Future(date(2026, 9, 15)), 96.0),
+        Fault::NotThirdWednesday(_)
+    ));
+    assert!(matches!(fault(0, Instrument::Future(date(2025, 9, 17)), 96.0), Fault::Fixed));
+    assert!(matches!(fault(0, swap(0), 0.035), Fault::Dates(_)));
+    assert!(with(6, swap(84), good[6].value()).unwrap().doubts().is_empty());
+    let mistyped = with(6, swap(84), good[6].value() + 0.002).unwrap();
+    assert_eq!(mistyped.doubts().iter().map(|doubt| doubt.row).collect::<Vec<_>>(), [6]);
+}
