@@ -33,4 +33,6 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     for (name, _) in FILES {
         drop(sound.clone().with_file(name, bytes).check());
     }
+    let quoted = "market = { date = 2026-06-15, convention = 'sofr', curve.quotes = 'quotes' }";
+    drop(Source::from_text(quoted, "").with_file("quotes", bytes).curves());
 });

@@ -35,6 +35,8 @@ fn every_saved_model_reads_back_to_the_same_bits() {
         &[("[calibration]", "[calibration]\nfit_shift = true")],
         &[
             ("convention = \"euribor-6m\"", ""),
+            ("quotes = \"euribor-6m.csv\"", "zero = 0.029"),
+            ("quotes = \"estr.csv\"", "zero = 0.027"),
             ("factors = 3", "period = 0.5\nhorizon = 15\ndynamics = 'normal'"),
         ],
         &COTERMINAL,

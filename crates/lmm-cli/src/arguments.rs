@@ -33,6 +33,17 @@ pub enum Command {
     },
     /// Show how a job's tables and trades are read, and list all of its errors
     Check(Run),
+    /// Show the job's curves: each quote's dates, discount factor, zero rate, forward and residual
+    Curve {
+        #[command(flatten)]
+        run: Run,
+        /// Also write a row for each pillar
+        #[arg(long, value_name = "FILE.csv")]
+        csv: Option<PathBuf>,
+        /// Also draw the zero rates and the forwards
+        #[arg(long, value_name = "FILE.svg")]
+        plot: Option<PathBuf>,
+    },
     /// Price every trade, with its deltas and vegas
     Risk(Risk),
     /// Fit the model to the market's quotes
@@ -64,6 +75,9 @@ pub struct Risk {
     /// Add the risk to each volatility quote, through the calibration
     #[arg(long)]
     pub quotes: bool,
+    /// List every period and pillar, in place of quotes and tenor buckets
+    #[arg(long)]
+    pub full: bool,
     /// Also write every figure as a row
     #[arg(long, value_name = "FILE.csv")]
     pub csv: Option<PathBuf>,

@@ -4,6 +4,7 @@ mod arguments;
 mod calibrate;
 mod check;
 mod compare;
+mod curve;
 mod example;
 mod output;
 mod price;
@@ -35,6 +36,7 @@ fn main() -> ExitCode {
         }
         Command::Price { run, plot, csv, .. } => price::run(&run, plot.as_deref(), csv.as_deref()),
         Command::Check(run) => check::run(&run),
+        Command::Curve { run, csv, plot } => curve::run(&run, plot.as_deref(), csv.as_deref()),
         Command::Risk(arguments) => risk::run(&arguments),
         Command::Simulate(arguments) => simulate::run(&arguments),
         Command::Example { file } => example::run(file.as_deref()),

@@ -5,6 +5,7 @@ use std::path::Path;
 use std::sync::{Arc, OnceLock};
 
 use lmm_core::Model;
+use lmm_curves::QuotedCurve;
 use lmm_mc::{Outputs, Settings};
 use lmm_products::Trade;
 
@@ -32,6 +33,9 @@ pub struct Job {
     schedules: OnceLock<Vec<TradeSchedule>>,
     source: Option<Arc<Source>>,
     outputs: Outputs,
+    /// `curve` and `discount_curve`, if they come from quotes.
+    curves: [Option<Arc<QuotedCurve>>; 2],
+    has_volatility: bool,
 }
 
 impl Source {
@@ -68,6 +72,8 @@ impl Job {
             schedules: OnceLock::new(),
             source: None,
             outputs: Outputs::default(),
+            curves: [None, None],
+            has_volatility: true,
         })
     }
 
@@ -96,28 +102,40 @@ impl Job {
         let entries = trade::Entries::read(&root, files, faults)?;
         let section = model_text.blame(match &saved {
             Some(saved) => saved::open(&Field::root(saved), &market_section, &mut warnings),
-            None => root.require("model").or_else(|error| {
-                if is_to_be_fitted { Ok(Field::root(&empty)) } else { Err(error) }
-            }),
+            None => {
+                Ok(root.get("model").unwrap_or(Field::root(&empty).owned_by("model".to_owned())))
+            }
         })?;
-        let periods = model_text.blame(periods::read(&section, &clock, entries.reach(&clock)))?;
+        let (reach, has_volatility) =
+            (entries.reach(&clock), saved.is_some() || section.get("volatility").is_some());
+        let periods = match (&saved, root.get("model"), &clock.convention) {
+            (None, None, None) if !entries.follow_the_model() && !market::has_flat_forward(&market_section) => periods::annual(reach),
+            (None, None, None) => Err(root.error("the key `model` is missing; without it, a job needs a `convention`, or else a `frequency` on each trade and no flat `forward`")),
+            _ => model_text.blame(periods::read(&section, &clock, reach)),
+        }?;
         let market = market::read(&market_section, &clock, &periods.tenor, files, faults)?;
         let method = root.optional("method", |section| {
             method::read(section, &clock, &periods.tenor, &mut warnings)
         });
         let (engine, settings, grid_settings) = faults.pass(method)?.flatten().unwrap_or_default();
-        let model = model_text.blame(model::read(&section, &periods, &market, &mut warnings));
-        let model = if is_to_be_fitted { model.ok() } else { faults.pass(model)? };
+        let model = has_volatility
+            .then(|| model_text.blame(model::read(&section, &periods, &market, &mut warnings)))
+            .transpose();
+        let model = if is_to_be_fitted { model.ok() } else { faults.pass(model)? }.flatten();
+        let probe = (!has_volatility && !is_to_be_fitted)
+            .then(|| section.blame(model::with_some_volatility(&periods, &market)))
+            .transpose()?;
         let model = model
             .map_or_else(|| section.blame(model::without_volatility(&periods, &market)), Ok)?;
-        if saved.is_none() && !is_to_be_fitted {
+        if saved.is_none() && !is_to_be_fitted && has_volatility {
             warnings.extend(model::unused_quotes(&section, &market_section));
         }
         let book = trade::Book::new(
             entries,
             trade::Context { model: model.clone(), clock, index: market.index },
         );
-        let (trades, terms) = book.trades(faults, &mut warnings)?.into_iter().unzip();
+        let (trades, terms) =
+            book.trades(probe.as_ref(), faults, &mut warnings)?.into_iter().unzip();
         warnings.extend(crate::sections::plausibility::doubts(&book.entries, &model));
         let periods = periods.dates.iter().zip(model.forwards());
         let model_schedule = periods
@@ -137,6 +155,9 @@ impl Job {
             terms,
             book: Some(book.into()),
             outputs,
+            curves: [Some(market.curve), market.discount_curve]
+                .map(|curve| curve?.quoted().cloned().map(Arc::new)),
+            has_volatility,
             ..job
         })
     }
@@ -183,6 +204,16 @@ impl Job {
     /// The model.
     pub fn model(&self) -> &Model {
         &self.model
+    }
+
+    /// Whether the job states a volatility. One that does not has only trades that need none, and a model in which nothing moves.
+    pub fn has_volatility(&self) -> bool {
+        self.has_volatility
+    }
+
+    /// The model's curve and its discount curve, each if it was built from par quotes.
+    pub fn quoted_curves(&self) -> [Option<&QuotedCurve>; 2] {
+        self.curves.each_ref().map(Option::as_deref)
     }
 
     /// The book. A trade with an [unknown](TradeTerms::unknown) has its starting level here; `lmm-pricer` solves for it.

@@ -3,6 +3,7 @@
 
 mod calibration;
 mod check;
+mod curves;
 mod dates;
 mod engine;
 mod input;
@@ -16,10 +17,12 @@ mod trade_terms;
 
 pub use calibration::{Calibrated, CalibrationJob, LeftOut};
 pub use check::{Check, CheckedTable, CheckedTrade};
+pub use curves::Curves;
 pub use engine::Engine;
 pub use job::Job;
 pub use lmm_tables::Error;
 pub use quote_moves::QuoteName;
 pub use schedule::{ScheduleDate, ScheduleRow, TradeSchedule};
+pub use sections::curves::MarketCurve;
 pub use source::Source;
 pub use trade_terms::{TradeTerms, Unknown};

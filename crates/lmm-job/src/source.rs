@@ -83,7 +83,13 @@ impl Source {
         let tree = self.job.tree()?;
         let root = Field::root(&tree);
         let in_market = market::TABLES.iter().filter_map(|key| root.get("market")?.get(key));
-        let names = in_market.chain(root.get("trades")).filter_map(|field| file_name(&field));
+        let in_curves = ["curve", "discount_curve"]
+            .iter()
+            .filter_map(|key| root.get("market")?.get(key)?.get("fixings"));
+        let names = in_market
+            .chain(in_curves)
+            .chain(root.get("trades"))
+            .filter_map(|field| file_name(&field));
         Ok(names.map(|name| self.folder.join(name.replace('\\', "/"))).collect())
     }
 

@@ -1,6 +1,5 @@
 //! Derivatives, in the shape in which they are saved.
 
-use lmm_core::Model;
 use lmm_job::QuoteName;
 use serde::{Deserialize, Serialize};
 
@@ -37,6 +36,15 @@ pub struct Ladders {
     /// For each volatility quote, if that was asked for.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub quote_vega: Vec<f64>,
+    /// For each par quote of `curve`, in the order of its table. A future's is per point of its price.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub par_delta: Vec<f64>,
+    /// The same for a `discount_curve`. A `curve` that comes from quotes is built again on it.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub discount_par_delta: Vec<f64>,
+    /// Deltas and vegas by tenor, and the sum of each list. A sum of par deltas is per unit of every quote's rate.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub buckets: Vec<f64>,
     /// The second derivative in a parallel move of the forwards, if that was asked for.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub gamma: Option<f64>,
@@ -58,39 +66,71 @@ pub struct InputsReport {
     /// The quotes.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub quote_vega: Vec<QuoteName>,
+    /// The par quotes of `curve`.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub par_delta: Vec<InstrumentName>,
+    /// Those of a `discount_curve`.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub discount_par_delta: Vec<InstrumentName>,
+    /// The buckets and sums.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub buckets: Vec<BucketName>,
+}
+
+/// An instrument that a curve is built from.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct InstrumentName {
+    /// `deposit`, `fra`, `future` or `swap`.
+    pub instrument: String,
+    /// Such as `10Y`, `6x12` or `M25`.
+    pub tenor: String,
+    /// The years to its pillar.
+    pub time: f64,
+    /// The change of its quote when its rate rises by one: 1, or -100 for a future's price.
+    pub quote_per_rate: f64,
+}
+
+/// A sum over part of a list of derivatives.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct BucketName {
+    /// The list's key, such as `delta`.
+    pub greek: String,
+    /// Such as `5Y-7Y`, or `sum` for the whole list.
+    pub name: String,
+}
+
+/// A position in one quoted instrument. Together they leave the book without par delta.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct HedgeReport {
+    /// `curve` or `discount_curve`.
+    pub curve: String,
+    /// The instrument.
+    #[serde(flatten)]
+    pub name: InstrumentName,
+    /// Positive to pay the fixed rate, to borrow or to sell the future; negative for the other side.
+    pub notional: f64,
+    /// One standard error of that.
+    pub std_error: Option<f64>,
 }
 
 impl InputsReport {
-    pub(crate) fn new(model: &Model, quote_vega: Vec<QuoteName>) -> Self {
-        let periods = model.tenor().periods();
-        Self {
-            delta: periods.iter().map(|period| period.start()).collect(),
-            vega: periods[model.tenor().unfixed_at(0.0)]
-                .iter()
-                .map(|period| period.fixing())
-                .collect(),
-            curve_delta: model.curve().pillars().collect(),
-            discount_delta: model
-                .discount_curve()
-                .into_iter()
-                .flat_map(|curve| curve.pillars())
-                .collect(),
-            quote_vega,
-        }
-    }
-
-    /// Sorts numbers that come in the order of a full ladder.
+    /// Sorts numbers that come in the order of the job's ladder.
     pub(crate) fn ladders(&self, numbers: impl IntoIterator<Item = f64>) -> Ladders {
         let mut numbers = numbers.into_iter();
-        let lengths = [
-            self.delta.len(),
-            self.vega.len(),
-            self.curve_delta.len(),
-            self.discount_delta.len(),
-            self.quote_vega.len(),
-        ];
-        let [delta, vega, curve_delta, discount_delta, quote_vega] =
-            lengths.map(|length| numbers.by_ref().take(length).collect());
-        Ladders { delta, vega, curve_delta, discount_delta, quote_vega, gamma: numbers.next() }
+        let mut next = |length: usize| numbers.by_ref().take(length).collect();
+        Ladders {
+            delta: next(self.delta.len()),
+            vega: next(self.vega.len()),
+            curve_delta: next(self.curve_delta.len()),
+            discount_delta: next(self.discount_delta.len()),
+            quote_vega: next(self.quote_vega.len()),
+            par_delta: next(self.par_delta.len()),
+            discount_par_delta: next(self.discount_par_delta.len()),
+            buckets: next(self.buckets.len()),
+            gamma: numbers.next(),
+        }
     }
 }

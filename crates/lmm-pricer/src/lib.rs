@@ -3,9 +3,11 @@
 
 mod calibrate;
 mod compare;
+mod curves;
 mod error;
 mod greeks;
 mod grid;
+mod layout;
 mod price;
 mod quoting;
 mod report;
@@ -17,15 +19,17 @@ mod split;
 
 pub use calibrate::{CalibrationReport, QuoteReport};
 pub use compare::{ComparisonReport, ReferenceReport, TradeEstimate, TrialReport, compare};
+pub use curves::{CurveReport, PillarReport};
 pub use error::Error;
-pub use greeks::{GreeksReport, InputsReport, Ladders};
+pub use greeks::{BucketName, GreeksReport, HedgeReport, InputsReport, InstrumentName, Ladders};
 pub use lmm_calib as calib;
 pub use lmm_core as model;
+pub use lmm_curves as curve;
 pub use lmm_drift as drift;
 pub use lmm_job::QuoteName;
 pub use lmm_job::{
-    Calibrated, CalibrationJob, Check, CheckedTable, CheckedTrade, Engine, Error as JobError, Job,
-    LeftOut, ScheduleDate, ScheduleRow, Source, TradeSchedule,
+    Calibrated, CalibrationJob, Check, CheckedTable, CheckedTrade, Curves, Engine,
+    Error as JobError, Job, LeftOut, MarketCurve, ScheduleDate, ScheduleRow, Source, TradeSchedule,
 };
 pub use lmm_mc as mc;
 pub use lmm_pde as pde;

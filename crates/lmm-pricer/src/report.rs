@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::{GreeksReport, InputsReport};
+use crate::{GreeksReport, HedgeReport, InputsReport};
 
 pub(crate) const FORMAT: u32 = 1;
 
@@ -21,6 +21,9 @@ pub struct Report {
     /// For risk: what each list of derivatives runs over.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub inputs: Option<InputsReport>,
+    /// For risk on curves from par quotes: the positions that flatten the book.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub hedge: Vec<HedgeReport>,
     /// What the reader should know before trusting the prices.
     pub warnings: Vec<String>,
 }

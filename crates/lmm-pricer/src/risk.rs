@@ -13,7 +13,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::routing::{Routing, counter};
 use crate::solve::{self, Solved};
-use crate::{Engine, Error, GreeksReport, InputsReport, Job, Report, TradeReport, grid};
+use crate::{Engine, Error, GreeksReport, InputsReport, Job, Report, TradeReport, grid, layout};
 
 /// What [`risk`] finds besides deltas, vegas and the curves' pillars.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -36,11 +36,9 @@ impl RiskOptions {
 
     pub(crate) fn ladder(self, job: &Job) -> Result<(Ladder, InputsReport), Error> {
         let (names, moves) = if self.quotes { job.quote_moves()? } else { Default::default() };
-        let ladder = Ladder::full(job.model()).with_quotes(moves);
-        Ok((
-            if self.gamma { ladder.with_gamma() } else { ladder },
-            InputsReport::new(job.model(), names),
-        ))
+        let (inputs, combinations) = layout::layout(job, names);
+        let ladder = Ladder::full(job.model()).with_quotes(moves).with_combinations(combinations);
+        Ok((if self.gamma { ladder.with_gamma() } else { ladder }, inputs))
     }
 }
 
@@ -85,7 +83,7 @@ pub(crate) fn report(
     let mut total = simulated.as_ref().map_or_else(Vec::new, |risk| means(&risk.total));
     for (number, found) in numbers.into_iter().zip(simulated.iter().flat_map(|risk| &risk.trades)) {
         let smoothing_bias = (!found.smoothing_bias.is_empty())
-            .then(|| inputs.ladders(found.smoothing_bias.iter().copied()));
+            .then(|| inputs.ladders(ladder.combined(found.smoothing_bias.clone())));
         report.trades[number].greeks = Some(GreeksReport {
             smoothing_bias,
             ..greeks(found.method.name(), means(&found.values), Some(&found.values))
@@ -114,7 +112,8 @@ pub(crate) fn report(
         total.iter_mut().zip(&slopes).for_each(|(total, slope)| *total += slope);
         report.greeks = Some(greeks(method.name(), slopes, None));
     }
-    report.total.greeks = Some(greeks("sum", total, simulated.as_ref().map(|risk| &risk.total)));
+    let total = greeks("sum", total, simulated.as_ref().map(|risk| &risk.total));
+    (report.hedge, report.total.greeks) = (layout::hedge(job, &total), Some(total));
     Ok(Report { inputs: Some(inputs), ..report })
 }
 
@@ -180,6 +179,7 @@ impl<'a> Deterministic<'a> {
             };
         self.ladder
             .add_correlation_effects(&mut slopes, &values(&self.ladder.quotes().correlations)?);
+        let mut slopes = self.ladder.combined(slopes);
         slopes.extend(values(self.gamma.as_slice())?);
         Ok((method, slopes))
     }

@@ -102,7 +102,15 @@ impl<'a> Routing<'a> {
         solved.iter().for_each(|(number, solved)| trades[*number].solved = Some(solved.clone()));
         let total =
             Total { price: trades.iter().map(|trade| trade.price).sum(), std_error, greeks: None };
-        Report { format: FORMAT, trades, total, simulation, inputs: None, warnings }
+        Report {
+            format: FORMAT,
+            trades,
+            total,
+            simulation,
+            inputs: None,
+            hedge: Vec::new(),
+            warnings,
+        }
     }
 }
 

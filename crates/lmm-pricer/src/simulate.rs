@@ -45,6 +45,12 @@ pub struct MartingaleReport {
 
 /// A job's scenarios, ready to run; their shape is known already.
 pub fn scenarios(job: &Job) -> Result<Scenarios<'_>, Error> {
+    if !job.has_volatility() {
+        return Err(crate::JobError::new(
+            "scenarios need a `volatility` in `[model]`, or a saved model as --model",
+        )
+        .into());
+    }
     Ok(Scenarios::new(job.model(), job.outputs().clone(), job.settings())?)
 }
 

@@ -11,7 +11,7 @@ mod _native {
     use std::path::PathBuf;
 
     use lmm_pricer::mc::Progress;
-    use lmm_pricer::{CalibrationReport, ScenarioReport, Source, Split};
+    use lmm_pricer::{CalibrationReport, CurveReport, ScenarioReport, Source, Split};
     use pyo3::prelude::*;
     use pyo3::types::PyByteArray;
     use serde_json::{from_str, to_string};
@@ -53,6 +53,13 @@ mod _native {
     #[pyfunction]
     fn check(py: Python, request: &str) -> PyResult<String> {
         in_background(py, request, |request, _| Ok(to_string(&request.source.check())?))
+    }
+
+    #[pyfunction]
+    fn curve(py: Python, request: &str) -> PyResult<String> {
+        in_background(py, request, |request, _| {
+            Ok(to_string(&CurveReport::new(&request.source.curves()?))?)
+        })
     }
 
     #[pyfunction]

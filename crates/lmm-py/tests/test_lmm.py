@@ -156,3 +156,13 @@ def test_frames_stand_for_tables_and_hold_results(library):
 def test_check_lists_errors_and_raises_none():
     assert lmm.check(BOOK) == command("check", BOOK)
     assert "`strik`" in lmm.check(job(strik=1))["errors"][0]
+
+
+def test_curves_come_from_quotes_and_give_par_risk():
+    pillars = lmm.frame(lmm.curve(BOOK), "pillars", library="pandas")
+    assert pillars["residual"].abs().max() < 1e-12
+    report = lmm.risk(BOOK, paths=4096)
+    ladder = lmm.frame(report, "par_delta", library="pandas")
+    own = pillars[pillars["curve"] == "curve"]
+    assert list(ladder[ladder["id"] == "total"]["tenor"]) == list(own["tenor"])
+    assert len(lmm.frame(report, "hedge", library="polars")) == len(pillars)

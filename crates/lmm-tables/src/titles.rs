@@ -3,7 +3,12 @@
 use crate::Scale;
 
 /// Other titles that a column goes by.
-const ALIASES: [(&str, &[&str]); 16] = [
+const ALIASES: [(&str, &[&str]); 21] = [
+    ("instrument", &["instrument_type", "type", "kind", "product"]),
+    ("quote", &["par_rate", "mid", "value", "price"]),
+    ("convexity", &["convexity_adjustment", "convexity_adj"]),
+    ("start", &["start_date"]),
+    ("end", &["end_date"]),
     ("time", &["t", "years", "year_fraction"]),
     (
         "date",

@@ -11,7 +11,8 @@ use super::{Field, Table};
 use crate::Error;
 
 const MAX_BYTES: u64 = 64 << 20;
-const KEYS: [&str; 5] = ["file", "sheet", "columns", "unit", "select"];
+/// The keys of a file with its options.
+pub(crate) const FILE_KEYS: [&str; 5] = ["file", "sheet", "columns", "unit", "select"];
 
 /// Keeps what it has read, so that the job can be read again without the disk.
 pub(crate) struct Files {
@@ -23,9 +24,9 @@ pub(crate) struct Files {
     pub summaries: RefCell<Vec<(String, Summary)>>,
 }
 
-/// The name in a field that is a file's name, or `{ file, .. }`.
+/// The name in a field that is a file's name, or `{ file, .. }`, or either of those as a curve's `quotes`.
 pub(crate) fn file_name<'a>(field: &Field<'a>) -> Option<&'a str> {
-    field.as_text().or_else(|| field.get("file")?.as_text())
+    field.as_text().or_else(|| file_name(&field.get("file").or_else(|| field.get("quotes"))?))
 }
 
 impl Files {
@@ -44,6 +45,19 @@ impl Files {
 
     /// Reads the table that a field names. Its header is the first row that `is_header` accepts.
     pub fn table<T>(
+        &self,
+        field: &Field,
+        is_header: &dyn Fn(&[String]) -> bool,
+        read: impl FnOnce(&mut Table) -> Result<T, Error>,
+    ) -> Result<T, Error> {
+        if field.is_table() {
+            field.allow(&FILE_KEYS)?;
+        }
+        self.table_among_keys(field, is_header, read)
+    }
+
+    /// The same for a field that may have other keys too, which the caller checks.
+    pub fn table_among_keys<T>(
         &self,
         field: &Field,
         is_header: &dyn Fn(&[String]) -> bool,
@@ -110,7 +124,7 @@ fn options(field: &Field) -> Result<Options, Error> {
     if !field.is_table() {
         return Ok(options);
     }
-    options.sheet = field.allow(&KEYS)?.get("sheet").map(|sheet| sheet.written());
+    options.sheet = field.get("sheet").map(|sheet| sheet.written());
     for (name, title) in field.optional("columns", Field::pairs)?.unwrap_or_default() {
         // An unquoted `coupon.floor` is a table in TOML.
         let inner = title

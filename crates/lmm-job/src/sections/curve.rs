@@ -1,17 +1,17 @@
-//! A curve, inline or from a table.
+//! A curve that is given by its points, inline or in a table.
 
 use lmm_core::{Curve, Tenor};
 
 use super::rows;
 use crate::Error;
 use crate::dates::{Clock, IndexName};
-use crate::input::{Column, Field, Files, Table, Unit, file_name};
+use crate::input::{Column, FILE_KEYS, Field, Files, Table, Unit, file_name};
 
 const TIMES: [&str; 4] = ["time", "date", "tenor", "maturity"];
 /// Of several columns, the first says most exactly what the curve is.
 const VALUES: [&str; 3] = ["discount", "zero", "forward"];
 
-/// `index` is the one that the curve is of.
+/// The curve of these points or rates. `index` is the one that it is of.
 pub(super) fn read(
     field: &Field,
     (clock, index): (&Clock, Option<IndexName>),
@@ -19,15 +19,21 @@ pub(super) fn read(
     files: &Files,
 ) -> Result<Curve, Error> {
     if file_name(field).is_some() {
-        return files.table(field, &|row| Table::has_titles(row, &[&TIMES, &VALUES]), |table| {
-            from_table(table, clock, index)
-        });
+        if field.is_table() {
+            field.allow(&[&FILE_KEYS[..], &["interpolation"]].concat())?;
+        }
+        return files.table_among_keys(
+            field,
+            &|row| Table::has_titles(row, &[&TIMES, &VALUES]),
+            |table| from_table(table, clock, index),
+        );
     }
     if !field.is_table() {
         return Err(field.expected("a file name, or a table such as { zero = 0.05 }"));
     }
-    let (kind, values) =
-        field.allow(&[&TIMES[..2], &VALUES, &["file"]].concat())?.one_of(&VALUES)?;
+    let (kind, values) = field
+        .allow(&[&TIMES[..2], &VALUES, &["file", "quotes", "interpolation"]].concat())?
+        .one_of(&VALUES)?;
     field.blame(
         match (kind, field.get("time").or(field.get("date")).is_some() || values.is_list()) {
             ("zero", false) => Curve::flat_zero(values.number(Unit::Rate)?),
@@ -48,6 +54,11 @@ fn unit(kind: &str) -> Unit {
 }
 
 fn from_table(table: &mut Table, clock: &Clock, index: Option<IndexName>) -> Result<Curve, Error> {
+    if table.find("instrument").is_some() && table.first_of(&VALUES).is_err() {
+        return Err(table.error(
+            "looks like par quotes; to build the curve from them, name the file as { quotes = .. }",
+        ));
+    }
     // Of several columns, the date is the exact one, if the job can use it.
     let mut pillars = table.first_of(if clock.today.is_some() {
         &["date", "time", "tenor", "maturity"]

@@ -22,7 +22,8 @@ pub(super) fn rate_index(
         return given
             .map_or(Ok(None), |field| Err(field.error("needs a `date` and a `convention`")));
     };
-    let fixings = faults.pass(market.optional("fixings", |field| fixings(field, clock, files)))?;
+    let fixings =
+        faults.pass(market.optional("fixings", |field| fixings(field, clock.index_name, files)))?;
     let swap_fixings =
         faults.pass(market.optional("swap_fixings", |field| swap_fixings(field, files)))?;
     let index = RateIndex::new(today, convention.clone())
@@ -53,10 +54,9 @@ fn series(row: &[String], index: Option<IndexName>) -> Vec<usize> {
 
 pub(super) fn fixings(
     field: &Field,
-    clock: &Clock,
+    index: Option<IndexName>,
     files: &Files,
 ) -> Result<Vec<(Date, f64)>, Error> {
-    let index = clock.index_name;
     let is_header = |row: &[String]| {
         Table::has_titles(row, &[&DATES])
             && (Table::has_titles(row, &[&["rate"]]) || !series(row, index).is_empty())

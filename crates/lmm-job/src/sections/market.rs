@@ -3,8 +3,9 @@
 use lmm_core::{Curve, Tenor};
 use lmm_products::RateIndex;
 
+use super::curves::{CurveReader, MarketCurve, is_flat_forward};
+use super::fixings;
 use super::quotes::Caplets;
-use super::{curve, fixings};
 use crate::Error;
 use crate::dates::{CONVENTIONS, Calendars, Clock, IndexName};
 use crate::input::{Faults, Field, Files};
@@ -24,8 +25,8 @@ pub(crate) const TABLES: [&str; 7] =
     ["curve", "discount_curve", "fixings", "swap_fixings", "caplets", "caps", "swaptions"];
 
 pub(crate) struct Market {
-    pub curve: Curve,
-    pub discount_curve: Option<Curve>,
+    pub curve: MarketCurve,
+    pub discount_curve: Option<MarketCurve>,
     pub caplets: Option<Caplets>,
     pub index: Option<RateIndex>,
 }
@@ -37,7 +38,15 @@ pub(crate) fn open<'a>(root: &Field<'a>, files: &Files) -> Result<(Field<'a>, Cl
         .require("market")?;
     market.allow(
         &[
-            &["date", "convention", "holidays", "business_days", "end_of_month", "quote_shift"],
+            &[
+                "date",
+                "convention",
+                "holidays",
+                "business_days",
+                "end_of_month",
+                "quote_shift",
+                "interpolation",
+            ],
             &TABLES[..],
         ]
         .concat(),
@@ -77,23 +86,29 @@ pub(crate) fn open<'a>(root: &Field<'a>, files: &Files) -> Result<(Field<'a>, Cl
 fn find_level(market: &Field, clock: &Clock, files: &Files) {
     let is_plain = |rate: &f64| (-0.03..0.15).contains(rate);
     let of_curve = |key: &str| {
-        let curve = curve::read(
-            &market.get(key)?,
-            (clock, clock.index_name),
-            &Tenor::regular(1.0, 2.0).ok()?,
+        let reader = CurveReader {
+            market,
+            clock,
+            tenor: &Tenor::regular(1.0, 2.0).ok()?,
+            index: None,
             files,
-        )
-        .ok()?;
-        let zeros = [1.0, 10.0].map(|time| -curve.discount(time).ln() / time);
-        zeros.iter().all(is_plain).then_some(zeros[0])
+        };
+        reader.level(key).filter(|rates| rates.iter().all(is_plain)).map(|rates| rates[0])
     };
     let of_fixings = || {
-        Some(fixings::fixings(&market.get("fixings")?, clock, files).ok()?.last()?.1)
+        Some(fixings::fixings(&market.get("fixings")?, clock.index_name, files).ok()?.last()?.1)
             .filter(is_plain)
     };
     let logged = files.summaries.take();
     files.level.set(of_curve("curve").or_else(|| of_curve("discount_curve")).or_else(of_fixings));
     files.summaries.replace(logged);
+}
+
+/// Whether a curve is one simple rate, which needs the model's periods.
+pub(crate) fn has_flat_forward(market: &Field) -> bool {
+    ["curve", "discount_curve"]
+        .iter()
+        .any(|key| market.get(key).is_some_and(|curve| is_flat_forward(&curve)))
 }
 
 pub(crate) fn read(
@@ -107,16 +122,15 @@ pub(crate) fn read(
     for key in ["caps", "swaptions"] {
         faults.pass(market.optional(key, |field| files.keep(field)))?;
     }
-    let curve = |field: &Field, index| curve::read(field, (clock, index), tenor, files);
-    let forwards =
-        faults.pass(market.require("curve").and_then(|field| curve(&field, clock.index_name)))?;
-    let discounts = market.optional("discount_curve", |field| {
-        curve(field, clock.index_name.map(IndexName::overnight))
-    });
+    let index = faults.pass(fixings::rate_index(market, clock, files, faults))?.flatten();
+    let reader = CurveReader { market, clock, tenor, index: index.as_ref(), files };
+    let discount_curve = faults.pass(reader.discounting())?.flatten();
+    let curve = faults.pass(reader.projection(discount_curve.as_ref().map(MarketCurve::curve)))?;
     Ok(Market {
-        curve: forwards.map_or_else(|| market.blame(Curve::flat_zero(0.03)), Ok)?,
-        discount_curve: faults.pass(discounts)?.flatten(),
+        curve: curve
+            .map_or_else(|| market.blame(Curve::flat_zero(0.03)).map(MarketCurve::Given), Ok)?,
+        discount_curve,
         caplets: faults.pass(Caplets::read(market, clock, files))?.flatten(),
-        index: faults.pass(fixings::rate_index(market, clock, files, faults))?.flatten(),
+        index,
     })
 }

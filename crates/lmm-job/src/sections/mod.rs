@@ -1,11 +1,13 @@
 //! One reader for each section of a job.
 
 mod curve;
+pub(crate) mod curves;
 mod fixings;
 pub(crate) mod market;
 mod matrix;
 pub(crate) mod method;
 pub(crate) mod model;
+mod par_quotes;
 pub(crate) mod periods;
 pub(crate) mod plausibility;
 pub(crate) mod quotes;

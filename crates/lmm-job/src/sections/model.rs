@@ -50,9 +50,17 @@ pub(crate) fn without_volatility(
     curves(periods, market).dynamics(Dynamics::Normal).build()
 }
 
+/// The same with some volatility, which shows whether a trade's price depends on any.
+pub(crate) fn with_some_volatility(
+    periods: &Periods,
+    market: &Market,
+) -> Result<Model, lmm_core::Error> {
+    curves(periods, market).dynamics(Dynamics::Normal).volatility(Volatility::flat(0.001)).build()
+}
+
 fn curves(periods: &Periods, market: &Market) -> ModelBuilder {
     let mut builder =
-        Model::builder(periods.tenor.clone(), market.curve.clone(), Volatility::flat(0.0));
+        Model::builder(periods.tenor.clone(), market.curve.curve().clone(), Volatility::flat(0.0));
     if periods.has_own_dates {
         builder = builder.own_dates();
     }
@@ -62,7 +70,11 @@ fn curves(periods: &Periods, market: &Market) -> ModelBuilder {
     if let Some(periods) = periods.for_factors.clone() {
         builder = builder.factors_on(periods);
     }
-    market.discount_curve.iter().cloned().fold(builder, ModelBuilder::discount_curve)
+    market
+        .discount_curve
+        .iter()
+        .map(|own| own.curve().clone())
+        .fold(builder, ModelBuilder::discount_curve)
 }
 
 /// Everything but the volatility.

@@ -78,6 +78,18 @@ pub(crate) fn read(model: &Field, clock: &Clock, reach: f64) -> Result<Periods, 
     })
 }
 
+/// Whole years, for a job with no convention and no model. Nothing that it prices may follow them.
+pub(crate) fn annual(reach: f64) -> Result<Periods, Error> {
+    let tenor = Tenor::regular(1.0, reach.ceil().max(2.0)).map_err(Error::new)?;
+    Ok(Periods {
+        tenor,
+        dates: Vec::new(),
+        has_own_dates: false,
+        is_open: false,
+        for_factors: None,
+    })
+}
+
 fn conventional_periods(
     model: &Field,
     today: Date,

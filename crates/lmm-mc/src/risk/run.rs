@@ -95,6 +95,18 @@ impl Simulation<'_> {
             (engine.price(rules, meter)?, by_bumps(&subject, ladder)?)
         };
         add_correlation_effects(&subject, ladder, &mut slopes.values)?;
+        let combination = |terms: &Vec<(usize, f64)>| {
+            let mut sum =
+                Array2::zeros((engine.group.members.len(), engine.blocks.replicates as usize));
+            terms
+                .iter()
+                .filter_map(|&(own, weight)| Some((weight, slopes.values.get(own)?)))
+                .for_each(|(weight, own)| sum.scaled_add(weight, own));
+            sum
+        };
+        let combinations: Vec<Array2<f64>> =
+            ladder.combinations().iter().map(combination).collect();
+        slopes.values.extend(combinations);
         slopes.values.extend(self.gamma(&subject, ladder)?);
         Ok((priced, slopes))
     }

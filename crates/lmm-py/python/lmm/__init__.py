@@ -20,7 +20,7 @@ from lmm._request import Input, encode, request
 if TYPE_CHECKING:
     from distributed import Client
 
-__all__ = ["JobError", "calibrate", "check", "frame", "price", "risk", "simulate"]
+__all__ = ["JobError", "calibrate", "check", "curve", "frame", "price", "risk", "simulate"]
 
 
 def price(
@@ -71,6 +71,11 @@ def calibrate(
 def check(job: Input, *, model: Input | None = None) -> dict[str, Any]:
     """Shows how the job is read. Its errors are listed under "errors", and not raised."""
     return _loaded(_native.check(encode(request(job, model))))
+
+
+def curve(job: Input) -> dict[str, Any]:
+    """Builds the job's curves. Each of "pillars" has its quote's dates, rates and residual."""
+    return _loaded(_native.curve(encode(request(job, None))))
 
 
 def simulate(

@@ -2,6 +2,8 @@
 
 use std::collections::HashSet;
 
+use lmm_core::Model;
+use lmm_core::today::{MarketValue, Today};
 use lmm_products::Trade;
 use rayon::prelude::*;
 
@@ -40,14 +42,19 @@ impl Book {
         Ok((trade.with_notional(terms.notional), terms))
     }
 
+    /// `probe` is given for a job without volatility: it has some, so that a trade which needs any shows it.
     pub fn trades(
         &self,
+        probe: Option<&Model>,
         faults: &Faults,
         warnings: &mut Vec<String>,
     ) -> Result<Vec<(Trade, TradeTerms)>, Error> {
         let read = |entry| {
-            self.read(entry, None)
-                .map(|(trade, terms)| (Remarks::new(&terms, &trade), trade, terms.stated))
+            let (trade, terms) = self.read(entry, None)?;
+            if probe.is_some_and(|probe| Self::needs_volatility(&terms.field, &trade, probe)) {
+                return Err(terms.field.error("needs a volatility; give `[model]` one, or fit one with `lmm calibrate` and give its file as --model"));
+            }
+            Ok((Remarks::new(&terms, &trade), trade, terms.stated))
         };
         let (mut ids, mut remarks, mut trades) = (HashSet::new(), Vec::new(), Vec::new());
         let all: Vec<_> = self.entries.nodes.par_iter().map(read).collect();
@@ -63,6 +70,22 @@ impl Book {
         }
         warnings.extend(surprises::gathered(&remarks, &self.context));
         Ok(trades)
+    }
+
+    fn needs_volatility(entry: &Field, trade: &Trade, probe: &Model) -> bool {
+        let is_plain_swap = entry.get("kind").is_some_and(|kind| kind.is_word("swap"))
+            && entry.get("fixing").or(entry.get("averaging")).is_none();
+        let reads_none = || {
+            let today = Today::recording(probe);
+            trade.formula(&today)?;
+            Some(
+                today
+                    .tape()
+                    .market_values()
+                    .all(|value| !matches!(value, MarketValue::LogVolatility { .. })),
+            )
+        };
+        !is_plain_swap && reads_none() != Some(true)
     }
 
     pub fn trade_at(&self, trade: usize, level: f64) -> Result<Trade, Error> {

@@ -49,11 +49,19 @@ impl Entries {
             .map_err(|error| if number < self.sections { error } else { error.in_file(&self.file) })
     }
 
-    /// The last time that the book looks at, where the horizon can depend on it. A faulty trade fails later, when it is read.
+    /// The last time that the book looks at. A faulty trade fails later, when it is read.
     pub fn reach(&self, clock: &Clock) -> f64 {
-        let dated = self.nodes.par_iter().filter(|_| clock.convention.is_some());
-        dated
+        self.nodes
+            .par_iter()
             .filter_map(|node| entry::reach(&Field::root(node), clock).ok())
             .reduce(|| 0.0, f64::max)
+    }
+
+    /// Whether, without a convention, some trade would take its periods from the model.
+    pub fn follow_the_model(&self) -> bool {
+        self.fields().any(|entry| {
+            entry.get("frequency").is_none()
+                && !entry.get("kind").is_some_and(|kind| kind.is_word("bond"))
+        })
     }
 }
