@@ -3,6 +3,7 @@
 //! The two take turns, and each keeps its best round, since the load of a shared machine moves both.
 
 mod controls;
+mod curves;
 mod fits;
 mod grids;
 mod jobs;
@@ -30,6 +31,8 @@ pub enum Part {
     Threads,
     /// A Bermudan with the grid as its control, and without
     Controls,
+    /// Curves from par quotes, and their ladders
+    Curves,
     /// Calibrations
     Fits,
     /// Bermudans on a grid; QuantLib's search for its two-factor grid takes minutes
@@ -39,12 +42,16 @@ pub enum Part {
 pub fn run(parts: &[Part], markets: Option<&std::path::Path>) -> Result<()> {
     rayon::ThreadPoolBuilder::new().num_threads(1).build_global()?;
     let hint = "Install a C++ compiler and QuantLib (on Debian: apt-get install g++ libquantlib0-dev) to compare.";
-    let peer =
-        Peer::build().inspect_err(|cause| eprintln!("Timing lmm alone: {cause}\n{hint}")).ok();
+    let peer = Peer::build("quantlib_peer")
+        .inspect_err(|cause| eprintln!("Timing lmm alone: {cause}\n{hint}"))
+        .ok();
     for part in if parts.is_empty() { Part::value_variants() } else { parts } {
         let table = match part {
             Part::Jobs => jobs::table(peer.as_ref()),
             Part::Normals => normals::table(peer.as_ref()),
+            Part::Curves => curves::table(
+                peer.as_ref().map(|_| Peer::build("quantlib_curves")).transpose()?.as_ref(),
+            ),
             Part::Fits => fits::table(markets),
             Part::Scale => scale::table(),
             Part::Threads => threads::table(),

@@ -1,5 +1,6 @@
 //! Builds and runs the QuantLib harness.
 
+use std::ffi::OsStr;
 use std::path::PathBuf;
 use std::process::Command;
 
@@ -13,9 +14,12 @@ pub struct Peer(PathBuf);
 pub struct Figures(serde_json::Value);
 
 impl Peer {
-    pub fn build() -> Result<Self> {
-        let (source, binary) =
-            (in_workspace("benches/peers/quantlib_peer.cpp"), in_workspace("target/quantlib_peer"));
+    /// From `benches/peers/NAME.cpp`.
+    pub fn build(name: &str) -> Result<Self> {
+        let (source, binary) = (
+            in_workspace(&format!("benches/peers/{name}.cpp")),
+            in_workspace(&format!("target/{name}")),
+        );
         let modified = |path: &PathBuf| path.metadata().and_then(|about| about.modified()).ok();
         if modified(&binary) <= modified(&source) {
             eprintln!("compiling the QuantLib harness");
@@ -38,7 +42,14 @@ impl Peer {
     }
 
     pub fn run(&self, workload: &str, paths: u64) -> Result<Figures> {
-        let output = Command::new(&self.0).args([workload, &paths.to_string()]).output()?;
+        self.run_with([workload, &paths.to_string()])
+    }
+
+    pub fn run_with(
+        &self,
+        arguments: impl IntoIterator<Item = impl AsRef<OsStr>>,
+    ) -> Result<Figures> {
+        let output = Command::new(&self.0).args(arguments).output()?;
         ensure!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
         Ok(Figures(serde_json::from_slice(&output.stdout)?))
     }
