@@ -5,6 +5,8 @@ use std::fmt;
 use lmm_core::{Abcd, Correlation, Model, Surface, Volatility};
 use lmm_products::Trade;
 
+use crate::{SpreadFit, StrikeFit};
+
 /// The correlation `floor + (1 - floor) exp(-beta |s - t|)` of the forwards that fix at `s` and `t`.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct FittedCorrelation {
@@ -28,6 +30,14 @@ pub struct Fit {
     pub swaptions: Vec<QuoteFit>,
     /// Each caplet quote, in the order of their periods.
     pub caplets: Vec<QuoteFit>,
+    /// The shift of each unfixed forward, if the smile was fitted. The model has the variance.
+    pub shifts: Option<Vec<f64>>,
+    /// Each swaption quote at a strike, in the order given, whether or not the smile was fitted.
+    pub smiles: Vec<StrikeFit>,
+    /// The same for caps.
+    pub caps: Vec<StrikeFit>,
+    /// Each quote of an option on a spread.
+    pub spreads: Vec<SpreadFit>,
     /// Reasons to doubt the fit.
     pub warnings: Vec<Warning>,
     pub(crate) free: Vec<f64>,
@@ -47,6 +57,14 @@ pub enum FittedVolatility {
     },
     /// A surface.
     Piecewise(Surface),
+    /// A surface of normal volatilities, and for each unfixed forward one over forward + shift.
+    #[non_exhaustive]
+    ScaledPiecewise {
+        /// The surface.
+        surface: Surface,
+        /// The scale factors.
+        scales: Vec<f64>,
+    },
     /// A separable volatility.
     #[non_exhaustive]
     MeanReverting {
@@ -62,6 +80,9 @@ impl From<FittedVolatility> for Volatility {
         match fitted {
             FittedVolatility::Abcd { shape, scales } => Self::scaled_abcd(shape, scales),
             FittedVolatility::Piecewise(surface) => Self::piecewise(surface),
+            FittedVolatility::ScaledPiecewise { surface, scales } => {
+                Self::scaled_piecewise(surface, scales)
+            }
             FittedVolatility::MeanReverting { sigma, kappa } => Self::mean_reverting(sigma, kappa),
         }
     }
@@ -91,10 +112,12 @@ pub struct QuoteFit {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Sensitivity {
-    /// The model with its volatility moved, and its correlation as it was.
+    /// The model with its volatility moved, and its correlation, shifts and variance as they were.
     pub model: Model,
     /// The moves of the correlation's `beta` and `floor`.
     pub correlation: [f64; 2],
+    /// The move along each of [`Calibration::smile_differences`](crate::Calibration::smile_differences).
+    pub smile: Vec<f64>,
 }
 
 /// A reason to doubt a fit.
@@ -138,6 +161,28 @@ pub enum Warning {
         /// The model's.
         model: f64,
     },
+    /// The model misses quotes at other strikes by more than 15% of their volatility.
+    #[non_exhaustive]
+    MissedStrikes {
+        /// How many.
+        count: usize,
+        /// The one that it misses most.
+        worst: Box<StrikeFit>,
+        /// Whether they were fitted at all.
+        is_fitted: bool,
+    },
+    /// Some quotes allow an arbitrage against their neighbours.
+    #[non_exhaustive]
+    Arbitrage {
+        /// Those, in words.
+        quotes: Vec<String>,
+    },
+    /// The model misses an option on a spread by more than 5% of its price, and by over 1bp.
+    #[non_exhaustive]
+    MissedSpread {
+        /// The one that it misses most.
+        worst: SpreadFit,
+    },
 }
 
 impl fmt::Display for Warning {
@@ -157,6 +202,32 @@ impl fmt::Display for Warning {
                 "the caplet that fixes at {expiry:.2} has a normal volatility of {:.1}bp in the model, and {:.1}bp in the market",
                 1e4 * model,
                 1e4 * market
+            ),
+            Self::MissedStrikes { count, worst, is_fitted } => write!(
+                f,
+                "{count} quotes away from the money are missed by more than 15%; {} has {:.1}bp in the model, and {:.1}bp in the market{}",
+                worst.name,
+                1e4 * worst.model,
+                1e4 * worst.market,
+                if *is_fitted { "" } else { "; `smile = true` fits every strike" }
+            ),
+            Self::Arbitrage { quotes } => {
+                let more = Some(quotes.len().saturating_sub(3))
+                    .filter(|&more| more > 0)
+                    .map(|more| format!(", and {more} more"));
+                write!(
+                    f,
+                    "no model can match quotes that allow an arbitrage against their neighbours: {}{}",
+                    quotes[..quotes.len().min(3)].join(", "),
+                    more.unwrap_or_default()
+                )
+            }
+            Self::MissedSpread { worst } => write!(
+                f,
+                "{} is worth {:.1}bp in the model, and {:.1}bp in the market",
+                worst.name,
+                1e4 * worst.model,
+                1e4 * worst.market
             ),
             Self::Unsettled => {
                 f.write_str("the search stopped before it had settled, so a better fit may exist")

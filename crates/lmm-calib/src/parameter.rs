@@ -1,4 +1,6 @@
-//! A positive number between bounds, as a function of a free one.
+//! Positive numbers between bounds, each as a function of a free one.
+
+use lmm_core::{Period, StochasticVariance};
 
 /// The logarithm is a logistic curve in the free number, and so never leaves the bounds.
 #[derive(Clone, Debug)]
@@ -33,5 +35,72 @@ impl Parameter {
 
     pub fn is_at_bound(free: f64) -> bool {
         !(AT_BOUND..=1.0 - AT_BOUND).contains(&Self::share(free))
+    }
+}
+
+/// The years to fixing at which the forwards' skews are fitted, as far as they are needed. They are linear between.
+const SKEW_KNOTS: [f64; 8] = [0.0, 1.0, 2.0, 4.0, 7.0, 12.0, 20.0, 30.0];
+/// The skew is one over forward + shift. It starts at a level of 10%, and may go as far as one of 0.5%.
+pub(crate) const START_SKEW: f64 = 10.0;
+const MOST_SKEW: f64 = 200.0;
+/// A shift must stay below 1 / accrual, on a trade's own periods too.
+const LEAST_SKEW_PER_ACCRUAL: f64 = 1.6;
+pub(crate) const START_VARIANCE: [f64; 2] = [0.5, 1.0];
+
+/// Where the smile's parameters lie among the others: the skew at each knot, and then κ and η.
+#[derive(Clone, Debug)]
+pub(crate) struct SmileParameters {
+    pub first: usize,
+    knots: &'static [f64],
+}
+
+impl SmileParameters {
+    pub fn new(first: usize, unfixed: &[Period]) -> (Self, Vec<Parameter>) {
+        let last = unfixed[unfixed.len() - 1].fixing();
+        let knots = &SKEW_KNOTS
+            [..SKEW_KNOTS.len().min(1 + SKEW_KNOTS.partition_point(|&knot| knot < 0.9 * last))];
+        let least =
+            LEAST_SKEW_PER_ACCRUAL * unfixed.iter().map(Period::accrual).fold(0.0, f64::max);
+        let skews = knots.iter().map(|knot| {
+            Parameter::new(
+                format!("the skew, 1 / (forward + shift), at {knot} years"),
+                least..MOST_SKEW,
+                START_SKEW,
+            )
+        });
+        let [kappa, eta] = START_VARIANCE;
+        let variance = [
+            Parameter::new("the variance's `kappa`", 0.01..10.0, kappa),
+            Parameter::new("the variance's `eta`", 0.03..8.0, eta),
+        ];
+        (Self { first, knots }, skews.chain(variance).collect())
+    }
+
+    pub fn knots(&self) -> usize {
+        self.knots.len()
+    }
+
+    pub fn len(&self) -> usize {
+        self.knots.len() + 2
+    }
+
+    /// The knots around a fixing, with their shares in its skew.
+    pub fn shares(&self, fixing: f64) -> [(usize, f64); 2] {
+        lmm_math::neighbours(self.knots, fixing)
+    }
+
+    pub fn skews<'v>(&self, values: &'v [f64]) -> &'v [f64] {
+        &values[self.first..][..self.knots.len()]
+    }
+
+    pub fn skew_at(&self, values: &[f64], fixing: f64) -> f64 {
+        self.shares(fixing).into_iter().map(|(knot, share)| share * self.skews(values)[knot]).sum()
+    }
+
+    pub fn variance(&self, values: &[f64]) -> Result<StochasticVariance, lmm_core::Error> {
+        StochasticVariance::new(
+            values[self.first + self.knots.len()],
+            values[self.first + self.knots.len() + 1],
+        )
     }
 }

@@ -2,26 +2,68 @@
 
 use std::fmt;
 
+use lmm_core::smile::LocalRate;
 use lmm_core::{Marginal, Model, OptionKind, Underlying, Vanilla, VolQuote};
 use lmm_products::{Cap, Swaption, Trade};
 
 use crate::error::tenor;
+use crate::variances::Exposure;
 use crate::{Error, QuoteFit};
 
-/// The at-the-money volatility of a European swaption.
+/// The volatility of a European swaption, by default at the money.
 #[derive(Clone, Debug)]
 pub struct SwaptionQuote {
-    expiry: f64,
-    tenor: f64,
-    swaption: Swaption,
+    pub(crate) expiry: f64,
+    pub(crate) tenor: f64,
+    pub(crate) swaption: Swaption,
     pub(crate) volatility: VolQuote,
+    strike: Strike,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Strike {
+    AtTheMoney,
+    Offset(f64),
+    Absolute(f64),
 }
 
 impl SwaptionQuote {
     /// `expiry` and `tenor` are its nominal years, which name it in results. The swaption gives the true
     /// dates; its strike and side do not matter.
     pub fn new(expiry: f64, tenor: f64, swaption: Swaption, volatility: VolQuote) -> Self {
-        Self { expiry, tenor, swaption, volatility }
+        Self { expiry, tenor, swaption, volatility, strike: Strike::AtTheMoney }
+    }
+
+    /// The quote is at this strike, for [`Calibration::with_smiles`](crate::Calibration::with_smiles).
+    #[must_use]
+    pub fn with_strike(self, strike: f64) -> Self {
+        Self { strike: Strike::Absolute(strike), ..self }
+    }
+
+    /// The same for a strike so far above the swap rate.
+    #[must_use]
+    pub fn with_strike_offset(self, offset: f64) -> Self {
+        Self { strike: Strike::Offset(offset), ..self }
+    }
+
+    /// `None` at the money.
+    pub(crate) fn strike(&self, forward: f64) -> Option<f64> {
+        match self.strike {
+            Strike::AtTheMoney => None,
+            Strike::Offset(offset) => Some(forward + offset),
+            Strike::Absolute(strike) => Some(strike),
+        }
+    }
+}
+
+impl fmt::Display for SwaptionQuote {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "the swaption {} into {}", tenor(self.expiry), tenor(self.tenor))?;
+        match self.strike {
+            Strike::AtTheMoney => Ok(()),
+            Strike::Offset(offset) => write!(f, " at {:+}bp", (1e6 * offset).round() / 1e2),
+            Strike::Absolute(strike) => write!(f, " at {}%", (1e8 * strike).round() / 1e6),
+        }
     }
 }
 
@@ -34,9 +76,7 @@ pub(crate) enum Quote {
 impl fmt::Display for Quote {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
-            Self::Swaption(quote) => {
-                write!(f, "the swaption {} into {}", tenor(quote.expiry), tenor(quote.tenor))
-            }
+            Self::Swaption(quote) => quote.fmt(f),
             Self::Caplet { fixing, .. } => write!(f, "the caplet that fixes at {fixing:.3}"),
         }
     }
@@ -45,11 +85,7 @@ impl fmt::Display for Quote {
 /// A quote's rate, to first order in the model's forwards.
 #[derive(Clone, Debug)]
 pub(crate) struct Target {
-    /// The first forward that it depends on, among the unfixed ones.
-    pub first: usize,
-    pub exposures: Vec<f64>,
-    /// The time up to which the forwards move it.
-    pub until: f64,
+    pub exposure: Exposure,
     /// The root of the variance that gives the quote's price.
     pub deviation: f64,
     /// The quote as a normal volatility, and the years for which that runs.
@@ -62,20 +98,12 @@ pub(crate) struct Target {
 impl Quote {
     pub fn target(&self, model: &Model) -> Result<Target, Error> {
         let fixed = model.tenor().unfixed_at(0.0).start;
-        let (first, exposures, until, years, marginal, annuity, volatility) = match self {
+        let (exposure, local, years, marginal, annuity, volatility) = match self {
             Self::Swaption(quote) => {
                 let rate = quote.swaption.frozen_rate(model).map_err(Error::in_quote(self))?;
-                // Under compounding, the period that ends at the expiry is no part of the swap.
-                let skipped = rate
-                    .exposures
-                    .iter()
-                    .take_while(|exposure| exposure.abs() < 1e-12)
-                    .count()
-                    .max(fixed.saturating_sub(rate.first));
                 (
-                    rate.first + skipped,
-                    rate.exposures[skipped.min(rate.exposures.len())..].to_vec(),
-                    rate.until,
+                    Exposure::new(rate.first, fixed, rate.exposures, rate.until),
+                    Some(rate.local),
                     rate.expiry,
                     rate.law,
                     rate.annuity,
@@ -85,11 +113,15 @@ impl Quote {
             &Self::Caplet { period, fixing, volatility } => {
                 let forward = &model.forwards()[period];
                 (
-                    period,
-                    vec![1.0],
-                    fixing,
+                    Exposure::new(period, fixed, vec![1.0], fixing),
+                    LocalRate::of_forward(model, period),
                     forward.period().variance_time(),
-                    Marginal::new(model.dynamics(), forward.rate(), forward.shift(), 0.0),
+                    Marginal::new(
+                        model.dynamics(),
+                        forward.rate(),
+                        forward.shift(),
+                        model.covariance(period, period, 0.0..fixing),
+                    ),
                     forward.period().accrual() * forward.discount(),
                     volatility,
                 )
@@ -103,18 +135,27 @@ impl Quote {
             .price(volatility)
             .map_err(|_| "its forward is too low for a Black volatility; it needs a quote shift")
             .map_err(Error::in_quote(self))?;
-        if price <= 0.0 || exposures.is_empty() {
+        if price <= 0.0 || exposure.weights.is_empty() {
             return Err(Error::in_quote(self)("it needs a volatility and an expiry above zero"));
         }
         let variance = marginal
             .implied_variance(price)
             .map_err(|_| "no volatility of this model gives so high a price; raise the `shift`")
             .map_err(Error::in_quote(self))?;
+        // A stochastic variance lowers the price at the money, by a share that barely moves with the volatilities.
+        let lowered = |local: LocalRate| {
+            marginal.implied_variance(
+                local.projection(model, exposure.until).smile(0.0).option(OptionKind::Call, 0.0),
+            )
+        };
+        let raise = local
+            .filter(|_| model.variance().is_some())
+            .map(lowered)
+            .transpose()?
+            .map_or(1.0, |lowered| marginal.variance / lowered);
         Ok(Target {
-            first: first - fixed,
-            exposures,
-            until,
-            deviation: variance.sqrt(),
+            exposure,
+            deviation: (raise * variance).sqrt(),
             normal: option.implied_normal(price)?.value(),
             years,
             marginal,

@@ -157,11 +157,12 @@ impl Shape {
                 let values = Array2::from_shape_fn(surface.values().dim(), |(row, column)| {
                     values[row * surface.to_fixing().len() + column]
                 });
-                FittedVolatility::Piecewise(Surface::new(
-                    surface.times().to_vec(),
-                    surface.to_fixing().to_vec(),
-                    values,
-                )?)
+                let surface =
+                    Surface::new(surface.times().to_vec(), surface.to_fixing().to_vec(), values)?;
+                match scales.iter().all(|&scale| scale == 1.0) {
+                    true => FittedVolatility::Piecewise(surface),
+                    false => FittedVolatility::ScaledPiecewise { surface, scales },
+                }
             }
             &Self::Separable { kappa, .. } => {
                 FittedVolatility::MeanReverting { sigma: caplets, kappa }

@@ -14,9 +14,9 @@ const MOST: f64 = 50.0;
 /// The flat volatility of a cap on the model's periods. It leaves out a first period that is fixed today.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct CapQuote {
-    maturity: f64,
+    pub(crate) maturity: f64,
     end: usize,
-    strike: Option<f64>,
+    pub(crate) strike: Option<f64>,
     pub(crate) volatility: VolQuote,
 }
 

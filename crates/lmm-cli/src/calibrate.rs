@@ -10,7 +10,7 @@ use lmm_pricer::{CalibrationReport, QuoteReport};
 
 use crate::arguments::Calibrate;
 use crate::output::{self, BASIS_POINTS};
-use crate::progress;
+use crate::{progress, smiles};
 
 /// A chart shows about this many lines.
 const LINES: usize = 8;
@@ -34,7 +34,11 @@ pub fn run(arguments: &Calibrate) -> anyhow::Result<()> {
     };
     let printed = output::print(arguments.run.json, &report, &report.warnings, || text(&report));
     output::save(arguments.plot.as_deref(), || {
-        Figure::new([errors(&report), surface(&calibrated.fit.model)])
+        Figure::new(
+            [errors(&report), surface(&calibrated.fit.model)]
+                .into_iter()
+                .chain(smiles::charts(&report)),
+        )
     })?;
     printed
 }
@@ -65,12 +69,20 @@ fn text(report: &CalibrationReport) -> String {
             )
         })
     };
-    let mut lines = vec![format!(
-        "{} quotes, in bp of normal volatility: rms error {}, largest {}",
-        report.quotes.len(),
-        in_bp(report.rms),
-        in_bp(report.max)
-    )];
+    let mut lines = Vec::from_iter(report.quotes.first().map(|_| {
+        format!(
+            "{} quotes, in bp of normal volatility: rms error {}, largest {}",
+            report.quotes.len(),
+            in_bp(report.rms),
+            in_bp(report.max)
+        )
+    }));
+    for (name, quotes, rms) in
+        [("swaptions", &report.smiles, report.smile_rms), ("caps", &report.caps, report.cap_rms)]
+    {
+        let count = quotes.iter().filter(|quote| !quote.negligible).count();
+        lines.extend(rms.map(|rms| format!("{count} {name} by strike: rms error {}", in_bp(rms))));
+    }
     lines
         .extend(report.simulated_rms.map(|rms| format!("by simulation: rms error {}", in_bp(rms))));
     lines.extend(
@@ -84,9 +96,11 @@ fn text(report: &CalibrationReport) -> String {
     let mut reasons: BTreeMap<&str, usize> = BTreeMap::new();
     report.left_out.iter().for_each(|quote| *reasons.entry(&quote.reason).or_default() += 1);
     lines.extend(reasons.into_iter().map(|(reason, count)| format!("{count} left out: {reason}")));
-    [table("expiry", &report.quotes), table("caplet", &report.caplets), Some(lines.join("\n"))]
+    [table("expiry", &report.quotes), table("caplet", &report.caplets)]
         .into_iter()
         .flatten()
+        .chain(smiles::tables(report))
+        .chain([lines.join("\n")])
         .collect::<Vec<_>>()
         .join("\n\n")
 }
@@ -118,12 +132,23 @@ fn errors(report: &CalibrationReport) -> Chart {
 
 /// Each forward's volatility over some of the stretches between fixings.
 fn surface(model: &Model) -> Chart {
+    // Lognormal volatilities with different shifts cannot be compared.
+    let is_normal = model.forwards()[model.tenor().unfixed_at(0.0)]
+        .windows(2)
+        .any(|pair| pair[0].shift() != pair[1].shift());
+    let level = |forward: usize| {
+        if is_normal {
+            BASIS_POINTS * model.forwards()[forward].shifted_rate().powf(model.dynamics().power())
+        } else {
+            100.0
+        }
+    };
     let (periods, chart) = (
         model.tenor().periods(),
         Chart::new(
             "Fitted volatility",
             Axis::linear("years to fixing"),
-            Axis::linear("volatility, %"),
+            Axis::linear(if is_normal { "normal volatility, bp" } else { "volatility, %" }),
         ),
     );
     let stretches = (0..LINES)
@@ -136,7 +161,8 @@ fn surface(model: &Model) -> Chart {
             let point = |forward: usize| {
                 (
                     periods[forward].fixing() - start.midpoint(end),
-                    100.0 * (model.covariance(forward, forward, start..end) / (end - start)).sqrt(),
+                    level(forward)
+                        * (model.covariance(forward, forward, start..end) / (end - start)).sqrt(),
                 )
             };
             chart.line(format!("at {start:.1} years"), (stretch..periods.len()).map(point))

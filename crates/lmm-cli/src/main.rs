@@ -13,6 +13,7 @@ mod risk;
 mod schedule;
 mod signals;
 mod simulate;
+mod smiles;
 
 use std::io::{self, Write};
 use std::process::ExitCode;

@@ -113,8 +113,8 @@ impl Covariance {
                 (correlated(Shape::Stationary(shape))?, sigma, 1.0.into())
             }
             Form::Scaled { shape, scales } => (correlated(Shape::Stationary(shape))?, None, scales),
-            Form::Piecewise(surface) => {
-                (correlated(Shape::table(surface, &[], &fixings))?, None, 1.0.into())
+            Form::Piecewise { surface, scales } => {
+                (correlated(Shape::table(surface, &[], &fixings))?, None, scales)
             }
             Form::Loadings { .. } if correlation.is_some() => {
                 return Err(inconsistent(

@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use ndarray::Array1;
 
+use crate::smile::LocalRate;
 use crate::{Error, Forward, Model, OptionKind, Underlying, Vanilla};
 
 /// A swap whose two legs both follow some of the model's periods. See [`Model::swap`].
@@ -55,9 +56,26 @@ impl ForwardSwap<'_> {
     /// An approximate value of the right to enter the swap at its first [reset](crate::Period::reset); exact for one period.
     ///
     /// The swap rate is given the forwards' dynamics, with the volatility that it has at today's
-    /// rates and gradient.
+    /// rates and gradient. Under a stochastic variance it gets [an averaged skew](LocalRate::projection).
     pub fn approximate_swaption(&self, strike: f64, kind: OptionKind) -> Result<f64, Error> {
         let expiry = self.forwards()[0].period().reset().max(0.0);
+        if self.model.variance().is_some() {
+            let (annuity, mut later) = (self.annuity(), 0.0);
+            let of_annuity = |forward: &Forward| {
+                later += weight(forward) / annuity;
+                -later / (forward.shifted_rate() + forward.growth_offset())
+            };
+            let mut slopes: Vec<f64> = self.forwards().iter().rev().map(of_annuity).collect();
+            slopes.reverse();
+            let rate =
+                LocalRate::of_swap(self.periods.start, self.rate_gradient().to_vec(), slopes);
+            let strike = strike - self.rate();
+            return crate::error::finite(
+                "price",
+                annuity
+                    * rate.projection(self.model, expiry).smile(strike.abs()).option(kind, strike),
+            );
+        }
         let (dynamics, shift) = (self.model.dynamics(), self.average(Forward::shift));
         let relative = |forward: &Forward| {
             (forward.shifted_rate() / (self.rate() + shift)).powf(dynamics.power())

@@ -24,7 +24,10 @@ pub(crate) enum Form {
         shape: Abcd,
         scales: PerForward,
     },
-    Piecewise(Surface),
+    Piecewise {
+        surface: Surface,
+        scales: PerForward,
+    },
     Loadings {
         vectors: Array2<f64>,
         kappa: Vec<f64>,
@@ -53,7 +56,12 @@ impl Volatility {
 
     /// A surface in time and time to fixing.
     pub fn piecewise(surface: Surface) -> Self {
-        Self(Form::Piecewise(surface))
+        Self::scaled_piecewise(surface, 1.0)
+    }
+
+    /// That surface, times a factor for each forward.
+    pub fn scaled_piecewise(surface: Surface, scales: impl Into<PerForward>) -> Self {
+        Self(Form::Piecewise { surface, scales: scales.into() })
     }
 
     /// Proportional to exp(-`kappa` s), where s is the time to fixing, with the caplet volatility `sigma`.

@@ -23,6 +23,12 @@ pub enum Warning {
         /// The relative change of the covariances.
         misfit: f64,
     },
+    /// Under a stochastic variance, a lognormal forward's second moment is infinite, or would be with half as much variance again.
+    #[non_exhaustive]
+    MomentsExplode {
+        /// The first such forward's fixing.
+        fixing: f64,
+    },
     /// A curve ends before the model does, so its last forward continues.
     #[non_exhaustive]
     CurveExtended {
@@ -47,6 +53,11 @@ impl fmt::Display for Warning {
                 f,
                 "the nearest separable model with {factors} factors is used; caplets keep their prices, and covariances are off by {:.2}%",
                 100.0 * misfit
+            ),
+            Self::MomentsExplode { fixing } => write!(
+                f,
+                "the variance of a rate that fixes at {fixing:.1} is infinite, or nearly so; from then on, in-arrears and CMS payments rest on rates too rare \
+                 to simulate, and their prices and errors cannot be trusted; a larger `shift` or a smaller `eta` cures that"
             ),
             Self::CurveExtended { name, end, horizon } => {
                 write!(

@@ -3,7 +3,8 @@
 use std::fmt;
 use std::ops::Range;
 
-use lmm_core::{Forward, Model};
+use lmm_core::{Forward, Model, Tenor};
+use lmm_math::simd::dispatch;
 use ndarray::{Array2, ArrayView2};
 
 use crate::{Batch, Error, Factorisation, Lanes, Measure, Reverse, Scheme, Step, Stepper};
@@ -75,10 +76,7 @@ impl<'a> EvolutionBuilder<'a> {
         let numeraire =
             self.measure.unwrap_or_else(|| self.scheme.default_measure()).numeraire(tenor)?;
         let count = self.forwards.max(numeraire);
-        self.scheme.check(
-            self.model.dynamics(),
-            (numeraire.max(tenor.unfixed_at(0.0).start)..count).len(),
-        )?;
+        self.scheme.check(self.model, (numeraire.max(tenor.unfixed_at(0.0).start)..count).len())?;
         self.check_size(count)?;
         let mut stages: Vec<Stage> = Vec::new();
         for &end in &self.times {
@@ -87,6 +85,16 @@ impl<'a> EvolutionBuilder<'a> {
                 return Err(Error::InvalidTimes);
             }
             let live = tenor.unfixed_at(start).start.min(count)..count;
+            if self.model.variance().is_some()
+                && tenor.periods()[live.clone()]
+                    .iter()
+                    .any(|period| period.fixing() < end - Tenor::SAME_TIME)
+            {
+                return Err(Error::Unsuitable {
+                    scheme: self.scheme.name().to_owned(),
+                    needs: "a step to each fixing under a stochastic variance; leave `steps` out",
+                });
+            }
             let mut step = match self
                 .leader
                 .and_then(|leader| leader.stages.get(stages.len()))
@@ -115,6 +123,7 @@ pub struct Evolution {
     today: Vec<f64>,
     numeraire: usize,
     stages: Vec<Stage>,
+    has_variance: bool,
 }
 
 struct Stage {
@@ -147,6 +156,9 @@ pub struct State {
     scratch: Vec<Lanes>,
     /// Where each step's working space starts, if each keeps its own for the way back.
     tape: Vec<usize>,
+    /// Under a stochastic variance: its mean in each step, and room for the normals that it scales.
+    variances: Vec<Lanes>,
+    normals: Vec<Lanes>,
 }
 
 impl State {
@@ -154,6 +166,11 @@ impl State {
     /// keeps its fixing.
     pub fn shifted_rates(&self) -> &[Lanes] {
         &self.rates
+    }
+
+    /// The mean stochastic variance of each step that was taken; empty in a model without one.
+    pub fn variances(&self) -> &[Lanes] {
+        &self.variances
     }
 
     /// Puts one lane of another state of the same evolution into every lane of this one, so that
@@ -189,6 +206,7 @@ impl Evolution {
             today: model.forwards()[..forwards].iter().map(Forward::shifted_rate).collect(),
             numeraire,
             stages,
+            has_variance: model.variance().is_some(),
         }
     }
 
@@ -201,7 +219,7 @@ impl Evolution {
         time: f64,
         root: Array2<f64>,
     ) -> Result<Self, Error> {
-        scheme.check(model.dynamics(), 0)?;
+        scheme.check(model, 0)?;
         let end = forwards.end;
         Ok(Self::new(
             model,
@@ -241,6 +259,8 @@ impl Evolution {
             memory: Vec::new(),
             scratch: vec![Lanes::ZERO; scratch_rows],
             tape: Vec::new(),
+            variances: vec![Lanes::ONE; if self.has_variance { self.stages.len() } else { 0 }],
+            normals: Vec::new(),
         };
         self.restart(&mut state);
         state
@@ -256,7 +276,37 @@ impl Evolution {
     }
 
     /// Takes the state's next step. Normals beyond those that the step takes are ignored.
+    /// A model with a stochastic variance needs [`Evolution::advance_with_variance`].
     pub fn advance(&self, state: &mut State, normals: &[Lanes]) -> Result<(), Error> {
+        if self.has_variance { Err(Error::Mismatch) } else { self.take_step(state, normals) }
+    }
+
+    /// The same, given the mean of the model's stochastic variance over the step.
+    pub fn advance_with_variance(
+        &self,
+        state: &mut State,
+        normals: &[Lanes],
+        variance: Lanes,
+    ) -> Result<(), Error> {
+        /// The way back divides by it.
+        const LEAST: f64 = 1e-12;
+        let own = state.variances.get_mut(state.steps_taken).ok_or(Error::Mismatch)?;
+        let mut scaled = std::mem::take(&mut state.normals);
+        scaled.resize(normals.len(), Lanes::ZERO);
+        dispatch!(_ => {
+            *own = variance.max(LEAST);
+            let root = own.sqrt();
+            for (scaled, normal) in scaled.iter_mut().zip(normals) {
+                *scaled = *normal * root;
+            }
+        });
+        let outcome = self.take_step(state, &scaled);
+        state.normals = scaled;
+        outcome
+    }
+
+    #[inline]
+    fn take_step(&self, state: &mut State, normals: &[Lanes]) -> Result<(), Error> {
         let stage = self.stages.get(state.steps_taken).ok_or(Error::Mismatch)?;
         let (Some(rates), Some(memory), Some(scratch), Some(normals)) = (
             state.rates.get_mut(stage.live.clone()),
@@ -269,7 +319,13 @@ impl Evolution {
         ) else {
             return Err(Error::Mismatch);
         };
-        stage.stepper.advance(Batch { rates, normals, memory, scratch });
+        stage.stepper.advance(Batch {
+            rates,
+            normals,
+            memory,
+            scratch,
+            variance: state.variances.get(state.steps_taken),
+        });
         state.steps_taken += 1;
         Ok(())
     }
@@ -316,6 +372,7 @@ impl Evolution {
             tape,
             adjoints: &mut adjoints[stage.live.clone()],
             vegas,
+            variance: state.variances.get(step),
             scratch,
         });
     }

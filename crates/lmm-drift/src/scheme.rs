@@ -4,7 +4,7 @@ use std::fmt;
 use std::str::FromStr;
 use std::sync::Arc;
 
-use lmm_core::Dynamics;
+use lmm_core::{Dynamics, Model};
 
 use crate::kernels::{
     self, Driftless, Euler, Expansion, GlassermanZhao, Iterative, LogEuler, Order,
@@ -41,7 +41,8 @@ impl Between {
 /// A way to approximate the drift over a step.
 ///
 /// Those from [`Scheme::Tpc`] to [`Scheme::Gauss`] need the terminal measure. [`Scheme::Pc`], and
-/// those from [`Scheme::Euler`] on, serve any dynamics; the rest need lognormal ones.
+/// those from [`Scheme::Euler`] on, serve any dynamics; the rest need lognormal ones. A stochastic variance needs
+/// [`Scheme::Pc`], [`Scheme::Ipc`], [`Scheme::Milstein`] or one of Euler's, with a step to each fixing.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub enum Scheme {
@@ -181,9 +182,10 @@ impl Scheme {
         }
     }
 
-    /// Checks the scheme against the dynamics, and the number of rates past the numeraire's maturity.
-    pub(crate) fn check(&self, dynamics: Dynamics, past_numeraire: usize) -> Result<(), Error> {
+    /// Checks the scheme against the model, and the number of rates past the numeraire's maturity.
+    pub(crate) fn check(&self, model: &Model, past_numeraire: usize) -> Result<(), Error> {
         use Scheme::*;
+        let dynamics = model.dynamics();
         let any_dynamics = matches!(
             self,
             Pc | Euler | Milstein | Frozen | OrderHalf | OrderThreeQuarters | Driftless | Custom(_)
@@ -196,6 +198,11 @@ impl Scheme {
                 "from 1 to 32 points"
             }
             Cani { stride: 0 } => "a stride of 1 or more",
+            _ if model.variance().is_some()
+                && !matches!(self, LogEuler | Pc | Ipc | Euler | Milstein | Driftless) =>
+            {
+                "a variance that is not stochastic; `pc` serves one that is"
+            }
             _ if dynamics != Dynamics::Lognormal && !any_dynamics => {
                 "lognormal dynamics; `pc` serves the others"
             }
@@ -240,7 +247,8 @@ impl Scheme {
             Self::Ipc
                 if step.numeraire() == step.live().len()
                     && kernels::is_dense(step)
-                    && !step.is_reversible =>
+                    && !step.is_reversible
+                    && step.model().variance().is_none() =>
             {
                 sweep(&tables::ipc)
             }

@@ -17,6 +17,8 @@ pub struct Batch<'a> {
     pub memory: &'a mut [Lanes],
     /// The working space that [`Stepper::scratch_rows`] asked for, with arbitrary contents.
     pub scratch: &'a mut [Lanes],
+    /// The step's mean stochastic variance, by whose root the normals are already scaled.
+    pub(crate) variance: Option<&'a Lanes>,
 }
 
 /// A scheme's tables for one step.
@@ -42,6 +44,8 @@ pub struct Reverse<'a> {
     pub(crate) adjoints: &'a mut [Lanes],
     /// Gains the sum over the lanes of its derivative in the logarithm of each forward's volatility in this step.
     pub(crate) vegas: &'a mut [f64],
+    /// As on the way forward.
+    pub(crate) variance: Option<&'a Lanes>,
     /// Three rows for each forward.
     pub(crate) scratch: &'a mut [Lanes],
 }

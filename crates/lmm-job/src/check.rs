@@ -4,8 +4,8 @@ use lmm_tables::Summary;
 use serde::Serialize;
 
 use crate::input::{Faults, Field, Files};
-use crate::sections::market;
-use crate::sections::quotes::{Caps, Swaptions};
+use crate::sections::quotes::{Caps, Smiles, Swaptions};
+use crate::sections::{market, spreads};
 use crate::{Error, Job, ScheduleDate, ScheduleRow, Source, TradeSchedule};
 
 /// How a job is read, and all that is wrong with it.
@@ -97,6 +97,8 @@ impl Source {
         let (market, clock) = market::open(&Field::root(&tree), files)?;
         faults.pass(Caps::read(&market, &clock, files))?;
         faults.pass(Swaptions::read(&market, &clock, files))?;
+        faults.pass(Smiles::read(&market, &clock, files))?;
+        faults.pass(spreads::read(&market, &clock, files))?;
         Ok(())
     }
 }

@@ -134,8 +134,11 @@ impl Job {
             entries,
             trade::Context { model: model.clone(), clock, index: market.index },
         );
+        let support = model_text
+            .blame(saved.as_ref().map(|saved| saved::support(&Field::root(saved))).transpose())?
+            .unwrap_or_default();
         let (trades, terms) =
-            book.trades(probe.as_ref(), faults, &mut warnings)?.into_iter().unzip();
+            book.trades((probe.as_ref(), support), faults, &mut warnings)?.into_iter().unzip();
         warnings.extend(crate::sections::plausibility::doubts(&book.entries, &model));
         let periods = periods.dates.iter().zip(model.forwards());
         let model_schedule = periods

@@ -5,8 +5,9 @@ use lmm_core::Model;
 use lmm_core::risk::{Difference, QuoteMove, QuoteMoves};
 use serde::{Deserialize, Serialize};
 
+use crate::calibration::Selection;
 use crate::input::{Faults, Field};
-use crate::sections::quotes::{Quotes, Quoting};
+use crate::sections::quotes::{Quotes, Quoting, Strike};
 use crate::sections::{market, model, periods, trade};
 use crate::{Error, Job, Source};
 
@@ -19,17 +20,17 @@ const CORRELATION_MOVE: f64 = 0.02;
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct QuoteName {
-    /// `swaption`, `cap` or `caplet`.
+    /// `swaption`, `smile`, `cap`, `caplet` or `spread`.
     pub kind: String,
     /// Its years to expiry, or a cap's to maturity.
     pub expiry: f64,
-    /// A swaption's years.
+    /// A swaption's years, or those of a spread's first rate.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub tenor: Option<f64>,
-    /// A cap's strike, unless it is at the money.
+    /// Its strike, unless it is at the money. A smile's is an offset if its table's are.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub strike: Option<f64>,
-    /// `normal_vol` or `black_vol`.
+    /// `normal_vol` or `black_vol`; `price` for a spread.
     pub convention: String,
 }
 
@@ -83,24 +84,51 @@ fn through_the_fit(source: &Source, saved: &Model) -> Result<Found, Error> {
             "the saved model is not this job's fit, so its quotes say nothing about it; calibrate this job again",
         ));
     }
+    let edited = |edit: &dyn Fn(&mut Selection)| {
+        let mut selection = own.clone();
+        edit(&mut selection);
+        selection
+    };
     let swaptions = own
         .swaptions
         .iter()
-        .flat_map(|table| table.moved("swaption", |key| (key.0, Some(key.1), None)))
-        .map(|(name, size, table)| (name, size, own.with_tables(Some(table), None, None)));
-    let caps = own
-        .caps
+        .flat_map(|table| table.moved("swaption", |key| (key.0, Some(key.1), None)));
+    let swaptions = swaptions.map(|(name, size, table)| {
+        (name, size, edited(&|own| own.swaptions = Some(table.clone())))
+    });
+    let caps = own.caps.iter().flat_map(|table| table.moved("cap", |key| (key.0, None, key.1)));
+    let caps =
+        caps.map(|(name, size, table)| (name, size, edited(&|own| own.caps = Some(table.clone()))));
+    let caplets =
+        own.caplets.iter().flat_map(|table| table.moved("caplet", |&expiry| (expiry, None, None)));
+    let caplets = caplets
+        .map(|(name, size, table)| (name, size, edited(&|own| own.caplets = Some(table.clone()))));
+    let of_smile = |&(expiry, tenor, Strike::Offset(level) | Strike::Absolute(level)): &_| {
+        (expiry, Some(tenor), Some(level))
+    };
+    let smiles = own
+        .smiles
         .iter()
-        .flat_map(|table| table.moved("cap", |key| (key.0, None, key.1)))
-        .map(|(name, size, table)| (name, size, own.with_tables(None, Some(table), None)));
-    let caplets = own
-        .caplets
-        .iter()
-        .flat_map(|table| table.moved("caplet", |&expiry| (expiry, None, None)))
-        .map(|(name, size, table)| (name, size, own.with_tables(None, None, Some(table))));
+        .filter(|_| own.fits_smile)
+        .flat_map(|table| table.moved("smile", of_smile));
+    let smiles = smiles
+        .map(|(name, size, table)| (name, size, edited(&|own| own.smiles = Some(table.clone()))));
+    let spreads = own.spreads.iter().enumerate().map(|(row, option)| {
+        let (kind, convention, size) =
+            ("spread".to_owned(), "price".to_owned(), RELATIVE_MOVE * option.price);
+        let name = QuoteName {
+            kind,
+            expiry: option.maturity,
+            tenor: Some(option.tenors[0]),
+            strike: Some(option.strike),
+            convention,
+        };
+        (name, size, edited(&|own| own.spreads[row].price += size))
+    });
     let (base, mut names, mut sizes, mut others) =
         (job.with_quotes(own)?.0, Vec::new(), Vec::new(), Vec::new());
-    for (name, size, selection) in swaptions.chain(caps).chain(caplets) {
+    for (name, size, selection) in swaptions.chain(caps).chain(caplets).chain(smiles).chain(spreads)
+    {
         // A cap far from the money may admit no move at all, and then has no say either.
         let other = job
             .with_quotes(&selection)
@@ -117,7 +145,12 @@ fn through_the_fit(source: &Source, saved: &Model) -> Result<Found, Error> {
             Some(found) => QuoteMove {
                 size,
                 model: Some(found.model),
-                correlation: found.correlation.to_vec(),
+                correlation: found
+                    .correlation
+                    .into_iter()
+                    .filter(|_| fit.correlation.is_some())
+                    .chain(found.smile)
+                    .collect(),
             },
             None => QuoteMove { size, model: None, correlation: Vec::new() },
         });
@@ -135,9 +168,10 @@ fn through_the_fit(source: &Source, saved: &Model) -> Result<Found, Error> {
     let side = |(moved, size): (FittedCorrelation, f64)| {
         Ok((base.with_other_correlation(&fit, moved).map_err(Error::new)?, 0.5 / size))
     };
-    let correlations = correlations
+    let mut correlations: Vec<Difference> = correlations
         .map(|sides| sides.into_iter().map(side).collect::<Result<_, Error>>().map(Difference))
         .collect::<Result<_, _>>()?;
+    correlations.extend(base.smile_differences(&fit).map_err(Error::new)?);
     Ok((names, QuoteMoves { moves: moves.collect(), correlations }))
 }
 

@@ -4,9 +4,19 @@ use lmm_calib::{Fit, FittedVolatility};
 use toml::{Table, toml};
 
 use crate::Error;
-use crate::input::Field;
+use crate::input::{Field, Unit};
 
-const FORMAT: u32 = 1;
+/// The second format adds the smile, and `[fitted]`. A model that needs neither is written in the first.
+const FORMAT: u32 = 2;
+
+/// What the market said about a model.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Support {
+    /// The least and greatest distance from the money of the strikes that it was fitted to; `None` if it was not fitted.
+    pub strike_offsets: Option<[f64; 2]>,
+    /// Whether its correlation was fitted to options on spreads.
+    pub has_spreads: bool,
+}
 
 /// `root` has the market's keys, and `model` those that the fit leaves as they are.
 pub(crate) fn write(mut root: Table, mut model: Table, fit: &Fit) -> String {
@@ -14,8 +24,39 @@ pub(crate) fn write(mut root: Table, mut model: Table, fit: &Fit) -> String {
         model.extend(toml! { correlation = { kind = "exponential", beta = beta, floor = floor } });
     }
     model.insert("volatility".to_owned(), volatility(&fit.volatility).into());
-    root.extend(toml! { format = FORMAT model = model });
+    let mut fitted = Table::new();
+    if let Some((shifts, variance)) = fit.shifts.clone().zip(fit.model.variance()) {
+        model.extend(toml! { shift = shifts variance = { kappa = (variance.kappa()), eta = (variance.eta()) } });
+        let offsets = || {
+            fit.smiles
+                .iter()
+                .chain(&fit.caps)
+                .filter(|quote| !quote.is_negligible)
+                .map(|quote| quote.strike_offset)
+        };
+        fitted.extend(toml! { strike_offsets = [(offsets().fold(0.0, f64::min)), (offsets().fold(0.0, f64::max))] });
+    }
+    if fit.correlation.is_some() && !fit.spreads.is_empty() {
+        fitted.extend(toml! { cms_spreads = true });
+    }
+    let format = if fitted.is_empty() && !model.contains_key("variance") { 1 } else { FORMAT };
+    root.extend(toml! { format = format model = model });
+    root.extend((!fitted.is_empty()).then(|| ("fitted".to_owned(), fitted.into())));
     format!("# A model from `lmm calibrate`. Other commands take it with --model.\n{root}")
+}
+
+/// A model without `[fitted]` was fitted at the money alone.
+pub(crate) fn support(root: &Field) -> Result<Support, Error> {
+    let fitted = root
+        .optional("fitted", |fitted| fitted.allow(&["strike_offsets", "cms_spreads"]).cloned())?;
+    let get = |key: &str| fitted.as_ref().and_then(|fitted| fitted.get(key));
+    let offsets = |field: Field| {
+        field.numbers(Unit::Rate)?.try_into().map_err(|_| field.expected("two numbers"))
+    };
+    Ok(Support {
+        strike_offsets: Some(get("strike_offsets").map_or(Ok([0.0; 2]), offsets)?),
+        has_spreads: get("cms_spreads").map_or(Ok(false), |field| field.flag())?,
+    })
 }
 
 fn volatility(volatility: &FittedVolatility) -> Table {
@@ -28,6 +69,12 @@ fn volatility(volatility: &FittedVolatility) -> Table {
                 surface.values().rows().into_iter().map(|row| row.to_vec()).collect();
             let (times, to_fixing) = (surface.times(), surface.to_fixing());
             toml! { kind = "piecewise" times = (times.to_vec()) to_fixing = (to_fixing.to_vec()) values = values }
+        }
+        FittedVolatility::ScaledPiecewise { surface, scales, .. } => {
+            self::volatility(&FittedVolatility::Piecewise(surface))
+                .into_iter()
+                .chain(toml! { scales = scales })
+                .collect()
         }
         FittedVolatility::MeanReverting { sigma, kappa, .. } => {
             toml! { kind = "mean-reverting" kappa = kappa sigma = sigma }
@@ -44,12 +91,12 @@ pub(crate) fn open<'a>(
     warnings: &mut Vec<String>,
 ) -> Result<Field<'a>, Error> {
     let format = root.require("format")?;
-    if format.count::<u32>()? != FORMAT {
+    if !(1..=FORMAT).contains(&format.count()?) {
         return Err(format.error(format!(
-            "this version of lmm reads format {FORMAT}; a later one may read this file"
+            "this version of lmm reads formats up to {FORMAT}; a later one may read this file"
         )));
     }
-    root.allow(&["format", "date", "convention", "model"])?;
+    root.allow(&["format", "date", "convention", "model", "fitted"])?;
     let convention = |section: &Field| {
         section.get("convention").map_or("none".to_owned(), |name| format!("{:?}", name.written()))
     };

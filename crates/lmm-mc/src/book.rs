@@ -3,7 +3,7 @@
 use lmm_core::path::{Path, Timeline};
 use lmm_math::Lanes;
 use lmm_math::simd::{Simd, Wide, dispatch};
-use lmm_paths::{Evolver, Increments};
+use lmm_paths::{Batch, Evolver, Increments};
 use lmm_products::events::{Evaluation, Purpose};
 
 use crate::Error;
@@ -157,19 +157,21 @@ impl<'a> Position<'a> {
     pub fn find_moves<S: Simd>(
         &self,
         simd: S,
-        path: &Path,
-        increments: &Increments,
+        (batch, increments): (&Batch, &Increments),
         space: &mut Workspace,
     ) {
         space.moves.clear();
         let Some((linked, moves)) = &self.martingale else { return };
         space.moves.resize(space.survival.len(), Lanes::ZERO);
         for (number, (stage, own)) in linked.stages.list.iter().zip(moves).enumerate() {
-            linked.normals(simd, number, increments, &mut space.scratch.normals);
+            linked.drivers(simd, number, (batch, increments), &mut space.scratch.normals);
             let moved =
                 own.at(simd, &space.states[number * linked.stages.variables..], &mut space.scratch);
             moved
-                .mul_add(linked.deflator(number, &self.events, path), &space.moves[stage.choices])
+                .mul_add(
+                    linked.deflator(number, &self.events, batch.path()),
+                    &space.moves[stage.choices],
+                )
                 .store(&mut space.moves[stage.choices]);
         }
     }

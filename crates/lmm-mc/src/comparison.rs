@@ -129,6 +129,8 @@ fn families(
     schemes: &[Scheme],
 ) -> Result<(Vec<Family>, Vec<lmm_drift::Error>), Error> {
     let (mut families, mut unsuitable): (Vec<Family>, _) = (Vec::new(), Vec::new());
+    // A stochastic variance needs a step to each fixing.
+    let is_known = simulation.model.variance().is_none();
     for scheme in schemes {
         let measure =
             simulation.settings.drawing.measure.unwrap_or_else(|| scheme.default_measure());
@@ -139,7 +141,7 @@ fn families(
         };
         new.method(scheme, None).check()?;
         match (
-            simulation.evolvers(&new.method(scheme, Some(1))),
+            simulation.evolvers(&new.method(scheme, is_known.then_some(1))),
             families.iter_mut().find(|family| family.settings.drawing.measure == Some(measure)),
         ) {
             (Err(Error::Evolution(reason @ lmm_drift::Error::Unsuitable { .. })), _) => {
@@ -150,7 +152,7 @@ fn families(
             (Ok(_), None) => {
                 let (fixings, mut last) =
                     (simulation.step_count(&new.method(scheme, None))?, Vec::new());
-                for count in (0..).map(|doublings| 1 << doublings) {
+                for count in (0..).map(|doublings| 1 << doublings).take_while(|_| is_known) {
                     let grids = simulation.grids(&new.method(scheme, Some(count)))?;
                     if grids.iter().any(|times| times.len() >= fixings) {
                         break;
@@ -223,7 +225,7 @@ fn seconds_per_path(book: &[Position], evolver: &Evolver) -> Result<f64, Error> 
         evolver.evolve(&mut batch, draws.increments())?;
         add_batch(
             book,
-            (batch.path(), batch.weight()),
+            (&batch, batch.weight()),
             draws.increments(),
             &mut space,
             &mut sums,

@@ -21,19 +21,20 @@ pub(crate) fn sum_count(book: &[Position]) -> usize {
 /// Adds one batch to those sums. `then` sees each position just after it was followed, with its number.
 pub(crate) fn add_batch(
     book: &[Position],
-    (path, weight): (&Path, Lanes),
+    (batch, weight): (&Batch, Lanes),
     increments: &Increments,
     space: &mut Workspace,
     mut sums: &mut [f64],
     mut then: impl FnMut(usize, &mut Workspace),
 ) {
+    let path = batch.path();
     sums.split_off_first_mut().into_iter().for_each(|sum| *sum += weight.sum());
     for (number, position) in book.iter().enumerate() {
         let own = sums.split_off_mut(..position.sum_count()).unwrap_or_default();
         let (flows, controls) = own.split_at_mut(own.len() - position.controls.len());
         position.follow(path, space);
         dispatch!(simd => {
-            position.find_moves(simd, path, increments, space);
+            position.find_moves(simd, (batch, increments), space);
             position.add_flows(simd, path, &weight, space, flows);
         });
         for ((control, _), sum) in position.controls.iter().zip(controls) {
@@ -181,7 +182,7 @@ impl Task for Pricing<'_> {
             evolver.evolve(batch, increments)?;
             add_batch(
                 self.book,
-                (batch.path(), batch.weight() * draws.weight()),
+                (batch, batch.weight() * draws.weight()),
                 increments,
                 space,
                 sums,

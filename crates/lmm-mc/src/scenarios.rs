@@ -24,6 +24,7 @@ pub struct Outputs {
     zero_tenors: Vec<f64>,
     swap_tenors: Vec<f64>,
     skips_forwards: bool,
+    has_variance: bool,
     every: Option<f64>,
     until: Option<f64>,
 }
@@ -38,6 +39,11 @@ impl Outputs {
     /// The same for the par rates of swaps whose two legs follow the model's periods.
     pub fn with_swap_rates(self, swap_tenors: Vec<f64>) -> Self {
         Self { swap_tenors, ..self }
+    }
+
+    /// Adds the stochastic variance, which is one in a model without.
+    pub fn with_variance(self) -> Self {
+        Self { has_variance: true, ..self }
     }
 
     /// Leaves the forwards out.
@@ -171,7 +177,7 @@ impl<'a> Scenarios<'a> {
         self.dates.iter().map(|&date| self.times[date]).collect()
     }
 
-    /// The name of each column: `deflator`; `zero_` and `swap_` with their years; and `forward_` with the start of
+    /// The name of each column: `deflator`; any `variance`; `zero_` and `swap_` with their years; and `forward_` with the start of
     /// each period. A forward that has fixed keeps its fixing.
     pub fn columns(&self) -> Vec<String> {
         let starts =
@@ -184,7 +190,12 @@ impl<'a> Scenarios<'a> {
         let named = groups.into_iter().flat_map(|(name, times)| {
             times.iter().map(move |time| format!("{name}_{}", (time * 1e4).round() / 1e4))
         });
-        ["deflator".to_owned()].into_iter().chain(named).collect()
+        ["deflator"]
+            .into_iter()
+            .chain(self.outputs.has_variance.then_some("variance"))
+            .map(str::to_owned)
+            .chain(named)
+            .collect()
     }
 
     /// Shows `receive` each scenario in turn, as `[time, column]`. It can cancel the run. Returns the martingale
@@ -268,6 +279,7 @@ impl<'a> Scenarios<'a> {
         };
         let columns = [Some(deflator)]
             .into_iter()
+            .chain(self.outputs.has_variance.then_some(Some(*curve.variance)))
             .chain(zeros)
             .chain(swaps)
             .chain((0..tenor.periods().len()).map(forward));

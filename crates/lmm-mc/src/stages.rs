@@ -5,7 +5,7 @@ use std::ops::Range;
 use lmm_core::path::{Path, PathDate, Reach};
 use lmm_math::Lanes;
 use lmm_math::simd::{Simd, Wide};
-use lmm_paths::{Evolver, Increments};
+use lmm_paths::{Batch, Evolver, Increments};
 use lmm_products::events::{Evaluation, Program};
 
 use crate::linked::Linked;
@@ -14,10 +14,15 @@ use crate::linked::Linked;
 const SHORTEST: f64 = 0.05;
 /// A stage's normals are those of so many factors.
 pub(crate) const FACTORS: usize = 4;
+/// Those normals, and then the size of the stage's moves, which a stochastic variance sets.
+pub(crate) type Drivers = [Lanes; FACTORS + 1];
 /// The variables that describe the curve: the last bond, and the discount factors over three parts of the way there.
 pub(crate) const CURVE_VARIABLES: usize = 4;
 /// So much of a trade's memory is looked at.
 const MEMORY_VARIABLES: usize = 4;
+
+/// The steps of one stage, with the weight of each in the stage's normals.
+type Steps = (Range<usize>, Vec<[f64; FACTORS]>);
 
 /// The time from one such date to the next.
 #[derive(Clone, Debug)]
@@ -37,7 +42,8 @@ pub(crate) struct Stage {
 pub(crate) struct Stages {
     pub list: Vec<Stage>,
     pub has_martingale: bool,
-    /// A state has so many variables of a choice. With a martingale, those of the curve follow, and then the memory.
+    /// A state has so many variables of a choice. With a martingale, those of the curve follow, then any stochastic
+    /// variance, and then the memory.
     pub of_choice: usize,
     pub variables: usize,
 }
@@ -83,7 +89,12 @@ impl Stages {
             list,
             has_martingale,
             of_choice,
-            variables: of_choice + if has_martingale { CURVE_VARIABLES + memory } else { 0 },
+            variables: of_choice
+                + if has_martingale {
+                    CURVE_VARIABLES + usize::from(program.has_variance()) + memory
+                } else {
+                    0
+                },
         }
     }
 
@@ -104,8 +115,21 @@ impl Stages {
 pub(crate) struct LinkedStages<'a> {
     pub stages: &'a Stages,
     /// For each stage, its steps and each factor's weight in them. The squares of a factor's weights add up to one.
-    steps: Vec<(Range<usize>, Vec<[f64; FACTORS]>)>,
+    steps: Vec<Steps>,
     end: usize,
+    /// For each stage; empty without a stochastic variance.
+    variances: Vec<VarianceStage>,
+}
+
+/// How a stochastic variance z runs through a stage, given its start.
+struct VarianceStage {
+    /// The path's dates at its start, unless that is today, and at its end.
+    dates: (Option<usize>, usize),
+    /// What is left of z − 1 at its end, and in each factor's mean variance.
+    decay: f64,
+    persistence: [f64; FACTORS],
+    /// See [`StochasticVariance::conditional_variance`](lmm_core::StochasticVariance::conditional_variance).
+    spread: [f64; 2],
 }
 
 impl<'a> LinkedStages<'a> {
@@ -138,11 +162,32 @@ impl<'a> LinkedStages<'a> {
             });
             (steps.clone(), weights.collect())
         };
-        Self {
-            stages,
-            steps: stages.list.iter().zip(ends).map(steps).collect(),
-            end: trade.program.timeline().forwards(),
-        }
+        let steps: Vec<_> = stages.list.iter().zip(ends.clone()).map(steps).collect();
+        let times = [vec![0.0], evolver.times()].concat();
+        let variance_stage =
+            |((stage, end), (steps, weights)): ((&Stage, Option<usize>), &Steps)| {
+                let (variance, start) = (evolver.model().variance()?, times[steps.start]);
+                let left = |step: usize| {
+                    let reversion = variance.kappa() * (times[step + 1] - times[step]);
+                    (-variance.kappa() * (times[step] - start)).exp() * -(-reversion).exp_m1()
+                        / reversion
+                };
+                Some(VarianceStage {
+                    dates: (stage.event.map(|event| trade.dates[event]), trade.dates[end?]),
+                    decay: (-variance.kappa() * (times[steps.end] - start)).exp(),
+                    persistence: std::array::from_fn(|factor| {
+                        steps
+                            .clone()
+                            .zip(weights)
+                            .map(|(step, weights)| weights[factor].powi(2) * left(step))
+                            .sum()
+                    }),
+                    spread: variance.conditional_variance(times[steps.end] - start),
+                })
+            };
+        let variances =
+            stages.list.iter().zip(ends).zip(&steps).filter_map(variance_stage).collect();
+        Self { stages, steps, end: trade.program.timeline().forwards(), variances }
     }
 
     /// Runs a trade along a path, and writes the state at the start of each stage, as `[stage][variable]`.
@@ -183,9 +228,10 @@ impl<'a> LinkedStages<'a> {
                 half.divide_in_pairs(early).store(middle);
                 Wide::load(simd, last).divide_in_pairs(half).store(late);
                 memory.fill(Lanes::ZERO);
+                let volatility = program.has_variance().then(|| curve.variance.sqrt());
                 memory
                     .iter_mut()
-                    .zip(evaluation.memory(program, event + 1))
+                    .zip(volatility.into_iter().chain(evaluation.memory(program, event + 1)))
                     .for_each(|(slot, value)| *slot = value);
             }
         }
@@ -202,31 +248,53 @@ impl<'a> LinkedStages<'a> {
         }
     }
 
-    /// Each factor's standard normal over a stage; zero for one that does not act.
+    /// Each factor's move over a stage, with a mean of zero and a variance of one given the stage's start; zero for a factor that
+    /// does not act. A stochastic variance is the second factor.
     #[inline(always)]
-    pub fn normals<S: Simd>(
+    pub fn drivers<S: Simd>(
         &self,
         simd: S,
         stage: usize,
-        increments: &Increments,
-        normals: &mut [Lanes; FACTORS],
+        (batch, increments): (&Batch, &Increments),
+        drivers: &mut Drivers,
     ) {
-        let (steps, weights) = &self.steps[stage];
-        for (factor, normal) in normals.iter_mut().enumerate() {
+        let ((steps, weights), variances) = (&self.steps[stage], batch.state().variances());
+        for (factor, normal) in drivers[..FACTORS].iter_mut().enumerate() {
             let mut sum = Wide::splat(simd, 0.0);
             for (step, weights) in steps.clone().zip(weights) {
-                if let Some(own) = increments.step(step).get(factor) {
-                    sum = Wide::load(simd, own).mul_add(weights[factor], sum);
-                }
+                sum = match (increments.step(step).get(factor), variances.get(step)) {
+                    (Some(own), Some(variance)) => {
+                        (Wide::load(simd, variance).sqrt() * own).mul_add(weights[factor], sum)
+                    }
+                    (Some(own), None) => Wide::load(simd, own).mul_add(weights[factor], sum),
+                    _ => sum,
+                };
             }
             sum.store(normal);
         }
+        drivers[FACTORS] = Lanes::ONE;
+        let Some(own) = self.variances.get(stage) else { return };
+        let start = Wide::load(
+            simd,
+            own.dates.0.map_or(&Lanes::ONE, |date| batch.path().curve(date).variance),
+        );
+        for factor in (0..FACTORS - 1).rev() {
+            let size = (start - 1.0).mul_add(own.persistence[factor], 1.0).max(1e-12).sqrt();
+            (Wide::load(simd, &drivers[factor]) / size)
+                .store(&mut drivers[factor + usize::from(factor > 0)]);
+            size.store(&mut drivers[FACTORS]);
+        }
+        let surprise = Wide::load(simd, batch.path().curve(own.dates.1).variance)
+            - (start - 1.0).mul_add(own.decay, 1.0);
+        (surprise / start.mul_add(own.spread[0], own.spread[1]).max(1e-200).sqrt())
+            .store(&mut drivers[1]);
     }
 
     /// How many factors act in a stage.
     pub fn factors(&self, stage: usize) -> usize {
-        (0..FACTORS)
+        let of_rates = (0..FACTORS)
             .take_while(|&factor| self.steps[stage].1.iter().any(|weights| weights[factor] > 0.0))
-            .count()
+            .count();
+        (of_rates + usize::from(of_rates > 0 && !self.variances.is_empty())).min(FACTORS)
     }
 }

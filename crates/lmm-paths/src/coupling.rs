@@ -4,6 +4,7 @@ use lmm_math::Lanes;
 use lmm_math::linalg::left_inverse;
 use lmm_math::simd::PackedMatrix;
 
+use crate::variance::VarianceSteps;
 use crate::{Error, Evolver, Increments};
 
 /// Adds up each forward's Gaussian increments over the fine steps, and finds the normals that give
@@ -11,6 +12,8 @@ use crate::{Error, Evolver, Increments};
 #[derive(Debug)]
 pub struct Coupling {
     steps: Vec<CoarseStep>,
+    /// Under a stochastic variance: its fine steps, and the one of those that ends nearest to each coarse one.
+    variances: Option<(VarianceSteps, Vec<usize>)>,
 }
 
 #[derive(Debug)]
@@ -24,20 +27,41 @@ struct CoarseStep {
 #[derive(Clone, Debug)]
 pub struct CoarseIncrements {
     sums: Vec<Lanes>,
+    /// The variance at the end of each of its fine steps, and the root of its mean in each of the rates'.
+    ends: Vec<Lanes>,
+    roots: Vec<Lanes>,
+    normals: Vec<Lanes>,
     increments: Increments,
 }
 
 impl CoarseIncrements {
     /// For the coarse steps.
     pub fn new(coarse: &Evolver) -> Self {
-        let coarse = coarse.evolution();
-        Self { sums: vec![Lanes::ZERO; coarse.forwards()], increments: Increments::new(coarse) }
+        let mut increments = coarse.increments();
+        increments.is_variance_given = true;
+        Self {
+            sums: vec![Lanes::ZERO; coarse.evolution().forwards()],
+            ends: Vec::new(),
+            roots: Vec::new(),
+            normals: Vec::new(),
+            increments,
+        }
     }
 }
 
 impl Coupling {
     /// Every time of the coarse grid must be one of the fine grid's.
     pub fn new(fine: &Evolver, coarse: &Evolver) -> Result<Self, Error> {
+        let variances = fine.model().variance().map(|_| {
+            let (own, ends) =
+                (&fine.variance_steps.cuts, coarse.variance_steps.cuts.iter().map(|cut| cut.end));
+            let nearest = |end: f64| {
+                (1..own.len())
+                    .take_while(|&cut| own[cut - 1].end.midpoint(own[cut].end) < end)
+                    .count()
+            };
+            (fine.variance_steps.clone(), ends.map(nearest).collect())
+        });
         let (fine, coarse) = (fine.evolution(), coarse.evolution());
         if fine.forwards() != coarse.forwards() {
             return Err(lmm_drift::Error::Mismatch.into());
@@ -57,18 +81,59 @@ impl Coupling {
                 to_normals: PackedMatrix::from_array(to_normals.view()),
             });
         }
-        Ok(Self { steps })
+        Ok(Self { steps, variances })
     }
 
     /// The coarse steps' normals that go with the fine steps'.
     pub fn apply<'a>(&self, fine: &Increments, coarse: &'a mut CoarseIncrements) -> &'a Increments {
+        self.follow_variance(fine, coarse);
         for (number, step) in self.steps.iter().enumerate() {
             coarse.sums.fill(Lanes::ZERO);
             for (fine_step, fixed, root) in &step.parts {
-                root.multiply_add(fine.step(*fine_step), &mut coarse.sums[*fixed..]);
+                let size = coarse.roots.get(*fine_step).copied().unwrap_or(Lanes::ONE);
+                coarse.normals.clear();
+                coarse.normals.extend(fine.step(*fine_step).iter().map(|normal| *normal * size));
+                root.multiply_add(&coarse.normals, &mut coarse.sums[*fixed..]);
             }
             step.to_normals.multiply(&coarse.sums, coarse.increments.step_mut(number));
+            if let Some((own, _)) = &self.variances {
+                // Given the variance, these must be standard normals again. The coarse step then scales them by its own mean.
+                let lengths = step.parts.iter().map(|part| own.years(part.0));
+                let mean =
+                    step.parts.iter().zip(lengths.clone()).fold(
+                        Lanes::ZERO,
+                        |sum, (part, years)| {
+                            sum + coarse.roots[part.0] * coarse.roots[part.0] * years
+                        },
+                    ) / lengths.sum::<f64>();
+                coarse
+                    .increments
+                    .step_mut(number)
+                    .iter_mut()
+                    .for_each(|normal| *normal /= mean.sqrt());
+            }
         }
         &coarse.increments
+    }
+
+    /// The coarse steps take the fine path of a stochastic variance, and integrate it on their own points.
+    fn follow_variance(&self, fine: &Increments, coarse: &mut CoarseIncrements) {
+        let Some((steps, nearest)) = &self.variances else { return };
+        let mut variance = Lanes::ONE;
+        coarse.ends.clear();
+        coarse.roots.clear();
+        for step in 0..steps.firsts.len() - 1 {
+            let mean = steps.advance(step, &mut variance, |cut, _, start| {
+                coarse.ends.push(cut.drawn(start, &fine.of_variance[coarse.ends.len()]));
+                coarse.ends[coarse.ends.len() - 1]
+            });
+            coarse.roots.push(mean.max(1e-12).sqrt());
+        }
+        coarse
+            .increments
+            .of_variance
+            .iter_mut()
+            .zip(nearest)
+            .for_each(|(end, &cut)| *end = coarse.ends[cut]);
     }
 }

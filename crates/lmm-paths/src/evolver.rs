@@ -7,6 +7,7 @@ use lmm_core::Model;
 use lmm_core::path::{Path, Reach, Timeline};
 use lmm_drift::{Evolution, LANES, Lanes, Scheme, State};
 
+use crate::variance::{Cut, VarianceSteps};
 use crate::{Error, Increments, Settings};
 
 /// One batch's curves may take this many bytes.
@@ -19,6 +20,8 @@ pub struct Evolver {
     model: Model,
     settings: Settings,
     evolution: Evolution,
+    /// Empty without a stochastic variance.
+    pub(crate) variance_steps: VarianceSteps,
     timeline: Timeline,
     /// For each date, the steps that are taken before it is observed.
     steps_before: Vec<usize>,
@@ -36,6 +39,7 @@ pub struct Batch {
     first_step: usize,
     deflator: Lanes,
     weight: Lanes,
+    variance: Lanes,
 }
 
 impl Evolver {
@@ -63,7 +67,7 @@ impl Evolver {
     /// `observed` reads, which must need no other steps.
     pub fn following(&self, model: &Model, observed: &Timeline) -> Result<Self, Error> {
         let timeline = self.settings.full_timeline(model, &self.timeline.join(observed))?;
-        Self::built(model, timeline, &self.times(), &self.settings, Some((&self.evolution, false)))
+        Self::built(model, timeline, &self.times(), &self.settings, Some((self, false)))
     }
 
     /// The same in this model, ready for [`Evolution::reverse`]. Its paths keep the forward behind every bond.
@@ -75,7 +79,7 @@ impl Evolver {
             Timeline::new(whole),
             &self.times(),
             &self.settings,
-            Some((&self.evolution, true)),
+            Some((self, true)),
         )
     }
 
@@ -85,7 +89,7 @@ impl Evolver {
         timeline: Timeline,
         times: &[f64],
         settings: &Settings,
-        leader: Option<(&Evolution, bool)>,
+        leader: Option<(&Self, bool)>,
     ) -> Result<Self, Error> {
         if timeline.bytes() > MAX_PATH_BYTES {
             let reason = format!(
@@ -101,11 +105,19 @@ impl Evolver {
             .first_forwards(timeline.forwards())
             .factorisation(settings.factorisation)
             .reversible(leader.is_some_and(|leader| leader.1))
-            .following(leader.map(|leader| leader.0))
+            .following(leader.map(|leader| &leader.0.evolution))
             .build()?;
         let steps_before =
             |time: f64| if time > 0.0 { times.partition_point(|&end| end < time) + 1 } else { 0 };
+        let like = leader.map(|leader| &leader.0.variance_steps);
+        if like.is_some_and(|like| like.firsts.is_empty() != model.variance().is_none()) {
+            return Err(lmm_drift::Error::Mismatch.into());
+        }
         Ok(Self {
+            variance_steps: model
+                .variance()
+                .map(|variance| VarianceSteps::new(variance, times, like))
+                .unwrap_or_default(),
             model: model.clone(),
             settings: settings.clone(),
             steps_before: timeline
@@ -173,6 +185,7 @@ impl Evolver {
             first_step: 0,
             deflator: Lanes::ONE,
             weight: Lanes::ONE,
+            variance: Lanes::ONE,
         };
         self.restart(&mut batch);
         batch
@@ -183,7 +196,7 @@ impl Evolver {
         self.evolution.restart(&mut batch.state);
         (batch.next_date, batch.steps_taken, batch.first_step) = (0, 0, 0);
         batch.deflator = Lanes::splat(self.model.discount(self.model.tenor().periods()[0].start()));
-        batch.weight = Lanes::ONE;
+        (batch.weight, batch.variance) = (Lanes::ONE, Lanes::ONE);
     }
 
     /// Simulates a batch from today to the last date.
@@ -204,11 +217,10 @@ impl Evolver {
         while batch.next_date < self.steps_before.len() && batch.next_date <= last_date {
             let (index, date) = (batch.next_date, self.timeline.dates()[batch.next_date].0);
             while batch.steps_taken < self.steps_before[index] {
-                self.evolution.advance(
-                    &mut batch.state,
-                    increments.step(batch.steps_taken - batch.first_step),
-                )?;
-                batch.steps_taken += 1;
+                self.take_step(batch, increments)?;
+            }
+            if self.model.variance().is_some() {
+                batch.path.set_variance(index, batch.variance);
             }
             batch.path.set_curve(index, batch.state.shifted_rates());
             let period_discount = batch.path.curve(index).bonds[1];
@@ -226,6 +238,28 @@ impl Evolver {
             }
         }
         Ok(())
+    }
+
+    #[inline]
+    fn take_step(&self, batch: &mut Batch, increments: &Increments) -> Result<(), Error> {
+        let (step, steps) = (batch.steps_taken, &self.variance_steps);
+        let normals = increments.step(step - batch.first_step);
+        batch.steps_taken += 1;
+        if self.model.variance().is_none() {
+            return Ok(self.evolution.advance(&mut batch.state, normals)?);
+        }
+        let own = steps.firsts[step] - steps.firsts[batch.first_step]
+            ..steps.firsts[step + 1] - steps.firsts[batch.first_step];
+        let own = increments.of_variance.get(own).ok_or(lmm_drift::Error::Mismatch)?;
+        let next = |cut: &Cut, number: usize, start: &Lanes| {
+            if increments.is_variance_given { own[number] } else { cut.drawn(start, &own[number]) }
+        };
+        let mean = steps.advance(step, &mut batch.variance, next);
+        Ok(self.evolution.advance_with_variance(&mut batch.state, normals, mean)?)
+    }
+
+    pub(crate) fn increments(&self) -> Increments {
+        Increments::new(&self.evolution, self.variance_steps.cuts.len())
     }
 }
 
@@ -252,6 +286,7 @@ impl Batch {
         (self.next_date, self.steps_taken, self.first_step) =
             (other.next_date, other.steps_taken, other.steps_taken);
         self.deflator = Lanes::splat(other.deflator[lane % LANES]);
+        self.variance = Lanes::splat(other.variance[lane % LANES]);
         self.weight = Lanes::splat(other.weight[lane % LANES]);
     }
 }

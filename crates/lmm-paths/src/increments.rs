@@ -8,12 +8,20 @@ pub struct Increments {
     /// As `[step][factor]`.
     pub(crate) rows: Vec<Lanes>,
     factors: usize,
+    /// For each of a stochastic variance's own steps: its normal, or else its very end if `is_variance_given`.
+    pub(crate) of_variance: Vec<Lanes>,
+    pub(crate) is_variance_given: bool,
 }
 
 impl Increments {
-    pub(crate) fn new(evolution: &Evolution) -> Self {
+    pub(crate) fn new(evolution: &Evolution, variance_steps: usize) -> Self {
         let factors = evolution.roots().map(|root| root.ncols()).max().unwrap_or(0);
-        Self { rows: vec![Lanes::ZERO; evolution.times().len() * factors], factors }
+        Self {
+            rows: vec![Lanes::ZERO; evolution.times().len() * factors],
+            factors,
+            of_variance: vec![Lanes::ZERO; variance_steps],
+            is_variance_given: false,
+        }
     }
 
     pub(crate) fn step_mut(&mut self, step: usize) -> &mut [Lanes] {

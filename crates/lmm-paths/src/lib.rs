@@ -10,6 +10,7 @@ mod paths;
 mod sampler;
 mod settings;
 mod steps;
+mod variance;
 
 pub use coupling::{CoarseIncrements, Coupling};
 pub use error::Error;

@@ -21,6 +21,8 @@ const MINOR_SHARE: f64 = 0.01;
 #[derive(Clone, Debug)]
 pub struct Draws {
     normals: Vec<Lanes>,
+    /// The same, with those of a stochastic variance last.
+    sorted: Vec<Lanes>,
     increments: Increments,
     weight: Lanes,
 }
@@ -38,7 +40,11 @@ impl Draws {
 
     /// The memory that it takes.
     pub fn bytes(&self) -> u64 {
-        ((self.normals.len() + self.increments.rows.len()) * size_of::<Lanes>()) as u64
+        ((self.normals.len()
+            + self.sorted.len()
+            + self.increments.rows.len()
+            + self.increments.of_variance.len())
+            * size_of::<Lanes>()) as u64
     }
 }
 
@@ -46,6 +52,8 @@ impl Draws {
 #[derive(Debug)]
 pub struct Sampler {
     motion: Brownian,
+    /// A stochastic variance's own motion, and the dimension of each normal of the two motions in turn.
+    of_variance: Option<(Brownian, Vec<usize>)>,
     sobol: Sobol,
     generator: Generator,
     antithetic: bool,
@@ -87,18 +95,28 @@ impl Sampler {
             .construction(construction)
             .independent(factors(evolution, &times, settings.construction.is_none()))
             .build()?;
-        let sobol = Sobol::new(motion.dimensions().min(Sobol::MAX_DIMENSIONS), Scramble::None)?;
+        let cuts: Vec<f64> = evolver.variance_steps.cuts.iter().map(|cut| cut.end).collect();
+        let of_variance =
+            (!cuts.is_empty()).then(|| Brownian::builder(&cuts).build()).transpose()?;
+        let of_variance =
+            of_variance.map(|own| (own, interleaved(motion.dimensions(), cuts.len())));
+        let sobol = Sobol::new(
+            (motion.dimensions() + cuts.len()).min(Sobol::MAX_DIMENSIONS),
+            Scramble::None,
+        )?;
         let Settings { generator, antithetic, inverse_normal, .. } = *settings;
         let mut sampler = Self {
             motion,
+            of_variance,
             sobol,
             generator,
             antithetic,
             inverse_normal,
             tilt: None,
-            blank: Increments::new(evolution),
+            blank: evolver.increments(),
         };
         let mut unit = sampler.draws();
+        unit.normals.truncate(sampler.motion.dimensions());
         if let Some(first) = unit.normals.first_mut().filter(|_| !settings.plain_sampling) {
             *first = Lanes::ONE;
             sampler.motion.standard_increments(&unit.normals, &mut unit.increments.rows)?;
@@ -117,10 +135,15 @@ impl Sampler {
         self.motion.variance_kept()
     }
 
+    fn dimensions(&self) -> usize {
+        self.motion.dimensions() + self.blank.of_variance.len()
+    }
+
     /// Working space.
     pub fn draws(&self) -> Draws {
         Draws {
-            normals: vec![Lanes::ZERO; self.motion.dimensions()],
+            normals: vec![Lanes::ZERO; self.dimensions()],
+            sorted: vec![Lanes::ZERO; self.of_variance.as_ref().map_or(0, |own| own.1.len())],
             increments: self.blank.clone(),
             weight: Lanes::ONE,
         }
@@ -128,7 +151,7 @@ impl Sampler {
 
     /// The normals of one block's paths. Blocks count from zero.
     pub fn source(&self, seed: u64, block: u64) -> impl Source + use<> {
-        let dimensions = self.motion.dimensions();
+        let dimensions = self.dimensions();
         let sobol = |scramble| {
             let mut sobol = self.sobol.scrambled(scramble);
             sobol.seek((block * Self::BLOCK_PATHS) as u32);
@@ -162,8 +185,29 @@ impl Sampler {
         if let Some(tilt) = &self.tilt {
             draws.weight = tilt.apply(&mut draws.normals[0]);
         }
-        Ok(self.motion.standard_increments(&draws.normals, &mut draws.increments.rows)?)
+        let Some((motion, dimensions)) = &self.of_variance else {
+            return Ok(self
+                .motion
+                .standard_increments(&draws.normals, &mut draws.increments.rows)?);
+        };
+        draws
+            .sorted
+            .iter_mut()
+            .zip(dimensions)
+            .for_each(|(own, &dimension)| *own = draws.normals[dimension]);
+        let (of_rates, of_variance) = draws.sorted.split_at(self.motion.dimensions());
+        motion.standard_increments(of_variance, &mut draws.increments.of_variance)?;
+        Ok(self.motion.standard_increments(of_rates, &mut draws.increments.rows)?)
     }
+}
+
+/// The dimensions of so many normals of the rates, and then of the variance. It gets the second, and then every third.
+fn interleaved(of_rates: usize, of_variance: usize) -> Vec<usize> {
+    let mut order: Vec<usize> = (0..of_rates + of_variance).collect();
+    order.sort_by_key(|&own| own.checked_sub(of_rates).map_or(2 * own, |later| 4 * later + 1));
+    let mut dimensions = order.clone();
+    order.into_iter().enumerate().for_each(|(dimension, own)| dimensions[own] = dimension);
+    dimensions
 }
 
 /// Each factor matters by the variance that it brings, and lasts while some step still uses it.

@@ -82,8 +82,11 @@ fn short_steps(model: &Model, timeline: &Timeline, refinement: f64) -> Vec<f64> 
     for entry @ (date, _) in to_come(timeline) {
         let (start, end) = (times.last().copied().unwrap_or(0.0), date.time());
         let periods = (end - start) / model.period_length();
-        let is_spared =
-            follows_needed && periods < SHORT_GAP && !needs_a_step(entry) && Some(*date) != last;
+        let is_spared = model.variance().is_none()
+            && follows_needed
+            && periods < SHORT_GAP
+            && !needs_a_step(entry)
+            && Some(*date) != last;
         follows_needed = needs_a_step(entry);
         if is_spared {
             continue;
@@ -92,13 +95,21 @@ fn short_steps(model: &Model, timeline: &Timeline, refinement: f64) -> Vec<f64> 
             .map(|forward| log_variance(model, forward, start, end))
             .fold(0.0, f64::max);
         let cuts = refinement
-            * (variance / STEP_VARIANCE - 1e-9)
+            * ((variance / STEP_VARIANCE).max(cuts_for_variance(model, start, end)) - 1e-9)
                 .ceil()
                 .clamp(1.0, MAX_CUTS * periods.round().max(1.0));
         times.extend((1..cuts as u32).map(|cut| start + (end - start) * f64::from(cut) / cuts));
         times.push(end);
     }
     times
+}
+
+/// A step takes one mean of a stochastic variance, so the volatilities must be all but constant in it. That matters most
+/// at first, and where they fade.
+fn cuts_for_variance(model: &Model, start: f64, end: f64) -> f64 {
+    const LONGEST: f64 = 0.55;
+    let share_of_time = if model.tenor().is_compounded() { 0.25 } else { 0.5 };
+    model.variance().map_or(0.0, |_| (end - start) / (share_of_time * end).clamp(0.02, LONGEST))
 }
 
 /// The variance of a forward's relative move, at today's level. Normal forwards have no such scale,

@@ -2,7 +2,7 @@
 
 use std::ops::ControlFlow;
 
-use lmm_calib::QuoteFit;
+use lmm_calib::{QuoteFit, SpreadFit, StrikeFit};
 use lmm_job::{Calibrated, LeftOut};
 use lmm_mc::{Progress, Settings, Simulation};
 use serde::{Deserialize, Serialize};
@@ -19,7 +19,7 @@ pub struct CalibrationReport {
     pub format: u32,
     /// The swaptions, or the caplets if there are no swaptions.
     pub quotes: Vec<QuoteReport>,
-    /// The root mean square of their errors by formula.
+    /// The root mean square of their errors by formula. If there are none, it is that of the quotes at other strikes.
     pub rms: f64,
     /// The largest of those errors, in size.
     pub max: f64,
@@ -31,6 +31,21 @@ pub struct CalibrationReport {
     pub caplet_rms: Option<f64>,
     /// If caps were stripped, the most by which their caplets miss one's price, on a notional of one.
     pub strip_error: Option<f64>,
+    /// Swaptions away from the money, whether or not the smile was fitted.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub smiles: Vec<StrikeReport>,
+    /// The root mean square of their errors, without those that are worth next to nothing.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub smile_rms: Option<f64>,
+    /// The same for caps at every strike, by their flat volatilities.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub caps: Vec<StrikeReport>,
+    /// The root mean square of those errors.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub cap_rms: Option<f64>,
+    /// Options on spreads.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub spreads: Vec<SpreadReport>,
     /// The quotes that took no part.
     pub left_out: Vec<LeftOut>,
     /// The text of the model's file.
@@ -59,8 +74,65 @@ pub struct QuoteReport {
     pub std_error: Option<f64>,
 }
 
-fn root_mean_square(errors: impl ExactSizeIterator<Item = f64>) -> Option<f64> {
-    let count = errors.len() as f64;
+/// A swaption or a cap at some strike.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct StrikeReport {
+    /// Its years to expiry, or a cap's to maturity.
+    pub expiry: f64,
+    /// A swaption's years.
+    pub tenor: Option<f64>,
+    /// Its strike.
+    pub strike: f64,
+    /// That, less the rate at the money.
+    pub strike_offset: f64,
+    /// The quote.
+    pub market: f64,
+    /// The model's, by formula.
+    pub model: f64,
+    /// Whether it is worth next to nothing, and so counts in no fit and no mean.
+    pub negligible: bool,
+    /// Whether it allows an arbitrage against its neighbours.
+    pub arbitrage: bool,
+}
+
+/// An option on a spread. Prices are on a notional of one.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct SpreadReport {
+    /// It in words.
+    pub quote: String,
+    /// The quote.
+    pub market: f64,
+    /// The model's price, by simulation.
+    pub model: f64,
+    /// The formula's.
+    pub formula: f64,
+}
+
+fn by_strike(quote: &StrikeFit) -> StrikeReport {
+    let &StrikeFit { expiry, tenor, strike, strike_offset, market, model, .. } = quote;
+    StrikeReport {
+        expiry,
+        tenor,
+        strike,
+        strike_offset,
+        market,
+        model,
+        negligible: quote.is_negligible,
+        arbitrage: quote.allows_arbitrage,
+    }
+}
+
+fn strike_errors(quotes: &[StrikeFit]) -> impl Iterator<Item = f64> + Clone {
+    quotes
+        .iter()
+        .filter(|quote| !quote.is_negligible)
+        .map(|quote| (quote.model - quote.market).abs())
+}
+
+fn root_mean_square(errors: impl Iterator<Item = f64> + Clone) -> Option<f64> {
+    let count = errors.clone().count() as f64;
     (count > 0.0).then(|| (errors.map(|error| error * error).sum::<f64>() / count).sqrt())
 }
 
@@ -84,10 +156,26 @@ impl CalibrationReport {
         let [quotes, caplets]: [Vec<QuoteReport>; 2] =
             <[_; 2]>::from(leading(calibrated)).map(|quotes| quotes.iter().map(row).collect());
         let error = |quote: &QuoteReport| (quote.model - quote.market).abs();
+        let (fit, spread) = (&calibrated.fit, |own: &SpreadFit| SpreadReport {
+            quote: own.name.clone(),
+            market: own.market,
+            model: own.model,
+            formula: own.formula,
+        });
+        let leading = quotes.iter().map(error).chain(
+            strike_errors(&fit.smiles)
+                .chain(strike_errors(&fit.caps))
+                .filter(|_| quotes.is_empty()),
+        );
         Self {
             format: FORMAT,
-            rms: root_mean_square(quotes.iter().map(error)).unwrap_or(0.0),
-            max: quotes.iter().map(error).fold(0.0, f64::max),
+            rms: root_mean_square(leading.clone()).unwrap_or(0.0),
+            max: leading.fold(0.0, f64::max),
+            smiles: fit.smiles.iter().map(by_strike).collect(),
+            smile_rms: root_mean_square(strike_errors(&fit.smiles)),
+            caps: fit.caps.iter().map(by_strike).collect(),
+            cap_rms: root_mean_square(strike_errors(&fit.caps)),
+            spreads: fit.spreads.iter().map(spread).collect(),
             simulated_rms: None,
             caplet_rms: root_mean_square(caplets.iter().map(error)),
             strip_error: calibrated.strip_error,

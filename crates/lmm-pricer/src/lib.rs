@@ -17,7 +17,7 @@ mod simulate;
 mod solve;
 mod split;
 
-pub use calibrate::{CalibrationReport, QuoteReport};
+pub use calibrate::{CalibrationReport, QuoteReport, SpreadReport, StrikeReport};
 pub use compare::{ComparisonReport, ReferenceReport, TradeEstimate, TrialReport, compare};
 pub use curves::{CurveReport, PillarReport};
 pub use error::Error;

@@ -19,8 +19,8 @@ mod trade;
 pub use contract::{Contract, NoteSummary, Trade};
 pub use contracts::{
     AutoCap, Barrier, BarrierCap, Bermudan, Bond, Cap, Coupon, CouponFormula, DigitalCap,
-    ExoticSwap, InArrears, IndexCap, Knock, Note, Settlement, Side, Structured, Swap, Swaption,
-    TargetRule, TriggerSwap,
+    ExoticSwap, InArrears, IndexCap, IndexOption, Knock, Note, Settlement, Side, Structured, Swap,
+    Swaption, TargetRule, TriggerSwap,
 };
 pub use error::Error;
 pub use footprint::Footprint;

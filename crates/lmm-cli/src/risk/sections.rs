@@ -46,11 +46,12 @@ fn instruments(names: &[InstrumentName]) -> Labels {
 }
 
 fn quote(quote: &QuoteName) -> (String, f64, f64) {
-    let second = quote
+    let second: String = quote
         .tenor
         .map(|tenor| format!(" into {tenor}"))
-        .or(quote.strike.map(|strike| format!(" at {strike}")))
-        .unwrap_or_default();
+        .into_iter()
+        .chain(quote.strike.map(|strike| format!(" at {strike}")))
+        .collect();
     (format!("{} {:.3}{second}", quote.kind, quote.expiry), f64::NAN, 1.0)
 }
 

@@ -5,8 +5,8 @@ use crate::covariance::Covariance;
 use crate::error::{finite, inconsistent, increasing, length};
 use crate::reduction::Factors;
 use crate::{
-    Correlation, Curve, Dynamics, Error, OptionKind, PerForward, Period, Reduction, Tenor,
-    Underlying, Vanilla, VolQuote, Volatility, Warning,
+    Correlation, Curve, Dynamics, Error, OptionKind, PerForward, Period, Reduction,
+    StochasticVariance, Tenor, Underlying, Vanilla, VolQuote, Volatility, Warning,
 };
 
 /// Builds a [`Model`]. The defaults are one curve, lognormal forwards without a shift, and perfect
@@ -24,6 +24,7 @@ pub struct ModelBuilder {
     reduction: Reduction,
     shift: PerForward,
     dynamics: Dynamics,
+    variance: Option<StochasticVariance>,
     has_own_dates: bool,
     is_open: bool,
     factor_periods: Option<Vec<Period>>,
@@ -49,6 +50,7 @@ impl ModelBuilder {
             reduction: Reduction::default(),
             shift: 0.0.into(),
             dynamics: Dynamics::default(),
+            variance: None,
             has_own_dates: false,
             is_open: false,
             factor_periods: None,
@@ -118,6 +120,11 @@ impl ModelBuilder {
         Self { dynamics, ..self }
     }
 
+    /// Multiplies every variance and covariance by a [stochastic one](crate::smile). An `eta` of zero is none.
+    pub fn variance(self, variance: StochasticVariance) -> Self {
+        Self { variance: Some(variance).filter(|variance| variance.eta() > 0.0), ..self }
+    }
+
     /// Checks everything, and builds the model.
     pub fn build(self) -> Result<Model, Error> {
         let dynamics = self.dynamics.checked()?;
@@ -140,6 +147,7 @@ impl ModelBuilder {
             factors,
             &mut warnings,
         )?;
+        let has_caplets = self.caplets.is_some();
         if let Some(quotes) = self.caplets {
             covariance.is_set_by_caplets = true;
             length("caplets", quotes.len(), forwards.len() - fixed, "unfixed forward")?;
@@ -151,8 +159,9 @@ impl ModelBuilder {
             check_normal_reach(&forwards[fixed..], &covariance)?;
         }
         let dates = if self.has_own_dates { Dates::EachTradesOwn } else { Dates::Fixed };
-        Ok(Model {
+        let mut model = Model {
             dates,
+            variance: self.variance,
             period_length: self.tenor.period_length(),
             tenor: self.tenor,
             forwards: forwards.into(),
@@ -162,7 +171,12 @@ impl ModelBuilder {
             covariance: covariance.into(),
             fixed,
             warnings,
-        })
+        };
+        if has_caplets && model.variance.is_some() {
+            model.restore_caplets()?;
+        }
+        model.warnings.extend(model.moment_warning());
+        Ok(model)
     }
 
     fn forwards(&self, dynamics: Dynamics) -> Result<Vec<Forward>, Error> {

@@ -1,6 +1,7 @@
 //! The model: today's forwards and how they move.
 
 mod builder;
+mod caplets;
 mod moves;
 mod nearest_separable;
 mod own_dates;
@@ -13,7 +14,7 @@ use ndarray::Array2;
 pub use self::builder::ModelBuilder;
 pub use self::moves::Input;
 use crate::covariance::Covariance;
-use crate::{Curve, Dynamics, Error, Marginal, OptionKind, Period, Separable, Tenor, Warning};
+use crate::{Curve, Dynamics, Error, Period, Separable, StochasticVariance, Tenor, Warning};
 
 /// A forward market model. It is checked when built and never changes, so threads can share it,
 /// and a clone is cheap.
@@ -24,6 +25,7 @@ pub struct Model {
     curve: Curve,
     discount_curve: Option<Curve>,
     dynamics: Dynamics,
+    variance: Option<StochasticVariance>,
     covariance: Arc<Covariance>,
     /// The number of periods that are fixed today.
     fixed: usize,
@@ -105,6 +107,11 @@ impl Forward {
         self.rate + self.shift
     }
 
+    /// Rate + shift at a typical rate. Neighbours with different shifts have comparable volatilities once those are scaled by this.
+    pub fn typical_level(&self) -> f64 {
+        (self.shift + 0.03).max(0.005)
+    }
+
     /// The number k for which 1 grows over the period to accrual × (shifted rate + k).
     pub fn growth_offset(&self) -> f64 {
         1.0 / self.period.accrual() - self.shift - self.spread
@@ -146,6 +153,11 @@ impl Model {
     /// How the forwards' moves depend on their levels.
     pub fn dynamics(&self) -> Dynamics {
         self.dynamics
+    }
+
+    /// The process that multiplies every variance and covariance, if there is one. Its mean is one.
+    pub fn variance(&self) -> Option<StochasticVariance> {
+        self.variance
     }
 
     /// The number of factors, or an upper bound on it for a correlation that is given as a matrix.
@@ -193,49 +205,14 @@ impl Model {
     /// until its period starts.
     pub fn separable(&self, forwards: Range<usize>) -> Result<Separable, Error> {
         self.tenor.check_span(&forwards)?;
+        if self.variance.is_some() {
+            return Err(crate::error::inconsistent(
+                "variance",
+                "is stochastic, which no grid or quadrature can serve; simulate it",
+            ));
+        }
         let unfixed: Vec<Option<usize>> =
             forwards.map(|forward| forward.checked_sub(self.fixed)).collect();
         Separable::new(unfixed.len(), self.covariance.separated(&unfixed)?)
-    }
-
-    /// The exact value of caplets, or floorlets, on these periods.
-    pub fn cap(&self, periods: Range<usize>, strike: f64, kind: OptionKind) -> Result<f64, Error> {
-        self.sum(periods, |rate| rate.option(strike, kind))
-    }
-
-    /// The value of each period's accrual, paid if its rate fixes strictly above the strike, or below.
-    /// It is the slope of [`Model::cap`] in the strike, taken numerically to about 1e-9.
-    pub fn digital_cap(
-        &self,
-        periods: Range<usize>,
-        strike: f64,
-        kind: OptionKind,
-    ) -> Result<f64, Error> {
-        self.sum(periods, |rate| rate.digital(strike, kind))
-    }
-
-    fn sum(
-        &self,
-        periods: Range<usize>,
-        mean: impl Fn(Marginal) -> Result<f64, Error>,
-    ) -> Result<f64, Error> {
-        self.tenor.check_span(&periods)?;
-        periods
-            .map(|index| {
-                Ok(self.forwards[index].period.accrual()
-                    * self.forwards[index].discount
-                    * mean(self.marginal(index))?)
-            })
-            .sum()
-    }
-
-    fn marginal(&self, index: usize) -> Marginal {
-        let Forward { rate, shift, .. } = self.forwards[index];
-        Marginal {
-            dynamics: self.dynamics,
-            forward: rate,
-            shift,
-            variance: self.covariance(index, index, 0.0..f64::INFINITY),
-        }
     }
 }

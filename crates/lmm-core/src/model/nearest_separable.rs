@@ -35,6 +35,7 @@ impl Model {
         if factors == 0 {
             return Err(Error::OutOfRange { name: "separable", value: 0.0, expected: "1 or more" });
         }
+        self.variance.map_or(Ok(()), |_| self.separable(0..self.forwards.len()).map(drop))?;
         if self
             .separable(0..self.forwards.len())
             .is_ok_and(|form| form.loadings().ncols() <= factors)

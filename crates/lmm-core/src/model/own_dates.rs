@@ -51,9 +51,11 @@ impl Model {
         }
         let fixings: Vec<f64> = known.iter().map(|forward| forward.period.fixing()).collect();
         let forward = |&period: &Period| {
-            let [(early, weight), (late, _)] = neighbours(&fixings, period.fixing());
-            let shift =
-                known[early].shift + (1.0 - weight) * (known[late].shift - known[early].shift);
+            // The skew, one over rate + shift, is what runs linearly, as a lognormal volatility does beside it.
+            let [(early, weight), (late, share)] = neighbours(&fixings, period.fixing())
+                .map(|(own, weight)| (own, weight / known[own].typical_level()));
+            let shift = known[early].shift
+                + share / (weight + share) * (known[late].shift - known[early].shift);
             Forward::new(period, shift, &self.curve, self.discount_curve.as_ref())
         };
         let forwards = tenor.periods().iter().map(forward).collect::<Result<Arc<[_]>, _>>()?;

@@ -16,6 +16,7 @@ pub struct Path {
     rates: Vec<Lanes>,
     bonds: Vec<Lanes>,
     deflators: Vec<Lanes>,
+    variances: Vec<Lanes>,
 }
 
 /// Where one date's values are kept.
@@ -38,6 +39,8 @@ pub struct PathCurve<'a> {
     pub bonds: &'a [Lanes],
     /// The value today of 1 at that period's start, along each path.
     pub deflator: &'a Lanes,
+    /// The [stochastic variance](crate::smile), which is one in a model without.
+    pub variance: &'a Lanes,
     forwards: &'a [Forward],
 }
 
@@ -57,6 +60,7 @@ impl Path {
             rates: vec![Lanes::ZERO; rates.end],
             bonds: vec![Lanes::ONE; bonds.end],
             deflators: vec![Lanes::ONE; layout.len()],
+            variances: vec![Lanes::ONE; layout.len()],
             layout,
         }
     }
@@ -90,6 +94,11 @@ impl Path {
         self.deflators[date] = deflator;
     }
 
+    /// Sets the stochastic variance on that date.
+    pub fn set_variance(&mut self, date: usize, variance: Lanes) {
+        self.variances[date] = variance;
+    }
+
     /// The curve on that date.
     #[inline]
     pub fn curve(&self, date: usize) -> PathCurve<'_> {
@@ -99,6 +108,7 @@ impl Path {
             rates: &self.rates[rows.rates.clone()],
             bonds: &self.bonds[rows.bonds.clone()],
             deflator: &self.deflators[date],
+            variance: &self.variances[date],
             forwards: &self.forwards,
         }
     }

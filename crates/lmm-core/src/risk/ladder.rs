@@ -20,7 +20,7 @@ pub struct Ladder {
 pub struct QuoteMoves {
     /// One for each quote.
     pub moves: Vec<QuoteMove>,
-    /// For each fitted parameter of the correlation, the derivative in it.
+    /// For each fitted parameter of the correlation or the smile, the derivative in it.
     pub correlations: Vec<Difference>,
 }
 
@@ -31,7 +31,7 @@ pub struct QuoteMove {
     pub size: f64,
     /// The model with only its volatility moved; `None` if the quote has no effect.
     pub model: Option<Model>,
-    /// The move of each fitted parameter of the correlation.
+    /// The move of each fitted parameter of the correlation or the smile.
     pub correlation: Vec<f64>,
 }
 

@@ -3,18 +3,17 @@
 //! A formula or a payoff takes its discount factors and variances from a [`Today`]. What it computes from them is
 //! recorded, and one pass backward gives the derivative in every [`MarketValue`] that it read.
 
+mod options;
 mod scalar;
 mod tape;
 
 use std::cell::RefCell;
 use std::ops::Range;
 
+pub use self::options::{Payoff, RateLaw};
 pub use self::scalar::Scalar;
 pub use self::tape::{MarketValue, Tape};
-use crate::{Curve, Error, Marginal, Model, Period};
-
-/// The step of the differences behind [`Today::expectation`], relative to the rate's standard deviation and variance.
-const RELATIVE_STEP: f64 = 1e-3;
+use crate::{Curve, Model, Period};
 
 /// Today's curves and volatilities, as [`Scalar`]s.
 ///
@@ -127,34 +126,5 @@ impl<'m> Today<'m> {
             self.change_in(input).mapped(share, 2.0 * share)
         };
         (first..).zip(shares).filter(|(_, share)| *share != 0.0).map(term).sum()
-    }
-
-    /// A function of a rate's law, such as an option's mean payoff, where the rate has this forward and variance.
-    pub fn expectation<'a>(
-        &self,
-        (forward, shift, variance): (Scalar<'a>, f64, Scalar<'a>),
-        mean: impl Fn(Marginal) -> Result<f64, Error>,
-    ) -> Result<Scalar<'a>, Error> {
-        let law = Marginal {
-            dynamics: self.model.dynamics(),
-            forward: forward.value(),
-            shift,
-            variance: variance.value(),
-        };
-        let value = mean(law)?;
-        if self.tape.is_none() {
-            return Ok(value.into());
-        }
-        let slope = |step: f64, moved: &dyn Fn(f64) -> Marginal| match step > 0.0 {
-            true => Ok::<f64, Error>((mean(moved(step))? - mean(moved(-step))?) / (2.0 * step)),
-            false => Ok(0.0),
-        };
-        let rate_step = (RELATIVE_STEP * law.variance.sqrt().min(1.0) * law.level()).max(1e-9);
-        let in_forward = slope(rate_step, &|step| Marginal { forward: law.forward + step, ..law })?;
-        let in_variance = slope(RELATIVE_STEP * law.variance, &|step| Marginal {
-            variance: law.variance + step,
-            ..law
-        })?;
-        Ok(forward.combined(variance, value, [in_forward, in_variance]))
     }
 }

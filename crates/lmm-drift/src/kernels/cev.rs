@@ -51,7 +51,7 @@ impl Cev {
         simd: S,
         rate: Wide<S>,
         increment: &Lanes,
-        variance: f64,
+        variance: Wide<S>,
     ) -> Wide<S> {
         let power = self.power;
         let relative = self.level(rate) / rate.max(f64::MIN_POSITIVE);
@@ -64,9 +64,10 @@ impl Cev {
             return far;
         }
         let (mut ends, rate, local) = (far.to_lanes(), rate.to_lanes(), local.to_lanes());
+        let deviation = variance.sqrt().to_lanes();
         for lane in (0..LANES).filter(|&lane| local[lane] > self.near_zero) {
             ends[lane] =
-                rate[lane] * self.growth_near_zero(local[lane], increment[lane] / variance.sqrt());
+                rate[lane] * self.growth_near_zero(local[lane], increment[lane] / deviation[lane]);
         }
         Wide::load(simd, &ends)
     }
@@ -116,7 +117,7 @@ mod tests {
         let (cev, mut sums) = (Cev::new(power), [0.0; 3]);
         for batch in 0..8000 {
             let normal = Lanes::from_fn(|lane| (batch * LANES + lane) as f64 / 8000.0 - 8.0);
-            let end = dispatch!(simd => cev.diffuse(simd, Wide::splat(simd, 1.0), &(normal * variance.sqrt()), variance).to_lanes());
+            let end = dispatch!(simd => cev.diffuse(simd, Wide::splat(simd, 1.0), &(normal * variance.sqrt()), Wide::splat(simd, variance)).to_lanes());
             assert!(end.iter().all(|&end| end >= 0.0));
             let density = (normal * normal * -0.5).exp();
             sums = [

@@ -9,6 +9,7 @@ use lmm_core::Forward;
 use lmm_math::simd::{PackedMatrix, Simd, Wide, dispatch};
 use ndarray::{Array1, Array2};
 
+use super::clock::Clock;
 use super::local::Local;
 use super::lognormal::Rate;
 use super::parts;
@@ -100,7 +101,12 @@ impl Expansion {
         self.root.multiply(batch.normals, increments);
         for (j, rate) in batch.rates.iter_mut().enumerate() {
             self.local
-                .diffuse(simd, &self.constants[j], Wide::load(simd, rate), &increments[j])
+                .diffuse(
+                    simd,
+                    (&self.constants[j], Clock(None)),
+                    Wide::load(simd, rate),
+                    &increments[j],
+                )
                 .store(rate);
             (Wide::load(simd, &batch.memory[j]) + &increments[j]).store(&mut batch.memory[j]);
         }

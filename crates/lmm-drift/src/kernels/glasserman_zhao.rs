@@ -5,6 +5,7 @@
 
 use lmm_math::simd::{Simd, Wide, dispatch};
 
+use super::clock::Clock;
 use super::drift_sums::DriftSums;
 use super::lognormal::{Rate, write_weights};
 use super::parts;
@@ -23,7 +24,7 @@ impl GlassermanZhao {
     #[inline(always)]
     fn step<S: Simd>(&self, simd: S, batch: Batch) {
         let [weights, moves] = parts(batch.scratch);
-        write_weights(simd, &self.constants, batch.rates, weights);
+        write_weights(simd, (&self.constants, Clock(None)), batch.rates, weights);
         self.sums.write(weights, Some(batch.normals), moves);
         // D's Gaussian increment less half its variance, and its old value over its new one.
         let (mut bond_move, mut bond_ratio) = (Wide::splat(simd, 0.0), Wide::splat(simd, 1.0));

@@ -4,6 +4,7 @@ use lmm_core::Dynamics;
 use lmm_math::simd::{Simd, Wide};
 
 use super::cev::Cev;
+use super::clock::Clock;
 use super::lognormal::{RATE_CEILING, Rate};
 use crate::Lanes;
 
@@ -54,14 +55,16 @@ impl Local {
     pub fn diffuse<S: Simd>(
         &self,
         simd: S,
-        constants: &Rate,
+        (constants, clock): (&Rate, Clock),
         rate: Wide<S>,
         increment: &Lanes,
     ) -> Wide<S> {
         match self {
-            Self::Lognormal => constants.evolved(rate, Wide::load(simd, increment)),
+            Self::Lognormal => constants.evolved_on(simd, clock, rate, Wide::load(simd, increment)),
             Self::Normal => rate + increment,
-            Self::Cev(cev) => cev.diffuse(simd, rate, increment, constants.variance),
+            Self::Cev(cev) => {
+                cev.diffuse(simd, rate, increment, clock.variance(simd, constants.variance))
+            }
         }
     }
 
@@ -70,7 +73,7 @@ impl Local {
     pub fn write_weights<S: Simd>(
         &self,
         simd: S,
-        constants: &[Rate],
+        (constants, clock): (&[Rate], Clock),
         rates: &[Lanes],
         levels: &mut [Lanes],
         weights: &mut [Lanes],
@@ -79,7 +82,7 @@ impl Local {
             let rate = Wide::load(simd, &rates[j]);
             let level = self.level(simd, rate);
             level.store(&mut levels[j]);
-            (level / (rate + constants.growth_offset)).store(&mut weights[j]);
+            clock.scaled(level / (rate + constants.growth_offset)).store(&mut weights[j]);
         }
     }
 }

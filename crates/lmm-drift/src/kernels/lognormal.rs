@@ -2,6 +2,7 @@
 
 use lmm_math::simd::{MODERATE_EXP_RANGE, SMALL_EXP_RANGE, Simd, Wide};
 
+use super::clock::Clock;
 use crate::{Lanes, Step};
 
 /// In the spot measure, high volatility can drive rates to infinity. Long before this ceiling, all
@@ -36,6 +37,18 @@ impl Rate {
     pub fn evolved<S: Simd>(&self, rate: Wide<S>, drift_and_increment: Wide<S>) -> Wide<S> {
         grown(rate, drift_and_increment - 0.5 * self.variance)
     }
+
+    /// The same, with the variance running on a clock.
+    #[inline(always)]
+    pub fn evolved_on<S: Simd>(
+        &self,
+        simd: S,
+        clock: Clock,
+        rate: Wide<S>,
+        drift_and_increment: Wide<S>,
+    ) -> Wide<S> {
+        grown(rate, drift_and_increment - clock.variance(simd, 0.5 * self.variance))
+    }
 }
 
 #[inline(always)]
@@ -61,29 +74,31 @@ pub(super) fn corrected<S: Simd>(rate: Wide<S>, exponent: Wide<S>) -> Wide<S> {
 #[inline(always)]
 pub(super) fn write_weights<S: Simd>(
     simd: S,
-    constants: &[Rate],
+    (constants, clock): (&[Rate], Clock),
     rates: &[Lanes],
     weights: &mut [Lanes],
 ) {
     for ((constants, rate), weight) in constants.iter().zip(rates).zip(weights) {
-        constants.weight(Wide::load(simd, rate)).store(weight);
+        clock.scaled(constants.weight(Wide::load(simd, rate))).store(weight);
     }
 }
 
 #[inline(always)]
 pub(super) fn evolve_all<S: Simd>(
     simd: S,
-    constants: &[Rate],
+    (constants, clock): (&[Rate], Clock),
     rates: &mut [Lanes],
     moves: &[Lanes],
 ) {
     for ((constants, rate), moved) in constants.iter().zip(rates).zip(moves) {
-        constants.evolved(Wide::load(simd, rate), Wide::load(simd, moved)).store(rate);
+        constants
+            .evolved_on(simd, clock, Wide::load(simd, rate), Wide::load(simd, moved))
+            .store(rate);
     }
 }
 
-/// A weight's derivative in the logarithm of its rate.
+/// A weight's derivative in the logarithm of its rate, where `inverse` undoes the clock that the weight is scaled by.
 #[inline(always)]
-pub(super) fn weight_slope<S: Simd>(weight: Wide<S>) -> Wide<S> {
-    weight - weight * weight
+pub(super) fn weight_slope<S: Simd>(weight: Wide<S>, inverse: Clock) -> Wide<S> {
+    weight - weight * inverse.scaled(weight)
 }

@@ -1,6 +1,7 @@
 //! The vector code behind the schemes.
 
 mod cev;
+mod clock;
 mod drift_sums;
 mod expansion;
 mod glasserman_zhao;

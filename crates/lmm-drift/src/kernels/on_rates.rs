@@ -2,6 +2,7 @@
 
 use lmm_math::simd::{Simd, Wide, dispatch};
 
+use super::clock::Clock;
 use super::drift_sums::DriftSums;
 use super::local::Local;
 use super::lognormal::Rate;
@@ -42,9 +43,10 @@ impl Euler {
 
     #[inline(always)]
     fn step<S: Simd>(&self, simd: S, batch: Batch) {
+        let clock = Clock(batch.variance);
         let (Tables { local, constants, sums }, [levels, weights, drifts, increments]) =
             (&self.tables, parts(batch.scratch));
-        local.write_weights(simd, constants, batch.rates, levels, weights);
+        local.write_weights(simd, (constants, clock), batch.rates, levels, weights);
         sums.write(weights, None, drifts);
         sums.root.multiply(batch.normals, increments);
         for (j, rate) in batch.rates.iter_mut().enumerate() {
@@ -55,9 +57,11 @@ impl Euler {
             );
             let mut end = level.mul_add(increment + &drifts[j], start);
             if self.milstein {
-                end = local
-                    .level_times_slope(simd, start, level)
-                    .mul_add(increment.mul_add(increment, -constants[j].variance) * 0.5, end);
+                end = local.level_times_slope(simd, start, level).mul_add(
+                    increment.mul_add(increment, clock.variance(simd, -constants[j].variance))
+                        * 0.5,
+                    end,
+                );
             }
             local.absorbed(end).store(rate);
         }
@@ -85,16 +89,17 @@ impl Splitting {
 
     #[inline(always)]
     fn step<S: Simd>(&self, simd: S, batch: Batch) {
+        let clock = Clock(batch.variance);
         let (Tables { local, constants, sums }, [levels, weights, drifts, predictions]) =
             (&self.0, parts(batch.scratch));
-        local.write_weights(simd, constants, batch.rates, levels, weights);
+        local.write_weights(simd, (constants, clock), batch.rates, levels, weights);
         sums.write(weights, None, drifts);
         sums.root.multiply(batch.normals, predictions);
         for (j, rate) in batch.rates.iter_mut().enumerate() {
             let half_drift = Wide::load(simd, &drifts[j]) * 0.5;
             let diffused = local.diffuse(
                 simd,
-                &constants[j],
+                (&constants[j], clock),
                 local.absorbed(half_drift.mul_add(&levels[j], &*rate)),
                 &predictions[j],
             );
@@ -103,7 +108,7 @@ impl Splitting {
                 .absorbed(half_drift.mul_add(local.level(simd, diffused), diffused))
                 .store(&mut predictions[j]);
         }
-        local.write_weights(simd, constants, predictions, levels, weights);
+        local.write_weights(simd, (constants, clock), predictions, levels, weights);
         sums.write(weights, None, drifts);
         for (j, rate) in batch.rates.iter_mut().enumerate() {
             local
@@ -137,7 +142,15 @@ impl Driftless {
         for ((constants, rate), increment) in
             self.0.constants.iter().zip(batch.rates).zip(&*batch.scratch)
         {
-            self.0.local.diffuse(simd, constants, Wide::load(simd, rate), increment).store(rate);
+            self.0
+                .local
+                .diffuse(
+                    simd,
+                    (constants, Clock(batch.variance)),
+                    Wide::load(simd, rate),
+                    increment,
+                )
+                .store(rate);
         }
     }
 }

@@ -4,6 +4,7 @@
 
 use lmm_math::simd::{Simd, Wide, dispatch};
 
+use super::clock::Clock;
 use super::drift_sums::{DriftSums, is_dense};
 use super::lognormal::{Rate, corrected, evolve_all, weight_slope, write_weights};
 use super::{parts, recorded};
@@ -19,14 +20,17 @@ pub(crate) struct LogEuler {
 impl LogEuler {
     pub fn new(step: &Step) -> Self {
         let (constants, sums) = (Rate::all(step), DriftSums::new(step));
-        let today = (step.during().start == 0.0 && is_dense(step)).then(|| {
+        let today = (step.during().start == 0.0
+            && is_dense(step)
+            && step.model().variance().is_none())
+        .then(|| {
             let rates: Vec<Lanes> = step
                 .forwards()
                 .iter()
                 .map(|forward| Lanes::splat(forward.shifted_rate()))
                 .collect();
             let (mut weights, mut drifts) = (rates.clone(), rates.clone());
-            dispatch!(simd => write_weights(simd, &constants, &rates, &mut weights));
+            dispatch!(simd => write_weights(simd, (&constants, Clock(None)), &rates, &mut weights));
             sums.write(&weights, None, &mut drifts);
             [weights, drifts].map(|rows| rows.iter().map(|row| row[0]).collect())
         });
@@ -37,7 +41,7 @@ impl LogEuler {
     fn predict(
         &self,
         rates: &mut [Lanes],
-        normals: &[Lanes],
+        (normals, clock): (&[Lanes], Clock),
         weights: &mut [Lanes],
         moves: &mut [Lanes],
     ) {
@@ -49,10 +53,10 @@ impl LogEuler {
             });
             self.sums.root.multiply_add(normals, moves);
         } else {
-            dispatch!(simd => write_weights(simd, &self.constants, rates, weights));
+            dispatch!(simd => write_weights(simd, (&self.constants, clock), rates, weights));
             self.sums.write(weights, Some(normals), moves);
         }
-        dispatch!(simd => evolve_all(simd, &self.constants, rates, moves));
+        dispatch!(simd => evolve_all(simd, (&self.constants, clock), rates, moves));
     }
 }
 
@@ -63,17 +67,19 @@ impl Stepper for LogEuler {
 
     fn advance(&self, batch: Batch) {
         let [weights, moves] = parts(batch.scratch);
-        self.predict(batch.rates, batch.normals, weights, moves);
+        self.predict(batch.rates, (batch.normals, Clock(batch.variance)), weights, moves);
     }
 
-    fn reverse(&self, Reverse { tape, adjoints, vegas, scratch }: Reverse) {
+    fn reverse(&self, Reverse { tape, adjoints, vegas, variance, scratch }: Reverse) {
+        let (clock, mut room) = (Clock(variance), Lanes::ONE);
+        let inverse = clock.inverse(&mut room);
         let ([weights, moves], [pulls, _, _]) = (recorded(tape), parts(scratch));
         self.sums.write_transposed(adjoints, pulls);
         dispatch!(simd => for (i, constants) in self.constants.iter().enumerate() {
             let (adjoint, weight) = (Wide::load(simd, &adjoints[i]), Wide::load(simd, &weights[i]));
                     let pull = Wide::load(simd, &pulls[i]);
-            vegas[i] += adjoint.mul_add(Wide::load(simd, &moves[i]) - constants.variance, weight * pull).sum();
-            pull.mul_add(weight_slope(weight), adjoint).store(&mut adjoints[i]);
+            vegas[i] += adjoint.mul_add(Wide::load(simd, &moves[i]) - clock.variance(simd, constants.variance), weight * pull).sum();
+            pull.mul_add(weight_slope(weight, inverse), adjoint).store(&mut adjoints[i]);
         });
     }
 }
@@ -94,18 +100,20 @@ impl Stepper for PredictorCorrector {
     /// The drift is linear in the weights, so the correction is the drift of half their change.
     fn advance(&self, batch: Batch) {
         let [weights, moves, changes, corrections] = parts(batch.scratch);
-        self.0.predict(batch.rates, batch.normals, weights, moves);
-        dispatch!(simd => halve_changes(simd, &self.0.constants, batch.rates, weights, changes));
+        self.0.predict(batch.rates, (batch.normals, Clock(batch.variance)), weights, moves);
+        dispatch!(simd => halve_changes(simd, (&self.0.constants, Clock(batch.variance)), batch.rates, weights, changes));
         self.0.sums.write(changes, None, corrections);
         dispatch!(simd => correct_all(simd, batch.rates, corrections));
     }
 
-    fn reverse(&self, Reverse { tape, adjoints, vegas, scratch }: Reverse) {
+    fn reverse(&self, Reverse { tape, adjoints, vegas, variance, scratch }: Reverse) {
+        let (clock, mut room) = (Clock(variance), Lanes::ONE);
+        let inverse = clock.inverse(&mut room);
         let (tape, [pulls, predicted, later_pulls]) = (recorded(tape), parts(scratch));
         self.0.sums.write_transposed(adjoints, pulls);
-        dispatch!(simd => reverse_corrector(simd, tape, pulls, predicted));
+        dispatch!(simd => reverse_corrector(simd, inverse, tape, pulls, predicted));
         self.0.sums.write_transposed(predicted, later_pulls);
-        dispatch!(simd => reverse_predictor(simd, &self.0.constants, tape, [pulls, predicted, later_pulls], adjoints, vegas));
+        dispatch!(simd => reverse_predictor(simd, (&self.0.constants, [clock, inverse]), tape, [pulls, predicted, later_pulls], adjoints, vegas));
     }
 }
 
@@ -114,6 +122,7 @@ impl Stepper for PredictorCorrector {
 #[inline(always)]
 fn reverse_corrector<S: Simd>(
     simd: S,
+    inverse: Clock,
     [weights, _, changes, _]: [&[Lanes]; 4],
     pulls: &[Lanes],
     predicted: &mut [Lanes],
@@ -121,7 +130,8 @@ fn reverse_corrector<S: Simd>(
     for (((weight, change), pull), predicted) in
         weights.iter().zip(changes).zip(pulls).zip(predicted)
     {
-        (weight_slope(Wide::load(simd, change).mul_add(2.0, weight)) * pull * 0.5).store(predicted);
+        (weight_slope(Wide::load(simd, change).mul_add(2.0, weight), inverse) * pull * 0.5)
+            .store(predicted);
     }
 }
 
@@ -129,7 +139,7 @@ fn reverse_corrector<S: Simd>(
 #[inline(always)]
 fn reverse_predictor<S: Simd>(
     simd: S,
-    constants: &[Rate],
+    (constants, [clock, inverse]): (&[Rate], [Clock; 2]),
     [weights, moves, changes, corrections]: [&[Lanes]; 4],
     [pulls, predicted, later_pulls]: [&[Lanes]; 3],
     adjoints: &mut [Lanes],
@@ -138,12 +148,14 @@ fn reverse_predictor<S: Simd>(
     for (i, constants) in constants.iter().enumerate() {
         let (adjoint, weight) = (Wide::load(simd, &adjoints[i]), Wide::load(simd, &weights[i]));
         let (both, pull) = (adjoint + &predicted[i], Wide::load(simd, &pulls[i]));
-        let row = both
-            .mul_add(Wide::load(simd, &moves[i]) - constants.variance, adjoint * &corrections[i]);
+        let row = both.mul_add(
+            Wide::load(simd, &moves[i]) - clock.variance(simd, constants.variance),
+            adjoint * &corrections[i],
+        );
         vegas[i] +=
             (weight + &changes[i]).mul_add(pull, weight.mul_add(&later_pulls[i], row)).sum();
         pull.mul_add(0.5, &later_pulls[i])
-            .mul_add(weight_slope(weight), both)
+            .mul_add(weight_slope(weight, inverse), both)
             .store(&mut adjoints[i]);
     }
 }
@@ -151,7 +163,7 @@ fn reverse_predictor<S: Simd>(
 #[inline(always)]
 fn halve_changes<S: Simd>(
     simd: S,
-    constants: &[Rate],
+    (constants, clock): (&[Rate], Clock),
     predictions: &[Lanes],
     weights: &[Lanes],
     changes: &mut [Lanes],
@@ -159,7 +171,8 @@ fn halve_changes<S: Simd>(
     for (((constants, prediction), weight), change) in
         constants.iter().zip(predictions).zip(weights).zip(changes)
     {
-        ((constants.weight(Wide::load(simd, prediction)) - weight) * 0.5).store(change);
+        ((clock.scaled(constants.weight(Wide::load(simd, prediction))) - weight) * 0.5)
+            .store(change);
     }
 }
 

@@ -1,13 +1,16 @@
 //! A job's quotes, and the model to fit to them.
 
+mod instruments;
 mod selection;
 
 use lmm_calib::{Calibration, CapletSurface, Fit, Form, SwaptionQuote, fit_shift};
-use lmm_core::{Dynamics, Model, ModelBuilder};
-use lmm_mc::Settings;
+use lmm_core::{Dynamics, Model, ModelBuilder, StochasticVariance};
+use lmm_mc::{Estimate, Settings, Simulation};
+use lmm_products::Trade;
 
 pub use self::selection::LeftOut;
-use self::selection::{Limits, Selection};
+use self::selection::Limits;
+pub(crate) use self::selection::Selection;
 use crate::dates::Accrual;
 use crate::input::{Faults, Field, Node, Unit};
 use crate::sections::{market, method, model, periods, trade};
@@ -63,7 +66,7 @@ impl CalibrationJob {
             &market_section,
             &clock,
             &files,
-            Limits::read(&options)?,
+            (Limits::read(&options)?, options.optional("smile", Field::flag)?.unwrap_or(false)),
             &mut warnings,
         )?;
         let entries = trade::Entries::read(&root, &files, &Faults::default())?;
@@ -91,6 +94,7 @@ impl CalibrationJob {
                 .dynamics(Dynamics::Normal)
                 .correlation(lmm_core::Correlation::perfect())
                 .factors(usize::MAX)
+                .variance(section.blame(StochasticVariance::new(0.0, 0.0))?)
                 .build(),
         )?;
         let context = trade::Context {
@@ -120,7 +124,7 @@ impl CalibrationJob {
                 .filter(|_| section.get("horizon").is_none())
                 .map(|last| ("horizon".to_owned(), horizon(last).into())),
         );
-        if options.optional("fit_shift", Field::flag)? == Some(true) {
+        if options.optional("fit_shift", Field::flag)? == Some(true) && !selection.fits_smile {
             if section
                 .get("dynamics")
                 .is_some_and(|dynamics| dynamics.as_text() != Some("lognormal"))
@@ -162,7 +166,17 @@ impl CalibrationJob {
     pub fn fit(&self) -> Result<Calibrated, Error> {
         let (calibration, strip_error) =
             self.source.job.blame(self.with_quotes(&self.selection))?;
-        let fit = self.source.job.blame(calibration.fit().map_err(Error::new))?;
+        let fit =
+            self.source.job.blame(calibration.fit_repricing(simulated).map_err(Error::new))?;
+        let negligible = fit
+            .smiles
+            .iter()
+            .chain(&fit.caps)
+            .filter(|quote| quote.is_negligible && self.selection.fits_smile);
+        let negligible = negligible.map(|quote| LeftOut {
+            quote: quote.name.clone(),
+            reason: "is worth next to nothing".to_owned(),
+        });
         let own = fit
             .model
             .warnings()
@@ -171,7 +185,7 @@ impl CalibrationJob {
             .chain(fit.warnings.iter().map(ToString::to_string));
         Ok(Calibrated {
             saved: saved::write(self.keys[0].clone(), self.keys[1].clone(), &fit),
-            left_out: self.selection.left_out.clone(),
+            left_out: self.selection.left_out.iter().cloned().chain(negligible).collect(),
             warnings: self.warnings.iter().cloned().chain(own).collect(),
             strip_error,
             fit,
@@ -193,15 +207,35 @@ impl CalibrationJob {
             caplets = covered
                 .map(|period| Ok((period, table.at(periods[period].fixing())?)))
                 .collect::<Result<_, Error>>()?;
-        } else if !caps.is_empty() {
+        } else if !caps.is_empty() && !selection.fits_smile {
             let surface = CapletSurface::strip(&self.curves, &caps).map_err(Error::new)?;
             (caplets, strip_error) =
                 (surface.at_the_money(), Some(surface.repricing_error(&caps).map_err(Error::new)?));
         }
         caplets.retain(|&(period, _)| selection.wants_caplet(&periods[period]));
         let swaptions: Vec<SwaptionQuote> = selection.swaption_quotes()?;
-        Ok((self.calibration.clone().with_swaptions(swaptions).with_caplets(caplets), strip_error))
+        let calibration = self
+            .calibration
+            .clone()
+            .with_swaptions(swaptions)
+            .with_caplets(caplets)
+            .with_caps(caps);
+        Ok((
+            calibration
+                .with_smiles(selection.smile_quotes()?)
+                .with_spreads(selection.spread_quotes()),
+            strip_error,
+        ))
     }
+}
+
+/// Always on the same paths, so that a fit is a smooth function of its quotes.
+fn simulated(model: &Model, trades: &[Trade]) -> Result<Vec<f64>, String> {
+    const PATHS: u64 = 1 << 15;
+    let valuation =
+        Simulation::new(model, trades, Settings::default().with_paths(PATHS).without_controls())
+            .and_then(|simulation| simulation.run());
+    Ok(valuation.map_err(|cause| cause.to_string())?.prices.iter().map(Estimate::mean).collect())
 }
 
 fn bermudan<'a>(entries: &'a trade::Entries, id: &Field) -> Result<Field<'a>, Error> {
@@ -227,6 +261,9 @@ fn calibration(
     let is_open =
         given.is_none_or(|kind| kind == "exponential") && options.get("coterminal").is_none();
     let mut calibration = Calibration::new(template, form);
+    if selection.fits_smile {
+        calibration = calibration.fitting_smile();
+    }
     if !options.optional("fit_correlation", Field::flag)?.unwrap_or(is_open) {
         calibration = calibration.holding_correlation();
     }
@@ -249,7 +286,7 @@ fn form(model: &Field, options: &Field, selection: &Selection) -> Result<Form, E
     let Some(field) = model.get("volatility") else {
         return Ok(if is_coterminal {
             separable(0.0)
-        } else if selection.expiries().is_empty() {
+        } else if selection.expiries().is_empty() && !selection.fits_smile {
             Form::Abcd
         } else {
             Form::piecewise()
@@ -262,7 +299,7 @@ fn form(model: &Field, options: &Field, selection: &Selection) -> Result<Form, E
         ("flat", &["sigma"]),
         ("mean-reverting", &["sigma", "kappa"]),
         ("abcd", &["a", "b", "c", "d", "scales"]),
-        ("piecewise", &["times", "to_fixing", "values"]),
+        ("piecewise", &["times", "to_fixing", "values", "scales"]),
     ];
     let kind = field.require("kind")?;
     field.allow(&[&["kind"], kind.choice(&kinds)?].concat())?;

@@ -1,18 +1,19 @@
 //! Which of the market's quotes a fit takes, and their instruments.
 
-use lmm_calib::{CapQuote, SwaptionQuote};
+use lmm_calib::{CapQuote, SpreadQuote, SwaptionQuote};
 use lmm_core::{Period, Tenor};
-use lmm_products::Swaption;
+use lmm_products::{IndexCap, Swaption};
 use serde::{Deserialize, Serialize};
 
 use crate::Error;
 use crate::dates::Clock;
-use crate::input::{Field, Files, Node};
-use crate::sections::quotes::{Caplets, Caps, Swaptions};
+use crate::input::{Field, Files};
+use crate::sections::quotes::{Caplets, Caps, Smiles, Strike, Swaptions};
+use crate::sections::spreads::{self, SpreadOption};
 use crate::sections::trade;
 
-/// Nominal times may be typed to a few digits, such as 0.0833.
-const NOMINAL: f64 = 1e-3;
+use super::instruments::{NOMINAL, end_of, spread_entry, spread_name, swaption};
+
 /// The most by which holidays and the spot lag move a date from its nominal time, in years.
 const HOLIDAYS: f64 = 0.05;
 
@@ -63,29 +64,18 @@ pub(crate) struct Selection {
     pub swaptions: Option<Swaptions>,
     pub caps: Option<Caps>,
     pub caplets: Option<Caplets>,
+    pub smiles: Option<Smiles>,
+    pub spreads: Vec<SpreadOption>,
+    /// Whether quotes are fitted at every strike.
+    pub fits_smile: bool,
     limits: Limits,
+    /// Each chosen row of the smiles and of the spreads, with its instrument.
+    smile_rows: Vec<(usize, Swaption)>,
+    spread_rows: Vec<(usize, IndexCap)>,
     instruments: Vec<Instrument>,
     /// Each chosen cap's row, and the model's date on which it ends.
     cap_ends: Vec<(usize, usize)>,
     pub left_out: Vec<LeftOut>,
-}
-
-/// A quote's instrument, as a trade of the job would be typed.
-fn entry(kind: &str, start: f64, years: f64) -> Result<Node, Error> {
-    let tenor = |years: f64| match (12.0 * years).round() {
-        months if (12.0 * years - months).abs() < 12.0 * NOMINAL => format!("'{months}M'"),
-        _ => format!("'{}D'", (365.0 * years).round()),
-    };
-    Node::parse(&format!(
-        "id = 'quote {start} into {years}'\nkind = '{kind}'\nstart = {}\ntenor = {}\nstrike = 0",
-        tenor(start),
-        tenor(years)
-    ))
-}
-
-fn end_of(start: f64, years: f64, clock: &Clock) -> Result<f64, Error> {
-    trade::reach(&Field::root(&entry("cap", start, years)?), clock)
-        .map_err(|error| error.at_line(None))
 }
 
 impl Selection {
@@ -93,7 +83,7 @@ impl Selection {
         market: &Field,
         clock: &Clock,
         files: &Files,
-        limits: Limits,
+        (limits, fits_smile): (Limits, bool),
         warnings: &mut Vec<String>,
     ) -> Result<Self, Error> {
         let (swaptions, caps, caplets) = (
@@ -101,12 +91,18 @@ impl Selection {
             Caps::read(market, clock, files)?,
             Caplets::read(market, clock, files)?,
         );
-        if swaptions.is_none() && caps.is_none() && caplets.is_none() {
+        let (smiles, spreads) =
+            (Smiles::read(market, clock, files)?, spreads::read(market, clock, files)?);
+        if fits_smile && smiles.is_none() && caps.is_none() {
+            return Err(market.error("has no `swaption_smiles` or `caps` for `smile` to fit"));
+        }
+        if swaptions.is_none() && caps.is_none() && caplets.is_none() && !fits_smile {
             return Err(market.error("has no `swaptions`, `caps` or `caplets` to fit; risk to quotes needs the job that was calibrated"));
         }
         warnings.extend(
             caps.as_ref()
                 .and(caplets.as_ref())
+                .filter(|_| !fits_smile)
                 .map(|_| "`caps` is not stripped, since `caplets` is given".to_owned()),
         );
         Ok(Self {
@@ -114,26 +110,15 @@ impl Selection {
             caps,
             caplets,
             limits,
+            smiles,
+            spreads,
+            fits_smile,
+            smile_rows: Vec::new(),
+            spread_rows: Vec::new(),
             instruments: Vec::new(),
             cap_ends: Vec::new(),
             left_out: Vec::new(),
         })
-    }
-
-    /// The same choice, with any of its tables replaced.
-    pub fn with_tables(
-        &self,
-        swaptions: Option<Swaptions>,
-        caps: Option<Caps>,
-        caplets: Option<Caplets>,
-    ) -> Self {
-        let own = self.clone();
-        Self {
-            swaptions: swaptions.or(own.swaptions),
-            caps: caps.or(own.caps),
-            caplets: caplets.or(own.caplets),
-            ..own
-        }
     }
 
     /// The last time that a quote within the limits looks at.
@@ -150,12 +135,27 @@ impl Selection {
             self.caps.iter().flat_map(|table| &table.rows).map(|row| (f64::INFINITY, row.0.0));
         let caplets =
             self.caplets.iter().flat_map(|table| &table.rows).map(|row| (row.0, row.0 + period));
+        // Unless they are fitted, quotes at other strikes do not stretch the model.
+        let smiles = self
+            .smiles
+            .iter()
+            .filter(|_| self.fits_smile)
+            .flat_map(|table| &table.rows)
+            .map(|row| (row.0.0, row.0.0 + row.0.1));
+        let of_spreads = self.spreads.iter().map(|own| {
+            trade::reach(&Field::root(&spread_entry(own, own.maturity / 2.0)?), clock)
+                .map_err(|error| error.at_line(None))
+        });
+        let of_spreads =
+            of_spreads.collect::<Result<Vec<f64>, Error>>()?.into_iter().fold(0.0, f64::max);
         let last = swaptions
+            .chain(smiles)
             .chain(caps)
             .chain(caplets)
             .filter(|&(expiry, end)| self.limits.objection(expiry, end).is_none())
             .fold(0.0, |last, quote| quote.1.max(last));
-        if last > 0.0 && clock.convention.is_some() { end_of(0.0, last, clock) } else { Ok(last) }
+        Ok(if last > 0.0 && clock.convention.is_some() { end_of(0.0, last, clock)? } else { last }
+            .max(of_spreads))
     }
 
     pub(super) fn choose(&mut self, context: &trade::Context) -> Result<(), Error> {
@@ -164,29 +164,56 @@ impl Selection {
         let mut leave_out = |quote: String, reason: &str| {
             self.left_out.push(LeftOut { quote, reason: reason.to_owned() })
         };
-        for (row, &((expiry, years), _)) in
-            self.swaptions.iter().flat_map(|table| &table.rows).enumerate()
-        {
-            let objection = match self.limits.objection(expiry, expiry + years) {
+        let limits = self.limits;
+        let objection = |expiry: f64, years: f64| {
+            Ok::<_, Error>(match limits.objection(expiry, expiry + years) {
                 None if expiry.min(years) < NOMINAL => Some("has no time to run"),
                 None if end_of(expiry, years, clock)? > tenor.horizon() + Tenor::SAME_TIME => {
                     Some(PAST)
                 }
                 objection => objection,
-            };
-            match objection {
+            })
+        };
+        for (row, &((expiry, years), _)) in
+            self.swaptions.iter().flat_map(|table| &table.rows).enumerate()
+        {
+            match objection(expiry, years)? {
                 Some(reason) => leave_out(format!("swaption {expiry:.4} into {years}"), reason),
-                None => {
-                    let swaption =
-                        trade::swaption(&Field::root(&entry("swaption", expiry, years)?), context)
-                            .map_err(|error| error.at_line(None))?;
-                    self.instruments.push(Instrument {
-                        expiry,
-                        tenor: years,
-                        swaption,
-                        rows: vec![(row, 1.0)],
-                    });
+                None => self.instruments.push(Instrument {
+                    expiry,
+                    tenor: years,
+                    swaption: swaption(expiry, years, context)?,
+                    rows: vec![(row, 1.0)],
+                }),
+            }
+        }
+        for (row, &((expiry, years, Strike::Offset(level) | Strike::Absolute(level)), _)) in
+            self.smiles.iter().flat_map(|table| &table.rows).enumerate()
+        {
+            match objection(expiry, years)? {
+                Some(reason) => {
+                    leave_out(format!("swaption {expiry:.4} into {years} at {level}"), reason)
                 }
+                None => self.smile_rows.push((row, swaption(expiry, years, context)?)),
+            }
+        }
+        for (row, option) in self.spreads.iter().enumerate() {
+            let entry = spread_entry(
+                option,
+                clock
+                    .convention
+                    .as_ref()
+                    .map_or(context.model.period_length(), |own| own.index_period.years()),
+            )?;
+            match trade::reach(&Field::root(&entry), clock).map_err(|error| error.at_line(None))?
+                > tenor.horizon() + HOLIDAYS
+            {
+                true => leave_out(spread_name(option), PAST),
+                false => self.spread_rows.push((
+                    row,
+                    trade::index_cap(&Field::root(&entry), context)
+                        .map_err(|error| error.at_line(None))?,
+                )),
             }
         }
         for (row, &((maturity, strike), _)) in
@@ -194,7 +221,10 @@ impl Selection {
         {
             let time = if maturity > NOMINAL { end_of(0.0, maturity, clock)? } else { 0.0 };
             let end = tenor.position(time).round() as usize;
-            let objection = match self.limits.objection(f64::INFINITY, maturity) {
+            // Stripping needs every shorter cap. A fit to caps themselves can leave out those whose options all expire too soon.
+            let last_expiry =
+                if self.fits_smile { maturity - 2.0 * NOMINAL } else { f64::INFINITY };
+            let objection = match self.limits.objection(last_expiry, maturity) {
                 None if time > tenor.horizon() + HOLIDAYS => Some(PAST),
                 None if tenor
                     .dates()
@@ -235,6 +265,9 @@ impl Selection {
         key: &Field,
         europeans: Vec<(f64, f64, Swaption)>,
     ) -> Result<(), Error> {
+        if self.fits_smile {
+            return Err(key.error("fits only quotes at the money, and does not go with `smile`"));
+        }
         let matrix =
             self.swaptions.as_ref().ok_or_else(|| key.error("needs `swaptions` in `[market]`"))?;
         self.instruments = europeans
@@ -246,8 +279,12 @@ impl Selection {
                 rows: matrix.around(expiry, tenor),
             })
             .collect();
-        let unused =
-            [self.caps.take().map(|_| "all caps"), self.caplets.take().map(|_| "all caplets")];
+        let unused = [
+            self.caps.take().map(|_| "all caps"),
+            self.caplets.take().map(|_| "all caplets"),
+            self.smiles.take().map(|_| "all smiles"),
+            std::mem::take(&mut self.spreads).first().map(|_| "all spreads"),
+        ];
         self.left_out.extend(unused.into_iter().flatten().map(|quote| LeftOut {
             quote: quote.to_owned(),
             reason: "the fit is to co-terminal swaptions".to_owned(),
@@ -273,6 +310,37 @@ impl Selection {
             Ok(SwaptionQuote::new(*expiry, *tenor, swaption.clone(), volatility))
         };
         self.instruments.iter().map(quote).collect()
+    }
+
+    pub(super) fn smile_quotes(&self) -> Result<Vec<SwaptionQuote>, Error> {
+        let Some(smiles) = &self.smiles else { return Ok(Vec::new()) };
+        let quote = |(row, swaption): &(usize, Swaption)| {
+            let ((expiry, tenor, strike), volatility) = smiles.rows[*row];
+            let quote = SwaptionQuote::new(
+                expiry,
+                tenor,
+                swaption.clone(),
+                smiles.quoting.quote(volatility).map_err(Error::new)?,
+            );
+            Ok(match strike {
+                Strike::Offset(offset) => quote.with_strike_offset(offset),
+                Strike::Absolute(strike) => quote.with_strike(strike),
+            })
+        };
+        self.smile_rows.iter().map(quote).collect()
+    }
+
+    pub(super) fn spread_quotes(&self) -> Vec<SpreadQuote> {
+        self.spread_rows
+            .iter()
+            .map(|(row, option)| {
+                SpreadQuote::new(
+                    spread_name(&self.spreads[*row]),
+                    option.clone(),
+                    self.spreads[*row].price,
+                )
+            })
+            .collect()
     }
 
     pub(super) fn cap_quotes(&self) -> Result<Vec<CapQuote>, Error> {

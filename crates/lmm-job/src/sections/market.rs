@@ -10,7 +10,8 @@ use crate::Error;
 use crate::dates::{CONVENTIONS, Calendars, Clock, IndexName};
 use crate::input::{Faults, Field, Files};
 
-const CALIBRATION_KEYS: [&str; 7] = [
+const CALIBRATION_KEYS: [&str; 8] = [
+    "smile",
     "min_expiry",
     "max_end",
     "smoothing",
@@ -21,8 +22,17 @@ const CALIBRATION_KEYS: [&str; 7] = [
 ];
 
 /// The keys that may name a table.
-pub(crate) const TABLES: [&str; 7] =
-    ["curve", "discount_curve", "fixings", "swap_fixings", "caplets", "caps", "swaptions"];
+pub(crate) const TABLES: [&str; 9] = [
+    "swaption_smiles",
+    "cms_spreads",
+    "curve",
+    "discount_curve",
+    "fixings",
+    "swap_fixings",
+    "caplets",
+    "caps",
+    "swaptions",
+];
 
 pub(crate) struct Market {
     pub curve: MarketCurve,
@@ -119,7 +129,7 @@ pub(crate) fn read(
     faults: &Faults,
 ) -> Result<Market, Error> {
     // Only a fit reads these, but a job must know all of its files.
-    for key in ["caps", "swaptions"] {
+    for key in ["caps", "swaptions", "swaption_smiles", "cms_spreads"] {
         faults.pass(market.optional(key, |field| files.keep(field)))?;
     }
     let index = faults.pass(fixings::rate_index(market, clock, files, faults))?.flatten();

@@ -14,4 +14,6 @@ pub(crate) mod quotes;
 mod quoting;
 mod rows;
 pub(crate) mod scenarios;
+mod smiles;
+pub(crate) mod spreads;
 pub(crate) mod trade;

@@ -1,7 +1,8 @@
 //! `[model]`: periods, volatility and correlation.
 
 use lmm_core::{
-    Abcd, Correlation, Dynamics, Model, ModelBuilder, PerForward, Reduction, Surface, Volatility,
+    Abcd, Correlation, Dynamics, Model, ModelBuilder, PerForward, Reduction, StochasticVariance,
+    Surface, Volatility,
 };
 
 use super::market::Market;
@@ -97,7 +98,17 @@ pub(crate) fn template(
         ])?);
     }
     if let Some(field) = model.get("shift") {
-        builder = builder.shift(field.one_or_list::<PerForward>(Unit::Rate)?);
+        // A fit to the smile can give an early forward a shift of over 100%, which makes it all but normal.
+        builder = builder.shift(field.one_or_list::<PerForward>(if field.is_list() {
+            Unit::Decimal
+        } else {
+            Unit::Rate
+        })?);
+    }
+    if let Some(field) = model.get("variance") {
+        let [kappa, eta] = ["kappa", "eta"]
+            .map(|key| field.allow(&["kappa", "eta"])?.require(key)?.number(Unit::Decimal));
+        builder = builder.variance(field.blame(StochasticVariance::new(kappa?, eta?))?);
     }
     Ok(builder.dynamics(model.optional("dynamics", dynamics)?.unwrap_or_default()))
 }
@@ -111,9 +122,10 @@ pub(crate) fn is_scaled_to_caplets(model: &Field) -> bool {
 
 /// A warning for each table of quotes that a model which is given outright has no use for.
 pub(crate) fn unused_quotes(model: &Field, market: &Field) -> Vec<String> {
-    let unused = ["caplets", "caps", "swaptions"].into_iter().filter(|&key| {
-        market.get(key).is_some() && (key != "caplets" || !is_scaled_to_caplets(model))
-    });
+    let unused =
+        ["caplets", "caps", "swaptions", "swaption_smiles", "cms_spreads"].into_iter().filter(
+            |&key| market.get(key).is_some() && (key != "caplets" || !is_scaled_to_caplets(model)),
+        );
     unused
         .map(|key| {
             format!("`{key}` is not used: the model is not fitted to them; see `lmm calibrate`")
@@ -155,14 +167,17 @@ fn abcd(field: &Field) -> Result<Volatility, Error> {
 }
 
 fn surface(field: &Field) -> Result<Volatility, Error> {
-    let values = field.allow(&["kind", "times", "to_fixing", "values"])?.get("values");
+    let values = field.allow(&["kind", "times", "to_fixing", "values", "scales"])?.get("values");
     let values = values.ok_or_else(|| {
         field.error("has no `values`; fit them with `lmm calibrate`, and give its file as --model")
     })?;
     let knots = |key: &str| field.require(key)?.list(Field::years);
+    let scales = field
+        .optional("scales", |scales| scales.one_or_list::<PerForward>(Unit::Decimal))?
+        .unwrap_or(1.0.into());
     field
         .blame(Surface::new(knots("times")?, knots("to_fixing")?, values.matrix(Unit::Volatility)?))
-        .map(Volatility::piecewise)
+        .map(|surface| Volatility::scaled_piecewise(surface, scales))
 }
 
 fn mean_reverting(field: &Field) -> Result<Volatility, Error> {

@@ -8,7 +8,8 @@ use crate::dates::{Accrual, Clock, schedule_date};
 use crate::input::{Field, Span};
 
 /// The keys of `[model]`.
-pub(crate) const KEYS: [&str; 12] = [
+pub(crate) const KEYS: [&str; 13] = [
+    "variance",
     "anchor",
     "reduction",
     "period",

@@ -11,7 +11,10 @@ use crate::dates::Clock;
 use crate::input::{Column, Field, Files, Table, Unit};
 
 /// Strikes that stand in these cells; `None` is at the money.
-fn strikes(table: &Table, cells: Vec<(Option<usize>, usize)>) -> Result<Vec<Option<f64>>, Error> {
+pub(super) fn strikes(
+    table: &Table,
+    cells: Vec<(Option<usize>, usize)>,
+) -> Result<Vec<Option<f64>>, Error> {
     let column = |index: usize| Column { name: "strike", index };
     let is_number = |&(row, index): &(Option<usize>, usize)| {
         !is_at_the_money(row.map_or(&table.header()[index], |row| {
@@ -33,7 +36,7 @@ fn strikes(table: &Table, cells: Vec<(Option<usize>, usize)>) -> Result<Vec<Opti
 }
 
 /// The cells of a column.
-fn down(table: &Table, index: usize) -> Vec<(Option<usize>, usize)> {
+pub(super) fn down(table: &Table, index: usize) -> Vec<(Option<usize>, usize)> {
     (0..table.lines().len()).map(|row| (Some(row), index)).collect()
 }
 
@@ -56,13 +59,13 @@ fn keep_at_the_money(table: &mut Table) -> Result<(), Error> {
 }
 
 /// Keeps the rows of the job's index and day. A column `date` can only give that day.
-fn choose_rows(table: &mut Table, clock: &Clock) -> Result<(), Error> {
+pub(super) fn choose_rows(table: &mut Table, clock: &Clock) -> Result<(), Error> {
     let as_of = table.titled("date").ok().filter(|column| table.name_of(column.index) == "date");
     rows::choose(table, clock.index_name, clock.today, as_of)
 }
 
 /// A column of times that cannot be negative. Tenors are nominal.
-fn years(table: &Table, column: Column, clock: &Clock) -> Result<Vec<f64>, Error> {
+pub(super) fn years(table: &Table, column: Column, clock: &Clock) -> Result<Vec<f64>, Error> {
     table.times(column, |when| {
         Some(clock.day(when)?.time)
             .filter(|&time| time >= 0.0)
@@ -85,9 +88,19 @@ pub(crate) type Caps = Quotes<(f64, Option<f64>)>;
 /// At the money, by expiry and tenor.
 pub(crate) type Swaptions = Quotes<(f64, f64)>;
 
+/// By expiry, tenor and strike.
+pub(crate) type Smiles = Quotes<(f64, f64, Strike)>;
+
+#[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
+pub(crate) enum Strike {
+    /// From the swap rate.
+    Offset(f64),
+    Absolute(f64),
+}
+
 impl<K: PartialOrd + Copy> Quotes<K> {
     /// From a table with one quote in each row.
-    fn long(
+    pub(super) fn long(
         market: &Field,
         table: &Table,
         keys: Vec<K>,
@@ -103,7 +116,7 @@ impl<K: PartialOrd + Copy> Quotes<K> {
     }
 
     /// From a matrix, with the key of each row and column.
-    fn wide(
+    pub(super) fn wide(
         market: &Field,
         table: &Table,
         matrix: &Matrix,

@@ -6,7 +6,7 @@ use crate::Error;
 use crate::input::Field;
 
 pub(crate) fn read(section: &Field) -> Result<Outputs, Error> {
-    section.allow(&["zero", "swap", "forwards", "every", "until"])?;
+    section.allow(&["zero", "swap", "forwards", "variance", "every", "until"])?;
     let tenors = |key: &str| {
         Ok::<_, Error>(
             section.optional(key, |tenors| tenors.list(Field::years))?.unwrap_or_default(),
@@ -18,6 +18,11 @@ pub(crate) fn read(section: &Field) -> Result<Outputs, Error> {
         section.optional("every", Field::years)?.into_iter().fold(outputs, Outputs::every);
     let outputs =
         section.optional("until", Field::years)?.into_iter().fold(outputs, Outputs::until);
+    let outputs = if section.optional("variance", Field::flag)? == Some(true) {
+        outputs.with_variance()
+    } else {
+        outputs
+    };
     Ok(if section.optional("forwards", Field::flag)? == Some(false) {
         outputs.without_forwards()
     } else {

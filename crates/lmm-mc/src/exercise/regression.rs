@@ -11,7 +11,7 @@ use rayon::prelude::*;
 use super::samples::{Samples, widen};
 use crate::blocks::REPLICATES;
 use crate::martingale::{self, Sample};
-use crate::rule::{Basis, Decision, ExerciseRule, MAX_TERMS, Spread};
+use crate::rule::{Basis, Decision, ExerciseRule, MAX_TERMS, Spread, USUAL_TERMS};
 use crate::stages::{CURVE_VARIABLES, LinkedStages};
 
 /// With few factors the regressors are nearly dependent. This keeps the fit tame a little away from the training paths.
@@ -127,8 +127,10 @@ fn decision(
             .map(|paths| paths.pack(stage, own.owner.sign(), in_the_money_only))
             .collect(),
     ));
-    let full = Basis::new(spreads.clone(), MAX_TERMS).len();
-    let basis = Basis::new(spreads, count / PATHS_PER_TERM);
+    let full =
+        Basis::new(spreads.clone(), if program.has_variance() { MAX_TERMS } else { USUAL_TERMS })
+            .len();
+    let basis = Basis::new(spreads, full.min(count / PATHS_PER_TERM));
     // Today all paths are alike, and rightly so.
     let is_thin = basis.len() < full.max(2) && own.date.time() > 0.0;
     Ok((

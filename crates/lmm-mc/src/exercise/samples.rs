@@ -2,7 +2,7 @@
 
 use lmm_math::{LANES, Lanes};
 
-use crate::stages::{FACTORS, Stages};
+use crate::stages::{Drivers, FACTORS, Stages};
 
 /// One block of one trade's training paths, as `[stage][batch][column]`.
 ///
@@ -33,7 +33,7 @@ impl Samples {
     fn columns(stages: &Stages) -> usize {
         let has_cash = stages.list.iter().any(|stage| !stage.payments.is_empty());
         stages.variables
-            + if stages.has_martingale { 2 + FACTORS } else { 1 + usize::from(has_cash) }
+            + if stages.has_martingale { 3 + FACTORS } else { 1 + usize::from(has_cash) }
     }
 
     fn row(&self, stage: usize, batch: usize) -> &[[f32; LANES]] {
@@ -59,7 +59,7 @@ impl Samples {
         &self.row(stage, batch)[..self.variables]
     }
 
-    pub fn normals(&self, stage: usize, batch: usize) -> [Lanes; FACTORS] {
+    pub fn normals(&self, stage: usize, batch: usize) -> Drivers {
         std::array::from_fn(|factor| widen(&self.row(stage, batch)[self.variables + 2 + factor]))
     }
 

@@ -17,7 +17,7 @@ use crate::group::{Group, Member, observed};
 use crate::linked::Linked;
 use crate::progress::Meter;
 use crate::rule::ExerciseRule;
-use crate::stages::{FACTORS, LinkedStages};
+use crate::stages::{Drivers, LinkedStages};
 use crate::{Error, Settings};
 
 /// Trades are trained in rounds that fit in this many bytes, each on the same paths.
@@ -168,7 +168,7 @@ impl Task for Recording<'_> {
         output: &mut Self::Output,
     ) -> Result<(), Error> {
         self.paths.evolver.evolve(batch, draws.increments())?;
-        let (path, mut normals) = (batch.path(), [Lanes::ZERO; FACTORS]);
+        let (path, mut normals) = (batch.path(), Drivers::default());
         dispatch!(simd => for ((linked, trade), samples) in self.trades.iter().zip(output) {
             linked.run(simd, trade, path, evaluation, states);
             for (index, (stage, state)) in linked.stages.list.iter().zip(states.chunks_exact(linked.stages.variables)).enumerate() {
@@ -178,7 +178,7 @@ impl Task for Recording<'_> {
                     cash += evaluation.payments(&trade.program)[payment];
                 }
                 if linked.stages.has_martingale {
-                    linked.normals(simd, index, draws.increments(), &mut normals);
+                    linked.drivers(simd, index, (batch, draws.increments()), &mut normals);
                 }
                 samples.write((index, number), state, [*linked.deflator(index + 1, trade, path) * inflator, cash * inflator], &normals);
             }

@@ -11,7 +11,7 @@ use rayon::prelude::*;
 
 use super::basis::Basis;
 use super::increment::{Increment, polynomial_count, write_polynomials};
-use crate::stages::FACTORS;
+use crate::stages::Drivers;
 
 const ITERATIONS: usize = 3;
 const RIDGE: f64 = 1e-4;
@@ -24,7 +24,7 @@ const PATHS_PER_COEFFICIENT: usize = 8;
 pub(crate) struct Sample<'a> {
     /// As `[batch][variable]`.
     pub states: Vec<Lanes>,
-    pub normals: Vec<[Lanes; FACTORS]>,
+    pub normals: Vec<Drivers>,
     /// What each path is worth from the stage's start on. The fit takes the martingale's move off.
     pub values: &'a mut [Lanes],
 }

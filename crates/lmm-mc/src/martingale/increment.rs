@@ -5,7 +5,7 @@ use lmm_math::simd::{PackedMatrix, Simd, Wide};
 use serde::{Deserialize, Serialize};
 
 use super::basis::{Basis, MAX_TERMS};
-use crate::stages::FACTORS;
+use crate::stages::{Drivers, FACTORS};
 
 /// The Hermite polynomials, in the order of the factors that they need.
 pub(super) const POLYNOMIALS: usize = 10;
@@ -27,7 +27,7 @@ pub(crate) struct Packed<'a> {
 
 #[derive(Clone)]
 pub(crate) struct Scratch {
-    pub normals: [Lanes; FACTORS],
+    pub normals: Drivers,
     terms: [Lanes; MAX_TERMS],
     polynomials: [Lanes; POLYNOMIALS],
     sums: [Lanes; POLYNOMIALS],
@@ -48,13 +48,9 @@ pub(super) fn polynomial_count(factors: usize) -> usize {
     POLYNOMIALS_OF[factors]
 }
 
-/// Each has mean zero and variance one, and they are uncorrelated.
+/// Each has mean zero and variance one, and they are uncorrelated. All are then scaled by the size of the moves.
 #[inline(always)]
-pub(super) fn write_polynomials<S: Simd>(
-    simd: S,
-    normals: &[Lanes; FACTORS],
-    polynomials: &mut [Lanes],
-) {
+pub(super) fn write_polynomials<S: Simd>(simd: S, normals: &Drivers, polynomials: &mut [Lanes]) {
     use std::f64::consts::FRAC_1_SQRT_2;
     let [a, b, c, d] = [
         Wide::load(simd, &normals[0]),
@@ -75,7 +71,7 @@ pub(super) fn write_polynomials<S: Simd>(
         b * c,
     ];
     for (polynomial, value) in polynomials.iter_mut().zip(all) {
-        value.store(polynomial);
+        (value * &normals[FACTORS]).store(polynomial);
     }
 }
 

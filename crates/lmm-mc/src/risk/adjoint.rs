@@ -171,31 +171,39 @@ impl<'a> Task for Adjoint<'a> {
         let Space { batch, forward, backward, changes, gradients } = space;
         self.evolver.evolve(batch, draws.increments())?;
         let paths = (batch.path(), batch.weight() * draws.weight());
-        add_batch(self.book, paths, draws.increments(), forward, sums, |number, space| {
-            let position = &self.book[number];
-            for (sweep, (gradient, today)) in self.sweeps[number].iter().zip(&mut gradients[number])
-            {
-                let (widths, survival) = match sweep {
-                    Sweep::Held(widths) | Sweep::Widened(widths) => (widths, &space.survival),
-                    Sweep::Noise(widths)
-                        if position.change_by_noise(block.replicate, space, changes) =>
-                    {
-                        (widths, &*changes)
+        add_batch(
+            self.book,
+            (batch, paths.1),
+            draws.increments(),
+            forward,
+            sums,
+            |number, space| {
+                let position = &self.book[number];
+                for (sweep, (gradient, today)) in
+                    self.sweeps[number].iter().zip(&mut gradients[number])
+                {
+                    let (widths, survival) = match sweep {
+                        Sweep::Held(widths) | Sweep::Widened(widths) => (widths, &space.survival),
+                        Sweep::Noise(widths)
+                            if position.change_by_noise(block.replicate, space, changes) =>
+                        {
+                            (widths, &*changes)
+                        }
+                        Sweep::Noise(_) => continue,
+                    };
+                    if !widths.is_empty() {
+                        position.events.run(paths.0, widths, &mut space.evaluation);
                     }
-                    Sweep::Noise(_) => continue,
-                };
-                if !widths.is_empty() {
-                    position.events.run(paths.0, widths, &mut space.evaluation);
+                    backward.collect(
+                        (&position.events, widths, &space.evaluation),
+                        paths,
+                        survival,
+                        today,
+                    );
+                    backward.propagate(batch, gradient);
                 }
-                backward.collect(
-                    (&position.events, widths, &space.evaluation),
-                    paths,
-                    survival,
-                    today,
-                );
-                backward.propagate(batch, gradient);
-            }
-        });
+            },
+        );
         Ok(())
     }
 

@@ -7,8 +7,9 @@ use serde::{Deserialize, Serialize};
 /// Variables count as no further than this many standard deviations from their means. Otherwise a
 /// few extreme paths would steer the fit, and the polynomial would run wild beyond them.
 const CLAMP: f64 = 4.0;
-/// The most terms that a basis has: a cubic in four variables, or a quadratic in nine.
-pub(crate) const MAX_TERMS: usize = 55;
+/// The most terms that a basis has: a cubic in four variables or a quadratic in nine, and one variable more for a stochastic variance.
+pub(crate) const USUAL_TERMS: usize = 55;
+pub(crate) const MAX_TERMS: usize = 66;
 
 /// Where a variable lies on the training paths.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]

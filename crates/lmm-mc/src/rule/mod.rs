@@ -5,7 +5,7 @@ mod basis;
 use lmm_math::Lanes;
 use serde::{Deserialize, Serialize};
 
-pub(crate) use self::basis::{Basis, MAX_TERMS, Spread};
+pub(crate) use self::basis::{Basis, MAX_TERMS, Spread, USUAL_TERMS};
 use crate::martingale::Increment;
 
 /// What to do at one exercise date.

@@ -70,7 +70,9 @@ pub(super) fn measure(
     };
     let is_free = base.drawing.scheme.is_none() && base.drawing.steps.is_none();
     // Exercise dates take most of the steps anyway.
-    let is_open = is_free && trades.iter().all(|trade| !trade.schedule().is_callable());
+    let is_open = is_free
+        && model.variance().is_none()
+        && trades.iter().all(|trade| !trade.schedule().is_callable());
 
     let own_steps = simulation.step_count(base)?;
     let counts = (0..)

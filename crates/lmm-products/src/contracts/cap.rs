@@ -54,13 +54,11 @@ impl Contract for Cap {
     }
 
     fn formula<'a>(&self, today: &'a Today<'a>) -> Option<Scalar<'a>> {
-        self.0.options(today, false, |rate, strike| rate.option(strike, self.0.kind))
+        self.0.options(today, false, false)
     }
 
     fn approximate_price(&self, model: &Model) -> Option<f64> {
-        self.0
-            .options(&Today::new(model), true, |rate, strike| rate.option(strike, self.0.kind))
-            .map(Scalar::value)
+        self.0.options(&Today::new(model), true, false).map(Scalar::value)
     }
 
     fn optionlets(&self, model: &Model) -> Option<Vec<(Vanilla, f64)>> {
@@ -102,12 +100,10 @@ impl Contract for DigitalCap {
     }
 
     fn formula<'a>(&self, today: &'a Today<'a>) -> Option<Scalar<'a>> {
-        self.0.options(today, false, |rate, strike| rate.digital(strike, self.0.kind))
+        self.0.options(today, false, true)
     }
 
     fn approximate_price(&self, model: &Model) -> Option<f64> {
-        self.0
-            .options(&Today::new(model), true, |rate, strike| rate.digital(strike, self.0.kind))
-            .map(Scalar::value)
+        self.0.options(&Today::new(model), true, true).map(Scalar::value)
     }
 }

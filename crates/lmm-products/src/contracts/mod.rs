@@ -19,7 +19,7 @@ pub use bermudan::Bermudan;
 pub use bond::Bond;
 pub use cap::{Cap, DigitalCap};
 pub use in_arrears::InArrears;
-pub use index_cap::IndexCap;
+pub use index_cap::{IndexCap, IndexOption};
 pub use structured::{Barrier, Coupon, CouponFormula, ExoticSwap, Note, Structured, TargetRule};
 pub use swap::{Side, Swap};
 pub use swaption::{Settlement, Swaption};

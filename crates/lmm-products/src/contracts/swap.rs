@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use lmm_core::today::{Scalar, Today};
-use lmm_core::{Marginal, Model, OptionKind};
+use lmm_core::today::{Payoff, Scalar, Today};
+use lmm_core::{Model, OptionKind};
 
 use crate::events::{Events, Value};
 use crate::rates::{Fixing, pay_floating};
@@ -212,19 +212,16 @@ impl Swap {
         Ok(())
     }
 
-    /// The value of an option on each floating rate, from its mean payoff given the strike and the rate's law. Unless
-    /// `approximates`, each law must be exact.
+    /// The value of an option on each floating rate. Unless `approximates`, each rate's law must be exact.
     pub(super) fn options<'a>(
         &self,
         today: &'a Today<'a>,
         approximates: bool,
-        mean: impl Fn(Marginal, f64) -> Result<f64, lmm_core::Error>,
+        is_digital: bool,
     ) -> Option<Scalar<'a>> {
         let value = |(period, rate)| {
-            let option =
-                Fixing::new(today, rate)
-                    .ok()?
-                    .expectation(today, approximates, |law| mean(law, self.strike(period)))?;
+            let payoff = Payoff { kind: self.kind, strike: self.strike(period), is_digital };
+            let option = Fixing::new(today, rate).ok()?.option(today, approximates, payoff)?;
             Some(option * rate.terms.annuity(today) * self.notional(period))
         };
         self.floating.unpaid_rates(today).ok()?.into_iter().map(value).sum()

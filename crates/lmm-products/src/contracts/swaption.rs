@@ -1,6 +1,6 @@
 //! The European swaption.
 
-use lmm_core::today::{Scalar, Today};
+use lmm_core::today::{Payoff, RateLaw, Scalar, Today};
 use lmm_core::{Model, Underlying, Vanilla};
 
 use super::entry::{self, Entry, WHOLE};
@@ -133,13 +133,18 @@ impl Contract for Swaption {
             return Some(entry.value(today, WHOLE).value_today().max(0.0));
         }
         let (rate, annuity) = (entry.swap.frozen(entry.notice), entry.swap.annuity.value_today());
-        let law = (
-            entry.swap.rate,
-            rate.law.shift,
-            today.variance(rate.first, &rate.exposures, 0.0..rate.until),
-        );
-        let option =
-            today.expectation(law, |law| law.option(self.swap.strike(0), self.swap.kind)).ok()?;
+        let law = RateLaw {
+            forward: entry.swap.rate,
+            shift: rate.law.shift,
+            variance: today.variance(rate.first, &rate.exposures, 0.0..rate.until),
+            like: (rate.first + rate.exposures.len().saturating_sub(1), rate.until),
+        };
+        let option = today
+            .option(
+                law,
+                Payoff { kind: self.swap.kind, strike: self.swap.strike(0), is_digital: false },
+            )
+            .ok()?;
         Some(option * annuity).filter(|_| annuity.value() > 0.0)
     }
 
@@ -148,7 +153,7 @@ impl Contract for Swaption {
             self.footprint(model).ok()?.map(|footprint| footprint.model(model)).transpose().ok()?;
         let today = Today::new(own.as_ref().unwrap_or(model));
         let (rate, strike) = self.rate_and_strike(&today)?;
-        Some(rate.annuity * rate.law.option(strike, self.swap.kind).ok()?)
+        Some(rate.annuity * rate.options(today.model(), &[(self.swap.kind, strike)]).ok()?[0])
             .filter(|_| self.settlement != Settlement::ParYield)
     }
 

@@ -88,7 +88,7 @@ impl<S: Simd> Sweep<'_, '_, S> {
         let (a, b) = (evaluation.read(instruction.a, curve), evaluation.read(instruction.b, curve));
         let result = &evaluation.registers[instruction.target as usize];
         match instruction.operation {
-            Operation::Rate | Operation::Bond | Operation::Function => {}
+            Operation::Rate | Operation::Bond | Operation::Volatility | Operation::Function => {}
             Operation::Constant => self.add_to_constant(&constants[0], &adjoint, &Lanes::ONE),
             Operation::Affine => self.through_affine(instruction.a, a, constants, adjoint),
             Operation::Sum => {

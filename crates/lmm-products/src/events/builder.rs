@@ -42,7 +42,7 @@ impl<'a> Choice<'a> {
         Self { value, ..self }
     }
 
-    /// Sets up to 8 variables, besides that value, for the exercise rule to depend on.
+    /// Sets up to 8 variables, besides that value, for the exercise rule to depend on. Any stochastic variance is added to them.
     pub fn with_regressors(self, regressors: Vec<Value<'a>>) -> Self {
         Self { regressors, ..self }
     }
@@ -134,6 +134,15 @@ impl<'a> Events<'a> {
             return self.fail(Error::UndeclaredForward);
         }
         self.read(date.min(self.fixing_date(period)), Operation::Rate, period)
+    }
+
+    /// The root of the stochastic variance on a date, which multiplies every volatility then. It is one in a model without.
+    pub fn volatility(&self, date: PathDate) -> Value<'a> {
+        if self.model().variance().is_none() || date.time() <= 0.0 {
+            1.0.into()
+        } else {
+            self.read(date, Operation::Volatility, date.period())
+        }
     }
 
     /// What 1 grows to over one of the model's periods on the discount curve, as seen on a date.
@@ -253,7 +262,7 @@ impl<'a> Events<'a> {
     }
 
     /// Offers a choice. Choices must be written in the order of their dates.
-    pub fn choose(&self, choice: Choice<'a>) {
+    pub fn choose(&self, mut choice: Choice<'a>) {
         let earlier = self.written.borrow().choices.last().map(|earlier| earlier.when.date);
         let latest = choice
             .regressors
@@ -269,6 +278,10 @@ impl<'a> Events<'a> {
         if choice.regressors.len() > MAX_REGRESSORS {
             self.fail(Error::InvalidSchedule("a choice has too many regressors"));
         }
+        // The curve does not show the variance, on which the value of waiting depends.
+        choice
+            .regressors
+            .extend(self.model().variance().map(|_| self.volatility(choice.when.date)));
         self.written.borrow_mut().choices.push(choice);
     }
 }

@@ -130,6 +130,7 @@ impl Program {
         // Each arm stores its own result, so that it can stay in vector registers until then.
         match instruction.operation {
             Operation::Rate | Operation::Bond => {}
+            Operation::Volatility => evaluation.registers[target] = curve.variance.sqrt(),
             Operation::Constant => evaluation.registers[target] = Lanes::splat(constants[0].value),
             Operation::Affine => evaluation.registers[target] = affine(a, constants),
             Operation::Sum => {

@@ -7,6 +7,8 @@ pub(super) enum Operation {
     Rate,
     /// The same for a bond.
     Bond,
+    /// The root of the stochastic variance.
+    Volatility,
     /// c0
     Constant,
     /// c0 a + c1
@@ -40,7 +42,12 @@ impl Operation {
     /// How many of `a` and `b` it reads.
     pub fn operands(self) -> usize {
         match self {
-            Self::Rate | Self::Bond | Self::Constant | Self::Portfolio | Self::Function => 0,
+            Self::Rate
+            | Self::Bond
+            | Self::Volatility
+            | Self::Constant
+            | Self::Portfolio
+            | Self::Function => 0,
             Self::Sum | Self::Multiply | Self::Divide | Self::Max | Self::Min | Self::Pay => 2,
             _ => 1,
         }

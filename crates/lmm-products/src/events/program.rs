@@ -51,6 +51,7 @@ pub struct Program {
     choices: Vec<ChoiceDate>,
     timeline: Timeline,
     tape: Tape,
+    has_variance: bool,
 }
 
 /// What a node is needed for. Each use implies those before it.
@@ -136,6 +137,7 @@ impl Program {
             choices: choices.iter().map(|choice| choice.when).collect(),
             timeline: Timeline::default(),
             tape: today.tape(),
+            has_variance: model.variance().is_some(),
         };
         program.arrange(&graph.borrow(), &results, purpose == Purpose::Values);
         Ok(program)
@@ -288,6 +290,11 @@ impl Program {
         !self.choices.is_empty()
             && self.choices.iter().all(|choice| choice.owner == Owner::Holder)
             && self.payments.iter().all(|payment| payment.after_choices == 0)
+    }
+
+    /// Whether its model has a stochastic variance.
+    pub fn has_variance(&self) -> bool {
+        self.has_variance
     }
 
     /// Whether an event depends on an earlier one.

@@ -1,7 +1,7 @@
 //! One period's floating rate, read off the model's forwards.
 
 use lmm_core::path::PathDate;
-use lmm_core::today::{Scalar, Today};
+use lmm_core::today::{Payoff, RateLaw, Scalar, Today};
 use lmm_core::{Dynamics, Marginal, Model, Period};
 
 use super::variance::{Basket, level_ratio, matched, overlaps, periods_in};
@@ -24,14 +24,6 @@ pub(crate) fn date_for(model: &Model, time: f64, start: f64) -> PathDate {
     let first = position(tenor, start);
     let is_alive = first.fract() == 0.0 && tenor.unfixed_at(0.0).contains(&(first as usize));
     if is_alive { date.min(PathDate::fixing(tenor, first as usize)) } else { date }
-}
-
-/// A rate's law at its fixing, in the measure of its period's end.
-#[derive(Clone, Copy, Debug)]
-struct Law<'a> {
-    forward: Scalar<'a>,
-    shift: f64,
-    variance: Scalar<'a>,
 }
 
 /// A floating rate, as its own forward plus a multiple of the move of what the model's forwards compound to.
@@ -217,30 +209,16 @@ impl<'a> Fixing<'a> {
     }
 
     /// The law of the rate, compounded even if the coupon averages it. For a long rate it is approximate.
-    fn law(&self, today: &'a Today<'a>) -> Law<'a> {
-        let first = self.parts.first().map(|part| part.0);
-        let variance = self
-            .variance
-            .unwrap_or_else(|| today.variance(first.unwrap_or(0), &[1.0], 0.0..self.date.time()));
-        Law {
+    fn law(&self, today: &'a Today<'a>) -> RateLaw<'a> {
+        let (first, until) = (self.parts.first().map(|part| part.0), self.date.time());
+        RateLaw {
             forward: self.forward,
             shift: first.map_or(0.0, |first| today.model().forwards()[first].shift()),
-            variance,
+            variance: self
+                .variance
+                .unwrap_or_else(|| today.variance(first.unwrap_or(0), &[1.0], 0.0..until)),
+            like: (self.parts.last().map_or(0, |part| part.0), until),
         }
-    }
-
-    /// The variance of the rate itself: exactly where the dynamics allow, and else to first order.
-    fn rate_variance(&self, today: &'a Today<'a>) -> Scalar<'a> {
-        let Law { forward, shift, variance } = self.law(today);
-        let level = (forward + shift).powf(today.model().dynamics().power());
-        let is_lognormal = today.model().dynamics() == Dynamics::Lognormal;
-        level
-            * level
-            * if is_lognormal {
-                variance.mapped(variance.value().exp_m1(), variance.value().exp())
-            } else {
-                variance
-            }
     }
 
     /// The rate's mean in the measure of its payment, where a formula gives it.
@@ -258,21 +236,29 @@ impl<'a> Fixing<'a> {
         } else {
             fixing.reinvestment(today)
         };
-        is_exact.then(|| rate.forward + convexity * fixing.rate_variance(today))
+        let law = Some(fixing.law(today)).filter(|_| is_exact)?;
+        // A logarithm has a mean even where the rate's variance is infinite.
+        let first_order = || Some((law.forward + law.shift).powf(2.0) * law.variance);
+        let is_random = terms.is_averaged
+            && model.variance().is_some()
+            && model.dynamics() == Dynamics::Lognormal;
+        Some(
+            rate.forward
+                + convexity * if is_random { first_order() } else { today.rate_variance(law) }?,
+        )
     }
 
-    /// The mean of a function of the rate, from its value given the rate's law. Unless `approximates`, that law must be exact.
-    pub fn expectation(
+    /// An option's mean payoff. Unless `approximates`, the rate's law must be exact.
+    pub fn option(
         &self,
         today: &'a Today<'a>,
         approximates: bool,
-        mean: impl Fn(Marginal) -> Result<f64, lmm_core::Error>,
+        payoff: Payoff,
     ) -> Option<Scalar<'a>> {
         let has_law = self.parts.is_empty()
             || !self.terms.is_paid_early()
                 && (approximates || self.terms.has_exact_law(today.model()));
-        let Law { forward, shift, variance } = self.law(today);
-        has_law.then(|| today.expectation((forward, shift, variance), mean).ok()).flatten()
+        has_law.then(|| today.option(self.law(today), payoff).ok()).flatten()
     }
 
     /// For a coupon that is paid early: how much more it is worth for each unit of the rate's rise.

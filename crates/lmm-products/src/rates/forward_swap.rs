@@ -1,8 +1,9 @@
 //! A swap that has not started, as it stands on one date.
 
 use lmm_core::path::PathDate;
+use lmm_core::smile::LocalRate;
 use lmm_core::today::{Scalar, Today};
-use lmm_core::{Marginal, Model, Period, Tenor};
+use lmm_core::{Marginal, Model, OptionKind, Period, Tenor};
 
 use super::claim::Claim;
 use super::fixing::date_for;
@@ -41,6 +42,28 @@ pub struct FrozenRate {
     pub until: f64,
     /// The expiry that this stands for.
     pub expiry: f64,
+    /// The rate to second order.
+    pub local: LocalRate,
+}
+
+impl FrozenRate {
+    /// The mean payoffs of options at some strikes, in the model in which it was frozen.
+    pub fn options(
+        &self,
+        model: &Model,
+        options: &[(OptionKind, f64)],
+    ) -> Result<Vec<f64>, lmm_core::Error> {
+        if model.variance().is_none() {
+            return options.iter().map(|&(kind, strike)| self.law.option(strike, kind)).collect();
+        }
+        let reach =
+            options.iter().map(|option| (option.1 - self.law.forward).abs()).fold(0.0, f64::max);
+        let smile = self.local.projection(model, self.until).smile(reach);
+        Ok(options
+            .iter()
+            .map(|&(kind, strike)| smile.option(kind, strike - self.law.forward))
+            .collect())
+    }
 }
 
 impl<'a> ForwardSwap<'a> {
@@ -213,7 +236,16 @@ impl<'a> ForwardSwap<'a> {
             exposures,
             until,
             expiry,
+            local: self.local(),
         }
+    }
+
+    pub fn local(&self) -> LocalRate {
+        let annuity = self.annuity.value_today().value();
+        let [rate, of_annuity] =
+            [&self.floating.mixed(Scalar::ONE, &self.annuity, -self.rate), &self.annuity]
+                .map(|claim| claim.gradient().iter().map(|slope| slope / annuity).collect());
+        LocalRate::of_swap(self.date.period(), rate, of_annuity)
     }
 }
 

@@ -3,6 +3,7 @@
 use std::num::NonZeroUsize;
 
 use lmm_core::path::PathDate;
+use lmm_core::smile::LocalRate;
 use lmm_core::today::{Scalar, Today};
 use lmm_core::{Model, Period};
 use lmm_dates::{Roll, Tenor};
@@ -255,6 +256,18 @@ impl<'a> Reading<'a> {
                 rates.reduce(|first, second| first - second).unwrap_or(0.0.into())
             }
         }
+    }
+
+    /// For swap rates: their difference on today's curve, the same to second order unless they have fixed, and their delay.
+    pub fn swap_rates(&self) -> Option<(f64, Option<LocalRate>, f64)> {
+        let Self::Swaps(swaps, delay) = self else { return None };
+        let rate = |swap: &SwapRate| match swap {
+            SwapRate::Known(rate) => *rate,
+            SwapRate::Unfixed(swap) => swap.rate.value(),
+        };
+        let local =
+            swaps.iter().filter_map(|swap| Some(swap.unfixed()?.local())).reduce(LocalRate::less);
+        Some((swaps.iter().map(rate).reduce(|first, second| first - second)?, local, *delay))
     }
 
     /// Its move for a unit Gaussian increment of each of the model's forwards.

@@ -204,10 +204,22 @@ impl<'a> RangeCount<'a> {
             self.knots.iter().map(|knot| knot.value(events, self.scale, as_of)).collect();
         let chance = |group: &Group<'a>| {
             let mix = values[group.knot - 1] * (1.0 - group.late) + values[group.knot] * group.late;
-            self.chance(mix + group.offset, self.level(events, group.knot, as_of) * group.deviation)
-                * group.share
+            self.chance(
+                mix + group.offset,
+                self.level(events, group.knot, as_of)
+                    * self.volatility(events, group.knot, as_of)
+                    * group.deviation,
+            ) * group.share
         };
         self.groups.iter().map(chance).sum::<Value>() + self.known
+    }
+
+    /// The root of the mean stochastic variance up to a knot, from the one before.
+    fn volatility(&self, events: &Events<'a>, knot: usize, as_of: Option<PathDate>) -> Value<'a> {
+        let at =
+            |knot: &Knot| events.volatility(as_of.map_or(knot.date, |date| date.min(knot.date)));
+        let [early, late] = [at(&self.knots[knot - 1]), at(&self.knots[knot])];
+        ((early * early + late * late) * 0.5).max(1e-4).sqrt()
     }
 
     /// All the days as one, in the middle of the period.

@@ -14,11 +14,18 @@ pub(super) struct Basket<'w> {
 }
 
 impl Basket<'_> {
-    /// The variance of the weighted mean of the forwards' Gaussian moves, by this time.
-    pub fn variance<'a>(&self, today: &'a Today, until: f64) -> Scalar<'a> {
-        let weights =
-            &self.weights[..self.weights.len().min(today.model().forwards().len() - self.first)];
-        let variance = today.variance(self.first, weights, 0.0..until);
+    /// The variance of the weighted mean of the forwards' Gaussian moves, by this time. Where their shifts differ, each move counts
+    /// as it would in the forward `like`.
+    fn variance<'a>(&self, today: &'a Today, until: f64, like: usize) -> Scalar<'a> {
+        let (forwards, power) = (today.model().forwards(), today.model().dynamics().power());
+        let weights = &self.weights[..self.weights.len().min(forwards.len() - self.first)];
+        let level = forwards[like.min(forwards.len() - 1)].typical_level();
+        let scaled: Vec<f64> = weights
+            .iter()
+            .zip(&forwards[self.first..])
+            .map(|(weight, own)| weight * (own.typical_level() / level).powf(power))
+            .collect();
+        let variance = today.variance(self.first, &scaled, 0.0..until);
         if variance.value() > 0.0 {
             variance / weights.iter().map(|weight| weight.abs()).sum::<f64>().powi(2)
         } else {
@@ -29,7 +36,12 @@ impl Basket<'_> {
 
 /// `rate` gives the start, and the fixing or expiry. `profile` weighs the periods from the start on.
 /// `None` if both neighbours have fixed.
-fn interpolated<'a>(today: &'a Today, rate: &Period, profile: &[f64]) -> Option<Scalar<'a>> {
+fn interpolated<'a>(
+    today: &'a Today,
+    rate: &Period,
+    profile: &[f64],
+    like: usize,
+) -> Option<Scalar<'a>> {
     let tenor = today.model().tenor();
     let (periods, position) = (tenor.periods(), tenor.position(rate.start()));
     let before = (position as usize).min(periods.len() - 1);
@@ -47,7 +59,8 @@ fn interpolated<'a>(today: &'a Today, rate: &Period, profile: &[f64]) -> Option<
             (own.reset() - lead, own.reset() - lead)
         };
         if years > 0.0 && (share > 1e-12 || shares == 0.0) {
-            sum = sum + Basket { first, weights: profile }.variance(today, until) * (share / years);
+            sum = sum
+                + Basket { first, weights: profile }.variance(today, until, like) * (share / years);
             shares += share;
         }
     }
@@ -63,12 +76,12 @@ pub(super) fn matched<'a>(
     basket: Basket,
     observed: f64,
 ) -> (Scalar<'a>, Scalar<'a>) {
-    let held = basket.variance(today, observed);
+    let held = basket.variance(today, observed, basket.first);
     if held.value() == 0.0 {
         return (Scalar::ZERO, Scalar::ONE);
     }
-    let wanted =
-        interpolated(today, rate, profile).unwrap_or(held * (rate.variance_time() / observed));
+    let wanted = interpolated(today, rate, profile, basket.first)
+        .unwrap_or(held * (rate.variance_time() / observed));
     (wanted, (wanted / held).powf(0.5))
 }
 

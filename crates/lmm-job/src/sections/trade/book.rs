@@ -12,6 +12,7 @@ use super::entry;
 use super::surprises::{self, Remarks};
 use super::terms::{Context, Terms};
 use crate::input::{Faults, Field, Node};
+use crate::saved::Support;
 use crate::{Error, TradeSchedule, TradeTerms};
 
 #[derive(Debug)]
@@ -45,7 +46,7 @@ impl Book {
     /// `probe` is given for a job without volatility: it has some, so that a trade which needs any shows it.
     pub fn trades(
         &self,
-        probe: Option<&Model>,
+        (probe, support): (Option<&Model>, Support),
         faults: &Faults,
         warnings: &mut Vec<String>,
     ) -> Result<Vec<(Trade, TradeTerms)>, Error> {
@@ -54,7 +55,7 @@ impl Book {
             if probe.is_some_and(|probe| Self::needs_volatility(&terms.field, &trade, probe)) {
                 return Err(terms.field.error("needs a volatility; give `[model]` one, or fit one with `lmm calibrate` and give its file as --model"));
             }
-            Ok((Remarks::new(&terms, &trade), trade, terms.stated))
+            Ok((Remarks::new(&terms, &trade, support), trade, terms.stated))
         };
         let (mut ids, mut remarks, mut trades) = (HashSet::new(), Vec::new(), Vec::new());
         let all: Vec<_> = self.entries.nodes.par_iter().map(read).collect();

@@ -1,6 +1,6 @@
 //! Opens one trade's entry.
 
-use lmm_products::{PerPeriod, Swaption};
+use lmm_products::{Cap, IndexCap, PerPeriod, Side, Swaption};
 
 use super::floating;
 use super::kinds::{KINDS, Kind};
@@ -98,6 +98,15 @@ pub(super) fn terms<'a>(
 /// The option of a `swaption` entry.
 pub(crate) fn swaption(entry: &Field, context: &Context) -> Result<Swaption, Error> {
     options::european(&mut terms(entry, context)?.0).map(|found| found.0)
+}
+
+/// The options of a `cap` or `floor` entry that has an `index`.
+pub(crate) fn index_cap(entry: &Field, context: &Context) -> Result<IndexCap, Error> {
+    let mut terms = terms(entry, context)?.0;
+    let side =
+        if terms.field.require("kind")?.is_word("floor") { Side::Receiver } else { Side::Payer };
+    let index = coupon::index(&terms.field.require("index")?, &terms)?;
+    Ok(IndexCap::new(Cap::from(terms.swap_as(side, false)?), index))
 }
 
 /// The Europeans of a `bermudan` entry, each with its years to expiry and of its swap.

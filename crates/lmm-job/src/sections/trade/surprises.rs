@@ -5,7 +5,9 @@ use lmm_products::Trade;
 use lmm_products::events::Purpose;
 
 use super::terms::{Context, Terms};
+use super::unsupported;
 use crate::input::{Field, Unit, When};
+use crate::saved::Support;
 
 /// What is to be said about one trade.
 pub(super) struct Remarks {
@@ -17,13 +19,15 @@ pub(super) struct Remarks {
 
 impl Remarks {
     /// `None` if there is nothing to say.
-    pub fn new(terms: &Terms, trade: &Trade) -> Option<Self> {
+    pub fn new(terms: &Terms, trade: &Trade, support: Support) -> Option<Self> {
         let found = [
             years_as_dates(terms),
             off_the_dates(terms),
             hard_to_interpolate(terms, trade),
             month_end(terms),
             far_rate(terms),
+            unsupported::strikes(terms, support),
+            unsupported::correlation(terms, support),
         ];
         let warnings: Vec<String> =
             terms.warnings.iter().cloned().chain(found.into_iter().flatten()).collect();

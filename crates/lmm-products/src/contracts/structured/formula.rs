@@ -1,7 +1,7 @@
 //! Formulas for structured trades, and the controls that they give.
 
-use lmm_core::today::{Scalar, Today};
-use lmm_core::{Marginal, OptionKind};
+use lmm_core::OptionKind;
+use lmm_core::today::{Payoff, Scalar, Today};
 
 use super::terms::{Calls, Terms};
 use crate::rates::Fixing;
@@ -73,8 +73,8 @@ impl Terms {
         let beyond = |level: Option<f64>, sign: f64| {
             let Some(level) = level else { return Some(Scalar::ZERO) };
             let kind = if sign * gearing > 0.0 { OptionKind::Call } else { OptionKind::Put };
-            let option = |law: Marginal| law.option((level - fixed) / gearing, kind);
-            Some(Fixing::new(today, rate).ok()?.expectation(today, false, option)? * gearing.abs())
+            let payoff = Payoff { kind, strike: (level - fixed) / gearing, is_digital: false };
+            Some(Fixing::new(today, rate).ok()?.option(today, false, payoff)? * gearing.abs())
         };
         Some(
             Fixing::mean(today, rate)? * gearing + fixed + beyond(floor, -1.0)? - beyond(cap, 1.0)?,
