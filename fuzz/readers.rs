@@ -3,20 +3,22 @@
 
 use lmm_job::Source;
 
-const FILES: [(&str, &str); 7] = [
+const FILES: [(&str, &str); 9] = [
     ("trades", "id,kind,end,strike\na,swap,2Y,0.03"),
     ("swap_fixings", "date,tenor,rate\n2026-06-12,10Y,0.03"),
     ("curve", "time,zero\n1,0.03"),
     ("fixings", "date,rate\n2026-06-12,0.03"),
     ("caplets", "expiry,normal_vol\n1,0.01"),
     ("caps", "maturity,strike,normal_vol\n1,0.03,0.01"),
+    ("smiles", "expiry,tenor,strike_offset,normal_vol\n1,1,0.01,0.01"),
+    ("spreads", "maturity,cms,less,strike,price\n1,2,1,0,0.001"),
     ("swaptions", "expiry,tenor,normal_vol\n1,1,0.01"),
 ];
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let text = String::from_utf8_lossy(bytes);
     // A job of the fuzzer's could name any file, so it may name none.
-    if !["\\", "fixings", "cap", "swaptions", "file", "trades", "quotes"]
+    if !["\\", "fixings", "cap", "swaption", "spreads", "file", "trades", "quotes"]
         .iter()
         .any(|word| text.replace("\"cap\"", "").contains(word))
         && text.matches("curve").count() == text.matches("curve = {").count()
@@ -24,7 +26,7 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
         drop(Source::from_text(&text, "").job());
     }
     let job = "trades = 'trades'
-        market = { date = 2026-06-15, convention = 'sofr', curve = 'curve', fixings = 'fixings', swap_fixings = 'swap_fixings', caplets = 'caplets', caps = 'caps', swaptions = 'swaptions' }
+        market = { date = 2026-06-15, convention = 'sofr', curve = 'curve', fixings = 'fixings', swap_fixings = 'swap_fixings', caplets = 'caplets', caps = 'caps', swaptions = 'swaptions', swaption_smiles = 'smiles', cms_spreads = 'spreads' }
         model.horizon = 3";
     let sound = FILES
         .iter()

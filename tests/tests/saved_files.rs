@@ -63,3 +63,13 @@ fn a_saved_model_gives_its_saved_prices() {
     let source = Source::from_path(in_workspace("tests/formats/1/quotes.toml")).unwrap();
     assert_prices(&source.with_model_text(&text("model.toml")).job().unwrap(), "risk.json");
 }
+
+#[test]
+fn a_model_with_a_smile_gives_its_saved_prices() {
+    let source = Source::from_path(in_workspace("tests/formats/2/job.toml")).unwrap();
+    assert_prices(
+        &source.with_model_text(&text("../2/model.toml")).job().unwrap(),
+        "../2/prices.json",
+    );
+    assert!(opened::<CalibrationReport>("../2/calibration.json").smile_rms.is_some());
+}

@@ -19,6 +19,8 @@ const BAD_MISS_BESIDE_SWAPTIONS: f64 = 0.2;
 const BAD_MISS_AWAY: f64 = 0.15;
 /// What was frozen has settled once finding it again moves no error by more than so many basis points.
 const SETTLED_MOVE: f64 = 0.01;
+/// A simulation's noise moves the weighted errors of spreads by about this much from one model to the next.
+const SIMULATED_MOVE: f64 = 0.5;
 const MOST_PASSES: usize = 8;
 
 /// Prices some trades in a model.
@@ -42,7 +44,7 @@ impl Calibration {
         self.search(None)
     }
 
-    /// The same. The formula for options on spreads is good to a few per cent, and `reprice`, such as a simulation on fixed paths,
+    /// The same. The formula for options on spreads can be off by a few per cent, or by a fifth with a smile, and `reprice`, such as a simulation on fixed paths,
     /// corrects it. It is called a few times, and only if there are such quotes.
     pub fn fit_repricing(
         &self,
@@ -105,6 +107,7 @@ impl Search<'_> {
         for pass in 1.. {
             (self.free, self.is_settled) =
                 minimise(std::mem::take(&mut self.free), |free| self.problem.evaluate(free))?;
+
             let built = self.calibration.model(&self.problem, &self.free, None)?;
             if !self.calibration.freezes_anything(&built.model) {
                 return Ok(built);
@@ -118,10 +121,10 @@ impl Search<'_> {
             let [before, after] = [&self.problem, &next].map(|problem| {
                 problem.evaluate(&self.free).map(|found| found.0).ok_or(Error::Breakdown)
             });
-            let is_steady = before?
-                .iter()
-                .zip(after?)
-                .all(|(before, after)| (before - after).abs() < SETTLED_MOVE);
+            let is_simulated = self.reprice.is_some() && !self.corrections.is_empty();
+            let allowed = if is_simulated { SIMULATED_MOVE } else { SETTLED_MOVE };
+            let is_steady =
+                before?.iter().zip(after?).all(|(before, after)| (before - after).abs() < allowed);
             if is_steady || pass == MOST_PASSES {
                 self.is_settled &= is_steady;
                 return Ok(built);

@@ -44,9 +44,11 @@ impl Calibration {
             ));
         }
         let mut plain = self.template.clone().volatility(Volatility::flat(1e-3));
-        if self.fitted_correlation().is_some() {
+        if let Some(start) = self.fitted_correlation() {
+            // A spread's skew means nothing where its two rates move as one.
+            let beta = if self.spreads.is_empty() { 0.0 } else { start.beta };
             plain = plain
-                .correlation(exponential(FittedCorrelation { beta: 0.0, floor: 0.0 }))
+                .correlation(exponential(FittedCorrelation { beta, ..start }))
                 .factors(usize::MAX);
         }
         if self.fits_smile {

@@ -86,6 +86,7 @@ pub(crate) fn minimise(
             point: DVector::zeros(point.len()),
             here: OnceCell::new(),
         });
+
         let has_settled = is_stationary(search.here().ok_or(Error::Breakdown)?);
         point = moved(search.point.as_slice());
         if has_settled {

@@ -81,7 +81,7 @@ pub fn compare(
 ) -> Result<Comparison, Error> {
     let mut settings = settings.clone();
     (settings.drawing.scheme, settings.drawing.steps, settings.upper_bound) = (None, None, false);
-    let training_paths = settings.training_paths(false);
+    let training_paths = settings.training_paths(false, model);
     let settings = settings
         .clone()
         .without_controls()

@@ -47,12 +47,12 @@ impl Martingales {
     const LEAST_PATHS: u64 = 1 << 15;
     const MAX_VARIABLES: u64 = 64 << 20;
 
-    fn new(settings: &Settings) -> Self {
+    fn new(settings: &Settings, model: &Model) -> Self {
         let for_callables = settings.has_martingales();
         Self {
             for_callables,
             for_memories: for_callables && settings.paths() >= Self::LEAST_PATHS,
-            most_variables: Self::MAX_VARIABLES / settings.training_paths(true),
+            most_variables: Self::MAX_VARIABLES / settings.training_paths(true, model),
         }
     }
 
@@ -147,7 +147,7 @@ impl Group {
         }
         in_order(sets.into_par_iter().map(|(tenor, trades)| {
             let own = tenor.map_or_else(|| Ok(model.clone()), |tenor| model.on_dates(tenor))?;
-            Self::new(own, trades, Purpose::Values, Martingales::new(settings))
+            Self::new(own, trades, Purpose::Values, Martingales::new(settings, model))
         }))
     }
 

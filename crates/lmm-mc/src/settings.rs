@@ -1,5 +1,6 @@
 //! How to simulate.
 
+use lmm_core::Model;
 use lmm_drift::{Factorisation, Measure, Scheme};
 use lmm_paths::{Generator, Steps};
 use lmm_rng::{Construction, InverseNormal};
@@ -188,7 +189,7 @@ impl Settings {
     /// Checks the settings that do not depend on a model.
     pub fn check(&self) -> Result<(), Error> {
         for (name, paths) in
-            [("paths", self.paths()), ("training_paths", self.training_paths(false))]
+            [("paths", self.paths()), ("training_paths", self.training_paths.unwrap_or(1))]
         {
             if !(1..=MAX_PATHS).contains(&paths) {
                 return Err(Error::setting(name, format!("must be from 1 to 2^36, not {paths}")));
@@ -214,12 +215,13 @@ impl Settings {
         self.paths.unwrap_or(1 << 17)
     }
 
-    /// A martingale takes most of the noise out of training, which then needs far fewer paths.
-    pub(crate) fn training_paths(&self, has_martingales: bool) -> u64 {
-        self.training_paths.unwrap_or(if has_martingales {
-            (self.paths() / 8).clamp(1 << 12, 1 << 15)
-        } else {
-            self.paths().clamp(1 << 12, 1 << 17)
+    /// A martingale takes most of the noise out of training, which then needs far fewer paths. It takes out less of that of a
+    /// stochastic variance, whose rules also have more terms.
+    pub(crate) fn training_paths(&self, has_martingales: bool, model: &Model) -> u64 {
+        self.training_paths.unwrap_or(match (has_martingales, model.variance()) {
+            (true, None) => (self.paths() / 8).clamp(1 << 12, 1 << 15),
+            (true, Some(_)) => (self.paths() / 2).clamp(1 << 14, 1 << 17),
+            (false, _) => self.paths().clamp(1 << 12, 1 << 17),
         })
     }
 

@@ -117,19 +117,8 @@ pub(crate) struct LinkedStages<'a> {
     /// For each stage, its steps and each factor's weight in them. The squares of a factor's weights add up to one.
     steps: Vec<Steps>,
     end: usize,
-    /// For each stage; empty without a stochastic variance.
-    variances: Vec<VarianceStage>,
-}
-
-/// How a stochastic variance z runs through a stage, given its start.
-struct VarianceStage {
-    /// The path's dates at its start, unless that is today, and at its end.
-    dates: (Option<usize>, usize),
-    /// What is left of z − 1 at its end, and in each factor's mean variance.
-    decay: f64,
-    persistence: [f64; FACTORS],
-    /// See [`StochasticVariance::conditional_variance`](lmm_core::StochasticVariance::conditional_variance).
-    spread: [f64; 2],
+    /// Each stage's years; empty without a stochastic variance.
+    years: Vec<f64>,
 }
 
 impl<'a> LinkedStages<'a> {
@@ -162,32 +151,14 @@ impl<'a> LinkedStages<'a> {
             });
             (steps.clone(), weights.collect())
         };
-        let steps: Vec<_> = stages.list.iter().zip(ends.clone()).map(steps).collect();
+        let steps: Vec<Steps> = stages.list.iter().zip(ends).map(steps).collect();
         let times = [vec![0.0], evolver.times()].concat();
-        let variance_stage =
-            |((stage, end), (steps, weights)): ((&Stage, Option<usize>), &Steps)| {
-                let (variance, start) = (evolver.model().variance()?, times[steps.start]);
-                let left = |step: usize| {
-                    let reversion = variance.kappa() * (times[step + 1] - times[step]);
-                    (-variance.kappa() * (times[step] - start)).exp() * -(-reversion).exp_m1()
-                        / reversion
-                };
-                Some(VarianceStage {
-                    dates: (stage.event.map(|event| trade.dates[event]), trade.dates[end?]),
-                    decay: (-variance.kappa() * (times[steps.end] - start)).exp(),
-                    persistence: std::array::from_fn(|factor| {
-                        steps
-                            .clone()
-                            .zip(weights)
-                            .map(|(step, weights)| weights[factor].powi(2) * left(step))
-                            .sum()
-                    }),
-                    spread: variance.conditional_variance(times[steps.end] - start),
-                })
-            };
-        let variances =
-            stages.list.iter().zip(ends).zip(&steps).filter_map(variance_stage).collect();
-        Self { stages, steps, end: trade.program.timeline().forwards(), variances }
+        let years = steps
+            .iter()
+            .filter(|_| evolver.model().variance().is_some())
+            .map(|(own, _)| times[own.end] - times[own.start])
+            .collect();
+        Self { stages, steps, end: trade.program.timeline().forwards(), years }
     }
 
     /// Runs a trade along a path, and writes the state at the start of each stage, as `[stage][variable]`.
@@ -259,35 +230,35 @@ impl<'a> LinkedStages<'a> {
         drivers: &mut Drivers,
     ) {
         let ((steps, weights), variances) = (&self.steps[stage], batch.state().variances());
-        for (factor, normal) in drivers[..FACTORS].iter_mut().enumerate() {
-            let mut sum = Wide::splat(simd, 0.0);
-            for (step, weights) in steps.clone().zip(weights) {
-                sum = match (increments.step(step).get(factor), variances.get(step)) {
-                    (Some(own), Some(variance)) => {
-                        (Wide::load(simd, variance).sqrt() * own).mul_add(weights[factor], sum)
+        let Some(years) = self.years.get(stage).filter(|years| **years > 0.0) else {
+            for (factor, normal) in drivers[..FACTORS].iter_mut().enumerate() {
+                let mut sum = Wide::splat(simd, 0.0);
+                for (step, weights) in steps.clone().zip(weights) {
+                    if let Some(own) = increments.step(step).get(factor) {
+                        sum = Wide::load(simd, own).mul_add(weights[factor], sum);
                     }
-                    (Some(own), None) => Wide::load(simd, own).mul_add(weights[factor], sum),
-                    _ => sum,
-                };
+                }
+                sum.store(normal);
             }
-            sum.store(normal);
+            drivers[FACTORS] = Lanes::ONE;
+            return;
+        };
+        // Given the variance's whole path, a factor's move over its size is still a standard normal.
+        for (factor, driver) in [(2, 3), (1, 2), (0, 0)] {
+            let (mut sum, mut square) = (Wide::splat(simd, 0.0), Wide::splat(simd, 1e-24));
+            for (step, weights) in steps.clone().zip(weights) {
+                if let Some(own) = increments.step(step).get(factor) {
+                    let size = Wide::load(simd, &variances[step]).sqrt() * weights[factor];
+                    (sum, square) = (size.mul_add(own, sum), size.mul_add(size, square));
+                }
+            }
+            sum.divide_in_pairs(square.sqrt()).store(&mut drivers[driver]);
+            square.sqrt().store(&mut drivers[FACTORS]);
         }
-        drivers[FACTORS] = Lanes::ONE;
-        let Some(own) = self.variances.get(stage) else { return };
-        let start = Wide::load(
-            simd,
-            own.dates.0.map_or(&Lanes::ONE, |date| batch.path().curve(date).variance),
-        );
-        for factor in (0..FACTORS - 1).rev() {
-            let size = (start - 1.0).mul_add(own.persistence[factor], 1.0).max(1e-12).sqrt();
-            (Wide::load(simd, &drivers[factor]) / size)
-                .store(&mut drivers[factor + usize::from(factor > 0)]);
-            size.store(&mut drivers[FACTORS]);
-        }
-        let surprise = Wide::load(simd, batch.path().curve(own.dates.1).variance)
-            - (start - 1.0).mul_add(own.decay, 1.0);
-        (surprise / start.mul_add(own.spread[0], own.spread[1]).max(1e-200).sqrt())
-            .store(&mut drivers[1]);
+        drivers[1] = increments.variance_moves()[steps.clone()]
+            .iter()
+            .fold(Lanes::ZERO, |sum, moved| sum + *moved)
+            / years.sqrt();
     }
 
     /// How many factors act in a stage.
@@ -295,6 +266,6 @@ impl<'a> LinkedStages<'a> {
         let of_rates = (0..FACTORS)
             .take_while(|&factor| self.steps[stage].1.iter().any(|weights| weights[factor] > 0.0))
             .count();
-        (of_rates + usize::from(of_rates > 0 && !self.variances.is_empty())).min(FACTORS)
+        (of_rates + usize::from(of_rates > 0 && !self.years.is_empty())).min(FACTORS)
     }
 }

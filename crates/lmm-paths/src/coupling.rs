@@ -97,6 +97,10 @@ impl Coupling {
             }
             step.to_normals.multiply(&coarse.sums, coarse.increments.step_mut(number));
             if let Some((own, _)) = &self.variances {
+                coarse.increments.variance_moves[number] = step
+                    .parts
+                    .iter()
+                    .fold(Lanes::ZERO, |sum, part| sum + fine.variance_moves[part.0]);
                 // Given the variance, these must be standard normals again. The coarse step then scales them by its own mean.
                 let lengths = step.parts.iter().map(|part| own.years(part.0));
                 let mean =

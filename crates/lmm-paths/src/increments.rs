@@ -11,6 +11,7 @@ pub struct Increments {
     /// For each of a stochastic variance's own steps: its normal, or else its very end if `is_variance_given`.
     pub(crate) of_variance: Vec<Lanes>,
     pub(crate) is_variance_given: bool,
+    pub(crate) variance_moves: Vec<Lanes>,
 }
 
 impl Increments {
@@ -21,11 +22,17 @@ impl Increments {
             factors,
             of_variance: vec![Lanes::ZERO; variance_steps],
             is_variance_given: false,
+            variance_moves: vec![Lanes::ZERO; evolution.times().len().min(variance_steps)],
         }
     }
 
     pub(crate) fn step_mut(&mut self, step: usize) -> &mut [Lanes] {
         &mut self.rows[step * self.factors..][..self.factors]
+    }
+
+    /// The move of a stochastic variance's Brownian motion over each step; empty without one.
+    pub fn variance_moves(&self) -> &[Lanes] {
+        &self.variance_moves
     }
 
     /// One step's normals, the largest factor first. A step that does not exist has none.

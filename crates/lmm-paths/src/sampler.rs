@@ -7,6 +7,7 @@ use lmm_rng::{
 };
 
 use crate::importance::Tilt;
+use crate::variance::VarianceSteps;
 use crate::{Error, Evolver, Generator, Increments, Settings};
 
 /// Spectral paths cost steps² to draw and steps³ to set up. Past the first figure they are not the
@@ -54,6 +55,7 @@ pub struct Sampler {
     motion: Brownian,
     /// A stochastic variance's own motion, and the dimension of each normal of the two motions in turn.
     of_variance: Option<(Brownian, Vec<usize>)>,
+    variance_steps: VarianceSteps,
     sobol: Sobol,
     generator: Generator,
     antithetic: bool,
@@ -108,6 +110,7 @@ impl Sampler {
         let mut sampler = Self {
             motion,
             of_variance,
+            variance_steps: evolver.variance_steps.clone(),
             sobol,
             generator,
             antithetic,
@@ -197,6 +200,8 @@ impl Sampler {
             .for_each(|(own, &dimension)| *own = draws.normals[dimension]);
         let (of_rates, of_variance) = draws.sorted.split_at(self.motion.dimensions());
         motion.standard_increments(of_variance, &mut draws.increments.of_variance)?;
+        self.variance_steps
+            .write_moves(&draws.increments.of_variance, &mut draws.increments.variance_moves);
         Ok(self.motion.standard_increments(of_rates, &mut draws.increments.rows)?)
     }
 }

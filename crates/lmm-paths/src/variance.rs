@@ -60,6 +60,15 @@ impl VarianceSteps {
         self.of_step(step).iter().map(|cut| cut.years).sum()
     }
 
+    /// Adds up the cuts' normals into the Brownian move of each of the rates' steps.
+    pub fn write_moves(&self, normals: &[Lanes], moves: &mut [Lanes]) {
+        for (ends, moved) in self.firsts.windows(2).zip(moves) {
+            *moved =
+                normals[ends[0]..ends[1]].iter().fold(Lanes::ZERO, |sum, normal| sum + *normal)
+                    * self.cuts[ends[0]].years.sqrt();
+        }
+    }
+
     /// Takes the variance through one of the rates' steps, and returns its mean there. `next` gives it at each cut's end, from
     /// the cut, its number within the step, and its start.
     #[inline]

@@ -47,17 +47,9 @@ pub fn table(folder: Option<&Path>) -> Result<String> {
         "Seconds",
     ])];
     for (name, source) in sources {
-        let mut seconds = f64::INFINITY;
-        for _ in 0..ROUNDS {
-            let start = Instant::now();
-            source.calibration()?.fit()?;
-            seconds = seconds.min(start.elapsed().as_secs_f64());
-        }
-        let report = CalibrationReport::simulated(
-            &source.calibration()?.fit()?,
-            Default::default(),
-            |_| ControlFlow::Continue(()),
-        )?;
+        let (seconds, fit) = timed(&source)?;
+        let report =
+            CalibrationReport::simulated(&fit, Default::default(), |_| ControlFlow::Continue(()))?;
         let errors = [Some(report.rms), Some(report.max), report.simulated_rms, report.caplet_rms]
             .map(|error| error.map_or(String::new(), |error| format!("{:.2}", BP * error)));
         let last = [
@@ -68,6 +60,49 @@ pub fn table(folder: Option<&Path>) -> Result<String> {
             .into_iter()
             .chain(errors)
             .chain(last)));
+    }
+    let smiles = folder.map(smiles).transpose()?.unwrap_or_default();
+    Ok(format!("{}\n{smiles}", markdown::table(&rows)))
+}
+
+/// The best of a few times, and the fit.
+fn timed(source: &Source) -> Result<(f64, lmm_pricer::Calibrated)> {
+    let mut best: Option<(f64, _)> = None;
+    for _ in 0..ROUNDS {
+        let start = Instant::now();
+        let fit = source.calibration()?.fit()?;
+        best = Some((
+            best.map_or(f64::INFINITY, |best| best.0).min(start.elapsed().as_secs_f64()),
+            fit,
+        ));
+    }
+    best.ok_or_else(|| anyhow::anyhow!("there are no rounds"))
+}
+
+fn smiles(folder: &Path) -> Result<String> {
+    let dollars = ", swaptions = 'swaptions.csv', swaption_smiles = 'swaption_smiles.csv'";
+    let mut rows = vec![row(["Market", "At the money", "Swaption smiles", "Caps", "Seconds"])];
+    for ((name, keys), more, selection) in
+        [(MARKETS[2], dollars, "min_expiry = 1"), (MARKETS[0], "", "")]
+    {
+        let text = format!(
+            "market = {{ curve = 'curve.csv', {keys}{more} }}
+            model.factors = 3
+            calibration = {{ smile = true, max_end = 20, {selection} }}"
+        );
+        let (seconds, fit) = timed(&Source::from_text(&text, folder.join(name)))?;
+        let report = CalibrationReport::new(&fit);
+        let errors = [
+            Some(report.rms).filter(|_| !report.quotes.is_empty()),
+            report.smile_rms,
+            report.cap_rms,
+        ];
+        let errors =
+            errors.map(|error| error.map_or(String::new(), |error| format!("{:.2}", BP * error)));
+        rows.push(row([name.to_owned()]
+            .into_iter()
+            .chain(errors)
+            .chain([format!("{seconds:.2}")])));
     }
     Ok(markdown::table(&rows))
 }

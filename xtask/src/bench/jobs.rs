@@ -11,8 +11,9 @@ use crate::in_workspace;
 use crate::markdown::{self, row};
 
 /// Our job, the peer's workload and its paths, and the times that add up to one of its paths.
-const WORK: [(&str, &str, u64, &[&str]); 3] = [
+const WORK: [(&str, &str, u64, &[&str]); 4] = [
     ("cap40", "cap40+static", 1 << 16, &["cpu_us_per_path"]),
+    ("sv40", "sv40+static", 1 << 15, &["cpu_us_per_path"]),
     ("long79", "long79", 1 << 17, &["cpu_us_per_path"]),
     ("berm40", "berm40+static", 1 << 15, &["training_cpu_us_per_path", "pricing_cpu_us_per_path"]),
 ];

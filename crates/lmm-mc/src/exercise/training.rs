@@ -54,7 +54,8 @@ impl Training {
             .iter()
             .filter(|member| member.needs_training())
             .all(|member| member.stages.has_martingale);
-        let blocks = Blocks::training(settings.seed, settings.training_paths(has_martingales));
+        let blocks =
+            Blocks::training(settings.seed, settings.training_paths(has_martingales, &group.model));
         let rounds = rounds(&group.members, blocks.paths())?;
         // A martingale needs the very steps of the pricing, which all members set.
         let all = group.members.iter().any(|member| member.stages.has_martingale);

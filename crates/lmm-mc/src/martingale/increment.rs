@@ -48,7 +48,8 @@ pub(super) fn polynomial_count(factors: usize) -> usize {
     POLYNOMIALS_OF[factors]
 }
 
-/// Each has mean zero and variance one, and they are uncorrelated. All are then scaled by the size of the moves.
+/// Each has mean zero and variance one, and they are uncorrelated. Those with a rate's normal are then scaled by the size of
+/// the moves, which depends on the second normal.
 #[inline(always)]
 pub(super) fn write_polynomials<S: Simd>(simd: S, normals: &Drivers, polynomials: &mut [Lanes]) {
     use std::f64::consts::FRAC_1_SQRT_2;
@@ -58,20 +59,22 @@ pub(super) fn write_polynomials<S: Simd>(simd: S, normals: &Drivers, polynomials
         Wide::load(simd, &normals[2]),
         Wide::load(simd, &normals[3]),
     ];
+    let size = Wide::load(simd, &normals[FACTORS]);
+    let (first, third) = (a * size, c * size);
     let all = [
-        a,
-        a.mul_add(a, -1.0) * FRAC_1_SQRT_2,
-        a * a.mul_add(a, -3.0) * 6f64.sqrt().recip(),
+        first,
+        a.mul_add(a, -1.0) * size * FRAC_1_SQRT_2,
+        first * a.mul_add(a, -3.0) * 6f64.sqrt().recip(),
         b,
-        a * b,
+        first * b,
         b.mul_add(b, -1.0) * FRAC_1_SQRT_2,
-        c,
-        a * c,
-        d,
-        b * c,
+        third,
+        a * third,
+        d * size,
+        b * third,
     ];
     for (polynomial, value) in polynomials.iter_mut().zip(all) {
-        (value * &normals[FACTORS]).store(polynomial);
+        value.store(polynomial);
     }
 }
 

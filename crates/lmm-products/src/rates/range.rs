@@ -214,12 +214,11 @@ impl<'a> RangeCount<'a> {
         self.groups.iter().map(chance).sum::<Value>() + self.known
     }
 
-    /// The root of the mean stochastic variance up to a knot, from the one before.
+    /// The root of the stochastic variance in the bridge to a knot. The later knot's weight in the mix already gives a day
+    /// all that it should have of the later variance, so this is the earlier one.
     fn volatility(&self, events: &Events<'a>, knot: usize, as_of: Option<PathDate>) -> Value<'a> {
-        let at =
-            |knot: &Knot| events.volatility(as_of.map_or(knot.date, |date| date.min(knot.date)));
-        let [early, late] = [at(&self.knots[knot - 1]), at(&self.knots[knot])];
-        ((early * early + late * late) * 0.5).max(1e-4).sqrt()
+        let early = self.knots[knot - 1].date;
+        events.volatility(as_of.map_or(early, |date| date.min(early))).max(0.03)
     }
 
     /// All the days as one, in the middle of the period.

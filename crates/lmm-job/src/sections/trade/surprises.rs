@@ -28,6 +28,7 @@ impl Remarks {
             far_rate(terms),
             unsupported::strikes(terms, support),
             unsupported::correlation(terms, support),
+            unsupported::long_range(terms),
         ];
         let warnings: Vec<String> =
             terms.warnings.iter().cloned().chain(found.into_iter().flatten()).collect();

@@ -95,3 +95,11 @@ pub(super) fn strikes(terms: &Terms, support: Support) -> Option<String> {
         format!("it turns at a rate far from the money, but the model was fitted {fitted}")
     })
 }
+
+/// Between the simulated dates, a range takes the variance as known. That costs under 0.5bp up to half a year apart.
+pub(super) fn long_range(terms: &Terms) -> Option<String> {
+    let model = &terms.context.model;
+    let is_range = terms.field.get("coupon")?.get("range").is_some();
+    (is_range && model.variance().is_some() && model.period_length() > 0.55)
+        .then(|| "under a stochastic variance, periods of over half a year can underprice a range by some basis points; shorten the model's".to_owned())
+}
