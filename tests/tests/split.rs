@@ -69,10 +69,30 @@ fn a_missing_repeated_or_foreign_part_is_an_error() {
             .to_string()
             .contains("another job")
     );
-    assert!(
-        split.run(&job, 30..33, |_| Continue(())).is_err()
-            && Split::for_price(&book("tolerance = 1e-4"), |_| Continue(())).is_err()
-    );
+    assert!(split.run(&job, 30..33, |_| Continue(())).is_err());
+}
+
+#[test]
+fn a_run_to_a_tolerance_has_the_same_bits_in_parts() {
+    let model = "period = 0.5, horizon = 8, volatility = { kind = 'flat', sigma = 0.3 }";
+    let trigger = "kind = 'trigger-swap', start = 1, end = 8, strike = 0.04, trigger = 0.06";
+    for (trade, tolerance) in
+        [(trigger, "0.3bp"), ("kind = 'bermudan', start = 1, end = 8, strike = 0.04", "1bp")]
+    {
+        let job = lmm_tests::job(
+            "curve.zero = 0.04",
+            model,
+            &format!("engine = 'mc', tolerance = '{tolerance}'"),
+            &[trade],
+        );
+        let merged =
+            |split: Split| split.merge(&job, parts(&job, &split, &[0, 7, split.blocks()])).unwrap();
+        let whole = lmm_pricer::price(&job).unwrap();
+        assert_eq!(whole.simulation.as_ref().unwrap().correction_paths.is_some(), trade == trigger);
+        assert_eq!(merged(Split::for_price(&job, |_| Continue(())).unwrap()), whole);
+        let for_risk = Split::for_risk(&job, Default::default(), |_| Continue(())).unwrap();
+        assert_eq!(merged(for_risk), lmm_pricer::risk(&job, Default::default()).unwrap());
+    }
 }
 
 #[test]

@@ -2,6 +2,7 @@
 
 mod bench;
 mod convergence;
+mod coverage;
 mod interpolation;
 mod markdown;
 mod reproduce;
@@ -37,7 +38,17 @@ enum Task {
     /// Measure the long-step schemes beyond the papers' cases, and redraw the manual's plot
     Schemes,
     /// Price over a hundred jobs to a tolerance, and fail unless 95% are within it
-    Tolerance,
+    Tolerance {
+        /// Only those with loose tolerances
+        #[arg(long)]
+        quick: bool,
+    },
+    /// Price exotic trades on 200 seeds, and fail unless 92% of the 95% intervals cover
+    Coverage {
+        /// For each seed
+        #[arg(long, default_value_t = 1 << 17)]
+        paths: u64,
+    },
 }
 
 fn main() -> anyhow::Result<()> {
@@ -48,7 +59,8 @@ fn main() -> anyhow::Result<()> {
         Task::Interpolation => interpolation::run(),
         Task::Reproduce(options) => reproduce::run(&options),
         Task::Schemes => schemes::run(),
-        Task::Tolerance => tolerance::run(),
+        Task::Tolerance { quick } => tolerance::run(quick),
+        Task::Coverage { paths } => coverage::run(paths),
     }
 }
 

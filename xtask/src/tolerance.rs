@@ -59,11 +59,14 @@ struct Case {
     known_bp: Option<f64>,
 }
 
-pub fn run() -> Result<()> {
+/// A quick run takes the jobs whose tolerances are the loosest.
+pub fn run(is_quick: bool) -> Result<()> {
     let cases: Vec<Case> = closed_forms().chain(swaptions()?).chain([auto_cap()?]).collect();
     // For each family: the jobs, those within the tolerance, those that warned, and the worst error.
     let mut tallies: BTreeMap<&str, (usize, usize, usize, f64)> = BTreeMap::new();
-    for (seed, case) in cases.iter().enumerate() {
+    for (seed, case) in
+        cases.iter().enumerate().filter(|case| !is_quick || case.1.tolerance_bp >= 1.0)
+    {
         let Case { text, engine, tolerance_bp, .. } = case;
         let method = format!(
             "method = {{ engine = {engine:?}, tolerance = \"{tolerance_bp}bp\", seed = {seed} }}"

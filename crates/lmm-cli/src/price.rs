@@ -194,7 +194,10 @@ fn method(simulation: &SimulationReport) -> String {
     } else {
         String::new()
     };
+    let correction = simulation.correction_paths.zip(simulation.correction_steps);
+    let correction = correction
+        .map_or(String::new(), |(paths, steps)| format!(", corrected to {steps} steps on {paths}"));
     format!(
-        "mc: {scheme}, {measure} measure{sampling}, {steps} step{plural}, {paths} paths in {replicates} replicates{training}, seed {seed}"
+        "mc: {scheme}, {measure} measure{sampling}, {steps} step{plural}, {paths} paths in {replicates} replicates{correction}{training}, seed {seed}"
     )
 }

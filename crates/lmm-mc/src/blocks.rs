@@ -34,6 +34,8 @@ pub(crate) struct Blocks {
     seed: u64,
     pub replicates: u64,
     paths_each: u64,
+    /// The blocks of each replicate that an earlier run has taken.
+    skipped: u64,
 }
 
 impl Blocks {
@@ -51,6 +53,23 @@ impl Blocks {
         Self::replicated(child_seed(seed, 3), paths)
     }
 
+    /// Paths for the difference between two grids of steps.
+    pub fn correction(seed: u64, paths: u64) -> Self {
+        Self::replicated(child_seed(seed, 4), paths)
+    }
+
+    /// What these paths have beyond some earlier ones from the same seed, if those end with a whole block.
+    pub fn beyond(&self, earlier: &Self) -> Option<Self> {
+        let goes_on = earlier.replicates == self.replicates
+            && earlier.paths_each.is_multiple_of(BLOCK_PATHS)
+            && earlier.paths_each < self.paths_each;
+        goes_on.then(|| Self {
+            paths_each: self.paths_each - earlier.paths_each,
+            skipped: earlier.blocks_each(),
+            ..*self
+        })
+    }
+
     fn replicated(seed: u64, paths: u64) -> Self {
         Self::new(seed, paths.div_ceil(BATCH_PATHS).clamp(2, REPLICATES), paths)
     }
@@ -65,6 +84,7 @@ impl Blocks {
             seed,
             replicates,
             paths_each: paths.div_ceil(replicates).next_multiple_of(BATCH_PATHS),
+            skipped: 0,
         }
     }
 
@@ -95,11 +115,11 @@ impl Blocks {
 
     /// Some of a replicate's blocks, by their numbers.
     pub fn of_replicate(&self, replicate: u64, numbers: Range<u64>) -> impl Iterator<Item = Block> {
-        let (seed, paths_each) = (child_seed(self.seed, replicate), self.paths_each);
+        let (seed, Self { paths_each, skipped, .. }) = (child_seed(self.seed, replicate), *self);
         let block = move |number: u64| Block {
             replicate: replicate as usize,
             seed,
-            number,
+            number: skipped + number,
             batches: ((paths_each - number * BLOCK_PATHS).min(BLOCK_PATHS) / BATCH_PATHS) as usize,
         };
         (numbers.start..numbers.end.min(self.blocks_each())).map(block)

@@ -39,6 +39,8 @@ pub(crate) struct Workspace {
     pub other: Evaluation,
     /// One on the paths that are alive after no choice, one choice and so on.
     pub survival: Vec<Lanes>,
+    /// If not empty, each position's survival on other paths, which a pricing takes in place of its own.
+    pub held: Vec<Vec<Lanes>>,
     /// The owner's expected gain from each exercise.
     gains: Vec<Lanes>,
     terms: Vec<Lanes>,
@@ -55,6 +57,7 @@ impl Workspace {
             evaluation: Evaluation::default(),
             other: Evaluation::default(),
             survival: Vec::new(),
+            held: Vec::new(),
             gains: Vec::new(),
             states: Vec::new(),
             scratch: Scratch::new(),

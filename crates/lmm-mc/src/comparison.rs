@@ -10,11 +10,12 @@ use lmm_products::Trade;
 use lmm_rng::Estimate;
 
 use crate::book::{Position, Workspace};
+use crate::coupled::Decisions;
 use crate::engine::thin_training;
 use crate::pricing::{add_batch, sum_count};
 use crate::progress::{Meter, Progress};
 use crate::simulation::Simulation;
-use crate::study::Study;
+use crate::study::{REFINEMENT, Study, gaps};
 use crate::{Error, Settings, Warning};
 
 /// Common random numbers leave so little noise that a comparison needs fewer paths than a price.
@@ -105,7 +106,7 @@ pub fn compare(
     for family in families {
         let grids: Vec<Settings> =
             family.grids.iter().map(|&steps| family.method(&Scheme::Pc, steps)).collect();
-        let study = Study::new(&simulation, &rules, &grids, (simulation.blocks, &meter))?;
+        let study = Study::new(&simulation, &rules, &grids, REFINEMENT)?;
         comparison.warnings =
             study.parts.iter().flat_map(|part| &part.0).filter_map(thin_training).collect();
         family.run(&simulation, &study, &meter, &mut comparison)?;
@@ -184,28 +185,34 @@ impl Family {
         comparison: &mut Comparison,
     ) -> Result<(), Error> {
         let measure = self.settings.drawing.measure_or_default();
+        let prices = |evolvers: &[Vec<Evolver>], decisions| {
+            study.prices(evolvers, decisions, &simulation.blocks, meter)
+        };
+        let reference = prices(&study.evolvers(&[])?, Decisions::Held)?.remove(0);
         comparison.references.push(Reference {
             measure,
             steps: study.reference_steps(),
-            prices: simulation.estimates(&study.reference)?,
+            prices: simulation.estimates(&reference)?,
         });
         for &equal_steps in &self.grids {
             let methods: Vec<Settings> =
                 self.schemes.iter().map(|scheme| self.method(scheme, equal_steps)).collect();
-            for (scheme, (prices, evolvers)) in self.schemes.iter().zip(study.run(&methods, meter)?)
+            let evolvers = study.evolvers(&methods)?;
+            for (number, (scheme, prices)) in
+                self.schemes.iter().zip(prices(&evolvers, Decisions::Own)?).enumerate()
             {
                 let times = study
                     .parts
                     .iter()
                     .zip(&evolvers)
-                    .map(|((book, _), evolver)| seconds_per_path(book, evolver));
+                    .map(|((book, _), own)| seconds_per_path(book, &own[number]));
                 comparison.trials.push(Trial {
                     scheme: scheme.to_string(),
                     measure,
                     equal_steps,
                     steps: simulation.step_count(&methods[0])?,
                     seconds_per_path: times.sum::<Result<f64, Error>>()?,
-                    biases: simulation.estimates(&study.biases(&prices)).ok(),
+                    biases: simulation.estimates(&gaps(&prices, &reference)).ok(),
                 });
             }
         }

@@ -62,9 +62,11 @@ impl Engine {
     }
 
     pub fn paths_simulated(&self) -> u64 {
-        self.blocks.paths()
-            + self.training.paths_simulated()
-            + self.dualities.iter().flatten().map(Duality::paths_simulated).sum::<u64>()
+        self.blocks.paths() + self.training.paths_simulated() + self.bound_paths()
+    }
+
+    pub fn bound_paths(&self) -> u64 {
+        self.dualities.iter().flatten().map(Duality::paths_simulated).sum()
     }
 
     /// The group's callable trades after a move of the book's model, with rules that are trained there on the same draws.
@@ -102,13 +104,9 @@ impl Engine {
         evolver: &Evolver,
         meter: &Meter,
     ) -> Result<Means, Error> {
-        let pricing = Pricing {
-            book,
-            sampler: &self.paths.sampler,
-            evolvers: std::slice::from_ref(evolver),
-            coupling: None,
-        };
-        Ok(pricing.means(&self.blocks, meter)?.remove(0))
+        let rows =
+            self.blocks.means(&Pricing { book, sampler: &self.paths.sampler, evolver }, meter)?;
+        Ok(Means::new(book, &self.blocks, &mut rows.into_iter()))
     }
 
     pub fn price(&self, rules: &[ExerciseRule], meter: &Meter) -> Result<Priced, Error> {

@@ -8,13 +8,14 @@ use serde::{Deserialize, Serialize};
 
 use crate::Error;
 use crate::rule::ExerciseRule;
+use crate::tolerance::Plan;
 
 /// The sums of each chunk of one pass over the paths.
 pub(crate) type Pass = Vec<Vec<f64>>;
 
-/// A book's trained exercise rules, for the parts of a split run. Serialised, it suits only the same version of this crate.
+/// A book's trained exercise rules and any plan for its tolerance, for the parts of a split run. Serialised, it suits only the same version of this crate.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Rules(pub(crate) Vec<Vec<ExerciseRule>>);
+pub struct Rules(pub(crate) Vec<Vec<ExerciseRule>>, pub(crate) Option<Plan>);
 
 /// The sums of one part of a split run. Serialised, it suits only the same version of this crate.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -58,6 +59,10 @@ impl Exchange {
         rules
             .filter(|rules| rules.iter().map(|rule| rule.decisions.len()).eq(decisions))
             .ok_or_else(|| Error::setting("rules", "were trained for another run"))
+    }
+
+    pub fn is_part(&self) -> bool {
+        self.share.is_some()
     }
 
     /// A part takes the same share of a pass with another number of chunks.

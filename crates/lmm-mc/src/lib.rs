@@ -5,6 +5,7 @@ mod blocks;
 mod book;
 mod comparison;
 mod controls;
+mod coupled;
 mod engine;
 mod error;
 mod exchange;

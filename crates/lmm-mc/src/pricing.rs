@@ -3,14 +3,13 @@
 use lmm_core::path::Path;
 use lmm_math::Lanes;
 use lmm_math::simd::{Simd, Wide, dispatch};
-use lmm_paths::{Batch, CoarseIncrements, Coupling, Draws, Evolver, Increments, Sampler};
+use lmm_paths::{Batch, Draws, Evolver, Increments, Sampler};
 use ndarray::{Array1, Array2, aview1};
 
 use crate::Error;
 use crate::blocks::{Block, Blocks, Task};
 use crate::book::{Position, Workspace};
 use crate::controls::{better, controlled};
-use crate::progress::Meter;
 
 /// The sums of a pricing are those of the paths' weights, and then of each position in turn: each payment, each choice's
 /// exercise value and chance, the cash without exercise, the life, the martingale, what hindsight gains over that, and each control.
@@ -33,6 +32,9 @@ pub(crate) fn add_batch(
         let own = sums.split_off_mut(..position.sum_count()).unwrap_or_default();
         let (flows, controls) = own.split_at_mut(own.len() - position.controls.len());
         position.follow(path, space);
+        if let Some(held) = space.held.get(number) {
+            space.survival.clone_from(held);
+        }
         dispatch!(simd => {
             position.find_moves(simd, (batch, increments), space);
             position.add_flows(simd, path, &weight, space, flows);
@@ -127,25 +129,15 @@ impl Position<'_> {
     }
 }
 
-/// Values a book with one or more evolvers, on the same draws.
+/// Values a book along one evolver's paths.
 pub(crate) struct Pricing<'a> {
     pub book: &'a [Position<'a>],
     pub sampler: &'a Sampler,
-    /// These share one grid: the sampler's, or a coarser one that the coupling leads to.
-    pub evolvers: &'a [Evolver],
-    pub coupling: Option<&'a Coupling>,
-}
-
-impl Pricing<'_> {
-    /// The means with each evolver.
-    pub fn means(&self, blocks: &Blocks, meter: &Meter) -> Result<Vec<Means>, Error> {
-        let mut rows = blocks.means(self, meter)?.into_iter();
-        Ok(self.evolvers.iter().map(|_| Means::new(self.book, blocks, &mut rows)).collect())
-    }
+    pub evolver: &'a Evolver,
 }
 
 impl Task for Pricing<'_> {
-    type Workspace = (Vec<Batch>, Workspace, Option<CoarseIncrements>);
+    type Workspace = (Batch, Workspace);
     type Output = Vec<f64>;
 
     fn sampler(&self) -> &Sampler {
@@ -153,42 +145,29 @@ impl Task for Pricing<'_> {
     }
 
     fn workspace(&self) -> Self::Workspace {
-        (
-            self.evolvers.iter().map(Evolver::batch).collect(),
-            Workspace::new(),
-            self.coupling.map(|_| CoarseIncrements::new(&self.evolvers[0])),
-        )
+        (self.evolver.batch(), Workspace::new())
     }
 
     fn output(&self, _: Block) -> Vec<f64> {
-        vec![0.0; self.evolvers.len() * sum_count(self.book)]
+        vec![0.0; sum_count(self.book)]
     }
 
     fn batch(
         &self,
         _: (Block, usize),
         draws: &Draws,
-        (batches, space, coarse): &mut Self::Workspace,
+        (batch, space): &mut Self::Workspace,
         sums: &mut Vec<f64>,
     ) -> Result<(), Error> {
-        let increments =
-            self.coupling.zip(coarse.as_mut()).map_or(draws.increments(), |(coupling, coarse)| {
-                coupling.apply(draws.increments(), coarse)
-            });
-        let each = sums.len() / self.evolvers.len();
-        for ((evolver, batch), sums) in
-            self.evolvers.iter().zip(batches).zip(sums.chunks_exact_mut(each))
-        {
-            evolver.evolve(batch, increments)?;
-            add_batch(
-                self.book,
-                (batch, batch.weight() * draws.weight()),
-                increments,
-                space,
-                sums,
-                |_, _| {},
-            );
-        }
+        self.evolver.evolve(batch, draws.increments())?;
+        add_batch(
+            self.book,
+            (batch, batch.weight() * draws.weight()),
+            draws.increments(),
+            space,
+            sums,
+            |_, _| {},
+        );
         Ok(())
     }
 }
@@ -263,5 +242,30 @@ impl Means {
             });
         }
         Self { prices, cash, profiles }
+    }
+
+    /// Adds a multiple of the same book's means on other paths.
+    pub fn add(&mut self, weight: f64, other: &Self) {
+        self.prices.scaled_add(weight, &other.prices);
+        for (own, other) in self.profiles.iter_mut().zip(&other.profiles) {
+            let amounts = own
+                .payments
+                .iter_mut()
+                .chain(own.exercises.iter_mut().flatten())
+                .chain([&mut own.life]);
+            amounts
+                .zip(
+                    other
+                        .payments
+                        .iter()
+                        .chain(other.exercises.iter().flatten())
+                        .chain([&other.life]),
+                )
+                .for_each(|(own, other)| *own += weight * other);
+            own.uncalled
+                .iter_mut()
+                .zip(&other.uncalled)
+                .for_each(|(own, other)| own.scaled_add(weight, other));
+        }
     }
 }

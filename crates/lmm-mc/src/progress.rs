@@ -56,6 +56,11 @@ impl<'a> Meter<'a> {
         Self { total, ..self.clone() }
     }
 
+    /// The same watcher, for further work that counts from zero.
+    pub fn afresh(&self, total: u64) -> Self {
+        Self { done: Arc::default(), ..self.of_total(total) }
+    }
+
     /// The same meter, for paths that each take the work of so many.
     pub fn weighted(&self, weight: u64) -> Self {
         Self { weight, ..self.clone() }

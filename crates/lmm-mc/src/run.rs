@@ -7,7 +7,7 @@ use lmm_core::Ladder;
 use crate::progress::{Meter, Progress};
 use crate::risk::Risk;
 use crate::simulation::Simulation;
-use crate::{Error, Settings, Valuation, tolerance};
+use crate::{Error, Valuation};
 
 impl Simulation<'_> {
     /// Trains the exercise rules, and prices the book.
@@ -21,12 +21,11 @@ impl Simulation<'_> {
         &self,
         watcher: impl Fn(Progress) -> ControlFlow<()> + Sync,
     ) -> Result<Valuation, Error> {
-        match self.settings.tolerance {
-            Some(tolerance) => {
-                Ok(tolerance::run(self.model, &self.trades, &self.settings, tolerance, &watcher)?.0)
-            }
-            None => self.run_on(&Meter::new(self.paths_simulated(), &watcher)),
+        if self.settings.tolerance.is_none() {
+            return self.run_on(&Meter::new(self.paths_simulated(), &watcher));
         }
+        let (plan, first, rules) = self.plan(&watcher)?;
+        first.follow(plan, &self.settings, &rules, &Meter::new(0, &watcher))
     }
 
     /// The prices, and their derivatives in everything on the ladder.
@@ -44,13 +43,12 @@ impl Simulation<'_> {
         watcher: impl Fn(Progress) -> ControlFlow<()> + Sync,
     ) -> Result<Risk, Error> {
         let meter = Meter::new(0, &watcher);
-        let Some(tolerance) = self.settings.tolerance else { return self.risk_on(ladder, &meter) };
-        let settings = Settings { prefers_adjoints: true, ..self.settings.clone() };
-        let (valuation, settings) =
-            tolerance::run(self.model, &self.trades, &settings, tolerance, &watcher)?;
-        Ok(Risk {
-            valuation,
-            ..Simulation::new(self.model, &self.trades, settings)?.risk_on(ladder, &meter)?
-        })
+        if self.settings.tolerance.is_none() {
+            return self.risk_on(ladder, &meter);
+        }
+        let (plan, first, rules) = self.plan(&watcher)?;
+        let single = self.with_settings(plan.single_level(&self.settings))?;
+        let valuation = first.follow(plan, &self.settings, &rules, &meter)?;
+        Ok(Risk { valuation, ..single.risk_on(ladder, &meter)? })
     }
 }

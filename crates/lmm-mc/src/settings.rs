@@ -28,8 +28,6 @@ pub struct Settings {
     pub(crate) inner_paths: Option<u64>,
     pub(crate) seed: u64,
     pub(crate) bumps_greeks: bool,
-    /// Keeps a tolerance from choosing a scheme that has no adjoint.
-    pub(crate) prefers_adjoints: bool,
 }
 
 impl Settings {

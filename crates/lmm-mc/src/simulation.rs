@@ -95,13 +95,23 @@ impl<'a> Simulation<'a> {
         &self,
         groups: impl IntoIterator<Item = &'p Array2<f64>>,
     ) -> Result<Estimate, Error> {
-        let zeros = ndarray::Array1::zeros(self.blocks.replicates as usize);
-        Ok(Estimate::from_replicates(
-            &groups.into_iter().fold(zeros, |sum, group| sum + group.sum_axis(Axis(0))).to_vec(),
-        )?)
+        let sums = groups
+            .into_iter()
+            .map(|group| group.sum_axis(Axis(0)))
+            .reduce(|sum, group| sum + group);
+        Ok(Estimate::from_replicates(&sums.unwrap_or_default().to_vec())?)
     }
 
     pub(crate) fn valuation(&self, groups: Vec<Priced>) -> Result<Valuation, Error> {
+        self.valuation_of(groups, &self.blocks)
+    }
+
+    /// The same, from a pricing on these blocks.
+    pub(crate) fn valuation_of(
+        &self,
+        groups: Vec<Priced>,
+        blocks: &Blocks,
+    ) -> Result<Valuation, Error> {
         let values = || groups.iter().map(|group| &group.prices);
         let (prices, total) = (self.estimates(values())?, self.total(values())?);
         let mut warnings: Vec<Warning> = Vec::new();
@@ -123,7 +133,11 @@ impl<'a> Simulation<'a> {
             prices,
             details: self.in_book_order(groups.into_iter().flat_map(|group| group.details)),
             total,
-            method: self.method(),
+            method: Method {
+                paths: blocks.paths(),
+                replicates: blocks.replicates,
+                ..self.method()
+            },
             warnings,
         })
     }
@@ -195,6 +209,7 @@ impl<'a> Simulation<'a> {
                 .engines
                 .iter()
                 .any(|engine| engine.paths.sampler.has_importance_sampling()),
+            correction: None,
             seed: self.settings.seed,
         }
     }

@@ -8,8 +8,9 @@ use std::ops::{ControlFlow, Range};
 use lmm_core::Ladder;
 
 use crate::exchange::{Exchange, Rules, Sums};
-use crate::progress::{Meter, Progress};
+use crate::progress::{Meter, Progress, Watcher};
 use crate::risk::Risk;
+use crate::rule::ExerciseRule;
 use crate::simulation::Simulation;
 use crate::{Error, Valuation};
 
@@ -20,25 +21,37 @@ impl Simulation<'_> {
         self.blocks.chunks()
     }
 
-    /// Trains the exercise rules for a pricing, or with a ladder for a run for risk.
+    /// Trains the exercise rules for a pricing, or with a ladder for a run for risk. Under a tolerance it also runs the pilots.
     pub fn train(
         &self,
         ladder: Option<&Ladder>,
         watcher: impl Fn(Progress) -> ControlFlow<()> + Sync,
     ) -> Result<Rules, Error> {
-        if self.settings.tolerance.is_some() {
-            return Err(Error::setting(
-                "tolerance",
-                "chooses the paths as it goes, so the run cannot be split; give `paths` in its place",
-            ));
+        if self.settings.tolerance.is_none() {
+            return Ok(Rules(self.rules_for(ladder, &watcher)?, None));
         }
+        let (plan, _, mut rules) = self.plan(&watcher)?;
+        if ladder.is_some() {
+            rules.extend(
+                self.with_settings(plan.single_level(&self.settings))?
+                    .rules_for(ladder, &watcher)?,
+            );
+        }
+        Ok(Rules(rules, Some(plan)))
+    }
+
+    fn rules_for(
+        &self,
+        ladder: Option<&Ladder>,
+        watcher: Watcher,
+    ) -> Result<Vec<Vec<ExerciseRule>>, Error> {
         let gamma = ladder
             .map(|ladder| ladder.gamma_from_deltas(self.model))
             .transpose()?
             .flatten()
             .unwrap_or_default();
         let once: u64 = self.engines.iter().map(|engine| engine.training.paths_simulated()).sum();
-        let meter = Meter::new(once * (1 + gamma.0.len() as u64), &watcher);
+        let meter = Meter::new(once * (1 + gamma.0.len() as u64), watcher);
         let mut rules = Vec::new();
         for engine in &self.engines {
             rules.push(engine.training.rules(&meter)?);
@@ -48,7 +61,22 @@ impl Simulation<'_> {
                 rules.push(engine.retrained(model, &self.settings, &meter)?.1);
             }
         }
-        Ok(Rules(rules))
+        Ok(rules)
+    }
+
+    fn replayed_prices(&self, rules: &Rules, meter: &Meter) -> Result<Valuation, Error> {
+        let Some(plan) = &rules.1 else { return self.run_on(meter) };
+        let first = self.first_level(plan)?;
+        first.follow(plan.clone(), &self.settings, &first.rules(meter)?, meter)
+    }
+
+    fn replayed_risk(&self, rules: &Rules, ladder: &Ladder, meter: &Meter) -> Result<Risk, Error> {
+        let Some(plan) = &rules.1 else { return self.risk_on(ladder, meter) };
+        let valuation = self.replayed_prices(rules, meter)?;
+        Ok(Risk {
+            valuation,
+            ..self.with_settings(plan.single_level(&self.settings))?.risk_on(ladder, meter)?
+        })
     }
 
     /// Simulates some of the blocks.
@@ -68,8 +96,8 @@ impl Simulation<'_> {
         let exchange = Exchange::for_part(rules, blocks, self.blocks());
         let meter = Meter::new(self.paths_simulated(), &watcher).exchanging(&exchange);
         ladder.map_or_else(
-            || self.run_on(&meter).map(drop),
-            |ladder| self.risk_on(ladder, &meter).map(drop),
+            || self.replayed_prices(rules, &meter).map(drop),
+            |ladder| self.replayed_risk(rules, ladder, &meter).map(drop),
         )?;
         let sums = exchange.into_sums();
         // JSON cannot hold what is not finite.
@@ -82,7 +110,7 @@ impl Simulation<'_> {
 
     /// The prices, from parts that cover every block once, in order.
     pub fn merged_prices(&self, rules: &Rules, parts: Vec<Sums>) -> Result<Valuation, Error> {
-        self.run_on(&Meter::silent().exchanging(&Exchange::for_merge(rules, parts)))
+        self.replayed_prices(rules, &Meter::silent().exchanging(&Exchange::for_merge(rules, parts)))
     }
 
     /// The same for a run for risk.
@@ -92,6 +120,10 @@ impl Simulation<'_> {
         parts: Vec<Sums>,
         ladder: &Ladder,
     ) -> Result<Risk, Error> {
-        self.risk_on(ladder, &Meter::silent().exchanging(&Exchange::for_merge(rules, parts)))
+        self.replayed_risk(
+            rules,
+            ladder,
+            &Meter::silent().exchanging(&Exchange::for_merge(rules, parts)),
+        )
     }
 }

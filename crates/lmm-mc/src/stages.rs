@@ -193,8 +193,8 @@ impl<'a> LinkedStages<'a> {
             if let [last, first, middle, late, memory @ ..] = rest {
                 let curve = path.curve(trade.dates[event]);
                 let count = self.end - curve.period;
-                let [early, half] = [1, count.div_ceil(2)]
-                    .map(|date| Wide::load(simd, &curve.bonds[date]).max(1e-100));
+                let early = Wide::load(simd, &curve.bonds[1]).max(1e-100);
+                let half = Wide::load(simd, &curve.bonds[count.div_ceil(2)]).max(1e-100);
                 (*last, *first) = (curve.bonds[count], curve.bonds[1]);
                 half.divide_in_pairs(early).store(middle);
                 Wide::load(simd, last).divide_in_pairs(half).store(late);

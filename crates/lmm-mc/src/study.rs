@@ -2,30 +2,28 @@
 
 use lmm_core::Tenor;
 use lmm_drift::Scheme;
-use lmm_paths::{Coupling, Evolver, Paths};
+use lmm_paths::{Evolver, Paths};
 use ndarray::Array2;
 
 use crate::blocks::Blocks;
 use crate::book::{Position, positions};
+use crate::coupled::{Coupled, Decisions};
 use crate::engine::Engine;
-use crate::pricing::Pricing;
 use crate::progress::Meter;
 use crate::rule::ExerciseRule;
 use crate::simulation::Simulation;
 use crate::{Error, Settings};
 
 /// The reference cuts each of the default steps into this many.
-const REFINEMENT: u32 = 2;
+pub(crate) const REFINEMENT: u32 = 2;
 
 /// For each group, prices as `[member, replicate]`.
 pub(crate) type Prices = Vec<Array2<f64>>;
 
 pub(crate) struct Study<'a> {
     simulation: &'a Simulation<'a>,
-    blocks: Blocks,
     /// For each group, its positions and the reference's paths.
     pub parts: Vec<(Vec<Position<'a>>, Paths)>,
-    pub reference: Prices,
 }
 
 impl Simulation<'_> {
@@ -63,19 +61,20 @@ impl Simulation<'_> {
 }
 
 impl<'a> Study<'a> {
-    /// Runs the reference: the predictor-corrector in the one measure of these methods, on a grid that holds all of theirs.
+    /// The reference is the predictor-corrector in the one measure of these methods. Its grid holds all of theirs, and the
+    /// default steps, each cut into `refinement` parts.
     pub fn new(
         simulation: &'a Simulation<'a>,
         rules: &'a [Vec<ExerciseRule>],
         methods: &[Settings],
-        (blocks, meter): (Blocks, &Meter),
+        refinement: u32,
     ) -> Result<Self, Error> {
         let mut fine = methods[0].clone().with_measure(methods[0].drawing.measure_or_default());
         (fine.drawing.scheme, fine.drawing.steps, fine.drawing.refinement) =
-            (None, None, Some(REFINEMENT));
+            (None, None, Some(refinement));
         let grids: Vec<Vec<Vec<f64>>> =
             methods.iter().map(|method| simulation.grids(method)).collect::<Result<_, _>>()?;
-        let mut study = Self { simulation, blocks, parts: Vec::new(), reference: Vec::new() };
+        let mut study = Self { simulation, parts: Vec::new() };
         for (number, (short, rules)) in simulation.grids(&fine)?.into_iter().zip(rules).enumerate()
         {
             let group = &simulation.engines[number].group;
@@ -97,13 +96,6 @@ impl<'a> Study<'a> {
                 &drawing,
             )?)?;
             let book = positions(group, rules, paths.evolver.timeline())?;
-            let pricing = Pricing {
-                book: &book,
-                sampler: &paths.sampler,
-                evolvers: std::slice::from_ref(&paths.evolver),
-                coupling: None,
-            };
-            study.reference.push(pricing.means(&blocks, meter)?.remove(0).prices);
             study.parts.push((book, paths));
         }
         Ok(study)
@@ -117,34 +109,50 @@ impl<'a> Study<'a> {
             .unwrap_or(0)
     }
 
-    /// The prices by some methods, which share one of the grids, each with its evolvers.
-    pub fn run(
-        &self,
-        methods: &[Settings],
-        meter: &Meter,
-    ) -> Result<Vec<(Prices, Vec<Evolver>)>, Error> {
-        let mut evolvers: Vec<_> = methods
-            .iter()
-            .map(|method| Ok(self.simulation.evolvers(method)?.into_iter()))
-            .collect::<Result<_, Error>>()?;
-        let mut results: Vec<(Prices, Vec<Evolver>)> =
-            methods.iter().map(|_| Default::default()).collect();
-        for (book, fine) in &self.parts {
-            let own: Vec<Evolver> = evolvers.iter_mut().filter_map(Iterator::next).collect();
-            let coupling = Coupling::new(&fine.evolver, &own[0])?;
-            let means =
-                Pricing { book, sampler: &fine.sampler, evolvers: &own, coupling: Some(&coupling) }
-                    .means(&self.blocks, meter)?;
-            for ((result, means), evolver) in results.iter_mut().zip(means).zip(own) {
-                result.0.push(means.prices);
-                result.1.push(evolver);
-            }
+    /// Each method's evolvers, as `[group][method]`.
+    pub fn evolvers(&self, methods: &[Settings]) -> Result<Vec<Vec<Evolver>>, Error> {
+        let mut groups: Vec<Vec<Evolver>> = self.parts.iter().map(|_| Vec::new()).collect();
+        for method in methods {
+            groups
+                .iter_mut()
+                .zip(self.simulation.evolvers(method)?)
+                .for_each(|(group, own)| group.push(own));
         }
-        Ok(results)
+        Ok(groups)
     }
 
-    /// Prices less the reference's, replicate by replicate, so that the noise of shared paths cancels.
-    pub fn biases(&self, prices: &Prices) -> Prices {
-        prices.iter().zip(&self.reference).map(|(own, reference)| own - reference).collect()
+    /// For each group, the task that prices it with those evolvers.
+    pub fn tasks<'t>(
+        &'t self,
+        evolvers: &'t [Vec<Evolver>],
+        decisions: Decisions,
+    ) -> Result<Vec<Coupled<'t>>, Error> {
+        self.parts
+            .iter()
+            .zip(evolvers)
+            .map(|((book, fine), coarse)| Coupled::new(book, fine, coarse, decisions))
+            .collect()
     }
+
+    /// The prices on those tasks' grids, in order.
+    pub fn prices(
+        &self,
+        evolvers: &[Vec<Evolver>],
+        decisions: Decisions,
+        blocks: &Blocks,
+        meter: &Meter,
+    ) -> Result<Vec<Prices>, Error> {
+        let mut all: Vec<Prices> = Vec::new();
+        for task in self.tasks(evolvers, decisions)? {
+            let means = task.means(blocks, blocks.means(&task, meter)?);
+            all.resize_with(means.len(), Vec::new);
+            all.iter_mut().zip(means).for_each(|(prices, means)| prices.push(means.prices));
+        }
+        Ok(all)
+    }
+}
+
+/// Prices less others, replicate by replicate, so that the noise of shared paths cancels.
+pub(crate) fn gaps(prices: &Prices, others: &Prices) -> Prices {
+    prices.iter().zip(others).map(|(own, other)| own - other).collect()
 }

@@ -84,6 +84,8 @@ pub struct Method {
     pub training_paths: u64,
     /// Whether the first normal was drawn with importance sampling.
     pub importance_sampling: bool,
+    /// Under a tolerance: the steps and the paths of any second level, which corrects the price for the bias of the first.
+    pub correction: Option<(usize, u64)>,
     /// The seed.
     pub seed: u64,
 }

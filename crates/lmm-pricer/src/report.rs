@@ -270,6 +270,12 @@ pub struct SimulationReport {
     pub replicates: u64,
     /// The paths that trained the exercise rules; zero without callable trades.
     pub training_paths: u64,
+    /// Under a tolerance: the steps of any second level, which corrects the price for the bias of the first.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub correction_steps: Option<usize>,
+    /// That level's paths.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub correction_paths: Option<u64>,
     /// Whether the first normal was drawn with importance sampling.
     pub importance_sampling: bool,
     /// The seed.
@@ -287,6 +293,7 @@ impl From<lmm_mc::Method> for SimulationReport {
             training_paths,
             importance_sampling,
             seed,
+            correction,
             ..
         } = method;
         Self {
@@ -298,6 +305,8 @@ impl From<lmm_mc::Method> for SimulationReport {
             training_paths,
             importance_sampling,
             seed,
+            correction_steps: correction.map(|level| level.0),
+            correction_paths: correction.map(|level| level.1),
         }
     }
 }

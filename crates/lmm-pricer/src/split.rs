@@ -77,8 +77,13 @@ impl Split {
         let (settled, solved) = solve::settled(job, &watcher)?;
         let simulation = Routing::new(&settled, &watcher)?.simulation()?;
         // Of all that is on a ladder, only gamma needs rules of its own.
-        let ladder =
-            risk.filter(|options| options.gamma).map(|_| lmm_core::Ladder::default().with_gamma());
+        let ladder = risk.map(|options| {
+            if options.gamma {
+                lmm_core::Ladder::default().with_gamma()
+            } else {
+                Default::default()
+            }
+        });
         let rules = simulation
             .as_ref()
             .map(|simulation| simulation.train(ladder.as_ref(), watcher))

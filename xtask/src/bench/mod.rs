@@ -2,6 +2,7 @@
 //!
 //! The two take turns, and each keeps its best round, since the load of a shared machine moves both.
 
+mod accuracy;
 mod controls;
 mod curves;
 mod fits;
@@ -21,6 +22,8 @@ const ROUNDS: usize = 3;
 
 #[derive(Clone, Copy, Debug, ValueEnum)]
 pub enum Part {
+    /// The time to a given accuracy
+    Accuracy,
     /// Whole simulations
     Jobs,
     /// Sobol normals
@@ -47,6 +50,7 @@ pub fn run(parts: &[Part], markets: Option<&std::path::Path>) -> Result<()> {
         .ok();
     for part in if parts.is_empty() { Part::value_variants() } else { parts } {
         let table = match part {
+            Part::Accuracy => accuracy::table(peer.as_ref()),
             Part::Jobs => jobs::table(peer.as_ref()),
             Part::Normals => normals::table(peer.as_ref()),
             Part::Curves => curves::table(

@@ -65,6 +65,16 @@ const ATANH: [f64; 10] = {
 };
 
 impl<S: Simd> Wide<S> {
+    /// The fewest operations, for loops whose rounds do not wait on each other.
+    #[inline(always)]
+    fn horner<const N: usize>(self, coefficients: &[f64; N]) -> Self {
+        let mut sum = self.mul_add(coefficients[N - 1], coefficients[N - 2]);
+        for &coefficient in coefficients[..N - 2].iter().rev() {
+            sum = sum.mul_add(self, coefficient);
+        }
+        sum
+    }
+
     /// The polynomial with these coefficients, lowest power first.
     #[inline(always)]
     pub fn polynomial<const N: usize>(self, coefficients: &[f64; N]) -> Self {
@@ -80,13 +90,13 @@ impl<S: Simd> Wide<S> {
     /// The exponential of an argument within [`MODERATE_EXP_RANGE`], which needs no reduction.
     #[inline(always)]
     pub fn moderate_exp(self) -> Self {
-        self.polynomial(&MODERATE_EXP)
+        self.horner(&MODERATE_EXP)
     }
 
     /// The exponential of an argument within [`SMALL_EXP_RANGE`], at a third of the cost.
     #[inline(always)]
     pub fn small_exp(self) -> Self {
-        self.polynomial(&SMALL_EXP)
+        self.horner(&SMALL_EXP)
     }
 
     /// The natural logarithm of a positive, finite number that is not subnormal.

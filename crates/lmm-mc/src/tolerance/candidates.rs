@@ -1,147 +1,152 @@
-//! The methods among which a tolerance chooses, each with its measured bias and noise.
+//! The pilot runs that measure each method's bias and noise, and the choice among them.
 
-use lmm_core::{Dynamics, Model};
-use lmm_drift::{Measure, Scheme};
 use lmm_paths::{Evolver, Steps};
-use lmm_products::Trade;
 
+use super::plan::{Aim, Level, PILOT_PATHS, Plan, errors, per_unit};
 use crate::blocks::Blocks;
+use crate::coupled::Decisions;
+use crate::pricing::{Means, Pricing};
 use crate::progress::{Meter, Watcher};
 use crate::rule::ExerciseRule;
 use crate::simulation::Simulation;
-use crate::study::Study;
+use crate::study::{Prices, REFINEMENT, Study, gaps};
 use crate::{Error, Settings};
 
 /// A study takes this share of the paths that the default method would, within these bounds.
-const STUDY_SHARE: f64 = 1.0 / 32.0;
-const STUDY_PATHS: [u64; 2] = [1 << 11, 1 << 16];
-/// With fewer default paths than these, longer steps and then `gauss` cannot pay for their study.
+const STUDY_SHARE: f64 = 1.0 / 64.0;
+const STUDY_PATHS: [u64; 2] = [1 << 11, 1 << 13];
+/// With fewer default paths than these, longer steps cannot pay for their study.
 const WORTH_LONG_STEPS: f64 = 32_768.0;
-const WORTH_GAUSS: f64 = 262_144.0;
-/// A step of `gauss` costs about this many of the predictor-corrector.
-const GAUSS_WORK: f64 = 2.5;
+/// A run of more than this many times the paths that were measured is measured again first, on so small a share.
+const LEAP: f64 = 32.0;
+/// Coupling costs about this share of the fine steps' work.
+const COUPLING_WORK: f64 = 0.25;
+const MOST_STEPS: usize = 2_000;
 
-/// A method, and what is known of it for each trade on a notional of one.
-#[derive(Clone, Debug)]
-pub(super) struct Candidate {
-    pub settings: Settings,
-    /// Bounds on the drift bias.
-    pub biases: Vec<f64>,
-    /// The standard errors with so many paths.
-    pub errors: Vec<f64>,
-    pub paths: u64,
-    /// The work of one path, in rough multiply-adds.
-    pub work: f64,
-}
+/// Each group's rules.
+pub(crate) type Trained = Vec<Vec<ExerciseRule>>;
 
-struct Search<'a> {
-    simulation: &'a Simulation<'a>,
-    rules: Vec<Vec<ExerciseRule>>,
-    blocks: Blocks,
-    watcher: Watcher<'a>,
-}
-
-/// `first` is the method as the user left it. A named scheme or number of steps is kept.
-pub(super) fn measure(
-    model: &Model,
-    trades: &[Trade],
-    first: &Candidate,
-    paths_needed: f64,
-    watcher: Watcher,
-) -> Result<Vec<Candidate>, Error> {
-    let base = &first.settings;
-    let paths = ((STUDY_SHARE * paths_needed) as u64)
-        .next_power_of_two()
-        .clamp(STUDY_PATHS[0], STUDY_PATHS[1]);
-    let simulation = &Simulation::new(
-        model,
-        trades,
-        base.clone().without_controls().with_training_paths(base.training_paths.unwrap_or(1 << 14)),
-    )?;
-    let meter = Meter::new(
-        simulation.engines.iter().map(|engine| engine.training.paths_simulated()).sum(),
-        watcher,
-    );
-    let search = Search {
-        simulation,
-        rules: simulation.rules(&meter)?,
-        blocks: Blocks::pilot(base.seed, paths),
-        watcher,
-    };
-    let is_free = base.drawing.scheme.is_none() && base.drawing.steps.is_none();
-    // Exercise dates take most of the steps anyway.
-    let is_open = is_free
-        && model.variance().is_none()
-        && trades.iter().all(|trade| !trade.schedule().is_callable());
-
-    let own_steps = simulation.step_count(base)?;
-    let counts = (0..)
-        .map(|doublings| 1 << doublings)
-        .take_while(|&count| 2 * count <= own_steps && is_open && paths_needed >= WORTH_LONG_STEPS);
-    // A control's own bias would spoil it on long steps.
-    let long_steps = |count| base.clone().with_steps(Steps::Equal(count)).without_controls();
-    let mut all = search.measured(counts.map(long_steps).chain([base.clone()]).collect())?;
-    tighten(&mut all);
-    if let Some(own) = all.last_mut() {
-        (own.errors, own.paths) = (first.errors.clone(), first.paths);
+impl Simulation<'_> {
+    /// The same book under other settings.
+    pub(crate) fn with_settings(&self, settings: Settings) -> Result<Self, Error> {
+        Self::new(self.model, &self.trades, settings)
     }
-    // The predictor-corrector's bias falls with the square of the step.
-    for refinement in [2, 4, 8]
-        .into_iter()
-        .filter(|&refinement| is_free && refinement as usize * own_steps <= 2000)
-    {
-        let mut finer = all[all.len() - 1].clone();
-        finer.biases.iter_mut().for_each(|bias| *bias /= 4.0);
-        (finer.settings.drawing.refinement, finer.work) = (Some(refinement), 2.0 * finer.work);
-        all.push(finer);
-    }
-    if is_open
-        && base.drawing.measure.is_none()
-        && !base.prefers_adjoints
-        && model.dynamics() == Dynamics::Lognormal
-        && paths_needed >= WORTH_GAUSS
-    {
-        let gauss =
-            |count| long_steps(count).with_scheme(Scheme::GAUSS).with_measure(Measure::Terminal);
-        // These are only extras, and may overflow where the spot measure does not.
-        all.extend(search.measured([1, 2, 4].map(gauss).to_vec()).or_else(|error| {
-            if matches!(error, Error::Overflow { .. }) { Ok(Vec::new()) } else { Err(error) }
-        })?);
-    }
-    Ok(all)
-}
 
-impl Search<'_> {
-    /// Measures methods that share a measure, from the fewest steps to the most.
-    fn measured(&self, methods: Vec<Settings>) -> Result<Vec<Candidate>, Error> {
-        let (simulation, trades) = (self.simulation, &self.simulation.trades);
-        let meter = Meter::new(
-            ((1 + methods.len()) * simulation.engines.len()) as u64 * self.blocks.paths(),
-            self.watcher,
-        );
-        let study = Study::new(simulation, &self.rules, &methods, (self.blocks, &meter))?;
-        let (mut candidates, mut certain): (Vec<Candidate>, _) =
-            (Vec::new(), vec![0f64; trades.len()]);
-        for settings in methods.into_iter().rev() {
-            let (prices, evolvers) = study.run(std::slice::from_ref(&settings), &meter)?.remove(0);
-            let errors = simulation
-                .estimates(&prices)?
-                .iter()
-                .zip(trades)
-                .map(|(price, trade)| per_unit(price.std_error(), trade))
-                .collect();
+    fn trained(&self, watcher: Watcher) -> Result<Trained, Error> {
+        self.rules(&Meter::new(
+            self.engines.iter().map(|engine| engine.training.paths_simulated()).sum(),
+            watcher,
+        ))
+    }
+
+    /// The standard errors of a pilot with so many paths.
+    fn pilot(&self, rules: &Trained, paths: u64, watcher: Watcher) -> Result<Level, Error> {
+        let blocks = Blocks::pilot(self.settings.seed, paths);
+        let (meter, mut prices) =
+            (Meter::new(blocks.paths() * self.engines.len() as u64, watcher), Vec::new());
+        for (engine, rules) in self.engines.iter().zip(rules) {
+            let (evolver, sampler) = (&engine.paths.evolver, &engine.paths.sampler);
+            let book = &engine.book(&engine.group, rules, evolver)?;
+            let rows = blocks.means(&Pricing { book, sampler, evolver }, &meter)?;
+            prices.push(Means::new(book, &blocks, &mut rows.into_iter()).prices);
+        }
+        let work = self.engines.iter().map(|engine| work(&engine.paths.evolver)).sum();
+        Ok(Level {
+            errors: errors(&self.estimates(&prices)?, &self.trades),
+            paths: blocks.paths(),
+            work,
+        })
+    }
+
+    /// The cheapest way to the tolerance, with its first level and the rules for that. A named scheme or number of steps is kept.
+    pub(crate) fn plan(&self, watcher: Watcher) -> Result<(Plan, Self, Trained), Error> {
+        let (aim, biases) = (Aim::of(&self.settings), vec![0.0; self.trades.len()]);
+        let mut own = Plan {
+            long_steps: None,
+            refinement: 1,
+            levels: Vec::new(),
+            biases,
+            trained_for: PILOT_PATHS.min(aim.budget),
+        };
+        let first =
+            self.with_settings(Settings { upper_bound: false, ..own.settings(&self.settings) })?;
+        let quick_rules = first.trained(watcher)?;
+        own.levels.push(first.pilot(&quick_rules, own.trained_for, watcher)?);
+        let needed = own.paths_needed(aim.tolerance)[0].min(aim.budget as f64);
+        // A poor rule is no part of the error that is measured, so training never stints.
+        own.trained_for = (needed as u64).next_power_of_two().max(1 << 17);
+
+        let mut plan =
+            cheapest(first.candidates(&own, &quick_rules, needed, watcher)?, aim).unwrap_or(own);
+        let simulation = self.with_settings(plan.settings(&self.settings))?;
+        let (rules, paths) = (simulation.trained(watcher)?, plan.next_paths(aim)[0] as f64);
+        // A far leap rests on a noisy pilot with poor training, and Sobol errors often fall faster than assumed.
+        if paths > 0.25 * LEAP * plan.levels[0].paths as f64 {
+            plan.levels[0] = simulation.pilot(
+                &rules,
+                ((paths / LEAP) as u64).next_power_of_two().max(2 * PILOT_PATHS),
+                watcher,
+            )?;
+        }
+        Ok((plan, simulation, rules))
+    }
+
+    /// `own` is the method as the user left it, which would need so many paths.
+    fn candidates(
+        &self,
+        own: &Plan,
+        rules: &Trained,
+        needed: f64,
+        watcher: Watcher,
+    ) -> Result<Vec<Plan>, Error> {
+        let (given, own_steps) = (&self.settings, self.step_count(&self.settings)?);
+        let is_free = given.drawing.scheme.is_none() && given.drawing.steps.is_none();
+        // Exercise dates take most of the steps anyway.
+        let is_open = is_free
+            && needed >= WORTH_LONG_STEPS
+            && self.model.variance().is_none()
+            && self.trades.iter().all(|trade| !trade.schedule().is_callable());
+        let counts = (0..)
+            .map(|power| 4usize.pow(power))
+            .take_while(|&count| is_open && 2 * count <= own_steps);
+        let counts: Vec<Option<usize>> = counts.map(Some).chain([None]).collect();
+        let methods: Vec<Settings> = counts
+            .iter()
+            .map(|count| {
+                count.map_or(given.clone(), |count| given.clone().with_steps(Steps::Equal(count)))
+            })
+            .collect();
+
+        let paths = ((STUDY_SHARE * needed) as u64)
+            .next_power_of_two()
+            .clamp(STUDY_PATHS[0], STUDY_PATHS[1]);
+        let (study, blocks) =
+            (Study::new(self, rules, &methods, REFINEMENT)?, Blocks::pilot(given.seed, paths));
+        let (evolvers, meter) =
+            (study.evolvers(&methods)?, Meter::new(self.engines.len() as u64 * paths, watcher));
+        let mut prices = study.prices(&evolvers, Decisions::Held, &blocks, &meter)?;
+        let (reference, last) = (prices.remove(0), methods.len() - 1);
+        let work_of =
+            |method: usize| evolvers.iter().map(|group| work(&group[method])).sum::<f64>();
+        let level = |prices: &Prices, work: f64| {
+            Ok::<_, Error>(Level {
+                errors: errors(&self.estimates(prices)?, &self.trades),
+                paths,
+                work,
+            })
+        };
+
+        let (mut plans, mut certain): (Vec<Plan>, _) = (Vec::new(), vec![0f64; self.trades.len()]);
+        for method in (0..=last).rev() {
             // The reference has a bias of its own, smaller by the square of its step.
             let own_share = 1.0
-                - (simulation.step_count(&settings)? as f64
+                - (self.step_count(&methods[method])? as f64
                     / study.reference_steps().max(1) as f64)
                     .powi(2)
                     .min(0.25);
-            let mut biases = Vec::new();
-            for ((gap, trade), certain) in simulation
-                .estimates(&study.biases(&prices))?
-                .into_iter()
-                .zip(trades)
-                .zip(&mut certain)
+            let (gap, mut biases) = (gaps(&prices[method], &reference), Vec::new());
+            for ((gap, trade), certain) in
+                self.estimates(&gap)?.into_iter().zip(&self.trades).zip(&mut certain)
             {
                 let [size, noise] = [gap.mean(), 2.0 * gap.std_error()]
                     .map(|amount| per_unit(amount, trade) / own_share);
@@ -149,35 +154,50 @@ impl Search<'_> {
                 biases.push((size + noise).max(*certain));
                 *certain = certain.max(size - noise);
             }
-            let work = evolvers.iter().map(work).sum::<f64>()
-                * if settings.scheme().is_some_and(|scheme| scheme.name() == "gauss") {
-                    GAUSS_WORK
-                } else {
-                    1.0
-                };
-            candidates.push(Candidate {
-                settings,
-                biases,
-                errors,
-                paths: self.blocks.paths(),
-                work,
-            });
+            let first = if method == last {
+                own.levels[0].clone()
+            } else {
+                level(&prices[method], work_of(method))?
+            };
+            let alone =
+                Plan { long_steps: counts[method], levels: vec![first], biases, ..own.clone() };
+            let of_default = plans.first().unwrap_or(&alone).biases.clone();
+            plans.push(alone.clone());
+            let is_wanted = |refinement: &u32| {
+                is_free
+                    && (method < last || *refinement > 1)
+                    && *refinement as usize * own_steps <= MOST_STEPS.max(own_steps)
+            };
+            for refinement in [1, 2, 4, 8].into_iter().filter(is_wanted) {
+                // The predictor-corrector's bias falls with the square of the step.
+                let (parts, mut corrected) =
+                    (f64::from(refinement), Plan { refinement, ..alone.clone() });
+                corrected.biases = of_default.iter().map(|bias| bias / (parts * parts)).collect();
+                corrected.levels.push(level(
+                    &gap,
+                    work_of(method) + (1.0 + COUPLING_WORK) * parts * work_of(last),
+                )?);
+                plans.push(corrected);
+            }
         }
-        candidates.reverse();
-        Ok(candidates)
+        Ok(plans)
     }
 }
 
-/// On short steps the measured bias is mostly noise. It falls at least in proportion to the step, so
-/// the two grids before give a bound as well.
-fn tighten(chain: &mut [Candidate]) {
-    for index in 2..chain.len() {
-        for trade in 0..chain[index].biases.len() {
-            let bound =
-                (chain[index - 1].biases[trade] / 2.0).max(chain[index - 2].biases[trade] / 4.0);
-            chain[index].biases[trade] = chain[index].biases[trade].min(bound);
-        }
-    }
+fn cheapest(plans: Vec<Plan>, aim: Aim) -> Option<Plan> {
+    let plans = || plans.iter().filter(|plan| plan.levels.len() == 1 || aim.budget >= PILOT_PATHS);
+    let cost = |plan: &Plan| plan.work(&plan.paths_needed(aim.tolerance));
+    let is_within = |plan: &&Plan| {
+        plan.paths_needed(aim.tolerance).iter().all(|&paths| paths <= aim.budget as f64)
+    };
+    // Past the budget, a tenth more error is not worth a finer grid.
+    let least_error = plans().map(|plan| plan.error_at(aim.budget)).fold(f64::INFINITY, f64::min);
+    let nearest = || {
+        plans()
+            .filter(|plan| plan.error_at(aim.budget) <= 1.1 * least_error)
+            .min_by(|a, b| a.work(&[1.0; 2]).total_cmp(&b.work(&[1.0; 2])))
+    };
+    plans().filter(is_within).min_by(|a, b| cost(a).total_cmp(&cost(b))).or_else(nearest).cloned()
 }
 
 /// Sums, exponentials and normals for each step, and the payoffs for each forward.
@@ -186,8 +206,4 @@ fn work(evolver: &Evolver) -> f64 {
         |(rates, rank): (usize, usize)| rates * ((4 * rank).min(rates + rank) + 35) + 60 * rank;
     (evolver.evolution().roots().map(|root| step(root.dim())).sum::<usize>()
         + 60 * evolver.evolution().forwards()) as f64
-}
-
-pub(super) fn per_unit(amount: f64, trade: &Trade) -> f64 {
-    amount.abs() / trade.notional().abs().max(f64::MIN_POSITIVE)
 }
