@@ -5,6 +5,7 @@ mod calibration;
 mod correlation;
 mod error;
 mod fit;
+mod local;
 mod nodes;
 mod parameter;
 mod problem;

@@ -46,6 +46,17 @@ pub enum Command {
     },
     /// Price every trade, with its deltas and vegas
     Risk(Risk),
+    /// Reprice the book under moves of rates and volatilities
+    Stress {
+        #[command(flatten)]
+        run: Run,
+        /// Move the volatility quotes, and fit the model again for each move
+        #[arg(long)]
+        refit: bool,
+        /// Also write a row for each move and trade
+        #[arg(long, value_name = "FILE.csv")]
+        csv: Option<PathBuf>,
+    },
     /// Fit the model to the market's quotes
     Calibrate(Calibrate),
     /// Write scenarios of the curve, and test them
@@ -75,6 +86,18 @@ pub struct Risk {
     /// Add the risk to each volatility quote, through the calibration
     #[arg(long)]
     pub quotes: bool,
+    /// Add gamma by tenor bucket
+    #[arg(long)]
+    pub bucket_gamma: bool,
+    /// Add theta
+    #[arg(long)]
+    pub theta: bool,
+    /// Add the risk to the correlation, the skew and the variance
+    #[arg(long)]
+    pub parameters: bool,
+    /// Give the whole book's risk alone, which is far quicker
+    #[arg(long)]
+    pub totals: bool,
     /// List every period and pillar, in place of quotes and tenor buckets
     #[arg(long)]
     pub full: bool,

@@ -14,6 +14,7 @@ mod schedule;
 mod signals;
 mod simulate;
 mod smiles;
+mod stress;
 
 use std::io::{self, Write};
 use std::process::ExitCode;
@@ -39,6 +40,7 @@ fn main() -> ExitCode {
         Command::Check(run) => check::run(&run),
         Command::Curve { run, csv, plot } => curve::run(&run, plot.as_deref(), csv.as_deref()),
         Command::Risk(arguments) => risk::run(&arguments),
+        Command::Stress { run, refit, csv } => stress::run(&run, refit, csv.as_deref()),
         Command::Simulate(arguments) => simulate::run(&arguments),
         Command::Example { file } => example::run(file.as_deref()),
         Command::Calibrate(arguments) => calibrate::run(&arguments),

@@ -102,3 +102,10 @@ pub fn fixed(value: f64, decimals: usize) -> String {
         if value.abs() < 0.5 / 10f64.powi(decimals as i32) { 0.0 } else { value }
     )
 }
+
+/// The decimals that show five digits of the largest.
+pub fn decimals(values: impl Iterator<Item = f64>) -> usize {
+    Some(values.fold(0f64, |largest, value| largest.max(value.abs())))
+        .filter(|&largest| largest > 0.0)
+        .map_or(0, |largest| (4.0 - largest.log10().floor()).clamp(0.0, 15.0) as usize)
+}

@@ -89,6 +89,32 @@ impl Correlation {
             .collect()
     }
 
+    pub(crate) fn beta_and_floor(&self) -> Option<(f64, f64)> {
+        if let Form::Exponential { beta, floor } = self.0 { Some((beta, floor)) } else { None }
+    }
+
+    /// With so much more `beta` and `floor`. A matrix's floor is a share of the way to perfect correlation.
+    pub(crate) fn moved(&self, more_beta: f64, more_floor: f64) -> Self {
+        Self(match &self.0 {
+            Form::Exponential { beta, floor } => {
+                Form::Exponential { beta: beta + more_beta, floor: floor + more_floor }
+            }
+            Form::Matrix(matrix) => Form::Matrix(matrix.mapv(|own| own + more_floor * (1.0 - own))),
+            Form::Piecewise { changes, pieces } => {
+                let moved = |piece: &Self| {
+                    piece.moved(
+                        0.0,
+                        more_floor * piece.beta_and_floor().map_or(1.0, |own| 1.0 - own.1),
+                    )
+                };
+                Form::Piecewise {
+                    changes: changes.clone(),
+                    pieces: pieces.iter().map(moved).collect(),
+                }
+            }
+        })
+    }
+
     fn pieces(&self) -> (&[f64], &[Self]) {
         match &self.0 {
             Form::Piecewise { changes, pieces } => (changes, pieces),

@@ -215,6 +215,24 @@ impl Covariance {
         Ok(moved)
     }
 
+    /// The correlation as it was given; none where loadings set it.
+    pub fn correlation(&self) -> Option<&Correlation> {
+        if let Structure::Correlated { source, .. } = &self.structure {
+            Some(&source.0)
+        } else {
+            None
+        }
+    }
+
+    pub fn with_correlation(&self, given: Correlation) -> Result<Self, Error> {
+        let mut moved = self.clone();
+        if let Structure::Correlated { correlation, source, .. } = &mut moved.structure {
+            *correlation = given.resolve(&self.fixings, &source.1, &mut Vec::new())?.into();
+            *source = Arc::new((given, source.1.clone()));
+        }
+        Ok(moved)
+    }
+
     /// Whether a trade's loadings depend on how far it reaches.
     pub fn depends_on_reach(&self) -> bool {
         matches!(&self.structure, Structure::Correlated { source, .. } if source.1.is_open && source.0.is_reduced_formula(&source.1))

@@ -159,14 +159,16 @@ impl Curve {
     }
 
     /// With the simple rate of each of these adjoining periods moved, evenly through the period.
-    pub(crate) fn with_forwards_moved(&self, periods: &[Period], size: f64) -> Self {
+    #[must_use]
+    pub fn with_forwards_moved(&self, periods: &[Period], size: impl Fn(&Period) -> f64) -> Self {
         let (mut moved, mut log) = (self.clone(), 0.0);
         let (Some(first), Some(last)) = (periods.first(), periods.last()) else { return moved };
         // A knot beyond each end keeps the forwards there as they were.
         let mut knots = vec![(first.start() - 1.0, 0.0), (first.start(), 0.0)];
         for period in periods {
-            log -= (size * period.accrual() / (1.0 + self.interest(period.start(), period.end())))
-                .ln_1p();
+            log -= (size(period) * period.accrual()
+                / (1.0 + self.interest(period.start(), period.end())))
+            .ln_1p();
             knots.push((period.end(), log));
         }
         knots.push((last.end() + 1.0, log));

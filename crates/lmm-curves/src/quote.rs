@@ -129,6 +129,11 @@ impl Quote {
         Self { convexity, ..self }
     }
 
+    /// The same, with its rate higher by so much.
+    pub fn moved(self, size: f64) -> Self {
+        Self { value: self.value + size * self.instrument.quote_per_rate(), ..self }
+    }
+
     /// What is quoted.
     pub fn instrument(&self) -> Instrument {
         self.instrument

@@ -132,6 +132,8 @@ struct Stage {
     root: Array2<f64>,
     stepper: Box<dyn Stepper>,
     scratch_rows: usize,
+    /// Whether the way back may leave out later forwards: in the spot measure, none moves an earlier one.
+    is_causal: bool,
 }
 
 impl Stage {
@@ -141,6 +143,9 @@ impl Stage {
             end: step.during().end,
             live: step.live(),
             scratch_rows: stepper.scratch_rows(),
+            is_causal: step.numeraire() == 0
+                && matches!(scheme, Scheme::Pc | Scheme::LogEuler)
+                && !crate::kernels::is_dense(&step),
             stepper,
             root: step.root,
         })
@@ -363,17 +368,33 @@ impl Evolution {
         vegas: &mut [f64],
         scratch: &mut [Lanes],
     ) {
+        let (reach, mut offsets) = (adjoints.len(), vec![0.0; adjoints.len()]);
+        self.reverse_within((step, reach), state, adjoints, [vegas, &mut offsets], scratch);
+    }
+
+    /// The same, where the adjoints are zero from the forward `reach` on. Unless rates are lognormal, the adjoints are in the rates
+    /// themselves, and `offsets` gains those in each of the model's [growth offsets](lmm_core::Forward::growth_offset).
+    pub fn reverse_within(
+        &self,
+        (step, reach): (usize, usize),
+        state: &State,
+        adjoints: &mut [Lanes],
+        [vegas, offsets]: [&mut [f64]; 2],
+        scratch: &mut [Lanes],
+    ) {
         let stage = &self.stages[step];
-        let (tape, scratch) = (
-            &state.scratch[state.tape[step]..][..stage.scratch_rows],
-            &mut scratch[..3 * stage.live.len()],
-        );
+        let live = stage.live.start..if stage.is_causal {
+            reach.clamp(stage.live.start, stage.live.end)
+        } else {
+            stage.live.end
+        };
         stage.stepper.reverse(Reverse {
-            tape,
-            adjoints: &mut adjoints[stage.live.clone()],
+            tape: &state.scratch[state.tape[step]..][..stage.scratch_rows],
+            scratch: &mut scratch[..3 * live.len()],
+            offsets: &mut offsets[live.clone()],
+            adjoints: &mut adjoints[live],
             vegas,
             variance: state.variances.get(step),
-            scratch,
         });
     }
 }

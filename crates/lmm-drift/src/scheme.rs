@@ -162,7 +162,8 @@ impl Scheme {
 
     /// Whether it has an adjoint, for these dynamics.
     pub fn is_reversible(&self, dynamics: Dynamics) -> bool {
-        dynamics == Dynamics::Lognormal && matches!(self, Self::LogEuler | Self::Pc | Self::Ipc)
+        matches!(self, Self::Pc)
+            || dynamics == Dynamics::Lognormal && matches!(self, Self::LogEuler | Self::Ipc)
     }
 
     fn needs_terminal_measure(&self) -> bool {

@@ -40,10 +40,12 @@ pub trait Stepper: Send + Sync {
 pub struct Reverse<'a> {
     /// The step's working space, as [`Stepper::advance`] left it.
     pub(crate) tape: &'a [Lanes],
-    /// A price's derivative in each log rate: at the step's end on entry, and at its start on return.
+    /// A price's derivative in each log rate, or in the rate unless it is lognormal: at the step's end on entry, and at its start on return.
     pub(crate) adjoints: &'a mut [Lanes],
     /// Gains the sum over the lanes of its derivative in the logarithm of each forward's volatility in this step.
     pub(crate) vegas: &'a mut [f64],
+    /// The same for its growth offset, unless it is lognormal.
+    pub(crate) offsets: &'a mut [f64],
     /// As on the way forward.
     pub(crate) variance: Option<&'a Lanes>,
     /// Three rows for each forward.

@@ -10,9 +10,9 @@ use lmm_mc::{Outputs, Settings};
 use lmm_products::Trade;
 
 use crate::input::{Faults, Field, Files, Node};
-use crate::sections::{market, method, model, periods, scenarios, trade};
+use crate::sections::{market, method, model, periods, scenarios, stress, trade};
 use crate::source::Text;
-use crate::{Engine, Error};
+use crate::{Engine, Error, Stress};
 use crate::{ScheduleRow, TradeSchedule, TradeTerms};
 use crate::{Source, saved};
 
@@ -36,6 +36,7 @@ pub struct Job {
     /// `curve` and `discount_curve`, if they come from quotes.
     curves: [Option<Arc<QuotedCurve>>; 2],
     has_volatility: bool,
+    pub(crate) stresses: Option<Vec<Stress>>,
 }
 
 impl Source {
@@ -74,6 +75,7 @@ impl Job {
             outputs: Outputs::default(),
             curves: [None, None],
             has_volatility: true,
+            stresses: None,
         })
     }
 
@@ -146,6 +148,8 @@ impl Job {
             .collect();
         let outputs =
             faults.pass(root.optional("scenarios", scenarios::read))?.flatten().unwrap_or_default();
+        let stresses =
+            faults.pass(root.optional("stress", |field| stress::read(field, files)))?.flatten();
         let job = Self::new(model, Vec::new())?;
         let warnings = [files.warnings(), job.warnings.clone(), warnings].concat();
         Ok(Self {
@@ -161,6 +165,7 @@ impl Job {
             curves: [Some(market.curve), market.discount_curve]
                 .map(|curve| curve?.quoted().cloned().map(Arc::new)),
             has_volatility,
+            stresses,
             ..job
         })
     }

@@ -13,6 +13,7 @@ mod saved;
 mod schedule;
 mod sections;
 mod source;
+mod stressed;
 mod trade_terms;
 
 pub use calibration::{Calibrated, CalibrationJob, LeftOut};
@@ -24,5 +25,6 @@ pub use lmm_tables::Error;
 pub use quote_moves::QuoteName;
 pub use schedule::{ScheduleDate, ScheduleRow, TradeSchedule};
 pub use sections::curves::MarketCurve;
+pub use sections::stress::Stress;
 pub use source::Source;
 pub use trade_terms::{TradeTerms, Unknown};

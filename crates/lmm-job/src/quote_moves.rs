@@ -1,6 +1,6 @@
 //! How a job's model follows each of its volatility quotes.
 
-use lmm_calib::FittedCorrelation;
+use lmm_calib::{Calibration, Fit, FittedCorrelation};
 use lmm_core::Model;
 use lmm_core::risk::{Difference, QuoteMove, QuoteMoves};
 use serde::{Deserialize, Serialize};
@@ -9,7 +9,7 @@ use crate::calibration::Selection;
 use crate::input::{Faults, Field};
 use crate::sections::quotes::{Quotes, Quoting, Strike};
 use crate::sections::{market, model, periods, trade};
-use crate::{Error, Job, Source};
+use crate::{CalibrationJob, Error, Job, Source};
 
 /// Each quote moves by this share of itself.
 const RELATIVE_MOVE: f64 = 2e-4;
@@ -56,11 +56,18 @@ impl<K: Clone> Quotes<K> {
     }
 }
 
-type Found = (Vec<QuoteName>, QuoteMoves);
+/// The quotes, how the model follows each, and any local moves.
+type Found = (Vec<QuoteName>, QuoteMoves, Vec<QuoteMove>);
 
 impl Job {
     /// The quotes behind the model, and how it follows each.
-    pub fn quote_moves(&self) -> Result<Found, Error> {
+    pub fn quote_moves(&self) -> Result<(Vec<QuoteName>, QuoteMoves), Error> {
+        self.quote_and_local_moves().map(|found| (found.0, found.1))
+    }
+
+    /// The same, and then a move for each quote that changes no other swaption at the money. Other volatility quotes have no
+    /// such move of their own. There are none at all where the fit is local as it is.
+    pub fn quote_and_local_moves(&self) -> Result<Found, Error> {
         let source = self
             .source()
             .ok_or_else(|| Error::new("a job that was built in code has no quotes"))?;
@@ -72,9 +79,10 @@ impl Job {
     }
 }
 
-fn through_the_fit(source: &Source, saved: &Model) -> Result<Found, Error> {
+/// The job's calibration and its fit, which must be the saved model.
+pub(crate) fn checked_fit(source: &Source, saved: &Model) -> Result<(CalibrationJob, Fit), Error> {
     let job = source.calibration()?;
-    let (fit, own) = (job.fit()?.fit, &job.selection);
+    let fit = job.fit()?.fit;
     // Another processor changes the last digits of a fit.
     let is_alike = |period: usize| {
         (fit.model.caplet_volatility(period) / saved.caplet_volatility(period) - 1.0).abs() < 1e-3
@@ -84,6 +92,50 @@ fn through_the_fit(source: &Source, saved: &Model) -> Result<Found, Error> {
             "the saved model is not this job's fit, so its quotes say nothing about it; calibrate this job again",
         ));
     }
+    Ok((job, fit))
+}
+
+/// `moves` are those through the fit. What they do to its correlation and its smile is shared evenly.
+fn local_moves(
+    base: &Calibration,
+    fit: &Fit,
+    names: &[QuoteName],
+    moves: &[QuoteMove],
+) -> Result<Vec<QuoteMove>, Error> {
+    const SIZE: f64 = 1e-7;
+    let of_volatilities =
+        || names.iter().zip(moves).filter(|own| own.0.kind != "spread").map(|own| own.1);
+    let parallel: Vec<(&Model, f64)> =
+        of_volatilities().filter_map(|own| Some((own.model.as_ref()?, own.size))).collect();
+    let (models, mut correlation) =
+        (base.local_moves(&fit.model, &parallel, SIZE).map_err(Error::new)?, Vec::new());
+    for own in of_volatilities().filter(|own| !own.correlation.is_empty()) {
+        correlation.resize(own.correlation.len(), 0.0);
+        correlation
+            .iter_mut()
+            .zip(&own.correlation)
+            .for_each(|(sum, moved)| *sum += moved / own.size * SIZE / models.len() as f64);
+    }
+    let local = |(name, through_fit): (&QuoteName, &QuoteMove)| {
+        let quote = fit.swaptions.iter().position(|own| {
+            name.kind == "swaption" && (own.expiry, Some(own.tenor)) == (name.expiry, name.tenor)
+        });
+        match quote {
+            Some(quote) => QuoteMove {
+                size: SIZE,
+                model: Some(models[quote].clone()),
+                correlation: correlation.clone(),
+            },
+            None if name.kind == "spread" => through_fit.clone(),
+            None => QuoteMove { size: SIZE, model: None, correlation: Vec::new() },
+        }
+    };
+    Ok(names.iter().zip(moves).filter(|_| !models.is_empty()).map(local).collect())
+}
+
+fn through_the_fit(source: &Source, saved: &Model) -> Result<Found, Error> {
+    let (job, fit) = checked_fit(source, saved)?;
+    let own = &job.selection;
     let edited = |edit: &dyn Fn(&mut Selection)| {
         let mut selection = own.clone();
         edit(&mut selection);
@@ -172,7 +224,9 @@ fn through_the_fit(source: &Source, saved: &Model) -> Result<Found, Error> {
         .map(|sides| sides.into_iter().map(side).collect::<Result<_, Error>>().map(Difference))
         .collect::<Result<_, _>>()?;
     correlations.extend(base.smile_differences(&fit).map_err(Error::new)?);
-    Ok((names, QuoteMoves { moves: moves.collect(), correlations }))
+    let moves: Vec<QuoteMove> = moves.collect();
+    let local = local_moves(&base, &fit, &names, &moves)?;
+    Ok((names, QuoteMoves { moves, correlations }, local))
 }
 
 /// For an abcd volatility that the job scales to its caplets.
@@ -206,5 +260,5 @@ fn through_scaling(source: &Source) -> Result<Found, Error> {
             correlation: Vec::new(),
         });
     }
-    Ok((names, QuoteMoves { moves, correlations: Vec::new() }))
+    Ok((names, QuoteMoves { moves, correlations: Vec::new() }, Vec::new()))
 }

@@ -2,12 +2,13 @@
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use crate::Error;
-use crate::input::{Field, Files, Node, decode, file_name, read_bytes};
+use crate::input::{CurveMove, Field, Files, Node, decode, file_name, read_bytes};
 use crate::sections::market;
+use crate::{Error, Stress};
 
 /// A job as text, in TOML or JSON, and perhaps a saved model to use in place of its own.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -17,6 +18,8 @@ pub struct Source {
     /// Where the file names start from that `files` lacks.
     folder: PathBuf,
     files: BTreeMap<String, Vec<u8>>,
+    #[serde(skip)]
+    curve_move: Option<CurveMove>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -57,6 +60,7 @@ impl Source {
             model: None,
             folder: folder.as_ref().to_owned(),
             files: BTreeMap::new(),
+            curve_move: None,
         }
     }
 
@@ -89,12 +93,27 @@ impl Source {
         let names = in_market
             .chain(in_curves)
             .chain(root.get("trades"))
+            .chain(root.get("stress"))
             .filter_map(|field| file_name(&field));
         Ok(names.map(|name| self.folder.join(name.replace('\\', "/"))).collect())
     }
 
     pub(crate) fn files(&self) -> Files {
-        Files::new(&self.folder, self.files.clone())
+        let mut files = Files::new(&self.folder, self.files.clone());
+        files.curve_move.clone_from(&self.curve_move);
+        files
+    }
+
+    /// The same, with its curves moved as they are read.
+    pub(crate) fn stressed(&self, stress: &Stress, is_of_quotes: bool) -> Self {
+        let stress = stress.clone();
+        Self {
+            curve_move: Some(CurveMove {
+                is_of_quotes,
+                size: Arc::new(move |time| stress.rate_move(time)),
+            }),
+            ..self.clone()
+        }
     }
 
     /// The same, holding the files that were read.

@@ -69,17 +69,15 @@ impl Engine {
         self.dualities.iter().flatten().map(Duality::paths_simulated).sum()
     }
 
-    /// The group's callable trades after a move of the book's model, with rules that are trained there on the same draws.
+    /// Some of the group's trades after a move of the book's model, with rules that are trained there on the same draws.
     pub fn retrained(
         &self,
+        members: &Group,
         moved: &Model,
         settings: &Settings,
         meter: &Meter,
     ) -> Result<(Group, Vec<ExerciseRule>), Error> {
-        let group = self
-            .group
-            .only(|_, member| !member.program.choices().is_empty())
-            .moved(moved, Purpose::Values)?;
+        let group = members.moved(moved, Purpose::Values)?;
         let rules = Training::new(&group, &self.group.model, settings)?.rules(meter)?;
         Ok((group, rules))
     }

@@ -193,6 +193,10 @@ impl Group {
         }
     }
 
+    pub fn callables(&self) -> Self {
+        self.only(|_, member| !member.program.choices().is_empty())
+    }
+
     pub fn observed(&self) -> Timeline {
         observed(&self.members)
     }

@@ -30,7 +30,7 @@ impl Simulation<'_> {
 
     /// The prices, and their derivatives in everything on the ladder.
     ///
-    /// Lognormal `log-euler`, `pc` and `ipc` have adjoints, which cost about two prices for each trade. Every
+    /// `pc` and the lognormal `log-euler` and `ipc` have adjoints, which cost about two prices for each trade. Every
     /// other method is bumped, at two prices of the book for each input. A tolerance applies to the prices.
     pub fn risk(&self, ladder: &Ladder) -> Result<Risk, Error> {
         self.risk_with_progress(ladder, |_| ControlFlow::Continue(()))

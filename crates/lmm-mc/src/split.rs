@@ -50,15 +50,26 @@ impl Simulation<'_> {
             .transpose()?
             .flatten()
             .unwrap_or_default();
+        let buckets = ladder
+            .map(|ladder| ladder.gamma_buckets(self.model))
+            .transpose()?
+            .flatten()
+            .unwrap_or_default()
+            .1;
         let once: u64 = self.engines.iter().map(|engine| engine.training.paths_simulated()).sum();
-        let meter = Meter::new(once * (1 + gamma.0.len() as u64), watcher);
+        let meter = Meter::new(once * (1 + gamma.0.len() + buckets.0.len()) as u64, watcher);
         let mut rules = Vec::new();
         for engine in &self.engines {
             rules.push(engine.training.rules(&meter)?);
+            for (model, _) in &buckets.0 {
+                rules.push(engine.retrained(&engine.group, model, &self.settings, &meter)?.1);
+            }
             for (model, _) in gamma.0.iter().filter(|_| {
                 engine.group.members.iter().any(|member| !member.program.choices().is_empty())
             }) {
-                rules.push(engine.retrained(model, &self.settings, &meter)?.1);
+                rules.push(
+                    engine.retrained(&engine.group.callables(), model, &self.settings, &meter)?.1,
+                );
             }
         }
         Ok(rules)

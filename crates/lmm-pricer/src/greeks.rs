@@ -33,9 +33,15 @@ pub struct Ladders {
     /// The same for a `discount_curve`.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub discount_delta: Vec<f64>,
-    /// For each volatility quote, if that was asked for.
+    /// For each volatility quote, if that was asked for: what moving it and fitting again does.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub quote_vega: Vec<f64>,
+    /// For the same quotes, where a fit smooths: what a move does that leaves all other swaptions at the money alone. The sum is the same.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub local_vega: Vec<f64>,
+    /// The change for each year that passes while every forward stays as it is, cash paid included; if that was asked for.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub theta: Option<f64>,
     /// For each par quote of `curve`, in the order of its table. A future's is per point of its price.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub par_delta: Vec<f64>,
@@ -45,6 +51,12 @@ pub struct Ladders {
     /// Deltas and vegas by tenor, and the sum of each list. A sum of par deltas is per unit of every quote's rate.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub buckets: Vec<f64>,
+    /// For each parameter of the correlation, the skew and the variance, if that was asked for.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub parameters: Vec<f64>,
+    /// The change of each tenor bucket's delta as all forwards rise, if that was asked for.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub bucket_gamma: Vec<f64>,
     /// The second derivative in a parallel move of the forwards, if that was asked for.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub gamma: Option<f64>,
@@ -75,6 +87,18 @@ pub struct InputsReport {
     /// The buckets and sums.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub buckets: Vec<BucketName>,
+    /// Whether there is a `local_vega` for each of the quotes.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub has_local_vega: bool,
+    /// Whether there is a `theta`.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub has_theta: bool,
+    /// The [parameters' names](lmm_core::Model::parameter_differences).
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub parameters: Vec<String>,
+    /// The tenor buckets of gamma.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub bucket_gamma: Vec<String>,
 }
 
 /// An instrument that a curve is built from.
@@ -117,19 +141,27 @@ pub struct HedgeReport {
 }
 
 impl InputsReport {
+    pub(crate) fn local_vegas(&self) -> usize {
+        if self.has_local_vega { self.quote_vega.len() } else { 0 }
+    }
+
     /// Sorts numbers that come in the order of the job's ladder.
     pub(crate) fn ladders(&self, numbers: impl IntoIterator<Item = f64>) -> Ladders {
         let mut numbers = numbers.into_iter();
-        let mut next = |length: usize| numbers.by_ref().take(length).collect();
+        let mut next = |length: usize| numbers.by_ref().take(length).collect::<Vec<f64>>();
         Ladders {
             delta: next(self.delta.len()),
             vega: next(self.vega.len()),
             curve_delta: next(self.curve_delta.len()),
             discount_delta: next(self.discount_delta.len()),
             quote_vega: next(self.quote_vega.len()),
+            local_vega: next(self.local_vegas()),
+            theta: next(usize::from(self.has_theta)).pop(),
             par_delta: next(self.par_delta.len()),
             discount_par_delta: next(self.discount_par_delta.len()),
             buckets: next(self.buckets.len()),
+            parameters: next(self.parameters.len()),
+            bucket_gamma: next(self.bucket_gamma.len()),
             gamma: numbers.next(),
         }
     }

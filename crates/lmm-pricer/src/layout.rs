@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use lmm_core::Period;
+use lmm_core::{Input, Period};
 use lmm_curves::{Pillar, QuotedCurve};
 use ndarray::{Array2, ArrayView1};
 
@@ -14,7 +14,11 @@ const EDGES: [u8; 11] = [1, 2, 3, 5, 7, 10, 15, 20, 30, 40, 50];
 type Terms = Vec<(usize, f64)>;
 
 /// The names of everything on a job's full ladder, and its combinations.
-pub(crate) fn layout(job: &Job, quote_vega: Vec<QuoteName>) -> (InputsReport, Vec<Terms>) {
+pub(crate) fn layout(
+    job: &Job,
+    quote_vega: Vec<QuoteName>,
+    has_local_vega: bool,
+) -> (InputsReport, Vec<Terms>) {
     let (model, quoted) = (job.model(), job.quoted_curves());
     let (periods, unfixed) =
         (model.tenor().periods(), &model.tenor().periods()[model.tenor().unfixed_at(0.0)]);
@@ -33,6 +37,10 @@ pub(crate) fn layout(job: &Job, quote_vega: Vec<QuoteName>) -> (InputsReport, Ve
         par_delta,
         discount_par_delta,
         buckets: Vec::new(),
+        has_local_vega,
+        has_theta: false,
+        parameters: Vec::new(),
+        bucket_gamma: Vec::new(),
     };
     let mut end = 0;
     let lengths = [
@@ -41,11 +49,13 @@ pub(crate) fn layout(job: &Job, quote_vega: Vec<QuoteName>) -> (InputsReport, Ve
         inputs.curve_delta.len(),
         inputs.discount_delta.len(),
         inputs.quote_vega.len(),
+        inputs.local_vegas(),
     ];
-    let [delta, vega, curve_delta, discount_delta, quote_vega] = lengths.map(|length| {
-        end += length;
-        end - length..end
-    });
+    let [delta, vega, curve_delta, discount_delta, quote_vega, local_vega] =
+        lengths.map(|length| {
+            end += length;
+            end - length..end
+        });
     let par = par_weights(quoted, [curve_delta.len(), discount_delta.len()]);
     let of_pillars = |weights: ArrayView1<f64>| {
         (curve_delta.start..)
@@ -64,6 +74,7 @@ pub(crate) fn layout(job: &Job, quote_vega: Vec<QuoteName>) -> (InputsReport, Ve
         ("curve_delta", curve_delta.clone()),
         ("discount_delta", discount_delta),
         ("quote_vega", quote_vega),
+        ("local_vega", local_vega),
     ];
     buckets.extend(
         plain
@@ -87,6 +98,14 @@ pub(crate) fn layout(job: &Job, quote_vega: Vec<QuoteName>) -> (InputsReport, Ve
         combinations.push(terms);
     }
     (inputs, combinations)
+}
+
+/// Each tenor bucket's name, and its forwards.
+pub(crate) fn forward_buckets(job: &Job) -> (Vec<String>, Vec<Input>) {
+    let bucket = |(_, name, terms): (_, String, Terms)| {
+        (name, Input::Forwards(terms[0].0, terms[0].0 + terms.len()))
+    };
+    by_tenor("delta", job.model().tenor().periods(), 0).map(bucket).unzip()
 }
 
 fn name(pillar: &Pillar) -> InstrumentName {

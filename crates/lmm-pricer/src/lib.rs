@@ -4,6 +4,7 @@
 mod calibrate;
 mod compare;
 mod curves;
+mod deterministic;
 mod error;
 mod greeks;
 mod grid;
@@ -16,6 +17,7 @@ mod routing;
 mod simulate;
 mod solve;
 mod split;
+mod stress;
 
 pub use calibrate::{CalibrationReport, QuoteReport, SpreadReport, StrikeReport};
 pub use compare::{ComparisonReport, ReferenceReport, TradeEstimate, TrialReport, compare};
@@ -26,11 +28,11 @@ pub use lmm_calib as calib;
 pub use lmm_core as model;
 pub use lmm_curves as curve;
 pub use lmm_drift as drift;
-pub use lmm_job::QuoteName;
 pub use lmm_job::{
     Calibrated, CalibrationJob, Check, CheckedTable, CheckedTrade, Curves, Engine,
     Error as JobError, Job, LeftOut, MarketCurve, ScheduleDate, ScheduleRow, Source, TradeSchedule,
 };
+pub use lmm_job::{QuoteName, Stress};
 pub use lmm_mc as mc;
 pub use lmm_pde as pde;
 pub use lmm_products as products;
@@ -42,3 +44,4 @@ pub use report::{
 pub use risk::{RiskOptions, risk, risk_with_progress};
 pub use simulate::{MartingaleReport, ScenarioReport, scenarios};
 pub use split::{Part, Split};
+pub use stress::{PriceChange, StressReport, StressedBook, stress};

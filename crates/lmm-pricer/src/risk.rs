@@ -1,26 +1,30 @@
 //! Sends each trade's derivatives to its engine.
 
 use std::ops::ControlFlow;
-use std::sync::OnceLock;
 
-use lmm_core::risk::{Bumps, ChainRule, Difference};
-use lmm_core::today::Today;
+use lmm_core::risk::QuoteMove;
 use lmm_core::{Ladder, Model};
-use lmm_mc::{Estimate, GreekMethod, Progress, Risk};
-use lmm_products::Trade;
+use lmm_mc::{Estimate, Progress, Risk};
+use ndarray::Array2;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
+use crate::deterministic::Deterministic;
 use crate::routing::{Routing, counter};
 use crate::solve::{self, Solved};
-use crate::{Engine, Error, GreeksReport, InputsReport, Job, Report, TradeReport, grid, layout};
+use crate::{Error, GreeksReport, InputsReport, Job, Report, layout};
 
 /// What [`risk`] finds besides deltas, vegas and the curves' pillars.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
 #[must_use]
 pub struct RiskOptions {
-    pub(crate) gamma: bool,
+    gamma: bool,
     quotes: bool,
+    theta: bool,
+    parameters: bool,
+    bucket_gamma: bool,
+    totals: bool,
 }
 
 impl RiskOptions {
@@ -34,12 +38,63 @@ impl RiskOptions {
         Self { quotes: true, ..self }
     }
 
-    pub(crate) fn ladder(self, job: &Job) -> Result<(Ladder, InputsReport), Error> {
-        let (names, moves) = if self.quotes { job.quote_moves()? } else { Default::default() };
-        let (inputs, combinations) = layout::layout(job, names);
-        let ladder = Ladder::full(job.model()).with_quotes(moves).with_combinations(combinations);
-        Ok((if self.gamma { ladder.with_gamma() } else { ladder }, inputs))
+    /// Adds theta.
+    pub fn with_theta(self) -> Self {
+        Self { theta: true, ..self }
     }
+
+    /// Adds the derivatives in the correlation, the skew and the variance, for two more prices each.
+    pub fn with_parameters(self) -> Self {
+        Self { parameters: true, ..self }
+    }
+
+    /// Adds gamma by tenor bucket, for two more runs for deltas.
+    pub fn with_bucket_gamma(self) -> Self {
+        Self { bucket_gamma: true, ..self }
+    }
+
+    /// Gives the derivatives of the whole book alone, in one pass back along its paths.
+    pub fn with_totals_only(self) -> Self {
+        Self { totals: true, ..self }
+    }
+
+    /// What needs exercise rules of its own.
+    pub(crate) fn with_gammas(self, ladder: Ladder, job: &Job) -> Ladder {
+        let ladder = if self.gamma { ladder.with_gamma() } else { ladder };
+        if self.bucket_gamma {
+            ladder.with_gamma_buckets(layout::forward_buckets(job).1)
+        } else {
+            ladder
+        }
+    }
+
+    pub(crate) fn ladder(self, job: &Job) -> Result<(Ladder, InputsReport), Error> {
+        let (names, mut quotes, local) =
+            if self.quotes { job.quote_and_local_moves()? } else { Default::default() };
+        let (mut inputs, combinations) = layout::layout(job, names, !local.is_empty());
+        quotes.moves.extend(local);
+        quotes.moves.extend(self.theta.then(|| time_decay(job.model())).transpose()?);
+        let further = if self.parameters && job.has_volatility() {
+            job.model().parameter_differences()?
+        } else {
+            Vec::new()
+        };
+        (inputs.has_theta, inputs.parameters) =
+            (self.theta, further.iter().map(|own| own.0.to_owned()).collect());
+        inputs.bucket_gamma =
+            if self.bucket_gamma { layout::forward_buckets(job).0 } else { Vec::new() };
+        let ladder = Ladder::full(job.model()).with_quotes(quotes).with_combinations(combinations);
+        let ladder = self
+            .with_gammas(ladder.with_further(further.into_iter().map(|own| own.1).collect()), job);
+        Ok((if self.totals { ladder.for_totals() } else { ladder }, inputs))
+    }
+}
+
+/// While time passes and the forwards stay, a trade loses the volatility of that time.
+fn time_decay(model: &Model) -> Result<QuoteMove, Error> {
+    const YEARS: f64 = 1e-6;
+    let still = model.tilted(vec![YEARS], Array2::zeros((1, model.forwards().len())))?;
+    Ok(QuoteMove { size: YEARS, model: Some(still), correlation: Vec::new() })
 }
 
 /// Prices every trade of a job, with its derivatives.
@@ -81,7 +136,7 @@ pub(crate) fn report(
     };
     let means = |estimates: &[Estimate]| estimates.iter().map(Estimate::mean).collect::<Vec<f64>>();
     let mut total = simulated.as_ref().map_or_else(Vec::new, |risk| means(&risk.total));
-    for (number, found) in numbers.into_iter().zip(simulated.iter().flat_map(|risk| &risk.trades)) {
+    for (&number, found) in numbers.iter().zip(simulated.iter().flat_map(|risk| &risk.trades)) {
         let smoothing_bias = (!found.smoothing_bias.is_empty())
             .then(|| inputs.ladders(ladder.combined(found.smoothing_bias.clone())));
         report.trades[number].greeks = Some(GreeksReport {
@@ -90,97 +145,38 @@ pub(crate) fn report(
         });
     }
     let (exact, count) = (
-        Deterministic::new(job, ladder)?,
-        counter(
-            report.trades.len() - simulated.as_ref().map_or(0, |risk| risk.trades.len()),
-            watcher,
-        ),
+        Deterministic::new(job, job.model(), ladder)?,
+        counter(report.trades.len() - numbers.len(), watcher),
     );
-    let rest: Vec<_> = report
-        .trades
-        .iter_mut()
-        .zip(job.trades())
-        .filter(|(report, _)| report.greeks.is_none())
-        .collect();
-    let found: Vec<_> = rest
-        .par_iter()
-        .map(|(report, trade)| count().and_then(|()| exact.slopes(trade, report)))
-        .collect();
-    for ((report, _), found) in rest.into_iter().zip(found) {
-        let (method, slopes) = found?;
-        total.resize(slopes.len(), 0.0);
-        total.iter_mut().zip(&slopes).for_each(|(total, slope)| *total += slope);
-        report.greeks = Some(greeks(method.name(), slopes, None));
+    let rest: Vec<usize> =
+        (0..report.trades.len()).filter(|number| numbers.binary_search(number).is_err()).collect();
+    // In rounds, so that a book's totals need no memory for each trade.
+    for round in rest.chunks(1024) {
+        let slopes = |&number: &usize| {
+            count().and_then(|()| exact.slopes(&job.trades()[number], &report.trades[number]))
+        };
+        for (&number, found) in round.iter().zip(round.par_iter().map(slopes).collect::<Vec<_>>()) {
+            let (method, slopes) = found?;
+            total.resize(slopes.len(), 0.0);
+            total.iter_mut().zip(&slopes).for_each(|(total, slope)| *total += slope);
+            report.trades[number].greeks =
+                (!ladder.is_for_totals()).then(|| greeks(method.name(), slopes, None));
+        }
     }
     let total = greeks("sum", total, simulated.as_ref().map(|risk| &risk.total));
     (report.hedge, report.total.greeks) = (layout::hedge(job, &total), Some(total));
+    // A price also earns today's short rate.
+    let rate = -365.0 * job.model().discount(1.0 / 365.0).ln();
+    let all = report
+        .trades
+        .iter_mut()
+        .map(|trade| (trade.price, &mut trade.greeks))
+        .chain([(report.total.price, &mut report.total.greeks)]);
+    for (price, greeks) in all {
+        greeks
+            .iter_mut()
+            .flat_map(|greeks| &mut greeks.values.theta)
+            .for_each(|theta| *theta += rate * price);
+    }
     Ok(Report { inputs: Some(inputs), ..report })
-}
-
-/// The derivatives of formulas and grids.
-struct Deterministic<'a> {
-    job: &'a Job,
-    ladder: &'a Ladder,
-    chain_rule: ChainRule<'a>,
-    gamma: Option<Difference>,
-    /// For formulas and for grids, once a trade needs them.
-    bumps: [OnceLock<Result<Vec<Difference>, lmm_core::Error>>; 2],
-}
-
-impl<'a> Deterministic<'a> {
-    fn new(job: &'a Job, ladder: &'a Ladder) -> Result<Self, Error> {
-        Ok(Self {
-            job,
-            ladder,
-            chain_rule: ChainRule::new(ladder, job.model(), job.model())?,
-            gamma: ladder.gamma_from_prices(job.model())?,
-            bumps: Default::default(),
-        })
-    }
-
-    fn slopes(
-        &self,
-        trade: &Trade,
-        report: &TradeReport,
-    ) -> Result<(GreekMethod, Vec<f64>), Error> {
-        let (is_formula, today) =
-            (report.engine == Engine::Analytic.name(), Today::recording(self.job.model()));
-        let price = |model: &Model| match is_formula {
-            true => trade
-                .closed_form(model)
-                .or_else(|| trade.approximation(model))
-                .ok_or_else(|| Error::NoFormula { id: trade.id().to_owned() }),
-            false => {
-                grid::price(self.job, model, trade, &mut Vec::new()).map(|report| report.price)
-            }
-        };
-        let base = if is_formula { report.price } else { price(self.job.model())? };
-        let values = |differences: &[Difference]| {
-            differences
-                .par_iter()
-                .map(|difference| difference.value(base, price))
-                .collect::<Result<Vec<f64>, Error>>()
-        };
-        let (method, mut slopes) =
-            match trade.formula(&today).filter(|formula| is_formula && formula.node().is_some()) {
-                Some(formula) => (
-                    GreekMethod::Adjoint,
-                    self.chain_rule.first_derivatives(&today.gradient(formula)),
-                ),
-                None => {
-                    let bumps = self.bumps[usize::from(is_formula)].get_or_init(|| {
-                        self.ladder.differences(
-                            self.job.model(),
-                            if is_formula { Bumps::FORMULA } else { Bumps::WIDE },
-                        )
-                    });
-                    (GreekMethod::Bump, values(bumps.as_ref().map_err(Clone::clone)?)?)
-                }
-            };
-        self.ladder
-            .add_correlation_effects(&mut slopes, &values(&self.ladder.quotes().correlations)?);
-        let mut slopes = self.ladder.combined(slopes);
-        slopes.extend(values(self.gamma.as_slice())?);
-        Ok((method, slopes))
-    }
 }

@@ -77,13 +77,7 @@ impl Split {
         let (settled, solved) = solve::settled(job, &watcher)?;
         let simulation = Routing::new(&settled, &watcher)?.simulation()?;
         // Of all that is on a ladder, only gamma needs rules of its own.
-        let ladder = risk.map(|options| {
-            if options.gamma {
-                lmm_core::Ladder::default().with_gamma()
-            } else {
-                Default::default()
-            }
-        });
+        let ladder = risk.map(|options| options.with_gammas(lmm_core::Ladder::default(), job));
         let rules = simulation
             .as_ref()
             .map(|simulation| simulation.train(ladder.as_ref(), watcher))

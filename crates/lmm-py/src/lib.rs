@@ -75,6 +75,31 @@ mod _native {
         })
     }
 
+    /// The source with all of its files in it, and the number of its stresses.
+    #[pyfunction]
+    fn stresses(py: Python, request: &str) -> PyResult<(String, usize)> {
+        in_background(py, request, |request, _| {
+            let job = request.job()?;
+            Ok((to_string(&job.source())?, job.stresses().len()))
+        })
+    }
+
+    /// The job's stresses from `first` to before `end`, as far as there are any.
+    #[pyfunction]
+    fn stress(
+        py: Python,
+        request: &str,
+        refit: bool,
+        first: usize,
+        end: usize,
+    ) -> PyResult<String> {
+        in_background(py, request, move |request, watcher| {
+            let job = request.job()?;
+            let own: Vec<_> = job.stresses().into_iter().take(end).skip(first).collect();
+            Ok(to_string(&lmm_pricer::stress(&job, &own, refit, watcher)?)?)
+        })
+    }
+
     /// The report, and the scenarios' numbers one after another.
     #[pyfunction]
     fn simulate<'py>(

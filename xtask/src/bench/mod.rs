@@ -3,6 +3,7 @@
 //! The two take turns, and each keeps its best round, since the load of a shared machine moves both.
 
 mod accuracy;
+mod books;
 mod controls;
 mod curves;
 mod fits;
@@ -26,6 +27,8 @@ pub enum Part {
     Accuracy,
     /// Whole simulations
     Jobs,
+    /// The risk of whole books
+    Books,
     /// Sobol normals
     Normals,
     /// Growth with forwards, paths and trades; this takes minutes
@@ -51,6 +54,7 @@ pub fn run(parts: &[Part], markets: Option<&std::path::Path>) -> Result<()> {
     for part in if parts.is_empty() { Part::value_variants() } else { parts } {
         let table = match part {
             Part::Accuracy => accuracy::table(peer.as_ref()),
+            Part::Books => books::table(),
             Part::Jobs => jobs::table(peer.as_ref()),
             Part::Normals => normals::table(peer.as_ref()),
             Part::Curves => curves::table(

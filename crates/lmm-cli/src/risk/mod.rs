@@ -15,11 +15,22 @@ const MOST_COLUMNS: usize = 6;
 /// A trade's id, or `total`, and its derivatives.
 type Column<'a> = (&'a str, &'a GreeksReport);
 
+type Addition = fn(RiskOptions) -> RiskOptions;
+
 pub fn run(arguments: &Risk) -> anyhow::Result<()> {
     arguments.run.spare(&[arguments.csv.as_deref(), arguments.plot.as_deref()])?;
-    let mut options = RiskOptions::default();
-    options = if arguments.gamma { options.with_gamma() } else { options };
-    options = if arguments.quotes { options.with_quotes() } else { options };
+    let asked: [(bool, Addition); 6] = [
+        (arguments.gamma, RiskOptions::with_gamma),
+        (arguments.quotes, RiskOptions::with_quotes),
+        (arguments.bucket_gamma, RiskOptions::with_bucket_gamma),
+        (arguments.theta, RiskOptions::with_theta),
+        (arguments.parameters, RiskOptions::with_parameters),
+        (arguments.totals, RiskOptions::with_totals_only),
+    ];
+    let options = asked
+        .into_iter()
+        .filter(|own| own.0)
+        .fold(RiskOptions::default(), |options, own| own.1(options));
     let job = arguments.run.load()?;
     let report = lmm_pricer::risk_with_progress(&job, options, progress::bar())?;
     let listed = |list: fn(&lmm_pricer::InputsReport, bool) -> Vec<Section>| {
@@ -66,19 +77,12 @@ fn hedges<'a>(section: &Section, report: &'a Report) -> Vec<&'a HedgeReport> {
     report.hedge.iter().filter(|hedge| hedge.curve == curve).collect()
 }
 
-/// The decimals that show five digits of the largest.
-fn decimals(values: impl Iterator<Item = f64>) -> usize {
-    Some(values.fold(0f64, |largest, value| largest.max(value.abs())))
-        .filter(|&largest| largest > 0.0)
-        .map_or(0, |largest| (4.0 - largest.log10().floor()).clamp(0.0, 15.0) as usize)
-}
-
 fn table(section: &Section, columns: &[Column], report: &Report) -> String {
     let (rows, hedges) = (|| section.rows.iter().chain(&section.sum), hedges(section, report));
-    let places = decimals(
+    let places = output::decimals(
         columns.iter().flat_map(|column| rows().map(|row| row.unit * row.of(&column.1.values))),
     );
-    let hedge_places = decimals(hedges.iter().map(|hedge| hedge.notional));
+    let hedge_places = output::decimals(hedges.iter().map(|hedge| hedge.notional));
     let cells = |(number, row): (usize, &Row)| {
         let numbers = columns.iter().flat_map(|(_, greeks)| {
             [row.unit * row.of(&greeks.values)]
@@ -121,6 +125,7 @@ fn rows(report: &Report, sections: &[Section], columns: &[Column]) -> Vec<Vec<St
     let prices = report
         .trades
         .iter()
+        .filter(|trade| trade.greeks.is_some())
         .map(|trade| (trade.price, trade.std_error))
         .chain([(report.total.price, report.total.std_error)]);
     for (&column, price) in columns.iter().zip(prices) {

@@ -38,6 +38,10 @@ fn times(times: &[f64]) -> Labels {
     times.iter().map(|&time| (format!("{time:.3}"), time, 1.0)).collect()
 }
 
+fn named(names: &[String]) -> Labels {
+    names.iter().map(|name| (name.clone(), f64::NAN, 1.0)).collect()
+}
+
 fn instruments(names: &[InstrumentName]) -> Labels {
     names
         .iter()
@@ -130,10 +134,38 @@ pub fn full(inputs: &InputsReport, has_gamma: bool) -> Vec<Section> {
         ),
         section(
             "quote_vega",
-            "vega, for 1bp of the quote",
+            "vega through the fit, for 1bp of the quote",
             bp,
             inputs.quote_vega.iter().map(quote).collect(),
             |own| &own.quote_vega,
+        ),
+        section(
+            "local_vega",
+            "local vega, for 1bp of the quote",
+            bp,
+            inputs.quote_vega.iter().filter(|_| inputs.has_local_vega).map(quote).collect(),
+            |own| &own.local_vega,
+        ),
+        section(
+            "parameters",
+            "for 0.01 of the parameter",
+            0.01,
+            named(&inputs.parameters),
+            |own| &own.parameters,
+        ),
+        section(
+            "theta",
+            "theta",
+            1.0 / 365.0,
+            named(&Vec::from_iter(inputs.has_theta.then(|| "one day".to_owned()))),
+            |own| own.theta.as_slice(),
+        ),
+        section(
+            "bucket_gamma",
+            "gamma, for 1bp squared, of the forwards in",
+            bp * bp,
+            named(&inputs.bucket_gamma),
+            |own| &own.bucket_gamma,
         ),
         section("gamma", "gamma, for 1bp squared", bp * bp, parallel, |own| own.gamma.as_slice()),
     ];
@@ -152,6 +184,7 @@ pub fn short(inputs: &InputsReport, has_gamma: bool) -> Vec<Section> {
         "vega" => by_tenor(section, "vega, for 1% of the volatilities in"),
         // Deltas in the forwards move both curves, but par deltas only one.
         "discount_delta" if has_quotes && inputs.discount_par_delta.is_empty() => Some(section),
+        "quote_vega" if inputs.has_local_vega => None,
         "delta" | "curve_delta" | "discount_delta" => None,
         _ => Some(section),
     };

@@ -169,6 +169,7 @@ impl ModelBuilder {
             discount_curve: self.discount_curve,
             dynamics,
             covariance: covariance.into(),
+            tilt: None,
             fixed,
             warnings,
         };

@@ -5,6 +5,8 @@ mod caplets;
 mod moves;
 mod nearest_separable;
 mod own_dates;
+mod parameters;
+mod tilt;
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -27,6 +29,7 @@ pub struct Model {
     dynamics: Dynamics,
     variance: Option<StochasticVariance>,
     covariance: Arc<Covariance>,
+    tilt: Option<Arc<tilt::Tilt>>,
     /// The number of periods that are fixed today.
     fixed: usize,
     dates: Dates,
@@ -176,7 +179,14 @@ impl Model {
         if i.min(j) < self.fixed || i.max(j) >= self.forwards.len() {
             return 0.0;
         }
-        self.covariance.between(i - self.fixed, j - self.fixed, during.start, during.end)
+        let plain =
+            |from: f64, to: f64| self.covariance.between(i - self.fixed, j - self.fixed, from, to);
+        match &self.tilt {
+            Some(tilt) => {
+                tilt.apply([i, j].map(|own| self.forwards[own].period.fixing()), during, plain)
+            }
+            None => plain(during.start, during.end),
+        }
     }
 
     /// [`Model::covariance`] for every pair of the model's forwards in this range.
@@ -209,6 +219,12 @@ impl Model {
             return Err(crate::error::inconsistent(
                 "variance",
                 "is stochastic, which no grid or quadrature can serve; simulate it",
+            ));
+        }
+        if self.tilt.is_some() {
+            return Err(crate::error::inconsistent(
+                "engine",
+                "cannot be a grid or a quadrature for theta; simulate it",
             ));
         }
         let unfixed: Vec<Option<usize>> =

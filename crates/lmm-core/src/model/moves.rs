@@ -22,6 +22,8 @@ pub enum Input {
     Pillar(usize),
     /// The same for a discount curve of its own.
     DiscountPillar(usize),
+    /// The forwards of the periods from the first of these to before the second.
+    Forwards(usize, usize),
 }
 
 impl Model {
@@ -35,6 +37,7 @@ impl Model {
     pub(crate) fn check_input(&self, input: Input) -> Result<(), Error> {
         let is_known = match input {
             Input::Forward(period) => period < self.forwards.len(),
+            Input::Forwards(first, end) => first < end && end <= self.forwards.len(),
             Input::Parallel => true,
             Input::Volatility(period) => (self.fixed..self.forwards.len()).contains(&period),
             Input::Pillar(pillar) => pillar < self.curve.pillars().len(),
@@ -55,11 +58,12 @@ impl Model {
         self.check_input(input)?;
         let periods = self.tenor.periods();
         let with_forwards = |periods| {
-            let moved = |curve: &Curve| curve.with_forwards_moved(periods, size);
+            let moved = |curve: &Curve| curve.with_forwards_moved(periods, |_| size);
             (moved(&self.curve), self.discount_curve.as_ref().map(moved))
         };
         let (curve, discount_curve) = match input {
             Input::Forward(period) => with_forwards(&periods[period..=period]),
+            Input::Forwards(first, end) => with_forwards(&periods[first..end]),
             Input::Parallel => with_forwards(periods),
             Input::Pillar(pillar) => {
                 (self.curve.with_zero_moved(pillar, size), self.discount_curve.clone())
@@ -79,6 +83,11 @@ impl Model {
                 return Ok(model);
             }
         };
+        self.on_curves(curve, discount_curve)
+    }
+
+    /// The model with the same volatilities, on other curves.
+    pub fn on_curves(&self, curve: Curve, discount_curve: Option<Curve>) -> Result<Self, Error> {
         let forwards = self
             .forwards
             .iter()

@@ -153,6 +153,7 @@ impl Jacobian {
         for (sum, input) in in_inputs.iter_mut().zip(&self.inputs) {
             *sum += match *input {
                 Input::Forward(period) => in_forwards[period],
+                Input::Forwards(first, end) => in_forwards[first..end].iter().sum(),
                 Input::Parallel => in_forwards.iter().sum(),
                 Input::Volatility(period) => in_volatilities[period],
                 Input::Pillar(pillar) => in_pillars[0][pillar],

@@ -5,7 +5,8 @@ use crate::{Error, Input, Model};
 /// The move of all forwards behind gamma. It is wide, since a second difference is noisy.
 const GAMMA_BUMP: f64 = 1e-3;
 
-/// What to differentiate in. Results follow the inputs, then any quotes, any combinations, and then gamma.
+/// What to differentiate in. Results follow the inputs, then any quotes, any combinations, any further differences, any
+/// gammas by bucket, and then gamma.
 #[derive(Clone, Debug, Default)]
 #[must_use]
 pub struct Ladder {
@@ -13,6 +14,9 @@ pub struct Ladder {
     has_gamma: bool,
     quotes: QuoteMoves,
     combinations: Vec<Vec<(usize, f64)>>,
+    further: Vec<Difference>,
+    gamma_buckets: Vec<Input>,
+    is_for_totals: bool,
 }
 
 /// How a fitted model follows each of its volatility quotes.
@@ -107,6 +111,40 @@ impl Ladder {
     /// a derivative's position and its weight; one that lies past them counts for nothing.
     pub fn with_combinations(self, combinations: Vec<Vec<(usize, f64)>>) -> Self {
         Self { combinations, ..self }
+    }
+
+    /// Adds derivatives that only repricing gives, such as [those in the model's parameters](Model::parameter_differences).
+    pub fn with_further(self, further: Vec<Difference>) -> Self {
+        Self { further, ..self }
+    }
+
+    /// Adds the change of the derivative in each of these inputs as all forwards rise.
+    pub fn with_gamma_buckets(self, gamma_buckets: Vec<Input>) -> Self {
+        Self { gamma_buckets, ..self }
+    }
+
+    /// Asks for the whole book's derivatives alone, which costs far less than each trade's.
+    pub fn for_totals(self) -> Self {
+        Self { is_for_totals: true, ..self }
+    }
+
+    /// Whether each trade's derivatives are left out.
+    pub fn is_for_totals(&self) -> bool {
+        self.is_for_totals
+    }
+
+    /// The further differences.
+    pub fn further(&self) -> &[Difference] {
+        &self.further
+    }
+
+    /// If gammas by bucket are wanted: a ladder of those deltas, and the difference in which it gives them.
+    pub fn gamma_buckets(&self, model: &Model) -> Result<Option<(Self, Difference)>, Error> {
+        let deltas =
+            Self { is_for_totals: self.is_for_totals, ..Self::new(self.gamma_buckets.clone()) };
+        Ok(Self { has_gamma: !self.gamma_buckets.is_empty(), ..Self::default() }
+            .gamma_from_deltas(model)?
+            .map(|moves| (deltas, moves)))
     }
 
     /// Each combination's terms.

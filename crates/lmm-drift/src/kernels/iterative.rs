@@ -71,7 +71,7 @@ impl Iterative {
     fn sweep_back<S: Simd>(
         &self,
         simd: S,
-        Reverse { tape, adjoints, vegas, variance, scratch }: Reverse,
+        Reverse { tape, adjoints, vegas, variance, scratch, .. }: Reverse,
     ) {
         let (clock, mut room) = (Clock(variance), Lanes::ONE);
         let inverse = clock.inverse(&mut room);

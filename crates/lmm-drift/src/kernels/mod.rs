@@ -10,14 +10,16 @@ mod local;
 mod lognormal;
 mod on_rates;
 mod predictor_corrector;
+mod splitting;
 mod sweep;
 
 pub(crate) use drift_sums::is_dense;
 pub(crate) use expansion::{Expansion, Order};
 pub(crate) use glasserman_zhao::GlassermanZhao;
 pub(crate) use iterative::Iterative;
-pub(crate) use on_rates::{Driftless, Euler, Splitting};
+pub(crate) use on_rates::{Driftless, Euler};
 pub(crate) use predictor_corrector::{LogEuler, PredictorCorrector};
+pub(crate) use splitting::Splitting;
 pub(crate) use sweep::{Node, Sweep, Table};
 
 use crate::Lanes;

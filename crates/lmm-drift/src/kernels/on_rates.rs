@@ -9,14 +9,14 @@ use super::lognormal::Rate;
 use super::parts;
 use crate::{Batch, Step, Stepper};
 
-struct Tables {
-    local: Local,
-    constants: Vec<Rate>,
-    sums: DriftSums,
+pub(super) struct Tables {
+    pub local: Local,
+    pub constants: Vec<Rate>,
+    pub sums: DriftSums,
 }
 
 impl Tables {
-    fn new(step: &Step) -> Self {
+    pub fn new(step: &Step) -> Self {
         Self {
             local: Local::new(step.model().dynamics()),
             constants: Rate::all(step),
@@ -71,56 +71,6 @@ impl Euler {
 impl Stepper for Euler {
     fn scratch_rows(&self) -> usize {
         4 * self.tables.constants.len()
-    }
-
-    fn advance(&self, batch: Batch) {
-        dispatch!(simd => self.step(simd, batch));
-    }
-}
-
-/// The predictor-corrector for normal and CEV rates: half the drift at the start, the diffusion, and
-/// half the drift at the predicted end. It is of weak order two.
-pub(crate) struct Splitting(Tables);
-
-impl Splitting {
-    pub fn new(step: &Step) -> Self {
-        Self(Tables::new(step))
-    }
-
-    #[inline(always)]
-    fn step<S: Simd>(&self, simd: S, batch: Batch) {
-        let clock = Clock(batch.variance);
-        let (Tables { local, constants, sums }, [levels, weights, drifts, predictions]) =
-            (&self.0, parts(batch.scratch));
-        local.write_weights(simd, (constants, clock), batch.rates, levels, weights);
-        sums.write(weights, None, drifts);
-        sums.root.multiply(batch.normals, predictions);
-        for (j, rate) in batch.rates.iter_mut().enumerate() {
-            let half_drift = Wide::load(simd, &drifts[j]) * 0.5;
-            let diffused = local.diffuse(
-                simd,
-                (&constants[j], clock),
-                local.absorbed(half_drift.mul_add(&levels[j], &*rate)),
-                &predictions[j],
-            );
-            diffused.store(rate);
-            local
-                .absorbed(half_drift.mul_add(local.level(simd, diffused), diffused))
-                .store(&mut predictions[j]);
-        }
-        local.write_weights(simd, (constants, clock), predictions, levels, weights);
-        sums.write(weights, None, drifts);
-        for (j, rate) in batch.rates.iter_mut().enumerate() {
-            local
-                .absorbed((Wide::load(simd, &drifts[j]) * 0.5).mul_add(&levels[j], &*rate))
-                .store(rate);
-        }
-    }
-}
-
-impl Stepper for Splitting {
-    fn scratch_rows(&self) -> usize {
-        4 * self.0.constants.len()
     }
 
     fn advance(&self, batch: Batch) {

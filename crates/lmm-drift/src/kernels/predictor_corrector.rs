@@ -70,12 +70,12 @@ impl Stepper for LogEuler {
         self.predict(batch.rates, (batch.normals, Clock(batch.variance)), weights, moves);
     }
 
-    fn reverse(&self, Reverse { tape, adjoints, vegas, variance, scratch }: Reverse) {
+    fn reverse(&self, Reverse { tape, adjoints, vegas, variance, scratch, .. }: Reverse) {
         let (clock, mut room) = (Clock(variance), Lanes::ONE);
         let inverse = clock.inverse(&mut room);
         let ([weights, moves], [pulls, _, _]) = (recorded(tape), parts(scratch));
         self.sums.write_transposed(adjoints, pulls);
-        dispatch!(simd => for (i, constants) in self.constants.iter().enumerate() {
+        dispatch!(simd => for (i, constants) in self.constants[..adjoints.len()].iter().enumerate() {
             let (adjoint, weight) = (Wide::load(simd, &adjoints[i]), Wide::load(simd, &weights[i]));
                     let pull = Wide::load(simd, &pulls[i]);
             vegas[i] += adjoint.mul_add(Wide::load(simd, &moves[i]) - clock.variance(simd, constants.variance), weight * pull).sum();
@@ -106,14 +106,14 @@ impl Stepper for PredictorCorrector {
         dispatch!(simd => correct_all(simd, batch.rates, corrections));
     }
 
-    fn reverse(&self, Reverse { tape, adjoints, vegas, variance, scratch }: Reverse) {
+    fn reverse(&self, Reverse { tape, adjoints, vegas, variance, scratch, .. }: Reverse) {
         let (clock, mut room) = (Clock(variance), Lanes::ONE);
         let inverse = clock.inverse(&mut room);
         let (tape, [pulls, predicted, later_pulls]) = (recorded(tape), parts(scratch));
         self.0.sums.write_transposed(adjoints, pulls);
         dispatch!(simd => reverse_corrector(simd, inverse, tape, pulls, predicted));
         self.0.sums.write_transposed(predicted, later_pulls);
-        dispatch!(simd => reverse_predictor(simd, (&self.0.constants, [clock, inverse]), tape, [pulls, predicted, later_pulls], adjoints, vegas));
+        dispatch!(simd => reverse_predictor(simd, (&self.0.constants[..adjoints.len()], [clock, inverse]), tape, [pulls, predicted, later_pulls], adjoints, vegas));
     }
 }
 

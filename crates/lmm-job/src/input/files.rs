@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 
 use lmm_tables::{Options, Scale, Summary};
 
-use super::{Field, Table};
+use super::{CurveMove, Field, Table};
 use crate::Error;
 
 const MAX_BYTES: u64 = 64 << 20;
@@ -20,6 +20,7 @@ pub(crate) struct Files {
     kept: RefCell<BTreeMap<String, Vec<u8>>>,
     /// About where the market's rates lie, once that is known.
     pub level: Cell<Option<f64>>,
+    pub curve_move: Option<CurveMove>,
     /// How each table was read, under its key.
     pub summaries: RefCell<Vec<(String, Summary)>>,
 }
@@ -35,6 +36,7 @@ impl Files {
             folder: folder.to_owned(),
             kept: kept.into(),
             level: None.into(),
+            curve_move: None,
             summaries: RefCell::default(),
         }
     }

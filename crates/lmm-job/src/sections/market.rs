@@ -44,7 +44,16 @@ pub(crate) struct Market {
 /// The job's `[market]`, with the date and the convention, which come before everything else.
 pub(crate) fn open<'a>(root: &Field<'a>, files: &Files) -> Result<(Field<'a>, Clock), Error> {
     let market = root
-        .allow(&["market", "model", "method", "calibration", "scenarios", "trade", "trades"])?
+        .allow(&[
+            "market",
+            "model",
+            "method",
+            "calibration",
+            "scenarios",
+            "stress",
+            "trade",
+            "trades",
+        ])?
         .require("market")?;
     market.allow(
         &[
@@ -136,10 +145,21 @@ pub(crate) fn read(
     let reader = CurveReader { market, clock, tenor, index: index.as_ref(), files };
     let discount_curve = faults.pass(reader.discounting())?.flatten();
     let curve = faults.pass(reader.projection(discount_curve.as_ref().map(MarketCurve::curve)))?;
+    let moved =
+        |curve: MarketCurve| match files.curve_move.as_ref().filter(|moved| !moved.is_of_quotes) {
+            Some(moved) => {
+                MarketCurve::Given(curve.curve().with_forwards_moved(tenor.periods(), |period| {
+                    (moved.size)(period.start().midpoint(period.end()))
+                }))
+            }
+            None => curve,
+        };
     Ok(Market {
-        curve: curve
-            .map_or_else(|| market.blame(Curve::flat_zero(0.03)).map(MarketCurve::Given), Ok)?,
-        discount_curve,
+        curve: moved(
+            curve
+                .map_or_else(|| market.blame(Curve::flat_zero(0.03)).map(MarketCurve::Given), Ok)?,
+        ),
+        discount_curve: discount_curve.map(moved),
         caplets: faults.pass(Caplets::read(market, clock, files))?.flatten(),
         index,
     })

@@ -16,4 +16,5 @@ mod rows;
 pub(crate) mod scenarios;
 mod smiles;
 pub(crate) mod spreads;
+pub(crate) mod stress;
 pub(crate) mod trade;

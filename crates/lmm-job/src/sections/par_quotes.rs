@@ -39,12 +39,24 @@ impl Quoted<'_> {
         files: &Files,
     ) -> Result<QuotedCurve, Error> {
         self.read(field, files, |table, quotes| {
-            let builder = QuotedCurve::builder(self.index, &quotes).interpolation(interpolation);
-            let built = discount_curve
-                .into_iter()
-                .fold(builder, CurveBuilder::discount_curve)
-                .build()
-                .map_err(|cause| placed(table, &cause))?;
+            let build = |quotes: &[Quote]| {
+                let builder = QuotedCurve::builder(self.index, quotes).interpolation(interpolation);
+                discount_curve
+                    .into_iter()
+                    .fold(builder, CurveBuilder::discount_curve)
+                    .build()
+                    .map_err(|cause| placed(table, &cause))
+            };
+            let built = build(&quotes)?;
+            if let Some(moved) = files.curve_move.as_ref().filter(|moved| moved.is_of_quotes) {
+                return build(
+                    &built
+                        .pillars()
+                        .iter()
+                        .map(|pillar| pillar.quote.moved((moved.size)(pillar.time)))
+                        .collect::<Vec<Quote>>(),
+                );
+            }
             built
                 .doubts()
                 .iter()

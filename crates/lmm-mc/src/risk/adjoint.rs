@@ -4,7 +4,7 @@ use lmm_core::Ladder;
 use lmm_core::risk::{ChainRule, Jacobian};
 use lmm_math::Lanes;
 use lmm_paths::{Batch, Draws, Evolver, Sampler};
-use ndarray::{Array1, Array2};
+use ndarray::{Array1, Array2, Axis};
 
 use super::backward::{Backward, Gradient};
 use super::greeks::GreekMethod;
@@ -20,8 +20,8 @@ use crate::pricing::{Means, add_batch, sum_count};
 const MAX_TAPE_BYTES: u64 = 1 << 30;
 
 /// The prices that a group's pass costs: its own, and about two for each trade.
-pub(super) fn work(group: &Group) -> u64 {
-    1 + 2 * group.members.len() as u64
+pub(super) fn work(group: &Group, ladder: &Ladder) -> u64 {
+    1 + 2 * if ladder.is_for_totals() { 1 } else { group.members.len() as u64 }
 }
 
 /// One way back for one position.
@@ -32,6 +32,17 @@ enum Sweep {
     Widened(Vec<f64>),
     /// For the change that the rule's noise makes.
     Noise(Vec<f64>),
+}
+
+impl Sweep {
+    /// Its weight in the extrapolation to no smoothing, whose bias grows with the square of the width.
+    fn share(&self) -> f64 {
+        match self {
+            Self::Held(widths) if !widths.is_empty() => 4.0 / 3.0,
+            Self::Widened(_) => -1.0 / 3.0,
+            _ => 1.0,
+        }
+    }
 }
 
 /// The first derivatives, and what `priced` makes of the pass's prices.
@@ -69,13 +80,15 @@ pub(super) fn run<T>(
             .map(sweeps)
             .collect(),
         derivatives: ladder.first_derivatives(),
+        is_for_totals: ladder.is_for_totals(),
         of_paths: chain_rule.jacobian(Gradient::market_values(evolver)),
         of_programs: book
             .iter()
             .map(|position| chain_rule.jacobian(position.events.program.tape().market_values()))
             .collect(),
     };
-    let mut rows = engine.blocks.means(&task, &subject.meter.weighted(work(group)))?.into_iter();
+    let mut rows =
+        engine.blocks.means(&task, &subject.meter.weighted(work(group, ladder)))?.into_iter();
     let means = Means::new(book, &engine.blocks, &mut rows);
     let slopes = task.slopes(rows, engine.blocks.replicates as usize);
     Ok((priced(book, means)?, slopes))
@@ -88,12 +101,24 @@ struct Adjoint<'a> {
     /// For each position.
     sweeps: Vec<Vec<Sweep>>,
     derivatives: usize,
+    /// If so, the whole book goes back along the paths as one, and once more for its rules' noise.
+    is_for_totals: bool,
     of_paths: Jacobian,
     of_programs: Vec<Jacobian>,
 }
 
 impl Adjoint<'_> {
     fn slopes(&self, mut rows: impl Iterator<Item = Vec<f64>>, replicates: usize) -> Slopes {
+        if self.is_for_totals {
+            let held: Vec<Vec<f64>> = rows.by_ref().take(self.derivatives).collect();
+            let with_noise = |(held, noise): (Vec<f64>, Vec<f64>)| {
+                (rule_noise(noise) + Array1::from(held)).insert_axis(Axis(0))
+            };
+            return Slopes {
+                values: held.into_iter().zip(rows).map(with_noise).collect(),
+                methods: Vec::new(),
+            };
+        }
         let mut slopes = Slopes {
             values: vec![Array2::zeros((self.book.len(), replicates)); self.derivatives],
             methods: Vec::new(),
@@ -108,8 +133,7 @@ impl Adjoint<'_> {
                         Sweep::Held(_) => own.assign(&(Array1::from(row) * notional)),
                         Sweep::Noise(_) => own += &(rule_noise(row) * notional),
                         Sweep::Widened(_) => {
-                            // The bias grows with the square of the width.
-                            let bias = (Array1::from(row) * notional - &own) / 3.0;
+                            let bias = (&own - Array1::from(row) * notional) * sweep.share();
                             own -= &bias;
                             biases.push(bias.mean().unwrap_or(0.0));
                             method = GreekMethod::SmoothedAdjoint;
@@ -128,8 +152,12 @@ struct Space<'a> {
     forward: Workspace,
     backward: Backward<'a>,
     changes: Vec<Lanes>,
-    /// For each sweep of each position: its gradient along the paths, and that in the steps of its program's tape.
-    gradients: Vec<Vec<(Gradient, Vec<f64>)>>,
+    /// For the whole book's rules' noise.
+    noise: Option<Backward<'a>>,
+    /// The gradient along the paths: of each sweep of each position in turn, or the book's two.
+    gradients: Vec<Gradient>,
+    /// For each sweep of each position, the gradient in the steps of its program's tape.
+    tapes: Vec<Vec<Vec<f64>>>,
 }
 
 impl<'a> Task for Adjoint<'a> {
@@ -142,18 +170,25 @@ impl<'a> Task for Adjoint<'a> {
     }
 
     fn workspace(&self) -> Self::Workspace {
-        let gradients = |(position, sweeps): (&Position, &Vec<Sweep>)| {
-            vec![
-                (Gradient::new(self.evolver), vec![0.0; position.events.program.tape().len()]);
-                sweeps.len()
-            ]
+        let tapes = |(position, sweeps): (&Position, &Vec<Sweep>)| {
+            vec![vec![0.0; position.events.program.tape().len()]; sweeps.len()]
         };
+        let has_noise = self.sweeps.iter().flatten().any(|sweep| matches!(sweep, Sweep::Noise(_)));
         Space {
             batch: self.evolver.recording_batch(),
             forward: Workspace::new(),
             backward: Backward::new(self.evolver),
+            noise: (self.is_for_totals && has_noise).then(|| Backward::new(self.evolver)),
             changes: Vec::new(),
-            gradients: self.book.iter().zip(&self.sweeps).map(gradients).collect(),
+            gradients: vec![
+                Gradient::new(self.evolver);
+                if self.is_for_totals {
+                    2
+                } else {
+                    self.sweeps.iter().map(Vec::len).sum()
+                }
+            ],
+            tapes: self.book.iter().zip(&self.sweeps).map(tapes).collect(),
         }
     }
 
@@ -168,56 +203,71 @@ impl<'a> Task for Adjoint<'a> {
         space: &mut Self::Workspace,
         sums: &mut Vec<f64>,
     ) -> Result<(), Error> {
-        let Space { batch, forward, backward, changes, gradients } = space;
+        let Space { batch, forward, backward, noise, changes, gradients, tapes } = space;
         self.evolver.evolve(batch, draws.increments())?;
-        let paths = (batch.path(), batch.weight() * draws.weight());
-        add_batch(
-            self.book,
-            (batch, paths.1),
-            draws.increments(),
-            forward,
-            sums,
-            |number, space| {
-                let position = &self.book[number];
-                for (sweep, (gradient, today)) in
-                    self.sweeps[number].iter().zip(&mut gradients[number])
-                {
-                    let (widths, survival) = match sweep {
-                        Sweep::Held(widths) | Sweep::Widened(widths) => (widths, &space.survival),
-                        Sweep::Noise(widths)
-                            if position.change_by_noise(block.replicate, space, changes) =>
-                        {
-                            (widths, &*changes)
-                        }
-                        Sweep::Noise(_) => continue,
-                    };
-                    if !widths.is_empty() {
-                        position.events.run(paths.0, widths, &mut space.evaluation);
+        let (path, weight, mut own_gradients) =
+            (batch.path(), batch.weight() * draws.weight(), gradients.iter_mut());
+        let go_back = |number: usize, space: &mut Workspace| {
+            let position = &self.book[number];
+            for (sweep, today) in self.sweeps[number].iter().zip(&mut tapes[number]) {
+                let gradient = if self.is_for_totals { None } else { own_gradients.next() };
+                let (widths, survival, backward) = match sweep {
+                    Sweep::Held(widths) | Sweep::Widened(widths) => {
+                        (widths, &space.survival, &mut *backward)
                     }
-                    backward.collect(
-                        (&position.events, widths, &space.evaluation),
-                        paths,
-                        survival,
-                        today,
-                    );
-                    backward.propagate(batch, gradient);
+                    Sweep::Noise(widths)
+                        if position.change_by_noise(block.replicate, space, changes) =>
+                    {
+                        (widths, &*changes, noise.as_mut().unwrap_or(&mut *backward))
+                    }
+                    Sweep::Noise(_) => continue,
+                };
+                if !widths.is_empty() {
+                    position.events.run(path, widths, &mut space.evaluation);
                 }
-            },
-        );
+                let share = if self.is_for_totals {
+                    position.member.trade.notional() * sweep.share()
+                } else {
+                    1.0
+                };
+                backward.collect(
+                    (&position.events, widths, &space.evaluation),
+                    (path, weight * share),
+                    survival,
+                    today,
+                );
+                gradient.into_iter().for_each(|gradient| backward.propagate(batch, gradient));
+            }
+        };
+        add_batch(self.book, (batch, weight), draws.increments(), forward, sums, go_back);
+        if self.is_for_totals {
+            [backward]
+                .into_iter()
+                .chain(noise)
+                .zip(gradients)
+                .for_each(|(backward, gradient)| backward.propagate(batch, gradient));
+        }
         Ok(())
     }
 
     fn finish(&self, space: &mut Self::Workspace, output: &mut Vec<f64>) {
-        for ((position, jacobian), gradients) in
-            self.book.iter().zip(&self.of_programs).zip(&mut space.gradients)
-        {
-            for (gradient, today) in gradients {
-                let first = output.len();
-                output.resize(first + self.derivatives, 0.0);
-                self.of_paths.add_product(&gradient.take(self.evolver), &mut output[first..]);
-                jacobian.add_product(
-                    &position.events.program.tape().reverse(today),
-                    &mut output[first..],
+        let first = output.len();
+        output.resize(first + self.derivatives * space.gradients.len(), 0.0);
+        let at = |row: usize| first + row * self.derivatives..first + (row + 1) * self.derivatives;
+        for (row, gradient) in space.gradients.iter_mut().enumerate() {
+            self.of_paths.add_product(&gradient.take(self.evolver), &mut output[at(row)]);
+        }
+        let mut rows = 0..;
+        for (number, tapes) in space.tapes.iter_mut().enumerate() {
+            for ((sweep, today), own_row) in self.sweeps[number].iter().zip(tapes).zip(&mut rows) {
+                let row = if self.is_for_totals {
+                    usize::from(matches!(sweep, Sweep::Noise(_)))
+                } else {
+                    own_row
+                };
+                self.of_programs[number].add_product(
+                    &self.book[number].events.program.tape().reverse(today),
+                    &mut output[at(row)],
                 );
             }
         }

@@ -2,6 +2,7 @@
 
 use lmm_core::path::{Path, PathCurve};
 use lmm_core::today::MarketValue;
+use lmm_core::{Dynamics, Forward, Model};
 use lmm_math::Lanes;
 use lmm_math::simd::{Simd, Wide, dispatch};
 use lmm_paths::{Batch, Evolver};
@@ -85,8 +86,10 @@ pub(super) struct Backward<'a> {
     first_vegas: Vec<usize>,
     registers: Adjoints,
     dates: Vec<DateAdjoints>,
-    /// Of each log rate, or of the rate itself if it is fixed today.
+    /// Of each log rate, or of the rate itself if it is fixed today or not lognormal.
     adjoints: Vec<Lanes>,
+    /// Of each growth offset, for rates that are not lognormal.
+    offsets: Vec<f64>,
     /// Sums over the lanes: of what the dates added to those, and of their derivatives through discounting.
     added: Vec<[f64; 2]>,
     scratch: Vec<Lanes>,
@@ -117,6 +120,7 @@ impl<'a> Backward<'a> {
                 .collect(),
             adjoints: vec![Lanes::ZERO; count],
             added: vec![[0.0; 2]; count],
+            offsets: vec![0.0; count],
             scratch: vec![Lanes::ZERO; 3 * count],
         }
     }
@@ -172,8 +176,10 @@ impl<'a> Backward<'a> {
         let total = self.dates[..count].iter().fold(Lanes::ZERO, |sum, date| sum + date.cash);
         self.adjoints.fill(Lanes::ZERO);
         self.added.fill([0.0; 2]);
-        let mut later = Lanes::ZERO;
+        self.offsets.fill(0.0);
+        let (mut later, mut reach) = (Lanes::ZERO, 0);
         for date in (0..count).rev() {
+            reach = reach.max(dates[date].0.period() + self.dates[date].reach.max(1));
             // Later cash is discounted at this fixing, and all cash is rolled up at it until the numeraire matures.
             let rolled = match dates[date].0.is_fixing() {
                 true if dates[date].0.period() < evolution.numeraire() => later - total,
@@ -185,11 +191,11 @@ impl<'a> Backward<'a> {
             let steps = self.evolver.steps_before();
             for step in (date.checked_sub(1).map_or(0, |before| steps[before])..steps[date]).rev() {
                 let vegas = &mut gradient.vegas[self.first_vegas[step]..self.first_vegas[step + 1]];
-                evolution.reverse(
-                    step,
+                evolution.reverse_within(
+                    (step, reach),
                     batch.state(),
                     &mut self.adjoints,
-                    vegas,
+                    [vegas, &mut self.offsets],
                     &mut self.scratch,
                 );
             }
@@ -216,7 +222,7 @@ impl<'a> Backward<'a> {
             let discounting = (log_discount * -accrual)
                 .divide_in_pairs((rate - forward.spread()).mul_add(accrual, 1.0));
             let slope = discounting + &std::mem::take(&mut own.rates[index]);
-            let adjoint = if forward.period().fixing() > 0.0 {
+            let adjoint = if is_logarithmic(model, forward) {
                 slope * (rate + forward.shift())
             } else {
                 slope
@@ -233,8 +239,8 @@ impl<'a> Backward<'a> {
             self.evolver.model().forwards().iter().zip(&mut gradient.forwards).enumerate()
         {
             let (adjoint, [added, discounting]) = (self.adjoints[period].sum(), self.added[period]);
-            sums[1] -= discounting;
-            if forward.period().fixing() > 0.0 {
+            sums[1] -= discounting + self.offsets[period];
+            if is_logarithmic(self.evolver.model(), forward) {
                 sums[0] += adjoint / forward.shifted_rate();
                 // A weight depends on its rate over its growth offset alone, so what the drifts added serves for both.
                 sums[1] += (adjoint - added) / forward.growth_offset();
@@ -243,4 +249,9 @@ impl<'a> Backward<'a> {
             }
         }
     }
+}
+
+#[inline(always)]
+fn is_logarithmic(model: &Model, forward: &Forward) -> bool {
+    forward.period().fixing() > 0.0 && model.dynamics() == Dynamics::Lognormal
 }

@@ -11,6 +11,8 @@ pub struct Risk {
     /// The prices.
     pub valuation: Valuation,
     /// Each trade's derivatives, in the book's order.
+    ///
+    /// It is empty if the ladder is [for totals](lmm_core::Ladder::for_totals).
     pub trades: Vec<Greeks>,
     /// The whole book's, in the ladder's order.
     pub total: Vec<Estimate>,

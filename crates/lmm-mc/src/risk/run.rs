@@ -1,8 +1,9 @@
 //! A book's run for risk.
 
-use lmm_core::risk::Bumps;
-use lmm_core::{Input, Ladder};
-use ndarray::Array2;
+use crate::group::Group;
+use lmm_core::risk::{Bumps, Difference};
+use lmm_core::{Input, Ladder, Model};
+use ndarray::{Array2, Axis};
 
 use super::greeks::{GreekMethod, Greeks, Risk};
 use super::slopes::{Slopes, Subject};
@@ -21,7 +22,12 @@ impl Simulation<'_> {
             .iter()
             .map(|engine| self.group_risk(engine, ladder, meter))
             .collect::<Result<_, _>>()?;
-        let methods = self.in_book_order(slopes.iter().flat_map(|group| group.methods.clone()));
+        let methods = self.in_book_order(
+            slopes
+                .iter()
+                .flat_map(|group| group.methods.clone())
+                .filter(|_| !ladder.is_for_totals()),
+        );
         let mut trades: Vec<Greeks> = methods
             .into_iter()
             .map(|(method, smoothing_bias)| Greeks { method, values: Vec::new(), smoothing_bias })
@@ -29,10 +35,8 @@ impl Simulation<'_> {
         let mut total = Vec::new();
         for derivative in 0..slopes[0].values.len() {
             let values = || slopes.iter().map(|group| &group.values[derivative]);
-            trades
-                .iter_mut()
-                .zip(self.estimates(values())?)
-                .for_each(|(greeks, value)| greeks.values.push(value));
+            let own = if ladder.is_for_totals() { Vec::new() } else { self.estimates(values())? };
+            trades.iter_mut().zip(own).for_each(|(greeks, value)| greeks.values.push(value));
             total.push(self.total(values())?);
         }
         Ok(Risk { valuation: self.valuation(priced)?, trades, total })
@@ -47,7 +51,7 @@ impl Simulation<'_> {
     fn work(&self, engine: &Engine, ladder: &Ladder) -> u64 {
         let first = |count: usize| {
             if self.has_adjoint() {
-                adjoint::work(&engine.group)
+                adjoint::work(&engine.group, ladder)
             } else {
                 bumps::work(&engine.group, count)
             }
@@ -62,11 +66,12 @@ impl Simulation<'_> {
                         .any(|member| member.program.choices().is_empty() != choices),
             )
         };
-        let sides = 2 * has(true);
+        let sides =
+            2 * (has(true) + u64::from(matches!(ladder.gamma_buckets(self.model), Ok(Some(_)))));
         let passes = first(ladder.first_derivatives())
             + sides * first(1)
             + has(false) * bumps::passes(1)
-            + bumps::passes(ladder.quotes().correlations.len());
+            + bumps::passes(ladder.quotes().correlations.len() + ladder.further().len());
         engine.paths_simulated()
             + sides * engine.training.paths_simulated()
             + (passes - u64::from(self.has_adjoint())) * engine.blocks.paths()
@@ -96,8 +101,10 @@ impl Simulation<'_> {
         };
         add_correlation_effects(&subject, ladder, &mut slopes.values)?;
         let combination = |terms: &Vec<(usize, f64)>| {
-            let mut sum =
-                Array2::zeros((engine.group.members.len(), engine.blocks.replicates as usize));
+            let mut sum = Array2::zeros((
+                if ladder.is_for_totals() { 1 } else { engine.group.members.len() },
+                engine.blocks.replicates as usize,
+            ));
             terms
                 .iter()
                 .filter_map(|&(own, weight)| Some((weight, slopes.values.get(own)?)))
@@ -107,8 +114,44 @@ impl Simulation<'_> {
         let combinations: Vec<Array2<f64>> =
             ladder.combinations().iter().map(combination).collect();
         slopes.values.extend(combinations);
-        slopes.values.extend(self.gamma(&subject, ladder)?);
+        slopes.values.extend(repriced(&subject, ladder, ladder.further())?);
+        slopes.values.extend(self.gamma_buckets(&subject, ladder)?);
+        slopes.values.extend(self.gamma(&subject, ladder)?.map(|gamma| shaped(gamma, ladder)));
         Ok((priced, slopes))
+    }
+
+    /// The derivatives of some members after a move of the book's model, with their rules trained again.
+    fn slopes_after(
+        &self,
+        subject: &Subject,
+        (group, model): (&Group, &Model),
+        ladder: &Ladder,
+    ) -> Result<Slopes, Error> {
+        let Subject { engine, meter, .. } = subject;
+        let (group, rules) = &engine.retrained(group, model, &self.settings, meter)?;
+        let evolver = &engine.paths.evolver.following(&group.model, &group.observed())?;
+        let moved = Subject { engine, model, group, evolver, rules, meter };
+        if self.has_adjoint() {
+            Ok(adjoint::run(&moved, ladder, self.settings.seed, |_, _| Ok(()))?.1)
+        } else {
+            by_bumps(&moved, ladder)
+        }
+    }
+
+    fn gamma_buckets(&self, subject: &Subject, ladder: &Ladder) -> Result<Vec<Array2<f64>>, Error> {
+        let (Some((deltas, moves)), mut gammas) = (ladder.gamma_buckets(self.model)?, Vec::new())
+        else {
+            return Ok(Vec::new());
+        };
+        for (model, weight) in &moves.0 {
+            let found = self.slopes_after(subject, (subject.group, model), &deltas)?.values;
+            gammas.resize(found.len(), Array2::zeros(found[0].dim()));
+            gammas
+                .iter_mut()
+                .zip(&found)
+                .for_each(|(gamma, delta)| gamma.scaled_add(*weight, delta));
+        }
+        Ok(gammas)
     }
 
     /// A second difference of prices would hold the decisions, and miss most of a callable trade's gamma.
@@ -118,7 +161,7 @@ impl Simulation<'_> {
         else {
             return Ok(None);
         };
-        let (Subject { engine, meter, .. }, members) = (subject, &subject.group.members);
+        let (engine, members) = (subject.engine, &subject.group.members);
         let (plain, callable): (Vec<usize>, Vec<usize>) =
             (0..members.len()).partition(|&member| members[member].program.choices().is_empty());
         let mut gamma = if plain.is_empty() {
@@ -127,17 +170,11 @@ impl Simulation<'_> {
             bumps::run(subject, &plain, &[of_prices])?.remove(0)
         };
         for (model, weight) in of_deltas.0.iter().filter(|_| !callable.is_empty()) {
-            let ((group, rules), parallel) = (
-                &engine.retrained(model, &self.settings, meter)?,
-                Ladder::new(vec![Input::Parallel]),
-            );
-            let evolver = &engine.paths.evolver.following(&group.model, &group.observed())?;
-            let moved = Subject { engine, model, group, evolver, rules, meter };
-            let deltas = if self.has_adjoint() {
-                adjoint::run(&moved, &parallel, self.settings.seed, |_, _| Ok(()))?.1
-            } else {
-                by_bumps(&moved, &parallel)?
-            };
+            let deltas = self.slopes_after(
+                subject,
+                (&subject.group.callables(), model),
+                &Ladder::new(vec![Input::Parallel]),
+            )?;
             callable
                 .iter()
                 .zip(deltas.values[0].rows())
@@ -162,7 +199,25 @@ fn by_bumps(subject: &Subject, ladder: &Ladder) -> Result<Slopes, Error> {
         let found = bumps::run(subject, &chosen, &ladder.differences(subject.model, sizes)?)?;
         values.iter_mut().zip(found).for_each(|(all, found)| *all += &found);
     }
+    let values = values.into_iter().map(|own| shaped(own, ladder)).collect();
     Ok(Slopes { values, methods: vec![(GreekMethod::Bump, Vec::new()); members.len()] })
+}
+
+/// From a row for each member to the rows that the ladder wants.
+fn shaped(values: Array2<f64>, ladder: &Ladder) -> Array2<f64> {
+    if ladder.is_for_totals() { values.sum_axis(Axis(0)).insert_axis(Axis(0)) } else { values }
+}
+
+fn repriced(
+    subject: &Subject,
+    ladder: &Ladder,
+    differences: &[Difference],
+) -> Result<Vec<Array2<f64>>, Error> {
+    if differences.is_empty() {
+        return Ok(Vec::new());
+    }
+    let all: Vec<usize> = (0..subject.group.members.len()).collect();
+    Ok(bumps::run(subject, &all, differences)?.into_iter().map(|own| shaped(own, ladder)).collect())
 }
 
 /// A quote also moves a fitted correlation.
@@ -171,8 +226,7 @@ fn add_correlation_effects(
     ladder: &Ladder,
     values: &mut [Array2<f64>],
 ) -> Result<(), Error> {
-    let all: Vec<usize> = (0..subject.group.members.len()).collect();
-    let effects = bumps::run(subject, &all, &ladder.quotes().correlations)?;
+    let effects = repriced(subject, ladder, &ladder.quotes().correlations)?;
     for (index, _) in effects.iter().take(1).flat_map(|first| first.indexed_iter()) {
         let mut slopes: Vec<f64> = values.iter().map(|value| value[index]).collect();
         ladder.add_correlation_effects(

@@ -22,7 +22,7 @@ pub(super) struct Subject<'a> {
 }
 
 pub(super) struct Slopes {
-    /// For each derivative, `[member, replicate]` on the trades' notionals.
+    /// For each derivative, `[member, replicate]` on the trades' notionals. For totals alone, there is one row.
     pub values: Vec<Array2<f64>>,
     /// For each member, how its first derivatives were found, and any smoothing bias of each.
     pub methods: Vec<(GreekMethod, Vec<f64>)>,

@@ -136,24 +136,28 @@ impl Simulation<'_> {
             })
         };
 
-        let (mut plans, mut certain): (Vec<Plan>, _) = (Vec::new(), vec![0f64; self.trades.len()]);
-        for method in (0..=last).rev() {
+        let steps: Vec<usize> =
+            methods.iter().map(|method| self.step_count(method)).collect::<Result<_, _>>()?;
+        let of_method = |(own, &steps): (&Prices, &usize)| {
             // The reference has a bias of its own, smaller by the square of its step.
-            let own_share = 1.0
-                - (self.step_count(&methods[method])? as f64
-                    / study.reference_steps().max(1) as f64)
-                    .powi(2)
-                    .min(0.25);
-            let (gap, mut biases) = (gaps(&prices[method], &reference), Vec::new());
-            for ((gap, trade), certain) in
-                self.estimates(&gap)?.into_iter().zip(&self.trades).zip(&mut certain)
-            {
-                let [size, noise] = [gap.mean(), 2.0 * gap.std_error()]
-                    .map(|amount| per_unit(amount, trade) / own_share);
-                // A bias can pass through zero by luck, so none counts as less than one with more steps.
-                biases.push((size + noise).max(*certain));
-                *certain = certain.max(size - noise);
-            }
+            let own_share =
+                1.0 - (steps as f64 / study.reference_steps().max(1) as f64).powi(2).min(0.25);
+            let found = self.estimates(&gaps(own, &reference))?.into_iter().zip(&self.trades);
+            Ok(found
+                .map(|(gap, trade)| {
+                    [gap.mean(), 2.0 * gap.std_error()]
+                        .map(|amount| per_unit(amount, trade) / own_share)
+                })
+                .collect())
+        };
+        let measured: Vec<Vec<[f64; 2]>> =
+            prices.iter().zip(&steps).map(of_method).collect::<Result<_, Error>>()?;
+        let mut plans: Vec<Plan> = Vec::new();
+        for method in (0..=last).rev() {
+            let biases = (0..self.trades.len())
+                .map(|trade| bias_bound(method, &steps, |own| measured[own][trade]))
+                .collect();
+            let gap = gaps(&prices[method], &reference);
             let first = if method == last {
                 own.levels[0].clone()
             } else {
@@ -182,6 +186,20 @@ impl Simulation<'_> {
         }
         Ok(plans)
     }
+}
+
+/// `measured` gives the size of each method's bias, and its noise. They have ever more `steps`.
+fn bias_bound(method: usize, steps: &[usize], measured: impl Fn(usize) -> [f64; 2]) -> f64 {
+    let most = |own: usize| measured(own)[0] + measured(own)[1];
+    // On short steps a payoff's rare jumps swamp the measurement. The bias falls with the square of the step in the end, so the
+    // two grids before bound it too.
+    let scaled = |own: usize| most(own) * (steps[own] as f64 / steps[method] as f64).powf(1.5);
+    let from_coarser =
+        if method >= 2 { scaled(method - 1).max(scaled(method - 2)) } else { f64::INFINITY };
+    // A bias can pass through zero by luck, so none counts as less than one with more steps.
+    (method..steps.len())
+        .map(|own| measured(own)[0] - measured(own)[1])
+        .fold(most(method).min(from_coarser), f64::max)
 }
 
 fn cheapest(plans: Vec<Plan>, aim: Aim) -> Option<Plan> {

@@ -8,6 +8,7 @@ JobError for bad input. `model` is a saved model's path, or what `calibrate` ret
 """
 
 import json
+import sys
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -20,7 +21,7 @@ from lmm._request import Input, encode, request
 if TYPE_CHECKING:
     from distributed import Client
 
-__all__ = ["JobError", "calibrate", "check", "curve", "frame", "price", "risk", "simulate"]
+__all__ = ["JobError", "calibrate", "check", "curve", "frame", "price", "risk", "simulate", "stress"]
 
 
 def price(
@@ -42,6 +43,10 @@ def risk(
     *,
     gamma: bool = False,
     quotes: bool = False,
+    bucket_gamma: bool = False,
+    theta: bool = False,
+    parameters: bool = False,
+    totals: bool = False,
     model: Input | None = None,
     client: "Client | None" = None,
     threads: int | None = None,
@@ -49,9 +54,29 @@ def risk(
     seed: int | None = None,
     scheme: str | None = None,
 ) -> dict[str, Any]:
-    """As `price`, with deltas and vegas; if asked, with gamma and the risk to each quote."""
+    """As `price`, with deltas and vegas; each option is the flag of `lmm risk` of its name."""
     asked = request(job, model, threads=threads, paths=paths, seed=seed, scheme=scheme)
-    return _run(client, {**asked, "risk": {"gamma": bool(gamma), "quotes": bool(quotes)}})
+    options = {"gamma": gamma, "quotes": quotes, "bucket_gamma": bucket_gamma, "theta": theta, "parameters": parameters, "totals": totals}
+    return _run(client, {**asked, "risk": {name: bool(value) for name, value in options.items()}})
+
+
+def stress(
+    job: Input,
+    *,
+    refit: bool = False,
+    model: Input | None = None,
+    client: "Client | None" = None,
+    threads: int | None = None,
+    paths: int | None = None,
+    seed: int | None = None,
+    scheme: str | None = None,
+) -> dict[str, Any]:
+    """Reprices the book under each of the job's moves. A Dask `client` spreads the moves."""
+    asked = request(job, model, threads=threads, paths=paths, seed=seed, scheme=scheme)
+    if client is None:
+        return _loaded(_native.stress(encode(asked), bool(refit), 0, sys.maxsize))
+    parts = [_loaded(part) for part in _cluster.stress(client, asked, bool(refit))]
+    return {**parts[0], "stresses": [book for part in parts for book in part["stresses"]]}
 
 
 def calibrate(

@@ -1,6 +1,8 @@
 """One run spread over a Dask cluster. Dask does all of the scheduling."""
 
 import json
+from collections.abc import Callable
+from copy import copy
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
@@ -19,17 +21,35 @@ def _part(request: str, split: str, first: int, end: int) -> str:
     return _native.part(request, split, first, end)
 
 
+def _stress(request: str, refit: bool, first: int, end: int) -> str:
+    return _native.stress(request, refit, first, end)
+
+
+def _spread(
+    client: "Client", work: Callable[..., str], request: dict[str, Any], plan: object, items: int, parts: int
+) -> list[str]:
+    """Runs `work` on so many ranges of the items."""
+    edges = [items * number // max(parts, 1) for number in range(parts + 1)]
+    # As results of tasks these are sent once, and made again if their worker dies.
+    for_workers = encode({**request, "threads": 1})
+    shared = [client.submit(copy, value, pure=False) for value in (for_workers, plan)]
+    futures = [client.submit(work, *shared, *ends, pure=False) for ends in pairwise(edges)]
+    try:
+        results: list[str] = client.gather(futures)
+    finally:
+        client.cancel(futures + shared)
+    return results
+
+
 def run(client: "Client", request: dict[str, Any]) -> str:
     source, split, blocks = _native.split(encode(request))
     request = {**request, "source": json.loads(source)}
     count = min(blocks, max(LEAST_PARTS, PARTS_PER_THREAD * sum(client.nthreads().values())))
-    edges = [blocks * number // max(count, 1) for number in range(count + 1)]
-    # As results of tasks these are sent once, and made again if their worker dies.
-    for_workers = encode({**request, "threads": 1})
-    shared = [client.submit(str, text, pure=False) for text in (for_workers, split)]
-    futures = [client.submit(_part, *shared, *ends, pure=False) for ends in pairwise(edges)]
-    try:
-        parts = client.gather(futures)
-    finally:
-        client.cancel(futures + shared)
-    return _native.merge(encode(request), split, parts)
+    return _native.merge(encode(request), split, _spread(client, _part, request, split, blocks, count))
+
+
+def stress(client: "Client", request: dict[str, Any], refit: bool) -> list[str]:
+    """Each part prices the unmoved book too, so there is one for each thread."""
+    source, moves = _native.stresses(encode(request))
+    count = max(1, min(moves, sum(client.nthreads().values())))
+    return _spread(client, _stress, {**request, "source": json.loads(source)}, refit, moves, count)
