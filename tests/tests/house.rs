@@ -7,7 +7,7 @@ use std::path::PathBuf;
 use lmm_tests::in_workspace;
 
 /// Each crate, and those that it may use. Whatever they may use, it may too.
-const LAYERS: [(&str, &[&str]); 17] = [
+const LAYERS: [(&str, &[&str]); 18] = [
     ("dates", &[]),
     ("tables", &["dates"]),
     ("math", &[]),
@@ -21,7 +21,8 @@ const LAYERS: [(&str, &[&str]); 17] = [
     ("pde", &["drift", "products"]),
     ("calib", &["products"]),
     ("curves", &["products"]),
-    ("job", &["mc", "pde", "calib", "curves", "tables"]),
+    ("exposure", &["mc"]),
+    ("job", &["exposure", "pde", "calib", "curves", "tables"]),
     ("pricer", &["job"]),
     ("cli", &["pricer", "plot"]),
     ("py", &["pricer"]),

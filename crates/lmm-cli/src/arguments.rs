@@ -46,6 +46,20 @@ pub enum Command {
     },
     /// Price every trade, with its deltas and vegas
     Risk(Risk),
+    /// Find each netting set's exposure, CVA and DVA
+    Exposure {
+        #[command(flatten)]
+        run: Run,
+        /// Add CVA's deltas and vegas by tenor bucket
+        #[arg(long)]
+        risk: bool,
+        /// Also write every figure as a row
+        #[arg(long, value_name = "FILE.csv")]
+        csv: Option<PathBuf>,
+        /// Also draw the profiles
+        #[arg(long, value_name = "FILE.svg")]
+        plot: Option<PathBuf>,
+    },
     /// Reprice the book under moves of rates and volatilities
     Stress {
         #[command(flatten)]

@@ -6,6 +6,7 @@ mod check;
 mod compare;
 mod curve;
 mod example;
+mod exposure;
 mod output;
 mod price;
 mod progress;
@@ -41,6 +42,9 @@ fn main() -> ExitCode {
         Command::Curve { run, csv, plot } => curve::run(&run, plot.as_deref(), csv.as_deref()),
         Command::Risk(arguments) => risk::run(&arguments),
         Command::Stress { run, refit, csv } => stress::run(&run, refit, csv.as_deref()),
+        Command::Exposure { run, risk, csv, plot } => {
+            exposure::run(&run, risk, csv.as_deref(), plot.as_deref())
+        }
         Command::Simulate(arguments) => simulate::run(&arguments),
         Command::Example { file } => example::run(file.as_deref()),
         Command::Calibrate(arguments) => calibrate::run(&arguments),

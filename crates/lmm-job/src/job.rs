@@ -6,11 +6,12 @@ use std::sync::{Arc, OnceLock};
 
 use lmm_core::Model;
 use lmm_curves::QuotedCurve;
+use lmm_exposure::NettingSet;
 use lmm_mc::{Outputs, Settings};
 use lmm_products::Trade;
 
 use crate::input::{Faults, Field, Files, Node};
-use crate::sections::{market, method, model, periods, scenarios, stress, trade};
+use crate::sections::{exposure, market, method, model, periods, scenarios, stress, trade};
 use crate::source::Text;
 use crate::{Engine, Error, Stress};
 use crate::{ScheduleRow, TradeSchedule, TradeTerms};
@@ -37,6 +38,7 @@ pub struct Job {
     curves: [Option<Arc<QuotedCurve>>; 2],
     has_volatility: bool,
     pub(crate) stresses: Option<Vec<Stress>>,
+    exposure: Option<(Vec<NettingSet>, lmm_exposure::Settings)>,
 }
 
 impl Source {
@@ -76,6 +78,7 @@ impl Job {
             curves: [None, None],
             has_volatility: true,
             stresses: None,
+            exposure: None,
         })
     }
 
@@ -134,12 +137,12 @@ impl Job {
         }
         let book = trade::Book::new(
             entries,
-            trade::Context { model: model.clone(), clock, index: market.index },
+            trade::Context { model: model.clone(), clock: clock.clone(), index: market.index },
         );
         let support = model_text
             .blame(saved.as_ref().map(|saved| saved::support(&Field::root(saved))).transpose())?
             .unwrap_or_default();
-        let (trades, terms) =
+        let (trades, terms): (Vec<Trade>, Vec<TradeTerms>) =
             book.trades((probe.as_ref(), support), faults, &mut warnings)?.into_iter().unzip();
         warnings.extend(crate::sections::plausibility::doubts(&book.entries, &model));
         let periods = periods.dates.iter().zip(model.forwards());
@@ -150,6 +153,11 @@ impl Job {
             faults.pass(root.optional("scenarios", scenarios::read))?.flatten().unwrap_or_default();
         let stresses =
             faults.pass(root.optional("stress", |field| stress::read(field, files)))?.flatten();
+        let exposure = faults
+            .pass(root.optional("exposure", |section| {
+                exposure::read(section, (&model, &clock), &trades, &terms)
+            }))?
+            .flatten();
         let job = Self::new(model, Vec::new())?;
         let warnings = [files.warnings(), job.warnings.clone(), warnings].concat();
         Ok(Self {
@@ -166,6 +174,7 @@ impl Job {
                 .map(|curve| curve?.quoted().cloned().map(Arc::new)),
             has_volatility,
             stresses,
+            exposure,
             ..job
         })
     }
@@ -207,6 +216,17 @@ impl Job {
     /// What its scenarios hold.
     pub fn outputs(&self) -> &Outputs {
         &self.outputs
+    }
+
+    /// Its netting sets, and what its `[exposure]` asks for.
+    pub fn exposure(&self) -> (Vec<NettingSet>, lmm_exposure::Settings) {
+        let plain = || {
+            exposure::members(&self.terms, self.trades.len())
+                .into_iter()
+                .map(|(id, trades)| NettingSet::new(id, trades))
+                .collect()
+        };
+        self.exposure.clone().unwrap_or_else(|| (plain(), Default::default()))
     }
 
     /// The model.

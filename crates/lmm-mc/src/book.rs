@@ -45,8 +45,8 @@ pub(crate) struct Workspace {
     gains: Vec<Lanes>,
     terms: Vec<Lanes>,
     /// For a martingale, the state at the start of each stage.
-    states: Vec<Lanes>,
-    scratch: Box<Scratch>,
+    pub states: Vec<Lanes>,
+    pub scratch: Box<Scratch>,
     /// Its deflated moves that follow no choice, one choice and so on.
     pub moves: Vec<Lanes>,
 }
@@ -97,17 +97,21 @@ impl<'a> Position<'a> {
         })
     }
 
-    /// Adds the controls that need no more of a path than there is. A trade with a closed form gets none: whoever simulates
-    /// it wants to see the simulation. A guide is control enough, and so is a callable trade's martingale.
-    pub fn add_controls(&mut self, evolver: &Evolver) {
-        let (Member { trade, stages, .. }, model, timeline) =
-            (self.member, evolver.model(), evolver.timeline());
+    pub fn add_martingale(&mut self, evolver: &Evolver) {
+        let stages = &self.member.stages;
         if stages.has_martingale && stages.list.len() == self.rule.martingale.len() {
             self.martingale = Some((
                 LinkedStages::new(stages, &self.events, evolver),
                 self.rule.martingale.iter().map(Increment::packed).collect(),
             ));
         }
+    }
+
+    /// Adds the controls that need no more of a path than there is. A trade with a closed form gets none: whoever simulates
+    /// it wants to see the simulation. A guide is control enough, and so is a callable trade's martingale.
+    pub fn add_controls(&mut self, evolver: &Evolver) {
+        let (trade, model, timeline) = (&self.member.trade, evolver.model(), evolver.timeline());
+        self.add_martingale(evolver);
         if let Some(guide) = trade.guide() {
             self.controls.extend(guide.closed_form(model).map(|price| (Control::Guide, price)));
         } else if trade.closed_form(model).is_none()

@@ -34,8 +34,14 @@ fn locked<T>(queue: &Mutex<T>) -> MutexGuard<'_, T> {
 }
 
 impl Exchange {
-    pub fn for_part(rules: &Rules, blocks: Range<u64>, all: u64) -> Self {
-        Self { share: Some((blocks, all)), ..Self::for_merge(rules, Vec::new()) }
+    pub fn for_part(rules: &Rules, blocks: Range<u64>, all: u64) -> Result<Self, Error> {
+        if blocks.end > all || blocks.is_empty() {
+            return Err(Error::setting(
+                "blocks",
+                format!("{blocks:?} are not some of the run's {all}"),
+            ));
+        }
+        Ok(Self { share: Some((blocks, all)), ..Self::for_merge(rules, Vec::new()) })
     }
 
     pub fn for_merge(rules: &Rules, parts: Vec<Sums>) -> Self {
@@ -82,7 +88,14 @@ impl Exchange {
         .ok_or_else(|| Error::setting("parts", "do not hold this run's sums"))
     }
 
-    pub fn into_sums(self) -> Sums {
-        Sums(std::mem::take(&mut *locked(&self.passes)).into())
+    pub fn into_sums(self) -> Result<Sums, Error> {
+        let sums = Sums(std::mem::take(&mut *locked(&self.passes)).into());
+        // JSON cannot hold what is not finite.
+        let is_finite = sums.0.iter().flatten().flatten().all(|sum| sum.is_finite());
+        if is_finite {
+            Ok(sums)
+        } else {
+            Err(Error::Overflow { id: "one of the book's".to_owned() })
+        }
     }
 }

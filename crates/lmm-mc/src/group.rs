@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use lmm_core::path::Timeline;
+use lmm_core::path::{PathDate, Timeline};
 use lmm_core::{Model, Period, Tenor};
 use lmm_drift::Measure;
 use lmm_products::Trade;
@@ -163,6 +163,32 @@ impl Group {
                 .map(|(index, trade)| Member::new(index, trade, &model, purpose, martingales)),
         )?;
         Ok(Self { model, members, martingales })
+    }
+
+    /// Trades on the model's own dates, with a value on each of these.
+    pub fn valued_on(
+        model: &Model,
+        trades: Numbered,
+        dates: &[PathDate],
+        settings: &Settings,
+    ) -> Result<Self, Error> {
+        let member = |(index, trade): (usize, Trade)| {
+            let program = trade
+                .program_with_dates(model, Purpose::Values, dates)
+                .map_err(Error::in_trade(&trade))?;
+            Ok(Member {
+                index,
+                trade,
+                stages: Stages::valued_on(&program, dates),
+                program: program.into(),
+                guide: None,
+            })
+        };
+        Ok(Self {
+            model: model.clone(),
+            members: in_order(trades.into_par_iter().map(member))?,
+            martingales: Martingales::new(settings, model),
+        })
     }
 
     /// The same, with events that are recorded for their derivatives.

@@ -10,6 +10,7 @@ mod engine;
 mod error;
 mod exchange;
 mod exercise;
+pub mod future;
 mod group;
 mod linked;
 mod martingale;

@@ -98,25 +98,13 @@ impl Simulation<'_> {
         ladder: Option<&Ladder>,
         watcher: impl Fn(Progress) -> ControlFlow<()> + Sync,
     ) -> Result<Sums, Error> {
-        if blocks.end > self.blocks() || blocks.is_empty() {
-            return Err(Error::setting(
-                "blocks",
-                format!("{blocks:?} are not some of the run's {}", self.blocks()),
-            ));
-        }
-        let exchange = Exchange::for_part(rules, blocks, self.blocks());
+        let exchange = Exchange::for_part(rules, blocks, self.blocks())?;
         let meter = Meter::new(self.paths_simulated(), &watcher).exchanging(&exchange);
         ladder.map_or_else(
             || self.replayed_prices(rules, &meter).map(drop),
             |ladder| self.replayed_risk(rules, ladder, &meter).map(drop),
         )?;
-        let sums = exchange.into_sums();
-        // JSON cannot hold what is not finite.
-        if sums.0.iter().flatten().flatten().all(|sum| sum.is_finite()) {
-            Ok(sums)
-        } else {
-            Err(Error::Overflow { id: "one of the book's".to_owned() })
-        }
+        exchange.into_sums()
     }
 
     /// The prices, from parts that cover every block once, in order.

@@ -42,6 +42,8 @@ pub(crate) struct Stage {
 pub(crate) struct Stages {
     pub list: Vec<Stage>,
     pub has_martingale: bool,
+    /// Whether training must leave the value at the start of each stage.
+    pub has_values: bool,
     /// A state has so many variables of a choice. With a martingale, those of the curve follow, then any stochastic
     /// variance, and then the memory.
     pub of_choice: usize,
@@ -50,6 +52,15 @@ pub(crate) struct Stages {
 
 impl Stages {
     pub fn new(program: &Program, has_martingale: bool) -> Self {
+        Self::beginning(program, has_martingale, None)
+    }
+
+    /// With a martingale and a value, on each of these dates that the program has.
+    pub fn valued_on(program: &Program, dates: &[PathDate]) -> Self {
+        Self::beginning(program, true, Some(dates))
+    }
+
+    fn beginning(program: &Program, has_martingale: bool, valued: Option<&[PathDate]>) -> Self {
         let (dates, choices) = (program.timeline().dates(), program.choices());
         let stage = |event, choice, choices| Stage { event, choice, choices, payments: Vec::new() };
         let (mut list, mut passed, mut since) =
@@ -57,7 +68,19 @@ impl Stages {
         for (event, &(date, _)) in dates.iter().enumerate() {
             let next =
                 choices.get(passed).map_or(dates[dates.len() - 1].0, |choice| choice.date).time();
-            if has_martingale && date.time() > since + SHORTEST && date.time() < next - SHORTEST {
+            let is_wanted = match valued {
+                Some(valued) => {
+                    date.time() > 0.0
+                        && choices.get(passed).is_none_or(|choice| choice.date != date)
+                        && valued.binary_search(&date).is_ok()
+                }
+                None => {
+                    has_martingale
+                        && date.time() > since + SHORTEST
+                        && date.time() < next - SHORTEST
+                }
+            };
+            if is_wanted {
                 list.push(stage(Some(event), None, passed));
                 since = date.time();
             }
@@ -88,6 +111,7 @@ impl Stages {
         Self {
             list,
             has_martingale,
+            has_values: valued.is_some(),
             of_choice,
             variables: of_choice
                 + if has_martingale {

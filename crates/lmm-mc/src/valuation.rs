@@ -123,6 +123,18 @@ pub enum Warning {
         /// The paths that were asked for.
         paths: u64,
     },
+    /// For future values, some options are taken as settled in cash.
+    #[non_exhaustive]
+    NotDelivered {
+        /// Their ids.
+        ids: Vec<String>,
+    },
+    /// For future values, some trades are simulated on other dates than they are for their prices.
+    #[non_exhaustive]
+    OnCommonDates {
+        /// Their ids.
+        ids: Vec<String>,
+    },
     /// A truncated path construction left variance out.
     #[non_exhaustive]
     Truncated {
@@ -155,6 +167,16 @@ impl fmt::Display for Warning {
                 paths.next_power_of_two() / 2,
                 paths.next_power_of_two()
             ),
+            Self::NotDelivered { ids } => write!(
+                f,
+                "{}: the swap has no formula on a path, so exposure ends at exercise, as if it were settled in cash",
+                named(ids)
+            ),
+            Self::OnCommonDates { ids } => write!(
+                f,
+                "{}: exposure keeps the model's dates and factors for all trades, so a value can differ from the price by a few basis points",
+                named(ids)
+            ),
             Self::Truncated { variance_kept } => {
                 write!(
                     f,
@@ -163,5 +185,14 @@ impl fmt::Display for Warning {
                 )
             }
         }
+    }
+}
+
+fn named(ids: &[String]) -> String {
+    match ids {
+        [first, others @ ..] if !others.is_empty() => {
+            format!("trade `{first}` and {} more", others.len())
+        }
+        _ => format!("trade `{}`", ids.concat()),
     }
 }

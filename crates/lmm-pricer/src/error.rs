@@ -44,6 +44,9 @@ pub enum Error {
         /// The trade's id.
         id: String,
     },
+    /// Exposure could not be found.
+    #[error(transparent)]
+    Exposure(#[from] lmm_exposure::Error),
 }
 
 impl Error {
@@ -54,6 +57,10 @@ impl Error {
             self,
             Self::Simulation(Overflow { .. } | Cancelled)
                 | Self::Grid { cause: lmm_pde::Error::Overflow, .. }
+                | Self::Exposure(
+                    lmm_exposure::Error::Overflow
+                        | lmm_exposure::Error::Simulation(Overflow { .. } | Cancelled)
+                )
         )
     }
 }

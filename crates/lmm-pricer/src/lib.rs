@@ -6,6 +6,7 @@ mod compare;
 mod curves;
 mod deterministic;
 mod error;
+mod exposure;
 mod greeks;
 mod grid;
 mod layout;
@@ -23,11 +24,13 @@ pub use calibrate::{CalibrationReport, QuoteReport, SpreadReport, StrikeReport};
 pub use compare::{ComparisonReport, ReferenceReport, TradeEstimate, TrialReport, compare};
 pub use curves::{CurveReport, PillarReport};
 pub use error::Error;
+pub use exposure::{ExposureFigures, ExposureReport, ExposureSplit, NettingSetReport, exposure};
 pub use greeks::{BucketName, GreeksReport, HedgeReport, InputsReport, InstrumentName, Ladders};
 pub use lmm_calib as calib;
 pub use lmm_core as model;
 pub use lmm_curves as curve;
 pub use lmm_drift as drift;
+pub use lmm_exposure as counterparty;
 pub use lmm_job::{
     Calibrated, CalibrationJob, Check, CheckedTable, CheckedTrade, Curves, Engine,
     Error as JobError, Job, LeftOut, MarketCurve, ScheduleDate, ScheduleRow, Source, TradeSchedule,

@@ -55,9 +55,23 @@ fn fingerprint(value: impl std::fmt::Debug) -> u64 {
 }
 
 /// From the job's text where it has one, since processors can round a model differently.
-fn job_fingerprint(job: &Job) -> u64 {
+pub(crate) fn job_fingerprint(job: &Job) -> u64 {
     let terms = job.source().map_or_else(|| fingerprint((job.model(), job.trades())), fingerprint);
     fingerprint((terms, job.engine(), job.settings(), job.grid_settings()))
+}
+
+/// The job with its unknowns solved, if it has this fingerprint.
+pub(crate) fn settled<'a>(
+    job: &'a Job,
+    fingerprint: u64,
+    solved: &Solved,
+) -> Result<std::borrow::Cow<'a, Job>, Error> {
+    if job_fingerprint(job) != fingerprint {
+        return Err(Error::Parts(
+            "the run was split for another job, or by another version of lmm".to_owned(),
+        ));
+    }
+    solve::at_levels(job, solved)
 }
 
 impl Split {
@@ -112,7 +126,7 @@ impl Split {
         blocks: Range<u64>,
         watcher: impl Fn(Progress) -> ControlFlow<()> + Sync,
     ) -> Result<Part, Error> {
-        let job = &*self.settled(job)?;
+        let job = &*settled(job, self.job, &self.solved)?;
         let simulation = Routing::new(job, &|_| ControlFlow::Continue(()))?.simulation()?;
         let Some((simulation, rules)) = simulation
             .zip(self.rules.as_ref())
@@ -136,7 +150,7 @@ impl Split {
     /// The result, from parts in any order. It also prices the trades that are not simulated. A block that
     /// is missing or repeated is an error, and so is a part of another run.
     pub fn merge(&self, job: &Job, parts: Vec<Part>) -> Result<Report, Error> {
-        let job = &*self.settled(job)?;
+        let job = &*settled(job, self.job, &self.solved)?;
         let (routing, sums) =
             (Routing::new(job, &|_| ControlFlow::Continue(()))?, self.in_order(parts)?);
         let simulated = routing.simulation()?.zip(self.rules.as_ref());
@@ -159,15 +173,6 @@ impl Split {
             found,
             &|_| ControlFlow::Continue(()),
         )
-    }
-
-    fn settled<'a>(&self, job: &'a Job) -> Result<std::borrow::Cow<'a, Job>, Error> {
-        if job_fingerprint(job) != self.job {
-            return Err(Error::Parts(
-                "the run was split for another job, or by another version of lmm".to_owned(),
-            ));
-        }
-        solve::at_levels(job, &self.solved)
     }
 
     fn in_order(&self, mut parts: Vec<Part>) -> Result<Vec<Sums>, Error> {

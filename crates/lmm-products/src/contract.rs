@@ -58,6 +58,13 @@ pub trait Contract: Debug + Send + Sync + 'static {
         None
     }
 
+    /// For an option that is settled physically: each time of notice, and the trade on a notional of one that it becomes if it is
+    /// exercised then. Without a choice, it is exercised where its one payment is positive. Prices do not depend on this; exposure does.
+    fn deliveries(&self, model: &Model) -> Result<Vec<(f64, Trade)>, Error> {
+        let _ = model;
+        Ok(Vec::new())
+    }
+
     /// For a note, what its quotes need besides its price.
     fn note_summary(&self, model: &Model) -> Option<NoteSummary> {
         let _ = model;

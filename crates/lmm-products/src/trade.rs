@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use lmm_core::path::PathDate;
 use lmm_core::today::{Scalar, Today};
 use lmm_core::{Model, NormalVol, Tenor, Vanilla};
 
@@ -117,8 +118,23 @@ impl Trade {
 
     /// Its events on this model's dates, for a notional of one. Those that lie between the dates are interpolated.
     pub fn program(&self, model: &Model, purpose: Purpose) -> Result<Program, Error> {
+        self.program_with_dates(model, purpose, &[])
+    }
+
+    /// The same, with an event on each of these dates before its last, so that its memory can be read there.
+    pub fn program_with_dates(
+        &self,
+        model: &Model,
+        purpose: Purpose,
+        dates: &[PathDate],
+    ) -> Result<Program, Error> {
         self.schedule.check(model.forwards().len())?;
-        Program::record(model, purpose, &|events| self.contract.events(events))
+        Program::record_with_dates(model, purpose, dates, &|events| self.contract.events(events))
+    }
+
+    /// See [`Contract::deliveries`].
+    pub fn deliveries(&self, model: &Model) -> Result<Vec<(f64, Self)>, Error> {
+        self.contract.deliveries(model)
     }
 
     /// The price on the whole notional, where the model gives it exactly.

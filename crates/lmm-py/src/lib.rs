@@ -11,7 +11,9 @@ mod _native {
     use std::path::PathBuf;
 
     use lmm_pricer::mc::Progress;
-    use lmm_pricer::{CalibrationReport, CurveReport, ScenarioReport, Source, Split};
+    use lmm_pricer::{
+        CalibrationReport, CurveReport, ExposureSplit, ScenarioReport, Source, Split,
+    };
     use pyo3::prelude::*;
     use pyo3::types::PyByteArray;
     use serde_json::{from_str, to_string};
@@ -97,6 +99,53 @@ mod _native {
             let job = request.job()?;
             let own: Vec<_> = job.stresses().into_iter().take(end).skip(first).collect();
             Ok(to_string(&lmm_pricer::stress(&job, &own, refit, watcher)?)?)
+        })
+    }
+
+    #[pyfunction]
+    fn exposure(py: Python, request: &str, risk: bool) -> PyResult<String> {
+        in_background(py, request, move |request, watcher| {
+            Ok(to_string(&lmm_pricer::exposure(&request.job()?, risk, watcher)?)?)
+        })
+    }
+
+    /// As `split`, `part` and `merge` are for prices.
+    #[pyfunction]
+    fn split_exposure(py: Python, request: &str, risk: bool) -> PyResult<(String, String, u64)> {
+        in_background(py, request, move |request, watcher| {
+            let job = request.job()?;
+            let split = ExposureSplit::new(&job, risk, watcher)?;
+            Ok((to_string(&job.source())?, to_string(&split)?, split.blocks()))
+        })
+    }
+
+    #[pyfunction]
+    fn exposure_part(
+        py: Python,
+        request: &str,
+        split: String,
+        first: u64,
+        end: u64,
+    ) -> PyResult<String> {
+        in_background(py, request, move |request, watcher| {
+            Ok(to_string(&from_str::<ExposureSplit>(&split)?.run(
+                &request.job()?,
+                first..end,
+                watcher,
+            )?)?)
+        })
+    }
+
+    #[pyfunction]
+    fn merge_exposure(
+        py: Python,
+        request: &str,
+        split: String,
+        parts: Vec<String>,
+    ) -> PyResult<String> {
+        in_background(py, request, move |request, _| {
+            let parts = parts.iter().map(|part| from_str(part)).collect::<Result<_, _>>()?;
+            Ok(to_string(&from_str::<ExposureSplit>(&split)?.merge(&request.job()?, parts)?)?)
         })
     }
 

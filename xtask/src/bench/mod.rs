@@ -6,6 +6,7 @@ mod accuracy;
 mod books;
 mod controls;
 mod curves;
+mod exposure;
 mod fits;
 mod grids;
 mod jobs;
@@ -29,6 +30,8 @@ pub enum Part {
     Jobs,
     /// The risk of whole books
     Books,
+    /// Exposure, beside the Open Source Risk Engine
+    Exposure,
     /// Sobol normals
     Normals,
     /// Growth with forwards, paths and trades; this takes minutes
@@ -55,6 +58,7 @@ pub fn run(parts: &[Part], markets: Option<&std::path::Path>) -> Result<()> {
         let table = match part {
             Part::Accuracy => accuracy::table(peer.as_ref()),
             Part::Books => books::table(),
+            Part::Exposure => exposure::table(),
             Part::Jobs => jobs::table(peer.as_ref()),
             Part::Normals => normals::table(peer.as_ref()),
             Part::Curves => curves::table(

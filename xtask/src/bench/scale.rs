@@ -1,14 +1,17 @@
 //! How time and memory grow, up to ten times the usual size. Each job runs as a command of its own.
 
+use std::ops::ControlFlow::Continue;
 use std::process::Command;
 use std::time::Instant;
 
 use anyhow::{Context, Result, ensure};
-use lmm_pricer::{Job, price};
+use lmm_pricer::{Job, exposure, price};
+
+use super::exposure::{SWAPS, large_job};
 
 use crate::markdown::{self, row};
 
-struct Case {
+pub(super) struct Case {
     name: &'static str,
     forwards: usize,
     factors: usize,
@@ -27,7 +30,7 @@ const fn case(
     Case { name, forwards, factors, paths, book }
 }
 
-const CASES: [Case; 7] = [
+pub(super) const CASES: [Case; 7] = [
     case("a cap", 40, 3, 1 << 20, (1, 0)),
     case("12 factors", 40, 12, 1 << 19, (1, 0)),
     case("120 forwards", 120, 3, 1 << 17, (1, 0)),
@@ -62,13 +65,32 @@ impl Case {
     }
 }
 
+/// After the cases for prices come the large books for exposure.
+fn work(number: usize) -> Result<()> {
+    match number.checked_sub(CASES.len()) {
+        None => drop(price(&Job::from_text(&CASES[number].job(), ".")?)?),
+        Some(book) => {
+            drop(exposure(&Job::from_text(&large_job(SWAPS[book]), ".")?, false, |_| Continue(()))?)
+        }
+    }
+    Ok(())
+}
+
+/// A case's seconds and peak memory.
+pub(super) fn measured(number: usize) -> Result<(f64, f64)> {
+    let output = Command::new(std::env::current_exe()?)
+        .args(["scale-case", &number.to_string()])
+        .output()?;
+    ensure!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+    let text = String::from_utf8(output.stdout)?;
+    let (seconds, peak) = text.trim().split_once(' ').context("no figures")?;
+    Ok((seconds.parse()?, peak.parse()?))
+}
+
 /// What the command of each case does: prints its seconds, and its peak memory in MB where the system tells.
 pub fn run_case(number: usize) -> Result<()> {
     let start = Instant::now();
-    rayon::ThreadPoolBuilder::new()
-        .num_threads(1)
-        .build()?
-        .install(|| Ok::<_, anyhow::Error>(price(&Job::from_text(&CASES[number].job(), ".")?)?))?;
+    rayon::ThreadPoolBuilder::new().num_threads(1).build()?.install(|| work(number))?;
     let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
     let peak = status.lines().find_map(|line| {
         line.strip_prefix("VmHWM:")?.trim().strip_suffix(" kB")?.parse::<f64>().ok()
@@ -86,14 +108,8 @@ pub fn table() -> Result<String> {
         "Peak MB",
     ])];
     for (number, case) in CASES.iter().enumerate() {
-        let output = Command::new(std::env::current_exe()?)
-            .args(["scale-case", &number.to_string()])
-            .output()?;
-        ensure!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
-        let text = String::from_utf8(output.stdout)?;
-        let (seconds, peak) = text.trim().split_once(' ').context("no figures")?;
-        let (seconds, work) = (
-            seconds.parse::<f64>()?,
+        let ((seconds, peak), work) = (
+            measured(number)?,
             (case.forwards * (case.forwards + 1) / 2) as f64 * case.paths as f64,
         );
         rows.push(row([
@@ -101,7 +117,7 @@ pub fn table() -> Result<String> {
             case.paths.to_string(),
             format!("{seconds:.1}"),
             format!("{:.1}", 1e9 * seconds / work),
-            format!("{:.0}", peak.parse::<f64>()?),
+            format!("{peak:.0}"),
         ]));
     }
     Ok(markdown::table(&rows))

@@ -51,6 +51,7 @@ pub(crate) fn open<'a>(root: &Field<'a>, files: &Files) -> Result<(Field<'a>, Cl
             "calibration",
             "scenarios",
             "stress",
+            "exposure",
             "trade",
             "trades",
         ])?

@@ -1,7 +1,9 @@
 //! One reader for each section of a job.
 
+mod by_tenor;
 mod curve;
 pub(crate) mod curves;
+pub(crate) mod exposure;
 mod fixings;
 pub(crate) mod market;
 mod matrix;

@@ -2,8 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::by_tenor;
 use crate::Error;
-use crate::input::{Column, Field, Files, Table, Unit, When};
+use crate::input::{Column, Field, Files, Table, Unit};
 
 /// A twist lowers rates up to the first of these years by half of itself, and raises those from the second on by as much.
 const TWIST_ENDS: [f64; 2] = [2.0, 10.0];
@@ -89,14 +90,6 @@ impl Stress {
     }
 }
 
-fn years(tenor: &str) -> Option<f64> {
-    match When::parse(tenor).ok()? {
-        When::Years(years) => Some(years),
-        When::Tenor(tenor) => Some(tenor.years()),
-        _ => None,
-    }
-}
-
 pub(crate) fn read(field: &Field, files: &Files) -> Result<Vec<Stress>, Error> {
     let all = if field.is_list() {
         field.list(entry)?
@@ -116,14 +109,7 @@ fn entry(entry: &Field) -> Result<Stress, Error> {
     entry.allow(&["name", "parallel", "twist", "volatility", "rates"])?;
     let [parallel, twist, volatility] =
         SIZES.map(|(key, unit)| entry.get(key).map_or(Ok(0.0), |size| size.number(unit)));
-    let point = |(tenor, size): (&str, Field)| {
-        Ok((
-            years(tenor).ok_or_else(|| size.error("must be under a tenor, such as `10Y`"))?,
-            size.number(Unit::Decimal)?,
-        ))
-    };
-    let points =
-        entry.optional("rates", |rates| rates.pairs()?.into_iter().map(point).collect())?;
+    let points = entry.optional("rates", by_tenor::read)?;
     entry.blame(Stress::new(
         entry.require("name")?.text()?,
         [parallel?, twist?, volatility?],
@@ -141,7 +127,7 @@ fn rows(table: &mut Table) -> Result<Vec<Stress>, Error> {
         .filter(|&index| sized.iter().flatten().chain([&names]).all(|known| known.index != index))
     {
         let title = &table.header()[index];
-        let time = years(title.split('(').next().unwrap_or_default().trim());
+        let time = by_tenor::years(title.split('(').next().unwrap_or_default().trim());
         let time = time.ok_or_else(|| {
             table.error(format!(
                 "the column `{title}` is not `parallel`, `twist`, `volatility` or a tenor"

@@ -6,4 +6,4 @@ mod samples;
 mod training;
 
 pub(crate) use duality::Duality;
-pub(crate) use training::Training;
+pub(crate) use training::{Training, spot_paths};

@@ -72,7 +72,9 @@ pub(super) fn fit(
                 &mut samples,
                 linked.factors(number),
                 [stages.of_choice, stages.of_choice + CURVE_VARIABLES],
+                stages.has_values,
             )?);
+            rule.value_noise.extend(stages.has_values.then(|| value_noise(&blocks)));
         }
         if let Some(choice) = stage.choice {
             let (decision, is_thin) =
@@ -86,10 +88,31 @@ pub(super) fn fit(
     }
     rule.decisions.reverse();
     rule.martingale.reverse();
-    if rule.decisions.is_empty() && !is_martingale_worthwhile(&blocks, stages.list.len()) {
+    rule.value_noise.reverse();
+    if rule.decisions.is_empty()
+        && !stages.has_values
+        && !is_martingale_worthwhile(&blocks, stages.list.len())
+    {
         rule.martingale.clear();
     }
     Ok(rule)
+}
+
+/// For each replicate, a draw of the error in the values' mean, as a share of their mean size. All replicates share that error,
+/// so the draws are scaled up to show in the replicates' standard error.
+fn value_noise(blocks: &[Paths]) -> Vec<f64> {
+    let sums: Array1<f64> =
+        blocks.iter().map(|paths| paths.values.iter().map(|value| value.sum()).sum()).collect();
+    let size: f64 =
+        blocks.iter().flat_map(|paths| &paths.values).map(|value| value.max(-*value).sum()).sum();
+    let each = sums.sum() / blocks.iter().map(|paths| paths.values.len()).sum::<usize>() as f64;
+    let influences: Vec<f64> = sums
+        .iter()
+        .zip(blocks)
+        .map(|(sum, paths)| (sum - each * paths.values.len() as f64) / size.max(f64::MIN_POSITIVE))
+        .collect();
+    let draws = Array1::from(wild_bootstrap(&influences));
+    ((&draws - draws.mean().unwrap_or(0.0)) * (REPLICATES as f64).sqrt()).to_vec()
 }
 
 /// For a trade without choices, by the variance of the blocks' means. Each block of Sobol points is balanced, as a replicate is.

@@ -34,7 +34,7 @@ pub(crate) struct Training {
 }
 
 /// Paths of the spot measure, with the steps that the settings ask for in the model `steps_from`.
-pub(super) fn spot_paths(
+pub(crate) fn spot_paths(
     model: &Model,
     steps_from: &Model,
     observed: &Timeline,

@@ -35,11 +35,13 @@ struct Design {
     polynomials: Vec<Lanes>,
 }
 
-/// The variable `level` is the last bond, and the memory starts with the variable `memory`.
+/// The variable `level` is the last bond, and the memory starts with the variable `memory`. With `needs_value`, even a stage
+/// without a move is fitted.
 pub(crate) fn fit(
     samples: &mut [Sample],
     factors: usize,
     [level, memory]: [usize; 2],
+    needs_value: bool,
 ) -> Result<Increment, NoConvergence> {
     let variables = samples[0].states.len() / samples[0].values.len();
     let surveyed: Vec<(&[Lanes], &Lanes)> = samples
@@ -62,12 +64,13 @@ pub(crate) fn fit(
     if paths < PATHS_PER_COEFFICIENT * rows * basis.len() {
         basis = Basis::default();
     }
-    if factors == 0 || paths < PATHS_PER_COEFFICIENT * rows {
+    if !needs_value && (factors == 0 || paths < PATHS_PER_COEFFICIENT * rows) {
         return Ok(Increment::default());
     }
     let designs: Vec<Design> =
         samples.par_iter().map(|sample| Design::new(sample, &basis, variables, rows)).collect();
     let mut coefficients = solve(samples, &designs, (rows, basis.len()))?;
+    let value = coefficients.row(0).to_vec();
     coefficients.row_mut(0).fill(0.0);
     let moves = PackedMatrix::from_array(coefficients.view());
     samples.par_iter_mut().zip(&designs).for_each(|(sample, design)| {
@@ -76,6 +79,7 @@ pub(crate) fn fit(
     });
     Ok(Increment {
         basis,
+        value,
         coefficients: coefficients.rows().into_iter().skip(1).map(|row| row.to_vec()).collect(),
     })
 }

@@ -16,6 +16,8 @@ pub(crate) struct Increment {
     pub(super) basis: Basis,
     /// As `[polynomial][term]`, in money of the stage's start.
     pub(super) coefficients: Vec<Vec<f64>>,
+    /// Those of the value of holding the trade through the stage, in the same money.
+    pub(super) value: Vec<f64>,
 }
 
 /// An increment, laid out for speed.
@@ -79,6 +81,17 @@ pub(super) fn write_polynomials<S: Simd>(simd: S, normals: &Drivers, polynomials
 }
 
 impl Increment {
+    /// The value of holding on from a state.
+    #[inline(always)]
+    pub fn value<S: Simd>(&self, simd: S, state: &[Lanes], scratch: &mut Scratch) -> Wide<S> {
+        self.basis.write(simd, state, &mut scratch.terms);
+        let mut total = Wide::splat(simd, 0.0);
+        for (term, &coefficient) in scratch.terms.iter().zip(&self.value) {
+            total = Wide::load(simd, term).mul_add(coefficient, total);
+        }
+        total
+    }
+
     pub fn packed(&self) -> Packed<'_> {
         let polynomials = self.coefficients.len();
         Packed {

@@ -50,6 +50,8 @@ pub(crate) struct ExerciseRule {
     pub decisions: Vec<Decision>,
     /// For each stage, if the trade has a martingale that is worth its work.
     pub martingale: Vec<Increment>,
+    /// If the stages have values: for each stage and replicate, a relative error of the value.
+    pub value_noise: Vec<Vec<f64>>,
     /// At how many dates the training paths were too few or too alike for the full basis.
     pub thin_dates: usize,
 }

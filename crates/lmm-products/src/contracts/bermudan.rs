@@ -13,6 +13,7 @@ use crate::{Contract, Error, ExerciseDate, Footprint, Swap, Trade};
 pub struct Bermudan {
     swap: Swap,
     exercises: Exercises,
+    is_in_cash: bool,
 }
 
 #[derive(Clone, Debug)]
@@ -25,7 +26,7 @@ enum Exercises {
 impl Bermudan {
     /// Can be exercised at the [reset](lmm_core::Period::reset) of each period that both legs start.
     pub fn new(swap: Swap) -> Self {
-        Self { swap, exercises: Exercises::All }
+        Self { swap, exercises: Exercises::All, is_in_cash: false }
     }
 
     /// For a swap on the model's periods: can be exercised only into these.
@@ -44,6 +45,12 @@ impl Bermudan {
     #[must_use]
     pub fn with_exercise_dates(self, dates: Vec<ExerciseDate>) -> Self {
         Self { exercises: Exercises::Dates(dates), ..self }
+    }
+
+    /// Pays the swap's value on exercise, in place of the swap. That changes its exposure, but not its price.
+    #[must_use]
+    pub fn settled_in_cash(self) -> Self {
+        Self { is_in_cash: true, ..self }
     }
 
     fn dates(&self, model: &Model) -> Result<Vec<ExerciseDate>, Error> {
@@ -104,6 +111,14 @@ impl Contract for Bermudan {
 
     fn is_callable(&self) -> bool {
         true
+    }
+
+    fn deliveries(&self, model: &Model) -> Result<Vec<(f64, Trade)>, Error> {
+        if self.is_in_cash {
+            Ok(Vec::new())
+        } else {
+            entry::deliveries(model, &self.swap, &self.dates(model)?)
+        }
     }
 
     fn control_variates(&self) -> Vec<Trade> {

@@ -140,3 +140,15 @@ pub(super) fn check(
 pub(super) fn controls(swap: &Swap) -> Vec<Trade> {
     vec![Trade::new("cap", Cap::from(swap.clone())), Trade::new("swap", swap.clone())]
 }
+
+/// The swap that each exercise still to come leads to, with its time of notice.
+pub(super) fn deliveries(
+    model: &Model,
+    swap: &Swap,
+    dates: &[ExerciseDate],
+) -> Result<Vec<(f64, Trade)>, Error> {
+    let live = ExerciseDate::live(dates, &swap.floating.periods(model)?)?;
+    live.into_iter()
+        .map(|(date, _)| Ok((date.notice, Trade::new("swap", swap.clone().entered(date, model)?))))
+        .collect()
+}

@@ -180,6 +180,15 @@ impl Contract for Swaption {
         )])
     }
 
+    fn deliveries(&self, model: &Model) -> Result<Vec<(f64, Trade)>, Error> {
+        let dates = [self.expiry(model)?];
+        if self.settlement == Settlement::Physical {
+            entry::deliveries(model, &self.swap, &dates)
+        } else {
+            Ok(Vec::new())
+        }
+    }
+
     fn control_variates(&self) -> Vec<Trade> {
         entry::controls(&self.swap)
     }

@@ -10,6 +10,7 @@ mod evaluator;
 mod graph;
 mod instruction;
 mod program;
+mod replication;
 mod value;
 
 pub use self::adjoint::{Adjoints, CurveAdjoints};
@@ -18,4 +19,5 @@ pub(crate) use self::builder::{MAX_REGRESSORS, Trial};
 pub use self::evaluator::Evaluation;
 pub use self::graph::{ChoiceDate, LaneFunction, Owner, Payment};
 pub use self::program::{Program, Purpose};
+pub use self::replication::{Holding, RateOption, Replication};
 pub use self::value::Value;

@@ -70,6 +70,16 @@ impl Program {
         purpose: Purpose,
         write: &dyn for<'a> Fn(&Events<'a>) -> Result<(), Error>,
     ) -> Result<Self, Error> {
+        Self::record_with_dates(model, purpose, &[], write)
+    }
+
+    /// The same, with an event on each of these dates too, up to its own last.
+    pub(crate) fn record_with_dates(
+        model: &Model,
+        purpose: Purpose,
+        dates: &[PathDate],
+        write: &dyn for<'a> Fn(&Events<'a>) -> Result<(), Error>,
+    ) -> Result<Self, Error> {
         let today = if purpose == Purpose::Derivatives {
             Today::recording(model)
         } else {
@@ -139,12 +149,18 @@ impl Program {
             tape: today.tape(),
             has_variance: model.variance().is_some(),
         };
-        program.arrange(&graph.borrow(), &results, purpose == Purpose::Values);
+        program.arrange(&graph.borrow(), &results, dates, purpose == Purpose::Values);
         Ok(program)
     }
 
     /// Puts the nodes that the results need in the order of their dates, and gives each a register.
-    fn arrange(&mut self, graph: &Graph, results: &[(NodeId, Need)], reuses_registers: bool) {
+    fn arrange(
+        &mut self,
+        graph: &Graph,
+        results: &[(NodeId, Need)],
+        dates: &[PathDate],
+        reuses_registers: bool,
+    ) {
         let needs = needs(graph, results);
         let mut operands: Vec<Option<Operand>> = graph
             .nodes
@@ -156,8 +172,12 @@ impl Program {
             })
             .collect();
         let needed = || (0..graph.nodes.len()).filter(|&node| needs[node] > Need::None);
-        self.timeline =
-            Timeline::new(needed().map(|node| (graph.nodes[node].date, reach(graph, node))));
+        let last = needed().map(|node| graph.nodes[node].date).max();
+        let further =
+            dates.iter().filter(|&&date| Some(date) < last).map(|&date| (date, Reach::default()));
+        self.timeline = Timeline::new(
+            needed().map(|node| (graph.nodes[node].date, reach(graph, node))).chain(further),
+        );
         let mut order: Vec<usize> = needed().filter(|&node| operands[node].is_none()).collect();
         order.sort_by_key(|&node| graph.nodes[node].date);
         (0..).zip(results).for_each(|(register, result)| {

@@ -21,7 +21,7 @@ from lmm._request import Input, encode, request
 if TYPE_CHECKING:
     from distributed import Client
 
-__all__ = ["JobError", "calibrate", "check", "curve", "frame", "price", "risk", "simulate", "stress"]
+__all__ = ["JobError", "calibrate", "check", "curve", "exposure", "frame", "price", "risk", "simulate", "stress"]
 
 
 def price(
@@ -77,6 +77,23 @@ def stress(
         return _loaded(_native.stress(encode(asked), bool(refit), 0, sys.maxsize))
     parts = [_loaded(part) for part in _cluster.stress(client, asked, bool(refit))]
     return {**parts[0], "stresses": [book for part in parts for book in part["stresses"]]}
+
+
+def exposure(
+    job: Input,
+    *,
+    risk: bool = False,
+    model: Input | None = None,
+    client: "Client | None" = None,
+    threads: int | None = None,
+    paths: int | None = None,
+    seed: int | None = None,
+) -> dict[str, Any]:
+    """Finds each netting set's exposure, CVA and DVA; with `risk`, CVA's deltas and vegas too."""
+    asked = request(job, model, threads=threads, paths=paths, seed=seed)
+    if client is None:
+        return _loaded(_native.exposure(encode(asked), bool(risk)))
+    return _loaded(_cluster.exposure(client, asked, bool(risk)))
 
 
 def calibrate(

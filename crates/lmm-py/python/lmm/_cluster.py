@@ -21,6 +21,10 @@ def _part(request: str, split: str, first: int, end: int) -> str:
     return _native.part(request, split, first, end)
 
 
+def _exposure_part(request: str, split: str, first: int, end: int) -> str:
+    return _native.exposure_part(request, split, first, end)
+
+
 def _stress(request: str, refit: bool, first: int, end: int) -> str:
     return _native.stress(request, refit, first, end)
 
@@ -41,11 +45,23 @@ def _spread(
     return results
 
 
-def run(client: "Client", request: dict[str, Any]) -> str:
-    source, split, blocks = _native.split(encode(request))
+def _in_blocks(
+    client: "Client", work: Callable[..., str], request: dict[str, Any], planned: tuple[str, str, int]
+) -> tuple[str, str, list[str]]:
+    """The arguments of the merge."""
+    source, split, blocks = planned
     request = {**request, "source": json.loads(source)}
     count = min(blocks, max(LEAST_PARTS, PARTS_PER_THREAD * sum(client.nthreads().values())))
-    return _native.merge(encode(request), split, _spread(client, _part, request, split, blocks, count))
+    return encode(request), split, _spread(client, work, request, split, blocks, count)
+
+
+def run(client: "Client", request: dict[str, Any]) -> str:
+    return _native.merge(*_in_blocks(client, _part, request, _native.split(encode(request))))
+
+
+def exposure(client: "Client", request: dict[str, Any], risk: bool) -> str:
+    planned = _native.split_exposure(encode(request), risk)
+    return _native.merge_exposure(*_in_blocks(client, _exposure_part, request, planned))
 
 
 def stress(client: "Client", request: dict[str, Any], refit: bool) -> list[str]:

@@ -45,7 +45,11 @@ pub(super) const KINDS: &[(&str, Kind)] = &[
     ),
     (
         "bermudan",
-        kind(Legs::Swap, &[SWAP, &["exercise", "notice", "exercised"]], options::bermudan),
+        kind(
+            Legs::Swap,
+            &[SWAP, &["exercise", "notice", "exercised", "settlement"]],
+            options::bermudan,
+        ),
     ),
     ("trigger-swap", kind(Legs::One, &[SWAP, &["trigger"]], trigger_swap)),
     ("barrier-cap", kind(Legs::One, &[&["strike", "barrier", "knock"]], barrier_cap)),

@@ -71,8 +71,14 @@ pub(super) fn swaption(terms: &mut Terms) -> Result<Trade, Error> {
 
 pub(super) fn bermudan(terms: &mut Terms) -> Result<Trade, Error> {
     let dates = terms.exercise_on("exercise", terms.exercise_days(f64::NEG_INFINITY)?)?;
-    if let Some(exercise) = terms.exercised()? {
-        return entered(terms, dates[exercise]);
+    let is_in_cash = terms.field.optional("settlement", |field| field.choice(&SETTLEMENTS[..2]))?
+        == Some(Settlement::Cash);
+    match terms.exercised()? {
+        Some(_) if is_in_cash => {
+            return terms.expired("it was exercised for cash, which is not counted".to_owned());
+        }
+        Some(exercise) => return entered(terms, dates[exercise]),
+        None => {}
     }
     if terms.exercises.iter().all(|exercise| exercise.notice.time < 0.0) {
         return terms.expired(
@@ -80,6 +86,7 @@ pub(super) fn bermudan(terms: &mut Terms) -> Result<Trade, Error> {
         );
     }
     let bermudan = Bermudan::new(underlying(terms)?);
+    let bermudan = if is_in_cash { bermudan.settled_in_cash() } else { bermudan };
     match terms.exercised_periods() {
         Some(periods) => terms.checked(bermudan.with_exercises(periods)),
         None => terms.trade(bermudan.with_exercise_dates(dates)),

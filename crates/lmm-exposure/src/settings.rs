@@ -1,0 +1,98 @@
+//! What is asked for.
+
+use lmm_core::risk::Difference;
+
+use crate::{Collateral, Credit};
+
+/// Trades that are netted on a default.
+#[derive(Clone, Debug, PartialEq)]
+#[must_use]
+pub struct NettingSet {
+    pub(crate) id: String,
+    pub(crate) trades: Vec<usize>,
+    /// The counterparty's, and one's own.
+    pub(crate) credits: [Credit; 2],
+    pub(crate) collateral: Option<Collateral>,
+}
+
+impl NettingSet {
+    /// The trades with these numbers in the book, without collateral, between parties that never default.
+    pub fn new(id: impl Into<String>, trades: Vec<usize>) -> Self {
+        Self { id: id.into(), trades, credits: Default::default(), collateral: None }
+    }
+
+    /// Sets the counterparty's credit, for CVA.
+    pub fn with_credit(mut self, credit: Credit) -> Self {
+        self.credits[0] = credit;
+        self
+    }
+
+    /// Sets one's own, for DVA.
+    pub fn with_own_credit(mut self, credit: Credit) -> Self {
+        self.credits[1] = credit;
+        self
+    }
+
+    /// Sets a collateral agreement.
+    pub fn with_collateral(self, collateral: Collateral) -> Self {
+        Self { collateral: Some(collateral), ..self }
+    }
+
+    /// Its name.
+    pub fn id(&self) -> &str {
+        &self.id
+    }
+
+    /// Whether the counterparty's credit was set.
+    pub fn can_default(&self) -> bool {
+        self.credits[0] != Credit::default()
+    }
+
+    /// Its trades' numbers.
+    pub fn trades(&self) -> &[usize] {
+        &self.trades
+    }
+}
+
+/// What to find for every netting set.
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct Settings {
+    pub(crate) times: Option<Vec<f64>>,
+    pub(crate) quantile: f64,
+    pub(crate) incremental: Option<usize>,
+    pub(crate) derivatives: Vec<Difference>,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self { times: None, quantile: 0.95, incremental: None, derivatives: Vec::new() }
+    }
+}
+
+impl Settings {
+    /// Sets the times of the profiles, in place of the model's dates.
+    pub fn with_times(self, times: Vec<f64>) -> Self {
+        Self { times: Some(times), ..self }
+    }
+
+    /// Sets the quantile of the potential future exposure; 0.95 by default.
+    pub fn with_quantile(self, quantile: f64) -> Self {
+        Self { quantile, ..self }
+    }
+
+    /// Also finds how much the trade with this number adds to the CVA of its set.
+    pub fn with_incremental(self, trade: usize) -> Self {
+        Self { incremental: Some(trade), ..self }
+    }
+
+    /// Also finds these derivatives of each CVA. Every moved model takes the same draws, and is trained again.
+    pub fn with_derivatives(self, derivatives: Vec<Difference>) -> Self {
+        Self { derivatives, ..self }
+    }
+
+    /// The quantile.
+    pub fn quantile(&self) -> f64 {
+        self.quantile
+    }
+}

@@ -1,0 +1,304 @@
+//! A book, ready to be valued on each path.
+
+use std::fmt;
+use std::ops::{ControlFlow, Range};
+
+use lmm_core::Model;
+use lmm_core::path::{Reach, Timeline};
+use lmm_math::Lanes;
+use lmm_paths::Paths;
+use lmm_products::Trade;
+use lmm_products::events::{Holding, Purpose, RateOption};
+use ndarray::Array2;
+use rayon::prelude::*;
+
+use super::formulas::{Portfolio, netted, values_options};
+use super::marks::{Date, Mark, dates};
+use super::regressed::Regressed;
+use super::sweep::Sweep;
+use crate::blocks::Blocks;
+use crate::exchange::Exchange;
+use crate::exercise::{Training, spot_paths};
+use crate::group::{Group, in_order};
+use crate::progress::{Meter, Progress};
+use crate::{Error, Rules, Settings, Sums, Warning};
+
+const DEFAULT_PATHS: u64 = 1 << 14;
+const TRAINING_PATHS: [u64; 2] = [1 << 13, 1 << 15];
+/// Each sum is kept for every replicate, and each thread keeps every mark of every trade that is not linear.
+const MAX_BYTES: u64 = 1 << 30;
+
+/// What is summed over the paths, for each set of trades.
+pub trait Tally: Sync {
+    /// How many sums a set has.
+    fn sums(&self) -> usize;
+
+    /// Whether each trade's [contribution](Tallied::contributions) is wanted.
+    fn has_contributions(&self) -> bool;
+
+    /// Adds one batch. For each mark there is the set's deflated value, the deflator, and a weight to write for the contributions.
+    fn add(
+        &self,
+        set: usize,
+        values: &[Lanes],
+        deflators: &[Lanes],
+        sums: &mut [f64],
+        weights: &mut [Lanes],
+    );
+}
+
+/// One set's means in each replicate.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Tallied {
+    /// As `[sum, replicate]`.
+    pub sums: Array2<f64>,
+    /// For each of the set's trades, the sum over the marks of weight × its deflated value, as `[trade, replicate]`.
+    pub contributions: Array2<f64>,
+}
+
+/// How one trade is valued, on its whole notional.
+#[derive(Default)]
+pub(super) struct Parts {
+    pub holdings: Vec<Holding>,
+    pub options: Vec<RateOption>,
+    /// Its number among the regressed trades.
+    pub member: Option<usize>,
+}
+
+/// A book on one set of paths. Memory does not grow with the paths.
+pub struct FutureValues<'a> {
+    pub(super) model: &'a Model,
+    pub(super) marks: &'a [Mark],
+    pub(super) dates: Vec<Date>,
+    /// Each set's trades, and their holdings netted for each mark.
+    pub(super) sets: Vec<(&'a [usize], Vec<Portfolio>)>,
+    pub(super) parts: Vec<Parts>,
+    pub(super) group: Group,
+    pub(super) regressed: Vec<Regressed>,
+    pub(super) paths: Paths,
+    training: Training,
+    blocks: Blocks,
+    seed: u64,
+    warnings: Vec<Warning>,
+}
+
+/// A trade's parts, if it all goes by formula.
+fn by_formula(model: &Model, trade: &Trade) -> Result<Option<Parts>, Error> {
+    let program = trade
+        .resolve(model)
+        .and_then(|trade| trade.program(model, Purpose::Induction))
+        .map_err(Error::in_trade(trade))?;
+    let found = program
+        .replication(model)
+        .filter(|found| found.options.is_empty() || values_options(model));
+    let Some(mut found) = found.filter(|_| trade.deliveries(model).is_ok_and(|all| all.is_empty()))
+    else {
+        return Ok(None);
+    };
+    let amounts = found
+        .holdings
+        .iter_mut()
+        .map(|own| &mut own.amount)
+        .chain(found.options.iter_mut().map(|own| &mut own.amount));
+    amounts.for_each(|amount| *amount *= trade.notional());
+    Ok(Some(Parts { holdings: netted(found.holdings), options: found.options, member: None }))
+}
+
+impl<'a> FutureValues<'a> {
+    /// Each set lists trades by their numbers. `models` are the one to simulate, and the one that sets the steps: a moved model
+    /// takes those of the unmoved, and so its draws. Of the settings, the paths, their seed and their generator count.
+    pub fn new(
+        [model, unmoved]: [&'a Model; 2],
+        trades: &[Trade],
+        sets: &'a [Vec<usize>],
+        marks: &'a [Mark],
+        settings: &Settings,
+    ) -> Result<Self, Error> {
+        settings.check()?;
+        if sets.iter().flatten().any(|&trade| trade >= trades.len()) || marks.is_empty() {
+            return Err(Error::setting("sets", "need marks, and must list trades of the book"));
+        }
+        let paths = settings.paths.unwrap_or(DEFAULT_PATHS);
+        let mut settings = settings.clone().with_training_paths(
+            settings
+                .training_paths
+                .unwrap_or((paths / 2).clamp(TRAINING_PATHS[0], TRAINING_PATHS[1])),
+        );
+        (settings.drawing.scheme, settings.drawing.steps) = (None, None);
+        let (dates, count) = (dates(model, marks), model.forwards().len());
+        Error::check_memory(
+            "exposure",
+            "for its netting sets and dates",
+            (4 * sets.len() * marks.len() * count) as u64,
+            MAX_BYTES,
+        )?;
+        let path_dates: Vec<_> = dates.iter().map(|date| date.date).collect();
+        let (mut parts, mut others) = (Vec::new(), Vec::new());
+        for (number, found) in in_order(trades.par_iter().map(|trade| by_formula(model, trade)))?
+            .into_iter()
+            .enumerate()
+        {
+            parts.push(found.unwrap_or_else(|| {
+                others.push((number, trades[number].clone().without_guide()));
+                Parts { member: Some(others.len() - 1), ..Parts::default() }
+            }));
+        }
+        let group = Group::valued_on(model, others, &path_dates, &settings)?;
+        let (regressed, are_in_cash): (Vec<Regressed>, Vec<bool>) =
+            in_order(group.members.par_iter().map(|member| Regressed::new(model, member, &dates)))?
+                .into_iter()
+                .unzip();
+        let ids = |is_named: &dyn Fn(usize) -> bool| {
+            Some(
+                (0..regressed.len())
+                    .filter(|&own| is_named(own))
+                    .map(|own| group.members[own].trade.id().to_owned())
+                    .collect::<Vec<String>>(),
+            )
+            .filter(|ids| !ids.is_empty())
+        };
+        let has_own_dates = |own: usize| {
+            group.members[own].trade.own_periods(model).is_ok_and(|periods| periods.is_some())
+        };
+        let warnings = [
+            ids(&|own| are_in_cash[own]).map(|ids| Warning::NotDelivered { ids }),
+            ids(&has_own_dates).map(|ids| Warning::OnCommonDates { ids }),
+        ];
+        let net = |set: &'a Vec<usize>| {
+            let holdings = netted(
+                set.iter().flat_map(|&trade| parts[trade].holdings.iter().copied()).collect(),
+            );
+            (&set[..], marks.iter().map(|&mark| Portfolio::new(&holdings, mark)).collect())
+        };
+        let observed = group.observed().join(&Timeline::new(
+            path_dates.iter().map(|&date| (date, Reach { bonds: count, forwards: 0 })),
+        ));
+        Ok(Self {
+            sets: sets.par_iter().map(net).collect(),
+            paths: spot_paths(model, unmoved, &observed, &settings)?,
+            training: Training::new(&group, unmoved, &settings)?,
+            blocks: Blocks::pricing(settings.seed, paths),
+            seed: settings.seed,
+            warnings: warnings.into_iter().flatten().collect(),
+            model,
+            marks,
+            dates,
+            parts,
+            group,
+            regressed,
+        })
+    }
+
+    /// The paths that are valued, and those for training.
+    pub fn paths(&self) -> [u64; 2] {
+        [self.blocks.paths(), self.training.paths()]
+    }
+
+    /// The number of blocks into which a run can be split.
+    pub fn blocks(&self) -> u64 {
+        self.blocks.chunks()
+    }
+
+    /// Reasons to doubt the values.
+    pub fn warnings(&self) -> &[Warning] {
+        &self.warnings
+    }
+
+    /// Fits the exercise rules and the values.
+    pub fn train(
+        &self,
+        watcher: impl Fn(Progress) -> ControlFlow<()> + Sync,
+    ) -> Result<Rules, Error> {
+        Ok(Rules(
+            vec![self.training.rules(&Meter::new(self.training.paths_simulated(), &watcher))?],
+            None,
+        ))
+    }
+
+    /// Shows a tally so many paths of their own, in no set order, and keeps no sums. That can tell it how large the values are.
+    pub fn survey(&self, rules: &Rules, tally: &impl Tally, paths: u64) -> Result<(), Error> {
+        self.means(rules, tally, &Blocks::pilot(self.seed, paths), &Meter::silent()).map(drop)
+    }
+
+    /// Each set's means.
+    pub fn run(
+        &self,
+        rules: &Rules,
+        tally: &impl Tally,
+        watcher: impl Fn(Progress) -> ControlFlow<()> + Sync,
+    ) -> Result<Vec<Tallied>, Error> {
+        self.means(rules, tally, &self.blocks, &Meter::new(self.blocks.paths(), &watcher))
+    }
+
+    /// The sums of some of the blocks.
+    pub fn part(
+        &self,
+        rules: &Rules,
+        tally: &impl Tally,
+        blocks: Range<u64>,
+        watcher: impl Fn(Progress) -> ControlFlow<()> + Sync,
+    ) -> Result<Sums, Error> {
+        let exchange = Exchange::for_part(rules, blocks, self.blocks())?;
+        self.means(
+            rules,
+            tally,
+            &self.blocks,
+            &Meter::new(self.blocks.paths(), &watcher).exchanging(&exchange),
+        )?;
+        exchange.into_sums()
+    }
+
+    /// Each set's means, from parts that cover every block once, in order.
+    pub fn merged(
+        &self,
+        rules: &Rules,
+        tally: &impl Tally,
+        parts: Vec<Sums>,
+    ) -> Result<Vec<Tallied>, Error> {
+        self.means(
+            rules,
+            tally,
+            &self.blocks,
+            &Meter::silent().exchanging(&Exchange::for_merge(rules, parts)),
+        )
+    }
+
+    fn means(
+        &self,
+        rules: &Rules,
+        tally: &impl Tally,
+        blocks: &Blocks,
+        meter: &Meter,
+    ) -> Result<Vec<Tallied>, Error> {
+        let fits = |own: &&Vec<crate::rule::ExerciseRule>| {
+            own.iter().map(|rule| rule.value_noise.len()).eq(self
+                .group
+                .members
+                .iter()
+                .map(|member| member.stages.list.len()))
+        };
+        let rules = rules
+            .0
+            .first()
+            .filter(fits)
+            .ok_or_else(|| Error::setting("rules", "were trained for another run"))?;
+        let sweep = Sweep::new(self, rules, tally)?;
+        Error::check_memory(
+            "exposure",
+            "for its netting sets, trades and dates",
+            sweep.bytes(blocks.replicates),
+            MAX_BYTES,
+        )?;
+        Ok(sweep.tallied(blocks.means(&sweep, meter)?, blocks.replicates as usize))
+    }
+}
+
+impl fmt::Debug for FutureValues<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("FutureValues")
+            .field("trades", &self.parts.len())
+            .field("marks", &self.marks.len())
+            .finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,244 @@
+//! A job's exposure, in the shape in which it is saved.
+
+use std::ops::{ControlFlow, Range};
+
+use lmm_core::risk::{Bumps, Difference};
+use lmm_core::{Input, Ladder, Model};
+use lmm_exposure::{Exposure, NettingSet, Outcome, Part, Plan, SetOutcome};
+use lmm_mc::{Estimate, Progress};
+use serde::{Deserialize, Serialize};
+
+use crate::report::FORMAT;
+use crate::solve::{self, Solved};
+use crate::{BucketName, Error, Job, layout};
+
+/// A bucket's volatilities move by this share of their mean.
+const VOLATILITY_MOVE: f64 = 0.02;
+
+/// What `lmm exposure` finds.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct ExposureReport {
+    /// The version of this layout.
+    pub format: u32,
+    /// In the order of their first trades.
+    pub netting_sets: Vec<NettingSetReport>,
+    /// The quantile of PFE, which is undiscounted and in the spot measure.
+    pub quantile: f64,
+    /// What each entry of `cva_risk` is a derivative in: a bucket's forwards, or its volatilities.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub cva_risk: Vec<BucketName>,
+    /// The paths that were valued.
+    pub paths: u64,
+    /// Those for training; zero if every trade has a formula.
+    pub training_paths: u64,
+    /// What the reader should know before trusting the figures.
+    pub warnings: Vec<String>,
+}
+
+/// One netting set.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct NettingSetReport {
+    /// Its name.
+    pub id: String,
+    /// The years from today of each point of its profiles.
+    pub times: Vec<f64>,
+    /// Its trades' ids.
+    pub trades: Vec<String>,
+    /// The figures.
+    #[serde(flatten)]
+    pub values: ExposureFigures,
+    /// Their standard errors.
+    pub std_error: ExposureFigures,
+}
+
+/// [A netting set's figures](SetOutcome), on its trades' notionals.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct ExposureFigures {
+    /// The expected exposure, discounted.
+    pub ee: Vec<f64>,
+    /// Its positive part.
+    pub epe: Vec<f64>,
+    /// Its negative part, as a positive number.
+    pub ene: Vec<f64>,
+    /// The potential future exposure.
+    pub pfe: Vec<f64>,
+    /// Basel's effective expected exposure.
+    pub effective_ee: Vec<f64>,
+    /// Its mean over the first year.
+    pub eepe: f64,
+    /// The credit valuation adjustment.
+    pub cva: f64,
+    /// The debit valuation adjustment.
+    pub dva: f64,
+    /// Each trade's share of CVA.
+    pub cva_shares: Vec<f64>,
+    /// What the job's `incremental` trade adds to CVA, if it is in this set.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub incremental_cva: Option<f64>,
+    /// CVA's deltas and vegas, per unit of each input, if they were asked for.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub cva_risk: Vec<f64>,
+}
+
+impl ExposureFigures {
+    fn new(set: &SetOutcome, figure: fn(&Estimate) -> f64) -> Self {
+        let each = |estimates: &[Estimate]| estimates.iter().map(figure).collect();
+        Self {
+            ee: each(&set.ee),
+            epe: each(&set.epe),
+            ene: each(&set.ene),
+            pfe: each(&set.pfe),
+            effective_ee: each(&set.effective_ee),
+            eepe: figure(&set.eepe),
+            cva: figure(&set.cva),
+            dva: figure(&set.dva),
+            cva_shares: each(&set.shares),
+            incremental_cva: set.incremental_cva.as_ref().map(figure),
+            cva_risk: each(&set.derivatives),
+        }
+    }
+}
+
+/// Finds each netting set's exposure, CVA and DVA. `with_risk` adds CVA's deltas and vegas by tenor bucket, for two more runs each.
+pub fn exposure(
+    job: &Job,
+    with_risk: bool,
+    watcher: impl Fn(Progress) -> ControlFlow<()> + Sync,
+) -> Result<ExposureReport, Error> {
+    let job = &*solve::settled(job, &watcher)?.0;
+    report(job, with_risk, prepared(job, with_risk)?.run(watcher)?)
+}
+
+/// A run for exposure, cut into blocks as a [`Split`](crate::Split) is. It suits only its own job, and this version of lmm.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct ExposureSplit {
+    job: u64,
+    with_risk: bool,
+    solved: Solved,
+    plan: Plan,
+}
+
+impl ExposureSplit {
+    /// Does the training.
+    pub fn new(
+        job: &Job,
+        with_risk: bool,
+        watcher: impl Fn(Progress) -> ControlFlow<()> + Sync,
+    ) -> Result<Self, Error> {
+        let (settled, solved) = solve::settled(job, &watcher)?;
+        Ok(Self {
+            job: crate::split::job_fingerprint(job),
+            with_risk,
+            solved,
+            plan: prepared(&settled, with_risk)?.plan(watcher)?,
+        })
+    }
+
+    /// The number of blocks.
+    pub fn blocks(&self) -> u64 {
+        self.plan.blocks()
+    }
+
+    /// Simulates some of them.
+    pub fn run(
+        &self,
+        job: &Job,
+        blocks: Range<u64>,
+        watcher: impl Fn(Progress) -> ControlFlow<()> + Sync,
+    ) -> Result<Part, Error> {
+        Ok(prepared(&*crate::split::settled(job, self.job, &self.solved)?, self.with_risk)?
+            .part(&self.plan, blocks, watcher)?)
+    }
+
+    /// The result, from parts that cover every block once, in order.
+    pub fn merge(&self, job: &Job, parts: Vec<Part>) -> Result<ExposureReport, Error> {
+        let job = &*crate::split::settled(job, self.job, &self.solved)?;
+        report(job, self.with_risk, prepared(job, self.with_risk)?.merged(&self.plan, parts)?)
+    }
+}
+
+fn prepared(job: &Job, with_risk: bool) -> Result<Exposure<'_>, Error> {
+    if job.trades().is_empty() {
+        return Err(Error::NoTrades);
+    }
+    if !job.has_volatility() {
+        return Err(lmm_job::Error::new("exposure needs a volatility; give `[model]` one, or fit one with `lmm calibrate` and give its file as --model").into());
+    }
+    let ((sets, settings), derivatives) = (job.exposure(), derivatives(job, with_risk)?.1);
+    Ok(Exposure::new(
+        job.model(),
+        job.trades(),
+        sets,
+        settings.with_derivatives(derivatives),
+        job.settings().clone(),
+    )?)
+}
+
+fn derivatives(job: &Job, with_risk: bool) -> Result<(Vec<BucketName>, Vec<Difference>), Error> {
+    let (model, (names, buckets)) =
+        (job.model(), if with_risk { layout::forward_buckets(job) } else { Default::default() });
+    let named =
+        |greek: &str, name: &String| BucketName { greek: greek.to_owned(), name: name.clone() };
+    let deltas = Ladder::new(buckets.clone()).differences(model, Bumps::WIDE)?;
+    let mut all: Vec<_> = names.iter().map(|name| named("delta", name)).zip(deltas).collect();
+    for (name, bucket) in names.iter().zip(buckets) {
+        let Input::Forwards(first, end) = bucket else { continue };
+        let periods = first.max(model.tenor().unfixed_at(0.0).start)..end;
+        let size = VOLATILITY_MOVE
+            * periods.clone().map(|own| model.caplet_volatility(own)).sum::<f64>()
+            / periods.len() as f64;
+        let side = |size: f64| {
+            Ok::<_, Error>((
+                periods.clone().try_fold(model.clone(), |moved: Model, own| {
+                    moved.moved(Input::Volatility(own), size)
+                })?,
+                0.5 / size,
+            ))
+        };
+        if size > 0.0 {
+            all.push((named("vega", name), Difference(vec![side(size)?, side(-size)?])));
+        }
+    }
+    Ok(all.into_iter().unzip())
+}
+
+fn report(job: &Job, with_risk: bool, outcome: Outcome) -> Result<ExposureReport, Error> {
+    let (sets, settings) = job.exposure();
+    let of_set = |(set, found): (&NettingSet, &SetOutcome)| NettingSetReport {
+        id: set.id().to_owned(),
+        times: outcome.times.clone(),
+        trades: set.trades().iter().map(|&trade| job.trades()[trade].id().to_owned()).collect(),
+        values: ExposureFigures::new(found, Estimate::mean),
+        std_error: ExposureFigures::new(found, Estimate::std_error),
+    };
+    let mut warnings: Vec<String> = job
+        .warnings()
+        .iter()
+        .cloned()
+        .chain(outcome.warnings.iter().map(ToString::to_string))
+        .collect();
+    let safe = sets.iter().find(|set| !set.can_default());
+    warnings.extend(safe.map(|set| {
+        format!(
+            "the netting set `{}` has no `hazard` or `cds` in `[exposure]`, so its CVA is zero",
+            set.id()
+        )
+    }));
+    let own = job.settings();
+    warnings.extend((own.tolerance().is_some() || own.scheme().is_some()).then(|| {
+        "exposure takes no `tolerance` or `scheme`; it runs `paths` of the default method"
+            .to_owned()
+    }));
+    Ok(ExposureReport {
+        format: FORMAT,
+        netting_sets: sets.iter().zip(&outcome.sets).map(of_set).collect(),
+        quantile: settings.quantile(),
+        cva_risk: derivatives(job, with_risk)?.0,
+        paths: outcome.paths[0],
+        training_paths: outcome.paths[1],
+        warnings,
+    })
+}
