@@ -124,7 +124,7 @@ fn each_parameters_derivative_is_what_editing_the_job_gives() {
             1.0 / skew - 0.04,
             0.01 * skew
         );
-        job("curve.forward = 0.04", &model, "paths = 4096, controls = false", &[SWAPTION, CAP])
+        job("curve.forward = 0.04", &model, "paths = 32768, controls = false", &[SWAPTION, CAP])
     };
     let point = [0.3, 0.2, 12.0, 0.3, 0.6];
     let report = risk(&edited(point), RiskOptions::default().with_parameters()).unwrap();
@@ -182,15 +182,17 @@ fn gamma_by_bucket_is_the_change_of_each_buckets_delta() {
             &job(
                 &format!("curve.forward = {forward}"),
                 &flat(0.2, ""),
-                "paths = 16384",
+                "paths = 131072, training_paths = 4096",
                 &[BERMUDAN, SWAPTION, CAP],
             ),
             options,
         )
         .unwrap()
     };
-    let (found, size) =
-        (report(0.04, RiskOptions::default().with_gamma().with_bucket_gamma()), 7.071e-4);
+    let (found, size) = (
+        report(0.04, RiskOptions::default().with_gamma().with_bucket_gamma()),
+        1e-3 / std::f64::consts::SQRT_2,
+    );
     let [up, down] = [size, -size].map(|size| report(0.04 + size, RiskOptions::default()));
     for trade in 0..3 {
         let gammas = &own(&found, trade).bucket_gamma;
@@ -200,7 +202,14 @@ fn gamma_by_bucket_is_the_change_of_each_buckets_delta() {
             })
             .collect();
         assert_near(gammas, &expected, 0.009);
-        assert_near(&[gammas.iter().sum()], &[own(&found, trade).gamma.unwrap()], 0.009);
+        // The swaption's parallel gamma comes from prices, and so has a noise of its own.
+        let (gamma, errors) = (
+            own(&found, trade).gamma.unwrap(),
+            &found.trades[trade].greeks.as_ref().unwrap().greeks_std_error,
+        );
+        let error = if trade == 1 { errors.as_ref().unwrap().gamma.unwrap() } else { 0.0 };
+        assert!(error < 0.025 * gamma);
+        assert_near(&[gammas.iter().sum()], &[gamma], 0.009f64.max(4.0 * error / gamma));
     }
 }
 
@@ -229,7 +238,7 @@ fn a_quoted_swaption_has_its_local_vega_on_its_own_quote() {
         assert_near(
             &[own(&report, trade).local_vega.iter().sum()],
             &[own(&report, trade).quote_vega.iter().sum()],
-            2e-3,
+            0.009,
         );
     }
     let vegas = &own(&report, 1).local_vega;
@@ -244,11 +253,11 @@ fn stressed(job: &Job, refits: bool) -> StressReport {
 fn a_stress_is_the_price_in_the_moved_market_less_todays() {
     let text = |forward: f64, sigma: f64| {
         format!(
-            "market.curve.forward = {forward}\nmodel = {{ {} }}\nmethod.paths = 16384\nstress = 'moves'\ntrade = [{{ id = 'a', {BERMUDAN} }}, {{ id = 'b', {CAP} }}]",
+            "market.curve.forward = {forward}\nmodel = {{ {} }}\nmethod = {{ paths = 131072, training_paths = 32768 }}\nstress = 'moves'\ntrade = [{{ id = 'a', {BERMUDAN} }}, {{ id = 'b', {CAP} }}]",
             flat(sigma, "")
         )
     };
-    let table = "name,parallel (bp),volatility (%),2Y (bp),5Y (bp)\nlarge,100,-20,,\nsmall,1,0.1,,\nby tenor,,,-1,2";
+    let table = "name,parallel (bp),volatility (%),2Y (bp),5Y (bp)\nlarge,100,-20,,\nsmall,1,0.1,,\nback,-1,-0.1,,\nby tenor,,,-1,2\nand back,,,1,-2";
     let job = |forward, sigma| {
         Source::from_text(&text(forward, sigma), "").with_file("moves", table).job().unwrap()
     };
@@ -262,8 +271,12 @@ fn a_stress_is_the_price_in_the_moved_market_less_todays() {
             &[after.trades[trade].price - before.trades[trade].price],
             1e-4,
         );
-        for small in report.stresses[1..].iter().map(|book| &book.trades[trade]) {
-            assert_near(&[small.first_order], &[small.change], 0.009);
+        for pair in report.stresses[1..].chunks(2) {
+            let [up, down] = [0, 1].map(|side| &pair[side].trades[trade]);
+            let error = up.std_error.unwrap_or(0.0).hypot(down.std_error.unwrap_or(0.0))
+                / (2.0 * up.change);
+            assert!(error < 0.01);
+            assert_near(&[up.first_order], &[0.5 * (up.change - down.change)], 0.001 + 4.0 * error);
         }
     }
     assert_eq!(

@@ -102,7 +102,9 @@ fn a_model_that_does_not_go_with_the_job_is_refused() {
     let saved = fitted(&example(&[])).saved;
     let refusal =
         |edits, saved: &str| example(edits).with_model_text(saved).job().unwrap_err().to_string();
-    assert!(refusal(&[], &saved.replace("format = 1", "format = 2")).contains("reads format 1"));
+    assert!(
+        refusal(&[], &saved.replace("format = 1", "format = 3")).contains("reads formats up to 2")
+    );
     assert!(
         refusal(&[("euribor-6m\"\ncurve", "estr\"\ncurve")], &saved)
             .contains("fitted under the convention \"euribor-6m\"")

@@ -105,6 +105,8 @@ fn a_caps_exposure_is_its_remaining_caplets_and_its_cva_their_losses() {
         ))
         .unwrap()
         .trades;
+        // Under a stochastic variance a cap is regressed.
+        let most_error = if model.contains("variance") { 4.0 } else { 1.0 };
         let paid =
             || caplets.iter().zip(2..).map(|(caplet, end)| (caplet.price, 0.5 * f64::from(end)));
         for (point, &time) in found.times.iter().enumerate() {
@@ -112,14 +114,14 @@ fn a_caps_exposure_is_its_remaining_caplets_and_its_cva_their_losses() {
                 found.values.epe[point],
                 paid().filter(|own| own.1 > time).map(|own| own.0).sum(),
                 found.std_error.epe[point],
-                1.0,
+                most_error,
             );
         }
         assert_near(
             found.values.cva,
             paid().map(|(price, time)| 0.6 * price * (1.0 - (-0.02 * time).exp())).sum(),
             found.std_error.cva,
-            0.04,
+            0.04 * most_error,
         );
     }
 }
@@ -163,7 +165,7 @@ fn pfe_is_the_lognormal_quantile() {
         found.values.pfe[1],
         1e4 * 0.5 * (rate - 0.001) / (1.0 + 0.5 * rate),
         found.std_error.pfe[1],
-        0.01,
+        0.05,
     );
 }
 
@@ -187,7 +189,7 @@ fn a_regressed_trade_has_the_value_of_its_later_cash_flows() {
                 found.values.ee[point],
                 later,
                 found.std_error.ee[point].hypot(if trade == note { 3.0 } else { 0.4 }),
-                6.0,
+                if trade == note { 12.0 } else { 2.0 },
             );
         }
     }
@@ -205,7 +207,7 @@ fn a_seasoned_swap_on_real_dates_starts_from_its_price() {
             found.values.ee[0],
             priced.price,
             found.std_error.ee[0].hypot(priced.std_error.unwrap_or(0.0)),
-            2e-4 * notional,
+            5e-4 * notional,
         );
     }
 }

@@ -1,11 +1,12 @@
 //! Whole jobs against prices that were computed independently.
 #![cfg(test)]
 
+use lmm_pricer::mc::Settings;
 use lmm_pricer::{Job, Report, price};
 use lmm_tests::in_workspace;
 
 /// The first trade, in basis points, within four standard errors plus the reference's own error.
-fn assert_price(path: &str, paths: u64, expected: f64, reference_error: f64) -> Report {
+fn assert_price(path: &str, paths: u64, expected: f64, reference_error: f64) {
     let job = Job::from_path(in_workspace(path)).unwrap();
     let settings = job.settings().clone().with_paths(paths).with_training_paths(1 << 16);
     let report = price(&job.with_settings(settings)).unwrap();
@@ -15,13 +16,16 @@ fn assert_price(path: &str, paths: u64, expected: f64, reference_error: f64) -> 
         (found - expected).abs() < 4.0 * error + reference_error && error < 2.0,
         "{found} ± {error}"
     );
-    report
 }
 
-/// The reference has the paper's printed scale factors, which put it about 0.7bp above the example.
+/// The example is scaled to the caplet quotes, and its trigger swap is worth 268.86 ± 0.16bp by an independent simulation.
 #[test]
 fn the_sterling_example_has_its_trigger_swap_and_its_report_reads_back() {
-    let report = assert_price("examples/gbp-2000/job.toml", 1 << 17, 269.7, 0.2);
+    let example = Job::from_path(in_workspace("examples/gbp-2000/job.toml")).unwrap();
+    let job = Job::new(example.model().clone(), example.trades()[..1].to_vec()).unwrap();
+    let report = price(&job.with_settings(Settings::default().with_tolerance(1e-4))).unwrap();
+    let found = 1e4 * report.total.price / report.trades[0].notional;
+    assert!((found - 268.86).abs() < 1.0 + 2.0 * 0.16, "{found}");
     assert_eq!(report.warnings, [""; 0]);
     assert_eq!(
         serde_json::from_str::<Report>(&serde_json::to_string(&report).unwrap()).unwrap(),

@@ -216,11 +216,14 @@ fn terms_that_contradict_each_other_name_both_keys() {
 }
 
 #[test]
-fn the_example_book_prices_without_a_warning() {
+fn the_example_book_is_warned_only_of_its_steepeners_correlation() {
     let job = Job::from_path(in_workspace("examples/notes/job.toml")).unwrap();
     let settings = job.settings().clone().with_paths(8192);
     let report = price(&job.with_settings(settings)).unwrap();
-    assert_eq!((report.trades.len(), &report.warnings[..]), (6, &[][..]));
+    assert!(
+        report.trades.len() == 6
+            && matches!(&report.warnings[..], [only] if only.contains("no quote supports"))
+    );
     assert!(
         report
             .trades

@@ -218,7 +218,7 @@ fn a_fit_at_the_money_reports_its_errors_by_strike_and_warns_far_trades() {
     };
     let (plain, smile) = (example("smile = true", ""), example("smile = true", "smile = true"));
     let [without, with] = [&plain, &smile].map(|source| fitted(source).0);
-    assert_eq!((without.smiles.len(), without.caps.len()), (24, with.caps.len()));
+    assert_eq!((without.smiles.len(), without.caps.len()), (24, 30));
     assert!(without.smile_rms.unwrap() > 2.0 * with.smile_rms.unwrap());
     assert!(
         warns(&price(&far(plain)).unwrap(), "far from the money")

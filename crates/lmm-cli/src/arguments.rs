@@ -27,8 +27,11 @@ pub enum Command {
         /// Also write a row for each trade
         #[arg(long, value_name = "FILE.csv")]
         csv: Option<PathBuf>,
+        /// Also write a page with tables and charts
+        #[arg(long, value_name = "FILE.html")]
+        report: Option<PathBuf>,
         /// Print each trade's resolved dates, and price nothing
-        #[arg(long, conflicts_with_all = ["plot", "csv"])]
+        #[arg(long, conflicts_with_all = ["plot", "csv", "report"])]
         schedule: bool,
     },
     /// Show how a job's tables and trades are read, and list all of its errors
@@ -56,6 +59,9 @@ pub enum Command {
         /// Also write every figure as a row
         #[arg(long, value_name = "FILE.csv")]
         csv: Option<PathBuf>,
+        /// Also write a page with tables and charts
+        #[arg(long, value_name = "FILE.html")]
+        report: Option<PathBuf>,
         /// Also draw the profiles
         #[arg(long, value_name = "FILE.svg")]
         plot: Option<PathBuf>,
@@ -79,6 +85,19 @@ pub enum Command {
     Example {
         /// A new file [default: standard output]
         file: Option<PathBuf>,
+        /// The kind of work; its tables are written beside the file
+        #[arg(long, value_parser = PossibleValuesParser::new(crate::example::kinds()))]
+        kind: Option<String>,
+        /// List the kinds
+        #[arg(long, conflicts_with_all = ["file", "kind"])]
+        list: bool,
+    },
+    /// Print a JSON Schema of job files, so that an editor can complete their keys
+    Schema,
+    /// Print a script that lets a shell complete this command
+    Completions {
+        /// The shell
+        shell: clap_complete::Shell,
     },
     /// Measure each scheme's bias and time on a job's trades, or those of --scheme alone
     Compare {
@@ -118,6 +137,9 @@ pub struct Risk {
     /// Also write every figure as a row
     #[arg(long, value_name = "FILE.csv")]
     pub csv: Option<PathBuf>,
+    /// Also write a page with tables and charts
+    #[arg(long, value_name = "FILE.html")]
+    pub report: Option<PathBuf>,
     /// Also draw the ladders
     #[arg(long, value_name = "FILE.svg")]
     pub plot: Option<PathBuf>,
@@ -133,6 +155,9 @@ pub struct Calibrate {
     /// Also reprice the quotes by simulation, to show the formula's own error
     #[arg(long, conflicts_with = "model")]
     pub simulate: bool,
+    /// Also write a page with tables and charts
+    #[arg(long, value_name = "FILE.html")]
+    pub report: Option<PathBuf>,
     /// Also draw the errors and the fitted volatility
     #[arg(long, value_name = "FILE.svg")]
     pub plot: Option<PathBuf>,

@@ -10,14 +10,21 @@ use lmm_pricer::{CalibrationReport, QuoteReport};
 
 use crate::arguments::Calibrate;
 use crate::output::{self, BASIS_POINTS};
+use crate::report::Section;
+use crate::report::fit::heat_map;
 use crate::{progress, smiles};
 
 /// A chart shows about this many lines.
 const LINES: usize = 8;
 
 pub fn run(arguments: &Calibrate) -> anyhow::Result<()> {
-    arguments.run.spare(&[arguments.out.as_deref(), arguments.plot.as_deref()])?;
-    let job = arguments.run.source()?.calibration()?;
+    arguments.run.spare(&[
+        arguments.out.as_deref(),
+        arguments.plot.as_deref(),
+        arguments.report.as_deref(),
+    ])?;
+    let source = arguments.run.source()?;
+    let job = source.calibration()?;
     let calibrated = job.fit()?;
     let save = |path: &Path| {
         write_whole(path, calibrated.saved.as_bytes())
@@ -33,13 +40,22 @@ pub fn run(arguments: &Calibrate) -> anyhow::Result<()> {
         false => CalibrationReport::new(&calibrated),
     };
     let printed = output::print(arguments.run.json, &report, &report.warnings, || text(&report));
-    output::save(arguments.plot.as_deref(), || {
-        Figure::new(
-            [errors(&report), surface(&calibrated.fit.model)]
-                .into_iter()
-                .chain(smiles::charts(&report)),
-        )
-    })?;
+    let charts = || {
+        [errors(&report), surface(&calibrated.fit.model)].into_iter().chain(smiles::charts(&report))
+    };
+    output::save(arguments.plot.as_deref(), || Figure::new(charts()))?;
+    crate::report::save(
+        arguments.report.as_deref(),
+        ("Calibration", &report.warnings),
+        Some(&source),
+        || {
+            Ok(vec![
+                heat_map(&report),
+                Section::charts("The fit", charts())?,
+                Section::text("Every quote", text(&report)),
+            ])
+        },
+    )?;
     printed
 }
 

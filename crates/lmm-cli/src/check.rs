@@ -26,7 +26,7 @@ pub fn run(run: &Run) -> anyhow::Result<()> {
     }
 }
 
-fn text(check: &Check) -> String {
+pub fn text(check: &Check) -> String {
     let header = [
         "trade",
         "kind",

@@ -17,7 +17,7 @@ pub fn run(run: &Run, plot: Option<&Path>, csv: Option<&Path>) -> anyhow::Result
     let curves = run.source()?.curves()?;
     let report = CurveReport::new(&curves);
     let printed = output::print(run.json, &report, &report.warnings, || text(&report));
-    output::save(plot, || figure(&curves))?;
+    output::save(plot, || Figure::new(charts(&curves)))?;
     output::save_csv(csv, || rows(&report))?;
     printed
 }
@@ -118,7 +118,7 @@ fn rows(report: &CurveReport) -> impl Iterator<Item = Vec<String>> {
     [header.map(str::to_owned).to_vec()].into_iter().chain(report.pillars.iter().map(row))
 }
 
-fn figure(curves: &Curves) -> Figure {
+pub fn charts(curves: &Curves) -> Vec<Chart> {
     let both = [("curve", Some(&curves.curve)), ("discount_curve", curves.discount_curve.as_ref())];
     let chart = |title: &str, is_zero: bool| {
         let line = |curve: &Curve| {
@@ -136,5 +136,5 @@ fn figure(curves: &Curves) -> Figure {
             |chart, (name, points)| chart.line(name, points),
         )
     };
-    Figure::new([chart("Zero rates", true), chart("Instantaneous forwards", false)])
+    Vec::from_iter([chart("Zero rates", true), chart("Instantaneous forwards", false)])
 }

@@ -7,6 +7,7 @@ use lmm_pricer::{ExposureFigures, ExposureReport, NettingSetReport};
 
 use crate::arguments::Run;
 use crate::output::BASIS_POINTS;
+use crate::report::Section;
 use crate::{output, progress};
 
 /// More netting sets show only their summary, and more trades no shares; --json and --csv have it all.
@@ -35,14 +36,18 @@ const TOTALS: [(&str, &str, Total); 4] = [
 pub fn run(
     run: &Run,
     with_risk: bool,
-    csv: Option<&Path>,
-    plot: Option<&Path>,
+    [plot, csv, page]: [Option<&Path>; 3],
 ) -> anyhow::Result<()> {
-    run.spare(&[csv, plot])?;
-    let report = lmm_pricer::exposure(&run.load()?, with_risk, progress::bar())?;
+    run.spare(&[plot, csv, page])?;
+    let job = run.load()?;
+    let report = lmm_pricer::exposure(&job, with_risk, progress::bar())?;
     let printed = output::print(run.json, &report, &report.warnings, || text(&report));
     output::save_csv(csv, || rows(&report))?;
-    output::save(plot, || Figure::new(report.netting_sets.iter().take(MOST_CHARTS).map(chart)))?;
+    let charts = || report.netting_sets.iter().take(MOST_CHARTS).map(chart);
+    output::save(plot, || Figure::new(charts()))?;
+    crate::report::save(page, ("Exposure", &report.warnings), job.source(), || {
+        Ok(vec![Section::charts("Profiles", charts())?, Section::text("Figures", text(&report))])
+    })?;
     printed
 }
 
@@ -165,8 +170,12 @@ fn rows(report: &ExposureReport) -> Vec<Vec<String>> {
 }
 
 fn chart(set: &NettingSetReport) -> Chart {
-    let empty = Chart::new(&set.id, Axis::linear("years"), Axis::linear("exposure"));
-    PROFILES[..4].iter().fold(empty, |chart, (_, title, profile)| {
-        chart.line(*title, set.times.iter().copied().zip(profile(&set.values).iter().copied()))
-    })
+    let points = |profile: &[f64], sign: f64| {
+        set.times.iter().zip(profile).map(|(&time, own)| (time, sign * own)).collect::<Vec<_>>()
+    };
+    Chart::new(&set.id, Axis::linear("years"), Axis::linear("exposure"))
+        .band("PFE", points(&set.values.pfe, 1.0))
+        .band("EPE", points(&set.values.epe, 1.0))
+        .band("minus ENE", points(&set.values.ene, -1.0))
+        .line("EE", points(&set.values.ee, 1.0))
 }

@@ -10,8 +10,10 @@ mod exposure;
 mod output;
 mod price;
 mod progress;
+mod report;
 mod risk;
 mod schedule;
+mod schema;
 mod signals;
 mod simulate;
 mod smiles;
@@ -20,7 +22,7 @@ mod stress;
 use std::io::{self, Write};
 use std::process::ExitCode;
 
-use clap::Parser;
+use clap::{CommandFactory, Parser};
 
 use crate::arguments::{Arguments, Command};
 
@@ -37,16 +39,25 @@ fn main() -> ExitCode {
         Command::Price { run, schedule: true, .. } => {
             run.load().and_then(|job| schedule::print(&job, run.json))
         }
-        Command::Price { run, plot, csv, .. } => price::run(&run, plot.as_deref(), csv.as_deref()),
+        Command::Price { run, plot, csv, report, .. } => {
+            price::run(&run, [&plot, &csv, &report].map(Option::as_deref))
+        }
         Command::Check(run) => check::run(&run),
         Command::Curve { run, csv, plot } => curve::run(&run, plot.as_deref(), csv.as_deref()),
         Command::Risk(arguments) => risk::run(&arguments),
         Command::Stress { run, refit, csv } => stress::run(&run, refit, csv.as_deref()),
-        Command::Exposure { run, risk, csv, plot } => {
-            exposure::run(&run, risk, csv.as_deref(), plot.as_deref())
+        Command::Exposure { run, risk, csv, plot, report } => {
+            exposure::run(&run, risk, [&plot, &csv, &report].map(Option::as_deref))
         }
         Command::Simulate(arguments) => simulate::run(&arguments),
-        Command::Example { file } => example::run(file.as_deref()),
+        Command::Example { list: true, .. } => example::list(),
+        Command::Example { file, kind, .. } => example::run(file.as_deref(), kind.as_deref()),
+        Command::Schema => output::print(true, &schema::schema(), &[], String::new),
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Arguments::command(), "lmm", &mut script);
+            io::stdout().write_all(&script).map_err(Into::into)
+        }
         Command::Calibrate(arguments) => calibrate::run(&arguments),
         Command::Compare { run, plot } => compare::run(&run, plot.as_deref()),
     };

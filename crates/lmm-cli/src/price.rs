@@ -9,8 +9,8 @@ use crate::arguments::Run;
 use crate::output::{self, BASIS_POINTS};
 use crate::progress;
 
-pub fn run(run: &Run, plot: Option<&Path>, csv: Option<&Path>) -> anyhow::Result<()> {
-    run.spare(&[plot, csv])?;
+pub fn run(run: &Run, [plot, csv, page]: [Option<&Path>; 3]) -> anyhow::Result<()> {
+    run.spare(&[plot, csv, page])?;
     let job = run.load()?;
     let has_boundaries = job.engine() == Engine::Grid
         && job.trades().iter().any(|trade| trade.schedule().is_callable());
@@ -21,6 +21,9 @@ pub fn run(run: &Run, plot: Option<&Path>, csv: Option<&Path>) -> anyhow::Result
     let printed = output::print(run.json, &report, &report.warnings, || text(&report));
     output::save(plot, || boundaries(&report))?;
     output::save_csv(csv, || rows(&report))?;
+    crate::report::save(page, ("Prices", &report.warnings), job.source(), || {
+        crate::report::prices::sections(&report)
+    })?;
     printed
 }
 

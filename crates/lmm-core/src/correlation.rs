@@ -48,6 +48,15 @@ impl Correlation {
         Self(Form::Matrix(matrix))
     }
 
+    /// From a row of angles for each unfixed forward, in radians, with one factor more than a row has. With one angle each,
+    /// two forwards' correlation is the cosine of the difference.
+    pub fn angles(angles: &Array2<f64>) -> Self {
+        let loadings: Vec<_> = angles.rows().into_iter().map(crate::angles::loadings).collect();
+        Self::matrix(Array2::from_shape_fn((loadings.len(), loadings.len()), |(i, j)| {
+            loadings[i].dot(&loadings[j])
+        }))
+    }
+
     /// The first piece until the first of the times `changes`, and so on; there is one piece more
     /// than there are changes. Each piece is repaired and reduced on its own.
     pub fn piecewise(changes: Vec<f64>, pieces: Vec<Self>) -> Self {

@@ -2,6 +2,7 @@
 #![doc = concat!("```\n", include_str!("../examples/swaption.rs"), "```")]
 
 mod abcd;
+mod angles;
 mod cev;
 mod correlation;
 mod covariance;

@@ -19,6 +19,8 @@ pub enum Reduction {
     Principal,
     /// From there, toward the nearest matrix of that rank in the sum of squares (Pietersz and Groenen, 2004).
     Majorisation,
+    /// Toward the same matrix, by turning the angles of each forward's loadings (Hunter, Jäckel and Joshi, 2001).
+    Angles,
 }
 
 /// How many factors a model has, and on which forwards they are found.
@@ -72,8 +74,10 @@ impl Factors {
         let sizes = weights.sqrt().insert_axis(Axis(1));
         let components = eigen(&(matrix * &sizes * sizes.t()))?.root(self.count);
         let mut root = unit_rows(components / &sizes)?;
-        if self.reduction == Reduction::Majorisation {
-            majorise(&mut root, matrix, weights)?;
+        match self.reduction {
+            Reduction::Principal => {}
+            Reduction::Majorisation => majorise(&mut root, matrix, weights)?,
+            Reduction::Angles => crate::angles::fit(&mut root, matrix, weights),
         }
         Ok(root.dot(&root.t()))
     }

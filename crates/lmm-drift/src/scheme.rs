@@ -8,7 +8,7 @@ use lmm_core::{Dynamics, Model};
 
 use crate::kernels::{
     self, Driftless, Euler, Expansion, GlassermanZhao, Iterative, LogEuler, Order,
-    PredictorCorrector, Splitting, Sweep, Table,
+    PredictorCorrector, SecondOrder, Splitting, Sweep, Table,
 };
 use crate::{CustomScheme, Error, Measure, Step, Stepper, tables};
 
@@ -41,7 +41,7 @@ impl Between {
 /// A way to approximate the drift over a step.
 ///
 /// Those from [`Scheme::Tpc`] to [`Scheme::Gauss`] need the terminal measure. [`Scheme::Pc`], and
-/// those from [`Scheme::Euler`] on, serve any dynamics; the rest need lognormal ones. A stochastic variance needs
+/// those from [`Scheme::Euler`] to [`Scheme::Driftless`], serve any dynamics; the rest need lognormal ones. A stochastic variance needs
 /// [`Scheme::Pc`], [`Scheme::Ipc`], [`Scheme::Milstein`] or one of Euler's, with a step to each fixing.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
@@ -106,6 +106,14 @@ pub enum Scheme {
     Driftless,
     /// A scheme from another crate.
     Custom(Arc<dyn CustomScheme>),
+    /// Milstein's scheme of weak order two, on lognormal rates' logarithms: the drift's Taylor expansion in the step's own increments.
+    Milstein2,
+    /// [`Scheme::Frozen`] on lognormal rates' logarithms, which keeps them positive.
+    LogFrozen,
+    /// The same for [`Scheme::OrderHalf`].
+    LogOrderHalf,
+    /// The same for [`Scheme::OrderThreeQuarters`].
+    LogOrderThreeQuarters,
 }
 
 impl Scheme {
@@ -126,7 +134,7 @@ impl Scheme {
         [LogEuler, Pc, Ipc]
             .into_iter()
             .chain(terminal)
-            .chain([Euler, Milstein, Frozen, OrderHalf, OrderThreeQuarters])
+            .chain([Euler, Milstein, Frozen, OrderHalf, OrderThreeQuarters, Milstein2])
             .collect()
     }
 
@@ -147,9 +155,10 @@ impl Scheme {
             Self::Gauss { .. } => "gauss",
             Self::Euler => "euler",
             Self::Milstein => "milstein",
-            Self::Frozen => "frozen",
-            Self::OrderHalf => "order-1/2",
-            Self::OrderThreeQuarters => "order-3/4",
+            Self::Milstein2 => "milstein-2",
+            Self::Frozen | Self::LogFrozen => "frozen",
+            Self::OrderHalf | Self::LogOrderHalf => "order-1/2",
+            Self::OrderThreeQuarters | Self::LogOrderThreeQuarters => "order-3/4",
             Self::Driftless => "driftless",
             Self::Custom(scheme) => scheme.name(),
         }
@@ -224,6 +233,7 @@ impl Scheme {
             | Self::Ipc
             | Self::Euler
             | Self::Milstein
+            | Self::Milstein2
             | Self::Driftless
             | Self::Custom(_) => 0.0,
             Self::Ppr { trapezoids: nodes, .. }
@@ -239,6 +249,8 @@ impl Scheme {
         let sweep = |table: &dyn Fn(&Step, usize) -> Table| {
             Box::new(Sweep::new(step, |j, _| table(step, j)))
         };
+        let expansion =
+            |order: Order| Box::new(Expansion::new(step, order, self.is_expanded_in_logarithms()));
         Ok(match *self {
             Self::LogEuler => Box::new(LogEuler::new(step)),
             Self::Pc if step.model().dynamics() == Dynamics::Lognormal => {
@@ -267,12 +279,19 @@ impl Scheme {
             Self::Gauss { points } => Box::new(tables::gauss(step, points)?),
             Self::Euler => Box::new(Euler::plain(step)),
             Self::Milstein => Box::new(Euler::milstein(step)),
-            Self::Frozen => Box::new(Expansion::new(step, Order::Frozen)),
-            Self::OrderHalf => Box::new(Expansion::new(step, Order::Half)),
-            Self::OrderThreeQuarters => Box::new(Expansion::new(step, Order::ThreeQuarters)),
+            Self::Milstein2 => Box::new(SecondOrder::new(step)),
+            Self::Frozen | Self::LogFrozen => expansion(Order::Frozen),
+            Self::OrderHalf | Self::LogOrderHalf => expansion(Order::Half),
+            Self::OrderThreeQuarters | Self::LogOrderThreeQuarters => {
+                expansion(Order::ThreeQuarters)
+            }
             Self::Driftless => Box::new(Driftless::new(step)),
             Self::Custom(ref scheme) => scheme.prepare(step)?,
         })
+    }
+
+    fn is_expanded_in_logarithms(&self) -> bool {
+        matches!(self, Self::LogFrozen | Self::LogOrderHalf | Self::LogOrderThreeQuarters)
     }
 
     fn settings(&self) -> String {
@@ -283,6 +302,7 @@ impl Scheme {
             Self::Bridge { points, between } => format!("{points} points, {}", between.name()),
             Self::Cani { stride } => format!("stride {stride}"),
             Self::Gauss { points } => format!("{points} points"),
+            _ if self.is_expanded_in_logarithms() => "log rates".to_owned(),
             _ => String::new(),
         }
     }

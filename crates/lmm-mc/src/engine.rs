@@ -21,6 +21,7 @@ pub(crate) struct Engine {
     pub paths: Paths,
     pub blocks: Blocks,
     pub training: Training,
+    pub has_likelihood_ratios: bool,
     has_controls: bool,
     has_bounds: bool,
     /// For each member that gets a dual bound.
@@ -54,6 +55,7 @@ impl Engine {
             dualities: group.members.iter().map(duality).collect::<Result<_, _>>()?,
             training: Training::new(&group, &group.model, settings)?,
             blocks: Blocks::pricing(settings.seed, settings.paths()),
+            has_likelihood_ratios: settings.has_likelihood_ratios,
             has_controls: settings.has_controls(),
             has_bounds: settings.upper_bound,
             paths,

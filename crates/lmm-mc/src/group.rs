@@ -10,7 +10,7 @@ use lmm_products::events::{Program, Purpose};
 use rayon::prelude::*;
 
 use crate::stages::Stages;
-use crate::{Error, Settings};
+use crate::{Error, Regressors, Settings};
 
 /// Trades, each with its number in the book.
 type Numbered = Vec<(usize, Trade)>;
@@ -122,6 +122,11 @@ impl Group {
     pub fn all(model: &Model, trades: &[Trade], settings: &Settings) -> Result<Vec<Self>, Error> {
         let with_periods = |trade: &Trade| {
             let resolved = trade.resolve(model).map_err(Error::in_trade(trade))?;
+            let resolved = if settings.regressors == Regressors::Forwards {
+                resolved.regressing_on_forwards()
+            } else {
+                resolved
+            };
             Ok((resolved, trade.own_periods(model).map_err(Error::in_trade(trade))?))
         };
         let resolved = in_order(trades.par_iter().map(with_periods))?;

@@ -37,6 +37,7 @@ pub use lmm_paths::{Generator, Steps};
 pub use lmm_rng::{Construction, Estimate, InverseNormal};
 pub use progress::Progress;
 pub use risk::{GreekMethod, Greeks, Risk};
+pub use rule::Regressors;
 pub use scenarios::{Martingale, Outputs, Scenarios};
 pub use settings::Settings;
 pub use simulation::Simulation;

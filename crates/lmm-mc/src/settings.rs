@@ -5,7 +5,7 @@ use lmm_drift::{Factorisation, Measure, Scheme};
 use lmm_paths::{Generator, Steps};
 use lmm_rng::{Construction, InverseNormal};
 
-use crate::Error;
+use crate::{Error, Regressors};
 
 /// Each replicate must stay within one Sobol sequence.
 const MAX_PATHS: u64 = 1 << 36;
@@ -28,6 +28,8 @@ pub struct Settings {
     pub(crate) inner_paths: Option<u64>,
     pub(crate) seed: u64,
     pub(crate) bumps_greeks: bool,
+    pub(crate) has_likelihood_ratios: bool,
+    pub(crate) regressors: Regressors,
 }
 
 impl Settings {
@@ -182,6 +184,22 @@ impl Settings {
     /// Whether a number of training paths was given.
     pub fn has_training_paths(&self) -> bool {
         self.training_paths.is_some()
+    }
+
+    /// Finds Greeks by likelihood ratios, which need no smooth payoff. They need a density instead: one `log-euler` step, in a
+    /// model with a factor for each forward.
+    pub fn with_likelihood_ratio_greeks(self) -> Self {
+        Self { has_likelihood_ratios: true, ..self }
+    }
+
+    /// Chooses what exercise rules are regressed on.
+    pub fn with_regressors(self, regressors: Regressors) -> Self {
+        Self { regressors, ..self }
+    }
+
+    /// What exercise rules are regressed on.
+    pub fn regressors(&self) -> Regressors {
+        self.regressors
     }
 
     /// Checks the settings that do not depend on a model.

@@ -136,23 +136,33 @@ fn a_cap_and_a_digital_have_the_slopes_of_their_closed_forms() {
     ];
     let normal = builder(Volatility::flat(0.01)).dynamics(Dynamics::Normal).build().unwrap();
     let adjoints = [GreekMethod::Adjoint, GreekMethod::SmoothedAdjoint];
-    for (model, methods) in
-        [(&models[0], adjoints), (&models[1], adjoints), (&normal, [GreekMethod::Bump; 2])]
-    {
+    for model in [&models[0], &models[1], &normal] {
         let ladder = some_inputs();
         for ((found, trade), method) in
-            greeks(model, &trades, settings(), &ladder).iter().zip(&trades).zip(methods)
+            greeks(model, &trades, settings().with_paths(1 << 18), &ladder)
+                .iter()
+                .zip(&trades)
+                .zip(adjoints)
         {
             assert_eq!(
                 (found.method, found.smoothing_bias.is_empty()),
                 (method, method != GreekMethod::SmoothedAdjoint)
             );
             for (value, &input) in found.values.iter().zip(ladder.inputs()) {
-                // Deep out of the money, no path may come near the strike.
-                let expected = slope(model, trade, input);
+                let (expected, last) = (
+                    slope(model, trade, input),
+                    if matches!(input, Input::Volatility(_)) {
+                        Input::Volatility(15)
+                    } else {
+                        Input::Forward(15)
+                    },
+                );
+                // Deep out of the money, no path may come near the strike, so the last forward sets a scale too.
+                let scale = expected.abs().max(slope(model, trade, last).abs());
+                let most_error = scale * if method == GreekMethod::Adjoint { 0.003 } else { 0.03 };
                 assert!(
-                    (value.mean() - expected).abs() < 4.0 * value.std_error() + 3e-4
-                        && value.std_error() < 0.02,
+                    (value.mean() - expected).abs() < 4.0 * value.std_error() + 2e-3 * scale
+                        && value.std_error() < most_error,
                     "{} {input:?}: {value:?} is not {expected}",
                     trade.id()
                 );
@@ -186,7 +196,7 @@ fn jumps_kinks_and_choices_agree_with_wide_bumps() {
             let error = a.std_error().hypot(b.std_error());
             assert!(
                 (a.mean() - b.mean()).abs() < 4.0 * error + 1e-5
-                    && error < 0.03 + 0.01 * b.mean().abs(),
+                    && error < 0.015 + 0.01 * b.mean().abs(),
                 "{} input {place}: {a:?} {b:?}",
                 trade.id()
             );

@@ -33,12 +33,14 @@ pub struct Chart {
     x: Axis,
     y: Axis,
     lines: Vec<(String, Vec<(f64, f64)>)>,
+    /// The lines that are shaded down to zero, by their numbers.
+    bands: Vec<usize>,
 }
 
 impl Chart {
     /// A chart without lines.
     pub fn new(title: impl Into<String>, x: Axis, y: Axis) -> Self {
-        Self { title: title.into(), x, y, lines: Vec::new() }
+        Self { title: title.into(), x, y, lines: Vec::new(), bands: Vec::new() }
     }
 
     /// Adds a line through these points.
@@ -53,6 +55,16 @@ impl Chart {
             .collect();
         self.lines.push((name.into(), positions));
         self
+    }
+
+    /// Adds a line, with the band between it and zero shaded.
+    pub fn band(
+        mut self,
+        name: impl Into<String>,
+        points: impl IntoIterator<Item = (f64, f64)>,
+    ) -> Self {
+        self.bands.push(self.lines.len());
+        self.line(name, points)
     }
 
     pub(crate) fn draw(&self, area: &Area) -> Outcome {
@@ -77,6 +89,13 @@ impl Chart {
         for (index, (name, points)) in self.lines.iter().enumerate() {
             let (style, height) =
                 (COLOURS[index % COLOURS.len()].stroke_width(2), 42 + 18 * index as i32);
+            if self.bands.contains(&index) {
+                chart.draw_series(AreaSeries::new(
+                    points.iter().copied(),
+                    0.0,
+                    style.color.mix(0.15),
+                ))?;
+            }
             let key = [(0, height + 5), (22, height + 5)];
             if index < COLOURS.len() {
                 chart.draw_series(LineSeries::new(points.iter().copied(), style))?;

@@ -22,9 +22,14 @@ impl Figure {
 
     /// Writes the SVG whole, or not at all.
     pub fn save(&self, path: &Path) -> io::Result<()> {
+        crate::write_whole(path, self.svg()?.as_bytes())
+    }
+
+    /// Its SVG, in which all names are escaped.
+    pub fn svg(&self) -> io::Result<String> {
         let mut svg = String::new();
         self.draw(&mut svg).map_err(io::Error::other)?;
-        crate::write_whole(path, svg.as_bytes())
+        Ok(svg)
     }
 
     fn draw(&self, svg: &mut String) -> Outcome {

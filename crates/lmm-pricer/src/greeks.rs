@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct GreeksReport {
-    /// `adjoint`, `smoothed-adjoint` or `bump`; `sum` for a book.
+    /// `adjoint`, `smoothed-adjoint`, `bump` or `likelihood-ratio`; `sum` for a book.
     pub greeks_method: String,
     /// The derivatives.
     #[serde(flatten)]

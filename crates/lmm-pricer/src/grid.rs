@@ -39,6 +39,7 @@ pub(crate) fn price_within_tolerance(job: &Job, trade: &Trade) -> Option<TradeRe
 pub(crate) fn guided(job: &Job, trade: &Trade) -> Trade {
     let wanted = job.settings().has_controls()
         && !job.settings().has_training_paths()
+        && job.settings().regressors() == Default::default()
         && trade.guide().is_none();
     wanted
         .then(|| lmm_pde::guide(job.model(), trade))

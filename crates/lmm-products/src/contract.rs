@@ -98,6 +98,7 @@ pub struct Trade {
     pub(crate) schedule: Arc<Schedule>,
     pub(crate) contract: Arc<dyn Contract>,
     pub(crate) guide: Option<Box<Trade>>,
+    pub(crate) regresses_on_forwards: bool,
     /// The model that the trade is known to fit.
     pub(crate) checked_in: Option<Model>,
 }

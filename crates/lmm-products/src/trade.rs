@@ -18,6 +18,7 @@ impl Trade {
             schedule: Arc::new(schedule),
             contract,
             guide: None,
+            regresses_on_forwards: false,
             checked_in: None,
         }
     }
@@ -42,6 +43,12 @@ impl Trade {
     #[must_use]
     pub fn without_guide(self) -> Self {
         Self { guide: None, ..self }
+    }
+
+    /// The same trade, with its forwards as the regressors of its choices; 60 of them at most.
+    #[must_use]
+    pub fn regressing_on_forwards(self) -> Self {
+        Self { regresses_on_forwards: true, ..self }
     }
 
     /// The trade that makes this one's exercise decisions, if there is one.
@@ -129,7 +136,16 @@ impl Trade {
         dates: &[PathDate],
     ) -> Result<Program, Error> {
         self.schedule.check(model.forwards().len())?;
-        Program::record_with_dates(model, purpose, dates, &|events| self.contract.events(events))
+        let own = Program::record_with_dates(model, purpose, dates, &|events| {
+            self.contract.events(events)
+        })?;
+        if !self.regresses_on_forwards || purpose == Purpose::Induction {
+            return Ok(own);
+        }
+        let end = own.timeline().forwards();
+        Program::record_with_dates(model, purpose, dates, &|events| {
+            self.contract.events(events).map(|()| events.regress_on_forwards(end))
+        })
     }
 
     /// See [`Contract::deliveries`].

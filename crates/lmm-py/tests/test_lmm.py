@@ -119,7 +119,9 @@ def test_a_worker_that_dies_changes_nothing(client):
 
 
 def test_the_manuals_examples_run(tmp_path):
-    page = (ROOT / "docs/python.md").read_text()
+    page = "".join(
+        (ROOT / "docs" / name).read_text() for name in ("python.md", "tutorial-python.md")
+    )
     for number, example in enumerate(re.findall(r"```python\n(.*?)```", page, re.DOTALL)):
         (script := tmp_path / f"example_{number}.py").write_text(example)
         subprocess.run([sys.executable, script], cwd=ROOT, check=True)
@@ -166,3 +168,18 @@ def test_curves_come_from_quotes_and_give_par_risk():
     own = pillars[pillars["curve"] == "curve"]
     assert list(ladder[ladder["id"] == "total"]["tenor"]) == list(own["tenor"])
     assert len(lmm.frame(report, "hedge", library="polars")) == len(pillars)
+
+
+def test_exposure_stress_and_a_tolerance_have_the_commands_bits_on_a_cluster(client):
+    book = ROOT / "examples/exposure/job.toml"
+    for name in ("exposure", "stress"):
+        expected, function = command(name, book, "--paths=1024"), getattr(lmm, name)
+        assert function(book, paths=1024) == function(book, paths=1024, client=client) == expected
+    accurate = {**job(), "method": {"engine": "mc", "tolerance": "0.2bp"}}
+    assert lmm.price(accurate, client=client) == lmm.price(accurate)
+
+
+def test_a_notebook_shows_tables_with_ids_as_text():
+    page = lmm.price(job(id="<b>x"))._repr_html_()
+    assert "<td>&lt;b&gt;x</td>" in page
+    assert "<th>price</th>" in page

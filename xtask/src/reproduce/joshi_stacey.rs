@@ -132,12 +132,13 @@ fn auto_cap(report: &mut Report) -> Result<()> {
                 steps as usize,
                 report.paths(if steps == 1.0 { 1 << 20 } else { 1 << 18 }, PAPER_PATHS),
             ))?;
-            let check = Check::simulated(format!("{scheme}, {steps} steps"), estimate);
-            checks.push(if steps == 1.0 {
-                check.against(reference, 3.0)
-            } else {
-                check.beside(reference)
-            });
+            checks.push(
+                Check::simulated(format!("{scheme}, {steps} steps"), estimate).against_simulated(
+                    reference,
+                    row.number("se_bp")?,
+                    0.0,
+                ),
+            );
             points.push((steps, estimate.mean() - converged));
         }
         chart = chart.line(scheme.to_string(), points);

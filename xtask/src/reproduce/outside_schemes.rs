@@ -17,8 +17,6 @@ pub enum Outside {
     Faulty,
     /// That paper's "HJJ" column: each later rate runs along a straight line in calendar time.
     StraightLine,
-    /// The 2005 paper's Milstein, for one rate in arrears: of weak order two, in the logarithm.
-    SecondOrder,
 }
 
 impl Outside {
@@ -32,12 +30,11 @@ impl CustomScheme for Outside {
         match self {
             Self::Faulty => "faulty",
             Self::StraightLine => "straight line",
-            Self::SecondOrder => "second-order Milstein",
         }
     }
 
     fn needs_terminal_measure(&self) -> bool {
-        !matches!(self, Self::SecondOrder)
+        true
     }
 
     fn prepare(&self, step: &Step) -> Result<Box<dyn Stepper>, Error> {
@@ -90,13 +87,6 @@ impl Stepper for Tables {
                 .zip(self.root.row(j))
                 .fold(Lanes::ZERO, |sum, (&normal, &loading)| sum + normal * loading);
             let weight = |rate: Lanes| rate * accrual / (rate * accrual + 1.0);
-            if matches!(self.kind, Outside::SecondOrder) {
-                let g = weight(start);
-                drifts[j] = g * variance
-                    + g * (-g + 1.0)
-                        * (noise + (g - 0.5) * variance + (-g + 0.5) * variance)
-                        * (0.5 * variance);
-            }
             batch.rates[j] = start * (drifts[j] + noise - 0.5 * variance).exp();
             if matches!(self.kind, Outside::Faulty) {
                 (0..j)

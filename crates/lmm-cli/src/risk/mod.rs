@@ -7,6 +7,7 @@ use lmm_pricer::{GreeksReport, HedgeReport, Report, RiskOptions};
 
 use self::sections::{Row, Section};
 use crate::arguments::Risk;
+use crate::report::{Cell, largest};
 use crate::{output, price, progress};
 
 /// A wider book shows only its total; --json and --csv have it all.
@@ -18,7 +19,11 @@ type Column<'a> = (&'a str, &'a GreeksReport);
 type Addition = fn(RiskOptions) -> RiskOptions;
 
 pub fn run(arguments: &Risk) -> anyhow::Result<()> {
-    arguments.run.spare(&[arguments.csv.as_deref(), arguments.plot.as_deref()])?;
+    arguments.run.spare(&[
+        arguments.csv.as_deref(),
+        arguments.plot.as_deref(),
+        arguments.report.as_deref(),
+    ])?;
     let asked: [(bool, Addition); 6] = [
         (arguments.gamma, RiskOptions::with_gamma),
         (arguments.quotes, RiskOptions::with_quotes),
@@ -64,7 +69,43 @@ pub fn run(arguments: &Risk) -> anyhow::Result<()> {
                 .map(|section| chart(section, shown)),
         )
     })?;
+    crate::report::save(
+        arguments.report.as_deref(),
+        ("Risk", &report.warnings),
+        job.source(),
+        || {
+            let ladders = listed(if arguments.full { sections::full } else { sections::short });
+            let ladders = ladders
+                .iter()
+                .filter_map(|section| Some(bars(section, report.total.greeks.as_ref()?)));
+            Ok(ladders.chain(crate::report::prices::sections(&report)?).collect())
+        },
+    )?;
     printed
+}
+
+/// The whole book's ladder, for the page.
+fn bars(section: &Section, total: &GreeksReport) -> crate::report::Section {
+    let (rows, value) =
+        (|| section.rows.iter().chain(&section.sum), |row: &Row| row.unit * row.of(&total.values));
+    let (most, places) = (largest(rows().map(value)), output::decimals(rows().map(value)));
+    let cells = |row: &Row| {
+        let error = total
+            .greeks_std_error
+            .as_ref()
+            .map_or(String::new(), |errors| output::fixed(row.unit.abs() * row.of(errors), places));
+        vec![
+            row.label.clone().into(),
+            output::fixed(value(row), places).into(),
+            error.into(),
+            Cell::bar(value(row), most),
+        ]
+    };
+    crate::report::Section::table(
+        &format!("The book's {} …", section.heading),
+        ["", "change", "±", ""],
+        rows().map(cells),
+    )
 }
 
 /// The hedges that go with a section's rows, if any do.

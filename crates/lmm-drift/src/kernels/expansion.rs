@@ -11,7 +11,7 @@ use ndarray::{Array1, Array2};
 
 use super::clock::Clock;
 use super::local::Local;
-use super::lognormal::Rate;
+use super::lognormal::{Rate, grown};
 use super::parts;
 use crate::step::drift_sign;
 use crate::{Batch, Lanes, Step, Stepper};
@@ -32,6 +32,8 @@ pub(crate) struct Expansion {
     halves: [Array1<f64>; 2],
     /// Half the drift's slope in each rate's increments so far.
     slopes: PackedMatrix,
+    /// Whether the drift is that of the logarithm, whose C is one.
+    is_logarithmic: bool,
 }
 
 /// One rate's terms at today's curve.
@@ -61,14 +63,19 @@ impl Today {
 }
 
 impl Expansion {
-    pub fn new(step: &Step, order: Order) -> Self {
+    pub fn new(step: &Step, order: Order, is_logarithmic: bool) -> Self {
         let (size, power) = (step.live().len(), step.model().dynamics().power());
         let today: Vec<Today> =
             step.forwards().iter().map(|forward| Today::new(forward, power)).collect();
+        let outer: Vec<Today> = step
+            .forwards()
+            .iter()
+            .map(|forward| Today::new(forward, if is_logarithmic { 0.0 } else { power }))
+            .collect();
         let terms = Array2::from_shape_fn((size, size), |(j, i)| {
             0.5 * step.drift_sign(j, i)
                 * step.covariance()[[j, i]]
-                * today[j].level
+                * outer[j].level
                 * today[i].weight
         });
         let frozen = terms.sum_axis(ndarray::Axis(1));
@@ -76,12 +83,14 @@ impl Expansion {
             Order::Frozen => 0.0,
             _ => {
                 terms[[j, i]] * today[i].weight_slope
-                    + if i == j { frozen[j] * today[j].slope } else { 0.0 }
+                    + if i == j { frozen[j] * outer[j].slope } else { 0.0 }
             }
         });
         let halves = [step.during().start, step.during().end].map(|time| match order {
             Order::ThreeQuarters => {
-                &frozen + (&terms * growth_of_terms(step, &today, time)).sum_axis(ndarray::Axis(1))
+                &frozen
+                    + (&terms * growth_of_terms(step, [&outer, &today], time))
+                        .sum_axis(ndarray::Axis(1))
             }
             _ => frozen.clone(),
         });
@@ -91,6 +100,7 @@ impl Expansion {
             root: PackedMatrix::from_array(step.root()),
             halves,
             slopes,
+            is_logarithmic,
         }
     }
 
@@ -113,7 +123,7 @@ impl Expansion {
         self.add_half_drift(simd, 1, batch.memory, drifts, batch.rates);
     }
 
-    /// As in the lecture, nothing keeps a lognormal rate above zero. A CEV rate stays there.
+    /// As in the lecture, nothing keeps a lognormal rate above zero, unless its logarithm drifts. A CEV rate stays there.
     #[inline(always)]
     fn add_half_drift<S: Simd>(
         &self,
@@ -126,7 +136,11 @@ impl Expansion {
         self.slopes.multiply(so_far, drifts);
         for ((rate, drift), &constant) in rates.iter_mut().zip(&*drifts).zip(&self.halves[end]) {
             let start = Wide::load(simd, rate);
-            let moved = start + drift + constant;
+            let moved = if self.is_logarithmic {
+                grown(start, Wide::load(simd, drift) + constant)
+            } else {
+                start + drift + constant
+            };
             if matches!(self.local, Local::Cev(_)) {
                 start.if_above(0.0, moved.max(0.0), 0.0)
             } else {
@@ -138,7 +152,7 @@ impl Expansion {
 }
 
 /// The mean relative change of each product C(x_j) h(x_i) by `time`, to first order in the variance.
-fn growth_of_terms(step: &Step, today: &[Today], time: f64) -> Array2<f64> {
+fn growth_of_terms(step: &Step, [outer, today]: [&[Today]; 2], time: f64) -> Array2<f64> {
     let (model, live) = (step.model(), step.live());
     let so_far = model.covariance_matrix(live.clone(), 0.0..time);
     // A rate's drift so far also has terms from rates that have fixed since today.
@@ -151,7 +165,7 @@ fn growth_of_terms(step: &Step, today: &[Today], time: f64) -> Array2<f64> {
         .map(|j| (model.tenor().unfixed_at(0.0).start..live.end).map(|i| term(j, i)).sum())
         .collect();
     Array2::from_shape_fn(so_far.dim(), |(j, i)| {
-        let (outer, inner) = (&today[j], &today[i]);
+        let (outer, inner) = (&outer[j], &today[i]);
         outer.slope * drifts[j]
             + inner.weight_slope * drifts[i]
             + outer.bend * so_far[[j, j]]

@@ -18,7 +18,7 @@ pub(crate) use expansion::{Expansion, Order};
 pub(crate) use glasserman_zhao::GlassermanZhao;
 pub(crate) use iterative::Iterative;
 pub(crate) use on_rates::{Driftless, Euler};
-pub(crate) use predictor_corrector::{LogEuler, PredictorCorrector};
+pub(crate) use predictor_corrector::{LogEuler, PredictorCorrector, SecondOrder};
 pub(crate) use splitting::Splitting;
 pub(crate) use sweep::{Node, Sweep, Table};
 

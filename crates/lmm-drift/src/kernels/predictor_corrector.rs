@@ -1,4 +1,4 @@
-//! Log-Euler, and the predictor-corrector of Hunter, Jäckel and Joshi that builds on it.
+//! Log-Euler, the predictor-corrector of Hunter, Jäckel and Joshi and the second-order Milstein scheme, which build on it.
 //!
 //! Sums and exponentials run in separate passes, so that neither waits on the other's chain.
 
@@ -114,6 +114,32 @@ impl Stepper for PredictorCorrector {
         dispatch!(simd => reverse_corrector(simd, inverse, tape, pulls, predicted));
         self.0.sums.write_transposed(predicted, later_pulls);
         dispatch!(simd => reverse_predictor(simd, (&self.0.constants[..adjoints.len()], [clock, inverse]), tape, [pulls, predicted, later_pulls], adjoints, vegas));
+    }
+}
+
+pub(crate) struct SecondOrder(LogEuler);
+
+impl SecondOrder {
+    pub fn new(step: &Step) -> Self {
+        Self(LogEuler::new(step))
+    }
+}
+
+impl Stepper for SecondOrder {
+    fn scratch_rows(&self) -> usize {
+        4 * self.0.constants.len()
+    }
+
+    /// By Itô's lemma a weight w changes by w (1 − w) (move − variance × w). The correction is the drift of half that.
+    fn advance(&self, batch: Batch) {
+        let [weights, moves, changes, corrections] = parts(batch.scratch);
+        self.0.predict(batch.rates, (batch.normals, Clock(None)), weights, moves);
+        dispatch!(simd => for (i, constants) in self.0.constants.iter().enumerate() {
+            let weight = Wide::load(simd, &weights[i]);
+            (weight_slope(weight, Clock(None)) * weight.mul_add(-constants.variance, &moves[i]) * 0.5).store(&mut changes[i]);
+        });
+        self.0.sums.write(changes, None, corrections);
+        dispatch!(simd => correct_all(simd, batch.rates, corrections));
     }
 }
 

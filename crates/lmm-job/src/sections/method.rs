@@ -2,8 +2,8 @@
 
 use lmm_core::Tenor;
 use lmm_mc::{
-    Between, Construction, Factorisation, Generator, InverseNormal, Measure, Scheme, Settings,
-    Steps,
+    Between, Construction, Factorisation, Generator, InverseNormal, Measure, Regressors, Scheme,
+    Settings, Steps,
 };
 use lmm_pde::Solver;
 
@@ -13,6 +13,8 @@ use crate::{Engine, Error};
 
 /// Applies one key to the settings.
 type Setter = fn(Settings, &Field) -> Result<Settings, Error>;
+
+type Method = fn(Settings) -> Settings;
 
 const SETTERS: &[(&str, Setter)] = &[
     ("scheme", |settings, field| Ok(settings.with_scheme(scheme(field)?))),
@@ -34,12 +36,14 @@ const SETTERS: &[(&str, Setter)] = &[
     ("outer_paths", |settings, field| Ok(settings.with_outer_paths(field.count()?))),
     ("inner_paths", |settings, field| Ok(settings.with_inner_paths(field.count()?))),
     ("greeks", |settings, field| {
-        Ok(if field.choice(&[("auto", false), ("bump", true)])? {
-            settings.with_bumped_greeks()
-        } else {
-            settings
-        })
+        let methods: [(&str, Method); 3] = [
+            ("auto", |own| own),
+            ("bump", Settings::with_bumped_greeks),
+            ("likelihood-ratio", Settings::with_likelihood_ratio_greeks),
+        ];
+        Ok(field.choice(&methods)?(settings))
     }),
+    ("regressors", |settings, field| Ok(settings.with_regressors(field.choice(REGRESSORS)?))),
     ("seed", |settings, field| Ok(settings.with_seed(field.count()?))),
     ("importance_sampling", |settings, field| {
         Ok(if field.flag()? { settings } else { settings.without_importance_sampling() })
@@ -55,6 +59,11 @@ const SETTERS: &[(&str, Setter)] = &[
     }),
 ];
 
+const REGRESSORS: &[(&str, Regressors)] = &[
+    ("default", Regressors::Product),
+    ("swap-value", Regressors::SwapValue),
+    ("forwards", Regressors::Forwards),
+];
 const GENERATORS: &[(&str, Generator)] = &[
     ("sobol", Generator::Sobol),
     ("shifted-sobol", Generator::ShiftedSobol),
@@ -141,6 +150,14 @@ fn scheme(field: &Field) -> Result<Scheme, Error> {
         return field.choice(&choices);
     }
     let mut scheme = field.require("kind")?.choice(&choices)?;
+    let in_logarithms = [Scheme::LogFrozen, Scheme::LogOrderHalf, Scheme::LogOrderThreeQuarters]
+        .into_iter()
+        .find(|own| own.name() == scheme.name());
+    if let Some(in_logarithms) = in_logarithms {
+        let is_wanted =
+            field.allow(&["kind", "log_rates"])?.optional("log_rates", Field::flag)? == Some(true);
+        return Ok(if is_wanted { in_logarithms } else { scheme });
+    }
     let (key, count, between) = match &mut scheme {
         Scheme::Ppr { trapezoids, between } => ("trapezoids", trapezoids, Some(between)),
         Scheme::Bridge { points, between } => ("points", points, Some(between)),

@@ -95,6 +95,7 @@ pub(crate) fn template(
         builder = builder.reduction(field.choice(&[
             ("principal", Reduction::Principal),
             ("majorisation", Reduction::Majorisation),
+            ("angles", Reduction::Angles),
         ])?);
     }
     if let Some(field) = model.get("shift") {
@@ -199,10 +200,17 @@ fn loadings(field: &Field) -> Result<Volatility, Error> {
     Ok(Volatility::loadings(vectors, &kappa))
 }
 
+fn angles(field: &Field) -> Result<Correlation, Error> {
+    Ok(Correlation::angles(
+        &field.allow(&["kind", "values"])?.require("values")?.matrix(Unit::Plain)?,
+    ))
+}
+
 fn correlation(field: &Field) -> Result<Correlation, Error> {
     field.require("kind")?.choice::<Reader<_>>(&[
         ("exponential", exponential),
         ("matrix", matrix),
+        ("angles", angles),
         ("piecewise", piecewise),
     ])?(field)
 }

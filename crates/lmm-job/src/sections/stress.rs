@@ -127,13 +127,24 @@ fn rows(table: &mut Table) -> Result<Vec<Stress>, Error> {
         .filter(|&index| sized.iter().flatten().chain([&names]).all(|known| known.index != index))
     {
         let title = &table.header()[index];
-        let time = by_tenor::years(title.split('(').next().unwrap_or_default().trim());
-        let time = time.ok_or_else(|| {
+        let (tenor, unit) = title.trim_end_matches(')').split_once('(').unwrap_or((title, ""));
+        let time = by_tenor::years(tenor.trim()).ok_or_else(|| {
             table.error(format!(
                 "the column `{title}` is not `parallel`, `twist`, `volatility` or a tenor"
             ))
         })?;
-        tenors.push((time, numbers(Column { name: "move", index })?));
+        let column = Column { name: "move", index };
+        let size = |row: usize| {
+            let text = table.text(row, column)?;
+            let text =
+                if text.parse::<f64>().is_ok() { format!("{text}{unit}") } else { text.to_owned() };
+            (!Table::is_gap(&text))
+                .then(|| {
+                    Unit::Decimal.parse(&text).map_err(|cause| table.error_in(row, column, cause))
+                })
+                .transpose()
+        };
+        tenors.push((time, (0..table.lines().len()).map(size).collect::<Result<Vec<_>, _>>()?));
     }
     let stress = |row: usize| {
         let sizes =

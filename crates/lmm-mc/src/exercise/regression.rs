@@ -9,10 +9,11 @@ use ndarray::{Array1, Array2, s};
 use rayon::prelude::*;
 
 use super::samples::{Samples, widen};
+use crate::Regressors;
 use crate::blocks::REPLICATES;
 use crate::martingale::{self, Sample};
 use crate::rule::{Basis, Decision, ExerciseRule, MAX_TERMS, Spread, USUAL_TERMS};
-use crate::stages::{CURVE_VARIABLES, LinkedStages};
+use crate::stages::{CURVE_VARIABLES, Drivers, LinkedStages};
 
 /// With few factors the regressors are nearly dependent. This keeps the fit tame a little away from the training paths.
 const RIDGE: f64 = 1e-7;
@@ -31,6 +32,9 @@ const PRIOR_PATHS: f64 = 200.0;
 struct Paths {
     samples: Samples,
     values: Vec<Lanes>,
+    /// Room for one stage, in double precision.
+    states: Vec<Lanes>,
+    normals: Vec<Drivers>,
     /// The paths that have a choice at that date, packed: each one's variables, then its owner's gain from exercise.
     choices: Vec<Vec<f64>>,
 }
@@ -51,6 +55,7 @@ impl Scratch {
 pub(super) fn fit(
     program: &Program,
     linked: &LinkedStages,
+    regressors: Regressors,
     blocks: Vec<Samples>,
 ) -> Result<ExerciseRule, NoConvergence> {
     let (stages, mut rule) = (linked.stages, ExerciseRule::default());
@@ -61,24 +66,40 @@ pub(super) fn fit(
             values: vec![Lanes::ZERO; samples.batches],
             samples,
             choices: choices.clone(),
+            states: Vec::new(),
+            normals: Vec::new(),
         })
         .collect();
+    let mut rooms = vec![Vec::new(); blocks.len()];
+    let only_receives = |paths: &Paths| {
+        let cash = |(stage, batch)| paths.samples.held(stage, batch, Lanes::ZERO);
+        (0..stages.list.len())
+            .flat_map(|stage| (0..paths.samples.batches).map(move |batch| (stage, batch)))
+            .all(|own| cash(own).iter().all(|cash| *cash >= 0.0))
+    };
+    rule.is_asset = stages.has_values
+        && (program.is_option() || program.choices().is_empty())
+        && blocks.iter().all(only_receives);
     for (number, stage) in stages.list.iter().enumerate().rev() {
         blocks.par_iter_mut().for_each(|paths| paths.step_back(number));
         if stages.has_martingale {
             let mut samples: Vec<Sample> =
                 blocks.par_iter_mut().map(|paths| paths.sample(number)).collect();
-            rule.martingale.push(martingale::fit(
-                &mut samples,
-                linked.factors(number),
-                [stages.of_choice, stages.of_choice + CURVE_VARIABLES],
-                stages.has_values,
-            )?);
+            let (factors, positions) =
+                (linked.factors(number), [stages.of_choice, stages.of_choice + CURVE_VARIABLES]);
+            rule.martingale.push(match stages.has_values {
+                true => martingale::fit_value(&mut samples, &mut rooms, factors, positions),
+                false => martingale::fit(&mut samples, factors, positions),
+            }?);
             rule.value_noise.extend(stages.has_values.then(|| value_noise(&blocks)));
         }
         if let Some(choice) = stage.choice {
-            let (decision, is_thin) =
-                decision(program, (number, choice), stages.has_martingale, &mut blocks)?;
+            let (decision, is_thin) = decision(
+                program,
+                (number, choice),
+                (regressors, stages.has_martingale),
+                &mut blocks,
+            )?;
             blocks.par_iter_mut().for_each_init(Scratch::new, |scratch, paths| {
                 paths.decide(number, &decision, scratch)
             });
@@ -135,7 +156,7 @@ fn is_martingale_worthwhile(blocks: &[Paths], stages: usize) -> bool {
 fn decision(
     program: &Program,
     (stage, choice): (usize, usize),
-    is_quiet: bool,
+    (regressors, is_quiet): (Regressors, bool),
     blocks: &mut [Paths],
 ) -> Result<(Decision, bool), NoConvergence> {
     let (own, in_the_money_only) = (program.choices()[choice], program.is_option());
@@ -144,15 +165,20 @@ fn decision(
     {
         return Ok((Decision::Intrinsic(own.owner.sign()), false));
     }
-    let (count, spreads) = spreads(&total(
+    let (count, mut spreads) = spreads(&total(
         blocks
             .par_iter_mut()
             .map(|paths| paths.pack(stage, own.owner.sign(), in_the_money_only))
             .collect(),
     ));
-    let full =
-        Basis::new(spreads.clone(), if program.has_variance() { MAX_TERMS } else { USUAL_TERMS })
-            .len();
+    spreads.truncate(if regressors == Regressors::SwapValue { 1 } else { usize::MAX });
+    let most_terms = match regressors {
+        Regressors::Product if program.has_variance() => MAX_TERMS,
+        Regressors::Product => USUAL_TERMS,
+        _ => 1 + spreads.len(),
+    };
+    let (full, is_plain) =
+        (Basis::new(spreads.clone(), most_terms).len(), regressors != Regressors::Product);
     let basis = Basis::new(spreads, full.min(count / PATHS_PER_TERM));
     // Today all paths are alike, and rightly so.
     let is_thin = basis.len() < full.max(2) && own.date.time() > 0.0;
@@ -160,7 +186,7 @@ fn decision(
         if count == 0 {
             Decision::Hold
         } else {
-            regress(basis, blocks, in_the_money_only, is_quiet)?
+            regress(basis, blocks, in_the_money_only, [is_quiet && !is_plain, !is_plain])?
         },
         is_thin,
     ))
@@ -186,7 +212,7 @@ fn regress(
     basis: Basis,
     blocks: &[Paths],
     in_the_money_only: bool,
-    is_quiet: bool,
+    [is_quiet, is_shifted]: [bool; 2],
 ) -> Result<Decision, NoConvergence> {
     let terms = basis.len();
     let solve = |focus: Option<(&[f64], f64)>| {
@@ -219,7 +245,7 @@ fn regress(
         .collect();
     let sums = near.iter().fold(Array1::<f64>::zeros(terms + 1), |sum, part| sum + part);
     let weight = sums[0] + PRIOR_PATHS;
-    let shift = sums[terms] / weight;
+    let shift = if is_shifted { sums[terms] / weight } else { 0.0 };
     coefficients[0] += shift;
 
     // How much each block has moved the gain near the boundary: through the fit, and through that shift.
@@ -258,15 +284,12 @@ impl Paths {
 
     fn sample(&mut self, stage: usize) -> Sample<'_> {
         let batches = 0..self.samples.batches;
-        Sample {
-            states: batches
-                .clone()
-                .flat_map(|batch| self.samples.state(stage, batch))
-                .map(widen)
-                .collect(),
-            normals: batches.map(|batch| self.samples.normals(stage, batch)).collect(),
-            values: &mut self.values,
-        }
+        self.states.clear();
+        self.states
+            .extend(batches.clone().flat_map(|batch| self.samples.state(stage, batch)).map(widen));
+        self.normals.clear();
+        self.normals.extend(batches.map(|batch| self.samples.normals(stage, batch)));
+        Sample { states: &self.states, normals: &self.normals, values: &mut self.values }
     }
 
     /// Packs the paths that have a choice. Returns the sums of 1, x and x² over those, for each variable x.

@@ -18,7 +18,7 @@ use crate::linked::Linked;
 use crate::progress::Meter;
 use crate::rule::ExerciseRule;
 use crate::stages::{Drivers, LinkedStages};
-use crate::{Error, Settings};
+use crate::{Error, Regressors, Settings};
 
 /// Trades are trained in rounds that fit in this many bytes, each on the same paths.
 const ROUND_BYTES: u64 = 256 << 20;
@@ -31,6 +31,7 @@ pub(crate) struct Training {
     rounds: Vec<Vec<usize>>,
     blocks: Blocks,
     paths: Option<Paths>,
+    regressors: Regressors,
 }
 
 /// Paths of the spot measure, with the steps that the settings ask for in the model `steps_from`.
@@ -64,7 +65,13 @@ impl Training {
         let paths = (!rounds.is_empty())
             .then(|| spot_paths(&group.model, steps_from, &observed, settings))
             .transpose()?;
-        Ok(Self { members: group.members.clone(), rounds, blocks, paths })
+        Ok(Self {
+            members: group.members.clone(),
+            rounds,
+            blocks,
+            paths,
+            regressors: settings.regressors,
+        })
     }
 
     /// The paths behind each rule; none if there is nothing to train.
@@ -109,7 +116,7 @@ impl Training {
                 round.iter().zip(samples).zip(&recording.trades)
             {
                 let member = &self.members[number];
-                rules[number] = regression::fit(&member.program, stages, samples)
+                rules[number] = regression::fit(&member.program, stages, self.regressors, samples)
                     .map_err(|_| Error::overflow(&member.trade))?;
             }
         }

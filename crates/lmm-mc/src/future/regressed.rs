@@ -19,8 +19,6 @@ pub(super) struct Regressed {
     /// For each date.
     dates: Vec<OnDate>,
     is_delivered: bool,
-    /// Whether it is worth less than nothing on no path.
-    is_asset: bool,
 }
 
 #[derive(Default)]
@@ -109,13 +107,10 @@ impl Regressed {
             }
             own
         };
-        let is_asset =
-            program.is_option() && program.payments().is_empty() || !deliveries.is_empty();
         Ok((
             Self {
                 dates: dates.iter().map(on_date).collect(),
                 is_delivered: !deliveries.is_empty(),
-                is_asset,
             },
             found.is_none(),
         ))
@@ -149,7 +144,7 @@ impl Regressed {
                 &space.states[stage * linked.stages.variables..],
                 &mut space.scratch,
             );
-            let fitted = if self.is_asset { fitted.max(0.0) } else { fitted };
+            let fitted = if position.rule.is_asset { fitted.max(0.0) } else { fitted };
             let with_noise =
                 fitted.abs().mul_add(position.rule.value_noise[stage][replicate], fitted);
             to_come = (with_noise

@@ -9,16 +9,22 @@ use lmm_math::simd::{Simd, Wide};
 use ndarray::{Array1, Array2, Axis, s};
 use serde::{Deserialize, Serialize};
 
-/// The knots, as quantiles.
-const LEVEL_KNOTS: [f64; 7] = [0.04, 0.15, 0.32, 0.5, 0.68, 0.85, 0.96];
-const INDEX_KNOTS: [f64; 3] = [0.15, 0.5, 0.85];
+/// The quantiles at which the level and the index have their knots.
+pub(super) type Knots = [&'static [f64]; 2];
+pub(super) const KNOTS_OF_MOVES: Knots =
+    [&[0.04, 0.15, 0.32, 0.5, 0.68, 0.85, 0.96], &[0.15, 0.5, 0.85]];
+/// An error in a move only leaves some noise, but one in a value stays.
+pub(super) const KNOTS_OF_VALUES: Knots =
+    [&[0.03, 0.12, 0.3, 0.5, 0.7, 0.88, 0.97], &[0.06, 0.2, 0.36, 0.44, 0.6, 0.79, 0.93]];
 const OTHER_DIRECTIONS: usize = 2;
 /// Directions count as no further out than these quantiles.
 const TAIL: f64 = 0.002;
+/// Or than so many standard deviations.
+const FARTHEST: f64 = 12.0;
 /// A variable whose spread is under this share of its mean varies by rounding alone.
 const CONSTANT: f64 = 1e-6;
 pub(super) const MAX_TERMS: usize =
-    7 + LEVEL_KNOTS.len() + INDEX_KNOTS.len() + 4 * OTHER_DIRECTIONS;
+    7 + KNOTS_OF_VALUES[0].len() + KNOTS_OF_VALUES[1].len() + 4 * OTHER_DIRECTIONS;
 
 /// A combination of the state's variables, with a mean of zero and a variance of one.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -55,6 +61,7 @@ impl Basis {
         states: &Array2<f64>,
         values: &Array1<f64>,
         [level, memory]: [usize; 2],
+        knots: Knots,
     ) -> Result<Self, NoConvergence> {
         let switch = (memory..states.ncols()).find_map(|variable| {
             regime(states.column(variable).to_vec(), values).map(|regime| (variable, regime))
@@ -112,13 +119,19 @@ impl Basis {
                     .map(|&(variable, weight)| weight * means[variable])
                     .sum::<f64>(),
                 limits: [TAIL, 1.0 - TAIL].each_ref().map(quantile),
-                knots: [&LEVEL_KNOTS[..], &INDEX_KNOTS]
+                knots: knots
                     .get(number)
                     .map_or_else(Vec::new, |knots| knots.iter().map(quantile).collect()),
                 weights,
             }
         };
         Ok(Self { directions: weights.into_iter().enumerate().map(direction).collect(), switch })
+    }
+
+    /// Lets each direction go on in a straight line beyond the paths that it was chosen from.
+    pub fn unlimited(mut self) -> Self {
+        self.directions.iter_mut().for_each(|own| own.limits = [-FARTHEST, FARTHEST]);
+        self
     }
 
     pub fn len(&self) -> usize {

@@ -9,7 +9,7 @@ use lmm_math::{LANES, Lanes};
 use ndarray::{Array1, Array2, s};
 use rayon::prelude::*;
 
-use super::basis::Basis;
+use super::basis::{Basis, KNOTS_OF_MOVES, Knots};
 use super::increment::{Increment, polynomial_count, write_polynomials};
 use crate::stages::Drivers;
 
@@ -18,13 +18,13 @@ const RIDGE: f64 = 1e-4;
 /// The basis is chosen from so many paths.
 const SURVEYED_PATHS: usize = 1024;
 /// With fewer paths than this for each coefficient, a fit follows the noise.
-const PATHS_PER_COEFFICIENT: usize = 8;
+pub(super) const PATHS_PER_COEFFICIENT: usize = 8;
 
 /// One block of training paths in one stage.
 pub(crate) struct Sample<'a> {
     /// As `[batch][variable]`.
-    pub states: Vec<Lanes>,
-    pub normals: Vec<Drivers>,
+    pub states: &'a [Lanes],
+    pub normals: &'a [Drivers],
     /// What each path is worth from the stage's start on. The fit takes the martingale's move off.
     pub values: &'a mut [Lanes],
 }
@@ -35,28 +35,40 @@ struct Design {
     polynomials: Vec<Lanes>,
 }
 
-/// The variable `level` is the last bond, and the memory starts with the variable `memory`. With `needs_value`, even a stage
-/// without a move is fitted.
-pub(crate) fn fit(
-    samples: &mut [Sample],
-    factors: usize,
-    [level, memory]: [usize; 2],
-    needs_value: bool,
-) -> Result<Increment, NoConvergence> {
-    let variables = samples[0].states.len() / samples[0].values.len();
+/// A basis from the first so many paths. `positions` are those of the last bond and of the memory among the variables.
+pub(super) fn surveyed_basis(
+    samples: &[Sample],
+    paths: usize,
+    positions: [usize; 2],
+    knots: Knots,
+) -> Result<Basis, NoConvergence> {
+    let variables = samples[0].variables();
     let surveyed: Vec<(&[Lanes], &Lanes)> = samples
         .iter()
         .flat_map(|sample| sample.states.chunks_exact(variables).zip(&*sample.values))
-        .take(SURVEYED_PATHS / LANES)
+        .take(paths / LANES)
         .collect();
     let states = Array2::from_shape_fn((surveyed.len() * LANES, variables), |(path, variable)| {
         surveyed[path / LANES].0[variable][path % LANES]
     });
-    let mut basis = Basis::new(
-        &states,
-        &surveyed.iter().flat_map(|batch| **batch.1).collect(),
-        [level, memory],
-    )?;
+    Basis::new(&states, &surveyed.iter().flat_map(|batch| **batch.1).collect(), positions, knots)
+}
+
+impl Sample<'_> {
+    pub(super) fn variables(&self) -> usize {
+        self.states.len() / self.values.len()
+    }
+}
+
+pub(crate) fn fit(
+    samples: &mut [Sample],
+    factors: usize,
+    positions: [usize; 2],
+) -> Result<Increment, NoConvergence> {
+    let (mut basis, variables) = (
+        surveyed_basis(samples, SURVEYED_PATHS, positions, KNOTS_OF_MOVES)?,
+        samples[0].variables(),
+    );
     let (paths, rows) = (
         samples.iter().map(|sample| sample.values.len() * LANES).sum::<usize>(),
         1 + polynomial_count(factors),
@@ -64,13 +76,12 @@ pub(crate) fn fit(
     if paths < PATHS_PER_COEFFICIENT * rows * basis.len() {
         basis = Basis::default();
     }
-    if !needs_value && (factors == 0 || paths < PATHS_PER_COEFFICIENT * rows) {
+    if factors == 0 || paths < PATHS_PER_COEFFICIENT * rows {
         return Ok(Increment::default());
     }
     let designs: Vec<Design> =
         samples.par_iter().map(|sample| Design::new(sample, &basis, variables, rows)).collect();
     let mut coefficients = solve(samples, &designs, (rows, basis.len()))?;
-    let value = coefficients.row(0).to_vec();
     coefficients.row_mut(0).fill(0.0);
     let moves = PackedMatrix::from_array(coefficients.view());
     samples.par_iter_mut().zip(&designs).for_each(|(sample, design)| {
@@ -79,7 +90,7 @@ pub(crate) fn fit(
     });
     Ok(Increment {
         basis,
-        value,
+        value: Vec::new(),
         coefficients: coefficients.rows().into_iter().skip(1).map(|row| row.to_vec()).collect(),
     })
 }

@@ -16,7 +16,7 @@ pub(crate) struct Increment {
     pub(super) basis: Basis,
     /// As `[polynomial][term]`, in money of the stage's start.
     pub(super) coefficients: Vec<Vec<f64>>,
-    /// Those of the value of holding the trade through the stage, in the same money.
+    /// For exposure, in their place: those of the value of holding the trade through the stage, in the same money.
     pub(super) value: Vec<f64>,
 }
 

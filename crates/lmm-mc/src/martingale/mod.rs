@@ -7,6 +7,8 @@
 mod basis;
 mod fit;
 mod increment;
+mod value;
 
 pub(crate) use self::fit::{Sample, fit};
 pub(crate) use self::increment::{Increment, Packed, Scratch};
+pub(crate) use self::value::fit_value;

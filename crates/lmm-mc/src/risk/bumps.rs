@@ -2,7 +2,7 @@
 
 use lmm_core::risk::Difference;
 use lmm_math::Lanes;
-use lmm_paths::{Batch, Draws, Evolver, Sampler};
+use lmm_paths::{Batch, Draws, Evolver, LikelihoodRatio, Sampler};
 use lmm_products::events::Purpose;
 use ndarray::Array2;
 use rayon::prelude::*;
@@ -47,7 +47,11 @@ pub(super) fn run(
             .iter()
             .map(|member| Linked::new(&member.program, evolver.timeline()))
             .collect::<Result<_, _>>()?;
-        Ok(Side { evolver, trades, weight: *weight })
+        let ratio = engine
+            .has_likelihood_ratios
+            .then(|| LikelihoodRatio::new(subject.evolver, &evolver))
+            .transpose()?;
+        Ok(Side { evolver, trades, weight: *weight, ratio })
     };
     let mut values = Vec::new();
     for differences in differences.chunks(PER_PASS) {
@@ -84,6 +88,8 @@ struct Side {
     evolver: Evolver,
     trades: Vec<Linked>,
     weight: f64,
+    /// If the paths keep their rates, and change their weights.
+    ratio: Option<LikelihoodRatio>,
 }
 
 struct Bumping<'a> {
@@ -152,13 +158,19 @@ impl Task for Bumping<'_> {
             .enumerate()
             .flat_map(|(difference, sides)| sides.iter().map(move |side| (difference, side)));
         for ((difference, side), batch) in sides.zip(moved) {
-            side.evolver.evolve(batch, draws.increments())?;
+            let reweighted = side.ratio.as_ref().map(|ratio| {
+                let mut own = draws.increments().clone();
+                (ratio.apply(draws.increments(), &mut own), own)
+            });
+            side.evolver
+                .evolve(batch, reweighted.as_ref().map_or(draws.increments(), |own| &own.1))?;
+            let weight = reweighted.map_or(batch.weight(), |own| batch.weight() * own.0);
             let sums = sums[2 * difference * self.book.len()..].chunks_exact_mut(2);
             for ((trade, held), sums) in side.trades.iter().zip(&*held).zip(sums) {
                 trade.run(batch.path(), &[], &mut space.evaluation);
                 for (held, sum) in held.iter().zip(sums) {
                     let change = trade.value(batch.path(), &space.evaluation, &held.survival)
-                        * batch.weight()
+                        * weight
                         - held.value;
                     *sum += side.weight * (change * draws.weight()).sum();
                 }

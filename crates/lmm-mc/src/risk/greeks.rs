@@ -42,6 +42,8 @@ pub enum GreekMethod {
     SmoothedAdjoint,
     /// By central differences on the same random numbers. Exercise decisions are held as they were.
     Bump,
+    /// The same paths, weighted by how their density changes.
+    LikelihoodRatio,
 }
 
 impl GreekMethod {
@@ -51,6 +53,7 @@ impl GreekMethod {
             Self::Adjoint => "adjoint",
             Self::SmoothedAdjoint => "smoothed-adjoint",
             Self::Bump => "bump",
+            Self::LikelihoodRatio => "likelihood-ratio",
         }
     }
 }

@@ -44,6 +44,7 @@ impl Simulation<'_> {
 
     fn has_adjoint(&self) -> bool {
         !self.settings.bumps_greeks
+            && !self.settings.has_likelihood_ratios
             && self.settings.drawing.scheme_or_default().is_reversible(self.model.dynamics())
     }
 
@@ -187,6 +188,14 @@ impl Simulation<'_> {
 /// A payoff with steps jumps from path to path, and needs wide bumps.
 fn by_bumps(subject: &Subject, ladder: &Ladder) -> Result<Slopes, Error> {
     let members = &subject.group.members;
+    if subject.engine.has_likelihood_ratios {
+        let values =
+            repriced(subject, ladder, &ladder.differences(subject.model, Bumps::FORMULA)?)?;
+        return Ok(Slopes {
+            values,
+            methods: vec![(GreekMethod::LikelihoodRatio, Vec::new()); members.len()],
+        });
+    }
     let mut values = vec![
         Array2::zeros((members.len(), subject.engine.blocks.replicates as usize));
         ladder.first_derivatives()

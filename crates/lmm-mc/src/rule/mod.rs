@@ -1,11 +1,13 @@
 //! A trained exercise rule.
 
 mod basis;
+mod regressors;
 
 use lmm_math::Lanes;
 use serde::{Deserialize, Serialize};
 
 pub(crate) use self::basis::{Basis, MAX_TERMS, Spread, USUAL_TERMS};
+pub use self::regressors::Regressors;
 use crate::martingale::Increment;
 
 /// What to do at one exercise date.
@@ -52,6 +54,8 @@ pub(crate) struct ExerciseRule {
     pub martingale: Vec<Increment>,
     /// If the stages have values: for each stage and replicate, a relative error of the value.
     pub value_noise: Vec<Vec<f64>>,
+    /// And whether no training path ever cost the holder anything.
+    pub is_asset: bool,
     /// At how many dates the training paths were too few or too alike for the full basis.
     pub thin_dates: usize,
 }

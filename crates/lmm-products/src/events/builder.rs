@@ -261,6 +261,21 @@ impl<'a> Events<'a> {
         written.lives[choices] = written.lives[choices] + years;
     }
 
+    /// Gives every choice so far the unfixed forwards before this period, in place of its regressors.
+    pub(crate) fn regress_on_forwards(&self, end: usize) {
+        const MOST: usize = 60;
+        let mut choices = std::mem::take(&mut self.written.borrow_mut().choices);
+        for Choice { when: ChoiceDate { date, .. }, regressors, .. } in &mut choices {
+            let periods = (date.period()..end)
+                .step_by(end.saturating_sub(date.period()).div_ceil(MOST).max(1));
+            *regressors = periods
+                .map(|period| self.forward(period, *date))
+                .chain(self.model().variance().map(|_| self.volatility(*date)))
+                .collect();
+        }
+        self.written.borrow_mut().choices = choices;
+    }
+
     /// Offers a choice. Choices must be written in the order of their dates.
     pub fn choose(&self, mut choice: Choice<'a>) {
         let earlier = self.written.borrow().choices.last().map(|earlier| earlier.when.date);

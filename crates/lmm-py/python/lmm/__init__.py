@@ -1,4 +1,4 @@
-"""The LIBOR market model: prices, risk, calibration and scenarios, each with its error.
+"""The LIBOR market model: prices, risk, calibration, exposure and scenarios, each with its error.
 
 Each function takes a job's path, or a dict of the same shape whose file names start from the
 current folder, and whose tables may be frames of pandas or polars.
@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from lmm import _cluster, _native
+from lmm._display import Result
 from lmm._frames import frame
 from lmm._native import JobError
 from lmm._request import Input, encode, request
@@ -21,7 +22,18 @@ from lmm._request import Input, encode, request
 if TYPE_CHECKING:
     from distributed import Client
 
-__all__ = ["JobError", "calibrate", "check", "curve", "exposure", "frame", "price", "risk", "simulate", "stress"]
+__all__ = [
+    "JobError",
+    "calibrate",
+    "check",
+    "curve",
+    "exposure",
+    "frame",
+    "price",
+    "risk",
+    "simulate",
+    "stress",
+]
 
 
 def price(
@@ -56,7 +68,14 @@ def risk(
 ) -> dict[str, Any]:
     """As `price`, with deltas and vegas; each option is the flag of `lmm risk` of its name."""
     asked = request(job, model, threads=threads, paths=paths, seed=seed, scheme=scheme)
-    options = {"gamma": gamma, "quotes": quotes, "bucket_gamma": bucket_gamma, "theta": theta, "parameters": parameters, "totals": totals}
+    options = {
+        "gamma": gamma,
+        "quotes": quotes,
+        "bucket_gamma": bucket_gamma,
+        "theta": theta,
+        "parameters": parameters,
+        "totals": totals,
+    }
     return _run(client, {**asked, "risk": {name: bool(value) for name, value in options.items()}})
 
 
@@ -76,7 +95,7 @@ def stress(
     if client is None:
         return _loaded(_native.stress(encode(asked), bool(refit), 0, sys.maxsize))
     parts = [_loaded(part) for part in _cluster.stress(client, asked, bool(refit))]
-    return {**parts[0], "stresses": [book for part in parts for book in part["stresses"]]}
+    return Result(parts[0], stresses=[book for part in parts for book in part["stresses"]])
 
 
 def exposure(
@@ -142,5 +161,4 @@ def _run(client: "Client | None", asked: dict[str, Any]) -> dict[str, Any]:
 
 
 def _loaded(text: str) -> dict[str, Any]:
-    result: dict[str, Any] = json.loads(text)
-    return result
+    return Result(json.loads(text))

@@ -30,7 +30,12 @@ def _stress(request: str, refit: bool, first: int, end: int) -> str:
 
 
 def _spread(
-    client: "Client", work: Callable[..., str], request: dict[str, Any], plan: object, items: int, parts: int
+    client: "Client",
+    work: Callable[..., str],
+    request: dict[str, Any],
+    plan: object,
+    items: int,
+    parts: int,
 ) -> list[str]:
     """Runs `work` on so many ranges of the items."""
     edges = [items * number // max(parts, 1) for number in range(parts + 1)]
@@ -46,7 +51,10 @@ def _spread(
 
 
 def _in_blocks(
-    client: "Client", work: Callable[..., str], request: dict[str, Any], planned: tuple[str, str, int]
+    client: "Client",
+    work: Callable[..., str],
+    request: dict[str, Any],
+    planned: tuple[str, str, int],
 ) -> tuple[str, str, list[str]]:
     """The arguments of the merge."""
     source, split, blocks = planned

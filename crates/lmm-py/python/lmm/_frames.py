@@ -70,7 +70,7 @@ def _ladder(result: Mapping[str, Any], greek: str) -> list[dict[str, Any]]:
     for own in [*result["trades"], {**result["total"], "id": "total"}]:
         errors = (own.get("greeks_std_error") or {}).get(greek)
         for number, value in enumerate(own.get(greek, [])):
-            label = result["inputs"][greek][number]
+            label = result["inputs"][greek.replace("local_", "quote_")][number]
             named = label if isinstance(label, dict) else {"input": label}
             error = errors[number] if errors else None
             rows.append({"id": own["id"], **named, greek: value, "std_error": error})

@@ -158,6 +158,31 @@ pub fn table_6(report: &mut Report) -> Result<()> {
             "printed_ls_all",
             1 << 18,
         )?);
+        let book = [Deal::named(row.text("deal"))?.trade("Bermudan", STRIKE, Side::Payer)?];
+        let regressed_on = |name: &str, regressors| {
+            let found = Simulation::new(
+                &model,
+                &book,
+                mc::Settings::default().with_regressors(regressors).with_training_paths(1 << 16),
+            )?
+            .run()?
+            .total;
+            anyhow::Ok(Check::simulated(
+                format!("{}, regressed on {name}", row.text("deal")),
+                found,
+            ))
+        };
+        checks.push(
+            regressed_on("the swap's value", mc::Regressors::SwapValue)?
+                .printed(row.text("printed_ls_npv"))
+                .against_simulated(row.number("ls_npv_itm")?, row.number("ls_npv_error")?, 0.001),
+        );
+        // A straight line in the forwards is not quite the best rule.
+        checks.push(
+            regressed_on("the forwards", mc::Regressors::Forwards)?
+                .printed(row.text("printed_ls_all"))
+                .against_simulated(row.number("true")?, row.number("true_error")?, 0.01),
+        );
     }
     let remarks = "The printed grid prices are up to 14bp too low, and the simulated ones 3 to 9 of their standard errors.";
     report.section("Table 6: two factors", remarks, &checks);

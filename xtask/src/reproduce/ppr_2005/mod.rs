@@ -2,13 +2,13 @@
 
 mod convergence;
 mod least_squares;
+mod likelihood_ratios;
 
 use anyhow::Result;
 use lmm_pricer::drift::{Between, Scheme};
 use lmm_pricer::model::Tenor;
 
 use super::in_arrears::InArrears;
-use super::outside_schemes::Outside;
 use super::reference::Table;
 use super::report::{Check, Report};
 use super::two_factors;
@@ -21,13 +21,13 @@ pub fn reproduce(report: &mut Report) -> Result<()> {
     figure_1(report)?;
     least_squares::theorem_1(report)?;
     convergence::figure_2(report)?;
+    likelihood_ratios::section(report)?;
     table_1(report)
 }
 
 fn figure_1(report: &mut Report) -> Result<()> {
     let names = ["euler", "milstein", "pc_predicted", "bridge", "bridge_full"];
-    let schemes =
-        [Scheme::LogEuler, Outside::SecondOrder.scheme(), Scheme::Pc, Scheme::BRIDGE, INTEGRATED];
+    let schemes = [Scheme::LogEuler, Scheme::Milstein2, Scheme::Pc, Scheme::BRIDGE, INTEGRATED];
     let (case, table, mut checks) =
         (InArrears::new(0.08, 0.24, 30.0)?, Table::read("ppr2005_arrears_density")?, Vec::new());
     let ((gaps, [densities, errors]), true_mean) =
