@@ -1,7 +1,10 @@
 //! What users saved with a release opens, whole, in every later one. Never edit the files of `formats/`.
 #![cfg(test)]
 
-use lmm_pricer::{CalibrationReport, ComparisonReport, Job, Report, ScenarioReport, Source, price};
+use lmm_pricer::{
+    CalibrationReport, ComparisonReport, CurveReport, ExposureReport, Job, Report, ScenarioReport,
+    Source, StressReport, price,
+};
 use lmm_tests::{assert_agree, in_workspace};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -72,4 +75,15 @@ fn a_model_with_a_smile_gives_its_saved_prices() {
         "../2/prices.json",
     );
     assert!(opened::<CalibrationReport>("../2/calibration.json").smile_rms.is_some());
+}
+
+#[test]
+fn results_on_a_book_open_whole() {
+    assert_prices(
+        &Job::from_path(in_workspace("tests/formats/2/book.toml")).unwrap(),
+        "../2/risk.json",
+    );
+    assert!(opened::<ExposureReport>("../2/exposure.json").netting_sets[0].values.cva > 0.0);
+    assert_eq!(opened::<StressReport>("../2/stress.json").stresses.len(), 1);
+    assert_eq!(opened::<CurveReport>("../2/curve.json").pillars.len(), 3);
 }

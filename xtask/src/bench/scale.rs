@@ -7,8 +7,6 @@ use std::time::Instant;
 use anyhow::{Context, Result, ensure};
 use lmm_pricer::{Job, exposure, price};
 
-use super::exposure::{SWAPS, large_job};
-
 use crate::markdown::{self, row};
 
 pub(super) struct Case {
@@ -65,12 +63,37 @@ impl Case {
     }
 }
 
+/// The swaps of each large book for exposure. It has a Bermudan for every hundred, and a netting set for every two hundred.
+pub(super) const SWAPS: [usize; 2] = [1_000, 10_000];
+
+fn exposure_job(swaps: usize) -> String {
+    let trade = |id: usize| {
+        let (kind, start) = if id < swaps { ("swap", 0) } else { ("bermudan", 1 + id % 5) };
+        let (end, side, set) =
+            (20 - 7 * id % 13, ["payer", "receiver"][id % 7 % 2], id % (swaps / 200));
+        let strike = 0.025 + 0.001 * (id % 11) as f64;
+        format!(
+            "{{ id = '{id}', kind = '{kind}', start = {start}, end = {end}, strike = {strike}, side = '{side}', frequency = 0.5, fixed_frequency = 1, netting_set = '{set}' }},\n"
+        )
+    };
+    format!(
+        "market.curve.zero = 0.03
+        model = {{ period = 0.25, horizon = 20, factors = 3, shift = 0.03, volatility = {{ kind = 'flat', sigma = 0.12 }}, correlation = {{ kind = 'exponential', beta = 0.05 }} }}
+        method = {{ paths = 4096, training_paths = 4096 }}
+        exposure.hazard = 0.02
+        trade = [{}]",
+        (0..swaps + swaps / 100).map(trade).collect::<String>()
+    )
+}
+
 /// After the cases for prices come the large books for exposure.
 fn work(number: usize) -> Result<()> {
     match number.checked_sub(CASES.len()) {
         None => drop(price(&Job::from_text(&CASES[number].job(), ".")?)?),
         Some(book) => {
-            drop(exposure(&Job::from_text(&large_job(SWAPS[book]), ".")?, false, |_| Continue(()))?)
+            drop(exposure(&Job::from_text(&exposure_job(SWAPS[book]), ".")?, false, |_| {
+                Continue(())
+            })?)
         }
     }
     Ok(())

@@ -6,8 +6,11 @@
 mod formulas;
 mod marks;
 mod regressed;
+mod run;
 mod sweep;
+mod tally;
 mod values;
 
 pub use self::marks::Mark;
-pub use self::values::{FutureValues, Tallied, Tally};
+pub use self::tally::{Tallied, Tally};
+pub use self::values::FutureValues;

@@ -7,7 +7,8 @@ use lmm_paths::{Batch, Draws, Sampler};
 use ndarray::{Array1, Array2, aview1};
 
 use super::formulas::{Portfolio, add_options};
-use super::values::{FutureValues, Tallied, Tally};
+use super::tally::{Tallied, Tally};
+use super::values::FutureValues;
 use crate::Error;
 use crate::blocks::{Block, Task};
 use crate::book::{Position, Workspace, positions};

@@ -1,61 +1,26 @@
 //! A book, ready to be valued on each path.
 
 use std::fmt;
-use std::ops::{ControlFlow, Range};
 
 use lmm_core::Model;
 use lmm_core::path::{Reach, Timeline};
-use lmm_math::Lanes;
 use lmm_paths::Paths;
 use lmm_products::Trade;
 use lmm_products::events::{Holding, Purpose, RateOption};
-use ndarray::Array2;
 use rayon::prelude::*;
 
 use super::formulas::{Portfolio, netted, values_options};
 use super::marks::{Date, Mark, dates};
 use super::regressed::Regressed;
-use super::sweep::Sweep;
 use crate::blocks::Blocks;
-use crate::exchange::Exchange;
 use crate::exercise::{Training, spot_paths};
 use crate::group::{Group, in_order};
-use crate::progress::{Meter, Progress};
-use crate::{Error, Rules, Settings, Sums, Warning};
+use crate::{Error, Settings, Warning};
 
 const DEFAULT_PATHS: u64 = 1 << 14;
 const TRAINING_PATHS: [u64; 2] = [1 << 13, 1 << 15];
 /// Each sum is kept for every replicate, and each thread keeps every mark of every trade that is not linear.
-const MAX_BYTES: u64 = 1 << 30;
-
-/// What is summed over the paths, for each set of trades.
-pub trait Tally: Sync {
-    /// How many sums a set has.
-    fn sums(&self) -> usize;
-
-    /// Whether each trade's [contribution](Tallied::contributions) is wanted.
-    fn has_contributions(&self) -> bool;
-
-    /// Adds one batch. For each mark there is the set's deflated value, the deflator, and a weight to write for the contributions.
-    fn add(
-        &self,
-        set: usize,
-        values: &[Lanes],
-        deflators: &[Lanes],
-        sums: &mut [f64],
-        weights: &mut [Lanes],
-    );
-}
-
-/// One set's means in each replicate.
-#[derive(Clone, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct Tallied {
-    /// As `[sum, replicate]`.
-    pub sums: Array2<f64>,
-    /// For each of the set's trades, the sum over the marks of weight × its deflated value, as `[trade, replicate]`.
-    pub contributions: Array2<f64>,
-}
+pub(super) const MAX_BYTES: u64 = 1 << 30;
 
 /// How one trade is valued, on its whole notional.
 #[derive(Default)]
@@ -77,9 +42,9 @@ pub struct FutureValues<'a> {
     pub(super) group: Group,
     pub(super) regressed: Vec<Regressed>,
     pub(super) paths: Paths,
-    training: Training,
-    blocks: Blocks,
-    seed: u64,
+    pub(super) training: Training,
+    pub(super) blocks: Blocks,
+    pub(super) seed: u64,
     warnings: Vec<Warning>,
 }
 
@@ -203,94 +168,6 @@ impl<'a> FutureValues<'a> {
     /// Reasons to doubt the values.
     pub fn warnings(&self) -> &[Warning] {
         &self.warnings
-    }
-
-    /// Fits the exercise rules and the values.
-    pub fn train(
-        &self,
-        watcher: impl Fn(Progress) -> ControlFlow<()> + Sync,
-    ) -> Result<Rules, Error> {
-        Ok(Rules(
-            vec![self.training.rules(&Meter::new(self.training.paths_simulated(), &watcher))?],
-            None,
-        ))
-    }
-
-    /// Shows a tally so many paths of their own, in no set order, and keeps no sums. That can tell it how large the values are.
-    pub fn survey(&self, rules: &Rules, tally: &impl Tally, paths: u64) -> Result<(), Error> {
-        self.means(rules, tally, &Blocks::pilot(self.seed, paths), &Meter::silent()).map(drop)
-    }
-
-    /// Each set's means.
-    pub fn run(
-        &self,
-        rules: &Rules,
-        tally: &impl Tally,
-        watcher: impl Fn(Progress) -> ControlFlow<()> + Sync,
-    ) -> Result<Vec<Tallied>, Error> {
-        self.means(rules, tally, &self.blocks, &Meter::new(self.blocks.paths(), &watcher))
-    }
-
-    /// The sums of some of the blocks.
-    pub fn part(
-        &self,
-        rules: &Rules,
-        tally: &impl Tally,
-        blocks: Range<u64>,
-        watcher: impl Fn(Progress) -> ControlFlow<()> + Sync,
-    ) -> Result<Sums, Error> {
-        let exchange = Exchange::for_part(rules, blocks, self.blocks())?;
-        self.means(
-            rules,
-            tally,
-            &self.blocks,
-            &Meter::new(self.blocks.paths(), &watcher).exchanging(&exchange),
-        )?;
-        exchange.into_sums()
-    }
-
-    /// Each set's means, from parts that cover every block once, in order.
-    pub fn merged(
-        &self,
-        rules: &Rules,
-        tally: &impl Tally,
-        parts: Vec<Sums>,
-    ) -> Result<Vec<Tallied>, Error> {
-        self.means(
-            rules,
-            tally,
-            &self.blocks,
-            &Meter::silent().exchanging(&Exchange::for_merge(rules, parts)),
-        )
-    }
-
-    fn means(
-        &self,
-        rules: &Rules,
-        tally: &impl Tally,
-        blocks: &Blocks,
-        meter: &Meter,
-    ) -> Result<Vec<Tallied>, Error> {
-        let fits = |own: &&Vec<crate::rule::ExerciseRule>| {
-            own.iter().map(|rule| rule.value_noise.len()).eq(self
-                .group
-                .members
-                .iter()
-                .map(|member| member.stages.list.len()))
-        };
-        let rules = rules
-            .0
-            .first()
-            .filter(fits)
-            .ok_or_else(|| Error::setting("rules", "were trained for another run"))?;
-        let sweep = Sweep::new(self, rules, tally)?;
-        Error::check_memory(
-            "exposure",
-            "for its netting sets, trades and dates",
-            sweep.bytes(blocks.replicates),
-            MAX_BYTES,
-        )?;
-        Ok(sweep.tallied(blocks.means(&sweep, meter)?, blocks.replicates as usize))
     }
 }
 
