@@ -19,12 +19,12 @@ fn every_scheme_runs_on_doubling_steps_and_the_plot_names_it() {
     let report = json(&lmm("compare", JOB, &["--json", "--plot", plot.to_str().unwrap()]));
     let (trials, svg) =
         (report["trials"].as_array().unwrap(), std::fs::read_to_string(plot).unwrap());
-    assert_eq!(trials.len(), 18 * 3);
+    assert_eq!(trials.len(), 19 * 3);
     for scheme in trials.chunks(3) {
         assert_eq!([&scheme[0]["steps"], &scheme[1]["steps"], &scheme[2]["steps"]], [1, 2, 4]);
         assert!(svg.contains(scheme[0]["scheme"].as_str().unwrap()));
     }
-    assert_eq!(trials[17 * 3]["scheme"], "ppr (9 trapezoids, median)");
+    assert_eq!(trials[18 * 3]["scheme"], "ppr (9 trapezoids, median)");
 }
 
 #[test]

@@ -141,7 +141,7 @@ def test_frames_stand_for_tables_and_hold_results(library):
     }
     plain = job()
     plain["market"]["curve"] = {"date": days, "zero": [0.04, 0.035]}
-    plain["trade"] = [{key: rows[key][row] for key in rows} for row in range(2)]
+    plain["trade"] = [{k: v[row] for k, v in rows.items() if v[row] is not None} for row in (0, 1)]
     framed = {**plain, "trade": None, "trades": library.DataFrame(rows)}
     curve = library.DataFrame({"date": days, "zero": [0.04, 0.035]})
     framed["market"] = {**plain["market"], "curve": curve}
