@@ -59,19 +59,19 @@ pub(crate) fn fit_value(
     let mut value = solved(products.slice(s![terms.., ..]).to_owned())?;
     if factors > 0 && samples.len() > 1 && paths >= PATHS_PER_COEFFICIENT * POLYNOMIALS * terms {
         let plain = PackedMatrix::from_array(value.view());
-        let (parts, sizes): (Vec<_>, Vec<f64>) = by_block(samples, rooms, |_, sample, design| {
-let mut size = Lanes::ZERO;
-            let (mut weighted, mut fitted) =
-                (Vec::with_capacity(sample.values.len() * POLYNOMIALS), [Lanes::ZERO]);
+        let (parts, residuals): (Vec<_>, Vec<Vec<Lanes>>) = by_block(samples, rooms, |_, sample, design| {
+            let mut residuals = Vec::with_capacity(sample.values.len());
+            let mut weighted = Vec::with_capacity(sample.values.len() * POLYNOMIALS);
+            let mut fitted = [Lanes::ZERO];
             dispatch!(_ => for ((own, normals), value) in design.chunks_exact(terms).zip(sample.normals).zip(&*sample.values) {
                 plain.multiply(own, &mut fitted);
                 let residual = *value - fitted[0];
-                size += residual.max(-residual);
+                residuals.push(residual);
                 for polynomial in polynomials(normals, normals[FACTORS]) {
                     weighted.push(polynomial * residual);
                 }
             });
-            (moments(&weighted, design, terms), size.sum())
+            (moments(&weighted, design, terms), residuals)
         }).into_iter().unzip();
         // Moves that were fitted on a path itself would bias its value, so each half of the blocks takes those of the other.
         // Alternate blocks would not do: among every other block of Sobol points, some dimensions stay correlated.
@@ -83,22 +83,23 @@ let mut size = Lanes::ZERO;
         let moves = [of_second?, of_first?];
         // Far out, a fit to heavy tails can be wild, and would spoil every earlier stage. So only as much of the moves is taken off
         // as lowers the variance.
-        let largest = LARGEST_MOVE * sizes.iter().sum::<f64>() / paths as f64;
+        let size = |block: &Vec<Lanes>| {
+            block.iter().fold(Lanes::ZERO, |sum, own| sum + own.max(-*own)).sum()
+        };
+        let largest = LARGEST_MOVE * residuals.iter().map(size).sum::<f64>() / paths as f64;
         let moved: Vec<(Vec<Lanes>, [f64; 2])> = by_block(
             samples,
             rooms,
             |block, sample, design| {
-                let (mut sums, mut fitted, mut products) =
-                    ([Lanes::ZERO; POLYNOMIALS], [Lanes::ZERO], [Lanes::ZERO; 2]);
+                let (mut sums, mut products) = ([Lanes::ZERO; POLYNOMIALS], [Lanes::ZERO; 2]);
                 let mut all = Vec::with_capacity(sample.values.len());
-                dispatch!(_ => for ((own, normals), value) in design.chunks_exact(terms).zip(sample.normals).zip(&*sample.values) {
+                dispatch!(_ => for ((own, normals), residual) in design.chunks_exact(terms).zip(sample.normals).zip(&residuals[block]) {
                     moves[usize::from(block >= half)].multiply(own, &mut sums);
-                    plain.multiply(own, &mut fitted);
                     let mut own_move = Lanes::ZERO;
                     for (polynomial, sum) in polynomials(normals, normals[FACTORS]).into_iter().zip(sums) {
                         own_move += polynomial * sum.min(largest).max(-largest);
                     }
-                    products[0] += own_move * (*value - fitted[0]);
+                    products[0] += own_move * *residual;
                     products[1] += own_move * own_move;
                     all.push(own_move);
                 });
