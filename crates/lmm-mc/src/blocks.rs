@@ -5,6 +5,7 @@ use std::sync::{Mutex, PoisonError};
 
 use lmm_paths::{Draws, Sampler};
 use lmm_rng::{LANES, child_seed};
+use ndarray::Array2;
 use rayon::prelude::*;
 
 use crate::Error;
@@ -18,6 +19,11 @@ pub(crate) const REPLICATES: u64 = 32;
 const CHUNKS_EACH: u64 = 32;
 /// About this many bytes of chunks' sums wait to be merged, so memory does not grow with the paths.
 const WAVE_BYTES: usize = 8 << 20;
+
+/// Adds up the blocks' sums in order, so that threads do not change the rounding.
+pub(crate) fn total<'a>(parts: impl Iterator<Item = &'a Array2<f64>>) -> Array2<f64> {
+    parts.cloned().reduce(|sum, part| sum + part).unwrap_or_default()
+}
 
 /// Consecutive paths of one replicate.
 #[derive(Clone, Copy, Debug)]

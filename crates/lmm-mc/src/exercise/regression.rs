@@ -11,6 +11,7 @@ use rayon::prelude::*;
 use super::samples::{Samples, widen};
 use crate::Regressors;
 use crate::blocks::REPLICATES;
+use crate::blocks::total;
 use crate::martingale::{self, Sample};
 use crate::rule::{Basis, Decision, ExerciseRule, MAX_TERMS, Spread, USUAL_TERMS};
 use crate::stages::{CURVE_VARIABLES, Drivers, LinkedStages};
@@ -169,7 +170,8 @@ fn decision(
         blocks
             .par_iter_mut()
             .map(|paths| paths.pack(stage, own.owner.sign(), in_the_money_only))
-            .collect(),
+            .collect::<Vec<_>>()
+            .iter(),
     ));
     spreads.truncate(if regressors == Regressors::SwapValue { 1 } else { usize::MAX });
     let most_terms = match regressors {
@@ -190,11 +192,6 @@ fn decision(
         },
         is_thin,
     ))
-}
-
-/// Adds up the blocks in order, so that threads do not change the rounding.
-fn total(parts: Vec<Array2<f64>>) -> Array2<f64> {
-    parts.into_iter().reduce(|sum, part| sum + part).unwrap_or_default()
 }
 
 /// The number of paths with a choice, and the spread of each variable that has one.
@@ -220,7 +217,7 @@ fn regress(
             .par_iter()
             .map_init(Scratch::new, |scratch, paths| paths.cross_products(&basis, focus, scratch))
             .collect();
-        let products = total(parts.clone());
+        let products = total(parts.iter());
         let equations =
             NormalEquations::new(&products.slice(s![..terms, ..terms]).to_owned(), RIDGE)?;
         let fitted = equations.solve(products.slice(s![terms, ..terms]).to_owned())?;

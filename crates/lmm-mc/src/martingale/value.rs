@@ -12,6 +12,7 @@ use rayon::prelude::*;
 use super::basis::{Basis, KNOTS_OF_VALUES};
 use super::fit::{PATHS_PER_COEFFICIENT, Sample, surveyed_basis};
 use super::increment::Increment;
+use crate::blocks::total;
 use crate::stages::{Drivers, FACTORS};
 
 const SURVEYED_PATHS: usize = 256;
@@ -145,9 +146,4 @@ fn by_block<T: Send>(
         .enumerate()
         .map(|(block, (sample, room))| part(block, sample, room))
         .collect()
-}
-
-/// The blocks are added in order, so that threads do not change the rounding.
-fn total<'a>(parts: impl Iterator<Item = &'a Array2<f64>>) -> Array2<f64> {
-    parts.cloned().reduce(|sum, part| sum + part).unwrap_or_default()
 }
