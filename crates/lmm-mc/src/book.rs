@@ -1,8 +1,8 @@
 //! A group's trades with their exercise rules and control variates, ready to follow a path.
 
 use lmm_core::path::{Path, Timeline};
-use lmm_math::Lanes;
 use lmm_math::simd::{Simd, Wide, dispatch};
+use lmm_math::{LANES, Lanes};
 use lmm_paths::{Batch, Evolver, Increments};
 use lmm_products::events::{Evaluation, Purpose};
 
@@ -11,7 +11,7 @@ use crate::controls::MAX_CONTROLS;
 use crate::group::{Group, Member};
 use crate::linked::Linked;
 use crate::martingale::{Increment, Packed, Scratch, Sensitivities};
-use crate::rule::{ExerciseRule, MAX_TERMS};
+use crate::rule::{BasisScratch, ExerciseRule};
 use crate::stages::LinkedStages;
 
 /// One trade, on a notional of one.
@@ -43,7 +43,9 @@ pub(crate) struct Workspace {
     pub held: Vec<Vec<Lanes>>,
     /// The owner's expected gain from each exercise.
     gains: Vec<Lanes>,
-    terms: Vec<Lanes>,
+    /// Room for the variables of one decision, and for its basis.
+    variables: Vec<Lanes>,
+    basis: BasisScratch,
     /// For a martingale, the state at the start of each stage.
     pub states: Vec<Lanes>,
     pub scratch: Box<Scratch>,
@@ -64,7 +66,8 @@ impl Workspace {
             states: Vec::new(),
             scratch: Scratch::new(),
             moves: Vec::new(),
-            terms: vec![Lanes::ZERO; MAX_TERMS],
+            variables: Vec::new(),
+            basis: BasisScratch::default(),
             sensitivities: None,
         }
     }
@@ -143,12 +146,17 @@ impl<'a> Position<'a> {
     }
 
     /// What the owner expects to gain by an exercise whose event has run.
-    pub fn gain(&self, choice: usize, space: &mut Workspace) -> Lanes {
-        match &self.guide {
-            Some(guide) => space.other.variables(&guide.program, choice)[1],
-            None => self.rule.decisions[choice]
-                .gain(space.evaluation.variables(&self.events.program, choice), &mut space.terms),
+    pub fn gain(&self, choice: usize, path: &Path, space: &mut Workspace) -> Lanes {
+        if let Some(guide) = &self.guide {
+            return space.other.variables(&guide.program, choice)[1];
         }
+        let events = &self.events;
+        let stages = &self.member.stages;
+        let given = space.evaluation.variables(&events.program, choice);
+        let curve = path.curve(events.dates[events.choice_events[choice]]);
+        space.variables.resize(stages.rule_variables(), Lanes::ZERO);
+        dispatch!(simd => stages.write_rule_variables(simd, given, &curve, events.curve_end, &mut space.variables));
+        self.rule.decisions[choice].gain(&space.variables, &mut space.basis)
     }
 
     /// Runs the trade along a path, and makes its choices.
@@ -164,10 +172,36 @@ impl<'a> Position<'a> {
         }
         space.gains.clear();
         for choice in 0..self.events.choices() {
-            let gain = self.gain(choice, space);
+            let gain = self.gain(choice, path, space);
             space.gains.push(gain);
         }
         survive(&space.gains, |_| 0.0, &mut space.survival);
+    }
+
+    /// After [`Position::follow`], takes the decisions of a finer path in place of the path's own.
+    ///
+    /// Decisions that were made on another path are not the best for this one, so holding them would bias the price. Each choice
+    /// at which the two paths differ costs the owner the size of this path's gain from exercise. Returns the deflated sum of those
+    /// costs, from the holder's side, which undoes the bias and adds almost no noise.
+    pub fn hold_decisions(&self, held: &[Lanes], path: &Path, space: &mut Workspace) -> Lanes {
+        let program = &self.events.program;
+        let mut costs = Lanes::ZERO;
+        for (choice, gains) in space.gains.iter().enumerate() {
+            let exercise_values = &space.evaluation.variables(program, choice)[0];
+            let deflators = self.events.deflator(path, choice);
+            let sign = program.choices()[choice].owner.sign();
+            for lane in (0..LANES).filter(|&lane| held[choice][lane] > 0.0) {
+                let is_exercised = held[choice + 1][lane] == 0.0;
+                if is_exercised != (gains[lane] > 0.0) {
+                    // Where the rule does not weigh the choice at all, exercise costs its value at least.
+                    let gain =
+                        if gains[lane].is_finite() { gains[lane] } else { exercise_values[lane] };
+                    costs[lane] += sign * gain.abs() * deflators[lane];
+                }
+            }
+        }
+        space.survival.copy_from_slice(held);
+        costs
     }
 
     /// After [`Position::follow`], finds the martingale's moves on a path with these increments. Without one there are none.

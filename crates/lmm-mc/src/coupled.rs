@@ -13,8 +13,8 @@ use crate::pricing::{Means, Simulated, add_batches, sum_count};
 pub(crate) enum Decisions {
     /// By the rule. The fine grid is not priced.
     Own,
-    /// Where the fine paths are, whose prices then come first. To first order that changes no mean, but a decision that
-    /// flips would bring far more noise than the steps do.
+    /// Where the fine paths are, whose prices then come first. A decision that flips would bring far more noise than the
+    /// steps do. [`Position::hold_decisions`] takes out the bias that holding them would cause.
     Held,
 }
 

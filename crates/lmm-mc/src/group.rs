@@ -9,6 +9,8 @@ use lmm_products::Trade;
 use lmm_products::events::{Program, Purpose};
 use rayon::prelude::*;
 
+use crate::exercise::fits_in_memory;
+use crate::settings::LEAST_TRAINING_PATHS;
 use crate::stages::Stages;
 use crate::{Error, Regressors, Settings};
 
@@ -38,8 +40,8 @@ pub(crate) struct Group {
 struct Martingales {
     for_callables: bool,
     for_memories: bool,
-    /// Training must be able to keep so many variables of each path.
-    most_variables: u64,
+    /// The fewest training paths that the settings allow.
+    least_training_paths: u64,
 }
 
 impl Martingales {
@@ -47,14 +49,13 @@ impl Martingales {
     const LEAST_PATHS: u64 = 1 << 15;
     /// Each costs about as much as the paths, which a book shares, and takes out little more than half of the variance.
     const MOST_FOR_MEMORIES: usize = 4;
-    const MAX_VARIABLES: u64 = 64 << 20;
 
-    fn new(settings: &Settings, model: &Model) -> Self {
+    fn new(settings: &Settings) -> Self {
         let for_callables = settings.has_martingales();
         Self {
             for_callables,
             for_memories: for_callables && settings.paths() >= Self::LEAST_PATHS,
-            most_variables: Self::MAX_VARIABLES / settings.training_paths(true, model),
+            least_training_paths: settings.training_paths.unwrap_or(LEAST_TRAINING_PATHS),
         }
     }
 
@@ -65,10 +66,13 @@ impl Martingales {
         } else {
             self.for_callables
         };
-        let with = is_wanted
-            .then(|| Stages::new(program, true))
-            .filter(|stages| (stages.list.len() * stages.variables) as u64 <= self.most_variables);
-        with.unwrap_or_else(|| Stages::new(program, false))
+        if is_wanted {
+            let with_martingale = Stages::new(program, true);
+            if fits_in_memory(&with_martingale, self.least_training_paths) {
+                return with_martingale;
+            }
+        }
+        Stages::new(program, false)
     }
 }
 
@@ -154,7 +158,7 @@ impl Group {
         }
         in_order(sets.into_par_iter().map(|(tenor, trades)| {
             let own = tenor.map_or_else(|| Ok(model.clone()), |tenor| model.on_dates(tenor))?;
-            Self::new(own, trades, Purpose::Values, Martingales::new(settings, model))
+            Self::new(own, trades, Purpose::Values, Martingales::new(settings))
         }))
     }
 
@@ -204,7 +208,7 @@ impl Group {
         Ok(Self {
             model: model.clone(),
             members: in_order(trades.into_par_iter().map(member))?,
-            martingales: Martingales::new(settings, model),
+            martingales: Martingales::new(settings),
         })
     }
 

@@ -16,6 +16,7 @@ mod linked;
 mod martingale;
 mod pricing;
 mod progress;
+mod quantile;
 mod risk;
 mod rule;
 mod run;

@@ -17,6 +17,8 @@ pub(crate) struct Linked {
     /// Each payment's event, and each choice's.
     pub payment_events: Vec<usize>,
     pub choice_events: Vec<usize>,
+    /// The number of the last of the model's dates up to which the program reads the curve.
+    pub curve_end: usize,
     /// The first payment that follows no choice, one choice and so on, and then the number of payments.
     first_payments: Vec<usize>,
 }
@@ -45,6 +47,7 @@ impl Linked {
                     .iter()
                     .map(|choice| own.index(choice.date))
                     .collect::<Option<_>>()?,
+                curve_end: own.forwards(),
                 first_payments: (0..program.choices().len() + 2).map(first).collect(),
             })
         };

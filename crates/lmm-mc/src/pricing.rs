@@ -47,8 +47,12 @@ pub(crate) fn add_batches(
         for Simulated { batch, weight, increments } in batches {
             let path = batch.path();
             position.follow(path, space);
-            if let Some(held) = space.held.get(number) {
-                space.survival.clone_from(held);
+            if position.events.choices() > 0 && number < space.held.len() {
+                let held = std::mem::take(&mut space.held);
+                let costs = position.hold_decisions(&held[number], path, space);
+                // The costs count with the first exercise value.
+                flows[position.events.program.payments().len()] += (costs * *weight).sum();
+                space.held = held;
             }
             dispatch!(simd => {
                 position.find_moves(simd, (batch, increments), space);

@@ -10,6 +10,8 @@ use crate::{Error, Regressors};
 /// Each replicate must stay within one Sobol sequence.
 const MAX_PATHS: u64 = 1 << 36;
 const MAX_NESTED_PATHS: u64 = 1 << 20;
+/// The default training never takes fewer paths than these.
+pub(crate) const LEAST_TRAINING_PATHS: u64 = 1 << 12;
 
 /// How to simulate. The defaults give the model's true price, to within the error shown.
 #[derive(Clone, Debug, Default)]
@@ -235,9 +237,9 @@ impl Settings {
     /// stochastic variance, whose rules also have more terms.
     pub(crate) fn training_paths(&self, has_martingales: bool, model: &Model) -> u64 {
         self.training_paths.unwrap_or(match (has_martingales, model.variance()) {
-            (true, None) => (self.paths() / 8).clamp(1 << 12, 1 << 15),
+            (true, None) => (self.paths() / 8).clamp(LEAST_TRAINING_PATHS, 1 << 15),
             (true, Some(_)) => (self.paths() / 2).clamp(1 << 14, 1 << 17),
-            (false, _) => self.paths().clamp(1 << 12, 1 << 17),
+            (false, _) => self.paths().clamp(LEAST_TRAINING_PATHS, 1 << 17),
         })
     }
 

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use lmm_core::path::{Path, PathDate, Reach};
+use lmm_core::path::{Path, PathCurve, PathDate, Reach};
 use lmm_math::Lanes;
 use lmm_math::simd::{Simd, Wide};
 use lmm_paths::{Batch, Evolver, Increments};
@@ -47,8 +47,8 @@ pub(crate) struct Stages {
     pub has_martingale: bool,
     /// Whether training must leave the value at the start of each stage.
     pub has_values: bool,
-    /// A state has so many variables of a choice. With a martingale, those of the curve follow, then any stochastic
-    /// variance, and then the memory.
+    /// A state has so many variables of a choice, and then those of the curve. With a martingale, any stochastic variance
+    /// follows, and then the trade's memory.
     pub of_choice: usize,
     pub variables: usize,
 }
@@ -111,21 +111,50 @@ impl Stages {
             .max()
             .unwrap_or(0)
             .min(MEMORY_VARIABLES);
+        let of_martingale =
+            if has_martingale { usize::from(program.has_variance()) + memory } else { 0 };
         Self {
             list,
             has_martingale,
             has_values: valued.is_some(),
             of_choice,
-            variables: of_choice
-                + if has_martingale {
-                    CURVE_VARIABLES + usize::from(program.has_variance()) + memory
-                } else {
-                    0
-                },
+            variables: of_choice + CURVE_VARIABLES + of_martingale,
         }
     }
 
-    /// What a martingale reads of a path, beyond what the trade does.
+    /// How many of a state's variables an exercise rule depends on: those of the choice, and those of the curve.
+    pub fn rule_variables(&self) -> usize {
+        self.of_choice + CURVE_VARIABLES
+    }
+
+    /// Writes the first [`Stages::rule_variables`] of a state, after its event has run. `given` are the variables of its choice,
+    /// and the trade reads the curve up to the model's date with the number `curve_end`.
+    #[inline(always)]
+    pub fn write_rule_variables<S: Simd>(
+        &self,
+        simd: S,
+        given: &[Lanes],
+        curve: &PathCurve,
+        curve_end: usize,
+        state: &mut [Lanes],
+    ) {
+        /// Exploding rates can take a bond to exactly zero.
+        const SMALLEST_BOND: f64 = 1e-100;
+        let (of_choice, of_curve) = state.split_at_mut(self.of_choice);
+        of_choice[..given.len()].copy_from_slice(given);
+        of_choice[given.len()..].fill(Lanes::ZERO);
+        let periods = curve_end - curve.period;
+        let first_bond = Wide::load(simd, &curve.bonds[1]).max(SMALLEST_BOND);
+        let middle_bond = Wide::load(simd, &curve.bonds[periods.div_ceil(2)]).max(SMALLEST_BOND);
+        of_curve[0] = curve.bonds[periods];
+        of_curve[1] = curve.bonds[1];
+        middle_bond.divide_in_pairs(first_bond).store(&mut of_curve[2]);
+        Wide::load(simd, &curve.bonds[periods])
+            .divide_in_pairs(middle_bond)
+            .store(&mut of_curve[3]);
+    }
+
+    /// What the states read of a path, beyond what the trade does.
     pub fn observed<'a>(
         &'a self,
         program: &'a Program,
@@ -133,7 +162,6 @@ impl Stages {
         let reach = Reach { bonds: program.timeline().forwards(), forwards: 0 };
         self.list
             .iter()
-            .filter(|_| self.has_martingale)
             .filter_map(move |stage| Some((program.timeline().dates()[stage.event?].0, reach)))
     }
 }
@@ -143,7 +171,6 @@ pub(crate) struct LinkedStages<'a> {
     pub stages: &'a Stages,
     /// For each stage, its steps and each factor's weight in them. The squares of a factor's weights add up to one.
     steps: Vec<Steps>,
-    end: usize,
     /// Each stage's years; empty without a stochastic variance.
     years: Vec<f64>,
 }
@@ -185,7 +212,7 @@ impl<'a> LinkedStages<'a> {
             .filter(|_| evolver.model().variance().is_some())
             .map(|(own, _)| times[own.end] - times[own.start])
             .collect();
-        Self { stages, steps, end: trade.program.timeline().forwards(), years }
+        Self { stages, steps, years }
     }
 
     /// Runs a trade along a path, and writes the state at the start of each stage, as `[stage][variable]`.
@@ -198,42 +225,46 @@ impl<'a> LinkedStages<'a> {
         evaluation: &mut Evaluation,
         states: &mut Vec<Lanes>,
     ) {
-        let (program, Stages { list, of_choice, variables, .. }) = (&*trade.program, self.stages);
+        let program = &*trade.program;
+        let Stages { list, variables, .. } = self.stages;
         states.resize(list.len() * variables, Lanes::ZERO);
         // Memory must be read before later events overwrite it.
-        let mut next = if *variables > of_choice + CURVE_VARIABLES { 0 } else { trade.dates.len() };
+        let reads_memory = *variables > self.stages.rule_variables();
+        let mut next = if reads_memory { 0 } else { trade.dates.len() };
         program.run(0..next, path, &trade.dates, &[], evaluation);
         for (stage, state) in list.iter().zip(states.chunks_exact_mut(*variables)) {
-            let Some(event) = stage.event else {
-                state.fill(Lanes::ZERO);
-                continue;
-            };
-            if next <= event {
+            if let Some(event) = stage.event.filter(|&event| next <= event) {
                 program.run(next..event + 1, path, &trade.dates, &[], evaluation);
                 next = event + 1;
             }
-            let (own, rest) = state.split_at_mut(*of_choice);
-            let given =
-                stage.choice.map_or(&[][..], |choice| evaluation.variables(program, choice));
-            own[..given.len()].copy_from_slice(given);
-            own[given.len()..].fill(Lanes::ZERO);
-            if let [last, first, middle, late, memory @ ..] = rest {
-                let curve = path.curve(trade.dates[event]);
-                let count = self.end - curve.period;
-                let early = Wide::load(simd, &curve.bonds[1]).max(1e-100);
-                let half = Wide::load(simd, &curve.bonds[count.div_ceil(2)]).max(1e-100);
-                (*last, *first) = (curve.bonds[count], curve.bonds[1]);
-                half.divide_in_pairs(early).store(middle);
-                Wide::load(simd, last).divide_in_pairs(half).store(late);
-                memory.fill(Lanes::ZERO);
-                let volatility = program.has_variance().then(|| curve.variance.sqrt());
-                memory
-                    .iter_mut()
-                    .zip(volatility.into_iter().chain(evaluation.memory(program, event + 1)))
-                    .for_each(|(slot, value)| *slot = value);
-            }
+            self.write_state(simd, stage, trade, path, evaluation, state);
         }
         program.run(next..trade.dates.len(), path, &trade.dates, &[], evaluation);
+    }
+
+    /// Writes the state at the start of a stage, just after the stage's event has run.
+    #[inline(always)]
+    pub fn write_state<S: Simd>(
+        &self,
+        simd: S,
+        stage: &Stage,
+        trade: &Linked,
+        path: &Path,
+        evaluation: &Evaluation,
+        state: &mut [Lanes],
+    ) {
+        let Some(event) = stage.event else { return state.fill(Lanes::ZERO) };
+        let program = &*trade.program;
+        let curve = path.curve(trade.dates[event]);
+        let given = stage.choice.map_or(&[][..], |choice| evaluation.variables(program, choice));
+        self.stages.write_rule_variables(simd, given, &curve, trade.curve_end, state);
+        let memory = &mut state[self.stages.rule_variables()..];
+        memory.fill(Lanes::ZERO);
+        let volatility = program.has_variance().then(|| curve.variance.sqrt());
+        let remembered = volatility.into_iter().chain(evaluation.memory(program, event + 1));
+        for (slot, value) in memory.iter_mut().zip(remembered) {
+            *slot = value;
+        }
     }
 
     /// The deflator at the start of a stage. There is none past the last.
@@ -261,7 +292,7 @@ impl<'a> LinkedStages<'a> {
             for (factor, normal) in drivers[..FACTORS].iter_mut().enumerate() {
                 let mut sum = Wide::splat(simd, 0.0);
                 for (step, weights) in steps.clone().zip(weights) {
-                    if let Some(own) = increments.step(step).get(factor) {
+                    if let Some(own) = batch.normals(increments, step).get(factor) {
                         sum = Wide::load(simd, own).mul_add(weights[factor], sum);
                     }
                 }
@@ -274,7 +305,7 @@ impl<'a> LinkedStages<'a> {
         for (factor, driver) in DRIVERS_WITH_VARIANCE.into_iter().enumerate().rev() {
             let (mut sum, mut square) = (Wide::splat(simd, 0.0), Wide::splat(simd, 1e-24));
             for (step, weights) in steps.clone().zip(weights) {
-                if let Some(own) = increments.step(step).get(factor) {
+                if let Some(own) = batch.normals(increments, step).get(factor) {
                     let size = Wide::load(simd, &variances[step]).sqrt() * weights[factor];
                     (sum, square) = (size.mul_add(own, sum), size.mul_add(size, square));
                 }
@@ -282,10 +313,11 @@ impl<'a> LinkedStages<'a> {
             sum.divide_in_pairs(square.sqrt()).store(&mut drivers[driver]);
             square.sqrt().store(&mut drivers[FACTORS]);
         }
-        drivers[1] = increments.variance_moves()[steps.clone()]
-            .iter()
-            .fold(Lanes::ZERO, |sum, moved| sum + *moved)
-            / years.sqrt();
+        let mut variance_move = Lanes::ZERO;
+        for step in steps.clone() {
+            variance_move += batch.variance_move(increments, step);
+        }
+        drivers[1] = variance_move / years.sqrt();
     }
 
     /// Each of a stage's steps with its first moving forward, and from there on what each driver moves the forwards by in it, as

@@ -37,6 +37,8 @@ pub struct Batch {
     steps_taken: usize,
     /// The step that takes the first of the increments.
     first_step: usize,
+    /// After a branch, the move of the variance's Brownian motion over each step that was taken since.
+    variance_moves: Vec<Lanes>,
     deflator: Lanes,
     weight: Lanes,
     variance: Lanes,
@@ -183,6 +185,7 @@ impl Evolver {
             next_date: 0,
             steps_taken: 0,
             first_step: 0,
+            variance_moves: Vec::new(),
             deflator: Lanes::ONE,
             weight: Lanes::ONE,
             variance: Lanes::ONE,
@@ -251,6 +254,9 @@ impl Evolver {
         let own = steps.firsts[step] - steps.firsts[batch.first_step]
             ..steps.firsts[step + 1] - steps.firsts[batch.first_step];
         let own = increments.of_variance.get(own).ok_or(lmm_drift::Error::Mismatch)?;
+        if batch.first_step > 0 {
+            batch.variance_moves.push(steps.brownian_move(step, own));
+        }
         let next = |cut: &Cut, number: usize, start: &Lanes| {
             if increments.is_variance_given { own[number] } else { cut.drawn(start, &own[number]) }
         };
@@ -279,12 +285,28 @@ impl Batch {
         self.weight
     }
 
+    /// The normals, among the increments that it was given, that drove one of its steps.
+    #[inline]
+    pub fn normals<'a>(&self, increments: &'a Increments, step: usize) -> &'a [Lanes] {
+        increments.step(step.wrapping_sub(self.first_step))
+    }
+
+    /// The move of a stochastic variance's Brownian motion over one of its steps; zero for a step that it has not taken.
+    #[inline]
+    pub fn variance_move(&self, increments: &Increments, step: usize) -> Lanes {
+        // A branch cuts its steps otherwise than the increments' own first steps are cut.
+        let moves =
+            if self.first_step == 0 { &increments.variance_moves } else { &self.variance_moves };
+        moves.get(step.wrapping_sub(self.first_step)).copied().unwrap_or(Lanes::ZERO)
+    }
+
     /// Lets every lane go on from one lane of another batch. The next step then takes the first of its increments, and the
     /// curves on earlier dates mean nothing.
     pub fn branch_from(&mut self, other: &Self, lane: usize) {
         self.state.branch_from(&other.state, lane);
         (self.next_date, self.steps_taken, self.first_step) =
             (other.next_date, other.steps_taken, other.steps_taken);
+        self.variance_moves.clear();
         self.deflator = Lanes::splat(other.deflator[lane % LANES]);
         self.variance = Lanes::splat(other.variance[lane % LANES]);
         self.weight = Lanes::splat(other.weight[lane % LANES]);

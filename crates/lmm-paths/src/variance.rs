@@ -62,11 +62,15 @@ impl VarianceSteps {
 
     /// Adds up the cuts' normals into the Brownian move of each of the rates' steps.
     pub fn write_moves(&self, normals: &[Lanes], moves: &mut [Lanes]) {
-        for (ends, moved) in self.firsts.windows(2).zip(moves) {
-            *moved =
-                normals[ends[0]..ends[1]].iter().fold(Lanes::ZERO, |sum, normal| sum + *normal)
-                    * self.cuts[ends[0]].years.sqrt();
+        for (step, (ends, moved)) in self.firsts.windows(2).zip(moves).enumerate() {
+            *moved = self.brownian_move(step, &normals[ends[0]..ends[1]]);
         }
+    }
+
+    /// The Brownian move over one of the rates' steps, from the normals of its cuts.
+    pub fn brownian_move(&self, step: usize, normals: &[Lanes]) -> Lanes {
+        let sum = normals.iter().fold(Lanes::ZERO, |sum, normal| sum + *normal);
+        sum * self.of_step(step)[0].years.sqrt()
     }
 
     /// Takes the variance through one of the rates' steps, and returns its mean there. `next` gives it at each cut's end, from

@@ -82,8 +82,11 @@ impl Samples<&[Row]> {
 
 #[inline(always)]
 fn narrow(values: &[Lanes], rows: &mut [Row]) {
+    /// Where rates have exploded, a number can pass the largest that single precision holds.
+    const LARGEST: f64 = 1e30;
     for (row, value) in rows.iter_mut().zip(values) {
-        *row = std::array::from_fn(|lane| value[lane] as f32);
+        let held = value.max(-LARGEST).min(LARGEST);
+        *row = std::array::from_fn(|lane| held[lane] as f32);
     }
 }
 

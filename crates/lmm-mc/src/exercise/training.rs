@@ -20,13 +20,16 @@ use crate::group::{Group, Member, in_order, observed};
 use crate::linked::Linked;
 use crate::progress::Meter;
 use crate::rule::ExerciseRule;
-use crate::stages::{Drivers, LinkedStages};
+use crate::settings::LEAST_TRAINING_PATHS;
+use crate::stages::{Drivers, LinkedStages, Stages};
 use crate::{Error, Regressors, Settings};
 
 /// Trades are trained in rounds that fit in this many bytes, each on the same paths.
 const ROUND_BYTES: u64 = 128 << 20;
 /// No one trade may take more than this.
 const MAX_BYTES: u64 = 1 << 30;
+/// By default, a long trade is trained on as few paths as keep it within this.
+const DEFAULT_BYTES: u64 = 512 << 20;
 
 pub(crate) struct Training {
     members: Vec<Member>,
@@ -58,8 +61,14 @@ impl Training {
             .iter()
             .filter(|member| member.needs_training())
             .all(|member| member.stages.has_martingale);
-        let blocks =
-            Blocks::training(settings.seed, settings.training_paths(has_martingales, &group.model));
+        let mut paths = settings.training_paths(has_martingales, &group.model);
+        if !settings.has_training_paths() {
+            let largest = group.members.iter().map(|member| bytes_per_path(&member.stages)).max();
+            while paths > LEAST_TRAINING_PATHS && paths * largest.unwrap_or(0) > DEFAULT_BYTES {
+                paths /= 2;
+            }
+        }
+        let blocks = Blocks::training(settings.seed, paths);
         let rounds = rounds(&group.members, blocks.paths())?;
         // A martingale needs the very steps of the pricing, which all members set.
         let all = group.members.iter().any(|member| member.stages.has_martingale);
@@ -137,11 +146,20 @@ impl Training {
     }
 }
 
+/// Whether training can keep what it needs of so many paths of one trade.
+pub(crate) fn fits_in_memory(stages: &Stages, paths: u64) -> bool {
+    bytes_per_path(stages).saturating_mul(paths) <= MAX_BYTES
+}
+
+fn bytes_per_path(stages: &Stages) -> u64 {
+    (rows_per_batch(stages) * size_of::<f32>()) as u64
+}
+
 fn rounds(members: &[Member], paths: u64) -> Result<Vec<Vec<usize>>, Error> {
     let (mut rounds, mut held): (Vec<Vec<usize>>, u64) = (Vec::new(), 0);
     for (number, member) in members.iter().enumerate().filter(|(_, member)| member.needs_training())
     {
-        let bytes = (rows_per_batch(&member.stages) * size_of::<f32>()) as u64 * paths;
+        let bytes = bytes_per_path(&member.stages) * paths;
         Error::check_memory(
             "training_paths",
             &format!("for trade `{}`", member.trade.id()),

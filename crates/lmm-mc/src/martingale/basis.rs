@@ -9,6 +9,8 @@ use lmm_math::simd::{Simd, Wide};
 use ndarray::{Array1, Array2, Axis, s};
 use serde::{Deserialize, Serialize};
 
+use super::outliers::Limits;
+
 /// The quantiles at which the level and the index have their knots.
 pub(super) type Knots = [&'static [f64]; 2];
 pub(super) const KNOTS_OF_MOVES: Knots =
@@ -71,7 +73,12 @@ impl Basis {
                 switch.is_none_or(|(variable, regime)| states[[path, variable]] == regime)
             })
             .collect();
-        let (states, values) = (states.select(Axis(0), &paths), values.select(Axis(0), &paths));
+        let mut states = states.select(Axis(0), &paths);
+        let mut values = values.select(Axis(0), &paths);
+        for mut column in states.columns_mut().into_iter().chain([values.view_mut()]) {
+            let limits = Limits::of(column.to_vec());
+            column.mapv_inplace(|number| limits.apply(number));
+        }
         let means = states.mean_axis(Axis(0)).ok_or(NoConvergence)?;
         let deviations = states.std_axis(Axis(0), 0.0);
         let varying: Vec<usize> = (0..states.ncols())

@@ -4,16 +4,17 @@
 //! those blocks as the preconditioner, a few conjugate gradients solve them.
 
 use lmm_math::linalg::{NoConvergence, NormalEquations};
-use lmm_math::simd::{PackedMatrix, Wide, dispatch};
+use lmm_math::simd::{PackedMatrix, Wide, dispatch, gram};
 use lmm_math::{LANES, Lanes};
 use ndarray::{Array2, ArrayView2, ArrayViewMut2, s};
 use rayon::prelude::*;
 
 use super::basis::{Basis, KNOTS_OF_MOVES, Knots};
-use super::increment::{Increment, polynomial_count, write_polynomials};
-use super::least_squares::{moments, products, solve_rows};
+use super::increment::{HAS_RATE_MOVE, Increment, polynomial_count, write_polynomials};
+use super::least_squares::{moments, products};
+use super::outliers::Limits;
 use crate::blocks::total;
-use crate::stages::Drivers;
+use crate::stages::{Drivers, FACTORS};
 
 const RIDGE: f64 = 1e-3;
 /// The value, and the first factor's first two polynomials.
@@ -21,7 +22,7 @@ const LEADING_ROWS: usize = 3;
 /// For the leading rows, and then for all.
 const MOST_ITERATIONS: [usize; 2] = [4, 8];
 /// The iteration ends when a step takes less than this share off the squared residuals.
-const LEAST_GAIN: f64 = 0.1;
+const LEAST_GAIN: f64 = 0.05;
 /// The basis is chosen from so many paths.
 const SURVEYED_PATHS: usize = 512;
 /// With fewer paths than this for each coefficient, a fit follows the noise.
@@ -38,6 +39,7 @@ pub(crate) struct Sample<'a> {
 
 /// One block's terms and polynomials, each as `[batch][column]`. The first polynomial is one, and stands for the value.
 struct Design<'a> {
+    normals: &'a [Drivers],
     terms: &'a [Lanes],
     polynomials: &'a [Lanes],
     /// Room for the polynomials times the residuals.
@@ -96,22 +98,24 @@ pub(crate) fn fit(
     if factors == 0 || paths < PATHS_PER_COEFFICIENT * rows {
         return Ok(Increment::default());
     }
-    let (mut designs, products): (Vec<Design>, Vec<Array2<f64>>) = samples
+    let surveyed_values =
+        samples.iter().flat_map(|sample| &*sample.values).flat_map(|value| **value);
+    let limits = Limits::of(surveyed_values.take(SURVEYED_PATHS).collect());
+    let mut designs: Vec<Design> = samples
         .par_iter()
         .zip(rooms)
-        .map(|(sample, room)| {
-            let design = Design::new(sample, &basis, rows, room);
-            let products = products(design.residuals, design.terms, basis.len());
-            (design, products)
-        })
-        .unzip();
-    let coefficients = solve(&mut designs, &total(products.iter()))?;
-    // The values less the moves are the residuals plus the fitted value.
+        .map(|(sample, room)| Design::new(sample, &basis, rows, limits, room))
+        .collect();
+    let coefficients = solve(&mut designs)?;
+    // The residuals plus the fitted value are the limited values less the moves.
     let value = Coefficients::new(coefficients.slice(s![..1, ..]));
     samples.par_iter_mut().zip(&mut designs).for_each(|(sample, design)| {
         design.fit(&value);
         design.take_step(-1.0);
-        sample.values.copy_from_slice(design.residuals);
+        for (value, less_move) in sample.values.iter_mut().zip(&*design.residuals) {
+            let beyond_limits = *value - value.max(limits.low).min(limits.high);
+            *value = *less_move + beyond_limits;
+        }
     });
     Ok(Increment {
         basis,
@@ -120,12 +124,45 @@ pub(crate) fn fit(
     })
 }
 
-/// The coefficients, as `[polynomial, term]`, given the sum of the designs' [`products`].
-fn solve(designs: &mut [Design], products: &Array2<f64>) -> Result<Array2<f64>, NoConvergence> {
+/// The diagonal blocks of the normal equations.
+struct Preconditioner {
+    /// For the value, and for a polynomial with a variance of one.
+    plain: NormalEquations,
+    /// Under a stochastic variance, for a polynomial that is scaled by the size of the rates' moves. Paths with large moves
+    /// weigh far more there, and without this the iteration stalls.
+    scaled: Option<NormalEquations>,
+}
+
+impl Preconditioner {
+    /// Solves each polynomial's block for its row of a gradient.
+    fn apply(&self, mut gradient: Array2<f64>) -> Result<Array2<f64>, NoConvergence> {
+        for (number, mut row) in gradient.rows_mut().into_iter().enumerate() {
+            let is_scaled = number > 0 && HAS_RATE_MOVE[number - 1];
+            let equations = self.scaled.as_ref().filter(|_| is_scaled).unwrap_or(&self.plain);
+            let solution = equations.solve(row.to_owned())?;
+            row.assign(&solution);
+        }
+        Ok(gradient)
+    }
+}
+
+/// The coefficients, as `[polynomial, term]`.
+fn solve(designs: &mut [Design]) -> Result<Array2<f64>, NoConvergence> {
     let (rows, terms) = designs[0].shape;
-    let equations = NormalEquations::new(&products.slice(s![..terms, ..]).to_owned(), RIDGE)?;
+    let block_products: Vec<Array2<f64>> =
+        designs.par_iter().map(|design| products(design.residuals, design.terms, terms)).collect();
+    let products = total(block_products.iter());
+    let plain = NormalEquations::new(&products.slice(s![..terms, ..]).to_owned(), RIDGE)?;
     let mut solution = Array2::zeros((rows, terms));
-    solution.row_mut(0).assign(&equations.solve(products.row(terms).to_owned())?);
+    solution.row_mut(0).assign(&plain.solve(products.row(terms).to_owned())?);
+    let mut equations = Preconditioner { plain, scaled: None };
+    if designs[0].normals[0][FACTORS] != Lanes::ONE {
+        let block_products: Vec<Array2<f64>> = designs
+            .par_iter()
+            .map_init(Vec::new, |room, design| design.scaled_products(room))
+            .collect();
+        equations.scaled = Some(NormalEquations::new(&total(block_products.iter()), RIDGE)?);
+    }
     let start = Coefficients::new(solution.slice(s![..1, ..]));
     designs.par_iter_mut().for_each(|design| {
         design.fit(&start);
@@ -142,7 +179,7 @@ fn solve(designs: &mut [Design], products: &Array2<f64>) -> Result<Array2<f64>, 
 fn improve(
     mut solution: ArrayViewMut2<f64>,
     designs: &mut [Design],
-    equations: &NormalEquations,
+    equations: &Preconditioner,
     most: usize,
 ) -> Result<(), NoConvergence> {
     let (mut direction, mut last_size) = (Array2::zeros(solution.dim()), f64::INFINITY);
@@ -156,7 +193,7 @@ fn improve(
             })
             .collect();
         let gradient = total(parts.iter().map(|part| &part.0));
-        let scaled = solve_rows(equations, gradient.clone())?;
+        let scaled = equations.apply(gradient.clone())?;
         let size = (&gradient * &scaled).sum();
         (direction, last_size) = (scaled + direction * (size / last_size), size);
         let packed = Coefficients::new(direction.view());
@@ -187,7 +224,13 @@ impl Coefficients {
 }
 
 impl<'a> Design<'a> {
-    fn new(sample: &Sample, basis: &Basis, rows: usize, room: &'a mut Vec<Lanes>) -> Self {
+    fn new<'s: 'a>(
+        sample: &Sample<'s>,
+        basis: &Basis,
+        rows: usize,
+        limits: Limits,
+        room: &'a mut Vec<Lanes>,
+    ) -> Self {
         let (batches, variables) = (sample.values.len(), sample.variables());
         let widths = [basis.len(), rows, rows, 1, 1];
         room.resize(room.len().max(batches * widths.iter().sum::<usize>()), Lanes::ZERO);
@@ -199,8 +242,36 @@ impl<'a> Design<'a> {
             own[0] = Lanes::ONE;
             write_polynomials(simd, &sample.normals[batch], &mut own[1..]);
         });
-        residuals.copy_from_slice(sample.values);
-        Self { terms, polynomials, weighted, fitted, residuals, shape: (rows, basis.len()) }
+        for (residual, value) in residuals.iter_mut().zip(&*sample.values) {
+            *residual = value.max(limits.low).min(limits.high);
+        }
+        Self {
+            normals: sample.normals,
+            terms,
+            polynomials,
+            weighted,
+            fitted,
+            residuals,
+            shape: (rows, basis.len()),
+        }
+    }
+
+    /// The sums of products of the terms, each times the size of the path's moves.
+    fn scaled_products(&self, scaled: &mut Vec<Lanes>) -> Array2<f64> {
+        let (_, terms) = self.shape;
+        scaled.resize(self.terms.len(), Lanes::ZERO);
+        let batches = scaled.chunks_exact_mut(terms).zip(self.terms.chunks_exact(terms));
+        dispatch!(simd => for ((scaled, plain), normals) in batches.zip(self.normals) {
+            for (scaled, term) in scaled.iter_mut().zip(plain) {
+                (Wide::load(simd, term) * &normals[FACTORS]).store(scaled);
+            }
+        });
+        let mut products = Array2::zeros((terms, terms));
+        gram(scaled, terms, |row, column, sum| {
+            products[[row, column]] = sum;
+            products[[column, row]] = sum;
+        });
+        products
     }
 
     /// Sets each path's fitted value to its sum of coefficient × polynomial × term. Returns the sum of their squares.

@@ -9,6 +9,9 @@ use crate::stages::{Drivers, FACTORS};
 
 /// The Hermite polynomials, in the order of the factors that they need. Each factor's first is its own move.
 pub(super) const POLYNOMIALS: usize = 10;
+/// Whether each polynomial holds a rate's normal, and so is scaled by the size of the moves.
+pub(super) const HAS_RATE_MOVE: [bool; POLYNOMIALS] =
+    [true, true, true, false, true, false, true, true, true, true];
 const POLYNOMIALS_OF: [usize; FACTORS + 1] = [0, 3, 6, 8, POLYNOMIALS];
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]

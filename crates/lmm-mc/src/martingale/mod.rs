@@ -8,6 +8,7 @@ mod basis;
 mod fit;
 mod increment;
 mod least_squares;
+mod outliers;
 mod value;
 
 pub(crate) use self::fit::{Sample, fit};

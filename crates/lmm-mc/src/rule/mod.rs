@@ -4,9 +4,10 @@ mod basis;
 mod regressors;
 
 use lmm_math::Lanes;
+use lmm_math::simd::{Wide, dispatch};
 use serde::{Deserialize, Serialize};
 
-pub(crate) use self::basis::{Basis, MAX_TERMS, Spread, USUAL_TERMS};
+pub(crate) use self::basis::{Basis, BasisScratch, Coordinate, MAX_TERMS, Scaling, Shape};
 pub use self::regressors::Regressors;
 use crate::martingale::Increment;
 
@@ -17,31 +18,46 @@ pub(crate) enum Decision {
     Hold,
     /// Nothing follows, so the exercise value is taken wherever it has this sign.
     Intrinsic(f64),
-    /// The owner's gain from exercise is regressed on a basis.
+    /// The owner exercises where a fitted gain is positive.
     Fitted {
-        basis: Basis,
-        coefficients: Vec<f64>,
-        /// An option that pays nothing while held is never exercised at a loss.
-        in_the_money_only: bool,
-        /// For each replicate, a draw of what other training paths might have added to the gain near the boundary.
-        noise: Vec<f64>,
+        gain: FittedGain,
+        /// A variable that must be positive too: an option's exercise value, or whether a trade is still running.
+        gate: Option<usize>,
     },
 }
 
+/// The owner's gain from exercise, as a function of a choice's variables.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct FittedGain {
+    pub basis: Basis,
+    pub coefficients: Vec<f64>,
+    /// For each replicate, a draw of what other training paths might have added to the gain near the boundary.
+    pub noise: Vec<f64>,
+}
+
 impl Decision {
-    /// What the owner expects to gain by exercise, given the exercise value and the regressors. `terms` is working space.
-    pub fn gain(&self, variables: &[Lanes], terms: &mut [Lanes]) -> Lanes {
+    /// What the owner expects to gain by exercise, given the exercise value and the regressors. It is minus infinity where
+    /// exercise is out of the question.
+    pub fn gain(&self, variables: &[Lanes], scratch: &mut BasisScratch) -> Lanes {
         match self {
             Self::Hold => Lanes::splat(f64::NEG_INFINITY),
             &Self::Intrinsic(sign) => variables[0] * sign,
-            Self::Fitted { basis, coefficients, in_the_money_only, .. } => {
-                basis.evaluate(coefficients, variables, terms, *in_the_money_only)
+            Self::Fitted { gain, gate } => {
+                let fitted = gain.basis.evaluate(&gain.coefficients, variables, scratch);
+                let Some(gate) = gate else { return fitted };
+                dispatch!(simd => {
+                    Wide::load(simd, &variables[*gate]).if_above(0.0, &fitted, f64::NEG_INFINITY).to_lanes()
+                })
             }
         }
     }
 
+    /// One replicate's draw of the noise in the fitted gain.
     pub fn noise(&self, replicate: usize) -> f64 {
-        if let Self::Fitted { noise, .. } = self { noise[replicate % noise.len()] } else { 0.0 }
+        match self {
+            Self::Fitted { gain, .. } => gain.noise[replicate % gain.noise.len()],
+            _ => 0.0,
+        }
     }
 }
 

@@ -28,7 +28,8 @@ pub struct Choice<'a> {
 impl<'a> Choice<'a> {
     /// A choice that leads to nothing: the trade just ends.
     pub fn new(owner: Owner, date: PathDate) -> Self {
-        let when = ChoiceDate { owner, date, notice: date.time(), settlement: date.time() };
+        let when =
+            ChoiceDate { owner, date, notice: date.time(), settlement: date.time(), running: None };
         Self { when, value: 0.0.into(), regressors: Vec::new() }
     }
 
@@ -45,6 +46,13 @@ impl<'a> Choice<'a> {
     /// Sets up to 8 variables, besides that value, for the exercise rule to depend on. Any stochastic variance is added to them.
     pub fn with_regressors(self, regressors: Vec<Value<'a>>) -> Self {
         Self { regressors, ..self }
+    }
+
+    /// Adds a last regressor, which is positive on the paths where the trade has not ended. Only those paths have a choice.
+    pub(crate) fn while_running(mut self, running: Value<'a>) -> Self {
+        self.regressors.push(running);
+        self.when.running = Some(self.regressors.len());
+        self
     }
 }
 
@@ -274,7 +282,8 @@ impl<'a> Events<'a> {
     pub(crate) fn regress_on_forwards(&self, end: usize) {
         const MOST: usize = 60;
         let mut choices = std::mem::take(&mut self.written.borrow_mut().choices);
-        for Choice { when: ChoiceDate { date, .. }, regressors, .. } in &mut choices {
+        for Choice { when: ChoiceDate { date, running, .. }, regressors, .. } in &mut choices {
+            *running = None;
             let periods = (date.period()..end)
                 .step_by(end.saturating_sub(date.period()).div_ceil(MOST).max(1));
             *regressors = periods

@@ -52,6 +52,9 @@ pub struct ChoiceDate {
     pub notice: f64,
     /// When the exercise value counts as paid.
     pub settlement: f64,
+    /// For a trade that a target or a barrier can end: the place, among the choice's variables, of the one that is positive
+    /// while the trade is running.
+    pub running: Option<usize>,
 }
 
 /// A function that is not made of arithmetic, such as a table. It has no derivative, so it suits only rules and controls.

@@ -46,12 +46,8 @@ impl Terms {
                 return Ok(());
             }
             earliest = earliest.max(legs.choice_date(call));
-            legs.offer(
-                call,
-                earliest,
-                (time, amount),
-                legs.regressors(call, calls.get(index + 1), earliest, &states),
-            );
+            let choice = legs.choice(call, calls.get(index + 1), earliest, &states);
+            legs.offer(call, choice, time, amount);
             self.principal.iter().for_each(|_| events.add_life(-life));
         }
         flows.for_each(|flow| legs.pay(flow));
@@ -176,16 +172,10 @@ impl<'a> Legs<'a, '_> {
         ))
     }
 
-    fn offer(
-        &self,
-        call: &Call,
-        date: PathDate,
-        (time, amount): (f64, Value<'a>),
-        regressors: Vec<Value<'a>>,
-    ) {
-        let choice = Choice::new(self.terms.call_owner, date)
-            .with_times(call.date.notice, time)
-            .with_regressors(regressors);
+    /// Offers a call that pays this amount at this time.
+    fn offer(&self, call: &Call, choice: Choice<'a>, time: f64, amount: Value<'a>) {
+        let date = choice.when.date;
+        let choice = choice.with_times(call.date.notice, time);
         if amount.date() <= Some(date) {
             return self.events.choose(choice.leading_to(
                 amount
@@ -201,17 +191,18 @@ impl<'a> Legs<'a, '_> {
         self.events.pay_in(call.effective, time, -amount);
     }
 
-    /// Estimates of all that the call cancels, and of the part of that before the next call. Then the curve's level, and what
-    /// the coupon depends on. Those that a trade does not use stay constant, and drop out of the regression.
-    fn regressors(
+    /// The choice of a call, with its regressors: estimates of all that the call cancels, and of the part of that before the next
+    /// call, and then what the coupon depends on.
+    fn choice(
         &self,
         call: &Call,
         next: Option<&Call>,
         date: PathDate,
         states: &[State<'a>],
-    ) -> Vec<Value<'a>> {
+    ) -> Choice<'a> {
+        let choice = Choice::new(self.terms.call_owner, date);
         if !self.events.wants_regressors() || call.period < self.first {
-            return Vec::new();
+            return choice;
         }
         let known = (self.first..=call.period)
             .rfind(|&period| states[period - self.first].date() <= Some(date))
@@ -230,20 +221,21 @@ impl<'a> Legs<'a, '_> {
             .partition(|flow| next.is_some_and(|next| next.cancels(flow)));
         let [later, sooner] = [later, sooner]
             .map(|flows| flows.into_iter().map(|flow| self.estimate(flow, date)).sum::<Value>());
-        let last = &self.periods[self.periods.len() - 1];
         let swap_rate = self.observed(call.period).and_then(|observed| {
             observed.indices.iter().find(|index| matches!(index, Reading::Swaps(..)))
         });
         let variables = [
             sooner + later,
             sooner,
-            self.events.bond(last.end, date),
             swap_rate.map_or(0.0.into(), |index| index.value(self.events, Some(date))),
             at_call.previous,
             at_call.total,
             at_call.started,
         ];
-        variables.map(|variable| variable * at_call.alive).to_vec()
+        let varying = variables.into_iter().filter(|variable| variable.known().is_none());
+        let choice = choice.with_regressors(varying.collect());
+        let running = states[known - self.first].alive;
+        if running.known().is_some() { choice } else { choice.while_running(running) }
     }
 }
 
