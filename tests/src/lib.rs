@@ -1,6 +1,9 @@
 //! What the tests of whole jobs share.
 #![allow(clippy::unwrap_used, reason = "a failure here is a failed test")]
 
+pub mod generated;
+pub mod reference;
+
 use std::path::{Path, PathBuf};
 
 use lmm_pricer::{Job, Report, TradeReport, price};
