@@ -1,6 +1,7 @@
 //! What the tests of whole jobs share.
 #![allow(clippy::unwrap_used, reason = "a failure here is a failed test")]
 
+pub mod checks;
 pub mod generated;
 pub mod reference;
 

@@ -1,0 +1,7 @@
+//! Checks that take a seed or a name, and return what is wrong.
+
+mod fault;
+pub mod keys;
+pub mod zero_volatility;
+
+pub use fault::{Fault, Symptom};
