@@ -7,6 +7,7 @@ use std::env;
 use std::ops::Range;
 
 use lmm_tests::checks::keys::{self, Base};
+use lmm_tests::checks::two_routes::{self, Route};
 use lmm_tests::checks::zero_volatility::{self, Compared};
 use rayon::prelude::*;
 
@@ -47,6 +48,27 @@ fn without_volatility_every_trade_has_the_reference_price() {
     println!("of {} cases, {on_a_barrier} lie on a barrier and {tied} are tied", results.len());
     assert!(failing_seeds.is_empty(), "{} seeds fail: {failing_seeds:?}", failing_seeds.len());
     assert!((on_a_barrier + tied) as f64 <= (MOST_SKIPPED * results.len() as f64).max(5.0));
+}
+
+#[test]
+fn with_volatility_two_routes_give_one_price() {
+    /// Longer trades are left to `cargo xtask soak`.
+    const MOST_YEARS: f64 = 8.0;
+    let results: Vec<_> =
+        (0..120u64).into_par_iter().map(|seed| two_routes::check(seed, MOST_YEARS)).collect();
+    let mut compared = Vec::new();
+    for (seed, result) in results.into_iter().enumerate() {
+        compared.extend(result.unwrap_or_else(|fault| panic!("seed {seed}: {fault}")));
+    }
+    for route in [
+        Route::FormulaAndSimulation,
+        Route::ToleranceAndFixedPaths,
+        Route::TermAndOvernight,
+        Route::TinyChange,
+        Route::PriceAndDualBound,
+    ] {
+        assert!(compared.contains(&route), "the sample never compares {route:?}");
+    }
 }
 
 #[test]

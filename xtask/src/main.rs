@@ -8,6 +8,7 @@ mod markdown;
 mod reproduce;
 mod schemes;
 mod setups;
+mod soak;
 mod tolerance;
 
 use std::path::{Path, PathBuf};
@@ -37,6 +38,8 @@ enum Task {
     Reproduce(reproduce::Options),
     /// Measure the long-step schemes beyond the papers' cases, and redraw the manual's plot
     Schemes,
+    /// Price generated trades by two routes and against a reference pricer, and fail if any disagree
+    Soak(soak::Options),
     /// Price over a hundred jobs to a tolerance, and fail unless 95% are within it
     Tolerance {
         /// Only those with loose tolerances
@@ -59,6 +62,7 @@ fn main() -> anyhow::Result<()> {
         Task::Interpolation => interpolation::run(),
         Task::Reproduce(options) => reproduce::run(&options),
         Task::Schemes => schemes::run(),
+        Task::Soak(options) => soak::run(&options),
         Task::Tolerance { quick } => tolerance::run(quick),
         Task::Coverage { paths } => coverage::run(paths),
     }

@@ -215,6 +215,16 @@ impl Covariance {
         Ok(moved)
     }
 
+    /// Each forward's level of volatility, which is linear in the fixing time between them.
+    pub fn levels(&self) -> Vec<f64> {
+        (0..self.fixings.len()).map(|forward| self.level(forward)).collect()
+    }
+
+    /// The two forwards around a fixing time, each with its weight in a linear interpolation.
+    pub fn neighbours(&self, fixing: f64) -> [(usize, f64); 2] {
+        neighbours(&self.fixings, fixing)
+    }
+
     /// The correlation as it was given; none where loadings set it.
     pub fn correlation(&self) -> Option<&Correlation> {
         if let Structure::Correlated { source, .. } = &self.structure {

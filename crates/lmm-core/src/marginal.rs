@@ -49,8 +49,16 @@ impl Marginal {
     /// The chance that the rate ends strictly above the strike, or below.
     pub fn digital(&self, strike: f64, kind: OptionKind) -> Result<f64, Error> {
         let width = 1e-4 * self.variance.sqrt().min(1.0) * self.level();
+        let intrinsic = kind.sign() * (self.forward - strike);
         if strike + width == strike {
-            return Ok(f64::from(kind.sign() * (self.forward - strike) > 0.0));
+            return Ok(f64::from(intrinsic > 0.0));
+        }
+        // In the money, a difference of options would be mostly the rounding of their intrinsic values.
+        let is_above_floor = self.dynamics == Dynamics::Normal || strike + self.shift > width;
+        if intrinsic > 0.0 && is_above_floor {
+            let opposite =
+                if kind == OptionKind::Call { OptionKind::Put } else { OptionKind::Call };
+            return Ok(1.0 - self.digital(strike, opposite)?);
         }
         // A CEV rate can sit exactly at minus its shift, so the difference must not reach across that.
         let at_floor =

@@ -6,6 +6,12 @@ use crate::equations::{Equations, Evaluation};
 
 const MOST_STEPS: usize = 60;
 const MOST_HALVINGS: i32 = 20;
+/// A long swap's rate is matched to within this.
+const LONG_RATE_ROUNDING: f64 = 1e-14;
+/// A short period's rate is a small difference of discount factors. It carries their rounding, over its annuity.
+const DISCOUNT_ROUNDING: f64 = 1e-15;
+/// No rate is left further than this from its quote.
+const LARGEST_GAP: f64 = 9e-13;
 
 /// The zero rates that give each instrument its rate, if Newton's method finds any.
 pub(crate) fn solve(
@@ -15,22 +21,32 @@ pub(crate) fn solve(
     let mut zeros = rates.map(f64::ln_1p);
     let mut found = equations.at(&zeros);
     for _ in 0..MOST_STEPS {
-        let gaps = rates - &found.rates;
-        // A short period's rate is a small difference of discount factors, and carries their rounding.
-        if gaps
-            .iter()
-            .zip(&found.annuities)
-            .all(|(gap, annuity)| gap.abs() <= (1e-14 + 1e-15 / annuity).min(9e-13))
-        {
+        let miss = miss_beyond_rounding(rates, &found);
+        if miss == 0.0 {
             return Some((zeros, found));
         }
-        let step = found.slopes.rows(0, equations.pillars()).transpose().lu().solve(&gaps)?;
+        let jacobian = found.slopes.rows(0, equations.pillars()).transpose();
+        let step = jacobian.lu().solve(&(rates - &found.rates))?;
         let attempt = |halvings: i32| {
             let moved = &zeros + &step * 0.5f64.powi(halvings);
             let there = equations.at(&moved);
-            ((rates - &there.rates).norm() < gaps.norm()).then_some((moved, there))
+            (miss_beyond_rounding(rates, &there) < miss).then_some((moved, there))
         };
         (zeros, found) = (0..MOST_HALVINGS).find_map(attempt)?;
     }
     None
+}
+
+/// The sum of squares of each rate's gap from its quote, less what rounding explains. The line search must not see the rounding
+/// of an overnight rate, which can exceed all that is left to gain on a long swap.
+fn miss_beyond_rounding(rates: &DVector<f64>, found: &Evaluation) -> f64 {
+    let mut sum = 0.0;
+    for ((quoted, rate), annuity) in rates.iter().zip(&found.rates).zip(&found.annuities) {
+        let rounding = (LONG_RATE_ROUNDING + DISCOUNT_ROUNDING / annuity).min(LARGEST_GAP);
+        let excess = (quoted - rate).abs() - rounding;
+        if excess > 0.0 || excess.is_nan() {
+            sum += excess * excess;
+        }
+    }
+    sum
 }

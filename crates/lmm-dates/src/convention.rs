@@ -24,7 +24,7 @@ pub struct Convention {
     pub stub: Stub,
     /// The business days from a trade to its start.
     pub spot_lag: i32,
-    /// The business days from a term rate's fixing to its start.
+    /// The business days from the fixing of a term rate or a swap rate to its start.
     pub fixing_lag: i32,
     /// The business days from a period's end to its payment.
     pub payment_delay: i32,
@@ -115,7 +115,7 @@ impl Convention {
             end_of_month: false,
             stub: Stub::default(),
             spot_lag,
-            fixing_lag: 0,
+            fixing_lag: spot_lag,
             payment_delay,
             floating: annual,
             fixed: annual,

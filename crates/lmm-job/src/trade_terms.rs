@@ -20,26 +20,39 @@ pub struct Unknown {
     pub key: &'static str,
     /// The level at which the search starts.
     pub start: f64,
-    /// The price that is wanted on a notional of one. A note's is clean, and for each unit that is outstanding.
+    /// The price that is wanted on a notional of one. A note's is clean, for each unit that is outstanding, and as of its start if that
+    /// is still to come.
     pub price: f64,
+    /// A change in the level that moves the price clearly, but not far.
+    pub step: f64,
 }
 
 impl Unknown {
-    /// The level at which `excess` is zero, and its slope near there; `None` if there is none within 200% of the start.
+    /// An interest rate, a margin or a spread.
+    pub(crate) fn rate(key: &'static str, start: f64, price: f64) -> Self {
+        Self { key, start, price, step: 0.005 }
+    }
+
+    /// A multiple of an index.
+    pub(crate) fn multiple(key: &'static str, price: f64) -> Self {
+        Self { key, start: 1.0, price, step: 0.25 }
+    }
+
+    /// The level at which `excess` is zero, and its slope near there; `None` if there is none within 400 steps of the start.
     pub fn solve<E>(
         &self,
         mut excess: impl FnMut(f64) -> Result<f64, E>,
     ) -> Result<Option<(f64, f64)>, E> {
-        const FIRST_STEP: f64 = 0.005;
-        const REACH: f64 = 2.0;
+        const REACH_IN_STEPS: f64 = 400.0;
         const MAX_SECANTS: usize = 40;
         let mut point = |level: f64| Ok((level, excess(level)?));
-        let (mut older, mut newer) = (point(self.start)?, point(self.start + FIRST_STEP)?);
+        let (mut older, mut newer) = (point(self.start)?, point(self.start + self.step)?);
         let slope =
             |older: (f64, f64), newer: (f64, f64)| (newer.1 - older.1) / (newer.0 - older.0);
         // Secants lead to the root, or past it. Each is at most four times as long as the one before.
         for _ in 0..MAX_SECANTS {
-            if older.1 * newer.1 <= 0.0 || (newer.0 - self.start).abs() > REACH {
+            if older.1 * newer.1 <= 0.0 || (newer.0 - self.start).abs() > REACH_IN_STEPS * self.step
+            {
                 break;
             }
             let longest = 4.0 * (newer.0 - older.0).abs();

@@ -26,7 +26,7 @@ pub enum Error {
     #[error("{0}")]
     Parts(String),
     /// No level of a term gives a trade the price that is wanted.
-    #[error("trade `{id}`: no level of `{key}` gives it the price that is wanted")]
+    #[error("trade `{id}`: no single level of `{key}` gives it the price that is wanted")]
     #[non_exhaustive]
     NoSolution {
         /// The trade's id.

@@ -12,6 +12,10 @@ use crate::{Error, Job, SolvedReport};
 /// The search ends within this of the price on a notional of one, or within this share of its standard error.
 const EXACT: f64 = 1e-12;
 const ERROR_SHARE: f64 = 0.01;
+/// A price differs from the one that is wanted only if it is so many standard errors away.
+const NOISE_ERRORS: f64 = 2.0;
+/// A grid's price can jump by this much as its refinement changes.
+const LARGEST_JUMP: f64 = 1e-5;
 
 /// Each solved trade's number, and its level.
 pub(crate) type Solved = Vec<(usize, SolvedReport)>;
@@ -40,30 +44,63 @@ pub(crate) fn at_levels<'a>(job: &'a Job, solved: &Solved) -> Result<Cow<'a, Job
     })
 }
 
+/// A trade's price less the price that is wanted, on a notional of one.
+#[derive(Clone, Copy)]
+struct Excess {
+    value: f64,
+    std_error: Option<f64>,
+}
+
+impl Excess {
+    /// The most that the sampling error or the engine's rounding could explain.
+    fn noise(self) -> f64 {
+        EXACT.max(NOISE_ERRORS * self.std_error.unwrap_or(0.0))
+    }
+}
+
 fn solve(
     job: &Job,
     number: usize,
     unknown: Unknown,
     watcher: &(impl Fn(Progress) -> ControlFlow<()> + Sync),
 ) -> Result<SolvedReport, Error> {
-    let mut std_error = None;
-    let excess = |level: f64| {
+    let excess_at = |level: f64| {
         let trade = job.trade_at(number, level)?.with_notional(1.0);
-        let wanted = trade
-            .note_summary(job.model())
-            .map_or(unknown.price, |note| unknown.price * note.outstanding + note.accrued);
-        let (price, error) = price_alone(job, &trade, watcher)?;
-        std_error = error;
-        let is_near = (price - wanted).abs() <= EXACT.max(ERROR_SHARE * error.unwrap_or(0.0));
-        Ok::<f64, Error>(if is_near { 0.0 } else { price - wanted })
+        let wanted = match trade.note_summary(job.model()) {
+            Some(note) => unknown.price * note.outstanding * note.issue_discount + note.accrued,
+            None => unknown.price,
+        };
+        let (price, std_error) = price_alone(job, &trade, watcher)?;
+        Ok::<Excess, Error>(Excess { value: price - wanted, std_error })
     };
-    let (value, slope) = unknown.solve(excess)?.ok_or_else(|| Error::NoSolution {
-        id: job.trades()[number].id().to_owned(),
-        key: unknown.key,
+    let no_solution =
+        || Error::NoSolution { id: job.trades()[number].id().to_owned(), key: unknown.key };
+
+    let mut nearest = Excess { value: f64::INFINITY, std_error: None };
+    let root = unknown.solve(|level| {
+        let excess = excess_at(level)?;
+        if excess.value.abs() <= nearest.value.abs() {
+            nearest = excess;
+        }
+        let is_near =
+            excess.value.abs() <= EXACT.max(ERROR_SHARE * excess.std_error.unwrap_or(0.0));
+        Ok::<f64, Error>(if is_near { 0.0 } else { excess.value })
     })?;
+    let (level, _) = root.ok_or_else(no_solution)?;
+
+    // The price must pass through the one that is wanted. It may instead jump over it, or only come to rest there, as an option's does.
+    let below = excess_at(level - unknown.step)?;
+    let above = excess_at(level + unknown.step)?;
+    let crosses = below.value * above.value < 0.0
+        && below.value.abs() > below.noise()
+        && above.value.abs() > above.noise();
+    if !crosses || nearest.value.abs() > nearest.noise().max(LARGEST_JUMP) {
+        return Err(no_solution());
+    }
+    let slope = (above.value - below.value) / (2.0 * unknown.step);
     Ok(SolvedReport {
         key: unknown.key.to_owned(),
-        value,
-        std_error: std_error.map(|error| error / slope.abs()).filter(|error| error.is_finite()),
+        value: level,
+        std_error: nearest.std_error.map(|error| error / slope.abs()),
     })
 }

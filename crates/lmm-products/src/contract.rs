@@ -88,6 +88,8 @@ pub struct NoteSummary {
     pub outstanding: f64,
     /// The mean years until that is repaid, if nothing ends the note early.
     pub scheduled_life: f64,
+    /// Today's value of 1 paid on the note's first day, with its credit spread; 1 if that day has come.
+    pub issue_discount: f64,
 }
 
 /// Any [`Contract`] or [`Product`](crate::Product), with a name and a notional. A clone is cheap.

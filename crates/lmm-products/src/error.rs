@@ -12,7 +12,8 @@ pub enum Error {
     NotFinite(&'static str),
     /// A list of the wrong length.
     #[error(
-        "`{name}` needs {expected} entries, one for each of the trade's periods (its fixed ones, if the legs differ), but has {found}"
+        "`{name}` needs {expected} entries, one for each of the trade's periods (its {} ones, if the legs differ), but has {found}",
+        if *name == "margin" { "floating" } else { "fixed" }
     )]
     #[non_exhaustive]
     WrongLength {

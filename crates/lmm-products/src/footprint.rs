@@ -18,7 +18,7 @@ impl Footprint {
     pub fn new(periods: &[LegPeriod]) -> Self {
         Self {
             periods: periods.to_vec(),
-            reach: periods.last().map_or(0.0, |last| last.period.end()),
+            reach: periods.last().map_or(0.0, |last| last.period.end().max(last.end)),
         }
     }
 
@@ -103,7 +103,9 @@ impl Footprint {
             {
                 let period =
                     Period::new(time(part), time(part + 1.0)).with_accrual(own.accrual() / parts);
-                let fixing = if part == 0.0 {
+                // In arrears, a short stub can fix before the last part of the period that it overlaps.
+                let is_in_order = periods.last().is_none_or(|last| last.fixing() < own.fixing());
+                let fixing = if part == 0.0 && is_in_order {
                     own.fixing().min(start)
                 } else {
                     filler(period.start(), period.end()).fixing()

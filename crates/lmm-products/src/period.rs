@@ -15,6 +15,8 @@ pub struct LegPeriod {
     /// When the coupon accrues.
     pub(crate) start: f64,
     pub(crate) end: f64,
+    /// The end of the whole period, where `end` cuts it short for accrued interest.
+    pub(crate) scheduled_end: f64,
     pub(crate) payment: f64,
     /// Whether an overnight rate is a simple average, and not compounded.
     pub(crate) is_averaged: bool,
@@ -38,6 +40,7 @@ impl From<Period> for LegPeriod {
             period,
             start: period.start(),
             end: period.end(),
+            scheduled_end: period.end(),
             is_averaged: false,
             payment: period.end(),
             index_accrual: period.accrual(),
@@ -54,7 +57,7 @@ impl LegPeriod {
 
     /// Sets when the coupon accrues, if its rate is that of another period, as with a fixing in arrears.
     pub fn with_accrual_times(self, start: f64, end: f64) -> Self {
-        Self { start, end, ..self }
+        Self { start, end, scheduled_end: end, ..self }
     }
 
     /// Sets the period's year fraction in the index's day count, if the coupon accrues in another.

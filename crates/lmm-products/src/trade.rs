@@ -106,11 +106,16 @@ impl Trade {
         }
     }
 
-    /// The periods on which the engines lay this model for the trade; `None` if they keep the model's own. A trade
-    /// with an exact formula always keeps them, as that formula does.
+    /// The periods on which the engines lay this model for the trade; `None` if they keep the model's own. A trade with an exact
+    /// formula keeps them, as that formula does, unless the model's shift changes from one period to the next.
     pub fn own_periods(&self, model: &Model) -> Result<Option<Tenor>, Error> {
-        if !model.has_own_dates() && !model.factors_depend_on_reach()
-            || self.contract.formula(&Today::new(model)).is_some()
+        if !model.has_own_dates() && !model.factors_depend_on_reach() {
+            return Ok(None);
+        }
+        let has_one_shift =
+            model.forwards().windows(2).all(|pair| pair[0].shift() == pair[1].shift());
+        if (has_one_shift || !model.has_own_dates())
+            && self.contract.formula(&Today::new(model)).is_some()
         {
             return Ok(None);
         }

@@ -48,7 +48,7 @@ impl fmt::Display for Fault {
     fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
         let path = self.job.keep();
         writeln!(formatter, "{}", self.detail)?;
-        writeln!(formatter, "  lmm price {} --json", path.display())?;
+        writeln!(formatter, "  {}", self.job.command())?;
         write!(formatter, "  {}", fs::read_to_string(&path).unwrap())
     }
 }

@@ -2,6 +2,7 @@
 
 mod fault;
 pub mod keys;
+pub mod two_routes;
 pub mod zero_volatility;
 
 pub use fault::{Fault, Symptom};

@@ -8,7 +8,7 @@ use serde_json::json;
 
 use super::{Fault, Symptom};
 use crate::generated::{Case, JobFiles, Kind, Level, PerPeriod, TermSheet, shrink};
-use crate::reference::{self, Day, KnifeEdge, Schedule, Valuation, discount};
+use crate::reference::{self, Day, KnifeEdge, Schedule, Valuation, discount, time};
 
 /// The largest error, as a share of the notional: 0.01bp.
 const TOLERANCE: f64 = 1e-6;
@@ -96,7 +96,7 @@ fn compare(case: &Case, job: &JobFiles, found: &TradeReport) -> Result<Compared,
             return fault(Symptom::Accrued, detail);
         }
     }
-    if let Some(wanted) = wanted_clean_price(case) {
+    if let Some(wanted) = wanted_clean_price(case, trade.spread.unwrap_or(0.0)) {
         let clean_price = price - expected.accrued.unwrap_or(0.0);
         if !is_close(clean_price, wanted, tolerance) {
             let detail = format!("the solved term gives {clean_price:.4}, and not {wanted:.4}");
@@ -127,7 +127,7 @@ fn with_solved_term(trade: &TermSheet, found: &TradeReport) -> TermSheet {
 }
 
 /// The clean price that solving must reach, if the reference does not find the term itself.
-fn wanted_clean_price(case: &Case) -> Option<f64> {
+fn wanted_clean_price(case: &Case, spread: f64) -> Option<f64> {
     let trade = &case.trade;
     let has_par_coupon =
         trade.coupon.as_ref().is_some_and(|coupon| coupon.fixed == Some(Level::Par));
@@ -138,9 +138,13 @@ fn wanted_clean_price(case: &Case) -> Option<f64> {
         return Some(0.0);
     }
     // A note is quoted on the notional that is outstanding today.
-    let period = Schedule::new(&case.market, trade).fixed_period_at(case.market.date);
+    let schedule = Schedule::new(&case.market, trade);
+    let period = schedule.fixed_period_at(case.market.date);
     let outstanding = trade.notional.as_ref().map_or(1.0, |notional| notional.at(period));
-    Some(trade.market_price.unwrap_or(1.0) * outstanding)
+    // A note that starts later is bought on its first day.
+    let issue = schedule.fixed.periods[0].start.max(case.market.date);
+    let credit = (-spread * time(&case.market, issue)).exp();
+    Some(trade.market_price.unwrap_or(1.0) * outstanding * discount(&case.market, issue) * credit)
 }
 
 /// The flows of one date.

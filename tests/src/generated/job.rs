@@ -5,7 +5,7 @@ use std::hash::{DefaultHasher, Hash, Hasher};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::{Path, PathBuf};
 
-use lmm_pricer::{Job, Report};
+use lmm_pricer::{Job, Report, Source};
 use serde_json::{Value, json};
 
 use super::Market;
@@ -17,6 +17,8 @@ pub struct JobFiles {
     pub job: Value,
     /// The text of each table, by its key in `[market]`.
     pub tables: Vec<(&'static str, String)>,
+    /// The text of a saved model, which then takes the place of `[model]`.
+    pub saved_model: Option<String>,
 }
 
 /// Why a job has no price.
@@ -37,7 +39,7 @@ impl JobFiles {
             ("fixings", market.fixings_table()),
             ("swap_fixings", market.swap_fixings_table()),
         ];
-        Self { job: sections, tables }
+        Self { job: sections, tables, saved_model: None }
     }
 
     /// Reads the job as the command would, and hands it to `work`.
@@ -45,11 +47,26 @@ impl JobFiles {
         &self,
         work: impl FnOnce(&Job) -> Result<T, lmm_pricer::Error>,
     ) -> Result<T, Failure> {
+        self.with_source(|source| work(&source.job()?))
+    }
+
+    /// The text of the model that is fitted to the job's quotes.
+    pub fn fit(&self) -> Result<String, Failure> {
+        self.with_source(|source| Ok(source.calibration()?.fit()?.saved))
+    }
+
+    fn with_source<T>(
+        &self,
+        work: impl FnOnce(&Source) -> Result<T, lmm_pricer::Error>,
+    ) -> Result<T, Failure> {
         let folder = tempfile::tempdir().unwrap();
         let path = self.write(folder.path());
         let attempt = catch_unwind(AssertUnwindSafe(|| {
-            let job = Job::from_path(&path).map_err(|error| error.to_string())?;
-            work(&job).map_err(|error| error.to_string())
+            let mut source = Source::from_path(&path).map_err(|error| error.to_string())?;
+            if let Some(saved) = &self.saved_model {
+                source = source.with_model_text(saved);
+            }
+            work(&source).map_err(|error| error.to_string())
         }));
         match attempt {
             Ok(Ok(result)) => Ok(result),
@@ -74,10 +91,23 @@ impl JobFiles {
         let mut hasher = DefaultHasher::new();
         self.job.to_string().hash(&mut hasher);
         self.tables.hash(&mut hasher);
+        self.saved_model.hash(&mut hasher);
         let name = format!("{:016x}", hasher.finish());
         let folder = std::env::temp_dir().join("lmm-faults").join(name);
         fs::create_dir_all(&folder).unwrap();
         self.write(&folder)
+    }
+
+    /// Keeps the files, and returns the command that prices them.
+    pub fn command(&self) -> String {
+        let path = self.keep();
+        let mut command = format!("lmm price {} --json", path.display());
+        if let Some(saved) = &self.saved_model {
+            let model_path = path.with_file_name("model.toml");
+            fs::write(&model_path, saved).unwrap();
+            command += &format!(" --model {}", model_path.display());
+        }
+        command
     }
 
     fn write(&self, folder: &Path) -> PathBuf {

@@ -16,6 +16,7 @@ mod draws;
 mod job;
 mod levels;
 mod market;
+mod model;
 mod shrink;
 mod term_sheet;
 mod values;
@@ -27,6 +28,7 @@ pub use choices::{
 pub use draws::Draws;
 pub use job::{Failure, JobFiles};
 pub use market::{Convention, History, Market, ZeroCurve};
+pub use model::Model;
 pub use shrink::shrink;
 pub use term_sheet::{Barrier, Coupon, Observation, Range, TermSheet};
 pub use values::{Exercised, Index, Level, Months, Notice, PerPeriod, Start, SwapIndex, When};

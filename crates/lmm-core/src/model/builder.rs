@@ -168,6 +168,7 @@ impl ModelBuilder {
             curve: self.curve,
             discount_curve: self.discount_curve,
             dynamics,
+            shift_weights: covariance.levels().into(),
             covariance: covariance.into(),
             tilt: None,
             fixed,

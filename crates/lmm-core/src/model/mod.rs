@@ -33,6 +33,8 @@ pub struct Model {
     /// The number of periods that are fixed today.
     fixed: usize,
     dates: Dates,
+    /// Each unfixed forward's level of volatility, as the model was built. It weighs the forward's shift between the dates.
+    shift_weights: Arc<[f64]>,
     period_length: f64,
     warnings: Vec<Warning>,
 }
@@ -110,7 +112,8 @@ impl Forward {
         self.rate + self.shift
     }
 
-    /// Rate + shift at a typical rate. Neighbours with different shifts have comparable volatilities once those are scaled by this.
+    /// Rate + shift at a rate of 3%, and no less than 0.5%.
+    #[deprecated(note = "3% suits few markets; use `shifted_rate`")]
     pub fn typical_level(&self) -> f64 {
         (self.shift + 0.03).max(0.005)
     }

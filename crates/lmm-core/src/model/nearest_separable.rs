@@ -79,6 +79,7 @@ impl Model {
                 .scale_to(forward, self.covariance.between(forward, forward, 0.0, f64::INFINITY))?;
         }
         covariance.is_set_by_caplets = true;
+        model.shift_weights = covariance.levels().into();
         model.covariance = covariance.into();
         model.warnings.push(Warning::MadeSeparable { factors: count, misfit });
         Ok((model, misfit))

@@ -2,8 +2,6 @@
 
 use std::sync::Arc;
 
-use lmm_math::neighbours;
-
 use super::builder::check_shifts;
 use super::{Dates, Forward, Model};
 use crate::error::inconsistent;
@@ -41,6 +39,23 @@ impl Model {
         }
     }
 
+    /// The shift of a rate that fixes at this time, between the fixings of the model's own forwards.
+    ///
+    /// The level of volatility σ is linear in the fixing time. The shifts are weighted by it, so the absolute volatility,
+    /// σ (rate + shift), is linear in the fixing time too, whatever the rate is.
+    pub fn shift_at(&self, fixing: f64) -> f64 {
+        let unfixed = &self.forwards[self.fixed..];
+        if unfixed.is_empty() {
+            return 0.0;
+        }
+        let [(early, early_share), (late, late_share)] = self.covariance.neighbours(fixing);
+        let early_weight = early_share * self.shift_weights[early];
+        let late_weight = late_share * self.shift_weights[late];
+        let total = early_weight + late_weight;
+        let share = if total > 0.0 { late_weight / total } else { late_share };
+        unfixed[early].shift + share * (unfixed[late].shift - unfixed[early].shift)
+    }
+
     fn laid(&self, tenor: Tenor, like: Option<&Self>) -> Result<Self, Error> {
         let known = &self.forwards[self.fixed..];
         if known.is_empty() || tenor.is_compounded() != self.tenor.is_compounded() {
@@ -49,13 +64,8 @@ impl Model {
                 "must be of the same kind as the model's, which needs an unfixed one",
             ));
         }
-        let fixings: Vec<f64> = known.iter().map(|forward| forward.period.fixing()).collect();
         let forward = |&period: &Period| {
-            // The skew, one over rate + shift, is what runs linearly, as a lognormal volatility does beside it.
-            let [(early, weight), (late, share)] = neighbours(&fixings, period.fixing())
-                .map(|(own, weight)| (own, weight / known[own].typical_level()));
-            let shift = known[early].shift
-                + share / (weight + share) * (known[late].shift - known[early].shift);
+            let shift = self.shift_at(period.fixing());
             Forward::new(period, shift, &self.curve, self.discount_curve.as_ref())
         };
         let forwards = tenor.periods().iter().map(forward).collect::<Result<Arc<[_]>, _>>()?;
@@ -67,6 +77,7 @@ impl Model {
             .covariance
             .on_periods(&laid.tenor.periods()[fixed..], &laid.skipped_fixings(), like)?
             .into();
+        laid.shift_weights = laid.covariance.levels().into();
         Ok(laid)
     }
 

@@ -107,7 +107,7 @@ impl CalibrationJob {
         match options.get("coterminal") {
             Some(id) => selection.choose_coterminals(
                 &id,
-                trade::coterminals(&bermudan(&entries, &id)?, &context)?,
+                trade::coterminals(&callable(&entries, &id)?, &context)?,
             )?,
             None => selection.choose(&context)?,
         }
@@ -241,12 +241,16 @@ fn simulated(model: &Model, trades: &[Trade]) -> Result<Vec<f64>, String> {
     Ok(valuation.map_err(|cause| cause.to_string())?.prices.iter().map(Estimate::mean).collect())
 }
 
-fn bermudan<'a>(entries: &'a trade::Entries, id: &Field) -> Result<Field<'a>, Error> {
+/// The entry that `coterminal` names.
+fn callable<'a>(entries: &'a trade::Entries, id: &Field) -> Result<Field<'a>, Error> {
     let text = |entry: &Field<'a>, key: &str| entry.get(key).and_then(|field| field.as_text());
-    let found = entries
-        .fields()
-        .find(|entry| text(entry, "id") == id.as_text() && text(entry, "kind") == Some("bermudan"));
-    found.ok_or_else(|| id.expected("the id of one of the job's Bermudans"))
+    let found = entries.fields().find(|entry| {
+        text(entry, "id") == id.as_text()
+            && matches!(text(entry, "kind"), Some("bermudan" | "note" | "exotic-swap"))
+    });
+    found.ok_or_else(|| {
+        id.expected("the id of one of the job's Bermudans, callable notes or callable swaps")
+    })
 }
 
 fn calibration(

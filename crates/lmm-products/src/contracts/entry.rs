@@ -33,7 +33,7 @@ impl<'a> Entry<'a> {
         // A rate that is averaged, or paid early, counts as a plain one with its convexity as a margin.
         let floating = |period: usize| {
             let rate = swap.floating.rate(today, &periods, period)?;
-            let mean = Fixing::mean(today, rate).ok_or(Error::InvalidSchedule("under CEV dynamics, or where a rate's variance is infinite, an option on a swap that fixes in arrears has no exercise value"))?;
+            let mean = Fixing::approximate_mean(today, rate).ok_or(Error::InvalidSchedule("where a rate's variance is infinite, an option on a swap that fixes in arrears has no exercise value"))?;
             let convexity = if mean.value() == rate.forward.value() {
                 Scalar::ZERO
             } else {

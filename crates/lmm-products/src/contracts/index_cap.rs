@@ -102,8 +102,8 @@ impl Contract for IndexCap {
 
     fn footprint(&self, model: &Model) -> Result<Option<Footprint>, Error> {
         let (leg, today) = (&self.cap.0.floating, Today::new(model));
-        let last =
-            leg.periods(model)?.last().map_or(0.0, |last| last.period.start().max(last.start));
+        let periods = leg.periods(model)?;
+        let last = leg.swap_rate_times(&periods[periods.len() - 1])?.start;
         leg.footprint(model)?
             .map(|footprint| Ok(footprint.reaching(self.indices(&today).reach(self.index, last)?)))
             .transpose()

@@ -20,7 +20,27 @@ use crate::{Error, Footprint, LegPeriod};
 #[derive(Clone, Debug)]
 pub struct Leg {
     periods: Periods,
-    market: Option<(RateIndex, RateForm, LegRules)>,
+    market: Option<Dated>,
+}
+
+/// What a leg on real dates knows of its market and its term sheet.
+#[derive(Clone, Debug)]
+struct Dated {
+    index: RateIndex,
+    form: RateForm,
+    rules: LegRules,
+    /// The business days from the fixing of a swap rate to the swap's start.
+    fixing_lag: i32,
+    has_swap_rates_in_arrears: bool,
+    /// The lookback and the lockout of a range's daily fixings.
+    range_lags: Overnight,
+}
+
+/// When the swap behind a period's swap rate starts, and when its rate is fixed.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct SwapRateTimes {
+    pub start: f64,
+    pub fixing: f64,
 }
 
 #[derive(Clone, Debug)]
@@ -37,7 +57,7 @@ pub enum RateForm {
     /// As the convention has it.
     #[default]
     Standard,
-    /// A term rate is fixed just before the period's end, and paid at that end. An overnight rate is standard.
+    /// A term rate is fixed just before the period's end, and paid at that end. So is a swap rate. An overnight rate is standard.
     InArrears,
     /// Under an overnight convention, the term rate that is fixed just before the start. A term rate is standard.
     InAdvance,
@@ -50,6 +70,13 @@ pub enum RateForm {
 pub(crate) struct FloatingRate<'a> {
     pub terms: LegPeriod,
     pub forward: Scalar<'a>,
+}
+
+impl RateForm {
+    /// How overnight rates are observed, if the rate is made of them.
+    fn overnight(self) -> Overnight {
+        if let Self::Overnight(overnight) = self { overnight } else { Overnight::default() }
+    }
 }
 
 impl From<Range<usize>> for Leg {
@@ -79,6 +106,7 @@ impl Leg {
         periods: &[AccrualPeriod],
         form: RateForm,
     ) -> Result<Self, Error> {
+        let has_swap_rates_in_arrears = form == RateForm::InArrears;
         let form = match (form, index.convention().is_compounded) {
             (RateForm::InArrears, true) | (RateForm::InAdvance, false) => RateForm::Standard,
             (RateForm::Overnight(_), false) => {
@@ -113,8 +141,7 @@ impl Leg {
             terms.is_averaged =
                 matches!(form, RateForm::Overnight(overnight) if overnight.is_averaged);
             if form == RateForm::InAdvance {
-                let fixing = calendar
-                    .adjust(calendar.advance(own.start, -convention.spot_lag)?, Roll::Preceding)?;
+                let fixing = convention.fixing_before(own.start)?;
                 terms.period = Period::new(terms.start, terms.end)
                     .with_fixing(index.time(fixing))
                     .with_accrual(own.accrual);
@@ -123,10 +150,34 @@ impl Leg {
         };
         let mut list = Vec::with_capacity(periods.len());
         periods.iter().try_for_each(|period| observed(period).map(|terms| list.push(terms)))?;
-        Ok(Self {
-            periods: Periods::Listed(list.into()),
-            market: Some((index.clone(), form, rules)),
-        })
+        let market = Dated {
+            index: index.clone(),
+            form,
+            rules,
+            fixing_lag: convention.fixing_lag,
+            has_swap_rates_in_arrears,
+            range_lags: form.overnight(),
+        };
+        Ok(Self { periods: Periods::Listed(list.into()), market: Some(market) })
+    }
+
+    /// For a dated leg: fixes each swap rate just before its period's end, whatever the form of the leg's own rate.
+    #[must_use]
+    pub fn with_swap_rates_in_arrears(mut self) -> Self {
+        if let Some(market) = &mut self.market {
+            market.has_swap_rates_in_arrears = true;
+        }
+        self
+    }
+
+    /// For a dated leg: each day of a range accrual takes the fixing of `lookback` business days before, and the period's last
+    /// `lockout` business days repeat the fixing before them. By default these are the lags of the leg's overnight rate.
+    #[must_use]
+    pub fn with_range_lags(mut self, lookback: u8, lockout: u8) -> Self {
+        if let Some(market) = &mut self.market {
+            market.range_lags = Overnight::default().with_lookback(lookback).with_lockout(lockout);
+        }
+        self
     }
 
     /// Each period's rate, from its past fixings and today's curve; `None` where a fixing is missing.
@@ -207,14 +258,56 @@ impl Leg {
 
     /// A period's year fraction from its start until a time: in the leg's day count, or else in proportion.
     pub(crate) fn accrual_until(&self, terms: &LegPeriod, time: f64) -> f64 {
-        let counted = self.market.as_ref().and_then(|(index, _, rules)| {
+        let counted = self.market.as_ref().and_then(|Dated { index, rules, .. }| {
             Some(rules.day_count.between(index.date(terms.start).ok()?, index.date(time).ok()?))
         });
         counted.unwrap_or(terms.period.accrual() * (time - terms.start) / (terms.end - terms.start))
     }
 
     pub(crate) fn index(&self) -> Option<&RateIndex> {
-        self.market.as_ref().map(|market| &market.0)
+        self.market.as_ref().map(|market| &market.index)
+    }
+
+    /// When a period's swap rate is fixed, and when its swap starts.
+    pub(crate) fn swap_rate_times(&self, terms: &LegPeriod) -> Result<SwapRateTimes, Error> {
+        let Some(market) = &self.market else {
+            let start = terms.period.start().max(terms.start);
+            return Ok(SwapRateTimes { start, fixing: terms.period.reset() });
+        };
+        let start =
+            if market.has_swap_rates_in_arrears { terms.scheduled_end } else { terms.start };
+        let index = &market.index;
+        let calendar = &index.convention().index_calendar;
+        let fixing = calendar.advance(index.date(start)?, -market.fixing_lag)?;
+        Ok(SwapRateTimes { start, fixing: index.time(calendar.adjust(fixing, Roll::Preceding)?) })
+    }
+
+    /// The time of the fixing that counts for one calendar day of a range accrual's period.
+    pub(crate) fn range_fixing(&self, terms: &LegPeriod, day: f64) -> Result<f64, Error> {
+        let Some(Dated { index, range_lags, .. }) = &self.market else { return Ok(day) };
+        let last_free_day = range_lags.last_free_day(index, terms)?;
+        Ok(index.time(range_lags.fixing_for(index, index.date(day)?.min(last_free_day))?))
+    }
+
+    /// A period up to a time inside it. A term rate has fixed for all of it, while an overnight rate stops there.
+    pub(crate) fn period_until(&self, mut terms: LegPeriod, time: f64) -> Result<LegPeriod, Error> {
+        if terms.period.is_compounded() {
+            let start = terms.period.start();
+            let (end, index_accrual) = match &self.market {
+                Some(Dated { index, form, .. }) => {
+                    form.overnight().observed_until(index, &terms, time)?
+                }
+                None => {
+                    let share = (time - terms.start) / (terms.end - terms.start);
+                    (start + share * (terms.period.end() - start), share * terms.index_accrual)
+                }
+            };
+            terms.period = Period::new(start, end).compounded();
+            terms.index_accrual = index_accrual;
+        }
+        terms.end = time;
+        terms.payment = time;
+        Ok(terms)
     }
 
     fn listed(&self, model: &Model) -> Result<Cow<'_, [LegPeriod]>, Error> {
@@ -273,21 +366,17 @@ impl Leg {
         let terms = periods[number];
         let known = match &self.market {
             None if terms.lacks_fixing() => return Err(Error::MissingFixing { place: number }),
-            Some((index, form, _)) if terms.period.is_compounded() => {
-                let overnight = if let RateForm::Overnight(overnight) = form {
-                    *overnight
-                } else {
-                    Overnight::default()
-                };
-                return overnight
+            Some(Dated { index, form, .. }) if terms.period.is_compounded() => {
+                return form
+                    .overnight()
                     .rate(index, terms, today)
                     .map(|(terms, forward)| FloatingRate { terms, forward });
             }
             _ if terms.period.fixing() > 0.0 => None,
-            Some((index, RateForm::InAdvance, rules)) => {
+            Some(Dated { index, form: RateForm::InAdvance, rules, .. }) => {
                 index.swap_fixing(index.date(terms.period.fixing())?, rules.frequency)?
             }
-            Some((index, ..)) => index.fixing(index.date(terms.period.fixing())?)?,
+            Some(Dated { index, .. }) => index.fixing(index.date(terms.period.fixing())?)?,
             None => None,
         };
         Ok(FloatingRate::projected(known.map_or(terms, |rate| terms.with_rate(rate)), today))

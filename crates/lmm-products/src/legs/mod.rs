@@ -4,7 +4,7 @@ mod leg;
 mod overnight;
 mod rate_index;
 
-pub(crate) use self::leg::FloatingRate;
+pub(crate) use self::leg::{FloatingRate, SwapRateTimes};
 pub use self::leg::{Leg, RateForm};
 pub use self::overnight::Overnight;
 pub use self::rate_index::RateIndex;

@@ -4,6 +4,7 @@ use lmm_core::today::{Scalar, Today};
 use lmm_dates::{AccrualPeriod, Date, Roll};
 
 use super::RateIndex;
+use crate::position::HOLIDAYS;
 use crate::{Error, LegPeriod};
 
 /// How an overnight rate is observed. The default compounds each day's own rate.
@@ -83,7 +84,8 @@ impl Overnight {
 
     /// The period with what its published fixings compound to, where days and rates are in step.
     fn with_past(self, index: &RateIndex, terms: LegPeriod) -> Result<LegPeriod, Error> {
-        if terms.period.start() > 0.0 {
+        // A period that starts on a holiday takes the fixing of the business day before.
+        if terms.period.start() > HOLIDAYS {
             return Ok(terms);
         }
         let (mut known, mut until) = (None, terms.period.start());
@@ -99,21 +101,63 @@ impl Overnight {
         Ok(grown(terms, known, until))
     }
 
+    /// The last day of a period that has a fixing of its own. The days of the lockout repeat it.
+    pub(super) fn last_free_day(self, index: &RateIndex, terms: &LegPeriod) -> Result<Date, Error> {
+        let calendar = &index.convention().index_calendar;
+        let before_lockout =
+            calendar.advance(index.date(terms.scheduled_end)?, -1 - i32::from(self.lockout))?;
+        Ok(before_lockout.max(index.date(terms.start)?))
+    }
+
+    /// The business day whose fixing counts for a calendar day outside the lockout.
+    pub(super) fn fixing_for(self, index: &RateIndex, day: Date) -> Result<Date, Error> {
+        let calendar = &index.convention().index_calendar;
+        Ok(calendar.advance(calendar.adjust(day, Roll::Preceding)?, -i32::from(self.lookback))?)
+    }
+
+    /// For a period up to a time inside it: when its observed rates end, and the year fraction that weighs them.
+    pub(super) fn observed_until(
+        self,
+        index: &RateIndex,
+        terms: &LegPeriod,
+        time: f64,
+    ) -> Result<(f64, f64), Error> {
+        let convention = index.convention();
+        let calendar = &convention.index_calendar;
+        let until = index.date(time)?;
+        let observed_start = index.date(terms.period.start())?;
+        let mut observed_end = calendar.advance(until, -i32::from(self.lookback))?;
+        if observed_end <= observed_start {
+            // Only holidays have passed, so the first day's rate is all that is known.
+            observed_end = calendar.advance(observed_start, 1)?;
+        }
+        let weight = if self.has_observation_shift {
+            convention.index_day_count.between(observed_start, observed_end)
+        } else {
+            convention.index_day_count.between(index.date(terms.start)?, until)
+        };
+        Ok((index.time(observed_end), weight))
+    }
+
     fn nights<'i>(
         self,
         index: &'i RateIndex,
         terms: &LegPeriod,
     ) -> Result<impl Iterator<Item = Result<Night, Error>> + 'i, Error> {
         let calendar = &index.convention().index_calendar;
-        let (window, lookback) = match self.has_observation_shift {
-            true => ([terms.period.start(), terms.period.end()], 0),
-            false => ([terms.start, terms.end], -i32::from(self.lookback)),
-        };
-        let (mut from, end) = (index.date(window[0])?, index.date(window[1])?);
-        let locked = calendar.advance(end, -1 - i32::from(self.lockout))?.max(from);
+        let mut last_free_day = self.last_free_day(index, terms)?;
+        let mut from = index.date(terms.start)?;
+        let mut end = index.date(terms.end)?;
+        let mut lags = self;
+        // With an observation shift the nights themselves move, and each then takes its own fixing.
+        if self.has_observation_shift {
+            from = index.date(terms.period.start())?;
+            end = index.date(terms.period.end())?;
+            last_free_day = self.fixing_for(index, last_free_day)?.max(from);
+            lags.lookback = 0;
+        }
         let mut next = move || {
-            let fixing =
-                calendar.advance(calendar.adjust(from.min(locked), Roll::Preceding)?, lookback)?;
+            let fixing = lags.fixing_for(index, from.min(last_free_day))?;
             let to = calendar.advance(from, 1)?.min(end);
             Ok((from < end).then(|| Night { fixing, from: std::mem::replace(&mut from, to), to }))
         };

@@ -116,6 +116,7 @@ impl<'a> Fixing<'a> {
         let (variance, scale) = matched(
             today,
             &rest,
+            self.forward,
             &vec![1.0; spanned],
             Basket { first, weights: &weights },
             date.time(),
@@ -210,34 +211,53 @@ impl<'a> Fixing<'a> {
 
     /// The law of the rate, compounded even if the coupon averages it. For a long rate it is approximate.
     fn law(&self, today: &'a Today<'a>) -> RateLaw<'a> {
-        let (first, until) = (self.parts.first().map(|part| part.0), self.date.time());
-        RateLaw {
+        let model = today.model();
+        let first = self.parts.first().map(|part| part.0);
+        let until = self.date.time();
+        let mut law = RateLaw {
             forward: self.forward,
-            shift: first.map_or(0.0, |first| today.model().forwards()[first].shift()),
+            shift: first.map_or(0.0, |first| model.forwards()[first].shift()),
             variance: self
                 .variance
                 .unwrap_or_else(|| today.variance(first.unwrap_or(0), &[1.0], 0.0..until)),
             period: self.parts.last().map_or(0, |part| part.0),
             until,
+        };
+        // A simulation would lay the model on the rate's own dates, where the rate has a shift of its own.
+        let shift = model.shift_at(self.terms.period.fixing());
+        let is_shifted_otherwise = first.is_some() && model.has_own_dates() && shift != law.shift;
+        if is_shifted_otherwise && self.forward.value() + shift > 0.0 {
+            let level_ratio = (self.forward + law.shift) / (self.forward + shift);
+            law.variance = law.variance * level_ratio.powf(2.0 * model.dynamics().power());
+            law.shift = shift;
         }
+        law
     }
 
     /// The rate's mean in the measure of its payment, where a formula gives it.
     pub fn mean(today: &'a Today<'a>, rate: FloatingRate<'a>) -> Option<Scalar<'a>> {
+        let model = today.model();
+        let has_exact_law =
+            rate.terms.has_exact_law(model) && !matches!(model.dynamics(), Dynamics::Cev(_));
+        let is_exact = has_exact_law || rate.terms.is_known() || !rate.terms.is_paid_early();
+        if is_exact { Self::approximate_mean(today, rate) } else { None }
+    }
+
+    /// The rate's mean in the measure of its payment, with the convexity of a long rate or of CEV dynamics to first order.
+    /// `None` if the rate's variance is infinite.
+    pub fn approximate_mean(today: &'a Today<'a>, rate: FloatingRate<'a>) -> Option<Scalar<'a>> {
         let (terms, model) = (&rate.terms, today.model());
         if terms.is_known() || !terms.is_averaged && !terms.is_paid_early() {
             return Some(rate.forward);
         }
         let fixing = Self::new(today, rate).ok()?;
         // A coupon that is reinvested to its period's end is quadratic in the rate, and an average is the logarithm of a growth.
-        let is_exact = terms.is_averaged
-            || terms.has_exact_law(model) && !matches!(model.dynamics(), Dynamics::Cev(_));
         let convexity = if terms.is_averaged {
             (rate.forward * terms.index_accrual + 1.0).powf(-2.0) * (-0.5 * terms.index_accrual)
         } else {
             fixing.reinvestment(today)
         };
-        let law = Some(fixing.law(today)).filter(|_| is_exact)?;
+        let law = fixing.law(today);
         // A logarithm has a mean even where the rate's variance is infinite.
         let first_order = || Some((law.forward + law.shift).powf(2.0) * law.variance);
         let is_random = terms.is_averaged
@@ -290,7 +310,11 @@ impl<'a> Fixing<'a> {
 
     /// The rate, or its forward on an earlier date.
     pub fn value(&self, events: &Events<'a>, as_of: Option<PathDate>) -> Value<'a> {
-        let (today, date) = (events.today(), as_of.map_or(self.date, |date| date.min(self.date)));
+        if as_of.is_some_and(|date| date.time() <= 0.0) {
+            return self.forward.into();
+        }
+        let today = events.today();
+        let date = as_of.map_or(self.date, |date| date.min(self.date));
         let moved = match self.parts[..] {
             [] => return self.forward.into(),
             [(own, _)] if self.variance.is_none() => return events.forward(own, date),

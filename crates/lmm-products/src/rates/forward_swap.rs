@@ -105,6 +105,7 @@ impl<'a> ForwardSwap<'a> {
             swap.scale = matched(
                 today,
                 &Period::new(start, end).with_fixing(expiry),
+                swap.rate,
                 &profile,
                 basket,
                 date.time(),
@@ -148,6 +149,7 @@ impl<'a> ForwardSwap<'a> {
         let scale = matched(
             self.today,
             &own.with_fixing(expiry),
+            self.rate,
             &profile(model, floating),
             basket,
             self.date.time(),

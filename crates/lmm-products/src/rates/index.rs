@@ -6,11 +6,11 @@ use lmm_core::path::PathDate;
 use lmm_core::smile::LocalRate;
 use lmm_core::today::{Scalar, Today};
 use lmm_core::{Model, Period};
-use lmm_dates::{Roll, Tenor};
+use lmm_dates::Tenor;
 
 use super::{Fixing, ForwardSwap, date_for};
 use crate::events::{Events, Value};
-use crate::legs::FloatingRate;
+use crate::legs::{FloatingRate, SwapRateTimes};
 use crate::position::{HOLIDAYS, date_time};
 use crate::{Error, Leg, LegPeriod};
 
@@ -101,19 +101,7 @@ impl<'a> Indices<'a, '_> {
             return Fixing::new(self.today, self.leg.rate(self.today, periods, number)?)
                 .map(|fixing| Reading::Rate(fixing.into()));
         }
-        let terms = &periods[number];
-        let start = terms.period.start().max(terms.start);
-        let fixing = match self.leg.index() {
-            Some(market) => {
-                let (calendar, lag) =
-                    (&market.convention().index_calendar, market.convention().spot_lag);
-                market.time(
-                    calendar
-                        .adjust(calendar.advance(market.date(start)?, -lag)?, Roll::Preceding)?,
-                )
-            }
-            None => terms.period.reset(),
-        };
+        let SwapRateTimes { start, fixing } = self.leg.swap_rate_times(&periods[number])?;
         let delay = self.delay(index, start, fixing)?;
         let read = |length: SwapLength| match self.past_swap_rate(length, fixing)? {
             Some(rate) => Ok(SwapRate::Known(rate)),
@@ -125,6 +113,15 @@ impl<'a> Indices<'a, '_> {
             index.swaps().into_iter().map(read).collect::<Result<_, Error>>()?,
             delay,
         ))
+    }
+
+    /// When an index is known for a period. The time may be past.
+    pub fn fixing_time(&self, index: Index, terms: &LegPeriod) -> Result<f64, Error> {
+        if index != Index::Forward {
+            return Ok(self.leg.swap_rate_times(terms)?.fixing);
+        }
+        // A lookback gives an overnight rate a little sooner, but a barrier is still judged at the period's end.
+        Ok(if terms.period.is_compounded() { terms.end } else { terms.period.fixing() })
     }
 
     /// Between the model's dates, a term rate is read off the model's next period. A swap rate and its payment move along with

@@ -10,7 +10,6 @@ use std::ops::Range;
 use lmm_core::path::PathDate;
 use lmm_core::today::Scalar;
 use lmm_core::{Dynamics, Model};
-use lmm_dates::Roll;
 
 use super::index::{Indices, SwapRate};
 use super::{Index, Reading};
@@ -23,8 +22,10 @@ const GROUP_SHARE: f64 = 0.125;
 const LONGEST_GROUP: f64 = 1.0 / 12.0;
 /// Nor may their forwards differ by more than this share of the index's standard deviation.
 const GROUP_SPREAD: f64 = 0.3;
-/// A swap rate's forward is smooth, so it is found for one day in so many.
+/// A swap rate's forward takes long to find, so it is found for one day in so many. Holidays move it by a basis point or two
+/// from day to day, which matters only until the rate has this standard deviation.
 const SWAP_RATE_STRIDE: usize = 10;
+const SMOOTH_DEVIATION: f64 = 0.002;
 
 /// The days of one period.
 #[derive(Clone, Debug)]
@@ -96,6 +97,15 @@ impl Scale {
         }
     }
 
+    /// How far a rate moves for a unit move of the scaled variable, where that variable has this value.
+    fn level(self, scaled: f64) -> f64 {
+        match self.dynamics {
+            Dynamics::Normal => 1.0,
+            Dynamics::Cev(power) => (scaled * (1.0 - power)).powf(power / (1.0 - power)),
+            _ => scaled.exp(),
+        }
+    }
+
     fn of_known<'a>(self, rate: Scalar<'a>) -> Scalar<'a> {
         self.of(rate.into()).known().unwrap_or(rate)
     }
@@ -129,11 +139,15 @@ impl<'a> RangeCount<'a> {
                 None => unknown.push((time, share)),
             }
         }
-        let days = with_forwards(indices, index, scale, &unknown)?;
-        if let Some(first) = days.first() {
-            count.knots = knots(indices, index, scale, first.time..terms.end)?;
+        if let (Some(first), Some(last)) = (unknown.first(), unknown.last()) {
+            let lag = (terms.end - last.0 - HOLIDAYS).max(0.0);
+            count.knots = knots(indices, index, scale, first.0..terms.end - lag)?;
             // Days that all fix today have one knot.
             count.knots.extend(count.knots.last().filter(|_| count.knots.len() == 1).cloned());
+            let is_smooth =
+                index != Index::Forward && count.deviation_at(first.0) > SMOOTH_DEVIATION;
+            let stride = if is_smooth { SWAP_RATE_STRIDE } else { 1 };
+            let days = with_forwards(indices, index, scale, &unknown, stride)?;
             count.groups = count.grouped(indices, &days);
         }
         Ok(count)
@@ -147,6 +161,13 @@ impl<'a> RangeCount<'a> {
         } else {
             indices.reach(index, last.end)
         }
+    }
+
+    /// About how far the index may move by a time before the last knot.
+    fn deviation_at(&self, time: f64) -> f64 {
+        let last = &self.knots[self.knots.len() - 1];
+        let variance = last.variance.value() * time.max(0.0) / last.date.time().max(1e-9);
+        variance.sqrt() * self.scale.level(last.forward.value())
     }
 
     fn grouped(&self, indices: Indices<'a, '_>, mut days: &[Day<'a>]) -> Vec<Group<'a>> {
@@ -296,18 +317,13 @@ fn continuous<'a>(model: &Model, period: usize, rate: Value<'a>) -> Value<'a> {
     (rate * accrual + 1.0).max(1e-9).ln() / accrual
 }
 
-/// Each calendar day takes its own fixing, or that of the business day before.
+/// The time of each fixing that counts for a period, with the share of its calendar days that take it.
 fn fixing_times(indices: Indices, terms: &LegPeriod) -> Result<Vec<(f64, f64)>, Error> {
     let days = ((terms.end - terms.start) * 365.0).round().max(1.0);
     let mut fixings: Vec<(f64, f64)> = Vec::new();
     for day in 0..days as u32 {
-        let time = terms.start + (terms.end - terms.start) * f64::from(day) / days;
-        let time = match indices.leg.index() {
-            Some(market) => market.time(
-                market.convention().index_calendar.adjust(market.date(time)?, Roll::Preceding)?,
-            ),
-            None => time,
-        };
+        let day = terms.start + (terms.end - terms.start) * f64::from(day) / days;
+        let time = indices.leg.range_fixing(terms, day)?;
         match fixings.last_mut().filter(|last| last.0 == time) {
             Some(last) => last.1 += days.recip(),
             None => fixings.push((time, days.recip())),
@@ -363,13 +379,14 @@ fn forward<'a>(indices: Indices<'a, '_>, index: Index, time: f64) -> Result<Scal
         .unwrap_or_else(|| today.interest(start, end) / accrual))
 }
 
+/// The fixings with their forwards. Only one forward in each `stride` is exact, and the rest are interpolated.
 fn with_forwards<'a>(
     indices: Indices<'a, '_>,
     index: Index,
     scale: Scale,
     fixings: &[(f64, f64)],
+    stride: usize,
 ) -> Result<Vec<Day<'a>>, Error> {
-    let stride = if index == Index::Forward { 1 } else { SWAP_RATE_STRIDE };
     let sampled = fixings
         .iter()
         .step_by(stride)

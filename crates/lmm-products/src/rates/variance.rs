@@ -4,7 +4,7 @@
 //! per year of those two neighbours are interpolated, and run for the rate's own time.
 
 use lmm_core::today::{Scalar, Today};
-use lmm_core::{Model, Period};
+use lmm_core::{Forward, Model, Period};
 
 /// Weights on consecutive forwards.
 #[derive(Clone, Copy)]
@@ -13,19 +13,46 @@ pub(super) struct Basket<'w> {
     pub weights: &'w [f64],
 }
 
+/// What the moves of forwards with different shifts are compared in.
+#[derive(Clone, Copy)]
+struct Yardstick<'a> {
+    /// Today's forward of the rate that is interpolated.
+    rate: Scalar<'a>,
+    /// The forward whose Gaussian moves the result is counted in.
+    like: usize,
+}
+
+/// A rate plus the shift of one of the model's forwards. It is kept above a small share of that forward's own shifted rate.
+fn shifted<'a>(rate: Scalar<'a>, forward: &Forward) -> Scalar<'a> {
+    const LEAST_SHARE: f64 = 0.1;
+    (rate + forward.shift()).max(LEAST_SHARE * forward.shifted_rate().abs().max(f64::MIN_POSITIVE))
+}
+
 impl Basket<'_> {
-    /// The variance of the weighted mean of the forwards' Gaussian moves, by this time. Where their shifts differ, each move counts
-    /// as it would in the forward `like`.
-    fn variance<'a>(&self, today: &'a Today, until: f64, like: usize) -> Scalar<'a> {
-        let (forwards, power) = (today.model().forwards(), today.model().dynamics().power());
-        let weights = &self.weights[..self.weights.len().min(forwards.len() - self.first)];
-        let level = forwards[like.min(forwards.len() - 1)].typical_level();
-        let scaled: Vec<f64> = weights
-            .iter()
-            .zip(&forwards[self.first..])
-            .map(|(weight, own)| weight * (own.typical_level() / level).powf(power))
-            .collect();
-        let variance = today.variance(self.first, &scaled, 0.0..until);
+    /// The variance of the weighted mean of the forwards' Gaussian moves, by this time. Where their shifts differ, the moves are
+    /// compared by what they would do to the yardstick's rate.
+    fn variance<'a>(&self, today: &'a Today, until: f64, yardstick: Yardstick<'a>) -> Scalar<'a> {
+        let all = today.model().forwards();
+        let power = today.model().dynamics().power();
+        let weights = &self.weights[..self.weights.len().min(all.len() - self.first)];
+        let forwards = &all[self.first..][..weights.len()];
+        let like = &all[yardstick.like.min(all.len() - 1)];
+        let level = |forward: &Forward| shifted(yardstick.rate, forward);
+        let has_one_shift = forwards.iter().all(|forward| forward.shift() == like.shift());
+        let variance = if has_one_shift {
+            today.variance(self.first, weights, 0.0..until)
+        } else {
+            let first_level = level(&forwards[0]);
+            let scaled: Vec<f64> = weights
+                .iter()
+                .zip(forwards)
+                .map(|(weight, forward)| {
+                    weight * (level(forward) / first_level).value().powf(power)
+                })
+                .collect();
+            today.variance(self.first, &scaled, 0.0..until)
+                * (first_level / level(like)).powf(2.0 * power)
+        };
         if variance.value() > 0.0 {
             variance / weights.iter().map(|weight| weight.abs()).sum::<f64>().powi(2)
         } else {
@@ -40,7 +67,7 @@ fn interpolated<'a>(
     today: &'a Today,
     rate: &Period,
     profile: &[f64],
-    like: usize,
+    yardstick: Yardstick<'a>,
 ) -> Option<Scalar<'a>> {
     let tenor = today.model().tenor();
     let (periods, position) = (tenor.periods(), tenor.position(rate.start()));
@@ -60,27 +87,30 @@ fn interpolated<'a>(
         };
         if years > 0.0 && (share > 1e-12 || shares == 0.0) {
             sum = sum
-                + Basket { first, weights: profile }.variance(today, until, like) * (share / years);
+                + Basket { first, weights: profile }.variance(today, until, yardstick)
+                    * (share / years);
             shares += share;
         }
     }
     (shares > 0.0).then(|| sum * (rate.variance_time() / shares))
 }
 
-/// The variance that the rate should have, and the factor that takes the basket's moves at the time
+/// The variance that a rate with this forward should have, and the factor that takes the basket's moves at the time
 /// `observed` to that variance.
 pub(super) fn matched<'a>(
     today: &'a Today,
     rate: &Period,
+    forward: Scalar<'a>,
     profile: &[f64],
     basket: Basket,
     observed: f64,
 ) -> (Scalar<'a>, Scalar<'a>) {
-    let held = basket.variance(today, observed, basket.first);
+    let yardstick = Yardstick { rate: forward, like: basket.first };
+    let held = basket.variance(today, observed, yardstick);
     if held.value() == 0.0 {
         return (Scalar::ZERO, Scalar::ONE);
     }
-    let wanted = interpolated(today, rate, profile, basket.first)
+    let wanted = interpolated(today, rate, profile, yardstick)
         .unwrap_or(held * (rate.variance_time() / observed));
     (wanted, (wanted / held).powf(0.5))
 }

@@ -17,6 +17,9 @@ pub fn reason(base: Base, probe: &Probe) -> Option<&'static str> {
         "fixing" if base.kind == Kind::Swaption && base.setting == Setting::Overnight => Some(
             "At expiry, a term rate and the compounded rate of its period have the same forward.",
         ),
+        "fixing_lag" if base.kind == Kind::Fra => Some(
+            "Its periods that have begun are settled, and the rest are linear in their forwards.",
+        ),
         _ => None,
     }
 }

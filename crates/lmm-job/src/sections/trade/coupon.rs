@@ -4,7 +4,7 @@ use std::num::NonZeroUsize;
 
 use lmm_products::{Coupon, Index, PerPeriod};
 
-use super::floating;
+use super::observation;
 use super::terms::Terms;
 use crate::input::{Field, Unit};
 use crate::sections::periods::frequency;
@@ -13,11 +13,13 @@ use crate::{Error, Unknown};
 /// The most years by which holidays move a date.
 const HOLIDAYS: f64 = 0.02;
 
+/// The search for a coupon or a yield starts here.
+pub(super) const USUAL_RATE: f64 = 0.03;
+
 type Setter = fn(Coupon, PerPeriod) -> Coupon;
 
-/// The keys that may change by period.
-const TERMS: [(&str, Unit, Setter); 6] = [
-    ("gearing", Unit::Decimal, Coupon::gearing),
+/// The keys that may change by period, and cannot be solved for.
+const TERMS: [(&str, Unit, Setter); 5] = [
     ("floor", Unit::Rate, Coupon::floor),
     ("cap", Unit::Rate, Coupon::cap),
     ("snowball", Unit::Decimal, Coupon::snowball),
@@ -25,14 +27,14 @@ const TERMS: [(&str, Unit, Setter); 6] = [
     ("sticky", Unit::Rate, Coupon::sticky),
 ];
 
-/// A `fixed` part of `"par"` is to give the trade this price.
+/// A `fixed` part or a `gearing` of `"par"` is to give the trade this price.
 pub(super) fn read(field: &Field, terms: &mut Terms, par: f64) -> Result<Coupon, Error> {
     field.allow(
         &[
-            &["fixed"],
+            &["fixed", "gearing"],
             &TERMS.map(|term| term.0)[..],
             &["index", "initial", "range"],
-            floating::KEYS,
+            observation::KEYS,
         ]
         .concat(),
     )?;
@@ -41,14 +43,29 @@ pub(super) fn read(field: &Field, terms: &mut Terms, par: f64) -> Result<Coupon,
             field.error("`ratchet` already caps the rise that `sticky` would; give one of them")
         );
     }
+    let periods = terms.coupon_periods();
     let fixed = field.optional("fixed", |fixed| {
-        terms.solvable(fixed, Unknown { key: "coupon.fixed", start: 0.03, price: par })
+        terms.solvable(fixed, Unit::Rate, periods, Unknown::rate("coupon.fixed", USUAL_RATE, par))
     })?;
+    let gearing = field.optional("gearing", |gearing| {
+        terms.solvable(gearing, Unit::Decimal, periods, Unknown::multiple("coupon.gearing", par))
+    })?;
+    if field.get("range").is_some_and(|range| range.get("low").or(range.get("high")).is_none()) {
+        terms.warnings.push(
+            "its `range` has neither `low` nor `high`, so every day counts, whatever its `index`"
+                .to_owned(),
+        );
+    }
     let index_in = |table: &Field| {
         Ok::<_, Error>(table.optional("index", |field| index(field, terms))?.unwrap_or_default())
     };
-    let mut coupon =
-        fixed.into_iter().fold(Coupon::default().index(index_in(field)?), Coupon::fixed);
+    let mut coupon = Coupon::default().index(index_in(field)?);
+    if let Some(fixed) = fixed {
+        coupon = coupon.fixed(fixed);
+    }
+    if let Some(gearing) = gearing {
+        coupon = coupon.gearing(gearing);
+    }
     for (key, unit, set) in TERMS {
         if let Some(term) = field.get(key) {
             coupon = set(coupon, term.one_or_list(unit)?);

@@ -2,14 +2,14 @@
 
 use lmm_products::{Cap, IndexCap, PerPeriod, Side, Swaption};
 
-use super::floating;
 use super::kinds::{KINDS, Kind};
+use super::observation::{self, Observation};
 use super::terms::{Context, Terms};
 use super::timing::{Legs, Timing};
 use super::{coupon, options};
 use crate::Error;
 use crate::dates::Clock;
-use crate::input::{Field, Unit};
+use crate::input::{Field, Node, Unit};
 
 const COMMON_KEYS: &[&str] = &[
     "id",
@@ -33,8 +33,8 @@ fn open<'a>(entry: &Field<'a>) -> Result<(&'a str, Field<'a>, Kind), Error> {
     let kind = field.require("kind")?.choice(KINDS)?;
     let leg_keys: &[&[&str]] = match kind.legs {
         Legs::None => &[],
-        Legs::One => &[LEG_KEYS, floating::KEYS],
-        Legs::Swap | Legs::CouponAndFunding => &[LEG_KEYS, floating::KEYS, FIXED_LEG_KEYS],
+        Legs::One => &[LEG_KEYS, observation::KEYS],
+        Legs::Swap | Legs::CouponAndFunding => &[LEG_KEYS, observation::KEYS, FIXED_LEG_KEYS],
     };
     field.allow(&[&[COMMON_KEYS], kind.keys, leg_keys].concat().concat())?;
     Ok((id, field, kind))
@@ -43,7 +43,10 @@ fn open<'a>(entry: &Field<'a>) -> Result<(&'a str, Field<'a>, Kind), Error> {
 /// The keys of every kind.
 pub(super) fn all_keys() -> Vec<&'static str> {
     let own = KINDS.iter().flat_map(|kind| kind.1.keys.iter().copied());
-    own.chain([COMMON_KEYS, LEG_KEYS, floating::KEYS, FIXED_LEG_KEYS]).flatten().copied().collect()
+    own.chain([COMMON_KEYS, LEG_KEYS, observation::KEYS, FIXED_LEG_KEYS])
+        .flatten()
+        .copied()
+        .collect()
 }
 
 /// The last time that a trade looks at.
@@ -51,23 +54,26 @@ pub(crate) fn reach(entry: &Field, clock: &Clock) -> Result<f64, Error> {
     let (_, field, kind) = open(entry)?;
     let timing = Timing::new(&field, clock)?;
     let end = if kind.legs == Legs::None { timing.maturity()? } else { timing.span()?.1 }.time;
-    let Some((_, convention)) = timing.convention.filter(|_| kind.legs != Legs::None) else {
+    let Some((_, convention)) = timing.convention.as_ref().filter(|_| kind.legs != Legs::None)
+    else {
         return Ok(end);
     };
     // A range reads its index up to the last day, and a fixing in arrears just before it.
     let reads_at_end = field.get("coupon").is_some_and(|coupon| coupon.get("range").is_some())
-        || [Some(field.clone()), field.get("coupon")]
-            .into_iter()
-            .flatten()
-            .any(|table| table.get("fixing").is_some_and(|form| form.is_word("in-arrears")));
-    let (period, swap) = (convention.index_period.years(), coupon::longest_swap(&field)?);
-    let beyond = swap.max(period) - if reads_at_end { 0.0 } else { period };
-    // A last stub's variance is interpolated toward the model's next period.
-    Ok(if beyond > 0.0 || field.get("stub").is_some_and(|stub| stub.is_word("short-last")) {
-        end + beyond + period
+        || Observation::of_trade(&field)?.is_in_arrears()
+        || Observation::of_coupon(&field)?.is_in_arrears();
+    let period = convention.index_period.years();
+    let longest_period =
+        timing.rules(kind.legs).into_iter().flatten().map(|leg| leg.frequency.years());
+    let longest_rate = coupon::longest_swap(&field)?.max(period);
+    let beyond = if reads_at_end {
+        longest_period.fold(longest_rate, f64::max)
     } else {
-        end
-    })
+        longest_rate - period
+    };
+    // A last stub's variance is interpolated toward the model's next period.
+    let has_last_stub = field.get("stub").is_some_and(|stub| stub.is_word("short-last"));
+    Ok(if beyond > 0.0 || has_last_stub { end + beyond + period } else { end })
 }
 
 pub(super) fn terms<'a>(
@@ -77,6 +83,9 @@ pub(super) fn terms<'a>(
     let (id, field, kind) = open(entry)?;
     let (timing, (notional, shares)) = (Timing::new(&field, &context.clock)?, notional(&field)?);
     let (floating, fixed) = timing.legs(context.model.tenor(), kind.legs)?;
+    let has_overnight_index =
+        timing.convention.as_ref().map(|(_, convention)| convention.is_compounded);
+    let warnings = observation::check(&field, has_overnight_index)?;
     let terms = Terms {
         id,
         field,
@@ -90,7 +99,7 @@ pub(super) fn terms<'a>(
         exercises: Vec::new(),
         level: None,
         stated: Default::default(),
-        warnings: Vec::new(),
+        warnings,
     };
     Ok((terms, kind))
 }
@@ -109,12 +118,34 @@ pub(crate) fn index_cap(entry: &Field, context: &Context) -> Result<IndexCap, Er
     Ok(IndexCap::new(Cap::from(terms.swap_as(side, false)?), index))
 }
 
-/// The Europeans of a `bermudan` entry, each with its years to expiry and of its swap.
+/// The Europeans that go with a callable entry, each with its years to expiry and of its swap. A Bermudan's are on its own swap.
+/// Those of a note or an exotic swap are on the market's usual swap, from each call date to the trade's end.
 pub(crate) fn coterminals(
     entry: &Field,
     context: &Context,
 ) -> Result<Vec<(f64, f64, Swaption)>, Error> {
-    options::coterminals(&mut terms(entry, context)?.0)
+    let (mut terms, kind) = terms(entry, context)?;
+    if kind.legs == Legs::Swap {
+        return options::coterminals(&mut terms);
+    }
+    (kind.read)(&mut terms)?;
+    let end = terms.floating[terms.floating.len() - 1].end;
+    let mut europeans = Vec::new();
+    for call in terms.exercises.iter().filter(|call| call.notice.time > 0.0) {
+        let european = Node::parse(&format!(
+            "id = 'co-terminal'\nkind = 'swaption'\nstrike = 0\nexpiry = {}\nstart = {}\nend = {end}",
+            call.notice, call.start
+        ))?;
+        let option =
+            swaption(&Field::root(&european), context).map_err(|error| error.at_line(None))?;
+        europeans.push((call.notice.time, end.time - call.start.time, option));
+    }
+    if europeans.is_empty() {
+        return Err(terms
+            .field
+            .error("has no call to come, so there is nothing for `coterminal` to fit"));
+    }
+    Ok(europeans)
 }
 
 /// A list of notionals becomes the largest of them, and each period's share of that.

@@ -1,14 +1,15 @@
 //! Each kind of trade with its keys, and the simple ones as products.
 
 use lmm_products::{
-    AutoCap, BarrierCap, Bond, Cap, DigitalCap, InArrears, Index, IndexCap, Knock, Side, Trade,
-    TriggerSwap,
+    AutoCap, BarrierCap, Bond, Cap, DigitalCap, ExerciseDate, InArrears, Index, IndexCap, Knock,
+    Side, Trade, TriggerSwap,
 };
 
 use super::terms::Terms;
 use super::timing::Legs;
 use super::{coupon, options, structured};
 use crate::Error;
+use crate::dates::Accrual;
 use crate::input::{Field, Unit};
 
 type Reader = fn(&mut Terms) -> Result<Trade, Error>;
@@ -73,19 +74,32 @@ fn swap(terms: &mut Terms) -> Result<Trade, Error> {
 
 /// One on a term rate is settled when its period starts. Without dates, time zero is still to come.
 fn fra(terms: &mut Terms) -> Result<Trade, Error> {
-    let last = terms.floating[terms.floating.len() - 1];
-    let has_settled = !last.is_compounded
-        && (last.start.time < 0.0 || last.start.time == 0.0 && last.dates.is_some());
-    if has_settled {
-        terms.expired(format!("it was settled on {}", last.start))
-    } else {
-        swap(terms)
+    let has_settled = |period: &Accrual| {
+        !period.is_compounded
+            && (period.start.time < 0.0 || period.start.time == 0.0 && period.dates.is_some())
+    };
+    match terms.floating.iter().position(|period| !has_settled(period)) {
+        None => {
+            let last = terms.floating[terms.floating.len() - 1];
+            terms.expired(format!("it was settled on {}", last.start))
+        }
+        Some(0) => swap(terms),
+        Some(first) => {
+            let rest = ExerciseDate::at(terms.floating[first].start.time);
+            let swap = terms.swap()?;
+            terms.checked(swap.entered(rest, &terms.context.model))
+        }
     }
 }
 
 fn in_arrears(terms: &mut Terms) -> Result<Trade, Error> {
     if let Some(fixing) = terms.field.get("fixing").filter(|fixing| fixing.is_word("in-arrears")) {
         return Err(fixing.error("contradicts `kind` = \"in-arrears\", which pays each rate when it is set; use `kind` = \"swap\""));
+    }
+    if terms.field.get("payment_delay").is_some() {
+        terms.warnings.push(
+            "its `payment_delay` has no effect, since it pays at each period's start".to_owned(),
+        );
     }
     let last = terms.floating[terms.floating.len() - 1].start;
     if last.time <= 0.0 && terms.range().is_none() {

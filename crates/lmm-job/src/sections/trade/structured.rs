@@ -7,7 +7,8 @@ use lmm_products::{
     Trade,
 };
 
-use super::coupon;
+use super::coupon::{self, USUAL_RATE};
+use super::observation::Observation;
 use super::terms::Terms;
 use super::timing::Exercise;
 use crate::input::{Field, Unit};
@@ -37,10 +38,9 @@ const TARGET_RULES: [(&str, TargetRule); 3] = [
 pub(super) fn exotic_swap(terms: &mut Terms) -> Result<Trade, Error> {
     let (field, table) = (terms.field.clone(), terms.field.require("coupon")?);
     let coupon = coupon::read(&table, terms, 0.0)?;
-    let (funding_form, coupon_form) = (terms.form(&field)?, terms.form(&table)?);
-    let mut swap =
-        field.blame(ExoticSwap::new(terms.leg_in(true, coupon_form.or(funding_form))?, coupon))?;
-    if !terms.fixed.is_empty() || coupon_form.is_some() {
+    let observation = Observation::of_coupon(&field)?;
+    let mut swap = field.blame(ExoticSwap::new(terms.leg_in(true, observation)?, coupon))?;
+    if !terms.fixed.is_empty() || observation != Observation::of_trade(&field)? {
         swap = field.blame(swap.with_funding(terms.leg()?))?;
     }
     let swap = shared_terms(field.blame(swap.with_margin(terms.margin()?))?, terms)?;
@@ -59,24 +59,20 @@ pub(super) fn note(terms: &mut Terms) -> Result<Trade, Error> {
     let (field, table) = (terms.field.clone(), terms.field.get("coupon"));
     let coupon =
         table.as_ref().map_or(Ok(Coupon::default()), |table| coupon::read(table, terms, 1.0))?;
-    let form = table.map(|table| terms.form(&table)).transpose()?.flatten().or(terms.form(&field)?);
-    let number = |key: &str, unit: Unit, default: f64| {
-        field.optional(key, |field| field.number(unit)).map(|number| number.unwrap_or(default))
-    };
     let spread = match field.get("market_price") {
         Some(_) if field.get("spread").is_some() => {
             return Err(field.error("`market_price` sets the `spread`; give one of them"));
         }
-        Some(price) => {
-            terms.unknown(Unknown { key: "spread", start: 0.0, price: share_of_par(&price)? })?
-        }
-        None => number("spread", Unit::Rate, 0.0)?,
+        Some(price) => terms.unknown(Unknown::rate("spread", 0.0, share_of_par(&price)?))?,
+        None => field.optional("spread", |spread| spread.number(Unit::Rate))?.unwrap_or(0.0),
     };
-    let (redemption, accretion) = (
-        field.optional("redemption", share_of_par)?.unwrap_or(1.0),
-        number("accretion", Unit::Rate, 0.0)?,
-    );
-    let note = Note::new(terms.leg_in(false, form)?, coupon).and_then(|note| {
+    let redemption = field.optional("redemption", share_of_par)?.unwrap_or(1.0);
+    let accretion = field.optional("accretion", |accretion| {
+        terms.number_or_unknown(accretion, Unit::Rate, Unknown::rate("accretion", USUAL_RATE, 1.0))
+    })?;
+    let accretion = accretion.unwrap_or(0.0);
+    let leg = terms.leg_in(false, Observation::of_coupon(&field)?)?;
+    let note = Note::new(leg, coupon).and_then(|note| {
         note.with_redemption(redemption)?.with_accretion(accretion)?.with_credit_spread(spread)
     });
     let note = shared_terms(field.blame(note)?, terms)?;

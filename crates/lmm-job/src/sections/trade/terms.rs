@@ -6,11 +6,10 @@ use lmm_core::today::{Scalar, Today};
 use lmm_core::{Model, Tenor};
 use lmm_products::events::Events;
 use lmm_products::{
-    Contract, ExerciseDate, Leg, LegPeriod, PerPeriod, Product, RateForm, RateIndex, Side, Swap,
-    Trade,
+    Contract, ExerciseDate, Leg, LegPeriod, PerPeriod, Product, RateIndex, Side, Swap, Trade,
 };
 
-use super::floating;
+use super::observation::Observation;
 use super::timing::{Exercise, Legs, Timing};
 use crate::dates::{Accrual, Clock, Day};
 use crate::input::{Field, Unit};
@@ -122,13 +121,43 @@ impl Terms<'_> {
         }
     }
 
-    /// One rate or a list, or `"par"`.
-    pub fn solvable(&mut self, field: &Field, unknown: Unknown) -> Result<PerPeriod, Error> {
-        if field.is_word("par") {
-            self.unknown(unknown).map(Into::into)
-        } else {
-            field.one_or_list(Unit::Rate)
+    /// One number or a list for a leg with so many periods, where `"par"` stands for the unknown. A list that ends with `"par"`
+    /// may be short, and the unknown then fills the rest of the leg.
+    pub fn solvable(
+        &mut self,
+        field: &Field,
+        unit: Unit,
+        periods: usize,
+        unknown: Unknown,
+    ) -> Result<PerPeriod, Error> {
+        if !field.is_list() {
+            return self.number_or_unknown(field, unit, unknown).map(Into::into);
         }
+        let mut ends_with_unknown = false;
+        let mut levels = field.list(|entry| {
+            ends_with_unknown = entry.is_word("par");
+            self.number_or_unknown(entry, unit, unknown)
+        })?;
+        if let Some(&level) = levels.last().filter(|_| ends_with_unknown && levels.len() < periods)
+        {
+            levels.resize(periods, level);
+        }
+        Ok(levels.into())
+    }
+
+    /// A number, or the unknown's level for now if the field is `"par"`.
+    pub fn number_or_unknown(
+        &mut self,
+        field: &Field,
+        unit: Unit,
+        unknown: Unknown,
+    ) -> Result<f64, Error> {
+        if field.is_word("par") { self.unknown(unknown) } else { field.number(unit) }
+    }
+
+    /// The number of a structured trade's coupon periods.
+    pub fn coupon_periods(&self) -> usize {
+        if self.fixed.is_empty() { self.floating.len() } else { self.fixed.len() }
     }
 
     /// The model's own periods, if the trade has just those.
@@ -144,20 +173,12 @@ impl Terms<'_> {
             .then_some(range)
     }
 
-    /// How a table of the trade says that its rate is observed.
-    pub fn form(&self, table: &Field) -> Result<Option<RateForm>, Error> {
-        floating::form(
-            table,
-            self.timing.convention.as_ref().map(|(_, convention)| convention.is_compounded),
-        )
-    }
-
     pub fn leg(&self) -> Result<Leg, Error> {
-        self.leg_in(false, self.form(&self.field)?)
+        self.leg_in(false, Observation::of_trade(&self.field)?)
     }
 
     /// A leg of rates on the floating periods, or on the other leg's.
-    pub fn leg_in(&self, is_other: bool, form: Option<RateForm>) -> Result<Leg, Error> {
+    pub fn leg_in(&self, is_other: bool, observation: Observation) -> Result<Leg, Error> {
         let periods = if is_other && !self.fixed.is_empty() { &self.fixed } else { &self.floating };
         let Some(((index, (_, convention)), rules)) = self
             .context
@@ -172,12 +193,10 @@ impl Terms<'_> {
             ));
         };
         let dates: Vec<_> = periods.iter().filter_map(|period| period.dates).collect();
-        self.field.blame(Leg::dated(
-            index,
-            (convention, rules[usize::from(is_other)]),
-            &dates,
-            form.unwrap_or_default(),
-        ))
+        let rules = rules[usize::from(is_other)];
+        let form = observation.form(convention.is_compounded);
+        let leg = self.field.blame(Leg::dated(index, (convention, rules), &dates, form))?;
+        Ok(observation.complete(leg))
     }
 
     /// With `is_solved`, a strike of `"par"` is an unknown. Otherwise it is the swap's own par rate, as `"atm"` is.
@@ -232,7 +251,7 @@ impl Terms<'_> {
         };
         if strike.is_word("par") && (is_solved || self.stated.unknown.is_some() || !has_formula()?)
         {
-            level = self.unknown(Unknown { key: "strike", start: level, price: 0.0 })?;
+            level = self.unknown(Unknown::rate("strike", level, 0.0))?;
         }
         self.stated.strike = Some(level);
         at(self, level.into())
@@ -240,7 +259,12 @@ impl Terms<'_> {
 
     pub fn margin(&mut self) -> Result<PerPeriod, Error> {
         self.field.get("margin").map_or(Ok(0.0.into()), |margin| {
-            self.solvable(&margin, Unknown { key: "margin", start: 0.0, price: 0.0 })
+            self.solvable(
+                &margin,
+                Unit::Rate,
+                self.floating.len(),
+                Unknown::rate("margin", 0.0, 0.0),
+            )
         })
     }
 
@@ -329,13 +353,21 @@ impl Terms<'_> {
             return Ok(None);
         };
         let day = field.flag().is_err().then(|| self.timing.day(&field)).transpose()?;
-        let is_meant = |own: &Exercise| {
-            own.notice.time <= 0.0
-                && day.is_none_or(|day| (own.notice.time..=own.start.time).contains(&day.time))
+        let is_due = |exercise: &Exercise| exercise.notice.time <= 0.0;
+        let is_meant = |exercise: &Exercise| {
+            let notice_period = exercise.notice.time..=exercise.start.time;
+            is_due(exercise) && day.is_none_or(|day| notice_period.contains(&day.time))
         };
-        self.exercises.iter().rposition(is_meant).map(Some).ok_or_else(|| {
-            field.error("must be one of the trade's exercise dates whose notice is due by today")
-        })
+        // With a long notice, one call's date lies in the notice period of the next.
+        let on_the_day = self.exercises.iter().position(|exercise| {
+            is_due(exercise) && day.is_some_and(|day| day.time == exercise.start.time)
+        });
+        on_the_day.or_else(|| self.exercises.iter().rposition(is_meant)).map(Some).ok_or_else(
+            || {
+                field
+                    .error("must be one of the trade's exercise dates whose notice is due by today")
+            },
+        )
     }
 
     /// The model's periods that the exercises concern, if each is decided at that period's own start.
@@ -352,6 +384,20 @@ impl Terms<'_> {
         self.exercises.iter().map(period).collect()
     }
 
+    /// Under a convention, the day on which a floating period's rate is fixed, if it is a term rate.
+    fn term_fixing(&self, period: &Accrual) -> Option<Day> {
+        let (today, convention) = self.timing.convention.as_ref()?;
+        let observation = if self.legs == Legs::CouponAndFunding {
+            Observation::of_trade(&self.field)
+        } else {
+            Observation::of_coupon(&self.field)
+        };
+        let observation =
+            observation.ok().filter(|rate| rate.is_term_rate(convention.is_compounded))?;
+        let start = if observation.is_in_arrears() { period.end } else { period.start };
+        Some(Day::new(*today, convention.fixing_before(start.date?).ok()?))
+    }
+
     pub fn rows(&self) -> Vec<ScheduleRow> {
         if self.legs == Legs::None {
             return self.timing.maturity().into_iter().map(ScheduleRow::payment).collect();
@@ -361,11 +407,10 @@ impl Terms<'_> {
             .ok()
             .and_then(|leg| leg.forwards(&self.context.model).ok())
             .unwrap_or_default();
-        let floating = self
-            .floating
-            .iter()
-            .zip(rates)
-            .map(|(period, rate)| ScheduleRow::period("floating", period, rate));
+        let floating = self.floating.iter().zip(rates).map(|(period, rate)| {
+            let fixing = self.term_fixing(period).unwrap_or(period.fixing);
+            ScheduleRow::period("floating", &Accrual { fixing, ..*period }, rate)
+        });
         let fixed = self.fixed.iter().map(|period| ScheduleRow {
             fixing: None,
             ..ScheduleRow::period("fixed", period, None)

@@ -71,9 +71,6 @@ impl<'a> Timing<'a> {
         ] {
             *days = field.optional(key, business_days)?.map_or(*days, i32::from);
         }
-        if let Some(lag) = field.get("fixing_lag").filter(|_| own.is_compounded) {
-            return Err(lag.error("does not apply to a compounded rate"));
-        }
         for (key, span) in [
             ("frequency", &mut own.floating.frequency),
             ("frequency", &mut own.index_period),

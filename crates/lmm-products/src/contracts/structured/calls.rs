@@ -1,7 +1,8 @@
 //! A structured trade's events: its flows, with its calls between them.
 
+use lmm_core::Tenor;
 use lmm_core::path::PathDate;
-use lmm_core::{Period, Tenor};
+use lmm_core::today::Scalar;
 
 use super::flows::{Flow, Legs, State};
 use super::terms::{Calls, Terms};
@@ -38,9 +39,14 @@ impl Terms {
             }
             let (time, amount) = legs.redemption(call, &states)?;
             // A call inside a period leaves the life until then.
-            let life = states[call.period.saturating_sub(legs.first)].alive
-                * self.life(&legs.periods, call.period, call.effective);
-            self.principal.iter().for_each(|_| events.add_life(life));
+            let life = if self.principal.is_some() && call.period >= legs.first {
+                legs.life_until(call.period, states[call.period - legs.first], call.effective, None)
+            } else {
+                0.0.into()
+            };
+            if self.principal.is_some() {
+                events.add_life(life);
+            }
             if matches!(self.calls, Calls::Exercised(..)) {
                 events.pay_in(call.effective, time, if time > 0.0 { amount } else { 0.0.into() });
                 return Ok(());
@@ -48,34 +54,35 @@ impl Terms {
             earliest = earliest.max(legs.choice_date(call));
             let choice = legs.choice(call, calls.get(index + 1), earliest, &states);
             legs.offer(call, choice, time, amount);
-            self.principal.iter().for_each(|_| events.add_life(-life));
+            if self.principal.is_some() {
+                events.add_life(-life);
+            }
         }
         flows.for_each(|flow| legs.pay(flow));
         Ok(())
     }
 
-    /// The interest of each unpaid coupon up to today, as far as it is known.
+    /// The interest of each unpaid coupon up to today. A rate that has not fixed counts at its forward.
     pub fn accrued(&self, events: &Events<'_>) -> Result<f64, Error> {
         let legs = Legs::new(self, events)?;
-        let (mut state, mut accrued) = (legs.start(), 0.0);
-        for (period, own) in
-            legs.periods.iter().enumerate().skip(legs.first).take_while(|(_, own)| own.start < 0.0)
-        {
-            if !own.is_paid() {
-                let (until, today) =
-                    (own.end.min(0.0), Some(PathDate::at(events.model().tenor(), 0.0)));
-                let so_far = legs.observe(&[cut_short(*own, until)], 0)?;
-                let rate = legs.rate(
-                    period,
-                    &so_far,
-                    &mut legs.after_barriers(period, state, today),
-                    today,
-                );
-                accrued += rate.known().map_or(0.0, |rate| rate.value())
-                    * self.leg.accrual_until(own, until)
-                    * legs.notionals[period];
+        let today = Some(PathDate::at(events.model().tenor(), 0.0));
+        let exercised = self
+            .calls_to_come(&legs.periods)?
+            .pop()
+            .filter(|_| matches!(self.calls, Calls::Exercised(..)));
+        let mut state = legs.start();
+        let mut accrued = 0.0;
+        for (period, terms) in legs.periods.iter().enumerate().skip(legs.first) {
+            let is_called =
+                exercised.is_some_and(|call| call.period <= period && call.effective <= 0.0);
+            if terms.start >= 0.0 || is_called {
+                break;
             }
-            state = legs.period(period, state, None, &mut Vec::new());
+            if !terms.is_paid() {
+                let interest = legs.interest_until(period, state, terms.end.min(0.0), today)?;
+                accrued += interest.known().map_or(0.0, Scalar::value) * legs.notionals[period];
+            }
+            state = legs.period(period, state, today, &mut Vec::new());
         }
         Ok(accrued)
     }
@@ -158,16 +165,14 @@ impl<'a> Legs<'a, '_> {
                 call.period.checked_sub(1).map_or(own.start, |before| self.periods[before].payment);
             return Ok((time, state.alive * (price * notional * self.terms.credit_factor(time))));
         }
-        let accrual = call
-            .date
-            .stub_accrual
-            .unwrap_or_else(|| self.terms.leg.accrual_until(own, call.effective));
-        let mut state = self.after_barriers(call.period, state, Some(self.choice_date(call)));
-        let so_far = self.observe(&[cut_short(*own, call.effective)], 0)?;
-        let accrued = self.rate(call.period, &so_far, &mut state, None) * accrual;
+        let accrual = self.terms.leg.accrual_until(own, call.effective);
+        let stated_accrual = call.date.stub_accrual.unwrap_or(accrual);
+        let interest = self.interest_until(call.period, state, call.effective, None)?;
+        let accrued = interest * if accrual > 0.0 { stated_accrual / accrual } else { 0.0 };
+        let outstanding = self.outstanding_during(call.period, state, Some(self.choice_date(call)));
         Ok((
             call.effective,
-            (state.alive * (price * (1.0 + principal.accretion * accrual)) + accrued)
+            (outstanding * (price * (1.0 + principal.accretion * stated_accrual)) + accrued)
                 * (notional * self.terms.credit_factor(call.effective)),
         ))
     }
@@ -237,15 +242,4 @@ impl<'a> Legs<'a, '_> {
         let running = states[known - self.first].alive;
         if running.known().is_some() { choice } else { choice.while_running(running) }
     }
-}
-
-/// A period up to a time inside it. A term rate has fixed for all of it, while an overnight rate stops there.
-fn cut_short(mut terms: LegPeriod, time: f64) -> LegPeriod {
-    if terms.period.is_compounded() {
-        let (start, end) = (terms.period.start(), terms.period.end() - (terms.end - time));
-        terms.index_accrual *= (end - start) / (terms.period.end() - start);
-        terms.period = Period::new(start, end).compounded();
-    }
-    (terms.end, terms.payment) = (time, time);
-    terms
 }

@@ -106,10 +106,12 @@ impl<Kind: Clone + std::fmt::Debug + Send + Sync + 'static> Contract for Structu
             .enumerate()
             .map(|(period, own)| terms.life(&periods, period, own.end))
             .sum();
+        let issue = periods[0].start.max(0.0);
         Some(NoteSummary {
             accrued: accrued.get(),
             outstanding: terms.outstanding(&periods),
             scheduled_life,
+            issue_discount: model.discount(issue) * terms.credit_factor(issue),
         })
     }
 

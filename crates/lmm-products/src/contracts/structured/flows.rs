@@ -10,7 +10,7 @@ use lmm_core::path::PathDate;
 
 use super::terms::{Barrier, TargetRule, Terms};
 use crate::events::{Events, Value};
-use crate::position::{HOLIDAYS, holdings};
+use crate::position::holdings;
 use crate::rates::{Fixing, RangeCount, Reading, pay_floating};
 use crate::{Error, LegPeriod, Real};
 
@@ -68,6 +68,20 @@ pub(super) struct Observed<'a> {
     variance: OnceCell<f64>,
 }
 
+/// One barrier in one period.
+struct Watch<'a> {
+    barrier: Barrier,
+    reading: Reading<'a>,
+    /// When its index is known. The time may be past.
+    known_at: f64,
+}
+
+/// A trade's barriers in one period.
+struct Watches<'a> {
+    knock_out: Option<Watch<'a>>,
+    knock_in: Option<Watch<'a>>,
+}
+
 /// A trade's terms, with every rate that they look at.
 pub(super) struct Legs<'a, 't> {
     pub terms: &'t Terms,
@@ -77,7 +91,7 @@ pub(super) struct Legs<'a, 't> {
     /// The first coupon period that matters.
     pub first: usize,
     /// From that one on: each coupon's rates unless it is paid and forgotten, and the index of each barrier.
-    observed: Vec<(Option<Observed<'a>>, [Option<Reading<'a>>; 2])>,
+    observed: Vec<(Option<Observed<'a>>, Watches<'a>)>,
     /// Each funding period's rate, unless it is paid.
     funding: Vec<Option<Fixing<'a>>>,
 }
@@ -108,20 +122,28 @@ impl<'a, 't> Legs<'a, 't> {
             let coupon = (terms.remembers() || !legs.periods[period].is_paid())
                 .then(|| legs.observe(&legs.periods, period))
                 .transpose()?;
-            let watch = |barrier: Option<Barrier>| {
-                barrier
-                    .map(|barrier| {
-                        terms.indices(today).at_fixing(barrier.index, &legs.periods, period)
-                    })
-                    .transpose()
-            };
-            let barriers = [watch(terms.knock_out)?, watch(terms.knock_in)?];
+            let barriers = legs.watch(&legs.periods, period)?;
             legs.observed.push((coupon, barriers));
         }
         Ok(legs)
     }
 
-    pub fn observe(&self, periods: &[LegPeriod], period: usize) -> Result<Observed<'a>, Error> {
+    fn watch(&self, periods: &[LegPeriod], period: usize) -> Result<Watches<'a>, Error> {
+        let indices = self.terms.indices(self.events.today());
+        let watch = |barrier: Barrier| {
+            Ok::<_, Error>(Watch {
+                barrier,
+                reading: indices.at_fixing(barrier.index, periods, period)?,
+                known_at: indices.fixing_time(barrier.index, &periods[period])?,
+            })
+        };
+        Ok(Watches {
+            knock_out: self.terms.knock_out.map(watch).transpose()?,
+            knock_in: self.terms.knock_in.map(watch).transpose()?,
+        })
+    }
+
+    fn observe(&self, periods: &[LegPeriod], period: usize) -> Result<Observed<'a>, Error> {
         let (indices, coupon) = (self.terms.indices(self.events.today()), &self.terms.coupon);
         Ok(Observed {
             indices: coupon
@@ -169,22 +191,27 @@ impl<'a, 't> Legs<'a, 't> {
         flows: &mut Vec<Flow<'a>>,
     ) -> State<'a> {
         let own = &self.periods[period];
-        let mut state = self.after_barriers(period, before, as_of);
+        let mut state = self.after_barriers(&self.observed[period - self.first].1, before, as_of);
         self.add_funding(period, [before, state], flows);
-        // A note that is knocked out is redeemed as soon as that is known.
-        let time = if own.period.fixing() > own.start + HOLIDAYS { own.payment } else { own.start };
+        let is_knocked_out_at_start = self.is_knock_out_known_at_start(period);
         if self.terms.knock_out.is_some() {
-            self.redeem(
-                (before.alive - state.alive) * self.notionals[period],
-                (time, time),
-                own.start + 2.0 * Tenor::SAME_TIME,
-                flows,
-            );
+            // A call at the period's start cancels the redemption. A later call cancels it only if the barrier is seen later still.
+            let knocked_out = (before.alive - state.alive) * self.notionals[period];
+            if is_knocked_out_at_start {
+                self.redeem(
+                    knocked_out,
+                    (own.start, own.start),
+                    own.start + 2.0 * Tenor::SAME_TIME,
+                    flows,
+                );
+            } else {
+                self.redeem(knocked_out, (own.payment, own.payment), own.end, flows);
+            }
         }
         let surviving = state.alive;
         if self.terms.principal.is_some() && own.end > 0.0 {
             flows.push(Flow {
-                amount: surviving * self.terms.life(&self.periods, period, own.end),
+                amount: self.life_until(period, before, own.end, as_of),
                 kind: Kind::Life,
                 until: own.end,
             });
@@ -226,24 +253,79 @@ impl<'a, 't> Legs<'a, 't> {
         state
     }
 
-    pub fn after_barriers(
+    fn after_barriers(
         &self,
-        period: usize,
+        watches: &Watches<'a>,
         mut state: State<'a>,
         as_of: Option<PathDate>,
     ) -> State<'a> {
-        let [knock_out, knock_in] = &self.observed[period - self.first].1;
-        let hit = |barrier: Option<Barrier>, index: &Option<Reading<'a>>| {
-            Some(barrier?.is_hit(index.as_ref()?.value(self.events, as_of)))
-        };
-        state.alive = hit(self.terms.knock_out, knock_out)
-            .map_or(state.alive, |hit| state.alive.min(-hit + 1.0));
-        state.started =
-            hit(self.terms.knock_in, knock_in).map_or(state.started, |hit| state.started.max(hit));
+        let is_hit =
+            |watch: &Watch<'a>| watch.barrier.is_hit(watch.reading.value(self.events, as_of));
+        if let Some(watch) = &watches.knock_out {
+            state.alive = state.alive.min(-is_hit(watch) + 1.0);
+        }
+        if let Some(watch) = &watches.knock_in {
+            state.started = state.started.max(is_hit(watch));
+        }
         state
     }
 
-    /// A funding coupon that is paid before a barrier's fixing is known does not depend on it.
+    fn is_knock_out_known_at_start(&self, period: usize) -> bool {
+        let knock_out = &self.observed[period - self.first].1.knock_out;
+        knock_out
+            .as_ref()
+            .is_some_and(|watch| watch.known_at <= self.periods[period].start + Tenor::SAME_TIME)
+    }
+
+    /// One where a note's principal is outstanding during a period, given the state before it.
+    pub fn outstanding_during(
+        &self,
+        period: usize,
+        before: State<'a>,
+        as_of: Option<PathDate>,
+    ) -> Value<'a> {
+        if self.is_knock_out_known_at_start(period) {
+            self.after_barriers(&self.observed[period - self.first].1, before, as_of).alive
+        } else {
+            before.alive
+        }
+    }
+
+    /// What a period adds to a note's life up to a time. The first period's share includes the wait for its start.
+    pub fn life_until(
+        &self,
+        period: usize,
+        before: State<'a>,
+        until: f64,
+        as_of: Option<PathDate>,
+    ) -> Value<'a> {
+        let start = self.periods[period].start;
+        let before_start = self.terms.life(&self.periods, period, start);
+        let since_start = self.terms.life(&self.periods, period, until) - before_start;
+        before.alive * before_start + self.outstanding_during(period, before, as_of) * since_start
+    }
+
+    /// The interest that a period has earned by a time inside it, on a notional of one. Overnight rates and a range count their days
+    /// up to that time, and the coupon then follows the trade's barriers and its target as if the whole period had that rate.
+    pub fn interest_until(
+        &self,
+        period: usize,
+        before: State<'a>,
+        until: f64,
+        as_of: Option<PathDate>,
+    ) -> Result<Value<'a>, Error> {
+        let whole = &self.periods[period];
+        let so_far = [self.terms.leg.period_until(*whole, until)?];
+        let mut state = self.after_barriers(&self.watch(&so_far, 0)?, before, as_of);
+        let rate = self.rate(period, &self.observe(&so_far, 0)?, &mut state, as_of);
+        let accrual = whole.period.accrual();
+        let is_last = period + 1 == self.periods.len();
+        let coupon = self.toward_target(rate * accrual, &mut state, is_last);
+        let accrued = self.terms.leg.accrual_until(whole, until);
+        Ok(coupon * if accrual > 0.0 { accrued / accrual } else { 0.0 })
+    }
+
+    /// A funding coupon that ends before a barrier's fixing is known does not depend on it.
     fn add_funding(
         &self,
         period: usize,
@@ -253,18 +335,20 @@ impl<'a, 't> Legs<'a, 't> {
         let Some(funding) = &self.terms.funding else { return };
         let own = funding.coupon_periods.partition_point(|&other| other < period)
             ..funding.coupon_periods.partition_point(|&other| other <= period);
-        let known = self.observed[period - self.first]
-            .1
-            .iter()
-            .flatten()
-            .map(Reading::time)
-            .fold(0.0, f64::max);
+        let watches = &self.observed[period - self.first].1;
         for (number, fixing) in
             own.filter_map(|number| Some((number, self.funding.get(number)?.as_ref()?)))
         {
-            let state = if known <= fixing.terms.payment + HOLIDAYS { after } else { before };
+            let state_for = |watch: &Option<Watch>| {
+                let is_seen = watch
+                    .as_ref()
+                    .is_some_and(|watch| watch.known_at <= fixing.terms.end + Tenor::SAME_TIME);
+                if is_seen { after } else { before }
+            };
+            let running =
+                state_for(&watches.knock_out).alive * state_for(&watches.knock_in).started;
             flows.push(Flow {
-                amount: state.alive * state.started * -self.notionals[period],
+                amount: running * -self.notionals[period],
                 kind: Kind::Funding(number),
                 until: fixing.terms.start + 2.0 * Tenor::SAME_TIME,
             });
@@ -288,7 +372,7 @@ impl<'a, 't> Legs<'a, 't> {
     }
 
     /// A coupon's rate, which is zero unless the trade is running. It becomes the previous coupon.
-    pub fn rate(
+    fn rate(
         &self,
         period: usize,
         observed: &Observed<'a>,

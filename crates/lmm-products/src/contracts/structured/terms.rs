@@ -193,7 +193,7 @@ impl Terms {
             [self.knock_out, self.knock_in].into_iter().flatten().map(|barrier| barrier.index),
         ) {
             reach = reach
-                .max(indices.reach(index, last.period.start().max(last.start))?)
+                .max(indices.reach(index, self.leg.swap_rate_times(last)?.start)?)
                 .max(last.period.end());
         }
         let funded = self.funding.as_ref().map(|funding| funding.leg.periods(model)).transpose()?;
