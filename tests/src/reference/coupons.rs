@@ -94,12 +94,6 @@ impl<'a> Coupons<'a> {
             memory_after: memory,
         };
 
-        if let Some(barrier) = &self.trade.knock_out
-            && let Some(known_on) = self.hit(barrier, period, until)?
-        {
-            outcome.event = Event::KnockedOut(known_on);
-            return Ok(outcome);
-        }
         if let Some(barrier) = &self.trade.knock_in
             && !memory.is_knocked_in
         {
@@ -107,6 +101,12 @@ impl<'a> Coupons<'a> {
             outcome.memory_after.is_knocked_in = outcome.knocks_in_on.is_some();
         }
 
+        if let Some(barrier) = &self.trade.knock_out
+            && let Some(known_on) = self.hit(barrier, period, until)?
+        {
+            outcome.event = Event::KnockedOut(known_on);
+            return Ok(outcome);
+        }
         // The formula runs on before a knock-in, so a ratchet or a snowball remembers unpaid coupons.
         let coupon = self.formula(number, memory.previous_coupon, until)?;
         outcome.memory_after.previous_coupon = coupon;

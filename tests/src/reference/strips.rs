@@ -11,7 +11,10 @@ pub fn bond(market: &Market, trade: &TermSheet) -> Flows {
     let rules = DateRules::of_trade(market, trade);
     let maturity = rules.adjust(rules.resolve(trade.end.unwrap()));
     let mut flows = Flows::default();
-    flows.pay(market, maturity, trade.size(0));
+    // Unlike a coupon, a bond still counts on the day on which it matures.
+    if maturity >= market.date {
+        flows.pay_on_exercise(maturity, trade.size(0));
+    }
     flows
 }
 

@@ -48,8 +48,8 @@ pub fn value(market: &Market, trade: &TermSheet) -> Result<Valuation, KnifeEdge>
 ///
 /// The two go together, except that a barrier cannot change a period that ends before it is seen.
 fn is_funded(outcome: &Outcome, funding_period: &Period) -> bool {
-    if let Event::KnockedOut(known_on) = outcome.event {
-        return outcome.memory_before.is_knocked_in && funding_period.end < known_on;
+    if matches!(outcome.event, Event::KnockedOut(known_on) if funding_period.end >= known_on) {
+        return false;
     }
     match outcome.knocks_in_on {
         Some(known_on) => funding_period.end >= known_on,

@@ -6,6 +6,7 @@ use lmm_core::today::{Payoff, Scalar, Today};
 use lmm_core::{Model, OptionKind};
 
 use crate::events::{Events, Value};
+use crate::legs::FloatingRate;
 use crate::rates::{Fixing, pay_floating};
 use crate::{Contract, Error, ExerciseDate, Footprint, Leg, LegPeriod, PerPeriod};
 
@@ -227,6 +228,26 @@ impl Swap {
         self.floating.unpaid_rates(today).ok()?.into_iter().map(value).sum()
     }
 
+    /// Its value, given a way to find each floating rate's mean in the measure of its payment.
+    fn value<'a>(
+        &self,
+        today: &'a Today<'a>,
+        mean: fn(&'a Today<'a>, FloatingRate<'a>) -> Option<Scalar<'a>>,
+    ) -> Option<Scalar<'a>> {
+        let periods = self.floating.periods(today.model()).ok()?;
+        let mut floating = Scalar::ZERO;
+        for period in periods.iter().position(|terms| !terms.is_paid())?..periods.len() {
+            let rate = self.floating.rate(today, &periods, period).ok()?;
+            let coupon = mean(today, rate)? + self.margin(period);
+            floating = floating + coupon * rate.terms.annuity(today) * self.notional(period);
+        }
+        let mut fixed = Scalar::ZERO;
+        for (terms, notional, strike) in self.fixed_leg(today.model()).ok()? {
+            fixed = fixed + terms.annuity(today) * (notional * strike);
+        }
+        Some((floating - fixed) * self.kind.sign())
+    }
+
     /// Checks what a formula or an option on it needs.
     pub(super) fn check_rates(&self, model: &Model) -> Result<(), Error> {
         let today = Today::new(model);
@@ -274,19 +295,11 @@ impl Contract for Swap {
     }
 
     fn formula<'a>(&self, today: &'a Today<'a>) -> Option<Scalar<'a>> {
-        let (periods, mut floating) = (self.floating.periods(today.model()).ok()?, Scalar::ZERO);
-        for period in periods.iter().position(|terms| !terms.is_paid())?..periods.len() {
-            let rate = self.floating.rate(today, &periods, period).ok()?;
-            floating = floating
-                + (Fixing::mean(today, rate)? + self.margin(period))
-                    * rate.terms.annuity(today)
-                    * self.notional(period);
-        }
-        let fixed = self
-            .fixed_leg(today.model())
-            .ok()?
-            .into_iter()
-            .map(|(terms, notional, strike)| terms.annuity(today) * (notional * strike));
-        Some((floating - fixed.sum::<Scalar>()) * self.kind.sign())
+        self.value(today, Fixing::mean)
+    }
+
+    /// The convexity of a rate that is fixed in arrears is taken to first order.
+    fn approximate_price(&self, model: &Model) -> Option<f64> {
+        self.value(&Today::new(model), Fixing::approximate_mean).map(Scalar::value)
     }
 }

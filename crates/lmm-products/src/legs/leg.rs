@@ -341,7 +341,7 @@ impl Leg {
         let periods = self.listed(model)?;
         periods.iter().try_for_each(|terms| terms.check(model))?;
         if !periods.is_sorted_by(|a, b| {
-            a.period.start() < b.period.start() && a.period.end() < b.period.end()
+            a.period.start() < b.period.start() && a.period.end() <= b.period.end()
         }) {
             return Err(Error::InvalidSchedule("a leg's periods must be in order"));
         }

@@ -446,6 +446,10 @@ fn knots<'a>(
             let (own, time) = match periods[own].reset() {
                 reset if reset < days.start - HOLIDAYS && own < last => (own + 1, days.start),
                 reset if reset > days.end + HOLIDAYS => (own, days.end),
+                // In arrears, a stub's forward can start long after its fixing.
+                reset if periods[own].start() > reset + HOLIDAYS => {
+                    return (own, PathDate::at(model.tenor(), reset), reset);
+                }
                 reset => return (own, PathDate::at(model.tenor(), reset), periods[own].start()),
             };
             (own, PathDate::near(model.tenor(), time), time)

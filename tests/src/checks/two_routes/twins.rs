@@ -8,8 +8,9 @@ use crate::reference::Schedule;
 
 /// A rate of 0.001bp, which is worth under 0.05bp in any generated trade but a snowball, and under 1bp in that.
 const TINY: f64 = 1e-7;
-/// No rate or sum of coupons comes near this level while a trade is still worth anything.
-const OUT_OF_REACH: f64 = 50.0;
+/// No rate falls this low, and no sum of coupons grows this large while a trade is still worth anything.
+const UNREACHABLE_RATE: f64 = -0.9;
+const UNREACHABLE_TARGET: f64 = 1000.0;
 /// A trade that starts so many days from today has no past fixing, whatever its lags.
 const DAYS_WITHOUT_FIXINGS: i32 = 30;
 
@@ -39,13 +40,13 @@ pub fn with_tiny_change(case: &Case, draws: &mut Draws) -> Option<Case> {
     }
     match draws.whole(0, 2) {
         0 if trade.knock_out.is_none() => {
-            trade.knock_out = Some(Barrier { below: Some(-OUT_OF_REACH), ..Barrier::default() });
+            trade.knock_out = Some(Barrier { below: Some(UNREACHABLE_RATE), ..Barrier::default() });
             // The barrier reads the period's own rate, which must not make a key contradict another.
             if trade.observation != Observation::default() {
                 return None;
             }
         }
-        1 if trade.target.is_none() => trade.target = Some(OUT_OF_REACH),
+        1 if trade.target.is_none() => trade.target = Some(UNREACHABLE_TARGET),
         _ => {
             let coupon = trade.coupon.get_or_insert_default();
             match &mut coupon.fixed {

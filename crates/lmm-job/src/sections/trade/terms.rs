@@ -222,9 +222,9 @@ impl Terms<'_> {
         let mut level = if strike.is_word("atm") || strike.is_word("par") {
             // A swap's value is linear in its strike, whatever its notionals.
             let value = |strike: f64| {
-                Ok::<_, Error>(
-                    self.trade(at(self, strike.into())?)?.closed_form(&self.context.model),
-                )
+                let swap = self.trade(at(self, strike.into())?)?;
+                let model = &self.context.model;
+                Ok::<_, Error>(swap.closed_form(model).or_else(|| swap.approximation(model)))
             };
             let values = value(0.0)?.zip(value(1.0)?);
             values

@@ -96,7 +96,13 @@ impl<Kind: Clone + std::fmt::Debug + Send + Sync + 'static> Contract for Structu
         let (terms, accrued) = (&self.0, Cell::new(0.0));
         let periods = terms.principal.as_ref().and(terms.leg.periods(model).ok())?;
         if periods[0].start < 0.0 {
-            Program::record(model, Purpose::Induction, &|events| {
+            let laid = terms
+                .footprint(model)
+                .ok()?
+                .map(|footprint| footprint.model(model))
+                .transpose()
+                .ok()?;
+            Program::record(laid.as_ref().unwrap_or(model), Purpose::Induction, &|events| {
                 terms.accrued(events).map(|value| accrued.set(value))
             })
             .ok()?;

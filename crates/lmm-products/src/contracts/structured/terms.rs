@@ -192,10 +192,9 @@ impl Terms {
         for index in self.coupon.indices().into_iter().chain(
             [self.knock_out, self.knock_in].into_iter().flatten().map(|barrier| barrier.index),
         ) {
-            reach = reach
-                .max(indices.reach(index, self.leg.swap_rate_times(last)?.start)?)
-                .max(last.period.end());
+            reach = reach.max(indices.reach(index, self.leg.swap_rate_times(last)?.start)?);
         }
+        reach = reach.max(last.period.end());
         let funded = self.funding.as_ref().map(|funding| funding.leg.periods(model)).transpose()?;
         Ok(Some(footprint.reaching(reach).reaching(
             funded.and_then(|periods| Some(periods.last()?.period.end())).unwrap_or(0.0),
