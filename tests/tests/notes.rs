@@ -117,8 +117,10 @@ fn a_range_accrual_is_a_digital_for_each_day() {
 
 #[test]
 fn a_solved_level_gives_its_price_when_it_is_typed_in() {
+    // The note is bought on the spot date, two days from today.
+    let spot_discount = |spread: f64| (-(0.025 + spread) * 2.0 / 365.0).exp();
     let trades = [
-        (format!("{FIXED}, callable_from = '2Y'").replace("0.035", "LEVEL"), "coupon.fixed", 1e4),
+        (format!("{FIXED}, callable_from = '2Y'").replace("0.035", "LEVEL"), "coupon.fixed", 1e4 * spot_discount(0.0)),
         ("kind = 'exotic-swap', tenor = '5Y', coupon = { fixed = 0.06, gearing = -1, floor = 0 }, target = 0.1, margin = LEVEL".to_owned(), "margin", 0.0),
         ("kind = 'trigger-swap', tenor = '5Y', trigger = 0.04, strike = LEVEL".to_owned(), "strike", 0.0),
     ];
@@ -145,11 +147,16 @@ fn a_solved_level_gives_its_price_when_it_is_typed_in() {
         assert!((at(&solved.value.to_string(), 1).price - wanted).abs() < 6.0 * error);
     }
     let price = priced(MARKET, MODEL, "", &[&format!("{FIXED}, spread = 0.0123")]).total.price;
-    let solved = priced(MARKET, MODEL, "", &[&format!("{FIXED}, market_price = {}", price / 1e4)])
-        .trades
-        .remove(0)
-        .solved
-        .unwrap();
+    let solved = priced(
+        MARKET,
+        MODEL,
+        "",
+        &[&format!("{FIXED}, market_price = {}", price / 1e4 / spot_discount(0.0123))],
+    )
+    .trades
+    .remove(0)
+    .solved
+    .unwrap();
     assert!((solved.value - 0.0123).abs() < 1e-10);
 }
 

@@ -3,6 +3,7 @@
 mod bench;
 mod convergence;
 mod coverage;
+mod gaps;
 mod interpolation;
 mod markdown;
 mod reproduce;
@@ -32,6 +33,12 @@ enum Task {
     ScaleCase { number: usize },
     /// Measure error against paths for each way of drawing them, and redraw the manual's plot
     Convergence,
+    /// Measure the dual gap of every callable kind, in the smile fits to two real markets
+    Gaps {
+        /// The folder of real markets; docs/calibration.md lists them
+        #[arg(long, value_name = "DIR")]
+        markets: PathBuf,
+    },
     /// Measure the error of trades that lie between the model's dates
     Interpolation,
     /// Recompute the papers' tables and figures, and fail if one is out of tolerance
@@ -59,6 +66,7 @@ fn main() -> anyhow::Result<()> {
         Task::Bench { parts, markets } => bench::run(&parts, markets.as_deref()),
         Task::ScaleCase { number } => bench::scale::run_case(number),
         Task::Convergence => convergence::run(),
+        Task::Gaps { markets } => gaps::run(&markets),
         Task::Interpolation => interpolation::run(),
         Task::Reproduce(options) => reproduce::run(&options),
         Task::Schemes => schemes::run(),

@@ -200,3 +200,20 @@ fn a_bad_quote_is_named_with_its_cause() {
     let mistyped = with(6, swap(84), good[6].value() + 0.002).unwrap();
     assert_eq!(mistyped.warnings().iter().map(|doubt| doubt.row).collect::<Vec<_>>(), [6]);
 }
+
+/// An overnight rate carries more rounding than is left to gain on a long swap, which must not stall the search.
+#[test]
+fn smooth_quotes_with_an_overnight_deposit_build_at_every_level() {
+    let index = RateIndex::new(date(2024, 3, 19), Convention::sofr());
+    let years = [1, 2, 3, 4, 5, 7, 10, 15, 20, 25, 30, 40, 50];
+    for basis_points in -300..=300 {
+        let level = 0.0392 + 1e-4 * f64::from(basis_points);
+        let mut quotes = vec![Quote::new(Instrument::Deposit(Term::Overnight), level + 0.014)];
+        for years in years.map(f64::from) {
+            let rate = level + 0.019 * (-years / 2.0).exp() - 2.6e-6 * years * years;
+            quotes.push(Quote::new(swap(12 * years as i32), rate));
+        }
+        let built = QuotedCurve::builder(&index, &quotes).build();
+        assert!(built.is_ok(), "at {basis_points}bp: {built:?}");
+    }
+}
