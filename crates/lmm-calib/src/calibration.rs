@@ -46,6 +46,10 @@ pub struct Calibration {
     pub(crate) caps: Vec<CapQuote>,
     pub(crate) spreads: Vec<SpreadQuote>,
     pub(crate) fits_smile: bool,
+    /// Whether a model that would explode gets a ceiling.
+    pub(crate) sets_ceiling: bool,
+    /// Whether it follows the method that wrote saved models of format 2.
+    pub(crate) is_as_in_format_2: bool,
     /// Where the correlation starts, unless it is held.
     pub(crate) correlation: Option<FittedCorrelation>,
     pub(crate) smoothing: f64,
@@ -65,6 +69,8 @@ impl Calibration {
             caps: Vec::new(),
             spreads: Vec::new(),
             fits_smile: false,
+            sets_ceiling: true,
+            is_as_in_format_2: false,
             correlation: Some(FittedCorrelation { beta: 0.1, floor: 0.3 }),
             smoothing: 1.0,
             caplet_weight: 0.25,
@@ -100,6 +106,18 @@ impl Calibration {
     /// Also fits a shift for each forward and a stochastic variance, to all quotes at once. They replace the template's.
     pub fn fitting_smile(self) -> Self {
         Self { fits_smile: true, ..self }
+    }
+
+    /// Keeps the template's [ceiling](ModelBuilder::ceiling), or its lack of one. By default, a model with a stochastic variance
+    /// gets a ceiling if its rates would otherwise explode.
+    pub fn holding_ceiling(self) -> Self {
+        Self { sets_ceiling: false, ..self }
+    }
+
+    /// Fits a smile as for saved models of format 2, which cannot be reproduced otherwise. Long swaptions then go by their formula
+    /// alone, and a skew that no quote reaches follows the last one that a quote does.
+    pub fn as_in_format_2(self) -> Self {
+        Self { is_as_in_format_2: true, ..self }
     }
 
     /// Keeps the template's correlation.

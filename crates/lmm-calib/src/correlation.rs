@@ -3,13 +3,14 @@
 use lmm_math::linalg::Eigen;
 use ndarray::{Array1, Array2, Axis, s};
 
-use crate::parameter::Parameter;
+use crate::parameter::{Kind, Parameter};
 
 pub(crate) fn parameters(beta: f64, floor: f64) -> [Parameter; 2] {
     // The second is 1 - floor, which may come as near to one as the data like.
     [
-        Parameter::new("the correlation's `beta`", 1e-3..3.0, beta),
-        Parameter::new("the correlation's `floor`", 0.01..1.0, 1.0 - floor),
+        Parameter::new("the correlation's `beta`", 1e-3..3.0, beta).of_kind(Kind::CorrelationDecay),
+        Parameter::new("the correlation's `floor`", 0.01..1.0, 1.0 - floor)
+            .of_kind(Kind::CorrelationRange),
     ]
 }
 

@@ -22,6 +22,9 @@ pub enum Error {
     /// The search met numbers that are not finite.
     #[error("the fit broke down; check that the quotes are decimals")]
     Breakdown,
+    /// The caller's progress function asked to stop.
+    #[error("the fit was cancelled")]
+    Cancelled,
 }
 
 impl Error {

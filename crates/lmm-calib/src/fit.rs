@@ -41,6 +41,7 @@ pub struct Fit {
     /// Reasons to doubt the fit.
     pub warnings: Vec<Warning>,
     pub(crate) free: Vec<f64>,
+    pub(crate) corrections: crate::corrections::Corrections,
 }
 
 /// The parameters of a fitted volatility; see [`Volatility`].
@@ -131,6 +132,8 @@ pub enum Warning {
         name: String,
         /// Its value.
         value: f64,
+        /// What can be done about it.
+        advice: &'static str,
     },
     /// The abcd shape alone is far from some caplets, so the model's volatilities will not keep their
     /// shape as time passes.
@@ -188,10 +191,10 @@ pub enum Warning {
 impl fmt::Display for Warning {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
-            Self::AtBound { name, value } => write!(f, "{name} is at its bound, with {value:.4}"),
+            Self::AtBound { name, value, advice } => write!(f, "{name} is at its bound, with {value:.4}; {advice}"),
             Self::FarScales { least, greatest } => write!(
                 f,
-                "the abcd shape needs scale factors from {least:.2} to {greatest:.2} to match the caplets; so far from 1, it does not describe them"
+                "the abcd shape needs scale factors from {least:.2} to {greatest:.2} to match the caplets; so far from 1, it does not describe them; fit a `piecewise` volatility"
             ),
             Self::Missed { expiry, tenor } => write!(
                 f,
@@ -199,7 +202,7 @@ impl fmt::Display for Warning {
             ),
             Self::MissedCaplet { expiry, market, model } => write!(
                 f,
-                "the caplet that fixes at {expiry:.2} has a normal volatility of {:.1}bp in the model, and {:.1}bp in the market",
+                "the caplet that fixes at {expiry:.2} has a normal volatility of {:.1}bp in the model, and {:.1}bp in the market; if caps matter most, raise `caplet_weight`",
                 1e4 * model,
                 1e4 * market
             ),
@@ -209,7 +212,7 @@ impl fmt::Display for Warning {
                 worst.name,
                 1e4 * worst.model,
                 1e4 * worst.market,
-                if *is_fitted { "" } else { "; `smile = true` fits every strike" }
+                if *is_fitted { "; check those quotes, or lower `smoothing`" } else { "; `smile = true` fits every strike" }
             ),
             Self::Arbitrage { quotes } => {
                 let more = Some(quotes.len().saturating_sub(3))
@@ -217,20 +220,20 @@ impl fmt::Display for Warning {
                     .map(|more| format!(", and {more} more"));
                 write!(
                     f,
-                    "no model can match quotes that allow an arbitrage against their neighbours: {}{}",
+                    "no model can match quotes that allow an arbitrage against their neighbours: {}{}; check them, or leave them out",
                     quotes[..quotes.len().min(3)].join(", "),
                     more.unwrap_or_default()
                 )
             }
             Self::MissedSpread { worst } => write!(
                 f,
-                "{} is worth {:.1}bp in the model, and {:.1}bp in the market",
+                "{} is worth {:.1}bp in the model, and {:.1}bp in the market; check that quote, or take more `factors`",
                 worst.name,
                 1e4 * worst.model,
                 1e4 * worst.market
             ),
             Self::Unsettled => {
-                f.write_str("the search stopped before it had settled, so a better fit may exist")
+                f.write_str("the search stopped before it had settled, so a better fit may exist; raise `smoothing`, or leave out the quotes that are missed most")
             }
         }
     }

@@ -2,9 +2,12 @@
 #![doc = concat!("```\n", include_str!("../examples/fit_swaptions.rs"), "```")]
 
 mod calibration;
+mod ceiling;
+mod corrections;
 mod correlation;
 mod error;
 mod fit;
+mod history;
 mod local;
 mod nodes;
 mod parameter;
@@ -23,6 +26,7 @@ mod variances;
 pub use calibration::{Calibration, Form};
 pub use error::Error;
 pub use fit::{Fit, FittedCorrelation, FittedVolatility, QuoteFit, Sensitivity, Warning};
+pub use history::{CorrelationEstimate, HistoryRates, PastCurve};
 pub use quotes::SwaptionQuote;
 pub use skew::fit_shift;
 pub use strikes::{SpreadFit, SpreadQuote, StrikeFit};

@@ -6,10 +6,40 @@ use lmm_core::{Period, StochasticVariance};
 #[derive(Clone, Debug)]
 pub(crate) struct Parameter {
     pub name: String,
+    pub kind: Kind,
     low: f64,
     high: f64,
     /// The free number at which the search starts.
     pub start: f64,
+}
+
+/// What a parameter stands for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Kind {
+    Volatility,
+    Shift,
+    Skew,
+    Variance,
+    CorrelationDecay,
+    /// One less the correlation's floor.
+    CorrelationRange,
+}
+
+impl Kind {
+    /// What a user can do about a parameter that ends at its bound.
+    pub fn advice(self) -> &'static str {
+        match self {
+            Self::Volatility => "check the quotes near it, or raise `smoothing`",
+            Self::Shift => "give a `shift` of your own, or set `smile = true`",
+            Self::Skew => "check the quotes away from the money at that expiry",
+            Self::Variance => {
+                "check the quotes far from the money, or give a `variance` of your own without `smile`"
+            }
+            Self::CorrelationDecay | Self::CorrelationRange => {
+                "add `cms_spreads` or a `history`, or give a `correlation` with `fit_correlation = false`"
+            }
+        }
+    }
 }
 
 /// A parameter within this share of its range from a bound counts as being at it.
@@ -19,7 +49,18 @@ impl Parameter {
     pub fn new(name: impl Into<String>, bounds: std::ops::Range<f64>, start: f64) -> Self {
         let (low, high) = (bounds.start.ln(), bounds.end.ln());
         let share = ((start.max(bounds.start).ln() - low) / (high - low)).clamp(0.05, 0.95);
-        Self { name: name.into(), low, high, start: (share / (1.0 - share)).ln() }
+        Self {
+            name: name.into(),
+            kind: Kind::Volatility,
+            low,
+            high,
+            start: (share / (1.0 - share)).ln(),
+        }
+    }
+
+    /// The parameter, standing for something other than a volatility.
+    pub fn of_kind(self, kind: Kind) -> Self {
+        Self { kind, ..self }
     }
 
     fn share(free: f64) -> f64 {
@@ -52,6 +93,8 @@ pub(crate) const START_VARIANCE: [f64; 2] = [0.5, 1.0];
 pub(crate) struct SmileParameters {
     pub first: usize,
     knots: &'static [f64],
+    /// No quote away from the money depends on a forward that fixes after this time.
+    pub reach: f64,
 }
 
 impl SmileParameters {
@@ -67,13 +110,14 @@ impl SmileParameters {
                 least..MOST_SKEW,
                 START_SKEW,
             )
+            .of_kind(Kind::Skew)
         });
         let [kappa, eta] = START_VARIANCE;
         let variance = [
-            Parameter::new("the variance's `kappa`", 0.01..10.0, kappa),
-            Parameter::new("the variance's `eta`", 0.03..8.0, eta),
+            Parameter::new("the variance's `kappa`", 0.01..10.0, kappa).of_kind(Kind::Variance),
+            Parameter::new("the variance's `eta`", 0.03..8.0, eta).of_kind(Kind::Variance),
         ];
-        (Self { first, knots }, skews.chain(variance).collect())
+        (Self { first, knots, reach: f64::INFINITY }, skews.chain(variance).collect())
     }
 
     pub fn knots(&self) -> usize {
@@ -82,6 +126,18 @@ impl SmileParameters {
 
     pub fn len(&self) -> usize {
         self.knots.len() + 2
+    }
+
+    /// The logarithm of a knot's skew over that of the knot before, if no quote reaches the knot.
+    ///
+    /// The skew then falls with the root of the time. A forward's lognormal variance thus grows no further with its fixing, and
+    /// distant rates grow more normal and cannot explode any sooner than those that the quotes describe.
+    pub fn unreached_step(&self, knot: usize) -> Option<f64> {
+        /// A quote that ends on a knot misses it by a few days.
+        const NEARLY: f64 = 0.95;
+        let earlier = self.knots[knot - 1];
+        (earlier > 0.0 && earlier >= NEARLY * self.reach)
+            .then(|| 0.5 * (earlier / self.knots[knot]).ln())
     }
 
     /// The knots around a fixing, with their shares in its skew.

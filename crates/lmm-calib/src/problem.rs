@@ -20,6 +20,8 @@ const CORRELATION_COST: f64 = 1.5;
 const SMILE_SMOOTHING: f64 = 3.0;
 /// What a step of the skew's logarithm from one knot to the next costs.
 const SKEW_STEP_COST: f64 = 1.0;
+/// A skew that no quote reaches is held firmly, lest the fit bend it to gain a little at the money.
+const UNREACHED_SKEW_COST: f64 = 30.0;
 
 pub(crate) enum Correlations {
     /// Its two parameters come last.
@@ -114,20 +116,23 @@ impl Problem {
             ));
         }
         let firmness = if self.smile.is_some() { SMILE_SMOOTHING } else { 1.0 };
-        let skews = self.smile.iter().flat_map(|smile| {
-            (smile.first + 1..smile.first + smile.knots())
-                .map(|knot| (knot - 1, knot, SKEW_STEP_COST))
-        });
-        for (first, second, cost) in self
-            .shape
-            .neighbours()
-            .into_iter()
-            .map(|(first, second, cost)| (first, second, firmness * cost))
-            .chain(skews)
-        {
-            let (cost, mut slopes) = (self.smoothing * cost, Array1::zeros(count));
-            (slopes[first], slopes[second]) = (-cost / values[first], cost / values[second]);
-            rows.push((cost * (values[second] / values[first]).ln(), slopes));
+        let mut add_step = |first: usize, second: usize, cost: f64, wanted: f64| {
+            let mut slopes = Array1::zeros(count);
+            slopes[first] = -cost / values[first];
+            slopes[second] = cost / values[second];
+            rows.push((cost * ((values[second] / values[first]).ln() - wanted), slopes));
+        };
+        for (first, second, cost) in self.shape.neighbours() {
+            add_step(first, second, self.smoothing * (firmness * cost), 0.0);
+        }
+        if let Some(smile) = &self.smile {
+            for knot in 1..smile.knots() {
+                let place = smile.first + knot;
+                match smile.unreached_step(knot) {
+                    Some(step) => add_step(place - 1, place, UNREACHED_SKEW_COST, step),
+                    None => add_step(place - 1, place, self.smoothing * SKEW_STEP_COST, 0.0),
+                }
+            }
         }
         for (place, parameter) in self.parameters.iter().enumerate() {
             let cost = self.smoothing.max(1e-6)

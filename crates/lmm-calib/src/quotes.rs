@@ -91,7 +91,7 @@ pub(crate) struct Target {
     /// The quote as a normal volatility, and the years for which that runs.
     pub normal: f64,
     pub years: f64,
-    marginal: Marginal,
+    pub marginal: Marginal,
     annuity: f64,
 }
 

@@ -1,13 +1,18 @@
 //! Runs a fit, and judges it.
 
+use std::cell::Cell;
+use std::ops::ControlFlow;
+
 use lmm_core::Model;
 use lmm_products::Trade;
 
-use crate::parameter::Parameter;
-use crate::problem::{Correlations, Problem};
+use crate::ceiling::with_needed_ceiling;
+use crate::corrections::{Corrections, Repricer};
+use crate::parameter::{Kind, Parameter};
+use crate::problem::Problem;
 use crate::setup::{Built, held};
 use crate::solver::minimise;
-use crate::strikes::{StrikeQuote, Strips};
+use crate::strikes::StrikeQuote;
 use crate::{Calibration, Error, Fit, FittedVolatility, QuoteFit, SpreadFit, StrikeFit, Warning};
 
 /// Scale factors outside this range get a warning.
@@ -23,8 +28,8 @@ const SETTLED_MOVE: f64 = 0.01;
 const SIMULATED_MOVE: f64 = 0.5;
 const MOST_PASSES: usize = 8;
 
-/// Prices some trades in a model.
-type Repricer<'a> = &'a dyn Fn(&Model, &[Trade]) -> Result<Vec<f64>, String>;
+/// Hears how many times the errors have been evaluated, and can cancel the fit.
+type Watcher<'a> = &'a dyn Fn(u64) -> ControlFlow<()>;
 
 /// Where a search stands.
 struct Search<'a> {
@@ -34,26 +39,38 @@ struct Search<'a> {
     problem: Problem,
     free: Vec<f64>,
     is_settled: bool,
-    /// What each spread's formula lacks of its true price.
-    corrections: Vec<f64>,
+    corrections: Corrections,
+    watcher: Watcher<'a>,
+    evaluations: Cell<u64>,
 }
 
 impl Calibration {
     /// Finds the parameters with the least sum of squared errors in normal volatility, plus the penalties.
     pub fn fit(&self) -> Result<Fit, Error> {
-        self.search(None)
+        self.search(None, &|_| ControlFlow::Continue(()))
     }
 
-    /// The same. The formula for options on spreads can be off by a few per cent, or by a fifth with a smile, and `reprice`, such as a simulation on fixed paths,
-    /// corrects it. It is called a few times, and only if there are such quotes.
+    /// Fits as [`Calibration::fit`] does, and corrects two formulas by `reprice`, such as a simulation on fixed paths. The formula
+    /// for options on spreads can be off by a few per cent, or by a fifth with a smile. In a fit to the smile, the formula for a
+    /// swaption on a long swap can be off by 2bp of volatility. `reprice` is called a few times, and only if there are such quotes.
     pub fn fit_repricing(
         &self,
         reprice: impl Fn(&Model, &[Trade]) -> Result<Vec<f64>, String>,
     ) -> Result<Fit, Error> {
-        self.search(Some(&reprice))
+        self.fit_with_progress(reprice, |_| ControlFlow::Continue(()))
     }
 
-    fn search(&self, reprice: Option<Repricer>) -> Result<Fit, Error> {
+    /// Fits as [`Calibration::fit_repricing`] does. After each evaluation of the errors, `watcher` gets their number so far, and
+    /// can cancel the fit.
+    pub fn fit_with_progress(
+        &self,
+        reprice: impl Fn(&Model, &[Trade]) -> Result<Vec<f64>, String>,
+        watcher: impl Fn(u64) -> ControlFlow<()>,
+    ) -> Result<Fit, Error> {
+        self.search(Some(&reprice), &watcher)
+    }
+
+    fn search(&self, reprice: Option<Repricer>, watcher: Watcher) -> Result<Fit, Error> {
         let plain = self.plain_model()?;
         let chosen = self.chosen(&plain)?;
         let problem = self.problem(&plain, &chosen)?;
@@ -65,10 +82,13 @@ impl Calibration {
             problem,
             free,
             is_settled: false,
-            corrections: vec![0.0; self.spreads.len()],
+            corrections: Corrections::default(),
+            watcher,
+            evaluations: Cell::new(0),
         };
         let built = search.run()?;
-        let built = search.with_own_reduction(built)?;
+        let mut built = search.with_own_reduction(built)?;
+        built.model = self.tamed(built.model)?;
         search.outcome(built)
     }
 
@@ -77,17 +97,26 @@ impl Calibration {
         &self,
         earlier: &Problem,
         model: &Model,
-        (chosen, corrections): (&[bool], &[f64]),
+        chosen: &[bool],
+        corrections: &Corrections,
     ) -> Result<Problem, Error> {
         let mut problem =
             Problem { parameters: earlier.parameters.clone(), ..self.problem(model, chosen)? };
-        if matches!(problem.correlations, Correlations::Fitted { .. }) {
-            problem
-                .strikes
-                .aims
-                .iter_mut()
-                .zip(corrections)
-                .for_each(|(aim, correction)| aim.0 -= correction);
+        let quotes = self.strike_quotes(model, chosen);
+        for (row, ((quote, weight), aim)) in
+            quotes.iter().zip(&mut problem.strikes.aims).enumerate()
+        {
+            let (price, unit) = aim;
+            *price -= match quote {
+                // Any spreads come first.
+                StrikeQuote::Spread(_) => corrections.of_spread(row),
+                StrikeQuote::Swaption(quote) => {
+                    let price_of_a_basis_point = weight / *unit;
+                    1e4 * corrections.of_swaption(quote.expiry, quote.tenor)
+                        * price_of_a_basis_point
+                }
+                _ => 0.0,
+            };
         }
         Ok(problem)
     }
@@ -97,32 +126,32 @@ impl Calibration {
         model.variance().is_some() || !self.spreads.is_empty()
     }
 
-    fn spread_formulas(&self, model: &Model) -> Result<Vec<f64>, Error> {
-        Strips::new(&self.spread_quotes().collect::<Vec<StrikeQuote>>(), model)?.prices(model)
+    /// The model with any ceiling that it needs.
+    fn tamed(&self, model: Model) -> Result<Model, Error> {
+        Ok(if self.sets_ceiling { with_needed_ceiling(model)? } else { model })
     }
 }
 
 impl Search<'_> {
     fn run(&mut self) -> Result<Built, Error> {
         for pass in 1.. {
-            (self.free, self.is_settled) =
-                minimise(std::mem::take(&mut self.free), |free| self.problem.evaluate(free))?;
-
+            (self.free, self.is_settled) = self.minimised(self.free.clone())?;
             let built = self.calibration.model(&self.problem, &self.free, None)?;
             if !self.calibration.freezes_anything(&built.model) {
                 return Ok(built);
             }
-            self.correct(&built.model)?;
+            self.correct(&built.model, pass == 1)?;
             let next = self.calibration.problem_again(
                 &self.problem,
                 &built.model,
-                (&self.chosen, &self.corrections),
+                &self.chosen,
+                &self.corrections,
             )?;
             let [before, after] = [&self.problem, &next].map(|problem| {
                 problem.evaluate(&self.free).map(|found| found.0).ok_or(Error::Breakdown)
             });
-            let is_simulated = self.reprice.is_some() && !self.corrections.is_empty();
-            let allowed = if is_simulated { SIMULATED_MOVE } else { SETTLED_MOVE };
+            let allowed =
+                if self.corrections.spreads.is_empty() { SETTLED_MOVE } else { SIMULATED_MOVE };
             let is_steady =
                 before?.iter().zip(after?).all(|(before, after)| (before - after).abs() < allowed);
             if is_steady || pass == MOST_PASSES {
@@ -134,38 +163,54 @@ impl Search<'_> {
         Err(Error::Breakdown)
     }
 
-    fn correct(&mut self, model: &Model) -> Result<(), Error> {
-        let spreads = &self.calibration.spreads;
-        let Some(reprice) = self.reprice.filter(|_| !spreads.is_empty()) else { return Ok(()) };
-        let trades: Vec<Trade> = spreads
-            .iter()
-            .map(|quote| Trade::new(quote.name.clone(), quote.option.clone()))
-            .collect();
-        let prices = reprice(model, &trades).map_err(Error::in_quote(&"the options on spreads"))?;
-        self.corrections = prices
-            .iter()
-            .zip(self.calibration.spread_formulas(model)?)
-            .map(|(price, formula)| price - formula)
-            .collect();
-        Ok(())
+    /// The point with the least sum of squares, from a start, and whether the search settled there.
+    fn minimised(&self, start: Vec<f64>) -> Result<(Vec<f64>, bool), Error> {
+        let is_cancelled = Cell::new(false);
+        let found = minimise(start, |free| {
+            self.evaluations.set(self.evaluations.get() + 1);
+            if is_cancelled.get() || (self.watcher)(self.evaluations.get()).is_break() {
+                is_cancelled.set(true);
+                return None;
+            }
+            self.problem.evaluate(free)
+        });
+        if is_cancelled.get() { Err(Error::Cancelled) } else { found }
+    }
+
+    /// The swaptions' corrections hardly change from pass to pass, so only the first measures them.
+    fn correct(&mut self, model: &Model, is_first_pass: bool) -> Result<(), Error> {
+        let calibration = self.calibration;
+        let Some(reprice) = self.reprice else { return Ok(()) };
+        let corrects_swaptions =
+            is_first_pass && calibration.fits_smile && !calibration.is_as_in_format_2;
+        if !corrects_swaptions && calibration.spreads.is_empty() {
+            return Ok(());
+        }
+        let model = calibration.tamed(model.clone())?;
+        if corrects_swaptions {
+            self.corrections.measure_swaptions(calibration, &model, reprice)?;
+        }
+        self.corrections.measure_spreads(calibration, &model, reprice)
     }
 
     /// The search can differentiate only principal components on the model's own forwards. Any other reduction is held at the
     /// parameters so found, and the rest is fitted again.
     fn with_own_reduction(&mut self, built: Built) -> Result<Built, Error> {
-        let problem = &mut self.problem;
-        if built.correlation.is_none() || problem.has_correlation_of(&built.model, &self.free) {
+        if built.correlation.is_none() || self.problem.has_correlation_of(&built.model, &self.free)
+        {
             return Ok(built);
         }
-        let (count, all) = (self.free.len() - 2, problem.parameters.clone());
-        problem.correlations = held(&built.model)?;
-        problem.parameters.truncate(count);
-        let (free, is_settled) =
-            minimise(self.free[..count].to_vec(), |free| problem.evaluate(free))?;
+        // The correlation's two parameters come last.
+        let count = self.free.len() - 2;
+        let all_parameters = self.problem.parameters.clone();
+        self.problem.correlations = held(&built.model)?;
+        self.problem.parameters.truncate(count);
+        let (free, is_settled) = self.minimised(self.free[..count].to_vec())?;
         self.free[..count].copy_from_slice(&free);
-        let built = self.calibration.model(problem, &self.free, built.correlation)?;
-        (problem.parameters, self.is_settled) = (all, self.is_settled && is_settled);
-        self.correct(&built.model)?;
+        let built = self.calibration.model(&self.problem, &self.free, built.correlation)?;
+        self.problem.parameters = all_parameters;
+        self.is_settled &= is_settled;
+        self.correct(&built.model, false)?;
         Ok(built)
     }
 
@@ -182,6 +227,9 @@ impl Search<'_> {
             .map(|quote| quote.0.outcome(&model))
             .collect::<Result<_, _>>()?;
         let caplets = swaptions.split_off(calibration.swaptions.len());
+        for quote in &mut swaptions {
+            quote.model += self.corrections.of_swaption(quote.expiry, quote.tenor);
+        }
         warnings.extend(
             worst_miss(&swaptions, BAD_MISS)
                 .map(|quote| Warning::Missed { expiry: quote.expiry, tenor: quote.tenor }),
@@ -215,22 +263,21 @@ impl Search<'_> {
             .collect();
         warnings.extend((!flagged.is_empty()).then_some(Warning::Arbitrage { quotes: flagged }));
         smiles.truncate(calibration.smiles.len() + calibration.caps.len());
+        for (fit, quote) in smiles.iter_mut().zip(&calibration.smiles) {
+            fit.model += self.corrections.of_swaption(quote.expiry, quote.tenor);
+        }
         warnings.extend(missed_strikes(&smiles, calibration.fits_smile));
         let caps = smiles.split_off(calibration.smiles.len());
-        let spread =
-            |((quote, formula), correction): ((&crate::SpreadQuote, f64), f64)| SpreadFit {
+        let mut spreads = Vec::new();
+        for (quote, formula) in calibration.spreads.iter().zip(calibration.spread_formulas(&model)?)
+        {
+            spreads.push(SpreadFit {
                 name: quote.name.clone(),
                 market: quote.price,
-                model: formula + correction,
+                model: formula + self.corrections.of_spread(spreads.len()),
                 formula,
-            };
-        let spreads: Vec<SpreadFit> = calibration
-            .spreads
-            .iter()
-            .zip(calibration.spread_formulas(&model)?)
-            .zip(self.corrections)
-            .map(spread)
-            .collect();
+            });
+        }
         let miss = |quote: &&SpreadFit| (quote.model - quote.market).abs();
         let worst = spreads
             .iter()
@@ -249,21 +296,21 @@ impl Search<'_> {
             spreads,
             warnings,
             free: self.free,
+            corrections: self.corrections,
         })
     }
 
     fn at_bounds(&self) -> Vec<Warning> {
-        let pressed = self
-            .problem
-            .parameters
-            .iter()
-            .zip(&self.free)
-            .filter(|(_, free)| Parameter::is_at_bound(**free));
+        let pressed = self.problem.parameters.iter().zip(&self.free).filter(|(parameter, free)| {
+            // At its lower bound a skew stands for normal rates, which is no fault of the fit.
+            Parameter::is_at_bound(**free) && (parameter.kind != Kind::Skew || **free > 0.0)
+        });
         let warning = |(parameter, &free): (&Parameter, &f64)| {
             let value = parameter.at(free).0;
             Warning::AtBound {
                 name: parameter.name.clone(),
-                value: if parameter.name.contains("floor") { 1.0 - value } else { value },
+                value: if parameter.kind == Kind::CorrelationRange { 1.0 - value } else { value },
+                advice: parameter.kind.advice(),
             }
         };
         pressed.map(warning).collect()

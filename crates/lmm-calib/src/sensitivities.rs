@@ -48,7 +48,7 @@ impl Calibration {
         let first = self.problem(&plain, &chosen)?;
         match self.freezes_anything(&fit.model) {
             true => Ok((
-                self.problem_again(&first, &fit.model, (&chosen, &corrections(fit)))?,
+                self.problem_again(&first, &fit.model, &chosen, &fit.corrections)?,
                 fit.model.clone(),
                 chosen,
             )),
@@ -81,7 +81,7 @@ impl Calibration {
         };
         let follow = |other: &Self| {
             let moved = (!self.fits_smile)
-                .then(|| other.problem_again(&problem, &model, (&chosen, &corrections(fit))))
+                .then(|| other.problem_again(&problem, &model, &chosen, &fit.corrections))
                 .transpose()?;
             let change = moved
                 .as_ref()
@@ -103,7 +103,10 @@ impl Calibration {
                     [values[count - 2] - beta, 1.0 - values[count - 1] - floor]
                 });
             Ok(Sensitivity {
-                model: other.model(moved, &free, fit.correlation)?.model,
+                model: other
+                    .model(moved, &free, fit.correlation)?
+                    .model
+                    .with_ceiling(fit.model.ceiling())?,
                 correlation,
                 smile,
             })
@@ -120,7 +123,8 @@ impl Calibration {
         let side = |parameter: usize, step: f64| {
             let mut free = fit.free.clone();
             free[parameter] += step;
-            Ok::<_, Error>((self.model(&problem, &free, fit.correlation)?.model, 0.5 / step))
+            let model = self.model(&problem, &free, fit.correlation)?.model;
+            Ok::<_, Error>((model.with_ceiling(fit.model.ceiling())?, 0.5 / step))
         };
         let parameters =
             problem.smile.iter().flat_map(|smile| smile.first..smile.first + smile.len());
@@ -143,10 +147,6 @@ impl Calibration {
         if let Some((shifts, variance)) = fit.shifts.clone().zip(fit.model.variance()) {
             builder = builder.shift(shifts).variance(variance);
         }
-        Ok(builder.build()?)
+        Ok(builder.build()?.with_ceiling(fit.model.ceiling())?)
     }
-}
-
-fn corrections(fit: &Fit) -> Vec<f64> {
-    fit.spreads.iter().map(|quote| quote.model - quote.formula).collect()
 }

@@ -102,6 +102,14 @@ impl Calibration {
             .collect()
     }
 
+    /// The last time that a quote away from the money depends on; infinite if there is no such quote to set any skew.
+    fn smile_reach(&self) -> f64 {
+        let of_smiles = self.smiles.iter().map(|quote| quote.expiry + quote.tenor);
+        let of_caps = self.caps.iter().map(|quote| quote.maturity);
+        let reach = of_smiles.chain(of_caps).reduce(f64::max);
+        reach.filter(|_| !self.is_as_in_format_2).unwrap_or(f64::INFINITY)
+    }
+
     /// The smiles and then the caps.
     pub(crate) fn away_from_the_money(&self) -> Vec<StrikeQuote> {
         let smiles = self.smiles.iter().map(|quote| StrikeQuote::Swaption(Box::new(quote.clone())));
@@ -181,7 +189,10 @@ impl Calibration {
             .ok_or(no_quotes)?;
         let shape = Shape::new(&self.form, &fixings, last_expiry)?;
         let mut parameters = shape.parameters(levels.iter().sum::<f64>() / levels.len() as f64);
-        smile.iter_mut().for_each(|smile| smile.first = parameters.len());
+        if let Some(smile) = &mut smile {
+            smile.first = parameters.len();
+            smile.reach = self.smile_reach();
+        }
         parameters.extend(of_smile.into_iter().flatten());
         parameters.extend(
             self.fitted_correlation()

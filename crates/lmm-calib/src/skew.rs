@@ -4,7 +4,7 @@ use lmm_core::{Model, NormalVol, OptionKind, Underlying, Vanilla, VolQuote};
 use ndarray::Array2;
 use statrs::distribution::{Continuous, ContinuousCDF, Normal};
 
-use crate::parameter::Parameter;
+use crate::parameter::{Kind, Parameter};
 use crate::solver::minimise;
 use crate::{CapQuote, Error, Warning};
 
@@ -71,8 +71,11 @@ pub fn fit_shift(model: &Model, quotes: &[CapQuote]) -> Result<(f64, Option<Warn
     let (free, has_settled) =
         minimise(parameters.iter().map(|parameter| parameter.start).collect(), evaluate)?;
     let value = parameters[0].at(free[0]).0;
-    let at_bound = Parameter::is_at_bound(free[0])
-        .then(|| Warning::AtBound { name: parameters[0].name.clone(), value });
+    let at_bound = Parameter::is_at_bound(free[0]).then(|| Warning::AtBound {
+        name: parameters[0].name.clone(),
+        value,
+        advice: Kind::Shift.advice(),
+    });
     Ok((value, at_bound.or((!has_settled).then_some(Warning::Unsettled))))
 }
 

@@ -248,7 +248,7 @@ impl Run {
 
     /// Reads the job, with the options applied.
     pub fn load(&self) -> anyhow::Result<Job> {
-        let job = self.source()?.job()?;
+        let job = self.source()?.job_with_progress(crate::progress::spinner())?;
         let settings = self.settings(job.settings());
         Ok(job.with_settings(settings))
     }

@@ -6,7 +6,7 @@ use std::path::Path;
 use anyhow::Context;
 use lmm_plot::{Axis, Chart, Figure, write_whole};
 use lmm_pricer::model::Model;
-use lmm_pricer::{CalibrationReport, QuoteReport};
+use lmm_pricer::{CalibrationReport, HistoryReport, QuoteReport};
 
 use crate::arguments::Calibrate;
 use crate::output::{self, BASIS_POINTS};
@@ -25,7 +25,7 @@ pub fn run(arguments: &Calibrate) -> anyhow::Result<()> {
     ])?;
     let source = arguments.run.source()?;
     let job = source.calibration()?;
-    let calibrated = job.fit()?;
+    let calibrated = job.fit_with_progress(progress::spinner())?;
     let save = |path: &Path| {
         write_whole(path, calibrated.saved.as_bytes())
             .with_context(|| format!("cannot write {}", path.display()))
@@ -109,6 +109,9 @@ fn text(report: &CalibrationReport) -> String {
     lines.extend(report.strip_error.map(|error| {
         format!("the stripped caplets reprice their caps to {error:.0e} of notional")
     }));
+    lines.extend(report.ceiling.map(|ceiling| {
+        format!("the model has a ceiling: a forward's absolute volatility grows no further above {:.0}%", 100.0 * ceiling)
+    }));
     let mut reasons: BTreeMap<&str, usize> = BTreeMap::new();
     report.left_out.iter().for_each(|quote| *reasons.entry(&quote.reason).or_default() += 1);
     lines.extend(reasons.into_iter().map(|(reason, count)| format!("{count} left out: {reason}")));
@@ -116,9 +119,35 @@ fn text(report: &CalibrationReport) -> String {
         .into_iter()
         .flatten()
         .chain(smiles::tables(report))
+        .chain(report.history.as_ref().map(history))
         .chain([lines.join("\n")])
         .collect::<Vec<_>>()
         .join("\n\n")
+}
+
+/// The correlation of each pair of forwards in the history, beside that of the fitted form.
+fn history(report: &HistoryReport) -> String {
+    let names: Vec<String> =
+        report.tenors.windows(2).map(|ends| format!("{}Y-{}Y", ends[0], ends[1])).collect();
+    let mut rows = Vec::new();
+    for (row, name) in names.iter().enumerate().skip(1) {
+        let mut cells = vec![String::new(); names.len()];
+        cells[0].clone_from(name);
+        for (column, cell) in cells[1..=row].iter_mut().enumerate() {
+            *cell =
+                format!("{:.2} ({:.2})", report.observed[row][column], report.fitted[row][column]);
+        }
+        rows.push(cells);
+    }
+    let columns = names[..names.len() - 1].iter().map(String::as_str);
+    let header: Vec<&str> = ["forward"].into_iter().chain(columns).collect();
+    format!(
+        "Correlation of {} changes in the history, and in brackets that of the form with beta = {:.3} and floor = {:.2}\n{}",
+        report.changes,
+        report.beta,
+        report.floor,
+        output::table(&header, 1, rows.into_iter())
+    )
 }
 
 /// A line for each tenor, if they repeat.

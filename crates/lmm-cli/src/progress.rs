@@ -27,3 +27,18 @@ pub fn bar() -> impl Fn(Progress) -> ControlFlow<()> + Sync {
         ControlFlow::Continue(())
     }
 }
+
+/// Shows that a fit is under way, in the same manner. Nobody knows how many evaluations it will take.
+pub fn spinner() -> impl Fn(u64) -> ControlFlow<()> {
+    let style =
+        ProgressStyle::with_template("{spinner} Fitting the model: {pos} evaluations, {elapsed}")
+            .unwrap_or_else(|_| ProgressStyle::default_spinner());
+    let spinner = ProgressBar::no_length().with_style(style).with_finish(ProgressFinish::AndClear);
+    let start = Instant::now();
+    move |evaluations| {
+        if start.elapsed() > PATIENCE {
+            spinner.set_position(evaluations);
+        }
+        ControlFlow::Continue(())
+    }
+}

@@ -57,7 +57,7 @@ impl fmt::Display for Warning {
             Self::MomentsExplode { fixing } => write!(
                 f,
                 "the variance of a rate that fixes at {fixing:.1} is infinite, or nearly so; from then on, in-arrears and CMS payments rest on rates too rare \
-                 to simulate, and their prices and errors cannot be trusted; a larger `shift` or a smaller `eta` cures that"
+                 to simulate, and their prices and errors cannot be trusted; `ceiling = \"20%\"` in `[model]` cures that"
             ),
             Self::CurveExtended { name, end, horizon } => {
                 write!(

@@ -85,15 +85,18 @@ impl<'a> EvolutionBuilder<'a> {
                 return Err(Error::InvalidTimes);
             }
             let live = tenor.unfixed_at(start).start.min(count)..count;
-            if self.model.variance().is_some()
-                && tenor.periods()[live.clone()]
-                    .iter()
-                    .any(|period| period.fixing() < end - Tenor::SAME_TIME)
+            let crosses_a_fixing = tenor.periods()[live.clone()]
+                .iter()
+                .any(|period| period.fixing() < end - Tenor::SAME_TIME);
+            if crosses_a_fixing
+                && (self.model.variance().is_some() || self.model.ceiling().is_some())
             {
-                return Err(Error::Unsuitable {
-                    scheme: self.scheme.name().to_owned(),
-                    needs: "a step to each fixing under a stochastic variance; leave `steps` out",
-                });
+                let needs = if self.model.variance().is_some() {
+                    "a step to each fixing under a stochastic variance; leave `steps` out"
+                } else {
+                    "a step to each fixing under a `ceiling`; leave `steps` out"
+                };
+                return Err(Error::Unsuitable { scheme: self.scheme.name().to_owned(), needs });
             }
             let mut step = match self
                 .leader

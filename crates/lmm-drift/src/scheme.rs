@@ -213,6 +213,9 @@ impl Scheme {
             {
                 "a variance that is not stochastic; `pc` serves one that is"
             }
+            _ if model.ceiling().is_some() && !matches!(self, Pc) => {
+                "a model without a `ceiling`; `pc` serves one that has"
+            }
             _ if dynamics != Dynamics::Lognormal && !any_dynamics => {
                 "lognormal dynamics; `pc` serves the others"
             }
@@ -254,7 +257,11 @@ impl Scheme {
         Ok(match *self {
             Self::LogEuler => Box::new(LogEuler::new(step)),
             Self::Pc if step.model().dynamics() == Dynamics::Lognormal => {
-                Box::new(PredictorCorrector::new(step))
+                if step.model().ceiling().is_some() {
+                    Box::new(kernels::UnderCeiling::new(step))
+                } else {
+                    Box::new(PredictorCorrector::new(step))
+                }
             }
             Self::Pc => Box::new(Splitting::new(step)),
             Self::Ipc

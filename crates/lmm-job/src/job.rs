@@ -1,6 +1,7 @@
 //! A model, a book, and how to price it.
 
 use std::collections::HashSet;
+use std::ops::ControlFlow;
 use std::path::Path;
 use std::sync::{Arc, OnceLock};
 
@@ -43,8 +44,32 @@ pub struct Job {
 }
 
 impl Source {
-    /// Reads and checks the job, for pricing.
+    /// Reads and checks the job, for pricing. A job that has quotes and no volatility is fitted first.
     pub fn job(&self) -> Result<Job, Error> {
+        self.job_with_progress(|_| ControlFlow::Continue(()))
+    }
+
+    /// Reads the job as [`Source::job`] does. During any fit, `watcher` hears how many times its errors have been evaluated, and can
+    /// cancel it.
+    pub fn job_with_progress(
+        &self,
+        watcher: impl Fn(u64) -> ControlFlow<()>,
+    ) -> Result<Job, Error> {
+        if !self.needs_fit()? {
+            return self.job_as_it_stands();
+        }
+        match self.fitted(watcher) {
+            Ok(fitted) => fitted.job_as_it_stands(),
+            // A book that needs no volatility is priced all the same.
+            Err(failure) => {
+                let mut job = self.job_as_it_stands().map_err(|_| failure.clone())?;
+                job.warnings.push(format!("the job's quotes could not be fitted: {failure}"));
+                Ok(job)
+            }
+        }
+    }
+
+    pub(crate) fn job_as_it_stands(&self) -> Result<Job, Error> {
         let files = self.files();
         let job = self.job.blame(Job::read(self, &files, &Faults::default(), false))?;
         Ok(Job { source: Some(Arc::new(self.keeping(files))), ..job })
@@ -117,8 +142,16 @@ impl Job {
         let periods = match (&saved, root.get("model"), &clock.convention) {
             (None, None, None) if !entries.follow_the_model() && !market::has_flat_forward(&market_section) => periods::annual(reach),
             (None, None, None) => Err(root.error("the key `model` is missing; without it, a job needs a `convention`, or else a `frequency` on each trade and no flat `forward`")),
+            (Some(_), ..) => model_text.blame(saved::fitted_periods(&section, &clock, reach)),
             _ => model_text.blame(periods::read(&section, &clock, reach)),
         }?;
+        // A saved model is built on the periods of its fit, and then extended as far as the book reaches.
+        let fitted_periods = periods.clone();
+        let periods = if saved.is_some() {
+            model_text.blame(periods.reaching(&section, &clock, reach))?
+        } else {
+            periods
+        };
         let market = market::read(&market_section, &clock, &periods.tenor, files, faults)?;
         // A model from another day has its warning already.
         let text = source.model.as_ref().filter(|_| warnings.is_empty());
@@ -129,9 +162,20 @@ impl Job {
             method::read(section, &clock, &periods.tenor, &mut warnings)
         });
         let (engine, settings, grid_settings) = faults.pass(method)?.flatten().unwrap_or_default();
-        let model = has_volatility
-            .then(|| model_text.blame(model::read(&section, &periods, &market, &mut warnings)))
-            .transpose();
+        let mut with_volatility = || {
+            let model = model::read(&section, &fitted_periods, &market, &mut warnings)?;
+            if periods.tenor == fitted_periods.tenor {
+                return Ok(model);
+            }
+            warnings.push(format!(
+                "the book reaches {:.1} years, and the model was fitted as far as {:.1}; later forwards take the volatility, the shift and the \
+                correlations of its last one; calibrate with these trades to fit them",
+                periods.tenor.horizon(),
+                fitted_periods.tenor.horizon()
+            ));
+            section.blame(model.extended(periods.tenor.clone()))
+        };
+        let model = has_volatility.then(|| model_text.blame(with_volatility())).transpose();
         let model = if is_to_be_fitted { model.ok() } else { faults.pass(model)? }.flatten();
         let probe = (!has_volatility && !is_to_be_fitted)
             .then(|| section.blame(model::with_some_volatility(&periods, &market)))
@@ -140,14 +184,16 @@ impl Job {
             .map_or_else(|| section.blame(model::without_volatility(&periods, &market)), Ok)?;
         if saved.is_none() && !is_to_be_fitted && has_volatility {
             warnings.extend(model::unused_quotes(&section, &market_section));
+            warnings.extend(model::unused_history(&section, &market));
         }
+        let has_history = market.history.is_some() && section.get("correlation").is_none();
         let book = trade::Book::new(
             entries,
             trade::Context { model: model.clone(), clock: clock.clone(), index: market.index },
         );
         let support = model_text
             .blame(saved.as_ref().map(|saved| saved::support(&Field::root(saved))).transpose())?
-            .unwrap_or_default();
+            .unwrap_or(saved::Support { strike_offsets: None, has_correlation: has_history });
         let (trades, terms): (Vec<Trade>, Vec<TradeTerms>) =
             book.trades((probe.as_ref(), support), faults, &mut warnings)?.into_iter().unzip();
         warnings.extend(crate::sections::plausibility::doubts(&book.entries, &model));
@@ -165,7 +211,9 @@ impl Job {
             }))?
             .flatten();
         let job = Self::new(model, Vec::new())?;
-        let warnings = [files.warnings(), job.warnings.clone(), warnings].concat();
+        let of_job = [files.warnings(), job.warnings.clone(), warnings].concat();
+        let of_fit = source.fit_remarks.iter().filter(|remark| !of_job.contains(remark)).cloned();
+        let warnings = of_fit.chain(of_job.iter().cloned()).collect();
         Ok(Self {
             trades,
             engine,

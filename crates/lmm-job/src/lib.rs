@@ -6,6 +6,7 @@ mod check;
 mod curves;
 mod dates;
 mod engine;
+mod fit_first;
 mod fit_inputs;
 mod input;
 mod job;

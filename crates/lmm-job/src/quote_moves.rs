@@ -87,12 +87,22 @@ pub(crate) fn checked_fit(source: &Source, saved: &Model) -> Result<(Calibration
     let is_alike = |period: usize| {
         (fit.model.caplet_volatility(period) / saved.caplet_volatility(period) - 1.0).abs() < 1e-3
     };
-    if fit.model.tenor() != saved.tenor() || !saved.tenor().unfixed_at(0.0).all(is_alike) {
+    let has_the_fits_periods = saved.tenor().periods().starts_with(fit.model.tenor().periods());
+    if !has_the_fits_periods || !fit.model.tenor().unfixed_at(0.0).all(is_alike) {
         return Err(Error::new(
             "the saved model is not this job's fit, so its quotes say nothing about it; calibrate this job again",
         ));
     }
     Ok((job, fit))
+}
+
+/// A fitted model, extended as far as the job's model was.
+pub(crate) fn on_periods_of(like: &Model, fitted: Model) -> Result<Model, Error> {
+    if fitted.tenor() == like.tenor() {
+        Ok(fitted)
+    } else {
+        fitted.extended(like.tenor().clone()).map_err(Error::new)
+    }
 }
 
 /// `moves` are those through the fit. What they do to its correlation and its smile is shared evenly.
@@ -224,8 +234,13 @@ fn through_the_fit(source: &Source, saved: &Model) -> Result<Found, Error> {
         .map(|sides| sides.into_iter().map(side).collect::<Result<_, Error>>().map(Difference))
         .collect::<Result<_, _>>()?;
     correlations.extend(base.smile_differences(&fit).map_err(Error::new)?);
-    let moves: Vec<QuoteMove> = moves.collect();
-    let local = local_moves(&base, &fit, &names, &moves)?;
+    let mut moves: Vec<QuoteMove> = moves.collect();
+    let mut local = local_moves(&base, &fit, &names, &moves)?;
+    let of_quotes = moves.iter_mut().chain(&mut local).filter_map(|moved| moved.model.as_mut());
+    let of_differences = correlations.iter_mut().flat_map(|difference| &mut difference.0);
+    for model in of_quotes.chain(of_differences.map(|(model, _)| model)) {
+        *model = on_periods_of(saved, model.clone())?;
+    }
     Ok((names, QuoteMoves { moves, correlations }, local))
 }
 

@@ -1,27 +1,40 @@
 //! The file of a calibrated model: the `[model]` section of a job, with every number filled in.
 
-use lmm_calib::{Fit, FittedVolatility};
+use lmm_calib::{CorrelationEstimate, Fit, FittedVolatility};
 use toml::{Table, toml};
 
 use crate::Error;
+use crate::dates::Clock;
 use crate::fit_inputs::FitInputs;
 use crate::input::{Field, Unit};
+use crate::sections::periods::{self, Periods};
 
-/// The second format adds the smile, and `[fitted]`. A model that needs neither is written in the first.
-const FORMAT: u32 = 2;
+/// The second format adds the smile, and `[fitted]`. The third adds the ceiling and `fitted.history`, and its smiles are fitted with
+/// corrections from a simulation. A model is written in the first format that can hold it.
+const FORMAT: u32 = 3;
 
 /// What the market said about a model.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Support {
     /// The least and greatest distance from the money of the strikes that it was fitted to; `None` if it was not fitted.
     pub strike_offsets: Option<[f64; 2]>,
-    /// Whether its correlation was fitted to options on spreads.
-    pub has_spreads: bool,
+    /// Whether its correlation was fitted to options on spreads, or to a history of curves.
+    pub has_correlation: bool,
 }
 
 /// `root` has the market's keys, and `model` those that the fit leaves as they are.
-pub(crate) fn write(mut root: Table, mut model: Table, fit: &Fit, inputs: &FitInputs) -> String {
-    if let Some(lmm_calib::FittedCorrelation { beta, floor }) = fit.correlation {
+pub(crate) fn write(
+    mut root: Table,
+    mut model: Table,
+    fit: &Fit,
+    inputs: &FitInputs,
+    history: Option<&CorrelationEstimate>,
+) -> String {
+    let from_history =
+        history.filter(|_| fit.correlation.is_none() && !model.contains_key("correlation"));
+    if let Some(lmm_calib::FittedCorrelation { beta, floor }) =
+        fit.correlation.or(from_history.map(|history| history.form))
+    {
         model.extend(toml! { correlation = { kind = "exponential", beta = beta, floor = floor } });
     }
     model.insert("volatility".to_owned(), volatility(&fit.volatility).into());
@@ -40,7 +53,21 @@ pub(crate) fn write(mut root: Table, mut model: Table, fit: &Fit, inputs: &FitIn
     if fit.correlation.is_some() && !fit.spreads.is_empty() {
         fitted.extend(toml! { cms_spreads = true });
     }
-    let format = if fitted.is_empty() && !model.contains_key("variance") { 1 } else { FORMAT };
+    if from_history.is_some() {
+        fitted.extend(toml! { history = true });
+    }
+    model.remove("ceiling");
+    if let Some(ceiling) = fit.model.ceiling() {
+        model.extend(toml! { ceiling = ceiling });
+    }
+    let format = if fit.shifts.is_some() || fit.model.ceiling().is_some() || from_history.is_some()
+    {
+        FORMAT
+    } else if !fitted.is_empty() || model.contains_key("variance") {
+        2
+    } else {
+        1
+    };
     root.extend(toml! { format = format model = model });
     root.extend((!fitted.is_empty()).then(|| ("fitted".to_owned(), fitted.into())));
     format!(
@@ -50,15 +77,17 @@ pub(crate) fn write(mut root: Table, mut model: Table, fit: &Fit, inputs: &FitIn
 
 /// A model without `[fitted]` was fitted at the money alone.
 pub(crate) fn support(root: &Field) -> Result<Support, Error> {
-    let fitted = root
-        .optional("fitted", |fitted| fitted.allow(&["strike_offsets", "cms_spreads"]).cloned())?;
+    let fitted = root.optional("fitted", |fitted| {
+        fitted.allow(&["strike_offsets", "cms_spreads", "history"]).cloned()
+    })?;
     let get = |key: &str| fitted.as_ref().and_then(|fitted| fitted.get(key));
     let offsets = |field: Field| {
         field.numbers(Unit::Rate)?.try_into().map_err(|_| field.expected("two numbers"))
     };
+    let flag = |key: &str| get(key).map_or(Ok(false), |field| field.flag());
     Ok(Support {
         strike_offsets: Some(get("strike_offsets").map_or(Ok([0.0; 2]), offsets)?),
-        has_spreads: get("cms_spreads").map_or(Ok(false), |field| field.flag())?,
+        has_correlation: flag("cms_spreads")? || flag("history")?,
     })
 }
 
@@ -118,4 +147,19 @@ pub(crate) fn open<'a>(
         warnings.push(format!("the model was fitted to the market of {}", then.text()?));
     }
     root.require("model")
+}
+
+/// The periods that a saved model was fitted on. A list with an entry for each forward says how many those are, since a horizon's
+/// tenor can come to one period more on another day.
+pub(crate) fn fitted_periods(model: &Field, clock: &Clock, reach: f64) -> Result<Periods, Error> {
+    let periods = periods::read(model, clock, reach)?;
+    let volatility = |key: &str| model.get("volatility")?.get(key);
+    let lists = [model.get("shift"), volatility("scales"), volatility("sigma")];
+    let listed = lists.into_iter().flatten().find_map(|list| list.list(|_| Ok(())).ok());
+    let unfixed = periods.tenor.unfixed_at(0.0).len();
+    if listed.is_some_and(|list| list.len() + 1 == unfixed) && !periods.dates.is_empty() {
+        model.blame(periods.without_last())
+    } else {
+        Ok(periods)
+    }
 }

@@ -20,6 +20,9 @@ pub struct Source {
     files: BTreeMap<String, Vec<u8>>,
     #[serde(skip)]
     curve_move: Option<CurveMove>,
+    /// If the model was fitted on the way, what the reader should know of that.
+    #[serde(default)]
+    pub(crate) fit_remarks: Vec<String>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -61,6 +64,7 @@ impl Source {
             folder: folder.as_ref().to_owned(),
             files: BTreeMap::new(),
             curve_move: None,
+            fit_remarks: Vec::new(),
         }
     }
 

@@ -2,7 +2,7 @@
 
 use lmm_core::{Input, Model};
 
-use crate::quote_moves::checked_fit;
+use crate::quote_moves::{checked_fit, on_periods_of};
 use crate::sections::quotes::Quotes;
 use crate::{Error, Job, Source, Stress};
 
@@ -45,8 +45,11 @@ impl Job {
         }
         let moved = |stress: &Stress| {
             let source = source.stressed(stress, self.has_only_quoted_curves());
-            let found =
-                if refits { refitted(&source, stress) } else { self.scaled(&source, stress) };
+            let found = if refits {
+                refitted(&source, stress).and_then(|model| on_periods_of(self.model(), model))
+            } else {
+                self.scaled(&source, stress)
+            };
             found.map_err(|cause| Error::new(format!("stress `{}`: {cause}", stress.name())))
         };
         stresses.iter().map(moved).collect()
@@ -59,7 +62,7 @@ impl Job {
     }
 
     fn scaled(&self, source: &Source, stress: &Stress) -> Result<Model, Error> {
-        let (own, curves) = (self.model(), source.job()?);
+        let (own, curves) = (self.model(), source.job_as_it_stands()?);
         let moved =
             own.on_curves(curves.model().curve().clone(), curves.model().discount_curve().cloned());
         let scale = |model: Model, period: usize| {

@@ -131,8 +131,15 @@ impl<'a> Position<'a> {
         } else if trade.closed_form(model).is_none()
             && (self.martingale.is_none() || self.events.choices() == 0)
         {
+            // An option's formula leaves out the ceiling, and would pass that error on to the trade.
+            let last_date =
+                self.events.program.timeline().dates().last().map_or(0.0, |last| last.0.time());
+            let feels_ceiling = model.ceiling_matters_from().is_some_and(|time| time <= last_date);
             let linked = |control: lmm_products::Trade| {
                 let control = control.with_notional(1.0);
+                if feels_ceiling && control.depends_on_volatility(model) {
+                    return None;
+                }
                 let price = control.closed_form(model)?;
                 let program = control
                     .program(model, Purpose::Values)

@@ -1,6 +1,6 @@
 //! One group's paths, training and bounds.
 
-use lmm_core::Model;
+use lmm_core::{Dynamics, Model};
 use lmm_paths::{Evolver, Paths};
 use lmm_products::events::Purpose;
 use lmm_rng::Estimate;
@@ -15,6 +15,9 @@ use crate::progress::Meter;
 use crate::rule::ExerciseRule;
 use crate::valuation::{CashFlow, Detail, Exercise, Warning};
 use crate::{Error, Settings};
+
+/// A path that is worth more than the notional beyond the rest has rates that explode, and is not merely rare.
+const EXPLOSIVE_VALUE: f64 = 1.0;
 
 pub(crate) struct Engine {
     pub group: Group,
@@ -117,6 +120,16 @@ impl Engine {
     /// Adds the bounds, the details and the warnings to a pricing's means.
     pub fn priced(&self, book: &[Position], means: Means, meter: &Meter) -> Result<Priced, Error> {
         let mut warnings: Vec<Warning> = book.iter().filter_map(thin_training).collect();
+        let model = &self.group.model;
+        for (position, profile) in book.iter().zip(&means.profiles) {
+            warnings.extend(profile.largest_path.map(|largest| Warning::FewPaths {
+                id: position.member.trade.id().to_owned(),
+                largest,
+                is_explosive: model.ceiling().is_none()
+                    && model.dynamics() != Dynamics::Normal
+                    && largest * self.blocks.paths() as f64 > EXPLOSIVE_VALUE,
+            }));
+        }
         let cash = Estimate::from_replicates(&means.cash)
             .ok()
             .filter(|cash| (cash.mean() - 1.0).abs() > 4.0 * cash.std_error() + 1e-9);

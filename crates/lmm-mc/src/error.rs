@@ -33,7 +33,7 @@ pub enum Error {
     Random(#[from] lmm_rng::Error),
     /// A value that is not finite on some path.
     #[error(
-        "trade `{id}`: its value overflows on some paths; try the spot measure, more steps or less volatility"
+        "trade `{id}`: its value overflows on some paths; set a `ceiling` in `[model]`, or take the default method or less volatility"
     )]
     #[non_exhaustive]
     Overflow {

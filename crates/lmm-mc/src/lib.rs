@@ -4,6 +4,7 @@
 mod blocks;
 mod book;
 mod comparison;
+mod concentration;
 mod controls;
 mod coupled;
 mod engine;

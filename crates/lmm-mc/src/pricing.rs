@@ -9,10 +9,12 @@ use ndarray::{Array1, Array2, aview1};
 use crate::Error;
 use crate::blocks::{Block, Blocks, Task};
 use crate::book::{Position, Workspace};
+use crate::concentration::{POWERS, add_powers, largest_path};
 use crate::controls::{better, controlled};
 
 /// The sums of a pricing are those of the paths' weights, and then of each position in turn: each payment, each choice's
-/// exercise value and chance, the cash without exercise, the life, the martingale, what hindsight gains over that, and each control.
+/// exercise value and chance, the cash without exercise, the life, the martingale, what hindsight gains over that, the powers of
+/// the paths' values, and each control.
 pub(crate) fn sum_count(book: &[Position]) -> usize {
     1 + book.iter().map(Position::sum_count).sum::<usize>()
 }
@@ -68,7 +70,11 @@ pub(crate) fn add_batches(
 
 impl Position<'_> {
     fn sum_count(&self) -> usize {
-        self.events.program.payments().len() + 2 * self.events.choices() + 4 + self.controls.len()
+        self.events.program.payments().len()
+            + 2 * self.events.choices()
+            + 4
+            + POWERS
+            + self.controls.len()
     }
 
     #[inline(always)]
@@ -83,21 +89,26 @@ impl Position<'_> {
         let (program, payments) =
             (&self.events.program, space.evaluation.payments(&self.events.program));
         let (paid, chosen) = sums.split_at_mut(payments.len());
+        let mut total = Wide::splat(simd, 0.0);
         for (choices, alive) in space.survival.iter().enumerate() {
             let share = Wide::load(simd, alive) * weight;
             for payment in self.events.payments_after(choices) {
-                paid[payment] += (share * &payments[payment]).sum();
+                let value = share * &payments[payment];
+                paid[payment] += value.sum();
+                total = total + value;
             }
             if let Some(next) = space.survival.get(choices + 1) {
                 let exercised = (Wide::load(simd, alive) - next) * weight;
-                chosen[2 * choices] += (exercised
+                let value = exercised
                     * self.events.deflator(path, choices)
-                    * &space.evaluation.variables(program, choices)[0])
-                    .sum();
+                    * &space.evaluation.variables(program, choices)[0];
+                chosen[2 * choices] += value.sum();
+                total = total + value;
                 chosen[2 * choices + 1] += exercised.sum();
             }
         }
         let rest = &mut chosen[2 * self.events.choices()..];
+        add_powers(total, &mut rest[4..]);
         if self.events.choices() > 0 && !payments.is_empty() {
             let mut uncalled = Wide::splat(simd, 0.0);
             for payment in payments {
@@ -237,6 +248,8 @@ pub(crate) struct Profile {
     /// For a trade that pays until it is exercised: its price in each replicate if it never is, on its notional.
     pub uncalled: Option<Array1<f64>>,
     pub life: f64,
+    /// How far the most extreme path moves the price, if a few paths carry much of it.
+    pub largest_path: Option<f64>,
     /// With a martingale: the gap to its dual bound in each replicate, on the trade's notional.
     pub hindsight: Option<Array1<f64>>,
 }
@@ -261,6 +274,7 @@ impl Means {
                 .for_each(|row| price += &aview1(row));
             let [uncalled, life, martingale, hindsight] =
                 [(); 4].map(|()| rows.next().unwrap_or_default());
+            let moments = [(); POWERS].map(|()| mean(&rows.next().unwrap_or_default()));
             let misses: Vec<Array1<f64>> = position
                 .controls
                 .iter()
@@ -277,6 +291,7 @@ impl Means {
             profiles.push(Profile {
                 uncalled: (!payments.is_empty() && !exercises.is_empty())
                     .then(|| priced(uncalled.into())),
+                largest_path: largest_path(moments, blocks.paths()),
                 life: mean(&life) / mean(&cash),
                 hindsight: position
                     .martingale

@@ -119,7 +119,9 @@ impl<'a> Simulation<'a> {
             let is_repeated = warnings
                 .iter()
                 .any(|known| std::mem::discriminant(known) == std::mem::discriminant(warning));
-            if !is_repeated || matches!(warning, Warning::ThinTraining { .. }) {
+            if !is_repeated
+                || matches!(warning, Warning::ThinTraining { .. } | Warning::FewPaths { .. })
+            {
                 warnings.push(warning.clone());
             }
         }

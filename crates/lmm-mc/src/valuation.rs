@@ -143,6 +143,16 @@ pub enum Warning {
         /// The share of the paths' variance that is left.
         variance_kept: f64,
     },
+    /// A few paths carry much of a trade's price, so its standard error means nothing.
+    #[non_exhaustive]
+    FewPaths {
+        /// The trade's id.
+        id: String,
+        /// How far the most extreme path moves the price, on a notional of one.
+        largest: f64,
+        /// Whether the rates explode on those paths. If not, the trade just seldom pays.
+        is_explosive: bool,
+    },
 }
 
 impl fmt::Display for Warning {
@@ -178,6 +188,16 @@ impl fmt::Display for Warning {
                 f,
                 "{}: exposure keeps the model's dates and factors for all trades, so a value can differ from the price by a few basis points",
                 named(ids)
+            ),
+            Self::FewPaths { id, largest, is_explosive } => write!(
+                f,
+                "trade `{id}`: a few paths carry much of its price, and one alone moves it by {:.2}bp, so neither the price nor its error can be trusted; {}",
+                1e4 * largest,
+                if *is_explosive {
+                    "rates explode on those paths, which `ceiling = \"20%\"` in `[model]` or a `cap` on the coupon cures"
+                } else {
+                    "such paths are rare, so take more `paths`"
+                }
             ),
             Self::Truncated { variance_kept } => {
                 write!(

@@ -46,6 +46,12 @@ pub struct CalibrationReport {
     /// Options on spreads.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub spreads: Vec<SpreadReport>,
+    /// The rate above which the model's volatility grows no further, if it has one.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub ceiling: Option<f64>,
+    /// The correlation of the market's past curves, if it has a history.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub history: Option<HistoryReport>,
     /// The quotes that took no part.
     pub left_out: Vec<LeftOut>,
     /// The text of the model's file.
@@ -142,6 +148,40 @@ fn leading(calibrated: &Calibrated) -> (&[QuoteFit], &[QuoteFit]) {
     if fit.swaptions.is_empty() { (&fit.caplets, &[]) } else { (&fit.swaptions, &fit.caplets) }
 }
 
+/// The correlation of forward rates in a history of curves, beside the exponential form that is fitted to it.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct HistoryReport {
+    /// The years at which the curve is cut. Each forward runs from one to the next.
+    pub tenors: Vec<f64>,
+    /// The correlation of each pair of those forwards in the history.
+    pub observed: Vec<Vec<f64>>,
+    /// The correlation of each pair under the fitted form.
+    pub fitted: Vec<Vec<f64>>,
+    /// The form's rate of decay.
+    pub beta: f64,
+    /// The form's least correlation.
+    pub floor: f64,
+    /// The number of changes of the curve behind the estimate.
+    pub changes: usize,
+}
+
+impl HistoryReport {
+    fn new(estimate: &lmm_calib::CorrelationEstimate) -> Self {
+        let rows = |matrix: &ndarray::Array2<f64>| {
+            matrix.rows().into_iter().map(|row| row.to_vec()).collect()
+        };
+        Self {
+            tenors: estimate.tenors.clone(),
+            observed: rows(&estimate.observed),
+            fitted: rows(&estimate.fitted),
+            beta: estimate.form.beta,
+            floor: estimate.form.floor,
+            changes: estimate.changes,
+        }
+    }
+}
+
 impl CalibrationReport {
     /// The report on a fit, by formula alone.
     pub fn new(calibrated: &Calibrated) -> Self {
@@ -176,6 +216,8 @@ impl CalibrationReport {
             caps: fit.caps.iter().map(by_strike).collect(),
             cap_rms: root_mean_square(strike_errors(&fit.caps)),
             spreads: fit.spreads.iter().map(spread).collect(),
+            ceiling: fit.model.ceiling(),
+            history: calibrated.history.as_ref().map(HistoryReport::new),
             simulated_rms: None,
             caplet_rms: root_mean_square(caplets.iter().map(error)),
             strip_error: calibrated.strip_error,

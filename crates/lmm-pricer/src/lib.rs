@@ -2,6 +2,7 @@
 #![doc = concat!("```\n", include_str!("../examples/price_book.rs"), "```")]
 
 mod calibrate;
+mod ceiling;
 mod compare;
 mod curves;
 mod deterministic;
@@ -20,7 +21,7 @@ mod solve;
 mod split;
 mod stress;
 
-pub use calibrate::{CalibrationReport, QuoteReport, SpreadReport, StrikeReport};
+pub use calibrate::{CalibrationReport, HistoryReport, QuoteReport, SpreadReport, StrikeReport};
 pub use compare::{ComparisonReport, ReferenceReport, TradeEstimate, TrialReport, compare};
 pub use curves::{CurveReport, PillarReport};
 pub use error::Error;

@@ -7,7 +7,7 @@ use lmm_products::Trade;
 use rayon::prelude::*;
 
 use crate::report::FORMAT;
-use crate::{Engine, Error, Job, Report, SolvedReport, Total, TradeReport, grid, quoting};
+use crate::{Engine, Error, Job, Report, SolvedReport, Total, TradeReport, ceiling, grid, quoting};
 
 /// Each trade's engine, and the prices that need no simulation.
 pub(crate) struct Routing<'a> {
@@ -71,6 +71,10 @@ impl<'a> Routing<'a> {
                 report
             }));
         }
+        let by_formula = job.trades().iter().zip(&routing.trades);
+        let by_formula = by_formula.filter(|(_, report)| report.engine == Engine::Analytic.name());
+        let by_formula = by_formula.map(|(trade, _)| trade);
+        routing.warnings.extend(ceiling::warnings(job.model(), by_formula, watcher)?);
         Ok(routing)
     }
 

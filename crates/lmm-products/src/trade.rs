@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use lmm_core::path::PathDate;
-use lmm_core::today::{Scalar, Today};
+use lmm_core::today::{MarketValue, Scalar, Today};
 use lmm_core::{Model, NormalVol, Tenor, Vanilla};
 
 use crate::error::finite;
@@ -168,6 +168,14 @@ impl Trade {
         self.schedule.check(today.model().forwards().len()).ok()?;
         Some(self.contract.formula(today)? * self.notional)
             .filter(|price| price.value().is_finite())
+    }
+
+    /// Whether its price may depend on the model's volatility. Only a formula that reads none shows that it does not.
+    pub fn depends_on_volatility(&self, model: &Model) -> bool {
+        let today = Today::recording(model);
+        let has_recorded_formula = self.formula(&today).is_some();
+        let is_volatility = |value: MarketValue| matches!(value, MarketValue::LogVolatility { .. });
+        !has_recorded_formula || today.tape().market_values().any(is_volatility)
     }
 
     /// The same trade without its call, if it pays until it is called.

@@ -82,8 +82,9 @@ impl Request {
         Ok(scheme.into_iter().fold(settings, Settings::with_scheme))
     }
 
-    pub fn job(&self) -> Result<Job, Failure> {
-        let job = self.source.job()?;
+    pub fn job(&self, watcher: Watcher) -> Result<Job, Failure> {
+        let job =
+            self.source.job_with_progress(|evaluations| watcher(Progress::new(evaluations, 0)))?;
         self.settings(job.settings()).map(|settings| job.with_settings(settings))
     }
 }

@@ -44,7 +44,7 @@ mod _native {
     #[pyfunction]
     fn run(py: Python, request: &str) -> PyResult<String> {
         in_background(py, request, |request: Request, watcher| {
-            let job = request.job()?;
+            let job = request.job(watcher)?;
             Ok(to_string(&match request.risk() {
                 Some(options) => lmm_pricer::risk_with_progress(&job, options, watcher),
                 None => lmm_pricer::price_with_progress(&job, watcher),
@@ -68,7 +68,8 @@ mod _native {
     fn calibrate(py: Python, request: &str, simulate: bool) -> PyResult<String> {
         in_background(py, request, move |request, watcher| {
             let job = request.source.calibration()?;
-            let fit = job.fit()?;
+            let fit =
+                job.fit_with_progress(|evaluations| watcher(Progress::new(evaluations, 0)))?;
             Ok(to_string(&if simulate {
                 CalibrationReport::simulated(&fit, request.settings(job.settings())?, watcher)?
             } else {
@@ -80,8 +81,8 @@ mod _native {
     /// The source with all of its files in it, and the number of its stresses.
     #[pyfunction]
     fn stresses(py: Python, request: &str) -> PyResult<(String, usize)> {
-        in_background(py, request, |request, _| {
-            let job = request.job()?;
+        in_background(py, request, |request, watcher| {
+            let job = request.job(watcher)?;
             Ok((to_string(&job.source())?, job.stresses().len()))
         })
     }
@@ -96,7 +97,7 @@ mod _native {
         end: usize,
     ) -> PyResult<String> {
         in_background(py, request, move |request, watcher| {
-            let job = request.job()?;
+            let job = request.job(watcher)?;
             let own: Vec<_> = job.stresses().into_iter().take(end).skip(first).collect();
             let plain = lmm_pricer::StressOptions::default();
             let options = if refit { plain.with_refit() } else { plain };
@@ -112,7 +113,11 @@ mod _native {
     #[pyfunction]
     fn exposure(py: Python, request: &str, risk: bool) -> PyResult<String> {
         in_background(py, request, move |request, watcher| {
-            Ok(to_string(&lmm_pricer::exposure(&request.job()?, exposure_options(risk), watcher)?)?)
+            Ok(to_string(&lmm_pricer::exposure(
+                &request.job(watcher)?,
+                exposure_options(risk),
+                watcher,
+            )?)?)
         })
     }
 
@@ -120,7 +125,7 @@ mod _native {
     #[pyfunction]
     fn split_exposure(py: Python, request: &str, risk: bool) -> PyResult<(String, String, u64)> {
         in_background(py, request, move |request, watcher| {
-            let job = request.job()?;
+            let job = request.job(watcher)?;
             let split = ExposureSplit::new(&job, exposure_options(risk), watcher)?;
             Ok((to_string(&job.source())?, to_string(&split)?, split.blocks()))
         })
@@ -136,7 +141,7 @@ mod _native {
     ) -> PyResult<String> {
         in_background(py, request, move |request, watcher| {
             Ok(to_string(&from_str::<ExposureSplit>(&split)?.run(
-                &request.job()?,
+                &request.job(watcher)?,
                 first..end,
                 watcher,
             )?)?)
@@ -150,9 +155,11 @@ mod _native {
         split: String,
         parts: Vec<String>,
     ) -> PyResult<String> {
-        in_background(py, request, move |request, _| {
+        in_background(py, request, move |request, watcher| {
             let parts = parts.iter().map(|part| from_str(part)).collect::<Result<_, _>>()?;
-            Ok(to_string(&from_str::<ExposureSplit>(&split)?.merge(&request.job()?, parts)?)?)
+            Ok(to_string(
+                &from_str::<ExposureSplit>(&split)?.merge(&request.job(watcher)?, parts)?,
+            )?)
         })
     }
 
@@ -163,7 +170,7 @@ mod _native {
         request: &str,
     ) -> PyResult<(String, Bound<'py, PyByteArray>)> {
         let (report, bytes) = in_background(py, request, |request, watcher| {
-            let (job, mut bytes) = (request.job()?, Vec::<u8>::new());
+            let (job, mut bytes) = (request.job(watcher)?, Vec::<u8>::new());
             let scenarios = lmm_pricer::scenarios(&job)?;
             let size = (scenarios.paths() as usize)
                 .saturating_mul(8 * scenarios.times().len() * scenarios.columns().len());
@@ -186,7 +193,7 @@ mod _native {
     #[pyfunction]
     fn split(py: Python, request: &str) -> PyResult<(String, String, u64)> {
         in_background(py, request, |request, watcher| {
-            let job = request.job()?;
+            let job = request.job(watcher)?;
             let split = request.risk().map_or_else(
                 || Split::for_price(&job, watcher),
                 |options| Split::for_risk(&job, options, watcher),
@@ -198,15 +205,19 @@ mod _native {
     #[pyfunction]
     fn part(py: Python, request: &str, split: String, first: u64, end: u64) -> PyResult<String> {
         in_background(py, request, move |request, watcher| {
-            Ok(to_string(&from_str::<Split>(&split)?.run(&request.job()?, first..end, watcher)?)?)
+            Ok(to_string(&from_str::<Split>(&split)?.run(
+                &request.job(watcher)?,
+                first..end,
+                watcher,
+            )?)?)
         })
     }
 
     #[pyfunction]
     fn merge(py: Python, request: &str, split: String, parts: Vec<String>) -> PyResult<String> {
-        in_background(py, request, move |request, _| {
+        in_background(py, request, move |request, watcher| {
             let parts = parts.iter().map(|part| from_str(part)).collect::<Result<_, _>>()?;
-            Ok(to_string(&from_str::<Split>(&split)?.merge(&request.job()?, parts)?)?)
+            Ok(to_string(&from_str::<Split>(&split)?.merge(&request.job(watcher)?, parts)?)?)
         })
     }
 }

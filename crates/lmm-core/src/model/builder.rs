@@ -25,6 +25,7 @@ pub struct ModelBuilder {
     shift: PerForward,
     dynamics: Dynamics,
     variance: Option<StochasticVariance>,
+    ceiling: Option<f64>,
     has_own_dates: bool,
     is_open: bool,
     factor_periods: Option<Vec<Period>>,
@@ -51,6 +52,7 @@ impl ModelBuilder {
             shift: 0.0.into(),
             dynamics: Dynamics::default(),
             variance: None,
+            ceiling: None,
             has_own_dates: false,
             is_open: false,
             factor_periods: None,
@@ -120,6 +122,16 @@ impl ModelBuilder {
         Self { dynamics, ..self }
     }
 
+    /// Stops each forward's absolute volatility from growing once the forward is above this rate. Only the scheme `pc` serves it.
+    pub fn ceiling(self, ceiling: f64) -> Self {
+        Self { ceiling: Some(ceiling), ..self }
+    }
+
+    /// Takes away any [ceiling](ModelBuilder::ceiling).
+    pub fn without_ceiling(self) -> Self {
+        Self { ceiling: None, ..self }
+    }
+
     /// Multiplies every variance and covariance by a [stochastic one](crate::smile). An `eta` of zero is none.
     pub fn variance(self, variance: StochasticVariance) -> Self {
         Self { variance: Some(variance).filter(|variance| variance.eta() > 0.0), ..self }
@@ -129,7 +141,8 @@ impl ModelBuilder {
     pub fn build(self) -> Result<Model, Error> {
         let dynamics = self.dynamics.checked()?;
         let forwards = self.forwards(dynamics)?;
-        let mut warnings = self.curve_warnings();
+        let mut warnings =
+            curve_warnings([Some(&self.curve), self.discount_curve.as_ref()], self.tenor.horizon());
         let fixed = self.tenor.unfixed_at(0.0).start;
         let periods = self.factor_periods.unwrap_or_else(|| self.tenor.periods()[fixed..].to_vec());
         increasing("factors_on", periods.iter().map(Period::fixing))?;
@@ -158,10 +171,12 @@ impl ModelBuilder {
         if dynamics == Dynamics::Normal {
             check_normal_reach(&forwards[fixed..], &covariance)?;
         }
+        super::ceiling::check(self.ceiling, &forwards[fixed..], dynamics)?;
         let dates = if self.has_own_dates { Dates::EachTradesOwn } else { Dates::Fixed };
         let mut model = Model {
             dates,
             variance: self.variance,
+            ceiling: self.ceiling,
             period_length: self.tenor.period_length(),
             tenor: self.tenor,
             forwards: forwards.into(),
@@ -197,16 +212,17 @@ impl ModelBuilder {
         check_shifts(&forwards[unfixed], dynamics)?;
         Ok(forwards)
     }
+}
 
-    fn curve_warnings(&self) -> Vec<Warning> {
-        let horizon = self.tenor.horizon();
-        let curves =
-            [("curve", Some(&self.curve)), ("discount_curve", self.discount_curve.as_ref())];
-        let ends = curves.into_iter().filter_map(|(name, curve)| Some((name, curve?.end())));
-        ends.filter(|&(_, end)| end + Tenor::SAME_TIME < horizon)
-            .map(|(name, end)| Warning::CurveExtended { name, end, horizon })
-            .collect()
+/// A warning for the curve, and for any discount curve, if it ends before the horizon.
+pub(super) fn curve_warnings(curves: [Option<&Curve>; 2], horizon: f64) -> Vec<Warning> {
+    let mut warnings = Vec::new();
+    for (name, curve) in ["curve", "discount_curve"].into_iter().zip(curves) {
+        if let Some(end) = curve.map(Curve::end).filter(|end| end + Tenor::SAME_TIME < horizon) {
+            warnings.push(Warning::CurveExtended { name, end, horizon });
+        }
     }
+    warnings
 }
 
 pub(super) fn check_shifts(unfixed: &[Forward], dynamics: Dynamics) -> Result<(), Error> {

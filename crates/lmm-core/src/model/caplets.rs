@@ -79,7 +79,8 @@ impl Model {
 
     /// For the first forward whose second moment is infinite, or nearly so.
     pub(super) fn moment_warning(&self) -> Option<Warning> {
-        let variance = self.variance.filter(|_| self.dynamics == crate::Dynamics::Lognormal)?;
+        let can_explode = self.dynamics == crate::Dynamics::Lognormal && self.ceiling.is_none();
+        let variance = self.variance.filter(|_| can_explode)?;
         let is_near = |&index: &usize| {
             let ends = stretch_ends(self, self.forwards[index].period.fixing());
             let stretch = |own: usize| {

@@ -2,6 +2,7 @@
 
 mod builder;
 mod caplets;
+mod ceiling;
 mod moves;
 mod nearest_separable;
 mod own_dates;
@@ -28,6 +29,7 @@ pub struct Model {
     discount_curve: Option<Curve>,
     dynamics: Dynamics,
     variance: Option<StochasticVariance>,
+    ceiling: Option<f64>,
     covariance: Arc<Covariance>,
     tilt: Option<Arc<tilt::Tilt>>,
     /// The number of periods that are fixed today.
@@ -222,6 +224,12 @@ impl Model {
             return Err(crate::error::inconsistent(
                 "variance",
                 "is stochastic, which no grid or quadrature can serve; simulate it",
+            ));
+        }
+        if self.ceiling.is_some() {
+            return Err(crate::error::inconsistent(
+                "ceiling",
+                "cannot be served by a grid or a quadrature; simulate the model",
             ));
         }
         if self.tilt.is_some() {

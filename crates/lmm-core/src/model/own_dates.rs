@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
-use super::builder::check_shifts;
+use super::builder::{check_shifts, curve_warnings};
 use super::{Dates, Forward, Model};
 use crate::error::inconsistent;
-use crate::{Error, Period, Tenor};
+use crate::{Error, Period, Tenor, Warning};
 
 impl Model {
     /// Whether the engines lay it on each trade's own dates; see [`ModelBuilder::own_dates`](crate::ModelBuilder::own_dates).
@@ -37,6 +37,19 @@ impl Model {
         } else {
             Ok(self.clone())
         }
+    }
+
+    /// This model on periods that begin with its own and go on further. The later forwards take the shift and the level of
+    /// volatility of its last one, and prices on its own periods stay as they are.
+    pub fn extended(&self, tenor: Tenor) -> Result<Self, Error> {
+        if !tenor.periods().starts_with(self.tenor.periods()) {
+            return Err(inconsistent("periods", "must begin with the model's own"));
+        }
+        let mut extended = Self { dates: self.dates, ..self.laid(tenor, None)? };
+        extended.warnings.retain(|warning| !matches!(warning, Warning::CurveExtended { .. }));
+        let curves = [Some(&self.curve), self.discount_curve.as_ref()];
+        extended.warnings.extend(curve_warnings(curves, extended.tenor.horizon()));
+        Ok(extended)
     }
 
     /// The shift of a rate that fixes at this time, between the fixings of the model's own forwards.

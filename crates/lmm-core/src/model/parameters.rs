@@ -9,6 +9,8 @@ use crate::{Dynamics, Error, StochasticVariance};
 
 /// A parameter moves by this share of itself, or of what counts as a small one.
 const SHARE: f64 = 0.02;
+/// Few paths lie near the ceiling, so it moves further.
+const CEILING_SHARE: f64 = 0.05;
 
 impl Model {
     /// Each parameter's name, and the difference that gives a price's derivative in it:
@@ -16,6 +18,7 @@ impl Model {
     /// - `beta` and `floor` of an exponential correlation. For any other, `floor` moves each correlation by that share of what it lacks of one.
     /// - `skew`, which is 1 / (forward + shift) for all forwards, or else the `cev` power. Today's normal volatilities stay.
     /// - `kappa` and `eta` of a stochastic variance.
+    /// - `ceiling`, if the model has one.
     pub fn parameter_differences(&self) -> Result<Vec<(&'static str, Difference)>, Error> {
         let mut all = Vec::new();
         // Two moves on one side are exact to second order, and never pass a bound of zero.
@@ -66,6 +69,11 @@ impl Model {
                 with(kappa + size, eta)
             })?;
             add("eta", -SHARE * eta, &|size| with(kappa, eta + size))?;
+        }
+        if let Some(ceiling) = self.ceiling {
+            add("ceiling", CEILING_SHARE * ceiling.abs().max(0.01), &|size| {
+                self.with_ceiling(Some(ceiling + size))
+            })?;
         }
         Ok(all)
     }

@@ -1,5 +1,6 @@
 //! The vector code behind the schemes.
 
+mod ceiling;
 mod cev;
 mod clock;
 mod drift_sums;
@@ -13,6 +14,7 @@ mod predictor_corrector;
 mod splitting;
 mod sweep;
 
+pub(crate) use ceiling::UnderCeiling;
 pub(crate) use drift_sums::is_dense;
 pub(crate) use expansion::{Expansion, Order};
 pub(crate) use glasserman_zhao::GlassermanZhao;

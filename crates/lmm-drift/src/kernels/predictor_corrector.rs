@@ -187,7 +187,7 @@ fn reverse_predictor<S: Simd>(
 }
 
 #[inline(always)]
-fn halve_changes<S: Simd>(
+pub(super) fn halve_changes<S: Simd>(
     simd: S,
     (constants, clock): (&[Rate], Clock),
     predictions: &[Lanes],
@@ -203,7 +203,7 @@ fn halve_changes<S: Simd>(
 }
 
 #[inline(always)]
-fn correct_all<S: Simd>(simd: S, rates: &mut [Lanes], corrections: &[Lanes]) {
+pub(super) fn correct_all<S: Simd>(simd: S, rates: &mut [Lanes], corrections: &[Lanes]) {
     for (rate, correction) in rates.iter_mut().zip(corrections) {
         corrected(Wide::load(simd, rate), Wide::load(simd, correction)).store(rate);
     }

@@ -1,13 +1,19 @@
 //! A job's quotes, and the model to fit to them.
 
+mod earlier;
 mod instruments;
 mod selection;
 
-use lmm_calib::{Calibration, CapletSurface, Fit, Form, SwaptionQuote, fit_shift};
+use std::ops::ControlFlow;
+
+use lmm_calib::{
+    Calibration, CapletSurface, CorrelationEstimate, Fit, Form, SwaptionQuote, fit_shift,
+};
 use lmm_core::{Dynamics, Model, ModelBuilder, StochasticVariance};
 use lmm_mc::{Estimate, Settings, Simulation};
 use lmm_products::Trade;
 
+use self::earlier::EarlierFit;
 pub use self::selection::LeftOut;
 use self::selection::Limits;
 pub(crate) use self::selection::Selection;
@@ -30,6 +36,7 @@ pub struct CalibrationJob {
     /// The keys to save: of the market, and of the model.
     keys: [toml::Table; 2],
     inputs: FitInputs,
+    history: Option<CorrelationEstimate>,
     warnings: Vec<String>,
 }
 
@@ -45,6 +52,8 @@ pub struct Calibrated {
     pub left_out: Vec<LeftOut>,
     /// If caps were stripped, the most by which their caplets miss one's price, on a notional of one.
     pub strip_error: Option<f64>,
+    /// The correlation of the market's past curves, if it has a history.
+    pub history: Option<CorrelationEstimate>,
     /// What the reader should know before trusting the model.
     pub warnings: Vec<String>,
 }
@@ -73,8 +82,13 @@ impl CalibrationJob {
         )?;
         let entries = trade::Entries::read(&root, &files, &Faults::default())?;
         let is_coterminal = options.get("coterminal").is_some();
-        let reach =
-            entries.reach(&clock).max(if is_coterminal { 0.0 } else { selection.reach(&clock)? });
+        let earlier =
+            source.model.as_ref().map(|saved| EarlierFit::read(saved, &clock)).transpose()?;
+        let reach_of_quotes = if is_coterminal { 0.0 } else { selection.reach(&clock)? };
+        let reach = match &earlier {
+            Some(earlier) => earlier.horizon,
+            None => entries.reach(&clock).max(reach_of_quotes),
+        };
         // The saved model states its horizon, so its factors are those of the fit.
         let mut periods =
             periods::Periods { is_open: false, ..periods::read(&section, &clock, reach)? };
@@ -88,11 +102,13 @@ impl CalibrationJob {
             .optional("method", |section| method::read(section, &clock, tenor, &mut Vec::new()))?
             .unwrap_or_default()
             .1;
+        warnings.extend(model::unused_history(&section, &market));
         let mut template = model::template(&section, &periods, &market)?;
         // Normal dynamics take any forwards, so this builds whatever the shift turns out to be.
         let curves = section.blame(
             template
                 .clone()
+                .without_ceiling()
                 .dynamics(Dynamics::Normal)
                 .correlation(lmm_core::Correlation::perfect())
                 .factors(usize::MAX)
@@ -145,8 +161,28 @@ impl CalibrationJob {
                 .filter_map(|&key| Some((key.to_owned(), section.get(key)?.node().to_toml()?)))
                 .collect::<toml::Table>()
         };
+        let history = market.history.filter(|_| section.get("correlation").is_none());
+        let mut calibration = match earlier.as_ref().map(|earlier| earlier.ceiling) {
+            Some(Some(ceiling)) => {
+                calibration(template.ceiling(ceiling), &section, &options, &selection)?
+            }
+            Some(None) => calibration(template.without_ceiling(), &section, &options, &selection)?
+                .holding_ceiling(),
+            None => calibration(template, &section, &options, &selection)?,
+        };
+        if earlier.is_some_and(|earlier| earlier.format <= 2) {
+            calibration = calibration.as_in_format_2();
+        }
+        // Prices of spread options say more of the correlation than its past does.
+        if history.is_some()
+            && selection.spreads.is_empty()
+            && options.get("fit_correlation").is_none()
+        {
+            calibration = calibration.holding_correlation();
+        }
         Ok(Self {
-            calibration: calibration(template, &section, &options, &selection)?,
+            calibration,
+            history,
             keys: [
                 written(&market_section, &["date", "convention"]),
                 written(&section, &periods::KEYS).into_iter().chain(settled).collect(),
@@ -167,10 +203,20 @@ impl CalibrationJob {
 
     /// Strips any caps, and fits the model.
     pub fn fit(&self) -> Result<Calibrated, Error> {
+        self.fit_with_progress(|_| ControlFlow::Continue(()))
+    }
+
+    /// Fits the model as [`CalibrationJob::fit`] does. `watcher` hears how many times the errors have been evaluated, and can cancel the fit.
+    pub fn fit_with_progress(
+        &self,
+        watcher: impl Fn(u64) -> ControlFlow<()>,
+    ) -> Result<Calibrated, Error> {
         let (calibration, strip_error) =
             self.source.job.blame(self.with_quotes(&self.selection))?;
-        let fit =
-            self.source.job.blame(calibration.fit_repricing(simulated).map_err(Error::new))?;
+        let fit = self
+            .source
+            .job
+            .blame(calibration.fit_with_progress(simulated, watcher).map_err(Error::new))?;
         let negligible = fit
             .smiles
             .iter()
@@ -187,7 +233,14 @@ impl CalibrationJob {
             .map(ToString::to_string)
             .chain(fit.warnings.iter().map(ToString::to_string));
         Ok(Calibrated {
-            saved: saved::write(self.keys[0].clone(), self.keys[1].clone(), &fit, &self.inputs),
+            saved: saved::write(
+                self.keys[0].clone(),
+                self.keys[1].clone(),
+                &fit,
+                &self.inputs,
+                self.history.as_ref(),
+            ),
+            history: self.history.clone(),
             left_out: self.selection.left_out.iter().cloned().chain(negligible).collect(),
             warnings: self.warnings.iter().cloned().chain(own).collect(),
             strip_error,
@@ -234,9 +287,15 @@ impl CalibrationJob {
 
 /// Always on the same paths, so that a fit is a smooth function of its quotes.
 fn simulated(model: &Model, trades: &[Trade]) -> Result<Vec<f64>, String> {
-    const PATHS: u64 = 1 << 15;
+    /// Swaptions are many, and their corrections are differences that cancel most of the noise.
+    const PATHS_OF_SWAPTIONS: u64 = 1 << 14;
+    const PATHS_OF_SPREADS: u64 = 1 << 15;
+    let are_swaptions = trades
+        .first()
+        .is_some_and(|trade| trade.deliveries(model).is_ok_and(|swaps| !swaps.is_empty()));
+    let paths = if are_swaptions { PATHS_OF_SWAPTIONS } else { PATHS_OF_SPREADS };
     let valuation =
-        Simulation::new(model, trades, Settings::default().with_paths(PATHS).without_controls())
+        Simulation::new(model, trades, Settings::default().with_paths(paths).without_controls())
             .and_then(|simulation| simulation.run());
     Ok(valuation.map_err(|cause| cause.to_string())?.prices.iter().map(Estimate::mean).collect())
 }
@@ -273,6 +332,9 @@ fn calibration(
     }
     if !options.optional("fit_correlation", Field::flag)?.unwrap_or(is_open) {
         calibration = calibration.holding_correlation();
+    }
+    if model.get("ceiling").is_some() {
+        calibration = calibration.holding_ceiling();
     }
     if let Some(smoothing) = options.get("smoothing") {
         calibration = calibration.with_smoothing(smoothing.number(Unit::Plain)?);

@@ -1,5 +1,6 @@
 //! `[market]`: today, the curves and the past.
 
+use lmm_calib::CorrelationEstimate;
 use lmm_core::{Curve, Tenor};
 use lmm_products::RateIndex;
 
@@ -22,7 +23,8 @@ const CALIBRATION_KEYS: [&str; 8] = [
 ];
 
 /// The keys that may name a table.
-pub(crate) const TABLES: [&str; 9] = [
+pub(crate) const TABLES: [&str; 10] = [
+    "history",
     "swaption_smiles",
     "cms_spreads",
     "curve",
@@ -39,6 +41,8 @@ pub(crate) struct Market {
     pub discount_curve: Option<MarketCurve>,
     pub caplets: Option<Caplets>,
     pub index: Option<RateIndex>,
+    /// The correlation of the market's past curves.
+    pub history: Option<CorrelationEstimate>,
 }
 
 /// The job's `[market]`, with the date and the convention, which come before everything else.
@@ -60,6 +64,7 @@ pub(crate) fn open<'a>(root: &Field<'a>, files: &Files) -> Result<(Field<'a>, Cl
         &[
             &[
                 "date",
+                "history_rates",
                 "convention",
                 "holidays",
                 "business_days",
@@ -165,5 +170,6 @@ pub(crate) fn read(
         discount_curve: discount_curve.map(moved),
         caplets: faults.pass(Caplets::read(market, clock, files))?.flatten(),
         index,
+        history: faults.pass(super::history::read(market, clock, files))?.flatten(),
     })
 }

@@ -5,6 +5,7 @@ mod curve;
 pub(crate) mod curves;
 pub(crate) mod exposure;
 mod fixings;
+mod history;
 pub(crate) mod market;
 mod matrix;
 pub(crate) mod method;

@@ -87,6 +87,11 @@ pub(crate) fn template(
     let mut builder = curves(periods, market);
     if let Some(field) = model.get("correlation") {
         builder = builder.correlation(correlation(&field)?);
+    } else if let Some(history) = &market.history {
+        builder = builder.correlation(Correlation::exponential_with_floor(
+            history.form.beta,
+            history.form.floor,
+        ));
     }
     if let Some(field) = model.get("factors") {
         builder = builder.factors(field.count()?);
@@ -111,6 +116,9 @@ pub(crate) fn template(
             .map(|key| field.allow(&["kappa", "eta"])?.require(key)?.number(Unit::Decimal));
         builder = builder.variance(field.blame(StochasticVariance::new(kappa?, eta?))?);
     }
+    if let Some(field) = model.get("ceiling").filter(|field| field.flag() != Ok(false)) {
+        builder = builder.ceiling(field.number(Unit::Rate)?);
+    }
     Ok(builder.dynamics(model.optional("dynamics", dynamics)?.unwrap_or_default()))
 }
 
@@ -132,6 +140,15 @@ pub(crate) fn unused_quotes(model: &Field, market: &Field) -> Vec<String> {
             format!("`{key}` is not used: the model is not fitted to them; see `lmm calibrate`")
         })
         .collect()
+}
+
+/// A warning if the market has a history, but the model states its own correlation.
+pub(crate) fn unused_history(model: &Field, market: &Market) -> Option<String> {
+    let has_loadings =
+        model.get("volatility").is_some_and(|volatility| volatility.get("vectors").is_some());
+    let is_unused =
+        market.history.is_some() && (model.get("correlation").is_some() || has_loadings);
+    is_unused.then(|| "`history` is not used, since `[model]` has a correlation of its own; leave that out to use it".to_owned())
 }
 
 fn dynamics(field: &Field) -> Result<Dynamics, Error> {

@@ -8,7 +8,7 @@ use crate::dates::{Accrual, Clock, schedule_date};
 use crate::input::{Field, Span};
 
 /// The keys of `[model]`.
-pub(crate) const KEYS: [&str; 13] = [
+pub(crate) const KEYS: [&str; 14] = [
     "variance",
     "anchor",
     "reduction",
@@ -21,8 +21,12 @@ pub(crate) const KEYS: [&str; 13] = [
     "factors",
     "shift",
     "dynamics",
+    "ceiling",
     "separable",
 ];
+
+/// A model may have so many periods.
+const MOST_PERIODS: f64 = 1000.0;
 
 /// The model's periods, and how they serve trades whose dates are others.
 #[derive(Clone)]
@@ -36,6 +40,47 @@ pub(crate) struct Periods {
     pub is_open: bool,
     /// The periods on which the factors are found, if not the model's own.
     pub for_factors: Option<Vec<Period>>,
+}
+
+impl Periods {
+    /// Under a convention, these periods without the last.
+    pub fn without_last(mut self) -> Result<Self, lmm_core::Error> {
+        self.dates.pop();
+        self.tenor = Tenor::new(self.dates.iter().map(Accrual::period).collect())?;
+        let horizon = self.tenor.horizon();
+        if let Some(for_factors) = &mut self.for_factors {
+            for_factors.retain(|period| period.start() < horizon - Tenor::SAME_TIME);
+        }
+        Ok(self)
+    }
+
+    /// These periods of a `[model]`, and as many more as it takes to cover a time.
+    pub fn reaching(&self, model: &Field, clock: &Clock, reach: f64) -> Result<Self, Error> {
+        if reach <= self.tenor.horizon() + Tenor::SAME_TIME {
+            return Ok(self.clone());
+        }
+        if let Some(dated) = clock.dated().filter(|_| !self.dates.is_empty()) {
+            let dates = rolled_to(
+                model,
+                model.get("anchor").as_ref(),
+                dated,
+                day_at(model, dated.0, reach)?,
+            )?;
+            let tenor = model.blame(Tenor::new(dates.iter().map(Accrual::period).collect()))?;
+            return Ok(Self { tenor, dates, ..self.clone() });
+        }
+        let mut periods = self.tenor.periods().to_vec();
+        let last = periods[periods.len() - 1];
+        let length = last.end() - last.start();
+        let count = ((reach - Tenor::SAME_TIME - last.end()) / length).ceil();
+        // One period beyond the limit is enough to get the error that names it.
+        for number in 0..count.min(MOST_PERIODS) as u32 {
+            let start = periods[periods.len() - 1].end();
+            let period = Period::new(start, last.end() + f64::from(number + 1) * length);
+            periods.push(if last.is_compounded() { period.compounded() } else { period });
+        }
+        Ok(Self { tenor: model.blame(Tenor::new(periods))?, ..self.clone() })
+    }
 }
 
 /// `reach` is the time that a default horizon must cover.
@@ -126,17 +171,29 @@ fn rolled(
     (today, convention): (Date, &Convention),
     reach: f64,
 ) -> Result<Vec<Accrual>, Error> {
-    let frequency = model.optional("period", frequency)?.unwrap_or(convention.index_period);
-    let spot = model.blame(convention.spot(today))?;
     let last = match model.get("horizon") {
         Some(horizon) => horizon.blame(
             schedule_date(convention, today, horizon.when()?)
                 .and_then(|date| convention.adjust(date)),
         )?,
-        None => {
-            model.blame(Span { months: 0, days: (365.0 * reach).round() as i32 }.after(today, 1))?
-        }
+        None => day_at(model, today, reach)?,
     };
+    rolled_to(model, anchor, (today, convention), last)
+}
+
+fn day_at(model: &Field, today: Date, time: f64) -> Result<Date, Error> {
+    model.blame(Span { months: 0, days: (365.0 * time).round() as i32 }.after(today, 1))
+}
+
+/// Whole periods from the spot date up to the first that ends on or after the day `last`, and at least two.
+fn rolled_to(
+    model: &Field,
+    anchor: Option<&Field>,
+    (today, convention): (Date, &Convention),
+    last: Date,
+) -> Result<Vec<Accrual>, Error> {
+    let frequency = model.optional("period", frequency)?.unwrap_or(convention.index_period);
+    let spot = model.blame(convention.spot(today))?;
     let anchor = anchor.map_or(Ok(spot), |anchor| {
         anchor.blame(schedule_date(convention, today, anchor.when()?))
     })?;

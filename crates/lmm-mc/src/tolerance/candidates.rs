@@ -105,6 +105,7 @@ impl Simulation<'_> {
         let is_open = is_free
             && needed >= WORTH_LONG_STEPS
             && self.model.variance().is_none()
+            && self.model.ceiling().is_none()
             && self.trades.iter().all(|trade| !trade.schedule().is_callable());
         let counts = (0..)
             .map(|power| 4usize.pow(power))

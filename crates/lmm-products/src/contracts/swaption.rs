@@ -54,6 +54,14 @@ impl Swaption {
         Self { swap: self.swap.payer_at(strike), ..*self }
     }
 
+    /// The right to receive this fixed rate, on the same dates and notionals.
+    #[must_use]
+    pub fn receiver_at(&self, strike: f64) -> Self {
+        let mut swap = self.swap.payer_at(strike);
+        swap.kind = lmm_core::OptionKind::Put;
+        Self { swap, ..*self }
+    }
+
     /// Its swap rate to first order in this model's forwards, interpolated if its dates are others.
     pub fn frozen_rate(&self, model: &Model) -> Result<FrozenRate, Error> {
         let today = Today::new(model);

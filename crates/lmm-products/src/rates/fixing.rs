@@ -237,8 +237,9 @@ impl<'a> Fixing<'a> {
     /// The rate's mean in the measure of its payment, where a formula gives it.
     pub fn mean(today: &'a Today<'a>, rate: FloatingRate<'a>) -> Option<Scalar<'a>> {
         let model = today.model();
-        let has_exact_law =
-            rate.terms.has_exact_law(model) && !matches!(model.dynamics(), Dynamics::Cev(_));
+        let has_exact_law = rate.terms.has_exact_law(model)
+            && !matches!(model.dynamics(), Dynamics::Cev(_))
+            && model.ceiling().is_none();
         let is_exact = has_exact_law || rate.terms.is_known() || !rate.terms.is_paid_early();
         if is_exact { Self::approximate_mean(today, rate) } else { None }
     }
@@ -260,7 +261,8 @@ impl<'a> Fixing<'a> {
         let law = fixing.law(today);
         // A logarithm has a mean even where the rate's variance is infinite.
         let first_order = || Some((law.forward + law.shift).powf(2.0) * law.variance);
-        let is_random = terms.is_averaged
+        // A ceiling takes away the far tail that the exact variance would count.
+        let is_random = (terms.is_averaged || model.ceiling().is_some())
             && model.variance().is_some()
             && model.dynamics() == Dynamics::Lognormal;
         Some(

@@ -3,7 +3,6 @@
 use std::collections::HashSet;
 
 use lmm_core::Model;
-use lmm_core::today::{MarketValue, Today};
 use lmm_products::Trade;
 use rayon::prelude::*;
 
@@ -76,17 +75,7 @@ impl Book {
     fn needs_volatility(entry: &Field, trade: &Trade, probe: &Model) -> bool {
         let is_plain_swap = entry.get("kind").is_some_and(|kind| kind.is_word("swap"))
             && entry.get("fixing").or(entry.get("averaging")).is_none();
-        let reads_none = || {
-            let today = Today::recording(probe);
-            trade.formula(&today)?;
-            Some(
-                today
-                    .tape()
-                    .market_values()
-                    .all(|value| !matches!(value, MarketValue::LogVolatility { .. })),
-            )
-        };
-        !is_plain_swap && reads_none() != Some(true)
+        !is_plain_swap && trade.depends_on_volatility(probe)
     }
 
     pub fn trade_at(&self, trade: usize, level: f64) -> Result<Trade, Error> {

@@ -32,8 +32,8 @@ pub(super) fn correlation(terms: &Terms, support: Support) -> Option<String> {
             .any(|key| table.get(key).is_some())
     };
     let has_choices = !terms.exercises.is_empty() || terms.field.get("target").is_some();
-    (!support.has_spreads && tables(&terms.field).any(|table| is_on_a_spread(&table) && (has_choices || is_option(&table))))
-        .then(|| "its price depends on a correlation that no quote supports, since swaptions barely determine it; calibrate to `cms_spreads` too".to_owned())
+    (!support.has_correlation && tables(&terms.field).any(|table| is_on_a_spread(&table) && (has_choices || is_option(&table))))
+        .then(|| "its price depends on a correlation that no quote supports, since swaptions barely determine it; give `[market]` a `history` of curves, or calibrate to `cms_spreads` too".to_owned())
 }
 
 /// The levels of an index at which a payoff turns.

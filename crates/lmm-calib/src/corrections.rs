@@ -1,0 +1,149 @@
+//! What the formulas of a fit lack of the model's true prices, as a simulation finds it.
+//!
+//! The swaption formula freezes the swap rate's weights. Under a stochastic variance that overstates the volatility of a long
+//! swap: by 2.4bp for 10Y into 30Y on a dollar market. Short swaps have almost no such error, and share most of a long swap's
+//! sampling noise. So each long swaption is simulated beside the shortest one of its expiry, and its correction is the difference.
+
+use lmm_core::Model;
+use lmm_products::Trade;
+
+use crate::quotes::{Quote, SwaptionQuote};
+use crate::strikes::{StrikeQuote, Strips};
+use crate::{Calibration, Error};
+
+/// The formula is within about 0.2bp of volatility for a swap of up to so many years.
+const SHORT_TENOR: f64 = 5.0;
+
+/// Prices some trades in a model.
+pub(crate) type Repricer<'a> = &'a dyn Fn(&Model, &[Trade]) -> Result<Vec<f64>, String>;
+
+/// What must be added to each formula.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Corrections {
+    /// To the price of each option on a spread; empty if there is no correction.
+    pub spreads: Vec<f64>,
+    /// To the normal volatility of the swaptions with one expiry and tenor, at every strike.
+    swaptions: Vec<SwaptionCorrection>,
+}
+
+#[derive(Clone, Copy, Debug)]
+struct SwaptionCorrection {
+    expiry: f64,
+    tenor: f64,
+    volatility: f64,
+}
+
+/// One swaption's normal volatility at the money, by its formula and by simulation.
+struct Volatilities {
+    formula: f64,
+    simulated: f64,
+}
+
+impl Corrections {
+    /// The correction to the normal volatility of a swaption.
+    pub fn of_swaption(&self, expiry: f64, tenor: f64) -> f64 {
+        let found =
+            self.swaptions.iter().find(|known| known.expiry == expiry && known.tenor == tenor);
+        found.map_or(0.0, |correction| correction.volatility)
+    }
+
+    /// The correction to the price of the option on a spread with this number.
+    pub fn of_spread(&self, spread: usize) -> f64 {
+        self.spreads.get(spread).copied().unwrap_or(0.0)
+    }
+
+    pub fn measure_spreads(
+        &mut self,
+        calibration: &Calibration,
+        model: &Model,
+        reprice: Repricer,
+    ) -> Result<(), Error> {
+        if calibration.spreads.is_empty() {
+            return Ok(());
+        }
+        let trades: Vec<Trade> = calibration
+            .spreads
+            .iter()
+            .map(|quote| Trade::new(quote.name.clone(), quote.option.clone()))
+            .collect();
+        let prices = reprice(model, &trades).map_err(Error::in_quote(&"the options on spreads"))?;
+        let formulas = calibration.spread_formulas(model)?;
+        self.spreads =
+            prices.iter().zip(formulas).map(|(price, formula)| price - formula).collect();
+        Ok(())
+    }
+
+    pub fn measure_swaptions(
+        &mut self,
+        calibration: &Calibration,
+        model: &Model,
+        reprice: Repricer,
+    ) -> Result<(), Error> {
+        let all = &calibration.swaptions;
+        let is_long = |quote: &SwaptionQuote| quote.tenor > SHORT_TENOR;
+        let shortest_of = |expiry: f64| {
+            let short = all.iter().filter(|quote| quote.expiry == expiry && !is_long(quote));
+            short.map(|quote| quote.tenor).reduce(f64::min)
+        };
+        let is_reference = |quote: &SwaptionQuote| {
+            shortest_of(quote.expiry) == Some(quote.tenor)
+                && all.iter().any(|other| other.expiry == quote.expiry && is_long(other))
+        };
+        let quotes: Vec<&SwaptionQuote> =
+            all.iter().filter(|quote| is_long(quote) || is_reference(quote)).collect();
+        let measured = measure(&quotes, model, reprice)?;
+
+        self.swaptions.clear();
+        for (quote, volatilities) in
+            quotes.iter().zip(&measured).filter(|(quote, _)| is_long(quote))
+        {
+            let reference = quotes
+                .iter()
+                .zip(&measured)
+                .find(|(other, _)| other.expiry == quote.expiry && !is_long(other));
+            let noise = reference.map_or(1.0, |(_, short)| short.simulated / short.formula);
+            let volatility = volatilities.simulated / noise - volatilities.formula;
+            self.swaptions.push(SwaptionCorrection {
+                expiry: quote.expiry,
+                tenor: quote.tenor,
+                volatility,
+            });
+        }
+        Ok(())
+    }
+}
+
+/// The mean of a payer and a receiver at the money has less noise than either.
+fn measure(
+    quotes: &[&SwaptionQuote],
+    model: &Model,
+    reprice: Repricer,
+) -> Result<Vec<Volatilities>, Error> {
+    if quotes.is_empty() {
+        return Ok(Vec::new());
+    }
+    let mut formulas = Vec::new();
+    let mut trades = Vec::new();
+    for &quote in quotes {
+        let at_the_money = Quote::Swaption(Box::new(quote.clone()));
+        let forward = at_the_money.target(model)?.marginal.forward;
+        let payer = at_the_money.outcome(model)?;
+        let receiver =
+            Trade::new(format!("{quote}, receiver"), quote.swaption.receiver_at(forward));
+        formulas.push(payer.model);
+        trades.push(receiver.with_notional(payer.trade.notional()));
+        trades.push(payer.trade);
+    }
+    let prices = reprice(model, &trades).map_err(Error::in_quote(&"the long swaptions"))?;
+    let volatilities = formulas
+        .into_iter()
+        .zip(prices.chunks_exact(2))
+        .map(|(formula, pair)| Volatilities { formula, simulated: pair[0].midpoint(pair[1]) });
+    Ok(volatilities.collect())
+}
+
+impl Calibration {
+    pub(crate) fn spread_formulas(&self, model: &Model) -> Result<Vec<f64>, Error> {
+        Strips::new(&self.spread_quotes().collect::<Vec<StrikeQuote>>(), model)?.prices(model)
+    }
+}

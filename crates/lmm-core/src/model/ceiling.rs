@@ -1,0 +1,73 @@
+//! A ceiling on the volatility: above a rate c, a forward's absolute volatility grows no further.
+//!
+//! With the shift s and the power β of the dynamics, dF = σ (min(F, c) + s)^β dW, and the drift follows suit. That allows no
+//! arbitrage, and it cures the far tail that makes CMS coupons explode under a stochastic variance. The formulas for options
+//! leave the ceiling out, since it hardly moves them.
+
+use super::{Forward, Model};
+use crate::error::{finite, inconsistent};
+use crate::today::{Payoff, RateLaw, Today};
+use crate::{Dynamics, Error, OptionKind};
+
+/// The ceiling moves no option on a rate by more than a caplet at the ceiling is worth. This is a hundredth of a basis point.
+const NEGLIGIBLE_OPTION: f64 = 1e-6;
+
+impl Model {
+    /// The rate above which a forward's absolute volatility grows no further, if there is one.
+    pub fn ceiling(&self) -> Option<f64> {
+        self.ceiling
+    }
+
+    /// The same model with another ceiling, or with none.
+    pub fn with_ceiling(&self, ceiling: Option<f64>) -> Result<Self, Error> {
+        check(ceiling, &self.forwards[self.fixed..], self.dynamics)?;
+        let mut model = Self { ceiling, ..self.clone() };
+        model.warnings.retain(|warning| !matches!(warning, crate::Warning::MomentsExplode { .. }));
+        model.warnings.extend(model.moment_warning());
+        Ok(model)
+    }
+
+    /// The first fixing time at which a forward is likely enough to pass the ceiling for an option's formula to feel it. It is
+    /// `None` if there is no such forward, or no ceiling.
+    pub fn ceiling_matters_from(&self) -> Option<f64> {
+        let payoff = Payoff { kind: OptionKind::Call, strike: self.ceiling?, is_digital: false };
+        let today = Today::new(self);
+        for (period, forward) in self.forwards.iter().enumerate().skip(self.fixed) {
+            let until = forward.period.fixing();
+            let law = RateLaw {
+                forward: forward.rate.into(),
+                shift: forward.shift,
+                variance: today.variance(period, &[1.0], 0.0..until),
+                period,
+                until,
+            };
+            if today.option(law, payoff).is_ok_and(|price| price.value() < NEGLIGIBLE_OPTION) {
+                continue;
+            }
+            return Some(until);
+        }
+        None
+    }
+}
+
+pub(super) fn check(
+    ceiling: Option<f64>,
+    unfixed: &[Forward],
+    dynamics: Dynamics,
+) -> Result<(), Error> {
+    let Some(ceiling) = ceiling else { return Ok(()) };
+    finite("ceiling", ceiling)?;
+    if dynamics == Dynamics::Normal {
+        return Err(inconsistent(
+            "ceiling",
+            "has no use under normal `dynamics`, whose volatility never grows with the rate",
+        ));
+    }
+    let highest = unfixed.iter().map(Forward::rate).fold(f64::NEG_INFINITY, f64::max);
+    if ceiling <= highest {
+        let reason =
+            format!("must lie above today's forwards, which reach {:.2}%", 100.0 * highest);
+        return Err(inconsistent("ceiling", reason));
+    }
+    Ok(())
+}
