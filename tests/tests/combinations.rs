@@ -83,6 +83,38 @@ fn between_the_dates_a_floorlet_is_the_receiver_swaption_on_its_period() {
     }
 }
 
+#[test]
+fn a_term_rate_under_an_overnight_convention_has_the_shift_of_its_own_period() {
+    let model = "horizon = '2Y', shift = [0.17, 0.17, 0.17, 0.17, 0.17, 0.17, 0, 0], \
+        volatility = { kind = 'flat', sigma = [0.05, 0.05, 0.05, 0.05, 0.05, 0.05, 0.25, 0.25] }";
+    for start in ["'18M'", "2028-01-20"] {
+        let cap = format!(
+            "kind = 'digital-cap', start = {start}, tenor = '3M', fixing = 'in-advance', strike = 0.06"
+        );
+        let by_formula = priced(SOFR, model, "", &[&cap]);
+        let simulated = priced(SOFR, model, "engine = 'mc', paths = 65536", &[&cap]);
+        assert_agree(&by_formula.trades[0], &simulated.trades[0], 1.0, 0.5);
+    }
+}
+
+#[test]
+fn par_is_found_where_the_price_moves_slowly_with_the_level() {
+    let note = "kind = 'note', tenor = '5Y', coupon = { fixed = 'par', range = { low = 0.045, high = 0.05 } }";
+    let report = priced(EURIBOR, NORMAL, "paths = 512", &[note]);
+    assert!(report.trades[0].solved.as_ref().unwrap().value > 0.3);
+    assert!((report.trades[0].price - 1e4).abs() < 5.0, "{}", report.trades[0].price);
+}
+
+#[test]
+fn a_period_that_lies_on_the_holidays_of_its_index_takes_the_last_rate_before_them() {
+    let market = "date = 2026-06-15, convention = 'estr', curve = { zero = 0.03 }";
+    let swap = "kind = 'swap', start = 2028-12-26, end = 2028-12-27, strike = 0, lookback = 2, \
+        calendar = 'us-government-bond'";
+    let report = priced(market, STILL, "", &[swap]);
+    let one_day_of_interest = 1e4 * 0.03 / 365.0 * (-0.03_f64 * 2.54).exp();
+    assert!((report.trades[0].price - one_day_of_interest).abs() < 1e-3);
+}
+
 fn solved(market: &str, trade: &str) -> f64 {
     priced(market, STILL, "paths = 64", &[trade]).trades[0].solved.as_ref().unwrap().value
 }

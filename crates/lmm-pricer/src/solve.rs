@@ -14,6 +14,8 @@ const EXACT: f64 = 1e-12;
 const ERROR_SHARE: f64 = 0.01;
 /// A price differs from the one that is wanted only if it is so many standard errors away.
 const NOISE_ERRORS: f64 = 2.0;
+/// Where the price moves slowly with the level, it takes many steps to rise above its noise.
+const STEPS_FROM_THE_ROOT: [f64; 3] = [1.0, 8.0, 64.0];
 /// A grid's price can jump by this much as its refinement changes.
 const LARGEST_JUMP: f64 = 1e-5;
 
@@ -89,15 +91,22 @@ fn solve(
     let (level, _) = root.ok_or_else(no_solution)?;
 
     // The price must pass through the one that is wanted. It may instead jump over it, or only come to rest there, as an option's does.
-    let below = excess_at(level - unknown.step)?;
-    let above = excess_at(level + unknown.step)?;
-    let crosses = below.value * above.value < 0.0
-        && below.value.abs() > below.noise()
-        && above.value.abs() > above.noise();
-    if !crosses || nearest.value.abs() > nearest.noise().max(LARGEST_JUMP) {
+    let clear_of_noise = |direction: f64| {
+        for steps in STEPS_FROM_THE_ROOT {
+            let distance = direction * steps * unknown.step;
+            let excess = excess_at(level + distance)?;
+            if excess.value.abs() > excess.noise() {
+                return Ok(excess.value / distance);
+            }
+        }
+        Err(no_solution())
+    };
+    let slope_below = clear_of_noise(-1.0)?;
+    let slope_above = clear_of_noise(1.0)?;
+    if slope_below * slope_above < 0.0 || nearest.value.abs() > nearest.noise().max(LARGEST_JUMP) {
         return Err(no_solution());
     }
-    let slope = (above.value - below.value) / (2.0 * unknown.step);
+    let slope = slope_below.midpoint(slope_above);
     Ok(SolvedReport {
         key: unknown.key.to_owned(),
         value: level,

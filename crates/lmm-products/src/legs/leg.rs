@@ -130,6 +130,10 @@ impl Leg {
                 RateForm::Overnight(overnight) => {
                     let earlier = |date| calendar.advance(date, -i32::from(overnight.lookback));
                     (rate.start, rate.end) = (earlier(own.start)?, earlier(own.end)?);
+                    if rate.start == rate.end {
+                        // The whole period lies on the index's holidays, so it takes the last rate before them.
+                        rate.start = calendar.advance(rate.end, -1)?;
+                    }
                     if overnight.has_observation_shift {
                         rate.index_accrual =
                             convention.index_day_count.between(rate.start, rate.end);

@@ -224,7 +224,8 @@ impl<'a> Fixing<'a> {
             until,
         };
         // A simulation would lay the model on the rate's own dates, where the rate has a shift of its own.
-        let shift = model.shift_at(self.terms.period.fixing());
+        let laid = self.terms.rest(model.tenor().is_compounded());
+        let shift = laid.map_or(law.shift, |period| model.shift_at(period.fixing()));
         let is_shifted_otherwise = first.is_some() && model.has_own_dates() && shift != law.shift;
         if is_shifted_otherwise && self.forward.value() + shift > 0.0 {
             let level_ratio = (self.forward + law.shift) / (self.forward + shift);

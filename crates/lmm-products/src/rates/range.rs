@@ -156,11 +156,17 @@ impl<'a> RangeCount<'a> {
     /// The time at which the last rate that a range looks at ends.
     pub fn reach(indices: Indices<'a, '_>, index: Index, last: &LegPeriod) -> Result<f64, Error> {
         let length = indices.today.model().period_length();
-        if index == Index::Forward {
-            Ok(last.end + length.min(last.end - last.start))
+        let of_index = if index == Index::Forward {
+            last.end + length.min(last.end - last.start)
         } else {
-            indices.reach(index, last.end)
-        }
+            indices.reach(index, last.end)?
+        };
+        // After a long stub, a rate in arrears is laid on a period that fixes before the range's last days.
+        let is_in_arrears = last.period.start() > last.start;
+        let horizon = indices.today.model().tenor().horizon();
+        let after_arrears =
+            if is_in_arrears { (last.period.end() + length).min(horizon) } else { 0.0 };
+        Ok(of_index.max(after_arrears))
     }
 
     /// About how far the index may move by a time before the last knot.

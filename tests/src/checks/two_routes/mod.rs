@@ -86,8 +86,9 @@ pub fn check(seed: u64, most_years: f64) -> Result<Vec<Route>, Fault> {
         compare(*route, &base, other)?;
         routes.push(*route);
     }
-    if let (Model::Given(_), Some([term, overnight])) = (&model, twins::on_both_indices(&base.case))
-    {
+    // Any other volatility depends on the time to the fixing, which is later for a compounded rate.
+    let is_flat = matches!(&model, Model::Given(keys) if keys["volatility"]["kind"] == "flat");
+    if let Some([term, overnight]) = twins::on_both_indices(&base.case).filter(|_| is_flat) {
         let term = Pricing { case: term, ..base.clone() };
         compare(Route::TermAndOvernight, &term, &Pricing { case: overnight, ..base.clone() })?;
         routes.push(Route::TermAndOvernight);

@@ -113,6 +113,12 @@ fn hard_to_interpolate(terms: &Terms, trade: &Trade) -> Option<String> {
                         || program.payments().len() > 1 && program.reads_unfixed_forwards()
                 })
     };
+    let has_several_shifts = model.forwards()[model.tenor().unfixed_at(0.0)]
+        .windows(2)
+        .any(|pair| pair[0].shift() != pair[1].shift());
+    if is_between && has_several_shifts && trade.depends_on_volatility(model) {
+        return Some("between the model's dates, where the shift changes from one forward to the next, an option far from the money can be off by a tenth or more; put the trade on those dates, or give a `convention` and no `anchor`".to_owned());
+    }
     (is_between && is_sensitive()).then(|| "between the model's dates, a callable or path-dependent price can be off by a per cent or more, which its error bar leaves out".to_owned())
 }
 

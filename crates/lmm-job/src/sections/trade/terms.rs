@@ -245,11 +245,14 @@ impl Terms<'_> {
         } else {
             strike.number(Unit::Rate)?
         };
+        let is_swap =
+            self.field.get("kind").is_some_and(|kind| kind.is_word("swap") || kind.is_word("fra"));
         let has_formula = || {
             self.trade(at(self, level.into())?)
                 .map(|trade| trade.closed_form(&self.context.model).is_some())
         };
-        if strike.is_word("par") && (is_solved || self.stated.unknown.is_some() || !has_formula()?)
+        if strike.is_word("par")
+            && (is_solved || self.stated.unknown.is_some() || is_swap && !has_formula()?)
         {
             level = self.unknown(Unknown::rate("strike", level, 0.0))?;
         }
