@@ -114,7 +114,7 @@ impl Calibration {
         Self { sets_ceiling: false, ..self }
     }
 
-    /// Fits a smile as for saved models of format 2, which cannot be reproduced otherwise. Long swaptions then go by their formula
+    /// Fits as for saved models of formats 1 and 2, which cannot be reproduced otherwise. Long swaptions then go by their formula
     /// alone, and a skew that no quote reaches follows the last one that a quote does.
     pub fn as_in_format_2(self) -> Self {
         Self { is_as_in_format_2: true, ..self }

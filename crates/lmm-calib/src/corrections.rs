@@ -1,7 +1,7 @@
 //! What the formulas of a fit lack of the model's true prices, as a simulation finds it.
 //!
-//! The swaption formula freezes the swap rate's weights. Under a stochastic variance that overstates the volatility of a long
-//! swap: by 2.4bp for 10Y into 30Y on a dollar market. Short swaps have almost no such error, and share most of a long swap's
+//! The swaption formula freezes the swap rate's weights. That overstates the volatility of a long swap: for 10Y into 30Y on a
+//! dollar market by 1.2bp, and by 2.4bp under a stochastic variance. Short swaps have almost no such error, and share most of a long swap's
 //! sampling noise. So each long swaption is simulated beside the shortest one of its expiry, and its correction is the difference.
 
 use lmm_core::Model;
@@ -9,10 +9,12 @@ use lmm_products::Trade;
 
 use crate::quotes::{Quote, SwaptionQuote};
 use crate::strikes::{StrikeQuote, Strips};
-use crate::{Calibration, Error};
+use crate::{Calibration, Error, Form};
 
 /// The formula is within about 0.2bp of volatility for a swap of up to so many years.
 const SHORT_TENOR: f64 = 5.0;
+/// Without a stochastic variance, it is within about 0.5bp up to so many years. A fit to no longer swaps needs no simulation.
+const LONG_TENOR_WITHOUT_SMILE: f64 = 15.0;
 
 /// Prices some trades in a model.
 pub(crate) type Repricer<'a> = &'a dyn Fn(&Model, &[Trade]) -> Result<Vec<f64>, String>;
@@ -45,6 +47,10 @@ impl Corrections {
         let found =
             self.swaptions.iter().find(|known| known.expiry == expiry && known.tenor == tenor);
         found.map_or(0.0, |correction| correction.volatility)
+    }
+
+    pub fn has_swaptions(&self) -> bool {
+        !self.swaptions.is_empty()
     }
 
     /// The correction to the price of the option on a spread with this number.
@@ -143,6 +149,14 @@ fn measure(
 }
 
 impl Calibration {
+    /// Whether its swaptions' formula is corrected. Only a surface is free enough to gain from that at the money.
+    pub(crate) fn corrects_swaptions(&self) -> bool {
+        let has_long_swaps =
+            self.swaptions.iter().any(|quote| quote.tenor > LONG_TENOR_WITHOUT_SMILE);
+        let is_surface = matches!(self.form, Form::Piecewise { .. });
+        !self.is_as_in_format_2 && (self.fits_smile || (is_surface && has_long_swaps))
+    }
+
     pub(crate) fn spread_formulas(&self, model: &Model) -> Result<Vec<f64>, Error> {
         Strips::new(&self.spread_quotes().collect::<Vec<StrikeQuote>>(), model)?.prices(model)
     }

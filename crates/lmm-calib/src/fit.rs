@@ -238,3 +238,10 @@ impl fmt::Display for Warning {
         }
     }
 }
+
+impl Fit {
+    /// Whether a simulation corrected the formula of any swaptions. Their `model` volatilities then include the correction.
+    pub fn has_corrected_swaptions(&self) -> bool {
+        self.corrections.has_swaptions()
+    }
+}

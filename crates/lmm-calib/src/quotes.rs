@@ -95,6 +95,15 @@ pub(crate) struct Target {
     annuity: f64,
 }
 
+impl Target {
+    /// Aims at a normal volatility that is lower by this much.
+    pub fn lower_by(&mut self, volatility: f64) {
+        let share = 1.0 - volatility / self.normal;
+        self.deviation *= share;
+        self.normal *= share;
+    }
+}
+
 impl Quote {
     pub fn target(&self, model: &Model) -> Result<Target, Error> {
         let fixed = model.tenor().unfixed_at(0.0).start;

@@ -11,7 +11,7 @@ use crate::corrections::{Corrections, Repricer};
 use crate::parameter::{Kind, Parameter};
 use crate::problem::Problem;
 use crate::setup::{Built, held};
-use crate::solver::minimise;
+use crate::solver::{minimise, minimise_roughly};
 use crate::strikes::StrikeQuote;
 use crate::{Calibration, Error, Fit, FittedVolatility, QuoteFit, SpreadFit, StrikeFit, Warning};
 
@@ -51,7 +51,7 @@ impl Calibration {
     }
 
     /// Fits as [`Calibration::fit`] does, and corrects two formulas by `reprice`, such as a simulation on fixed paths. The formula
-    /// for options on spreads can be off by a few per cent, or by a fifth with a smile. In a fit to the smile, the formula for a
+    /// for options on spreads can be off by a few per cent, or by a fifth with a smile. The formula for a
     /// swaption on a long swap can be off by 2bp of volatility. `reprice` is called a few times, and only if there are such quotes.
     pub fn fit_repricing(
         &self,
@@ -118,12 +118,16 @@ impl Calibration {
                 _ => 0.0,
             };
         }
+        // Swaptions come first among the quotes that are fitted by their variances.
+        for ((target, _), quote) in problem.targets.iter_mut().zip(&self.swaptions) {
+            target.lower_by(corrections.of_swaption(quote.expiry, quote.tenor));
+        }
         Ok(problem)
     }
 
     /// Whether its sum of squares depends on the model at which it is made.
     pub(crate) fn freezes_anything(&self, model: &Model) -> bool {
-        model.variance().is_some() || !self.spreads.is_empty()
+        model.variance().is_some() || !self.spreads.is_empty() || self.corrects_swaptions()
     }
 
     /// The model with any ceiling that it needs.
@@ -135,7 +139,10 @@ impl Calibration {
 impl Search<'_> {
     fn run(&mut self) -> Result<Built, Error> {
         for pass in 1.. {
-            (self.free, self.is_settled) = self.minimised(self.free.clone())?;
+            // The first pass of a fit to the smile freezes much that the second finds again, so it need not be exact.
+            let is_rough =
+                pass == 1 && self.calibration.fits_smile && !self.calibration.is_as_in_format_2;
+            (self.free, self.is_settled) = self.minimised(self.free.clone(), is_rough)?;
             let built = self.calibration.model(&self.problem, &self.free, None)?;
             if !self.calibration.freezes_anything(&built.model) {
                 return Ok(built);
@@ -154,7 +161,7 @@ impl Search<'_> {
                 if self.corrections.spreads.is_empty() { SETTLED_MOVE } else { SIMULATED_MOVE };
             let is_steady =
                 before?.iter().zip(after?).all(|(before, after)| (before - after).abs() < allowed);
-            if is_steady || pass == MOST_PASSES {
+            if (is_steady && !is_rough) || pass == MOST_PASSES {
                 self.is_settled &= is_steady;
                 return Ok(built);
             }
@@ -164,16 +171,18 @@ impl Search<'_> {
     }
 
     /// The point with the least sum of squares, from a start, and whether the search settled there.
-    fn minimised(&self, start: Vec<f64>) -> Result<(Vec<f64>, bool), Error> {
+    fn minimised(&self, start: Vec<f64>, is_rough: bool) -> Result<(Vec<f64>, bool), Error> {
         let is_cancelled = Cell::new(false);
-        let found = minimise(start, |free| {
+        let evaluate = |free: &[f64]| {
             self.evaluations.set(self.evaluations.get() + 1);
             if is_cancelled.get() || (self.watcher)(self.evaluations.get()).is_break() {
                 is_cancelled.set(true);
                 return None;
             }
             self.problem.evaluate(free)
-        });
+        };
+        let found =
+            if is_rough { minimise_roughly(&start, evaluate) } else { minimise(start, evaluate) };
         if is_cancelled.get() { Err(Error::Cancelled) } else { found }
     }
 
@@ -181,8 +190,7 @@ impl Search<'_> {
     fn correct(&mut self, model: &Model, is_first_pass: bool) -> Result<(), Error> {
         let calibration = self.calibration;
         let Some(reprice) = self.reprice else { return Ok(()) };
-        let corrects_swaptions =
-            is_first_pass && calibration.fits_smile && !calibration.is_as_in_format_2;
+        let corrects_swaptions = is_first_pass && calibration.corrects_swaptions();
         if !corrects_swaptions && calibration.spreads.is_empty() {
             return Ok(());
         }
@@ -205,7 +213,7 @@ impl Search<'_> {
         let all_parameters = self.problem.parameters.clone();
         self.problem.correlations = held(&built.model)?;
         self.problem.parameters.truncate(count);
-        let (free, is_settled) = self.minimised(self.free[..count].to_vec())?;
+        let (free, is_settled) = self.minimised(self.free[..count].to_vec(), false)?;
         self.free[..count].copy_from_slice(&free);
         let built = self.calibration.model(&self.problem, &self.free, built.correlation)?;
         self.problem.parameters = all_parameters;

@@ -11,6 +11,8 @@ use crate::Error;
 
 /// A step that improves the sum of squares by less than this share ends one run of the solver.
 const SMALL_GAIN: f64 = 1e-7;
+/// The same share for a rough search, whose result only starts a finer one.
+const ROUGH_GAIN: f64 = 1e-3;
 /// The search has settled once no parameter's derivatives make a greater cosine than this with the residuals.
 /// Moving any one parameter could then lower the sum of squares by a millionth at most.
 const SETTLED_COSINE: f64 = 1e-3;
@@ -70,30 +72,46 @@ pub(crate) fn minimise(
     mut point: Vec<f64>,
     evaluate: impl Fn(&[f64]) -> Option<Linearised>,
 ) -> Result<(Vec<f64>, bool), Error> {
-    // The free numbers are all of order one, and a first step must not leap onto a bound.
-    let solver = LevenbergMarquardt::new()
-        .with_ftol(SMALL_GAIN)
-        .with_xtol(1e-10)
-        .with_patience(300usize.div_ceil(point.len() + 1))
-        .with_scale_diag(false)
-        .with_stepbound(1.0);
     for _ in 0..MAX_RUNS {
-        // The solver multiplies its step bound by the norm of its start, unless that is zero. So it searches for the move.
-        let moved =
-            |step: &[f64]| point.iter().zip(step).map(|(from, by)| from + by).collect::<Vec<f64>>();
-        let (search, _) = solver.minimize(Search {
-            evaluate: |step: &[f64]| evaluate(&moved(step)),
-            point: DVector::zeros(point.len()),
-            here: OnceCell::new(),
-        });
-
-        let has_settled = is_stationary(search.here().ok_or(Error::Breakdown)?);
-        point = moved(search.point.as_slice());
+        let has_settled;
+        (point, has_settled) = run_solver(&point, &evaluate, SMALL_GAIN)?;
         if has_settled {
             return Ok((point, true));
         }
     }
     Ok((point, false))
+}
+
+/// A point near the one with the least sum of squares, and whether the search happened to settle there.
+pub(crate) fn minimise_roughly(
+    point: &[f64],
+    evaluate: impl Fn(&[f64]) -> Option<Linearised>,
+) -> Result<(Vec<f64>, bool), Error> {
+    run_solver(point, evaluate, ROUGH_GAIN)
+}
+
+fn run_solver(
+    start: &[f64],
+    evaluate: impl Fn(&[f64]) -> Option<Linearised>,
+    small_gain: f64,
+) -> Result<(Vec<f64>, bool), Error> {
+    // The free numbers are all of order one, and a first step must not leap onto a bound.
+    let solver = LevenbergMarquardt::new()
+        .with_ftol(small_gain)
+        .with_xtol(1e-10)
+        .with_patience(300usize.div_ceil(start.len() + 1))
+        .with_scale_diag(false)
+        .with_stepbound(1.0);
+    // The solver multiplies its step bound by the norm of its start, unless that is zero. So it searches for the move.
+    let moved =
+        |step: &[f64]| start.iter().zip(step).map(|(from, by)| from + by).collect::<Vec<f64>>();
+    let (search, _) = solver.minimize(Search {
+        evaluate: |step: &[f64]| evaluate(&moved(step)),
+        point: DVector::zeros(start.len()),
+        here: OnceCell::new(),
+    });
+    let has_settled = is_stationary(search.here().ok_or(Error::Breakdown)?);
+    Ok((moved(search.point.as_slice()), has_settled))
 }
 
 fn is_stationary((residuals, jacobian): &Linearised) -> bool {

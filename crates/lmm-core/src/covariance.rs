@@ -4,7 +4,7 @@ use std::sync::{Arc, LazyLock};
 
 use lmm_math::neighbours;
 use lmm_math::quadrature::Legendre;
-use ndarray::Array2;
+use ndarray::{Array1, Array2, aview1, s};
 
 use crate::abcd::decay_moments;
 use crate::correlation::Piece;
@@ -393,6 +393,36 @@ impl Covariance {
             }),
         };
         self.scales[i] * self.scales[j] * unscaled
+    }
+
+    /// The covariance of each forward from `first` on with a weighted sum of them, as one product of the correlation and a vector.
+    ///
+    /// It is `None` unless every forward's volatility and the correlation are constant throughout `during`.
+    pub fn with_sum_if_constant(
+        &self,
+        first: usize,
+        weights: &[f64],
+        during: &std::ops::Range<f64>,
+    ) -> Option<Vec<f64>> {
+        let Structure::Correlated { shape: Shape::Table { ends, values, .. }, .. } =
+            &self.structure
+        else {
+            return None;
+        };
+        let correlation = self.constant_correlation()?;
+        let stretch = ends.partition_point(|&end| end <= during.start);
+        let earliest = self.periods.get(first)?;
+        let constant_until = ends.get(stretch)?.min(earliest.reset());
+        if during.start < 0.0 || during.is_empty() || during.end > constant_until {
+            return None;
+        }
+
+        let forwards = first..first + weights.len();
+        let volatilities: Array1<f64> =
+            forwards.clone().map(|i| self.scales[i] * values[[i, stretch]]).collect();
+        let weighted = &volatilities * &aview1(weights);
+        let correlated = correlation.slice(s![forwards.clone(), forwards]).dot(&weighted);
+        Some((correlated * volatilities * (during.end - during.start)).to_vec())
     }
 
     /// Applies a compounded rate's fade to an integral, by parts. Only the earlier forward can be

@@ -9,7 +9,7 @@ use crate::fit_inputs::FitInputs;
 use crate::input::{Field, Unit};
 use crate::sections::periods::{self, Periods};
 
-/// The second format adds the smile, and `[fitted]`. The third adds the ceiling and `fitted.history`, and its smiles are fitted with
+/// The second format adds the smile, and `[fitted]`. The third adds the ceiling and `fitted.history`, and its smiles and long swaptions are fitted with
 /// corrections from a simulation. A model is written in the first format that can hold it.
 const FORMAT: u32 = 3;
 
@@ -60,8 +60,8 @@ pub(crate) fn write(
     if let Some(ceiling) = fit.model.ceiling() {
         model.extend(toml! { ceiling = ceiling });
     }
-    let format = if fit.shifts.is_some() || fit.model.ceiling().is_some() || from_history.is_some()
-    {
+    let is_fitted_anew = fit.shifts.is_some() || fit.has_corrected_swaptions();
+    let format = if is_fitted_anew || fit.model.ceiling().is_some() || from_history.is_some() {
         FORMAT
     } else if !fitted.is_empty() || model.contains_key("variance") {
         2

@@ -208,6 +208,39 @@ impl Model {
         matrix
     }
 
+    /// The covariance of each forward from `first` on with a weighted sum of those forwards.
+    pub(crate) fn covariances_with_sum(
+        &self,
+        first: usize,
+        weights: &[f64],
+        during: Range<f64>,
+    ) -> Vec<f64> {
+        let mut sums = vec![0.0; weights.len()];
+        for i in 0..weights.len() {
+            // Only the earliest forwards fix or fade within a short time, so the rest can often be taken together.
+            if first + i >= self.fixed
+                && self.tilt.is_none()
+                && let Some(rest) = self.covariance.with_sum_if_constant(
+                    first + i - self.fixed,
+                    &weights[i..],
+                    &during,
+                )
+            {
+                for (sum, covariance) in sums[i..].iter_mut().zip(rest) {
+                    *sum += covariance;
+                }
+                break;
+            }
+            sums[i] += self.covariance(first + i, first + i, during.clone()) * weights[i];
+            for j in i + 1..weights.len() {
+                let covariance = self.covariance(first + j, first + i, during.clone());
+                sums[i] += covariance * weights[j];
+                sums[j] += covariance * weights[i];
+            }
+        }
+        sums
+    }
+
     /// The correlation of the unfixed forwards, if it is given apart from their volatility and never changes.
     pub fn constant_correlation(&self) -> Option<&Array2<f64>> {
         self.covariance.constant_correlation()

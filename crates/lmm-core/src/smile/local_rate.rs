@@ -126,15 +126,10 @@ impl LocalRate {
         weights: &[f64],
         during: std::ops::Range<f64>,
     ) -> Vec<f64> {
-        let mut sums = vec![0.0; levels.len()];
-        for (i, j) in (0..levels.len()).flat_map(|i| (0..=i).map(move |j| (i, j))) {
-            let covariance = levels[i].0
-                * levels[j].0
-                * model.covariance(self.first + i, self.first + j, during.clone());
-            sums[i] += covariance * weights[j];
-            sums[j] += if i == j { 0.0 } else { covariance * weights[i] };
-        }
-        sums
+        let scaled: Vec<f64> =
+            levels.iter().zip(weights).map(|(&(scale, _), weight)| scale * weight).collect();
+        let sums = model.covariances_with_sum(self.first, &scaled, during);
+        sums.iter().zip(levels).map(|(sum, (scale, _))| sum * scale).collect()
     }
 
     /// Its second derivative along two moves of the forwards.
