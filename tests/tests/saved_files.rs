@@ -87,3 +87,23 @@ fn results_on_a_book_open_whole() {
     assert_eq!(opened::<StressReport>("../2/stress.json").stresses.len(), 1);
     assert_eq!(opened::<CurveReport>("../2/curve.json").pillars.len(), 3);
 }
+
+#[test]
+fn a_model_with_a_ceiling_gives_its_saved_prices() {
+    let source = Source::from_path(in_workspace("tests/formats/3/job.toml")).unwrap();
+    let job = source.with_model_text(&text("../3/model.toml")).job().unwrap();
+    assert_prices(&job, "../3/prices.json");
+    assert_eq!(opened::<CalibrationReport>("../3/calibration.json").ceiling, job.model().ceiling());
+}
+
+/// Risk to quotes fits the job again, and must come to the saved model, whichever release fitted that.
+#[test]
+fn every_saved_model_still_follows_its_quotes() {
+    for (folder, job) in [("1", "quotes.toml"), ("2", "job.toml"), ("3", "job.toml")] {
+        let source =
+            Source::from_path(in_workspace("tests/formats").join(folder).join(job)).unwrap();
+        let job = source.with_model_text(&text(&format!("../{folder}/model.toml"))).job().unwrap();
+        let (quotes, _) = job.quote_moves().unwrap();
+        assert!(quotes.iter().any(|quote| quote.kind == "swaption"), "format {folder}");
+    }
+}

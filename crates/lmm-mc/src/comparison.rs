@@ -130,8 +130,8 @@ fn families(
     schemes: &[Scheme],
 ) -> Result<(Vec<Family>, Vec<lmm_drift::Error>), Error> {
     let (mut families, mut unsuitable): (Vec<Family>, _) = (Vec::new(), Vec::new());
-    // A stochastic variance needs a step to each fixing.
-    let is_known = simulation.model.variance().is_none();
+    // A stochastic variance or a ceiling needs a step to each fixing.
+    let is_known = simulation.model.variance().is_none() && simulation.model.ceiling().is_none();
     for scheme in schemes {
         let measure =
             simulation.settings.drawing.measure.unwrap_or_else(|| scheme.default_measure());

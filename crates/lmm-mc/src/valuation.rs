@@ -191,8 +191,12 @@ impl fmt::Display for Warning {
             ),
             Self::FewPaths { id, largest, is_explosive } => write!(
                 f,
-                "trade `{id}`: a few paths carry much of its price, and one alone moves it by {:.2}bp, so neither the price nor its error can be trusted; {}",
-                1e4 * largest,
+                "trade `{id}`: a few paths carry much of its price, and one alone moves it by {}, so neither the price nor its error can be trusted; {}",
+                if *largest < 1.0 {
+                    format!("{:.2}bp", 1e4 * largest)
+                } else {
+                    "more than its notional".to_owned()
+                },
                 if *is_explosive {
                     "rates explode on those paths, which `ceiling = \"20%\"` in `[model]` or a `cap` on the coupon cures"
                 } else {

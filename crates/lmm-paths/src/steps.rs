@@ -83,6 +83,7 @@ fn short_steps(model: &Model, timeline: &Timeline, refinement: f64) -> Vec<f64> 
         let (start, end) = (times.last().copied().unwrap_or(0.0), date.time());
         let periods = (end - start) / model.period_length();
         let is_spared = model.variance().is_none()
+            && model.ceiling().is_none()
             && follows_needed
             && periods < SHORT_GAP
             && !needs_a_step(entry)

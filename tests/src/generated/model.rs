@@ -17,6 +17,8 @@ pub enum Model {
 
 /// The lowest rate of any generated curve lies above minus this shift.
 const SHIFT: f64 = 0.04;
+/// As fits set it. Formulas leave it out, and say so where that matters.
+const CEILING: f64 = 0.2;
 const EXPIRIES: [f64; 5] = [1.0, 2.0, 4.0, 7.0, 10.0];
 const TENORS: [f64; 3] = [1.0, 2.0, 5.0];
 const STRIKE_OFFSETS: [f64; 4] = [-0.015, -0.005, 0.005, 0.015];
@@ -56,6 +58,9 @@ impl Model {
             model["correlation"] =
                 json!({ "kind": "exponential", "beta": draws.between(0.02, 0.1) });
             model["factors"] = json!(draws.whole(2, 3));
+        }
+        if model.get("shift").is_some() && draws.chance(0.3) {
+            model["ceiling"] = json!(CEILING);
         }
         Self::Given(model)
     }

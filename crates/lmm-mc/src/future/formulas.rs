@@ -67,7 +67,9 @@ pub(super) fn variance_after(model: &Model, period: usize, date: PathDate) -> f6
 
 /// Whether options have a formula on each path.
 pub(super) fn values_options(model: &Model) -> bool {
-    model.variance().is_none() && matches!(model.dynamics(), Dynamics::Lognormal | Dynamics::Normal)
+    model.variance().is_none()
+        && matches!(model.dynamics(), Dynamics::Lognormal | Dynamics::Normal)
+        && model.ceiling_matters_from().is_none()
 }
 
 /// Adds the options' values at a date's marks. Each option comes with the variance that its forward has left once it is read,

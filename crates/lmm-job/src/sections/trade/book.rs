@@ -52,7 +52,7 @@ impl Book {
         let read = |entry| {
             let (trade, terms) = self.read(entry, None)?;
             if probe.is_some_and(|probe| Self::needs_volatility(&terms.field, &trade, probe)) {
-                return Err(terms.field.error("needs a volatility; give `[model]` one, or fit one with `lmm calibrate` and give its file as --model"));
+                return Err(terms.field.error("needs a volatility; give `[model]` one, or give `[market]` quotes such as `swaptions` to fit one to, or give a saved model as --model"));
             }
             Ok((Remarks::new(&terms, &trade, support), trade, terms.stated))
         };
