@@ -103,13 +103,20 @@ fn a_model_that_does_not_go_with_the_job_is_refused() {
     let refusal =
         |edits, saved: &str| example(edits).with_model_text(saved).job().unwrap_err().to_string();
     assert!(
-        refusal(&[], &saved.replace("format = 1", "format = 3")).contains("reads formats up to 2")
+        refusal(&[], &saved.replace("format = 1", "format = 4")).contains("reads formats up to 3")
     );
     assert!(
         refusal(&[("euribor-6m\"\ncurve", "estr\"\ncurve")], &saved)
             .contains("fitted under the convention \"euribor-6m\"")
     );
-    assert!(example(&[]).job().unwrap_err().to_string().contains("lmm calibrate"));
+    assert!(
+        example(&[])
+            .job()
+            .unwrap()
+            .warnings()
+            .iter()
+            .any(|warning| warning.contains("first fitted"))
+    );
     assert!(
         example(&[("2026-06-15", "2026-06-16")]).with_model_text(&saved).job().unwrap().warnings()
             [0]

@@ -15,7 +15,7 @@ use std::ops::Range;
 use lmm_math::neighbours;
 use ndarray::{Array2, ArrayView1};
 
-use crate::solver::minimise;
+use crate::solver::{Effort, minimise};
 use crate::{Error, FittedCorrelation, correlation};
 
 /// The curve is cut at the tenors nearest to these years. The first year follows the central bank more than the market.
@@ -216,7 +216,7 @@ fn fit_form(tenors: &[f64], observed: &Array2<f64>) -> Result<FittedCorrelation,
         Some((residuals, jacobian))
     };
     let start = parameters.iter().map(|parameter| parameter.start).collect();
-    Ok(form_at(&minimise(start, evaluate)?.0))
+    Ok(form_at(&minimise(start, Effort::Fine, evaluate)?.0))
 }
 
 /// The correlation of the mean forwards between each tenor and the next, where all instantaneous forwards have one volatility.

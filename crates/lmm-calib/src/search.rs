@@ -11,7 +11,7 @@ use crate::corrections::{Corrections, Repricer};
 use crate::parameter::{Kind, Parameter};
 use crate::problem::Problem;
 use crate::setup::{Built, held};
-use crate::solver::{minimise, minimise_roughly};
+use crate::solver::{Effort, minimise};
 use crate::strikes::StrikeQuote;
 use crate::{Calibration, Error, Fit, FittedVolatility, QuoteFit, SpreadFit, StrikeFit, Warning};
 
@@ -139,10 +139,8 @@ impl Calibration {
 impl Search<'_> {
     fn run(&mut self) -> Result<Built, Error> {
         for pass in 1.. {
-            // The first pass of a fit to the smile freezes much that the second finds again, so it need not be exact.
-            let is_rough =
-                pass == 1 && self.calibration.fits_smile && !self.calibration.is_as_in_format_2;
-            (self.free, self.is_settled) = self.minimised(self.free.clone(), is_rough)?;
+            let effort = self.effort(pass);
+            (self.free, self.is_settled) = self.minimised(self.free.clone(), effort)?;
             let built = self.calibration.model(&self.problem, &self.free, None)?;
             if !self.calibration.freezes_anything(&built.model) {
                 return Ok(built);
@@ -161,7 +159,7 @@ impl Search<'_> {
                 if self.corrections.spreads.is_empty() { SETTLED_MOVE } else { SIMULATED_MOVE };
             let is_steady =
                 before?.iter().zip(after?).all(|(before, after)| (before - after).abs() < allowed);
-            if (is_steady && !is_rough) || pass == MOST_PASSES {
+            if (is_steady && effort != Effort::Rough) || pass == MOST_PASSES {
                 self.is_settled &= is_steady;
                 return Ok(built);
             }
@@ -170,8 +168,19 @@ impl Search<'_> {
         Err(Error::Breakdown)
     }
 
+    fn effort(&self, pass: usize) -> Effort {
+        if !self.calibration.fits_smile || self.calibration.is_as_in_format_2 {
+            Effort::Fine
+        } else if pass == 1 {
+            // The first pass freezes much that the second finds again.
+            Effort::Rough
+        } else {
+            Effort::Modest
+        }
+    }
+
     /// The point with the least sum of squares, from a start, and whether the search settled there.
-    fn minimised(&self, start: Vec<f64>, is_rough: bool) -> Result<(Vec<f64>, bool), Error> {
+    fn minimised(&self, start: Vec<f64>, effort: Effort) -> Result<(Vec<f64>, bool), Error> {
         let is_cancelled = Cell::new(false);
         let evaluate = |free: &[f64]| {
             self.evaluations.set(self.evaluations.get() + 1);
@@ -181,8 +190,7 @@ impl Search<'_> {
             }
             self.problem.evaluate(free)
         };
-        let found =
-            if is_rough { minimise_roughly(&start, evaluate) } else { minimise(start, evaluate) };
+        let found = minimise(start, effort, evaluate);
         if is_cancelled.get() { Err(Error::Cancelled) } else { found }
     }
 
@@ -213,7 +221,7 @@ impl Search<'_> {
         let all_parameters = self.problem.parameters.clone();
         self.problem.correlations = held(&built.model)?;
         self.problem.parameters.truncate(count);
-        let (free, is_settled) = self.minimised(self.free[..count].to_vec(), false)?;
+        let (free, is_settled) = self.minimised(self.free[..count].to_vec(), Effort::Fine)?;
         self.free[..count].copy_from_slice(&free);
         let built = self.calibration.model(&self.problem, &self.free, built.correlation)?;
         self.problem.parameters = all_parameters;

@@ -5,7 +5,7 @@ use ndarray::Array2;
 use statrs::distribution::{Continuous, ContinuousCDF, Normal};
 
 use crate::parameter::{Kind, Parameter};
-use crate::solver::minimise;
+use crate::solver::{Effort, minimise};
 use crate::{CapQuote, Error, Warning};
 
 /// Strikes further from the money than this many standard deviations are left out. A shift can tilt the
@@ -68,8 +68,11 @@ pub fn fit_shift(model: &Model, quotes: &[CapQuote]) -> Result<(f64, Option<Warn
         }
         Some((residuals, slopes))
     };
-    let (free, has_settled) =
-        minimise(parameters.iter().map(|parameter| parameter.start).collect(), evaluate)?;
+    let (free, has_settled) = minimise(
+        parameters.iter().map(|parameter| parameter.start).collect(),
+        Effort::Fine,
+        evaluate,
+    )?;
     let value = parameters[0].at(free[0]).0;
     let at_bound = Parameter::is_at_bound(free[0]).then(|| Warning::AtBound {
         name: parameters[0].name.clone(),

@@ -9,16 +9,33 @@ use ndarray::Array2;
 
 use crate::Error;
 
-/// A step that improves the sum of squares by less than this share ends one run of the solver.
-const SMALL_GAIN: f64 = 1e-7;
-/// The same share for a rough search, whose result only starts a finer one.
-const ROUGH_GAIN: f64 = 1e-3;
 /// The search has settled once no parameter's derivatives make a greater cosine than this with the residuals.
 /// Moving any one parameter could then lower the sum of squares by a millionth at most.
 const SETTLED_COSINE: f64 = 1e-3;
 /// Residuals are in basis points, and this much in all is an exact fit.
 const EXACT: f64 = 1e-6;
 const MAX_RUNS: usize = 6;
+
+/// How closely a search must come to the minimum.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Effort {
+    /// One short run, whose result only starts a finer search.
+    Rough,
+    /// For a smile. A skew that heads for its bound gains a little at every step, without moving any price.
+    Modest,
+    Fine,
+}
+
+impl Effort {
+    /// A step that improves the sum of squares by less than this share ends one run of the solver.
+    fn small_gain(self) -> f64 {
+        match self {
+            Self::Rough => 1e-3,
+            Self::Modest => 2e-6,
+            Self::Fine => 1e-7,
+        }
+    }
+}
 
 /// Residuals, and their derivatives as `[residual, parameter]`.
 pub(crate) type Linearised = (Vec<f64>, Array2<f64>);
@@ -70,24 +87,17 @@ impl<F: Fn(&[f64]) -> Option<Linearised>> LeastSquaresProblem<f64, Dyn, Dyn> for
 /// minimum. So the gradient decides, and the solver runs again from where it stopped.
 pub(crate) fn minimise(
     mut point: Vec<f64>,
+    effort: Effort,
     evaluate: impl Fn(&[f64]) -> Option<Linearised>,
 ) -> Result<(Vec<f64>, bool), Error> {
     for _ in 0..MAX_RUNS {
         let has_settled;
-        (point, has_settled) = run_solver(&point, &evaluate, SMALL_GAIN)?;
-        if has_settled {
-            return Ok((point, true));
+        (point, has_settled) = run_solver(&point, &evaluate, effort.small_gain())?;
+        if has_settled || effort == Effort::Rough {
+            return Ok((point, has_settled));
         }
     }
     Ok((point, false))
-}
-
-/// A point near the one with the least sum of squares, and whether the search happened to settle there.
-pub(crate) fn minimise_roughly(
-    point: &[f64],
-    evaluate: impl Fn(&[f64]) -> Option<Linearised>,
-) -> Result<(Vec<f64>, bool), Error> {
-    run_solver(point, evaluate, ROUGH_GAIN)
 }
 
 fn run_solver(
@@ -133,14 +143,16 @@ mod tests {
 
     #[test]
     fn a_start_within_rounding_of_zero_does_not_stall_the_search() {
-        let (point, has_settled) =
-            minimise(vec![1e-16], |x| Some((vec![x[0] - 3.0, 1.0], array![[1.0], [0.0]]))).unwrap();
+        let (point, has_settled) = minimise(vec![1e-16], Effort::Fine, |x| {
+            Some((vec![x[0] - 3.0, 1.0], array![[1.0], [0.0]]))
+        })
+        .unwrap();
         assert!(has_settled && (point[0] - 3.0).abs() < 1e-6, "{point:?}");
     }
 
     #[test]
     fn a_search_that_cannot_descend_has_not_settled() {
         let wrong_slope = |x: &[f64]| Some((vec![x[0] - 3.0], array![[-1.0]]));
-        assert!(!minimise(vec![0.0], wrong_slope).unwrap().1);
+        assert!(!minimise(vec![0.0], Effort::Fine, wrong_slope).unwrap().1);
     }
 }
