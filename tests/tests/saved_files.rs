@@ -1,6 +1,7 @@
 //! What users saved with a release opens, whole, in every later one. Never edit the files of `formats/`.
 #![cfg(test)]
 
+use lmm_pricer::market::QuoteKind;
 use lmm_pricer::{
     CalibrationReport, ComparisonReport, CurveReport, ExposureReport, Job, Report, ScenarioReport,
     Source, StressReport, price,
@@ -103,7 +104,7 @@ fn every_saved_model_still_follows_its_quotes() {
         let source =
             Source::from_path(in_workspace("tests/formats").join(folder).join(job)).unwrap();
         let job = source.with_model_text(&text(&format!("../{folder}/model.toml"))).job().unwrap();
-        let (quotes, _) = job.quote_moves().unwrap();
-        assert!(quotes.iter().any(|quote| quote.kind == "swaption"), "format {folder}");
+        let quotes = job.quote_risk().unwrap().quotes;
+        assert!(quotes.iter().any(|quote| quote.kind == QuoteKind::Swaption), "format {folder}");
     }
 }

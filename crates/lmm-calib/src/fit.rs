@@ -89,8 +89,10 @@ impl From<FittedVolatility> for Volatility {
     }
 }
 
-pub(crate) fn exponential(FittedCorrelation { beta, floor }: FittedCorrelation) -> Correlation {
-    Correlation::exponential_with_floor(beta, floor)
+impl From<FittedCorrelation> for Correlation {
+    fn from(FittedCorrelation { beta, floor }: FittedCorrelation) -> Self {
+        Self::exponential_with_floor(beta, floor)
+    }
 }
 
 /// One quote beside the model. Volatilities are normal ones, as decimals.
@@ -243,5 +245,22 @@ impl Fit {
     /// Whether a simulation corrected the formula of any swaptions. Their `model` volatilities then include the correction.
     pub fn has_corrected_swaptions(&self) -> bool {
         self.corrections.has_swaptions()
+    }
+}
+
+impl From<&Warning> for lmm_warnings::Warning {
+    fn from(warning: &Warning) -> Self {
+        use lmm_warnings::Code;
+        let code = match warning {
+            Warning::AtBound { .. } => Code::ParameterAtBound,
+            Warning::FarScales { .. } => Code::FarScales,
+            Warning::Missed { .. }
+            | Warning::MissedCaplet { .. }
+            | Warning::MissedStrikes { .. }
+            | Warning::MissedSpread { .. } => Code::QuoteMissed,
+            Warning::Arbitrage { .. } => Code::QuotesAllowArbitrage,
+            Warning::Unsettled => Code::FitUnsettled,
+        };
+        Self::new(code, warning)
     }
 }

@@ -6,7 +6,6 @@ use lmm_math::linalg::NormalEquations;
 use ndarray::{Array1, Array2};
 use rayon::prelude::*;
 
-use crate::fit::exponential;
 use crate::problem::Problem;
 use crate::{Calibration, Error, Fit, FittedCorrelation, Sensitivity};
 
@@ -143,7 +142,7 @@ impl Calibration {
             .template
             .clone()
             .volatility(fit.volatility.clone().into())
-            .correlation(exponential(correlation));
+            .correlation(correlation.into());
         if let Some((shifts, variance)) = fit.shifts.clone().zip(fit.model.variance()) {
             builder = builder.shift(shifts).variance(variance);
         }

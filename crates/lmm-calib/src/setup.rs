@@ -2,7 +2,6 @@
 
 use lmm_core::{Dynamics, Model, StochasticVariance, Volatility};
 
-use crate::fit::exponential;
 use crate::nodes::nodes;
 use crate::parameter::{START_SKEW, START_VARIANCE, SmileParameters};
 use crate::problem::{Correlations, Problem};
@@ -47,9 +46,8 @@ impl Calibration {
         if let Some(start) = self.fitted_correlation() {
             // A spread's skew means nothing where its two rates move as one.
             let beta = if self.spreads.is_empty() { 0.0 } else { start.beta };
-            plain = plain
-                .correlation(exponential(FittedCorrelation { beta, ..start }))
-                .factors(usize::MAX);
+            plain =
+                plain.correlation(FittedCorrelation { beta, ..start }.into()).factors(usize::MAX);
         }
         if self.fits_smile {
             plain = plain
@@ -268,7 +266,7 @@ impl Calibration {
             let builder = template.clone().volatility(volatility.clone().into());
             correlation
                 .into_iter()
-                .fold(builder, |builder, correlation| builder.correlation(exponential(correlation)))
+                .fold(builder, |builder, correlation| builder.correlation(correlation.into()))
                 .build()
         };
         let mut volatility = problem.shape.fitted(&values, found.scales, caplets)?;

@@ -6,7 +6,7 @@ use serde_json::json;
 use crate::output;
 
 pub fn print(job: &Job, as_json: bool) -> anyhow::Result<()> {
-    let result = json!({ "format": 1, "model": job.model_schedule(), "trades": job.schedules(), "warnings": job.warnings() });
+    let result = json!({ "format": 1, "model": job.model_schedule(), "trades": job.schedules(), "warnings": job.warnings(), "warning_codes": lmm_pricer::warning::codes(job.coded_warnings()) });
     output::print(as_json, &result, job.warnings(), || {
         let trades = job
             .schedules()

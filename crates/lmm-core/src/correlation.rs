@@ -27,6 +27,11 @@ pub(crate) struct Piece {
 }
 
 impl Correlation {
+    /// Whether it decays exponentially with the time between two fixings, with or without a floor.
+    pub fn is_exponential(&self) -> bool {
+        matches!(self.0, Form::Exponential { .. })
+    }
+
     /// All forwards move together: one factor.
     pub fn perfect() -> Self {
         Self::exponential(0.0)

@@ -133,6 +133,11 @@ impl Curve {
         self.log_discount(time).exp()
     }
 
+    /// The continuously compounded zero rate to a time after today.
+    pub fn zero_rate(&self, time: f64) -> f64 {
+        -self.discount(time).ln() / time
+    }
+
     /// The last time that the curve's data covers; infinite for a flat zero rate.
     pub fn end(&self) -> f64 {
         self.end

@@ -35,6 +35,11 @@ pub(crate) enum Form {
 }
 
 impl Volatility {
+    /// Whether it is given by loadings, which set the correlation too.
+    pub fn sets_correlation(&self) -> bool {
+        matches!(self.0, Form::Loadings { .. })
+    }
+
     /// Constant in time.
     pub fn flat(sigma: impl Into<PerForward>) -> Self {
         Self(Form::Stationary {

@@ -68,3 +68,16 @@ impl fmt::Display for Warning {
         }
     }
 }
+
+impl From<&Warning> for lmm_warnings::Warning {
+    fn from(warning: &Warning) -> Self {
+        use lmm_warnings::Code;
+        let code = match warning {
+            Warning::CorrelationRepaired { .. } => Code::CorrelationRepaired,
+            Warning::MadeSeparable { .. } => Code::MadeSeparable,
+            Warning::MomentsExplode { .. } => Code::MomentsExplode,
+            Warning::CurveExtended { .. } => Code::CurveExtended,
+        };
+        Self::new(code, warning)
+    }
+}

@@ -1,6 +1,7 @@
 #![doc = include_str!("../README.md")]
 #![doc = concat!("```\n", include_str!("../examples/sofr_curve.rs"), "```")]
 
+mod compounding;
 mod equations;
 mod error;
 mod flows;
@@ -9,6 +10,7 @@ mod plausibility;
 mod quote;
 mod quoted_curve;
 
+pub use compounding::Compounding;
 pub use error::{Error, Fault};
 pub use lmm_core::{Curve, Interpolation};
 pub use lmm_dates::{Convention, Date, Tenor};

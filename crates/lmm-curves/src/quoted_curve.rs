@@ -26,6 +26,8 @@ pub struct CurveBuilder<'a> {
 #[derive(Clone, Debug)]
 pub struct QuotedCurve {
     curve: Curve,
+    index: RateIndex,
+    discount_curve: Option<Curve>,
     pillars: Vec<Pillar>,
     warnings: Vec<Warning>,
     /// The quotes' rows, in the order of their pillars.
@@ -110,6 +112,8 @@ impl<'a> CurveBuilder<'a> {
         Ok(QuotedCurve {
             warnings: plausibility::warnings(&forwards),
             curve,
+            index: self.index.clone(),
+            discount_curve: self.discount_curve.cloned(),
             pillars,
             order,
             slopes: found.slopes,
@@ -181,6 +185,23 @@ impl QuotedCurve {
     /// The curve.
     pub fn curve(&self) -> &Curve {
         &self.curve
+    }
+
+    /// The curve on which its swaps were discounted, if that is another.
+    pub fn discount_curve(&self) -> Option<&Curve> {
+        self.discount_curve.as_ref()
+    }
+
+    /// Builds the curve again on a discount curve, with the rate of each pillar's quote moved by `size`.
+    pub fn rebuilt(
+        &self,
+        discount_curve: Option<&Curve>,
+        size: impl Fn(&Pillar) -> f64,
+    ) -> Result<Self, Error> {
+        let quotes: Vec<Quote> =
+            self.pillars.iter().map(|pillar| pillar.quote.moved(size(pillar))).collect();
+        let builder = Self::builder(&self.index, &quotes).interpolation(self.curve.interpolation());
+        CurveBuilder { discount_curve, ..builder }.build()
     }
 
     /// One for each quote, in the order in which they were given.

@@ -8,6 +8,7 @@ mod day_count;
 mod error;
 mod stub;
 mod tenor;
+mod when;
 
 pub use calendar::{Calendar, Roll};
 pub use convention::{AccrualPeriod, Convention, LegRules};
@@ -16,3 +17,4 @@ pub use day_count::DayCount;
 pub use error::Error;
 pub use stub::Stub;
 pub use tenor::Tenor;
+pub use when::{Length, When};

@@ -1,11 +1,14 @@
 //! How a job is read, and all that is wrong with it.
 
+use std::collections::{HashMap, HashSet};
+
 use lmm_tables::Summary;
+use lmm_warnings::{Code, Warning};
 use serde::Serialize;
 
-use crate::input::{Faults, Field, Files};
-use crate::sections::quotes::{Caps, Smiles, Swaptions};
-use crate::sections::{market, spreads};
+use crate::input::{Faults, Field};
+use crate::reader::Opened;
+use crate::sections::trade::Entries;
 use crate::{Error, Job, ScheduleDate, ScheduleRow, Source, TradeSchedule};
 
 /// How a job is read, and all that is wrong with it.
@@ -20,6 +23,8 @@ pub struct Check {
     pub trades: Vec<CheckedTrade>,
     /// What was assumed.
     pub warnings: Vec<String>,
+    /// The code of each of those warnings.
+    pub warning_codes: Vec<Code>,
     /// Every error, as far as one does not hide another.
     pub errors: Vec<String>,
 }
@@ -69,56 +74,76 @@ impl CheckedTrade {
 impl Source {
     /// Reads the job as far as it can be read, and prices nothing.
     pub fn check(&self) -> Check {
-        let (files, faults) = (self.files(), Faults::listing());
-        let is_to_be_fitted = self.model.is_none() && self.calibration().is_ok();
-        let job = faults.pass(Job::read(self, &files, &faults, is_to_be_fitted)).ok().flatten();
-        drop(faults.pass(self.read_quotes(&files, &faults)));
-        let placed = faults
-            .into_list()
-            .into_iter()
-            .filter_map(|error| self.job.blame::<()>(Err(error)).err());
-        let mut errors: Vec<String> = placed.map(|error| error.to_string()).collect();
-        let mut seen = std::collections::HashSet::new();
-        errors.retain(|error| seen.insert(error.clone()));
-        let mut warnings = files.warnings();
-        warnings.extend(
-            job.iter()
-                .flat_map(Job::warnings)
-                .filter(|warning| !files.warnings().contains(warning))
-                .cloned(),
-        );
-        let tables = files
-            .summaries
-            .take()
-            .into_iter()
-            .map(|(key, summary)| CheckedTable { key, summary })
-            .collect();
+        let faults = Faults::listing();
+        let mut tables = Vec::new();
+        let mut trades = Vec::new();
+        let mut warnings: Vec<Warning> = Vec::new();
+        if let Ok(Some(opened)) = faults.pass(Opened::new(self)) {
+            if let Ok(Some((job, checked))) = faults.pass(self.read_for_check(&opened, &faults)) {
+                warnings = job.coded_warnings().to_vec();
+                trades = checked;
+            }
+            let of_tables = opened.files.warnings();
+            warnings.retain(|warning| !of_tables.contains(warning));
+            warnings.splice(0..0, of_tables);
+            tables.extend(
+                opened
+                    .files
+                    .summaries
+                    .take()
+                    .into_iter()
+                    .map(|(key, summary)| CheckedTable { key, summary }),
+            );
+        }
+
+        let mut errors: Vec<String> = Vec::new();
+        let mut seen = HashSet::new();
+        for error in faults.into_list() {
+            if let Err(error) = self.job.blame::<()>(Err(error))
+                && seen.insert(error.to_string())
+            {
+                errors.push(error.to_string());
+            }
+        }
         Check {
             format: 1,
             tables,
-            trades: job.as_ref().map_or_else(Vec::new, trades),
-            warnings,
+            trades,
+            warnings: lmm_warnings::messages(&warnings),
+            warning_codes: lmm_warnings::codes(&warnings),
             errors,
         }
     }
 
-    /// Reads the tables that only a fit uses.
-    fn read_quotes(&self, files: &Files, faults: &Faults) -> Result<(), Error> {
-        let tree = self.job.tree()?;
-        let (market, clock) = market::open(&Field::root(&tree), files)?;
-        faults.pass(Caps::read(&market, &clock, files))?;
-        faults.pass(Swaptions::read(&market, &clock, files))?;
-        faults.pass(Smiles::read(&market, &clock, files))?;
-        faults.pass(spreads::read(&market, &clock, files))?;
-        Ok(())
+    fn read_for_check(
+        &self,
+        opened: &Opened,
+        faults: &Faults,
+    ) -> Result<(Job, Vec<CheckedTrade>), Error> {
+        let reader = opened.reader(faults)?;
+        let book = reader.book()?;
+        let job = if self.model.is_none() && reader.needs_fit() {
+            // A fit's own errors are those of its quotes and its terms. The search itself is not run.
+            if !faults.has_any() {
+                faults.pass(self.calibration())?;
+            }
+            reader.job_before_fit(&book)
+        } else {
+            let job = reader.job(&book);
+            // Only a fit uses most tables of quotes, but they are checked all the same.
+            reader.volatility_quotes(faults)?;
+            job
+        }?;
+        let trades = trades(&job, &book.entries);
+        Ok((job, trades))
     }
 }
 
-fn trades(job: &Job) -> Vec<CheckedTrade> {
+fn trades(job: &Job, entries: &Entries) -> Vec<CheckedTrade> {
     let id = |entry: &Field| entry.get("id").map(|id| id.written()).unwrap_or_default();
-    let entries: std::collections::HashMap<String, Field> =
-        job.entries().map(|entry| (id(&entry), entry)).collect();
-    let schedules: std::collections::HashMap<&str, &TradeSchedule> =
+    let entries: HashMap<String, Field> =
+        entries.fields().map(|entry| (id(&entry), entry)).collect();
+    let schedules: HashMap<&str, &TradeSchedule> =
         job.schedules().iter().map(|own| (own.id.as_str(), own)).collect();
     let checked = |(trade, stated): (&lmm_products::Trade, &crate::TradeTerms)| {
         let rows = &schedules.get(trade.id())?.rows;

@@ -1,9 +1,11 @@
 //! A job's curves, without its model or its book.
 
 use lmm_dates::Date;
+use lmm_warnings::Code;
 
-use crate::input::{Faults, Field, Node};
-use crate::sections::{market, periods};
+use crate::input::Faults;
+use crate::reader::Opened;
+use crate::sections::model;
 use crate::{Error, MarketCurve, Source};
 
 /// How far a flat forward is laid out, if the job gives no horizon.
@@ -21,28 +23,29 @@ pub struct Curves {
     pub discount_curve: Option<MarketCurve>,
     /// What was assumed, and what looks mistyped.
     pub warnings: Vec<String>,
+    /// The code of each of those warnings.
+    pub warning_codes: Vec<Code>,
 }
 
 impl Source {
     /// Reads or builds the job's curves, and nothing else.
     pub fn curves(&self) -> Result<Curves, Error> {
-        let (tree, empty, files) = (self.job.tree()?, Node::parse("")?, self.files());
-        let read = || {
-            let root = Field::root(&tree);
-            let (section, clock) = market::open(&root, &files)?;
-            let is_flat = market::has_flat_forward(&section);
-            let periods = match is_flat {
-                true => periods::read(
-                    &root.get("model").unwrap_or(Field::root(&empty).owned_by("model".to_owned())),
-                    &clock,
-                    REACH,
-                ),
-                false => periods::annual(0.0),
-            }?;
-            let market::Market { curve, discount_curve, .. } =
-                market::read(&section, &clock, &periods.tenor, &files, &Faults::default())?;
-            Ok(Curves { today: clock.today, curve, discount_curve, warnings: files.warnings() })
+        let opened = Opened::new(self)?;
+        let faults = Faults::default();
+        let reader = self.job.blame(opened.reader(&faults))?;
+        let tenor = || {
+            model::periods(&reader.section("model"))?
+                .tenor(&reader.context.clock, REACH)
+                .map_err(Error::new)
         };
-        self.job.blame(read())
+        let market = self.job.blame(reader.curves(tenor))?;
+        let warnings = opened.files.warnings();
+        Ok(Curves {
+            today: market.clock().today(),
+            curve: market.curve().clone(),
+            discount_curve: market.discount_curve().cloned(),
+            warnings: lmm_warnings::messages(&warnings),
+            warning_codes: lmm_warnings::codes(&warnings),
+        })
     }
 }

@@ -1,9 +1,14 @@
-//! A job that has quotes, but no volatility of its own, is fitted before it is used.
+//! Reads a job for pricing. One that has quotes, but no volatility of its own, is fitted first.
 
 use std::ops::ControlFlow;
+use std::sync::Arc;
 
-use crate::input::Field;
-use crate::{Calibrated, Error, Source};
+use lmm_warnings::{Code, Warning};
+
+use crate::calibration::CalibrationJob;
+use crate::input::Faults;
+use crate::reader::{Opened, Reader};
+use crate::{Error, Job, Source};
 
 /// The tables of `[market]` that a volatility can be fitted to.
 const VOLATILITY_QUOTES: [&str; 4] = ["swaptions", "swaption_smiles", "caps", "caplets"];
@@ -11,47 +16,73 @@ const VOLATILITY_QUOTES: [&str; 4] = ["swaptions", "swaption_smiles", "caps", "c
 const KEYS_OF_A_FORM: [&str; 4] = ["kind", "kappa", "times", "to_fixing"];
 
 impl Source {
-    /// The source with the model that is fitted to its quotes.
-    pub(crate) fn fitted(&self, watcher: impl Fn(u64) -> ControlFlow<()>) -> Result<Self, Error> {
-        let calibrated = self.calibration()?.fit_with_progress(watcher)?;
-        let mut fitted = self.clone().with_model_text(&calibrated.saved);
-        fitted.fit_remarks = remarks(calibrated);
-        Ok(fitted)
+    /// Reads and checks the job, for pricing. A job that has quotes and no volatility is fitted first.
+    pub fn job(&self) -> Result<Job, Error> {
+        self.job_with_progress(|_| ControlFlow::Continue(()))
     }
 
-    /// Whether the job has volatility quotes, but neither a volatility nor a saved model.
-    pub(crate) fn needs_fit(&self) -> Result<bool, Error> {
-        if self.model.is_some() {
-            return Ok(false);
+    /// Reads the job as [`Source::job`] does. During any fit, `watcher` hears how many times its errors have been evaluated, and can
+    /// cancel it.
+    pub fn job_with_progress(
+        &self,
+        watcher: impl Fn(u64) -> ControlFlow<()>,
+    ) -> Result<Job, Error> {
+        let opened = Opened::new(self)?;
+        let faults = Faults::default();
+        let reader = self.job.blame(opened.reader(&faults))?;
+        if self.model.is_some() || !reader.needs_fit() {
+            return self.job.blame(self.as_it_stands(&reader));
         }
-        let tree = self.job.tree()?;
-        let root = Field::root(&tree);
-        let has_quotes = root
-            .get("market")
-            .is_some_and(|market| VOLATILITY_QUOTES.iter().any(|key| market.get(key).is_some()));
-        let volatility = root.get("model").and_then(|model| model.get("volatility"));
-        Ok(has_quotes && volatility.is_none_or(|form| form.allow(&KEYS_OF_A_FORM).is_ok()))
+        match self.job.blame(self.fitted_first(&reader, watcher)) {
+            Ok(job) => Ok(job),
+            // A book that needs no volatility is priced all the same.
+            Err(failure) => {
+                let mut unfitted = self.clone();
+                let message = format!("the job's quotes could not be fitted: {failure}");
+                unfitted.fit_remarks.push(Warning::new(Code::FitFailed, message));
+                let opened = Opened::new(&unfitted)?;
+                unfitted.as_it_stands(&opened.reader(&faults)?).map_err(|_| failure)
+            }
+        }
+    }
+
+    fn as_it_stands(&self, reader: &Reader) -> Result<Job, Error> {
+        let mut job = reader.job(&reader.book()?)?;
+        job.source = Some(Arc::new(self.keeping(reader.files())));
+        Ok(job)
+    }
+
+    /// The job's source also gets the model's text, so that a copy on another machine need not fit again.
+    fn fitted_first(
+        &self,
+        reader: &Reader,
+        watcher: impl Fn(u64) -> ControlFlow<()>,
+    ) -> Result<Job, Error> {
+        let book = reader.book()?;
+        book.errors.first().cloned().map_or(Ok(()), Err)?;
+        let calibration = CalibrationJob::read(self, reader, &book)?;
+        let outcome = calibration.outcome(watcher)?;
+        let remarks = outcome.remarks();
+        let saved = calibration.saved_text(&outcome);
+
+        let mut job = reader.fitted_job(
+            calibration.market().clone(),
+            outcome.model,
+            remarks.clone(),
+            &book,
+        )?;
+        let mut source = self.keeping(reader.files()).with_model_text(&saved);
+        source.fit_remarks = [reader.files().warnings(), remarks].concat();
+        job.source = Some(Arc::new(source));
+        Ok(job)
     }
 }
 
-/// Says that the model was fitted and how well, and then gives the fit's own warnings.
-fn remarks(calibrated: Calibrated) -> Vec<String> {
-    let fit = &calibrated.fit;
-    let at_the_money = if fit.swaptions.is_empty() { &fit.caplets } else { &fit.swaptions };
-    let mut misses: Vec<f64> =
-        at_the_money.iter().map(|quote| quote.model - quote.market).collect();
-    if misses.is_empty() {
-        let by_strike = fit.smiles.iter().chain(&fit.caps).filter(|quote| !quote.is_negligible);
-        misses.extend(by_strike.map(|quote| quote.model - quote.market));
+impl Reader<'_> {
+    /// Whether the job has volatility quotes, but no volatility of its own.
+    pub fn needs_fit(&self) -> bool {
+        let has_quotes = VOLATILITY_QUOTES.iter().any(|key| self.market.get(key).is_some());
+        let volatility = self.section("model").get("volatility");
+        has_quotes && volatility.is_none_or(|form| form.allow(&KEYS_OF_A_FORM).is_ok())
     }
-    let largest = misses.iter().map(|miss| miss.abs()).fold(0.0, f64::max);
-    let mut remark = format!(
-        "the job has no volatility of its own, so the model was first fitted to its quotes, and misses them by {:.1}bp at most",
-        1e4 * largest
-    );
-    if let Some(ceiling) = fit.model.ceiling() {
-        remark += &format!(", with a `ceiling` of {:.0}%", 100.0 * ceiling);
-    }
-    remark += "; `lmm calibrate` shows the fit, and saves it for --model";
-    [remark].into_iter().chain(calibrated.warnings).collect()
 }

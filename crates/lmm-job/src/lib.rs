@@ -3,6 +3,7 @@
 
 mod calibration;
 mod check;
+mod compat;
 mod curves;
 mod dates;
 mod engine;
@@ -10,24 +11,18 @@ mod fit_first;
 mod fit_inputs;
 mod input;
 mod job;
-mod quote_moves;
+mod reader;
 mod saved;
-mod schedule;
 mod sections;
 mod source;
-mod stressed;
-mod trade_terms;
 
-pub use calibration::{Calibrated, CalibrationJob, LeftOut};
+pub use calibration::{Calibrated, CalibrationJob};
 pub use check::{Check, CheckedTable, CheckedTrade};
 pub use curves::Curves;
 pub use engine::Engine;
 pub use job::Job;
+pub use lmm_book::{ScheduleDate, ScheduleRow, TradeSchedule, TradeTerms, Unknown};
+pub use lmm_market::{MarketCurve, QuoteName, Stress};
+pub use lmm_setup::{LeftOut, StressOptions};
 pub use lmm_tables::Error;
-pub use quote_moves::QuoteName;
-pub use schedule::{ScheduleDate, ScheduleRow, TradeSchedule};
-pub use sections::curves::MarketCurve;
-pub use sections::stress::Stress;
 pub use source::Source;
-pub use stressed::StressOptions;
-pub use trade_terms::{TradeTerms, Unknown};

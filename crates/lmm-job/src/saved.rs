@@ -1,112 +1,125 @@
 //! The file of a calibrated model: the `[model]` section of a job, with every number filled in.
 
-use lmm_calib::{CorrelationEstimate, Fit, FittedVolatility};
+use lmm_book::Coverage;
+use lmm_calib::{FittedCorrelation, FittedVolatility};
+use lmm_core::Surface;
+use lmm_dates::When;
+use lmm_market::VolatilityQuotes;
+use lmm_setup::{FitOutcome, FittedModel, Recipe};
+use lmm_warnings::{Code, Warning};
 use toml::{Table, toml};
 
 use crate::Error;
-use crate::dates::Clock;
 use crate::fit_inputs::FitInputs;
 use crate::input::{Field, Unit};
-use crate::sections::periods::{self, Periods};
+use crate::reader::Reader;
+use crate::sections::model;
 
-/// The second format adds the smile, and `[fitted]`. The third adds the ceiling and `fitted.history`, and its smiles and long swaptions are fitted with
-/// corrections from a simulation. A model is written in the first format that can hold it.
+/// The second format adds the smile, and `[fitted]`. The third adds the ceiling and `fitted.history`, and its smiles and long swaptions
+/// are fitted with corrections from a simulation. A model is written in the first format that can hold it.
 const FORMAT: u32 = 3;
 
-/// What the market said about a model.
-#[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Support {
-    /// The least and greatest distance from the money of the strikes that it was fitted to; `None` if it was not fitted.
-    pub strike_offsets: Option<[f64; 2]>,
-    /// Whether its correlation was fitted to options on spreads, or to a history of curves.
-    pub has_correlation: bool,
+/// Writes the file of a job's fit. The keys that the fit leaves alone stay as the job has them.
+#[derive(Clone, Debug)]
+pub(crate) struct Writer {
+    market_keys: Table,
+    model_keys: Table,
+    inputs: FitInputs,
 }
 
-/// `root` has the market's keys, and `model` those that the fit leaves as they are.
-pub(crate) fn write(
-    mut root: Table,
-    mut model: Table,
-    fit: &Fit,
-    inputs: &FitInputs,
-    history: Option<&CorrelationEstimate>,
-) -> String {
-    let from_history =
-        history.filter(|_| fit.correlation.is_none() && !model.contains_key("correlation"));
-    if let Some(lmm_calib::FittedCorrelation { beta, floor }) =
-        fit.correlation.or(from_history.map(|history| history.form))
-    {
-        model.extend(toml! { correlation = { kind = "exponential", beta = beta, floor = floor } });
-    }
-    model.insert("volatility".to_owned(), volatility(&fit.volatility).into());
-    let mut fitted = Table::new();
-    if let Some((shifts, variance)) = fit.shifts.clone().zip(fit.model.variance()) {
-        model.extend(toml! { shift = shifts variance = { kappa = (variance.kappa()), eta = (variance.eta()) } });
-        let offsets = || {
-            fit.smiles
-                .iter()
-                .chain(&fit.caps)
-                .filter(|quote| !quote.is_negligible)
-                .map(|quote| quote.strike_offset)
+impl Writer {
+    pub fn new(reader: &Reader, quotes: &VolatilityQuotes, recipe: &Recipe) -> Self {
+        let as_written = |section: &Field, keys: &[&str]| -> Table {
+            keys.iter()
+                .filter_map(|&key| Some((key.to_owned(), section.get(key)?.node().to_toml()?)))
+                .collect()
         };
-        fitted.extend(toml! { strike_offsets = [(offsets().fold(0.0, f64::min)), (offsets().fold(0.0, f64::max))] });
+        Self {
+            market_keys: as_written(&reader.market, &["date", "convention"]),
+            model_keys: as_written(&reader.section("model"), &model::KEYS),
+            inputs: FitInputs::new(&reader.root, quotes, recipe.model.history.as_ref()),
+        }
     }
-    if fit.correlation.is_some() && !fit.spreads.is_empty() {
-        fitted.extend(toml! { cms_spreads = true });
+
+    pub fn text(&self, outcome: &FitOutcome) -> String {
+        let model = self.model_section(outcome);
+        let fitted = fitted_section(outcome);
+        let fit = &outcome.fit;
+        let is_fitted_anew = fit.shifts.is_some() || fit.has_corrected_swaptions();
+        let format =
+            if is_fitted_anew || model.contains_key("ceiling") || fitted.contains_key("history") {
+                FORMAT
+            } else if !fitted.is_empty() || model.contains_key("variance") {
+                2
+            } else {
+                1
+            };
+        let mut root = self.market_keys.clone();
+        root.extend(toml! { format = format model = model });
+        if !fitted.is_empty() {
+            root.extend(toml! { fitted = fitted });
+        }
+        format!(
+            "# A model from `lmm calibrate`. Other commands take it with --model.\n{}\n{root}",
+            self.inputs
+        )
     }
-    if from_history.is_some() {
-        fitted.extend(toml! { history = true });
+
+    fn model_section(&self, outcome: &FitOutcome) -> Table {
+        let FitOutcome { fit, model: fitted, history, .. } = outcome;
+        let mut model = self.model_keys.clone();
+        if let Some(horizon) = fitted.terms.periods.horizon {
+            let text = match horizon {
+                When::Tenor(tenor) => format!("{}M", tenor.months),
+                date => date.to_string(),
+            };
+            model.entry("horizon").or_insert(text.into());
+        }
+        if let Some(shift) = outcome.fitted_shift {
+            model.extend(toml! { shift = shift });
+        }
+        if let Some(FittedCorrelation { beta, floor }) =
+            fit.correlation.or(history.as_ref().map(|history| history.form))
+        {
+            model.extend(
+                toml! { correlation = { kind = "exponential", beta = beta, floor = floor } },
+            );
+        }
+        model.insert("volatility".to_owned(), volatility(fit.volatility.clone()).into());
+        if let (Some(shifts), Some(variance)) = (fit.shifts.clone(), fit.model.variance()) {
+            model.extend(toml! { shift = shifts variance = { kappa = (variance.kappa()), eta = (variance.eta()) } });
+        }
+        model.remove("ceiling");
+        if let Some(ceiling) = fit.model.ceiling() {
+            model.extend(toml! { ceiling = ceiling });
+        }
+        model
     }
-    model.remove("ceiling");
-    if let Some(ceiling) = fit.model.ceiling() {
-        model.extend(toml! { ceiling = ceiling });
-    }
-    let is_fitted_anew = fit.shifts.is_some() || fit.has_corrected_swaptions();
-    let format = if is_fitted_anew || fit.model.ceiling().is_some() || from_history.is_some() {
-        FORMAT
-    } else if !fitted.is_empty() || model.contains_key("variance") {
-        2
-    } else {
-        1
-    };
-    root.extend(toml! { format = format model = model });
-    root.extend((!fitted.is_empty()).then(|| ("fitted".to_owned(), fitted.into())));
-    format!(
-        "# A model from `lmm calibrate`. Other commands take it with --model.\n{inputs}\n{root}"
-    )
 }
 
-/// A model without `[fitted]` was fitted at the money alone.
-pub(crate) fn support(root: &Field) -> Result<Support, Error> {
-    let fitted = root.optional("fitted", |fitted| {
-        fitted.allow(&["strike_offsets", "cms_spreads", "history"]).cloned()
-    })?;
-    let get = |key: &str| fitted.as_ref().and_then(|fitted| fitted.get(key));
-    let offsets = |field: Field| {
-        field.numbers(Unit::Rate)?.try_into().map_err(|_| field.expected("two numbers"))
-    };
-    let flag = |key: &str| get(key).map_or(Ok(false), |field| field.flag());
-    Ok(Support {
-        strike_offsets: Some(get("strike_offsets").map_or(Ok([0.0; 2]), offsets)?),
-        has_correlation: flag("cms_spreads")? || flag("history")?,
-    })
+fn fitted_section(outcome: &FitOutcome) -> Table {
+    let coverage = outcome.model.coverage;
+    let mut fitted = Table::new();
+    if outcome.fit.shifts.is_some()
+        && let Some([lowest, highest]) = coverage.strike_offsets
+    {
+        fitted.extend(toml! { strike_offsets = [lowest, highest] });
+    }
+    if coverage.has_correlation {
+        let key = if outcome.fit.correlation.is_some() { "cms_spreads" } else { "history" };
+        fitted.insert(key.to_owned(), true.into());
+    }
+    fitted
 }
 
-fn volatility(volatility: &FittedVolatility) -> Table {
-    match volatility.clone() {
+fn volatility(volatility: FittedVolatility) -> Table {
+    match volatility {
         FittedVolatility::Abcd { shape, scales, .. } => {
             toml! { kind = "abcd" a = (shape.a) b = (shape.b) c = (shape.c) d = (shape.d) scales = scales }
         }
-        FittedVolatility::Piecewise(surface) => {
-            let values: Vec<Vec<f64>> =
-                surface.values().rows().into_iter().map(|row| row.to_vec()).collect();
-            let (times, to_fixing) = (surface.times(), surface.to_fixing());
-            toml! { kind = "piecewise" times = (times.to_vec()) to_fixing = (to_fixing.to_vec()) values = values }
-        }
+        FittedVolatility::Piecewise(surface) => piecewise(&surface),
         FittedVolatility::ScaledPiecewise { surface, scales, .. } => {
-            self::volatility(&FittedVolatility::Piecewise(surface))
-                .into_iter()
-                .chain(toml! { scales = scales })
-                .collect()
+            piecewise(&surface).into_iter().chain(toml! { scales = scales }).collect()
         }
         FittedVolatility::MeanReverting { sigma, kappa, .. } => {
             toml! { kind = "mean-reverting" kappa = kappa sigma = sigma }
@@ -116,15 +129,18 @@ fn volatility(volatility: &FittedVolatility) -> Table {
     }
 }
 
-/// The saved `[model]`, once it is known to go with the job's market.
-pub(crate) fn open<'a>(
-    root: &Field<'a>,
-    market: &Field,
-    warnings: &mut Vec<String>,
-) -> Result<Field<'a>, Error> {
-    let format = root.require("format")?;
-    if !(1..=FORMAT).contains(&format.count()?) {
-        return Err(format.error(format!(
+fn piecewise(surface: &Surface) -> Table {
+    let values: Vec<Vec<f64>> =
+        surface.values().rows().into_iter().map(|row| row.to_vec()).collect();
+    toml! { kind = "piecewise" times = (surface.times().to_vec()) to_fixing = (surface.to_fixing().to_vec()) values = values }
+}
+
+/// The model of a saved file, which must go with the job's `[market]`.
+pub(crate) fn read(root: &Field, market: &Field) -> Result<FittedModel, Error> {
+    let format_field = root.require("format")?;
+    let format: u32 = format_field.count()?;
+    if !(1..=FORMAT).contains(&format) {
+        return Err(format_field.error(format!(
             "this version of lmm reads formats up to {FORMAT}; a later one may read this file"
         )));
     }
@@ -139,27 +155,43 @@ pub(crate) fn open<'a>(
             convention(market)
         )));
     }
-    if let Some((then, _)) = root
-        .get("date")
-        .zip(market.get("date"))
-        .filter(|(then, now)| then.when().ok() != now.when().ok())
-    {
-        warnings.push(format!("the model was fitted to the market of {}", then.text()?));
-    }
-    root.require("model")
+
+    let section = root.require("model")?;
+    section.require("volatility")?;
+    let mut fitted = FittedModel::new(model::read(&section)?, coverage(root)?);
+    // A list with an entry for each forward says how many there were.
+    let mut lists = ["shift", "volatility.scales", "volatility.sigma"]
+        .into_iter()
+        .filter_map(|key| section.nested(key));
+    fitted.unfixed_forwards =
+        lists.find_map(|list| list.list(|_| Ok(())).ok()).map(|entries| entries.len());
+    fitted.is_as_in_format_2 = format <= 2;
+    Ok(fitted)
 }
 
-/// The periods that a saved model was fitted on. A list with an entry for each forward says how many those are, since a horizon's
-/// tenor can come to one period more on another day.
-pub(crate) fn fitted_periods(model: &Field, clock: &Clock, reach: f64) -> Result<Periods, Error> {
-    let periods = periods::read(model, clock, reach)?;
-    let volatility = |key: &str| model.get("volatility")?.get(key);
-    let lists = [model.get("shift"), volatility("scales"), volatility("sigma")];
-    let listed = lists.into_iter().flatten().find_map(|list| list.list(|_| Ok(())).ok());
-    let unfixed = periods.tenor.unfixed_at(0.0).len();
-    if listed.is_some_and(|list| list.len() + 1 == unfixed) && !periods.dates.is_empty() {
-        model.blame(periods.without_last())
-    } else {
-        Ok(periods)
+/// A warning if the saved model is of another day than the job's `[market]`.
+pub(crate) fn of_another_day(root: &Field, market: &Field) -> Option<Warning> {
+    let then = root.get("date")?;
+    (then.when().ok() != market.get("date")?.when().ok()).then(|| {
+        Warning::new(
+            Code::OtherDate,
+            format!("the model was fitted to the market of {}", then.written()),
+        )
+    })
+}
+
+/// A model without `[fitted]` was fitted at the money alone.
+fn coverage(root: &Field) -> Result<Coverage, Error> {
+    let mut coverage = Coverage::default();
+    coverage.strike_offsets = Some([0.0, 0.0]);
+    let Some(fitted) = root.get("fitted") else { return Ok(coverage) };
+    fitted.allow(&["strike_offsets", "cms_spreads", "history"])?;
+    if let Some(field) = fitted.get("strike_offsets") {
+        coverage.strike_offsets =
+            Some(field.numbers(Unit::Rate)?.try_into().map_err(|_| field.expected("two numbers"))?);
     }
+    for key in ["cms_spreads", "history"] {
+        coverage.has_correlation |= fitted.optional(key, Field::flag)? == Some(true);
+    }
+    Ok(coverage)
 }

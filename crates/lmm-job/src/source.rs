@@ -2,13 +2,13 @@
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 
+use lmm_warnings::Warning;
 use serde::{Deserialize, Serialize};
 
-use crate::input::{CurveMove, Field, Files, Node, decode, file_name, read_bytes};
+use crate::Error;
+use crate::input::{Field, Files, Node, decode, file_name, read_bytes};
 use crate::sections::market;
-use crate::{Error, Stress};
 
 /// A job as text, in TOML or JSON, and perhaps a saved model to use in place of its own.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -18,11 +18,9 @@ pub struct Source {
     /// Where the file names start from that `files` lacks.
     folder: PathBuf,
     files: BTreeMap<String, Vec<u8>>,
-    #[serde(skip)]
-    curve_move: Option<CurveMove>,
     /// If the model was fitted on the way, what the reader should know of that.
     #[serde(default)]
-    pub(crate) fit_remarks: Vec<String>,
+    pub(crate) fit_remarks: Vec<Warning>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -41,6 +39,11 @@ impl Text {
 
     pub fn tree(&self) -> Result<Node, Error> {
         self.blame(Node::parse(&self.text))
+    }
+
+    /// What is needed of it to place errors.
+    pub fn without_text(&self) -> Self {
+        Self { path: self.path.clone(), text: String::new() }
     }
 
     /// Places an error in this text's file, unless it names another.
@@ -63,7 +66,6 @@ impl Source {
             model: None,
             folder: folder.as_ref().to_owned(),
             files: BTreeMap::new(),
-            curve_move: None,
             fit_remarks: Vec::new(),
         }
     }
@@ -103,25 +105,11 @@ impl Source {
     }
 
     pub(crate) fn files(&self) -> Files {
-        let mut files = Files::new(&self.folder, self.files.clone());
-        files.curve_move.clone_from(&self.curve_move);
-        files
+        Files::new(&self.folder, self.files.clone())
     }
 
-    /// The same, with its curves moved as they are read.
-    pub(crate) fn stressed(&self, stress: &Stress, is_of_quotes: bool) -> Self {
-        let stress = stress.clone();
-        Self {
-            curve_move: Some(CurveMove {
-                is_of_quotes,
-                size: Arc::new(move |time| stress.rate_move(time)),
-            }),
-            ..self.clone()
-        }
-    }
-
-    /// The same, holding the files that were read.
-    pub(crate) fn keeping(&self, files: Files) -> Self {
-        Self { files: files.into_kept(), ..self.clone() }
+    /// The source with the contents of the files that were read, which it takes from them.
+    pub(crate) fn keeping(&self, files: &Files) -> Self {
+        Self { files: files.take_kept(), ..self.clone() }
     }
 }

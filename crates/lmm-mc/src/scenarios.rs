@@ -9,7 +9,7 @@ use lmm_paths::Paths;
 use lmm_rng::{Estimate, LANES, Lanes};
 use ndarray::{Array3, ArrayView2, Axis};
 
-use crate::blocks::Blocks;
+use crate::running::blocks::Blocks;
 use crate::{Error, Settings};
 
 const DEFAULT_PATHS: u64 = 4096;
@@ -114,6 +114,17 @@ pub struct Martingale {
     pub deflator: Estimate,
     /// The same for the deflated bond that matures at the horizon.
     pub longest_bond: Estimate,
+}
+
+impl Martingale {
+    /// Whether the deflator or the longest bond is further from one than four standard errors and the steps' usual bias explain.
+    pub fn fails(&self) -> bool {
+        /// The most bias that the default steps are meant to leave.
+        const USUAL_BIAS: f64 = 1e-5;
+        [self.deflator, self.longest_bond]
+            .iter()
+            .any(|ratio| (ratio.mean() - 1.0).abs() > 4.0 * ratio.std_error() + USUAL_BIAS)
+    }
 }
 
 /// A stream of scenarios in the spot measure, in constant memory.

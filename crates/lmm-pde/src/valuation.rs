@@ -71,3 +71,14 @@ impl fmt::Display for Warning {
         }
     }
 }
+
+impl From<&Warning> for lmm_warnings::Warning {
+    fn from(warning: &Warning) -> Self {
+        use lmm_warnings::Code;
+        let code = match warning {
+            Warning::Untrusted { .. } => Code::GridUntrusted,
+            Warning::ToleranceMissed { .. } => Code::ToleranceMissed,
+        };
+        Self::new(code, warning)
+    }
+}

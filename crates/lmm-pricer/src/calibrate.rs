@@ -2,9 +2,10 @@
 
 use std::ops::ControlFlow;
 
-use lmm_calib::{QuoteFit, SpreadFit, StrikeFit};
+use lmm_calib::{Misses, QuoteFit, SpreadFit, StrikeFit};
 use lmm_job::{Calibrated, LeftOut};
 use lmm_mc::{Progress, Settings, Simulation};
+use lmm_warnings::{Code, Warning};
 use serde::{Deserialize, Serialize};
 
 use crate::Error;
@@ -58,6 +59,9 @@ pub struct CalibrationReport {
     pub model: String,
     /// What the reader should know before trusting the model.
     pub warnings: Vec<String>,
+    /// The code of each warning. A result that an earlier release saved has none.
+    #[serde(default)]
+    pub warning_codes: Vec<Code>,
 }
 
 /// One at-the-money quote.
@@ -116,30 +120,43 @@ pub struct SpreadReport {
     pub formula: f64,
 }
 
-fn by_strike(quote: &StrikeFit) -> StrikeReport {
-    let &StrikeFit { expiry, tenor, strike, strike_offset, market, model, .. } = quote;
-    StrikeReport {
-        expiry,
-        tenor,
-        strike,
-        strike_offset,
-        market,
-        model,
-        negligible: quote.is_negligible,
-        arbitrage: quote.allows_arbitrage,
+impl QuoteReport {
+    fn new(quote: &QuoteFit) -> Self {
+        Self {
+            expiry: quote.expiry,
+            tenor: quote.tenor,
+            market: quote.market,
+            model: quote.model,
+            simulated: None,
+            std_error: None,
+        }
     }
 }
 
-fn strike_errors(quotes: &[StrikeFit]) -> impl Iterator<Item = f64> + Clone {
-    quotes
-        .iter()
-        .filter(|quote| !quote.is_negligible)
-        .map(|quote| (quote.model - quote.market).abs())
+impl StrikeReport {
+    fn new(quote: &StrikeFit) -> Self {
+        Self {
+            expiry: quote.expiry,
+            tenor: quote.tenor,
+            strike: quote.strike,
+            strike_offset: quote.strike_offset,
+            market: quote.market,
+            model: quote.model,
+            negligible: quote.is_negligible,
+            arbitrage: quote.allows_arbitrage,
+        }
+    }
 }
 
-fn root_mean_square(errors: impl Iterator<Item = f64> + Clone) -> Option<f64> {
-    let count = errors.clone().count() as f64;
-    (count > 0.0).then(|| (errors.map(|error| error * error).sum::<f64>() / count).sqrt())
+impl SpreadReport {
+    fn new(option: &SpreadFit) -> Self {
+        Self {
+            quote: option.name.clone(),
+            market: option.market,
+            model: option.model,
+            formula: option.formula,
+        }
+    }
 }
 
 /// The quotes that head a report, and the others.
@@ -185,74 +202,56 @@ impl HistoryReport {
 impl CalibrationReport {
     /// The report on a fit, by formula alone.
     pub fn new(calibrated: &Calibrated) -> Self {
-        let row = |&QuoteFit { expiry, tenor, market, model, .. }: &QuoteFit| QuoteReport {
-            expiry,
-            tenor,
-            market,
-            model,
-            simulated: None,
-            std_error: None,
-        };
-        let [quotes, caplets]: [Vec<QuoteReport>; 2] =
-            <[_; 2]>::from(leading(calibrated)).map(|quotes| quotes.iter().map(row).collect());
-        let error = |quote: &QuoteReport| (quote.model - quote.market).abs();
-        let (fit, spread) = (&calibrated.fit, |own: &SpreadFit| SpreadReport {
-            quote: own.name.clone(),
-            market: own.market,
-            model: own.model,
-            formula: own.formula,
-        });
-        let leading = quotes.iter().map(error).chain(
-            strike_errors(&fit.smiles)
-                .chain(strike_errors(&fit.caps))
-                .filter(|_| quotes.is_empty()),
-        );
+        let fit = &calibrated.fit;
+        let (quotes, caplets) = leading(calibrated);
+        let misses = fit.misses();
         Self {
             format: FORMAT,
-            rms: root_mean_square(leading.clone()).unwrap_or(0.0),
-            max: leading.fold(0.0, f64::max),
-            smiles: fit.smiles.iter().map(by_strike).collect(),
-            smile_rms: root_mean_square(strike_errors(&fit.smiles)),
-            caps: fit.caps.iter().map(by_strike).collect(),
-            cap_rms: root_mean_square(strike_errors(&fit.caps)),
-            spreads: fit.spreads.iter().map(spread).collect(),
+            quotes: quotes.iter().map(QuoteReport::new).collect(),
+            rms: misses.root_mean_square,
+            max: misses.largest,
+            simulated_rms: None,
+            caplets: caplets.iter().map(QuoteReport::new).collect(),
+            caplet_rms: Misses::at_the_money(caplets).map(|misses| misses.root_mean_square),
+            strip_error: calibrated.strip_error,
+            smiles: fit.smiles.iter().map(StrikeReport::new).collect(),
+            smile_rms: Misses::at_strikes(&fit.smiles).map(|misses| misses.root_mean_square),
+            caps: fit.caps.iter().map(StrikeReport::new).collect(),
+            cap_rms: Misses::at_strikes(&fit.caps).map(|misses| misses.root_mean_square),
+            spreads: fit.spreads.iter().map(SpreadReport::new).collect(),
             ceiling: fit.model.ceiling(),
             history: calibrated.history.as_ref().map(HistoryReport::new),
-            simulated_rms: None,
-            caplet_rms: root_mean_square(caplets.iter().map(error)),
-            strip_error: calibrated.strip_error,
             left_out: calibrated.left_out.clone(),
             model: calibrated.saved.clone(),
             warnings: calibrated.warnings.clone(),
-            quotes,
-            caplets,
+            warning_codes: calibrated.warning_codes.clone(),
         }
     }
 
-    /// The same, with the quotes also repriced by simulation. That shows the formula's own error.
+    /// The report on a fit, with the quotes also repriced by simulation. That shows the formula's own error.
     pub fn simulated(
         calibrated: &Calibrated,
         settings: Settings,
         watcher: impl Fn(Progress) -> ControlFlow<()> + Sync,
     ) -> Result<Self, Error> {
-        let (mut report, trades) = (
-            Self::new(calibrated),
-            leading(calibrated).0.iter().map(|quote| quote.trade.clone()).collect::<Vec<_>>(),
-        );
-        let valuation =
-            Simulation::new(&calibrated.fit.model, &trades, settings.without_controls())?
-                .run_with_progress(watcher)?;
+        let (quotes, _) = leading(calibrated);
+        let trades: Vec<_> = quotes.iter().map(|quote| quote.trade.clone()).collect();
+        let simulation =
+            Simulation::new(&calibrated.fit.model, &trades, settings.without_controls())?;
+        let valuation = simulation.run_with_progress(watcher)?;
+
+        let mut report = Self::new(calibrated);
+        let mut errors = Vec::new();
         for (quote, price) in report.quotes.iter_mut().zip(&valuation.prices) {
-            (quote.simulated, quote.std_error) = (Some(price.mean()), Some(price.std_error()));
+            quote.simulated = Some(price.mean());
+            quote.std_error = Some(price.std_error());
+            errors.push(price.mean() - quote.market);
         }
-        report.simulated_rms = root_mean_square(
-            report
-                .quotes
-                .iter()
-                .zip(&valuation.prices)
-                .map(|(quote, price)| price.mean() - quote.market),
-        );
-        report.warnings.extend(valuation.warnings.iter().map(ToString::to_string));
+        report.simulated_rms = Misses::of(errors).map(|misses| misses.root_mean_square);
+        for warning in valuation.warnings.iter().map(Warning::from) {
+            report.warning_codes.push(warning.code);
+            report.warnings.push(warning.message);
+        }
         Ok(report)
     }
 }

@@ -3,6 +3,7 @@
 use std::ops::ControlFlow;
 
 use lmm_mc::{Estimate, Progress, Scheme};
+use lmm_warnings::{Code, Warning};
 use serde::{Deserialize, Serialize};
 
 use crate::report::FORMAT;
@@ -24,6 +25,9 @@ pub struct ComparisonReport {
     pub unsuitable: Vec<String>,
     /// What the reader should know before trusting the figures.
     pub warnings: Vec<String>,
+    /// The code of each warning. A result that an earlier release saved has none.
+    #[serde(default)]
+    pub warning_codes: Vec<Code>,
 }
 
 /// Converged prices in one measure.
@@ -78,50 +82,43 @@ pub fn compare(
     if job.trades().is_empty() {
         return Err(Error::NoTrades);
     }
-    let job = &*crate::solve::settled(job, &watcher)?.0;
-    let found = lmm_mc::compare(job.model(), job.trades(), schemes, job.settings(), watcher)?;
-    if let ([], [reason, ..]) = (&found.trials[..], &found.unsuitable[..]) {
+    let (job, _) = crate::solve::settled(job, &watcher)?;
+    let comparison = lmm_mc::compare(job.model(), job.trades(), schemes, job.settings(), watcher)?;
+    if comparison.trials.is_empty()
+        && let Some(reason) = comparison.unsuitable.first()
+    {
         return Err(lmm_mc::Error::from(reason.clone()).into());
     }
-    let named = |estimates: Vec<Estimate>| {
-        let pairs = job.trades().iter().zip(estimates);
-        pairs
-            .map(|(trade, estimate)| TradeEstimate {
-                id: trade.id().to_owned(),
-                value: estimate.mean(),
-                std_error: estimate.std_error(),
-            })
-            .collect()
+    let by_trade = |estimates: Vec<Estimate>| {
+        let named = job.trades().iter().zip(estimates).map(|(trade, estimate)| TradeEstimate {
+            id: trade.id().to_owned(),
+            value: estimate.mean(),
+            std_error: estimate.std_error(),
+        });
+        named.collect()
     };
-    let reference = |lmm_mc::Reference { measure, steps, prices, .. }| ReferenceReport {
-        measure: measure.to_string(),
-        steps,
-        prices: named(prices),
-    };
-    let trial =
-        |lmm_mc::Trial {
-             scheme, measure, equal_steps, steps, seconds_per_path, biases, ..
-         }| {
-            TrialReport {
-                scheme,
-                measure: measure.to_string(),
-                equal_steps,
-                steps,
-                seconds_per_path,
-                biases: biases.map(named),
-            }
-        };
+    let references = comparison.references.into_iter().map(|reference| ReferenceReport {
+        measure: reference.measure.to_string(),
+        steps: reference.steps,
+        prices: by_trade(reference.prices),
+    });
+    let trials = comparison.trials.into_iter().map(|trial| TrialReport {
+        scheme: trial.scheme,
+        measure: trial.measure.to_string(),
+        equal_steps: trial.equal_steps,
+        steps: trial.steps,
+        seconds_per_path: trial.seconds_per_path,
+        biases: trial.biases.map(by_trade),
+    });
+    let mut warnings = job.coded_warnings().to_vec();
+    warnings.extend(comparison.warnings.iter().map(Warning::from));
     Ok(ComparisonReport {
         format: FORMAT,
-        paths: found.paths,
-        references: found.references.into_iter().map(reference).collect(),
-        trials: found.trials.into_iter().map(trial).collect(),
-        unsuitable: found.unsuitable.iter().map(ToString::to_string).collect(),
-        warnings: job
-            .warnings()
-            .iter()
-            .cloned()
-            .chain(found.warnings.iter().map(ToString::to_string))
-            .collect(),
+        paths: comparison.paths,
+        references: references.collect(),
+        trials: trials.collect(),
+        unsuitable: comparison.unsuitable.iter().map(ToString::to_string).collect(),
+        warnings: lmm_warnings::messages(&warnings),
+        warning_codes: lmm_warnings::codes(&warnings),
     })
 }

@@ -1,8 +1,10 @@
 //! A job's curves, in the shape in which they are saved.
 
 use lmm_core::Curve;
-use lmm_curves::{Date, Pillar};
+use lmm_curves::Pillar;
 use lmm_job::{Curves, MarketCurve};
+use lmm_market::{Clock, CurveName};
+use lmm_warnings::Code;
 use serde::{Deserialize, Serialize};
 
 use crate::report::FORMAT;
@@ -17,6 +19,9 @@ pub struct CurveReport {
     pub pillars: Vec<PillarReport>,
     /// What was assumed, and what looks mistyped.
     pub warnings: Vec<String>,
+    /// The code of each warning. A result that an earlier release saved has none.
+    #[serde(default)]
+    pub warning_codes: Vec<Code>,
 }
 
 /// One point of a curve. What concerns a quote is null on a curve that is given by its points.
@@ -52,27 +57,28 @@ pub struct PillarReport {
 impl CurveReport {
     /// From [`Source::curves`](crate::Source::curves).
     pub fn new(curves: &Curves) -> Self {
-        let both =
-            [("curve", Some(&curves.curve)), ("discount_curve", curves.discount_curve.as_ref())];
-        let pillars = both
-            .into_iter()
-            .filter_map(|(key, curve)| Some(pillars(key, curve?, curves.today)))
-            .flatten()
-            .collect();
-        Self { format: FORMAT, pillars, warnings: curves.warnings.clone() }
+        let clock = Clock::without_convention(curves.today);
+        let mut all_pillars = pillars(&CurveName::Projection, &curves.curve, &clock);
+        if let Some(discount_curve) = &curves.discount_curve {
+            all_pillars.extend(pillars(&CurveName::Discount, discount_curve, &clock));
+        }
+        Self {
+            format: FORMAT,
+            pillars: all_pillars,
+            warnings: curves.warnings.clone(),
+            warning_codes: curves.warning_codes.clone(),
+        }
     }
 }
 
-fn pillars(key: &str, market: &MarketCurve, today: Option<Date>) -> Vec<PillarReport> {
+fn pillars(name: &CurveName, market: &MarketCurve, clock: &Clock) -> Vec<PillarReport> {
     let curve: &Curve = market.curve();
     let point = |(time, forward): (f64, f64)| PillarReport {
-        curve: key.to_owned(),
-        date: today
-            .and_then(|today| today.add_days((365.0 * time).round() as i32).ok())
-            .map(|date| date.to_string()),
+        curve: name.to_string(),
+        date: clock.date_at(time).map(|date| date.to_string()),
         time,
         discount: curve.discount(time),
-        zero: -curve.discount(time).ln() / time,
+        zero: curve.zero_rate(time),
         forward,
         ..PillarReport::default()
     };

@@ -2,18 +2,16 @@
 
 use std::ops::{ControlFlow, Range};
 
-use lmm_core::risk::{Bumps, Difference};
-use lmm_core::{Input, Ladder, Model};
+use lmm_core::risk::Difference;
 use lmm_exposure::{Exposure, NettingSet, Outcome, Part, Plan, SetOutcome};
 use lmm_mc::{Estimate, Progress};
+use lmm_risk::RiskFactor;
+use lmm_warnings::{Code, Warning};
 use serde::{Deserialize, Serialize};
 
 use crate::report::FORMAT;
 use crate::solve::{self, Solved};
-use crate::{BucketName, Error, Job, layout};
-
-/// A bucket's volatilities move by this share of their mean.
-const VOLATILITY_MOVE: f64 = 0.02;
+use crate::{BucketName, Error, Job, lists};
 
 /// What [`exposure`] finds besides the profiles, CVA and DVA.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -48,6 +46,9 @@ pub struct ExposureReport {
     pub training_paths: u64,
     /// What the reader should know before trusting the figures.
     pub warnings: Vec<String>,
+    /// The code of each warning. A result that an earlier release saved has none.
+    #[serde(default)]
+    pub warning_codes: Vec<Code>,
 }
 
 /// One netting set.
@@ -181,83 +182,55 @@ fn prepared(job: &Job, options: ExposureOptions) -> Result<Exposure<'_>, Error> 
     if !job.has_volatility() {
         return Err(lmm_job::Error::new("exposure needs a volatility; give `[model]` one, or fit one with `lmm calibrate` and give its file as --model").into());
     }
-    let ((sets, settings), derivatives) = (job.exposure(), derivatives(job, options)?.1);
-    Ok(Exposure::new(
-        job.model(),
-        job.trades(),
-        sets,
-        settings.with_cva_risk(derivatives),
-        job.settings().clone(),
-    )?)
+    let (sets, settings) = job.exposure();
+    let differences = cva_differences(job, options)?.into_iter().map(|(_, difference)| difference);
+    let settings = settings.with_cva_risk(differences.collect());
+    Ok(Exposure::new(job.model(), job.trades(), sets, settings, job.settings().clone())?)
 }
 
-fn derivatives(
+/// Each factor that CVA is to be differentiated in, with the moved models that this takes.
+fn cva_differences(
     job: &Job,
     options: ExposureOptions,
-) -> Result<(Vec<BucketName>, Vec<Difference>), Error> {
-    let (model, (names, buckets)) = (
-        job.model(),
-        if options.cva_risk { layout::forward_buckets(job) } else { Default::default() },
-    );
-    let named =
-        |greek: &str, name: &String| BucketName { greek: greek.to_owned(), name: name.clone() };
-    let deltas = Ladder::new(buckets.clone()).differences(model, Bumps::WIDE)?;
-    let mut all: Vec<_> = names.iter().map(|name| named("delta", name)).zip(deltas).collect();
-    for (name, bucket) in names.iter().zip(buckets) {
-        let Input::Forwards(first, end) = bucket else { continue };
-        let periods = first.max(model.tenor().unfixed_at(0.0).start)..end;
-        let size = VOLATILITY_MOVE
-            * periods.clone().map(|own| model.caplet_volatility(own)).sum::<f64>()
-            / periods.len() as f64;
-        let side = |size: f64| {
-            Ok::<_, Error>((
-                periods.clone().try_fold(model.clone(), |moved: Model, own| {
-                    moved.moved(Input::Volatility(own), size)
-                })?,
-                0.5 / size,
-            ))
-        };
-        if size > 0.0 {
-            all.push((named("vega", name), Difference(vec![side(size)?, side(-size)?])));
-        }
-    }
-    Ok(all.into_iter().unzip())
+) -> Result<Vec<(RiskFactor, Difference)>, Error> {
+    Ok(if options.cva_risk { lmm_risk::bucket_differences(job.model())? } else { Vec::new() })
 }
 
 fn report(job: &Job, options: ExposureOptions, outcome: Outcome) -> Result<ExposureReport, Error> {
     let (sets, settings) = job.exposure();
-    let of_set = |(set, found): (&NettingSet, &SetOutcome)| NettingSetReport {
+    let set_report = |(set, figures): (&NettingSet, &SetOutcome)| NettingSetReport {
         id: set.id().to_owned(),
         times: outcome.times.clone(),
         trades: set.trades().iter().map(|&trade| job.trades()[trade].id().to_owned()).collect(),
-        values: ExposureFigures::new(found, Estimate::mean),
-        std_error: ExposureFigures::new(found, Estimate::std_error),
+        values: ExposureFigures::new(figures, Estimate::mean),
+        std_error: ExposureFigures::new(figures, Estimate::std_error),
     };
-    let mut warnings: Vec<String> = job
-        .warnings()
-        .iter()
-        .cloned()
-        .chain(outcome.warnings.iter().map(ToString::to_string))
-        .collect();
-    let safe = sets.iter().find(|set| !set.can_default());
-    warnings.extend(safe.map(|set| {
-        format!(
+    let mut warnings = job.coded_warnings().to_vec();
+    warnings.extend(outcome.warnings.iter().map(Warning::from));
+    if let Some(set) = sets.iter().find(|set| !set.can_default()) {
+        let message = format!(
             "the netting set `{}` has no `hazard` or `cds` in `[exposure]`, so its CVA is zero",
             set.id()
-        )
-    }));
-    let own = job.settings();
-    warnings.extend((own.tolerance().is_some() || own.scheme().is_some()).then(|| {
-        "exposure takes no `tolerance` or `scheme`; it runs `paths` of the default method"
-            .to_owned()
-    }));
+        );
+        warnings.push(Warning::new(Code::NoCredit, message));
+    }
+    if job.settings().tolerance().is_some() || job.settings().scheme().is_some() {
+        let message =
+            "exposure takes no `tolerance` or `scheme`; it runs `paths` of the default method";
+        warnings.push(Warning::new(Code::InputUnused, message));
+    }
+    let differences = cva_differences(job, options)?;
     Ok(ExposureReport {
         format: FORMAT,
-        netting_sets: sets.iter().zip(&outcome.sets).map(of_set).collect(),
+        netting_sets: sets.iter().zip(&outcome.sets).map(set_report).collect(),
         quantile: settings.quantile(),
-        cva_risk_inputs: derivatives(job, options)?.0,
+        cva_risk_inputs: differences
+            .iter()
+            .filter_map(|(factor, _)| lists::bucket_name(factor))
+            .collect(),
         paths: outcome.paths,
         training_paths: outcome.training_paths,
-        warnings,
+        warnings: lmm_warnings::messages(&warnings),
+        warning_codes: lmm_warnings::codes(&warnings),
     })
 }

@@ -21,7 +21,7 @@ pub struct GreeksReport {
 }
 
 /// One number for each input.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Ladders {
     /// For each period's forward, the first included, with the spread between the curves held.
@@ -63,7 +63,7 @@ pub struct Ladders {
 }
 
 /// What each of the [`Ladders`] runs over. Times are years from today.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct InputsReport {
     /// The start of each period.
@@ -138,31 +138,4 @@ pub struct HedgeReport {
     pub notional: f64,
     /// One standard error of that.
     pub std_error: Option<f64>,
-}
-
-impl InputsReport {
-    pub(crate) fn local_vegas(&self) -> usize {
-        if self.has_local_vega { self.quote_vega.len() } else { 0 }
-    }
-
-    /// Sorts numbers that come in the order of the job's ladder.
-    pub(crate) fn ladders(&self, numbers: impl IntoIterator<Item = f64>) -> Ladders {
-        let mut numbers = numbers.into_iter();
-        let mut next = |length: usize| numbers.by_ref().take(length).collect::<Vec<f64>>();
-        Ladders {
-            delta: next(self.delta.len()),
-            vega: next(self.vega.len()),
-            curve_delta: next(self.curve_delta.len()),
-            discount_delta: next(self.discount_delta.len()),
-            quote_vega: next(self.quote_vega.len()),
-            local_vega: next(self.local_vegas()),
-            theta: next(usize::from(self.has_theta)).pop(),
-            par_delta: next(self.par_delta.len()),
-            discount_par_delta: next(self.discount_par_delta.len()),
-            buckets: next(self.buckets.len()),
-            parameters: next(self.parameters.len()),
-            bucket_gamma: next(self.bucket_gamma.len()),
-            gamma: numbers.next(),
-        }
-    }
 }

@@ -16,9 +16,7 @@ pub(crate) fn complete(job: &Job, number: usize, report: &mut TradeReport) {
     }
     // On a grid, the two prices share most of its bias.
     let uncalled = |uncalled: lmm_products::Trade| match job.engine() {
-        Engine::Grid => {
-            grid::price(job, model, &uncalled, &mut Vec::new()).ok().map(|report| report.price)
-        }
+        Engine::Grid => grid::price_alone(job, model, &uncalled).ok(),
         _ => uncalled.closed_form(model),
     };
     if let Some(price) = trade.uncalled().and_then(uncalled) {

@@ -1,8 +1,9 @@
 //! A job's results, in the shape in which they are saved.
 
+use lmm_warnings::Code;
 use serde::{Deserialize, Serialize};
 
-use crate::{GreeksReport, HedgeReport, InputsReport};
+use crate::{Engine, GreeksReport, HedgeReport, InputsReport};
 
 pub(crate) const FORMAT: u32 = 1;
 
@@ -26,6 +27,9 @@ pub struct Report {
     pub hedge: Vec<HedgeReport>,
     /// What the reader should know before trusting the prices.
     pub warnings: Vec<String>,
+    /// The code of each warning. A result that an earlier release saved has none.
+    #[serde(default)]
+    pub warning_codes: Vec<Code>,
 }
 
 /// One trade's price.
@@ -106,7 +110,13 @@ pub struct TradeReport {
 }
 
 impl TradeReport {
-    pub(crate) fn new(trade: &lmm_products::Trade, engine: crate::Engine, price: f64) -> Self {
+    /// The engine that priced the trade; `None` if a later release saved the result with an engine that this one lacks.
+    pub fn priced_by(&self) -> Option<Engine> {
+        let engines = [Engine::MonteCarlo, Engine::Analytic, Engine::Grid, Engine::Quadrature];
+        engines.into_iter().find(|engine| engine.name() == self.engine)
+    }
+
+    pub(crate) fn new(trade: &lmm_products::Trade, engine: Engine, price: f64) -> Self {
         Self {
             id: trade.id().to_owned(),
             price,
@@ -141,26 +151,19 @@ impl TradeReport {
         price: lmm_mc::Estimate,
         detail: lmm_mc::Detail,
     ) -> Self {
-        let gap = detail.exercise_gap;
-        let bounds = gap.map(|gap| {
-            let (own, dual) = (
-                (price.mean(), price.std_error()),
-                (price.mean() + gap.mean(), price.std_error().hypot(gap.std_error())),
-            );
-            if gap.mean() < 0.0 { [dual, own] } else { [own, dual] }
-        });
+        let bounds = detail.bounds(price);
         Self {
             std_error: Some(price.std_error()),
-            lower: bounds.map(|[lower, _]| lower.0),
-            lower_std_error: bounds.map(|[lower, _]| lower.1),
-            upper: bounds.map(|[_, upper]| upper.0),
-            upper_std_error: bounds.map(|[_, upper]| upper.1),
+            lower: bounds.map(|bounds| bounds.lower),
+            lower_std_error: bounds.map(|bounds| bounds.lower_std_error),
+            upper: bounds.map(|bounds| bounds.upper),
+            upper_std_error: bounds.map(|bounds| bounds.upper_std_error),
             expected_life: detail.expected_life,
             uncalled_price: detail.uncalled.map(|price| price.mean()),
             uncalled_std_error: detail.uncalled.map(|price| price.std_error()),
             call_value: detail.call_value.map(|value| value.mean()),
             call_std_error: detail.call_value.map(|value| value.std_error()),
-            gap_std_error: gap.map(|gap| gap.std_error()),
+            gap_std_error: detail.exercise_gap.map(|gap| gap.std_error()),
             drift_bias: detail.drift_bias,
             exercises: detail
                 .exercises
@@ -176,7 +179,7 @@ impl TradeReport {
                     value: flow.value,
                 })
                 .collect(),
-            ..Self::new(trade, crate::Engine::MonteCarlo, price.mean())
+            ..Self::new(trade, Engine::MonteCarlo, price.mean())
         }
     }
 }

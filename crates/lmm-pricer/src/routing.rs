@@ -1,22 +1,38 @@
 //! Sends each trade to its engine, and gathers the results.
 
 use std::ops::ControlFlow;
+use std::sync::atomic::{AtomicU64, Ordering};
 
+use lmm_book::Priced;
+use lmm_core::Model;
 use lmm_mc::{Progress, Simulation, Valuation};
 use lmm_products::Trade;
+use lmm_warnings::{Code, Warning};
 use rayon::prelude::*;
 
 use crate::report::FORMAT;
-use crate::{Engine, Error, Job, Report, SolvedReport, Total, TradeReport, ceiling, grid, quoting};
+use crate::solve::Solved;
+use crate::{Engine, Error, Job, Report, Total, TradeReport, grid, quoting};
 
 /// Each trade's engine, and the prices that need no simulation.
 pub(crate) struct Routing<'a> {
     pub job: &'a Job,
-    trades: Vec<TradeReport>,
-    /// The simulated trades, and their numbers in the book.
-    simulated: Vec<Trade>,
-    pub numbers: Vec<usize>,
-    warnings: Vec<String>,
+    /// The engine that prices each trade, which is never `Auto`.
+    pub engines: Vec<Engine>,
+    /// A simulated trade's report has no price yet.
+    reports: Vec<TradeReport>,
+    simulated_trades: Vec<Trade>,
+    /// The number in the book of each simulated trade.
+    pub simulated_numbers: Vec<usize>,
+    warnings: Vec<Warning>,
+}
+
+/// Where one trade goes.
+enum Route {
+    /// It has been priced by a formula or on a grid.
+    Done { engine: Engine, report: Box<TradeReport>, warnings: Vec<Warning> },
+    /// It is to be simulated, perhaps with the grid as its guide.
+    Simulated(Box<Trade>),
 }
 
 /// Tells a watcher that one more of so many things is done.
@@ -24,14 +40,10 @@ pub(crate) fn counter(
     total: usize,
     watcher: &(impl Fn(Progress) -> ControlFlow<()> + Sync),
 ) -> impl Fn() -> Result<(), Error> + Sync {
-    let done = std::sync::atomic::AtomicU64::new(0);
-    move || {
-        watcher(Progress::new(
-            done.fetch_add(1, std::sync::atomic::Ordering::Relaxed),
-            total as u64,
-        ))
-        .continue_value()
-        .ok_or(lmm_mc::Error::Cancelled.into())
+    let done = AtomicU64::new(0);
+    move || match watcher(Progress::new(done.fetch_add(1, Ordering::Relaxed), total as u64)) {
+        ControlFlow::Continue(()) => Ok(()),
+        ControlFlow::Break(()) => Err(lmm_mc::Error::Cancelled.into()),
     }
 }
 
@@ -45,127 +57,157 @@ impl<'a> Routing<'a> {
         }
         job.settings().check()?;
         let count = counter(job.trades().len(), watcher);
-        let route = |trade: &Trade| {
-            let mut warnings = Vec::new();
-            count()?;
-            let routed = without_simulation(job, trade, &mut warnings)?
-                .ok_or_else(|| Box::new(grid::guided(job, trade)));
-            Ok::<_, Error>((routed, warnings))
-        };
+        let routes: Vec<Result<Route, Error>> =
+            job.trades().par_iter().map(|trade| count().and_then(|()| route(job, trade))).collect();
+
         let mut routing = Self {
             job,
-            trades: Vec::new(),
-            simulated: Vec::new(),
-            numbers: Vec::new(),
-            warnings: job.warnings().to_vec(),
+            engines: Vec::new(),
+            reports: Vec::new(),
+            simulated_trades: Vec::new(),
+            simulated_numbers: Vec::new(),
+            warnings: job.coded_warnings().to_vec(),
         };
-        for (number, found) in
-            job.trades().par_iter().map(route).collect::<Vec<_>>().into_iter().enumerate()
-        {
-            let (routed, warnings) = found?;
-            routing.warnings.extend(warnings);
-            routing.trades.push(routed.unwrap_or_else(|trade| {
-                let report = TradeReport::new(&trade, Engine::MonteCarlo, 0.0);
-                routing.simulated.push(*trade);
-                routing.numbers.push(number);
-                report
-            }));
+        let mut by_formula = Vec::new();
+        for (number, route) in routes.into_iter().enumerate() {
+            match route? {
+                Route::Done { engine, report, warnings } => {
+                    routing.engines.push(engine);
+                    routing.reports.push(*report);
+                    routing.warnings.extend(warnings);
+                    if engine == Engine::Analytic {
+                        by_formula.push(&job.trades()[number]);
+                    }
+                }
+                Route::Simulated(trade) => {
+                    routing.engines.push(Engine::MonteCarlo);
+                    routing.reports.push(TradeReport::new(&trade, Engine::MonteCarlo, 0.0));
+                    routing.simulated_trades.push(*trade);
+                    routing.simulated_numbers.push(number);
+                }
+            }
         }
-        let by_formula = job.trades().iter().zip(&routing.trades);
-        let by_formula = by_formula.filter(|(_, report)| report.engine == Engine::Analytic.name());
-        let by_formula = by_formula.map(|(trade, _)| trade);
-        routing.warnings.extend(ceiling::warnings(job.model(), by_formula, watcher)?);
+        let of_ceiling = lmm_mc::check_formulas_under_ceiling(job.model(), &by_formula, watcher)?;
+        routing.warnings.extend(of_ceiling.iter().map(Warning::from));
         Ok(routing)
     }
 
+    /// The simulation of the trades that need one, if any do.
     pub fn simulation(&self) -> Result<Option<Simulation<'a>>, Error> {
-        Ok((!self.simulated.is_empty())
-            .then(|| {
-                Simulation::new(self.job.model(), &self.simulated, self.job.settings().clone())
-            })
-            .transpose()?)
+        if self.simulated_trades.is_empty() {
+            return Ok(None);
+        }
+        Ok(Some(Simulation::new(
+            self.job.model(),
+            &self.simulated_trades,
+            self.job.settings().clone(),
+        )?))
     }
 
-    pub fn report(self, valuation: Option<Valuation>, solved: &[(usize, SolvedReport)]) -> Report {
-        let (Self { job, mut trades, numbers, mut warnings, .. }, mut simulation, mut std_error) =
-            (self, None, None);
-        if let Some(valuation) = valuation {
-            for ((number, price), detail) in
-                numbers.into_iter().zip(valuation.prices).zip(valuation.details)
-            {
-                trades[number] = TradeReport::simulated(&job.trades()[number], price, detail);
-            }
-            warnings.extend(valuation.warnings.iter().map(ToString::to_string));
-            (simulation, std_error) =
-                (Some(valuation.method.into()), Some(valuation.total.std_error()));
+    /// The price in another model of a trade that is not simulated, by the engine that it has in the job's model.
+    pub fn price_in(&self, model: &Model, number: usize) -> Result<f64, Error> {
+        let trade = &self.job.trades()[number];
+        match self.engines[number] {
+            Engine::Analytic => trade
+                .closed_form(model)
+                .or_else(|| trade.approximation(model))
+                .ok_or_else(|| no_formula(trade)),
+            _ => grid::price_alone(self.job, model, trade),
         }
-        trades
+    }
+
+    /// The report, given the results of [`Routing::simulation`].
+    pub fn report(self, valuation: Option<Valuation>, solved: &Solved) -> Report {
+        let Self { job, mut reports, simulated_numbers, mut warnings, .. } = self;
+        let mut simulation = None;
+        let mut std_error = None;
+        if let Some(valuation) = valuation {
+            let results = valuation.prices.into_iter().zip(valuation.details);
+            for (number, (price, detail)) in simulated_numbers.into_iter().zip(results) {
+                reports[number] = TradeReport::simulated(&job.trades()[number], price, detail);
+            }
+            warnings.extend(valuation.warnings.iter().map(Warning::from));
+            simulation = Some(valuation.method.into());
+            std_error = Some(valuation.total.std_error());
+        }
+        reports
             .par_iter_mut()
             .enumerate()
             .for_each(|(number, report)| quoting::complete(job, number, report));
-        solved.iter().for_each(|(number, solved)| trades[*number].solved = Some(solved.clone()));
-        let total =
-            Total { price: trades.iter().map(|trade| trade.price).sum(), std_error, greeks: None };
+        for (number, level) in solved {
+            reports[*number].solved = Some(level.clone());
+        }
+        let price = reports.iter().map(|report| report.price).sum();
         Report {
             format: FORMAT,
-            trades,
-            total,
+            trades: reports,
+            total: Total { price, std_error, greeks: None },
             simulation,
             inputs: None,
             hedge: Vec::new(),
-            warnings,
+            warnings: lmm_warnings::messages(&warnings),
+            warning_codes: lmm_warnings::codes(&warnings),
         }
     }
 }
 
-/// One trade's price by the job's engine, and its standard error. Every call takes the same paths.
+/// One trade's price by the job's engine. Every call takes the same paths.
 pub(crate) fn price_alone(
     job: &Job,
     trade: &Trade,
     watcher: &(impl Fn(Progress) -> ControlFlow<()> + Sync),
-) -> Result<(f64, Option<f64>), Error> {
-    if let Some(report) = without_simulation(job, trade, &mut Vec::new())? {
-        return Ok((report.price, None));
-    }
-    let price = Simulation::new(
-        job.model(),
-        &[grid::guided(job, trade)],
-        job.settings().clone().for_repricing(),
-    )?
-    .run_with_progress(watcher)?
-    .total;
-    Ok((price.mean(), Some(price.std_error())))
-}
-
-/// The trade's price, unless the job's engine simulates it.
-fn without_simulation(
-    job: &Job,
-    trade: &Trade,
-    warnings: &mut Vec<String>,
-) -> Result<Option<TradeReport>, Error> {
-    if matches!(job.engine(), Engine::Grid | Engine::Quadrature) {
-        return grid::price(job, job.model(), trade, warnings).map(Some);
-    }
-    let by_formula = by_formula(job, trade, warnings)?
-        .map(|price| TradeReport::new(trade, Engine::Analytic, price));
-    Ok(by_formula.or_else(|| grid::price_within_tolerance(job, trade)))
-}
-
-/// The trade's price, if the job's engine takes it from a formula.
-fn by_formula(job: &Job, trade: &Trade, warnings: &mut Vec<String>) -> Result<Option<f64>, Error> {
-    match (job.engine(), trade.closed_form(job.model())) {
-        (Engine::Analytic, None) => {
-            let price = trade
-                .approximation(job.model())
-                .ok_or_else(|| Error::NoFormula { id: trade.id().to_owned() })?;
-            warnings.push(format!(
-                "trade `{}`: its formula is an approximation, with an error that is not shown",
-                trade.id()
-            ));
-            Ok(Some(price))
+) -> Result<Priced, Error> {
+    match route(job, trade)? {
+        Route::Done { report, .. } => Ok(Priced { value: report.price, std_error: None }),
+        Route::Simulated(trade) => {
+            let simulation =
+                Simulation::new(job.model(), &[*trade], job.settings().clone().for_repricing())?;
+            let price = simulation.run_with_progress(watcher)?.total;
+            Ok(Priced { value: price.mean(), std_error: Some(price.std_error()) })
         }
-        (Engine::Analytic, exact) => Ok(exact),
-        (Engine::Auto, exact) if job.settings().scheme().is_none() => Ok(exact),
-        _ => Ok(None),
     }
+}
+
+/// Chooses a trade's engine, and prices the trade unless it is to be simulated.
+fn route(job: &Job, trade: &Trade) -> Result<Route, Error> {
+    let model = job.model();
+    let on_grid = |engine: Engine, valuation: lmm_pde::Valuation, warnings: Vec<Warning>| {
+        Route::Done { engine, report: Box::new(grid::report(trade, engine, valuation)), warnings }
+    };
+    let by_formula = |price: f64, warnings: Vec<Warning>| Route::Done {
+        engine: Engine::Analytic,
+        report: Box::new(TradeReport::new(trade, Engine::Analytic, price)),
+        warnings,
+    };
+
+    if matches!(job.engine(), Engine::Grid | Engine::Quadrature) {
+        let valuation = grid::valuation(job, model, trade)?;
+        let warnings = valuation
+            .warnings
+            .iter()
+            .map(|warning| Warning::from(warning).of_trade(trade.id()))
+            .collect();
+        return Ok(on_grid(job.engine(), valuation, warnings));
+    }
+    let takes_closed_forms = job.engine() == Engine::Analytic
+        || (job.engine() == Engine::Auto && job.settings().scheme().is_none());
+    if takes_closed_forms && let Some(price) = trade.closed_form(model) {
+        return Ok(by_formula(price, Vec::new()));
+    }
+    if job.engine() == Engine::Analytic {
+        let price = trade.approximation(model).ok_or_else(|| no_formula(trade))?;
+        let warning = Warning::new(
+            Code::ApproximateFormula,
+            "its formula is an approximation, with an error that is not shown",
+        );
+        return Ok(by_formula(price, vec![warning.of_trade(trade.id())]));
+    }
+    Ok(match grid::valuation_within_tolerance(job, trade) {
+        Some(valuation) => on_grid(Engine::Grid, valuation, Vec::new()),
+        None => Route::Simulated(Box::new(grid::guided(job, trade))),
+    })
+}
+
+fn no_formula(trade: &Trade) -> Error {
+    Error::NoFormula { id: trade.id().to_owned() }
 }

@@ -2,7 +2,8 @@
 
 use std::ops::ControlFlow;
 
-use lmm_mc::{Estimate, Scenarios};
+use lmm_mc::Scenarios;
+use lmm_warnings::{Code, Warning};
 use ndarray::ArrayView2;
 use serde::{Deserialize, Serialize};
 
@@ -25,6 +26,9 @@ pub struct ScenarioReport {
     pub martingale: Vec<MartingaleReport>,
     /// What the reader should know before trusting the scenarios.
     pub warnings: Vec<String>,
+    /// The code of each warning. A result that an earlier release saved has none.
+    #[serde(default)]
+    pub warning_codes: Vec<Code>,
 }
 
 /// Mean deflated prices over today's, which should be one; see [`lmm_mc::Martingale`].
@@ -62,10 +66,14 @@ impl ScenarioReport {
         receive: impl FnMut(ArrayView2<f64>) -> ControlFlow<()>,
     ) -> Result<Self, Error> {
         let tests = scenarios.run(receive)?;
-        // A tenth of a basis point is the most bias that the default steps are meant to leave.
-        let fails = |ratio: &Estimate| (ratio.mean() - 1.0).abs() > 4.0 * ratio.std_error() + 1e-5;
-        let failure = tests.iter().find(|test| fails(&test.deflator) || fails(&test.longest_bond));
-        let warning = failure.map(|test| format!("the martingale test fails at {:.2} years, by more than four standard errors; take more steps", test.time));
+        let mut warnings = job.coded_warnings().to_vec();
+        if let Some(test) = tests.iter().find(|test| test.fails()) {
+            let message = format!(
+                "the martingale test fails at {:.2} years, by more than four standard errors; take more steps",
+                test.time
+            );
+            warnings.push(Warning::new(Code::MartingaleFails, message));
+        }
         let row = |test: &lmm_mc::Martingale| MartingaleReport {
             time: test.time,
             deflator: test.deflator.mean(),
@@ -79,7 +87,8 @@ impl ScenarioReport {
             times: scenarios.times(),
             columns: scenarios.columns(),
             martingale: tests.iter().map(row).collect(),
-            warnings: job.warnings().iter().cloned().chain(warning).collect(),
+            warnings: lmm_warnings::messages(&warnings),
+            warning_codes: lmm_warnings::codes(&warnings),
         })
     }
 }

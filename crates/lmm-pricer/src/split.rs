@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::routing::Routing;
 use crate::solve::{self, Solved};
-use crate::{Error, Job, Report, RiskOptions, risk};
+use crate::{Error, Job, Report, RiskOptions, lists, risk};
 
 /// A job's run, cut into blocks. It holds the exercise rules, which are trained once, here.
 ///
@@ -91,7 +91,8 @@ impl Split {
         let (settled, solved) = solve::settled(job, &watcher)?;
         let simulation = Routing::new(&settled, &watcher)?.simulation()?;
         // Of all that is on a ladder, only gamma needs rules of its own.
-        let ladder = risk.map(|options| options.with_gammas(lmm_core::Ladder::default(), job));
+        let ladder =
+            risk.map(|options| options.add_gammas(lmm_core::Ladder::default(), job.model()));
         let rules = simulation
             .as_ref()
             .map(|simulation| simulation.train(ladder.as_ref(), watcher))
@@ -137,11 +138,11 @@ impl Split {
                 self.blocks
             )));
         };
-        let ladder = self.risk.map(|options| options.ladder(job)).transpose()?;
+        let plan = self.risk.map(|options| risk::plan(job, options)).transpose()?;
         let sums = simulation.part(
             rules,
             blocks.clone(),
-            ladder.as_ref().map(|ladder| &ladder.0),
+            plan.as_ref().map(|plan| plan.ladder()),
             watcher,
         )?;
         Ok(Part { split: fingerprint(self), blocks, sums })
@@ -151,28 +152,21 @@ impl Split {
     /// is missing or repeated is an error, and so is a part of another run.
     pub fn merge(&self, job: &Job, parts: Vec<Part>) -> Result<Report, Error> {
         let job = &*settled(job, self.job, &self.solved)?;
-        let (routing, sums) =
-            (Routing::new(job, &|_| ControlFlow::Continue(()))?, self.in_order(parts)?);
+        let unwatched = |_| ControlFlow::Continue(());
+        let routing = Routing::new(job, &unwatched)?;
+        let sums = self.in_order(parts)?;
         let simulated = routing.simulation()?.zip(self.rules.as_ref());
         let Some(options) = self.risk else {
-            return Ok(routing.report(
-                simulated
-                    .map(|(simulation, rules)| simulation.merged_prices(rules, sums))
-                    .transpose()?,
-                &self.solved,
-            ));
+            let valuation = simulated
+                .map(|(simulation, rules)| simulation.merged_prices(rules, sums))
+                .transpose()?;
+            return Ok(routing.report(valuation, &self.solved));
         };
-        let (ladder, inputs) = options.ladder(job)?;
-        let found = simulated
-            .map(|(simulation, rules)| simulation.merged_risk(rules, sums, &ladder))
+        let plan = risk::plan(job, options)?;
+        let merged = simulated
+            .map(|(simulation, rules)| simulation.merged_risk(rules, sums, plan.ladder()))
             .transpose()?;
-        risk::report(
-            routing,
-            &self.solved,
-            (&ladder, inputs),
-            found,
-            &|_| ControlFlow::Continue(()),
-        )
+        Ok(lists::report(job, risk::gather(routing, &self.solved, &plan, merged, &unwatched)?))
     }
 
     fn in_order(&self, mut parts: Vec<Part>) -> Result<Vec<Sums>, Error> {

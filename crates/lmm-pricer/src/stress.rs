@@ -2,16 +2,15 @@
 
 use std::ops::ControlFlow;
 
-use lmm_core::Model;
 use lmm_job::{Stress, StressOptions};
 use lmm_mc::Progress;
+use lmm_warnings::Code;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
-use crate::deterministic::price_like;
 use crate::report::FORMAT;
 use crate::routing::Routing;
-use crate::{Error, Job, Report, RiskOptions, risk_with_progress, solve};
+use crate::{Error, Job, RiskOptions, keyed_risk, solve};
 
 /// What `lmm stress` finds.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -27,6 +26,9 @@ pub struct StressReport {
     pub stresses: Vec<StressedBook>,
     /// What the reader should know before trusting the figures.
     pub warnings: Vec<String>,
+    /// The code of each warning. A result that an earlier release saved has none.
+    #[serde(default)]
+    pub warning_codes: Vec<Code>,
 }
 
 /// What one move does.
@@ -63,95 +65,50 @@ pub fn stress(
     options: StressOptions,
     watcher: impl Fn(Progress) -> ControlFlow<()> + Sync,
 ) -> Result<StressReport, Error> {
-    let job = &*solve::settled(job, &watcher)?.0;
-    let (models, risk) = (
-        job.stressed(stresses, options)?,
-        risk_with_progress(job, RiskOptions::default(), &watcher)?,
-    );
-    let routing = Routing::new(job, &watcher)?;
+    let (job, _) = solve::settled(job, &watcher)?;
+    let models = job.stressed(stresses, options)?;
+    let risk = keyed_risk(&job, RiskOptions::default(), &watcher)?;
+    let routing = Routing::new(&job, &watcher)?;
     let simulated = routing
         .simulation()?
         .map(|simulation| simulation.changes(&models, &watcher))
         .transpose()?;
-    let book = |(number, (stress, model)): (usize, (&Stress, &Model))| {
-        let (simulated, estimate) =
-            (simulated.as_ref().map(|all| &all[number]), first_order(job, &risk, stress));
-        let of_trade = |trade: usize| {
-            let (report, found) = (
-                &risk.trades[trade],
-                simulated
-                    .zip(routing.numbers.binary_search(&trade).ok())
-                    .map(|(all, own)| all.trades[own]),
-            );
-            let price = |model: &Model| price_like(job, (&job.trades()[trade], report), model);
-            let change = found.map_or_else(
-                || Ok::<_, Error>(price(model)? - price(job.model())?),
-                |found| Ok(found.mean()),
-            )?;
+
+    let mut books = Vec::new();
+    for (place, (stress, model)) in stresses.iter().zip(&models).enumerate() {
+        let changes = simulated.as_ref().map(|all| &all[place]);
+        let of_trade = |number: usize| -> Result<PriceChange, Error> {
+            let among_simulated = routing.simulated_numbers.binary_search(&number).ok();
+            let estimate = changes.zip(among_simulated).map(|(changes, row)| changes.trades[row]);
+            let change = match estimate {
+                Some(estimate) => estimate.mean(),
+                None => routing.price_in(model, number)? - routing.price_in(job.model(), number)?,
+            };
             Ok(PriceChange {
-                id: report.id.clone(),
+                id: job.trades()[number].id().to_owned(),
                 change,
-                std_error: found.map(|found| found.std_error()),
-                first_order: estimate(trade),
+                std_error: estimate.map(|estimate| estimate.std_error()),
+                first_order: risk.trades[number].first_order(stress, job.market(), job.model()),
             })
         };
-        let trades: Vec<Result<PriceChange, Error>> =
-            (0..risk.trades.len()).into_par_iter().map(of_trade).collect();
-        let trades: Vec<PriceChange> = trades.into_iter().collect::<Result<_, _>>()?;
+        // The results are gathered before they are checked, so that the first error is the same on any number of threads.
+        let results: Vec<Result<PriceChange, Error>> =
+            (0..job.trades().len()).into_par_iter().map(of_trade).collect();
+        let trades: Vec<PriceChange> = results.into_iter().collect::<Result<_, _>>()?;
         let total = PriceChange {
             id: "total".to_owned(),
             change: trades.iter().map(|trade| trade.change).sum(),
-            std_error: simulated.map(|all| all.total.std_error()),
+            std_error: changes.map(|changes| changes.total.std_error()),
             first_order: trades.iter().map(|trade| trade.first_order).sum(),
         };
-        Ok(StressedBook { name: stress.name().to_owned(), total, trades })
-    };
-    let stresses =
-        stresses.iter().zip(&models).enumerate().map(book).collect::<Result<_, Error>>()?;
+        books.push(StressedBook { name: stress.name().to_owned(), total, trades });
+    }
     Ok(StressReport {
         format: FORMAT,
-        price: risk.total.price,
-        std_error: risk.total.std_error,
-        stresses,
-        warnings: risk.warnings,
+        price: risk.prices.total.price,
+        std_error: risk.prices.total.std_error,
+        stresses: books,
+        warnings: risk.prices.warnings,
+        warning_codes: risk.prices.warning_codes,
     })
-}
-
-/// The estimate for each trade, by its number.
-fn first_order<'a>(
-    job: &Job,
-    risk: &'a Report,
-    stress: &Stress,
-) -> impl Fn(usize) -> f64 + use<'a> {
-    let (model, has_quotes) = (job.model(), job.has_only_quoted_curves());
-    let quotes = risk
-        .inputs
-        .iter()
-        .flat_map(|inputs| inputs.par_delta.iter().chain(&inputs.discount_par_delta));
-    let mut moves: Vec<f64> = match has_quotes {
-        true => quotes.map(|quote| stress.rate_move(quote.time) * quote.quote_per_rate).collect(),
-        false => model
-            .tenor()
-            .periods()
-            .iter()
-            .map(|period| stress.rate_move(period.start().midpoint(period.end())))
-            .collect(),
-    };
-    moves.extend(
-        model
-            .tenor()
-            .unfixed_at(0.0)
-            .map(|period| stress.volatility_move() * model.caplet_volatility(period)),
-    );
-    move |trade| {
-        let Some(own) = risk.trades[trade].greeks.as_ref().map(|greeks| &greeks.values) else {
-            return 0.0;
-        };
-        let slopes = if has_quotes {
-            [&own.par_delta[..], &own.discount_par_delta, &own.vega]
-        } else {
-            [&own.delta[..], &[], &own.vega]
-        };
-        slopes.into_iter().flatten().zip(&moves).map(|(slope, size)| slope * size).sum()
-    }
 }

@@ -12,6 +12,16 @@ pub struct PerPeriod {
 }
 
 impl PerPeriod {
+    /// Its one number, or the entries of its list.
+    pub fn values(&self) -> &[f64] {
+        &self.values
+    }
+
+    /// Its one number, unless it is a list.
+    pub fn single(&self) -> Option<f64> {
+        self.values.first().copied().filter(|_| !self.is_list)
+    }
+
     pub(crate) fn checked(self, name: &'static str, periods: usize) -> Result<Self, Error> {
         if self.is_list && self.values.len() != periods {
             return Err(Error::WrongLength { name, expected: periods, found: self.values.len() });

@@ -29,6 +29,12 @@ impl Trade {
         Self { notional, ..self }
     }
 
+    /// The trade under another id.
+    #[must_use]
+    pub fn with_id(self, id: impl Into<String>) -> Self {
+        Self { id: id.into(), ..self }
+    }
+
     /// Lets another trade make this one's exercise decisions in a simulation, in place of a trained
     /// rule, and serve as its control variate.
     ///

@@ -25,6 +25,9 @@ pub struct Summary {
     /// What was assumed.
     #[serde(skip)]
     pub warnings: Vec<String>,
+    /// The code of each of those warnings.
+    #[serde(skip)]
+    pub warning_codes: Vec<lmm_warnings::Code>,
 }
 
 /// How one column was read.

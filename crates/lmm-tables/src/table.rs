@@ -4,6 +4,8 @@ use std::cell::RefCell;
 use std::fmt::Display;
 use std::path::Path;
 
+use lmm_warnings::Code;
+
 use crate::search::{self, Found};
 use crate::titles::{is_title, name_and_unit};
 use crate::when::Order;
@@ -51,7 +53,7 @@ impl Table {
             Self { found, options, level: None, published: (None, None), summary: summary.into() };
         table.options.columns.iter().try_for_each(|own| table.titled(&own.1).map(drop))?;
         if let (Some(own), [other, ..]) = (&table.found.sheet, &table.found.rivals[..]) {
-            table.warn(format!("the sheet `{own}` is read, though `{other}` has such a table too; `sheet` settles it"));
+            table.warn_as(Code::SheetAssumed, format!("the sheet `{own}` is read, though `{other}` has such a table too; `sheet` settles it"));
         }
         Ok(table)
     }
@@ -143,9 +145,17 @@ impl Table {
 
     /// Notes something that was assumed.
     pub fn warn(&self, message: impl Display) {
+        self.warn_as(Code::TableAssumption, message);
+    }
+
+    /// Notes a warning of this kind about the table.
+    pub fn warn_as(&self, code: Code, message: impl Display) {
         let warning = self.error(message).to_string();
-        let warnings = &mut self.summary.borrow_mut().warnings;
-        warnings.extend((!warnings.contains(&warning)).then_some(warning));
+        let mut summary = self.summary.borrow_mut();
+        if !summary.warnings.contains(&warning) {
+            summary.warnings.push(warning);
+            summary.warning_codes.push(code);
+        }
     }
 
     /// How the table has been read so far.

@@ -1,5 +1,7 @@
 //! The unit of a column's bare numbers: as it is stated, or else as their size shows.
 
+use lmm_warnings::Code;
+
 use crate::titles::{name_and_unit, unit_in};
 use crate::{Column, Scale, Table, Unit};
 
@@ -67,7 +69,7 @@ impl Table {
             } else {
                 "unit".to_owned()
             };
-            self.warn(format!(
+            self.warn_as(Code::UnitAssumed, format!(
                 "`{}` has no unit, and is read in {scale}; to settle it, name the file as {{ file = .., {key} = \"%\" }}, or \"bp\" or \"decimal\"",
                 column.name
             ));

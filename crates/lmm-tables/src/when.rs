@@ -119,13 +119,19 @@ impl When {
     }
 }
 
+impl From<When> for lmm_dates::When {
+    fn from(typed: When) -> Self {
+        match typed {
+            When::Years(years) => Self::Years(years),
+            When::Tenor(tenor) => Self::Tenor(tenor),
+            When::Date(date) => Self::Date(date),
+        }
+    }
+}
+
 impl std::fmt::Display for When {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        match self {
-            Self::Years(years) => years.fmt(f),
-            Self::Tenor(tenor) => tenor.fmt(f),
-            Self::Date(date) => date.fmt(f),
-        }
+        lmm_dates::When::from(*self).fmt(f)
     }
 }
 

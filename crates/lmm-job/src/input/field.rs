@@ -2,10 +2,11 @@
 
 use std::fmt::Display;
 
+use lmm_dates::{Length, When};
 use ndarray::Array2;
 
+use super::Unit;
 use super::tree::{Node, Value};
-use super::{Unit, When};
 use crate::Error;
 use lmm_tables::alternatives;
 
@@ -116,6 +117,11 @@ impl<'a> Field<'a> {
         Some(Self { node, owner: self.owner.clone(), keys })
     }
 
+    /// The value under a key that may have several parts, such as `coupon.floor`.
+    pub fn nested(&self, key: &str) -> Option<Self> {
+        key.split('.').try_fold(self.clone(), |table, part| table.get(part))
+    }
+
     pub fn require(&self, key: &str) -> Result<Self, Error> {
         self.entries()?;
         self.get(key).ok_or_else(|| self.error(format!("the key `{key}` is missing")))
@@ -176,10 +182,11 @@ impl<'a> Field<'a> {
 
     /// A number of years, a tenor or a date.
     pub fn when(&self) -> Result<When, Error> {
-        match self.as_text() {
-            Some(text) => self.blame(When::parse(text)),
-            None => self.blame(When::from_number(self.number(Unit::Plain)?)),
-        }
+        let typed = match self.as_text() {
+            Some(text) => lmm_tables::When::parse(text),
+            None => lmm_tables::When::from_number(self.number(Unit::Plain)?),
+        };
+        self.blame(typed).map(Into::into)
     }
 
     pub fn date(&self) -> Result<lmm_dates::Date, Error> {
@@ -205,12 +212,17 @@ impl<'a> Field<'a> {
     }
 
     /// A length of time, as a number of years or a tenor.
-    pub fn years(&self) -> Result<f64, Error> {
+    pub fn length(&self) -> Result<Length, Error> {
         match self.when()? {
-            When::Years(years) => Ok(years),
-            When::Tenor(span) => Ok(span.years()),
+            When::Years(years) => Ok(Length::Years(years)),
+            When::Tenor(tenor) => Ok(Length::Tenor(tenor)),
             When::Date(_) => Err(self.expected("a number of years, or a tenor such as \"6M\"")),
         }
+    }
+
+    /// The years of a length of time.
+    pub fn years(&self) -> Result<f64, Error> {
+        self.length().map(Length::years)
     }
 
     /// A whole number, which may be typed as `1e6`.
@@ -246,7 +258,7 @@ impl<'a> Field<'a> {
 
     /// The number or the numbers under a key, such as `coupon.floor`; none if it is missing, or is not in this unit.
     pub fn numbers_under(&self, key: &str, unit: Unit) -> Vec<f64> {
-        let field = key.split('.').try_fold(self.clone(), |table, key| table.get(key));
+        let field = self.nested(key);
         let read = |field: Self| {
             field.numbers(unit).or_else(|_| field.number(unit).map(|own| vec![own])).ok()
         };

@@ -6,8 +6,9 @@ use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use lmm_tables::{Options, Scale, Summary};
+use lmm_warnings::Warning;
 
-use super::{CurveMove, Field, Table};
+use super::{Field, Table};
 use crate::Error;
 
 const MAX_BYTES: u64 = 64 << 20;
@@ -20,7 +21,6 @@ pub(crate) struct Files {
     kept: RefCell<BTreeMap<String, Vec<u8>>>,
     /// About where the market's rates lie, once that is known.
     pub level: Cell<Option<f64>>,
-    pub curve_move: Option<CurveMove>,
     /// How each table was read, under its key.
     pub summaries: RefCell<Vec<(String, Summary)>>,
 }
@@ -36,13 +36,13 @@ impl Files {
             folder: folder.to_owned(),
             kept: kept.into(),
             level: None.into(),
-            curve_move: None,
             summaries: RefCell::default(),
         }
     }
 
-    pub fn into_kept(self) -> BTreeMap<String, Vec<u8>> {
-        self.kept.into_inner()
+    /// Gives up the contents of the files that were read.
+    pub fn take_kept(&self) -> BTreeMap<String, Vec<u8>> {
+        self.kept.take()
     }
 
     /// Reads the table that a field names. Its header is the first row that `is_header` accepts.
@@ -85,7 +85,10 @@ impl Files {
         let unused = given
             .into_iter()
             .find(|name| summary.columns.iter().all(|column| column.name != *name));
-        self.summaries.borrow_mut().push((field.keys().to_owned(), summary));
+        // A table that is read twice is listed once.
+        let mut summaries = self.summaries.borrow_mut();
+        summaries.retain(|(key, _)| key != field.keys());
+        summaries.push((field.keys().to_owned(), summary));
         match unused.filter(|_| found.is_ok()) {
             Some(name) => {
                 Err(field
@@ -104,10 +107,15 @@ impl Files {
     }
 
     /// What was assumed about the tables.
-    pub fn warnings(&self) -> Vec<String> {
-        let mut warnings: Vec<String> = Vec::new();
-        for warning in self.summaries.borrow().iter().flat_map(|own| &own.1.warnings) {
-            warnings.extend((!warnings.contains(warning)).then(|| warning.clone()));
+    pub fn warnings(&self) -> Vec<Warning> {
+        let mut warnings = Vec::new();
+        for (_, summary) in self.summaries.borrow().iter() {
+            for (message, &code) in summary.warnings.iter().zip(&summary.warning_codes) {
+                let warning = Warning::new(code, message);
+                if !warnings.contains(&warning) {
+                    warnings.push(warning);
+                }
+            }
         }
         warnings
     }

@@ -1,12 +1,10 @@
 //! Files, and the tree of a job's keys. Nothing here knows what a job contains.
 
-mod curve_move;
 mod faults;
 mod field;
 mod files;
 mod tree;
 
-pub(crate) use self::curve_move::CurveMove;
 pub(crate) use faults::Faults;
 pub(crate) use field::{Field, nearest};
 pub(crate) use files::{FILE_KEYS, Files, file_name, read_bytes};

@@ -1,46 +1,22 @@
 //! The market's two curves, each from its points or from par quotes.
 
 use lmm_core::{Curve, Interpolation, Tenor};
-use lmm_curves::QuotedCurve;
 use lmm_dates::Convention;
+use lmm_market::MarketCurve;
 use lmm_products::RateIndex;
 
 use super::par_quotes::Quoted;
 use super::{curve, fixings};
 use crate::Error;
-use crate::dates::{Clock, IndexName};
+use crate::dates::{Context, IndexName};
 use crate::input::{FILE_KEYS, Field, Files};
-
-/// One of a job's curves.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub enum MarketCurve {
-    /// From its points, or from one rate.
-    Given(Curve),
-    /// From par quotes.
-    Quoted(Box<QuotedCurve>),
-}
-
-impl MarketCurve {
-    /// The curve itself.
-    pub fn curve(&self) -> &Curve {
-        match self {
-            Self::Given(curve) => curve,
-            Self::Quoted(quoted) => quoted.curve(),
-        }
-    }
-
-    /// Its quotes, if it has any.
-    pub fn quoted(&self) -> Option<&QuotedCurve> {
-        if let Self::Quoted(quoted) = self { Some(quoted) } else { None }
-    }
-}
 
 /// Reads the curves of one `[market]`.
 pub(super) struct CurveReader<'a> {
     pub market: &'a Field<'a>,
-    pub clock: &'a Clock,
-    pub tenor: &'a Tenor,
+    pub context: &'a Context,
+    /// The model's periods, if a curve is one simple rate.
+    pub tenor: Option<&'a Tenor>,
     /// The market's own index, with its past.
     pub index: Option<&'a RateIndex>,
     pub files: &'a Files,
@@ -49,26 +25,26 @@ pub(super) struct CurveReader<'a> {
 impl CurveReader<'_> {
     /// The curve that projects the index.
     pub fn projection(&self, discount_curve: Option<&Curve>) -> Result<MarketCurve, Error> {
-        self.read(&self.market.require("curve")?, self.clock.index_name, discount_curve)
+        self.read(&self.market.require("curve")?, self.context.index_name, discount_curve)
     }
 
     pub fn discounting(&self) -> Result<Option<MarketCurve>, Error> {
         self.market.optional("discount_curve", |field| {
-            self.read(field, self.clock.index_name.map(IndexName::overnight), None)
+            self.read(field, self.context.index_name.map(IndexName::overnight), None)
         })
     }
 
     /// About where the rates of one of the curves lie, if their unit is beyond doubt.
     pub fn level(&self, key: &str) -> Option<[f64; 2]> {
-        let (field, name) = (self.market.get(key)?, self.clock.index_name);
+        let (field, name) = (self.market.get(key)?, self.context.index_name);
         if field.get("quotes").is_some() {
             let name = name.map(|name| if key == "curve" { name } else { name.overnight() })?;
             return Quoted { index: &self.index(&field, name).ok()?, name }
                 .level(&field, self.files)
                 .map(|level| [level; 2]);
         }
-        let curve = curve::read(&field, (self.clock, name), self.tenor, self.files).ok()?;
-        Some([1.0, 10.0].map(|time| -curve.discount(time).ln() / time))
+        let curve = curve::read(&field, (self.context, name), self.tenor, self.files).ok()?;
+        Some([1.0, 10.0].map(|time| curve.zero_rate(time)))
     }
 
     fn read(
@@ -83,7 +59,7 @@ impl CurveReader<'_> {
         let interpolation =
             stated.map_or(Ok(Interpolation::default()), |stated| stated.choice(&choices))?;
         let Some(quotes) = field.get("quotes") else {
-            let curve = curve::read(field, (self.clock, name), self.tenor, self.files)?;
+            let curve = curve::read(field, (self.context, name), self.tenor, self.files)?;
             // A cubic through the model's dates would be no nearer to one flat rate.
 
             return Ok(MarketCurve::Given(if is_flat_forward(field) {
@@ -106,9 +82,12 @@ impl CurveReader<'_> {
 
     /// The index that a curve's quotes are on. Beside Euribor, ESTR has a past only if the curve names its `fixings`.
     fn index(&self, field: &Field, name: IndexName) -> Result<RateIndex, Error> {
-        let (today, own) =
-            self.clock.dated().ok_or_else(|| field.error("needs a `date` and a `convention`"))?;
-        let index = if Some(name) == self.clock.index_name {
+        let (today, own) = self
+            .context
+            .clock
+            .dated()
+            .ok_or_else(|| field.error("needs a `date` and a `convention`"))?;
+        let index = if Some(name) == self.context.index_name {
             self.index.cloned().unwrap_or_else(|| RateIndex::new(today, own.clone()))
         } else {
             let mut estr = Convention::estr();

@@ -2,12 +2,12 @@
 
 use lmm_core::Model;
 use lmm_exposure::{Collateral, Credit, NettingSet, Settings};
-use lmm_products::Trade;
+use lmm_market::Clock;
+use lmm_setup::Setup;
 
 use super::by_tenor;
-use crate::dates::Clock;
+use crate::Error;
 use crate::input::{Field, Unit};
-use crate::{Error, TradeTerms};
 
 /// The netting set of the trades that name none.
 const DEFAULT_SET: &str = "default";
@@ -19,39 +19,42 @@ const SET_KEYS: [&str; 7] =
 /// A rate of default or a spread beyond this has lost its unit.
 const LARGEST: f64 = 1.0;
 
-/// The sets in the order of their first trades, each with its trades' numbers.
-pub(crate) fn members(terms: &[TradeTerms], trades: usize) -> Vec<(&str, Vec<usize>)> {
-    let (mut sets, mut numbers): (Vec<(&str, Vec<usize>)>, _) =
-        (Vec::new(), std::collections::HashMap::new());
-    for trade in 0..trades {
-        let id = terms.get(trade).and_then(|own| own.netting_set.as_deref()).unwrap_or(DEFAULT_SET);
-        let set = *numbers.entry(id).or_insert(sets.len());
-        sets.resize(sets.len().max(set + 1), (id, Vec::new()));
-        sets[set].1.push(trade);
+/// The netting sets that the trades name, in the order of their first trades. They have no credit or collateral.
+pub(crate) fn plain_sets(setup: &Setup) -> Vec<NettingSet> {
+    let mut members: Vec<(&str, Vec<usize>)> = Vec::new();
+    let mut places = std::collections::HashMap::new();
+    for trade in 0..setup.trades().len() {
+        let named = setup.terms().get(trade).and_then(|terms| terms.netting_set.as_deref());
+        let id = named.unwrap_or(DEFAULT_SET);
+        let place = *places.entry(id).or_insert(members.len());
+        if place == members.len() {
+            members.push((id, Vec::new()));
+        }
+        members[place].1.push(trade);
     }
-    sets
+    members.into_iter().map(|(id, trades)| NettingSet::new(id, trades)).collect()
 }
 
-pub(crate) fn read(
-    section: &Field,
-    (model, clock): (&Model, &Clock),
-    trades: &[Trade],
-    terms: &[TradeTerms],
-) -> Result<(Vec<NettingSet>, Settings), Error> {
+pub(crate) fn read(section: &Field, setup: &Setup) -> Result<(Vec<NettingSet>, Settings), Error> {
+    let model = setup.model();
     section.allow(&[&KEYS[..], &SET_KEYS].concat())?;
-    let members = members(terms, trades.len());
+    let members = plain_sets(setup);
     let named = section.optional("netting_sets", Field::pairs)?.unwrap_or_default();
     for (id, own) in &named {
         own.allow(&SET_KEYS)?;
         members
             .iter()
-            .find(|set| set.0 == *id)
+            .find(|set| set.id() == *id)
             .ok_or_else(|| own.error("is the `netting_set` of no trade"))?;
     }
-    let set = |(id, trades): (&str, Vec<usize>)| {
-        let tables: Vec<&Field> =
-            named.iter().filter(|own| own.0 == id).map(|own| &own.1).chain([section]).collect();
-        let set = NettingSet::new(id, trades)
+    let set = |set: NettingSet| {
+        let tables: Vec<&Field> = named
+            .iter()
+            .filter(|own| own.0 == set.id())
+            .map(|own| &own.1)
+            .chain([section])
+            .collect();
+        let set = set
             .with_credit(credit(&tables, "", model)?)
             .with_own_credit(credit(&tables, "own_", model)?);
         let agreement = tables
@@ -72,19 +75,25 @@ pub(crate) fn read(
     if let Some(id) = section.get("incremental") {
         let text = id.text()?;
         settings = settings.with_incremental_cva(
-            trades
+            setup
+                .trades()
                 .iter()
                 .position(|trade| trade.id() == text)
                 .ok_or_else(|| id.error("is the id of no trade"))?,
         );
     }
-    Ok((sets, times(section, model, clock)?.into_iter().fold(settings, Settings::with_times)))
+    Ok((
+        sets,
+        times(section, model, setup.market().clock())?
+            .into_iter()
+            .fold(settings, Settings::with_times),
+    ))
 }
 
 fn times(section: &Field, model: &Model, clock: &Clock) -> Result<Option<Vec<f64>>, Error> {
     let Some(every) = section.get("every") else {
         return section.optional("dates", |dates| {
-            dates.list(|date| Ok(date.blame(clock.day(date.when()?))?.time))
+            dates.list(|date| Ok(date.blame(clock.nominal_day(date.when()?))?.time))
         });
     };
     section.one_of(&["every", "dates"])?;

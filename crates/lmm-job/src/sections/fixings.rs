@@ -2,10 +2,11 @@
 
 use lmm_dates::Date;
 use lmm_products::RateIndex;
+use lmm_warnings::Code;
 
 use super::rows;
 use crate::Error;
-use crate::dates::{Clock, IndexName};
+use crate::dates::{Context, IndexName};
 use crate::input::{Column, Faults, Field, Files, Span, Table, Unit, When};
 
 const DATES: [&str; 2] = ["date", "time_period"];
@@ -13,17 +14,17 @@ const DATES: [&str; 2] = ["date", "time_period"];
 /// The market's index with its past rates; none without a convention.
 pub(super) fn rate_index(
     market: &Field,
-    clock: &Clock,
+    context: &Context,
     files: &Files,
     faults: &Faults,
 ) -> Result<Option<RateIndex>, Error> {
-    let Some((today, convention)) = clock.dated() else {
+    let Some((today, convention)) = context.clock.dated() else {
         let given = market.get("fixings").or(market.get("swap_fixings"));
         return given
             .map_or(Ok(None), |field| Err(field.error("needs a `date` and a `convention`")));
     };
-    let fixings =
-        faults.pass(market.optional("fixings", |field| fixings(field, clock.index_name, files)))?;
+    let fixings = faults
+        .pass(market.optional("fixings", |field| fixings(field, context.index_name, files)))?;
     let swap_fixings =
         faults.pass(market.optional("swap_fixings", |field| swap_fixings(field, files)))?;
     let index = RateIndex::new(today, convention.clone())
@@ -82,7 +83,8 @@ pub(super) fn fixings(
         }
         rows::by_names(table, index)?;
         let fixings = table.sorted(dated(table, rates)?, |date| date.to_string())?;
-        spikes(&fixings, files.level.get()).for_each(|warning| table.warn(warning));
+        spikes(&fixings, files.level.get())
+            .for_each(|warning| table.warn_as(Code::SuspectFixing, warning));
         Ok(fixings)
     })
 }

@@ -2,10 +2,11 @@
 
 use lmm_calib::{CorrelationEstimate, HistoryRates, PastCurve};
 use lmm_dates::Date;
+use lmm_warnings::Code;
 
 use super::matrix;
 use crate::Error;
-use crate::dates::Clock;
+use crate::dates::Context;
 use crate::input::{Column, Field, Files, Table, Unit, When};
 
 const DATES: [&str; 2] = ["date", "time_period"];
@@ -52,7 +53,7 @@ fn tenor_columns(header: &[String]) -> Vec<TenorColumn> {
 /// The correlation that the market's history gives, if it has one.
 pub(crate) fn read(
     market: &Field,
-    clock: &Clock,
+    context: &Context,
     files: &Files,
 ) -> Result<Option<CorrelationEstimate>, Error> {
     market.needs("history_rates", &["history"])?;
@@ -68,7 +69,7 @@ pub(crate) fn read(
         let is_par = columns.iter().any(|column| column.rates == HistoryRates::Par);
         let titled = if is_par { HistoryRates::Par } else { HistoryRates::Zero };
         let tenors: Vec<f64> = columns.iter().map(|column| column.years).collect();
-        let curves = curves(table, &columns, clock.today)?;
+        let curves = curves(table, &columns, context.clock.today())?;
         CorrelationEstimate::new(&tenors, &curves, stated.unwrap_or(titled))
             .map_err(|cause| table.error(cause).into())
     })?;
@@ -107,7 +108,10 @@ fn curves(
     }
     let past = rows.partition_point(|&row| today.is_none_or(|today| dates[row] <= today));
     if past < rows.len() {
-        table.warn(format!("its {} curves after today are left out", rows.len() - past));
+        table.warn_as(
+            Code::RowsIgnored,
+            format!("its {} curves after today are left out", rows.len() - past),
+        );
     }
     let curve = |&row: &usize| PastCurve {
         day: dates[row].days_since(dates[rows[0]]),

@@ -1,20 +1,21 @@
 //! `[method]`: the engine, and how to simulate.
 
 use lmm_core::Tenor;
+use lmm_market::Clock;
 use lmm_mc::{
     Between, Construction, Factorisation, Generator, InverseNormal, Measure, Regressors, Scheme,
     Settings, Steps,
 };
 use lmm_pde::Solver;
+use lmm_warnings::{Code, Warning};
 
-use crate::dates::{Clock, Day, schedule_date};
 use crate::input::{Field, Unit};
 use crate::{Engine, Error};
 
 /// Applies one key to the settings.
 type Setter = fn(Settings, &Field) -> Result<Settings, Error>;
 
-type Method = fn(Settings) -> Settings;
+type Choice = fn(Settings) -> Settings;
 
 const SETTERS: &[(&str, Setter)] = &[
     ("scheme", |settings, field| Ok(settings.with_scheme(scheme(field)?))),
@@ -36,7 +37,7 @@ const SETTERS: &[(&str, Setter)] = &[
     ("outer_paths", |settings, field| Ok(settings.with_outer_paths(field.count()?))),
     ("inner_paths", |settings, field| Ok(settings.with_inner_paths(field.count()?))),
     ("greeks", |settings, field| {
-        let methods: [(&str, Method); 3] = [
+        let methods: [(&str, Choice); 3] = [
             ("auto", |own| own),
             ("bump", Settings::with_bumped_greeks),
             ("likelihood-ratio", Settings::with_likelihood_ratio_greeks),
@@ -84,12 +85,17 @@ const FACTORISATIONS: &[(&str, Factorisation)] =
 
 const GRID_KEYS: [&str; 3] = ["solver", "nodes", "time_steps"];
 
-pub(crate) fn read(
-    method: &Field,
-    clock: &Clock,
-    tenor: &Tenor,
-    warnings: &mut Vec<String>,
-) -> Result<(Engine, Settings, lmm_pde::Settings), Error> {
+/// How a job is to be priced.
+#[derive(Default)]
+pub(crate) struct Method {
+    pub engine: Engine,
+    pub settings: Settings,
+    pub grid_settings: lmm_pde::Settings,
+    /// One for each key that the engine does not use.
+    pub warnings: Vec<Warning>,
+}
+
+pub(crate) fn read(method: &Field, clock: &Clock, tenor: &Tenor) -> Result<Method, Error> {
     let simulation_keys: Vec<&str> =
         SETTERS.iter().map(|setter| setter.0).chain(["measure"]).collect();
     method.allow(&[&["engine"], &simulation_keys[..], &GRID_KEYS].concat())?;
@@ -107,7 +113,13 @@ pub(crate) fn read(
         .iter()
         .chain(&GRID_KEYS)
         .filter(|key| !used.contains(key) && method.get(key).is_some());
-    warnings.extend(unused.map(|key| format!("the {} engine does not use `{key}`", engine.name())));
+    let warning = |key| {
+        Warning::new(
+            Code::InputUnused,
+            format!("the {} engine does not use `{key}`", engine.name()),
+        )
+    };
+    let warnings = unused.map(warning).collect();
     let mut settings = Settings::default();
     for (key, set) in SETTERS {
         if let Some(field) = method.get(key) {
@@ -118,7 +130,7 @@ pub(crate) fn read(
         settings = settings.with_measure(measure(&field, clock, tenor)?);
     }
     method.blame(settings.check())?;
-    Ok((engine, settings, grid_settings(method)?))
+    Ok(Method { engine, settings, grid_settings: grid_settings(method)?, warnings })
 }
 
 fn grid_settings(method: &Field) -> Result<lmm_pde::Settings, Error> {
@@ -181,14 +193,7 @@ fn measure(field: &Field, clock: &Clock, tenor: &Tenor) -> Result<Measure, Error
         return field.choice(&[("spot", Measure::Spot), ("terminal", Measure::Terminal)]);
     }
     let when = field.allow(&["bond"])?.require("bond")?.when()?;
-    let day = match clock.dated() {
-        Some((today, convention)) => schedule_date(convention, today, when)
-            .and_then(|date| convention.adjust(date))
-            .map(|date| Day::new(today, date))
-            .map_err(|cause| cause.to_string()),
-        None => clock.day(when),
-    };
-    let measure = Measure::Bond(field.blame(day)?.time);
+    let measure = Measure::Bond(field.blame(clock.business_day(when))?.time);
     field.blame(measure.numeraire(tenor)).map(|_| measure)
 }
 

@@ -1,154 +1,107 @@
 //! `[model]`: periods, volatility and correlation.
 
 use lmm_core::{
-    Abcd, Correlation, Dynamics, Model, ModelBuilder, PerForward, Reduction, StochasticVariance,
-    Surface, Volatility,
+    Abcd, Correlation, Dynamics, PerForward, Reduction, StochasticVariance, Surface, Volatility,
 };
+use lmm_setup::{Ceiling, ModelTerms, PeriodTerms};
 
-use super::market::Market;
-use super::periods::Periods;
 use crate::Error;
 use crate::input::{Field, Unit};
 
+pub(crate) const KEYS: [&str; 14] = [
+    "variance",
+    "anchor",
+    "reduction",
+    "period",
+    "horizon",
+    "times",
+    "compounded",
+    "volatility",
+    "correlation",
+    "factors",
+    "shift",
+    "dynamics",
+    "ceiling",
+    "separable",
+];
+
 type Reader<T> = fn(&Field) -> Result<T, Error>;
 
-pub(crate) fn read(
-    model: &Field,
-    periods: &Periods,
-    market: &Market,
-    warnings: &mut Vec<String>,
-) -> Result<Model, Error> {
-    let field = model.require("volatility")?;
-    let kinds: [(&str, Reader<_>); 5] = [
+pub(crate) fn read(section: &Field) -> Result<ModelTerms, Error> {
+    let mut terms = read_without_volatility(section)?;
+    let Some(field) = section.get("volatility") else { return Ok(terms) };
+    let kinds: [(&str, Reader<Volatility>); 5] = [
         ("flat", flat),
         ("abcd", abcd),
         ("mean-reverting", mean_reverting),
         ("loadings", loadings),
         ("piecewise", surface),
     ];
-    let quotes = market
-        .caplets
-        .as_ref()
-        .filter(|_| is_scaled_to_caplets(model))
-        .map(|caplets| caplets.quotes(&periods.tenor, warnings))
-        .transpose()?;
-    let builder = template(model, periods, market)?
-        .volatility(field.require("kind")?.choice(&kinds)?(&field)?);
-    let built =
-        model.blame(quotes.into_iter().fold(builder, ModelBuilder::scaled_to_caplets).build())?;
-    match model.optional("separable", Field::count)? {
-        Some(factors @ 1..=3) => Ok(model.blame(built.nearest_separable(factors))?.0),
-        Some(_) => Err(model.require("separable")?.expected("1, 2 or 3 factors")),
-        None => Ok(built),
-    }
+    let kind = field.require("kind")?;
+    terms.volatility = Some(kind.choice(&kinds)?(&field)?);
+    terms.is_scaled_to_caplets = kind.is_word("abcd") && field.get("scales").is_none();
+    Ok(terms)
 }
 
-/// Today's curves on the model's periods. Normal dynamics take any forwards.
-pub(crate) fn without_volatility(
-    periods: &Periods,
-    market: &Market,
-) -> Result<Model, lmm_core::Error> {
-    curves(periods, market).dynamics(Dynamics::Normal).build()
+/// Everything but the volatility, which a fit replaces.
+pub(crate) fn read_without_volatility(section: &Field) -> Result<ModelTerms, Error> {
+    let reductions = [
+        ("principal", Reduction::Principal),
+        ("majorisation", Reduction::Majorisation),
+        ("angles", Reduction::Angles),
+    ];
+    let mut terms = ModelTerms::default();
+    terms.periods = periods(section)?;
+    terms.correlation = section.optional("correlation", correlation)?;
+    terms.factors = section.optional("factors", Field::count)?;
+    terms.reduction = section.optional("reduction", |field| field.choice(&reductions))?;
+    terms.shift = section.optional("shift", shift)?;
+    terms.dynamics = section.optional("dynamics", dynamics)?.unwrap_or_default();
+    terms.variance = section.optional("variance", variance)?;
+    terms.ceiling = section.optional("ceiling", ceiling)?.unwrap_or_default();
+    terms.separable = section.optional("separable", Field::count)?;
+    Ok(terms)
 }
 
-/// The same with some volatility, which shows whether a trade's price depends on any.
-pub(crate) fn with_some_volatility(
-    periods: &Periods,
-    market: &Market,
-) -> Result<Model, lmm_core::Error> {
-    curves(periods, market).dynamics(Dynamics::Normal).volatility(Volatility::flat(0.001)).build()
+pub(crate) fn periods(section: &Field) -> Result<PeriodTerms, Error> {
+    section.allow(&KEYS)?;
+    let mut terms = PeriodTerms::default();
+    terms.period = section.optional("period", Field::length)?;
+    terms.horizon = section.optional("horizon", Field::when)?;
+    terms.times = section.optional("times", |times| times.list(Field::when))?;
+    terms.anchor = section.optional("anchor", Field::when)?;
+    terms.compounded = section.optional("compounded", Field::flag)?;
+    Ok(terms)
 }
 
-fn curves(periods: &Periods, market: &Market) -> ModelBuilder {
-    let mut builder =
-        Model::builder(periods.tenor.clone(), market.curve.curve().clone(), Volatility::flat(0.0));
-    if periods.has_own_dates {
-        builder = builder.own_dates();
-    }
-    if periods.is_open {
-        builder = builder.open_horizon();
-    }
-    if let Some(periods) = periods.for_factors.clone() {
-        builder = builder.factors_on(periods);
-    }
-    market
-        .discount_curve
-        .iter()
-        .map(|own| own.curve().clone())
-        .fold(builder, ModelBuilder::discount_curve)
+/// A model on the same periods in which nothing moves. It lets a book be checked where the true volatility is not known.
+pub(crate) fn motionless(model: ModelTerms) -> ModelTerms {
+    let mut terms = ModelTerms::default();
+    terms.periods = model.periods;
+    terms.history = model.history;
+    terms.dynamics = Dynamics::Normal;
+    terms.volatility = Some(Volatility::flat(0.0));
+    terms
 }
 
-/// Everything but the volatility.
-pub(crate) fn template(
-    model: &Field,
-    periods: &Periods,
-    market: &Market,
-) -> Result<ModelBuilder, Error> {
-    let mut builder = curves(periods, market);
-    if let Some(field) = model.get("correlation") {
-        builder = builder.correlation(correlation(&field)?);
-    } else if let Some(history) = &market.history {
-        builder = builder.correlation(Correlation::exponential_with_floor(
-            history.form.beta,
-            history.form.floor,
-        ));
-    }
-    if let Some(field) = model.get("factors") {
-        builder = builder.factors(field.count()?);
-    }
-    if let Some(field) = model.get("reduction") {
-        builder = builder.reduction(field.choice(&[
-            ("principal", Reduction::Principal),
-            ("majorisation", Reduction::Majorisation),
-            ("angles", Reduction::Angles),
-        ])?);
-    }
-    if let Some(field) = model.get("shift") {
-        // A fit to the smile can give an early forward a shift of over 100%, which makes it all but normal.
-        builder = builder.shift(field.one_or_list::<PerForward>(if field.is_list() {
-            Unit::Decimal
-        } else {
-            Unit::Rate
-        })?);
-    }
-    if let Some(field) = model.get("variance") {
-        let [kappa, eta] = ["kappa", "eta"]
-            .map(|key| field.allow(&["kappa", "eta"])?.require(key)?.number(Unit::Decimal));
-        builder = builder.variance(field.blame(StochasticVariance::new(kappa?, eta?))?);
-    }
-    if let Some(field) = model.get("ceiling").filter(|field| field.flag() != Ok(false)) {
-        builder = builder.ceiling(field.number(Unit::Rate)?);
-    }
-    Ok(builder.dynamics(model.optional("dynamics", dynamics)?.unwrap_or_default()))
+fn shift(field: &Field) -> Result<PerForward, Error> {
+    // A fit to the smile can give an early forward a shift of over 100%, which makes it all but normal.
+    field.one_or_list(if field.is_list() { Unit::Decimal } else { Unit::Rate })
 }
 
-pub(crate) fn is_scaled_to_caplets(model: &Field) -> bool {
-    model.get("volatility").is_some_and(|field| {
-        field.get("kind").and_then(|kind| kind.as_text()) == Some("abcd")
-            && field.get("scales").is_none()
-    })
+fn variance(field: &Field) -> Result<StochasticVariance, Error> {
+    field.allow(&["kappa", "eta"])?;
+    let kappa = field.require("kappa")?.number(Unit::Decimal)?;
+    let eta = field.require("eta")?.number(Unit::Decimal)?;
+    field.blame(StochasticVariance::new(kappa, eta))
 }
 
-/// A warning for each table of quotes that a model which is given outright has no use for.
-pub(crate) fn unused_quotes(model: &Field, market: &Field) -> Vec<String> {
-    let unused =
-        ["caplets", "caps", "swaptions", "swaption_smiles", "cms_spreads"].into_iter().filter(
-            |&key| market.get(key).is_some() && (key != "caplets" || !is_scaled_to_caplets(model)),
-        );
-    unused
-        .map(|key| {
-            format!("`{key}` is not used: the model is not fitted to them; see `lmm calibrate`")
-        })
-        .collect()
-}
-
-/// A warning if the market has a history, but the model states its own correlation.
-pub(crate) fn unused_history(model: &Field, market: &Market) -> Option<String> {
-    let has_loadings =
-        model.get("volatility").is_some_and(|volatility| volatility.get("vectors").is_some());
-    let is_unused =
-        market.history.is_some() && (model.get("correlation").is_some() || has_loadings);
-    is_unused.then(|| "`history` is not used, since `[model]` has a correlation of its own; leave that out to use it".to_owned())
+fn ceiling(field: &Field) -> Result<Ceiling, Error> {
+    if field.flag() == Ok(false) {
+        Ok(Ceiling::Never)
+    } else {
+        field.number(Unit::Rate).map(Ceiling::At)
+    }
 }
 
 fn dynamics(field: &Field) -> Result<Dynamics, Error> {

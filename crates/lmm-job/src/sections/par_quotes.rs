@@ -1,14 +1,15 @@
 //! A table of par quotes, and the curve that they give.
 
 use lmm_core::{Curve, Interpolation};
-use lmm_curves::{CurveBuilder, Fault, Instrument, Quote, QuotedCurve, Term};
+use lmm_curves::{Fault, Instrument, Quote, QuotedCurve, Term};
 use lmm_dates::Date;
 use lmm_products::RateIndex;
 use lmm_tables::words;
+use lmm_warnings::Code;
 
 use super::rows;
 use crate::Error;
-use crate::dates::{IndexName, schedule_date};
+use crate::dates::IndexName;
 use crate::input::{Column, Field, Files, Span, Table, Unit, When};
 
 const TERMS: [&str; 3] = ["tenor", "term", "maturity"];
@@ -39,28 +40,18 @@ impl Quoted<'_> {
         files: &Files,
     ) -> Result<QuotedCurve, Error> {
         self.read(field, files, |table, quotes| {
-            let build = |quotes: &[Quote]| {
-                let builder = QuotedCurve::builder(self.index, quotes).interpolation(interpolation);
-                discount_curve
-                    .into_iter()
-                    .fold(builder, CurveBuilder::discount_curve)
-                    .build()
-                    .map_err(|cause| placed(table, &cause))
-            };
-            let built = build(&quotes)?;
-            if let Some(moved) = files.curve_move.as_ref().filter(|moved| moved.is_of_quotes) {
-                return build(
-                    &built
-                        .pillars()
-                        .iter()
-                        .map(|pillar| pillar.quote.moved((moved.size)(pillar.time)))
-                        .collect::<Vec<Quote>>(),
-                );
+            let mut builder =
+                QuotedCurve::builder(self.index, &quotes).interpolation(interpolation);
+            if let Some(discount_curve) = discount_curve {
+                builder = builder.discount_curve(discount_curve);
             }
-            built
-                .warnings()
-                .iter()
-                .for_each(|doubt| table.warn(format!("line {}: {doubt}", line(table, doubt.row))));
+            let built = builder.build().map_err(|cause| placed(table, &cause))?;
+            built.warnings().iter().for_each(|doubt| {
+                table.warn_as(
+                    Code::SuspectQuote,
+                    format!("line {}: {doubt}", line(table, doubt.row)),
+                )
+            });
             self.warn_of_assumptions(table, &built);
             Ok(built)
         })
@@ -202,7 +193,8 @@ impl Quoted<'_> {
     }
 
     fn date(self, when: When) -> Result<Date, String> {
-        schedule_date(self.index.convention(), self.index.today(), when)
+        lmm_dates::When::from(when)
+            .unadjusted(self.index.convention(), self.index.today())
             .map_err(|cause| cause.to_string())
     }
 
@@ -280,18 +272,24 @@ impl Quoted<'_> {
         if let Some(other) =
             built.pillars().iter().find(is_of_other_tenor).filter(|_| !convention.is_compounded)
         {
-            table.warn(format!(
-                "{} is not on {}, and the basis between the two tenors is left out",
-                other.quote.instrument(),
-                self.name
-            ));
+            table.warn_as(
+                Code::OtherIndex,
+                format!(
+                    "{} is not on {}, and the basis between the two tenors is left out",
+                    other.quote.instrument(),
+                    self.name
+                ),
+            );
         }
         if let Some(day) = self
             .index
             .unpublished()
             .filter(|_| built.pillars().iter().any(|pillar| pillar.start < today))
         {
-            table.warn(format!("the fixing of {day} is missing, and is projected from the curve"));
+            table.warn_as(
+                Code::FixingProjected,
+                format!("the fixing of {day} is missing, and is projected from the curve"),
+            );
         }
     }
 }

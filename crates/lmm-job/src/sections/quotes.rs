@@ -1,14 +1,54 @@
 //! Tables of volatility quotes.
 
-use lmm_core::{Tenor, VolQuote};
+use lmm_market::{QuoteKind, QuoteStrike, QuoteTable, Quoting, VolatilityQuote, VolatilityQuotes};
+use lmm_warnings::Code;
 
 use super::matrix::{self, Matrix, is_at_the_money};
-pub(crate) use super::quoting::Quoting;
-use super::quoting::VOLATILITIES;
-use super::rows;
+use super::quoting::{VOLATILITIES, quoting, volatilities};
+use super::{rows, smiles, spreads};
 use crate::Error;
-use crate::dates::Clock;
-use crate::input::{Column, Field, Files, Table, Unit};
+use crate::dates::Context;
+use crate::input::{Column, Faults, Field, Files, Table, Unit};
+
+/// The key in `[market]` of each kind of quote.
+pub(crate) const KEYS: [(&str, QuoteKind); 5] = [
+    ("swaptions", QuoteKind::Swaption),
+    ("caps", QuoteKind::Cap),
+    ("caplets", QuoteKind::Caplet),
+    ("swaption_smiles", QuoteKind::Smile),
+    ("cms_spreads", QuoteKind::Spread),
+];
+/// A cap's volatility at the money lies within these multiples of one at some other strike.
+const LIKELY_RATIOS: std::ops::Range<f64> = 0.4..2.5;
+
+/// The market's quotes. With `faults` that are being listed, they lack each table that fails.
+pub(crate) fn read(
+    market: &Field,
+    context: &Context,
+    files: &Files,
+    faults: &Faults,
+) -> Result<VolatilityQuotes, Error> {
+    let mut quotes = VolatilityQuotes::default();
+    for (key, kind) in KEYS {
+        let Some(field) = market.get(key) else { continue };
+        let with_table = QuoteReader { market, context, files }.add(quotes.clone(), &field, kind);
+        quotes = faults.pass(with_table)?.unwrap_or(quotes);
+    }
+    Ok(quotes)
+}
+
+/// The market's caplets alone, which a model that is given outright may be scaled to.
+pub(crate) fn read_caplets(
+    market: &Field,
+    context: &Context,
+    files: &Files,
+) -> Result<VolatilityQuotes, Error> {
+    let reader = QuoteReader { market, context, files };
+    let quotes = market.optional("caplets", |field| {
+        reader.add(VolatilityQuotes::default(), field, QuoteKind::Caplet)
+    })?;
+    Ok(quotes.unwrap_or_default())
+}
 
 /// Strikes that stand in these cells; `None` is at the money.
 pub(super) fn strikes(
@@ -51,7 +91,10 @@ fn keep_at_the_money(table: &mut Table) -> Result<(), Error> {
             table.select(strikes, "at the money", is_at_the_money)
         }
         (_, Some(_)) => {
-            table.warn("it has a column `strike`, but its quotes are taken as at the money");
+            table.warn_as(
+                Code::ColumnIgnored,
+                "it has a column `strike`, but its quotes are taken as at the money",
+            );
             Ok(())
         }
         _ => Ok(()),
@@ -59,132 +102,117 @@ fn keep_at_the_money(table: &mut Table) -> Result<(), Error> {
 }
 
 /// Keeps the rows of the job's index and day. A column `date` can only give that day.
-pub(super) fn choose_rows(table: &mut Table, clock: &Clock) -> Result<(), Error> {
+pub(super) fn choose_rows(table: &mut Table, context: &Context) -> Result<(), Error> {
     let as_of = table.titled("date").ok().filter(|column| table.name_of(column.index) == "date");
-    rows::choose(table, clock.index_name, clock.today, as_of)
+    rows::choose(table, context.index_name, context.clock.today(), as_of)
 }
 
 /// A column of times that cannot be negative. Tenors are nominal.
-pub(super) fn years(table: &Table, column: Column, clock: &Clock) -> Result<Vec<f64>, Error> {
+pub(super) fn years(table: &Table, column: Column, context: &Context) -> Result<Vec<f64>, Error> {
     table.times(column, |when| {
-        Some(clock.day(when)?.time)
+        Some(context.clock.nominal_day(when.into()).map_err(|cause| cause.to_string())?.time)
             .filter(|&time| time >= 0.0)
             .ok_or_else(|| "lies in the past".to_owned())
     })
 }
 
-/// A table of quotes, each under its key.
-#[derive(Clone, Debug)]
-pub(crate) struct Quotes<K> {
-    /// In the order of their keys.
-    pub rows: Vec<(K, f64)>,
-    pub quoting: Quoting,
+/// The option that a quote is of.
+#[derive(Clone, Copy, PartialEq, PartialOrd)]
+pub(super) struct Key {
+    pub expiry: f64,
+    pub tenor: f64,
+    pub strike: QuoteStrike,
 }
 
-/// At the money, by expiry.
-pub(crate) type Caplets = Quotes<f64>;
-/// By maturity and strike; `None` is at the money.
-pub(crate) type Caps = Quotes<(f64, Option<f64>)>;
-/// At the money, by expiry and tenor.
-pub(crate) type Swaptions = Quotes<(f64, f64)>;
-
-/// By expiry, tenor and strike.
-pub(crate) type Smiles = Quotes<(f64, f64, Strike)>;
-
-#[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
-pub(crate) enum Strike {
-    /// From the swap rate.
-    Offset(f64),
-    Absolute(f64),
-}
-
-impl<K: PartialOrd + Copy> Quotes<K> {
-    /// From a table with one quote in each row.
-    pub(super) fn long(
-        market: &Field,
-        table: &Table,
-        keys: Vec<K>,
-        name: impl Fn(K) -> String,
-    ) -> Result<Self, Error> {
-        let column = table.one_of(&VOLATILITIES[..2]).or_else(|_| table.one_of(&VOLATILITIES))?;
-        let quoting = Quoting::new(market, table, &[column], "")?;
-        let entries = quoting
-            .read(table, &[column])?
-            .into_iter()
-            .map(|(row, _, volatility)| (keys[row], volatility, row));
-        Ok(Self { rows: table.sorted(entries, name)?, quoting })
+impl Key {
+    fn of_swaption(expiry: f64, tenor: f64) -> Self {
+        Self { expiry, tenor, strike: QuoteStrike::AtTheMoney }
     }
 
-    /// From a matrix, with the key of each row and column.
-    pub(super) fn wide(
-        market: &Field,
-        table: &Table,
-        matrix: &Matrix,
-        key: impl Fn(usize, usize) -> K,
-        name: impl Fn(K) -> String,
-    ) -> Result<Self, Error> {
-        let quoting = Quoting::new(
-            market,
-            table,
-            &matrix.columns,
-            &table.header()[..=matrix.corner].join(" "),
-        )?;
-        let entries = quoting
-            .read(table, &matrix.columns)?
-            .into_iter()
-            .map(|(row, column, volatility)| (key(row, column), volatility, row));
-        Ok(Self { rows: table.sorted(entries, name)?, quoting })
+    /// A strike of `None` is at the money.
+    fn of_cap(maturity: f64, strike: Option<f64>) -> Self {
+        Self {
+            expiry: maturity,
+            tenor: 0.0,
+            strike: strike.map_or(QuoteStrike::AtTheMoney, QuoteStrike::Absolute),
+        }
+    }
+
+    fn in_words(self, kind: QuoteKind) -> String {
+        let Self { expiry, tenor, strike } = self;
+        let strike = strike.level().map_or("the money".to_owned(), |level| level.to_string());
+        match kind {
+            QuoteKind::Caplet => format!("expiry {expiry}"),
+            QuoteKind::Cap => format!("maturity {expiry} at {strike}"),
+            QuoteKind::Swaption => format!("expiry {expiry} with tenor {tenor}"),
+            _ => format!("expiry {expiry} with tenor {tenor} at {strike}"),
+        }
     }
 }
 
-impl Caplets {
-    pub fn read(market: &Field, clock: &Clock, files: &Files) -> Result<Option<Self>, Error> {
-        let read = |table: &mut Table| {
-            choose_rows(table, clock)?;
-            keep_at_the_money(table)?;
-            Self::long(market, table, years(table, table.one_of(&["expiry"])?, clock)?, |expiry| {
-                format!("expiry {expiry}")
-            })
+/// Reads the tables of quotes of one `[market]`.
+#[derive(Clone, Copy)]
+pub(super) struct QuoteReader<'a> {
+    market: &'a Field<'a>,
+    pub context: &'a Context,
+    pub files: &'a Files,
+}
+
+impl QuoteReader<'_> {
+    /// Adds the table that a field names.
+    fn add(
+        self,
+        quotes: VolatilityQuotes,
+        field: &Field,
+        kind: QuoteKind,
+    ) -> Result<VolatilityQuotes, Error> {
+        let table = match kind {
+            QuoteKind::Swaption => self.swaptions(field)?,
+            QuoteKind::Cap => self.caps(field)?,
+            QuoteKind::Caplet => self.caplets(field)?,
+            QuoteKind::Smile => smiles::read(self, field)?,
+            _ => return Ok(quotes.with_spreads(spreads::read(field, self.context, self.files)?)),
         };
-        market.optional("caplets", |field| {
-            files.table(field, &|row| Table::has_titles(row, &[&["expiry"], &VOLATILITIES]), read)
+        field.blame(quotes.with_table(kind, table))
+    }
+
+    /// The quotes of a table that has one in each row, whose option `key` gives.
+    pub fn long(
+        self,
+        table: &Table,
+        kind: QuoteKind,
+        key: impl Fn(usize) -> Key,
+    ) -> Result<QuoteTable, Error> {
+        let column = table.one_of(&VOLATILITIES[..2]).or_else(|_| table.one_of(&VOLATILITIES))?;
+        let quoting = quoting(self.market, table, &[column], "")?;
+        quote_table(table, kind, quoting, &[column], |row, _| key(row))
+    }
+
+    /// The quotes of a matrix. `key` gives the option of each row and column.
+    pub fn wide(
+        self,
+        table: &Table,
+        kind: QuoteKind,
+        matrix: &Matrix,
+        key: impl Fn(usize, usize) -> Key,
+    ) -> Result<QuoteTable, Error> {
+        let corner = table.header()[..=matrix.corner].join(" ");
+        let quoting = quoting(self.market, table, &matrix.columns, &corner)?;
+        quote_table(table, kind, quoting, &matrix.columns, key)
+    }
+
+    fn caplets(self, field: &Field) -> Result<QuoteTable, Error> {
+        let is_header = |row: &[String]| Table::has_titles(row, &[&["expiry"], &VOLATILITIES]);
+        self.files.table(field, &is_header, |table| {
+            choose_rows(table, self.context)?;
+            keep_at_the_money(table)?;
+            let expiries = years(table, table.one_of(&["expiry"])?, self.context)?;
+            self.long(table, QuoteKind::Caplet, |row| Key::of_cap(expiries[row], None))
         })
     }
 
-    /// Holidays move a fixing by a few days from its nominal expiry.
-    pub fn covers(&self, fixing: f64) -> bool {
-        (fixing - fixing.clamp(self.rows[0].0, self.rows[self.rows.len() - 1].0)).abs()
-            <= 0.02 + 0.001 * fixing
-    }
-
-    /// Linear in the expiry between rows, and flat beyond them.
-    pub fn at(&self, fixing: f64) -> Result<VolQuote, Error> {
-        let volatility = neighbours(self.rows.iter().map(|row| row.0), fixing)
-            .into_iter()
-            .map(|(row, weight)| weight * self.rows[row].1)
-            .sum();
-        self.quoting.quote(volatility).map_err(Error::new)
-    }
-
-    /// A quote for each unfixed forward.
-    pub fn quotes(
-        &self,
-        tenor: &Tenor,
-        warnings: &mut Vec<String>,
-    ) -> Result<Vec<VolQuote>, Error> {
-        let fixings =
-            || tenor.periods()[tenor.unfixed_at(0.0)].iter().map(|period| period.fixing());
-        if !fixings().all(|fixing| self.covers(fixing)) {
-            let (first, last) = (self.rows[0].0, self.rows[self.rows.len() - 1].0);
-            warnings.push(format!("`caplets` covers expiries from {first} to {last}; other forwards take the nearest quote"));
-        }
-        fixings().map(|fixing| self.at(fixing)).collect()
-    }
-}
-
-impl Caps {
-    /// Long, or a matrix with a row for each maturity or for each strike.
-    pub fn read(market: &Field, clock: &Clock, files: &Files) -> Result<Option<Self>, Error> {
+    /// Caps may have a row for each quote, or be a matrix with a row for each maturity or for each strike.
+    fn caps(self, field: &Field) -> Result<QuoteTable, Error> {
         const MATURITIES: [&str; 3] = ["maturity", "tenor", "expiry"];
         let is_long =
             |row: &[String]| Table::has_titles(row, &[&MATURITIES, &["strike"], &VOLATILITIES]);
@@ -192,132 +220,108 @@ impl Caps {
             Matrix::of_tenors(row)
                 .filter(|matrix| row[matrix.columns[0].index].contains(char::is_alphabetic))
         };
-        let name = |(maturity, strike): (f64, Option<f64>)| {
-            format!(
-                "maturity {maturity} at {}",
-                strike.map_or("the money".to_owned(), |strike| strike.to_string())
-            )
+        let is_header = |row: &[String]| {
+            is_long(row) || of_maturities(row).is_some() || Matrix::of_strikes(row).is_some()
         };
-        let read = |table: &mut Table| {
-            choose_rows(table, clock)?;
-            let (table, header) = (&*table, table.header());
+        self.files.table(field, &is_header, |table| {
+            choose_rows(table, self.context)?;
+            let header = table.header();
             if let Some(matrix) = of_maturities(header) {
-                let (strikes, maturities) =
-                    (strikes(table, down(table, matrix.corner))?, across(header, &matrix));
-                return Self::wide(
-                    market,
-                    table,
-                    &matrix,
-                    |row, column| (maturities[column], strikes[row]),
-                    name,
-                );
+                let strikes = strikes(table, down(table, matrix.corner))?;
+                let maturities = across(header, &matrix);
+                return self.wide(table, QuoteKind::Cap, &matrix, |row, column| {
+                    Key::of_cap(maturities[column], strikes[row])
+                });
             }
-            if let Some(matrix) = Matrix::of_strikes(header).filter(|_| !is_long(header)) {
+            if !is_long(header)
+                && let Some(matrix) = Matrix::of_strikes(header)
+            {
                 let matrix = matrix.checked(table)?;
                 let maturities =
-                    years(table, Column { name: "maturity", index: matrix.corner }, clock)?;
+                    years(table, Column { name: "maturity", index: matrix.corner }, self.context)?;
                 let strikes = strikes(
                     table,
                     matrix.columns.iter().map(|column| (None, column.index)).collect(),
                 )?;
-                return Self::wide(
-                    market,
-                    table,
-                    &matrix,
-                    |row, column| (maturities[row], strikes[column]),
-                    name,
-                )?
-                .with_likely_money(table);
+                let caps = self.wide(table, QuoteKind::Cap, &matrix, |row, column| {
+                    Key::of_cap(maturities[row], strikes[column])
+                })?;
+                check_column_at_the_money(&caps, table)?;
+                return Ok(caps);
             }
-            let maturities = years(table, table.first_of(&MATURITIES)?, clock)?;
-            Self::long(
-                market,
-                table,
-                maturities
-                    .into_iter()
-                    .zip(strikes(table, down(table, table.one_of(&["strike"])?.index))?)
-                    .collect(),
-                name,
-            )
-        };
-        let is_header = |row: &[String]| {
-            is_long(row) || of_maturities(row).is_some() || Matrix::of_strikes(row).is_some()
-        };
-        market.optional("caps", |field| files.table(field, &is_header, read))
+            let maturities = years(table, table.first_of(&MATURITIES)?, self.context)?;
+            let strikes = strikes(table, down(table, table.one_of(&["strike"])?.index))?;
+            self.long(table, QuoteKind::Cap, |row| Key::of_cap(maturities[row], strikes[row]))
+        })
     }
 
-    /// Brokers' screens put the strike at the money under the title `ATM` as often as its volatility.
-    fn with_likely_money(self, table: &Table) -> Result<Self, Error> {
-        let is_odd = |same: &&[((f64, Option<f64>), f64)]| matches!(same, [((_, None), own), others @ ..] if !others.is_empty() && others.iter().all(|other| !(0.4..2.5).contains(&(own / other.1))));
-        match self.rows.chunk_by(|a, b| a.0.0 == b.0.0).find(is_odd) {
-            Some(_) => Err(table.error("its column `ATM` is far from the other volatilities; if it holds strikes, title it `ATM strike`")),
-            None => Ok(self),
+    /// Swaptions may have a row for each quote, or be the usual matrix.
+    fn swaptions(self, field: &Field) -> Result<QuoteTable, Error> {
+        let is_header = |row: &[String]| {
+            Table::has_titles(row, &[&["expiry"], &["tenor"]]) || Matrix::of_tenors(row).is_some()
+        };
+        self.files.table(field, &is_header, |table| {
+            choose_rows(table, self.context)?;
+            keep_at_the_money(table)?;
+            let Some(matrix) = Matrix::of_tenors(table.header()) else {
+                let expiries = years(table, table.one_of(&["expiry"])?, self.context)?;
+                let tenors = years(table, table.one_of(&["tenor"])?, self.context)?;
+                return self.long(table, QuoteKind::Swaption, |row| {
+                    Key::of_swaption(expiries[row], tenors[row])
+                });
+            };
+            let matrix = matrix.checked(table)?;
+            let has_tenors_down = matrix.has_down(table.header(), "tenor", &["expir", "option"]);
+            let labels = Column {
+                name: if has_tenors_down { "tenor" } else { "expiry" },
+                index: matrix.corner,
+            };
+            let rows = years(table, labels, self.context)?;
+            let columns = across(table.header(), &matrix);
+            self.wide(table, QuoteKind::Swaption, &matrix, |row, column| {
+                if has_tenors_down {
+                    Key::of_swaption(columns[column], rows[row])
+                } else {
+                    Key::of_swaption(rows[row], columns[column])
+                }
+            })
+        })
+    }
+}
+
+fn quote_table(
+    table: &Table,
+    kind: QuoteKind,
+    quoting: Quoting,
+    columns: &[Column],
+    key: impl Fn(usize, usize) -> Key,
+) -> Result<QuoteTable, Error> {
+    let cells = volatilities(quoting, table, columns)?.into_iter();
+    let entries = cells.map(|(row, column, volatility)| (key(row, column), volatility, row));
+    let sorted = table.sorted(entries, |key| key.in_words(kind))?;
+    let quotes = sorted.into_iter().map(|(key, volatility)| {
+        VolatilityQuote::swaption(key.expiry, key.tenor, volatility).at(key.strike)
+    });
+    QuoteTable::new(quoting, quotes).map_err(|cause| table.error(cause))
+}
+
+/// Brokers' screens put the strike at the money under the title `ATM` as often as its volatility.
+fn check_column_at_the_money(caps: &QuoteTable, table: &Table) -> Result<(), Error> {
+    for of_maturity in caps.quotes().chunk_by(|a, b| a.expiry == b.expiry) {
+        if let [first, others @ ..] = of_maturity
+            && first.strike == QuoteStrike::AtTheMoney
+            && !others.is_empty()
+            && !others
+                .iter()
+                .any(|other| LIKELY_RATIOS.contains(&(first.volatility / other.volatility)))
+        {
+            return Err(table.error("its column `ATM` is far from the other volatilities; if it holds strikes, title it `ATM strike`"));
         }
     }
+    Ok(())
 }
 
 /// The years that head a matrix's columns.
 fn across(header: &[String], matrix: &Matrix) -> Vec<f64> {
     matrix.columns.iter().filter_map(|column| matrix::years(&header[column.index])).collect()
-}
-
-impl Swaptions {
-    /// Long, or the usual matrix with a row for each expiry.
-    pub fn read(market: &Field, clock: &Clock, files: &Files) -> Result<Option<Self>, Error> {
-        let name = |(expiry, tenor): (f64, f64)| format!("expiry {expiry} with tenor {tenor}");
-        let read = |table: &mut Table| {
-            choose_rows(table, clock)?;
-            keep_at_the_money(table)?;
-            let Some(matrix) = Matrix::of_tenors(table.header()) else {
-                let [expiries, tenors] =
-                    ["expiry", "tenor"].map(|title| years(table, table.one_of(&[title])?, clock));
-                return Self::long(
-                    market,
-                    table,
-                    expiries?.into_iter().zip(tenors?).collect(),
-                    name,
-                );
-            };
-            let matrix = matrix.checked(table)?;
-            let is_turned = matrix.has_down(table.header(), "tenor", &["expir", "option"]);
-            let labels =
-                Column { name: if is_turned { "tenor" } else { "expiry" }, index: matrix.corner };
-            let (rows, columns) = (years(table, labels, clock)?, across(table.header(), &matrix));
-            Self::wide(
-                market,
-                table,
-                &matrix,
-                |row, column| {
-                    if is_turned {
-                        (columns[column], rows[row])
-                    } else {
-                        (rows[row], columns[column])
-                    }
-                },
-                name,
-            )
-        };
-        let is_header = |row: &[String]| {
-            Table::has_titles(row, &[&["expiry"], &["tenor"]]) || Matrix::of_tenors(row).is_some()
-        };
-        market.optional("swaptions", |field| files.table(field, &is_header, read))
-    }
-
-    /// The rows around a point with their weights: linear in the tenor and then in the expiry, and flat beyond.
-    pub fn around(&self, expiry: f64, tenor: f64) -> Vec<(usize, f64)> {
-        let groups: Vec<&[((f64, f64), f64)]> = self.rows.chunk_by(|a, b| a.0.0 == b.0.0).collect();
-        let along = |(group, weight): (usize, f64)| {
-            let first: usize = groups[..group].iter().map(|rows| rows.len()).sum();
-            neighbours(groups[group].iter().map(|row| row.0.1), tenor)
-                .map(|(row, share)| (first + row, weight * share))
-        };
-        neighbours(groups.iter().map(|rows| rows[0].0.0), expiry)
-            .into_iter()
-            .flat_map(along)
-            .collect()
-    }
-}
-
-fn neighbours(knots: impl Iterator<Item = f64>, index: f64) -> [(usize, f64); 2] {
-    lmm_math::neighbours(&knots.collect::<Vec<f64>>(), index)
 }

@@ -1,7 +1,8 @@
 //! Whether a table's volatilities are Black or normal, and with what shift.
 
-use lmm_core::{BlackVol, NormalVol, VolQuote};
+use lmm_market::Quoting;
 use lmm_tables::words;
+use lmm_warnings::Code;
 
 use crate::Error;
 use crate::input::{Column, Field, Table, Unit};
@@ -10,12 +11,6 @@ use crate::input::{Column, Field, Table, Unit};
 pub(super) const VOLATILITIES: [&str; 3] = ["black_vol", "normal_vol", "vol"];
 /// Black volatilities that are all below this are surely normal ones.
 const LEAST_BLACK: f64 = 0.025;
-
-#[derive(Clone, Copy, Debug)]
-pub(crate) enum Quoting {
-    Black { shift: f64 },
-    Normal,
-}
 
 /// The convention that a text names, if it names just one.
 fn named_in(text: &str) -> Option<&'static str> {
@@ -31,64 +26,49 @@ fn named_in(text: &str) -> Option<&'static str> {
     }
 }
 
-impl Quoting {
-    /// For the volatilities in these columns. `corner` is a matrix's, and comes before the table's title.
-    pub(super) fn new(
-        market: &Field,
-        table: &Table,
-        columns: &[Column],
-        corner: &str,
-    ) -> Result<Self, Error> {
-        let by_column =
-            table.find("vol_type").and_then(|column| named_in(table.texts(column).next()?));
-        let name = match (columns[0].name, by_column) {
-            ("vol", _) => by_column
-                .or(named_in(corner))
-                .or(named_in(table.title()))
-                .map_or_else(|| by_size(table, columns), Ok)?,
-            (name, Some(other)) if name != other => {
-                return Err(
-                    table.error(format!("has a column `{name}`, but its type says `{other}`"))
-                );
-            }
-            (name, _) => name,
-        };
-        if name == "normal_vol" {
-            Ok(Self::Normal)
-        } else {
-            shift(market, table, corner).map(|shift| Self::Black { shift })
+/// For the volatilities in these columns. `corner` is a matrix's, and comes before the table's title.
+pub(super) fn quoting(
+    market: &Field,
+    table: &Table,
+    columns: &[Column],
+    corner: &str,
+) -> Result<Quoting, Error> {
+    let by_column = table.find("vol_type").and_then(|column| named_in(table.texts(column).next()?));
+    let name = match (columns[0].name, by_column) {
+        ("vol", _) => by_column
+            .or(named_in(corner))
+            .or(named_in(table.title()))
+            .map_or_else(|| by_size(table, columns), Ok)?,
+        (name, Some(other)) if name != other => {
+            return Err(table.error(format!("has a column `{name}`, but its type says `{other}`")));
         }
+        (name, _) => name,
+    };
+    if name == "normal_vol" {
+        Ok(Quoting::Normal)
+    } else {
+        shift(market, table, corner).map(|shift| Quoting::Black { shift })
     }
+}
 
-    /// Each volatility of these columns, with its row and its column's number among them. Gaps are left out.
-    pub(super) fn read(
-        self,
-        table: &Table,
-        columns: &[Column],
-    ) -> Result<Vec<(usize, usize, f64)>, Error> {
-        let unit =
-            if matches!(self, Self::Normal) { Unit::NormalVolatility } else { Unit::Volatility };
-        let found = numbers(table, columns, unit)?;
-        if let Some(&(row, column, _)) = found.iter().find(|quote| quote.2 < 0.0) {
-            return Err(table.error_in(row, columns[column], "a volatility cannot be negative"));
-        }
-        match found.iter().map(|quote| quote.2).reduce(f64::max) {
+/// Each volatility of these columns, with its row and its column's number among them. Gaps are left out.
+pub(super) fn volatilities(
+    quoting: Quoting,
+    table: &Table,
+    columns: &[Column],
+) -> Result<Vec<(usize, usize, f64)>, Error> {
+    let unit = if quoting == Quoting::Normal { Unit::NormalVolatility } else { Unit::Volatility };
+    let found = numbers(table, columns, unit)?;
+    if let Some(&(row, column, _)) = found.iter().find(|quote| quote.2 < 0.0) {
+        return Err(table.error_in(row, columns[column], "a volatility cannot be negative"));
+    }
+    match found.iter().map(|quote| quote.2).reduce(f64::max) {
             None => Err(table.error("has no volatilities")),
             Some(largest) if unit == Unit::Volatility && largest > 0.0 && largest < LEAST_BLACK => {
                 Err(table.error(format!("its largest Black volatility is {largest}, which is surely a normal one; name the column `normal_vol`")))
             }
             Some(_) => Ok(found),
         }
-    }
-
-    pub fn quote(self, volatility: f64) -> Result<VolQuote, lmm_core::Error> {
-        match self {
-            Self::Black { shift } => {
-                BlackVol::new(volatility)?.with_shift(shift).map(VolQuote::Black)
-            }
-            Self::Normal => NormalVol::new(volatility).map(VolQuote::Normal),
-        }
-    }
 }
 
 fn numbers(
@@ -127,7 +107,7 @@ fn by_size(table: &Table, columns: &[Column]) -> Result<&'static str, Error> {
         0.05..=2.0 => "black_vol",
         _ => return Err(doubt()),
     };
-    table.warn(format!(
+    table.warn_as(Code::QuotingAssumed, format!(
         "it is read as `{name}` from the size of its numbers; write that in its header to be sure"
     ));
     Ok(name)
@@ -141,7 +121,7 @@ fn shift(market: &Field, table: &Table, corner: &str) -> Result<f64, Error> {
             .iter()
             .any(|word| word.starts_with("shift") || word.starts_with("displace") || word == "sln");
         if given.is_none() && is_mentioned {
-            table.warn("its title speaks of a shift, but none is used; `quote_shift` in `[market]` gives it");
+            table.warn_as(Code::QuotingAssumed, "its title speaks of a shift, but none is used; `quote_shift` in `[market]` gives it");
         }
         return Ok(given.unwrap_or(0.0));
     };
@@ -153,7 +133,7 @@ fn shift(market: &Field, table: &Table, corner: &str) -> Result<f64, Error> {
         .collect();
     let first = given.or(shifts.first().map(|own| own.1)).unwrap_or(0.0);
     if given.is_none() && first != 0.0 {
-        table.warn(format!("its column `shift`, {first}, is taken as `quote_shift`; the model's own `shift` does not follow it"));
+        table.warn_as(Code::QuotingAssumed, format!("its column `shift`, {first}, is taken as `quote_shift`; the model's own `shift` does not follow it"));
     }
     match shifts.into_iter().find(|own| (own.1 - first).abs() > 1e-12) {
         Some((row, _)) => Err(table.error_in(

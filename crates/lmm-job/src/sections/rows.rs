@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 
 use lmm_dates::Date;
 use lmm_tables::alternatives;
+use lmm_warnings::Code;
 
 use crate::Error;
 use crate::dates::IndexName;
@@ -66,10 +67,10 @@ fn by_name(table: &mut Table, column: Column, index: Option<IndexName>) -> Resul
             || values.iter().all(is_instrument));
     match (&values[..], &own[..], index) {
         ([only], [], Some(index)) if index.is_rival(only) => {
-            table.warn(format!(
-                "its `{}` is `{only:.80}`, where the job needs {index}",
-                column.name
-            ));
+            table.warn_as(
+                Code::OtherIndex,
+                format!("its `{}` is `{only:.80}`, where the job needs {index}", column.name),
+            );
             Ok(())
         }
         _ if values.len() < 2 || are_labels => Ok(()),
@@ -85,7 +86,10 @@ fn by_day(table: &mut Table, column: Column, today: Option<Date>) -> Result<(), 
     let is_today = |cell: &str| today.is_some_and(|today| read(cell) == Ok(When::Date(today)));
     match (&values[..], today) {
         ([only], Some(today)) if matches!(read(only), Ok(When::Date(date)) if date != today) => {
-            table.warn(format!("it is as of {only}, but the job's `date` is {today}"));
+            table.warn_as(
+                Code::OtherDate,
+                format!("it is as of {only}, but the job's `date` is {today}"),
+            );
             Ok(())
         }
         ([] | [_], _) => Ok(()),

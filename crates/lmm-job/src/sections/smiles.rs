@@ -1,66 +1,53 @@
 //! The table of swaption volatilities by strike.
 
+use lmm_market::{QuoteKind, QuoteStrike, QuoteTable};
+use lmm_warnings::Code;
+
 use super::matrix::{Matrix, is_at_the_money};
-use super::quotes::{Smiles, Strike, choose_rows, down, strikes, years};
+use super::quotes::{Key, QuoteReader, choose_rows, down, strikes, years};
 use super::quoting::VOLATILITIES;
 use crate::Error;
-use crate::dates::Clock;
-use crate::input::{Column, Field, Files, Table, Unit};
+use crate::input::{Column, Field, Table, Unit};
 
 /// No market quotes a strike further from the money than this.
 const FARTHEST: f64 = 0.1;
 
-impl Smiles {
-    /// With a row for each quote, or with a row for each swaption and a column for each offset.
-    pub fn read(market: &Field, clock: &Clock, files: &Files) -> Result<Option<Self>, Error> {
-        let name = |(expiry, tenor, strike): (f64, f64, Strike)| {
-            let (Strike::Offset(level) | Strike::Absolute(level)) = strike;
-            format!("expiry {expiry} with tenor {tenor} at {level}")
+/// The table may have a row for each quote, or a row for each swaption and a column for each offset.
+pub(super) fn read(reader: QuoteReader, field: &Field) -> Result<QuoteTable, Error> {
+    let is_header = |row: &[String]| Table::has_titles(row, &[&["expiry"], &["tenor"]]);
+    reader.files.table(field, &is_header, |table| {
+        choose_rows(table, reader.context)?;
+        let expiries = years(table, table.one_of(&["expiry"])?, reader.context)?;
+        let tenors = years(table, table.one_of(&["tenor"])?, reader.context)?;
+        let key = |row: usize, strike: QuoteStrike| Key {
+            expiry: expiries[row],
+            tenor: tenors[row],
+            strike,
         };
-        let read = |table: &mut Table| {
-            choose_rows(table, clock)?;
-            let table = &*table;
-            let [expiries, tenors] =
-                ["expiry", "tenor"].map(|title| years(table, table.one_of(&[title])?, clock));
-            let (expiries, tenors) = (expiries?, tenors?);
-            if let Some(matrix) = Matrix::of_strikes(table.header())
-                .filter(|_| !Table::has_titles(table.header(), &[&VOLATILITIES]))
-            {
-                let offsets = offsets(
-                    table,
-                    matrix.columns.iter().map(|column| (None, column.index)).collect(),
-                )?;
-                return Self::wide(
-                    market,
-                    table,
-                    &matrix,
-                    |row, column| (expiries[row], tenors[row], offsets[column]),
-                    name,
-                );
-            }
-            let column = table.first_of(&["strike_offset", "strike"])?;
-            let strikes = match column.name {
-                "strike" => strikes(table, down(table, column.index))?
-                    .into_iter()
-                    .map(|strike| strike.map_or(Strike::Offset(0.0), Strike::Absolute))
-                    .collect(),
-                _ => offsets(table, down(table, column.index))?,
+        if !Table::has_titles(table.header(), &[&VOLATILITIES])
+            && let Some(matrix) = Matrix::of_strikes(table.header())
+        {
+            let offsets =
+                offsets(table, matrix.columns.iter().map(|column| (None, column.index)).collect())?;
+            return reader
+                .wide(table, QuoteKind::Smile, &matrix, |row, column| key(row, offsets[column]));
+        }
+        let column = table.first_of(&["strike_offset", "strike"])?;
+        let cells = down(table, column.index);
+        let strikes = if column.name == "strike" {
+            let absolute = |strike: Option<f64>| {
+                strike.map_or(QuoteStrike::Offset(0.0), QuoteStrike::Absolute)
             };
-            Self::long(
-                market,
-                table,
-                (0..strikes.len()).map(|row| (expiries[row], tenors[row], strikes[row])).collect(),
-                name,
-            )
+            strikes(table, cells)?.into_iter().map(absolute).collect()
+        } else {
+            offsets(table, cells)?
         };
-        market.optional("swaption_smiles", |field| {
-            files.table(field, &|row| Table::has_titles(row, &[&["expiry"], &["tenor"]]), read)
-        })
-    }
+        reader.long(table, QuoteKind::Smile, |row| key(row, strikes[row]))
+    })
 }
 
 /// Bare offsets that are too large for decimals are in per cent, or else in basis points.
-fn offsets(table: &Table, cells: Vec<(Option<usize>, usize)>) -> Result<Vec<Strike>, Error> {
+fn offsets(table: &Table, cells: Vec<(Option<usize>, usize)>) -> Result<Vec<QuoteStrike>, Error> {
     let column = |index: usize| Column { name: "strike_offset", index };
     let text = |&(row, index): &(Option<usize>, usize)| {
         row.map_or(&*table.header()[index], |row| {
@@ -76,7 +63,7 @@ fn offsets(table: &Table, cells: Vec<(Option<usize>, usize)>) -> Result<Vec<Stri
         .find(|own| largest / own.0 <= FARTHEST)
         .unwrap_or((1.0, ""));
     if scale > 1.0 {
-        table.warn(format!("its strike offsets have no unit, and are read in {unit}; to settle it, name the file as {{ file = .., unit.strike_offset = \"bp\" }}"));
+        table.warn_as(Code::UnitAssumed, format!("its strike offsets have no unit, and are read in {unit}; to settle it, name the file as {{ file = .., unit.strike_offset = \"bp\" }}"));
     }
     let mut numbers = numbers.into_iter();
     let offset = |cell: &(Option<usize>, usize)| {
@@ -92,7 +79,10 @@ fn offsets(table: &Table, cells: Vec<(Option<usize>, usize)>) -> Result<Vec<Stri
                 "needs an offset from the money, within 10%",
             )
         };
-        number.filter(|number| number.abs() <= FARTHEST).map(Strike::Offset).ok_or_else(refusal)
+        number
+            .filter(|number| number.abs() <= FARTHEST)
+            .map(QuoteStrike::Offset)
+            .ok_or_else(refusal)
     };
     cells.iter().map(offset).collect()
 }

@@ -12,8 +12,8 @@ use lmm_products::events::{Holding, Purpose};
 use super::formulas::{Portfolio, netted};
 use super::marks::Date;
 use crate::Error;
-use crate::book::{Position, Workspace};
-use crate::group::Member;
+use crate::pricing::book::{Position, Workspace};
+use crate::simulation::group::Member;
 
 pub(super) struct Regressed {
     /// For each date.

@@ -5,9 +5,9 @@ use std::ops::{ControlFlow, Range};
 use super::sweep::Sweep;
 use super::tally::{Tallied, Tally};
 use super::values::{FutureValues, MAX_BYTES};
-use crate::blocks::Blocks;
-use crate::exchange::Exchange;
-use crate::progress::{Meter, Progress};
+use crate::running::blocks::Blocks;
+use crate::running::messages::Exchange;
+use crate::running::progress::{Meter, Progress};
 use crate::{Error, Rules, Sums};
 
 impl FutureValues<'_> {
@@ -77,7 +77,7 @@ impl FutureValues<'_> {
         blocks: &Blocks,
         meter: &Meter,
     ) -> Result<Vec<Tallied>, Error> {
-        let fits = |own: &&Vec<crate::rule::ExerciseRule>| {
+        let fits = |own: &&Vec<crate::training::rule::ExerciseRule>| {
             own.iter().map(|rule| rule.value_noise.len()).eq(self
                 .group
                 .members

@@ -12,9 +12,9 @@ use super::marks::{Date, dates_of_marks};
 use super::tally::{Tallied, Tally};
 use super::values::FutureValues;
 use crate::Error;
-use crate::blocks::{Block, Task};
-use crate::book::{Position, Workspace, positions};
-use crate::rule::ExerciseRule;
+use crate::pricing::book::{Position, Workspace, positions};
+use crate::running::blocks::{Block, Task};
+use crate::training::rule::ExerciseRule;
 
 pub(super) struct Sweep<'a, T> {
     book: &'a FutureValues<'a>,

@@ -12,9 +12,9 @@ use rayon::prelude::*;
 use super::formulas::{Portfolio, netted, values_options, variance_after};
 use super::marks::{Date, Mark, Readings, add_readings, dates, dates_of_marks};
 use super::regressed::{Regressed, deliveries};
-use crate::blocks::Blocks;
-use crate::exercise::{Training, spot_paths};
-use crate::group::{Group, in_order};
+use crate::running::blocks::Blocks;
+use crate::simulation::group::{Group, in_order};
+use crate::training::exercise::{Training, spot_paths};
 use crate::{Error, Settings, Warning};
 
 const DEFAULT_PATHS: u64 = 1 << 14;

@@ -13,10 +13,10 @@ use super::greeks::GreekMethod;
 use super::slopes::{Slopes, Subject, rule_noise};
 use super::smoothing;
 use crate::Error;
-use crate::blocks::{Block, Task};
-use crate::book::{Position, Workspace};
-use crate::group::Group;
-use crate::pricing::{Means, Simulated, add_batches, sum_count};
+use crate::pricing::book::{Position, Workspace};
+use crate::pricing::cash::{Means, Simulated, add_batches, sum_count};
+use crate::running::blocks::{Block, Task};
+use crate::simulation::group::Group;
 
 /// One thread may keep this many bytes of a batch's steps for the way back.
 const MAX_TAPE_BYTES: u64 = 1 << 30;

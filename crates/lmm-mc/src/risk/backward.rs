@@ -8,7 +8,7 @@ use lmm_paths::{Batch, Evolver};
 use lmm_products::events::{Adjoints, CurveAdjoints, Evaluation};
 
 use super::gradient::Gradient;
-use crate::linked::Linked;
+use crate::pricing::linked::Linked;
 
 /// A price's derivatives in one date's curve.
 struct DateAdjoints {

@@ -9,10 +9,10 @@ use rayon::prelude::*;
 
 use super::slopes::{Subject, rule_noise};
 use crate::Error;
-use crate::blocks::{Block, Task};
-use crate::book::{Position, Workspace, positions};
-use crate::group::{Group, in_order};
-use crate::linked::Linked;
+use crate::pricing::book::{Position, Workspace, positions};
+use crate::pricing::linked::Linked;
+use crate::running::blocks::{Block, Task};
+use crate::simulation::group::{Group, in_order};
 
 /// So many differences share one pass over the paths, and so one set of decisions.
 const PER_PASS: usize = 8;

@@ -15,11 +15,11 @@ use ndarray::{Array1, Array2, Axis, aview1, aview2, s};
 use super::gradient::Gradient;
 use super::slopes::{Subject, rule_noise};
 use crate::Error;
-use crate::blocks::{Block, Task};
-use crate::book::{Position, Workspace};
-use crate::group::Group;
-use crate::martingale::{Sensitivities, solve_rows};
-use crate::stages::{FACTORS, LinkedStages};
+use crate::pricing::book::{Position, Workspace};
+use crate::running::blocks::{Block, Task};
+use crate::simulation::group::Group;
+use crate::training::martingale::{Sensitivities, solve_rows};
+use crate::training::stages::{FACTORS, LinkedStages};
 
 /// A minor factor's slope is mostly noise, and would stand for large deltas. So it counts for less, once the factor has under this
 /// share of the first one's variance.

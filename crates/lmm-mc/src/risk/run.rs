@@ -1,6 +1,6 @@
 //! A book's run for risk.
 
-use crate::group::Group;
+use crate::simulation::group::Group;
 use lmm_core::risk::{Bumps, Difference};
 use lmm_core::{Input, Ladder, Model};
 use ndarray::{Array2, Axis};
@@ -9,9 +9,9 @@ use super::greeks::{GreekMethod, Greeks, Risk};
 use super::slopes::{Slopes, Subject};
 use super::{adjoint, bumps, control};
 use crate::Error;
-use crate::engine::{Engine, Priced};
-use crate::progress::Meter;
+use crate::running::progress::Meter;
 use crate::simulation::Simulation;
+use crate::simulation::engine::{Engine, Priced};
 
 impl Simulation<'_> {
     pub(crate) fn risk_on(&self, ladder: &Ladder, meter: &Meter) -> Result<Risk, Error> {

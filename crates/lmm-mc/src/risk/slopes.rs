@@ -5,10 +5,10 @@ use lmm_paths::Evolver;
 use ndarray::{Array1, Array2};
 
 use super::greeks::GreekMethod;
-use crate::engine::Engine;
-use crate::group::Group;
-use crate::progress::Meter;
-use crate::rule::ExerciseRule;
+use crate::running::progress::Meter;
+use crate::simulation::engine::Engine;
+use crate::simulation::group::Group;
+use crate::training::rule::ExerciseRule;
 
 /// What derivatives are taken of: an engine's own group, or that group after a move of the model.
 pub(super) struct Subject<'a> {

@@ -4,7 +4,7 @@ use lmm_paths::{Evolver, Sampler};
 use lmm_products::events::Evaluation;
 
 use crate::Error;
-use crate::book::Position;
+use crate::pricing::book::Position;
 
 const PILOT_BATCHES: usize = 32;
 /// The half-width, in standard deviations of the quantity that switches, at the default number of paths.

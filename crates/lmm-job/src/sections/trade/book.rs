@@ -1,103 +1,81 @@
-//! A job's entries, kept so that a trade can be read again.
+//! A job's entries with their term sheets.
 
-use std::collections::HashSet;
-
+use lmm_book::TermSheet;
 use lmm_core::Model;
-use lmm_products::Trade;
+use lmm_warnings::Warning;
 use rayon::prelude::*;
 
-use super::entries::Entries;
-use super::entry;
-use super::surprises::{self, Remarks};
-use super::terms::{Context, Terms};
-use crate::input::{Faults, Field, Node};
-use crate::saved::Support;
-use crate::{Error, TradeSchedule, TradeTerms};
+use super::{Entries, entry, slips};
+use crate::Error;
+use crate::dates::Context;
+use crate::input::Field;
 
-#[derive(Debug)]
 pub(crate) struct Book {
     pub entries: Entries,
-    context: Context,
+    /// The sheet of each entry that can be read.
+    pub sheets: Vec<TermSheet>,
+    /// The number of each sheet's entry.
+    entry_numbers: Vec<usize>,
+    /// Why each of the other entries cannot be read.
+    pub errors: Vec<Error>,
 }
 
 impl Book {
-    pub fn new(entries: Entries, context: Context) -> Self {
-        Self { entries, context }
-    }
-
-    /// One trade, with any unknown at this level.
-    fn read<'a>(
-        &'a self,
-        entry: &'a Node,
-        level: Option<f64>,
-    ) -> Result<(Trade, Terms<'a>), Error> {
-        let (mut terms, kind) = entry::terms(&Field::root(entry), &self.context)?;
-        terms.level = level;
-        terms.stated.netting_set =
-            terms.field.optional("netting_set", |name| name.text().map(str::to_owned))?;
-        let trade = match terms.last_payment()?.filter(|day| day.time <= 0.0) {
-            Some(day) => terms.expired(format!("its last date, {day}, has passed"))?,
-            None => (kind.read)(&mut terms)?,
-        };
-        Ok((trade.with_notional(terms.notional), terms))
-    }
-
-    /// `probe` is given for a job without volatility: it has some, so that a trade which needs any shows it.
-    pub fn trades(
-        &self,
-        (probe, support): (Option<&Model>, Support),
-        faults: &Faults,
-        warnings: &mut Vec<String>,
-    ) -> Result<Vec<(Trade, TradeTerms)>, Error> {
-        let read = |entry| {
-            let (trade, terms) = self.read(entry, None)?;
-            if probe.is_some_and(|probe| Self::needs_volatility(&terms.field, &trade, probe)) {
-                return Err(terms.field.error("needs a volatility; give `[model]` one, or give `[market]` quotes such as `swaptions` to fit one to, or give a saved model as --model"));
-            }
-            Ok((Remarks::new(&terms, &trade, support), trade, terms.stated))
-        };
-        let (mut ids, mut remarks, mut trades) = (HashSet::new(), Vec::new(), Vec::new());
-        let all: Vec<_> = self.entries.nodes.par_iter().map(read).collect();
-        for (number, (entry, found)) in self.entries.fields().zip(all).enumerate() {
-            let found = found.and_then(|found| match ids.insert(found.1.id().to_owned()) {
-                true => Ok(found),
-                false => Err(entry.error(format!("two trades have the id `{}`", found.1.id()))),
-            });
-            if let Some((own, trade, stated)) = faults.pass(self.entries.blame(number, found))? {
-                remarks.extend(own);
-                trades.push((trade, stated));
+    pub fn new(entries: Entries, context: &Context) -> Self {
+        let read: Vec<Result<TermSheet, Error>> =
+            entries.nodes.par_iter().map(|node| entry::read(&Field::root(node), context)).collect();
+        let mut book =
+            Self { entries, sheets: Vec::new(), entry_numbers: Vec::new(), errors: Vec::new() };
+        for (number, sheet) in read.into_iter().enumerate() {
+            match book.entries.blame(number, sheet) {
+                Ok(sheet) => {
+                    book.sheets.push(sheet);
+                    book.entry_numbers.push(number);
+                }
+                Err(error) => book.errors.push(error),
             }
         }
-        warnings.extend(surprises::gathered(&remarks, &self.context));
-        Ok(trades)
+        book
     }
 
-    fn needs_volatility(entry: &Field, trade: &Trade, probe: &Model) -> bool {
-        let is_plain_swap = entry.get("kind").is_some_and(|kind| kind.is_word("swap"))
-            && entry.get("fixing").or(entry.get("averaging")).is_none();
-        !is_plain_swap && trade.depends_on_volatility(probe)
+    /// The last time that the book looks at.
+    pub fn reach(&self, context: &Context) -> f64 {
+        self.sheets.iter().filter_map(|sheet| sheet.reach(&context.clock).ok()).fold(0.0, f64::max)
     }
 
-    pub fn trade_at(&self, trade: usize, level: f64) -> Result<Trade, Error> {
-        let entry = self
-            .entries
-            .nodes
-            .get(trade)
-            .ok_or_else(|| Error::new(format!("the book has no trade number {trade}")))?;
-        Ok(self.read(entry, Some(level))?.0)
+    /// A fit needs no entry but the one with this id. If that has no sheet, the first faulty entry is the likely reason.
+    pub fn check_entry(&self, id: Option<&str>) -> Result<(), Error> {
+        let is_missing = id.is_some_and(|id| self.sheets.iter().all(|sheet| sheet.id != id));
+        match self.errors.first() {
+            Some(error) if is_missing => Err(error.clone()),
+            _ => Ok(()),
+        }
     }
 
-    /// An entry that fails is left out.
-    pub fn schedules(&self) -> Vec<TradeSchedule> {
-        let schedule = |(_, terms): (Trade, Terms)| TradeSchedule {
-            id: terms.id.to_owned(),
-            rows: terms.rows(),
+    /// The entry of the sheet with this number.
+    fn entry(&self, sheet: usize) -> Field<'_> {
+        Field::root(&self.entries.nodes[self.entry_numbers[sheet]])
+    }
+
+    /// Makes an error from the entry of the sheet with this number, and places it in that entry's file.
+    pub fn blame<T>(
+        &self,
+        sheet: usize,
+        error: impl FnOnce(&Field) -> Result<T, Error>,
+    ) -> Result<T, Error> {
+        let entry = entry::under_its_id(&self.entry(sheet), &self.sheets[sheet].id);
+        self.entries.blame(self.entry_numbers[sheet], error(&entry))
+    }
+
+    /// Warnings of numbers that are written as if they were in per cent.
+    pub fn slips(&self, model: &Model) -> Vec<Warning> {
+        let level = model.forwards()[0].rate();
+        let of_sheet = |(number, sheet): (usize, &'_ TermSheet)| {
+            slips::lost_per_cent_sign(&self.entry(number), level)
+                .map(|warning| (sheet.id.clone(), warning))
         };
-        self.entries
-            .nodes
-            .iter()
-            .filter_map(|entry| self.read(entry, None).ok())
-            .map(schedule)
-            .collect()
+        let found: Vec<(String, Warning)> =
+            self.sheets.par_iter().enumerate().filter_map(of_sheet).collect();
+        lmm_book::gathered(found.iter().map(|(id, warning)| (id.as_str(), warning.clone())))
     }
 }

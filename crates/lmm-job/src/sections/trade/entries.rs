@@ -2,11 +2,8 @@
 
 use std::path::PathBuf;
 
-use rayon::prelude::*;
-
-use super::{entry, table};
+use super::table;
 use crate::Error;
-use crate::dates::Clock;
 use crate::input::{Faults, Field, Files, Node};
 
 #[derive(Debug, Default)]
@@ -47,21 +44,5 @@ impl Entries {
     pub fn blame<T>(&self, number: usize, result: Result<T, Error>) -> Result<T, Error> {
         result
             .map_err(|error| if number < self.sections { error } else { error.in_file(&self.file) })
-    }
-
-    /// The last time that the book looks at. A faulty trade fails later, when it is read.
-    pub fn reach(&self, clock: &Clock) -> f64 {
-        self.nodes
-            .par_iter()
-            .filter_map(|node| entry::reach(&Field::root(node), clock).ok())
-            .reduce(|| 0.0, f64::max)
-    }
-
-    /// Whether, without a convention, some trade would take its periods from the model.
-    pub fn follow_the_model(&self) -> bool {
-        self.fields().any(|entry| {
-            entry.get("frequency").is_none()
-                && !entry.get("kind").is_some_and(|kind| kind.is_word("bond"))
-        })
     }
 }

@@ -1,21 +1,14 @@
-//! `[[trade]]`: the book.
+//! `[[trade]]` and `trades`: the book.
 
 mod book;
-mod coupon;
+mod dates;
 mod entries;
 mod entry;
-mod kinds;
-mod observation;
-mod options;
+mod levels;
 mod slips;
 mod structured;
-mod surprises;
 mod table;
-mod terms;
-mod timing;
-mod unsupported;
+mod vanilla;
 
 pub(crate) use self::book::Book;
 pub(crate) use self::entries::Entries;
-pub(crate) use self::entry::{coterminals, index_cap, reach, swaption};
-pub(crate) use self::terms::Context;

@@ -1,9 +1,8 @@
-//! Terms that are allowed, but are far more often a slip.
+//! Numbers that are allowed, but have far more often lost their per cent sign.
 
-use lmm_core::Tenor;
+use lmm_warnings::{Code, Warning};
 
-use super::terms::Terms;
-use crate::input::Unit;
+use crate::input::{Field, Unit};
 
 /// A bare number this far above the curve is more likely in per cent.
 const FAR_ABOVE: f64 = 0.15;
@@ -44,10 +43,9 @@ const KEYS: [(&str, Role); 16] = [
 ];
 
 /// A strike of 0.5 beside a curve at 0.4% has lost its per cent sign.
-pub(super) fn lost_per_cent_sign(terms: &Terms) -> Option<String> {
-    let level = terms.context.model.forwards()[0].rate();
+pub(super) fn lost_per_cent_sign(entry: &Field, level: f64) -> Option<Warning> {
     let gearing =
-        terms.field.numbers_under("coupon.gearing", Unit::Decimal).into_iter().fold(0.0, f64::min);
+        entry.numbers_under("coupon.gearing", Unit::Decimal).into_iter().fold(0.0, f64::min);
     let is_far = |rate: f64, scale: f64| !(LOW..scale * level.max(0.0) + FAR_ABOVE).contains(&rate);
     let is_odd = |role: Role, number: f64| match role {
         Role::Level => is_far(number, 1.0),
@@ -60,41 +58,14 @@ pub(super) fn lost_per_cent_sign(terms: &Terms) -> Option<String> {
     };
     // A number that states its unit is not plain, and so is passed over.
     KEYS.into_iter().find_map(|(key, role)| {
-        let odd = terms
-            .field
-            .numbers_under(key, Unit::Plain)
-            .into_iter()
-            .find(|&own| is_odd(role, own))?;
-        Some(format!(
-            "its `{key}` is read as {}%; if it is in per cent, write \"{odd}%\"",
-            (1e6 * odd).round() / 1e4
+        let odd =
+            entry.numbers_under(key, Unit::Plain).into_iter().find(|&own| is_odd(role, own))?;
+        Some(Warning::new(
+            Code::LostPerCentSign,
+            format!(
+                "its `{key}` is read as {}%; if it is in per cent, write \"{odd}%\"",
+                (1e6 * odd).round() / 1e4
+            ),
         ))
     })
-}
-
-pub(super) fn call_premium(terms: &Terms) -> Option<String> {
-    let is_low = terms
-        .field
-        .numbers_under("call_price", Unit::Decimal)
-        .into_iter()
-        .any(|price| price < 0.25);
-    is_low.then(|| "its `call_price` is all that a call repays, and not a premium; a call at 1% over par is \"101%\"".to_owned())
-}
-
-pub(super) fn early_call(terms: &Terms) -> Option<String> {
-    let (first, start) =
-        (terms.timing.day(&terms.field.get("callable_from")?).ok()?, terms.floating.first()?.start);
-    (first.time < 0.0 && start.time > -Tenor::SAME_TIME).then(|| {
-        format!("`callable_from` is past, so it can be called as soon as it starts, on {start}")
-    })
-}
-
-/// A note accrues as the convention's floating leg does, which a fixed-rate bond seldom does.
-pub(super) fn money_market_day_count(terms: &Terms) -> Option<String> {
-    let (coupon, (_, convention)) = (terms.field.get("coupon")?, terms.timing.convention.as_ref()?);
-    let is_fixed = terms.field.get("kind")?.is_word("note")
-        && coupon.get("gearing").is_none()
-        && coupon.get("fixed").is_some();
-    (is_fixed && terms.field.get("day_count").is_none() && convention.floating.day_count == lmm_dates::DayCount::Act360)
-        .then(|| "without a `day_count`, its fixed coupon accrues on ACT/360, and so pays 1.4% more than it would on 30/360".to_owned())
 }

@@ -1,6 +1,7 @@
 //! A book as a table: a row for each trade, and a column for each key.
 
 use lmm_tables::words;
+use lmm_warnings::Code;
 
 use super::entry;
 use crate::Error;
@@ -137,10 +138,10 @@ fn columns(table: &Table) -> Result<Vec<(String, Column)>, Error> {
         table.one_of(&["kind"])?;
     }
     if !ignored.is_empty() {
-        table.warn(format!(
-            "no trade has a key `{:.400}`, so that is ignored",
-            ignored.join("` or `")
-        ));
+        table.warn_as(
+            Code::ColumnIgnored,
+            format!("no trade has a key `{:.400}`, so that is ignored", ignored.join("` or `")),
+        );
     }
     Ok(columns)
 }

@@ -1,0 +1,257 @@
+//! Fits one trade's decisions and its martingale, from its last stage back to its first.
+//!
+//! Each training path carries its value from the stage in hand on, under the decisions that are fitted already. The
+//! martingale's moves are taken off those values as they go back, so earlier regressions see little noise.
+
+use lmm_math::linalg::NoConvergence;
+use lmm_math::{LANES, Lanes};
+use lmm_products::events::Program;
+use ndarray::Array1;
+use rayon::prelude::*;
+
+use super::bootstrap::wild_bootstrap;
+use super::decision::{Candidates, Setting, fit_line, fit_polynomial};
+use super::samples::{Row, Samples, widen};
+use crate::Regressors;
+use crate::running::blocks::REPLICATES;
+use crate::training::martingale::{self, Sample};
+use crate::training::rule::{BasisScratch, Decision, ExerciseRule};
+use crate::training::stages::{CURVE_VARIABLES, Drivers, LinkedStages, Stages};
+
+/// One block of training paths, on its way back through the stages.
+struct Block<'a> {
+    samples: Samples<&'a [Row]>,
+    /// What each path is worth from the stage in hand on.
+    values: Vec<Lanes>,
+    /// Room for one stage, in double precision.
+    states: Vec<Lanes>,
+    normals: Vec<Drivers>,
+    candidates: Candidates,
+}
+
+/// One choice of a trade, as the regression sees it.
+#[derive(Clone, Copy)]
+struct Choice {
+    stage: usize,
+    /// The number of variables that the decision depends on.
+    variables: usize,
+    /// 1 if the holder owns the choice, and -1 if the issuer does.
+    sign: f64,
+    /// The variable that must be positive on a path for exercise to be worth a thought.
+    gate: Option<usize>,
+    /// Whether the trade pays nothing until it is exercised.
+    is_option: bool,
+}
+
+/// The exercise rule and the martingale of one trade, from each block of its training paths.
+pub(super) fn fit(
+    program: &Program,
+    linked: &LinkedStages,
+    regressors: Regressors,
+    samples: Vec<Samples<&[Row]>>,
+) -> Result<ExerciseRule, NoConvergence> {
+    let stages = linked.stages;
+    let mut blocks: Vec<Block> = samples.into_iter().map(Block::new).collect();
+    let mut rooms = vec![Vec::new(); blocks.len()];
+    let is_asset = stages.has_values
+        && (program.is_option() || program.choices().is_empty())
+        && blocks.iter().all(|block| block.only_receives(stages.list.len()));
+    let mut rule = ExerciseRule { is_asset, ..ExerciseRule::default() };
+
+    for (number, stage) in stages.list.iter().enumerate().rev() {
+        blocks.par_iter_mut().for_each(|block| block.step_back(number));
+        if stages.has_martingale {
+            let mut samples: Vec<Sample> =
+                blocks.par_iter_mut().map(|block| block.sample(number)).collect();
+            let factors = linked.factors(number);
+            let positions = [stages.of_choice, stages.of_choice + CURVE_VARIABLES];
+            if stages.has_values {
+                rule.martingale.push(martingale::fit_value(
+                    &mut samples,
+                    &mut rooms,
+                    factors,
+                    positions,
+                )?);
+                rule.value_noise.push(value_noise(&blocks));
+            } else {
+                rule.martingale.push(martingale::fit(
+                    &mut samples,
+                    &mut rooms,
+                    factors,
+                    positions,
+                )?);
+            }
+        }
+        if let Some(choice) = stage.choice {
+            let date = program.choices()[choice];
+            let terms = Choice {
+                stage: number,
+                variables: stages.rule_variables(),
+                sign: date.owner.sign(),
+                // An option that pays nothing while it is held is never exercised at a loss.
+                gate: if program.is_option() { Some(0) } else { date.running },
+                is_option: program.is_option(),
+            };
+            let is_last = choice + 1 == program.choices().len()
+                && program.payments().iter().all(|payment| payment.after_choices <= choice);
+            let (decision, is_thin) = if is_last {
+                (Decision::Intrinsic(terms.sign), false)
+            } else {
+                decide(&mut blocks, terms, stages, regressors)?
+            };
+            blocks.par_iter_mut().for_each_init(BasisScratch::default, |scratch, block| {
+                block.exercise(terms, &decision, scratch)
+            });
+            rule.decisions.push(decision);
+            // Today all paths are alike, and rightly so.
+            rule.thin_dates += usize::from(is_thin && date.date.time() > 0.0);
+        }
+    }
+    rule.decisions.reverse();
+    rule.martingale.reverse();
+    rule.value_noise.reverse();
+    if rule.decisions.is_empty()
+        && !stages.has_values
+        && !is_martingale_worthwhile(&blocks, stages.list.len())
+    {
+        rule.martingale.clear();
+    }
+    Ok(rule)
+}
+
+/// The decision at one choice, and whether the paths were too few or too alike for the full basis.
+fn decide(
+    blocks: &mut [Block],
+    choice: Choice,
+    stages: &Stages,
+    regressors: Regressors,
+) -> Result<(Decision, bool), NoConvergence> {
+    let mut candidates: Vec<&mut Candidates> =
+        blocks.par_iter_mut().map(|block| block.pack(choice)).collect();
+    if candidates.iter().all(|block| block.count == 0) {
+        // A trade that has ended on every path has nothing left to decide.
+        return Ok((Decision::Hold, choice.is_option));
+    }
+    let fit = match regressors {
+        Regressors::Product => {
+            let setting = Setting { is_quiet: stages.has_martingale, is_option: choice.is_option };
+            fit_polynomial(&mut candidates, setting)?
+        }
+        Regressors::SwapValue => fit_line(&mut candidates, stages.of_choice, 1)?,
+        Regressors::Forwards => fit_line(&mut candidates, stages.of_choice, usize::MAX)?,
+    };
+    Ok((Decision::Fitted { gain: fit.gain, gate: choice.gate }, fit.is_thin))
+}
+
+/// For each replicate, a draw of the error in the values' mean, as a share of their mean size. All replicates share that error,
+/// so the draws are scaled up to show in the replicates' standard error.
+fn value_noise(blocks: &[Block]) -> Vec<f64> {
+    let sums: Array1<f64> =
+        blocks.iter().map(|block| block.values.iter().map(|value| value.sum()).sum()).collect();
+    let size: f64 =
+        blocks.iter().flat_map(|block| &block.values).map(|value| value.max(-*value).sum()).sum();
+    let batches: usize = blocks.iter().map(|block| block.values.len()).sum();
+    let mean_of_batch = sums.sum() / batches as f64;
+    let influences: Vec<f64> = sums
+        .iter()
+        .zip(blocks)
+        .map(|(sum, block)| {
+            (sum - mean_of_batch * block.values.len() as f64) / size.max(f64::MIN_POSITIVE)
+        })
+        .collect();
+    let draws = Array1::from(wild_bootstrap(&influences));
+    ((&draws - draws.mean().unwrap_or(0.0)) * (REPLICATES as f64).sqrt()).to_vec()
+}
+
+/// Whether the martingale of a trade without choices is worth its work, by the variance of the blocks' means. Each block of Sobol
+/// points is balanced, as a replicate is.
+fn is_martingale_worthwhile(blocks: &[Block], stages: usize) -> bool {
+    /// The martingale about doubles the work of a path.
+    const LEAST_GAIN: f64 = 2.0;
+    let plain = |block: &Block, batch: usize| {
+        (0..stages).rfold(Lanes::ZERO, |next, stage| block.samples.held(stage, batch, next))
+    };
+    let variance = |value: &dyn Fn(&Block, usize) -> Lanes| {
+        blocks
+            .iter()
+            .map(|block| (0..block.values.len()).map(|batch| value(block, batch).sum()).sum())
+            .collect::<Array1<f64>>()
+            .var(0.0)
+    };
+    variance(&plain) > LEAST_GAIN * variance(&|block, batch| block.values[batch])
+}
+
+impl<'a> Block<'a> {
+    fn new(samples: Samples<&'a [Row]>) -> Self {
+        Self {
+            values: vec![Lanes::ZERO; samples.batches],
+            samples,
+            states: Vec::new(),
+            normals: Vec::new(),
+            candidates: Candidates::default(),
+        }
+    }
+
+    /// Whether no path ever costs the holder anything.
+    fn only_receives(&self, stages: usize) -> bool {
+        (0..stages).all(|stage| {
+            (0..self.samples.batches).all(|batch| {
+                self.samples.held(stage, batch, Lanes::ZERO).iter().all(|cash| *cash >= 0.0)
+            })
+        })
+    }
+
+    /// Takes the values back to holding through this stage.
+    fn step_back(&mut self, stage: usize) {
+        for (batch, value) in self.values.iter_mut().enumerate() {
+            *value = self.samples.held(stage, batch, *value);
+        }
+    }
+
+    fn sample(&mut self, stage: usize) -> Sample<'_> {
+        self.states.clear();
+        self.normals.clear();
+        for batch in 0..self.samples.batches {
+            self.states.extend(self.samples.state(stage, batch).iter().map(widen));
+            self.normals.push(self.samples.normals(stage, batch));
+        }
+        Sample { states: &self.states, normals: &self.normals, values: &mut self.values }
+    }
+
+    /// Packs the paths that pass a choice's gate.
+    fn pack(&mut self, choice: Choice) -> &mut Candidates {
+        let Candidates { variables, gains, count, .. } = &mut self.candidates;
+        variables.resize(self.values.len() * choice.variables, Lanes::ZERO);
+        gains.resize(self.values.len(), Lanes::ZERO);
+        *count = 0;
+        for (batch, value) in self.values.iter().enumerate() {
+            let state = &self.samples.state(choice.stage, batch)[..choice.variables];
+            // Writing every path, and moving on only after the chosen ones, needs no branch.
+            for lane in 0..LANES {
+                let packed_batch = *count / LANES;
+                let packed_lane = *count % LANES;
+                let packed = &mut variables[packed_batch * choice.variables..];
+                for (column, row) in packed.iter_mut().zip(state) {
+                    column[packed_lane] = f64::from(row[lane]);
+                }
+                gains[packed_batch][packed_lane] =
+                    choice.sign * (f64::from(state[0][lane]) - value[lane]);
+                *count += usize::from(choice.gate.is_none_or(|gate| state[gate][lane] > 0.0));
+            }
+        }
+        &mut self.candidates
+    }
+
+    /// Gives the exercise value to the paths on which a decision exercises.
+    fn exercise(&mut self, choice: Choice, decision: &Decision, scratch: &mut BasisScratch) {
+        for (batch, value) in self.values.iter_mut().enumerate() {
+            let state = &self.samples.state(choice.stage, batch)[..choice.variables];
+            self.states.clear();
+            self.states.extend(state.iter().map(widen));
+            let gain = decision.gain(&self.states, scratch);
+            for lane in (0..LANES).filter(|&lane| gain[lane] > 0.0) {
+                value[lane] = self.states[0][lane];
+            }
+        }
+    }
+}

@@ -1,0 +1,89 @@
+//! Ranges of tenors, by which risk is summed.
+
+use std::fmt;
+use std::ops::Range;
+
+use lmm_core::risk::{Bumps, Difference};
+use lmm_core::{Error, Input, Ladder, Model};
+
+use crate::{Family, RiskFactor};
+
+/// The years at which buckets meet.
+const EDGES: [u8; 11] = [1, 2, 3, 5, 7, 10, 15, 20, 30, 40, 50];
+/// A bucket's volatilities move by this share of their mean.
+const VOLATILITY_MOVE: f64 = 0.02;
+
+/// A range of tenors. It prints as in `5Y-7Y`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct TenorBucket {
+    /// How many edges lie before it.
+    edges_before: usize,
+}
+
+impl TenorBucket {
+    /// The bucket that holds a time in years. Each bucket holds its upper edge.
+    pub fn holding(time: f64) -> Self {
+        Self { edges_before: EDGES.partition_point(|&edge| f64::from(edge) < time) }
+    }
+}
+
+impl fmt::Display for TenorBucket {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let (before, after) = EDGES.split_at(self.edges_before);
+        match (before.last(), after.first()) {
+            (Some(start), Some(end)) => write!(f, "{start}Y-{end}Y"),
+            (Some(start), None) => write!(f, "over {start}Y"),
+            (None, _) => write!(f, "0-{}Y", EDGES[0]),
+        }
+    }
+}
+
+/// Each bucket with the numbers of its periods, among these of a model. A period belongs to the bucket that holds its middle.
+pub(crate) fn buckets_of(model: &Model, numbers: Range<usize>) -> Vec<(TenorBucket, Range<usize>)> {
+    let mut buckets: Vec<(TenorBucket, Range<usize>)> = Vec::new();
+    for number in numbers {
+        let period = model.tenor().periods()[number];
+        let bucket = TenorBucket::holding(period.start().midpoint(period.end()));
+        match buckets.last_mut() {
+            Some((last, periods)) if *last == bucket => periods.end = number + 1,
+            _ => buckets.push((bucket, number..number + 1)),
+        }
+    }
+    buckets
+}
+
+/// Each bucket of a model, with the input that moves its forwards.
+pub(crate) fn forward_buckets(model: &Model) -> (Vec<TenorBucket>, Vec<Input>) {
+    let buckets = buckets_of(model, 0..model.forwards().len());
+    buckets
+        .into_iter()
+        .map(|(bucket, periods)| (bucket, Input::Forwards(periods.start, periods.end)))
+        .unzip()
+}
+
+/// Wide central differences for the delta and the vega of each bucket. They suit a figure that only repricing can differentiate, such as CVA.
+pub fn bucket_differences(model: &Model) -> Result<Vec<(RiskFactor, Difference)>, Error> {
+    let (buckets, inputs) = forward_buckets(model);
+    let factors = buckets.into_iter().map(|bucket| RiskFactor::Bucket(Family::Forwards, bucket));
+    let mut differences: Vec<_> =
+        factors.zip(Ladder::new(inputs).differences(model, Bumps::WIDE)?).collect();
+
+    for (bucket, periods) in buckets_of(model, model.tenor().unfixed_at(0.0)) {
+        let sum: f64 = periods.clone().map(|period| model.caplet_volatility(period)).sum();
+        let size = VOLATILITY_MOVE * sum / periods.len() as f64;
+        let side = |size: f64| -> Result<(Model, f64), Error> {
+            let mut moved = model.clone();
+            for period in periods.clone() {
+                moved = moved.moved(Input::Volatility(period), size)?;
+            }
+            Ok((moved, 0.5 / size))
+        };
+        if size > 0.0 {
+            differences.push((
+                RiskFactor::Bucket(Family::Volatilities, bucket),
+                Difference(vec![side(size)?, side(-size)?]),
+            ));
+        }
+    }
+    Ok(differences)
+}

@@ -1,0 +1,160 @@
+//! The factors of a market and a model, beside the ladder that gives the derivative in each.
+//!
+//! An engine returns its derivatives as one list, in the order that [`Ladder`] documents. This file alone knows that order.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use lmm_core::risk::{QuoteMove, QuoteMoves};
+use lmm_core::{Error, Ladder, Model};
+use lmm_market::Market;
+use lmm_setup::{QuoteRisk, Setup};
+use ndarray::{Array2, ArrayView1};
+
+use crate::buckets::{buckets_of, forward_buckets};
+use crate::{Family, RiskFactor, RiskOptions, par_quotes};
+
+/// Theta comes from losing the volatility of so short a time.
+const INSTANT: f64 = 1e-6;
+
+/// The factors that risk is wanted in, and the ladder along which an engine differentiates.
+#[derive(Clone, Debug)]
+pub struct RiskPlan {
+    /// In the order of the ladder's results.
+    pub(crate) factors: Arc<[RiskFactor]>,
+    ladder: Ladder,
+}
+
+/// A weighted sum of first derivatives, each given by its place on the ladder.
+type Combination = Vec<(usize, f64)>;
+
+/// The derivatives that an engine takes itself.
+struct FirstDerivatives {
+    factors: Vec<RiskFactor>,
+    places: HashMap<RiskFactor, usize>,
+}
+
+impl RiskPlan {
+    /// `quotes` is [how the model follows its volatility quotes](Setup::quote_moves). The default leaves them out.
+    pub fn new(setup: &Setup, options: RiskOptions, quotes: QuoteRisk) -> Result<Self, Error> {
+        let model = setup.model();
+        let (first, quote_moves) = FirstDerivatives::new(setup, options, quotes)?;
+        let (of_combinations, combinations): (Vec<RiskFactor>, Vec<Combination>) =
+            first.combinations(setup.market(), model).into_iter().unzip();
+        let mut factors = first.factors;
+        factors.extend(of_combinations);
+
+        let mut repriced = Vec::new();
+        if options.parameters && setup.has_volatility() {
+            for (name, difference) in model.parameter_differences()? {
+                factors.push(RiskFactor::Parameter(name));
+                repriced.push(difference);
+            }
+        }
+        if options.bucket_gamma {
+            let (buckets, _) = forward_buckets(model);
+            factors.extend(buckets.into_iter().map(RiskFactor::BucketGamma));
+        }
+        if options.gamma {
+            factors.push(RiskFactor::Gamma);
+        }
+
+        let ladder = Ladder::full(model)
+            .with_quotes(quote_moves)
+            .with_combinations(combinations)
+            .with_repriced(repriced);
+        let ladder = options.add_gammas(ladder, model);
+        Ok(Self {
+            factors: factors.into(),
+            ladder: if options.totals { ladder.for_totals() } else { ladder },
+        })
+    }
+
+    /// The factors.
+    pub fn factors(&self) -> &[RiskFactor] {
+        &self.factors
+    }
+
+    /// What to give an engine.
+    pub fn ladder(&self) -> &Ladder {
+        &self.ladder
+    }
+}
+
+impl FirstDerivatives {
+    /// Those of [`Ladder::full`], and then those that come from moves of the model's volatility, with those moves.
+    fn new(
+        setup: &Setup,
+        options: RiskOptions,
+        quotes: QuoteRisk,
+    ) -> Result<(Self, QuoteMoves), Error> {
+        let model = setup.model();
+        let mut factors: Vec<RiskFactor> =
+            (0..model.forwards().len()).map(RiskFactor::Forward).collect();
+        factors.extend(model.tenor().unfixed_at(0.0).map(RiskFactor::Volatility));
+        factors.extend(par_quotes::zero_rates(setup.market()));
+
+        let mut moves = quotes.moves;
+        factors.extend(quotes.quotes.iter().copied().map(RiskFactor::Quote));
+        for (&id, local_move) in quotes.quotes.iter().zip(quotes.local_moves) {
+            factors.push(RiskFactor::LocalQuote(id));
+            moves.moves.push(local_move);
+        }
+        if options.theta {
+            factors.push(RiskFactor::Time);
+            moves.moves.push(time_decay(model)?);
+        }
+        let places = factors.iter().cloned().zip(0..).collect();
+        Ok((Self { factors, places }, moves))
+    }
+
+    /// Par deltas, buckets and sums.
+    fn combinations(&self, market: &Market, model: &Model) -> Vec<(RiskFactor, Combination)> {
+        let jacobians = par_quotes::jacobians(market);
+        let mut all = Vec::new();
+        for jacobian in &jacobians {
+            for (row, slopes) in jacobian.slopes.rows().into_iter().enumerate() {
+                let factor = RiskFactor::ParQuote { curve: jacobian.curve.clone(), row };
+                all.push((factor, self.weighted(&jacobian.zero_rates, slopes)));
+            }
+        }
+        for (bucket, periods) in buckets_of(model, 0..model.forwards().len()) {
+            all.push((
+                RiskFactor::Bucket(Family::Forwards, bucket),
+                self.sum(periods.map(RiskFactor::Forward)),
+            ));
+        }
+        for (bucket, periods) in buckets_of(model, model.tenor().unfixed_at(0.0)) {
+            all.push((
+                RiskFactor::Bucket(Family::Volatilities, bucket),
+                self.sum(periods.map(RiskFactor::Volatility)),
+            ));
+        }
+        for members in self.factors.chunk_by(|a, b| a.family() == b.family()) {
+            if let Some(family) = members[0].family() {
+                all.push((RiskFactor::Sum(family), self.sum(members.iter().cloned())));
+            }
+        }
+        for jacobian in &jacobians {
+            let parallel = jacobian.quotes_per_rate.dot(&jacobian.slopes);
+            let factor = RiskFactor::Sum(Family::ParQuotes(jacobian.curve.clone()));
+            all.push((factor, self.weighted(&jacobian.zero_rates, parallel.view())));
+        }
+        all
+    }
+
+    fn sum(&self, factors: impl Iterator<Item = RiskFactor>) -> Combination {
+        factors.map(|factor| (self.places[&factor], 1.0)).collect()
+    }
+
+    fn weighted(&self, factors: &[RiskFactor], weights: ArrayView1<f64>) -> Combination {
+        let terms = factors.iter().zip(weights).filter(|(_, weight)| **weight != 0.0);
+        terms.map(|(factor, &weight)| (self.places[factor], weight)).collect()
+    }
+}
+
+/// While time passes and the forwards stay, a trade loses the volatility of that time.
+fn time_decay(model: &Model) -> Result<QuoteMove, Error> {
+    let still = model.tilted(vec![INSTANT], Array2::zeros((1, model.forwards().len())))?;
+    Ok(QuoteMove { size: INSTANT, model: Some(still), correlation: Vec::new() })
+}
