@@ -2,18 +2,20 @@
 #![cfg(test)]
 
 use std::fs;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
+use lmm_pricer::warning::Code;
 use lmm_tests::in_workspace;
 
 /// Each crate, and those that it may use. Whatever they may use, it may too.
-const LAYERS: [(&str, &[&str]); 18] = [
+const LAYERS: [(&str, &[&str]); 23] = [
     ("dates", &[]),
-    ("tables", &["dates"]),
+    ("warnings", &[]),
+    ("tables", &["dates", "warnings"]),
     ("math", &[]),
     ("plot", &[]),
     ("rng", &["math"]),
-    ("core", &["math"]),
+    ("core", &["math", "warnings"]),
     ("drift", &["core"]),
     ("paths", &["rng", "drift"]),
     ("products", &["core", "dates"]),
@@ -22,8 +24,12 @@ const LAYERS: [(&str, &[&str]); 18] = [
     ("calib", &["products"]),
     ("curves", &["products"]),
     ("exposure", &["mc"]),
-    ("job", &["exposure", "pde", "calib", "curves", "tables"]),
-    ("pricer", &["job"]),
+    ("market", &["curves"]),
+    ("book", &["market"]),
+    ("setup", &["book", "calib", "mc"]),
+    ("risk", &["setup"]),
+    ("job", &["setup", "exposure", "pde", "tables"]),
+    ("pricer", &["job", "risk"]),
     ("cli", &["pricer", "plot"]),
     ("py", &["pricer"]),
 ];
@@ -60,11 +66,76 @@ fn dependencies_point_down() {
     assert!(edges >= LAYERS.len() && !may_use("pde", "rng") && !may_use("cli", "mc"));
 }
 
-#[test]
-fn the_facade_has_no_vector_code_or_linear_algebra() {
-    for file in entries("crates/lmm-pricer/src") {
-        assert!(!fs::read_to_string(&file).unwrap().contains("lmm_math"), "{file:?}");
+/// Every Rust file under a folder, without its comments, its strings and its tests.
+fn code_under(folder: &Path) -> Vec<(PathBuf, String)> {
+    let mut files = Vec::new();
+    for path in fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path()) {
+        if path.is_dir() {
+            files.extend(code_under(&path));
+        } else {
+            let text = fs::read_to_string(&path).unwrap();
+            let without_tests = text.split("#[cfg(test)]").next().unwrap();
+            let lines = without_tests.lines().filter(|line| !line.trim_start().starts_with("//"));
+            let without_strings = lines.flat_map(|line| line.split('"').step_by(2));
+            files.push((path, without_strings.collect::<Vec<&str>>().join("\n")));
+        }
     }
+    files
+}
+
+/// The first sign in some code that it does numerical work: a solver, a function beyond arithmetic, a matrix product or a bump.
+fn sign_of_numerics(code: &str) -> Option<&'static str> {
+    const SIGNS: [&str; 15] = [
+        "lmm_math",
+        "nalgebra",
+        "statrs",
+        ".sqrt(",
+        ".exp(",
+        ".ln(",
+        ".powf(",
+        ".powi(",
+        ".hypot(",
+        ".mul_add(",
+        ".dot(",
+        "Bumps",
+        "Difference(",
+        ".moved(",
+        ".tilted(",
+    ];
+    SIGNS.into_iter().find(|sign| code.contains(sign))
+}
+
+#[test]
+fn the_job_reader_and_the_facade_hold_no_numerics() {
+    for name in ["lmm-job", "lmm-pricer"] {
+        for (file, code) in code_under(&in_workspace("crates").join(name).join("src")) {
+            assert_eq!(sign_of_numerics(&code), None, "{file:?}");
+            let runs_an_engine = ["Simulation", "lmm_pde::price", "Calibration::"]
+                .iter()
+                .any(|name| code.contains(name));
+            assert!(name == "lmm-pricer" || !runs_an_engine, "{file:?}");
+        }
+    }
+    // The same search must find the numerics of the crates that hold them.
+    for name in ["lmm-risk", "lmm-book", "lmm-setup"] {
+        let files = code_under(&in_workspace("crates").join(name).join("src"));
+        assert!(files.iter().any(|(_, code)| sign_of_numerics(code).is_some()), "{name}");
+    }
+}
+
+#[test]
+fn the_manual_lists_each_warning_code() {
+    let source = fs::read_to_string(in_workspace("crates/lmm-warnings/src/code.rs")).unwrap();
+    let is_variant =
+        |line: &&str| line.starts_with("    ") && line.ends_with(',') && !line.contains('/');
+    let mut variants: Vec<&str> =
+        source.lines().filter(is_variant).map(|line| line.trim_matches([' ', ','])).collect();
+    variants.retain(|&variant| variant != "Unknown");
+
+    let page = fs::read_to_string(in_workspace("docs/warnings.md")).unwrap();
+    let listed = page.lines().filter_map(|line| line.strip_prefix("| `")?.split('`').next());
+    let codes = listed.map(|name| serde_json::from_value::<Code>(name.into()).unwrap());
+    assert_eq!(codes.map(|code| format!("{code:?}")).collect::<Vec<String>>(), variants);
 }
 
 fn anchor(heading: &str) -> String {

@@ -49,7 +49,7 @@ fn scenarios_price_todays_bonds_and_options_on_term_and_on_compounded_rates() {
         );
         assert!(
             (all[7][[0, 1]] - 0.03).abs() < 1e-14
-                && (all[7][[0, 2]] - job.model().swap(0..4).unwrap().rate()).abs() < 1e-14
+                && (all[7][[0, 2]] - job.model().par_rate(0..4).unwrap()).abs() < 1e-14
         );
         // Pseudo-random paths would be good to about 1e-4, and these are far better.
         let mean = |payoff: fn(&Array2<f64>) -> f64| {

@@ -1,6 +1,6 @@
 //! The shift that best gives the skew of cap quotes.
 
-use lmm_core::{Model, NormalVol, OptionKind, Underlying, Vanilla, VolQuote};
+use lmm_core::{BlackVol, Model, NormalVol, OptionKind, Underlying, Vanilla, VolQuote};
 use ndarray::Array2;
 use statrs::distribution::{Continuous, ContinuousCDF, Normal};
 
@@ -55,11 +55,12 @@ pub fn fit_shift(model: &Model, quotes: &[CapQuote]) -> Result<(f64, Option<Warn
                     (&model.forwards()[period], 1 + ends.partition_point(|&end| end <= period));
                 let annuity = forward.period().accrual() * forward.discount() / cap.vega;
                 let root = forward.period().variance_time().sqrt();
-                let [value, in_shift, in_deviation] = time_value(
+                let TimeValue { value, in_shift, in_deviation } = TimeValue::new(
                     forward.rate() + values[0],
                     cap.strike + values[0],
                     values[bucket] * root,
-                );
+                )
+                .ok()?;
                 price += annuity * value;
                 slopes[0] += annuity * in_shift * chain[0];
                 slopes[bucket] += annuity * in_deviation * root * chain[bucket];
@@ -87,7 +88,7 @@ fn near_the_money(model: &Model, quotes: &[CapQuote]) -> Result<Vec<Cap>, Error>
     for quote in quotes {
         let (periods, strike) = (quote.periods(model), quote.strike(model)?);
         let (rate, years) = (
-            model.swap(periods.clone())?.rate(),
+            model.par_rate(periods.clone())?,
             model.forwards()[periods.end - 1].period().variance_time(),
         );
         let option = Vanilla::new(OptionKind::Call, Underlying { forward: rate, expiry: years })?;
@@ -109,18 +110,30 @@ fn near_the_money(model: &Model, quotes: &[CapQuote]) -> Result<Vec<Cap>, Error>
     Ok(caps)
 }
 
-/// Black's time value, where `deviation` is the forward's absolute one. Then its derivatives in a shift of
-/// forward and strike, and in the deviation.
-fn time_value(forward: f64, strike: f64, deviation: f64) -> [f64; 3] {
-    let (normal, relative) = (Normal::standard(), deviation / forward);
-    let (sign, d1) = (
-        if strike < forward { -1.0 } else { 1.0 },
-        (forward / strike).ln() / relative + 0.5 * relative,
-    );
-    let (first, second) = (normal.cdf(sign * d1), normal.cdf(sign * (d1 - relative)));
-    [
-        sign * (forward * first - strike * second),
-        sign * (first - second) - normal.pdf(d1) * relative,
-        normal.pdf(d1),
-    ]
+/// The time value of a caplet in Black's model, with its derivatives.
+struct TimeValue {
+    value: f64,
+    /// The derivative as the forward and the strike rise together, with the absolute deviation held.
+    in_shift: f64,
+    in_deviation: f64,
+}
+
+impl TimeValue {
+    /// `deviation` is the forward's absolute standard deviation. The time value is the price of the option that is out of the money.
+    fn new(forward: f64, strike: f64, deviation: f64) -> Result<Self, lmm_core::Error> {
+        let kind = if strike < forward { OptionKind::Put } else { OptionKind::Call };
+        let relative = deviation / forward;
+        let option =
+            Vanilla::new(kind, Underlying { forward, expiry: 1.0 })?.with_strike(strike)?;
+        let value = option.black(BlackVol::new(relative)?)?;
+
+        let normal = Normal::standard();
+        let d1 = (forward / strike).ln() / relative + 0.5 * relative;
+        let in_forward_and_strike = normal.cdf(d1) - normal.cdf(d1 - relative);
+        Ok(Self {
+            value,
+            in_shift: in_forward_and_strike - normal.pdf(d1) * relative,
+            in_deviation: normal.pdf(d1),
+        })
+    }
 }

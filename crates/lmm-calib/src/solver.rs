@@ -1,6 +1,6 @@
 //! The bridge to the Levenberg-Marquardt of the `levenberg-marquardt` crate.
 
-use std::cell::OnceCell;
+use std::cell::{OnceCell, RefCell};
 
 use levenberg_marquardt::{LeastSquaresProblem, LevenbergMarquardt};
 use nalgebra::storage::Owned;
@@ -48,12 +48,7 @@ struct Search<F> {
 
 impl<F: Fn(&[f64]) -> Option<Linearised>> Search<F> {
     fn here(&self) -> Option<&Linearised> {
-        self.here
-            .get_or_init(|| {
-                (self.evaluate)(self.point.as_slice())
-                    .filter(|found| found.0.iter().chain(&found.1).all(|entry| entry.is_finite()))
-            })
-            .as_ref()
+        self.here.get_or_init(|| (self.evaluate)(self.point.as_slice())).as_ref()
     }
 }
 
@@ -115,13 +110,30 @@ fn run_solver(
     // The solver multiplies its step bound by the norm of its start, unless that is zero. So it searches for the move.
     let moved =
         |step: &[f64]| start.iter().zip(step).map(|(from, by)| from + by).collect::<Vec<f64>>();
+    // The solver stops on a trial point whose residuals are not finite, and stays there. So the best step on the way is kept.
+    let best_step = RefCell::new(None::<(f64, Vec<f64>)>);
+    let evaluate_step = |step: &[f64]| {
+        let linearised = evaluate(&moved(step)).filter(is_finite)?;
+        let squares: f64 = linearised.0.iter().map(|residual| residual * residual).sum();
+        if best_step.borrow().as_ref().is_none_or(|(least, _)| squares < *least) {
+            best_step.replace(Some((squares, step.to_vec())));
+        }
+        Some(linearised)
+    };
     let (search, _) = solver.minimize(Search {
-        evaluate: |step: &[f64]| evaluate(&moved(step)),
+        evaluate: evaluate_step,
         point: DVector::zeros(start.len()),
         here: OnceCell::new(),
     });
-    let has_settled = is_stationary(search.here().ok_or(Error::Breakdown)?);
-    Ok((moved(search.point.as_slice()), has_settled))
+    if let Some(here) = search.here() {
+        return Ok((moved(search.point.as_slice()), is_stationary(here)));
+    }
+    let (_, step) = best_step.take().ok_or(Error::Breakdown)?;
+    Ok((moved(&step), false))
+}
+
+fn is_finite((residuals, jacobian): &Linearised) -> bool {
+    residuals.iter().chain(jacobian).all(|entry| entry.is_finite())
 }
 
 fn is_stationary((residuals, jacobian): &Linearised) -> bool {
@@ -148,6 +160,15 @@ mod tests {
         })
         .unwrap();
         assert!(has_settled && (point[0] - 3.0).abs() < 1e-6, "{point:?}");
+    }
+
+    #[test]
+    fn a_trial_point_that_is_not_finite_leaves_the_best_point_so_far() {
+        let walled =
+            |x: &[f64]| Some((vec![if x[0] > 2.0 { f64::NAN } else { x[0] - 3.0 }], array![[1.0]]));
+        let (point, has_settled) = minimise(vec![0.0], Effort::Fine, walled).unwrap();
+        assert!(!has_settled && (0.5..=2.0).contains(&point[0]), "{point:?}");
+        assert!(matches!(minimise(vec![2.5], Effort::Fine, walled), Err(Error::Breakdown)));
     }
 
     #[test]

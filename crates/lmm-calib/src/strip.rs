@@ -37,11 +37,11 @@ impl CapQuote {
     }
 
     pub(crate) fn strike(&self, model: &Model) -> Result<f64, Error> {
-        let swap = model
-            .swap(self.periods(model))
+        let par_rate = model
+            .par_rate(self.periods(model))
             .map_err(|_| "it needs an unfixed period, and must end by the model's horizon")
             .map_err(Error::in_quote(self))?;
-        Ok(self.strike.unwrap_or(swap.rate()))
+        Ok(self.strike.unwrap_or(par_rate))
     }
 
     /// Today's value beyond the intrinsic one, of some of its periods at these volatilities.

@@ -1,5 +1,6 @@
 //! A known model from the quotes that it gives, and quotes that no model gives.
 #![cfg(test)]
+#![expect(deprecated, reason = "the released `Model::swap` serves as an independent formula")]
 
 use lmm_calib::{
     Calibration, CapQuote, CapletSurface, Fit, FittedVolatility, Form, SwaptionQuote, Warning,

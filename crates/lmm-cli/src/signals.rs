@@ -1,28 +1,47 @@
 //! Leaves no unfinished file when the command is interrupted.
 
+/// The exit status that shells give to an interrupted command.
 const INTERRUPTED: i32 = 130;
 
-/// A signal that was ignored at the start stays ignored, as `nohup` needs. Without a handler the command still works, but may
-/// leave a temporary file.
+/// Removes unfinished files and exits on an interrupt, a hang-up or a request to terminate.
+///
+/// A signal that was ignored at the start stays ignored, as `nohup` needs. If no handler can be set, the command still works, but
+/// may leave a temporary file.
+#[cfg(unix)]
 pub fn clean_up_on_interrupt() {
-    // This one refuses to replace anything but the default.
-    let _ = ctrlc::try_set_handler(|| lmm_plot::abandon_files_and_exit(INTERRUPTED));
-    #[cfg(unix)]
-    if let Ok(mut signals) = signal_hook::iterator::Signals::new(terminations()) {
-        std::thread::spawn(move || {
-            signals.forever().next().map(|_| lmm_plot::abandon_files_and_exit(INTERRUPTED))
-        });
-    }
+    let Ok(mut signals) = signal_hook::iterator::Signals::new(signals_to_handle()) else { return };
+    std::thread::spawn(move || {
+        if signals.forever().next().is_some() {
+            lmm_plot::abandon_files_and_exit(INTERRUPTED);
+        }
+    });
 }
 
 /// Only Linux tells safe code which signals are ignored. Elsewhere a hang-up is left alone.
 #[cfg(unix)]
-fn terminations() -> Vec<i32> {
-    use signal_hook::consts::{SIGHUP, SIGTERM};
+fn signals_to_handle() -> Vec<i32> {
+    use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
+    let bit = |signal: i32| 1u64 << (signal - 1);
     let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
-    let ignored = status
-        .lines()
-        .find_map(|line| u64::from_str_radix(line.strip_prefix("SigIgn:")?.trim(), 16).ok());
-    let ignored = ignored.unwrap_or(1 << (SIGHUP - 1));
-    [SIGHUP, SIGTERM].into_iter().filter(|signal| ignored >> (signal - 1) & 1 == 0).collect()
+    let mask = status.lines().find_map(|line| line.strip_prefix("SigIgn:"));
+    let ignored =
+        mask.and_then(|mask| u64::from_str_radix(mask.trim(), 16).ok()).unwrap_or(bit(SIGHUP));
+    [SIGHUP, SIGINT, SIGTERM].into_iter().filter(|&signal| ignored & bit(signal) == 0).collect()
+}
+
+/// Removes unfinished files and exits on an interrupt. Without Unix signals a handler can only set a flag, so a thread watches the flag.
+#[cfg(not(unix))]
+pub fn clean_up_on_interrupt() {
+    use std::sync::Arc;
+    use std::sync::atomic::{AtomicBool, Ordering};
+    let is_interrupted = Arc::new(AtomicBool::new(false));
+    if signal_hook::flag::register(signal_hook::consts::SIGINT, Arc::clone(&is_interrupted)).is_ok()
+    {
+        std::thread::spawn(move || {
+            while !is_interrupted.load(Ordering::Relaxed) {
+                std::thread::sleep(std::time::Duration::from_millis(50));
+            }
+            lmm_plot::abandon_files_and_exit(INTERRUPTED)
+        });
+    }
 }

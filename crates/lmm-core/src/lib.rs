@@ -1,9 +1,10 @@
 #![doc = include_str!("../README.md")]
-#![doc = concat!("```\n", include_str!("../examples/swaption.rs"), "```")]
+#![doc = concat!("```\n", include_str!("../examples/caplet.rs"), "```")]
 
 mod abcd;
 mod angles;
 mod cev;
+mod compat;
 mod correlation;
 mod covariance;
 mod curve;
@@ -19,7 +20,6 @@ pub mod risk;
 mod separable;
 pub mod smile;
 mod surface;
-mod swap;
 mod tenor;
 pub mod today;
 mod vanilla;
@@ -27,6 +27,8 @@ mod volatility;
 mod warning;
 
 pub use abcd::Abcd;
+#[expect(deprecated, reason = "a released name")]
+pub use compat::ForwardSwap;
 pub use correlation::Correlation;
 pub use curve::Curve;
 pub use dynamics::Dynamics;
@@ -41,7 +43,6 @@ pub use risk::ladder::Ladder;
 pub use separable::Separable;
 pub use smile::StochasticVariance;
 pub use surface::Surface;
-pub use swap::ForwardSwap;
 pub use tenor::{Period, Tenor};
 pub use vanilla::{BlackVol, NormalVol, OptionKind, Underlying, Vanilla, VolQuote};
 pub use volatility::Volatility;

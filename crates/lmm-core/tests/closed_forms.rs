@@ -1,5 +1,6 @@
 //! Curves, option formulas and swap algebra against plain formulas and parities.
 #![cfg(test)]
+#![expect(deprecated, reason = "the released `Model::swap` must keep working")]
 
 use OptionKind::{Call, Put};
 use lmm_core::*;

@@ -99,10 +99,9 @@ impl Source {
         let mut errors: Vec<String> = Vec::new();
         let mut seen = HashSet::new();
         for error in faults.into_list() {
-            if let Err(error) = self.job.blame::<()>(Err(error))
-                && seen.insert(error.to_string())
-            {
-                errors.push(error.to_string());
+            let message = self.job.place(error).to_string();
+            if seen.insert(message.clone()) {
+                errors.push(message);
             }
         }
         Check {

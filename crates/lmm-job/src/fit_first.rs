@@ -59,7 +59,7 @@ impl Source {
         watcher: impl Fn(u64) -> ControlFlow<()>,
     ) -> Result<Job, Error> {
         let book = reader.book()?;
-        book.errors.first().cloned().map_or(Ok(()), Err)?;
+        book.check_entries()?;
         let calibration = CalibrationJob::read(self, reader, &book)?;
         let outcome = calibration.outcome(watcher)?;
         let remarks = outcome.remarks();

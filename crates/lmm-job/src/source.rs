@@ -47,8 +47,16 @@ impl Text {
     }
 
     /// Places an error in this text's file, unless it names another.
+    pub fn place(&self, error: Error) -> Error {
+        match &self.path {
+            Some(path) => error.in_file(path),
+            None => error,
+        }
+    }
+
+    /// The result, with any error [placed](Text::place).
     pub fn blame<T>(&self, result: Result<T, Error>) -> Result<T, Error> {
-        result.map_err(|error| self.path.iter().fold(error, |error, path| error.in_file(path)))
+        result.map_err(|error| self.place(error))
     }
 }
 

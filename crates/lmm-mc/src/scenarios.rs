@@ -13,8 +13,6 @@ use crate::running::blocks::Blocks;
 use crate::{Error, Settings};
 
 const DEFAULT_PATHS: u64 = 4096;
-/// The most by which holidays move a date, in years.
-const HOLIDAYS: f64 = 0.03;
 const MAX_TENORS: usize = 200;
 
 /// What each scenario holds besides its deflators. The default is every forward, on every date of the model.
@@ -82,12 +80,19 @@ impl Outputs {
                 tenor.position((time / every).round() * every).round() as usize == date
             })
         };
+        // A calendar puts a model's dates some days off their nominal years. So the date nearest to the end counts if it has the end's month.
+        let months = |years: f64| (12.0 * years).round();
+        let is_by_the_end = |date: usize, time: f64| {
+            let stands_for_the_end =
+                tenor.position(last).round() as usize == date && months(time) == months(last);
+            time <= last + Tenor::SAME_TIME || stands_for_the_end
+        };
         let usable = tenor.periods().len() + usize::from(tenors().next().is_none());
         let dates: Vec<usize> = tenor
             .dates()
             .take(usable)
             .enumerate()
-            .filter(|&(date, time)| time <= last + HOLIDAYS && is_kept(date, time))
+            .filter(|&(date, time)| is_by_the_end(date, time) && is_kept(date, time))
             .map(|date| date.0)
             .collect();
         if dates.len() < 2 {

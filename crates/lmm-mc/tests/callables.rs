@@ -1,5 +1,6 @@
 //! Longstaff-Schwartz exercise, on the library's Bermudan and on a product from outside.
 #![cfg(test)]
+#![expect(deprecated, reason = "the released `Model::swap` serves as an independent formula")]
 
 mod common;
 

@@ -1,5 +1,6 @@
 //! Simulated prices against closed forms and parities.
 #![cfg(test)]
+#![expect(deprecated, reason = "the released `Model::swap` serves as an independent formula")]
 
 mod common;
 

@@ -19,7 +19,8 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
             curve.swap_rate(2..7).map_or(f64::NAN, |rate| (rate * *curve.deflator * weight).sum());
     })?;
     let mean = sum / (batches * lmm_paths::LANES) as f64 / model.discount(2.0);
-    println!("{:.4}%, against a forward of {:.4}%", 100.0 * mean, 100.0 * model.swap(2..7)?.rate());
-    assert!(mean > model.swap(2..7)?.rate());
+    let forward = model.par_rate(2..7)?;
+    println!("{:.4}%, against a forward of {:.4}%", 100.0 * mean, 100.0 * forward);
+    assert!(mean > forward);
     Ok(())
 }

@@ -1,5 +1,6 @@
 //! The solvers against each other, against simulation, and against formulas.
 #![cfg(test)]
+#![expect(deprecated, reason = "the released `Model::swap` must keep working")]
 
 use lmm_core::{Abcd, Correlation, Curve, Model, ModelBuilder, Tenor, Volatility};
 use lmm_mc::Simulation;

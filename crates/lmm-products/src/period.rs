@@ -18,6 +18,8 @@ pub struct LegPeriod {
     /// The end of the whole period, where `end` cuts it short for accrued interest.
     pub(crate) scheduled_end: f64,
     pub(crate) payment: f64,
+    /// Whether a payment of today is still to be made. By default it has been made.
+    is_due_today: bool,
     /// Whether an overnight rate is a simple average, and not compounded.
     pub(crate) is_averaged: bool,
     pub(crate) index_accrual: f64,
@@ -43,6 +45,7 @@ impl From<Period> for LegPeriod {
             scheduled_end: period.end(),
             is_averaged: false,
             payment: period.end(),
+            is_due_today: false,
             index_accrual: period.accrual(),
             known: Known::Nothing,
         }
@@ -52,7 +55,12 @@ impl From<Period> for LegPeriod {
 impl LegPeriod {
     /// Pays at another time. A payment of today or earlier is worth nothing.
     pub fn paid_at(self, payment: f64) -> Self {
-        Self { payment, ..self }
+        Self { payment, is_due_today: false, ..self }
+    }
+
+    /// Pays at its start, or later today if it has started.
+    pub(crate) fn still_due_at_start(self) -> Self {
+        Self { payment: self.start.max(0.0), is_due_today: self.start <= 0.0, ..self }
     }
 
     /// Sets when the coupon accrues, if its rate is that of another period, as with a fixing in arrears.
@@ -95,7 +103,7 @@ impl LegPeriod {
     }
 
     pub(crate) fn is_paid(&self) -> bool {
-        self.payment <= 0.0
+        self.payment <= 0.0 && !self.is_due_today
     }
 
     pub(crate) fn lacks_fixing(&self) -> bool {

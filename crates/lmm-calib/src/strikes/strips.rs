@@ -113,10 +113,9 @@ impl Strips {
                 (vec![self.caplet(model, period)?], model.forwards()[period].rate(), None)
             }
             StrikeQuote::Cap(cap) => {
-                let forward = model
-                    .swap(cap.periods(model))
-                    .map_err(|_| "it needs an unfixed period, and must end by the model's horizon")?
-                    .rate();
+                let forward = model.par_rate(cap.periods(model)).map_err(
+                    |_| "it needs an unfixed period, and must end by the model's horizon",
+                )?;
                 (
                     cap.periods(model)
                         .map(|period| self.caplet(model, period))

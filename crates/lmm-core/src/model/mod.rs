@@ -6,6 +6,7 @@ mod ceiling;
 mod moves;
 mod nearest_separable;
 mod own_dates;
+mod par_rate;
 mod parameters;
 mod tilt;
 

@@ -24,6 +24,11 @@ impl Faults {
         }
     }
 
+    /// Lists an error, or else stops the reading with it.
+    pub fn add(&self, error: Error) -> Result<(), Error> {
+        self.pass::<()>(Err(error)).map(drop)
+    }
+
     pub fn has_any(&self) -> bool {
         self.0.as_ref().is_some_and(|list| !list.borrow().is_empty())
     }

@@ -111,8 +111,7 @@ impl Reader<'_> {
             market: market.with_volatility_quotes(quotes),
             model: fitted.into(),
             warnings: warning.into_iter().collect(),
-            fault_of_fit: first_fault
-                .and_then(|fault| self.opened.source.job.blame::<()>(Err(fault)).err()),
+            fault_of_fit: first_fault.map(|fault| self.opened.source.job.place(fault)),
         })
     }
 
@@ -123,21 +122,18 @@ impl Reader<'_> {
         saved_model: Option<&Field>,
     ) -> Result<Job, Error> {
         let Inputs { market, model, mut warnings, fault_of_fit } = inputs;
-        let (setup, mut errors) =
+        let (setup, errors) =
             self.placed(Setup::with_errors(market, model, book.sheets.clone()), book, saved_model)?;
-        // The model's faults come first, and then those of the trades' entries, which have no sheets.
-        let of_trades = errors.split_off(
-            errors.partition_point(|error| !matches!(error.subject, Subject::Trade { .. })),
-        );
-        let placed = |error| self.placed::<()>(Err(error), book, saved_model);
-        let of_entries = book.errors.iter().cloned().map(Err);
-        for error in errors
-            .into_iter()
-            .map(placed)
-            .chain(of_entries)
-            .chain(of_trades.into_iter().map(placed))
-        {
-            self.faults.pass(error)?;
+        let mut of_sheets = Vec::new();
+        for error in errors {
+            let placed = self.place(&error, book, saved_model);
+            match error.subject {
+                Subject::Trade { number, .. } => of_sheets.push((number, placed)),
+                _ => self.faults.add(placed)?,
+            }
+        }
+        for error in book.errors_with(of_sheets) {
+            self.faults.add(error)?;
         }
 
         let method = self.root.optional("method", |section| {

@@ -8,30 +8,35 @@ use crate::input::Field;
 use crate::sections::trade::Book;
 
 impl Reader<'_> {
-    /// Places an error at the key that it names. `saved_model` is the section of a saved model, if the model came from there.
+    /// The result, with any error [placed](Reader::place).
     pub fn placed<T>(
         &self,
         result: Result<T, lmm_setup::Error>,
         book: &Book,
         saved_model: Option<&Field>,
     ) -> Result<T, Error> {
-        let error = match result {
-            Ok(value) => return Ok(value),
-            Err(error) => error,
-        };
-        let at_its_key = |section: &Field| Err(at_key(section, &error));
+        result.map_err(|error| self.place(&error, book, saved_model))
+    }
+
+    /// Places an error at the key that it names. `saved_model` is the section of a saved model, if the model came from there.
+    pub fn place(
+        &self,
+        error: &lmm_setup::Error,
+        book: &Book,
+        saved_model: Option<&Field>,
+    ) -> Error {
+        let lacks_periods =
+            self.root.get("model").is_none() && self.context.clock.convention().is_none();
         match (&error.subject, saved_model.zip(self.opened.source.model.as_ref())) {
-            (Subject::Model, Some((section, text))) => text.blame(at_its_key(section)),
-            (Subject::Model, None) if self.root.get("model").is_none() && self.context.clock.convention().is_none() => {
-                Err(self.root.error(
-                    "the key `model` is missing; without it, a job needs a `convention`, or else a `frequency` on each trade and no flat `forward`",
-                ))
-            }
-            (Subject::Model, None) => at_its_key(&self.section("model")),
-            (Subject::Market, _) => at_its_key(&self.market),
-            (Subject::Fit, _) => at_its_key(&self.section("calibration")),
-            (Subject::Trade { number, .. }, _) => book.blame(*number, at_its_key),
-            _ => Err(Error::new(&error)),
+            (Subject::Model, Some((section, text))) => text.place(at_key(section, error)),
+            (Subject::Model, None) if lacks_periods => self.root.error(
+                "the key `model` is missing; without it, a job needs a `convention`, or else a `frequency` on each trade and no flat `forward`",
+            ),
+            (Subject::Model, None) => at_key(&self.section("model"), error),
+            (Subject::Market, _) => at_key(&self.market, error),
+            (Subject::Fit, _) => at_key(&self.section("calibration"), error),
+            (Subject::Trade { number, .. }, _) => book.place(*number, |entry| at_key(entry, error)),
+            _ => Error::new(error),
         }
     }
 }

@@ -45,8 +45,11 @@ pub(crate) struct SwapRateTimes {
 
 #[derive(Clone, Debug)]
 enum Periods {
-    /// With whether each is paid at its start.
-    OfTheModel(Range<usize>, bool),
+    /// Some of the model's own periods, by their numbers. They become a list once the model is known.
+    OfTheModel {
+        numbers: Range<usize>,
+        are_paid_at_starts: bool,
+    },
     Listed(Arc<[LegPeriod]>),
 }
 
@@ -81,7 +84,10 @@ impl RateForm {
 
 impl From<Range<usize>> for Leg {
     fn from(range: Range<usize>) -> Self {
-        Self { periods: Periods::OfTheModel(range, false), market: None }
+        Self {
+            periods: Periods::OfTheModel { numbers: range, are_paid_at_starts: false },
+            market: None,
+        }
     }
 }
 
@@ -209,14 +215,18 @@ impl Leg {
 
     pub(crate) fn len(&self) -> usize {
         match &self.periods {
-            Periods::OfTheModel(range, _) => range.len(),
+            Periods::OfTheModel { numbers, .. } => numbers.len(),
             Periods::Listed(list) => list.len(),
         }
     }
 
     /// The model's numbers of its periods, if it was made from those.
     pub(crate) fn range(&self) -> Option<Range<usize>> {
-        if let Periods::OfTheModel(range, _) = &self.periods { Some(range.clone()) } else { None }
+        if let Periods::OfTheModel { numbers, .. } = &self.periods {
+            Some(numbers.clone())
+        } else {
+            None
+        }
     }
 
     /// For each of its periods, the one of some others in which it starts.
@@ -232,7 +242,7 @@ impl Leg {
     pub(crate) fn own_list(&self) -> Result<&[LegPeriod], Error> {
         match &self.periods {
             Periods::Listed(list) => Ok(list),
-            Periods::OfTheModel(..) => Err(Error::InvalidSchedule(
+            Periods::OfTheModel { .. } => Err(Error::InvalidSchedule(
                 "two legs with different periods both need dates of their own",
             )),
         }
@@ -241,7 +251,9 @@ impl Leg {
     /// The same with each coupon paid when its period starts. One of the model's own periods that starts today still pays.
     pub(crate) fn paid_at_starts(&self) -> Self {
         let periods = match &self.periods {
-            Periods::OfTheModel(range, _) => Periods::OfTheModel(range.clone(), true),
+            Periods::OfTheModel { numbers, .. } => {
+                Periods::OfTheModel { numbers: numbers.clone(), are_paid_at_starts: true }
+            }
             Periods::Listed(list) => {
                 Periods::Listed(list.iter().map(|terms| terms.paid_at(terms.start)).collect())
             }
@@ -252,9 +264,10 @@ impl Leg {
     /// Without its first so many periods.
     pub(crate) fn skip(&self, count: usize) -> Self {
         let periods = match &self.periods {
-            Periods::OfTheModel(range, is_early) => {
-                Periods::OfTheModel(range.start + count..range.end, *is_early)
-            }
+            Periods::OfTheModel { numbers, are_paid_at_starts } => Periods::OfTheModel {
+                numbers: numbers.start + count..numbers.end,
+                are_paid_at_starts: *are_paid_at_starts,
+            },
             Periods::Listed(list) => Periods::Listed(list[count..].into()),
         };
         Self { periods, market: self.market.clone() }
@@ -315,29 +328,21 @@ impl Leg {
     }
 
     fn listed(&self, model: &Model) -> Result<Cow<'_, [LegPeriod]>, Error> {
-        // A period of the model's own that has fixed did so at its forward.
-        let own = |period: &Period| LegPeriod::from(period.with_fixing(period.fixing().max(0.0)));
-        match &self.periods {
-            Periods::Listed(list) => Ok(Cow::Borrowed(list)),
-            Periods::OfTheModel(range, is_early) => {
-                match model.tenor().periods().get(range.clone()) {
-                    Some(periods) => Ok(periods
-                        .iter()
-                        .map(own)
-                        .map(|terms| {
-                            if *is_early {
-                                terms.paid_at(terms.start.max(f64::MIN_POSITIVE))
-                            } else {
-                                terms
-                            }
-                        })
-                        .collect()),
-                    None => Err(Error::InvalidSchedule(
-                        "the trade runs past the model's horizon, or looks at rates that do",
-                    )),
-                }
+        let (numbers, are_paid_at_starts) = match &self.periods {
+            Periods::Listed(list) => return Ok(Cow::Borrowed(list)),
+            Periods::OfTheModel { numbers, are_paid_at_starts } => {
+                (numbers.clone(), *are_paid_at_starts)
             }
-        }
+        };
+        let periods = model.tenor().periods().get(numbers).ok_or(Error::InvalidSchedule(
+            "the trade runs past the model's horizon, or looks at rates that do",
+        ))?;
+        let leg_period = |period: &Period| {
+            // A period of the model's own that has fixed did so at its forward.
+            let terms = LegPeriod::from(period.with_fixing(period.fixing().max(0.0)));
+            if are_paid_at_starts { terms.still_due_at_start() } else { terms }
+        };
+        Ok(periods.iter().map(leg_period).collect())
     }
 
     /// The periods, checked against the model.

@@ -196,7 +196,7 @@ pub fn long_deals(report: &mut Report) -> Result<()> {
         let model = at_five_per_cent(deal.tenor()?, Volatility::flat(row.number("vol")?))?;
         let trade = deal.trade(
             product,
-            model.swap(deal.first..deal.end)?.rate(),
+            model.par_rate(deal.first..deal.end)?,
             if row.text("side") == "payer" { Side::Payer } else { Side::Receiver },
         )?;
         let (found, item) = (

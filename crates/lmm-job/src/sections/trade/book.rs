@@ -16,8 +16,8 @@ pub(crate) struct Book {
     pub sheets: Vec<TermSheet>,
     /// The number of each sheet's entry.
     entry_numbers: Vec<usize>,
-    /// Why each of the other entries cannot be read.
-    pub errors: Vec<Error>,
+    /// The number of each other entry, and why it cannot be read.
+    errors: Vec<(usize, Error)>,
 }
 
 impl Book {
@@ -27,12 +27,12 @@ impl Book {
         let mut book =
             Self { entries, sheets: Vec::new(), entry_numbers: Vec::new(), errors: Vec::new() };
         for (number, sheet) in read.into_iter().enumerate() {
-            match book.entries.blame(number, sheet) {
+            match sheet {
                 Ok(sheet) => {
                     book.sheets.push(sheet);
                     book.entry_numbers.push(number);
                 }
-                Err(error) => book.errors.push(error),
+                Err(error) => book.errors.push((number, book.entries.place(number, error))),
             }
         }
         book
@@ -46,10 +46,21 @@ impl Book {
     /// A fit needs no entry but the one with this id. If that has no sheet, the first faulty entry is the likely reason.
     pub fn check_entry(&self, id: Option<&str>) -> Result<(), Error> {
         let is_missing = id.is_some_and(|id| self.sheets.iter().all(|sheet| sheet.id != id));
-        match self.errors.first() {
-            Some(error) if is_missing => Err(error.clone()),
-            _ => Ok(()),
-        }
+        if is_missing { self.check_entries() } else { Ok(()) }
+    }
+
+    /// Fails with the fault of the first entry that cannot be read.
+    pub fn check_entries(&self) -> Result<(), Error> {
+        self.errors.first().map_or(Ok(()), |(_, error)| Err(error.clone()))
+    }
+
+    /// The faults of the entries, with those of some sheets, in the book's order. Each of the latter comes with its sheet's number.
+    pub fn errors_with(&self, of_sheets: Vec<(usize, Error)>) -> Vec<Error> {
+        let mut errors = self.errors.clone();
+        errors
+            .extend(of_sheets.into_iter().map(|(sheet, error)| (self.entry_numbers[sheet], error)));
+        errors.sort_by_key(|&(entry, _)| entry);
+        errors.into_iter().map(|(_, error)| error).collect()
     }
 
     /// The entry of the sheet with this number.
@@ -58,13 +69,9 @@ impl Book {
     }
 
     /// Makes an error from the entry of the sheet with this number, and places it in that entry's file.
-    pub fn blame<T>(
-        &self,
-        sheet: usize,
-        error: impl FnOnce(&Field) -> Result<T, Error>,
-    ) -> Result<T, Error> {
+    pub fn place(&self, sheet: usize, error: impl FnOnce(&Field) -> Error) -> Error {
         let entry = entry::under_its_id(&self.entry(sheet), &self.sheets[sheet].id);
-        self.entries.blame(self.entry_numbers[sheet], error(&entry))
+        self.entries.place(self.entry_numbers[sheet], error(&entry))
     }
 
     /// Warnings of numbers that are written as if they were in per cent.

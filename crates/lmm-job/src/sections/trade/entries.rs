@@ -41,8 +41,7 @@ impl Entries {
     }
 
     /// Places an error of the trade with this number in its own file.
-    pub fn blame<T>(&self, number: usize, result: Result<T, Error>) -> Result<T, Error> {
-        result
-            .map_err(|error| if number < self.sections { error } else { error.in_file(&self.file) })
+    pub fn place(&self, number: usize, error: Error) -> Error {
+        if number < self.sections { error } else { error.in_file(&self.file) }
     }
 }

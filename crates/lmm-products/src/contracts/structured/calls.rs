@@ -29,8 +29,12 @@ impl Terms {
         for period in legs.first..legs.periods.len() {
             states.push(legs.period(period, states[states.len() - 1], None, &mut flows));
         }
-        flows.sort_by(|a, b| a.until.total_cmp(&b.until));
         let calls = self.calls_to_come(&legs.periods)?;
+        // A choice cancels all that is written after it, so each flow goes just after the last call that cancels it.
+        let calls_ahead_of = |flow: &Flow| calls.partition_point(|call| call.cancels(flow));
+        flows.sort_by(|a, b| {
+            calls_ahead_of(a).cmp(&calls_ahead_of(b)).then(a.cancelled_by.order(b.cancelled_by))
+        });
         let (mut flows, mut earliest) =
             (flows.into_iter().peekable(), PathDate::at(events.model().tenor(), 0.0));
         for (index, call) in calls.iter().enumerate() {
@@ -130,7 +134,7 @@ impl Terms {
 
 impl Call {
     fn cancels(&self, flow: &Flow) -> bool {
-        flow.until > self.effective + Tenor::SAME_TIME
+        flow.cancelled_by.includes(self.effective)
     }
 }
 

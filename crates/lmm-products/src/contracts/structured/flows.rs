@@ -4,6 +4,7 @@
 
 use std::borrow::Cow;
 use std::cell::OnceCell;
+use std::cmp::Ordering;
 
 use lmm_core::Tenor;
 use lmm_core::path::PathDate;
@@ -45,8 +46,34 @@ impl State<'_> {
 pub(super) struct Flow<'a> {
     pub amount: Value<'a>,
     pub kind: Kind,
-    /// A call that takes effect before this time cancels it.
-    pub until: f64,
+    pub cancelled_by: CancelledBy,
+}
+
+/// Which calls cancel a flow, by the time at which they take effect. The two kinds settle the order of a flow and a call on one day.
+#[derive(Clone, Copy)]
+pub(super) enum CancelledBy {
+    /// The flow has been earned by this time, so a call at this very time leaves it.
+    CallsBefore(f64),
+    /// The flow belongs to a period that starts at this time, so a call at this very time still cancels it.
+    CallsUpTo(f64),
+}
+
+impl CancelledBy {
+    pub fn includes(self, effective: f64) -> bool {
+        match self {
+            Self::CallsBefore(time) => effective < time - Tenor::SAME_TIME,
+            Self::CallsUpTo(time) => effective < time + Tenor::SAME_TIME,
+        }
+    }
+
+    /// Flows go in order of time. At one time, those that have been earned go first.
+    pub fn order(self, other: Self) -> Ordering {
+        let key = |cancelled_by: Self| match cancelled_by {
+            Self::CallsBefore(time) => (time, 0),
+            Self::CallsUpTo(time) => (time, 1),
+        };
+        key(self).partial_cmp(&key(other)).unwrap_or(Ordering::Equal)
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -201,11 +228,16 @@ impl<'a, 't> Legs<'a, 't> {
                 self.redeem(
                     knocked_out,
                     (own.start, own.start),
-                    own.start + 2.0 * Tenor::SAME_TIME,
+                    CancelledBy::CallsUpTo(own.start),
                     flows,
                 );
             } else {
-                self.redeem(knocked_out, (own.payment, own.payment), own.end, flows);
+                self.redeem(
+                    knocked_out,
+                    (own.payment, own.payment),
+                    CancelledBy::CallsBefore(own.end),
+                    flows,
+                );
             }
         }
         let surviving = state.alive;
@@ -213,7 +245,7 @@ impl<'a, 't> Legs<'a, 't> {
             flows.push(Flow {
                 amount: self.life_until(period, before, own.end, as_of),
                 kind: Kind::Life,
-                until: own.end,
+                cancelled_by: CancelledBy::CallsBefore(own.end),
             });
         }
         if let Some(observed) = self.observed(period) {
@@ -224,17 +256,21 @@ impl<'a, 't> Legs<'a, 't> {
                 &mut state,
                 period + 1 == self.periods.len(),
             );
-            let until = if self.terms.principal.is_some() {
-                own.end
+            let cancelled_by = if self.terms.principal.is_some() {
+                CancelledBy::CallsBefore(own.end)
             } else {
-                own.start + 2.0 * Tenor::SAME_TIME
+                CancelledBy::CallsUpTo(own.start)
             };
             let size = self.notionals[period] * self.terms.credit_factor(own.payment);
-            flows.push(Flow { amount: (amount - apart) * size, kind: Kind::Coupon(period), until });
+            flows.push(Flow {
+                amount: (amount - apart) * size,
+                kind: Kind::Coupon(period),
+                cancelled_by,
+            });
             flows.push(Flow {
                 amount: apart * size,
                 kind: Kind::Cash(own.end, own.payment),
-                until,
+                cancelled_by,
             });
         }
         let grown = self.notionals[period]
@@ -249,7 +285,12 @@ impl<'a, 't> Legs<'a, 't> {
         } else {
             0.0.into()
         };
-        self.redeem(amortised + at_target, (own.end, own.payment), own.end, flows);
+        self.redeem(
+            amortised + at_target,
+            (own.end, own.payment),
+            CancelledBy::CallsBefore(own.end),
+            flows,
+        );
         state
     }
 
@@ -350,7 +391,7 @@ impl<'a, 't> Legs<'a, 't> {
             flows.push(Flow {
                 amount: running * -self.notionals[period],
                 kind: Kind::Funding(number),
-                until: fixing.terms.start + 2.0 * Tenor::SAME_TIME,
+                cancelled_by: CancelledBy::CallsUpTo(fixing.terms.start),
             });
         }
     }
@@ -359,14 +400,14 @@ impl<'a, 't> Legs<'a, 't> {
         &self,
         notional: Value<'a>,
         (anchor, time): (f64, f64),
-        until: f64,
+        cancelled_by: CancelledBy,
         flows: &mut Vec<Flow<'a>>,
     ) {
         if let Some(principal) = self.terms.principal.as_ref().filter(|_| time > 0.0) {
             flows.push(Flow {
                 amount: notional * (principal.redemption * self.terms.credit_factor(time)),
                 kind: Kind::Cash(anchor, time),
-                until,
+                cancelled_by,
             });
         }
     }

@@ -1,4 +1,5 @@
-//! Swap-rate algebra on today's curve, and the swaption approximation.
+//! An earlier form of a swap, on the model's own periods. `lmm_products::Swap` and `lmm_products::Swaption` take any dates.
+#![expect(deprecated, reason = "this module defines the deprecated items")]
 
 use std::ops::Range;
 
@@ -9,6 +10,7 @@ use crate::{Error, Forward, Model, OptionKind, Underlying, Vanilla};
 
 /// A swap whose two legs both follow some of the model's periods. See [`Model::swap`].
 #[derive(Clone, Debug)]
+#[deprecated(note = "use `lmm_products::Swap` and `lmm_products::Swaption`")]
 pub struct ForwardSwap<'a> {
     model: &'a Model,
     periods: Range<usize>,
@@ -16,6 +18,7 @@ pub struct ForwardSwap<'a> {
 
 impl Model {
     /// The swap on these periods.
+    #[deprecated(note = "use `lmm_products::Swap` and `lmm_products::Swaption`")]
     pub fn swap(&self, periods: Range<usize>) -> Result<ForwardSwap<'_>, Error> {
         self.tenor().check_span(&periods)?;
         Ok(ForwardSwap { model: self, periods })
