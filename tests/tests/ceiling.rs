@@ -3,6 +3,7 @@
 
 use std::ops::ControlFlow::Continue;
 
+use lmm_pricer::warning::Code;
 use lmm_pricer::{Job, Report, RiskOptions, ScenarioReport, exposure, price, risk, scenarios};
 use lmm_tests::{assert_agree, in_workspace, job, priced, refusal};
 
@@ -205,4 +206,33 @@ fn what_cannot_serve_it_is_refused_by_name() {
         refusal(FLAT, &format!("{}, dynamics = 'normal'", model.replace("0.2", "0.01")), swaption)
             .contains("no use")
     );
+}
+
+#[test]
+fn an_explosion_is_warned_of_on_any_seed_and_in_exposure() {
+    let few_paths = priced(SOFR, WILD, "paths = 256", &[CMS_SWAP]);
+    assert!(few_paths.warning_codes.contains(&Code::MomentsExplode), "{:?}", few_paths.warnings);
+
+    let codes = |ceiling: &str| {
+        let text = format!(
+            "market = {{ {SOFR} }}\nmodel = {{ {WILD}, ceiling = {ceiling} }}\nmethod.paths = 4096\n\
+            trade = [{{ id = 'a', {CMS_SWAP} }}]\nexposure = {{ every = '5Y', hazard = 0.01 }}"
+        );
+        let job = Job::from_text(&text, in_workspace("")).unwrap();
+        exposure(&job, Default::default(), |_| Continue(())).unwrap().warning_codes
+    };
+    assert!(codes("false").contains(&Code::FewPaths));
+    assert!(!codes("0.2").contains(&Code::FewPaths));
+}
+
+#[test]
+fn the_default_steps_leave_under_a_basis_point_beside_a_low_ceiling() {
+    let model =
+        "period = 1, horizon = 15, volatility = { kind = 'flat', sigma = 0.3 }, ceiling = 0.08";
+    let cap = "kind = 'cap', start = 1, end = 10, strike = 0.06, index = { cms = 5 }";
+    let [by_default, on_fine_steps] =
+        ["paths = 65536", "paths = 65536, steps = 576"].map(|method| {
+            priced("curve = { zero = 0.05 }", model, method, &[cap]).trades.remove(0).price
+        });
+    assert!((by_default - on_fine_steps).abs() < 1.0, "{by_default} against {on_fine_steps}");
 }

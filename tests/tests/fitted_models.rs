@@ -2,8 +2,10 @@
 #![cfg(test)]
 
 use std::fmt::Write;
+use std::ops::ControlFlow::Continue;
 
-use lmm_pricer::{Calibrated, Report, Source, price};
+use lmm_pricer::warning::Code;
+use lmm_pricer::{Calibrated, Report, Source, Stress, StressOptions, price, stress};
 
 const MARKET: &str = "date = 2026-06-15, convention = 'euribor-6m', curve.zero = 0.04, \
     swaptions = 'swaptions', swaption_smiles = 'smiles'";
@@ -103,4 +105,41 @@ fn a_job_with_only_quotes_is_fitted_first_and_says_so() {
     let in_one = price(&source(&sections, &[SHORT_SWAPTION]).job().unwrap()).unwrap();
     assert_eq!(in_one.trades, in_two_steps.trades);
     assert!(warns(&in_one, "first fitted") && !warns(&in_two_steps, "first fitted"));
+}
+
+#[test]
+fn a_refitted_stress_is_proportional_to_a_small_move() {
+    let long_swaption = "kind = 'swaption', start = '10Y', tenor = '25Y', strike = 'atm'";
+    let sections = "model = { factors = 2, shift = 0.03 }\nmethod.engine = 'analytic'";
+    let job = source(sections, &[long_swaption]).job().unwrap();
+    let sizes = [0.001, 0.003, 0.01, -0.003, -0.01];
+    let moves = sizes.map(|size| Stress::named("volatility").with_volatility(size));
+    let report =
+        stress(&job, &moves, StressOptions::default().with_refit(), |_| Continue(())).unwrap();
+    // A swaption at the money is proportional to its normal volatility.
+    for (size, stressed) in sizes.iter().zip(&report.stresses) {
+        let ratio = stressed.total.change / (size * report.price);
+        assert!((ratio - 1.0).abs() < 0.05, "{size}: {ratio}");
+    }
+}
+
+#[test]
+fn a_fit_warns_where_simulation_does_not_bear_its_formula_out() {
+    let codes = |rate: f64, volatility: f64| {
+        let text = format!(
+            "market = {{ curve.zero = {rate}, swaptions = 'swaptions' }}\nmodel = {{ period = 0.5, horizon = 20, factors = 2 }}"
+        );
+        let table = format!(
+            "expiry,tenor,normal_vol\n5,2,{volatility}\n5,10,{volatility}\n10,2,{volatility}\n10,10,{volatility}"
+        );
+        Source::from_text(&text, "")
+            .with_file("swaptions", table)
+            .calibration()
+            .unwrap()
+            .fit()
+            .unwrap()
+            .warning_codes
+    };
+    assert!(codes(0.12, 0.025).contains(&Code::FitFormulaOff));
+    assert!(!codes(0.05, 0.0115).contains(&Code::FitFormulaOff));
 }

@@ -3,7 +3,8 @@
 
 use std::fmt::Write;
 
-use lmm_pricer::{CalibrationReport, Source, price};
+use lmm_pricer::warning::Code;
+use lmm_pricer::{CalibrationReport, Job, JobError, Source, price};
 use lmm_tests::generated::Draws;
 
 const BETA: f64 = 0.15;
@@ -120,6 +121,73 @@ fn a_history_that_says_too_little_is_refused() {
     let model = "volatility = { kind = 'flat', sigma = 0.2 }";
     for (table, cause) in [(short.join("\n"), "changes"), (repeated, "twice")] {
         let refusal = source(&table, "", model).job().unwrap_err().to_string();
+        assert!(refusal.contains(cause), "{refusal}");
+    }
+}
+
+fn job_on(table: &str) -> Result<Job, JobError> {
+    source(table, "", "volatility = { kind = 'flat', sigma = 0.2 }").job()
+}
+
+fn doubts(job: &Job) -> Vec<&str> {
+    let suspect =
+        job.coded_warnings().iter().filter(|warning| warning.code == Code::SuspectHistory);
+    suspect.map(|warning| warning.message.as_str()).collect()
+}
+
+/// The table with one column's cell replaced in some rows.
+fn with_cells(table: &str, column: usize, cell: impl Fn(usize) -> Option<&'static str>) -> String {
+    let replaced = table.lines().enumerate().map(|(row, line)| {
+        let mut cells: Vec<&str> = line.split(',').collect();
+        cells[column] = cell(row).filter(|_| row > 0).unwrap_or(cells[column]);
+        cells.join(",")
+    });
+    replaced.collect::<Vec<String>>().join("\n")
+}
+
+#[test]
+fn a_mistyped_rate_is_left_out_and_a_stale_column_is_named() {
+    let clean = table(|years| format!("{years}Y"), zero_rate);
+    assert_eq!(doubts(&job_on(&clean).unwrap()), Vec::<&str>::new());
+
+    let mistyped = with_cells(&clean, 4, |row| (row == 300).then_some("41.5"));
+    let date = clean.lines().nth(300).unwrap().split(',').next().unwrap();
+    assert!(doubts(&job_on(&mistyped).unwrap())[0].contains(date));
+    let [of_clean, of_mistyped] =
+        [&clean, &mistyped].map(|table| calibrated(table, "").history.unwrap());
+    assert!(
+        (of_mistyped.beta / of_clean.beta - 1.0).abs() < 0.02
+            && (of_mistyped.floor - of_clean.floor).abs() < 0.01
+    );
+
+    let stale = with_cells(&clean, 1, |row| (row > 600).then_some("4.0"));
+    assert!(
+        doubts(&job_on(&stale).unwrap())
+            .iter()
+            .any(|doubt| doubt.contains("1 years often stands still"))
+    );
+}
+
+#[test]
+fn months_are_read_as_months_and_other_kinds_of_curve_are_refused() {
+    let in_years = table(|years| format!("{years}Y"), zero_rate);
+    let in_months =
+        table(|years| (12 * years).to_string(), zero_rate).replacen("Date", "months:", 1);
+    assert_eq!(calibrated(&in_months, "").history, calibrated(&in_years, "").history);
+
+    let factor =
+        |forwards: &[f64], years: usize| (-zero_rate(forwards, years) * years as f64).exp() / 100.0;
+    let rows = |currency: &str| {
+        in_years.lines().skip(1).map(|row| format!("\n{row},{currency}")).collect::<String>()
+    };
+    let two_currencies =
+        format!("{},currency{}{}", in_years.lines().next().unwrap(), rows("EUR"), rows("CHF"));
+    for (table, cause) in [
+        (format!("UK instantaneous forward curve\n{in_years}"), "forward rates"),
+        (table(|years| format!("{years}Y"), factor), "discount factors"),
+        (two_currencies, "`currency`"),
+    ] {
+        let refusal = job_on(&table).unwrap_err().to_string();
         assert!(refusal.contains(cause), "{refusal}");
     }
 }

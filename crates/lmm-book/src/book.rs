@@ -42,6 +42,7 @@ impl ResolvedBook {
         coverage: Coverage,
         probe: Option<&Model>,
     ) -> Self {
+        let explosion = remarks::Explosion::default();
         let resolve = |sheet: &TermSheet| -> Result<Outcome, Error> {
             let mut resolver = Resolver::new(sheet, market, model)?;
             let trade = resolver.trade()?;
@@ -50,7 +51,8 @@ impl ResolvedBook {
             {
                 return Err(Fault::NeedsVolatility.into());
             }
-            let warnings = remarks::of_trade(&resolver, &trade, Some(coverage));
+            let mut warnings = remarks::of_trade(&resolver, &trade, Some(coverage));
+            warnings.extend(explosion.warning(&resolver));
             let needs_unpublished_rate = needs_unpublished_rate(&resolver);
             Ok(Outcome {
                 resolved: Resolved { trade, terms: resolver.terms, warnings },

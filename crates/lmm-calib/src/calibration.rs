@@ -2,6 +2,7 @@
 
 use lmm_core::{ModelBuilder, VolQuote};
 
+use crate::corrections::Corrections;
 use crate::{CapQuote, FittedCorrelation, SpreadQuote, SwaptionQuote};
 
 /// The form of volatility to fit. An empty list of knots stands for 0, 1, 2, 4, 7, 10, 15, 20 and 30 years,
@@ -54,6 +55,8 @@ pub struct Calibration {
     pub(crate) correlation: Option<FittedCorrelation>,
     pub(crate) smoothing: f64,
     pub(crate) caplet_weight: f64,
+    /// The corrections of an earlier fit, which take the place of a new simulation.
+    pub(crate) earlier_corrections: Option<Corrections>,
 }
 
 impl Calibration {
@@ -74,7 +77,14 @@ impl Calibration {
             correlation: Some(FittedCorrelation { beta: 0.1, floor: 0.3 }),
             smoothing: 1.0,
             caplet_weight: 0.25,
+            earlier_corrections: None,
         }
+    }
+
+    /// Takes the corrections to the swaption formula from an earlier fit to the same swaptions, scaled to the new volatilities. A new
+    /// simulation would add its own noise to the difference between the two fits.
+    pub fn with_corrections_of(self, earlier: &crate::Fit) -> Self {
+        Self { earlier_corrections: Some(earlier.corrections.clone()), ..self }
     }
 
     /// Sets the swaption quotes.

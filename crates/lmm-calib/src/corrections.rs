@@ -33,6 +33,8 @@ struct SwaptionCorrection {
     expiry: f64,
     tenor: f64,
     volatility: f64,
+    /// The volatility by formula in the model that was simulated.
+    formula: f64,
 }
 
 /// One swaption's normal volatility at the money, by its formula and by simulation.
@@ -44,9 +46,11 @@ struct Volatilities {
 impl Corrections {
     /// The correction to the normal volatility of a swaption.
     pub fn of_swaption(&self, expiry: f64, tenor: f64) -> f64 {
-        let found =
-            self.swaptions.iter().find(|known| known.expiry == expiry && known.tenor == tenor);
-        found.map_or(0.0, |correction| correction.volatility)
+        self.find(expiry, tenor).map_or(0.0, |correction| correction.volatility)
+    }
+
+    fn find(&self, expiry: f64, tenor: f64) -> Option<&SwaptionCorrection> {
+        self.swaptions.iter().find(|known| known.expiry == expiry && known.tenor == tenor)
     }
 
     pub fn has_swaptions(&self) -> bool {
@@ -85,6 +89,9 @@ impl Corrections {
         model: &Model,
         reprice: Repricer,
     ) -> Result<(), Error> {
+        if let Some(earlier) = &calibration.earlier_corrections {
+            return self.scale_swaptions(earlier, calibration, model);
+        }
         let all = &calibration.swaptions;
         let is_long = |quote: &SwaptionQuote| quote.tenor > SHORT_TENOR;
         let shortest_of = |expiry: f64| {
@@ -113,7 +120,25 @@ impl Corrections {
                 expiry: quote.expiry,
                 tenor: quote.tenor,
                 volatility,
+                formula: volatilities.formula,
             });
+        }
+        Ok(())
+    }
+
+    /// The formula's relative error is of the order of the variance, so a correction grows with the cube of the volatility.
+    fn scale_swaptions(
+        &mut self,
+        earlier: &Self,
+        calibration: &Calibration,
+        model: &Model,
+    ) -> Result<(), Error> {
+        self.swaptions.clear();
+        for quote in &calibration.swaptions {
+            let Some(known) = earlier.find(quote.expiry, quote.tenor) else { continue };
+            let formula = Quote::Swaption(Box::new(quote.clone())).outcome(model)?.model;
+            let volatility = known.volatility * (formula / known.formula).powi(3);
+            self.swaptions.push(SwaptionCorrection { volatility, formula, ..*known });
         }
         Ok(())
     }

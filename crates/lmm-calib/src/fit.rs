@@ -188,6 +188,16 @@ pub enum Warning {
         /// The one that it misses most.
         worst: SpreadFit,
     },
+    /// A simulation of the fitted model does not give a swaption the volatility that the fit reports.
+    #[non_exhaustive]
+    FormulaOff {
+        /// The swaption with the largest gap among those that were checked, in words.
+        quote: String,
+        /// The normal volatility that the fit reports.
+        formula: f64,
+        /// The normal volatility by simulation.
+        simulated: f64,
+    },
 }
 
 impl fmt::Display for Warning {
@@ -234,6 +244,12 @@ impl fmt::Display for Warning {
                 1e4 * worst.model,
                 1e4 * worst.market
             ),
+            Self::FormulaOff { quote, formula, simulated } => write!(
+                f,
+                "the fit's formula is inexact at such high volatilities or under this `ceiling`: it gives {quote} {:.1}bp, and simulation gives {:.1}bp; `lmm calibrate --simulate` shows each quote's gap, and a lower `max_end` or a higher `ceiling` narrows it",
+                1e4 * formula,
+                1e4 * simulated
+            ),
             Self::Unsettled => {
                 f.write_str("the search stopped before it had settled, so a better fit may exist; raise `smoothing`, or leave out the quotes that are missed most")
             }
@@ -259,6 +275,7 @@ impl From<&Warning> for lmm_warnings::Warning {
             | Warning::MissedStrikes { .. }
             | Warning::MissedSpread { .. } => Code::QuoteMissed,
             Warning::Arbitrage { .. } => Code::QuotesAllowArbitrage,
+            Warning::FormulaOff { .. } => Code::FitFormulaOff,
             Warning::Unsettled => Code::FitUnsettled,
         };
         Self::new(code, warning)

@@ -29,6 +29,13 @@ const SHORTEST_CHANGE: i32 = 7;
 const LONGEST_CHANGE: i32 = 35;
 /// With fewer changes than these, a correlation is uncertain by over 0.15.
 const FEWEST_CHANGES: usize = 40;
+/// A change of over so many times a forward's median change is left out. That is ten standard deviations of a normal change. One mistyped
+/// rate would otherwise outweigh years of true changes.
+const WILD_CHANGE: f64 = 15.0;
+/// A tenor is stale if its rate stands still over more than this share of the changes.
+const STALE_SHARE: f64 = 0.25;
+/// The form describes a history badly if it misses a correlation by more than this.
+const BAD_MISS: f64 = 0.3;
 
 /// What the rates of a history are.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -64,6 +71,20 @@ pub struct CorrelationEstimate {
     pub form: FittedCorrelation,
     /// The number of changes behind the pair that has the fewest. Changes of daily curves overlap.
     pub changes: usize,
+    /// The number of changes that were left out as too wild to be true.
+    pub wild_changes: usize,
+    /// The days, as the curves number them, from and to which the first of those changes runs.
+    pub first_wild_change: Option<[i32; 2]>,
+    /// The first tenor whose rate often stands still, which lowers its correlations.
+    pub stale_tenor: Option<f64>,
+}
+
+/// The change of each forward from one curve to a later one, scaled to one day.
+struct Change {
+    /// The places of the two curves.
+    from: usize,
+    to: usize,
+    forwards: Vec<Option<f64>>,
 }
 
 impl CorrelationEstimate {
@@ -84,13 +105,66 @@ impl CorrelationEstimate {
         }
         let forwards: Vec<Vec<Option<f64>>> =
             curves.iter().map(|curve| forwards(tenors, &curve.rates, &cuts, rates)).collect();
-        let (observed, changes) =
-            observed_correlation(&changes(curves, &forwards), cuts.len() - 1)?;
+        let all_changes = changes(curves, &forwards);
+        let is_stale = |&cut: &usize| {
+            let is_still = |change: &&Change| {
+                curves[change.from].rates[cut]
+                    .is_some_and(|rate| Some(rate) == curves[change.to].rates[cut])
+            };
+            all_changes.iter().filter(is_still).count() as f64
+                > STALE_SHARE * all_changes.len() as f64
+        };
+        let stale_tenor = cuts.iter().copied().find(is_stale).map(|cut| tenors[cut]);
+        let limits: Vec<f64> = (0..cuts.len() - 1)
+            .map(|forward| WILD_CHANGE * median_size(&all_changes, forward))
+            .collect();
+        let (wild, tame): (Vec<Change>, Vec<Change>) =
+            all_changes.into_iter().partition(|change| change.exceeds(&limits));
+        let (observed, changes) = observed_correlation(&tame, cuts.len() - 1)?;
 
         let tenors: Vec<f64> = cuts.iter().map(|&cut| tenors[cut]).collect();
         let form = fit_form(&tenors, &observed)?;
-        Ok(Self { fitted: correlation_of_means(&tenors, form), tenors, observed, form, changes })
+        Ok(Self {
+            fitted: correlation_of_means(&tenors, form),
+            tenors,
+            observed,
+            form,
+            changes,
+            wild_changes: wild.len(),
+            first_wild_change: wild
+                .first()
+                .map(|change| [curves[change.from].day, curves[change.to].day]),
+            stale_tenor,
+        })
     }
+
+    /// The largest gap between an observed correlation and the fitted one, if it is so large that the form does not describe the history.
+    pub fn bad_miss(&self) -> Option<f64> {
+        let largest =
+            (&self.observed - &self.fitted).iter().map(|miss| miss.abs()).fold(0.0, f64::max);
+        (largest > BAD_MISS).then_some(largest)
+    }
+}
+
+impl Change {
+    fn exceeds(&self, limits: &[f64]) -> bool {
+        self.forwards
+            .iter()
+            .zip(limits)
+            .any(|(change, &limit)| change.is_some_and(|change| change.abs() > limit))
+    }
+}
+
+/// The median size of one forward's changes, among those that are not zero. It is infinite if there are none.
+fn median_size(changes: &[Change], forward: usize) -> f64 {
+    let mut sizes: Vec<f64> = changes
+        .iter()
+        .filter_map(|change| change.forwards[forward])
+        .map(f64::abs)
+        .filter(|&size| size > 0.0)
+        .collect();
+    sizes.sort_by(f64::total_cmp);
+    sizes.get(sizes.len() / 2).copied().unwrap_or(f64::INFINITY)
 }
 
 /// The places of the tenors at which the curve is cut.
@@ -143,7 +217,7 @@ fn log_discount_from_par(tenors: &[f64], rates: &[Option<f64>], maturity: f64) -
 }
 
 /// Each forward's change from each curve to the first that is at least a week later, scaled to one day.
-fn changes(curves: &[PastCurve], forwards: &[Vec<Option<f64>>]) -> Vec<Vec<Option<f64>>> {
+fn changes(curves: &[PastCurve], forwards: &[Vec<Option<f64>>]) -> Vec<Change> {
     let mut all = Vec::new();
     for (first, curve) in curves.iter().enumerate() {
         let last =
@@ -154,7 +228,8 @@ fn changes(curves: &[PastCurve], forwards: &[Vec<Option<f64>>]) -> Vec<Vec<Optio
             let change = |(before, after): (&Option<f64>, &Option<f64>)| {
                 Some((after.as_ref()? - before.as_ref()?) / f64::from(days).sqrt())
             };
-            all.push(forwards[first].iter().zip(&forwards[last]).map(change).collect());
+            let forwards = forwards[first].iter().zip(&forwards[last]).map(change).collect();
+            all.push(Change { from: first, to: last, forwards });
         }
     }
     all
@@ -162,15 +237,17 @@ fn changes(curves: &[PastCurve], forwards: &[Vec<Option<f64>>]) -> Vec<Vec<Optio
 
 /// The correlation of each pair of forwards on the days that have both, and the fewest such days.
 fn observed_correlation(
-    changes: &[Vec<Option<f64>>],
+    changes: &[Change],
     forwards: usize,
 ) -> Result<(Array2<f64>, usize), Error> {
     let mut matrix = Array2::eye(forwards);
     let mut fewest = usize::MAX;
     for first in 0..forwards {
         for second in 0..first {
-            let (left, right): (Vec<f64>, Vec<f64>) =
-                changes.iter().filter_map(|change| change[first].zip(change[second])).unzip();
+            let (left, right): (Vec<f64>, Vec<f64>) = changes
+                .iter()
+                .filter_map(|change| change.forwards[first].zip(change.forwards[second]))
+                .unzip();
             fewest = fewest.min(left.len());
             if fewest < FEWEST_CHANGES {
                 return Err(Error::Setting(

@@ -2,7 +2,7 @@
 #![doc = concat!("```\n", include_str!("../examples/fit_swaptions.rs"), "```")]
 
 mod calibration;
-mod ceiling;
+mod check;
 mod corrections;
 mod correlation;
 mod error;

@@ -6,7 +6,7 @@ use std::ops::ControlFlow;
 use lmm_core::Model;
 use lmm_products::Trade;
 
-use crate::ceiling::with_needed_ceiling;
+use crate::check::formula_against_simulation;
 use crate::corrections::{Corrections, Repricer};
 use crate::parameter::{Kind, Parameter};
 use crate::problem::Problem;
@@ -132,7 +132,10 @@ impl Calibration {
 
     /// The model with any ceiling that it needs.
     fn tamed(&self, model: Model) -> Result<Model, Error> {
-        Ok(if self.sets_ceiling { with_needed_ceiling(model)? } else { model })
+        if self.sets_ceiling && model.explodes_from().is_some() {
+            return Ok(model.with_ceiling(Some(model.usual_ceiling()))?);
+        }
+        Ok(model)
     }
 }
 
@@ -300,6 +303,17 @@ impl Search<'_> {
             .filter(|quote| miss(quote) > (BAD_MISS * quote.market).max(1e-4))
             .max_by(|a, b| miss(a).total_cmp(&miss(b)));
         warnings.extend(worst.map(|worst| Warning::MissedSpread { worst: worst.clone() }));
+        if let Some(reprice) = self.reprice
+            && calibration.earlier_corrections.is_none()
+        {
+            warnings.extend(formula_against_simulation(
+                calibration,
+                &model,
+                &swaptions,
+                &smiles,
+                reprice,
+            )?);
+        }
         Ok(Fit {
             model,
             volatility,

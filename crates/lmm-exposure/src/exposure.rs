@@ -7,7 +7,7 @@ use std::sync::PoisonError;
 
 use lmm_core::Model;
 use lmm_mc::future::{FutureValues, Tallied};
-use lmm_mc::{Progress, Rules, Sums};
+use lmm_mc::{Progress, Rules, Sums, Warning};
 use lmm_products::Trade;
 use ndarray::Array1;
 use serde::{Deserialize, Serialize};
@@ -249,13 +249,24 @@ impl<'a> Exposure<'a> {
                 set.cva_risk.push(estimate(slope.view())?);
             }
         }
-        let times = self.grid.shown.iter().map(|&time| self.grid.times[time]).collect();
+        let times: Vec<f64> = self.grid.shown.iter().map(|&time| self.grid.times[time]).collect();
+        let mut warnings = values.warnings().to_vec();
+        for (set, outcome) in self.sets.iter().zip(&sets) {
+            let notional =
+                set.trades().iter().map(|&trade| self.trades[trade].notional().abs()).sum();
+            if let Some(point) = outcome.first_point_on_few_paths(notional) {
+                warnings.push(Warning::FewPathsOfExposure {
+                    set: set.id().to_owned(),
+                    time: times[point],
+                });
+            }
+        }
         Ok(Outcome {
             times,
             sets,
             paths: values.paths(),
             training_paths: values.training_paths(),
-            warnings: values.warnings().to_vec(),
+            warnings,
         })
     }
 }

@@ -60,6 +60,18 @@ pub(crate) fn estimate(replicates: ArrayView1<f64>) -> Result<Estimate, Error> {
 }
 
 impl SetOutcome {
+    /// The first point of the profile that a few paths carry. One path alone gives a standard error as large as the mean, and ten
+    /// give a third of that. An error under 1bp of the set's gross notional never matters.
+    pub(crate) fn first_point_on_few_paths(&self, notional: f64) -> Option<usize> {
+        let is_on_few_paths = |exposure: &Estimate| {
+            exposure.std_error() > (exposure.mean().abs() / 3.0).max(1e-4 * notional)
+        };
+        self.epe
+            .iter()
+            .zip(&self.ene)
+            .position(|(positive, negative)| is_on_few_paths(positive) || is_on_few_paths(negative))
+    }
+
     pub(crate) fn new(
         model: &Model,
         grid: &Grid,

@@ -6,6 +6,7 @@ use lmm_tables::Summary;
 use lmm_warnings::{Code, Warning};
 use serde::Serialize;
 
+use crate::fit_first::VOLATILITY_QUOTES;
 use crate::input::{Faults, Field};
 use crate::reader::Opened;
 use crate::sections::trade::Entries;
@@ -95,6 +96,10 @@ impl Source {
                     .map(|(key, summary)| CheckedTable { key, summary }),
             );
         }
+        // A fit's quotes are read first, since they set its horizon, but they are listed after the curves.
+        tables.sort_by_key(|table: &CheckedTable| {
+            VOLATILITY_QUOTES.iter().any(|key| table.key.ends_with(key))
+        });
 
         let mut errors: Vec<String> = Vec::new();
         let mut seen = HashSet::new();

@@ -11,7 +11,7 @@ use crate::reader::{Opened, Reader};
 use crate::{Error, Job, Source};
 
 /// The tables of `[market]` that a volatility can be fitted to.
-const VOLATILITY_QUOTES: [&str; 4] = ["swaptions", "swaption_smiles", "caps", "caplets"];
+pub(crate) const VOLATILITY_QUOTES: [&str; 4] = ["swaptions", "swaption_smiles", "caps", "caplets"];
 /// A volatility with no other keys than these only names the form to fit.
 const KEYS_OF_A_FORM: [&str; 4] = ["kind", "kappa", "times", "to_fixing"];
 

@@ -13,6 +13,12 @@ const STEP_VARIANCE: f64 = 0.0225;
 const MAX_CUTS: f64 = 32.0;
 /// A fixing within this share of a period after a date that needs a step, such as a notice date, shares the next step.
 const SHORT_GAP: f64 = 0.1;
+/// A ceiling puts a kink in the volatility, so the bias falls only in proportion to the step. Steps are therefore so many times
+/// shorter once a forward lies within so many standard deviations of the ceiling.
+const CUTS_NEAR_A_CEILING: f64 = 3.0;
+const DEVIATIONS_FROM_A_CEILING: f64 = 1.25;
+/// A stochastic variance fattens the tails, so a ceiling is felt from so many times as far.
+const REACH_OF_FAT_TAILS: f64 = 2.0;
 
 impl Settings {
     /// The ends of the steps, for paths that are observed on these dates.
@@ -95,8 +101,12 @@ fn short_steps(model: &Model, timeline: &Timeline, refinement: f64) -> Vec<f64> 
         let variance = (date.period()..timeline.forwards())
             .map(|forward| log_variance(model, forward, start, end))
             .fold(0.0, f64::max);
+        let is_near_the_ceiling = (date.period()..timeline.forwards())
+            .any(|forward| is_near_the_ceiling(model, forward, end));
+        let step_variance =
+            if is_near_the_ceiling { STEP_VARIANCE / CUTS_NEAR_A_CEILING } else { STEP_VARIANCE };
         let cuts = refinement
-            * ((variance / STEP_VARIANCE).max(cuts_for_variance(model, start, end)) - 1e-9)
+            * ((variance / step_variance).max(cuts_for_variance(model, start, end)) - 1e-9)
                 .ceil()
                 .clamp(1.0, MAX_CUTS * periods.round().max(1.0));
         times.extend((1..cuts as u32).map(|cut| start + (end - start) * f64::from(cut) / cuts));
@@ -123,4 +133,13 @@ fn log_variance(model: &Model, forward: usize, start: f64, end: f64) -> f64 {
                 * model.forwards()[forward].shifted_rate().powf(2.0 * dynamics.power() - 2.0)
         }
     }
+}
+
+/// Whether a forward has a fair chance of being at the model's ceiling by a time.
+fn is_near_the_ceiling(model: &Model, forward: usize, time: f64) -> bool {
+    let Some(ceiling) = model.ceiling() else { return false };
+    let today = &model.forwards()[forward];
+    let distance = ((ceiling + today.shift()) / today.shifted_rate()).ln();
+    let tails = if model.variance().is_some() { REACH_OF_FAT_TAILS } else { 1.0 };
+    distance < tails * DEVIATIONS_FROM_A_CEILING * log_variance(model, forward, 0.0, time).sqrt()
 }

@@ -1,5 +1,6 @@
 //! The model after a move of its market.
 
+use lmm_calib::Fit;
 use lmm_core::{Input, Model};
 use lmm_market::Stress;
 
@@ -33,14 +34,17 @@ impl Setup {
         stresses: &[Stress],
         options: StressOptions,
     ) -> Result<Vec<Model>, Error> {
+        let mut todays_fit = None;
         if options.refits {
-            self.repeated_fit()?;
+            let (_, fit) = self.repeated_fit()?;
+            todays_fit = Some(fit);
         }
         let mut models = Vec::new();
         for stress in stresses {
             let subject = || Subject::Stress(stress.name().to_owned());
-            let model = if options.refits {
-                self.refitted(stress).map_err(|cause| subject().error(cause.to_string()))?
+            let model = if let Some(todays_fit) = &todays_fit {
+                self.refitted(stress, todays_fit)
+                    .map_err(|cause| subject().error(cause.to_string()))?
             } else {
                 self.scaled(stress).blame(subject())?
             };
@@ -65,9 +69,10 @@ impl Setup {
         Ok(model)
     }
 
-    fn refitted(&self, stress: &Stress) -> Result<Model, Error> {
+    fn refitted(&self, stress: &Stress, todays_fit: &Fit) -> Result<Model, Error> {
         let market =
             self.market().moved(stress, self.model().tenor().periods()).blame(Subject::Whole)?;
-        on_periods_of(self.model(), self.calibrator_on(&market)?.fit()?.fit.model)
+        let calibrator = self.calibrator_on(&market)?.with_corrections_of(todays_fit);
+        on_periods_of(self.model(), calibrator.fit()?.fit.model)
     }
 }

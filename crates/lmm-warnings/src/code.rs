@@ -38,6 +38,8 @@ pub enum Code {
     CurveExtended,
     /// Some forwards fix outside the range of the caplet quotes, and take the nearest one.
     CapletsExtended,
+    /// A history of curves has wild or stale rates, or a correlation that the fitted form does not describe.
+    SuspectHistory,
 
     // The model
     /// A key or a table was given that the chosen model or engine does not use.
@@ -70,6 +72,8 @@ pub enum Code {
     QuoteMissed,
     /// Some quotes allow an arbitrage against their neighbours.
     QuotesAllowArbitrage,
+    /// A simulation of the fitted model does not give the volatilities that the fit reports.
+    FitFormulaOff,
 
     // Term sheets
     /// A trade has nothing left to pay.

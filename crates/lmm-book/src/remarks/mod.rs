@@ -1,12 +1,14 @@
 //! What should be said about a trade that can be priced all the same.
 
 mod coverage;
+mod explosion;
 mod interpolation;
 mod surprises;
 
 use std::collections::HashMap;
 
 pub use coverage::Coverage;
+pub(crate) use explosion::Explosion;
 use lmm_products::Trade;
 use lmm_warnings::Warning;
 

@@ -11,6 +11,13 @@ use crate::{Dynamics, Error, OptionKind};
 
 /// The ceiling moves no option on a rate by more than a caplet at the ceiling is worth. This is a hundredth of a basis point.
 const NEGLIGIBLE_OPTION: f64 = 1e-6;
+/// No quote feels a ceiling at this rate, and it leaves CMS coupons a steady price.
+const USUAL_CEILING: f64 = 0.2;
+/// In a market of high rates the ceiling is so many times the highest forward, rounded up to a multiple of five per cent.
+const TIMES_THE_HIGHEST_FORWARD: f64 = 3.0;
+const CEILINGS_IN_ONE: f64 = 20.0;
+/// A model explodes if an option struck at so many times its usual ceiling is still worth anything.
+const FAR_OUT: f64 = 2.5;
 
 impl Model {
     /// The rate above which a forward's absolute volatility grows no further, if there is one.
@@ -30,7 +37,29 @@ impl Model {
     /// The first fixing time at which a forward is likely enough to pass the ceiling for an option's formula to feel it. It is
     /// `None` if there is no such forward, or no ceiling.
     pub fn ceiling_matters_from(&self) -> Option<f64> {
-        let payoff = Payoff { kind: OptionKind::Call, strike: self.ceiling?, is_digital: false };
+        self.first_fixing_to_reach(self.ceiling?)
+    }
+
+    /// The ceiling that suits this model's rates: 20%, or more in a market of high rates.
+    pub fn usual_ceiling(&self) -> f64 {
+        let highest = self.forwards.iter().map(Forward::rate).fold(0.0, f64::max);
+        USUAL_CEILING
+            .max((TIMES_THE_HIGHEST_FORWARD * highest * CEILINGS_IN_ONE).ceil() / CEILINGS_IN_ONE)
+    }
+
+    /// The first fixing time by which a stochastic variance drives rates far beyond the [usual ceiling](Self::usual_ceiling). From then on, a CMS
+    /// coupon's price rests on paths too rare to simulate. It is `None` if that never happens, or if the model has a ceiling.
+    pub fn explodes_from(&self) -> Option<f64> {
+        if self.variance.is_none() || self.dynamics != Dynamics::Lognormal || self.ceiling.is_some()
+        {
+            return None;
+        }
+        self.first_fixing_to_reach(FAR_OUT * self.usual_ceiling())
+    }
+
+    /// The fixing time of the first caplet at this strike that is worth anything.
+    fn first_fixing_to_reach(&self, strike: f64) -> Option<f64> {
+        let payoff = Payoff { kind: OptionKind::Call, strike, is_digital: false };
         let today = Today::new(self);
         for (period, forward) in self.forwards.iter().enumerate().skip(self.fixed) {
             let until = forward.period.fixing();

@@ -2,9 +2,10 @@
 
 use lmm_calib::{CorrelationEstimate, HistoryRates, PastCurve};
 use lmm_dates::Date;
+use lmm_tables::words;
 use lmm_warnings::Code;
 
-use super::matrix;
+use super::{matrix, rows};
 use crate::Error;
 use crate::dates::Context;
 use crate::input::{Column, Field, Files, Table, Unit, When};
@@ -20,8 +21,8 @@ const PER_CENT_FROM: f64 = 0.3;
 struct TenorColumn {
     column: Column,
     years: f64,
-    /// What its title says that the rates are.
-    rates: HistoryRates,
+    /// What its title says that the rates are, if it says.
+    rates: Option<HistoryRates>,
 }
 
 /// The tenor in a column's title: a plain one, or that of a series of the Federal Reserve, the US Treasury or the ECB.
@@ -29,23 +30,33 @@ fn tenor_column(index: usize, title: &str) -> Option<TenorColumn> {
     let title = title.trim().to_uppercase();
     let whole_years = |prefix: &str| title.strip_prefix(prefix)?.parse::<u8>().ok().map(f64::from);
     let (years, rates) = if let Some(years) = whole_years("SVENY") {
-        (years, HistoryRates::Zero)
+        (years, Some(HistoryRates::Zero))
     } else if let Some(years) = whole_years("DGS") {
-        (years, HistoryRates::Par)
+        (years, Some(HistoryRates::Par))
     } else if let Some(years) = title.strip_suffix(" YR") {
-        (years.parse().ok()?, HistoryRates::Par)
+        (years.parse().ok()?, Some(HistoryRates::Par))
     } else if let Some((_, tenor)) = title.rsplit_once("SR_") {
-        (matrix::years(tenor.trim_end_matches(')'))?, HistoryRates::Zero)
+        (matrix::years(tenor.trim_end_matches(')'))?, Some(HistoryRates::Zero))
+    } else if let Some((_, tenor)) = title.rsplit_once("PY_").or_else(|| title.split_once("SWAP "))
+    {
+        (matrix::years(tenor.trim_end_matches(')'))?, Some(HistoryRates::Par))
     } else {
-        (matrix::years(&title)?, HistoryRates::Zero)
+        (matrix::years(&title)?, None)
     };
     let column = Column { name: "rate", index };
     (years > 0.0 && years <= 100.0).then_some(TenorColumn { column, years, rates })
 }
 
 fn tenor_columns(header: &[String]) -> Vec<TenorColumn> {
-    let mut columns: Vec<TenorColumn> =
-        header.iter().enumerate().filter_map(|(index, title)| tenor_column(index, title)).collect();
+    // The Bank of England heads its short tenors with bare numbers of months.
+    let is_in_months = header.first().is_some_and(|corner| words(corner) == ["months"]);
+    let mut columns = Vec::new();
+    for (index, title) in header.iter().enumerate() {
+        let is_bare = title.trim().parse::<u16>().is_ok();
+        let title =
+            if is_in_months && is_bare { format!("{}M", title.trim()) } else { title.clone() };
+        columns.extend(tenor_column(index, &title));
+    }
     columns.sort_by(|a, b| a.years.total_cmp(&b.years));
     columns
 }
@@ -62,26 +73,69 @@ pub(crate) fn read(
     let stated = market.optional("history_rates", |field| field.choice(&kinds))?;
     let is_header = |row: &[String]| tenor_columns(row).len() >= FEWEST_TENORS;
     let estimate = files.table(&field, &is_header, |table| {
+        rows::by_names(table, context.index_name)?;
         let columns = tenor_columns(table.header());
-        if let Some(pair) = columns.windows(2).find(|pair| pair[0].years == pair[1].years) {
-            return Err(table.error(format!("has two columns for {} years", pair[0].years)).into());
+        let has_plain_tenors = columns.iter().all(|column| column.rates.is_none());
+        if has_plain_tenors && words(table.title()).iter().any(|word| word == "forward") {
+            return Err(table.error(
+                "its title says that it holds forward rates; give zero rates or par yields",
+            ));
         }
-        let is_par = columns.iter().any(|column| column.rates == HistoryRates::Par);
+        if let Some(pair) = columns.windows(2).find(|pair| pair[0].years == pair[1].years) {
+            return Err(table.error(format!("has two columns for {} years", pair[0].years)));
+        }
+        let is_par = columns.iter().any(|column| column.rates == Some(HistoryRates::Par));
         let titled = if is_par { HistoryRates::Par } else { HistoryRates::Zero };
         let tenors: Vec<f64> = columns.iter().map(|column| column.years).collect();
-        let curves = curves(table, &columns, context.clock.today())?;
-        CorrelationEstimate::new(&tenors, &curves, stated.unwrap_or(titled))
-            .map_err(|cause| table.error(cause).into())
+        let (first_date, curves) = curves(table, &columns, context.clock.today())?;
+        if curves.iter().all(looks_like_discount_factors) && !curves.is_empty() {
+            return Err(table
+                .error("its numbers look like discount factors; give zero rates or par yields"));
+        }
+        let estimate = CorrelationEstimate::new(&tenors, &curves, stated.unwrap_or(titled))
+            .map_err(|cause| table.error(cause))?;
+        warn_of_doubts(table, &estimate, first_date);
+        Ok(estimate)
     })?;
     Ok(Some(estimate))
 }
 
-/// The curves up to today, in order.
+/// Read as per cent, discount factors start near 1% and fall far. No history of yields does that on every day.
+fn looks_like_discount_factors(curve: &PastCurve) -> bool {
+    let mut rates = curve.rates.iter().flatten();
+    let (Some(first), Some(last)) = (rates.next(), rates.last()) else { return true };
+    (0.007..0.0105).contains(first) && (0.0..0.0115).contains(last) && *last < first + 0.001
+}
+
+fn warn_of_doubts(table: &Table, estimate: &CorrelationEstimate, first_date: Option<Date>) {
+    let date = |day: i32| first_date?.add_days(day).ok();
+    if let Some([Some(from), Some(to)]) = estimate.first_wild_change.map(|days| days.map(date)) {
+        let count = estimate.wild_changes;
+        table.warn_as(
+            Code::SuspectHistory,
+            format!("{count} of its changes are too large to be likely, and are left out; check the first, from {from} to {to}"),
+        );
+    }
+    if let Some(years) = estimate.stale_tenor {
+        table.warn_as(
+            Code::SuspectHistory,
+            format!("its rate for {years} years often stands still for a week, which lowers the correlation; leave that column out"),
+        );
+    }
+    if let Some(miss) = estimate.bad_miss() {
+        table.warn_as(
+            Code::SuspectHistory,
+            format!("the fitted form misses one of its correlations by {miss:.2}; check that it holds zero rates or par yields, or give `[model]` a correlation"),
+        );
+    }
+}
+
+/// The earliest date, and the curves up to today in order. Their days count from that date.
 fn curves(
     table: &mut Table,
     columns: &[TenorColumn],
     today: Option<Date>,
-) -> Result<Vec<PastCurve>, Error> {
+) -> Result<(Option<Date>, Vec<PastCurve>), Error> {
     let is_large = |cell: &str| {
         cell.replace(',', ".").parse::<f64>().is_ok_and(|rate| rate.abs() > PER_CENT_FROM)
     };
@@ -90,6 +144,11 @@ fn curves(
     }
     // Some tables leave the column of dates without a title.
     let date_column = table.first_of(&DATES).unwrap_or(Column { name: "date", index: 0 });
+    // Below a header of months, the Bank of England repeats the tenors in years.
+    let repeats_the_header = |cell: &str| words(cell) == ["years"];
+    if table.texts(date_column).any(repeats_the_header) {
+        table.select(date_column, "a date", |cell| !repeats_the_header(cell))?;
+    }
     let dates = table.times(date_column, |when| match when {
         When::Date(date) => Ok(date),
         _ => Err("needs a date".to_owned()),
@@ -102,9 +161,11 @@ fn curves(
     let mut rows: Vec<usize> = (0..dates.len()).collect();
     rows.sort_by_key(|&row| dates[row]);
     if let Some(pair) = rows.windows(2).find(|pair| dates[pair[0]] == dates[pair[1]]) {
-        return Err(table
-            .error_in(pair[1], date_column, format!("{} stands twice", dates[pair[1]]))
-            .into());
+        return Err(table.error_in(
+            pair[1],
+            date_column,
+            format!("{} stands twice", dates[pair[1]]),
+        ));
     }
     let past = rows.partition_point(|&row| today.is_none_or(|today| dates[row] <= today));
     if past < rows.len() {
@@ -119,5 +180,6 @@ fn curves(
     };
     // A holiday is often listed without any rate.
     let has_rates = |curve: &PastCurve| curve.rates.iter().any(Option::is_some);
-    Ok(rows[..past].iter().map(curve).filter(has_rates).collect())
+    let curves = rows[..past].iter().map(curve).filter(has_rates).collect();
+    Ok((rows.first().map(|&row| dates[row]), curves))
 }

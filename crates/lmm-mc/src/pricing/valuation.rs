@@ -192,6 +192,13 @@ pub enum Warning {
         /// Whether the rates explode on those paths. If not, the trade just seldom pays.
         is_explosive: bool,
     },
+    /// A few paths carry much of a netting set's exposure, so its standard errors mean nothing.
+    FewPathsOfExposure {
+        /// The netting set's id.
+        set: String,
+        /// The first time at which they do.
+        time: f64,
+    },
     /// A trade's formula leaves out the model's ceiling, which would move its price by over 1bp.
     #[non_exhaustive]
     CeilingLeftOut {
@@ -252,6 +259,10 @@ impl fmt::Display for Warning {
                     "such paths are rare, so take more `paths`"
                 }
             ),
+            Self::FewPathsOfExposure { set, time } => write!(
+                f,
+                "netting set `{set}`: a few paths carry much of its exposure at {time:.2} years, so neither its figures nor their errors can be trusted; if rates explode on those paths, `ceiling = \"20%\"` in `[model]` cures that, and otherwise more `paths` do"
+            ),
             Self::CeilingLeftOut { id, effect, std_error } => write!(
                 f,
                 "trade `{id}`: its formula leaves out the model's `ceiling`, which would move its price by {:+.1} ± {:.1}bp; `engine = \"mc\"` includes it",
@@ -287,7 +298,7 @@ impl From<&Warning> for lmm_warnings::Warning {
             Warning::ToleranceMissed { .. } => Code::ToleranceMissed,
             Warning::NotDelivered { .. } => Code::NotDelivered,
             Warning::OnCommonDates { .. } => Code::OnCommonDates,
-            Warning::FewPaths { .. } => Code::FewPaths,
+            Warning::FewPaths { .. } | Warning::FewPathsOfExposure { .. } => Code::FewPaths,
             Warning::CeilingLeftOut { .. } => Code::CeilingLeftOut,
             Warning::Unbalanced { .. } => Code::UnbalancedPoints,
             Warning::Truncated { .. } => Code::PathsTruncated,

@@ -139,6 +139,12 @@ impl Calibrator {
         })
     }
 
+    /// Takes the corrections of an earlier fit to the same swaptions, so that the two fits differ only by their quotes.
+    pub(crate) fn with_corrections_of(mut self, earlier: &lmm_calib::Fit) -> Self {
+        self.unquoted = self.unquoted.with_corrections_of(earlier);
+        self
+    }
+
     /// The market whose quotes it fits.
     pub fn market(&self) -> &Market {
         &self.market
