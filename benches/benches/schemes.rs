@@ -14,14 +14,19 @@ fn time_schemes(
     times: &[f64],
 ) -> Outcome {
     let model = Model::builder(tenor, Curve::flat_zero(0.05)?, Volatility::flat(0.2));
-    let model = model.correlation(Correlation::exponential(0.1)).factors(factors).build()?;
+    let model = model
+        .correlation(Correlation::exponential(0.1))
+        .factors(factors)
+        .build()?;
     let normals: Vec<Lanes> = (0..factors + times.len())
         .map(|row| Lanes::from_fn(|lane| 1.4 * ((row * row + 5 * lane * row) as f64).sin()))
         .collect();
     let mut group = criterion.benchmark_group(name);
     group.throughput(Throughput::Elements(LANES as u64));
     for scheme in Scheme::all() {
-        let evolution = Evolution::builder(&model, times).scheme(scheme.clone()).build()?;
+        let evolution = Evolution::builder(&model, times)
+            .scheme(scheme.clone())
+            .build()?;
         let mut state = evolution.start();
         group.bench_function(scheme.name(), |bencher| {
             bencher.iter(|| {
@@ -44,5 +49,11 @@ fn main() -> Outcome {
         3,
         &fixings,
     )?;
-    time_schemes(criterion, "79 rates, one long step", Tenor::regular(0.25, 20.0)?, 79, &[19.75])
+    time_schemes(
+        criterion,
+        "79 rates, one long step",
+        Tenor::regular(0.25, 20.0)?,
+        79,
+        &[19.75],
+    )
 }

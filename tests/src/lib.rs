@@ -36,7 +36,10 @@ pub fn priced(market: &str, model: &str, method: &str, trades: &[&str]) -> Repor
 /// Within four standard errors, plus an allowance for a known bias. The errors must be under `most_error`.
 #[track_caller]
 pub fn assert_agree(found: &TradeReport, expected: &TradeReport, allowance: f64, most_error: f64) {
-    let error = found.std_error.unwrap_or(0.0).hypot(expected.std_error.unwrap_or(0.0));
+    let error = found
+        .std_error
+        .unwrap_or(0.0)
+        .hypot(expected.std_error.unwrap_or(0.0));
     assert!(
         (found.price - expected.price).abs() <= 4.0 * error + allowance && error <= most_error,
         "trade {}: {} is not {} ± {error}",
@@ -51,13 +54,18 @@ pub fn refusal(market: &str, model: &str, trade: &str) -> String {
     let text = format!(
         "market = {{ {market} }}\nmodel = {{ {model} }}\ntrade = [{{ id = 'a', {trade} }}]"
     );
-    Job::from_text(&text, in_workspace("")).unwrap_err().to_string()
+    Job::from_text(&text, in_workspace(""))
+        .unwrap_err()
+        .to_string()
 }
 
 /// A weighted sum of prices must be zero, within four of its errors plus an allowance. Those errors must be under `most_error`.
 #[track_caller]
 pub fn assert_cancel(terms: &[(f64, &TradeReport)], allowance: f64, most_error: f64) {
-    let sum: f64 = terms.iter().map(|(weight, trade)| weight * trade.price).sum();
+    let sum: f64 = terms
+        .iter()
+        .map(|(weight, trade)| weight * trade.price)
+        .sum();
     let error = terms
         .iter()
         .map(|(weight, trade)| (weight * trade.std_error.unwrap_or(0.0)).powi(2))

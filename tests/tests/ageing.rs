@@ -33,7 +33,10 @@ fn with_sofr(last: u32, trades: &[&str]) -> Result<Report, String> {
 }
 
 fn warns(report: &Report, words: &str) -> bool {
-    report.warnings.iter().any(|warning| warning.contains(words))
+    report
+        .warnings
+        .iter()
+        .any(|warning| warning.contains(words))
 }
 
 #[test]
@@ -49,19 +52,26 @@ fn each_overnight_form_weighs_the_days_as_its_term_sheet_says() {
         |rates| week(rates).fold(1.0, |growth, interest| growth * (1.0 + interest)) - 1.0;
     let shifted = [(4.0, 1.0), (5.0, 3.0), (8.0, 1.0), (9.0, 1.0), (10.0, 1.0)]
         .iter()
-        .fold(1.0, |growth, (points, days)| growth * (1.0 + (0.03 + 1e-4 * points) * days / 360.0))
+        .fold(1.0, |growth, (points, days)| {
+            growth * (1.0 + (0.03 + 1e-4 * points) * days / 360.0)
+        })
         - 1.0;
     let cases = [
         ("", compounded([8.0, 9.0, 10.0, 11.0, 12.0])),
         ("lookback = 2,", compounded([4.0, 5.0, 8.0, 9.0, 10.0])),
         ("lookback = 2, observation_shift = true,", shifted),
         ("lockout = 2,", compounded([8.0, 9.0, 10.0, 10.0, 10.0])),
-        ("averaging = 'simple',", week([8.0, 9.0, 10.0, 11.0, 12.0]).sum()),
+        (
+            "averaging = 'simple',",
+            week([8.0, 9.0, 10.0, 11.0, 12.0]).sum(),
+        ),
     ];
     for (keys, interest) in cases {
         let found = with_sofr(
             12,
-            &[&format!("kind = 'swap', {keys} start = 2026-06-08, end = 2026-06-15, strike = 0")],
+            &[&format!(
+                "kind = 'swap', {keys} start = 2026-06-08, end = 2026-06-15, strike = 0"
+            )],
         )
         .unwrap()
         .total
@@ -148,8 +158,13 @@ fn a_note_that_was_called_pays_up_to_its_call() {
         ),
         format!("{note}, end = 2026-07-01"),
     ];
-    let found =
-        priced(EURIBOR, MODEL, "paths = 1024", &trades.each_ref().map(String::as_str)).trades;
+    let found = priced(
+        EURIBOR,
+        MODEL,
+        "paths = 1024",
+        &trades.each_ref().map(String::as_str),
+    )
+    .trades;
     assert!((found[0].price - found[1].price).abs() < 1e-8);
 }
 
@@ -207,11 +222,16 @@ fn a_surprising_reading_warns_and_has_a_key_for_the_usual_one() {
             "{trade}"
         );
     }
-    let [by_market, by_trade] =
-        [(format!("{sofr}, end_of_month = true"), ""), (sofr.to_owned(), ", end_of_month = true")]
-            .map(|(market, key)| priced(&market, MODEL, "", &[&format!("{}{key}", cases[2].1)]));
+    let [by_market, by_trade] = [
+        (format!("{sofr}, end_of_month = true"), ""),
+        (sofr.to_owned(), ", end_of_month = true"),
+    ]
+    .map(|(market, key)| priced(&market, MODEL, "", &[&format!("{}{key}", cases[2].1)]));
     assert_eq!(by_market, by_trade);
-    assert!(warns(&priced(EURIBOR, MODEL, "paths = 3000", &[cases[0].3]), "power of two"));
+    assert!(warns(
+        &priced(EURIBOR, MODEL, "paths = 3000", &[cases[0].3]),
+        "power of two"
+    ));
 }
 
 #[test]
@@ -232,7 +252,11 @@ fn a_job_can_close_and_open_days() {
     let june = "date = 2026-06-15, convention = 'euribor-6m'";
     assert!((paid(&format!("{june}, holidays = [2026-06-22]"), "2026-06-22") - 8.0).abs() < 1e-6);
     assert!(
-        (paid(&format!("{june}, business_days.target = [2026-06-20]"), "2026-06-20") - 5.0).abs()
+        (paid(
+            &format!("{june}, business_days.target = [2026-06-20]"),
+            "2026-06-20"
+        ) - 5.0)
+            .abs()
             < 1e-6
     );
     // A royal wedding, and then a weekend and a bank holiday: the day rolls back, to stay in April.

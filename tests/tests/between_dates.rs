@@ -18,7 +18,10 @@ fn a_caplet_is_black_on_its_own_forward_to_its_own_fixing() {
         let [early, late] = [start, start + 0.5].map(|time| job.model().discount(time));
         let option = Vanilla::new(
             OptionKind::Call,
-            Underlying { forward: 2.0 * (early / late - 1.0), expiry: start },
+            Underlying {
+                forward: 2.0 * (early / late - 1.0),
+                expiry: start,
+            },
         )
         .unwrap()
         .with_strike(0.04)
@@ -26,12 +29,16 @@ fn a_caplet_is_black_on_its_own_forward_to_its_own_fixing() {
         let expected = 1e4
             * 0.5
             * late
-            * option.black(BlackVol::new(0.2).unwrap().with_shift(0.01).unwrap()).unwrap();
+            * option
+                .black(BlackVol::new(0.2).unwrap().with_shift(0.01).unwrap())
+                .unwrap();
         assert!(
             (price(&job).unwrap().total.price - expected).abs() < 1e-9
                 && job.warnings()[0].contains("interpolated")
         );
-        let simulated = price(&job.with_engine(lmm_pricer::Engine::MonteCarlo)).unwrap().total;
+        let simulated = price(&job.with_engine(lmm_pricer::Engine::MonteCarlo))
+            .unwrap()
+            .total;
         assert!(
             (simulated.price - expected).abs() < 4.0 * simulated.std_error.unwrap() + 2e-3,
             "{simulated:?} is not {expected}"
@@ -48,7 +55,9 @@ fn options_keep_the_value_that_they_have_on_their_own_dates() {
         "kind = 'exotic-swap', start = 0.7, end = 4.2, coupon = { fixed = 0.06, range = { high = 0.055 } }, callable_from = 1.2",
         "kind = 'exotic-swap', start = 0.7, end = 4.2, coupon = { fixed = 0.06, floor = 0.05, gearing = -0.2 }, callable_from = 1.2",
     ];
-    let own: Vec<f64> = (0..12).map(|date| (0.5 * f64::from(date) - 0.3).max(0.0)).collect();
+    let own: Vec<f64> = (0..12)
+        .map(|date| (0.5 * f64::from(date) - 0.3).max(0.0))
+        .collect();
     let expected = priced(
         CURVE,
         &format!("times = {own:?}, volatility = {{ kind = 'flat', sigma = 0.2 }}"),
@@ -66,10 +75,19 @@ fn options_keep_the_value_that_they_have_on_their_own_dates() {
 #[test]
 fn a_callable_swap_rate_against_the_floating_rate_keeps_its_value() {
     let trade = "kind = 'exotic-swap', start = 0.6, end = 3.6, coupon = { gearing = 0.95, index.cms = 2 }, callable_from = 0.6";
-    let own: Vec<f64> = (0..14).map(|date| (0.5 * f64::from(date) - 0.4).max(0.0)).collect();
+    let own: Vec<f64> = (0..14)
+        .map(|date| (0.5 * f64::from(date) - 0.4).max(0.0))
+        .collect();
     let rest = "correlation = { kind = 'exponential', beta = 0.05 }, volatility = { kind = 'flat', sigma = 0.2 }";
-    let [expected, found] = [format!("times = {own:?}"), "period = 0.5, horizon = 6".to_owned()]
-        .map(|dates| priced(CURVE, &format!("{dates}, {rest}"), "", &[trade]).trades.remove(0));
+    let [expected, found] = [
+        format!("times = {own:?}"),
+        "period = 0.5, horizon = 6".to_owned(),
+    ]
+    .map(|dates| {
+        priced(CURVE, &format!("{dates}, {rest}"), "", &[trade])
+            .trades
+            .remove(0)
+    });
     assert_agree(&found, &expected, 0.5, 0.1);
 }
 
@@ -114,8 +132,16 @@ fn an_exercise_some_days_off_a_reset_neither_loses_a_coupon_nor_counts_one_twice
             .into_iter()
             .fold((0.0, 0.0), |sum, part| (sum.0 + part.0, sum.1 + part.1));
         assert!(gap.abs() < 4.0 * variance.sqrt(), "{days}: {gap}");
-        assert!((grid.trades[3].price - grid.trades[4].price).abs() < 0.05, "{days}: {grid:?}");
-        assert_eq!(grid.warnings.iter().any(|warning| warning.contains("too late")), days > 0.0);
+        assert!(
+            (grid.trades[3].price - grid.trades[4].price).abs() < 0.05,
+            "{days}: {grid:?}"
+        );
+        assert_eq!(
+            grid.warnings
+                .iter()
+                .any(|warning| warning.contains("too late")),
+            days > 0.0
+        );
     }
 }
 
@@ -147,10 +173,17 @@ fn a_dated_swap_rate_coupon_pays_the_par_rate_of_its_conventions_swap() {
             "kind = 'swap', start = 2025-05-07, tenor = '5Y', strike = 0",
             "kind = 'swap', start = 2025-05-07, tenor = '5Y', strike = 1",
         ];
-        let report =
-            priced(&market, "volatility = { kind = 'flat', sigma = 0 }", "paths = 64", &trades);
-        let [cms, free, unit, floating, net] =
-            report.trades.iter().map(|trade| trade.price).collect::<Vec<_>>()[..]
+        let report = priced(
+            &market,
+            "volatility = { kind = 'flat', sigma = 0 }",
+            "paths = 64",
+            &trades,
+        );
+        let [cms, free, unit, floating, net] = report
+            .trades
+            .iter()
+            .map(|trade| trade.price)
+            .collect::<Vec<_>>()[..]
         else {
             panic!()
         };

@@ -20,7 +20,9 @@ fn model(keys: &str) -> String {
 }
 
 fn flat(sigma: f64, keys: &str) -> String {
-    model(&format!("volatility = {{ kind = 'flat', sigma = {sigma} }}, {keys}"))
+    model(&format!(
+        "volatility = {{ kind = 'flat', sigma = {sigma} }}, {keys}"
+    ))
 }
 
 fn own(report: &Report, trade: usize) -> &Ladders {
@@ -34,11 +36,16 @@ fn total(report: &Report) -> &Ladders {
 /// Each within this share of the largest.
 #[track_caller]
 fn assert_near(found: &[f64], expected: &[f64], share: f64) {
-    let largest = expected.iter().fold(0f64, |largest, own| largest.max(own.abs()));
+    let largest = expected
+        .iter()
+        .fold(0f64, |largest, own| largest.max(own.abs()));
     assert!(
         largest > 0.0
             && found.len() == expected.len()
-            && found.iter().zip(expected).all(|(a, b)| (a - b).abs() <= share * largest),
+            && found
+                .iter()
+                .zip(expected)
+                .all(|(a, b)| (a - b).abs() <= share * largest),
         "{found:?} are not {expected:?}"
     );
 }
@@ -47,7 +54,10 @@ fn assert_near(found: &[f64], expected: &[f64], share: f64) {
 fn normal_and_cev_adjoints_are_the_slopes_that_bumps_find() {
     let models = [
         flat(0.01, "dynamics = 'normal'"),
-        flat(0.01, "dynamics = 'normal', compounded = true, variance = { kappa = 0.5, eta = 1 }"),
+        flat(
+            0.01,
+            "dynamics = 'normal', compounded = true, variance = { kappa = 0.5, eta = 1 }",
+        ),
         flat(0.06, "dynamics.cev = 0.5"),
         flat(0.02, "dynamics.cev = 0.3, shift = 0.01"),
     ];
@@ -57,7 +67,10 @@ fn normal_and_cev_adjoints_are_the_slopes_that_bumps_find() {
             risk(&job(CURVES, model, &method, &[BERMUDAN, "kind = 'cap', start = 0, end = 3, strike = 0.035"]), RiskOptions::default()).unwrap()
         });
         for trade in 0..2 {
-            assert_eq!(adjoint.trades[trade].greeks.as_ref().unwrap().greeks_method, "adjoint");
+            assert_eq!(
+                adjoint.trades[trade].greeks.as_ref().unwrap().greeks_method,
+                "adjoint"
+            );
             let (found, expected) = (own(&adjoint, trade), own(&bumped, trade));
             for (found, expected) in [
                 (&found.delta, &expected.delta),
@@ -85,8 +98,11 @@ fn totals_are_the_sums_of_the_trades() {
             &format!("paths = 1024, training_paths = 1024, greeks = '{greeks}'"),
             &trades,
         );
-        let options =
-            RiskOptions::default().with_gamma().with_bucket_gamma().with_parameters().with_theta();
+        let options = RiskOptions::default()
+            .with_gamma()
+            .with_bucket_gamma()
+            .with_parameters()
+            .with_theta();
         let [each, alone] =
             [options, options.with_totals_only()].map(|options| risk(&job, options).unwrap());
         assert!(
@@ -96,7 +112,13 @@ fn totals_are_the_sums_of_the_trades() {
         let lists = |report: &Report| {
             let (values, errors) = (
                 total(report).clone(),
-                report.total.greeks.clone().unwrap().greeks_std_error.unwrap(),
+                report
+                    .total
+                    .greeks
+                    .clone()
+                    .unwrap()
+                    .greeks_std_error
+                    .unwrap(),
             );
             [
                 values.delta,
@@ -126,7 +148,12 @@ fn each_parameters_derivative_is_what_editing_the_job_gives() {
             1.0 / skew - 0.04,
             0.01 * skew
         );
-        job("curve.forward = 0.04", &model, "paths = 32768, controls = false", &[SWAPTION, CAP])
+        job(
+            "curve.forward = 0.04",
+            &model,
+            "paths = 32768, controls = false",
+            &[SWAPTION, CAP],
+        )
     };
     let point = [0.3, 0.2, 12.0, 0.3, 0.6];
     let report = risk(&edited(point), RiskOptions::default().with_parameters()).unwrap();
@@ -144,7 +171,11 @@ fn each_parameters_derivative_is_what_editing_the_job_gives() {
         for trade in 0..if parameter < 2 { 1 } else { 2 } {
             let slope =
                 (up.trades[trade].price - down.trades[trade].price) / (0.02 * point[parameter]);
-            assert_near(&[own(&report, trade).parameters[parameter]], &[slope], 0.009);
+            assert_near(
+                &[own(&report, trade).parameters[parameter]],
+                &[slope],
+                0.009,
+            );
         }
     }
 }
@@ -152,16 +183,25 @@ fn each_parameters_derivative_is_what_editing_the_job_gives() {
 #[test]
 fn theta_is_the_change_as_the_dates_come_nearer() {
     let report = |earlier: f64, method: &str| {
-        let times: Vec<f64> =
-            (0..=10).map(|date| (0.5 * f64::from(date) - earlier).max(0.0)).collect();
+        let times: Vec<f64> = (0..=10)
+            .map(|date| (0.5 * f64::from(date) - earlier).max(0.0))
+            .collect();
         let model = format!(
             "times = {times:?}, volatility = {{ kind = 'abcd', a = 0.1, b = 0.1, c = 0.7, d = 0.12 }}"
         );
         let trades = ["cap", "swaption", "swap"].map(|kind| {
-            format!("kind = '{kind}', start = {}, end = {}, strike = 0.035", times[4], times[10])
+            format!(
+                "kind = '{kind}', start = {}, end = {}, strike = 0.035",
+                times[4], times[10]
+            )
         });
         risk(
-            &job("curve.zero = 0.04", &model, method, &trades.each_ref().map(String::as_str)),
+            &job(
+                "curve.zero = 0.04",
+                &model,
+                method,
+                &trades.each_ref().map(String::as_str),
+            ),
             RiskOptions::default().with_theta(),
         )
         .unwrap()
@@ -192,7 +232,10 @@ fn gamma_by_bucket_is_the_change_of_each_buckets_delta() {
         .unwrap()
     };
     let (found, size) = (
-        report(0.04, RiskOptions::default().with_gamma().with_bucket_gamma()),
+        report(
+            0.04,
+            RiskOptions::default().with_gamma().with_bucket_gamma(),
+        ),
         1e-3 / std::f64::consts::SQRT_2,
     );
     let [up, down] = [size, -size].map(|size| report(0.04 + size, RiskOptions::default()));
@@ -207,11 +250,23 @@ fn gamma_by_bucket_is_the_change_of_each_buckets_delta() {
         // The swaption's parallel gamma comes from prices, and so has a noise of its own.
         let (gamma, errors) = (
             own(&found, trade).gamma.unwrap(),
-            &found.trades[trade].greeks.as_ref().unwrap().greeks_std_error,
+            &found.trades[trade]
+                .greeks
+                .as_ref()
+                .unwrap()
+                .greeks_std_error,
         );
-        let error = if trade == 1 { errors.as_ref().unwrap().gamma.unwrap() } else { 0.0 };
+        let error = if trade == 1 {
+            errors.as_ref().unwrap().gamma.unwrap()
+        } else {
+            0.0
+        };
         assert!(error < 0.025 * gamma);
-        assert_near(&[gammas.iter().sum()], &[gamma], 0.009f64.max(4.0 * error / gamma));
+        assert_near(
+            &[gammas.iter().sum()],
+            &[gamma],
+            0.009f64.max(4.0 * error / gamma),
+        );
     }
 }
 
@@ -227,8 +282,11 @@ fn calibrated(extra: &str) -> Source {
 
 #[test]
 fn a_quoted_swaption_has_its_local_vega_on_its_own_quote() {
-    let report =
-        risk(&calibrated("").job().unwrap(), RiskOptions::default().with_quotes()).unwrap();
+    let report = risk(
+        &calibrated("").job().unwrap(),
+        RiskOptions::default().with_quotes(),
+    )
+    .unwrap();
     let quotes = &report.inputs.as_ref().unwrap().quote_vega;
     let quote = quotes
         .iter()
@@ -244,7 +302,10 @@ fn a_quoted_swaption_has_its_local_vega_on_its_own_quote() {
         );
     }
     let vegas = &own(&report, 1).local_vega;
-    assert!(vegas[quote] > 0.9 * vegas.iter().map(|vega| vega.abs()).sum::<f64>(), "{vegas:?}");
+    assert!(
+        vegas[quote] > 0.9 * vegas.iter().map(|vega| vega.abs()).sum::<f64>(),
+        "{vegas:?}"
+    );
 }
 
 fn stressed(job: &Job, options: StressOptions) -> StressReport {
@@ -261,7 +322,10 @@ fn a_stress_is_the_price_in_the_moved_market_less_todays() {
     };
     let table = "name,parallel (bp),volatility (%),2Y (bp),5Y (bp)\nlarge,100,-20,,\nsmall,1,0.1,,\nback,-1,-0.1,,\nby tenor,,,-1,2\nand back,,,1,-2";
     let job = |forward, sigma| {
-        Source::from_text(&text(forward, sigma), "").with_file("moves", table).job().unwrap()
+        Source::from_text(&text(forward, sigma), "")
+            .with_file("moves", table)
+            .job()
+            .unwrap()
     };
     let (report, [before, after]) = (
         stressed(&job(0.04, 0.2), Default::default()),
@@ -275,16 +339,26 @@ fn a_stress_is_the_price_in_the_moved_market_less_todays() {
         );
         for pair in report.stresses[1..].chunks(2) {
             let [up, down] = [0, 1].map(|side| &pair[side].trades[trade]);
-            let error = up.std_error.unwrap_or(0.0).hypot(down.std_error.unwrap_or(0.0))
+            let error = up
+                .std_error
+                .unwrap_or(0.0)
+                .hypot(down.std_error.unwrap_or(0.0))
                 / (2.0 * up.change);
             assert!(error < 0.01);
-            assert_near(&[up.first_order], &[0.5 * (up.change - down.change)], 0.001 + 4.0 * error);
+            assert_near(
+                &[up.first_order],
+                &[0.5 * (up.change - down.change)],
+                0.001 + 4.0 * error,
+            );
         }
     }
     assert_eq!(
-        stress(&job(0.04, 0.2), &job(0.04, 0.2).stresses()[1..], Default::default(), |_| Continue(
-            ()
-        ))
+        stress(
+            &job(0.04, 0.2),
+            &job(0.04, 0.2).stresses()[1..],
+            Default::default(),
+            |_| Continue(())
+        )
         .unwrap()
         .stresses,
         report.stresses[1..]
@@ -296,11 +370,17 @@ fn a_stress_moves_par_quotes_and_can_fit_again() {
     let moves = "[[trade]]\nid = 'par'\nkind = 'swap'\nstart = '0D'\ntenor = '10Y'\nstrike = 'par'\n\
         [[stress]]\nname = 'others'\nrates = { 5Y = '50bp', 9Y = 0, 11Y = 0, 20Y = '50bp' }\n[[stress]]\nname = 'volatile'\nvolatility = '10%'";
     let job = calibrated(moves).job().unwrap();
-    let (report, base) =
-        (stressed(&job, StressOptions::default().with_refit()), price(&job).unwrap());
+    let (report, base) = (
+        stressed(&job, StressOptions::default().with_refit()),
+        price(&job).unwrap(),
+    );
     assert!(report.stresses[0].trades[2].change.abs() < 1e-10);
     // At the money, a price is proportional to its normal volatility.
-    assert_near(&[report.stresses[1].trades[1].change], &[0.1 * base.trades[1].price], 0.009);
+    assert_near(
+        &[report.stresses[1].trades[1].change],
+        &[0.1 * base.trades[1].price],
+        0.009,
+    );
 }
 
 #[test]
@@ -329,9 +409,14 @@ fn a_table_of_stresses_is_read_as_a_spreadsheet_saves_it() {
     )
     .unwrap();
     let moves = |entry: &str| {
-        let text =
-            format!("stress = {entry}\nmarket.curve.zero = 0.04\nmodel = {{ {} }}", flat(0.2, ""));
-        let stress = Job::from_text(&text, folder.path()).unwrap().stresses().remove(0);
+        let text = format!(
+            "stress = {entry}\nmarket.curve.zero = 0.04\nmodel = {{ {} }}",
+            flat(0.2, "")
+        );
+        let stress = Job::from_text(&text, folder.path())
+            .unwrap()
+            .stresses()
+            .remove(0);
         [1.0, 6.0, 12.0].map(|time| stress.rate_move(time))
     };
     assert_near(&moves("'moves.csv'"), &[-5.5e-4, 12.25e-4, 30e-4], 1e-12);

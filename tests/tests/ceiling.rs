@@ -19,7 +19,10 @@ const CMS_SWAP: &str =
     "kind = 'exotic-swap', tenor = '20Y', coupon = { gearing = 1, index = { cms = 10 } }";
 
 fn warns(report: &Report, words: &str) -> bool {
-    report.warnings.iter().any(|warning| warning.contains(words))
+    report
+        .warnings
+        .iter()
+        .any(|warning| warning.contains(words))
 }
 
 /// The mean of a call's payoff on a driftless rate with this absolute volatility, by explicit finite differences.
@@ -58,12 +61,18 @@ fn a_caplet_has_the_price_that_its_own_equation_gives() {
             volatility = {{ kind = 'flat', sigma = {sigma} }}"
         );
         let caplet = "kind = 'cap', start = 5, end = 5.25, strike = 0.08";
-        let simulated = priced(FLAT, &model, "engine = 'mc'", &[caplet]).trades.remove(0);
+        let simulated = priced(FLAT, &model, "engine = 'mc'", &[caplet])
+            .trades
+            .remove(0);
         let volatility = |rate: f64| sigma * rate.min(0.06).powf(power);
         let expected = annuity * call_by_finite_differences(volatility, forward, 0.08, 5.0);
         let by_formula = priced(FLAT, &model, "", &[caplet]);
 
-        assert!((simulated.price - expected).abs() < 0.2, "{} is not {expected}", simulated.price);
+        assert!(
+            (simulated.price - expected).abs() < 0.2,
+            "{} is not {expected}",
+            simulated.price
+        );
         let formula_error = by_formula.trades[0].price - expected;
         assert!(formula_error > 1.0 && warns(&by_formula, "leaves out the model's `ceiling`"));
     }
@@ -71,13 +80,19 @@ fn a_caplet_has_the_price_that_its_own_equation_gives() {
 
 #[test]
 fn bonds_and_swaps_keep_their_prices() {
-    let trades =
-        ["kind = 'bond', end = '20Y'", "kind = 'swap', start = '10Y', end = '20Y', strike = 0.04"];
+    let trades = [
+        "kind = 'bond', end = '20Y'",
+        "kind = 'swap', start = '10Y', end = '20Y', strike = 0.04",
+    ];
     let model = format!("{WILD}, ceiling = 0.08");
     for market in [SOFR, TWO_CURVES] {
         let exact = priced(market, &model, "", &trades);
-        let simulated =
-            priced(market, &model, "engine = 'mc', controls = false, paths = 262144", &trades);
+        let simulated = priced(
+            market,
+            &model,
+            "engine = 'mc', controls = false, paths = 262144",
+            &trades,
+        );
         for (simulated, exact) in simulated.trades.iter().zip(&exact.trades) {
             assert_agree(simulated, exact, 0.2, 2.5);
         }
@@ -96,8 +111,12 @@ fn a_ceiling_that_no_rate_reaches_changes_nothing() {
         &[bermudan],
     );
     assert!((with.trades[0].price - without.trades[0].price).abs() < 1e-8);
-    let on_default_steps =
-        priced(SOFR, &format!("{tame}, ceiling = 1"), "paths = 2048", &[bermudan]);
+    let on_default_steps = priced(
+        SOFR,
+        &format!("{tame}, ceiling = 1"),
+        "paths = 2048",
+        &[bermudan],
+    );
     assert_agree(&on_default_steps.trades[0], &without.trades[0], 0.1, 2.0);
 }
 
@@ -111,10 +130,20 @@ fn it_steadies_a_cms_swap_that_a_few_paths_carry_without_it() {
     );
 
     let model = format!("{WILD}, ceiling = 0.2");
-    let [first, second] = [1, 2]
-        .map(|seed| priced(SOFR, &model, &format!("paths = 8192, seed = {seed}"), &[CMS_SWAP]));
+    let [first, second] = [1, 2].map(|seed| {
+        priced(
+            SOFR,
+            &model,
+            &format!("paths = 8192, seed = {seed}"),
+            &[CMS_SWAP],
+        )
+    });
     assert_agree(&first.trades[0], &second.trades[0], 0.0, 20.0);
-    assert!(!warns(&first, "few paths") && !warns(&first, "infinite"), "{:?}", first.warnings);
+    assert!(
+        !warns(&first, "few paths") && !warns(&first, "infinite"),
+        "{:?}",
+        first.warnings
+    );
 }
 
 #[test]
@@ -126,13 +155,22 @@ fn adjoints_are_the_slopes_that_bumps_find() {
         let model = format!("{model}, ceiling = 0.055");
         let [adjoint, bumped] = ["auto", "bump"].map(|greeks| {
             let method = format!("paths = 4096, controls = false, greeks = '{greeks}'");
-            let report = risk(&job(market, &model, &method, &[trade]), RiskOptions::default());
+            let report = risk(
+                &job(market, &model, &method, &[trade]),
+                RiskOptions::default(),
+            );
             report.unwrap().trades.remove(0).greeks.unwrap().values
         });
-        for (found, expected) in [(&adjoint.delta, &bumped.delta), (&adjoint.vega, &bumped.vega)] {
+        for (found, expected) in [
+            (&adjoint.delta, &bumped.delta),
+            (&adjoint.vega, &bumped.vega),
+        ] {
             let largest = expected.iter().map(|slope| slope.abs()).fold(0.0, f64::max);
             for (found, expected) in found.iter().zip(expected) {
-                assert!((found - expected).abs() < 1e-3 * largest, "{found} is not {expected}");
+                assert!(
+                    (found - expected).abs() < 1e-3 * largest,
+                    "{found} is not {expected}"
+                );
             }
         }
     }
@@ -154,7 +192,10 @@ fn the_risk_to_the_ceiling_is_what_moving_it_gives() {
     let slope = report.trades[0].greeks.as_ref().unwrap().values.parameters[place];
     let [higher, lower] =
         [0.21, 0.19].map(|ceiling| price(&under(ceiling)).unwrap().trades[0].price);
-    assert!((0.02 * slope / (higher - lower) - 1.0).abs() < 0.05, "{slope}: {lower} to {higher}");
+    assert!(
+        (0.02 * slope / (higher - lower) - 1.0).abs() < 0.05,
+        "{slope}: {lower} to {higher}"
+    );
 }
 
 #[test]
@@ -169,7 +210,12 @@ fn exposure_and_scenarios_feel_it() {
     };
     let peak = |ceiling: &str| {
         let report = exposure(&under(ceiling), Default::default(), |_| Continue(())).unwrap();
-        report.netting_sets[0].values.pfe.iter().copied().fold(0.0, f64::max)
+        report.netting_sets[0]
+            .values
+            .pfe
+            .iter()
+            .copied()
+            .fold(0.0, f64::max)
     };
     assert!(peak("0.06") < 0.9 * peak("false"));
 
@@ -179,7 +225,9 @@ fn exposure_and_scenarios_feel_it() {
         let last_forward = scenarios.columns().len() - 1;
         let mut highest = 0.0;
         let report = ScenarioReport::run(&job, &scenarios, |scenario| {
-            highest = scenario.column(last_forward).fold(highest, |most, &rate| rate.max(most));
+            highest = scenario
+                .column(last_forward)
+                .fold(highest, |most, &rate| rate.max(most));
             Continue(())
         });
         (highest, report.unwrap().martingale.pop().unwrap())
@@ -194,24 +242,39 @@ fn what_cannot_serve_it_is_refused_by_name() {
     let model =
         "period = 0.5, horizon = 10, volatility = { kind = 'flat', sigma = 0.2 }, ceiling = 0.1";
     let swaption = "kind = 'swaption', start = 5, end = 10, strike = 0.04";
-    for (method, name) in
-        [("scheme = 'ipc'", "`ipc`"), ("engine = 'grid'", "grid"), ("steps = 2", "`steps`")]
-    {
-        let refusal = price(&job(FLAT, model, method, &[swaption])).unwrap_err().to_string();
-        assert!(refusal.contains(name) && refusal.contains("ceiling"), "{refusal}");
+    for (method, name) in [
+        ("scheme = 'ipc'", "`ipc`"),
+        ("engine = 'grid'", "grid"),
+        ("steps = 2", "`steps`"),
+    ] {
+        let refusal = price(&job(FLAT, model, method, &[swaption]))
+            .unwrap_err()
+            .to_string();
+        assert!(
+            refusal.contains(name) && refusal.contains("ceiling"),
+            "{refusal}"
+        );
     }
     let too_low = model.replace("0.1", "0.03");
     assert!(refusal(FLAT, &too_low, swaption).contains("above today's forwards"));
     assert!(
-        refusal(FLAT, &format!("{}, dynamics = 'normal'", model.replace("0.2", "0.01")), swaption)
-            .contains("no use")
+        refusal(
+            FLAT,
+            &format!("{}, dynamics = 'normal'", model.replace("0.2", "0.01")),
+            swaption
+        )
+        .contains("no use")
     );
 }
 
 #[test]
 fn an_explosion_is_warned_of_on_any_seed_and_in_exposure() {
     let few_paths = priced(SOFR, WILD, "paths = 256", &[CMS_SWAP]);
-    assert!(few_paths.warning_codes.contains(&Code::MomentsExplode), "{:?}", few_paths.warnings);
+    assert!(
+        few_paths.warning_codes.contains(&Code::MomentsExplode),
+        "{:?}",
+        few_paths.warnings
+    );
 
     let codes = |ceiling: &str| {
         let text = format!(
@@ -219,7 +282,9 @@ fn an_explosion_is_warned_of_on_any_seed_and_in_exposure() {
             trade = [{{ id = 'a', {CMS_SWAP} }}]\nexposure = {{ every = '5Y', hazard = 0.01 }}"
         );
         let job = Job::from_text(&text, in_workspace("")).unwrap();
-        exposure(&job, Default::default(), |_| Continue(())).unwrap().warning_codes
+        exposure(&job, Default::default(), |_| Continue(()))
+            .unwrap()
+            .warning_codes
     };
     assert!(codes("false").contains(&Code::FewPaths));
     assert!(!codes("0.2").contains(&Code::FewPaths));
@@ -232,7 +297,13 @@ fn the_default_steps_leave_under_a_basis_point_beside_a_low_ceiling() {
     let cap = "kind = 'cap', start = 1, end = 10, strike = 0.06, index = { cms = 5 }";
     let [by_default, on_fine_steps] =
         ["paths = 65536", "paths = 65536, steps = 576"].map(|method| {
-            priced("curve = { zero = 0.05 }", model, method, &[cap]).trades.remove(0).price
+            priced("curve = { zero = 0.05 }", model, method, &[cap])
+                .trades
+                .remove(0)
+                .price
         });
-    assert!((by_default - on_fine_steps).abs() < 1.0, "{by_default} against {on_fine_steps}");
+    assert!(
+        (by_default - on_fine_steps).abs() < 1.0,
+        "{by_default} against {on_fine_steps}"
+    );
 }

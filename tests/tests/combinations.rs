@@ -21,7 +21,11 @@ fn a_callable_zero_is_worth_what_it_is_with_a_tiny_coupon() {
     let report = priced(EURIBOR, NORMAL, "paths = 16384", &[zero, &with_coupon]);
     assert_agree(&report.trades[0], &report.trades[1], 1.0, 3.0);
     // A rule that sees only the last bond gives 8,947.
-    assert!(report.trades[0].price < 8895.0, "{}", report.trades[0].price);
+    assert!(
+        report.trades[0].price < 8895.0,
+        "{}",
+        report.trades[0].price
+    );
 }
 
 #[test]
@@ -32,7 +36,12 @@ fn extreme_paths_do_not_spoil_the_rule_of_a_callable_cms_note() {
             coupon = {{ gearing = 1, index = {{ cms = 10 }}, floor = 0{cap} }}"
         )
     };
-    let report = priced(SOFR, SMILE, "paths = 4096", &[&note(""), &note(", cap = 0.5")]);
+    let report = priced(
+        SOFR,
+        SMILE,
+        "paths = 4096",
+        &[&note(""), &note(", cap = 0.5")],
+    );
     assert_agree(&report.trades[0], &report.trades[1], 2.0, 2.0);
 }
 
@@ -53,13 +62,26 @@ fn the_dual_bound_shows_a_poor_rule_and_passes_a_good_one() {
             "paths = 32768, upper_bound = true, outer_paths = 1024, inner_paths = 64{training}"
         );
         let trade = priced(SOFR, SMILE, &method, &[note]).trades.remove(0);
-        (trade.lower.unwrap(), trade.upper.unwrap(), trade.lower_std_error.unwrap())
+        (
+            trade.lower.unwrap(),
+            trade.upper.unwrap(),
+            trade.lower_std_error.unwrap(),
+        )
     };
     let (good_lower, good_upper, _) = bounds("");
     let (poor_lower, poor_upper, poor_error) = bounds(", training_paths = 256");
-    assert!(good_upper - good_lower < 2.0, "{good_lower} to {good_upper}");
-    assert!(poor_upper > good_upper + 5.0, "{poor_upper} against {good_upper}");
-    assert!(poor_lower < good_upper + 4.0 * poor_error, "{poor_lower} against {good_upper}");
+    assert!(
+        good_upper - good_lower < 2.0,
+        "{good_lower} to {good_upper}"
+    );
+    assert!(
+        poor_upper > good_upper + 5.0,
+        "{poor_upper} against {good_upper}"
+    );
+    assert!(
+        poor_lower < good_upper + 4.0 * poor_error,
+        "{poor_lower} against {good_upper}"
+    );
 }
 
 /// The shifts and volatilities are those of a fit at negative rates, where the skew changes fast.
@@ -102,7 +124,11 @@ fn par_is_found_where_the_price_moves_slowly_with_the_level() {
     let note = "kind = 'note', tenor = '5Y', coupon = { fixed = 'par', range = { low = 0.045, high = 0.05 } }";
     let report = priced(EURIBOR, NORMAL, "paths = 512", &[note]);
     assert!(report.trades[0].solved.as_ref().unwrap().value > 0.3);
-    assert!((report.trades[0].price - 1e4).abs() < 5.0, "{}", report.trades[0].price);
+    assert!(
+        (report.trades[0].price - 1e4).abs() < 5.0,
+        "{}",
+        report.trades[0].price
+    );
 }
 
 #[test]
@@ -116,17 +142,32 @@ fn a_period_that_lies_on_the_holidays_of_its_index_takes_the_last_rate_before_th
 }
 
 fn solved(market: &str, trade: &str) -> f64 {
-    priced(market, STILL, "paths = 64", &[trade]).trades[0].solved.as_ref().unwrap().value
+    priced(market, STILL, "paths = 64", &[trade]).trades[0]
+        .solved
+        .as_ref()
+        .unwrap()
+        .value
 }
 
 #[test]
 fn a_note_that_settles_later_is_at_par_on_its_first_day() {
     let floater = "kind = 'note', start = '1M', tenor = '2Y'";
-    let margin = solved(EURIBOR, &format!("{floater}, coupon = {{ fixed = 'par', gearing = 1 }}"));
-    let spread =
-        solved(EURIBOR, &format!("{floater}, coupon = {{ gearing = 1 }}, market_price = 1"));
-    let gearing = solved(EURIBOR, &format!("{floater}, coupon = {{ gearing = 'par' }}"));
-    assert!(margin.abs() < 1e-9 && spread.abs() < 1e-9, "{margin} and {spread}");
+    let margin = solved(
+        EURIBOR,
+        &format!("{floater}, coupon = {{ fixed = 'par', gearing = 1 }}"),
+    );
+    let spread = solved(
+        EURIBOR,
+        &format!("{floater}, coupon = {{ gearing = 1 }}, market_price = 1"),
+    );
+    let gearing = solved(
+        EURIBOR,
+        &format!("{floater}, coupon = {{ gearing = 'par' }}"),
+    );
+    assert!(
+        margin.abs() < 1e-9 && spread.abs() < 1e-9,
+        "{margin} and {spread}"
+    );
     assert!((gearing - 1.0).abs() < 1e-8, "{gearing}");
 }
 
@@ -136,7 +177,11 @@ fn par_solves_for_an_accretion_and_for_the_coupons_after_the_first() {
     let model = format!("period = 1, horizon = 3, {STILL}");
     let level = |terms: &str| {
         let note = format!("kind = 'note', start = 0, end = 3, {terms}");
-        priced(market, &model, "", &[&note]).trades[0].solved.as_ref().unwrap().value
+        priced(market, &model, "", &[&note]).trades[0]
+            .solved
+            .as_ref()
+            .unwrap()
+            .value
     };
     let discount = |years: f64| (-0.03 * years).exp();
     assert!((level("accretion = 'par'") - 0.03f64.exp_m1()).abs() < 1e-9);
@@ -149,7 +194,9 @@ fn par_solves_for_an_accretion_and_for_the_coupons_after_the_first() {
 fn par_is_refused_where_the_price_only_comes_to_rest_at_zero() {
     let option = "kind = 'exotic-swap', start = '1Y', tenor = '5Y', coupon = { fixed = 0.03 }, \
         margin = 'par', callable_from = '1Y'";
-    let error = price(&job(EURIBOR, NORMAL, "paths = 4096", &[option])).unwrap_err().to_string();
+    let error = price(&job(EURIBOR, NORMAL, "paths = 4096", &[option]))
+        .unwrap_err()
+        .to_string();
     assert!(error.contains("no single level of `margin`"), "{error}");
 }
 
@@ -169,7 +216,13 @@ fn coterminal_fits_a_callable_note_as_it_fits_the_bermudan_on_its_dates() {
             calibration = {{ coterminal = 'a' }}
             trade = [{{ id = 'a', end = '8Y', {trade} }}]"
         );
-        Source::from_text(&text, in_workspace("")).calibration().unwrap().fit().unwrap().fit.model
+        Source::from_text(&text, in_workspace(""))
+            .calibration()
+            .unwrap()
+            .fit()
+            .unwrap()
+            .fit
+            .model
     };
     let of_note =
         fit("kind = 'note', frequency = '1Y', coupon = { fixed = 0.03 }, callable_from = '2Y'");

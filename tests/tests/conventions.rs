@@ -10,9 +10,18 @@ fn job(convention: &str, today: &str, trade: &str) -> Result<Job, lmm_pricer::Jo
     let folder = tempfile::tempdir().unwrap();
     let past = (1..600).map(|back| today.parse::<Date>().unwrap().add_days(-back).unwrap());
     let fixings: String = past
-        .map(|day| format!("{day},{}\n", 0.02 + 0.0001 * f64::from(day.day() + day.month().get())))
+        .map(|day| {
+            format!(
+                "{day},{}\n",
+                0.02 + 0.0001 * f64::from(day.day() + day.month().get())
+            )
+        })
         .collect();
-    std::fs::write(folder.path().join("fixings.csv"), format!("date,rate\n{fixings}")).unwrap();
+    std::fs::write(
+        folder.path().join("fixings.csv"),
+        format!("date,rate\n{fixings}"),
+    )
+    .unwrap();
     let text = format!(
         r#"[market]
         date = {today}
@@ -34,7 +43,9 @@ fn job(convention: &str, today: &str, trade: &str) -> Result<Job, lmm_pricer::Jo
 fn days(job: &Job, leg: &str) -> String {
     let day = |day: &Option<lmm_pricer::ScheduleDate>| (365.0 * day.as_ref().unwrap().time).round();
     let rows = job.schedules()[0].rows.iter().filter(|row| row.leg == leg);
-    rows.map(|row| format!("{}/{}", day(&row.end), day(&row.payment))).collect::<Vec<_>>().join(" ")
+    rows.map(|row| format!("{}/{}", day(&row.end), day(&row.payment)))
+        .collect::<Vec<_>>()
+        .join(" ")
 }
 
 #[test]
@@ -48,11 +59,21 @@ fn swaps_agree_with_quantlib_in_dates_and_in_value() {
         else {
             panic!("{line}")
         };
-        let start = if start.is_empty() { String::new() } else { format!("start = {start}") };
-        let job =
-            job(convention, today, &format!("kind = 'swap'\n{start}\nend = '{end}'")).unwrap();
-        let (found, legs) =
-            (price(&job).unwrap().total.price, [days(&job, "floating"), days(&job, "fixed")]);
+        let start = if start.is_empty() {
+            String::new()
+        } else {
+            format!("start = {start}")
+        };
+        let job = job(
+            convention,
+            today,
+            &format!("kind = 'swap'\n{start}\nend = '{end}'"),
+        )
+        .unwrap();
+        let (found, legs) = (
+            price(&job).unwrap().total.price,
+            [days(&job, "floating"), days(&job, "fixed")],
+        );
         if legs != [floating, fixed] || (found - value.parse::<f64>().unwrap()).abs() > 1e-12 {
             faults.push(format!("{line}: {found} {legs:?}"));
         }
@@ -67,7 +88,12 @@ fn swaps_agree_with_quantlib_in_dates_and_in_value() {
 
 /// The first period's start, and each period's payment.
 fn dates(overrides: &str) -> Vec<String> {
-    let job = job("euribor-6m", "2024-03-19", &format!("kind = 'cap'\n{overrides}")).unwrap();
+    let job = job(
+        "euribor-6m",
+        "2024-03-19",
+        &format!("kind = 'cap'\n{overrides}"),
+    )
+    .unwrap();
     let rows = &job.schedules()[0].rows;
     [&rows[0].start]
         .into_iter()
@@ -80,8 +106,14 @@ fn dates(overrides: &str) -> Vec<String> {
 fn a_trade_can_override_each_rule() {
     let odd = "start = 2024-04-30\nend = 2025-08-31";
     let cases: [(&str, &[&str]); 10] = [
-        (odd, &["2024-04-30", "2024-08-30", "2025-02-28", "2025-08-29"]),
-        (&format!("{odd}\nstub = 'long-first'"), &["2024-04-30", "2025-02-28", "2025-08-29"]),
+        (
+            odd,
+            &["2024-04-30", "2024-08-30", "2025-02-28", "2025-08-29"],
+        ),
+        (
+            &format!("{odd}\nstub = 'long-first'"),
+            &["2024-04-30", "2025-02-28", "2025-08-29"],
+        ),
         (
             &format!("{odd}\nstub = 'short-last'"),
             &["2024-04-30", "2024-10-30", "2025-04-30", "2025-08-29"],
@@ -95,7 +127,10 @@ fn a_trade_can_override_each_rule() {
             &["2024-04-30", "2024-09-02", "2025-09-01"],
         ),
         ("end = '6M'\nspot_lag = 5", &["2024-03-26", "2024-09-26"]),
-        ("start = '1Y'\ntenor = '6M'\npayment_delay = 3", &["2025-03-21", "2025-09-25"]),
+        (
+            "start = '1Y'\ntenor = '6M'\npayment_delay = 3",
+            &["2025-03-21", "2025-09-25"],
+        ),
         (
             "start = 2024-05-27\nend = 2024-11-27\ncalendar = ['target', 'london']",
             &["2024-05-28", "2024-11-27"],
@@ -105,7 +140,10 @@ fn a_trade_can_override_each_rule() {
             "start = 2024-03-21\nend = 2025-09-22",
             &["2024-03-21", "2024-09-23", "2025-03-21", "2025-09-22"],
         ),
-        ("start = 2024-09-23\nend = 2025-03-21", &["2024-09-23", "2025-03-21"]),
+        (
+            "start = 2024-09-23\nend = 2025-03-21",
+            &["2024-09-23", "2025-03-21"],
+        ),
     ];
     for (overrides, expected) in cases {
         assert_eq!(dates(overrides), expected, "{overrides}");
@@ -116,11 +154,17 @@ fn a_trade_can_override_each_rule() {
 fn a_missing_fixing_is_named_only_if_the_trade_needs_it() {
     let old = "start = 2021-01-15\nend = 2027-01-15";
     for (convention, date) in [("euribor-6m", "2021-01-13"), ("sofr", "2021-01-15")] {
-        let message =
-            job(convention, "2024-03-19", &format!("kind = 'barrier-cap'\nbarrier = 0.09\n{old}"))
-                .unwrap_err()
-                .to_string();
-        assert!(message.contains(&format!("the fixing of {date} is missing")), "{message}");
+        let message = job(
+            convention,
+            "2024-03-19",
+            &format!("kind = 'barrier-cap'\nbarrier = 0.09\n{old}"),
+        )
+        .unwrap_err()
+        .to_string();
+        assert!(
+            message.contains(&format!("the fixing of {date} is missing")),
+            "{message}"
+        );
         for kind in ["swap", "cap", "bermudan"] {
             job(convention, "2024-03-19", &format!("kind = '{kind}'\n{old}")).unwrap();
         }

@@ -62,7 +62,13 @@ fn models() -> [String; 5] {
         format!("{LOGNORMAL}, variance = {{ kappa = 0.5, eta = 0.8 }}"),
     ];
     let [normal, compounded, random] = others.map(|dynamics| model(2, &dynamics));
-    [model(1, LOGNORMAL), model(3, LOGNORMAL), normal, compounded, random]
+    [
+        model(1, LOGNORMAL),
+        model(3, LOGNORMAL),
+        normal,
+        compounded,
+        random,
+    ]
 }
 
 #[test]
@@ -72,13 +78,24 @@ fn a_swaps_exposure_at_a_reset_is_its_coterminal_swaptions() {
         let options = ["payer", "receiver"].map(|side| {
             format!("kind = 'swaption', start = 3, end = 6, strike = 0.04, side = '{side}'")
         });
-        let options =
-            price(&job_in(CURVES, &model, "", &[&options[0], &options[1], SWAP])).unwrap().trades;
+        let options = price(&job_in(
+            CURVES,
+            &model,
+            "",
+            &[&options[0], &options[1], SWAP],
+        ))
+        .unwrap()
+        .trades;
         for (own, errors, option) in [
             (&found.values.epe, &found.std_error.epe, &options[0]),
             (&found.values.ene, &found.std_error.ene, &options[1]),
         ] {
-            assert_near(own[6], option.price, errors[6].hypot(option.std_error.unwrap()), 0.6);
+            assert_near(
+                own[6],
+                option.price,
+                errors[6].hypot(option.std_error.unwrap()),
+                0.6,
+            );
         }
         assert!(
             (found.values.ee[0] - options[2].price).abs() < 1e-8 && found.values.epe[12] == 0.0
@@ -109,8 +126,12 @@ fn a_caps_exposure_is_its_remaining_caplets_and_its_cva_their_losses() {
         .trades;
         // Under a stochastic variance a cap is regressed.
         let most_error = if model.contains("variance") { 4.0 } else { 1.0 };
-        let paid =
-            || caplets.iter().zip(2..).map(|(caplet, end)| (caplet.price, 0.5 * f64::from(end)));
+        let paid = || {
+            caplets
+                .iter()
+                .zip(2..)
+                .map(|(caplet, end)| (caplet.price, 0.5 * f64::from(end)))
+        };
         for (point, &time) in found.times.iter().enumerate() {
             assert_near(
                 found.values.epe[point],
@@ -121,7 +142,9 @@ fn a_caps_exposure_is_its_remaining_caplets_and_its_cva_their_losses() {
         }
         assert_near(
             found.values.cva,
-            paid().map(|(price, time)| 0.6 * price * (1.0 - (-0.02 * time).exp())).sum(),
+            paid()
+                .map(|(price, time)| 0.6 * price * (1.0 - (-0.02 * time).exp()))
+                .sum(),
             found.std_error.cva,
             0.04 * most_error,
         );
@@ -133,7 +156,10 @@ fn an_options_exposure_is_its_price_until_it_can_be_exercised_and_then_its_swaps
     let european = "kind = 'swaption', start = 2, end = 6, strike = 0.04";
     for option in [european, BERMUDAN] {
         let [physical, cash] = ["physical", "cash"].map(|settlement| {
-            only(&job("every = '4M'", &[&format!("{option}, settlement = '{settlement}'")]))
+            only(&job(
+                "every = '4M'",
+                &[&format!("{option}, settlement = '{settlement}'")],
+            ))
         });
         let priced = price(&job("", &[option])).unwrap().trades.remove(0);
         for point in 0..=6 {
@@ -177,7 +203,10 @@ fn a_regressed_trade_has_the_value_of_its_later_cash_flows() {
     for trade in [TARN, note] {
         let (found, priced) = (
             only(&job("", &[trade])),
-            price(&job("", &[trade]).with_settings(Default::default())).unwrap().trades.remove(0),
+            price(&job("", &[trade]).with_settings(Default::default()))
+                .unwrap()
+                .trades
+                .remove(0),
         );
         for (point, time) in found.times.iter().enumerate() {
             let later = priced
@@ -200,11 +229,17 @@ fn a_regressed_trade_has_the_value_of_its_later_cash_flows() {
 #[test]
 fn a_seasoned_swap_on_real_dates_starts_from_its_price() {
     for example in ["sofr", "euribor"] {
-        let job = Job::from_path(lmm_tests::in_workspace(&format!("examples/{example}/job.toml")))
-            .unwrap()
-            .with_settings(lmm_pricer::mc::Settings::default().with_paths(8192));
+        let job = Job::from_path(lmm_tests::in_workspace(&format!(
+            "examples/{example}/job.toml"
+        )))
+        .unwrap()
+        .with_settings(lmm_pricer::mc::Settings::default().with_paths(8192));
         let (found, priced) = (only(&job), price(&job).unwrap().total);
-        let notional: f64 = job.trades().iter().map(|trade| trade.notional().abs()).sum();
+        let notional: f64 = job
+            .trades()
+            .iter()
+            .map(|trade| trade.notional().abs())
+            .sum();
         assert_near(
             found.values.ee[0],
             priced.price,
@@ -264,7 +299,9 @@ fn a_trades_share_is_the_slope_of_cva_in_its_size() {
             .trades()
             .iter()
             .map(|trade| {
-                trade.clone().with_notional(if trade.id() == "1" { 1e4 * share } else { 1e4 })
+                trade
+                    .clone()
+                    .with_notional(if trade.id() == "1" { 1e4 * share } else { 1e4 })
             })
             .collect();
         let (sets, settings) = base.exposure();
@@ -291,14 +328,20 @@ fn cvas_risk_adds_up_to_that_of_parallel_moves() {
     let moved = |forward: f64, sigma: f64| {
         job_in(
             &format!("curve.forward = {forward}"),
-            &model(2, &format!("volatility = {{ kind = 'flat', sigma = {sigma} }}")),
+            &model(
+                2,
+                &format!("volatility = {{ kind = 'flat', sigma = {sigma} }}"),
+            ),
             "",
             &[SWAP, CAP],
         )
     };
-    let report =
-        exposure(&moved(0.04, 0.2), ExposureOptions::default().with_cva_risk(), |_| Continue(()))
-            .unwrap();
+    let report = exposure(
+        &moved(0.04, 0.2),
+        ExposureOptions::default().with_cva_risk(),
+        |_| Continue(()),
+    )
+    .unwrap();
     for (greek, [up, down]) in [
         ("delta", [moved(0.0401, 0.2), moved(0.0399, 0.2)]),
         ("vega", [moved(0.04, 0.2001), moved(0.04, 0.1999)]),
@@ -325,7 +368,11 @@ fn threads_and_parts_give_the_same_bits() {
     )
     .with_settings(lmm_pricer::mc::Settings::default().with_paths(2048));
     let on = |threads: usize| {
-        rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap().install(|| run(&job))
+        rayon::ThreadPoolBuilder::new()
+            .num_threads(threads)
+            .build()
+            .unwrap()
+            .install(|| run(&job))
     };
     let split = ExposureSplit::new(&job, Default::default(), |_| Continue(())).unwrap();
     let parts =

@@ -39,13 +39,23 @@ fn assert_near(found: f64, expected: f64, error: f64, allowance: f64) {
 
 #[test]
 fn swaps_and_caps_go_by_formula_and_keep_the_value_of_what_is_left() {
-    for (convention, dynamics) in
-        CONVENTIONS.into_iter().flat_map(|own| [(own, LOGNORMAL), (own, NORMAL)])
+    for (convention, dynamics) in CONVENTIONS
+        .into_iter()
+        .flat_map(|own| [(own, LOGNORMAL), (own, NORMAL)])
     {
-        let trades = ["kind = 'swap', start = 2027-01-15", "kind = 'cap', start = 2027-01-15"];
+        let trades = [
+            "kind = 'swap', start = 2027-01-15",
+            "kind = 'cap', start = 2027-01-15",
+        ];
         let report = run(&job(convention, dynamics, &trades));
-        assert!(report.training_paths == 0 && report.warnings.is_empty(), "{report:?}");
-        let rest = ["kind = 'swap', start = 2030-01-15", "kind = 'cap', start = 2030-01-15"];
+        assert!(
+            report.training_paths == 0 && report.warnings.is_empty(),
+            "{report:?}"
+        );
+        let rest = [
+            "kind = 'swap', start = 2030-01-15",
+            "kind = 'cap', start = 2030-01-15",
+        ];
         let [whole, rest] =
             [trades, rest].map(|own| price(&job(convention, dynamics, &own)).unwrap().trades);
         for ((set, whole), rest) in report.netting_sets.iter().zip(whole).zip(rest) {
@@ -61,15 +71,28 @@ fn swaps_and_caps_go_by_formula_and_keep_the_value_of_what_is_left() {
 #[test]
 fn a_rate_that_is_read_between_the_fixings_stops_moving_there() {
     let terms = "start = 2031-07-15, fixed_frequency = '6M', fixed_day_count = 'ACT/360'";
-    let found = run(&job("euribor-6m", LOGNORMAL, &[&format!("kind = 'swap', {terms}")]))
-        .netting_sets
-        .remove(0);
-    let caplet = price(&job("euribor-6m", LOGNORMAL, &["kind = 'cap', start = 2031-07-15"]))
-        .unwrap()
-        .total
-        .price;
+    let found = run(&job(
+        "euribor-6m",
+        LOGNORMAL,
+        &[&format!("kind = 'swap', {terms}")],
+    ))
+    .netting_sets
+    .remove(0);
+    let caplet = price(&job(
+        "euribor-6m",
+        LOGNORMAL,
+        &["kind = 'cap', start = 2031-07-15"],
+    ))
+    .unwrap()
+    .total
+    .price;
     for point in [2, 3] {
-        assert_near(found.values.epe[point], caplet, found.std_error.epe[point], 0.1);
+        assert_near(
+            found.values.epe[point],
+            caplet,
+            found.std_error.epe[point],
+            0.1,
+        );
     }
 }
 
@@ -84,9 +107,15 @@ fn a_physical_option_becomes_its_swap() {
             "kind = 'bermudan'",
         ]
         .map(|kind| format!("{kind}, start = 2028-01-15"));
-        let report = run(&job(convention, LOGNORMAL, &trades.each_ref().map(String::as_str)));
+        let report = run(&job(
+            convention,
+            LOGNORMAL,
+            &trades.each_ref().map(String::as_str),
+        ));
         assert!(!report.warnings.concat().contains("stops at exercise"));
-        let [payer, receiver, swap, bermudan] = &report.netting_sets[..] else { unreachable!() };
+        let [payer, receiver, swap, bermudan] = &report.netting_sets[..] else {
+            unreachable!()
+        };
         for point in [1, 2] {
             assert_near(
                 payer.values.ee[point] - receiver.values.ee[point],

@@ -32,21 +32,41 @@ fn source(sections: &str, trades: &[&str]) -> Source {
     }
     let mut text = format!("market = {{ {MARKET} }}\n{sections}");
     for (id, keys) in trades.iter().enumerate() {
-        write!(text, "\n[[trade]]\nid = '{id}'\n{}", keys.replace(", ", "\n")).unwrap();
+        write!(
+            text,
+            "\n[[trade]]\nid = '{id}'\n{}",
+            keys.replace(", ", "\n")
+        )
+        .unwrap();
     }
-    Source::from_text(&text, "").with_file("swaptions", swaptions).with_file("smiles", smiles)
+    Source::from_text(&text, "")
+        .with_file("swaptions", swaptions)
+        .with_file("smiles", smiles)
 }
 
 fn fit(sections: &str) -> Calibrated {
-    source(sections, &[SHORT_SWAPTION]).calibration().unwrap().fit().unwrap()
+    source(sections, &[SHORT_SWAPTION])
+        .calibration()
+        .unwrap()
+        .fit()
+        .unwrap()
 }
 
 fn priced_in(calibrated: &Calibrated, sections: &str, trades: &[&str]) -> Report {
-    price(&source(sections, trades).with_model_text(&calibrated.saved).job().unwrap()).unwrap()
+    price(
+        &source(sections, trades)
+            .with_model_text(&calibrated.saved)
+            .job()
+            .unwrap(),
+    )
+    .unwrap()
 }
 
 fn warns(report: &Report, words: &str) -> bool {
-    report.warnings.iter().any(|warning| warning.contains(words))
+    report
+        .warnings
+        .iter()
+        .any(|warning| warning.contains(words))
 }
 
 const SMILE: &str = "model.factors = 2\ncalibration.smile = true";
@@ -60,10 +80,18 @@ fn a_long_swaption_is_simulated_to_the_volatility_that_the_fit_reports() {
         let reported = calibrated.fit.swaptions.last().unwrap().model;
         let [simulated, by_formula] = ["seed = 7", "engine = 'analytic'"].map(|method| {
             let sections = format!("{sections}\nmethod.{method}");
-            priced_in(&calibrated, &sections, &[swaption]).trades[0].normal_vol.unwrap()
+            priced_in(&calibrated, &sections, &[swaption]).trades[0]
+                .normal_vol
+                .unwrap()
         });
-        assert!((simulated - reported).abs() < 0.4e-4, "{simulated} is not {reported}");
-        assert!((by_formula - reported).abs() > 0.8e-4, "{by_formula} needed no correction");
+        assert!(
+            (simulated - reported).abs() < 0.4e-4,
+            "{simulated} is not {reported}"
+        );
+        assert!(
+            (by_formula - reported).abs() > 0.8e-4,
+            "{by_formula} needed no correction"
+        );
     }
 }
 
@@ -72,7 +100,13 @@ fn a_smile_that_would_explode_gets_a_ceiling_unless_the_job_declines() {
     let calibrated = fit(SMILE);
     assert_eq!(calibrated.fit.model.ceiling(), Some(0.2));
     assert!(calibrated.saved.contains("format = 3") && calibrated.saved.contains("ceiling = 0.2"));
-    assert_eq!(fit(&format!("{SMILE}\nmodel.ceiling = false")).fit.model.ceiling(), None);
+    assert_eq!(
+        fit(&format!("{SMILE}\nmodel.ceiling = false"))
+            .fit
+            .model
+            .ceiling(),
+        None
+    );
     assert_eq!(fit(NO_SMILE).fit.model.ceiling(), None);
 
     // No quote expires after ten years, so the skew fades from there.
@@ -114,8 +148,10 @@ fn a_refitted_stress_is_proportional_to_a_small_move() {
     let job = source(sections, &[long_swaption]).job().unwrap();
     let sizes = [0.001, 0.003, 0.01, -0.003, -0.01];
     let moves = sizes.map(|size| Stress::named("volatility").with_volatility(size));
-    let report =
-        stress(&job, &moves, StressOptions::default().with_refit(), |_| Continue(())).unwrap();
+    let report = stress(&job, &moves, StressOptions::default().with_refit(), |_| {
+        Continue(())
+    })
+    .unwrap();
     // A swaption at the money is proportional to its normal volatility.
     for (size, stressed) in sizes.iter().zip(&report.stresses) {
         let ratio = stressed.total.change / (size * report.price);

@@ -21,15 +21,21 @@ const FAULTS_SHOWN: usize = 5;
 const MOST_SKIPPED: f64 = 0.05;
 
 fn seeds() -> Range<u64> {
-    let Ok(text) = env::var("LMM_SEEDS") else { return SAMPLE };
-    let (first, end) = text.split_once("..").expect("LMM_SEEDS should be like 0..1000");
+    let Ok(text) = env::var("LMM_SEEDS") else {
+        return SAMPLE;
+    };
+    let (first, end) = text
+        .split_once("..")
+        .expect("LMM_SEEDS should be like 0..1000");
     first.parse().unwrap()..end.parse().unwrap()
 }
 
 #[test]
 fn without_volatility_every_trade_has_the_reference_price() {
-    let results: Vec<Option<Compared>> =
-        seeds().into_par_iter().map(|seed| zero_volatility::check(seed).ok()).collect();
+    let results: Vec<Option<Compared>> = seeds()
+        .into_par_iter()
+        .map(|seed| zero_volatility::check(seed).ok())
+        .collect();
     let count = |wanted| results.iter().filter(|&&result| result == wanted).count();
     let on_a_barrier = count(Some(Compared::Nothing));
     let tied = count(Some(Compared::AllButFlows));
@@ -40,13 +46,27 @@ fn without_volatility_every_trade_has_the_reference_price() {
             failing_seeds.push(seed);
         }
     }
-    let shown = if env::var("LMM_SHRINK").is_ok() { failing_seeds.len() } else { FAULTS_SHOWN };
+    let shown = if env::var("LMM_SHRINK").is_ok() {
+        failing_seeds.len()
+    } else {
+        FAULTS_SHOWN
+    };
     failing_seeds.par_iter().take(shown).for_each(|&seed| {
-        println!("seed {seed}: {}", zero_volatility::check_and_shrink(seed).unwrap_err());
+        println!(
+            "seed {seed}: {}",
+            zero_volatility::check_and_shrink(seed).unwrap_err()
+        );
     });
 
-    println!("of {} cases, {on_a_barrier} lie on a barrier and {tied} are tied", results.len());
-    assert!(failing_seeds.is_empty(), "{} seeds fail: {failing_seeds:?}", failing_seeds.len());
+    println!(
+        "of {} cases, {on_a_barrier} lie on a barrier and {tied} are tied",
+        results.len()
+    );
+    assert!(
+        failing_seeds.is_empty(),
+        "{} seeds fail: {failing_seeds:?}",
+        failing_seeds.len()
+    );
     assert!((on_a_barrier + tied) as f64 <= (MOST_SKIPPED * results.len() as f64).max(5.0));
 }
 
@@ -54,8 +74,10 @@ fn without_volatility_every_trade_has_the_reference_price() {
 fn with_volatility_two_routes_give_one_price() {
     /// Longer trades are left to `cargo xtask soak`.
     const MOST_YEARS: f64 = 8.0;
-    let results: Vec<_> =
-        (0..120u64).into_par_iter().map(|seed| two_routes::check(seed, MOST_YEARS)).collect();
+    let results: Vec<_> = (0..120u64)
+        .into_par_iter()
+        .map(|seed| two_routes::check(seed, MOST_YEARS))
+        .collect();
     let mut compared = Vec::new();
     for (seed, result) in results.into_iter().enumerate() {
         compared.extend(result.unwrap_or_else(|fault| panic!("seed {seed}: {fault}")));
@@ -67,7 +89,10 @@ fn with_volatility_two_routes_give_one_price() {
         Route::TinyChange,
         Route::PriceAndDualBound,
     ] {
-        assert!(compared.contains(&route), "the sample never compares {route:?}");
+        assert!(
+            compared.contains(&route),
+            "the sample never compares {route:?}"
+        );
     }
 }
 
@@ -78,9 +103,16 @@ fn every_documented_key_has_a_test_value() {
 
 #[test]
 fn no_key_is_ignored() {
-    let faults: Vec<_> = Base::all().into_par_iter().flat_map(keys::check_base).collect();
+    let faults: Vec<_> = Base::all()
+        .into_par_iter()
+        .flat_map(keys::check_base)
+        .collect();
     for fault in &faults {
         println!("{fault}");
     }
-    assert!(faults.is_empty(), "{} keys are ignored, or refused without being named", faults.len());
+    assert!(
+        faults.is_empty(),
+        "{} keys are ignored, or refused without being named",
+        faults.len()
+    );
 }

@@ -10,7 +10,10 @@ fn bermudan(factors: usize, end: usize, method: &str) -> TradeReport {
         method = {{ {method} }}
         trade = [{{ id = "b", kind = "bermudan", start = 1, end = {end}, strike = 0.0506978, notional = 1e4 }}]"#
     );
-    price(&Job::from_text(&text, ".").unwrap()).unwrap().trades.remove(0)
+    price(&Job::from_text(&text, ".").unwrap())
+        .unwrap()
+        .trades
+        .remove(0)
 }
 
 /// The true price is from an independent simulation, good to 0.05bp. The grid's own is 0.56bp lower.
@@ -19,21 +22,30 @@ fn the_control_gives_the_true_price_and_not_the_grids() {
     for measure in ["spot", "terminal"] {
         let found = bermudan(1, 8, &format!("paths = 16384, measure = {measure:?}"));
         let error = found.std_error.unwrap();
-        assert!((found.price - 273.096).abs() < 4.0 * error + 0.1 && error < 0.05, "{found:?}");
+        assert!(
+            (found.price - 273.096).abs() < 4.0 * error + 0.1 && error < 0.05,
+            "{found:?}"
+        );
     }
 }
 
 #[test]
 fn with_two_factors_it_agrees_with_a_regression_and_leaves_a_small_gap() {
-    let guided =
-        bermudan(2, 6, "paths = 16384, upper_bound = true, outer_paths = 128, inner_paths = 256");
+    let guided = bermudan(
+        2,
+        6,
+        "paths = 16384, upper_bound = true, outer_paths = 128, inner_paths = 256",
+    );
     let plain = bermudan(2, 6, "paths = 524288, controls = false");
     let [small, large] = [&guided, &plain].map(|found| found.std_error.unwrap());
     assert!(
         (guided.price - plain.price).abs() < 4.0 * small.hypot(large) && small < large,
         "{guided:?}, {plain:?}"
     );
-    assert!((0.0..0.3).contains(&(guided.upper.unwrap() - guided.price)), "{guided:?}");
+    assert!(
+        (0.0..0.3).contains(&(guided.upper.unwrap() - guided.price)),
+        "{guided:?}"
+    );
 }
 
 #[test]
@@ -78,5 +90,9 @@ fn the_likely_bias_covers_the_gap_to_the_true_price() {
         }));
     }
     let count = covered.iter().filter(|&&is_covered| is_covered).count();
-    assert!(100 * count >= 95 * covered.len(), "{count} of {}", covered.len());
+    assert!(
+        100 * count >= 95 * covered.len(),
+        "{count} of {}",
+        covered.len()
+    );
 }

@@ -32,8 +32,12 @@ fn simulated_curves() -> Vec<(String, Vec<f64>)> {
             local = decay * local + (1.0 - decay * decay).sqrt() * normal(&mut draws);
             *forward += 2e-4 * (FLOOR.sqrt() * common + (1.0 - FLOOR).sqrt() * local);
         }
-        let date =
-            format!("{}-{:02}-{:02}", 2000 + week / 48, 1 + week % 48 / 4, 1 + 7 * (week % 4));
+        let date = format!(
+            "{}-{:02}-{:02}",
+            2000 + week / 48,
+            1 + week % 48 / 4,
+            1 + 7 * (week % 4)
+        );
         curves.push((date, forwards.clone()));
     }
     curves
@@ -66,11 +70,17 @@ fn source(history: &str, market: &str, model: &str) -> Source {
         trade = [{{ id = 'a', kind = 'note', tenor = '5Y', coupon = {{ gearing = 4, index = {{ cms = 10, less = 2 }}, floor = 0 }} }}]"
     );
     let swaptions = "expiry,tenor,normal_vol\n1,2,0.009\n1,10,0.008\n5,2,0.009\n5,10,0.008";
-    Source::from_text(&text, "").with_file("history", history).with_file("swaptions", swaptions)
+    Source::from_text(&text, "")
+        .with_file("history", history)
+        .with_file("swaptions", swaptions)
 }
 
 fn calibrated(history: &str, market: &str) -> CalibrationReport {
-    let source = source(history, &format!("swaptions = 'swaptions', {market}"), "shift = 0.03");
+    let source = source(
+        history,
+        &format!("swaptions = 'swaptions', {market}"),
+        "shift = 0.03",
+    );
     CalibrationReport::new(&source.calibration().unwrap().fit().unwrap())
 }
 
@@ -79,20 +89,45 @@ fn the_known_correlation_is_found_in_each_publishers_table() {
     let tables = [
         (table(|years| format!("{years}Y"), zero_rate), ""),
         (table(|years| format!("SVENY{years:02}"), zero_rate), ""),
-        (table(|years| format!("YC.B.U2.EUR.4F.G_N_A.SV_C_YM.SR_{years}Y"), zero_rate), ""),
+        (
+            table(
+                |years| format!("YC.B.U2.EUR.4F.G_N_A.SV_C_YM.SR_{years}Y"),
+                zero_rate,
+            ),
+            "",
+        ),
         (table(|years| format!("{years} Yr"), par_rate), ""),
         (table(|years| format!("DGS{years}"), par_rate), ""),
-        (table(|years| format!("{years}Y"), par_rate), "history_rates = 'par'"),
+        (
+            table(|years| format!("{years}Y"), par_rate),
+            "history_rates = 'par'",
+        ),
     ];
     for (table, keys) in tables {
         let report = calibrated(&table, keys);
         let history = report.history.unwrap();
         let header = table.lines().next().unwrap();
         // With 1,200 changes, a correlation of 0.5 has a standard error of 0.022.
-        assert!((history.floor - FLOOR).abs() < 0.07, "{header}: {}", history.floor);
-        assert!((history.beta / BETA - 1.0).abs() < 0.2, "{header}: {}", history.beta);
-        let pairs = history.observed.iter().flatten().zip(history.fitted.iter().flatten());
-        assert!(pairs.into_iter().all(|(observed, fitted)| (observed - fitted).abs() < 0.07));
+        assert!(
+            (history.floor - FLOOR).abs() < 0.07,
+            "{header}: {}",
+            history.floor
+        );
+        assert!(
+            (history.beta / BETA - 1.0).abs() < 0.2,
+            "{header}: {}",
+            history.beta
+        );
+        let pairs = history
+            .observed
+            .iter()
+            .flatten()
+            .zip(history.fitted.iter().flatten());
+        assert!(
+            pairs
+                .into_iter()
+                .all(|(observed, fitted)| (observed - fitted).abs() < 0.07)
+        );
         assert!(report.model.contains(&format!("beta = {}", history.beta)));
     }
 }
@@ -109,15 +144,28 @@ fn a_steepener_takes_the_estimate_and_needs_no_warning_of_a_guess() {
     let [from_history, by_hand] = [volatility, &stated]
         .map(|model| price(&source(&table, "", model).job().unwrap()).unwrap());
     assert_eq!(from_history.trades, by_hand.trades);
-    assert!(!from_history.warnings.iter().any(|warning| warning.contains("correlation")));
-    assert!(by_hand.warnings.iter().any(|warning| warning.contains("`history`")));
+    assert!(
+        !from_history
+            .warnings
+            .iter()
+            .any(|warning| warning.contains("correlation"))
+    );
+    assert!(
+        by_hand
+            .warnings
+            .iter()
+            .any(|warning| warning.contains("`history`"))
+    );
 }
 
 #[test]
 fn a_history_that_says_too_little_is_refused() {
     let table = table(|years| format!("{years}Y"), zero_rate);
     let short: Vec<&str> = table.lines().take(20).collect();
-    let repeated = format!("{table}\n{}", short[1].replacen(",4", ",5", 1).replacen(",3", ",5", 1));
+    let repeated = format!(
+        "{table}\n{}",
+        short[1].replacen(",4", ",5", 1).replacen(",3", ",5", 1)
+    );
     let model = "volatility = { kind = 'flat', sigma = 0.2 }";
     for (table, cause) in [(short.join("\n"), "changes"), (repeated, "twice")] {
         let refusal = source(&table, "", model).job().unwrap_err().to_string();
@@ -130,8 +178,10 @@ fn job_on(table: &str) -> Result<Job, JobError> {
 }
 
 fn doubts(job: &Job) -> Vec<&str> {
-    let suspect =
-        job.coded_warnings().iter().filter(|warning| warning.code == Code::SuspectHistory);
+    let suspect = job
+        .coded_warnings()
+        .iter()
+        .filter(|warning| warning.code == Code::SuspectHistory);
     suspect.map(|warning| warning.message.as_str()).collect()
 }
 
@@ -173,18 +223,35 @@ fn months_are_read_as_months_and_other_kinds_of_curve_are_refused() {
     let in_years = table(|years| format!("{years}Y"), zero_rate);
     let in_months =
         table(|years| (12 * years).to_string(), zero_rate).replacen("Date", "months:", 1);
-    assert_eq!(calibrated(&in_months, "").history, calibrated(&in_years, "").history);
+    assert_eq!(
+        calibrated(&in_months, "").history,
+        calibrated(&in_years, "").history
+    );
 
     let factor =
         |forwards: &[f64], years: usize| (-zero_rate(forwards, years) * years as f64).exp() / 100.0;
     let rows = |currency: &str| {
-        in_years.lines().skip(1).map(|row| format!("\n{row},{currency}")).collect::<String>()
+        in_years
+            .lines()
+            .skip(1)
+            .map(|row| format!("\n{row},{currency}"))
+            .collect::<String>()
     };
-    let two_currencies =
-        format!("{},currency{}{}", in_years.lines().next().unwrap(), rows("EUR"), rows("CHF"));
+    let two_currencies = format!(
+        "{},currency{}{}",
+        in_years.lines().next().unwrap(),
+        rows("EUR"),
+        rows("CHF")
+    );
     for (table, cause) in [
-        (format!("UK instantaneous forward curve\n{in_years}"), "forward rates"),
-        (table(|years| format!("{years}Y"), factor), "discount factors"),
+        (
+            format!("UK instantaneous forward curve\n{in_years}"),
+            "forward rates",
+        ),
+        (
+            table(|years| format!("{years}Y"), factor),
+            "discount factors",
+        ),
         (two_currencies, "`currency`"),
     ] {
         let refusal = job_on(&table).unwrap_err().to_string();

@@ -37,22 +37,35 @@ const LAYERS: [(&str, &[&str]); 23] = [
 const FRONTS: [&str; 2] = ["cli", "py"];
 
 fn may_use(user: &str, used: &str) -> bool {
-    let beneath = LAYERS.iter().find(|layer| layer.0 == user).expect("a crate without a layer").1;
+    let beneath = LAYERS
+        .iter()
+        .find(|layer| layer.0 == user)
+        .expect("a crate without a layer")
+        .1;
     beneath.contains(&used)
         || !FRONTS.contains(&user) && beneath.iter().any(|next| may_use(next, used))
 }
 
 fn entries(folder: &str) -> Vec<PathBuf> {
-    fs::read_dir(in_workspace(folder)).unwrap().map(|entry| entry.unwrap().path()).collect()
+    fs::read_dir(in_workspace(folder))
+        .unwrap()
+        .map(|entry| entry.unwrap().path())
+        .collect()
 }
 
 #[test]
 fn dependencies_point_down() {
     let mut edges = 0;
     for folder in entries("crates") {
-        let manifest: toml::Table =
-            fs::read_to_string(folder.join("Cargo.toml")).unwrap().parse().unwrap();
-        let user = manifest["package"]["name"].as_str().unwrap().strip_prefix("lmm-").unwrap();
+        let manifest: toml::Table = fs::read_to_string(folder.join("Cargo.toml"))
+            .unwrap()
+            .parse()
+            .unwrap();
+        let user = manifest["package"]["name"]
+            .as_str()
+            .unwrap()
+            .strip_prefix("lmm-")
+            .unwrap();
         for used in manifest["dependencies"]
             .as_table()
             .unwrap()
@@ -69,13 +82,18 @@ fn dependencies_point_down() {
 /// Every Rust file under a folder, without its comments, its strings and its tests.
 fn code_under(folder: &Path) -> Vec<(PathBuf, String)> {
     let mut files = Vec::new();
-    for path in fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path()) {
+    for path in fs::read_dir(folder)
+        .unwrap()
+        .map(|entry| entry.unwrap().path())
+    {
         if path.is_dir() {
             files.extend(code_under(&path));
         } else {
             let text = fs::read_to_string(&path).unwrap();
             let without_tests = text.split("#[cfg(test)]").next().unwrap();
-            let lines = without_tests.lines().filter(|line| !line.trim_start().starts_with("//"));
+            let lines = without_tests
+                .lines()
+                .filter(|line| !line.trim_start().starts_with("//"));
             let without_strings = lines.flat_map(|line| line.split('"').step_by(2));
             files.push((path, without_strings.collect::<Vec<&str>>().join("\n")));
         }
@@ -119,7 +137,12 @@ fn the_job_reader_and_the_facade_hold_no_numerics() {
     // The same search must find the numerics of the crates that hold them.
     for name in ["lmm-risk", "lmm-book", "lmm-setup"] {
         let files = code_under(&in_workspace("crates").join(name).join("src"));
-        assert!(files.iter().any(|(_, code)| sign_of_numerics(code).is_some()), "{name}");
+        assert!(
+            files
+                .iter()
+                .any(|(_, code)| sign_of_numerics(code).is_some()),
+            "{name}"
+        );
     }
 }
 
@@ -128,14 +151,24 @@ fn the_manual_lists_each_warning_code() {
     let source = fs::read_to_string(in_workspace("crates/lmm-warnings/src/code.rs")).unwrap();
     let is_variant =
         |line: &&str| line.starts_with("    ") && line.ends_with(',') && !line.contains('/');
-    let mut variants: Vec<&str> =
-        source.lines().filter(is_variant).map(|line| line.trim_matches([' ', ','])).collect();
+    let mut variants: Vec<&str> = source
+        .lines()
+        .filter(is_variant)
+        .map(|line| line.trim_matches([' ', ',']))
+        .collect();
     variants.retain(|&variant| variant != "Unknown");
 
     let page = fs::read_to_string(in_workspace("docs/warnings.md")).unwrap();
-    let listed = page.lines().filter_map(|line| line.strip_prefix("| `")?.split('`').next());
+    let listed = page
+        .lines()
+        .filter_map(|line| line.strip_prefix("| `")?.split('`').next());
     let codes = listed.map(|name| serde_json::from_value::<Code>(name.into()).unwrap());
-    assert_eq!(codes.map(|code| format!("{code:?}")).collect::<Vec<String>>(), variants);
+    assert_eq!(
+        codes
+            .map(|code| format!("{code:?}"))
+            .collect::<Vec<String>>(),
+        variants
+    );
 }
 
 fn anchor(heading: &str) -> String {
@@ -154,9 +187,15 @@ fn the_manuals_links_lead_somewhere_and_the_readme_lists_every_page() {
         .filter(|page| page.extension().is_some_and(|kind| kind == "md"));
     for page in pages.chain([in_workspace("README.md")]) {
         let name = page.file_name().unwrap().to_str().unwrap();
-        assert!(name == "README.md" || readme.contains(&format!("(docs/{name})")), "{name}");
+        assert!(
+            name == "README.md" || readme.contains(&format!("(docs/{name})")),
+            "{name}"
+        );
         let text = fs::read_to_string(&page).unwrap();
-        let links = text.split("](").skip(1).map(|rest| rest.split(')').next().unwrap());
+        let links = text
+            .split("](")
+            .skip(1)
+            .map(|rest| rest.split(')').next().unwrap());
         for link in links.filter(|link| !link.starts_with("http")) {
             let (file, section) = link.split_once('#').unwrap_or((link, ""));
             let target = page.with_file_name(if file.is_empty() { name } else { file });
@@ -166,7 +205,10 @@ fn the_manuals_links_lead_somewhere_and_the_readme_lists_every_page() {
                     .lines()
                     .any(|line| line.starts_with('#') && anchor(line) == section)
             };
-            assert!(target.exists() && (section.is_empty() || has_section()), "{name}: {link}");
+            assert!(
+                target.exists() && (section.is_empty() || has_section()),
+                "{name}: {link}"
+            );
         }
     }
 }

@@ -8,7 +8,11 @@ use lmm_tests::in_workspace;
 /// The first trade, in basis points, within four standard errors plus the reference's own error.
 fn assert_price(path: &str, paths: u64, expected: f64, reference_error: f64) {
     let job = Job::from_path(in_workspace(path)).unwrap();
-    let settings = job.settings().clone().with_paths(paths).with_training_paths(1 << 16);
+    let settings = job
+        .settings()
+        .clone()
+        .with_paths(paths)
+        .with_training_paths(1 << 16);
     let report = price(&job.with_settings(settings)).unwrap();
     let [found, error] = [report.trades[0].price, report.trades[0].std_error.unwrap()]
         .map(|value| 1e4 * value / report.trades[0].notional);

@@ -75,7 +75,9 @@ fn job(changes: &[(prop::sample::Index, prop::sample::Index)]) -> String {
 
 fn is_finite(result: &impl std::fmt::Debug) -> bool {
     let text = format!("{result:?}");
-    !text.split(|letter: char| !letter.is_alphanumeric()).any(|word| word == "NaN" || word == "inf")
+    !text
+        .split(|letter: char| !letter.is_alphanumeric())
+        .any(|word| word == "NaN" || word == "inf")
 }
 
 /// Mostly the sound value.
@@ -89,36 +91,52 @@ fn count(sound: usize) -> impl Strategy<Value = usize> {
 
 fn model() -> impl Strategy<Value = Option<Model>> {
     let volatility = [0.1, 0.1, 0.5, 0.1].map(number);
-    ([0.5, 0.03, 0.1, 0.01, 1.0].map(number), volatility, 0..5, count(2), any::<bool>()).prop_map(
-        |([period, zero, beta, shift, power], [a, b, c, d], form, factors, compounded)| {
-            let volatility = match form {
-                0 => Volatility::flat(a),
-                1 => Volatility::scaled_abcd(Abcd { a, b, c, d }, beta),
-                2 => Volatility::mean_reverting(a, c),
-                3 => Volatility::piecewise(
-                    Surface::new(vec![c], vec![0.0, c], ndarray::array![[a, d]]).ok()?,
-                ),
-                _ => Volatility::abcd(Abcd { a, b, c, d }),
-            };
-            let tenor = Tenor::regular(period, 6.0 * period).ok()?;
-            let builder = Model::builder(
-                if compounded { tenor.compounded() } else { tenor },
-                Curve::flat_zero(zero).ok()?,
-                volatility,
-            );
-            builder
-                .correlation(Correlation::exponential(beta))
-                .factors(factors)
-                .shift(shift)
-                .dynamics(Dynamics::Cev(power))
-                .build()
-                .ok()
-        },
+    (
+        [0.5, 0.03, 0.1, 0.01, 1.0].map(number),
+        volatility,
+        0..5,
+        count(2),
+        any::<bool>(),
     )
+        .prop_map(
+            |([period, zero, beta, shift, power], [a, b, c, d], form, factors, compounded)| {
+                let volatility = match form {
+                    0 => Volatility::flat(a),
+                    1 => Volatility::scaled_abcd(Abcd { a, b, c, d }, beta),
+                    2 => Volatility::mean_reverting(a, c),
+                    3 => Volatility::piecewise(
+                        Surface::new(vec![c], vec![0.0, c], ndarray::array![[a, d]]).ok()?,
+                    ),
+                    _ => Volatility::abcd(Abcd { a, b, c, d }),
+                };
+                let tenor = Tenor::regular(period, 6.0 * period).ok()?;
+                let builder = Model::builder(
+                    if compounded {
+                        tenor.compounded()
+                    } else {
+                        tenor
+                    },
+                    Curve::flat_zero(zero).ok()?,
+                    volatility,
+                );
+                builder
+                    .correlation(Correlation::exponential(beta))
+                    .factors(factors)
+                    .shift(shift)
+                    .dynamics(Dynamics::Cev(power))
+                    .build()
+                    .ok()
+            },
+        )
 }
 
 fn trade() -> impl Strategy<Value = Option<Trade>> {
-    ([0.7, 1.2, 1.7, 0.5, 1.3, 0.03, 0.6].map(number), [1, 4, 2].map(count), 0..6, any::<bool>())
+    (
+        [0.7, 1.2, 1.7, 0.5, 1.3, 0.03, 0.6].map(number),
+        [1, 4, 2].map(count),
+        0..6,
+        any::<bool>(),
+    )
         .prop_map(
             |(
                 [start, middle, end, accrual, payment, strike, notice],
@@ -137,13 +155,17 @@ fn trade() -> impl Strategy<Value = Option<Trade>> {
                     Swap::new(first..last, strike, Side::Payer)
                 }
                 .ok()?;
-                let coupon =
-                    Coupon::default().gearing(accrual).index(Index::Cms(cms.try_into().ok()?));
+                let coupon = Coupon::default()
+                    .gearing(accrual)
+                    .index(Index::Cms(cms.try_into().ok()?));
                 Some(match kind {
                     0 => Trade::new("", swap),
                     1 => Trade::new("", Cap::from(swap)),
                     2 => Trade::new("", InArrears::new(swap)),
-                    3 => Trade::new("", Swaption::new(swap).with_expiry(ExerciseDate::at(notice))),
+                    3 => Trade::new(
+                        "",
+                        Swaption::new(swap).with_expiry(ExerciseDate::at(notice)),
+                    ),
                     4 => Trade::new("", Bermudan::new(swap)),
                     _ if is_list => Trade::new(
                         "",
@@ -153,7 +175,10 @@ fn trade() -> impl Strategy<Value = Option<Trade>> {
                     ),
                     _ => Trade::new(
                         "",
-                        ExoticSwap::new(first..last, coupon).ok()?.callable_from(first).ok()?,
+                        ExoticSwap::new(first..last, coupon)
+                            .ok()?
+                            .callable_from(first)
+                            .ok()?,
                     ),
                 })
             },
@@ -219,6 +244,15 @@ proptest! {
 
 #[test]
 fn the_sound_job_runs() {
-    let job = Source::from_text(&job(&[]), ".").with_file("quotes", "").job().unwrap();
-    assert_eq!(lmm_pricer::risk(&job, RiskOptions::default()).unwrap().trades.len(), 2);
+    let job = Source::from_text(&job(&[]), ".")
+        .with_file("quotes", "")
+        .job()
+        .unwrap();
+    assert_eq!(
+        lmm_pricer::risk(&job, RiskOptions::default())
+            .unwrap()
+            .trades
+            .len(),
+        2
+    );
 }

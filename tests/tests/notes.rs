@@ -49,7 +49,11 @@ fn an_issuers_call_is_a_short_bermudan_and_the_price_is_an_upper_bound() {
     )
     .trades;
     let note = &found[1];
-    assert_cancel(&[(1.0, &found[0]), (-1.0, note), (-1.0, &found[2])], 0.05, 0.15);
+    assert_cancel(
+        &[(1.0, &found[0]), (-1.0, note), (-1.0, &found[2])],
+        0.05,
+        0.15,
+    );
     assert!(
         note.upper == Some(note.price)
             && (note.price - 0.5..=note.price).contains(&note.lower.unwrap())
@@ -60,7 +64,10 @@ fn an_issuers_call_is_a_short_bermudan_and_the_price_is_an_upper_bound() {
     );
     // A call is decided two days before it redeems the note.
     let (called, years) = note.exercises.iter().fold((0.0, 0.0), |sums, date| {
-        (sums.0 + date.probability, sums.1 + date.probability * date.time)
+        (
+            sums.0 + date.probability,
+            sums.1 + date.probability * date.time,
+        )
     });
     assert!(
         (note.expected_life.unwrap() - years - (1.0 - called) * found[0].expected_life.unwrap())
@@ -77,12 +84,27 @@ fn the_grid_and_the_simulation_agree_on_every_kind_of_call() {
         "exercise = [2028-02-10, 2029-11-07], spread = 0.005",
     ];
     let trades = calls.map(|call| format!("{FIXED}, {call}"));
-    let job = job(MARKET, MODEL, "paths = 32768", &trades.each_ref().map(String::as_str));
-    let (simulated, solved) =
-        (price(&job).unwrap().trades, price(&job.with_engine(Engine::Grid)).unwrap().trades);
-    simulated.iter().zip(&solved).for_each(|(simulated, solved)| {
-        assert_agree(simulated, solved, solved.grid.as_ref().unwrap().likely_bias + 0.1, 0.3)
-    });
+    let job = job(
+        MARKET,
+        MODEL,
+        "paths = 32768",
+        &trades.each_ref().map(String::as_str),
+    );
+    let (simulated, solved) = (
+        price(&job).unwrap().trades,
+        price(&job.with_engine(Engine::Grid)).unwrap().trades,
+    );
+    simulated
+        .iter()
+        .zip(&solved)
+        .for_each(|(simulated, solved)| {
+            assert_agree(
+                simulated,
+                solved,
+                solved.grid.as_ref().unwrap().likely_bias + 0.1,
+                0.3,
+            )
+        });
 }
 
 #[test]
@@ -104,11 +126,15 @@ fn a_range_accrual_is_a_digital_for_each_day() {
     let period = |start: f64| {
         1e4 * 0.025
             * job.model().discount(start + 0.5)
-            * (0..183).map(|day| chance(start + f64::from(day) / 366.0)).sum::<f64>()
+            * (0..183)
+                .map(|day| chance(start + f64::from(day) / 366.0))
+                .sum::<f64>()
             / 183.0
     };
-    let (found, expected) =
-        (price(&job).unwrap().total, [0.0, 0.5, 1.0, 1.5].map(period).iter().sum::<f64>());
+    let (found, expected) = (
+        price(&job).unwrap().total,
+        [0.0, 0.5, 1.0, 1.5].map(period).iter().sum::<f64>(),
+    );
     assert!(
         (found.price - expected).abs() < 0.4 && found.std_error.unwrap() < 0.05,
         "{found:?} is not {expected}"
@@ -146,12 +172,17 @@ fn a_solved_level_gives_its_price_when_it_is_typed_in() {
         );
         assert!((at(&solved.value.to_string(), 1).price - wanted).abs() < 6.0 * error);
     }
-    let price = priced(MARKET, MODEL, "", &[&format!("{FIXED}, spread = 0.0123")]).total.price;
+    let price = priced(MARKET, MODEL, "", &[&format!("{FIXED}, spread = 0.0123")])
+        .total
+        .price;
     let solved = priced(
         MARKET,
         MODEL,
         "",
-        &[&format!("{FIXED}, market_price = {}", price / 1e4 / spot_discount(0.0123))],
+        &[&format!(
+            "{FIXED}, market_price = {}",
+            price / 1e4 / spot_discount(0.0123)
+        )],
     )
     .trades
     .remove(0)
@@ -181,7 +212,11 @@ fn caps_and_swaptions_show_their_strikes_and_normal_volatilities() {
     );
     // An annual 30/360 rate compounds two half-yearly ACT/360 ones.
     let expected = 0.008 * 365.0 / 360.0 * (1.0 + found[1].strike.unwrap() / 2.0);
-    assert!((found[1].normal_vol.unwrap() / expected - 1.0).abs() < 5e-3, "{:?}", found[1]);
+    assert!(
+        (found[1].normal_vol.unwrap() / expected - 1.0).abs() < 5e-3,
+        "{:?}",
+        found[1]
+    );
 }
 
 #[test]
@@ -210,9 +245,18 @@ fn terms_that_contradict_each_other_name_both_keys() {
         ("target_rule = 'capped'", ["target_rule", "`target`"]),
         ("call_price = 1.01", ["call_price", "callable_from"]),
         ("call_owner = 'holder'", ["call_owner", "exercise"]),
-        ("callable_from = '2Y', exercise = ['3Y']", ["callable_from", "exercise"]),
-        ("spread = 0.01, market_price = 0.98", ["spread", "market_price"]),
-        ("knock_out = { above = 0.05, below = 0.01 }", ["above", "below"]),
+        (
+            "callable_from = '2Y', exercise = ['3Y']",
+            ["callable_from", "exercise"],
+        ),
+        (
+            "spread = 0.01, market_price = 0.98",
+            ["spread", "market_price"],
+        ),
+        (
+            "knock_out = { above = 0.05, below = 0.01 }",
+            ["above", "below"],
+        ),
         ("lookback = 5", ["lookback", "convention"]),
         ("market_price = 98.5", ["market_price", "0.985"]),
     ];
@@ -231,13 +275,10 @@ fn the_example_book_is_warned_only_of_its_steepeners_correlation() {
         report.trades.len() == 6
             && matches!(&report.warnings[..], [only] if only.contains("no quote supports"))
     );
-    assert!(
-        report
-            .trades
-            .iter()
-            .all(|note| (0.85..1.1).contains(&(note.clean_price.unwrap() / note.notional))
-                && note.expected_life > Some(1.0))
-    );
+    assert!(report.trades.iter().all(|note| {
+        (0.85..1.1).contains(&(note.clean_price.unwrap() / note.notional))
+            && note.expected_life > Some(1.0)
+    }));
 }
 
 const PLAIN_MARKET: &str = "curve = { time = [1, 6], zero = [0.025, 0.04] }";
@@ -264,13 +305,17 @@ fn assert_worth(
 #[test]
 fn a_floater_is_worth_par_whenever_it_is_knocked_out() {
     let floater = "kind = 'note', start = 1, end = 6, coupon.gearing = 1, knock_out.above = 0.045";
-    assert_worth(PLAIN_MARKET, HALF_YEARS, floater, |model| model.discount(1.0));
+    assert_worth(PLAIN_MARKET, HALF_YEARS, floater, |model| {
+        model.discount(1.0)
+    });
 }
 
 #[test]
 fn a_zero_coupon_note_accretes_in_each_period() {
     let zero = "kind = 'note', start = 0, end = 6, accretion = 0.05";
-    assert_worth(PLAIN_MARKET, HALF_YEARS, zero, |model| 1.025f64.powi(12) * model.discount(6.0));
+    assert_worth(PLAIN_MARKET, HALF_YEARS, zero, |model| {
+        1.025f64.powi(12) * model.discount(6.0)
+    });
 }
 
 /// At twice par, the holder is sure to put it.

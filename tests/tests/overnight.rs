@@ -15,20 +15,34 @@ fn a_ten_year_sofr_cap_has_forty_caplets_and_the_first_is_live() {
         SOFR,
         FLAT,
         "",
-        &["kind = 'cap', end = '10Y', strike = 'atm'", "kind = 'cap', end = '3M', strike = 'atm'"],
+        &[
+            "kind = 'cap', end = '10Y', strike = 'atm'",
+            "kind = 'cap', end = '3M', strike = 'atm'",
+        ],
     );
-    assert_eq!((job.schedules()[0].rows.len(), job.model().tenor().unfixed_at(0.0)), (40, 0..40));
+    assert_eq!(
+        (
+            job.schedules()[0].rows.len(),
+            job.model().tenor().unfixed_at(0.0)
+        ),
+        (40, 0..40)
+    );
     assert!(price(&job).unwrap().trades[1].price > 2.0);
 }
 
 #[test]
 fn a_backward_looking_caplet_has_a_third_of_its_periods_variance() {
     let model = format!("{QUARTERS}, {FLAT}");
-    let black =
-        Vanilla::new(OptionKind::Call, Underlying { forward: 0.05, expiry: 1.0 + 0.25 / 3.0 })
-            .unwrap()
-            .black(BlackVol::new(0.2).unwrap())
-            .unwrap();
+    let black = Vanilla::new(
+        OptionKind::Call,
+        Underlying {
+            forward: 0.05,
+            expiry: 1.0 + 0.25 / 3.0,
+        },
+    )
+    .unwrap()
+    .black(BlackVol::new(0.2).unwrap())
+    .unwrap();
     let expected = 1e4 * 0.25 * black / 1.0125f64.powi(5);
     for method in [
         "",
@@ -58,11 +72,16 @@ fn at_zero_volatility_a_coupon_is_the_ratio_of_discount_factors_less_one() {
         "engine = 'mc', paths = 64",
         &["kind = 'swap', start = 2025-05-07, tenor = '1Y', strike = 0"],
     );
-    let (row, flows) =
-        (&job.schedules()[0].rows[0], price(&job).unwrap().trades.remove(0).cash_flows);
+    let (row, flows) = (
+        &job.schedules()[0].rows[0],
+        price(&job).unwrap().trades.remove(0).cash_flows,
+    );
     let [start, end, payment] =
         [&row.start, &row.end, &row.payment].map(|day| day.as_ref().unwrap().time);
-    assert!(flows.len() == 1 && flows[0].time == payment && payment > end, "{flows:?}");
+    assert!(
+        flows.len() == 1 && flows[0].time == payment && payment > end,
+        "{flows:?}"
+    );
     assert!(
         (flows[0].expected / 1e4 - (job.model().discount(start) / job.model().discount(end) - 1.0))
             .abs()
@@ -74,10 +93,16 @@ fn at_zero_volatility_a_coupon_is_the_ratio_of_discount_factors_less_one() {
 /// forward-looking caplet: Black to the period's start.
 #[test]
 fn a_swaption_cannot_see_into_its_first_period() {
-    let black = Vanilla::new(OptionKind::Call, Underlying { forward: 0.05, expiry: 1.0 })
-        .unwrap()
-        .black(BlackVol::new(0.2).unwrap())
-        .unwrap();
+    let black = Vanilla::new(
+        OptionKind::Call,
+        Underlying {
+            forward: 0.05,
+            expiry: 1.0,
+        },
+    )
+    .unwrap()
+    .black(BlackVol::new(0.2).unwrap())
+    .unwrap();
     let trades = [
         "kind = 'swaption', start = 1, end = 1.25, strike = 0.05",
         "kind = 'bermudan', start = 1, end = 1.25, strike = 0.05",
@@ -146,7 +171,10 @@ fn simulated_vanillas_have_their_closed_forms_on_two_curves_and_any_dates() {
         "kind = 'bond', end = 2027-01-13",
     ];
     for convention in ["euribor-6m", "sofr"] {
-        let market = format!("{}, discount_curve.zero = 0.03", SOFR.replace("sofr", convention));
+        let market = format!(
+            "{}, discount_curve.zero = 0.03",
+            SOFR.replace("sofr", convention)
+        );
         let exact = priced(&market, FLAT, "engine = 'analytic'", &trades).trades;
         for method in ["engine = 'mc'", "scheme = 'ipc', measure = 'terminal'"] {
             priced(&market, FLAT, method, &trades)

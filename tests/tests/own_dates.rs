@@ -16,7 +16,12 @@ fn a_trade_off_the_spot_dates_has_the_price_of_a_model_that_is_anchored_on_it() 
         "kind = 'bermudan', start = 2027-09-21, tenor = '5Y', strike = 0.03",
     ];
     let [own, anchored] = ["", ", anchor = 2026-09-21"].map(|anchor| {
-        priced(MARKET, &format!("{HUMPED}, factors = 3{anchor}"), "paths = 65536", &trades)
+        priced(
+            MARKET,
+            &format!("{HUMPED}, factors = 3{anchor}"),
+            "paths = 65536",
+            &trades,
+        )
     });
     own.trades
         .iter()
@@ -33,7 +38,13 @@ fn a_long_swap_in_the_book_moves_no_other_price() {
         "kind = 'swap', tenor = '30Y', strike = 0.03",
     ];
     let prices = |trades: &[&str]| {
-        priced(MARKET, &format!("{HUMPED}, factors = 2"), "paths = 4096", trades).trades
+        priced(
+            MARKET,
+            &format!("{HUMPED}, factors = 2"),
+            "paths = 4096",
+            trades,
+        )
+        .trades
     };
     let together = prices(&trades);
     for number in 0..2 {
@@ -56,7 +67,9 @@ fn a_spread_coupon_does_not_jump_from_day_to_day() {
     };
     let prices = [15, 16, 17, 18, 19].map(on);
     assert!(
-        prices.windows(3).all(|days| (days[0] - 2.0 * days[1] + days[2]).abs() < 0.5),
+        prices
+            .windows(3)
+            .all(|days| (days[0] - 2.0 * days[1] + days[2]).abs() < 0.5),
         "{prices:?}"
     );
 }
@@ -91,11 +104,15 @@ fn each_payment_is_listed_on_its_own_date() {
 #[test]
 fn a_bonds_delta_is_on_the_pillars_around_it() {
     for method in ["", "engine = 'mc', paths = 8192"] {
-        let report =
-            risk(&job(MARKET, HUMPED, method, &["kind = 'bond', end = 5"]), RiskOptions::default())
-                .unwrap();
-        let (found, expected) =
-            (report.total.greeks.unwrap().values.curve_delta, -5e4 * (-0.15f64).exp());
+        let report = risk(
+            &job(MARKET, HUMPED, method, &["kind = 'bond', end = 5"]),
+            RiskOptions::default(),
+        )
+        .unwrap();
+        let (found, expected) = (
+            report.total.greeks.unwrap().values.curve_delta,
+            -5e4 * (-0.15f64).exp(),
+        );
         assert!(
             (found[1] / expected - 1.0).abs() < 1e-3
                 && (found[0].abs() + found[2].abs()) < 2e-3 * expected.abs(),

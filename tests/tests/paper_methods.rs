@@ -16,7 +16,10 @@ fn bias(model: &str, method: &str) -> f64 {
         &format!("paths = 65536, {method}"),
         &["kind = 'cap', start = 7, end = 8, strike = 0.07"],
     );
-    Simulation::new(job.model(), job.trades(), job.settings().clone()).unwrap().bias().unwrap()[0]
+    Simulation::new(job.model(), job.trades(), job.settings().clone())
+        .unwrap()
+        .bias()
+        .unwrap()[0]
         .mean()
 }
 
@@ -29,8 +32,12 @@ fn the_second_order_milstein_scheme_has_weak_order_two() {
             let method = format!(
                 "paths = 1048576, scheme = '{scheme}', steps = {steps}, measure = 'terminal'"
             );
-            let job =
-                job(CURVE, model, &method, &["kind = 'swap', start = 8, end = 9, strike = 0.07"]);
+            let job = job(
+                CURVE,
+                model,
+                &method,
+                &["kind = 'swap', start = 8, end = 9, strike = 0.07"],
+            );
             Simulation::new(job.model(), job.trades(), job.settings().clone())
                 .unwrap()
                 .bias()
@@ -47,9 +54,16 @@ fn the_second_order_milstein_scheme_has_weak_order_two() {
 fn expansions_of_log_rates_improve_with_their_order() {
     let model = FULL_RANK.replace("0.3", "0.15");
     let [frozen, half, three_quarters] = ["frozen", "order-1/2", "order-3/4"].map(|kind| {
-        bias(&model, &format!("scheme = {{ kind = '{kind}', log_rates = true }}")).abs()
+        bias(
+            &model,
+            &format!("scheme = {{ kind = '{kind}', log_rates = true }}"),
+        )
+        .abs()
     });
-    assert!(half < 0.5 * frozen && three_quarters < 0.1, "{frozen} {half} {three_quarters}");
+    assert!(
+        half < 0.5 * frozen && three_quarters < 0.1,
+        "{frozen} {half} {three_quarters}"
+    );
     // In one step, today's drift is that of the step's start.
     let [expanded, euler] = ["{ kind = 'frozen', log_rates = true }", "'log-euler'"]
         .map(|scheme| bias(&model, &format!("steps = 1, scheme = {scheme}")));
@@ -79,8 +93,10 @@ fn gauss_is_accurate_in_one_step_where_the_rank_is_cut() {
             &format!("paths = 262144, scheme = '{scheme}', steps = 1, measure = 'terminal'"),
             &["kind = 'cap', start = 3, end = 8, strike = 0.07"],
         );
-        Simulation::new(job.model(), job.trades(), job.settings().clone()).unwrap().bias().unwrap()
-            [0]
+        Simulation::new(job.model(), job.trades(), job.settings().clone())
+            .unwrap()
+            .bias()
+            .unwrap()[0]
     });
     assert!(
         gauss.mean().abs() + 4.0 * gauss.std_error() < 0.2 * pc.mean().abs(),
@@ -96,12 +112,15 @@ fn likelihood_ratios_give_a_digitals_slopes() {
         "scheme = 'log-euler', steps = 1, measure = 'terminal', greeks = 'likelihood-ratio'",
     );
     let [found, exact] = [method, ""].map(|method| {
-        risk(&job(CURVE, FULL_RANK, method, &[digital]), Default::default())
-            .unwrap()
-            .trades
-            .remove(0)
-            .greeks
-            .unwrap()
+        risk(
+            &job(CURVE, FULL_RANK, method, &[digital]),
+            Default::default(),
+        )
+        .unwrap()
+        .trades
+        .remove(0)
+        .greeks
+        .unwrap()
     });
     let (errors, values) = (found.greeks_std_error.unwrap(), found.values);
     assert_eq!(found.greeks_method, "likelihood-ratio");
@@ -109,17 +128,23 @@ fn likelihood_ratios_give_a_digitals_slopes() {
         (values.delta, errors.delta, exact.values.delta),
         (values.vega, errors.vega, exact.values.vega),
     ] {
-        let largest = exact.iter().fold(0f64, |largest, own| largest.max(own.abs()));
+        let largest = exact
+            .iter()
+            .fold(0f64, |largest, own| largest.max(own.abs()));
         assert!(
-            (0..exact.len())
-                .all(|own| (values[own] - exact[own]).abs() <= 4.0 * errors[own] + 1e-6 * largest
-                    && errors[own] < 0.05 * largest),
+            (0..exact.len()).all(|own| (values[own] - exact[own]).abs()
+                <= 4.0 * errors[own] + 1e-6 * largest
+                && errors[own] < 0.05 * largest),
             "{values:?} {errors:?} {exact:?}"
         );
     }
     let one_factor = "period = 1, horizon = 8, volatility = { kind = 'loadings', vectors = [[0.2], [0.2], [0.2], [0.2], [0.2], [0.2], [0]] }";
     for (model, method, cause) in [
-        (FULL_RANK, "engine = 'mc', greeks = 'likelihood-ratio'", "log-euler"),
+        (
+            FULL_RANK,
+            "engine = 'mc', greeks = 'likelihood-ratio'",
+            "log-euler",
+        ),
         (one_factor, method, "full rank"),
     ] {
         let refusal = risk(&job(CURVE, model, method, &[digital]), Default::default())
@@ -133,7 +158,14 @@ fn likelihood_ratios_give_a_digitals_slopes() {
 fn richer_regressors_give_a_better_rule() {
     let bermudan = ["kind = 'bermudan', start = 1, end = 8, strike = 0.07"];
     let [line, forwards, own] = ["swap-value", "forwards", "default"].map(|name| {
-        priced(CURVE, FULL_RANK, &format!("regressors = '{name}'"), &bermudan).total.price
+        priced(
+            CURVE,
+            FULL_RANK,
+            &format!("regressors = '{name}'"),
+            &bermudan,
+        )
+        .total
+        .price
     });
     assert!(
         line + 1.0 < forwards && forwards < own && own < 1.02 * forwards,
@@ -144,9 +176,11 @@ fn richer_regressors_give_a_better_rule() {
 #[test]
 fn angles_reach_the_matrix_that_majorisation_does() {
     let distance = |reduction: &str| {
-        let [reduced, full] =
-            [format!("{FULL_RANK}, factors = 3, reduction = '{reduction}'"), FULL_RANK.to_owned()]
-                .map(|model| job(CURVE, &model, "", &[]));
+        let [reduced, full] = [
+            format!("{FULL_RANK}, factors = 3, reduction = '{reduction}'"),
+            FULL_RANK.to_owned(),
+        ]
+        .map(|model| job(CURVE, &model, "", &[]));
         (reduced.model().constant_correlation().unwrap()
             - full.model().constant_correlation().unwrap())
         .pow2()
@@ -157,7 +191,12 @@ fn angles_reach_the_matrix_that_majorisation_does() {
             && distance("angles") < 0.95 * distance("principal")
     );
     let model = "period = 1, horizon = 4, volatility = { kind = 'flat', sigma = 0.2 }, correlation = { kind = 'angles', values = [[0], [0.3], [0.7]] }";
-    let given = job(CURVE, model, "", &["kind = 'swaption', start = 1, end = 4, strike = 'atm'"]);
+    let given = job(
+        CURVE,
+        model,
+        "",
+        &["kind = 'swaption', start = 1, end = 4, strike = 'atm'"],
+    );
     assert!(
         (given.model().constant_correlation().unwrap()[[1, 2]] - 0.4f64.cos()).abs() < 1e-12
             && price(&given).unwrap().warnings.is_empty()

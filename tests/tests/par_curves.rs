@@ -27,9 +27,12 @@ const MODEL: &str = "model = { volatility = { kind = 'flat', sigma = 0.25 }, cor
 /// The market with the quotes, numbered through both tables, moved by so much.
 fn source(keys: &str, rest: &str, moves: impl Fn(usize) -> f64) -> Source {
     let table = |quotes: &[(&str, &str, f64)], first: usize| {
-        let rows = quotes.iter().zip(first..).map(|((kind, tenor, quote), number)| {
-            format!("{kind},{tenor},{}\n", quote + moves(number))
-        });
+        let rows = quotes
+            .iter()
+            .zip(first..)
+            .map(|((kind, tenor, quote), number)| {
+                format!("{kind},{tenor},{}\n", quote + moves(number))
+            });
         format!("instrument,tenor,quote\n{}", rows.collect::<String>())
     };
     let job = format!(
@@ -72,7 +75,11 @@ fn a_par_delta_is_what_moving_its_quote_gives() {
                 let bumped = (up.trades[number].price - down.trades[number].price) / (2.0 * size);
                 let found = par_deltas(&trade.greeks.as_ref().unwrap().values)[quote];
                 // A single path that crosses the strike shows in the option's difference.
-                let tolerance = if number == 0 { 1e-7 } else { 1e-5 + 5e-4 * found.abs() };
+                let tolerance = if number == 0 {
+                    1e-7
+                } else {
+                    1e-5 + 5e-4 * found.abs()
+                };
                 assert!(
                     (bumped - found).abs() < tolerance,
                     "{keys} {} {quote}: {bumped} {found}",
@@ -90,16 +97,24 @@ fn a_bermudans_par_deltas_have_errors_and_add_up_to_a_parallel_move() {
     );
     let (report, size) = (ladder(&source("", &book, |_| 0.0)), 5e-4);
     let moved = |size: f64| {
-        price(&source("", &book, |own| if own == 2 { -100.0 * size } else { size }).job().unwrap())
-            .unwrap()
-            .total
-            .price
+        price(
+            &source("", &book, |own| if own == 2 { -100.0 * size } else { size })
+                .job()
+                .unwrap(),
+        )
+        .unwrap()
+        .total
+        .price
     };
     let (greeks, names) = (report.total.greeks.unwrap(), report.inputs.unwrap().buckets);
-    let sums =
-        names.iter().zip(&greeks.values.buckets).filter(|own| own.0.greek.ends_with("par_delta"));
-    let (found, bumped) =
-        (sums.map(|own| own.1).sum::<f64>(), (moved(size) - moved(-size)) / (2.0 * size));
+    let sums = names
+        .iter()
+        .zip(&greeks.values.buckets)
+        .filter(|own| own.0.greek.ends_with("par_delta"));
+    let (found, bumped) = (
+        sums.map(|own| own.1).sum::<f64>(),
+        (moved(size) - moved(-size)) / (2.0 * size),
+    );
     assert!((found / bumped - 1.0).abs() < 0.01, "{found} {bumped}");
     assert!((1e-5..0.02).contains(&greeks.greeks_std_error.unwrap().par_delta[6]));
     let of_deltas = names
@@ -118,7 +133,11 @@ fn a_bermudans_par_deltas_have_errors_and_add_up_to_a_parallel_move() {
 #[test]
 fn the_hedges_flatten_the_book() {
     let report = ladder(&source("", &format!("trade = [{SWAP}]"), |_| 0.0));
-    let swaps = report.hedge.iter().zip(EURIBOR).filter(|own| own.1.0 == "swap");
+    let swaps = report
+        .hedge
+        .iter()
+        .zip(EURIBOR)
+        .filter(|own| own.1.0 == "swap");
     let hedges: String = swaps.map(|(hedge, (_, tenor, rate))| format!(", {{ id = '{tenor}', kind = 'swap', tenor = '{tenor}', strike = {rate}, notional = {} }}", hedge.notional)).collect();
     let hedged = ladder(&source("", &format!("trade = [{SWAP}{hedges}]"), |_| 0.0));
     let [before, after] =
@@ -126,7 +145,10 @@ fn the_hedges_flatten_the_book() {
     assert!(before[0] > 1.0 && (hedged.total.price - report.total.price).abs() < 1e-12);
     for (quote, (before, after)) in before.into_iter().zip(after).enumerate() {
         let is_hedged = EURIBOR.get(quote).is_some_and(|own| own.0 == "swap");
-        assert!((after - if is_hedged { 0.0 } else { before }).abs() < 1e-10, "{quote}");
+        assert!(
+            (after - if is_hedged { 0.0 } else { before }).abs() < 1e-10,
+            "{quote}"
+        );
     }
     // A future pays 0.25 / 100 for each point, and the forward swap gains as its price rises.
     assert!(
@@ -156,7 +178,10 @@ fn only_trades_that_need_no_volatility_go_without_a_model() {
         )
         .job()
         .unwrap_err();
-        assert!(error.to_string().contains("trade `a`: needs a volatility"), "{error}");
+        assert!(
+            error.to_string().contains("trade `a`: needs a volatility"),
+            "{error}"
+        );
     }
     let undated = Job::from_text(
         "market.curve.zero = 0.03\ntrade = [{ id = 'b', kind = 'bond', end = 7.5 }]",
@@ -173,7 +198,10 @@ fn sofr(table: &str) -> Result<CurveReport, String> {
         "",
     )
     .with_file("q", table);
-    source.curves().map(|curves| CurveReport::new(&curves)).map_err(|error| error.to_string())
+    source
+        .curves()
+        .map(|curves| CurveReport::new(&curves))
+        .map_err(|error| error.to_string())
 }
 
 #[test]
@@ -211,7 +239,10 @@ fn a_bad_quote_is_named_by_its_line() {
         ("swap,4Y,", "has no number"),
     ] {
         let error = with(row).unwrap_err();
-        assert!(error.starts_with("q:5: ") && error.contains(cause), "{error}");
+        assert!(
+            error.starts_with("q:5: ") && error.contains(cause),
+            "{error}"
+        );
     }
     assert!(
         with("swap,4Y,0.0328").unwrap().warnings[0]

@@ -24,13 +24,22 @@ fn each_pillar_of_both_curves_has_the_slope_of_the_price_under_every_engine() {
             "date = 2024-03-19, convention = 'euribor-6m', curve = {{ time = [2, 6], zero = [{a}, {b}] }}, discount_curve = {{ time = [3, 6], zero = [{c}, {d}] }}"
         )
     };
-    let prices =
-        |moved, size| price(&job(&market(moved, size), MODEL, "", &trades)).unwrap().trades;
+    let prices = |moved, size| {
+        price(&job(&market(moved, size), MODEL, "", &trades))
+            .unwrap()
+            .trades
+    };
     // A simulation holds the off-date swap's weights on the model's periods, which blurs its risk near a pillar.
-    for (method, allowed) in [("", 1e-6), ("engine = 'mc'", 3e-3), ("engine = 'quadrature'", 1e-3)]
-    {
-        let report =
-            risk(&job(&market(0, 0.0), MODEL, method, &trades), RiskOptions::default()).unwrap();
+    for (method, allowed) in [
+        ("", 1e-6),
+        ("engine = 'mc'", 3e-3),
+        ("engine = 'quadrature'", 1e-3),
+    ] {
+        let report = risk(
+            &job(&market(0, 0.0), MODEL, method, &trades),
+            RiskOptions::default(),
+        )
+        .unwrap();
         for (pillar, place) in (0..4).flat_map(|pillar| [(pillar, 0), (pillar, 1)]) {
             let (values, expected) = (
                 &greeks(&report, place).values,
@@ -73,7 +82,10 @@ fn a_bermudans_greeks_agree_between_the_grid_and_the_adjoint() {
         .unwrap()
     });
     let (grid, simulated) = (greeks(&grid, 0), greeks(&simulated, 0));
-    assert_eq!([grid.greeks_method.as_str(), &simulated.greeks_method], ["bump", "adjoint"]);
+    assert_eq!(
+        [grid.greeks_method.as_str(), &simulated.greeks_method],
+        ["bump", "adjoint"]
+    );
     let all = |ladders: &lmm_pricer::Ladders| [&ladders.delta[..], &ladders.vega].concat();
     // The grid's own bias is a thousandth of the price, and grows with the cube of the volatility.
     for ((grid, found), error) in all(&grid.values)
@@ -96,7 +108,11 @@ fn fitted(form: &str, (file, old, new): (&str, &str, &str)) -> lmm_pricer::Job {
         assert!(name != file || text.matches(old).count() == 1, "{old}");
         std::fs::write(
             folder.path().join(name),
-            if name == file { text.replace(old, new) } else { text },
+            if name == file {
+                text.replace(old, new)
+            } else {
+                text
+            },
         )
         .unwrap();
     }
@@ -115,23 +131,50 @@ fn fitted(form: &str, (file, old, new): (&str, &str, &str)) -> lmm_pricer::Job {
 #[test]
 fn a_quotes_vega_is_what_moving_it_and_fitting_again_gives() {
     let edits = [
-        ("swaptions.csv", "2Y,79.2,79.3,78.2,77.2", ["77.7", "76.7"], "swaption", 2.0, 7.0),
-        ("caps.csv", "5Y,3%,81.9bp", ["82.4bp", "81.4bp"], "cap", 5.0, 0.03),
+        (
+            "swaptions.csv",
+            "2Y,79.2,79.3,78.2,77.2",
+            ["77.7", "76.7"],
+            "swaption",
+            2.0,
+            7.0,
+        ),
+        (
+            "caps.csv",
+            "5Y,3%,81.9bp",
+            ["82.4bp", "81.4bp"],
+            "cap",
+            5.0,
+            0.03,
+        ),
     ];
-    for (form, (file, line, [up, down], kind, expiry, second)) in
-        [("piecewise", edits[0]), ("piecewise", edits[1]), ("abcd", edits[0]), ("abcd", edits[1])]
-    {
+    for (form, (file, line, [up, down], kind, expiry, second)) in [
+        ("piecewise", edits[0]),
+        ("piecewise", edits[1]),
+        ("abcd", edits[0]),
+        ("abcd", edits[1]),
+    ] {
         let formula = |value: &str| {
             let job = fitted(
                 form,
-                (file, line, &format!("{},{value}", line.rsplit_once(',').unwrap().0)),
+                (
+                    file,
+                    line,
+                    &format!("{},{value}", line.rsplit_once(',').unwrap().0),
+                ),
             );
             job.trades()[0].approximation(job.model()).unwrap()
         };
-        let (expected, job) = ((formula(up) - formula(down)) / 1e-4, fitted(form, ("", "", "")));
+        let (expected, job) = (
+            (formula(up) - formula(down)) / 1e-4,
+            fitted(form, ("", "", "")),
+        );
         // Under abcd a cap's effects all but cancel, and a simulation's error of 40% would prove nothing.
         let simulated = ((form, kind) != ("abcd", "cap")).then(|| job.clone());
-        for job in [job.with_engine(lmm_pricer::Engine::Analytic)].into_iter().chain(simulated) {
+        for job in [job.with_engine(lmm_pricer::Engine::Analytic)]
+            .into_iter()
+            .chain(simulated)
+        {
             let report = risk(&job, RiskOptions::default().with_quotes()).unwrap();
             let quotes = &report.inputs.as_ref().unwrap().quote_vega;
             let place = quotes
@@ -192,14 +235,22 @@ fn a_coupon_that_fixes_today_keeps_its_delta_in_the_adjoint() {
     ];
     let [formula, adjoint] = ["", "engine = 'mc', paths = 8192"].map(|method| {
         risk(
-            &job(market, "volatility = { kind = 'flat', sigma = 0.2 }", method, &trades),
+            &job(
+                market,
+                "volatility = { kind = 'flat', sigma = 0.2 }",
+                method,
+                &trades,
+            ),
             RiskOptions::default(),
         )
         .unwrap()
     });
     for trade in 0..trades.len() {
         let (formula, adjoint) = (greeks(&formula, trade), greeks(&adjoint, trade));
-        assert_eq!([formula.greeks_method.as_str(), &adjoint.greeks_method], ["adjoint"; 2]);
+        assert_eq!(
+            [formula.greeks_method.as_str(), &adjoint.greeks_method],
+            ["adjoint"; 2]
+        );
         for (found, expected) in adjoint.values.delta.iter().zip(&formula.values.delta) {
             assert!(
                 (found - expected).abs() < 0.005 * expected.abs() + 1.0,

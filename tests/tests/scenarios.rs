@@ -30,9 +30,14 @@ fn scenarios_price_todays_bonds_and_options_on_term_and_on_compounded_rates() {
             "paths = 30001",
             &[],
         );
-        let (report, all) = drawn(&job.clone().with_outputs(
-            Outputs::default().with_zero_rates(vec![2.0]).with_swap_rates(vec![2.0]).every(1.0),
-        ));
+        let (report, all) = drawn(
+            &job.clone().with_outputs(
+                Outputs::default()
+                    .with_zero_rates(vec![2.0])
+                    .with_swap_rates(vec![2.0])
+                    .every(1.0),
+            ),
+        );
         assert_eq!(
             (all.len(), &report.times[..], &report.columns[..4]),
             (
@@ -71,7 +76,11 @@ fn scenarios_price_todays_bonds_and_options_on_term_and_on_compounded_rates() {
 #[test]
 fn a_crude_scheme_fails_the_martingale_test() {
     let model = "period = 5, horizon = 30, volatility = { kind = 'flat', sigma = 0.3 }";
-    let warnings = |method| drawn(&job("curve.zero = 0.05", model, method, &[])).0.warnings;
+    let warnings = |method| {
+        drawn(&job("curve.zero = 0.05", model, method, &[]))
+            .0
+            .warnings
+    };
     assert!(
         warnings("scheme = 'log-euler'")[0].contains("martingale test fails")
             && warnings("").is_empty()

@@ -31,10 +31,18 @@ fn caps_and_digitals_are_simulated_to_their_formulas() {
     for (convention, dynamics) in [("euribor-6m", SHIFTED), ("sofr", SHIFTED), ("sofr", normal)] {
         let market = format!("date = 2026-06-15, convention = '{convention}', {CURVE}");
         let [exact, simulated] = ["", "engine = 'mc', controls = false"].map(|method| {
-            priced(&market, &format!("factors = 2, {dynamics}, {VARIANCE}"), method, &trades)
+            priced(
+                &market,
+                &format!("factors = 2, {dynamics}, {VARIANCE}"),
+                method,
+                &trades,
+            )
         });
-        for ((exact, simulated), most_error) in
-            exact.trades.iter().zip(&simulated.trades).zip([0.3, 0.3, 8.0])
+        for ((exact, simulated), most_error) in exact
+            .trades
+            .iter()
+            .zip(&simulated.trades)
+            .zip([0.3, 0.3, 8.0])
         {
             assert!(exact.std_error.is_none());
             assert_agree(simulated, exact, 0.2 * most_error, most_error);
@@ -70,7 +78,12 @@ fn a_variance_that_stands_still_changes_nothing() {
 /// A rule that does not see the variance leaves a gap of over 10bp.
 #[test]
 fn a_bermudans_bounds_are_close() {
-    let report = priced(CURVE, &model(VARIANCE), "paths = 65536, upper_bound = true", &[BERMUDAN]);
+    let report = priced(
+        CURVE,
+        &model(VARIANCE),
+        "paths = 65536, upper_bound = true",
+        &[BERMUDAN],
+    );
     let gap = report.trades[0].upper.unwrap() - report.trades[0].lower.unwrap();
     assert!((0.0..2.5).contains(&gap), "{gap}");
     let plain = priced(CURVE, &model(VARIANCE), "controls = false", &[BERMUDAN]);
@@ -110,19 +123,27 @@ fn adjoints_are_the_slopes_that_bumps_find() {
     });
     for (adjoint, bumped) in adjoint.trades.iter().zip(&bumped.trades) {
         let [own, other] = [adjoint, bumped].map(|trade| &trade.greeks.as_ref().unwrap().values);
-        for (own, other) in
-            own.delta.iter().chain(&own.vega).zip(other.delta.iter().chain(&other.vega))
+        for (own, other) in own
+            .delta
+            .iter()
+            .chain(&own.vega)
+            .zip(other.delta.iter().chain(&other.vega))
         {
-            assert!((own - other).abs() < 0.05 + 1e-3 * other.abs(), "{own} is not {other}");
+            assert!(
+                (own - other).abs() < 0.05 + 1e-3 * other.abs(),
+                "{own} is not {other}"
+            );
         }
     }
 }
 
 #[test]
 fn what_cannot_serve_it_is_refused_by_name() {
-    for (method, name) in
-        [("scheme = 'bridge'", "`bridge`"), ("engine = 'grid'", "grid"), ("steps = 2", "`steps`")]
-    {
+    for (method, name) in [
+        ("scheme = 'bridge'", "`bridge`"),
+        ("engine = 'grid'", "grid"),
+        ("steps = 2", "`steps`"),
+    ] {
         let refusal = price(&job(
             CURVE,
             &model(VARIANCE),
@@ -131,7 +152,10 @@ fn what_cannot_serve_it_is_refused_by_name() {
         ))
         .unwrap_err()
         .to_string();
-        assert!(refusal.contains(name) && refusal.contains("stochastic"), "{refusal}");
+        assert!(
+            refusal.contains(name) && refusal.contains("stochastic"),
+            "{refusal}"
+        );
     }
 }
 
@@ -148,7 +172,10 @@ fn exploding_moments_are_warned_of_and_keep_prices_finite() {
     );
     assert!(
         report.total.price.is_finite()
-            && report.warnings.iter().any(|warning| warning.contains("infinite"))
+            && report
+                .warnings
+                .iter()
+                .any(|warning| warning.contains("infinite"))
     );
 }
 
@@ -160,19 +187,28 @@ fn example(old: &str, new: &str) -> Source {
 
 fn fitted(source: &Source) -> (CalibrationReport, Job) {
     let calibrated = source.calibration().unwrap().fit().unwrap();
-    let job = source.clone().with_model_text(&calibrated.saved).job().unwrap();
+    let job = source
+        .clone()
+        .with_model_text(&calibrated.saved)
+        .job()
+        .unwrap();
     assert!(job.model() == &calibrated.fit.model);
     (CalibrationReport::new(&calibrated), job)
 }
 
 fn warns(report: &Report, words: &str) -> bool {
-    report.warnings.iter().any(|warning| warning.contains(words))
+    report
+        .warnings
+        .iter()
+        .any(|warning| warning.contains(words))
 }
 
 #[test]
 fn a_fit_finds_the_model_that_made_its_quotes() {
-    let (mut smiles, mut swaptions) =
-        ("expiry,tenor,strike,normal_vol".to_owned(), "expiry,tenor,normal_vol".to_owned());
+    let (mut smiles, mut swaptions) = (
+        "expiry,tenor,strike,normal_vol".to_owned(),
+        "expiry,tenor,normal_vol".to_owned(),
+    );
     let volatility = |start: u32, tenor: u32, strike: &str| {
         let trade = format!(
             "kind = 'swaption', start = {start}, end = {}, strike = {strike}",
@@ -185,7 +221,10 @@ fn a_fit_finds_the_model_that_made_its_quotes() {
     for (start, tenor) in [(1, 2), (1, 5), (2, 5), (3, 1), (5, 2), (5, 5), (8, 2)] {
         swaptions += &format!("\n{start},{tenor},{}", volatility(start, tenor, "'atm'"));
         for strike in ["0.02", "0.03", "0.05", "0.06"] {
-            smiles += &format!("\n{start},{tenor},{strike},{}", volatility(start, tenor, strike));
+            smiles += &format!(
+                "\n{start},{tenor},{strike},{}",
+                volatility(start, tenor, strike)
+            );
         }
     }
     let text = format!(
@@ -194,9 +233,14 @@ fn a_fit_finds_the_model_that_made_its_quotes() {
         calibration.smile = true"
     );
     let (report, job) = fitted(
-        &Source::from_text(&text, "").with_file("swaptions", swaptions).with_file("smiles", smiles),
+        &Source::from_text(&text, "")
+            .with_file("swaptions", swaptions)
+            .with_file("smiles", smiles),
     );
-    let (variance, shift) = (job.model().variance().unwrap(), job.model().forwards()[10].shift());
+    let (variance, shift) = (
+        job.model().variance().unwrap(),
+        job.model().forwards()[10].shift(),
+    );
     assert!(
         report.rms < 1e-5 && report.smile_rms.unwrap() < 1e-5,
         "{} {:?}",
@@ -214,9 +258,14 @@ fn a_fit_finds_the_model_that_made_its_quotes() {
 #[test]
 fn a_fit_at_the_money_reports_its_errors_by_strike_and_warns_far_trades() {
     let far = |source: Source| {
-        fitted(&source).1.with_settings(lmm_pricer::mc::Settings::default().with_paths(512))
+        fitted(&source)
+            .1
+            .with_settings(lmm_pricer::mc::Settings::default().with_paths(512))
     };
-    let (plain, smile) = (example("smile = true", ""), example("smile = true", "smile = true"));
+    let (plain, smile) = (
+        example("smile = true", ""),
+        example("smile = true", "smile = true"),
+    );
     let [without, with] = [&plain, &smile].map(|source| fitted(source).0);
     assert_eq!((without.smiles.len(), without.caps.len()), (24, 30));
     assert!(without.smile_rms.unwrap() > 2.0 * with.smile_rms.unwrap());
@@ -230,10 +279,21 @@ fn a_fit_at_the_money_reports_its_errors_by_strike_and_warns_far_trades() {
 fn worthless_quotes_are_left_out_and_an_arbitrage_is_flagged() {
     let table = "expiry,tenor,strike_offset,normal_vol\n2,5,0.005,0.008\n2,5,0.01,0.0095\n2,5,0.015,0.0085\n2,5,0.08,0.009";
     let report = fitted(&example("\"smiles.csv\"", "'own'").with_file("own", table)).0;
-    let flags: Vec<(bool, bool)> =
-        report.smiles.iter().map(|quote| (quote.arbitrage, quote.negligible)).collect();
-    assert_eq!(flags, [(false, false), (true, false), (false, false), (false, true)]);
-    assert!(report.left_out.iter().any(|quote| quote.reason.contains("next to nothing")));
+    let flags: Vec<(bool, bool)> = report
+        .smiles
+        .iter()
+        .map(|quote| (quote.arbitrage, quote.negligible))
+        .collect();
+    assert_eq!(
+        flags,
+        [(false, false), (true, false), (false, false), (false, true)]
+    );
+    assert!(
+        report
+            .left_out
+            .iter()
+            .any(|quote| quote.reason.contains("next to nothing"))
+    );
 }
 
 #[test]
@@ -246,14 +306,23 @@ fn a_smile_quotes_vega_is_what_fitting_again_gives() {
         );
         fitted(&source).1
     };
-    let report = risk(&moved("72.4"), lmm_pricer::RiskOptions::default().with_quotes()).unwrap();
+    let report = risk(
+        &moved("72.4"),
+        lmm_pricer::RiskOptions::default().with_quotes(),
+    )
+    .unwrap();
     let inputs = &report.inputs.as_ref().unwrap().quote_vega;
-    let quote =
-        inputs.iter().position(|quote| quote.kind == "smile" && quote.expiry == 5.0).unwrap();
+    let quote = inputs
+        .iter()
+        .position(|quote| quote.kind == "smile" && quote.expiry == 5.0)
+        .unwrap();
     let [up, down] =
         ["73.4", "71.4"].map(|volatility| price(&moved(volatility)).unwrap().trades[0].price);
     let vega = report.trades[0].greeks.as_ref().unwrap().values.quote_vega[quote];
-    assert!((vega * 2e-4 / (up - down) - 1.0).abs() < 0.05, "{vega}: {up} {down}");
+    assert!(
+        (vega * 2e-4 / (up - down) - 1.0).abs() < 0.05,
+        "{vega}: {up} {down}"
+    );
 }
 
 #[test]
@@ -289,11 +358,17 @@ fn scenarios_can_hold_the_variance() {
     let job = job(CURVE, &model(VARIANCE), "paths = 32768", &[])
         .with_outputs(lmm_pricer::mc::Outputs::default().with_variance());
     let (scenarios, mut moments) = (lmm_pricer::scenarios(&job).unwrap(), [0.0; 2]);
-    let column = scenarios.columns().iter().position(|column| column == "variance").unwrap();
+    let column = scenarios
+        .columns()
+        .iter()
+        .position(|column| column == "variance")
+        .unwrap();
     let report = lmm_pricer::ScenarioReport::run(&job, &scenarios, |scenario| {
         let variance = scenario[[4, column]];
-        moments =
-            [moments[0] + variance / 32768.0, moments[1] + (variance - 1.0).powi(2) / 32768.0];
+        moments = [
+            moments[0] + variance / 32768.0,
+            moments[1] + (variance - 1.0).powi(2) / 32768.0,
+        ];
         std::ops::ControlFlow::Continue(())
     });
     assert_eq!(report.unwrap().times[4], 2.0);

@@ -13,7 +13,12 @@ fn book(method: &str) -> Job {
         "kind = 'bond', end = 3",
         "kind = 'trigger-swap', start = 1, end = 6, strike = 0.04, trigger = 0.05",
     ];
-    job("curve.zero = 0.04", model, &format!("training_paths = 2048, {method}"), &trades)
+    job(
+        "curve.zero = 0.04",
+        model,
+        &format!("training_paths = 2048, {method}"),
+        &trades,
+    )
 }
 
 /// Each part goes through JSON both ways, as it would between machines.
@@ -43,7 +48,11 @@ fn any_cuts_give_the_bits_of_one_run() {
         ]
         .map(Result::unwrap);
         let cuts = [0, 1, 7, prices.blocks() / 2 + 3, prices.blocks()];
-        assert_eq!(prices.merge(&job, parts(&job, &prices, &cuts)), price(&job), "{method}");
+        assert_eq!(
+            prices.merge(&job, parts(&job, &prices, &cuts)),
+            price(&job),
+            "{method}"
+        );
         assert_eq!(
             greeks.merge(&job, parts(&job, &greeks, &cuts)),
             risk(&job, options),
@@ -54,13 +63,24 @@ fn any_cuts_give_the_bits_of_one_run() {
 
 #[test]
 fn a_missing_repeated_or_foreign_part_is_an_error() {
-    let [(job, split), (other_job, other)] = ["paths = 1024", "paths = 1024, seed = 1"]
-        .map(|method| (book(method), Split::for_price(&book(method), |_| Continue(())).unwrap()));
+    let [(job, split), (other_job, other)] =
+        ["paths = 1024", "paths = 1024, seed = 1"].map(|method| {
+            (
+                book(method),
+                Split::for_price(&book(method), |_| Continue(())).unwrap(),
+            )
+        });
     let refusal = |parts: &[Vec<Part>]| split.merge(&job, parts.concat()).unwrap_err().to_string();
     let own = |cuts: &[u64]| parts(&job, &split, cuts);
-    assert_eq!(refusal(&[own(&[0, 5]), own(&[9, 32])]), "blocks 5..9 are missing");
+    assert_eq!(
+        refusal(&[own(&[0, 5]), own(&[9, 32])]),
+        "blocks 5..9 are missing"
+    );
     assert_eq!(refusal(&[own(&[0, 31])]), "blocks 31..32 are missing");
-    assert_eq!(refusal(&[own(&[0, 5, 32]), own(&[5, 32])]), "block 5 is in two parts");
+    assert_eq!(
+        refusal(&[own(&[0, 5, 32]), own(&[5, 32])]),
+        "block 5 is in two parts"
+    );
     assert!(refusal(&[own(&[0, 5]), parts(&other_job, &other, &[5, 32])]).contains("another run"));
     assert!(
         split
@@ -76,22 +96,43 @@ fn a_missing_repeated_or_foreign_part_is_an_error() {
 fn a_run_to_a_tolerance_has_the_same_bits_in_parts() {
     let model = "period = 0.5, horizon = 8, volatility = { kind = 'flat', sigma = 0.3 }";
     let trigger = "kind = 'trigger-swap', start = 1, end = 8, strike = 0.04, trigger = 0.06";
-    for (trade, tolerance) in
-        [(trigger, "0.3bp"), ("kind = 'bermudan', start = 1, end = 8, strike = 0.04", "1bp")]
-    {
+    for (trade, tolerance) in [
+        (trigger, "0.3bp"),
+        (
+            "kind = 'bermudan', start = 1, end = 8, strike = 0.04",
+            "1bp",
+        ),
+    ] {
         let job = lmm_tests::job(
             "curve.zero = 0.04",
             model,
             &format!("engine = 'mc', tolerance = '{tolerance}'"),
             &[trade],
         );
-        let merged =
-            |split: Split| split.merge(&job, parts(&job, &split, &[0, 7, split.blocks()])).unwrap();
+        let merged = |split: Split| {
+            split
+                .merge(&job, parts(&job, &split, &[0, 7, split.blocks()]))
+                .unwrap()
+        };
         let whole = lmm_pricer::price(&job).unwrap();
-        assert_eq!(whole.simulation.as_ref().unwrap().correction_paths.is_some(), trade == trigger);
-        assert_eq!(merged(Split::for_price(&job, |_| Continue(())).unwrap()), whole);
+        assert_eq!(
+            whole
+                .simulation
+                .as_ref()
+                .unwrap()
+                .correction_paths
+                .is_some(),
+            trade == trigger
+        );
+        assert_eq!(
+            merged(Split::for_price(&job, |_| Continue(())).unwrap()),
+            whole
+        );
         let for_risk = Split::for_risk(&job, Default::default(), |_| Continue(())).unwrap();
-        assert_eq!(merged(for_risk), lmm_pricer::risk(&job, Default::default()).unwrap());
+        assert_eq!(
+            merged(for_risk),
+            lmm_pricer::risk(&job, Default::default()).unwrap()
+        );
     }
 }
 
@@ -99,7 +140,14 @@ fn a_run_to_a_tolerance_has_the_same_bits_in_parts() {
 fn a_caller_can_follow_a_run_and_cancel_it() {
     let job = book("paths = 1e9");
     let outcome = price_with_progress(&job, |progress| {
-        if progress.total > 1000 && progress.done > 10_000 { Break(()) } else { Continue(()) }
+        if progress.total > 1000 && progress.done > 10_000 {
+            Break(())
+        } else {
+            Continue(())
+        }
     });
-    assert_eq!(outcome.unwrap_err().to_string(), "the simulation was cancelled");
+    assert_eq!(
+        outcome.unwrap_err().to_string(),
+        "the simulation was cancelled"
+    );
 }

@@ -54,7 +54,12 @@ fn cases() -> impl Strategy<Value = Case> {
 
 impl Case {
     fn date(&self, years: u32) -> String {
-        format!("{}-{:02}-{:02}", self.start.0 + years, self.start.1, self.start.2)
+        format!(
+            "{}-{:02}-{:02}",
+            self.start.0 + years,
+            self.start.1,
+            self.start.2
+        )
     }
 
     /// The keys of a trade's dates, from so many years after the start to so many.
@@ -83,11 +88,16 @@ impl Case {
     }
 
     fn prices(&self, method: &str, trades: &[&str]) -> Report {
-        price(&self.job(
-            self.sigma,
-            method,
-            &trades.iter().map(|&trade| trade.to_owned()).collect::<Vec<_>>(),
-        ))
+        price(
+            &self.job(
+                self.sigma,
+                method,
+                &trades
+                    .iter()
+                    .map(|&trade| trade.to_owned())
+                    .collect::<Vec<_>>(),
+            ),
+        )
         .unwrap()
     }
 }

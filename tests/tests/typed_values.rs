@@ -70,8 +70,15 @@ fn values_give_the_prices_risk_stresses_and_cva_of_files() {
     let results = |job: &Job| {
         let risk = risk(job, RiskOptions::default().with_quotes()).unwrap();
         let moves = [Stress::named("up").with_parallel(0.01).with_volatility(0.1)];
-        let stresses = [StressOptions::default(), StressOptions::default().with_refit()]
-            .map(|options| stress(job, &moves, options, |_| Continue(())).unwrap().stresses);
+        let stresses = [
+            StressOptions::default(),
+            StressOptions::default().with_refit(),
+        ]
+        .map(|options| {
+            stress(job, &moves, options, |_| Continue(()))
+                .unwrap()
+                .stresses
+        });
         let exposure = exposure(job, ExposureOptions::default(), |_| Continue(())).unwrap();
         (risk.trades, risk.hedge, stresses, exposure.netting_sets)
     };
@@ -80,7 +87,11 @@ fn values_give_the_prices_risk_stresses_and_cva_of_files() {
 
     let (trades, _, _, sets) = of_values;
     let lists = &trades[0].greeks.as_ref().unwrap().values;
-    assert!(lists.par_delta.len() == 4 && lists.par_delta[2] < -1e6, "{:?}", lists.par_delta);
+    assert!(
+        lists.par_delta.len() == 4 && lists.par_delta[2] < -1e6,
+        "{:?}",
+        lists.par_delta
+    );
     assert!(
         lists.quote_vega.len() == 12 && lists.quote_vega.iter().sum::<f64>() < -1e6,
         "{:?}",
@@ -99,18 +110,32 @@ fn the_lists_are_views_of_the_keyed_risk_and_warnings_have_their_codes() {
     let greeks = report.trades[0].greeks.as_ref().unwrap();
     let figure = |factor: RiskFactor| keyed.trades[0].get(&factor).unwrap();
 
-    let five_years = figure(RiskFactor::ParQuote { curve: CurveName::Projection, row: 2 });
+    let five_years = figure(RiskFactor::ParQuote {
+        curve: CurveName::Projection,
+        row: 2,
+    });
     assert_eq!(five_years.value, greeks.values.par_delta[2]);
-    assert_eq!(five_years.std_error, Some(greeks.greeks_std_error.as_ref().unwrap().par_delta[2]));
     assert_eq!(
-        figure(RiskFactor::Quote(QuoteId { kind: QuoteKind::Smile, row: 4 })).value,
+        five_years.std_error,
+        Some(greeks.greeks_std_error.as_ref().unwrap().par_delta[2])
+    );
+    assert_eq!(
+        figure(RiskFactor::Quote(QuoteId {
+            kind: QuoteKind::Smile,
+            row: 4
+        }))
+        .value,
         greeks.values.quote_vega[4]
     );
     assert_eq!(Some(figure(RiskFactor::Time).value), greeks.values.theta);
     assert_eq!(keyed.total.get(&RiskFactor::Gamma), None);
 
     assert_eq!(report.warning_codes.len(), report.warnings.len());
-    let place = report.warning_codes.iter().position(|&code| code == Code::FittedFirst).unwrap();
+    let place = report
+        .warning_codes
+        .iter()
+        .position(|&code| code == Code::FittedFirst)
+        .unwrap();
     assert!(report.warnings[place].contains("first fitted"));
 }
 
@@ -120,8 +145,11 @@ fn the_manuals_rust_is_that_of_the_examples() {
     let examples = read("crates/lmm-pricer/examples/sofr_note.rs")
         + &read("crates/lmm-pricer/examples/own_contract.rs");
     let page = read("docs/rust.md");
-    let blocks: Vec<&str> =
-        page.split("```rust\n").skip(1).map(|rest| rest.split("```").next().unwrap()).collect();
+    let blocks: Vec<&str> = page
+        .split("```rust\n")
+        .skip(1)
+        .map(|rest| rest.split("```").next().unwrap())
+        .collect();
     assert!(blocks.len() >= 4);
     for block in blocks {
         assert!(examples.contains(block), "{block}");

@@ -15,8 +15,16 @@ const SEEDS: u64 = 4;
 const PATHS: [u64; 5] = [1 << 10, 1 << 12, 1 << 14, 1 << 16, 1 << 18];
 
 pub const METHODS: [(&str, Generator, Construction); 4] = [
-    ("pseudo-random", Generator::Xoshiro, Construction::RandomWalk),
-    ("Sobol, random walk", Generator::Sobol, Construction::RandomWalk),
+    (
+        "pseudo-random",
+        Generator::Xoshiro,
+        Construction::RandomWalk,
+    ),
+    (
+        "Sobol, random walk",
+        Generator::Sobol,
+        Construction::RandomWalk,
+    ),
     ("Sobol, bridge", Generator::Sobol, Construction::Bridge),
     ("Sobol, spectral", Generator::Sobol, Construction::Spectral),
 ];
@@ -24,9 +32,21 @@ pub const METHODS: [(&str, Generator, Construction); 4] = [
 /// A title, a job, and the place of the trade in it.
 const CASES: [(&str, &str, usize); 4] = [
     ("20y cap, 3 factors", "benches/peers/jobs/cap40.toml", 0),
-    ("20y Bermudan, 3 factors", "benches/peers/jobs/berm40.toml", 0),
-    ("20y trigger swap, 79 factors", "examples/gbp-2000/job.toml", 0),
-    ("5y into 10y swaption, 79 factors", "examples/gbp-2000/job.toml", 2),
+    (
+        "20y Bermudan, 3 factors",
+        "benches/peers/jobs/berm40.toml",
+        0,
+    ),
+    (
+        "20y trigger swap, 79 factors",
+        "examples/gbp-2000/job.toml",
+        0,
+    ),
+    (
+        "5y into 10y swaption, 79 factors",
+        "examples/gbp-2000/job.toml",
+        2,
+    ),
 ];
 
 pub fn run() -> Result<()> {
@@ -36,8 +56,11 @@ pub fn run() -> Result<()> {
     let mut charts = Vec::new();
     for (title, path, place) in CASES {
         let job = Job::from_path(in_workspace(path))?;
-        let mut chart =
-            Chart::new(title, Axis::logarithmic("paths"), Axis::logarithmic("standard error, bp"));
+        let mut chart = Chart::new(
+            title,
+            Axis::logarithmic("paths"),
+            Axis::logarithmic("standard error, bp"),
+        );
         let mut cells = row([title]);
         for (name, generator, construction) in METHODS {
             let settings = Settings::default()
@@ -45,15 +68,24 @@ pub fn run() -> Result<()> {
                 .with_construction(construction)
                 .with_training_paths(1 << 15);
             let results = PATHS.iter().map(|&paths| {
-                error(job.model(), &job.trades()[place], &settings.clone().with_paths(paths))
+                error(
+                    job.model(),
+                    &job.trades()[place],
+                    &settings.clone().with_paths(paths),
+                )
             });
             let results = results.collect::<Result<Vec<_>>>()?;
             cells.extend(
-                results.last().map(|(error, seconds)| format!("{error:.3} ({seconds:.1})")),
+                results
+                    .last()
+                    .map(|(error, seconds)| format!("{error:.3} ({seconds:.1})")),
             );
             chart = chart.line(
                 name,
-                PATHS.iter().zip(results).map(|(&paths, (error, _))| (paths as f64, error)),
+                PATHS
+                    .iter()
+                    .zip(results)
+                    .map(|(&paths, (error, _))| (paths as f64, error)),
             );
         }
         charts.push(chart);
@@ -73,5 +105,8 @@ pub fn error(model: &Model, trade: &Trade, settings: &Settings) -> Result<(f64, 
             .std_error()
             .powi(2);
     }
-    Ok(((squares / SEEDS as f64).sqrt(), start.elapsed().as_secs_f64() / SEEDS as f64))
+    Ok((
+        (squares / SEEDS as f64).sqrt(),
+        start.elapsed().as_secs_f64() / SEEDS as f64,
+    ))
 }

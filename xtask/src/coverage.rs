@@ -30,8 +30,10 @@ pub fn run(paths: u64) -> Result<()> {
     let runs: Vec<_> = (0..SEEDS).map(run).collect::<Result<_>>()?;
     let (mut rows, mut least) = (vec![row(["Trade", "Intervals that cover"])], 1f64);
     for (number, trade) in runs[0].iter().enumerate() {
-        let (mean, mut covered) =
-            (runs.iter().map(|run| run[number].price).sum::<f64>() / SEEDS as f64, 0.0);
+        let (mean, mut covered) = (
+            runs.iter().map(|run| run[number].price).sum::<f64>() / SEEDS as f64,
+            0.0,
+        );
         for own in runs.iter().map(|run| &run[number]) {
             covered += f64::from(
                 (own.price - mean).abs()
@@ -42,6 +44,9 @@ pub fn run(paths: u64) -> Result<()> {
         rows.push(row([trade.id.clone(), format!("{:.1}%", 100.0 * covered)]));
     }
     println!("{}", markdown::table(&rows));
-    ensure!(least >= REQUIRED_SHARE - 1e-9, "the error bars are too narrow");
+    ensure!(
+        least >= REQUIRED_SHARE - 1e-9,
+        "the error bars are too narrow"
+    );
     Ok(())
 }

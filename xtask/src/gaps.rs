@@ -32,9 +32,13 @@ const MARKETS: [Market; 2] = [
 
 /// Each kind's name and its keys.
 fn trades(level: f64, years: u32) -> Vec<(&'static str, String)> {
-    let calls: Vec<String> = (FIRST_CALL..years).map(|year| format!("'{year}Y'")).collect();
-    let periods =
-        format!("tenor = '{years}Y', frequency = '6M', exercise = [{}]", calls.join(", "));
+    let calls: Vec<String> = (FIRST_CALL..years)
+        .map(|year| format!("'{year}Y'"))
+        .collect();
+    let periods = format!(
+        "tenor = '{years}Y', frequency = '6M', exercise = [{}]",
+        calls.join(", ")
+    );
     let note = |keys: String| format!("kind = 'note', day_count = '30/360', {periods}, {keys}");
     let coupon = |keys: String| note(format!("coupon = {{ {keys} }}"));
     let bermudan = |side: &str| {
@@ -48,19 +52,37 @@ fn trades(level: f64, years: u32) -> Vec<(&'static str, String)> {
         ("receiver Bermudan", bermudan("receiver")),
         (
             "cancellable swap",
-            format!("kind = 'exotic-swap', {periods}, coupon = {{ fixed = {} }}", level - 0.005),
+            format!(
+                "kind = 'exotic-swap', {periods}, coupon = {{ fixed = {} }}",
+                level - 0.005
+            ),
         ),
-        ("fixed-rate note", coupon(format!("fixed = {}", level + 0.005))),
+        (
+            "fixed-rate note",
+            coupon(format!("fixed = {}", level + 0.005)),
+        ),
         (
             "putable note",
-            note(format!("coupon = {{ fixed = {} }}, call_owner = 'holder'", level - 0.005)),
+            note(format!(
+                "coupon = {{ fixed = {} }}, call_owner = 'holder'",
+                level - 0.005
+            )),
         ),
-        ("zero-coupon note", note(format!("accretion = {}", level + 0.008))),
+        (
+            "zero-coupon note",
+            note(format!("accretion = {}", level + 0.008)),
+        ),
         (
             "capped floater",
-            coupon(format!("fixed = 0.005, gearing = 1, floor = 0, cap = {}", level + 0.015)),
+            coupon(format!(
+                "fixed = 0.005, gearing = 1, floor = 0, cap = {}",
+                level + 0.015
+            )),
         ),
-        ("CMS note", coupon("gearing = 1, index = { cms = 10 }, floor = 0".to_owned())),
+        (
+            "CMS note",
+            coupon("gearing = 1, index = { cms = 10 }, floor = 0".to_owned()),
+        ),
         (
             "steepener",
             coupon(format!(
@@ -71,7 +93,10 @@ fn trades(level: f64, years: u32) -> Vec<(&'static str, String)> {
         ),
         (
             "inverse floater",
-            coupon(format!("fixed = {}, gearing = -1, floor = 0", 2.0 * level + 0.005)),
+            coupon(format!(
+                "fixed = {}, gearing = -1, floor = 0",
+                2.0 * level + 0.005
+            )),
         ),
         (
             "range accrual",
@@ -94,8 +119,10 @@ fn trades(level: f64, years: u32) -> Vec<(&'static str, String)> {
 /// Prints the table of the manual. `markets` is the folder that holds the markets.
 pub fn run(markets: &Path) -> anyhow::Result<()> {
     let mut header = vec!["Trade".to_owned()];
-    let mut rows: Vec<Vec<String>> =
-        trades(0.0, YEARS[0]).into_iter().map(|(name, _)| vec![name.to_owned()]).collect();
+    let mut rows: Vec<Vec<String>> = trades(0.0, YEARS[0])
+        .into_iter()
+        .map(|(name, _)| vec![name.to_owned()])
+        .collect();
     for market in MARKETS {
         let folder = markets.join(market.folder);
         let section = format!(
@@ -107,12 +134,17 @@ pub fn run(markets: &Path) -> anyhow::Result<()> {
         // The last swap rate of a 30-year note ends after 40 years.
         let to_fit =
             format!("trade = [{{ id = 'horizon', kind = 'bond', end = '41Y' }}]\n{section}");
-        let saved = Source::from_text(&to_fit, &folder).calibration()?.fit()?.saved;
+        let saved = Source::from_text(&to_fit, &folder)
+            .calibration()?
+            .fit()?
+            .saved;
         for years in YEARS {
             header.push(format!("{}, {years}Y", market.folder[..3].to_uppercase()));
             for (row, (name, keys)) in rows.iter_mut().zip(trades(market.level, years)) {
                 let text = format!("trade = [{{ id = '{name}', {keys} }}]\n{section}");
-                let job = Source::from_text(&text, &folder).with_model_text(&saved).job()?;
+                let job = Source::from_text(&text, &folder)
+                    .with_model_text(&saved)
+                    .job()?;
                 let trade = price(&job)?.trades.remove(0);
                 let gap = trade.upper.unwrap_or(f64::NAN) - trade.lower.unwrap_or(f64::NAN);
                 let error = trade.gap_std_error.unwrap_or(f64::NAN);

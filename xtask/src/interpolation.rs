@@ -9,10 +9,22 @@ use crate::markdown::{self, row};
 
 const TRADES: [(&str, f64, &str); 7] = [
     ("cap", 10.0, r#"kind = "cap", strike = 0.05"#),
-    ("swaption, 1Y into 1Y", 2.0, r#"kind = "swaption", strike = 0.04"#),
-    ("swaption, 1Y into 9Y", 10.0, r#"kind = "swaption", strike = 0.04"#),
+    (
+        "swaption, 1Y into 1Y",
+        2.0,
+        r#"kind = "swaption", strike = 0.04"#,
+    ),
+    (
+        "swaption, 1Y into 9Y",
+        10.0,
+        r#"kind = "swaption", strike = 0.04"#,
+    ),
     ("Bermudan", 10.0, r#"kind = "bermudan", strike = 0.04"#),
-    ("barrier cap", 10.0, r#"kind = "barrier-cap", strike = 0.04, barrier = 0.065"#),
+    (
+        "barrier cap",
+        10.0,
+        r#"kind = "barrier-cap", strike = 0.04, barrier = 0.065"#,
+    ),
     (
         "target inverse floater",
         10.0,
@@ -26,9 +38,21 @@ const TRADES: [(&str, f64, &str); 7] = [
 ];
 /// Each with its period.
 const MODELS: [(&str, f64, &str); 3] = [
-    ("Flat, 6M", 0.5, r#"volatility = { kind = "flat", sigma = 0.2 }"#),
-    ("Humped, 6M", 0.5, r#"volatility = { kind = "abcd", a = -0.02, b = 0.2, c = 0.8, d = 0.15 }"#),
-    ("Compounded, 3M", 0.25, r#"volatility = { kind = "flat", sigma = 0.2 }, compounded = true"#),
+    (
+        "Flat, 6M",
+        0.5,
+        r#"volatility = { kind = "flat", sigma = 0.2 }"#,
+    ),
+    (
+        "Humped, 6M",
+        0.5,
+        r#"volatility = { kind = "abcd", a = -0.02, b = 0.2, c = 0.8, d = 0.15 }"#,
+    ),
+    (
+        "Compounded, 3M",
+        0.25,
+        r#"volatility = { kind = "flat", sigma = 0.2 }, compounded = true"#,
+    ),
 ];
 /// The model's dates lie this share of a period before the trade's.
 const OFFSETS: [f64; 3] = [0.2, 0.5, 0.8];
@@ -37,8 +61,10 @@ pub fn run() -> Result<()> {
     let mut columns = Vec::new();
     for (_, period, model) in MODELS {
         let own = prices(period, model, 0.0)?;
-        let moved: Vec<Vec<TradeReport>> =
-            OFFSETS.iter().map(|&offset| prices(period, model, offset)).collect::<Result<_>>()?;
+        let moved: Vec<Vec<TradeReport>> = OFFSETS
+            .iter()
+            .map(|&offset| prices(period, model, offset))
+            .collect::<Result<_>>()?;
         let cell = |(place, own): (usize, &TradeReport)| {
             let gap = moved
                 .iter()
@@ -55,9 +81,14 @@ pub fn run() -> Result<()> {
     }
     let header = row(["Trade"].into_iter().chain(MODELS.map(|model| model.0)));
     let rows = TRADES.iter().enumerate().map(|(place, trade)| {
-        row([trade.0].into_iter().chain(columns.iter().map(|column| column[place].as_str())))
+        row([trade.0]
+            .into_iter()
+            .chain(columns.iter().map(|column| column[place].as_str())))
     });
-    println!("{}", markdown::table(&[header].into_iter().chain(rows).collect::<Vec<_>>()));
+    println!(
+        "{}",
+        markdown::table(&[header].into_iter().chain(rows).collect::<Vec<_>>())
+    );
     Ok(())
 }
 

@@ -26,19 +26,45 @@ pub fn run() -> Result<()> {
         Scheme::Gz,
         Scheme::GAUSS,
     ];
-    let spot =
-        [Scheme::LogEuler, Scheme::Pc, Scheme::Ipc, Scheme::Milstein, Scheme::OrderThreeQuarters];
-    let mut rows = vec![row(["Bias in bp (µs a path)", "1 step", "2", "4", "8", "16", "79"])];
+    let spot = [
+        Scheme::LogEuler,
+        Scheme::Pc,
+        Scheme::Ipc,
+        Scheme::Milstein,
+        Scheme::OrderThreeQuarters,
+    ];
+    let mut rows = vec![row([
+        "Bias in bp (µs a path)",
+        "1 step",
+        "2",
+        "4",
+        "8",
+        "16",
+        "79",
+    ])];
     let mut charts = Vec::new();
     for (measure, schemes) in [(Measure::Spot, &spot[..]), (Measure::Terminal, &terminal)] {
-        charts.push(bias_against_time(job.model(), &book, measure, schemes, &mut rows)?);
+        charts.push(bias_against_time(
+            job.model(),
+            &book,
+            measure,
+            schemes,
+            &mut rows,
+        )?);
     }
     println!("{}", markdown::table(&rows));
     Ok(Figure::new(charts).save(&in_workspace("docs/schemes.svg"))?)
 }
 
 fn cases() -> Result<Vec<(&'static str, Model)>> {
-    let humped = || Volatility::abcd(Abcd { a: -0.05, b: 0.35, c: 0.6, d: 0.15 });
+    let humped = || {
+        Volatility::abcd(Abcd {
+            a: -0.05,
+            b: 0.35,
+            c: 0.6,
+            d: 0.15,
+        })
+    };
     let model = |period, horizon, zeros: [f64; 2], volatility| {
         let builder = Model::builder(
             Tenor::regular(period, horizon)?,
@@ -66,20 +92,30 @@ fn cases() -> Result<Vec<(&'static str, Model)>> {
         ("Joshi and Stacey's case", annual(0.2, 0.1)?),
         ("forwards from 1% to 10%", sloping([0.01, 0.1])?),
         ("forwards from 10% to 2%", sloping([0.1, 0.02])?),
-        ("volatility humped to 35%", model(1.0, 21.0, [0.05; 2], humped())?.build()?),
-        ("the same, 2 factors", model(1.0, 21.0, [0.05; 2], humped())?.factors(2).build()?),
+        (
+            "volatility humped to 35%",
+            model(1.0, 21.0, [0.05; 2], humped())?.build()?,
+        ),
+        (
+            "the same, 2 factors",
+            model(1.0, 21.0, [0.05; 2], humped())?.factors(2).build()?,
+        ),
         (
             "mean reversion of 10%",
             model(1.0, 21.0, [0.05; 2], Volatility::mean_reverting(0.2, 0.1))?.build()?,
         ),
         (
             "rates near 1%, shift 3%",
-            model(1.0, 21.0, [-0.005, 0.01], Volatility::flat(0.2))?.shift(0.03).build()?,
+            model(1.0, 21.0, [-0.005, 0.01], Volatility::flat(0.2))?
+                .shift(0.03)
+                .build()?,
         ),
         ("one factor", annual(0.2, 0.0)?),
         (
             "30 years, half-yearly, 3 factors",
-            model(0.5, 30.0, [0.04; 2], Volatility::flat(0.2))?.factors(3).build()?,
+            model(0.5, 30.0, [0.04; 2], Volatility::flat(0.2))?
+                .factors(3)
+                .build()?,
         ),
     ])
 }
@@ -94,8 +130,9 @@ fn one_step_errors() -> Result<String> {
         Scheme::GAUSS,
         Scheme::Gauss { points: 5 },
     ];
-    let mut rows =
-        vec![row(["Case".to_owned()].into_iter().chain(schemes.iter().map(Scheme::to_string)))];
+    let mut rows = vec![row(["Case".to_owned()]
+        .into_iter()
+        .chain(schemes.iter().map(Scheme::to_string)))];
     for (name, model) in cases()? {
         let book = vanillas(&model)?;
         let errors = schemes
@@ -111,7 +148,9 @@ fn one_step_errors() -> Result<String> {
                 format!("{:.1} ± {:.1}", error.mean(), error.std_error())
             }
         };
-        rows.push(row([name.to_owned()].into_iter().chain(errors.iter().map(cell))));
+        rows.push(row([name.to_owned()]
+            .into_iter()
+            .chain(errors.iter().map(cell))));
     }
     Ok(markdown::table(&rows))
 }
@@ -127,7 +166,9 @@ fn bias_against_time(
         model,
         book,
         schemes,
-        &Settings::default().with_measure(measure).with_paths(1 << 16),
+        &Settings::default()
+            .with_measure(measure)
+            .with_paths(1 << 16),
         |_| ControlFlow::Continue(()),
     )?;
     let mut chart = Chart::new(
@@ -137,13 +178,17 @@ fn bias_against_time(
     );
     let figures = |trial: &Trial| Some((1e6 * trial.seconds_per_path, trial.biases.as_ref()?[0]));
     for trials in comparison.trials.chunk_by(|a, b| a.scheme == b.scheme) {
-        let shown = trials.iter().filter(|trial| !(32..79).contains(&trial.steps));
+        let shown = trials
+            .iter()
+            .filter(|trial| !(32..79).contains(&trial.steps));
         let cells = shown.map(|trial| {
             figures(trial).map_or_else(String::new, |(time, bias)| {
                 format!("{:.1} ± {:.1} ({time:.1})", bias.mean(), bias.std_error())
             })
         });
-        rows.push(row([format!("{}, {measure}", trials[0].scheme)].into_iter().chain(cells)));
+        rows.push(row([format!("{}, {measure}", trials[0].scheme)]
+            .into_iter()
+            .chain(cells)));
         chart = chart.line(
             &trials[0].scheme,
             trials

@@ -20,9 +20,13 @@ pub fn flat(tenor: Tenor, forward: f64, volatility: Volatility) -> Result<ModelB
 
 /// Joshi and Stacey's set-up: twenty annual forwards at 5%, at full rank.
 pub fn annual(volatility: f64, beta: f64) -> Result<Model> {
-    Ok(flat(Tenor::regular(1.0, 21.0)?, 0.05, Volatility::flat(volatility))?
-        .correlation(Correlation::exponential(beta))
-        .build()?)
+    Ok(flat(
+        Tenor::regular(1.0, 21.0)?,
+        0.05,
+        Volatility::flat(volatility),
+    )?
+    .correlation(Correlation::exponential(beta))
+    .build()?)
 }
 
 /// The sterling example, whose first trade is the trigger swap of Hunter, Jäckel and Joshi.
@@ -36,7 +40,10 @@ pub fn vanillas(model: &Model) -> Result<Vec<Trade>> {
     let (mut fras, mut at_the_money, mut above) = (Vec::new(), Vec::new(), Vec::new());
     for period in model.tenor().unfixed_at(0.0) {
         let (periods, rate) = (period..period + 1, model.forwards()[period].rate());
-        fras.push(Trade::new("fra", Swap::new(periods.clone(), rate, Side::Payer)?));
+        fras.push(Trade::new(
+            "fra",
+            Swap::new(periods.clone(), rate, Side::Payer)?,
+        ));
         at_the_money.push(Trade::new("caplet", Cap::new(periods.clone(), rate)?));
         above.push(Trade::new("caplet", Cap::new(periods, rate + 0.03)?));
     }
@@ -66,11 +73,19 @@ pub fn worst(estimates: &[Estimate]) -> Result<Estimate> {
 
 /// The grid papers' two factors: the first takes over from the second, from year 1 to the last fixing.
 pub fn two_factors(tenor: &Tenor, volatility: f64) -> Volatility {
-    let fixings: Vec<f64> = tenor.periods()[1..].iter().map(|period| period.fixing()).collect();
+    let fixings: Vec<f64> = tenor.periods()[1..]
+        .iter()
+        .map(|period| period.fixing())
+        .collect();
     let share =
         |i: usize| ((fixings[i] - 1.0) / (fixings[fixings.len() - 1] - 1.0).max(1e-9)).max(0.0);
     let vectors = Array2::from_shape_fn((fixings.len(), 2), |(i, factor)| {
-        volatility * if factor == 0 { share(i) } else { (1.0 - share(i).powi(2)).sqrt() }
+        volatility
+            * if factor == 0 {
+                share(i)
+            } else {
+                (1.0 - share(i).powi(2)).sqrt()
+            }
     });
     Volatility::loadings(vectors, &[0.0])
 }

@@ -37,12 +37,17 @@ pub fn run(options: &Options) -> anyhow::Result<()> {
     let mut first = options.seed;
     while Instant::now() < deadline {
         let seeds = WITHOUT_VOLATILITY * first..WITHOUT_VOLATILITY * (first + ROUND);
-        let results: Vec<_> =
-            seeds.clone().into_par_iter().map(zero_volatility::check_and_shrink).collect();
+        let results: Vec<_> = seeds
+            .clone()
+            .into_par_iter()
+            .map(zero_volatility::check_and_shrink)
+            .collect();
         for (seed, result) in seeds.zip(results) {
             match result {
                 Ok(compared) => {
-                    *counts.entry(format!("reference pricer: {compared:?}")).or_default() += 1
+                    *counts
+                        .entry(format!("reference pricer: {compared:?}"))
+                        .or_default() += 1
                 }
                 Err(fault) => report("reference pricer", seed, fault),
             }

@@ -17,17 +17,42 @@ const TOLERANCES_BP: [f64; 5] = [2.0, 1.0, 0.5, 0.3, 0.2];
 
 /// Each model with its period, its horizon, and a rate near the money.
 const MODELS: [(&str, f64, f64, f64); 10] = [
-    (r#"volatility = { kind = "flat", sigma = 0.2 }"#, 0.5, 5.0, 0.05),
-    (r#"volatility = { kind = "flat", sigma = 0.2 }, factors = 3"#, 0.5, 20.0, 0.05),
-    (r#"volatility = { kind = "flat", sigma = 0.3 }"#, 1.0, 15.0, 0.05),
-    (r#"volatility = { kind = "flat", sigma = 0.5 }, factors = 2"#, 1.0, 8.0, 0.08),
+    (
+        r#"volatility = { kind = "flat", sigma = 0.2 }"#,
+        0.5,
+        5.0,
+        0.05,
+    ),
+    (
+        r#"volatility = { kind = "flat", sigma = 0.2 }, factors = 3"#,
+        0.5,
+        20.0,
+        0.05,
+    ),
+    (
+        r#"volatility = { kind = "flat", sigma = 0.3 }"#,
+        1.0,
+        15.0,
+        0.05,
+    ),
+    (
+        r#"volatility = { kind = "flat", sigma = 0.5 }, factors = 2"#,
+        1.0,
+        8.0,
+        0.08,
+    ),
     (
         r#"volatility = { kind = "flat", sigma = 0.2 }, shift = 0.03, factors = 3"#,
         0.25,
         7.0,
         -0.002,
     ),
-    (r#"volatility = { kind = "abcd", a = -0.02, b = 0.2, c = 0.8, d = 0.13 }"#, 0.5, 12.0, 0.04),
+    (
+        r#"volatility = { kind = "abcd", a = -0.02, b = 0.2, c = 0.8, d = 0.13 }"#,
+        0.5,
+        12.0,
+        0.04,
+    ),
     (
         r#"volatility = { kind = "mean-reverting", sigma = 0.22, kappa = 0.1 }, factors = 1"#,
         1.0,
@@ -46,7 +71,12 @@ const MODELS: [(&str, f64, f64, f64); 10] = [
         10.0,
         0.04,
     ),
-    (r#"volatility = { kind = "flat", sigma = 0.25 }, shift = 0.01, factors = 4"#, 2.0, 20.0, 0.02),
+    (
+        r#"volatility = { kind = "flat", sigma = 0.25 }, shift = 0.01, factors = 4"#,
+        2.0,
+        20.0,
+        0.02,
+    ),
 ];
 
 struct Case {
@@ -61,18 +91,30 @@ struct Case {
 
 /// A quick run takes the jobs whose tolerances are the loosest.
 pub fn run(is_quick: bool) -> Result<()> {
-    let cases: Vec<Case> = closed_forms().chain(swaptions()?).chain([auto_cap()?]).collect();
+    let cases: Vec<Case> = closed_forms()
+        .chain(swaptions()?)
+        .chain([auto_cap()?])
+        .collect();
     // For each family: the jobs, those within the tolerance, those that warned, and the worst error.
     let mut tallies: BTreeMap<&str, (usize, usize, usize, f64)> = BTreeMap::new();
-    for (seed, case) in
-        cases.iter().enumerate().filter(|case| !is_quick || case.1.tolerance_bp >= 1.0)
+    for (seed, case) in cases
+        .iter()
+        .enumerate()
+        .filter(|case| !is_quick || case.1.tolerance_bp >= 1.0)
     {
-        let Case { text, engine, tolerance_bp, .. } = case;
+        let Case {
+            text,
+            engine,
+            tolerance_bp,
+            ..
+        } = case;
         let method = format!(
             "method = {{ engine = {engine:?}, tolerance = \"{tolerance_bp}bp\", seed = {seed} }}"
         );
         let job = Job::from_text(&format!("{text}\n{method}"), ".")?;
-        let exact = job.trades()[0].closed_form(job.model()).map(|price| BP * price);
+        let exact = job.trades()[0]
+            .closed_form(job.model())
+            .map(|price| BP * price);
         let report = price(&job)?;
         let error =
             (BP * report.total.price - case.known_bp.or(exact).context("no known price")?).abs()
@@ -87,18 +129,28 @@ pub fn run(is_quick: bool) -> Result<()> {
             );
         }
     }
-    let header =
-        row(["Trades", "Jobs", "Within the tolerance", "Warned", "Worst error, in tolerances"]);
-    let rows = tallies.iter().map(|(family, (jobs, within, warned, worst))| {
-        row([
-            family.to_string(),
-            jobs.to_string(),
-            within.to_string(),
-            warned.to_string(),
-            format!("{worst:.2}"),
-        ])
-    });
-    println!("{}", markdown::table(&[header].into_iter().chain(rows).collect::<Vec<_>>()));
+    let header = row([
+        "Trades",
+        "Jobs",
+        "Within the tolerance",
+        "Warned",
+        "Worst error, in tolerances",
+    ]);
+    let rows = tallies
+        .iter()
+        .map(|(family, (jobs, within, warned, worst))| {
+            row([
+                family.to_string(),
+                jobs.to_string(),
+                within.to_string(),
+                warned.to_string(),
+                format!("{worst:.2}"),
+            ])
+        });
+    println!(
+        "{}",
+        markdown::table(&[header].into_iter().chain(rows).collect::<Vec<_>>())
+    );
     let (jobs, within, ..) = tallies["total"];
     ensure!(
         within as f64 >= REQUIRED_SHARE * jobs as f64,

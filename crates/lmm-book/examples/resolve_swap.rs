@@ -13,10 +13,17 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     let curve = Curve::flat_zero(0.03)?;
     let index = RateIndex::new(Date::new(2026, 6, 15)?, Convention::euribor(6));
     let market = Market::new(index, curve.clone());
-    let model = Model::builder(lmm_core::Tenor::regular(0.5, 11.0)?, curve, Volatility::flat(0.2))
-        .build()?;
+    let model = Model::builder(
+        lmm_core::Tenor::regular(0.5, 11.0)?,
+        curve,
+        Volatility::flat(0.2),
+    )
+    .build()?;
 
     let resolved = sheet.resolve(&market, &model)?;
-    println!("The par rate is {:.4}%.", 100.0 * resolved.terms.strike.unwrap_or_default());
+    println!(
+        "The par rate is {:.4}%.",
+        100.0 * resolved.terms.strike.unwrap_or_default()
+    );
     Ok(())
 }

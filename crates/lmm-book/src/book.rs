@@ -55,7 +55,11 @@ impl ResolvedBook {
             warnings.extend(explosion.warning(&resolver));
             let needs_unpublished_rate = needs_unpublished_rate(&resolver);
             Ok(Outcome {
-                resolved: Resolved { trade, terms: resolver.terms, warnings },
+                resolved: Resolved {
+                    trade,
+                    terms: resolver.terms,
+                    warnings,
+                },
                 needs_unpublished_rate,
             })
         };
@@ -68,13 +72,19 @@ impl ResolvedBook {
         for (number, (sheet, outcome)) in sheets.iter().zip(outcomes).enumerate() {
             match outcome {
                 Err(error) => book.errors.push((number, error)),
-                Ok(_) if !ids.insert(&sheet.id) => {
-                    book.errors.push((number, Fault::RepeatedId(sheet.id.clone()).into()))
-                }
-                Ok(Outcome { resolved, needs_unpublished_rate }) => {
+                Ok(_) if !ids.insert(&sheet.id) => book
+                    .errors
+                    .push((number, Fault::RepeatedId(sheet.id.clone()).into())),
+                Ok(Outcome {
+                    resolved,
+                    needs_unpublished_rate,
+                }) => {
                     projects_a_fixing |= needs_unpublished_rate;
                     warnings.extend(
-                        resolved.warnings.into_iter().map(|warning| (sheet.id.as_str(), warning)),
+                        resolved
+                            .warnings
+                            .into_iter()
+                            .map(|warning| (sheet.id.as_str(), warning)),
                     );
                     book.trades.push(resolved.trade);
                     book.terms.push(resolved.terms);
@@ -103,7 +113,10 @@ fn is_plain_swap(sheet: &TermSheet) -> bool {
 }
 
 fn needs_unpublished_rate(resolver: &Resolver) -> bool {
-    let unpublished = resolver.market.index().and_then(|index| index.unpublished());
+    let unpublished = resolver
+        .market
+        .index()
+        .and_then(|index| index.unpublished());
     unpublished.is_some()
         && resolver
             .floating

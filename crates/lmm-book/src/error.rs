@@ -68,13 +68,19 @@ impl Error {
     }
 
     pub(crate) fn in_term(term: &str, fault: impl Into<Fault>) -> Self {
-        Self { term: Some(term.to_owned()), fault: fault.into() }
+        Self {
+            term: Some(term.to_owned()),
+            fault: fault.into(),
+        }
     }
 }
 
 impl<Cause: Into<Fault>> From<Cause> for Error {
     fn from(cause: Cause) -> Self {
-        Self { term: None, fault: cause.into() }
+        Self {
+            term: None,
+            fault: cause.into(),
+        }
     }
 }
 

@@ -46,13 +46,19 @@ pub struct ScheduleDate {
 
 impl std::fmt::Display for ScheduleDate {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        self.date.clone().unwrap_or_else(|| Day::from(self.time).to_string()).fmt(f)
+        self.date
+            .clone()
+            .unwrap_or_else(|| Day::from(self.time).to_string())
+            .fmt(f)
     }
 }
 
 impl From<Day> for ScheduleDate {
     fn from(day: Day) -> Self {
-        Self { time: day.time, date: day.date.map(|date| date.to_string()) }
+        Self {
+            time: day.time,
+            date: day.date.map(|date| date.to_string()),
+        }
     }
 }
 

@@ -75,12 +75,22 @@ impl Priced {
 impl Unknown {
     /// An interest rate, a margin or a spread.
     pub(crate) fn rate(key: &'static str, start: f64, price: f64) -> Self {
-        Self { key, start, price, step: 0.005 }
+        Self {
+            key,
+            start,
+            price,
+            step: 0.005,
+        }
     }
 
     /// A multiple of an index.
     pub(crate) fn multiple(key: &'static str, price: f64) -> Self {
-        Self { key, start: 1.0, price, step: 0.25 }
+        Self {
+            key,
+            start: 1.0,
+            price,
+            step: 0.25,
+        }
     }
 
     /// Whether it is the trade's strike.
@@ -104,7 +114,10 @@ impl Unknown {
         &self,
         excess_at: impl Fn(f64) -> Result<Priced, E>,
     ) -> Result<Option<Solution>, E> {
-        let mut nearest = Priced { value: f64::INFINITY, std_error: None };
+        let mut nearest = Priced {
+            value: f64::INFINITY,
+            std_error: None,
+        };
         let root = self.solve(|level| {
             let excess = excess_at(level)?;
             if excess.value.abs() <= nearest.value.abs() {
@@ -114,7 +127,9 @@ impl Unknown {
                 excess.value.abs() <= EXACT.max(SHARE_OF_ERROR * excess.std_error.unwrap_or(0.0));
             Ok(if is_near { 0.0 } else { excess.value })
         })?;
-        let Some((level, _)) = root else { return Ok(None) };
+        let Some((level, _)) = root else {
+            return Ok(None);
+        };
 
         let slope_clear_of_noise = |direction: f64| {
             for steps in STEPS_FROM_THE_ROOT {
@@ -126,15 +141,22 @@ impl Unknown {
             }
             Ok(None)
         };
-        let Some(slope_below) = slope_clear_of_noise(-1.0)? else { return Ok(None) };
-        let Some(slope_above) = slope_clear_of_noise(1.0)? else { return Ok(None) };
+        let Some(slope_below) = slope_clear_of_noise(-1.0)? else {
+            return Ok(None);
+        };
+        let Some(slope_above) = slope_clear_of_noise(1.0)? else {
+            return Ok(None);
+        };
         if slope_below * slope_above < 0.0
             || nearest.value.abs() > nearest.noise().max(LARGEST_JUMP)
         {
             return Ok(None);
         }
         let slope = slope_below.midpoint(slope_above);
-        Ok(Some(Solution { level, std_error: nearest.std_error.map(|error| error / slope.abs()) }))
+        Ok(Some(Solution {
+            level,
+            std_error: nearest.std_error.map(|error| error / slope.abs()),
+        }))
     }
 
     /// The level at which `excess` is zero, and its slope near there; `None` if there is none within 400 steps of the start.
@@ -142,7 +164,12 @@ impl Unknown {
         &self,
         mut excess: impl FnMut(f64) -> Result<f64, E>,
     ) -> Result<Option<(f64, f64)>, E> {
-        let mut trial = |level: f64| Ok(Trial { level, excess: excess(level)? });
+        let mut trial = |level: f64| {
+            Ok(Trial {
+                level,
+                excess: excess(level)?,
+            })
+        };
         let mut older = trial(self.start)?;
         let mut newer = trial(self.start + self.step)?;
         // Secants lead to the root, or past it.
@@ -155,7 +182,9 @@ impl Unknown {
             let step = if older.excess == newer.excess {
                 GROWTH_OF_SECANTS * (older.level - newer.level)
             } else {
-                (-newer.excess / older.slope_to(newer)).max(-longest).min(longest)
+                (-newer.excess / older.slope_to(newer))
+                    .max(-longest)
+                    .min(longest)
             };
             older = newer;
             newer = trial(newer.level + step)?;
@@ -163,7 +192,10 @@ impl Unknown {
 
         let mut failure = None;
         let excess_at = |level: f64| {
-            if let Some(known) = [older, newer].into_iter().find(|known| known.level == level) {
+            if let Some(known) = [older, newer]
+                .into_iter()
+                .find(|known| known.level == level)
+            {
                 return known.excess;
             }
             match trial(level) {

@@ -19,8 +19,14 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     let template = Model::builder(tenor, Curve::flat_zero(0.03)?, Volatility::flat(0.0))
         .shift(0.02)
         .factors(2);
-    let fit = Calibration::new(template, Form::piecewise()).with_swaptions(quotes).fit()?;
-    assert!(fit.swaptions.iter().all(|quote| (quote.model - quote.market).abs() < 0.5e-4));
+    let fit = Calibration::new(template, Form::piecewise())
+        .with_swaptions(quotes)
+        .fit()?;
+    assert!(
+        fit.swaptions
+            .iter()
+            .all(|quote| (quote.model - quote.market).abs() < 0.5e-4)
+    );
     for quote in &fit.swaptions {
         println!(
             "{} into {}: {:.1}bp for {:.1}",

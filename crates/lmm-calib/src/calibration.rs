@@ -31,7 +31,10 @@ pub enum Form {
 impl Form {
     /// A surface on the default knots.
     pub fn piecewise() -> Self {
-        Self::Piecewise { times: Vec::new(), to_fixing: Vec::new() }
+        Self::Piecewise {
+            times: Vec::new(),
+            to_fixing: Vec::new(),
+        }
     }
 }
 
@@ -74,7 +77,10 @@ impl Calibration {
             fits_smile: false,
             sets_ceiling: true,
             is_as_in_format_2: false,
-            correlation: Some(FittedCorrelation { beta: 0.1, floor: 0.3 }),
+            correlation: Some(FittedCorrelation {
+                beta: 0.1,
+                floor: 0.3,
+            }),
             smoothing: 1.0,
             caplet_weight: 0.25,
             earlier_corrections: None,
@@ -84,7 +90,10 @@ impl Calibration {
     /// Takes the corrections to the swaption formula from an earlier fit to the same swaptions, scaled to the new volatilities. A new
     /// simulation would add its own noise to the difference between the two fits.
     pub fn with_corrections_of(self, earlier: &crate::Fit) -> Self {
-        Self { earlier_corrections: Some(earlier.corrections.clone()), ..self }
+        Self {
+            earlier_corrections: Some(earlier.corrections.clone()),
+            ..self
+        }
     }
 
     /// Sets the swaption quotes.
@@ -115,24 +124,36 @@ impl Calibration {
 
     /// Also fits a shift for each forward and a stochastic variance, to all quotes at once. They replace the template's.
     pub fn fitting_smile(self) -> Self {
-        Self { fits_smile: true, ..self }
+        Self {
+            fits_smile: true,
+            ..self
+        }
     }
 
     /// Keeps the template's [ceiling](ModelBuilder::ceiling), or its lack of one. By default, a model with a stochastic variance
     /// gets a ceiling if its rates would otherwise explode.
     pub fn holding_ceiling(self) -> Self {
-        Self { sets_ceiling: false, ..self }
+        Self {
+            sets_ceiling: false,
+            ..self
+        }
     }
 
     /// Fits as for saved models of formats 1 and 2, which cannot be reproduced otherwise. Long swaptions then go by their formula
     /// alone, and a skew that no quote reaches follows the last one that a quote does.
     pub fn as_in_format_2(self) -> Self {
-        Self { is_as_in_format_2: true, ..self }
+        Self {
+            is_as_in_format_2: true,
+            ..self
+        }
     }
 
     /// Keeps the template's correlation.
     pub fn holding_correlation(self) -> Self {
-        Self { correlation: None, ..self }
+        Self {
+            correlation: None,
+            ..self
+        }
     }
 
     /// Multiplies the penalties that keep the model smooth, and steady from day to day; 1 by default.
@@ -142,7 +163,10 @@ impl Calibration {
 
     /// Sets what a caplet's error counts for beside a swaption's; 0.25 by default, since there are so many.
     pub fn with_caplet_weight(self, caplet_weight: f64) -> Self {
-        Self { caplet_weight, ..self }
+        Self {
+            caplet_weight,
+            ..self
+        }
     }
 
     /// Whether the two have the same numbers in the quotes that are fitted.
@@ -159,7 +183,13 @@ impl Calibration {
                 .map(|quote| quote.volatility)
                 .chain(at_strikes.filter(|_| own.fits_smile))
                 .collect();
-            (volatilities, own.spreads.iter().map(|quote| quote.price).collect::<Vec<f64>>())
+            (
+                volatilities,
+                own.spreads
+                    .iter()
+                    .map(|quote| quote.price)
+                    .collect::<Vec<f64>>(),
+            )
         };
         self.caplets == other.caplets && numbers(self) == numbers(other)
     }

@@ -47,11 +47,19 @@ pub(crate) fn formula_against_simulation(
 ) -> Result<Option<Warning>, Error> {
     let mut doubtful: Vec<Reported> = Vec::new();
     for (quote, fit) in calibration.swaptions.iter().zip(at_the_money) {
-        doubtful.push(Reported { quote, volatility: fit.model, offset: 0.0 });
+        doubtful.push(Reported {
+            quote,
+            volatility: fit.model,
+            offset: 0.0,
+        });
     }
     if calibration.fits_smile {
         for (quote, fit) in calibration.smiles.iter().zip(at_strikes) {
-            doubtful.push(Reported { quote, volatility: fit.model, offset: fit.strike_offset });
+            doubtful.push(Reported {
+                quote,
+                volatility: fit.model,
+                offset: fit.strike_offset,
+            });
         }
     }
     // Beyond one standard deviation, a short simulation says too little about an option's volatility.
@@ -67,10 +75,15 @@ pub(crate) fn formula_against_simulation(
     let mut trades = Vec::new();
     for reported in &doubtful {
         let swaption = &reported.quote.swaption;
-        let forward =
-            Quote::Swaption(Box::new(reported.quote.clone())).target(model)?.marginal.forward;
+        let forward = Quote::Swaption(Box::new(reported.quote.clone()))
+            .target(model)?
+            .marginal
+            .forward;
         let strike = forward + reported.offset;
-        trades.push(Trade::new(format!("{}, payer", reported.quote), swaption.payer_at(strike)));
+        trades.push(Trade::new(
+            format!("{}, payer", reported.quote),
+            swaption.payer_at(strike),
+        ));
         trades.push(Trade::new(
             format!("{}, receiver", reported.quote),
             swaption.receiver_at(strike),
@@ -84,7 +97,9 @@ pub(crate) fn formula_against_simulation(
         let implied = |side: usize| {
             trades[2 * number + side].implied_normal_volatility(model, prices[2 * number + side])
         };
-        let (Some(of_payer), Some(of_receiver)) = (implied(0), implied(1)) else { continue };
+        let (Some(of_payer), Some(of_receiver)) = (implied(0), implied(1)) else {
+            continue;
+        };
         // The noise of a payer and of a receiver partly cancels.
         let simulated = of_payer.midpoint(of_receiver);
         let excess = (simulated - reported.volatility).abs()

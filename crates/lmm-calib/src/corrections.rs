@@ -46,11 +46,14 @@ struct Volatilities {
 impl Corrections {
     /// The correction to the normal volatility of a swaption.
     pub fn of_swaption(&self, expiry: f64, tenor: f64) -> f64 {
-        self.find(expiry, tenor).map_or(0.0, |correction| correction.volatility)
+        self.find(expiry, tenor)
+            .map_or(0.0, |correction| correction.volatility)
     }
 
     fn find(&self, expiry: f64, tenor: f64) -> Option<&SwaptionCorrection> {
-        self.swaptions.iter().find(|known| known.expiry == expiry && known.tenor == tenor)
+        self.swaptions
+            .iter()
+            .find(|known| known.expiry == expiry && known.tenor == tenor)
     }
 
     pub fn has_swaptions(&self) -> bool {
@@ -78,8 +81,11 @@ impl Corrections {
             .collect();
         let prices = reprice(model, &trades).map_err(Error::in_quote(&"the options on spreads"))?;
         let formulas = calibration.spread_formulas(model)?;
-        self.spreads =
-            prices.iter().zip(formulas).map(|(price, formula)| price - formula).collect();
+        self.spreads = prices
+            .iter()
+            .zip(formulas)
+            .map(|(price, formula)| price - formula)
+            .collect();
         Ok(())
     }
 
@@ -95,20 +101,28 @@ impl Corrections {
         let all = &calibration.swaptions;
         let is_long = |quote: &SwaptionQuote| quote.tenor > SHORT_TENOR;
         let shortest_of = |expiry: f64| {
-            let short = all.iter().filter(|quote| quote.expiry == expiry && !is_long(quote));
+            let short = all
+                .iter()
+                .filter(|quote| quote.expiry == expiry && !is_long(quote));
             short.map(|quote| quote.tenor).reduce(f64::min)
         };
         let is_reference = |quote: &SwaptionQuote| {
             shortest_of(quote.expiry) == Some(quote.tenor)
-                && all.iter().any(|other| other.expiry == quote.expiry && is_long(other))
+                && all
+                    .iter()
+                    .any(|other| other.expiry == quote.expiry && is_long(other))
         };
-        let quotes: Vec<&SwaptionQuote> =
-            all.iter().filter(|quote| is_long(quote) || is_reference(quote)).collect();
+        let quotes: Vec<&SwaptionQuote> = all
+            .iter()
+            .filter(|quote| is_long(quote) || is_reference(quote))
+            .collect();
         let measured = measure(&quotes, model, reprice)?;
 
         self.swaptions.clear();
-        for (quote, volatilities) in
-            quotes.iter().zip(&measured).filter(|(quote, _)| is_long(quote))
+        for (quote, volatilities) in quotes
+            .iter()
+            .zip(&measured)
+            .filter(|(quote, _)| is_long(quote))
         {
             let reference = quotes
                 .iter()
@@ -135,10 +149,18 @@ impl Corrections {
     ) -> Result<(), Error> {
         self.swaptions.clear();
         for quote in &calibration.swaptions {
-            let Some(known) = earlier.find(quote.expiry, quote.tenor) else { continue };
-            let formula = Quote::Swaption(Box::new(quote.clone())).outcome(model)?.model;
+            let Some(known) = earlier.find(quote.expiry, quote.tenor) else {
+                continue;
+            };
+            let formula = Quote::Swaption(Box::new(quote.clone()))
+                .outcome(model)?
+                .model;
             let volatility = known.volatility * (formula / known.formula).powi(3);
-            self.swaptions.push(SwaptionCorrection { volatility, formula, ..*known });
+            self.swaptions.push(SwaptionCorrection {
+                volatility,
+                formula,
+                ..*known
+            });
         }
         Ok(())
     }
@@ -159,8 +181,10 @@ fn measure(
         let at_the_money = Quote::Swaption(Box::new(quote.clone()));
         let forward = at_the_money.target(model)?.marginal.forward;
         let payer = at_the_money.outcome(model)?;
-        let receiver =
-            Trade::new(format!("{quote}, receiver"), quote.swaption.receiver_at(forward));
+        let receiver = Trade::new(
+            format!("{quote}, receiver"),
+            quote.swaption.receiver_at(forward),
+        );
         formulas.push(payer.model);
         trades.push(receiver.with_notional(payer.trade.notional()));
         trades.push(payer.trade);
@@ -169,15 +193,20 @@ fn measure(
     let volatilities = formulas
         .into_iter()
         .zip(prices.chunks_exact(2))
-        .map(|(formula, pair)| Volatilities { formula, simulated: pair[0].midpoint(pair[1]) });
+        .map(|(formula, pair)| Volatilities {
+            formula,
+            simulated: pair[0].midpoint(pair[1]),
+        });
     Ok(volatilities.collect())
 }
 
 impl Calibration {
     /// Whether its swaptions' formula is corrected. Only a surface is free enough to gain from that at the money.
     pub(crate) fn corrects_swaptions(&self) -> bool {
-        let has_long_swaps =
-            self.swaptions.iter().any(|quote| quote.tenor > LONG_TENOR_WITHOUT_SMILE);
+        let has_long_swaps = self
+            .swaptions
+            .iter()
+            .any(|quote| quote.tenor > LONG_TENOR_WITHOUT_SMILE);
         let is_surface = matches!(self.form, Form::Piecewise { .. });
         !self.is_as_in_format_2 && (self.fits_smile || (is_surface && has_long_swaps))
     }

@@ -24,8 +24,10 @@ pub(crate) fn exponential(
         (fixings[i] - fixings[j]).abs()
     });
     let decay = gaps.mapv(|gap| (-beta * gap).exp());
-    let (matrix, slopes) =
-        ((&decay - 1.0) * range + 1.0, vec![-range * gaps * &decay, decay - 1.0]);
+    let (matrix, slopes) = (
+        (&decay - 1.0) * range + 1.0,
+        vec![-range * gaps * &decay, decay - 1.0],
+    );
     if factors >= fixings.len() {
         return Some((matrix, slopes));
     }
@@ -35,8 +37,10 @@ pub(crate) fn exponential(
     let unit = &root / &lengths;
     let reduced = |slope: &Array2<f64>| {
         // To first order, each leading vector takes in the others by their coupling over their gap.
-        let mut couplings =
-            eigen.vectors.t().dot(&slope.dot(&eigen.vectors.slice(s![.., ..factors])));
+        let mut couplings = eigen
+            .vectors
+            .t()
+            .dot(&slope.dot(&eigen.vectors.slice(s![.., ..factors])));
         for ((other, own), coupling) in couplings.indexed_iter_mut() {
             let size = eigen.values[own].sqrt();
             *coupling *= if other == own {

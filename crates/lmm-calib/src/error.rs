@@ -29,7 +29,10 @@ pub enum Error {
 
 impl Error {
     pub(crate) fn in_quote<E: ToString>(quote: &impl ToString) -> impl Fn(E) -> Self {
-        move |reason| Self::Quote { quote: quote.to_string(), reason: reason.to_string() }
+        move |reason| Self::Quote {
+            quote: quote.to_string(),
+            reason: reason.to_string(),
+        }
     }
 }
 

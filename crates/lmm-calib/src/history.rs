@@ -101,10 +101,14 @@ impl CorrelationEstimate {
         }
         let cuts = cuts(tenors);
         if cuts.len() <= FEWEST_FORWARDS {
-            return Err(Error::Setting("a history needs four or more tenors from 1 to 30 years"));
+            return Err(Error::Setting(
+                "a history needs four or more tenors from 1 to 30 years",
+            ));
         }
-        let forwards: Vec<Vec<Option<f64>>> =
-            curves.iter().map(|curve| forwards(tenors, &curve.rates, &cuts, rates)).collect();
+        let forwards: Vec<Vec<Option<f64>>> = curves
+            .iter()
+            .map(|curve| forwards(tenors, &curve.rates, &cuts, rates))
+            .collect();
         let all_changes = changes(curves, &forwards);
         let is_stale = |&cut: &usize| {
             let is_still = |change: &&Change| {
@@ -118,8 +122,9 @@ impl CorrelationEstimate {
         let limits: Vec<f64> = (0..cuts.len() - 1)
             .map(|forward| WILD_CHANGE * median_size(&all_changes, forward))
             .collect();
-        let (wild, tame): (Vec<Change>, Vec<Change>) =
-            all_changes.into_iter().partition(|change| change.exceeds(&limits));
+        let (wild, tame): (Vec<Change>, Vec<Change>) = all_changes
+            .into_iter()
+            .partition(|change| change.exceeds(&limits));
         let (observed, changes) = observed_correlation(&tame, cuts.len() - 1)?;
 
         let tenors: Vec<f64> = cuts.iter().map(|&cut| tenors[cut]).collect();
@@ -140,8 +145,10 @@ impl CorrelationEstimate {
 
     /// The largest gap between an observed correlation and the fitted one, if it is so large that the form does not describe the history.
     pub fn bad_miss(&self) -> Option<f64> {
-        let largest =
-            (&self.observed - &self.fitted).iter().map(|miss| miss.abs()).fold(0.0, f64::max);
+        let largest = (&self.observed - &self.fitted)
+            .iter()
+            .map(|miss| miss.abs())
+            .fold(0.0, f64::max);
         (largest > BAD_MISS).then_some(largest)
     }
 }
@@ -201,15 +208,21 @@ fn forwards(
 
 /// Bootstraps par yields, which are linear between the tenors that have one, in about annual steps.
 fn log_discount_from_par(tenors: &[f64], rates: &[Option<f64>], maturity: f64) -> Option<f64> {
-    let (known_tenors, known_rates): (Vec<f64>, Vec<f64>) =
-        tenors.iter().zip(rates).filter_map(|(&tenor, &rate)| Some((tenor, rate?))).unzip();
+    let (known_tenors, known_rates): (Vec<f64>, Vec<f64>) = tenors
+        .iter()
+        .zip(rates)
+        .filter_map(|(&tenor, &rate)| Some((tenor, rate?)))
+        .unzip();
     let steps = maturity.round().max(1.0);
     let accrual = maturity / steps;
     let mut annuity = 0.0;
     let mut discount = 1.0;
     for step in 1..=steps as u32 {
         let around = neighbours(&known_tenors, accrual * f64::from(step));
-        let par: f64 = around.iter().map(|&(place, weight)| weight * known_rates[place]).sum();
+        let par: f64 = around
+            .iter()
+            .map(|&(place, weight)| weight * known_rates[place])
+            .sum();
         discount = (1.0 - par * annuity) / (1.0 + par * accrual);
         annuity += accrual * discount;
     }
@@ -228,8 +241,16 @@ fn changes(curves: &[PastCurve], forwards: &[Vec<Option<f64>>]) -> Vec<Change> {
             let change = |(before, after): (&Option<f64>, &Option<f64>)| {
                 Some((after.as_ref()? - before.as_ref()?) / f64::from(days).sqrt())
             };
-            let forwards = forwards[first].iter().zip(&forwards[last]).map(change).collect();
-            all.push(Change { from: first, to: last, forwards });
+            let forwards = forwards[first]
+                .iter()
+                .zip(&forwards[last])
+                .map(change)
+                .collect();
+            all.push(Change {
+                from: first,
+                to: last,
+                forwards,
+            });
         }
     }
     all
@@ -260,7 +281,9 @@ fn observed_correlation(
             });
             let correlation = left.dot(&right) / (left.dot(&left) * right.dot(&right)).sqrt();
             if !correlation.is_finite() {
-                return Err(Error::Setting("one of the history's forward rates never moves"));
+                return Err(Error::Setting(
+                    "one of the history's forward rates never moves",
+                ));
             }
             matrix[[first, second]] = correlation;
             matrix[[second, first]] = correlation;
@@ -279,7 +302,9 @@ fn fit_form(tenors: &[f64], observed: &Array2<f64>) -> Result<FittedCorrelation,
         floor: 1.0 - parameters[1].at(free[1]).0,
     };
     let misses = |free: &[f64]| {
-        (correlation_of_means(tenors, form_at(free)) - observed).into_iter().collect::<Vec<f64>>()
+        (correlation_of_means(tenors, form_at(free)) - observed)
+            .into_iter()
+            .collect::<Vec<f64>>()
     };
     let evaluate = |free: &[f64]| {
         let residuals = misses(free);

@@ -21,7 +21,9 @@ struct Cells {
 
 impl Cells {
     fn during(&self, stretch: usize) -> std::ops::Range<f64> {
-        stretch.checked_sub(1).map_or(0.0, |before| self.ends[before])..self.ends[stretch]
+        stretch
+            .checked_sub(1)
+            .map_or(0.0, |before| self.ends[before])..self.ends[stretch]
     }
 
     fn variances(&self, model: &Model) -> Array1<f64> {
@@ -35,7 +37,9 @@ impl Cells {
     fn tilted(&self, model: &Model, moves: Array1<f64>) -> Result<Model, Error> {
         let mut factors = Array2::ones((self.ends.len(), model.forwards().len()));
         for (&(stretch, own), moved) in self.pairs.iter().zip(moves.to_vec()).rev() {
-            factors.slice_mut(ndarray::s![stretch, ..=own]).fill(1.0 + moved);
+            factors
+                .slice_mut(ndarray::s![stretch, ..=own])
+                .fill(1.0 + moved);
         }
         Ok(model.tilted(self.ends.clone(), factors)?)
     }
@@ -53,25 +57,42 @@ impl Calibration {
         if self.swaptions.is_empty() || matches!(self.form, Form::Separable { .. }) {
             return Ok(Vec::new());
         }
-        let rates = self
-            .swaptions
-            .iter()
-            .map(|quote| quote.swaption.frozen_rate(model).map_err(Error::in_quote(&"a swaption")));
+        let rates = self.swaptions.iter().map(|quote| {
+            quote
+                .swaption
+                .frozen_rate(model)
+                .map_err(Error::in_quote(&"a swaption"))
+        });
         let rates = rates.collect::<Result<Vec<_>, _>>()?;
-        let (unfixed, fixing) =
-            (model.tenor().unfixed_at(0.0), |own: usize| model.tenor().periods()[own].fixing());
-        let mut ends: Vec<f64> =
-            unfixed.clone().map(fixing).chain(rates.iter().map(|rate| rate.until)).collect();
+        let (unfixed, fixing) = (model.tenor().unfixed_at(0.0), |own: usize| {
+            model.tenor().periods()[own].fixing()
+        });
+        let mut ends: Vec<f64> = unfixed
+            .clone()
+            .map(fixing)
+            .chain(rates.iter().map(|rate| rate.until))
+            .collect();
         ends.sort_by(f64::total_cmp);
         ends.dedup();
         let alive = |(stretch, &end): (usize, &f64)| {
-            unfixed.clone().filter(move |&own| fixing(own) >= end).map(move |own| (stretch, own))
+            unfixed
+                .clone()
+                .filter(move |&own| fixing(own) >= end)
+                .map(move |own| (stretch, own))
         };
-        let cells = Cells { pairs: ends.iter().enumerate().flat_map(alive).collect(), ends };
-        let variances = cells.variances(model).mapv(|own| own.max(f64::MIN_POSITIVE));
+        let cells = Cells {
+            pairs: ends.iter().enumerate().flat_map(alive).collect(),
+            ends,
+        };
+        let variances = cells
+            .variances(model)
+            .mapv(|own| own.max(f64::MIN_POSITIVE));
         let mut whole = Array1::zeros(variances.len());
         for (moved, size) in parallel {
-            whole.scaled_add(0.5 / size, &((cells.variances(moved) - &variances) / &variances));
+            whole.scaled_add(
+                0.5 / size,
+                &((cells.variances(moved) - &variances) / &variances),
+            );
         }
 
         // The slope of each swaption's log volatility in each cell's, and each swaption's share of each cell.
@@ -118,7 +139,11 @@ impl Calibration {
             missing[quote] += wanted[quote];
             cells.tilted(
                 model,
-                (equations.solve(missing).map_err(|_| Error::Breakdown)?.dot(&cheapest) + share)
+                (equations
+                    .solve(missing)
+                    .map_err(|_| Error::Breakdown)?
+                    .dot(&cheapest)
+                    + share)
                     * size,
             )
         };

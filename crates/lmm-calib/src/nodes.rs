@@ -23,7 +23,11 @@ pub(crate) fn nodes(
     points: usize,
 ) -> Vec<Node> {
     let mut ends: Vec<f64> = cuts
-        .chain(unfixed.iter().flat_map(|period| [period.reset().max(0.0), period.fixing()]))
+        .chain(
+            unfixed
+                .iter()
+                .flat_map(|period| [period.reset().max(0.0), period.fixing()]),
+        )
         .chain([0.0])
         .collect();
     ends.sort_by(f64::total_cmp);
@@ -41,11 +45,16 @@ pub(crate) fn nodes(
             time,
             weight,
             first,
-            middle: period
-                .fixing()
-                .midpoint(first.checked_sub(1).map_or(0.0, |before| unfixed[before].fixing())),
+            middle: period.fixing().midpoint(
+                first
+                    .checked_sub(1)
+                    .map_or(0.0, |before| unfixed[before].fixing()),
+            ),
             fade,
         })
     };
-    ends.windows(2).flat_map(|pair| rule.on(pair[0]..pair[1])).filter_map(node).collect()
+    ends.windows(2)
+        .flat_map(|pair| rule.on(pair[0]..pair[1]))
+        .filter_map(node)
+        .collect()
 }

@@ -71,7 +71,10 @@ impl Parameter {
     pub fn at(&self, free: f64) -> (f64, f64) {
         let share = Self::share(free);
         let value = (self.low + (self.high - self.low) * share).exp();
-        (value, value * (self.high - self.low) * share * (1.0 - share))
+        (
+            value,
+            value * (self.high - self.low) * share * (1.0 - share),
+        )
     }
 
     pub fn is_at_bound(free: f64) -> bool {
@@ -100,8 +103,9 @@ pub(crate) struct SmileParameters {
 impl SmileParameters {
     pub fn new(first: usize, unfixed: &[Period]) -> (Self, Vec<Parameter>) {
         let last = unfixed[unfixed.len() - 1].fixing();
-        let knots = &SKEW_KNOTS
-            [..SKEW_KNOTS.len().min(1 + SKEW_KNOTS.partition_point(|&knot| knot < 0.9 * last))];
+        let knots = &SKEW_KNOTS[..SKEW_KNOTS
+            .len()
+            .min(1 + SKEW_KNOTS.partition_point(|&knot| knot < 0.9 * last))];
         let least =
             LEAST_SKEW_PER_ACCRUAL * unfixed.iter().map(Period::accrual).fold(0.0, f64::max);
         let skews = knots.iter().map(|knot| {
@@ -117,7 +121,14 @@ impl SmileParameters {
             Parameter::new("the variance's `kappa`", 0.01..10.0, kappa).of_kind(Kind::Variance),
             Parameter::new("the variance's `eta`", 0.03..8.0, eta).of_kind(Kind::Variance),
         ];
-        (Self { first, knots, reach: f64::INFINITY }, skews.chain(variance).collect())
+        (
+            Self {
+                first,
+                knots,
+                reach: f64::INFINITY,
+            },
+            skews.chain(variance).collect(),
+        )
     }
 
     pub fn knots(&self) -> usize {
@@ -150,7 +161,10 @@ impl SmileParameters {
     }
 
     pub fn skew_at(&self, values: &[f64], fixing: f64) -> f64 {
-        self.shares(fixing).into_iter().map(|(knot, share)| share * self.skews(values)[knot]).sum()
+        self.shares(fixing)
+            .into_iter()
+            .map(|(knot, share)| share * self.skews(values)[knot])
+            .sum()
     }
 
     pub fn variance(&self, values: &[f64]) -> Result<StochasticVariance, lmm_core::Error> {

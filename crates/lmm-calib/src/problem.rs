@@ -52,7 +52,11 @@ pub(crate) struct Problem {
 
 impl Problem {
     pub fn values(&self, free: &[f64]) -> (Vec<f64>, Vec<f64>) {
-        self.parameters.iter().zip(free).map(|(parameter, &free)| parameter.at(free)).unzip()
+        self.parameters
+            .iter()
+            .zip(free)
+            .map(|(parameter, &free)| parameter.at(free))
+            .unzip()
     }
 
     pub fn volatilities(&self, values: &[f64]) -> Volatilities {
@@ -77,9 +81,13 @@ impl Problem {
 
     /// Whether a model has the correlation that the search has at this point.
     pub fn has_correlation_of(&self, model: &Model, free: &[f64]) -> bool {
-        let both = self.correlation(&self.values(free).0).zip(model.constant_correlation());
+        let both = self
+            .correlation(&self.values(free).0)
+            .zip(model.constant_correlation());
         both.is_some_and(|((own, _), theirs)| {
-            own.iter().zip(theirs).all(|(own, theirs)| (own - theirs).abs() < 1e-8)
+            own.iter()
+                .zip(theirs)
+                .all(|(own, theirs)| (own - theirs).abs() < 1e-8)
         })
     }
 
@@ -115,12 +123,19 @@ impl Problem {
                     .collect(),
             ));
         }
-        let firmness = if self.smile.is_some() { SMILE_SMOOTHING } else { 1.0 };
+        let firmness = if self.smile.is_some() {
+            SMILE_SMOOTHING
+        } else {
+            1.0
+        };
         let mut add_step = |first: usize, second: usize, cost: f64, wanted: f64| {
             let mut slopes = Array1::zeros(count);
             slopes[first] = -cost / values[first];
             slopes[second] = cost / values[second];
-            rows.push((cost * ((values[second] / values[first]).ln() - wanted), slopes));
+            rows.push((
+                cost * ((values[second] / values[first]).ln() - wanted),
+                slopes,
+            ));
         };
         for (first, second, cost) in self.shape.neighbours() {
             add_step(first, second, self.smoothing * (firmness * cost), 0.0);

@@ -31,19 +31,31 @@ impl SwaptionQuote {
     /// `expiry` and `tenor` are its nominal years, which name it in results. The swaption gives the true
     /// dates; its strike and side do not matter. In a smile, quotes with the same two numbers share the first one's dates.
     pub fn new(expiry: f64, tenor: f64, swaption: Swaption, volatility: VolQuote) -> Self {
-        Self { expiry, tenor, swaption, volatility, strike: Strike::AtTheMoney }
+        Self {
+            expiry,
+            tenor,
+            swaption,
+            volatility,
+            strike: Strike::AtTheMoney,
+        }
     }
 
     /// The quote is at this strike, for [`Calibration::with_smiles`](crate::Calibration::with_smiles).
     #[must_use]
     pub fn with_strike(self, strike: f64) -> Self {
-        Self { strike: Strike::Absolute(strike), ..self }
+        Self {
+            strike: Strike::Absolute(strike),
+            ..self
+        }
     }
 
     /// The same for a strike so far above the swap rate.
     #[must_use]
     pub fn with_strike_offset(self, offset: f64) -> Self {
-        Self { strike: Strike::Offset(offset), ..self }
+        Self {
+            strike: Strike::Offset(offset),
+            ..self
+        }
     }
 
     /// `None` at the money.
@@ -58,7 +70,12 @@ impl SwaptionQuote {
 
 impl fmt::Display for SwaptionQuote {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "the swaption {} into {}", tenor(self.expiry), tenor(self.tenor))?;
+        write!(
+            f,
+            "the swaption {} into {}",
+            tenor(self.expiry),
+            tenor(self.tenor)
+        )?;
         match self.strike {
             Strike::AtTheMoney => Ok(()),
             Strike::Offset(offset) => write!(f, " at {:+}bp", (1e6 * offset).round() / 1e2),
@@ -70,7 +87,11 @@ impl fmt::Display for SwaptionQuote {
 #[derive(Clone, Debug)]
 pub(crate) enum Quote {
     Swaption(Box<SwaptionQuote>),
-    Caplet { period: usize, fixing: f64, volatility: VolQuote },
+    Caplet {
+        period: usize,
+        fixing: f64,
+        volatility: VolQuote,
+    },
 }
 
 impl fmt::Display for Quote {
@@ -109,7 +130,10 @@ impl Quote {
         let fixed = model.tenor().unfixed_at(0.0).start;
         let (exposure, local, years, marginal, annuity, volatility) = match self {
             Self::Swaption(quote) => {
-                let rate = quote.swaption.frozen_rate(model).map_err(Error::in_quote(self))?;
+                let rate = quote
+                    .swaption
+                    .frozen_rate(model)
+                    .map_err(Error::in_quote(self))?;
                 (
                     Exposure::new(rate.first, fixed, rate.exposures, rate.until),
                     Some(rate.local),
@@ -119,7 +143,11 @@ impl Quote {
                     quote.volatility,
                 )
             }
-            &Self::Caplet { period, fixing, volatility } => {
+            &Self::Caplet {
+                period,
+                fixing,
+                volatility,
+            } => {
                 let forward = &model.forwards()[period];
                 (
                     Exposure::new(period, fixed, vec![1.0], fixing),
@@ -138,14 +166,19 @@ impl Quote {
         };
         let option = Vanilla::new(
             OptionKind::Call,
-            Underlying { forward: marginal.forward, expiry: years },
+            Underlying {
+                forward: marginal.forward,
+                expiry: years,
+            },
         )?;
         let price = option
             .price(volatility)
             .map_err(|_| "its forward is too low for a Black volatility; it needs a quote shift")
             .map_err(Error::in_quote(self))?;
         if price <= 0.0 || exposure.weights.is_empty() {
-            return Err(Error::in_quote(self)("it needs a volatility and an expiry above zero"));
+            return Err(Error::in_quote(self)(
+                "it needs a volatility and an expiry above zero",
+            ));
         }
         let variance = marginal
             .implied_variance(price)
@@ -154,7 +187,10 @@ impl Quote {
         // A stochastic variance lowers the price at the money, by a share that barely moves with the volatilities.
         let lowered = |local: LocalRate| {
             marginal.implied_variance(
-                local.projection(model, exposure.until).smile(0.0).option(OptionKind::Call, 0.0),
+                local
+                    .projection(model, exposure.until)
+                    .smile(0.0)
+                    .option(OptionKind::Call, 0.0),
             )
         };
         let raise = local
@@ -177,9 +213,11 @@ impl Quote {
         let target = self.target(model)?;
         let (forward, name) = (target.marginal.forward, self.to_string());
         let (trade, expiry, tenor) = match self {
-            Self::Swaption(quote) => {
-                (Trade::new(name, quote.swaption.payer_at(forward)), quote.expiry, quote.tenor)
-            }
+            Self::Swaption(quote) => (
+                Trade::new(name, quote.swaption.payer_at(forward)),
+                quote.expiry,
+                quote.tenor,
+            ),
             &Self::Caplet { period, fixing, .. } => {
                 let (cap, own) = (
                     Cap::new(period..period + 1, forward).map_err(Error::in_quote(self))?,

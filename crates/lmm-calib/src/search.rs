@@ -74,7 +74,11 @@ impl Calibration {
         let plain = self.plain_model()?;
         let chosen = self.chosen(&plain)?;
         let problem = self.problem(&plain, &chosen)?;
-        let free = problem.parameters.iter().map(|parameter| parameter.start).collect();
+        let free = problem
+            .parameters
+            .iter()
+            .map(|parameter| parameter.start)
+            .collect();
         let mut search = Search {
             calibration: self,
             reprice,
@@ -100,8 +104,10 @@ impl Calibration {
         chosen: &[bool],
         corrections: &Corrections,
     ) -> Result<Problem, Error> {
-        let mut problem =
-            Problem { parameters: earlier.parameters.clone(), ..self.problem(model, chosen)? };
+        let mut problem = Problem {
+            parameters: earlier.parameters.clone(),
+            ..self.problem(model, chosen)?
+        };
         let quotes = self.strike_quotes(model, chosen);
         for (row, ((quote, weight), aim)) in
             quotes.iter().zip(&mut problem.strikes.aims).enumerate()
@@ -156,12 +162,20 @@ impl Search<'_> {
                 &self.corrections,
             )?;
             let [before, after] = [&self.problem, &next].map(|problem| {
-                problem.evaluate(&self.free).map(|found| found.0).ok_or(Error::Breakdown)
+                problem
+                    .evaluate(&self.free)
+                    .map(|found| found.0)
+                    .ok_or(Error::Breakdown)
             });
-            let allowed =
-                if self.corrections.spreads.is_empty() { SETTLED_MOVE } else { SIMULATED_MOVE };
-            let is_steady =
-                before?.iter().zip(after?).all(|(before, after)| (before - after).abs() < allowed);
+            let allowed = if self.corrections.spreads.is_empty() {
+                SETTLED_MOVE
+            } else {
+                SIMULATED_MOVE
+            };
+            let is_steady = before?
+                .iter()
+                .zip(after?)
+                .all(|(before, after)| (before - after).abs() < allowed);
             if (is_steady && effort != Effort::Rough) || pass == MOST_PASSES {
                 self.is_settled &= is_steady;
                 return Ok(built);
@@ -194,22 +208,30 @@ impl Search<'_> {
             self.problem.evaluate(free)
         };
         let found = minimise(start, effort, evaluate);
-        if is_cancelled.get() { Err(Error::Cancelled) } else { found }
+        if is_cancelled.get() {
+            Err(Error::Cancelled)
+        } else {
+            found
+        }
     }
 
     /// The swaptions' corrections hardly change from pass to pass, so only the first measures them.
     fn correct(&mut self, model: &Model, is_first_pass: bool) -> Result<(), Error> {
         let calibration = self.calibration;
-        let Some(reprice) = self.reprice else { return Ok(()) };
+        let Some(reprice) = self.reprice else {
+            return Ok(());
+        };
         let corrects_swaptions = is_first_pass && calibration.corrects_swaptions();
         if !corrects_swaptions && calibration.spreads.is_empty() {
             return Ok(());
         }
         let model = calibration.tamed(model.clone())?;
         if corrects_swaptions {
-            self.corrections.measure_swaptions(calibration, &model, reprice)?;
+            self.corrections
+                .measure_swaptions(calibration, &model, reprice)?;
         }
-        self.corrections.measure_spreads(calibration, &model, reprice)
+        self.corrections
+            .measure_spreads(calibration, &model, reprice)
     }
 
     /// The search can differentiate only principal components on the model's own forwards. Any other reduction is held at the
@@ -226,7 +248,9 @@ impl Search<'_> {
         self.problem.parameters.truncate(count);
         let (free, is_settled) = self.minimised(self.free[..count].to_vec(), Effort::Fine)?;
         self.free[..count].copy_from_slice(&free);
-        let built = self.calibration.model(&self.problem, &self.free, built.correlation)?;
+        let built = self
+            .calibration
+            .model(&self.problem, &self.free, built.correlation)?;
         self.problem.parameters = all_parameters;
         self.is_settled &= is_settled;
         self.correct(&built.model, false)?;
@@ -235,7 +259,12 @@ impl Search<'_> {
 
     fn outcome(
         self,
-        Built { model, volatility, correlation, shifts }: Built,
+        Built {
+            model,
+            volatility,
+            correlation,
+            shifts,
+        }: Built,
     ) -> Result<Fit, Error> {
         let (calibration, mut warnings) = (self.calibration, self.at_bounds());
         warnings.extend(far_scales(&volatility).filter(|_| !calibration.fits_smile));
@@ -250,15 +279,23 @@ impl Search<'_> {
             quote.model += self.corrections.of_swaption(quote.expiry, quote.tenor);
         }
         warnings.extend(
-            worst_miss(&swaptions, BAD_MISS)
-                .map(|quote| Warning::Missed { expiry: quote.expiry, tenor: quote.tenor }),
+            worst_miss(&swaptions, BAD_MISS).map(|quote| Warning::Missed {
+                expiry: quote.expiry,
+                tenor: quote.tenor,
+            }),
         );
-        let allowed = if swaptions.is_empty() { BAD_MISS } else { BAD_MISS_BESIDE_SWAPTIONS };
-        warnings.extend(worst_miss(&caplets, allowed).map(|quote| Warning::MissedCaplet {
-            expiry: quote.expiry,
-            market: quote.market,
-            model: quote.model,
-        }));
+        let allowed = if swaptions.is_empty() {
+            BAD_MISS
+        } else {
+            BAD_MISS_BESIDE_SWAPTIONS
+        };
+        warnings.extend(
+            worst_miss(&caplets, allowed).map(|quote| Warning::MissedCaplet {
+                expiry: quote.expiry,
+                market: quote.market,
+                model: quote.model,
+            }),
+        );
         // A smile's own quote at the money takes part in its test for arbitrage.
         let is_on_a_smile = |quote: &&crate::SwaptionQuote| {
             calibration
@@ -288,7 +325,10 @@ impl Search<'_> {
         warnings.extend(missed_strikes(&smiles, calibration.fits_smile));
         let caps = smiles.split_off(calibration.smiles.len());
         let mut spreads = Vec::new();
-        for (quote, formula) in calibration.spreads.iter().zip(calibration.spread_formulas(&model)?)
+        for (quote, formula) in calibration
+            .spreads
+            .iter()
+            .zip(calibration.spread_formulas(&model)?)
         {
             spreads.push(SpreadFit {
                 name: quote.name.clone(),
@@ -302,7 +342,9 @@ impl Search<'_> {
             .iter()
             .filter(|quote| miss(quote) > (BAD_MISS * quote.market).max(1e-4))
             .max_by(|a, b| miss(a).total_cmp(&miss(b)));
-        warnings.extend(worst.map(|worst| Warning::MissedSpread { worst: worst.clone() }));
+        warnings.extend(worst.map(|worst| Warning::MissedSpread {
+            worst: worst.clone(),
+        }));
         if let Some(reprice) = self.reprice
             && calibration.earlier_corrections.is_none()
         {
@@ -331,15 +373,24 @@ impl Search<'_> {
     }
 
     fn at_bounds(&self) -> Vec<Warning> {
-        let pressed = self.problem.parameters.iter().zip(&self.free).filter(|(parameter, free)| {
-            // At its lower bound a skew stands for normal rates, which is no fault of the fit.
-            Parameter::is_at_bound(**free) && (parameter.kind != Kind::Skew || **free > 0.0)
-        });
+        let pressed = self
+            .problem
+            .parameters
+            .iter()
+            .zip(&self.free)
+            .filter(|(parameter, free)| {
+                // At its lower bound a skew stands for normal rates, which is no fault of the fit.
+                Parameter::is_at_bound(**free) && (parameter.kind != Kind::Skew || **free > 0.0)
+            });
         let warning = |(parameter, &free): (&Parameter, &f64)| {
             let value = parameter.at(free).0;
             Warning::AtBound {
                 name: parameter.name.clone(),
-                value: if parameter.kind == Kind::CorrelationRange { 1.0 - value } else { value },
+                value: if parameter.kind == Kind::CorrelationRange {
+                    1.0 - value
+                } else {
+                    value
+                },
                 advice: parameter.kind.advice(),
             }
         };
@@ -348,23 +399,33 @@ impl Search<'_> {
 }
 
 fn far_scales(volatility: &FittedVolatility) -> Option<Warning> {
-    let FittedVolatility::Abcd { scales, .. } = volatility else { return None };
+    let FittedVolatility::Abcd { scales, .. } = volatility else {
+        return None;
+    };
     let (least, greatest) = scales
         .iter()
-        .fold((1f64, 1f64), |(least, greatest), &scale| (least.min(scale), greatest.max(scale)));
+        .fold((1f64, 1f64), |(least, greatest), &scale| {
+            (least.min(scale), greatest.max(scale))
+        });
     (!NEAR_ONE.contains(&least) || !NEAR_ONE.contains(&greatest))
         .then_some(Warning::FarScales { least, greatest })
 }
 
 fn worst_miss(quotes: &[QuoteFit], allowed: f64) -> Option<&QuoteFit> {
     let miss = |quote: &&QuoteFit| (quote.model / quote.market - 1.0).abs();
-    quotes.iter().filter(|quote| miss(quote) > allowed).max_by(|a, b| miss(a).total_cmp(&miss(b)))
+    quotes
+        .iter()
+        .filter(|quote| miss(quote) > allowed)
+        .max_by(|a, b| miss(a).total_cmp(&miss(b)))
 }
 
 fn missed_strikes(quotes: &[StrikeFit], is_fitted: bool) -> Option<Warning> {
     let miss = |quote: &&StrikeFit| (quote.model / quote.market - 1.0).abs();
-    let missed =
-        || quotes.iter().filter(|quote| !quote.is_negligible && miss(quote) > BAD_MISS_AWAY);
+    let missed = || {
+        quotes
+            .iter()
+            .filter(|quote| !quote.is_negligible && miss(quote) > BAD_MISS_AWAY)
+    };
     let worst = missed().max_by(|a, b| miss(a).total_cmp(&miss(b)))?;
     Some(Warning::MissedStrikes {
         count: missed().count(),

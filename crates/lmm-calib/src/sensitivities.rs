@@ -25,14 +25,20 @@ fn curvature(
     base: &Array1<f64>,
 ) -> Result<NormalEquations, Error> {
     // A smile's integrals are good to fewer digits than a variance is.
-    let step = if problem.strikes.aims.is_empty() { 1e-6 } else { 1e-4 };
+    let step = if problem.strikes.aims.is_empty() {
+        1e-6
+    } else {
+        1e-4
+    };
     let column = |parameter: usize| {
         let mut moved = free.to_vec();
         moved[parameter] += step;
         Ok((gradient(problem, &moved)? - base) / step)
     };
-    let columns: Vec<Array1<f64>> =
-        (0..free.len()).into_par_iter().map(column).collect::<Result<_, Error>>()?;
+    let columns: Vec<Array1<f64>> = (0..free.len())
+        .into_par_iter()
+        .map(column)
+        .collect::<Result<_, Error>>()?;
     let symmetric = Array2::from_shape_fn((free.len(), free.len()), |(i, j)| {
         columns[i][j].midpoint(columns[j][i])
     });
@@ -58,10 +64,14 @@ impl Calibration {
     /// How this calibration's fit would move for each of the others, which differ only a little in their quotes.
     pub fn sensitivities(&self, fit: &Fit, others: &[Self]) -> Result<Vec<Sensitivity>, Error> {
         let (problem, model, chosen) = self.last_problem(fit)?;
-        let (base, (residuals, jacobian)) =
-            (gradient(&problem, &fit.free)?, problem.evaluate(&fit.free).ok_or(Error::Breakdown)?);
-        let (curvature, quotes) =
-            (curvature(&problem, &fit.free, &base)?, self.strike_quotes(&model, &chosen));
+        let (base, (residuals, jacobian)) = (
+            gradient(&problem, &fit.free)?,
+            problem.evaluate(&fit.free).ok_or(Error::Breakdown)?,
+        );
+        let (curvature, quotes) = (
+            curvature(&problem, &fit.free, &base)?,
+            self.strike_quotes(&model, &chosen),
+        );
         // Where all quotes are fitted by their prices, each moves only its own row.
         let of_rows = |other: &Self| {
             let mut change = Array1::zeros(base.len());
@@ -71,10 +81,15 @@ impl Calibration {
                 .enumerate()
                 .filter(|(row, own)| own.0.value() != quotes[*row].0.value())
             {
-                let ((aim, unit), (new_aim, new_unit)) =
-                    (problem.strikes.aim(row, &quotes[row])?, problem.strikes.aim(row, moved)?);
+                let ((aim, unit), (new_aim, new_unit)) = (
+                    problem.strikes.aim(row, &quotes[row])?,
+                    problem.strikes.aim(row, moved)?,
+                );
                 let residual = new_unit * (residuals[row] / unit + aim - new_aim);
-                change.scaled_add(residual * new_unit / unit - residuals[row], &jacobian.row(row));
+                change.scaled_add(
+                    residual * new_unit / unit - residuals[row],
+                    &jacobian.row(row),
+                );
             }
             Ok::<_, Error>(change)
         };
@@ -82,9 +97,10 @@ impl Calibration {
             let moved = (!self.fits_smile)
                 .then(|| other.problem_again(&problem, &model, &chosen, &fit.corrections))
                 .transpose()?;
-            let change = moved
-                .as_ref()
-                .map_or_else(|| of_rows(other), |moved| Ok(gradient(moved, &fit.free)? - &base))?;
+            let change = moved.as_ref().map_or_else(
+                || of_rows(other),
+                |moved| Ok(gradient(moved, &fit.free)? - &base),
+            )?;
             let mut step = curvature.solve(-change).map_err(|_| Error::Breakdown)?;
             let smile = problem
                 .smile
@@ -98,9 +114,10 @@ impl Calibration {
             );
             let (values, count) = (moved.values(&free).0, free.len());
             let correlation =
-                fit.correlation.map_or([0.0; 2], |FittedCorrelation { beta, floor }| {
-                    [values[count - 2] - beta, 1.0 - values[count - 1] - floor]
-                });
+                fit.correlation
+                    .map_or([0.0; 2], |FittedCorrelation { beta, floor }| {
+                        [values[count - 2] - beta, 1.0 - values[count - 1] - floor]
+                    });
             Ok(Sensitivity {
                 model: other
                     .model(moved, &free, fit.correlation)?
@@ -115,7 +132,10 @@ impl Calibration {
 
     /// If the smile was fitted, the derivative along each of its parameters at constant normal volatilities.
     pub fn smile_differences(&self, fit: &Fit) -> Result<Vec<Difference>, Error> {
-        let Some((problem, ..)) = self.fits_smile.then(|| self.last_problem(fit)).transpose()?
+        let Some((problem, ..)) = self
+            .fits_smile
+            .then(|| self.last_problem(fit))
+            .transpose()?
         else {
             return Ok(Vec::new());
         };
@@ -125,10 +145,17 @@ impl Calibration {
             let model = self.model(&problem, &free, fit.correlation)?.model;
             Ok::<_, Error>((model.with_ceiling(fit.model.ceiling())?, 0.5 / step))
         };
-        let parameters =
-            problem.smile.iter().flat_map(|smile| smile.first..smile.first + smile.len());
+        let parameters = problem
+            .smile
+            .iter()
+            .flat_map(|smile| smile.first..smile.first + smile.len());
         parameters
-            .map(|own| Ok(Difference(vec![side(own, SMILE_STEP)?, side(own, -SMILE_STEP)?])))
+            .map(|own| {
+                Ok(Difference(vec![
+                    side(own, SMILE_STEP)?,
+                    side(own, -SMILE_STEP)?,
+                ]))
+            })
             .collect()
     }
 

@@ -45,14 +45,22 @@ impl Calibration {
         let mut plain = self.template.clone().volatility(Volatility::flat(1e-3));
         if let Some(start) = self.fitted_correlation() {
             // A spread's skew means nothing where its two rates move as one.
-            let beta = if self.spreads.is_empty() { 0.0 } else { start.beta };
-            plain =
-                plain.correlation(FittedCorrelation { beta, ..start }.into()).factors(usize::MAX);
+            let beta = if self.spreads.is_empty() {
+                0.0
+            } else {
+                start.beta
+            };
+            plain = plain
+                .correlation(FittedCorrelation { beta, ..start }.into())
+                .factors(usize::MAX);
         }
         if self.fits_smile {
             plain = plain
                 .shift(START_SKEW.recip())
-                .variance(StochasticVariance::new(START_VARIANCE[0], START_VARIANCE[1])?);
+                .variance(StochasticVariance::new(
+                    START_VARIANCE[0],
+                    START_VARIANCE[1],
+                )?);
         }
         let plain = plain.build()?;
         let live = plain.tenor().unfixed_at(0.0);
@@ -68,7 +76,11 @@ impl Calibration {
             {
                 "a fit may have 600 forwards and 5,000 swaptions at most"
             }
-            _ if self.swaptions.iter().any(|quote| quote.strike(0.0).is_some()) => {
+            _ if self
+                .swaptions
+                .iter()
+                .any(|quote| quote.strike(0.0).is_some()) =>
+            {
                 "a swaption quote with a strike of its own belongs in `with_smiles`"
             }
             _ if self.caplets.iter().any(|caplet| !live.contains(&caplet.0))
@@ -82,7 +94,11 @@ impl Calibration {
 
     /// The swaptions and then the caplets, each with its weight.
     pub(crate) fn at_the_money(&self, model: &Model) -> Vec<(Quote, f64)> {
-        let weight = if self.swaptions.is_empty() { 1.0 } else { self.caplet_weight };
+        let weight = if self.swaptions.is_empty() {
+            1.0
+        } else {
+            self.caplet_weight
+        };
         let caplet = |&(period, volatility)| {
             (
                 Quote::Caplet {
@@ -105,22 +121,35 @@ impl Calibration {
         let of_smiles = self.smiles.iter().map(|quote| quote.expiry + quote.tenor);
         let of_caps = self.caps.iter().map(|quote| quote.maturity);
         let reach = of_smiles.chain(of_caps).reduce(f64::max);
-        reach.filter(|_| !self.is_as_in_format_2).unwrap_or(f64::INFINITY)
+        reach
+            .filter(|_| !self.is_as_in_format_2)
+            .unwrap_or(f64::INFINITY)
     }
 
     /// The smiles and then the caps.
     pub(crate) fn away_from_the_money(&self) -> Vec<StrikeQuote> {
-        let smiles = self.smiles.iter().map(|quote| StrikeQuote::Swaption(Box::new(quote.clone())));
-        smiles.chain(self.caps.iter().copied().map(StrikeQuote::Cap)).collect()
+        let smiles = self
+            .smiles
+            .iter()
+            .map(|quote| StrikeQuote::Swaption(Box::new(quote.clone())));
+        smiles
+            .chain(self.caps.iter().copied().map(StrikeQuote::Cap))
+            .collect()
     }
 
     pub(crate) fn spread_quotes(&self) -> impl Iterator<Item = StrikeQuote> {
-        self.spreads.iter().map(|quote| StrikeQuote::Spread(Box::new(quote.clone())))
+        self.spreads
+            .iter()
+            .map(|quote| StrikeQuote::Spread(Box::new(quote.clone())))
     }
 
     /// Whether each quote away from the money takes part.
     pub(crate) fn chosen(&self, model: &Model) -> Result<Vec<bool>, Error> {
-        let quotes = if self.fits_smile { self.away_from_the_money() } else { Vec::new() };
+        let quotes = if self.fits_smile {
+            self.away_from_the_money()
+        } else {
+            Vec::new()
+        };
         let strips = Strips::new(&quotes, model)?;
         quotes
             .iter()
@@ -140,25 +169,38 @@ impl Calibration {
             .into_iter()
             .filter(|_| self.fits_smile)
             .map(|(quote, weight)| (quote.into(), weight));
-        let away = self.away_from_the_money().into_iter().zip(chosen).filter(|own| *own.1).map(
-            |(quote, _)| {
-                let weight = if matches!(quote, StrikeQuote::Cap(_)) { CAP_WEIGHT } else { 1.0 };
+        let away = self
+            .away_from_the_money()
+            .into_iter()
+            .zip(chosen)
+            .filter(|own| *own.1)
+            .map(|(quote, _)| {
+                let weight = if matches!(quote, StrikeQuote::Cap(_)) {
+                    CAP_WEIGHT
+                } else {
+                    1.0
+                };
                 (quote, weight)
-            },
-        );
+            });
         spreads.chain(at_the_money).chain(away).collect()
     }
 
     /// The sum of squares, with what it freezes taken from this model.
     pub(crate) fn problem(&self, model: &Model, chosen: &[bool]) -> Result<Problem, Error> {
         let unfixed = model.tenor().periods()[model.tenor().unfixed_at(0.0)].to_vec();
-        let by_variance = self.at_the_money(model).into_iter().filter(|_| !self.fits_smile);
+        let by_variance = self
+            .at_the_money(model)
+            .into_iter()
+            .filter(|_| !self.fits_smile);
         let mut targets: Vec<(Target, f64)> = by_variance
             .map(|(quote, weight)| Ok((quote.target(model)?, weight)))
             .collect::<Result<_, Error>>()?;
         let (quotes, fixings) = (
             self.strike_quotes(model, chosen),
-            unfixed.iter().map(|period| period.fixing()).collect::<Vec<f64>>(),
+            unfixed
+                .iter()
+                .map(|period| period.fixing())
+                .collect::<Vec<f64>>(),
         );
         let no_quotes = Error::Setting("there are no quotes to fit");
         let (mut smile, of_smile) = Some(&unfixed)
@@ -205,9 +247,9 @@ impl Calibration {
                 Vec::new()
             },
             correlations: match self.fitted_correlation() {
-                Some(_) => {
-                    Correlations::Fitted { factors: self.template.rank().0.unwrap_or(usize::MAX) }
-                }
+                Some(_) => Correlations::Fitted {
+                    factors: self.template.rank().0.unwrap_or(usize::MAX),
+                },
                 None => held(model)?,
             },
             smoothing: self.smoothing,
@@ -233,9 +275,10 @@ impl Calibration {
     ) -> Result<Built, Error> {
         let values = problem.values(free).0;
         let correlation = correlation.or(match (&problem.correlations, &values[..]) {
-            (Correlations::Fitted { .. }, &[.., beta, range]) => {
-                Some(FittedCorrelation { beta, floor: 1.0 - range })
-            }
+            (Correlations::Fitted { .. }, &[.., beta, range]) => Some(FittedCorrelation {
+                beta,
+                floor: 1.0 - range,
+            }),
             _ => None,
         });
         let (mut template, mut found) = (self.template.clone(), problem.volatilities(&values));
@@ -252,21 +295,30 @@ impl Calibration {
                 .iter()
                 .map(|period| smile.skew_at(&values, period.fixing()))
                 .collect();
-            caplets.iter_mut().zip(&found.scales).for_each(|(normal, skew)| *normal *= skew);
+            caplets
+                .iter_mut()
+                .zip(&found.scales)
+                .for_each(|(normal, skew)| *normal *= skew);
             let own: Vec<f64> = found
                 .scales
                 .iter()
                 .zip(&problem.rates)
                 .map(|(skew, rate)| skew.recip() - rate)
                 .collect();
-            (template, shifts) =
-                (template.shift(own.clone()).variance(smile.variance(&values)?), Some(own));
+            (template, shifts) = (
+                template
+                    .shift(own.clone())
+                    .variance(smile.variance(&values)?),
+                Some(own),
+            );
         }
         let build = |volatility: &FittedVolatility| {
             let builder = template.clone().volatility(volatility.clone().into());
             correlation
                 .into_iter()
-                .fold(builder, |builder, correlation| builder.correlation(correlation.into()))
+                .fold(builder, |builder, correlation| {
+                    builder.correlation(correlation.into())
+                })
                 .build()
         };
         let mut volatility = problem.shape.fitted(&values, found.scales, caplets)?;
@@ -276,21 +328,32 @@ impl Calibration {
             (&mut volatility, problem.exact.is_empty())
         {
             let fixed = model.tenor().unfixed_at(0.0).start;
-            for (caplet, own) in
-                problem.exact.iter().map(|(caplet, _)| (caplet, fixed + caplet.exposure.first))
+            for (caplet, own) in problem
+                .exact
+                .iter()
+                .map(|(caplet, _)| (caplet, fixed + caplet.exposure.first))
             {
                 scales[own - fixed] *=
                     caplet.deviation / model.covariance(own, own, 0.0..f64::INFINITY).sqrt();
             }
             model = build(&volatility)?;
         }
-        Ok(Built { model, volatility, correlation, shifts })
+        Ok(Built {
+            model,
+            volatility,
+            correlation,
+            shifts,
+        })
     }
 }
 
 pub(crate) fn held(model: &Model) -> Result<Correlations, Error> {
     let refusal = Error::Setting("a correlation that changes through time cannot be used in a fit");
-    model.constant_correlation().cloned().map(Correlations::Held).ok_or(refusal)
+    model
+        .constant_correlation()
+        .cloned()
+        .map(Correlations::Held)
+        .ok_or(refusal)
 }
 
 #[cfg(test)]
@@ -318,15 +381,24 @@ mod tests {
         for (form, factors) in [
             (Form::Abcd, 3),
             (Form::piecewise(), 2),
-            (Form::Separable { kappa: 0.1, buckets: Vec::new() }, 99),
+            (
+                Form::Separable {
+                    kappa: 0.1,
+                    buckets: Vec::new(),
+                },
+                99,
+            ),
         ] {
             for (tenor, fits_smile) in [tenor.clone(), tenor.compounded()]
                 .into_iter()
                 .flat_map(|tenor| [(tenor.clone(), false), (tenor, true)])
             {
-                let template =
-                    Model::builder(tenor, Curve::flat_zero(0.04).unwrap(), Volatility::flat(0.0))
-                        .factors(factors);
+                let template = Model::builder(
+                    tenor,
+                    Curve::flat_zero(0.04).unwrap(),
+                    Volatility::flat(0.0),
+                )
+                .factors(factors);
                 let calibration = Calibration::new(template, form.clone())
                     .with_swaptions([(2, 4), (2, 12), (6, 11)].map(swaption).to_vec());
                 let mut calibration =
@@ -345,8 +417,13 @@ mod tests {
                 let point: Vec<f64> = (0..problem.parameters.len())
                     .map(|place| problem.parameters[place].start + 0.1 * (place as f64).sin())
                     .collect();
-                for (place, slopes) in
-                    problem.evaluate(&point).unwrap().1.columns().into_iter().enumerate()
+                for (place, slopes) in problem
+                    .evaluate(&point)
+                    .unwrap()
+                    .1
+                    .columns()
+                    .into_iter()
+                    .enumerate()
                 {
                     let [up, down] = [1e-6, -1e-6].map(|step| {
                         let mut moved = point.clone();

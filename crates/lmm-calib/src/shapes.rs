@@ -30,7 +30,9 @@ impl Shape {
         let last = fixings[fixings.len() - 1];
         let knots = |given: &Vec<f64>, end: f64| {
             if given.is_empty() {
-                KNOTS[..KNOTS.len().min(1 + KNOTS.partition_point(|&knot| knot < 0.9 * end))]
+                KNOTS[..KNOTS
+                    .len()
+                    .min(1 + KNOTS.partition_point(|&knot| knot < 0.9 * end))]
                     .to_vec()
             } else {
                 given.clone()
@@ -41,7 +43,9 @@ impl Shape {
             Form::Piecewise { times, to_fixing } => {
                 let (times, to_fixing) = (knots(times, last_expiry), knots(to_fixing, last));
                 if times.len() * to_fixing.len() > 1000 {
-                    return Err(Error::Setting("a fitted surface may have 1,000 knots at most"));
+                    return Err(Error::Setting(
+                        "a fitted surface may have 1,000 knots at most",
+                    ));
                 }
                 let values = Array2::zeros((times.len(), to_fixing.len()));
                 Self::Piecewise(Surface::new(times, to_fixing, values)?)
@@ -56,21 +60,32 @@ impl Shape {
                 // Holidays can put a fixing a few days before its nominal time.
                 let mut buckets: Vec<usize> = fixings
                     .iter()
-                    .map(|fixing| starts.partition_point(|&start| start < fixing + 0.02).max(1))
+                    .map(|fixing| {
+                        starts
+                            .partition_point(|&start| start < fixing + 0.02)
+                            .max(1)
+                    })
                     .collect();
                 let mut used = buckets.clone();
                 used.dedup();
                 buckets
                     .iter_mut()
                     .for_each(|bucket| *bucket = used.partition_point(|other| other < bucket));
-                Self::Separable { kappa: *kappa, buckets }
+                Self::Separable {
+                    kappa: *kappa,
+                    buckets,
+                }
             }
         })
     }
 
     /// The quadrature points that it needs between two fixings.
     pub fn points(&self) -> usize {
-        if matches!(self, Self::Piecewise(_)) { 1 } else { 3 }
+        if matches!(self, Self::Piecewise(_)) {
+            1
+        } else {
+            3
+        }
     }
 
     /// `level` is a typical volatility.
@@ -86,7 +101,10 @@ impl Shape {
             ],
             Self::Piecewise(surface) => {
                 let knots = surface.times().iter().flat_map(|time| {
-                    surface.to_fixing().iter().map(move |to_fixing| (time, to_fixing))
+                    surface
+                        .to_fixing()
+                        .iter()
+                        .map(move |to_fixing| (time, to_fixing))
                 });
                 knots
                     .map(|(time, to_fixing)| {
@@ -131,15 +149,32 @@ impl Shape {
             Self::Abcd => {
                 let (Abcd { a, b, d, .. }, decay) = (abcd(values), (-values[2] * left).exp());
                 let hump = (a + b * left) * decay;
-                (hump + d, [(0, decay), (1, left * decay), (2, -left * hump), (3, 1.0 - decay)])
+                (
+                    hump + d,
+                    [
+                        (0, decay),
+                        (1, left * decay),
+                        (2, -left * hump),
+                        (3, 1.0 - decay),
+                    ],
+                )
             }
             Self::Piecewise(surface) => {
                 let weights = surface.weights(node.middle, fixing - node.middle);
-                (weights.iter().map(|&(knot, weight)| weight * values[knot]).sum(), weights)
+                (
+                    weights
+                        .iter()
+                        .map(|&(knot, weight)| weight * values[knot])
+                        .sum(),
+                    weights,
+                )
             }
             Self::Separable { kappa, buckets } => {
                 let (bucket, decay) = (buckets[forward], (-kappa * left).exp());
-                (values[bucket] * decay, [(bucket, decay), (0, 0.0), (0, 0.0), (0, 0.0)])
+                (
+                    values[bucket] * decay,
+                    [(bucket, decay), (0, 0.0), (0, 0.0), (0, 0.0)],
+                )
             }
         }
     }
@@ -152,25 +187,37 @@ impl Shape {
         caplets: Vec<f64>,
     ) -> Result<FittedVolatility, Error> {
         Ok(match self {
-            Self::Abcd => FittedVolatility::Abcd { shape: abcd(values), scales },
+            Self::Abcd => FittedVolatility::Abcd {
+                shape: abcd(values),
+                scales,
+            },
             Self::Piecewise(surface) => {
                 let values = Array2::from_shape_fn(surface.values().dim(), |(row, column)| {
                     values[row * surface.to_fixing().len() + column]
                 });
-                let surface =
-                    Surface::new(surface.times().to_vec(), surface.to_fixing().to_vec(), values)?;
+                let surface = Surface::new(
+                    surface.times().to_vec(),
+                    surface.to_fixing().to_vec(),
+                    values,
+                )?;
                 match scales.iter().all(|&scale| scale == 1.0) {
                     true => FittedVolatility::Piecewise(surface),
                     false => FittedVolatility::ScaledPiecewise { surface, scales },
                 }
             }
-            &Self::Separable { kappa, .. } => {
-                FittedVolatility::MeanReverting { sigma: caplets, kappa }
-            }
+            &Self::Separable { kappa, .. } => FittedVolatility::MeanReverting {
+                sigma: caplets,
+                kappa,
+            },
         })
     }
 }
 
 fn abcd(values: &[f64]) -> Abcd {
-    Abcd { a: values[0] - values[3], b: values[1], c: values[2], d: values[3] }
+    Abcd {
+        a: values[0] - values[3],
+        b: values[1],
+        c: values[2],
+        d: values[3],
+    }
 }

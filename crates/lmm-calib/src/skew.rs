@@ -41,21 +41,33 @@ pub fn fit_shift(model: &Model, quotes: &[CapQuote]) -> Result<(f64, Option<Warn
         .chain(caps.iter().map(|cap| cap.strike))
         .fold(0.0, f64::min);
     // The others are normal volatilities, which barely move with the shift.
-    let mut parameters =
-        vec![Parameter::new("the `shift`", 0.001 - lowest..LARGEST_SHIFT - lowest, 0.02 - lowest)];
+    let mut parameters = vec![Parameter::new(
+        "the `shift`",
+        0.001 - lowest..LARGEST_SHIFT - lowest,
+        0.02 - lowest,
+    )];
     parameters.extend(ends.iter().map(|_| Parameter::new("", 1e-4..0.1, 0.008)));
     let evaluate = |free: &[f64]| {
-        let (values, chain): (Vec<f64>, Vec<f64>) =
-            parameters.iter().zip(free).map(|(parameter, &free)| parameter.at(free)).unzip();
+        let (values, chain): (Vec<f64>, Vec<f64>) = parameters
+            .iter()
+            .zip(free)
+            .map(|(parameter, &free)| parameter.at(free))
+            .unzip();
         let (mut residuals, mut slopes) = (Vec::new(), Array2::zeros((caps.len(), values.len())));
         for (cap, mut slopes) in caps.iter().zip(slopes.rows_mut()) {
             let mut price = 0.0;
             for period in cap.periods.clone() {
-                let (forward, bucket) =
-                    (&model.forwards()[period], 1 + ends.partition_point(|&end| end <= period));
+                let (forward, bucket) = (
+                    &model.forwards()[period],
+                    1 + ends.partition_point(|&end| end <= period),
+                );
                 let annuity = forward.period().accrual() * forward.discount() / cap.vega;
                 let root = forward.period().variance_time().sqrt();
-                let TimeValue { value, in_shift, in_deviation } = TimeValue::new(
+                let TimeValue {
+                    value,
+                    in_shift,
+                    in_deviation,
+                } = TimeValue::new(
                     forward.rate() + values[0],
                     cap.strike + values[0],
                     values[bucket] * root,
@@ -80,7 +92,10 @@ pub fn fit_shift(model: &Model, quotes: &[CapQuote]) -> Result<(f64, Option<Warn
         value,
         advice: Kind::Shift.advice(),
     });
-    Ok((value, at_bound.or((!has_settled).then_some(Warning::Unsettled))))
+    Ok((
+        value,
+        at_bound.or((!has_settled).then_some(Warning::Unsettled)),
+    ))
 }
 
 fn near_the_money(model: &Model, quotes: &[CapQuote]) -> Result<Vec<Cap>, Error> {
@@ -91,9 +106,19 @@ fn near_the_money(model: &Model, quotes: &[CapQuote]) -> Result<Vec<Cap>, Error>
             model.par_rate(periods.clone())?,
             model.forwards()[periods.end - 1].period().variance_time(),
         );
-        let option = Vanilla::new(OptionKind::Call, Underlying { forward: rate, expiry: years })?;
+        let option = Vanilla::new(
+            OptionKind::Call,
+            Underlying {
+                forward: rate,
+                expiry: years,
+            },
+        )?;
         let normal = option
-            .implied_normal(option.price(quote.volatility).map_err(Error::in_quote(quote))?)?
+            .implied_normal(
+                option
+                    .price(quote.volatility)
+                    .map_err(Error::in_quote(quote))?,
+            )?
             .value();
         let [up, down] =
             [normal + 1e-4, normal].map(|value| NormalVol::new(value).map(VolQuote::Normal));
@@ -121,10 +146,20 @@ struct TimeValue {
 impl TimeValue {
     /// `deviation` is the forward's absolute standard deviation. The time value is the price of the option that is out of the money.
     fn new(forward: f64, strike: f64, deviation: f64) -> Result<Self, lmm_core::Error> {
-        let kind = if strike < forward { OptionKind::Put } else { OptionKind::Call };
+        let kind = if strike < forward {
+            OptionKind::Put
+        } else {
+            OptionKind::Call
+        };
         let relative = deviation / forward;
-        let option =
-            Vanilla::new(kind, Underlying { forward, expiry: 1.0 })?.with_strike(strike)?;
+        let option = Vanilla::new(
+            kind,
+            Underlying {
+                forward,
+                expiry: 1.0,
+            },
+        )?
+        .with_strike(strike)?;
         let value = option.black(BlackVol::new(relative)?)?;
 
         let normal = Normal::standard();

@@ -48,7 +48,9 @@ struct Search<F> {
 
 impl<F: Fn(&[f64]) -> Option<Linearised>> Search<F> {
     fn here(&self) -> Option<&Linearised> {
-        self.here.get_or_init(|| (self.evaluate)(self.point.as_slice())).as_ref()
+        self.here
+            .get_or_init(|| (self.evaluate)(self.point.as_slice()))
+            .as_ref()
     }
 }
 
@@ -71,7 +73,9 @@ impl<F: Fn(&[f64]) -> Option<Linearised>> LeastSquaresProblem<f64, Dyn, Dyn> for
 
     fn jacobian(&self) -> Option<DMatrix<f64>> {
         self.here().map(|(_, slopes)| {
-            DMatrix::from_fn(slopes.nrows(), slopes.ncols(), |row, column| slopes[[row, column]])
+            DMatrix::from_fn(slopes.nrows(), slopes.ncols(), |row, column| {
+                slopes[[row, column]]
+            })
         })
     }
 }
@@ -108,14 +112,27 @@ fn run_solver(
         .with_scale_diag(false)
         .with_stepbound(1.0);
     // The solver multiplies its step bound by the norm of its start, unless that is zero. So it searches for the move.
-    let moved =
-        |step: &[f64]| start.iter().zip(step).map(|(from, by)| from + by).collect::<Vec<f64>>();
+    let moved = |step: &[f64]| {
+        start
+            .iter()
+            .zip(step)
+            .map(|(from, by)| from + by)
+            .collect::<Vec<f64>>()
+    };
     // The solver stops on a trial point whose residuals are not finite, and stays there. So the best step on the way is kept.
     let best_step = RefCell::new(None::<(f64, Vec<f64>)>);
     let evaluate_step = |step: &[f64]| {
         let linearised = evaluate(&moved(step)).filter(is_finite)?;
-        let squares: f64 = linearised.0.iter().map(|residual| residual * residual).sum();
-        if best_step.borrow().as_ref().is_none_or(|(least, _)| squares < *least) {
+        let squares: f64 = linearised
+            .0
+            .iter()
+            .map(|residual| residual * residual)
+            .sum();
+        if best_step
+            .borrow()
+            .as_ref()
+            .is_none_or(|(least, _)| squares < *least)
+        {
             best_step.replace(Some((squares, step.to_vec())));
         }
         Some(linearised)
@@ -133,7 +150,10 @@ fn run_solver(
 }
 
 fn is_finite((residuals, jacobian): &Linearised) -> bool {
-    residuals.iter().chain(jacobian).all(|entry| entry.is_finite())
+    residuals
+        .iter()
+        .chain(jacobian)
+        .all(|entry| entry.is_finite())
 }
 
 fn is_stationary((residuals, jacobian): &Linearised) -> bool {
@@ -164,11 +184,18 @@ mod tests {
 
     #[test]
     fn a_trial_point_that_is_not_finite_leaves_the_best_point_so_far() {
-        let walled =
-            |x: &[f64]| Some((vec![if x[0] > 2.0 { f64::NAN } else { x[0] - 3.0 }], array![[1.0]]));
+        let walled = |x: &[f64]| {
+            Some((
+                vec![if x[0] > 2.0 { f64::NAN } else { x[0] - 3.0 }],
+                array![[1.0]],
+            ))
+        };
         let (point, has_settled) = minimise(vec![0.0], Effort::Fine, walled).unwrap();
         assert!(!has_settled && (0.5..=2.0).contains(&point[0]), "{point:?}");
-        assert!(matches!(minimise(vec![2.5], Effort::Fine, walled), Err(Error::Breakdown)));
+        assert!(matches!(
+            minimise(vec![2.5], Effort::Fine, walled),
+            Err(Error::Breakdown)
+        ));
     }
 
     #[test]

@@ -23,13 +23,21 @@ pub struct CapQuote {
 impl CapQuote {
     /// The at-the-money cap up to the model's date number `end`. `maturity` is its nominal years, which name it.
     pub fn new(maturity: f64, end: usize, volatility: VolQuote) -> Self {
-        Self { maturity, end, strike: None, volatility }
+        Self {
+            maturity,
+            end,
+            strike: None,
+            volatility,
+        }
     }
 
     /// The same cap at a strike.
     #[must_use]
     pub fn with_strike(self, strike: f64) -> Self {
-        Self { strike: Some(strike), ..self }
+        Self {
+            strike: Some(strike),
+            ..self
+        }
     }
 
     pub(crate) fn periods(&self, model: &Model) -> Range<usize> {
@@ -55,16 +63,26 @@ impl CapQuote {
         let value = |period: usize| {
             let forward = &model.forwards()[period];
             // The option that is out of the money keeps every digit of a small time value.
-            let kind = if strike < forward.rate() { OptionKind::Put } else { OptionKind::Call };
+            let kind = if strike < forward.rate() {
+                OptionKind::Put
+            } else {
+                OptionKind::Call
+            };
             let price = Vanilla::new(
                 kind,
-                Underlying { forward: forward.rate(), expiry: forward.period().variance_time() },
+                Underlying {
+                    forward: forward.rate(),
+                    expiry: forward.period().variance_time(),
+                },
             )?
             .with_strike(strike)?
             .price(volatility(period))?;
             Ok(forward.period().accrual() * forward.discount() * price)
         };
-        periods.map(value).sum::<Result<f64, lmm_core::Error>>().map_err(Error::in_quote(self))
+        periods
+            .map(value)
+            .sum::<Result<f64, lmm_core::Error>>()
+            .map_err(Error::in_quote(self))
     }
 }
 
@@ -72,7 +90,12 @@ impl fmt::Display for CapQuote {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self.strike {
             Some(strike) => {
-                write!(f, "the {} cap at {}%", tenor(self.maturity), (1e8 * strike).round() / 1e6)
+                write!(
+                    f,
+                    "the {} cap at {}%",
+                    tenor(self.maturity),
+                    (1e8 * strike).round() / 1e6
+                )
             }
             None => write!(f, "the {} cap at the money", tenor(self.maturity)),
         }
@@ -94,9 +117,14 @@ pub struct CapletSurface {
 impl CapletSurface {
     /// Only the model's periods and curves matter. A quote that admits no solution is named.
     pub fn strip(model: &Model, quotes: &[CapQuote]) -> Result<Self, Error> {
-        let convention =
-            quotes.first().ok_or(Error::Setting("there are no caps to strip"))?.volatility;
-        if quotes.iter().any(|quote| like(quote.volatility, 0.0) != like(convention, 0.0)) {
+        let convention = quotes
+            .first()
+            .ok_or(Error::Setting("there are no caps to strip"))?
+            .volatility;
+        if quotes
+            .iter()
+            .any(|quote| like(quote.volatility, 0.0) != like(convention, 0.0))
+        {
             return Err(Error::Setting("all caps must be quoted in one convention"));
         }
         let mut quotes = quotes.to_vec();
@@ -104,24 +132,34 @@ impl CapletSurface {
         let is_one_strip = quotes.windows(2).all(|pair| pair[0].end < pair[1].end);
         let key = |quote: &CapQuote| quote.strike.filter(|_| !is_one_strip);
         quotes.sort_by(|a, b| {
-            key(a).unwrap_or(f64::NEG_INFINITY).total_cmp(&key(b).unwrap_or(f64::NEG_INFINITY))
+            key(a)
+                .unwrap_or(f64::NEG_INFINITY)
+                .total_cmp(&key(b).unwrap_or(f64::NEG_INFINITY))
         });
         let strips = quotes
             .chunk_by(|a, b| key(a) == key(b))
             .map(|caps| Ok((key(&caps[0]), bootstrap(model, caps)?)));
-        Ok(Self { model: model.clone(), convention, strips: strips.collect::<Result<_, Error>>()? })
+        Ok(Self {
+            model: model.clone(),
+            convention,
+            strips: strips.collect::<Result<_, Error>>()?,
+        })
     }
 
     /// A caplet's volatility: linear between the strikes, and flat beyond them. `None` for a period that is
     /// fixed, or that no cap covers.
     pub fn volatility(&self, period: usize, strike: f64) -> Option<VolQuote> {
         let points = || {
-            self.strips.iter().filter_map(|(strike, strip)| Some((*strike, *strip.get(period)?)))
+            self.strips
+                .iter()
+                .filter_map(|(strike, strip)| Some((*strike, *strip.get(period)?)))
         };
-        let below =
-            points().filter_map(|point| Some((point.0?, point.1))).rfind(|point| point.0 <= strike);
-        let above =
-            points().filter_map(|point| Some((point.0?, point.1))).find(|point| point.0 > strike);
+        let below = points()
+            .filter_map(|point| Some((point.0?, point.1)))
+            .rfind(|point| point.0 <= strike);
+        let above = points()
+            .filter_map(|point| Some((point.0?, point.1)))
+            .find(|point| point.0 > strike);
         let value = match (below, above) {
             (Some((low, early)), Some((high, late))) => {
                 early + (late - early) * (strike - low) / (high - low)
@@ -177,15 +215,24 @@ pub(crate) fn like(convention: VolQuote, value: f64) -> Option<VolQuote> {
 fn bootstrap(model: &Model, caps: &[CapQuote]) -> Result<Vec<f64>, Error> {
     let mut strip = vec![0.0; model.tenor().unfixed_at(0.0).start];
     for cap in caps {
-        let (periods, flat, refusal) =
-            (cap.periods(model), cap.volatility.value(), Error::in_quote(cap));
+        let (periods, flat, refusal) = (
+            cap.periods(model),
+            cap.volatility.value(),
+            Error::in_quote(cap),
+        );
         let at = |value: f64| like(cap.volatility, value).unwrap_or(cap.volatility);
         let whole = cap.time_value(model, periods.clone(), |_| cap.volatility)?;
         if cap.end <= strip.len() {
-            return Err(refusal("it ends with the same period as another at its strike"));
+            return Err(refusal(
+                "it ends with the same period as another at its strike",
+            ));
         }
         let left = whole
-            - cap.time_value(model, periods.start..strip.len(), |period| at(strip[period]))?;
+            - cap.time_value(
+                model,
+                periods.start..strip.len(),
+                |period| at(strip[period]),
+            )?;
         let excess = |value: f64| {
             Ok::<f64, Error>(cap.time_value(model, strip.len()..cap.end, |_| at(value))? - left)
         };
@@ -197,7 +244,9 @@ fn bootstrap(model: &Model, caps: &[CapQuote]) -> Result<Vec<f64>, Error> {
                 "its price is less than the shorter caps leave for it, so no caplet volatility reprices it",
             ));
         } else if excess(MOST * flat)? < 0.0 {
-            return Err(refusal("its price is more than any caplet volatility can give"));
+            return Err(refusal(
+                "its price is more than any caplet volatility can give",
+            ));
         } else {
             lmm_math::root_between([0.0, MOST * flat], 1e-14 * flat, |value| {
                 excess(value).unwrap_or(f64::NAN)

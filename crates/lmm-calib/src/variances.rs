@@ -57,9 +57,15 @@ impl Volatilities {
         for (node, mut row) in nodes.iter().zip(table.rows_mut()) {
             for forward in node.first..count {
                 let (value, parts) = shape.at(values, node, forward, unfixed[forward].fixing());
-                let fade = if forward == node.first { node.fade } else { 1.0 };
-                row[forward] =
-                    (fade * value, parts.map(|(parameter, slope)| (parameter, fade * slope)));
+                let fade = if forward == node.first {
+                    node.fade
+                } else {
+                    1.0
+                };
+                row[forward] = (
+                    fade * value,
+                    parts.map(|(parameter, slope)| (parameter, fade * slope)),
+                );
                 variances[forward] += node.weight * (fade * value).powi(2);
                 slopes[forward]
                     .iter_mut()
@@ -69,8 +75,11 @@ impl Volatilities {
         }
         // A forward without a caplet takes the scale of the last one before it, or else of the first.
         let scale = |forward: usize| {
-            let nearest =
-                exact.get(exact.partition_point(|caplet| caplet.0 <= forward).saturating_sub(1));
+            let nearest = exact.get(
+                exact
+                    .partition_point(|caplet| caplet.0 <= forward)
+                    .saturating_sub(1),
+            );
             nearest.map_or((1.0, [0.0; 4]), |&(own, deviation)| {
                 (
                     deviation / variances[own].sqrt(),
@@ -79,7 +88,12 @@ impl Volatilities {
             })
         };
         let (scales, scale_slopes) = (0..count).map(scale).unzip();
-        Self { table, scales, scale_slopes, variances }
+        Self {
+            table,
+            scales,
+            scale_slopes,
+            variances,
+        }
     }
 }
 
@@ -96,10 +110,14 @@ pub(crate) struct Point<'a> {
 impl Point<'_> {
     /// A rate's variance, and its derivatives in the parameters' values. There is one row in all, or one for each node.
     pub fn variances(&self, exposure: &Exposure, is_by_node: bool) -> (Array1<f64>, Array2<f64>) {
-        let nodes = &self.nodes[..self.nodes.partition_point(|node| node.time < exposure.until)];
+        let nodes = &self.nodes[..self
+            .nodes
+            .partition_point(|node| node.time < exposure.until)];
         let forwards = exposure.first..exposure.first + exposure.weights.len();
         let (table, block) = (
-            self.volatilities.table.slice(s![..nodes.len(), forwards.clone()]),
+            self.volatilities
+                .table
+                .slice(s![..nodes.len(), forwards.clone()]),
             s![forwards.clone(), forwards.clone()],
         );
         let weights: Vec<f64> = exposure
@@ -113,7 +131,10 @@ impl Point<'_> {
             roots[node] * weights[own] * table[[node, own]].0
         });
         let pulls = moves.dot(&self.correlation.slice(block));
-        let (count, row) = (self.values.len(), |node: usize| if is_by_node { node } else { 0 });
+        let (count, row) = (
+            self.values.len(),
+            |node: usize| if is_by_node { node } else { 0 },
+        );
         let rows = if is_by_node { nodes.len() } else { 1 };
         let (mut variances, mut slopes) = (Array1::zeros(rows), Array2::zeros((rows, count)));
         let scale_slopes = &self.volatilities.scale_slopes[forwards];

@@ -1,6 +1,9 @@
 //! A known model from the quotes that it gives, and quotes that no model gives.
 #![cfg(test)]
-#![expect(deprecated, reason = "the released `Model::swap` serves as an independent formula")]
+#![expect(
+    deprecated,
+    reason = "the released `Model::swap` serves as an independent formula"
+)]
 
 use lmm_calib::{
     Calibration, CapQuote, CapletSurface, Fit, FittedVolatility, Form, SwaptionQuote, Warning,
@@ -13,7 +16,12 @@ use lmm_core::{
 use lmm_products::{Side, Swap, Swaption};
 use ndarray::array;
 
-const HUMP: Abcd = Abcd { a: -0.03, b: 0.12, c: 0.6, d: 0.13 };
+const HUMP: Abcd = Abcd {
+    a: -0.03,
+    b: 0.12,
+    c: 0.6,
+    d: 0.13,
+};
 
 fn template(tenor: Tenor) -> ModelBuilder {
     Model::builder(
@@ -45,8 +53,10 @@ fn normal(volatility: f64) -> VolQuote {
 fn swaptions(model: &Model, bump: f64) -> Vec<SwaptionQuote> {
     let quote = |(first, end): (usize, usize)| {
         let (swap, expiry) = (model.swap(first..end).unwrap(), first as f64 / 2.0);
-        let price =
-            swap.approximate_swaption(swap.rate(), OptionKind::Call).unwrap() / swap.annuity();
+        let price = swap
+            .approximate_swaption(swap.rate(), OptionKind::Call)
+            .unwrap()
+            / swap.annuity();
         let volatility = price * (std::f64::consts::TAU / expiry).sqrt()
             + if (first, end) == (8, 14) { bump } else { 0.0 };
         SwaptionQuote::new(
@@ -70,7 +80,9 @@ fn caplets(model: &Model) -> Vec<(usize, VolQuote)> {
             .with_shift(0.02)
             .unwrap()
     };
-    (1..24).map(|period| (period, VolQuote::Black(black(period)))).collect()
+    (1..24)
+        .map(|period| (period, VolQuote::Black(black(period))))
+        .collect()
 }
 
 fn worst(fit: &Fit) -> f64 {
@@ -98,7 +110,10 @@ fn abcd_and_its_correlation_come_back() {
         let calibration = Calibration::new(template(half_years()), Form::Abcd)
             .with_smoothing(0.0)
             .with_caplets(with_caplets);
-        let fit = calibration.with_swaptions(swaptions(&model, 0.0)).fit().unwrap();
+        let fit = calibration
+            .with_swaptions(swaptions(&model, 0.0))
+            .fit()
+            .unwrap();
         let (
             FittedVolatility::Abcd { shape, .. },
             Some(lmm_calib::FittedCorrelation { beta, floor }),
@@ -142,8 +157,10 @@ fn a_surface_comes_back_and_the_default_smoothing_costs_little() {
             .fit()
             .unwrap()
     };
-    let (exact, default) =
-        (fit(Form::Piecewise { times, to_fixing }, 0.0), fit(Form::piecewise(), 1.0));
+    let (exact, default) = (
+        fit(Form::Piecewise { times, to_fixing }, 0.0),
+        fit(Form::piecewise(), 1.0),
+    );
     assert!(
         distance(&exact.model, &model) < 1e-4 && worst(&exact) < 1e-3,
         "{}",
@@ -163,7 +180,10 @@ fn a_small_move_in_a_quote_makes_a_small_move_in_the_model_which_the_sensitivity
     // The quote itself moves its variance by 1.3%.
     let change = distance(&moved.model, &base.model);
     assert!(change > 1e-5 && change < 0.013, "{change}");
-    let foreseen = calibration(0.0).sensitivities(&base, &[calibration(0.5e-4)]).unwrap().remove(0);
+    let foreseen = calibration(0.0)
+        .sensitivities(&base, &[calibration(0.5e-4)])
+        .unwrap()
+        .remove(0);
     let variance = |model: &Model| {
         model.covariance(10, 10, 0.0..4.0) - base.model.covariance(10, 10, 0.0..4.0)
     };
@@ -177,13 +197,19 @@ fn a_small_move_in_a_quote_makes_a_small_move_in_the_model_which_the_sensitivity
 
 #[test]
 fn ragged_caplets_are_matched_exactly_with_a_warning_about_their_scales() {
-    let quotes: Vec<_> =
-        (1..24).map(|period| (period, normal(if period == 9 { 0.012 } else { 0.007 }))).collect();
-    let fit =
-        Calibration::new(template(half_years()), Form::Abcd).with_caplets(quotes).fit().unwrap();
+    let quotes: Vec<_> = (1..24)
+        .map(|period| (period, normal(if period == 9 { 0.012 } else { 0.007 })))
+        .collect();
+    let fit = Calibration::new(template(half_years()), Form::Abcd)
+        .with_caplets(quotes)
+        .fit()
+        .unwrap();
     assert!(
         worst(&fit) < 1e-9
-            && fit.warnings.iter().any(|warning| matches!(warning, Warning::FarScales { .. })),
+            && fit
+                .warnings
+                .iter()
+                .any(|warning| matches!(warning, Warning::FarScales { .. })),
         "{:?}",
         fit.warnings
     );
@@ -191,14 +217,21 @@ fn ragged_caplets_are_matched_exactly_with_a_warning_about_their_scales() {
 
 #[test]
 fn a_parameter_that_the_quotes_press_against_its_bound_is_named() {
-    let quotes = caplets(&known(Volatility::abcd(Abcd { a: 0.3, b: 0.0, c: 0.1, d: 0.0 })));
+    let quotes = caplets(&known(Volatility::abcd(Abcd {
+        a: 0.3,
+        b: 0.0,
+        c: 0.1,
+        d: 0.0,
+    })));
     let fit = Calibration::new(template(half_years()), Form::Abcd)
         .with_smoothing(0.0)
         .with_caplets(quotes)
         .fit()
         .unwrap();
     assert!(
-        fit.warnings.iter().any(|warning| matches!(warning, Warning::AtBound { .. })),
+        fit.warnings
+            .iter()
+            .any(|warning| matches!(warning, Warning::AtBound { .. })),
         "{:?}",
         fit.warnings
     );
@@ -243,7 +276,10 @@ fn cap_quote(model: &Model, end: usize, strike: f64) -> CapQuote {
         let caplet = |forward: &lmm_core::Forward| {
             let option = Vanilla::new(
                 OptionKind::Call,
-                Underlying { forward: forward.rate(), expiry: forward.period().variance_time() },
+                Underlying {
+                    forward: forward.rate(),
+                    expiry: forward.period().variance_time(),
+                },
             )
             .unwrap()
             .with_strike(strike)
@@ -254,8 +290,13 @@ fn cap_quote(model: &Model, end: usize, strike: f64) -> CapQuote {
         };
         model.forwards()[periods.clone()].iter().map(caplet).sum()
     };
-    let (price, mut low, mut high) =
-        (model.cap(periods.clone(), strike, OptionKind::Call).unwrap(), 0.0, 0.05);
+    let (price, mut low, mut high) = (
+        model
+            .cap(periods.clone(), strike, OptionKind::Call)
+            .unwrap(),
+        0.0,
+        0.05,
+    );
     for _ in 0..60 {
         if flat(f64::midpoint(low, high)) > price {
             high = f64::midpoint(low, high)
@@ -270,8 +311,10 @@ fn cap_quote(model: &Model, end: usize, strike: f64) -> CapQuote {
 fn stripping_gives_back_the_caplets_of_term_and_of_compounded_rates() {
     for tenor in [half_years(), half_years().compounded()] {
         let unfixed = tenor.unfixed_at(0.0);
-        let sigma: Vec<f64> =
-            unfixed.clone().map(|period| [0.006, 0.009, 0.007][period / 8]).collect();
+        let sigma: Vec<f64> = unfixed
+            .clone()
+            .map(|period| [0.006, 0.009, 0.007][period / 8])
+            .collect();
         let model = template(tenor)
             .dynamics(lmm_core::Dynamics::Normal)
             .volatility(Volatility::flat(sigma.clone()))
@@ -284,7 +327,11 @@ fn stripping_gives_back_the_caplets_of_term_and_of_compounded_rates() {
         let surface = CapletSurface::strip(&model, &quotes).unwrap();
         assert!(surface.repricing_error(&quotes).unwrap() < 1e-14);
         assert_eq!(
-            surface.at_the_money().iter().map(|caplet| caplet.0).collect::<Vec<_>>(),
+            surface
+                .at_the_money()
+                .iter()
+                .map(|caplet| caplet.0)
+                .collect::<Vec<_>>(),
             unfixed.collect::<Vec<_>>()
         );
         assert!(
@@ -300,8 +347,11 @@ fn stripping_gives_back_the_caplets_of_term_and_of_compounded_rates() {
 #[test]
 fn a_cap_that_is_cheaper_than_a_shorter_one_is_named() {
     let model = template(half_years()).build().unwrap();
-    let quotes = [CapQuote::new(1.0, 2, normal(0.01)), CapQuote::new(2.0, 4, normal(0.002))]
-        .map(|quote| quote.with_strike(0.02));
+    let quotes = [
+        CapQuote::new(1.0, 2, normal(0.01)),
+        CapQuote::new(2.0, 4, normal(0.002)),
+    ]
+    .map(|quote| quote.with_strike(0.02));
     assert!(
         CapletSurface::strip(&model, &quotes)
             .unwrap_err()
@@ -314,8 +364,10 @@ fn a_cap_that_is_cheaper_than_a_shorter_one_is_named() {
 fn the_shift_comes_back_from_the_skew() {
     for shift in [0.005, 0.04] {
         let model = template(half_years()).shift(shift).build().unwrap();
-        let sigma: Vec<f64> =
-            model.forwards()[1..].iter().map(|forward| 0.007 / forward.shifted_rate()).collect();
+        let sigma: Vec<f64> = model.forwards()[1..]
+            .iter()
+            .map(|forward| 0.007 / forward.shifted_rate())
+            .collect();
         let model = template(half_years())
             .shift(shift)
             .volatility(Volatility::flat(sigma))

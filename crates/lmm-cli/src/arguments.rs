@@ -9,7 +9,11 @@ use lmm_pricer::{Job, Source};
 
 /// Prices interest-rate trades in the LIBOR market model, each with its error.
 #[derive(Debug, Parser)]
-#[command(name = "lmm", version, after_help = "Exit status: 0 done, 2 bad input, 1 anything else.")]
+#[command(
+    name = "lmm",
+    version,
+    after_help = "Exit status: 0 done, 2 bad input, 1 anything else."
+)]
 pub struct Arguments {
     #[command(subcommand)]
     pub command: Command,
@@ -208,8 +212,12 @@ fn scheme_parser() -> impl TypedValueParser<Value = Scheme> {
 impl Run {
     /// Refuses to write a result over the job, its tables or its model.
     pub fn spare(&self, outputs: &[Option<&Path>]) -> anyhow::Result<()> {
-        let existing: Vec<&Path> =
-            outputs.iter().flatten().copied().filter(|output| output.exists()).collect();
+        let existing: Vec<&Path> = outputs
+            .iter()
+            .flatten()
+            .copied()
+            .filter(|output| output.exists())
+            .collect();
         if existing.is_empty() {
             return Ok(());
         }
@@ -225,10 +233,11 @@ impl Run {
             .chain(&tables)
             .filter_map(|input| input.canonicalize().ok())
             .collect();
-        match existing
-            .into_iter()
-            .find(|output| output.canonicalize().is_ok_and(|output| inputs.contains(&output)))
-        {
+        match existing.into_iter().find(|output| {
+            output
+                .canonicalize()
+                .is_ok_and(|output| inputs.contains(&output))
+        }) {
             Some(output) => Err(crate::Refusal(format!(
                 "{} is an input, and would be lost; name another file",
                 output.display()
@@ -243,19 +252,30 @@ impl Run {
         rayon::ThreadPoolBuilder::new()
             .num_threads(self.threads.map_or(0, usize::from))
             .build_global()?;
-        Ok(self.model.iter().try_fold(Source::from_path(&self.job)?, Source::with_model_path)?)
+        Ok(self
+            .model
+            .iter()
+            .try_fold(Source::from_path(&self.job)?, Source::with_model_path)?)
     }
 
     /// Reads the job, with the options applied.
     pub fn load(&self) -> anyhow::Result<Job> {
-        let job = self.source()?.job_with_progress(crate::progress::spinner())?;
+        let job = self
+            .source()?
+            .job_with_progress(crate::progress::spinner())?;
         let settings = self.settings(job.settings());
         Ok(job.with_settings(settings))
     }
 
     pub fn settings(&self, own: &Settings) -> Settings {
-        let settings = self.paths.into_iter().fold(own.clone(), Settings::with_paths);
+        let settings = self
+            .paths
+            .into_iter()
+            .fold(own.clone(), Settings::with_paths);
         let settings = self.seed.into_iter().fold(settings, Settings::with_seed);
-        self.scheme.iter().cloned().fold(settings, Settings::with_scheme)
+        self.scheme
+            .iter()
+            .cloned()
+            .fold(settings, Settings::with_scheme)
     }
 }

@@ -39,9 +39,13 @@ pub fn run(arguments: &Calibrate) -> anyhow::Result<()> {
         )?,
         false => CalibrationReport::new(&calibrated),
     };
-    let printed = output::print(arguments.run.json, &report, &report.warnings, || text(&report));
+    let printed = output::print(arguments.run.json, &report, &report.warnings, || {
+        text(&report)
+    });
     let charts = || {
-        [errors(&report), surface(&calibrated.fit.model)].into_iter().chain(smiles::charts(&report))
+        [errors(&report), surface(&calibrated.fit.model)]
+            .into_iter()
+            .chain(smiles::charts(&report))
     };
     output::save(arguments.plot.as_deref(), || Figure::new(charts()))?;
     crate::report::save(
@@ -93,14 +97,18 @@ fn text(report: &CalibrationReport) -> String {
             in_bp(report.max)
         )
     }));
-    for (name, quotes, rms) in
-        [("swaptions", &report.smiles, report.smile_rms), ("caps", &report.caps, report.cap_rms)]
-    {
+    for (name, quotes, rms) in [
+        ("swaptions", &report.smiles, report.smile_rms),
+        ("caps", &report.caps, report.cap_rms),
+    ] {
         let count = quotes.iter().filter(|quote| !quote.negligible).count();
         lines.extend(rms.map(|rms| format!("{count} {name} by strike: rms error {}", in_bp(rms))));
     }
-    lines
-        .extend(report.simulated_rms.map(|rms| format!("by simulation: rms error {}", in_bp(rms))));
+    lines.extend(
+        report
+            .simulated_rms
+            .map(|rms| format!("by simulation: rms error {}", in_bp(rms))),
+    );
     lines.extend(
         report
             .caplet_rms
@@ -113,29 +121,44 @@ fn text(report: &CalibrationReport) -> String {
         format!("the model has a ceiling: a forward's absolute volatility grows no further above {:.0}%", 100.0 * ceiling)
     }));
     let mut reasons: BTreeMap<&str, usize> = BTreeMap::new();
-    report.left_out.iter().for_each(|quote| *reasons.entry(&quote.reason).or_default() += 1);
-    lines.extend(reasons.into_iter().map(|(reason, count)| format!("{count} left out: {reason}")));
-    [table("expiry", &report.quotes), table("caplet", &report.caplets)]
-        .into_iter()
-        .flatten()
-        .chain(smiles::tables(report))
-        .chain(report.history.as_ref().map(history))
-        .chain([lines.join("\n")])
-        .collect::<Vec<_>>()
-        .join("\n\n")
+    report
+        .left_out
+        .iter()
+        .for_each(|quote| *reasons.entry(&quote.reason).or_default() += 1);
+    lines.extend(
+        reasons
+            .into_iter()
+            .map(|(reason, count)| format!("{count} left out: {reason}")),
+    );
+    [
+        table("expiry", &report.quotes),
+        table("caplet", &report.caplets),
+    ]
+    .into_iter()
+    .flatten()
+    .chain(smiles::tables(report))
+    .chain(report.history.as_ref().map(history))
+    .chain([lines.join("\n")])
+    .collect::<Vec<_>>()
+    .join("\n\n")
 }
 
 /// The correlation of each pair of forwards in the history, beside that of the fitted form.
 fn history(report: &HistoryReport) -> String {
-    let names: Vec<String> =
-        report.tenors.windows(2).map(|ends| format!("{}Y-{}Y", ends[0], ends[1])).collect();
+    let names: Vec<String> = report
+        .tenors
+        .windows(2)
+        .map(|ends| format!("{}Y-{}Y", ends[0], ends[1]))
+        .collect();
     let mut rows = Vec::new();
     for (row, name) in names.iter().enumerate().skip(1) {
         let mut cells = vec![String::new(); names.len()];
         cells[0].clone_from(name);
         for (column, cell) in cells[1..=row].iter_mut().enumerate() {
-            *cell =
-                format!("{:.2} ({:.2})", report.observed[row][column], report.fitted[row][column]);
+            *cell = format!(
+                "{:.2} ({:.2})",
+                report.observed[row][column], report.fitted[row][column]
+            );
         }
         rows.push(cells);
     }
@@ -155,7 +178,10 @@ fn errors(report: &CalibrationReport) -> Chart {
     let mut lines: BTreeMap<u32, Vec<(f64, f64)>> = BTreeMap::new();
     let point = |quote: &QuoteReport| (quote.expiry, BASIS_POINTS * (quote.model - quote.market));
     report.quotes.iter().for_each(|quote| {
-        lines.entry((12.0 * quote.tenor).round() as u32).or_default().push(point(quote))
+        lines
+            .entry((12.0 * quote.tenor).round() as u32)
+            .or_default()
+            .push(point(quote))
     });
     let chart = Chart::new(
         "Model less market",
@@ -183,7 +209,10 @@ fn surface(model: &Model) -> Chart {
         .any(|pair| pair[0].shift() != pair[1].shift());
     let level = |forward: usize| {
         if is_normal {
-            BASIS_POINTS * model.forwards()[forward].shifted_rate().powf(model.dynamics().power())
+            BASIS_POINTS
+                * model.forwards()[forward]
+                    .shifted_rate()
+                    .powf(model.dynamics().power())
         } else {
             100.0
         }
@@ -193,16 +222,24 @@ fn surface(model: &Model) -> Chart {
         Chart::new(
             "Fitted volatility",
             Axis::linear("years to fixing"),
-            Axis::linear(if is_normal { "normal volatility, bp" } else { "volatility, %" }),
+            Axis::linear(if is_normal {
+                "normal volatility, bp"
+            } else {
+                "volatility, %"
+            }),
         ),
     );
     let stretches = (0..LINES)
         .map(|line| 1 + line * line * periods.len() / (LINES * LINES))
         .collect::<std::collections::BTreeSet<_>>();
-    stretches.into_iter().filter(|&stretch| stretch + 1 < periods.len()).fold(
-        chart,
-        |chart, stretch| {
-            let (start, end) = (periods[stretch - 1].reset().max(0.0), periods[stretch].reset());
+    stretches
+        .into_iter()
+        .filter(|&stretch| stretch + 1 < periods.len())
+        .fold(chart, |chart, stretch| {
+            let (start, end) = (
+                periods[stretch - 1].reset().max(0.0),
+                periods[stretch].reset(),
+            );
             let point = |forward: usize| {
                 (
                     periods[forward].fixing() - start.midpoint(end),
@@ -210,7 +247,9 @@ fn surface(model: &Model) -> Chart {
                         * (model.covariance(forward, forward, start..end) / (end - start)).sqrt(),
                 )
             };
-            chart.line(format!("at {start:.1} years"), (stretch..periods.len()).map(point))
-        },
-    )
+            chart.line(
+                format!("at {start:.1} years"),
+                (stretch..periods.len()).map(point),
+            )
+        })
 }

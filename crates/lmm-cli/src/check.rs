@@ -51,9 +51,15 @@ pub fn text(check: &Check) -> String {
 }
 
 fn table(CheckedTable { key, summary, .. }: &CheckedTable) -> String {
-    let sheet = summary.sheet.as_ref().map_or(String::new(), |sheet| format!(", sheet `{sheet}`"));
-    let selected =
-        summary.selected.iter().map(|condition| format!(", where {condition}")).collect::<String>();
+    let sheet = summary
+        .sheet
+        .as_ref()
+        .map_or(String::new(), |sheet| format!(", sheet `{sheet}`"));
+    let selected = summary
+        .selected
+        .iter()
+        .map(|condition| format!(", where {condition}"))
+        .collect::<String>();
     let (first, last) = (summary.header_line, summary.last_line);
     let heading = format!(
         "{key}: {}{sheet}, lines {first} to {last}, {} rows{selected}",
@@ -61,10 +67,14 @@ fn table(CheckedTable { key, summary, .. }: &CheckedTable) -> String {
         summary.rows
     );
     let rows = summary.columns.iter().map(|column| {
-        [column.title.clone(), column.name.clone(), column.unit.clone()]
-            .into_iter()
-            .chain([&column.least, &column.greatest].map(|end| end.clone().unwrap_or_default()))
-            .collect()
+        [
+            column.title.clone(),
+            column.name.clone(),
+            column.unit.clone(),
+        ]
+        .into_iter()
+        .chain([&column.least, &column.greatest].map(|end| end.clone().unwrap_or_default()))
+        .collect()
     });
     format!(
         "{}\n{}",
@@ -85,7 +95,11 @@ fn trade(trade: &CheckedTrade) -> Vec<String> {
         .terms()
         .filter(|term| !SHOWN.contains(&term.0))
         .map(|(key, value)| format!("{key} = {value:.80}"));
-    let kind = trade.terms().find(|term| term.0 == "kind").map(|term| term.1).unwrap_or_default();
+    let kind = trade
+        .terms()
+        .find(|term| term.0 == "kind")
+        .map(|term| term.1)
+        .unwrap_or_default();
     vec![
         trade.id.clone(),
         kind.trim_matches('"').to_owned(),
@@ -94,6 +108,8 @@ fn trade(trade: &CheckedTrade) -> Vec<String> {
         counts.collect::<Vec<String>>().join(", "),
         others.collect::<Vec<String>>().join(", "),
         trade.notional.to_string(),
-        trade.strike.map_or_else(String::new, |strike| output::fixed(100.0 * strike, 4)),
+        trade
+            .strike
+            .map_or_else(String::new, |strike| output::fixed(100.0 * strike, 4)),
     ]
 }

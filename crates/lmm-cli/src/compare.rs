@@ -24,10 +24,14 @@ pub fn run(run: &Run, plot: Option<&Path>) -> anyhow::Result<()> {
 
 /// The one on the command line; or else all, and the job's own if it has unusual settings.
 fn schemes(run: &Run, job: &Job) -> Vec<Scheme> {
-    let own = job.settings().scheme().filter(|scheme| scheme.to_string() != scheme.name());
-    run.scheme
-        .clone()
-        .map_or_else(|| Scheme::all().into_iter().chain(own.cloned()).collect(), |only| vec![only])
+    let own = job
+        .settings()
+        .scheme()
+        .filter(|scheme| scheme.to_string() != scheme.name());
+    run.scheme.clone().map_or_else(
+        || Scheme::all().into_iter().chain(own.cloned()).collect(),
+        |only| vec![only],
+    )
 }
 
 /// Each trade's amount and error, in basis points of its notional.
@@ -37,7 +41,11 @@ fn in_bp<'a>(
 ) -> impl Iterator<Item = (&'a str, f64, f64)> {
     amounts.iter().zip(job.trades()).map(|(amount, trade)| {
         let scale = BASIS_POINTS / trade.notional().abs().max(1e-100);
-        (amount.id.as_str(), scale * amount.value, scale * amount.std_error)
+        (
+            amount.id.as_str(),
+            scale * amount.value,
+            scale * amount.std_error,
+        )
     })
 }
 
@@ -78,15 +86,22 @@ fn text(job: &Job, report: &ComparisonReport) -> String {
         ]
         .concat()
     });
-    let references = report.references.iter().filter(|_| all_shown).map(|reference| {
-        let cells = [
-            "reference price".to_owned(),
-            reference.measure.clone(),
-            reference.steps.to_string(),
-            String::new(),
-        ];
-        cells.into_iter().chain(in_bp(job, &reference.prices).map(cell)).collect()
-    });
+    let references = report
+        .references
+        .iter()
+        .filter(|_| all_shown)
+        .map(|reference| {
+            let cells = [
+                "reference price".to_owned(),
+                reference.measure.clone(),
+                reference.steps.to_string(),
+                String::new(),
+            ];
+            cells
+                .into_iter()
+                .chain(in_bp(job, &reference.prices).map(cell))
+                .collect()
+        });
     let columns = if all_shown {
         job.trades().iter().map(|trade| trade.id()).collect()
     } else {
@@ -97,8 +112,11 @@ fn text(job: &Job, report: &ComparisonReport) -> String {
         2,
         references.chain(trials),
     );
-    let left_out: String =
-        report.unsuitable.iter().map(|reason| format!("\nLeft out: {reason}.")).collect();
+    let left_out: String = report
+        .unsuitable
+        .iter()
+        .map(|reason| format!("\nLeft out: {reason}."))
+        .collect();
     format!(
         "{table}\n\nBias in basis points of notional, against the reference on the same {} paths.{left_out}",
         report.paths

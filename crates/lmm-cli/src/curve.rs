@@ -23,9 +23,15 @@ pub fn run(run: &Run, plot: Option<&Path>, csv: Option<&Path>) -> anyhow::Result
 }
 
 fn words(pillar: &PillarReport) -> impl Iterator<Item = String> {
-    [&pillar.instrument, &pillar.tenor, &pillar.start, &pillar.end, &pillar.date]
-        .map(|word| word.clone().unwrap_or_default())
-        .into_iter()
+    [
+        &pillar.instrument,
+        &pillar.tenor,
+        &pillar.start,
+        &pillar.end,
+        &pillar.date,
+    ]
+    .map(|word| word.clone().unwrap_or_default())
+    .into_iter()
 }
 
 fn text(report: &CurveReport) -> String {
@@ -67,10 +73,13 @@ fn text(report: &CurveReport) -> String {
                 .collect::<Vec<String>>()
         };
         let rows: Vec<Vec<String>> = pillars.iter().map(cells).collect();
-        let shown: Vec<usize> =
-            (0..titles.len()).filter(|&column| !rows[0][column].is_empty()).collect();
+        let shown: Vec<usize> = (0..titles.len())
+            .filter(|&column| !rows[0][column].is_empty())
+            .collect();
         let header: Vec<&str> = shown.iter().map(|&column| titles[column]).collect();
-        let rows = rows.iter().map(|row| shown.iter().map(|&column| row[column].clone()).collect());
+        let rows = rows
+            .iter()
+            .map(|row| shown.iter().map(|&column| row[column].clone()).collect());
         format!(
             "{}\n{}",
             pillars[0].curve,
@@ -115,26 +124,39 @@ fn rows(report: &CurveReport) -> impl Iterator<Item = Vec<String>> {
             .chain(numbers.map(output::number))
             .collect()
     };
-    [header.map(str::to_owned).to_vec()].into_iter().chain(report.pillars.iter().map(row))
+    [header.map(str::to_owned).to_vec()]
+        .into_iter()
+        .chain(report.pillars.iter().map(row))
 }
 
 pub fn charts(curves: &Curves) -> Vec<Chart> {
-    let both = [("curve", Some(&curves.curve)), ("discount_curve", curves.discount_curve.as_ref())];
+    let both = [
+        ("curve", Some(&curves.curve)),
+        ("discount_curve", curves.discount_curve.as_ref()),
+    ];
     let chart = |title: &str, is_zero: bool| {
         let line = |curve: &Curve| {
             let step = curve.pillars().last().unwrap_or(1.0) / f64::from(POINTS);
             let point = |count: u16| {
                 let end = step * f64::from(count);
                 let start = if is_zero { 0.0 } else { end - step };
-                (end, 100.0 * curve.interest(start, end).ln_1p() / (end - start))
+                (
+                    end,
+                    100.0 * curve.interest(start, end).ln_1p() / (end - start),
+                )
             };
             (1..=POINTS).map(point).collect::<Vec<(f64, f64)>>()
         };
-        let lines = both.iter().filter_map(|(name, curve)| Some((*name, line((*curve)?.curve()))));
+        let lines = both
+            .iter()
+            .filter_map(|(name, curve)| Some((*name, line((*curve)?.curve()))));
         lines.fold(
             Chart::new(title, Axis::linear("years"), Axis::linear("%")),
             |chart, (name, points)| chart.line(name, points),
         )
     };
-    Vec::from_iter([chart("Zero rates", true), chart("Instantaneous forwards", false)])
+    Vec::from_iter([
+        chart("Zero rates", true),
+        chart("Instantaneous forwards", false),
+    ])
 }

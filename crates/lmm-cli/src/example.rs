@@ -18,7 +18,12 @@ macro_rules! example {
 
 /// Each kind's name, what it shows, its job, and the command to try.
 const KINDS: [(&str, &str, &str, &str); 8] = [
-    ("start", "a few plain trades, with no tables", include_str!("../starter.toml"), "price"),
+    (
+        "start",
+        "a few plain trades, with no tables",
+        include_str!("../starter.toml"),
+        "price",
+    ),
     (
         "tutorial",
         "from quotes to a callable note's price, risk and exposure",
@@ -37,10 +42,30 @@ const KINDS: [(&str, &str, &str, &str); 8] = [
         example!("euribor/smile.toml"),
         "calibrate --out model.toml",
     ),
-    ("notes", "callable and structured notes", example!("notes/job.toml"), "price"),
-    ("exposure", "netting sets, credit and collateral", example!("exposure/job.toml"), "exposure"),
-    ("scenarios", "paths of the curve", example!("scenarios/job.toml"), "simulate --out paths.csv"),
-    ("grid", "Bermudans on a grid", example!("grid/job.toml"), "price"),
+    (
+        "notes",
+        "callable and structured notes",
+        example!("notes/job.toml"),
+        "price",
+    ),
+    (
+        "exposure",
+        "netting sets, credit and collateral",
+        example!("exposure/job.toml"),
+        "exposure",
+    ),
+    (
+        "scenarios",
+        "paths of the curve",
+        example!("scenarios/job.toml"),
+        "simulate --out paths.csv",
+    ),
+    (
+        "grid",
+        "Bermudans on a grid",
+        example!("grid/job.toml"),
+        "price",
+    ),
 ];
 const TABLES: [Table; 5] = [
     ("euribor-6m.csv", example!("euribor/euribor-6m.csv")),
@@ -67,12 +92,20 @@ pub fn list() -> anyhow::Result<()> {
 }
 
 pub fn run(path: Option<&Path>, kind: Option<&str>) -> anyhow::Result<()> {
-    let (_, _, job, command) =
-        KINDS.into_iter().find(|own| Some(own.0) == kind).unwrap_or(KINDS[0]);
+    let (_, _, job, command) = KINDS
+        .into_iter()
+        .find(|own| Some(own.0) == kind)
+        .unwrap_or(KINDS[0]);
     // Its comments give commands with the paths of the repository.
-    let lines = job.lines().filter(|line| !line.contains(" examples/") && *line != "#");
-    let job: String = lines.map(|line| line.replace("../euribor/", "") + "\n").collect();
-    let Some(path) = path else { return Ok(io::stdout().write_all(job.as_bytes())?) };
+    let lines = job
+        .lines()
+        .filter(|line| !line.contains(" examples/") && *line != "#");
+    let job: String = lines
+        .map(|line| line.replace("../euribor/", "") + "\n")
+        .collect();
+    let Some(path) = path else {
+        return Ok(io::stdout().write_all(job.as_bytes())?);
+    };
     let tables = TABLES
         .into_iter()
         .filter(|table| job.contains(&format!("\"{}\"", table.0)))
@@ -94,5 +127,9 @@ pub fn run(path: Option<&Path>, kind: Option<&str>) -> anyhow::Result<()> {
         lmm_plot::write_whole(path, text.as_bytes())
             .with_context(|| format!("cannot write {}", path.display()))?;
     }
-    Ok(writeln!(io::stdout(), "now try: lmm {command} {}", path.display())?)
+    Ok(writeln!(
+        io::stdout(),
+        "now try: lmm {command} {}",
+        path.display()
+    )?)
 }

@@ -30,7 +30,9 @@ const TOTALS: [(&str, &str, Total); 4] = [
     ("cva", "CVA", |own| Some(own.cva)),
     ("dva", "DVA", |own| Some(own.dva)),
     ("eepe", "EEPE", |own| Some(own.eepe)),
-    ("incremental_cva", "incremental CVA", |own| own.incremental_cva),
+    ("incremental_cva", "incremental CVA", |own| {
+        own.incremental_cva
+    }),
 ];
 
 pub fn run(
@@ -41,14 +43,21 @@ pub fn run(
     run.spare(&[plot, csv, page])?;
     let job = run.load()?;
     let plain = lmm_pricer::ExposureOptions::default();
-    let options = if with_risk { plain.with_cva_risk() } else { plain };
+    let options = if with_risk {
+        plain.with_cva_risk()
+    } else {
+        plain
+    };
     let report = lmm_pricer::exposure(&job, options, progress::bar())?;
     let printed = output::print(run.json, &report, &report.warnings, || text(&report));
     output::save_csv(csv, || rows(&report))?;
     let charts = || report.netting_sets.iter().take(MOST_CHARTS).map(chart);
     output::save(plot, || Figure::new(charts()))?;
     crate::report::save(page, ("Exposure", &report.warnings), job.source(), || {
-        Ok(vec![Section::charts("Profiles", charts())?, Section::text("Figures", text(&report))])
+        Ok(vec![
+            Section::charts("Profiles", charts())?,
+            Section::text("Figures", text(&report)),
+        ])
     })?;
     printed
 }
@@ -56,18 +65,26 @@ pub fn run(
 /// Each row is a label, and for each title a figure with its standard error.
 fn table(heading: &str, titles: &[&str], rows: Vec<(String, Vec<Option<[f64; 2]>>)>) -> String {
     let places = output::decimals(
-        rows.iter().flat_map(|row| row.1.iter().flatten().map(|figure| figure[0])),
+        rows.iter()
+            .flat_map(|row| row.1.iter().flatten().map(|figure| figure[0])),
     );
     let cells = |figure: Option<[f64; 2]>| {
-        figure.map(|own| own.map(|own| output::fixed(own, places))).unwrap_or_default()
+        figure
+            .map(|own| own.map(|own| output::fixed(own, places)))
+            .unwrap_or_default()
     };
-    let header: Vec<&str> =
-        [heading].into_iter().chain(titles.iter().flat_map(|&title| [title, "±"])).collect();
+    let header: Vec<&str> = [heading]
+        .into_iter()
+        .chain(titles.iter().flat_map(|&title| [title, "±"]))
+        .collect();
     output::table(
         &header,
         1,
         rows.into_iter().map(|(label, figures)| {
-            [label].into_iter().chain(figures.into_iter().flat_map(cells)).collect()
+            [label]
+                .into_iter()
+                .chain(figures.into_iter().flat_map(cells))
+                .collect()
         }),
     )
 }
@@ -82,7 +99,9 @@ fn both(
 /// How many points of its profiles there are, up to the first from which nothing is left.
 fn until_it_ends(set: &NettingSetReport) -> usize {
     let is_alive = |point: &usize| set.values.epe[*point] + set.values.ene[*point] > 0.0;
-    (0..set.times.len()).rfind(is_alive).map_or(1, |last| last + 2)
+    (0..set.times.len())
+        .rfind(is_alive)
+        .map_or(1, |last| last + 2)
 }
 
 fn text(report: &ExposureReport) -> String {
@@ -91,17 +110,27 @@ fn text(report: &ExposureReport) -> String {
         let point = |(number, time): (usize, &f64)| {
             (
                 format!("{time:.3}"),
-                PROFILES.map(|own| both(set, |figures| Some(own.2(figures)[number]))).to_vec(),
+                PROFILES
+                    .map(|own| both(set, |figures| Some(own.2(figures)[number])))
+                    .to_vec(),
             )
         };
         tables.push(table(
             &format!("{}: years", set.id),
             &PROFILES.map(|own| own.1),
-            set.times.iter().enumerate().take(until_it_ends(set)).map(point).collect(),
+            set.times
+                .iter()
+                .enumerate()
+                .take(until_it_ends(set))
+                .map(point)
+                .collect(),
         ));
         if (2..=MOST_TRADES).contains(&set.trades.len()) {
             let share = |(number, id): (usize, &String)| {
-                (id.clone(), vec![both(set, |own| Some(own.cva_shares[number]))])
+                (
+                    id.clone(),
+                    vec![both(set, |own| Some(own.cva_shares[number]))],
+                )
             };
             tables.push(table(
                 "trade",
@@ -109,17 +138,21 @@ fn text(report: &ExposureReport) -> String {
                 set.trades.iter().enumerate().map(share).collect(),
             ));
         }
-        let risk = report.cva_risk_inputs.iter().enumerate().map(|(number, bucket)| {
-            let (unit, name) = if bucket.greek == "delta" {
-                (BASIS_POINTS.recip(), "1bp of the forwards")
-            } else {
-                (0.01, "one point of the volatilities")
-            };
-            (
-                format!("{name} in {}", bucket.name),
-                vec![both(set, |own| Some(unit * own.cva_risk[number]))],
-            )
-        });
+        let risk = report
+            .cva_risk_inputs
+            .iter()
+            .enumerate()
+            .map(|(number, bucket)| {
+                let (unit, name) = if bucket.greek == "delta" {
+                    (BASIS_POINTS.recip(), "1bp of the forwards")
+                } else {
+                    (0.01, "one point of the volatilities")
+                };
+                (
+                    format!("{name} in {}", bucket.name),
+                    vec![both(set, |own| Some(unit * own.cva_risk[number]))],
+                )
+            });
         tables.extend(
             (!report.cva_risk_inputs.is_empty())
                 .then(|| table("for", &["change of CVA"], risk.collect())),
@@ -130,22 +163,34 @@ fn text(report: &ExposureReport) -> String {
         .filter(|own| sets.iter().any(|set| own.2(&set.values).is_some()))
         .collect();
     let of_set = |set: &NettingSetReport| {
-        (set.id.clone(), totals.iter().map(|own| both(set, own.2)).collect())
+        (
+            set.id.clone(),
+            totals.iter().map(|own| both(set, own.2)).collect(),
+        )
     };
     tables.push(table(
         "netting set",
         &totals.iter().map(|own| own.1).collect::<Vec<&str>>(),
         sets.iter().map(of_set).collect(),
     ));
-    let (quantile, ExposureReport { paths, training_paths, .. }) =
-        (100.0 * report.quantile, report);
+    let (
+        quantile,
+        ExposureReport {
+            paths,
+            training_paths,
+            ..
+        },
+    ) = (100.0 * report.quantile, report);
     tables.push(format!("EE, EPE and ENE are discounted. PFE is the {quantile:.1}% quantile, undiscounted, in the spot measure.\n{paths} paths, and {training_paths} more for training"));
     tables.join("\n\n")
 }
 
 fn rows(report: &ExposureReport) -> Vec<Vec<String>> {
-    let mut rows =
-        vec![["netting_set", "figure", "at", "value", "std_error"].map(str::to_owned).to_vec()];
+    let mut rows = vec![
+        ["netting_set", "figure", "at", "value", "std_error"]
+            .map(str::to_owned)
+            .to_vec(),
+    ];
     for set in &report.netting_sets {
         let mut write = |name: &str, at: String, figure: Option<[f64; 2]>| {
             rows.extend(figure.map(|[value, error]| {
@@ -158,14 +203,24 @@ fn rows(report: &ExposureReport) -> Vec<Vec<String>> {
                 ]
             }));
         };
-        TOTALS.iter().for_each(|own| write(own.0, String::new(), both(set, own.2)));
+        TOTALS
+            .iter()
+            .for_each(|own| write(own.0, String::new(), both(set, own.2)));
         for (name, _, profile) in PROFILES {
             set.times.iter().enumerate().for_each(|(number, time)| {
-                write(name, time.to_string(), both(set, |own| Some(profile(own)[number])))
+                write(
+                    name,
+                    time.to_string(),
+                    both(set, |own| Some(profile(own)[number])),
+                )
             });
         }
         set.trades.iter().enumerate().for_each(|(number, id)| {
-            write("cva_share", output::as_text(id), both(set, |own| Some(own.cva_shares[number])))
+            write(
+                "cva_share",
+                output::as_text(id),
+                both(set, |own| Some(own.cva_shares[number])),
+            )
         });
         for (number, bucket) in report.cva_risk_inputs.iter().enumerate() {
             write(
@@ -180,7 +235,11 @@ fn rows(report: &ExposureReport) -> Vec<Vec<String>> {
 
 fn chart(set: &NettingSetReport) -> Chart {
     let points = |profile: &[f64], sign: f64| {
-        set.times.iter().zip(profile).map(|(&time, own)| (time, sign * own)).collect::<Vec<_>>()
+        set.times
+            .iter()
+            .zip(profile)
+            .map(|(&time, own)| (time, sign * own))
+            .collect::<Vec<_>>()
     };
     Chart::new(&set.id, Axis::linear("years"), Axis::linear("exposure"))
         .band("PFE", points(&set.values.pfe, 1.0))

@@ -36,19 +36,29 @@ struct Refusal(String);
 fn main() -> ExitCode {
     signals::clean_up_on_interrupt();
     let outcome = match Arguments::parse().command {
-        Command::Price { run, schedule: true, .. } => {
-            run.load().and_then(|job| schedule::print(&job, run.json))
-        }
-        Command::Price { run, plot, csv, report, .. } => {
-            price::run(&run, [&plot, &csv, &report].map(Option::as_deref))
-        }
+        Command::Price {
+            run,
+            schedule: true,
+            ..
+        } => run.load().and_then(|job| schedule::print(&job, run.json)),
+        Command::Price {
+            run,
+            plot,
+            csv,
+            report,
+            ..
+        } => price::run(&run, [&plot, &csv, &report].map(Option::as_deref)),
         Command::Check(run) => check::run(&run),
         Command::Curve { run, csv, plot } => curve::run(&run, plot.as_deref(), csv.as_deref()),
         Command::Risk(arguments) => risk::run(&arguments),
         Command::Stress { run, refit, csv } => stress::run(&run, refit, csv.as_deref()),
-        Command::Exposure { run, risk, csv, plot, report } => {
-            exposure::run(&run, risk, [&plot, &csv, &report].map(Option::as_deref))
-        }
+        Command::Exposure {
+            run,
+            risk,
+            csv,
+            plot,
+            report,
+        } => exposure::run(&run, risk, [&plot, &csv, &report].map(Option::as_deref)),
         Command::Simulate(arguments) => simulate::run(&arguments),
         Command::Example { list: true, .. } => example::list(),
         Command::Example { file, kind, .. } => example::run(file.as_deref(), kind.as_deref()),
@@ -61,7 +71,9 @@ fn main() -> ExitCode {
         Command::Calibrate(arguments) => calibrate::run(&arguments),
         Command::Compare { run, plot } => compare::run(&run, plot.as_deref()),
     };
-    let Err(error) = outcome else { return ExitCode::SUCCESS };
+    let Err(error) = outcome else {
+        return ExitCode::SUCCESS;
+    };
     // A reader such as `head` that has seen enough is no failure.
     if error
         .downcast_ref::<io::Error>()
@@ -69,9 +81,19 @@ fn main() -> ExitCode {
     {
         return ExitCode::SUCCESS;
     }
-    let _ = writeln!(io::stderr(), "error: {}", output::printable(&format!("{error:#}")));
+    let _ = writeln!(
+        io::stderr(),
+        "error: {}",
+        output::printable(&format!("{error:#}"))
+    );
     let bad_input = error.is::<Refusal>()
         || error.is::<lmm_pricer::JobError>()
-        || error.downcast_ref().is_some_and(lmm_pricer::Error::is_bad_input);
-    if bad_input { ExitCode::from(BAD_INPUT) } else { ExitCode::FAILURE }
+        || error
+            .downcast_ref()
+            .is_some_and(lmm_pricer::Error::is_bad_input);
+    if bad_input {
+        ExitCode::from(BAD_INPUT)
+    } else {
+        ExitCode::FAILURE
+    }
 }

@@ -19,14 +19,20 @@ pub fn print(
     for warning in warnings {
         let _ = writeln!(io::stderr(), "warning: {}", printable(warning));
     }
-    let text = if json { serde_json::to_string(result)? } else { text() };
+    let text = if json {
+        serde_json::to_string(result)?
+    } else {
+        text()
+    };
     Ok(writeln!(io::stdout(), "{text}")?)
 }
 
 /// Draws the figure, if a file was named for it.
 pub fn save(path: Option<&Path>, figure: impl FnOnce() -> Figure) -> anyhow::Result<()> {
     path.map_or(Ok(()), |path| {
-        figure().save(path).with_context(|| format!("cannot write {}", path.display()))
+        figure()
+            .save(path)
+            .with_context(|| format!("cannot write {}", path.display()))
     })
 }
 
@@ -37,7 +43,9 @@ pub fn save_csv<R: IntoIterator<Item = Vec<String>>>(
 ) -> anyhow::Result<()> {
     let write = |file: &mut dyn Write| {
         let mut writer = csv::Writer::from_writer(file);
-        rows().into_iter().try_for_each(|row| writer.write_record(row))?;
+        rows()
+            .into_iter()
+            .try_for_each(|row| writer.write_record(row))?;
         writer.flush()
     };
     path.map_or(Ok(()), |path| {
@@ -67,7 +75,9 @@ pub fn table(
     rows: impl IntoIterator<Item = Vec<String>>,
 ) -> String {
     let mut table = Table::new();
-    table.load_style(presets::NOTHING).set_header(header.iter().map(|title| printable(title)));
+    table
+        .load_style(presets::NOTHING)
+        .set_header(header.iter().map(|title| printable(title)));
     for row in rows {
         table.add_row(row.iter().map(|cell| printable(cell)));
     }
@@ -99,7 +109,11 @@ pub fn printable(text: &str) -> String {
 pub fn fixed(value: f64, decimals: usize) -> String {
     format!(
         "{:.decimals$}",
-        if value.abs() < 0.5 / 10f64.powi(decimals as i32) { 0.0 } else { value }
+        if value.abs() < 0.5 / 10f64.powi(decimals as i32) {
+            0.0
+        } else {
+            value
+        }
     )
 }
 
@@ -107,5 +121,7 @@ pub fn fixed(value: f64, decimals: usize) -> String {
 pub fn decimals(values: impl Iterator<Item = f64>) -> usize {
     Some(values.fold(0f64, |largest, value| largest.max(value.abs())))
         .filter(|&largest| largest > 0.0)
-        .map_or(0, |largest| (4.0 - largest.log10().floor()).clamp(0.0, 15.0) as usize)
+        .map_or(0, |largest| {
+            (4.0 - largest.log10().floor()).clamp(0.0, 15.0) as usize
+        })
 }

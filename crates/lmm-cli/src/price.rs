@@ -13,7 +13,10 @@ pub fn run(run: &Run, [plot, csv, page]: [Option<&Path>; 3]) -> anyhow::Result<(
     run.spare(&[plot, csv, page])?;
     let job = run.load()?;
     let has_boundaries = job.engine() == Engine::Grid
-        && job.trades().iter().any(|trade| trade.schedule().is_callable());
+        && job
+            .trades()
+            .iter()
+            .any(|trade| trade.schedule().is_callable());
     if plot.is_some() && !has_boundaries {
         return Err(crate::Refusal("--plot draws exercise boundaries, which takes a callable trade and `engine = \"grid\"`".to_owned()).into());
     }
@@ -58,7 +61,10 @@ fn rows(report: &Report) -> impl Iterator<Item = Vec<String>> {
         .collect();
     let row = move |trade: &TradeReport| {
         let numbers = columns.iter().map(|column| output::number(column.1(trade)));
-        [output::as_text(&trade.id), trade.engine.clone()].into_iter().chain(numbers).collect()
+        [output::as_text(&trade.id), trade.engine.clone()]
+            .into_iter()
+            .chain(numbers)
+            .collect()
     };
     [header].into_iter().chain(report.trades.iter().map(row))
 }
@@ -70,14 +76,19 @@ fn boundaries(report: &Report) -> Figure {
             .iter()
             .filter_map(|trade| Some((&trade.id, &trade.grid.as_ref()?.boundary)))
             .filter(|line| !line.1.is_empty());
-        let empty =
-            Chart::new("Exercise boundary", Axis::linear("exercise date"), Axis::linear(label));
+        let empty = Chart::new(
+            "Exercise boundary",
+            Axis::linear("exercise date"),
+            Axis::linear(label),
+        );
         lines.fold(empty, |chart, (id, boundary)| {
             chart.line(id, boundary.iter().map(|point| (point.time, height(point))))
         })
     };
     Figure::new([
-        chart("exercise value, bp", |point| BASIS_POINTS * point.exercise_value),
+        chart("exercise value, bp", |point| {
+            BASIS_POINTS * point.exercise_value
+        }),
         chart("rate that fixes, %", |point| 100.0 * point.fixing),
     ])
 }
@@ -95,7 +106,9 @@ const IN_BP: [Column; 9] = [
     ("gap", |trade| Some(trade.upper? - trade.lower?)),
     ("± gap", |trade| trade.gap_std_error),
     ("grid error", |trade| trade.grid.as_ref()?.error),
-    ("likely bias", |trade| Some(trade.grid.as_ref()?.likely_bias)),
+    ("likely bias", |trade| {
+        Some(trade.grid.as_ref()?.likely_bias)
+    }),
 ];
 
 pub fn text(report: &Report) -> String {
@@ -116,9 +129,14 @@ pub fn text(report: &Report) -> String {
         .collect();
     let leading = 3 + usize::from(report.simulation.is_some());
     let row = |id: &str, engine: &str, price, error| {
-        [id.to_owned(), engine.to_owned(), cell(Some(price), decimals), cell(error, decimals)]
-            .into_iter()
-            .take(leading)
+        [
+            id.to_owned(),
+            engine.to_owned(),
+            cell(Some(price), decimals),
+            cell(error, decimals),
+        ]
+        .into_iter()
+        .take(leading)
     };
     let trades = report.trades.iter().map(|trade| {
         let in_bp = |column: &Column| {
@@ -129,9 +147,12 @@ pub fn text(report: &Report) -> String {
                 3,
             )
         };
-        let engine = trade.greeks.as_ref().map_or(trade.engine.clone(), |greeks| {
-            format!("{}, {}", trade.engine, greeks.greeks_method)
-        });
+        let engine = trade
+            .greeks
+            .as_ref()
+            .map_or(trade.engine.clone(), |greeks| {
+                format!("{}, {}", trade.engine, greeks.greeks_method)
+            });
         row(&trade.id, &engine, trade.price, trade.std_error)
             .chain(shown.iter().map(in_bp))
             .collect()
@@ -144,21 +165,57 @@ pub fn text(report: &Report) -> String {
         .chain(shown.iter().map(|column| column.0))
         .collect();
     let table = output::table(&header, 2, trades.chain(total));
-    let parts = [Some(table), quotes(report), report.simulation.as_ref().map(method)];
-    parts.into_iter().flatten().collect::<Vec<String>>().join("\n\n")
+    let parts = [
+        Some(table),
+        quotes(report),
+        report.simulation.as_ref().map(method),
+    ];
+    parts
+        .into_iter()
+        .flatten()
+        .collect::<Vec<String>>()
+        .join("\n\n")
 }
 
 /// What is quoted besides a price, each column with its unit and decimals.
 const QUOTED: [(Column, f64, usize); 9] = [
     (("strike %", |trade| trade.strike), 100.0, 4),
     (("normal vol bp", |trade| trade.normal_vol), BASIS_POINTS, 2),
-    (("clean %", |trade| Some(trade.clean_price? / trade.notional)), 100.0, 4),
-    (("accrued %", |trade| Some(trade.accrued? / trade.notional)), 100.0, 4),
-    (("uncalled bp", |trade| Some(trade.uncalled_price? / trade.notional.abs())), BASIS_POINTS, 2),
-    (("call bp", |trade| Some(trade.call_value? / trade.notional.abs())), BASIS_POINTS, 2),
+    (
+        ("clean %", |trade| Some(trade.clean_price? / trade.notional)),
+        100.0,
+        4,
+    ),
+    (
+        ("accrued %", |trade| Some(trade.accrued? / trade.notional)),
+        100.0,
+        4,
+    ),
+    (
+        ("uncalled bp", |trade| {
+            Some(trade.uncalled_price? / trade.notional.abs())
+        }),
+        BASIS_POINTS,
+        2,
+    ),
+    (
+        ("call bp", |trade| {
+            Some(trade.call_value? / trade.notional.abs())
+        }),
+        BASIS_POINTS,
+        2,
+    ),
     (("life", |trade| trade.expected_life), 1.0, 2),
-    (("solved %", |trade| Some(trade.solved.as_ref()?.value)), 100.0, 4),
-    (("± solved", |trade| trade.solved.as_ref()?.std_error), 100.0, 4),
+    (
+        ("solved %", |trade| Some(trade.solved.as_ref()?.value)),
+        100.0,
+        4,
+    ),
+    (
+        ("± solved", |trade| trade.solved.as_ref()?.std_error),
+        100.0,
+        4,
+    ),
 ];
 
 /// A row for each trade that has any of those.
@@ -173,24 +230,42 @@ fn quotes(report: &Report) -> Option<String> {
                 .filter(|value| value.is_finite())
                 .map_or_else(String::new, |value| output::fixed(unit * value, decimals))
         };
-        let name = trade
-            .solved
-            .as_ref()
-            .map_or(trade.id.clone(), |solved| format!("{} ({})", trade.id, solved.key));
-        [name].into_iter().chain(shown.iter().map(cell)).collect::<Vec<String>>()
+        let name = trade.solved.as_ref().map_or(trade.id.clone(), |solved| {
+            format!("{} ({})", trade.id, solved.key)
+        });
+        [name]
+            .into_iter()
+            .chain(shown.iter().map(cell))
+            .collect::<Vec<String>>()
     };
-    let header: Vec<&str> =
-        ["trade"].into_iter().chain(shown.iter().map(|column| column.0.0)).collect();
-    let rows =
-        report.trades.iter().map(row).filter(|row| row[1..].iter().any(|cell| !cell.is_empty()));
+    let header: Vec<&str> = ["trade"]
+        .into_iter()
+        .chain(shown.iter().map(|column| column.0.0))
+        .collect();
+    let rows = report
+        .trades
+        .iter()
+        .map(row)
+        .filter(|row| row[1..].iter().any(|cell| !cell.is_empty()));
     (!shown.is_empty()).then(|| output::table(&header, 1, rows))
 }
 
 fn method(simulation: &SimulationReport) -> String {
     let SimulationReport {
-        scheme, measure, steps, paths, replicates, training_paths, seed, ..
+        scheme,
+        measure,
+        steps,
+        paths,
+        replicates,
+        training_paths,
+        seed,
+        ..
     } = simulation;
-    let sampling = if simulation.importance_sampling { " with importance sampling" } else { "" };
+    let sampling = if simulation.importance_sampling {
+        " with importance sampling"
+    } else {
+        ""
+    };
     let plural = if *steps == 1 { "" } else { "s" };
     let training = if *training_paths > 0 {
         format!(", {training_paths} more for training")
@@ -198,8 +273,9 @@ fn method(simulation: &SimulationReport) -> String {
         String::new()
     };
     let correction = simulation.correction_paths.zip(simulation.correction_steps);
-    let correction = correction
-        .map_or(String::new(), |(paths, steps)| format!(", corrected to {steps} steps on {paths}"));
+    let correction = correction.map_or(String::new(), |(paths, steps)| {
+        format!(", corrected to {steps} steps on {paths}")
+    });
     format!(
         "mc: {scheme}, {measure} measure{sampling}, {steps} step{plural}, {paths} paths in {replicates} replicates{correction}{training}, seed {seed}"
     )

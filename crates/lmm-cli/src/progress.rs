@@ -14,7 +14,9 @@ pub fn bar() -> impl Fn(Progress) -> ControlFlow<()> + Sync {
     let style = ProgressStyle::with_template("{wide_bar} {percent:>3}%, {eta} left")
         .unwrap_or_else(|_| ProgressStyle::default_bar());
     let (bar, start) = (
-        ProgressBar::no_length().with_style(style).with_finish(ProgressFinish::AndClear),
+        ProgressBar::no_length()
+            .with_style(style)
+            .with_finish(ProgressFinish::AndClear),
         Instant::now(),
     );
     move |progress| {
@@ -33,7 +35,9 @@ pub fn spinner() -> impl Fn(u64) -> ControlFlow<()> {
     let style =
         ProgressStyle::with_template("{spinner} Fitting the model: {pos} evaluations, {elapsed}")
             .unwrap_or_else(|_| ProgressStyle::default_spinner());
-    let spinner = ProgressBar::no_length().with_style(style).with_finish(ProgressFinish::AndClear);
+    let spinner = ProgressBar::no_length()
+        .with_style(style)
+        .with_finish(ProgressFinish::AndClear);
     let start = Instant::now();
     move |evaluations| {
         if start.elapsed() > PATIENCE {

@@ -8,20 +8,25 @@ use crate::output;
 pub fn print(job: &Job, as_json: bool) -> anyhow::Result<()> {
     let result = json!({ "format": 1, "model": job.model_schedule(), "trades": job.schedules(), "warnings": job.warnings(), "warning_codes": lmm_pricer::warning::codes(job.coded_warnings()) });
     output::print(as_json, &result, job.warnings(), || {
-        let trades = job
-            .schedules()
-            .iter()
-            .map(|trade| format!("trade {}\n{}", output::printable(&trade.id), table(&trade.rows)));
-        let model = job.model_schedule().first().zip(job.model_schedule().last()).and_then(
-            |(first, last)| {
+        let trades = job.schedules().iter().map(|trade| {
+            format!(
+                "trade {}\n{}",
+                output::printable(&trade.id),
+                table(&trade.rows)
+            )
+        });
+        let model = job
+            .model_schedule()
+            .first()
+            .zip(job.model_schedule().last())
+            .and_then(|(first, last)| {
                 Some(format!(
                     "the model has {} periods, from {} to {}",
                     job.model_schedule().len(),
                     first.start.as_ref()?,
                     last.end.as_ref()?
                 ))
-            },
-        );
+            });
         trades.chain(model).collect::<Vec<_>>().join("\n\n")
     })
 }
@@ -41,7 +46,9 @@ fn table(rows: &[ScheduleRow]) -> String {
             .collect()
     };
     output::table(
-        &["leg", "decided", "start", "end", "paid", "accrual", "index, %"],
+        &[
+            "leg", "decided", "start", "end", "paid", "accrual", "index, %",
+        ],
         5,
         rows.iter().map(cells),
     )

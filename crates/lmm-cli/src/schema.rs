@@ -21,8 +21,9 @@ fn property([types, default, _, meaning]: [&str; 4]) -> Value {
     let mut all: Vec<&str> = names().flat_map(json_types).copied().collect();
     all.sort_unstable();
     all.dedup();
-    let words: Vec<&str> =
-        names().filter_map(|name| name.strip_prefix("`\"")?.strip_suffix("\"`")).collect();
+    let words: Vec<&str> = names()
+        .filter_map(|name| name.strip_prefix("`\"")?.strip_suffix("\"`"))
+        .collect();
     let description = if default.is_empty() {
         meaning.to_owned()
     } else {
@@ -30,7 +31,11 @@ fn property([types, default, _, meaning]: [&str; 4]) -> Value {
     };
     let mut property = json!({ "type": all, "description": description });
     if !words.is_empty() {
-        property[if words.len() == names().count() { "enum" } else { "examples" }] = json!(words);
+        property[if words.len() == names().count() {
+            "enum"
+        } else {
+            "examples"
+        }] = json!(words);
     }
     property
 }
@@ -61,7 +66,10 @@ pub fn schema() -> Value {
             .flat_map(|path| path.trim_matches(['[', ']']).split('.'))
         {
             table = &mut table["properties"][name];
-            if table["type"].as_array().is_some_and(|types| types.contains(&json!("array"))) {
+            if table["type"]
+                .as_array()
+                .is_some_and(|types| types.contains(&json!("array")))
+            {
                 table = &mut table["items"];
             }
         }

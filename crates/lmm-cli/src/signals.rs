@@ -9,7 +9,9 @@ const INTERRUPTED: i32 = 130;
 /// may leave a temporary file.
 #[cfg(unix)]
 pub fn clean_up_on_interrupt() {
-    let Ok(mut signals) = signal_hook::iterator::Signals::new(signals_to_handle()) else { return };
+    let Ok(mut signals) = signal_hook::iterator::Signals::new(signals_to_handle()) else {
+        return;
+    };
     std::thread::spawn(move || {
         if signals.forever().next().is_some() {
             lmm_plot::abandon_files_and_exit(INTERRUPTED);
@@ -24,9 +26,13 @@ fn signals_to_handle() -> Vec<i32> {
     let bit = |signal: i32| 1u64 << (signal - 1);
     let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
     let mask = status.lines().find_map(|line| line.strip_prefix("SigIgn:"));
-    let ignored =
-        mask.and_then(|mask| u64::from_str_radix(mask.trim(), 16).ok()).unwrap_or(bit(SIGHUP));
-    [SIGHUP, SIGINT, SIGTERM].into_iter().filter(|&signal| ignored & bit(signal) == 0).collect()
+    let ignored = mask
+        .and_then(|mask| u64::from_str_radix(mask.trim(), 16).ok())
+        .unwrap_or(bit(SIGHUP));
+    [SIGHUP, SIGINT, SIGTERM]
+        .into_iter()
+        .filter(|&signal| ignored & bit(signal) == 0)
+        .collect()
 }
 
 /// Removes unfinished files and exits on an interrupt. Without Unix signals a handler can only set a flag, so a thread watches the flag.

@@ -20,12 +20,16 @@ const FAN_COLUMNS: usize = 5;
 const QUANTILES: [f64; 5] = [0.95, 0.75, 0.5, 0.25, 0.05];
 
 pub fn run(arguments: &Simulate) -> anyhow::Result<()> {
-    arguments.run.spare(&[Some(&arguments.out), arguments.plot.as_deref()])?;
+    arguments
+        .run
+        .spare(&[Some(&arguments.out), arguments.plot.as_deref()])?;
     let job = arguments.run.load()?;
     let scenarios = lmm_pricer::scenarios(&job)?;
     let (times, mut fan) = (scenarios.times(), Fan::new(&scenarios, job.model().tenor()));
-    let is_npy =
-        arguments.out.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("npy"));
+    let is_npy = arguments
+        .out
+        .extension()
+        .is_some_and(|extension| extension.eq_ignore_ascii_case("npy"));
     let write = |file: &mut dyn Write| {
         if is_npy {
             npy_header(file, &scenarios)
@@ -35,7 +39,9 @@ pub fn run(arguments: &Simulate) -> anyhow::Result<()> {
         let (bar, mut path, mut outcome) = (progress::bar(), 0, Ok(()));
         let report = ScenarioReport::run(&job, &scenarios, |scenario| {
             outcome = if is_npy {
-                scenario.iter().try_for_each(|value| file.write_all(&value.to_ne_bytes()))
+                scenario
+                    .iter()
+                    .try_for_each(|value| file.write_all(&value.to_ne_bytes()))
             } else {
                 csv_rows(file, path, &times, scenario)
             };
@@ -54,17 +60,25 @@ pub fn run(arguments: &Simulate) -> anyhow::Result<()> {
     };
     let report = stream_whole(&arguments.out, write)
         .with_context(|| format!("cannot write {}", arguments.out.display()))?;
-    let printed = output::print(arguments.run.json, &report, &report.warnings, || text(&report));
+    let printed = output::print(arguments.run.json, &report, &report.warnings, || {
+        text(&report)
+    });
     output::save(arguments.plot.as_deref(), || fan.figure(&times))?;
     printed
 }
 
 /// The scenarios follow it one by one, so they need never be held together.
 fn npy_header(file: &mut dyn Write, scenarios: &Scenarios) -> io::Result<()> {
-    let shape =
-        vec![scenarios.paths() as usize, scenarios.times().len(), scenarios.columns().len()];
-    let header =
-        Header { type_descriptor: f64::type_descriptor(), layout: Layout::Standard, shape };
+    let shape = vec![
+        scenarios.paths() as usize,
+        scenarios.times().len(),
+        scenarios.columns().len(),
+    ];
+    let header = Header {
+        type_descriptor: f64::type_descriptor(),
+        layout: Layout::Standard,
+        shape,
+    };
     header.write(file).map_err(io::Error::other)
 }
 
@@ -74,11 +88,15 @@ fn csv_rows(
     times: &[f64],
     scenario: ArrayView2<f64>,
 ) -> io::Result<()> {
-    times.iter().zip(scenario.rows()).try_for_each(|(time, row)| {
-        write!(file, "{path},{time}")?;
-        row.iter().try_for_each(|value| write!(file, ",{value:?}"))?;
-        writeln!(file)
-    })
+    times
+        .iter()
+        .zip(scenario.rows())
+        .try_for_each(|(time, row)| {
+            write!(file, "{path},{time}")?;
+            row.iter()
+                .try_for_each(|value| write!(file, ",{value:?}"))?;
+            writeln!(file)
+        })
 }
 
 fn text(report: &ScenarioReport) -> String {
@@ -130,7 +148,10 @@ impl Fan {
                     .collect(),
             )
         });
-        Self { charts: whole.chain(short).collect(), kept: Vec::new() }
+        Self {
+            charts: whole.chain(short).collect(),
+            kept: Vec::new(),
+        }
     }
 
     fn add(&mut self, scenario: ArrayView2<f64>) {
@@ -145,8 +166,11 @@ impl Fan {
     fn figure(&self, times: &[f64]) -> Figure {
         Figure::new(self.charts.iter().enumerate().map(|(place, (title, _))| {
             let at = |row: usize, quantile: f64| {
-                let mut values: Vec<f64> =
-                    self.kept.iter().map(|scenario| scenario[[place, row]]).collect();
+                let mut values: Vec<f64> = self
+                    .kept
+                    .iter()
+                    .map(|scenario| scenario[[place, row]])
+                    .collect();
                 let rank = (quantile * values.len() as f64) as usize;
                 100.0 * *values.select_nth_unstable_by(rank, f64::total_cmp).1
             };
@@ -155,7 +179,10 @@ impl Fan {
                 |chart, quantile| {
                     chart.line(
                         format!("{}% lie below", 100.0 * quantile),
-                        times.iter().enumerate().map(|(row, &time)| (time, at(row, quantile))),
+                        times
+                            .iter()
+                            .enumerate()
+                            .map(|(row, &time)| (time, at(row, quantile))),
                     )
                 },
             )

@@ -22,9 +22,18 @@ fn name(quote: &StrikeReport) -> String {
 fn matrix(quotes: &[StrikeReport]) -> Option<String> {
     let columns = |key: fn(&StrikeReport) -> f64| {
         let in_bp = move |quote: &StrikeReport| (BASIS_POINTS * key(quote)).round() as i64;
-        (quotes.iter().map(in_bp).collect::<std::collections::BTreeSet<i64>>(), in_bp)
+        (
+            quotes
+                .iter()
+                .map(in_bp)
+                .collect::<std::collections::BTreeSet<i64>>(),
+            in_bp,
+        )
     };
-    let (strikes, offsets) = (columns(|quote| quote.strike), columns(|quote| quote.strike_offset));
+    let (strikes, offsets) = (
+        columns(|quote| quote.strike),
+        columns(|quote| quote.strike_offset),
+    );
     let (corner, (keys, key)) = if offsets.0.len() < strikes.0.len() {
         ("error at the offset, bp", offsets)
     } else {
@@ -35,16 +44,25 @@ fn matrix(quotes: &[StrikeReport]) -> Option<String> {
             output::fixed(BASIS_POINTS * (quote.model - quote.market), 1),
             if quote.arbitrage { "!" } else { "" },
         );
-        if quote.negligible { format!("{mark}({error})") } else { format!("{mark}{error}") }
+        if quote.negligible {
+            format!("{mark}({error})")
+        } else {
+            format!("{mark}{error}")
+        }
     };
     let row = |smile: &[StrikeReport]| {
         let cells = keys.iter().map(|&own| {
-            smile.iter().find(|quote| key(quote) == own).map_or_else(String::new, cell)
+            smile
+                .iter()
+                .find(|quote| key(quote) == own)
+                .map_or_else(String::new, cell)
         });
         [name(&smile[0])].into_iter().chain(cells).collect()
     };
-    let titles: Vec<String> =
-        [corner.to_owned()].into_iter().chain(keys.iter().map(i64::to_string)).collect();
+    let titles: Vec<String> = [corner.to_owned()]
+        .into_iter()
+        .chain(keys.iter().map(i64::to_string))
+        .collect();
     quotes.first().map(|_| {
         output::table(
             &titles.iter().map(String::as_str).collect::<Vec<&str>>(),
@@ -71,12 +89,22 @@ pub fn tables(report: &CalibrationReport) -> impl Iterator<Item = String> {
             report.spreads.iter().map(spread),
         )
     });
-    let is_marked =
-        report.smiles.iter().chain(&report.caps).any(|quote| quote.negligible || quote.arbitrage);
+    let is_marked = report
+        .smiles
+        .iter()
+        .chain(&report.caps)
+        .any(|quote| quote.negligible || quote.arbitrage);
     let legend = is_marked.then(|| {
         "(..) is worth next to nothing, and does not count; ! allows an arbitrage".to_owned()
     });
-    [matrix(&report.smiles), matrix(&report.caps), legend, spreads].into_iter().flatten()
+    [
+        matrix(&report.smiles),
+        matrix(&report.caps),
+        legend,
+        spreads,
+    ]
+    .into_iter()
+    .flatten()
 }
 
 pub fn charts(report: &CalibrationReport) -> impl Iterator<Item = Chart> {
@@ -85,7 +113,9 @@ pub fn charts(report: &CalibrationReport) -> impl Iterator<Item = Chart> {
             smile.iter().filter(|quote| !quote.negligible).collect();
         quotes.sort_by(|a, b| a.strike.total_cmp(&b.strike));
         let points = |volatility: fn(&StrikeReport) -> f64| {
-            quotes.iter().map(move |quote| (100.0 * quote.strike, BASIS_POINTS * volatility(quote)))
+            quotes
+                .iter()
+                .map(move |quote| (100.0 * quote.strike, BASIS_POINTS * volatility(quote)))
         };
         let empty = Chart::new(
             name(&smile[0]),
@@ -96,5 +126,8 @@ pub fn charts(report: &CalibrationReport) -> impl Iterator<Item = Chart> {
             .line("market", points(|quote| quote.market))
             .line("model", points(|quote| quote.model))
     };
-    smiles(&report.smiles).chain(smiles(&report.caps)).filter(|smile| smile.len() > 1).map(chart)
+    smiles(&report.smiles)
+        .chain(smiles(&report.caps))
+        .filter(|smile| smile.len() > 1)
+        .map(chart)
 }

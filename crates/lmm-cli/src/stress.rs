@@ -27,9 +27,11 @@ pub fn run(run: &Run, refits: bool, csv: Option<&Path>) -> anyhow::Result<()> {
                 own.first_order.to_string(),
             ]
         };
-        [["stress", "trade", "change", "std_error", "first_order"].map(str::to_owned).to_vec()]
-            .into_iter()
-            .chain(changes(&report, true).map(row))
+        [["stress", "trade", "change", "std_error", "first_order"]
+            .map(str::to_owned)
+            .to_vec()]
+        .into_iter()
+        .chain(changes(&report, true).map(row))
     })?;
     printed
 }
@@ -45,8 +47,10 @@ fn changes(report: &StressReport, with_trades: bool) -> impl Iterator<Item = (&s
 }
 
 fn text(report: &StressReport) -> String {
-    let with_trades =
-        report.stresses.iter().all(|book| (2..=MOST_TRADES).contains(&book.trades.len()));
+    let with_trades = report
+        .stresses
+        .iter()
+        .all(|book| (2..=MOST_TRADES).contains(&book.trades.len()));
     let places = output::decimals(changes(report, with_trades).map(|own| own.1.change));
     let row = |(name, own): (&str, &PriceChange)| {
         let numbers = [
@@ -61,9 +65,19 @@ fn text(report: &StressReport) -> String {
             .collect()
     };
     let table = output::table(
-        &["stress", "trade", "change", "std error", "first order", "the rest"],
+        &[
+            "stress",
+            "trade",
+            "change",
+            "std error",
+            "first order",
+            "the rest",
+        ],
         2,
         changes(report, with_trades).map(row),
     );
-    format!("{table}\n\nprice before any move: {}", output::fixed(report.price, places))
+    format!(
+        "{table}\n\nprice before any move: {}",
+        output::fixed(report.price, places)
+    )
 }

@@ -16,12 +16,25 @@ trade = [{ id = "cap", kind = "cap", start = 1, end = 5, strike = "atm" }]
 fn every_scheme_runs_on_doubling_steps_and_the_plot_names_it() {
     let folder = tempfile::tempdir().unwrap();
     let plot = folder.path().join("bias.svg");
-    let report = json(&lmm("compare", JOB, &["--json", "--plot", plot.to_str().unwrap()]));
-    let (trials, svg) =
-        (report["trials"].as_array().unwrap(), std::fs::read_to_string(plot).unwrap());
+    let report = json(&lmm(
+        "compare",
+        JOB,
+        &["--json", "--plot", plot.to_str().unwrap()],
+    ));
+    let (trials, svg) = (
+        report["trials"].as_array().unwrap(),
+        std::fs::read_to_string(plot).unwrap(),
+    );
     assert_eq!(trials.len(), 19 * 3);
     for scheme in trials.chunks(3) {
-        assert_eq!([&scheme[0]["steps"], &scheme[1]["steps"], &scheme[2]["steps"]], [1, 2, 4]);
+        assert_eq!(
+            [
+                &scheme[0]["steps"],
+                &scheme[1]["steps"],
+                &scheme[2]["steps"]
+            ],
+            [1, 2, 4]
+        );
         assert!(svg.contains(scheme[0]["scheme"].as_str().unwrap()));
     }
     assert_eq!(trials[18 * 3]["scheme"], "ppr (9 trapezoids, median)");
@@ -30,8 +43,11 @@ fn every_scheme_runs_on_doubling_steps_and_the_plot_names_it() {
 #[test]
 fn a_scheme_in_the_wrong_measure_is_refused() {
     for command in ["price", "compare"] {
-        let output =
-            lmm(command, &JOB.replace("paths = 1024", "measure = 'spot'"), &["--scheme", "cani"]);
+        let output = lmm(
+            command,
+            &JOB.replace("paths = 1024", "measure = 'spot'"),
+            &["--scheme", "cani"],
+        );
         assert_eq!(output.status.code(), Some(2));
         assert!(
             String::from_utf8_lossy(&output.stderr).contains("`cani` needs the terminal measure")
@@ -41,7 +57,11 @@ fn a_scheme_in_the_wrong_measure_is_refused() {
 
 #[test]
 fn a_plot_that_cannot_be_written_fails_but_keeps_the_table() {
-    let output = lmm("compare", JOB, &["--scheme", "pc", "--plot", "missing/bias.svg"]);
+    let output = lmm(
+        "compare",
+        JOB,
+        &["--scheme", "pc", "--plot", "missing/bias.svg"],
+    );
     assert_eq!(output.status.code(), Some(1));
     assert!(String::from_utf8_lossy(&output.stdout).contains("fixings (4)"));
 }

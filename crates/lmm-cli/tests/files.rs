@@ -46,7 +46,10 @@ fn names(folder: &Path) -> Vec<String> {
 fn ids_stay_text_in_csv_and_svg() {
     let folder = folder(JOB);
     assert_eq!(
-        run(folder.path(), "lmm risk job.toml --gamma --csv risk.csv --plot risk.svg"),
+        run(
+            folder.path(),
+            "lmm risk job.toml --gamma --csv risk.csv --plot risk.svg"
+        ),
         (Some(0), String::new())
     );
     let read = |name: &str| std::fs::read_to_string(folder.path().join(name)).unwrap();
@@ -66,28 +69,43 @@ fn scenarios_are_the_same_in_both_formats() {
     assert_eq!(run(folder.path(), "lmm simulate job.toml --paths 50 --out a.csv --plot a.svg && lmm simulate job.toml --paths 50 --out a.npy").0, Some(0));
     let npy = std::fs::read(folder.path().join("a.npy")).unwrap();
     let mut rows = csv::Reader::from_path(folder.path().join("a.csv")).unwrap();
-    let numbers: Vec<f64> =
-        rows.deserialize::<Vec<f64>>().flat_map(|row| row.unwrap().split_off(2)).collect();
+    let numbers: Vec<f64> = rows
+        .deserialize::<Vec<f64>>()
+        .flat_map(|row| row.unwrap().split_off(2))
+        .collect();
     assert!(
         numbers.len() == 50 * 7 * 7 && String::from_utf8_lossy(&npy[..128]).contains("(50, 7, 7)")
     );
-    assert!(npy[128..].as_chunks().0.iter().map(|&bytes| f64::from_le_bytes(bytes)).eq(numbers));
+    assert!(
+        npy[128..]
+            .as_chunks()
+            .0
+            .iter()
+            .map(|&bytes| f64::from_le_bytes(bytes))
+            .eq(numbers)
+    );
 }
 
 #[test]
 fn ctrl_c_leaves_the_old_file_and_no_other() {
     let folder = folder(JOB);
     std::fs::write(folder.path().join("out.csv"), "old").unwrap();
-    let child = shell(folder.path(), "exec lmm simulate job.toml --paths 10000000 --out out.csv")
-        .stderr(Stdio::piped())
-        .spawn()
-        .unwrap();
+    let child = shell(
+        folder.path(),
+        "exec lmm simulate job.toml --paths 10000000 --out out.csv",
+    )
+    .stderr(Stdio::piped())
+    .spawn()
+    .unwrap();
     while names(folder.path()).len() < 3 {
         std::thread::sleep(std::time::Duration::from_millis(5));
     }
     run(folder.path(), &format!("kill -INT {}", child.id()));
     let output = child.wait_with_output().unwrap();
-    assert_eq!((output.status.code(), &output.stderr[..]), (Some(130), &b""[..]));
+    assert_eq!(
+        (output.status.code(), &output.stderr[..]),
+        (Some(130), &b""[..])
+    );
     assert!(
         names(folder.path()) == ["job.toml", "out.csv"]
             && std::fs::read(folder.path().join("out.csv")).unwrap() == b"old"
@@ -98,8 +116,10 @@ fn ctrl_c_leaves_the_old_file_and_no_other() {
 fn a_full_disk_or_a_closed_pipe_is_no_crash() {
     let folder = folder(JOB);
     // A limit on the file's size fails a write just as a full disk does.
-    let (status, message) =
-        run(folder.path(), "trap '' XFSZ; ulimit -f 8; lmm simulate job.toml --out out.csv");
+    let (status, message) = run(
+        folder.path(),
+        "trap '' XFSZ; ulimit -f 8; lmm simulate job.toml --out out.csv",
+    );
     assert!(
         status == Some(1)
             && message.starts_with("error: cannot write out.csv: ")
@@ -108,7 +128,10 @@ fn a_full_disk_or_a_closed_pipe_is_no_crash() {
     );
     assert_eq!(names(folder.path()), ["job.toml"]);
     assert_eq!(
-        run(folder.path(), "lmm simulate job.toml --out /dev/stdout | head -n 1"),
+        run(
+            folder.path(),
+            "lmm simulate job.toml --out /dev/stdout | head -n 1"
+        ),
         (Some(0), String::new())
     );
 }
@@ -124,14 +147,26 @@ fn no_command_writes_over_its_job() {
     ] {
         assert_eq!(run(folder.path(), line).0, Some(2), "{line}");
     }
-    assert_eq!(std::fs::read_to_string(folder.path().join("job.toml")).unwrap(), JOB);
-    std::fs::write(folder.path().join("curve.csv"), "time,zero\n3,0.04").unwrap();
-    std::fs::write(folder.path().join("table.toml"), JOB.replace(".zero = 0.04", " = 'curve.csv'"))
-        .unwrap();
-    let (status, message) = run(folder.path(), "lmm simulate table.toml --out curve.csv");
-    assert!(status == Some(2) && message.contains("is an input"), "{message}");
     assert_eq!(
-        run(folder.path(), "lmm example new.toml && lmm price new.toml --paths 4096"),
+        std::fs::read_to_string(folder.path().join("job.toml")).unwrap(),
+        JOB
+    );
+    std::fs::write(folder.path().join("curve.csv"), "time,zero\n3,0.04").unwrap();
+    std::fs::write(
+        folder.path().join("table.toml"),
+        JOB.replace(".zero = 0.04", " = 'curve.csv'"),
+    )
+    .unwrap();
+    let (status, message) = run(folder.path(), "lmm simulate table.toml --out curve.csv");
+    assert!(
+        status == Some(2) && message.contains("is an input"),
+        "{message}"
+    );
+    assert_eq!(
+        run(
+            folder.path(),
+            "lmm example new.toml && lmm price new.toml --paths 4096"
+        ),
         (Some(0), String::new())
     );
 }
@@ -143,29 +178,64 @@ fn a_job_past_a_limit_is_refused_before_it_allocates() {
     let full_rank =
         "period = 0.05, horizon = 50, correlation = { kind = 'exponential', beta = 0.1 }";
     let cases = [
-        ("period = 0.001, horizon = 50", "", "must number from 1 to 1000"),
+        (
+            "period = 0.001, horizon = 50",
+            "",
+            "must number from 1 to 1000",
+        ),
         (full_rank, "", "the steps' tables would take"),
-        ("period = 0.125, horizon = 50", "scheme = 'cani'", "the steps' tables would take"),
-        ("period = 1, horizon = 50", "steps = 1e6", "`steps` must be from 1 to 10000"),
-        ("period = 1, horizon = 50", "paths = 1e12", "`paths` must be from 1 to 2^36"),
-        ("period = 1, horizon = 50", "training_paths = 1e7", "`training_paths` would take"),
-        ("period = 1, horizon = 50", "engine = 'grid', nodes = 1e9", "nodes"),
+        (
+            "period = 0.125, horizon = 50",
+            "scheme = 'cani'",
+            "the steps' tables would take",
+        ),
+        (
+            "period = 1, horizon = 50",
+            "steps = 1e6",
+            "`steps` must be from 1 to 10000",
+        ),
+        (
+            "period = 1, horizon = 50",
+            "paths = 1e12",
+            "`paths` must be from 1 to 2^36",
+        ),
+        (
+            "period = 1, horizon = 50",
+            "training_paths = 1e7",
+            "`training_paths` would take",
+        ),
+        (
+            "period = 1, horizon = 50",
+            "engine = 'grid', nodes = 1e9",
+            "nodes",
+        ),
     ];
     for (model, method, expected) in cases {
         let folder = folder(&format!(
             "market.curve.zero = 0.04\nmodel = {{ {model}, volatility = {{ kind = 'flat', sigma = 0.1 }} }}\nmethod = {{ {method} }}
             trade = [{{ id = 'b', kind = 'bermudan', start = 1, end = 50, strike = 0.04 }}]"
         ));
-        let (status, message) =
-            run(folder.path(), "ulimit -v 2000000; lmm price job.toml --threads 2");
-        assert!(status == Some(2) && message.contains(expected), "{model} {method}: {message}");
+        let (status, message) = run(
+            folder.path(),
+            "ulimit -v 2000000; lmm price job.toml --threads 2",
+        );
+        assert!(
+            status == Some(2) && message.contains(expected),
+            "{model} {method}: {message}"
+        );
     }
     let folder = folder("");
-    std::fs::File::create(folder.path().join("job.toml")).unwrap().set_len(3 << 30).unwrap();
+    std::fs::File::create(folder.path().join("job.toml"))
+        .unwrap()
+        .set_len(3 << 30)
+        .unwrap();
     assert!(
-        run(folder.path(), "ulimit -v 2000000; lmm price job.toml --threads 2")
-            .1
-            .contains("larger than the limit")
+        run(
+            folder.path(),
+            "ulimit -v 2000000; lmm price job.toml --threads 2"
+        )
+        .1
+        .contains("larger than the limit")
     );
 }
 
@@ -194,8 +264,16 @@ fn a_signal_that_was_ignored_stays_ignored() {
 #[test]
 fn check_shows_a_sound_job_and_lists_the_errors_of_another() {
     let folder = folder(JOB);
-    assert_eq!(run(folder.path(), "lmm check job.toml | grep -q '4 periods'").0, Some(0));
-    let (status, said) =
-        run(folder.path(), "sed 's/end =/ned =/g' job.toml > bad.toml; lmm check bad.toml");
-    assert!(status == Some(2) && said.matches("`ned`").count() == 2, "{said}");
+    assert_eq!(
+        run(folder.path(), "lmm check job.toml | grep -q '4 periods'").0,
+        Some(0)
+    );
+    let (status, said) = run(
+        folder.path(),
+        "sed 's/end =/ned =/g' job.toml > bad.toml; lmm check bad.toml",
+    );
+    assert!(
+        status == Some(2) && said.matches("`ned`").count() == 2,
+        "{said}"
+    );
 }

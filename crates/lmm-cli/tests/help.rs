@@ -21,7 +21,11 @@ fn lmm(folder: &Path, arguments: &str) -> String {
 
 /// The keys that the parser offers in place of the unknown key `qqq`.
 fn known_keys(lines: &str) -> BTreeSet<String> {
-    let market = if lines.starts_with("market") { "" } else { "market.curve.zero = 0.04" };
+    let market = if lines.starts_with("market") {
+        ""
+    } else {
+        "market.curve.zero = 0.04"
+    };
     let model = if lines.starts_with("model") {
         ""
     } else {
@@ -49,8 +53,12 @@ fn known_keys(lines: &str) -> BTreeSet<String> {
 
 #[test]
 fn the_reference_and_its_schema_have_exactly_the_parsers_keys() {
-    let schema =
-        common::json(&Command::new(env!("CARGO_BIN_EXE_lmm")).arg("schema").output().unwrap());
+    let schema = common::json(
+        &Command::new(env!("CARGO_BIN_EXE_lmm"))
+            .arg("schema")
+            .output()
+            .unwrap(),
+    );
     let listed = |pointer: &str| {
         schema
             .pointer(&format!("{pointer}/properties"))
@@ -62,20 +70,38 @@ fn the_reference_and_its_schema_have_exactly_the_parsers_keys() {
             .collect::<BTreeSet<String>>()
     };
     assert_eq!(listed(""), known_keys("qqq = 1"));
-    for table in
-        ["market", "model", "method", "calibration", "scenarios", "exposure", "exposure.collateral"]
-    {
+    for table in [
+        "market",
+        "model",
+        "method",
+        "calibration",
+        "scenarios",
+        "exposure",
+        "exposure.collateral",
+    ] {
         assert_eq!(
-            listed(&format!("/properties/{}", table.replace('.', "/properties/"))),
+            listed(&format!(
+                "/properties/{}",
+                table.replace('.', "/properties/")
+            )),
             known_keys(&format!("{table}.qqq = 1"))
         );
     }
-    assert_eq!(listed("/properties/stress/items"), known_keys("stress = [{ qqq = 1 }]"));
-    let kinds =
-        schema.pointer("/properties/trade/items/properties/kind/enum").unwrap().as_array().unwrap();
+    assert_eq!(
+        listed("/properties/stress/items"),
+        known_keys("stress = [{ qqq = 1 }]")
+    );
+    let kinds = schema
+        .pointer("/properties/trade/items/properties/kind/enum")
+        .unwrap()
+        .as_array()
+        .unwrap();
     let of_kind =
         |kind: &Value| known_keys(&format!("trade = [{{ id = 'a', kind = {kind}, qqq = 1 }}]"));
-    assert_eq!(listed("/properties/trade/items"), kinds.iter().flat_map(of_kind).collect());
+    assert_eq!(
+        listed("/properties/trade/items"),
+        kinds.iter().flat_map(of_kind).collect()
+    );
     assert_eq!(
         listed("/properties/trade/items/properties/coupon"),
         known_keys("trade = [{ id = 'a', kind = 'note', start = 0, end = 2, coupon.qqq = 1 }]")
@@ -87,9 +113,19 @@ fn every_kind_of_example_runs_where_it_is_written() {
     let folder = tempfile::tempdir().unwrap();
     let kinds = lmm(folder.path(), "example --list");
     assert!(kinds.lines().count() > 5);
-    for kind in kinds.lines().skip(1).map(|line| line.split(' ').next().unwrap()) {
+    for kind in kinds
+        .lines()
+        .skip(1)
+        .map(|line| line.split(' ').next().unwrap())
+    {
         let hint = lmm(folder.path(), &format!("example --kind {kind} {kind}.toml"));
-        lmm(folder.path(), &format!("{} --paths 512", hint.strip_prefix("now try: lmm ").unwrap()));
+        lmm(
+            folder.path(),
+            &format!(
+                "{} --paths 512",
+                hint.strip_prefix("now try: lmm ").unwrap()
+            ),
+        );
     }
 }
 
@@ -111,12 +147,17 @@ fn a_report_keeps_ids_as_text_and_needs_no_network() {
         .replace("bermudan-10nc2", "<script>x</script>");
     std::fs::write(folder.path().join("job.toml"), job).unwrap();
     for command in ["price", "risk", "exposure"] {
-        lmm(folder.path(), &format!("{command} job.toml --paths 512 --report page.html"));
+        lmm(
+            folder.path(),
+            &format!("{command} job.toml --paths 512 --report page.html"),
+        );
         let page = std::fs::read_to_string(folder.path().join("page.html")).unwrap();
         assert!(
             page.contains("&lt;script&gt;x")
                 && page.contains("<svg")
-                && !["<script", "src=", "href=", "url("].iter().any(|word| page.contains(word))
+                && !["<script", "src=", "href=", "url("]
+                    .iter()
+                    .any(|word| page.contains(word))
         );
     }
 }

@@ -54,8 +54,10 @@ fn commands_succeed() {
 #[test]
 fn job_fragments_price() {
     let fragments = blocks("toml");
-    let fragments: Vec<_> =
-        fragments.iter().filter(|text| !text.contains("[dependencies]")).collect();
+    let fragments: Vec<_> = fragments
+        .iter()
+        .filter(|text| !text.contains("[dependencies]"))
+        .collect();
     assert!(!fragments.is_empty());
     for fragment in fragments {
         let job = format!(

@@ -15,11 +15,18 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     let forward = &model.forwards()[10];
     let option = Vanilla::new(
         OptionKind::Call,
-        Underlying { forward: forward.rate(), expiry: forward.period().fixing() },
+        Underlying {
+            forward: forward.rate(),
+            expiry: forward.period().fixing(),
+        },
     )?;
     let undiscounted = option.black(BlackVol::new(model.caplet_volatility(10))?)?;
     let caplet = forward.period().accrual() * forward.discount() * undiscounted;
     assert!((caplet - 0.00287).abs() < 1e-5);
-    println!("the caplet at {:.3}% is worth {:.1}bp", 100.0 * forward.rate(), 1e4 * caplet);
+    println!(
+        "the caplet at {:.3}% is worth {:.1}bp",
+        100.0 * forward.rate(),
+        1e4 * caplet
+    );
     Ok(())
 }

@@ -27,9 +27,13 @@ impl Abcd {
             finite(name, value)?;
         }
         let turning_point = 1.0 / self.c - self.a / self.b;
-        let extremes =
-            [0.0, longest, turning_point].into_iter().filter(|time| (0.0..=longest).contains(time));
-        match extremes.map(|time| (time, self.at(time))).find(|&(_, volatility)| volatility < 0.0) {
+        let extremes = [0.0, longest, turning_point]
+            .into_iter()
+            .filter(|time| (0.0..=longest).contains(time));
+        match extremes
+            .map(|time| (time, self.at(time)))
+            .find(|&(_, volatility)| volatility < 0.0)
+        {
             Some((time, volatility)) => Err(inconsistent(
                 "volatility",
                 format!("is negative, {volatility:.4}, at {time:.2} years before a fixing"),
@@ -50,7 +54,10 @@ impl Abcd {
             let decay = (-self.c * time).exp();
             ((self.a + self.b * time) * decay, self.b * decay)
         });
-        let (once, twice) = (decay_moments(self.c, length), decay_moments(2.0 * self.c, length));
+        let (once, twice) = (
+            decay_moments(self.c, length),
+            decay_moments(2.0 * self.c, length),
+        );
         p1 * p2 * twice[0]
             + (p1 * q2 + p2 * q1) * twice[1]
             + q1 * q2 * twice[2]
@@ -74,5 +81,9 @@ pub(crate) fn decay_moments(rate: f64, length: f64) -> [f64; 3] {
         let first = 0.5 * (x * second + decay);
         [x * first + decay, first, second]
     };
-    [zeroth * length, first * length.powi(2), second * length.powi(3)]
+    [
+        zeroth * length,
+        first * length.powi(2),
+        second * length.powi(3),
+    ]
 }

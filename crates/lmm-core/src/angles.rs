@@ -20,7 +20,9 @@ fn angles(loadings: ArrayView1<f64>) -> Array1<f64> {
         last if last.len() == 1 => last[0],
         later => later.dot(&later).sqrt(),
     };
-    (0..loadings.len() - 1).map(|factor| rest(factor).atan2(loadings[factor])).collect()
+    (0..loadings.len() - 1)
+        .map(|factor| rest(factor).atan2(loadings[factor]))
+        .collect()
 }
 
 /// Turns each angle of each row in turn, by Gauss-Newton steps on the weighted squared distance from the matrix.
@@ -33,8 +35,10 @@ pub(crate) fn fit(root: &mut Array2<f64>, matrix: &Array2<f64>, weights: &Array1
         for i in 0..root.nrows() {
             let old = root.row(i).to_owned();
             gram.scaled_add(-weights[i], &outer(&old));
-            let (pull, mut own) =
-                ((&matrix.row(i) * weights).dot(root) - &old * weights[i], angles(old.view()));
+            let (pull, mut own) = (
+                (&matrix.row(i) * weights).dot(root) - &old * weights[i],
+                angles(old.view()),
+            );
             for angle in 0..own.len() {
                 let turned = |by: f64| {
                     let mut angles = own.clone();

@@ -36,9 +36,14 @@ impl Cev {
         let counts = |centre: f64| {
             ((centre - reach).max(0.0) as u32..(centre + reach).max(1.0) as u32).map(f64::from)
         };
-        self.forward * counts(mean).map(|n| weight(n) * tail(n + 1.0 + order)).sum::<f64>()
+        self.forward
+            * counts(mean)
+                .map(|n| weight(n) * tail(n + 1.0 + order))
+                .sum::<f64>()
             - self.strike
-                * counts(mean - order).map(|n| weight(n + order) * tail(n + 1.0)).sum::<f64>()
+                * counts(mean - order)
+                    .map(|n| weight(n + order) * tail(n + 1.0))
+                    .sum::<f64>()
     }
 
     fn poisson_mean(&self) -> f64 {

@@ -21,7 +21,10 @@ impl Model {
     #[deprecated(note = "use `lmm_products::Swap` and `lmm_products::Swaption`")]
     pub fn swap(&self, periods: Range<usize>) -> Result<ForwardSwap<'_>, Error> {
         self.tenor().check_span(&periods)?;
-        Ok(ForwardSwap { model: self, periods })
+        Ok(ForwardSwap {
+            model: self,
+            periods,
+        })
     }
 }
 
@@ -76,19 +79,38 @@ impl ForwardSwap<'_> {
             return crate::error::finite(
                 "price",
                 annuity
-                    * rate.projection(self.model, expiry).smile(strike.abs()).option(kind, strike),
+                    * rate
+                        .projection(self.model, expiry)
+                        .smile(strike.abs())
+                        .option(kind, strike),
             );
         }
         let (dynamics, shift) = (self.model.dynamics(), self.average(Forward::shift));
         let relative = |forward: &Forward| {
             (forward.shifted_rate() / (self.rate() + shift)).powf(dynamics.power())
         };
-        let exposures =
-            self.rate_gradient() * self.forwards().iter().map(relative).collect::<Array1<f64>>();
-        let covariance = self.model.covariance_matrix(self.periods.clone(), 0.0..expiry);
-        let variance = if expiry > 0.0 { exposures.dot(&covariance.dot(&exposures)) } else { 0.0 };
-        let option =
-            Vanilla::new(kind, Underlying { forward: self.rate(), expiry })?.with_strike(strike)?;
+        let exposures = self.rate_gradient()
+            * self
+                .forwards()
+                .iter()
+                .map(relative)
+                .collect::<Array1<f64>>();
+        let covariance = self
+            .model
+            .covariance_matrix(self.periods.clone(), 0.0..expiry);
+        let variance = if expiry > 0.0 {
+            exposures.dot(&covariance.dot(&exposures))
+        } else {
+            0.0
+        };
+        let option = Vanilla::new(
+            kind,
+            Underlying {
+                forward: self.rate(),
+                expiry,
+            },
+        )?
+        .with_strike(strike)?;
         Ok(self.annuity() * dynamics.price(option, shift, variance)?)
     }
 
@@ -97,7 +119,10 @@ impl ForwardSwap<'_> {
     }
 
     fn average(&self, quantity: fn(&Forward) -> f64) -> f64 {
-        self.forwards().iter().map(|forward| weight(forward) * quantity(forward)).sum::<f64>()
+        self.forwards()
+            .iter()
+            .map(|forward| weight(forward) * quantity(forward))
+            .sum::<f64>()
             / self.annuity()
     }
 }

@@ -14,9 +14,15 @@ pub struct Correlation(Form);
 
 #[derive(Clone, Debug, PartialEq)]
 enum Form {
-    Exponential { beta: f64, floor: f64 },
+    Exponential {
+        beta: f64,
+        floor: f64,
+    },
     Matrix(Array2<f64>),
-    Piecewise { changes: Vec<f64>, pieces: Vec<Correlation> },
+    Piecewise {
+        changes: Vec<f64>,
+        pieces: Vec<Correlation>,
+    },
 }
 
 /// A correlation matrix, and the time until which it holds.
@@ -56,10 +62,15 @@ impl Correlation {
     /// From a row of angles for each unfixed forward, in radians, with one factor more than a row has. With one angle each,
     /// two forwards' correlation is the cosine of the difference.
     pub fn angles(angles: &Array2<f64>) -> Self {
-        let loadings: Vec<_> = angles.rows().into_iter().map(crate::angles::loadings).collect();
-        Self::matrix(Array2::from_shape_fn((loadings.len(), loadings.len()), |(i, j)| {
-            loadings[i].dot(&loadings[j])
-        }))
+        let loadings: Vec<_> = angles
+            .rows()
+            .into_iter()
+            .map(crate::angles::loadings)
+            .collect();
+        Self::matrix(Array2::from_shape_fn(
+            (loadings.len(), loadings.len()),
+            |(i, j)| loadings[i].dot(&loadings[j]),
+        ))
     }
 
     /// The first piece until the first of the times `changes`, and so on; there is one piece more
@@ -70,7 +81,10 @@ impl Correlation {
 
     /// Whether all forwards move together, as far as its form shows.
     pub(crate) fn is_perfect(&self) -> bool {
-        matches!(self.0, Form::Exponential { beta: 0.0, .. } | Form::Exponential { floor: 1.0, .. })
+        matches!(
+            self.0,
+            Form::Exponential { beta: 0.0, .. } | Form::Exponential { floor: 1.0, .. }
+        )
     }
 
     /// Its matrices for forwards with these fixings.
@@ -94,25 +108,35 @@ impl Correlation {
             ));
         }
         increasing("changes", changes.iter().copied())?;
-        changes.iter().try_for_each(|&time| positive("changes", time).map(drop))?;
+        changes
+            .iter()
+            .try_for_each(|&time| positive("changes", time).map(drop))?;
         let ends = changes.iter().copied().chain([f64::INFINITY]);
         ends.zip(pieces)
             .map(|(until, piece)| {
-                Ok(Piece { until, matrix: piece.usable(fixings, factors, warnings)? })
+                Ok(Piece {
+                    until,
+                    matrix: piece.usable(fixings, factors, warnings)?,
+                })
             })
             .collect()
     }
 
     pub(crate) fn beta_and_floor(&self) -> Option<(f64, f64)> {
-        if let Form::Exponential { beta, floor } = self.0 { Some((beta, floor)) } else { None }
+        if let Form::Exponential { beta, floor } = self.0 {
+            Some((beta, floor))
+        } else {
+            None
+        }
     }
 
     /// With so much more `beta` and `floor`. A matrix's floor is a share of the way to perfect correlation.
     pub(crate) fn moved(&self, more_beta: f64, more_floor: f64) -> Self {
         Self(match &self.0 {
-            Form::Exponential { beta, floor } => {
-                Form::Exponential { beta: beta + more_beta, floor: floor + more_floor }
-            }
+            Form::Exponential { beta, floor } => Form::Exponential {
+                beta: beta + more_beta,
+                floor: floor + more_floor,
+            },
             Form::Matrix(matrix) => Form::Matrix(matrix.mapv(|own| own + more_floor * (1.0 - own))),
             Form::Piecewise { changes, pieces } => {
                 let moved = |piece: &Self| {
@@ -158,7 +182,10 @@ impl Correlation {
                 }
                 _ => interpolated(&old.matrix, known, fixings),
             };
-            Ok(Piece { until: old.until, matrix })
+            Ok(Piece {
+                until: old.until,
+                matrix,
+            })
         };
         self.pieces().1.iter().zip(resolved).map(moved).collect()
     }
@@ -186,7 +213,11 @@ impl Correlation {
                     let matrix = Array2::from_shape_fn((fixings.len(), fixings.len()), |(i, j)| {
                         1.0 + (1.0 - floor) * (-beta * (fixings[i] - fixings[j]).abs()).exp_m1()
                     });
-                    if floor >= 0.0 { Ok(matrix) } else { repaired(matrix, warnings) }
+                    if floor >= 0.0 {
+                        Ok(matrix)
+                    } else {
+                        repaired(matrix, warnings)
+                    }
                 })
             }
             Form::Matrix(matrix) => {
@@ -212,7 +243,11 @@ fn checked(matrix: &Array2<f64>, size: usize) -> Result<Array2<f64>, Error> {
         };
         return Err(inconsistent(
             "correlation",
-            format!("has {entry} in row {}, column {}, which {fault}", i + 1, j + 1),
+            format!(
+                "has {entry} in row {}, column {}, which {fault}",
+                i + 1,
+                j + 1
+            ),
         ));
     }
     Ok((matrix + &matrix.t()) / 2.0)
@@ -230,7 +265,10 @@ fn repaired(matrix: Array2<f64>, warnings: &mut Vec<Warning>) -> Result<Array2<f
     if eigenvalue < -ROUNDING {
         let largest_change =
             (&repaired - &matrix).fold(0f64, |largest, change| largest.max(change.abs()));
-        warnings.push(Warning::CorrelationRepaired { eigenvalue, largest_change });
+        warnings.push(Warning::CorrelationRepaired {
+            eigenvalue,
+            largest_change,
+        });
     }
     Ok(repaired)
 }

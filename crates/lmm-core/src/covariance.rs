@@ -78,7 +78,11 @@ impl Shape {
     /// A stretch ends at each of the fixings, and of the `earlier` times.
     fn table(surface: Surface, earlier: &[f64], fixings: &[f64]) -> Self {
         let ends = [earlier, fixings].concat();
-        Self::Table { values: surface.table(fixings, &ends), surface, ends }
+        Self::Table {
+            values: surface.table(fixings, &ends),
+            surface,
+            ends,
+        }
     }
 }
 
@@ -93,7 +97,11 @@ impl Covariance {
         let fixings: Vec<f64> = periods.iter().map(Period::fixing).collect();
         let factors = Some(reduced.count).filter(|&count| count < usize::MAX);
         if factors == Some(0) {
-            return Err(Error::OutOfRange { name: "factors", value: 0.0, expected: "1 or more" });
+            return Err(Error::OutOfRange {
+                name: "factors",
+                value: 0.0,
+                expected: "1 or more",
+            });
         }
         let mut correlated = |shape: Shape| {
             if let Shape::Stationary(abcd) = shape {
@@ -113,18 +121,22 @@ impl Covariance {
                 (correlated(Shape::Stationary(shape))?, sigma, 1.0.into())
             }
             Form::Scaled { shape, scales } => (correlated(Shape::Stationary(shape))?, None, scales),
-            Form::Piecewise { surface, scales } => {
-                (correlated(Shape::table(surface, &[], &fixings))?, None, scales)
-            }
+            Form::Piecewise { surface, scales } => (
+                correlated(Shape::table(surface, &[], &fixings))?,
+                None,
+                scales,
+            ),
             Form::Loadings { .. } if correlation.is_some() => {
                 return Err(inconsistent(
                     "correlation",
                     "cannot be given with loadings, which set it",
                 ));
             }
-            Form::Loadings { vectors, kappa } => {
-                (checked_loadings(vectors, kappa, fixings.len(), factors)?, None, 1.0.into())
-            }
+            Form::Loadings { vectors, kappa } => (
+                checked_loadings(vectors, kappa, fixings.len(), factors)?,
+                None,
+                1.0.into(),
+            ),
         };
         let factors = match &structure {
             Structure::Loadings { kappa, .. } => kappa.len(),
@@ -172,13 +184,17 @@ impl Covariance {
                     kappa: kappa.clone(),
                 }
             }
-            Structure::Correlated { shape, correlation, source } => {
+            Structure::Correlated {
+                shape,
+                correlation,
+                source,
+            } => {
                 let correlation = match like.map(|like| &like.structure) {
-                    Some(Structure::Correlated { correlation, source: other, .. })
-                        if other == source =>
-                    {
-                        correlation.clone()
-                    }
+                    Some(Structure::Correlated {
+                        correlation,
+                        source: other,
+                        ..
+                    }) if other == source => correlation.clone(),
                     _ => {
                         let reach = periods
                             .last()
@@ -189,7 +205,10 @@ impl Covariance {
                             .on_fixings(
                                 (&self.fixings, correlation),
                                 &fixings,
-                                &Factors { reach, ..source.1.clone() },
+                                &Factors {
+                                    reach,
+                                    ..source.1.clone()
+                                },
                             )?
                             .into()
                     }
@@ -200,16 +219,34 @@ impl Covariance {
                     }
                     stationary => stationary.clone(),
                 };
-                Structure::Correlated { shape, correlation, source: source.clone() }
+                Structure::Correlated {
+                    shape,
+                    correlation,
+                    source: source.clone(),
+                }
             }
         };
         let levels: Vec<f64> = fixings
             .iter()
             .map(|&fixing| self.interpolate(fixing, |known| self.level(known)))
             .collect();
-        let scales = if self.is_set_by_caplets { vec![1.0; levels.len()] } else { levels.clone() };
-        let mut moved = Self { periods: periods.to_vec(), fixings, scales, structure, ..*self };
-        for (forward, level) in levels.into_iter().enumerate().filter(|_| self.is_set_by_caplets) {
+        let scales = if self.is_set_by_caplets {
+            vec![1.0; levels.len()]
+        } else {
+            levels.clone()
+        };
+        let mut moved = Self {
+            periods: periods.to_vec(),
+            fixings,
+            scales,
+            structure,
+            ..*self
+        };
+        for (forward, level) in levels
+            .into_iter()
+            .enumerate()
+            .filter(|_| self.is_set_by_caplets)
+        {
             moved.scale_to(forward, level * level * periods[forward].variance_time())?;
         }
         Ok(moved)
@@ -217,7 +254,9 @@ impl Covariance {
 
     /// Each forward's level of volatility, which is linear in the fixing time between them.
     pub fn levels(&self) -> Vec<f64> {
-        (0..self.fixings.len()).map(|forward| self.level(forward)).collect()
+        (0..self.fixings.len())
+            .map(|forward| self.level(forward))
+            .collect()
     }
 
     /// The two forwards around a fixing time, each with its weight in a linear interpolation.
@@ -236,8 +275,15 @@ impl Covariance {
 
     pub fn with_correlation(&self, given: Correlation) -> Result<Self, Error> {
         let mut moved = self.clone();
-        if let Structure::Correlated { correlation, source, .. } = &mut moved.structure {
-            *correlation = given.resolve(&self.fixings, &source.1, &mut Vec::new())?.into();
+        if let Structure::Correlated {
+            correlation,
+            source,
+            ..
+        } = &mut moved.structure
+        {
+            *correlation = given
+                .resolve(&self.fixings, &source.1, &mut Vec::new())?
+                .into();
             *source = Arc::new((given, source.1.clone()));
         }
         Ok(moved)
@@ -250,7 +296,11 @@ impl Covariance {
 
     /// The number that is interpolated for another forward: the caplet volatility if that was given, and else the scale.
     fn level(&self, forward: usize) -> f64 {
-        if self.is_set_by_caplets { self.caplet_volatility(forward) } else { self.scales[forward] }
+        if self.is_set_by_caplets {
+            self.caplet_volatility(forward)
+        } else {
+            self.scales[forward]
+        }
     }
 
     fn interpolate(&self, fixing: f64, value: impl Fn(usize) -> f64) -> f64 {
@@ -288,7 +338,11 @@ impl Covariance {
             );
             return Err(inconsistent("volatility", reason));
         }
-        self.scales[forward] *= if variance == 0.0 { 0.0 } else { (variance / held).sqrt() };
+        self.scales[forward] *= if variance == 0.0 {
+            0.0
+        } else {
+            (variance / held).sqrt()
+        };
         self.checked_variance(forward).map(drop)
     }
 
@@ -307,7 +361,10 @@ impl Covariance {
             .ok_or_else(|| {
                 inconsistent(
                     "volatility",
-                    format!("overflows for the forward that fixes at {}", self.fixings[forward]),
+                    format!(
+                        "overflows for the forward that fixes at {}",
+                        self.fixings[forward]
+                    ),
                 )
             })
     }
@@ -322,18 +379,24 @@ impl Covariance {
             })
         };
         match &self.structure {
-            Structure::Correlated { shape: Shape::Table { .. }, .. } => {
-                Err(Error::NotSeparable("it is a piecewise surface"))
-            }
+            Structure::Correlated {
+                shape: Shape::Table { .. },
+                ..
+            } => Err(Error::NotSeparable("it is a piecewise surface")),
             Structure::Correlated { correlation, .. } if correlation.len() > 1 => {
                 Err(Error::NotSeparable("its correlation changes through time"))
             }
-            Structure::Correlated { shape: Shape::Stationary(shape), .. }
-                if shape.b != 0.0 || shape.a * shape.c * shape.d != 0.0 =>
-            {
+            Structure::Correlated {
+                shape: Shape::Stationary(shape),
+                ..
+            } if shape.b != 0.0 || shape.a * shape.c * shape.d != 0.0 => {
                 Err(Error::NotSeparable("its abcd shape is not one exponential"))
             }
-            Structure::Correlated { shape: Shape::Stationary(shape), correlation, .. } => {
+            Structure::Correlated {
+                shape: Shape::Stationary(shape),
+                correlation,
+                ..
+            } => {
                 let today = |i: usize| shape.at(self.fixings[i]);
                 Ok(vec![(
                     if shape.a == 0.0 { 0.0 } else { shape.c },
@@ -352,7 +415,9 @@ impl Covariance {
                         (
                             rate,
                             matrix(&|i, j| {
-                                sharing(rate).map(|k| vectors[[i, k]] * vectors[[j, k]]).sum()
+                                sharing(rate)
+                                    .map(|k| vectors[[i, k]] * vectors[[j, k]])
+                                    .sum()
                             }),
                         )
                     })
@@ -367,7 +432,9 @@ impl Covariance {
             return 0.0;
         }
         let unscaled: f64 = match &self.structure {
-            Structure::Correlated { shape, correlation, .. } => {
+            Structure::Correlated {
+                shape, correlation, ..
+            } => {
                 let (mut sum, mut start) = (0.0, from);
                 for piece in correlation.iter() {
                     let end = piece.until.min(to);
@@ -404,8 +471,10 @@ impl Covariance {
         weights: &[f64],
         during: &std::ops::Range<f64>,
     ) -> Option<Vec<f64>> {
-        let Structure::Correlated { shape: Shape::Table { ends, values, .. }, .. } =
-            &self.structure
+        let Structure::Correlated {
+            shape: Shape::Table { ends, values, .. },
+            ..
+        } = &self.structure
         else {
             return None;
         };
@@ -418,10 +487,14 @@ impl Covariance {
         }
 
         let forwards = first..first + weights.len();
-        let volatilities: Array1<f64> =
-            forwards.clone().map(|i| self.scales[i] * values[[i, stretch]]).collect();
+        let volatilities: Array1<f64> = forwards
+            .clone()
+            .map(|i| self.scales[i] * values[[i, stretch]])
+            .collect();
         let weighted = &volatilities * &aview1(weights);
-        let correlated = correlation.slice(s![forwards.clone(), forwards]).dot(&weighted);
+        let correlated = correlation
+            .slice(s![forwards.clone(), forwards])
+            .dot(&weighted);
         Some((correlated * volatilities * (during.end - during.start)).to_vec())
     }
 
@@ -438,8 +511,11 @@ impl Covariance {
         if !period.is_compounded() || to <= period.start() {
             return integral(from, to);
         }
-        let (onset, length, power) =
-            (from.max(period.start()), period.end() - period.start(), 1 + i32::from(i == j));
+        let (onset, length, power) = (
+            from.max(period.start()),
+            period.end() - period.start(),
+            1 + i32::from(i == j),
+        );
         let fade = |time: f64| (period.end() - time) / length;
         let inside: f64 = FADE_RULE
             .on(onset..to)
@@ -458,11 +534,19 @@ fn checked_loadings(
     factors: Option<usize>,
 ) -> Result<Structure, Error> {
     let count = vectors.ncols();
-    let kappa = if let [shared] = kappa[..] { vec![shared; count] } else { kappa };
+    let kappa = if let [shared] = kappa[..] {
+        vec![shared; count]
+    } else {
+        kappa
+    };
     length("vectors", vectors.nrows(), forwards, "unfixed forward")?;
     length("kappa", kappa.len(), count, "factor")?;
-    vectors.iter().try_for_each(|&entry| finite("vectors", entry).map(drop))?;
-    kappa.iter().try_for_each(|&entry| finite("kappa", entry).map(drop))?;
+    vectors
+        .iter()
+        .try_for_each(|&entry| finite("vectors", entry).map(drop))?;
+    kappa
+        .iter()
+        .try_for_each(|&entry| finite("kappa", entry).map(drop))?;
     if factors.is_some_and(|factors| factors != count) {
         return Err(inconsistent(
             "factors",

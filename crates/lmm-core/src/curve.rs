@@ -21,16 +21,25 @@ pub struct Curve {
 impl Curve {
     /// One continuously compounded rate for all times.
     pub fn flat_zero(zero: f64) -> Result<Self, Error> {
-        Ok(Self { end: f64::INFINITY, ..Self::from_zeros(&[1.0], &[zero])? })
+        Ok(Self {
+            end: f64::INFINITY,
+            ..Self::from_zeros(&[1.0], &[zero])?
+        })
     }
 
     /// One simple rate on every period of a tenor, and on the time before the first.
     pub fn flat_forward(forward: f64, tenor: &Tenor) -> Result<Self, Error> {
-        let lead =
-            tenor.dates().take(1).filter(|&start| start > 0.0).map(|start| (start, start, forward));
+        let lead = tenor
+            .dates()
+            .take(1)
+            .filter(|&start| start > 0.0)
+            .map(|start| (start, start, forward));
         Self::compounded(
             lead.chain(
-                tenor.periods().iter().map(|period| (period.end(), period.accrual(), forward)),
+                tenor
+                    .periods()
+                    .iter()
+                    .map(|period| (period.end(), period.accrual(), forward)),
             ),
         )
     }
@@ -38,8 +47,10 @@ impl Curve {
     /// From discount factors at increasing times. One at time zero must be 1.
     pub fn from_discounts(times: &[f64], discounts: &[f64]) -> Result<Self, Error> {
         length("discount", discounts.len(), times.len(), "time")?;
-        let logs: Result<Vec<f64>, Error> =
-            discounts.iter().map(|&discount| Ok(positive("discount", discount)?.ln())).collect();
+        let logs: Result<Vec<f64>, Error> = discounts
+            .iter()
+            .map(|&discount| Ok(positive("discount", discount)?.ln()))
+            .collect();
         Self::from_logs(times.iter().copied().zip(logs?).collect())
     }
 
@@ -120,7 +131,10 @@ impl Curve {
     /// The same points, joined in another way.
     #[must_use]
     pub fn with_interpolation(self, interpolation: Interpolation) -> Self {
-        Self { interpolation, ..self }
+        Self {
+            interpolation,
+            ..self
+        }
     }
 
     /// How its points are joined.
@@ -158,16 +172,28 @@ impl Curve {
     /// With the zero rate of one pillar moved.
     pub(crate) fn with_zero_moved(&self, pillar: usize, size: f64) -> Self {
         let knots = self.knots.iter().enumerate().map(|(knot, &(time, log))| {
-            (time, if knot == pillar + 1 { log - size * time } else { log })
+            (
+                time,
+                if knot == pillar + 1 {
+                    log - size * time
+                } else {
+                    log
+                },
+            )
         });
-        Self { knots: knots.collect(), ..self.clone() }
+        Self {
+            knots: knots.collect(),
+            ..self.clone()
+        }
     }
 
     /// With the simple rate of each of these adjoining periods moved, evenly through the period.
     #[must_use]
     pub fn with_forwards_moved(&self, periods: &[Period], size: impl Fn(&Period) -> f64) -> Self {
         let (mut moved, mut log) = (self.clone(), 0.0);
-        let (Some(first), Some(last)) = (periods.first(), periods.last()) else { return moved };
+        let (Some(first), Some(last)) = (periods.first(), periods.last()) else {
+            return moved;
+        };
         // A knot beyond each end keeps the forwards there as they were.
         let mut knots = vec![(first.start() - 1.0, 0.0), (first.start(), 0.0)];
         for period in periods {
@@ -192,12 +218,16 @@ impl Curve {
         let moving = (first..self.knots.len())
             .zip(weights)
             .filter(|&(knot, weight)| knot > 0 && weight != 0.0);
-        moving.map(|(knot, weight)| (knot - 1, -self.knots[knot].0 * weight)).collect()
+        moving
+            .map(|(knot, weight)| (knot - 1, -self.knots[knot].0 * weight))
+            .collect()
     }
 
     fn log_discount(&self, time: f64) -> f64 {
-        self.moves.iter().fold(self.interpolation.value(&self.knots, time), |log, knots| {
-            log + linear(knots, time)
-        })
+        self.moves
+            .iter()
+            .fold(self.interpolation.value(&self.knots, time), |log, knots| {
+                log + linear(knots, time)
+            })
     }
 }

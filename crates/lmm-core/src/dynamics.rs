@@ -33,15 +33,20 @@ impl Dynamics {
             0.0 => Ok(Self::Normal),
             1.0 => Ok(Self::Lognormal),
             power if (0.001..1.0).contains(&power) => Ok(self),
-            value => {
-                Err(Error::OutOfRange { name: "cev", value, expected: "0, or from 0.001 to 1" })
-            }
+            value => Err(Error::OutOfRange {
+                name: "cev",
+                value,
+                expected: "0, or from 0.001 to 1",
+            }),
         }
     }
 
     /// The exact price of an option on a driftless rate whose volatility integrates to `variance`.
     pub(crate) fn price(self, option: Vanilla, shift: f64, variance: f64) -> Result<f64, Error> {
-        let option = Vanilla { expiry: 1.0, ..option };
+        let option = Vanilla {
+            expiry: 1.0,
+            ..option
+        };
         let black =
             |variance: f64| option.black(BlackVol::new(variance.sqrt())?.with_shift(shift)?);
         match self {

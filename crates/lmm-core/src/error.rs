@@ -8,15 +8,28 @@ pub enum Error {
     /// A number outside its range.
     #[error("`{name}` must be {expected}, not {value}")]
     #[non_exhaustive]
-    OutOfRange { name: &'static str, value: f64, expected: &'static str },
+    OutOfRange {
+        name: &'static str,
+        value: f64,
+        expected: &'static str,
+    },
     /// A list of the wrong length.
     #[error("`{name}` needs {expected} entries, one for each {each}, but has {found}")]
     #[non_exhaustive]
-    WrongLength { name: &'static str, expected: usize, each: &'static str, found: usize },
+    WrongLength {
+        name: &'static str,
+        expected: usize,
+        each: &'static str,
+        found: usize,
+    },
     /// Times out of order.
     #[error("`{name}` must increase, but {later} follows {earlier}")]
     #[non_exhaustive]
-    NotIncreasing { name: &'static str, earlier: f64, later: f64 },
+    NotIncreasing {
+        name: &'static str,
+        earlier: f64,
+        later: f64,
+    },
     /// Inputs that do not go together.
     #[error("`{name}` {reason}")]
     #[non_exhaustive]
@@ -24,11 +37,19 @@ pub enum Error {
     /// A time that is not the start or end of a period.
     #[error("`{name}` = {time} is not one of the model's dates; the nearest is {nearest}")]
     #[non_exhaustive]
-    OffDate { name: &'static str, time: f64, nearest: f64 },
+    OffDate {
+        name: &'static str,
+        time: f64,
+        nearest: f64,
+    },
     /// A time after the last period.
     #[error("`{name}` = {time} lies past the model's horizon, {horizon}")]
     #[non_exhaustive]
-    PastHorizon { name: &'static str, time: f64, horizon: f64 },
+    PastHorizon {
+        name: &'static str,
+        time: f64,
+        horizon: f64,
+    },
     /// A forward that the dynamics cannot reach without a larger shift.
     #[error(
         "the forward from {start} to {end} is {:.4}%, so it needs a `shift` above {:.4}%",
@@ -54,7 +75,11 @@ fn check(
     if holds && value.is_finite() {
         Ok(value)
     } else {
-        Err(Error::OutOfRange { name, value, expected })
+        Err(Error::OutOfRange {
+            name,
+            value,
+            expected,
+        })
     }
 }
 
@@ -77,7 +102,11 @@ pub(crate) fn increasing(
     let mut earlier = f64::NEG_INFINITY;
     for later in times {
         if finite(name, later)? <= earlier {
-            return Err(Error::NotIncreasing { name, earlier, later });
+            return Err(Error::NotIncreasing {
+                name,
+                earlier,
+                later,
+            });
         }
         earlier = later;
     }
@@ -90,9 +119,21 @@ pub(crate) fn length(
     expected: usize,
     each: &'static str,
 ) -> Result<(), Error> {
-    if found == expected { Ok(()) } else { Err(Error::WrongLength { name, expected, each, found }) }
+    if found == expected {
+        Ok(())
+    } else {
+        Err(Error::WrongLength {
+            name,
+            expected,
+            each,
+            found,
+        })
+    }
 }
 
 pub(crate) fn inconsistent(name: &'static str, reason: impl Into<String>) -> Error {
-    Error::Inconsistent { name, reason: reason.into() }
+    Error::Inconsistent {
+        name,
+        reason: reason.into(),
+    }
 }

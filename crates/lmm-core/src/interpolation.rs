@@ -17,7 +17,9 @@ pub(crate) type Knot = (f64, f64);
 
 /// The knot that ends the piece which serves for a time.
 pub(crate) fn knot_after(knots: &[Knot], time: f64) -> usize {
-    knots.partition_point(|knot| knot.0 < time).clamp(1, knots.len() - 1)
+    knots
+        .partition_point(|knot| knot.0 < time)
+        .clamp(1, knots.len() - 1)
 }
 
 pub(crate) fn linear(knots: &[Knot], time: f64) -> f64 {
@@ -40,7 +42,11 @@ impl Interpolation {
             return linear(knots, time);
         }
         let (first, weights) = self.weights(knots, time);
-        knots[first..].iter().zip(weights).map(|(knot, weight)| knot.1 * weight).sum()
+        knots[first..]
+            .iter()
+            .zip(weights)
+            .map(|(knot, weight)| knot.1 * weight)
+            .sum()
     }
 
     /// A first knot, and the weights that it and the next three have in the value at a time.
@@ -56,8 +62,10 @@ impl Interpolation {
         let x = share.clamp(0.0, 1.0);
         weights[right - first] = x * x * (3.0 - 2.0 * x);
         weights[left - first] = 1.0 - weights[right - first];
-        let of_slopes =
-            [x * (1.0 - x).powi(2) + share.min(0.0), x * x * (x - 1.0) + (share - 1.0).max(0.0)];
+        let of_slopes = [
+            x * (1.0 - x).powi(2) + share.min(0.0),
+            x * x * (x - 1.0) + (share - 1.0).max(0.0),
+        ];
         for (knot, of_slope) in [left, right].into_iter().zip(of_slopes) {
             let start = knot.clamp(1, knots.len() - 2) - 1;
             for own in 0..3 {

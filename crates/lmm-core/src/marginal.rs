@@ -19,7 +19,12 @@ pub struct Marginal {
 impl Marginal {
     /// The law of a rate with this forward and shift, whose volatility's square integrates to `variance`.
     pub fn new(dynamics: Dynamics, forward: f64, shift: f64, variance: f64) -> Self {
-        Self { dynamics, forward, shift, variance }
+        Self {
+            dynamics,
+            forward,
+            shift,
+            variance,
+        }
     }
 
     /// What the volatility multiplies today.
@@ -30,8 +35,14 @@ impl Marginal {
     /// The mean payoff of an option on the rate.
     pub fn option(&self, strike: f64, kind: OptionKind) -> Result<f64, Error> {
         self.dynamics.price(
-            Vanilla::new(kind, Underlying { forward: self.forward, expiry: 1.0 })?
-                .with_strike(strike)?,
+            Vanilla::new(
+                kind,
+                Underlying {
+                    forward: self.forward,
+                    expiry: 1.0,
+                },
+            )?
+            .with_strike(strike)?,
             self.shift,
             self.variance,
         )
@@ -40,7 +51,13 @@ impl Marginal {
     /// The variance at which the at-the-money option has this mean payoff.
     pub fn implied_variance(&self, price: f64) -> Result<f64, Error> {
         self.dynamics.implied_variance(
-            Vanilla::new(OptionKind::Call, Underlying { forward: self.forward, expiry: 1.0 })?,
+            Vanilla::new(
+                OptionKind::Call,
+                Underlying {
+                    forward: self.forward,
+                    expiry: 1.0,
+                },
+            )?,
             self.shift,
             price,
         )
@@ -56,14 +73,20 @@ impl Marginal {
         // In the money, a difference of options would be mostly the rounding of their intrinsic values.
         let is_above_floor = self.dynamics == Dynamics::Normal || strike + self.shift > width;
         if intrinsic > 0.0 && is_above_floor {
-            let opposite =
-                if kind == OptionKind::Call { OptionKind::Put } else { OptionKind::Call };
+            let opposite = if kind == OptionKind::Call {
+                OptionKind::Put
+            } else {
+                OptionKind::Call
+            };
             return Ok(1.0 - self.digital(strike, opposite)?);
         }
         // A CEV rate can sit exactly at minus its shift, so the difference must not reach across that.
         let at_floor =
             self.dynamics != Dynamics::Normal && (0.0..width).contains(&(strike + self.shift));
-        let (low, high) = (if at_floor { strike } else { strike - width }, strike + width);
+        let (low, high) = (
+            if at_floor { strike } else { strike - width },
+            strike + width,
+        );
         Ok(kind.sign() * (self.option(low, kind)? - self.option(high, kind)?) / (high - low))
     }
 

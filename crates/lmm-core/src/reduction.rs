@@ -49,13 +49,21 @@ impl Factors {
                 ((self.reach - period.start()) / (period.end() - period.start())).min(1.0),
             )
         };
-        let (nodes, weights): (Vec<f64>, Vec<f64>) =
-            self.periods.iter().map(weighted).filter(|node| node.1 > 1e-6).unzip();
+        let (nodes, weights): (Vec<f64>, Vec<f64>) = self
+            .periods
+            .iter()
+            .map(weighted)
+            .filter(|node| node.1 > 1e-6)
+            .unzip();
         if self.count >= nodes.len() {
             return self.reduce(formula(fixings)?);
         }
         let matrix = self.reduce_weighted(&formula(&nodes)?, &weights.into())?;
-        Ok(if nodes == fixings { matrix } else { interpolated(&matrix, &nodes, fixings) })
+        Ok(if nodes == fixings {
+            matrix
+        } else {
+            interpolated(&matrix, &nodes, fixings)
+        })
     }
 
     pub fn reduce(&self, matrix: Array2<f64>) -> Result<Array2<f64>, Error> {
@@ -85,23 +93,39 @@ impl Factors {
 
 /// The correlations of forwards whose loadings are linear in the fixing time, between those of the `known` fixings.
 pub(crate) fn interpolated(matrix: &Array2<f64>, known: &[f64], fixings: &[f64]) -> Array2<f64> {
-    let around: Vec<[(usize, f64); 2]> =
-        fixings.iter().map(|&fixing| neighbours(known, fixing)).collect();
+    let around: Vec<[(usize, f64); 2]> = fixings
+        .iter()
+        .map(|&fixing| neighbours(known, fixing))
+        .collect();
     let entry = |i: usize, j: usize| {
         around[i]
             .iter()
-            .flat_map(|a| around[j].iter().map(move |b| a.1 * b.1 * matrix[[a.0, b.0]]))
+            .flat_map(|a| {
+                around[j]
+                    .iter()
+                    .map(move |b| a.1 * b.1 * matrix[[a.0, b.0]])
+            })
             .sum::<f64>()
     };
-    let lengths: Vec<f64> = (0..fixings.len()).map(|i| entry(i, i).max(ROUNDING).sqrt()).collect();
+    let lengths: Vec<f64> = (0..fixings.len())
+        .map(|i| entry(i, i).max(ROUNDING).sqrt())
+        .collect();
     Array2::from_shape_fn((fixings.len(), fixings.len()), |(i, j)| {
-        if i == j { 1.0 } else { entry(i.min(j), i.max(j)) / (lengths[i] * lengths[j]) }
+        if i == j {
+            1.0
+        } else {
+            entry(i.min(j), i.max(j)) / (lengths[i] * lengths[j])
+        }
     })
 }
 
 /// Scales each forward back to unit variance.
 pub(crate) fn unit_rows(mut root: Array2<f64>) -> Result<Array2<f64>, Error> {
-    if let Some(row) = root.rows().into_iter().position(|row| row.dot(&row) < ROUNDING) {
+    if let Some(row) = root
+        .rows()
+        .into_iter()
+        .position(|row| row.dot(&row) < ROUNDING)
+    {
         let reason = format!(
             "= {} is too few for this correlation: none of them moves unfixed forward {}",
             root.ncols(),

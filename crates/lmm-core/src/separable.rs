@@ -37,7 +37,10 @@ impl Separable {
         let loadings = Array2::from_shape_fn((forwards, factors.len()), |(forward, factor)| {
             factors[factor].1[forward]
         });
-        Ok(Self { loadings, kappa: factors.into_iter().map(|factor| factor.0).collect() })
+        Ok(Self {
+            loadings,
+            kappa: factors.into_iter().map(|factor| factor.0).collect(),
+        })
     }
 
     /// A row for each forward, and a column for each factor, the largest first.
@@ -47,7 +50,10 @@ impl Separable {
 
     /// The variance of each factor of the state at this time.
     pub fn variances(&self, time: f64) -> Vec<f64> {
-        self.kappa.iter().map(|&kappa| state_variance(kappa, time)).collect()
+        self.kappa
+            .iter()
+            .map(|&kappa| state_variance(kappa, time))
+            .collect()
     }
 }
 

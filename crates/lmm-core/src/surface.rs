@@ -24,13 +24,27 @@ impl Surface {
             increasing(name, knots.iter().copied())?;
             not_negative(
                 name,
-                knots.first().copied().ok_or_else(|| inconsistent(name, "needs a knot"))?,
+                knots
+                    .first()
+                    .copied()
+                    .ok_or_else(|| inconsistent(name, "needs a knot"))?,
             )?;
         }
         length("values", values.nrows(), times.len(), "of the `times`")?;
-        length("values", values.ncols(), to_fixing.len(), "time `to_fixing`")?;
-        values.iter().try_for_each(|&value| not_negative("values", value).map(drop))?;
-        Ok(Self { times, to_fixing, values: values.as_standard_layout().into_owned() })
+        length(
+            "values",
+            values.ncols(),
+            to_fixing.len(),
+            "time `to_fixing`",
+        )?;
+        values
+            .iter()
+            .try_for_each(|&value| not_negative("values", value).map(drop))?;
+        Ok(Self {
+            times,
+            to_fixing,
+            values: values.as_standard_layout().into_owned(),
+        })
     }
 
     /// The knots in time.
@@ -59,8 +73,10 @@ impl Surface {
 
     /// The four knots around a point, numbered row by row, with their weights.
     pub fn weights(&self, time: f64, to_fixing: f64) -> [(usize, f64); 4] {
-        let (rows, columns) =
-            (neighbours(&self.times, time), neighbours(&self.to_fixing, to_fixing));
+        let (rows, columns) = (
+            neighbours(&self.times, time),
+            neighbours(&self.to_fixing, to_fixing),
+        );
         [(0, 0), (0, 1), (1, 0), (1, 1)].map(|(row, column)| {
             (
                 rows[row].0 * self.to_fixing.len() + columns[column].0,

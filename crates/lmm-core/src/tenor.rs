@@ -20,7 +20,13 @@ pub struct Period {
 impl Period {
     /// A period that fixes at its start, and accrues for its length.
     pub fn new(start: f64, end: f64) -> Self {
-        Self { fixing: start, start, end, accrual: end - start, is_compounded: false }
+        Self {
+            fixing: start,
+            start,
+            end,
+            accrual: end - start,
+            is_compounded: false,
+        }
     }
 
     /// Fixes the rate at another time, no later than the start.
@@ -33,7 +39,11 @@ impl Period {
     /// volatility fades on a straight line through the period (Lyashenko and Mercurio, 2019).
     #[must_use]
     pub fn compounded(self) -> Self {
-        Self { fixing: self.end, is_compounded: true, ..self }
+        Self {
+            fixing: self.end,
+            is_compounded: true,
+            ..self
+        }
     }
 
     /// Accrues by another year fraction.
@@ -103,7 +113,11 @@ impl Tenor {
         check_count(periods.len() as f64)?;
         increasing(
             "times",
-            periods.iter().take(1).map(Period::start).chain(periods.iter().map(Period::end)),
+            periods
+                .iter()
+                .take(1)
+                .map(Period::start)
+                .chain(periods.iter().map(Period::end)),
         )?;
         increasing("fixing", periods.iter().map(Period::fixing))?;
         for (index, period) in periods.iter().enumerate() {
@@ -136,12 +150,19 @@ impl Tenor {
                 ));
             }
         }
-        Ok(Self { periods: periods.into() })
+        Ok(Self {
+            periods: periods.into(),
+        })
     }
 
     /// Periods between these dates.
     pub fn from_times(times: &[f64]) -> Result<Self, Error> {
-        Self::new(times.windows(2).map(|pair| Period::new(pair[0], pair[1])).collect())
+        Self::new(
+            times
+                .windows(2)
+                .map(|pair| Period::new(pair[0], pair[1]))
+                .collect(),
+        )
     }
 
     /// Periods of one length from today to `horizon`, which must be a whole number of them.
@@ -155,14 +176,22 @@ impl Tenor {
         }
         check_count(count)?;
         Self::from_times(
-            &(0..=count as usize).map(|date| horizon * date as f64 / count).collect::<Vec<_>>(),
+            &(0..=count as usize)
+                .map(|date| horizon * date as f64 / count)
+                .collect::<Vec<_>>(),
         )
     }
 
     /// The same dates, with every rate [compounded](Period::compounded).
     #[must_use]
     pub fn compounded(&self) -> Self {
-        Self { periods: self.periods.iter().map(|period| period.compounded()).collect() }
+        Self {
+            periods: self
+                .periods
+                .iter()
+                .map(|period| period.compounded())
+                .collect(),
+        }
     }
 
     /// Whether the rates are compounded in arrears.
@@ -177,7 +206,10 @@ impl Tenor {
 
     /// The start of each period, and the end of the last.
     pub fn dates(&self) -> impl Iterator<Item = f64> + '_ {
-        self.periods.iter().map(Period::start).chain([self.horizon()])
+        self.periods
+            .iter()
+            .map(Period::start)
+            .chain([self.horizon()])
     }
 
     /// The end of the last period.
@@ -187,12 +219,19 @@ impl Tenor {
 
     /// The usual length of a period: the median, in whole months if holidays alone keep it from that.
     pub fn period_length(&self) -> f64 {
-        let mut lengths: Vec<f64> =
-            self.periods.iter().map(|period| period.end - period.start).collect();
+        let mut lengths: Vec<f64> = self
+            .periods
+            .iter()
+            .map(|period| period.end - period.start)
+            .collect();
         lengths.sort_by(f64::total_cmp);
         let median = lengths[lengths.len() / 2];
         let months = (12.0 * median).round();
-        if months > 0.0 && (12.0 * median - months).abs() < 0.2 { months / 12.0 } else { median }
+        if months > 0.0 && (12.0 * median - months).abs() < 0.2 {
+            months / 12.0
+        } else {
+            median
+        }
     }
 
     /// The periods whose rates are still unknown at `time`.
@@ -203,17 +242,28 @@ impl Tenor {
     /// How many periods lie before `time`, with the fraction of the one that holds it. It stops at the
     /// first date and the last.
     pub fn position(&self, time: f64) -> f64 {
-        let index = self.periods.partition_point(|period| period.end <= time + Self::SAME_TIME);
-        let within = self.periods.get(index).filter(|period| time > period.start + Self::SAME_TIME);
+        let index = self
+            .periods
+            .partition_point(|period| period.end <= time + Self::SAME_TIME);
+        let within = self
+            .periods
+            .get(index)
+            .filter(|period| time > period.start + Self::SAME_TIME);
         index as f64
-            + within.map_or(0.0, |period| (time - period.start) / (period.end - period.start))
+            + within.map_or(0.0, |period| {
+                (time - period.start) / (period.end - period.start)
+            })
     }
 
     /// The number of the date at `time`. An error calls that time `name`.
     pub fn date_index(&self, name: &'static str, time: f64) -> Result<usize, Error> {
         let horizon = self.horizon();
         if finite(name, time)? > horizon + Self::SAME_TIME {
-            return Err(Error::PastHorizon { name, time, horizon });
+            return Err(Error::PastHorizon {
+                name,
+                time,
+                horizon,
+            });
         }
         let distance = |date: f64| (date - time).abs();
         let (index, nearest) = self
@@ -224,7 +274,11 @@ impl Tenor {
         if distance(nearest) <= Self::SAME_TIME {
             Ok(index)
         } else {
-            Err(Error::OffDate { name, time, nearest })
+            Err(Error::OffDate {
+                name,
+                time,
+                nearest,
+            })
         }
     }
 
@@ -232,7 +286,10 @@ impl Tenor {
     pub fn span(&self, start: f64, end: f64) -> Result<Range<usize>, Error> {
         let span = self.date_index("start", start)?..self.date_index("end", end)?;
         if span.is_empty() {
-            return Err(inconsistent("end", format!("= {end} must come after the start, {start}")));
+            return Err(inconsistent(
+                "end",
+                format!("= {end} must come after the start, {start}"),
+            ));
         }
         Ok(span)
     }
@@ -241,7 +298,10 @@ impl Tenor {
         if span.is_empty() || span.end > self.periods.len() {
             return Err(inconsistent(
                 "periods",
-                format!("{span:?} must be some of the model's {}", self.periods.len()),
+                format!(
+                    "{span:?} must be some of the model's {}",
+                    self.periods.len()
+                ),
             ));
         }
         Ok(())

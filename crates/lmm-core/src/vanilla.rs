@@ -34,12 +34,18 @@ pub struct BlackVol {
 impl BlackVol {
     /// Without a shift.
     pub fn new(volatility: f64) -> Result<Self, Error> {
-        Ok(Self { volatility: not_negative("black_vol", volatility)?, shift: 0.0 })
+        Ok(Self {
+            volatility: not_negative("black_vol", volatility)?,
+            shift: 0.0,
+        })
     }
 
     /// The same number, quoted with this shift.
     pub fn with_shift(self, shift: f64) -> Result<Self, Error> {
-        Ok(Self { shift: finite("shift", shift)?, ..self })
+        Ok(Self {
+            shift: finite("shift", shift)?,
+            ..self
+        })
     }
 
     /// The volatility, as a decimal.
@@ -138,7 +144,10 @@ impl Vanilla {
 
     /// The same option at another strike.
     pub fn with_strike(self, strike: f64) -> Result<Self, Error> {
-        Ok(Self { strike: finite("strike", strike)?, ..self })
+        Ok(Self {
+            strike: finite("strike", strike)?,
+            ..self
+        })
     }
 
     /// The value without volatility.
@@ -201,15 +210,23 @@ impl Vanilla {
         let option = ImpliedBlackVolatility::builder()
             .forward(self.forward + shift)
             .strike(self.strike + shift);
-        let option = option.expiry(self.expiry).is_call(self.is_call()).option_price(price);
+        let option = option
+            .expiry(self.expiry)
+            .is_call(self.is_call())
+            .option_price(price);
         BlackVol::new(self.implied(price, || option.build()?.calculate::<DefaultSpecialFn>())?)?
             .with_shift(shift)
     }
 
     /// The normal volatility that gives the price; zero at the intrinsic value.
     pub fn implied_normal(&self, price: f64) -> Result<NormalVol, Error> {
-        let option = ImpliedNormalVolatility::builder().forward(self.forward).strike(self.strike);
-        let option = option.expiry(self.expiry).is_call(self.is_call()).option_price(price);
+        let option = ImpliedNormalVolatility::builder()
+            .forward(self.forward)
+            .strike(self.strike);
+        let option = option
+            .expiry(self.expiry)
+            .is_call(self.is_call())
+            .option_price(price);
         NormalVol::new(self.implied(price, || option.build()?.calculate::<DefaultSpecialFn>())?)
     }
 
@@ -225,7 +242,10 @@ impl Vanilla {
         }
         solve()
             .filter(|volatility| volatility.is_finite())
-            .ok_or(Error::NoImpliedVolatility { price, expiry: self.expiry })
+            .ok_or(Error::NoImpliedVolatility {
+                price,
+                expiry: self.expiry,
+            })
     }
 
     fn is_call(&self) -> bool {

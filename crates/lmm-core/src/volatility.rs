@@ -20,10 +20,7 @@ pub(crate) enum Form {
         sigma: Option<PerForward>,
     },
     /// The same, times a factor for each forward.
-    Scaled {
-        shape: Abcd,
-        scales: PerForward,
-    },
+    Scaled { shape: Abcd, scales: PerForward },
     Piecewise {
         surface: Surface,
         scales: PerForward,
@@ -43,7 +40,12 @@ impl Volatility {
     /// Constant in time.
     pub fn flat(sigma: impl Into<PerForward>) -> Self {
         Self(Form::Stationary {
-            shape: Abcd { a: 0.0, b: 0.0, c: 0.0, d: 1.0 },
+            shape: Abcd {
+                a: 0.0,
+                b: 0.0,
+                c: 0.0,
+                d: 1.0,
+            },
             sigma: Some(sigma.into()),
         })
     }
@@ -56,7 +58,10 @@ impl Volatility {
 
     /// That function, times a factor for each forward.
     pub fn scaled_abcd(shape: Abcd, scales: impl Into<PerForward>) -> Self {
-        Self(Form::Scaled { shape, scales: scales.into() })
+        Self(Form::Scaled {
+            shape,
+            scales: scales.into(),
+        })
     }
 
     /// A surface in time and time to fixing.
@@ -66,13 +71,21 @@ impl Volatility {
 
     /// That surface, times a factor for each forward.
     pub fn scaled_piecewise(surface: Surface, scales: impl Into<PerForward>) -> Self {
-        Self(Form::Piecewise { surface, scales: scales.into() })
+        Self(Form::Piecewise {
+            surface,
+            scales: scales.into(),
+        })
     }
 
     /// Proportional to exp(-`kappa` s), where s is the time to fixing, with the caplet volatility `sigma`.
     pub fn mean_reverting(sigma: impl Into<PerForward>, kappa: f64) -> Self {
         Self(Form::Stationary {
-            shape: Abcd { a: 1.0, b: 0.0, c: kappa, d: 0.0 },
+            shape: Abcd {
+                a: 1.0,
+                b: 0.0,
+                c: kappa,
+                d: 0.0,
+            },
             sigma: Some(sigma.into()),
         })
     }
@@ -80,6 +93,9 @@ impl Volatility {
     /// `vectors[[forward, factor]]` times exp(`kappa[factor]` t) at time t, with a row for each
     /// unfixed forward. A single `kappa` serves all factors. This sets the correlation too.
     pub fn loadings(vectors: Array2<f64>, kappa: &[f64]) -> Self {
-        Self(Form::Loadings { vectors, kappa: kappa.to_vec() })
+        Self(Form::Loadings {
+            vectors,
+            kappa: kappa.to_vec(),
+        })
     }
 }

@@ -44,7 +44,10 @@ pub enum Warning {
 impl fmt::Display for Warning {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
-            Self::CorrelationRepaired { eigenvalue, largest_change } => write!(
+            Self::CorrelationRepaired {
+                eigenvalue,
+                largest_change,
+            } => write!(
                 f,
                 "the correlation matrix is not positive semi-definite (an eigenvalue is {eigenvalue:.3e}); \
                  its repair moved a correlation by up to {largest_change:.3e}"

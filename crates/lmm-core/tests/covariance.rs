@@ -17,7 +17,11 @@ fn simpson(from: f64, to: f64, function: impl Fn(f64) -> f64) -> f64 {
     let step = (to - from).max(0.0) / 4000.0;
     let panel =
         |start: f64| function(start) + 4.0 * function(start + step / 2.0) + function(start + step);
-    (0..4000).map(|k| panel(from + f64::from(k) * step)).sum::<f64>() * step / 6.0
+    (0..4000)
+        .map(|k| panel(from + f64::from(k) * step))
+        .sum::<f64>()
+        * step
+        / 6.0
 }
 
 /// The correlation of three unfixed forwards in their first year.
@@ -47,8 +51,9 @@ proptest! {
 
 #[test]
 fn mean_reverting_volatility_keeps_its_caplet_volatility_and_its_decay() {
-    let model =
-        builder(4.0, Volatility::mean_reverting(vec![0.1, 0.2, 0.3], 0.15)).build().unwrap();
+    let model = builder(4.0, Volatility::mean_reverting(vec![0.1, 0.2, 0.3], 0.15))
+        .build()
+        .unwrap();
     assert!((model.covariance(3, 3, 0.0..9.0) - 0.09 * 3.0).abs() < 1e-15);
     assert!(
         (model.covariance(3, 3, 2.0..3.0) / model.covariance(3, 3, 1.0..2.0) - 0.3f64.exp()).abs()
@@ -58,11 +63,15 @@ fn mean_reverting_volatility_keeps_its_caplet_volatility_and_its_decay() {
 
 #[test]
 fn loadings_grow_at_each_factors_own_rate() {
-    let model =
-        builder(3.0, Volatility::loadings(array![[0.1, 0.05], [0.12, -0.07]], &[0.1, -0.4]))
-            .build()
-            .unwrap();
-    let expected = simpson(0.25, 1.0, |t| 0.012 * (0.2 * t).exp() - 0.0035 * (-0.8 * t).exp());
+    let model = builder(
+        3.0,
+        Volatility::loadings(array![[0.1, 0.05], [0.12, -0.07]], &[0.1, -0.4]),
+    )
+    .build()
+    .unwrap();
+    let expected = simpson(0.25, 1.0, |t| {
+        0.012 * (0.2 * t).exp() - 0.0035 * (-0.8 * t).exp()
+    });
     assert!((model.covariance(1, 2, 0.25..5.0) - expected).abs() < 1e-15);
 }
 
@@ -72,7 +81,10 @@ fn piecewise_correlation_changes_at_its_times() {
         vec![0.5],
         vec![Correlation::perfect(), Correlation::exponential(1.0)],
     );
-    let model = builder(4.0, Volatility::flat(0.2)).correlation(pieces).build().unwrap();
+    let model = builder(4.0, Volatility::flat(0.2))
+        .correlation(pieces)
+        .build()
+        .unwrap();
     assert!((model.covariance(2, 3, 0.25..3.0) - 0.04 * (0.25 + 1.5 / 1f64.exp())).abs() < 1e-16);
 }
 
@@ -84,10 +96,20 @@ fn an_indefinite_matrix_is_repaired_with_a_warning() {
         .correlation(Correlation::matrix(matrix))
         .build()
         .unwrap();
-    let expected =
-        array![[1.0, 0.89402, 0.69632], [0.89402, 1.0, 0.30100], [0.69632, 0.30100, 1.0]];
-    assert!((correlation_of(&model) - expected).iter().all(|gap| gap.abs() < 5e-5));
-    assert!(matches!(model.warnings(), [Warning::CorrelationRepaired { .. }]));
+    let expected = array![
+        [1.0, 0.89402, 0.69632],
+        [0.89402, 1.0, 0.30100],
+        [0.69632, 0.30100, 1.0]
+    ];
+    assert!(
+        (correlation_of(&model) - expected)
+            .iter()
+            .all(|gap| gap.abs() < 5e-5)
+    );
+    assert!(matches!(
+        model.warnings(),
+        [Warning::CorrelationRepaired { .. }]
+    ));
 }
 
 #[test]
@@ -109,18 +131,38 @@ fn faults_are_named() {
     let flat = || builder(3.0, Volatility::flat(0.2));
     let matrix = |rows| flat().correlation(Correlation::matrix(rows));
     let cases = [
-        (builder(3.0, Volatility::flat(vec![0.2; 3])), "`sigma` needs 2 entries"),
-        (builder(3.0, Volatility::flat(-0.2)), "`sigma` must be zero or more"),
+        (
+            builder(3.0, Volatility::flat(vec![0.2; 3])),
+            "`sigma` needs 2 entries",
+        ),
+        (
+            builder(3.0, Volatility::flat(-0.2)),
+            "`sigma` must be zero or more",
+        ),
         (builder(3.0, Volatility::flat(1e200)), "overflows"),
         (
-            builder(9.0, Volatility::abcd(Abcd { a: 0.0, b: -0.5, c: 1.0, d: 0.1 })),
+            builder(
+                9.0,
+                Volatility::abcd(Abcd {
+                    a: 0.0,
+                    b: -0.5,
+                    c: 1.0,
+                    d: 0.1,
+                }),
+            ),
             "negative, -0.0839, at 1.00",
         ),
         (matrix(array![[1.0, 0.5], [0.4, 1.0]]), "mirror image"),
         (matrix(array![[1.0, 1.5], [1.5, 1.0]]), "row 1, column 2"),
-        (matrix(Array2::eye(2)).factors(1), "`factors` = 1 is too few"),
+        (
+            matrix(Array2::eye(2)).factors(1),
+            "`factors` = 1 is too few",
+        ),
         (flat().factors(0), "`factors` must be"),
-        (flat().dynamics(Dynamics::Normal), "too high for normal dynamics"),
+        (
+            flat().dynamics(Dynamics::Normal),
+            "too high for normal dynamics",
+        ),
         (flat().shift(3.0), "`shift` must be below"),
         (flat().dynamics(Dynamics::Cev(1.5)), "`cev` must be"),
         (
@@ -141,9 +183,13 @@ fn the_separable_form_gives_back_the_covariance() {
     let mean_reverting = builder(6.0, Volatility::mean_reverting(0.2, 0.1))
         .correlation(Correlation::exponential(0.1))
         .factors(2);
-    for (builder, factors) in
-        [(mean_reverting, 2), (builder(6.0, Volatility::loadings(vectors, &[0.1, -0.3, 0.1])), 3)]
-    {
+    for (builder, factors) in [
+        (mean_reverting, 2),
+        (
+            builder(6.0, Volatility::loadings(vectors, &[0.1, -0.3, 0.1])),
+            3,
+        ),
+    ] {
         let model = builder.build().unwrap();
         let form = model.separable(2..6).unwrap();
         let root = &form.loadings() * &ndarray::Array1::from(form.variances(1.7)).sqrt();
@@ -159,25 +205,57 @@ fn the_separable_form_gives_back_the_covariance() {
 
 #[test]
 fn the_nearest_separable_model_keeps_caplets_and_improves_with_factors() {
-    let humped = builder(10.0, Volatility::abcd(Abcd { a: -0.05, b: 0.12, c: 0.6, d: 0.15 }));
-    let model = humped.correlation(Correlation::exponential(0.1)).build().unwrap();
-    assert!(matches!(model.separable(1..10), Err(Error::NotSeparable(_))));
+    let humped = builder(
+        10.0,
+        Volatility::abcd(Abcd {
+            a: -0.05,
+            b: 0.12,
+            c: 0.6,
+            d: 0.15,
+        }),
+    );
+    let model = humped
+        .correlation(Correlation::exponential(0.1))
+        .build()
+        .unwrap();
+    assert!(matches!(
+        model.separable(1..10),
+        Err(Error::NotSeparable(_))
+    ));
     let misfits = [1, 2, 3].map(|factors| {
         let (nearest, misfit) = model.nearest_separable(factors).unwrap();
-        assert_eq!(nearest.separable(1..10).unwrap().loadings().ncols(), factors);
+        assert_eq!(
+            nearest.separable(1..10).unwrap().loadings().ncols(),
+            factors
+        );
         assert!((1..10).all(|i| {
             (nearest.covariance(i, i, 0.0..10.0) - model.covariance(i, i, 0.0..10.0)).abs() < 1e-14
         }));
-        assert!(matches!(nearest.warnings(), [Warning::MadeSeparable { .. }]));
+        assert!(matches!(
+            nearest.warnings(),
+            [Warning::MadeSeparable { .. }]
+        ));
         misfit
     });
-    assert!(misfits.is_sorted_by(|a, b| a > b) && misfits[2] < 0.1, "{misfits:?}");
+    assert!(
+        misfits.is_sorted_by(|a, b| a > b) && misfits[2] < 0.1,
+        "{misfits:?}"
+    );
 }
 
 #[test]
 fn the_fit_finds_a_mean_reversion_that_is_barely_hidden() {
-    let model =
-        builder(10.0, Volatility::abcd(Abcd { a: 0.3, b: 0.0, c: 0.12, d: 1e-7 })).build().unwrap();
+    let model = builder(
+        10.0,
+        Volatility::abcd(Abcd {
+            a: 0.3,
+            b: 0.0,
+            c: 0.12,
+            d: 1e-7,
+        }),
+    )
+    .build()
+    .unwrap();
     let (nearest, misfit) = model.nearest_separable(1).unwrap();
     assert!(
         misfit < 1e-5

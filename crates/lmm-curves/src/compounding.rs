@@ -20,6 +20,10 @@ impl Compounding {
             Self::PerYear(times) => 1.0 / f64::from(times),
             Self::Simple => time,
         };
-        if period > 0.0 { (rate * period).ln_1p() / period } else { rate }
+        if period > 0.0 {
+            (rate * period).ln_1p() / period
+        } else {
+            rate
+        }
     }
 }

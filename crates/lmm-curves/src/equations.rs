@@ -52,21 +52,33 @@ impl Equations {
         discount_curve: Option<&Curve>,
     ) -> Self {
         let (pillars, mut nodes) = (shape.pillars().len(), Vec::new());
-        let known_from =
-            flows.iter().flat_map(|own| own.past.iter().map(|past| past.1).chain([own.start()]));
+        let known_from = flows
+            .iter()
+            .flat_map(|own| own.past.iter().map(|past| past.1).chain([own.start()]));
         let first = known_from.fold(today, Date::min);
-        let days =
-            flows.iter().map(|own| own.pillar().days_since(first)).fold(0, i32::max) as usize;
+        let days = flows
+            .iter()
+            .map(|own| own.pillar().days_since(first))
+            .fold(0, i32::max) as usize;
         // For each day and curve, one more than its node's number.
         let mut numbers = vec![[0u32; 2]; days + 1];
         let mut node = |date: Date, is_payment: bool| {
-            let (time, given) = (date.years_since(today), discount_curve.filter(|_| is_payment));
+            let (time, given) = (
+                date.years_since(today),
+                discount_curve.filter(|_| is_payment),
+            );
             let number =
                 &mut numbers[date.days_since(first) as usize][usize::from(given.is_some())];
             if *number == 0 {
                 let mut slopes = given.unwrap_or(shape).pillar_slopes(time);
-                slopes.iter_mut().filter(|_| given.is_some()).for_each(|slope| slope.0 += pillars);
-                nodes.push(Node { slopes, given: given.map(|curve| curve.discount(time)) });
+                slopes
+                    .iter_mut()
+                    .filter(|_| given.is_some())
+                    .for_each(|slope| slope.0 += pillars);
+                nodes.push(Node {
+                    slopes,
+                    given: given.map(|curve| curve.discount(time)),
+                });
                 *number = nodes.len() as u32;
             }
             *number as usize - 1
@@ -82,7 +94,13 @@ impl Equations {
                     size: period.accrual / period.index_accrual,
                 }
             };
-            let floating = own.floating.periods().iter().enumerate().map(coupon).collect();
+            let floating = own
+                .floating
+                .periods()
+                .iter()
+                .enumerate()
+                .map(coupon)
+                .collect();
             ParRate {
                 floating,
                 fixed: own
@@ -108,18 +126,28 @@ impl Equations {
 
     pub fn at(&self, zeros: &DVector<f64>) -> Evaluation {
         let own = |node: &Node| {
-            node.slopes.iter().map(|&(pillar, slope)| slope * zeros[pillar]).sum::<f64>().exp()
+            node.slopes
+                .iter()
+                .map(|&(pillar, slope)| slope * zeros[pillar])
+                .sum::<f64>()
+                .exp()
         };
-        let discounts: Vec<f64> =
-            self.nodes.iter().map(|node| node.given.unwrap_or_else(|| own(node))).collect();
+        let discounts: Vec<f64> = self
+            .nodes
+            .iter()
+            .map(|node| node.given.unwrap_or_else(|| own(node)))
+            .collect();
         let (height, count) = (self.pillars + self.discount_pillars, self.rates.len());
         let mut found = Evaluation {
             rates: DVector::zeros(count),
             annuities: Vec::with_capacity(count),
             slopes: DMatrix::zeros(height, count),
         };
-        for (number, (rate, column)) in
-            self.rates.iter().zip(found.slopes.as_mut_slice().chunks_exact_mut(height)).enumerate()
+        for (number, (rate, column)) in self
+            .rates
+            .iter()
+            .zip(found.slopes.as_mut_slice().chunks_exact_mut(height))
+            .enumerate()
         {
             let mut add = |node: usize, in_log: f64| {
                 self.nodes[node]
@@ -127,8 +155,11 @@ impl Equations {
                     .iter()
                     .for_each(|&(pillar, slope)| column[pillar] += in_log * slope)
             };
-            let annuity: f64 =
-                rate.fixed.iter().map(|&(node, accrual)| accrual * discounts[node]).sum();
+            let annuity: f64 = rate
+                .fixed
+                .iter()
+                .map(|&(node, accrual)| accrual * discounts[node])
+                .sum();
             let mut par = 0.0;
             for coupon in &rate.floating {
                 let grown = coupon.growth * discounts[coupon.from] / discounts[coupon.end];

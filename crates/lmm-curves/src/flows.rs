@@ -36,7 +36,10 @@ pub(crate) struct Scheduler<'a> {
 
 impl Leg {
     fn of(periods: Vec<AccrualPeriod>) -> Self {
-        Self { count: periods.len(), all: periods.into() }
+        Self {
+            count: periods.len(),
+            all: periods.into(),
+        }
     }
 
     pub fn periods(&self) -> &[AccrualPeriod] {
@@ -55,13 +58,18 @@ impl Flows {
 
     /// The last day that it needs, which may be a delayed payment.
     pub fn pillar(&self) -> Date {
-        self.floating.all[self.floating.count - 1].payment.max(self.end())
+        self.floating.all[self.floating.count - 1]
+            .payment
+            .max(self.end())
     }
 }
 
 impl<'a> Scheduler<'a> {
     pub fn new(index: &'a RateIndex) -> Self {
-        Self { index, legs: Vec::new() }
+        Self {
+            index,
+            legs: Vec::new(),
+        }
     }
 
     pub fn flows(&mut self, instrument: Instrument) -> Result<Flows, Fault> {
@@ -69,12 +77,19 @@ impl<'a> Scheduler<'a> {
         let (floating, fixed) = match instrument {
             Instrument::Swap(term) => {
                 let dates = term.dates(today, convention)?;
-                (self.leg(convention.floating, dates)?, self.leg(convention.fixed, dates)?)
+                (
+                    self.leg(convention.floating, dates)?,
+                    self.leg(convention.fixed, dates)?,
+                )
             }
             Instrument::Deposit(term) | Instrument::Fra(term) => {
                 let [start, end] = term.dates(today, convention)?;
                 // An overnight deposit on a holiday starts all the same.
-                let start = if start == today { start } else { convention.adjust(start)? };
+                let start = if start == today {
+                    start
+                } else {
+                    convention.adjust(start)?
+                };
                 self.single(start, convention.adjust(end)?)?
             }
             Instrument::Future(start) => {
@@ -106,8 +121,12 @@ impl<'a> Scheduler<'a> {
                 self.index.known_growth(period)?
             });
         }
-        let flows =
-            Flows { floating, fixed, past, settled_annuity: is_future.then_some(FUTURE_ACCRUAL) };
+        let flows = Flows {
+            floating,
+            fixed,
+            past,
+            settled_annuity: is_future.then_some(FUTURE_ACCRUAL),
+        };
         if flows.past.last().is_some_and(|past| past.1 >= flows.end()) {
             return Err(Fault::Fixed);
         }
@@ -134,7 +153,13 @@ impl<'a> Scheduler<'a> {
             let ((year, month, day), (last_year, last_month, last_day)) =
                 (start.parts(), end.parts());
             let months = 12 * (last_year as i32 - year as i32) + last_month as i32 - month as i32;
-            let Tenor { months: each @ 1.., days: 0 } = rules.frequency else { return None };
+            let Tenor {
+                months: each @ 1..,
+                days: 0,
+            } = rules.frequency
+            else {
+                return None;
+            };
             (day == last_day
                 && months > 0
                 && months % each == 0
@@ -147,12 +172,18 @@ impl<'a> Scheduler<'a> {
             *own == rules && dates[0] == start && dates[1] >= end
         };
         if let Some((count, longer)) = count.zip(self.legs.iter().find(is_as_long)) {
-            return Ok(Leg { count, ..longer.2.clone() });
+            return Ok(Leg {
+                count,
+                ..longer.2.clone()
+            });
         }
         let mut periods = convention.leg(rules, start, end)?;
         periods.retain(|period| period.payment > today);
-        let leg = Some(Leg::of(periods)).filter(|leg| leg.count > 0).ok_or(Fault::Fixed)?;
-        self.legs.extend((count == Some(leg.count)).then(|| (rules, [start, end], leg.clone())));
+        let leg = Some(Leg::of(periods))
+            .filter(|leg| leg.count > 0)
+            .ok_or(Fault::Fixed)?;
+        self.legs
+            .extend((count == Some(leg.count)).then(|| (rules, [start, end], leg.clone())));
         Ok(leg)
     }
 }

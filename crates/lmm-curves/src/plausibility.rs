@@ -33,8 +33,10 @@ pub(crate) fn fault(rates: &[f64], own: usize) -> Option<Fault> {
         return Some(Fault::OutOfRange(rate));
     }
     let first = own.saturating_sub(2).min(rates.len().checked_sub(4)?);
-    let mut others: Vec<f64> =
-        (first..first + 4).filter(|&other| other != own).map(|other| rates[other]).collect();
+    let mut others: Vec<f64> = (first..first + 4)
+        .filter(|&other| other != own)
+        .map(|other| rates[other])
+        .collect();
     others.sort_by(f64::total_cmp);
     let (around, spread) = (others[1], others[2] - others[0]);
     let fits = |scale: f64| (scale * rate - around).abs() <= spread + 0.1 * around.abs();
@@ -45,7 +47,9 @@ pub(crate) fn fault(rates: &[f64], own: usize) -> Option<Fault> {
 /// From each quote's row and instrument, with the forward up to its pillar, in the order of the pillars.
 pub(crate) fn warnings(forwards: &[(usize, Instrument, f64)]) -> Vec<Warning> {
     let neighbours = |own: usize| {
-        [own.wrapping_sub(1), own + 1].into_iter().filter_map(|other| Some(forwards.get(other)?.2))
+        [own.wrapping_sub(1), own + 1]
+            .into_iter()
+            .filter_map(|other| Some(forwards.get(other)?.2))
     };
     let is_odd = |own: usize| {
         let (low, high) = (
@@ -78,7 +82,8 @@ impl fmt::Display for Warning {
         write!(
             f,
             "the forward from {} to {} is {}, against {} beside it; is a quote mistyped?",
-            self.before.map_or("today".to_owned(), |before| before.to_string()),
+            self.before
+                .map_or("today".to_owned(), |before| before.to_string()),
             self.instrument,
             rounded(self.forward),
             self.neighbours

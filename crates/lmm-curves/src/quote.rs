@@ -62,11 +62,15 @@ impl Term {
         Ok(match self {
             Self::Overnight => [today, after(today, 1)?],
             Self::TomorrowNext => [after(today, 1)?, after(today, 2)?],
-            Self::FromSpot(Tenor { months: 0, days: days @ ..7 }) => [spot, after(spot, days)?],
+            Self::FromSpot(Tenor {
+                months: 0,
+                days: days @ ..7,
+            }) => [spot, after(spot, days)?],
             Self::FromSpot(tenor) => [spot, convention.rolled(spot, tenor, 1)?],
-            Self::Forward(start, end) => {
-                [convention.rolled(spot, start, 1)?, convention.rolled(spot, end, 1)?]
-            }
+            Self::Forward(start, end) => [
+                convention.rolled(spot, start, 1)?,
+                convention.rolled(spot, end, 1)?,
+            ],
             Self::Between(start, end) => [start, end],
         })
     }
@@ -86,9 +90,12 @@ impl Instrument {
             _ => return None,
         };
         let earliest = if cycle == 10 { first } else { first - 49 };
-        third_wednesday((earliest..earliest + cycle).find(|own| own % cycle == year)?, month)
-            .ok()
-            .map(Self::Future)
+        third_wednesday(
+            (earliest..earliest + cycle).find(|own| own % cycle == year)?,
+            month,
+        )
+        .ok()
+        .map(Self::Future)
     }
 
     /// `deposit`, `fra`, `future` or `swap`.
@@ -107,21 +114,33 @@ impl Instrument {
             Self::Deposit(term) | Self::Fra(term) | Self::Swap(term) => term.to_string(),
             Self::Future(start) => {
                 let (year, month, _) = start.parts();
-                format!("{}{:02}", &MONTH_CODES[month as usize - 1..month as usize], year % 100)
+                format!(
+                    "{}{:02}",
+                    &MONTH_CODES[month as usize - 1..month as usize],
+                    year % 100
+                )
             }
         }
     }
 
     /// The change of its quote when its rate rises by one: 1, or -100 for a future's price.
     pub fn quote_per_rate(&self) -> f64 {
-        if matches!(self, Self::Future(_)) { -POINTS } else { 1.0 }
+        if matches!(self, Self::Future(_)) {
+            -POINTS
+        } else {
+            1.0
+        }
     }
 }
 
 impl Quote {
     /// `value` is a rate as a decimal, or a future's price, 100 (1 − rate).
     pub fn new(instrument: Instrument, value: f64) -> Self {
-        Self { instrument, value, convexity: 0.0 }
+        Self {
+            instrument,
+            value,
+            convexity: 0.0,
+        }
     }
 
     /// Sets by how much a future's rate lies above the forward.
@@ -131,7 +150,10 @@ impl Quote {
 
     /// The same, with its rate higher by so much.
     pub fn moved(self, size: f64) -> Self {
-        Self { value: self.value + size * self.instrument.quote_per_rate(), ..self }
+        Self {
+            value: self.value + size * self.instrument.quote_per_rate(),
+            ..self
+        }
     }
 
     /// What is quoted.
@@ -147,7 +169,11 @@ impl Quote {
     /// The rate that the curve must give the instrument.
     pub fn rate(&self) -> f64 {
         let is_price = matches!(self.instrument, Instrument::Future(_));
-        (if is_price { (POINTS - self.value) / POINTS } else { self.value }) - self.convexity
+        (if is_price {
+            (POINTS - self.value) / POINTS
+        } else {
+            self.value
+        }) - self.convexity
     }
 }
 

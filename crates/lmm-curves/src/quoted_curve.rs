@@ -59,24 +59,37 @@ pub struct Pillar {
 impl<'a> CurveBuilder<'a> {
     /// Sets how the curve runs between its pillars.
     pub fn interpolation(self, interpolation: Interpolation) -> Self {
-        Self { interpolation, ..self }
+        Self {
+            interpolation,
+            ..self
+        }
     }
 
     /// Discounts the swaps on another curve.
     pub fn discount_curve(self, curve: &'a Curve) -> Self {
-        Self { discount_curve: Some(curve), ..self }
+        Self {
+            discount_curve: Some(curve),
+            ..self
+        }
     }
 
     /// Checks the quotes, and solves for the curve.
     pub fn build(self) -> Result<QuotedCurve, Error> {
         let (count, today) = (self.quotes.len(), self.index.today());
         if !(1..=MOST_QUOTES).contains(&count) {
-            return Err(Error::Count { found: count, most: MOST_QUOTES });
+            return Err(Error::Count {
+                found: count,
+                most: MOST_QUOTES,
+            });
         }
         // Tables end with the longest swap, whose legs then serve the rest.
         let mut scheduler = Scheduler::new(self.index);
-        let mut flows: Vec<_> =
-            self.quotes.iter().rev().map(|quote| scheduler.flows(quote.instrument)).collect();
+        let mut flows: Vec<_> = self
+            .quotes
+            .iter()
+            .rev()
+            .map(|quote| scheduler.flows(quote.instrument))
+            .collect();
         flows.reverse();
         let flows: Vec<Flows> = flows
             .into_iter()
@@ -103,7 +116,13 @@ impl<'a> CurveBuilder<'a> {
             annuity: own.settled_annuity.unwrap_or(found.annuities[rank]),
             residual: found.rates[rank] - quote.rate(),
         };
-        let pillars = self.quotes.iter().zip(&flows).zip(ranks).map(pillar).collect();
+        let pillars = self
+            .quotes
+            .iter()
+            .zip(&flows)
+            .zip(ranks)
+            .map(pillar)
+            .collect();
         let forwards: Vec<_> = order
             .iter()
             .zip(curve.pillar_forwards())
@@ -121,7 +140,11 @@ impl<'a> CurveBuilder<'a> {
     }
 
     fn error(&self, row: usize, fault: Fault) -> Error {
-        Error::Quote { row, instrument: self.quotes[row].instrument, fault }
+        Error::Quote {
+            row,
+            instrument: self.quotes[row].instrument,
+            fault,
+        }
     }
 
     fn check(&self, flows: &[Flows], order: &[usize]) -> Result<(), Error> {
@@ -137,7 +160,11 @@ impl<'a> CurveBuilder<'a> {
                 other: self.quotes[other_row].instrument,
                 pillar: flows[other_row].pillar(),
             });
-            let Quote { instrument, convexity, .. } = self.quotes[row];
+            let Quote {
+                instrument,
+                convexity,
+                ..
+            } = self.quotes[row];
             let needless = convexity != 0.0 && !matches!(instrument, Instrument::Future(_));
             if let Some(fault) = clash
                 .or(needless.then_some(Fault::Convexity))
@@ -151,9 +178,14 @@ impl<'a> CurveBuilder<'a> {
 
     /// The curve of these rows alone.
     fn solve(&self, flows: &[Flows], rows: &[usize]) -> Option<(Curve, Evaluation)> {
-        let (today, flows) =
-            (self.index.today(), rows.iter().map(|&row| &flows[row]).collect::<Vec<&Flows>>());
-        let times: Vec<f64> = flows.iter().map(|own| own.pillar().years_since(today)).collect();
+        let (today, flows) = (
+            self.index.today(),
+            rows.iter().map(|&row| &flows[row]).collect::<Vec<&Flows>>(),
+        );
+        let times: Vec<f64> = flows
+            .iter()
+            .map(|own| own.pillar().years_since(today))
+            .collect();
         let rates =
             DVector::from_iterator(rows.len(), rows.iter().map(|&row| self.quotes[row].rate()));
         let curve = |zeros: &DVector<f64>| {
@@ -198,10 +230,17 @@ impl QuotedCurve {
         discount_curve: Option<&Curve>,
         size: impl Fn(&Pillar) -> f64,
     ) -> Result<Self, Error> {
-        let quotes: Vec<Quote> =
-            self.pillars.iter().map(|pillar| pillar.quote.moved(size(pillar))).collect();
+        let quotes: Vec<Quote> = self
+            .pillars
+            .iter()
+            .map(|pillar| pillar.quote.moved(size(pillar)))
+            .collect();
         let builder = Self::builder(&self.index, &quotes).interpolation(self.curve.interpolation());
-        CurveBuilder { discount_curve, ..builder }.build()
+        CurveBuilder {
+            discount_curve,
+            ..builder
+        }
+        .build()
     }
 
     /// One for each quote, in the order in which they were given.

@@ -24,7 +24,10 @@ fn swap(months: i32) -> Instrument {
 /// Nelson and Siegel's shape: negative, inverted or humped.
 fn swaps([level, slope, hump]: [f64; 3]) -> Vec<Quote> {
     let rate = |x: f64| level + (slope + hump) * (1.0 - (-x).exp()) / x - hump * (-x).exp();
-    MONTHS.iter().map(|&months| Quote::new(swap(months), rate(f64::from(months) / 30.0))).collect()
+    MONTHS
+        .iter()
+        .map(|&months| Quote::new(swap(months), rate(f64::from(months) / 30.0)))
+        .collect()
 }
 
 /// The price of the real trade, by the swap's own formula.
@@ -38,9 +41,13 @@ fn price(
     let convention = index.convention();
     let [floating, fixed] = [convention.floating, convention.fixed]
         .map(|rules| convention.leg(rules, start, end).unwrap());
-    let floating =
-        Leg::dated(index, (convention, convention.floating), &floating, RateForm::Standard)
-            .unwrap();
+    let floating = Leg::dated(
+        index,
+        (convention, convention.floating),
+        &floating,
+        RateForm::Standard,
+    )
+    .unwrap();
     let swap = Swap::with_fixed_leg(
         floating,
         fixed.iter().map(|period| index.period(period)).collect(),
@@ -94,7 +101,10 @@ fn the_jacobians_are_what_building_again_gives() {
     let index = RateIndex::new(date(2026, 6, 10), Convention::euribor(3));
     let mut quotes = swaps([0.03, -0.01, 0.01]).split_off(2);
     quotes.push(Quote::new(Instrument::Future(date(2026, 9, 16)), 97.8));
-    quotes.push(Quote::new(Instrument::Deposit(Term::FromSpot(Tenor::from_months(3))), 0.021));
+    quotes.push(Quote::new(
+        Instrument::Deposit(Term::FromSpot(Tenor::from_months(3))),
+        0.021,
+    ));
     for interpolation in BOTH {
         let build = |quotes: &[Quote], zeros: [f64; 3]| {
             let discounts = Curve::from_zeros(&[1.0, 10.0, 30.0], &zeros)
@@ -107,10 +117,16 @@ fn the_jacobians_are_what_building_again_gives() {
                 .unwrap()
         };
         let (zeros, size) = ([0.01, 0.025, 0.02], 1e-6);
-        let lmm_curves::Jacobians { in_quotes, in_discount_zeros: in_discounts, .. } =
-            build(&quotes, zeros).jacobians();
-        for (input, slopes) in
-            in_quotes.columns().into_iter().chain(in_discounts.columns()).enumerate()
+        let lmm_curves::Jacobians {
+            in_quotes,
+            in_discount_zeros: in_discounts,
+            ..
+        } = build(&quotes, zeros).jacobians();
+        for (input, slopes) in in_quotes
+            .columns()
+            .into_iter()
+            .chain(in_discounts.columns())
+            .enumerate()
         {
             let [up, down] = [size, -size].map(|size| {
                 let (mut quotes, mut zeros) = (quotes.clone(), zeros);
@@ -134,12 +150,18 @@ fn the_jacobians_are_what_building_again_gives() {
 #[test]
 fn a_future_that_has_begun_compounds_its_fixings_from_a_holiday() {
     // M24 starts on Juneteenth, which takes the 18th's rate. Friday's counts for three days.
-    let fixings = [(date(2024, 6, 18), 0.05), (date(2024, 6, 20), 0.06), (date(2024, 6, 21), 0.04)];
+    let fixings = [
+        (date(2024, 6, 18), 0.05),
+        (date(2024, 6, 20), 0.06),
+        (date(2024, 6, 21), 0.04),
+    ];
     let index = RateIndex::new(date(2024, 6, 24), Convention::sofr());
-    let quotes =
-        [Quote::new(Instrument::future("M24", index.today()).unwrap(), 94.7).with_convexity(1e-4)];
-    let built =
-        QuotedCurve::builder(&index.clone().with_fixings(fixings), &quotes).build().unwrap();
+    let quotes = [
+        Quote::new(Instrument::future("M24", index.today()).unwrap(), 94.7).with_convexity(1e-4),
+    ];
+    let built = QuotedCurve::builder(&index.clone().with_fixings(fixings), &quotes)
+        .build()
+        .unwrap();
     let grown = (1.0 + 0.05 / 360.0) * (1.0 + 0.06 / 360.0) * (1.0 + 0.12 / 360.0);
     assert_eq!(built.pillars()[0].date, date(2024, 9, 18));
     assert!(
@@ -158,7 +180,12 @@ fn a_future_that_has_begun_compounds_its_fixings_from_a_holiday() {
 #[test]
 fn swaps_between_meetings_reprice() {
     let index = RateIndex::new(date(2026, 6, 15), Convention::estr());
-    let meetings = [date(2026, 6, 17), date(2026, 7, 29), date(2026, 9, 16), date(2026, 11, 4)];
+    let meetings = [
+        date(2026, 6, 17),
+        date(2026, 7, 29),
+        date(2026, 9, 16),
+        date(2026, 11, 4),
+    ];
     let rates = [0.02, 0.0225, 0.025];
     let quotes: Vec<Quote> = meetings
         .windows(2)
@@ -173,8 +200,10 @@ fn swaps_between_meetings_reprice() {
 
 #[test]
 fn a_bad_quote_is_named_with_its_cause() {
-    let (index, good) =
-        (RateIndex::new(date(2026, 6, 15), Convention::sofr()), swaps([0.04, -0.005, 0.0]));
+    let (index, good) = (
+        RateIndex::new(date(2026, 6, 15), Convention::sofr()),
+        swaps([0.04, -0.005, 0.0]),
+    );
     let with = |row: usize, instrument: Instrument, value: f64| {
         let mut quotes = good.clone();
         quotes[row] = Quote::new(instrument, value);
@@ -182,23 +211,46 @@ fn a_bad_quote_is_named_with_its_cause() {
     };
     let fault = |row: usize, instrument: Instrument, value: f64| match with(row, instrument, value)
     {
-        Err(Error::Quote { row: blamed, fault, .. }) if blamed == row => fault,
+        Err(Error::Quote {
+            row: blamed, fault, ..
+        }) if blamed == row => fault,
         other => panic!("{other:?}"),
     };
     assert!(matches!(fault(5, swap(60), 3.8), Fault::OutOfRange(_)));
     assert!(matches!(fault(5, swap(60), f64::NAN), Fault::OutOfRange(_)));
-    assert!(matches!(fault(5, swap(60), 0.00038), Fault::WrongUnit { .. }));
-    assert!(matches!(fault(5, swap(36), 0.038), Fault::SamePillar { other_row: 4, .. }));
+    assert!(matches!(
+        fault(5, swap(60), 0.00038),
+        Fault::WrongUnit { .. }
+    ));
+    assert!(matches!(
+        fault(5, swap(36), 0.038),
+        Fault::SamePillar { other_row: 4, .. }
+    ));
     assert!(matches!(fault(10, swap(360), 0.09), Fault::NoFit));
     assert!(matches!(
         fault(0, Instrument::Future(date(2026, 9, 15)), 96.0),
         Fault::NotThirdWednesday(_)
     ));
-    assert!(matches!(fault(0, Instrument::Future(date(2025, 9, 17)), 96.0), Fault::Fixed));
+    assert!(matches!(
+        fault(0, Instrument::Future(date(2025, 9, 17)), 96.0),
+        Fault::Fixed
+    ));
     assert!(matches!(fault(0, swap(0), 0.035), Fault::Dates(_)));
-    assert!(with(6, swap(84), good[6].value()).unwrap().warnings().is_empty());
+    assert!(
+        with(6, swap(84), good[6].value())
+            .unwrap()
+            .warnings()
+            .is_empty()
+    );
     let mistyped = with(6, swap(84), good[6].value() + 0.002).unwrap();
-    assert_eq!(mistyped.warnings().iter().map(|doubt| doubt.row).collect::<Vec<_>>(), [6]);
+    assert_eq!(
+        mistyped
+            .warnings()
+            .iter()
+            .map(|doubt| doubt.row)
+            .collect::<Vec<_>>(),
+        [6]
+    );
 }
 
 /// An overnight rate carries more rounding than is left to gain on a long swap, which must not stall the search.
@@ -208,7 +260,10 @@ fn smooth_quotes_with_an_overnight_deposit_build_at_every_level() {
     let years = [1, 2, 3, 4, 5, 7, 10, 15, 20, 25, 30, 40, 50];
     for basis_points in -300..=300 {
         let level = 0.0392 + 1e-4 * f64::from(basis_points);
-        let mut quotes = vec![Quote::new(Instrument::Deposit(Term::Overnight), level + 0.014)];
+        let mut quotes = vec![Quote::new(
+            Instrument::Deposit(Term::Overnight),
+            level + 0.014,
+        )];
         for years in years.map(f64::from) {
             let rate = level + 0.019 * (-years / 2.0).exp() - 2.6e-6 * years * years;
             quotes.push(Quote::new(swap(12 * years as i32), rate));

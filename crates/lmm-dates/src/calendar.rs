@@ -12,7 +12,11 @@ use crate::{Date, Error};
 const WORDS: usize = 1_707;
 
 /// Each calendar's name, its rules, and the special holidays that those lack.
-type Rules = (&'static str, fasti::Calendar<'static>, &'static [(u32, u32, u32)]);
+type Rules = (
+    &'static str,
+    fasti::Calendar<'static>,
+    &'static [(u32, u32, u32)],
+);
 
 const RULES: [Rules; 6] = [
     ("target", TARGET, &[]),
@@ -20,7 +24,11 @@ const RULES: [Rules; 6] = [
     ("london", uk::SETTLEMENT, &[(1981, 7, 29), (2011, 4, 29)]),
     ("sofr", us::SOFR, &[]),
     ("new-york", us::FEDERAL_RESERVE, &[]),
-    ("us-government-bond", us::GOVERNMENT_BOND, &[(2001, 9, 11), (2001, 9, 12)]),
+    (
+        "us-government-bond",
+        us::GOVERNMENT_BOND,
+        &[(2001, 9, 11), (2001, 9, 12)],
+    ),
     ("weekends", WEEKENDS_ONLY, &[]),
 ];
 
@@ -75,7 +83,9 @@ impl Calendar {
 
     /// `target`, `london`, `sofr`, `new-york`, `us-government-bond` or `weekends`.
     pub fn named(name: &str) -> Option<Self> {
-        Self::names().position(|known| known == name).map(|index| NAMED[index].clone())
+        Self::names()
+            .position(|known| known == name)
+            .map(|index| NAMED[index].clone())
     }
 
     pub(crate) fn target() -> Self {
@@ -91,7 +101,11 @@ impl Calendar {
     }
 
     fn new(source: Source, exceptions: BTreeMap<Date, bool>) -> Self {
-        Self(Arc::new(Days { source, exceptions, words: vec![OnceLock::new(); WORDS] }))
+        Self(Arc::new(Days {
+            source,
+            exceptions,
+            words: vec![OnceLock::new(); WORDS],
+        }))
     }
 
     /// The days that are business days in all of these calendars, and are not at a weekend.
@@ -115,7 +129,11 @@ impl Calendar {
 
     /// Its name, unless it was joined or changed.
     pub fn name(&self) -> Option<&'static str> {
-        if let Source::Rules(name, _) = self.0.source { Some(name) } else { None }
+        if let Source::Rules(name, _) = self.0.source {
+            Some(name)
+        } else {
+            None
+        }
     }
 
     /// Whether the market is open on this day.
@@ -132,7 +150,11 @@ impl Calendar {
             (None, Source::Joined(parts)) => parts.iter().all(|part| part.is_business_day(date)),
         };
         let bit = |day: u32| {
-            u64::from(fasti::Date::from_serial(first + day).map(Date).is_ok_and(is_open)) << day
+            u64::from(
+                fasti::Date::from_serial(first + day)
+                    .map(Date)
+                    .is_ok_and(is_open),
+            ) << day
         };
         (0..64).map(bit).sum()
     }
@@ -184,10 +206,16 @@ mod tests {
     #[test]
     fn stored_days_and_rolls_agree_with_the_rules_to_both_ends_of_the_range() {
         let rolls = [
-            (Roll::ModifiedFollowing, BusinessDayConvention::ModifiedFollowing),
+            (
+                Roll::ModifiedFollowing,
+                BusinessDayConvention::ModifiedFollowing,
+            ),
             (Roll::Following, BusinessDayConvention::Following),
             (Roll::Preceding, BusinessDayConvention::Preceding),
-            (Roll::ModifiedPreceding, BusinessDayConvention::ModifiedPreceding),
+            (
+                Roll::ModifiedPreceding,
+                BusinessDayConvention::ModifiedPreceding,
+            ),
         ];
         let dates = (0..).map_while(|serial| fasti::Date::from_serial(serial).ok());
         for date in dates.filter(|date| date.year().get() % 14 == 1 || date.year().get() == 1901) {

@@ -47,7 +47,10 @@ pub struct LegRules {
 impl LegRules {
     /// A leg with these periods and this day count.
     pub fn new(frequency: Tenor, day_count: DayCount) -> Self {
-        Self { frequency, day_count }
+        Self {
+            frequency,
+            day_count,
+        }
     }
 }
 
@@ -77,8 +80,14 @@ impl Convention {
             is_compounded: false,
             index_period: period,
             fixing_lag: 2,
-            floating: LegRules { frequency: period, day_count: DayCount::Act360 },
-            fixed: LegRules { frequency: Tenor::from_months(12), day_count: DayCount::Thirty360 },
+            floating: LegRules {
+                frequency: period,
+                day_count: DayCount::Act360,
+            },
+            fixed: LegRules {
+                frequency: Tenor::from_months(12),
+                day_count: DayCount::Thirty360,
+            },
             ..Self::overnight(Calendar::target(), DayCount::Act360, 2, 0)
         }
     }
@@ -104,7 +113,10 @@ impl Convention {
         spot_lag: i32,
         payment_delay: i32,
     ) -> Self {
-        let annual = LegRules { frequency: Tenor::from_months(12), day_count };
+        let annual = LegRules {
+            frequency: Tenor::from_months(12),
+            day_count,
+        };
         Self {
             index_calendar: calendar.clone(),
             index_day_count: day_count,
@@ -124,7 +136,8 @@ impl Convention {
 
     /// The start of a swap that is traded on this day.
     pub fn spot(&self, today: Date) -> Result<Date, Error> {
-        self.calendar.advance(self.calendar.adjust(today, Roll::Following)?, self.spot_lag)
+        self.calendar
+            .advance(self.calendar.adjust(today, Roll::Following)?, self.spot_lag)
     }
 
     /// The business day that a date rolls to.
@@ -137,7 +150,11 @@ impl Convention {
         let date = tenor.after(anchor, count)?;
         let stays_at_month_end =
             self.end_of_month && tenor.days == 0 && self.is_month_end(anchor)?;
-        Ok(if stays_at_month_end { date.end_of_month() } else { date })
+        Ok(if stays_at_month_end {
+            date.end_of_month()
+        } else {
+            date
+        })
     }
 
     /// Whether no business day follows in the same month.
@@ -147,7 +164,10 @@ impl Convention {
 
     /// The rules of a leg that follows the index's own periods.
     pub fn index_leg(&self) -> LegRules {
-        LegRules { frequency: self.index_period, day_count: self.floating.day_count }
+        LegRules {
+            frequency: self.index_period,
+            day_count: self.floating.day_count,
+        }
     }
 
     /// The periods from `start` to `end`, neither of which need be adjusted.
@@ -166,7 +186,10 @@ impl Convention {
             |date| date.years_since(start),
             roll,
         )?;
-        dates.windows(2).map(|ends| self.period(rules.day_count, ends[0], ends[1])).collect()
+        dates
+            .windows(2)
+            .map(|ends| self.period(rules.day_count, ends[0], ends[1]))
+            .collect()
     }
 
     /// The period between two adjusted dates.
@@ -178,7 +201,11 @@ impl Convention {
     ) -> Result<AccrualPeriod, Error> {
         let delayed = self.calendar.advance(end, self.payment_delay)?;
         Ok(AccrualPeriod {
-            fixing: if self.is_compounded { end } else { self.fixing_before(start)? },
+            fixing: if self.is_compounded {
+                end
+            } else {
+                self.fixing_before(start)?
+            },
             start,
             end,
             payment: self.calendar.adjust(delayed, Roll::Following)?,
@@ -189,7 +216,9 @@ impl Convention {
 
     /// The fixing date of a term rate that starts on this day.
     pub fn fixing_before(&self, start: Date) -> Result<Date, Error> {
-        self.index_calendar
-            .adjust(self.index_calendar.advance(start, -self.fixing_lag)?, Roll::Preceding)
+        self.index_calendar.adjust(
+            self.index_calendar.advance(start, -self.fixing_lag)?,
+            Roll::Preceding,
+        )
     }
 }

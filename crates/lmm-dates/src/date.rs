@@ -26,12 +26,18 @@ impl Date {
 
     /// So many calendar days on, or back.
     pub fn add_days(self, days: i32) -> Result<Self, Error> {
-        self.0.add_days(within_reach(days)).map(Self).map_err(|_| Error::OutOfRange)
+        self.0
+            .add_days(within_reach(days))
+            .map(Self)
+            .map_err(|_| Error::OutOfRange)
     }
 
     /// So many months on, or back. A day that the month lacks becomes its last.
     pub fn add_months(self, months: i32) -> Result<Self, Error> {
-        self.0.add_months(within_reach(months)).map(Self).map_err(|_| Error::OutOfRange)
+        self.0
+            .add_months(within_reach(months))
+            .map(Self)
+            .map_err(|_| Error::OutOfRange)
     }
 
     /// The calendar days from another date to this one.

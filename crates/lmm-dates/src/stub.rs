@@ -38,7 +38,11 @@ impl Stub {
         }
         let is_long = matches!(self, Self::LongFirst | Self::LongLast);
         let walk = |sign: i32| {
-            let (mut days, goal) = if sign > 0 { (vec![start], end) } else { (vec![end], start) };
+            let (mut days, goal) = if sign > 0 {
+                (vec![start], end)
+            } else {
+                (vec![end], start)
+            };
             for count in 1..=MAX_PERIODS {
                 let day = roll(sign * count)?;
                 let left = f64::from(sign) * (years(goal) - years(day));
@@ -54,7 +58,11 @@ impl Stub {
             }
             Err(Error::TooManyPeriods)
         };
-        let direction = if matches!(self, Self::ShortLast | Self::LongLast) { 1 } else { -1 };
+        let direction = if matches!(self, Self::ShortLast | Self::LongLast) {
+            1
+        } else {
+            -1
+        };
         let (own, is_even) = walk(direction)?;
         if is_even {
             return Ok(own);

@@ -20,13 +20,21 @@ impl Tenor {
     /// Reads `6M`, `10y`, `1Y6M`, `1.5Y`, `3 months` or `ON`.
     pub fn parse(text: &str) -> Option<Self> {
         let text: String = text.to_lowercase().split_whitespace().collect();
-        let (mut rest, mut months, mut days) =
-            (if text == "on" || text == "o/n" { "1d" } else { text.as_str() }, 0.0, 0.0);
+        let (mut rest, mut months, mut days) = (
+            if text == "on" || text == "o/n" {
+                "1d"
+            } else {
+                text.as_str()
+            },
+            0.0,
+            0.0,
+        );
         while !rest.is_empty() || text.is_empty() {
             let (number, tail) =
                 rest.split_at(rest.find(|letter: char| letter.is_ascii_alphabetic())?);
             let (unit, tail) = tail.split_at(
-                tail.find(|letter: char| !letter.is_ascii_alphabetic()).unwrap_or(tail.len()),
+                tail.find(|letter: char| !letter.is_ascii_alphabetic())
+                    .unwrap_or(tail.len()),
             );
             let count = number.parse::<f64>().ok().filter(|count| *count >= 0.0)?;
             match unit.strip_suffix('s').unwrap_or(unit) {
@@ -39,14 +47,19 @@ impl Tenor {
             rest = tail;
         }
         let whole = |count: f64| (count.fract() == 0.0 && count < 1e6).then_some(count as i32);
-        Some(Self { months: whole(months)?, days: whole(days)? })
+        Some(Self {
+            months: whole(months)?,
+            days: whole(days)?,
+        })
     }
 
     /// The tenor of so many years, if they are whole months.
     pub fn from_years(years: f64) -> Option<Self> {
         let months = (12.0 * years).round();
-        ((12.0 * years - months).abs() < 1e-4 && months.abs() < 1e6)
-            .then_some(Self { months: months as i32, days: 0 })
+        ((12.0 * years - months).abs() < 1e-4 && months.abs() < 1e6).then_some(Self {
+            months: months as i32,
+            days: 0,
+        })
     }
 
     /// Without a calendar, a month is a twelfth of a year.
@@ -81,7 +94,14 @@ mod tests {
     #[test]
     fn tenors_come_in_any_case_and_unit() {
         for text in ["18M", "1y6m", "1.5Y", "18 months"] {
-            assert_eq!(Tenor::parse(text), Some(Tenor { months: 18, days: 0 }), "{text}");
+            assert_eq!(
+                Tenor::parse(text),
+                Some(Tenor {
+                    months: 18,
+                    days: 0
+                }),
+                "{text}"
+            );
         }
         for text in ["", "M", "-1Y", "1.3M", "5", "1e3", "5Y3"] {
             assert_eq!(Tenor::parse(text), None, "{text}");

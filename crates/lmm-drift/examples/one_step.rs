@@ -4,9 +4,12 @@ use lmm_core::{Curve, Model, Tenor, Volatility};
 use lmm_drift::{Evolution, Lanes, Measure, Scheme};
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
-    let model =
-        Model::builder(Tenor::regular(1.0, 5.0)?, Curve::flat_zero(0.04)?, Volatility::flat(0.2))
-            .build()?;
+    let model = Model::builder(
+        Tenor::regular(1.0, 5.0)?,
+        Curve::flat_zero(0.04)?,
+        Volatility::flat(0.2),
+    )
+    .build()?;
     let evolution = Evolution::builder(&model, &[1.0])
         .scheme(Scheme::Ipc)
         .measure(Measure::Terminal)

@@ -29,7 +29,10 @@ pub struct EvolutionBuilder<'a> {
 impl<'a> EvolutionBuilder<'a> {
     /// Lets a scheme that has an adjoint run backward.
     pub fn reversible(self, is_reversible: bool) -> Self {
-        Self { is_reversible, ..self }
+        Self {
+            is_reversible,
+            ..self
+        }
     }
 
     /// Gives the normals the meaning that they have in an evolution on the same steps, whose model differs a little.
@@ -44,17 +47,26 @@ impl<'a> EvolutionBuilder<'a> {
 
     /// Chooses a measure other than the scheme's default.
     pub fn measure(self, measure: Measure) -> Self {
-        Self { measure: Some(measure), ..self }
+        Self {
+            measure: Some(measure),
+            ..self
+        }
     }
 
     /// Evolves only the first `count` forwards, and any more that the numeraire spans.
     pub fn first_forwards(self, count: usize) -> Self {
-        Self { forwards: count.min(self.model.forwards().len()), ..self }
+        Self {
+            forwards: count.min(self.model.forwards().len()),
+            ..self
+        }
     }
 
     /// Chooses how each step's covariance is split into factors.
     pub fn factorisation(self, factorisation: Factorisation) -> Self {
-        Self { factorisation, ..self }
+        Self {
+            factorisation,
+            ..self
+        }
     }
 
     fn check_size(&self, count: usize) -> Result<(), Error> {
@@ -65,18 +77,32 @@ impl<'a> EvolutionBuilder<'a> {
                 .min(live(*start));
             self.scheme.table_entries(live(*start) as f64, rank as f64)
         };
-        let megabytes =
-            8e-6 * [&0.0].into_iter().chain(&self.times).zip(&self.times).map(entries).sum::<f64>();
-        if megabytes > MAX_MEGABYTES { Err(Error::TooLarge { megabytes }) } else { Ok(()) }
+        let megabytes = 8e-6
+            * [&0.0]
+                .into_iter()
+                .chain(&self.times)
+                .zip(&self.times)
+                .map(entries)
+                .sum::<f64>();
+        if megabytes > MAX_MEGABYTES {
+            Err(Error::TooLarge { megabytes })
+        } else {
+            Ok(())
+        }
     }
 
     /// Computes every step's tables.
     pub fn build(self) -> Result<Evolution, Error> {
         let tenor = self.model.tenor();
-        let numeraire =
-            self.measure.unwrap_or_else(|| self.scheme.default_measure()).numeraire(tenor)?;
+        let numeraire = self
+            .measure
+            .unwrap_or_else(|| self.scheme.default_measure())
+            .numeraire(tenor)?;
         let count = self.forwards.max(numeraire);
-        self.scheme.check(self.model, (numeraire.max(tenor.unfixed_at(0.0).start)..count).len())?;
+        self.scheme.check(
+            self.model,
+            (numeraire.max(tenor.unfixed_at(0.0).start)..count).len(),
+        )?;
         self.check_size(count)?;
         let mut stages: Vec<Stage> = Vec::new();
         for &end in &self.times {
@@ -96,16 +122,23 @@ impl<'a> EvolutionBuilder<'a> {
                 } else {
                     "a step to each fixing under a `ceiling`; leave `steps` out"
                 };
-                return Err(Error::Unsuitable { scheme: self.scheme.name().to_owned(), needs });
+                return Err(Error::Unsuitable {
+                    scheme: self.scheme.name().to_owned(),
+                    needs,
+                });
             }
             let mut step = match self
                 .leader
                 .and_then(|leader| leader.stages.get(stages.len()))
                 .filter(|leading| leading.live == live)
             {
-                Some(leading) => {
-                    Step::following(self.model, start..end, live, numeraire, leading.root.clone())?
-                }
+                Some(leading) => Step::following(
+                    self.model,
+                    start..end,
+                    live,
+                    numeraire,
+                    leading.root.clone(),
+                )?,
                 None => {
                     let mut step =
                         Step::new(self.model, start..end, live, numeraire, self.factorisation)?;
@@ -211,7 +244,10 @@ impl Evolution {
 
     fn new(model: &Model, forwards: usize, numeraire: usize, stages: Vec<Stage>) -> Self {
         Self {
-            today: model.forwards()[..forwards].iter().map(Forward::shifted_rate).collect(),
+            today: model.forwards()[..forwards]
+                .iter()
+                .map(Forward::shifted_rate)
+                .collect(),
             numeraire,
             stages,
             has_variance: model.variance().is_some(),
@@ -233,7 +269,10 @@ impl Evolution {
             model,
             end,
             end,
-            vec![Stage::new(Step::with_root(model, time, forwards, root), scheme)?],
+            vec![Stage::new(
+                Step::with_root(model, time, forwards, root),
+                scheme,
+            )?],
         ))
     }
 
@@ -260,14 +299,26 @@ impl Evolution {
 
     /// Today's curve in every lane.
     pub fn start(&self) -> State {
-        let scratch_rows = self.stages.iter().map(|stage| stage.scratch_rows).max().unwrap_or(0);
+        let scratch_rows = self
+            .stages
+            .iter()
+            .map(|stage| stage.scratch_rows)
+            .max()
+            .unwrap_or(0);
         let mut state = State {
             steps_taken: 0,
             rates: Vec::new(),
             memory: Vec::new(),
             scratch: vec![Lanes::ZERO; scratch_rows],
             tape: Vec::new(),
-            variances: vec![Lanes::ONE; if self.has_variance { self.stages.len() } else { 0 }],
+            variances: vec![
+                Lanes::ONE;
+                if self.has_variance {
+                    self.stages.len()
+                } else {
+                    0
+                }
+            ],
             normals: Vec::new(),
         };
         self.restart(&mut state);
@@ -278,7 +329,9 @@ impl Evolution {
     pub fn restart(&self, state: &mut State) {
         state.steps_taken = 0;
         state.rates.clear();
-        state.rates.extend(self.today.iter().map(|&rate| Lanes::splat(rate)));
+        state
+            .rates
+            .extend(self.today.iter().map(|&rate| Lanes::splat(rate)));
         state.memory.clear();
         state.memory.resize(self.today.len(), Lanes::ZERO);
     }
@@ -286,7 +339,11 @@ impl Evolution {
     /// Takes the state's next step. Normals beyond those that the step takes are ignored.
     /// A model with a stochastic variance needs [`Evolution::advance_with_variance`].
     pub fn advance(&self, state: &mut State, normals: &[Lanes]) -> Result<(), Error> {
-        if self.has_variance { Err(Error::Mismatch) } else { self.take_step(state, normals) }
+        if self.has_variance {
+            Err(Error::Mismatch)
+        } else {
+            self.take_step(state, normals)
+        }
     }
 
     /// The same, given the mean of the model's stochastic variance over the step.
@@ -298,7 +355,10 @@ impl Evolution {
     ) -> Result<(), Error> {
         /// The way back divides by it.
         const LEAST: f64 = 1e-12;
-        let own = state.variances.get_mut(state.steps_taken).ok_or(Error::Mismatch)?;
+        let own = state
+            .variances
+            .get_mut(state.steps_taken)
+            .ok_or(Error::Mismatch)?;
         let mut scaled = std::mem::take(&mut state.normals);
         scaled.resize(normals.len(), Lanes::ZERO);
         dispatch!(_ => {
@@ -351,9 +411,15 @@ impl Evolution {
         let tape = self
             .stages
             .iter()
-            .scan(0, |used, stage| Some(std::mem::replace(used, *used + stage.scratch_rows)))
+            .scan(0, |used, stage| {
+                Some(std::mem::replace(used, *used + stage.scratch_rows))
+            })
             .collect();
-        State { scratch: vec![Lanes::ZERO; self.tape_rows()], tape, ..self.start() }
+        State {
+            scratch: vec![Lanes::ZERO; self.tape_rows()],
+            tape,
+            ..self.start()
+        }
     }
 
     /// The forwards that move in each step.

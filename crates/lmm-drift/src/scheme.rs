@@ -118,9 +118,15 @@ pub enum Scheme {
 
 impl Scheme {
     /// `ppr`: four trapezoids, on the mean.
-    pub const PPR: Self = Self::Ppr { trapezoids: 4, between: Between::Mean };
+    pub const PPR: Self = Self::Ppr {
+        trapezoids: 4,
+        between: Between::Mean,
+    };
     /// `bridge`: six points, on the mean.
-    pub const BRIDGE: Self = Self::Bridge { points: 6, between: Between::Mean };
+    pub const BRIDGE: Self = Self::Bridge {
+        points: 6,
+        between: Between::Mean,
+    };
     /// `cani`: every setting time.
     pub const CANI: Self = Self::Cani { stride: 1 };
     /// `gauss`: three points.
@@ -129,12 +135,28 @@ impl Scheme {
     /// Every scheme that a job can name, with its usual settings.
     pub fn all() -> Vec<Self> {
         use Scheme::*;
-        let terminal =
-            [Tpc, Mpc, Balland, Self::PPR, Self::BRIDGE, Capc, Self::CANI, Gz, Self::GAUSS];
+        let terminal = [
+            Tpc,
+            Mpc,
+            Balland,
+            Self::PPR,
+            Self::BRIDGE,
+            Capc,
+            Self::CANI,
+            Gz,
+            Self::GAUSS,
+        ];
         [LogEuler, Pc, Ipc]
             .into_iter()
             .chain(terminal)
-            .chain([Euler, Milstein, Frozen, OrderHalf, OrderThreeQuarters, Milstein2])
+            .chain([
+                Euler,
+                Milstein,
+                Frozen,
+                OrderHalf,
+                OrderThreeQuarters,
+                Milstein2,
+            ])
             .collect()
     }
 
@@ -166,7 +188,11 @@ impl Scheme {
 
     /// The terminal measure for a scheme that needs it, and the spot measure for the rest.
     pub fn default_measure(&self) -> Measure {
-        if self.needs_terminal_measure() { Measure::Terminal } else { Measure::Spot }
+        if self.needs_terminal_measure() {
+            Measure::Terminal
+        } else {
+            Measure::Spot
+        }
     }
 
     /// Whether it has an adjoint, for these dynamics.
@@ -225,7 +251,10 @@ impl Scheme {
             }
             _ => return Ok(()),
         };
-        Err(Error::Unsuitable { scheme: self.name().to_owned(), needs })
+        Err(Error::Unsuitable {
+            scheme: self.name().to_owned(),
+            needs,
+        })
     }
 
     /// Roughly how many numbers a step's tables hold, with so many rates and normals.
@@ -239,7 +268,9 @@ impl Scheme {
             | Self::Milstein2
             | Self::Driftless
             | Self::Custom(_) => 0.0,
-            Self::Ppr { trapezoids: nodes, .. }
+            Self::Ppr {
+                trapezoids: nodes, ..
+            }
             | Self::Bridge { points: nodes, .. }
             | Self::Gauss { points: nodes } => 2.0 + nodes as f64,
             Self::Cani { stride } => 3.0 + rates / stride as f64 / 1.5,
@@ -252,8 +283,13 @@ impl Scheme {
         let sweep = |table: &dyn Fn(&Step, usize) -> Table| {
             Box::new(Sweep::new(step, |j, _| table(step, j)))
         };
-        let expansion =
-            |order: Order| Box::new(Expansion::new(step, order, self.is_expanded_in_logarithms()));
+        let expansion = |order: Order| {
+            Box::new(Expansion::new(
+                step,
+                order,
+                self.is_expanded_in_logarithms(),
+            ))
+        };
         Ok(match *self {
             Self::LogEuler => Box::new(LogEuler::new(step)),
             Self::Pc if step.model().dynamics() == Dynamics::Lognormal => {
@@ -276,9 +312,10 @@ impl Scheme {
             Self::Tpc => sweep(&|step, j| tables::truncated(step, j, Between::Median)),
             Self::Mpc => sweep(&|step, j| tables::truncated(step, j, Between::Mean)),
             Self::Balland => sweep(&tables::balland),
-            Self::Ppr { trapezoids, between } => {
-                sweep(&|step, j| tables::ppr(step, j, trapezoids, between))
-            }
+            Self::Ppr {
+                trapezoids,
+                between,
+            } => sweep(&|step, j| tables::ppr(step, j, trapezoids, between)),
             Self::Bridge { points, between } => Box::new(tables::bridge(step, points, between)),
             Self::Capc => sweep(&tables::capc),
             Self::Cani { stride } => sweep(&|step, j| tables::cani(step, j, stride)),
@@ -298,12 +335,18 @@ impl Scheme {
     }
 
     fn is_expanded_in_logarithms(&self) -> bool {
-        matches!(self, Self::LogFrozen | Self::LogOrderHalf | Self::LogOrderThreeQuarters)
+        matches!(
+            self,
+            Self::LogFrozen | Self::LogOrderHalf | Self::LogOrderThreeQuarters
+        )
     }
 
     fn settings(&self) -> String {
         match *self {
-            Self::Ppr { trapezoids, between } => {
+            Self::Ppr {
+                trapezoids,
+                between,
+            } => {
                 format!("{trapezoids} trapezoids, {}", between.name())
             }
             Self::Bridge { points, between } => format!("{points} points, {}", between.name()),
@@ -330,7 +373,10 @@ impl fmt::Display for Scheme {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let settings = self.settings();
         if settings.is_empty()
-            || self.name().parse().is_ok_and(|usual: Self| usual.settings() == settings)
+            || self
+                .name()
+                .parse()
+                .is_ok_and(|usual: Self| usual.settings() == settings)
         {
             return f.pad(self.name());
         }

@@ -70,9 +70,13 @@ impl<'a> Step<'a> {
             let to_normals = left_inverse(root.view())?;
             let eigen = Eigen::new(to_normals.dot(&covariance).dot(&to_normals.t()).view())?;
             let whitening = (&eigen.vectors
-                * &eigen
-                    .values
-                    .mapv(|value| if value > 1e-12 { value.sqrt().recip() } else { 0.0 }))
+                * &eigen.values.mapv(|value| {
+                    if value > 1e-12 {
+                        value.sqrt().recip()
+                    } else {
+                        0.0
+                    }
+                }))
                 .dot(&eigen.vectors.t());
             root = covariance.dot(&to_normals.t()).dot(&whitening);
             scale_rows_to(&mut root, |forward| covariance[[forward, forward]]);

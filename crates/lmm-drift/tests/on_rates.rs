@@ -8,18 +8,22 @@ use lmm_core::{Correlation, Dynamics, Model, Volatility};
 use lmm_drift::{Evolution, Lanes, Measure, Scheme};
 
 fn models() -> [Model; 4] {
-    [Dynamics::Lognormal, Dynamics::Normal, Dynamics::Cev(0.5), Dynamics::Cev(0.3)].map(
-        |dynamics| {
-            let volatility =
-                Volatility::mean_reverting(0.3 * 0.05f64.powf(1.0 - dynamics.power()), 0.1);
-            builder(volatility)
-                .correlation(Correlation::exponential(0.1))
-                .factors(3)
-                .dynamics(dynamics)
-                .build()
-                .unwrap()
-        },
-    )
+    [
+        Dynamics::Lognormal,
+        Dynamics::Normal,
+        Dynamics::Cev(0.5),
+        Dynamics::Cev(0.3),
+    ]
+    .map(|dynamics| {
+        let volatility =
+            Volatility::mean_reverting(0.3 * 0.05f64.powf(1.0 - dynamics.power()), 0.1);
+        builder(volatility)
+            .correlation(Correlation::exponential(0.1))
+            .factors(3)
+            .dynamics(dynamics)
+            .build()
+            .unwrap()
+    })
 }
 
 fn euler(path: &Path, with_milstein_term: bool) -> Vec<f64> {
@@ -43,18 +47,30 @@ fn euler(path: &Path, with_milstein_term: bool) -> Vec<f64> {
         if power > 0.0 { end.max(0.0) } else { end }
     };
     (0..FORWARDS)
-        .map(|i| if path.covariance(i, i) > 0.0 { end(i) } else { path.start[i] })
+        .map(|i| {
+            if path.covariance(i, i) > 0.0 {
+                end(i)
+            } else {
+                path.start[i]
+            }
+        })
         .collect()
 }
 
 #[test]
 fn euler_and_milstein_follow_their_formulas_and_stop_at_zero() {
     for model in models() {
-        for measure in
-            [Measure::Spot, Measure::Terminal, Measure::Bond(model.tenor().periods()[6].start())]
-        {
-            assert_follows(&model, &Scheme::Euler, measure, 1e-9, |path| euler(path, false));
-            assert_follows(&model, &Scheme::Milstein, measure, 1e-9, |path| euler(path, true));
+        for measure in [
+            Measure::Spot,
+            Measure::Terminal,
+            Measure::Bond(model.tenor().periods()[6].start()),
+        ] {
+            assert_follows(&model, &Scheme::Euler, measure, 1e-9, |path| {
+                euler(path, false)
+            });
+            assert_follows(&model, &Scheme::Milstein, measure, 1e-9, |path| {
+                euler(path, true)
+            });
         }
     }
 }
@@ -62,21 +78,36 @@ fn euler_and_milstein_follow_their_formulas_and_stop_at_zero() {
 #[test]
 fn a_cev_rate_that_reaches_zero_stays_there_under_every_scheme() {
     let model = &models()[2];
-    for scheme in
-        [Scheme::Pc, Scheme::Euler, Scheme::Frozen, Scheme::OrderHalf, Scheme::OrderThreeQuarters]
-    {
+    for scheme in [
+        Scheme::Pc,
+        Scheme::Euler,
+        Scheme::Frozen,
+        Scheme::OrderHalf,
+        Scheme::OrderThreeQuarters,
+    ] {
         let times: Vec<f64> = (1..=12).map(f64::from).collect();
-        let evolution = Evolution::builder(model, &times).scheme(scheme.clone()).build().unwrap();
+        let evolution = Evolution::builder(model, &times)
+            .scheme(scheme.clone())
+            .build()
+            .unwrap();
         let mut state = evolution.start();
         let mut stopped = Lanes::ZERO;
         // Each lane falls at its own pace, since a frozen drift can hold a rate just above zero.
         for step in 0..12 {
             let mut normals = [Lanes::ZERO; FORWARDS];
-            normals[0] =
-                Lanes::from_fn(|lane| if step < 10 { -0.5 - 0.25 * lane as f64 } else { 3.0 });
+            normals[0] = Lanes::from_fn(|lane| {
+                if step < 10 {
+                    -0.5 - 0.25 * lane as f64
+                } else {
+                    3.0
+                }
+            });
             evolution.advance(&mut state, &normals).unwrap();
             assert!(
-                state.shifted_rates().iter().all(|rate| rate.iter().all(|&rate| rate >= 0.0)),
+                state
+                    .shifted_rates()
+                    .iter()
+                    .all(|rate| rate.iter().all(|&rate| rate >= 0.0)),
                 "{scheme}"
             );
             assert_eq!(state.shifted_rates()[13] * stopped, Lanes::ZERO, "{scheme}");
@@ -101,8 +132,14 @@ fn order_three_quarters_adds_each_terms_mean_change() {
                 .build()
                 .unwrap();
             let mut state = evolution.start();
-            evolution.advance(&mut state, &[Lanes::ZERO; FORWARDS]).unwrap();
-            state.shifted_rates().iter().map(|rate| rate[0]).collect::<Vec<f64>>()
+            evolution
+                .advance(&mut state, &[Lanes::ZERO; FORWARDS])
+                .unwrap();
+            state
+                .shifted_rates()
+                .iter()
+                .map(|rate| rate[0])
+                .collect::<Vec<f64>>()
         });
         let (forwards, covariance) = (model.forwards(), |i, j| model.covariance(i, j, 0.0..END));
         let level = |j: usize, moved: f64| {
@@ -112,7 +149,10 @@ fn order_three_quarters_adds_each_terms_mean_change() {
             level(i, moved) / (forwards[i].shifted_rate() + moved + forwards[i].growth_offset())
         };
         let drift = |j: usize| {
-            level(j, 0.0) * (1..=j).map(|i| covariance(j, i) * weight(i, 0.0)).sum::<f64>()
+            level(j, 0.0)
+                * (1..=j)
+                    .map(|i| covariance(j, i) * weight(i, 0.0))
+                    .sum::<f64>()
         };
         let mean_change = |j: usize, i: usize| {
             let term = |own: f64, other: f64| level(j, own * STEP) * weight(i, other * STEP);
@@ -129,7 +169,10 @@ fn order_three_quarters_adds_each_terms_mean_change() {
         };
         // The first forward's only term can be a martingale, which leaves no scale to judge by.
         for j in 2..FORWARDS {
-            let expected = 0.5 * (1..=j).map(|i| covariance(j, i) * mean_change(j, i)).sum::<f64>();
+            let expected = 0.5
+                * (1..=j)
+                    .map(|i| covariance(j, i) * mean_change(j, i))
+                    .sum::<f64>();
             assert!(
                 (expanded[j] - frozen[j] - expected).abs() < 1e-4 * expected.abs(),
                 "{:?}, forward {j}",

@@ -23,7 +23,10 @@ struct Later<'a> {
 
 impl Later<'_> {
     fn sets(&self, i: usize) -> f64 {
-        self.path.model.forwards()[i].period().fixing().clamp(self.path.from, self.path.to)
+        self.path.model.forwards()[i]
+            .period()
+            .fixing()
+            .clamp(self.path.from, self.path.to)
     }
 
     fn covariance(&self, i: usize, from: f64, to: f64) -> f64 {
@@ -35,7 +38,8 @@ impl Later<'_> {
     }
 
     fn weight(&self, log_growth: f64) -> f64 {
-        self.path.weight(self.j, self.path.start[self.j] * log_growth.exp())
+        self.path
+            .weight(self.j, self.path.start[self.j] * log_growth.exp())
     }
 
     fn log_growth(&self) -> f64 {
@@ -45,8 +49,10 @@ impl Later<'_> {
     /// Joshi and Stacey's 3.6 and 3.7, and the 2005 paper's full expectation.
     fn bridged(&self, time: f64, between: Between) -> f64 {
         let (part, whole) = (self.variance(time), self.variance(self.path.to));
-        let (median, variance) =
-            (part / whole * self.log_growth(), (part * (whole - part) / whole).max(0.0));
+        let (median, variance) = (
+            part / whole * self.log_growth(),
+            (part * (whole - part) / whole).max(0.0),
+        );
         match between {
             Between::Median => self.weight(median),
             Between::Mean => self.weight(median + 0.5 * variance),
@@ -62,9 +68,14 @@ impl Later<'_> {
         let among = ndarray::Array2::from_shape_fn((given.len(), given.len()), |(a, b)| {
             self.path.covariance(given[a], given[b])
         });
-        let with: Array1<f64> =
-            given.iter().map(|&i| self.covariance(i, self.path.from, time)).collect();
-        let slopes = Eigen::new(among.view()).unwrap().pseudo_inverse(1e-12).dot(&with);
+        let with: Array1<f64> = given
+            .iter()
+            .map(|&i| self.covariance(i, self.path.from, time))
+            .collect();
+        let slopes = Eigen::new(among.view())
+            .unwrap()
+            .pseudo_inverse(1e-12)
+            .dot(&with);
         let (explained, left) = (
             slopes
                 .iter()
@@ -83,8 +94,10 @@ impl Later<'_> {
     }
 
     fn trapezoids(&self, i: usize, edges: impl Iterator<Item = (f64, f64)>) -> f64 {
-        let edges: Vec<(f64, f64)> =
-            [(self.path.from, self.weight(0.0))].into_iter().chain(edges).collect();
+        let edges: Vec<(f64, f64)> = [(self.path.from, self.weight(0.0))]
+            .into_iter()
+            .chain(edges)
+            .collect();
         edges
             .windows(2)
             .map(|pair| 0.5 * (pair[0].1 + pair[1].1) * self.covariance(i, pair[0].0, pair[1].0))
@@ -103,12 +116,25 @@ impl Later<'_> {
 
 fn check(scheme: Scheme, tolerance: f64, term: impl Fn(&Later, usize) -> f64) {
     // The first model's steps have their rank cut, and what `gauss` is conditioned on depends on where.
-    let places = if scheme.name() == "gauss" { &[1, 2, 4, 6][..] } else { &[0, 1, 4] };
+    let places = if scheme.name() == "gauss" {
+        &[1, 2, 4, 6][..]
+    } else {
+        &[0, 1, 4]
+    };
     for model in places.iter().map(|&place| models().swap_remove(place)) {
         assert_follows(&model, &scheme, Measure::Terminal, tolerance, |path| {
             let mut drifts = [0.0; FORWARDS];
             for i in model.tenor().unfixed_at(path.from).rev() {
-                drifts[i] = path.signed_sum(i, |j| term(&Later { path, j, drift: drifts[j] }, i));
+                drifts[i] = path.signed_sum(i, |j| {
+                    term(
+                        &Later {
+                            path,
+                            j,
+                            drift: drifts[j],
+                        },
+                        i,
+                    )
+                });
             }
             (0..FORWARDS).map(|i| path.end(i, drifts[i])).collect()
         });
@@ -119,52 +145,80 @@ fn check(scheme: Scheme, tolerance: f64, term: impl Fn(&Later, usize) -> f64) {
 fn interpolating_schemes() {
     for (scheme, between) in [(Scheme::Tpc, Between::Median), (Scheme::Mpc, Between::Mean)] {
         check(scheme, 1e-12, |later, i| {
-            later
-                .trapezoids(i, [(later.sets(i), later.bridged(later.sets(i), between))].into_iter())
+            later.trapezoids(
+                i,
+                [(later.sets(i), later.bridged(later.sets(i), between))].into_iter(),
+            )
         });
     }
     check(Scheme::Balland, 1e-12, |later, i| {
         later.weight(0.5 * later.log_growth()) * later.path.covariance(i, later.j)
     });
     for (trapezoids, between) in [(4, Between::Mean), (7, Between::Median)] {
-        check(Scheme::Ppr { trapezoids, between }, 1e-12, |later, i| {
-            let times = (1..=trapezoids).map(|edge| {
-                later.path.from
-                    + (later.path.to - later.path.from) * edge as f64 / trapezoids as f64
-            });
-            later.trapezoids(i, times.map(|time| (time, later.bridged(time, between))))
-        });
+        check(
+            Scheme::Ppr {
+                trapezoids,
+                between,
+            },
+            1e-12,
+            |later, i| {
+                let times = (1..=trapezoids).map(|edge| {
+                    later.path.from
+                        + (later.path.to - later.path.from) * edge as f64 / trapezoids as f64
+                });
+                later.trapezoids(i, times.map(|time| (time, later.bridged(time, between))))
+            },
+        );
     }
 }
 
 #[test]
 fn correlation_adjusted_schemes() {
     let edge = |later: &Later, k: usize| {
-        (later.sets(k), later.conditioned(later.sets(k), &[k, later.j]).0)
+        (
+            later.sets(k),
+            later.conditioned(later.sets(k), &[k, later.j]).0,
+        )
     };
-    check(Scheme::Capc, 1e-9, |later, i| later.trapezoids(i, [edge(later, i)].into_iter()));
-    check(Scheme::CANI, 1e-9, |later, i| later.trapezoids(i, (0..=i).map(|k| edge(later, k))));
+    check(Scheme::Capc, 1e-9, |later, i| {
+        later.trapezoids(i, [edge(later, i)].into_iter())
+    });
+    check(Scheme::CANI, 1e-9, |later, i| {
+        later.trapezoids(i, (0..=i).map(|k| edge(later, k)))
+    });
 }
 
 #[test]
 fn the_bridge_converges_to_its_integral() {
     for between in [Between::Mean, Between::Integrated] {
-        check(Scheme::Bridge { points: 16, between }, 1e-6, |later, i| {
-            later.integral(i, |time| later.bridged(time, between))
-        });
+        check(
+            Scheme::Bridge {
+                points: 16,
+                between,
+            },
+            1e-6,
+            |later, i| later.integral(i, |time| later.bridged(time, between)),
+        );
     }
 }
 
 #[test]
 fn gauss_integrates_the_parabola_through_its_nodes() {
     check(Scheme::GAUSS, 1e-7, |later, i| {
-        let live: Vec<usize> = later.path.model.tenor().unfixed_at(later.path.from).collect();
+        let live: Vec<usize> = later
+            .path
+            .model
+            .tenor()
+            .unfixed_at(later.path.from)
+            .collect();
         let node = |(time, _)| {
             let (weight, left) = later.conditioned(time, &live);
             (time, weight * (1.0 - left * weight * (1.0 - weight)))
         };
-        let nodes: Vec<(f64, f64)> =
-            Legendre::new(3).on(later.path.from..later.sets(later.j - 1)).map(node).collect();
+        let nodes: Vec<(f64, f64)> = Legendre::new(3)
+            .on(later.path.from..later.sets(later.j - 1))
+            .map(node)
+            .collect();
         let basis = |at: f64, time: f64| {
             nodes
                 .iter()
@@ -172,7 +226,12 @@ fn gauss_integrates_the_parabola_through_its_nodes() {
                 .map(|node| (time - node.0) / (at - node.0))
                 .product::<f64>()
         };
-        later.integral(i, |time| nodes.iter().map(|&(at, weight)| weight * basis(at, time)).sum())
+        later.integral(i, |time| {
+            nodes
+                .iter()
+                .map(|&(at, weight)| weight * basis(at, time))
+                .sum()
+        })
     });
 }
 
@@ -185,16 +244,23 @@ fn glasserman_zhao_steps_the_differences_of_deflated_bonds() {
             };
             let mut ends = path.start.clone();
             for j in (0..FORWARDS).rev() {
-                let loading = |k: usize| if k == j { 1.0 } else { path.weight(k, path.start[k]) };
+                let loading = |k: usize| {
+                    if k == j {
+                        1.0
+                    } else {
+                        path.weight(k, path.start[k])
+                    }
+                };
                 let variance: f64 = (j..FORWARDS)
                     .flat_map(|k| {
                         (j..FORWARDS).map(move |l| loading(k) * loading(l) * path.covariance(k, l))
                     })
                     .sum();
-                let martingale =
-                    ((j..FORWARDS).map(|k| loading(k) * path.increments[k]).sum::<f64>()
-                        - 0.5 * variance)
-                        .exp();
+                let martingale = ((j..FORWARDS)
+                    .map(|k| loading(k) * path.increments[k])
+                    .sum::<f64>()
+                    - 0.5 * variance)
+                    .exp();
                 if path.covariance(j, j) > 0.0 {
                     ends[j] *= martingale
                         * (j + 1..FORWARDS)
@@ -233,28 +299,45 @@ fn in_arrears_the_bridge_solves_for_its_own_drift() {
                 .unwrap()
         };
         let error_bp = 1e4
-            * (standard_normal(60).iter().map(|&(z, chance)| chance * end(z)).sum::<f64>() - exact);
+            * (standard_normal(60)
+                .iter()
+                .map(|&(z, chance)| chance * end(z))
+                .sum::<f64>()
+                - exact);
         assert!((error_bp - expected_bp).abs() < 0.01, "{error_bp}");
     }
 }
 
 #[test]
 fn a_scheme_takes_the_measure_that_it_needs_and_refuses_what_it_cannot_do() {
-    let (lognormal, normal) =
-        (&models()[4], builder(Volatility::flat(0.01)).dynamics(Dynamics::Normal).build().unwrap());
+    let (lognormal, normal) = (
+        &models()[4],
+        builder(Volatility::flat(0.01))
+            .dynamics(Dynamics::Normal)
+            .build()
+            .unwrap(),
+    );
     let start = |model, scheme: &Scheme| Evolution::builder(model, &[1.0]).scheme(scheme.clone());
     let mut terminal_only = Vec::new();
     for scheme in Scheme::all() {
-        assert_eq!(scheme.to_string().parse::<Scheme>().unwrap().name(), scheme.name());
+        assert_eq!(
+            scheme.to_string().parse::<Scheme>().unwrap().name(),
+            scheme.name()
+        );
         if let Err(error) = start(lognormal, &scheme).measure(Measure::Spot).build() {
             assert!(error.to_string().contains("needs the terminal measure"));
-            assert_eq!(start(lognormal, &scheme).build().unwrap().numeraire(), FORWARDS);
+            assert_eq!(
+                start(lognormal, &scheme).build().unwrap().numeraire(),
+                FORWARDS
+            );
             terminal_only.push(scheme.to_string());
         }
     }
     assert_eq!(
         terminal_only,
-        ["tpc", "mpc", "balland", "ppr", "bridge", "capc", "cani", "gz", "gauss"]
+        [
+            "tpc", "mpc", "balland", "ppr", "bridge", "capc", "cani", "gz", "gauss"
+        ]
     );
     assert!(
         start(&normal, &Scheme::Ipc)
@@ -264,15 +347,20 @@ fn a_scheme_takes_the_measure_that_it_needs_and_refuses_what_it_cannot_do() {
             .contains("needs lognormal dynamics")
     );
     assert!(
-        start(lognormal, &Scheme::Cani { stride: 0 }).build().is_err()
-            && start(lognormal, &Scheme::Gauss { points: 0 }).build().is_err()
+        start(lognormal, &Scheme::Cani { stride: 0 })
+            .build()
+            .is_err()
+            && start(lognormal, &Scheme::Gauss { points: 0 })
+                .build()
+                .is_err()
     );
 }
 
 #[test]
 fn forwards_without_volatility_stay_put_under_every_scheme() {
-    let sigmas: Vec<f64> =
-        (1..FORWARDS).map(|forward| if forward % 3 == 1 { 0.0 } else { 0.2 }).collect();
+    let sigmas: Vec<f64> = (1..FORWARDS)
+        .map(|forward| if forward % 3 == 1 { 0.0 } else { 0.2 })
+        .collect();
     for (volatility, still) in [(Volatility::flat(sigmas), 3), (Volatility::flat(0.0), 1)] {
         let model = builder(volatility).build().unwrap();
         for scheme in Scheme::all() {
@@ -281,8 +369,15 @@ fn forwards_without_volatility_stay_put_under_every_scheme() {
                 .build()
                 .unwrap();
             let mut state = evolution.start();
-            (0..3).for_each(|_| evolution.advance(&mut state, &[Lanes::ONE; FORWARDS]).unwrap());
-            assert!(state.shifted_rates().iter().all(|rate| rate[0].is_finite()), "{scheme}");
+            (0..3).for_each(|_| {
+                evolution
+                    .advance(&mut state, &[Lanes::ONE; FORWARDS])
+                    .unwrap()
+            });
+            assert!(
+                state.shifted_rates().iter().all(|rate| rate[0].is_finite()),
+                "{scheme}"
+            );
             // Glasserman and Zhao's rates are ratios of martingales, and move with the later ones.
             if still == 1 || scheme.name() != "gz" {
                 assert!(

@@ -17,22 +17,34 @@ pub struct Collateral {
 impl Collateral {
     /// Sets how much the counterparty may owe without posting, and how much one may oneself. Either may be infinite.
     pub fn with_thresholds(self, theirs: f64, own: f64) -> Self {
-        Self { thresholds: [theirs, own], ..self }
+        Self {
+            thresholds: [theirs, own],
+            ..self
+        }
     }
 
     /// Skips a call for less than this.
     pub fn with_minimum_transfer(self, minimum_transfer: f64) -> Self {
-        Self { minimum_transfer, ..self }
+        Self {
+            minimum_transfer,
+            ..self
+        }
     }
 
     /// Holds so much more from the counterparty throughout; a negative amount is posted to it.
     pub fn with_independent_amount(self, independent_amount: f64) -> Self {
-        Self { independent_amount, ..self }
+        Self {
+            independent_amount,
+            ..self
+        }
     }
 
     /// Sets the years from the last call that is met to the close-out. Neither side pays anything in that time.
     pub fn with_margin_period(self, margin_period: f64) -> Self {
-        Self { margin_period, ..self }
+        Self {
+            margin_period,
+            ..self
+        }
     }
 
     /// Checks its numbers.
@@ -57,6 +69,9 @@ impl Collateral {
     /// What is called for against a value, with both deflated.
     #[inline(always)]
     pub(crate) fn required(&self, value: Lanes, deflator: Lanes) -> Lanes {
-        value - value.min(deflator * self.thresholds[0]).max(deflator * -self.thresholds[1])
+        value
+            - value
+                .min(deflator * self.thresholds[0])
+                .max(deflator * -self.thresholds[1])
     }
 }

@@ -33,7 +33,10 @@ impl Credit {
             {
                 "its times must rise from today, up to 200 years"
             }
-            () if !hazards.iter().all(|point| (0.0..=MOST_HAZARD).contains(&point.1)) => {
+            () if !hazards
+                .iter()
+                .all(|point| (0.0..=MOST_HAZARD).contains(&point.1)) =>
+            {
                 "a rate must be from 0 to 20 a year"
             }
             () => return Ok(Self { hazards, recovery }),
@@ -76,14 +79,20 @@ impl Credit {
             (1.0 - self.recovery - 0.5 * premium) * default * discount(start.midpoint(end))
                 - premium * self.survival(end) * discount(end)
         };
-        (0..(maturity / PREMIUM_PERIOD).ceil() as u32).map(period).sum()
+        (0..(maturity / PREMIUM_PERIOD).ceil() as u32)
+            .map(period)
+            .sum()
     }
 
     /// The chance of no default up to a time.
     pub fn survival(&self, time: f64) -> f64 {
         let (mut start, mut exponent) = (0.0, 0.0);
         for (point, &(end, hazard)) in self.hazards.iter().enumerate() {
-            let end = if point + 1 == self.hazards.len() { time } else { end.min(time) };
+            let end = if point + 1 == self.hazards.len() {
+                time
+            } else {
+                end.min(time)
+            };
             (exponent, start) = (exponent + hazard * (end - start), end);
         }
         (-exponent).exp()

@@ -85,12 +85,16 @@ impl<'a> Exposure<'a> {
         if settings.incremental.is_some() && incremental.is_none() {
             return Err(Error::Setting("the incremental trade is in no netting set"));
         }
-        if sets.iter().any(|set| set.trades.iter().collect::<HashSet<_>>().len() < set.trades.len())
+        if sets
+            .iter()
+            .any(|set| set.trades.iter().collect::<HashSet<_>>().len() < set.trades.len())
         {
             return Err(Error::Setting("a netting set lists a trade twice"));
         }
         if let Some(mut without) = incremental.map(|set| sets[set].clone()) {
-            without.trades.retain(|&trade| Some(trade) != settings.incremental);
+            without
+                .trades
+                .retain(|&trade| Some(trade) != settings.incremental);
             sets.push(without);
         }
         Ok(Self {
@@ -107,9 +111,13 @@ impl<'a> Exposure<'a> {
 
     /// The model, and then each side of each derivative.
     fn models(&self) -> impl Iterator<Item = &Model> {
-        [self.model]
-            .into_iter()
-            .chain(self.settings.cva_risk.iter().flat_map(|own| &own.0).map(|side| &side.0))
+        [self.model].into_iter().chain(
+            self.settings
+                .cva_risk
+                .iter()
+                .flat_map(|own| &own.0)
+                .map(|side| &side.0),
+        )
     }
 
     fn values<'v>(&'v self, model: &'v Model) -> Result<FutureValues<'v>, Error> {
@@ -127,7 +135,11 @@ impl<'a> Exposure<'a> {
         Exposures::new(
             &self.grid,
             &self.sets,
-            if pass == 0 { Wanted::Everything(bins) } else { Wanted::Adjustments },
+            if pass == 0 {
+                Wanted::Everything(bins)
+            } else {
+                Wanted::Adjustments
+            },
         )
     }
 
@@ -138,9 +150,14 @@ impl<'a> Exposure<'a> {
             Wanted::Survey(vec![vec![Vec::new(); self.grid.shown.len()]; self.sets.len()].into()),
         );
         values.survey(rules, &tally, SURVEYED_PATHS)?;
-        let Wanted::Survey(found) = tally.wanted else { return Ok(Vec::new()) };
+        let Wanted::Survey(found) = tally.wanted else {
+            return Ok(Vec::new());
+        };
         let of_set = |times: Vec<Vec<f64>>| {
-            times.into_iter().map(|own| Bins::new(own, self.settings.quantile)).collect()
+            times
+                .into_iter()
+                .map(|own| Bins::new(own, self.settings.quantile))
+                .collect()
         };
         Ok(found
             .into_inner()
@@ -160,7 +177,11 @@ impl<'a> Exposure<'a> {
         let bins = self.bins(&values, &rules)?;
         self.outcome(&values, &bins, |pass, values| {
             let moved = (pass > 0).then(|| values.train(&watcher)).transpose()?;
-            values.run(moved.as_ref().unwrap_or(&rules), &self.tally(pass, &bins), &watcher)
+            values.run(
+                moved.as_ref().unwrap_or(&rules),
+                &self.tally(pass, &bins),
+                &watcher,
+            )
         })
     }
 
@@ -174,7 +195,11 @@ impl<'a> Exposure<'a> {
             .map(|model| Ok(self.values(model)?.train(&watcher)?))
             .collect::<Result<_, Error>>()?;
         let values = self.values(self.model)?;
-        Ok(Plan { bins: self.bins(&values, &rules[0])?, blocks: values.blocks(), rules })
+        Ok(Plan {
+            bins: self.bins(&values, &rules[0])?,
+            blocks: values.blocks(),
+            rules,
+        })
     }
 
     /// Simulates some of a plan's blocks.
@@ -193,7 +218,11 @@ impl<'a> Exposure<'a> {
                 &watcher,
             )?)
         };
-        self.models().enumerate().map(pass).collect::<Result<_, _>>().map(Part)
+        self.models()
+            .enumerate()
+            .map(pass)
+            .collect::<Result<_, _>>()
+            .map(Part)
     }
 
     /// The result, from parts that cover every block once, in order.
@@ -212,8 +241,12 @@ impl<'a> Exposure<'a> {
     fn check(&self, plan: &Plan) -> Result<(), Error> {
         let fits = plan.rules.len() == self.models().count()
             && plan.bins.len() == self.sets.len()
-            && plan.bins.iter().all(|own| own.len() == self.grid.shown.len());
-        fits.then_some(()).ok_or(Error::Setting("the plan was made for another run"))
+            && plan
+                .bins
+                .iter()
+                .all(|own| own.len() == self.grid.shown.len());
+        fits.then_some(())
+            .ok_or(Error::Setting("the plan was made for another run"))
     }
 
     /// `pass` gives the means in each of the [models](Exposure::models), by its number.
@@ -223,24 +256,34 @@ impl<'a> Exposure<'a> {
         bins: &[Vec<Bins>],
         mut pass: impl FnMut(usize, &FutureValues) -> Result<Vec<Tallied>, lmm_mc::Error>,
     ) -> Result<Outcome, Error> {
-        let (base, given) =
-            (pass(0, values)?, self.sets.len() - usize::from(self.incremental.is_some()));
+        let (base, given) = (
+            pass(0, values)?,
+            self.sets.len() - usize::from(self.incremental.is_some()),
+        );
         let of_set = |(own, bins): (&Tallied, &Vec<Bins>)| {
             SetOutcome::new(self.model, &self.grid, (bins, self.settings.quantile), own)
         };
-        let mut sets: Vec<SetOutcome> =
-            base[..given].iter().zip(bins).map(of_set).collect::<Result<_, _>>()?;
+        let mut sets: Vec<SetOutcome> = base[..given]
+            .iter()
+            .zip(bins)
+            .map(of_set)
+            .collect::<Result<_, _>>()?;
         if let Some(set) = self.incremental {
-            sets[set].incremental_cva =
-                Some(estimate((&base[set].sums.row(0) - &base[given].sums.row(0)).view())?);
+            sets[set].incremental_cva = Some(estimate(
+                (&base[set].sums.row(0) - &base[given].sums.row(0)).view(),
+            )?);
         }
         let mut passes = 1..;
         for derivative in &self.settings.cva_risk {
-            let mut slopes: Vec<Array1<f64>> =
-                base.iter().map(|own| Array1::zeros(own.sums.ncols())).collect();
+            let mut slopes: Vec<Array1<f64>> = base
+                .iter()
+                .map(|own| Array1::zeros(own.sums.ncols()))
+                .collect();
             for ((model, weight), number) in derivative.0.iter().zip(&mut passes) {
-                for ((slope, moved), base) in
-                    slopes.iter_mut().zip(pass(number, &self.values(model)?)?).zip(&base)
+                for ((slope, moved), base) in slopes
+                    .iter_mut()
+                    .zip(pass(number, &self.values(model)?)?)
+                    .zip(&base)
                 {
                     slope.scaled_add(*weight, &(&moved.sums.row(0) - &base.sums.row(0)));
                 }
@@ -249,11 +292,19 @@ impl<'a> Exposure<'a> {
                 set.cva_risk.push(estimate(slope.view())?);
             }
         }
-        let times: Vec<f64> = self.grid.shown.iter().map(|&time| self.grid.times[time]).collect();
+        let times: Vec<f64> = self
+            .grid
+            .shown
+            .iter()
+            .map(|&time| self.grid.times[time])
+            .collect();
         let mut warnings = values.warnings().to_vec();
         for (set, outcome) in self.sets.iter().zip(&sets) {
-            let notional =
-                set.trades().iter().map(|&trade| self.trades[trade].notional().abs()).sum();
+            let notional = set
+                .trades()
+                .iter()
+                .map(|&trade| self.trades[trade].notional().abs())
+                .sum();
             if let Some(point) = outcome.first_point_on_few_paths(notional) {
                 warnings.push(Warning::FewPathsOfExposure {
                     set: set.id().to_owned(),
@@ -273,6 +324,8 @@ impl<'a> Exposure<'a> {
 
 impl fmt::Debug for Exposure<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Exposure").field("sets", &self.sets).finish_non_exhaustive()
+        f.debug_struct("Exposure")
+            .field("sets", &self.sets)
+            .finish_non_exhaustive()
     }
 }

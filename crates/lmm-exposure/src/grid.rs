@@ -27,7 +27,12 @@ impl Grid {
         margin_periods: impl Iterator<Item = f64>,
     ) -> Result<Self, Error> {
         let own = || {
-            [0.0].into_iter().chain(model.tenor().dates().filter(|&time| time > Tenor::SAME_TIME))
+            [0.0].into_iter().chain(
+                model
+                    .tenor()
+                    .dates()
+                    .filter(|&time| time > Tenor::SAME_TIME),
+            )
         };
         let asked: Vec<f64> = asked.map_or_else(|| own().collect(), <[f64]>::to_vec);
         if asked.is_empty()
@@ -50,8 +55,10 @@ impl Grid {
             .collect();
         let mut marks = Vec::new();
         for (number, &time) in times.iter().enumerate() {
-            let (before, after) =
-                (times[number.saturating_sub(1)], times.get(number + 1).copied().unwrap_or(time));
+            let (before, after) = (
+                times[number.saturating_sub(1)],
+                times.get(number + 1).copied().unwrap_or(time),
+            );
             marks.extend([
                 Mark::new(time, time),
                 Mark::over(time, time, after),
@@ -61,7 +68,12 @@ impl Grid {
                 marks.extend([Mark::new(start, start), Mark::new(time, start)]);
             }
         }
-        Ok(Self { times, shown, margin_periods, marks })
+        Ok(Self {
+            times,
+            shown,
+            margin_periods,
+            marks,
+        })
     }
 
     pub fn marks_each(&self) -> usize {

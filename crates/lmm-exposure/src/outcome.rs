@@ -76,26 +76,39 @@ impl SetOutcome {
         model: &Model,
         grid: &Grid,
         (bins, quantile): (&[Bins], f64),
-        Tallied { sums, contributions, .. }: &Tallied,
+        Tallied {
+            sums,
+            contributions,
+            ..
+        }: &Tallied,
     ) -> Result<Self, Error> {
         let [epe, ene] =
             [0, 1].map(|side| move |time: usize| sums.row(ADJUSTMENTS + 2 * time + side));
         let profile = |at: &dyn Fn(usize) -> Array1<f64>| {
-            grid.shown.iter().map(|&time| estimate(at(time).view())).collect::<Result<Vec<_>, _>>()
+            grid.shown
+                .iter()
+                .map(|&time| estimate(at(time).view()))
+                .collect::<Result<Vec<_>, _>>()
         };
         // The peak is chosen on all paths, or each replicate's noise would raise it.
         let mut effective: Vec<Array1<f64>> = Vec::new();
         for (number, &time) in grid.times.iter().enumerate() {
             let own = &epe(number) / model.discount(time);
             effective.push(
-                effective.last().filter(|peak| peak.sum() > own.sum()).cloned().unwrap_or(own),
+                effective
+                    .last()
+                    .filter(|peak| peak.sum() > own.sum())
+                    .cloned()
+                    .unwrap_or(own),
             );
         }
         let ended = (0..grid.times.len())
             .rfind(|&time| epe(time).sum() + ene(time).sum() > 0.0)
             .map_or(1, |last| last + 1);
-        let (years, mut eepe) =
-            (grid.times[ended.min(grid.times.len() - 1)].min(1.0), Array1::zeros(sums.ncols()));
+        let (years, mut eepe) = (
+            grid.times[ended.min(grid.times.len() - 1)].min(1.0),
+            Array1::zeros(sums.ncols()),
+        );
         for (ends, own) in grid.times.windows(2).zip(&effective[1..]) {
             eepe.scaled_add((ends[1].min(years) - ends[0].min(years)) / years, own);
         }

@@ -24,7 +24,10 @@ impl Bins {
         let reach = REACH * (count * quantile * (1.0 - quantile)).sqrt() + 2.0;
         let [low, high] = [-reach, reach]
             .map(|ranks| survey[((count * quantile + ranks) as usize).min(survey.len() - 1)]);
-        Self { low, width: (high - low).max(1e-12 * high).max(f64::MIN_POSITIVE) }
+        Self {
+            low,
+            width: (high - low).max(1e-12 * high).max(f64::MIN_POSITIVE),
+        }
     }
 
     #[inline(always)]

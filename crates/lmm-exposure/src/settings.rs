@@ -18,7 +18,12 @@ pub struct NettingSet {
 impl NettingSet {
     /// The trades with these numbers in the book, without collateral, between parties that never default.
     pub fn new(id: impl Into<String>, trades: Vec<usize>) -> Self {
-        Self { id: id.into(), trades, credits: Default::default(), collateral: None }
+        Self {
+            id: id.into(),
+            trades,
+            credits: Default::default(),
+            collateral: None,
+        }
     }
 
     /// Sets the counterparty's credit, for CVA.
@@ -35,7 +40,10 @@ impl NettingSet {
 
     /// Sets a collateral agreement.
     pub fn with_collateral(self, collateral: Collateral) -> Self {
-        Self { collateral: Some(collateral), ..self }
+        Self {
+            collateral: Some(collateral),
+            ..self
+        }
     }
 
     /// Its name.
@@ -66,14 +74,22 @@ pub struct Settings {
 
 impl Default for Settings {
     fn default() -> Self {
-        Self { times: None, quantile: 0.95, incremental: None, cva_risk: Vec::new() }
+        Self {
+            times: None,
+            quantile: 0.95,
+            incremental: None,
+            cva_risk: Vec::new(),
+        }
     }
 }
 
 impl Settings {
     /// Sets the times of the profiles, in place of the model's dates.
     pub fn with_times(self, times: Vec<f64>) -> Self {
-        Self { times: Some(times), ..self }
+        Self {
+            times: Some(times),
+            ..self
+        }
     }
 
     /// Sets the quantile of the potential future exposure; 0.95 by default.
@@ -83,7 +99,10 @@ impl Settings {
 
     /// Also finds how much the trade with this number adds to the CVA of its set.
     pub fn with_incremental_cva(self, trade: usize) -> Self {
-        Self { incremental: Some(trade), ..self }
+        Self {
+            incremental: Some(trade),
+            ..self
+        }
     }
 
     /// Also finds these derivatives of each CVA. Every moved model takes the same draws, and is trained again.

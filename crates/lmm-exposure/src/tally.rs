@@ -37,13 +37,21 @@ impl<'a> Exposures<'a> {
                     grid.times[number.saturating_sub(1)],
                     grid.times.get(number + 1).copied().unwrap_or(time),
                 );
-                set.credits
-                    .each_ref()
-                    .map(|credit| [credit.losses(time, after)[0], credit.losses(before, time)[1]])
+                set.credits.each_ref().map(|credit| {
+                    [
+                        credit.losses(time, after)[0],
+                        credit.losses(before, time)[1],
+                    ]
+                })
             };
             grid.times.iter().enumerate().map(of_time).collect()
         };
-        Self { grid, sets, losses: sets.iter().map(of_set).collect(), wanted }
+        Self {
+            grid,
+            sets,
+            losses: sets.iter().map(of_set).collect(),
+            wanted,
+        }
     }
 
     #[inline(always)]
@@ -57,10 +65,15 @@ impl<'a> Exposures<'a> {
     ) {
         let (each, collateral) = (self.grid.marks_each(), self.sets[set].collateral);
         let margin = collateral.and_then(|own| self.grid.margin_mark(own.margin_period));
-        let (mut adjustments, mut balance, mut shown) =
-            ([Lanes::ZERO; 2], None, self.grid.shown.iter().enumerate().peekable());
-        for (time, (values, weights)) in
-            values.chunks_exact(each).zip(weights.chunks_exact_mut(each)).enumerate()
+        let (mut adjustments, mut balance, mut shown) = (
+            [Lanes::ZERO; 2],
+            None,
+            self.grid.shown.iter().enumerate().peekable(),
+        );
+        for (time, (values, weights)) in values
+            .chunks_exact(each)
+            .zip(weights.chunks_exact_mut(each))
+            .enumerate()
         {
             let (deflator, [theirs, own]) = (deflators[time * each], self.losses[set][time]);
             let change = margin.map_or(Lanes::ZERO, |first| values[first + 1] - values[first]);
@@ -70,8 +83,10 @@ impl<'a> Exposures<'a> {
                 let uncalled = balance.unwrap_or(required) - required;
                 let skipped = uncalled
                     * (deflator * collateral.minimum_transfer - uncalled.max(-uncalled)).above(0.0);
-                (balance, fixed) =
-                    (Some(required + skipped), skipped + deflator * collateral.independent_amount);
+                (balance, fixed) = (
+                    Some(required + skipped),
+                    skipped + deflator * collateral.independent_amount,
+                );
                 for exposure in &mut exposures {
                     *exposure -= collateral.required(*exposure - change, deflator) + fixed;
                 }
@@ -93,8 +108,10 @@ impl<'a> Exposures<'a> {
                     weights[first + 1] += weight * covered;
                 }
             }
-            let (positive, number) =
-                (exposures[0].max(0.0), shown.next_if(|own| *own.1 == time).map(|own| own.0));
+            let (positive, number) = (
+                exposures[0].max(0.0),
+                shown.next_if(|own| *own.1 == time).map(|own| own.0),
+            );
             match (&self.wanted, number) {
                 (Wanted::Survey(all), Some(number)) => {
                     all.lock().unwrap_or_else(PoisonError::into_inner)[set][number]
@@ -104,14 +121,18 @@ impl<'a> Exposures<'a> {
                     sums[ADJUSTMENTS + 2 * time] += positive.sum();
                     sums[ADJUSTMENTS + 2 * time + 1] += (positive - exposures[0]).sum();
                     if let Some(number) = number {
-                        bins[set][number]
-                            .add(positive / deflator, &mut sums[self.grid.first_bin(number)..]);
+                        bins[set][number].add(
+                            positive / deflator,
+                            &mut sums[self.grid.first_bin(number)..],
+                        );
                     }
                 }
                 _ => {}
             }
         }
-        sums.iter_mut().zip(adjustments).for_each(|(sum, adjustment)| *sum += adjustment.sum());
+        sums.iter_mut()
+            .zip(adjustments)
+            .for_each(|(sum, adjustment)| *sum += adjustment.sum());
     }
 }
 

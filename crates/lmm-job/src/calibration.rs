@@ -120,7 +120,11 @@ impl CalibrationJob {
         &self,
         watcher: impl Fn(u64) -> ControlFlow<()>,
     ) -> Result<FitOutcome, Error> {
-        self.text.blame(self.calibrator.fit_with_progress(watcher).map_err(Error::new))
+        self.text.blame(
+            self.calibrator
+                .fit_with_progress(watcher)
+                .map_err(Error::new),
+        )
     }
 
     pub(crate) fn saved_text(&self, outcome: &FitOutcome) -> String {

@@ -68,7 +68,9 @@ pub struct CheckedTrade {
 impl CheckedTrade {
     /// Its keys, and their values as TOML writes them.
     pub fn terms(&self) -> impl Iterator<Item = (&str, String)> {
-        self.terms.iter().map(|(key, value)| (key.as_str(), value.to_string()))
+        self.terms
+            .iter()
+            .map(|(key, value)| (key.as_str(), value.to_string()))
     }
 }
 
@@ -147,8 +149,11 @@ fn trades(job: &Job, entries: &Entries) -> Vec<CheckedTrade> {
     let id = |entry: &Field| entry.get("id").map(|id| id.written()).unwrap_or_default();
     let entries: HashMap<String, Field> =
         entries.fields().map(|entry| (id(&entry), entry)).collect();
-    let schedules: HashMap<&str, &TradeSchedule> =
-        job.schedules().iter().map(|own| (own.id.as_str(), own)).collect();
+    let schedules: HashMap<&str, &TradeSchedule> = job
+        .schedules()
+        .iter()
+        .map(|own| (own.id.as_str(), own))
+        .collect();
     let checked = |(trade, stated): (&lmm_products::Trade, &crate::TradeTerms)| {
         let rows = &schedules.get(trade.id())?.rows;
         let last = rows
@@ -168,5 +173,9 @@ fn trades(job: &Job, entries: &Entries) -> Vec<CheckedTrade> {
             terms: entries.get(trade.id())?.node().to_toml()?.try_into().ok()?,
         })
     };
-    job.trades().iter().zip(job.terms()).filter_map(checked).collect()
+    job.trades()
+        .iter()
+        .zip(job.terms())
+        .filter_map(checked)
+        .collect()
 }

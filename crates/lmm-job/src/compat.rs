@@ -10,7 +10,10 @@ impl Job {
     #[deprecated(note = "use `Market::curves` on `Job::market`")]
     pub fn quoted_curves(&self) -> [Option<&QuotedCurve>; 2] {
         let market = self.market();
-        [market.curve().quoted(), market.discount_curve().and_then(|curve| curve.quoted())]
+        [
+            market.curve().quoted(),
+            market.discount_curve().and_then(|curve| curve.quoted()),
+        ]
     }
 
     /// Whether `curve`, and any `discount_curve`, come from par quotes.
@@ -33,7 +36,10 @@ impl Job {
         &self,
     ) -> Result<(Vec<QuoteName>, QuoteMoves, Vec<QuoteMove>), Error> {
         let risk = self.quote_risk()?;
-        let names = risk.quotes.iter().filter_map(|&id| self.market().volatility_quotes().name(id));
+        let names = risk
+            .quotes
+            .iter()
+            .filter_map(|&id| self.market().volatility_quotes().name(id));
         Ok((names.collect(), risk.moves, risk.local_moves))
     }
 }

@@ -39,9 +39,13 @@ impl Source {
             Err(failure) => {
                 let mut unfitted = self.clone();
                 let message = format!("the job's quotes could not be fitted: {failure}");
-                unfitted.fit_remarks.push(Warning::new(Code::FitFailed, message));
+                unfitted
+                    .fit_remarks
+                    .push(Warning::new(Code::FitFailed, message));
                 let opened = Opened::new(&unfitted)?;
-                unfitted.as_it_stands(&opened.reader(&faults)?).map_err(|_| failure)
+                unfitted
+                    .as_it_stands(&opened.reader(&faults)?)
+                    .map_err(|_| failure)
             }
         }
     }
@@ -81,7 +85,9 @@ impl Source {
 impl Reader<'_> {
     /// Whether the job has volatility quotes, but no volatility of its own.
     pub fn needs_fit(&self) -> bool {
-        let has_quotes = VOLATILITY_QUOTES.iter().any(|key| self.market.get(key).is_some());
+        let has_quotes = VOLATILITY_QUOTES
+            .iter()
+            .any(|key| self.market.get(key).is_some());
         let volatility = self.section("model").get("volatility");
         has_quotes && volatility.is_none_or(|form| form.allow(&KEYS_OF_A_FORM).is_ok())
     }

@@ -30,7 +30,13 @@ impl FitInputs {
         for (key, kind) in quotes::KEYS {
             let values = quotes.values(kind);
             if !values.is_empty() {
-                texts.push((key, values.iter().map(|(_, value)| format!("{value:.9} ")).collect()));
+                texts.push((
+                    key,
+                    values
+                        .iter()
+                        .map(|(_, value)| format!("{value:.9} "))
+                        .collect(),
+                ));
             }
         }
         if !texts.is_empty() {
@@ -38,22 +44,31 @@ impl FitInputs {
             texts.extend(["model", "calibration"].into_iter().filter_map(section));
         }
         if let Some(history) = history {
-            texts.push(("history", format!("{:.4} {:.4}", history.form.beta, history.form.floor)));
+            texts.push((
+                "history",
+                format!("{:.4} {:.4}", history.form.beta, history.form.floor),
+            ));
         }
         let checksum = |(key, text): (&'static str, String)| {
             (key, format!("{:08x}", crc32fast::hash(text.as_bytes())))
         };
-        Self { checksums: texts.into_iter().map(checksum).collect() }
+        Self {
+            checksums: texts.into_iter().map(checksum).collect(),
+        }
     }
 
     /// A warning if the model with this text was fitted to other inputs.
     pub fn outdate(&self, model: &str) -> Option<Warning> {
         let saved = model.lines().find_map(|line| line.strip_prefix(HEADING))?;
         let has_changed = |(saved_key, then): &(&str, &str)| {
-            self.checksums.iter().any(|(key, now)| key == saved_key && now != then)
+            self.checksums
+                .iter()
+                .any(|(key, now)| key == saved_key && now != then)
         };
-        let (key, _) =
-            saved.split_whitespace().filter_map(|entry| entry.split_once('=')).find(has_changed)?;
+        let (key, _) = saved
+            .split_whitespace()
+            .filter_map(|entry| entry.split_once('='))
+            .find(has_changed)?;
         let message = format!(
             "`{key}` has changed since the model was fitted, and the saved model ignores that; calibrate again"
         );
@@ -64,6 +79,8 @@ impl FitInputs {
 impl fmt::Display for FitInputs {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(HEADING)?;
-        self.checksums.iter().try_for_each(|(key, checksum)| write!(f, " {key}={checksum}"))
+        self.checksums
+            .iter()
+            .try_for_each(|(key, checksum)| write!(f, " {key}={checksum}"))
     }
 }

@@ -58,7 +58,9 @@ impl From<Setup> for Job {
 impl Job {
     /// A job on a model and trades that were built by hand, with the default method. The trades must fit the model, and their ids must differ.
     pub fn new(model: Model, trades: Vec<Trade>) -> Result<Self, Error> {
-        Setup::of_model(model, &trades).map(Self::from).map_err(Error::new)
+        Setup::of_model(model, &trades)
+            .map(Self::from)
+            .map_err(Error::new)
     }
 
     /// Reads a job file: JSON if it starts with `{`, and otherwise TOML. [`Source`] can add a saved model.
@@ -86,7 +88,10 @@ impl Job {
     /// Replaces the settings for grids and quadrature. A scheme named for simulation overrides theirs.
     #[must_use]
     pub fn with_grid_settings(self, grid_settings: lmm_pde::Settings) -> Self {
-        Self { grid_settings, ..self }
+        Self {
+            grid_settings,
+            ..self
+        }
     }
 
     /// Chooses what its scenarios hold.
@@ -98,13 +103,19 @@ impl Job {
     /// Replaces its stresses.
     #[must_use]
     pub fn with_stresses(self, stresses: Vec<Stress>) -> Self {
-        Self { stresses: Some(stresses), ..self }
+        Self {
+            stresses: Some(stresses),
+            ..self
+        }
     }
 
     /// Replaces its netting sets, with their credit and collateral, and the settings for exposure.
     #[must_use]
     pub fn with_exposure(self, sets: Vec<NettingSet>, settings: lmm_exposure::Settings) -> Self {
-        Self { exposure: Some((sets, settings)), ..self }
+        Self {
+            exposure: Some((sets, settings)),
+            ..self
+        }
     }
 
     /// The job with the unknowns of some trades settled. Each level comes with the number of its trade.

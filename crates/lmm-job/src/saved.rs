@@ -66,7 +66,12 @@ impl Writer {
     }
 
     fn model_section(&self, outcome: &FitOutcome) -> Table {
-        let FitOutcome { fit, model: fitted, history, .. } = outcome;
+        let FitOutcome {
+            fit,
+            model: fitted,
+            history,
+            ..
+        } = outcome;
         let mut model = self.model_keys.clone();
         if let Some(horizon) = fitted.terms.periods.horizon {
             let text = match horizon {
@@ -78,14 +83,18 @@ impl Writer {
         if let Some(shift) = outcome.fitted_shift {
             model.extend(toml! { shift = shift });
         }
-        if let Some(FittedCorrelation { beta, floor }) =
-            fit.correlation.or(history.as_ref().map(|history| history.form))
+        if let Some(FittedCorrelation { beta, floor }) = fit
+            .correlation
+            .or(history.as_ref().map(|history| history.form))
         {
             model.extend(
                 toml! { correlation = { kind = "exponential", beta = beta, floor = floor } },
             );
         }
-        model.insert("volatility".to_owned(), volatility(fit.volatility.clone()).into());
+        model.insert(
+            "volatility".to_owned(),
+            volatility(fit.volatility.clone()).into(),
+        );
         if let (Some(shifts), Some(variance)) = (fit.shifts.clone(), fit.model.variance()) {
             model.extend(toml! { shift = shifts variance = { kappa = (variance.kappa()), eta = (variance.eta()) } });
         }
@@ -106,7 +115,11 @@ fn fitted_section(outcome: &FitOutcome) -> Table {
         fitted.extend(toml! { strike_offsets = [lowest, highest] });
     }
     if coverage.has_correlation {
-        let key = if outcome.fit.correlation.is_some() { "cms_spreads" } else { "history" };
+        let key = if outcome.fit.correlation.is_some() {
+            "cms_spreads"
+        } else {
+            "history"
+        };
         fitted.insert(key.to_owned(), true.into());
     }
     fitted
@@ -118,9 +131,12 @@ fn volatility(volatility: FittedVolatility) -> Table {
             toml! { kind = "abcd" a = (shape.a) b = (shape.b) c = (shape.c) d = (shape.d) scales = scales }
         }
         FittedVolatility::Piecewise(surface) => piecewise(&surface),
-        FittedVolatility::ScaledPiecewise { surface, scales, .. } => {
-            piecewise(&surface).into_iter().chain(toml! { scales = scales }).collect()
-        }
+        FittedVolatility::ScaledPiecewise {
+            surface, scales, ..
+        } => piecewise(&surface)
+            .into_iter()
+            .chain(toml! { scales = scales })
+            .collect(),
         FittedVolatility::MeanReverting { sigma, kappa, .. } => {
             toml! { kind = "mean-reverting" kappa = kappa sigma = sigma }
         }
@@ -130,8 +146,12 @@ fn volatility(volatility: FittedVolatility) -> Table {
 }
 
 fn piecewise(surface: &Surface) -> Table {
-    let values: Vec<Vec<f64>> =
-        surface.values().rows().into_iter().map(|row| row.to_vec()).collect();
+    let values: Vec<Vec<f64>> = surface
+        .values()
+        .rows()
+        .into_iter()
+        .map(|row| row.to_vec())
+        .collect();
     toml! { kind = "piecewise" times = (surface.times().to_vec()) to_fixing = (surface.to_fixing().to_vec()) values = values }
 }
 
@@ -146,7 +166,9 @@ pub(crate) fn read(root: &Field, market: &Field) -> Result<FittedModel, Error> {
     }
     root.allow(&["format", "date", "convention", "model", "fitted"])?;
     let convention = |section: &Field| {
-        section.get("convention").map_or("none".to_owned(), |name| format!("{:?}", name.written()))
+        section
+            .get("convention")
+            .map_or("none".to_owned(), |name| format!("{:?}", name.written()))
     };
     if convention(root) != convention(market) {
         return Err(root.error(format!(
@@ -163,8 +185,9 @@ pub(crate) fn read(root: &Field, market: &Field) -> Result<FittedModel, Error> {
     let mut lists = ["shift", "volatility.scales", "volatility.sigma"]
         .into_iter()
         .filter_map(|key| section.nested(key));
-    fitted.unfixed_forwards =
-        lists.find_map(|list| list.list(|_| Ok(())).ok()).map(|entries| entries.len());
+    fitted.unfixed_forwards = lists
+        .find_map(|list| list.list(|_| Ok(())).ok())
+        .map(|entries| entries.len());
     fitted.is_as_in_format_2 = format <= 2;
     Ok(fitted)
 }
@@ -184,11 +207,17 @@ pub(crate) fn of_another_day(root: &Field, market: &Field) -> Option<Warning> {
 fn coverage(root: &Field) -> Result<Coverage, Error> {
     let mut coverage = Coverage::default();
     coverage.strike_offsets = Some([0.0, 0.0]);
-    let Some(fitted) = root.get("fitted") else { return Ok(coverage) };
+    let Some(fitted) = root.get("fitted") else {
+        return Ok(coverage);
+    };
     fitted.allow(&["strike_offsets", "cms_spreads", "history"])?;
     if let Some(field) = fitted.get("strike_offsets") {
-        coverage.strike_offsets =
-            Some(field.numbers(Unit::Rate)?.try_into().map_err(|_| field.expected("two numbers"))?);
+        coverage.strike_offsets = Some(
+            field
+                .numbers(Unit::Rate)?
+                .try_into()
+                .map_err(|_| field.expected("two numbers"))?,
+        );
     }
     for key in ["cms_spreads", "history"] {
         coverage.has_correlation |= fitted.optional(key, Field::flag)? == Some(true);

@@ -43,7 +43,10 @@ impl Text {
 
     /// What is needed of it to place errors.
     pub fn without_text(&self) -> Self {
-        Self { path: self.path.clone(), text: String::new() }
+        Self {
+            path: self.path.clone(),
+            text: String::new(),
+        }
     }
 
     /// Places an error in this text's file, unless it names another.
@@ -64,13 +67,19 @@ impl Source {
     /// A job file: JSON if it starts with `{`, and otherwise TOML.
     pub fn from_path(path: impl AsRef<Path>) -> Result<Self, Error> {
         let path = path.as_ref();
-        Ok(Self { job: Text::read(path)?, ..Self::from_text("", path.parent().unwrap_or(path)) })
+        Ok(Self {
+            job: Text::read(path)?,
+            ..Self::from_text("", path.parent().unwrap_or(path))
+        })
     }
 
     /// A job's text, whose file names are relative to `folder`.
     pub fn from_text(text: &str, folder: impl AsRef<Path>) -> Self {
         Self {
-            job: Text { path: None, text: text.to_owned() },
+            job: Text {
+                path: None,
+                text: text.to_owned(),
+            },
             model: None,
             folder: folder.as_ref().to_owned(),
             files: BTreeMap::new(),
@@ -80,13 +89,22 @@ impl Source {
 
     /// Uses the model that a calibration saved in this file.
     pub fn with_model_path(self, path: impl AsRef<Path>) -> Result<Self, Error> {
-        Ok(Self { model: Some(Text::read(path.as_ref())?), ..self })
+        Ok(Self {
+            model: Some(Text::read(path.as_ref())?),
+            ..self
+        })
     }
 
     /// Uses the saved model that has this text.
     #[must_use]
     pub fn with_model_text(self, text: &str) -> Self {
-        Self { model: Some(Text { path: None, text: text.to_owned() }), ..self }
+        Self {
+            model: Some(Text {
+                path: None,
+                text: text.to_owned(),
+            }),
+            ..self
+        }
     }
 
     /// Gives the contents of a file that the job names, in place of reading it.
@@ -100,7 +118,9 @@ impl Source {
     pub fn table_paths(&self) -> Result<Vec<PathBuf>, Error> {
         let tree = self.job.tree()?;
         let root = Field::root(&tree);
-        let in_market = market::TABLES.iter().filter_map(|key| root.get("market")?.get(key));
+        let in_market = market::TABLES
+            .iter()
+            .filter_map(|key| root.get("market")?.get(key));
         let in_curves = ["curve", "discount_curve"]
             .iter()
             .filter_map(|key| root.get("market")?.get(key)?.get("fixings"));
@@ -109,7 +129,9 @@ impl Source {
             .chain(root.get("trades"))
             .chain(root.get("stress"))
             .filter_map(|field| file_name(&field));
-        Ok(names.map(|name| self.folder.join(name.replace('\\', "/"))).collect())
+        Ok(names
+            .map(|name| self.folder.join(name.replace('\\', "/")))
+            .collect())
     }
 
     pub(crate) fn files(&self) -> Files {
@@ -118,6 +140,9 @@ impl Source {
 
     /// The source with the contents of the files that were read, which it takes from them.
     pub(crate) fn keeping(&self, files: &Files) -> Self {
-        Self { files: files.take_kept(), ..self.clone() }
+        Self {
+            files: files.take_kept(),
+            ..self.clone()
+        }
     }
 }

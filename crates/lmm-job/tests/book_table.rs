@@ -30,10 +30,16 @@ fn rows_give_the_trades_that_sections_give() {
     ];
     let expected = format!(
         "{:?}",
-        Source::from_text(&format!("{SECTIONS}\n{MARKET}"), "").job().unwrap().trades()
+        Source::from_text(&format!("{SECTIONS}\n{MARKET}"), "")
+            .job()
+            .unwrap()
+            .trades()
     );
     for table in tables {
-        assert!(format!("{:?}", source(table).job().unwrap().trades()) == expected, "{table}");
+        assert!(
+            format!("{:?}", source(table).job().unwrap().trades()) == expected,
+            "{table}"
+        );
     }
     assert!(source(tables[1]).job().unwrap().warnings()[0].contains("`Trader`"));
 }
@@ -50,15 +56,26 @@ fn every_error_is_listed_with_its_row_and_column() {
         "book:7: two trades",
         "book:8: trade `f`: unknown key `strike`",
     ];
-    assert_eq!((check.trades.len(), check.errors.len()), (1, expected.len()), "{:?}", check.errors);
+    assert_eq!(
+        (check.trades.len(), check.errors.len()),
+        (1, expected.len()),
+        "{:?}",
+        check.errors
+    );
     check
         .errors
         .iter()
         .zip(expected)
         .for_each(|(error, start)| assert!(error.starts_with(start), "{error}"));
     for (table, words) in [
-        ("id,kind,end,notinal\na,bond,2Y,5", "did you mean `notional`"),
-        ("id;kind;end;notional\na;bond;2Y;250,000", "before thousands or before decimals"),
+        (
+            "id,kind,end,notinal\na,bond,2Y,5",
+            "did you mean `notional`",
+        ),
+        (
+            "id;kind;end;notional\na;bond;2Y;250,000",
+            "before thousands or before decimals",
+        ),
     ] {
         assert!(source(table).job().unwrap_err().to_string().contains(words));
     }
@@ -71,8 +88,17 @@ fn one_faulty_section_does_not_hide_the_next() {
         model.volatility = { kind = 'flat', sigma = 20 }
         method.pahts = 5
         trade = [{ id = 'a', kind = 'swap', end = '2Y' }, { id = 'b', kind = 'bond', end = '2Y' }]";
-    let errors = Source::from_text(job, "").with_file("caps", "x,y\n1,2").check().errors;
-    for words in ["missing.csv", "`paths`", "sigma", "`strike` is missing", "`x, y`"] {
+    let errors = Source::from_text(job, "")
+        .with_file("caps", "x,y\n1,2")
+        .check()
+        .errors;
+    for words in [
+        "missing.csv",
+        "`paths`",
+        "sigma",
+        "`strike` is missing",
+        "`x, y`",
+    ] {
         assert_eq!(
             errors.iter().filter(|error| error.contains(words)).count(),
             1,

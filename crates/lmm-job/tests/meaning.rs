@@ -6,23 +6,35 @@ use rust_xlsxwriter::{Format, Formula, Workbook, Worksheet};
 
 /// A market in which one key names the table, with these options.
 fn checked(convention: &str, key: &str, options: &str, table: impl Into<Vec<u8>>) -> Check {
-    let curve = if key == "curve" { "" } else { ", curve.zero = '0.4%'" };
+    let curve = if key == "curve" {
+        ""
+    } else {
+        ", curve.zero = '0.4%'"
+    };
     let text = format!(
         "market = {{ date = 2026-06-15, convention = '{convention}', {key} = {{ file = 'table' {options} }} {curve} }}
         model = {{ volatility = {{ kind = 'flat', sigma = 0.01 }}, dynamics = 'normal' }}"
     );
-    Source::from_text(&text, "").with_file("table", table).check()
+    Source::from_text(&text, "")
+        .with_file("table", table)
+        .check()
 }
 
 /// The rows that count, and the range of the last column that was read.
 fn read(check: &Check) -> String {
     assert_eq!(check.errors, [""; 0]);
     let summary = &check.tables[0].summary;
-    format!("{} {}", summary.rows, range(summary.columns.last().unwrap()))
+    format!(
+        "{} {}",
+        summary.rows,
+        range(summary.columns.last().unwrap())
+    )
 }
 
 fn range(column: &lmm_tables::ColumnSummary) -> String {
-    [&column.least, &column.greatest].map(|end| end.clone().unwrap()).join(" ")
+    [&column.least, &column.greatest]
+        .map(|end| end.clone().unwrap())
+        .join(" ")
 }
 
 fn says(lines: &[String], words: &str) -> bool {
@@ -32,7 +44,10 @@ fn says(lines: &[String], words: &str) -> bool {
 #[test]
 fn publishers_downloads_are_read_as_they_come() {
     let downloads = [
-        ("sofr", "observation_date,SOFR\n2026-06-03,0.05\n2026-06-04,\n2026-06-05,0.06"),
+        (
+            "sofr",
+            "observation_date,SOFR\n2026-06-03,0.05\n2026-06-04,\n2026-06-05,0.06",
+        ),
         (
             "sofr",
             "DATE,SOFR30DAYAVG,SOFR\n2026-06-03,0.04,0.05\n2026-06-04,.,.\n2026-06-05,0.04,0.06",
@@ -88,17 +103,77 @@ fn a_unit_is_stated_or_inferred_and_any_doubt_names_its_key() {
             "2 0.05% 0.12%",
             false,
         ),
-        ("curve", "", "Moved by 25 bp\ntenor,zero\n1Y,0.05\n5Y,0.06", "2 5% 6%", false),
-        ("curve", "", "tenor,zero,unit\n1Y,5,bp\n5Y,0.12,%", "2 0.05% 0.12%", false),
-        ("curve", "", "tenor,zero\n1Y,-0.5\n2Y,-0.2\n5Y,0.01", "3 -0.5% 0.01%", true),
+        (
+            "curve",
+            "",
+            "Moved by 25 bp\ntenor,zero\n1Y,0.05\n5Y,0.06",
+            "2 5% 6%",
+            false,
+        ),
+        (
+            "curve",
+            "",
+            "tenor,zero,unit\n1Y,5,bp\n5Y,0.12,%",
+            "2 0.05% 0.12%",
+            false,
+        ),
+        (
+            "curve",
+            "",
+            "tenor,zero\n1Y,-0.5\n2Y,-0.2\n5Y,0.01",
+            "3 -0.5% 0.01%",
+            true,
+        ),
         ("curve", "", "tenor,zero\n1Y,3.5\n5Y,4", "2 3.5% 4%", true),
-        ("curve", "", "tenor,zero\n1Y,0.35\n5Y,0.4", "2 35% 40%", true),
-        ("curve", ", unit = '%'", "tenor,zero\n1Y,0.35\n5Y,0.4", "2 0.35% 0.4%", false),
-        ("fixings", "", "date,rate\n2026-06-03,0.35\n2026-06-04,0.36", "2 0.35% 0.36%", true),
-        ("fixings", "", "date,rate\n2026-06-03,0.05\n2026-06-04,0.06", "2 5% 6%", true),
-        ("fixings", "", "date,rate\n2026-06-03,0.0035\n2026-06-04,0.0036", "2 0.35% 0.36%", false),
-        ("swaptions", "", "normal,1Y,2Y\n1Y,60,65", "1 60bp 65bp", true),
-        ("swaptions", "", "expiry,tenor,black_vol\n1Y,1Y,60\n1Y,2Y,65", "2 60% 65%", true),
+        (
+            "curve",
+            "",
+            "tenor,zero\n1Y,0.35\n5Y,0.4",
+            "2 35% 40%",
+            true,
+        ),
+        (
+            "curve",
+            ", unit = '%'",
+            "tenor,zero\n1Y,0.35\n5Y,0.4",
+            "2 0.35% 0.4%",
+            false,
+        ),
+        (
+            "fixings",
+            "",
+            "date,rate\n2026-06-03,0.35\n2026-06-04,0.36",
+            "2 0.35% 0.36%",
+            true,
+        ),
+        (
+            "fixings",
+            "",
+            "date,rate\n2026-06-03,0.05\n2026-06-04,0.06",
+            "2 5% 6%",
+            true,
+        ),
+        (
+            "fixings",
+            "",
+            "date,rate\n2026-06-03,0.0035\n2026-06-04,0.0036",
+            "2 0.35% 0.36%",
+            false,
+        ),
+        (
+            "swaptions",
+            "",
+            "normal,1Y,2Y\n1Y,60,65",
+            "1 60bp 65bp",
+            true,
+        ),
+        (
+            "swaptions",
+            "",
+            "expiry,tenor,black_vol\n1Y,1Y,60\n1Y,2Y,65",
+            "2 60% 65%",
+            true,
+        ),
         (
             "swaptions",
             "",
@@ -116,7 +191,10 @@ fn a_unit_is_stated_or_inferred_and_any_doubt_names_its_key() {
         );
     }
     let slip = checked("sofr", "curve", "", "tenor,zero\n1Y,0.03\n2Y,3.1\n5Y,0.032");
-    assert!(says(&slip.errors, "table:3: column `zero`: 3.1 is too large"));
+    assert!(says(
+        &slip.errors,
+        "table:3: column `zero`: 3.1 is too large"
+    ));
 }
 
 #[test]
@@ -128,7 +206,12 @@ fn a_column_that_changes_the_meaning_is_used_or_named() {
         "select = { \"Curve Name\" = \"USD-FF\" }"
     ));
     assert_eq!(
-        read(&checked("sonia", "curve", ", select = { curve_name = 'usd-ff' }", stacked)),
+        read(&checked(
+            "sonia",
+            "curve",
+            ", select = { curve_name = 'usd-ff' }",
+            stacked
+        )),
         "1 3% 3%"
     );
     let days =
@@ -168,7 +251,12 @@ fn a_column_that_changes_the_meaning_is_used_or_named() {
     ));
     let discount = |table: &str| {
         let job = "market.curve = 'table'\nmodel = { period = 1, horizon = 2, volatility = { kind = 'flat', sigma = 0.2 } }";
-        Source::from_text(job, "").with_file("table", table).job().unwrap().model().discount(2.0)
+        Source::from_text(job, "")
+            .with_file("table", table)
+            .job()
+            .unwrap()
+            .model()
+            .discount(2.0)
     };
     assert!((discount("time,zero,compounding\n2,5%,Annual") * 1.05 * 1.05 - 1.0).abs() < 1e-15);
 }
@@ -187,7 +275,13 @@ fn a_gap_or_a_ditto_moves_nothing_else() {
         "4 2% 4%"
     );
     assert!(says(
-        &checked("sofr", "curve", "", "tenor,zero,source\n1Y,4%,\"a\n2Y,3%,b\n3Y,2%,c").errors,
+        &checked(
+            "sofr",
+            "curve",
+            "",
+            "tenor,zero,source\n1Y,4%,\"a\n2Y,3%,b\n3Y,2%,c"
+        )
+        .errors,
         "table:2: a quotation mark"
     ));
 }
@@ -207,7 +301,13 @@ fn the_file_form_names_a_sheet_and_columns() {
         "2 4% 5%"
     );
     assert!(says(
-        &checked("sofr", "curve", ", columns = { tenor = 'Pillar', zeor = 'Mid' }", table).errors,
+        &checked(
+            "sofr",
+            "curve",
+            ", columns = { tenor = 'Pillar', zeor = 'Mid' }",
+            table
+        )
+        .errors,
         "`zeor`"
     ));
 }
@@ -228,8 +328,16 @@ fn a_workbook_is_read_as_it_is_shown() {
             .unwrap()
             .write_with_format(1, 1, rate, &format("0.0%"))
             .unwrap();
-        sheet.write(1, 3, "ask the desk").unwrap().write(2, 3, "twice").unwrap();
-        sheet.write(3, 0, "5Y").unwrap().write(3, 1, 100.0 * rate).unwrap();
+        sheet
+            .write(1, 3, "ask the desk")
+            .unwrap()
+            .write(2, 3, "twice")
+            .unwrap();
+        sheet
+            .write(3, 0, "5Y")
+            .unwrap()
+            .write(3, 1, 100.0 * rate)
+            .unwrap();
     };
     let book = workbook(&[
         &|sheet| curve(sheet.set_name("old").unwrap().set_hidden(true), 0.01),
@@ -238,11 +346,17 @@ fn a_workbook_is_read_as_it_is_shown() {
     ]);
     let found = checked("sofr", "curve", "", book.clone());
     assert_eq!(
-        (read(&found).as_str(), range(&found.tables[0].summary.columns[0]).as_str()),
+        (
+            read(&found).as_str(),
+            range(&found.tables[0].summary.columns[0]).as_str()
+        ),
         ("2 4% 4%", "18M 5Y")
     );
     assert!(says(&found.warnings, "though `next`"));
-    assert_eq!(read(&checked("sofr", "curve", ", sheet = 'old'", book)), "2 1% 1%");
+    assert_eq!(
+        read(&checked("sofr", "curve", ", sheet = 'old'", book)),
+        "2 1% 1%"
+    );
 
     let merged = workbook(&[&|sheet| {
         sheet
@@ -250,23 +364,34 @@ fn a_workbook_is_read_as_it_is_shown() {
             .unwrap()
             .merge_range(1, 0, 2, 0, "1Y", &Format::new())
             .unwrap();
-        sheet.write_column(1, 1, ["1Y", "2Y"]).unwrap().write_column(1, 2, [60, 65]).unwrap();
+        sheet
+            .write_column(1, 1, ["1Y", "2Y"])
+            .unwrap()
+            .write_column(1, 2, [60, 65])
+            .unwrap();
     }]);
-    assert_eq!(read(&checked("sofr", "swaptions", "", merged)), "2 60bp 65bp");
+    assert_eq!(
+        read(&checked("sofr", "swaptions", "", merged)),
+        "2 60bp 65bp"
+    );
 
     let formula = |formula: Formula| {
         let fill = |sheet: &mut Worksheet| {
             drop(
-                sheet.write_row(0, 0, ["tenor", "zero"]).unwrap().write(1, 0, "1Y").unwrap().write(
-                    1,
-                    1,
-                    formula.clone(),
-                ),
+                sheet
+                    .write_row(0, 0, ["tenor", "zero"])
+                    .unwrap()
+                    .write(1, 0, "1Y")
+                    .unwrap()
+                    .write(1, 1, formula.clone()),
             )
         };
         checked("sofr", "curve", "", workbook(&[&fill]))
     };
-    assert_eq!(read(&formula(Formula::new("=4/100").set_result("0.04"))), "1 4% 4%");
+    assert_eq!(
+        read(&formula(Formula::new("=4/100").set_result("0.04"))),
+        "1 4% 4%"
+    );
     assert!(says(
         &formula(Formula::new("=4/100")).errors,
         "table:2: sheet `Sheet1`: column `zero`: is a formula with no saved value"
@@ -280,7 +405,9 @@ fn a_large_number_in_place_of_a_date_is_that_date() {
             "market = {{ date = 2026-06-15, curve = {{ date = [{pillar}], discount = [0.96] }} }}
             model = {{ period = 1, horizon = 2, volatility = {{ kind = 'flat', sigma = 0.2 }} }}"
         );
-        Source::from_text(&job, "").job().map(|job| job.model().discount(1.0))
+        Source::from_text(&job, "")
+            .job()
+            .map(|job| job.model().discount(1.0))
     };
     ["2027-06-15", "20270615", "46553"]
         .into_iter()
@@ -293,6 +420,9 @@ fn a_damaged_title_does_not_turn_quotes_into_labels() {
     let caps = "normal_vol,#N/A,0.02,0.03\n1Y,0.0061,0.0063,0.0068\n2Y,0.0066,0.0067,0.0071";
     let swaptions = "normal_vol (bp),?,2Y,5Y\n1Y,70,71,72\n2Y,73,74,75";
     for (key, table) in [("caps", caps), ("swaptions", swaptions)] {
-        assert!(says(&checked("sofr", key, "", table).errors, "neither a tenor nor a strike"));
+        assert!(says(
+            &checked("sofr", key, "", table).errors,
+            "neither a tenor nor a strike"
+        ));
     }
 }

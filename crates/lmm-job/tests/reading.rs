@@ -31,9 +31,10 @@ fn with_caplets(table: &[u8]) -> Result<Job, Error> {
     let folder = tempfile::tempdir().unwrap();
     std::fs::write(folder.path().join("table.csv"), table).unwrap();
     let market = "curve = { zero = 0.04 }\ncaplets = 'table.csv'";
-    let job = JOB
-        .replace("curve = { zero = 0.04 }", market)
-        .replace(r#""flat", sigma = 0.2"#, "'abcd', a = 0, b = 0.1, c = 1, d = 0.1");
+    let job = JOB.replace("curve = { zero = 0.04 }", market).replace(
+        r#""flat", sigma = 0.2"#,
+        "'abcd', a = 0, b = 0.1, c = 1, d = 0.1",
+    );
     std::fs::write(folder.path().join("job.toml"), job).unwrap();
     Job::from_path(folder.path().join("job.toml"))
 }
@@ -51,33 +52,89 @@ fn other_spellings_give_the_same_model() {
 #[test]
 fn faults_name_their_line_and_their_key_or_trade() {
     let cases = [
-        ("seed = 1", "sead = 1", "line 10: method: unknown key `sead`; did you mean `seed`?"),
-        ("seed = 1", "seed = -1", "line 10: method.seed: expected a whole number"),
+        (
+            "seed = 1",
+            "sead = 1",
+            "line 10: method: unknown key `sead`; did you mean `seed`?",
+        ),
+        (
+            "seed = 1",
+            "seed = -1",
+            "line 10: method.seed: expected a whole number",
+        ),
         ("seed = 1", "paths = 0", "method: `paths` must be from 1"),
-        ("seed = 1", "steps = 'daily'", "method.steps: expected \"fixings\", or a number"),
+        (
+            "seed = 1",
+            "steps = 'daily'",
+            "method.steps: expected \"fixings\", or a number",
+        ),
         (
             "seed = 1",
             "measure = { bond = 1.2 }",
             "`bond` = 1.2 is not one of the model's dates; the nearest is 1",
         ),
         ("seed = 1", "scheme = 'ipcc'", "did you mean `ipc`?"),
-        ("[method]", "[methods]", "unknown key `methods`; did you mean `method`?"),
-        ("zero = 0.04", "zero = 4", "line 2: market.curve.zero: 4 is too large for a rate"),
-        ("zero = 0.04", "zero = nan", "market.curve.zero: must be a finite number"),
-        ("zero = 0.04", "zero = 0.04, forward = 0.04", "market.curve: needs exactly one of"),
-        ("zero = 0.04", "time = [1, 2], discount = [0.9]", "`discount` needs 2 entries"),
-        ("zero = 0.04", "forward = -0.003", "is -0.3000%, so it needs a `shift` above 0.3000%"),
-        ("{ zero = 0.04 }", "'none.csv'", "market.curve: there is no file"),
+        (
+            "[method]",
+            "[methods]",
+            "unknown key `methods`; did you mean `method`?",
+        ),
+        (
+            "zero = 0.04",
+            "zero = 4",
+            "line 2: market.curve.zero: 4 is too large for a rate",
+        ),
+        (
+            "zero = 0.04",
+            "zero = nan",
+            "market.curve.zero: must be a finite number",
+        ),
+        (
+            "zero = 0.04",
+            "zero = 0.04, forward = 0.04",
+            "market.curve: needs exactly one of",
+        ),
+        (
+            "zero = 0.04",
+            "time = [1, 2], discount = [0.9]",
+            "`discount` needs 2 entries",
+        ),
+        (
+            "zero = 0.04",
+            "forward = -0.003",
+            "is -0.3000%, so it needs a `shift` above 0.3000%",
+        ),
+        (
+            "{ zero = 0.04 }",
+            "'none.csv'",
+            "market.curve: there is no file",
+        ),
         ("horizon = 2", "", "model: the key `horizon` is missing"),
         (
             "sigma = 0.2",
             "sigma = [0.2, 'x', 0.2]",
             "model.volatility.sigma, entry 2: `x` is not a number",
         ),
-        ("end = 2", "end = 3", "line 12: trade `berm`: `end` = 3 lies past the model's horizon, 2"),
-        ("end = 2", "end = 0.5", "trade `berm`: `end` = 0.5 must come after the start"),
-        ("end = 2", "end = 2\nexercise = [2]", "trade `berm`: `exercise` needs"),
-        ("end = 2", "end = 2\ntrigger = 0.05", "line 17: trade `berm`: unknown key `trigger`"),
+        (
+            "end = 2",
+            "end = 3",
+            "line 12: trade `berm`: `end` = 3 lies past the model's horizon, 2",
+        ),
+        (
+            "end = 2",
+            "end = 0.5",
+            "trade `berm`: `end` = 0.5 must come after the start",
+        ),
+        (
+            "end = 2",
+            "end = 2\nexercise = [2]",
+            "trade `berm`: `exercise` needs",
+        ),
+        (
+            "end = 2",
+            "end = 2\ntrigger = 0.05",
+            "line 17: trade `berm`: unknown key `trigger`",
+        ),
         ("strike = 0.04", "strike = 4%", "line 17: not valid TOML"),
         (
             "strike = 0.04",
@@ -99,18 +156,27 @@ fn faults_name_their_line_and_their_key_or_trade() {
 
 #[test]
 fn a_job_file_survives_its_editors() {
-    let (folder, clean) = (tempfile::tempdir().unwrap(), Job::from_text(JOB, ".").unwrap());
+    let (folder, clean) = (
+        tempfile::tempdir().unwrap(),
+        Job::from_text(JOB, ".").unwrap(),
+    );
     let text = JOB.replace("berm\"", "Zürich €\"").replace('\n', "\r\n");
     let forms: [Vec<u8>; 4] = [
         format!("\u{feff}{text}").into(),
-        format!("\u{feff}{text}").encode_utf16().flat_map(u16::to_le_bytes).collect(),
+        format!("\u{feff}{text}")
+            .encode_utf16()
+            .flat_map(u16::to_le_bytes)
+            .collect(),
         encoding_rs::WINDOWS_1252.encode(&text).0.into(),
         text.replace("\r\n", "\r").into(),
     ];
     for form in forms {
         std::fs::write(folder.path().join("job.toml"), form).unwrap();
         let job = Job::from_path(folder.path().join("job.toml")).unwrap();
-        assert_eq!((job.model(), job.trades()[0].id()), (clean.model(), "Zürich €"));
+        assert_eq!(
+            (job.model(), job.trades()[0].id()),
+            (clean.model(), "Zürich €")
+        );
     }
 }
 

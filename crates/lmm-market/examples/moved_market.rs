@@ -6,7 +6,10 @@ use lmm_market::{Market, Stress};
 fn main() -> Result<(), Box<dyn std::error::Error>> {
     let index = RateIndex::new(Date::new(2026, 6, 15)?, Convention::sofr());
     let quotes = [(12, 0.039), (60, 0.038), (120, 0.040)].map(|(months, rate)| {
-        Quote::new(Instrument::Swap(Term::FromSpot(Tenor::from_months(months))), rate)
+        Quote::new(
+            Instrument::Swap(Term::FromSpot(Tenor::from_months(months))),
+            rate,
+        )
     });
     let curve = QuotedCurve::builder(&index, &quotes).build()?;
     let market = Market::new(index, curve);

@@ -20,7 +20,10 @@ pub struct Day {
 impl Day {
     /// A date, as seen from today.
     pub fn new(today: Date, date: Date) -> Self {
-        Self { time: date.years_since(today), date: Some(date) }
+        Self {
+            time: date.years_since(today),
+            date: Some(date),
+        }
     }
 }
 
@@ -50,12 +53,18 @@ pub struct Clock {
 impl Clock {
     /// A clock with a date and a convention, whose schedules follow calendars.
     pub fn new(today: Date, convention: Convention) -> Self {
-        Self { today: Some(today), convention: Some(convention) }
+        Self {
+            today: Some(today),
+            convention: Some(convention),
+        }
     }
 
     /// A clock whose schedules are in plain years. With a date, it can also take other dates.
     pub fn without_convention(today: Option<Date>) -> Self {
-        Self { today, convention: None }
+        Self {
+            today,
+            convention: None,
+        }
     }
 
     /// The market's date.
@@ -84,7 +93,9 @@ impl Clock {
 
     /// A day of a schedule. Under a convention it is a business day, and a tenor counts from the spot date.
     pub fn business_day(&self, when: When) -> Result<Day, Error> {
-        let Some((today, convention)) = self.dated() else { return self.nominal_day(when) };
+        let Some((today, convention)) = self.dated() else {
+            return self.nominal_day(when);
+        };
         let date = convention.adjust(when.unadjusted(convention, today)?)?;
         Ok(Day::new(today, date))
     }
@@ -99,6 +110,8 @@ impl Clock {
 
     /// The date that is nearest to a time. For a time that came from a date, it is that date.
     pub fn date_at(&self, time: f64) -> Option<Date> {
-        self.today?.add_days((DAYS_IN_A_YEAR * time).round() as i32).ok()
+        self.today?
+            .add_days((DAYS_IN_A_YEAR * time).round() as i32)
+            .ok()
     }
 }

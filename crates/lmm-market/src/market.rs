@@ -20,7 +20,11 @@ impl Market {
     /// The market of an index, which has the date, the convention and the past fixings. The curve projects that index.
     pub fn new(index: RateIndex, curve: impl Into<MarketCurve>) -> Self {
         let clock = Clock::new(index.today(), index.convention().clone());
-        Self { clock, index: Some(index), ..Self::without_convention(None, curve) }
+        Self {
+            clock,
+            index: Some(index),
+            ..Self::without_convention(None, curve)
+        }
     }
 
     /// A market whose schedules are in plain years, with no calendar and no past.
@@ -45,15 +49,23 @@ impl Market {
         if let Some(quoted) = self.curve.quoted()
             && quoted.discount_curve() != Some(discount_curve.curve())
         {
-            self.curve = quoted.rebuilt(Some(discount_curve.curve()), |_| 0.0)?.into();
+            self.curve = quoted
+                .rebuilt(Some(discount_curve.curve()), |_| 0.0)?
+                .into();
         }
-        Ok(Self { discount_curve: Some(discount_curve), ..self })
+        Ok(Self {
+            discount_curve: Some(discount_curve),
+            ..self
+        })
     }
 
     /// Sets the volatility quotes.
     #[must_use]
     pub fn with_volatility_quotes(self, volatility_quotes: VolatilityQuotes) -> Self {
-        Self { volatility_quotes, ..self }
+        Self {
+            volatility_quotes,
+            ..self
+        }
     }
 
     /// The date and the convention.
@@ -78,13 +90,20 @@ impl Market {
 
     /// Each curve with its name, starting with the one that projects the index.
     pub fn curves(&self) -> impl Iterator<Item = (CurveName, &MarketCurve)> {
-        let discount_curve = self.discount_curve.iter().map(|curve| (CurveName::Discount, curve));
-        [(CurveName::Projection, &self.curve)].into_iter().chain(discount_curve)
+        let discount_curve = self
+            .discount_curve
+            .iter()
+            .map(|curve| (CurveName::Discount, curve));
+        [(CurveName::Projection, &self.curve)]
+            .into_iter()
+            .chain(discount_curve)
     }
 
     /// The curve with this name, if the market has it.
     pub fn named_curve(&self, name: &CurveName) -> Option<&MarketCurve> {
-        self.curves().find(|(known, _)| known == name).map(|(_, curve)| curve)
+        self.curves()
+            .find(|(known, _)| known == name)
+            .map(|(_, curve)| curve)
     }
 
     /// The volatility quotes.
@@ -115,15 +134,20 @@ impl Market {
                 Ok(curve.curve().with_forwards_moved(periods, size).into())
             }
         };
-        let discount_curve =
-            self.discount_curve.as_ref().map(|curve| moved(curve, None)).transpose()?;
+        let discount_curve = self
+            .discount_curve
+            .as_ref()
+            .map(|curve| moved(curve, None))
+            .transpose()?;
         let curve = moved(&self.curve, discount_curve.as_ref().map(MarketCurve::curve))?;
         Ok(Self {
             clock: self.clock.clone(),
             index: self.index.clone(),
             curve,
             discount_curve,
-            volatility_quotes: self.volatility_quotes.scaled(1.0 + stress.volatility_move()),
+            volatility_quotes: self
+                .volatility_quotes
+                .scaled(1.0 + stress.volatility_move()),
         })
     }
 }

@@ -23,9 +23,9 @@ impl Quoting {
     pub fn quote(self, volatility: f64) -> Result<VolQuote, lmm_core::Error> {
         match self {
             Self::Normal => Ok(VolQuote::Normal(NormalVol::new(volatility)?)),
-            Self::Black { shift } => {
-                Ok(VolQuote::Black(BlackVol::new(volatility)?.with_shift(shift)?))
-            }
+            Self::Black { shift } => Ok(VolQuote::Black(
+                BlackVol::new(volatility)?.with_shift(shift)?,
+            )),
         }
     }
 }
@@ -68,7 +68,12 @@ pub struct VolatilityQuote {
 impl VolatilityQuote {
     /// The quote of a swaption at the money.
     pub fn swaption(expiry: f64, tenor: f64, volatility: f64) -> Self {
-        Self { expiry, tenor, strike: QuoteStrike::AtTheMoney, volatility }
+        Self {
+            expiry,
+            tenor,
+            strike: QuoteStrike::AtTheMoney,
+            volatility,
+        }
     }
 
     /// The quote of a cap or a caplet at the money, by the cap's maturity or the caplet's expiry.
@@ -115,9 +120,19 @@ impl QuoteTable {
                 )));
             }
         }
-        quotes.sort_by(|a, b| a.key().partial_cmp(&b.key()).unwrap_or(std::cmp::Ordering::Equal));
-        if let Some(pair) = quotes.windows(2).find(|pair| pair[0].key() == pair[1].key()) {
-            return Err(Error::Quotes(format!("the option of {:?} is quoted twice", pair[0])));
+        quotes.sort_by(|a, b| {
+            a.key()
+                .partial_cmp(&b.key())
+                .unwrap_or(std::cmp::Ordering::Equal)
+        });
+        if let Some(pair) = quotes
+            .windows(2)
+            .find(|pair| pair[0].key() == pair[1].key())
+        {
+            return Err(Error::Quotes(format!(
+                "the option of {:?} is quoted twice",
+                pair[0]
+            )));
         }
         Ok(Self { quoting, quotes })
     }

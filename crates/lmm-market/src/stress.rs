@@ -26,7 +26,10 @@ pub struct Stress {
 impl Stress {
     /// A stress that moves nothing yet.
     pub fn named(name: impl Into<String>) -> Self {
-        Self { name: name.into(), ..Self::default() }
+        Self {
+            name: name.into(),
+            ..Self::default()
+        }
     }
 
     /// Moves all rates by this much.
@@ -75,10 +78,15 @@ impl Stress {
         if self.points.iter().any(|(years, _)| !years.is_finite()) {
             return Err(Error::Stress("moves a rate at a time that is not a number"));
         }
-        let mut sizes =
-            self.points.iter().map(|&(_, size)| size).chain([self.parallel, self.twist]);
+        let mut sizes = self
+            .points
+            .iter()
+            .map(|&(_, size)| size)
+            .chain([self.parallel, self.twist]);
         if !sizes.all(|size| size.abs() <= LARGEST_RATE_MOVE) {
-            return Err(Error::Stress("moves rates by more than 20%; give the unit, as in `25bp`"));
+            return Err(Error::Stress(
+                "moves rates by more than 20%; give the unit, as in `25bp`",
+            ));
         }
         if !(self.volatility > -1.0 && self.volatility <= LARGEST_VOLATILITY_MOVE) {
             return Err(Error::Stress(
@@ -110,8 +118,9 @@ impl Stress {
     }
 
     fn move_between_points(&self, time: f64) -> f64 {
-        let (earlier, later) =
-            self.points.split_at(self.points.partition_point(|&(years, _)| years < time));
+        let (earlier, later) = self
+            .points
+            .split_at(self.points.partition_point(|&(years, _)| years < time));
         match (earlier.last(), later.first()) {
             (Some(&(start, first)), Some(&(end, last))) => {
                 first + (last - first) * (time - start) / (end - start)

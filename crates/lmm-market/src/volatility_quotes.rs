@@ -27,7 +27,15 @@ pub struct SpreadOption {
 impl SpreadOption {
     /// A cap on the swap rate of `tenor` years less that of `less` years.
     pub fn cap(maturity: f64, tenor: f64, less: f64, strike: f64, price: f64) -> Self {
-        Self { is_floor: false, start: None, maturity, tenor, less, strike, price }
+        Self {
+            is_floor: false,
+            start: None,
+            maturity,
+            tenor,
+            less,
+            strike,
+            price,
+        }
     }
 }
 
@@ -149,7 +157,11 @@ impl VolatilityQuotes {
             }
             None => Vec::new(),
         };
-        values.into_iter().enumerate().map(|(row, value)| (QuoteId { kind, row }, value)).collect()
+        values
+            .into_iter()
+            .enumerate()
+            .map(|(row, value)| (QuoteId { kind, row }, value))
+            .collect()
     }
 
     /// What results call a quote, if the market has that quote.
@@ -168,8 +180,11 @@ impl VolatilityQuotes {
         let table = self.table(id.kind)?;
         let quote = table.quotes.get(id.row)?;
         let has_tenor = matches!(id.kind, QuoteKind::Swaption | QuoteKind::Smile);
-        let convention =
-            if table.quoting() == Quoting::Normal { "normal_vol" } else { "black_vol" };
+        let convention = if table.quoting() == Quoting::Normal {
+            "normal_vol"
+        } else {
+            "black_vol"
+        };
         Some(QuoteName {
             kind,
             expiry: quote.expiry,
@@ -205,7 +220,11 @@ impl VolatilityQuotes {
         if kind == QuoteKind::Spread {
             return Box::new(self.spreads.iter_mut().map(|option| &mut option.price));
         }
-        let quotes = self.table_mut(kind).into_iter().flatten().flat_map(|table| &mut table.quotes);
+        let quotes = self
+            .table_mut(kind)
+            .into_iter()
+            .flatten()
+            .flat_map(|table| &mut table.quotes);
         Box::new(quotes.map(|quote| &mut quote.volatility))
     }
 

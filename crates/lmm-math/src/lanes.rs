@@ -80,7 +80,10 @@ impl Lanes {
 
     /// The natural logarithm of each lane, within 5e-16 of its true value, relatively.
     pub fn ln(self) -> Self {
-        if !self.iter().all(|x| (f64::MIN_POSITIVE..=f64::MAX).contains(x)) {
+        if !self
+            .iter()
+            .all(|x| (f64::MIN_POSITIVE..=f64::MAX).contains(x))
+        {
             return self.map(f64::ln);
         }
         dispatch!(simd => Wide::load(simd, &self).ln().to_lanes())
@@ -89,8 +92,13 @@ impl Lanes {
     /// The standard normal distribution of each lane, within 1e-7, and its density. The formula is 26.2.17 of
     /// Abramowitz and Stegun.
     pub fn normal_cdf_and_pdf(self) -> (Self, Self) {
-        const TAIL: [f64; 5] =
-            [1.330_274_429, -1.821_255_978, 1.781_477_937, -0.356_563_782, 0.319_381_530];
+        const TAIL: [f64; 5] = [
+            1.330_274_429,
+            -1.821_255_978,
+            1.781_477_937,
+            -0.356_563_782,
+            0.319_381_530,
+        ];
         const PEAK: f64 = 0.398_942_280_401_432_7;
         dispatch!(simd => {
             let point = Wide::load(simd, &self);
@@ -180,7 +188,10 @@ mod tests {
         x[..4].copy_from_slice(&[f64::NAN, 800.0, -800.0, 0.0]);
         let (exp, ln) = (x.exp(), x.ln());
         assert!(exp[0].is_nan() && ln[0].is_nan() && ln[2].is_nan());
-        assert_eq!([exp[1], exp[2], ln[3]], [f64::INFINITY, 0.0, f64::NEG_INFINITY]);
+        assert_eq!(
+            [exp[1], exp[2], ln[3]],
+            [f64::INFINITY, 0.0, f64::NEG_INFINITY]
+        );
     }
 
     #[test]

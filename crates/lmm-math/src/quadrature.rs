@@ -14,7 +14,10 @@ impl Legendre {
     /// The rule with so many points, and at least one.
     pub fn new(points: usize) -> Self {
         let rule = GaussLegendre::new(at_least_one(points));
-        Self(sorted(rule.iter().map(|&(point, weight)| (0.5 + 0.5 * point, 0.5 * weight))))
+        Self(sorted(
+            rule.iter()
+                .map(|&(point, weight)| (0.5 + 0.5 * point, 0.5 * weight)),
+        ))
     }
 
     /// Its points and weights on an interval.
@@ -51,13 +54,20 @@ mod tests {
     #[test]
     fn rules_integrate_polynomials_exactly() {
         assert!(
-            (Legendre::new(3).on(1.0..3.0).map(|(x, weight)| weight * x.powi(5)).sum::<f64>()
+            (Legendre::new(3)
+                .on(1.0..3.0)
+                .map(|(x, weight)| weight * x.powi(5))
+                .sum::<f64>()
                 - 728.0 / 6.0)
                 .abs()
                 < 1e-12
         );
         assert!(
-            (standard_normal(4).iter().map(|(z, weight)| weight * z.powi(6)).sum::<f64>() - 15.0)
+            (standard_normal(4)
+                .iter()
+                .map(|(z, weight)| weight * z.powi(6))
+                .sum::<f64>()
+                - 15.0)
                 .abs()
                 < 1e-12
         );

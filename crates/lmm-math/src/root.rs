@@ -28,7 +28,11 @@ pub fn root_between(
     let mut newest = if high == low { opposite } else { sample(high)? };
     let mut dropped: Option<Sample> = None;
     for _ in 0..MOST_STEPS {
-        let best = if newest.value.abs() <= opposite.value.abs() { newest } else { opposite };
+        let best = if newest.value.abs() <= opposite.value.abs() {
+            newest
+        } else {
+            opposite
+        };
         if best.value == 0.0 {
             return Some(best.point);
         }

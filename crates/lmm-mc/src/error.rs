@@ -67,7 +67,10 @@ impl From<lmm_paths::Error> for Error {
 
 impl Error {
     pub(crate) fn setting(name: &'static str, reason: impl Into<String>) -> Self {
-        Self::Setting { name, reason: reason.into() }
+        Self::Setting {
+            name,
+            reason: reason.into(),
+        }
     }
 
     /// `what` would take more memory than `limit`, unless `bytes` are within it.
@@ -82,17 +85,26 @@ impl Error {
         }
         Err(Self::setting(
             name,
-            format!("would take {} MB {what}, and the limit is {}", bytes >> 20, limit >> 20),
+            format!(
+                "would take {} MB {what}, and the limit is {}",
+                bytes >> 20,
+                limit >> 20
+            ),
         ))
     }
 
     pub(crate) fn in_trade(
         trade: &lmm_products::Trade,
     ) -> impl FnOnce(lmm_products::Error) -> Self {
-        |cause| Self::Trade { id: trade.id().to_owned(), cause }
+        |cause| Self::Trade {
+            id: trade.id().to_owned(),
+            cause,
+        }
     }
 
     pub(crate) fn overflow(trade: &lmm_products::Trade) -> Self {
-        Self::Overflow { id: trade.id().to_owned() }
+        Self::Overflow {
+            id: trade.id().to_owned(),
+        }
     }
 }

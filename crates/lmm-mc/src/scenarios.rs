@@ -31,32 +31,50 @@ impl Outputs {
     /// Adds the discount curve's continuously compounded rates over so many years, each to the nearest of the
     /// model's dates. The scenarios then end where the longest rate reaches the horizon.
     pub fn with_zero_rates(self, zero_tenors: Vec<f64>) -> Self {
-        Self { zero_tenors, ..self }
+        Self {
+            zero_tenors,
+            ..self
+        }
     }
 
     /// The same for the par rates of swaps whose two legs follow the model's periods.
     pub fn with_swap_rates(self, swap_tenors: Vec<f64>) -> Self {
-        Self { swap_tenors, ..self }
+        Self {
+            swap_tenors,
+            ..self
+        }
     }
 
     /// Adds the stochastic variance, which is one in a model without.
     pub fn with_variance(self) -> Self {
-        Self { has_variance: true, ..self }
+        Self {
+            has_variance: true,
+            ..self
+        }
     }
 
     /// Leaves the forwards out.
     pub fn without_forwards(self) -> Self {
-        Self { skips_forwards: true, ..self }
+        Self {
+            skips_forwards: true,
+            ..self
+        }
     }
 
     /// Keeps only the dates nearest to the multiples of so many years.
     pub fn every(self, years: f64) -> Self {
-        Self { every: Some(years), ..self }
+        Self {
+            every: Some(years),
+            ..self
+        }
     }
 
     /// Ends the scenarios by this time.
     pub fn until(self, time: f64) -> Self {
-        Self { until: Some(time), ..self }
+        Self {
+            until: Some(time),
+            ..self
+        }
     }
 
     fn dates(&self, tenor: &Tenor) -> Result<Vec<usize>, Error> {
@@ -150,7 +168,10 @@ pub struct Scenarios<'a> {
 /// ends then if rates are compounded.
 fn path_date(tenor: &Tenor, date: usize) -> PathDate {
     date.checked_sub(usize::from(tenor.is_compounded()))
-        .map_or_else(|| PathDate::at(tenor, 0.0), |period| PathDate::fixing(tenor, period))
+        .map_or_else(
+            || PathDate::at(tenor, 0.0),
+            |period| PathDate::fixing(tenor, period),
+        )
 }
 
 impl<'a> Scenarios<'a> {
@@ -196,15 +217,20 @@ impl<'a> Scenarios<'a> {
     /// The name of each column: `deflator`; any `variance`; `zero_` and `swap_` with their years; and `forward_` with the start of
     /// each period. A forward that has fixed keeps its fixing.
     pub fn columns(&self) -> Vec<String> {
-        let starts =
-            &self.times[..if self.outputs.skips_forwards { 0 } else { self.times.len() - 1 }];
+        let starts = &self.times[..if self.outputs.skips_forwards {
+            0
+        } else {
+            self.times.len() - 1
+        }];
         let groups = [
             ("zero", &self.outputs.zero_tenors[..]),
             ("swap", &self.outputs.swap_tenors),
             ("forward", starts),
         ];
         let named = groups.into_iter().flat_map(|(name, times)| {
-            times.iter().map(move |time| format!("{name}_{}", (time * 1e4).round() / 1e4))
+            times
+                .iter()
+                .map(move |time| format!("{name}_{}", (time * 1e4).round() / 1e4))
         });
         ["deflator"]
             .into_iter()
@@ -220,7 +246,9 @@ impl<'a> Scenarios<'a> {
         &self,
         mut receive: impl FnMut(ArrayView2<f64>) -> ControlFlow<()>,
     ) -> Result<Vec<Martingale>, Error> {
-        let Paths { evolver, sampler, .. } = &self.simulated;
+        let Paths {
+            evolver, sampler, ..
+        } = &self.simulated;
         let (mut draws, mut curves, replicates) =
             (sampler.draws(), evolver.batch(), self.blocks.replicates);
         let mut batch = Batch {
@@ -242,7 +270,9 @@ impl<'a> Scenarios<'a> {
                         .ok_or(lmm_drift::Error::Mismatch)?;
                     for (lane, scenario) in batch.values.axis_iter(Axis(0)).take(left).enumerate() {
                         if !scenario.iter().all(|value| value.is_finite()) {
-                            return Err(Error::Overflow { id: "scenarios".to_owned() });
+                            return Err(Error::Overflow {
+                                id: "scenarios".to_owned(),
+                            });
                         }
                         receive(scenario).continue_value().ok_or(Error::Cancelled)?;
                         sums.iter_mut()
@@ -266,13 +296,21 @@ impl<'a> Scenarios<'a> {
                 longest_bond: Estimate::from_replicates(&bonds).ok()?,
             })
         };
-        Ok(self.times().into_iter().zip(means).filter_map(test).collect())
+        Ok(self
+            .times()
+            .into_iter()
+            .zip(means)
+            .filter_map(test)
+            .collect())
     }
 
     /// Writes one row of a batch of scenarios.
     fn fill(&self, Batch { values, tested }: &mut Batch, row: usize, path: &Path) -> Option<()> {
-        let (tenor, date, timeline) =
-            (self.model.tenor(), self.dates[row], self.simulated.evolver.timeline());
+        let (tenor, date, timeline) = (
+            self.model.tenor(),
+            self.dates[row],
+            self.simulated.evolver.timeline(),
+        );
         let curve = path.curve(timeline.index(path_date(tenor, date))?);
         // Exploding rates can discount to nothing, which has no logarithm.
         let bond = |maturity: usize| {
@@ -287,10 +325,15 @@ impl<'a> Scenarios<'a> {
             .iter()
             .map(end)
             .map(|end| Some(-bond(end)?.ln() / (self.times[end] - self.times[date])));
-        let swaps = self.outputs.swap_tenors.iter().map(|years| curve.swap_rate(date..end(years)));
+        let swaps = self
+            .outputs
+            .swap_tenors
+            .iter()
+            .map(|years| curve.swap_rate(date..end(years)));
         let forward = |period: usize| {
             curve.forward(period).or_else(|| {
-                path.curve(timeline.index(PathDate::fixing(tenor, period))?).forward(period)
+                path.curve(timeline.index(PathDate::fixing(tenor, period))?)
+                    .forward(period)
             })
         };
         let columns = [Some(deflator)]
@@ -299,8 +342,11 @@ impl<'a> Scenarios<'a> {
             .chain(zeros)
             .chain(swaps)
             .chain((0..tenor.periods().len()).map(forward));
-        for (mut lanes, column) in
-            values.index_axis_mut(Axis(1), row).columns_mut().into_iter().zip(columns)
+        for (mut lanes, column) in values
+            .index_axis_mut(Axis(1), row)
+            .columns_mut()
+            .into_iter()
+            .zip(columns)
         {
             lanes.assign(&ndarray::aview1(&*column?));
         }

@@ -56,52 +56,80 @@ impl Settings {
     /// Sets the paths, over all replicates; 131,072 by default. The number is rounded up to whole
     /// batches, and a power of two gives Sobol points their best.
     pub fn with_paths(self, paths: u64) -> Self {
-        Self { paths: Some(paths), ..self }
+        Self {
+            paths: Some(paths),
+            ..self
+        }
     }
 
     /// Sets the separate paths on which exercise rules are trained. The default is the number of
     /// pricing paths, but from 4,096 to 131,072.
     pub fn with_training_paths(self, paths: u64) -> Self {
-        Self { training_paths: Some(paths), ..self }
+        Self {
+            training_paths: Some(paths),
+            ..self
+        }
     }
 
     /// Asks for each price to within this error, on a notional of one, with 95% confidence. Pilot runs
     /// then choose the paths and, unless either is named, the scheme and the steps.
     /// [`Settings::with_paths`] becomes the budget, which is otherwise 2^24.
     pub fn with_tolerance(self, tolerance: f64) -> Self {
-        Self { tolerance: Some(tolerance), ..self }
+        Self {
+            tolerance: Some(tolerance),
+            ..self
+        }
     }
 
     /// Uses control variates even though a scheme is named. They then hide part of its bias.
     pub fn with_controls(self) -> Self {
-        Self { controls: Some(true), ..self }
+        Self {
+            controls: Some(true),
+            ..self
+        }
     }
 
     /// Turns the control variates off.
     pub fn without_controls(self) -> Self {
-        Self { controls: Some(false), ..self }
+        Self {
+            controls: Some(false),
+            ..self
+        }
     }
 
     /// Adds the gap to the Andersen-Broadie upper bound, for each callable trade.
     pub fn with_upper_bound(self) -> Self {
-        Self { upper_bound: true, ..self }
+        Self {
+            upper_bound: true,
+            ..self
+        }
     }
 
     /// Adds a looser dual bound that needs no inner paths, from the martingale that serves as a control. A trade without one
     /// gets the Andersen-Broadie bound.
     pub fn with_quick_upper_bound(self) -> Self {
-        Self { upper_bound: true, is_bound_quick: true, ..self }
+        Self {
+            upper_bound: true,
+            is_bound_quick: true,
+            ..self
+        }
     }
 
     /// Sets the upper bound's outer paths, which lower its error; 512 by default.
     pub fn with_outer_paths(self, paths: u64) -> Self {
-        Self { outer_paths: Some(paths), ..self }
+        Self {
+            outer_paths: Some(paths),
+            ..self
+        }
     }
 
     /// Sets the paths that branch off each outer path at each date, which lower the bound itself;
     /// 1,024 by default.
     pub fn with_inner_paths(self, paths: u64) -> Self {
-        Self { inner_paths: Some(paths), ..self }
+        Self {
+            inner_paths: Some(paths),
+            ..self
+        }
     }
 
     /// Sets the seed; zero by default.
@@ -149,7 +177,10 @@ impl Settings {
 
     /// Finds all Greeks by bumping and repricing, even where there is an adjoint.
     pub fn with_bumped_greeks(self) -> Self {
-        Self { bumps_greeks: true, ..self }
+        Self {
+            bumps_greeks: true,
+            ..self
+        }
     }
 
     /// For prices that are to be compared on common paths: without an upper bound, and with the default paths in place of a
@@ -191,7 +222,10 @@ impl Settings {
     /// Finds Greeks by likelihood ratios, which need no smooth payoff. They need a density instead: one `log-euler` step, in a
     /// model with a factor for each forward.
     pub fn with_likelihood_ratio_greeks(self) -> Self {
-        Self { has_likelihood_ratios: true, ..self }
+        Self {
+            has_likelihood_ratios: true,
+            ..self
+        }
     }
 
     /// Chooses what exercise rules are regressed on.
@@ -206,25 +240,39 @@ impl Settings {
 
     /// Checks the settings that do not depend on a model.
     pub fn check(&self) -> Result<(), Error> {
-        for (name, paths) in
-            [("paths", self.paths()), ("training_paths", self.training_paths.unwrap_or(1))]
-        {
+        for (name, paths) in [
+            ("paths", self.paths()),
+            ("training_paths", self.training_paths.unwrap_or(1)),
+        ] {
             if !(1..=MAX_PATHS).contains(&paths) {
-                return Err(Error::setting(name, format!("must be from 1 to 2^36, not {paths}")));
+                return Err(Error::setting(
+                    name,
+                    format!("must be from 1 to 2^36, not {paths}"),
+                ));
             }
         }
-        for (name, paths) in
-            [("outer_paths", self.outer_paths()), ("inner_paths", self.inner_paths())]
-        {
+        for (name, paths) in [
+            ("outer_paths", self.outer_paths()),
+            ("inner_paths", self.inner_paths()),
+        ] {
             if !(1..=MAX_NESTED_PATHS).contains(&paths) {
-                return Err(Error::setting(name, format!("must be from 1 to 2^20, not {paths}")));
+                return Err(Error::setting(
+                    name,
+                    format!("must be from 1 to 2^20, not {paths}"),
+                ));
             }
         }
-        if self.tolerance.is_some_and(|tolerance| !(1e-12..=1.0).contains(&tolerance)) {
+        if self
+            .tolerance
+            .is_some_and(|tolerance| !(1e-12..=1.0).contains(&tolerance))
+        {
             return Err(Error::setting("tolerance", "must be from 1e-12 to 1"));
         }
         if matches!(self.drawing.scheme, Some(Scheme::Driftless)) {
-            return Err(Error::setting("scheme", "cannot be driftless, which is only a control"));
+            return Err(Error::setting(
+                "scheme",
+                "cannot be driftless, which is only a control",
+            ));
         }
         Ok(self.drawing.check()?)
     }
@@ -236,11 +284,12 @@ impl Settings {
     /// A martingale takes most of the noise out of training, which then needs far fewer paths. It takes out less of that of a
     /// stochastic variance, whose rules also have more terms.
     pub(crate) fn training_paths(&self, has_martingales: bool, model: &Model) -> u64 {
-        self.training_paths.unwrap_or(match (has_martingales, model.variance()) {
-            (true, None) => (self.paths() / 8).clamp(LEAST_TRAINING_PATHS, 1 << 15),
-            (true, Some(_)) => (self.paths() / 2).clamp(1 << 14, 1 << 17),
-            (false, _) => self.paths().clamp(LEAST_TRAINING_PATHS, 1 << 17),
-        })
+        self.training_paths
+            .unwrap_or(match (has_martingales, model.variance()) {
+                (true, None) => (self.paths() / 8).clamp(LEAST_TRAINING_PATHS, 1 << 15),
+                (true, Some(_)) => (self.paths() / 2).clamp(1 << 14, 1 << 17),
+                (false, _) => self.paths().clamp(LEAST_TRAINING_PATHS, 1 << 17),
+            })
     }
 
     /// Martingales are fitted in the spot measure, on the default steps.
@@ -260,6 +309,9 @@ impl Settings {
 
     /// The converged method of the spot measure, where deflated cash has the lightest tails.
     pub(crate) fn spot_drawing(&self) -> lmm_paths::Settings {
-        self.clone().with_scheme(Scheme::Pc).with_measure(Measure::Spot).drawing
+        self.clone()
+            .with_scheme(Scheme::Pc)
+            .with_measure(Measure::Spot)
+            .drawing
     }
 }

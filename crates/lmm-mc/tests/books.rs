@@ -18,8 +18,10 @@ fn a_trade_has_the_same_bits_in_a_large_book() {
 
 #[test]
 fn only_a_few_trades_without_choices_get_martingales() {
-    let barrier =
-        Trade::new("barrier", BarrierCap::new(payer(1..6).into(), 0.06, Knock::Out).unwrap());
+    let barrier = Trade::new(
+        "barrier",
+        BarrierCap::new(payer(1..6).into(), 0.06, Knock::Out).unwrap(),
+    );
     let [few, many] = [4, 5].map(|count| run(&model(), &vec![barrier.clone(); count], settings()));
     assert!(few.method.training_paths > 0 && many.method.training_paths == 0);
     let error = few.prices[0].std_error().hypot(many.prices[0].std_error());

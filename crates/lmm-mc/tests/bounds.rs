@@ -19,7 +19,10 @@ fn four_years() -> (Model, [Trade; 1]) {
     );
     (
         model.build().unwrap(),
-        [Trade::new("4NC1", Bermudan::new(Swap::new(2..8, 0.0506978, Side::Payer).unwrap()))],
+        [Trade::new(
+            "4NC1",
+            Bermudan::new(Swap::new(2..8, 0.0506978, Side::Payer).unwrap()),
+        )],
     )
 }
 
@@ -31,14 +34,24 @@ fn bounded() -> Settings {
 fn the_bounds_hold_the_true_price_closely_in_every_measure() {
     let (model, trades) = four_years();
     for measure in [Measure::Spot, Measure::Terminal, Measure::Bond(2.0)] {
-        let valuation = run(&model, &trades, bounded().with_paths(1 << 18).with_measure(measure));
-        let (lower, gap) = (valuation.prices[0], valuation.details[0].exercise_gap.unwrap());
+        let valuation = run(
+            &model,
+            &trades,
+            bounded().with_paths(1 << 18).with_measure(measure),
+        );
+        let (lower, gap) = (
+            valuation.prices[0],
+            valuation.details[0].exercise_gap.unwrap(),
+        );
         let noise = 4.0 * lower.std_error().hypot(gap.std_error()) + 2e-6;
         assert!(
             (lower.mean() - noise..lower.mean() + gap.mean() + noise).contains(&TRUE_PRICE),
             "{lower:?}, {gap:?}"
         );
-        assert!((0.0..2e-5).contains(&gap.mean()) && noise < 5e-5, "{lower:?}, {gap:?}");
+        assert!(
+            (0.0..2e-5).contains(&gap.mean()) && noise < 5e-5,
+            "{lower:?}, {gap:?}"
+        );
     }
 }
 
@@ -49,15 +62,23 @@ fn a_poor_rule_stays_under_the_true_price_and_its_bound_above() {
     for (training, least_loss) in [(32, 1e-4), (256, 0.0)] {
         let mut sums = [0.0; 3];
         for seed in 0..8 {
-            let valuation =
-                run(&model, &trades, bounded().with_training_paths(training).with_seed(seed));
-            let (lower, gap) = (valuation.prices[0], valuation.details[0].exercise_gap.unwrap());
+            let valuation = run(
+                &model,
+                &trades,
+                bounded().with_training_paths(training).with_seed(seed),
+            );
+            let (lower, gap) = (
+                valuation.prices[0],
+                valuation.details[0].exercise_gap.unwrap(),
+            );
             let parts = [
                 lower.mean(),
                 lower.mean() + gap.mean(),
                 (lower.std_error().powi(2) + gap.std_error().powi(2)) / 8.0,
             ];
-            sums.iter_mut().zip(parts).for_each(|(sum, part)| *sum += part / 8.0);
+            sums.iter_mut()
+                .zip(parts)
+                .for_each(|(sum, part)| *sum += part / 8.0);
         }
         let [lower, upper, variance] = sums;
         assert!(
@@ -83,12 +104,19 @@ fn the_chosen_regressors_leave_callable_exotics_a_small_gap() {
                 .index(Index::CmsSpread(long, short))
                 .floor(0.0),
         ),
-        swap(Coupon::default().fixed(0.06).range_accrual(Index::Forward, 0.03..0.06)),
+        swap(
+            Coupon::default()
+                .fixed(0.06)
+                .range_accrual(Index::Forward, 0.03..0.06),
+        ),
     ];
     let trades = swaps.map(|swap| Trade::new("callable", swap.callable_from(2).unwrap()));
     let valuation = run(&model(), &trades, bounded().with_outer_paths(128));
-    let gaps: Vec<f64> =
-        valuation.details.iter().map(|detail| detail.exercise_gap.unwrap().mean()).collect();
+    let gaps: Vec<f64> = valuation
+        .details
+        .iter()
+        .map(|detail| detail.exercise_gap.unwrap().mean())
+        .collect();
     assert!(gaps.iter().all(|gap| (0.0..3e-4).contains(gap)), "{gaps:?}");
 }
 
@@ -98,10 +126,17 @@ fn the_chosen_regressors_leave_callable_exotics_a_small_gap() {
 fn the_chance_of_exercise_is_that_of_a_digital() {
     let model = model();
     let swap = Swap::new(1..2, 0.031, Side::Payer).unwrap();
-    let digital =
-        Trade::new("digital", DigitalCap::new(swap.clone().into())).closed_form(&model).unwrap();
-    let valuation = run(&model, &[Trade::new("option", Bermudan::new(swap))], settings());
-    let [date] = valuation.details[0].exercises[..] else { panic!("{valuation:?}") };
+    let digital = Trade::new("digital", DigitalCap::new(swap.clone().into()))
+        .closed_form(&model)
+        .unwrap();
+    let valuation = run(
+        &model,
+        &[Trade::new("option", Bermudan::new(swap))],
+        settings(),
+    );
+    let [date] = valuation.details[0].exercises[..] else {
+        panic!("{valuation:?}")
+    };
     assert!(
         date.time == 0.5 && (date.probability - digital / (0.5 * model.discount(1.0))).abs() < 2e-3,
         "{date:?}"

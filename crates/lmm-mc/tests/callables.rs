@@ -1,6 +1,9 @@
 //! Longstaff-Schwartz exercise, on the library's Bermudan and on a product from outside.
 #![cfg(test)]
-#![expect(deprecated, reason = "the released `Model::swap` serves as an independent formula")]
+#![expect(
+    deprecated,
+    reason = "the released `Model::swap` serves as an independent formula"
+)]
 
 mod common;
 
@@ -12,7 +15,12 @@ use lmm_products::{
 };
 
 fn bermudan(exercises: impl IntoIterator<Item = usize>) -> Trade {
-    Trade::new("bermudan", Bermudan::new(payer(2..16)).with_exercises(exercises).unwrap())
+    Trade::new(
+        "bermudan",
+        Bermudan::new(payer(2..16))
+            .with_exercises(exercises)
+            .unwrap(),
+    )
 }
 
 #[test]
@@ -29,7 +37,10 @@ fn one_date_is_the_european_and_more_dates_are_worth_more() {
         .iter()
         .map(|price| price.mean())
         .collect();
-    assert!((prices[0] - prices[1]).abs() < 1e-15 && prices[1..].is_sorted(), "{prices:?}");
+    assert!(
+        (prices[0] - prices[1]).abs() < 1e-15 && prices[1..].is_sorted(),
+        "{prices:?}"
+    );
 }
 
 /// The reference is an independent simulation of this deal, good to 0.05bp.
@@ -42,8 +53,10 @@ fn a_one_factor_bermudan_has_its_known_price_in_any_measure_and_on_any_grid() {
     )
     .build()
     .unwrap();
-    let trades =
-        [Trade::new("8NC3", Bermudan::new(Swap::new(6..16, 0.0506978, Side::Payer).unwrap()))];
+    let trades = [Trade::new(
+        "8NC3",
+        Bermudan::new(Swap::new(6..16, 0.0506978, Side::Payer).unwrap()),
+    )];
     for settings in [
         settings(),
         settings().with_measure(Measure::Terminal),
@@ -61,7 +74,10 @@ struct Cancellable;
 
 impl Product for Cancellable {
     fn schedule(&self) -> Schedule {
-        Schedule::paying(0..16).with_exercises(2..16).with_curve_to(16).with_regressors(2)
+        Schedule::paying(0..16)
+            .with_exercises(2..16)
+            .with_curve_to(16)
+            .with_regressors(2)
     }
 
     fn cash<N: Real>(&self, now: &Observation<N>, _: &mut [N]) -> Cash<N> {
@@ -91,8 +107,10 @@ fn a_cancellable_swap_from_outside_is_the_swap_plus_a_bermudan() {
 
 #[test]
 fn degenerate_training_gives_a_finite_price_and_a_warning() {
-    let far_out =
-        Trade::new("bermudan", Bermudan::new(Swap::new(2..16, 0.9, Side::Payer).unwrap()));
+    let far_out = Trade::new(
+        "bermudan",
+        Bermudan::new(Swap::new(2..16, 0.9, Side::Payer).unwrap()),
+    );
     let still = builder(Volatility::flat(0.0)).build().unwrap();
     let cases = [
         (model(), far_out, 4096),
@@ -100,13 +118,20 @@ fn degenerate_training_gives_a_finite_price_and_a_warning() {
         (still.clone(), bermudan(2..16), 4096),
     ];
     let prices = cases.map(|(model, trade, paths)| {
-        let valuation =
-            run(&model, &[trade], settings().with_paths(1024).with_training_paths(paths));
-        assert!(matches!(valuation.warnings[..], [Warning::ThinTraining { .. }]));
+        let valuation = run(
+            &model,
+            &[trade],
+            settings().with_paths(1024).with_training_paths(paths),
+        );
+        assert!(matches!(
+            valuation.warnings[..],
+            [Warning::ThinTraining { .. }]
+        ));
         valuation.prices[0].mean()
     });
-    let best_swap =
-        (2..16).map(|start| still.swap(start..16).unwrap().value(0.05)).fold(0.0, f64::max);
+    let best_swap = (2..16)
+        .map(|start| still.swap(start..16).unwrap().value(0.05))
+        .fold(0.0, f64::max);
     assert!(
         prices[0] == 0.0 && prices[1] > 0.0 && (prices[2] / best_swap - 1.0).abs() < 1e-12,
         "{prices:?}"
@@ -120,12 +145,20 @@ fn few_training_paths_can_only_lower_the_price() {
         run(
             &model,
             &trades,
-            settings().with_paths(8192).with_training_paths(training).with_seed(seed),
+            settings()
+                .with_paths(8192)
+                .with_training_paths(training)
+                .with_seed(seed),
         )
         .prices[0]
             .mean()
     };
-    assert!((0..8).map(|seed| price(256, seed) - price(16_384, seed)).sum::<f64>() < 0.0);
+    assert!(
+        (0..8)
+            .map(|seed| price(256, seed) - price(16_384, seed))
+            .sum::<f64>()
+            < 0.0
+    );
 }
 
 #[derive(Debug)]
@@ -159,7 +192,10 @@ fn faulty_trades_and_oversized_training_are_named() {
             .starts_with("trade `long`: the trade runs past")
     );
     assert!(
-        message(Trade::new("swap", payer(2..4)), settings().with_training_paths(1 << 30))
-            .starts_with("`training_paths` would take")
+        message(
+            Trade::new("swap", payer(2..4)),
+            settings().with_training_paths(1 << 30)
+        )
+        .starts_with("`training_paths` would take")
     );
 }

@@ -26,13 +26,21 @@ fn intervals_cover_the_known_price_95_times_in_100() {
         on_xoshiro().with_antithetics(),
     ] {
         let covers = |&seed: &u64| {
-            run(&model, &cap, settings.clone().with_paths(8192).with_seed(seed)).prices[0]
+            run(
+                &model,
+                &cap,
+                settings.clone().with_paths(8192).with_seed(seed),
+            )
+            .prices[0]
                 .interval_95()
                 .contains(&known)
         };
         let covered = (0..200).filter(covers).count();
         println!("{covered} of 200");
-        assert!((178..=198).contains(&covered), "{covered} of 200 for {settings:?}");
+        assert!(
+            (178..=198).contains(&covered),
+            "{covered} of 200 for {settings:?}"
+        );
     }
 }
 
@@ -61,7 +69,11 @@ fn antithetics_then_sobol_points_then_the_default_construction_each_lower_the_er
     ];
     let errors = choices.map(|settings| {
         (0..4)
-            .map(|seed| run(&model(), &cap(), settings.clone().with_seed(seed)).total.std_error())
+            .map(|seed| {
+                run(&model(), &cap(), settings.clone().with_seed(seed))
+                    .total
+                    .std_error()
+            })
             .sum::<f64>()
     });
     assert!(errors.is_sorted_by(|a, b| a > b), "{errors:?}");
@@ -76,7 +88,10 @@ fn truncation_loses_option_value_and_says_so() {
     );
     assert!(matches!(
         valuation.warnings[..],
-        [Warning::Truncated { variance_kept: 0.85..0.95, .. }]
+        [Warning::Truncated {
+            variance_kept: 0.85..0.95,
+            ..
+        }]
     ));
     assert!(
         valuation.total.mean() + 4.0 * valuation.total.std_error()
@@ -92,7 +107,10 @@ fn past_the_last_sobol_dimension_the_engine_pads() {
         Curve::flat_zero(0.05).unwrap(),
         Volatility::flat(0.2),
     );
-    let model = model.correlation(Correlation::exponential(0.3)).build().unwrap();
+    let model = model
+        .correlation(Correlation::exponential(0.3))
+        .build()
+        .unwrap();
     let settings = settings().with_paths(2048).with_steps(Steps::Equal(1200));
     assert_closed_forms(
         &model,

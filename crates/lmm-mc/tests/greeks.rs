@@ -12,7 +12,11 @@ use lmm_products::{
 };
 
 fn greeks(model: &Model, trades: &[Trade], settings: Settings, ladder: &Ladder) -> Vec<Greeks> {
-    Simulation::new(model, trades, settings).unwrap().risk(ladder).unwrap().trades
+    Simulation::new(model, trades, settings)
+        .unwrap()
+        .risk(ladder)
+        .unwrap()
+        .trades
 }
 
 /// Uses every operation that a payoff has, the past, and memory.
@@ -37,9 +41,12 @@ fn adjoints_are_the_bumps_of_the_same_paths() {
     let curves =
         [[0.03, 0.05], [0.02, 0.045]].map(|zeros| Curve::from_zeros(&[1.2, 5.0], &zeros).unwrap());
     let periods = (0..8).map(|date| {
-        Period::new(0.01 + 0.5 * f64::from(date), 0.01 + 0.5 * f64::from(date + 1))
-            .with_fixing(0.5 * f64::from(date))
-            .with_accrual(0.51)
+        Period::new(
+            0.01 + 0.5 * f64::from(date),
+            0.01 + 0.5 * f64::from(date + 1),
+        )
+        .with_fixing(0.5 * f64::from(date))
+        .with_accrual(0.51)
     });
     let build = |tenor: Tenor, volatility, factors| {
         let builder = Model::builder(tenor, curves[0].clone(), volatility)
@@ -53,9 +60,17 @@ fn adjoints_are_the_bumps_of_the_same_paths() {
     };
     let (tenor, hump) = (
         Tenor::new(periods.collect()).unwrap(),
-        Volatility::abcd(Abcd { a: 0.0, b: 0.3, c: 0.7, d: 0.25 }),
+        Volatility::abcd(Abcd {
+            a: 0.0,
+            b: 0.3,
+            c: 0.7,
+            d: 0.25,
+        }),
     );
-    for model in [build(tenor.clone(), Volatility::flat(0.4), 2), build(tenor, hump, 8)] {
+    for model in [
+        build(tenor.clone(), Volatility::flat(0.4), 2),
+        build(tenor, hump, 8),
+    ] {
         let snowball = Coupon::default()
             .gearing(0.5)
             .index(Index::Cms(3.try_into().unwrap()))
@@ -67,8 +82,9 @@ fn adjoints_are_the_bumps_of_the_same_paths() {
             Trade::new("bond", Bond::new(&model, 2.51).unwrap()),
             Trade::new("snowball", ExoticSwap::new(1..5, snowball).unwrap()),
         ];
-        for (scheme, measure) in
-            [Scheme::LogEuler, Scheme::Pc, Scheme::Ipc].into_iter().flat_map(|scheme| {
+        for (scheme, measure) in [Scheme::LogEuler, Scheme::Pc, Scheme::Ipc]
+            .into_iter()
+            .flat_map(|scheme| {
                 [Measure::Spot, Measure::Terminal, Measure::Bond(2.01)]
                     .map(|measure| (scheme.clone(), measure))
             })
@@ -113,8 +129,11 @@ fn some_inputs() -> Ladder {
 }
 
 fn slope(model: &Model, trade: &Trade, input: Input) -> f64 {
-    let [up, down] =
-        [1e-4, -1e-4].map(|size| trade.closed_form(&model.moved(input, size).unwrap()).unwrap());
+    let [up, down] = [1e-4, -1e-4].map(|size| {
+        trade
+            .closed_form(&model.moved(input, size).unwrap())
+            .unwrap()
+    });
     (up - down) / 2e-4
 }
 
@@ -134,7 +153,10 @@ fn a_cap_and_a_digital_have_the_slopes_of_their_closed_forms() {
         .build()
         .unwrap(),
     ];
-    let normal = builder(Volatility::flat(0.01)).dynamics(Dynamics::Normal).build().unwrap();
+    let normal = builder(Volatility::flat(0.01))
+        .dynamics(Dynamics::Normal)
+        .build()
+        .unwrap();
     let adjoints = [GreekMethod::Adjoint, GreekMethod::SmoothedAdjoint];
     for model in [&models[0], &models[1], &normal] {
         let ladder = some_inputs();
@@ -159,7 +181,12 @@ fn a_cap_and_a_digital_have_the_slopes_of_their_closed_forms() {
                 );
                 // Deep out of the money, no path may come near the strike, so the last forward sets a scale too.
                 let scale = expected.abs().max(slope(model, trade, last).abs());
-                let most_error = scale * if method == GreekMethod::Adjoint { 0.003 } else { 0.03 };
+                let most_error = scale
+                    * if method == GreekMethod::Adjoint {
+                        0.003
+                    } else {
+                        0.03
+                    };
                 assert!(
                     (value.mean() - expected).abs() < 4.0 * value.std_error() + 2e-3 * scale
                         && value.std_error() < most_error,
@@ -173,20 +200,37 @@ fn a_cap_and_a_digital_have_the_slopes_of_their_closed_forms() {
 
 #[test]
 fn jumps_kinks_and_choices_agree_with_wide_bumps() {
-    let (model, inverse) = (model(), Coupon::default().fixed(0.09).gearing(-1.0).floor(0.0));
-    let range = Coupon::default().fixed(0.06).range_accrual(Index::Forward, 0.04..0.06);
+    let (model, inverse) = (
+        model(),
+        Coupon::default().fixed(0.09).gearing(-1.0).floor(0.0),
+    );
+    let range = Coupon::default()
+        .fixed(0.06)
+        .range_accrual(Index::Forward, 0.04..0.06);
     let trades = [
         Trade::new("trigger", TriggerSwap::new(payer(1..16), 0.07).unwrap()),
-        Trade::new("barrier", BarrierCap::new(payer(1..16).into(), 0.07, Knock::Out).unwrap()),
+        Trade::new(
+            "barrier",
+            BarrierCap::new(payer(1..16).into(), 0.07, Knock::Out).unwrap(),
+        ),
         Trade::new("auto", AutoCap::new(payer(1..16).into(), 0.06, 3).unwrap()),
         Trade::new(
             "target",
-            ExoticSwap::new(1..16, inverse.clone()).unwrap().with_target(0.15).unwrap(),
+            ExoticSwap::new(1..16, inverse.clone())
+                .unwrap()
+                .with_target(0.15)
+                .unwrap(),
         ),
         Trade::new("range", ExoticSwap::new(1..15, range).unwrap()),
         Trade::new("swaption", Swaption::new(payer(5..16))),
         Trade::new("bermudan", Bermudan::new(payer(2..16))),
-        Trade::new("callable", ExoticSwap::new(1..16, inverse).unwrap().callable_from(2).unwrap()),
+        Trade::new(
+            "callable",
+            ExoticSwap::new(1..16, inverse)
+                .unwrap()
+                .callable_from(2)
+                .unwrap(),
+        ),
     ];
     let settings = settings().with_paths(1 << 17);
     let [adjoint, bumped] = [settings.clone(), settings.with_bumped_greeks().with_seed(1)]
@@ -207,14 +251,31 @@ fn jumps_kinks_and_choices_agree_with_wide_bumps() {
 #[test]
 fn gamma_is_the_second_difference_of_the_closed_form_and_threads_change_nothing() {
     let (model, trades) = (model(), [Trade::new("cap", Cap::from(payer(1..16)))]);
-    let [up, middle, down] = [1e-3, 0.0, -1e-3]
-        .map(|size| trades[0].closed_form(&model.moved(Input::Parallel, size).unwrap()).unwrap());
-    let [one, three] = [1, 3].map(|threads| {
-        rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap().install(|| {
-            greeks(&model, &trades, settings(), &Ladder::new(vec![Input::Forward(3)]).with_gamma())
-        })
+    let [up, middle, down] = [1e-3, 0.0, -1e-3].map(|size| {
+        trades[0]
+            .closed_form(&model.moved(Input::Parallel, size).unwrap())
+            .unwrap()
     });
-    assert_agrees(one[0].values[1], (up + down - 2.0 * middle) / 1e-6, 1.0, "gamma");
+    let [one, three] = [1, 3].map(|threads| {
+        rayon::ThreadPoolBuilder::new()
+            .num_threads(threads)
+            .build()
+            .unwrap()
+            .install(|| {
+                greeks(
+                    &model,
+                    &trades,
+                    settings(),
+                    &Ladder::new(vec![Input::Forward(3)]).with_gamma(),
+                )
+            })
+    });
+    assert_agrees(
+        one[0].values[1],
+        (up + down - 2.0 * middle) / 1e-6,
+        1.0,
+        "gamma",
+    );
     assert_eq!(one, three);
 }
 
@@ -231,10 +292,15 @@ fn a_martingale_lowers_the_errors_of_greeks_and_leaves_their_means() {
         .with_paths(1 << 17)
         .with_generator(Generator::Xoshiro)
         .with_training_paths(1 << 15);
-    for (volatility, dynamics) in
-        [(0.2, Dynamics::Lognormal), (0.01, Dynamics::Normal), (0.045, Dynamics::Cev(0.5))]
-    {
-        let model = builder(Volatility::flat(volatility)).dynamics(dynamics).build().unwrap();
+    for (volatility, dynamics) in [
+        (0.2, Dynamics::Lognormal),
+        (0.01, Dynamics::Normal),
+        (0.045, Dynamics::Cev(0.5)),
+    ] {
+        let model = builder(Volatility::flat(volatility))
+            .dynamics(dynamics)
+            .build()
+            .unwrap();
         let [with, without] = [settings.clone(), settings.clone().without_controls()]
             .map(|own| greeks(&model, &trades, own, &ladder));
         for (place, &input) in ladder.inputs().iter().enumerate() {
@@ -247,7 +313,10 @@ fn a_martingale_lowers_the_errors_of_greeks_and_leaves_their_means() {
             );
             for (with, without) in with.iter().zip(&without) {
                 let errors = [with, without].map(|own| own.values[place].std_error());
-                assert!(errors[0] < 0.8 * errors[1], "{dynamics:?} {input:?}: {errors:?}");
+                assert!(
+                    errors[0] < 0.8 * errors[1],
+                    "{dynamics:?} {input:?}: {errors:?}"
+                );
             }
         }
         let [up, down] = [1e-3, -1e-3].map(|size| {
@@ -272,17 +341,23 @@ fn a_martingale_lowers_the_errors_of_greeks_and_leaves_their_means() {
 #[test]
 fn normal_and_cev_adjoints_are_the_bumps_of_the_same_paths() {
     let trades = [Trade::new("arrears", InArrears::new(payer(1..16)))];
-    for (volatility, dynamics) in
-        [(0.02, Dynamics::Normal), (0.05, Dynamics::Cev(0.5)), (0.09, Dynamics::Cev(0.7))]
-    {
-        let model = builder(Volatility::flat(volatility)).dynamics(dynamics).shift(0.02);
+    for (volatility, dynamics) in [
+        (0.02, Dynamics::Normal),
+        (0.05, Dynamics::Cev(0.5)),
+        (0.09, Dynamics::Cev(0.7)),
+    ] {
+        let model = builder(Volatility::flat(volatility))
+            .dynamics(dynamics)
+            .shift(0.02);
         let model = model
             .discount_curve(Curve::from_zeros(&[1.0, 8.0], &[0.02, 0.045]).unwrap())
             .build()
             .unwrap();
         for measure in [Measure::Spot, Measure::Terminal] {
-            let settings =
-                Settings::default().with_paths(64).with_scheme(Scheme::Pc).with_measure(measure);
+            let settings = Settings::default()
+                .with_paths(64)
+                .with_scheme(Scheme::Pc)
+                .with_measure(measure);
             let [adjoint, bumped] = [settings.clone(), settings.with_bumped_greeks()]
                 .map(|settings| greeks(&model, &trades, settings, &Ladder::full(&model)).remove(0));
             assert_eq!(adjoint.method, GreekMethod::Adjoint);
@@ -299,9 +374,14 @@ fn normal_and_cev_adjoints_are_the_bumps_of_the_same_paths() {
 /// With few training paths, most of a delta's error is the rule's, which all replicates share.
 #[test]
 fn a_deltas_error_includes_the_noise_of_its_rule() {
-    let (model, trades) = (model(), [Trade::new("bermudan", Bermudan::new(payer(8..16)))]);
-    let settings =
-        Settings::default().with_paths(1 << 14).with_training_paths(1 << 12).without_controls();
+    let (model, trades) = (
+        model(),
+        [Trade::new("bermudan", Bermudan::new(payer(8..16)))],
+    );
+    let settings = Settings::default()
+        .with_paths(1 << 14)
+        .with_training_paths(1 << 12)
+        .without_controls();
     let delta = |seed| {
         greeks(
             &model,
@@ -313,7 +393,15 @@ fn a_deltas_error_includes_the_noise_of_its_rule() {
     };
     let deltas: Vec<_> = (0..48).map(delta).collect();
     let spread = ndarray::Array1::from_iter(deltas.iter().map(|own| own.mean())).std(1.0);
-    let stated = (deltas.iter().map(|own| own.std_error().powi(2)).sum::<f64>() / 48.0).sqrt();
+    let stated = (deltas
+        .iter()
+        .map(|own| own.std_error().powi(2))
+        .sum::<f64>()
+        / 48.0)
+        .sqrt();
     // A spread of 48 is good to a tenth, and the stated error leans high.
-    assert!((0.75..1.5).contains(&(stated / spread)), "{stated} against {spread}");
+    assert!(
+        (0.75..1.5).contains(&(stated / spread)),
+        "{stated} against {spread}"
+    );
 }

@@ -22,17 +22,29 @@ fn controls_never_spoil_a_barrier_that_is_hardly_ever_hit() {
         .into_iter()
         .flat_map(|barrier| [(barrier, Knock::In), (barrier, Knock::Out)])
     {
-        let trade =
-            [Trade::new("rare", BarrierCap::new(Cap::from(payer(1..8)), barrier, knock).unwrap())];
+        let trade = [Trade::new(
+            "rare",
+            BarrierCap::new(Cap::from(payer(1..8)), barrier, knock).unwrap(),
+        )];
         let over_seeds = |settings: lmm_mc::Settings| {
             spread((0..12).map(|seed| {
-                run(&model(), &trade, settings.clone().with_paths(4096).with_seed(seed))
-                    .total
-                    .mean()
+                run(
+                    &model(),
+                    &trade,
+                    settings.clone().with_paths(4096).with_seed(seed),
+                )
+                .total
+                .mean()
             }))
         };
-        let (with, without) = (over_seeds(settings()), over_seeds(settings().without_controls()));
-        assert!(with <= 1.5 * without, "{barrier}, {knock:?}: {with} against {without}");
+        let (with, without) = (
+            over_seeds(settings()),
+            over_seeds(settings().without_controls()),
+        );
+        assert!(
+            with <= 1.5 * without,
+            "{barrier}, {knock:?}: {with} against {without}"
+        );
     }
 }
 
@@ -45,31 +57,45 @@ fn a_one_factor_bermudans_bumped_greeks_are_those_of_repricing() {
         .unwrap();
     let trade = [Trade::new("bermudan", Bermudan::new(payer(2..12)))];
     let [down, level, up] = [-0.002, 0.0, 0.002].map(|size| {
-        run(&model.moved(Input::Parallel, size).unwrap(), &trade, settings().with_paths(1 << 17))
-            .total
-            .mean()
+        run(
+            &model.moved(Input::Parallel, size).unwrap(),
+            &trade,
+            settings().with_paths(1 << 17),
+        )
+        .total
+        .mean()
     });
     let found = Simulation::new(&model, &trade, settings().with_paths(1 << 17))
         .unwrap()
         .risk(&Ladder::new(vec![Input::Parallel]).with_gamma())
         .unwrap()
         .total;
-    assert!((found[0].mean() * 0.004 / (up - down) - 1.0).abs() < 0.01, "{found:?}");
+    assert!(
+        (found[0].mean() * 0.004 / (up - down) - 1.0).abs() < 0.01,
+        "{found:?}"
+    );
     assert_agrees(found[1], (up - 2.0 * level + down) / 4e-6, 5.0, "gamma");
 }
 
 #[test]
 fn a_callables_bucket_deltas_have_honest_intervals() {
-    let (model, trade) = (model(), [Trade::new("bermudan", Bermudan::new(payer(2..10)))]);
+    let (model, trade) = (
+        model(),
+        [Trade::new("bermudan", Bermudan::new(payer(2..10)))],
+    );
     let ladder = Ladder::new((2..10).map(Input::Forward).collect());
     for settings in [settings(), settings().without_controls()] {
         let runs: Vec<Vec<Estimate>> = (0..40)
             .map(|seed| {
-                Simulation::new(&model, &trade, settings.clone().with_paths(8192).with_seed(seed))
-                    .unwrap()
-                    .risk(&ladder)
-                    .unwrap()
-                    .total
+                Simulation::new(
+                    &model,
+                    &trade,
+                    settings.clone().with_paths(8192).with_seed(seed),
+                )
+                .unwrap()
+                .risk(&ladder)
+                .unwrap()
+                .total
             })
             .collect();
         let covered = |bucket: usize| {
@@ -79,7 +105,9 @@ fn a_callables_bucket_deltas_have_honest_intervals() {
                 shown < 2.5 * spread(runs.iter().map(|run| run[bucket].mean())),
                 "bucket {bucket} has needlessly wide errors"
             );
-            runs.iter().filter(|run| run[bucket].interval_95().contains(&mean)).count()
+            runs.iter()
+                .filter(|run| run[bucket].interval_95().contains(&mean))
+                .count()
         };
         let covered: usize = (0..8).map(covered).sum();
         assert!(covered >= 288, "{covered} of 320");
@@ -104,9 +132,13 @@ impl Product for Peeking {
 fn a_choice_sees_a_compounded_rate_only_as_a_forward() {
     let term = Tenor::regular(1.0, 2.0).unwrap();
     let [term, compounded] = [term.clone(), term.compounded()].map(|tenor| {
-        Model::builder(tenor, Curve::flat_zero(0.04).unwrap(), Volatility::flat(0.2))
-            .build()
-            .unwrap()
+        Model::builder(
+            tenor,
+            Curve::flat_zero(0.04).unwrap(),
+            Volatility::flat(0.2),
+        )
+        .build()
+        .unwrap()
     });
     // With foresight it would be the backward-looking caplet, which is worth 14% more.
     let forward_looking = term.cap(1..2, 0.04, lmm_core::OptionKind::Call).unwrap();
@@ -164,7 +196,12 @@ impl<P: Product> Product for Wrapper<P> {
 fn a_wrapper_has_the_price_of_the_product_that_it_wraps() {
     let snowball = ExoticSwap::new(
         1..10,
-        Coupon::default().fixed(0.04).gearing(-1.0).snowball(1.0).initial(0.04).floor(0.0),
+        Coupon::default()
+            .fixed(0.04)
+            .gearing(-1.0)
+            .snowball(1.0)
+            .initial(0.04)
+            .floor(0.0),
     )
     .unwrap();
     let bermudan = Bermudan::new(payer(2..12));
@@ -176,7 +213,9 @@ fn a_wrapper_has_the_price_of_the_product_that_it_wraps() {
     ];
     let prices = run(&model(), &trades, settings().without_controls()).prices;
     assert!(
-        prices.chunks(2).all(|pair| (pair[0].mean() - pair[1].mean()).abs() < 1e-9),
+        prices
+            .chunks(2)
+            .all(|pair| (pair[0].mean() - pair[1].mean()).abs() < 1e-9),
         "{prices:?}"
     );
 }

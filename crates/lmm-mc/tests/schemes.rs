@@ -15,13 +15,23 @@ fn annual(volatility: f64, dynamics: Dynamics) -> Model {
         Tenor::regular(1.0, 21.0).unwrap(),
         Volatility::flat(volatility * 0.05f64.powf(1.0 - dynamics.power())),
     );
-    let builder =
-        Model::builder(tenor.clone(), Curve::flat_forward(0.05, &tenor).unwrap(), volatility);
-    builder.correlation(Correlation::exponential(0.1)).dynamics(dynamics).build().unwrap()
+    let builder = Model::builder(
+        tenor.clone(),
+        Curve::flat_forward(0.05, &tenor).unwrap(),
+        volatility,
+    );
+    builder
+        .correlation(Correlation::exponential(0.1))
+        .dynamics(dynamics)
+        .build()
+        .unwrap()
 }
 
 fn cap(periods: std::ops::Range<usize>, strike: f64) -> Trade {
-    Trade::new(format!("cap {periods:?} at {strike}"), Cap::new(periods, strike).unwrap())
+    Trade::new(
+        format!("cap {periods:?} at {strike}"),
+        Cap::new(periods, strike).unwrap(),
+    )
 }
 
 /// By the twentieth year, from 8% to 26% of the CEV forwards have been absorbed at zero.
@@ -31,7 +41,12 @@ fn normal_and_cev_caplets_match_their_closed_forms() {
         .into_iter()
         .flat_map(|period| [0.02, 0.05, 0.08].map(|strike| cap(period..period + 1, strike)));
     let trades: Vec<Trade> = caplets.chain([Trade::new("swap", payer(1..21))]).collect();
-    for dynamics in [Dynamics::Normal, Dynamics::Cev(0.2), Dynamics::Cev(0.5), Dynamics::Cev(0.8)] {
+    for dynamics in [
+        Dynamics::Normal,
+        Dynamics::Cev(0.2),
+        Dynamics::Cev(0.5),
+        Dynamics::Cev(0.8),
+    ] {
         for measure in [Measure::Spot, Measure::Terminal] {
             assert_closed_forms(
                 &annual(0.2, dynamics),
@@ -58,7 +73,10 @@ fn in_arrears_and_piecewise_correlation_keep_their_closed_forms() {
             .unwrap();
         assert_closed_forms(
             &model,
-            &[Trade::new("in arrears", InArrears::new(payer(0..16))), cap(1..16, 0.05)],
+            &[
+                Trade::new("in arrears", InArrears::new(payer(0..16))),
+                cap(1..16, 0.05),
+            ],
             settings(),
             2e-5,
         );
@@ -68,7 +86,10 @@ fn in_arrears_and_piecewise_correlation_keep_their_closed_forms() {
 #[test]
 fn an_auto_cap_with_every_caplet_is_the_cap() {
     let auto = |count| {
-        Trade::new("auto", AutoCap::new(Cap::new(1..16, 0.05).unwrap(), 0.05, count).unwrap())
+        Trade::new(
+            "auto",
+            AutoCap::new(Cap::new(1..16, 0.05).unwrap(), 0.05, count).unwrap(),
+        )
     };
     let prices = run(
         &model(),
@@ -86,11 +107,16 @@ fn an_auto_cap_with_every_caplet_is_the_cap() {
 /// The reference is an independent simulation of this scheme, good to 0.2bp.
 #[test]
 fn importance_sampling_rescues_a_long_step_in_the_terminal_measure() {
-    let trades =
-        [Trade::new("auto", AutoCap::new(Cap::new(1..21, 0.05).unwrap(), 0.07, 7).unwrap())];
+    let trades = [Trade::new(
+        "auto",
+        AutoCap::new(Cap::new(1..21, 0.05).unwrap(), 0.07, 7).unwrap(),
+    )];
     let (model, settings) = (
         annual(0.3, Dynamics::Lognormal),
-        settings().with_paths(1 << 17).with_scheme(Scheme::CANI).with_steps(Steps::Equal(1)),
+        settings()
+            .with_paths(1 << 17)
+            .with_scheme(Scheme::CANI)
+            .with_steps(Steps::Equal(1)),
     );
     let (tilted, plain) = (
         run(&model, &trades, settings.clone()),
@@ -117,8 +143,10 @@ fn the_bias_against_each_payments_own_measure_has_little_noise() {
         .with_scheme(Scheme::LogEuler)
         .with_measure(Measure::Terminal)
         .with_generator(Generator::Xoshiro);
-    let trades =
-        [cap(1..6, 0.025), Trade::new("trigger", TriggerSwap::new(payer(1..6), 0.05).unwrap())];
+    let trades = [
+        cap(1..6, 0.025),
+        Trade::new("trigger", TriggerSwap::new(payer(1..6), 0.05).unwrap()),
+    ];
     let simulation = Simulation::new(&model, &trades[..1], settings.clone()).unwrap();
     let bias = simulation.bias().unwrap()[0];
     assert_agrees(bias, 1.02e-4, 2e-5, "bias");
@@ -132,11 +160,14 @@ fn the_bias_against_each_payments_own_measure_has_little_noise() {
 #[test]
 fn a_comparison_finds_the_bias_that_the_closed_form_shows() {
     let (model, trades) = (annual(0.2, Dynamics::Lognormal), [cap(1..21, 0.05)]);
-    let comparison =
-        compare(&model, &trades, &[Scheme::Tpc, Scheme::Pc], &settings().with_paths(8192), |_| {
-            ControlFlow::Continue(())
-        })
-        .unwrap();
+    let comparison = compare(
+        &model,
+        &trades,
+        &[Scheme::Tpc, Scheme::Pc],
+        &settings().with_paths(8192),
+        |_| ControlFlow::Continue(()),
+    )
+    .unwrap();
     let steps: Vec<_> = comparison
         .trials
         .iter()
@@ -144,15 +175,21 @@ fn a_comparison_finds_the_bias_that_the_closed_form_shows() {
         .collect();
     assert_eq!(
         [steps[0], steps[5], steps[7]],
-        [("tpc", Measure::Terminal, 1), ("tpc", Measure::Terminal, 20), ("pc", Measure::Spot, 2)]
+        [
+            ("tpc", Measure::Terminal, 1),
+            ("tpc", Measure::Terminal, 20),
+            ("pc", Measure::Spot, 2)
+        ]
     );
     for trial in comparison.trials.iter().filter(|trial| trial.steps <= 4) {
         let settings = settings()
             .with_paths(1 << 19)
             .with_scheme(trial.scheme.parse().unwrap())
             .with_steps(Steps::Equal(trial.steps));
-        let (price, bias) =
-            (run(&model, &trades, settings).total, trial.biases.as_ref().unwrap()[0]);
+        let (price, bias) = (
+            run(&model, &trades, settings).total,
+            trial.biases.as_ref().unwrap()[0],
+        );
         let gap = price.mean() - trades[0].closed_form(&model).unwrap() - bias.mean();
         assert!(
             gap.abs() < 4.0 * price.std_error().hypot(bias.std_error()) && bias.std_error() < 5e-5,
@@ -163,15 +200,25 @@ fn a_comparison_finds_the_bias_that_the_closed_form_shows() {
 
 #[test]
 fn a_comparison_keeps_exercise_dates_and_leaves_out_what_does_not_suit() {
-    let trades =
-        [Trade::new("bermudan", Bermudan::new(payer(2..16)).with_exercises([3, 9]).unwrap())];
+    let trades = [Trade::new(
+        "bermudan",
+        Bermudan::new(payer(2..16)).with_exercises([3, 9]).unwrap(),
+    )];
     let settings = settings().with_paths(1024).with_measure(Measure::Spot);
-    let comparison = compare(&model(), &trades, &[Scheme::Pc, Scheme::GAUSS], &settings, |_| {
-        ControlFlow::Continue(())
-    })
+    let comparison = compare(
+        &model(),
+        &trades,
+        &[Scheme::Pc, Scheme::GAUSS],
+        &settings,
+        |_| ControlFlow::Continue(()),
+    )
     .unwrap();
     assert_eq!(
-        (comparison.trials[0].equal_steps, comparison.trials[0].steps, comparison.unsuitable.len()),
+        (
+            comparison.trials[0].equal_steps,
+            comparison.trials[0].steps,
+            comparison.unsuitable.len()
+        ),
         (Some(1), 2, 1)
     );
 }

@@ -1,6 +1,9 @@
 //! Simulated prices against closed forms and parities.
 #![cfg(test)]
-#![expect(deprecated, reason = "the released `Model::swap` serves as an independent formula")]
+#![expect(
+    deprecated,
+    reason = "the released `Model::swap` serves as an independent formula"
+)]
 
 mod common;
 
@@ -54,11 +57,20 @@ fn bonds_on_and_between_dates_are_todays_curve() {
 
 #[test]
 fn closed_forms_hold_with_a_hump_a_shift_two_curves_and_real_conventions() {
-    let dates: Vec<f64> = (0..=16).map(|date| 0.008 + 0.501 * f64::from(date)).collect();
-    let periods = dates
-        .windows(2)
-        .map(|pair| Period::new(pair[0], pair[1]).with_fixing(pair[0] - 0.008).with_accrual(0.508));
-    let volatility = Volatility::abcd(Abcd { a: -0.06, b: 0.12, c: 0.6, d: 0.15 });
+    let dates: Vec<f64> = (0..=16)
+        .map(|date| 0.008 + 0.501 * f64::from(date))
+        .collect();
+    let periods = dates.windows(2).map(|pair| {
+        Period::new(pair[0], pair[1])
+            .with_fixing(pair[0] - 0.008)
+            .with_accrual(0.508)
+    });
+    let volatility = Volatility::abcd(Abcd {
+        a: -0.06,
+        b: 0.12,
+        c: 0.6,
+        d: 0.15,
+    });
     let model = Model::builder(
         Tenor::new(periods.collect()).unwrap(),
         Curve::from_zeros(&[1.0, 9.0], &[-0.004, 0.04]).unwrap(),
@@ -70,7 +82,12 @@ fn closed_forms_hold_with_a_hump_a_shift_two_curves_and_real_conventions() {
         .build()
         .unwrap();
     for measure in [Measure::Spot, Measure::Terminal] {
-        assert_closed_forms(&model, &vanillas(&model), settings().with_measure(measure), 1e-4);
+        assert_closed_forms(
+            &model,
+            &vanillas(&model),
+            settings().with_measure(measure),
+            1e-4,
+        );
     }
 }
 
@@ -81,17 +98,26 @@ fn long_steps_are_biased_and_converge() {
         [Trade::new("cap", Cap::new(1..16, 0.05).unwrap())],
     );
     let bias = |scheme, steps| {
-        let valuation =
-            run(&model, &cap, settings().with_scheme(scheme).with_steps(Steps::Equal(steps)));
+        let valuation = run(
+            &model,
+            &cap,
+            settings()
+                .with_scheme(scheme)
+                .with_steps(Steps::Equal(steps)),
+        );
         assert_eq!(valuation.method.steps, steps);
         (
             valuation.prices[0].mean() - cap[0].closed_form(&model).unwrap(),
             valuation.prices[0].std_error(),
         )
     };
-    let [(euler_1, _), (euler_7, _), (pc_1, error), (pc_7, error_7)] =
-        [(Scheme::LogEuler, 1), (Scheme::LogEuler, 7), (Scheme::Pc, 1), (Scheme::Pc, 7)]
-            .map(|(scheme, steps)| bias(scheme, steps));
+    let [(euler_1, _), (euler_7, _), (pc_1, error), (pc_7, error_7)] = [
+        (Scheme::LogEuler, 1),
+        (Scheme::LogEuler, 7),
+        (Scheme::Pc, 1),
+        (Scheme::Pc, 7),
+    ]
+    .map(|(scheme, steps)| bias(scheme, steps));
     assert!(
         euler_1.abs() > 3.0 * euler_7.abs() && euler_1.abs() > 3.0 * pc_1.abs(),
         "{euler_1} {euler_7} {pc_1}"
@@ -109,17 +135,32 @@ fn a_biased_numeraire_is_reported() {
         .with_measure(Measure::Terminal)
         .with_steps(Steps::Equal(1));
     let valuation = run(&model(), &[Trade::new("swap", payer(1..4))], settings);
-    assert!(matches!(valuation.warnings[..], [Warning::CashMispriced { .. }]));
+    assert!(matches!(
+        valuation.warnings[..],
+        [Warning::CashMispriced { .. }]
+    ));
 }
 
 #[test]
 fn swaptions_keep_parity_and_lie_near_their_approximation() {
     let model = model();
-    let [payer_swaption, receiver] = [Side::Payer, Side::Receiver]
-        .map(|side| Trade::new("swaption", Swaption::new(Swap::new(6..16, 0.05, side).unwrap())));
-    let valuation =
-        run(&model, &[payer_swaption.clone(), receiver.with_notional(-1.0)], settings());
-    assert_agrees(valuation.total, model.swap(6..16).unwrap().value(0.05), 2e-5, "parity");
+    let [payer_swaption, receiver] = [Side::Payer, Side::Receiver].map(|side| {
+        Trade::new(
+            "swaption",
+            Swaption::new(Swap::new(6..16, 0.05, side).unwrap()),
+        )
+    });
+    let valuation = run(
+        &model,
+        &[payer_swaption.clone(), receiver.with_notional(-1.0)],
+        settings(),
+    );
+    assert_agrees(
+        valuation.total,
+        model.swap(6..16).unwrap().value(0.05),
+        2e-5,
+        "parity",
+    );
     assert!(
         (payer_swaption.approximation(&model).unwrap() / valuation.prices[0].mean() - 1.0).abs()
             < 0.002
@@ -130,7 +171,10 @@ fn swaptions_keep_parity_and_lie_near_their_approximation() {
 #[test]
 fn a_trigger_swap_runs_from_the_swap_to_nothing_and_includes_its_triggering_period() {
     let triggered = |periods, trigger| {
-        Trade::new("trigger", TriggerSwap::new(payer(periods), trigger).unwrap())
+        Trade::new(
+            "trigger",
+            TriggerSwap::new(payer(periods), trigger).unwrap(),
+        )
     };
     let trades = [
         triggered(1..16, -1.0),
@@ -139,7 +183,12 @@ fn a_trigger_swap_runs_from_the_swap_to_nothing_and_includes_its_triggering_peri
         triggered(7..8, 0.05),
         Trade::new("caplet", Cap::new(7..8, 0.05).unwrap()),
     ];
-    let prices = run(&model(), &trades, settings().with_paths(1024).without_controls()).prices;
+    let prices = run(
+        &model(),
+        &trades,
+        settings().with_paths(1024).without_controls(),
+    )
+    .prices;
     assert_eq!(
         [prices[0].mean(), prices[2].mean(), prices[3].mean()],
         [prices[1].mean(), 0.0, prices[4].mean()]
@@ -180,8 +229,18 @@ fn any_number_of_threads_gives_the_same_bits_and_another_seed_does_not() {
         ],
     );
     let on = |threads, seed| {
-        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
-        pool.install(|| run(&model, &trades, settings().with_paths(40_000).with_seed(seed)).prices)
+        let pool = rayon::ThreadPoolBuilder::new()
+            .num_threads(threads)
+            .build()
+            .unwrap();
+        pool.install(|| {
+            run(
+                &model,
+                &trades,
+                settings().with_paths(40_000).with_seed(seed),
+            )
+            .prices
+        })
     };
     let one = on(1, 0);
     assert_eq!([&on(2, 0), &on(3, 0)], [&one, &one]);
@@ -190,7 +249,10 @@ fn any_number_of_threads_gives_the_same_bits_and_another_seed_does_not() {
 
 #[test]
 fn progress_reaches_its_total_and_can_cancel() {
-    let (model, trades) = (model(), [Trade::new("bermudan", Bermudan::new(payer(2..6)))]);
+    let (model, trades) = (
+        model(),
+        [Trade::new("bermudan", Bermudan::new(payer(2..6)))],
+    );
     let simulation = Simulation::new(&model, &trades, settings()).unwrap();
     let stop_at_end = |progress: lmm_mc::Progress| {
         if progress.done == progress.total {
@@ -199,5 +261,8 @@ fn progress_reaches_its_total_and_can_cancel() {
             ControlFlow::Continue(())
         }
     };
-    assert_eq!(simulation.run_with_progress(stop_at_end), Err(Error::Cancelled));
+    assert_eq!(
+        simulation.run_with_progress(stop_at_end),
+        Err(Error::Cancelled)
+    );
 }

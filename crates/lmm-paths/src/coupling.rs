@@ -53,8 +53,10 @@ impl Coupling {
     /// Every time of the coarse grid must be one of the fine grid's.
     pub fn new(fine: &Evolver, coarse: &Evolver) -> Result<Self, Error> {
         let variances = fine.model().variance().map(|_| {
-            let (own, ends) =
-                (&fine.variance_steps.cuts, coarse.variance_steps.cuts.iter().map(|cut| cut.end));
+            let (own, ends) = (
+                &fine.variance_steps.cuts,
+                coarse.variance_steps.cuts.iter().map(|cut| cut.end),
+            );
             let nearest = |end: f64| {
                 (1..own.len())
                     .take_while(|&cut| own[cut - 1].end.midpoint(own[cut].end) < end)
@@ -72,7 +74,11 @@ impl Coupling {
             let within = std::iter::from_fn(|| fine_steps.next_if(|(_, (time, _))| *time <= end));
             let parts = within
                 .map(|(step, (_, part))| {
-                    (step, root.nrows() - part.nrows(), PackedMatrix::from_array(part))
+                    (
+                        step,
+                        root.nrows() - part.nrows(),
+                        PackedMatrix::from_array(part),
+                    )
                 })
                 .collect();
             let to_normals = left_inverse(root).map_err(lmm_drift::Error::from)?;
@@ -93,12 +99,15 @@ impl Coupling {
                 let mut normals = fine.step(*fine_step);
                 if let Some(&size) = coarse.roots.get(*fine_step) {
                     coarse.normals.clear();
-                    coarse.normals.extend(normals.iter().map(|normal| *normal * size));
+                    coarse
+                        .normals
+                        .extend(normals.iter().map(|normal| *normal * size));
                     normals = &coarse.normals;
                 }
                 root.multiply_add(normals, &mut coarse.sums[*fixed..]);
             }
-            step.to_normals.multiply(&coarse.sums, coarse.increments.step_mut(number));
+            step.to_normals
+                .multiply(&coarse.sums, coarse.increments.step_mut(number));
             if let Some((own, _)) = &self.variances {
                 coarse.increments.variance_moves[number] = step
                     .parts
@@ -125,13 +134,17 @@ impl Coupling {
 
     /// The coarse steps take the fine path of a stochastic variance, and integrate it on their own points.
     fn follow_variance(&self, fine: &Increments, coarse: &mut CoarseIncrements) {
-        let Some((steps, nearest)) = &self.variances else { return };
+        let Some((steps, nearest)) = &self.variances else {
+            return;
+        };
         let mut variance = Lanes::ONE;
         coarse.ends.clear();
         coarse.roots.clear();
         for step in 0..steps.firsts.len() - 1 {
             let mean = steps.advance(step, &mut variance, |cut, _, start| {
-                coarse.ends.push(cut.drawn(start, &fine.of_variance[coarse.ends.len()]));
+                coarse
+                    .ends
+                    .push(cut.drawn(start, &fine.of_variance[coarse.ends.len()]));
                 coarse.ends[coarse.ends.len() - 1]
             });
             coarse.roots.push(mean.max(1e-12).sqrt());

@@ -23,6 +23,9 @@ pub enum Error {
 
 impl Error {
     pub(crate) fn setting(name: &'static str, reason: impl Into<String>) -> Self {
-        Self::Setting { name, reason: reason.into() }
+        Self::Setting {
+            name,
+            reason: reason.into(),
+        }
     }
 }

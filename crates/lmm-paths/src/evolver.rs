@@ -47,7 +47,12 @@ pub struct Batch {
 impl Evolver {
     /// For paths that are observed on these dates, with the steps that the settings ask for.
     pub fn new(model: &Model, observed: &Timeline, settings: &Settings) -> Result<Self, Error> {
-        Self::with_steps(model, observed, &settings.step_times(model, observed)?, settings)
+        Self::with_steps(
+            model,
+            observed,
+            &settings.step_times(model, observed)?,
+            settings,
+        )
     }
 
     /// The same, with steps that end at these times. They must hold each date on which the unfixed curve is read, and the last.
@@ -62,20 +67,36 @@ impl Evolver {
             .dates()
             .first()
             .is_none_or(|first| timeline.dates().last().is_none_or(|last| first.0 == last.0));
-        Ok(Self { is_observed_once, ..Self::built(model, timeline, times, settings, None)? })
+        Ok(Self {
+            is_observed_once,
+            ..Self::built(model, timeline, times, settings, None)?
+        })
     }
 
     /// The same steps in a model that differs a little, with the same meaning for each normal. Its paths also hold what
     /// `observed` reads, which must need no other steps.
     pub fn following(&self, model: &Model, observed: &Timeline) -> Result<Self, Error> {
-        let timeline = self.settings.full_timeline(model, &self.timeline.join(observed))?;
-        Self::built(model, timeline, &self.times(), &self.settings, Some((self, false)))
+        let timeline = self
+            .settings
+            .full_timeline(model, &self.timeline.join(observed))?;
+        Self::built(
+            model,
+            timeline,
+            &self.times(),
+            &self.settings,
+            Some((self, false)),
+        )
     }
 
     /// The same in this model, ready for [`Evolution::reverse`]. Its paths keep the forward behind every bond.
     pub fn reversible(&self, observed: &Timeline) -> Result<Self, Error> {
-        let timeline = self.settings.full_timeline(&self.model, &self.timeline.join(observed))?;
-        let whole = timeline.dates().iter().map(|&(date, reach)| (date, Reach::to(reach.bonds)));
+        let timeline = self
+            .settings
+            .full_timeline(&self.model, &self.timeline.join(observed))?;
+        let whole = timeline
+            .dates()
+            .iter()
+            .map(|&(date, reach)| (date, Reach::to(reach.bonds)));
         Self::built(
             &self.model,
             Timeline::new(whole),
@@ -109,8 +130,13 @@ impl Evolver {
             .reversible(leader.is_some_and(|leader| leader.1))
             .following(leader.map(|leader| &leader.0.evolution))
             .build()?;
-        let steps_before =
-            |time: f64| if time > 0.0 { times.partition_point(|&end| end < time) + 1 } else { 0 };
+        let steps_before = |time: f64| {
+            if time > 0.0 {
+                times.partition_point(|&end| end < time) + 1
+            } else {
+                0
+            }
+        };
         let like = leader.map(|leader| &leader.0.variance_steps);
         if like.is_some_and(|like| like.firsts.is_empty() != model.variance().is_none()) {
             return Err(lmm_drift::Error::Mismatch.into());
@@ -253,15 +279,24 @@ impl Evolver {
         }
         let own = steps.firsts[step] - steps.firsts[batch.first_step]
             ..steps.firsts[step + 1] - steps.firsts[batch.first_step];
-        let own = increments.of_variance.get(own).ok_or(lmm_drift::Error::Mismatch)?;
+        let own = increments
+            .of_variance
+            .get(own)
+            .ok_or(lmm_drift::Error::Mismatch)?;
         if batch.first_step > 0 {
             batch.variance_moves.push(steps.brownian_move(step, own));
         }
         let next = |cut: &Cut, number: usize, start: &Lanes| {
-            if increments.is_variance_given { own[number] } else { cut.drawn(start, &own[number]) }
+            if increments.is_variance_given {
+                own[number]
+            } else {
+                cut.drawn(start, &own[number])
+            }
         };
         let mean = steps.advance(step, &mut batch.variance, next);
-        Ok(self.evolution.advance_with_variance(&mut batch.state, normals, mean)?)
+        Ok(self
+            .evolution
+            .advance_with_variance(&mut batch.state, normals, mean)?)
     }
 
     pub(crate) fn increments(&self) -> Increments {
@@ -295,9 +330,15 @@ impl Batch {
     #[inline]
     pub fn variance_move(&self, increments: &Increments, step: usize) -> Lanes {
         // A branch cuts its steps otherwise than the increments' own first steps are cut.
-        let moves =
-            if self.first_step == 0 { &increments.variance_moves } else { &self.variance_moves };
-        moves.get(step.wrapping_sub(self.first_step)).copied().unwrap_or(Lanes::ZERO)
+        let moves = if self.first_step == 0 {
+            &increments.variance_moves
+        } else {
+            &self.variance_moves
+        };
+        moves
+            .get(step.wrapping_sub(self.first_step))
+            .copied()
+            .unwrap_or(Lanes::ZERO)
     }
 
     /// Lets every lane go on from one lane of another batch. The next step then takes the first of its increments, and the

@@ -16,7 +16,11 @@ pub struct Increments {
 
 impl Increments {
     pub(crate) fn new(evolution: &Evolution, variance_steps: usize) -> Self {
-        let factors = evolution.roots().map(|root| root.ncols()).max().unwrap_or(0);
+        let factors = evolution
+            .roots()
+            .map(|root| root.ncols())
+            .max()
+            .unwrap_or(0);
         Self {
             rows: vec![Lanes::ZERO; evolution.times().len() * factors],
             factors,
@@ -38,6 +42,8 @@ impl Increments {
     /// One step's normals, the largest factor first. A step that does not exist has none.
     #[inline]
     pub fn step(&self, step: usize) -> &[Lanes] {
-        self.rows.get(step * self.factors..(step + 1) * self.factors).unwrap_or_default()
+        self.rows
+            .get(step * self.factors..(step + 1) * self.factors)
+            .unwrap_or_default()
     }
 }

@@ -28,9 +28,10 @@ fn gaussian(evolver: &Evolver) -> Result<(Array1<f64>, Array2<f64>, f64), Error>
         )
     };
     let evolution = evolver.evolution();
-    let is_gaussian =
-        matches!(evolver.settings().scheme, Some(Scheme::LogEuler | Scheme::LogFrozen))
-            && evolver.model().variance().is_none();
+    let is_gaussian = matches!(
+        evolver.settings().scheme,
+        Some(Scheme::LogEuler | Scheme::LogFrozen)
+    ) && evolver.model().variance().is_none();
     let first = evolution
         .roots()
         .zip(evolution.live())
@@ -39,7 +40,9 @@ fn gaussian(evolver: &Evolver) -> Result<(Array1<f64>, Array2<f64>, f64), Error>
     let (root, live) = first.ok_or_else(|| {
         refusal("`scheme = \"log-euler\"` and `steps = 1`, on trades that read only fixings")
     })?;
-    let variances = Eigen::new(root.t().dot(&root).view()).map_err(lmm_drift::Error::from)?.values;
+    let variances = Eigen::new(root.t().dot(&root).view())
+        .map_err(lmm_drift::Error::from)?
+        .values;
     if root.ncols() < root.nrows() || variances.iter().any(|own| *own < 1e-12 * variances[0]) {
         return Err(refusal(
             "an independent move for each forward, as from a correlation of full rank",
@@ -47,8 +50,15 @@ fn gaussian(evolver: &Evolver) -> Result<(Array1<f64>, Array2<f64>, f64), Error>
     }
     let mut batch = evolver.batch();
     evolver.evolve(&mut batch, &evolver.increments())?;
-    let means = batch.state().shifted_rates()[live].iter().map(|rate| rate[0].ln()).collect();
-    Ok((means, root.to_owned(), 0.5 * variances.iter().map(|own| own.ln()).sum::<f64>()))
+    let means = batch.state().shifted_rates()[live]
+        .iter()
+        .map(|rate| rate[0].ln())
+        .collect();
+    Ok((
+        means,
+        root.to_owned(),
+        0.5 * variances.iter().map(|own| own.ln()).sum::<f64>(),
+    ))
 }
 
 impl LikelihoodRatio {

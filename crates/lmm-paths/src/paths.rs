@@ -24,7 +24,10 @@ impl Paths {
 
     /// For paths that take these steps.
     pub fn along(evolver: Evolver) -> Result<Self, Error> {
-        Ok(Self { sampler: Sampler::new(&evolver)?, evolver })
+        Ok(Self {
+            sampler: Sampler::new(&evolver)?,
+            evolver,
+        })
     }
 
     /// Shows `receive` so many batches in turn, each with its paths' weights. The mean of weight × deflator × cash is a

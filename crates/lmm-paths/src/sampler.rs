@@ -82,8 +82,10 @@ impl Sampler {
         } else {
             Construction::Spectral
         });
-        if matches!(construction, Construction::Spectral | Construction::TruncatedSpectral { .. })
-            && times.len() > MAX_SPECTRAL_STEPS
+        if matches!(
+            construction,
+            Construction::Spectral | Construction::TruncatedSpectral { .. }
+        ) && times.len() > MAX_SPECTRAL_STEPS
         {
             return Err(Error::setting(
                 "construction",
@@ -97,16 +99,27 @@ impl Sampler {
             .construction(construction)
             .independent(factors(evolution, &times, settings.construction.is_none()))
             .build()?;
-        let cuts: Vec<f64> = evolver.variance_steps.cuts.iter().map(|cut| cut.end).collect();
-        let of_variance =
-            (!cuts.is_empty()).then(|| Brownian::builder(&cuts).build()).transpose()?;
+        let cuts: Vec<f64> = evolver
+            .variance_steps
+            .cuts
+            .iter()
+            .map(|cut| cut.end)
+            .collect();
+        let of_variance = (!cuts.is_empty())
+            .then(|| Brownian::builder(&cuts).build())
+            .transpose()?;
         let of_variance =
             of_variance.map(|own| (own, interleaved(motion.dimensions(), cuts.len())));
         let sobol = Sobol::new(
             (motion.dimensions() + cuts.len()).min(Sobol::MAX_DIMENSIONS),
             Scramble::None,
         )?;
-        let Settings { generator, antithetic, inverse_normal, .. } = *settings;
+        let Settings {
+            generator,
+            antithetic,
+            inverse_normal,
+            ..
+        } = *settings;
         let mut sampler = Self {
             motion,
             of_variance,
@@ -120,9 +133,15 @@ impl Sampler {
         };
         let mut unit = sampler.draws();
         unit.normals.truncate(sampler.motion.dimensions());
-        if let Some(first) = unit.normals.first_mut().filter(|_| !settings.plain_sampling) {
+        if let Some(first) = unit
+            .normals
+            .first_mut()
+            .filter(|_| !settings.plain_sampling)
+        {
             *first = Lanes::ONE;
-            sampler.motion.standard_increments(&unit.normals, &mut unit.increments.rows)?;
+            sampler
+                .motion
+                .standard_increments(&unit.normals, &mut unit.increments.rows)?;
             sampler.tilt = Tilt::new(evolver, &unit.increments);
         }
         Ok(sampler)
@@ -168,9 +187,9 @@ impl Sampler {
             Generator::Sobol => sobol(Scramble::Owen { seed }),
             Generator::ShiftedSobol => sobol(Scramble::Shift { seed }),
             Generator::Xoshiro => self.paired(PseudoRandom::new(dimensions, seed, block)),
-            Generator::MersenneTwister => {
-                self.paired(PseudoRandom::<rand_mt::Mt64>::seeded(dimensions, seed, block))
-            }
+            Generator::MersenneTwister => self.paired(PseudoRandom::<rand_mt::Mt64>::seeded(
+                dimensions, seed, block,
+            )),
         };
         Normals::new(uniforms, self.inverse_normal)
     }
@@ -179,7 +198,11 @@ impl Sampler {
         &self,
         stream: PseudoRandom<R>,
     ) -> Box<dyn Source> {
-        Box::new(if self.antithetic { stream.antithetic() } else { stream })
+        Box::new(if self.antithetic {
+            stream.antithetic()
+        } else {
+            stream
+        })
     }
 
     /// Draws the next batch.
@@ -200,18 +223,28 @@ impl Sampler {
             .for_each(|(own, &dimension)| *own = draws.normals[dimension]);
         let (of_rates, of_variance) = draws.sorted.split_at(self.motion.dimensions());
         motion.standard_increments(of_variance, &mut draws.increments.of_variance)?;
-        self.variance_steps
-            .write_moves(&draws.increments.of_variance, &mut draws.increments.variance_moves);
-        Ok(self.motion.standard_increments(of_rates, &mut draws.increments.rows)?)
+        self.variance_steps.write_moves(
+            &draws.increments.of_variance,
+            &mut draws.increments.variance_moves,
+        );
+        Ok(self
+            .motion
+            .standard_increments(of_rates, &mut draws.increments.rows)?)
     }
 }
 
 /// The dimensions of so many normals of the rates, and then of the variance. It gets the second, and then every third.
 fn interleaved(of_rates: usize, of_variance: usize) -> Vec<usize> {
     let mut order: Vec<usize> = (0..of_rates + of_variance).collect();
-    order.sort_by_key(|&own| own.checked_sub(of_rates).map_or(2 * own, |later| 4 * later + 1));
+    order.sort_by_key(|&own| {
+        own.checked_sub(of_rates)
+            .map_or(2 * own, |later| 4 * later + 1)
+    });
     let mut dimensions = order.clone();
-    order.into_iter().enumerate().for_each(|(dimension, own)| dimensions[own] = dimension);
+    order
+        .into_iter()
+        .enumerate()
+        .for_each(|(dimension, own)| dimensions[own] = dimension);
     dimensions
 }
 
@@ -231,7 +264,11 @@ fn factors(evolution: &Evolution, times: &[f64], spares_minor: bool) -> Vec<Fact
     };
     let factor = |(variance, steps): (f64, usize)| {
         let factor = Factor::new(variance / times[steps - 1]).for_steps(steps);
-        if variance < least { factor.with_construction(Construction::Bridge) } else { factor }
+        if variance < least {
+            factor.with_construction(Construction::Bridge)
+        } else {
+            factor
+        }
     };
     totals.into_iter().map(factor).collect()
 }

@@ -66,16 +66,21 @@ impl Settings {
 
     /// The measure that is used.
     pub fn measure_or_default(&self) -> Measure {
-        self.measure.unwrap_or_else(|| self.scheme_or_default().default_measure())
+        self.measure
+            .unwrap_or_else(|| self.scheme_or_default().default_measure())
     }
 
     /// Checks what does not depend on a model.
     pub fn check(&self) -> Result<(), Error> {
         match self.steps {
-            Some(Steps::Equal(count)) if !(1..=MAX_STEPS).contains(&count) => {
-                Err(Error::setting("steps", format!("must be from 1 to {MAX_STEPS}, not {count}")))
-            }
-            _ if self.refinement.is_some_and(|parts| !(1..=64).contains(&parts)) => {
+            Some(Steps::Equal(count)) if !(1..=MAX_STEPS).contains(&count) => Err(Error::setting(
+                "steps",
+                format!("must be from 1 to {MAX_STEPS}, not {count}"),
+            )),
+            _ if self
+                .refinement
+                .is_some_and(|parts| !(1..=64).contains(&parts)) =>
+            {
                 Err(Error::setting("refinement", "must be from 1 to 64"))
             }
             _ if self.antithetic

@@ -32,7 +32,9 @@ impl Settings {
                     .skipped_fixings()
                     .into_iter()
                     .filter(|&time| to_come(&timeline).any(|entry| entry.0.time() > time));
-                skipped.chain(to_come(&timeline).map(|entry| entry.0.time())).collect()
+                skipped
+                    .chain(to_come(&timeline).map(|entry| entry.0.time()))
+                    .collect()
             }
             (None, None) => short_steps(model, &timeline, f64::from(self.refinement.unwrap_or(1))),
         };
@@ -56,8 +58,10 @@ impl Settings {
         if observed.forwards() > model.forwards().len() {
             return Err(Error::setting("dates", "reach past the model's horizon"));
         }
-        Ok(observed
-            .with_fixings(model.tenor(), self.measure_or_default().numeraire(model.tenor())?))
+        Ok(observed.with_fixings(
+            model.tenor(),
+            self.measure_or_default().numeraire(model.tenor())?,
+        ))
     }
 }
 
@@ -72,13 +76,22 @@ fn needs_a_step((date, reach): &(PathDate, Reach)) -> bool {
 
 fn equal_steps(timeline: &Timeline, count: usize) -> Vec<f64> {
     let times = || to_come(timeline).map(|entry| entry.0.time());
-    let Some(last) = times().next_back() else { return Vec::new() };
+    let Some(last) = times().next_back() else {
+        return Vec::new();
+    };
     // A step that rounding ends just short of a fixing would leave a sliver for the next.
     let snap = |time: f64| {
-        times().find(|fixing| (fixing - time).abs() <= Tenor::SAME_TIME).unwrap_or(time)
+        times()
+            .find(|fixing| (fixing - time).abs() <= Tenor::SAME_TIME)
+            .unwrap_or(time)
     };
-    let needed = to_come(timeline).filter(|entry| needs_a_step(entry)).map(|entry| entry.0.time());
-    (1..=count).map(|step| snap(last * (step as f64 / count as f64))).chain(needed).collect()
+    let needed = to_come(timeline)
+        .filter(|entry| needs_a_step(entry))
+        .map(|entry| entry.0.time());
+    (1..=count)
+        .map(|step| snap(last * (step as f64 / count as f64)))
+        .chain(needed)
+        .collect()
 }
 
 /// The dates, with the time between them cut as volatility demands, and `refinement` times more.
@@ -103,8 +116,11 @@ fn short_steps(model: &Model, timeline: &Timeline, refinement: f64) -> Vec<f64> 
             .fold(0.0, f64::max);
         let is_near_the_ceiling = (date.period()..timeline.forwards())
             .any(|forward| is_near_the_ceiling(model, forward, end));
-        let step_variance =
-            if is_near_the_ceiling { STEP_VARIANCE / CUTS_NEAR_A_CEILING } else { STEP_VARIANCE };
+        let step_variance = if is_near_the_ceiling {
+            STEP_VARIANCE / CUTS_NEAR_A_CEILING
+        } else {
+            STEP_VARIANCE
+        };
         let cuts = refinement
             * ((variance / step_variance).max(cuts_for_variance(model, start, end)) - 1e-9)
                 .ceil()
@@ -119,8 +135,14 @@ fn short_steps(model: &Model, timeline: &Timeline, refinement: f64) -> Vec<f64> 
 /// at first, and where they fade.
 fn cuts_for_variance(model: &Model, start: f64, end: f64) -> f64 {
     const LONGEST: f64 = 0.55;
-    let share_of_time = if model.tenor().is_compounded() { 0.25 } else { 0.5 };
-    model.variance().map_or(0.0, |_| (end - start) / (share_of_time * end).clamp(0.02, LONGEST))
+    let share_of_time = if model.tenor().is_compounded() {
+        0.25
+    } else {
+        0.5
+    };
+    model.variance().map_or(0.0, |_| {
+        (end - start) / (share_of_time * end).clamp(0.02, LONGEST)
+    })
 }
 
 /// The variance of a forward's relative move, at today's level. Normal forwards have no such scale,
@@ -130,16 +152,24 @@ fn log_variance(model: &Model, forward: usize, start: f64, end: f64) -> f64 {
         Dynamics::Normal => 0.0,
         dynamics => {
             model.covariance(forward, forward, start..end)
-                * model.forwards()[forward].shifted_rate().powf(2.0 * dynamics.power() - 2.0)
+                * model.forwards()[forward]
+                    .shifted_rate()
+                    .powf(2.0 * dynamics.power() - 2.0)
         }
     }
 }
 
 /// Whether a forward has a fair chance of being at the model's ceiling by a time.
 fn is_near_the_ceiling(model: &Model, forward: usize, time: f64) -> bool {
-    let Some(ceiling) = model.ceiling() else { return false };
+    let Some(ceiling) = model.ceiling() else {
+        return false;
+    };
     let today = &model.forwards()[forward];
     let distance = ((ceiling + today.shift()) / today.shifted_rate()).ln();
-    let tails = if model.variance().is_some() { REACH_OF_FAT_TAILS } else { 1.0 };
+    let tails = if model.variance().is_some() {
+        REACH_OF_FAT_TAILS
+    } else {
+        1.0
+    };
     distance < tails * DEVIATIONS_FROM_A_CEILING * log_variance(model, forward, 0.0, time).sqrt()
 }

@@ -32,7 +32,13 @@ pub(crate) struct Cut {
 impl VarianceSteps {
     /// Within steps that end at these times. With `like`, the cuts are those.
     pub fn new(variance: StochasticVariance, times: &[f64], like: Option<&Self>) -> Self {
-        let (kappa, mut steps) = (variance.kappa(), Self { cuts: Vec::new(), firsts: vec![0] });
+        let (kappa, mut steps) = (
+            variance.kappa(),
+            Self {
+                cuts: Vec::new(),
+                firsts: vec![0],
+            },
+        );
         for (step, (start, &end)) in [&0.0].into_iter().chain(times).zip(times).enumerate() {
             let needed = ((end - start) / (SHARE_OF_TIME * end).min(REVERSION / kappa) - 1e-9)
                 .ceil()
@@ -69,7 +75,9 @@ impl VarianceSteps {
 
     /// The Brownian move over one of the rates' steps, from the normals of its cuts.
     pub fn brownian_move(&self, step: usize, normals: &[Lanes]) -> Lanes {
-        let sum = normals.iter().fold(Lanes::ZERO, |sum, normal| sum + *normal);
+        let sum = normals
+            .iter()
+            .fold(Lanes::ZERO, |sum, normal| sum + *normal);
         sum * self.of_step(step)[0].years.sqrt()
     }
 
@@ -102,7 +110,9 @@ impl Cut {
     fn quadratic_or_exponential<S: Simd>(&self, simd: S, start: &Lanes, normal: &Lanes) -> Lanes {
         let start = Wide::load(simd, start);
         let mean = start.mul_add(self.decay, 1.0 - self.decay).max(1e-30);
-        let relative = start.mul_add(self.spread[0], self.spread[1]).divide_in_pairs(mean * mean);
+        let relative = start
+            .mul_add(self.spread[0], self.spread[1])
+            .divide_in_pairs(mean * mean);
         // mean × (√(1 − share) + √share × normal)², where share (2 − share) = relative / 2.
         let kept = relative.min(EXPONENTIAL_FROM).mul_add(-0.5, 1.0).sqrt();
         let share = (relative.min(EXPONENTIAL_FROM) * 0.5).divide_in_pairs(kept + 1.0);
@@ -111,9 +121,15 @@ impl Cut {
         if !relative.any_above(EXPONENTIAL_FROM) {
             return quadratic.to_lanes();
         }
-        let (spread, tail) = (relative.mul_add(0.5, 0.5), (-*normal).normal_cdf_and_pdf().0);
+        let (spread, tail) = (
+            relative.mul_add(0.5, 0.5),
+            (-*normal).normal_cdf_and_pdf().0,
+        );
         let exponential =
             (spread * &tail).max(f64::MIN_POSITIVE).min(1.0).ln() * spread * mean * -1.0;
-        relative.if_above(EXPONENTIAL_FROM, exponential, quadratic).abs().to_lanes()
+        relative
+            .if_above(EXPONENTIAL_FROM, exponential, quadratic)
+            .abs()
+            .to_lanes()
     }
 }

@@ -59,7 +59,9 @@ impl<'a> Line<'a> {
     }
 
     fn around(&self, cell: usize) -> Range<usize> {
-        let first = (cell + 1).saturating_sub(ORDER / 2).min(self.len.saturating_sub(ORDER));
+        let first = (cell + 1)
+            .saturating_sub(ORDER / 2)
+            .min(self.len.saturating_sub(ORDER));
         first..self.len.min(first + ORDER)
     }
 
@@ -74,7 +76,9 @@ impl<'a> Line<'a> {
             });
         }
         move |place| {
-            (0..count).rfold(0.0, |sum, k| sum * (place - (first + k) as f64) + differences[k])
+            (0..count).rfold(0.0, |sum, k| {
+                sum * (place - (first + k) as f64) + differences[k]
+            })
         }
     }
 }
@@ -101,12 +105,18 @@ impl Cut {
     /// The right branch less the left at each node, where only each side's own values are known.
     pub fn extrapolated_jump(&self, values: &[f64]) -> impl Fn(usize) -> f64 + use<> {
         let (line, first, stride) = (
-            Line { values: &values[self.first..], stride: self.stride, len: self.len },
+            Line {
+                values: &values[self.first..],
+                stride: self.stride,
+                len: self.len,
+            },
             self.first,
             self.stride,
         );
-        let (left, right) =
-            (line.polynomial(self.left.clone()), line.polynomial(self.right.clone()));
+        let (left, right) = (
+            line.polynomial(self.left.clone()),
+            line.polynomial(self.right.clone()),
+        );
         move |node| right(((node - first) / stride) as f64) - left(((node - first) / stride) as f64)
     }
 
@@ -131,29 +141,70 @@ impl Cut {
 /// The coefficients of the Lagrange polynomials on the nodes -3 to 2.
 const LAGRANGE: [[f64; ORDER]; ORDER] = [
     [0.0, -1.0 / 30.0, 0.0, 1.0 / 24.0, 0.0, -1.0 / 120.0],
-    [0.0, 1.0 / 4.0, -1.0 / 24.0, -7.0 / 24.0, 1.0 / 24.0, 1.0 / 24.0],
+    [
+        0.0,
+        1.0 / 4.0,
+        -1.0 / 24.0,
+        -7.0 / 24.0,
+        1.0 / 24.0,
+        1.0 / 24.0,
+    ],
     [0.0, -1.0, 2.0 / 3.0, 7.0 / 12.0, -1.0 / 6.0, -1.0 / 12.0],
-    [1.0, 1.0 / 3.0, -5.0 / 4.0, -5.0 / 12.0, 1.0 / 4.0, 1.0 / 12.0],
-    [0.0, 1.0 / 2.0, 2.0 / 3.0, 1.0 / 24.0, -1.0 / 6.0, -1.0 / 24.0],
-    [0.0, -1.0 / 20.0, -1.0 / 24.0, 1.0 / 24.0, 1.0 / 24.0, 1.0 / 120.0],
+    [
+        1.0,
+        1.0 / 3.0,
+        -5.0 / 4.0,
+        -5.0 / 12.0,
+        1.0 / 4.0,
+        1.0 / 12.0,
+    ],
+    [
+        0.0,
+        1.0 / 2.0,
+        2.0 / 3.0,
+        1.0 / 24.0,
+        -1.0 / 6.0,
+        -1.0 / 24.0,
+    ],
+    [
+        0.0,
+        -1.0 / 20.0,
+        -1.0 / 24.0,
+        1.0 / 24.0,
+        1.0 / 24.0,
+        1.0 / 120.0,
+    ],
 ];
 
 /// The cuts along the factor that the switches cross most. Those at the lattice's very edge are left
 /// out, since nothing there matters.
 pub(crate) fn cuts(lattice: &Lattice, factors: usize, switches: &[Vec<f64>]) -> Vec<Cut> {
     let lines = |factor: usize, first: usize| {
-        switches.iter().map(move |switch| Line::new(lattice, factor, first, switch))
+        switches
+            .iter()
+            .map(move |switch| Line::new(lattice, factor, first, switch))
     };
     let crossings = |&factor: &usize| {
         lattice
             .lines(factor)
-            .map(|first| lines(factor, first).map(|line| line.crossings().count()).sum::<usize>())
+            .map(|first| {
+                lines(factor, first)
+                    .map(|line| line.crossings().count())
+                    .sum::<usize>()
+            })
             .sum::<usize>()
     };
-    let factor =
-        if factors > 1 { (0..factors).rev().max_by_key(crossings).unwrap_or(0) } else { 0 };
-    let (stride, len, mut cuts, mut places) =
-        (lattice.stride(factor), lattice.0[factor].len, Vec::new(), Vec::new());
+    let factor = if factors > 1 {
+        (0..factors).rev().max_by_key(crossings).unwrap_or(0)
+    } else {
+        0
+    };
+    let (stride, len, mut cuts, mut places) = (
+        lattice.stride(factor),
+        lattice.0[factor].len,
+        Vec::new(),
+        Vec::new(),
+    );
     for first in lattice.lines(factor) {
         places.clear();
         lines(factor, first).for_each(|line| places.extend(line.roots()));
@@ -161,7 +212,11 @@ pub(crate) fn cuts(lattice: &Lattice, factors: usize, switches: &[Vec<f64>]) -> 
         // A piece without a node cannot be seen, so its neighbours share it.
         places.dedup_by(|later, earlier| {
             let same_cell = later.floor() == earlier.floor();
-            *earlier = if same_cell { earlier.midpoint(*later) } else { *earlier };
+            *earlier = if same_cell {
+                earlier.midpoint(*later)
+            } else {
+                *earlier
+            };
             same_cell
         });
         let after = |index: usize| places.get(index).map(|&place| place as usize + 1);
@@ -172,9 +227,18 @@ pub(crate) fn cuts(lattice: &Lattice, factors: usize, switches: &[Vec<f64>]) -> 
                 after(index + 1).unwrap_or(len),
             );
             if next >= ORDER / 2 && next + ORDER / 2 <= len {
-                let (left, right) =
-                    (start.max(next.saturating_sub(ORDER))..next, next..end.min(next + ORDER));
-                cuts.push(Cut { first, stride, len, left, right, gap: next as f64 - place });
+                let (left, right) = (
+                    start.max(next.saturating_sub(ORDER))..next,
+                    next..end.min(next + ORDER),
+                );
+                cuts.push(Cut {
+                    first,
+                    stride,
+                    len,
+                    left,
+                    right,
+                    gap: next as f64 - place,
+                });
             }
         }
     }
@@ -191,14 +255,26 @@ mod tests {
         let len = (16.0 / spacing) as usize;
         let lattice = Lattice([Axis { low: 0, len }, Axis::ORIGIN, Axis::ORIGIN]);
         let at_nodes = |function: &dyn Fn(f64) -> f64| {
-            (0..len).map(|node| function(node as f64 * spacing - 8.0)).collect::<Vec<f64>>()
+            (0..len)
+                .map(|node| function(node as f64 * spacing - 8.0))
+                .collect::<Vec<f64>>()
         };
-        let mut values =
-            at_nodes(&|x| if (0.37..2.9).contains(&x) { x * (-0.5 * x * x).exp() } else { 0.0 });
+        let mut values = at_nodes(&|x| {
+            if (0.37..2.9).contains(&x) {
+                x * (-0.5 * x * x).exp()
+            } else {
+                0.0
+            }
+        });
         let plain = values.clone();
-        for cut in
-            cuts(&lattice, 1, &[at_nodes(&|x| x.exp() - 0.37f64.exp()), at_nodes(&|x| 2.9 - x)])
-        {
+        for cut in cuts(
+            &lattice,
+            1,
+            &[
+                at_nodes(&|x| x.exp() - 0.37f64.exp()),
+                at_nodes(&|x| 2.9 - x),
+            ],
+        ) {
             cut.correct(&mut values, cut.extrapolated_jump(&plain));
         }
         (spacing * values.iter().sum::<f64>()
@@ -209,7 +285,11 @@ mod tests {
     #[test]
     fn jumps_are_integrated_to_sixth_order() {
         for spacing in [0.3, 0.2, 0.11, 0.05] {
-            assert!(error(spacing) < spacing.powi(6), "{spacing}: {}", error(spacing));
+            assert!(
+                error(spacing) < spacing.powi(6),
+                "{spacing}: {}",
+                error(spacing)
+            );
         }
     }
 }

@@ -8,8 +8,9 @@ use crate::lattice::{Axis, Lattice};
 use crate::markov::MarkovMap;
 
 /// Where the reach is probed, in standard deviations. A volatile 30-year deal needs 20.
-const PROBES: [f64; LANES] =
-    [3.0, 4.0, 5.0, 6.0, 7.0, 8.0, 9.0, 10.0, 12.0, 14.0, 16.0, 18.0, 21.0, 24.0, 27.0, 30.0];
+const PROBES: [f64; LANES] = [
+    3.0, 4.0, 5.0, 6.0, 7.0, 8.0, 9.0, 10.0, 12.0, 14.0, 16.0, 18.0, 21.0, 24.0, 27.0, 30.0,
+];
 
 pub(crate) struct Date {
     /// The number of its event in the trade's program.
@@ -50,7 +51,13 @@ impl Date {
         let deviations = map.variances(time).into_iter().map(f64::sqrt).collect();
         let mut date = Self {
             event,
-            timeline: Timeline::new([(own, Reach { bonds: map.forwards.end, ..reach })]),
+            timeline: Timeline::new([(
+                own,
+                Reach {
+                    bonds: map.forwards.end,
+                    ..reach
+                },
+            )]),
             period,
             time,
             deviations,
@@ -64,9 +71,13 @@ impl Date {
             let mut reach = |sign: f64| {
                 let state: Vec<Lanes> = (0..map.factors())
                     .map(|other| {
-                        Lanes::from_fn(
-                            |lane| if other == factor { sign * PROBES[lane] } else { 0.0 },
-                        )
+                        Lanes::from_fn(|lane| {
+                            if other == factor {
+                                sign * PROBES[lane]
+                            } else {
+                                0.0
+                            }
+                        })
                     })
                     .collect();
                 date.observe(&state, &mut space)?;
@@ -83,7 +94,10 @@ impl Date {
     }
 
     pub fn workspace(&self, map: &MarkovMap) -> Workspace {
-        Workspace { state: self.evolution.start(), path: Path::new(map.model, &self.timeline) }
+        Workspace {
+            state: self.evolution.start(),
+            path: Path::new(map.model, &self.timeline),
+        }
     }
 
     /// Sets the workspace's curves to these states, given in standard deviations.
@@ -92,7 +106,9 @@ impl Date {
         self.evolution.advance(&mut space.state, state)?;
         space.path.set_curve(0, space.state.shifted_rates());
         let bonds = space.curve().bonds;
-        space.path.set_deflator(0, Lanes::ONE / bonds[bonds.len() - 1]);
+        space
+            .path
+            .set_deflator(0, Lanes::ONE / bonds[bonds.len() - 1]);
         Ok(())
     }
 
@@ -111,8 +127,10 @@ impl Date {
             // The cast saturates, and the limit on nodes then refuses the lattice.
             let [below, above] =
                 reach.map(|reach| (reach * deviation / spacings[factor]).ceil() as u32);
-            lattice.0[factor] =
-                Axis { low: -(below as isize), len: below as usize + 1 + above as usize };
+            lattice.0[factor] = Axis {
+                low: -(below as isize),
+                len: below as usize + 1 + above as usize,
+            };
         }
         lattice
     }
@@ -120,7 +138,10 @@ impl Date {
 
 /// Where the logarithm of the density over its limit falls below zero for good, or overflows.
 fn last_crossing(excess: Lanes) -> f64 {
-    let finite = excess.iter().take_while(|excess| excess.is_finite()).count();
+    let finite = excess
+        .iter()
+        .take_while(|excess| excess.is_finite())
+        .count();
     match excess[..finite].iter().rposition(|&excess| excess > 0.0) {
         Some(last) if last + 1 < finite => {
             PROBES[last]

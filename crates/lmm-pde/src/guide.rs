@@ -33,7 +33,9 @@ pub fn guide(model: &Model, trade: &Trade) -> Option<Trade> {
     // The state is read off unfaded forwards, at the model's own fixings.
     let is_candidate = trade.schedule().is_callable()
         && !model.tenor().is_compounded()
-        && model.separable(model.forwards().len() - 1..model.forwards().len()).is_ok();
+        && model
+            .separable(model.forwards().len() - 1..model.forwards().len())
+            .is_ok();
     let problem = is_candidate.then(|| Problem::new(model, trade))?.ok()?;
     let (program, choices) = (&problem.program, problem.program.choices());
     let is_readable = choices.iter().all(|choice| choice.date.is_fixing())
@@ -86,14 +88,21 @@ impl Reading {
         let root = all.select(Axis(0), rows);
         let to_state = left_inverse(root.view()).ok()?;
         // The witnesses must pin down the move of every forward.
-        let pinned = (all.dot(&to_state).dot(&root) - &all).iter().all(|gap| gap.abs() < 1e-8);
+        let pinned = (all.dot(&to_state).dot(&root) - &all)
+            .iter()
+            .all(|gap| gap.abs() < 1e-8);
         let period = period - map.forwards.start;
         let witnesses = rows
             .iter()
             .zip(root.rows())
             .map(|(row, loadings)| (period + row, loadings.dot(&loadings)))
             .collect();
-        pinned.then_some(Self { period, witnesses, to_state, table: table.into() })
+        pinned.then_some(Self {
+            period,
+            witnesses,
+            to_state,
+            table: table.into(),
+        })
     }
 }
 
@@ -115,7 +124,8 @@ impl LaneFunction for ExerciseValue {
     fn apply(&self, state: &[Lanes]) -> Lanes {
         Lanes::from_fn(|lane| {
             if state[2][lane] > 0.0 {
-                self.0.at(&self.0.exercise, [state[0][lane], state[1][lane]])
+                self.0
+                    .at(&self.0.exercise, [state[0][lane], state[1][lane]])
             } else {
                 0.0
             }
@@ -149,17 +159,23 @@ impl Guide {
         drift: &mut Drift<'a>,
     ) {
         let [before, now] = [drift.time, date.time()].map(|time| self.separable.variances(time));
-        for (j, forward) in
-            self.forwards.iter().enumerate().skip((date.period() + 1).saturating_sub(first))
+        for (j, forward) in self
+            .forwards
+            .iter()
+            .enumerate()
+            .skip((date.period() + 1).saturating_sub(first))
         {
             let weight = Value::from(1.0)
                 / (events.forward(first + j, date) + (forward.shift() + forward.growth_offset()))
                 * -forward.growth_offset()
                 + 1.0;
             let mean = (std::mem::replace(&mut drift.weights[j], weight) + weight) * 0.5;
-            drift.integrals[j].iter_mut().enumerate().for_each(|(factor, integral)| {
-                *integral = *integral + mean * (now[factor] - before[factor])
-            });
+            drift.integrals[j]
+                .iter_mut()
+                .enumerate()
+                .for_each(|(factor, integral)| {
+                    *integral = *integral + mean * (now[factor] - before[factor])
+                });
         }
         drift.time = date.time();
     }
@@ -188,8 +204,11 @@ impl Contract for Guide {
     fn events(&self, events: &Events<'_>) -> Result<(), lmm_products::Error> {
         let tenor = events.model().tenor();
         let first = tenor.date_index("start", self.forwards[0].period().start())?;
-        let skipped =
-            events.model().skipped_fixings().into_iter().map(|time| PathDate::at(tenor, time));
+        let skipped = events
+            .model()
+            .skipped_fixings()
+            .into_iter()
+            .map(|time| PathDate::at(tenor, time));
         let mut knots = skipped
             .chain((0..tenor.periods().len()).map(|period| events.fixing_date(period)))
             .filter(|_| self.separable.loadings().ncols() > 1)

@@ -25,7 +25,9 @@ impl Lattice {
     pub const ORIGIN: Self = Self([Axis::ORIGIN; MAX_FACTORS]);
 
     pub fn len(&self) -> usize {
-        self.0.iter().fold(1, |nodes, axis| nodes.saturating_mul(axis.len))
+        self.0
+            .iter()
+            .fold(1, |nodes, axis| nodes.saturating_mul(axis.len))
     }
 
     /// The distance between neighbours along a factor.
@@ -40,13 +42,20 @@ impl Lattice {
 
     /// The first node of each line along a factor.
     pub fn lines(&self, factor: usize) -> impl Iterator<Item = usize> + use<> {
-        let (stride, block) = (self.stride(factor), self.stride(factor) * self.0[factor].len);
-        (0..self.len()).step_by(block).flat_map(move |first| first..first + stride)
+        let (stride, block) = (
+            self.stride(factor),
+            self.stride(factor) * self.0[factor].len,
+        );
+        (0..self.len())
+            .step_by(block)
+            .flat_map(move |first| first..first + stride)
     }
 
     /// The first node of the line along the first factor that runs through the origin.
     pub fn central_line(&self) -> usize {
-        (1..MAX_FACTORS).map(|factor| self.0[factor].low.unsigned_abs() * self.stride(factor)).sum()
+        (1..MAX_FACTORS)
+            .map(|factor| self.0[factor].low.unsigned_abs() * self.stride(factor))
+            .sum()
     }
 
     /// The smallest lattice that holds both, with a border of one node in each factor that is in use.
@@ -58,7 +67,10 @@ impl Lattice {
                 isize::from(factor < factors),
             );
             let low = a.start.min(b.start) - border;
-            Axis { low, len: (a.end.max(b.end) + border - low) as usize }
+            Axis {
+                low,
+                len: (a.end.max(b.end) + border - low) as usize,
+            }
         }))
     }
 

@@ -40,7 +40,12 @@ impl<'a> MarkovMap<'a> {
         let separable = model.separable(forwards.clone())?;
         match separable.loadings().ncols() {
             factors if factors > MAX_FACTORS => Err(Error::TooManyFactors(factors)),
-            _ => Ok(Self { model, forwards, separable, scheme }),
+            _ => Ok(Self {
+                model,
+                forwards,
+                separable,
+                scheme,
+            }),
         }
     }
 
@@ -56,7 +61,10 @@ impl<'a> MarkovMap<'a> {
         let mut curve = evolution.start();
         evolution.advance(
             &mut curve,
-            &state.iter().map(|&factor| Lanes::splat(factor)).collect::<Vec<_>>(),
+            &state
+                .iter()
+                .map(|&factor| Lanes::splat(factor))
+                .collect::<Vec<_>>(),
         )?;
         Ok(self
             .forwards
@@ -72,8 +80,10 @@ impl<'a> MarkovMap<'a> {
     /// deviation say that the deal is beyond the grid.
     pub fn timing_gaps(&self, time: f64, state: &[f64]) -> Result<Vec<TimingGap>, Error> {
         let (single_steps, later) = (self.rates(time, state)?, self.first_fixing());
-        let (evolution, rule) =
-            (self.evolution(self.forwards.start, later)?, standard_normal(NORMAL_POINTS));
+        let (evolution, rule) = (
+            self.evolution(self.forwards.start, later)?,
+            standard_normal(NORMAL_POINTS),
+        );
         let kept: Vec<f64> = self
             .variances(time)
             .into_iter()
@@ -92,17 +102,25 @@ impl<'a> MarkovMap<'a> {
                 })
             };
             let chance = Lanes::from_fn(|lane| {
-                (0..self.factors()).map(|factor| point(lane, factor).1).product()
+                (0..self.factors())
+                    .map(|factor| point(lane, factor).1)
+                    .product()
             });
             evolution.restart(&mut curve);
-            evolution.advance(&mut curve, &(0..self.factors()).map(normal).collect::<Vec<_>>())?;
+            evolution.advance(
+                &mut curve,
+                &(0..self.factors()).map(normal).collect::<Vec<_>>(),
+            )?;
             self.add_deflated_bonds(&curve, chance, &mut bonds);
         }
         let gap = |((forward, bonds), single_step): ((&lmm_core::Forward, &[f64]), f64)| {
             let arbitrage_free =
                 (bonds[0] / bonds[1] - 1.0) / forward.period().accrual() + forward.spread();
             if arbitrage_free.is_finite() {
-                Ok(TimingGap { single_step, arbitrage_free })
+                Ok(TimingGap {
+                    single_step,
+                    arbitrage_free,
+                })
             } else {
                 Err(Error::Overflow)
             }
@@ -142,7 +160,10 @@ impl<'a> MarkovMap<'a> {
     }
 
     fn first_fixing(&self) -> f64 {
-        self.model.forwards()[self.forwards.start].period().reset().max(0.0)
+        self.model.forwards()[self.forwards.start]
+            .period()
+            .reset()
+            .max(0.0)
     }
 
     pub(crate) fn fixing(&self, period: usize) -> f64 {
@@ -155,7 +176,10 @@ impl<'a> MarkovMap<'a> {
 
     /// Takes a state to the Gaussian increments of the forwards from `first` on.
     pub(crate) fn root(&self, first: usize, time: f64) -> Array2<f64> {
-        let mut root = &self.separable.loadings().slice(s![first - self.forwards.start.., ..])
+        let mut root = &self
+            .separable
+            .loadings()
+            .slice(s![first - self.forwards.start.., ..])
             * &Array1::from(self.variances(time)).sqrt();
         // A compounded rate fades in its own period. No state holds that, but its variance can be right.
         let (mut row, period) = (root.row_mut(0), self.model.forwards()[first].period());

@@ -49,15 +49,28 @@ impl<'a> Nodes<'a> {
         spacings: &'a [f64],
     ) -> Self {
         let (own, payments) = (program.timeline().dates()[date.event].0, program.payments());
-        let due: Vec<usize> =
-            (0..payments.len()).filter(|&payment| payments[payment].date == own).collect();
+        let due: Vec<usize> = (0..payments.len())
+            .filter(|&payment| payments[payment].date == own)
+            .collect();
         let tranches = due
             .chunk_by(|&a, &b| payments[a].after_choices == payments[b].after_choices)
             .map(|tranche| (payments[tranche[0]].after_choices, tranche.to_vec()))
             .collect();
-        let choices = program.choices().partition_point(|choice| choice.date < own)
-            ..program.choices().partition_point(|choice| choice.date <= own);
-        Self { map, program, date, lattice: date.lattice(spacings), spacings, tranches, choices }
+        let choices = program
+            .choices()
+            .partition_point(|choice| choice.date < own)
+            ..program
+                .choices()
+                .partition_point(|choice| choice.date <= own);
+        Self {
+            map,
+            program,
+            date,
+            lattice: date.lattice(spacings),
+            spacings,
+            tranches,
+            choices,
+        }
     }
 
     /// The payoffs for each of these states of the memory.
@@ -69,24 +82,34 @@ impl<'a> Nodes<'a> {
         if count <= CHUNK {
             return chunk(0);
         }
-        let chunks: Vec<Vec<Payoffs>> =
-            (0..count.div_ceil(CHUNK)).into_par_iter().map(chunk).collect::<Result<_, _>>()?;
+        let chunks: Vec<Vec<Payoffs>> = (0..count.div_ceil(CHUNK))
+            .into_par_iter()
+            .map(chunk)
+            .collect::<Result<_, _>>()?;
         let mut all: Vec<Payoffs> = memories.iter().map(|_| Payoffs::default()).collect();
         for chunk in chunks {
-            all.iter_mut().zip(chunk).for_each(|(all, part)| all.append(part));
+            all.iter_mut()
+                .zip(chunk)
+                .for_each(|(all, part)| all.append(part));
         }
         Ok(all)
     }
 
     fn chunk(&self, memories: &[Vec<f64>], nodes: Range<usize>) -> Result<Vec<Payoffs>, Error> {
         let mut all: Vec<Payoffs> = memories.iter().map(|_| Payoffs::default()).collect();
-        let (mut space, mut state) =
-            (self.date.workspace(self.map), vec![Lanes::ZERO; self.map.factors()]);
+        let (mut space, mut state) = (
+            self.date.workspace(self.map),
+            vec![Lanes::ZERO; self.map.factors()],
+        );
         let (mut evaluation, event) = (Evaluation::default(), self.date.event);
         let dates = vec![0; event + 1];
         for first in nodes.clone().step_by(LANES) {
             let width = LANES.min(nodes.end - first);
-            for (factor, state) in state.iter_mut().enumerate().filter(|_| self.date.time > 0.0) {
+            for (factor, state) in state
+                .iter_mut()
+                .enumerate()
+                .filter(|_| self.date.time > 0.0)
+            {
                 let unit = self.spacings[factor] / self.date.deviations[factor];
                 *state = Lanes::from_fn(|lane| {
                     unit * self.lattice.multiple(first + lane.min(width - 1), factor) as f64
@@ -99,7 +122,8 @@ impl<'a> Nodes<'a> {
                     event,
                     memory.iter().map(|&value| Lanes::splat(value)),
                 );
-                self.program.run(event..event + 1, &space.path, &dates, &[], &mut evaluation);
+                self.program
+                    .run(event..event + 1, &space.path, &dates, &[], &mut evaluation);
                 self.push(&space, &evaluation, (width, nodes.len()), payoffs);
             }
         }
@@ -122,13 +146,19 @@ impl<'a> Nodes<'a> {
         };
         let (program, event, deflator) = (self.program, self.date.event, *space.curve().deflator);
         let cash = |(_, payments): &(usize, Vec<usize>)| {
-            payments
-                .iter()
-                .fold(Lanes::ZERO, |sum, &payment| sum + evaluation.payments(program)[payment])
+            payments.iter().fold(Lanes::ZERO, |sum, &payment| {
+                sum + evaluation.payments(program)[payment]
+            })
         };
         extend(&mut payoffs.cash, &mut self.tranches.iter().map(cash));
-        extend(&mut payoffs.memory, &mut evaluation.memory(program, event + 1));
-        extend(&mut payoffs.switches, &mut program.switches(event, space.curve(), evaluation));
+        extend(
+            &mut payoffs.memory,
+            &mut evaluation.memory(program, event + 1),
+        );
+        extend(
+            &mut payoffs.switches,
+            &mut program.switches(event, space.curve(), evaluation),
+        );
         extend(
             &mut payoffs.exercises,
             &mut self
@@ -147,19 +177,29 @@ impl<'a> Nodes<'a> {
 
 impl Payoffs {
     fn rows(&mut self) -> [&mut Vec<Vec<f64>>; 5] {
-        [&mut self.cash, &mut self.memory, &mut self.switches, &mut self.exercises, &mut self.curve]
+        [
+            &mut self.cash,
+            &mut self.memory,
+            &mut self.switches,
+            &mut self.exercises,
+            &mut self.curve,
+        ]
     }
 
     fn append(&mut self, mut later: Self) {
         for (rows, parts) in self.rows().into_iter().zip(later.rows()) {
             rows.resize_with(parts.len(), Vec::new);
-            rows.iter_mut().zip(parts).for_each(|(row, part)| row.append(part));
+            rows.iter_mut()
+                .zip(parts)
+                .for_each(|(row, part)| row.append(part));
         }
     }
 
     /// Which of the next date's states of memory a node leads to.
     pub fn next_state(&self, node: usize, states: &[Vec<f64>]) -> Option<usize> {
-        states.iter().position(|state| self.memory_at(node).eq(state.iter().copied()))
+        states
+            .iter()
+            .position(|state| self.memory_at(node).eq(state.iter().copied()))
     }
 
     pub fn memory_at(&self, node: usize) -> impl Iterator<Item = f64> {

@@ -33,13 +33,21 @@ pub fn price(model: &Model, trade: &Trade, settings: &Settings) -> Result<Valuat
 /// of the true model on a notional of one.
 pub fn price_within(model: &Model, trade: &Trade, tolerance: f64) -> Option<Valuation> {
     // The likely bias is only a rule of thumb, so it gets a quarter of the tolerance.
-    let (problem, settings) =
-        (Problem::new(model, trade).ok()?, Settings::default().with_tolerance(0.25 * tolerance));
+    let (problem, settings) = (
+        Problem::new(model, trade).ok()?,
+        Settings::default().with_tolerance(0.25 * tolerance),
+    );
     let is_option =
         problem.program.payments().len() + usize::from(!problem.program.choices().is_empty()) == 1;
     let is_suited = is_option && problem.has_small_grid() && settings.check().is_ok();
     let (found, _) = is_suited
-        .then(|| problem.solve(&settings, trade.notional(), (0.25 * tolerance).min(TRUSTED_BIAS)))?
+        .then(|| {
+            problem.solve(
+                &settings,
+                trade.notional(),
+                (0.25 * tolerance).min(TRUSTED_BIAS),
+            )
+        })?
         .ok()?;
     found.warnings.is_empty().then_some(found)
 }
@@ -53,12 +61,18 @@ pub(crate) struct Problem {
 impl Problem {
     pub fn new(model: &Model, trade: &Trade) -> Result<Self, Error> {
         let model = trade.resolve(model)?.own_model(model)?;
-        Ok(Self { program: trade.program(&model, Purpose::Induction)?, model })
+        Ok(Self {
+            program: trade.program(&model, Purpose::Induction)?,
+            model,
+        })
     }
 
     fn forwards(&self) -> std::ops::Range<usize> {
         let timeline = self.program.timeline();
-        timeline.dates().first().map_or(0..1, |first| first.0.period()..timeline.forwards())
+        timeline
+            .dates()
+            .first()
+            .map_or(0..1, |first| first.0.period()..timeline.forwards())
     }
 
     pub fn map(&self, scheme: Scheme) -> Result<MarkovMap<'_>, Error> {
@@ -66,7 +80,10 @@ impl Problem {
     }
 
     pub fn has_small_grid(&self) -> bool {
-        let factors = self.model.separable(self.forwards()).map(|form| form.loadings().ncols());
+        let factors = self
+            .model
+            .separable(self.forwards())
+            .map(|form| form.loadings().ncols());
         !self.program.has_memory()
             && factors.is_ok_and(|factors| (1..=GUIDE_FACTORS).contains(&factors))
     }
@@ -94,8 +111,9 @@ impl Problem {
         if likely_bias > largest_bias {
             return Err(Error::Untrusted);
         }
-        let (outcome, grid_error) =
-            refine(settings, |level| on_level(&map, program, settings, &dates, level))?;
+        let (outcome, grid_error) = refine(settings, |level| {
+            on_level(&map, program, settings, &dates, level)
+        })?;
         let untrusted = (likely_bias > TRUSTED_BIAS).then_some(Warning::Untrusted { likely_bias });
         let missed = grid_error
             .filter(|&error| error > settings.tolerance)
@@ -151,12 +169,22 @@ fn on_level(
     level: i32,
 ) -> Result<Outcome, Error> {
     let mut total = Outcome::default();
-    for dates in
-        dates.chunks(if settings.solver == Solver::Quadrature { 1 } else { dates.len().max(1) })
-    {
-        let spacings =
-            (0..map.factors()).map(|factor| spacing(settings, dates, factor, level)).collect();
-        let outcome = Grid { map, program, settings, dates, spacings }.roll_back()?;
+    for dates in dates.chunks(if settings.solver == Solver::Quadrature {
+        1
+    } else {
+        dates.len().max(1)
+    }) {
+        let spacings = (0..map.factors())
+            .map(|factor| spacing(settings, dates, factor, level))
+            .collect();
+        let outcome = Grid {
+            map,
+            program,
+            settings,
+            dates,
+            spacings,
+        }
+        .roll_back()?;
         total = Outcome {
             price: total.price + outcome.price,
             nodes: total.nodes.max(outcome.nodes),
@@ -172,7 +200,9 @@ fn spacing(settings: &Settings, dates: &[Date], factor: usize, level: i32) -> f6
         .map(|date| date.deviations[factor])
         .filter(|&deviation| deviation > 0.0)
         .collect();
-    let (Some(first), Some(last)) = (deviations.first(), deviations.last()) else { return 1.0 };
+    let (Some(first), Some(last)) = (deviations.first(), deviations.last()) else {
+        return 1.0;
+    };
     let intervals = deviations
         .windows(2)
         .map(|pair| COARSEST_IN_INTERVAL * (pair[1].powi(2) - pair[0].powi(2)).sqrt());

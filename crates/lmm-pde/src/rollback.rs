@@ -50,11 +50,18 @@ impl Grid<'_> {
             .collect();
         let intervals: Vec<Interval> = (0..nodes.len())
             .map(|date| {
-                self.interval(&nodes[date], date.checked_sub(1).map(|before| &nodes[before]))
+                self.interval(
+                    &nodes[date],
+                    date.checked_sub(1).map(|before| &nodes[before]),
+                )
             })
             .collect();
         let mut outcome = Outcome {
-            nodes: nodes.iter().map(|nodes| nodes.lattice.len()).max().unwrap_or(0),
+            nodes: nodes
+                .iter()
+                .map(|nodes| nodes.lattice.len())
+                .max()
+                .unwrap_or(0),
             ..Outcome::default()
         };
         if outcome.nodes > MAX_NODES
@@ -81,10 +88,14 @@ impl Grid<'_> {
                 };
                 let (tranches, mut gains) = self.decide(nodes, &payoffs, &later, next_state);
                 if let Some(gains) = gains.pop().filter(|_| state == 0) {
-                    outcome.boundary.extend(self.boundary(nodes, &payoffs, &gains));
-                    outcome.tables.extend((self.map.factors() <= GUIDE_FACTORS).then(|| {
-                        ExerciseTable::new(nodes, payoffs.exercises.swap_remove(0), gains)
-                    }));
+                    outcome
+                        .boundary
+                        .extend(self.boundary(nodes, &payoffs, &gains));
+                    outcome
+                        .tables
+                        .extend((self.map.factors() <= GUIDE_FACTORS).then(|| {
+                            ExerciseTable::new(nodes, payoffs.exercises.swap_remove(0), gains)
+                        }));
                 }
                 earlier.push(
                     tranches
@@ -100,7 +111,11 @@ impl Grid<'_> {
         outcome.boundary.reverse();
         outcome.price = later[0].values().map(|values| values[0]).sum::<f64>()
             * self.map.model.forwards()[self.map.forwards.end - 1].discount();
-        if outcome.price.is_finite() { Ok(outcome) } else { Err(Error::Overflow) }
+        if outcome.price.is_finite() {
+            Ok(outcome)
+        } else {
+            Err(Error::Overflow)
+        }
     }
 
     fn interval(&self, later: &Nodes, earlier: Option<&Nodes>) -> Interval {
@@ -151,11 +166,20 @@ impl Grid<'_> {
         next_state: impl Fn(usize) -> usize,
     ) -> (Tranches, Vec<Vec<f64>>) {
         let count = nodes.lattice.len();
-        let onward =
-            |choices: &usize| later.iter().map(|tranches| &tranches[choices]).collect::<Vec<_>>();
+        let onward = |choices: &usize| {
+            later
+                .iter()
+                .map(|tranches| &tranches[choices])
+                .collect::<Vec<_>>()
+        };
         let held = |choices: &usize| {
             let values = onward(choices);
-            (*choices, (0..count).map(|node| values[next_state(node)][node]).collect())
+            (
+                *choices,
+                (0..count)
+                    .map(|node| values[next_state(node)][node])
+                    .collect(),
+            )
         };
         let mut tranches: Tranches = later[0].keys().map(held).collect();
         for ((choices, _), cash) in nodes.tranches.iter().zip(&payoffs.cash) {
@@ -164,8 +188,12 @@ impl Grid<'_> {
         let sign = |choice: usize| self.program.choices()[choice].owner.sign();
         let mut gains: Vec<Vec<f64>> = Vec::new();
         for (choice, exercise) in nodes.choices.clone().zip(&payoffs.exercises).rev() {
-            let (mut values, sign) =
-                (tranches.remove(&(choice + 1)).unwrap_or_else(|| vec![0.0; count]), sign(choice));
+            let (mut values, sign) = (
+                tranches
+                    .remove(&(choice + 1))
+                    .unwrap_or_else(|| vec![0.0; count]),
+                sign(choice),
+            );
             let own: Vec<f64> = exercise
                 .iter()
                 .zip(&values)
@@ -203,9 +231,12 @@ impl Grid<'_> {
                 .zip(&payoffs.cash)
                 .for_each(|((choices, _), cash)| correct(*choices, &cut.extrapolated_jump(cash)));
             let (before, after) = (&later[next_state(left)], &later[next_state(right)]);
-            before.iter().zip(after.values()).for_each(|((choices, before), after)| {
-                correct(*choices, &|node| after[node] - before[node])
-            });
+            before
+                .iter()
+                .zip(after.values())
+                .for_each(|((choices, before), after)| {
+                    correct(*choices, &|node| after[node] - before[node])
+                });
         }
         for choice in nodes.choices.clone() {
             for cut in cuts(std::slice::from_ref(gain(choice)))
@@ -228,7 +259,9 @@ impl Grid<'_> {
     fn boundary(&self, nodes: &Nodes, payoffs: &Payoffs, gains: &[f64]) -> Option<BoundaryPoint> {
         let line = |values| Line::new(&nodes.lattice, 0, nodes.lattice.central_line(), values);
         let from_origin = |place: &f64| (place + nodes.lattice.0[0].low as f64).abs();
-        let place = line(gains).roots().min_by(|a, b| from_origin(a).total_cmp(&from_origin(b)))?;
+        let place = line(gains)
+            .roots()
+            .min_by(|a, b| from_origin(a).total_cmp(&from_origin(b)))?;
         let at = |values| line(values).interpolate(place);
         Some(BoundaryPoint {
             time: nodes.date.time,
@@ -242,6 +275,8 @@ fn add(sums: &mut Vec<f64>, values: Vec<f64>) {
     if sums.is_empty() {
         *sums = values
     } else {
-        sums.iter_mut().zip(values).for_each(|(sum, value)| *sum += value)
+        sums.iter_mut()
+            .zip(values)
+            .for_each(|(sum, value)| *sum += value)
     }
 }

@@ -61,13 +61,19 @@ impl Settings {
     /// Takes one grid and no tolerance: so many nodes for every 12 standard deviations of each
     /// factor at the last date.
     pub fn with_nodes(self, nodes: usize) -> Self {
-        Self { nodes: Some(nodes), ..self }
+        Self {
+            nodes: Some(nodes),
+            ..self
+        }
     }
 
     /// Forces the finite differences' number of steps between dates, on the nodes of
     /// [`Settings::with_nodes`].
     pub fn with_time_steps(self, steps: usize) -> Self {
-        Self { time_steps: Some(steps), ..self }
+        Self {
+            time_steps: Some(steps),
+            ..self
+        }
     }
 
     /// Checks the settings that do not depend on a model.
@@ -77,9 +83,10 @@ impl Settings {
             _ if !(1e-12..=1.0).contains(&self.tolerance) => ("tolerance", "from 1e-12 to 1"),
             (Some(..8), _) => ("nodes", "8 or more"),
             (_, Some(0)) => ("time_steps", "1 or more"),
-            (nodes, Some(_)) if nodes.is_none() || !has_steps => {
-                ("time_steps", "given with `nodes`, and the explicit or hopscotch `solver`")
-            }
+            (nodes, Some(_)) if nodes.is_none() || !has_steps => (
+                "time_steps",
+                "given with `nodes`, and the explicit or hopscotch `solver`",
+            ),
             _ if matches!(self.scheme, Scheme::Driftless) => ("scheme", "one with a drift"),
             _ => return Ok(()),
         };

@@ -25,7 +25,12 @@ impl ExerciseTable {
             .zip(nodes.spacings)
             .map(|(deviation, spacing)| deviation / spacing)
             .collect();
-        Self { lattice: nodes.lattice, resolution, exercise, gains }
+        Self {
+            lattice: nodes.lattice,
+            resolution,
+            exercise,
+            gains,
+        }
     }
 
     /// Values at the nodes, interpolated at a state by cubics in each factor.
@@ -41,7 +46,16 @@ impl ExerciseTable {
                     .clamp(0.0, (axis.len - 1) as f64);
                 let first = (place as usize).saturating_sub(1).min(axis.len - 4);
                 let [a, b, c, d] = [0.0, 1.0, 2.0, 3.0].map(|node| place - first as f64 - node);
-                (first, 4, [-b * c * d / 6.0, a * c * d / 2.0, -a * b * d / 2.0, a * b * c / 6.0])
+                (
+                    first,
+                    4,
+                    [
+                        -b * c * d / 6.0,
+                        a * c * d / 2.0,
+                        -a * b * d / 2.0,
+                        a * b * c / 6.0,
+                    ],
+                )
             });
         let line = |row: usize| {
             values[row * self.lattice.0[0].len + first_0..]
@@ -50,6 +64,9 @@ impl ExerciseTable {
                 .map(|(value, along)| value * along)
                 .sum::<f64>()
         };
-        (first_1..).zip(&weights_1[..count_1]).map(|(row, across)| across * line(row)).sum()
+        (first_1..)
+            .zip(&weights_1[..count_1])
+            .map(|(row, across)| across * line(row))
+            .sum()
     }
 }

@@ -33,7 +33,11 @@ pub(crate) fn likely_bias(map: &MarkovMap, program: &Program, dates: &[Date]) ->
             levels[j] * forwards[j].period().accrual() * forwards[j].discount()
         });
         let value = |count: usize| {
-            (exposures.slice(s![..count]).dot(&root.slice(s![..count, ..])).pow2().sum()
+            (exposures
+                .slice(s![..count])
+                .dot(&root.slice(s![..count, ..]))
+                .pow2()
+                .sum()
                 / std::f64::consts::TAU)
                 .sqrt()
         };
@@ -45,5 +49,10 @@ pub(crate) fn likely_bias(map: &MarkovMap, program: &Program, dates: &[Date]) ->
         }
     }
     let is_linked = dates.len() > 1 && (program.has_memory() || !program.choices().is_empty());
-    of_payments + if is_linked { most_value * most_drift * (0.22 + 0.48 * most_drift) } else { 0.0 }
+    of_payments
+        + if is_linked {
+            most_value * most_drift * (0.22 + 0.48 * most_drift)
+        } else {
+            0.0
+        }
 }

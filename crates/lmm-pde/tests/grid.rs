@@ -30,11 +30,14 @@ fn short(factors: usize) -> Model {
     let vectors = Array2::from_shape_fn((5, factors), |(i, k)| {
         0.1 * (0.5 * (i * k) as f64).cos() / (1 + k) as f64
     });
-    builder(3.0, Volatility::loadings(vectors, &[0.05, -0.2, 0.3][..factors]))
-        .shift(0.02)
-        .discount_curve(Curve::flat_zero(0.045).unwrap())
-        .build()
-        .unwrap()
+    builder(
+        3.0,
+        Volatility::loadings(vectors, &[0.05, -0.2, 0.3][..factors]),
+    )
+    .shift(0.02)
+    .discount_curve(Curve::flat_zero(0.045).unwrap())
+    .build()
+    .unwrap()
 }
 
 fn swap(periods: std::ops::Range<usize>, side: Side) -> Swap {
@@ -52,7 +55,11 @@ fn barrier(knock: Knock) -> Trade {
 fn book() -> Vec<Trade> {
     vec![
         trade(Bermudan::new(swap(0..6, Side::Payer))),
-        trade(Bermudan::new(swap(1..6, Side::Receiver)).with_exercises([1, 4]).unwrap()),
+        trade(
+            Bermudan::new(swap(1..6, Side::Receiver))
+                .with_exercises([1, 4])
+                .unwrap(),
+        ),
         trade(TriggerSwap::new(swap(1..6, Side::Payer), 0.057).unwrap()),
         trade(AutoCap::new(Cap::new(1..6, 0.05).unwrap(), 0.055, 2).unwrap()),
         barrier(Knock::Out),
@@ -69,11 +76,14 @@ fn on(model: &Model, trade: &Trade, settings: Settings) -> f64 {
 fn the_grid_agrees_with_simulation_on_one_two_and_three_factors() {
     for model in [1, 2, 3].map(short) {
         let book = book();
-        let simulated =
-            Simulation::new(&model, &book, lmm_mc::Settings::default().with_paths(1 << 20))
-                .unwrap()
-                .run()
-                .unwrap();
+        let simulated = Simulation::new(
+            &model,
+            &book,
+            lmm_mc::Settings::default().with_paths(1 << 20),
+        )
+        .unwrap()
+        .run()
+        .unwrap();
         for (trade, expected) in book.iter().zip(simulated.prices) {
             let found = price(&model, trade, &Settings::default()).unwrap();
             let allowed =
@@ -92,13 +102,18 @@ fn the_grid_agrees_with_simulation_on_one_two_and_three_factors() {
 fn the_solvers_agree_to_their_tolerance() {
     for (model, tolerance) in [(short(1), 0.002 * BP), (short(2), 0.02 * BP)] {
         for trade in book() {
-            let converged =
-                on(&model, &trade, Settings::default().with_tolerance(0.01 * tolerance));
+            let converged = on(
+                &model,
+                &trade,
+                Settings::default().with_tolerance(0.01 * tolerance),
+            );
             for solver in [Solver::Convolution, Solver::Explicit, Solver::Hopscotch] {
                 let found = on(
                     &model,
                     &trade,
-                    Settings::default().with_solver(solver).with_tolerance(tolerance),
+                    Settings::default()
+                        .with_solver(solver)
+                        .with_tolerance(tolerance),
                 );
                 assert!(
                     (found - converged).abs() < tolerance,
@@ -130,9 +145,17 @@ fn the_solvers_converge_at_their_stated_orders() {
         (Solver::Convolution, &trigger, 7.0),
         (Solver::Quadrature, &european, 6.0),
     ]) {
-        let settings =
-            |nodes| Settings::default().with_solver(solver).with_tolerance(1e-12).with_nodes(nodes);
-        let converged = on(&model, trade, settings(3000).with_solver(Solver::Convolution));
+        let settings = |nodes| {
+            Settings::default()
+                .with_solver(solver)
+                .with_tolerance(1e-12)
+                .with_nodes(nodes)
+        };
+        let converged = on(
+            &model,
+            trade,
+            settings(3000).with_solver(Solver::Convolution),
+        );
         // With fewer nodes, the finite differences take only two or three steps between dates.
         let base = if order == 2.0 { 3 } else { 1 };
         let error = |scale: usize| {
@@ -141,7 +164,11 @@ fn the_solvers_converge_at_their_stated_orders() {
                 .sum::<f64>()
         };
         let found = (error(base) / error(3 * base)).ln() / 3f64.ln();
-        assert!((found / order - 1.0).abs() < 0.15, "{solver:?}, {}: order {found}", trade.id());
+        assert!(
+            (found / order - 1.0).abs() < 0.15,
+            "{solver:?}, {}: order {found}",
+            trade.id()
+        );
     }
 }
 
@@ -150,13 +177,16 @@ fn the_solvers_converge_at_their_stated_orders() {
 fn quadrature_is_black_across_the_kink() {
     for model in [1, 2, 3].map(short) {
         for strike in [-0.03, 0.03, 0.0506, 0.0731] {
-            for caplet in
-                [trade(Cap::new(4..5, strike).unwrap()), trade(Cap::floor(4..5, strike).unwrap())]
-            {
+            for caplet in [
+                trade(Cap::new(4..5, strike).unwrap()),
+                trade(Cap::floor(4..5, strike).unwrap()),
+            ] {
                 let found = on(
                     &model,
                     &caplet,
-                    Settings::default().with_solver(Solver::Quadrature).with_tolerance(1e-11),
+                    Settings::default()
+                        .with_solver(Solver::Quadrature)
+                        .with_tolerance(1e-11),
                 );
                 assert!(
                     (found - caplet.closed_form(&model).unwrap()).abs() < 1e-11,
@@ -191,13 +221,21 @@ fn parities_hold() {
         on(
             &model,
             &trade(
-                Bermudan::new(swap(2..6, Side::Payer)).with_exercises(exercises.to_vec()).unwrap(),
+                Bermudan::new(swap(2..6, Side::Payer))
+                    .with_exercises(exercises.to_vec())
+                    .unwrap(),
             ),
             fine(),
         )
     };
     assert!(
-        (bermudan(&[2]) - on(&model, &trade(Swaption::new(swap(2..6, Side::Payer))), fine())).abs()
+        (bermudan(&[2])
+            - on(
+                &model,
+                &trade(Swaption::new(swap(2..6, Side::Payer))),
+                fine()
+            ))
+        .abs()
             < 2e-9
     );
     assert!(bermudan(&[2]) < bermudan(&[2, 4]) && bermudan(&[2, 4]) < bermudan(&[2, 3, 4, 5]));
@@ -206,7 +244,9 @@ fn parities_hold() {
 #[test]
 fn the_last_boundary_is_the_strike_and_no_volatility_leaves_the_best_swap() {
     let bermudan = trade(Bermudan::new(swap(2..16, Side::Receiver)));
-    let boundary = price(&one_factor(), &bermudan, &Settings::default()).unwrap().boundary;
+    let boundary = price(&one_factor(), &bermudan, &Settings::default())
+        .unwrap()
+        .boundary;
     assert!(
         boundary.len() == 14
             && boundary
@@ -235,18 +275,31 @@ fn long_and_volatile_deals_converge_and_come_with_a_warning() {
         (20.0, 0.25, 1260.343, 77.19),
         (30.0, 0.25, 1646.472, 290.0),
     ] {
-        let model = builder(years, Volatility::flat(volatility)).build().unwrap();
+        let model = builder(years, Volatility::flat(volatility))
+            .build()
+            .unwrap();
         let periods = 2..model.forwards().len();
-        let at_the_money =
-            Swap::new(periods.clone(), model.swap(periods).unwrap().rate(), Side::Payer).unwrap();
-        let found =
-            price(&model, &trade(Bermudan::new(at_the_money)), &Settings::default()).unwrap();
+        let at_the_money = Swap::new(
+            periods.clone(),
+            model.swap(periods).unwrap().rate(),
+            Side::Payer,
+        )
+        .unwrap();
+        let found = price(
+            &model,
+            &trade(Bermudan::new(at_the_money)),
+            &Settings::default(),
+        )
+        .unwrap();
         assert!(
             (found.price / BP - expected).abs() < 0.03
                 && (0.5..2.0).contains(&(found.likely_bias / BP / gap)),
             "{years}, {volatility}: {found:?}"
         );
-        assert_eq!(matches!(found.warnings[..], [Warning::Untrusted { .. }]), gap > 2.0);
+        assert_eq!(
+            matches!(found.warnings[..], [Warning::Untrusted { .. }]),
+            gap > 2.0
+        );
     }
 }
 
@@ -270,21 +323,48 @@ fn what_a_grid_cannot_do_is_refused() {
     let (model, bermudan) = (one_factor(), trade(Bermudan::new(swap(2..16, Side::Payer))));
     let refusal =
         |model: &Model, trade: &Trade, settings| price(model, trade, &settings).unwrap_err();
-    let humped =
-        builder(8.0, Volatility::abcd(Abcd { a: 0.0, b: 0.1, c: 0.5, d: 0.1 })).build().unwrap();
-    assert!(refusal(&humped, &bermudan, Settings::default()).to_string().contains("not separable"));
+    let humped = builder(
+        8.0,
+        Volatility::abcd(Abcd {
+            a: 0.0,
+            b: 0.1,
+            c: 0.5,
+            d: 0.1,
+        }),
+    )
+    .build()
+    .unwrap();
+    assert!(
+        refusal(&humped, &bermudan, Settings::default())
+            .to_string()
+            .contains("not separable")
+    );
     let full_rank = builder(8.0, Volatility::flat(0.2))
         .correlation(Correlation::exponential(0.1))
         .build()
         .unwrap();
-    assert_eq!(refusal(&full_rank, &bermudan, Settings::default()), Error::TooManyFactors(14));
-    assert_eq!(refusal(&model, &trade(Lookback), Settings::default()), Error::PathDependent);
     assert_eq!(
-        refusal(&model, &bermudan, Settings::default().with_solver(Solver::Quadrature)),
+        refusal(&full_rank, &bermudan, Settings::default()),
+        Error::TooManyFactors(14)
+    );
+    assert_eq!(
+        refusal(&model, &trade(Lookback), Settings::default()),
+        Error::PathDependent
+    );
+    assert_eq!(
+        refusal(
+            &model,
+            &bermudan,
+            Settings::default().with_solver(Solver::Quadrature)
+        ),
         Error::NotEuropean
     );
     assert_eq!(
-        refusal(&model, &bermudan, Settings::default().with_nodes(usize::MAX)),
+        refusal(
+            &model,
+            &bermudan,
+            Settings::default().with_nodes(usize::MAX)
+        ),
         Error::TooLarge
     );
 
@@ -292,14 +372,23 @@ fn what_a_grid_cannot_do_is_refused() {
         price(
             &model,
             &bermudan,
-            &Settings::default().with_solver(solver).with_nodes(200).with_time_steps(steps),
+            &Settings::default()
+                .with_solver(solver)
+                .with_nodes(200)
+                .with_time_steps(steps),
         )
     };
-    let Err(Error::Unstable { steps: 12, needed, .. }) = forced(Solver::Explicit, 12) else {
+    let Err(Error::Unstable {
+        steps: 12, needed, ..
+    }) = forced(Solver::Explicit, 12)
+    else {
         panic!("twelve steps are too few")
     };
     assert!(forced(Solver::Explicit, needed - 1).is_err());
-    for stable in [forced(Solver::Explicit, needed), forced(Solver::Hopscotch, 12)] {
+    for stable in [
+        forced(Solver::Explicit, needed),
+        forced(Solver::Hopscotch, 12),
+    ] {
         assert!((stable.unwrap().price / BP - 272.54).abs() < 1.0);
     }
 }

@@ -15,18 +15,28 @@ pub struct Axis {
 impl Axis {
     /// Evenly spaced.
     pub fn linear(label: impl Into<String>) -> Self {
-        Self { label: label.into(), logarithmic: false }
+        Self {
+            label: label.into(),
+            logarithmic: false,
+        }
     }
 
     /// In powers of ten. Values that are not positive are left out.
     pub fn logarithmic(label: impl Into<String>) -> Self {
-        Self { label: label.into(), logarithmic: true }
+        Self {
+            label: label.into(),
+            logarithmic: true,
+        }
     }
 
     /// Where a value lies along the axis, if it can be shown.
     pub(crate) fn position(&self, value: f64) -> Option<f64> {
-        Some(if self.logarithmic { value.log10() } else { value })
-            .filter(|position| position.abs() < 1e100)
+        Some(if self.logarithmic {
+            value.log10()
+        } else {
+            value
+        })
+        .filter(|position| position.abs() < 1e100)
     }
 
     pub(crate) fn covering(&self, positions: impl Iterator<Item = f64>) -> Scale {
@@ -39,7 +49,10 @@ impl Axis {
         } else {
             0.5f64.max(0.01 * high.abs())
         };
-        Scale { range: low - margin..high + margin, logarithmic: self.logarithmic }
+        Scale {
+            range: low - margin..high + margin,
+            logarithmic: self.logarithmic,
+        }
     }
 }
 
@@ -61,10 +74,16 @@ impl Ranged for Scale {
         if !self.logarithmic || hint.max_num_points() == 0 {
             return RangedCoordf64::from(self.range()).key_points(hint);
         }
-        let multiples: &[f64] = if end - start > 2.0 { &[1.0] } else { &[1.0, 2.0, 5.0] };
+        let multiples: &[f64] = if end - start > 2.0 {
+            &[1.0]
+        } else {
+            &[1.0, 2.0, 5.0]
+        };
         let decades = (start.floor() as i32..=end as i32).step_by(1 + (end - start) as usize / 10);
         let marks = decades.flat_map(|decade| {
-            multiples.iter().map(move |multiple| f64::from(decade) + multiple.log10())
+            multiples
+                .iter()
+                .map(move |multiple| f64::from(decade) + multiple.log10())
         });
         marks.filter(|mark| self.range.contains(mark)).collect()
     }

@@ -40,7 +40,13 @@ pub struct Chart {
 impl Chart {
     /// A chart without lines.
     pub fn new(title: impl Into<String>, x: Axis, y: Axis) -> Self {
-        Self { title: title.into(), x, y, lines: Vec::new(), bands: Vec::new() }
+        Self {
+            title: title.into(),
+            x,
+            y,
+            lines: Vec::new(),
+            bands: Vec::new(),
+        }
     }
 
     /// Adds a line through these points.
@@ -87,8 +93,10 @@ impl Chart {
             .bold_line_style(BLACK.mix(0.1))
             .draw()?;
         for (index, (name, points)) in self.lines.iter().enumerate() {
-            let (style, height) =
-                (COLOURS[index % COLOURS.len()].stroke_width(2), 42 + 18 * index as i32);
+            let (style, height) = (
+                COLOURS[index % COLOURS.len()].stroke_width(2),
+                42 + 18 * index as i32,
+            );
             if self.bands.contains(&index) {
                 chart.draw_series(AreaSeries::new(
                     points.iter().copied(),
@@ -106,7 +114,9 @@ impl Chart {
             }
             if points.len() <= MOST_MARKERS {
                 chart.draw_series(
-                    points.iter().map(|&point| Circle::new(point, 2, style.filled())),
+                    points
+                        .iter()
+                        .map(|&point| Circle::new(point, 2, style.filled())),
                 )?;
             }
             legend.draw(&Text::new(xml_safe(name), (28, height), (FONT, 14)))?;

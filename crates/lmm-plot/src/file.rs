@@ -70,7 +70,10 @@ pub fn stream_whole<T, E: From<io::Error>>(
 #[cfg(unix)]
 fn is_same(file: &Metadata, stream: impl std::os::fd::AsFd) -> bool {
     use std::os::unix::fs::MetadataExt;
-    let own = stream.as_fd().try_clone_to_owned().and_then(|stream| File::from(stream).metadata());
+    let own = stream
+        .as_fd()
+        .try_clone_to_owned()
+        .and_then(|stream| File::from(stream).metadata());
     own.is_ok_and(|own| (own.dev(), own.ino()) == (file.dev(), file.ino()))
 }
 
@@ -82,6 +85,8 @@ fn is_same(_: &Metadata, _: impl Write) -> bool {
 /// Removes every unfinished file, and ends the process. This is for a signal.
 pub fn abandon_files_and_exit(status: i32) -> ! {
     let unfinished = unfinished();
-    unfinished.iter().for_each(|path| drop(std::fs::remove_file(path)));
+    unfinished
+        .iter()
+        .for_each(|path| drop(std::fs::remove_file(path)));
     std::process::exit(status)
 }

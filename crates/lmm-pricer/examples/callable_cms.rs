@@ -52,21 +52,39 @@ impl Product for HighWaterSwap {
 }
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
-    let model =
-        Model::builder(Tenor::regular(0.5, 10.0)?, Curve::flat_zero(0.04)?, Volatility::flat(0.2))
-            .correlation(Correlation::exponential(0.1))
-            .factors(3)
-            .build()?;
-    let swap = HighWaterSwap { periods: model.tenor().span(0.0, 5.0)?, cms: 10, first_call: 2 };
-    let job = Job::new(model, vec![Trade::new("high water", swap).with_notional(1e4)])?;
+    let model = Model::builder(
+        Tenor::regular(0.5, 10.0)?,
+        Curve::flat_zero(0.04)?,
+        Volatility::flat(0.2),
+    )
+    .correlation(Correlation::exponential(0.1))
+    .factors(3)
+    .build()?;
+    let swap = HighWaterSwap {
+        periods: model.tenor().span(0.0, 5.0)?,
+        cms: 10,
+        first_call: 2,
+    };
+    let job = Job::new(
+        model,
+        vec![Trade::new("high water", swap).with_notional(1e4)],
+    )?;
     let report = price(&job.with_settings(Settings::default().with_upper_bound()))?;
     let trade = &report.trades[0];
-    println!("lower bound {:.2}bp ± {:.2}", trade.price, trade.std_error.unwrap_or_default());
+    println!(
+        "lower bound {:.2}bp ± {:.2}",
+        trade.price,
+        trade.std_error.unwrap_or_default()
+    );
     if let (Some(upper), Some(error)) = (trade.upper, trade.upper_std_error) {
         println!("upper bound {upper:.2}bp ± {error:.2}");
     }
     for date in &trade.exercises {
-        println!("cancelled at {:.1}: {:4.1}%", date.time, 100.0 * date.probability);
+        println!(
+            "cancelled at {:.1}: {:4.1}%",
+            date.time,
+            100.0 * date.probability
+        );
     }
     Ok(())
 }

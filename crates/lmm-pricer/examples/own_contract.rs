@@ -49,7 +49,10 @@ impl Contract for HighWaterNote {
 fn main() -> Result<(), Box<dyn std::error::Error>> {
     let index = RateIndex::new(Date::new(2026, 6, 15)?, Convention::sofr());
     let swaps = [(12, 0.039), (60, 0.037), (120, 0.039)].map(|(months, rate)| {
-        Quote::new(Instrument::Swap(Term::FromSpot(Tenor::from_months(months))), rate)
+        Quote::new(
+            Instrument::Swap(Term::FromSpot(Tenor::from_months(months))),
+            rate,
+        )
     });
     let curve = QuotedCurve::builder(&index, &swaps).build()?;
     let mut model = ModelTerms::default();
@@ -68,7 +71,11 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     let all_quotes = RiskFactor::Sum(Family::ParQuotes(CurveName::Projection));
     println!(
         "DV01 {:.1}",
-        1e-4 * risk.total.get(&all_quotes).ok_or("the curve has no quotes")?.value
+        1e-4 * risk
+            .total
+            .get(&all_quotes)
+            .ok_or("the curve has no quotes")?
+            .value
     );
     Ok(())
 }

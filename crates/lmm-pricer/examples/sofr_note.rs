@@ -60,8 +60,12 @@ pub fn job() -> Result<Job, Box<dyn Error>> {
     let structure = Structure::new(CouponTerms::fixed(0.042)).with_call(call);
     let mut dates = Dates::from_spot(years(5));
     dates.day_count = Some(DayCount::Thirty360);
-    let note = TermSheet::new("note", dates, Payoff::Note(Box::new(NoteTerms::new(structure))))
-        .with_notional(1e7);
+    let note = TermSheet::new(
+        "note",
+        dates,
+        Payoff::Note(Box::new(NoteTerms::new(structure))),
+    )
+    .with_notional(1e7);
 
     let mut model = ModelTerms::default();
     model.factors = Some(2);

@@ -162,7 +162,11 @@ impl SpreadReport {
 /// The quotes that head a report, and the others.
 fn leading(calibrated: &Calibrated) -> (&[QuoteFit], &[QuoteFit]) {
     let fit = &calibrated.fit;
-    if fit.swaptions.is_empty() { (&fit.caplets, &[]) } else { (&fit.swaptions, &fit.caplets) }
+    if fit.swaptions.is_empty() {
+        (&fit.caplets, &[])
+    } else {
+        (&fit.swaptions, &fit.caplets)
+    }
 }
 
 /// The correlation of forward rates in a history of curves, beside the exponential form that is fitted to it.

@@ -90,18 +90,25 @@ pub fn compare(
         return Err(lmm_mc::Error::from(reason.clone()).into());
     }
     let by_trade = |estimates: Vec<Estimate>| {
-        let named = job.trades().iter().zip(estimates).map(|(trade, estimate)| TradeEstimate {
-            id: trade.id().to_owned(),
-            value: estimate.mean(),
-            std_error: estimate.std_error(),
-        });
+        let named = job
+            .trades()
+            .iter()
+            .zip(estimates)
+            .map(|(trade, estimate)| TradeEstimate {
+                id: trade.id().to_owned(),
+                value: estimate.mean(),
+                std_error: estimate.std_error(),
+            });
         named.collect()
     };
-    let references = comparison.references.into_iter().map(|reference| ReferenceReport {
-        measure: reference.measure.to_string(),
-        steps: reference.steps,
-        prices: by_trade(reference.prices),
-    });
+    let references = comparison
+        .references
+        .into_iter()
+        .map(|reference| ReferenceReport {
+            measure: reference.measure.to_string(),
+            steps: reference.steps,
+            prices: by_trade(reference.prices),
+        });
     let trials = comparison.trials.into_iter().map(|trial| TrialReport {
         scheme: trial.scheme,
         measure: trial.measure.to_string(),
@@ -117,7 +124,11 @@ pub fn compare(
         paths: comparison.paths,
         references: references.collect(),
         trials: trials.collect(),
-        unsuitable: comparison.unsuitable.iter().map(ToString::to_string).collect(),
+        unsuitable: comparison
+            .unsuitable
+            .iter()
+            .map(ToString::to_string)
+            .collect(),
         warnings: lmm_warnings::messages(&warnings),
         warning_codes: lmm_warnings::codes(&warnings),
     })

@@ -82,9 +82,14 @@ fn pillars(name: &CurveName, market: &MarketCurve, clock: &Clock) -> Vec<PillarR
         forward,
         ..PillarReport::default()
     };
-    let points: Vec<PillarReport> =
-        curve.pillars().zip(curve.pillar_forwards()).map(point).collect();
-    let Some(quoted) = market.quoted() else { return points };
+    let points: Vec<PillarReport> = curve
+        .pillars()
+        .zip(curve.pillar_forwards())
+        .map(point)
+        .collect();
+    let Some(quoted) = market.quoted() else {
+        return points;
+    };
     let with_quote = |pillar: &Pillar| PillarReport {
         instrument: Some(pillar.quote.instrument().kind().to_owned()),
         tenor: Some(pillar.quote.instrument().term()),

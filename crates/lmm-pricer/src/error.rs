@@ -56,7 +56,10 @@ impl Error {
         !matches!(
             self,
             Self::Simulation(Overflow { .. } | Cancelled)
-                | Self::Grid { cause: lmm_pde::Error::Overflow, .. }
+                | Self::Grid {
+                    cause: lmm_pde::Error::Overflow,
+                    ..
+                }
                 | Self::Exposure(
                     lmm_exposure::Error::Overflow
                         | lmm_exposure::Error::Simulation(Overflow { .. } | Cancelled)

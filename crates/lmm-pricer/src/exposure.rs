@@ -164,14 +164,21 @@ impl ExposureSplit {
         blocks: Range<u64>,
         watcher: impl Fn(Progress) -> ControlFlow<()> + Sync,
     ) -> Result<Part, Error> {
-        Ok(prepared(&*crate::split::settled(job, self.job, &self.solved)?, self.options)?
-            .part(&self.plan, blocks, watcher)?)
+        Ok(prepared(
+            &*crate::split::settled(job, self.job, &self.solved)?,
+            self.options,
+        )?
+        .part(&self.plan, blocks, watcher)?)
     }
 
     /// The result, from parts that cover every block once, in order.
     pub fn merge(&self, job: &Job, parts: Vec<Part>) -> Result<ExposureReport, Error> {
         let job = &*crate::split::settled(job, self.job, &self.solved)?;
-        report(job, self.options, prepared(job, self.options)?.merged(&self.plan, parts)?)
+        report(
+            job,
+            self.options,
+            prepared(job, self.options)?.merged(&self.plan, parts)?,
+        )
     }
 }
 
@@ -183,9 +190,17 @@ fn prepared(job: &Job, options: ExposureOptions) -> Result<Exposure<'_>, Error> 
         return Err(lmm_job::Error::new("exposure needs a volatility; give `[model]` one, or fit one with `lmm calibrate` and give its file as --model").into());
     }
     let (sets, settings) = job.exposure();
-    let differences = cva_differences(job, options)?.into_iter().map(|(_, difference)| difference);
+    let differences = cva_differences(job, options)?
+        .into_iter()
+        .map(|(_, difference)| difference);
     let settings = settings.with_cva_risk(differences.collect());
-    Ok(Exposure::new(job.model(), job.trades(), sets, settings, job.settings().clone())?)
+    Ok(Exposure::new(
+        job.model(),
+        job.trades(),
+        sets,
+        settings,
+        job.settings().clone(),
+    )?)
 }
 
 /// Each factor that CVA is to be differentiated in, with the moved models that this takes.
@@ -193,7 +208,11 @@ fn cva_differences(
     job: &Job,
     options: ExposureOptions,
 ) -> Result<Vec<(RiskFactor, Difference)>, Error> {
-    Ok(if options.cva_risk { lmm_risk::bucket_differences(job.model())? } else { Vec::new() })
+    Ok(if options.cva_risk {
+        lmm_risk::bucket_differences(job.model())?
+    } else {
+        Vec::new()
+    })
 }
 
 fn report(job: &Job, options: ExposureOptions, outcome: Outcome) -> Result<ExposureReport, Error> {
@@ -201,7 +220,11 @@ fn report(job: &Job, options: ExposureOptions, outcome: Outcome) -> Result<Expos
     let set_report = |(set, figures): (&NettingSet, &SetOutcome)| NettingSetReport {
         id: set.id().to_owned(),
         times: outcome.times.clone(),
-        trades: set.trades().iter().map(|&trade| job.trades()[trade].id().to_owned()).collect(),
+        trades: set
+            .trades()
+            .iter()
+            .map(|&trade| job.trades()[trade].id().to_owned())
+            .collect(),
         values: ExposureFigures::new(figures, Estimate::mean),
         std_error: ExposureFigures::new(figures, Estimate::std_error),
     };

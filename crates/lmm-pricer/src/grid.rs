@@ -16,8 +16,10 @@ pub(crate) fn valuation(job: &Job, model: &Model, trade: &Trade) -> Result<Valua
     if job.engine() == Engine::Quadrature {
         settings = settings.with_solver(Solver::Quadrature);
     }
-    lmm_pde::price(model, trade, &settings)
-        .map_err(|cause| Error::Grid { id: trade.id().to_owned(), cause })
+    lmm_pde::price(model, trade, &settings).map_err(|cause| Error::Grid {
+        id: trade.id().to_owned(),
+        cause,
+    })
 }
 
 /// The price of a trade's [`valuation`].
@@ -61,5 +63,8 @@ pub(crate) fn report(trade: &Trade, engine: Engine, valuation: Valuation) -> Tra
         nodes: valuation.nodes,
         boundary: boundary.collect(),
     };
-    TradeReport { grid: Some(grid), ..TradeReport::new(trade, engine, valuation.price) }
+    TradeReport {
+        grid: Some(grid),
+        ..TradeReport::new(trade, engine, valuation.price)
+    }
 }

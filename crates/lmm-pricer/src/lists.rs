@@ -30,7 +30,10 @@ pub(crate) fn report(job: &Job, risk: KeyedRisk) -> Report {
 
 fn greeks(sensitivities: &Sensitivities) -> GreeksReport {
     GreeksReport {
-        greeks_method: sensitivities.method().map_or("sum", |method| method.name()).to_owned(),
+        greeks_method: sensitivities
+            .method()
+            .map_or("sum", |method| method.name())
+            .to_owned(),
         values: ladders(sensitivities, |figure| Some(figure.value)).unwrap_or_default(),
         greeks_std_error: ladders(sensitivities, |figure| figure.std_error),
         smoothing_bias: ladders(sensitivities, |figure| figure.smoothing_bias),
@@ -46,18 +49,22 @@ fn ladders(sensitivities: &Sensitivities, part: fn(Figure) -> Option<f64>) -> Op
         match factor {
             RiskFactor::Forward(_) => lists.delta.push(value),
             RiskFactor::Volatility(_) => lists.vega.push(value),
-            RiskFactor::ZeroRate { curve: CurveName::Projection, .. } => {
-                lists.curve_delta.push(value)
-            }
-            RiskFactor::ZeroRate { curve: CurveName::Discount, .. } => {
-                lists.discount_delta.push(value)
-            }
-            RiskFactor::ParQuote { curve: CurveName::Projection, .. } => {
-                lists.par_delta.push(value)
-            }
-            RiskFactor::ParQuote { curve: CurveName::Discount, .. } => {
-                lists.discount_par_delta.push(value)
-            }
+            RiskFactor::ZeroRate {
+                curve: CurveName::Projection,
+                ..
+            } => lists.curve_delta.push(value),
+            RiskFactor::ZeroRate {
+                curve: CurveName::Discount,
+                ..
+            } => lists.discount_delta.push(value),
+            RiskFactor::ParQuote {
+                curve: CurveName::Projection,
+                ..
+            } => lists.par_delta.push(value),
+            RiskFactor::ParQuote {
+                curve: CurveName::Discount,
+                ..
+            } => lists.discount_par_delta.push(value),
             RiskFactor::Quote(_) => lists.quote_vega.push(value),
             RiskFactor::LocalQuote(_) => lists.local_vega.push(value),
             RiskFactor::Time => lists.theta = Some(value),
@@ -78,7 +85,9 @@ fn inputs(job: &Job, sensitivities: &Sensitivities) -> InputsReport {
     let pillar_time =
         |name: &CurveName, pillar: usize| market.named_curve(name)?.curve().pillars().nth(pillar);
     let instrument = |name: &CurveName, row: usize| {
-        Some(instrument_name(&market.named_curve(name)?.quoted()?.pillars()[row]))
+        Some(instrument_name(
+            &market.named_curve(name)?.quoted()?.pillars()[row],
+        ))
     };
 
     let mut inputs = InputsReport::default();
@@ -86,19 +95,25 @@ fn inputs(job: &Job, sensitivities: &Sensitivities) -> InputsReport {
         match factor {
             RiskFactor::Forward(period) => inputs.delta.push(periods[*period].start()),
             RiskFactor::Volatility(period) => inputs.vega.push(periods[*period].fixing()),
-            RiskFactor::ZeroRate { curve: curve @ CurveName::Projection, pillar } => {
-                inputs.curve_delta.extend(pillar_time(curve, *pillar))
-            }
-            RiskFactor::ZeroRate { curve: curve @ CurveName::Discount, pillar } => {
-                inputs.discount_delta.extend(pillar_time(curve, *pillar))
-            }
-            RiskFactor::ParQuote { curve: curve @ CurveName::Projection, row } => {
-                inputs.par_delta.extend(instrument(curve, *row))
-            }
-            RiskFactor::ParQuote { curve: curve @ CurveName::Discount, row } => {
-                inputs.discount_par_delta.extend(instrument(curve, *row))
-            }
-            RiskFactor::Quote(id) => inputs.quote_vega.extend(market.volatility_quotes().name(*id)),
+            RiskFactor::ZeroRate {
+                curve: curve @ CurveName::Projection,
+                pillar,
+            } => inputs.curve_delta.extend(pillar_time(curve, *pillar)),
+            RiskFactor::ZeroRate {
+                curve: curve @ CurveName::Discount,
+                pillar,
+            } => inputs.discount_delta.extend(pillar_time(curve, *pillar)),
+            RiskFactor::ParQuote {
+                curve: curve @ CurveName::Projection,
+                row,
+            } => inputs.par_delta.extend(instrument(curve, *row)),
+            RiskFactor::ParQuote {
+                curve: curve @ CurveName::Discount,
+                row,
+            } => inputs.discount_par_delta.extend(instrument(curve, *row)),
+            RiskFactor::Quote(id) => inputs
+                .quote_vega
+                .extend(market.volatility_quotes().name(*id)),
             RiskFactor::LocalQuote(_) => inputs.has_local_vega = true,
             RiskFactor::Time => inputs.has_theta = true,
             RiskFactor::Bucket(..) | RiskFactor::Sum(_) => {
@@ -130,7 +145,10 @@ pub(crate) fn bucket_name(factor: &RiskFactor) -> Option<BucketName> {
         Family::LocalQuotes => "local_vega",
         _ => return None,
     };
-    Some(BucketName { greek: list.to_owned(), name })
+    Some(BucketName {
+        greek: list.to_owned(),
+        name,
+    })
 }
 
 fn instrument_name(pillar: &Pillar) -> InstrumentName {

@@ -112,8 +112,15 @@ pub struct TradeReport {
 impl TradeReport {
     /// The engine that priced the trade; `None` if a later release saved the result with an engine that this one lacks.
     pub fn priced_by(&self) -> Option<Engine> {
-        let engines = [Engine::MonteCarlo, Engine::Analytic, Engine::Grid, Engine::Quadrature];
-        engines.into_iter().find(|engine| engine.name() == self.engine)
+        let engines = [
+            Engine::MonteCarlo,
+            Engine::Analytic,
+            Engine::Grid,
+            Engine::Quadrature,
+        ];
+        engines
+            .into_iter()
+            .find(|engine| engine.name() == self.engine)
     }
 
     pub(crate) fn new(trade: &lmm_products::Trade, engine: Engine, price: f64) -> Self {
@@ -168,7 +175,10 @@ impl TradeReport {
             exercises: detail
                 .exercises
                 .iter()
-                .map(|date| ExerciseReport { time: date.time, probability: date.probability })
+                .map(|date| ExerciseReport {
+                    time: date.time,
+                    probability: date.probability,
+                })
                 .collect(),
             cash_flows: detail
                 .cash_flows

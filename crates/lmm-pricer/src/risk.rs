@@ -58,7 +58,11 @@ pub fn keyed_risk(
 }
 
 pub(crate) fn plan(job: &Job, options: RiskOptions) -> Result<RiskPlan, Error> {
-    let quotes = if options.has_quotes() { job.quote_risk()? } else { QuoteRisk::default() };
+    let quotes = if options.has_quotes() {
+        job.quote_risk()?
+    } else {
+        QuoteRisk::default()
+    };
     Ok(RiskPlan::new(job.setup(), options, quotes)?)
 }
 
@@ -82,8 +86,9 @@ pub(crate) fn gather(
     }
     let prices = routing.report(simulated.map(|risk| risk.valuation), solved);
 
-    let others: Vec<usize> =
-        (0..engines.len()).filter(|&number| engines[number] != Engine::MonteCarlo).collect();
+    let others: Vec<usize> = (0..engines.len())
+        .filter(|&number| engines[number] != Engine::MonteCarlo)
+        .collect();
     let deterministic = Deterministic::new(model, plan)?;
     let count = counter(others.len(), watcher);
     let differentiate = |&number: &usize| -> Result<Sensitivities, Error> {
@@ -111,5 +116,9 @@ pub(crate) fn gather(
         sensitivities.add_interest(report.price, model);
     }
     total.add_interest(prices.total.price, model);
-    Ok(KeyedRisk { prices, trades, total })
+    Ok(KeyedRisk {
+        prices,
+        trades,
+        total,
+    })
 }

@@ -30,7 +30,11 @@ pub(crate) struct Routing<'a> {
 /// Where one trade goes.
 enum Route {
     /// It has been priced by a formula or on a grid.
-    Done { engine: Engine, report: Box<TradeReport>, warnings: Vec<Warning> },
+    Done {
+        engine: Engine,
+        report: Box<TradeReport>,
+        warnings: Vec<Warning>,
+    },
     /// It is to be simulated, perhaps with the grid as its guide.
     Simulated(Box<Trade>),
 }
@@ -41,7 +45,10 @@ pub(crate) fn counter(
     watcher: &(impl Fn(Progress) -> ControlFlow<()> + Sync),
 ) -> impl Fn() -> Result<(), Error> + Sync {
     let done = AtomicU64::new(0);
-    move || match watcher(Progress::new(done.fetch_add(1, Ordering::Relaxed), total as u64)) {
+    move || match watcher(Progress::new(
+        done.fetch_add(1, Ordering::Relaxed),
+        total as u64,
+    )) {
         ControlFlow::Continue(()) => Ok(()),
         ControlFlow::Break(()) => Err(lmm_mc::Error::Cancelled.into()),
     }
@@ -57,8 +64,11 @@ impl<'a> Routing<'a> {
         }
         job.settings().check()?;
         let count = counter(job.trades().len(), watcher);
-        let routes: Vec<Result<Route, Error>> =
-            job.trades().par_iter().map(|trade| count().and_then(|()| route(job, trade))).collect();
+        let routes: Vec<Result<Route, Error>> = job
+            .trades()
+            .par_iter()
+            .map(|trade| count().and_then(|()| route(job, trade)))
+            .collect();
 
         let mut routing = Self {
             job,
@@ -71,7 +81,11 @@ impl<'a> Routing<'a> {
         let mut by_formula = Vec::new();
         for (number, route) in routes.into_iter().enumerate() {
             match route? {
-                Route::Done { engine, report, warnings } => {
+                Route::Done {
+                    engine,
+                    report,
+                    warnings,
+                } => {
                     routing.engines.push(engine);
                     routing.reports.push(*report);
                     routing.warnings.extend(warnings);
@@ -81,14 +95,18 @@ impl<'a> Routing<'a> {
                 }
                 Route::Simulated(trade) => {
                     routing.engines.push(Engine::MonteCarlo);
-                    routing.reports.push(TradeReport::new(&trade, Engine::MonteCarlo, 0.0));
+                    routing
+                        .reports
+                        .push(TradeReport::new(&trade, Engine::MonteCarlo, 0.0));
                     routing.simulated_trades.push(*trade);
                     routing.simulated_numbers.push(number);
                 }
             }
         }
         let of_ceiling = lmm_mc::check_formulas_under_ceiling(job.model(), &by_formula, watcher)?;
-        routing.warnings.extend(of_ceiling.iter().map(Warning::from));
+        routing
+            .warnings
+            .extend(of_ceiling.iter().map(Warning::from));
         Ok(routing)
     }
 
@@ -118,7 +136,13 @@ impl<'a> Routing<'a> {
 
     /// The report, given the results of [`Routing::simulation`].
     pub fn report(self, valuation: Option<Valuation>, solved: &Solved) -> Report {
-        let Self { job, mut reports, simulated_numbers, mut warnings, .. } = self;
+        let Self {
+            job,
+            mut reports,
+            simulated_numbers,
+            mut warnings,
+            ..
+        } = self;
         let mut simulation = None;
         let mut std_error = None;
         if let Some(valuation) = valuation {
@@ -141,7 +165,11 @@ impl<'a> Routing<'a> {
         Report {
             format: FORMAT,
             trades: reports,
-            total: Total { price, std_error, greeks: None },
+            total: Total {
+                price,
+                std_error,
+                greeks: None,
+            },
             simulation,
             inputs: None,
             hedge: Vec::new(),
@@ -158,12 +186,21 @@ pub(crate) fn price_alone(
     watcher: &(impl Fn(Progress) -> ControlFlow<()> + Sync),
 ) -> Result<Priced, Error> {
     match route(job, trade)? {
-        Route::Done { report, .. } => Ok(Priced { value: report.price, std_error: None }),
+        Route::Done { report, .. } => Ok(Priced {
+            value: report.price,
+            std_error: None,
+        }),
         Route::Simulated(trade) => {
-            let simulation =
-                Simulation::new(job.model(), &[*trade], job.settings().clone().for_repricing())?;
+            let simulation = Simulation::new(
+                job.model(),
+                &[*trade],
+                job.settings().clone().for_repricing(),
+            )?;
             let price = simulation.run_with_progress(watcher)?.total;
-            Ok(Priced { value: price.mean(), std_error: Some(price.std_error()) })
+            Ok(Priced {
+                value: price.mean(),
+                std_error: Some(price.std_error()),
+            })
         }
     }
 }
@@ -171,9 +208,12 @@ pub(crate) fn price_alone(
 /// Chooses a trade's engine, and prices the trade unless it is to be simulated.
 fn route(job: &Job, trade: &Trade) -> Result<Route, Error> {
     let model = job.model();
-    let on_grid = |engine: Engine, valuation: lmm_pde::Valuation, warnings: Vec<Warning>| {
-        Route::Done { engine, report: Box::new(grid::report(trade, engine, valuation)), warnings }
-    };
+    let on_grid =
+        |engine: Engine, valuation: lmm_pde::Valuation, warnings: Vec<Warning>| Route::Done {
+            engine,
+            report: Box::new(grid::report(trade, engine, valuation)),
+            warnings,
+        };
     let by_formula = |price: f64, warnings: Vec<Warning>| Route::Done {
         engine: Engine::Analytic,
         report: Box::new(TradeReport::new(trade, Engine::Analytic, price)),
@@ -195,7 +235,9 @@ fn route(job: &Job, trade: &Trade) -> Result<Route, Error> {
         return Ok(by_formula(price, Vec::new()));
     }
     if job.engine() == Engine::Analytic {
-        let price = trade.approximation(model).ok_or_else(|| no_formula(trade))?;
+        let price = trade
+            .approximation(model)
+            .ok_or_else(|| no_formula(trade))?;
         let warning = Warning::new(
             Code::ApproximateFormula,
             "its formula is an approximation, with an error that is not shown",
@@ -209,5 +251,7 @@ fn route(job: &Job, trade: &Trade) -> Result<Route, Error> {
 }
 
 fn no_formula(trade: &Trade) -> Error {
-    Error::NoFormula { id: trade.id().to_owned() }
+    Error::NoFormula {
+        id: trade.id().to_owned(),
+    }
 }

@@ -55,7 +55,11 @@ pub fn scenarios(job: &Job) -> Result<Scenarios<'_>, Error> {
         )
         .into());
     }
-    Ok(Scenarios::new(job.model(), job.outputs().clone(), job.settings())?)
+    Ok(Scenarios::new(
+        job.model(),
+        job.outputs().clone(),
+        job.settings(),
+    )?)
 }
 
 impl ScenarioReport {

@@ -44,7 +44,10 @@ fn solve(
     let excess_at = |level: f64| -> Result<Priced, Error> {
         let trade = job.trade_at(number, level)?.with_notional(1.0);
         let price = price_alone(job, &trade, watcher)?;
-        Ok(Priced { value: price.value - unknown.wanted_price(&trade, job.model()), ..price })
+        Ok(Priced {
+            value: price.value - unknown.wanted_price(&trade, job.model()),
+            ..price
+        })
     };
     let Some(solution) = unknown.settle(excess_at)? else {
         return Err(Error::NoSolution {

@@ -56,7 +56,9 @@ fn fingerprint(value: impl std::fmt::Debug) -> u64 {
 
 /// From the job's text where it has one, since processors can round a model differently.
 pub(crate) fn job_fingerprint(job: &Job) -> u64 {
-    let terms = job.source().map_or_else(|| fingerprint((job.model(), job.trades())), fingerprint);
+    let terms = job
+        .source()
+        .map_or_else(|| fingerprint((job.model(), job.trades())), fingerprint);
     fingerprint((terms, job.engine(), job.settings(), job.grid_settings()))
 }
 
@@ -138,14 +140,21 @@ impl Split {
                 self.blocks
             )));
         };
-        let plan = self.risk.map(|options| risk::plan(job, options)).transpose()?;
+        let plan = self
+            .risk
+            .map(|options| risk::plan(job, options))
+            .transpose()?;
         let sums = simulation.part(
             rules,
             blocks.clone(),
             plan.as_ref().map(|plan| plan.ladder()),
             watcher,
         )?;
-        Ok(Part { split: fingerprint(self), blocks, sums })
+        Ok(Part {
+            split: fingerprint(self),
+            blocks,
+            sums,
+        })
     }
 
     /// The result, from parts in any order. It also prices the trades that are not simulated. A block that
@@ -166,7 +175,10 @@ impl Split {
         let merged = simulated
             .map(|(simulation, rules)| simulation.merged_risk(rules, sums, plan.ladder()))
             .transpose()?;
-        Ok(lists::report(job, risk::gather(routing, &self.solved, &plan, merged, &unwatched)?))
+        Ok(lists::report(
+            job,
+            risk::gather(routing, &self.solved, &plan, merged, &unwatched)?,
+        ))
     }
 
     fn in_order(&self, mut parts: Vec<Part>) -> Result<Vec<Sums>, Error> {
@@ -186,7 +198,10 @@ impl Split {
         {
             match blocks.start.cmp(&next) {
                 std::cmp::Ordering::Less => {
-                    return Err(Error::Parts(format!("block {} is in two parts", blocks.start)));
+                    return Err(Error::Parts(format!(
+                        "block {} is in two parts",
+                        blocks.start
+                    )));
                 }
                 std::cmp::Ordering::Greater => {
                     return Err(Error::Parts(format!(

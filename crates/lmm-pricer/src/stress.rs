@@ -79,7 +79,9 @@ pub fn stress(
         let changes = simulated.as_ref().map(|all| &all[place]);
         let of_trade = |number: usize| -> Result<PriceChange, Error> {
             let among_simulated = routing.simulated_numbers.binary_search(&number).ok();
-            let estimate = changes.zip(among_simulated).map(|(changes, row)| changes.trades[row]);
+            let estimate = changes
+                .zip(among_simulated)
+                .map(|(changes, row)| changes.trades[row]);
             let change = match estimate {
                 Some(estimate) => estimate.mean(),
                 None => routing.price_in(model, number)? - routing.price_in(job.model(), number)?,
@@ -92,8 +94,10 @@ pub fn stress(
             })
         };
         // The results are gathered before they are checked, so that the first error is the same on any number of threads.
-        let results: Vec<Result<PriceChange, Error>> =
-            (0..job.trades().len()).into_par_iter().map(of_trade).collect();
+        let results: Vec<Result<PriceChange, Error>> = (0..job.trades().len())
+            .into_par_iter()
+            .map(of_trade)
+            .collect();
         let trades: Vec<PriceChange> = results.into_iter().collect::<Result<_, _>>()?;
         let total = PriceChange {
             id: "total".to_owned(),
@@ -101,7 +105,11 @@ pub fn stress(
             std_error: changes.map(|changes| changes.total.std_error()),
             first_order: trades.iter().map(|trade| trade.first_order).sum(),
         };
-        books.push(StressedBook { name: stress.name().to_owned(), total, trades });
+        books.push(StressedBook {
+            name: stress.name().to_owned(),
+            total,
+            trades,
+        });
     }
     Ok(StressReport {
         format: FORMAT,

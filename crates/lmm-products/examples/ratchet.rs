@@ -20,10 +20,16 @@ impl Product for Ratchet {
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
     let trade = Trade::new("ratchet", Ratchet).with_notional(1e6);
-    let model =
-        Model::builder(Tenor::regular(0.5, 5.0)?, Curve::flat_zero(0.04)?, Volatility::flat(0.2))
-            .build()?;
+    let model = Model::builder(
+        Tenor::regular(0.5, 5.0)?,
+        Curve::flat_zero(0.04)?,
+        Volatility::flat(0.2),
+    )
+    .build()?;
     trade.resolve(&model)?;
-    println!("`{}` suits the model, and any engine can price it", trade.id());
+    println!(
+        "`{}` suits the model, and any engine can price it",
+        trade.id()
+    );
     Ok(())
 }

@@ -24,10 +24,15 @@ pub trait Contract: Debug + Send + Sync + 'static {
 
     /// Whether it can be priced in this model. By default its events are written, and thrown away.
     fn check(&self, model: &Model) -> Result<(), Error> {
-        let own = self.footprint(model)?.map(|footprint| footprint.model(model)).transpose()?;
-        Program::record(own.as_ref().unwrap_or(model), Purpose::Induction, &|events| {
-            self.events(events)
-        })
+        let own = self
+            .footprint(model)?
+            .map(|footprint| footprint.model(model))
+            .transpose()?;
+        Program::record(
+            own.as_ref().unwrap_or(model),
+            Purpose::Induction,
+            &|events| self.events(events),
+        )
         .map(drop)
     }
 

@@ -54,5 +54,9 @@ pub enum Error {
 }
 
 pub(crate) fn finite(name: &'static str, value: f64) -> Result<f64, Error> {
-    if value.is_finite() { Ok(value) } else { Err(Error::NotFinite(name)) }
+    if value.is_finite() {
+        Ok(value)
+    } else {
+        Err(Error::NotFinite(name))
+    }
 }

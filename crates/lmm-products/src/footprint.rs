@@ -18,17 +18,23 @@ impl Footprint {
     pub fn new(periods: &[LegPeriod]) -> Self {
         Self {
             periods: periods.to_vec(),
-            reach: periods.last().map_or(0.0, |last| last.period.end().max(last.end)),
+            reach: periods
+                .last()
+                .map_or(0.0, |last| last.period.end().max(last.end)),
         }
     }
 
     /// It also reads the curve up to this time, as for a swap rate.
     pub fn reaching(self, time: f64) -> Self {
-        Self { reach: self.reach.max(time), ..self }
+        Self {
+            reach: self.reach.max(time),
+            ..self
+        }
     }
 
     pub(crate) fn model(&self, model: &Model) -> Result<Model, Error> {
-        self.tenor(model)?.map_or_else(|| Ok(model.clone()), |tenor| Ok(model.on_dates(tenor)?))
+        self.tenor(model)?
+            .map_or_else(|| Ok(model.clone()), |tenor| Ok(model.on_dates(tenor)?))
     }
 
     /// `None` if the model serves as it is.
@@ -39,8 +45,11 @@ impl Footprint {
                 "the trade runs past the model's horizon, or looks at rates that do",
             ));
         }
-        let live: Vec<Period> =
-            self.periods.iter().filter_map(|terms| terms.rest(tenor.is_compounded())).collect();
+        let live: Vec<Period> = self
+            .periods
+            .iter()
+            .filter_map(|terms| terms.rest(tenor.is_compounded()))
+            .collect();
         let dates: Option<Vec<usize>> = live
             .iter()
             .flat_map(|period| [period.start(), period.end()])
@@ -56,19 +65,27 @@ impl Footprint {
             if !model.factors_depend_on_reach() {
                 return Ok(None);
             }
-            let first = dates.filter(|_| model.has_own_dates()).map_or(0, |dates| dates[0]);
+            let first = dates
+                .filter(|_| model.has_own_dates())
+                .map_or(0, |dates| dates[0]);
             tenor.periods()[first..(position(tenor, self.reach).ceil() as usize).max(first + 1)]
                 .to_vec()
         } else {
             self.own_periods(live, model)
         };
-        Ok(if periods.is_empty() { None } else { Some(Tenor::new(periods)?) })
+        Ok(if periods.is_empty() {
+            None
+        } else {
+            Some(Tenor::new(periods)?)
+        })
     }
 
     /// The trade's periods, with long ones cut to the model's length, and then more of that length up to its reach.
     fn own_periods(&self, live: Vec<Period>, model: &Model) -> Vec<Period> {
         let length = model.period_length();
-        let Some(last) = self.periods.last() else { return Vec::new() };
+        let Some(last) = self.periods.last() else {
+            return Vec::new();
+        };
         // Periods that fill a gap, or follow the last, fix and accrue as the model's own do.
         let usual = model.tenor().periods()[model.tenor().periods().len() / 2];
         let filler = |start: f64, end: f64| {
@@ -88,7 +105,10 @@ impl Footprint {
         if self.periods[0].period.reset() <= 0.0 {
             let count = ((fixed_until - HOLIDAYS) / length).max(0.0) as u32;
             periods.extend((1..=count).rev().map(f64::from).map(|back| {
-                filler(fixed_until - back * length, fixed_until - (back - 1.0) * length)
+                filler(
+                    fixed_until - back * length,
+                    fixed_until - (back - 1.0) * length,
+                )
             }));
         }
         for own in live {
@@ -96,15 +116,22 @@ impl Footprint {
             let start = periods.last().map_or(own.start(), Period::end);
             let parts = ((own.end() - start) / length).round().max(1.0);
             let time = |part: f64| {
-                if part == parts { own.end() } else { start + (own.end() - start) * part / parts }
+                if part == parts {
+                    own.end()
+                } else {
+                    start + (own.end() - start) * part / parts
+                }
             };
-            for part in
-                (0..parts as u32).map(f64::from).filter(|_| own.end() > start + Tenor::SAME_TIME)
+            for part in (0..parts as u32)
+                .map(f64::from)
+                .filter(|_| own.end() > start + Tenor::SAME_TIME)
             {
                 let period =
                     Period::new(time(part), time(part + 1.0)).with_accrual(own.accrual() / parts);
                 // In arrears, a short stub can fix before the last part of the period that it overlaps.
-                let is_in_order = periods.last().is_none_or(|last| last.fixing() < own.fixing());
+                let is_in_order = periods
+                    .last()
+                    .is_none_or(|last| last.fixing() < own.fixing());
                 let fixing = if part == 0.0 && is_in_order {
                     own.fixing().min(start)
                 } else {
@@ -117,9 +144,12 @@ impl Footprint {
                 });
             }
         }
-        let end = periods.last().map_or(fixed_until.max(HOLIDAYS), Period::end);
-        let parts =
-            ((self.reach - end) / length).round().max(f64::from(self.reach > end + HOLIDAYS));
+        let end = periods
+            .last()
+            .map_or(fixed_until.max(HOLIDAYS), Period::end);
+        let parts = ((self.reach - end) / length)
+            .round()
+            .max(f64::from(self.reach > end + HOLIDAYS));
         let time = |part: u32| end + (self.reach - end) * f64::from(part) / parts;
         periods.extend((0..parts as u32).map(|part| filler(time(part), time(part + 1))));
         periods

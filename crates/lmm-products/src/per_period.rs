@@ -24,9 +24,15 @@ impl PerPeriod {
 
     pub(crate) fn checked(self, name: &'static str, periods: usize) -> Result<Self, Error> {
         if self.is_list && self.values.len() != periods {
-            return Err(Error::WrongLength { name, expected: periods, found: self.values.len() });
+            return Err(Error::WrongLength {
+                name,
+                expected: periods,
+                found: self.values.len(),
+            });
         }
-        self.values.iter().try_for_each(|&value| finite(name, value).map(drop))?;
+        self.values
+            .iter()
+            .try_for_each(|&value| finite(name, value).map(drop))?;
         Ok(self)
     }
 
@@ -44,12 +50,18 @@ impl PerPeriod {
 
 impl From<f64> for PerPeriod {
     fn from(value: f64) -> Self {
-        Self { values: vec![value], is_list: false }
+        Self {
+            values: vec![value],
+            is_list: false,
+        }
     }
 }
 
 impl From<Vec<f64>> for PerPeriod {
     fn from(values: Vec<f64>) -> Self {
-        Self { values, is_list: true }
+        Self {
+            values,
+            is_list: true,
+        }
     }
 }

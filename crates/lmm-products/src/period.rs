@@ -55,41 +55,73 @@ impl From<Period> for LegPeriod {
 impl LegPeriod {
     /// Pays at another time. A payment of today or earlier is worth nothing.
     pub fn paid_at(self, payment: f64) -> Self {
-        Self { payment, is_due_today: false, ..self }
+        Self {
+            payment,
+            is_due_today: false,
+            ..self
+        }
     }
 
     /// Pays at its start, or later today if it has started.
     pub(crate) fn still_due_at_start(self) -> Self {
-        Self { payment: self.start.max(0.0), is_due_today: self.start <= 0.0, ..self }
+        Self {
+            payment: self.start.max(0.0),
+            is_due_today: self.start <= 0.0,
+            ..self
+        }
     }
 
     /// Sets when the coupon accrues, if its rate is that of another period, as with a fixing in arrears.
     pub fn with_accrual_times(self, start: f64, end: f64) -> Self {
-        Self { start, end, scheduled_end: end, ..self }
+        Self {
+            start,
+            end,
+            scheduled_end: end,
+            ..self
+        }
     }
 
     /// Sets the period's year fraction in the index's day count, if the coupon accrues in another.
     pub fn with_index_accrual(self, index_accrual: f64) -> Self {
-        Self { index_accrual, ..self }
+        Self {
+            index_accrual,
+            ..self
+        }
     }
 
     /// Gives the rate of a period that has fixed.
     pub fn with_rate(self, rate: f64) -> Self {
-        Self { known: Known::Rate(rate), ..self }
+        Self {
+            known: Known::Rate(rate),
+            ..self
+        }
     }
 
     /// For a compounded period that has begun: 1 invested at its start is known to grow to `growth`
     /// by the time `until`, which is today or just after.
     pub fn with_past_growth(self, growth: f64, until: f64) -> Self {
-        Self { known: self.rate().map_or(Known::Growth(growth, until), Known::Rate), ..self }
+        Self {
+            known: self
+                .rate()
+                .map_or(Known::Growth(growth, until), Known::Rate),
+            ..self
+        }
     }
 
     fn rate(&self) -> Option<f64> {
-        if let Known::Rate(rate) = self.known { Some(rate) } else { None }
+        if let Known::Rate(rate) = self.known {
+            Some(rate)
+        } else {
+            None
+        }
     }
 
     fn growth(&self) -> Option<(f64, f64)> {
-        if let Known::Growth(growth, until) = self.known { Some((growth, until)) } else { None }
+        if let Known::Growth(growth, until) = self.known {
+            Some((growth, until))
+        } else {
+            None
+        }
     }
 
     /// What is left of a fixed period from a time on: with this accrual, or else in proportion.
@@ -142,7 +174,9 @@ impl LegPeriod {
 
     /// Its length in the model's periods, as a whole number and at least one.
     pub(crate) fn model_periods(&self, model: &Model) -> f64 {
-        ((self.period.end() - self.period.start()) / model.period_length()).round().max(1.0)
+        ((self.period.end() - self.period.start()) / model.period_length())
+            .round()
+            .max(1.0)
     }
 
     /// A rate of the model's own length has the model's dynamics by definition. A longer one does not.
@@ -152,9 +186,10 @@ impl LegPeriod {
 
     /// The growth so far, and the time from which the curve takes over.
     pub(crate) fn past(&self) -> (f64, f64) {
-        self.growth().map_or((1.0, self.period.start()), |(growth, until)| {
-            (growth, until.clamp(self.period.start(), self.period.end()))
-        })
+        self.growth()
+            .map_or((1.0, self.period.start()), |(growth, until)| {
+                (growth, until.clamp(self.period.start(), self.period.end()))
+            })
     }
 
     /// The index over the period, from what is known and from today's curve.
@@ -228,7 +263,11 @@ pub struct ExerciseDate {
 impl ExerciseDate {
     /// The choice is made at this time, and concerns the floating periods that start then or later.
     pub fn at(time: f64) -> Self {
-        Self { notice: time, effective: time, stub_accrual: None }
+        Self {
+            notice: time,
+            effective: time,
+            stub_accrual: None,
+        }
     }
 
     /// The choice concerns the same periods, but is made at this earlier time.
@@ -239,7 +278,10 @@ impl ExerciseDate {
     /// If those periods start inside a fixed period, sets the accrual of what is left of that. By
     /// default it is in proportion to time.
     pub fn with_stub_accrual(self, accrual: f64) -> Self {
-        Self { stub_accrual: Some(accrual), ..self }
+        Self {
+            stub_accrual: Some(accrual),
+            ..self
+        }
     }
 
     /// At the start of a period, or at its fixing if that is earlier.

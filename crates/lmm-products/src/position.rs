@@ -17,7 +17,10 @@ pub(crate) fn position(tenor: &Tenor, time: f64) -> f64 {
 
 /// The time of the date with this number. Past the last, it is the horizon.
 pub(crate) fn date_time(tenor: &Tenor, date: usize) -> f64 {
-    tenor.periods().get(date).map_or_else(|| tenor.horizon(), |period| period.start())
+    tenor
+        .periods()
+        .get(date)
+        .map_or_else(|| tenor.horizon(), |period| period.start())
 }
 
 /// The number of the date at this very time, if there is one.

@@ -50,7 +50,10 @@ impl Schedule {
 
     pub(crate) fn of_contract(is_callable: bool, write: Arc<Writer<'static>>) -> Self {
         Self {
-            contract: Some(ContractEvents { write, gives_exercises: is_callable }),
+            contract: Some(ContractEvents {
+                write,
+                gives_exercises: is_callable,
+            }),
             ..Self::paying(0..0)
         }
     }
@@ -65,44 +68,68 @@ impl Schedule {
         let mut exercises: Vec<usize> = exercises.into_iter().collect();
         exercises.sort_unstable();
         exercises.dedup();
-        let contract =
-            self.contract.map(|contract| ContractEvents { gives_exercises: false, ..contract });
-        Self { exercises, contract, ..self }
+        let contract = self.contract.map(|contract| ContractEvents {
+            gives_exercises: false,
+            ..contract
+        });
+        Self {
+            exercises,
+            contract,
+            ..self
+        }
     }
 
     /// Also looks at the unfixed forwards before date number `end`. A simulation must then stop at
     /// each of the product's fixings, where it could otherwise step across them.
     pub fn with_curve_to(self, end: usize) -> Self {
-        Self { curve_end: Some(end), ..self }
+        Self {
+            curve_end: Some(end),
+            ..self
+        }
     }
 
     /// Carries up to 4,096 values from one fixing to the next. They start at zero.
     pub fn with_memory(self, values: usize) -> Self {
-        Self { memory: values, ..self }
+        Self {
+            memory: values,
+            ..self
+        }
     }
 
     /// Offers up to 8 variables, besides the exercise value, for the exercise rule to depend on.
     pub fn with_regressors(self, count: usize) -> Self {
-        Self { regressors: count, ..self }
+        Self {
+            regressors: count,
+            ..self
+        }
     }
 
     /// Whether there is a choice to make.
     pub fn is_callable(&self) -> bool {
         !self.exercises.is_empty()
-            || self.contract.as_ref().is_some_and(|contract| contract.gives_exercises)
+            || self
+                .contract
+                .as_ref()
+                .is_some_and(|contract| contract.gives_exercises)
     }
 
     pub(crate) fn check(&self, forwards: usize) -> Result<(), Error> {
-        let last = self.paying.clone().next_back().max(self.exercises.last().copied());
-        Err(Error::InvalidSchedule(if last.is_none() && self.contract.is_none() {
-            "the trade has no periods"
-        } else if last >= Some(forwards) || self.curve_end > Some(forwards) {
-            "the trade runs past the model's horizon, or looks at rates that do"
-        } else if self.memory > MAX_MEMORY || self.regressors > MAX_REGRESSORS {
-            "the trade declares too much memory, or too many regressors"
-        } else {
-            return Ok(());
-        }))
+        let last = self
+            .paying
+            .clone()
+            .next_back()
+            .max(self.exercises.last().copied());
+        Err(Error::InvalidSchedule(
+            if last.is_none() && self.contract.is_none() {
+                "the trade has no periods"
+            } else if last >= Some(forwards) || self.curve_end > Some(forwards) {
+                "the trade runs past the model's horizon, or looks at rates that do"
+            } else if self.memory > MAX_MEMORY || self.regressors > MAX_REGRESSORS {
+                "the trade declares too much memory, or too many regressors"
+            } else {
+                return Ok(());
+            },
+        ))
     }
 }
 

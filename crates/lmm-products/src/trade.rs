@@ -32,7 +32,10 @@ impl Trade {
     /// The trade under another id.
     #[must_use]
     pub fn with_id(self, id: impl Into<String>) -> Self {
-        Self { id: id.into(), ..self }
+        Self {
+            id: id.into(),
+            ..self
+        }
     }
 
     /// Lets another trade make this one's exercise decisions in a simulation, in place of a trained
@@ -42,19 +45,28 @@ impl Trade {
     /// first regressor is positive. The guide's closed form must be its own price under that rule.
     #[must_use]
     pub fn with_guide(self, guide: Trade) -> Self {
-        Self { guide: Some(Box::new(guide)), ..self }
+        Self {
+            guide: Some(Box::new(guide)),
+            ..self
+        }
     }
 
     /// The same trade, with a trained rule in place of any guide.
     #[must_use]
     pub fn without_guide(self) -> Self {
-        Self { guide: None, ..self }
+        Self {
+            guide: None,
+            ..self
+        }
     }
 
     /// The same trade, with its forwards as the regressors of its choices; 60 of them at most.
     #[must_use]
     pub fn regressing_on_forwards(self) -> Self {
-        Self { regresses_on_forwards: true, ..self }
+        Self {
+            regresses_on_forwards: true,
+            ..self
+        }
     }
 
     /// The trade that makes this one's exercise decisions, if there is one.
@@ -87,10 +99,16 @@ impl Trade {
         self.check(model)?;
         if let Some(guide) = &self.guide {
             let own = self.own_model(model)?;
-            let (theirs, ours) =
-                (guide.program(&own, Purpose::Values)?, self.program(&own, Purpose::Induction)?);
+            let (theirs, ours) = (
+                guide.program(&own, Purpose::Values)?,
+                self.program(&own, Purpose::Induction)?,
+            );
             let dates = |program: &Program| {
-                program.choices().iter().map(|choice| choice.date).collect::<Vec<_>>()
+                program
+                    .choices()
+                    .iter()
+                    .map(|choice| choice.date)
+                    .collect::<Vec<_>>()
             };
             if dates(&theirs) != dates(&ours)
                 || (0..theirs.choices().len()).any(|choice| theirs.variable_count(choice) < 2)
@@ -100,12 +118,19 @@ impl Trade {
                 ));
             }
         }
-        Ok(Self { checked_in: Some(model.clone()), ..self.clone() })
+        Ok(Self {
+            checked_in: Some(model.clone()),
+            ..self.clone()
+        })
     }
 
     fn check(&self, model: &Model) -> Result<(), Error> {
         finite("notional", self.notional)?;
-        if self.checked_in.as_ref().is_some_and(|known| known.is_clone_of(model)) {
+        if self
+            .checked_in
+            .as_ref()
+            .is_some_and(|known| known.is_clone_of(model))
+        {
             Ok(())
         } else {
             self.contract.check(model)
@@ -118,14 +143,18 @@ impl Trade {
         if !model.has_own_dates() && !model.factors_depend_on_reach() {
             return Ok(None);
         }
-        let has_one_shift =
-            model.forwards().windows(2).all(|pair| pair[0].shift() == pair[1].shift());
+        let has_one_shift = model
+            .forwards()
+            .windows(2)
+            .all(|pair| pair[0].shift() == pair[1].shift());
         if (has_one_shift || !model.has_own_dates())
             && self.contract.formula(&Today::new(model)).is_some()
         {
             return Ok(None);
         }
-        self.contract.footprint(model)?.map_or(Ok(None), |footprint| footprint.tenor(model))
+        self.contract
+            .footprint(model)?
+            .map_or(Ok(None), |footprint| footprint.tenor(model))
     }
 
     /// The model on those periods.
@@ -155,7 +184,9 @@ impl Trade {
         }
         let end = own.timeline().forwards();
         Program::record_with_dates(model, purpose, dates, &|events| {
-            self.contract.events(events).map(|()| events.regress_on_forwards(end))
+            self.contract
+                .events(events)
+                .map(|()| events.regress_on_forwards(end))
         })
     }
 
@@ -186,7 +217,11 @@ impl Trade {
 
     /// The same trade without its call, if it pays until it is called.
     pub fn uncalled(&self) -> Option<Self> {
-        Some(Self { id: self.id.clone(), notional: self.notional, ..self.contract.uncalled()? })
+        Some(Self {
+            id: self.id.clone(),
+            notional: self.notional,
+            ..self.contract.uncalled()?
+        })
     }
 
     /// For a note, what its quotes need besides its price.
@@ -201,7 +236,11 @@ impl Trade {
             let value = |(option, annuity): &(Vanilla, f64)| {
                 Some(annuity * option.bachelier(NormalVol::new(volatility).ok()?).ok()?)
             };
-            options.iter().map(value).sum::<Option<f64>>().unwrap_or(f64::NAN)
+            options
+                .iter()
+                .map(value)
+                .sum::<Option<f64>>()
+                .unwrap_or(f64::NAN)
                 - price / self.notional
         };
         lmm_math::root_between([1e-7, 1.0], 1e-13, excess)

@@ -33,13 +33,23 @@ fn payments(swap: ExoticSwap, path: &Path) -> Vec<f64> {
     )
     .build()
     .unwrap();
-    let program = Trade::new("swap", swap).program(&model, Purpose::Values).unwrap();
-    let (mut curves, mut evaluation) =
-        (lmm_core::path::Path::new(&model, program.timeline()), Evaluation::default());
+    let program = Trade::new("swap", swap)
+        .program(&model, Purpose::Values)
+        .unwrap();
+    let (mut curves, mut evaluation) = (
+        lmm_core::path::Path::new(&model, program.timeline()),
+        Evaluation::default(),
+    );
     let dates: Vec<usize> = (0..program.timeline().dates().len()).collect();
     for (&index, (date, _)) in dates.iter().zip(program.timeline().dates()) {
         let rates = &path[date.period()];
-        curves.set_curve(index, &rates.iter().map(|&rate| Lanes::splat(rate)).collect::<Vec<_>>());
+        curves.set_curve(
+            index,
+            &rates
+                .iter()
+                .map(|&rate| Lanes::splat(rate))
+                .collect::<Vec<_>>(),
+        );
     }
     program.run(0..dates.len(), &curves, &dates, &[], &mut evaluation);
     let mut paid = vec![0.0; PERIODS + 1];
@@ -176,12 +186,18 @@ fn a_call_that_cancels_no_period_is_refused() {
     .unwrap();
     let called_at = |time: f64| {
         let call = lmm_products::ExerciseDate::at(time);
-        Trade::new("swap", swap(Coupon::default().fixed(0.03)).callable_on(vec![call]))
-            .resolve(&model)
-            .map(drop)
+        Trade::new(
+            "swap",
+            swap(Coupon::default().fixed(0.03)).callable_on(vec![call]),
+        )
+        .resolve(&model)
+        .map(drop)
     };
     assert!(
         called_at(2.5).is_ok()
-            && called_at(3.0).unwrap_err().to_string().contains("a period that it cancels")
+            && called_at(3.0)
+                .unwrap_err()
+                .to_string()
+                .contains("a period that it cancels")
     );
 }

@@ -17,8 +17,13 @@ fn barrier_cap() -> (Program, Path) {
     .build()
     .unwrap();
     let cap = BarrierCap::new(Cap::new(1..5, 0.01).unwrap(), 0.08, Knock::Out).unwrap();
-    let program = Trade::new("cap", cap).program(&model, Purpose::Values).unwrap();
-    let (mut path, mut rates) = (Path::new(&model, program.timeline()), [Lanes::splat(0.03); 5]);
+    let program = Trade::new("cap", cap)
+        .program(&model, Purpose::Values)
+        .unwrap();
+    let (mut path, mut rates) = (
+        Path::new(&model, program.timeline()),
+        [Lanes::splat(0.03); 5],
+    );
     rates[1..3].fill(Lanes::from_fn(|lane| lane as f64 / 100.0));
     (0..4).for_each(|date| path.set_curve(date, &rates));
     (program, path)
@@ -36,7 +41,9 @@ fn a_branch_remembers_its_own_lane() {
         branch.branch_from(&trunk, lane);
         program.run(2..4, &path, &DATES, &[], &mut branch);
         assert!(
-            branch.payments(&program)[3].iter().all(|paid| (paid - expected).abs() < 1e-15),
+            branch.payments(&program)[3]
+                .iter()
+                .all(|paid| (paid - expected).abs() < 1e-15),
             "lane {lane}"
         );
     }

@@ -15,7 +15,12 @@ use pyo3::prelude::*;
 const POLL: Duration = Duration::from_millis(50);
 const MAX_THREADS: usize = 1024;
 
-pyo3::create_exception!(lmm, JobError, PyValueError, "A job that cannot be run as it stands.");
+pyo3::create_exception!(
+    lmm,
+    JobError,
+    PyValueError,
+    "A job that cannot be run as it stands."
+);
 
 pub enum Failure {
     Input(String),
@@ -76,16 +81,20 @@ impl Request {
             .transpose()
             .map_err(|error| Failure::Input(error.to_string()))?;
         let settings = self.seed.into_iter().fold(
-            self.paths.into_iter().fold(own.clone(), Settings::with_paths),
+            self.paths
+                .into_iter()
+                .fold(own.clone(), Settings::with_paths),
             Settings::with_seed,
         );
         Ok(scheme.into_iter().fold(settings, Settings::with_scheme))
     }
 
     pub fn job(&self, watcher: Watcher) -> Result<Job, Failure> {
-        let job =
-            self.source.job_with_progress(|evaluations| watcher(Progress::new(evaluations, 0)))?;
-        self.settings(job.settings()).map(|settings| job.with_settings(settings))
+        let job = self
+            .source
+            .job_with_progress(|evaluations| watcher(Progress::new(evaluations, 0)))?;
+        self.settings(job.settings())
+            .map(|settings| job.with_settings(settings))
     }
 }
 
@@ -99,8 +108,13 @@ pub fn in_background<T: Send + 'static>(
     work: impl FnOnce(Request, Watcher) -> Result<T, Failure> + Send + 'static,
 ) -> PyResult<T> {
     let request: Request = serde_json::from_str(request).map_err(Failure::from)?;
-    if request.threads.is_some_and(|threads| !(1..=MAX_THREADS).contains(&threads)) {
-        return Err(JobError::new_err(format!("`threads` must be from 1 to {MAX_THREADS}")));
+    if request
+        .threads
+        .is_some_and(|threads| !(1..=MAX_THREADS).contains(&threads))
+    {
+        return Err(JobError::new_err(format!(
+            "`threads` must be from 1 to {MAX_THREADS}"
+        )));
     }
     let pool = rayon::ThreadPoolBuilder::new()
         .num_threads(request.threads.unwrap_or(0))
@@ -125,9 +139,13 @@ pub fn in_background<T: Send + 'static>(
         match receiver.try_recv() {
             Ok(result) => return Ok(result?),
             Err(_) if has_ended => {
-                return Err(PyRuntimeError::new_err("the computation ended without a result"));
+                return Err(PyRuntimeError::new_err(
+                    "the computation ended without a result",
+                ));
             }
-            Err(_) => py.check_signals().inspect_err(|_| stop.store(true, Ordering::Relaxed))?,
+            Err(_) => py
+                .check_signals()
+                .inspect_err(|_| stop.store(true, Ordering::Relaxed))?,
         }
     }
 }

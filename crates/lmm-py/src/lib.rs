@@ -32,12 +32,17 @@ mod _native {
         tables: Vec<(String, String)>,
     ) -> Result<String, Failure> {
         let source = path.map_or_else(|| Ok(Source::from_text(text, "")), Source::from_path)?;
-        let source =
-            tables.into_iter().fold(source, |source, (name, table)| source.with_file(&name, table));
-        Ok(to_string(&model_text.into_iter().fold(
-            model_path.into_iter().try_fold(source, Source::with_model_path)?,
-            Source::with_model_text,
-        ))?)
+        let source = tables.into_iter().fold(source, |source, (name, table)| {
+            source.with_file(&name, table)
+        });
+        Ok(to_string(
+            &model_text.into_iter().fold(
+                model_path
+                    .into_iter()
+                    .try_fold(source, Source::with_model_path)?,
+                Source::with_model_text,
+            ),
+        )?)
     }
 
     /// Prices, with their derivatives if the request has options for those.
@@ -54,7 +59,9 @@ mod _native {
 
     #[pyfunction]
     fn check(py: Python, request: &str) -> PyResult<String> {
-        in_background(py, request, |request, _| Ok(to_string(&request.source.check())?))
+        in_background(py, request, |request, _| {
+            Ok(to_string(&request.source.check())?)
+        })
     }
 
     #[pyfunction]
@@ -101,7 +108,9 @@ mod _native {
             let own: Vec<_> = job.stresses().into_iter().take(end).skip(first).collect();
             let plain = lmm_pricer::StressOptions::default();
             let options = if refit { plain.with_refit() } else { plain };
-            Ok(to_string(&lmm_pricer::stress(&job, &own, options, watcher)?)?)
+            Ok(to_string(&lmm_pricer::stress(
+                &job, &own, options, watcher,
+            )?)?)
         })
     }
 
@@ -127,7 +136,11 @@ mod _native {
         in_background(py, request, move |request, watcher| {
             let job = request.job(watcher)?;
             let split = ExposureSplit::new(&job, exposure_options(risk), watcher)?;
-            Ok((to_string(&job.source())?, to_string(&split)?, split.blocks()))
+            Ok((
+                to_string(&job.source())?,
+                to_string(&split)?,
+                split.blocks(),
+            ))
         })
     }
 
@@ -156,7 +169,10 @@ mod _native {
         parts: Vec<String>,
     ) -> PyResult<String> {
         in_background(py, request, move |request, watcher| {
-            let parts = parts.iter().map(|part| from_str(part)).collect::<Result<_, _>>()?;
+            let parts = parts
+                .iter()
+                .map(|part| from_str(part))
+                .collect::<Result<_, _>>()?;
             Ok(to_string(
                 &from_str::<ExposureSplit>(&split)?.merge(&request.job(watcher)?, parts)?,
             )?)
@@ -198,7 +214,11 @@ mod _native {
                 || Split::for_price(&job, watcher),
                 |options| Split::for_risk(&job, options, watcher),
             )?;
-            Ok((to_string(&job.source())?, to_string(&split)?, split.blocks()))
+            Ok((
+                to_string(&job.source())?,
+                to_string(&split)?,
+                split.blocks(),
+            ))
         })
     }
 
@@ -216,8 +236,13 @@ mod _native {
     #[pyfunction]
     fn merge(py: Python, request: &str, split: String, parts: Vec<String>) -> PyResult<String> {
         in_background(py, request, move |request, watcher| {
-            let parts = parts.iter().map(|part| from_str(part)).collect::<Result<_, _>>()?;
-            Ok(to_string(&from_str::<Split>(&split)?.merge(&request.job(watcher)?, parts)?)?)
+            let parts = parts
+                .iter()
+                .map(|part| from_str(part))
+                .collect::<Result<_, _>>()?;
+            Ok(to_string(
+                &from_str::<Split>(&split)?.merge(&request.job(watcher)?, parts)?,
+            )?)
         })
     }
 }

@@ -23,7 +23,9 @@ pub struct TenorBucket {
 impl TenorBucket {
     /// The bucket that holds a time in years. Each bucket holds its upper edge.
     pub fn holding(time: f64) -> Self {
-        Self { edges_before: EDGES.partition_point(|&edge| f64::from(edge) < time) }
+        Self {
+            edges_before: EDGES.partition_point(|&edge| f64::from(edge) < time),
+        }
     }
 }
 
@@ -64,12 +66,18 @@ pub(crate) fn forward_buckets(model: &Model) -> (Vec<TenorBucket>, Vec<Input>) {
 /// Wide central differences for the delta and the vega of each bucket. They suit a figure that only repricing can differentiate, such as CVA.
 pub fn bucket_differences(model: &Model) -> Result<Vec<(RiskFactor, Difference)>, Error> {
     let (buckets, inputs) = forward_buckets(model);
-    let factors = buckets.into_iter().map(|bucket| RiskFactor::Bucket(Family::Forwards, bucket));
-    let mut differences: Vec<_> =
-        factors.zip(Ladder::new(inputs).differences(model, Bumps::WIDE)?).collect();
+    let factors = buckets
+        .into_iter()
+        .map(|bucket| RiskFactor::Bucket(Family::Forwards, bucket));
+    let mut differences: Vec<_> = factors
+        .zip(Ladder::new(inputs).differences(model, Bumps::WIDE)?)
+        .collect();
 
     for (bucket, periods) in buckets_of(model, model.tenor().unfixed_at(0.0)) {
-        let sum: f64 = periods.clone().map(|period| model.caplet_volatility(period)).sum();
+        let sum: f64 = periods
+            .clone()
+            .map(|period| model.caplet_volatility(period))
+            .sum();
         let size = VOLATILITY_MOVE * sum / periods.len() as f64;
         let side = |size: f64| -> Result<(Model, f64), Error> {
             let mut moved = model.clone();

@@ -39,16 +39,24 @@ struct Pricer<'a, Failure> {
 impl<'a> Deterministic<'a> {
     /// Prepares for the derivatives of a plan that was made for this model.
     pub fn new(model: &'a Model, plan: &'a RiskPlan) -> Result<Self, Error> {
-        Ok(Self { plan, along: AlongLadder::new(model, plan.ladder())? })
+        Ok(Self {
+            plan,
+            along: AlongLadder::new(model, plan.ladder())?,
+        })
     }
 
     /// The derivatives of a trade's formula, exact or approximate. They are NaN if it has none.
     pub fn by_formula(&self, trade: &Trade) -> Result<Sensitivities, Error> {
         let price = |model: &Model| {
-            Ok(trade.closed_form(model).or_else(|| trade.approximation(model)).unwrap_or(f64::NAN))
+            Ok(trade
+                .closed_form(model)
+                .or_else(|| trade.approximation(model))
+                .unwrap_or(f64::NAN))
         };
-        let (method, slopes) =
-            self.along.slopes::<Error>(&Pricer { by_formula: Some(trade), price: &price })?;
+        let (method, slopes) = self.along.slopes::<Error>(&Pricer {
+            by_formula: Some(trade),
+            price: &price,
+        })?;
         Ok(Sensitivities::exact(self.plan, method, slopes))
     }
 
@@ -57,7 +65,10 @@ impl<'a> Deterministic<'a> {
         &self,
         price: impl Fn(&Model) -> Result<f64, Failure> + Sync,
     ) -> Result<Sensitivities, Failure> {
-        let (method, slopes) = self.along.slopes(&Pricer { by_formula: None, price: &price })?;
+        let (method, slopes) = self.along.slopes(&Pricer {
+            by_formula: None,
+            price: &price,
+        })?;
         Ok(Sensitivities::exact(self.plan, method, slopes))
     }
 }
@@ -87,14 +98,21 @@ impl<'a> AlongLadder<'a> {
             None => (pricer.price)(self.model)?,
         };
         let values = |differences: &[Difference]| -> Result<Vec<f64>, Failure> {
-            differences.par_iter().map(|difference| difference.value(base, pricer.price)).collect()
+            differences
+                .par_iter()
+                .map(|difference| difference.value(base, pricer.price))
+                .collect()
         };
 
         let (method, mut slopes) = match formula {
-            Some(formula) if formula.node().is_some() => {
-                (GreekMethod::Adjoint, self.chain_rule.first_derivatives(&today.gradient(formula)))
-            }
-            _ => (GreekMethod::Bump, values(self.bumps(pricer.by_formula.is_some())?)?),
+            Some(formula) if formula.node().is_some() => (
+                GreekMethod::Adjoint,
+                self.chain_rule.first_derivatives(&today.gradient(formula)),
+            ),
+            _ => (
+                GreekMethod::Bump,
+                values(self.bumps(pricer.by_formula.is_some())?)?,
+            ),
         };
         self.ladder
             .add_correlation_effects(&mut slopes, &values(&self.ladder.quotes().correlations)?);

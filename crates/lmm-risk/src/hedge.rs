@@ -22,7 +22,9 @@ pub struct Hedge {
 pub fn hedge(market: &Market, book: &Sensitivities) -> Vec<Hedge> {
     let mut positions = Vec::new();
     for (factor, delta) in book.iter() {
-        let RiskFactor::ParQuote { curve, row } = factor else { continue };
+        let RiskFactor::ParQuote { curve, row } = factor else {
+            continue;
+        };
         let Some(quoted) = market.named_curve(curve).and_then(|curve| curve.quoted()) else {
             continue;
         };
@@ -33,7 +35,9 @@ pub fn hedge(market: &Market, book: &Sensitivities) -> Vec<Hedge> {
             pillar,
             // Adding zero turns a negative zero into a plain one.
             notional: delta.value * notional_per_delta + 0.0,
-            std_error: delta.std_error.map(|error| error * notional_per_delta.abs()),
+            std_error: delta
+                .std_error
+                .map(|error| error * notional_per_delta.abs()),
         });
     }
     positions

@@ -21,32 +21,50 @@ pub struct RiskOptions {
 impl RiskOptions {
     /// Adds parallel gamma, for three more prices.
     pub fn with_gamma(self) -> Self {
-        Self { gamma: true, ..self }
+        Self {
+            gamma: true,
+            ..self
+        }
     }
 
     /// Adds the derivative in each volatility quote, through the job's calibration or its scaling to caplets.
     pub fn with_quotes(self) -> Self {
-        Self { quotes: true, ..self }
+        Self {
+            quotes: true,
+            ..self
+        }
     }
 
     /// Adds theta.
     pub fn with_theta(self) -> Self {
-        Self { theta: true, ..self }
+        Self {
+            theta: true,
+            ..self
+        }
     }
 
     /// Adds the derivatives in the correlation, the skew and the variance, for two more prices each.
     pub fn with_parameters(self) -> Self {
-        Self { parameters: true, ..self }
+        Self {
+            parameters: true,
+            ..self
+        }
     }
 
     /// Adds gamma by tenor bucket, for two more runs for deltas.
     pub fn with_bucket_gamma(self) -> Self {
-        Self { bucket_gamma: true, ..self }
+        Self {
+            bucket_gamma: true,
+            ..self
+        }
     }
 
     /// Gives the derivatives of the whole book alone, in one pass back along its paths.
     pub fn with_totals_only(self) -> Self {
-        Self { totals: true, ..self }
+        Self {
+            totals: true,
+            ..self
+        }
     }
 
     /// Whether the derivatives in the volatility quotes are wanted.

@@ -24,7 +24,10 @@ pub(crate) fn zero_rates(market: &Market) -> Vec<RiskFactor> {
     let mut factors = Vec::new();
     for (name, curve) in market.curves() {
         let pillars = 0..curve.curve().pillars().len();
-        factors.extend(pillars.map(|pillar| RiskFactor::ZeroRate { curve: name.clone(), pillar }));
+        factors.extend(pillars.map(|pillar| RiskFactor::ZeroRate {
+            curve: name.clone(),
+            pillar,
+        }));
     }
     factors
 }
@@ -40,7 +43,9 @@ pub(crate) fn jacobians(market: &Market) -> Vec<ParJacobian> {
         // For each curve that these quotes move: a row for each of its pillars, and a column for each quote.
         let mut moved = vec![(name, jacobians.in_quotes.clone())];
         if *name == CurveName::Discount {
-            let dependents = quoted.iter().filter(|(_, other, _)| other.discount_curve().is_some());
+            let dependents = quoted
+                .iter()
+                .filter(|(_, other, _)| other.discount_curve().is_some());
             moved.extend(dependents.map(|(other, _, of_other)| {
                 (other, of_other.in_discount_zeros.dot(&jacobians.in_quotes))
             }));

@@ -39,8 +39,10 @@ impl RiskPlan {
     pub fn new(setup: &Setup, options: RiskOptions, quotes: QuoteRisk) -> Result<Self, Error> {
         let model = setup.model();
         let (first, quote_moves) = FirstDerivatives::new(setup, options, quotes)?;
-        let (of_combinations, combinations): (Vec<RiskFactor>, Vec<Combination>) =
-            first.combinations(setup.market(), model).into_iter().unzip();
+        let (of_combinations, combinations): (Vec<RiskFactor>, Vec<Combination>) = first
+            .combinations(setup.market(), model)
+            .into_iter()
+            .unzip();
         let mut factors = first.factors;
         factors.extend(of_combinations);
 
@@ -66,7 +68,11 @@ impl RiskPlan {
         let ladder = options.add_gammas(ladder, model);
         Ok(Self {
             factors: factors.into(),
-            ladder: if options.totals { ladder.for_totals() } else { ladder },
+            ladder: if options.totals {
+                ladder.for_totals()
+            } else {
+                ladder
+            },
         })
     }
 
@@ -89,8 +95,9 @@ impl FirstDerivatives {
         quotes: QuoteRisk,
     ) -> Result<(Self, QuoteMoves), Error> {
         let model = setup.model();
-        let mut factors: Vec<RiskFactor> =
-            (0..model.forwards().len()).map(RiskFactor::Forward).collect();
+        let mut factors: Vec<RiskFactor> = (0..model.forwards().len())
+            .map(RiskFactor::Forward)
+            .collect();
         factors.extend(model.tenor().unfixed_at(0.0).map(RiskFactor::Volatility));
         factors.extend(par_quotes::zero_rates(setup.market()));
 
@@ -114,7 +121,10 @@ impl FirstDerivatives {
         let mut all = Vec::new();
         for jacobian in &jacobians {
             for (row, slopes) in jacobian.slopes.rows().into_iter().enumerate() {
-                let factor = RiskFactor::ParQuote { curve: jacobian.curve.clone(), row };
+                let factor = RiskFactor::ParQuote {
+                    curve: jacobian.curve.clone(),
+                    row,
+                };
                 all.push((factor, self.weighted(&jacobian.zero_rates, slopes)));
             }
         }
@@ -148,13 +158,22 @@ impl FirstDerivatives {
     }
 
     fn weighted(&self, factors: &[RiskFactor], weights: ArrayView1<f64>) -> Combination {
-        let terms = factors.iter().zip(weights).filter(|(_, weight)| **weight != 0.0);
-        terms.map(|(factor, &weight)| (self.places[factor], weight)).collect()
+        let terms = factors
+            .iter()
+            .zip(weights)
+            .filter(|(_, weight)| **weight != 0.0);
+        terms
+            .map(|(factor, &weight)| (self.places[factor], weight))
+            .collect()
     }
 }
 
 /// While time passes and the forwards stay, a trade loses the volatility of that time.
 fn time_decay(model: &Model) -> Result<QuoteMove, Error> {
     let still = model.tilted(vec![INSTANT], Array2::zeros((1, model.forwards().len())))?;
-    Ok(QuoteMove { size: INSTANT, model: Some(still), correlation: Vec::new() })
+    Ok(QuoteMove {
+        size: INSTANT,
+        model: Some(still),
+        correlation: Vec::new(),
+    })
 }

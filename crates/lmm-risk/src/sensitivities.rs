@@ -44,8 +44,10 @@ impl Sensitivities {
 
     /// Those of a trade that was simulated along the plan's ladder.
     pub fn simulated(plan: &RiskPlan, greeks: &Greeks) -> Self {
-        let mut sensitivities =
-            Self { method: Some(greeks.method), ..Self::of_book(plan, Some(&greeks.values)) };
+        let mut sensitivities = Self {
+            method: Some(greeks.method),
+            ..Self::of_book(plan, Some(&greeks.values))
+        };
         if !greeks.smoothing_bias.is_empty() {
             sensitivities.smoothing_biases = plan.ladder().combined(greeks.smoothing_bias.clone());
         }
@@ -94,7 +96,10 @@ impl Sensitivities {
 
     /// Each factor with its derivative.
     pub fn iter(&self) -> impl Iterator<Item = (&RiskFactor, Figure)> {
-        self.factors.iter().enumerate().map(|(place, factor)| (factor, self.figure(place)))
+        self.factors
+            .iter()
+            .enumerate()
+            .map(|(place, factor)| (factor, self.figure(place)))
     }
 
     /// The change of the price under a stress, as these derivatives estimate it. The rates move as in [`Market::moved`].
@@ -116,8 +121,9 @@ impl Sensitivities {
             }
             _ => None,
         };
-        let of_rates =
-            self.iter().filter_map(|(factor, figure)| Some(figure.value * rate_move(factor)?));
+        let of_rates = self
+            .iter()
+            .filter_map(|(factor, figure)| Some(figure.value * rate_move(factor)?));
         let of_volatilities = self
             .iter()
             .filter_map(|(factor, figure)| Some(figure.value * volatility_move(factor)?));

@@ -12,8 +12,11 @@ const PATHS: usize = 4096;
 const REPLICATES: usize = 16;
 
 fn temperature(motion: &Brownian, uniforms: impl Source) -> Result<f64, Error> {
-    let (mut paths, mut path, mut sum) =
-        (motion.paths(uniforms.normals())?.points(), [0.0; STEPS], 0.0);
+    let (mut paths, mut path, mut sum) = (
+        motion.paths(uniforms.normals())?.points(),
+        [0.0; STEPS],
+        0.0,
+    );
     for _ in 0..PATHS {
         paths.fill(&mut path)?;
         let trapezoid = path.iter().map(|x| x * x).sum::<f64>() - 0.5 * path[STEPS - 1].powi(2);
@@ -25,18 +28,33 @@ fn temperature(motion: &Brownian, uniforms: impl Source) -> Result<f64, Error> {
 fn main() -> Result<(), Error> {
     let times: Vec<f64> = (1..=STEPS).map(|step| step as f64 / STEPS as f64).collect();
     let show = |name: &str, estimate: Estimate| {
-        println!("{name:20} {:.6} ± {:.6}", estimate.mean(), estimate.std_error())
+        println!(
+            "{name:20} {:.6} ± {:.6}",
+            estimate.mean(),
+            estimate.std_error()
+        )
     };
     println!("{:20} {:.6}", "exact", 2f64.sqrt().cosh().sqrt().recip());
 
-    let walk = Brownian::builder(&times).construction(Construction::RandomWalk).build()?;
+    let walk = Brownian::builder(&times)
+        .construction(Construction::RandomWalk)
+        .build()?;
     let runs = (0..REPLICATES as u64)
         .map(|replicate| temperature(&walk, PseudoRandom::new(STEPS, child_seed(1, replicate), 0)));
-    show("pseudo-random", Estimate::from_replicates(&runs.collect::<Result<Vec<_>, _>>()?)?);
+    show(
+        "pseudo-random",
+        Estimate::from_replicates(&runs.collect::<Result<Vec<_>, _>>()?)?,
+    );
 
     let sobol = Sobol::new(STEPS, Scramble::None)?;
-    for construction in [Construction::RandomWalk, Construction::Bridge, Construction::Spectral] {
-        let motion = Brownian::builder(&times).construction(construction).build()?;
+    for construction in [
+        Construction::RandomWalk,
+        Construction::Bridge,
+        Construction::Spectral,
+    ] {
+        let motion = Brownian::builder(&times)
+            .construction(construction)
+            .build()?;
         show(
             &format!("Sobol, {construction:?}"),
             Estimate::over_scrambles(&sobol, 1, REPLICATES, |points| temperature(&motion, points))?,

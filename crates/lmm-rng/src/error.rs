@@ -28,5 +28,9 @@ pub enum Error {
 }
 
 pub(crate) fn check_length(found: usize, expected: usize) -> Result<(), Error> {
-    if found == expected { Ok(()) } else { Err(Error::WrongLength { expected, found }) }
+    if found == expected {
+        Ok(())
+    } else {
+        Err(Error::WrongLength { expected, found })
+    }
 }

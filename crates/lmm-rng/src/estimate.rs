@@ -16,7 +16,9 @@ pub struct Estimate {
 impl Estimate {
     /// From the results of two or more independent runs of equal size.
     pub fn from_replicates(results: &[f64]) -> Result<Self, Error> {
-        let [first, _, ..] = *results else { return Err(Error::InvalidReplicates) };
+        let [first, _, ..] = *results else {
+            return Err(Error::InvalidReplicates);
+        };
         let count = results.len() as f64;
         // Taken about the first result, so that equal results give exactly no error.
         let mean = first + results.iter().map(|result| result - first).sum::<f64>() / count;
@@ -25,7 +27,11 @@ impl Estimate {
         if !std_error.is_finite() {
             return Err(Error::InvalidReplicates);
         }
-        Ok(Self { mean, std_error, replicates: results.len() })
+        Ok(Self {
+            mean,
+            std_error,
+            replicates: results.len(),
+        })
     }
 
     /// Calls `run` on `replicates` independent Owen scrambles of a sequence, each from its start.
@@ -39,7 +45,9 @@ impl Estimate {
     ) -> Result<Self, Error> {
         let results: Result<Vec<f64>, Error> = (0..replicates as u64)
             .map(|replicate| {
-                run(sobol.scrambled(Scramble::Owen { seed: child_seed(seed, replicate) }))
+                run(sobol.scrambled(Scramble::Owen {
+                    seed: child_seed(seed, replicate),
+                }))
             })
             .collect();
         Self::from_replicates(&results?)
@@ -71,8 +79,9 @@ impl Estimate {
 fn student_975(degrees: usize) -> f64 {
     const FIRST: [f64; 4] = [12.706_205, 4.302_653, 3.182_446, 2.776_445];
     const SERIES: [f64; 5] = [1.959_964, 2.372_271, 2.822_499, 2.555_850, 1.589_534];
-    FIRST
-        .get(degrees - 1)
-        .copied()
-        .unwrap_or_else(|| SERIES.iter().rfold(0.0, |sum, term| sum / degrees as f64 + term))
+    FIRST.get(degrees - 1).copied().unwrap_or_else(|| {
+        SERIES
+            .iter()
+            .rfold(0.0, |sum, term| sum / degrees as f64 + term)
+    })
 }

@@ -93,7 +93,9 @@ fn invert<S: Simd, A: Approximation>(simd: S, batch: &mut [Lanes]) {
         let mut quantile = ratio * offset;
         if offset.abs().any_above(A::REACH) {
             let probability = Wide::load(simd, row);
-            let small = probability.min(probability.mul_add(-1.0, 1.0)).max(f64::MIN_POSITIVE);
+            let small = probability
+                .min(probability.mul_add(-1.0, 1.0))
+                .max(f64::MIN_POSITIVE);
             quantile = offset.abs().if_above(
                 A::REACH,
                 A::tail(small.ln() * -1.0).copysign(offset),
@@ -136,8 +138,10 @@ impl Precise {
 /// Horner's rule takes the fewest operations, and two polynomials at once hide its latency.
 #[inline(always)]
 fn rational<S: Simd, const N: usize>(x: Wide<S>, [above, below]: &[[f64; N]; 2]) -> Wide<S> {
-    let (mut numerator, mut denominator) =
-        (x.mul_add(above[N - 1], above[N - 2]), x.mul_add(below[N - 1], below[N - 2]));
+    let (mut numerator, mut denominator) = (
+        x.mul_add(above[N - 1], above[N - 2]),
+        x.mul_add(below[N - 1], below[N - 2]),
+    );
     for power in (0..N - 2).rev() {
         numerator = numerator.mul_add(x, above[power]);
         denominator = denominator.mul_add(x, below[power]);

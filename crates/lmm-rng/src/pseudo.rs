@@ -38,13 +38,20 @@ impl<R: Rng> PseudoRandom<R> {
 
     /// Points from a generator in its present state.
     pub fn from_generator(dimensions: usize, generator: R) -> Self {
-        Self { generator, dimensions, antithetic: false }
+        Self {
+            generator,
+            dimensions,
+            antithetic: false,
+        }
     }
 
     /// Follows each point u by 1 - u, whose normals are exactly the opposite.
     #[must_use]
     pub fn antithetic(self) -> Self {
-        Self { antithetic: true, ..self }
+        Self {
+            antithetic: true,
+            ..self
+        }
     }
 }
 

@@ -20,7 +20,11 @@ pub trait Source {
     where
         Self: Sized,
     {
-        Points { batch: vec![Lanes::ZERO; self.dimensions()], lanes: 0..0, source: self }
+        Points {
+            batch: vec![Lanes::ZERO; self.dimensions()],
+            lanes: 0..0,
+            source: self,
+        }
     }
 
     /// Turns uniform coordinates into standard normal ones, by the default [`InverseNormal`].
@@ -36,7 +40,10 @@ pub trait Source {
     where
         Self: Sized,
     {
-        Padded { leading: self, padding }
+        Padded {
+            leading: self,
+            padding,
+        }
     }
 }
 
@@ -91,12 +98,17 @@ pub struct Padded<S, P> {
 
 impl<S: Source, P: Source> Source for Padded<S, P> {
     fn dimensions(&self) -> usize {
-        self.leading.dimensions().saturating_add(self.padding.dimensions())
+        self.leading
+            .dimensions()
+            .saturating_add(self.padding.dimensions())
     }
 
     fn fill_batch(&mut self, batch: &mut [Lanes]) -> Result<usize, Error> {
         check_length(batch.len(), self.dimensions())?;
         let (leading, padding) = batch.split_at_mut(self.leading.dimensions());
-        Ok(self.leading.fill_batch(leading)?.min(self.padding.fill_batch(padding)?))
+        Ok(self
+            .leading
+            .fill_batch(leading)?
+            .min(self.padding.fill_batch(padding)?))
     }
 }

@@ -6,8 +6,11 @@ use lmm_rng::*;
 use ndarray::{Array2, array};
 use proptest::prelude::*;
 
-const CONSTRUCTIONS: [Construction; 3] =
-    [Construction::RandomWalk, Construction::Bridge, Construction::Spectral];
+const CONSTRUCTIONS: [Construction; 3] = [
+    Construction::RandomWalk,
+    Construction::Bridge,
+    Construction::Spectral,
+];
 
 /// The unit vectors, one after another.
 struct Units {
@@ -31,13 +34,22 @@ impl Source for Units {
 
 /// The path that each normal gives alone, as `[normal][coordinate]`.
 fn responses(motion: &Brownian) -> Array2<f64> {
-    let paths = motion.paths(Units { dimensions: motion.dimensions(), next: 0 }).unwrap();
+    let paths = motion
+        .paths(Units {
+            dimensions: motion.dimensions(),
+            next: 0,
+        })
+        .unwrap();
     let shape = (motion.dimensions(), paths.dimensions());
     Array2::from_shape_vec(shape, paths.points().take(shape.0).flatten().collect()).unwrap()
 }
 
 fn variances(motion: &Brownian) -> Vec<f64> {
-    responses(motion).rows().into_iter().map(|path| path.dot(&path)).collect()
+    responses(motion)
+        .rows()
+        .into_iter()
+        .map(|path| path.dot(&path))
+        .collect()
 }
 
 proptest! {
@@ -85,8 +97,12 @@ fn truncation_keeps_the_largest_eigenvalues_and_reports_their_share() {
 #[test]
 fn the_important_factor_comes_first_and_a_stopped_one_stays_put() {
     let factors = [Factor::new(0.01).for_steps(2), Factor::new(1.0)];
-    let responses =
-        responses(&Brownian::builder(&[1.0, 2.0, 4.0]).independent(factors).build().unwrap());
+    let responses = responses(
+        &Brownian::builder(&[1.0, 2.0, 4.0])
+            .independent(factors)
+            .build()
+            .unwrap(),
+    );
     assert_eq!(responses.dim(), (5, 6));
     assert!(
         (&responses.row(0) - &array![0.0, 0.5, 0.0, 1.0, 0.0, 2.0])
@@ -98,7 +114,13 @@ fn the_important_factor_comes_first_and_a_stopped_one_stays_put() {
 
 #[test]
 fn what_is_no_brownian_motion_is_refused() {
-    for times in [&[][..], &[0.0, 1.0], &[2.0, 1.0], &[1.0, f64::NAN], &[f64::INFINITY]] {
+    for times in [
+        &[][..],
+        &[0.0, 1.0],
+        &[2.0, 1.0],
+        &[1.0, f64::NAN],
+        &[f64::INFINITY],
+    ] {
         assert!(Brownian::builder(times).build().is_err());
     }
     for covariance in [
@@ -115,6 +137,17 @@ fn what_is_no_brownian_motion_is_refused() {
                 .is_err()
         );
     }
-    assert!(Brownian::builder(&[1.0]).independent([Factor::new(-1.0)]).build().is_err());
-    assert!(Brownian::builder(&[1.0]).build().unwrap().paths(PseudoRandom::new(2, 0, 0)).is_err());
+    assert!(
+        Brownian::builder(&[1.0])
+            .independent([Factor::new(-1.0)])
+            .build()
+            .is_err()
+    );
+    assert!(
+        Brownian::builder(&[1.0])
+            .build()
+            .unwrap()
+            .paths(PseudoRandom::new(2, 0, 0))
+            .is_err()
+    );
 }

@@ -4,8 +4,11 @@
 use lmm_rng::*;
 use proptest::prelude::*;
 
-const SCRAMBLES: [Scramble; 3] =
-    [Scramble::None, Scramble::Shift { seed: 0 }, Scramble::Owen { seed: 0 }];
+const SCRAMBLES: [Scramble; 3] = [
+    Scramble::None,
+    Scramble::Shift { seed: 0 },
+    Scramble::Owen { seed: 0 },
+];
 const CELLS: f64 = 4_294_967_296.0;
 
 fn at(sobol: &Sobol, index: u32) -> Sobol {
@@ -21,7 +24,10 @@ fn integers(sobol: &mut Sobol) -> Vec<u32> {
 }
 
 fn middles(cells: Vec<u32>) -> Vec<f64> {
-    cells.into_iter().map(|cell| (f64::from(cell) + 0.5) / CELLS).collect()
+    cells
+        .into_iter()
+        .map(|cell| (f64::from(cell) + 0.5) / CELLS)
+        .collect()
 }
 
 #[test]
@@ -30,7 +36,10 @@ fn plain_points_are_scipys() {
     for line in include_str!("sobol.csv").lines().skip(2) {
         let row: Vec<u32> = line.split(',').map(|cell| cell.parse().unwrap()).collect();
         let point = integers(&mut at(&sobol, row[0]));
-        assert_eq!([1, 2, 3, 33, 1000, 21_201].map(|dimension| point[dimension - 1]), row[1..]);
+        assert_eq!(
+            [1, 2, 3, 33, 1000, 21_201].map(|dimension| point[dimension - 1]),
+            row[1..]
+        );
     }
 }
 
@@ -56,8 +65,11 @@ fn every_direction_number_is_that_of_the_sobol_crate() {
 #[test]
 fn the_first_power_of_two_has_one_point_in_each_cell() {
     for scramble in SCRAMBLES {
-        let points: Vec<Vec<f64>> =
-            Sobol::new(200, scramble).unwrap().points().take(1 << 10).collect();
+        let points: Vec<Vec<f64>> = Sobol::new(200, scramble)
+            .unwrap()
+            .points()
+            .take(1 << 10)
+            .collect();
         for count in [1, 2, 16, 1 << 10] {
             for dimension in 0..200 {
                 let mut cells: Vec<usize> = points[..count]
@@ -71,8 +83,10 @@ fn the_first_power_of_two_has_one_point_in_each_cell() {
                 );
             }
         }
-        let squares: std::collections::HashSet<_> =
-            points.iter().map(|point| [point[0], point[1]].map(|x| (x * 32.0) as u8)).collect();
+        let squares: std::collections::HashSet<_> = points
+            .iter()
+            .map(|point| [point[0], point[1]].map(|x| (x * 32.0) as u8))
+            .collect();
         assert_eq!(squares.len(), 1 << 10);
     }
 }
@@ -96,22 +110,38 @@ proptest! {
 fn the_sequence_ends_cleanly() {
     let sobol = Sobol::new(3, Scramble::Owen { seed: 5 }).unwrap();
     let mut last_two = at(&sobol, u32::MAX - 1);
-    let expected = [middles(integers(&mut last_two)), middles(integers(&mut last_two))];
+    let expected = [
+        middles(integers(&mut last_two)),
+        middles(integers(&mut last_two)),
+    ];
     assert_eq!(last_two.fill_integers(&mut [0; 3]), Err(Error::Exhausted));
-    assert_eq!(at(&sobol, u32::MAX - 1).points().take(4).collect::<Vec<_>>(), expected);
+    assert_eq!(
+        at(&sobol, u32::MAX - 1)
+            .points()
+            .take(4)
+            .collect::<Vec<_>>(),
+        expected
+    );
     assert_eq!(at(&sobol, u32::MAX - 20).points().count(), 21);
 }
 
 #[test]
 fn seed_zero_repeats_in_any_dimension_up_to_the_limit() {
     let draw = |dimensions| {
-        Sobol::new(dimensions, Scramble::Owen { seed: 0 }).unwrap().points().nth(20).unwrap()
+        Sobol::new(dimensions, Scramble::Owen { seed: 0 })
+            .unwrap()
+            .points()
+            .nth(20)
+            .unwrap()
     };
     let widest = draw(21_201);
     for dimensions in [0, 32, 33, 21_201] {
         assert_eq!(draw(dimensions), widest[..dimensions]);
     }
-    assert_eq!(Sobol::new(21_202, Scramble::None).unwrap_err(), Error::TooManyDimensions(21_202));
+    assert_eq!(
+        Sobol::new(21_202, Scramble::None).unwrap_err(),
+        Error::TooManyDimensions(21_202)
+    );
     assert!(matches!(
         Sobol::new(2, Scramble::None).unwrap().fill_batch(&mut []),
         Err(Error::WrongLength { .. })
@@ -153,6 +183,9 @@ fn the_scramble_has_the_error_distribution_of_owens() {
             mean.abs() < noise && (variance - 1.0).abs() < noise * 2f64.sqrt(),
             "{count}: {mean}, {variance}"
         );
-        assert!((fourth - 3.0).abs() < noise * 96f64.sqrt(), "{count}: {fourth}");
+        assert!(
+            (fourth - 3.0).abs() < noise * 96f64.sqrt(),
+            "{count}: {fourth}"
+        );
     }
 }

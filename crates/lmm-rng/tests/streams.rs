@@ -33,10 +33,19 @@ fn the_promised_streams_have_not_changed() {
 /// The 10,000th output for the default seed is fixed by the C++ standard.
 #[test]
 fn a_mersenne_twister_plugs_in() {
-    let last =
-        PseudoRandom::from_generator(100, rand_mt::Mt64::new(5489)).points().nth(99).unwrap()[99];
-    assert_eq!(last, ((9_981_545_732_273_789_042u64 >> 12) as f64 + 0.5) / 2f64.powi(52));
-    let first = |block| PseudoRandom::<rand_mt::Mt64>::seeded(1, 0, block).points().next();
+    let last = PseudoRandom::from_generator(100, rand_mt::Mt64::new(5489))
+        .points()
+        .nth(99)
+        .unwrap()[99];
+    assert_eq!(
+        last,
+        ((9_981_545_732_273_789_042u64 >> 12) as f64 + 0.5) / 2f64.powi(52)
+    );
+    let first = |block| {
+        PseudoRandom::<rand_mt::Mt64>::seeded(1, 0, block)
+            .points()
+            .next()
+    };
     assert!(first(0) == first(0) && first(0) != first(1));
 }
 
@@ -44,31 +53,56 @@ fn a_mersenne_twister_plugs_in() {
 fn antithetic_normals_are_opposite_and_otherwise_the_same_stream() {
     let stream =
         PseudoRandom::from_generator(5, rand_xoshiro::Xoshiro256StarStar::seed_from_u64(1));
-    let paired: Vec<Vec<f64>> = stream.clone().antithetic().normals().points().take(40).collect();
+    let paired: Vec<Vec<f64>> = stream
+        .clone()
+        .antithetic()
+        .normals()
+        .points()
+        .take(40)
+        .collect();
     for (pair, plain) in paired.chunks(2).zip(stream.normals().points()) {
         assert_eq!(pair[0], plain);
-        assert!(pair[0].iter().zip(&pair[1]).all(|(z, mirror)| *z == -mirror));
+        assert!(
+            pair[0]
+                .iter()
+                .zip(&pair[1])
+                .all(|(z, mirror)| *z == -mirror)
+        );
     }
 }
 
 #[test]
 fn padding_follows_the_leading_coordinates() {
-    let (sobol, padding) = (Sobol::new(2, Scramble::None).unwrap(), PseudoRandom::new(3, 0, 0));
+    let (sobol, padding) = (
+        Sobol::new(2, Scramble::None).unwrap(),
+        PseudoRandom::new(3, 0, 0),
+    );
     let expected = sobol
         .clone()
         .points()
         .zip(padding.clone().points())
         .map(|(leading, rest)| [leading, rest].concat());
-    assert!(sobol.padded(padding).points().take(40).eq(expected.take(40)));
+    assert!(
+        sobol
+            .padded(padding)
+            .points()
+            .take(40)
+            .eq(expected.take(40))
+    );
 }
 
 fn worst_gap(inverse: InverseNormal, decades: f64) -> f64 {
     let tails = (0..100_000).map(|step| 0.5 * 10f64.powf(-decades * f64::from(step) / 1e5));
     let evenly = (1..100_000).map(|step| f64::from(step) / 1e5);
-    let probabilities: Vec<f64> =
-        tails.flat_map(|small| [small, 1.0 - small]).chain(evenly).filter(|&p| p < 1.0).collect();
-    let mut batch: Vec<Lanes> =
-        probabilities.chunks_exact(LANES).map(|chunk| Lanes::from_fn(|lane| chunk[lane])).collect();
+    let probabilities: Vec<f64> = tails
+        .flat_map(|small| [small, 1.0 - small])
+        .chain(evenly)
+        .filter(|&p| p < 1.0)
+        .collect();
+    let mut batch: Vec<Lanes> = probabilities
+        .chunks_exact(LANES)
+        .map(|chunk| Lanes::from_fn(|lane| chunk[lane]))
+        .collect();
     inverse.apply(&mut batch);
     let gaps = batch
         .iter()
@@ -84,7 +118,10 @@ fn inverse_normals_match_statrs_into_the_far_tails() {
         worst_gap(InverseNormal::Precise, 300.0),
         worst_gap(InverseNormal::BeasleySpringerMoro, 9.5),
     );
-    assert!(precise < 1e-13 && (1e-10..4e-9).contains(&moro), "{precise:e}, {moro:e}");
+    assert!(
+        precise < 1e-13 && (1e-10..4e-9).contains(&moro),
+        "{precise:e}, {moro:e}"
+    );
     let [zero, one] = [0.0, 1.0].map(|p| InverseNormal::Precise.quantile(p));
     assert!(zero == -one && (37.0..38.0).contains(&one));
 }
@@ -97,8 +134,11 @@ fn estimates_follow_students_distribution() {
         assert!((estimate.std_error() - (f64::from(count + 1) / 12.0).sqrt()).abs() < 1e-12);
         let quantile = (estimate.interval_95().end() - estimate.mean()) / estimate.std_error();
         assert!(
-            (quantile - StudentsT::new(0.0, 1.0, f64::from(count - 1)).unwrap().inverse_cdf(0.975))
-                .abs()
+            (quantile
+                - StudentsT::new(0.0, 1.0, f64::from(count - 1))
+                    .unwrap()
+                    .inverse_cdf(0.975))
+            .abs()
                 < 4e-4
         );
     }

@@ -76,18 +76,32 @@ impl From<String> for Fault {
 impl Subject {
     /// A fault of this input as a whole.
     pub(crate) fn error(self, fault: impl Into<Fault>) -> Error {
-        Error { subject: self, term: None, fault: Box::new(fault.into()) }
+        Error {
+            subject: self,
+            term: None,
+            fault: Box::new(fault.into()),
+        }
     }
 
     /// A fault of one of this input's terms.
     pub(crate) fn error_in(self, term: &str, fault: impl Into<Fault>) -> Error {
-        Error { term: Some(term.to_owned()), ..self.error(fault) }
+        Error {
+            term: Some(term.to_owned()),
+            ..self.error(fault)
+        }
     }
 }
 
 impl Error {
     pub(crate) fn of_trade(number: usize, id: &str, error: lmm_book::Error) -> Self {
-        Self { term: error.term, ..Subject::Trade { number, id: id.to_owned() }.error(error.fault) }
+        Self {
+            term: error.term,
+            ..Subject::Trade {
+                number,
+                id: id.to_owned(),
+            }
+            .error(error.fault)
+        }
     }
 }
 

@@ -26,7 +26,9 @@ impl Recipe {
         quotes: &VolatilityQuotes,
         sheets: &[TermSheet],
     ) -> Result<Tenor, Error> {
-        self.model.periods.tenor(clock, self.reach(clock, quotes, sheets)?)
+        self.model
+            .periods
+            .tenor(clock, self.reach(clock, quotes, sheets)?)
     }
 
     /// The last time that the chosen quotes or the book look at.
@@ -63,14 +65,22 @@ pub struct FittedModel {
 impl FittedModel {
     /// A model that is known to have been fitted, such as one that was read from a file.
     pub fn new(terms: ModelTerms, coverage: Coverage) -> Self {
-        Self { terms, coverage, unfixed_forwards: None, recipe: None, is_as_in_format_2: false }
+        Self {
+            terms,
+            coverage,
+            unfixed_forwards: None,
+            recipe: None,
+            is_as_in_format_2: false,
+        }
     }
 
     /// The periods that it was fitted on. A horizon's tenor can come to one period more on another day, which is then left out.
     pub(crate) fn periods(&self, clock: &Clock, reach: f64) -> Result<Periods, Error> {
         let periods = self.terms.periods.lay(clock, reach)?;
         let unfixed = periods.tenor.unfixed_at(0.0).len();
-        let has_one_too_many = self.unfixed_forwards.is_some_and(|fitted| fitted + 1 == unfixed);
+        let has_one_too_many = self
+            .unfixed_forwards
+            .is_some_and(|fitted| fitted + 1 == unfixed);
         if has_one_too_many && !periods.dates.is_empty() {
             periods.without_last()
         } else {

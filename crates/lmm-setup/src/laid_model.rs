@@ -12,7 +12,10 @@ use crate::{Error, ModelSource, PeriodTerms, Subject};
 
 /// The last time that a book looks at. A faulty sheet counts for nothing here, and fails when it is resolved.
 pub(crate) fn reach(sheets: &[TermSheet], clock: &Clock) -> f64 {
-    sheets.par_iter().filter_map(|sheet| sheet.reach(clock).ok()).reduce(|| 0.0, f64::max)
+    sheets
+        .par_iter()
+        .filter_map(|sheet| sheet.reach(clock).ok())
+        .reduce(|| 0.0, f64::max)
 }
 
 /// The periods of a model, and those of its fit, which may end sooner.
@@ -36,7 +39,10 @@ impl Layout {
             _ if needs_no_periods(source, sheets, clock) => Periods::annual(reach)?,
             _ => terms.periods.lay(clock, reach)?,
         };
-        Ok(Self { of_fit: periods.clone(), periods })
+        Ok(Self {
+            of_fit: periods.clone(),
+            periods,
+        })
     }
 
     /// The model, if it has a volatility. A fitted one is built on the periods of its fit, and then extended.
@@ -47,7 +53,9 @@ impl Layout {
         warnings: &mut Vec<Warning>,
     ) -> Result<Option<Model>, Error> {
         let terms = source.terms();
-        let Some(volatility) = &terms.volatility else { return Ok(None) };
+        let Some(volatility) = &terms.volatility else {
+            return Ok(None);
+        };
         let model = terms.model(volatility, &self.of_fit, market, warnings)?;
         warnings.extend(terms.unused_history());
         if self.periods.tenor == self.of_fit.tenor {
@@ -62,7 +70,10 @@ impl Layout {
                 self.of_fit.tenor.horizon()
             ),
         ));
-        model.extended(self.periods.tenor.clone()).map(Some).blame(Subject::Model)
+        model
+            .extended(self.periods.tenor.clone())
+            .map(Some)
+            .blame(Subject::Model)
     }
 }
 

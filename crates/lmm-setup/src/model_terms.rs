@@ -60,7 +60,10 @@ pub struct ModelTerms {
 impl ModelTerms {
     /// The history that gives the correlation, unless the model states its own or has only one factor.
     pub(crate) fn used_history(&self) -> Option<&CorrelationEstimate> {
-        let has_loadings = self.volatility.as_ref().is_some_and(Volatility::sets_correlation);
+        let has_loadings = self
+            .volatility
+            .as_ref()
+            .is_some_and(Volatility::sets_correlation);
         self.history
             .as_ref()
             .filter(|_| self.correlation.is_none() && !has_loadings && self.factors != Some(1))
@@ -109,7 +112,9 @@ impl ModelTerms {
         market: &Market,
         warnings: &mut Vec<Warning>,
     ) -> Result<Model, Error> {
-        let mut builder = self.template(periods, market).volatility(volatility.clone());
+        let mut builder = self
+            .template(periods, market)
+            .volatility(volatility.clone());
         if let Some(caplets) = self.caplets_to_match(market) {
             builder = builder.scaled_to_caplets(caplet_quotes(caplets, &periods.tenor, warnings)?);
         }
@@ -121,13 +126,18 @@ impl ModelTerms {
                     model.nearest_separable(factors).blame(Subject::Model)?;
                 Ok(separable)
             }
-            Some(factors) => Err(Subject::Model
-                .error_in("separable", format!("expected 1, 2 or 3 factors, found {factors}"))),
+            Some(factors) => Err(Subject::Model.error_in(
+                "separable",
+                format!("expected 1, 2 or 3 factors, found {factors}"),
+            )),
         }
     }
 
     pub(crate) fn caplets_to_match<'a>(&self, market: &'a Market) -> Option<&'a QuoteTable> {
-        market.volatility_quotes().table(QuoteKind::Caplet).filter(|_| self.is_scaled_to_caplets)
+        market
+            .volatility_quotes()
+            .table(QuoteKind::Caplet)
+            .filter(|_| self.is_scaled_to_caplets)
     }
 }
 
@@ -170,8 +180,10 @@ fn caplet_quotes(
     tenor: &Tenor,
     warnings: &mut Vec<Warning>,
 ) -> Result<Vec<VolQuote>, Error> {
-    let fixings: Vec<f64> =
-        tenor.periods()[tenor.unfixed_at(0.0)].iter().map(|period| period.fixing()).collect();
+    let fixings: Vec<f64> = tenor.periods()[tenor.unfixed_at(0.0)]
+        .iter()
+        .map(|period| period.fixing())
+        .collect();
     if !fixings.iter().all(|&fixing| caplets.covers(fixing)) {
         let quotes = caplets.quotes();
         let first = quotes[0].expiry;
@@ -181,5 +193,8 @@ fn caplet_quotes(
             format!("`caplets` covers expiries from {first} to {last}; other forwards take the nearest quote"),
         ));
     }
-    fixings.iter().map(|&fixing| caplets.interpolated(fixing, 0.0).blame(Subject::Whole)).collect()
+    fixings
+        .iter()
+        .map(|&fixing| caplets.interpolated(fixing, 0.0).blame(Subject::Whole))
+        .collect()
 }

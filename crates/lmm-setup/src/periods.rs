@@ -47,7 +47,9 @@ impl PeriodTerms {
     }
 
     pub(crate) fn lay(&self, clock: &Clock, reach: f64) -> Result<Periods, Error> {
-        let conventional = clock.convention().map(|convention| convention.is_compounded);
+        let conventional = clock
+            .convention()
+            .map(|convention| convention.is_compounded);
         let is_compounded = self.compounded.or(conventional).unwrap_or(false);
         if conventional.is_some_and(|conventional| conventional != is_compounded) {
             return Err(
@@ -61,10 +63,19 @@ impl PeriodTerms {
             (Some(times), _) => self.listed(times, clock)?,
             (None, None) => self.regular(clock)?,
             (None, Some((today, convention))) => {
-                return Roller { terms: self, today, convention }.periods(reach);
+                return Roller {
+                    terms: self,
+                    today,
+                    convention,
+                }
+                .periods(reach);
             }
         };
-        Ok(Periods::undated(if is_compounded { tenor.compounded() } else { tenor }))
+        Ok(Periods::undated(if is_compounded {
+            tenor.compounded()
+        } else {
+            tenor
+        }))
     }
 
     fn listed(&self, times: &[When], clock: &Clock) -> Result<Tenor, Error> {
@@ -73,8 +84,10 @@ impl PeriodTerms {
                 Subject::Model.error_in("times", "takes the place of `period` and `horizon`")
             );
         }
-        let times: Result<Vec<f64>, _> =
-            times.iter().map(|&when| clock.nominal_day(when).map(|day| day.time)).collect();
+        let times: Result<Vec<f64>, _> = times
+            .iter()
+            .map(|&when| clock.nominal_day(when).map(|day| day.time))
+            .collect();
         match times.blame_term(Subject::Model, "times")?.as_slice() {
             times @ [0.0, _, ..] => Tenor::from_times(times).blame(Subject::Model),
             _ => {
@@ -88,19 +101,29 @@ impl PeriodTerms {
         let missing = |term: &str| Subject::Model.error(format!("the key `{term}` is missing"));
         let period = self.period.ok_or_else(|| missing("period"))?;
         let horizon = self.horizon.ok_or_else(|| missing("horizon"))?;
-        let horizon = clock.nominal_day(horizon).blame_term(Subject::Model, "horizon")?;
+        let horizon = clock
+            .nominal_day(horizon)
+            .blame_term(Subject::Model, "horizon")?;
         Tenor::regular(period.years(), horizon.time).blame(Subject::Model)
     }
 }
 
 impl Periods {
     fn undated(tenor: Tenor) -> Self {
-        Self { tenor, dates: Vec::new(), has_own_dates: false, is_open: false, for_factors: None }
+        Self {
+            tenor,
+            dates: Vec::new(),
+            has_own_dates: false,
+            is_open: false,
+            for_factors: None,
+        }
     }
 
     /// Whole years, for a book that has no convention and needs no model. Nothing that is priced may follow them.
     pub fn annual(reach: f64) -> Result<Self, Error> {
-        Ok(Self::undated(Tenor::regular(1.0, reach.ceil().max(2.0)).blame(Subject::Whole)?))
+        Ok(Self::undated(
+            Tenor::regular(1.0, reach.ceil().max(2.0)).blame(Subject::Whole)?,
+        ))
     }
 
     /// Under a convention, these periods without the last.
@@ -123,9 +146,17 @@ impl Periods {
         if !self.dates.is_empty()
             && let Some((today, convention)) = clock.dated()
         {
-            let roller = Roller { terms, today, convention };
+            let roller = Roller {
+                terms,
+                today,
+                convention,
+            };
             let dates = roller.rolled_to(terms.anchor, roller.date_at(reach)?)?;
-            return Ok(Self { tenor: roller.tenor(&dates)?, dates, ..self.clone() });
+            return Ok(Self {
+                tenor: roller.tenor(&dates)?,
+                dates,
+                ..self.clone()
+            });
         }
         let mut periods = self.tenor.periods().to_vec();
         let last = periods[periods.len() - 1];
@@ -135,9 +166,16 @@ impl Periods {
         for number in 0..count.min(MOST_PERIODS) as u32 {
             let start = periods[periods.len() - 1].end();
             let period = Period::new(start, last.end() + f64::from(number + 1) * length);
-            periods.push(if last.is_compounded() { period.compounded() } else { period });
+            periods.push(if last.is_compounded() {
+                period.compounded()
+            } else {
+                period
+            });
         }
-        Ok(Self { tenor: Tenor::new(periods).blame(Subject::Model)?, ..self.clone() })
+        Ok(Self {
+            tenor: Tenor::new(periods).blame(Subject::Model)?,
+            ..self.clone()
+        })
     }
 }
 
@@ -150,7 +188,9 @@ struct Roller<'a> {
 
 impl Roller<'_> {
     fn periods(&self, reach: f64) -> Result<Periods, Error> {
-        let PeriodTerms { anchor, horizon, .. } = *self.terms;
+        let PeriodTerms {
+            anchor, horizon, ..
+        } = *self.terms;
         let dates = self.rolled_to(anchor, self.last_date(reach)?)?;
         let tenor = self.tenor(&dates)?;
         // Periods that roll from the spot date keep their shape from day to day, so factors that are found on them never jump.
@@ -161,7 +201,13 @@ impl Roller<'_> {
             let from_spot = self.rolled_to(None, self.last_date(tenor.horizon())?)?;
             // A term rate's first period has fixed, or is about to.
             let fixed_periods = usize::from(!self.convention.is_compounded);
-            Some(from_spot.iter().skip(fixed_periods).map(|dates| self.period(dates)).collect())
+            Some(
+                from_spot
+                    .iter()
+                    .skip(fixed_periods)
+                    .map(|dates| self.period(dates))
+                    .collect(),
+            )
         };
         Ok(Periods {
             tenor,
@@ -174,7 +220,9 @@ impl Roller<'_> {
 
     /// The horizon that the terms give, or else the date at the time `reach`.
     fn last_date(&self, reach: f64) -> Result<Date, Error> {
-        let Some(horizon) = self.terms.horizon else { return self.date_at(reach) };
+        let Some(horizon) = self.terms.horizon else {
+            return self.date_at(reach);
+        };
         let date = horizon
             .unadjusted(self.convention, self.today)
             .and_then(|date| self.convention.adjust(date));
@@ -182,7 +230,9 @@ impl Roller<'_> {
     }
 
     fn date_at(&self, time: f64) -> Result<Date, Error> {
-        self.today.add_days((365.0 * time).round() as i32).blame(Subject::Model)
+        self.today
+            .add_days((365.0 * time).round() as i32)
+            .blame(Subject::Model)
     }
 
     fn period(&self, dates: &AccrualPeriod) -> Period {
@@ -190,7 +240,11 @@ impl Roller<'_> {
         let period = Period::new(time(dates.start), time(dates.end))
             .with_fixing(time(dates.fixing))
             .with_accrual(dates.accrual);
-        if self.convention.is_compounded { period.compounded() } else { period }
+        if self.convention.is_compounded {
+            period.compounded()
+        } else {
+            period
+        }
     }
 
     fn tenor(&self, dates: &[AccrualPeriod]) -> Result<Tenor, Error> {
@@ -198,12 +252,19 @@ impl Roller<'_> {
     }
 
     fn frequency(&self) -> Result<lmm_dates::Tenor, Error> {
-        let Some(length) = self.terms.period else { return Ok(self.convention.index_period) };
-        let refusal = || {
-            Subject::Model
-                .error_in("period", format!("expected a tenor, such as \"6M\", found {length}"))
+        let Some(length) = self.terms.period else {
+            return Ok(self.convention.index_period);
         };
-        length.tenor().filter(|tenor| tenor.years() > 0.0).ok_or_else(refusal)
+        let refusal = || {
+            Subject::Model.error_in(
+                "period",
+                format!("expected a tenor, such as \"6M\", found {length}"),
+            )
+        };
+        length
+            .tenor()
+            .filter(|tenor| tenor.years() > 0.0)
+            .ok_or_else(refusal)
     }
 
     /// Whole periods from the spot date up to the first that ends on or after the day `last`. There are at least two, so that one is unfixed.
@@ -220,7 +281,9 @@ impl Roller<'_> {
         let mut count = -((anchor.years_since(spot) / frequency.years()) as i32) - 2;
         let mut dates = vec![spot];
         while dates.len() < 3 || dates[dates.len() - 1] < last {
-            let date = frequency.after(anchor, count).and_then(|date| self.convention.adjust(date));
+            let date = frequency
+                .after(anchor, count)
+                .and_then(|date| self.convention.adjust(date));
             let date = date.blame(Subject::Model)?;
             if date > spot {
                 dates.push(date);
@@ -231,6 +294,10 @@ impl Roller<'_> {
         undelayed.payment_delay = 0;
         let period =
             |ends: &[Date]| undelayed.period(self.convention.index_day_count, ends[0], ends[1]);
-        dates.windows(2).map(period).collect::<Result<_, _>>().blame(Subject::Model)
+        dates
+            .windows(2)
+            .map(period)
+            .collect::<Result<_, _>>()
+            .blame(Subject::Model)
     }
 }

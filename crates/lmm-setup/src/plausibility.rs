@@ -25,7 +25,10 @@ fn odd_forward(model: &Model) -> Option<Warning> {
 }
 
 fn low_volatility(model: &Model) -> Option<Warning> {
-    let volatilities = model.tenor().unfixed_at(0.0).map(|period| model.caplet_volatility(period));
+    let volatilities = model
+        .tenor()
+        .unfixed_at(0.0)
+        .map(|period| model.caplet_volatility(period));
     let highest = volatilities.fold(0.0, f64::max);
     let is_low = highest > 0.0 && highest < LOW_LOGNORMAL_VOLATILITY;
     (is_low && model.dynamics() == Dynamics::Lognormal).then(|| {

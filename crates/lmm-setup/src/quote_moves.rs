@@ -37,7 +37,11 @@ fn size_of_move(quote: f64) -> f64 {
 }
 
 fn no_move(size: f64) -> QuoteMove {
-    QuoteMove { size, model: None, correlation: Vec::new() }
+    QuoteMove {
+        size,
+        model: None,
+        correlation: Vec::new(),
+    }
 }
 
 /// A fitted model, extended as far as another model was.
@@ -83,7 +87,10 @@ impl Setup {
             (fit.model.caplet_volatility(period) / model.caplet_volatility(period) - 1.0).abs()
                 < SAME_FIT
         };
-        let has_the_fits_periods = model.tenor().periods().starts_with(fit.model.tenor().periods());
+        let has_the_fits_periods = model
+            .tenor()
+            .periods()
+            .starts_with(fit.model.tenor().periods());
         if !has_the_fits_periods || !fit.model.tenor().unfixed_at(0.0).all(is_alike) {
             return Err(Subject::Whole.error(
                 "the saved model is not this job's fit, so its quotes say nothing about it; calibrate this job again",
@@ -98,7 +105,10 @@ impl Setup {
         let mut risk = QuoteRisk::default();
         for (id, volatility) in quotes.values(QuoteKind::Caplet) {
             let size = size_of_move(volatility);
-            let market = self.market().clone().with_volatility_quotes(quotes.moved(id, size));
+            let market = self
+                .market()
+                .clone()
+                .with_volatility_quotes(quotes.moved(id, size));
             risk.quotes.push(id);
             risk.moves.moves.push(QuoteMove {
                 model: layout.model(source, &market, &mut Vec::new())?,
@@ -125,14 +135,25 @@ impl Setup {
         let mut correlations = correlation_differences(&base, &fit)?;
         correlations.extend(base.smile_differences(&fit).blame(Subject::Whole)?);
 
-        let of_quotes =
-            moves.iter_mut().chain(&mut local_moves).filter_map(|moved| moved.model.as_mut());
-        let of_differences =
-            correlations.iter_mut().flat_map(|Difference(sides)| sides).map(|(model, _)| model);
+        let of_quotes = moves
+            .iter_mut()
+            .chain(&mut local_moves)
+            .filter_map(|moved| moved.model.as_mut());
+        let of_differences = correlations
+            .iter_mut()
+            .flat_map(|Difference(sides)| sides)
+            .map(|(model, _)| model);
         for model in of_quotes.chain(of_differences) {
             *model = on_periods_of(self.model(), model.clone())?;
         }
-        Ok(QuoteRisk { quotes: ids, moves: QuoteMoves { moves, correlations }, local_moves })
+        Ok(QuoteRisk {
+            quotes: ids,
+            moves: QuoteMoves {
+                moves,
+                correlations,
+            },
+            local_moves,
+        })
     }
 }
 
@@ -157,9 +178,10 @@ fn first_order_moves(
             calibrations.push(moved.calibration);
         }
     }
-    for (place, sensitivity) in
-        places.into_iter().zip(base.sensitivities(fit, &calibrations).blame(Subject::Whole)?)
-    {
+    for (place, sensitivity) in places.into_iter().zip(
+        base.sensitivities(fit, &calibrations)
+            .blame(Subject::Whole)?,
+    ) {
         let moved = &mut moves[place];
         moved.model = Some(sensitivity.model);
         if fit.correlation.is_some() {
@@ -173,16 +195,42 @@ fn first_order_moves(
 /// The derivative in the fitted correlation's `beta` and in its `floor`. Each is taken both ways, since a quote's effects through the
 /// correlation and the volatility can all but cancel.
 fn correlation_differences(base: &Calibration, fit: &Fit) -> Result<Vec<Difference>, Error> {
-    let Some(FittedCorrelation { beta, floor }) = fit.correlation else { return Ok(Vec::new()) };
-    let side = |moved: FittedCorrelation, size: f64| {
-        Ok::<_, Error>((base.with_other_correlation(fit, moved).blame(Subject::Whole)?, 0.5 / size))
+    let Some(FittedCorrelation { beta, floor }) = fit.correlation else {
+        return Ok(Vec::new());
     };
-    let in_beta = |size: f64| side(FittedCorrelation { beta: beta + size, floor }, size);
-    let in_floor = |size: f64| side(FittedCorrelation { beta, floor: floor + size }, size);
+    let side = |moved: FittedCorrelation, size: f64| {
+        Ok::<_, Error>((
+            base.with_other_correlation(fit, moved)
+                .blame(Subject::Whole)?,
+            0.5 / size,
+        ))
+    };
+    let in_beta = |size: f64| {
+        side(
+            FittedCorrelation {
+                beta: beta + size,
+                floor,
+            },
+            size,
+        )
+    };
+    let in_floor = |size: f64| {
+        side(
+            FittedCorrelation {
+                beta,
+                floor: floor + size,
+            },
+            size,
+        )
+    };
     let beta_move = CORRELATION_MOVE * beta;
     let floor_move = CORRELATION_MOVE * (1.0 - floor);
     // A floor near zero cannot move down.
-    let other_floor_move = if floor > floor_move { -floor_move } else { floor_move };
+    let other_floor_move = if floor > floor_move {
+        -floor_move
+    } else {
+        floor_move
+    };
     Ok(vec![
         Difference(vec![in_beta(beta_move)?, in_beta(-beta_move)?]),
         Difference(vec![in_floor(floor_move)?, in_floor(other_floor_move)?]),
@@ -207,12 +255,17 @@ fn local_moves(
         .iter()
         .filter_map(|moved| Some((moved.model.as_ref()?, moved.size)))
         .collect();
-    let models = base.local_moves(&fit.model, &parallel, LOCAL_MOVE).blame(Subject::Whole)?;
+    let models = base
+        .local_moves(&fit.model, &parallel, LOCAL_MOVE)
+        .blame(Subject::Whole)?;
     if models.is_empty() {
         return Ok(Vec::new());
     }
     let mut correlation = Vec::new();
-    for moved in of_volatilities.iter().filter(|moved| !moved.correlation.is_empty()) {
+    for moved in of_volatilities
+        .iter()
+        .filter(|moved| !moved.correlation.is_empty())
+    {
         correlation.resize(moved.correlation.len(), 0.0);
         for (sum, change) in correlation.iter_mut().zip(&moved.correlation) {
             *sum += change / moved.size * LOCAL_MOVE / models.len() as f64;
@@ -220,8 +273,10 @@ fn local_moves(
     }
 
     let place_in_fit = |id: QuoteId| {
-        let quote =
-            quotes.table(id.kind).filter(|_| id.kind == QuoteKind::Swaption)?.quotes()[id.row];
+        let quote = quotes
+            .table(id.kind)
+            .filter(|_| id.kind == QuoteKind::Swaption)?
+            .quotes()[id.row];
         fit.swaptions
             .iter()
             .position(|fitted| fitted.expiry == quote.expiry && fitted.tenor == quote.tenor)

@@ -93,7 +93,11 @@ impl Setup {
                 .map(|(number, error)| Error::of_trade(number, &sheets[number].id, error)),
         );
         let mut numbers = 0..;
-        sheets.retain(|_| numbers.next().is_some_and(|number| !refused.contains(&number)));
+        sheets.retain(|_| {
+            numbers
+                .next()
+                .is_some_and(|number| !refused.contains(&number))
+        });
 
         let of_model = model.warnings().iter().map(Warning::from);
         let warnings = of_model
@@ -134,7 +138,9 @@ impl Setup {
         }
         let mut market = Market::without_convention(None, model.curve().clone());
         if let Some(discount_curve) = model.discount_curve() {
-            market = market.with_discount_curve(discount_curve.clone()).blame(Subject::Market)?;
+            market = market
+                .with_discount_curve(discount_curve.clone())
+                .blame(Subject::Market)?;
         }
         Ok(Self {
             market: Arc::new(market),
@@ -214,7 +220,11 @@ impl Setup {
         let trade = self.trade_at(number, level)?;
         self.trades[number] = trade;
         let terms = &mut self.terms[number];
-        if terms.unknown.take().is_some_and(|unknown| unknown.is_strike()) {
+        if terms
+            .unknown
+            .take()
+            .is_some_and(|unknown| unknown.is_strike())
+        {
             terms.strike = Some(level);
         }
         Ok(())
@@ -230,7 +240,9 @@ impl Setup {
 
     /// The dates of the model's own periods, under a convention.
     pub fn model_schedule(&self) -> Vec<ScheduleRow> {
-        let Some(today) = self.market.clock().today() else { return Vec::new() };
+        let Some(today) = self.market.clock().today() else {
+            return Vec::new();
+        };
         let periods = self.model_dates.iter().zip(self.model.forwards());
         periods
             .map(|(dates, forward)| ScheduleRow::of_model(today, dates, forward.rate()))

@@ -70,8 +70,10 @@ impl Setup {
     }
 
     fn refitted(&self, stress: &Stress, todays_fit: &Fit) -> Result<Model, Error> {
-        let market =
-            self.market().moved(stress, self.model().tenor().periods()).blame(Subject::Whole)?;
+        let market = self
+            .market()
+            .moved(stress, self.model().tenor().periods())
+            .blame(Subject::Whole)?;
         let calibrator = self.calibrator_on(&market)?.with_corrections_of(todays_fit);
         on_periods_of(self.model(), calibrator.fit()?.fit.model)
     }

@@ -11,8 +11,10 @@ impl Table {
         column: Column,
         unit: Unit,
     ) -> impl Fn(&str) -> Option<Result<f64, String>> + use<> {
-        let bare: Vec<f64> =
-            self.texts(column).filter_map(|cell| with_point(cell).parse().ok()).collect();
+        let bare: Vec<f64> = self
+            .texts(column)
+            .filter_map(|cell| with_point(cell).parse().ok())
+            .collect();
         let stated = self
             .stated_scale(column, unit)
             .filter(|stated| unit == Unit::Rate || stated.1 == "by its title");
@@ -54,17 +56,26 @@ impl Table {
 /// The decimal mark that a number shows by itself, if it does.
 fn decimal_mark(cell: &str) -> Option<char> {
     let digits = cell.trim_matches(|letter: char| "%()-+$€£ ".contains(letter));
-    if !digits.bytes().all(|byte| byte.is_ascii_digit() || b".,".contains(&byte)) {
+    if !digits
+        .bytes()
+        .all(|byte| byte.is_ascii_digit() || b".,".contains(&byte))
+    {
         return None;
     }
     let (whole, rest) = digits.rsplit_once(['.', ','])?;
-    let last = if digits[whole.len()..].starts_with('.') { '.' } else { ',' };
+    let last = if digits[whole.len()..].starts_with('.') {
+        '.'
+    } else {
+        ','
+    };
     let other = if last == '.' { ',' } else { '.' };
     match whole {
         // Otherwise it is a date.
-        _ if whole.contains(last) => {
-            digits.split(last).skip(1).all(|group| group.len() == 3).then_some(other)
-        }
+        _ if whole.contains(last) => digits
+            .split(last)
+            .skip(1)
+            .all(|group| group.len() == 3)
+            .then_some(other),
         _ if rest.len() != 3
             || whole.contains(other)
             || whole.len() > 3
@@ -79,8 +90,14 @@ fn decimal_mark(cell: &str) -> Option<char> {
 
 fn amount(cell: &str, usual_mark: Option<char>) -> Result<f64, String> {
     let refusal = || format!("`{cell:.80}` is not an amount");
-    let text: String = cell.chars().filter(|letter| !"$€£".contains(*letter)).collect();
-    let bracketed = text.trim().strip_prefix('(').and_then(|rest| rest.strip_suffix(')'));
+    let text: String = cell
+        .chars()
+        .filter(|letter| !"$€£".contains(*letter))
+        .collect();
+    let bracketed = text
+        .trim()
+        .strip_prefix('(')
+        .and_then(|rest| rest.strip_suffix(')'));
     let (sign, text) = bracketed
         .or(text.trim().strip_prefix('-'))
         .map_or((1.0, text.trim()), |rest| (-1.0, rest.trim()));
@@ -88,7 +105,10 @@ fn amount(cell: &str, usual_mark: Option<char>) -> Result<f64, String> {
         return Err(refusal());
     }
     if text.contains(['e', 'E']) {
-        return Unit::Plain.parse(&with_point(text)).map(|size| sign * size).map_err(|_| refusal());
+        return Unit::Plain
+            .parse(&with_point(text))
+            .map(|size| sign * size)
+            .map_err(|_| refusal());
     }
     let is_spacer = |letter: char| letter.is_whitespace() || "'_\u{2019}".contains(letter);
     let mark = match text.rfind(['.', ',']) {
@@ -100,13 +120,16 @@ fn amount(cell: &str, usual_mark: Option<char>) -> Result<f64, String> {
         })?,
     };
     let (whole, fraction) = text.split_once(mark).unwrap_or((text, "0"));
-    let groups: Vec<&str> =
-        whole.split(|letter: char| is_spacer(letter) || letter == '.' || letter == ',').collect();
+    let groups: Vec<&str> = whole
+        .split(|letter: char| is_spacer(letter) || letter == '.' || letter == ',')
+        .collect();
     let is_grouped = groups.len() == 1
         || (1..=3).contains(&groups[0].trim_start_matches('+').len())
             && groups[1..].iter().all(|group| group.len() == 3);
-    let size =
-        Unit::Plain.parse(&format!("{}.{fraction}", groups.concat())).ok().filter(|_| is_grouped);
+    let size = Unit::Plain
+        .parse(&format!("{}.{fraction}", groups.concat()))
+        .ok()
+        .filter(|_| is_grouped);
     size.map(|size| sign * size).ok_or_else(refusal)
 }
 
@@ -135,9 +158,17 @@ mod tests {
             [Some('.'), Some(',')].map(|mark| amount("250,000", mark)),
             [Ok(250_000.0), Ok(250.0)]
         );
-        for text in
-            ["250,000", "250.000", "1,25,000", "12,50,0", "1 00", "10m", "1,000.000.0", "", "--5"]
-        {
+        for text in [
+            "250,000",
+            "250.000",
+            "1,25,000",
+            "12,50,0",
+            "1 00",
+            "10m",
+            "1,000.000.0",
+            "",
+            "--5",
+        ] {
             assert!(amount(text, None).is_err(), "{text}");
         }
     }

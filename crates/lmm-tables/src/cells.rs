@@ -18,7 +18,11 @@ pub(crate) struct Row {
 
 impl Row {
     pub fn new(line: usize, cells: Vec<String>) -> Self {
-        Self { line, cells, spans: Vec::new() }
+        Self {
+            line,
+            cells,
+            spans: Vec::new(),
+        }
     }
 
     pub fn cell(&self, column: usize) -> &str {
@@ -37,7 +41,9 @@ impl Row {
 
 pub(crate) fn check_count(cells: usize) -> Result<(), Error> {
     if cells > MAX_CELLS {
-        return Err(Error::new(format!("has more than the limit of {MAX_CELLS} cells")));
+        return Err(Error::new(format!(
+            "has more than the limit of {MAX_CELLS} cells"
+        )));
     }
     Ok(())
 }
@@ -52,7 +58,9 @@ pub(crate) fn tidy(cell: &str) -> String {
         .or(cell.strip_prefix('"'))
         .and_then(|rest| rest.strip_suffix('"'))
         .unwrap_or(cell);
-    cell.trim_matches('\'').trim().replace(['\u{2212}', '\u{2013}'], "-")
+    cell.trim_matches('\'')
+        .trim()
+        .replace(['\u{2212}', '\u{2013}'], "-")
 }
 
 /// Whether it starts as a number does.

@@ -14,7 +14,11 @@ pub struct Error {
 impl Error {
     /// A fault whose place is not known yet.
     pub fn new(message: impl fmt::Display) -> Self {
-        Self { file: None, line: None, message: message.to_string() }
+        Self {
+            file: None,
+            line: None,
+            message: message.to_string(),
+        }
     }
 
     /// Sets its line.
@@ -26,7 +30,10 @@ impl Error {
     /// Sets its file, unless it has one already.
     #[must_use]
     pub fn in_file(self, file: &Path) -> Self {
-        Self { file: self.file.or_else(|| Some(file.to_owned())), ..self }
+        Self {
+            file: self.file.or_else(|| Some(file.to_owned())),
+            ..self
+        }
     }
 
     /// The file at fault, if the input came from one.

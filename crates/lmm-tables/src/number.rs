@@ -75,8 +75,9 @@ impl Unit {
     pub fn parse(self, text: &str) -> Result<f64, String> {
         let text = text.trim();
         let lower = text.to_lowercase();
-        let suffixes =
-            [("%", 2), ("bps", 4), ("bp", 4)].into_iter().filter(|_| self != Self::Plain);
+        let suffixes = [("%", 2), ("bps", 4), ("bp", 4)]
+            .into_iter()
+            .filter(|_| self != Self::Plain);
         let scaled = suffixes
             .filter_map(|(suffix, places)| Some((lower.strip_suffix(suffix)?.trim_end(), places)))
             .next();

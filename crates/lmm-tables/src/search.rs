@@ -30,7 +30,12 @@ pub(crate) fn search(bytes: &[u8], options: &Options, is_header: IsHeader) -> Re
         for name in sheets(&workbook, options)? {
             match split(workbook.rows(&name)?, is_header) {
                 found if best.has_header => best.rivals.extend(found.has_header.then_some(name)),
-                found => best = best.or(Found { sheet: Some(name), ..found }),
+                found => {
+                    best = best.or(Found {
+                        sheet: Some(name),
+                        ..found
+                    })
+                }
             }
         }
         return best.tidied();
@@ -50,7 +55,11 @@ pub(crate) fn search(bytes: &[u8], options: &Options, is_header: IsHeader) -> Re
     }
     for has_phrases in [true, false] {
         let found = split(aligned::rows(&text, has_phrases)?, is_header);
-        if !has_phrases || found.rows.iter().all(|row| row.cells.len() <= found.header.cells.len())
+        if !has_phrases
+            || found
+                .rows
+                .iter()
+                .all(|row| row.cells.len() <= found.header.cells.len())
         {
             best = best.or(found);
         }
@@ -61,9 +70,15 @@ pub(crate) fn search(bytes: &[u8], options: &Options, is_header: IsHeader) -> Re
 fn sheets(workbook: &Workbook, options: &Options) -> Result<Vec<String>, Error> {
     let all = workbook.sheets();
     let is_wanted = |(name, is_shown): &&(String, bool)| {
-        options.sheet.as_ref().map_or(*is_shown, |own| own.trim().eq_ignore_ascii_case(name.trim()))
+        options.sheet.as_ref().map_or(*is_shown, |own| {
+            own.trim().eq_ignore_ascii_case(name.trim())
+        })
     };
-    let wanted: Vec<String> = all.iter().filter(is_wanted).map(|sheet| sheet.0.clone()).collect();
+    let wanted: Vec<String> = all
+        .iter()
+        .filter(is_wanted)
+        .map(|sheet| sheet.0.clone())
+        .collect();
     if wanted.is_empty() {
         let names: Vec<&str> = all.iter().take(50).map(|sheet| sheet.0.as_str()).collect();
         return Err(Error::new(format!(
@@ -87,7 +102,10 @@ fn renamed(row: &[String], options: &Options) -> Option<Vec<String>> {
     let row = &row[..row.len().min(1000)];
     let mut renamed = row.to_vec();
     for (name, title) in &options.columns {
-        renamed.iter_mut().filter(|cell| is_title(cell, name)).for_each(String::clear);
+        renamed
+            .iter_mut()
+            .filter(|cell| is_title(cell, name))
+            .for_each(String::clear);
         renamed[position(row, title)?].clone_from(name);
     }
     Some(renamed)
@@ -96,8 +114,9 @@ fn renamed(row: &[String], options: &Options) -> Option<Vec<String>> {
 fn split(mut rows: Vec<Row>, is_header: IsHeader) -> Found {
     let candidates = 0..rows.len().min(MAX_TITLE_ROWS);
     let as_header = |index: usize| {
-        let with_corner =
-            rows.get(index + 1).and_then(|below| aligned::with_corner(&rows[index], below));
+        let with_corner = rows
+            .get(index + 1)
+            .and_then(|below| aligned::with_corner(&rows[index], below));
         with_corner
             .into_iter()
             .chain([rows[index].clone()])
@@ -107,22 +126,29 @@ fn split(mut rows: Vec<Row>, is_header: IsHeader) -> Found {
     let found = candidates.clone().find_map(as_header);
     let has_header = found.is_some();
     // Otherwise it is the first row that is as wide as the rows at the end.
-    let width = rows.iter().rev().take(5).map(|row| row.cells.len()).max().unwrap_or(0);
+    let width = rows
+        .iter()
+        .rev()
+        .take(5)
+        .map(|row| row.cells.len())
+        .max()
+        .unwrap_or(0);
     let likeliest = || {
         candidates
             .clone()
             .find(|&index| rows[index].cells.len() >= width)
             .map(|index| (index, rows[index].clone()))
     };
-    let Some((index, header)) =
-        found.or_else(likeliest).or_else(|| Some((0, rows.first()?.clone())))
+    let Some((index, header)) = found
+        .or_else(likeliest)
+        .or_else(|| Some((0, rows.first()?.clone())))
     else {
         return Found::default();
     };
-    let above = rows
-        .drain(..=index)
-        .take(index)
-        .map(|row| row.cells.join(if row.spans.is_empty() { ", " } else { " " }));
+    let above = rows.drain(..=index).take(index).map(|row| {
+        row.cells
+            .join(if row.spans.is_empty() { ", " } else { " " })
+    });
     Found {
         title: above.collect::<Vec<String>>().join("\n"),
         header,
@@ -160,23 +186,38 @@ impl Found {
         }
         let is_note = |row: &mut Row| {
             let mut cells = row.cells.iter().filter(|cell| !cell.is_empty());
-            cells.next().is_some_and(|cell| !is_numeric(cell) && When::parse(cell).is_err())
+            cells
+                .next()
+                .is_some_and(|cell| !is_numeric(cell) && When::parse(cell).is_err())
                 && cells.next().is_none()
         };
         while self.rows.pop_if(is_note).is_some() {}
         aligned::fill_gaps(&self.header, &mut self.rows)?;
         let titles = &self.header.cells;
         // What follows an empty title stands beside the table.
-        let first = titles.iter().position(|title| !title.is_empty()).unwrap_or(0);
-        let end =
-            (first..titles.len()).find(|&column| titles[column].is_empty()).unwrap_or(titles.len());
+        let first = titles
+            .iter()
+            .position(|title| !title.is_empty())
+            .unwrap_or(0);
+        let end = (first..titles.len())
+            .find(|&column| titles[column].is_empty())
+            .unwrap_or(titles.len());
         let is_beside = |row: &Row| {
             (0..end).all(|column| row.cell(column).is_empty())
-                && !row.cells.iter().take(titles.len()).any(|cell| is_numeric(cell))
+                && !row
+                    .cells
+                    .iter()
+                    .take(titles.len())
+                    .any(|cell| is_numeric(cell))
         };
-        self.rows.retain(|row| row.cells != *titles && !is_beside(row));
+        self.rows
+            .retain(|row| row.cells != *titles && !is_beside(row));
         let is_text = self.sheet.is_none();
-        match self.rows.iter().find(|row| is_text && is_numeric(row.cell(titles.len()))) {
+        match self
+            .rows
+            .iter()
+            .find(|row| is_text && is_numeric(row.cell(titles.len())))
+        {
             Some(row) => {
                 let reason = "has more cells than the header; with commas between cells, a number that has a comma needs quotation marks";
                 Err(Error::new(reason).at_line(Some(row.line)))

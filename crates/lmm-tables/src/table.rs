@@ -49,9 +49,18 @@ impl Table {
             last_line: found.rows.last().unwrap_or(&found.header).line,
             ..Summary::default()
         };
-        let table =
-            Self { found, options, level: None, published: (None, None), summary: summary.into() };
-        table.options.columns.iter().try_for_each(|own| table.titled(&own.1).map(drop))?;
+        let table = Self {
+            found,
+            options,
+            level: None,
+            published: (None, None),
+            summary: summary.into(),
+        };
+        table
+            .options
+            .columns
+            .iter()
+            .try_for_each(|own| table.titled(&own.1).map(drop))?;
         if let (Some(own), [other, ..]) = (&table.found.sheet, &table.found.rivals[..]) {
             table.warn_as(Code::SheetAssumed, format!("the sheet `{own}` is read, though `{other}` has such a table too; `sheet` settles it"));
         }
@@ -76,7 +85,9 @@ impl Table {
     /// Whether a row has a title from each of these groups.
     pub fn has_titles(row: &[String], groups: &[&[&str]]) -> bool {
         groups.iter().all(|names| {
-            row.iter().take(1000).any(|cell| names.iter().any(|name| is_title(cell, name)))
+            row.iter()
+                .take(1000)
+                .any(|cell| names.iter().any(|name| is_title(cell, name)))
         })
     }
 
@@ -110,7 +121,10 @@ impl Table {
 
     /// A column's cells, as text.
     pub fn texts(&self, column: Column) -> impl ExactSizeIterator<Item = &str> + Clone {
-        self.found.rows.iter().map(move |row| row.cell(column.index))
+        self.found
+            .rows
+            .iter()
+            .map(move |row| row.cell(column.index))
     }
 
     /// Keeps the rows whose cell in this column passes a test, which `condition` describes.
@@ -120,8 +134,13 @@ impl Table {
         condition: &str,
         is_kept: impl Fn(&str) -> bool,
     ) -> Result<(), Error> {
-        self.found.rows.retain(|row| is_kept(row.cell(column.index)));
-        let condition = format!("`{:.80}` is {condition}", self.found.header.cell(column.index));
+        self.found
+            .rows
+            .retain(|row| is_kept(row.cell(column.index)));
+        let condition = format!(
+            "`{:.80}` is {condition}",
+            self.found.header.cell(column.index)
+        );
         if self.found.rows.is_empty() {
             return Err(self.error(format!("has no row where {condition}")));
         }
@@ -131,16 +150,22 @@ impl Table {
 
     /// A fault in the table as a whole.
     pub fn error(&self, message: impl Display) -> Error {
-        let sheet =
-            self.found.sheet.as_ref().map_or(String::new(), |sheet| format!("sheet `{sheet}`: "));
+        let sheet = self
+            .found
+            .sheet
+            .as_ref()
+            .map_or(String::new(), |sheet| format!("sheet `{sheet}`: "));
         Error::new(format!("{sheet}{message}")).in_file(&self.summary.borrow().file)
     }
 
     /// A fault in one cell.
     pub fn error_in(&self, row: usize, column: Column, message: impl Display) -> Error {
         let line = self.found.rows.get(row).unwrap_or(&self.found.header).line;
-        self.error(format!("column `{:.80}`: {message}", self.found.header.cell(column.index)))
-            .at_line(Some(line))
+        self.error(format!(
+            "column `{:.80}`: {message}",
+            self.found.header.cell(column.index)
+        ))
+        .at_line(Some(line))
     }
 
     /// Notes something that was assumed.
@@ -160,7 +185,10 @@ impl Table {
 
     /// How the table has been read so far.
     pub fn summary(&self) -> Summary {
-        Summary { rows: self.found.rows.len(), ..self.summary.borrow().clone() }
+        Summary {
+            rows: self.found.rows.len(),
+            ..self.summary.borrow().clone()
+        }
     }
 
     /// Adds a column to the summary, in place of what it had under that name.
@@ -191,11 +219,17 @@ impl Table {
                 .iter()
                 .all(|own| search::position(self.header(), &own.1) != Some(index))
         };
-        let titled = self.header().iter().enumerate().filter(|own| is_free(own.0)).filter_map(
-            |(index, title)| {
-                Some(Column { name: names.iter().find(|name| is_title(title, name))?, index })
-            },
-        );
+        let titled = self
+            .header()
+            .iter()
+            .enumerate()
+            .filter(|own| is_free(own.0))
+            .filter_map(|(index, title)| {
+                Some(Column {
+                    name: names.iter().find(|name| is_title(title, name))?,
+                    index,
+                })
+            });
         Some(given.collect::<Vec<Column>>())
             .filter(|given| !given.is_empty())
             .unwrap_or_else(|| titled.collect())
@@ -225,7 +259,9 @@ impl Table {
     /// The first of these columns that the table has.
     pub fn first_of(&self, names: &[&'static str]) -> Result<Column, Error> {
         let present = self.all_of(names);
-        let first = names.iter().find(|&&name| present.iter().any(|column| column.name == name));
+        let first = names
+            .iter()
+            .find(|&&name| present.iter().any(|column| column.name == name));
         first.map_or_else(|| Err(self.lacks(names)), |name| self.one_of(&[name]))
     }
 
@@ -262,9 +298,16 @@ impl Table {
         let line = |row: usize| self.found.rows.get(row).map_or(0, |row| row.line);
         match entries.windows(2).find(|pair| pair[0].0 == pair[1].0) {
             Some(&[(key, _, first), (_, _, second)]) => Err(self
-                .error(format!("{} has another value on line {}", name(key), line(first)))
+                .error(format!(
+                    "{} has another value on line {}",
+                    name(key),
+                    line(first)
+                ))
                 .at_line(Some(line(second)))),
-            _ => Ok(entries.into_iter().map(|(key, value, _)| (key, value)).collect()),
+            _ => Ok(entries
+                .into_iter()
+                .map(|(key, value, _)| (key, value))
+                .collect()),
         }
     }
 }

@@ -17,9 +17,16 @@ pub fn decode(bytes: &[u8]) -> Result<String, Error> {
     };
     let text = encoding.decode(bytes).0;
     if text.contains('\0') {
-        return Err(Error::new("is not text in UTF-8, UTF-16 or a Windows code page"));
+        return Err(Error::new(
+            "is not text in UTF-8, UTF-16 or a Windows code page",
+        ));
     }
     // DOS tools end a file with Ctrl-Z, and a file that was converted twice has two marks.
-    let text = text.trim_start_matches('\u{feff}').trim_end_matches('\u{1a}');
-    Ok(text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n"))
+    let text = text
+        .trim_start_matches('\u{feff}')
+        .trim_end_matches('\u{1a}');
+    Ok(text
+        .replace("\r\r\n", "\n")
+        .replace("\r\n", "\n")
+        .replace('\r', "\n"))
 }

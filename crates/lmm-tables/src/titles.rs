@@ -4,7 +4,10 @@ use crate::Scale;
 
 /// Other titles that a column goes by.
 const ALIASES: [(&str, &[&str]); 21] = [
-    ("instrument", &["instrument_type", "type", "kind", "product"]),
+    (
+        "instrument",
+        &["instrument_type", "type", "kind", "product"],
+    ),
     ("quote", &["par_rate", "mid", "value", "price"]),
     ("convexity", &["convexity_adjustment", "convexity_adj"]),
     ("start", &["start_date"]),
@@ -12,7 +15,13 @@ const ALIASES: [(&str, &[&str]); 21] = [
     ("time", &["t", "years", "year_fraction"]),
     (
         "date",
-        &["fixing_date", "effective_date", "pillar_date", "maturity_date", "observation_date"],
+        &[
+            "fixing_date",
+            "effective_date",
+            "pillar_date",
+            "maturity_date",
+            "observation_date",
+        ],
     ),
     ("discount", &["discount_factor", "df"]),
     ("zero", &["zero_rate"]),
@@ -24,7 +33,10 @@ const ALIASES: [(&str, &[&str]); 21] = [
     ("vol", &["volatility", "implied_vol", "implied_volatility"]),
     ("vol_type", &["volatility_type", "quote_type"]),
     ("shift", &["displacement", "black_shift", "lognormal_shift"]),
-    ("strike_offset", &["offset", "strike_spread", "relative_strike", "moneyness"]),
+    (
+        "strike_offset",
+        &["offset", "strike_spread", "relative_strike", "moneyness"],
+    ),
     (
         "as_of",
         &[
@@ -68,18 +80,28 @@ pub(crate) fn name_and_unit(title: &str) -> (Vec<String>, Option<Scale>) {
 
 /// Whether a cell is the title of a column with this name.
 pub(crate) fn is_title(cell: &str, name: &str) -> bool {
-    let aliases = ALIASES.iter().filter(|alias| alias.0 == name).flat_map(|alias| alias.1);
+    let aliases = ALIASES
+        .iter()
+        .filter(|alias| alias.0 == name)
+        .flat_map(|alias| alias.1);
     cell.len() < 80 && {
         let found = name_and_unit(cell).0.concat();
-        aliases.chain([&name]).any(|known| known.replace('_', "") == found)
+        aliases
+            .chain([&name])
+            .any(|known| known.replace('_', "") == found)
     }
 }
 
 /// The one unit that some prose gives to the strikes, or else to the other numbers. An amount, such as "25 bp", gives none.
 pub(crate) fn unit_in(prose: &str, is_for_strikes: bool) -> Option<Scale> {
-    let clauses = prose.split([',', ';', '\n']).flat_map(|clause| clause.split(" and ")).map(words);
+    let clauses = prose
+        .split([',', ';', '\n'])
+        .flat_map(|clause| clause.split(" and "))
+        .map(words);
     let is_about = |words: &[String], topics: &[&str]| {
-        words.iter().any(|word| topics.iter().any(|topic| word.starts_with(topic)))
+        words
+            .iter()
+            .any(|word| topics.iter().any(|topic| word.starts_with(topic)))
     };
     let meant = clauses.filter(|words| {
         if is_for_strikes {

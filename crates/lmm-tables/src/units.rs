@@ -22,7 +22,11 @@ impl Table {
     pub(crate) fn stated_scale(&self, column: Column, unit: Unit) -> Option<(Scale, &'static str)> {
         let is_main = !SECONDARY.contains(&column.name);
         let given = |name: Option<&str>| {
-            self.options.units.iter().find(|own| own.0.as_deref() == name).map(|own| own.1)
+            self.options
+                .units
+                .iter()
+                .find(|own| own.0.as_deref() == name)
+                .map(|own| own.1)
         };
         let given = given(Some(column.name))
             .or(given(Some(&self.name_of(column.index))))
@@ -40,12 +44,24 @@ impl Table {
             .find(|title| title.contains(char::is_alphabetic) && !crate::cells::is_numeric(title));
         let sources = [
             (given, "by `unit`"),
-            (name_and_unit(title).1.filter(|_| !(heads_matrix && is_measured)), "by its title"),
-            (corner.filter(|_| heads_matrix).and_then(|corner| in_prose(corner)), "by the corner"),
+            (
+                name_and_unit(title)
+                    .1
+                    .filter(|_| !(heads_matrix && is_measured)),
+                "by its title",
+            ),
+            (
+                corner
+                    .filter(|_| heads_matrix)
+                    .and_then(|corner| in_prose(corner)),
+                "by the corner",
+            ),
             (in_prose(self.title()), "by the table's title"),
             (self.published.0, "as published"),
         ];
-        sources.into_iter().find_map(|(scale, source)| Some((scale?, source)))
+        sources
+            .into_iter()
+            .find_map(|(scale, source)| Some((scale?, source)))
     }
 
     /// The scale that some bare numbers must have, by their size. Any doubt becomes a warning.
@@ -95,5 +111,8 @@ fn of_rates(numbers: &[f64], level: Option<f64>) -> (Scale, bool) {
         count(&|number| (number / 100.0 - level).abs() > 0.005 || (number - level).abs() < 0.02)
             == 0
     });
-    (Scale::Decimal, odd == 0 && !fits_per_cent && count(&|number| number > 0.25) == 0)
+    (
+        Scale::Decimal,
+        odd == 0 && !fits_per_cent && count(&|number| number > 0.25) == 0,
+    )
 }

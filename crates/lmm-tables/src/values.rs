@@ -5,8 +5,9 @@ use crate::workbook::UNCALCULATED;
 use crate::{Column, Error, Scale, Table, Unit, When};
 
 /// What stands for a missing quote.
-const GAPS: [&str; 11] =
-    ["", "-", "--", ".", "na", "n/a", "nd", "#n/a", "#n/a n/a", "null", "\u{2014}"];
+const GAPS: [&str; 11] = [
+    "", "-", "--", ".", "na", "n/a", "nd", "#n/a", "#n/a n/a", "null", "\u{2014}",
+];
 
 /// A cell's row, or none for the header, and its column.
 type Position = (Option<usize>, Column);
@@ -19,7 +20,10 @@ impl Table {
 
     /// A column's numbers, none of which may be missing.
     pub fn numbers(&self, column: Column, unit: Unit) -> Result<Vec<f64>, Error> {
-        let numbers = self.numbers_with_gaps(column, unit)?.into_iter().enumerate();
+        let numbers = self
+            .numbers_with_gaps(column, unit)?
+            .into_iter()
+            .enumerate();
         numbers
             .map(|(row, number)| number.ok_or_else(|| self.error_in(row, column, "has no number")))
             .collect()
@@ -37,7 +41,9 @@ impl Table {
         unit: Unit,
     ) -> Result<Vec<Option<f64>>, Error> {
         let cells: Vec<Position> = cells.into_iter().collect();
-        let Some(&(_, first)) = cells.first() else { return Ok(Vec::new()) };
+        let Some(&(_, first)) = cells.first() else {
+            return Ok(Vec::new());
+        };
         let texts: Vec<String> = cells
             .iter()
             .map(|&position| self.text_at(position).map(with_point))
@@ -46,7 +52,9 @@ impl Table {
         let own_scale =
             |row: Option<usize>| Scale::from_word(self.found.rows.get(row?)?.cell(units?.index));
         let is_bare = |(position, text): (&Position, &String)| {
-            text.parse::<f64>().ok().filter(|_| own_scale(position.0).is_none())
+            text.parse::<f64>()
+                .ok()
+                .filter(|_| own_scale(position.0).is_none())
         };
         let bare: Vec<f64> = cells.iter().zip(&texts).filter_map(is_bare).collect();
         let (scale, source) = match self.stated_scale(first, unit) {
@@ -55,15 +63,20 @@ impl Table {
             None => (self.inferred_scale(first, unit, &bare), "by their size"),
         };
         let number = |(&(row, column), text): (&Position, String)| {
-            let own = own_scale(row).filter(|_| unit != Unit::Plain).unwrap_or(scale);
+            let own = own_scale(row)
+                .filter(|_| unit != Unit::Plain)
+                .unwrap_or(scale);
             let read = || {
                 unit.parse(&own.applied(&text))
                     .map_err(|cause| self.error_in(row.unwrap_or(usize::MAX), column, cause))
             };
             (!Self::is_gap(&text)).then(read).transpose()
         };
-        let numbers: Vec<Option<f64>> =
-            cells.iter().zip(texts).map(number).collect::<Result<_, _>>()?;
+        let numbers: Vec<Option<f64>> = cells
+            .iter()
+            .zip(texts)
+            .map(number)
+            .collect::<Result<_, _>>()?;
         let ends = [f64::min, f64::max].map(|pick| numbers.iter().flatten().copied().reduce(pick));
         let said = if bare.is_empty() || matches!(unit, Unit::Plain | Unit::Discount) {
             String::new()
@@ -162,7 +175,10 @@ impl Table {
 /// Rates and times have no thousands, so a lone comma between digits is a decimal mark.
 pub(crate) fn with_point(cell: &str) -> String {
     let is_decimal = |(whole, rest): (&str, &str)| {
-        whole.trim_start_matches(['-', '+', '(']).bytes().all(|byte| byte.is_ascii_digit())
+        whole
+            .trim_start_matches(['-', '+', '('])
+            .bytes()
+            .all(|byte| byte.is_ascii_digit())
             && rest.starts_with(|letter: char| letter.is_ascii_digit())
     };
     let text = if cell.split_once(',').is_some_and(is_decimal) {

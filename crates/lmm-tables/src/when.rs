@@ -62,15 +62,19 @@ impl When {
         if let Ok(years) = Unit::Plain.parse(text) {
             return Self::from_number(years);
         }
-        match (date(text, Order::DayFirst), date(text, Order::MonthFirst), order) {
-            (Some(first), Some(second), None) if first != second => {
-                Err(format!("`{text}` could be {first} or {second}; write dates as year-month-day"))
-            }
+        match (
+            date(text, Order::DayFirst),
+            date(text, Order::MonthFirst),
+            order,
+        ) {
+            (Some(first), Some(second), None) if first != second => Err(format!(
+                "`{text}` could be {first} or {second}; write dates as year-month-day"
+            )),
             (Some(date), _, None | Some(Order::DayFirst))
             | (_, Some(date), None | Some(Order::MonthFirst)) => Ok(Self::Date(date)),
-            (None, None, _) => {
-                Err(format!("`{text:.80}` is not a number of years, a tenor such as 6M, or a date"))
-            }
+            (None, None, _) => Err(format!(
+                "`{text:.80}` is not a number of years, a tenor such as 6M, or a date"
+            )),
             _ => Err(format!(
                 "`{text}` has its day and month in another order than the dates around it"
             )),
@@ -111,9 +115,10 @@ impl When {
             digits @ 19_010_101..=21_991_231 => {
                 Date::new(digits / 10_000, digits / 100 % 100, digits % 100).ok()
             }
-            days @ 10_000..=109_000 => {
-                Date::new(1970, 1, 1).ok()?.add_days(days as i32 - 25_569).ok()
-            }
+            days @ 10_000..=109_000 => Date::new(1970, 1, 1)
+                .ok()?
+                .add_days(days as i32 - 25_569)
+                .ok(),
             _ => None,
         }
     }
@@ -138,8 +143,12 @@ impl std::fmt::Display for When {
 /// The usual spelling, which needs no search.
 fn iso_date(text: &str) -> Option<Date> {
     let mut parts = text.split('-').map(|part| part.parse::<u32>().ok());
-    let date =
-        Date::new(parts.next()?.filter(|&year| year > 1000)?, parts.next()??, parts.next()??).ok();
+    let date = Date::new(
+        parts.next()?.filter(|&year| year > 1000)?,
+        parts.next()??,
+        parts.next()??,
+    )
+    .ok();
     date.filter(|_| parts.next().is_none())
 }
 
@@ -147,10 +156,14 @@ fn date(text: &str, order: Order) -> Option<Date> {
     let text = text.to_lowercase();
     // A time of day starts at the hour before the first colon.
     let text = text.split_once(':').map_or(text.as_str(), |(before, _)| {
-        before.trim_end_matches(|letter: char| letter.is_ascii_digit()).trim_end_matches(['t', ' '])
+        before
+            .trim_end_matches(|letter: char| letter.is_ascii_digit())
+            .trim_end_matches(['t', ' '])
     });
     let mut words: Vec<&str> = Vec::new();
-    for word in text.split(|letter: char| !letter.is_alphanumeric()).filter(|word| !word.is_empty())
+    for word in text
+        .split(|letter: char| !letter.is_alphanumeric())
+        .filter(|word| !word.is_empty())
     {
         let mut rest = word;
         while let Some(first) = rest.chars().next() {
@@ -169,7 +182,9 @@ fn date(text: &str, order: Order) -> Option<Date> {
                 .any(|day| word.starts_with(day))
     };
     words.retain(|word| !is_filler(word));
-    let &[a, b, c] = words.as_slice() else { return None };
+    let &[a, b, c] = words.as_slice() else {
+        return None;
+    };
     let name = |word: &str| {
         MONTHS
             .iter()
@@ -215,12 +230,19 @@ mod tests {
         for text in spellings {
             assert_eq!(When::parse(text), Ok(When::Date(expected)), "{text}");
         }
-        assert_eq!([20260403.0, 46115.0].map(When::number_as_date), [Some(expected); 2]);
+        assert_eq!(
+            [20260403.0, 46115.0].map(When::number_as_date),
+            [Some(expected); 2]
+        );
         assert_eq!(
             When::parse_in_order("4/3/2026", Some(Order::MonthFirst)),
             Ok(When::Date(expected))
         );
-        assert!(When::parse("03/04/2026").unwrap_err().contains("2026-04-03 or 2026-03-04"));
+        assert!(
+            When::parse("03/04/2026")
+                .unwrap_err()
+                .contains("2026-04-03 or 2026-03-04")
+        );
         assert!(When::parse("2026-02-30").is_err());
     }
 }

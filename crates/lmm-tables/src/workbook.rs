@@ -22,7 +22,9 @@ impl<'a> Workbook<'a> {
     /// `None` if the file is not one.
     pub fn open(bytes: &'a [u8]) -> Result<Option<Self>, Error> {
         if bytes.starts_with(b"\xd0\xcf\x11\xe0") {
-            return Err(Error::new("is an old or encrypted Excel file; save it as .xlsx or .csv"));
+            return Err(Error::new(
+                "is an old or encrypted Excel file; save it as .xlsx or .csv",
+            ));
         }
         if !bytes.starts_with(b"PK\x03\x04") {
             return Ok(None);
@@ -33,7 +35,9 @@ impl<'a> Workbook<'a> {
                 MAX_UNPACKED_BYTES >> 20
             )));
         }
-        Xlsx::new(Cursor::new(bytes)).map(|workbook| Some(Self(workbook))).map_err(unreadable)
+        Xlsx::new(Cursor::new(bytes))
+            .map(|workbook| Some(Self(workbook)))
+            .map_err(unreadable)
     }
 
     /// Each sheet's name, and whether it is shown.
@@ -57,7 +61,9 @@ impl<'a> Workbook<'a> {
             if rows.last().is_none_or(|last| last.line != row as usize + 1) {
                 rows.push(Row::new(row as usize + 1, Vec::new()));
             }
-            let Some(Row { cells, .. }) = rows.last_mut() else { continue };
+            let Some(Row { cells, .. }) = rows.last_mut() else {
+                continue;
+            };
             count += column as usize + 1 - cells.len();
             check_count(count)?;
             cells.resize(column as usize, String::new());
@@ -70,9 +76,14 @@ impl<'a> Workbook<'a> {
     /// Cells are read one at a time, since a sheet can claim any size.
     fn values(&mut self, sheet: &str) -> Result<Cells, Error> {
         let mut cells = Cells::new();
-        let Ok(mut reader) = self.0.worksheet_cells_reader(sheet) else { return Ok(cells) };
+        let Ok(mut reader) = self.0.worksheet_cells_reader(sheet) else {
+            return Ok(cells);
+        };
         while let Some((cell, style)) = reader.next_cell_with_style_id().map_err(unreadable)? {
-            let format = reader.styles().get(style).and_then(|style| style.number_format.as_ref());
+            let format = reader
+                .styles()
+                .get(style)
+                .and_then(|style| style.number_format.as_ref());
             let format = format.map_or("", |format| &format.format_code);
             let text = match cell.get_value() {
                 DataRef::Empty => continue,
@@ -98,15 +109,22 @@ impl<'a> Workbook<'a> {
 
     /// Programs that write formulas leave their values out, or write zero for all of them.
     fn mark_uncalculated(&mut self, sheet: &str, cells: &mut Cells) -> Result<(), Error> {
-        let (mut reader, mut formulas) =
-            (self.0.worksheet_cells_reader(sheet).map_err(unreadable)?, Vec::new());
-        while let Some(cell) = reader.next_cell_with_formula_metadata().map_err(unreadable)? {
+        let (mut reader, mut formulas) = (
+            self.0.worksheet_cells_reader(sheet).map_err(unreadable)?,
+            Vec::new(),
+        );
+        while let Some(cell) = reader
+            .next_cell_with_formula_metadata()
+            .map_err(unreadable)?
+        {
             formulas.extend(cell.formula.map(|_| cell.pos));
             check_count(formulas.len())?;
         }
         let is_zero =
             |text: &String| text.trim_end_matches('%') == "0" || text.starts_with("1899-");
-        let are_all_zero = formulas.iter().all(|position| cells.get(position).is_none_or(is_zero));
+        let are_all_zero = formulas
+            .iter()
+            .all(|position| cells.get(position).is_none_or(is_zero));
         for position in formulas {
             if are_all_zero || !cells.contains_key(&position) {
                 cells.insert(position, UNCALCULATED.to_owned());
@@ -118,9 +136,19 @@ impl<'a> Workbook<'a> {
     /// A merged cell counts in each of its rows. Only a number counts in each of its columns, or titles would repeat.
     fn fill_merged(&mut self, sheet: &str, cells: &mut Cells) -> Result<(), Error> {
         let mut filled = cells.len();
-        for area in self.0.merge_cells_by_sheet_name(sheet).map_err(unreadable)? {
-            let Some(text) = cells.get(&area.start).cloned() else { continue };
-            let columns = area.start.1..=if is_numeric(&text) { area.end.1 } else { area.start.1 };
+        for area in self
+            .0
+            .merge_cells_by_sheet_name(sheet)
+            .map_err(unreadable)?
+        {
+            let Some(text) = cells.get(&area.start).cloned() else {
+                continue;
+            };
+            let columns = area.start.1..=if is_numeric(&text) {
+                area.end.1
+            } else {
+                area.start.1
+            };
             for position in (area.start.0..=area.end.0)
                 .flat_map(|row| columns.clone().map(move |column| (row, column)))
             {
@@ -142,7 +170,9 @@ fn unpacked_bytes(bytes: &[u8]) -> zip::result::ZipResult<u64> {
     let (mut archive, mut total) = (zip::ZipArchive::new(Cursor::new(bytes))?, 0);
     for entry in 0..archive.len() {
         total += io::copy(
-            &mut archive.by_index(entry)?.take(MAX_UNPACKED_BYTES + 1 - total),
+            &mut archive
+                .by_index(entry)?
+                .take(MAX_UNPACKED_BYTES + 1 - total),
             &mut io::sink(),
         )?;
     }
@@ -184,7 +214,11 @@ fn hundredfold(number: f64) -> String {
     let fraction = format!("{fraction:0<2}");
     let moved = format!("{whole}{}.{}", &fraction[..2], &fraction[2..]);
     let moved = moved.trim_start_matches('0').trim_end_matches('.');
-    let lead = if moved.is_empty() || moved.starts_with('.') { "0" } else { "" };
+    let lead = if moved.is_empty() || moved.starts_with('.') {
+        "0"
+    } else {
+        ""
+    };
     format!("{}{lead}{moved}", if number < 0.0 { "-" } else { "" })
 }
 

@@ -18,5 +18,8 @@ fn a_workbook_that_states_no_sizes_is_counted_as_it_unpacks() {
     let bytes = writer.finish().unwrap().into_inner();
     let error =
         Table::new("large.xlsx".as_ref(), &bytes, Options::default(), &|_| true).unwrap_err();
-    assert!(error.to_string().contains("more than the limit of 256 MB"), "{error}");
+    assert!(
+        error.to_string().contains("more than the limit of 256 MB"),
+        "{error}"
+    );
 }

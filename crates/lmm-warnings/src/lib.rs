@@ -20,13 +20,19 @@ pub struct Warning {
 impl Warning {
     /// A warning of this kind.
     pub fn new(code: Code, message: impl fmt::Display) -> Self {
-        Self { code, message: message.to_string() }
+        Self {
+            code,
+            message: message.to_string(),
+        }
     }
 
     /// The warning with the id of the trade that it concerns before its message.
     #[must_use]
     pub fn of_trade(self, id: &str) -> Self {
-        Self { message: format!("trade `{id}`: {}", self.message), ..self }
+        Self {
+            message: format!("trade `{id}`: {}", self.message),
+            ..self
+        }
     }
 }
 
@@ -38,7 +44,10 @@ impl fmt::Display for Warning {
 
 /// The message of each warning, as results list them.
 pub fn messages(warnings: &[Warning]) -> Vec<String> {
-    warnings.iter().map(|warning| warning.message.clone()).collect()
+    warnings
+        .iter()
+        .map(|warning| warning.message.clone())
+        .collect()
 }
 
 /// The code of each warning, as results list them.

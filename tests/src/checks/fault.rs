@@ -40,7 +40,11 @@ impl Fault {
             Failure::Refused(message) => format!("refused: {message}"),
             Failure::Panicked => String::from("the library panicked"),
         };
-        Self { symptom: Symptom::Failed(failure), detail, job: Box::new(job.clone()) }
+        Self {
+            symptom: Symptom::Failed(failure),
+            detail,
+            job: Box::new(job.clone()),
+        }
     }
 }
 

@@ -61,7 +61,9 @@ pub fn check_case(case: &Case) -> Result<Compared, Fault> {
     for engine in ["mc", "auto"] {
         let method = json!({ "engine": engine, "paths": PATHS, "training_paths": TRAINING_PATHS });
         let job = case.job(&model, &method);
-        let report = job.price().map_err(|failure| Fault::failed(failure, &job))?;
+        let report = job
+            .price()
+            .map_err(|failure| Fault::failed(failure, &job))?;
         compared = compared.max(compare(case, &job, &report.trades[0])?);
     }
     Ok(compared)
@@ -74,12 +76,21 @@ fn compare(case: &Case, job: &JobFiles, found: &TradeReport) -> Result<Compared,
         Err(KnifeEdge) => return Ok(Compared::Nothing),
     };
     let tolerance = TOLERANCE * trade.largest_size();
-    let fault = |symptom, detail| Err(Fault { symptom, detail, job: Box::new(job.clone()) });
+    let fault = |symptom, detail| {
+        Err(Fault {
+            symptom,
+            detail,
+            job: Box::new(job.clone()),
+        })
+    };
 
     // Only a simulation reports its cash flows.
     let has_flows = found.std_error.is_some() && !expected.is_tied;
-    let wrong_flows =
-        if has_flows { wrong_flows(case, found, &expected, tolerance) } else { String::new() };
+    let wrong_flows = if has_flows {
+        wrong_flows(case, found, &expected, tolerance)
+    } else {
+        String::new()
+    };
 
     let price = expected.flows.value(&case.market);
     if !is_close(found.price, price, tolerance) {
@@ -87,7 +98,10 @@ fn compare(case: &Case, job: &JobFiles, found: &TradeReport) -> Result<Compared,
         return fault(Symptom::Price, detail);
     }
     if !wrong_flows.is_empty() {
-        return fault(Symptom::CashFlow, format!("the price is right, but{wrong_flows}"));
+        return fault(
+            Symptom::CashFlow,
+            format!("the price is right, but{wrong_flows}"),
+        );
     }
     if let Some(accrued) = expected.accrued {
         let found_accrued = found.accrued.unwrap_or(0.0);
@@ -103,7 +117,11 @@ fn compare(case: &Case, job: &JobFiles, found: &TradeReport) -> Result<Compared,
             return fault(Symptom::Solved, detail);
         }
     }
-    Ok(if expected.is_tied { Compared::AllButFlows } else { Compared::Everything })
+    Ok(if expected.is_tied {
+        Compared::AllButFlows
+    } else {
+        Compared::Everything
+    })
 }
 
 /// A number that is NaN is close to nothing.
@@ -114,7 +132,9 @@ fn is_close(found: f64, expected: f64, tolerance: f64) -> bool {
 /// The term sheet with the level that the library found in place of the term that it solved for.
 fn with_solved_term(trade: &TermSheet, found: &TradeReport) -> TermSheet {
     let mut trade = trade.clone();
-    let Some(solved) = &found.solved else { return trade };
+    let Some(solved) = &found.solved else {
+        return trade;
+    };
     let level = Some(Level::Given(PerPeriod::Same(solved.value)));
     if trade.market_price.is_some() {
         trade.spread = Some(solved.value);
@@ -129,8 +149,10 @@ fn with_solved_term(trade: &TermSheet, found: &TradeReport) -> TermSheet {
 /// The clean price that solving must reach, if the reference does not find the term itself.
 fn wanted_clean_price(case: &Case, spread: f64) -> Option<f64> {
     let trade = &case.trade;
-    let has_par_coupon =
-        trade.coupon.as_ref().is_some_and(|coupon| coupon.fixed == Some(Level::Par));
+    let has_par_coupon = trade
+        .coupon
+        .as_ref()
+        .is_some_and(|coupon| coupon.fixed == Some(Level::Par));
     if !has_par_coupon && trade.margin != Some(Level::Par) && trade.market_price.is_none() {
         return None;
     }
@@ -140,7 +162,10 @@ fn wanted_clean_price(case: &Case, spread: f64) -> Option<f64> {
     // A note is quoted on the notional that is outstanding today.
     let schedule = Schedule::new(&case.market, trade);
     let period = schedule.fixed_period_at(case.market.date);
-    let outstanding = trade.notional.as_ref().map_or(1.0, |notional| notional.at(period));
+    let outstanding = trade
+        .notional
+        .as_ref()
+        .map_or(1.0, |notional| notional.at(period));
     // A note that starts later is bought on its first day.
     let issue = schedule.fixed.periods[0].start.max(case.market.date);
     let credit = (-spread * time(&case.market, issue)).exp();
@@ -159,7 +184,10 @@ struct Payment {
 fn wrong_flows(case: &Case, found: &TradeReport, expected: &Valuation, tolerance: f64) -> String {
     let mut payments: BTreeMap<Day, Payment> = BTreeMap::new();
     for flow in &found.cash_flows {
-        let day = case.market.date.plus_days((365.0 * flow.time).round() as i32);
+        let day = case
+            .market
+            .date
+            .plus_days((365.0 * flow.time).round() as i32);
         let payment = payments.entry(day).or_default();
         payment.found += flow.expected;
         payment.found_value += flow.value;
@@ -169,12 +197,22 @@ fn wrong_flows(case: &Case, found: &TradeReport, expected: &Valuation, tolerance
     }
 
     let mut clauses = Vec::new();
-    for (day, Payment { found, found_value, expected }) in payments {
+    for (
+        day,
+        Payment {
+            found,
+            found_value,
+            expected,
+        },
+    ) in payments
+    {
         let value = expected * discount(&case.market, day);
         if !is_close(found, expected, tolerance) {
             clauses.push(format!("the flow of {day} is {found:.4} for {expected:.4}"));
         } else if !is_close(found_value, value, tolerance) {
-            clauses.push(format!("the flow of {day} is worth {found_value:.4} for {value:.4}"));
+            clauses.push(format!(
+                "the flow of {day} is worth {found_value:.4} for {value:.4}"
+            ));
         }
     }
     let mut text = String::new();

@@ -53,7 +53,11 @@ impl Uses {
 /// Whether each observation key of `trade` and of its coupon, and its `fixing_lag`, has a use.
 pub fn observation_is_allowed(market: &Market, trade: &TermSheet) -> bool {
     let trade_keys = trade.observation;
-    let coupon_keys = trade.coupon.as_ref().map(|coupon| coupon.observation).unwrap_or_default();
+    let coupon_keys = trade
+        .coupon
+        .as_ref()
+        .map(|coupon| coupon.observation)
+        .unwrap_or_default();
 
     let mut floating_reads = Reads::default();
     if trade.kind != Kind::Note {
@@ -99,12 +103,20 @@ fn given(keys: Observation) -> [bool; 5] {
 }
 
 fn applying(uses: Uses) -> [bool; 5] {
-    [uses.fixing, uses.lookback, uses.lookback, uses.observation_shift, uses.averaging]
+    [
+        uses.fixing,
+        uses.lookback,
+        uses.lookback,
+        uses.observation_shift,
+        uses.averaging,
+    ]
 }
 
 fn coupon_reads(trade: &TermSheet) -> Reads {
     let mut reads = Reads::default();
-    let Some(coupon) = &trade.coupon else { return reads };
+    let Some(coupon) = &trade.coupon else {
+        return reads;
+    };
     if coupon.gearing.is_some() {
         reads.add(coupon.index);
     }

@@ -4,8 +4,14 @@ use super::{CalendarName, DayCount, Draws, Kind, Market, Months, Roll, Start, St
 use super::{TermSheet, When};
 use crate::reference::{DateRules, Day};
 
-const FREQUENCIES: [Months; 6] =
-    [Months(1), Months(3), Months(3), Months(6), Months(6), Months(12)];
+const FREQUENCIES: [Months; 6] = [
+    Months(1),
+    Months(3),
+    Months(3),
+    Months(6),
+    Months(6),
+    Months(12),
+];
 
 const DAY_COUNTS: [DayCount; 5] = [
     DayCount::Act360,
@@ -32,7 +38,12 @@ const ROLLS: [Roll; 5] = [
     Roll::Unadjusted,
 ];
 
-const STUBS: [Stub; 4] = [Stub::ShortFirst, Stub::LongFirst, Stub::ShortLast, Stub::LongLast];
+const STUBS: [Stub; 4] = [
+    Stub::ShortFirst,
+    Stub::LongFirst,
+    Stub::ShortLast,
+    Stub::LongLast,
+];
 
 /// A trade with monthly periods is no longer than this, since its model grows with their number.
 const LONGEST_MONTHLY_TRADE: Months = Months(36);
@@ -140,7 +151,11 @@ fn past_start(draws: &mut Draws, market: &Market, trade: &TermSheet, period: Mon
         // A period ends within days of today. So today is often between a fixing and its period's
         // start, inside a lockout, or between a period's end and its delayed payment.
         _ => {
-            let step = if trade.kind.has_swap_legs() { Months::YEAR } else { period };
+            let step = if trade.kind.has_swap_legs() {
+                Months::YEAR
+            } else {
+                period
+            };
             let boundary = today.plus_days(draws.whole(-4, 5));
             boundary.plus(Months(-step.0 * draws.whole(1, 4)))
         }

@@ -48,7 +48,13 @@ pub fn exercise(draws: &mut Draws, market: &Market, trade: &mut TermSheet) {
 
     let mut past = opportunities(&schedule, trade);
     past.retain(|opportunity| opportunity.decision < market.date);
-    if !past.is_empty() && draws.chance(if trade.kind == Kind::Swaption { 0.7 } else { 0.3 }) {
+    if !past.is_empty()
+        && draws.chance(if trade.kind == Kind::Swaption {
+            0.7
+        } else {
+            0.3
+        })
+    {
         let on_a_date = Exercised::On(draws.pick(&past).effective);
         trade.exercised = Some(draws.pick(&[Exercised::Flag(true), on_a_date]));
     }
@@ -97,8 +103,11 @@ fn call(draws: &mut Draws, schedule: &Schedule, trade: &mut TermSheet) {
 fn later_starts(schedule: &Schedule, kind: Kind) -> Vec<Day> {
     let mut starts = Vec::new();
     for period in &schedule.floating.periods[1..] {
-        let starts_both_legs =
-            schedule.fixed.periods.iter().any(|fixed| fixed.start == period.start);
+        let starts_both_legs = schedule
+            .fixed
+            .periods
+            .iter()
+            .any(|fixed| fixed.start == period.start);
         if starts_both_legs || kind == Kind::Bermudan {
             starts.push(period.start);
         }

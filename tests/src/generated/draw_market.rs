@@ -5,7 +5,9 @@ use super::{Convention, History, Market, Months, ZeroCurve};
 use crate::reference::{Calendar, Day};
 
 /// The last pillar lies beyond the longest swap rate of the longest trade.
-const PILLARS: [f64; 13] = [0.1, 0.3, 0.6, 1.0, 1.5, 2.0, 3.0, 5.0, 7.0, 10.0, 15.0, 30.0, 70.0];
+const PILLARS: [f64; 13] = [
+    0.1, 0.3, 0.6, 1.0, 1.5, 2.0, 3.0, 5.0, 7.0, 10.0, 15.0, 30.0, 70.0,
+];
 
 /// Every frequency and every swap rate that a generated trade may have.
 const PAST_TENORS: [i32; 8] = [1, 3, 6, 12, 24, 60, 120, 360];
@@ -75,11 +77,21 @@ fn valuation_date(draws: &mut Draws) -> Day {
 /// A curve of Nelson and Siegel's form, which may slope either way, have a hump or be negative.
 fn curve(draws: &mut Draws) -> ZeroCurve {
     let is_negative = draws.chance(0.2);
-    let short_rate =
-        if is_negative { draws.between(-0.009, -0.002) } else { draws.between(0.005, 0.055) };
-    let long_rate =
-        if is_negative { draws.between(-0.004, 0.012) } else { draws.between(0.01, 0.05) };
-    let hump = if draws.chance(0.5) { draws.between(-0.02, 0.04) } else { 0.0 };
+    let short_rate = if is_negative {
+        draws.between(-0.009, -0.002)
+    } else {
+        draws.between(0.005, 0.055)
+    };
+    let long_rate = if is_negative {
+        draws.between(-0.004, 0.012)
+    } else {
+        draws.between(0.01, 0.05)
+    };
+    let hump = if draws.chance(0.5) {
+        draws.between(-0.02, 0.04)
+    } else {
+        0.0
+    };
     let decay_years = draws.between(0.7, 3.0);
 
     let mut zero = Vec::new();
@@ -89,7 +101,10 @@ fn curve(draws: &mut Draws) -> ZeroCurve {
         let slope = (short_rate - long_rate) * mean_decay;
         zero.push(rounded(long_rate + slope + hump * (mean_decay - decay)));
     }
-    ZeroCurve { time: PILLARS.to_vec(), zero }
+    ZeroCurve {
+        time: PILLARS.to_vec(),
+        zero,
+    }
 }
 
 /// A curve below `projection`, by a basis that changes with time.

@@ -37,10 +37,25 @@ fn keys(draws: &mut Draws) -> [Observation; 5] {
     let none = Observation::default();
     let averagings = [Averaging::Simple, Averaging::Simple, Averaging::Compound];
     [
-        Observation { fixing: draws.maybe(0.25, &[Fixing::InAdvance, Fixing::InArrears]), ..none },
-        Observation { lookback: draws.maybe(0.3, &[1, 2, 5, 10]), ..none },
-        Observation { observation_shift: draws.maybe(0.45, &[true, true, false]), ..none },
-        Observation { lockout: draws.maybe(0.2, &[1, 2, 4]), ..none },
-        Observation { averaging: draws.maybe(0.2, &averagings), ..none },
+        Observation {
+            fixing: draws.maybe(0.25, &[Fixing::InAdvance, Fixing::InArrears]),
+            ..none
+        },
+        Observation {
+            lookback: draws.maybe(0.3, &[1, 2, 5, 10]),
+            ..none
+        },
+        Observation {
+            observation_shift: draws.maybe(0.45, &[true, true, false]),
+            ..none
+        },
+        Observation {
+            lockout: draws.maybe(0.2, &[1, 2, 4]),
+            ..none
+        },
+        Observation {
+            averaging: draws.maybe(0.2, &averagings),
+            ..none
+        },
     ]
 }

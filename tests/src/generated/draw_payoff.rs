@@ -9,15 +9,27 @@ const NOTIONAL: f64 = 10_000.0;
 
 /// A long or a short notional, which may change over so many `periods`.
 pub fn notional(draws: &mut Draws, periods: Option<usize>) -> PerPeriod {
-    let first = if draws.chance(0.15) { -NOTIONAL } else { NOTIONAL };
+    let first = if draws.chance(0.15) {
+        -NOTIONAL
+    } else {
+        NOTIONAL
+    };
     let Some(periods) = periods.filter(|_| draws.chance(0.2)) else {
         return PerPeriod::Same(first);
     };
     let may_rise = draws.chance(0.25);
     let mut list = vec![first];
     for period in 1..periods {
-        let factor = if may_rise { draws.between(0.85, 1.15) } else { draws.between(0.85, 1.0) };
-        let next = if draws.chance(0.7) { list[period - 1] * factor } else { list[period - 1] };
+        let factor = if may_rise {
+            draws.between(0.85, 1.15)
+        } else {
+            draws.between(0.85, 1.0)
+        };
+        let next = if draws.chance(0.7) {
+            list[period - 1] * factor
+        } else {
+            list[period - 1]
+        };
         list.push(next.round());
     }
     PerPeriod::List(list)
@@ -42,7 +54,12 @@ pub fn payoff(draws: &mut Draws, market: &Market, trade: &mut TermSheet) {
     }
     if (trade.kind.has_side() || trade.kind == Kind::ExoticSwap) && draws.chance(0.3) {
         let margin = draws.between(-0.005, 0.005);
-        trade.margin = Some(Level::Given(per_period(draws, floating.periods.len(), margin, 0.002)));
+        trade.margin = Some(Level::Given(per_period(
+            draws,
+            floating.periods.len(),
+            margin,
+            0.002,
+        )));
     }
 
     match trade.kind {
@@ -65,7 +82,12 @@ pub fn payoff(draws: &mut Draws, market: &Market, trade: &mut TermSheet) {
             // A strike at the barrier would leave few caplets that pay.
             strike -= 0.005;
         }
-        trade.strike = Some(Level::Given(per_period(draws, fixed_periods, strike, 0.003)));
+        trade.strike = Some(Level::Given(per_period(
+            draws,
+            fixed_periods,
+            strike,
+            0.003,
+        )));
     }
 }
 

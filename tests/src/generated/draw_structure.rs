@@ -49,7 +49,9 @@ fn coupon(draws: &mut Draws, market: &Market, leg: &Leg, usual_coupon: f64) -> C
         coupon.fixed = Some(Level::Given(per_period(draws, count, fixed, 0.003)));
     }
 
-    coupon.ratchet = draws.chance(0.1).then(|| per_period(draws, count, 0.0015, 0.001));
+    coupon.ratchet = draws
+        .chance(0.1)
+        .then(|| per_period(draws, count, 0.0015, 0.001));
     // A ratchet already limits the rise, so a coupon may not be sticky as well.
     if coupon.ratchet.is_none() && draws.chance(0.1) {
         coupon.sticky = Some(per_period(draws, count, 0.0012, 0.001));
@@ -61,8 +63,12 @@ fn coupon(draws: &mut Draws, market: &Market, leg: &Leg, usual_coupon: f64) -> C
     // The scatter of these lists is less than their distance, so no floor lies above its cap.
     let floor = usual_coupon - draws.between(0.001, 0.005);
     let cap = usual_coupon + draws.between(0.001, 0.005);
-    coupon.floor = draws.chance(0.3).then(|| per_period(draws, count, floor, 0.0009));
-    coupon.cap = draws.chance(0.25).then(|| per_period(draws, count, cap, 0.0009));
+    coupon.floor = draws
+        .chance(0.3)
+        .then(|| per_period(draws, count, floor, 0.0009));
+    coupon.cap = draws
+        .chance(0.25)
+        .then(|| per_period(draws, count, cap, 0.0009));
     coupon.range = draws.chance(0.2).then(|| range(draws, market, leg));
     coupon
 }
@@ -72,8 +78,16 @@ fn range(draws: &mut Draws, market: &Market, leg: &Leg) -> Range {
     let level = near(draws, market, leg, index);
     let half_width = draws.between(0.001, 0.006);
     match draws.whole(0, 2) {
-        0 => Range { low: Some(level), high: None, index },
-        1 => Range { low: None, high: Some(level), index },
+        0 => Range {
+            low: Some(level),
+            high: None,
+            index,
+        },
+        1 => Range {
+            low: None,
+            high: Some(level),
+            index,
+        },
         _ => Range {
             low: Some(rounded(level - half_width)),
             high: Some(rounded(level + half_width)),
@@ -88,8 +102,16 @@ fn barrier(draws: &mut Draws, market: &Market, leg: &Leg) -> Barrier {
     // The level is moved away from the index, or half of all barriers would be hit at once.
     let distance = draws.between(0.0, 0.003);
     if draws.chance(0.5) {
-        Barrier { above: Some(rounded(level + distance)), below: None, index }
+        Barrier {
+            above: Some(rounded(level + distance)),
+            below: None,
+            index,
+        }
     } else {
-        Barrier { above: None, below: Some(rounded(level - distance)), index }
+        Barrier {
+            above: None,
+            below: Some(rounded(level - distance)),
+            index,
+        }
     }
 }

@@ -44,6 +44,10 @@ impl Draws {
 
     /// One of `choices` with this probability, and otherwise none.
     pub fn maybe<T: Clone>(&mut self, probability: f64, choices: &[T]) -> Option<T> {
-        if self.chance(probability) { Some(self.pick(choices)) } else { None }
+        if self.chance(probability) {
+            Some(self.pick(choices))
+        } else {
+            None
+        }
     }
 }

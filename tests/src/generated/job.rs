@@ -39,7 +39,11 @@ impl JobFiles {
             ("fixings", market.fixings_table()),
             ("swap_fixings", market.swap_fixings_table()),
         ];
-        Self { job: sections, tables, saved_model: None }
+        Self {
+            job: sections,
+            tables,
+            saved_model: None,
+        }
     }
 
     /// Reads the job as the command would, and hands it to `work`.

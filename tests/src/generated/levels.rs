@@ -11,10 +11,16 @@ const LEVEL_SPREAD: f64 = 0.003;
 pub fn index(draws: &mut Draws) -> Index {
     match draws.whole(0, 9) {
         0..=3 => Index::Forward,
-        4..=7 => Index::Swap(SwapIndex { cms: draws.pick(&[1, 2, 2, 5, 5, 10]), less: None }),
+        4..=7 => Index::Swap(SwapIndex {
+            cms: draws.pick(&[1, 2, 2, 5, 5, 10]),
+            less: None,
+        }),
         _ => {
             let cms = draws.pick(&[5, 5, 10, 10, 10, 30]);
-            Index::Swap(SwapIndex { cms, less: Some(draws.pick(&[1, 2])) })
+            Index::Swap(SwapIndex {
+                cms,
+                less: Some(draws.pick(&[1, 2])),
+            })
         }
     }
 }
@@ -25,7 +31,9 @@ pub fn near(draws: &mut Draws, market: &Market, leg: &Leg, index: Option<Index>)
     let value = match index.unwrap_or(Index::Forward) {
         Index::Forward => rough_rate(market, day, leg.frequency),
         Index::Swap(swap) => {
-            let less = swap.less.map_or(0.0, |years| rough_rate(market, day, Months(12 * years)));
+            let less = swap
+                .less
+                .map_or(0.0, |years| rough_rate(market, day, Months(12 * years)));
             rough_rate(market, day, Months(12 * swap.cms)) - less
         }
     };

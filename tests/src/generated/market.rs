@@ -28,8 +28,13 @@ pub enum Convention {
 
 impl Convention {
     /// Every convention.
-    pub const ALL: [Self; 5] =
-        [Self::Euribor3m, Self::Euribor6m, Self::Estr, Self::Sofr, Self::Sonia];
+    pub const ALL: [Self; 5] = [
+        Self::Euribor3m,
+        Self::Euribor6m,
+        Self::Estr,
+        Self::Sofr,
+        Self::Sonia,
+    ];
 
     /// Whether the index is an overnight rate, as against a term rate.
     pub fn is_overnight(self) -> bool {
@@ -38,22 +43,38 @@ impl Convention {
 
     /// The length of a period of a trade that has one leg.
     pub fn index_period(self) -> Months {
-        if self == Self::Euribor6m { Months(6) } else { Months(3) }
+        if self == Self::Euribor6m {
+            Months(6)
+        } else {
+            Months(3)
+        }
     }
 
     /// The length of a floating period of the standard swap.
     pub fn floating_frequency(self) -> Months {
-        if self.is_overnight() { Months::YEAR } else { self.index_period() }
+        if self.is_overnight() {
+            Months::YEAR
+        } else {
+            self.index_period()
+        }
     }
 
     /// The day count in which the index is quoted.
     pub fn index_day_count(self) -> DayCount {
-        if self == Self::Sonia { DayCount::Act365Fixed } else { DayCount::Act360 }
+        if self == Self::Sonia {
+            DayCount::Act365Fixed
+        } else {
+            DayCount::Act360
+        }
     }
 
     /// The day count of the standard swap's fixed leg.
     pub fn fixed_day_count(self) -> DayCount {
-        if self.is_overnight() { self.index_day_count() } else { DayCount::Thirty360 }
+        if self.is_overnight() {
+            self.index_day_count()
+        } else {
+            DayCount::Thirty360
+        }
     }
 
     /// The calendar on which the index is fixed.
@@ -152,7 +173,9 @@ impl Market {
         let noise = draws.between(-DAILY_NOISE, DAILY_NOISE);
         let wave = WAVE_HEIGHT * (f64::from(day.serial()) / WAVE_DAYS).sin();
         let premium = TERM_PREMIUM * f64::from(1 + tenor.0).log2();
-        Some(super::draws::rounded(self.history.level + wave + premium + noise))
+        Some(super::draws::rounded(
+            self.history.level + wave + premium + noise,
+        ))
     }
 
     /// The table of the index's fixings, as CSV.

@@ -119,6 +119,9 @@ impl Case {
     pub fn job(&self, model: &Value, method: &Value) -> JobFiles {
         let mut trade = json!(self.trade);
         trade["id"] = json!("generated");
-        JobFiles::new(&self.market, json!({ "model": model, "method": method, "trade": [trade] }))
+        JobFiles::new(
+            &self.market,
+            json!({ "model": model, "method": method, "trade": [trade] }),
+        )
     }
 }

@@ -80,9 +80,10 @@ impl Model {
     pub fn job(&self, case: &Case, method: &Value) -> JobFiles {
         match self {
             Self::Given(keys) => case.job(keys, method),
-            Self::Fitted(saved) => {
-                JobFiles { saved_model: Some(saved.clone()), ..case.job(&Value::Null, method) }
-            }
+            Self::Fitted(saved) => JobFiles {
+                saved_model: Some(saved.clone()),
+                ..case.job(&Value::Null, method)
+            },
         }
     }
 }

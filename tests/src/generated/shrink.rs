@@ -53,7 +53,12 @@ const SIMPLIFICATIONS: &[fn(&mut Case)] = &[
     |case| shorten(case, Months(12)),
     |case| shorten(case, Months(24)),
     |case| shorten(case, Months(60)),
-    |case| case.trade.start = case.trade.start.map(|_| Start::At(When::After(Months::YEAR))),
+    |case| {
+        case.trade.start = case
+            .trade
+            .start
+            .map(|_| Start::At(When::After(Months::YEAR)))
+    },
 ];
 
 /// Each of these takes one feature out of a coupon.

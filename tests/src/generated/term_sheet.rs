@@ -103,17 +103,24 @@ pub struct TermSheet {
 impl TermSheet {
     /// A term sheet with no key but its kind.
     pub fn new(kind: Kind) -> Self {
-        Self { kind, ..Self::default() }
+        Self {
+            kind,
+            ..Self::default()
+        }
     }
 
     /// Whether the position is short.
     pub fn is_short(&self) -> bool {
-        self.notional.as_ref().is_some_and(|notional| notional.at(0) < 0.0)
+        self.notional
+            .as_ref()
+            .is_some_and(|notional| notional.at(0) < 0.0)
     }
 
     /// The notional of a fixed period, without its sign.
     pub fn size(&self, period: usize) -> f64 {
-        self.notional.as_ref().map_or(1.0, |notional| notional.at(period).abs())
+        self.notional
+            .as_ref()
+            .map_or(1.0, |notional| notional.at(period).abs())
     }
 
     /// The largest notional of any period, without its sign.
@@ -126,7 +133,11 @@ impl TermSheet {
 
     /// 1 for the payer of the fixed rate, and −1 for its receiver.
     pub fn payer_sign(&self) -> f64 {
-        if self.side == Some(Side::Receiver) { -1.0 } else { 1.0 }
+        if self.side == Some(Side::Receiver) {
+            -1.0
+        } else {
+            1.0
+        }
     }
 
     /// The margin of a floating period.

@@ -15,12 +15,18 @@ pub struct Calendar<'a> {
 impl<'a> Calendar<'a> {
     /// The calendar on which the market's index is fixed.
     pub fn of_index(market: &'a Market) -> Self {
-        Self { market, names: vec![market.convention.calendar()] }
+        Self {
+            market,
+            names: vec![market.convention.calendar()],
+        }
     }
 
     /// The calendar that is closed whenever one of `names` is.
     pub fn joining(market: &'a Market, names: &[CalendarName]) -> Self {
-        Self { market, names: names.to_vec() }
+        Self {
+            market,
+            names: names.to_vec(),
+        }
     }
 
     /// Whether `day` is a business day.

@@ -50,7 +50,12 @@ impl<'a> Coupons<'a> {
     pub fn new(market: &'a Market, trade: &'a TermSheet, leg: &'a Leg) -> Self {
         let coupon = trade.coupon.clone().unwrap_or_default();
         let observation = coupon.observation.or(trade.observation);
-        Self { trade, coupon, leg, rates: Rates::new(market, trade, observation, leg.frequency) }
+        Self {
+            trade,
+            coupon,
+            leg,
+            rates: Rates::new(market, trade, observation, leg.frequency),
+        }
     }
 
     /// The outcome of each period, up to the one that ends the trade if it is not called.
@@ -139,7 +144,9 @@ impl<'a> Coupons<'a> {
         period: &Period,
         until: Day,
     ) -> Result<Option<Day>, KnifeEdge> {
-        let reading = self.rates.read_until(barrier.index.unwrap_or(Index::Forward), period, until);
+        let reading = self
+            .rates
+            .read_until(barrier.index.unwrap_or(Index::Forward), period, until);
         let mut is_hit = false;
         if let Some(level) = barrier.above {
             is_hit |= is_above(reading.rate, level)?;
@@ -189,7 +196,9 @@ impl<'a> Coupons<'a> {
         let days = period.start.days_until(until);
         let mut days_in_range = 0;
         for offset in 0..days {
-            let rate = self.rates.read_daily(index, period, period.start.plus_days(offset));
+            let rate = self
+                .rates
+                .read_daily(index, period, period.start.plus_days(offset));
             let is_above_low = is_above(rate, range.low.unwrap_or(f64::NEG_INFINITY))?;
             let is_above_high = is_above(rate, range.high.unwrap_or(f64::INFINITY))?;
             if is_above_low && !is_above_high {

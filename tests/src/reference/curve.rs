@@ -22,9 +22,17 @@ pub fn growth(market: &Market, start: Day, end: Day) -> f64 {
 /// The forward rate is flat between pillars, and the first and the last go on beyond them.
 fn log_linear(curve: &ZeroCurve, time: f64) -> f64 {
     let last = curve.time.len() - 1;
-    let next = curve.time.iter().position(|&pillar| pillar >= time).unwrap_or(last);
+    let next = curve
+        .time
+        .iter()
+        .position(|&pillar| pillar >= time)
+        .unwrap_or(last);
     let time_before = if next == 0 { 0.0 } else { curve.time[next - 1] };
-    let exponent_before = if next == 0 { 0.0 } else { time_before * curve.zero[next - 1] };
+    let exponent_before = if next == 0 {
+        0.0
+    } else {
+        time_before * curve.zero[next - 1]
+    };
     let exponent_after = curve.time[next] * curve.zero[next];
     let forward = (exponent_after - exponent_before) / (curve.time[next] - time_before);
     (-exponent_before - forward * (time - time_before)).exp()

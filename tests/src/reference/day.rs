@@ -86,8 +86,11 @@ pub fn year_fraction(day_count: DayCount, start: Day, end: Day) -> f64 {
         DayCount::ActAct => years_since_zero(end) - years_since_zero(start),
         DayCount::Thirty360 => {
             let start_day = start.day_of_month().min(30);
-            let end_day =
-                if start_day == 30 { end.day_of_month().min(30) } else { end.day_of_month() };
+            let end_day = if start_day == 30 {
+                end.day_of_month().min(30)
+            } else {
+                end.day_of_month()
+            };
             months_apart(start, end) / 12.0 + f64::from(end_day - start_day) / 360.0
         }
         DayCount::ThirtyE360 => {

@@ -18,18 +18,35 @@ pub struct Opportunity {
 /// All of a trade's chances to exercise or to call, in order, past ones included.
 pub fn opportunities(schedule: &Schedule, trade: &TermSheet) -> Vec<Opportunity> {
     let rules = &schedule.rules;
-    let floating_starts: Vec<Day> =
-        schedule.floating.periods.iter().map(|period| period.start).collect();
+    let floating_starts: Vec<Day> = schedule
+        .floating
+        .periods
+        .iter()
+        .map(|period| period.start)
+        .collect();
     let mut shared_starts = floating_starts.clone();
-    shared_starts.retain(|&day| schedule.fixed.periods.iter().any(|period| period.start == day));
+    shared_starts.retain(|&day| {
+        schedule
+            .fixed
+            .periods
+            .iter()
+            .any(|period| period.start == day)
+    });
 
     let dates = if let Some(exercise) = &trade.exercise {
-        exercise.iter().map(|&when| rules.adjust(rules.resolve(when))).collect()
+        exercise
+            .iter()
+            .map(|&when| rules.adjust(rules.resolve(when)))
+            .collect()
     } else if let Some(expiry) = trade.expiry {
         vec![rules.adjust(rules.resolve(expiry))]
     } else if let Some(first) = trade.callable_from {
         let first = rules.adjust(rules.resolve(first));
-        shared_starts.iter().copied().filter(|&start| start >= first).collect()
+        shared_starts
+            .iter()
+            .copied()
+            .filter(|&start| start >= first)
+            .collect()
     } else if trade.kind == Kind::Swaption {
         vec![floating_starts[0]]
     } else if trade.kind == Kind::Bermudan {
@@ -48,11 +65,14 @@ pub fn opportunities(schedule: &Schedule, trade: &TermSheet) -> Vec<Opportunity>
         let Some(effective) = effective else { continue };
         let deadline = match trade.notice.unwrap_or(Notice::BusinessDays(rules.spot_lag)) {
             Notice::BusinessDays(count) => rules.calendar.before(effective, count),
-            Notice::Tenor(tenor) => {
-                rules.calendar.adjust(effective.plus(Months(-tenor.0)), Roll::Preceding)
-            }
+            Notice::Tenor(tenor) => rules
+                .calendar
+                .adjust(effective.plus(Months(-tenor.0)), Roll::Preceding),
         };
-        opportunities.push(Opportunity { decision: deadline.min(date), effective });
+        opportunities.push(Opportunity {
+            decision: deadline.min(date),
+            effective,
+        });
     }
     opportunities
 }
@@ -61,12 +81,12 @@ pub fn opportunities(schedule: &Schedule, trade: &TermSheet) -> Vec<Opportunity>
 pub fn taken(market: &Market, trade: &TermSheet, opportunities: &[Opportunity]) -> Option<usize> {
     match trade.exercised? {
         Exercised::Flag(false) => None,
-        Exercised::Flag(true) => {
-            opportunities.iter().rposition(|opportunity| opportunity.decision <= market.date)
-        }
-        Exercised::On(day) => {
-            opportunities.iter().position(|opportunity| opportunity.effective >= day)
-        }
+        Exercised::Flag(true) => opportunities
+            .iter()
+            .rposition(|opportunity| opportunity.decision <= market.date),
+        Exercised::On(day) => opportunities
+            .iter()
+            .position(|opportunity| opportunity.effective >= day),
     }
 }
 
@@ -83,7 +103,11 @@ pub enum Chooser {
 ///
 /// This is backward induction: at each date the owner compares exercise with the best later choice.
 pub fn best(market: &Market, trade: &TermSheet, chooser: Chooser, outcomes: &[Flows]) -> Valuation {
-    let sign = if chooser == Chooser::Holder { 1.0 } else { -1.0 };
+    let sign = if chooser == Chooser::Holder {
+        1.0
+    } else {
+        -1.0
+    };
     let mut best = outcomes.last().unwrap();
     for outcome in outcomes.iter().rev() {
         if sign * outcome.value(market) > sign * best.value(market) {
@@ -97,5 +121,9 @@ pub fn best(market: &Market, trade: &TermSheet, chooser: Chooser, outcomes: &[Fl
             is_tied = true;
         }
     }
-    Valuation { flows: best.clone(), accrued: None, is_tied }
+    Valuation {
+        flows: best.clone(),
+        accrued: None,
+        is_tied,
+    }
 }

@@ -27,7 +27,10 @@ impl Flows {
 
     /// Today's value of all payments.
     pub fn value(&self, market: &Market) -> f64 {
-        self.0.iter().map(|(&day, amount)| amount * discount(market, day)).sum()
+        self.0
+            .iter()
+            .map(|(&day, amount)| amount * discount(market, day))
+            .sum()
     }
 }
 
@@ -45,7 +48,11 @@ pub struct Valuation {
 impl Valuation {
     /// The valuation of a trade that has neither a choice nor accrued interest.
     pub(super) fn of(flows: Flows) -> Self {
-        Self { flows, accrued: None, is_tied: false }
+        Self {
+            flows,
+            accrued: None,
+            is_tied: false,
+        }
     }
 
     /// The other side of the trade.
@@ -64,5 +71,9 @@ pub struct KnifeEdge;
 
 /// Whether `rate` is above `level`, if that is beyond doubt.
 pub(super) fn is_above(rate: f64, level: f64) -> Result<bool, KnifeEdge> {
-    if (rate - level).abs() < BARRIER_WIDTH { Err(KnifeEdge) } else { Ok(rate > level) }
+    if (rate - level).abs() < BARRIER_WIDTH {
+        Err(KnifeEdge)
+    } else {
+        Ok(rate > level)
+    }
 }

@@ -37,5 +37,9 @@ pub fn value(market: &Market, trade: &TermSheet) -> Result<Valuation, KnifeEdge>
         Kind::Note | Kind::ExoticSwap => structured::value(market, trade)?,
         _ => Valuation::of(strips::flows(market, trade)?),
     };
-    Ok(if trade.is_short() { long_position.negated() } else { long_position })
+    Ok(if trade.is_short() {
+        long_position.negated()
+    } else {
+        long_position
+    })
 }

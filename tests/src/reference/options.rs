@@ -30,7 +30,10 @@ pub fn value(market: &Market, trade: &TermSheet) -> Valuation {
 
 /// Results show an exercise as one flow of the swap's value, even if the swap is delivered.
 fn exercise_value(swap: &Swap, settlement: Settlement, opportunity: Opportunity) -> Flows {
-    let Opportunity { decision, effective } = opportunity;
+    let Opportunity {
+        decision,
+        effective,
+    } = opportunity;
     let mut flows = Flows::default();
     if settlement == Settlement::ParYield {
         flows.pay_on_exercise(effective, swap.par_yield_amount(effective));

@@ -56,7 +56,10 @@ impl<'a> Rates<'a> {
     /// The index for a period, of which overnight rates count only the days before `until`.
     pub fn read_until(&self, index: Index, period: &Period, until: Day) -> Reading {
         if index == Index::Forward && self.is_overnight() {
-            return Reading { rate: self.overnight_coupon(period, until), known_on: period.end };
+            return Reading {
+                rate: self.overnight_coupon(period, until),
+                known_on: period.end,
+            };
         }
         let in_arrears = self.observation.fixing == Some(Fixing::InArrears);
         let start = if in_arrears { period.end } else { period.start };
@@ -66,13 +69,24 @@ impl<'a> Rates<'a> {
                 let end = self.rules.adjust(self.rules.add(start, self.frequency));
                 self.term_rate(fixing_date, Span { start, end })
             }
-            Index::Forward => self.term_rate(fixing_date, Span { start, end: period.end }),
+            Index::Forward => self.term_rate(
+                fixing_date,
+                Span {
+                    start,
+                    end: period.end,
+                },
+            ),
             Index::Swap(swap) => {
-                let less = swap.less.map_or(0.0, |years| self.swap_rate(fixing_date, start, years));
+                let less = swap
+                    .less
+                    .map_or(0.0, |years| self.swap_rate(fixing_date, start, years));
                 self.swap_rate(fixing_date, start, swap.cms) - less
             }
         };
-        Reading { rate, known_on: fixing_date }
+        Reading {
+            rate,
+            known_on: fixing_date,
+        }
     }
 
     /// The index that a range accrual sees on one calendar day of a period.
@@ -90,7 +104,9 @@ impl<'a> Rates<'a> {
                 self.term_rate(fixing_date, Span { start, end })
             }
             Index::Swap(swap) => {
-                let less = swap.less.map_or(0.0, |years| self.swap_rate(fixing_date, start, years));
+                let less = swap
+                    .less
+                    .map_or(0.0, |years| self.swap_rate(fixing_date, start, years));
                 self.swap_rate(fixing_date, start, swap.cms) - less
             }
         }
@@ -101,8 +117,12 @@ impl<'a> Rates<'a> {
         let lockout = self.observation.lockout.unwrap_or(0);
         let last_free_day = self.calendar.before(period.end, lockout + 1);
         let first_day = self.calendar.preceding(period.start);
-        let business_day = self.calendar.preceding(day).min(last_free_day.max(first_day));
-        self.calendar.before(business_day, self.observation.lookback.unwrap_or(0))
+        let business_day = self
+            .calendar
+            .preceding(day)
+            .min(last_free_day.max(first_day));
+        self.calendar
+            .before(business_day, self.observation.lookback.unwrap_or(0))
     }
 
     /// The compounded or averaged rate of the period's days before `until`.
@@ -122,14 +142,21 @@ impl<'a> Rates<'a> {
             let next_day = self.calendar.after(day, 1).min(until);
             let weight = if is_shifted {
                 let shifted_day = self.calendar.before(day, lookback);
-                year_fraction(day_count, shifted_day, self.calendar.before(next_day, lookback))
+                year_fraction(
+                    day_count,
+                    shifted_day,
+                    self.calendar.before(next_day, lookback),
+                )
             } else {
                 year_fraction(day_count, day, next_day)
             };
             let observed_day = self.observed_day(period, day);
             let rate = if is_plain && self.market.fixing(observed_day).is_none() {
                 // A plain compounded rate spans its own accrual dates, even where a period ends on a holiday.
-                self.forward(Span { start: day, end: self.calendar.after(day, 1).min(period.end) })
+                self.forward(Span {
+                    start: day,
+                    end: self.calendar.after(day, 1).min(period.end),
+                })
             } else {
                 self.overnight_rate(observed_day)
             };
@@ -143,13 +170,20 @@ impl<'a> Rates<'a> {
             // No weight has accrued yet, so the first day's rate is all that is known.
             return self.overnight_rate(self.observed_day(period, period.start));
         }
-        if is_averaged { summed / total_weight } else { (compounded - 1.0) / total_weight }
+        if is_averaged {
+            summed / total_weight
+        } else {
+            (compounded - 1.0) / total_weight
+        }
     }
 
     fn overnight_rate(&self, day: Day) -> f64 {
         match self.market.fixing(day) {
             Some(rate) => rate,
-            None => self.forward(Span { start: day, end: self.calendar.after(day, 1) }),
+            None => self.forward(Span {
+                start: day,
+                end: self.calendar.after(day, 1),
+            }),
         }
     }
 
@@ -163,7 +197,11 @@ impl<'a> Rates<'a> {
     }
 
     fn forward(&self, span: Span) -> f64 {
-        let accrual = year_fraction(self.market.convention.index_day_count(), span.start, span.end);
+        let accrual = year_fraction(
+            self.market.convention.index_day_count(),
+            span.start,
+            span.end,
+        );
         (growth(self.market, span.start, span.end) - 1.0) / accrual
     }
 
@@ -175,16 +213,25 @@ impl<'a> Rates<'a> {
         }
         let convention = self.market.convention;
         let rules = DateRules::standard(self.market);
-        let span = Span { start, end: rules.add(start, tenor) };
+        let span = Span {
+            start,
+            end: rules.add(start, tenor),
+        };
 
         let frequency = convention.floating_frequency();
         let mut floating_value = 0.0;
-        for period in rules.leg(span, frequency, convention.index_day_count()).periods {
+        for period in rules
+            .leg(span, frequency, convention.index_day_count())
+            .periods
+        {
             let interest = growth(self.market, period.start, period.end) - 1.0;
             floating_value += interest * discount(self.market, period.payment);
         }
         let mut annuity = 0.0;
-        for period in rules.leg(span, Months::YEAR, convention.fixed_day_count()).periods {
+        for period in rules
+            .leg(span, Months::YEAR, convention.fixed_day_count())
+            .periods
+        {
             annuity += period.accrual * discount(self.market, period.payment);
         }
         floating_value / annuity

@@ -66,7 +66,9 @@ impl<'a> DateRules<'a> {
             stub: trade.stub.unwrap_or(Stub::ShortFirst),
             end_of_month: trade.end_of_month.unwrap_or(market.end_of_month),
             spot_lag,
-            payment_delay: trade.payment_delay.unwrap_or(market.convention.payment_delay()),
+            payment_delay: trade
+                .payment_delay
+                .unwrap_or(market.convention.payment_delay()),
         }
     }
 
@@ -108,7 +110,11 @@ impl<'a> DateRules<'a> {
                 accrual: year_fraction(day_count, pair[0], pair[1]),
             });
         }
-        Leg { periods, frequency, day_count }
+        Leg {
+            periods,
+            frequency,
+            day_count,
+        }
     }
 
     /// The adjusted dates on which periods start or end.
@@ -116,8 +122,11 @@ impl<'a> DateRules<'a> {
         let backward = self.roll_from(span.end, span.start, Months(-frequency.0));
         let forward = self.roll_from(span.start, span.end, frequency);
         let stub_is_first = matches!(self.stub, Stub::ShortFirst | Stub::LongFirst);
-        let rolls_back =
-            if backward.is_even == forward.is_even { stub_is_first } else { backward.is_even };
+        let rolls_back = if backward.is_even == forward.is_even {
+            stub_is_first
+        } else {
+            backward.is_even
+        };
         let mut rolled = if rolls_back { backward } else { forward };
         if !rolled.is_even && matches!(self.stub, Stub::LongFirst | Stub::LongLast) {
             rolled.inner_dates.pop();
@@ -136,9 +145,16 @@ impl<'a> DateRules<'a> {
         loop {
             let steps = inner_dates.len() as i32 + 1;
             let date = self.adjust(self.add(anchor, Months(steps * step.0)));
-            let has_arrived = if step.0 > 0 { date >= limit } else { date <= limit };
+            let has_arrived = if step.0 > 0 {
+                date >= limit
+            } else {
+                date <= limit
+            };
             if has_arrived {
-                return Rolled { inner_dates, is_even: date == limit };
+                return Rolled {
+                    inner_dates,
+                    is_even: date == limit,
+                };
             }
             inner_dates.push(date);
         }
@@ -181,14 +197,24 @@ impl<'a> Schedule<'a> {
         let span = span(&rules, trade);
 
         let has_swap_legs = trade.kind.has_swap_legs();
-        let usual_frequency =
-            if has_swap_legs { convention.floating_frequency() } else { convention.index_period() };
+        let usual_frequency = if has_swap_legs {
+            convention.floating_frequency()
+        } else {
+            convention.index_period()
+        };
         let frequency = trade.frequency.unwrap_or(usual_frequency);
         let day_count = trade.day_count.unwrap_or(convention.index_day_count());
 
-        let usual_fixed_frequency = if has_swap_legs { Months::YEAR } else { frequency };
-        let usual_fixed_count =
-            if has_swap_legs { convention.fixed_day_count() } else { day_count };
+        let usual_fixed_frequency = if has_swap_legs {
+            Months::YEAR
+        } else {
+            frequency
+        };
+        let usual_fixed_count = if has_swap_legs {
+            convention.fixed_day_count()
+        } else {
+            day_count
+        };
         let fixed_frequency = trade.fixed_frequency.unwrap_or(usual_fixed_frequency);
         let fixed_day_count = trade.fixed_day_count.unwrap_or(usual_fixed_count);
 
@@ -199,12 +225,20 @@ impl<'a> Schedule<'a> {
             floating.periods.remove(0);
             fixed.periods.remove(0);
         }
-        Self { rules, floating, fixed }
+        Self {
+            rules,
+            floating,
+            fixed,
+        }
     }
 
     /// The index of the fixed period in which `day` lies.
     pub fn fixed_period_at(&self, day: Day) -> usize {
-        self.fixed.periods.iter().rposition(|period| period.start <= day).unwrap_or(0)
+        self.fixed
+            .periods
+            .iter()
+            .rposition(|period| period.start <= day)
+            .unwrap_or(0)
     }
 }
 

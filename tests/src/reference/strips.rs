@@ -31,7 +31,9 @@ pub fn flows(market: &Market, trade: &TermSheet) -> Result<Flows, KnifeEdge> {
     let mut flows = Flows::default();
     let mut fixings_above_level = 0;
     for (number, period) in leg.periods.iter().enumerate() {
-        let fixing = rates.read(trade.index.unwrap_or(Index::Forward), period).rate;
+        let fixing = rates
+            .read(trade.index.unwrap_or(Index::Forward), period)
+            .rate;
         let is_above_level = match level {
             Some(level) => is_above(fixing, level)?,
             None => false,

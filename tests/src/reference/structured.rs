@@ -12,12 +12,21 @@ pub fn value(market: &Market, trade: &TermSheet) -> Result<Valuation, KnifeEdge>
     let schedule = Schedule::new(market, trade);
     let coupons = Coupons::new(market, trade, &schedule.fixed);
     let outcomes = coupons.outcomes()?;
-    let structure = Structure { market, trade, schedule: &schedule, coupons, outcomes };
+    let structure = Structure {
+        market,
+        trade,
+        schedule: &schedule,
+        coupons,
+        outcomes,
+    };
 
     let opportunities = opportunities(&schedule, trade);
     let mut calls = Vec::new();
     for (number, &opportunity) in opportunities.iter().enumerate() {
-        let price = trade.call_price.as_ref().map_or(1.0, |prices| prices.at(number));
+        let price = trade
+            .call_price
+            .as_ref()
+            .map_or(1.0, |prices| prices.at(number));
         calls.push(Call { opportunity, price });
     }
     let past_call = taken(market, trade, &opportunities).map(|number| calls[number]);
@@ -125,7 +134,11 @@ impl Structure<'_> {
                 });
                 if !is_called_first {
                     // The period is not paid, so it does not accrete either.
-                    let payment = if is_known_at_start { period.start } else { period.payment };
+                    let payment = if is_known_at_start {
+                        period.start
+                    } else {
+                        period.payment
+                    };
                     flows.pay(market, payment, redemption * principal);
                     break;
                 }
@@ -137,7 +150,11 @@ impl Structure<'_> {
                 let amount = call.price * self.principal(number, day) + principal * interest;
                 // A call at a period's start is paid with the coupon before it.
                 let is_with_coupon = day == period.start && number > 0;
-                let payment = if is_with_coupon { periods[number - 1].payment } else { day };
+                let payment = if is_with_coupon {
+                    periods[number - 1].payment
+                } else {
+                    day
+                };
                 if self.trade.exercised.is_some() {
                     flows.pay(market, payment, amount);
                 } else {
@@ -146,9 +163,17 @@ impl Structure<'_> {
                 break;
             }
 
-            flows.pay(market, period.payment, principal * period.accrual * outcome.rate);
+            flows.pay(
+                market,
+                period.payment,
+                principal * period.accrual * outcome.rate,
+            );
             let is_last = outcome.event == Event::TargetReached || number + 1 == periods.len();
-            let remaining = if is_last { 0.0 } else { self.principal(number + 1, period.end) };
+            let remaining = if is_last {
+                0.0
+            } else {
+                self.principal(number + 1, period.end)
+            };
             let repaid = self.principal(number, period.end) - remaining;
             flows.pay(market, period.payment, redemption * repaid);
         }
@@ -182,7 +207,9 @@ impl Structure<'_> {
                 payment = call.opportunity.effective;
             }
             if payment > today {
-                let interest = self.coupons.interest(number, outcome.memory_before, today)?;
+                let interest = self
+                    .coupons
+                    .interest(number, outcome.memory_before, today)?;
                 accrued += self.principal(number, period.start) * interest;
             }
         }

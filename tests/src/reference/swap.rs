@@ -13,7 +13,11 @@ pub struct Swap<'a> {
 
 impl<'a> Swap<'a> {
     pub fn new(market: &'a Market, trade: &'a TermSheet) -> Self {
-        Self { market, trade, schedule: Schedule::new(market, trade) }
+        Self {
+            market,
+            trade,
+            schedule: Schedule::new(market, trade),
+        }
     }
 
     /// The start of the first period.
@@ -54,7 +58,8 @@ impl<'a> Swap<'a> {
 
     /// Today's value of a fixed rate of 1 from `start` on.
     pub fn annuity(&self, start: Day) -> f64 {
-        self.fixed_leg(start, &PerPeriod::Same(1.0)).value(self.market)
+        self.fixed_leg(start, &PerPeriod::Same(1.0))
+            .value(self.market)
     }
 
     /// The floating payments, with their margins, of the periods that start on or after `start`.
@@ -65,7 +70,12 @@ impl<'a> Swap<'a> {
     /// The floating payments, with their margins, of the periods that `is_paid` selects.
     pub fn floating_periods(&self, is_paid: impl Fn(&Period) -> bool) -> Flows {
         let leg = &self.schedule.floating;
-        let rates = Rates::new(self.market, self.trade, self.trade.observation, leg.frequency);
+        let rates = Rates::new(
+            self.market,
+            self.trade,
+            self.trade.observation,
+            leg.frequency,
+        );
         let mut flows = Flows::default();
         for (number, period) in leg.periods.iter().enumerate() {
             if !is_paid(period) || period.payment <= self.market.date {
@@ -73,7 +83,11 @@ impl<'a> Swap<'a> {
             }
             let notional = self.trade.size(self.schedule.fixed_period_at(period.start));
             let rate = rates.read(Index::Forward, period).rate + self.trade.margin_of(number);
-            flows.pay(self.market, period.payment, notional * period.accrual * rate);
+            flows.pay(
+                self.market,
+                period.payment,
+                notional * period.accrual * rate,
+            );
         }
         flows
     }
@@ -95,7 +109,10 @@ impl<'a> Swap<'a> {
     /// What par-yield settlement pays on `start`: the annuity is discounted at the swap rate.
     pub fn par_yield_amount(&self, start: Day) -> f64 {
         let leg = &self.schedule.fixed;
-        let without_margin = TermSheet { margin: None, ..self.trade.clone() };
+        let without_margin = TermSheet {
+            margin: None,
+            ..self.trade.clone()
+        };
         let swap_rate = Swap::new(self.market, &without_margin).par_rate(start);
         let mut yield_discount = 1.0;
         let mut cash_annuity = 0.0;

@@ -23,19 +23,24 @@ pub fn table(peer: Option<&Peer>) -> Result<String> {
         "QuantLib, seconds (extrapolated)",
     ])];
     for (name, known) in [("berm40", 1017.0..1018.0), ("sterling", 268.0..269.7)] {
-        let job =
-            Job::from_path(in_workspace(&format!("benches/peers/jobs/{name}-tolerance.toml")))?;
+        let job = Job::from_path(in_workspace(&format!(
+            "benches/peers/jobs/{name}-tolerance.toml"
+        )))?;
         let start = Instant::now();
         let report = price(&job)?;
-        let (seconds, error) =
-            (start.elapsed().as_secs_f64(), report.total.std_error.context("not simulated")?);
+        let (seconds, error) = (
+            start.elapsed().as_secs_f64(),
+            report.total.std_error.context("not simulated")?,
+        );
         ensure!(
             known.contains(&(BP * report.total.price)) && report.warnings.is_empty(),
             "{name}: {report:?}"
         );
         let beside = |peer: &Peer| {
             let unit = 1e-6
-                * peer.run("cap40+static", PEER_PATHS)?.get("cpu_us_per_path")?
+                * peer
+                    .run("cap40+static", PEER_PATHS)?
+                    .get("cpu_us_per_path")?
                 * PEER_PATHS as f64;
             Ok::<_, anyhow::Error>([
                 format!("{:.1}", seconds / unit),
@@ -47,7 +52,9 @@ pub fn table(peer: Option<&Peer>) -> Result<String> {
             format!("{:.2} ± {:.2}", BP * report.total.price, BP * error),
             format!("{seconds:.1}"),
         ];
-        rows.push(row(own.into_iter().chain(peer.map(beside).transpose()?.unwrap_or_default())));
+        rows.push(row(own
+            .into_iter()
+            .chain(peer.map(beside).transpose()?.unwrap_or_default())));
     }
     Ok(markdown::table(&rows))
 }

@@ -49,7 +49,12 @@ fn job(kind: &str, count: usize, dynamics: &str) -> String {
 }
 
 pub fn table() -> Result<String> {
-    let mut rows = vec![row(["Book", "Price, seconds", "Risk, seconds", "In prices"])];
+    let mut rows = vec![row([
+        "Book",
+        "Price, seconds",
+        "Risk, seconds",
+        "In prices",
+    ])];
     for (name, kind, count, dynamics, is_for_totals) in BOOKS {
         let (text, options) = (
             job(kind, count, dynamics),

@@ -16,15 +16,29 @@ use crate::setups::{BP, flat, two_factors};
 const STD_ERROR_BP: f64 = 0.05;
 
 pub fn table() -> Result<String> {
-    let (tenor, swap) = (Tenor::regular(0.5, 8.0)?, Swap::new(2..16, 0.05, Side::Payer)?);
-    let mut rows =
-        vec![row(["Factors", "With controls, ms", "Without", "Ratio", "With, bp", "Without, bp"])];
-    for (factors, volatility) in [("1", Volatility::flat(0.15)), ("2", two_factors(&tenor, 0.15))] {
+    let (tenor, swap) = (
+        Tenor::regular(0.5, 8.0)?,
+        Swap::new(2..16, 0.05, Side::Payer)?,
+    );
+    let mut rows = vec![row([
+        "Factors",
+        "With controls, ms",
+        "Without",
+        "Ratio",
+        "With, bp",
+        "Without, bp",
+    ])];
+    for (factors, volatility) in [
+        ("1", Volatility::flat(0.15)),
+        ("2", two_factors(&tenor, 0.15)),
+    ] {
         let book = vec![Trade::new("8NC1", Bermudan::new(swap.clone())).with_notional(BP)];
         let job = Job::new(flat(tenor.clone(), 0.05, volatility)?.build()?, book)?;
         let with = time_to(STD_ERROR_BP, &job)?;
-        let without =
-            time_to(STD_ERROR_BP, &job.with_settings(Settings::default().without_controls()))?;
+        let without = time_to(
+            STD_ERROR_BP,
+            &job.with_settings(Settings::default().without_controls()),
+        )?;
         let prices = [with.1, without.1].map(|price| format!("{price:.2}"));
         rows.push(row([factors.to_owned()]
             .into_iter()
@@ -39,7 +53,9 @@ pub fn table() -> Result<String> {
 pub fn time_to(target: f64, job: &Job) -> Result<(f64, f64)> {
     let mut paths = 1 << 12;
     loop {
-        let job = job.clone().with_settings(job.settings().clone().with_paths(paths));
+        let job = job
+            .clone()
+            .with_settings(job.settings().clone().with_paths(paths));
         let start = Instant::now();
         let total = price(&job)?.total;
         if total.std_error.is_none_or(|error| error <= target) {

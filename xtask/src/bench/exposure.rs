@@ -13,7 +13,16 @@ use crate::markdown::{self, row};
 
 /// Needs the package `open-source-risk-engine` in the first `python3` on the path.
 fn peer_seconds() -> Option<f64> {
-    let arguments = ["--swaps", "100", "--bermudans", "10", "--paths", "4096", "--engine", "amc"];
+    let arguments = [
+        "--swaps",
+        "100",
+        "--bermudans",
+        "10",
+        "--paths",
+        "4096",
+        "--engine",
+        "amc",
+    ];
     let output = Command::new("python3")
         .arg(in_workspace("benches/peers/ore_peer.py"))
         .args(arguments)
@@ -42,7 +51,11 @@ pub fn table() -> Result<String> {
     ];
     for (number, swaps) in scale::SWAPS.into_iter().enumerate() {
         let [seconds, peak, _] = scale::measured(scale::CASES.len() + number)?;
-        let name = format!("{swaps} swaps, {} Bermudans, {} sets", swaps / 100, swaps / 200);
+        let name = format!(
+            "{swaps} swaps, {} Bermudans, {} sets",
+            swaps / 100,
+            swaps / 200
+        );
         rows.push(row([
             name,
             format!("{seconds:.2}"),

@@ -17,8 +17,14 @@ const MARKETS: [(&str, &str); 3] = [
         "eur-2016-02-05",
         "date = 2016-02-05, convention = 'euribor-6m', discount_curve = 'curve_ois.csv', caps = 'caps.csv'",
     ),
-    ("eur-2016-09-30", "date = 2016-09-30, convention = 'euribor-6m'"),
-    ("usd-sofr-2024-03-19", "date = 2024-03-19, convention = 'sofr', caps = 'caps.csv'"),
+    (
+        "eur-2016-09-30",
+        "date = 2016-09-30, convention = 'euribor-6m'",
+    ),
+    (
+        "usd-sofr-2024-03-19",
+        "date = 2024-03-19, convention = 'sofr', caps = 'caps.csv'",
+    ),
 ];
 
 pub fn table(folder: Option<&Path>) -> Result<String> {
@@ -26,8 +32,9 @@ pub fn table(folder: Option<&Path>) -> Result<String> {
         "the Euribor example",
         Source::from_path(crate::in_workspace("examples/euribor/calibrate.toml"))?,
     )];
-    for (folder, (name, keys)) in
-        folder.iter().flat_map(|folder| MARKETS.map(|market| (folder, market)))
+    for (folder, (name, keys)) in folder
+        .iter()
+        .flat_map(|folder| MARKETS.map(|market| (folder, market)))
     {
         let text = format!(
             "market = {{ curve = 'curve.csv', swaptions = 'swaptions.csv', {keys} }}
@@ -50,10 +57,17 @@ pub fn table(folder: Option<&Path>) -> Result<String> {
         let (seconds, fit) = timed(&source)?;
         let report =
             CalibrationReport::simulated(&fit, Default::default(), |_| ControlFlow::Continue(()))?;
-        let errors = [Some(report.rms), Some(report.max), report.simulated_rms, report.caplet_rms]
-            .map(|error| error.map_or(String::new(), |error| format!("{:.2}", BP * error)));
+        let errors = [
+            Some(report.rms),
+            Some(report.max),
+            report.simulated_rms,
+            report.caplet_rms,
+        ]
+        .map(|error| error.map_or(String::new(), |error| format!("{:.2}", BP * error)));
         let last = [
-            report.strip_error.map_or(String::new(), |error| format!("{error:.0e}")),
+            report
+                .strip_error
+                .map_or(String::new(), |error| format!("{error:.0e}")),
             format!("{seconds:.2}"),
         ];
         rows.push(row([name.to_owned(), report.quotes.len().to_string()]
@@ -72,7 +86,8 @@ fn timed(source: &Source) -> Result<(f64, lmm_pricer::Calibrated)> {
         let start = Instant::now();
         let fit = source.calibration()?.fit()?;
         best = Some((
-            best.map_or(f64::INFINITY, |best| best.0).min(start.elapsed().as_secs_f64()),
+            best.map_or(f64::INFINITY, |best| best.0)
+                .min(start.elapsed().as_secs_f64()),
             fit,
         ));
     }
@@ -81,10 +96,17 @@ fn timed(source: &Source) -> Result<(f64, lmm_pricer::Calibrated)> {
 
 fn smiles(folder: &Path) -> Result<String> {
     let dollars = ", swaptions = 'swaptions.csv', swaption_smiles = 'swaption_smiles.csv'";
-    let mut rows = vec![row(["Market", "At the money", "Swaption smiles", "Caps", "Seconds"])];
-    for ((name, keys), more, selection) in
-        [(MARKETS[2], dollars, "min_expiry = 1"), (MARKETS[0], "", "")]
-    {
+    let mut rows = vec![row([
+        "Market",
+        "At the money",
+        "Swaption smiles",
+        "Caps",
+        "Seconds",
+    ])];
+    for ((name, keys), more, selection) in [
+        (MARKETS[2], dollars, "min_expiry = 1"),
+        (MARKETS[0], "", ""),
+    ] {
         let text = format!(
             "market = {{ curve = 'curve.csv', {keys}{more} }}
             model.factors = 3

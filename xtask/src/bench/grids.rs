@@ -22,29 +22,49 @@ const ROUNDS: usize = 20;
 
 pub fn tables(peer: Option<&Peer>) -> Result<String> {
     let tenor = Tenor::regular(0.5, 8.0)?;
-    let book =
-        [Trade::new("8NC1", Bermudan::new(Swap::new(2..16, 0.05, Side::Payer)?)).with_notional(BP)];
-    let mut beside_peer = vec![row(["Factors", "lmm, ms", "QuantLib", "Ratio", "lmm's error, bp"])];
-    let mut beside_simulation =
-        vec![row(["Factors", "Standard error, bp", "Grid, ms", "Simulation", "Ratio"])];
-    for (factors, volatility, workload) in
-        [("1", Volatility::flat(0.2), "grid"), ("2", two_factors(&tenor, 0.2), "grid-g2")]
-    {
+    let book = [
+        Trade::new("8NC1", Bermudan::new(Swap::new(2..16, 0.05, Side::Payer)?)).with_notional(BP),
+    ];
+    let mut beside_peer = vec![row([
+        "Factors",
+        "lmm, ms",
+        "QuantLib",
+        "Ratio",
+        "lmm's error, bp",
+    ])];
+    let mut beside_simulation = vec![row([
+        "Factors",
+        "Standard error, bp",
+        "Grid, ms",
+        "Simulation",
+        "Ratio",
+    ])];
+    for (factors, volatility, workload) in [
+        ("1", Volatility::flat(0.2), "grid"),
+        ("2", two_factors(&tenor, 0.2), "grid-g2"),
+    ] {
         let model = flat(tenor.clone(), 0.05, volatility)?.build()?;
-        let theirs =
-            peer.map_or(Ok(f64::INFINITY), |peer| peer.run(workload, 0)?.get("cpu_seconds"))?;
+        let theirs = peer.map_or(Ok(f64::INFINITY), |peer| {
+            peer.run(workload, 0)?.get("cpu_seconds")
+        })?;
         let (mut ours, mut found) = (f64::INFINITY, f64::NAN);
         for _ in 0..ROUNDS {
             let start = Instant::now();
-            found =
-                price(&model, &book[0], &Settings::default().with_tolerance(TOLERANCE_BP / BP))?
-                    .price;
+            found = price(
+                &model,
+                &book[0],
+                &Settings::default().with_tolerance(TOLERANCE_BP / BP),
+            )?
+            .price;
             ours = ours.min(1e3 * start.elapsed().as_secs_f64());
         }
         let error = (found
             - price(&model, &book[0], &Settings::default().with_tolerance(1e-10))?.price)
             .abs();
-        ensure!(error <= TOLERANCE_BP, "the grid is {error}bp from its converged price");
+        ensure!(
+            error <= TOLERANCE_BP,
+            "the grid is {error}bp from its converged price"
+        );
         beside_peer.push(row([factors.to_owned()]
             .into_iter()
             .chain(against(ours, 1e3 * theirs))
@@ -53,9 +73,14 @@ pub fn tables(peer: Option<&Peer>) -> Result<String> {
             .with_settings(mc::Settings::default().without_controls());
         for target in [1.0, TOLERANCE_BP] {
             let cells = against(ours, time_to(target, &regression)?.0);
-            beside_simulation
-                .push(row([factors.to_owned(), target.to_string()].into_iter().chain(cells)));
+            beside_simulation.push(row([factors.to_owned(), target.to_string()]
+                .into_iter()
+                .chain(cells)));
         }
     }
-    Ok(format!("{}\n{}", markdown::table(&beside_peer), markdown::table(&beside_simulation)))
+    Ok(format!(
+        "{}\n{}",
+        markdown::table(&beside_peer),
+        markdown::table(&beside_simulation)
+    ))
 }

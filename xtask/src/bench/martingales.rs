@@ -8,7 +8,10 @@ use lmm_pricer::{Job, price, risk};
 use crate::markdown::{self, row};
 
 const TRADES: [(&str, &str); 3] = [
-    ("receiver Bermudan", "kind = 'bermudan', side = 'receiver', start = 1, strike = 0.05"),
+    (
+        "receiver Bermudan",
+        "kind = 'bermudan', side = 'receiver', start = 1, strike = 0.05",
+    ),
     (
         "callable inverse floater",
         "kind = 'exotic-swap', start = 0.5, callable_from = 1, coupon = { fixed = 0.1, gearing = -1, floor = 0 }",
@@ -33,25 +36,40 @@ fn variances_by_time(trade: &str, controls: bool) -> Result<[f64; 3]> {
             trade = [{{ id = 'callable', end = 15, {trade} }}]"
         );
         let (job, start) = (Job::from_text(&text, ".")?, Instant::now());
-        variances[0] += price(&job)?.total.std_error.context("not simulated")?.powi(2);
+        variances[0] += price(&job)?
+            .total
+            .std_error
+            .context("not simulated")?
+            .powi(2);
         seconds[0] += start.elapsed().as_secs_f64();
         let start = Instant::now();
         let greeks = risk(&job, Default::default())?.total.greeks;
         seconds[1] += start.elapsed().as_secs_f64();
-        let errors = greeks.and_then(|greeks| greeks.greeks_std_error).context("no Greeks")?;
+        let errors = greeks
+            .and_then(|greeks| greeks.greeks_std_error)
+            .context("no Greeks")?;
         for (variance, errors) in variances[1..].iter_mut().zip([errors.delta, errors.vega]) {
             *variance += errors.iter().map(|error| error * error).sum::<f64>();
         }
     }
-    Ok([variances[0] * seconds[0], variances[1] * seconds[1], variances[2] * seconds[1]])
+    Ok([
+        variances[0] * seconds[0],
+        variances[1] * seconds[1],
+        variances[2] * seconds[1],
+    ])
 }
 
 pub fn table() -> Result<String> {
     let mut rows = vec![row(["Trade", "Price", "Deltas", "Vegas"])];
     for (name, trade) in TRADES {
-        let (without, with) = (variances_by_time(trade, false)?, variances_by_time(trade, true)?);
-        let gains =
-            without.iter().zip(with).map(|(without, with)| format!("{:.1}", without / with));
+        let (without, with) = (
+            variances_by_time(trade, false)?,
+            variances_by_time(trade, true)?,
+        );
+        let gains = without
+            .iter()
+            .zip(with)
+            .map(|(without, with)| format!("{:.1}", without / with));
         rows.push(row([name.to_owned()].into_iter().chain(gains)));
     }
     Ok(markdown::table(&rows))

@@ -52,12 +52,18 @@ pub enum Part {
 }
 
 pub fn run(parts: &[Part], markets: Option<&std::path::Path>) -> Result<()> {
-    rayon::ThreadPoolBuilder::new().num_threads(1).build_global()?;
+    rayon::ThreadPoolBuilder::new()
+        .num_threads(1)
+        .build_global()?;
     let hint = "Install a C++ compiler and QuantLib (on Debian: apt-get install g++ libquantlib0-dev) to compare.";
     let peer = Peer::build("quantlib_peer")
         .inspect_err(|cause| eprintln!("Timing lmm alone: {cause}\n{hint}"))
         .ok();
-    for part in if parts.is_empty() { Part::value_variants() } else { parts } {
+    for part in if parts.is_empty() {
+        Part::value_variants()
+    } else {
+        parts
+    } {
         let table = match part {
             Part::Accuracy => accuracy::table(peer.as_ref()),
             Part::Martingales => martingales::table(),
@@ -66,7 +72,10 @@ pub fn run(parts: &[Part], markets: Option<&std::path::Path>) -> Result<()> {
             Part::Jobs => jobs::table(peer.as_ref()),
             Part::Normals => normals::table(peer.as_ref()),
             Part::Curves => curves::table(
-                peer.as_ref().map(|_| Peer::build("quantlib_curves")).transpose()?.as_ref(),
+                peer.as_ref()
+                    .map(|_| Peer::build("quantlib_curves"))
+                    .transpose()?
+                    .as_ref(),
             ),
             Part::Fits => fits::table(markets),
             Part::Scale => scale::table(),
@@ -81,6 +90,16 @@ pub fn run(parts: &[Part], markets: Option<&std::path::Path>) -> Result<()> {
 
 /// The cells for our time, the peer's, and their ratio. The peer's is infinite if it did not run.
 fn against(ours: f64, theirs: f64) -> [String; 3] {
-    let if_run = |text| if theirs.is_finite() { text } else { String::new() };
-    [format!("{ours:.2}"), if_run(format!("{theirs:.1}")), if_run(format!("{:.1}", theirs / ours))]
+    let if_run = |text| {
+        if theirs.is_finite() {
+            text
+        } else {
+            String::new()
+        }
+    };
+    [
+        format!("{ours:.2}"),
+        if_run(format!("{theirs:.1}")),
+        if_run(format!("{:.1}", theirs / ours)),
+    ]
 }

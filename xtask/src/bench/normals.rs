@@ -17,10 +17,26 @@ const POINTS: usize = 1 << 19;
 type Contender = (&'static str, fn() -> Result<f64>, &'static str);
 
 const CONTENDERS: [Contender; 7] = [
-    ("lmm-rng, scrambled normals", || batches(owen()?.normals()), "ns_per_normal"),
-    ("the same, one point at a time", one_at_a_time, "ns_per_normal"),
-    ("the same, with the bridge", || paths(Construction::Bridge), "bridge_ns_per_normal"),
-    ("the same, with spectral paths", || paths(Construction::Spectral), "bridge_ns_per_normal"),
+    (
+        "lmm-rng, scrambled normals",
+        || batches(owen()?.normals()),
+        "ns_per_normal",
+    ),
+    (
+        "the same, one point at a time",
+        one_at_a_time,
+        "ns_per_normal",
+    ),
+    (
+        "the same, with the bridge",
+        || paths(Construction::Bridge),
+        "bridge_ns_per_normal",
+    ),
+    (
+        "the same, with spectral paths",
+        || paths(Construction::Spectral),
+        "bridge_ns_per_normal",
+    ),
     ("lmm-rng, scrambled uniforms", || batches(owen()?), ""),
     ("`sobol`, plain uniforms", sobol_crate, ""),
     ("`sobol_burley`, scrambled `f32` uniforms", burley_crate, ""),
@@ -29,7 +45,9 @@ const CONTENDERS: [Contender; 7] = [
 pub fn table(peer: Option<&Peer>) -> Result<String> {
     let mut best = [(f64::INFINITY, f64::INFINITY); CONTENDERS.len()];
     for _ in 0..ROUNDS {
-        let figures = peer.map(|peer| peer.run("sobol", POINTS as u64)).transpose()?;
+        let figures = peer
+            .map(|peer| peer.run("sobol", POINTS as u64))
+            .transpose()?;
         for ((ours, theirs), (_, time, key)) in best.iter_mut().zip(CONTENDERS) {
             *ours = ours.min(time()?);
             if let Some(figures) = figures.as_ref().filter(|_| !key.is_empty()) {
@@ -37,14 +55,22 @@ pub fn table(peer: Option<&Peer>) -> Result<String> {
             }
         }
     }
-    let rows = CONTENDERS.iter().zip(best).map(|((name, ..), (ours, theirs))| {
-        row([name.to_string()].into_iter().chain(against(ours, theirs)))
-    });
+    let rows = CONTENDERS
+        .iter()
+        .zip(best)
+        .map(|((name, ..), (ours, theirs))| {
+            row([name.to_string()].into_iter().chain(against(ours, theirs)))
+        });
     Ok(markdown::table(
-        &[row(["Generator", "ns a number", "QuantLib, unscrambled", "Ratio"])]
-            .into_iter()
-            .chain(rows)
-            .collect::<Vec<_>>(),
+        &[row([
+            "Generator",
+            "ns a number",
+            "QuantLib, unscrambled",
+            "Ratio",
+        ])]
+        .into_iter()
+        .chain(rows)
+        .collect::<Vec<_>>(),
     ))
 }
 
@@ -61,7 +87,9 @@ fn owen() -> Result<Sobol> {
 
 fn batches(mut source: impl Source) -> Result<f64> {
     let mut batch = [Lanes::ZERO; DIMENSIONS];
-    timed(LANES, |_| Ok(source.fill_batch(black_box(&mut batch)).map(drop)?))
+    timed(LANES, |_| {
+        Ok(source.fill_batch(black_box(&mut batch)).map(drop)?)
+    })
 }
 
 fn one_at_a_time() -> Result<f64> {

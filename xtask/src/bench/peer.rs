@@ -35,7 +35,10 @@ impl Peer {
             ensure!(
                 output.status.success(),
                 "{}",
-                String::from_utf8_lossy(&output.stderr).lines().next().unwrap_or_default()
+                String::from_utf8_lossy(&output.stderr)
+                    .lines()
+                    .next()
+                    .unwrap_or_default()
             );
         }
         Ok(Self(binary))
@@ -50,13 +53,19 @@ impl Peer {
         arguments: impl IntoIterator<Item = impl AsRef<OsStr>>,
     ) -> Result<Figures> {
         let output = Command::new(&self.0).args(arguments).output()?;
-        ensure!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+        ensure!(
+            output.status.success(),
+            "{}",
+            String::from_utf8_lossy(&output.stderr)
+        );
         Ok(Figures(serde_json::from_slice(&output.stdout)?))
     }
 }
 
 impl Figures {
     pub fn get(&self, name: &str) -> Result<f64> {
-        self.0[name].as_f64().with_context(|| format!("the harness gave no `{name}`"))
+        self.0[name]
+            .as_f64()
+            .with_context(|| format!("the harness gave no `{name}`"))
     }
 }

@@ -25,7 +25,13 @@ const fn case(
     paths: u64,
     book: (usize, usize),
 ) -> Case {
-    Case { name, forwards, factors, paths, book }
+    Case {
+        name,
+        forwards,
+        factors,
+        paths,
+        book,
+    }
 }
 
 pub(super) const CASES: [Case; 8] = [
@@ -35,18 +41,36 @@ pub(super) const CASES: [Case; 8] = [
     case("400 forwards", 400, 3, 1 << 15, (1, 0)),
     case("10 million paths", 40, 3, 10_000_000, (1, 0)),
     case("1,000 trades", 40, 3, 1 << 17, (1000, 0)),
-    case("1,000 trades, 100 of them Bermudans", 40, 3, 1 << 17, (900, 100)),
+    case(
+        "1,000 trades, 100 of them Bermudans",
+        40,
+        3,
+        1 << 17,
+        (900, 100),
+    ),
     case("the same, on fewer paths", 40, 3, 1 << 15, (900, 100)),
 ];
 
 impl Case {
     fn job(&self) -> String {
         let period = 20.5 / (self.forwards + 1) as f64;
-        let kinds = ["'cap'", "'swap'", "'swaption'", "'barrier-cap', barrier = 0.08", "'floor'"];
+        let kinds = [
+            "'cap'",
+            "'swap'",
+            "'swaption'",
+            "'barrier-cap', barrier = 0.08",
+            "'floor'",
+        ];
         let trade = |id: usize| {
-            let kind = if id < self.book.0 { kinds[id % kinds.len()] } else { "'bermudan'" };
-            let (start, end) =
-                (period * (1 + id % 7) as f64, period * (self.forwards + 1 - id % 23) as f64);
+            let kind = if id < self.book.0 {
+                kinds[id % kinds.len()]
+            } else {
+                "'bermudan'"
+            };
+            let (start, end) = (
+                period * (1 + id % 7) as f64,
+                period * (self.forwards + 1 - id % 23) as f64,
+            );
             format!(
                 "{{ id = '{id}', kind = {kind}, start = {start}, end = {end}, strike = {} }},\n",
                 0.05 + 0.001 * (id % 11) as f64
@@ -69,9 +93,16 @@ pub(super) const SWAPS: [usize; 2] = [1_000, 10_000];
 
 fn exposure_job(swaps: usize) -> String {
     let trade = |id: usize| {
-        let (kind, start) = if id < swaps { ("swap", 0) } else { ("bermudan", 1 + id % 5) };
-        let (end, side, set) =
-            (20 - 7 * id % 13, ["payer", "receiver"][id % 7 % 2], id % (swaps / 200));
+        let (kind, start) = if id < swaps {
+            ("swap", 0)
+        } else {
+            ("bermudan", 1 + id % 5)
+        };
+        let (end, side, set) = (
+            20 - 7 * id % 13,
+            ["payer", "receiver"][id % 7 % 2],
+            id % (swaps / 200),
+        );
         let strike = 0.025 + 0.001 * (id % 11) as f64;
         format!(
             "{{ id = '{id}', kind = '{kind}', start = {start}, end = {end}, strike = {strike}, side = '{side}', frequency = 0.5, fixed_frequency = 1, netting_set = '{set}' }},\n"
@@ -91,11 +122,16 @@ fn exposure_job(swaps: usize) -> String {
 fn work(number: usize) -> Result<f64> {
     let Some(book) = number.checked_sub(CASES.len()) else {
         let trades = price(&Job::from_text(&CASES[number].job(), ".")?)?.trades;
-        return Ok(trades.iter().filter_map(|trade| trade.std_error).fold(0.0, f64::max));
+        return Ok(trades
+            .iter()
+            .filter_map(|trade| trade.std_error)
+            .fold(0.0, f64::max));
     };
-    exposure(&Job::from_text(&exposure_job(SWAPS[book]), ".")?, Default::default(), |_| {
-        Continue(())
-    })?;
+    exposure(
+        &Job::from_text(&exposure_job(SWAPS[book]), ".")?,
+        Default::default(),
+        |_| Continue(()),
+    )?;
     Ok(f64::NAN)
 }
 
@@ -104,7 +140,11 @@ pub(super) fn measured(number: usize) -> Result<[f64; 3]> {
     let output = Command::new(std::env::current_exe()?)
         .args(["scale-case", &number.to_string()])
         .output()?;
-    ensure!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+    ensure!(
+        output.status.success(),
+        "{}",
+        String::from_utf8_lossy(&output.stderr)
+    );
     let figures = String::from_utf8(output.stdout)?
         .split_whitespace()
         .map(str::parse)
@@ -115,12 +155,23 @@ pub(super) fn measured(number: usize) -> Result<[f64; 3]> {
 /// What the command of each case does: prints its seconds, its peak memory in MB where the system tells, and its largest error.
 pub fn run_case(number: usize) -> Result<()> {
     let start = Instant::now();
-    let error = rayon::ThreadPoolBuilder::new().num_threads(1).build()?.install(|| work(number))?;
+    let error = rayon::ThreadPoolBuilder::new()
+        .num_threads(1)
+        .build()?
+        .install(|| work(number))?;
     let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
     let peak = status.lines().find_map(|line| {
-        line.strip_prefix("VmHWM:")?.trim().strip_suffix(" kB")?.parse::<f64>().ok()
+        line.strip_prefix("VmHWM:")?
+            .trim()
+            .strip_suffix(" kB")?
+            .parse::<f64>()
+            .ok()
     });
-    println!("{} {} {error}", start.elapsed().as_secs_f64(), peak.unwrap_or(f64::NAN) / 1024.0);
+    println!(
+        "{} {} {error}",
+        start.elapsed().as_secs_f64(),
+        peak.unwrap_or(f64::NAN) / 1024.0
+    );
     Ok(())
 }
 

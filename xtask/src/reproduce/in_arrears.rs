@@ -41,7 +41,12 @@ impl InArrears {
             Volatility::flat(volatility),
         )?
         .build()?;
-        Ok(Self { model, forward, variance: volatility * volatility * expiry, expiry })
+        Ok(Self {
+            model,
+            forward,
+            variance: volatility * volatility * expiry,
+            expiry,
+        })
     }
 
     pub fn law(&self, scheme: &Scheme) -> Result<Law> {
@@ -86,7 +91,10 @@ impl InArrears {
             Vec::new(),
         );
         let shown = |points: Vec<(f64, f64)>| {
-            points.into_iter().step_by(8).filter(|point| (1e-4..=1.0).contains(&point.0))
+            points
+                .into_iter()
+                .step_by(8)
+                .filter(|point| (1e-4..=1.0).contains(&point.0))
         };
         for scheme in schemes {
             let density = self.law(scheme)?.density();
@@ -103,7 +111,10 @@ impl InArrears {
         let rates = (0..=200).map(|step| 10f64.powf(f64::from(step) / 50.0 - 4.0));
         Ok((
             largest,
-            [densities.line("true", rates.map(|rate| (rate, self.true_density(rate)))), errors],
+            [
+                densities.line("true", rates.map(|rate| (rate, self.true_density(rate)))),
+                errors,
+            ],
         ))
     }
 }
@@ -123,6 +134,8 @@ impl Law {
         let slope = |point: usize| {
             self.0[point] * (self.0[point + 1] / self.0[point - 1]).ln() / (2.0 * SPACING)
         };
-        points.map(|point| (self.0[point], normal_density(normal(point)) / slope(point))).collect()
+        points
+            .map(|point| (self.0[point], normal_density(normal(point)) / slope(point)))
+            .collect()
     }
 }

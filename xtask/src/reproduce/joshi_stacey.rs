@@ -10,11 +10,15 @@ use super::report::{Check, Report};
 use crate::setups::{BP, annual, long_steps, vanillas, worst};
 
 /// The paper's schemes, and then two that it does not have.
-const SCHEMES: [&str; 12] =
-    ["euler", "pc", "ipc", "tpc", "mpc", "balland", "ppr", "capc", "cani", "gz", "cani4", "gauss3"];
+const SCHEMES: [&str; 12] = [
+    "euler", "pc", "ipc", "tpc", "mpc", "balland", "ppr", "capc", "cani", "gz", "cani4", "gauss3",
+];
 /// In the order of [`vanillas`]: each product's name in the reference figures, and its title.
-const PRODUCTS: [(&str, &str); 3] =
-    [("atm_fra", "FRAs"), ("atm_caplet", "at-the-money caplets"), ("caplet_8pct", "caplets at 8%")];
+const PRODUCTS: [(&str, &str); 3] = [
+    ("atm_fra", "FRAs"),
+    ("atm_caplet", "at-the-money caplets"),
+    ("caplet_8pct", "caplets at 8%"),
+];
 const BETAS: [f64; 2] = [0.1, 0.04];
 const EXPIRIES: usize = 20;
 const PAPER_PATHS: u64 = 1 << 22;
@@ -45,8 +49,10 @@ fn errors(beta: f64, paths: u64) -> Result<Vec<Vec<Estimate>>> {
 }
 
 fn vanilla_figures(report: &mut Report) -> Result<()> {
-    let (worst_errors, curves) =
-        (Table::read("js_max_errors")?, Table::read("js_figures_5.1-5.6")?);
+    let (worst_errors, curves) = (
+        Table::read("js_max_errors")?,
+        Table::read("js_figures_5.1-5.6")?,
+    );
     let errors = BETAS
         .iter()
         .map(|&beta| errors(beta, report.paths(1 << 20, PAPER_PATHS)))
@@ -92,7 +98,9 @@ fn vanilla_figures(report: &mut Report) -> Result<()> {
                 if name != "euler" {
                     chart = chart.line(
                         label,
-                        (1..).zip(errors).map(|(expiry, error)| (f64::from(expiry), error.mean())),
+                        (1..)
+                            .zip(errors)
+                            .map(|(expiry, error)| (f64::from(expiry), error.mean())),
                     );
                 }
             }
@@ -106,8 +114,9 @@ fn vanilla_figures(report: &mut Report) -> Result<()> {
 
 fn auto_cap(report: &mut Report) -> Result<()> {
     let (model, table) = (annual(0.3, 0.1)?, Table::read("js_figure_5.7_autocap")?);
-    let book =
-        [Trade::new("auto-cap", AutoCap::new(Cap::new(1..21, 0.05)?, 0.07, 7)?).with_notional(BP)];
+    let book = [
+        Trade::new("auto-cap", AutoCap::new(Cap::new(1..21, 0.05)?, 0.07, 7)?).with_notional(BP),
+    ];
     let price = |settings| anyhow::Ok(Simulation::new(&model, &book, settings)?.run()?.total);
     let converged = table.find(&[("scheme", "converged")])?.number("price_bp")?;
     let default_method = price(Settings::default().with_paths(report.paths(1 << 21, PAPER_PATHS)))?;

@@ -49,12 +49,21 @@ enum Paper {
 }
 
 pub fn run(options: &Options) -> Result<()> {
-    let folder = options.out.clone().unwrap_or_else(|| in_workspace("target/reproductions"));
-    let papers = if options.papers.is_empty() { Paper::value_variants() } else { &options.papers };
+    let folder = options
+        .out
+        .clone()
+        .unwrap_or_else(|| in_workspace("target/reproductions"));
+    let papers = if options.papers.is_empty() {
+        Paper::value_variants()
+    } else {
+        &options.papers
+    };
     let (mut passed, mut failed) = (0, 0);
     for paper in papers {
-        let name =
-            paper.to_possible_value().map(|value| value.get_name().to_owned()).unwrap_or_default();
+        let name = paper
+            .to_possible_value()
+            .map(|value| value.get_name().to_owned())
+            .unwrap_or_default();
         let (mut report, start) = (Report::new(&folder, &name, options.full)?, Instant::now());
         match paper {
             Paper::Hjj => hjj::reproduce(&mut report)?,

@@ -41,10 +41,16 @@ impl CustomScheme for Outside {
         let (from, to) = (step.during().start, step.during().end);
         // Simpson's weights, times the covariance's density at each point.
         let slice = |point: usize| {
-            let (time, half) = (from + (to - from) * point as f64 / (POINTS - 1) as f64, 1e-6);
+            let (time, half) = (
+                from + (to - from) * point as f64 / (POINTS - 1) as f64,
+                1e-6,
+            );
             let during = (time - half).max(from)..(time + half).min(to);
-            let simpson =
-                if point.is_multiple_of(POINTS - 1) { 1.0 } else { 2.0 + 2.0 * (point % 2) as f64 };
+            let simpson = if point.is_multiple_of(POINTS - 1) {
+                1.0
+            } else {
+                2.0 + 2.0 * (point % 2) as f64
+            };
             step.model().covariance_matrix(step.live(), during.clone())
                 * (simpson * (to - from) / (3 * (POINTS - 1)) as f64 / (during.end - during.start))
         };
@@ -52,7 +58,11 @@ impl CustomScheme for Outside {
             kind: *self,
             root: step.root().to_owned(),
             covariance: step.covariance().to_owned(),
-            accruals: step.forwards().iter().map(|forward| forward.period().accrual()).collect(),
+            accruals: step
+                .forwards()
+                .iter()
+                .map(|forward| forward.period().accrual())
+                .collect(),
             slices: if matches!(self, Self::StraightLine) {
                 (0..POINTS).map(slice).collect()
             } else {
@@ -85,7 +95,9 @@ impl Stepper for Tables {
                 .normals
                 .iter()
                 .zip(self.root.row(j))
-                .fold(Lanes::ZERO, |sum, (&normal, &loading)| sum + normal * loading);
+                .fold(Lanes::ZERO, |sum, (&normal, &loading)| {
+                    sum + normal * loading
+                });
             let weight = |rate: Lanes| rate * accrual / (rate * accrual + 1.0);
             batch.rates[j] = start * (drifts[j] + noise - 0.5 * variance).exp();
             if matches!(self.kind, Outside::Faulty) {

@@ -17,19 +17,29 @@ impl Table {
         let mut reader =
             csv::Reader::from_path(in_workspace(&format!("xtask/reference/{name}.csv")))
                 .with_context(|| name.to_owned())?;
-        Ok(Self(reader.deserialize().map(|row| row.map(Row)).collect::<Result<_, _>>()?))
+        Ok(Self(
+            reader
+                .deserialize()
+                .map(|row| row.map(Row))
+                .collect::<Result<_, _>>()?,
+        ))
     }
 
     /// The rows that have all of these values in their columns.
     pub fn select(&self, keys: &[(&str, &str)]) -> Vec<&Row> {
         self.0
             .iter()
-            .filter(|row| keys.iter().all(|&(column, value)| row.text(column) == value))
+            .filter(|row| {
+                keys.iter()
+                    .all(|&(column, value)| row.text(column) == value)
+            })
             .collect()
     }
 
     pub fn find(&self, keys: &[(&str, &str)]) -> Result<&Row> {
-        self.select(keys).pop().with_context(|| format!("no reference row has {keys:?}"))
+        self.select(keys)
+            .pop()
+            .with_context(|| format!("no reference row has {keys:?}"))
     }
 }
 

@@ -42,20 +42,32 @@ impl Check {
     }
 
     pub fn simulated(item: impl Display, computed: Estimate) -> Self {
-        Self { std_error: Some(computed.std_error()), ..Self::exact(item, computed.mean()) }
+        Self {
+            std_error: Some(computed.std_error()),
+            ..Self::exact(item, computed.mean())
+        }
     }
 
     pub fn printed(self, printed: impl Display) -> Self {
-        Self { printed: printed.to_string(), ..self }
+        Self {
+            printed: printed.to_string(),
+            ..self
+        }
     }
 
     /// Shows a reference without testing against it.
     pub fn beside(self, reference: f64) -> Self {
-        Self { reference: Some(reference), ..self }
+        Self {
+            reference: Some(reference),
+            ..self
+        }
     }
 
     pub fn against(self, reference: f64, tolerance: f64) -> Self {
-        Self { tolerance: Some(tolerance), ..self.beside(reference) }
+        Self {
+            tolerance: Some(tolerance),
+            ..self.beside(reference)
+        }
     }
 
     /// Against a simulated reference: three of the two standard errors combined, plus a share of it.
@@ -68,7 +80,11 @@ impl Check {
     /// The share of its tolerance that the check uses up; infinite for a NaN.
     fn strain(&self) -> Option<f64> {
         let strain = (self.computed - self.reference?).abs() / self.tolerance?;
-        Some(if strain.is_nan() { f64::INFINITY } else { strain })
+        Some(if strain.is_nan() {
+            f64::INFINITY
+        } else {
+            strain
+        })
     }
 
     /// Of many checks, the one that comes nearest to failing.
@@ -79,7 +95,10 @@ impl Check {
             .into_iter()
             .max_by(|a, b| strain(a).total_cmp(&strain(b)))
             .ok_or_else(|| anyhow::anyhow!("nothing to check"))?;
-        Ok(Self { item: format!("{} (the furthest of {count})", tightest.item), ..tightest })
+        Ok(Self {
+            item: format!("{} (the furthest of {count})", tightest.item),
+            ..tightest
+        })
     }
 
     fn cells(&self) -> Vec<String> {
@@ -94,8 +113,9 @@ impl Check {
             ),
             None => rounded(self.computed, 7),
         };
-        let verdict =
-            self.strain().map_or("", |strain| if strain <= 1.0 { "ok" } else { "FAILED" });
+        let verdict = self
+            .strain()
+            .map_or("", |strain| if strain <= 1.0 { "ok" } else { "FAILED" });
         row([
             &self.item,
             &self.printed,
@@ -131,7 +151,11 @@ impl Report {
 
     /// The paths that keep the noise well inside a tolerance, or the paper's if `--full` asks for more.
     pub fn paths(&self, enough: u64, in_paper: u64) -> u64 {
-        if self.full { enough.max(in_paper) } else { enough }
+        if self.full {
+            enough.max(in_paper)
+        } else {
+            enough
+        }
     }
 
     pub fn write(&mut self, text: &str) {
@@ -145,7 +169,10 @@ impl Report {
         self.failed += strains().filter(|&strain| strain > 1.0).count();
         let header = row(["Item", "Printed", "Reference", "Computed", "Tolerance", ""]);
         let table = markdown::table(
-            &[header].into_iter().chain(checks.iter().map(Check::cells)).collect::<Vec<_>>(),
+            &[header]
+                .into_iter()
+                .chain(checks.iter().map(Check::cells))
+                .collect::<Vec<_>>(),
         );
         self.write(&format!("## {title}\n\n{remarks}\n\n{}", table.trim_end()));
     }
@@ -177,7 +204,10 @@ mod tests {
         report.section(
             "together",
             "",
-            &[Check::tightest(checks().map(Ok)).unwrap(), Check::exact("shown", 9.0).beside(1.0)],
+            &[
+                Check::tightest(checks().map(Ok)).unwrap(),
+                Check::exact("shown", 9.0).beside(1.0),
+            ],
         );
         assert_eq!((report.passed, report.failed), (1, 3));
     }

@@ -19,13 +19,19 @@ pub fn checks(
     printed_simulation: &str,
     paths: u64,
 ) -> Result<[Check; 3]> {
-    let swap = Swap::new(model.tenor().span(1.0, model.tenor().horizon())?, strike, Side::Payer)?;
+    let swap = Swap::new(
+        model.tenor().span(1.0, model.tenor().horizon())?,
+        strike,
+        Side::Payer,
+    )?;
     let book = [Trade::new(label, Bermudan::new(swap)).with_notional(BP)];
     let on_grid = |name: &str, solver| {
         let found = price(
             model,
             &book[0],
-            &Settings::default().with_solver(solver).with_tolerance(0.04 / BP),
+            &Settings::default()
+                .with_solver(solver)
+                .with_tolerance(0.04 / BP),
         )?
         .price;
         anyhow::Ok(
@@ -34,8 +40,9 @@ pub fn checks(
                 .against(row.number("converged")?, 0.05),
         )
     };
-    let simulated =
-        Simulation::new(model, &book, mc::Settings::default().with_paths(paths))?.run()?.total;
+    let simulated = Simulation::new(model, &book, mc::Settings::default().with_paths(paths))?
+        .run()?
+        .total;
     let simulated = Check::simulated(format!("{label}, simulation"), simulated)
         .printed(row.text(printed_simulation));
     Ok([

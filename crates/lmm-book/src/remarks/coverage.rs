@@ -31,7 +31,11 @@ struct Reading {
 
 impl Reading {
     fn with_levels(index: IndexTerms, levels: Vec<f64>) -> Self {
-        Self { index, is_option: !levels.is_empty(), levels }
+        Self {
+            index,
+            is_option: !levels.is_empty(),
+            levels,
+        }
     }
 
     fn is_on_a_spread(&self) -> bool {
@@ -68,7 +72,11 @@ fn readings(payoff: &Payoff) -> Vec<Reading> {
             ));
         }
     }
-    for barrier in payoff.structure().into_iter().flat_map(|structure| structure.barriers()) {
+    for barrier in payoff
+        .structure()
+        .into_iter()
+        .flat_map(|structure| structure.barriers())
+    {
         readings.push(Reading::with_levels(barrier.index, vec![barrier.level]));
     }
     readings
@@ -76,8 +84,16 @@ fn readings(payoff: &Payoff) -> Vec<Reading> {
 
 /// A coupon's floor and cap are reached at the levels that its first period's terms give.
 fn reading_of_coupon(coupon: &CouponTerms) -> Reading {
-    let fixed = coupon.fixed.as_ref().and_then(Levels::first_number).unwrap_or(0.0);
-    let bounds = coupon.floor.iter().chain(&coupon.cap).flat_map(|bounds| bounds.values());
+    let fixed = coupon
+        .fixed
+        .as_ref()
+        .and_then(Levels::first_number)
+        .unwrap_or(0.0);
+    let bounds = coupon
+        .floor
+        .iter()
+        .chain(&coupon.cap)
+        .flat_map(|bounds| bounds.values());
     let levels = match coupon.gearing.as_ref().and_then(Levels::first_number) {
         Some(gearing) => bounds.map(|bound| (bound - fixed) / gearing).collect(),
         None => Vec::new(),
@@ -92,7 +108,9 @@ fn reading_of_coupon(coupon: &CouponTerms) -> Reading {
 impl Coverage {
     pub(super) fn unsupported_correlation(self, resolver: &Resolver) -> Option<Warning> {
         let payoff = &resolver.sheet.payoff;
-        let has_target = payoff.structure().is_some_and(|structure| structure.target.is_some());
+        let has_target = payoff
+            .structure()
+            .is_some_and(|structure| structure.target.is_some());
         let can_end_early = !resolver.exercises.is_empty() || has_target;
         let depends_on_correlation =
             |reading: &Reading| reading.is_on_a_spread() && (can_end_early || reading.is_option);
@@ -109,7 +127,11 @@ impl Coverage {
         let payoff = &resolver.sheet.payoff;
         let start = resolver.floating.first()?.start.time.max(0.0);
         let end = resolver.floating.last()?.end.time;
-        if matches!(payoff, Payoff::Swap(_) | Payoff::Fra(_) | Payoff::InArrears(_)) || end <= 0.0 {
+        if matches!(
+            payoff,
+            Payoff::Swap(_) | Payoff::Fra(_) | Payoff::InArrears(_)
+        ) || end <= 0.0
+        {
             return None;
         }
 
@@ -117,10 +139,15 @@ impl Coverage {
         let model = resolver.model;
         let middle = start.midpoint(end);
         let unfixed = model.tenor().unfixed_at(0.0);
-        let period =
-            (model.tenor().position(middle) as usize).max(unfixed.start).min(unfixed.end - 1);
+        let period = (model.tenor().position(middle) as usize)
+            .max(unfixed.start)
+            .min(unfixed.end - 1);
         let forward = &model.forwards()[period];
-        let expiry = if matches!(payoff, Payoff::Swaption(_)) { start } else { middle };
+        let expiry = if matches!(payoff, Payoff::Swaption(_)) {
+            start
+        } else {
+            middle
+        };
         let deviation = model.caplet_volatility(period)
             * forward.shifted_rate().powf(model.dynamics().power())
             * expiry.sqrt();

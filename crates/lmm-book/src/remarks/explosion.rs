@@ -44,14 +44,24 @@ fn pays_unbounded_swap_rate(payoff: &Payoff) -> bool {
     if let Payoff::Cap(cap) = payoff {
         return cap.index != IndexTerms::Forward;
     }
-    let Some(coupon) = payoff.coupon() else { return false };
-    let is_on_a_swap_rate = coupon.index.is_some_and(|index| index != IndexTerms::Forward);
+    let Some(coupon) = payoff.coupon() else {
+        return false;
+    };
+    let is_on_a_swap_rate = coupon
+        .index
+        .is_some_and(|index| index != IndexTerms::Forward);
     let falls_as_rates_rise = coupon
         .gearing
         .as_ref()
         .and_then(|gearing| gearing.first_number())
         .is_some_and(|gearing| gearing < 0.0);
-    let bound = if falls_as_rates_rise { &coupon.floor } else { &coupon.cap };
-    let has_target = payoff.structure().is_some_and(|structure| structure.target.is_some());
+    let bound = if falls_as_rates_rise {
+        &coupon.floor
+    } else {
+        &coupon.cap
+    };
+    let has_target = payoff
+        .structure()
+        .is_some_and(|structure| structure.target.is_some());
     is_on_a_swap_rate && bound.is_none() && !has_target
 }

@@ -16,7 +16,10 @@ pub(super) fn off_the_dates(resolver: &Resolver) -> Option<Warning> {
     if resolver.timing.convention().is_some() {
         return None;
     }
-    let ends = resolver.floating.iter().flat_map(|period| [period.start, period.end]);
+    let ends = resolver
+        .floating
+        .iter()
+        .flat_map(|period| [period.start, period.end]);
     let mut days = ends.chain(resolver.exercises.iter().map(|exercise| exercise.notice));
     let day = days.find(|day| resolver.model.tenor().date_index("", day.time).is_err())?;
     Some(Warning::new(
@@ -32,12 +35,17 @@ pub(super) fn hard_to_interpolate(resolver: &Resolver, trade: &Trade) -> Option<
         (position - position.round()).abs() > NEAR_A_DATE
     };
     if model.has_own_dates()
-        || !resolver.floating.iter().any(|period| is_between_dates(period.start.time))
+        || !resolver
+            .floating
+            .iter()
+            .any(|period| is_between_dates(period.start.time))
     {
         return None;
     }
     let unfixed = &model.forwards()[model.tenor().unfixed_at(0.0)];
-    let has_several_shifts = unfixed.windows(2).any(|pair| pair[0].shift() != pair[1].shift());
+    let has_several_shifts = unfixed
+        .windows(2)
+        .any(|pair| pair[0].shift() != pair[1].shift());
     let message = if has_several_shifts && trade.depends_on_volatility(model) {
         "between the model's dates, where the shift changes from one forward to the next, an option far from the money can be off by a tenth or more; put the trade on those dates, or give a `convention` and no `anchor`"
     } else if is_callable_or_path_dependent(trade, model) {
@@ -53,10 +61,12 @@ fn is_callable_or_path_dependent(trade: &Trade, model: &Model) -> bool {
         return true;
     }
     trade.closed_form(model).is_none()
-        && trade.program(model, Purpose::Induction).is_ok_and(|program| {
-            program.has_memory()
-                || (program.payments().len() > 1 && program.reads_unfixed_forwards())
-        })
+        && trade
+            .program(model, Purpose::Induction)
+            .is_ok_and(|program| {
+                program.has_memory()
+                    || (program.payments().len() > 1 && program.reads_unfixed_forwards())
+            })
 }
 
 /// Between the simulated dates, a range accrual takes the variance as known.

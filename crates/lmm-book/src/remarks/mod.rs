@@ -33,7 +33,12 @@ pub(crate) fn of_trade(
         interpolation::long_range(resolver),
         surprises::idle_coupon(resolver.sheet),
     ];
-    resolver.warnings.iter().cloned().chain(found.into_iter().flatten()).collect()
+    resolver
+        .warnings
+        .iter()
+        .cloned()
+        .chain(found.into_iter().flatten())
+        .collect()
 }
 
 /// The warnings of a book, from each trade's id and warning. Trades that have the same warning share one line.
@@ -51,10 +56,18 @@ pub fn gathered<'a>(of_trades: impl IntoIterator<Item = (&'a str, Warning)>) -> 
             lines[number].other_trades += 1;
         } else {
             line_numbers.insert(warning.clone(), lines.len());
-            lines.push(Line { first_id: id, warning, other_trades: 0 });
+            lines.push(Line {
+                first_id: id,
+                warning,
+                other_trades: 0,
+            });
         }
     }
-    let worded = |Line { first_id, warning, other_trades }: Line| match other_trades {
+    let worded = |Line {
+                      first_id,
+                      warning,
+                      other_trades,
+                  }: Line| match other_trades {
         0 => warning.of_trade(first_id),
         _ => Warning::new(
             warning.code,

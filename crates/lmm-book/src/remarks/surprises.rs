@@ -46,7 +46,9 @@ pub(super) fn month_end(resolver: &Resolver) -> Option<Warning> {
 }
 
 pub(super) fn call_premium(sheet: &TermSheet) -> Option<Warning> {
-    let Payoff::Note(note) = &sheet.payoff else { return None };
+    let Payoff::Note(note) = &sheet.payoff else {
+        return None;
+    };
     note.call_price.as_ref()?.values().iter().any(|&price| price < LOW_CALL_PRICE).then(|| {
         Warning::new(
             Code::CallPremium,
@@ -56,7 +58,9 @@ pub(super) fn call_premium(sheet: &TermSheet) -> Option<Warning> {
 }
 
 pub(super) fn early_call(resolver: &Resolver) -> Option<Warning> {
-    let CallDates::From(first) = resolver.sheet.payoff.call()?.dates else { return None };
+    let CallDates::From(first) = resolver.sheet.payoff.call()?.dates else {
+        return None;
+    };
     let first = resolver.timing.day(first, "callable_from").ok()?;
     let start = resolver.floating.first()?.start;
     (first.time < 0.0 && start.time > -Tenor::SAME_TIME).then(|| {
@@ -87,12 +91,18 @@ pub(super) fn money_market_day_count(resolver: &Resolver) -> Option<Warning> {
 
 /// A coupon that names an index but does not gear it, or that pays nothing at all.
 pub(super) fn idle_coupon(sheet: &TermSheet) -> Option<Warning> {
-    let coupon = sheet.payoff.coupon().filter(|coupon| coupon.gearing.is_none())?;
+    let coupon = sheet
+        .payoff
+        .coupon()
+        .filter(|coupon| coupon.gearing.is_none())?;
     let pays_nothing = coupon.fixed.is_none()
         && coupon.snowball.is_none()
         && coupon.floor.is_none()
         && coupon.ratchet.is_none();
     (pays_nothing || coupon.index.is_some()).then(|| {
-        Warning::new(Code::TermUnused, "without a `gearing`, its coupon pays nothing of the index")
+        Warning::new(
+            Code::TermUnused,
+            "without a `gearing`, its coupon pays nothing of the index",
+        )
     })
 }

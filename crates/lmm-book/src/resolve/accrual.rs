@@ -53,7 +53,11 @@ impl Accrual {
         let period = Period::new(self.start.time, self.end.time)
             .with_fixing(self.fixing.time)
             .with_accrual(self.accrual);
-        if self.is_compounded { period.compounded() } else { period }
+        if self.is_compounded {
+            period.compounded()
+        } else {
+            period
+        }
     }
 
     /// The period as a product takes it, without any past fixing.
@@ -79,14 +83,19 @@ pub(super) fn undated_leg(
         let time = tenor.dates().nth(tenor.date_index("", day.time).ok()?)?;
         Some(Day { time, ..day })
     };
-    let default_stub =
-        if on_model_date(start).is_some() { Stub::ShortLast } else { Stub::ShortFirst };
+    let default_stub = if on_model_date(start).is_some() {
+        Stub::ShortLast
+    } else {
+        Stub::ShortFirst
+    };
     let start = on_model_date(start).unwrap_or(start);
     let end = on_model_date(end).unwrap_or(end);
 
     let length = frequency.or_else(|| common_length(tenor));
-    let inner_dates: Vec<f64> =
-        tenor.dates().filter(|&date| start.time < date && date < end.time).collect();
+    let inner_dates: Vec<f64> = tenor
+        .dates()
+        .filter(|&date| start.time < date && date < end.time)
+        .collect();
     // A positive count rolls forward from the start, and a negative one back from the end.
     let rolled = |count: i32| {
         let skipped = (count.unsigned_abs() as usize).saturating_sub(1);
@@ -94,11 +103,18 @@ pub(super) fn undated_leg(
             Some(length) if count > 0 => start.time + length * f64::from(count),
             Some(length) => end.time + length * f64::from(count),
             None if count > 0 => inner_dates.get(skipped).copied().unwrap_or(end.time),
-            None => inner_dates.iter().rev().nth(skipped).copied().unwrap_or(start.time),
+            None => inner_dates
+                .iter()
+                .rev()
+                .nth(skipped)
+                .copied()
+                .unwrap_or(start.time),
         };
         Ok(on_model_date(time.into()).unwrap_or(time.into()))
     };
-    let days = stub.unwrap_or(default_stub).schedule(start, end, |day| day.time, rolled)?;
+    let days = stub
+        .unwrap_or(default_stub)
+        .schedule(start, end, |day| day.time, rolled)?;
     Ok(days
         .windows(2)
         .map(|ends| Accrual::undated(ends[0], ends[1], tenor.is_compounded()))

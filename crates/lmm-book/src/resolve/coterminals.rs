@@ -45,8 +45,11 @@ impl Resolver<'_> {
         let swap = self.underlying(&terms.swap)?;
         let dates = self.bermudan_dates(terms)?;
         let end = self.last_period().end.time;
-        let to_come =
-            self.exercises.iter().zip(dates).filter(|(exercise, _)| exercise.notice.time > 0.0);
+        let to_come = self
+            .exercises
+            .iter()
+            .zip(dates)
+            .filter(|(exercise, _)| exercise.notice.time > 0.0);
         let coterminals = to_come.map(|(exercise, date)| Coterminal {
             expiry: exercise.notice.time,
             tenor: end - exercise.start.time,

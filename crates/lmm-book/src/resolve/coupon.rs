@@ -99,8 +99,10 @@ impl Resolver<'_> {
         if end
             > tenor.horizon() + ROUNDING_OF_PERIODS * self.model.period_length() + Tenor::SAME_TIME
         {
-            let reason =
-                format!("the first swap would end past the model's horizon, {}", tenor.horizon());
+            let reason = format!(
+                "the first swap would end past the model's horizon, {}",
+                tenor.horizon()
+            );
             return Err(Error::invalid_term(term, reason));
         }
         let count = tenor.position(end) - tenor.position(start);

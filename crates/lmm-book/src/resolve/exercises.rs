@@ -30,7 +30,9 @@ impl Exercise {
 
 impl Resolver<'_> {
     pub(super) fn listed_exercise_days(&self, list: &[When]) -> Result<Vec<Day>, Error> {
-        list.iter().map(|&when| self.timing.day(when, "exercise")).collect()
+        list.iter()
+            .map(|&when| self.timing.day(when, "exercise"))
+            .collect()
     }
 
     /// Each start of a period from this time on. With two legs, both must start a period then.
@@ -55,7 +57,11 @@ impl Resolver<'_> {
         notice: Option<Notice>,
     ) -> Result<Exercise, Error> {
         let latest = self.timing.last_notice_day(notice, start)?;
-        let notice = if day.time < latest.time - Tenor::SAME_TIME { day } else { latest };
+        let notice = if day.time < latest.time - Tenor::SAME_TIME {
+            day
+        } else {
+            latest
+        };
         Ok(Exercise { notice, start })
     }
 
@@ -68,8 +74,16 @@ impl Resolver<'_> {
         notice: Option<Notice>,
     ) -> Result<Vec<ExerciseDate>, Error> {
         let is_exotic_swap = self.sheet.payoff.legs() == Legs::CouponAndFunding;
-        let leg = if is_exotic_swap { WhichLeg::Coupon } else { WhichLeg::Floating };
-        let starts: Vec<Day> = self.periods_of(leg).iter().map(|period| period.start).collect();
+        let leg = if is_exotic_swap {
+            WhichLeg::Coupon
+        } else {
+            WhichLeg::Floating
+        };
+        let starts: Vec<Day> = self
+            .periods_of(leg)
+            .iter()
+            .map(|period| period.start)
+            .collect();
         let refusal = || {
             Error::invalid(format!(
                 "`{term}` needs one or more dates, none of them after the start of the last period"
@@ -108,7 +122,13 @@ impl Resolver<'_> {
             .fixed
             .iter()
             .find(|period| period.start.time < start.time && start.time < period.end.time)?;
-        Some(self.timing.convention()?.fixed.day_count.between(start.date?, period.end.date?))
+        Some(
+            self.timing
+                .convention()?
+                .fixed
+                .day_count
+                .between(start.date?, period.end.date?),
+        )
     }
 
     /// The number of the exercise date that has been used, if one has.
@@ -144,7 +164,11 @@ impl Resolver<'_> {
     pub(super) fn exercised_model_periods(&self) -> Option<Vec<usize>> {
         self.model_periods()?;
         let period = |exercise: &Exercise| {
-            let period = self.model.tenor().date_index("", exercise.notice.time).ok()?;
+            let period = self
+                .model
+                .tenor()
+                .date_index("", exercise.notice.time)
+                .ok()?;
             (exercise.notice.time == exercise.start.time).then_some(period)
         };
         self.exercises.iter().map(period).collect()

@@ -54,7 +54,11 @@ impl TermSheet {
         let mut resolver = Resolver::new(self, market, model)?;
         let trade = resolver.trade()?;
         let warnings = crate::remarks::of_trade(&resolver, &trade, None);
-        Ok(Resolved { trade, terms: resolver.terms, warnings })
+        Ok(Resolved {
+            trade,
+            terms: resolver.terms,
+            warnings,
+        })
     }
 
     /// The trade with its [unknown](TradeTerms::unknown) at a level.
@@ -68,7 +72,10 @@ impl TermSheet {
     pub fn schedule(&self, market: &Market, model: &Model) -> Result<TradeSchedule, Error> {
         let mut resolver = Resolver::new(self, market, model)?;
         resolver.trade()?;
-        Ok(TradeSchedule { id: self.id.clone(), rows: resolver.rows() })
+        Ok(TradeSchedule {
+            id: self.id.clone(),
+            rows: resolver.rows(),
+        })
     }
 
     /// The option of a European swaption's sheet, as a fit takes it.
@@ -88,7 +95,10 @@ impl TermSheet {
         };
         let mut resolver = Resolver::new(self, market, model)?;
         let index = resolver.index(terms.index, "index")?;
-        let swap = resolver.swap(&SwapTerms::new(terms.strike.clone(), side), ParStrike::OfSwap)?;
+        let swap = resolver.swap(
+            &SwapTerms::new(terms.strike.clone(), side),
+            ParStrike::OfSwap,
+        )?;
         Ok(IndexCap::new(Cap::from(swap), index))
     }
 }

@@ -58,7 +58,11 @@ impl Resolver<'_> {
             (Some(exercised), Some(periods)) => exercised == [periods.start],
             _ => false,
         };
-        Ok(if expires_at_its_start { swaption } else { swaption.with_expiry(expiry) })
+        Ok(if expires_at_its_start {
+            swaption
+        } else {
+            swaption.with_expiry(expiry)
+        })
     }
 
     pub(super) fn swaption(&mut self, terms: &SwaptionTerms) -> Result<Trade, Error> {
@@ -66,13 +70,13 @@ impl Resolver<'_> {
         let swaption = self.european_at(terms, expiry)?;
         let notice = self.exercises[0].notice;
         match self.used_exercise(terms.exercised)? {
-            Some(_) if terms.settlement != Settlement::Physical => {
-                self.expired(format!("it was exercised on {notice} for cash, which is not counted"))
-            }
+            Some(_) if terms.settlement != Settlement::Physical => self.expired(format!(
+                "it was exercised on {notice} for cash, which is not counted"
+            )),
             Some(_) => self.entered_swap(&terms.swap, expiry),
-            None if notice.time < 0.0 => {
-                self.expired(format!("it expired on {notice}, and is not marked as `exercised`"))
-            }
+            None if notice.time < 0.0 => self.expired(format!(
+                "it expired on {notice}, and is not marked as `exercised`"
+            )),
             None => self.checked(swaption),
         }
     }
@@ -97,7 +101,11 @@ impl Resolver<'_> {
                 self.entered_swap(&terms.swap, dates[exercise])
             };
         }
-        if self.exercises.iter().all(|exercise| exercise.notice.time < 0.0) {
+        if self
+            .exercises
+            .iter()
+            .all(|exercise| exercise.notice.time < 0.0)
+        {
             return self.expired(
                 "all of its exercise dates have passed, and it is not marked as `exercised`",
             );

@@ -70,7 +70,10 @@ impl<'a> Resolver<'a> {
             fixed,
             exercises: Vec::new(),
             level: None,
-            terms: TradeTerms { netting_set: sheet.netting_set.clone(), ..TradeTerms::default() },
+            terms: TradeTerms {
+                netting_set: sheet.netting_set.clone(),
+                ..TradeTerms::default()
+            },
             warnings,
         })
     }
@@ -90,15 +93,18 @@ impl<'a> Resolver<'a> {
             return Ok(Some(self.timing.maturity()?).filter(|day| day.time < 0.0));
         }
         let last_periods = self.floating.last().into_iter().chain(self.fixed.last());
-        let last =
-            last_periods.map(|period| period.payment).max_by(|a, b| a.time.total_cmp(&b.time));
+        let last = last_periods
+            .map(|period| period.payment)
+            .max_by(|a, b| a.time.total_cmp(&b.time));
         Ok(last.filter(|day| day.time <= 0.0))
     }
 
     /// A list of notionals is reported as the largest of them.
     fn largest_notional(&self) -> f64 {
         let notionals = self.sheet.notional.values().iter().copied();
-        notionals.max_by(|a, b| a.abs().total_cmp(&b.abs())).unwrap_or(0.0)
+        notionals
+            .max_by(|a, b| a.abs().total_cmp(&b.abs()))
+            .unwrap_or(0.0)
     }
 
     /// Each period's share of the largest notional.
@@ -107,8 +113,20 @@ impl<'a> Resolver<'a> {
             return 1.0.into();
         }
         let largest = self.largest_notional();
-        let share = |notional: &f64| if largest == 0.0 { 1.0 } else { notional / largest };
-        self.sheet.notional.values().iter().map(share).collect::<Vec<f64>>().into()
+        let share = |notional: &f64| {
+            if largest == 0.0 {
+                1.0
+            } else {
+                notional / largest
+            }
+        };
+        self.sheet
+            .notional
+            .values()
+            .iter()
+            .map(share)
+            .collect::<Vec<f64>>()
+            .into()
     }
 
     pub fn last_period(&self) -> &Accrual {
@@ -121,12 +139,14 @@ impl<'a> Resolver<'a> {
 
     /// The product as a trade on a notional of one, checked against the model.
     pub(super) fn checked(&self, product: impl Product) -> Result<Trade, Error> {
-        Trade::new(&self.sheet.id, product).resolve(self.model).map_err(|cause| match cause {
-            lmm_products::Error::MissingFixing { .. } => {
-                Fault::HasNoPast(self.floating[0].start).into()
-            }
-            cause => cause.into(),
-        })
+        Trade::new(&self.sheet.id, product)
+            .resolve(self.model)
+            .map_err(|cause| match cause {
+                lmm_products::Error::MissingFixing { .. } => {
+                    Fault::HasNoPast(self.floating[0].start).into()
+                }
+                cause => cause.into(),
+            })
     }
 
     /// A trade that is worth nothing, with the reason as a warning.
@@ -141,8 +161,10 @@ impl<'a> Resolver<'a> {
         if let Some(other) = self.terms.unknown.replace(unknown)
             && other.key != unknown.key
         {
-            let reason =
-                format!("only one of `{}` and `{}` can be solved for", other.key, unknown.key);
+            let reason = format!(
+                "only one of `{}` and `{}` can be solved for",
+                other.key, unknown.key
+            );
             return Err(Error::invalid(reason));
         }
         Ok(self.level.unwrap_or(unknown.start))
@@ -179,11 +201,19 @@ impl<'a> Resolver<'a> {
 
     /// The numbers that the margin of the floating leg stands for.
     pub(super) fn margin(&mut self, margin: &Levels) -> Result<PerPeriod, Error> {
-        self.numbers(margin, self.floating.len(), Unknown::rate("margin", 0.0, 0.0))
+        self.numbers(
+            margin,
+            self.floating.len(),
+            Unknown::rate("margin", 0.0, 0.0),
+        )
     }
 
     pub(super) fn periods_of(&self, leg: WhichLeg) -> &[Accrual] {
-        if leg == WhichLeg::Coupon && !self.fixed.is_empty() { &self.fixed } else { &self.floating }
+        if leg == WhichLeg::Coupon && !self.fixed.is_empty() {
+            &self.fixed
+        } else {
+            &self.floating
+        }
     }
 
     /// The numbers of the model's own periods, if the trade has just those.
@@ -192,10 +222,18 @@ impl<'a> Resolver<'a> {
             return None;
         }
         let tenor = self.model.tenor();
-        let range =
-            tenor.span(self.floating.first()?.start.time, self.floating.last()?.end.time).ok()?;
+        let range = tenor
+            .span(
+                self.floating.first()?.start.time,
+                self.floating.last()?.end.time,
+            )
+            .ok()?;
         let of_model = tenor.periods()[range.clone()].iter().copied();
-        self.floating.iter().map(Accrual::period).eq(of_model).then_some(range)
+        self.floating
+            .iter()
+            .map(Accrual::period)
+            .eq(of_model)
+            .then_some(range)
     }
 
     pub(super) fn floating_leg(&self) -> Result<Leg, Error> {
@@ -205,16 +243,26 @@ impl<'a> Resolver<'a> {
     /// A leg of rates that are observed in this way.
     pub(super) fn leg(&self, which: WhichLeg, observation: Observation) -> Result<Leg, Error> {
         let periods = self.periods_of(which);
-        let (Some(index), Some(convention), Some(rules)) =
-            (self.market.index(), self.timing.convention(), self.timing.rules())
-        else {
+        let (Some(index), Some(convention), Some(rules)) = (
+            self.market.index(),
+            self.timing.convention(),
+            self.timing.rules(),
+        ) else {
             return Ok(match self.model_periods() {
                 Some(range) => range.into(),
-                None => periods.iter().map(Accrual::leg_period).collect::<Vec<LegPeriod>>().into(),
+                None => periods
+                    .iter()
+                    .map(Accrual::leg_period)
+                    .collect::<Vec<LegPeriod>>()
+                    .into(),
             });
         };
         let dates: Vec<_> = periods.iter().filter_map(|period| period.dates).collect();
-        let rules = if which == WhichLeg::Coupon { rules.fixed } else { rules.floating };
+        let rules = if which == WhichLeg::Coupon {
+            rules.fixed
+        } else {
+            rules.floating
+        };
         let form = observation.form(convention.is_compounded);
         Ok(observation.complete(Leg::dated(index, (convention, rules), &dates, form)?))
     }

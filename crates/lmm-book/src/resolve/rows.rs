@@ -23,7 +23,11 @@ impl Resolver<'_> {
     pub(super) fn rows(&self) -> Vec<ScheduleRow> {
         if self.sheet.payoff.legs() == Legs::None {
             let payment = self.timing.maturity().ok().map(Into::into);
-            return vec![ScheduleRow { leg: "payment", payment, ..ScheduleRow::default() }];
+            return vec![ScheduleRow {
+                leg: "payment",
+                payment,
+                ..ScheduleRow::default()
+            }];
         }
         let rates = self
             .floating_leg()
@@ -33,7 +37,11 @@ impl Resolver<'_> {
         let mut rows = Vec::new();
         for (period, rate) in self.floating.iter().zip(rates) {
             let fixing = self.fixing_of_term_rate(period).unwrap_or(period.fixing);
-            rows.push(ScheduleRow { fixing: Some(fixing.into()), rate, ..row("floating", period) });
+            rows.push(ScheduleRow {
+                fixing: Some(fixing.into()),
+                rate,
+                ..row("floating", period)
+            });
         }
         rows.extend(self.fixed.iter().map(|period| row("fixed", period)));
         rows.extend(self.exercises.iter().map(|exercise| ScheduleRow {
@@ -56,7 +64,11 @@ impl Resolver<'_> {
         if !observation.is_term_rate(convention.is_compounded) {
             return None;
         }
-        let start = if observation.is_in_arrears() { period.end } else { period.start };
+        let start = if observation.is_in_arrears() {
+            period.end
+        } else {
+            period.start
+        };
         Some(Day::new(today, convention.fixing_before(start.date?).ok()?))
     }
 }

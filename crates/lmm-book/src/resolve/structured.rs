@@ -34,7 +34,9 @@ impl Resolver<'_> {
         let swap = swap.with_margin(self.margin(&terms.margin)?)?;
         let swap = self.with_structure(swap, &terms.structure)?;
 
-        let Some(call) = &terms.structure.call else { return self.checked(swap) };
+        let Some(call) = &terms.structure.call else {
+            return self.checked(swap);
+        };
         let dates = self.exercise_on(call.term(), &self.call_days(call)?, call.notice)?;
         let is_callable_throughout =
             matches!(call.dates, CallDates::From(_)) && call.exercised == Exercised::No;
@@ -55,13 +57,17 @@ impl Resolver<'_> {
             NoteSpread::Given(spread) => spread,
             NoteSpread::FromPrice(price) => self.solve_for(Unknown::rate("spread", 0.0, price))?,
         };
-        let accretion =
-            self.number(terms.accretion, Unknown::rate("accretion", USUAL_RATE, PAR_OF_NOTE))?;
-        let note =
-            Note::new(self.leg(WhichLeg::Floating, self.sheet.coupon_observation())?, coupon)?
-                .with_redemption(terms.redemption)?
-                .with_accretion(accretion)?
-                .with_credit_spread(spread)?;
+        let accretion = self.number(
+            terms.accretion,
+            Unknown::rate("accretion", USUAL_RATE, PAR_OF_NOTE),
+        )?;
+        let note = Note::new(
+            self.leg(WhichLeg::Floating, self.sheet.coupon_observation())?,
+            coupon,
+        )?
+        .with_redemption(terms.redemption)?
+        .with_accretion(accretion)?
+        .with_credit_spread(spread)?;
         let note = self.with_structure(note, &terms.structure)?;
 
         let Some(call) = &terms.structure.call else {
@@ -74,7 +80,11 @@ impl Resolver<'_> {
             return self.checked(note);
         };
         self.set_calls_of_note(call)?;
-        let dates = self.exercises.iter().map(|exercise| exercise.date()).collect();
+        let dates = self
+            .exercises
+            .iter()
+            .map(|exercise| exercise.date())
+            .collect();
         let prices = terms.call_price.clone().unwrap_or(1.0.into());
         self.after_any_call(note.callable_on(dates, prices)?, call)
     }
@@ -113,8 +123,9 @@ impl Resolver<'_> {
                 .in_term("knock_out")?;
         }
         if let Some(terms) = structure.knock_in {
-            trade =
-                trade.with_knock_in(self.barrier(terms, "knock_in.index")?).in_term("knock_in")?;
+            trade = trade
+                .with_knock_in(self.barrier(terms, "knock_in.index")?)
+                .in_term("knock_in")?;
         }
         if let Some(owner) = structure.call.as_ref().and_then(|call| call.owner) {
             trade = trade.with_call_owner(owner);
@@ -123,8 +134,11 @@ impl Resolver<'_> {
     }
 
     fn barrier(&self, terms: BarrierTerms, index_term: &str) -> Result<Barrier, Error> {
-        let barrier =
-            if terms.is_upper { Barrier::above(terms.level) } else { Barrier::below(terms.level) };
+        let barrier = if terms.is_upper {
+            Barrier::above(terms.level)
+        } else {
+            Barrier::below(terms.level)
+        };
         Ok(barrier.on(self.index(terms.index, index_term)?))
     }
 
@@ -146,7 +160,9 @@ impl Resolver<'_> {
     where
         Structured<Kind>: Product,
     {
-        let Some(used) = self.used_exercise(call.exercised)? else { return self.checked(trade) };
+        let Some(used) = self.used_exercise(call.exercised)? else {
+            return self.checked(trade);
+        };
         let called_on = self.exercises[used].start;
         let is_still_owed = |period: &Accrual| {
             period.end.time <= called_on.time + Tenor::SAME_TIME && period.payment.time > 0.0

@@ -28,7 +28,11 @@ struct Unstruck {
 impl Resolver<'_> {
     pub(super) fn swap(&mut self, terms: &SwapTerms, par: ParStrike) -> Result<Swap, Error> {
         let margin = self.margin(&terms.margin)?;
-        let swap = Unstruck { leg: self.floating_leg()?, side: terms.side, margin };
+        let swap = Unstruck {
+            leg: self.floating_leg()?,
+            side: terms.side,
+            margin,
+        };
         let mut strike = match &terms.strike {
             Strike::Given(strikes) => match strikes.single() {
                 Some(strike) => strike,
@@ -50,21 +54,28 @@ impl Resolver<'_> {
             let fixed = self.fixed.iter().map(Accrual::leg_period).collect();
             Swap::with_fixed_leg(swap.leg.clone(), fixed, strike, swap.side)?
         };
-        Ok(plain.with_notionals(self.notional_shares())?.with_margin(swap.margin.clone())?)
+        Ok(plain
+            .with_notionals(self.notional_shares())?
+            .with_margin(swap.margin.clone())?)
     }
 
     /// The swap's par rate by formula. Without a formula, a search for par starts from the last forward.
     fn par_rate(&self, swap: &Unstruck, strike: &Strike) -> Result<f64, Error> {
         let value_at = |strike: f64| -> Result<Option<f64>, Error> {
             let trade = self.checked(self.struck(swap, strike.into())?)?;
-            Ok(trade.closed_form(self.model).or_else(|| trade.approximation(self.model)))
+            Ok(trade
+                .closed_form(self.model)
+                .or_else(|| trade.approximation(self.model)))
         };
         // A swap's value is linear in its strike, whatever its notionals.
         if let (Some(at_zero), Some(at_one)) = (value_at(0.0)?, value_at(1.0)?) {
             return Ok(at_zero / (at_zero - at_one));
         }
-        let last_forward =
-            swap.leg.forwards(self.model).ok().and_then(|mut forwards| forwards.pop()?);
+        let last_forward = swap
+            .leg
+            .forwards(self.model)
+            .ok()
+            .and_then(|mut forwards| forwards.pop()?);
         match last_forward {
             Some(forward) if *strike == Strike::Par => Ok(forward),
             _ => Err(Error::invalid_term(
@@ -85,6 +96,9 @@ impl Resolver<'_> {
             return Ok(true);
         }
         Ok(par == ParStrike::OfTrade
-            && self.checked(self.struck(swap, rate.into())?)?.closed_form(self.model).is_none())
+            && self
+                .checked(self.struck(swap, rate.into())?)?
+                .closed_form(self.model)
+                .is_none())
     }
 }

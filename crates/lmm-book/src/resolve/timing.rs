@@ -33,9 +33,16 @@ pub(super) struct Rules {
 
 /// A length of time as a schedule with a calendar needs it.
 pub(super) fn whole_tenor(length: Length, term: &str) -> Result<lmm_dates::Tenor, Error> {
-    let refusal =
-        || Error::invalid_term(term, format!("expected a tenor, such as \"6M\", found {length}"));
-    length.tenor().filter(|tenor| tenor.years() > 0.0).ok_or_else(refusal)
+    let refusal = || {
+        Error::invalid_term(
+            term,
+            format!("expected a tenor, such as \"6M\", found {length}"),
+        )
+    };
+    length
+        .tenor()
+        .filter(|tenor| tenor.years() > 0.0)
+        .ok_or_else(refusal)
 }
 
 fn departing_from(market: &Convention, dates: &Dates) -> Result<Convention, Error> {
@@ -109,7 +116,10 @@ impl<'a> Timing<'a> {
     pub(super) fn rules(&self) -> Option<Rules> {
         let convention = self.convention()?;
         if self.sheet.payoff.legs() == Legs::Swap {
-            return Some(Rules { floating: convention.floating, fixed: convention.fixed });
+            return Some(Rules {
+                floating: convention.floating,
+                fixed: convention.fixed,
+            });
         }
         let floating = convention.index_leg();
         let mut coupon = floating;
@@ -119,7 +129,10 @@ impl<'a> Timing<'a> {
         if self.sheet.dates.fixed_day_count.is_some() {
             coupon.day_count = convention.fixed.day_count;
         }
-        Some(Rules { floating, fixed: coupon })
+        Some(Rules {
+            floating,
+            fixed: coupon,
+        })
     }
 
     /// The start and the end under a convention, before they are adjusted for holidays.
@@ -134,9 +147,9 @@ impl<'a> Timing<'a> {
         };
         let end = match self.sheet.dates.end {
             End::At(when) => when.unadjusted(convention, today).in_term("end")?,
-            End::Tenor(length) => {
-                convention.rolled(start, whole_tenor(length, "tenor")?, 1).in_term("tenor")?
-            }
+            End::Tenor(length) => convention
+                .rolled(start, whole_tenor(length, "tenor")?, 1)
+                .in_term("tenor")?,
         };
         Ok((start, end))
     }
@@ -150,8 +163,9 @@ impl<'a> Timing<'a> {
                 Day::new(today, convention.adjust(end)?),
             ));
         }
-        let (when, term) =
-            self.stated_start()?.ok_or_else(|| Error::invalid("the key `start` is missing"))?;
+        let (when, term) = self
+            .stated_start()?
+            .ok_or_else(|| Error::invalid("the key `start` is missing"))?;
         let start = self.day(when, term)?;
         let end = match self.sheet.dates.end {
             End::At(when) => self.day(when, "end")?,
@@ -182,7 +196,11 @@ impl<'a> Timing<'a> {
         let has_two_legs = legs == Legs::Swap || rules.floating != rules.fixed;
         Ok(Periods {
             floating: leg(rules.floating)?,
-            fixed: if has_two_legs { leg(rules.fixed)? } else { Vec::new() },
+            fixed: if has_two_legs {
+                leg(rules.fixed)?
+            } else {
+                Vec::new()
+            },
         })
     }
 
@@ -193,7 +211,10 @@ impl<'a> Timing<'a> {
             )));
         }
         if end.time > horizon + Tenor::SAME_TIME {
-            let horizon = Day { time: horizon, date: end.date.and(self.clock.date_at(horizon)) };
+            let horizon = Day {
+                time: horizon,
+                date: end.date.and(self.clock.date_at(horizon)),
+            };
             return Err(Error::invalid(format!(
                 "`end` = {end} lies past the model's horizon, {horizon}"
             )));
@@ -212,7 +233,13 @@ impl<'a> Timing<'a> {
                     format!("expected a positive time, found {length}"),
                 ));
             }
-            Ok(undated_leg(tenor, start, end, frequency.map(Length::years), dates.stub)?)
+            Ok(undated_leg(
+                tenor,
+                start,
+                end,
+                frequency.map(Length::years),
+                dates.stub,
+            )?)
         };
         let floating = leg(dates.frequency, "frequency")?;
         let fixed = match dates.fixed_frequency {

@@ -24,7 +24,10 @@ pub(super) fn check_legs(sheet: &TermSheet) -> Result<(), Error> {
         ));
     }
     if sheet.payoff.legs() == Legs::None && sheet.notional.single().is_none() {
-        return Err(Error::invalid_term("notional", "expected a number, found a list"));
+        return Err(Error::invalid_term(
+            "notional",
+            "expected a number, found a list",
+        ));
     }
     Ok(())
 }
@@ -65,7 +68,11 @@ impl Reads {
                 reads.add(coupon.index.unwrap_or_default());
             }
         }
-        for barrier in payoff.structure().into_iter().flat_map(|structure| structure.barriers()) {
+        for barrier in payoff
+            .structure()
+            .into_iter()
+            .flat_map(|structure| structure.barriers())
+        {
             reads.add(barrier.index);
         }
         reads
@@ -96,9 +103,16 @@ impl Observer {
     /// Refuses a term that no leg uses, if whoever wrote it must expect another price. Otherwise returns a warning.
     /// `place` is where the term stands, such as `coupon.lookback`.
     fn object_to(self, term: &str, place: &str) -> Result<Warning, Error> {
-        let Reads { forward, swap_rate, range } = self.reads;
+        let Reads {
+            forward,
+            swap_rate,
+            range,
+        } = self.reads;
         let without_effect = |why: &str| {
-            Ok(Warning::new(Code::TermUnused, format!("its `{term}` has no effect{why}")))
+            Ok(Warning::new(
+                Code::TermUnused,
+                format!("its `{term}` has no effect{why}"),
+            ))
         };
         let reason = match term {
             "fixing_lag" if forward => "does not apply to a compounded rate",
@@ -125,7 +139,11 @@ pub(super) fn check_observations(
     sheet: &TermSheet,
     convention: Option<&Convention>,
 ) -> Result<Vec<Warning>, Error> {
-    let of_coupon = sheet.payoff.coupon().map(|coupon| coupon.observation).unwrap_or_default();
+    let of_coupon = sheet
+        .payoff
+        .coupon()
+        .map(|coupon| coupon.observation)
+        .unwrap_or_default();
     let Some(convention) = convention else {
         let given = sheet.observation.given_term().map(str::to_owned);
         return match given.or_else(|| of_coupon.given_term().map(|term| format!("coupon.{term}"))) {
@@ -172,9 +190,10 @@ pub(super) fn check_observations(
         });
     }
 
-    for (observation, place) in
-        [(sheet.observation, "observation_shift"), (of_coupon, "coupon.observation_shift")]
-    {
+    for (observation, place) in [
+        (sheet.observation, "observation_shift"),
+        (of_coupon, "coupon.observation_shift"),
+    ] {
         if observation.observation_shift == Some(true) && coupon.observation.lookback.is_none() {
             return Err(Error::invalid_term(place, "needs `lookback`"));
         }

@@ -31,11 +31,19 @@ impl Resolver<'_> {
                 let swap = self.swap(swap, ParStrike::Unknown)?;
                 self.checked(TriggerSwap::new(swap, *trigger)?)
             }
-            Payoff::BarrierCap { strike, barrier, knock } => {
+            Payoff::BarrierCap {
+                strike,
+                barrier,
+                knock,
+            } => {
                 let cap = self.swap_of_cap(strike, Side::Payer)?.into();
                 self.checked(BarrierCap::new(cap, *barrier, *knock)?)
             }
-            Payoff::AutoCap { strike, trigger, count } => {
+            Payoff::AutoCap {
+                strike,
+                trigger,
+                count,
+            } => {
                 let cap = self.swap_of_cap(strike, Side::Payer)?.into();
                 self.checked(AutoCap::new(cap, *trigger, *count)?)
             }

@@ -131,7 +131,10 @@ impl Dates {
 pub(super) fn first_given<const COUNT: usize>(
     terms: [(&'static str, bool); COUNT],
 ) -> Option<&'static str> {
-    terms.into_iter().find(|&(_, is_given)| is_given).map(|(name, _)| name)
+    terms
+        .into_iter()
+        .find(|&(_, is_given)| is_given)
+        .map(|(name, _)| name)
 }
 
 /// How long before an exercise has effect its owner must decide.

@@ -125,7 +125,10 @@ impl TermSheet {
     /// Sets the notional, or one for each period.
     #[must_use]
     pub fn with_notional(self, notional: impl Into<PerPeriod>) -> Self {
-        Self { notional: notional.into(), ..self }
+        Self {
+            notional: notional.into(),
+            ..self
+        }
     }
 
     /// Whether, without a convention, its periods would be those of the model.
@@ -136,9 +139,9 @@ impl TermSheet {
     /// How the rates of its coupon are fixed. Each term that the coupon leaves out is the sheet's.
     pub(crate) fn coupon_observation(&self) -> Observation {
         match self.payoff.coupon() {
-            Some(coupon) => {
-                coupon.observation.or_inherited(self.observation, coupon.range.is_some())
-            }
+            Some(coupon) => coupon
+                .observation
+                .or_inherited(self.observation, coupon.range.is_some()),
             None => self.observation,
         }
     }
@@ -196,7 +199,10 @@ impl Payoff {
             indices.extend(coupon.range.map(|range| range.index));
         }
         indices.extend(
-            self.structure().into_iter().flat_map(Structure::barriers).map(|barrier| barrier.index),
+            self.structure()
+                .into_iter()
+                .flat_map(Structure::barriers)
+                .map(|barrier| barrier.index),
         );
         indices
     }

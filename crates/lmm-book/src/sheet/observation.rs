@@ -72,7 +72,10 @@ impl Observation {
     }
 
     fn has_daily_terms(self) -> bool {
-        Self { fixing: None, ..self } != Self::default()
+        Self {
+            fixing: None,
+            ..self
+        } != Self::default()
     }
 
     pub(crate) fn is_in_arrears(self) -> bool {
@@ -108,6 +111,10 @@ impl Observation {
     /// Gives a leg what the form of its own rate cannot say.
     pub(crate) fn complete(self, leg: Leg) -> Leg {
         let leg = leg.with_range_lags(self.lookback.unwrap_or(0), self.lockout.unwrap_or(0));
-        if self.is_in_arrears() { leg.with_swap_rates_in_arrears() } else { leg }
+        if self.is_in_arrears() {
+            leg.with_swap_rates_in_arrears()
+        } else {
+            leg
+        }
     }
 }

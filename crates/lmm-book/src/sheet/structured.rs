@@ -37,12 +37,19 @@ pub struct CouponTerms {
 impl CouponTerms {
     /// A fixed rate.
     pub fn fixed(rate: impl Into<Levels>) -> Self {
-        Self { fixed: Some(rate.into()), ..Self::default() }
+        Self {
+            fixed: Some(rate.into()),
+            ..Self::default()
+        }
     }
 
     /// A multiple of an index.
     pub fn geared(gearing: impl Into<Levels>, index: IndexTerms) -> Self {
-        Self { gearing: Some(gearing.into()), index: Some(index), ..Self::default() }
+        Self {
+            gearing: Some(gearing.into()),
+            index: Some(index),
+            ..Self::default()
+        }
     }
 }
 
@@ -73,12 +80,20 @@ pub struct BarrierTerms {
 impl BarrierTerms {
     /// A barrier that is hit when an index fixes above a level.
     pub fn above(level: f64, index: IndexTerms) -> Self {
-        Self { level, is_upper: true, index }
+        Self {
+            level,
+            is_upper: true,
+            index,
+        }
     }
 
     /// A barrier that is hit when an index fixes below a level.
     pub fn below(level: f64, index: IndexTerms) -> Self {
-        Self { level, is_upper: false, index }
+        Self {
+            level,
+            is_upper: false,
+            index,
+        }
     }
 }
 
@@ -118,7 +133,12 @@ pub struct CallTerms {
 impl CallTerms {
     /// A call that has not been used.
     pub fn new(dates: CallDates) -> Self {
-        Self { dates, notice: None, owner: None, exercised: Exercised::No }
+        Self {
+            dates,
+            notice: None,
+            owner: None,
+            exercised: Exercised::No,
+        }
     }
 
     /// The name of the term that gives the dates.
@@ -149,13 +169,19 @@ pub struct Structure {
 impl Structure {
     /// A coupon that is paid until the trade's end.
     pub fn new(coupon: CouponTerms) -> Self {
-        Self { coupon: Some(coupon), ..Self::default() }
+        Self {
+            coupon: Some(coupon),
+            ..Self::default()
+        }
     }
 
     /// Adds the right to end it early.
     #[must_use]
     pub fn with_call(self, call: CallTerms) -> Self {
-        Self { call: Some(call), ..self }
+        Self {
+            call: Some(call),
+            ..self
+        }
     }
 
     pub(crate) fn barriers(&self) -> impl Iterator<Item = BarrierTerms> {
@@ -176,7 +202,10 @@ pub struct ExoticSwapTerms {
 impl ExoticSwapTerms {
     /// A swap with no margin.
     pub fn new(structure: Structure) -> Self {
-        Self { structure, margin: 0.0.into() }
+        Self {
+            structure,
+            margin: 0.0.into(),
+        }
     }
 }
 

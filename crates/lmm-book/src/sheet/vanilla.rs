@@ -20,7 +20,11 @@ pub struct SwapTerms {
 impl SwapTerms {
     /// A swap with no margin.
     pub fn new(strike: impl Into<Strike>, side: Side) -> Self {
-        Self { strike: strike.into(), side, margin: 0.0.into() }
+        Self {
+            strike: strike.into(),
+            side,
+            margin: 0.0.into(),
+        }
     }
 }
 
@@ -39,7 +43,11 @@ pub struct CapTerms {
 impl CapTerms {
     /// Options on the market's index.
     pub fn new(strike: impl Into<Strike>) -> Self {
-        Self { strike: strike.into(), index: IndexTerms::Forward, first_caplet: None }
+        Self {
+            strike: strike.into(),
+            index: IndexTerms::Forward,
+            first_caplet: None,
+        }
     }
 }
 

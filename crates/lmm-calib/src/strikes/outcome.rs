@@ -100,10 +100,15 @@ struct Values {
 fn arbitrages(fits: &[StrikeFit], values: &[Values]) -> Vec<usize> {
     let mut order: Vec<usize> = (0..fits.len()).collect();
     let key = |&own: &usize| (fits[own].expiry, fits[own].tenor, fits[own].strike);
-    order.sort_by(|a, b| key(a).partial_cmp(&key(b)).unwrap_or(std::cmp::Ordering::Equal));
+    order.sort_by(|a, b| {
+        key(a)
+            .partial_cmp(&key(b))
+            .unwrap_or(std::cmp::Ordering::Equal)
+    });
     order.dedup_by_key(|own| key(own));
-    let (mut flagged, gap) =
-        (Vec::new(), |low: usize, high: usize| fits[high].strike - fits[low].strike);
+    let (mut flagged, gap) = (Vec::new(), |low: usize, high: usize| {
+        fits[high].strike - fits[low].strike
+    });
     for smile in order.chunk_by(|a, b| (key(a).0, key(a).1) == (key(b).0, key(b).1)) {
         for pair in smile.windows(2) {
             let fall = values[pair[0]].call - values[pair[1]].call;
@@ -120,7 +125,12 @@ fn arbitrages(fits: &[StrikeFit], values: &[Values]) -> Vec<usize> {
             flagged.extend((values[middle].call > chord + ROUNDING).then_some(middle));
         }
     }
-    let caps = || order.iter().copied().filter(|&own| fits[own].tenor.is_none());
+    let caps = || {
+        order
+            .iter()
+            .copied()
+            .filter(|&own| fits[own].tenor.is_none())
+    };
     let is_cheaper = |&own: &usize| {
         let shorter = caps().rfind(|&other| {
             fits[other].strike == fits[own].strike && fits[other].expiry < fits[own].expiry

@@ -19,7 +19,11 @@ pub struct SpreadQuote {
 impl SpreadQuote {
     /// The price is on a notional of one, and the name stands for it in results.
     pub fn new(name: impl Into<String>, option: IndexCap, price: f64) -> Self {
-        Self { name: name.into(), option, price }
+        Self {
+            name: name.into(),
+            option,
+            price,
+        }
     }
 }
 
@@ -52,9 +56,15 @@ impl From<Quote> for StrikeQuote {
     fn from(quote: Quote) -> Self {
         match quote {
             Quote::Swaption(quote) => Self::Swaption(quote),
-            Quote::Caplet { period, fixing, volatility } => {
-                Self::Caplet { period, fixing, volatility }
-            }
+            Quote::Caplet {
+                period,
+                fixing,
+                volatility,
+            } => Self::Caplet {
+                period,
+                fixing,
+                volatility,
+            },
         }
     }
 }
@@ -63,9 +73,16 @@ impl fmt::Display for StrikeQuote {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Swaption(quote) => quote.fmt(f),
-            &Self::Caplet { period, fixing, volatility } => {
-                Quote::Caplet { period, fixing, volatility }.fmt(f)
+            &Self::Caplet {
+                period,
+                fixing,
+                volatility,
+            } => Quote::Caplet {
+                period,
+                fixing,
+                volatility,
             }
+            .fmt(f),
             Self::Cap(quote) => quote.fmt(f),
             Self::Spread(quote) => f.write_str(&quote.name),
         }

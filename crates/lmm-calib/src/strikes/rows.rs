@@ -45,7 +45,11 @@ impl StrikeRows {
         );
         let freeze = |rate: &super::strips::Rate| {
             let ((mean, projection), first) = (rate.projection(model), rate.local.first());
-            let power = if smile.is_some() { 0.0 } else { model.dynamics().power() };
+            let power = if smile.is_some() {
+                0.0
+            } else {
+                model.dynamics().power()
+            };
             let exposures = rate
                 .local
                 .gradient()
@@ -126,8 +130,10 @@ impl StrikeRows {
                     variance: variance.max(0.0),
                 })
                 .collect();
-            let (count, knots) =
-                (stretches.len(), smile.map_or(&[][..], |smile| smile.skews(point.values)));
+            let (count, knots) = (
+                stretches.len(),
+                smile.map_or(&[][..], |smile| smile.skews(point.values)),
+            );
             let skew = frozen.skew
                 + frozen
                     .of_knots
@@ -135,8 +141,13 @@ impl StrikeRows {
                     .zip(knots)
                     .map(|(weight, skew)| weight * skew)
                     .sum::<f64>();
-            let law =
-                Smile::new(variance, skew, stretches, rate.reach(frozen.mean), Precision::Fit);
+            let law = Smile::new(
+                variance,
+                skew,
+                stretches,
+                rate.reach(frozen.mean),
+                Precision::Fit,
+            );
             let found: Vec<_> = rate
                 .options
                 .iter()
@@ -148,17 +159,26 @@ impl StrikeRows {
             .dot(&in_variances);
             for (option, mut slopes) in found.iter().zip(slopes.rows_mut()) {
                 let Some(smile) = smile else { break };
-                frozen.of_knots.iter().zip(smile.first..).for_each(|(weight, knot)| {
-                    slopes[knot] = weight * option.in_parameters[count + 2]
-                });
+                frozen
+                    .of_knots
+                    .iter()
+                    .zip(smile.first..)
+                    .for_each(|(weight, knot)| {
+                        slopes[knot] = weight * option.in_parameters[count + 2]
+                    });
                 slopes
                     .slice_mut(s![smile.first + smile.knots()..smile.first + smile.len()])
                     .assign(&option.in_parameters.slice(s![count..count + 2]));
             }
             (found.iter().map(|option| option.value).collect(), slopes)
         };
-        let prices: Vec<(Vec<f64>, Array2<f64>)> =
-            self.strips.rates.iter().zip(&self.frozen).map(price).collect();
+        let prices: Vec<(Vec<f64>, Array2<f64>)> = self
+            .strips
+            .rates
+            .iter()
+            .zip(&self.frozen)
+            .map(price)
+            .collect();
         let row = |(strip, &(aim, unit)): (&super::strips::Strip, &(f64, f64))| {
             let (mut error, mut slopes) = (-unit * aim, Array1::zeros(point.values.len()));
             for &(rate, option, annuity) in &strip.terms {

@@ -47,23 +47,38 @@ pub(crate) struct Strips {
 impl Rate {
     /// Its mean, and its law about that.
     pub fn projection(&self, model: &Model) -> (f64, Projection) {
-        let convexity =
-            self.payment.map_or(0.0, |payment| self.local.convexity(model, self.until, payment));
-        (self.forward + convexity, self.local.projection(model, self.until))
+        let convexity = self.payment.map_or(0.0, |payment| {
+            self.local.convexity(model, self.until, payment)
+        });
+        (
+            self.forward + convexity,
+            self.local.projection(model, self.until),
+        )
     }
 
     pub fn reach(&self, mean: f64) -> f64 {
-        self.options.iter().map(|option| (option.1 - mean).abs()).fold(0.0, f64::max)
+        self.options
+            .iter()
+            .map(|option| (option.1 - mean).abs())
+            .fold(0.0, f64::max)
     }
 
     /// The mean payoff of each of its options.
     fn prices(&self, model: &Model) -> Result<Vec<f64>, lmm_core::Error> {
         if let Some(law) = self.marginal.filter(|_| model.variance().is_none()) {
-            return self.options.iter().map(|&(kind, strike)| law.option(strike, kind)).collect();
+            return self
+                .options
+                .iter()
+                .map(|&(kind, strike)| law.option(strike, kind))
+                .collect();
         }
         let (mean, projection) = self.projection(model);
         let smile = projection.smile(self.reach(mean));
-        Ok(self.options.iter().map(|&(kind, strike)| smile.option(kind, strike - mean)).collect())
+        Ok(self
+            .options
+            .iter()
+            .map(|&(kind, strike)| smile.option(kind, strike - mean))
+            .collect())
     }
 }
 
@@ -74,7 +89,9 @@ impl Strips {
     ) -> Result<Self, Error> {
         let (mut all, mut annuities) = (Self::default(), HashMap::new());
         for quote in quotes {
-            let strip = all.strip(quote, model, &mut annuities).map_err(Error::in_quote(quote))?;
+            let strip = all
+                .strip(quote, model, &mut annuities)
+                .map_err(Error::in_quote(quote))?;
             all.strips.push(strip);
         }
         Ok(all)
@@ -91,8 +108,10 @@ impl Strips {
             StrikeQuote::Swaption(quote) => {
                 let key = [0, quote.expiry.to_bits(), quote.tenor.to_bits()];
                 if !self.numbers.contains_key(&key) {
-                    let rate =
-                        quote.swaption.frozen_rate(model).map_err(|cause| cause.to_string())?;
+                    let rate = quote
+                        .swaption
+                        .frozen_rate(model)
+                        .map_err(|cause| cause.to_string())?;
                     annuities.insert(self.rates.len(), rate.annuity);
                     let (until, years, forward) = (rate.until, rate.expiry, rate.law.forward);
                     self.rate(key, || Rate {
@@ -107,11 +126,17 @@ impl Strips {
                 }
                 let number = self.numbers[&key];
                 let forward = self.rates[number].forward;
-                (vec![(number, annuities[&number])], forward, quote.strike(forward))
+                (
+                    vec![(number, annuities[&number])],
+                    forward,
+                    quote.strike(forward),
+                )
             }
-            &StrikeQuote::Caplet { period, .. } => {
-                (vec![self.caplet(model, period)?], model.forwards()[period].rate(), None)
-            }
+            &StrikeQuote::Caplet { period, .. } => (
+                vec![self.caplet(model, period)?],
+                model.forwards()[period].rate(),
+                None,
+            ),
             StrikeQuote::Cap(cap) => {
                 let forward = model.par_rate(cap.periods(model)).map_err(
                     |_| "it needs an unfixed period, and must end by the model's horizon",
@@ -134,40 +159,59 @@ impl Strips {
         };
         let strike = strike.unwrap_or(at_the_money);
         let term = |(rate, annuity): (usize, f64)| {
-            let kind =
-                if strike < self.rates[rate].forward { OptionKind::Put } else { OptionKind::Call };
+            let kind = if strike < self.rates[rate].forward {
+                OptionKind::Put
+            } else {
+                OptionKind::Call
+            };
             (rate, self.option(rate, (kind, strike)), annuity)
         };
-        Ok(Strip { terms: rates.into_iter().map(term).collect(), strike, at_the_money })
+        Ok(Strip {
+            terms: rates.into_iter().map(term).collect(),
+            strike,
+            at_the_money,
+        })
     }
 
     fn spread(&mut self, options: Vec<IndexOption>) -> Strip {
         let (strike, at_the_money) = (options[0].strike, options[0].forward);
-        let term =
-            |IndexOption { kind, strike, annuity, forward, local, until, payment, .. }| {
-                let rate = self.rate(
-                    [
-                        1,
-                        until.to_bits(),
-                        forward.to_bits()
-                            ^ local
-                                .gradient()
-                                .iter()
-                                .fold(0, |sum: u64, slope| sum.rotate_left(7) ^ slope.to_bits()),
-                    ],
-                    || Rate {
-                        local: local.clone(),
-                        until,
-                        years: until,
+        let term = |IndexOption {
+                        kind,
+                        strike,
+                        annuity,
                         forward,
-                        marginal: None,
-                        payment: Some(payment),
-                        options: Vec::new(),
-                    },
-                );
-                (rate, self.option(rate, (kind, strike)), annuity)
-            };
-        Strip { terms: options.into_iter().map(term).collect(), strike, at_the_money }
+                        local,
+                        until,
+                        payment,
+                        ..
+                    }| {
+            let rate = self.rate(
+                [
+                    1,
+                    until.to_bits(),
+                    forward.to_bits()
+                        ^ local
+                            .gradient()
+                            .iter()
+                            .fold(0, |sum: u64, slope| sum.rotate_left(7) ^ slope.to_bits()),
+                ],
+                || Rate {
+                    local: local.clone(),
+                    until,
+                    years: until,
+                    forward,
+                    marginal: None,
+                    payment: Some(payment),
+                    options: Vec::new(),
+                },
+            );
+            (rate, self.option(rate, (kind, strike)), annuity)
+        };
+        Strip {
+            terms: options.into_iter().map(term).collect(),
+            strike,
+            at_the_money,
+        }
     }
 
     /// Its rate's number, and its annuity.
@@ -194,7 +238,10 @@ impl Strips {
             payment: None,
             options: Vec::new(),
         };
-        Ok((self.rate([2, period as u64, 0], new), forward.period().accrual() * forward.discount()))
+        Ok((
+            self.rate([2, period as u64, 0], new),
+            forward.period().accrual() * forward.discount(),
+        ))
     }
 
     fn rate(&mut self, key: [u64; 3], new: impl FnOnce() -> Rate) -> usize {
@@ -206,10 +253,13 @@ impl Strips {
 
     fn option(&mut self, rate: usize, option: (OptionKind, f64)) -> usize {
         let options = &mut self.rates[rate].options;
-        options.iter().position(|known| *known == option).unwrap_or_else(|| {
-            options.push(option);
-            options.len() - 1
-        })
+        options
+            .iter()
+            .position(|known| *known == option)
+            .unwrap_or_else(|| {
+                options.push(option);
+                options.len() - 1
+            })
     }
 
     /// A strip's price with one volatility on all of its options.
@@ -218,9 +268,15 @@ impl Strips {
             let (Rate { forward, years, .. }, (kind, strike)) =
                 (&self.rates[rate], self.rates[rate].options[option]);
             Ok(annuity
-                * Vanilla::new(kind, Underlying { forward: *forward, expiry: *years })?
-                    .with_strike(strike)?
-                    .price(volatility)?)
+                * Vanilla::new(
+                    kind,
+                    Underlying {
+                        forward: *forward,
+                        expiry: *years,
+                    },
+                )?
+                .with_strike(strike)?
+                .price(volatility)?)
         };
         self.strips[strip].terms.iter().map(value).sum()
     }
@@ -235,7 +291,9 @@ impl Strips {
     pub fn normal_volatility(&self, strip: usize, price: f64) -> f64 {
         // The logarithm is nearly straight where the price is not.
         let excess = |volatility: f64| (self.at_normal(strip, volatility).max(1e-300) / price).ln();
-        lmm_math::root_between([1e-5, 0.2], 1e-10, excess).filter(|_| price > 0.0).unwrap_or(0.0)
+        lmm_math::root_between([1e-5, 0.2], 1e-10, excess)
+            .filter(|_| price > 0.0)
+            .unwrap_or(0.0)
     }
 
     /// The market's price of a strip, its normal volatility, and the price of a basis point of that.
@@ -256,19 +314,28 @@ impl Strips {
                 ]);
             }
         };
-        let price = self.at_volatility(strip, volatility).map_err(Error::in_quote(quote))?;
+        let price = self
+            .at_volatility(strip, volatility)
+            .map_err(Error::in_quote(quote))?;
         let normal = if let VolQuote::Normal(normal) = volatility {
             normal.value()
         } else {
             self.normal_volatility(strip, price)
         };
-        Ok([price, normal, 10.0 * (self.at_normal(strip, normal + 0.1 * BASIS_POINT) - price)])
+        Ok([
+            price,
+            normal,
+            10.0 * (self.at_normal(strip, normal + 0.1 * BASIS_POINT) - price),
+        ])
     }
 
     /// Each strip's price in the model in which they were made.
     pub fn prices(&self, model: &Model) -> Result<Vec<f64>, Error> {
-        let prices: Vec<Vec<f64>> =
-            self.rates.iter().map(|rate| rate.prices(model)).collect::<Result<_, _>>()?;
+        let prices: Vec<Vec<f64>> = self
+            .rates
+            .iter()
+            .map(|rate| rate.prices(model))
+            .collect::<Result<_, _>>()?;
         Ok(self
             .strips
             .iter()

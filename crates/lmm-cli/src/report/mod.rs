@@ -34,7 +34,10 @@ pub struct Cell {
 
 impl From<String> for Cell {
     fn from(text: String) -> Self {
-        Self { text, ..Self::default() }
+        Self {
+            text,
+            ..Self::default()
+        }
     }
 }
 
@@ -42,19 +45,30 @@ impl Cell {
     pub fn shaded(text: String, value: f64, largest: f64) -> Self {
         Self {
             text,
-            share: if largest > 0.0 { (value / largest).clamp(-1.0, 1.0) } else { 0.0 },
+            share: if largest > 0.0 {
+                (value / largest).clamp(-1.0, 1.0)
+            } else {
+                0.0
+            },
             is_bar: false,
         }
     }
 
     pub fn bar(value: f64, largest: f64) -> Self {
-        Self { is_bar: true, ..Self::shaded(String::new(), value, largest) }
+        Self {
+            is_bar: true,
+            ..Self::shaded(String::new(), value, largest)
+        }
     }
 }
 
 impl Section {
     pub fn text(title: &str, text: String) -> Self {
-        Self { title: title.to_owned(), text, ..Self::default() }
+        Self {
+            title: title.to_owned(),
+            text,
+            ..Self::default()
+        }
     }
 
     pub fn table(
@@ -70,9 +84,14 @@ impl Section {
     }
 
     pub fn charts(title: &str, charts: impl IntoIterator<Item = Chart>) -> anyhow::Result<Self> {
-        let charts =
-            charts.into_iter().map(|chart| Figure::new([chart]).svg()).collect::<Result<_, _>>()?;
-        Ok(Self { charts, ..Self::text(title, String::new()) })
+        let charts = charts
+            .into_iter()
+            .map(|chart| Figure::new([chart]).svg())
+            .collect::<Result<_, _>>()?;
+        Ok(Self {
+            charts,
+            ..Self::text(title, String::new())
+        })
     }
 
     fn is_empty(&self) -> bool {
@@ -81,7 +100,9 @@ impl Section {
 }
 
 pub fn largest(values: impl IntoIterator<Item = f64>) -> f64 {
-    values.into_iter().fold(0.0, |largest, value| largest.max(value.abs()))
+    values
+        .into_iter()
+        .fold(0.0, |largest, value| largest.max(value.abs()))
 }
 
 /// Writes the page, if a file was named for it. The curves and the inputs follow the command's own sections.
@@ -96,8 +117,14 @@ pub fn save(
     if let Some(source) = source {
         let mut read = source.check();
         read.trades.truncate(MOST_ROWS);
-        sections.push(Section::charts("Curves", source.curves().iter().flat_map(curve::charts))?);
-        sections.push(Section::text("The inputs, as they were read", check::text(&read)));
+        sections.push(Section::charts(
+            "Curves",
+            source.curves().iter().flat_map(curve::charts),
+        )?);
+        sections.push(Section::text(
+            "The inputs, as they were read",
+            check::text(&read),
+        ));
     }
     sections.retain(|section| !section.is_empty());
     let context = minijinja::context! { title, warnings, sections };

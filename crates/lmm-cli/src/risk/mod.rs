@@ -39,24 +39,38 @@ pub fn run(arguments: &Risk) -> anyhow::Result<()> {
     let job = arguments.run.load()?;
     let report = lmm_pricer::risk_with_progress(&job, options, progress::bar())?;
     let listed = |list: fn(&lmm_pricer::InputsReport, bool) -> Vec<Section>| {
-        let all = report.inputs.iter().flat_map(|inputs| list(inputs, arguments.gamma));
+        let all = report
+            .inputs
+            .iter()
+            .flat_map(|inputs| list(inputs, arguments.gamma));
         all.filter(|section| job.has_volatility() || section.name != "vega")
             .collect::<Vec<Section>>()
     };
-    let trades =
-        report.trades.iter().filter_map(|trade| Some((trade.id.as_str(), trade.greeks.as_ref()?)));
-    let columns: Vec<Column> =
-        trades.chain(report.total.greeks.as_ref().map(|total| ("total", total))).collect();
+    let trades = report
+        .trades
+        .iter()
+        .filter_map(|trade| Some((trade.id.as_str(), trade.greeks.as_ref()?)));
+    let columns: Vec<Column> = trades
+        .chain(report.total.greeks.as_ref().map(|total| ("total", total)))
+        .collect();
     let shown = match columns.len() {
         2 => &columns[..1],
         ..=MOST_COLUMNS => &columns[..],
         _ => &columns[columns.len() - 1..],
     };
     let printed = output::print(arguments.run.json, &report, &report.warnings, || {
-        let tables = listed(if arguments.full { sections::full } else { sections::short })
+        let tables = listed(if arguments.full {
+            sections::full
+        } else {
+            sections::short
+        })
+        .into_iter()
+        .map(|section| table(&section, shown, &report));
+        [price::text(&report)]
             .into_iter()
-            .map(|section| table(&section, shown, &report));
-        [price::text(&report)].into_iter().chain(tables).collect::<Vec<String>>().join("\n\n")
+            .chain(tables)
+            .collect::<Vec<String>>()
+            .join("\n\n")
     });
     output::save_csv(arguments.csv.as_deref(), || {
         rows(&report, &listed(sections::full), &columns)
@@ -74,11 +88,17 @@ pub fn run(arguments: &Risk) -> anyhow::Result<()> {
         ("Risk", &report.warnings),
         job.source(),
         || {
-            let ladders = listed(if arguments.full { sections::full } else { sections::short });
+            let ladders = listed(if arguments.full {
+                sections::full
+            } else {
+                sections::short
+            });
             let ladders = ladders
                 .iter()
                 .filter_map(|section| Some(bars(section, report.total.greeks.as_ref()?)));
-            Ok(ladders.chain(crate::report::prices::sections(&report)?).collect())
+            Ok(ladders
+                .chain(crate::report::prices::sections(&report)?)
+                .collect())
         },
     )?;
     printed
@@ -86,14 +106,21 @@ pub fn run(arguments: &Risk) -> anyhow::Result<()> {
 
 /// The whole book's ladder, for the page.
 fn bars(section: &Section, total: &GreeksReport) -> crate::report::Section {
-    let (rows, value) =
-        (|| section.rows.iter().chain(&section.sum), |row: &Row| row.unit * row.of(&total.values));
-    let (most, places) = (largest(rows().map(value)), output::decimals(rows().map(value)));
+    let (rows, value) = (
+        || section.rows.iter().chain(&section.sum),
+        |row: &Row| row.unit * row.of(&total.values),
+    );
+    let (most, places) = (
+        largest(rows().map(value)),
+        output::decimals(rows().map(value)),
+    );
     let cells = |row: &Row| {
         let error = total
             .greeks_std_error
             .as_ref()
-            .map_or(String::new(), |errors| output::fixed(row.unit.abs() * row.of(errors), places));
+            .map_or(String::new(), |errors| {
+                output::fixed(row.unit.abs() * row.of(errors), places)
+            });
         vec![
             row.label.clone().into(),
             output::fixed(value(row), places).into(),
@@ -115,22 +142,36 @@ fn hedges<'a>(section: &Section, report: &'a Report) -> Vec<&'a HedgeReport> {
         "discount_par_delta" => "discount_curve",
         _ => "",
     };
-    report.hedge.iter().filter(|hedge| hedge.curve == curve).collect()
+    report
+        .hedge
+        .iter()
+        .filter(|hedge| hedge.curve == curve)
+        .collect()
 }
 
 fn table(section: &Section, columns: &[Column], report: &Report) -> String {
-    let (rows, hedges) = (|| section.rows.iter().chain(&section.sum), hedges(section, report));
+    let (rows, hedges) = (
+        || section.rows.iter().chain(&section.sum),
+        hedges(section, report),
+    );
     let places = output::decimals(
-        columns.iter().flat_map(|column| rows().map(|row| row.unit * row.of(&column.1.values))),
+        columns
+            .iter()
+            .flat_map(|column| rows().map(|row| row.unit * row.of(&column.1.values))),
     );
     let hedge_places = output::decimals(hedges.iter().map(|hedge| hedge.notional));
     let cells = |(number, row): (usize, &Row)| {
         let numbers = columns.iter().flat_map(|(_, greeks)| {
-            [row.unit * row.of(&greeks.values)]
-                .into_iter()
-                .chain(greeks.greeks_std_error.iter().map(|errors| row.unit.abs() * row.of(errors)))
+            [row.unit * row.of(&greeks.values)].into_iter().chain(
+                greeks
+                    .greeks_std_error
+                    .iter()
+                    .map(|errors| row.unit.abs() * row.of(errors)),
+            )
         });
-        let hedge = hedges.get(number).map(|hedge| output::fixed(hedge.notional, hedge_places));
+        let hedge = hedges
+            .get(number)
+            .map(|hedge| output::fixed(hedge.notional, hedge_places));
         [row.label.clone()]
             .into_iter()
             .chain(numbers.map(|number| output::fixed(number, places)))
@@ -138,7 +179,9 @@ fn table(section: &Section, columns: &[Column], report: &Report) -> String {
             .collect()
     };
     let titles = columns.iter().flat_map(|(id, greeks)| {
-        [*id].into_iter().chain(greeks.greeks_std_error.as_ref().map(|_| "±"))
+        [*id]
+            .into_iter()
+            .chain(greeks.greeks_std_error.as_ref().map(|_| "±"))
     });
     let header: Vec<&str> = [section.heading]
         .into_iter()
@@ -150,7 +193,9 @@ fn table(section: &Section, columns: &[Column], report: &Report) -> String {
 
 fn rows(report: &Report, sections: &[Section], columns: &[Column]) -> Vec<Vec<String>> {
     let mut rows = vec![
-        ["trade", "method", "greek", "input", "value", "std_error"].map(str::to_owned).to_vec(),
+        ["trade", "method", "greek", "input", "value", "std_error"]
+            .map(str::to_owned)
+            .to_vec(),
     ];
     let mut write =
         |(id, greeks): Column, name: &str, input: &str, (value, error): (f64, Option<f64>)| {
@@ -171,8 +216,9 @@ fn rows(report: &Report, sections: &[Section], columns: &[Column]) -> Vec<Vec<St
         .chain([(report.total.price, report.total.std_error)]);
     for (&column, price) in columns.iter().zip(prices) {
         write(column, "price", "", price);
-        for (section, row) in
-            sections.iter().flat_map(|section| section.rows.iter().map(move |row| (section, row)))
+        for (section, row) in sections
+            .iter()
+            .flat_map(|section| section.rows.iter().map(move |row| (section, row)))
         {
             write(
                 column,
@@ -180,7 +226,11 @@ fn rows(report: &Report, sections: &[Section], columns: &[Column]) -> Vec<Vec<St
                 &row.label,
                 (
                     row.of(&column.1.values),
-                    column.1.greeks_std_error.as_ref().map(|errors| row.of(errors)),
+                    column
+                        .1
+                        .greeks_std_error
+                        .as_ref()
+                        .map(|errors| row.of(errors)),
                 ),
             );
         }
@@ -199,14 +249,25 @@ fn rows(report: &Report, sections: &[Section], columns: &[Column]) -> Vec<Vec<St
 }
 
 fn chart(section: &Section, columns: &[Column]) -> Chart {
-    let title =
-        section.heading.trim_end_matches(" from").trim_end_matches(" to").trim_end_matches(" of");
+    let title = section
+        .heading
+        .trim_end_matches(" from")
+        .trim_end_matches(" to")
+        .trim_end_matches(" of");
     let mut rows = section.rows.clone();
     rows.sort_by(|a, b| a.time.total_cmp(&b.time));
     columns.iter().fold(
-        Chart::new(title, Axis::linear("years"), Axis::linear("change of price")),
+        Chart::new(
+            title,
+            Axis::linear("years"),
+            Axis::linear("change of price"),
+        ),
         |chart, (id, greeks)| {
-            chart.line(*id, rows.iter().map(|row| (row.time, row.unit * row.of(&greeks.values))))
+            chart.line(
+                *id,
+                rows.iter()
+                    .map(|row| (row.time, row.unit * row.of(&greeks.values))),
+            )
         },
     )
 }

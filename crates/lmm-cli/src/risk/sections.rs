@@ -35,17 +35,29 @@ impl Row {
 type Labels = Vec<(String, f64, f64)>;
 
 fn times(times: &[f64]) -> Labels {
-    times.iter().map(|&time| (format!("{time:.3}"), time, 1.0)).collect()
+    times
+        .iter()
+        .map(|&time| (format!("{time:.3}"), time, 1.0))
+        .collect()
 }
 
 fn named(names: &[String]) -> Labels {
-    names.iter().map(|name| (name.clone(), f64::NAN, 1.0)).collect()
+    names
+        .iter()
+        .map(|name| (name.clone(), f64::NAN, 1.0))
+        .collect()
 }
 
 fn instruments(names: &[InstrumentName]) -> Labels {
     names
         .iter()
-        .map(|name| (format!("{} {}", name.instrument, name.tenor), name.time, name.quote_per_rate))
+        .map(|name| {
+            (
+                format!("{} {}", name.instrument, name.tenor),
+                name.time,
+                name.quote_per_rate,
+            )
+        })
         .collect()
 }
 
@@ -56,12 +68,20 @@ fn quote(quote: &QuoteName) -> (String, f64, f64) {
         .into_iter()
         .chain(quote.strike.map(|strike| format!(" at {strike}")))
         .collect();
-    (format!("{} {:.3}{second}", quote.kind, quote.expiry), f64::NAN, 1.0)
+    (
+        format!("{} {:.3}{second}", quote.kind, quote.expiry),
+        f64::NAN,
+        1.0,
+    )
 }
 
 /// The rows of one list's buckets, the last of which is its sum.
 fn buckets(inputs: &InputsReport, greek: &str, unit: f64) -> Vec<Row> {
-    let own = inputs.buckets.iter().enumerate().filter(|(_, bucket)| bucket.greek == greek);
+    let own = inputs
+        .buckets
+        .iter()
+        .enumerate()
+        .filter(|(_, bucket)| bucket.greek == greek);
     own.map(|(position, bucket)| Row {
         label: bucket.name.clone(),
         time: f64::NAN,
@@ -112,9 +132,13 @@ pub fn full(inputs: &InputsReport, has_gamma: bool) -> Vec<Section> {
             instruments(&inputs.discount_par_delta),
             |own| &own.discount_par_delta,
         ),
-        section("delta", "delta, for 1bp of the forward from", bp, times(&inputs.delta), |own| {
-            &own.delta
-        }),
+        section(
+            "delta",
+            "delta, for 1bp of the forward from",
+            bp,
+            times(&inputs.delta),
+            |own| &own.delta,
+        ),
         section(
             "vega",
             "vega, for one point of the volatility to",
@@ -147,7 +171,12 @@ pub fn full(inputs: &InputsReport, has_gamma: bool) -> Vec<Section> {
             "local_vega",
             "local vega, for 1bp of the quote",
             bp,
-            inputs.quote_vega.iter().filter(|_| inputs.has_local_vega).map(quote).collect(),
+            inputs
+                .quote_vega
+                .iter()
+                .filter(|_| inputs.has_local_vega)
+                .map(quote)
+                .collect(),
             |own| &own.local_vega,
         ),
         section(
@@ -161,7 +190,9 @@ pub fn full(inputs: &InputsReport, has_gamma: bool) -> Vec<Section> {
             "theta",
             "theta",
             1.0 / 365.0,
-            named(&Vec::from_iter(inputs.has_theta.then(|| "one day".to_owned()))),
+            named(&Vec::from_iter(
+                inputs.has_theta.then(|| "one day".to_owned()),
+            )),
             |own| own.theta.as_slice(),
         ),
         section(
@@ -171,9 +202,17 @@ pub fn full(inputs: &InputsReport, has_gamma: bool) -> Vec<Section> {
             named(&inputs.bucket_gamma),
             |own| &own.bucket_gamma,
         ),
-        section("gamma", "gamma, for 1bp squared", bp * bp, parallel, |own| own.gamma.as_slice()),
+        section(
+            "gamma",
+            "gamma, for 1bp squared",
+            bp * bp,
+            parallel,
+            |own| own.gamma.as_slice(),
+        ),
     ];
-    all.into_iter().filter(|section| !section.rows.is_empty()).collect()
+    all.into_iter()
+        .filter(|section| !section.rows.is_empty())
+        .collect()
 }
 
 /// Quotes where there are any, and otherwise buckets.
@@ -181,16 +220,27 @@ pub fn short(inputs: &InputsReport, has_gamma: bool) -> Vec<Section> {
     let has_quotes = !inputs.par_delta.is_empty();
     let by_tenor = |section: Section, heading: &'static str| {
         let mut rows = buckets(inputs, section.name, section.rows[0].unit);
-        Some(Section { heading, sum: rows.pop(), rows, ..section })
+        Some(Section {
+            heading,
+            sum: rows.pop(),
+            rows,
+            ..section
+        })
     };
     let shortened = |section: Section| match section.name {
         "delta" if !has_quotes => by_tenor(section, "delta, for 1bp of the forwards in"),
-        "vega" => by_tenor(section, "vega, for one point of the volatilities that fix in"),
+        "vega" => by_tenor(
+            section,
+            "vega, for one point of the volatilities that fix in",
+        ),
         // Deltas in the forwards move both curves, but par deltas only one.
         "discount_delta" if has_quotes && inputs.discount_par_delta.is_empty() => Some(section),
         "quote_vega" if inputs.has_local_vega => None,
         "delta" | "curve_delta" | "discount_delta" => None,
         _ => Some(section),
     };
-    full(inputs, has_gamma).into_iter().filter_map(shortened).collect()
+    full(inputs, has_gamma)
+        .into_iter()
+        .filter_map(shortened)
+        .collect()
 }

@@ -61,23 +61,35 @@ impl ModelBuilder {
 
     /// Discounts on another curve. Each forward keeps today's spread over that curve's.
     pub fn discount_curve(self, curve: Curve) -> Self {
-        Self { discount_curve: Some(curve), ..self }
+        Self {
+            discount_curve: Some(curve),
+            ..self
+        }
     }
 
     /// Scales each unfixed forward's volatility so that its at-the-money caplet has this quote.
     pub fn scaled_to_caplets(self, quotes: Vec<VolQuote>) -> Self {
-        Self { caplets: Some(quotes), ..self }
+        Self {
+            caplets: Some(quotes),
+            ..self
+        }
     }
 
     /// Sets the correlation.
     pub fn correlation(self, correlation: Correlation) -> Self {
-        Self { correlation: Some(correlation), ..self }
+        Self {
+            correlation: Some(correlation),
+            ..self
+        }
     }
 
     /// Keeps the first principal components of the correlation of all unfixed forwards, and scales
     /// each forward back to its own variance.
     pub fn factors(self, factors: usize) -> Self {
-        Self { factors: Some(factors), ..self }
+        Self {
+            factors: Some(factors),
+            ..self
+        }
     }
 
     /// Chooses another way to get down to those factors.
@@ -87,24 +99,37 @@ impl ModelBuilder {
 
     /// Replaces the volatility, and drops any scaling to caplets.
     pub fn volatility(self, volatility: Volatility) -> Self {
-        Self { volatility, caplets: None, ..self }
+        Self {
+            volatility,
+            caplets: None,
+            ..self
+        }
     }
 
     /// Lets the engines [lay the model](Model::on_dates) on each trade's own dates. Without this, a trade between the
     /// model's dates is interpolated.
     pub fn own_dates(self) -> Self {
-        Self { has_own_dates: true, ..self }
+        Self {
+            has_own_dates: true,
+            ..self
+        }
     }
 
     /// Finds each trade's factors on the periods up to its own last date, so that its price does not depend on the horizon.
     pub fn open_horizon(self) -> Self {
-        Self { is_open: true, ..self }
+        Self {
+            is_open: true,
+            ..self
+        }
     }
 
     /// Finds the factors of an exponential correlation on these periods, in place of the model's own unfixed ones.
     /// Loadings are linear between their fixings.
     pub fn factors_on(self, periods: Vec<Period>) -> Self {
-        Self { factor_periods: Some(periods), ..self }
+        Self {
+            factor_periods: Some(periods),
+            ..self
+        }
     }
 
     /// The number of factors that was asked for, and how they are reached.
@@ -114,7 +139,10 @@ impl ModelBuilder {
 
     /// Lets forwards fall to minus this shift.
     pub fn shift(self, shift: impl Into<PerForward>) -> Self {
-        Self { shift: shift.into(), ..self }
+        Self {
+            shift: shift.into(),
+            ..self
+        }
     }
 
     /// Sets how the forwards' moves depend on their levels.
@@ -124,27 +152,40 @@ impl ModelBuilder {
 
     /// Stops each forward's absolute volatility from growing once the forward is above this rate. Only the scheme `pc` serves it.
     pub fn ceiling(self, ceiling: f64) -> Self {
-        Self { ceiling: Some(ceiling), ..self }
+        Self {
+            ceiling: Some(ceiling),
+            ..self
+        }
     }
 
     /// Takes away any [ceiling](ModelBuilder::ceiling).
     pub fn without_ceiling(self) -> Self {
-        Self { ceiling: None, ..self }
+        Self {
+            ceiling: None,
+            ..self
+        }
     }
 
     /// Multiplies every variance and covariance by a [stochastic one](crate::smile). An `eta` of zero is none.
     pub fn variance(self, variance: StochasticVariance) -> Self {
-        Self { variance: Some(variance).filter(|variance| variance.eta() > 0.0), ..self }
+        Self {
+            variance: Some(variance).filter(|variance| variance.eta() > 0.0),
+            ..self
+        }
     }
 
     /// Checks everything, and builds the model.
     pub fn build(self) -> Result<Model, Error> {
         let dynamics = self.dynamics.checked()?;
         let forwards = self.forwards(dynamics)?;
-        let mut warnings =
-            curve_warnings([Some(&self.curve), self.discount_curve.as_ref()], self.tenor.horizon());
+        let mut warnings = curve_warnings(
+            [Some(&self.curve), self.discount_curve.as_ref()],
+            self.tenor.horizon(),
+        );
         let fixed = self.tenor.unfixed_at(0.0).start;
-        let periods = self.factor_periods.unwrap_or_else(|| self.tenor.periods()[fixed..].to_vec());
+        let periods = self
+            .factor_periods
+            .unwrap_or_else(|| self.tenor.periods()[fixed..].to_vec());
         increasing("factors_on", periods.iter().map(Period::fixing))?;
         let factors = Factors {
             count: self.factors.unwrap_or(usize::MAX),
@@ -163,7 +204,12 @@ impl ModelBuilder {
         let has_caplets = self.caplets.is_some();
         if let Some(quotes) = self.caplets {
             covariance.is_set_by_caplets = true;
-            length("caplets", quotes.len(), forwards.len() - fixed, "unfixed forward")?;
+            length(
+                "caplets",
+                quotes.len(),
+                forwards.len() - fixed,
+                "unfixed forward",
+            )?;
             for (index, (forward, quote)) in forwards[fixed..].iter().zip(quotes).enumerate() {
                 covariance.scale_to(index, caplet_variance(forward, quote, dynamics)?)?;
             }
@@ -172,7 +218,11 @@ impl ModelBuilder {
             check_normal_reach(&forwards[fixed..], &covariance)?;
         }
         super::ceiling::check(self.ceiling, &forwards[fixed..], dynamics)?;
-        let dates = if self.has_own_dates { Dates::EachTradesOwn } else { Dates::Fixed };
+        let dates = if self.has_own_dates {
+            Dates::EachTradesOwn
+        } else {
+            Dates::Fixed
+        };
         let mut model = Model {
             dates,
             variance: self.variance,
@@ -218,7 +268,10 @@ impl ModelBuilder {
 pub(super) fn curve_warnings(curves: [Option<&Curve>; 2], horizon: f64) -> Vec<Warning> {
     let mut warnings = Vec::new();
     for (name, curve) in ["curve", "discount_curve"].into_iter().zip(curves) {
-        if let Some(end) = curve.map(Curve::end).filter(|end| end + Tenor::SAME_TIME < horizon) {
+        if let Some(end) = curve
+            .map(Curve::end)
+            .filter(|end| end + Tenor::SAME_TIME < horizon)
+        {
             warnings.push(Warning::CurveExtended { name, end, horizon });
         }
     }
@@ -238,7 +291,10 @@ pub(super) fn check_shifts(unfixed: &[Forward], dynamics: Dynamics) -> Result<()
             forward: *rate,
         });
     }
-    match unfixed.iter().find(|forward| forward.growth_offset() <= 0.0) {
+    match unfixed
+        .iter()
+        .find(|forward| forward.growth_offset() <= 0.0)
+    {
         Some(forward) => Err(Error::OutOfRange {
             name: "shift",
             value: forward.shift,
@@ -279,6 +335,12 @@ fn caplet_variance(forward: &Forward, quote: VolQuote, dynamics: Dynamics) -> Re
             return Err(inconsistent("caplets", reason));
         }
     }
-    let option = Vanilla::new(OptionKind::Call, Underlying { forward: forward.rate, expiry })?;
+    let option = Vanilla::new(
+        OptionKind::Call,
+        Underlying {
+            forward: forward.rate,
+            expiry,
+        },
+    )?;
     dynamics.implied_variance(option, forward.shift, option.price(quote)?)
 }

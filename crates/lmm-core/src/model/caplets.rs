@@ -14,7 +14,14 @@ const MOMENT_MARGIN: f64 = 1.5;
 impl Model {
     /// The exact value of caplets, or floorlets, on these periods. Under CEV dynamics with a stochastic variance there is none.
     pub fn cap(&self, periods: Range<usize>, strike: f64, kind: OptionKind) -> Result<f64, Error> {
-        self.sum(periods, Payoff { kind, strike, is_digital: false })
+        self.sum(
+            periods,
+            Payoff {
+                kind,
+                strike,
+                is_digital: false,
+            },
+        )
     }
 
     /// The value of each period's accrual, paid if its rate fixes strictly above the strike, or below.
@@ -25,7 +32,14 @@ impl Model {
         strike: f64,
         kind: OptionKind,
     ) -> Result<f64, Error> {
-        self.sum(periods, Payoff { kind, strike, is_digital: true })
+        self.sum(
+            periods,
+            Payoff {
+                kind,
+                strike,
+                is_digital: true,
+            },
+        )
     }
 
     fn sum(&self, periods: Range<usize>, payoff: Payoff) -> Result<f64, Error> {
@@ -61,7 +75,11 @@ impl Model {
         const MOST_ROUNDS: usize = 50;
         for index in self.fixed..self.forwards.len() {
             let (forward, wanted) = (self.forwards[index], self.own_variance(index));
-            let payoff = Payoff { kind: OptionKind::Call, strike: forward.rate, is_digital: false };
+            let payoff = Payoff {
+                kind: OptionKind::Call,
+                strike: forward.rate,
+                is_digital: false,
+            };
             for _ in 0..if wanted > 0.0 { MOST_ROUNDS } else { 0 } {
                 let marginal = Marginal::new(self.dynamics, forward.rate, forward.shift, 0.0);
                 let (ratio, held) = (
@@ -90,10 +108,14 @@ impl Model {
                     variance: MOMENT_MARGIN * self.covariance(index, index, start..ends[own]),
                 }
             };
-            variance.exponential_moment((0..ends.len()).map(stretch)).is_none()
+            variance
+                .exponential_moment((0..ends.len()).map(stretch))
+                .is_none()
         };
         (self.fixed..self.forwards.len())
             .find(is_near)
-            .map(|index| Warning::MomentsExplode { fixing: self.forwards[index].period.fixing() })
+            .map(|index| Warning::MomentsExplode {
+                fixing: self.forwards[index].period.fixing(),
+            })
     }
 }

@@ -28,8 +28,13 @@ impl Model {
     /// The same model with another ceiling, or with none.
     pub fn with_ceiling(&self, ceiling: Option<f64>) -> Result<Self, Error> {
         check(ceiling, &self.forwards[self.fixed..], self.dynamics)?;
-        let mut model = Self { ceiling, ..self.clone() };
-        model.warnings.retain(|warning| !matches!(warning, crate::Warning::MomentsExplode { .. }));
+        let mut model = Self {
+            ceiling,
+            ..self.clone()
+        };
+        model
+            .warnings
+            .retain(|warning| !matches!(warning, crate::Warning::MomentsExplode { .. }));
         model.warnings.extend(model.moment_warning());
         Ok(model)
     }
@@ -59,7 +64,11 @@ impl Model {
 
     /// The fixing time of the first caplet at this strike that is worth anything.
     fn first_fixing_to_reach(&self, strike: f64) -> Option<f64> {
-        let payoff = Payoff { kind: OptionKind::Call, strike, is_digital: false };
+        let payoff = Payoff {
+            kind: OptionKind::Call,
+            strike,
+            is_digital: false,
+        };
         let today = Today::new(self);
         for (period, forward) in self.forwards.iter().enumerate().skip(self.fixed) {
             let until = forward.period.fixing();
@@ -70,7 +79,10 @@ impl Model {
                 period,
                 until,
             };
-            if today.option(law, payoff).is_ok_and(|price| price.value() < NEGLIGIBLE_OPTION) {
+            if today
+                .option(law, payoff)
+                .is_ok_and(|price| price.value() < NEGLIGIBLE_OPTION)
+            {
                 continue;
             }
             return Some(until);
@@ -84,7 +96,9 @@ pub(super) fn check(
     unfixed: &[Forward],
     dynamics: Dynamics,
 ) -> Result<(), Error> {
-    let Some(ceiling) = ceiling else { return Ok(()) };
+    let Some(ceiling) = ceiling else {
+        return Ok(());
+    };
     finite("ceiling", ceiling)?;
     if dynamics == Dynamics::Normal {
         return Err(inconsistent(
@@ -92,10 +106,15 @@ pub(super) fn check(
             "has no use under normal `dynamics`, whose volatility never grows with the rate",
         ));
     }
-    let highest = unfixed.iter().map(Forward::rate).fold(f64::NEG_INFINITY, f64::max);
+    let highest = unfixed
+        .iter()
+        .map(Forward::rate)
+        .fold(f64::NEG_INFINITY, f64::max);
     if ceiling <= highest {
-        let reason =
-            format!("must lie above today's forwards, which reach {:.2}%", 100.0 * highest);
+        let reason = format!(
+            "must lie above today's forwards, which reach {:.2}%",
+            100.0 * highest
+        );
         return Err(inconsistent("ceiling", reason));
     }
     Ok(())

@@ -79,10 +79,19 @@ impl Forward {
         if !spread.is_finite() || !discount.is_normal() {
             return Err(crate::error::inconsistent(
                 "curve",
-                format!("overflows by time {}; are its rates decimals?", period.end()),
+                format!(
+                    "overflows by time {}; are its rates decimals?",
+                    period.end()
+                ),
             ));
         }
-        Ok(Self { period, rate, shift, spread, discount })
+        Ok(Self {
+            period,
+            rate,
+            shift,
+            spread,
+            discount,
+        })
     }
 
     /// Its period.
@@ -156,7 +165,10 @@ impl Model {
 
     /// Today's value of 1 paid at `time`.
     pub fn discount(&self, time: f64) -> f64 {
-        self.discount_curve.as_ref().unwrap_or(&self.curve).discount(time)
+        self.discount_curve
+            .as_ref()
+            .unwrap_or(&self.curve)
+            .discount(time)
     }
 
     /// How the forwards' moves depend on their levels.
@@ -185,12 +197,16 @@ impl Model {
         if i.min(j) < self.fixed || i.max(j) >= self.forwards.len() {
             return 0.0;
         }
-        let plain =
-            |from: f64, to: f64| self.covariance.between(i - self.fixed, j - self.fixed, from, to);
+        let plain = |from: f64, to: f64| {
+            self.covariance
+                .between(i - self.fixed, j - self.fixed, from, to)
+        };
         match &self.tilt {
-            Some(tilt) => {
-                tilt.apply([i, j].map(|own| self.forwards[own].period.fixing()), during, plain)
-            }
+            Some(tilt) => tilt.apply(
+                [i, j].map(|own| self.forwards[own].period.fixing()),
+                during,
+                plain,
+            ),
             None => plain(during.start, during.end),
         }
     }
@@ -272,8 +288,9 @@ impl Model {
                 "cannot be a grid or a quadrature for theta; simulate it",
             ));
         }
-        let unfixed: Vec<Option<usize>> =
-            forwards.map(|forward| forward.checked_sub(self.fixed)).collect();
+        let unfixed: Vec<Option<usize>> = forwards
+            .map(|forward| forward.checked_sub(self.fixed))
+            .collect();
         Separable::new(unfixed.len(), self.covariance.separated(&unfixed)?)
     }
 }

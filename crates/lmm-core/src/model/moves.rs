@@ -31,7 +31,11 @@ impl Model {
     /// It is zero for a forward that has fixed, or that the model lacks.
     pub fn caplet_volatility(&self, period: usize) -> f64 {
         let is_unfixed = (self.fixed..self.forwards.len()).contains(&period);
-        if is_unfixed { self.covariance.caplet_volatility(period - self.fixed) } else { 0.0 }
+        if is_unfixed {
+            self.covariance.caplet_volatility(period - self.fixed)
+        } else {
+            0.0
+        }
     }
 
     pub(crate) fn check_input(&self, input: Input) -> Result<(), Error> {
@@ -41,14 +45,18 @@ impl Model {
             Input::Parallel => true,
             Input::Volatility(period) => (self.fixed..self.forwards.len()).contains(&period),
             Input::Pillar(pillar) => pillar < self.curve.pillars().len(),
-            Input::DiscountPillar(pillar) => {
-                self.discount_curve.as_ref().is_some_and(|curve| pillar < curve.pillars().len())
-            }
+            Input::DiscountPillar(pillar) => self
+                .discount_curve
+                .as_ref()
+                .is_some_and(|curve| pillar < curve.pillars().len()),
         };
         if is_known {
             Ok(())
         } else {
-            Err(inconsistent("input", format!("{input:?} is not one of the model's")))
+            Err(inconsistent(
+                "input",
+                format!("{input:?} is not one of the model's"),
+            ))
         }
     }
 
@@ -65,12 +73,15 @@ impl Model {
             Input::Forward(period) => with_forwards(&periods[period..=period]),
             Input::Forwards(first, end) => with_forwards(&periods[first..end]),
             Input::Parallel => with_forwards(periods),
-            Input::Pillar(pillar) => {
-                (self.curve.with_zero_moved(pillar, size), self.discount_curve.clone())
-            }
+            Input::Pillar(pillar) => (
+                self.curve.with_zero_moved(pillar, size),
+                self.discount_curve.clone(),
+            ),
             Input::DiscountPillar(pillar) => (
                 self.curve.clone(),
-                self.discount_curve.as_ref().map(|curve| curve.with_zero_moved(pillar, size)),
+                self.discount_curve
+                    .as_ref()
+                    .map(|curve| curve.with_zero_moved(pillar, size)),
             ),
             Input::Volatility(period) => {
                 let mut model = self.clone();
@@ -94,6 +105,11 @@ impl Model {
             .map(|old| Forward::new(old.period, old.shift, &curve, discount_curve.as_ref()))
             .collect::<Result<Arc<[_]>, _>>()?;
         check_shifts(&forwards[self.fixed..], self.dynamics)?;
-        Ok(Self { forwards, curve, discount_curve, ..self.clone() })
+        Ok(Self {
+            forwards,
+            curve,
+            discount_curve,
+            ..self.clone()
+        })
     }
 }

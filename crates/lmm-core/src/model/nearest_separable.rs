@@ -33,9 +33,14 @@ impl Model {
     /// size; the new model's warnings state it too. Swaption variances move by about as much.
     pub fn nearest_separable(&self, factors: usize) -> Result<(Model, f64), Error> {
         if factors == 0 {
-            return Err(Error::OutOfRange { name: "separable", value: 0.0, expected: "1 or more" });
+            return Err(Error::OutOfRange {
+                name: "separable",
+                value: 0.0,
+                expected: "1 or more",
+            });
         }
-        self.variance.map_or(Ok(()), |_| self.separable(0..self.forwards.len()).map(drop))?;
+        self.variance
+            .map_or(Ok(()), |_| self.separable(0..self.forwards.len()).map(drop))?;
         if self
             .separable(0..self.forwards.len())
             .is_ok_and(|form| form.loadings().ncols() <= factors)
@@ -57,8 +62,10 @@ impl Model {
                 kappa = tried;
             }
         }
-        let (volatility, misfit) =
-            (Volatility::loadings(fit.vectors(&kappa), &kappa), fit.misfit(&kappa));
+        let (volatility, misfit) = (
+            Volatility::loadings(fit.vectors(&kappa), &kappa),
+            fit.misfit(&kappa),
+        );
         let mut model = self.clone();
         let mut covariance = Covariance::new(
             &self.tenor.periods()[self.fixed..],
@@ -75,13 +82,19 @@ impl Model {
         )?;
         // The fit leaves out the fade of compounded rates.
         for forward in 0..fit.fixings.len() {
-            covariance
-                .scale_to(forward, self.covariance.between(forward, forward, 0.0, f64::INFINITY))?;
+            covariance.scale_to(
+                forward,
+                self.covariance
+                    .between(forward, forward, 0.0, f64::INFINITY),
+            )?;
         }
         covariance.is_set_by_caplets = true;
         model.shift_weights = covariance.levels().into();
         model.covariance = covariance.into();
-        model.warnings.push(Warning::MadeSeparable { factors: count, misfit });
+        model.warnings.push(Warning::MadeSeparable {
+            factors: count,
+            misfit,
+        });
         Ok((model, misfit))
     }
 }
@@ -89,15 +102,21 @@ impl Model {
 impl Fit {
     fn new(model: &Model, factors: usize) -> Result<Self, Error> {
         let unfixed = model.tenor.unfixed_at(0.0);
-        let fixings: Vec<f64> =
-            model.tenor.periods()[unfixed.clone()].iter().map(|period| period.fixing()).collect();
+        let fixings: Vec<f64> = model.tenor.periods()[unfixed.clone()]
+            .iter()
+            .map(|period| period.fixing())
+            .collect();
         let covariance = |i: usize, j: usize, time: f64| {
             model.covariance(unfixed.start + i, unfixed.start + j, 0.0..time)
         };
         let correlation = Array2::from_shape_fn((fixings.len(), fixings.len()), |(i, j)| {
             let time = fixings[i.min(j)];
             let scale = (covariance(i, i, time) * covariance(j, j, time)).sqrt();
-            if scale > 0.0 { covariance(i, j, time) / scale } else { 0.0 }
+            if scale > 0.0 {
+                covariance(i, j, time) / scale
+            } else {
+                0.0
+            }
         });
         let eigen = Eigen::new(correlation.view())
             .map_err(|_| Error::NotSeparable("its covariances overflow"))?;
@@ -121,7 +140,11 @@ impl Fit {
                 )
             })
             .collect();
-        Ok(Self { fixings, parts, targets })
+        Ok(Self {
+            fixings,
+            parts,
+            targets,
+        })
     }
 
     fn vectors(&self, kappa: &[f64]) -> Array2<f64> {
@@ -150,7 +173,11 @@ fn minimise(reach: f64, function: impl Fn(f64) -> f64) -> f64 {
     let (mut low, mut high, shrink) = (-reach, reach, (5f64.sqrt() - 1.0) / 2.0);
     for _ in 0..30 {
         let (left, right) = (high - shrink * (high - low), low + shrink * (high - low));
-        if function(left) < function(right) { high = right } else { low = left }
+        if function(left) < function(right) {
+            high = right
+        } else {
+            low = left
+        }
     }
     low.midpoint(high)
 }

@@ -45,10 +45,17 @@ impl Model {
         if !tenor.periods().starts_with(self.tenor.periods()) {
             return Err(inconsistent("periods", "must begin with the model's own"));
         }
-        let mut extended = Self { dates: self.dates, ..self.laid(tenor, None)? };
-        extended.warnings.retain(|warning| !matches!(warning, Warning::CurveExtended { .. }));
+        let mut extended = Self {
+            dates: self.dates,
+            ..self.laid(tenor, None)?
+        };
+        extended
+            .warnings
+            .retain(|warning| !matches!(warning, Warning::CurveExtended { .. }));
         let curves = [Some(&self.curve), self.discount_curve.as_ref()];
-        extended.warnings.extend(curve_warnings(curves, extended.tenor.horizon()));
+        extended
+            .warnings
+            .extend(curve_warnings(curves, extended.tenor.horizon()));
         Ok(extended)
     }
 
@@ -65,7 +72,11 @@ impl Model {
         let early_weight = early_share * self.shift_weights[early];
         let late_weight = late_share * self.shift_weights[late];
         let total = early_weight + late_weight;
-        let share = if total > 0.0 { late_weight / total } else { late_share };
+        let share = if total > 0.0 {
+            late_weight / total
+        } else {
+            late_share
+        };
         unfixed[early].shift + share * (unfixed[late].shift - unfixed[early].shift)
     }
 
@@ -81,14 +92,28 @@ impl Model {
             let shift = self.shift_at(period.fixing());
             Forward::new(period, shift, &self.curve, self.discount_curve.as_ref())
         };
-        let forwards = tenor.periods().iter().map(forward).collect::<Result<Arc<[_]>, _>>()?;
+        let forwards = tenor
+            .periods()
+            .iter()
+            .map(forward)
+            .collect::<Result<Arc<[_]>, _>>()?;
         let fixed = tenor.unfixed_at(0.0).start;
         check_shifts(&forwards[fixed..], self.dynamics)?;
-        let mut laid = Self { tenor, forwards, fixed, dates: Dates::Laid, ..self.clone() };
+        let mut laid = Self {
+            tenor,
+            forwards,
+            fixed,
+            dates: Dates::Laid,
+            ..self.clone()
+        };
         let like = like.map(|like| &*like.covariance);
         laid.covariance = self
             .covariance
-            .on_periods(&laid.tenor.periods()[fixed..], &laid.skipped_fixings(), like)?
+            .on_periods(
+                &laid.tenor.periods()[fixed..],
+                &laid.skipped_fixings(),
+                like,
+            )?
             .into();
         laid.shift_weights = laid.covariance.levels().into();
         Ok(laid)
@@ -103,7 +128,10 @@ impl Model {
             .filter(|_| self.dates == Dates::Laid)
             .map_or(0.0, Period::fixing);
         let count = ((first - Tenor::SAME_TIME) / self.period_length) as u32;
-        (1..=count).rev().map(|back| first - f64::from(back) * self.period_length).collect()
+        (1..=count)
+            .rev()
+            .map(|back| first - f64::from(back) * self.period_length)
+            .collect()
     }
 
     /// For a forward with this fixing, the derivatives of its log volatility in the caplet volatilities of two periods.

@@ -11,8 +11,10 @@ impl Model {
         self.tenor().check_span(&periods)?;
         let forwards = &self.forwards()[periods];
         let weight = |forward: &Forward| forward.period().accrual() * forward.discount();
-        let floating_leg: f64 =
-            forwards.iter().map(|forward| weight(forward) * forward.rate()).sum();
+        let floating_leg: f64 = forwards
+            .iter()
+            .map(|forward| weight(forward) * forward.rate())
+            .sum();
         let annuity: f64 = forwards.iter().map(weight).sum();
         Ok(floating_leg / annuity)
     }

@@ -25,7 +25,10 @@ impl Model {
         let mut add = |name, size: f64, moved: &dyn Fn(f64) -> Result<Self, Error>| {
             all.push((
                 name,
-                Difference(vec![(moved(size)?, 2.0 / size), (moved(2.0 * size)?, -0.5 / size)]),
+                Difference(vec![
+                    (moved(size)?, 2.0 / size),
+                    (moved(2.0 * size)?, -0.5 / size),
+                ]),
             ));
             Ok::<_, Error>(())
         };
@@ -42,7 +45,9 @@ impl Model {
             let (beta, floor) = correlation.beta_and_floor().unzip();
             beta.map(|beta| add("beta", SHARE * beta.max(0.01), &|size| with(size, 0.0)))
                 .transpose()?;
-            add("floor", SHARE * (1.0 - floor.unwrap_or(0.0)), &|size| with(0.0, size))?;
+            add("floor", SHARE * (1.0 - floor.unwrap_or(0.0)), &|size| {
+                with(0.0, size)
+            })?;
         }
         match self.dynamics {
             Dynamics::Lognormal if self.fixed < self.forwards.len() => {
@@ -63,17 +68,24 @@ impl Model {
         }
         if let Some((kappa, eta)) = self.variance.map(|own| (own.kappa(), own.eta())) {
             let with = |kappa, eta| {
-                Ok(Self { variance: Some(StochasticVariance::new(kappa, eta)?), ..self.clone() })
+                Ok(Self {
+                    variance: Some(StochasticVariance::new(kappa, eta)?),
+                    ..self.clone()
+                })
             };
-            add("kappa", SHARE * if kappa > 1.0 { -kappa } else { kappa.max(0.2) }, &|size| {
-                with(kappa + size, eta)
-            })?;
+            add(
+                "kappa",
+                SHARE * if kappa > 1.0 { -kappa } else { kappa.max(0.2) },
+                &|size| with(kappa + size, eta),
+            )?;
             add("eta", -SHARE * eta, &|size| with(kappa, eta + size))?;
         }
         if let Some(ceiling) = self.ceiling {
-            add("ceiling", CEILING_SHARE * ceiling.abs().max(0.01), &|size| {
-                self.with_ceiling(Some(ceiling + size))
-            })?;
+            add(
+                "ceiling",
+                CEILING_SHARE * ceiling.abs().max(0.01),
+                &|size| self.with_ceiling(Some(ceiling + size)),
+            )?;
         }
         Ok(all)
     }

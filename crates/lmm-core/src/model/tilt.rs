@@ -25,8 +25,11 @@ impl Tilt {
         during: Range<f64>,
         plain: impl Fn(f64, f64) -> f64,
     ) -> f64 {
-        let (around, mut from, mut sum) =
-            (fixings.map(|own| neighbours(&self.fixings, own)), during.start, 0.0);
+        let (around, mut from, mut sum) = (
+            fixings.map(|own| neighbours(&self.fixings, own)),
+            during.start,
+            0.0,
+        );
         for cell in self.ends.partition_point(|&end| end <= during.start)..self.ends.len() {
             let to = self.ends[cell].min(during.end);
             let factor = |own: &[(usize, f64); 2]| {
@@ -51,7 +54,21 @@ impl Model {
         increasing("ends", ends.iter().copied())?;
         length("factors", factors.nrows(), ends.len(), "stretch of time")?;
         length("factors", factors.ncols(), self.forwards.len(), "period")?;
-        let fixings = self.forwards.iter().map(|forward| forward.period.fixing()).collect();
-        Ok(Self { tilt: Some(Tilt { ends, fixings, factors }.into()), ..self.clone() })
+        let fixings = self
+            .forwards
+            .iter()
+            .map(|forward| forward.period.fixing())
+            .collect();
+        Ok(Self {
+            tilt: Some(
+                Tilt {
+                    ends,
+                    fixings,
+                    factors,
+                }
+                .into(),
+            ),
+            ..self.clone()
+        })
     }
 }

@@ -23,7 +23,11 @@ impl PathDate {
     /// The fixing of a period, or today if that is past. A period that the tenor lacks stands for its last.
     pub fn fixing(tenor: &Tenor, period: usize) -> Self {
         let period = period.min(tenor.periods().len() - 1);
-        Self { period, time: tenor.periods()[period].fixing().max(0.0), is_fixing: true }
+        Self {
+            period,
+            time: tenor.periods()[period].fixing().max(0.0),
+            is_fixing: true,
+        }
     }
 
     /// The date at a time. A past time stands for today, and one after the last fixing for that fixing.
@@ -38,7 +42,11 @@ impl PathDate {
         if time >= next.time - Tenor::SAME_TIME {
             next
         } else {
-            Self { time, is_fixing: false, ..next }
+            Self {
+                time,
+                is_fixing: false,
+                ..next
+            }
         }
     }
 
@@ -48,14 +56,18 @@ impl PathDate {
         if exact.is_fixing || exact.time == 0.0 {
             return exact;
         }
-        let before =
-            exact.period.checked_sub(1).map_or(0.0, |before| Self::fixing(tenor, before).time);
+        let before = exact
+            .period
+            .checked_sub(1)
+            .map_or(0.0, |before| Self::fixing(tenor, before).time);
         let length = Self::fixing(tenor, exact.period).time - before;
         let share = (time - before) / length;
         let tolerance = (RELATIVE_TOLERANCE * time / length).min(PERIOD_TOLERANCE);
         let rounded =
             |halvings: u32| (share * f64::from(1 << halvings)).round() / f64::from(1 << halvings);
-        let coarsest = (0..=HALVINGS).map(rounded).find(|near| (near - share).abs() <= tolerance);
+        let coarsest = (0..=HALVINGS)
+            .map(rounded)
+            .find(|near| (near - share).abs() <= tolerance);
         coarsest.map_or(exact, |share| Self::at(tenor, before + share * length))
     }
 
@@ -77,7 +89,9 @@ impl PathDate {
 
 impl Ord for PathDate {
     fn cmp(&self, other: &Self) -> Ordering {
-        self.period.cmp(&other.period).then(self.time.total_cmp(&other.time))
+        self.period
+            .cmp(&other.period)
+            .then(self.time.total_cmp(&other.time))
     }
 }
 

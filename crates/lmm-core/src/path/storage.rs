@@ -49,10 +49,17 @@ impl Path {
     pub fn new(model: &Model, timeline: &Timeline) -> Self {
         let (mut rates, mut bonds) = (0..0, 0..0);
         let rows = |&(date, reach): &(super::PathDate, super::Reach)| {
-            let count = |end: usize| end.min(model.forwards().len()).saturating_sub(date.period());
+            let count = |end: usize| {
+                end.min(model.forwards().len())
+                    .saturating_sub(date.period())
+            };
             rates = rates.end..rates.end + count(reach.forwards);
             bonds = bonds.end..bonds.end + count(reach.bonds) + 1;
-            Rows { period: date.period(), rates: rates.clone(), bonds: bonds.clone() }
+            Rows {
+                period: date.period(),
+                rates: rates.clone(),
+                bonds: bonds.clone(),
+            }
         };
         let layout: Vec<Rows> = timeline.dates().iter().map(rows).collect();
         Self {
@@ -73,7 +80,9 @@ impl Path {
     #[inline(always)]
     fn write<S: Simd>(&mut self, simd: S, date: usize, shifted_rates: &[Lanes]) {
         let rows = &self.layout[date];
-        let live = self.forwards[rows.period..].iter().zip(&shifted_rates[rows.period..]);
+        let live = self.forwards[rows.period..]
+            .iter()
+            .zip(&shifted_rates[rows.period..]);
         for ((forward, shifted), rate) in live.clone().zip(&mut self.rates[rows.rates.clone()]) {
             (Wide::load(simd, shifted) - forward.shift()).store(rate);
         }

@@ -15,14 +15,21 @@ pub struct Reach {
 impl Reach {
     /// Bonds and forwards alike, up to the model's date with this number.
     pub fn to(end: usize) -> Self {
-        Self { bonds: end, forwards: end }
+        Self {
+            bonds: end,
+            forwards: end,
+        }
     }
 
     /// All that either reads.
     #[must_use]
     pub fn join(self, other: Self) -> Self {
         Self {
-            bonds: self.bonds.max(other.bonds).max(other.forwards).max(self.forwards),
+            bonds: self
+                .bonds
+                .max(other.bonds)
+                .max(other.forwards)
+                .max(self.forwards),
             forwards: self.forwards.max(other.forwards),
         }
     }
@@ -60,7 +67,11 @@ impl Timeline {
     /// The same with the fixings of the first so many periods, and all others before its last date.
     #[must_use]
     pub fn with_fixings(&self, tenor: &Tenor, periods: usize) -> Self {
-        let count = self.dates.last().map_or(0, |last| last.0.period()).max(periods);
+        let count = self
+            .dates
+            .last()
+            .map_or(0, |last| last.0.period())
+            .max(periods);
         let fixings = (0..count).map(|period| (PathDate::fixing(tenor, period), Reach::default()));
         Self::new(self.dates.iter().copied().chain(fixings))
     }
@@ -77,7 +88,11 @@ impl Timeline {
 
     /// How many of the model's forwards it needs, counting from the first.
     pub fn forwards(&self) -> usize {
-        self.dates.iter().map(|entry| entry.1.bonds).max().unwrap_or(0)
+        self.dates
+            .iter()
+            .map(|entry| entry.1.bonds)
+            .max()
+            .unwrap_or(0)
     }
 
     /// Whether it holds all that another does.

@@ -27,23 +27,43 @@ pub struct Jacobian {
 #[derive(Clone, Debug)]
 enum Row {
     /// The curve, with 1 for a discount curve of its own; the time's position among the periods; and the nearest pillars.
-    Curve { curve: usize, period: usize, share: f64, pillars: Vec<(usize, f64)> },
+    Curve {
+        curve: usize,
+        period: usize,
+        share: f64,
+        pillars: Vec<(usize, f64)>,
+    },
     /// Slopes in the caplet volatilities around the forward, and in each quote.
-    Volatility { periods: [(usize, f64); 2], quotes: Vec<f64> },
+    Volatility {
+        periods: [(usize, f64); 2],
+        quotes: Vec<f64>,
+    },
 }
 
 impl<'a> ChainRule<'a> {
     /// `own` is `model` itself, or [laid on other dates](Model::on_dates).
     pub fn new(ladder: &'a Ladder, model: &'a Model, own: &'a Model) -> Result<Self, Error> {
-        ladder.inputs().iter().try_for_each(|&input| model.check_input(input))?;
+        ladder
+            .inputs()
+            .iter()
+            .try_for_each(|&input| model.check_input(input))?;
         let after = |quote: &super::QuoteMove| {
-            quote.model.as_ref().map(|moved| Ok((moved.on_dates_of(own)?, quote.size))).transpose()
+            quote
+                .model
+                .as_ref()
+                .map(|moved| Ok((moved.on_dates_of(own)?, quote.size)))
+                .transpose()
         };
         Ok(Self {
             ladder,
             model,
             own,
-            after_quotes: ladder.quotes().moves.iter().map(after).collect::<Result<_, Error>>()?,
+            after_quotes: ladder
+                .quotes()
+                .moves
+                .iter()
+                .map(after)
+                .collect::<Result<_, Error>>()?,
         })
     }
 
@@ -57,12 +77,15 @@ impl<'a> ChainRule<'a> {
 
     /// The same for many gradients in these market values.
     pub fn jacobian(&self, values: impl IntoIterator<Item = MarketValue>) -> Jacobian {
-        let curves =
-            [self.model.curve(), self.model.discount_curve().unwrap_or(self.model.curve())];
+        let curves = [
+            self.model.curve(),
+            self.model.discount_curve().unwrap_or(self.model.curve()),
+        ];
         let periods = self.model.tenor().periods();
         let on_curve = |curve: usize, time: f64| {
-            let period =
-                periods.partition_point(|period| period.end() < time).min(periods.len() - 1);
+            let period = periods
+                .partition_point(|period| period.end() < time)
+                .min(periods.len() - 1);
             let share = (time - periods[period].start())
                 / (periods[period].end() - periods[period].start());
             Row::Curve {
@@ -99,15 +122,23 @@ impl<'a> ChainRule<'a> {
 
     fn on_volatility(&self, forward: usize, during: std::ops::Range<f64>) -> Row {
         let variance = |model: &Model| model.covariance(forward, forward, during.clone());
-        let own = if self.after_quotes.is_empty() { 0.0 } else { variance(self.own) };
+        let own = if self.after_quotes.is_empty() {
+            0.0
+        } else {
+            variance(self.own)
+        };
         let in_quote = |after: &Option<(Model, f64)>| {
             after
                 .as_ref()
                 .filter(|_| own > 0.0)
-                .map_or(0.0, |(moved, size)| 0.5 * (variance(moved) / own).ln() / size)
+                .map_or(0.0, |(moved, size)| {
+                    0.5 * (variance(moved) / own).ln() / size
+                })
         };
         Row::Volatility {
-            periods: self.model.log_volatility_slopes(self.own.tenor().periods()[forward].fixing()),
+            periods: self
+                .model
+                .log_volatility_slopes(self.own.tenor().periods()[forward].fixing()),
             quotes: self.after_quotes.iter().map(in_quote).collect(),
         }
     }
@@ -122,9 +153,19 @@ impl Jacobian {
         let mut within = [(); 2].map(|()| vec![[0.0; 2]; periods]);
         let mut in_pillars = self.pillars.map(|count| vec![0.0; count]);
         let mut in_volatilities = vec![0.0; periods];
-        for (row, &slope) in self.rows.iter().zip(gradient).filter(|(_, slope)| **slope != 0.0) {
+        for (row, &slope) in self
+            .rows
+            .iter()
+            .zip(gradient)
+            .filter(|(_, slope)| **slope != 0.0)
+        {
             match row {
-                Row::Curve { curve, period, share, pillars } => {
+                Row::Curve {
+                    curve,
+                    period,
+                    share,
+                    pillars,
+                } => {
                     within[*curve][*period][0] += slope;
                     within[*curve][*period][1] += slope * share;
                     pillars

@@ -52,11 +52,20 @@ pub struct Bumps {
 
 impl Bumps {
     /// For prices that are continuous in the inputs, path by path.
-    pub const FINE: Self = Self { rate: 1e-7, volatility: 1e-6 };
+    pub const FINE: Self = Self {
+        rate: 1e-7,
+        volatility: 1e-6,
+    };
     /// For formulas, some of which are good to only nine digits.
-    pub const FORMULA: Self = Self { rate: 1e-5, volatility: 1e-3 };
+    pub const FORMULA: Self = Self {
+        rate: 1e-5,
+        volatility: 1e-3,
+    };
     /// For prices that jump, on single paths or when a grid changes.
-    pub const WIDE: Self = Self { rate: 5e-4, volatility: 0.02 };
+    pub const WIDE: Self = Self {
+        rate: 5e-4,
+        volatility: 0.02,
+    };
 }
 
 impl Difference {
@@ -77,14 +86,20 @@ impl Difference {
         base: f64,
         mut price: impl FnMut(&Model) -> Result<f64, E>,
     ) -> Result<f64, E> {
-        self.0.iter().map(|(model, weight)| Ok(weight * (price(model)? - base))).sum()
+        self.0
+            .iter()
+            .map(|(model, weight)| Ok(weight * (price(model)? - base)))
+            .sum()
     }
 }
 
 impl Ladder {
     /// The derivative in each of these inputs.
     pub fn new(inputs: Vec<Input>) -> Self {
-        Self { inputs, ..Self::default() }
+        Self {
+            inputs,
+            ..Self::default()
+        }
     }
 
     /// Each forward, each unfixed forward's volatility, and each pillar of both curves, in that order.
@@ -92,14 +107,25 @@ impl Ladder {
         let forwards = (0..model.forwards().len()).map(Input::Forward);
         let volatilities = model.tenor().unfixed_at(0.0).map(Input::Volatility);
         let pillars = (0..model.curve().pillars().len()).map(Input::Pillar);
-        let discount_pillars = (0..model.discount_curve().map_or(0, |curve| curve.pillars().len()))
+        let discount_pillars = (0..model
+            .discount_curve()
+            .map_or(0, |curve| curve.pillars().len()))
             .map(Input::DiscountPillar);
-        Self::new(forwards.chain(volatilities).chain(pillars).chain(discount_pillars).collect())
+        Self::new(
+            forwards
+                .chain(volatilities)
+                .chain(pillars)
+                .chain(discount_pillars)
+                .collect(),
+        )
     }
 
     /// Adds the second derivative in [`Input::Parallel`], from moves of 10bp.
     pub fn with_gamma(self) -> Self {
-        Self { has_gamma: true, ..self }
+        Self {
+            has_gamma: true,
+            ..self
+        }
     }
 
     /// Adds the derivative in each of these quotes.
@@ -110,7 +136,10 @@ impl Ladder {
     /// Adds weighted sums of the first derivatives, such as buckets, so that each gets a standard error of its own. A term is
     /// a derivative's position and its weight; one that lies past them counts for nothing.
     pub fn with_combinations(self, combinations: Vec<Vec<(usize, f64)>>) -> Self {
-        Self { combinations, ..self }
+        Self {
+            combinations,
+            ..self
+        }
     }
 
     /// Adds derivatives that only repricing gives, such as [those in the model's parameters](Model::parameter_differences).
@@ -120,12 +149,18 @@ impl Ladder {
 
     /// Adds the change of the derivative in each of these inputs as all forwards rise.
     pub fn with_gamma_buckets(self, gamma_buckets: Vec<Input>) -> Self {
-        Self { gamma_buckets, ..self }
+        Self {
+            gamma_buckets,
+            ..self
+        }
     }
 
     /// Asks for the whole book's derivatives alone, which costs far less than each trade's.
     pub fn for_totals(self) -> Self {
-        Self { is_for_totals: true, ..self }
+        Self {
+            is_for_totals: true,
+            ..self
+        }
     }
 
     /// Whether each trade's derivatives are left out.
@@ -140,11 +175,16 @@ impl Ladder {
 
     /// If gammas by bucket are wanted: a ladder of those deltas, and the difference in which it gives them.
     pub fn gamma_buckets(&self, model: &Model) -> Result<Option<(Self, Difference)>, Error> {
-        let deltas =
-            Self { is_for_totals: self.is_for_totals, ..Self::new(self.gamma_buckets.clone()) };
-        Ok(Self { has_gamma: !self.gamma_buckets.is_empty(), ..Self::default() }
-            .gamma_from_deltas(model)?
-            .map(|moves| (deltas, moves)))
+        let deltas = Self {
+            is_for_totals: self.is_for_totals,
+            ..Self::new(self.gamma_buckets.clone())
+        };
+        Ok(Self {
+            has_gamma: !self.gamma_buckets.is_empty(),
+            ..Self::default()
+        }
+        .gamma_from_deltas(model)?
+        .map(|moves| (deltas, moves)))
     }
 
     /// Each combination's terms.
@@ -193,11 +233,17 @@ impl Ladder {
             }
             _ => bumps.rate,
         };
-        let inputs =
-            self.inputs.iter().map(|&input| Difference::central(model, input, size(input)));
+        let inputs = self
+            .inputs
+            .iter()
+            .map(|&input| Difference::central(model, input, size(input)));
         let quote = |quote: &QuoteMove| {
             Ok(Difference(
-                quote.model.iter().map(|moved| (moved.clone(), quote.size.recip())).collect(),
+                quote
+                    .model
+                    .iter()
+                    .map(|moved| (moved.clone(), quote.size.recip()))
+                    .collect(),
             ))
         };
         inputs.chain(self.quotes.moves.iter().map(quote)).collect()
@@ -206,7 +252,11 @@ impl Ladder {
     /// Adds to the first derivatives what each quote does through the correlation, given the value of each of
     /// [`QuoteMoves::correlations`].
     pub fn add_correlation_effects(&self, slopes: &mut [f64], in_correlation: &[f64]) {
-        for (slope, quote) in slopes.iter_mut().skip(self.inputs.len()).zip(&self.quotes.moves) {
+        for (slope, quote) in slopes
+            .iter_mut()
+            .skip(self.inputs.len())
+            .zip(&self.quotes.moves)
+        {
             *slope += quote
                 .correlation
                 .iter()
@@ -221,7 +271,10 @@ impl Ladder {
     pub fn gamma_from_prices(&self, model: &Model) -> Result<Option<Difference>, Error> {
         let second = |Difference(sides)| {
             Difference(
-                sides.into_iter().map(|(model, weight)| (model, 4.0 * weight * weight)).collect(),
+                sides
+                    .into_iter()
+                    .map(|(model, weight)| (model, 4.0 * weight * weight))
+                    .collect(),
             )
         };
         self.has_gamma
@@ -234,7 +287,11 @@ impl Ladder {
     pub fn gamma_from_deltas(&self, model: &Model) -> Result<Option<Difference>, Error> {
         self.has_gamma
             .then(|| {
-                Difference::central(model, Input::Parallel, GAMMA_BUMP / std::f64::consts::SQRT_2)
+                Difference::central(
+                    model,
+                    Input::Parallel,
+                    GAMMA_BUMP / std::f64::consts::SQRT_2,
+                )
             })
             .transpose()
     }

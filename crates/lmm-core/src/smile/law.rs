@@ -65,9 +65,17 @@ impl Smile {
         reach: f64,
         precision: Precision,
     ) -> Self {
-        let deviation =
-            stretches.iter().map(|stretch| stretch.variance).sum::<f64>().max(0.0).sqrt();
-        let skew = if (skew * deviation).abs() < LEAST_SKEW { 0.0 } else { skew };
+        let deviation = stretches
+            .iter()
+            .map(|stretch| stretch.variance)
+            .sum::<f64>()
+            .max(0.0)
+            .sqrt();
+        let skew = if (skew * deviation).abs() < LEAST_SKEW {
+            0.0
+        } else {
+            skew
+        };
         let rows = stretches.len() + 3;
         let mut smile = Self {
             skew,
@@ -86,13 +94,24 @@ impl Smile {
 
     /// The midpoint rule repeats the prices at a distance of 2π / step, which must lie beyond their tails.
     fn integrate(&mut self, variance: StochasticVariance, reach: f64, precision: Precision) {
-        let (digits, count) =
-            (if precision == Precision::Fit { 6.0 } else { 9.0 }, self.stretches.len());
+        let (digits, count) = (
+            if precision == Precision::Fit {
+                6.0
+            } else {
+                9.0
+            },
+            self.stretches.len(),
+        );
         let spread = variance.of_mean(self.stretches.iter().map(|stretch| stretch.years).sum());
         // A shift stretches the strikes on one side of the forward.
         let below = (reach * self.skew.abs()).min(0.999);
-        let farthest =
-            reach * if below > 0.0 { -(-below).ln_1p() / below } else { 1.0 } / self.deviation;
+        let farthest = reach
+            * if below > 0.0 {
+                -(-below).ln_1p() / below
+            } else {
+                1.0
+            }
+            / self.deviation;
         self.step = TAU
             / (self.deviation * (farthest.min(FARTHEST) + 2.5 * digits * (1.0 + spread).sqrt()));
         let (mut steps, mut exponents) =
@@ -114,11 +133,19 @@ impl Smile {
                     .stretches
                     .iter()
                     .zip(&exponents)
-                    .fold(Lanes::ZERO, |sum, (stretch, slope)| sum + *slope * stretch.variance);
+                    .fold(Lanes::ZERO, |sum, (stretch, slope)| {
+                        sum + *slope * stretch.variance
+                    });
                 slopes.extend(
-                    exponents[..count].iter().map(|slope| (s * known - *slope * random) * weight),
+                    exponents[..count]
+                        .iter()
+                        .map(|slope| (s * known - *slope * random) * weight),
                 );
-                slopes.extend(exponents[count..].iter().map(|slope| -*slope * random * weight));
+                slopes.extend(
+                    exponents[count..]
+                        .iter()
+                        .map(|slope| -*slope * random * weight),
+                );
                 slopes.push(
                     (known * (s * self.deviation.powi(2) + 1.0) - random * (scaled + 1.0)) * weight
                         / s
@@ -138,7 +165,11 @@ impl Smile {
 
     /// A strike in the variable whose volatility does not depend on its level.
     fn scaled(&self, strike: f64) -> f64 {
-        if self.skew == 0.0 { strike } else { (self.skew * strike).ln_1p() / self.skew }
+        if self.skew == 0.0 {
+            strike
+        } else {
+            (self.skew * strike).ln_1p() / self.skew
+        }
     }
 
     /// Whether an option at this strike is worth more than its intrinsic value.
@@ -155,7 +186,11 @@ impl Smile {
         let angle = self.step * self.scaled(strike);
         let is_within = self.scaled(strike).abs() < FARTHEST * self.deviation;
         let ((sine, cosine), first) = (angle.sin_cos(), (0.5 * angle).sin_cos());
-        let first = if is_within { (first.1, first.0) } else { (0.0, 0.0) };
+        let first = if is_within {
+            (first.1, first.0)
+        } else {
+            (0.0, 0.0)
+        };
         std::iter::successors(Some(first), move |&(c, s)| {
             Some((c * cosine - s * sine, s * cosine + c * sine))
         })
@@ -167,8 +202,15 @@ impl Smile {
         // A negative skew is the mirror image of a positive one.
         let is_call = (kind == OptionKind::Call) == (self.skew >= 0.0);
         let option = Vanilla::new(
-            if is_call { OptionKind::Call } else { OptionKind::Put },
-            Underlying { forward: 0.0, expiry: 1.0 },
+            if is_call {
+                OptionKind::Call
+            } else {
+                OptionKind::Put
+            },
+            Underlying {
+                forward: 0.0,
+                expiry: 1.0,
+            },
         )?;
         let option = option.with_strike(if self.skew < 0.0 { -strike } else { strike })?;
         match self.skew.abs() {
@@ -186,8 +228,11 @@ impl Smile {
         if !self.has_time_value(strike) {
             return intrinsic;
         }
-        let sum: f64 =
-            self.waves(strike).zip(&self.excess).map(|(wave, excess)| wave.0 * excess).sum();
+        let sum: f64 = self
+            .waves(strike)
+            .zip(&self.excess)
+            .map(|(wave, excess)| wave.0 * excess)
+            .sum();
         self.known_price(kind, strike).map_or(f64::NAN, |known| {
             (known - (1.0 + self.skew * strike).sqrt() * sum).max(intrinsic)
         })
@@ -208,7 +253,12 @@ impl Smile {
         let term = |(point, ((cosine, sine), excess)): (usize, ((f64, f64), &f64))| {
             excess * (0.5 * self.skew * cosine - (point as f64 + 0.5) * self.step * sine)
         };
-        let sum: f64 = self.waves(strike).zip(&self.excess).enumerate().map(term).sum();
+        let sum: f64 = self
+            .waves(strike)
+            .zip(&self.excess)
+            .enumerate()
+            .map(term)
+            .sum();
         (Normal::standard().cdf(kind.sign() * lower) + kind.sign() * sum / level).clamp(0.0, 1.0)
     }
 
@@ -227,8 +277,11 @@ impl Smile {
         if !self.has_time_value(strike) {
             return found;
         }
-        let (level, centre, normal) =
-            ((1.0 + self.skew * strike).sqrt(), self.standardised(strike), Normal::standard());
+        let (level, centre, normal) = (
+            (1.0 + self.skew * strike).sqrt(),
+            self.standardised(strike),
+            Normal::standard(),
+        );
         let (cosines, sines): (Vec<f64>, Vec<f64>) = self.waves(strike).unzip();
         if self.slopes.ncols() == cosines.len() {
             found.in_parameters = self.slopes.dot(&aview1(&cosines)) * -level;
@@ -310,7 +363,10 @@ mod tests {
         let law = Smile::new(
             StochasticVariance::new(0.05, 2.0).ok(),
             0.0,
-            vec![Stretch { years: 2.0, variance: 2e-4 }],
+            vec![Stretch {
+                years: 2.0,
+                variance: 2e-4,
+            }],
             0.6,
             Precision::Prices,
         );

@@ -48,7 +48,9 @@ pub(crate) fn stretch_ends(model: &Model, until: f64) -> Vec<f64> {
     {
         let start = ends.last().copied().unwrap_or(0.0);
         let is_fading = end == until && model.tenor().is_compounded();
-        let cuts = ((end - start) / longest).ceil().max(if is_fading { 4.0 } else { 1.0 });
+        let cuts = ((end - start) / longest)
+            .ceil()
+            .max(if is_fading { 4.0 } else { 1.0 });
         ends.extend((1..cuts as u32).map(|cut| start + (end - start) * f64::from(cut) / cuts));
         ends.push(end);
     }
@@ -67,7 +69,10 @@ impl LocalRate {
         let count = rate.len().max(annuity.len());
         rate.resize(count, 0.0);
         annuity.resize(count, 0.0);
-        Self { first, swaps: vec![SwapSlopes { rate, annuity }] }
+        Self {
+            first,
+            swaps: vec![SwapSlopes { rate, annuity }],
+        }
     }
 
     /// One of a model's own forwards; `None` if it has no such period.
@@ -86,7 +91,12 @@ impl LocalRate {
             ..swap
         };
         self.swaps.extend(other.swaps.into_iter().map(negated));
-        let count = self.swaps.iter().map(|swap| swap.rate.len()).max().unwrap_or(0);
+        let count = self
+            .swaps
+            .iter()
+            .map(|swap| swap.rate.len())
+            .max()
+            .unwrap_or(0);
         self.swaps
             .iter_mut()
             .flat_map(|swap| [&mut swap.rate, &mut swap.annuity])
@@ -110,12 +120,19 @@ impl LocalRate {
     fn levels(&self, model: &Model) -> Vec<(f64, f64)> {
         let power = model.dynamics().power();
         let level = |forward: &crate::Forward| match forward.period().fixing() > 0.0 {
-            true if power > 0.0 => {
-                (forward.shifted_rate().powf(power), power / forward.shifted_rate())
-            }
+            true if power > 0.0 => (
+                forward.shifted_rate().powf(power),
+                power / forward.shifted_rate(),
+            ),
             is_unfixed => (f64::from(is_unfixed), 0.0),
         };
-        model.forwards().iter().skip(self.first).take(self.swaps[0].rate.len()).map(level).collect()
+        model
+            .forwards()
+            .iter()
+            .skip(self.first)
+            .take(self.swaps[0].rate.len())
+            .map(level)
+            .collect()
     }
 
     /// The covariance of each forward with a weighted sum of them, at today's levels.
@@ -126,10 +143,16 @@ impl LocalRate {
         weights: &[f64],
         during: std::ops::Range<f64>,
     ) -> Vec<f64> {
-        let scaled: Vec<f64> =
-            levels.iter().zip(weights).map(|(&(scale, _), weight)| scale * weight).collect();
+        let scaled: Vec<f64> = levels
+            .iter()
+            .zip(weights)
+            .map(|(&(scale, _), weight)| scale * weight)
+            .collect();
         let sums = model.covariances_with_sum(self.first, &scaled, during);
-        sums.iter().zip(levels).map(|(sum, (scale, _))| sum * scale).collect()
+        sums.iter()
+            .zip(levels)
+            .map(|(sum, (scale, _))| sum * scale)
+            .collect()
     }
 
     /// Its second derivative along two moves of the forwards.
@@ -168,7 +191,10 @@ impl LocalRate {
             let covariances = self.covariances(model, &levels, &gradient, start..end);
             let own = dot(&covariances, &gradient).max(0.0);
             let (decay, spread) = variance.map_or((1.0, 0.0), |z| {
-                ((-0.5 * z.kappa() * (end - start)).exp(), z.at(start.midpoint(end)))
+                (
+                    (-0.5 * z.kappa() * (end - start)).exp(),
+                    z.at(start.midpoint(end)),
+                )
             });
             if total + own > 0.0 {
                 let moves: Vec<f64> = so_far
@@ -183,12 +209,24 @@ impl LocalRate {
                 found.skew += weight * self.curvature(model, &covariances, &moves);
                 weights += weight * own;
             }
-            so_far.iter_mut().zip(&covariances).for_each(|(past, now)| *past += now);
-            found.stretches.push(Stretch { years: end - start, variance: own });
-            (start, total, correlated) =
-                (end, total + own, decay * (decay * correlated + own * spread));
+            so_far
+                .iter_mut()
+                .zip(&covariances)
+                .for_each(|(past, now)| *past += now);
+            found.stretches.push(Stretch {
+                years: end - start,
+                variance: own,
+            });
+            (start, total, correlated) = (
+                end,
+                total + own,
+                decay * (decay * correlated + own * spread),
+            );
         }
-        found.skew_weights.iter_mut().for_each(|weight| *weight /= weights.max(f64::MIN_POSITIVE));
+        found
+            .skew_weights
+            .iter_mut()
+            .for_each(|weight| *weight /= weights.max(f64::MIN_POSITIVE));
         found.skew = found.skew / weights.max(f64::MIN_POSITIVE)
             + found
                 .skew_weights
@@ -221,10 +259,19 @@ impl LocalRate {
 impl Projection {
     /// Its law, for strikes up to `reach` from the forward.
     pub fn smile(&self, reach: f64) -> Smile {
-        Smile::new(self.variance, self.skew, self.stretches.clone(), reach, Precision::Prices)
+        Smile::new(
+            self.variance,
+            self.skew,
+            self.stretches.clone(),
+            reach,
+            Precision::Prices,
+        )
     }
 }
 
 fn dot(left: &[f64], right: &[f64]) -> f64 {
-    left.iter().zip(right).map(|(left, right)| left * right).sum()
+    left.iter()
+        .zip(right)
+        .map(|(left, right)| left * right)
+        .sum()
 }

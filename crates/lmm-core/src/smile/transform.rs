@@ -30,18 +30,26 @@ pub(super) fn transform<S: Simd>(
     s: &Lanes,
     steps: &mut [Step],
 ) -> Lanes {
-    let (kappa, squared, one) = (variance.kappa(), variance.eta().powi(2), Wide::splat(simd, 1.0));
+    let (kappa, squared, one) = (
+        variance.kappa(),
+        variance.eta().powi(2),
+        Wide::splat(simd, 1.0),
+    );
     let (mut a, mut b) = (Wide::splat(simd, 0.0), Wide::splat(simd, 0.0));
     for (stretch, step) in stretches.iter().zip(steps).rev() {
         let twice_rate = Wide::load(simd, s) * (2.0 * stretch.variance / stretch.years);
         let root = twice_rate.mul_add(squared, kappa * kappa).sqrt();
-        let (limit, decay) =
-            (twice_rate.divide_in_pairs(root + kappa), (root * -stretch.years).exp());
+        let (limit, decay) = (
+            twice_rate.divide_in_pairs(root + kappa),
+            (root * -stretch.years).exp(),
+        );
         let gap = b - limit;
         let growth = (gap * (one - decay) * (0.5 * squared)).divide_in_pairs(root);
         let series = growth * growth.polynomial(&[1.0, -0.5, 1.0 / 3.0, -0.25]);
         let log = growth.abs().if_above(1e-3, (growth + 1.0).ln(), series);
-        a = log.mul_add(2.0 / squared, limit * stretch.years).mul_add(kappa, a);
+        a = log
+            .mul_add(2.0 / squared, limit * stretch.years)
+            .mul_add(kappa, a);
         b = limit + (gap * decay).divide_in_pairs(growth + 1.0);
         for (value, kept) in [
             (root, &mut step.root),
@@ -67,7 +75,11 @@ pub(super) fn exponent_slopes<S: Simd>(
     steps: &[Step],
     slopes: &mut [Lanes],
 ) {
-    let (kappa, squared, one) = (variance.kappa(), variance.eta().powi(2), Wide::splat(simd, 1.0));
+    let (kappa, squared, one) = (
+        variance.kappa(),
+        variance.eta().powi(2),
+        Wide::splat(simd, 1.0),
+    );
     let (mut in_b, mut in_kappa, mut in_squared) =
         (one, Wide::splat(simd, 0.0), Wide::splat(simd, 0.0));
     for ((&Stretch { years, variance }, step), slope) in
@@ -82,8 +94,10 @@ pub(super) fn exponent_slopes<S: Simd>(
             one.divide_in_pairs(Wide::load(simd, &step.root)),
             one.divide_in_pairs(one + &step.growth),
         );
-        let (span, log) =
-            ((one - decay) * per_root * 0.5, Wide::load(simd, &step.log) * (2.0 / squared));
+        let (span, log) = (
+            (one - decay) * per_root * 0.5,
+            Wide::load(simd, &step.log) * (2.0 / squared),
+        );
         let in_growth = shrink * (in_b * gap * decay * shrink).mul_add(-1.0, 2.0 * kappa / squared);
         let in_gap = (in_growth * span).mul_add(squared, in_b * decay * shrink);
         let in_limit = in_b - in_gap + kappa * years;

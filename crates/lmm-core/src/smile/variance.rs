@@ -32,9 +32,16 @@ impl StochasticVariance {
             });
         }
         if !(0.0..=10.0).contains(&eta) {
-            return Err(Error::OutOfRange { name: "eta", value: eta, expected: "from 0 to 10" });
+            return Err(Error::OutOfRange {
+                name: "eta",
+                value: eta,
+                expected: "from 0 to 10",
+            });
         }
-        Ok(Self { kappa: kappa.max(LEAST_KAPPA), eta })
+        Ok(Self {
+            kappa: kappa.max(LEAST_KAPPA),
+            eta,
+        })
     }
 
     /// κ, per year.
@@ -74,8 +81,10 @@ impl StochasticVariance {
         // The mean is exp(a + b z), where b' = rate − κ b + η² b² / 2 going back. That is linear in p and q, where b = p / q.
         let (mut a, mut b) = (0.0, 0.0);
         for Stretch { years, variance } in stretches.rev() {
-            let (discriminant, half) =
-                (kappa * kappa - 2.0 * squared * variance / years, 0.5 * years);
+            let (discriminant, half) = (
+                kappa * kappa - 2.0 * squared * variance / years,
+                0.5 * years,
+            );
             let angle = discriminant.abs().sqrt() * half;
             let (cosine, sine) = match discriminant {
                 _ if angle < 1e-8 => (1.0, half),
@@ -118,8 +127,12 @@ mod tests {
                     .unwrap()
                     .exponential_moment(std::iter::repeat_n(stretch, count))
             };
-            assert!([1, 40].iter().all(|&count| moment(0.99 * time, count).is_some()
-                && moment(1.01 * time, count).is_none()));
+            assert!(
+                [1, 40]
+                    .iter()
+                    .all(|&count| moment(0.99 * time, count).is_some()
+                        && moment(1.01 * time, count).is_none())
+            );
             assert!(
                 (moment(0.5 * time, 1).unwrap() / moment(0.5 * time, 40).unwrap() - 1.0).abs()
                     < 1e-12

@@ -41,7 +41,10 @@ impl<'m> Today<'m> {
 
     /// Also records how each value depends on the market.
     pub fn recording(model: &'m Model) -> Self {
-        Self { model, tape: Some(RefCell::default()) }
+        Self {
+            model,
+            tape: Some(RefCell::default()),
+        }
     }
 
     /// The model.
@@ -51,32 +54,45 @@ impl<'m> Today<'m> {
 
     /// The record so far, which is empty unless this is [recording](Today::recording).
     pub fn tape(&self) -> Tape {
-        self.tape.as_ref().map_or_else(Tape::default, |tape| tape.borrow().clone())
+        self.tape
+            .as_ref()
+            .map_or_else(Tape::default, |tape| tape.borrow().clone())
     }
 
     /// A number's derivative in each market value that has been read. One value may come several times.
     pub fn gradient(&self, output: Scalar) -> Vec<(MarketValue, f64)> {
-        let (Some(tape), Some(node)) = (&self.tape, output.node()) else { return Vec::new() };
+        let (Some(tape), Some(node)) = (&self.tape, output.node()) else {
+            return Vec::new();
+        };
         let tape = tape.borrow();
         let mut adjoints = vec![0.0; tape.len()];
         adjoints[node] = 1.0;
-        tape.market_values().zip(tape.reverse(&mut adjoints)).collect()
+        tape.market_values()
+            .zip(tape.reverse(&mut adjoints))
+            .collect()
     }
 
     /// Zero, with a derivative of one in this market value.
     fn change_in(&self, input: MarketValue) -> Scalar<'_> {
-        self.tape.as_ref().map_or(Scalar::ZERO, |tape| Scalar::input(tape, input))
+        self.tape
+            .as_ref()
+            .map_or(Scalar::ZERO, |tape| Scalar::input(tape, input))
     }
 
     /// Today's value of 1 paid at `time`.
     pub fn discount(&self, time: f64) -> Scalar<'_> {
         let value = self.model.discount(time);
-        self.change_in(MarketValue::LogDiscount(time)).mapped(value, value)
+        self.change_in(MarketValue::LogDiscount(time))
+            .mapped(value, value)
     }
 
     /// The discount factor to `time` over that to `other`.
     pub fn discount_ratio(&self, time: f64, other: f64) -> Scalar<'_> {
-        if time == other { Scalar::ONE } else { self.discount(time) / self.discount(other) }
+        if time == other {
+            Scalar::ONE
+        } else {
+            self.discount(time) / self.discount(other)
+        }
     }
 
     /// What 1 earns from `start` to `end` on the curve that projects the index.
@@ -103,8 +119,11 @@ impl<'m> Today<'m> {
     pub fn spread(&self, period: &Period) -> Scalar<'_> {
         let less = |curve: &Curve| {
             self.forward(period)
-                - self.interest_on(curve, MarketValue::LogDiscount, [period.start(), period.end()])
-                    / period.accrual()
+                - self.interest_on(
+                    curve,
+                    MarketValue::LogDiscount,
+                    [period.start(), period.end()],
+                ) / period.accrual()
         };
         self.model.discount_curve().map_or(Scalar::ZERO, less)
     }
@@ -112,7 +131,12 @@ impl<'m> Today<'m> {
     /// The variance of a weighted sum of the Gaussian increments of the forwards from `first` on.
     pub fn variance(&self, first: usize, weights: &[f64], during: Range<f64>) -> Scalar<'_> {
         let mut shares = vec![0.0; weights.len()];
-        let weighted = || weights.iter().enumerate().filter(|(_, weight)| **weight != 0.0);
+        let weighted = || {
+            weights
+                .iter()
+                .enumerate()
+                .filter(|(_, weight)| **weight != 0.0)
+        };
         for (i, own) in weighted() {
             for (j, other) in weighted().take_while(|(j, _)| *j <= i) {
                 let term =
@@ -122,9 +146,17 @@ impl<'m> Today<'m> {
             }
         }
         let term = |(forward, share): (usize, f64)| {
-            let input = MarketValue::LogVolatility { forward, from: during.start, to: during.end };
+            let input = MarketValue::LogVolatility {
+                forward,
+                from: during.start,
+                to: during.end,
+            };
             self.change_in(input).mapped(share, 2.0 * share)
         };
-        (first..).zip(shares).filter(|(_, share)| *share != 0.0).map(term).sum()
+        (first..)
+            .zip(shares)
+            .filter(|(_, share)| *share != 0.0)
+            .map(term)
+            .sum()
     }
 }

@@ -56,14 +56,21 @@ impl Today<'_> {
         let own = |(start, end): (f64, &f64)| {
             (end - start, self.variance(law.period, &[1.0], start..*end))
         };
-        let parts: Vec<(f64, Scalar)> =
-            [0.0].into_iter().chain(ends.iter().copied()).zip(&ends).map(own).collect();
+        let parts: Vec<(f64, Scalar)> = [0.0]
+            .into_iter()
+            .chain(ends.iter().copied())
+            .zip(&ends)
+            .map(own)
+            .collect();
         let total: Scalar = parts.iter().map(|part| part.1).sum();
         if total.value() <= 0.0 {
             return vec![(law.until.max(f64::MIN_POSITIVE), law.variance)];
         }
         let scale = law.variance / total;
-        parts.into_iter().map(|(years, variance)| (years, variance * scale)).collect()
+        parts
+            .into_iter()
+            .map(|(years, variance)| (years, variance * scale))
+            .collect()
     }
 
     /// An option's mean payoff. Under CEV dynamics with a stochastic variance there is no formula.
@@ -74,8 +81,10 @@ impl Today<'_> {
             law.shift,
             law.variance.value(),
         );
-        let (variance, known) =
-            (self.model.variance().filter(|_| marginal.variance > 0.0), payoff.mean(marginal)?);
+        let (variance, known) = (
+            self.model.variance().filter(|_| marginal.variance > 0.0),
+            payoff.mean(marginal)?,
+        );
         match (marginal.dynamics, variance) {
             (Dynamics::Cev(_), Some(_)) => {
                 return Err(crate::error::inconsistent(
@@ -87,11 +96,17 @@ impl Today<'_> {
             (Dynamics::Cev(_), None) => return by_differences(&law, marginal, payoff),
             _ => {}
         }
-        let (parts, squared, strike) =
-            (self.stretches(&law), marginal.level().powi(2), payoff.strike - marginal.forward);
+        let (parts, squared, strike) = (
+            self.stretches(&law),
+            marginal.level().powi(2),
+            payoff.strike - marginal.forward,
+        );
         let stretches = parts
             .iter()
-            .map(|&(years, variance)| Stretch { years, variance: squared * variance.value() })
+            .map(|&(years, variance)| Stretch {
+                years,
+                variance: squared * variance.value(),
+            })
             .collect();
         let skew = if marginal.dynamics == Dynamics::Normal || marginal.variance <= 0.0 {
             0.0
@@ -103,7 +118,11 @@ impl Today<'_> {
             skew,
             stretches,
             strike.abs(),
-            if self.tape.is_some() { Precision::Slopes } else { Precision::Prices },
+            if self.tape.is_some() {
+                Precision::Slopes
+            } else {
+                Precision::Prices
+            },
         );
         let own = || {
             if payoff.is_digital {
@@ -119,7 +138,10 @@ impl Today<'_> {
         // A lognormal price is of degree one in the shifted forward and strike, which gives the delta.
         let slopes = |strike: f64| {
             let found = smile.option_slopes(payoff.kind, strike);
-            (skew * found.value - (1.0 + skew * strike) * found.in_strike, found.in_parameters)
+            (
+                skew * found.value - (1.0 + skew * strike) * found.in_strike,
+                found.in_parameters,
+            )
         };
         let width = STRIKE_STEP * (squared * marginal.variance).sqrt();
         let (in_forward, in_variances) = match payoff.is_digital {
@@ -136,22 +158,26 @@ impl Today<'_> {
         let with_part = |sum: Scalar<'a>, (part, slope): (&(f64, Scalar<'a>), f64)| {
             sum.combined(part.1, value, [1.0, squared * slope])
         };
-        Ok(parts.iter().zip(in_variances).fold(law.forward.mapped(value, in_forward), with_part))
+        Ok(parts
+            .iter()
+            .zip(in_variances)
+            .fold(law.forward.mapped(value, in_forward), with_part))
     }
 
     /// The variance of the rate itself: exactly, but to first order under CEV dynamics. `None` if it is infinite.
     pub fn rate_variance<'a>(&'a self, law: RateLaw<'a>) -> Option<Scalar<'a>> {
-        let (level, total) =
-            ((law.forward + law.shift).powf(self.model.dynamics().power()), law.variance.value());
+        let (level, total) = (
+            (law.forward + law.shift).powf(self.model.dynamics().power()),
+            law.variance.value(),
+        );
         let relative = match (self.model.dynamics(), self.model.variance()) {
             (Dynamics::Lognormal, Some(variance)) if total > 0.0 => {
                 let parts = self.stretches(&law);
                 let moment = |scale: f64| {
-                    variance.exponential_moment(
-                        parts
-                            .iter()
-                            .map(|&(years, own)| Stretch { years, variance: scale * own.value() }),
-                    )
+                    variance.exponential_moment(parts.iter().map(|&(years, own)| Stretch {
+                        years,
+                        variance: scale * own.value(),
+                    }))
                 };
                 law.variance.mapped(
                     moment(1.0)? - 1.0,
@@ -178,11 +204,17 @@ fn by_differences<'a>(
     };
     let rate_step =
         (RELATIVE_STEP * marginal.variance.sqrt().min(1.0) * marginal.level()).max(1e-9);
-    let in_forward =
-        slope(rate_step, &|step| Marginal { forward: marginal.forward + step, ..marginal })?;
+    let in_forward = slope(rate_step, &|step| Marginal {
+        forward: marginal.forward + step,
+        ..marginal
+    })?;
     let in_variance = slope(RELATIVE_STEP * marginal.variance, &|step| Marginal {
         variance: marginal.variance + step,
         ..marginal
     })?;
-    Ok(law.forward.combined(law.variance, payoff.mean(marginal)?, [in_forward, in_variance]))
+    Ok(law.forward.combined(
+        law.variance,
+        payoff.mean(marginal)?,
+        [in_forward, in_variance],
+    ))
 }

@@ -14,12 +14,21 @@ pub struct Scalar<'a> {
 
 impl<'a> Scalar<'a> {
     /// The constant 0.
-    pub const ZERO: Self = Self { value: 0.0, step: None };
+    pub const ZERO: Self = Self {
+        value: 0.0,
+        step: None,
+    };
     /// The constant 1.
-    pub const ONE: Self = Self { value: 1.0, step: None };
+    pub const ONE: Self = Self {
+        value: 1.0,
+        step: None,
+    };
 
     pub(super) fn input(tape: &'a RefCell<Tape>, input: MarketValue) -> Self {
-        Self { value: 0.0, step: Some((tape, tape.borrow_mut().push_input(input))) }
+        Self {
+            value: 0.0,
+            step: Some((tape, tape.borrow_mut().push_input(input))),
+        }
     }
 
     /// Its value.
@@ -58,7 +67,8 @@ impl<'a> Scalar<'a> {
                 };
                 Some((
                     tape,
-                    tape.borrow_mut().push([operand(own, slopes[0]), operand(others, slopes[1])]),
+                    tape.borrow_mut()
+                        .push([operand(own, slopes[0]), operand(others, slopes[1])]),
                 ))
             }
         };
@@ -73,7 +83,11 @@ impl<'a> Scalar<'a> {
             1.0 => self,
             _ => self.mapped(
                 self.value.powf(power),
-                if self.value == 0.0 { 0.0 } else { power * self.value.powf(power - 1.0) },
+                if self.value == 0.0 {
+                    0.0
+                } else {
+                    power * self.value.powf(power - 1.0)
+                },
             ),
         }
     }
@@ -88,14 +102,22 @@ impl<'a> Scalar<'a> {
     #[must_use]
     pub fn max(self, other: impl Into<Self>) -> Self {
         let other = other.into();
-        if self.value < other.value { other } else { self }
+        if self.value < other.value {
+            other
+        } else {
+            self
+        }
     }
 
     /// The smaller of the two.
     #[must_use]
     pub fn min(self, other: impl Into<Self>) -> Self {
         let other = other.into();
-        if self.value > other.value { other } else { self }
+        if self.value > other.value {
+            other
+        } else {
+            self
+        }
     }
 }
 

@@ -29,8 +29,13 @@ pub(crate) struct UnderCeiling {
 
 /// The ceiling plus the shift of each forward that moves in a step; empty in a model without a ceiling.
 pub(super) fn shifted_ceilings(step: &Step) -> Vec<f64> {
-    let Some(ceiling) = step.model().ceiling() else { return Vec::new() };
-    step.forwards().iter().map(|forward| ceiling + forward.shift()).collect()
+    let Some(ceiling) = step.model().ceiling() else {
+        return Vec::new();
+    };
+    step.forwards()
+        .iter()
+        .map(|forward| ceiling + forward.shift())
+        .collect()
 }
 
 impl UnderCeiling {
@@ -118,7 +123,14 @@ impl Stepper for UnderCeiling {
     /// Above the ceiling, a rise in a log rate lowers that rate's log volatility by as much. So the rate's adjoint loses the
     /// derivative in its log volatility, which the way back finds in any case.
     fn reverse(&self, reverse: Reverse) {
-        let Reverse { tape, adjoints, vegas, offsets, variance, scratch } = reverse;
+        let Reverse {
+            tape,
+            adjoints,
+            vegas,
+            offsets,
+            variance,
+            scratch,
+        } = reverse;
         let [weights, moves, changes, corrections, factors] = recorded::<PARTS>(tape);
         let [mean_pulls, of_predictions, start_pulls] = parts(scratch);
         let clock = Clock(variance);

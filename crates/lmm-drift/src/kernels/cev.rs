@@ -42,7 +42,11 @@ impl Cev {
         if self.power == 0.5 {
             return rate.max(0.0).sqrt();
         }
-        rate.if_above(0.0, (rate.max(f64::MIN_POSITIVE).ln() * self.power).exp(), 0.0)
+        rate.if_above(
+            0.0,
+            (rate.max(f64::MIN_POSITIVE).ln() * self.power).exp(),
+            0.0,
+        )
     }
 
     #[inline(always)]
@@ -56,7 +60,9 @@ impl Cev {
         let power = self.power;
         let relative = self.level(rate) / rate.max(f64::MIN_POSITIVE);
         let local = relative * relative * variance;
-        let stretch = local.min(self.near_zero).mul_add(0.5 * power * (power - 1.0), 1.0);
+        let stretch = local
+            .min(self.near_zero)
+            .mul_add(0.5 * power * (power - 1.0), 1.0);
         let exponent = (relative * stretch.sqrt() * increment)
             .mul_add(power, local * stretch * (-0.5 * power * power));
         let far = (rate * (exponent.exp() - 1.0).mul_add(power.recip(), 1.0)).max(0.0);
@@ -80,9 +86,15 @@ impl Cev {
             let offset = ratio - 1.0 + (ratio * (ratio - 1.0)).sqrt();
             return (offset.sqrt() + normal).powi(2) / (1.0 + offset);
         }
-        let (survival, tail) =
-            (2.0 / (variance + 1.0), 0.5 * erfc(normal / std::f64::consts::SQRT_2));
-        if tail < survival { (survival / tail.max(f64::MIN_POSITIVE)).ln() / survival } else { 0.0 }
+        let (survival, tail) = (
+            2.0 / (variance + 1.0),
+            0.5 * erfc(normal / std::f64::consts::SQRT_2),
+        );
+        if tail < survival {
+            (survival / tail.max(f64::MIN_POSITIVE)).ln() / survival
+        } else {
+            0.0
+        }
     }
 
     /// The exact variance of the end over the start, from its law as a Poisson mixture.
@@ -95,8 +107,11 @@ impl Cev {
             let curvature = self.power * (2.0 * self.power - 1.0);
             return (curvature * local).exp_m1() / curvature;
         }
-        let (mut term, mut sum, mut count) =
-            ((self.log_gamma_ratio - mean - order * mean.ln()).exp(), 0.0, 1.0);
+        let (mut term, mut sum, mut count) = (
+            (self.log_gamma_ratio - mean - order * mean.ln()).exp(),
+            0.0,
+            1.0,
+        );
         while term > 1e-12 * sum {
             sum += term;
             term *= mean * (count + 2.0 * order) / ((count + order) * count);
@@ -133,7 +148,10 @@ mod tests {
     fn a_step_keeps_its_mean_at_any_distance_from_zero() {
         for power in [0.1, 0.5, 0.8] {
             for variance in [0.01, 0.06, 0.3, 2.0, 20.0] {
-                assert!((moments(power, variance).0 - 1.0).abs() < 1e-5, "{power}, {variance}");
+                assert!(
+                    (moments(power, variance).0 - 1.0).abs() < 1e-5,
+                    "{power}, {variance}"
+                );
             }
         }
     }

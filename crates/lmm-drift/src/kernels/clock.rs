@@ -26,7 +26,9 @@ impl Clock<'_> {
     /// What undoes it, held in `room`.
     #[inline(always)]
     pub fn inverse(self, room: &mut Lanes) -> Clock<'_> {
-        let Some(variance) = self.0 else { return Clock(None) };
+        let Some(variance) = self.0 else {
+            return Clock(None);
+        };
         *room = Lanes::ONE / *variance;
         Clock(Some(room))
     }

@@ -16,9 +16,16 @@ pub(super) struct DriftSums {
 
 enum Form {
     /// With covariance A A', the sum is a forward's row of A times a running sum of rows.
-    Factored { groups: Vec<Vec<[f64; GROUP]>>, rank: usize, numeraire: usize },
+    Factored {
+        groups: Vec<Vec<[f64; GROUP]>>,
+        rank: usize,
+        numeraire: usize,
+    },
     /// The signed triangle of covariances.
-    Dense { signed_covariance: PackedMatrix, transposed: Option<PackedMatrix> },
+    Dense {
+        signed_covariance: PackedMatrix,
+        transposed: Option<PackedMatrix>,
+    },
 }
 
 /// Whether the rank is so high that the triangle of covariances is cheaper than the factors.
@@ -33,9 +40,13 @@ impl DriftSums {
         let (size, rank) = root.dim();
         let form = if is_dense(step) {
             let entry = |i: usize, j: usize| step.drift_sign(i, j) * covariance[[i, j]];
-            let transposed =
-                step.is_reversible.then(|| PackedMatrix::from_fn(size, size, |i, j| entry(j, i)));
-            Form::Dense { signed_covariance: PackedMatrix::from_fn(size, size, entry), transposed }
+            let transposed = step
+                .is_reversible
+                .then(|| PackedMatrix::from_fn(size, size, |i, j| entry(j, i)));
+            Form::Dense {
+                signed_covariance: PackedMatrix::from_fn(size, size, entry),
+                transposed,
+            }
         } else {
             let loadings = |i, first| {
                 std::array::from_fn(|k| root.get((i, first + k)).copied().unwrap_or(0.0))
@@ -44,15 +55,24 @@ impl DriftSums {
                 .step_by(GROUP)
                 .map(|first| (0..size).map(|i| loadings(i, first)).collect())
                 .collect();
-            Form::Factored { groups, rank, numeraire: step.numeraire() }
+            Form::Factored {
+                groups,
+                rank,
+                numeraire: step.numeraire(),
+            }
         };
-        Self { root: PackedMatrix::from_array(root), form }
+        Self {
+            root: PackedMatrix::from_array(root),
+            form,
+        }
     }
 
     /// Writes the drifts for these weights; with `normals`, each plus its Gaussian increment.
     pub fn write(&self, weights: &[Lanes], normals: Option<&[Lanes]>, sums: &mut [Lanes]) {
         match &self.form {
-            Form::Dense { signed_covariance, .. } => {
+            Form::Dense {
+                signed_covariance, ..
+            } => {
                 signed_covariance.multiply(weights, sums);
                 if let Some(normals) = normals {
                     self.root.multiply_add(normals, sums);
@@ -65,9 +85,9 @@ impl DriftSums {
     /// Takes adjoints of the drifts to adjoints of the weights.
     pub fn write_transposed(&self, adjoints: &[Lanes], sums: &mut [Lanes]) {
         match &self.form {
-            Form::Dense { transposed, .. } => {
-                transposed.iter().for_each(|matrix| matrix.multiply(adjoints, sums))
-            }
+            Form::Dense { transposed, .. } => transposed
+                .iter()
+                .for_each(|matrix| matrix.multiply(adjoints, sums)),
             Form::Factored { .. } => self.by_groups::<true>(adjoints, None, sums),
         }
     }
@@ -79,7 +99,14 @@ impl DriftSums {
         normals: Option<&[Lanes]>,
         sums: &mut [Lanes],
     ) {
-        let &Form::Factored { ref groups, rank, numeraire } = &self.form else { return };
+        let &Form::Factored {
+            ref groups,
+            rank,
+            numeraire,
+        } = &self.form
+        else {
+            return;
+        };
         for (first, loadings) in (0..).step_by(GROUP).zip(groups) {
             let group = Group::<TRANSPOSED> {
                 loadings,
@@ -121,19 +148,33 @@ impl<const TRANSPOSED: bool> Group<'_, TRANSPOSED> {
                     start[factor] = load_half(simd, &normals[factor], half);
                 }
             }
-            let (mut running, mut early) =
-                (start, early_loadings.iter().zip(early_weights).zip(early_sums.iter_mut()));
-            while let Some(((loadings, weight), sum)) =
-                if TRANSPOSED { early.next() } else { early.next_back() }
-            {
+            let (mut running, mut early) = (
+                start,
+                early_loadings
+                    .iter()
+                    .zip(early_weights)
+                    .zip(early_sums.iter_mut()),
+            );
+            while let Some(((loadings, weight), sum)) = if TRANSPOSED {
+                early.next()
+            } else {
+                early.next_back()
+            } {
                 self.project(&running, loadings, sum, half);
                 accumulate(&mut running, loadings, -load_half(simd, weight, half));
             }
-            let (mut running, mut late) =
-                (start, late_loadings.iter().zip(late_weights).zip(late_sums.iter_mut()));
-            while let Some(((loadings, weight), sum)) =
-                if TRANSPOSED { late.next_back() } else { late.next() }
-            {
+            let (mut running, mut late) = (
+                start,
+                late_loadings
+                    .iter()
+                    .zip(late_weights)
+                    .zip(late_sums.iter_mut()),
+            );
+            while let Some(((loadings, weight), sum)) = if TRANSPOSED {
+                late.next_back()
+            } else {
+                late.next()
+            } {
                 accumulate(&mut running, loadings, load_half(simd, weight, half));
                 self.project(&running, loadings, sum, half);
             }
@@ -153,7 +194,11 @@ impl<const TRANSPOSED: bool> Group<'_, TRANSPOSED> {
             total = running[factor].mul_add(loadings[factor], total);
         }
         store_half(
-            if self.adds { total + load_half(total.simd, sum, half) } else { total },
+            if self.adds {
+                total + load_half(total.simd, sum, half)
+            } else {
+                total
+            },
             sum,
             half,
         );

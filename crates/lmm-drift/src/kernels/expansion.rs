@@ -51,22 +51,36 @@ struct Today {
 impl Today {
     fn new(forward: &Forward, power: f64) -> Self {
         let rate = forward.shifted_rate();
-        let (level, weight) =
-            (rate.powf(power), rate.powf(power) / (rate + forward.growth_offset()));
+        let (level, weight) = (
+            rate.powf(power),
+            rate.powf(power) / (rate + forward.growth_offset()),
+        );
         let (slope, bend) = if power > 0.0 {
-            (power * level / rate, 0.5 * power * (power - 1.0) * (level / rate).powi(2))
+            (
+                power * level / rate,
+                0.5 * power * (power - 1.0) * (level / rate).powi(2),
+            )
         } else {
             (0.0, 0.0)
         };
-        Self { level, slope, bend, weight, weight_slope: slope - weight }
+        Self {
+            level,
+            slope,
+            bend,
+            weight,
+            weight_slope: slope - weight,
+        }
     }
 }
 
 impl Expansion {
     pub fn new(step: &Step, order: Order, is_logarithmic: bool) -> Self {
         let (size, power) = (step.live().len(), step.model().dynamics().power());
-        let today: Vec<Today> =
-            step.forwards().iter().map(|forward| Today::new(forward, power)).collect();
+        let today: Vec<Today> = step
+            .forwards()
+            .iter()
+            .map(|forward| Today::new(forward, power))
+            .collect();
         let outer: Vec<Today> = step
             .forwards()
             .iter()
@@ -83,7 +97,11 @@ impl Expansion {
             Order::Frozen => 0.0,
             _ => {
                 terms[[j, i]] * today[i].weight_slope
-                    + if i == j { frozen[j] * outer[j].slope } else { 0.0 }
+                    + if i == j {
+                        frozen[j] * outer[j].slope
+                    } else {
+                        0.0
+                    }
             }
         });
         let halves = [step.during().start, step.during().end].map(|time| match order {
@@ -162,7 +180,11 @@ fn growth_of_terms(step: &Step, [outer, today]: [&[Today]; 2], time: f64) -> Arr
     };
     let drifts: Vec<f64> = live
         .clone()
-        .map(|j| (model.tenor().unfixed_at(0.0).start..live.end).map(|i| term(j, i)).sum())
+        .map(|j| {
+            (model.tenor().unfixed_at(0.0).start..live.end)
+                .map(|i| term(j, i))
+                .sum()
+        })
         .collect();
     Array2::from_shape_fn(so_far.dim(), |(j, i)| {
         let (outer, inner) = (&outer[j], &today[i]);

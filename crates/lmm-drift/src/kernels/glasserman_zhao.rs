@@ -18,7 +18,10 @@ pub(crate) struct GlassermanZhao {
 
 impl GlassermanZhao {
     pub fn new(step: &Step) -> Self {
-        Self { constants: Rate::all(step), sums: DriftSums::new(step) }
+        Self {
+            constants: Rate::all(step),
+            sums: DriftSums::new(step),
+        }
     }
 
     #[inline(always)]
@@ -29,14 +32,18 @@ impl GlassermanZhao {
         // D's Gaussian increment less half its variance, and its old value over its new one.
         let (mut bond_move, mut bond_ratio) = (Wide::splat(simd, 0.0), Wide::splat(simd, 1.0));
         for (j, constants) in self.constants.iter().enumerate().rev() {
-            let (start, weight) =
-                (Wide::load(simd, &batch.rates[j]), Wide::load(simd, &weights[j]));
+            let (start, weight) = (
+                Wide::load(simd, &batch.rates[j]),
+                Wide::load(simd, &weights[j]),
+            );
             // The increment plus the Euler drift, which is minus this rate's covariance with D.
             let own_move = Wide::load(simd, &moves[j]);
             let end = constants.evolved(start * bond_ratio, own_move + bond_move);
             end.store(&mut batch.rates[j]);
-            bond_move =
-                weight.mul_add(weight.mul_add(-0.5 * constants.variance, own_move), bond_move);
+            bond_move = weight.mul_add(
+                weight.mul_add(-0.5 * constants.variance, own_move),
+                bond_move,
+            );
             bond_ratio =
                 bond_ratio * ((start + constants.growth_offset) / (end + constants.growth_offset));
         }

@@ -18,7 +18,12 @@ pub(crate) struct Iterative {
 
 impl Iterative {
     pub fn new(step: &Step) -> Self {
-        let loadings = step.root().rows().into_iter().map(|row| row.to_vec()).collect();
+        let loadings = step
+            .root()
+            .rows()
+            .into_iter()
+            .map(|row| row.to_vec())
+            .collect();
         Self {
             constants: Rate::all(step),
             loadings,
@@ -38,8 +43,10 @@ impl Iterative {
             let (constants, start) = (&self.constants[i], Wide::load(simd, &batch.rates[i]));
             let moved = project(simd, running, &self.loadings[i]);
             let end = constants.evolved_on(simd, clock, start, moved);
-            let (weight, last_weight) =
-                (clock.scaled(constants.weight(start)), clock.scaled(constants.weight(end)));
+            let (weight, last_weight) = (
+                clock.scaled(constants.weight(start)),
+                clock.scaled(constants.weight(end)),
+            );
             end.store(&mut batch.rates[i]);
             weight.store(&mut starts[i]);
             last_weight.store(&mut ends[i]);
@@ -50,12 +57,16 @@ impl Iterative {
         for i in self.numeraire..self.constants.len() {
             let (constants, start) = (&self.constants[i], Wide::load(simd, &batch.rates[i]));
             let weight = clock.scaled(constants.weight(start));
-            let moved =
-                weight.mul_add(constants.variance, project(simd, running, &self.loadings[i]));
+            let moved = weight.mul_add(
+                constants.variance,
+                project(simd, running, &self.loadings[i]),
+            );
             let predicted = constants.evolved_on(simd, clock, start, moved);
             let predicted_weight = clock.scaled(constants.weight(predicted));
-            let end =
-                corrected(predicted, (predicted_weight - weight) * (0.5 * constants.variance));
+            let end = corrected(
+                predicted,
+                (predicted_weight - weight) * (0.5 * constants.variance),
+            );
             let last_weight = clock.scaled(constants.weight(end));
             end.store(&mut batch.rates[i]);
             weight.store(&mut starts[i]);
@@ -71,14 +82,22 @@ impl Iterative {
     fn sweep_back<S: Simd>(
         &self,
         simd: S,
-        Reverse { tape, adjoints, vegas, variance, scratch, .. }: Reverse,
+        Reverse {
+            tape,
+            adjoints,
+            vegas,
+            variance,
+            scratch,
+            ..
+        }: Reverse,
     ) {
         let (clock, mut room) = (Clock(variance), Lanes::ONE);
         let inverse = clock.inverse(&mut room);
         let ([starts, predictions, ends, moves], running) =
             (recorded(&tape[self.rank..]), &mut scratch[..self.rank]);
-        let mut order =
-            (0..self.numeraire).chain((self.numeraire..self.constants.len()).rev()).peekable();
+        let mut order = (0..self.numeraire)
+            .chain((self.numeraire..self.constants.len()).rev())
+            .peekable();
         running.fill(Lanes::ZERO);
         while let Some(i) = order.next() {
             let (variance, is_late) = (self.constants[i].variance, i >= self.numeraire);
@@ -90,12 +109,19 @@ impl Iterative {
                 let predicted = Wide::load(simd, &predictions[i]);
                 moved = (end * (0.5 * variance)).mul_add(weight_slope(predicted, inverse), end);
                 start_pull = (moved - end * 0.5).mul_add(variance, pull);
-                vega = moved.mul_add(weight, end * (predicted - weight)).mul_add(variance, vega);
+                vega = moved
+                    .mul_add(weight, end * (predicted - weight))
+                    .mul_add(variance, vega);
             }
             vegas[i] += moved
-                .mul_add(Wide::load(simd, &moves[i]) - clock.variance(simd, variance), vega)
+                .mul_add(
+                    Wide::load(simd, &moves[i]) - clock.variance(simd, variance),
+                    vega,
+                )
                 .sum();
-            start_pull.mul_add(weight_slope(weight, inverse), moved).store(&mut adjoints[i]);
+            start_pull
+                .mul_add(weight_slope(weight, inverse), moved)
+                .store(&mut adjoints[i]);
             accumulate(running, &self.loadings[i], moved);
             if !is_late && order.peek().is_some_and(|&next| next >= self.numeraire) {
                 running.fill(Lanes::ZERO);

@@ -47,13 +47,21 @@ impl Local {
     /// Stops a rate at zero, unless it is normal. C is zero there, so it stays.
     #[inline(always)]
     pub fn absorbed<S: Simd>(&self, rate: Wide<S>) -> Wide<S> {
-        if matches!(self, Self::Normal) { rate } else { rate.max(0.0).min(RATE_CEILING) }
+        if matches!(self, Self::Normal) {
+            rate
+        } else {
+            rate.max(0.0).min(RATE_CEILING)
+        }
     }
 
     /// The value where the rate is not stopped at zero, and zero where it is.
     #[inline(always)]
     pub fn unless_absorbed<S: Simd>(&self, rate: Wide<S>, value: Wide<S>) -> Wide<S> {
-        if matches!(self, Self::Normal) { value } else { rate.if_above(0.0, value, 0.0) }
+        if matches!(self, Self::Normal) {
+            value
+        } else {
+            rate.if_above(0.0, value, 0.0)
+        }
     }
 
     /// C'(x) / C(x), for a normal or a CEV rate. It is zero at zero, where a rate stays.
@@ -75,7 +83,9 @@ impl Local {
         increment: &Lanes,
     ) -> [Lanes; 2] {
         const MOVE: f64 = 1e-7;
-        let Self::Cev(cev) = self else { return [Lanes::ONE, *increment] };
+        let Self::Cev(cev) = self else {
+            return [Lanes::ONE, *increment];
+        };
         let variance = clock.variance(simd, constants.variance * (1.0 + MOVE).powi(2));
         let slope =
             (cev.diffuse(simd, start, &(*increment * (1.0 + MOVE)), variance) - end) * MOVE.recip();
@@ -98,9 +108,12 @@ impl Local {
         match self {
             Self::Lognormal => constants.evolved_on(simd, clock, rate, Wide::load(simd, increment)),
             Self::Normal => rate + increment,
-            Self::Cev(cev) => {
-                cev.diffuse(simd, rate, increment, clock.variance(simd, constants.variance))
-            }
+            Self::Cev(cev) => cev.diffuse(
+                simd,
+                rate,
+                increment,
+                clock.variance(simd, constants.variance),
+            ),
         }
     }
 
@@ -118,7 +131,9 @@ impl Local {
             let rate = Wide::load(simd, &rates[j]);
             let level = self.level(simd, rate);
             level.store(&mut levels[j]);
-            clock.scaled(level / (rate + constants.growth_offset)).store(&mut weights[j]);
+            clock
+                .scaled(level / (rate + constants.growth_offset))
+                .store(&mut weights[j]);
         }
     }
 }

@@ -22,7 +22,10 @@ impl Rate {
         step.forwards()
             .iter()
             .zip(variances)
-            .map(|(forward, &variance)| Self { growth_offset: forward.growth_offset(), variance })
+            .map(|(forward, &variance)| Self {
+                growth_offset: forward.growth_offset(),
+                variance,
+            })
             .collect()
     }
 
@@ -47,7 +50,10 @@ impl Rate {
         rate: Wide<S>,
         drift_and_increment: Wide<S>,
     ) -> Wide<S> {
-        grown(rate, drift_and_increment - clock.variance(simd, 0.5 * self.variance))
+        grown(
+            rate,
+            drift_and_increment - clock.variance(simd, 0.5 * self.variance),
+        )
     }
 }
 
@@ -79,7 +85,9 @@ pub(super) fn write_weights<S: Simd>(
     weights: &mut [Lanes],
 ) {
     for ((constants, rate), weight) in constants.iter().zip(rates).zip(weights) {
-        clock.scaled(constants.weight(Wide::load(simd, rate))).store(weight);
+        clock
+            .scaled(constants.weight(Wide::load(simd, rate)))
+            .store(weight);
     }
 }
 

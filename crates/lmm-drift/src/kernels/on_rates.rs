@@ -34,18 +34,30 @@ pub(crate) struct Euler {
 
 impl Euler {
     pub fn plain(step: &Step) -> Self {
-        Self { tables: Tables::new(step), milstein: false }
+        Self {
+            tables: Tables::new(step),
+            milstein: false,
+        }
     }
 
     pub fn milstein(step: &Step) -> Self {
-        Self { milstein: true, ..Self::plain(step) }
+        Self {
+            milstein: true,
+            ..Self::plain(step)
+        }
     }
 
     #[inline(always)]
     fn step<S: Simd>(&self, simd: S, batch: Batch) {
         let clock = Clock(batch.variance);
-        let (Tables { local, constants, sums }, [levels, weights, drifts, increments]) =
-            (&self.tables, parts(batch.scratch));
+        let (
+            Tables {
+                local,
+                constants,
+                sums,
+            },
+            [levels, weights, drifts, increments],
+        ) = (&self.tables, parts(batch.scratch));
         local.write_weights(simd, (constants, clock), batch.rates, levels, weights);
         sums.write(weights, None, drifts);
         sums.root.multiply(batch.normals, increments);
@@ -89,8 +101,12 @@ impl Driftless {
     #[inline(always)]
     fn step<S: Simd>(&self, simd: S, batch: Batch) {
         self.0.sums.root.multiply(batch.normals, batch.scratch);
-        for ((constants, rate), increment) in
-            self.0.constants.iter().zip(batch.rates).zip(&*batch.scratch)
+        for ((constants, rate), increment) in self
+            .0
+            .constants
+            .iter()
+            .zip(batch.rates)
+            .zip(&*batch.scratch)
         {
             self.0
                 .local

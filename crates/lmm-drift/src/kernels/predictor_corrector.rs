@@ -34,7 +34,11 @@ impl LogEuler {
             sums.write(&weights, None, &mut drifts);
             [weights, drifts].map(|rows| rows.iter().map(|row| row[0]).collect())
         });
-        Self { constants, sums, today }
+        Self {
+            constants,
+            sums,
+            today,
+        }
     }
 
     /// Leaves the weights at the step's start in `weights`.
@@ -67,10 +71,25 @@ impl Stepper for LogEuler {
 
     fn advance(&self, batch: Batch) {
         let [weights, moves] = parts(batch.scratch);
-        self.predict(batch.rates, (batch.normals, Clock(batch.variance)), weights, moves);
+        self.predict(
+            batch.rates,
+            (batch.normals, Clock(batch.variance)),
+            weights,
+            moves,
+        );
     }
 
-    fn reverse(&self, Reverse { tape, adjoints, vegas, variance, scratch, .. }: Reverse) {
+    fn reverse(
+        &self,
+        Reverse {
+            tape,
+            adjoints,
+            vegas,
+            variance,
+            scratch,
+            ..
+        }: Reverse,
+    ) {
         let (clock, mut room) = (Clock(variance), Lanes::ONE);
         let inverse = clock.inverse(&mut room);
         let ([weights, moves], [pulls, _, _]) = (recorded(tape), parts(scratch));
@@ -100,13 +119,28 @@ impl Stepper for PredictorCorrector {
     /// The drift is linear in the weights, so the correction is the drift of half their change.
     fn advance(&self, batch: Batch) {
         let [weights, moves, changes, corrections] = parts(batch.scratch);
-        self.0.predict(batch.rates, (batch.normals, Clock(batch.variance)), weights, moves);
+        self.0.predict(
+            batch.rates,
+            (batch.normals, Clock(batch.variance)),
+            weights,
+            moves,
+        );
         dispatch!(simd => halve_changes(simd, (&self.0.constants, Clock(batch.variance)), batch.rates, weights, changes));
         self.0.sums.write(changes, None, corrections);
         dispatch!(simd => correct_all(simd, batch.rates, corrections));
     }
 
-    fn reverse(&self, Reverse { tape, adjoints, vegas, variance, scratch, .. }: Reverse) {
+    fn reverse(
+        &self,
+        Reverse {
+            tape,
+            adjoints,
+            vegas,
+            variance,
+            scratch,
+            ..
+        }: Reverse,
+    ) {
         let (clock, mut room) = (Clock(variance), Lanes::ONE);
         let inverse = clock.inverse(&mut room);
         let (tape, [pulls, predicted, later_pulls]) = (recorded(tape), parts(scratch));
@@ -133,7 +167,8 @@ impl Stepper for SecondOrder {
     /// By Itô's lemma a weight w changes by w (1 − w) (move − variance × w). The correction is the drift of half that.
     fn advance(&self, batch: Batch) {
         let [weights, moves, changes, corrections] = parts(batch.scratch);
-        self.0.predict(batch.rates, (batch.normals, Clock(None)), weights, moves);
+        self.0
+            .predict(batch.rates, (batch.normals, Clock(None)), weights, moves);
         dispatch!(simd => for (i, constants) in self.0.constants.iter().enumerate() {
             let weight = Wide::load(simd, &weights[i]);
             (weight_slope(weight, Clock(None)) * weight.mul_add(-constants.variance, &moves[i]) * 0.5).store(&mut changes[i]);
@@ -172,14 +207,18 @@ fn reverse_predictor<S: Simd>(
     vegas: &mut [f64],
 ) {
     for (i, constants) in constants.iter().enumerate() {
-        let (adjoint, weight) = (Wide::load(simd, &adjoints[i]), Wide::load(simd, &weights[i]));
+        let (adjoint, weight) = (
+            Wide::load(simd, &adjoints[i]),
+            Wide::load(simd, &weights[i]),
+        );
         let (both, pull) = (adjoint + &predicted[i], Wide::load(simd, &pulls[i]));
         let row = both.mul_add(
             Wide::load(simd, &moves[i]) - clock.variance(simd, constants.variance),
             adjoint * &corrections[i],
         );
-        vegas[i] +=
-            (weight + &changes[i]).mul_add(pull, weight.mul_add(&later_pulls[i], row)).sum();
+        vegas[i] += (weight + &changes[i])
+            .mul_add(pull, weight.mul_add(&later_pulls[i], row))
+            .sum();
         pull.mul_add(0.5, &later_pulls[i])
             .mul_add(weight_slope(weight, inverse), both)
             .store(&mut adjoints[i]);

@@ -57,7 +57,14 @@ impl Splitting {
 
     #[inline(always)]
     fn step<S: Simd>(&self, simd: S, batch: Batch) {
-        let (Tables { local, constants, sums }, clock) = (&self.tables, Clock(batch.variance));
+        let (
+            Tables {
+                local,
+                constants,
+                sums,
+            },
+            clock,
+        ) = (&self.tables, Clock(batch.variance));
         let (working, kept) = batch.scratch.split_at_mut(WORKING_ROWS * constants.len());
         let [levels, weights, drifts, predictions, factors] = parts(working);
         self.write_factors(simd, batch.rates, factors);
@@ -72,8 +79,9 @@ impl Splitting {
             let mut clock = clock;
             if !self.ceilings.is_empty() {
                 predictions[j] *= factors[j];
-                slowed_variance =
-                    clock.scaled(Wide::load(simd, &factors[j]) * &factors[j]).to_lanes();
+                slowed_variance = clock
+                    .scaled(Wide::load(simd, &factors[j]) * &factors[j])
+                    .to_lanes();
                 clock = Clock(Some(&slowed_variance));
             }
             let diffused = local.diffuse(simd, (&constants[j], clock), drifted, &predictions[j]);
@@ -103,7 +111,9 @@ impl Splitting {
                 }
             }
             diffused.store(rate);
-            local.absorbed(half_drift.mul_add(level, diffused)).store(&mut predictions[j]);
+            local
+                .absorbed(half_drift.mul_add(level, diffused))
+                .store(&mut predictions[j]);
         }
         local.write_weights(simd, (constants, clock), predictions, levels, weights);
         self.apply_factors(factors, levels, weights);
@@ -120,18 +130,39 @@ impl Splitting {
     fn step_back<S: Simd>(
         &self,
         simd: S,
-        Reverse { tape, adjoints, vegas, offsets, scratch, .. }: Reverse,
+        Reverse {
+            tape,
+            adjoints,
+            vegas,
+            offsets,
+            scratch,
+            ..
+        }: Reverse,
     ) {
-        let Tables { local, constants, sums } = &self.tables;
+        let Tables {
+            local,
+            constants,
+            sums,
+        } = &self.tables;
         let (working, kept) = tape.split_at(WORKING_ROWS * constants.len());
         let [late_levels, late_weights, late_drifts, predictions, _] = recorded(working);
-        let [starts, levels, weights, drifts, diffused, middle_levels, in_rates, in_volatilities] =
-            recorded(kept);
+        let [
+            starts,
+            levels,
+            weights,
+            drifts,
+            diffused,
+            middle_levels,
+            in_rates,
+            in_volatilities,
+        ] = recorded(kept);
         let [of_drifts, pulls, late_vegas] = parts(scratch);
         for (j, adjoint) in adjoints.iter_mut().enumerate() {
             let end =
                 (Wide::load(simd, &late_drifts[j]) * 0.5).mul_add(&late_levels[j], &diffused[j]);
-            *adjoint = local.unless_absorbed(end, Wide::load(simd, adjoint)).to_lanes();
+            *adjoint = local
+                .unless_absorbed(end, Wide::load(simd, adjoint))
+                .to_lanes();
             of_drifts[j] = *adjoint * late_levels[j] * 0.5;
         }
         sums.write_transposed(of_drifts, pulls);

@@ -43,7 +43,11 @@ impl Table {
 
     /// A table that feeds the drifts of the first so many rates.
     pub fn new(rates: usize) -> Self {
-        Self { columns: vec![vec![0.0; rates]], rates, ..Self::default() }
+        Self {
+            columns: vec![vec![0.0; rates]],
+            rates,
+            ..Self::default()
+        }
     }
 
     /// Adds a node, and returns its number.
@@ -67,7 +71,12 @@ struct Row {
 
 impl Row {
     fn new(table: Table, rank: usize, sign: f64) -> Self {
-        let Table { nodes, regressions, columns, rates } = table;
+        let Table {
+            nodes,
+            regressions,
+            columns,
+            rates,
+        } = table;
         Self {
             regressions: (!regressions.is_empty()).then(|| {
                 PackedMatrix::from_fn(nodes.len(), rank, |node, factor| regressions[node][factor])
@@ -95,12 +104,26 @@ impl Sweep {
     pub fn new(step: &Step, table: impl Fn(usize, std::ops::Range<usize>) -> Table) -> Self {
         let (size, rank) = step.root().dim();
         let rows: Vec<Row> = (0..step.numeraire())
-            .map(|j| Row::new(if j == 0 { Table::new(0) } else { table(j, 0..j) }, rank, -1.0))
+            .map(|j| {
+                Row::new(
+                    if j == 0 {
+                        Table::new(0)
+                    } else {
+                        table(j, 0..j)
+                    },
+                    rank,
+                    -1.0,
+                )
+            })
             .collect();
         let in_arrears =
             (step.numeraire() < size).then(|| Row::new(table(size - 1, size - 1..size), rank, 1.0));
-        let most_nodes =
-            rows.iter().chain(&in_arrears).map(|row| row.nodes.len()).max().unwrap_or(0);
+        let most_nodes = rows
+            .iter()
+            .chain(&in_arrears)
+            .map(|row| row.nodes.len())
+            .max()
+            .unwrap_or(0);
         Self {
             constants: Rate::all(step),
             root: PackedMatrix::from_array(step.root()),
@@ -116,7 +139,11 @@ impl Sweep {
         let (drifts, weights) = rest.split_at_mut(self.constants.len());
         self.root.multiply(batch.normals, increments);
         drifts.fill(Lanes::ZERO);
-        let curve = Curve { starts: batch.rates, increments, normals: batch.normals };
+        let curve = Curve {
+            starts: batch.rates,
+            increments,
+            normals: batch.normals,
+        };
         if let Some(row) = &self.in_arrears {
             let last = self.rows.len();
             for _ in 0..MAX_ITERATIONS {
@@ -132,8 +159,12 @@ impl Sweep {
             self.write_weights(simd, row, j, &curve, Wide::load(simd, &drifts[j]), weights);
             row.drifts.multiply_add(weights, &mut drifts[..j]);
         }
-        for (((constants, rate), drift), increment) in
-            self.constants.iter().zip(batch.rates).zip(&*drifts).zip(&*increments)
+        for (((constants, rate), drift), increment) in self
+            .constants
+            .iter()
+            .zip(batch.rates)
+            .zip(&*drifts)
+            .zip(&*increments)
         {
             constants
                 .evolved(Wide::load(simd, rate), Wide::load(simd, drift) + increment)
@@ -154,14 +185,18 @@ impl Sweep {
     ) {
         let (constants, start, increment) =
             (&self.constants[j], &curve.starts[j], &curve.increments[j]);
-        constants.weight(Wide::load(simd, start)).store(&mut weights[Table::START]);
+        constants
+            .weight(Wide::load(simd, start))
+            .store(&mut weights[Table::START]);
         let weights = &mut weights[1..=row.nodes.len()];
         if let Some(regressions) = &row.regressions {
             regressions.multiply(curve.normals, weights);
         }
         for (node, slot) in row.nodes.iter().zip(weights) {
-            let mut exponent = drift
-                .mul_add(node.share, Wide::load(simd, increment).mul_add(node.own, node.constant));
+            let mut exponent = drift.mul_add(
+                node.share,
+                Wide::load(simd, increment).mul_add(node.own, node.constant),
+            );
             if let Some((other, loading)) = node.other {
                 exponent = Wide::load(simd, &curve.increments[other]).mul_add(loading, exponent);
             }

@@ -76,8 +76,12 @@ fn lagrange(times: &[f64], node: usize, time: f64) -> (f64, f64) {
     let others = times.iter().enumerate().filter(|&(other, _)| other != node);
     others.fold((1.0, 0.0), |(value, slope), (_, &root)| {
         // Nodes that rounding has merged belong to a step too short to have a drift.
-        let scale =
-            Some((times[node] - root).recip()).filter(|scale| scale.is_finite()).unwrap_or(0.0);
-        (value * (time - root) * scale, (slope * (time - root) + value) * scale)
+        let scale = Some((times[node] - root).recip())
+            .filter(|scale| scale.is_finite())
+            .unwrap_or(0.0);
+        (
+            value * (time - root) * scale,
+            (slope * (time - root) + value) * scale,
+        )
     })
 }

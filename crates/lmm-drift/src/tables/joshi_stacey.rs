@@ -33,7 +33,9 @@ pub(crate) fn ipc(step: &Step, j: usize) -> Table {
 
 /// Equation 3.4: tpc with the median, and mpc with the mean.
 pub(crate) fn truncated(step: &Step, j: usize, between: Between) -> Table {
-    one_trapezoid(step, j, |table, i| step.bridged(table, j, step.setting_time(i), between))
+    one_trapezoid(step, j, |table, i| {
+        step.bridged(table, j, step.setting_time(i), between)
+    })
 }
 
 pub(crate) fn balland(step: &Step, j: usize) -> Table {
@@ -59,7 +61,9 @@ pub(crate) fn ppr(step: &Step, j: usize, trapezoids: usize, between: Between) ->
         let right = step.bridged(&mut table, j, time(edge + 1), between);
         for i in 0..j {
             let half = 0.5 * step.covariance_over(i, j, time(edge)..time(edge + 1));
-            [&left, &right].into_iter().for_each(|place| add_mixture(&mut table, i, place, half));
+            [&left, &right]
+                .into_iter()
+                .for_each(|place| add_mixture(&mut table, i, place, half));
         }
         left = right;
     }
@@ -68,7 +72,9 @@ pub(crate) fn ppr(step: &Step, j: usize, trapezoids: usize, between: Between) ->
 
 /// Equation 3.9.
 pub(crate) fn capc(step: &Step, j: usize) -> Table {
-    one_trapezoid(step, j, |table, i| vec![(table.push(correlation_adjusted(step, i, j)), 1.0)])
+    one_trapezoid(step, j, |table, i| {
+        vec![(table.push(correlation_adjusted(step, i, j)), 1.0)]
+    })
 }
 
 /// Equation 3.10, on every `stride`-th setting time, counting back from the last.
@@ -98,7 +104,11 @@ fn correlation_adjusted(step: &Step, i: usize, j: usize) -> Node {
     // What rate j's own increment leaves unexplained, of rate i's and of their covariance.
     let slope = if second > 0.0 { cross / second } else { 0.0 };
     let (left_over, shared) = (first - slope * cross, cross * (1.0 - share));
-    let other = if left_over > 1e-12 * first { shared / left_over } else { 0.0 };
+    let other = if left_over > 1e-12 * first {
+        shared / left_over
+    } else {
+        0.0
+    };
     let residual = (variance * (1.0 - share) - other * shared).max(0.0);
     Node {
         own: share - other * slope,

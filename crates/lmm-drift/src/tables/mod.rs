@@ -21,7 +21,10 @@ type Mixture = Vec<(usize, f64)>;
 impl Step<'_> {
     /// When a rate stops moving within the step.
     fn setting_time(&self, rate: usize) -> f64 {
-        self.forwards()[rate].period().fixing().min(self.during().end)
+        self.forwards()[rate]
+            .period()
+            .fixing()
+            .min(self.during().end)
     }
 
     /// The covariance of two rates from the step's start to `time`.
@@ -30,7 +33,8 @@ impl Step<'_> {
     }
 
     fn covariance_over(&self, i: usize, j: usize, during: Range<f64>) -> f64 {
-        self.model().covariance(self.live().start + i, self.live().start + j, during)
+        self.model()
+            .covariance(self.live().start + i, self.live().start + j, during)
     }
 
     /// Rate j's variance up to `time`, and that as a share of its variance over the step.

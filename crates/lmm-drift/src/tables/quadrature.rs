@@ -13,8 +13,10 @@ pub(crate) fn bridge(step: &Step, points: usize, between: Between) -> Sweep {
     let interpolation = Interpolation::new(step, points);
     Sweep::new(step, |j, rates| {
         let (mut table, times) = (Table::new(rates.len()), interpolation.times(step, &rates));
-        let places: Vec<_> =
-            times.iter().map(|&time| step.bridged(&mut table, j, time, between)).collect();
+        let places: Vec<_> = times
+            .iter()
+            .map(|&time| step.bridged(&mut table, j, time, between))
+            .collect();
         interpolation.integrate(step, j, rates, &times, |rate, node, integral| {
             add_mixture(&mut table, rate, &places[node], integral)
         });

@@ -8,8 +8,9 @@ pub const FORWARDS: usize = 14;
 
 /// A steep curve over another, uneven periods and a shift.
 pub fn builder(volatility: Volatility) -> ModelBuilder {
-    let dates: Vec<f64> =
-        (0..=FORWARDS).map(|date| date as f64 + 0.2 * (date as f64).sin()).collect();
+    let dates: Vec<f64> = (0..=FORWARDS)
+        .map(|date| date as f64 + 0.2 * (date as f64).sin())
+        .collect();
     let curve = |level: f64| {
         Curve::from_zeros(&[1.0, 5.0, 15.0], &[level, level + 0.02, level + 0.04]).unwrap()
     };
@@ -20,7 +21,12 @@ pub fn builder(volatility: Volatility) -> ModelBuilder {
 
 /// Ranks that reach the dense kernel and every width of the factor-reduced one.
 pub fn models() -> Vec<Model> {
-    let humped = Volatility::abcd(Abcd { a: -0.05, b: 0.2, c: 0.5, d: 0.2 });
+    let humped = Volatility::abcd(Abcd {
+        a: -0.05,
+        b: 0.2,
+        c: 0.5,
+        d: 0.2,
+    });
     let reduced = |volatility, factors| {
         builder(volatility)
             .correlation(Correlation::exponential(0.1))
@@ -29,7 +35,10 @@ pub fn models() -> Vec<Model> {
             .unwrap()
     };
     let flat = [1, 2, 3, 4, FORWARDS].map(|factors| reduced(Volatility::flat(0.3), factors));
-    [reduced(humped.clone(), 2), reduced(humped, FORWARDS)].into_iter().chain(flat).collect()
+    [reduced(humped.clone(), 2), reduced(humped, FORWARDS)]
+        .into_iter()
+        .chain(flat)
+        .collect()
 }
 
 /// One path in one step, in the model's numbering.
@@ -77,8 +86,10 @@ pub fn assert_follows(
     tolerance: f64,
     formula: impl Fn(&Path) -> Vec<f64>,
 ) {
-    let fixings: Vec<f64> =
-        model.tenor().periods()[1..].iter().map(|period| period.fixing()).collect();
+    let fixings: Vec<f64> = model.tenor().periods()[1..]
+        .iter()
+        .map(|period| period.fixing())
+        .collect();
     for times in [&fixings[..], &[14.0], &[0.3, 4.5, 4.6, 9.0]] {
         let evolution = Evolution::builder(model, times)
             .scheme(scheme.clone())
@@ -96,10 +107,14 @@ pub fn assert_follows(
             evolution.advance(&mut state, &normals).unwrap();
             for lane in 0..LANES {
                 let moves = root.rows().into_iter().map(|row| {
-                    row.iter().zip(&normals).map(|(loading, normal)| loading * normal[lane]).sum()
+                    row.iter()
+                        .zip(&normals)
+                        .map(|(loading, normal)| loading * normal[lane])
+                        .sum()
                 });
-                let increments =
-                    std::iter::repeat_n(0.0, FORWARDS - root.nrows()).chain(moves).collect();
+                let increments = std::iter::repeat_n(0.0, FORWARDS - root.nrows())
+                    .chain(moves)
+                    .collect();
                 let start = before.iter().map(|rate| rate[lane]).collect();
                 let expected = formula(&Path {
                     model,

@@ -58,7 +58,9 @@ impl Calendars {
     /// A name, or a list of names to join.
     pub fn choose(&self, field: &Field) -> Result<Calendar, Error> {
         if field.is_list() {
-            field.list(|name| name.choice(&self.0)).map(Calendar::joined)
+            field
+                .list(|name| name.choice(&self.0))
+                .map(Calendar::joined)
         } else {
             field.choice(&self.0)
         }

@@ -36,7 +36,11 @@ impl IndexName {
 
     /// The overnight rate of its currency.
     pub fn overnight(self) -> Self {
-        if let Self::Euribor(_) = self { Self::Estr } else { self }
+        if let Self::Euribor(_) = self {
+            Self::Estr
+        } else {
+            self
+        }
     }
 
     /// Whether a title, a curve's name or a series' key stands for it.
@@ -48,15 +52,20 @@ impl IndexName {
                 .replace("hort term", "hort")
                 .replace("hort-Term", "hort"),
         );
-        let (joined, has_word) = (words.concat(), |word: &str| words.iter().any(|own| own == word));
+        let (joined, has_word) = (words.concat(), |word: &str| {
+            words.iter().any(|own| own == word)
+        });
         let has_any = |parts: &[&str]| parts.iter().any(|part| joined.contains(part));
         match self {
             Self::Euribor(months) => {
                 let is_other = [1, 3, 6, 9, 12]
                     .into_iter()
                     .any(|other| other != months && joined.contains(&format!("{other}m")));
-                has_any(&["euribor", &format!("eur{months}m"), &format!("eur00{months}m")])
-                    && !is_other
+                has_any(&[
+                    "euribor",
+                    &format!("eur{months}m"),
+                    &format!("eur00{months}m"),
+                ]) && !is_other
                     && !has_any(&["week", "year"])
             }
             _ if has_any(&RELATIVES) => false,
@@ -65,7 +74,12 @@ impl IndexName {
             Self::Estr => {
                 has_word("estr")
                     || has_word("ester")
-                    || has_any(&["eurestr", "euroshortrate", "eu000a2x2a25wt", "ecbestrvolwgt"])
+                    || has_any(&[
+                        "eurestr",
+                        "euroshortrate",
+                        "eu000a2x2a25wt",
+                        "ecbestrvolwgt",
+                    ])
             }
         }
     }
@@ -77,7 +91,9 @@ impl IndexName {
             "libor", "eu000",
         ];
         !self.is_named_by(text)
-            && words(text).iter().any(|word| known.iter().any(|start| word.starts_with(start)))
+            && words(text)
+                .iter()
+                .any(|word| known.iter().any(|start| word.starts_with(start)))
     }
 }
 

@@ -39,7 +39,11 @@ const DAY_COUNTS: [(&str, DayCount); 5] = [
 ];
 
 pub(crate) fn day_count(field: &Field) -> Result<DayCount, Error> {
-    let is_named = |name: &str| field.as_text().is_some_and(|text| text.eq_ignore_ascii_case(name));
+    let is_named = |name: &str| {
+        field
+            .as_text()
+            .is_some_and(|text| text.eq_ignore_ascii_case(name))
+    };
     DAY_COUNTS
         .iter()
         .find(|known| is_named(known.0))

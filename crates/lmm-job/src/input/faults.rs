@@ -30,7 +30,9 @@ impl Faults {
     }
 
     pub fn has_any(&self) -> bool {
-        self.0.as_ref().is_some_and(|list| !list.borrow().is_empty())
+        self.0
+            .as_ref()
+            .is_some_and(|list| !list.borrow().is_empty())
     }
 
     pub fn into_list(self) -> Vec<Error> {

@@ -21,12 +21,20 @@ pub(crate) struct Field<'a> {
 
 impl<'a> Field<'a> {
     pub fn root(node: &'a Node) -> Self {
-        Self { node, owner: String::new(), keys: String::new() }
+        Self {
+            node,
+            owner: String::new(),
+            keys: String::new(),
+        }
     }
 
     /// From here on, errors name this owner in place of the keys so far.
     pub fn owned_by(&self, owner: String) -> Self {
-        Self { node: self.node, owner, keys: String::new() }
+        Self {
+            node: self.node,
+            owner,
+            keys: String::new(),
+        }
     }
 
     pub fn error(&self, message: impl Display) -> Error {
@@ -67,7 +75,12 @@ impl<'a> Field<'a> {
     /// The value as it might stand in a cell.
     pub fn written(&self) -> String {
         self.as_text().map_or_else(
-            || self.node.to_toml().map(|value| value.to_string()).unwrap_or_default(),
+            || {
+                self.node
+                    .to_toml()
+                    .map(|value| value.to_string())
+                    .unwrap_or_default()
+            },
             str::to_owned,
         )
     }
@@ -91,7 +104,11 @@ impl<'a> Field<'a> {
 
     /// Checks that this is a table with no other keys than these.
     pub fn allow(&self, keys: &[&str]) -> Result<&Self, Error> {
-        match self.entries()?.iter().find(|(key, _)| !keys.contains(&key.as_str())) {
+        match self
+            .entries()?
+            .iter()
+            .find(|(key, _)| !keys.contains(&key.as_str()))
+        {
             Some((key, node)) => Err(self.error(unknown("key", key, keys)).at_line(node.line)),
             None => Ok(self),
         }
@@ -112,19 +129,28 @@ impl<'a> Field<'a> {
             .ok()?
             .iter()
             .find(|(name, node)| name == key && !matches!(node.value, Value::Null))?;
-        let keys =
-            if self.keys.is_empty() { key.to_owned() } else { format!("{}.{key}", self.keys) };
-        Some(Self { node, owner: self.owner.clone(), keys })
+        let keys = if self.keys.is_empty() {
+            key.to_owned()
+        } else {
+            format!("{}.{key}", self.keys)
+        };
+        Some(Self {
+            node,
+            owner: self.owner.clone(),
+            keys,
+        })
     }
 
     /// The value under a key that may have several parts, such as `coupon.floor`.
     pub fn nested(&self, key: &str) -> Option<Self> {
-        key.split('.').try_fold(self.clone(), |table, part| table.get(part))
+        key.split('.')
+            .try_fold(self.clone(), |table, part| table.get(part))
     }
 
     pub fn require(&self, key: &str) -> Result<Self, Error> {
         self.entries()?;
-        self.get(key).ok_or_else(|| self.error(format!("the key `{key}` is missing")))
+        self.get(key)
+            .ok_or_else(|| self.error(format!("the key `{key}` is missing")))
     }
 
     /// Reads a key if it is there.
@@ -146,17 +172,24 @@ impl<'a> Field<'a> {
     }
 
     pub fn as_text(&self) -> Option<&'a str> {
-        if let Value::Text(text) = &self.node.value { Some(text) } else { None }
+        if let Value::Text(text) = &self.node.value {
+            Some(text)
+        } else {
+            None
+        }
     }
 
     pub fn text(&self) -> Result<&'a str, Error> {
-        self.as_text().ok_or_else(|| self.expected("text in quotes"))
+        self.as_text()
+            .ok_or_else(|| self.expected("text in quotes"))
     }
 
     /// The value that goes with this word.
     pub fn choice<T: Clone>(&self, choices: &[(&str, T)]) -> Result<T, Error> {
         let names: Vec<&str> = choices.iter().map(|choice| choice.0).collect();
-        let word = self.as_text().ok_or_else(|| self.expected(&alternatives(&names)))?;
+        let word = self
+            .as_text()
+            .ok_or_else(|| self.expected(&alternatives(&names)))?;
         let chosen = choices.iter().find(|choice| choice.0 == word);
         chosen
             .map(|choice| choice.1.clone())
@@ -198,7 +231,8 @@ impl<'a> Field<'a> {
 
     /// Whether it is this word, in any case.
     pub fn is_word(&self, word: &str) -> bool {
-        self.as_text().is_some_and(|text| text.eq_ignore_ascii_case(word))
+        self.as_text()
+            .is_some_and(|text| text.eq_ignore_ascii_case(word))
     }
 
     /// Refuses `key` unless one of the keys that it `needs` is there too.
@@ -241,7 +275,9 @@ impl<'a> Field<'a> {
         &self,
         mut read: impl FnMut(&Self) -> Result<T, Error>,
     ) -> Result<Vec<T>, Error> {
-        let Value::List(items) = &self.node.value else { return Err(self.expected("a list")) };
+        let Value::List(items) = &self.node.value else {
+            return Err(self.expected("a list"));
+        };
         let item = |(index, node)| {
             read(&Self {
                 node,
@@ -260,7 +296,10 @@ impl<'a> Field<'a> {
     pub fn numbers_under(&self, key: &str, unit: Unit) -> Vec<f64> {
         let field = self.nested(key);
         let read = |field: Self| {
-            field.numbers(unit).or_else(|_| field.number(unit).map(|own| vec![own])).ok()
+            field
+                .numbers(unit)
+                .or_else(|_| field.number(unit).map(|own| vec![own]))
+                .ok()
         };
         field.and_then(read).unwrap_or_default()
     }
@@ -282,9 +321,10 @@ impl<'a> Field<'a> {
                 odd + 1,
                 rows[odd].len()
             ))),
-            None => {
-                Ok(Array2::from_shape_fn((rows.len(), width), |(row, column)| rows[row][column]))
-            }
+            None => Ok(Array2::from_shape_fn(
+                (rows.len(), width),
+                |(row, column)| rows[row][column],
+            )),
         }
     }
 }

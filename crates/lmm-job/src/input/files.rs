@@ -27,7 +27,9 @@ pub(crate) struct Files {
 
 /// The name in a field that is a file's name, or `{ file, .. }`, or either of those as a curve's `quotes`.
 pub(crate) fn file_name<'a>(field: &Field<'a>) -> Option<&'a str> {
-    field.as_text().or_else(|| file_name(&field.get("file").or_else(|| field.get("quotes"))?))
+    field
+        .as_text()
+        .or_else(|| file_name(&field.get("file").or_else(|| field.get("quotes"))?))
 }
 
 impl Files {
@@ -90,10 +92,9 @@ impl Files {
         summaries.retain(|(key, _)| key != field.keys());
         summaries.push((field.keys().to_owned(), summary));
         match unused.filter(|_| found.is_ok()) {
-            Some(name) => {
-                Err(field
-                    .error(format!("`columns` names `{name}`, which this table has no use for")))
-            }
+            Some(name) => Err(field.error(format!(
+                "`columns` names `{name}`, which this table has no use for"
+            ))),
             None => found,
         }
     }
@@ -172,8 +173,13 @@ fn options(field: &Field) -> Result<Options, Error> {
 }
 
 pub(crate) fn read_bytes(path: &Path) -> Result<Vec<u8>, Error> {
-    let too_large =
-        || Error::new(format!("is larger than the limit of {} MB", MAX_BYTES >> 20)).in_file(path);
+    let too_large = || {
+        Error::new(format!(
+            "is larger than the limit of {} MB",
+            MAX_BYTES >> 20
+        ))
+        .in_file(path)
+    };
     if path.metadata().is_ok_and(|file| file.len() > MAX_BYTES) {
         return Err(too_large());
     }

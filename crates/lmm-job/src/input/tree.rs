@@ -50,12 +50,20 @@ impl Node {
         let lines = Lines(text.match_indices('\n').map(|(offset, _)| offset).collect());
         let table = DeTable::parse(text).map_err(|error| {
             let line = error.span().map(|span| lines.at(span.start));
-            let source =
-                line.and_then(|line| text.lines().nth(line - 1)).unwrap_or_default().trim();
-            Error::new(format!("not valid TOML: {}, in `{source:.80}`", error.message()))
-                .at_line(line)
+            let source = line
+                .and_then(|line| text.lines().nth(line - 1))
+                .unwrap_or_default()
+                .trim();
+            Error::new(format!(
+                "not valid TOML: {}, in `{source:.80}`",
+                error.message()
+            ))
+            .at_line(line)
         })?;
-        Ok(Self { value: lines.table(table.get_ref()), line: None })
+        Ok(Self {
+            value: lines.table(table.get_ref()),
+            line: None,
+        })
     }
 
     fn from_json(text: &str) -> Result<Self, Error> {
@@ -119,14 +127,20 @@ impl Lines {
             }
             DeValue::Table(table) => self.table(table),
         };
-        Node { value, line: Some(self.at(spanned.span().start)) }
+        Node {
+            value,
+            line: Some(self.at(spanned.span().start)),
+        }
     }
 }
 
 /// Written out because `serde_json::Value` keeps the last of two equal keys without a word.
 impl<'de> Deserialize<'de> for Node {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        Ok(Self { value: deserializer.deserialize_any(AnyValue)?, line: None })
+        Ok(Self {
+            value: deserializer.deserialize_any(AnyValue)?,
+            line: None,
+        })
     }
 }
 

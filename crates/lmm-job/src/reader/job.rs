@@ -29,7 +29,11 @@ impl Reader<'_> {
         };
         let tree = text.tree()?;
         let saved = Field::root(&tree);
-        self.job_on(self.with_saved_model(&saved, text, book)?, book, saved.get("model").as_ref())
+        self.job_on(
+            self.with_saved_model(&saved, text, book)?,
+            book,
+            saved.get("model").as_ref(),
+        )
     }
 
     /// The job with a model that has just been fitted to its market, and the warnings of that fit.
@@ -41,7 +45,12 @@ impl Reader<'_> {
         book: &Book,
     ) -> Result<Job, Error> {
         self.job_on(
-            Inputs { market, model: model.into(), warnings, fault_of_fit: None },
+            Inputs {
+                market,
+                model: model.into(),
+                warnings,
+                fault_of_fit: None,
+            },
             book,
             None,
         )
@@ -52,7 +61,16 @@ impl Reader<'_> {
         let recipe = self.recipe()?;
         let market = self.market_to_fit(&recipe, book)?;
         let model = model::motionless(recipe.model).into();
-        self.job_on(Inputs { market, model, warnings: Vec::new(), fault_of_fit: None }, book, None)
+        self.job_on(
+            Inputs {
+                market,
+                model,
+                warnings: Vec::new(),
+                fault_of_fit: None,
+            },
+            book,
+            None,
+        )
     }
 
     fn with_given_model(&self, book: &Book) -> Result<Inputs, Error> {
@@ -63,14 +81,21 @@ impl Reader<'_> {
             .pass(model::read(&section))?
             .unwrap_or_else(|| model::motionless(without_volatility));
         let tenor = || {
-            let tenor = terms.periods.tenor(&self.context.clock, book.reach(&self.context));
+            let tenor = terms
+                .periods
+                .tenor(&self.context.clock, book.reach(&self.context));
             self.placed(tenor, book, None)
         };
         let market = self.curves(tenor)?;
-        let caplets =
-            self.faults.pass(quotes::read_caplets(&self.market, &self.context, self.files()))?;
-        terms.history =
-            self.faults.pass(history::read(&self.market, &self.context, self.files()))?.flatten();
+        let caplets = self.faults.pass(quotes::read_caplets(
+            &self.market,
+            &self.context,
+            self.files(),
+        ))?;
+        terms.history = self
+            .faults
+            .pass(history::read(&self.market, &self.context, self.files()))?
+            .flatten();
 
         let warnings = if terms.volatility.is_some() {
             market::unused_quotes(&self.market, &terms)
@@ -78,7 +103,12 @@ impl Reader<'_> {
             Vec::new()
         };
         let market = market.with_volatility_quotes(caplets.unwrap_or_default());
-        Ok(Inputs { market, model: terms.into(), warnings, fault_of_fit: None })
+        Ok(Inputs {
+            market,
+            model: terms.into(),
+            warnings,
+            fault_of_fit: None,
+        })
     }
 
     fn with_saved_model(&self, saved: &Field, text: &Text, book: &Book) -> Result<Inputs, Error> {
@@ -121,9 +151,17 @@ impl Reader<'_> {
         book: &Book,
         saved_model: Option<&Field>,
     ) -> Result<Job, Error> {
-        let Inputs { market, model, mut warnings, fault_of_fit } = inputs;
-        let (setup, errors) =
-            self.placed(Setup::with_errors(market, model, book.sheets.clone()), book, saved_model)?;
+        let Inputs {
+            market,
+            model,
+            mut warnings,
+            fault_of_fit,
+        } = inputs;
+        let (setup, errors) = self.placed(
+            Setup::with_errors(market, model, book.sheets.clone()),
+            book,
+            saved_model,
+        )?;
         let mut of_sheets = Vec::new();
         for error in errors {
             let placed = self.place(&error, book, saved_model);
@@ -140,14 +178,23 @@ impl Reader<'_> {
             method::read(section, &self.context.clock, setup.model().tenor())
         });
         let method = self.faults.pass(method)?.flatten().unwrap_or_default();
-        let outputs = self.faults.pass(self.root.optional("scenarios", scenarios::read))?.flatten();
+        let outputs = self
+            .faults
+            .pass(self.root.optional("scenarios", scenarios::read))?
+            .flatten();
         let stresses = self
             .faults
-            .pass(self.root.optional("stress", |field| stress::read(field, self.files())))?
+            .pass(
+                self.root
+                    .optional("stress", |field| stress::read(field, self.files())),
+            )?
             .flatten();
         let exposure = self
             .faults
-            .pass(self.root.optional("exposure", |section| exposure::read(section, &setup)))?
+            .pass(
+                self.root
+                    .optional("exposure", |section| exposure::read(section, &setup)),
+            )?
             .flatten();
 
         warnings.extend(method.warnings);

@@ -44,7 +44,13 @@ impl<'a> Opened<'a> {
     pub fn reader(&'a self, faults: &'a Faults) -> Result<Reader<'a>, Error> {
         let root = Field::root(&self.tree);
         let (market, context) = market::open(&root, &self.files)?;
-        Ok(Reader { opened: self, faults, root, market, context })
+        Ok(Reader {
+            opened: self,
+            faults,
+            root,
+            market,
+            context,
+        })
     }
 }
 
@@ -61,7 +67,10 @@ impl<'a> Reader<'a> {
     }
 
     pub fn book(&self) -> Result<Book, Error> {
-        Ok(Book::new(Entries::read(&self.root, self.files(), self.faults)?, &self.context))
+        Ok(Book::new(
+            Entries::read(&self.root, self.files(), self.faults)?,
+            &self.context,
+        ))
     }
 
     /// The market without its volatility quotes. A curve of one simple rate needs the model's periods, which `tenor` gives.
@@ -69,8 +78,18 @@ impl<'a> Reader<'a> {
         &self,
         tenor: impl FnOnce() -> Result<lmm_core::Tenor, Error>,
     ) -> Result<Market, Error> {
-        let tenor = if market::has_flat_forward(&self.market) { Some(tenor()?) } else { None };
-        market::read(&self.market, &self.context, tenor.as_ref(), self.files(), self.faults)
+        let tenor = if market::has_flat_forward(&self.market) {
+            Some(tenor()?)
+        } else {
+            None
+        };
+        market::read(
+            &self.market,
+            &self.context,
+            tenor.as_ref(),
+            self.files(),
+            self.faults,
+        )
     }
 
     /// The market's volatility quotes. With `faults` that are being listed, they lack each table that fails.
@@ -83,14 +102,22 @@ impl<'a> Reader<'a> {
         let section = self.section("model");
         let mut model = model::read_without_volatility(&section)?;
         model.history = history::read(&self.market, &self.context, self.files())?;
-        Ok(Recipe { model, fit: calibration::read(&self.section("calibration"), &section)? })
+        Ok(Recipe {
+            model,
+            fit: calibration::read(&self.section("calibration"), &section)?,
+        })
     }
 
     /// The market of a fit, with all of its quotes.
     pub fn market_to_fit(&self, recipe: &Recipe, book: &Book) -> Result<Market, Error> {
         let quotes = self.volatility_quotes(self.faults)?;
-        let tenor =
-            || self.placed(recipe.tenor(&self.context.clock, &quotes, &book.sheets), book, None);
+        let tenor = || {
+            self.placed(
+                recipe.tenor(&self.context.clock, &quotes, &book.sheets),
+                book,
+                None,
+            )
+        };
         Ok(self.curves(tenor)?.with_volatility_quotes(quotes))
     }
 }

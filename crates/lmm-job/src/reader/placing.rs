@@ -42,7 +42,9 @@ impl Reader<'_> {
 }
 
 fn at_key(section: &Field, error: &lmm_setup::Error) -> Error {
-    let Some(term) = &error.term else { return section.error(&error.fault) };
+    let Some(term) = &error.term else {
+        return section.error(&error.fault);
+    };
     match section.nested(term) {
         Some(field) => field.error(&error.fault),
         None => section.error(format!("{term}: {}", error.fault)),

@@ -20,8 +20,11 @@ pub(super) fn read(field: &Field) -> Result<Vec<(f64, f64)>, Error> {
             number.number(Unit::Decimal)?,
         ))
     };
-    let mut points: Vec<(f64, f64)> =
-        field.pairs()?.into_iter().map(point).collect::<Result<_, Error>>()?;
+    let mut points: Vec<(f64, f64)> = field
+        .pairs()?
+        .into_iter()
+        .map(point)
+        .collect::<Result<_, Error>>()?;
     points.sort_by(|a, b| a.0.total_cmp(&b.0));
     Ok(points)
 }

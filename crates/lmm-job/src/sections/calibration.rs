@@ -44,15 +44,23 @@ fn form(field: &Field) -> Result<Form, Error> {
     let kind = field.require("kind")?;
     field.allow(&[&["kind"], kind.choice(&keys_by_kind)?].concat())?;
     let knots = |key: &str| {
-        field.optional(key, |knots| knots.list(Field::years)).map(Option::unwrap_or_default)
+        field
+            .optional(key, |knots| knots.list(Field::years))
+            .map(Option::unwrap_or_default)
     };
     Ok(match kind.text()? {
-        "flat" => Form::Separable { kappa: 0.0, buckets: Vec::new() },
+        "flat" => Form::Separable {
+            kappa: 0.0,
+            buckets: Vec::new(),
+        },
         "mean-reverting" => Form::Separable {
             kappa: field.require("kappa")?.number(Unit::Decimal)?,
             buckets: Vec::new(),
         },
         "abcd" => Form::Abcd,
-        _ => Form::Piecewise { times: knots("times")?, to_fixing: knots("to_fixing")? },
+        _ => Form::Piecewise {
+            times: knots("times")?,
+            to_fixing: knots("to_fixing")?,
+        },
     })
 }

@@ -36,7 +36,10 @@ pub(super) fn read(
         .allow(&[&TIMES[..2], &VALUES, &["file", "quotes", "interpolation"]].concat())?
         .one_of(&VALUES)?;
     field.blame(
-        match (kind, field.get("time").or(field.get("date")).is_some() || values.is_list()) {
+        match (
+            kind,
+            field.get("time").or(field.get("date")).is_some() || values.is_list(),
+        ) {
             ("zero", false) => Curve::flat_zero(values.number(Unit::Rate)?),
             ("forward", false) => {
                 let tenor = tenor.ok_or_else(|| values.error("needs the model's periods"))?;
@@ -54,7 +57,11 @@ pub(super) fn read(
 }
 
 fn unit(kind: &str) -> Unit {
-    if kind == "discount" { Unit::Discount } else { Unit::Rate }
+    if kind == "discount" {
+        Unit::Discount
+    } else {
+        Unit::Rate
+    }
 }
 
 fn from_table(
@@ -80,7 +87,10 @@ fn from_table(
     rows::choose(table, index, context.clock.today(), as_of)?;
     let (times, values) = (
         table.times(pillars, |when| {
-            context.clock.pillar(when.into()).map_err(|cause| cause.to_string())
+            context
+                .clock
+                .pillar(when.into())
+                .map_err(|cause| cause.to_string())
         })?,
         table.first_of(&VALUES)?,
     );
@@ -95,20 +105,31 @@ fn from_table(
         }
         table.note(column.name, column, String::new(), None);
     }
-    let entries =
-        times.into_iter().zip(numbers).enumerate().map(|(row, (time, value))| (time, value, row));
-    let (times, numbers): (Vec<f64>, Vec<f64>) =
-        table.sorted(entries, |time| format!("time {time}"))?.into_iter().unzip();
+    let entries = times
+        .into_iter()
+        .zip(numbers)
+        .enumerate()
+        .map(|(row, (time, value))| (time, value, row));
+    let (times, numbers): (Vec<f64>, Vec<f64>) = table
+        .sorted(entries, |time| format!("time {time}"))?
+        .into_iter()
+        .unzip();
     from_points(values.name, &times, &numbers).map_err(|cause| table.error(cause))
 }
 
 /// Whether a column of dates gives the day of the curve, and not its pillars: a date then repeats beside other tenors.
 fn is_as_of(table: &Table, dates: Column) -> bool {
-    let Ok(tenors) = table.first_of(&["time", "tenor", "maturity"]) else { return false };
+    let Ok(tenors) = table.first_of(&["time", "tenor", "maturity"]) else {
+        return false;
+    };
     let mut pairs: Vec<(&str, &str)> = table.texts(dates).zip(table.texts(tenors)).collect();
     pairs.sort_unstable();
     pairs.dedup();
-    2 * pairs.windows(2).filter(|pair| pair[0].0 == pair[1].0).count() >= pairs.len()
+    2 * pairs
+        .windows(2)
+        .filter(|pair| pair[0].0 == pair[1].0)
+        .count()
+        >= pairs.len()
 }
 
 fn compounding(word: &str) -> Option<Compounding> {

@@ -25,12 +25,20 @@ pub(super) struct CurveReader<'a> {
 impl CurveReader<'_> {
     /// The curve that projects the index.
     pub fn projection(&self, discount_curve: Option<&Curve>) -> Result<MarketCurve, Error> {
-        self.read(&self.market.require("curve")?, self.context.index_name, discount_curve)
+        self.read(
+            &self.market.require("curve")?,
+            self.context.index_name,
+            discount_curve,
+        )
     }
 
     pub fn discounting(&self) -> Result<Option<MarketCurve>, Error> {
         self.market.optional("discount_curve", |field| {
-            self.read(field, self.context.index_name.map(IndexName::overnight), None)
+            self.read(
+                field,
+                self.context.index_name.map(IndexName::overnight),
+                None,
+            )
         })
     }
 
@@ -38,10 +46,19 @@ impl CurveReader<'_> {
     pub fn level(&self, key: &str) -> Option<[f64; 2]> {
         let (field, name) = (self.market.get(key)?, self.context.index_name);
         if field.get("quotes").is_some() {
-            let name = name.map(|name| if key == "curve" { name } else { name.overnight() })?;
-            return Quoted { index: &self.index(&field, name).ok()?, name }
-                .level(&field, self.files)
-                .map(|level| [level; 2]);
+            let name = name.map(|name| {
+                if key == "curve" {
+                    name
+                } else {
+                    name.overnight()
+                }
+            })?;
+            return Quoted {
+                index: &self.index(&field, name).ok()?,
+                name,
+            }
+            .level(&field, self.files)
+            .map(|level| [level; 2]);
         }
         let curve = curve::read(&field, (self.context, name), self.tenor, self.files).ok()?;
         Some([1.0, 10.0].map(|time| curve.zero_rate(time)))
@@ -55,9 +72,12 @@ impl CurveReader<'_> {
     ) -> Result<MarketCurve, Error> {
         let choices =
             [Interpolation::LogLinear, Interpolation::LogCubic].map(|own| (own.name(), own));
-        let stated = field.get("interpolation").or_else(|| self.market.get("interpolation"));
-        let interpolation =
-            stated.map_or(Ok(Interpolation::default()), |stated| stated.choice(&choices))?;
+        let stated = field
+            .get("interpolation")
+            .or_else(|| self.market.get("interpolation"));
+        let interpolation = stated.map_or(Ok(Interpolation::default()), |stated| {
+            stated.choice(&choices)
+        })?;
         let Some(quotes) = field.get("quotes") else {
             let curve = curve::read(field, (self.context, name), self.tenor, self.files)?;
             // A cubic through the model's dates would be no nearer to one flat rate.
@@ -68,15 +88,19 @@ impl CurveReader<'_> {
                 curve.with_interpolation(interpolation)
             }));
         };
-        let options = if quotes.is_table() { &[] } else { &FILE_KEYS[1..] };
+        let options = if quotes.is_table() {
+            &[]
+        } else {
+            &FILE_KEYS[1..]
+        };
         field.allow(&[&["quotes", "interpolation", "fixings"], options].concat())?;
         let name =
             name.ok_or_else(|| quotes.error("needs a `date` and a `convention` in `[market]`"))?;
-        let built = Quoted { index: &self.index(field, name)?, name }.curve(
-            field,
-            (interpolation, discount_curve),
-            self.files,
-        )?;
+        let built = Quoted {
+            index: &self.index(field, name)?,
+            name,
+        }
+        .curve(field, (interpolation, discount_curve), self.files)?;
         Ok(MarketCurve::Quoted(Box::new(built)))
     }
 
@@ -88,19 +112,27 @@ impl CurveReader<'_> {
             .dated()
             .ok_or_else(|| field.error("needs a `date` and a `convention`"))?;
         let index = if Some(name) == self.context.index_name {
-            self.index.cloned().unwrap_or_else(|| RateIndex::new(today, own.clone()))
+            self.index
+                .cloned()
+                .unwrap_or_else(|| RateIndex::new(today, own.clone()))
         } else {
             let mut estr = Convention::estr();
-            (estr.calendar, estr.index_calendar, estr.end_of_month) =
-                (own.calendar.clone(), own.index_calendar.clone(), own.end_of_month);
+            (estr.calendar, estr.index_calendar, estr.end_of_month) = (
+                own.calendar.clone(),
+                own.index_calendar.clone(),
+                own.end_of_month,
+            );
             RateIndex::new(today, estr)
         };
-        let past =
-            field.optional("fixings", |table| fixings::fixings(table, Some(name), self.files))?;
+        let past = field.optional("fixings", |table| {
+            fixings::fixings(table, Some(name), self.files)
+        })?;
         Ok(past.into_iter().fold(index, RateIndex::with_fixings))
     }
 }
 
 pub(super) fn is_flat_forward(curve: &Field) -> bool {
-    curve.get("forward").is_some_and(|forward| !forward.is_list())
+    curve
+        .get("forward")
+        .is_some_and(|forward| !forward.is_list())
 }

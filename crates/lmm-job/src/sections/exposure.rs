@@ -14,8 +14,15 @@ const DEFAULT_SET: &str = "default";
 const DEFAULT_RECOVERY: f64 = 0.4;
 const KEYS: [&str; 5] = ["quantile", "every", "dates", "incremental", "netting_sets"];
 /// Those that a netting set may have of its own.
-const SET_KEYS: [&str; 7] =
-    ["hazard", "cds", "recovery", "own_hazard", "own_cds", "own_recovery", "collateral"];
+const SET_KEYS: [&str; 7] = [
+    "hazard",
+    "cds",
+    "recovery",
+    "own_hazard",
+    "own_cds",
+    "own_recovery",
+    "collateral",
+];
 /// A rate of default or a spread beyond this has lost its unit.
 const LARGEST: f64 = 1.0;
 
@@ -24,7 +31,10 @@ pub(crate) fn plain_sets(setup: &Setup) -> Vec<NettingSet> {
     let mut members: Vec<(&str, Vec<usize>)> = Vec::new();
     let mut places = std::collections::HashMap::new();
     for trade in 0..setup.trades().len() {
-        let named = setup.terms().get(trade).and_then(|terms| terms.netting_set.as_deref());
+        let named = setup
+            .terms()
+            .get(trade)
+            .and_then(|terms| terms.netting_set.as_deref());
         let id = named.unwrap_or(DEFAULT_SET);
         let place = *places.entry(id).or_insert(members.len());
         if place == members.len() {
@@ -32,14 +42,19 @@ pub(crate) fn plain_sets(setup: &Setup) -> Vec<NettingSet> {
         }
         members[place].1.push(trade);
     }
-    members.into_iter().map(|(id, trades)| NettingSet::new(id, trades)).collect()
+    members
+        .into_iter()
+        .map(|(id, trades)| NettingSet::new(id, trades))
+        .collect()
 }
 
 pub(crate) fn read(section: &Field, setup: &Setup) -> Result<(Vec<NettingSet>, Settings), Error> {
     let model = setup.model();
     section.allow(&[&KEYS[..], &SET_KEYS].concat())?;
     let members = plain_sets(setup);
-    let named = section.optional("netting_sets", Field::pairs)?.unwrap_or_default();
+    let named = section
+        .optional("netting_sets", Field::pairs)?
+        .unwrap_or_default();
     for (id, own) in &named {
         own.allow(&SET_KEYS)?;
         members
@@ -110,18 +125,21 @@ fn times(section: &Field, model: &Model, clock: &Clock) -> Result<Option<Vec<f64
 /// From the first of the tables that gives one. `party` comes before each key.
 fn credit(tables: &[&Field], party: &str, model: &Model) -> Result<Credit, Error> {
     let [hazard, cds, recovery] = ["hazard", "cds", "recovery"].map(|key| format!("{party}{key}"));
-    let Some(table) = tables.iter().find(|table| table.get(&hazard).or(table.get(&cds)).is_some())
+    let Some(table) = tables
+        .iter()
+        .find(|table| table.get(&hazard).or(table.get(&cds)).is_some())
     else {
         return Ok(Credit::default());
     };
     let recovery = [&recovery, "recovery"]
         .into_iter()
         .find_map(|key| tables.iter().find_map(|table| table.get(key)));
-    let recovery =
-        recovery.map_or(Ok(DEFAULT_RECOVERY), |own| match own.number(Unit::Decimal)? {
+    let recovery = recovery.map_or(Ok(DEFAULT_RECOVERY), |own| {
+        match own.number(Unit::Decimal)? {
             share if (0.0..1.0).contains(&share) => Ok(share),
             _ => Err(own.expected("a share from 0 to under 1, such as \"40%\"")),
-        })?;
+        }
+    })?;
     let (key, field) = table.one_of(&[&hazard, &cds])?;
     let points = if field.is_table() {
         by_tenor::read(&field)?
@@ -155,6 +173,10 @@ fn collateral(field: &Field) -> Result<Collateral, Error> {
         .with_thresholds(theirs, amount("own_threshold", theirs)?)
         .with_minimum_transfer(amount("minimum_transfer", 0.0)?)
         .with_independent_amount(amount("independent_amount", 0.0)?)
-        .with_margin_period(field.optional("margin_period", Field::years)?.unwrap_or(0.0));
+        .with_margin_period(
+            field
+                .optional("margin_period", Field::years)?
+                .unwrap_or(0.0),
+        );
     field.blame(agreement.checked())
 }

@@ -28,7 +28,13 @@ struct TenorColumn {
 /// The tenor in a column's title: a plain one, or that of a series of the Federal Reserve, the US Treasury or the ECB.
 fn tenor_column(index: usize, title: &str) -> Option<TenorColumn> {
     let title = title.trim().to_uppercase();
-    let whole_years = |prefix: &str| title.strip_prefix(prefix)?.parse::<u8>().ok().map(f64::from);
+    let whole_years = |prefix: &str| {
+        title
+            .strip_prefix(prefix)?
+            .parse::<u8>()
+            .ok()
+            .map(f64::from)
+    };
     let (years, rates) = if let Some(years) = whole_years("SVENY") {
         (years, Some(HistoryRates::Zero))
     } else if let Some(years) = whole_years("DGS") {
@@ -36,25 +42,45 @@ fn tenor_column(index: usize, title: &str) -> Option<TenorColumn> {
     } else if let Some(years) = title.strip_suffix(" YR") {
         (years.parse().ok()?, Some(HistoryRates::Par))
     } else if let Some((_, tenor)) = title.rsplit_once("SR_") {
-        (matrix::years(tenor.trim_end_matches(')'))?, Some(HistoryRates::Zero))
-    } else if let Some((_, tenor)) = title.rsplit_once("PY_").or_else(|| title.split_once("SWAP "))
+        (
+            matrix::years(tenor.trim_end_matches(')'))?,
+            Some(HistoryRates::Zero),
+        )
+    } else if let Some((_, tenor)) = title
+        .rsplit_once("PY_")
+        .or_else(|| title.split_once("SWAP "))
     {
-        (matrix::years(tenor.trim_end_matches(')'))?, Some(HistoryRates::Par))
+        (
+            matrix::years(tenor.trim_end_matches(')'))?,
+            Some(HistoryRates::Par),
+        )
     } else {
         (matrix::years(&title)?, None)
     };
-    let column = Column { name: "rate", index };
-    (years > 0.0 && years <= 100.0).then_some(TenorColumn { column, years, rates })
+    let column = Column {
+        name: "rate",
+        index,
+    };
+    (years > 0.0 && years <= 100.0).then_some(TenorColumn {
+        column,
+        years,
+        rates,
+    })
 }
 
 fn tenor_columns(header: &[String]) -> Vec<TenorColumn> {
     // The Bank of England heads its short tenors with bare numbers of months.
-    let is_in_months = header.first().is_some_and(|corner| words(corner) == ["months"]);
+    let is_in_months = header
+        .first()
+        .is_some_and(|corner| words(corner) == ["months"]);
     let mut columns = Vec::new();
     for (index, title) in header.iter().enumerate() {
         let is_bare = title.trim().parse::<u16>().is_ok();
-        let title =
-            if is_in_months && is_bare { format!("{}M", title.trim()) } else { title.clone() };
+        let title = if is_in_months && is_bare {
+            format!("{}M", title.trim())
+        } else {
+            title.clone()
+        };
         columns.extend(tenor_column(index, &title));
     }
     columns.sort_by(|a, b| a.years.total_cmp(&b.years));
@@ -68,7 +94,9 @@ pub(crate) fn read(
     files: &Files,
 ) -> Result<Option<CorrelationEstimate>, Error> {
     market.needs("history_rates", &["history"])?;
-    let Some(field) = market.get("history") else { return Ok(None) };
+    let Some(field) = market.get("history") else {
+        return Ok(None);
+    };
     let kinds = [("zero", HistoryRates::Zero), ("par", HistoryRates::Par)];
     let stated = market.optional("history_rates", |field| field.choice(&kinds))?;
     let is_header = |row: &[String]| tenor_columns(row).len() >= FEWEST_TENORS;
@@ -81,11 +109,20 @@ pub(crate) fn read(
                 "its title says that it holds forward rates; give zero rates or par yields",
             ));
         }
-        if let Some(pair) = columns.windows(2).find(|pair| pair[0].years == pair[1].years) {
+        if let Some(pair) = columns
+            .windows(2)
+            .find(|pair| pair[0].years == pair[1].years)
+        {
             return Err(table.error(format!("has two columns for {} years", pair[0].years)));
         }
-        let is_par = columns.iter().any(|column| column.rates == Some(HistoryRates::Par));
-        let titled = if is_par { HistoryRates::Par } else { HistoryRates::Zero };
+        let is_par = columns
+            .iter()
+            .any(|column| column.rates == Some(HistoryRates::Par));
+        let titled = if is_par {
+            HistoryRates::Par
+        } else {
+            HistoryRates::Zero
+        };
         let tenors: Vec<f64> = columns.iter().map(|column| column.years).collect();
         let (first_date, curves) = curves(table, &columns, context.clock.today())?;
         if curves.iter().all(looks_like_discount_factors) && !curves.is_empty() {
@@ -103,7 +140,9 @@ pub(crate) fn read(
 /// Read as per cent, discount factors start near 1% and fall far. No history of yields does that on every day.
 fn looks_like_discount_factors(curve: &PastCurve) -> bool {
     let mut rates = curve.rates.iter().flatten();
-    let (Some(first), Some(last)) = (rates.next(), rates.last()) else { return true };
+    let (Some(first), Some(last)) = (rates.next(), rates.last()) else {
+        return true;
+    };
     (0.007..0.0105).contains(first) && (0.0..0.0115).contains(last) && *last < first + 0.001
 }
 
@@ -137,13 +176,21 @@ fn curves(
     today: Option<Date>,
 ) -> Result<(Option<Date>, Vec<PastCurve>), Error> {
     let is_large = |cell: &str| {
-        cell.replace(',', ".").parse::<f64>().is_ok_and(|rate| rate.abs() > PER_CENT_FROM)
+        cell.replace(',', ".")
+            .parse::<f64>()
+            .is_ok_and(|rate| rate.abs() > PER_CENT_FROM)
     };
-    if columns.iter().any(|tenor| table.texts(tenor.column).any(is_large)) {
+    if columns
+        .iter()
+        .any(|tenor| table.texts(tenor.column).any(is_large))
+    {
         table.assume_per_cent();
     }
     // Some tables leave the column of dates without a title.
-    let date_column = table.first_of(&DATES).unwrap_or(Column { name: "date", index: 0 });
+    let date_column = table.first_of(&DATES).unwrap_or(Column {
+        name: "date",
+        index: 0,
+    });
     // Below a header of months, the Bank of England repeats the tenors in years.
     let repeats_the_header = |cell: &str| words(cell) == ["years"];
     if table.texts(date_column).any(repeats_the_header) {
@@ -160,7 +207,10 @@ fn curves(
 
     let mut rows: Vec<usize> = (0..dates.len()).collect();
     rows.sort_by_key(|&row| dates[row]);
-    if let Some(pair) = rows.windows(2).find(|pair| dates[pair[0]] == dates[pair[1]]) {
+    if let Some(pair) = rows
+        .windows(2)
+        .find(|pair| dates[pair[0]] == dates[pair[1]])
+    {
         return Err(table.error_in(
             pair[1],
             date_column,

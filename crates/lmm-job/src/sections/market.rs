@@ -59,7 +59,9 @@ pub(crate) fn open<'a>(root: &Field<'a>, files: &Files) -> Result<(Field<'a>, Co
         ]
         .concat(),
     )?;
-    root.optional("calibration", |section| section.allow(&calibration::KEYS).map(drop))?;
+    root.optional("calibration", |section| {
+        section.allow(&calibration::KEYS).map(drop)
+    })?;
     let today = market.optional("date", Field::date)?;
     let mut convention = market.optional("convention", |field| match today {
         Some(_) => Ok(field.choice(&CONVENTIONS)?()),
@@ -68,7 +70,9 @@ pub(crate) fn open<'a>(root: &Field<'a>, files: &Files) -> Result<(Field<'a>, Co
     market.needs("end_of_month", &["convention"])?;
     let calendars = Calendars::read(
         &market,
-        convention.as_ref().and_then(|convention| convention.calendar.name()),
+        convention
+            .as_ref()
+            .and_then(|convention| convention.calendar.name()),
     )?;
     let end_of_month = market.optional("end_of_month", Field::flag)?;
     let index_name = convention.as_ref().map(IndexName::of);
@@ -81,7 +85,11 @@ pub(crate) fn open<'a>(root: &Field<'a>, files: &Files) -> Result<(Field<'a>, Co
         Some((today, convention)) => Clock::new(today, convention),
         None => Clock::without_convention(today),
     };
-    let context = Context { clock, calendars, index_name };
+    let context = Context {
+        clock,
+        calendars,
+        index_name,
+    };
     if files.level.get().is_none() {
         find_level(&market, &context, files);
     }
@@ -93,18 +101,32 @@ fn find_level(market: &Field, context: &Context, files: &Files) {
     let is_plain = |rate: &f64| (-0.03..0.15).contains(rate);
     let annual = Tenor::regular(1.0, 2.0).ok();
     let of_curve = |key: &str| {
-        let reader = CurveReader { market, context, tenor: annual.as_ref(), index: None, files };
-        reader.level(key).filter(|rates| rates.iter().all(is_plain)).map(|rates| rates[0])
+        let reader = CurveReader {
+            market,
+            context,
+            tenor: annual.as_ref(),
+            index: None,
+            files,
+        };
+        reader
+            .level(key)
+            .filter(|rates| rates.iter().all(is_plain))
+            .map(|rates| rates[0])
     };
     let of_fixings = || {
-        Some(fixings::fixings(&market.get("fixings")?, context.index_name, files).ok()?.last()?.1)
-            .filter(is_plain)
+        Some(
+            fixings::fixings(&market.get("fixings")?, context.index_name, files)
+                .ok()?
+                .last()?
+                .1,
+        )
+        .filter(is_plain)
     };
-    files.level.set(
-        files.unlogged(|| {
-            of_curve("curve").or_else(|| of_curve("discount_curve")).or_else(of_fixings)
-        }),
-    );
+    files.level.set(files.unlogged(|| {
+        of_curve("curve")
+            .or_else(|| of_curve("discount_curve"))
+            .or_else(of_fixings)
+    }));
 }
 
 /// Whether a curve is one simple rate, which needs the model's periods.
@@ -126,8 +148,16 @@ pub(crate) fn read(
     for (key, _) in quotes::KEYS {
         faults.pass(section.optional(key, |field| files.keep(field)))?;
     }
-    let index = faults.pass(fixings::rate_index(section, context, files, faults))?.flatten();
-    let reader = CurveReader { market: section, context, tenor, index: index.as_ref(), files };
+    let index = faults
+        .pass(fixings::rate_index(section, context, files, faults))?
+        .flatten();
+    let reader = CurveReader {
+        market: section,
+        context,
+        tenor,
+        index: index.as_ref(),
+        files,
+    };
     let discount_curve = faults.pass(reader.discounting())?.flatten();
     let curve =
         match faults.pass(reader.projection(discount_curve.as_ref().map(MarketCurve::curve)))? {

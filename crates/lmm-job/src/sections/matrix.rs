@@ -31,14 +31,22 @@ impl Matrix {
             .map(|index| Column { name: "vol", index })
             .collect();
         let is_title = |cell: &String| cell.starts_with(char::is_alphabetic) && !is_label(cell);
-        let corner =
-            columns.first()?.index.checked_sub(1).or_else(|| row.iter().position(is_title))?;
+        let corner = columns
+            .first()?
+            .index
+            .checked_sub(1)
+            .or_else(|| row.iter().position(is_title))?;
         (columns.len() > 1).then_some(Self { corner, columns })
     }
 
     pub fn of_tenors(row: &[String]) -> Option<Self> {
         let matrix = Self::new(row, |cell| years(cell).is_some())?;
-        let tenors = || matrix.columns.iter().filter_map(|column| years(&row[column.index]));
+        let tenors = || {
+            matrix
+                .columns
+                .iter()
+                .filter_map(|column| years(&row[column.index]))
+        };
         let are_tenors = tenors().all(|years| (0.08..=100.0).contains(&years))
             && tenors().any(|years| years >= 1.0 && years.fract() == 0.0);
         are_tenors.then_some(matrix)
@@ -62,8 +70,12 @@ impl Matrix {
 
     /// Refuses a first column of quotes that passes for the rows' labels, as it does when its title is damaged.
     pub fn checked(self, table: &Table) -> Result<Self, Error> {
-        let first =
-            |index: usize| table.texts(Column { name: "", index }).next().unwrap_or_default();
+        let first = |index: usize| {
+            table
+                .texts(Column { name: "", index })
+                .next()
+                .unwrap_or_default()
+        };
         let is_quote = |label: f64| {
             Unit::Decimal
                 .parse(&first(self.corner).replace(',', "."))
@@ -85,8 +97,12 @@ impl Matrix {
     pub fn has_down(&self, header: &[String], down: &str, across: &[&str]) -> bool {
         let words = words(&header[self.corner]);
         let position = |names: &[&str]| {
-            words.iter().position(|word| names.iter().any(|name| word.starts_with(name)))
+            words
+                .iter()
+                .position(|word| names.iter().any(|name| word.starts_with(name)))
         };
-        position(&[down]).zip(position(across)).is_some_and(|(down, across)| down < across)
+        position(&[down])
+            .zip(position(across))
+            .is_some_and(|(down, across)| down < across)
     }
 }

@@ -18,13 +18,27 @@ type Setter = fn(Settings, &Field) -> Result<Settings, Error>;
 type Choice = fn(Settings) -> Settings;
 
 const SETTERS: &[(&str, Setter)] = &[
-    ("scheme", |settings, field| Ok(settings.with_scheme(scheme(field)?))),
-    ("steps", |settings, field| Ok(settings.with_steps(steps(field)?))),
-    ("paths", |settings, field| Ok(settings.with_paths(field.count()?))),
-    ("training_paths", |settings, field| Ok(settings.with_training_paths(field.count()?))),
-    ("tolerance", |settings, field| Ok(settings.with_tolerance(field.number(Unit::Decimal)?))),
+    ("scheme", |settings, field| {
+        Ok(settings.with_scheme(scheme(field)?))
+    }),
+    ("steps", |settings, field| {
+        Ok(settings.with_steps(steps(field)?))
+    }),
+    ("paths", |settings, field| {
+        Ok(settings.with_paths(field.count()?))
+    }),
+    ("training_paths", |settings, field| {
+        Ok(settings.with_training_paths(field.count()?))
+    }),
+    ("tolerance", |settings, field| {
+        Ok(settings.with_tolerance(field.number(Unit::Decimal)?))
+    }),
     ("controls", |settings, field| {
-        Ok(if field.flag()? { settings.with_controls() } else { settings.without_controls() })
+        Ok(if field.flag()? {
+            settings.with_controls()
+        } else {
+            settings.without_controls()
+        })
     }),
     ("upper_bound", |settings, field| {
         Ok(match field.flag() {
@@ -34,8 +48,12 @@ const SETTERS: &[(&str, Setter)] = &[
             Err(_) => return Err(field.expected("true, false or \"quick\"")),
         })
     }),
-    ("outer_paths", |settings, field| Ok(settings.with_outer_paths(field.count()?))),
-    ("inner_paths", |settings, field| Ok(settings.with_inner_paths(field.count()?))),
+    ("outer_paths", |settings, field| {
+        Ok(settings.with_outer_paths(field.count()?))
+    }),
+    ("inner_paths", |settings, field| {
+        Ok(settings.with_inner_paths(field.count()?))
+    }),
     ("greeks", |settings, field| {
         let methods: [(&str, Choice); 3] = [
             ("auto", |own| own),
@@ -44,17 +62,35 @@ const SETTERS: &[(&str, Setter)] = &[
         ];
         Ok(field.choice(&methods)?(settings))
     }),
-    ("regressors", |settings, field| Ok(settings.with_regressors(field.choice(REGRESSORS)?))),
-    ("seed", |settings, field| Ok(settings.with_seed(field.count()?))),
+    ("regressors", |settings, field| {
+        Ok(settings.with_regressors(field.choice(REGRESSORS)?))
+    }),
+    ("seed", |settings, field| {
+        Ok(settings.with_seed(field.count()?))
+    }),
     ("importance_sampling", |settings, field| {
-        Ok(if field.flag()? { settings } else { settings.without_importance_sampling() })
+        Ok(if field.flag()? {
+            settings
+        } else {
+            settings.without_importance_sampling()
+        })
     }),
-    ("generator", |settings, field| Ok(settings.with_generator(field.choice(GENERATORS)?))),
+    ("generator", |settings, field| {
+        Ok(settings.with_generator(field.choice(GENERATORS)?))
+    }),
     ("antithetic", |settings, field| {
-        Ok(if field.flag()? { settings.with_antithetics() } else { settings })
+        Ok(if field.flag()? {
+            settings.with_antithetics()
+        } else {
+            settings
+        })
     }),
-    ("inverse_normal", |settings, field| Ok(settings.with_inverse_normal(field.choice(INVERSES)?))),
-    ("construction", |settings, field| Ok(settings.with_construction(construction(field)?))),
+    ("inverse_normal", |settings, field| {
+        Ok(settings.with_inverse_normal(field.choice(INVERSES)?))
+    }),
+    ("construction", |settings, field| {
+        Ok(settings.with_construction(construction(field)?))
+    }),
     ("factorisation", |settings, field| {
         Ok(settings.with_factorisation(field.choice(FACTORISATIONS)?))
     }),
@@ -80,8 +116,10 @@ const CONSTRUCTIONS: &[(&str, Construction)] = &[
     ("bridge", Construction::Bridge),
     ("spectral", Construction::Spectral),
 ];
-const FACTORISATIONS: &[(&str, Factorisation)] =
-    &[("principal", Factorisation::Principal), ("cholesky", Factorisation::Cholesky)];
+const FACTORISATIONS: &[(&str, Factorisation)] = &[
+    ("principal", Factorisation::Principal),
+    ("cholesky", Factorisation::Cholesky),
+];
 
 const GRID_KEYS: [&str; 3] = ["solver", "nodes", "time_steps"];
 
@@ -96,13 +134,23 @@ pub(crate) struct Method {
 }
 
 pub(crate) fn read(method: &Field, clock: &Clock, tenor: &Tenor) -> Result<Method, Error> {
-    let simulation_keys: Vec<&str> =
-        SETTERS.iter().map(|setter| setter.0).chain(["measure"]).collect();
+    let simulation_keys: Vec<&str> = SETTERS
+        .iter()
+        .map(|setter| setter.0)
+        .chain(["measure"])
+        .collect();
     method.allow(&[&["engine"], &simulation_keys[..], &GRID_KEYS].concat())?;
-    let engines =
-        [Engine::Auto, Engine::MonteCarlo, Engine::Analytic, Engine::Grid, Engine::Quadrature]
-            .map(|engine| (engine.name(), engine));
-    let engine = method.optional("engine", |field| field.choice(&engines))?.unwrap_or_default();
+    let engines = [
+        Engine::Auto,
+        Engine::MonteCarlo,
+        Engine::Analytic,
+        Engine::Grid,
+        Engine::Quadrature,
+    ]
+    .map(|engine| (engine.name(), engine));
+    let engine = method
+        .optional("engine", |field| field.choice(&engines))?
+        .unwrap_or_default();
     let used: &[&str] = match engine {
         Engine::Grid => &["scheme", "tolerance", "solver", "nodes", "time_steps"],
         Engine::Quadrature => &["scheme", "tolerance", "nodes"],
@@ -130,7 +178,12 @@ pub(crate) fn read(method: &Field, clock: &Clock, tenor: &Tenor) -> Result<Metho
         settings = settings.with_measure(measure(&field, clock, tenor)?);
     }
     method.blame(settings.check())?;
-    Ok(Method { engine, settings, grid_settings: grid_settings(method)?, warnings })
+    Ok(Method {
+        engine,
+        settings,
+        grid_settings: grid_settings(method)?,
+        warnings,
+    })
 }
 
 fn grid_settings(method: &Field) -> Result<lmm_pde::Settings, Error> {
@@ -157,21 +210,33 @@ fn grid_settings(method: &Field) -> Result<lmm_pde::Settings, Error> {
 /// A name, or a table with the name as its `kind` and that scheme's settings.
 fn scheme(field: &Field) -> Result<Scheme, Error> {
     let schemes = Scheme::all();
-    let choices: Vec<_> = schemes.iter().map(|scheme| (scheme.name(), scheme.clone())).collect();
+    let choices: Vec<_> = schemes
+        .iter()
+        .map(|scheme| (scheme.name(), scheme.clone()))
+        .collect();
     if !field.is_table() {
         return field.choice(&choices);
     }
     let mut scheme = field.require("kind")?.choice(&choices)?;
-    let in_logarithms = [Scheme::LogFrozen, Scheme::LogOrderHalf, Scheme::LogOrderThreeQuarters]
-        .into_iter()
-        .find(|own| own.name() == scheme.name());
+    let in_logarithms = [
+        Scheme::LogFrozen,
+        Scheme::LogOrderHalf,
+        Scheme::LogOrderThreeQuarters,
+    ]
+    .into_iter()
+    .find(|own| own.name() == scheme.name());
     if let Some(in_logarithms) = in_logarithms {
-        let is_wanted =
-            field.allow(&["kind", "log_rates"])?.optional("log_rates", Field::flag)? == Some(true);
+        let is_wanted = field
+            .allow(&["kind", "log_rates"])?
+            .optional("log_rates", Field::flag)?
+            == Some(true);
         return Ok(if is_wanted { in_logarithms } else { scheme });
     }
     let (key, count, between) = match &mut scheme {
-        Scheme::Ppr { trapezoids, between } => ("trapezoids", trapezoids, Some(between)),
+        Scheme::Ppr {
+            trapezoids,
+            between,
+        } => ("trapezoids", trapezoids, Some(between)),
         Scheme::Bridge { points, between } => ("points", points, Some(between)),
         Scheme::Cani { stride } => ("stride", stride, None),
         Scheme::Gauss { points } => ("points", points, None),

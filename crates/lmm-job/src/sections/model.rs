@@ -29,7 +29,9 @@ type Reader<T> = fn(&Field) -> Result<T, Error>;
 
 pub(crate) fn read(section: &Field) -> Result<ModelTerms, Error> {
     let mut terms = read_without_volatility(section)?;
-    let Some(field) = section.get("volatility") else { return Ok(terms) };
+    let Some(field) = section.get("volatility") else {
+        return Ok(terms);
+    };
     let kinds: [(&str, Reader<Volatility>); 5] = [
         ("flat", flat),
         ("abcd", abcd),
@@ -86,7 +88,11 @@ pub(crate) fn motionless(model: ModelTerms) -> ModelTerms {
 
 fn shift(field: &Field) -> Result<PerForward, Error> {
     // A fit to the smile can give an early forward a shift of over 100%, which makes it all but normal.
-    field.one_or_list(if field.is_list() { Unit::Decimal } else { Unit::Rate })
+    field.one_or_list(if field.is_list() {
+        Unit::Decimal
+    } else {
+        Unit::Rate
+    })
 }
 
 fn variance(field: &Field) -> Result<StochasticVariance, Error> {
@@ -106,9 +112,14 @@ fn ceiling(field: &Field) -> Result<Ceiling, Error> {
 
 fn dynamics(field: &Field) -> Result<Dynamics, Error> {
     if field.is_table() {
-        return Ok(Dynamics::Cev(field.allow(&["cev"])?.require("cev")?.number(Unit::Plain)?));
+        return Ok(Dynamics::Cev(
+            field.allow(&["cev"])?.require("cev")?.number(Unit::Plain)?,
+        ));
     }
-    field.choice(&[("lognormal", Dynamics::Lognormal), ("normal", Dynamics::Normal)])
+    field.choice(&[
+        ("lognormal", Dynamics::Lognormal),
+        ("normal", Dynamics::Normal),
+    ])
 }
 
 fn flat(field: &Field) -> Result<Volatility, Error> {
@@ -132,22 +143,33 @@ fn abcd(field: &Field) -> Result<Volatility, Error> {
         c: decay?,
         d: level("d")?,
     };
-    let scales =
-        field.optional("scales", |scales| scales.one_or_list::<PerForward>(Unit::Decimal))?;
-    Ok(scales.map_or(Volatility::abcd(shape), |scales| Volatility::scaled_abcd(shape, scales)))
+    let scales = field.optional("scales", |scales| {
+        scales.one_or_list::<PerForward>(Unit::Decimal)
+    })?;
+    Ok(scales.map_or(Volatility::abcd(shape), |scales| {
+        Volatility::scaled_abcd(shape, scales)
+    }))
 }
 
 fn surface(field: &Field) -> Result<Volatility, Error> {
-    let values = field.allow(&["kind", "times", "to_fixing", "values", "scales"])?.get("values");
+    let values = field
+        .allow(&["kind", "times", "to_fixing", "values", "scales"])?
+        .get("values");
     let values = values.ok_or_else(|| {
         field.error("has no `values`; fit them with `lmm calibrate`, and give its file as --model")
     })?;
     let knots = |key: &str| field.require(key)?.list(Field::years);
     let scales = field
-        .optional("scales", |scales| scales.one_or_list::<PerForward>(Unit::Decimal))?
+        .optional("scales", |scales| {
+            scales.one_or_list::<PerForward>(Unit::Decimal)
+        })?
         .unwrap_or(1.0.into());
     field
-        .blame(Surface::new(knots("times")?, knots("to_fixing")?, values.matrix(Unit::Volatility)?))
+        .blame(Surface::new(
+            knots("times")?,
+            knots("to_fixing")?,
+            values.matrix(Unit::Volatility)?,
+        ))
         .map(|surface| Volatility::scaled_piecewise(surface, scales))
 }
 
@@ -156,12 +178,17 @@ fn mean_reverting(field: &Field) -> Result<Volatility, Error> {
         .allow(&["kind", "sigma", "kappa"])?
         .require("sigma")?
         .one_or_list::<PerForward>(Unit::Volatility)?;
-    Ok(Volatility::mean_reverting(sigma, field.require("kappa")?.number(Unit::Decimal)?))
+    Ok(Volatility::mean_reverting(
+        sigma,
+        field.require("kappa")?.number(Unit::Decimal)?,
+    ))
 }
 
 fn loadings(field: &Field) -> Result<Volatility, Error> {
-    let vectors =
-        field.allow(&["kind", "vectors", "kappa"])?.require("vectors")?.matrix(Unit::Volatility)?;
+    let vectors = field
+        .allow(&["kind", "vectors", "kappa"])?
+        .require("vectors")?
+        .matrix(Unit::Volatility)?;
     let kappa = match field.get("kappa") {
         Some(kappa) if kappa.is_list() => kappa.numbers(Unit::Decimal)?,
         Some(kappa) => vec![kappa.number(Unit::Decimal)?],
@@ -172,7 +199,10 @@ fn loadings(field: &Field) -> Result<Volatility, Error> {
 
 fn angles(field: &Field) -> Result<Correlation, Error> {
     Ok(Correlation::angles(
-        &field.allow(&["kind", "values"])?.require("values")?.matrix(Unit::Plain)?,
+        &field
+            .allow(&["kind", "values"])?
+            .require("values")?
+            .matrix(Unit::Plain)?,
     ))
 }
 
@@ -186,21 +216,34 @@ fn correlation(field: &Field) -> Result<Correlation, Error> {
 }
 
 fn exponential(field: &Field) -> Result<Correlation, Error> {
-    let beta = field.allow(&["kind", "beta", "floor"])?.require("beta")?.number(Unit::Decimal)?;
+    let beta = field
+        .allow(&["kind", "beta", "floor"])?
+        .require("beta")?
+        .number(Unit::Decimal)?;
     Ok(Correlation::exponential_with_floor(
         beta,
-        field.optional("floor", |floor| floor.number(Unit::Decimal))?.unwrap_or(0.0),
+        field
+            .optional("floor", |floor| floor.number(Unit::Decimal))?
+            .unwrap_or(0.0),
     ))
 }
 
 fn matrix(field: &Field) -> Result<Correlation, Error> {
     Ok(Correlation::matrix(
-        field.allow(&["kind", "values"])?.require("values")?.matrix(Unit::Decimal)?,
+        field
+            .allow(&["kind", "values"])?
+            .require("values")?
+            .matrix(Unit::Decimal)?,
     ))
 }
 
 fn piecewise(field: &Field) -> Result<Correlation, Error> {
-    let changes =
-        field.allow(&["kind", "changes", "pieces"])?.require("changes")?.numbers(Unit::Plain)?;
-    Ok(Correlation::piecewise(changes, field.require("pieces")?.list(correlation)?))
+    let changes = field
+        .allow(&["kind", "changes", "pieces"])?
+        .require("changes")?
+        .numbers(Unit::Plain)?;
+    Ok(Correlation::piecewise(
+        changes,
+        field.require("pieces")?.list(correlation)?,
+    ))
 }

@@ -60,7 +60,9 @@ impl Quoted<'_> {
     /// The middle one of the quotes' rates.
     pub fn level(self, field: &Field, files: &Files) -> Option<f64> {
         let mut rates: Vec<f64> = self
-            .read(field, files, |_, quotes| Ok(quotes.iter().map(Quote::rate).collect()))
+            .read(field, files, |_, quotes| {
+                Ok(quotes.iter().map(Quote::rate).collect())
+            })
             .ok()?;
         rates.sort_by(f64::total_cmp);
         rates.get(rates.len() / 2).copied()
@@ -112,15 +114,17 @@ impl Quoted<'_> {
             self.instrument(kind, [cell(terms)?, cell(starts)?, cell(ends)?], &when)
                 .map_err(|cause| table.error_in(row, dated[0], cause))
         };
-        let instruments: Vec<Instrument> =
-            (0..table.lines().len()).map(instrument).collect::<Result<_, _>>()?;
+        let instruments: Vec<Instrument> = (0..table.lines().len())
+            .map(instrument)
+            .collect::<Result<_, _>>()?;
         dated
             .iter()
             .chain([&kinds])
             .for_each(|&column| table.note(column.name, column, String::new(), None));
         let is_future = |row: &usize| matches!(instruments[*row], Instrument::Future(_));
-        let of_rates =
-            (0..instruments.len()).filter(|row| !is_future(row)).map(|row| (Some(row), values));
+        let of_rates = (0..instruments.len())
+            .filter(|row| !is_future(row))
+            .map(|row| (Some(row), values));
         table.note(values.name, values, String::new(), None);
         let mut rates = table.numbers_at(of_rates, Unit::Rate)?.into_iter();
         let convexities = convexities(table)?;
@@ -135,7 +139,12 @@ impl Quoted<'_> {
                 instruments[row],
                 value.map_err(|cause| table.error_in(row, values, cause))?,
             );
-            match convexities.get(row).copied().flatten().filter(|&convexity| convexity != 0.0) {
+            match convexities
+                .get(row)
+                .copied()
+                .flatten()
+                .filter(|&convexity| convexity != 0.0)
+            {
                 Some(_) if !is_future(&row) => {
                     Err(table.error_in(row, kinds, "only a future has a `convexity`"))
                 }
@@ -155,7 +164,9 @@ impl Quoted<'_> {
                 self.name
             )),
             "swap" | "ir" | "oi" | "oisswap" => Ok(Kind::Swap),
-            _ => Err(format!("`{cell:.80}` is not `deposit`, `fra`, `future` or `swap`")),
+            _ => Err(format!(
+                "`{cell:.80}` is not `deposit`, `fra`, `future` or `swap`"
+            )),
         }
     }
 
@@ -171,7 +182,9 @@ impl Quoted<'_> {
             [Some(tenor), Some(start), None] => {
                 let (start, tenor) = (
                     self.date(when(start)?)?,
-                    when(tenor)?.tenor().ok_or("needs a tenor beside its `start`")?,
+                    when(tenor)?
+                        .tenor()
+                        .ok_or("needs a tenor beside its `start`")?,
                 );
                 Ok(Term::Between(
                     start,
@@ -218,7 +231,11 @@ impl Quoted<'_> {
         when: &dyn Fn(&str) -> Result<When, String>,
     ) -> Result<Term, String> {
         let months = |text: &str| {
-            text.trim().parse().ok().map(Span::from_months).or_else(|| Span::parse(text))
+            text.trim()
+                .parse()
+                .ok()
+                .map(Span::from_months)
+                .or_else(|| Span::parse(text))
         };
         let ends = cell
             .split_once(['x', 'X', '\u{d7}'])
@@ -231,15 +248,16 @@ impl Quoted<'_> {
             (_, Some(_)) => Err(format!(
                 "`{cell}` could be two ends, or a start and a length; give a forward swap the columns `start` and `end`"
             )),
-            _ if kind == Kind::Fra => {
-                Err(format!("`{cell:.80}` is not an FRA's two ends in months, such as 6x12"))
-            }
+            _ if kind == Kind::Fra => Err(format!(
+                "`{cell:.80}` is not an FRA's two ends in months, such as 6x12"
+            )),
             ("ON", _) => Ok(Term::Overnight),
             ("TN", _) => Ok(Term::TomorrowNext),
             ("SN", _) => Ok(Term::FromSpot(Span { months: 0, days: 1 })),
-            _ => when(cell)?
-                .tenor()
-                .map_or_else(|| self.between(None, cell, when), |tenor| Ok(Term::FromSpot(tenor))),
+            _ => when(cell)?.tenor().map_or_else(
+                || self.between(None, cell, when),
+                |tenor| Ok(Term::FromSpot(tenor)),
+            ),
         }
     }
 
@@ -265,12 +283,17 @@ impl Quoted<'_> {
     fn warn_of_assumptions(self, table: &Table, built: &QuotedCurve) {
         let (convention, today) = (self.index.convention(), self.index.today());
         let is_of_other_tenor = |pillar: &&lmm_curves::Pillar| {
-            matches!(pillar.quote.instrument(), Instrument::Fra(_) | Instrument::Future(_))
-                && (pillar.end.years_since(pillar.start) - convention.index_period.years()).abs()
-                    > 0.04
+            matches!(
+                pillar.quote.instrument(),
+                Instrument::Fra(_) | Instrument::Future(_)
+            ) && (pillar.end.years_since(pillar.start) - convention.index_period.years()).abs()
+                > 0.04
         };
-        if let Some(other) =
-            built.pillars().iter().find(is_of_other_tenor).filter(|_| !convention.is_compounded)
+        if let Some(other) = built
+            .pillars()
+            .iter()
+            .find(is_of_other_tenor)
+            .filter(|_| !convention.is_compounded)
         {
             table.warn_as(
                 Code::OtherIndex,
@@ -297,12 +320,19 @@ impl Quoted<'_> {
 /// An adjustment is so small that its size cannot tell its unit.
 fn convexities(table: &Table) -> Result<Vec<Option<f64>>, Error> {
     const LARGEST: f64 = 0.005;
-    let Some(column) = table.find("convexity") else { return Ok(Vec::new()) };
+    let Some(column) = table.find("convexity") else {
+        return Ok(Vec::new());
+    };
     let numbers = table.numbers_with_gaps(column, Unit::Rate)?;
-    match numbers.iter().position(|number| number.is_some_and(|number| number.abs() > LARGEST)) {
-        Some(row) => {
-            Err(table.error_in(row, column, "is over 50bp; give its unit, as in `convexity (bp)`"))
-        }
+    match numbers
+        .iter()
+        .position(|number| number.is_some_and(|number| number.abs() > LARGEST))
+    {
+        Some(row) => Err(table.error_in(
+            row,
+            column,
+            "is over 50bp; give its unit, as in `convexity (bp)`",
+        )),
         None => Ok(numbers),
     }
 }
@@ -312,7 +342,9 @@ fn line(table: &Table, row: usize) -> usize {
 }
 
 fn placed(table: &Table, cause: &lmm_curves::Error) -> Error {
-    let lmm_curves::Error::Quote { row, fault, .. } = cause else { return table.error(cause) };
+    let lmm_curves::Error::Quote { row, fault, .. } = cause else {
+        return table.error(cause);
+    };
     let more = match fault {
         Fault::SamePillar { other_row, .. } => {
             format!(" (the other is on line {})", line(table, *other_row))
@@ -320,5 +352,7 @@ fn placed(table: &Table, cause: &lmm_curves::Error) -> Error {
         Fault::Fixing(_) => "; add it to `fixings`".to_owned(),
         _ => String::new(),
     };
-    table.error(format!("{cause}{more}")).at_line(Some(line(table, *row)))
+    table
+        .error(format!("{cause}{more}"))
+        .at_line(Some(line(table, *row)))
 }

@@ -30,8 +30,15 @@ pub(crate) fn read(
 ) -> Result<VolatilityQuotes, Error> {
     let mut quotes = VolatilityQuotes::default();
     for (key, kind) in KEYS {
-        let Some(field) = market.get(key) else { continue };
-        let with_table = QuoteReader { market, context, files }.add(quotes.clone(), &field, kind);
+        let Some(field) = market.get(key) else {
+            continue;
+        };
+        let with_table = QuoteReader {
+            market,
+            context,
+            files,
+        }
+        .add(quotes.clone(), &field, kind);
         quotes = faults.pass(with_table)?.unwrap_or(quotes);
     }
     Ok(quotes)
@@ -43,7 +50,11 @@ pub(crate) fn read_caplets(
     context: &Context,
     files: &Files,
 ) -> Result<VolatilityQuotes, Error> {
-    let reader = QuoteReader { market, context, files };
+    let reader = QuoteReader {
+        market,
+        context,
+        files,
+    };
     let quotes = market.optional("caplets", |field| {
         reader.add(VolatilityQuotes::default(), field, QuoteKind::Caplet)
     })?;
@@ -55,7 +66,10 @@ pub(super) fn strikes(
     table: &Table,
     cells: Vec<(Option<usize>, usize)>,
 ) -> Result<Vec<Option<f64>>, Error> {
-    let column = |index: usize| Column { name: "strike", index };
+    let column = |index: usize| Column {
+        name: "strike",
+        index,
+    };
     let is_number = |&(row, index): &(Option<usize>, usize)| {
         !is_at_the_money(row.map_or(&table.header()[index], |row| {
             table.text(row, column(index)).unwrap_or_default()
@@ -63,21 +77,34 @@ pub(super) fn strikes(
     };
     let mut numbers = table
         .numbers_at(
-            cells.iter().copied().filter(is_number).map(|(row, index)| (row, column(index))),
+            cells
+                .iter()
+                .copied()
+                .filter(is_number)
+                .map(|(row, index)| (row, column(index))),
             Unit::Rate,
         )?
         .into_iter();
     let strike = |cell: &(Option<usize>, usize)| {
-        let missing =
-            || table.error_in(cell.0.unwrap_or(usize::MAX), column(cell.1), "has no strike");
-        is_number(cell).then(|| numbers.next().flatten().ok_or_else(missing)).transpose()
+        let missing = || {
+            table.error_in(
+                cell.0.unwrap_or(usize::MAX),
+                column(cell.1),
+                "has no strike",
+            )
+        };
+        is_number(cell)
+            .then(|| numbers.next().flatten().ok_or_else(missing))
+            .transpose()
     };
     cells.iter().map(strike).collect()
 }
 
 /// The cells of a column.
 pub(super) fn down(table: &Table, index: usize) -> Vec<(Option<usize>, usize)> {
-    (0..table.lines().len()).map(|row| (Some(row), index)).collect()
+    (0..table.lines().len())
+        .map(|row| (Some(row), index))
+        .collect()
 }
 
 /// Keeps the rows that are at the money, in a table that may have others.
@@ -103,16 +130,25 @@ fn keep_at_the_money(table: &mut Table) -> Result<(), Error> {
 
 /// Keeps the rows of the job's index and day. A column `date` can only give that day.
 pub(super) fn choose_rows(table: &mut Table, context: &Context) -> Result<(), Error> {
-    let as_of = table.titled("date").ok().filter(|column| table.name_of(column.index) == "date");
+    let as_of = table
+        .titled("date")
+        .ok()
+        .filter(|column| table.name_of(column.index) == "date");
     rows::choose(table, context.index_name, context.clock.today(), as_of)
 }
 
 /// A column of times that cannot be negative. Tenors are nominal.
 pub(super) fn years(table: &Table, column: Column, context: &Context) -> Result<Vec<f64>, Error> {
     table.times(column, |when| {
-        Some(context.clock.nominal_day(when.into()).map_err(|cause| cause.to_string())?.time)
-            .filter(|&time| time >= 0.0)
-            .ok_or_else(|| "lies in the past".to_owned())
+        Some(
+            context
+                .clock
+                .nominal_day(when.into())
+                .map_err(|cause| cause.to_string())?
+                .time,
+        )
+        .filter(|&time| time >= 0.0)
+        .ok_or_else(|| "lies in the past".to_owned())
     })
 }
 
@@ -126,7 +162,11 @@ pub(super) struct Key {
 
 impl Key {
     fn of_swaption(expiry: f64, tenor: f64) -> Self {
-        Self { expiry, tenor, strike: QuoteStrike::AtTheMoney }
+        Self {
+            expiry,
+            tenor,
+            strike: QuoteStrike::AtTheMoney,
+        }
     }
 
     /// A strike of `None` is at the money.
@@ -139,8 +179,14 @@ impl Key {
     }
 
     fn in_words(self, kind: QuoteKind) -> String {
-        let Self { expiry, tenor, strike } = self;
-        let strike = strike.level().map_or("the money".to_owned(), |level| level.to_string());
+        let Self {
+            expiry,
+            tenor,
+            strike,
+        } = self;
+        let strike = strike
+            .level()
+            .map_or("the money".to_owned(), |level| level.to_string());
         match kind {
             QuoteKind::Caplet => format!("expiry {expiry}"),
             QuoteKind::Cap => format!("maturity {expiry} at {strike}"),
@@ -183,7 +229,9 @@ impl QuoteReader<'_> {
         kind: QuoteKind,
         key: impl Fn(usize) -> Key,
     ) -> Result<QuoteTable, Error> {
-        let column = table.one_of(&VOLATILITIES[..2]).or_else(|_| table.one_of(&VOLATILITIES))?;
+        let column = table
+            .one_of(&VOLATILITIES[..2])
+            .or_else(|_| table.one_of(&VOLATILITIES))?;
         let quoting = quoting(self.market, table, &[column], "")?;
         quote_table(table, kind, quoting, &[column], |row, _| key(row))
     }
@@ -207,7 +255,9 @@ impl QuoteReader<'_> {
             choose_rows(table, self.context)?;
             keep_at_the_money(table)?;
             let expiries = years(table, table.one_of(&["expiry"])?, self.context)?;
-            self.long(table, QuoteKind::Caplet, |row| Key::of_cap(expiries[row], None))
+            self.long(table, QuoteKind::Caplet, |row| {
+                Key::of_cap(expiries[row], None)
+            })
         })
     }
 
@@ -237,11 +287,21 @@ impl QuoteReader<'_> {
                 && let Some(matrix) = Matrix::of_strikes(header)
             {
                 let matrix = matrix.checked(table)?;
-                let maturities =
-                    years(table, Column { name: "maturity", index: matrix.corner }, self.context)?;
+                let maturities = years(
+                    table,
+                    Column {
+                        name: "maturity",
+                        index: matrix.corner,
+                    },
+                    self.context,
+                )?;
                 let strikes = strikes(
                     table,
-                    matrix.columns.iter().map(|column| (None, column.index)).collect(),
+                    matrix
+                        .columns
+                        .iter()
+                        .map(|column| (None, column.index))
+                        .collect(),
                 )?;
                 let caps = self.wide(table, QuoteKind::Cap, &matrix, |row, column| {
                     Key::of_cap(maturities[row], strikes[column])
@@ -251,7 +311,9 @@ impl QuoteReader<'_> {
             }
             let maturities = years(table, table.first_of(&MATURITIES)?, self.context)?;
             let strikes = strikes(table, down(table, table.one_of(&["strike"])?.index))?;
-            self.long(table, QuoteKind::Cap, |row| Key::of_cap(maturities[row], strikes[row]))
+            self.long(table, QuoteKind::Cap, |row| {
+                Key::of_cap(maturities[row], strikes[row])
+            })
         })
     }
 
@@ -323,5 +385,9 @@ fn check_column_at_the_money(caps: &QuoteTable, table: &Table) -> Result<(), Err
 
 /// The years that head a matrix's columns.
 fn across(header: &[String], matrix: &Matrix) -> Vec<f64> {
-    matrix.columns.iter().filter_map(|column| matrix::years(&header[column.index])).collect()
+    matrix
+        .columns
+        .iter()
+        .filter_map(|column| matrix::years(&header[column.index]))
+        .collect()
 }

@@ -15,11 +15,20 @@ const LEAST_BLACK: f64 = 0.025;
 /// The convention that a text names, if it names just one.
 fn named_in(text: &str) -> Option<&'static str> {
     let words = words(
-        &text.to_lowercase().replace("log-normal", "lognormal").replace("log normal", "lognormal"),
+        &text
+            .to_lowercase()
+            .replace("log-normal", "lognormal")
+            .replace("log normal", "lognormal"),
     );
-    let has =
-        |names: &[&str]| words.iter().any(|word| names.contains(&word.trim_end_matches("vol")));
-    match (has(&["black", "black76", "lognormal", "sln"]), has(&["normal", "bachelier"])) {
+    let has = |names: &[&str]| {
+        words
+            .iter()
+            .any(|word| names.contains(&word.trim_end_matches("vol")))
+    };
+    match (
+        has(&["black", "black76", "lognormal", "sln"]),
+        has(&["normal", "bachelier"]),
+    ) {
         (true, false) => Some("black_vol"),
         (false, true) => Some("normal_vol"),
         _ => None,
@@ -33,14 +42,18 @@ pub(super) fn quoting(
     columns: &[Column],
     corner: &str,
 ) -> Result<Quoting, Error> {
-    let by_column = table.find("vol_type").and_then(|column| named_in(table.texts(column).next()?));
+    let by_column = table
+        .find("vol_type")
+        .and_then(|column| named_in(table.texts(column).next()?));
     let name = match (columns[0].name, by_column) {
         ("vol", _) => by_column
             .or(named_in(corner))
             .or(named_in(table.title()))
             .map_or_else(|| by_size(table, columns), Ok)?,
         (name, Some(other)) if name != other => {
-            return Err(table.error(format!("has a column `{name}`, but its type says `{other}`")));
+            return Err(table.error(format!(
+                "has a column `{name}`, but its type says `{other}`"
+            )));
         }
         (name, _) => name,
     };
@@ -57,7 +70,11 @@ pub(super) fn volatilities(
     table: &Table,
     columns: &[Column],
 ) -> Result<Vec<(usize, usize, f64)>, Error> {
-    let unit = if quoting == Quoting::Normal { Unit::NormalVolatility } else { Unit::Volatility };
+    let unit = if quoting == Quoting::Normal {
+        Unit::NormalVolatility
+    } else {
+        Unit::Volatility
+    };
     let found = numbers(table, columns, unit)?;
     if let Some(&(row, column, _)) = found.iter().find(|quote| quote.2 < 0.0) {
         return Err(table.error_in(row, columns[column], "a volatility cannot be negative"));
@@ -79,8 +96,10 @@ fn numbers(
     let cells = || {
         (0..columns.len()).flat_map(|column| (0..table.lines().len()).map(move |row| (row, column)))
     };
-    let numbers =
-        table.numbers_at(cells().map(|(row, column)| (Some(row), columns[column])), unit)?;
+    let numbers = table.numbers_at(
+        cells().map(|(row, column)| (Some(row), columns[column])),
+        unit,
+    )?;
     Ok(cells()
         .zip(numbers)
         .filter_map(|((row, column), number)| Some((row, column, number?)))
@@ -92,9 +111,11 @@ fn by_size(table: &Table, columns: &[Column]) -> Result<&'static str, Error> {
         table.error("could hold Black or normal volatilities; write `black_vol` or `normal_vol` in its header, with `%` or `bp`")
     };
     let is_large = |&column: &Column| {
-        table
-            .texts(column)
-            .any(|cell| cell.replace(',', ".").parse().is_ok_and(|number: f64| number > 5.0))
+        table.texts(column).any(|cell| {
+            cell.replace(',', ".")
+                .parse()
+                .is_ok_and(|number: f64| number > 5.0)
+        })
     };
     if columns.iter().any(is_large) && !table.states_unit(columns[0]) {
         return Err(doubt());

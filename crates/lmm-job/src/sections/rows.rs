@@ -36,12 +36,16 @@ pub(super) fn choose(
     as_of: Option<Column>,
 ) -> Result<(), Error> {
     by_names(table, index)?;
-    as_of.or(table.find("as_of")).map_or(Ok(()), |column| by_day(table, column, today))
+    as_of
+        .or(table.find("as_of"))
+        .map_or(Ok(()), |column| by_day(table, column, today))
 }
 
 pub(super) fn by_names(table: &mut Table, index: Option<IndexName>) -> Result<(), Error> {
     NAMES.into_iter().try_for_each(|name| {
-        table.find(name).map_or(Ok(()), |column| by_name(table, column, index))
+        table
+            .find(name)
+            .map_or(Ok(()), |column| by_name(table, column, index))
     })
 }
 
@@ -57,10 +61,15 @@ fn distinct(table: &Table, column: Column) -> Vec<String> {
 
 fn by_name(table: &mut Table, column: Column, index: Option<IndexName>) -> Result<(), Error> {
     let values = distinct(table, column);
-    let own: Vec<&String> =
-        values.iter().filter(|value| index.is_some_and(|index| index.is_named_by(value))).collect();
-    let is_instrument =
-        |value: &String| INSTRUMENTS.iter().any(|start| value.to_lowercase().starts_with(start));
+    let own: Vec<&String> = values
+        .iter()
+        .filter(|value| index.is_some_and(|index| index.is_named_by(value)))
+        .collect();
+    let is_instrument = |value: &String| {
+        INSTRUMENTS
+            .iter()
+            .any(|start| value.to_lowercase().starts_with(start))
+    };
     // A label for each row, such as a ticker, divides nothing.
     let are_labels = column.name != "curve"
         && (values.len() == table.lines().len() && own.len() != 1
@@ -69,7 +78,10 @@ fn by_name(table: &mut Table, column: Column, index: Option<IndexName>) -> Resul
         ([only], [], Some(index)) if index.is_rival(only) => {
             table.warn_as(
                 Code::OtherIndex,
-                format!("its `{}` is `{only:.80}`, where the job needs {index}", column.name),
+                format!(
+                    "its `{}` is `{only:.80}`, where the job needs {index}",
+                    column.name
+                ),
             );
             Ok(())
         }
@@ -103,7 +115,11 @@ fn by_day(table: &mut Table, column: Column, today: Option<Date>) -> Result<(), 
 fn undecided(table: &Table, column: Column, values: &[String]) -> Error {
     let (title, some) = (
         &table.header()[column.index],
-        values.iter().take(8).map(String::as_str).collect::<Vec<&str>>(),
+        values
+            .iter()
+            .take(8)
+            .map(String::as_str)
+            .collect::<Vec<&str>>(),
     );
     table.error(format!(
         "its column `{title}` holds {}, and only one can be meant; name the file as {{ file = .., select = {{ {title:?} = {:?} }} }}",

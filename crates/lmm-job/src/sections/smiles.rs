@@ -27,10 +27,17 @@ pub(super) fn read(reader: QuoteReader, field: &Field) -> Result<QuoteTable, Err
         if !Table::has_titles(table.header(), &[&VOLATILITIES])
             && let Some(matrix) = Matrix::of_strikes(table.header())
         {
-            let offsets =
-                offsets(table, matrix.columns.iter().map(|column| (None, column.index)).collect())?;
-            return reader
-                .wide(table, QuoteKind::Smile, &matrix, |row, column| key(row, offsets[column]));
+            let offsets = offsets(
+                table,
+                matrix
+                    .columns
+                    .iter()
+                    .map(|column| (None, column.index))
+                    .collect(),
+            )?;
+            return reader.wide(table, QuoteKind::Smile, &matrix, |row, column| {
+                key(row, offsets[column])
+            });
         }
         let column = table.first_of(&["strike_offset", "strike"])?;
         let cells = down(table, column.index);
@@ -48,16 +55,24 @@ pub(super) fn read(reader: QuoteReader, field: &Field) -> Result<QuoteTable, Err
 
 /// Bare offsets that are too large for decimals are in per cent, or else in basis points.
 fn offsets(table: &Table, cells: Vec<(Option<usize>, usize)>) -> Result<Vec<QuoteStrike>, Error> {
-    let column = |index: usize| Column { name: "strike_offset", index };
+    let column = |index: usize| Column {
+        name: "strike_offset",
+        index,
+    };
     let text = |&(row, index): &(Option<usize>, usize)| {
         row.map_or(&*table.header()[index], |row| {
             table.text(row, column(index)).unwrap_or_default()
         })
     };
     let numbered = || cells.iter().filter(|cell| !is_at_the_money(text(cell)));
-    let numbers =
-        table.numbers_at(numbered().map(|&(row, index)| (row, column(index))), Unit::Decimal)?;
-    let largest = numbers.iter().flatten().fold(0f64, |largest, offset| largest.max(offset.abs()));
+    let numbers = table.numbers_at(
+        numbered().map(|&(row, index)| (row, column(index))),
+        Unit::Decimal,
+    )?;
+    let largest = numbers
+        .iter()
+        .flatten()
+        .fold(0f64, |largest, offset| largest.max(offset.abs()));
     let (scale, unit) = [(1.0, ""), (1e2, "per cent"), (1e4, "basis points")]
         .into_iter()
         .find(|own| largest / own.0 <= FARTHEST)

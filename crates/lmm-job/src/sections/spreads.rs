@@ -19,18 +19,27 @@ pub(super) fn read(
         choose_rows(table, context)?;
         let table = &*table;
         let times = |names: &[&'static str]| years(table, table.first_of(names)?, context);
-        let (maturities, long, short) =
-            (times(&["maturity", "end"])?, times(&["cms"])?, times(&["less"])?);
-        let starts = table.find("start").map(|column| years(table, column, context)).transpose()?;
-        let (strikes, of_prices) =
-            (table.numbers(table.one_of(&["strike"])?, Unit::Rate)?, table.one_of(&["price"])?);
+        let (maturities, long, short) = (
+            times(&["maturity", "end"])?,
+            times(&["cms"])?,
+            times(&["less"])?,
+        );
+        let starts = table
+            .find("start")
+            .map(|column| years(table, column, context))
+            .transpose()?;
+        let (strikes, of_prices) = (
+            table.numbers(table.one_of(&["strike"])?, Unit::Rate)?,
+            table.one_of(&["price"])?,
+        );
         let (prices, kinds) = (table.numbers(of_prices, Unit::Decimal)?, table.find("kind"));
         let option = |row: usize| {
             let kind = kinds
                 .map(|column| Ok::<_, Error>((column, table.text(row, column)?.to_lowercase())))
                 .transpose()?;
-            if let Some((column, _)) =
-                kind.as_ref().filter(|kind| !["cap", "floor"].contains(&kind.1.as_str()))
+            if let Some((column, _)) = kind
+                .as_ref()
+                .filter(|kind| !["cap", "floor"].contains(&kind.1.as_str()))
             {
                 return Err(table.error_in(row, *column, "must be `cap` or `floor`"));
             }

@@ -50,8 +50,9 @@ fn rows(table: &mut Table) -> Result<Vec<Stress>, Error> {
     let names = table.one_of(&["name"])?;
     let mut stresses: Vec<Stress> = table.texts(names).map(Stress::named).collect();
     let mut apply = |column: Column, set: &dyn Fn(Stress, f64) -> Stress| -> Result<(), Error> {
-        for (stress, size) in
-            stresses.iter_mut().zip(table.numbers_with_gaps(column, Unit::Decimal)?)
+        for (stress, size) in stresses
+            .iter_mut()
+            .zip(table.numbers_with_gaps(column, Unit::Decimal)?)
         {
             if let Some(size) = size {
                 *stress = set(std::mem::take(stress), size);
@@ -67,11 +68,16 @@ fn rows(table: &mut Table) -> Result<Vec<Stress>, Error> {
         }
     }
     for (index, title) in table.header().iter().enumerate() {
-        let column = Column { name: "move", index };
+        let column = Column {
+            name: "move",
+            index,
+        };
         if known.contains(&index) || (title.is_empty() && table.texts(column).all(str::is_empty)) {
             continue;
         }
-        let tenor = title.split_once('(').map_or(title.as_str(), |(tenor, _unit)| tenor);
+        let tenor = title
+            .split_once('(')
+            .map_or(title.as_str(), |(tenor, _unit)| tenor);
         let refusal = || {
             table.error(format!(
                 "the column `{title}` is not `parallel`, `twist`, `volatility` or a tenor"
@@ -82,7 +88,9 @@ fn rows(table: &mut Table) -> Result<Vec<Stress>, Error> {
     }
     for (row, stress) in stresses.iter().enumerate() {
         table.text(row, names)?;
-        stress.check().map_err(|cause| table.error_in(row, names, cause))?;
+        stress
+            .check()
+            .map_err(|cause| table.error_in(row, names, cause))?;
     }
     Ok(stresses)
 }

@@ -37,13 +37,18 @@ impl Eigen {
             return Err(NoConvergence);
         }
         if matrix.is_empty() {
-            return Ok(Self { values: Array1::zeros(0), vectors: Array2::zeros((0, 0)) });
+            return Ok(Self {
+                values: Array1::zeros(0),
+                vectors: Array2::zeros((0, 0)),
+            });
         }
         let Self { values, vectors } = back_end(matrix).ok_or(NoConvergence)?;
         let mut order: Vec<usize> = (0..values.len()).collect();
         order.sort_by(|&a, &b| values[b].total_cmp(&values[a]));
-        let (values, mut vectors) =
-            (values.select(Axis(0), &order), vectors.select(Axis(1), &order));
+        let (values, mut vectors) = (
+            values.select(Axis(0), &order),
+            vectors.select(Axis(1), &order),
+        );
         let mut first = 0;
         while first < values.len() {
             let same = |value: &&f64| values[first] - **value <= SAME_VALUE * values[first].abs();
@@ -57,13 +62,18 @@ impl Eigen {
     /// The first `rank` vectors, each times the root of its value; negative values count as zero.
     pub fn root(&self, rank: usize) -> Array2<f64> {
         &self.vectors.slice(s![.., ..rank])
-            * &self.values.slice(s![..rank]).mapv(|value| value.max(0.0).sqrt())
+            * &self
+                .values
+                .slice(s![..rank])
+                .mapv(|value| value.max(0.0).sqrt())
     }
 
     /// The pseudo-inverse, without the eigenvalues below `cut` times the largest.
     pub fn pseudo_inverse(&self, cut: f64) -> Array2<f64> {
         let floor = cut * self.values.first().map_or(0.0, |largest| largest.max(0.0));
-        let inverses = self.values.mapv(|value| if value > floor { 1.0 / value } else { 0.0 });
+        let inverses = self
+            .values
+            .mapv(|value| if value > floor { 1.0 / value } else { 0.0 });
         (&self.vectors * &inverses).dot(&self.vectors.t())
     }
 }
@@ -75,7 +85,10 @@ fn choose_basis(mut basis: ArrayViewMut2<f64>) {
     for mut column in basis.columns_mut() {
         let lengths = rest.map_axis(Axis(1), |row| row.dot(&row).sqrt());
         let longest = lengths.fold(0f64, |longest, &length| longest.max(length));
-        let axis = lengths.iter().position(|&length| length >= LARGE_SHARE * longest).unwrap_or(0);
+        let axis = lengths
+            .iter()
+            .position(|&length| length >= LARGE_SHARE * longest)
+            .unwrap_or(0);
         let direction = &rest.row(axis) / lengths[axis];
         column.assign(&rest.dot(&direction));
         for (mut row, &along) in rest.rows_mut().into_iter().zip(&column) {

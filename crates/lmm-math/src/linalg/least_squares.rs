@@ -19,12 +19,20 @@ impl NormalEquations {
     /// For these sums of products of the terms. `ridge` is added to each term's scaled square, and keeps the coefficients
     /// of nearly dependent terms small.
     pub fn new(gram: &Array2<f64>, ridge: f64) -> Result<Self, NoConvergence> {
-        let scales =
-            gram.diag().mapv(|square| if square > 0.0 { square.sqrt().recip() } else { 0.0 });
+        let scales = gram.diag().mapv(|square| {
+            if square > 0.0 {
+                square.sqrt().recip()
+            } else {
+                0.0
+            }
+        });
         let scaled = Array2::from_shape_fn(gram.dim(), |(i, j)| {
             gram[[i, j]] * scales[i] * scales[j] + if i == j { ridge } else { 0.0 }
         });
-        Ok(Self { inverse: Eigen::new(scaled.view())?.pseudo_inverse(COLLINEAR), scales })
+        Ok(Self {
+            inverse: Eigen::new(scaled.view())?.pseudo_inverse(COLLINEAR),
+            scales,
+        })
     }
 
     /// The coefficients, from the sums of each term times the target.

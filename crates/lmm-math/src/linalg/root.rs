@@ -38,7 +38,9 @@ fn cholesky_root(matrix: ArrayView2<f64>, cut: f64) -> Array2<f64> {
     let mut columns: Vec<Array1<f64>> = Vec::new();
     loop {
         let most = lacking.fold(0f64, |most, &share| most.max(share));
-        let Some(pivot) = lacking.iter().position(|&share| share > cut && share >= NEARLY * most)
+        let Some(pivot) = lacking
+            .iter()
+            .position(|&share| share > cut && share >= NEARLY * most)
         else {
             return Array2::from_shape_fn((matrix.nrows(), columns.len()), |(row, column)| {
                 columns[column][row]
@@ -63,7 +65,9 @@ fn cholesky_root(matrix: ArrayView2<f64>, cut: f64) -> Array2<f64> {
 
 /// The matrix that takes increments back to the normals from which this root makes them.
 pub fn left_inverse(root: ArrayView2<f64>) -> Result<Array2<f64>, NoConvergence> {
-    Ok(Eigen::new(root.t().dot(&root).view())?.pseudo_inverse(1e-13).dot(&root.t()))
+    Ok(Eigen::new(root.t().dot(&root).view())?
+        .pseudo_inverse(1e-13)
+        .dot(&root.t()))
 }
 
 /// Scales each row of a root to the given variance. A row of zeros stays as it is.
@@ -105,7 +109,9 @@ mod tests {
     fn the_cholesky_root_of_two_correlated_factors_is_lower_triangular() {
         let root = cholesky_root(ndarray::array![[1.0, 0.6], [0.6, 1.0]].view(), 1e-12);
         assert!(
-            (root - ndarray::array![[1.0, 0.0], [0.6, 0.8]]).iter().all(|gap| gap.abs() < 1e-15)
+            (root - ndarray::array![[1.0, 0.0], [0.6, 0.8]])
+                .iter()
+                .all(|gap| gap.abs() < 1e-15)
         );
     }
 }

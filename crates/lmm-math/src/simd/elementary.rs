@@ -51,7 +51,15 @@ const MODERATE_EXP: [f64; 13] = [
     2.518603685307256e-08,
     2.0972390026024456e-09,
 ];
-const SMALL_EXP: [f64; 7] = [1.0, 1.0, 0.5, 1.0 / 6.0, 1.0 / 24.0, 1.0 / 120.0, 1.0 / 720.0];
+const SMALL_EXP: [f64; 7] = [
+    1.0,
+    1.0,
+    0.5,
+    1.0 / 6.0,
+    1.0 / 24.0,
+    1.0 / 120.0,
+    1.0 / 720.0,
+];
 
 /// The series of (2 atanh(s) - 2s) / s³ in s².
 const ATANH: [f64; 10] = {
@@ -78,7 +86,10 @@ impl<S: Simd> Wide<S> {
     /// The polynomial with these coefficients, lowest power first.
     #[inline(always)]
     pub fn polynomial<const N: usize>(self, coefficients: &[f64; N]) -> Self {
-        Self(polynomial(self.0, coefficients), polynomial(self.1, coefficients))
+        Self(
+            polynomial(self.0, coefficients),
+            polynomial(self.1, coefficients),
+        )
     }
 
     /// The exponential, of an argument clamped to [`EXP_RANGE`].
@@ -173,8 +184,9 @@ mod tests {
     fn worst_error(function: Function, argument: impl Fn(f64) -> f64) -> f64 {
         const BATCHES: usize = 20_000;
         let mut worst = 0f64;
-        for (level, batch) in
-            levels().into_iter().flat_map(|(_, level)| (0..BATCHES).map(move |b| (level, b)))
+        for (level, batch) in levels()
+            .into_iter()
+            .flat_map(|(_, level)| (0..BATCHES).map(move |b| (level, b)))
         {
             let x = Lanes::from_fn(|lane| {
                 argument((batch * LANES + lane) as f64 / (BATCHES * LANES / 2) as f64 - 1.0)
@@ -185,7 +197,11 @@ mod tests {
                 Function::SmallExp => Wide::load(simd, &x).small_exp().to_lanes(),
                 Function::Ln => Wide::load(simd, &x).ln().to_lanes(),
             });
-            let expected = x.map(if matches!(function, Function::Ln) { f64::ln } else { f64::exp });
+            let expected = x.map(if matches!(function, Function::Ln) {
+                f64::ln
+            } else {
+                f64::exp
+            });
             for (found, expected) in found.iter().zip(*expected) {
                 assert!(found.is_finite());
                 worst = worst.max((found - expected).abs() / expected.abs().max(f64::MIN_POSITIVE));

@@ -36,7 +36,9 @@ fn by_tiles(
         for first in (0..width(rows[ROWS - 1])).step_by(COLUMNS) {
             let columns = std::array::from_fn(|column| (first + column).min(right.1 - 1));
             for (row, sums) in (top..left.1).zip(tile([left, right], rows, columns)) {
-                (first..width(row)).zip(sums).for_each(|(column, sum)| found(row, column, sum));
+                (first..width(row))
+                    .zip(sums)
+                    .for_each(|(column, sum)| found(row, column, sum));
             }
         }
     }
@@ -102,17 +104,22 @@ mod tests {
                 )
             };
             let (mut crossed, mut own) = (Vec::new(), Vec::new());
-            cross_products((&left, rows), (&right, columns), |i, j, sum| crossed.push((i, j, sum)));
+            cross_products((&left, rows), (&right, columns), |i, j, sum| {
+                crossed.push((i, j, sum))
+            });
             gram(&left, rows, |i, j, sum| own.push((i, j, sum)));
             crossed.sort_by_key(|found| (found.0, found.1));
             own.sort_by_key(|found| (found.0, found.1));
             let pairs = || (0..rows).flat_map(|i| (0..rows.max(columns)).map(move |j| (i, j)));
-            assert!(crossed.into_iter().eq(
-                pairs().filter(|pair| pair.1 < columns).map(|(i, j)| plain(&right, columns, i, j))
-            ));
             assert!(
-                own.into_iter()
-                    .eq(pairs().filter(|(i, j)| j <= i).map(|(i, j)| plain(&left, rows, i, j)))
+                crossed.into_iter().eq(pairs()
+                    .filter(|pair| pair.1 < columns)
+                    .map(|(i, j)| plain(&right, columns, i, j)))
+            );
+            assert!(
+                own.into_iter().eq(pairs()
+                    .filter(|(i, j)| j <= i)
+                    .map(|(i, j)| plain(&left, rows, i, j)))
             );
         }
     }

@@ -23,14 +23,26 @@ impl PackedMatrix {
             let panel: Vec<[f64; PANEL]> = (0..columns)
                 .map(|column| {
                     std::array::from_fn(|row| {
-                        if first + row < rows { entry(first + row, column) } else { 0.0 }
+                        if first + row < rows {
+                            entry(first + row, column)
+                        } else {
+                            0.0
+                        }
                     })
                 })
                 .collect();
-            let end =
-                panel.iter().rposition(|column| *column != [0.0; PANEL]).map_or(0, |last| last + 1);
-            let start = panel.iter().position(|column| *column != [0.0; PANEL]).unwrap_or(0);
-            matrix.panels.push(Panel { first_column: start, columns: panel[start..end].to_vec() });
+            let end = panel
+                .iter()
+                .rposition(|column| *column != [0.0; PANEL])
+                .map_or(0, |last| last + 1);
+            let start = panel
+                .iter()
+                .position(|column| *column != [0.0; PANEL])
+                .unwrap_or(0);
+            matrix.panels.push(Panel {
+                first_column: start,
+                columns: panel[start..end].to_vec(),
+            });
         }
         matrix
     }
@@ -38,7 +50,9 @@ impl PackedMatrix {
     /// Packs a matrix.
     #[cfg(feature = "linalg")]
     pub fn from_array(matrix: ndarray::ArrayView2<f64>) -> Self {
-        Self::from_fn(matrix.nrows(), matrix.ncols(), |row, column| matrix[[row, column]])
+        Self::from_fn(matrix.nrows(), matrix.ncols(), |row, column| {
+            matrix[[row, column]]
+        })
     }
 
     /// `output = self * input`, with a batch for each row and each column.
@@ -73,7 +87,11 @@ impl PackedMatrix {
                 for (row, &sum) in sums.iter().enumerate() {
                     if let Some(output) = output.get_mut(row) {
                         store_half(
-                            if ADD { sum + load_half(simd, output, half) } else { sum },
+                            if ADD {
+                                sum + load_half(simd, output, half)
+                            } else {
+                                sum
+                            },
                             output,
                             half,
                         );
@@ -96,7 +114,9 @@ impl PackedMatrix {
             for half in 0..HALVES {
                 let sums = panel.sums(
                     simd,
-                    columns[panel.first_column..].iter().map(|&column| &input[column]),
+                    columns[panel.first_column..]
+                        .iter()
+                        .map(|&column| &input[column]),
                     half,
                 );
                 for (row, &sum) in sums.iter().enumerate() {
@@ -143,9 +163,16 @@ mod tests {
         let shapes: [fn(usize, usize) -> bool; 4] =
             [|_, _| true, |i, j| i < j, |i, j| i >= j, |_, _| false];
         for shape in shapes {
-            let entry = |i, j| if shape(i, j) { (3 * i + j + 1) as f64 } else { 0.0 };
-            let input: Vec<_> =
-                (0..7).map(|j| Lanes::from_fn(|lane| (lane * j) as f64 - 5.0)).collect();
+            let entry = |i, j| {
+                if shape(i, j) {
+                    (3 * i + j + 1) as f64
+                } else {
+                    0.0
+                }
+            };
+            let input: Vec<_> = (0..7)
+                .map(|j| Lanes::from_fn(|lane| (lane * j) as f64 - 5.0))
+                .collect();
             let matrix = PackedMatrix::from_fn(10, 7, entry);
             let mut output = vec![Lanes::ONE; 10];
             matrix.multiply(&input, &mut output);

@@ -67,7 +67,10 @@ impl<S: Simd> Wide<S> {
     #[inline(always)]
     pub fn mul_add(self, factor: impl Operand<S>, term: impl Operand<S>) -> Self {
         let (factor, term) = (factor.widen(self), term.widen(self));
-        Self(self.0.mul_add(factor.0, term.0), self.1.mul_add(factor.1, term.1))
+        Self(
+            self.0.mul_add(factor.0, term.0),
+            self.1.mul_add(factor.1, term.1),
+        )
     }
 
     /// The larger value in each lane; unspecified for NaN.
@@ -176,7 +179,10 @@ macro_rules! wide_operator {
             #[inline(always)]
             fn $method(self, other: T) -> Self {
                 let other = other.widen(self);
-                Self(ops::$trait::$method(self.0, other.0), ops::$trait::$method(self.1, other.1))
+                Self(
+                    ops::$trait::$method(self.0, other.0),
+                    ops::$trait::$method(self.1, other.1),
+                )
             }
         }
     };

@@ -81,7 +81,11 @@ pub fn compare(
     watcher: impl Fn(Progress) -> ControlFlow<()> + Sync,
 ) -> Result<Comparison, Error> {
     let mut settings = settings.clone();
-    (settings.drawing.scheme, settings.drawing.steps, settings.upper_bound) = (None, None, false);
+    (
+        settings.drawing.scheme,
+        settings.drawing.steps,
+        settings.upper_bound,
+    ) = (None, None, false);
     let training_paths = settings.training_paths(false, model);
     let settings = settings
         .clone()
@@ -90,7 +94,10 @@ pub fn compare(
         .with_training_paths(training_paths);
     let simulation = Simulation::new(model, trades, settings)?;
     let (families, unsuitable) = families(&simulation, schemes)?;
-    let runs: u64 = families.iter().map(|family| 1 + family.grids.len() as u64).sum();
+    let runs: u64 = families
+        .iter()
+        .map(|family| 1 + family.grids.len() as u64)
+        .sum();
     let work = |engine: &crate::simulation::engine::Engine| {
         runs * engine.blocks.paths() + engine.training.paths_simulated()
     };
@@ -104,15 +111,24 @@ pub fn compare(
     };
     let rules = simulation.rules(&meter)?;
     for family in families {
-        let grids: Vec<Settings> =
-            family.grids.iter().map(|&steps| family.method(&Scheme::Pc, steps)).collect();
+        let grids: Vec<Settings> = family
+            .grids
+            .iter()
+            .map(|&steps| family.method(&Scheme::Pc, steps))
+            .collect();
         let study = Study::new(&simulation, &rules, &grids, REFINEMENT)?;
-        comparison.warnings =
-            study.parts.iter().flat_map(|part| &part.0).filter_map(thin_training).collect();
+        comparison.warnings = study
+            .parts
+            .iter()
+            .flat_map(|part| &part.0)
+            .filter_map(thin_training)
+            .collect();
         family.run(&simulation, &study, &meter, &mut comparison)?;
     }
     comparison.trials.sort_by_cached_key(|trial| {
-        schemes.iter().position(|scheme| scheme.to_string() == trial.scheme)
+        schemes
+            .iter()
+            .position(|scheme| scheme.to_string() == trial.scheme)
     });
     Ok(comparison)
 }
@@ -133,8 +149,11 @@ fn families(
     // A stochastic variance or a ceiling needs a step to each fixing.
     let is_known = simulation.model.variance().is_none() && simulation.model.ceiling().is_none();
     for scheme in schemes {
-        let measure =
-            simulation.settings.drawing.measure.unwrap_or_else(|| scheme.default_measure());
+        let measure = simulation
+            .settings
+            .drawing
+            .measure
+            .unwrap_or_else(|| scheme.default_measure());
         let mut new = Family {
             settings: simulation.settings.clone().with_measure(measure),
             grids: Vec::new(),
@@ -143,7 +162,9 @@ fn families(
         new.method(scheme, None).check()?;
         match (
             simulation.evolvers(&new.method(scheme, is_known.then_some(1))),
-            families.iter_mut().find(|family| family.settings.drawing.measure == Some(measure)),
+            families
+                .iter_mut()
+                .find(|family| family.settings.drawing.measure == Some(measure)),
         ) {
             (Err(Error::Evolution(reason @ lmm_drift::Error::Unsuitable { .. })), _) => {
                 unsuitable.push(reason)
@@ -151,9 +172,14 @@ fn families(
             (Err(error), _) => return Err(error),
             (Ok(_), Some(family)) => family.schemes.push(scheme.clone()),
             (Ok(_), None) => {
-                let (fixings, mut last) =
-                    (simulation.step_count(&new.method(scheme, None))?, Vec::new());
-                for count in (0..).map(|doublings| 1 << doublings).take_while(|_| is_known) {
+                let (fixings, mut last) = (
+                    simulation.step_count(&new.method(scheme, None))?,
+                    Vec::new(),
+                );
+                for count in (0..)
+                    .map(|doublings| 1 << doublings)
+                    .take_while(|_| is_known)
+                {
                     let grids = simulation.grids(&new.method(scheme, Some(count)))?;
                     if grids.iter().any(|times| times.len() >= fixings) {
                         break;
@@ -195,11 +221,17 @@ impl Family {
             prices: simulation.estimates(&reference)?,
         });
         for &equal_steps in &self.grids {
-            let methods: Vec<Settings> =
-                self.schemes.iter().map(|scheme| self.method(scheme, equal_steps)).collect();
+            let methods: Vec<Settings> = self
+                .schemes
+                .iter()
+                .map(|scheme| self.method(scheme, equal_steps))
+                .collect();
             let evolvers = study.evolvers(&methods)?;
-            for (number, (scheme, prices)) in
-                self.schemes.iter().zip(prices(&evolvers, Decisions::Own)?).enumerate()
+            for (number, (scheme, prices)) in self
+                .schemes
+                .iter()
+                .zip(prices(&evolvers, Decisions::Own)?)
+                .enumerate()
             {
                 let times = study
                     .parts
@@ -230,7 +262,13 @@ fn seconds_per_path(book: &[Position], evolver: &Evolver) -> Result<f64, Error> 
         let start = Instant::now();
         sampler.draw(&mut source, &mut draws)?;
         evolver.evolve(&mut batch, draws.increments())?;
-        add_batches(book, &[Simulated::new(&batch, &draws)], &mut space, &mut sums, |_, _| {});
+        add_batches(
+            book,
+            &[Simulated::new(&batch, &draws)],
+            &mut space,
+            &mut sums,
+            |_, _| {},
+        );
         times.push(start.elapsed());
     }
     Ok(times.into_iter().min().unwrap_or_default().as_secs_f64() / lmm_rng::LANES as f64)

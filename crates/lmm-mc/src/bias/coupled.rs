@@ -43,7 +43,12 @@ impl<'a> Coupled<'a> {
         let grids = coarse
             .chunk_by(|a, b| a.times() == b.times())
             .map(|alike| Ok((Coupling::new(&fine.evolver, &alike[0])?, alike)));
-        Ok(Self { book, fine, grids: grids.collect::<Result<_, Error>>()?, decisions })
+        Ok(Self {
+            book,
+            fine,
+            grids: grids.collect::<Result<_, Error>>()?,
+            decisions,
+        })
     }
 
     fn pricings(&self) -> usize {
@@ -54,7 +59,9 @@ impl<'a> Coupled<'a> {
     /// Each pricing's means, from the task's own on some blocks.
     pub fn means(&self, blocks: &Blocks, rows: Vec<Vec<f64>>) -> Vec<Means> {
         let mut rows = rows.into_iter();
-        (0..self.pricings()).map(|_| Means::new(self.book, blocks, &mut rows)).collect()
+        (0..self.pricings())
+            .map(|_| Means::new(self.book, blocks, &mut rows))
+            .collect()
     }
 }
 
@@ -68,7 +75,10 @@ impl Task for Coupled<'_> {
 
     fn workspace(&self) -> Space {
         let of_grid = |(_, evolvers): &(Coupling, &[Evolver])| {
-            (CoarseIncrements::new(&evolvers[0]), evolvers.iter().map(Evolver::batch).collect())
+            (
+                CoarseIncrements::new(&evolvers[0]),
+                evolvers.iter().map(Evolver::batch).collect(),
+            )
         };
         Space {
             fine: self.fine.evolver.batch(),
@@ -89,7 +99,12 @@ impl Task for Coupled<'_> {
         space: &mut Space,
         sums: &mut Vec<f64>,
     ) -> Result<(), Error> {
-        let Space { fine, coarse, book, survivals } = space;
+        let Space {
+            fine,
+            coarse,
+            book,
+            survivals,
+        } = space;
         let mut sums = sums.chunks_exact_mut(sum_count(self.book));
         if self.decisions == Decisions::Held {
             self.fine.evolver.evolve(fine, draws.increments())?;
@@ -111,7 +126,10 @@ impl Task for Coupled<'_> {
                 evolver.evolve(batch, increments)?;
                 add_batches(
                     self.book,
-                    &[Simulated { increments, ..Simulated::new(batch, draws) }],
+                    &[Simulated {
+                        increments,
+                        ..Simulated::new(batch, draws)
+                    }],
                     book,
                     sums,
                     |_, _| {},

@@ -56,7 +56,10 @@ impl Simulation<'_> {
 
     /// Each group's rules.
     pub(crate) fn rules(&self, meter: &Meter) -> Result<Vec<Vec<ExerciseRule>>, Error> {
-        self.engines.iter().map(|engine| engine.training.rules(meter)).collect()
+        self.engines
+            .iter()
+            .map(|engine| engine.training.rules(meter))
+            .collect()
     }
 }
 
@@ -69,26 +72,45 @@ impl<'a> Study<'a> {
         methods: &[Settings],
         refinement: u32,
     ) -> Result<Self, Error> {
-        let mut fine = methods[0].clone().with_measure(methods[0].drawing.measure_or_default());
-        (fine.drawing.scheme, fine.drawing.steps, fine.drawing.refinement) =
-            (None, None, Some(refinement));
-        let grids: Vec<Vec<Vec<f64>>> =
-            methods.iter().map(|method| simulation.grids(method)).collect::<Result<_, _>>()?;
-        let mut study = Self { simulation, parts: Vec::new() };
+        let mut fine = methods[0]
+            .clone()
+            .with_measure(methods[0].drawing.measure_or_default());
+        (
+            fine.drawing.scheme,
+            fine.drawing.steps,
+            fine.drawing.refinement,
+        ) = (None, None, Some(refinement));
+        let grids: Vec<Vec<Vec<f64>>> = methods
+            .iter()
+            .map(|method| simulation.grids(method))
+            .collect::<Result<_, _>>()?;
+        let mut study = Self {
+            simulation,
+            parts: Vec::new(),
+        };
         for (number, (short, rules)) in simulation.grids(&fine)?.into_iter().zip(rules).enumerate()
         {
             let group = &simulation.engines[number].group;
-            let mut times: Vec<f64> =
-                grids.iter().flat_map(|grids| &grids[number]).copied().collect();
+            let mut times: Vec<f64> = grids
+                .iter()
+                .flat_map(|grids| &grids[number])
+                .copied()
+                .collect();
             let new: Vec<f64> = short
                 .into_iter()
-                .filter(|time| times.iter().all(|known| (known - time).abs() > Tenor::SAME_TIME))
+                .filter(|time| {
+                    times
+                        .iter()
+                        .all(|known| (known - time).abs() > Tenor::SAME_TIME)
+                })
                 .collect();
             times.extend(new);
             times.sort_by(f64::total_cmp);
             times.dedup();
-            let drawing =
-                group.drawing(simulation.model, fine.clone().with_scheme(Scheme::Pc).drawing)?;
+            let drawing = group.drawing(
+                simulation.model,
+                fine.clone().with_scheme(Scheme::Pc).drawing,
+            )?;
             let paths = Paths::along(Evolver::with_steps(
                 &group.model,
                 &group.observed(),
@@ -146,7 +168,9 @@ impl<'a> Study<'a> {
         for task in self.tasks(evolvers, decisions)? {
             let means = task.means(blocks, blocks.means(&task, meter)?);
             all.resize_with(means.len(), Vec::new);
-            all.iter_mut().zip(means).for_each(|(prices, means)| prices.push(means.prices));
+            all.iter_mut()
+                .zip(means)
+                .for_each(|(prices, means)| prices.push(means.prices));
         }
         Ok(all)
     }
@@ -154,5 +178,9 @@ impl<'a> Study<'a> {
 
 /// Prices less others, replicate by replicate, so that the noise of shared paths cancels.
 pub(crate) fn gaps(prices: &Prices, others: &Prices) -> Prices {
-    prices.iter().zip(others).map(|(own, other)| own - other).collect()
+    prices
+        .iter()
+        .zip(others)
+        .map(|(own, other)| own - other)
+        .collect()
 }

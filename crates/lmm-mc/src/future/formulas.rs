@@ -20,8 +20,10 @@ impl Portfolio {
     /// What a mark on a date counts of some holdings. It has all the bonds that they need, even where they cancel.
     pub fn new(holdings: &[Holding], mark: Mark, date: &Date) -> Self {
         let mut amounts: Vec<Option<f64>> = Vec::new();
-        for (own, weight) in
-            holdings.iter().map(|own| (own, mark.weight(own.time))).filter(|own| own.1 > 0.0)
+        for (own, weight) in holdings
+            .iter()
+            .map(|own| (own, mark.weight(own.time)))
+            .filter(|own| own.1 > 0.0)
         {
             let slot = date.slot(own.bond, own.read_on);
             amounts.resize(amounts.len().max(slot + 1), None);
@@ -49,7 +51,9 @@ impl Portfolio {
 /// The holdings of many trades, with those of one bond and time added up.
 pub(super) fn netted(mut holdings: Vec<Holding>) -> Vec<Holding> {
     holdings.sort_by(|a, b| {
-        a.time.total_cmp(&b.time).then((a.bond, a.read_on).cmp(&(b.bond, b.read_on)))
+        a.time
+            .total_cmp(&b.time)
+            .then((a.bond, a.read_on).cmp(&(b.bond, b.read_on)))
     });
     holdings.dedup_by(|later, earlier| {
         let is_same = (later.time, later.bond, later.read_on)
@@ -92,7 +96,11 @@ pub(super) fn add_options(
         let mean = if deviation > 0.0 && model.dynamics() == Dynamics::Normal {
             let size = deviation * option.slope.abs();
             let (chance, density) = (gain / size).normal_cdf_and_pdf();
-            if option.is_digital { chance } else { gain * chance + density * size }
+            if option.is_digital {
+                chance
+            } else {
+                gain * chance + density * size
+            }
         } else if deviation > 0.0 && strike > 0.0 {
             let shifted = (rate + forward.shift()).max(1e-300);
             let lower = (shifted / strike).ln() / deviation - 0.5 * deviation;

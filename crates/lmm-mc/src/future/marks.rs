@@ -16,7 +16,11 @@ pub struct Mark {
 impl Mark {
     /// At `time`, of all that is paid strictly after `after`. Neither is long before the other.
     pub fn new(time: f64, after: f64) -> Self {
-        Self { time, from: after, to: after }
+        Self {
+            time,
+            from: after,
+            to: after,
+        }
     }
 
     /// At `time`, where a payment between `from` and `to` counts by the share of that stretch for which it is outstanding.
@@ -60,8 +64,9 @@ pub(super) type Readings = BTreeMap<(PathDate, usize), f64>;
 
 pub(super) fn add_readings(dates: &mut [Date], readings: &Readings) {
     for date in dates {
-        let counted =
-            readings.iter().filter(|(reading, paid)| reading.0 < date.date && **paid > date.from);
+        let counted = readings
+            .iter()
+            .filter(|(reading, paid)| reading.0 < date.date && **paid > date.from);
         date.readings = counted.map(|own| *own.0).collect();
     }
 }
@@ -85,7 +90,10 @@ pub(super) fn dates(model: &Model, marks: &[Mark]) -> Vec<Date> {
     let date = |same: &[(PathDate, usize)]| Date {
         date: same[0].0,
         marks: same.iter().map(|own| (own.1, marks[own.1])).collect(),
-        from: same.iter().map(|own| marks[own.1].from).fold(f64::INFINITY, f64::min),
+        from: same
+            .iter()
+            .map(|own| marks[own.1].from)
+            .fold(f64::INFINITY, f64::min),
         readings: Vec::new(),
         first_reading: model.forwards().len() + 1,
     };
@@ -95,10 +103,15 @@ pub(super) fn dates(model: &Model, marks: &[Mark]) -> Vec<Date> {
 impl Mark {
     /// The bonds on the model's dates around its time, which are worth today what 1 paid then is.
     pub(super) fn cash(self, model: &Model) -> [(usize, f64); 2] {
-        let (position, last) = (model.tenor().position(self.time), model.forwards().len() - 1);
+        let (position, last) = (
+            model.tenor().position(self.time),
+            model.forwards().len() - 1,
+        );
         let early = (position as usize).min(last);
-        let (period, late) =
-            (&model.tenor().periods()[early], (position - early as f64).clamp(0.0, 1.0));
+        let (period, late) = (
+            &model.tenor().periods()[early],
+            (position - early as f64).clamp(0.0, 1.0),
+        );
         let scale = model.discount(self.time)
             / ((1.0 - late) * model.discount(period.start()) + late * model.discount(period.end()));
         [(early, scale * (1.0 - late)), (early + 1, scale * late)]

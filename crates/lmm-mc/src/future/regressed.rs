@@ -38,15 +38,27 @@ pub(super) fn deliveries(
     model: &Model,
     member: &Member,
 ) -> Result<Option<Vec<Vec<Holding>>>, Error> {
-    let (program, all) =
-        (&member.program, member.trade.deliveries(model).map_err(Error::in_trade(&member.trade))?);
+    let (program, all) = (
+        &member.program,
+        member
+            .trade
+            .deliveries(model)
+            .map_err(Error::in_trade(&member.trade))?,
+    );
     let notices: Vec<f64> = match program.choices() {
         _ if all.is_empty() => Vec::new(),
-        [] => program.payments().iter().map(|payment| payment.time).collect(),
+        [] => program
+            .payments()
+            .iter()
+            .map(|payment| payment.time)
+            .collect(),
         choices => choices.iter().map(|choice| choice.notice).collect(),
     };
     let holdings = |notice: f64| {
-        let swap = &all.iter().find(|own| (own.0 - notice).abs() <= Tenor::SAME_TIME)?.1;
+        let swap = &all
+            .iter()
+            .find(|own| (own.0 - notice).abs() <= Tenor::SAME_TIME)?
+            .1;
         swap.program(model, Purpose::Induction)
             .ok()?
             .replication(model)
@@ -84,8 +96,11 @@ impl Regressed {
                     Some(bond).filter(|&bond| bond > payment.date.period() + 1),
                 ))
             };
-            let exercised =
-                if program.choices().is_empty() { usize::from(is_over) } else { passed };
+            let exercised = if program.choices().is_empty() {
+                usize::from(is_over)
+            } else {
+                passed
+            };
             let runs = |&(_, mark): &(usize, super::Mark)| {
                 let mut runs: Vec<(Range<usize>, Portfolio)> = Vec::new();
                 for (choice, holdings) in deliveries.iter().enumerate().take(exercised) {
@@ -97,7 +112,10 @@ impl Regressed {
                 }
                 runs
             };
-            let mut own = OnDate { stage: (!is_over).then(|| begun - 1), ..OnDate::default() };
+            let mut own = OnDate {
+                stage: (!is_over).then(|| begun - 1),
+                ..OnDate::default()
+            };
             if deliveries.is_empty() {
                 own.known = stages[..known]
                     .iter()
@@ -112,7 +130,10 @@ impl Regressed {
             }
             own
         };
-        Self { dates: dates.iter().map(on_date).collect(), is_delivered: !deliveries.is_empty() }
+        Self {
+            dates: dates.iter().map(on_date).collect(),
+            is_delivered: !deliveries.is_empty(),
+        }
     }
 
     /// Runs the trade along a path. An option without a choice then gets the survival of one.
@@ -143,9 +164,14 @@ impl Regressed {
                 &space.states[stage * linked.stages.variables..],
                 &mut space.scratch,
             );
-            let fitted = if position.rule.is_asset { fitted.max(0.0) } else { fitted };
-            let with_noise =
-                fitted.abs().mul_add(position.rule.value_noise[stage][replicate], fitted);
+            let fitted = if position.rule.is_asset {
+                fitted.max(0.0)
+            } else {
+                fitted
+            };
+            let with_noise = fitted
+                .abs()
+                .mul_add(position.rule.value_noise[stage][replicate], fitted);
             to_come = (with_noise
                 * linked.deflator(stage, &position.events, path)
                 * &space.survival[linked.stages.list[stage].choices])

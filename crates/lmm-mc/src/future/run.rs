@@ -17,14 +17,23 @@ impl FutureValues<'_> {
         watcher: impl Fn(Progress) -> ControlFlow<()> + Sync,
     ) -> Result<Rules, Error> {
         Ok(Rules(
-            vec![self.training.rules(&Meter::new(self.training.paths_simulated(), &watcher))?],
+            vec![
+                self.training
+                    .rules(&Meter::new(self.training.paths_simulated(), &watcher))?,
+            ],
             None,
         ))
     }
 
     /// Shows a tally so many paths of their own, in no set order, and keeps no sums. That can tell it how large the values are.
     pub fn survey(&self, rules: &Rules, tally: &impl Tally, paths: u64) -> Result<(), Error> {
-        self.means(rules, tally, &Blocks::pilot(self.seed, paths), &Meter::silent()).map(drop)
+        self.means(
+            rules,
+            tally,
+            &Blocks::pilot(self.seed, paths),
+            &Meter::silent(),
+        )
+        .map(drop)
     }
 
     /// Each set's means.
@@ -34,7 +43,12 @@ impl FutureValues<'_> {
         tally: &impl Tally,
         watcher: impl Fn(Progress) -> ControlFlow<()> + Sync,
     ) -> Result<Vec<Tallied>, Error> {
-        self.means(rules, tally, &self.blocks, &Meter::new(self.blocks.paths(), &watcher))
+        self.means(
+            rules,
+            tally,
+            &self.blocks,
+            &Meter::new(self.blocks.paths(), &watcher),
+        )
     }
 
     /// The sums of some of the blocks.

@@ -52,17 +52,34 @@ impl<'a, T: Tally> Sweep<'a, T> {
     ) -> Result<Self, Error> {
         let (model, evolver) = (book.model, &book.paths.evolver);
         let mut positions = positions(&book.group, rules, evolver.timeline())?;
-        positions.iter_mut().for_each(|position| position.add_martingale(evolver));
-        let (count, index) =
-            (model.forwards().len(), |date: PathDate| evolver.timeline().index(date));
-        let left =
-            |date: &Date| (0..count).map(|own| variance_after(model, own, date.date)).collect();
-        let read = |date: &Date| date.readings.iter().filter_map(|own| index(own.0)).collect();
+        positions
+            .iter_mut()
+            .for_each(|position| position.add_martingale(evolver));
+        let (count, index) = (model.forwards().len(), |date: PathDate| {
+            evolver.timeline().index(date)
+        });
+        let left = |date: &Date| {
+            (0..count)
+                .map(|own| variance_after(model, own, date.date))
+                .collect()
+        };
+        let read = |date: &Date| {
+            date.readings
+                .iter()
+                .filter_map(|own| index(own.0))
+                .collect()
+        };
         let cash = book.marks.iter().map(|mark| mark.cash(model));
-        let (marks, mut next_row) =
-            (dates_of_marks(&book.dates).into_iter().zip(cash).collect(), 0..);
+        let (marks, mut next_row) = (
+            dates_of_marks(&book.dates).into_iter().zip(cash).collect(),
+            0..,
+        );
         Ok(Self {
-            dates: book.dates.iter().filter_map(|date| index(date.date)).collect(),
+            dates: book
+                .dates
+                .iter()
+                .filter_map(|date| index(date.date))
+                .collect(),
             fixings: (0..count)
                 .map_while(|period| index(PathDate::fixing(model.tenor(), period)))
                 .collect(),
@@ -88,7 +105,12 @@ impl<'a, T: Tally> Sweep<'a, T> {
     fn sums(&self, (trades, portfolios): &(&[usize], Vec<Portfolio>)) -> usize {
         let own = trades.iter().filter_map(|&trade| self.rows[trade]).count()
             + portfolios.iter().map(|own| own.0.len()).sum::<usize>();
-        self.tally.sums() + if self.tally.has_contributions() { own } else { 0 }
+        self.tally.sums()
+            + if self.tally.has_contributions() {
+                own
+            } else {
+                0
+            }
     }
 
     pub fn bytes(&self, replicates: u64) -> u64 {
@@ -106,11 +128,18 @@ impl<'a, T: Tally> Sweep<'a, T> {
                 sums[sum][replicate]
             });
             let mut contributions = Array2::zeros((
-                if self.tally.has_contributions() { trades.len() } else { 0 },
+                if self.tally.has_contributions() {
+                    trades.len()
+                } else {
+                    0
+                },
                 replicates,
             ));
             if contributions.is_empty() {
-                return Tallied { sums, contributions };
+                return Tallied {
+                    sums,
+                    contributions,
+                };
             }
             for (mut own, _) in contributions
                 .rows_mut()
@@ -120,8 +149,10 @@ impl<'a, T: Tally> Sweep<'a, T> {
             {
                 own.assign(&aview1(&means.next().unwrap_or_default()));
             }
-            let bonds: Vec<Vec<Vec<f64>>> =
-                portfolios.iter().map(|own| means.by_ref().take(own.0.len()).collect()).collect();
+            let bonds: Vec<Vec<Vec<f64>>> = portfolios
+                .iter()
+                .map(|own| means.by_ref().take(own.0.len()).collect())
+                .collect();
             // Many trades pay on the same days.
             let mut known = std::collections::HashMap::new();
             for (mut own, &trade) in contributions.rows_mut().into_iter().zip(*trades) {
@@ -137,7 +168,10 @@ impl<'a, T: Tally> Sweep<'a, T> {
                     own.scaled_add(holding.amount, unit);
                 }
             }
-            Tallied { sums, contributions }
+            Tallied {
+                sums,
+                contributions,
+            }
         };
         self.book.sets.iter().map(of_set).collect()
     }
@@ -151,8 +185,12 @@ impl<'a, T: Tally> Sweep<'a, T> {
         replicates: usize,
     ) -> Array1<f64> {
         let mut sum = Array1::zeros(replicates);
-        for (number, mark) in
-            self.book.marks.iter().enumerate().filter(|own| own.1.weight(holding.time) > 0.0)
+        for (number, mark) in self
+            .book
+            .marks
+            .iter()
+            .enumerate()
+            .filter(|own| own.1.weight(holding.time) > 0.0)
         {
             let slot = self.book.dates[self.marks[number].0].slot(holding.bond, holding.read_on);
             let bond = portfolios[number].0.partition_point(|own| own.0 < slot);
@@ -166,16 +204,21 @@ impl<'a, T: Tally> Sweep<'a, T> {
     fn write_bonds<S: Simd>(&self, simd: S, path: &Path, all: &mut [Vec<Lanes>]) {
         let forwards = self.book.model.forwards();
         for (number, (date, bonds)) in self.book.dates.iter().zip(all).enumerate() {
-            let (curve, (bonds, of_readings)) =
-                (path.curve(self.dates[number]), bonds.split_at_mut(forwards.len() + 1));
+            let (curve, (bonds, of_readings)) = (
+                path.curve(self.dates[number]),
+                bonds.split_at_mut(forwards.len() + 1),
+            );
             for (bond, &fixing) in bonds[..curve.period].iter_mut().zip(&self.fixings) {
                 *bond = *path.curve(fixing).deflator;
             }
             for (bond, own) in bonds[curve.period..].iter_mut().zip(curve.bonds) {
                 (Wide::load(simd, own) * curve.deflator).store(bond);
             }
-            for ((&(_, period), &read), bond) in
-                date.readings.iter().zip(&self.readings[number]).zip(of_readings)
+            for ((&(_, period), &read), bond) in date
+                .readings
+                .iter()
+                .zip(&self.readings[number])
+                .zip(of_readings)
             {
                 let (then, forward) = (path.curve(read), &forwards[period]);
                 let rate = Wide::load(simd, &then.rates[period - then.period]) - forward.spread();
@@ -189,7 +232,13 @@ impl<'a, T: Tally> Sweep<'a, T> {
         &self,
         simd: S,
         replicate: usize,
-        Space { batch, book, bonds, trades, .. }: &mut Space,
+        Space {
+            batch,
+            book,
+            bonds,
+            trades,
+            ..
+        }: &mut Space,
     ) {
         let path = batch.path();
         self.write_bonds(simd, path, bonds);
@@ -219,7 +268,14 @@ impl<'a, T: Tally> Sweep<'a, T> {
             let (position, regressed) = (&self.positions[member], &self.book.regressed[member]);
             regressed.follow(position, path, book);
             for (date, bonds) in dates {
-                regressed.write(simd, (position, replicate), date, (path, bonds), book, values);
+                regressed.write(
+                    simd,
+                    (position, replicate),
+                    date,
+                    (path, bonds),
+                    book,
+                    values,
+                );
             }
             for value in values {
                 *value *= position.member.trade.notional();
@@ -229,12 +285,21 @@ impl<'a, T: Tally> Sweep<'a, T> {
 
     #[inline(always)]
     fn add_sets<S: Simd>(&self, simd: S, space: &mut Space, mut sums: &mut [f64]) {
-        let Space { bonds, trades: rows, marks: [values, deflators, weights], .. } = space;
+        let Space {
+            bonds,
+            trades: rows,
+            marks: [values, deflators, weights],
+            ..
+        } = space;
         for (deflator, &(date, [early, late])) in deflators.iter_mut().zip(&self.marks) {
             *deflator = (bonds[date][early.0] * early.1 + bonds[date][late.0] * late.1).max(1e-300);
         }
         for (number, set @ (trades, portfolios)) in self.book.sets.iter().enumerate() {
-            let own_rows = || trades.iter().filter_map(|&trade| Some(&rows[self.rows[trade]?]));
+            let own_rows = || {
+                trades
+                    .iter()
+                    .filter_map(|&trade| Some(&rows[self.rows[trade]?]))
+            };
             for ((value, portfolio), mark) in values.iter_mut().zip(portfolios).zip(&self.marks) {
                 portfolio.value(simd, &bonds[mark.0]).store(value);
             }
@@ -307,7 +372,10 @@ impl<T: Tally> Task for Sweep<'_, T> {
         space: &mut Space,
         sums: &mut Vec<f64>,
     ) -> Result<(), Error> {
-        self.book.paths.evolver.evolve(&mut space.batch, draws.increments())?;
+        self.book
+            .paths
+            .evolver
+            .evolve(&mut space.batch, draws.increments())?;
         dispatch!(simd => {
             self.value_trades(simd, block.replicate, space);
             self.add_sets(simd, space, sums);

@@ -69,10 +69,19 @@ fn by_formula(model: &Model, trade: &Trade) -> Result<Option<Parts>, Error> {
         .chain(found.options.iter_mut().map(|own| &mut own.amount));
     amounts.for_each(|amount| *amount *= trade.notional());
     let with_unread = |option: RateOption| {
-        (option, option.read_on.map_or(0.0, |date| variance_after(model, option.period, date)))
+        (
+            option,
+            option
+                .read_on
+                .map_or(0.0, |date| variance_after(model, option.period, date)),
+        )
     };
     let options = found.options.into_iter().map(with_unread).collect();
-    Ok(Some(Parts { holdings: netted(found.holdings), options, member: None }))
+    Ok(Some(Parts {
+        holdings: netted(found.holdings),
+        options,
+        member: None,
+    }))
 }
 
 /// Every option has a holding in its own rate too, if only of nothing.
@@ -98,7 +107,10 @@ impl<'a> FutureValues<'a> {
     ) -> Result<Self, Error> {
         settings.check()?;
         if sets.iter().flatten().any(|&trade| trade >= trades.len()) || marks.is_empty() {
-            return Err(Error::setting("sets", "need marks, and must list trades of the book"));
+            return Err(Error::setting(
+                "sets",
+                "need marks, and must list trades of the book",
+            ));
         }
         let paths = settings.paths.unwrap_or(DEFAULT_PATHS);
         let mut settings = settings.clone().with_training_paths(
@@ -122,12 +134,19 @@ impl<'a> FutureValues<'a> {
         {
             parts.push(found.unwrap_or_else(|| {
                 others.push((number, trades[number].clone().without_guide()));
-                Parts { member: Some(others.len() - 1), ..Parts::default() }
+                Parts {
+                    member: Some(others.len() - 1),
+                    ..Parts::default()
+                }
             }));
         }
         let group = Group::valued_on(model, others, &path_dates, &settings)?;
-        let deliveries =
-            in_order(group.members.par_iter().map(|member| deliveries(model, member)))?;
+        let deliveries = in_order(
+            group
+                .members
+                .par_iter()
+                .map(|member| deliveries(model, member)),
+        )?;
         let delivered = deliveries.iter().flatten().flatten().flatten();
         let readings = readings(parts.iter().flat_map(|own| &own.holdings).chain(delivered));
         add_readings(&mut dates, &readings);
@@ -149,7 +168,10 @@ impl<'a> FutureValues<'a> {
             .filter(|ids| !ids.is_empty())
         };
         let has_own_dates = |own: usize| {
-            group.members[own].trade.own_periods(model).is_ok_and(|periods| periods.is_some())
+            group.members[own]
+                .trade
+                .own_periods(model)
+                .is_ok_and(|periods| periods.is_some())
         };
         let warnings = [
             ids(&|own| deliveries[own].is_none()).map(|ids| Warning::NotDelivered { ids }),
@@ -158,7 +180,9 @@ impl<'a> FutureValues<'a> {
         let of_marks = dates_of_marks(&dates);
         let net = |set: &'a Vec<usize>| {
             let holdings = netted(
-                set.iter().flat_map(|&trade| parts[trade].holdings.iter().copied()).collect(),
+                set.iter()
+                    .flat_map(|&trade| parts[trade].holdings.iter().copied())
+                    .collect(),
             );
             (
                 &set[..],
@@ -169,8 +193,18 @@ impl<'a> FutureValues<'a> {
                     .collect(),
             )
         };
-        let valued = path_dates.iter().map(|&date| (date, Reach { bonds: count, forwards: 0 }));
-        let read = readings.keys().map(|&(date, period)| (date, Reach::to(period + 1)));
+        let valued = path_dates.iter().map(|&date| {
+            (
+                date,
+                Reach {
+                    bonds: count,
+                    forwards: 0,
+                },
+            )
+        });
+        let read = readings
+            .keys()
+            .map(|&(date, period)| (date, Reach::to(period + 1)));
         let observed = group.observed().join(&Timeline::new(valued.chain(read)));
         Ok(Self {
             sets: sets.par_iter().map(net).collect(),

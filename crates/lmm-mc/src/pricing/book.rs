@@ -73,7 +73,10 @@ impl Workspace {
     }
 
     pub fn for_greeks() -> Self {
-        Self { sensitivities: Some(Vec::new()), ..Self::new() }
+        Self {
+            sensitivities: Some(Vec::new()),
+            ..Self::new()
+        }
     }
 
     pub fn sensitivities(&self) -> &[Sensitivities] {
@@ -105,7 +108,11 @@ impl<'a> Position<'a> {
             member,
             events: Linked::new(&member.program, timeline)?,
             rule,
-            guide: member.guide.as_ref().map(|guide| Linked::new(guide, timeline)).transpose()?,
+            guide: member
+                .guide
+                .as_ref()
+                .map(|guide| Linked::new(guide, timeline))
+                .transpose()?,
             controls: Vec::new(),
             martingale: None,
         })
@@ -127,14 +134,25 @@ impl<'a> Position<'a> {
         let (trade, model, timeline) = (&self.member.trade, evolver.model(), evolver.timeline());
         self.add_martingale(evolver);
         if let Some(guide) = trade.guide() {
-            self.controls.extend(guide.closed_form(model).map(|price| (Control::Guide, price)));
+            self.controls.extend(
+                guide
+                    .closed_form(model)
+                    .map(|price| (Control::Guide, price)),
+            );
         } else if trade.closed_form(model).is_none()
             && (self.martingale.is_none() || self.events.choices() == 0)
         {
             // An option's formula leaves out the ceiling, and would pass that error on to the trade.
-            let last_date =
-                self.events.program.timeline().dates().last().map_or(0.0, |last| last.0.time());
-            let feels_ceiling = model.ceiling_matters_from().is_some_and(|time| time <= last_date);
+            let last_date = self
+                .events
+                .program
+                .timeline()
+                .dates()
+                .last()
+                .map_or(0.0, |last| last.0.time());
+            let feels_ceiling = model
+                .ceiling_matters_from()
+                .is_some_and(|time| time <= last_date);
             let linked = |control: lmm_products::Trade| {
                 let control = control.with_notional(1.0);
                 if feels_ceiling && control.depends_on_volatility(model) {
@@ -145,10 +163,18 @@ impl<'a> Position<'a> {
                     .program(model, Purpose::Values)
                     .ok()
                     .filter(|program| program.choices().is_empty())?;
-                Some((Control::Trade(Linked::new(&program.into(), timeline).ok()?), price))
+                Some((
+                    Control::Trade(Linked::new(&program.into(), timeline).ok()?),
+                    price,
+                ))
             };
-            self.controls
-                .extend(trade.controls().into_iter().filter_map(linked).take(MAX_CONTROLS));
+            self.controls.extend(
+                trade
+                    .controls()
+                    .into_iter()
+                    .filter_map(linked)
+                    .take(MAX_CONTROLS),
+            );
         }
     }
 
@@ -201,8 +227,11 @@ impl<'a> Position<'a> {
                 let is_exercised = held[choice + 1][lane] == 0.0;
                 if is_exercised != (gains[lane] > 0.0) {
                     // Where the rule does not weigh the choice at all, exercise costs its value at least.
-                    let gain =
-                        if gains[lane].is_finite() { gains[lane] } else { exercise_values[lane] };
+                    let gain = if gains[lane].is_finite() {
+                        gains[lane]
+                    } else {
+                        exercise_values[lane]
+                    };
                     costs[lane] += sign * gain.abs() * deflators[lane];
                 }
             }
@@ -220,12 +249,22 @@ impl<'a> Position<'a> {
         space: &mut Workspace,
     ) {
         space.moves.clear();
-        let Some((linked, moves)) = &self.martingale else { return };
+        let Some((linked, moves)) = &self.martingale else {
+            return;
+        };
         space.moves.resize(space.survival.len(), Lanes::ZERO);
         for (number, (stage, own)) in linked.stages.list.iter().zip(moves).enumerate() {
-            linked.drivers(simd, number, (batch, increments), &mut space.scratch.normals);
-            let moved =
-                own.at(simd, &space.states[number * linked.stages.variables..], &mut space.scratch);
+            linked.drivers(
+                simd,
+                number,
+                (batch, increments),
+                &mut space.scratch.normals,
+            );
+            let moved = own.at(
+                simd,
+                &space.states[number * linked.stages.variables..],
+                &mut space.scratch,
+            );
             let deflator = linked.deflator(number, &self.events, batch.path());
             moved
                 .mul_add(deflator, &space.moves[stage.choices])
@@ -251,8 +290,15 @@ impl<'a> Position<'a> {
         if self.rule.decisions.is_empty() {
             return false;
         }
-        survive(&space.gains, |choice| self.rule.decisions[choice].noise(replicate), changes);
-        changes.iter_mut().zip(&space.survival).for_each(|(change, alive)| *change -= *alive);
+        survive(
+            &space.gains,
+            |choice| self.rule.decisions[choice].noise(replicate),
+            changes,
+        );
+        changes
+            .iter_mut()
+            .zip(&space.survival)
+            .for_each(|(change, alive)| *change -= *alive);
         changes.iter().any(|change| *change != Lanes::ZERO)
     }
 
@@ -263,9 +309,9 @@ impl<'a> Position<'a> {
                 control.run(path, &[], &mut space.other);
                 control.value(path, &space.other, &[Lanes::ONE])
             }
-            (Control::Guide, guide) => guide
-                .as_ref()
-                .map_or(Lanes::ZERO, |guide| guide.value(path, &space.other, &space.survival)),
+            (Control::Guide, guide) => guide.as_ref().map_or(Lanes::ZERO, |guide| {
+                guide.value(path, &space.other, &space.survival)
+            }),
         }
     }
 }

@@ -28,7 +28,11 @@ pub(crate) struct Simulated<'a> {
 
 impl<'a> Simulated<'a> {
     pub fn new(batch: &'a Batch, draws: &'a Draws) -> Self {
-        Self { batch, weight: batch.weight() * draws.weight(), increments: draws.increments() }
+        Self {
+            batch,
+            weight: batch.weight() * draws.weight(),
+            increments: draws.increments(),
+        }
     }
 }
 
@@ -44,9 +48,16 @@ pub(crate) fn add_batches(
         batches.iter().for_each(|own| *sum += own.weight.sum());
     }
     for (number, position) in book.iter().enumerate() {
-        let own = sums.split_off_mut(..position.sum_count()).unwrap_or_default();
+        let own = sums
+            .split_off_mut(..position.sum_count())
+            .unwrap_or_default();
         let (flows, controls) = own.split_at_mut(own.len() - position.controls.len());
-        for Simulated { batch, weight, increments } in batches {
+        for Simulated {
+            batch,
+            weight,
+            increments,
+        } in batches
+        {
             let path = batch.path();
             position.follow(path, space);
             if position.events.choices() > 0 && number < space.held.len() {
@@ -86,8 +97,10 @@ impl Position<'_> {
         space: &Workspace,
         sums: &mut [f64],
     ) {
-        let (program, payments) =
-            (&self.events.program, space.evaluation.payments(&self.events.program));
+        let (program, payments) = (
+            &self.events.program,
+            space.evaluation.payments(&self.events.program),
+        );
         let (paid, chosen) = sums.split_at_mut(payments.len());
         let mut total = Wide::splat(simd, 0.0);
         for (choices, alive) in space.survival.iter().enumerate() {
@@ -136,7 +149,10 @@ impl Position<'_> {
         space: &Workspace,
     ) -> (Wide<S>, Wide<S>) {
         let (program, zero) = (&self.events.program, Wide::splat(simd, 0.0));
-        let sign = program.choices().first().map_or(1.0, |choice| choice.owner.sign());
+        let sign = program
+            .choices()
+            .first()
+            .map_or(1.0, |choice| choice.owner.sign());
         let (mut martingale, mut net, mut taken, mut best) =
             (zero, zero, zero, Wide::splat(simd, f64::MIN));
         for (choices, (moved, alive)) in space.moves.iter().zip(&space.survival).enumerate() {
@@ -212,19 +228,31 @@ impl Task for Pricing<'_> {
         &self,
         (block, number): (Block, usize),
         draws: &Draws,
-        Space { batches, waiting, book }: &mut Space,
+        Space {
+            batches,
+            waiting,
+            book,
+        }: &mut Space,
         sums: &mut Vec<f64>,
     ) -> Result<(), Error> {
         let slot = number % batches.len();
-        self.evolver.evolve(&mut batches[slot], draws.increments())?;
+        self.evolver
+            .evolve(&mut batches[slot], draws.increments())?;
         if let Some(own) = waiting.get_mut(slot).filter(|_| number + 1 < block.batches) {
             own.clone_from(draws);
         } else if slot == 0 {
-            add_batches(self.book, &[Simulated::new(&batches[0], draws)], book, sums, |_, _| {});
+            add_batches(
+                self.book,
+                &[Simulated::new(&batches[0], draws)],
+                book,
+                sums,
+                |_, _| {},
+            );
         } else {
             let all = batches.iter().zip(waiting[..slot].iter().chain([draws]));
-            let all: Vec<Simulated> =
-                all.map(|(batch, draws)| Simulated::new(batch, draws)).collect();
+            let all: Vec<Simulated> = all
+                .map(|(batch, draws)| Simulated::new(batch, draws))
+                .collect();
             add_batches(self.book, &all, book, sums, |_, _| {});
         }
         Ok(())
@@ -265,8 +293,9 @@ impl Means {
         let (mut prices, mut profiles) = (Array2::zeros((book.len(), cash.len())), Vec::new());
         let mean = |row: &Vec<f64>| row.iter().sum::<f64>() / row.len() as f64;
         for (position, mut price) in book.iter().zip(prices.rows_mut()) {
-            let payments: Vec<Vec<f64>> =
-                rows.take(position.events.program.payments().len()).collect();
+            let payments: Vec<Vec<f64>> = rows
+                .take(position.events.program.payments().len())
+                .collect();
             let exercises: Vec<Vec<f64>> = rows.take(2 * position.events.choices()).collect();
             payments
                 .iter()
@@ -284,9 +313,12 @@ impl Means {
             let priced = |plain: Array1<f64>| {
                 controlled(plain, &misses, blocks.paths()) * position.member.trade.notional()
             };
-            let values = position.martingale.iter().fold(priced(price.to_owned()), |without, _| {
-                better(priced(&price - &aview1(&martingale)), without)
-            });
+            let values = position
+                .martingale
+                .iter()
+                .fold(priced(price.to_owned()), |without, _| {
+                    better(priced(&price - &aview1(&martingale)), without)
+                });
             price.assign(&values);
             profiles.push(Profile {
                 uncalled: (!payments.is_empty() && !exercises.is_empty())
@@ -304,7 +336,11 @@ impl Means {
                     .collect(),
             });
         }
-        Self { prices, cash, profiles }
+        Self {
+            prices,
+            cash,
+            profiles,
+        }
     }
 
     /// Adds a multiple of the same book's means on other paths.

@@ -22,10 +22,17 @@ pub fn check_formulas_under_ceiling(
     trades: &[&Trade],
     watcher: impl Fn(Progress) -> ControlFlow<()> + Sync,
 ) -> Result<Vec<Warning>, Error> {
-    let Some(from) = model.ceiling_matters_from() else { return Ok(Vec::new()) };
+    let Some(from) = model.ceiling_matters_from() else {
+        return Ok(Vec::new());
+    };
     let runs_that_long = |trade: &Trade| {
         let program = trade.program(model, Purpose::Induction);
-        program.is_ok_and(|program| program.payments().iter().any(|payment| payment.time >= from))
+        program.is_ok_and(|program| {
+            program
+                .payments()
+                .iter()
+                .any(|payment| payment.time >= from)
+        })
     };
     let doubtful: Vec<Trade> = trades
         .iter()

@@ -33,22 +33,36 @@ impl Simulation<'_> {
                 .with_settings(self.plan(&watcher)?.0.single_level(&self.settings))?
                 .changes(models, watcher);
         }
-        let once: u64 =
-            self.engines.iter().map(|engine| engine.paths_simulated() - engine.bound_paths()).sum();
+        let once: u64 = self
+            .engines
+            .iter()
+            .map(|engine| engine.paths_simulated() - engine.bound_paths())
+            .sum();
         let meter = &Meter::new(once * (1 + models.len() as u64), &watcher);
         let prices = |model: &Model| {
             let of_group = |engine: &Engine| {
                 let (group, rules) =
                     &engine.retrained(&engine.group, model, &self.settings, meter)?;
-                let evolver = &engine.paths.evolver.following(&group.model, &group.observed())?;
-                Ok(engine.means(&engine.book(group, rules, evolver)?, evolver, meter)?.prices)
+                let evolver = &engine
+                    .paths
+                    .evolver
+                    .following(&group.model, &group.observed())?;
+                Ok(engine
+                    .means(&engine.book(group, rules, evolver)?, evolver, meter)?
+                    .prices)
             };
-            self.engines.iter().map(of_group).collect::<Result<Prices, Error>>()
+            self.engines
+                .iter()
+                .map(of_group)
+                .collect::<Result<Prices, Error>>()
         };
         let base = prices(self.model)?;
         let changes = |model: &Model| {
             let changes = gaps(&prices(model)?, &base);
-            Ok(Changes { trades: self.estimates(&changes)?, total: self.total(&changes)? })
+            Ok(Changes {
+                trades: self.estimates(&changes)?,
+                total: self.total(&changes)?,
+            })
         };
         models.iter().map(changes).collect()
     }

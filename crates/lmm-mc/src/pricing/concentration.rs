@@ -36,7 +36,10 @@ pub(crate) fn largest_path(moments: [f64; POWERS], paths: u64) -> Option<f64> {
     let largest_move = (paths * fourth_moment).powf(0.25) / paths;
     // Where every path has the same value, these moments are rounding alone.
     let is_random = variance > 1e-6 * mean * mean;
-    let matters = largest_move > LARGE_MOVE.min(LARGE_SHARE * mean.abs()).max(NEGLIGIBLE_MOVE);
+    let matters = largest_move
+        > LARGE_MOVE
+            .min(LARGE_SHARE * mean.abs())
+            .max(NEGLIGIBLE_MOVE);
     (is_random && paths_that_count < FEWEST_PATHS && matters).then_some(largest_move)
 }
 
@@ -53,8 +56,9 @@ mod tests {
 
     #[test]
     fn one_wild_path_is_found_among_tame_ones() {
-        let mut values: Vec<f64> =
-            (0..1000).map(|path| 1.0 + 0.1 * f64::from(path).sin()).collect();
+        let mut values: Vec<f64> = (0..1000)
+            .map(|path| 1.0 + 0.1 * f64::from(path).sin())
+            .collect();
         assert_eq!(largest(&values), None);
         values[7] = 51.0;
         assert!((largest(&values).unwrap() - 0.05).abs() < 1e-3);

@@ -31,7 +31,10 @@ pub(crate) fn controlled(plain: Array1<f64>, misses: &[Array1<f64>], paths: u64)
         return plain;
     };
     let fit = |subset: usize| {
-        let chosen = misses.iter().enumerate().filter(|(control, _)| subset >> control & 1 == 1);
+        let chosen = misses
+            .iter()
+            .enumerate()
+            .filter(|(control, _)| subset >> control & 1 == 1);
         let (score, values) = jackknife(&plain, chosen.map(|chosen| chosen.1))?;
         let (price, own_error) = mean_and_error(&values)?;
         let is_sound =
@@ -43,7 +46,10 @@ pub(crate) fn controlled(plain: Array1<f64>, misses: &[Array1<f64>], paths: u64)
             values,
         ))
     };
-    match (0..1 << misses.len()).filter_map(fit).min_by(|a, b| a.0.total_cmp(&b.0)) {
+    match (0..1 << misses.len())
+        .filter_map(fit)
+        .min_by(|a, b| a.0.total_cmp(&b.0))
+    {
         // Controls may match the trade on every path drawn, and still differ on one in so many.
         Some((_, 1.., own_error, values)) if own_error < DEPENDENT * error => {
             values + (plain - mean) * (mean.abs() / paths as f64 / error).min(1.0)
@@ -57,13 +63,20 @@ pub(crate) fn controlled(plain: Array1<f64>, misses: &[Array1<f64>], paths: u64)
 pub(crate) fn better(with: Array1<f64>, without: Array1<f64>) -> Array1<f64> {
     const CLEARLY: f64 = 1.3;
     let errors = mean_and_error(&with).zip(mean_and_error(&without));
-    if errors.is_some_and(|(with, without)| with.1 <= CLEARLY * without.1) { with } else { without }
+    if errors.is_some_and(|(with, without)| with.1 <= CLEARLY * without.1) {
+        with
+    } else {
+        without
+    }
 }
 
 fn mean_and_error(values: &Array1<f64>) -> Option<(f64, f64)> {
     let (mean, count) = (values.mean()?, values.len() as f64);
-    Some((mean, ((values - mean).pow2().sum() / (count * (count - 1.0))).sqrt()))
-        .filter(|(_, error)| error.is_finite())
+    Some((
+        mean,
+        ((values - mean).pow2().sum() / (count * (count - 1.0))).sqrt(),
+    ))
+    .filter(|(_, error)| error.is_finite())
 }
 
 /// The leave-one-out squared error of the regression on some controls, and the jackknife's pseudo-values of its intercept.
@@ -97,7 +110,12 @@ fn jackknife<'a>(
     leverages
         .iter()
         .all(|&leverage| leverage <= MAX_LEVERAGE)
-        .then(|| (unseen.dot(&unseen), &weights * &unseen * (count - 1.0) + weights.dot(values)))
+        .then(|| {
+            (
+                unseen.dot(&unseen),
+                &weights * &unseen * (count - 1.0) + weights.dot(values),
+            )
+        })
 }
 
 #[cfg(test)]
@@ -112,11 +130,17 @@ mod tests {
     fn error_bars_stay_honest_and_shrink() {
         let (mut covered, mut errors) = (0, 0.0);
         for seed in 0..400 {
-            let draws: Vec<Vec<f64>> =
-                PseudoRandom::new(4, seed, 0).normals().points().take(32).collect();
+            let draws: Vec<Vec<f64>> = PseudoRandom::new(4, seed, 0)
+                .normals()
+                .points()
+                .take(32)
+                .collect();
             let column = |index: usize| draws.iter().map(|draw| draw[index]).collect();
             let values = controlled(
-                draws.iter().map(|draw| 1.0 + 2.0 * draw[0] + 0.1 * draw[1]).collect(),
+                draws
+                    .iter()
+                    .map(|draw| 1.0 + 2.0 * draw[0] + 0.1 * draw[1])
+                    .collect(),
                 &[0, 0, 2, 3].map(column),
                 1 << 17,
             );

@@ -28,7 +28,9 @@ impl Linked {
         let own = program.timeline();
         let link = || {
             let first = |choices: usize| {
-                program.payments().partition_point(|payment| payment.after_choices < choices)
+                program
+                    .payments()
+                    .partition_point(|payment| payment.after_choices < choices)
             };
             Some(Self {
                 program: program.clone(),
@@ -74,7 +76,8 @@ impl Linked {
 
     /// Runs every event. Each step that has one of the `widths` is smoothed.
     pub fn run(&self, path: &Path, widths: &[f64], evaluation: &mut Evaluation) {
-        self.program.run(0..self.dates.len(), path, &self.dates, widths, evaluation);
+        self.program
+            .run(0..self.dates.len(), path, &self.dates, widths, evaluation);
     }
 
     /// After a run, the deflated cash of each path. `survival` has the share of it that is alive after no choice, one choice

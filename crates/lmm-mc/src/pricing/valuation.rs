@@ -245,7 +245,11 @@ impl fmt::Display for Warning {
                 "{}: exposure keeps the model's dates and factors for all trades, so a value can differ from the price by a few basis points",
                 named(ids)
             ),
-            Self::FewPaths { id, largest, is_explosive } => write!(
+            Self::FewPaths {
+                id,
+                largest,
+                is_explosive,
+            } => write!(
                 f,
                 "trade `{id}`: a few paths carry much of its price, and one alone moves it by {}, so neither the price nor its error can be trusted; {}",
                 if *largest < 1.0 {
@@ -263,7 +267,11 @@ impl fmt::Display for Warning {
                 f,
                 "netting set `{set}`: a few paths carry much of its exposure at {time:.2} years, so neither its figures nor their errors can be trusted; if rates explode on those paths, `ceiling = \"20%\"` in `[model]` cures that, and otherwise more `paths` do"
             ),
-            Self::CeilingLeftOut { id, effect, std_error } => write!(
+            Self::CeilingLeftOut {
+                id,
+                effect,
+                std_error,
+            } => write!(
                 f,
                 "trade `{id}`: its formula leaves out the model's `ceiling`, which would move its price by {:+.1} ± {:.1}bp; `engine = \"mc\"` includes it",
                 1e4 * effect,

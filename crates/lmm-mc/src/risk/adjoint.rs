@@ -23,7 +23,11 @@ const MAX_TAPE_BYTES: u64 = 1 << 30;
 
 /// The prices that a group's pass costs: its own, and about two for each trade.
 pub(super) fn work(group: &Group, ladder: &Ladder) -> u64 {
-    1 + 2 * if ladder.is_for_totals() { 1 } else { group.members.len() as u64 }
+    1 + 2 * if ladder.is_for_totals() {
+        1
+    } else {
+        group.members.len() as u64
+    }
 }
 
 /// One way back for one position.
@@ -55,8 +59,10 @@ pub(super) fn run<T>(
     priced: impl FnOnce(&[Position], Means) -> Result<T, Error>,
 ) -> Result<(T, Slopes), Error> {
     let (engine, group) = (subject.engine, &subject.group.differentiable()?);
-    let (evolver, sampler) =
-        (&subject.evolver.reversible(&group.observed())?, &engine.paths.sampler);
+    let (evolver, sampler) = (
+        &subject.evolver.reversible(&group.observed())?,
+        &engine.paths.sampler,
+    );
     Error::check_memory(
         "steps",
         "a thread for the adjoint",
@@ -65,11 +71,19 @@ pub(super) fn run<T>(
     )?;
     let book = &engine.book(group, subject.rules, evolver)?;
     let sweeps = |(position, widths): (&Position, Vec<f64>)| {
-        let widths = if widths.iter().any(|&width| width > 0.0) { widths } else { Vec::new() };
+        let widths = if widths.iter().any(|&width| width > 0.0) {
+            widths
+        } else {
+            Vec::new()
+        };
         let noise = (!position.rule.decisions.is_empty()).then(|| Sweep::Noise(widths.clone()));
         let widened = (!widths.is_empty())
             .then(|| Sweep::Widened(widths.iter().map(|width| 2.0 * width).collect()));
-        [Sweep::Held(widths)].into_iter().chain(widened).chain(noise).collect()
+        [Sweep::Held(widths)]
+            .into_iter()
+            .chain(widened)
+            .chain(noise)
+            .collect()
     };
     let chain_rule = ChainRule::new(ladder, subject.model, &group.model)?;
     let task = Adjoint {
@@ -78,7 +92,12 @@ pub(super) fn run<T>(
         sampler,
         sweeps: book
             .iter()
-            .zip(smoothing::widths(book, (evolver, sampler), seed, engine.blocks.paths())?)
+            .zip(smoothing::widths(
+                book,
+                (evolver, sampler),
+                seed,
+                engine.blocks.paths(),
+            )?)
             .map(sweeps)
             .collect(),
         controls: book
@@ -93,8 +112,10 @@ pub(super) fn run<T>(
             .map(|position| chain_rule.jacobian(position.events.program.tape().market_values()))
             .collect(),
     };
-    let mut rows =
-        engine.blocks.means(&task, &subject.meter.weighted(work(group, ladder)))?.into_iter();
+    let mut rows = engine
+        .blocks
+        .means(&task, &subject.meter.weighted(work(group, ladder)))?
+        .into_iter();
     let means = Means::new(book, &engine.blocks, &mut rows);
     let slopes = task.slopes(rows, engine.blocks.replicates as usize);
     Ok((priced(book, means)?, slopes))
@@ -131,8 +152,11 @@ impl Adjoint<'_> {
             methods: Vec::new(),
         };
         for (number, (position, sweeps)) in self.book.iter().zip(&self.sweeps).enumerate() {
-            let (notional, mut method, mut biases) =
-                (position.member.trade.notional(), GreekMethod::Adjoint, Vec::new());
+            let (notional, mut method, mut biases) = (
+                position.member.trade.notional(),
+                GreekMethod::Adjoint,
+                Vec::new(),
+            );
             for sweep in sweeps {
                 for (values, row) in slopes.values.iter_mut().zip(&mut rows) {
                     let mut own = values.row_mut(number);
@@ -178,10 +202,17 @@ impl<'a> Task for Adjoint<'a> {
 
     fn workspace(&self) -> Self::Workspace {
         let own = |(number, position): (usize, &Position)| {
-            let sums = self.controls[number].as_ref().map(GreekControl::sums).unwrap_or_default();
+            let sums = self.controls[number]
+                .as_ref()
+                .map(GreekControl::sums)
+                .unwrap_or_default();
             vec![(vec![0.0; position.events.program.tape().len()], sums); self.sweeps[number].len()]
         };
-        let has_noise = self.sweeps.iter().flatten().any(|sweep| matches!(sweep, Sweep::Noise(_)));
+        let has_noise = self
+            .sweeps
+            .iter()
+            .flatten()
+            .any(|sweep| matches!(sweep, Sweep::Noise(_)));
         Space {
             batch: self.evolver.recording_batch(),
             forward: Workspace::for_greeks(),
@@ -211,14 +242,29 @@ impl<'a> Task for Adjoint<'a> {
         space: &mut Self::Workspace,
         sums: &mut Vec<f64>,
     ) -> Result<(), Error> {
-        let Space { batch, forward, backward, noise, changes, gradients, own } = space;
+        let Space {
+            batch,
+            forward,
+            backward,
+            noise,
+            changes,
+            gradients,
+            own,
+        } = space;
         self.evolver.evolve(batch, draws.increments())?;
-        let (path, weight, mut own_gradients) =
-            (batch.path(), batch.weight() * draws.weight(), gradients.iter_mut());
+        let (path, weight, mut own_gradients) = (
+            batch.path(),
+            batch.weight() * draws.weight(),
+            gradients.iter_mut(),
+        );
         let go_back = |number: usize, space: &mut Workspace| {
             let position = &self.book[number];
             for (sweep, (today, sums)) in self.sweeps[number].iter().zip(&mut own[number]) {
-                let gradient = if self.is_for_totals { None } else { own_gradients.next() };
+                let gradient = if self.is_for_totals {
+                    None
+                } else {
+                    own_gradients.next()
+                };
                 let (widths, survival, backward) = match sweep {
                     Sweep::Held(widths) | Sweep::Widened(widths) => {
                         (widths, &space.survival, &mut *backward)
@@ -244,13 +290,21 @@ impl<'a> Task for Adjoint<'a> {
                     survival,
                     today,
                 );
-                gradient.into_iter().for_each(|gradient| backward.propagate(batch, gradient));
+                gradient
+                    .into_iter()
+                    .for_each(|gradient| backward.propagate(batch, gradient));
                 if let Some(control) = &self.controls[number] {
                     control.add(space.sensitivities(), survival, &(weight * share), sums);
                 }
             }
         };
-        add_batches(self.book, &[Simulated::new(batch, draws)], forward, sums, go_back);
+        add_batches(
+            self.book,
+            &[Simulated::new(batch, draws)],
+            forward,
+            sums,
+            go_back,
+        );
         if self.is_for_totals {
             [backward]
                 .into_iter()
@@ -285,7 +339,8 @@ impl<'a> Task for Adjoint<'a> {
             }
         }
         for (row, gradient) in space.gradients.iter_mut().enumerate() {
-            self.of_paths.add_product(&gradient.take(self.evolver), &mut output[at(row)]);
+            self.of_paths
+                .add_product(&gradient.take(self.evolver), &mut output[at(row)]);
         }
     }
 }

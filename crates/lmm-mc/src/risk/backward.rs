@@ -69,25 +69,40 @@ impl<'a> Backward<'a> {
         today: &mut [f64],
     ) {
         let program = &*trade.program;
-        let paid =
-            program.payments().iter().map(|payment| survival[payment.after_choices] * weight);
+        let paid = program
+            .payments()
+            .iter()
+            .map(|payment| survival[payment.after_choices] * weight);
         let exercised = survival
             .windows(2)
             .enumerate()
             .map(|(choice, alive)| (alive[0] - alive[1]) * weight * *trade.deflator(path, choice));
-        self.registers.seed(program, paid.clone(), exercised.clone());
-        for ((&event, share), value) in
-            trade.payment_events.iter().zip(paid).zip(evaluation.payments(program))
+        self.registers
+            .seed(program, paid.clone(), exercised.clone());
+        for ((&event, share), value) in trade
+            .payment_events
+            .iter()
+            .zip(paid)
+            .zip(evaluation.payments(program))
         {
             self.dates[trade.dates[event]].cash += share * *value;
         }
         for (choice, (&event, share)) in trade.choice_events.iter().zip(exercised).enumerate() {
             self.dates[trade.dates[event]].cash += share * evaluation.variables(program, choice)[0];
         }
-        for (event, (&date, (own, reach))) in
-            trade.dates.iter().zip(program.timeline().dates()).enumerate().rev()
+        for (event, (&date, (own, reach))) in trade
+            .dates
+            .iter()
+            .zip(program.timeline().dates())
+            .enumerate()
+            .rev()
         {
-            let DateAdjoints { rates, bonds, reach: read, .. } = &mut self.dates[date];
+            let DateAdjoints {
+                rates,
+                bonds,
+                reach: read,
+                ..
+            } = &mut self.dates[date];
             *read = (reach.bonds - own.period()).max(*read);
             program.reverse(
                 event,
@@ -95,7 +110,11 @@ impl<'a> Backward<'a> {
                 widths,
                 evaluation,
                 &mut self.registers,
-                &mut CurveAdjoints { rates, bonds, today },
+                &mut CurveAdjoints {
+                    rates,
+                    bonds,
+                    today,
+                },
             );
         }
     }
@@ -106,8 +125,12 @@ impl<'a> Backward<'a> {
         let is_needed = |date: usize| {
             self.dates[date].reach > 0 || dates[date].0.period() < evolution.numeraire()
         };
-        let count = (0..dates.len()).rfind(|&date| is_needed(date)).map_or(0, |last| last + 1);
-        let total = self.dates[..count].iter().fold(Lanes::ZERO, |sum, date| sum + date.cash);
+        let count = (0..dates.len())
+            .rfind(|&date| is_needed(date))
+            .map_or(0, |last| last + 1);
+        let total = self.dates[..count]
+            .iter()
+            .fold(Lanes::ZERO, |sum, date| sum + date.cash);
         self.adjoints.fill(Lanes::ZERO);
         self.added.fill([0.0; 2]);
         self.offsets.fill(0.0);
@@ -146,8 +169,10 @@ impl<'a> Backward<'a> {
         let mut log_discount = Wide::splat(simd, 0.0);
         for index in (0..std::mem::take(&mut own.reach).max(1)).rev() {
             let (period, rate) = (curve.period + index, Wide::load(simd, &curve.rates[index]));
-            let (forward, accrual) =
-                (&model.forwards()[period], model.forwards()[period].period().accrual());
+            let (forward, accrual) = (
+                &model.forwards()[period],
+                model.forwards()[period].period().accrual(),
+            );
             log_discount = Wide::load(simd, &std::mem::take(&mut own.bonds[index + 1]))
                 .mul_add(&curve.bonds[index + 1], log_discount);
             if index == 0 {
@@ -169,8 +194,13 @@ impl<'a> Backward<'a> {
     }
 
     fn add_today(&self, gradient: &mut Gradient) {
-        for (period, (forward, sums)) in
-            self.evolver.model().forwards().iter().zip(&mut gradient.forwards).enumerate()
+        for (period, (forward, sums)) in self
+            .evolver
+            .model()
+            .forwards()
+            .iter()
+            .zip(&mut gradient.forwards)
+            .enumerate()
         {
             let (adjoint, [added, discounting]) = (self.adjoints[period].sum(), self.added[period]);
             sums[1] -= discounting + self.offsets[period];

@@ -26,7 +26,10 @@ pub(super) fn passes(differences: usize) -> u64 {
 pub(super) fn work(group: &Group, differences: usize) -> u64 {
     let has = |steps: bool| {
         u64::from(
-            group.members.iter().any(|member| (member.program.discontinuities() > 0) == steps),
+            group
+                .members
+                .iter()
+                .any(|member| (member.program.discontinuities() > 0) == steps),
         )
     };
     passes(differences) * (has(true) + has(false))
@@ -40,7 +43,9 @@ pub(super) fn run(
 ) -> Result<Vec<Array2<f64>>, Error> {
     let (engine, members) = (subject.engine, &subject.group.members);
     let book = positions(subject.group, subject.rules, subject.evolver.timeline())?;
-    let own = subject.group.only(|member, _| chosen.binary_search(&member).is_ok());
+    let own = subject
+        .group
+        .only(|member, _| chosen.binary_search(&member).is_ok());
     let side = |(model, weight): &(lmm_core::Model, f64)| {
         let group = own.moved(model, Purpose::Induction)?;
         let evolver = subject.evolver.following(&group.model, &group.observed())?;
@@ -53,12 +58,19 @@ pub(super) fn run(
             .has_likelihood_ratios
             .then(|| LikelihoodRatio::new(subject.evolver, &evolver))
             .transpose()?;
-        Ok(Side { evolver, trades, weight: *weight, ratio })
+        Ok(Side {
+            evolver,
+            trades,
+            weight: *weight,
+            ratio,
+        })
     };
     let mut values = Vec::new();
     for differences in differences.chunks(PER_PASS) {
         let sides = in_order(
-            differences.par_iter().map(|difference| difference.0.iter().map(side).collect()),
+            differences
+                .par_iter()
+                .map(|difference| difference.0.iter().map(side).collect()),
         )?;
         let task = Bumping {
             evolver: subject.evolver,
@@ -150,7 +162,9 @@ impl Task for Bumping<'_> {
             }
             for held in [own, changed] {
                 held.value =
-                    position.events.value(base[0].path(), &space.evaluation, &held.survival)
+                    position
+                        .events
+                        .value(base[0].path(), &space.evaluation, &held.survival)
                         * base[0].weight();
             }
         }
@@ -164,8 +178,10 @@ impl Task for Bumping<'_> {
                 let mut own = draws.increments().clone();
                 (ratio.apply(draws.increments(), &mut own), own)
             });
-            side.evolver
-                .evolve(batch, reweighted.as_ref().map_or(draws.increments(), |own| &own.1))?;
+            side.evolver.evolve(
+                batch,
+                reweighted.as_ref().map_or(draws.increments(), |own| &own.1),
+            )?;
             let weight = reweighted.map_or(batch.weight(), |own| batch.weight() * own.0);
             let sums = sums[2 * difference * self.book.len()..].chunks_exact_mut(2);
             for ((trade, held), sums) in side.trades.iter().zip(&*held).zip(sums) {

@@ -44,14 +44,18 @@ pub(super) struct GreekControl<'a> {
 
 impl<'a> GreekControl<'a> {
     pub fn new(position: &'a Position<'a>, evolver: &Evolver) -> Result<Option<Self>, Error> {
-        let Some((stages, _)) =
-            position.martingale.as_ref().filter(|_| position.events.choices() > 0)
+        let Some((stages, _)) = position
+            .martingale
+            .as_ref()
+            .filter(|_| position.events.choices() > 0)
         else {
             return Ok(None);
         };
         let (timeline, model) = (position.events.program.timeline(), evolver.model());
-        let (start, end) =
-            (timeline.dates().first().map_or(0, |first| first.0.period()), timeline.forwards());
+        let (start, end) = (
+            timeline.dates().first().map_or(0, |first| first.0.period()),
+            timeline.forwards(),
+        );
         // A swap's deltas are about so large.
         let sizes: Array1<f64> = model
             .forwards()
@@ -112,7 +116,10 @@ impl<'a> GreekControl<'a> {
     pub fn subtract(&self, sums: &mut [StageSums], evolver: &Evolver, gradient: &mut Gradient) {
         let forwards = evolver.model().forwards();
         for (stage, ((first, shares), sums)) in self.shares.iter().zip(sums).enumerate() {
-            let StageSums { slope_changes, products } = std::mem::take(sums);
+            let StageSums {
+                slope_changes,
+                products,
+            } = std::mem::take(sums);
             for (period, delta) in (*first..).zip(shares.dot(&aview1(&slope_changes))) {
                 gradient.forwards[period][0] -=
                     TRUST * delta / local_size(&forwards[period], evolver.model());
@@ -131,7 +138,10 @@ impl<'a> GreekControl<'a> {
 
 /// What a forward's volatility multiplies today.
 fn local_size(forward: &Forward, model: &Model) -> f64 {
-    forward.shifted_rate().max(1e-6).powf(model.dynamics().power())
+    forward
+        .shifted_rate()
+        .max(1e-6)
+        .powf(model.dynamics().power())
 }
 
 /// The passes over the paths that [`of_bumps`] takes.
@@ -153,7 +163,9 @@ pub(super) fn of_bumps(
     if passes(subject.group) == 0 {
         return Ok(());
     }
-    let Subject { engine, evolver, .. } = *subject;
+    let Subject {
+        engine, evolver, ..
+    } = *subject;
     let book = engine.book(subject.group, subject.rules, evolver)?;
     let mut controlled = Vec::new();
     for (number, position) in book.iter().enumerate() {
@@ -173,7 +185,9 @@ pub(super) fn of_bumps(
     for (number, position, _) in &task.controlled {
         for of_sums in [Array1::from, rule_noise] {
             for (value, row) in values.iter_mut().zip(&mut rows) {
-                value.row_mut(*number).scaled_add(position.member.trade.notional(), &of_sums(row));
+                value
+                    .row_mut(*number)
+                    .scaled_add(position.member.trade.notional(), &of_sums(row));
             }
         }
     }
@@ -198,8 +212,16 @@ impl Task for Controls<'_> {
     }
 
     fn workspace(&self) -> Self::Workspace {
-        let sums = self.controlled.iter().map(|own| [own.2.sums(), own.2.sums()]);
-        (self.evolver.batch(), Workspace::for_greeks(), Vec::new(), sums.collect())
+        let sums = self
+            .controlled
+            .iter()
+            .map(|own| [own.2.sums(), own.2.sums()]);
+        (
+            self.evolver.batch(),
+            Workspace::for_greeks(),
+            Vec::new(),
+            sums.collect(),
+        )
     }
 
     fn output(&self, _: Block) -> Vec<f64> {
@@ -227,8 +249,10 @@ impl Task for Controls<'_> {
     }
 
     fn finish(&self, (.., sums): &mut Self::Workspace, output: &mut Vec<f64>) {
-        let (mut gradient, mut rows) =
-            (Gradient::new(self.evolver), output.chunks_exact_mut(self.derivatives.max(1)));
+        let (mut gradient, mut rows) = (
+            Gradient::new(self.evolver),
+            output.chunks_exact_mut(self.derivatives.max(1)),
+        );
         for ((.., control), sums) in self.controlled.iter().zip(sums) {
             for (sums, row) in sums.iter_mut().zip(&mut rows) {
                 control.subtract(sums, self.evolver, &mut gradient);

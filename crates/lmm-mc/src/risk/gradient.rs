@@ -38,14 +38,27 @@ impl Gradient {
     /// What [`Gradient::take`] runs over.
     pub fn market_values(evolver: &Evolver) -> Vec<MarketValue> {
         let evolution = evolver.evolution();
-        let dates = evolver.model().tenor().dates().take(evolution.forwards() + 1);
-        let steps =
-            evolution.live().zip([0.0].into_iter().chain(evolution.times()).zip(evolution.times()));
+        let dates = evolver
+            .model()
+            .tenor()
+            .dates()
+            .take(evolution.forwards() + 1);
+        let steps = evolution.live().zip(
+            [0.0]
+                .into_iter()
+                .chain(evolution.times())
+                .zip(evolution.times()),
+        );
         let vegas = steps.flat_map(|(live, (from, to))| {
             live.map(move |forward| MarketValue::LogVolatility { forward, from, to })
         });
         dates
-            .flat_map(|time| [MarketValue::LogProjection(time), MarketValue::LogDiscount(time)])
+            .flat_map(|time| {
+                [
+                    MarketValue::LogProjection(time),
+                    MarketValue::LogDiscount(time),
+                ]
+            })
             .chain(vegas)
             .collect()
     }
@@ -53,15 +66,23 @@ impl Gradient {
     /// The derivative in each market value. The sums start again from zero.
     pub fn take(&mut self, evolver: &Evolver) -> Vec<f64> {
         let mut slopes = vec![0.0; 2 * (self.forwards.len() + 1)];
-        for (period, (forward, sums)) in
-            evolver.model().forwards().iter().zip(&mut self.forwards).enumerate()
+        for (period, (forward, sums)) in evolver
+            .model()
+            .forwards()
+            .iter()
+            .zip(&mut self.forwards)
+            .enumerate()
         {
-            let ([in_rate, in_spread], growth) =
-                (std::mem::take(sums), forward.rate() + forward.period().accrual().recip());
-            for (curve, slope) in
-                [(in_rate + in_spread) * growth, -in_spread * (growth - forward.spread())]
-                    .into_iter()
-                    .enumerate()
+            let ([in_rate, in_spread], growth) = (
+                std::mem::take(sums),
+                forward.rate() + forward.period().accrual().recip(),
+            );
+            for (curve, slope) in [
+                (in_rate + in_spread) * growth,
+                -in_spread * (growth - forward.spread()),
+            ]
+            .into_iter()
+            .enumerate()
             {
                 slopes[2 * period + curve] += slope;
                 slopes[2 * period + 2 + curve] -= slope;

@@ -15,8 +15,12 @@ use crate::simulation::engine::{Engine, Priced};
 
 impl Simulation<'_> {
     pub(crate) fn risk_on(&self, ladder: &Ladder, meter: &Meter) -> Result<Risk, Error> {
-        let meter =
-            &meter.of_total(self.engines.iter().map(|engine| self.work(engine, ladder)).sum());
+        let meter = &meter.of_total(
+            self.engines
+                .iter()
+                .map(|engine| self.work(engine, ladder))
+                .sum(),
+        );
         let (priced, slopes): (Vec<Priced>, Vec<Slopes>) = self
             .engines
             .iter()
@@ -30,22 +34,41 @@ impl Simulation<'_> {
         );
         let mut trades: Vec<Greeks> = methods
             .into_iter()
-            .map(|(method, smoothing_bias)| Greeks { method, values: Vec::new(), smoothing_bias })
+            .map(|(method, smoothing_bias)| Greeks {
+                method,
+                values: Vec::new(),
+                smoothing_bias,
+            })
             .collect();
         let mut total = Vec::new();
         for derivative in 0..slopes[0].values.len() {
             let values = || slopes.iter().map(|group| &group.values[derivative]);
-            let own = if ladder.is_for_totals() { Vec::new() } else { self.estimates(values())? };
-            trades.iter_mut().zip(own).for_each(|(greeks, value)| greeks.values.push(value));
+            let own = if ladder.is_for_totals() {
+                Vec::new()
+            } else {
+                self.estimates(values())?
+            };
+            trades
+                .iter_mut()
+                .zip(own)
+                .for_each(|(greeks, value)| greeks.values.push(value));
             total.push(self.total(values())?);
         }
-        Ok(Risk { valuation: self.valuation(priced)?, trades, total })
+        Ok(Risk {
+            valuation: self.valuation(priced)?,
+            trades,
+            total,
+        })
     }
 
     fn has_adjoint(&self) -> bool {
         !self.settings.bumps_greeks
             && !self.settings.has_likelihood_ratios
-            && self.settings.drawing.scheme_or_default().is_reversible(self.model.dynamics())
+            && self
+                .settings
+                .drawing
+                .scheme_or_default()
+                .is_reversible(self.model.dynamics())
     }
 
     /// About how many paths a group's work comes to.
@@ -103,7 +126,11 @@ impl Simulation<'_> {
         add_correlation_effects(&subject, ladder, &mut slopes.values)?;
         let combination = |terms: &Vec<(usize, f64)>| {
             let mut sum = Array2::zeros((
-                if ladder.is_for_totals() { 1 } else { engine.group.members.len() },
+                if ladder.is_for_totals() {
+                    1
+                } else {
+                    engine.group.members.len()
+                },
                 engine.blocks.replicates as usize,
             ));
             terms
@@ -115,9 +142,14 @@ impl Simulation<'_> {
         let combinations: Vec<Array2<f64>> =
             ladder.combinations().iter().map(combination).collect();
         slopes.values.extend(combinations);
-        slopes.values.extend(repriced(&subject, ladder, ladder.repriced())?);
+        slopes
+            .values
+            .extend(repriced(&subject, ladder, ladder.repriced())?);
         slopes.values.extend(self.gamma_buckets(&subject, ladder)?);
-        slopes.values.extend(self.gamma(&subject, ladder)?.map(|gamma| shaped(gamma, ladder)));
+        slopes.values.extend(
+            self.gamma(&subject, ladder)?
+                .map(|gamma| shaped(gamma, ladder)),
+        );
         Ok((priced, slopes))
     }
 
@@ -130,8 +162,18 @@ impl Simulation<'_> {
     ) -> Result<Slopes, Error> {
         let Subject { engine, meter, .. } = subject;
         let (group, rules) = &engine.retrained(group, model, &self.settings, meter)?;
-        let evolver = &engine.paths.evolver.following(&group.model, &group.observed())?;
-        let moved = Subject { engine, model, group, evolver, rules, meter };
+        let evolver = &engine
+            .paths
+            .evolver
+            .following(&group.model, &group.observed())?;
+        let moved = Subject {
+            engine,
+            model,
+            group,
+            evolver,
+            rules,
+            meter,
+        };
         if self.has_adjoint() {
             Ok(adjoint::run(&moved, ladder, self.settings.seed, |_, _| Ok(()))?.1)
         } else {
@@ -145,7 +187,9 @@ impl Simulation<'_> {
             return Ok(Vec::new());
         };
         for (model, weight) in &moves.0 {
-            let found = self.slopes_after(subject, (subject.group, model), &deltas)?.values;
+            let found = self
+                .slopes_after(subject, (subject.group, model), &deltas)?
+                .values;
             gammas.resize(found.len(), Array2::zeros(found[0].dim()));
             gammas
                 .iter_mut()
@@ -157,8 +201,9 @@ impl Simulation<'_> {
 
     /// A second difference of prices would hold the decisions, and miss most of a callable trade's gamma.
     fn gamma(&self, subject: &Subject, ladder: &Ladder) -> Result<Option<Array2<f64>>, Error> {
-        let Some((of_prices, of_deltas)) =
-            ladder.gamma_from_prices(self.model)?.zip(ladder.gamma_from_deltas(self.model)?)
+        let Some((of_prices, of_deltas)) = ladder
+            .gamma_from_prices(self.model)?
+            .zip(ladder.gamma_from_deltas(self.model)?)
         else {
             return Ok(None);
         };
@@ -189,8 +234,11 @@ impl Simulation<'_> {
 fn by_bumps(subject: &Subject, ladder: &Ladder) -> Result<Slopes, Error> {
     let members = &subject.group.members;
     if subject.engine.has_likelihood_ratios {
-        let values =
-            repriced(subject, ladder, &ladder.differences(subject.model, Bumps::FORMULA)?)?;
+        let values = repriced(
+            subject,
+            ladder,
+            &ladder.differences(subject.model, Bumps::FORMULA)?,
+        )?;
         return Ok(Slopes {
             values,
             methods: vec![(GreekMethod::LikelihoodRatio, Vec::new()); members.len()],
@@ -202,20 +250,31 @@ fn by_bumps(subject: &Subject, ladder: &Ladder) -> Result<Slopes, Error> {
     ];
     let (wide, fine): (Vec<usize>, Vec<usize>) =
         (0..members.len()).partition(|&member| members[member].program.discontinuities() > 0);
-    for (chosen, sizes) in
-        [(wide, Bumps::WIDE), (fine, Bumps::FINE)].into_iter().filter(|set| !set.0.is_empty())
+    for (chosen, sizes) in [(wide, Bumps::WIDE), (fine, Bumps::FINE)]
+        .into_iter()
+        .filter(|set| !set.0.is_empty())
     {
         let found = bumps::run(subject, &chosen, &ladder.differences(subject.model, sizes)?)?;
-        values.iter_mut().zip(found).for_each(|(all, found)| *all += &found);
+        values
+            .iter_mut()
+            .zip(found)
+            .for_each(|(all, found)| *all += &found);
     }
     control::of_bumps(subject, ladder, &mut values)?;
     let values = values.into_iter().map(|own| shaped(own, ladder)).collect();
-    Ok(Slopes { values, methods: vec![(GreekMethod::Bump, Vec::new()); members.len()] })
+    Ok(Slopes {
+        values,
+        methods: vec![(GreekMethod::Bump, Vec::new()); members.len()],
+    })
 }
 
 /// From a row for each member to the rows that the ladder wants.
 fn shaped(values: Array2<f64>, ladder: &Ladder) -> Array2<f64> {
-    if ladder.is_for_totals() { values.sum_axis(Axis(0)).insert_axis(Axis(0)) } else { values }
+    if ladder.is_for_totals() {
+        values.sum_axis(Axis(0)).insert_axis(Axis(0))
+    } else {
+        values
+    }
 }
 
 fn repriced(
@@ -227,7 +286,10 @@ fn repriced(
         return Ok(Vec::new());
     }
     let all: Vec<usize> = (0..subject.group.members.len()).collect();
-    Ok(bumps::run(subject, &all, differences)?.into_iter().map(|own| shaped(own, ladder)).collect())
+    Ok(bumps::run(subject, &all, differences)?
+        .into_iter()
+        .map(|own| shaped(own, ladder))
+        .collect())
 }
 
 /// A quote also moves a fitted correlation.
@@ -237,13 +299,23 @@ fn add_correlation_effects(
     values: &mut [Array2<f64>],
 ) -> Result<(), Error> {
     let effects = repriced(subject, ladder, &ladder.quotes().correlations)?;
-    for (index, _) in effects.iter().take(1).flat_map(|first| first.indexed_iter()) {
+    for (index, _) in effects
+        .iter()
+        .take(1)
+        .flat_map(|first| first.indexed_iter())
+    {
         let mut slopes: Vec<f64> = values.iter().map(|value| value[index]).collect();
         ladder.add_correlation_effects(
             &mut slopes,
-            &effects.iter().map(|effect| effect[index]).collect::<Vec<f64>>(),
+            &effects
+                .iter()
+                .map(|effect| effect[index])
+                .collect::<Vec<f64>>(),
         );
-        values.iter_mut().zip(slopes).for_each(|(value, slope)| value[index] = slope);
+        values
+            .iter_mut()
+            .zip(slopes)
+            .for_each(|(value, slope)| value[index] = slope);
     }
     Ok(())
 }

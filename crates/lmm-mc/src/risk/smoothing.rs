@@ -24,17 +24,27 @@ pub(super) fn widths(
     let (mut draws, mut batch, mut evaluation) =
         (sampler.draws(), evolver.batch(), Evaluation::default());
     let mut source = sampler.source(lmm_rng::child_seed(seed, 4), 0);
-    for _ in 0..if gaps.iter().all(Vec::is_empty) { 0 } else { PILOT_BATCHES } {
+    for _ in 0..if gaps.iter().all(Vec::is_empty) {
+        0
+    } else {
+        PILOT_BATCHES
+    } {
         sampler.draw(&mut source, &mut draws)?;
         evolver.evolve(&mut batch, draws.increments())?;
-        for (Position { events, .. }, gaps) in
-            book.iter().zip(&mut gaps).filter(|(_, gaps)| !gaps.is_empty())
+        for (Position { events, .. }, gaps) in book
+            .iter()
+            .zip(&mut gaps)
+            .filter(|(_, gaps)| !gaps.is_empty())
         {
             events.run(batch.path(), &[], &mut evaluation);
             let seen = events.dates.iter().enumerate().flat_map(|(event, &date)| {
-                events.program.step_gaps(event, batch.path().curve(date), &evaluation)
+                events
+                    .program
+                    .step_gaps(event, batch.path().curve(date), &evaluation)
             });
-            gaps.iter_mut().zip(seen).for_each(|(gaps, seen)| gaps.extend(seen.iter()));
+            gaps.iter_mut()
+                .zip(seen)
+                .for_each(|(gaps, seen)| gaps.extend(seen.iter()));
         }
     }
     let share = WIDTH * (131_072.0 / paths as f64).powf(1.0 / 9.0);

@@ -22,7 +22,10 @@ const WAVE_BYTES: usize = 8 << 20;
 
 /// Adds up the blocks' sums in order, so that threads do not change the rounding.
 pub(crate) fn total<'a>(parts: impl Iterator<Item = &'a Array2<f64>>) -> Array2<f64> {
-    parts.cloned().reduce(|sum, part| sum + part).unwrap_or_default()
+    parts
+        .cloned()
+        .reduce(|sum, part| sum + part)
+        .unwrap_or_default()
 }
 
 /// Consecutive paths of one replicate.
@@ -77,7 +80,11 @@ impl Blocks {
     }
 
     fn replicated(seed: u64, paths: u64) -> Self {
-        Self::new(seed, paths.div_ceil(BATCH_PATHS).clamp(2, REPLICATES), paths)
+        Self::new(
+            seed,
+            paths.div_ceil(BATCH_PATHS).clamp(2, REPLICATES),
+            paths,
+        )
     }
 
     /// Training needs no error bar, and its paths must not be the pricing paths.
@@ -121,7 +128,14 @@ impl Blocks {
 
     /// Some of a replicate's blocks, by their numbers.
     pub fn of_replicate(&self, replicate: u64, numbers: Range<u64>) -> impl Iterator<Item = Block> {
-        let (seed, Self { paths_each, skipped, .. }) = (child_seed(self.seed, replicate), *self);
+        let (
+            seed,
+            Self {
+                paths_each,
+                skipped,
+                ..
+            },
+        ) = (child_seed(self.seed, replicate), *self);
         let block = move |number: u64| Block {
             replicate: replicate as usize,
             seed,
@@ -149,9 +163,10 @@ impl Blocks {
                 taken.unwrap_or_else(|| (sampler.draws(), task.workspace()));
             let (first, mut gathered) =
                 (chunk % self.chunks_each() * self.blocks_in_a_chunk(), None);
-            for block in self
-                .of_replicate(chunk / self.chunks_each(), first..first + self.blocks_in_a_chunk())
-            {
+            for block in self.of_replicate(
+                chunk / self.chunks_each(),
+                first..first + self.blocks_in_a_chunk(),
+            ) {
                 let (mut source, mut output) =
                     (sampler.source(block.seed, block.number), task.output(block));
                 for batch in 0..block.batches {
@@ -173,7 +188,12 @@ impl Blocks {
                 .with_max_len(1)
                 .map(|index| run_chunk(next + index as u64))
                 .collect::<Result<_, _>>()?;
-            wave = WAVE_BYTES / gathered.into_iter().flatten().map(&mut merge).fold(1, usize::max);
+            wave = WAVE_BYTES
+                / gathered
+                    .into_iter()
+                    .flatten()
+                    .map(&mut merge)
+                    .fold(1, usize::max);
             next += count as u64;
         }
         Ok(())
@@ -208,11 +228,18 @@ impl Blocks {
             size_of_val(sums.as_slice())
         };
         let add = |total: Option<Vec<f64>>, mut sums: Vec<f64>| {
-            sums.iter_mut().zip(total.into_iter().flatten()).for_each(|(sum, total)| *sum += total);
+            sums.iter_mut()
+                .zip(total.into_iter().flatten())
+                .for_each(|(sum, total)| *sum += total);
             sums
         };
         let zeros = || {
-            let mut sums = task.output(Block { replicate: 0, seed: 0, number: 0, batches: 0 });
+            let mut sums = task.output(Block {
+                replicate: 0,
+                seed: 0,
+                number: 0,
+                batches: 0,
+            });
             task.finish(&mut task.workspace(), &mut sums);
             sums
         };
@@ -228,9 +255,12 @@ impl Blocks {
                     exchange.give(own);
                     merge(zeros());
                 }
-                None => exchange.take(self.chunks(), zeros().len())?.into_iter().for_each(|sums| {
-                    merge(sums);
-                }),
+                None => exchange
+                    .take(self.chunks(), zeros().len())?
+                    .into_iter()
+                    .for_each(|sums| {
+                        merge(sums);
+                    }),
             },
         }
         Ok(means)

@@ -41,7 +41,10 @@ impl Exchange {
                 format!("{blocks:?} are not some of the run's {all}"),
             ));
         }
-        Ok(Self { share: Some((blocks, all)), ..Self::for_merge(rules, Vec::new()) })
+        Ok(Self {
+            share: Some((blocks, all)),
+            ..Self::for_merge(rules, Vec::new())
+        })
     }
 
     pub fn for_merge(rules: &Rules, parts: Vec<Sums>) -> Self {
@@ -53,7 +56,11 @@ impl Exchange {
                 .zip(part)
                 .for_each(|(pass, chunks): (&mut Pass, _)| pass.extend(chunks));
         }
-        Self { rules: Mutex::new(rules.0.clone().into()), share: None, passes: Mutex::new(passes) }
+        Self {
+            rules: Mutex::new(rules.0.clone().into()),
+            share: None,
+            passes: Mutex::new(passes),
+        }
     }
 
     /// The next rules, which must have so many decisions each.
@@ -73,7 +80,9 @@ impl Exchange {
 
     /// A part takes the same share of a pass with another number of chunks.
     pub fn own_chunks(&self, chunks: u64) -> Option<Range<u64>> {
-        self.share.as_ref().map(|(own, all)| own.start * chunks / all..own.end * chunks / all)
+        self.share
+            .as_ref()
+            .map(|(own, all)| own.start * chunks / all..own.end * chunks / all)
     }
 
     pub fn give(&self, pass: Pass) {
@@ -95,7 +104,9 @@ impl Exchange {
         if is_finite {
             Ok(sums)
         } else {
-            Err(Error::Overflow { id: "one of the book's".to_owned() })
+            Err(Error::Overflow {
+                id: "one of the book's".to_owned(),
+            })
         }
     }
 }

@@ -40,7 +40,13 @@ pub(crate) struct Meter<'a> {
 
 impl<'a> Meter<'a> {
     pub fn new(total: u64, watcher: Watcher<'a>) -> Self {
-        Self { done: Arc::default(), total, weight: 1, watcher, exchange: None }
+        Self {
+            done: Arc::default(),
+            total,
+            weight: 1,
+            watcher,
+            exchange: None,
+        }
     }
 
     pub fn silent() -> Self {
@@ -48,28 +54,45 @@ impl<'a> Meter<'a> {
     }
 
     pub fn exchanging(self, exchange: &'a Exchange) -> Self {
-        Self { exchange: Some(exchange), ..self }
+        Self {
+            exchange: Some(exchange),
+            ..self
+        }
     }
 
     /// The same meter, once the work is known.
     pub fn of_total(&self, total: u64) -> Self {
-        Self { total, ..self.clone() }
+        Self {
+            total,
+            ..self.clone()
+        }
     }
 
     /// The same watcher, for further work that counts from zero.
     pub fn afresh(&self, total: u64) -> Self {
-        Self { done: Arc::default(), ..self.of_total(total) }
+        Self {
+            done: Arc::default(),
+            ..self.of_total(total)
+        }
     }
 
     /// The same meter, for paths that each take the work of so many.
     pub fn weighted(&self, weight: u64) -> Self {
-        Self { weight, ..self.clone() }
+        Self {
+            weight,
+            ..self.clone()
+        }
     }
 
     pub fn add(&self, paths: u64) -> Result<(), Error> {
         let done =
             self.done.fetch_add(paths * self.weight, Ordering::Relaxed) + paths * self.weight;
-        if (self.watcher)(Progress { done, total: self.total }).is_break() {
+        if (self.watcher)(Progress {
+            done,
+            total: self.total,
+        })
+        .is_break()
+        {
             Err(Error::Cancelled)
         } else {
             Ok(())

@@ -56,19 +56,33 @@ impl Simulation<'_> {
             .flatten()
             .unwrap_or_default()
             .1;
-        let once: u64 = self.engines.iter().map(|engine| engine.training.paths_simulated()).sum();
+        let once: u64 = self
+            .engines
+            .iter()
+            .map(|engine| engine.training.paths_simulated())
+            .sum();
         let meter = Meter::new(once * (1 + gamma.0.len() + buckets.0.len()) as u64, watcher);
         let mut rules = Vec::new();
         for engine in &self.engines {
             rules.push(engine.training.rules(&meter)?);
             for (model, _) in &buckets.0 {
-                rules.push(engine.retrained(&engine.group, model, &self.settings, &meter)?.1);
+                rules.push(
+                    engine
+                        .retrained(&engine.group, model, &self.settings, &meter)?
+                        .1,
+                );
             }
             for (model, _) in gamma.0.iter().filter(|_| {
-                engine.group.members.iter().any(|member| !member.program.choices().is_empty())
+                engine
+                    .group
+                    .members
+                    .iter()
+                    .any(|member| !member.program.choices().is_empty())
             }) {
                 rules.push(
-                    engine.retrained(&engine.group.callables(), model, &self.settings, &meter)?.1,
+                    engine
+                        .retrained(&engine.group.callables(), model, &self.settings, &meter)?
+                        .1,
                 );
             }
         }
@@ -76,17 +90,23 @@ impl Simulation<'_> {
     }
 
     fn replayed_prices(&self, rules: &Rules, meter: &Meter) -> Result<Valuation, Error> {
-        let Some(plan) = &rules.1 else { return self.run_on(meter) };
+        let Some(plan) = &rules.1 else {
+            return self.run_on(meter);
+        };
         let first = self.first_level(plan)?;
         first.follow(plan.clone(), &self.settings, &first.rules(meter)?, meter)
     }
 
     fn replayed_risk(&self, rules: &Rules, ladder: &Ladder, meter: &Meter) -> Result<Risk, Error> {
-        let Some(plan) = &rules.1 else { return self.risk_on(ladder, meter) };
+        let Some(plan) = &rules.1 else {
+            return self.risk_on(ladder, meter);
+        };
         let valuation = self.replayed_prices(rules, meter)?;
         Ok(Risk {
             valuation,
-            ..self.with_settings(plan.single_level(&self.settings))?.risk_on(ladder, meter)?
+            ..self
+                .with_settings(plan.single_level(&self.settings))?
+                .risk_on(ladder, meter)?
         })
     }
 
@@ -109,7 +129,10 @@ impl Simulation<'_> {
 
     /// The prices, from parts that cover every block once, in order.
     pub fn merged_prices(&self, rules: &Rules, parts: Vec<Sums>) -> Result<Valuation, Error> {
-        self.replayed_prices(rules, &Meter::silent().exchanging(&Exchange::for_merge(rules, parts)))
+        self.replayed_prices(
+            rules,
+            &Meter::silent().exchanging(&Exchange::for_merge(rules, parts)),
+        )
     }
 
     /// The same for a run for risk.

@@ -55,7 +55,11 @@ impl Engine {
                 .transpose()
         };
         Ok(Self {
-            dualities: group.members.iter().map(duality).collect::<Result<_, _>>()?,
+            dualities: group
+                .members
+                .iter()
+                .map(duality)
+                .collect::<Result<_, _>>()?,
             training: Training::new(&group, &group.model, settings)?,
             blocks: Blocks::pricing(settings.seed, settings.paths()),
             has_likelihood_ratios: settings.has_likelihood_ratios,
@@ -71,7 +75,11 @@ impl Engine {
     }
 
     pub fn bound_paths(&self) -> u64 {
-        self.dualities.iter().flatten().map(Duality::paths_simulated).sum()
+        self.dualities
+            .iter()
+            .flatten()
+            .map(Duality::paths_simulated)
+            .sum()
     }
 
     /// Some of the group's trades after a move of the book's model, with rules that are trained there on the same draws.
@@ -107,8 +115,14 @@ impl Engine {
         evolver: &Evolver,
         meter: &Meter,
     ) -> Result<Means, Error> {
-        let rows =
-            self.blocks.means(&Pricing { book, sampler: &self.paths.sampler, evolver }, meter)?;
+        let rows = self.blocks.means(
+            &Pricing {
+                book,
+                sampler: &self.paths.sampler,
+                evolver,
+            },
+            meter,
+        )?;
         Ok(Means::new(book, &self.blocks, &mut rows.into_iter()))
     }
 
@@ -142,10 +156,21 @@ impl Engine {
                 .map(|duality| duality.gap(position.rule, meter))
                 .transpose()?;
             let detail = self.detail(position, &means.profiles[number], means.prices.row(number));
-            Ok(Detail { exercise_gap: exercise_gap.or(detail.exercise_gap), ..detail })
+            Ok(Detail {
+                exercise_gap: exercise_gap.or(detail.exercise_gap),
+                ..detail
+            })
         };
-        let details = book.iter().enumerate().map(detail).collect::<Result<_, Error>>()?;
-        Ok(Priced { prices: means.prices, details, warnings })
+        let details = book
+            .iter()
+            .enumerate()
+            .map(detail)
+            .collect::<Result<_, Error>>()?;
+        Ok(Priced {
+            prices: means.prices,
+            details,
+            warnings,
+        })
     }
 
     fn detail(&self, position: &Position, profile: &Profile, price: ArrayView1<f64>) -> Detail {
@@ -163,8 +188,10 @@ impl Engine {
             .collect();
         paid.sort_by(|a, b| a.0.total_cmp(&b.0));
         let cash_flow = |same_time: &[(f64, f64)]| {
-            let (time, value) =
-                (same_time[0].0, notional * same_time.iter().map(|flow| flow.1).sum::<f64>());
+            let (time, value) = (
+                same_time[0].0,
+                notional * same_time.iter().map(|flow| flow.1).sum::<f64>(),
+            );
             CashFlow {
                 time: if time < 1e-300 { 0.0 } else { time },
                 expected: value / self.group.model.discount(time),
@@ -179,10 +206,16 @@ impl Engine {
                 .and_then(estimate),
             drift_bias: None,
             uncalled: profile.uncalled.clone().and_then(estimate),
-            call_value: profile.uncalled.as_ref().and_then(|uncalled| estimate(&price - uncalled)),
+            call_value: profile
+                .uncalled
+                .as_ref()
+                .and_then(|uncalled| estimate(&price - uncalled)),
             expected_life: program.has_life().then_some(profile.life),
             exercises: chosen()
-                .map(|(choice, &[_, probability])| Exercise { time: choice.notice, probability })
+                .map(|(choice, &[_, probability])| Exercise {
+                    time: choice.notice,
+                    probability,
+                })
                 .collect(),
             cash_flows: paid.chunk_by(|a, b| a.0 == b.0).map(cash_flow).collect(),
         }
@@ -191,5 +224,8 @@ impl Engine {
 
 pub(crate) fn thin_training(position: &Position) -> Option<Warning> {
     let dates = position.rule.thin_dates;
-    (dates > 0).then(|| Warning::ThinTraining { id: position.member.trade.id().to_owned(), dates })
+    (dates > 0).then(|| Warning::ThinTraining {
+        id: position.member.trade.id().to_owned(),
+        dates,
+    })
 }

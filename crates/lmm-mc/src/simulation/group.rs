@@ -85,9 +85,14 @@ impl Member {
         martingales: Martingales,
     ) -> Result<Self, Error> {
         let record = |own: &Trade, purpose| {
-            own.program(model, purpose).map(Arc::new).map_err(Error::in_trade(&trade))
+            own.program(model, purpose)
+                .map(Arc::new)
+                .map_err(Error::in_trade(&trade))
         };
-        let guide = trade.guide().map(|guide| record(guide, Purpose::Values)).transpose()?;
+        let guide = trade
+            .guide()
+            .map(|guide| record(guide, Purpose::Values))
+            .transpose()?;
         // A guide makes the regressors needless.
         let program = record(
             &trade,
@@ -101,9 +106,18 @@ impl Member {
         let is_plain = guide.is_some()
             || purpose == Purpose::Induction
             || program.choices().is_empty() && trade.closed_form(model).is_some();
-        let stages =
-            if is_plain { Stages::new(&program, false) } else { martingales.stages(&program) };
-        Ok(Self { index, trade, program, guide, stages })
+        let stages = if is_plain {
+            Stages::new(&program, false)
+        } else {
+            martingales.stages(&program)
+        };
+        Ok(Self {
+            index,
+            trade,
+            program,
+            guide,
+            stages,
+        })
     }
 
     pub fn needs_training(&self) -> bool {
@@ -133,16 +147,20 @@ impl Group {
             } else {
                 resolved
             };
-            Ok((resolved, trade.own_periods(model).map_err(Error::in_trade(trade))?))
+            Ok((
+                resolved,
+                trade.own_periods(model).map_err(Error::in_trade(trade))?,
+            ))
         };
         let resolved = in_order(trades.par_iter().map(with_periods))?;
         let mut sets: Vec<(Option<Tenor>, Numbered)> = Vec::new();
         for (index, (trade, own)) in resolved.into_iter().enumerate() {
             let join = |(set, (shared, _)): (usize, &(Option<Tenor>, _))| match (shared, &own) {
                 (None, None) => Some((set, None)),
-                (Some(shared), Some(own)) => {
-                    Some((set, Some(joined(shared, own, !model.factors_depend_on_reach())?)))
-                }
+                (Some(shared), Some(own)) => Some((
+                    set,
+                    Some(joined(shared, own, !model.factors_depend_on_reach())?),
+                )),
                 _ => None,
             };
             match sets.iter().enumerate().find_map(join) {
@@ -183,7 +201,11 @@ impl Group {
                 member.stages = Stages::new(&member.program, false);
             }
         }
-        Ok(Self { model, members, martingales })
+        Ok(Self {
+            model,
+            members,
+            martingales,
+        })
     }
 
     /// Trades on the model's own dates, with a value on each of these.
@@ -216,7 +238,10 @@ impl Group {
     pub fn differentiable(&self) -> Result<Self, Error> {
         Self::new(
             self.model.clone(),
-            self.members.iter().map(|member| (member.index, member.trade.clone())).collect(),
+            self.members
+                .iter()
+                .map(|member| (member.index, member.trade.clone()))
+                .collect(),
             Purpose::Derivatives,
             self.martingales,
         )
@@ -224,15 +249,25 @@ impl Group {
 
     /// The same trades on the same dates, after a move of the book's model. A guide does not follow such a move.
     pub fn moved(&self, moved: &Model, purpose: Purpose) -> Result<Self, Error> {
-        let trades =
-            self.members.iter().map(|member| (member.index, member.trade.clone().without_guide()));
-        Self::new(moved.on_dates_of(&self.model)?, trades.collect(), purpose, self.martingales)
+        let trades = self
+            .members
+            .iter()
+            .map(|member| (member.index, member.trade.clone().without_guide()));
+        Self::new(
+            moved.on_dates_of(&self.model)?,
+            trades.collect(),
+            purpose,
+            self.martingales,
+        )
     }
 
     /// Some of the members, chosen with their numbers in the group.
     pub fn only(&self, is_chosen: impl Fn(usize, &Member) -> bool) -> Self {
-        let members =
-            self.members.iter().enumerate().filter(|(number, member)| is_chosen(*number, member));
+        let members = self
+            .members
+            .iter()
+            .enumerate()
+            .filter(|(number, member)| is_chosen(*number, member));
         Self {
             model: self.model.clone(),
             members: members.map(|(_, member)| member.clone()).collect(),
@@ -276,8 +311,11 @@ pub(crate) fn in_order<T: Send>(
 
 /// The periods of both, if they overlap and agree there. Unless `may_grow`, they must also end together.
 fn joined(a: &Tenor, b: &Tenor, may_grow: bool) -> Option<Tenor> {
-    let (early, late) =
-        if a.periods()[0].start() <= b.periods()[0].start() { (a, b) } else { (b, a) };
+    let (early, late) = if a.periods()[0].start() <= b.periods()[0].start() {
+        (a, b)
+    } else {
+        (b, a)
+    };
     let first = early
         .periods()
         .binary_search_by(|period| period.start().total_cmp(&late.periods()[0].start()))

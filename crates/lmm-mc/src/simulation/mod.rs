@@ -55,8 +55,11 @@ impl<'a> Simulation<'a> {
                 ),
             ));
         }
-        let engines =
-            in_order(groups.into_par_iter().map(|group| Engine::new(model, group, &settings)))?;
+        let engines = in_order(
+            groups
+                .into_par_iter()
+                .map(|group| Engine::new(model, group, &settings)),
+        )?;
         Ok(Self {
             model,
             trades: trades.to_vec(),
@@ -106,7 +109,9 @@ impl<'a> Simulation<'a> {
             .into_iter()
             .map(|group| group.sum_axis(Axis(0)))
             .reduce(|sum, group| sum + group);
-        Ok(Estimate::from_replicates(&sums.unwrap_or_default().to_vec())?)
+        Ok(Estimate::from_replicates(
+            &sums.unwrap_or_default().to_vec(),
+        )?)
     }
 
     pub(crate) fn valuation(&self, groups: Vec<Priced>) -> Result<Valuation, Error> {
@@ -127,16 +132,22 @@ impl<'a> Simulation<'a> {
                 .iter()
                 .any(|known| std::mem::discriminant(known) == std::mem::discriminant(warning));
             if !is_repeated
-                || matches!(warning, Warning::ThinTraining { .. } | Warning::FewPaths { .. })
+                || matches!(
+                    warning,
+                    Warning::ThinTraining { .. } | Warning::FewPaths { .. }
+                )
             {
                 warnings.push(warning.clone());
             }
         }
-        let is_sobol =
-            matches!(self.settings.drawing.generator, Generator::Sobol | Generator::ShiftedSobol);
+        let is_sobol = matches!(
+            self.settings.drawing.generator,
+            Generator::Sobol | Generator::ShiftedSobol
+        );
         warnings.extend(
-            (is_sobol && !self.blocks.is_balanced())
-                .then(|| Warning::Unbalanced { paths: self.settings.paths() }),
+            (is_sobol && !self.blocks.is_balanced()).then(|| Warning::Unbalanced {
+                paths: self.settings.paths(),
+            }),
         );
         Ok(Valuation {
             prices,
@@ -171,7 +182,9 @@ impl<'a> Simulation<'a> {
             .flat_map(|engine| &engine.group.members)
             .find(|member| !is_simple(member))
         {
-            return Err(Error::NoOwnMeasure { id: member.trade.id().to_owned() });
+            return Err(Error::NoOwnMeasure {
+                id: member.trade.id().to_owned(),
+            });
         }
         let (meter, drawing) = (Meter::silent(), &self.settings.drawing);
         let driftless = self
@@ -181,8 +194,11 @@ impl<'a> Simulation<'a> {
             .with_scheme(Scheme::Driftless)
             .drawing;
         let bias = |engine: &Engine| {
-            let (group, evolver, rules) =
-                (&engine.group, &engine.paths.evolver, engine.training.rules(&meter)?);
+            let (group, evolver, rules) = (
+                &engine.group,
+                &engine.paths.evolver,
+                engine.training.rules(&meter)?,
+            );
             let control = Evolver::with_steps(
                 &group.model,
                 &group.observed(),
@@ -193,7 +209,13 @@ impl<'a> Simulation<'a> {
             Ok(engine.means(&book, evolver, &meter)?.prices
                 - engine.means(&book, &control, &meter)?.prices)
         };
-        self.estimates(&self.engines.iter().map(bias).collect::<Result<Vec<_>, Error>>()?)
+        self.estimates(
+            &self
+                .engines
+                .iter()
+                .map(bias)
+                .collect::<Result<Vec<_>, Error>>()?,
+        )
     }
 
     fn method(&self) -> Method {

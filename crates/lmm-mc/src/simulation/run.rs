@@ -49,6 +49,9 @@ impl Simulation<'_> {
         let (plan, first, rules) = self.plan(&watcher)?;
         let single = self.with_settings(plan.single_level(&self.settings))?;
         let valuation = first.follow(plan, &self.settings, &rules, &meter)?;
-        Ok(Risk { valuation, ..single.risk_on(ladder, &meter)? })
+        Ok(Risk {
+            valuation,
+            ..single.risk_on(ladder, &meter)?
+        })
     }
 }

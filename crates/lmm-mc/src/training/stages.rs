@@ -65,12 +65,22 @@ impl Stages {
 
     fn beginning(program: &Program, has_martingale: bool, valued: Option<&[PathDate]>) -> Self {
         let (dates, choices) = (program.timeline().dates(), program.choices());
-        let stage = |event, choice, choices| Stage { event, choice, choices, payments: Vec::new() };
-        let (mut list, mut passed, mut since) =
-            (Vec::from_iter(has_martingale.then(|| stage(None, None, 0))), 0, 0.0);
+        let stage = |event, choice, choices| Stage {
+            event,
+            choice,
+            choices,
+            payments: Vec::new(),
+        };
+        let (mut list, mut passed, mut since) = (
+            Vec::from_iter(has_martingale.then(|| stage(None, None, 0))),
+            0,
+            0.0,
+        );
         for (event, &(date, _)) in dates.iter().enumerate() {
-            let next =
-                choices.get(passed).map_or(dates[dates.len() - 1].0, |choice| choice.date).time();
+            let next = choices
+                .get(passed)
+                .map_or(dates[dates.len() - 1].0, |choice| choice.date)
+                .time();
             let is_wanted = match valued {
                 Some(valued) => {
                     date.time() > 0.0
@@ -87,7 +97,10 @@ impl Stages {
                 list.push(stage(Some(event), None, passed));
                 since = date.time();
             }
-            while choices.get(passed).is_some_and(|choice| choice.date == date) {
+            while choices
+                .get(passed)
+                .is_some_and(|choice| choice.date == date)
+            {
                 list.push(stage(Some(event), Some(passed), passed + 1));
                 (passed, since) = (passed + 1, date.time());
             }
@@ -97,22 +110,29 @@ impl Stages {
                 stage.choices < payment.after_choices
                     || stage.choices == payment.after_choices
                         && (stage.choice.is_some()
-                            || stage.event.is_none_or(|event| dates[event].0 < payment.date))
+                            || stage
+                                .event
+                                .is_none_or(|event| dates[event].0 < payment.date))
             };
             list.partition_point(is_earlier)
                 .checked_sub(1)
                 .into_iter()
                 .for_each(|stage| list[stage].payments.push(number));
         }
-        let of_choice =
-            (0..choices.len()).map(|choice| program.variable_count(choice)).max().unwrap_or(0);
+        let of_choice = (0..choices.len())
+            .map(|choice| program.variable_count(choice))
+            .max()
+            .unwrap_or(0);
         let memory = (0..dates.len())
             .map(|event| program.memory_count(event))
             .max()
             .unwrap_or(0)
             .min(MEMORY_VARIABLES);
-        let of_martingale =
-            if has_martingale { usize::from(program.has_variance()) + memory } else { 0 };
+        let of_martingale = if has_martingale {
+            usize::from(program.has_variance()) + memory
+        } else {
+            0
+        };
         Self {
             list,
             has_martingale,
@@ -148,7 +168,9 @@ impl Stages {
         let middle_bond = Wide::load(simd, &curve.bonds[periods.div_ceil(2)]).max(SMALLEST_BOND);
         of_curve[0] = curve.bonds[periods];
         of_curve[1] = curve.bonds[1];
-        middle_bond.divide_in_pairs(first_bond).store(&mut of_curve[2]);
+        middle_bond
+            .divide_in_pairs(first_bond)
+            .store(&mut of_curve[2]);
         Wide::load(simd, &curve.bonds[periods])
             .divide_in_pairs(middle_bond)
             .store(&mut of_curve[3]);
@@ -159,7 +181,10 @@ impl Stages {
         &'a self,
         program: &'a Program,
     ) -> impl Iterator<Item = (PathDate, Reach)> + 'a {
-        let reach = Reach { bonds: program.timeline().forwards(), forwards: 0 };
+        let reach = Reach {
+            bonds: program.timeline().forwards(),
+            forwards: 0,
+        };
         self.list
             .iter()
             .filter_map(move |stage| Some((program.timeline().dates()[stage.event?].0, reach)))
@@ -179,13 +204,23 @@ impl<'a> LinkedStages<'a> {
     pub fn new(stages: &'a Stages, trade: &Linked, evolver: &Evolver) -> Self {
         let sizes = |root: ndarray::ArrayView2<f64>| {
             std::array::from_fn(|factor| {
-                if factor < root.ncols() { root.column(factor).pow2().sum().sqrt() } else { 0.0 }
+                if factor < root.ncols() {
+                    root.column(factor).pow2().sum().sqrt()
+                } else {
+                    0.0
+                }
             })
         };
-        let sizes: Vec<[f64; FACTORS]> =
-            evolver.evolution().roots().filter(|_| stages.has_martingale).map(sizes).collect();
+        let sizes: Vec<[f64; FACTORS]> = evolver
+            .evolution()
+            .roots()
+            .filter(|_| stages.has_martingale)
+            .map(sizes)
+            .collect();
         let taken = |event: Option<usize>| {
-            event.map_or(0, |event| evolver.steps_before()[trade.dates[event]]).min(sizes.len())
+            event
+                .map_or(0, |event| evolver.steps_before()[trade.dates[event]])
+                .min(sizes.len())
         };
         let ends = stages
             .list
@@ -196,11 +231,19 @@ impl<'a> LinkedStages<'a> {
         let steps = |(stage, end): (&Stage, Option<usize>)| {
             let steps = taken(stage.event)..taken(end);
             let lengths: [f64; FACTORS] = std::array::from_fn(|factor| {
-                sizes[steps.clone()].iter().map(|size| size[factor].powi(2)).sum::<f64>().sqrt()
+                sizes[steps.clone()]
+                    .iter()
+                    .map(|size| size[factor].powi(2))
+                    .sum::<f64>()
+                    .sqrt()
             });
             let weights = sizes[steps.clone()].iter().map(|size| {
                 std::array::from_fn(|factor| {
-                    if size[factor] > 0.0 { size[factor] / lengths[factor] } else { 0.0 }
+                    if size[factor] > 0.0 {
+                        size[factor] / lengths[factor]
+                    } else {
+                        0.0
+                    }
                 })
             });
             (steps.clone(), weights.collect())
@@ -212,7 +255,11 @@ impl<'a> LinkedStages<'a> {
             .filter(|_| evolver.model().variance().is_some())
             .map(|(own, _)| times[own.end] - times[own.start])
             .collect();
-        Self { stages, steps, years }
+        Self {
+            stages,
+            steps,
+            years,
+        }
     }
 
     /// Runs a trade along a path, and writes the state at the start of each stage, as `[stage][variable]`.
@@ -226,7 +273,9 @@ impl<'a> LinkedStages<'a> {
         states: &mut Vec<Lanes>,
     ) {
         let program = &*trade.program;
-        let Stages { list, variables, .. } = self.stages;
+        let Stages {
+            list, variables, ..
+        } = self.stages;
         states.resize(list.len() * variables, Lanes::ZERO);
         // Memory must be read before later events overwrite it.
         let reads_memory = *variables > self.stages.rule_variables();
@@ -253,15 +302,22 @@ impl<'a> LinkedStages<'a> {
         evaluation: &Evaluation,
         state: &mut [Lanes],
     ) {
-        let Some(event) = stage.event else { return state.fill(Lanes::ZERO) };
+        let Some(event) = stage.event else {
+            return state.fill(Lanes::ZERO);
+        };
         let program = &*trade.program;
         let curve = path.curve(trade.dates[event]);
-        let given = stage.choice.map_or(&[][..], |choice| evaluation.variables(program, choice));
-        self.stages.write_rule_variables(simd, given, &curve, trade.curve_end, state);
+        let given = stage
+            .choice
+            .map_or(&[][..], |choice| evaluation.variables(program, choice));
+        self.stages
+            .write_rule_variables(simd, given, &curve, trade.curve_end, state);
         let memory = &mut state[self.stages.rule_variables()..];
         memory.fill(Lanes::ZERO);
         let volatility = program.has_variance().then(|| curve.variance.sqrt());
-        let remembered = volatility.into_iter().chain(evaluation.memory(program, event + 1));
+        let remembered = volatility
+            .into_iter()
+            .chain(evaluation.memory(program, event + 1));
         for (slot, value) in memory.iter_mut().zip(remembered) {
             *slot = value;
         }
@@ -310,7 +366,8 @@ impl<'a> LinkedStages<'a> {
                     (sum, square) = (size.mul_add(own, sum), size.mul_add(size, square));
                 }
             }
-            sum.divide_in_pairs(square.sqrt()).store(&mut drivers[driver]);
+            sum.divide_in_pairs(square.sqrt())
+                .store(&mut drivers[driver]);
             square.sqrt().store(&mut drivers[FACTORS]);
         }
         let mut variance_move = Lanes::ZERO;
@@ -328,23 +385,37 @@ impl<'a> LinkedStages<'a> {
         evolver: &Evolver,
     ) -> impl Iterator<Item = (usize, usize, Array2<f64>)> {
         let ((steps, weights), evolution) = (&self.steps[stage], evolver.evolution());
-        let drivers: &[usize] =
-            if self.years.is_empty() { &[0, 1, 2, 3] } else { &DRIVERS_WITH_VARIANCE };
-        let all = evolution.live().zip(evolution.roots()).enumerate().skip(steps.start);
-        all.zip(weights).map(move |((step, (live, root)), weights)| {
-            let mut loadings = Array2::zeros((root.nrows(), FACTORS));
-            for ((column, &driver), &weight) in root.columns().into_iter().zip(drivers).zip(weights)
-            {
-                loadings.column_mut(driver).scaled_add(weight, &column);
-            }
-            (step, live.start, loadings)
-        })
+        let drivers: &[usize] = if self.years.is_empty() {
+            &[0, 1, 2, 3]
+        } else {
+            &DRIVERS_WITH_VARIANCE
+        };
+        let all = evolution
+            .live()
+            .zip(evolution.roots())
+            .enumerate()
+            .skip(steps.start);
+        all.zip(weights)
+            .map(move |((step, (live, root)), weights)| {
+                let mut loadings = Array2::zeros((root.nrows(), FACTORS));
+                for ((column, &driver), &weight) in
+                    root.columns().into_iter().zip(drivers).zip(weights)
+                {
+                    loadings.column_mut(driver).scaled_add(weight, &column);
+                }
+                (step, live.start, loadings)
+            })
     }
 
     /// How many factors act in a stage.
     pub fn factors(&self, stage: usize) -> usize {
         let of_rates = (0..FACTORS)
-            .take_while(|&factor| self.steps[stage].1.iter().any(|weights| weights[factor] > 0.0))
+            .take_while(|&factor| {
+                self.steps[stage]
+                    .1
+                    .iter()
+                    .any(|weights| weights[factor] > 0.0)
+            })
             .count();
         (of_rates + usize::from(of_rates > 0 && !self.years.is_empty())).min(FACTORS)
     }

@@ -28,7 +28,10 @@ pub fn settings() -> Settings {
 }
 
 pub fn run(model: &Model, trades: &[Trade], settings: Settings) -> Valuation {
-    Simulation::new(model, trades, settings).unwrap().run().unwrap()
+    Simulation::new(model, trades, settings)
+        .unwrap()
+        .run()
+        .unwrap()
 }
 
 /// Within four standard errors, which must themselves be under `most_error`.

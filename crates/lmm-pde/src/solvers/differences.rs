@@ -29,10 +29,14 @@ impl Interval {
         let (explicit, total) = (settings.solver == Solver::Explicit, self.total_variance());
         let undamped = (total - 2.0 * DAMPING_STEP).max(0.0);
         match settings.time_steps {
-            Some(steps) if explicit && (steps as f64) < total => {
-                Err(Error::Unstable { steps, needed: total.ceil() as usize })
-            }
-            Some(steps) => Ok((steps, if explicit { total } else { undamped } / steps as f64)),
+            Some(steps) if explicit && (steps as f64) < total => Err(Error::Unstable {
+                steps,
+                needed: total.ceil() as usize,
+            }),
+            Some(steps) => Ok((
+                steps,
+                if explicit { total } else { undamped } / steps as f64,
+            )),
             None if explicit => Ok(((total / EXPLICIT_STEP) as usize, EXPLICIT_STEP)),
             None => Ok(((undamped / HOPSCOTCH_STEP) as usize, HOPSCOTCH_STEP)),
         }
@@ -54,13 +58,19 @@ impl Interval {
             left -= 2.0 * DAMPING_STEP;
         }
         let last_steps = (left / DAMPING_STEP).ceil();
-        field.explicit(&self.stencil(&field, left / last_steps), last_steps as usize);
+        field.explicit(
+            &self.stencil(&field, left / last_steps),
+            last_steps as usize,
+        );
         Ok(field.lattice.carry(&field.values, &self.earlier))
     }
 
     fn field(&self, values: &[f64]) -> Field {
         let lattice = self.later.hull(&self.earlier, self.variances.len());
-        Field { values: self.later.carry(values, &lattice), lattice }
+        Field {
+            values: self.later.carry(values, &lattice),
+            lattice,
+        }
     }
 
     /// Each factor's stride, and the weight of its two neighbours in a step of this variance.
@@ -104,9 +114,10 @@ impl Field {
         let (rows, values): (Vec<_>, _) =
             (self.inner_rows(stencil.len()).collect(), &mut self.values);
         for step in 0..steps {
-            for (colour, own, scale) in
-                [(step, 1.0 - centre, 1.0), (step + 1, 1.0, 1.0 / (1.0 + centre))]
-            {
+            for (colour, own, scale) in [
+                (step, 1.0 - centre, 1.0),
+                (step + 1, 1.0, 1.0 / (1.0 + centre)),
+            ] {
                 for (row, first_colour) in &rows {
                     for node in (row.start + (colour + first_colour) % 2..row.end).step_by(2) {
                         let neighbours: f64 = stencil
@@ -124,8 +135,10 @@ impl Field {
 
     fn explicit(&mut self, stencil: &[(usize, f64)], steps: usize) {
         let own = 1.0 - 2.0 * stencil.iter().map(|arm| arm.1).sum::<f64>();
-        let (rows, mut next): (Vec<_>, _) =
-            (self.inner_rows(stencil.len()).collect(), self.values.clone());
+        let (rows, mut next): (Vec<_>, _) = (
+            self.inner_rows(stencil.len()).collect(),
+            self.values.clone(),
+        );
         for _ in 0..steps {
             for (row, _) in &rows {
                 let next = &mut next[row.clone()];

@@ -31,7 +31,10 @@ impl Interval {
     pub fn updates(&self, settings: &Settings) -> Result<f64, Error> {
         Ok(match settings.solver {
             Solver::Convolution | Solver::Quadrature => {
-                self.variances.iter().map(|variance| self.reach * variance.sqrt()).sum::<f64>()
+                self.variances
+                    .iter()
+                    .map(|variance| self.reach * variance.sqrt())
+                    .sum::<f64>()
                     * self.earlier.len() as f64
             }
             Solver::Explicit | Solver::Hopscotch => {

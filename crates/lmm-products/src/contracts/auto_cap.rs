@@ -21,7 +21,11 @@ impl AutoCap {
     pub fn new(cap: Cap, trigger: f64, count: usize) -> Result<Self, Error> {
         let count =
             NonZeroUsize::new(count).ok_or(Error::InvalidSchedule("`count` must be 1 or more"))?;
-        Ok(Self { cap, trigger: finite("trigger", trigger)?, count })
+        Ok(Self {
+            cap,
+            trigger: finite("trigger", trigger)?,
+            count,
+        })
     }
 }
 

@@ -27,7 +27,11 @@ pub struct BarrierCap {
 impl BarrierCap {
     /// Watches each of the cap's fixings.
     pub fn new(cap: Cap, barrier: f64, knock: Knock) -> Result<Self, Error> {
-        Ok(Self { cap, barrier: finite("barrier", barrier)?, knock })
+        Ok(Self {
+            cap,
+            barrier: finite("barrier", barrier)?,
+            knock,
+        })
     }
 }
 
@@ -36,7 +40,12 @@ impl Contract for BarrierCap {
         let mut hit = Value::from(0.0);
         self.cap.0.pay_each(events, true, |fixing, gain| {
             hit = hit.max(fixing.above(self.barrier));
-            gain.max(0.0) * if self.knock == Knock::In { hit } else { -hit + 1.0 }
+            gain.max(0.0)
+                * if self.knock == Knock::In {
+                    hit
+                } else {
+                    -hit + 1.0
+                }
         })
     }
 

@@ -26,39 +26,63 @@ enum Exercises {
 impl Bermudan {
     /// Can be exercised at the [reset](lmm_core::Period::reset) of each period that both legs start.
     pub fn new(swap: Swap) -> Self {
-        Self { swap, exercises: Exercises::All, is_in_cash: false }
+        Self {
+            swap,
+            exercises: Exercises::All,
+            is_in_cash: false,
+        }
     }
 
     /// For a swap on the model's periods: can be exercised only into these.
     pub fn with_exercises(self, exercises: impl IntoIterator<Item = usize>) -> Result<Self, Error> {
-        let (exercises, periods): (Vec<usize>, _) =
-            (exercises.into_iter().collect(), self.swap.floating.range().unwrap_or_default());
+        let (exercises, periods): (Vec<usize>, _) = (
+            exercises.into_iter().collect(),
+            self.swap.floating.range().unwrap_or_default(),
+        );
         if exercises.is_empty() || !exercises.iter().all(|period| periods.contains(period)) {
             return Err(Error::InvalidSchedule(
                 "`exercise` needs one or more dates, from the swap's start to before its end",
             ));
         }
-        Ok(Self { exercises: Exercises::Periods(exercises), ..self })
+        Ok(Self {
+            exercises: Exercises::Periods(exercises),
+            ..self
+        })
     }
 
     /// Can be exercised only on these dates. Those that are past are left out.
     #[must_use]
     pub fn with_exercise_dates(self, dates: Vec<ExerciseDate>) -> Self {
-        Self { exercises: Exercises::Dates(dates), ..self }
+        Self {
+            exercises: Exercises::Dates(dates),
+            ..self
+        }
     }
 
     /// Pays the swap's value on exercise, in place of the swap. That changes its exposure, but not its price.
     #[must_use]
     pub fn settled_in_cash(self) -> Self {
-        Self { is_in_cash: true, ..self }
+        Self {
+            is_in_cash: true,
+            ..self
+        }
     }
 
     fn dates(&self, model: &Model) -> Result<Vec<ExerciseDate>, Error> {
-        let (floating, fixed) = (self.swap.floating.periods(model)?, self.swap.fixed_leg(model)?);
+        let (floating, fixed) = (
+            self.swap.floating.periods(model)?,
+            self.swap.fixed_leg(model)?,
+        );
         let starts_fixed = |start: f64| {
-            fixed.iter().any(|fixed| (fixed.0.start - start).abs() <= Tenor::SAME_TIME)
+            fixed
+                .iter()
+                .any(|fixed| (fixed.0.start - start).abs() <= Tenor::SAME_TIME)
         };
-        let first = self.swap.floating.range().map_or(0, |periods| periods.start);
+        let first = self
+            .swap
+            .floating
+            .range()
+            .map_or(0, |periods| periods.start);
         Ok(match &self.exercises {
             Exercises::All => floating
                 .iter()
@@ -84,8 +108,10 @@ impl Contract for Bermudan {
             (later.swap.date, later.start) == (earlier.swap.date, earlier.start)
         });
         for entry in entries {
-            let (date, middle) =
-                (entry.swap.date, entry.fixed[entry.fixed.len() / 2].0.start - Tenor::SAME_TIME);
+            let (date, middle) = (
+                entry.swap.date,
+                entry.fixed[entry.fixed.len() / 2].0.start - Tenor::SAME_TIME,
+            );
             let [earlier, later] = [f64::NEG_INFINITY..middle, middle..f64::INFINITY]
                 .map(|starts| entry.value(today, starts).value(events, date));
             let first_end = (position(tenor, entry.start) as usize + 1)
@@ -106,7 +132,12 @@ impl Contract for Bermudan {
     }
 
     fn check(&self, model: &Model) -> Result<(), Error> {
-        entry::check(model, &self.swap, &self.dates(model)?, "all of its exercise dates are past")
+        entry::check(
+            model,
+            &self.swap,
+            &self.dates(model)?,
+            "all of its exercise dates are past",
+        )
     }
 
     fn is_callable(&self) -> bool {

@@ -40,6 +40,8 @@ impl Contract for Bond {
     }
 
     fn formula<'a>(&self, today: &'a Today<'a>) -> Option<Scalar<'a>> {
-        self.check(today.model()).ok().map(|()| today.discount(self.maturity))
+        self.check(today.model())
+            .ok()
+            .map(|()| today.discount(self.maturity))
     }
 }

@@ -58,20 +58,41 @@ impl Contract for Cap {
     }
 
     fn approximate_price(&self, model: &Model) -> Option<f64> {
-        self.0.options(&Today::new(model), true, false).map(Scalar::value)
+        self.0
+            .options(&Today::new(model), true, false)
+            .map(Scalar::value)
     }
 
     fn optionlets(&self, model: &Model) -> Option<Vec<(Vanilla, f64)>> {
         let today = Today::new(model);
         let optionlet = |(period, FloatingRate { terms, forward }): (usize, FloatingRate)| {
-            let expiry = if terms.is_known() { 0.0 } else { terms.period.variance_time() };
-            let option = Vanilla::new(self.0.kind, Underlying { forward: forward.value(), expiry })
-                .ok()?
-                .with_strike(self.0.strike(period))
-                .ok()?;
-            Some((option, terms.annuity(&today).value() * self.0.notional(period)))
+            let expiry = if terms.is_known() {
+                0.0
+            } else {
+                terms.period.variance_time()
+            };
+            let option = Vanilla::new(
+                self.0.kind,
+                Underlying {
+                    forward: forward.value(),
+                    expiry,
+                },
+            )
+            .ok()?
+            .with_strike(self.0.strike(period))
+            .ok()?;
+            Some((
+                option,
+                terms.annuity(&today).value() * self.0.notional(period),
+            ))
         };
-        self.0.floating.unpaid_rates(&today).ok()?.into_iter().map(optionlet).collect()
+        self.0
+            .floating
+            .unpaid_rates(&today)
+            .ok()?
+            .into_iter()
+            .map(optionlet)
+            .collect()
     }
 }
 
@@ -104,6 +125,8 @@ impl Contract for DigitalCap {
     }
 
     fn approximate_price(&self, model: &Model) -> Option<f64> {
-        self.0.options(&Today::new(model), true, true).map(Scalar::value)
+        self.0
+            .options(&Today::new(model), true, true)
+            .map(Scalar::value)
     }
 }

@@ -26,10 +26,16 @@ impl<'a> Entry<'a> {
         swap: &Swap,
         dates: &[ExerciseDate],
     ) -> Result<Vec<Self>, Error> {
-        let (periods, fixed) =
-            (swap.floating.periods(today.model())?, swap.fixed_leg(today.model())?);
+        let (periods, fixed) = (
+            swap.floating.periods(today.model())?,
+            swap.fixed_leg(today.model())?,
+        );
         let live = ExerciseDate::live(dates, &periods)?;
-        let earliest = live.iter().map(|date| date.1).min().unwrap_or(periods.len());
+        let earliest = live
+            .iter()
+            .map(|date| date.1)
+            .min()
+            .unwrap_or(periods.len());
         // A rate that is averaged, or paid early, counts as a plain one with its convexity as a margin.
         let floating = |period: usize| {
             let rate = swap.floating.rate(today, &periods, period)?;
@@ -39,10 +45,15 @@ impl<'a> Entry<'a> {
             } else {
                 mean - rate.forward
             };
-            Ok((rate, swap.notional(period), -convexity - swap.margin(period)))
+            Ok((
+                rate,
+                swap.notional(period),
+                -convexity - swap.margin(period),
+            ))
         };
-        let floating: Vec<_> =
-            (earliest..periods.len()).map(floating).collect::<Result<_, Error>>()?;
+        let floating: Vec<_> = (earliest..periods.len())
+            .map(floating)
+            .collect::<Result<_, Error>>()?;
         let mut entries: Vec<Self> = Vec::new();
         for (date, first) in live {
             let (start, floating) = (periods[first].start, floating[first - earliest..].to_vec());
@@ -77,8 +88,10 @@ impl<'a> Entry<'a> {
     /// What the payer pays on the periods that start within some times.
     pub fn strikes(&self, today: &'a Today<'a>, starts: &std::ops::Range<f64>) -> Claim<'a> {
         let mut paid = Claim::new(today, self.swap.date.period());
-        for (terms, notional, strike) in
-            self.fixed.iter().filter(|period| starts.contains(&period.0.start))
+        for (terms, notional, strike) in self
+            .fixed
+            .iter()
+            .filter(|period| starts.contains(&period.0.start))
         {
             paid.add_fixed(terms, (notional * strike).into());
         }
@@ -138,7 +151,10 @@ pub(super) fn check(
 
 /// Controls for an option on a swap.
 pub(super) fn controls(swap: &Swap) -> Vec<Trade> {
-    vec![Trade::new("cap", Cap::from(swap.clone())), Trade::new("swap", swap.clone())]
+    vec![
+        Trade::new("cap", Cap::from(swap.clone())),
+        Trade::new("swap", swap.clone()),
+    ]
 }
 
 /// The swap that each exercise still to come leads to, with its time of notice.
@@ -149,6 +165,11 @@ pub(super) fn deliveries(
 ) -> Result<Vec<(f64, Trade)>, Error> {
     let live = ExerciseDate::live(dates, &swap.floating.periods(model)?)?;
     live.into_iter()
-        .map(|(date, _)| Ok((date.notice, Trade::new("swap", swap.clone().entered(date, model)?))))
+        .map(|(date, _)| {
+            Ok((
+                date.notice,
+                Trade::new("swap", swap.clone().entered(date, model)?),
+            ))
+        })
         .collect()
 }

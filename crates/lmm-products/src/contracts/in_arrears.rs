@@ -21,7 +21,8 @@ impl InArrears {
 
 impl Contract for InArrears {
     fn events(&self, events: &Events<'_>) -> Result<(), Error> {
-        self.check(events.model()).and_then(|()| self.0.events(events))
+        self.check(events.model())
+            .and_then(|()| self.0.events(events))
     }
 
     fn footprint(&self, model: &Model) -> Result<Option<Footprint>, Error> {
@@ -29,7 +30,13 @@ impl Contract for InArrears {
     }
 
     fn check(&self, model: &Model) -> Result<(), Error> {
-        if self.0.floating.periods(model)?.iter().any(|terms| terms.period.is_compounded()) {
+        if self
+            .0
+            .floating
+            .periods(model)?
+            .iter()
+            .any(|terms| terms.period.is_compounded())
+        {
             return Err(Error::InvalidSchedule(
                 "a compounded rate is not known in time to be paid at its period's start",
             ));
@@ -38,6 +45,8 @@ impl Contract for InArrears {
     }
 
     fn formula<'a>(&self, today: &'a Today<'a>) -> Option<Scalar<'a>> {
-        self.0.formula(today).filter(|_| !today.model().tenor().is_compounded())
+        self.0
+            .formula(today)
+            .filter(|_| !today.model().tenor().is_compounded())
     }
 }

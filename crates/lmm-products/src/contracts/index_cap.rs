@@ -49,22 +49,39 @@ impl IndexOption {
 impl IndexCap {
     /// With the periods, strikes and notionals of this cap or floor.
     pub fn new(cap: Cap, index: Index) -> Self {
-        Self { cap, index, is_digital: false }
+        Self {
+            cap,
+            index,
+            is_digital: false,
+        }
     }
 
     /// Pays the accrual of each period in which it would pay anything.
     #[must_use]
     pub fn digital(self) -> Self {
-        Self { is_digital: true, ..self }
+        Self {
+            is_digital: true,
+            ..self
+        }
     }
 
     /// Its options on swap rates that are still to fix, and today's value of the rest. `None` for a digital, or for another index.
     pub fn options(&self, model: &Model) -> Option<(Vec<IndexOption>, f64)> {
-        let (today, swap) = (Today::new(model), Some(&self.cap.0).filter(|_| !self.is_digital)?);
+        let (today, swap) = (
+            Today::new(model),
+            Some(&self.cap.0).filter(|_| !self.is_digital)?,
+        );
         let (periods, mut options, mut known) =
             (swap.floating.periods(model).ok()?, Vec::new(), 0.0);
-        for (period, terms) in periods.iter().enumerate().filter(|(_, terms)| !terms.is_paid()) {
-            let reading = self.indices(&today).at_fixing(self.index, &periods, period).ok()?;
+        for (period, terms) in periods
+            .iter()
+            .enumerate()
+            .filter(|(_, terms)| !terms.is_paid())
+        {
+            let reading = self
+                .indices(&today)
+                .at_fixing(self.index, &periods, period)
+                .ok()?;
             let ((forward, local, delay), strike) = (reading.swap_rates()?, swap.strike(period));
             let annuity = terms.annuity(&today).value() * swap.notional(period);
             match local.filter(|_| reading.time() > 0.0) {
@@ -84,18 +101,36 @@ impl IndexCap {
     }
 
     fn indices<'a>(&self, today: &'a Today<'a>) -> Indices<'a, '_> {
-        Indices { today, leg: &self.cap.0.floating, fixed_leg: None }
+        Indices {
+            today,
+            leg: &self.cap.0.floating,
+            fixed_leg: None,
+        }
     }
 }
 
 impl Contract for IndexCap {
     fn events(&self, events: &Events<'_>) -> Result<(), Error> {
         let (swap, periods) = (&self.cap.0, self.cap.0.floating.periods(events.model())?);
-        for (period, terms) in periods.iter().enumerate().filter(|(_, terms)| !terms.is_paid()) {
-            let index = self.indices(events.today()).at_fixing(self.index, &periods, period)?;
+        for (period, terms) in periods
+            .iter()
+            .enumerate()
+            .filter(|(_, terms)| !terms.is_paid())
+        {
+            let index = self
+                .indices(events.today())
+                .at_fixing(self.index, &periods, period)?;
             let gain = (index.value(events, None) - swap.strike(period)) * swap.kind.sign();
-            let rate = if self.is_digital { gain.above(0.0) } else { gain.max(0.0) };
-            index.pay(events, terms, rate * (terms.period.accrual() * swap.notional(period)));
+            let rate = if self.is_digital {
+                gain.above(0.0)
+            } else {
+                gain.max(0.0)
+            };
+            index.pay(
+                events,
+                terms,
+                rate * (terms.period.accrual() * swap.notional(period)),
+            );
         }
         Ok(())
     }
@@ -111,8 +146,12 @@ impl Contract for IndexCap {
 
     /// Each index is a displaced diffusion with an averaged skew, about its forward plus its convexity.
     fn approximate_price(&self, model: &Model) -> Option<f64> {
-        let own =
-            self.footprint(model).ok()?.map(|footprint| footprint.model(model)).transpose().ok()?;
+        let own = self
+            .footprint(model)
+            .ok()?
+            .map(|footprint| footprint.model(model))
+            .transpose()
+            .ok()?;
         let model = own.as_ref().unwrap_or(model);
         let value = |option: &IndexOption| {
             let (mean, projection) = option.projection(model);
@@ -121,7 +160,8 @@ impl Contract for IndexCap {
                     .smile((option.strike - mean).abs())
                     .option(option.kind, option.strike - mean)
         };
-        self.options(model).map(|(options, known)| options.iter().map(value).sum::<f64>() + known)
+        self.options(model)
+            .map(|(options, known)| options.iter().map(value).sum::<f64>() + known)
     }
 
     fn control_variates(&self) -> Vec<Trade> {

@@ -80,7 +80,11 @@ impl Swap {
         if floating.len() == 0 {
             return Err(Error::InvalidSchedule("the trade has no periods"));
         }
-        let kind = if side == Side::Payer { OptionKind::Call } else { OptionKind::Put };
+        let kind = if side == Side::Payer {
+            OptionKind::Call
+        } else {
+            OptionKind::Put
+        };
         let swap = Self {
             fixed_periods: if fixed.is_empty() {
                 Arc::default()
@@ -94,24 +98,37 @@ impl Swap {
             margins: 0.0.into(),
             kind,
         };
-        Ok(Self { strikes: strikes.checked("strike", swap.fixed_len())?, ..swap })
+        Ok(Self {
+            strikes: strikes.checked("strike", swap.fixed_len())?,
+            ..swap
+        })
     }
 
     /// Scales each period, for a swap that amortises or accretes. The trade's notional multiplies all.
     pub fn with_notionals(self, notionals: impl Into<PerPeriod>) -> Result<Self, Error> {
-        Ok(Self { notionals: notionals.into().checked("notional", self.fixed_len())?, ..self })
+        Ok(Self {
+            notionals: notionals.into().checked("notional", self.fixed_len())?,
+            ..self
+        })
     }
 
     /// Adds a margin to each floating rate. It is not compounded.
     pub fn with_margin(self, margin: impl Into<PerPeriod>) -> Result<Self, Error> {
-        Ok(Self { margins: margin.into().checked("margin", self.floating.len())?, ..self })
+        Ok(Self {
+            margins: margin.into().checked("margin", self.floating.len())?,
+            ..self
+        })
     }
 
     /// What an option on this swap has become, if it was exercised on this date.
     pub fn entered(self, date: ExerciseDate, model: &Model) -> Result<Self, Error> {
         let periods = self.floating.periods(model)?;
         let first = date.first_period(&periods)?;
-        let skipped = if self.fixed.is_empty() { first } else { self.fixed_period(first) };
+        let skipped = if self.fixed.is_empty() {
+            first
+        } else {
+            self.fixed_period(first)
+        };
         let fixed = self
             .fixed
             .iter()
@@ -133,11 +150,18 @@ impl Swap {
     }
 
     fn fixed_len(&self) -> usize {
-        if self.fixed.is_empty() { self.floating.len() } else { self.fixed.len() }
+        if self.fixed.is_empty() {
+            self.floating.len()
+        } else {
+            self.fixed.len()
+        }
     }
 
     fn fixed_period(&self, floating: usize) -> usize {
-        self.fixed_periods.get(floating).copied().unwrap_or(floating)
+        self.fixed_periods
+            .get(floating)
+            .copied()
+            .unwrap_or(floating)
     }
 
     /// The fixing at which a floating period pays nothing net.
@@ -155,7 +179,12 @@ impl Swap {
 
     /// The same periods and notionals, paying a fixed rate.
     pub(super) fn payer_at(&self, strike: f64) -> Self {
-        Self { strikes: strike.into(), margins: 0.0.into(), kind: OptionKind::Call, ..self.clone() }
+        Self {
+            strikes: strike.into(),
+            margins: 0.0.into(),
+            kind: OptionKind::Call,
+            ..self.clone()
+        }
     }
 
     /// The same with the strike paid on the floating periods.
@@ -191,7 +220,13 @@ impl Swap {
         let terms = |(period, &terms): (usize, &LegPeriod)| {
             (terms, self.notionals.at(period), self.strikes.at(period))
         };
-        Ok(self.fixed_side().periods(model)?.iter().enumerate().map(terms).collect())
+        Ok(self
+            .fixed_side()
+            .periods(model)?
+            .iter()
+            .enumerate()
+            .map(terms)
+            .collect())
     }
 
     /// Pays a rate on each floating period. `coupon` gets the fixing, and what the holder of the swap gains on that.
@@ -202,13 +237,17 @@ impl Swap {
         remembers: bool,
         mut coupon: impl FnMut(Value<'a>, Value<'a>) -> Value<'a>,
     ) -> Result<(), Error> {
-        for (period, rate) in
-            self.floating.rates(events.today(), |terms| remembers || !terms.is_paid())?
+        for (period, rate) in self
+            .floating
+            .rates(events.today(), |terms| remembers || !terms.is_paid())?
         {
             let fixing = Fixing::new(events.today(), rate)?;
             let value = fixing.value(events, None);
             let rate = coupon(value, (value - self.strike(period)) * self.kind.sign());
-            fixing.pay(events, rate * (fixing.terms.period.accrual() * self.notional(period)));
+            fixing.pay(
+                events,
+                rate * (fixing.terms.period.accrual() * self.notional(period)),
+            );
         }
         Ok(())
     }
@@ -221,11 +260,22 @@ impl Swap {
         is_digital: bool,
     ) -> Option<Scalar<'a>> {
         let value = |(period, rate)| {
-            let payoff = Payoff { kind: self.kind, strike: self.strike(period), is_digital };
-            let option = Fixing::new(today, rate).ok()?.option(today, approximates, payoff)?;
+            let payoff = Payoff {
+                kind: self.kind,
+                strike: self.strike(period),
+                is_digital,
+            };
+            let option = Fixing::new(today, rate)
+                .ok()?
+                .option(today, approximates, payoff)?;
             Some(option * rate.terms.annuity(today) * self.notional(period))
         };
-        self.floating.unpaid_rates(today).ok()?.into_iter().map(value).sum()
+        self.floating
+            .unpaid_rates(today)
+            .ok()?
+            .into_iter()
+            .map(value)
+            .sum()
     }
 
     /// Its value, given a way to find each floating rate's mean in the measure of its payment.
@@ -262,8 +312,11 @@ impl Contract for Swap {
     fn events(&self, events: &Events<'_>) -> Result<(), Error> {
         let (today, sign) = (events.today(), self.kind.sign());
         for (period, rate) in self.floating.unpaid_rates(today)? {
-            let margin =
-                if self.fixed.is_empty() { -self.strike(period) } else { self.margin(period) };
+            let margin = if self.fixed.is_empty() {
+                -self.strike(period)
+            } else {
+                self.margin(period)
+            };
             pay_floating(
                 events,
                 &Fixing::new(today, rate)?,
@@ -271,7 +324,12 @@ impl Contract for Swap {
                 (sign * self.notional(period)).into(),
             );
         }
-        for (period, terms) in self.fixed.iter().enumerate().filter(|(_, terms)| !terms.is_paid()) {
+        for (period, terms) in self
+            .fixed
+            .iter()
+            .enumerate()
+            .filter(|(_, terms)| !terms.is_paid())
+        {
             events.pay_in(
                 terms.end,
                 terms.payment,
@@ -300,6 +358,7 @@ impl Contract for Swap {
 
     /// The convexity of a rate that is fixed in arrears is taken to first order.
     fn approximate_price(&self, model: &Model) -> Option<f64> {
-        self.value(&Today::new(model), Fixing::approximate_mean).map(Scalar::value)
+        self.value(&Today::new(model), Fixing::approximate_mean)
+            .map(Scalar::value)
     }
 }

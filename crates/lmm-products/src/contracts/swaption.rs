@@ -33,13 +33,20 @@ pub struct Swaption {
 impl Swaption {
     /// The option on this swap.
     pub fn new(swap: Swap) -> Self {
-        Self { swap, expiry: None, settlement: Settlement::default() }
+        Self {
+            swap,
+            expiry: None,
+            settlement: Settlement::default(),
+        }
     }
 
     /// Expires on another date.
     #[must_use]
     pub fn with_expiry(self, expiry: ExerciseDate) -> Self {
-        Self { expiry: Some(expiry), ..self }
+        Self {
+            expiry: Some(expiry),
+            ..self
+        }
     }
 
     /// Chooses how it is settled.
@@ -51,7 +58,10 @@ impl Swaption {
     /// The right to pay this fixed rate, on the same dates and notionals.
     #[must_use]
     pub fn payer_at(&self, strike: f64) -> Self {
-        Self { swap: self.swap.payer_at(strike), ..*self }
+        Self {
+            swap: self.swap.payer_at(strike),
+            ..*self
+        }
     }
 
     /// The right to receive this fixed rate, on the same dates and notionals.
@@ -65,12 +75,17 @@ impl Swaption {
     /// Its swap rate to first order in this model's forwards, interpolated if its dates are others.
     pub fn frozen_rate(&self, model: &Model) -> Result<FrozenRate, Error> {
         let today = Today::new(model);
-        self.entry(&today).map(|entry| entry.swap.frozen(entry.notice))
+        self.entry(&today)
+            .map(|entry| entry.swap.frozen(entry.notice))
     }
 
     fn expiry(&self, model: &Model) -> Result<ExerciseDate, Error> {
         self.expiry.map_or_else(
-            || Ok(ExerciseDate::into_period(&self.swap.floating.periods(model)?[0])),
+            || {
+                Ok(ExerciseDate::into_period(
+                    &self.swap.floating.periods(model)?[0],
+                ))
+            },
             Ok,
         )
     }
@@ -90,8 +105,10 @@ impl Swaption {
 
     /// The swap's value over its annuity, which is the swap rate less the strike, times the annuity at that rate.
     fn par_yield<'a>(entry: &Entry<'a>, events: &Events<'a>, value: Value<'a>) -> Value<'a> {
-        let (date, annuity) =
-            (entry.swap.date, par_yield_annuity(entry, entry.swap.par_rate(events, None)));
+        let (date, annuity) = (
+            entry.swap.date,
+            par_yield_annuity(entry, entry.swap.par_rate(events, None)),
+        );
         value / entry.swap.annuity.value(events, date).max(1e-200)
             * annuity
             * events.bond(entry.start, date)
@@ -99,16 +116,22 @@ impl Swaption {
 }
 
 fn par_yield_annuity<'a>(entry: &Entry<'a>, rate: Value<'a>) -> Value<'a> {
-    entry.fixed.iter().rfold(Value::from(0.0), |later, (terms, notional, _)| {
-        (later + notional * terms.period.accrual())
-            / (rate * terms.period.accrual() + 1.0).max(1e-3)
-    })
+    entry
+        .fixed
+        .iter()
+        .rfold(Value::from(0.0), |later, (terms, notional, _)| {
+            (later + notional * terms.period.accrual())
+                / (rate * terms.period.accrual() + 1.0).max(1e-3)
+        })
 }
 
 impl Contract for Swaption {
     fn events(&self, events: &Events<'_>) -> Result<(), Error> {
         let entry = self.entry(events.today())?;
-        let value = entry.value(events.today(), WHOLE).value(events, entry.swap.date).max(0.0);
+        let value = entry
+            .value(events.today(), WHOLE)
+            .value(events, entry.swap.date)
+            .max(0.0);
         match self.settlement {
             Settlement::ParYield => events.pay_value(
                 entry.start,
@@ -130,7 +153,11 @@ impl Contract for Swaption {
 
     /// On one of the model's periods it is a caplet, and one that expires today has only its intrinsic value.
     fn formula<'a>(&self, today: &'a Today<'a>) -> Option<Scalar<'a>> {
-        let is_caplet = self.swap.floating.range().is_some_and(|periods| periods.len() == 1);
+        let is_caplet = self
+            .swap
+            .floating
+            .range()
+            .is_some_and(|periods| periods.len() == 1);
         if self.settlement == Settlement::ParYield
             || !is_caplet && self.expiry(today.model()).ok()?.notice > 0.0
         {
@@ -140,7 +167,10 @@ impl Contract for Swaption {
         if entry.notice <= 0.0 {
             return Some(entry.value(today, WHOLE).value_today().max(0.0));
         }
-        let (rate, annuity) = (entry.swap.frozen(entry.notice), entry.swap.annuity.value_today());
+        let (rate, annuity) = (
+            entry.swap.frozen(entry.notice),
+            entry.swap.annuity.value_today(),
+        );
         let law = RateLaw {
             forward: entry.swap.rate,
             shift: rate.law.shift,
@@ -151,19 +181,32 @@ impl Contract for Swaption {
         let option = today
             .option(
                 law,
-                Payoff { kind: self.swap.kind, strike: self.swap.strike(0), is_digital: false },
+                Payoff {
+                    kind: self.swap.kind,
+                    strike: self.swap.strike(0),
+                    is_digital: false,
+                },
             )
             .ok()?;
         Some(option * annuity).filter(|_| annuity.value() > 0.0)
     }
 
     fn approximate_price(&self, model: &Model) -> Option<f64> {
-        let own =
-            self.footprint(model).ok()?.map(|footprint| footprint.model(model)).transpose().ok()?;
+        let own = self
+            .footprint(model)
+            .ok()?
+            .map(|footprint| footprint.model(model))
+            .transpose()
+            .ok()?;
         let today = Today::new(own.as_ref().unwrap_or(model));
         let (rate, strike) = self.rate_and_strike(&today)?;
-        Some(rate.annuity * rate.options(today.model(), &[(self.swap.kind, strike)]).ok()?[0])
-            .filter(|_| self.settlement != Settlement::ParYield)
+        Some(
+            rate.annuity
+                * rate
+                    .options(today.model(), &[(self.swap.kind, strike)])
+                    .ok()?[0],
+        )
+        .filter(|_| self.settlement != Settlement::ParYield)
     }
 
     /// Under par-yield settlement, the market's formula takes the annuity at today's forward rate.
@@ -172,20 +215,29 @@ impl Contract for Swaption {
         let (entry, (rate, strike)) = (self.entry(&today).ok()?, self.rate_and_strike(&today)?);
         let option = Vanilla::new(
             self.swap.kind,
-            Underlying { forward: rate.law.forward, expiry: rate.expiry },
+            Underlying {
+                forward: rate.law.forward,
+                expiry: rate.expiry,
+            },
         )
         .ok()?
         .with_strike(strike)
         .ok()?;
         let at_par_yield = || {
             Some(
-                par_yield_annuity(&entry, rate.law.forward.into()).known()?.value()
+                par_yield_annuity(&entry, rate.law.forward.into())
+                    .known()?
+                    .value()
                     * model.discount(entry.start),
             )
         };
         Some(vec![(
             option,
-            if self.settlement == Settlement::ParYield { at_par_yield()? } else { rate.annuity },
+            if self.settlement == Settlement::ParYield {
+                at_par_yield()?
+            } else {
+                rate.annuity
+            },
         )])
     }
 

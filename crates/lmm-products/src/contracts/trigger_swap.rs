@@ -16,7 +16,10 @@ pub struct TriggerSwap {
 impl TriggerSwap {
     /// Watches each of the swap's fixings. Both legs follow its floating periods.
     pub fn new(swap: Swap, trigger: f64) -> Result<Self, Error> {
-        Ok(Self { swap: swap.on_floating_periods(), trigger: finite("trigger", trigger)? })
+        Ok(Self {
+            swap: swap.on_floating_periods(),
+            trigger: finite("trigger", trigger)?,
+        })
     }
 }
 

@@ -34,7 +34,8 @@ impl Adjoints {
         exercises: impl IntoIterator<Item = Lanes>,
     ) {
         self.registers.clear();
-        self.registers.extend(payments.into_iter().take(program.payments().len()));
+        self.registers
+            .extend(payments.into_iter().take(program.payments().len()));
         self.registers.resize(program.registers, Lanes::ZERO);
         program
             .variables
@@ -85,7 +86,10 @@ impl<S: Simd> Sweep<'_, '_, S> {
         evaluation: &Evaluation,
     ) {
         let adjoint = self.registers[instruction.target as usize];
-        let (a, b) = (evaluation.read(instruction.a, curve), evaluation.read(instruction.b, curve));
+        let (a, b) = (
+            evaluation.read(instruction.a, curve),
+            evaluation.read(instruction.b, curve),
+        );
         let result = &evaluation.registers[instruction.target as usize];
         match instruction.operation {
             Operation::Rate | Operation::Bond | Operation::Volatility | Operation::Function => {}
@@ -98,11 +102,17 @@ impl<S: Simd> Sweep<'_, '_, S> {
             Operation::Floor => {
                 let floored = Lanes::splat(constants[2].value).above(affine(a, constants));
                 self.add_to_constant(&constants[2], &adjoint, &floored);
-                self.through_affine(instruction.a, a, constants, adjoint * (Lanes::ONE - floored));
+                self.through_affine(
+                    instruction.a,
+                    a,
+                    constants,
+                    adjoint * (Lanes::ONE - floored),
+                );
             }
             Operation::Step => {
-                if let Some(&width) =
-                    widths.get(instruction.extra as usize).filter(|&&width| width > 0.0)
+                if let Some(&width) = widths
+                    .get(instruction.extra as usize)
+                    .filter(|&&width| width > 0.0)
                 {
                     self.through_affine(
                         instruction.a,

@@ -28,14 +28,30 @@ pub struct Choice<'a> {
 impl<'a> Choice<'a> {
     /// A choice that leads to nothing: the trade just ends.
     pub fn new(owner: Owner, date: PathDate) -> Self {
-        let when =
-            ChoiceDate { owner, date, notice: date.time(), settlement: date.time(), running: None };
-        Self { when, value: 0.0.into(), regressors: Vec::new() }
+        let when = ChoiceDate {
+            owner,
+            date,
+            notice: date.time(),
+            settlement: date.time(),
+            running: None,
+        };
+        Self {
+            when,
+            value: 0.0.into(),
+            regressors: Vec::new(),
+        }
     }
 
     /// Sets the times that results show: of the notice, and of the payment of the exercise value.
     pub fn with_times(self, notice: f64, settlement: f64) -> Self {
-        Self { when: ChoiceDate { notice, settlement, ..self.when }, ..self }
+        Self {
+            when: ChoiceDate {
+                notice,
+                settlement,
+                ..self.when
+            },
+            ..self
+        }
     }
 
     /// Sets what the holder gets on exercise: cash or other trades, valued with the [bonds](Events::bond) of its date.
@@ -86,7 +102,12 @@ impl<'a> Events<'a> {
         graph: &'a RefCell<Graph>,
         wants_regressors: bool,
     ) -> Self {
-        Self { today, graph, wants_regressors, written: RefCell::default() }
+        Self {
+            today,
+            graph,
+            wants_regressors,
+            written: RefCell::default(),
+        }
     }
 
     /// What some events come to. They are kept apart from those so far.
@@ -170,20 +191,28 @@ impl<'a> Events<'a> {
             .filter(|holding| !holding.1.is(0.0))
             .partition(|holding| holding.0 >= date.period());
         let rolled = |&(maturity, amount): &(usize, Scalar<'a>)| {
-            (maturity..date.period())
-                .fold(Value::from(amount), |value, period| value * self.growth(period, date))
+            (maturity..date.period()).fold(Value::from(amount), |value, period| {
+                value * self.growth(period, date)
+            })
         };
         let value = match live[..] {
-            _ if live.iter().any(|holding| holding.0 > self.model().forwards().len()) => {
+            _ if live
+                .iter()
+                .any(|holding| holding.0 > self.model().forwards().len()) =>
+            {
                 self.fail(Error::UndeclaredForward)
             }
             [] => 0.0.into(),
             [(maturity, amount)] if maturity == date.period() => amount.into(),
             [(maturity, amount)] => self.read(date, Operation::Bond, maturity) * amount,
             _ => {
-                let terms =
-                    live.iter().map(|&(maturity, amount)| (amount, maturity - date.period()));
-                let node = self.graph.borrow_mut().push(date, Operation::Portfolio, [0; 2], terms);
+                let terms = live
+                    .iter()
+                    .map(|&(maturity, amount)| (amount, maturity - date.period()));
+                let node = self
+                    .graph
+                    .borrow_mut()
+                    .push(date, Operation::Portfolio, [0; 2], terms);
                 Value::of(self.graph, node)
             }
         };
@@ -193,7 +222,9 @@ impl<'a> Events<'a> {
     /// The model has no rate for a time past its horizon, beyond what a payment delay adds.
     fn check_reach(&self, time: f64) {
         if !time.is_finite() || time > self.model().tenor().horizon() + 3.0 * HOLIDAYS {
-            self.fail(Error::InvalidSchedule("a payment or a bond lies past the model's horizon"));
+            self.fail(Error::InvalidSchedule(
+                "a payment or a bond lies past the model's horizon",
+            ));
         }
     }
 
@@ -210,12 +241,19 @@ impl<'a> Events<'a> {
         arguments: &[Value<'a>],
         date: PathDate,
     ) -> Value<'a> {
-        let date =
-            arguments.iter().filter_map(|argument| argument.date()).fold(date, PathDate::max);
-        let nodes: Vec<NodeId> =
-            arguments.iter().map(|argument| argument.node_on(self.graph, date)).collect();
+        let date = arguments
+            .iter()
+            .filter_map(|argument| argument.date())
+            .fold(date, PathDate::max);
+        let nodes: Vec<NodeId> = arguments
+            .iter()
+            .map(|argument| argument.node_on(self.graph, date))
+            .collect();
         let mut graph = self.graph.borrow_mut();
-        let nodes = nodes.into_iter().map(|node| graph.kept_until(node, date)).collect();
+        let nodes = nodes
+            .into_iter()
+            .map(|node| graph.kept_until(node, date))
+            .collect();
         graph.functions.push((function, nodes));
         let number = (graph.functions.len() - 1) as u32;
         Value::of(
@@ -227,7 +265,10 @@ impl<'a> Events<'a> {
     /// The holder receives this amount at this time. A time before today is past.
     pub fn pay(&self, time: f64, amount: Value<'a>) {
         self.check_reach(time);
-        if amount.date().is_some_and(|known| known.time() > time + HOLIDAYS) {
+        if amount
+            .date()
+            .is_some_and(|known| known.time() > time + HOLIDAYS)
+        {
             self.fail(Error::InvalidSchedule(
                 "a payment depends on a rate that is known only after it is made",
             ));
@@ -242,20 +283,32 @@ impl<'a> Events<'a> {
         }
         let holding_period =
             (position(self.model().tenor(), anchor).ceil() as usize).saturating_sub(1);
-        let known = amount.date().unwrap_or_else(|| self.fixing_date(holding_period));
+        let known = amount
+            .date()
+            .unwrap_or_else(|| self.fixing_date(holding_period));
         let date = self
             .written
             .borrow()
             .choices
             .last()
             .map_or(known, |choice| choice.when.date.max(known));
-        self.record(time, date, amount, self.portfolio(holdings(self.today, anchor, time), date));
+        self.record(
+            time,
+            date,
+            amount,
+            self.portfolio(holdings(self.today, anchor, time), date),
+        );
     }
 
     /// The holder receives something that has this value on this date, such as a swap. Results list it at `time`.
     pub fn pay_value(&self, time: f64, date: PathDate, value: Value<'a>) {
-        if value.date().max(self.written.borrow().choices.last().map(|choice| choice.when.date))
-            > Some(date)
+        if value.date().max(
+            self.written
+                .borrow()
+                .choices
+                .last()
+                .map(|choice| choice.when.date),
+        ) > Some(date)
         {
             self.fail(Error::InvalidSchedule(
                 "a value depends on a later rate, or on a later choice",
@@ -266,7 +319,11 @@ impl<'a> Events<'a> {
 
     fn record(&self, time: f64, date: PathDate, amount: Value<'a>, bond: Value<'a>) {
         let mut written = self.written.borrow_mut();
-        let payment = Payment { time, after_choices: written.choices.len(), date };
+        let payment = Payment {
+            time,
+            after_choices: written.choices.len(),
+            date,
+        };
         written.flows.push((payment, amount, bond));
     }
 
@@ -282,13 +339,22 @@ impl<'a> Events<'a> {
     pub(crate) fn regress_on_forwards(&self, end: usize) {
         const MOST: usize = 60;
         let mut choices = std::mem::take(&mut self.written.borrow_mut().choices);
-        for Choice { when: ChoiceDate { date, running, .. }, regressors, .. } in &mut choices {
+        for Choice {
+            when: ChoiceDate { date, running, .. },
+            regressors,
+            ..
+        } in &mut choices
+        {
             *running = None;
             let periods = (date.period()..end)
                 .step_by(end.saturating_sub(date.period()).div_ceil(MOST).max(1));
             *regressors = periods
                 .map(|period| self.forward(period, *date))
-                .chain(self.model().variance().map(|_| self.volatility_multiplier(*date)))
+                .chain(
+                    self.model()
+                        .variance()
+                        .map(|_| self.volatility_multiplier(*date)),
+                )
                 .collect();
         }
         self.written.borrow_mut().choices = choices;
@@ -296,7 +362,12 @@ impl<'a> Events<'a> {
 
     /// Offers a choice. Choices must be written in the order of their dates.
     pub fn choose(&self, mut choice: Choice<'a>) {
-        let earlier = self.written.borrow().choices.last().map(|earlier| earlier.when.date);
+        let earlier = self
+            .written
+            .borrow()
+            .choices
+            .last()
+            .map(|earlier| earlier.when.date);
         let latest = choice
             .regressors
             .iter()
@@ -312,9 +383,11 @@ impl<'a> Events<'a> {
             self.fail(Error::InvalidSchedule("a choice has too many regressors"));
         }
         // The curve does not show the variance, on which the value of waiting depends.
-        choice
-            .regressors
-            .extend(self.model().variance().map(|_| self.volatility_multiplier(choice.when.date)));
+        choice.regressors.extend(
+            self.model()
+                .variance()
+                .map(|_| self.volatility_multiplier(choice.when.date)),
+        );
         self.written.borrow_mut().choices.push(choice);
     }
 }

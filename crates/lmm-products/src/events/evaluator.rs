@@ -40,7 +40,10 @@ impl Evaluation {
         program: &'a Program,
         event: usize,
     ) -> impl ExactSizeIterator<Item = Lanes> + 'a {
-        program.memory(event).iter().map(|&register| self.registers[register as usize])
+        program
+            .memory(event)
+            .iter()
+            .map(|&register| self.registers[register as usize])
     }
 
     /// Sets that, in the same order.
@@ -62,7 +65,10 @@ impl Evaluation {
     pub fn branch_from(&mut self, other: &Self, lane: usize) {
         self.registers.clear();
         self.registers.extend(
-            other.registers.iter().map(|register| Lanes::splat(register[lane % lmm_math::LANES])),
+            other
+                .registers
+                .iter()
+                .map(|register| Lanes::splat(register[lane % lmm_math::LANES])),
         );
     }
 
@@ -124,8 +130,14 @@ impl Program {
         widths: &[f64],
         evaluation: &mut Evaluation,
     ) {
-        let constants = self.constants.get(instruction.first as usize..).unwrap_or_default();
-        let (a, b) = (evaluation.read(instruction.a, curve), evaluation.read(instruction.b, curve));
+        let constants = self
+            .constants
+            .get(instruction.first as usize..)
+            .unwrap_or_default();
+        let (a, b) = (
+            evaluation.read(instruction.a, curve),
+            evaluation.read(instruction.b, curve),
+        );
         let target = instruction.target as usize;
         // Each arm stores its own result, so that it can stay in vector registers until then.
         match instruction.operation {
@@ -180,7 +192,11 @@ impl Program {
         let (function, operands) = &self.functions[instruction.first as usize];
         let mut arguments = std::mem::take(&mut evaluation.arguments);
         arguments.clear();
-        arguments.extend(operands.iter().map(|&operand| evaluation.read(operand, curve)));
+        arguments.extend(
+            operands
+                .iter()
+                .map(|&operand| evaluation.read(operand, curve)),
+        );
         evaluation.registers[instruction.target as usize] = function.apply(&arguments);
         evaluation.arguments = arguments;
     }
@@ -240,5 +256,8 @@ pub(super) fn affine(operand: &Lanes, constants: &[Constant]) -> Lanes {
 #[inline(always)]
 pub(super) fn ramp(gap: Lanes, width: f64) -> (Lanes, Lanes) {
     let point = (gap / width).max(-1.0).min(1.0);
-    (point * (point * point * -0.25 + 0.75) + 0.5, (Lanes::ONE - point * point) * (0.75 / width))
+    (
+        point * (point * point * -0.25 + 0.75) + 0.5,
+        (Lanes::ONE - point * point) * (0.75 / width),
+    )
 }

@@ -109,7 +109,12 @@ impl Graph {
         constants: &[Scalar],
     ) -> NodeId {
         let (first, last) = (operands[0], operands[operands.len() - 1]);
-        self.apply_on(self.date(first).max(self.date(last)), operation, [first, last], constants)
+        self.apply_on(
+            self.date(first).max(self.date(last)),
+            operation,
+            [first, last],
+            constants,
+        )
     }
 
     pub fn apply_on(
@@ -123,16 +128,26 @@ impl Graph {
             *operand = self.kept_until(*operand, date);
         }
         let bits = std::array::from_fn(|index| {
-            constants
-                .get(index)
-                .map_or((0, None), |constant| (constant.value().to_bits(), constant.node()))
+            constants.get(index).map_or((0, None), |constant| {
+                (constant.value().to_bits(), constant.node())
+            })
         });
-        let key = (operation, date.period(), date.time().to_bits(), operands, bits);
+        let key = (
+            operation,
+            date.period(),
+            date.time().to_bits(),
+            operands,
+            bits,
+        );
         if let Some(&node) = self.known.get(&key) {
             return node;
         }
-        let node =
-            self.push(date, operation, operands, constants.iter().map(|&constant| (constant, 0)));
+        let node = self.push(
+            date,
+            operation,
+            operands,
+            constants.iter().map(|&constant| (constant, 0)),
+        );
         self.known.insert(key, node);
         node
     }
@@ -163,8 +178,10 @@ impl Graph {
 
     /// An event sees only its own date's curve, so a rate or a bond that is wanted later is copied.
     pub fn kept_until(&mut self, node: NodeId, date: PathDate) -> NodeId {
-        let is_on_the_curve =
-            matches!(self.nodes[node as usize].operation, Operation::Rate | Operation::Bond);
+        let is_on_the_curve = matches!(
+            self.nodes[node as usize].operation,
+            Operation::Rate | Operation::Bond
+        );
         if is_on_the_curve && self.date(node) < date {
             self.apply(Operation::Affine, &[node], &[Scalar::ONE, Scalar::ZERO])
         } else {

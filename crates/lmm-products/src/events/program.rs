@@ -87,18 +87,27 @@ impl Program {
         };
         let graph = RefCell::new(Graph::default());
         let wants_regressors = purpose != Purpose::Induction;
-        let Trial { flows, choices, lives, .. } =
-            Events::new(&today, &graph, wants_regressors).trial(write)?;
+        let Trial {
+            flows,
+            choices,
+            lives,
+            ..
+        } = Events::new(&today, &graph, wants_regressors).trial(write)?;
 
         // Each result has a node of its own, however alike two are.
         let mut results = Vec::new();
         for &(Payment { date, .. }, amount, bond) in &flows {
             let factor = |value: super::Value<'_>| match value.known() {
-                Some(_) => graph.borrow_mut().apply_on(date, Operation::Bond, [0; 2], &[]),
+                Some(_) => graph
+                    .borrow_mut()
+                    .apply_on(date, Operation::Bond, [0; 2], &[]),
                 None => value.factored(&graph, date).0,
             };
-            let scale = [amount, bond]
-                .map(|value| value.known().unwrap_or_else(|| value.factored(&graph, date).1));
+            let scale = [amount, bond].map(|value| {
+                value
+                    .known()
+                    .unwrap_or_else(|| value.factored(&graph, date).1)
+            });
             let operands = [factor(amount), factor(bond)]
                 .map(|node| graph.borrow_mut().kept_until(node, date));
             results.push((
@@ -119,14 +128,21 @@ impl Program {
                 .iter()
                 .filter(|_| wants_regressors)
                 .map(|&regressor| (regressor, Need::Regressor));
-            for (value, need) in [(choice.value, Need::ExerciseValue)].into_iter().chain(regressors)
+            for (value, need) in [(choice.value, Need::ExerciseValue)]
+                .into_iter()
+                .chain(regressors)
             {
                 results.push((value.result(&mut graph.borrow_mut(), date), need));
             }
             variables.push(first..results.len());
         }
-        let (first_life, first_date) =
-            (results.len(), flows.first().map(|flow| flow.0.date).filter(|_| wants_regressors));
+        let (first_life, first_date) = (
+            results.len(),
+            flows
+                .first()
+                .map(|flow| flow.0.date)
+                .filter(|_| wants_regressors),
+        );
         for (life, date) in lives
             .iter()
             .filter_map(|life| Some((life, life.date().unwrap_or(first_date?))))
@@ -173,10 +189,14 @@ impl Program {
             .collect();
         let needed = || (0..graph.nodes.len()).filter(|&node| needs[node] > Need::None);
         let last = needed().map(|node| graph.nodes[node].date).max();
-        let further =
-            dates.iter().filter(|&&date| Some(date) < last).map(|&date| (date, Reach::default()));
+        let further = dates
+            .iter()
+            .filter(|&&date| Some(date) < last)
+            .map(|&date| (date, Reach::default()));
         self.timeline = Timeline::new(
-            needed().map(|node| (graph.nodes[node].date, reach(graph, node))).chain(further),
+            needed()
+                .map(|node| (graph.nodes[node].date, reach(graph, node)))
+                .chain(further),
         );
         let mut order: Vec<usize> = needed().filter(|&node| operands[node].is_none()).collect();
         order.sort_by_key(|&node| graph.nodes[node].date);
@@ -204,7 +224,10 @@ impl Program {
                     let held = live.iter().rposition(|&register| {
                         operands[read as usize] == Some(Operand::Register(register))
                     });
-                    free.extend(held.map(|held| live.remove(held)).filter(|_| reuses_registers));
+                    free.extend(
+                        held.map(|held| live.remove(held))
+                            .filter(|_| reuses_registers),
+                    );
                 }
                 let target = match operands[node] {
                     Some(Operand::Register(result)) => result,
@@ -218,7 +241,10 @@ impl Program {
                 operands[node] = Some(Operand::Register(target));
                 self.add(graph, node, needs[node], target, &operands);
             }
-            self.events.push(Event { instructions: first..self.instructions.len(), memory });
+            self.events.push(Event {
+                instructions: first..self.instructions.len(),
+                memory,
+            });
         }
     }
 
@@ -244,7 +270,8 @@ impl Program {
         match node.operation {
             Operation::Function => {
                 first = self.functions.len() as u32;
-                self.functions.push((graph.functions[node.operands[0] as usize].0.clone(), read));
+                self.functions
+                    .push((graph.functions[node.operands[0] as usize].0.clone(), read));
             }
             Operation::Step if need >= Need::ExerciseValue => {
                 (extra, self.steps) = (self.steps as u32, self.steps + 1)
@@ -308,8 +335,14 @@ impl Program {
     /// Whether it belongs to the holder, and pays nothing that exercise cancels.
     pub fn is_option(&self) -> bool {
         !self.choices.is_empty()
-            && self.choices.iter().all(|choice| choice.owner == Owner::Holder)
-            && self.payments.iter().all(|payment| payment.after_choices == 0)
+            && self
+                .choices
+                .iter()
+                .all(|choice| choice.owner == Owner::Holder)
+            && self
+                .payments
+                .iter()
+                .all(|payment| payment.after_choices == 0)
     }
 
     /// Whether its model has a stochastic variance.
@@ -324,7 +357,10 @@ impl Program {
 
     /// Whether any event reads a forward that has not fixed by then.
     pub fn reads_unfixed_forwards(&self) -> bool {
-        self.timeline.dates().iter().any(|(date, reach)| reach.bonds > date.period() + 1)
+        self.timeline
+            .dates()
+            .iter()
+            .any(|(date, reach)| reach.bonds > date.period() + 1)
     }
 
     /// The event on a date.
@@ -336,7 +372,9 @@ impl Program {
 /// Operands come before their nodes, so one pass backward finds every use.
 fn needs(graph: &Graph, results: &[(NodeId, Need)]) -> Vec<Need> {
     let mut needs = vec![Need::None; graph.nodes.len()];
-    results.iter().for_each(|&(node, need)| needs[node as usize] = need);
+    results
+        .iter()
+        .for_each(|&(node, need)| needs[node as usize] = need);
     for node in (0..needs.len()).rev() {
         for &operand in graph.operands(node as NodeId) {
             needs[operand as usize] = needs[operand as usize].max(needs[node]);
@@ -351,10 +389,17 @@ fn reach(graph: &Graph, node: usize) -> Reach {
     let constants = &graph.constants[node.constants.start as usize..node.constants.end as usize];
     match node.operation {
         Operation::Rate => Reach::to(first + node.operands[0] as usize + 1),
-        Operation::Bond => Reach { bonds: first + node.operands[0] as usize, forwards: 0 },
+        Operation::Bond => Reach {
+            bonds: first + node.operands[0] as usize,
+            forwards: 0,
+        },
         _ => Reach {
             bonds: first
-                + constants.iter().map(|constant| constant.bond as usize).max().unwrap_or(0),
+                + constants
+                    .iter()
+                    .map(|constant| constant.bond as usize)
+                    .max()
+                    .unwrap_or(0),
             forwards: 0,
         },
     }

@@ -65,7 +65,10 @@ struct Form {
 
 impl Form {
     fn constant(constant: f64) -> Self {
-        Self { constant, ..Self::default() }
+        Self {
+            constant,
+            ..Self::default()
+        }
     }
 
     fn affine(mut self, scale: f64, offset: f64) -> Self {
@@ -107,14 +110,21 @@ impl Form {
             offset: self.constant,
             is_digital,
         };
-        Some(Self { rate: Some((reading, 0.0)), options: vec![option], ..Self::default() })
+        Some(Self {
+            rate: Some((reading, 0.0)),
+            options: vec![option],
+            ..Self::default()
+        })
     }
 
     /// As bonds alone, in a payment on this date.
     fn as_bonds(&self, date: PathDate) -> Option<Vec<(usize, f64)>> {
         let is_bonds = self.rate.is_none() && self.bonds.iter().all(|bond| bond.0 == date);
-        let all =
-            self.bonds.iter().map(|bond| (bond.1, bond.2)).chain([(date.period(), self.constant)]);
+        let all = self
+            .bonds
+            .iter()
+            .map(|bond| (bond.1, bond.2))
+            .chain([(date.period(), self.constant)]);
         is_bonds.then(|| all.filter(|bond| bond.1 != 0.0).collect())
     }
 }
@@ -143,12 +153,18 @@ impl Replication {
                 });
                 own += slope * forward.spread() - per_accrual;
             }
-            self.holdings.push(Holding { time, bond, amount: size * own, read_on: None });
-            self.options.extend(amount.options.iter().map(|option| RateOption {
+            self.holdings.push(Holding {
                 time,
-                amount: size * option.amount,
-                ..*option
-            }));
+                bond,
+                amount: size * own,
+                read_on: None,
+            });
+            self.options
+                .extend(amount.options.iter().map(|option| RateOption {
+                    time,
+                    amount: size * option.amount,
+                    ..*option
+                }));
         }
         Some(())
     }
@@ -158,8 +174,11 @@ impl Program {
     /// Its payments as bonds and options in the model that it was recorded in, if it has no choices and they all are such.
     pub fn replication(&self, model: &Model) -> Option<Replication> {
         let (mut registers, mut found) = (vec![None; self.registers], Replication::default());
-        for (event, &(date, _)) in
-            self.events.iter().zip(self.timeline().dates()).filter(|_| self.choices().is_empty())
+        for (event, &(date, _)) in self
+            .events
+            .iter()
+            .zip(self.timeline().dates())
+            .filter(|_| self.choices().is_empty())
         {
             for instruction in &self.instructions[event.instructions.clone()] {
                 let read = |operand: Operand| match operand {
@@ -167,7 +186,10 @@ impl Program {
                     Operand::Rate(later) => {
                         let read_on = (later > 0 || !date.is_fixing()).then_some(date);
                         let reading = (date.period() + later as usize, read_on);
-                        Some(Form { rate: Some((reading, 1.0)), ..Form::default() })
+                        Some(Form {
+                            rate: Some((reading, 1.0)),
+                            ..Form::default()
+                        })
                     }
                     Operand::Bond(0) => Some(Form::constant(1.0)),
                     Operand::Bond(bond) => Some(Form {
@@ -175,8 +197,11 @@ impl Program {
                         ..Form::default()
                     }),
                 };
-                let (a, b, target) =
-                    (read(instruction.a), read(instruction.b), instruction.target as usize);
+                let (a, b, target) = (
+                    read(instruction.a),
+                    read(instruction.b),
+                    instruction.target as usize,
+                );
                 if instruction.operation != Operation::Pay {
                     registers[target] = self.form(instruction, date, a, b);
                     continue;
@@ -208,7 +233,9 @@ impl Program {
         match instruction.operation {
             Operation::Constant => Some(Form::constant(constant(0))),
             Operation::Affine => Some(a?.affine(constant(0), constant(1))),
-            Operation::Sum => a?.affine(constant(0), 0.0).plus(b?.affine(constant(1), 0.0)),
+            Operation::Sum => a?
+                .affine(constant(0), 0.0)
+                .plus(b?.affine(constant(1), 0.0)),
             Operation::Floor => Some(
                 a?.affine(constant(0), constant(1) - constant(2))
                     .option(false)?
@@ -219,7 +246,10 @@ impl Program {
                 let bonds = constants[..instruction.extra as usize]
                     .iter()
                     .map(|own| (date, date.period() + own.bond as usize, own.value));
-                Some(Form { bonds: bonds.collect(), ..Form::default() })
+                Some(Form {
+                    bonds: bonds.collect(),
+                    ..Form::default()
+                })
             }
             _ => None,
         }

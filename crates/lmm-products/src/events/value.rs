@@ -22,7 +22,11 @@ pub struct Value<'a> {
 
 impl<'a> Value<'a> {
     pub(super) fn of(graph: &'a RefCell<Graph>, node: NodeId) -> Self {
-        Self { node: Some((graph, node)), scale: Scalar::ONE, offset: Scalar::ZERO }
+        Self {
+            node: Some((graph, node)),
+            scale: Scalar::ONE,
+            offset: Scalar::ZERO,
+        }
     }
 
     /// The date on which it becomes known; `None` if it is known today.
@@ -61,7 +65,11 @@ impl<'a> Value<'a> {
         if factor.is(0.0) {
             return Scalar::ZERO.into();
         }
-        Self { scale: self.scale * factor, offset: self.offset * factor, ..self }
+        Self {
+            scale: self.scale * factor,
+            offset: self.offset * factor,
+            ..self
+        }
     }
 
     /// A node that holds the whole value, unless it is known today.
@@ -73,7 +81,9 @@ impl<'a> Value<'a> {
             if is_plain {
                 node
             } else {
-                graph.borrow_mut().apply(Operation::Affine, &[node], &[self.scale, self.offset])
+                graph
+                    .borrow_mut()
+                    .apply(Operation::Affine, &[node], &[self.scale, self.offset])
             },
         ))
     }
@@ -81,7 +91,11 @@ impl<'a> Value<'a> {
     /// The same in this graph, where a known value becomes a constant on this date.
     pub(super) fn node_on(self, graph: &RefCell<Graph>, date: PathDate) -> NodeId {
         self.whole().map_or_else(
-            || graph.borrow_mut().apply_on(date, Operation::Constant, [0; 2], &[self.offset]),
+            || {
+                graph
+                    .borrow_mut()
+                    .apply_on(date, Operation::Constant, [0; 2], &[self.offset])
+            },
             |whole| whole.1,
         )
     }
@@ -95,7 +109,12 @@ impl<'a> Value<'a> {
                 [node; 2],
                 [(self.scale, 0), (self.offset, 0)].into_iter(),
             ),
-            None => graph.push(date, Operation::Constant, [0; 2], [(self.offset, 0)].into_iter()),
+            None => graph.push(
+                date,
+                Operation::Constant,
+                [0; 2],
+                [(self.offset, 0)].into_iter(),
+            ),
         }
     }
 
@@ -114,7 +133,9 @@ impl<'a> Value<'a> {
         more: &[Scalar<'a>],
         if_known: impl FnOnce(Scalar<'a>) -> Scalar<'a>,
     ) -> Self {
-        let Some((graph, node)) = self.node else { return if_known(self.offset).into() };
+        let Some((graph, node)) = self.node else {
+            return if_known(self.offset).into();
+        };
         let node = graph.borrow_mut().apply(
             operation,
             &[node],
@@ -124,7 +145,9 @@ impl<'a> Value<'a> {
     }
 
     fn unary(self, operation: Operation, if_known: impl FnOnce(Scalar<'a>) -> Scalar<'a>) -> Self {
-        let Some((graph, node)) = self.whole() else { return if_known(self.offset).into() };
+        let Some((graph, node)) = self.whole() else {
+            return if_known(self.offset).into();
+        };
         let node = graph.borrow_mut().apply(operation, &[node], &[]);
         Self::of(graph, node)
     }
@@ -173,11 +196,15 @@ impl Real for Value<'_> {
     }
 
     fn above(self, level: impl Into<Self>) -> Self {
-        (self - level.into()).fused(Operation::Step, &[], |gap| f64::from(gap.value() > 0.0).into())
+        (self - level.into()).fused(Operation::Step, &[], |gap| {
+            f64::from(gap.value() > 0.0).into()
+        })
     }
 
     fn exp(self) -> Self {
-        self.unary(Operation::Exp, |known| known.mapped(known.value().exp(), known.value().exp()))
+        self.unary(Operation::Exp, |known| {
+            known.mapped(known.value().exp(), known.value().exp())
+        })
     }
 
     fn ln(self) -> Self {
@@ -191,7 +218,11 @@ impl Real for Value<'_> {
 
 impl<'a> From<Scalar<'a>> for Value<'a> {
     fn from(offset: Scalar<'a>) -> Self {
-        Self { node: None, scale: Scalar::ZERO, offset }
+        Self {
+            node: None,
+            scale: Scalar::ZERO,
+            offset,
+        }
     }
 }
 
@@ -220,8 +251,13 @@ impl<'a, T: Into<Value<'a>>> ops::Add<T> for Value<'a> {
             (None, _) => Self { offset, ..other },
             (Some((graph, a)), Some((_, b))) => {
                 let node =
-                    graph.borrow_mut().apply(Operation::Sum, &[a, b], &[self.scale, other.scale]);
-                Self { offset, ..Self::of(graph, node) }
+                    graph
+                        .borrow_mut()
+                        .apply(Operation::Sum, &[a, b], &[self.scale, other.scale]);
+                Self {
+                    offset,
+                    ..Self::of(graph, node)
+                }
             }
         }
     }
@@ -254,9 +290,11 @@ impl<'a, T: Into<Value<'a>>> ops::Div<T> for Value<'a> {
     fn div(self, other: T) -> Self {
         let other = other.into();
         match other.known() {
-            Some(divisor) => {
-                Self { scale: self.scale / divisor, offset: self.offset / divisor, ..self }
-            }
+            Some(divisor) => Self {
+                scale: self.scale / divisor,
+                offset: self.offset / divisor,
+                ..self
+            },
             None => self.binary(Operation::Divide, other),
         }
     }

@@ -78,14 +78,21 @@ pub(crate) struct FloatingRate<'a> {
 impl RateForm {
     /// How overnight rates are observed, if the rate is made of them.
     fn overnight(self) -> Overnight {
-        if let Self::Overnight(overnight) = self { overnight } else { Overnight::default() }
+        if let Self::Overnight(overnight) = self {
+            overnight
+        } else {
+            Overnight::default()
+        }
     }
 }
 
 impl From<Range<usize>> for Leg {
     fn from(range: Range<usize>) -> Self {
         Self {
-            periods: Periods::OfTheModel { numbers: range, are_paid_at_starts: false },
+            periods: Periods::OfTheModel {
+                numbers: range,
+                are_paid_at_starts: false,
+            },
             market: None,
         }
     }
@@ -100,7 +107,10 @@ impl From<Vec<LegPeriod>> for Leg {
 impl<'a> FloatingRate<'a> {
     /// For a period that has no past.
     pub fn projected(terms: LegPeriod, today: &'a Today) -> Self {
-        Self { terms, forward: terms.forward_today(today) }
+        Self {
+            terms,
+            forward: terms.forward_today(today),
+        }
     }
 }
 
@@ -146,8 +156,9 @@ impl Leg {
                     }
                 }
             }
-            let mut terms =
-                index.period(&rate).with_accrual_times(index.time(own.start), index.time(own.end));
+            let mut terms = index
+                .period(&rate)
+                .with_accrual_times(index.time(own.start), index.time(own.end));
             terms.is_averaged =
                 matches!(form, RateForm::Overnight(overnight) if overnight.is_averaged);
             if form == RateForm::InAdvance {
@@ -159,7 +170,9 @@ impl Leg {
             Ok::<_, Error>(terms)
         };
         let mut list = Vec::with_capacity(periods.len());
-        periods.iter().try_for_each(|period| observed(period).map(|terms| list.push(terms)))?;
+        periods
+            .iter()
+            .try_for_each(|period| observed(period).map(|terms| list.push(terms)))?;
         let market = Dated {
             index: index.clone(),
             form,
@@ -168,7 +181,10 @@ impl Leg {
             has_swap_rates_in_arrears,
             range_lags: form.overnight(),
         };
-        Ok(Self { periods: Periods::Listed(list.into()), market: Some(market) })
+        Ok(Self {
+            periods: Periods::Listed(list.into()),
+            market: Some(market),
+        })
     }
 
     /// For a dated leg: fixes each swap rate just before its period's end, whatever the form of the leg's own rate.
@@ -185,7 +201,9 @@ impl Leg {
     #[must_use]
     pub fn with_range_lags(mut self, lookback: u8, lockout: u8) -> Self {
         if let Some(market) = &mut self.market {
-            market.range_lags = Overnight::default().with_lookback(lookback).with_lockout(lockout);
+            market.range_lags = Overnight::default()
+                .with_lookback(lookback)
+                .with_lockout(lockout);
         }
         self
     }
@@ -194,12 +212,19 @@ impl Leg {
     pub fn forwards(&self, model: &Model) -> Result<Vec<Option<f64>>, Error> {
         let (today, periods) = (Today::new(model), self.listed(model)?);
         Ok((0..periods.len())
-            .map(|number| self.rate(&today, &periods, number).ok().map(|rate| rate.forward.value()))
+            .map(|number| {
+                self.rate(&today, &periods, number)
+                    .ok()
+                    .map(|rate| rate.forward.value())
+            })
             .collect())
     }
 
     pub(crate) fn listed_as(list: Arc<[LegPeriod]>) -> Self {
-        Self { periods: Periods::Listed(list), market: None }
+        Self {
+            periods: Periods::Listed(list),
+            market: None,
+        }
     }
 
     /// Checks the periods, and that each unpaid one which has begun has its fixings.
@@ -251,32 +276,48 @@ impl Leg {
     /// The same with each coupon paid when its period starts. One of the model's own periods that starts today still pays.
     pub(crate) fn paid_at_starts(&self) -> Self {
         let periods = match &self.periods {
-            Periods::OfTheModel { numbers, .. } => {
-                Periods::OfTheModel { numbers: numbers.clone(), are_paid_at_starts: true }
-            }
-            Periods::Listed(list) => {
-                Periods::Listed(list.iter().map(|terms| terms.paid_at(terms.start)).collect())
-            }
+            Periods::OfTheModel { numbers, .. } => Periods::OfTheModel {
+                numbers: numbers.clone(),
+                are_paid_at_starts: true,
+            },
+            Periods::Listed(list) => Periods::Listed(
+                list.iter()
+                    .map(|terms| terms.paid_at(terms.start))
+                    .collect(),
+            ),
         };
-        Self { periods, market: self.market.clone() }
+        Self {
+            periods,
+            market: self.market.clone(),
+        }
     }
 
     /// Without its first so many periods.
     pub(crate) fn skip(&self, count: usize) -> Self {
         let periods = match &self.periods {
-            Periods::OfTheModel { numbers, are_paid_at_starts } => Periods::OfTheModel {
+            Periods::OfTheModel {
+                numbers,
+                are_paid_at_starts,
+            } => Periods::OfTheModel {
                 numbers: numbers.start + count..numbers.end,
                 are_paid_at_starts: *are_paid_at_starts,
             },
             Periods::Listed(list) => Periods::Listed(list[count..].into()),
         };
-        Self { periods, market: self.market.clone() }
+        Self {
+            periods,
+            market: self.market.clone(),
+        }
     }
 
     /// A period's year fraction from its start until a time: in the leg's day count, or else in proportion.
     pub(crate) fn accrual_until(&self, terms: &LegPeriod, time: f64) -> f64 {
         let counted = self.market.as_ref().and_then(|Dated { index, rules, .. }| {
-            Some(rules.day_count.between(index.date(terms.start).ok()?, index.date(time).ok()?))
+            Some(
+                rules
+                    .day_count
+                    .between(index.date(terms.start).ok()?, index.date(time).ok()?),
+            )
         });
         counted.unwrap_or(terms.period.accrual() * (time - terms.start) / (terms.end - terms.start))
     }
@@ -289,19 +330,33 @@ impl Leg {
     pub(crate) fn swap_rate_times(&self, terms: &LegPeriod) -> Result<SwapRateTimes, Error> {
         let Some(market) = &self.market else {
             let start = terms.period.start().max(terms.start);
-            return Ok(SwapRateTimes { start, fixing: terms.period.reset() });
+            return Ok(SwapRateTimes {
+                start,
+                fixing: terms.period.reset(),
+            });
         };
-        let start =
-            if market.has_swap_rates_in_arrears { terms.scheduled_end } else { terms.start };
+        let start = if market.has_swap_rates_in_arrears {
+            terms.scheduled_end
+        } else {
+            terms.start
+        };
         let index = &market.index;
         let calendar = &index.convention().index_calendar;
         let fixing = calendar.advance(index.date(start)?, -market.fixing_lag)?;
-        Ok(SwapRateTimes { start, fixing: index.time(calendar.adjust(fixing, Roll::Preceding)?) })
+        Ok(SwapRateTimes {
+            start,
+            fixing: index.time(calendar.adjust(fixing, Roll::Preceding)?),
+        })
     }
 
     /// The time of the fixing that counts for one calendar day of a range accrual's period.
     pub(crate) fn range_fixing(&self, terms: &LegPeriod, day: f64) -> Result<f64, Error> {
-        let Some(Dated { index, range_lags, .. }) = &self.market else { return Ok(day) };
+        let Some(Dated {
+            index, range_lags, ..
+        }) = &self.market
+        else {
+            return Ok(day);
+        };
         let last_free_day = range_lags.last_free_day(index, terms)?;
         Ok(index.time(range_lags.fixing_for(index, index.date(day)?.min(last_free_day))?))
     }
@@ -316,7 +371,10 @@ impl Leg {
                 }
                 None => {
                     let share = (time - terms.start) / (terms.end - terms.start);
-                    (start + share * (terms.period.end() - start), share * terms.index_accrual)
+                    (
+                        start + share * (terms.period.end() - start),
+                        share * terms.index_accrual,
+                    )
                 }
             };
             terms.period = Period::new(start, end).compounded();
@@ -330,17 +388,26 @@ impl Leg {
     fn listed(&self, model: &Model) -> Result<Cow<'_, [LegPeriod]>, Error> {
         let (numbers, are_paid_at_starts) = match &self.periods {
             Periods::Listed(list) => return Ok(Cow::Borrowed(list)),
-            Periods::OfTheModel { numbers, are_paid_at_starts } => {
-                (numbers.clone(), *are_paid_at_starts)
-            }
+            Periods::OfTheModel {
+                numbers,
+                are_paid_at_starts,
+            } => (numbers.clone(), *are_paid_at_starts),
         };
-        let periods = model.tenor().periods().get(numbers).ok_or(Error::InvalidSchedule(
-            "the trade runs past the model's horizon, or looks at rates that do",
-        ))?;
+        let periods = model
+            .tenor()
+            .periods()
+            .get(numbers)
+            .ok_or(Error::InvalidSchedule(
+                "the trade runs past the model's horizon, or looks at rates that do",
+            ))?;
         let leg_period = |period: &Period| {
             // A period of the model's own that has fixed did so at its forward.
             let terms = LegPeriod::from(period.with_fixing(period.fixing().max(0.0)));
-            if are_paid_at_starts { terms.still_due_at_start() } else { terms }
+            if are_paid_at_starts {
+                terms.still_due_at_start()
+            } else {
+                terms
+            }
         };
         Ok(periods.iter().map(leg_period).collect())
     }
@@ -362,7 +429,10 @@ impl Leg {
 
     /// `None` for a range, whose numbers would mean other periods on other dates.
     pub(crate) fn footprint(&self, model: &Model) -> Result<Option<Footprint>, Error> {
-        self.range().is_none().then(|| Ok(Footprint::new(&self.periods(model)?))).transpose()
+        self.range()
+            .is_none()
+            .then(|| Ok(Footprint::new(&self.periods(model)?)))
+            .transpose()
     }
 
     /// The rate of the period with this number.
@@ -382,13 +452,19 @@ impl Leg {
                     .map(|(terms, forward)| FloatingRate { terms, forward });
             }
             _ if terms.period.fixing() > 0.0 => None,
-            Some(Dated { index, form: RateForm::InAdvance, rules, .. }) => {
-                index.swap_fixing(index.date(terms.period.fixing())?, rules.frequency)?
-            }
+            Some(Dated {
+                index,
+                form: RateForm::InAdvance,
+                rules,
+                ..
+            }) => index.swap_fixing(index.date(terms.period.fixing())?, rules.frequency)?,
             Some(Dated { index, .. }) => index.fixing(index.date(terms.period.fixing())?)?,
             None => None,
         };
-        Ok(FloatingRate::projected(known.map_or(terms, |rate| terms.with_rate(rate)), today))
+        Ok(FloatingRate::projected(
+            known.map_or(terms, |rate| terms.with_rate(rate)),
+            today,
+        ))
     }
 
     /// Each period's number and rate, from the first for which `is_needed` holds.

@@ -32,7 +32,10 @@ impl Overnight {
 
     /// Also takes each rate's weight from that earlier day.
     pub fn with_observation_shift(self) -> Self {
-        Self { has_observation_shift: true, ..self }
+        Self {
+            has_observation_shift: true,
+            ..self
+        }
     }
 
     /// Repeats the last rate before the period's final so many business days.
@@ -42,7 +45,10 @@ impl Overnight {
 
     /// Takes the simple average of the rates, and does not compound them.
     pub fn averaged(self) -> Self {
-        Self { is_averaged: true, ..self }
+        Self {
+            is_averaged: true,
+            ..self
+        }
     }
 
     /// The period with all that is known of its rate, and today's forward of that rate.
@@ -60,8 +66,10 @@ impl Overnight {
             let terms = self.with_past(index, terms)?;
             return Ok((terms, terms.forward_today(today)));
         }
-        let (calendar, day_count) =
-            (&index.convention().index_calendar, index.convention().index_day_count);
+        let (calendar, day_count) = (
+            &index.convention().index_calendar,
+            index.convention().index_day_count,
+        );
         let (mut known, mut until) = (None, terms.period.start());
         let (mut growth, mut sum) = (Scalar::ONE, Scalar::ZERO);
         for night in self.nights(index, &terms)? {
@@ -91,7 +99,9 @@ impl Overnight {
         let (mut known, mut until) = (None, terms.period.start());
         for night in self.nights(index, &terms)? {
             let Night { fixing, from, to } = night?;
-            let Some(rate) = index.fixing(fixing)? else { break };
+            let Some(rate) = index.fixing(fixing)? else {
+                break;
+            };
             known = Some(
                 known.unwrap_or(1.0)
                     * (rate * index.convention().index_day_count.between(from, to) + 1.0),
@@ -104,15 +114,20 @@ impl Overnight {
     /// The last day of a period that has a fixing of its own. The days of the lockout repeat it.
     pub(super) fn last_free_day(self, index: &RateIndex, terms: &LegPeriod) -> Result<Date, Error> {
         let calendar = &index.convention().index_calendar;
-        let before_lockout =
-            calendar.advance(index.date(terms.scheduled_end)?, -1 - i32::from(self.lockout))?;
+        let before_lockout = calendar.advance(
+            index.date(terms.scheduled_end)?,
+            -1 - i32::from(self.lockout),
+        )?;
         Ok(before_lockout.max(index.date(terms.start)?))
     }
 
     /// The business day whose fixing counts for a calendar day outside the lockout.
     pub(super) fn fixing_for(self, index: &RateIndex, day: Date) -> Result<Date, Error> {
         let calendar = &index.convention().index_calendar;
-        Ok(calendar.advance(calendar.adjust(day, Roll::Preceding)?, -i32::from(self.lookback))?)
+        Ok(calendar.advance(
+            calendar.adjust(day, Roll::Preceding)?,
+            -i32::from(self.lookback),
+        )?)
     }
 
     /// For a period up to a time inside it: when its observed rates end, and the year fraction that weighs them.
@@ -132,9 +147,13 @@ impl Overnight {
             observed_end = calendar.advance(observed_start, 1)?;
         }
         let weight = if self.has_observation_shift {
-            convention.index_day_count.between(observed_start, observed_end)
+            convention
+                .index_day_count
+                .between(observed_start, observed_end)
         } else {
-            convention.index_day_count.between(index.date(terms.start)?, until)
+            convention
+                .index_day_count
+                .between(index.date(terms.start)?, until)
         };
         Ok((index.time(observed_end), weight))
     }
@@ -159,7 +178,11 @@ impl Overnight {
         let mut next = move || {
             let fixing = lags.fixing_for(index, from.min(last_free_day))?;
             let to = calendar.advance(from, 1)?.min(end);
-            Ok((from < end).then(|| Night { fixing, from: std::mem::replace(&mut from, to), to }))
+            Ok((from < end).then(|| Night {
+                fixing,
+                from: std::mem::replace(&mut from, to),
+                to,
+            }))
         };
         Ok(std::iter::from_fn(move || next().transpose()))
     }
@@ -177,11 +200,15 @@ impl RateIndex {
     /// What 1 is known to grow to over a period, from the fixings so far, and the day from which a curve must take over.
     pub fn known_growth(&self, period: &AccrualPeriod) -> Result<(f64, Date), Error> {
         if self.convention().is_compounded {
-            let (growth, from) = Overnight::default().with_past(self, self.period(period))?.past();
+            let (growth, from) = Overnight::default()
+                .with_past(self, self.period(period))?
+                .past();
             return Ok((growth, self.date(from)?));
         }
         Ok(self
             .fixing(period.fixing)?
-            .map_or((1.0, period.start), |rate| (1.0 + rate * period.index_accrual, period.end)))
+            .map_or((1.0, period.start), |rate| {
+                (1.0 + rate * period.index_accrual, period.end)
+            }))
     }
 }

@@ -33,7 +33,10 @@ impl RateIndex {
 
     /// Sets the index's fixings. Today's is used if it is there, and later ones never are.
     pub fn with_fixings(self, fixings: impl IntoIterator<Item = (Date, f64)>) -> Self {
-        Self { fixings: Arc::new(fixings.into_iter().collect()), ..self }
+        Self {
+            fixings: Arc::new(fixings.into_iter().collect()),
+            ..self
+        }
     }
 
     /// Sets past swap rates. Under an overnight convention, those of short tenors serve as term rates.
@@ -62,7 +65,11 @@ impl RateIndex {
     /// An overnight rate is published on the next morning. If the last business day's is missing, this is that day, and
     /// its rate is projected from the curve.
     pub fn unpublished(&self) -> Option<Date> {
-        let last = self.convention.index_calendar.advance(self.today, -1).ok()?;
+        let last = self
+            .convention
+            .index_calendar
+            .advance(self.today, -1)
+            .ok()?;
         (self.convention.is_compounded && !self.fixings.contains_key(&last)).then_some(last)
     }
 
@@ -91,9 +98,10 @@ impl RateIndex {
             .get(&(date, tenor.months, tenor.days))
             .filter(|_| date <= self.today)
         {
-            None if date < self.today => {
-                Err(Error::MissingIndexFixing { date, tenor: Some(tenor) })
-            }
+            None if date < self.today => Err(Error::MissingIndexFixing {
+                date,
+                tenor: Some(tenor),
+            }),
             rate => Ok(rate.copied()),
         }
     }
@@ -103,9 +111,13 @@ impl RateIndex {
         let rate = Period::new(self.time(period.start), self.time(period.end))
             .with_fixing(self.time(period.fixing))
             .with_accrual(period.accrual);
-        LegPeriod::from(if self.convention.is_compounded { rate.compounded() } else { rate })
-            .paid_at(self.time(period.payment))
-            .with_index_accrual(period.index_accrual)
+        LegPeriod::from(if self.convention.is_compounded {
+            rate.compounded()
+        } else {
+            rate
+        })
+        .paid_at(self.time(period.payment))
+        .with_index_accrual(period.index_accrual)
     }
 
     /// The floating and fixed legs of the convention's swap.

@@ -21,7 +21,9 @@ impl Trade {
         let schedule = product.schedule();
         Self::of(
             id.into(),
-            product.as_contract(Private).unwrap_or_else(|| Arc::new(ByPeriod(product))),
+            product
+                .as_contract(Private)
+                .unwrap_or_else(|| Arc::new(ByPeriod(product))),
             schedule,
         )
     }
@@ -46,7 +48,10 @@ impl<P: Product> Contract for ByPeriod<P> {
             if schedule.exercises.contains(&period) {
                 let mut regressors = vec![Value::from(0.0); schedule.regressors];
                 let value = self.0.exercise_value(
-                    &Observation { period, source: &at_reset },
+                    &Observation {
+                        period,
+                        source: &at_reset,
+                    },
                     &memory,
                     &mut regressors,
                 );
@@ -58,13 +63,27 @@ impl<P: Product> Contract for ByPeriod<P> {
             }
             if schedule.paying.contains(&period) {
                 let early = (reset < fixing).then(|| {
-                    self.0.cash(&Observation { period, source: &at_reset }, &mut memory.clone())
+                    self.0.cash(
+                        &Observation {
+                            period,
+                            source: &at_reset,
+                        },
+                        &mut memory.clone(),
+                    )
                 });
-                let cash = self.0.cash(&Observation { period, source: &at_fixing }, &mut memory);
+                let cash = self.0.cash(
+                    &Observation {
+                        period,
+                        source: &at_fixing,
+                    },
+                    &mut memory,
+                );
                 if let Some(amount) = early.unwrap_or(cash).at_start {
                     events.pay_value(own.start(), reset, amount * at_reset.period_start());
                 }
-                cash.at_end.into_iter().for_each(|amount| events.pay(own.end(), amount));
+                cash.at_end
+                    .into_iter()
+                    .for_each(|amount| events.pay(own.end(), amount));
             }
         }
         Ok(())
@@ -109,14 +128,20 @@ fn period_chosen(events: &Events, date: PathDate) -> usize {
 
 /// A schedule that came from a contract gets that contract's periods.
 fn completed(mut schedule: Schedule, events: &Events) -> Result<Schedule, Error> {
-    let Some(contract) = schedule.contract.take() else { return Ok(schedule) };
+    let Some(contract) = schedule.contract.take() else {
+        return Ok(schedule);
+    };
     let Trial { flows, choices, .. } = events.trial(&*contract.write)?;
     let periods = || flows.iter().map(|flow| flow.0.date.period());
     schedule.paying = periods().min().unwrap_or(0)..periods().max().map_or(0, |last| last + 1);
-    schedule.curve_end.get_or_insert(events.model().forwards().len());
+    schedule
+        .curve_end
+        .get_or_insert(events.model().forwards().len());
     if contract.gives_exercises {
-        schedule.exercises =
-            choices.iter().map(|choice| period_chosen(events, choice.when.date)).collect();
+        schedule.exercises = choices
+            .iter()
+            .map(|choice| period_chosen(events, choice.when.date))
+            .collect();
         schedule.regressors = choices
             .iter()
             .map(|choice| choice.regressors.len())
@@ -138,11 +163,14 @@ struct Curve<'a, 'e> {
 impl<'a> Curve<'a, '_> {
     /// The value on the date of 1 at the period's start.
     fn period_start(&self) -> Value<'a> {
-        self.events.portfolio([(self.period, Scalar::ONE)], self.date)
+        self.events
+            .portfolio([(self.period, Scalar::ONE)], self.date)
     }
 
     fn declares(&self, dates: &Range<usize>) -> bool {
-        [dates.start, dates.end].iter().all(|date| (self.period..=self.end).contains(date))
+        [dates.start, dates.end]
+            .iter()
+            .all(|date| (self.period..=self.end).contains(date))
     }
 
     /// The value of some bonds, given for each period as an amount at its start and one at its end.
@@ -154,15 +182,24 @@ impl<'a> Curve<'a, '_> {
         if !self.declares(&periods) {
             return self.events.fail(Error::UndeclaredForward);
         }
-        let (first, last) = (periods.start.min(periods.end), periods.start.max(periods.end));
+        let (first, last) = (
+            periods.start.min(periods.end),
+            periods.start.max(periods.end),
+        );
         let mut holdings = vec![Scalar::ZERO; last - first + 1];
-        for (index, period) in self.events.model().tenor().periods()[first..last].iter().enumerate()
+        for (index, period) in self.events.model().tenor().periods()[first..last]
+            .iter()
+            .enumerate()
         {
             let [at_start, at_end] = amounts(period);
             holdings[index] = holdings[index] + at_start;
             holdings[index + 1] = at_end;
         }
-        let sign = if periods.start > periods.end { -1.0 } else { 1.0 };
+        let sign = if periods.start > periods.end {
+            -1.0
+        } else {
+            1.0
+        };
         self.events.portfolio((first..).zip(holdings), self.date) * sign / self.period_start()
     }
 
@@ -200,7 +237,10 @@ impl<'a> Source<Value<'a>> for Curve<'a, '_> {
 
     fn floating_leg(&self, periods: Range<usize>) -> Value<'a> {
         self.leg(periods, |period| {
-            [Scalar::ONE, self.events.today().spread(period) * period.accrual() - 1.0]
+            [
+                Scalar::ONE,
+                self.events.today().spread(period) * period.accrual() - 1.0,
+            ]
         })
     }
 
@@ -210,8 +250,10 @@ impl<'a> Source<Value<'a>> for Curve<'a, '_> {
             .flows
             .into_iter()
             .filter(|flow| flow.0.date.period() == self.period);
-        let (start, end) =
-            (date_time(self.events.model().tenor(), self.period), self.discount(self.period + 1));
+        let (start, end) = (
+            date_time(self.events.model().tenor(), self.period),
+            self.discount(self.period + 1),
+        );
         let (early, late): (Vec<_>, Vec<_>) = flows
             .partition(|flow| flow.0.time <= start && !self.events.model().tenor().is_compounded());
         let [early, late] = [early, late].map(|flows| {
@@ -220,12 +262,18 @@ impl<'a> Source<Value<'a>> for Curve<'a, '_> {
                 .map(|(_, amount, bond)| amount * bond)
                 .reduce(|sum, value| sum + value)
         });
-        Cash { at_start: early, at_end: late.map(|value| value / end) }
+        Cash {
+            at_start: early,
+            at_end: late.map(|value| value / end),
+        }
     }
 
     fn exercise_value_of(&self, contract: &Writer, regressors: &mut [Value<'a>]) -> Value<'a> {
-        let choice =
-            self.trial(contract).choices.into_iter().find(|choice| choice.when.date == self.date);
+        let choice = self
+            .trial(contract)
+            .choices
+            .into_iter()
+            .find(|choice| choice.when.date == self.date);
         choice.map_or(0.0.into(), |choice| {
             regressors
                 .iter_mut()

@@ -66,7 +66,10 @@ pub struct Private;
 impl<C: Contract + Clone> Product for C {
     fn schedule(&self) -> Schedule {
         let contract = self.clone();
-        Schedule::of_contract(self.is_callable(), Arc::new(move |events| contract.events(events)))
+        Schedule::of_contract(
+            self.is_callable(),
+            Arc::new(move |events| contract.events(events)),
+        )
     }
 
     fn cash<N: Real>(&self, now: &Observation<'_, N>, _: &mut [N]) -> Cash<N> {
@@ -79,7 +82,8 @@ impl<C: Contract + Clone> Product for C {
         _: &[N],
         regressors: &mut [N],
     ) -> N {
-        now.source.exercise_value_of(&|events| self.events(events), regressors)
+        now.source
+            .exercise_value_of(&|events| self.events(events), regressors)
     }
 
     fn closed_form(&self, model: &Model) -> Option<f64> {

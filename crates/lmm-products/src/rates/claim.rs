@@ -24,7 +24,12 @@ pub(crate) struct Claim<'a> {
 
 impl<'a> Claim<'a> {
     pub fn new(today: &'a Today<'a>, first: usize) -> Self {
-        Self { today, first, bonds: Vec::new(), rate_weights: Vec::new() }
+        Self {
+            today,
+            first,
+            bonds: Vec::new(),
+            rate_weights: Vec::new(),
+        }
     }
 
     /// An earlier bond is held as the first, with the same value today.
@@ -34,7 +39,8 @@ impl<'a> Claim<'a> {
         }
         let tenor = self.today.model().tenor();
         let index = date.saturating_sub(self.first);
-        self.bonds.resize(self.bonds.len().max(index + 1), Scalar::ZERO);
+        self.bonds
+            .resize(self.bonds.len().max(index + 1), Scalar::ZERO);
         self.bonds[index] = self.bonds[index]
             + amount
                 * self
@@ -56,8 +62,11 @@ impl<'a> Claim<'a> {
         notional: f64,
     ) {
         let (today, (growth, from), end) = (self.today, terms.past(), terms.period.end());
-        let (parts, stretch) =
-            if terms.is_known() { Default::default() } else { overlaps(today.model(), from, end) };
+        let (parts, stretch) = if terms.is_known() {
+            Default::default()
+        } else {
+            overlaps(today.model(), from, end)
+        };
         let size = today.discount_ratio(terms.payment, end)
             * (notional * growth * stretch * terms.period.accrual() / terms.index_accrual);
         let mut rest = terms.annuity(today) * *forward * notional;
@@ -96,9 +105,13 @@ impl<'a> Claim<'a> {
                 * today.discount_ratio(given.end(), period.end());
         }
         self.hold(held, multiple / period.accrual());
-        self.hold(held + 1, multiple * today.spread(period) - multiple / period.accrual());
+        self.hold(
+            held + 1,
+            multiple * today.spread(period) - multiple / period.accrual(),
+        );
         let value = multiple * today.discount(period.end());
-        self.rate_weights.resize(self.rate_weights.len().max(held + 1 - self.first), 0.0);
+        self.rate_weights
+            .resize(self.rate_weights.len().max(held + 1 - self.first), 0.0);
         self.rate_weights[held - self.first] += value.value();
         value * today.forward(period)
     }
@@ -109,12 +122,19 @@ impl<'a> Claim<'a> {
             |claim: &Self, index: usize| claim.bonds.get(index).copied().unwrap_or(Scalar::ZERO);
         let bonds = (0..self.bonds.len().max(other.bonds.len()))
             .map(|index| holding(self, index) * own + holding(other, index) * others);
-        Self { bonds: bonds.collect(), rate_weights: Vec::new(), ..*self }
+        Self {
+            bonds: bonds.collect(),
+            rate_weights: Vec::new(),
+            ..*self
+        }
     }
 
     fn values_today(&self) -> impl DoubleEndedIterator<Item = Scalar<'a>> + '_ {
         self.bonds.iter().enumerate().map(|(index, &amount)| {
-            amount * self.today.discount(date_time(self.today.model().tenor(), self.first + index))
+            amount
+                * self
+                    .today
+                    .discount(date_time(self.today.model().tenor(), self.first + index))
         })
     }
 
@@ -131,8 +151,12 @@ impl<'a> Claim<'a> {
             later += value.value();
             -later / (forward.shifted_rate() + forward.growth_offset())
         };
-        let mut gradient: Vec<f64> =
-            forwards.iter().rev().zip(self.values_today().rev()).map(slope).collect();
+        let mut gradient: Vec<f64> = forwards
+            .iter()
+            .rev()
+            .zip(self.values_today().rev())
+            .map(slope)
+            .collect();
         gradient.reverse();
         gradient
     }

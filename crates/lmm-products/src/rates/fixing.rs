@@ -23,7 +23,11 @@ pub(crate) fn date_for(model: &Model, time: f64, start: f64) -> PathDate {
     };
     let first = position(tenor, start);
     let is_alive = first.fract() == 0.0 && tenor.unfixed_at(0.0).contains(&(first as usize));
-    if is_alive { date.min(PathDate::fixing(tenor, first as usize)) } else { date }
+    if is_alive {
+        date.min(PathDate::fixing(tenor, first as usize))
+    } else {
+        date
+    }
 }
 
 /// A floating rate, as its own forward plus a multiple of the move of what the model's forwards compound to.
@@ -118,23 +122,33 @@ impl<'a> Fixing<'a> {
             &rest,
             self.forward,
             &vec![1.0; spanned],
-            Basket { first, weights: &weights },
+            Basket {
+                first,
+                weights: &weights,
+            },
             date.time(),
         );
         let exposure = self.compounding(model, first) * (period.end() - from)
             / (period.end() - period.start());
-        let (start, end) =
-            (tenor.periods()[first].start(), tenor.periods()[parts[parts.len() - 1].0].end());
+        let (start, end) = (
+            tenor.periods()[first].start(),
+            tenor.periods()[parts[parts.len() - 1].0].end(),
+        );
         let (slope, anchor) = match stretch {
-            Some(stretch) if period.is_compounded() => {
-                ((growth * stretch / self.terms.index_accrual).into(), period.end())
-            }
+            Some(stretch) if period.is_compounded() => (
+                (growth * stretch / self.terms.index_accrual).into(),
+                period.end(),
+            ),
             Some(stretch) => (scale * (stretch / self.terms.index_accrual), period.end()),
-            None if spanned == 1 => {
-                (scale * level_ratio(today, self.forward, first) * exposure, end)
-            }
+            None if spanned == 1 => (
+                scale * level_ratio(today, self.forward, first) * exposure,
+                end,
+            ),
             None => {
-                let accrual: f64 = parts.iter().map(|part| tenor.periods()[part.0].accrual()).sum();
+                let accrual: f64 = parts
+                    .iter()
+                    .map(|part| tenor.periods()[part.0].accrual())
+                    .sum();
                 let own = today.interest(start, end) / accrual;
                 (
                     scale * level_ratio(today, self.forward, first)
@@ -144,7 +158,14 @@ impl<'a> Fixing<'a> {
                 )
             }
         };
-        Ok(Self { date, parts, slope, anchor, variance: Some(variance * exposure.powi(2)), ..self })
+        Ok(Self {
+            date,
+            parts,
+            slope,
+            anchor,
+            variance: Some(variance * exposure.powi(2)),
+            ..self
+        })
     }
 
     /// The model's periods that stand for the rate. They are those that it overlaps, which come with the factor of
@@ -156,8 +177,11 @@ impl<'a> Fixing<'a> {
         date: PathDate,
         spanned: usize,
     ) -> (Vec<(usize, f64)>, Option<f64>) {
-        let (period, from, count) =
-            (&self.terms.period, self.terms.past().1, model.forwards().len());
+        let (period, from, count) = (
+            &self.terms.period,
+            self.terms.past().1,
+            model.forwards().len(),
+        );
         let (parts, stretch) = overlaps(model, from, period.end());
         let start = position(model.tenor(), from) as usize;
         let first = if period.is_compounded() {
@@ -168,10 +192,25 @@ impl<'a> Fixing<'a> {
         let is_overlapped =
             spanned > 1 && (period.is_compounded() || first == start || first + spanned > count);
         if !is_overlapped {
-            return ((first..first + spanned).map(|own| (own, 1.0)).collect(), None);
+            return (
+                (first..first + spanned).map(|own| (own, 1.0)).collect(),
+                None,
+            );
         }
-        let alive = |own: usize| if period.is_compounded() { own } else { own.max(first) };
-        (parts.into_iter().map(|(own, share)| (alive(own), share)).collect(), Some(stretch))
+        let alive = |own: usize| {
+            if period.is_compounded() {
+                own
+            } else {
+                own.max(first)
+            }
+        };
+        (
+            parts
+                .into_iter()
+                .map(|(own, share)| (alive(own), share))
+                .collect(),
+            Some(stretch),
+        )
     }
 
     /// A compounded rate with its risk on the periods that it overlaps. It loses its exact law, but follows the curve rightly
@@ -242,7 +281,11 @@ impl<'a> Fixing<'a> {
             && !matches!(model.dynamics(), Dynamics::Cev(_))
             && model.ceiling().is_none();
         let is_exact = has_exact_law || rate.terms.is_known() || !rate.terms.is_paid_early();
-        if is_exact { Self::approximate_mean(today, rate) } else { None }
+        if is_exact {
+            Self::approximate_mean(today, rate)
+        } else {
+            None
+        }
     }
 
     /// The rate's mean in the measure of its payment, with the convexity of a long rate or of CEV dynamics to first order.
@@ -268,7 +311,12 @@ impl<'a> Fixing<'a> {
             && model.dynamics() == Dynamics::Lognormal;
         Some(
             rate.forward
-                + convexity * if is_random { first_order() } else { today.rate_variance(law) }?,
+                + convexity
+                    * if is_random {
+                        first_order()
+                    } else {
+                        today.rate_variance(law)
+                    }?,
         )
     }
 
@@ -282,7 +330,9 @@ impl<'a> Fixing<'a> {
         let has_law = self.parts.is_empty()
             || !self.terms.is_paid_early()
                 && (approximates || self.terms.has_exact_law(today.model()));
-        has_law.then(|| today.option(self.law(today), payoff).ok()).flatten()
+        has_law
+            .then(|| today.option(self.law(today), payoff).ok())
+            .flatten()
     }
 
     /// For a coupon that is paid early: how much more it is worth for each unit of the rate's rise.
@@ -302,8 +352,11 @@ impl<'a> Fixing<'a> {
         let mut exposures = vec![0.0; self.parts.last().map_or(0, |part| part.0 + 1 - first)];
         for &(own, share) in &self.parts {
             let forward = &model.forwards()[own];
-            let accrual =
-                if self.parts.len() > 1 { share * forward.period().accrual() } else { 1.0 };
+            let accrual = if self.parts.len() > 1 {
+                share * forward.period().accrual()
+            } else {
+                1.0
+            };
             exposures[own - first] += self.slope.value()
                 * accrual
                 * forward.shifted_rate().powf(model.dynamics().power());
@@ -336,17 +389,23 @@ impl<'a> Fixing<'a> {
             return moved + self.forward;
         }
         let accrual = self.terms.index_accrual;
-        (moved * accrual / (self.forward * accrual + 1.0) + 1.0).max(1e-9).ln() / accrual
+        (moved * accrual / (self.forward * accrual + 1.0) + 1.0)
+            .max(1e-9)
+            .ln()
+            / accrual
             + self.forward
     }
 
     /// The interest of its parts, each reinvested on the discount curve until the last.
     fn interest(&self, today: &'a Today<'a>, forward: impl Fn(usize) -> Value<'a>) -> Value<'a> {
-        self.parts.iter().fold(Value::from(0.0), |sum, &(own, share)| {
-            let period = &today.model().tenor().periods()[own];
-            let accrual = share * period.accrual();
-            sum * ((forward(own) - today.spread(period)) * accrual + 1.0) + forward(own) * accrual
-        })
+        self.parts
+            .iter()
+            .fold(Value::from(0.0), |sum, &(own, share)| {
+                let period = &today.model().tenor().periods()[own];
+                let accrual = share * period.accrual();
+                sum * ((forward(own) - today.spread(period)) * accrual + 1.0)
+                    + forward(own) * accrual
+            })
     }
 
     /// Whether [`Fixing::pay`] gives an amount the risk of another date than its own. What does not depend on the rate should
@@ -385,7 +444,10 @@ pub(crate) fn pay_floating<'a>(
     let weight = weight * terms.period.accrual();
     if fixing.moves_payments() {
         events.pay_in(terms.end, terms.payment, weight * (fixing.forward + margin));
-        return fixing.pay(events, (fixing.value(events, None) - fixing.forward) * weight);
+        return fixing.pay(
+            events,
+            (fixing.value(events, None) - fixing.forward) * weight,
+        );
     }
     if fixing.parts.len() < 2 || terms.is_averaged || terms.is_paid_early() {
         return fixing.pay(events, (fixing.value(events, None) + margin) * weight);
@@ -396,7 +458,11 @@ pub(crate) fn pay_floating<'a>(
         let period = &events.model().tenor().periods()[own];
         let rate = events.forward(
             own,
-            if terms.period.is_compounded() { fixing.date } else { events.fixing_date(own) },
+            if terms.period.is_compounded() {
+                fixing.date
+            } else {
+                events.fixing_date(own)
+            },
         );
         let size = fixing.slope
             * today.discount_ratio(period.end(), terms.period.end())

@@ -54,10 +54,15 @@ impl FrozenRate {
         options: &[(OptionKind, f64)],
     ) -> Result<Vec<f64>, lmm_core::Error> {
         if model.variance().is_none() {
-            return options.iter().map(|&(kind, strike)| self.law.option(strike, kind)).collect();
+            return options
+                .iter()
+                .map(|&(kind, strike)| self.law.option(strike, kind))
+                .collect();
         }
-        let reach =
-            options.iter().map(|option| (option.1 - self.law.forward).abs()).fold(0.0, f64::max);
+        let reach = options
+            .iter()
+            .map(|option| (option.1 - self.law.forward).abs())
+            .fold(0.0, f64::max);
         let smile = self.local.projection(model, self.until).smile(reach);
         Ok(options
             .iter()
@@ -76,9 +81,13 @@ impl<'a> ForwardSwap<'a> {
         earliest: Option<PathDate>,
     ) -> Self {
         let model = today.model();
-        let (start, end) =
-            (floating[0].0.terms.period.start(), floating[floating.len() - 1].0.terms.period.end());
-        let date = earliest.into_iter().fold(date_for(model, expiry, start), PathDate::max);
+        let (start, end) = (
+            floating[0].0.terms.period.start(),
+            floating[floating.len() - 1].0.terms.period.end(),
+        );
+        let date = earliest
+            .into_iter()
+            .fold(date_for(model, expiry, start), PathDate::max);
         let mut swap = Self {
             today,
             date,
@@ -101,7 +110,10 @@ impl<'a> ForwardSwap<'a> {
                 || profile(model, floating),
                 |first| swap.rate_weights[first..].to_vec(),
             );
-            let basket = Basket { first: date.period(), weights: &swap.rate_weights };
+            let basket = Basket {
+                first: date.period(),
+                weights: &swap.rate_weights,
+            };
             swap.scale = matched(
                 today,
                 &Period::new(start, end).with_fixing(expiry),
@@ -134,18 +146,32 @@ impl<'a> ForwardSwap<'a> {
             &floating
                 .iter()
                 .map(|(rate, notional)| {
-                    (FloatingRate::projected(later(&rate.terms), self.today), *notional)
+                    (
+                        FloatingRate::projected(later(&rate.terms), self.today),
+                        *notional,
+                    )
                 })
                 .collect::<Vec<_>>(),
-            &fixed.iter().map(|(terms, notional)| (later(terms), *notional)).collect::<Vec<_>>(),
+            &fixed
+                .iter()
+                .map(|(terms, notional)| (later(terms), *notional))
+                .collect::<Vec<_>>(),
         );
-        let (model, rate) = (self.today.model(), coupons.value_today() / annuity.value_today());
+        let (model, rate) = (
+            self.today.model(),
+            coupons.value_today() / annuity.value_today(),
+        );
         let own = Period::new(
             floating[0].0.terms.period.start(),
             floating[floating.len() - 1].0.terms.period.end(),
         );
-        let basket = Basket { first: self.date.period(), weights: &coupons.rate_weights };
-        let level = ((self.rate + self.shift()) / (rate + self.shift())).max(0.0).min(10.0);
+        let basket = Basket {
+            first: self.date.period(),
+            weights: &coupons.rate_weights,
+        };
+        let level = ((self.rate + self.shift()) / (rate + self.shift()))
+            .max(0.0)
+            .min(10.0);
         let scale = matched(
             self.today,
             &own.with_fixing(expiry),
@@ -172,8 +198,12 @@ impl<'a> ForwardSwap<'a> {
     ) -> [Claim<'a>; 2] {
         let [mut coupons, mut annuity] =
             [(); 2].map(|()| Claim::new(self.today, self.date.period()));
-        floating.iter().for_each(|(rate, notional)| coupons.add_floating(rate, *notional));
-        fixed.iter().for_each(|(terms, notional)| annuity.add_fixed(terms, (*notional).into()));
+        floating
+            .iter()
+            .for_each(|(rate, notional)| coupons.add_floating(rate, *notional));
+        fixed
+            .iter()
+            .for_each(|(terms, notional)| annuity.add_fixed(terms, (*notional).into()));
         [coupons, annuity]
     }
 
@@ -206,7 +236,11 @@ impl<'a> ForwardSwap<'a> {
             };
         model.forwards()[self.date.period()..]
             .iter()
-            .zip(self.floating.mixed(Scalar::ONE, &self.annuity, -self.rate).gradient())
+            .zip(
+                self.floating
+                    .mixed(Scalar::ONE, &self.annuity, -self.rate)
+                    .gradient(),
+            )
             .map(exposure)
             .collect()
     }
@@ -219,18 +253,31 @@ impl<'a> ForwardSwap<'a> {
                 .zip(&self.rate_weights)
                 .filter(|(forward, _)| forward.period().fixing() > 0.0)
         };
-        let shift = live().map(|(forward, weight)| forward.shift() * weight).sum::<f64>()
+        let shift = live()
+            .map(|(forward, weight)| forward.shift() * weight)
+            .sum::<f64>()
             / live().map(|(_, weight)| weight).sum::<f64>();
         if shift.is_finite() { shift } else { 0.0 }
     }
 
     pub fn frozen(&self, expiry: f64) -> FrozenRate {
         let (first, until) = (self.date.period(), self.date.time());
-        let mut law =
-            Marginal::new(self.today.model().dynamics(), self.rate.value(), self.shift(), 0.0);
-        let exposures: Vec<f64> =
-            self.exposures().iter().map(|exposure| exposure / law.level()).collect();
-        law.variance = self.today.variance(first, &exposures, 0.0..until).value().max(0.0);
+        let mut law = Marginal::new(
+            self.today.model().dynamics(),
+            self.rate.value(),
+            self.shift(),
+            0.0,
+        );
+        let exposures: Vec<f64> = self
+            .exposures()
+            .iter()
+            .map(|exposure| exposure / law.level())
+            .collect();
+        law.variance = self
+            .today
+            .variance(first, &exposures, 0.0..until)
+            .value()
+            .max(0.0);
         FrozenRate {
             law,
             annuity: self.annuity.value_today().value(),
@@ -244,24 +291,36 @@ impl<'a> ForwardSwap<'a> {
 
     pub fn local(&self) -> LocalRate {
         let annuity = self.annuity.value_today().value();
-        let [rate, of_annuity] =
-            [&self.floating.mixed(Scalar::ONE, &self.annuity, -self.rate), &self.annuity]
-                .map(|claim| claim.gradient().iter().map(|slope| slope / annuity).collect());
+        let [rate, of_annuity] = [
+            &self.floating.mixed(Scalar::ONE, &self.annuity, -self.rate),
+            &self.annuity,
+        ]
+        .map(|claim| {
+            claim
+                .gradient()
+                .iter()
+                .map(|slope| slope / annuity)
+                .collect()
+        });
         LocalRate::of_swap(self.date.period(), rate, of_annuity)
     }
 }
 
 /// The weights that the floating leg would put on the model's periods if it started on one of its dates.
 fn profile(model: &Model, floating: &[(FloatingRate, f64)]) -> Vec<f64> {
-    let (mut profile, origin) =
-        (Vec::new(), model.tenor().position(floating[0].0.terms.period.start()));
+    let (mut profile, origin) = (
+        Vec::new(),
+        model.tenor().position(floating[0].0.terms.period.start()),
+    );
     for (FloatingRate { terms, .. }, notional) in floating {
         let period = &terms.period;
         let first = (model.tenor().position(period.start()) - origin).round() as usize;
         let count = periods_in(model, period.start(), period.end());
         profile.resize(profile.len().max(first + count), 0.0);
         let weight = notional * period.accrual() * model.discount(terms.payment) / count as f64;
-        profile[first..first + count].iter_mut().for_each(|sum| *sum += weight);
+        profile[first..first + count]
+            .iter_mut()
+            .for_each(|sum| *sum += weight);
     }
     profile
 }

@@ -44,9 +44,9 @@ impl Index {
         match self {
             Self::Forward => Vec::new(),
             Self::Cms(periods) => vec![SwapLength::Periods(periods.get())],
-            Self::CmsSpread(first, second) => {
-                [first, second].map(|periods| SwapLength::Periods(periods.get())).to_vec()
-            }
+            Self::CmsSpread(first, second) => [first, second]
+                .map(|periods| SwapLength::Periods(periods.get()))
+                .to_vec(),
             Self::CmsTenor(tenor) => vec![SwapLength::Tenor(tenor)],
             Self::CmsTenorSpread(first, second) => [first, second].map(SwapLength::Tenor).to_vec(),
         }
@@ -78,7 +78,11 @@ pub(crate) enum SwapRate<'a> {
 
 impl<'a> SwapRate<'a> {
     pub(super) fn unfixed(&self) -> Option<&ForwardSwap<'a>> {
-        if let Self::Unfixed(swap) = self { Some(swap) } else { None }
+        if let Self::Unfixed(swap) = self {
+            Some(swap)
+        } else {
+            None
+        }
     }
 
     pub(super) fn value(&self, events: &Events<'a>, as_of: Option<PathDate>) -> Value<'a> {
@@ -105,12 +109,16 @@ impl<'a> Indices<'a, '_> {
         let delay = self.delay(index, start, fixing)?;
         let read = |length: SwapLength| match self.past_swap_rate(length, fixing)? {
             Some(rate) => Ok(SwapRate::Known(rate)),
-            None => {
-                self.swap(length, (start, delay), fixing).map(|swap| SwapRate::Unfixed(swap.into()))
-            }
+            None => self
+                .swap(length, (start, delay), fixing)
+                .map(|swap| SwapRate::Unfixed(swap.into())),
         };
         Ok(Reading::Swaps(
-            index.swaps().into_iter().map(read).collect::<Result<_, Error>>()?,
+            index
+                .swaps()
+                .into_iter()
+                .map(read)
+                .collect::<Result<_, Error>>()?,
             delay,
         ))
     }
@@ -121,7 +129,11 @@ impl<'a> Indices<'a, '_> {
             return Ok(self.leg.swap_rate_times(terms)?.fixing);
         }
         // A lookback gives an overnight rate a little sooner, but a barrier is still judged at the period's end.
-        Ok(if terms.period.is_compounded() { terms.end } else { terms.period.fixing() })
+        Ok(if terms.period.is_compounded() {
+            terms.end
+        } else {
+            terms.period.fixing()
+        })
     }
 
     /// Between the model's dates, a term rate is read off the model's next period. A swap rate and its payment move along with
@@ -173,7 +185,11 @@ impl<'a> Indices<'a, '_> {
             .collect();
         let fixed: Vec<_> = fixed.into_iter().map(|terms| (terms, 1.0)).collect();
         let swap = ForwardSwap::new(self.today, &floating, &fixed, fixing, None);
-        Ok(if delay > 0.0 { swap.delayed(&floating, &fixed, fixing, delay) } else { swap })
+        Ok(if delay > 0.0 {
+            swap.delayed(&floating, &fixed, fixing, delay)
+        } else {
+            swap
+        })
     }
 
     /// Today's forward of a swap rate.
@@ -183,15 +199,19 @@ impl<'a> Indices<'a, '_> {
             .iter()
             .map(|terms| terms.forward_today(self.today) * terms.annuity(self.today))
             .sum();
-        Ok(coupons / fixed.iter().map(|terms| terms.annuity(self.today)).sum::<Scalar>())
+        Ok(coupons
+            / fixed
+                .iter()
+                .map(|terms| terms.annuity(self.today))
+                .sum::<Scalar>())
     }
 
     fn swap_legs(&self, length: SwapLength, start: f64) -> Result<[Vec<LegPeriod>; 2], Error> {
         match (length, self.leg.index()) {
             (SwapLength::Tenor(tenor), Some(market)) => market.swap(market.date(start)?, tenor),
-            (SwapLength::Tenor(_), None) => {
-                Err(Error::InvalidSchedule("a swap rate with a tenor needs a dated leg"))
-            }
+            (SwapLength::Tenor(_), None) => Err(Error::InvalidSchedule(
+                "a swap rate with a tenor needs a dated leg",
+            )),
             (SwapLength::Periods(count), _) => self.on_the_models_periods(start, count),
         }
     }
@@ -227,19 +247,30 @@ impl<'a> Indices<'a, '_> {
                     accrual * every.get().min(count - first) as f64 / every.get() as f64,
                 )
             };
-            (0..count).step_by(every.get()).map(|first| period(first).into()).collect()
+            (0..count)
+                .step_by(every.get())
+                .map(|first| period(first).into())
+                .collect()
         };
-        Ok([floating.clone().collect(), self.fixed_leg.map_or_else(|| floating.collect(), fixed)])
+        Ok([
+            floating.clone().collect(),
+            self.fixed_leg.map_or_else(|| floating.collect(), fixed),
+        ])
     }
 
     /// The time at which the longest swap behind an index ends, if it starts at `start`.
     pub fn reach(&self, index: Index, start: f64) -> Result<f64, Error> {
         let end = |length: SwapLength| {
             Ok::<f64, Error>(
-                self.swap_legs(length, start)?[0].last().map_or(start, |last| last.period.end()),
+                self.swap_legs(length, start)?[0]
+                    .last()
+                    .map_or(start, |last| last.period.end()),
             )
         };
-        index.swaps().into_iter().try_fold(start, |latest, length| Ok(end(length)?.max(latest)))
+        index
+            .swaps()
+            .into_iter()
+            .try_fold(start, |latest, length| Ok(end(length)?.max(latest)))
     }
 }
 
@@ -250,21 +281,34 @@ impl<'a> Reading<'a> {
             Self::Rate(fixing) => fixing.value(events, as_of),
             Self::Swaps(swaps, _) => {
                 let rates = swaps.iter().map(|swap| swap.value(events, as_of));
-                rates.reduce(|first, second| first - second).unwrap_or(0.0.into())
+                rates
+                    .reduce(|first, second| first - second)
+                    .unwrap_or(0.0.into())
             }
         }
     }
 
     /// For swap rates: their difference on today's curve, the same to second order unless they have fixed, and their delay.
     pub fn swap_rates(&self) -> Option<(f64, Option<LocalRate>, f64)> {
-        let Self::Swaps(swaps, delay) = self else { return None };
+        let Self::Swaps(swaps, delay) = self else {
+            return None;
+        };
         let rate = |swap: &SwapRate| match swap {
             SwapRate::Known(rate) => *rate,
             SwapRate::Unfixed(swap) => swap.rate.value(),
         };
-        let local =
-            swaps.iter().filter_map(|swap| Some(swap.unfixed()?.local())).reduce(LocalRate::less);
-        Some((swaps.iter().map(rate).reduce(|first, second| first - second)?, local, *delay))
+        let local = swaps
+            .iter()
+            .filter_map(|swap| Some(swap.unfixed()?.local()))
+            .reduce(LocalRate::less);
+        Some((
+            swaps
+                .iter()
+                .map(rate)
+                .reduce(|first, second| first - second)?,
+            local,
+            *delay,
+        ))
     }
 
     /// Its move for a unit Gaussian increment of each of the model's forwards.

@@ -121,8 +121,15 @@ impl<'a> RangeCount<'a> {
         let model = indices.today.model();
         let own = (model.tenor().position(terms.end) as usize).min(model.forwards().len() - 1);
         // A spread has no floor, and no scale of its own.
-        let dynamics = if index.swaps().len() > 1 { Dynamics::Normal } else { model.dynamics() };
-        let scale = Scale { dynamics, shift: model.forwards()[own].shift() };
+        let dynamics = if index.swaps().len() > 1 {
+            Dynamics::Normal
+        } else {
+            model.dynamics()
+        };
+        let scale = Scale {
+            dynamics,
+            shift: model.forwards()[own].shift(),
+        };
         let mut count = Self {
             scale,
             bounds: [range.start, range.end],
@@ -143,7 +150,13 @@ impl<'a> RangeCount<'a> {
             let lag = (terms.end - last.0 - HOLIDAYS).max(0.0);
             count.knots = knots(indices, index, scale, first.0..terms.end - lag)?;
             // Days that all fix today have one knot.
-            count.knots.extend(count.knots.last().filter(|_| count.knots.len() == 1).cloned());
+            count.knots.extend(
+                count
+                    .knots
+                    .last()
+                    .filter(|_| count.knots.len() == 1)
+                    .cloned(),
+            );
             let is_smooth =
                 index != Index::Forward && count.deviation_at(first.0) > SMOOTH_DEVIATION;
             let stride = if is_smooth { SWAP_RATE_STRIDE } else { 1 };
@@ -164,8 +177,11 @@ impl<'a> RangeCount<'a> {
         // After a long stub, a rate in arrears is laid on a period that fixes before the range's last days.
         let is_in_arrears = last.period.start() > last.start;
         let horizon = indices.today.model().tenor().horizon();
-        let after_arrears =
-            if is_in_arrears { (last.period.end() + length).min(horizon) } else { 0.0 };
+        let after_arrears = if is_in_arrears {
+            (last.period.end() + length).min(horizon)
+        } else {
+            0.0
+        };
         Ok(of_index.max(after_arrears))
     }
 
@@ -177,8 +193,11 @@ impl<'a> RangeCount<'a> {
     }
 
     fn grouped(&self, indices: Indices<'a, '_>, mut days: &[Day<'a>]) -> Vec<Group<'a>> {
-        let changes: Vec<Scalar> =
-            self.knots.windows(2).map(|pair| pair[1].variance_since(indices, &pair[0])).collect();
+        let changes: Vec<Scalar> = self
+            .knots
+            .windows(2)
+            .map(|pair| pair[1].variance_since(indices, &pair[0]))
+            .collect();
         let mut groups = Vec::new();
         while let [first, ..] = days {
             let knot = self
@@ -198,13 +217,21 @@ impl<'a> RangeCount<'a> {
             let (group, rest) = days.split_at(days.iter().take_while(belongs).count().max(1));
             let share: f64 = group.iter().map(|day| day.share).sum();
             let mean = |value: &dyn Fn(&Day<'a>) -> Scalar<'a>| {
-                group.iter().map(|day| value(day) * (day.share / share)).sum::<Scalar>()
+                group
+                    .iter()
+                    .map(|day| value(day) * (day.share / share))
+                    .sum::<Scalar>()
             };
             let way =
                 ((mean(&|day| day.time.into()).value() - early.date.time()) / length).max(0.0);
             let forward = mean(&|day| day.forward);
             let weight = way.min(1.0);
-            let bridge = changes[knot - 1] * if way > 1.0 { way - 1.0 } else { way * (1.0 - way) };
+            let bridge = changes[knot - 1]
+                * if way > 1.0 {
+                    way - 1.0
+                } else {
+                    way * (1.0 - way)
+                };
             let variance = bridge + mean(&|day| (day.forward - forward) * (day.forward - forward));
             let offset = forward - early.forward * (1.0 - weight) - late.forward * weight;
             groups.push(Group {
@@ -227,8 +254,11 @@ impl<'a> RangeCount<'a> {
         {
             return self.estimate(events, date, first);
         }
-        let values: Vec<Value> =
-            self.knots.iter().map(|knot| knot.value(events, self.scale, as_of)).collect();
+        let values: Vec<Value> = self
+            .knots
+            .iter()
+            .map(|knot| knot.value(events, self.scale, as_of))
+            .collect();
         let chance = |group: &Group<'a>| {
             let mix = values[group.knot - 1] * (1.0 - group.late) + values[group.knot] * group.late;
             self.chance(
@@ -245,7 +275,9 @@ impl<'a> RangeCount<'a> {
     /// all that it should have of the later variance, so this is the earlier one.
     fn volatility(&self, events: &Events<'a>, knot: usize, as_of: Option<PathDate>) -> Value<'a> {
         let early = self.knots[knot - 1].date;
-        events.volatility_multiplier(as_of.map_or(early, |date| date.min(early))).max(0.03)
+        events
+            .volatility_multiplier(as_of.map_or(early, |date| date.min(early)))
+            .max(0.03)
     }
 
     /// All the days as one, in the middle of the period.
@@ -255,7 +287,9 @@ impl<'a> RangeCount<'a> {
             + last.value(events, self.scale, Some(date)))
             * 0.5;
         let to_run = (0.4 * last.date.time() + 0.6 * first.date.time() - date.time()).max(0.0);
-        let deviation = (last.variance.value() * to_run / last.date.time()).sqrt().max(1e-12);
+        let deviation = (last.variance.value() * to_run / last.date.time())
+            .sqrt()
+            .max(1e-12);
         self.chance(mix, deviation.into()) * (1.0 - self.known) + self.known
     }
 
@@ -265,12 +299,19 @@ impl<'a> RangeCount<'a> {
         let Source::Swaps(Reading::Swaps(swaps, _)) = &self.knots[knot].source else {
             return 1.0.into();
         };
-        match swaps[0].unfixed().filter(|_| swaps.len() > 1 && power > 0.0) {
+        match swaps[0]
+            .unfixed()
+            .filter(|_| swaps.len() > 1 && power > 0.0)
+        {
             Some(swap) => {
                 let ratio = ((swap.par_rate(events, as_of) + swap.shift())
                     / (swap.rate + swap.shift()))
                 .max(1e-6);
-                if power == 1.0 { ratio } else { (ratio.ln() * power).exp() }
+                if power == 1.0 {
+                    ratio
+                } else {
+                    (ratio.ln() * power).exp()
+                }
             }
             None => 1.0.into(),
         }
@@ -361,17 +402,29 @@ fn known_rate(indices: Indices, index: Index, time: f64) -> Result<Option<f64>, 
 fn forward<'a>(indices: Indices<'a, '_>, index: Index, time: f64) -> Result<Scalar<'a>, Error> {
     let today = indices.today;
     let (start, end, accrual) = match indices.leg.index() {
-        None => (time, time + today.model().period_length(), today.model().period_length()),
+        None => (
+            time,
+            time + today.model().period_length(),
+            today.model().period_length(),
+        ),
         Some(market) => {
             let (convention, fixing) = (market.convention(), market.date(time)?);
             let is_overnight = convention.is_compounded && index == Index::Forward;
-            let start = if is_overnight { fixing } else { convention.spot(fixing)? };
+            let start = if is_overnight {
+                fixing
+            } else {
+                convention.spot(fixing)?
+            };
             let end = if is_overnight {
                 convention.index_calendar.advance(start, 1)?
             } else {
                 convention.adjust(convention.index_period.after(start, 1)?)?
             };
-            (market.time(start), market.time(end), convention.index_day_count.between(start, end))
+            (
+                market.time(start),
+                market.time(end),
+                convention.index_day_count.between(start, end),
+            )
         }
     };
     let swaps = index
@@ -393,10 +446,11 @@ fn with_forwards<'a>(
     fixings: &[(f64, f64)],
     stride: usize,
 ) -> Result<Vec<Day<'a>>, Error> {
-    let sampled = fixings
-        .iter()
-        .step_by(stride)
-        .chain(fixings.last().filter(|_| !(fixings.len() - 1).is_multiple_of(stride)));
+    let sampled = fixings.iter().step_by(stride).chain(
+        fixings
+            .last()
+            .filter(|_| !(fixings.len() - 1).is_multiple_of(stride)),
+    );
     let times: Vec<f64> = sampled.map(|fixing| fixing.0).collect();
     let forwards = times
         .iter()
@@ -407,7 +461,11 @@ fn with_forwards<'a>(
             .into_iter()
             .map(|(sample, weight)| forwards[sample] * weight)
             .sum();
-        Day { time, share, forward }
+        Day {
+            time,
+            share,
+            forward,
+        }
     };
     Ok(fixings.iter().map(day).collect())
 }
@@ -444,22 +502,27 @@ fn knots<'a>(
             drift: Scalar::ZERO,
         });
     }
-    let own_knots = (first
-        .unwrap_or_else(|| periods.partition_point(|period| period.reset() <= 0.0))
-        ..=last)
-        .map(|own| {
-            // Between the model's dates, the first and last days are knots themselves, on the forward that fixes next.
-            let (own, time) = match periods[own].reset() {
-                reset if reset < days.start - HOLIDAYS && own < last => (own + 1, days.start),
-                reset if reset > days.end + HOLIDAYS => (own, days.end),
-                // In arrears, a stub's forward can start long after its fixing.
-                reset if periods[own].start() > reset + HOLIDAYS => {
-                    return (own, PathDate::at(model.tenor(), reset), reset);
-                }
-                reset => return (own, PathDate::at(model.tenor(), reset), periods[own].start()),
-            };
-            (own, PathDate::near(model.tenor(), time), time)
-        });
+    let own_knots =
+        (first.unwrap_or_else(|| periods.partition_point(|period| period.reset() <= 0.0))..=last)
+            .map(|own| {
+                // Between the model's dates, the first and last days are knots themselves, on the forward that fixes next.
+                let (own, time) = match periods[own].reset() {
+                    reset if reset < days.start - HOLIDAYS && own < last => (own + 1, days.start),
+                    reset if reset > days.end + HOLIDAYS => (own, days.end),
+                    // In arrears, a stub's forward can start long after its fixing.
+                    reset if periods[own].start() > reset + HOLIDAYS => {
+                        return (own, PathDate::at(model.tenor(), reset), reset);
+                    }
+                    reset => {
+                        return (
+                            own,
+                            PathDate::at(model.tenor(), reset),
+                            periods[own].start(),
+                        );
+                    }
+                };
+                (own, PathDate::near(model.tenor(), time), time)
+            });
     for (own, date, start) in own_knots {
         if knots.last().is_some_and(|knot: &Knot| knot.date >= date) {
             continue;
@@ -479,7 +542,10 @@ fn knots<'a>(
                 .reduce(|first, second| first - second)
                 .unwrap_or(Scalar::ZERO);
             let reading = Reading::Swaps(
-                swaps.into_iter().map(|swap| SwapRate::Unfixed(swap.into())).collect(),
+                swaps
+                    .into_iter()
+                    .map(|swap| SwapRate::Unfixed(swap.into()))
+                    .collect(),
                 0.0,
             );
             exposures = reading.exposures(model);
@@ -497,10 +563,16 @@ fn knots<'a>(
         } else {
             (Source::Forward(own), today.forward(period))
         };
-        let level = (forward.value() + scale.shift).max(1e-12).powf(scale.dynamics.power());
+        let level = (forward.value() + scale.shift)
+            .max(1e-12)
+            .powf(scale.dynamics.power());
         exposures.iter_mut().for_each(|exposure| *exposure /= level);
         let variance = today.variance(0, &exposures, 0.0..date.time());
-        let lag = if index == Index::Forward { period.start() - start } else { 0.0 };
+        let lag = if index == Index::Forward {
+            period.start() - start
+        } else {
+            0.0
+        };
         knots.push(Knot {
             drift: variance * (lag * level / (1.0 + period.accrual() * rate.rate())),
             date,

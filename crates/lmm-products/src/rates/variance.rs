@@ -38,7 +38,9 @@ impl Basket<'_> {
         let forwards = &all[self.first..][..weights.len()];
         let like = &all[yardstick.like.min(all.len() - 1)];
         let level = |forward: &Forward| shifted(yardstick.rate, forward);
-        let has_one_shift = forwards.iter().all(|forward| forward.shift() == like.shift());
+        let has_one_shift = forwards
+            .iter()
+            .all(|forward| forward.shift() == like.shift());
         let variance = if has_one_shift {
             today.variance(self.first, weights, 0.0..until)
         } else {
@@ -54,7 +56,12 @@ impl Basket<'_> {
                 * (first_level / level(like)).powf(2.0 * power)
         };
         if variance.value() > 0.0 {
-            variance / weights.iter().map(|weight| weight.abs()).sum::<f64>().powi(2)
+            variance
+                / weights
+                    .iter()
+                    .map(|weight| weight.abs())
+                    .sum::<f64>()
+                    .powi(2)
         } else {
             Scalar::ZERO
         }
@@ -77,17 +84,29 @@ fn interpolated<'a>(
     let lead = (rate.start() - rate.reset() - (periods[before].start() - periods[before].reset()))
         .max(0.0);
     let (mut sum, mut shares) = (Scalar::ZERO, 0.0);
-    for (first, share) in [(before, (1.0 - late).max(1e-12)), (before + 1, late.max(1e-12))] {
-        let Some(own) = periods.get(first) else { continue };
+    for (first, share) in [
+        (before, (1.0 - late).max(1e-12)),
+        (before + 1, late.max(1e-12)),
+    ] {
+        let Some(own) = periods.get(first) else {
+            continue;
+        };
         let (until, years) = if rate.is_compounded() && own.is_compounded() {
             let end = periods[(first + profile.len()).min(periods.len()) - 1].end();
-            (end, Period::new(own.start(), end).compounded().variance_time())
+            (
+                end,
+                Period::new(own.start(), end).compounded().variance_time(),
+            )
         } else {
             (own.reset() - lead, own.reset() - lead)
         };
         if years > 0.0 && (share > 1e-12 || shares == 0.0) {
             sum = sum
-                + Basket { first, weights: profile }.variance(today, until, yardstick)
+                + Basket {
+                    first,
+                    weights: profile,
+                }
+                .variance(today, until, yardstick)
                     * (share / years);
             shares += share;
         }
@@ -105,7 +124,10 @@ pub(super) fn matched<'a>(
     basket: Basket,
     observed: f64,
 ) -> (Scalar<'a>, Scalar<'a>) {
-    let yardstick = Yardstick { rate: forward, like: basket.first };
+    let yardstick = Yardstick {
+        rate: forward,
+        like: basket.first,
+    };
     let held = basket.variance(today, observed, yardstick);
     if held.value() == 0.0 {
         return (Scalar::ZERO, Scalar::ONE);
@@ -124,7 +146,10 @@ pub(super) fn periods_in(model: &Model, start: f64, end: f64) -> usize {
 pub(super) fn level_ratio<'a>(today: &'a Today, rate: Scalar<'a>, period: usize) -> Scalar<'a> {
     let own = &today.model().forwards()[period];
     let ratio = (rate + own.shift()) / (today.forward(own.period()) + own.shift());
-    ratio.max(0.0).min(10.0).powf(today.model().dynamics().power())
+    ratio
+        .max(0.0)
+        .min(10.0)
+        .powf(today.model().dynamics().power())
 }
 
 /// The model's periods that a stretch of time overlaps, each with the share of it that is covered. Holidays can leave the
@@ -132,9 +157,17 @@ pub(super) fn level_ratio<'a>(today: &'a Today, rate: Scalar<'a>, period: usize)
 pub(super) fn overlaps(model: &Model, from: f64, to: f64) -> (Vec<(usize, f64)>, f64) {
     let tenor = model.tenor();
     let snapped = [from, to].map(|time| crate::position::position(tenor, time));
-    let [first, last] =
-        if snapped[0] < snapped[1] { snapped } else { [from, to].map(|time| tenor.position(time)) };
-    let share = |period: usize| (period, last.min(period as f64 + 1.0) - first.max(period as f64));
+    let [first, last] = if snapped[0] < snapped[1] {
+        snapped
+    } else {
+        [from, to].map(|time| tenor.position(time))
+    };
+    let share = |period: usize| {
+        (
+            period,
+            last.min(period as f64 + 1.0) - first.max(period as f64),
+        )
+    };
     let shares: Vec<(usize, f64)> = (first as usize..last.ceil() as usize).map(share).collect();
     let covered: f64 = shares
         .iter()

@@ -24,13 +24,20 @@ impl Factor {
     /// `importance` is the variance per unit of time that the factor causes, on any common scale.
     /// It orders the dimensions and leaves the paths' distribution alone.
     pub fn new(importance: f64) -> Self {
-        Self { importance, steps: usize::MAX, construction: None }
+        Self {
+            importance,
+            steps: usize::MAX,
+            construction: None,
+        }
     }
 
     /// Builds this factor's paths in another way than the rest, such as a cheaper one if it matters little.
     #[must_use]
     pub fn with_construction(self, construction: Construction) -> Self {
-        Self { construction: Some(construction), ..self }
+        Self {
+            construction: Some(construction),
+            ..self
+        }
     }
 
     /// Stops the factor after so many steps, so that it takes no dimensions for the rest.
@@ -63,12 +70,19 @@ impl BrownianBuilder {
 
     /// Chooses how normals become paths.
     pub fn construction(self, construction: Construction) -> Self {
-        Self { construction, ..self }
+        Self {
+            construction,
+            ..self
+        }
     }
 
     /// Makes the variables independent, one for each factor.
     pub fn independent(self, factors: impl IntoIterator<Item = Factor>) -> Self {
-        Self { factors: Ok(factors.into_iter().collect()), mixing: None, ..self }
+        Self {
+            factors: Ok(factors.into_iter().collect()),
+            mixing: None,
+            ..self
+        }
     }
 
     /// Gives the variables this covariance per unit of time: a correlation matrix, for standard
@@ -101,7 +115,10 @@ impl BrownianBuilder {
     /// Checks the description, and orders the dimensions by the variance that each decides.
     pub fn build(self) -> Result<Brownian, Error> {
         let (edges, factors) = (self.edges, self.factors?);
-        if edges.len() < 2 || !edges.windows(2).all(|pair| pair[0] < pair[1] && pair[1].is_finite())
+        if edges.len() < 2
+            || !edges
+                .windows(2)
+                .all(|pair| pair[0] < pair[1] && pair[1].is_finite())
         {
             return Err(Error::InvalidMotion(
                 "a path needs one or more times: finite, positive and increasing",
@@ -136,19 +153,28 @@ impl BrownianBuilder {
             drivers.push(Driver {
                 shape: Arc::clone(shape),
                 dimensions: vec![0; shape.variances.len()],
-                rows: (0..steps).map(|step| step * factors.len() + index).collect(),
+                rows: (0..steps)
+                    .map(|step| step * factors.len() + index)
+                    .collect(),
             });
         }
         shares.sort_by(|a, b| b.0.total_cmp(&a.0).then(a.1.cmp(&b.1)));
         for (dimension, &(_, term, index)) in shares.iter().enumerate() {
             drivers[index].dimensions[term] = dimension;
         }
-        let truncated = drivers.iter().any(|driver| driver.dimensions.len() < driver.rows.len());
+        let truncated = drivers
+            .iter()
+            .any(|driver| driver.dimensions.len() < driver.rows.len());
         let (mixing, variables) = self
             .mixing
-            .map_or((None, factors.len()), |(matrix, variables)| (Some(matrix), variables));
+            .map_or((None, factors.len()), |(matrix, variables)| {
+                (Some(matrix), variables)
+            });
         Ok(Brownian(Arc::new(Layout {
-            root_steps: edges.windows(2).map(|pair| (pair[1] - pair[0]).sqrt()).collect(),
+            root_steps: edges
+                .windows(2)
+                .map(|pair| (pair[1] - pair[0]).sqrt())
+                .collect(),
             dimensions: shares.len(),
             variance_kept: if truncated && total > 0.0 {
                 shares.iter().map(|share| share.0).sum::<f64>() / total

@@ -66,9 +66,9 @@ impl Shape {
             #[cfg(feature = "linalg")]
             Construction::Spectral => Self::spectral(edges, steps),
             #[cfg(feature = "linalg")]
-            Construction::TruncatedSpectral { terms: 0 } => {
-                Err(Error::InvalidMotion("a truncated path needs at least one term"))
-            }
+            Construction::TruncatedSpectral { terms: 0 } => Err(Error::InvalidMotion(
+                "a truncated path needs at least one term",
+            )),
             #[cfg(feature = "linalg")]
             Construction::TruncatedSpectral { terms } => Self::spectral(edges, terms.min(steps)),
         }
@@ -98,7 +98,10 @@ impl Shape {
             });
             gaps.extend([(start, middle), (middle, end)]);
         }
-        Self { variances, map: Map::Splits(splits) }
+        Self {
+            variances,
+            map: Map::Splits(splits),
+        }
     }
 
     /// The path is L z for standardised increments z. Decomposing L'L rather than the path's
@@ -117,9 +120,11 @@ impl Shape {
             .map_err(|_| Error::InvalidMotion("the times are too large"))?;
         Ok(Self {
             variances: eigen.values.iter().take(terms).copied().collect(),
-            map: Map::Matrix(lmm_math::simd::PackedMatrix::from_fn(steps, terms, |step, term| {
-                eigen.vectors[[step, term]]
-            })),
+            map: Map::Matrix(lmm_math::simd::PackedMatrix::from_fn(
+                steps,
+                terms,
+                |step, term| eigen.vectors[[step, term]],
+            )),
         })
     }
 
@@ -161,7 +166,11 @@ fn split<S: Simd>(
             Wide::load(simd, &increments[rows[split.start]]),
             Wide::load(simd, &normals[dimension]),
         );
-        whole.mul_add(split.early, normal * split.late).store(&mut increments[rows[split.start]]);
-        whole.mul_add(split.late, normal * -split.early).store(&mut increments[rows[split.middle]]);
+        whole
+            .mul_add(split.early, normal * split.late)
+            .store(&mut increments[rows[split.start]]);
+        whole
+            .mul_add(split.late, normal * -split.early)
+            .store(&mut increments[rows[split.middle]]);
     }
 }

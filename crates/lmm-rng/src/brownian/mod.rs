@@ -75,7 +75,9 @@ impl Brownian {
         check_length(normals.len(), self.dimensions())?;
         check_length(increments.len(), self.steps() * self.factors())?;
         for driver in &self.0.drivers {
-            driver.shape.apply(normals, &driver.dimensions, increments, &driver.rows);
+            driver
+                .shape
+                .apply(normals, &driver.dimensions, increments, &driver.rows);
         }
         Ok(())
     }
@@ -112,8 +114,11 @@ impl<N> Paths<N> {
         for (step, &root_step) in layout.root_steps.iter().enumerate() {
             let increments = &self.increments[step * self.levels.len()..];
             let values = &mut batch[step * layout.variables..][..layout.variables];
-            for ((level, increment), value) in
-                self.levels.iter_mut().zip(increments).zip(values.iter_mut())
+            for ((level, increment), value) in self
+                .levels
+                .iter_mut()
+                .zip(increments)
+                .zip(values.iter_mut())
             {
                 let moved = Wide::load(simd, increment).mul_add(root_step, &*level);
                 moved.store(level);
@@ -134,7 +139,8 @@ impl<S: Source> Source for Paths<S> {
     fn fill_batch(&mut self, batch: &mut [Lanes]) -> Result<usize, Error> {
         check_length(batch.len(), self.dimensions())?;
         let points = self.source.fill_batch(&mut self.normals)?;
-        self.motion.standard_increments(&self.normals, &mut self.increments)?;
+        self.motion
+            .standard_increments(&self.normals, &mut self.increments)?;
         dispatch!(simd => self.accumulate(simd, batch));
         Ok(points)
     }

@@ -74,7 +74,9 @@ fn expand(table: &mut BitStream) -> [u32; BITS] {
             let oldest = numbers[bit - degree];
             (1..degree)
                 .filter(|lag| inner >> (degree - 1 - lag) & 1 == 1)
-                .fold(oldest ^ oldest << degree, |sum, lag| sum ^ numbers[bit - lag])
+                .fold(oldest ^ oldest << degree, |sum, lag| {
+                    sum ^ numbers[bit - lag]
+                })
         };
     }
     numbers

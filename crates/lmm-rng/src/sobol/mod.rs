@@ -39,7 +39,10 @@ impl Sobol {
         if dimensions > Self::MAX_DIMENSIONS {
             return Err(Error::TooManyDimensions(dimensions));
         }
-        Ok(Self::at_start(Arc::new(Directions::new(dimensions)), scramble))
+        Ok(Self::at_start(
+            Arc::new(Directions::new(dimensions)),
+            scramble,
+        ))
     }
 
     /// The same sequence under another scramble, at its first point. The two share their tables.
@@ -77,7 +80,11 @@ impl Sobol {
 
     fn check_draw(&self, dimensions: usize) -> Result<(), Error> {
         check_length(dimensions, self.dimensions())?;
-        if self.index < POINTS { Ok(()) } else { Err(Error::Exhausted) }
+        if self.index < POINTS {
+            Ok(())
+        } else {
+            Err(Error::Exhausted)
+        }
     }
 
     /// A point is linear in the bits of its index, so only the bits that differ cost anything.
@@ -93,12 +100,22 @@ impl Sobol {
     /// Writes the batch that starts at `index`, a multiple of [`LANES`].
     #[inline(always)]
     fn write_aligned<S: Simd>(&self, simd: S, batch: &mut [Lanes]) {
-        let dimensions = self.directions.first_batch.iter().zip(&self.point).zip(&self.keys);
+        let dimensions = self
+            .directions
+            .first_batch
+            .iter()
+            .zip(&self.point)
+            .zip(&self.keys);
         for (row, ((offsets, &first), key)) in batch.iter_mut().zip(dimensions) {
-            let pairs: u64x8<S> =
-                self.scramble.apply(u32x16::from_slice(simd, offsets) ^ first, key).bitcast();
-            Wide::from_halves(cell_middles(pairs & 0xffff_ffff), cell_middles(pairs >> 32u32))
-                .store(row);
+            let pairs: u64x8<S> = self
+                .scramble
+                .apply(u32x16::from_slice(simd, offsets) ^ first, key)
+                .bitcast();
+            Wide::from_halves(
+                cell_middles(pairs & 0xffff_ffff),
+                cell_middles(pairs >> 32u32),
+            )
+            .store(row);
         }
     }
 

@@ -80,8 +80,11 @@ impl Calibrator {
         recipe: Recipe,
         sheets: &[TermSheet],
     ) -> Result<Self, Error> {
-        let mut settled =
-            ModelTerms { volatility: None, is_scaled_to_caplets: false, ..recipe.model.clone() };
+        let mut settled = ModelTerms {
+            volatility: None,
+            is_scaled_to_caplets: false,
+            ..recipe.model.clone()
+        };
         let periods = periods_of_fit(&settled, market, reach)?;
         if settled.periods.horizon.is_none() {
             settled.periods.horizon =
@@ -124,8 +127,10 @@ impl Calibrator {
             let reason = "would undo the fit; fit a mean-reverting volatility, which is separable";
             return Err(Subject::Model.error_in("separable", reason));
         }
-        let unquoted =
-            Calibration::new(settled.template(&periods, market), form(&recipe.fit, &selection));
+        let unquoted = Calibration::new(
+            settled.template(&periods, market),
+            form(&recipe.fit, &selection),
+        );
         let unquoted = with_choices(unquoted, &settled, &recipe.fit, quotes);
         Ok(Self {
             market: market.clone(),
@@ -165,9 +170,13 @@ impl Calibrator {
         &self,
         watcher: impl Fn(u64) -> ControlFlow<()>,
     ) -> Result<FitOutcome, Error> {
-        let Quoted { calibration, strip_error } =
-            self.calibration(self.market.volatility_quotes())?;
-        let fit = calibration.fit_with_progress(simulated_prices, watcher).blame(Subject::Whole)?;
+        let Quoted {
+            calibration,
+            strip_error,
+        } = self.calibration(self.market.volatility_quotes())?;
+        let fit = calibration
+            .fit_with_progress(simulated_prices, watcher)
+            .blame(Subject::Whole)?;
         Ok(FitOutcome::new(self, fit, strip_error))
     }
 
@@ -188,13 +197,17 @@ impl Calibrator {
         let tenor = self.curves.tenor();
         let mut caplets: Vec<(usize, VolQuote)> = Vec::new();
         let mut strip_error = None;
-        if let Some(table) =
-            quotes.table(QuoteKind::Caplet).filter(|_| !self.selection.is_coterminal())
+        if let Some(table) = quotes
+            .table(QuoteKind::Caplet)
+            .filter(|_| !self.selection.is_coterminal())
         {
             for period in tenor.unfixed_at(0.0) {
                 let fixing = tenor.periods()[period].fixing();
                 if table.covers(fixing) {
-                    caplets.push((period, table.interpolated(fixing, 0.0).blame(Subject::Whole)?));
+                    caplets.push((
+                        period,
+                        table.interpolated(fixing, 0.0).blame(Subject::Whole)?,
+                    ));
                 }
             }
         } else if !caps.is_empty() && !self.recipe.fit.smile {
@@ -203,7 +216,8 @@ impl Calibrator {
             strip_error = Some(surface.repricing_error(&caps).blame(Subject::Whole)?);
         }
         caplets.retain(|&(period, _)| {
-            self.selection.wants_caplet(&tenor.periods()[period], self.market.clock())
+            self.selection
+                .wants_caplet(&tenor.periods()[period], self.market.clock())
         });
 
         let calibration = self
@@ -214,7 +228,10 @@ impl Calibrator {
             .with_caps(caps)
             .with_smiles(self.selection.smile_quotes(quotes)?)
             .with_spreads(self.selection.spread_quotes(quotes));
-        Ok(Quoted { calibration, strip_error })
+        Ok(Quoted {
+            calibration,
+            strip_error,
+        })
     }
 }
 
@@ -233,7 +250,10 @@ fn check_quotes(quotes: &VolatilityQuotes, terms: &FitTerms) -> Result<(), Error
 
 /// The fitted model will state its horizon, so the factors must be found as they then are.
 fn periods_of_fit(model: &ModelTerms, market: &Market, reach: f64) -> Result<Periods, Error> {
-    let mut periods = Periods { is_open: false, ..model.periods.lay(market.clock(), reach)? };
+    let mut periods = Periods {
+        is_open: false,
+        ..model.periods.lay(market.clock(), reach)?
+    };
     if model.periods.anchor.is_some() && model.periods.horizon.is_none() {
         periods.for_factors = None;
     }
@@ -273,16 +293,23 @@ fn coterminals(
     model: &Model,
 ) -> Result<Vec<lmm_book::Coterminal>, Error> {
     let can_be_called = |sheet: &TermSheet| {
-        matches!(sheet.payoff, Payoff::Bermudan(_) | Payoff::Note(_) | Payoff::ExoticSwap(_))
+        matches!(
+            sheet.payoff,
+            Payoff::Bermudan(_) | Payoff::Note(_) | Payoff::ExoticSwap(_)
+        )
     };
-    let Some(number) = sheets.iter().position(|sheet| sheet.id == id && can_be_called(sheet))
+    let Some(number) = sheets
+        .iter()
+        .position(|sheet| sheet.id == id && can_be_called(sheet))
     else {
         let reason = format!(
             "expected the id of one of the job's Bermudans, callable notes or callable swaps, found {id:?}"
         );
         return Err(Subject::Fit.error_in("coterminal", reason));
     };
-    sheets[number].coterminals(market, model).map_err(|error| Error::of_trade(number, id, error))
+    sheets[number]
+        .coterminals(market, model)
+        .map_err(|error| Error::of_trade(number, id, error))
 }
 
 /// A separable volatility gets a level for each co-terminal swaption, unless it has buckets of its own.
@@ -291,12 +318,16 @@ fn form(terms: &FitTerms, selection: &Selection) -> Form {
         Some(Form::Separable { kappa, buckets })
             if buckets.is_empty() && selection.is_coterminal() =>
         {
-            Form::Separable { kappa, buckets: selection.expiries() }
+            Form::Separable {
+                kappa,
+                buckets: selection.expiries(),
+            }
         }
         Some(form) => form,
-        None if selection.is_coterminal() => {
-            Form::Separable { kappa: 0.0, buckets: selection.expiries() }
-        }
+        None if selection.is_coterminal() => Form::Separable {
+            kappa: 0.0,
+            buckets: selection.expiries(),
+        },
         None if selection.expiries().is_empty() && !terms.smile => Form::Abcd,
         None => Form::piecewise(),
     }
@@ -313,7 +344,10 @@ fn with_choices(
     }
     // Prices of spread options say more of the correlation than its past does.
     let is_set_by_history = model.used_history().is_some() && quotes.spreads().is_empty();
-    let is_exponential = model.correlation.as_ref().is_none_or(Correlation::is_exponential);
+    let is_exponential = model
+        .correlation
+        .as_ref()
+        .is_none_or(Correlation::is_exponential);
     let is_open = is_exponential && !is_set_by_history && terms.coterminal.is_none();
     if !terms.fit_correlation.unwrap_or(is_open) {
         calibration = calibration.holding_correlation();

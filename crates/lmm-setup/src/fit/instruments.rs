@@ -18,7 +18,10 @@ fn tenor(years: f64) -> Tenor {
     if (12.0 * years - months).abs() < 12.0 * ROUNDING {
         Tenor::from_months(months as i32)
     } else {
-        Tenor { months: 0, days: (365.0 * years).round() as i32 }
+        Tenor {
+            months: 0,
+            days: (365.0 * years).round() as i32,
+        }
     }
 }
 
@@ -28,7 +31,10 @@ pub(super) fn refusal(sheet: &TermSheet) -> impl FnOnce(lmm_book::Error) -> Erro
 }
 
 fn dates(start: f64, years: f64) -> Dates {
-    Dates::new(Start::At(tenor(start).into()), End::Tenor(tenor(years).into()))
+    Dates::new(
+        Start::At(tenor(start).into()),
+        End::Tenor(tenor(years).into()),
+    )
 }
 
 /// The time at which an instrument ends, from its nominal start and length.
@@ -52,13 +58,22 @@ pub(super) fn swaption(expiry: f64, years: f64) -> TermSheet {
 pub(super) fn spread_option(option: &SpreadOption, period: f64) -> TermSheet {
     let mut terms = CapTerms::new(option.strike);
     terms.index = IndexTerms::CmsSpread(tenor(option.tenor).into(), tenor(option.less).into());
-    let payoff = if option.is_floor { Payoff::Floor(terms) } else { Payoff::Cap(terms) };
-    let dates = Dates::between(tenor(option.start.unwrap_or(period)), tenor(option.maturity));
+    let payoff = if option.is_floor {
+        Payoff::Floor(terms)
+    } else {
+        Payoff::Cap(terms)
+    };
+    let dates = Dates::between(
+        tenor(option.start.unwrap_or(period)),
+        tenor(option.maturity),
+    );
     TermSheet::new(spread_name(option), dates, payoff)
 }
 
 fn spread_name(option: &SpreadOption) -> String {
-    let from = option.start.map_or(String::new(), |start| format!("{} to ", tenor(start)));
+    let from = option
+        .start
+        .map_or(String::new(), |start| format!("{} to ", tenor(start)));
     let kind = if option.is_floor { "floor" } else { "cap" };
     let per_cent = (1e8 * option.strike).round() / 1e6;
     format!(

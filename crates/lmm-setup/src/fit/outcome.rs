@@ -31,7 +31,11 @@ impl FitOutcome {
         let history = calibrator.settled.used_history().cloned();
         let mut left_out = calibrator.selection.left_out.clone();
         if calibrator.recipe.fit.smile {
-            let negligible = fit.smiles.iter().chain(&fit.caps).filter(|quote| quote.is_negligible);
+            let negligible = fit
+                .smiles
+                .iter()
+                .chain(&fit.caps)
+                .filter(|quote| quote.is_negligible);
             left_out.extend(
                 negligible.map(|quote| LeftOut::new(&quote.name, "is worth next to nothing")),
             );
@@ -78,10 +82,14 @@ impl FitOutcome {
 
 /// The model's terms with the numbers of a fit.
 fn filled_in(settled: &ModelTerms, fit: &Fit) -> ModelTerms {
-    let mut terms = ModelTerms { history: None, ..settled.clone() };
+    let mut terms = ModelTerms {
+        history: None,
+        ..settled.clone()
+    };
     terms.volatility = Some(fit.volatility.clone().into());
-    if let Some(correlation) =
-        fit.correlation.or(settled.used_history().map(|history| history.form))
+    if let Some(correlation) = fit
+        .correlation
+        .or(settled.used_history().map(|history| history.form))
     {
         terms.correlation = Some(correlation.into());
     }
@@ -97,14 +105,22 @@ fn coverage(fit: &Fit, has_history: bool) -> Coverage {
     let mut lowest: f64 = 0.0;
     let mut highest: f64 = 0.0;
     if fit.shifts.is_some() {
-        for quote in fit.smiles.iter().chain(&fit.caps).filter(|quote| !quote.is_negligible) {
+        for quote in fit
+            .smiles
+            .iter()
+            .chain(&fit.caps)
+            .filter(|quote| !quote.is_negligible)
+        {
             lowest = lowest.min(quote.strike_offset);
             highest = highest.max(quote.strike_offset);
         }
     }
     let mut coverage = Coverage::default();
     coverage.strike_offsets = Some([lowest, highest]);
-    coverage.has_correlation =
-        if fit.correlation.is_some() { !fit.spreads.is_empty() } else { has_history };
+    coverage.has_correlation = if fit.correlation.is_some() {
+        !fit.spreads.is_empty()
+    } else {
+        has_history
+    };
     coverage
 }

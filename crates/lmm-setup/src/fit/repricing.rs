@@ -11,8 +11,11 @@ const PATHS_OF_SPREADS: u64 = 1 << 15;
 /// The trades' prices, always on the same paths, so that a fit is a smooth function of its quotes.
 pub(super) fn simulated_prices(model: &Model, trades: &[Trade]) -> Result<Vec<f64>, String> {
     let is_swaption = |trade: &Trade| trade.deliveries(model).is_ok_and(|swaps| !swaps.is_empty());
-    let paths =
-        if trades.first().is_some_and(is_swaption) { PATHS_OF_SWAPTIONS } else { PATHS_OF_SPREADS };
+    let paths = if trades.first().is_some_and(is_swaption) {
+        PATHS_OF_SWAPTIONS
+    } else {
+        PATHS_OF_SPREADS
+    };
     let settings = Settings::default().with_paths(paths).without_controls();
     match Simulation::new(model, trades, settings).and_then(|simulation| simulation.run()) {
         Ok(valuation) => Ok(valuation.prices.iter().map(Estimate::mean).collect()),

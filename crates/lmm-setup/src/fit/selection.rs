@@ -31,7 +31,10 @@ pub struct LeftOut {
 
 impl LeftOut {
     pub(super) fn new(quote: impl Into<String>, reason: &str) -> Self {
-        Self { quote: quote.into(), reason: reason.to_owned() }
+        Self {
+            quote: quote.into(),
+            reason: reason.to_owned(),
+        }
     }
 }
 
@@ -98,7 +101,11 @@ fn quotes_of(quotes: &VolatilityQuotes, kind: QuoteKind) -> &[VolatilityQuote] {
 
 /// The nominal years of a time.
 fn nominal(time: f64, clock: &Clock) -> f64 {
-    if clock.convention().is_some() { time / TIME_PER_NOMINAL_YEAR } else { time }
+    if clock.convention().is_some() {
+        time / TIME_PER_NOMINAL_YEAR
+    } else {
+        time
+    }
 }
 
 /// The last time that a quote within the limits looks at.
@@ -115,7 +122,11 @@ pub(crate) fn reach_of_quotes(
         }
     };
     // Unless they are fitted, quotes at other strikes do not stretch the model.
-    let smiles = if terms.smile { quotes_of(quotes, QuoteKind::Smile) } else { &[] };
+    let smiles = if terms.smile {
+        quotes_of(quotes, QuoteKind::Smile)
+    } else {
+        &[]
+    };
     for quote in quotes_of(quotes, QuoteKind::Swaption).iter().chain(smiles) {
         cover(quote.expiry, quote.expiry + quote.tenor);
     }
@@ -123,14 +134,19 @@ pub(crate) fn reach_of_quotes(
         cover(f64::INFINITY, cap.expiry);
     }
     // A compounded caplet expires at its period's end, and any other at its start.
-    let term_rate = clock.convention().filter(|convention| !convention.is_compounded);
+    let term_rate = clock
+        .convention()
+        .filter(|convention| !convention.is_compounded);
     let after_expiry = term_rate.map_or(0.0, |convention| convention.index_period.years());
     for caplet in quotes_of(quotes, QuoteKind::Caplet) {
         cover(caplet.expiry, caplet.expiry + after_expiry);
     }
 
-    let mut reach =
-        if last > 0.0 && clock.convention().is_some() { end_of(0.0, last, clock)? } else { last };
+    let mut reach = if last > 0.0 && clock.convention().is_some() {
+        end_of(0.0, last, clock)?
+    } else {
+        last
+    };
     for option in quotes.spreads() {
         let sheet = instruments::spread_option(option, option.maturity / 2.0);
         reach = reach.max(sheet.reach(clock).map_err(refusal(&sheet))?);
@@ -178,9 +194,22 @@ impl Selection {
         if quotes.table(QuoteKind::Swaption).is_none() {
             return Err(Subject::Fit.error_in("coterminal", "needs `swaptions` in `[market]`"));
         }
-        let mut selection = Self { is_coterminal: true, ..Self::empty(terms) };
-        for Coterminal { expiry, tenor, swaption, .. } in coterminals {
-            selection.swaptions.push(AtTheMoney { expiry, tenor, swaption });
+        let mut selection = Self {
+            is_coterminal: true,
+            ..Self::empty(terms)
+        };
+        for Coterminal {
+            expiry,
+            tenor,
+            swaption,
+            ..
+        } in coterminals
+        {
+            selection.swaptions.push(AtTheMoney {
+                expiry,
+                tenor,
+                swaption,
+            });
         }
         for (kind, name) in [
             (QuoteKind::Cap, "all caps"),
@@ -189,7 +218,9 @@ impl Selection {
             (QuoteKind::Spread, "all spreads"),
         ] {
             if !quotes.values(kind).is_empty() {
-                selection.left_out.push(LeftOut::new(name, "the fit is to co-terminal swaptions"));
+                selection
+                    .left_out
+                    .push(LeftOut::new(name, "the fit is to co-terminal swaptions"));
             }
         }
         Ok(selection)
@@ -197,13 +228,22 @@ impl Selection {
 
     fn choose_swaptions(&mut self, market: &Market, model: &Model) -> Result<(), Error> {
         for kind in [QuoteKind::Swaption, QuoteKind::Smile] {
-            for (row, quote) in quotes_of(market.volatility_quotes(), kind).iter().enumerate() {
-                let VolatilityQuote { expiry, tenor, strike, .. } = *quote;
+            for (row, quote) in quotes_of(market.volatility_quotes(), kind)
+                .iter()
+                .enumerate()
+            {
+                let VolatilityQuote {
+                    expiry,
+                    tenor,
+                    strike,
+                    ..
+                } = *quote;
                 if let Some(reason) =
                     self.objection_to_swaption(quote, market.clock(), model.tenor())?
                 {
-                    let at_strike =
-                        strike.level().map_or(String::new(), |level| format!(" at {level}"));
+                    let at_strike = strike
+                        .level()
+                        .map_or(String::new(), |level| format!(" at {level}"));
                     self.left_out.push(LeftOut::new(
                         format!("swaption {expiry:.4} into {tenor}{at_strike}"),
                         reason,
@@ -213,9 +253,16 @@ impl Selection {
                 let sheet = instruments::swaption(expiry, tenor);
                 let swaption = sheet.swaption(market, model).map_err(refusal(&sheet))?;
                 if kind == QuoteKind::Swaption {
-                    self.swaptions.push(AtTheMoney { expiry, tenor, swaption });
+                    self.swaptions.push(AtTheMoney {
+                        expiry,
+                        tenor,
+                        swaption,
+                    });
                 } else {
-                    self.smiles.push(Chosen { row, instrument: swaption });
+                    self.smiles.push(Chosen {
+                        row,
+                        instrument: swaption,
+                    });
                 }
             }
         }
@@ -228,22 +275,29 @@ impl Selection {
         clock: &Clock,
         tenor: &Tenor,
     ) -> Result<Option<&'static str>, Error> {
-        Ok(match self.limits.objection(quote.expiry, quote.expiry + quote.tenor) {
-            None if quote.expiry.min(quote.tenor) < ROUNDING => Some("has no time to run"),
-            None if end_of(quote.expiry, quote.tenor, clock)?
-                > tenor.horizon() + Tenor::SAME_TIME =>
+        Ok(
+            match self
+                .limits
+                .objection(quote.expiry, quote.expiry + quote.tenor)
             {
-                Some(PAST_THE_HORIZON)
-            }
-            objection => objection,
-        })
+                None if quote.expiry.min(quote.tenor) < ROUNDING => Some("has no time to run"),
+                None if end_of(quote.expiry, quote.tenor, clock)?
+                    > tenor.horizon() + Tenor::SAME_TIME =>
+                {
+                    Some(PAST_THE_HORIZON)
+                }
+                objection => objection,
+            },
+        )
     }
 
     fn choose_spreads(&mut self, market: &Market, model: &Model) -> Result<(), Error> {
         let clock = market.clock();
         let period = clock
             .convention()
-            .map_or(model.period_length(), |convention| convention.index_period.years());
+            .map_or(model.period_length(), |convention| {
+                convention.index_period.years()
+            });
         for (row, option) in market.volatility_quotes().spreads().iter().enumerate() {
             let sheet = instruments::spread_option(option, period);
             if sheet.reach(clock).map_err(refusal(&sheet))? > model.tenor().horizon() + HALF_A_MONTH
@@ -251,26 +305,37 @@ impl Selection {
                 self.left_out.push(LeftOut::new(sheet.id, PAST_THE_HORIZON));
             } else {
                 let options = sheet.index_cap(market, model).map_err(refusal(&sheet))?;
-                self.spreads.push(Chosen { row, instrument: (sheet.id, options) });
+                self.spreads.push(Chosen {
+                    row,
+                    instrument: (sheet.id, options),
+                });
             }
         }
         Ok(())
     }
 
     fn choose_caps(&mut self, market: &Market, tenor: &Tenor) -> Result<(), Error> {
-        for (row, quote) in quotes_of(market.volatility_quotes(), QuoteKind::Cap).iter().enumerate()
+        for (row, quote) in quotes_of(market.volatility_quotes(), QuoteKind::Cap)
+            .iter()
+            .enumerate()
         {
             let maturity = quote.expiry;
-            let end =
-                if maturity > ROUNDING { end_of(0.0, maturity, market.clock())? } else { 0.0 };
+            let end = if maturity > ROUNDING {
+                end_of(0.0, maturity, market.clock())?
+            } else {
+                0.0
+            };
             let nearest_date = tenor.position(end).round() as usize;
             let ends_on_a_date = tenor
                 .dates()
                 .nth(nearest_date)
                 .is_some_and(|date| (date - end).abs() <= HALF_A_MONTH);
             // Stripping needs every shorter cap. A fit to caps themselves can leave out those whose options all expire too soon.
-            let last_expiry =
-                if self.fits_smile { maturity - 2.0 * ROUNDING } else { f64::INFINITY };
+            let last_expiry = if self.fits_smile {
+                maturity - 2.0 * ROUNDING
+            } else {
+                f64::INFINITY
+            };
             let objection = match self.limits.objection(last_expiry, maturity) {
                 None if end > tenor.horizon() + HALF_A_MONTH => Some(PAST_THE_HORIZON),
                 None if !ends_on_a_date => Some("does not end on one of the model's dates"),
@@ -285,25 +350,34 @@ impl Selection {
                         .strike
                         .level()
                         .map_or("the money".to_owned(), |strike| strike.to_string());
-                    self.left_out.push(LeftOut::new(format!("cap {maturity} at {strike}"), reason));
+                    self.left_out
+                        .push(LeftOut::new(format!("cap {maturity} at {strike}"), reason));
                 }
-                None => self.caps.push(Chosen { row, instrument: nearest_date }),
+                None => self.caps.push(Chosen {
+                    row,
+                    instrument: nearest_date,
+                }),
             }
         }
         Ok(())
     }
 
     fn list_unused_caplets(&mut self, market: &Market, tenor: &Tenor) {
-        let last_fixing =
-            nominal(tenor.periods()[tenor.periods().len() - 1].fixing(), market.clock());
+        let last_fixing = nominal(
+            tenor.periods()[tenor.periods().len() - 1].fixing(),
+            market.clock(),
+        );
         for &VolatilityQuote { expiry, .. } in
             quotes_of(market.volatility_quotes(), QuoteKind::Caplet)
         {
             let is_too_late = expiry > last_fixing + HALF_A_MONTH;
-            if let Some(reason) =
-                self.limits.objection(expiry, expiry).or(is_too_late.then_some(PAST_THE_HORIZON))
+            if let Some(reason) = self
+                .limits
+                .objection(expiry, expiry)
+                .or(is_too_late.then_some(PAST_THE_HORIZON))
             {
-                self.left_out.push(LeftOut::new(format!("caplet {expiry}"), reason));
+                self.left_out
+                    .push(LeftOut::new(format!("caplet {expiry}"), reason));
             }
         }
     }
@@ -325,19 +399,35 @@ impl Selection {
     }
 
     pub fn swaption_quotes(&self, quotes: &VolatilityQuotes) -> Result<Vec<SwaptionQuote>, Error> {
-        let Some(table) = quotes.table(QuoteKind::Swaption) else { return Ok(Vec::new()) };
-        let quote = |AtTheMoney { expiry, tenor, swaption }: &AtTheMoney| {
+        let Some(table) = quotes.table(QuoteKind::Swaption) else {
+            return Ok(Vec::new());
+        };
+        let quote = |AtTheMoney {
+                         expiry,
+                         tenor,
+                         swaption,
+                     }: &AtTheMoney| {
             let volatility = table.interpolated(*expiry, *tenor).blame(Subject::Whole)?;
-            Ok(SwaptionQuote::new(*expiry, *tenor, swaption.clone(), volatility))
+            Ok(SwaptionQuote::new(
+                *expiry,
+                *tenor,
+                swaption.clone(),
+                volatility,
+            ))
         };
         self.swaptions.iter().map(quote).collect()
     }
 
     pub fn smile_quotes(&self, quotes: &VolatilityQuotes) -> Result<Vec<SwaptionQuote>, Error> {
-        let Some(table) = quotes.table(QuoteKind::Smile) else { return Ok(Vec::new()) };
+        let Some(table) = quotes.table(QuoteKind::Smile) else {
+            return Ok(Vec::new());
+        };
         let quote = |chosen: &Chosen<Swaption>| {
             let quoted = table.quotes()[chosen.row];
-            let volatility = table.quoting().quote(quoted.volatility).blame(Subject::Whole)?;
+            let volatility = table
+                .quoting()
+                .quote(quoted.volatility)
+                .blame(Subject::Whole)?;
             let quote = SwaptionQuote::new(
                 quoted.expiry,
                 quoted.tenor,
@@ -362,10 +452,15 @@ impl Selection {
     }
 
     pub fn cap_quotes(&self, quotes: &VolatilityQuotes) -> Result<Vec<CapQuote>, Error> {
-        let Some(table) = quotes.table(QuoteKind::Cap) else { return Ok(Vec::new()) };
+        let Some(table) = quotes.table(QuoteKind::Cap) else {
+            return Ok(Vec::new());
+        };
         let quote = |chosen: &Chosen<usize>| {
             let quoted = table.quotes()[chosen.row];
-            let volatility = table.quoting().quote(quoted.volatility).blame(Subject::Whole)?;
+            let volatility = table
+                .quoting()
+                .quote(quoted.volatility)
+                .blame(Subject::Whole)?;
             let at_the_money = CapQuote::new(quoted.expiry, chosen.instrument, volatility);
             Ok(match quoted.strike.level() {
                 Some(strike) => at_the_money.with_strike(strike),

@@ -29,6 +29,9 @@ pub struct FitTerms {
 impl FitTerms {
     /// A fit to quotes at every strike.
     pub fn smile() -> Self {
-        Self { smile: true, ..Self::default() }
+        Self {
+            smile: true,
+            ..Self::default()
+        }
     }
 }

@@ -59,7 +59,11 @@ impl Base {
             };
             for setting in [Setting::TermRate, Setting::Overnight, Setting::NoConvention] {
                 for &payoff in payoffs {
-                    bases.push(Self { kind, setting, payoff });
+                    bases.push(Self {
+                        kind,
+                        setting,
+                        payoff,
+                    });
                 }
             }
         }
@@ -163,7 +167,11 @@ impl Base {
         let is_overnight = self.setting == Setting::Overnight;
         Market {
             date: Day::new(2026, 6, 26),
-            convention: if is_overnight { Convention::Sofr } else { Convention::Euribor3m },
+            convention: if is_overnight {
+                Convention::Sofr
+            } else {
+                Convention::Euribor3m
+            },
             curve: ZeroCurve { time, zero },
             discount_curve: None,
             end_of_month: false,
@@ -181,6 +189,10 @@ impl Base {
 
 impl fmt::Display for Base {
     fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
-        write!(formatter, "{:?} ({:?}, {:?})", self.kind, self.setting, self.payoff)
+        write!(
+            formatter,
+            "{:?} ({:?}, {:?})",
+            self.kind, self.setting, self.payoff
+        )
     }
 }

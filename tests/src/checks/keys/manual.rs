@@ -24,7 +24,10 @@ pub fn documented_keys() -> Vec<String> {
 }
 
 fn section(heading: &str, prefix: &str) -> Vec<String> {
-    let text = JOB_KEYS.split("\n## ").find(|text| text.starts_with(heading)).unwrap();
+    let text = JOB_KEYS
+        .split("\n## ")
+        .find(|text| text.starts_with(heading))
+        .unwrap();
     let mut keys = Vec::new();
     for line in text.lines() {
         if let Some(row) = line.strip_prefix("| `") {

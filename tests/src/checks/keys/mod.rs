@@ -27,8 +27,10 @@ const ROUNDING: f64 = 1e-12;
 /// The documented keys that have no test value, and the tested keys that are not documented.
 pub fn keys_out_of_step() -> Vec<String> {
     let documented = documented_keys();
-    let tested: Vec<String> =
-        probes(Base::all()[0]).iter().map(|probe| probe.key.to_owned()).collect();
+    let tested: Vec<String> = probes(Base::all()[0])
+        .iter()
+        .map(|probe| probe.key.to_owned())
+        .collect();
     let mut out_of_step = Vec::new();
     for key in documented.iter().chain(&tested) {
         if !documented.contains(key) || !tested.contains(key) {
@@ -111,10 +113,20 @@ fn check_probe(base: Base, probe: &Probe, trades: &[Priced]) -> Result<(), Fault
             }
         }
     }
-    let Some(job) = first_ignored else { return Ok(()) };
-    let complaint = if must_be_refused { "should be refused" } else { "is ignored" };
+    let Some(job) = first_ignored else {
+        return Ok(());
+    };
+    let complaint = if must_be_refused {
+        "should be refused"
+    } else {
+        "is ignored"
+    };
     let detail = format!("{base}: `{key}` {complaint}");
-    Err(Fault { symptom: Symptom::IgnoredKey, detail, job: Box::new(job) })
+    Err(Fault {
+        symptom: Symptom::IgnoredKey,
+        detail,
+        job: Box::new(job),
+    })
 }
 
 fn is_noticed(key: &str, before: &Report, after: &Report) -> bool {
@@ -126,7 +138,10 @@ fn is_noticed(key: &str, before: &Report, after: &Report) -> bool {
     let old_numbers = numbers(before);
     let new_numbers = numbers(after);
     old_numbers.len() != new_numbers.len()
-        || old_numbers.iter().zip(&new_numbers).any(|(old, new)| (old - new).abs() > ROUNDING)
+        || old_numbers
+            .iter()
+            .zip(&new_numbers)
+            .any(|(old, new)| (old - new).abs() > ROUNDING)
 }
 
 /// What was computed. The notional and the strike are left out, since they only echo the job.
@@ -144,9 +159,17 @@ fn numbers(report: &Report) -> Vec<f64> {
 /// Whether `message` names the key, or a table that holds it, as a key and not as a mere word.
 fn names(message: &str, key: &str) -> bool {
     for part in key.split('.') {
-        let forms = [format!("`{part}`"), format!("`{part} "), format!(" {part}:")];
+        let forms = [
+            format!("`{part}`"),
+            format!("`{part} "),
+            format!(" {part}:"),
+        ];
         let nested_forms = [format!(".{part}`"), format!(".{part}:")];
-        if forms.iter().chain(&nested_forms).any(|form| message.contains(form)) {
+        if forms
+            .iter()
+            .chain(&nested_forms)
+            .any(|form| message.contains(form))
+        {
             return true;
         }
     }

@@ -17,7 +17,11 @@ pub struct Probe {
 
 impl Probe {
     fn new(key: &'static str, value: Value) -> Self {
-        Self { key, value, companions: None }
+        Self {
+            key,
+            value,
+            companions: None,
+        }
     }
 
     fn beside(mut self, companions: Value) -> Self {
@@ -28,7 +32,14 @@ impl Probe {
 
 /// The probes of all keys, with values that suit `base`.
 pub fn probes(base: Base) -> Vec<Probe> {
-    let groups = [payoff(), exercise(base), early_ends(), dates(), observation(base), coupon()];
+    let groups = [
+        payoff(),
+        exercise(base),
+        early_ends(),
+        dates(),
+        observation(base),
+        coupon(),
+    ];
     groups.into_iter().flatten().collect()
 }
 
@@ -55,7 +66,11 @@ fn payoff() -> Vec<Probe> {
 }
 
 fn exercise(base: Base) -> Vec<Probe> {
-    let other_owner = if base.kind == Kind::Note { "holder" } else { "issuer" };
+    let other_owner = if base.kind == Kind::Note {
+        "holder"
+    } else {
+        "issuer"
+    };
     let callable = json!({ "callable_from": "6M" });
     vec![
         Probe::new("expiry", json!("3M")),
@@ -117,7 +132,11 @@ fn observation(base: Base) -> Vec<Probe> {
     let is_compounded = base.setting == Setting::Overnight
         && base.kind != Kind::InArrears
         && !matches!(base.payoff, Payoff::Cms | Payoff::CmsSpread);
-    let other_fixing = if is_compounded { "in-advance" } else { "in-arrears" };
+    let other_fixing = if is_compounded {
+        "in-advance"
+    } else {
+        "in-arrears"
+    };
     let coupon_lookback = json!({ "coupon": { "lookback": 5 } });
     vec![
         Probe::new("fixing", json!(other_fixing)),

@@ -22,7 +22,11 @@ const PATHS: [u64; 2] = [1 << 12, 1 << 16];
 /// This share of the models comes from a fit, which takes most of a second.
 const FITTED_SHARE: f64 = 0.25;
 /// The warnings that excuse a difference have one of these phrases.
-const EXCUSES: [&str; 3] = ["tolerance was not reached", "can underprice a range", "few paths"];
+const EXCUSES: [&str; 3] = [
+    "tolerance was not reached",
+    "can underprice a range",
+    "few paths",
+];
 
 /// What is compared.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -69,17 +73,33 @@ pub fn check(seed: u64, most_years: f64) -> Result<Vec<Route>, Fault> {
     } else {
         Model::draw(&mut draws, &case.market)
     };
-    let base = Pricing { case, model: &model, method: json!({ "seed": seed }) };
+    let base = Pricing {
+        case,
+        model: &model,
+        method: json!({ "seed": seed }),
+    };
     let first = base.price(PATHS[0])?;
 
     let mut others = Vec::new();
     if first.report.std_error.is_none() {
-        others.push((Route::FormulaAndSimulation, base.with_method("engine", json!("mc"))));
+        others.push((
+            Route::FormulaAndSimulation,
+            base.with_method("engine", json!("mc")),
+        ));
     } else {
-        others.push((Route::ToleranceAndFixedPaths, base.with_method("tolerance", json!("2bp"))));
+        others.push((
+            Route::ToleranceAndFixedPaths,
+            base.with_method("tolerance", json!("2bp")),
+        ));
     }
     if let Some(case) = twins::with_tiny_change(&base.case, &mut draws) {
-        others.push((Route::TinyChange, Pricing { case, ..base.clone() }));
+        others.push((
+            Route::TinyChange,
+            Pricing {
+                case,
+                ..base.clone()
+            },
+        ));
     }
     let mut routes = Vec::new();
     for (route, other) in &others {
@@ -89,8 +109,18 @@ pub fn check(seed: u64, most_years: f64) -> Result<Vec<Route>, Fault> {
     // Any other volatility depends on the time to the fixing, which is later for a compounded rate.
     let is_flat = matches!(&model, Model::Given(keys) if keys["volatility"]["kind"] == "flat");
     if let Some([term, overnight]) = twins::on_both_indices(&base.case).filter(|_| is_flat) {
-        let term = Pricing { case: term, ..base.clone() };
-        compare(Route::TermAndOvernight, &term, &Pricing { case: overnight, ..base.clone() })?;
+        let term = Pricing {
+            case: term,
+            ..base.clone()
+        };
+        compare(
+            Route::TermAndOvernight,
+            &term,
+            &Pricing {
+                case: overnight,
+                ..base.clone()
+            },
+        )?;
         routes.push(Route::TermAndOvernight);
     }
     if !first.report.exercises.is_empty() {
@@ -124,9 +154,15 @@ fn compare(route: Route, one: &Pricing, other: &Pricing) -> Result<(), Fault> {
         {
             return Ok(());
         }
-        let detail =
-            format!("{route:?}: {first} against {second} from\n  {}\nand", first.job.command());
-        fault = Some(Fault { symptom: Symptom::Price, detail, job: Box::new(second.job) });
+        let detail = format!(
+            "{route:?}: {first} against {second} from\n  {}\nand",
+            first.job.command()
+        );
+        fault = Some(Fault {
+            symptom: Symptom::Price,
+            detail,
+            job: Box::new(second.job),
+        });
     }
     fault.map_or(Ok(()), Err)
 }
@@ -138,14 +174,27 @@ fn check_dual_gap(pricing: &Pricing) -> Result<(), Fault> {
             .with_method("upper_bound", json!(true))
             .with_method("outer_paths", json!(nested_paths))
             .with_method("inner_paths", json!(nested_paths));
-        let Price { report, job, is_excused, .. } = bounded.price(paths)?;
+        let Price {
+            report,
+            job,
+            is_excused,
+            ..
+        } = bounded.price(paths)?;
         let gap = (report.upper.unwrap() - report.lower.unwrap()) / report.notional.abs();
         let std_error = report.gap_std_error.unwrap() / report.notional.abs();
         if gap <= RULE_ALLOWANCE + 2.0 * std_error || is_excused {
             return Ok(());
         }
-        let detail = format!("the dual gap is {:.2} ± {:.2}bp", 1e4 * gap, 1e4 * std_error);
-        fault = Some(Fault { symptom: Symptom::Price, detail, job: Box::new(job) });
+        let detail = format!(
+            "the dual gap is {:.2} ± {:.2}bp",
+            1e4 * gap,
+            1e4 * std_error
+        );
+        fault = Some(Fault {
+            symptom: Symptom::Price,
+            detail,
+            job: Box::new(job),
+        });
     }
     fault.map_or(Ok(()), Err)
 }
@@ -159,9 +208,17 @@ impl Pricing<'_> {
 
     fn price(&self, paths: u64) -> Result<Price, Fault> {
         // Under a tolerance, `paths` is only a budget.
-        let paths = if self.method.get("tolerance").is_some() { 16 * paths } else { paths };
-        let job = self.model.job(&self.case, &self.with_method("paths", json!(paths)).method);
-        let mut result = job.price().map_err(|failure| Fault::failed(failure, &job))?;
+        let paths = if self.method.get("tolerance").is_some() {
+            16 * paths
+        } else {
+            paths
+        };
+        let job = self
+            .model
+            .job(&self.case, &self.with_method("paths", json!(paths)).method);
+        let mut result = job
+            .price()
+            .map_err(|failure| Fault::failed(failure, &job))?;
         let report = result.trades.remove(0);
         let is_excused = result
             .warnings
@@ -179,6 +236,11 @@ impl Pricing<'_> {
 
 impl std::fmt::Display for Price {
     fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
-        write!(formatter, "{:.2} ± {:.2}bp", 1e4 * self.value, 1e4 * self.std_error)
+        write!(
+            formatter,
+            "{:.2} ± {:.2}bp",
+            1e4 * self.value,
+            1e4 * self.std_error
+        )
     }
 }

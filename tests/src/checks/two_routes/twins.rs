@@ -23,7 +23,11 @@ pub fn without_unknowns(mut case: Case) -> Case {
     if trade.strike == Some(Level::Par) {
         trade.strike = Some(level.clone());
     }
-    if let Some(coupon) = trade.coupon.as_mut().filter(|coupon| coupon.fixed == Some(Level::Par)) {
+    if let Some(coupon) = trade
+        .coupon
+        .as_mut()
+        .filter(|coupon| coupon.fixed == Some(Level::Par))
+    {
         coupon.fixed = Some(level);
     }
     case
@@ -34,13 +38,18 @@ pub fn with_tiny_change(case: &Case, draws: &mut Draws) -> Option<Case> {
     let mut twin = case.clone();
     let trade = &mut twin.trade;
     if !trade.kind.is_structured() {
-        let Some(Level::Given(PerPeriod::Same(strike))) = &mut trade.strike else { return None };
+        let Some(Level::Given(PerPeriod::Same(strike))) = &mut trade.strike else {
+            return None;
+        };
         *strike += TINY;
         return Some(twin);
     }
     match draws.whole(0, 2) {
         0 if trade.knock_out.is_none() => {
-            trade.knock_out = Some(Barrier { below: Some(UNREACHABLE_RATE), ..Barrier::default() });
+            trade.knock_out = Some(Barrier {
+                below: Some(UNREACHABLE_RATE),
+                ..Barrier::default()
+            });
             // The barrier reads the period's own rate, which must not make a key contradict another.
             if trade.observation != Observation::default() {
                 return None;
@@ -89,10 +98,16 @@ pub fn on_both_indices(case: &Case) -> Option<[Case; 2]> {
 fn reads_only_plain_forwards(trade: &TermSheet) -> bool {
     let coupon = trade.coupon.clone().unwrap_or_default();
     let barrier_index = |barrier: Option<Barrier>| barrier.and_then(|barrier| barrier.index);
-    let indices =
-        [trade.index, coupon.index, barrier_index(trade.knock_out), barrier_index(trade.knock_in)];
+    let indices = [
+        trade.index,
+        coupon.index,
+        barrier_index(trade.knock_out),
+        barrier_index(trade.knock_in),
+    ];
     let is_plain = |observation: Observation| observation == Observation::default();
-    indices.iter().all(|index| matches!(index, None | Some(Index::Forward)))
+    indices
+        .iter()
+        .all(|index| matches!(index, None | Some(Index::Forward)))
         && coupon.range.is_none()
         && is_plain(trade.observation)
         && is_plain(coupon.observation)

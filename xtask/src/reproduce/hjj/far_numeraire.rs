@@ -20,20 +20,29 @@ const NUMERAIRE: f64 = 19.75;
 const REPLICATES: u64 = 16;
 
 pub fn figure_3(report: &mut Report) -> Result<()> {
-    let (model, table, paths) =
-        (with_printed_scales()?, Table::read("hjj_figure3")?, report.paths(1 << 16, 1 << 17));
+    let (model, table, paths) = (
+        with_printed_scales()?,
+        Table::read("hjj_figure3")?,
+        report.paths(1 << 16, 1 << 17),
+    );
     let errors: Vec<Vec<Estimate>> = (1..=table.0.len())
         .into_par_iter()
         .map(|period| errors(&model, period, paths))
         .collect::<Result<_>>()?;
     let (mut chart, mut checks) = (
-        Chart::new("FRAs under the 19.75y bond", Axis::linear("expiry"), Axis::linear("error, bp")),
+        Chart::new(
+            "FRAs under the 19.75y bond",
+            Axis::linear("expiry"),
+            Axis::linear("error, bp"),
+        ),
         Vec::new(),
     );
     for (place, name) in SCHEMES.into_iter().enumerate() {
         let check = |index: usize| {
-            let (row, item) =
-                (&table.0[index], format!("{}, {}y", scheme(name)?, table.0[index].text("expiry")));
+            let (row, item) = (
+                &table.0[index],
+                format!("{}, {}y", scheme(name)?, table.0[index].text("expiry")),
+            );
             Ok(Check::simulated(item, errors[index][place])
                 .printed(row.text("printed"))
                 .against(row.number(&format!("{name}_atm_fra_bp"))?, 0.1))
@@ -62,15 +71,28 @@ pub fn figure_3(report: &mut Report) -> Result<()> {
 
 /// Each scheme's error on one FRA. A scheme that prices it exactly, on the same normals, is the control.
 fn errors(model: &Model, period: usize, paths: u64) -> Result<Vec<Estimate>> {
-    let (forwards, numeraire) =
-        (model.forwards(), model.tenor().date_index("numeraire", NUMERAIRE)?);
+    let (forwards, numeraire) = (
+        model.forwards(),
+        model.tenor().date_index("numeraire", NUMERAIRE)?,
+    );
     let evolution = |scheme| {
         let builder = Evolution::builder(model, &[forwards[period].period().fixing()]);
-        builder.scheme(scheme).measure(Measure::Bond(NUMERAIRE)).first_forwards(period + 1).build()
+        builder
+            .scheme(scheme)
+            .measure(Measure::Bond(NUMERAIRE))
+            .first_forwards(period + 1)
+            .build()
     };
-    let control = if period < numeraire { Scheme::Gz } else { Scheme::Driftless };
-    let evolutions =
-        [evolution(scheme(SCHEMES[0])?)?, evolution(scheme(SCHEMES[1])?)?, evolution(control)?];
+    let control = if period < numeraire {
+        Scheme::Gz
+    } else {
+        Scheme::Driftless
+    };
+    let evolutions = [
+        evolution(scheme(SCHEMES[0])?)?,
+        evolution(scheme(SCHEMES[1])?)?,
+        evolution(control)?,
+    ];
     // The payment's bond over the numeraire, relative to today.
     let growth = |rates: &[Lanes], j: usize| {
         (rates[j] + forwards[j].growth_offset())
@@ -86,7 +108,10 @@ fn errors(model: &Model, period: usize, paths: u64) -> Result<Vec<Estimate>> {
                 deflator
             }
     };
-    let sobol = Sobol::new(evolutions[0].roots().map(|root| root.ncols()).sum(), Scramble::None)?;
+    let sobol = Sobol::new(
+        evolutions[0].roots().map(|root| root.ncols()).sum(),
+        Scramble::None,
+    )?;
     let (mut normals, mut state, mut means) = (
         vec![Lanes::ZERO; sobol.dimensions()],
         evolutions.each_ref().map(Evolution::start),
@@ -94,7 +119,11 @@ fn errors(model: &Model, period: usize, paths: u64) -> Result<Vec<Estimate>> {
     );
     for replicate in 0..REPLICATES {
         let (mut source, mut sums) = (
-            sobol.scrambled(Scramble::Owen { seed: child_seed(0, replicate) }).normals(),
+            sobol
+                .scrambled(Scramble::Owen {
+                    seed: child_seed(0, replicate),
+                })
+                .normals(),
             [0.0; 3],
         );
         for _ in 0..paths / REPLICATES / LANES as u64 {
@@ -113,5 +142,8 @@ fn errors(model: &Model, period: usize, paths: u64) -> Result<Vec<Estimate>> {
             means.push(BP * (sum - sums[2]) / (paths / REPLICATES) as f64)
         });
     }
-    means.iter().map(|means| Ok(Estimate::from_replicates(means)?)).collect()
+    means
+        .iter()
+        .map(|means| Ok(Estimate::from_replicates(means)?))
+        .collect()
 }

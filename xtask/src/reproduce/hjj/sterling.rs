@@ -17,14 +17,28 @@ const A: f64 = -0.0629;
 /// The abcd volatility on the example's curve, before any scaling.
 fn unscaled(a: f64) -> Result<ModelBuilder> {
     let job = sterling()?;
-    let (tenor, dates): (_, Vec<f64>) =
-        (job.model().tenor().clone(), job.model().tenor().dates().collect());
+    let (tenor, dates): (_, Vec<f64>) = (
+        job.model().tenor().clone(),
+        job.model().tenor().dates().collect(),
+    );
     let curve = Curve::from_discounts(
         &dates,
-        &dates.iter().map(|&date| job.model().discount(date)).collect::<Vec<_>>(),
+        &dates
+            .iter()
+            .map(|&date| job.model().discount(date))
+            .collect::<Vec<_>>(),
     )?;
-    Ok(Model::builder(tenor, curve, Volatility::abcd(Abcd { a, b: 0.117, c: 0.6, d: 0.148 }))
-        .correlation(Correlation::exponential(0.1)))
+    Ok(Model::builder(
+        tenor,
+        curve,
+        Volatility::abcd(Abcd {
+            a,
+            b: 0.117,
+            c: 0.6,
+            d: 0.148,
+        }),
+    )
+    .correlation(Correlation::exponential(0.1)))
 }
 
 /// The model of the reference figures: the rounded a, b, c and d, times the printed scale factors.
@@ -33,7 +47,9 @@ pub fn with_printed_scales() -> Result<Model> {
     let (plain, table) = (unscaled(A)?.build()?, Table::read("hjj_appendix_k")?);
     let quote = |(i, row): (usize, &Row)| {
         let volatility = (plain.covariance(i, i, 0.0..20.0) / row.number("time")?).sqrt();
-        Ok(VolQuote::Black(BlackVol::new(row.number("printed_k")? * volatility)?))
+        Ok(VolQuote::Black(BlackVol::new(
+            row.number("printed_k")? * volatility,
+        )?))
     };
     Ok(unscaled(A)?
         .scaled_to_caplets((1..).zip(&table.0).map(quote).collect::<Result<_>>()?)
@@ -91,11 +107,19 @@ pub fn figure_4(report: &mut Report) -> Result<()> {
             },
             1 << 22,
         );
-        Simulation::new(&model, &book, long_steps(scheme, steps, paths).with_measure(measure))?
-            .run()
+        Simulation::new(
+            &model,
+            &book,
+            long_steps(scheme, steps, paths).with_measure(measure),
+        )?
+        .run()
     };
     let (mut chart, mut checks) = (
-        Chart::new("20-year trigger swap", Axis::logarithmic("steps"), Axis::linear("price, bp")),
+        Chart::new(
+            "20-year trigger swap",
+            Axis::logarithmic("steps"),
+            Axis::linear("price, bp"),
+        ),
         Vec::new(),
     );
     for name in SCHEMES {
@@ -115,7 +139,9 @@ pub fn figure_4(report: &mut Report) -> Result<()> {
         }
         chart = chart.line(scheme.name(), points);
     }
-    let converged = table.find(&[("scheme", "converged (pooled)")])?.number("price_bp")?;
+    let converged = table
+        .find(&[("scheme", "converged (pooled)")])?
+        .number("price_bp")?;
     checks.push(
         Check::simulated(
             "pc, 32 steps, spot measure",
@@ -126,5 +152,8 @@ pub fn figure_4(report: &mut Report) -> Result<()> {
     let remarks = "Prices in basis points. The claims for log-Euler roughly hold. Those for the predictor-corrector do not: it errs by \
                    about 16bp in one step and 9bp in two, where the paper says 8 and 5. This figure and the last use the printed scale factors.";
     report.section("Figure 4: the trigger swap", remarks, &checks);
-    report.figure("figure-4", [chart.line("converged", [(1.0, converged), (32.0, converged)])])
+    report.figure(
+        "figure-4",
+        [chart.line("converged", [(1.0, converged), (32.0, converged)])],
+    )
 }

@@ -11,8 +11,11 @@ use crate::reproduce::reference::Table;
 use crate::reproduce::report::{Check, Report};
 use crate::setups::{annual, long_steps, vanillas, worst};
 
-const SCHEMES: [(&str, Scheme); 3] =
-    [("frozen", Scheme::Frozen), ("1/2", Scheme::OrderHalf), ("3/4", Scheme::OrderThreeQuarters)];
+const SCHEMES: [(&str, Scheme); 3] = [
+    ("frozen", Scheme::Frozen),
+    ("1/2", Scheme::OrderHalf),
+    ("3/4", Scheme::OrderThreeQuarters),
+];
 const POWER: f64 = 0.6;
 const RATES: usize = 6;
 
@@ -23,7 +26,9 @@ fn drift(model: &Model, numeraire: usize, rates: &Array1<f64>) -> Array1<f64> {
             / (1.0 + rates[i])
     };
     let up_to = |j: usize, end: usize| (0..end).map(|i| term(j, i)).sum::<f64>();
-    Array1::from_shape_fn(RATES, |j| up_to(j, j + 1) - up_to(j, numeraire.saturating_sub(1)))
+    Array1::from_shape_fn(RATES, |j| {
+        up_to(j, j + 1) - up_to(j, numeraire.saturating_sub(1))
+    })
 }
 
 /// One step of a year differs between the orders by exactly half of Γ Z, and then half of Ω.
@@ -39,13 +44,21 @@ pub fn coefficients(report: &mut Report) -> Result<()> {
         .factors(3)
         .dynamics(Dynamics::Cev(POWER))
         .build()?;
-    let today: Array1<f64> = model.forwards()[1..].iter().map(|forward| forward.rate()).collect();
+    let today: Array1<f64> = model.forwards()[1..]
+        .iter()
+        .map(|forward| forward.rate())
+        .collect();
     let mut checks = Vec::new();
-    for (measure, numeraire) in
-        [(Measure::Spot, 0), (Measure::Bond(4.0), 4), (Measure::Terminal, RATES + 1)]
-    {
+    for (measure, numeraire) in [
+        (Measure::Spot, 0),
+        (Measure::Bond(4.0), 4),
+        (Measure::Terminal, RATES + 1),
+    ] {
         let evolution = |scheme: &Scheme| {
-            Evolution::builder(&model, &[1.0]).scheme(scheme.clone()).measure(measure).build()
+            Evolution::builder(&model, &[1.0])
+                .scheme(scheme.clone())
+                .measure(measure)
+                .build()
         };
         // Lane a moves factor a alone.
         let normals = [0, 1, 2].map(|factor| Lanes::from_fn(|lane| f64::from(lane == factor)));
@@ -54,7 +67,10 @@ pub fn coefficients(report: &mut Report) -> Result<()> {
             let mut state = evolution.start();
             evolution.advance(&mut state, &normals)?;
             anyhow::Ok::<Array1<f64>>(
-                state.shifted_rates()[1..].iter().map(|rate| rate[lane]).collect(),
+                state.shifted_rates()[1..]
+                    .iter()
+                    .map(|rate| rate[lane])
+                    .collect(),
             )
         };
         let moved = |direction: ArrayView1<f64>, size: f64| {
@@ -67,7 +83,12 @@ pub fn coefficients(report: &mut Report) -> Result<()> {
         for (factor, loadings) in evolution(&Scheme::Frozen)?
             .roots()
             .flat_map(|root| {
-                root.t().to_owned().rows().into_iter().map(|row| row.to_owned()).collect::<Vec<_>>()
+                root.t()
+                    .to_owned()
+                    .rows()
+                    .into_iter()
+                    .map(|row| row.to_owned())
+                    .collect::<Vec<_>>()
             })
             .enumerate()
         {
@@ -115,8 +136,9 @@ pub fn caplets(report: &mut Report) -> Result<()> {
                 long_steps(scheme, 40, 1 << 19).with_measure(measure),
             )?
             .bias()?;
-            for (product, errors) in
-                ["atm_caplet", "caplet_8pct"].into_iter().zip(errors.chunks(20))
+            for (product, errors) in ["atm_caplet", "caplet_8pct"]
+                .into_iter()
+                .zip(errors.chunks(20))
             {
                 let keys = [
                     ("measure", &*measure.to_string()),
@@ -132,7 +154,9 @@ pub fn caplets(report: &mut Report) -> Result<()> {
             }
             chart = chart.line(
                 scheme.name(),
-                (1..=20).zip(&errors).map(|(expiry, error)| (f64::from(expiry), error.mean())),
+                (1..=20)
+                    .zip(&errors)
+                    .map(|(expiry, error)| (f64::from(expiry), error.mean())),
             );
         }
         charts.push(chart);

@@ -24,10 +24,16 @@ pub fn reproduce(report: &mut Report) -> Result<()> {
         ),
         Vec::new(),
     );
-    for (name, dynamics) in [("lognormal", Dynamics::Lognormal), ("CEV ½", Dynamics::Cev(0.5))] {
+    for (name, dynamics) in [
+        ("lognormal", Dynamics::Lognormal),
+        ("CEV ½", Dynamics::Cev(0.5)),
+    ] {
         let volatility = Volatility::flat(0.2 * 0.05f64.powf(1.0 - dynamics.power()));
-        let builder =
-            flat(Tenor::from_times(&[0.0, HORIZON, 3.0, 4.0, 5.0, 6.0, 7.0])?, 0.05, volatility)?;
+        let builder = flat(
+            Tenor::from_times(&[0.0, HORIZON, 3.0, 4.0, 5.0, 6.0, 7.0])?,
+            0.05,
+            volatility,
+        )?;
         let model = builder
             .correlation(Correlation::exponential(0.2))
             .factors(FACTORS)
@@ -47,7 +53,10 @@ pub fn reproduce(report: &mut Report) -> Result<()> {
             let errors: Vec<(f64, f64)> = STEPS
                 .iter()
                 .map(|&steps| {
-                    Ok((steps as f64, BP * (gap(steps)? / (truth.len() * LANES) as f64).sqrt()))
+                    Ok((
+                        steps as f64,
+                        BP * (gap(steps)? / (truth.len() * LANES) as f64).sqrt(),
+                    ))
                 })
                 .collect::<Result<_>>()?;
             let (first, last) = (errors[0], errors[errors.len() - 1]);
@@ -68,8 +77,12 @@ pub fn reproduce(report: &mut Report) -> Result<()> {
 
 /// The unfixed forwards at the horizon, on paths that are the same for any number of steps.
 fn ends(model: &Model, scheme: &Scheme, steps: usize) -> Result<Vec<Lanes>> {
-    let times: Vec<f64> = (1..=steps).map(|step| HORIZON * step as f64 / steps as f64).collect();
-    let evolution = Evolution::builder(model, &times).scheme(scheme.clone()).build()?;
+    let times: Vec<f64> = (1..=steps)
+        .map(|step| HORIZON * step as f64 / steps as f64)
+        .collect();
+    let evolution = Evolution::builder(model, &times)
+        .scheme(scheme.clone())
+        .build()?;
     let (mut source, mut fine, mut ends) = (
         PseudoRandom::new(FINEST * FACTORS, 0, 0).normals(),
         vec![Lanes::ZERO; FINEST * FACTORS],

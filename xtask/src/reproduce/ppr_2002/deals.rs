@@ -18,7 +18,10 @@ pub struct Deal {
 impl Deal {
     pub fn named(name: &str) -> Result<Self> {
         let (end, first) = name.split_once("NC").context("a deal is named like 8NC1")?;
-        Ok(Self { first: 2 * first.parse::<usize>()?, end: 2 * end.parse::<usize>()? })
+        Ok(Self {
+            first: 2 * first.parse::<usize>()?,
+            end: 2 * end.parse::<usize>()?,
+        })
     }
 
     pub fn tenor(self) -> Result<Tenor> {
@@ -36,7 +39,13 @@ impl Deal {
         // October to April has a day more when it holds the 29 February of 2004 or 2008.
         let days = |dates: usize| {
             (0..dates)
-                .map(|half| if half % 2 == 1 || half % 8 == 4 { 183.0 } else { 182.0 })
+                .map(|half| {
+                    if half % 2 == 1 || half % 8 == 4 {
+                        183.0
+                    } else {
+                        182.0
+                    }
+                })
                 .sum::<f64>()
         };
         let periods = (0..self.end)

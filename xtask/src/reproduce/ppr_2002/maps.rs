@@ -13,14 +13,21 @@ use crate::setups::{BP, flat};
 pub fn table_1(report: &mut Report) -> Result<()> {
     // One rate more than the paper's five shows the drift integral of its first.
     let tenor = Tenor::from_times(&[0.0, 1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0])?;
-    let model = flat(tenor, 0.07, Volatility::loadings(Array2::from_elem((6, 1), 0.25), &[0.15]))?
-        .build()?;
+    let model = flat(
+        tenor,
+        0.07,
+        Volatility::loadings(Array2::from_elem((6, 1), 0.25), &[0.15]),
+    )?
+    .build()?;
     let variance = model.separable(1..7)?.variances(1.0)[0];
     let rates = |scheme, state: f64| {
         MarkovMap::new(&model, 1..7, scheme)?.rates(1.0, &[state / variance.sqrt()])
     };
-    let (frozen, bridge, still) =
-        (rates(Scheme::LogEuler, 1.0)?, rates(Scheme::BRIDGE, 1.0)?, rates(Scheme::LogEuler, 0.0)?);
+    let (frozen, bridge, still) = (
+        rates(Scheme::LogEuler, 1.0)?,
+        rates(Scheme::BRIDGE, 1.0)?,
+        rates(Scheme::LogEuler, 0.0)?,
+    );
     let mut checks = Vec::new();
     for row in Table::read("ppr2002_table1")?.0 {
         let (column, i) = (row.text("column"), row.number("i")? as usize);
@@ -46,9 +53,12 @@ pub fn table_1(report: &mut Report) -> Result<()> {
 /// The rate from year 20 to 21, in year 10, with the state so many standard deviations up.
 fn timing_gap(row: &Row, volatility: f64, kappa: f64, state: f64) -> Result<TimingGap> {
     let times: Vec<f64> = [0].into_iter().chain(20..=30).map(f64::from).collect();
-    let model =
-        flat(Tenor::from_times(&times)?, 0.05, Volatility::mean_reverting(volatility, kappa))?
-            .build()?;
+    let model = flat(
+        Tenor::from_times(&times)?,
+        0.05,
+        Volatility::mean_reverting(volatility, kappa),
+    )?
+    .build()?;
     let scheme = if row.text("scheme") == "bridge" {
         Scheme::BRIDGE
     } else {
@@ -71,15 +81,21 @@ pub fn tables_7_and_8(report: &mut Report) -> Result<()> {
     };
     let mut checks = Vec::new();
     for row in Table::read("ppr2002_table7")?.0 {
-        let (quantity, gap) =
-            (row.text("quantity"), timing_gap(&row, 0.15, 0.1, row.number("move_sd")?)?);
+        let (quantity, gap) = (
+            row.text("quantity"),
+            timing_gap(&row, 0.15, 0.1, row.number("move_sd")?)?,
+        );
         let computed = match quantity {
             "L arbitrage-free (%)" => 100.0 * gap.arbitrage_free,
             "L single-step (%)" => 100.0 * gap.single_step,
             _ => difference(gap),
         };
         checks.push(check(
-            format!("{}, {quantity}, {} SD", row.text("paper_column"), row.text("move_sd")),
+            format!(
+                "{}, {quantity}, {} SD",
+                row.text("paper_column"),
+                row.text("move_sd")
+            ),
             computed,
             &row,
         )?);
@@ -97,8 +113,9 @@ pub fn tables_7_and_8(report: &mut Report) -> Result<()> {
         let gaps = [-1.0, -0.5, 0.0, 0.5, 1.0].map(|state| {
             timing_gap(&row, volatility, kappa, state).map(|gap| difference(gap).abs())
         });
-        let largest =
-            gaps.into_iter().try_fold(0f64, |largest, gap| gap.map(|gap| largest.max(gap)))?;
+        let largest = gaps
+            .into_iter()
+            .try_fold(0f64, |largest, gap| gap.map(|gap| largest.max(gap)))?;
         checks.push(check(
             format!("{}, κ {kappa}, σ {volatility}", row.text("paper_column")),
             largest,

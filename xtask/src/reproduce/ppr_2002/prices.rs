@@ -69,11 +69,18 @@ pub fn table_3_as_printed(report: &mut Report) -> Result<()> {
     let mut checks = Vec::new();
     for row in Table::read("ppr2002_table3")?.0 {
         let (product, deal) = (row.text("product"), Deal::named(row.text("deal"))?);
-        let (model, settings) =
-            (deal.dated_model()?, settings(product).with_scheme(Outside::Faulty.scheme()));
+        let (model, settings) = (
+            deal.dated_model()?,
+            settings(product).with_scheme(Outside::Faulty.scheme()),
+        );
         let computed = match product {
             "Bermudan" => {
-                price(&model, &deal.trade(product, STRIKE, Side::Payer)?, &settings)?.price
+                price(
+                    &model,
+                    &deal.trade(product, STRIKE, Side::Payer)?,
+                    &settings,
+                )?
+                .price
             }
             _ => truncated_european(&model, deal, if deal.end == 16 { 3.0 } else { 4.0 })?,
         };
@@ -99,9 +106,9 @@ fn truncated_european(model: &Model, deal: Deal, reach: f64) -> Result<f64> {
     let mut sum = 0.0;
     for state in (0..POINTS).map(|point| (f64::from(point) + 0.5) * width - reach) {
         let rates = map.rates(model.tenor().periods()[deal.first].fixing(), &[state])?;
-        let deflated_swap = rates
-            .iter()
-            .fold(0.0, |value, rate| value * (1.0 + 0.5 * rate) + 0.5 * (rate - STRIKE));
+        let deflated_swap = rates.iter().fold(0.0, |value, rate| {
+            value * (1.0 + 0.5 * rate) + 0.5 * (rate - STRIKE)
+        });
         sum += f64::max(deflated_swap, 0.0) * (-0.5 * state * state).exp();
     }
     Ok(BP * model.discount(model.tenor().horizon()) * sum * width / std::f64::consts::TAU.sqrt())
@@ -120,18 +127,24 @@ pub fn table_4(report: &mut Report) -> Result<()> {
     let pool = rayon::ThreadPoolBuilder::new().num_threads(1).build()?;
     let milliseconds = |work: &(dyn Fn() -> Result<f64> + Sync)| {
         let start = Instant::now();
-        pool.install(work).map(|_| (1e5 * start.elapsed().as_secs_f64()).round() / 100.0)
+        pool.install(work)
+            .map(|_| (1e5 * start.elapsed().as_secs_f64()).round() / 100.0)
     };
     let mut checks = Vec::new();
     for (product, name, printed) in PRINTED {
         let deal = Deal::named(name)?;
-        let (model, book) = (deal.plain_model()?, [deal.trade(product, STRIKE, Side::Payer)?]);
+        let (model, book) = (
+            deal.plain_model()?,
+            [deal.trade(product, STRIKE, Side::Payer)?],
+        );
         let on_grid = milliseconds(&|| Ok(price(&model, &book[0], &Settings::default())?.price))?;
         let simulated = milliseconds(&|| {
-            Ok(Simulation::new(&model, &book, mc::Settings::default().with_paths(10_000))?
-                .run()?
-                .total
-                .mean())
+            Ok(
+                Simulation::new(&model, &book, mc::Settings::default().with_paths(10_000))?
+                    .run()?
+                    .total
+                    .mean(),
+            )
         })?;
         checks.push(
             Check::exact(format!("{product} {name}, grid"), on_grid).printed(1e3 * printed[0]),
@@ -163,7 +176,9 @@ pub fn table_6(report: &mut Report) -> Result<()> {
             let found = Simulation::new(
                 &model,
                 &book,
-                mc::Settings::default().with_regressors(regressors).with_training_paths(1 << 16),
+                mc::Settings::default()
+                    .with_regressors(regressors)
+                    .with_training_paths(1 << 16),
             )?
             .run()?
             .total;
@@ -175,7 +190,11 @@ pub fn table_6(report: &mut Report) -> Result<()> {
         checks.push(
             regressed_on("the swap's value", mc::Regressors::SwapValue)?
                 .printed(row.text("printed_ls_npv"))
-                .against_simulated(row.number("ls_npv_itm")?, row.number("ls_npv_error")?, 0.001),
+                .against_simulated(
+                    row.number("ls_npv_itm")?,
+                    row.number("ls_npv_error")?,
+                    0.001,
+                ),
         );
         // A straight line in the forwards is not quite the best rule.
         checks.push(
@@ -197,11 +216,20 @@ pub fn long_deals(report: &mut Report) -> Result<()> {
         let trade = deal.trade(
             product,
             model.par_rate(deal.first..deal.end)?,
-            if row.text("side") == "payer" { Side::Payer } else { Side::Receiver },
+            if row.text("side") == "payer" {
+                Side::Payer
+            } else {
+                Side::Receiver
+            },
         )?;
         let (found, item) = (
             price(&model, &trade, &Settings::default())?,
-            format!("{product} {} {}, σ {}", row.text("side"), row.text("deal"), row.text("vol")),
+            format!(
+                "{product} {} {}, σ {}",
+                row.text("side"),
+                row.text("deal"),
+                row.text("vol")
+            ),
         );
         checks.push(Check::exact(&item, found.price).against(row.number("converged")?, 0.05));
         checks.push(

@@ -14,8 +14,11 @@ use crate::setups::{BP, flat, long_steps};
 
 const PERIODS: usize = 5;
 /// The paper's predictor-corrector is the iterative one.
-const SCHEMES: [(&str, Scheme); 3] =
-    [("euler", Scheme::LogEuler), ("pc", Scheme::Ipc), ("bridge", Scheme::BRIDGE)];
+const SCHEMES: [(&str, Scheme); 3] = [
+    ("euler", Scheme::LogEuler),
+    ("pc", Scheme::Ipc),
+    ("bridge", Scheme::BRIDGE),
+];
 /// Each product's period and strike. A floating leg is a cap at zero.
 const PRODUCTS: [(&str, f64, f64); 2] = [("cap", 1.0, 0.025), ("floating leg", 0.25, 0.0)];
 
@@ -35,17 +38,27 @@ pub fn figure_2(report: &mut Report) -> Result<()> {
         .build()?;
         let book = [Trade::new(product, Cap::new(1..PERIODS + 1, strike)?).with_notional(BP)];
         let row = |quantity, scheme| {
-            table.find(&[("product", product), ("quantity", quantity), ("scheme", scheme)])
+            table.find(&[
+                ("product", product),
+                ("quantity", quantity),
+                ("scheme", scheme),
+            ])
         };
-        let (value, exact) =
-            (row("value", "closed form")?, book[0].closed_form(&model).unwrap_or(f64::NAN) / BP);
+        let (value, exact) = (
+            row("value", "closed form")?,
+            book[0].closed_form(&model).unwrap_or(f64::NAN) / BP,
+        );
         checks.push(
             Check::exact(format!("{product}: value"), exact)
                 .printed(value.text("printed"))
                 .against(value.number("converged")?, 1e-8),
         );
 
-        let mut chart = Chart::new(product, Axis::logarithmic("steps"), Axis::linear("bias, bp"));
+        let mut chart = Chart::new(
+            product,
+            Axis::logarithmic("steps"),
+            Axis::linear("bias, bp"),
+        );
         for (name, scheme) in &SCHEMES {
             let bias = |steps| {
                 anyhow::Ok(
@@ -72,8 +85,10 @@ pub fn figure_2(report: &mut Report) -> Result<()> {
                     .printed("0.999")
                     .against(1.0, 0.001),
             );
-            let reduction =
-                Check::exact(format!("{product}, {scheme}: variance falls by"), reduction.round());
+            let reduction = Check::exact(
+                format!("{product}, {scheme}: variance falls by"),
+                reduction.round(),
+            );
             checks.push(
                 reduction
                     .printed(500)
@@ -99,9 +114,15 @@ pub fn figure_2(report: &mut Report) -> Result<()> {
 fn correlation(model: &Model, scheme: &Scheme, strike: f64) -> Result<(f64, f64)> {
     const BATCHES: usize = 1 << 16;
     let (forwards, accrual) = (model.forwards(), model.tenor().periods()[0].accrual());
-    let times: Vec<f64> = forwards[1..].iter().map(|forward| forward.period().fixing()).collect();
+    let times: Vec<f64> = forwards[1..]
+        .iter()
+        .map(|forward| forward.period().fixing())
+        .collect();
     let evolution = |scheme: &Scheme| {
-        Evolution::builder(model, &times).scheme(scheme.clone()).measure(Measure::Terminal).build()
+        Evolution::builder(model, &times)
+            .scheme(scheme.clone())
+            .measure(Measure::Terminal)
+            .build()
     };
     let (evolutions, mut source, mut sums) = (
         [evolution(scheme)?, evolution(&Scheme::Driftless)?],
@@ -117,25 +138,37 @@ fn correlation(model: &Model, scheme: &Scheme, strike: f64) -> Result<(f64, f64)
         );
         source.fill_batch(&mut normals)?;
         for period in 1..=PERIODS {
-            evolutions.iter().zip(&mut states).try_for_each(|(evolution, state)| {
-                evolution.advance(state, &normals[period - 1..])
-            })?;
-            let [rates, driftless] =
-                states.each_ref().map(|state| &state.shifted_rates()[period..]);
-            let deflator = rates[1..]
+            evolutions
                 .iter()
-                .fold(Lanes::splat(forwards[PERIODS].discount()), |product, &rate| {
-                    product * (rate * accrual + 1.0)
-                });
+                .zip(&mut states)
+                .try_for_each(|(evolution, state)| {
+                    evolution.advance(state, &normals[period - 1..])
+                })?;
+            let [rates, driftless] = states
+                .each_ref()
+                .map(|state| &state.shifted_rates()[period..]);
+            let deflator = rates[1..].iter().fold(
+                Lanes::splat(forwards[PERIODS].discount()),
+                |product, &rate| product * (rate * accrual + 1.0),
+            );
             terminal += (rates[0] - strike).max(0.0) * deflator;
             forward += (driftless[0] - strike).max(0.0) * forwards[period].discount();
         }
-        let terms = [terminal, forward, terminal * terminal, forward * forward, terminal * forward];
+        let terms = [
+            terminal,
+            forward,
+            terminal * terminal,
+            forward * forward,
+            terminal * forward,
+        ];
         sums.iter_mut()
             .zip(terms)
             .for_each(|(sum, term)| *sum += term.sum() / (BATCHES * LANES) as f64);
     }
     let [x, y, xx, yy, xy] = sums;
     let (first, second, cross) = (xx - x * x, yy - y * y, xy - x * y);
-    Ok((cross / (first * second).sqrt(), first / (first + second - 2.0 * cross)))
+    Ok((
+        cross / (first * second).sqrt(),
+        first / (first + second - 2.0 * cross),
+    ))
 }

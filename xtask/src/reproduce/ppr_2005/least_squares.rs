@@ -16,15 +16,29 @@ const BATCHES: usize = 4096;
 pub fn theorem_1(report: &mut Report) -> Result<()> {
     let dates: Vec<f64> = [0].into_iter().chain(10..=20).map(f64::from).collect();
     let model = flat(Tenor::from_times(&dates)?, 0.05, Volatility::flat(0.2))?.build()?;
-    let times: Vec<f64> = (1..=STEPS).map(|step| EXPIRY * step as f64 / STEPS as f64).collect();
+    let times: Vec<f64> = (1..=STEPS)
+        .map(|step| EXPIRY * step as f64 / STEPS as f64)
+        .collect();
     let evolution = |scheme: &Scheme, times: &[f64]| {
-        Evolution::builder(&model, times).scheme(scheme.clone()).measure(Measure::Terminal).build()
+        Evolution::builder(&model, times)
+            .scheme(scheme.clone())
+            .measure(Measure::Terminal)
+            .build()
     };
-    let schemes =
-        [INTEGRATED, Scheme::BRIDGE, Scheme::Balland, Scheme::Ipc, Scheme::Pc, Scheme::LogEuler];
+    let schemes = [
+        INTEGRATED,
+        Scheme::BRIDGE,
+        Scheme::Balland,
+        Scheme::Ipc,
+        Scheme::Pc,
+        Scheme::LogEuler,
+    ];
     let (fine, single) = (
         evolution(&Scheme::Ipc, &times)?,
-        schemes.iter().map(|scheme| evolution(scheme, &[EXPIRY])).collect::<Result<Vec<_>, _>>()?,
+        schemes
+            .iter()
+            .map(|scheme| evolution(scheme, &[EXPIRY]))
+            .collect::<Result<Vec<_>, _>>()?,
     );
 
     // A bridge's first normal is the whole increment, which is all that a single step may know.
@@ -32,8 +46,11 @@ pub fn theorem_1(report: &mut Report) -> Result<()> {
         Brownian::builder(&times).build()?,
         Sobol::new(STEPS, Scramble::Owen { seed: 0 })?.normals(),
     );
-    let (mut normals, mut increments, mut squares) =
-        (vec![Lanes::ZERO; STEPS], vec![Lanes::ZERO; STEPS], vec![0.0; schemes.len()]);
+    let (mut normals, mut increments, mut squares) = (
+        vec![Lanes::ZERO; STEPS],
+        vec![Lanes::ZERO; STEPS],
+        vec![0.0; schemes.len()],
+    );
     for _ in 0..BATCHES {
         source.fill_batch(&mut normals)?;
         motion.standard_increments(&normals, &mut increments)?;
@@ -50,10 +67,15 @@ pub fn theorem_1(report: &mut Report) -> Result<()> {
                 .sum::<f64>();
         }
     }
-    let errors: Vec<f64> =
-        squares.iter().map(|sum| BP * (sum / (BATCHES * LANES) as f64).sqrt()).collect();
-    let mut checks: Vec<Check> =
-        schemes.iter().zip(&errors).map(|(scheme, &error)| Check::exact(scheme, error)).collect();
+    let errors: Vec<f64> = squares
+        .iter()
+        .map(|sum| BP * (sum / (BATCHES * LANES) as f64).sqrt())
+        .collect();
+    let mut checks: Vec<Check> = schemes
+        .iter()
+        .zip(&errors)
+        .map(|(scheme, &error)| Check::exact(scheme, error))
+        .collect();
     for (scheme, error) in schemes.iter().zip(&errors).take(2) {
         let better = errors[2..].iter().filter(|other| *other < error).count();
         checks.push(

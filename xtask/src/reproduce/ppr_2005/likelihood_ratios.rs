@@ -9,8 +9,10 @@ use crate::reproduce::report::{Check, Report};
 use crate::setups::{annual, long_steps};
 
 pub fn section(report: &mut Report) -> Result<()> {
-    let (model, ladder) =
-        (annual(0.15, 0.1)?, Ladder::new(vec![Input::Parallel, Input::Volatility(5)]));
+    let (model, ladder) = (
+        annual(0.15, 0.1)?,
+        Ladder::new(vec![Input::Parallel, Input::Volatility(5)]),
+    );
     let trigger = TriggerSwap::new(Swap::new(1..10, 0.05, Side::Payer)?, 0.07)?;
     let book = [
         Trade::new("digital cap", DigitalCap::new(Cap::new(1..10, 0.06)?)),
@@ -21,8 +23,10 @@ pub fn section(report: &mut Report) -> Result<()> {
         .map(|own| Simulation::new(&model, &book, own)?.risk(&ladder));
     let mut checks = Vec::new();
     for ((trade, smoothed), ratios) in book.iter().zip(smoothed?.trades).zip(ratios?.trades) {
-        for ((greek, smoothed), ratio) in
-            ["parallel delta", "5Y vega"].into_iter().zip(smoothed.values).zip(ratios.values)
+        for ((greek, smoothed), ratio) in ["parallel delta", "5Y vega"]
+            .into_iter()
+            .zip(smoothed.values)
+            .zip(ratios.values)
         {
             checks.push(Check::simulated(
                 format!("{}, {greek}, smoothed adjoint", trade.id()),

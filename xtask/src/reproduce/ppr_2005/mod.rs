@@ -14,7 +14,10 @@ use super::report::{Check, Report};
 use super::two_factors;
 use crate::setups::{self, BP, flat};
 
-const INTEGRATED: Scheme = Scheme::Bridge { points: 6, between: Between::Integrated };
+const INTEGRATED: Scheme = Scheme::Bridge {
+    points: 6,
+    between: Between::Integrated,
+};
 
 pub fn reproduce(report: &mut Report) -> Result<()> {
     report.write("# Pietersz, Pelsser and van Regenmortel, Bridging Brownian LIBOR");
@@ -27,15 +30,26 @@ pub fn reproduce(report: &mut Report) -> Result<()> {
 
 fn figure_1(report: &mut Report) -> Result<()> {
     let names = ["euler", "milstein", "pc_predicted", "bridge", "bridge_full"];
-    let schemes = [Scheme::LogEuler, Scheme::Milstein2, Scheme::Pc, Scheme::BRIDGE, INTEGRATED];
-    let (case, table, mut checks) =
-        (InArrears::new(0.08, 0.24, 30.0)?, Table::read("ppr2005_arrears_density")?, Vec::new());
+    let schemes = [
+        Scheme::LogEuler,
+        Scheme::Milstein2,
+        Scheme::Pc,
+        Scheme::BRIDGE,
+        INTEGRATED,
+    ];
+    let (case, table, mut checks) = (
+        InArrears::new(0.08, 0.24, 30.0)?,
+        Table::read("ppr2005_arrears_density")?,
+        Vec::new(),
+    );
     let ((gaps, [densities, errors]), true_mean) =
         (case.densities(&schemes)?, case.true_mean(|rate| rate)?);
     for ((name, scheme), gap) in names.into_iter().zip(&schemes).zip(gaps) {
         let row = table.find(&[("scheme", name)])?;
-        let (density, mean) =
-            (row.number("converged_max_density_gap")?, row.number("mean_rate_bias_bp")?);
+        let (density, mean) = (
+            row.number("converged_max_density_gap")?,
+            row.number("mean_rate_bias_bp")?,
+        );
         checks.push(
             Check::exact(format!("{scheme}: largest error in the density"), gap)
                 .against(density, 0.02 * density),
@@ -59,7 +73,14 @@ fn table_1(report: &mut Report) -> Result<()> {
     let mut checks = Vec::new();
     for row in Table::read("ppr2005_table1")?.0 {
         let years: f64 = row.text("deal").trim_end_matches("NC1").parse()?;
-        let tenor = Tenor::regular(if row.text("tenor") == "annual" { 1.0 } else { 0.5 }, years)?;
+        let tenor = Tenor::regular(
+            if row.text("tenor") == "annual" {
+                1.0
+            } else {
+                0.5
+            },
+            years,
+        )?;
         let model = flat(tenor.clone(), 0.03, setups::two_factors(&tenor, 0.18))?.build()?;
         checks.extend(two_factors::checks(
             &format!("{} {}", row.text("tenor"), row.text("deal")),

@@ -8,11 +8,18 @@ use crate::dates::{Context, ROLLS, STUBS, day_count};
 use crate::input::Field;
 
 /// A trade may have each of these keys, and so may its coupon.
-pub(super) const OBSERVATION_KEYS: &[&str] =
-    &["fixing", "lookback", "observation_shift", "lockout", "averaging"];
+pub(super) const OBSERVATION_KEYS: &[&str] = &[
+    "fixing",
+    "lookback",
+    "observation_shift",
+    "lockout",
+    "averaging",
+];
 
 fn business_days(field: &Field) -> Result<u8, Error> {
-    field.count().map_err(|_| field.expected("a number of business days, from 0 to 255"))
+    field
+        .count()
+        .map_err(|_| field.expected("a number of business days, from 0 to 255"))
 }
 
 /// A trade without legs has only an `end`, and no `tenor`.
@@ -47,8 +54,14 @@ pub(super) fn read(entry: &Field, context: &Context, has_legs: bool) -> Result<D
 
 /// The observation of a trade, or of its coupon.
 pub(super) fn observation(table: &Field) -> Result<Observation, Error> {
-    let fixings = [("in-advance", FixingTime::InAdvance), ("in-arrears", FixingTime::InArrears)];
-    let averagings = [("compound", Averaging::Compound), ("simple", Averaging::Simple)];
+    let fixings = [
+        ("in-advance", FixingTime::InAdvance),
+        ("in-arrears", FixingTime::InArrears),
+    ];
+    let averagings = [
+        ("compound", Averaging::Compound),
+        ("simple", Averaging::Simple),
+    ];
     let mut observation = Observation::default();
     observation.fixing = table.optional("fixing", |field| field.choice(&fixings))?;
     observation.lookback = table.optional("lookback", business_days)?;
@@ -72,7 +85,9 @@ pub(super) fn notice(entry: &Field, context: &Context) -> Result<Option<Notice>,
 }
 
 pub(super) fn exercised(entry: &Field) -> Result<Exercised, Error> {
-    let Some(field) = entry.get("exercised") else { return Ok(Exercised::No) };
+    let Some(field) = entry.get("exercised") else {
+        return Ok(Exercised::No);
+    };
     Ok(match field.flag() {
         Ok(false) => Exercised::No,
         Ok(true) => Exercised::OnLastDate,

@@ -19,13 +19,25 @@ impl Entries {
         let sections = root.optional("trade", |book| {
             book.list(|entry| {
                 faults.pass(
-                    entry.require("id").and_then(|id| id.text()).map(|_| entry.node().clone()),
+                    entry
+                        .require("id")
+                        .and_then(|id| id.text())
+                        .map(|_| entry.node().clone()),
                 )
             })
         });
-        let nodes: Vec<Node> =
-            faults.pass(sections)?.flatten().into_iter().flatten().flatten().collect();
-        let mut entries = Self { sections: nodes.len(), nodes, file: PathBuf::new() };
+        let nodes: Vec<Node> = faults
+            .pass(sections)?
+            .flatten()
+            .into_iter()
+            .flatten()
+            .flatten()
+            .collect();
+        let mut entries = Self {
+            sections: nodes.len(),
+            nodes,
+            file: PathBuf::new(),
+        };
         let rows = root.optional("trades", |field| {
             Ok((files.keep(field)?, table::entries(field, files, faults)?))
         });
@@ -42,6 +54,10 @@ impl Entries {
 
     /// Places an error of the trade with this number in its own file.
     pub fn place(&self, number: usize, error: Error) -> Error {
-        if number < self.sections { error } else { error.in_file(&self.file) }
+        if number < self.sections {
+            error
+        } else {
+            error.in_file(&self.file)
+        }
     }
 }

@@ -28,8 +28,15 @@ const COMMON: Keys = &[
     "spot_lag",
     "end_of_month",
 ];
-const LEG: Keys =
-    &["start", "tenor", "frequency", "stub", "day_count", "fixing_lag", "payment_delay"];
+const LEG: Keys = &[
+    "start",
+    "tenor",
+    "frequency",
+    "stub",
+    "day_count",
+    "fixing_lag",
+    "payment_delay",
+];
 const RATES: Keys = dates::OBSERVATION_KEYS;
 const FIXED_LEG: Keys = &["fixed_frequency", "fixed_day_count"];
 const SWAP: Keys = &["strike", "side", "margin"];
@@ -38,7 +45,13 @@ const SWAPTION: Keys = &["expiry", "notice", "settlement", "exercised"];
 const BERMUDAN: Keys = &["exercise", "notice", "exercised", "settlement"];
 
 const KINDS: &[(&str, Kind)] = &[
-    ("bond", Kind { keys: &[], read: |_, _| Ok(Payoff::Bond) }),
+    (
+        "bond",
+        Kind {
+            keys: &[],
+            read: |_, _| Ok(Payoff::Bond),
+        },
+    ),
     (
         "swap",
         Kind {
@@ -48,7 +61,10 @@ const KINDS: &[(&str, Kind)] = &[
     ),
     (
         "fra",
-        Kind { keys: &[SWAP, LEG, RATES], read: |entry, _| vanilla::swap(entry).map(Payoff::Fra) },
+        Kind {
+            keys: &[SWAP, LEG, RATES],
+            read: |entry, _| vanilla::swap(entry).map(Payoff::Fra),
+        },
     ),
     (
         "in-arrears",
@@ -59,11 +75,17 @@ const KINDS: &[(&str, Kind)] = &[
     ),
     (
         "cap",
-        Kind { keys: &[CAP, LEG, RATES], read: |entry, _| vanilla::cap(entry).map(Payoff::Cap) },
+        Kind {
+            keys: &[CAP, LEG, RATES],
+            read: |entry, _| vanilla::cap(entry).map(Payoff::Cap),
+        },
     ),
     (
         "floor",
-        Kind { keys: &[CAP, LEG, RATES], read: |entry, _| vanilla::cap(entry).map(Payoff::Floor) },
+        Kind {
+            keys: &[CAP, LEG, RATES],
+            read: |entry, _| vanilla::cap(entry).map(Payoff::Floor),
+        },
     ),
     (
         "digital-cap",
@@ -72,8 +94,20 @@ const KINDS: &[(&str, Kind)] = &[
             read: |entry, _| vanilla::cap(entry).map(Payoff::DigitalCap),
         },
     ),
-    ("swaption", Kind { keys: &[SWAP, SWAPTION, LEG, RATES, FIXED_LEG], read: vanilla::swaption }),
-    ("bermudan", Kind { keys: &[SWAP, BERMUDAN, LEG, RATES, FIXED_LEG], read: vanilla::bermudan }),
+    (
+        "swaption",
+        Kind {
+            keys: &[SWAP, SWAPTION, LEG, RATES, FIXED_LEG],
+            read: vanilla::swaption,
+        },
+    ),
+    (
+        "bermudan",
+        Kind {
+            keys: &[SWAP, BERMUDAN, LEG, RATES, FIXED_LEG],
+            read: vanilla::bermudan,
+        },
+    ),
     (
         "trigger-swap",
         Kind {

@@ -6,7 +6,11 @@ use crate::Error;
 use crate::input::{Field, Unit};
 
 pub(super) fn level(field: &Field, unit: Unit) -> Result<Level, Error> {
-    if field.is_word("par") { Ok(Level::Par) } else { field.number(unit).map(Level::Given) }
+    if field.is_word("par") {
+        Ok(Level::Par)
+    } else {
+        field.number(unit).map(Level::Given)
+    }
 }
 
 pub(super) fn levels(field: &Field, unit: Unit) -> Result<Levels, Error> {
@@ -18,7 +22,9 @@ pub(super) fn levels(field: &Field, unit: Unit) -> Result<Levels, Error> {
 }
 
 pub(super) fn margin(entry: &Field) -> Result<Levels, Error> {
-    Ok(entry.optional("margin", |margin| levels(margin, Unit::Rate))?.unwrap_or(0.0.into()))
+    Ok(entry
+        .optional("margin", |margin| levels(margin, Unit::Rate))?
+        .unwrap_or(0.0.into()))
 }
 
 pub(super) fn strike(entry: &Field) -> Result<Strike, Error> {

@@ -44,8 +44,10 @@ const KEYS: [(&str, Role); 16] = [
 
 /// A strike of 0.5 beside a curve at 0.4% has lost its per cent sign.
 pub(super) fn lost_per_cent_sign(entry: &Field, level: f64) -> Option<Warning> {
-    let gearing =
-        entry.numbers_under("coupon.gearing", Unit::Decimal).into_iter().fold(0.0, f64::min);
+    let gearing = entry
+        .numbers_under("coupon.gearing", Unit::Decimal)
+        .into_iter()
+        .fold(0.0, f64::min);
     let is_far = |rate: f64, scale: f64| !(LOW..scale * level.max(0.0) + FAR_ABOVE).contains(&rate);
     let is_odd = |role: Role, number: f64| match role {
         Role::Level => is_far(number, 1.0),
@@ -58,8 +60,10 @@ pub(super) fn lost_per_cent_sign(entry: &Field, level: f64) -> Option<Warning> {
     };
     // A number that states its unit is not plain, and so is passed over.
     KEYS.into_iter().find_map(|(key, role)| {
-        let odd =
-            entry.numbers_under(key, Unit::Plain).into_iter().find(|&own| is_odd(role, own))?;
+        let odd = entry
+            .numbers_under(key, Unit::Plain)
+            .into_iter()
+            .find(|&own| is_odd(role, own))?;
         Some(Warning::new(
             Code::LostPerCentSign,
             format!(

@@ -24,8 +24,13 @@ pub(super) const KEYS: &[&str] = &[
     "call_owner",
     "exercised",
 ];
-pub(super) const NOTE_KEYS: &[&str] =
-    &["redemption", "accretion", "spread", "market_price", "call_price"];
+pub(super) const NOTE_KEYS: &[&str] = &[
+    "redemption",
+    "accretion",
+    "spread",
+    "market_price",
+    "call_price",
+];
 const COUPON_KEYS: &[&str] = &[
     "fixed", "gearing", "floor", "cap", "snowball", "ratchet", "sticky", "index", "initial",
     "range",
@@ -124,12 +129,21 @@ fn target(entry: &Field) -> Result<Option<Target>, Error> {
         ("capped", TargetRule::Capped),
         ("guaranteed", TargetRule::Guaranteed),
     ];
-    let rule = entry.optional("target_rule", |rule| rule.choice(&rules))?.unwrap_or_default();
-    entry.optional("target", |level| Ok(Target { level: level.number(Unit::Decimal)?, rule }))
+    let rule = entry
+        .optional("target_rule", |rule| rule.choice(&rules))?
+        .unwrap_or_default();
+    entry.optional("target", |level| {
+        Ok(Target {
+            level: level.number(Unit::Decimal)?,
+            rule,
+        })
+    })
 }
 
 fn barrier(table: &Field) -> Result<BarrierTerms, Error> {
-    let (side, level) = table.allow(&["above", "below", "index"])?.one_of(&["above", "below"])?;
+    let (side, level) = table
+        .allow(&["above", "below", "index"])?
+        .one_of(&["above", "below"])?;
     let level = level.number(Unit::Rate)?;
     let index = levels::index(table)?.unwrap_or_default();
     Ok(if side == "above" {

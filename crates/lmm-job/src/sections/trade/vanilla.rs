@@ -33,15 +33,17 @@ pub(super) fn swaption(entry: &Field, context: &Context) -> Result<Payoff, Error
     let mut terms = SwaptionTerms::new(swap(entry)?);
     terms.expiry = entry.optional("expiry", Field::when)?;
     terms.notice = dates::notice(entry, context)?;
-    terms.settlement =
-        entry.optional("settlement", |field| field.choice(&settlements))?.unwrap_or_default();
+    terms.settlement = entry
+        .optional("settlement", |field| field.choice(&settlements))?
+        .unwrap_or_default();
     terms.exercised = dates::exercised(entry)?;
     Ok(Payoff::Swaption(terms))
 }
 
 pub(super) fn bermudan(entry: &Field, context: &Context) -> Result<Payoff, Error> {
-    let is_in_cash = entry
-        .optional("settlement", |field| field.choice(&[("physical", false), ("cash", true)]))?;
+    let is_in_cash = entry.optional("settlement", |field| {
+        field.choice(&[("physical", false), ("cash", true)])
+    })?;
     let mut terms = BermudanTerms::new(swap(entry)?);
     terms.exercise = entry.optional("exercise", |list| list.list(Field::when))?;
     terms.notice = dates::notice(entry, context)?;
@@ -58,8 +60,9 @@ pub(super) fn trigger_swap(entry: &Field) -> Result<Payoff, Error> {
 }
 
 pub(super) fn barrier_cap(entry: &Field) -> Result<Payoff, Error> {
-    let knock =
-        entry.optional("knock", |knock| knock.choice(&[("out", Knock::Out), ("in", Knock::In)]))?;
+    let knock = entry.optional("knock", |knock| {
+        knock.choice(&[("out", Knock::Out), ("in", Knock::In)])
+    })?;
     Ok(Payoff::BarrierCap {
         strike: levels::strike(entry)?,
         barrier: entry.require("barrier")?.number(Unit::Rate)?,

@@ -23,7 +23,11 @@ struct Run<T> {
 
 impl<T: Task<Output = Vec<f64>>> Run<T> {
     fn new(tasks: Vec<T>) -> Self {
-        Self { rows: tasks.iter().map(|_| Vec::new()).collect(), tasks, done: None }
+        Self {
+            rows: tasks.iter().map(|_| Vec::new()).collect(),
+            tasks,
+            done: None,
+        }
     }
 
     /// Each replicate's Sobol points go on from where they stood, so no earlier work is lost.
@@ -31,7 +35,11 @@ impl<T: Task<Output = Vec<f64>>> Run<T> {
         if self.done.is_some_and(|done| done.paths() >= all.paths()) {
             return Ok(());
         }
-        let new = self.done.replace(all).and_then(|done| all.beyond(&done)).unwrap_or(all);
+        let new = self
+            .done
+            .replace(all)
+            .and_then(|done| all.beyond(&done))
+            .unwrap_or(all);
         let (share, meter) = (
             new.paths() as f64 / all.paths() as f64,
             meter.afresh(new.paths() * self.tasks.len() as u64),
@@ -62,23 +70,34 @@ impl Simulation<'_> {
         rules: &Trained,
         meter: &Meter,
     ) -> Result<Valuation, Error> {
-        let (aim, own, seed) = (Aim::of(given), std::slice::from_ref(&self.settings), given.seed);
+        let (aim, own, seed) = (
+            Aim::of(given),
+            std::slice::from_ref(&self.settings),
+            given.seed,
+        );
         let books = self
             .engines
             .iter()
             .zip(rules)
             .map(|(engine, rules)| engine.book(&engine.group, rules, &engine.paths.evolver));
         let books = books.collect::<Result<Vec<_>, _>>()?;
-        let pricings = self.engines.iter().zip(&books).map(|(engine, book)| Pricing {
-            book,
-            sampler: &engine.paths.sampler,
-            evolver: &engine.paths.evolver,
-        });
+        let pricings = self
+            .engines
+            .iter()
+            .zip(&books)
+            .map(|(engine, book)| Pricing {
+                book,
+                sampler: &engine.paths.sampler,
+                evolver: &engine.paths.evolver,
+            });
         let study = (plan.levels.len() > 1)
             .then(|| Study::new(self, rules, own, plan.refinement))
             .transpose()?;
-        let evolvers =
-            study.as_ref().map(|study| study.evolvers(own)).transpose()?.unwrap_or_default();
+        let evolvers = study
+            .as_ref()
+            .map(|study| study.evolvers(own))
+            .transpose()?
+            .unwrap_or_default();
         let corrections = study
             .as_ref()
             .map(|study| study.tasks(&evolvers, Decisions::Held))
@@ -88,8 +107,10 @@ impl Simulation<'_> {
 
         let (mut paths, mut round) = (plan.next_paths(aim), meter.clone());
         let (means, reached) = loop {
-            let blocks =
-                [Blocks::pricing(seed, paths[0]), Blocks::correction(seed, paths[paths.len() - 1])];
+            let blocks = [
+                Blocks::pricing(seed, paths[0]),
+                Blocks::correction(seed, paths[paths.len() - 1]),
+            ];
             first.extend(blocks[0], &round)?;
             second.extend(blocks[1], &round)?;
             let mut means: Vec<Means> = books
@@ -101,7 +122,9 @@ impl Simulation<'_> {
             let mut gaps = Vec::new();
             for ((task, rows), means) in second.tasks.iter().zip(&second.rows).zip(&mut means) {
                 let both = task.means(&blocks[1], rows.clone());
-                both.iter().zip([1.0, -1.0]).for_each(|(own, sign)| means.add(sign, own));
+                both.iter()
+                    .zip([1.0, -1.0])
+                    .for_each(|(own, sign)| means.add(sign, own));
                 gaps.push(&both[0].prices - &both[1].prices);
             }
             of_levels.push(self.estimates(&gaps)?);
@@ -129,22 +152,32 @@ impl Simulation<'_> {
             .zip(&books)
             .zip(means)
             .map(|((engine, book), means)| engine.priced(book, means, &meter));
-        let mut valuation =
-            self.valuation_of(priced.collect::<Result<_, _>>()?, &Blocks::pricing(seed, paths[0]))?;
+        let mut valuation = self.valuation_of(
+            priced.collect::<Result<_, _>>()?,
+            &Blocks::pricing(seed, paths[0]),
+        )?;
         valuation.method.correction_steps = study.as_ref().map(Study::reference_steps);
         valuation.method.correction_paths = plan.levels.get(1).map(|level| level.paths);
-        for ((detail, bias), trade) in
-            valuation.details.iter_mut().zip(&plan.biases).zip(&self.trades)
+        for ((detail, bias), trade) in valuation
+            .details
+            .iter_mut()
+            .zip(&plan.biases)
+            .zip(&self.trades)
         {
             detail.drift_bias = Some(bias * trade.notional().abs());
         }
         // The bias is measured here, so the cruder test of it has nothing to add.
         valuation.warnings.retain(|warning| {
-            !matches!(warning, Warning::CashMispriced { .. } | Warning::Unbalanced { .. })
+            !matches!(
+                warning,
+                Warning::CashMispriced { .. } | Warning::Unbalanced { .. }
+            )
         });
         valuation.warnings.extend(
-            (reached > aim.tolerance)
-                .then_some(Warning::ToleranceMissed { reached, paths: paths[0] }),
+            (reached > aim.tolerance).then_some(Warning::ToleranceMissed {
+                reached,
+                paths: paths[0],
+            }),
         );
         Ok(valuation)
     }

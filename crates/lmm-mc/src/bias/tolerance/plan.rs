@@ -59,14 +59,22 @@ impl Aim {
     pub fn rounded(self, paths: f64) -> u64 {
         let paths = (paths.min(self.budget as f64) as u64).max(PILOT_PATHS);
         let unit = (paths.next_power_of_two() / 8).max(1 << 14);
-        if paths < unit { paths.next_power_of_two() } else { paths.next_multiple_of(unit) }
-            .min(self.budget)
+        if paths < unit {
+            paths.next_power_of_two()
+        } else {
+            paths.next_multiple_of(unit)
+        }
+        .min(self.budget)
     }
 }
 
 /// Each standard error on a notional of one.
 pub(super) fn errors(estimates: &[Estimate], trades: &[Trade]) -> Vec<f64> {
-    estimates.iter().zip(trades).map(|(price, trade)| per_unit(price.std_error(), trade)).collect()
+    estimates
+        .iter()
+        .zip(trades)
+        .map(|(price, trade)| per_unit(price.std_error(), trade))
+        .collect()
 }
 
 pub(super) fn per_unit(amount: f64, trade: &Trade) -> f64 {
@@ -76,10 +84,15 @@ pub(super) fn per_unit(amount: f64, trade: &Trade) -> f64 {
 impl Plan {
     /// The first level's settings.
     pub(super) fn settings(&self, given: &Settings) -> Settings {
-        let own = Settings { tolerance: None, ..given.clone() }.with_paths(self.trained_for);
+        let own = Settings {
+            tolerance: None,
+            ..given.clone()
+        }
+        .with_paths(self.trained_for);
         // A control's own bias would spoil it on long steps.
-        self.long_steps
-            .map_or(own.clone(), |count| own.with_steps(Steps::Equal(count)).without_controls())
+        self.long_steps.map_or(own.clone(), |count| {
+            own.with_steps(Steps::Equal(count)).without_controls()
+        })
     }
 
     /// One level on the finest steps, with no more work than the plan's. Derivatives are taken there.
@@ -91,8 +104,11 @@ impl Plan {
             settings.drawing.refinement = Some(self.refinement);
         }
         let paths = paths[0] as f64 * self.levels[0].work / self.levels[self.levels.len() - 1].work;
-        Settings { upper_bound: false, ..settings }
-            .with_paths(aim.rounded(paths).next_power_of_two().min(aim.budget))
+        Settings {
+            upper_bound: false,
+            ..settings
+        }
+        .with_paths(aim.rounded(paths).next_power_of_two().min(aim.budget))
     }
 
     /// The paths of each level that reach the tolerance with the least work; infinite if the bias alone is too large.
@@ -105,7 +121,12 @@ impl Plan {
                 false => f64::INFINITY,
             };
             (level.paths as f64
-                * self.biases.iter().zip(&level.errors).map(growth).fold(0.0, f64::max))
+                * self
+                    .biases
+                    .iter()
+                    .zip(&level.errors)
+                    .map(growth)
+                    .fold(0.0, f64::max))
             .max(PILOT_PATHS as f64)
         };
         // The second level's share of the variance.
@@ -130,11 +151,18 @@ impl Plan {
 
     /// Those, within the budget.
     pub(super) fn next_paths(&self, aim: Aim) -> Vec<u64> {
-        self.paths_needed(aim.tolerance).into_iter().map(|paths| aim.rounded(paths)).collect()
+        self.paths_needed(aim.tolerance)
+            .into_iter()
+            .map(|paths| aim.rounded(paths))
+            .collect()
     }
 
     pub(super) fn work(&self, paths: &[f64]) -> f64 {
-        self.levels.iter().zip(paths).map(|(level, paths)| level.work * paths).sum()
+        self.levels
+            .iter()
+            .zip(paths)
+            .map(|(level, paths)| level.work * paths)
+            .sum()
     }
 
     /// The worst trade's bias plus its 95% sampling error, with so many paths on each level.
@@ -144,7 +172,11 @@ impl Plan {
                 level.errors[trade].powi(2)
                     * (level.paths as f64 / paths as f64).powf(2.0 / exponent)
             };
-            self.levels.iter().zip(PATHS_EXPONENTS).map(of_level).sum::<f64>()
+            self.levels
+                .iter()
+                .zip(PATHS_EXPONENTS)
+                .map(of_level)
+                .sum::<f64>()
         };
         self.reached((0..self.biases.len()).map(|trade| variance(trade).sqrt()))
     }

@@ -9,12 +9,17 @@ use crate::running::blocks::REPLICATES;
 pub(super) fn wild_bootstrap(influences: &[f64]) -> Vec<f64> {
     let count = influences.len() as f64;
     let small_sample_factor = (count / (count - 1.0).max(1.0)).sqrt();
-    let sign_bits: Vec<u64> =
-        (0..influences.len() as u64).map(|block| child_seed(0, block)).collect();
+    let sign_bits: Vec<u64> = (0..influences.len() as u64)
+        .map(|block| child_seed(0, block))
+        .collect();
     let draw = |replicate: u64| {
         let mut sum = 0.0;
         for (&influence, bits) in influences.iter().zip(&sign_bits) {
-            sum += if bits >> replicate & 1 == 1 { influence } else { -influence };
+            sum += if bits >> replicate & 1 == 1 {
+                influence
+            } else {
+                -influence
+            };
         }
         sum * small_sample_factor
     };

@@ -33,7 +33,11 @@ pub(super) fn robust_scaling(variable: usize, mut sample: Vec<f64>) -> Option<Sc
     SPREAD_QUANTILES.into_iter().find_map(|(tail, deviations)| {
         let width = quantile(&mut sample, 1.0 - tail) - quantile(&mut sample, tail);
         let spread = width / (2.0 * deviations);
-        (spread > ROUNDING * centre.abs()).then_some(Scaling { variable, centre, spread })
+        (spread > ROUNDING * centre.abs()).then_some(Scaling {
+            variable,
+            centre,
+            spread,
+        })
     })
 }
 
@@ -42,12 +46,20 @@ pub(super) fn plain_scaling(variable: usize, sample: Vec<f64>) -> Option<Scaling
     let sample = Array1::from(sample);
     let centre = sample.mean()?;
     let spread = sample.std(0.0);
-    (spread > ROUNDING * centre.abs()).then_some(Scaling { variable, centre, spread })
+    (spread > ROUNDING * centre.abs()).then_some(Scaling {
+        variable,
+        centre,
+        spread,
+    })
 }
 
 /// Uncorrelated coordinates that span the scaled variables, the most important first.
 pub(super) fn coordinates(moments: &Moments) -> Result<Vec<Coordinate>, NoConvergence> {
-    let Moments { means, covariance, with_gain } = moments;
+    let Moments {
+        means,
+        covariance,
+        with_gain,
+    } = moments;
     let mut directions = Vec::new();
     let mut unexplained = covariance.clone();
 

@@ -131,14 +131,20 @@ pub(super) fn fit_polynomial(
         .filter_map(|variable| {
             robust_scaling(
                 variable,
-                survey(blocks, SURVEYED_PATHS, |block, batch| block.batch(batch)[variable]),
+                survey(blocks, SURVEYED_PATHS, |block, batch| {
+                    block.batch(batch)[variable]
+                }),
             )
         })
         .collect();
     let mut gains = survey(blocks, SURVEYED_PATHS, |block, batch| block.gains[batch]);
     let gain_limits = [ESTIMATE_TAIL, 1.0 - ESTIMATE_TAIL].map(|share| quantile(&mut gains, share));
     let (moments, mean_gain) = moments(blocks, &scalings, gain_limits);
-    let coordinates = if scalings.is_empty() { Vec::new() } else { coordinates(&moments)? };
+    let coordinates = if scalings.is_empty() {
+        Vec::new()
+    } else {
+        coordinates(&moments)?
+    };
 
     let full = setting.full_shape(coordinates.len(), path_count(blocks));
     let shape = full.within(path_count(blocks) / PATHS_PER_TERM);
@@ -159,7 +165,10 @@ pub(super) fn fit_polynomial(
         round = Round::closing_in(blocks, width);
         solution = solve(blocks, &basis, round)?;
     }
-    Ok(Fit { gain: finish(blocks, basis, solution, Some(round))?, is_thin })
+    Ok(Fit {
+        gain: finish(blocks, basis, solution, Some(round))?,
+        is_thin,
+    })
 }
 
 /// Fits the papers' rule: a straight line in the first so many variables that vary, by plain least squares. Only the first
@@ -173,7 +182,9 @@ pub(super) fn fit_line(
         .filter_map(|variable| {
             plain_scaling(
                 variable,
-                survey(blocks, usize::MAX, |block, batch| block.batch(batch)[variable]),
+                survey(blocks, usize::MAX, |block, batch| {
+                    block.batch(batch)[variable]
+                }),
             )
         })
         .take(most_variables)
@@ -185,7 +196,10 @@ pub(super) fn fit_line(
     let basis = Basis::linear(scalings);
     record_fit(blocks, &basis, &vec![0.0; basis.len()]);
     let solution = solve(blocks, &basis, Round::PLAIN)?;
-    Ok(Fit { gain: finish(blocks, basis, solution, None)?, is_thin })
+    Ok(Fit {
+        gain: finish(blocks, basis, solution, None)?,
+        is_thin,
+    })
 }
 
 fn path_count(blocks: &[&mut Candidates]) -> usize {
@@ -244,13 +258,15 @@ fn moments(
 
 /// Keeps each path's fitted gain for the next round.
 fn record_fit(blocks: &mut [&mut Candidates], basis: &Basis, coefficients: &[f64]) {
-    blocks.par_iter_mut().for_each_init(BasisScratch::default, |scratch, block| {
-        block.fitted.clear();
-        for batch in 0..block.batches() {
-            let fitted = basis.evaluate(coefficients, block.batch(batch), scratch);
-            block.fitted.push(fitted);
-        }
-    });
+    blocks
+        .par_iter_mut()
+        .for_each_init(BasisScratch::default, |scratch, block| {
+            block.fitted.clear();
+            for batch in 0..block.batches() {
+                let fitted = basis.evaluate(coefficients, block.batch(batch), scratch);
+                block.fitted.push(fitted);
+            }
+        });
 }
 
 /// The root mean square of the fitted gains.
@@ -262,11 +278,17 @@ fn usual_gain(blocks: &[&mut Candidates]) -> f64 {
 
 impl Round {
     /// Ordinary least squares.
-    const PLAIN: Self = Self { width: f64::INFINITY, residual_limit: f64::INFINITY };
+    const PLAIN: Self = Self {
+        width: f64::INFINITY,
+        residual_limit: f64::INFINITY,
+    };
 
     /// A round whose width is this share of the fitted gains' usual size.
     fn closing_in(blocks: &[&mut Candidates], share: f64) -> Self {
-        let unlimited = Self { width: share * usual_gain(blocks), ..Self::PLAIN };
+        let unlimited = Self {
+            width: share * usual_gain(blocks),
+            ..Self::PLAIN
+        };
         let residual_size = |block: &Candidates, batch: usize| {
             let fitted = block.fitted[batch];
             ((block.gains[batch] - fitted) * unlimited.root_weight(fitted)).map(f64::abs)
@@ -274,7 +296,14 @@ impl Round {
         let mut sizes = survey(blocks, SURVEYED_PATHS, residual_size);
         let residual_limit = RESIDUAL_LIMIT * quantile(&mut sizes, LARGE_RESIDUAL);
         // Where nearly all paths are fitted exactly, the rest hold all that there is to learn.
-        if residual_limit > 0.0 { Self { residual_limit, ..unlimited } } else { unlimited }
+        if residual_limit > 0.0 {
+            Self {
+                residual_limit,
+                ..unlimited
+            }
+        } else {
+            unlimited
+        }
     }
 
     /// The square root of a path's weight.
@@ -318,7 +347,11 @@ fn solve(
     let equations = NormalEquations::new(&products.slice(s![..terms, ..terms]).to_owned(), RIDGE)?;
     let coefficients = equations.solve(products.slice(s![terms, ..terms]).to_owned())?;
     record_fit(blocks, basis, &coefficients.to_vec());
-    Ok(Solution { block_products, equations, coefficients })
+    Ok(Solution {
+        block_products,
+        equations,
+        coefficients,
+    })
 }
 
 /// Adds the rule's noise to a solution. After a `round` that closed in on the boundary, the fit is also shifted by its mean
@@ -337,23 +370,37 @@ fn finish(
             block.sums_near_boundary(&basis, reach, round.unwrap_or(Round::PLAIN), scratch)
         })
         .collect();
-    let sums = block_sums.iter().fold(Array1::<f64>::zeros(terms + 1), |sum, part| sum + part);
+    let sums = block_sums
+        .iter()
+        .fold(Array1::<f64>::zeros(terms + 1), |sum, part| sum + part);
     let weight = sums[0] + PRIOR_PATHS;
-    let shift = if round.is_some() { sums[terms] / weight } else { 0.0 };
+    let shift = if round.is_some() {
+        sums[terms] / weight
+    } else {
+        0.0
+    };
     let mut coefficients = solution.coefficients.to_vec();
     coefficients[0] += shift;
 
     // Each block has moved the gain near the boundary in two ways: through the fit, and through the shift.
-    let direction = solution.equations.solve(&sums.slice(s![..terms]) / sums[0].max(1.0))?;
+    let direction = solution
+        .equations
+        .solve(&sums.slice(s![..terms]) / sums[0].max(1.0))?;
     let mut influences = Vec::new();
     for (products, near) in solution.block_products.iter().zip(&block_sums) {
-        let explained = products.slice(s![..terms, ..terms]).dot(&solution.coefficients);
+        let explained = products
+            .slice(s![..terms, ..terms])
+            .dot(&solution.coefficients);
         let residuals = &products.slice(s![terms, ..terms]) - &explained;
         let through_fit = PRIOR_PATHS * direction.dot(&residuals);
         let through_shift = near[terms] - shift * near[0];
         influences.push((through_fit + through_shift) / weight);
     }
-    Ok(FittedGain { basis, coefficients, noise: wild_bootstrap(&influences) })
+    Ok(FittedGain {
+        basis,
+        coefficients,
+        noise: wild_bootstrap(&influences),
+    })
 }
 
 impl Candidates {

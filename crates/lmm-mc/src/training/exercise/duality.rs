@@ -31,7 +31,12 @@ pub(crate) struct Duality {
 impl Duality {
     /// For a member that has choices.
     pub fn new(model: &Model, member: &Member, settings: &Settings) -> Result<Self, Error> {
-        if member.program.choices().windows(2).any(|pair| pair[0].owner != pair[1].owner) {
+        if member
+            .program
+            .choices()
+            .windows(2)
+            .any(|pair| pair[0].owner != pair[1].owner)
+        {
             return Err(Error::setting(
                 "upper_bound",
                 format!(
@@ -51,7 +56,12 @@ impl Duality {
             paths.sampler.draws().bytes() * (inner.paths() / LANES as u64),
             MAX_BYTES,
         )?;
-        Ok(Self { member: member.clone(), paths, outer, inner })
+        Ok(Self {
+            member: member.clone(),
+            paths,
+            outer,
+            inner,
+        })
     }
 
     /// About how many paths the work comes to.
@@ -75,7 +85,11 @@ impl Duality {
                 .max()
         };
         let owed_until = (0..=program.choices().len())
-            .map(|choices| known(choices).and_then(|date| program.event(date)).unwrap_or(0))
+            .map(|choices| {
+                known(choices)
+                    .and_then(|date| program.event(date))
+                    .unwrap_or(0)
+            })
             .collect();
         let task = Nested {
             duality: self,
@@ -84,9 +98,15 @@ impl Duality {
             owed_until,
             position,
         };
-        let gaps = self.outer.means(&task, &meter.weighted(self.work_per_path()))?.concat();
+        let gaps = self
+            .outer
+            .means(&task, &meter.weighted(self.work_per_path()))?
+            .concat();
         Estimate::from_replicates(
-            &gaps.iter().map(|gap| gap * task.sign * trade.notional()).collect::<Vec<f64>>(),
+            &gaps
+                .iter()
+                .map(|gap| gap * task.sign * trade.notional())
+                .collect::<Vec<f64>>(),
         )
         .map_err(|_| Error::overflow(trade))
     }
@@ -126,9 +146,14 @@ impl Nested<'_> {
 
     /// Goes on up to and including one of the trade's events.
     fn advance(&self, walk: &mut Walk, increments: &Increments, event: usize) -> Result<(), Error> {
-        let Walk { batch, space, next, .. } = walk;
+        let Walk {
+            batch, space, next, ..
+        } = walk;
         let date = self.position.events.dates[event];
-        self.duality.paths.evolver.advance(batch, increments, date)?;
+        self.duality
+            .paths
+            .evolver
+            .advance(batch, increments, date)?;
         let runs = [
             (Some(&self.position.events), &mut space.evaluation),
             (self.position.guide.as_ref(), &mut space.other),
@@ -136,7 +161,9 @@ impl Nested<'_> {
         for ((linked, evaluation), next) in runs.into_iter().zip(next) {
             let Some(linked) = linked else { continue };
             let end = linked.dates.partition_point(|&own| own <= date).max(*next);
-            linked.program.run(*next..end, batch.path(), &linked.dates, &[], evaluation);
+            linked
+                .program
+                .run(*next..end, batch.path(), &linked.dates, &[], evaluation);
             *next = end;
         }
         Ok(())
@@ -166,7 +193,9 @@ impl Nested<'_> {
                 inner.space.survival.push(alive);
             }
             let next = stages.get(number + 1);
-            let end = next.and_then(|next| next.event).unwrap_or(events.dates.len() - 1);
+            let end = next
+                .and_then(|next| next.event)
+                .unwrap_or(events.dates.len() - 1);
             self.advance(inner, increments, end)?;
             value -= self.martingale_move(number, inner, increments) * deflator * alive;
             let Some(next) = next else { break };
@@ -180,7 +209,8 @@ impl Nested<'_> {
                 let gain = if is_at_once {
                     Lanes::splat(outer.gains[choice][lane])
                 } else {
-                    self.position.gain(choice, inner.batch.path(), &mut inner.space)
+                    self.position
+                        .gain(choice, inner.batch.path(), &mut inner.space)
                 };
                 let exercised = gain.above(0.0) * alive;
                 let exercise_value = inner.space.evaluation.variables(&events.program, choice)[0];
@@ -208,10 +238,13 @@ impl Nested<'_> {
         let stages = &self.duality.member.stages;
         let stage = &stages.list[number];
         let path = walk.batch.path();
-        walk.deflator =
-            stage.event.map_or(Lanes::ONE, |event| *path.curve(events.dates[event]).deflator);
+        walk.deflator = stage.event.map_or(Lanes::ONE, |event| {
+            *path.curve(events.dates[event]).deflator
+        });
         if let Some((linked, _)) = &self.position.martingale {
-            let Workspace { states, evaluation, .. } = &mut walk.space;
+            let Workspace {
+                states, evaluation, ..
+            } = &mut walk.space;
             states.resize(stages.variables, Lanes::ZERO);
             dispatch!(simd => linked.write_state(simd, stage, events, path, evaluation, states));
         }
@@ -219,8 +252,12 @@ impl Nested<'_> {
 
     /// The martingale's move over a stage that a walk has just left, in money of the stage's start.
     fn martingale_move(&self, stage: usize, walk: &mut Walk, increments: &Increments) -> Lanes {
-        let Some((linked, moves)) = &self.position.martingale else { return Lanes::ZERO };
-        let Workspace { states, scratch, .. } = &mut walk.space;
+        let Some((linked, moves)) = &self.position.martingale else {
+            return Lanes::ZERO;
+        };
+        let Workspace {
+            states, scratch, ..
+        } = &mut walk.space;
         dispatch!(simd => {
             linked.drivers(simd, stage, (&walk.batch, increments), &mut scratch.normals);
             moves[stage].at(simd, states, scratch).to_lanes()
@@ -232,10 +269,18 @@ impl Walk {
     /// Puts one lane of another walk into every lane of this one.
     fn branch_from(&mut self, other: &Self, lane: usize) {
         self.batch.branch_from(&other.batch, lane);
-        self.space.evaluation.branch_from(&other.space.evaluation, lane);
+        self.space
+            .evaluation
+            .branch_from(&other.space.evaluation, lane);
         self.space.other.branch_from(&other.space.other, lane);
         self.space.states.clear();
-        self.space.states.extend(other.space.states.iter().map(|state| Lanes::splat(state[lane])));
+        self.space.states.extend(
+            other
+                .space
+                .states
+                .iter()
+                .map(|state| Lanes::splat(state[lane])),
+        );
         self.next = other.next;
     }
 }
@@ -270,10 +315,13 @@ impl Task for Nested<'_> {
         (outer, inner, branches): &mut Self::Workspace,
         sum: &mut Self::Output,
     ) -> Result<(), Error> {
-        let mut source = self
-            .sampler()
-            .source(child_seed(child_seed(block.seed, block.number + 1), number as u64), 0);
-        branches.iter_mut().try_for_each(|draws| self.sampler().draw(&mut source, draws))?;
+        let mut source = self.sampler().source(
+            child_seed(child_seed(block.seed, block.number + 1), number as u64),
+            0,
+        );
+        branches
+            .iter_mut()
+            .try_for_each(|draws| self.sampler().draw(&mut source, draws))?;
         self.duality.paths.evolver.restart(&mut outer.batch);
         outer.next = [0; 2];
         outer.gains.clear();
@@ -288,7 +336,8 @@ impl Task for Nested<'_> {
             self.write_state(stage, outer);
             while events.choice_events.get(outer.gains.len()) == Some(&event) {
                 let gain =
-                    self.position.gain(outer.gains.len(), outer.batch.path(), &mut outer.space);
+                    self.position
+                        .gain(outer.gains.len(), outer.batch.path(), &mut outer.space);
                 outer.gains.push(gain);
             }
             let exercises = outer.gains[choice].above(0.0);

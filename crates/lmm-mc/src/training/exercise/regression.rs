@@ -55,14 +55,23 @@ pub(super) fn fit(
     let mut rooms = vec![Vec::new(); blocks.len()];
     let is_asset = stages.has_values
         && (program.is_option() || program.choices().is_empty())
-        && blocks.iter().all(|block| block.only_receives(stages.list.len()));
-    let mut rule = ExerciseRule { is_asset, ..ExerciseRule::default() };
+        && blocks
+            .iter()
+            .all(|block| block.only_receives(stages.list.len()));
+    let mut rule = ExerciseRule {
+        is_asset,
+        ..ExerciseRule::default()
+    };
 
     for (number, stage) in stages.list.iter().enumerate().rev() {
-        blocks.par_iter_mut().for_each(|block| block.step_back(number));
+        blocks
+            .par_iter_mut()
+            .for_each(|block| block.step_back(number));
         if stages.has_martingale {
-            let mut samples: Vec<Sample> =
-                blocks.par_iter_mut().map(|block| block.sample(number)).collect();
+            let mut samples: Vec<Sample> = blocks
+                .par_iter_mut()
+                .map(|block| block.sample(number))
+                .collect();
             let factors = linked.factors(number);
             let positions = [stages.of_choice, stages.of_choice + CURVE_VARIABLES];
             if stages.has_values {
@@ -89,19 +98,28 @@ pub(super) fn fit(
                 variables: stages.rule_variables(),
                 sign: date.owner.sign(),
                 // An option that pays nothing while it is held is never exercised at a loss.
-                gate: if program.is_option() { Some(0) } else { date.running },
+                gate: if program.is_option() {
+                    Some(0)
+                } else {
+                    date.running
+                },
                 is_option: program.is_option(),
             };
             let is_last = choice + 1 == program.choices().len()
-                && program.payments().iter().all(|payment| payment.after_choices <= choice);
+                && program
+                    .payments()
+                    .iter()
+                    .all(|payment| payment.after_choices <= choice);
             let (decision, is_thin) = if is_last {
                 (Decision::Intrinsic(terms.sign), false)
             } else {
                 decide(&mut blocks, terms, stages, regressors)?
             };
-            blocks.par_iter_mut().for_each_init(BasisScratch::default, |scratch, block| {
-                block.exercise(terms, &decision, scratch)
-            });
+            blocks
+                .par_iter_mut()
+                .for_each_init(BasisScratch::default, |scratch, block| {
+                    block.exercise(terms, &decision, scratch)
+                });
             rule.decisions.push(decision);
             // Today all paths are alike, and rightly so.
             rule.thin_dates += usize::from(is_thin && date.date.time() > 0.0);
@@ -126,30 +144,46 @@ fn decide(
     stages: &Stages,
     regressors: Regressors,
 ) -> Result<(Decision, bool), NoConvergence> {
-    let mut candidates: Vec<&mut Candidates> =
-        blocks.par_iter_mut().map(|block| block.pack(choice)).collect();
+    let mut candidates: Vec<&mut Candidates> = blocks
+        .par_iter_mut()
+        .map(|block| block.pack(choice))
+        .collect();
     if candidates.iter().all(|block| block.count == 0) {
         // A trade that has ended on every path has nothing left to decide.
         return Ok((Decision::Hold, choice.is_option));
     }
     let fit = match regressors {
         Regressors::Product => {
-            let setting = Setting { is_quiet: stages.has_martingale, is_option: choice.is_option };
+            let setting = Setting {
+                is_quiet: stages.has_martingale,
+                is_option: choice.is_option,
+            };
             fit_polynomial(&mut candidates, setting)?
         }
         Regressors::SwapValue => fit_line(&mut candidates, stages.of_choice, 1)?,
         Regressors::Forwards => fit_line(&mut candidates, stages.of_choice, usize::MAX)?,
     };
-    Ok((Decision::Fitted { gain: fit.gain, gate: choice.gate }, fit.is_thin))
+    Ok((
+        Decision::Fitted {
+            gain: fit.gain,
+            gate: choice.gate,
+        },
+        fit.is_thin,
+    ))
 }
 
 /// For each replicate, a draw of the error in the values' mean, as a share of their mean size. All replicates share that error,
 /// so the draws are scaled up to show in the replicates' standard error.
 fn value_noise(blocks: &[Block]) -> Vec<f64> {
-    let sums: Array1<f64> =
-        blocks.iter().map(|block| block.values.iter().map(|value| value.sum()).sum()).collect();
-    let size: f64 =
-        blocks.iter().flat_map(|block| &block.values).map(|value| value.max(-*value).sum()).sum();
+    let sums: Array1<f64> = blocks
+        .iter()
+        .map(|block| block.values.iter().map(|value| value.sum()).sum())
+        .collect();
+    let size: f64 = blocks
+        .iter()
+        .flat_map(|block| &block.values)
+        .map(|value| value.max(-*value).sum())
+        .sum();
     let batches: usize = blocks.iter().map(|block| block.values.len()).sum();
     let mean_of_batch = sums.sum() / batches as f64;
     let influences: Vec<f64> = sums
@@ -169,12 +203,18 @@ fn is_martingale_worthwhile(blocks: &[Block], stages: usize) -> bool {
     /// The martingale about doubles the work of a path.
     const LEAST_GAIN: f64 = 2.0;
     let plain = |block: &Block, batch: usize| {
-        (0..stages).rfold(Lanes::ZERO, |next, stage| block.samples.held(stage, batch, next))
+        (0..stages).rfold(Lanes::ZERO, |next, stage| {
+            block.samples.held(stage, batch, next)
+        })
     };
     let variance = |value: &dyn Fn(&Block, usize) -> Lanes| {
         blocks
             .iter()
-            .map(|block| (0..block.values.len()).map(|batch| value(block, batch).sum()).sum())
+            .map(|block| {
+                (0..block.values.len())
+                    .map(|batch| value(block, batch).sum())
+                    .sum()
+            })
             .collect::<Array1<f64>>()
             .var(0.0)
     };
@@ -196,7 +236,10 @@ impl<'a> Block<'a> {
     fn only_receives(&self, stages: usize) -> bool {
         (0..stages).all(|stage| {
             (0..self.samples.batches).all(|batch| {
-                self.samples.held(stage, batch, Lanes::ZERO).iter().all(|cash| *cash >= 0.0)
+                self.samples
+                    .held(stage, batch, Lanes::ZERO)
+                    .iter()
+                    .all(|cash| *cash >= 0.0)
             })
         })
     }
@@ -212,15 +255,25 @@ impl<'a> Block<'a> {
         self.states.clear();
         self.normals.clear();
         for batch in 0..self.samples.batches {
-            self.states.extend(self.samples.state(stage, batch).iter().map(widen));
+            self.states
+                .extend(self.samples.state(stage, batch).iter().map(widen));
             self.normals.push(self.samples.normals(stage, batch));
         }
-        Sample { states: &self.states, normals: &self.normals, values: &mut self.values }
+        Sample {
+            states: &self.states,
+            normals: &self.normals,
+            values: &mut self.values,
+        }
     }
 
     /// Packs the paths that pass a choice's gate.
     fn pack(&mut self, choice: Choice) -> &mut Candidates {
-        let Candidates { variables, gains, count, .. } = &mut self.candidates;
+        let Candidates {
+            variables,
+            gains,
+            count,
+            ..
+        } = &mut self.candidates;
         variables.resize(self.values.len() * choice.variables, Lanes::ZERO);
         gains.resize(self.values.len(), Lanes::ZERO);
         *count = 0;

@@ -22,7 +22,12 @@ pub(super) struct Samples<R> {
 impl<R> Samples<R> {
     /// In as many rows as [`rows_per_batch`] gives for each batch.
     pub fn new(stages: &Stages, batches: usize, rows: R) -> Self {
-        Self { rows, batches, variables: stages.variables, columns: columns(stages) }
+        Self {
+            rows,
+            batches,
+            variables: stages.variables,
+            columns: columns(stages),
+        }
     }
 
     fn range(&self, stage: usize, batch: usize) -> Range<usize> {

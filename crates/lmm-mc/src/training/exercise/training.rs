@@ -50,7 +50,12 @@ pub(crate) fn spot_paths(
     let mut own = settings.drawing.clone();
     own.measure = Some(lmm_drift::Measure::Spot);
     let times = own.step_times(steps_from, observed)?;
-    Ok(Paths::along(Evolver::with_steps(model, observed, &times, &settings.spot_drawing())?)?)
+    Ok(Paths::along(Evolver::with_steps(
+        model,
+        observed,
+        &times,
+        &settings.spot_drawing(),
+    )?)?)
 }
 
 impl Training {
@@ -63,7 +68,11 @@ impl Training {
             .all(|member| member.stages.has_martingale);
         let mut paths = settings.training_paths(has_martingales, &group.model);
         if !settings.has_training_paths() {
-            let largest = group.members.iter().map(|member| bytes_per_path(&member.stages)).max();
+            let largest = group
+                .members
+                .iter()
+                .map(|member| bytes_per_path(&member.stages))
+                .max();
             while paths > LEAST_TRAINING_PATHS && paths * largest.unwrap_or(0) > DEFAULT_BYTES {
                 paths /= 2;
             }
@@ -71,9 +80,16 @@ impl Training {
         let blocks = Blocks::training(settings.seed, paths);
         let rounds = rounds(&group.members, blocks.paths())?;
         // A martingale needs the very steps of the pricing, which all members set.
-        let all = group.members.iter().any(|member| member.stages.has_martingale);
-        let observed =
-            observed(group.members.iter().filter(|member| all || member.needs_training()));
+        let all = group
+            .members
+            .iter()
+            .any(|member| member.stages.has_martingale);
+        let observed = observed(
+            group
+                .members
+                .iter()
+                .filter(|member| all || member.needs_training()),
+        );
         let paths = (!rounds.is_empty())
             .then(|| spot_paths(&group.model, steps_from, &observed, settings))
             .transpose()?;
@@ -103,14 +119,19 @@ impl Training {
             }));
         }
         let mut rules = vec![ExerciseRule::default(); self.members.len()];
-        let Some(paths) = &self.paths else { return Ok(rules) };
+        let Some(paths) = &self.paths else {
+            return Ok(rules);
+        };
         let mut spare = Vec::new();
         for round in &self.rounds {
             let trades = round.iter().map(|&member| {
                 Linked::new(&self.members[member].program, paths.evolver.timeline())
             });
             let staged = |(trade, &member): (Linked, &usize)| {
-                (LinkedStages::new(&self.members[member].stages, &trade, &paths.evolver), trade)
+                (
+                    LinkedStages::new(&self.members[member].stages, &trade, &paths.evolver),
+                    trade,
+                )
             };
             let recording = Recording {
                 paths,
@@ -139,7 +160,10 @@ impl Training {
             // A fit has many short parallel parts. From outside the pool, each would have to wake a thread.
             let fitted =
                 rayon::scope(|_| in_order(recording.trades.par_iter().enumerate().map(fit)))?;
-            round.iter().zip(fitted).for_each(|(&number, rule)| rules[number] = rule);
+            round
+                .iter()
+                .zip(fitted)
+                .for_each(|(&number, rule)| rules[number] = rule);
             spare = blocks.into_iter().map(|block| block.1).collect();
         }
         Ok(rules)
@@ -157,7 +181,10 @@ fn bytes_per_path(stages: &Stages) -> u64 {
 
 fn rounds(members: &[Member], paths: u64) -> Result<Vec<Vec<usize>>, Error> {
     let (mut rounds, mut held): (Vec<Vec<usize>>, u64) = (Vec::new(), 0);
-    for (number, member) in members.iter().enumerate().filter(|(_, member)| member.needs_training())
+    for (number, member) in members
+        .iter()
+        .enumerate()
+        .filter(|(_, member)| member.needs_training())
     {
         let bytes = bytes_per_path(&member.stages) * paths;
         Error::check_memory(
@@ -188,7 +215,10 @@ struct Recording<'a> {
 impl Recording<'_> {
     /// Of the first so many trades.
     fn rows_per_batch(&self, trades: usize) -> usize {
-        self.trades[..trades].iter().map(|(linked, _)| rows_per_batch(linked.stages)).sum()
+        self.trades[..trades]
+            .iter()
+            .map(|(linked, _)| rows_per_batch(linked.stages))
+            .sum()
     }
 }
 
@@ -202,13 +232,21 @@ impl Task for Recording<'_> {
     }
 
     fn workspace(&self) -> Self::Workspace {
-        (self.paths.evolver.batch(), Evaluation::default(), Vec::new())
+        (
+            self.paths.evolver.batch(),
+            Evaluation::default(),
+            Vec::new(),
+        )
     }
 
     fn output(&self, block: Block) -> Self::Output {
         let count = block.batches * self.rows_per_batch(self.trades.len());
-        let mut rows =
-            self.spare.lock().unwrap_or_else(PoisonError::into_inner).pop().unwrap_or_default();
+        let mut rows = self
+            .spare
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
+            .pop()
+            .unwrap_or_default();
         rows.reserve_exact(count.saturating_sub(rows.len()));
         rows.resize(count.max(rows.len()), [0.0; LANES]);
         (block.batches, rows)

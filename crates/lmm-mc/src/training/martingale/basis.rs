@@ -13,11 +13,15 @@ use super::outliers::Limits;
 
 /// The quantiles at which the level and the index have their knots.
 pub(super) type Knots = [&'static [f64]; 2];
-pub(super) const KNOTS_OF_MOVES: Knots =
-    [&[0.04, 0.15, 0.32, 0.5, 0.68, 0.85, 0.96], &[0.15, 0.5, 0.85]];
+pub(super) const KNOTS_OF_MOVES: Knots = [
+    &[0.04, 0.15, 0.32, 0.5, 0.68, 0.85, 0.96],
+    &[0.15, 0.5, 0.85],
+];
 /// An error in a move only leaves some noise, but one in a value stays.
-pub(super) const KNOTS_OF_VALUES: Knots =
-    [&[0.03, 0.12, 0.3, 0.5, 0.7, 0.88, 0.97], &[0.06, 0.2, 0.36, 0.44, 0.6, 0.79, 0.93]];
+pub(super) const KNOTS_OF_VALUES: Knots = [
+    &[0.03, 0.12, 0.3, 0.5, 0.7, 0.88, 0.97],
+    &[0.06, 0.2, 0.36, 0.44, 0.6, 0.79, 0.93],
+];
 const OTHER_DIRECTIONS: usize = 2;
 /// Directions count as no further out than these quantiles.
 const TAIL: f64 = 0.002;
@@ -89,8 +93,9 @@ impl Basis {
         };
         let standard = ((&states - &means) / &deviations).select(Axis(1), &varying);
         let correlation = standard.t().dot(&standard) / paths.len() as f64;
-        let mut weights =
-            vec![Array1::from_shape_fn(varying.len(), |variable| f64::from(variable == level))];
+        let mut weights = vec![Array1::from_shape_fn(varying.len(), |variable| {
+            f64::from(variable == level)
+        })];
         weights.push(NormalEquations::new(&correlation, 1e-3)?.solve(standard.t().dot(&values))?);
         // The others are the principal components of what those two leave.
         let mut rest = correlation.clone();
@@ -109,8 +114,11 @@ impl Basis {
             weights.push(explained.solve(eigen.vectors.slice(s![.., component]).to_owned())?);
         }
         let direction = |(number, weights): (usize, Array1<f64>)| {
-            let weights =
-                &weights / weights.dot(&correlation.dot(&weights)).sqrt().max(f64::MIN_POSITIVE);
+            let weights = &weights
+                / weights
+                    .dot(&correlation.dot(&weights))
+                    .sqrt()
+                    .max(f64::MIN_POSITIVE);
             let mut sorted = standard.dot(&weights).to_vec();
             sorted.sort_unstable_by(f64::total_cmp);
             let quantile = |share: &f64| sorted[(share * sorted.len() as f64) as usize];
@@ -132,12 +140,17 @@ impl Basis {
                 weights,
             }
         };
-        Ok(Self { directions: weights.into_iter().enumerate().map(direction).collect(), switch })
+        Ok(Self {
+            directions: weights.into_iter().enumerate().map(direction).collect(),
+            switch,
+        })
     }
 
     /// Lets each direction go on in a straight line beyond the paths that it was chosen from.
     pub fn unlimited(mut self) -> Self {
-        self.directions.iter_mut().for_each(|own| own.limits = [-FARTHEST, FARTHEST]);
+        self.directions
+            .iter_mut()
+            .for_each(|own| own.limits = [-FARTHEST, FARTHEST]);
         self
     }
 
@@ -157,7 +170,9 @@ impl Basis {
     #[inline(always)]
     pub fn write<S: Simd>(&self, simd: S, state: &[Lanes], terms: &mut [Lanes]) {
         terms[0] = Lanes::ONE;
-        let [own_level, own_index, others @ ..] = &self.directions[..] else { return };
+        let [own_level, own_index, others @ ..] = &self.directions[..] else {
+            return;
+        };
         let (level, index) = (own_level.at(simd, state), own_index.at(simd, state));
         let mut count = 1;
         for term in [level, index, level * index] {
@@ -167,9 +182,13 @@ impl Basis {
         for (point, knots) in [(level, &own_level.knots), (index, &own_index.knots)] {
             for &knot in knots {
                 // Each points away from the middle, which keeps the terms apart.
-                (if knot < 0.0 { Wide::splat(simd, knot) - point } else { point - knot })
-                    .max(0.0)
-                    .store(&mut terms[count]);
+                (if knot < 0.0 {
+                    Wide::splat(simd, knot) - point
+                } else {
+                    point - knot
+                })
+                .max(0.0)
+                .store(&mut terms[count]);
                 count += 1;
             }
         }
@@ -197,10 +216,16 @@ impl Basis {
 fn regime(variable: Vec<f64>, values: &Array1<f64>) -> Option<f64> {
     const LEAST_PATHS: usize = 32;
     let is_alive = |regime: f64| {
-        variable.iter().zip(values).filter(|(own, value)| **own == regime && **value != 0.0).count()
+        variable
+            .iter()
+            .zip(values)
+            .filter(|(own, value)| **own == regime && **value != 0.0)
+            .count()
             >= LEAST_PATHS
     };
     let is_switch = variable.iter().all(|&own| own == 0.0 || own == 1.0)
         && variable.iter().any(|&own| own != variable[0]);
-    [0.0, 1.0].into_iter().find(|&regime| is_switch && is_alive(regime))
+    [0.0, 1.0]
+        .into_iter()
+        .find(|&regime| is_switch && is_alive(regime))
 }

@@ -73,7 +73,12 @@ pub(super) fn surveyed_basis(
     let states = Array2::from_shape_fn((surveyed.len() * LANES, variables), |(path, variable)| {
         surveyed[path / LANES].0[variable][path % LANES]
     });
-    Basis::new(&states, &surveyed.iter().flat_map(|batch| **batch.1).collect(), positions, knots)
+    Basis::new(
+        &states,
+        &surveyed.iter().flat_map(|batch| **batch.1).collect(),
+        positions,
+        knots,
+    )
 }
 
 impl Sample<'_> {
@@ -90,7 +95,10 @@ pub(crate) fn fit(
     positions: [usize; 2],
 ) -> Result<Increment, NoConvergence> {
     let mut basis = surveyed_basis(samples, SURVEYED_PATHS, positions, KNOTS_OF_MOVES)?;
-    let paths: usize = samples.iter().map(|sample| sample.values.len() * LANES).sum();
+    let paths: usize = samples
+        .iter()
+        .map(|sample| sample.values.len() * LANES)
+        .sum();
     let rows = 1 + polynomial_count(factors);
     if paths < PATHS_PER_COEFFICIENT * rows * basis.len() {
         basis = Basis::default();
@@ -98,8 +106,10 @@ pub(crate) fn fit(
     if factors == 0 || paths < PATHS_PER_COEFFICIENT * rows {
         return Ok(Increment::default());
     }
-    let surveyed_values =
-        samples.iter().flat_map(|sample| &*sample.values).flat_map(|value| **value);
+    let surveyed_values = samples
+        .iter()
+        .flat_map(|sample| &*sample.values)
+        .flat_map(|value| **value);
     let limits = Limits::of(surveyed_values.take(SURVEYED_PATHS).collect());
     let mut designs: Vec<Design> = samples
         .par_iter()
@@ -109,18 +119,26 @@ pub(crate) fn fit(
     let coefficients = solve(&mut designs)?;
     // The residuals plus the fitted value are the limited values less the moves.
     let value = Coefficients::new(coefficients.slice(s![..1, ..]));
-    samples.par_iter_mut().zip(&mut designs).for_each(|(sample, design)| {
-        design.fit(&value);
-        design.take_step(-1.0);
-        for (value, less_move) in sample.values.iter_mut().zip(&*design.residuals) {
-            let beyond_limits = *value - value.max(limits.low).min(limits.high);
-            *value = *less_move + beyond_limits;
-        }
-    });
+    samples
+        .par_iter_mut()
+        .zip(&mut designs)
+        .for_each(|(sample, design)| {
+            design.fit(&value);
+            design.take_step(-1.0);
+            for (value, less_move) in sample.values.iter_mut().zip(&*design.residuals) {
+                let beyond_limits = *value - value.max(limits.low).min(limits.high);
+                *value = *less_move + beyond_limits;
+            }
+        });
     Ok(Increment {
         basis,
         value: Vec::new(),
-        coefficients: coefficients.rows().into_iter().skip(1).map(|row| row.to_vec()).collect(),
+        coefficients: coefficients
+            .rows()
+            .into_iter()
+            .skip(1)
+            .map(|row| row.to_vec())
+            .collect(),
     })
 }
 
@@ -138,7 +156,11 @@ impl Preconditioner {
     fn apply(&self, mut gradient: Array2<f64>) -> Result<Array2<f64>, NoConvergence> {
         for (number, mut row) in gradient.rows_mut().into_iter().enumerate() {
             let is_scaled = number > 0 && HAS_RATE_MOVE[number - 1];
-            let equations = self.scaled.as_ref().filter(|_| is_scaled).unwrap_or(&self.plain);
+            let equations = self
+                .scaled
+                .as_ref()
+                .filter(|_| is_scaled)
+                .unwrap_or(&self.plain);
             let solution = equations.solve(row.to_owned())?;
             row.assign(&solution);
         }
@@ -149,13 +171,20 @@ impl Preconditioner {
 /// The coefficients, as `[polynomial, term]`.
 fn solve(designs: &mut [Design]) -> Result<Array2<f64>, NoConvergence> {
     let (rows, terms) = designs[0].shape;
-    let block_products: Vec<Array2<f64>> =
-        designs.par_iter().map(|design| products(design.residuals, design.terms, terms)).collect();
+    let block_products: Vec<Array2<f64>> = designs
+        .par_iter()
+        .map(|design| products(design.residuals, design.terms, terms))
+        .collect();
     let products = total(block_products.iter());
     let plain = NormalEquations::new(&products.slice(s![..terms, ..]).to_owned(), RIDGE)?;
     let mut solution = Array2::zeros((rows, terms));
-    solution.row_mut(0).assign(&plain.solve(products.row(terms).to_owned())?);
-    let mut equations = Preconditioner { plain, scaled: None };
+    solution
+        .row_mut(0)
+        .assign(&plain.solve(products.row(terms).to_owned())?);
+    let mut equations = Preconditioner {
+        plain,
+        scaled: None,
+    };
     if designs[0].normals[0][FACTORS] != Lanes::ONE {
         let block_products: Vec<Array2<f64>> = designs
             .par_iter()
@@ -170,7 +199,12 @@ fn solve(designs: &mut [Design]) -> Result<Array2<f64>, NoConvergence> {
     });
     // The first factor's terms hold nearly all of the move. Once they are right, the rest see little noise.
     for (rows, most) in [LEADING_ROWS, rows].into_iter().zip(MOST_ITERATIONS) {
-        improve(solution.slice_mut(s![..rows, ..]), designs, &equations, most)?;
+        improve(
+            solution.slice_mut(s![..rows, ..]),
+            designs,
+            &equations,
+            most,
+        )?;
     }
     Ok(solution)
 }
@@ -197,8 +231,10 @@ fn improve(
         let size = (&gradient * &scaled).sum();
         (direction, last_size) = (scaled + direction * (size / last_size), size);
         let packed = Coefficients::new(direction.view());
-        let curvature: Vec<f64> =
-            designs.par_iter_mut().map(|design| design.fit(&packed)).collect();
+        let curvature: Vec<f64> = designs
+            .par_iter_mut()
+            .map(|design| design.fit(&packed))
+            .collect();
         step = Some(size / curvature.iter().sum::<f64>())
             .filter(|step| step.is_normal())
             .unwrap_or(0.0);
@@ -233,7 +269,10 @@ impl<'a> Design<'a> {
     ) -> Self {
         let (batches, variables) = (sample.values.len(), sample.variables());
         let widths = [basis.len(), rows, rows, 1, 1];
-        room.resize(room.len().max(batches * widths.iter().sum::<usize>()), Lanes::ZERO);
+        room.resize(
+            room.len().max(batches * widths.iter().sum::<usize>()),
+            Lanes::ZERO,
+        );
         let mut room = room.as_mut_slice();
         let [terms, polynomials, weighted, fitted, residuals] =
             widths.map(|width| room.split_off_mut(..batches * width).unwrap_or_default());
@@ -260,7 +299,9 @@ impl<'a> Design<'a> {
     fn scaled_products(&self, scaled: &mut Vec<Lanes>) -> Array2<f64> {
         let (_, terms) = self.shape;
         scaled.resize(self.terms.len(), Lanes::ZERO);
-        let batches = scaled.chunks_exact_mut(terms).zip(self.terms.chunks_exact(terms));
+        let batches = scaled
+            .chunks_exact_mut(terms)
+            .zip(self.terms.chunks_exact(terms));
         dispatch!(simd => for ((scaled, plain), normals) in batches.zip(self.normals) {
             for (scaled, term) in scaled.iter_mut().zip(plain) {
                 (Wide::load(simd, term) * &normals[FACTORS]).store(scaled);
@@ -277,7 +318,10 @@ impl<'a> Design<'a> {
     /// Sets each path's fitted value to its sum of coefficient × polynomial × term. Returns the sum of their squares.
     fn fit(&mut self, coefficients: &Coefficients) -> f64 {
         let ((rows, terms), sums) = (self.shape, &mut self.weighted[..coefficients.rows - 1]);
-        let batches = self.terms.chunks_exact(terms).zip(self.polynomials.chunks_exact(rows));
+        let batches = self
+            .terms
+            .chunks_exact(terms)
+            .zip(self.polynomials.chunks_exact(rows));
         dispatch!(simd => {
             let mut squares = Wide::splat(simd, 0.0);
             for ((own, polynomials), fitted) in batches.zip(&mut *self.fitted) {
@@ -311,9 +355,13 @@ impl<'a> Design<'a> {
 
     /// The sums of residual × polynomial × term, for the first so many polynomials.
     fn moments(&mut self, count: usize) -> Array2<f64> {
-        let ((rows, terms), weighted) =
-            (self.shape, &mut self.weighted[..count * self.residuals.len()]);
-        let batches = weighted.chunks_exact_mut(count).zip(self.polynomials.chunks_exact(rows));
+        let ((rows, terms), weighted) = (
+            self.shape,
+            &mut self.weighted[..count * self.residuals.len()],
+        );
+        let batches = weighted
+            .chunks_exact_mut(count)
+            .zip(self.polynomials.chunks_exact(rows));
         dispatch!(simd => for ((weighted, polynomials), residual) in batches.zip(&*self.residuals) {
             for (weighted, polynomial) in weighted.iter_mut().zip(polynomials) {
                 (Wide::load(simd, polynomial) * residual).store(weighted);

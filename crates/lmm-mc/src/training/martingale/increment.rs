@@ -124,9 +124,13 @@ impl Packed<'_> {
     pub fn at<S: Simd>(&self, simd: S, state: &[Lanes], scratch: &mut Scratch) -> Wide<S> {
         self.basis.write(simd, state, &mut scratch.terms);
         write_polynomials(simd, &scratch.normals, &mut scratch.polynomials);
-        self.coefficients.multiply(&scratch.terms, &mut scratch.sums[..self.polynomials]);
+        self.coefficients
+            .multiply(&scratch.terms, &mut scratch.sums[..self.polynomials]);
         let mut total = Wide::splat(simd, 0.0);
-        for (sum, polynomial) in scratch.sums[..self.polynomials].iter().zip(&scratch.polynomials) {
+        for (sum, polynomial) in scratch.sums[..self.polynomials]
+            .iter()
+            .zip(&scratch.polynomials)
+        {
             total = Wide::load(simd, sum).mul_add(polynomial, total);
         }
         total

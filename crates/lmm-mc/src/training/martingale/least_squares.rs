@@ -8,8 +8,12 @@ use ndarray::{Array2, s};
 /// The sums of products of the terms and, in one more row, of each term and the values.
 pub(super) fn products(values: &[Lanes], design: &[Lanes], terms: usize) -> Array2<f64> {
     let mut products = Array2::zeros((terms + 1, terms));
-    gram(design, terms, |i, j, sum| (products[[i, j]], products[[j, i]]) = (sum, sum));
-    products.slice_mut(s![terms.., ..]).assign(&moments(values, design, terms));
+    gram(design, terms, |i, j, sum| {
+        (products[[i, j]], products[[j, i]]) = (sum, sum)
+    });
+    products
+        .slice_mut(s![terms.., ..])
+        .assign(&moments(values, design, terms));
     products
 }
 

@@ -25,7 +25,10 @@ impl Limits {
         let low = quantile(&mut sample, TAIL);
         let high = quantile(&mut sample, 1.0 - TAIL);
         let margin = (RANGES * (high - low)).max(LEAST_MARGIN);
-        Self { low: low - margin, high: high + margin }
+        Self {
+            low: low - margin,
+            high: high + margin,
+        }
     }
 
     pub fn apply(self, number: f64) -> f64 {

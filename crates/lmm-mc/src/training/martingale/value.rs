@@ -36,9 +36,16 @@ pub(crate) fn fit_value(
     factors: usize,
     positions: [usize; 2],
 ) -> Result<Increment, NoConvergence> {
-    let paths: usize = samples.iter().map(|sample| sample.values.len() * LANES).sum();
+    let paths: usize = samples
+        .iter()
+        .map(|sample| sample.values.len() * LANES)
+        .sum();
     let basis = surveyed_basis(samples, SURVEYED_PATHS, positions, KNOTS_OF_VALUES)?.unlimited();
-    let basis = if paths < PATHS_PER_COEFFICIENT * basis.len() { Basis::default() } else { basis };
+    let basis = if paths < PATHS_PER_COEFFICIENT * basis.len() {
+        Basis::default()
+    } else {
+        basis
+    };
     let terms = basis.len();
     let products = total(by_block(samples, rooms, |_, sample, design| {
         design.resize(sample.values.len() * terms, Lanes::ZERO);
@@ -77,7 +84,10 @@ pub(crate) fn fit_value(
         // Far out, a fit to heavy tails can be wild, and would spoil every earlier stage. So only as much of the moves is taken off
         // as lowers the variance.
         let size = |block: &Vec<Lanes>| {
-            block.iter().fold(Lanes::ZERO, |sum, own| sum + own.max(-*own)).sum()
+            block
+                .iter()
+                .fold(Lanes::ZERO, |sum, own| sum + own.max(-*own))
+                .sum()
         };
         let largest = LARGEST_MOVE * residuals.iter().map(size).sum::<f64>() / paths as f64;
         let moved: Vec<(Vec<Lanes>, [f64; 2])> = by_block(
@@ -114,7 +124,11 @@ pub(crate) fn fit_value(
             .iter(),
         ))?;
     }
-    Ok(Increment { basis, coefficients: Vec::new(), value: value.row(0).to_vec() })
+    Ok(Increment {
+        basis,
+        coefficients: Vec::new(),
+        value: value.row(0).to_vec(),
+    })
 }
 
 fn by_block<T: Send>(

@@ -106,14 +106,29 @@ impl Basis {
     /// A polynomial of this shape in the coordinates.
     pub fn new(scalings: Vec<Scaling>, mut coordinates: Vec<Coordinate>, shape: Shape) -> Self {
         coordinates.truncate(shape.linear);
-        let scalings = if coordinates.is_empty() { Vec::new() } else { scalings };
-        Self { scalings, coordinates, shape }
+        let scalings = if coordinates.is_empty() {
+            Vec::new()
+        } else {
+            scalings
+        };
+        Self {
+            scalings,
+            coordinates,
+            shape,
+        }
     }
 
     /// A straight line in each variable, as the papers have it.
     pub fn linear(scalings: Vec<Scaling>) -> Self {
-        let shape = Shape { linear: scalings.len(), ..Shape::default() };
-        Self { scalings, coordinates: Vec::new(), shape }
+        let shape = Shape {
+            linear: scalings.len(),
+            ..Shape::default()
+        };
+        Self {
+            scalings,
+            coordinates: Vec::new(),
+            shape,
+        }
     }
 
     pub fn len(&self) -> usize {
@@ -122,7 +137,11 @@ impl Basis {
 
     /// Writes the first [`Basis::len`] rows of `terms`.
     pub fn write(&self, variables: &[Lanes], scratch: &mut BasisScratch, terms: &mut [Lanes]) {
-        let Shape { linear, quadratic, cubic } = self.shape;
+        let Shape {
+            linear,
+            quadratic,
+            cubic,
+        } = self.shape;
         terms[0] = Lanes::ONE;
         dispatch!(simd => {
             let points = self.coordinates_of(simd, variables, scratch);
@@ -150,7 +169,11 @@ impl Basis {
         variables: &[Lanes],
         scratch: &mut BasisScratch,
     ) -> Lanes {
-        let Shape { linear, quadratic, cubic } = self.shape;
+        let Shape {
+            linear,
+            quadratic,
+            cubic,
+        } = self.shape;
         let mut next_pair = 1 + linear;
         let mut next_triple = next_pair + quadratic * (quadratic + 1) / 2;
         dispatch!(simd => {
@@ -219,16 +242,28 @@ mod tests {
         let variables: Vec<Lanes> = (0..6)
             .map(|variable| Lanes::from_fn(|lane| (lane * variable + 1) as f64 % 7.0))
             .collect();
-        let scalings: Vec<Scaling> =
-            (0..6).map(|variable| Scaling { variable, centre: 3.0, spread: 2.0 }).collect();
+        let scalings: Vec<Scaling> = (0..6)
+            .map(|variable| Scaling {
+                variable,
+                centre: 3.0,
+                spread: 2.0,
+            })
+            .collect();
         let coordinates: Vec<Coordinate> = (0..6)
             .map(|row| Coordinate {
-                weights: (0..6).map(|column| f64::from((row + column) % 3) - 1.0).collect(),
+                weights: (0..6)
+                    .map(|column| f64::from((row + column) % 3) - 1.0)
+                    .collect(),
                 offset: 0.5,
             })
             .collect();
         for most_terms in [1, 5, 15, 30, 42] {
-            let shape = Shape { linear: 6, quadratic: 5, cubic: 4 }.within(most_terms);
+            let shape = Shape {
+                linear: 6,
+                quadratic: 5,
+                cubic: 4,
+            }
+            .within(most_terms);
             let basis = Basis::new(scalings.clone(), coordinates.clone(), shape);
             assert!((most_terms - most_terms / 4..=most_terms).contains(&basis.len()));
             let coefficients: Vec<f64> = (1..=basis.len()).map(|term| term as f64).collect();
@@ -239,7 +274,10 @@ mod tests {
             for (term, coefficient) in terms.iter().zip(&coefficients) {
                 plain += *term * *coefficient;
             }
-            assert_eq!(basis.evaluate(&coefficients, &variables, &mut scratch), plain);
+            assert_eq!(
+                basis.evaluate(&coefficients, &variables, &mut scratch),
+                plain
+            );
         }
     }
 }

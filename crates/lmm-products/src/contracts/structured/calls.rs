@@ -33,10 +33,14 @@ impl Terms {
         // A choice cancels all that is written after it, so each flow goes just after the last call that cancels it.
         let calls_ahead_of = |flow: &Flow| calls.partition_point(|call| call.cancels(flow));
         flows.sort_by(|a, b| {
-            calls_ahead_of(a).cmp(&calls_ahead_of(b)).then(a.cancelled_by.order(b.cancelled_by))
+            calls_ahead_of(a)
+                .cmp(&calls_ahead_of(b))
+                .then(a.cancelled_by.order(b.cancelled_by))
         });
-        let (mut flows, mut earliest) =
-            (flows.into_iter().peekable(), PathDate::at(events.model().tenor(), 0.0));
+        let (mut flows, mut earliest) = (
+            flows.into_iter().peekable(),
+            PathDate::at(events.model().tenor(), 0.0),
+        );
         for (index, call) in calls.iter().enumerate() {
             while let Some(owed) = flows.next_if(|flow| !call.cancels(flow)) {
                 legs.pay(owed);
@@ -44,7 +48,12 @@ impl Terms {
             let (time, amount) = legs.redemption(call, &states)?;
             // A call inside a period leaves the life until then.
             let life = if self.principal.is_some() && call.period >= legs.first {
-                legs.life_until(call.period, states[call.period - legs.first], call.effective, None)
+                legs.life_until(
+                    call.period,
+                    states[call.period - legs.first],
+                    call.effective,
+                    None,
+                )
             } else {
                 0.0.into()
             };
@@ -52,7 +61,11 @@ impl Terms {
                 events.add_life(life);
             }
             if matches!(self.calls, Calls::Exercised(..)) {
-                events.pay_in(call.effective, time, if time > 0.0 { amount } else { 0.0.into() });
+                events.pay_in(
+                    call.effective,
+                    time,
+                    if time > 0.0 { amount } else { 0.0.into() },
+                );
                 return Ok(());
             }
             earliest = earliest.max(legs.choice_date(call));
@@ -93,9 +106,13 @@ impl Terms {
 
     fn calls_to_come(&self, periods: &[LegPeriod]) -> Result<Vec<Call>, Error> {
         let (dates, exercised) = match &self.calls {
-            &Calls::From(first) => {
-                (periods[first..].iter().map(ExerciseDate::into_period).collect(), None)
-            }
+            &Calls::From(first) => (
+                periods[first..]
+                    .iter()
+                    .map(ExerciseDate::into_period)
+                    .collect(),
+                None,
+            ),
             Calls::On(dates) => (dates.clone(), None),
             Calls::Exercised(dates, number) => (dates.clone(), Some(*number)),
         };
@@ -114,19 +131,29 @@ impl Terms {
             let is_sound = date.is_sound()
                 && period < periods.len()
                 && effective >= periods[0].start - Tenor::SAME_TIME;
-            is_sound.then_some(Call { number, date, period, effective }).ok_or(
-                Error::InvalidSchedule(
+            is_sound
+                .then_some(Call {
+                    number,
+                    date,
+                    period,
+                    effective,
+                })
+                .ok_or(Error::InvalidSchedule(
                     "each exercise date needs a period that it cancels, and notice before it",
-                ),
-            )
+                ))
         };
-        let mut calls: Vec<Call> =
-            dates.into_iter().enumerate().map(call).collect::<Result<_, _>>()?;
+        let mut calls: Vec<Call> = dates
+            .into_iter()
+            .enumerate()
+            .map(call)
+            .collect::<Result<_, _>>()?;
         calls.retain(|call| {
             exercised.map_or(call.date.notice >= 0.0, |number| number == call.number)
         });
         calls.sort_by(|a, b| {
-            a.effective.total_cmp(&b.effective).then(a.date.notice.total_cmp(&b.date.notice))
+            a.effective
+                .total_cmp(&b.effective)
+                .then(a.date.notice.total_cmp(&b.date.notice))
         });
         Ok(calls)
     }
@@ -154,7 +181,11 @@ impl<'a> Legs<'a, '_> {
 
     /// When a call pays, and what: for a note, its price and the accrued coupon.
     fn redemption(&self, call: &Call, states: &[State<'a>]) -> Result<(f64, Value<'a>), Error> {
-        let Some(principal) = self.terms.principal.as_ref().filter(|_| call.period >= self.first)
+        let Some(principal) = self
+            .terms
+            .principal
+            .as_ref()
+            .filter(|_| call.period >= self.first)
         else {
             return Ok((call.date.notice.min(call.effective), 0.0.into()));
         };
@@ -165,14 +196,24 @@ impl<'a> Legs<'a, '_> {
         );
         let notional = self.notionals[call.period];
         if !self.is_inside_period(call) {
-            let time =
-                call.period.checked_sub(1).map_or(own.start, |before| self.periods[before].payment);
-            return Ok((time, state.alive * (price * notional * self.terms.credit_factor(time))));
+            let time = call
+                .period
+                .checked_sub(1)
+                .map_or(own.start, |before| self.periods[before].payment);
+            return Ok((
+                time,
+                state.alive * (price * notional * self.terms.credit_factor(time)),
+            ));
         }
         let accrual = self.terms.leg.accrual_until(own, call.effective);
         let stated_accrual = call.date.stub_accrual.unwrap_or(accrual);
         let interest = self.interest_until(call.period, state, call.effective, None)?;
-        let accrued = interest * if accrual > 0.0 { stated_accrual / accrual } else { 0.0 };
+        let accrued = interest
+            * if accrual > 0.0 {
+                stated_accrual / accrual
+            } else {
+                0.0
+            };
         let outstanding = self.outstanding_during(call.period, state, Some(self.choice_date(call)));
         Ok((
             call.effective,
@@ -228,10 +269,17 @@ impl<'a> Legs<'a, '_> {
             .into_iter()
             .filter(|flow| call.cancels(flow))
             .partition(|flow| next.is_some_and(|next| next.cancels(flow)));
-        let [later, sooner] = [later, sooner]
-            .map(|flows| flows.into_iter().map(|flow| self.estimate(flow, date)).sum::<Value>());
+        let [later, sooner] = [later, sooner].map(|flows| {
+            flows
+                .into_iter()
+                .map(|flow| self.estimate(flow, date))
+                .sum::<Value>()
+        });
         let swap_rate = self.observed(call.period).and_then(|observed| {
-            observed.indices.iter().find(|index| matches!(index, Reading::Swaps(..)))
+            observed
+                .indices
+                .iter()
+                .find(|index| matches!(index, Reading::Swaps(..)))
         });
         let variables = [
             sooner + later,
@@ -241,9 +289,15 @@ impl<'a> Legs<'a, '_> {
             at_call.total,
             at_call.started,
         ];
-        let varying = variables.into_iter().filter(|variable| variable.known().is_none());
+        let varying = variables
+            .into_iter()
+            .filter(|variable| variable.known().is_none());
         let choice = choice.with_regressors(varying.collect());
         let running = states[known - self.first].alive;
-        if running.known().is_some() { choice } else { choice.while_running(running) }
+        if running.known().is_some() {
+            choice
+        } else {
+            choice.while_running(running)
+        }
     }
 }

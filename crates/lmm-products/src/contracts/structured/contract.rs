@@ -39,32 +39,47 @@ impl<Kind> Structured<Kind> {
 
     /// The same, with a rule for that coupon.
     pub fn with_target_rule(self, target: f64, rule: TargetRule) -> Result<Self, Error> {
-        Ok(Self::of(Terms { target: Some((finite("target", target)?, rule)), ..self.0 }))
+        Ok(Self::of(Terms {
+            target: Some((finite("target", target)?, rule)),
+            ..self.0
+        }))
     }
 
     /// Ends it at the first fixing that hits a barrier. That period is not paid.
     pub fn with_knock_out(self, barrier: Barrier) -> Result<Self, Error> {
-        Ok(Self::of(Terms { knock_out: barrier.checked()?, ..self.0 }))
+        Ok(Self::of(Terms {
+            knock_out: barrier.checked()?,
+            ..self.0
+        }))
     }
 
     /// Pays no coupon before the first fixing that hits a barrier.
     pub fn with_knock_in(self, barrier: Barrier) -> Result<Self, Error> {
-        Ok(Self::of(Terms { knock_in: barrier.checked()?, ..self.0 }))
+        Ok(Self::of(Terms {
+            knock_in: barrier.checked()?,
+            ..self.0
+        }))
     }
 
     /// Says who owns the call.
     #[must_use]
     pub fn with_call_owner(self, call_owner: Owner) -> Self {
-        Self::of(Terms { call_owner, ..self.0 })
+        Self::of(Terms {
+            call_owner,
+            ..self.0
+        })
     }
 
     /// Marks the call with this number among its dates as exercised.
     pub fn exercised(self, call: usize) -> Result<Self, Error> {
         match self.0.calls {
-            Calls::On(dates) if call < dates.len() => {
-                Ok(Self::of(Terms { calls: Calls::Exercised(dates, call), ..self.0 }))
-            }
-            _ => Err(Error::InvalidSchedule("only one of its listed call dates can be exercised")),
+            Calls::On(dates) if call < dates.len() => Ok(Self::of(Terms {
+                calls: Calls::Exercised(dates, call),
+                ..self.0
+            })),
+            _ => Err(Error::InvalidSchedule(
+                "only one of its listed call dates can be exercised",
+            )),
         }
     }
 }
@@ -88,13 +103,22 @@ impl<Kind: Clone + std::fmt::Debug + Send + Sync + 'static> Contract for Structu
 
     fn uncalled(&self) -> Option<Trade> {
         self.0.is_callable().then(|| {
-            Trade::new("", Self::of(Terms { calls: Calls::On(Vec::new()), ..self.0.clone() }))
+            Trade::new(
+                "",
+                Self::of(Terms {
+                    calls: Calls::On(Vec::new()),
+                    ..self.0.clone()
+                }),
+            )
         })
     }
 
     fn note_summary(&self, model: &Model) -> Option<NoteSummary> {
         let (terms, accrued) = (&self.0, Cell::new(0.0));
-        let periods = terms.principal.as_ref().and(terms.leg.periods(model).ok())?;
+        let periods = terms
+            .principal
+            .as_ref()
+            .and(terms.leg.periods(model).ok())?;
         if periods[0].start < 0.0 {
             let laid = terms
                 .footprint(model)
@@ -102,9 +126,11 @@ impl<Kind: Clone + std::fmt::Debug + Send + Sync + 'static> Contract for Structu
                 .map(|footprint| footprint.model(model))
                 .transpose()
                 .ok()?;
-            Program::record(laid.as_ref().unwrap_or(model), Purpose::Induction, &|events| {
-                terms.accrued(events).map(|value| accrued.set(value))
-            })
+            Program::record(
+                laid.as_ref().unwrap_or(model),
+                Purpose::Induction,
+                &|events| terms.accrued(events).map(|value| accrued.set(value)),
+            )
             .ok()?;
         }
         let scheduled_life = periods
@@ -123,14 +149,19 @@ impl<Kind: Clone + std::fmt::Debug + Send + Sync + 'static> Contract for Structu
 
     fn control_variates(&self) -> Vec<Trade> {
         let terms = &self.0;
-        let floating = terms.funding.as_ref().map_or(&terms.leg, |funding| &funding.leg);
+        let floating = terms
+            .funding
+            .as_ref()
+            .map_or(&terms.leg, |funding| &funding.leg);
         let payer = |strike: f64| Swap::new(floating.clone(), strike, Side::Payer);
         let mut controls = vec![Trade::new("plain part", Self::of(terms.plain_part()))];
         controls.extend(payer(0.0).map(|swap| Trade::new("floating leg", swap)));
         if let Some((Index::Forward, range)) = &terms.coupon.range {
             let digital = |swap: Swap| Trade::new("digital", DigitalCap::new(Cap::from(swap)));
             controls.extend(
-                [range.start, range.end].into_iter().filter_map(|end| payer(end).map(digital).ok()),
+                [range.start, range.end]
+                    .into_iter()
+                    .filter_map(|end| payer(end).map(digital).ok()),
             );
         }
         controls

@@ -56,12 +56,18 @@ pub struct Coupon {
 impl Coupon {
     /// Sets the fixed part.
     pub fn fixed(self, rate: impl Into<PerPeriod>) -> Self {
-        Self { fixed: Some(rate.into()), ..self }
+        Self {
+            fixed: Some(rate.into()),
+            ..self
+        }
     }
 
     /// Sets the multiple of the index: negative for an inverse coupon, above one for a leveraged one.
     pub fn gearing(self, gearing: impl Into<PerPeriod>) -> Self {
-        Self { gearing: Some(gearing.into()), ..self }
+        Self {
+            gearing: Some(gearing.into()),
+            ..self
+        }
     }
 
     /// Chooses the index that the gearing multiplies.
@@ -72,43 +78,67 @@ impl Coupon {
     /// Gives the swaps behind a swap rate a fixed payment once in so many of the model's periods, with this
     /// accrual. By default both of their legs follow the model's periods.
     pub fn cms_fixed_leg(self, periods: NonZeroUsize, accrual: f64) -> Self {
-        Self { cms_fixed_leg: Some((periods, accrual)), ..self }
+        Self {
+            cms_fixed_leg: Some((periods, accrual)),
+            ..self
+        }
     }
 
     /// Adds a formula of your own.
     pub fn formula(self, formula: impl CouponFormula) -> Self {
-        Self { formula: Some(Formula(Arc::new(formula))), ..self }
+        Self {
+            formula: Some(Formula(Arc::new(formula))),
+            ..self
+        }
     }
 
     /// Sets the lowest rate.
     pub fn floor(self, rate: impl Into<PerPeriod>) -> Self {
-        Self { floor: Some(rate.into()), ..self }
+        Self {
+            floor: Some(rate.into()),
+            ..self
+        }
     }
 
     /// Sets the highest rate.
     pub fn cap(self, rate: impl Into<PerPeriod>) -> Self {
-        Self { cap: Some(rate.into()), ..self }
+        Self {
+            cap: Some(rate.into()),
+            ..self
+        }
     }
 
     /// Adds this multiple of the previous coupon.
     pub fn snowball(self, weight: impl Into<PerPeriod>) -> Self {
-        Self { snowball: Some(weight.into()), ..self }
+        Self {
+            snowball: Some(weight.into()),
+            ..self
+        }
     }
 
     /// Never falls below the previous coupon, and rises above it by this step at most.
     pub fn ratchet(self, step: impl Into<PerPeriod>) -> Self {
-        Self { largest_fall: Some(0.0.into()), ..self.sticky(step) }
+        Self {
+            largest_fall: Some(0.0.into()),
+            ..self.sticky(step)
+        }
     }
 
     /// Is capped at the previous coupon plus this spread.
     pub fn sticky(self, spread: impl Into<PerPeriod>) -> Self {
-        Self { largest_rise: Some(spread.into()), ..self }
+        Self {
+            largest_rise: Some(spread.into()),
+            ..self
+        }
     }
 
     /// Sets the coupon that counts as previous in the first period. A snowball, ratchet or sticky
     /// coupon needs it.
     pub fn initial(self, rate: f64) -> Self {
-        Self { initial: Some(rate), ..self }
+        Self {
+            initial: Some(rate),
+            ..self
+        }
     }
 
     /// Accrues only on the days on which an index lies in this range, whose ends may be infinite.
@@ -116,7 +146,10 @@ impl Coupon {
     /// Each calendar day counts, with its own fixing or that of the business day before. [`Index::Forward`] is the
     /// convention's own index. The model must reach as far as the index of the last day does.
     pub fn range_accrual(self, index: Index, range: std::ops::Range<f64>) -> Self {
-        Self { range: Some((index, range)), ..self }
+        Self {
+            range: Some((index, range)),
+            ..self
+        }
     }
 
     pub(super) fn checked(mut self, periods: usize) -> Result<Self, Error> {
@@ -132,15 +165,25 @@ impl Coupon {
             ("ratchet or sticky", &mut self.largest_rise),
         ];
         for (name, term) in terms.into_iter().chain(steps) {
-            *term = term.take().map(|term| term.checked(name, periods)).transpose()?;
+            *term = term
+                .take()
+                .map(|term| term.checked(name, periods))
+                .transpose()?;
         }
-        self.initial.map(|initial| finite("initial", initial)).transpose()?;
+        self.initial
+            .map(|initial| finite("initial", initial))
+            .transpose()?;
         let crossed = |(floor, cap): (&PerPeriod, &PerPeriod)| {
             (0..periods).any(|period| floor.at(period) > cap.at(period))
         };
         Err(Error::InvalidSchedule(match &self.range {
             Some((_, range)) if range.is_empty() => "the coupon's `range` needs `low` below `high`",
-            _ if self.floor.as_ref().zip(self.cap.as_ref()).is_some_and(crossed) => {
+            _ if self
+                .floor
+                .as_ref()
+                .zip(self.cap.as_ref())
+                .is_some_and(crossed) =>
+            {
                 "the coupon's `floor` is above its `cap`"
             }
             _ if self.initial.is_some()
@@ -149,7 +192,10 @@ impl Coupon {
             {
                 "`initial` goes with `snowball`, `ratchet` or `sticky`, and each of those needs it"
             }
-            _ if self.cms_fixed_leg.is_some_and(|leg| !leg.1.is_normal() || leg.1 < 0.0) => {
+            _ if self
+                .cms_fixed_leg
+                .is_some_and(|leg| !leg.1.is_normal() || leg.1 < 0.0) =>
+            {
                 "the accrual of a swap rate's fixed leg must be positive"
             }
             _ if self.index != Index::Forward && self.gearing.is_none() => {
@@ -170,8 +216,20 @@ impl Coupon {
 
     /// Only the parts that depend on each period's own fixing alone.
     pub(super) fn plain_part(&self) -> Self {
-        let Self { fixed, gearing, floor, cap, .. } = self.clone();
-        Self { fixed, gearing, floor, cap, ..Self::default() }
+        let Self {
+            fixed,
+            gearing,
+            floor,
+            cap,
+            ..
+        } = self.clone();
+        Self {
+            fixed,
+            gearing,
+            floor,
+            cap,
+            ..Self::default()
+        }
     }
 
     /// How far the rate may still move, if its first index and the previous coupon may move so far.
@@ -195,7 +253,11 @@ impl Coupon {
         rate = at(&self.gearing).map_or(rate, |gearing| rate + indices[0] * gearing);
         if let Some(Formula(formula)) = &self.formula {
             rate = rate
-                + formula.rate(period, &indices[usize::from(self.gearing.is_some())..], previous);
+                + formula.rate(
+                    period,
+                    &indices[usize::from(self.gearing.is_some())..],
+                    previous,
+                );
         }
         rate = at(&self.largest_fall).map_or(rate, |step| rate.max(previous - step));
         rate = at(&self.largest_rise).map_or(rate, |step| rate.min(previous + step));

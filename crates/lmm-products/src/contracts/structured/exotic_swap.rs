@@ -21,7 +21,10 @@ impl ExoticSwap {
             leg: terms.leg.clone(),
             margins: 0.0.into(),
         };
-        Ok(Self::of(Terms { funding: Some(funding), ..terms }))
+        Ok(Self::of(Terms {
+            funding: Some(funding),
+            ..terms
+        }))
     }
 
     /// Gives the floating leg periods of its own, over the same time. Both legs need dates of their own. A margin must be added afterwards.
@@ -35,7 +38,11 @@ impl ExoticSwap {
         }
         let coupon_periods = leg.starts_in(self.0.leg.own_list()?)?;
         Ok(Self::of(Terms {
-            funding: Some(Funding { leg, margins: 0.0.into(), coupon_periods }),
+            funding: Some(Funding {
+                leg,
+                margins: 0.0.into(),
+                coupon_periods,
+            }),
             ..self.0
         }))
     }
@@ -50,10 +57,16 @@ impl ExoticSwap {
 
     /// For a swap on the model's periods: all remaining periods can be cancelled, at the start of this period or any later one.
     pub fn callable_from(self, period: usize) -> Result<Self, Error> {
-        match self.0.leg.range().filter(|periods| periods.contains(&period)) {
-            Some(periods) => {
-                Ok(Self::of(Terms { calls: Calls::From(period - periods.start), ..self.0 }))
-            }
+        match self
+            .0
+            .leg
+            .range()
+            .filter(|periods| periods.contains(&period))
+        {
+            Some(periods) => Ok(Self::of(Terms {
+                calls: Calls::From(period - periods.start),
+                ..self.0
+            })),
             None => Err(Error::InvalidSchedule(
                 "`callable_from` must lie from the swap's start to before its end",
             )),
@@ -63,6 +76,9 @@ impl ExoticSwap {
     /// It can be cancelled on these dates, from the first coupon period that starts then or later. Those that are past are left out.
     #[must_use]
     pub fn callable_on(self, dates: Vec<ExerciseDate>) -> Self {
-        Self::of(Terms { calls: Calls::On(dates), ..self.0 })
+        Self::of(Terms {
+            calls: Calls::On(dates),
+            ..self.0
+        })
     }
 }

@@ -72,7 +72,9 @@ impl CancelledBy {
             Self::CallsBefore(time) => (time, 0),
             Self::CallsUpTo(time) => (time, 1),
         };
-        key(self).partial_cmp(&key(other)).unwrap_or(Ordering::Equal)
+        key(self)
+            .partial_cmp(&key(other))
+            .unwrap_or(Ordering::Equal)
     }
 }
 
@@ -126,8 +128,11 @@ pub(super) struct Legs<'a, 't> {
 impl<'a, 't> Legs<'a, 't> {
     pub fn new(terms: &'t Terms, events: &'t Events<'a>) -> Result<Self, Error> {
         let (today, periods) = (events.today(), terms.leg.periods(events.model())?);
-        let mut first =
-            if terms.remembers() { 0 } else { periods.partition_point(LegPeriod::is_paid) };
+        let mut first = if terms.remembers() {
+            0
+        } else {
+            periods.partition_point(LegPeriod::is_paid)
+        };
         let mut funding = Vec::new();
         if let Some(own) = &terms.funding {
             for (period, rate) in own.leg.unpaid_rates(today)? {
@@ -177,9 +182,9 @@ impl<'a, 't> Legs<'a, 't> {
                 .indices()
                 .into_iter()
                 .map(|index| match indices.at_fixing(index, periods, period)? {
-                    Reading::Rate(fixing) => {
-                        Ok(Reading::Rate(self.terms.suited(*fixing, self.events).into()))
-                    }
+                    Reading::Rate(fixing) => Ok(Reading::Rate(
+                        self.terms.suited(*fixing, self.events).into(),
+                    )),
                     swaps => Ok(swaps),
                 })
                 .collect::<Result<_, Error>>()?,
@@ -275,11 +280,22 @@ impl<'a, 't> Legs<'a, 't> {
         }
         let grown = self.notionals[period]
             * (1.0
-                + self.terms.principal.as_ref().map_or(0.0, |principal| principal.accretion)
+                + self
+                    .terms
+                    .principal
+                    .as_ref()
+                    .map_or(0.0, |principal| principal.accretion)
                     * own.period.accrual());
-        let kept = if period + 1 == self.periods.len() { 0.0 } else { self.notionals[period + 1] };
-        let amortised =
-            if (grown - kept).abs() > ROUNDING { state.alive * (grown - kept) } else { 0.0.into() };
+        let kept = if period + 1 == self.periods.len() {
+            0.0
+        } else {
+            self.notionals[period + 1]
+        };
+        let amortised = if (grown - kept).abs() > ROUNDING {
+            state.alive * (grown - kept)
+        } else {
+            0.0.into()
+        };
         let at_target = if self.terms.target.is_some() {
             (surviving - state.alive) * grown
         } else {
@@ -300,8 +316,11 @@ impl<'a, 't> Legs<'a, 't> {
         mut state: State<'a>,
         as_of: Option<PathDate>,
     ) -> State<'a> {
-        let is_hit =
-            |watch: &Watch<'a>| watch.barrier.is_hit(watch.reading.value(self.events, as_of));
+        let is_hit = |watch: &Watch<'a>| {
+            watch
+                .barrier
+                .is_hit(watch.reading.value(self.events, as_of))
+        };
         if let Some(watch) = &watches.knock_out {
             state.alive = state.alive.min(-is_hit(watch) + 1.0);
         }
@@ -326,7 +345,8 @@ impl<'a, 't> Legs<'a, 't> {
         as_of: Option<PathDate>,
     ) -> Value<'a> {
         if self.is_knock_out_known_at_start(period) {
-            self.after_barriers(&self.observed[period - self.first].1, before, as_of).alive
+            self.after_barriers(&self.observed[period - self.first].1, before, as_of)
+                .alive
         } else {
             before.alive
         }
@@ -363,7 +383,12 @@ impl<'a, 't> Legs<'a, 't> {
         let is_last = period + 1 == self.periods.len();
         let coupon = self.toward_target(rate * accrual, &mut state, is_last);
         let accrued = self.terms.leg.accrual_until(whole, until);
-        Ok(coupon * if accrual > 0.0 { accrued / accrual } else { 0.0 })
+        Ok(coupon
+            * if accrual > 0.0 {
+                accrued / accrual
+            } else {
+                0.0
+            })
     }
 
     /// A funding coupon that ends before a barrier's fixing is known does not depend on it.
@@ -373,9 +398,15 @@ impl<'a, 't> Legs<'a, 't> {
         [before, after]: [State<'a>; 2],
         flows: &mut Vec<Flow<'a>>,
     ) {
-        let Some(funding) = &self.terms.funding else { return };
-        let own = funding.coupon_periods.partition_point(|&other| other < period)
-            ..funding.coupon_periods.partition_point(|&other| other <= period);
+        let Some(funding) = &self.terms.funding else {
+            return;
+        };
+        let own = funding
+            .coupon_periods
+            .partition_point(|&other| other < period)
+            ..funding
+                .coupon_periods
+                .partition_point(|&other| other <= period);
         let watches = &self.observed[period - self.first].1;
         for (number, fixing) in
             own.filter_map(|number| Some((number, self.funding.get(number)?.as_ref()?)))
@@ -421,15 +452,21 @@ impl<'a, 't> Legs<'a, 't> {
         as_of: Option<PathDate>,
     ) -> Value<'a> {
         let coupon = &self.terms.coupon;
-        let indices: Vec<Value> =
-            observed.indices.iter().map(|index| index.value(self.events, as_of)).collect();
+        let indices: Vec<Value> = observed
+            .indices
+            .iter()
+            .map(|index| index.value(self.events, as_of))
+            .collect();
         let is_bounded = coupon.floor.is_some() || coupon.cap.is_some();
-        let to_move =
-            as_of.filter(|_| is_bounded).map_or(0.0, |date| observed.deviation(self.events, date));
+        let to_move = as_of
+            .filter(|_| is_bounded)
+            .map_or(0.0, |date| observed.deviation(self.events, date));
         state.deviation = coupon.deviation(period, [to_move, state.deviation]);
         let full = coupon.rate(period, &indices, state.previous, state.deviation);
-        let rate =
-            observed.range.as_ref().map_or(full, |range| full * range.share(self.events, as_of));
+        let rate = observed
+            .range
+            .as_ref()
+            .map_or(full, |range| full * range.share(self.events, as_of));
         if coupon.initial.is_some() {
             state.previous = rate;
         }
@@ -443,23 +480,37 @@ impl<'a, 't> Legs<'a, 't> {
         observed: &Observed<'a>,
         state: &mut State<'a>,
     ) -> Value<'a> {
-        if !observed.indices.first().is_some_and(Reading::moves_payments) {
+        if !observed
+            .indices
+            .first()
+            .is_some_and(Reading::moves_payments)
+        {
             return 0.0.into();
         }
         let today = Some(PathDate::at(self.events.model().tenor(), 0.0));
-        let indices: Vec<Value> =
-            observed.indices.iter().map(|index| index.value(self.events, today)).collect();
-        let share =
-            observed.range.as_ref().map_or(1.0.into(), |range| range.share(self.events, today));
-        let previous =
-            if state.previous.known().is_some() { state.previous } else { state.previous_today };
+        let indices: Vec<Value> = observed
+            .indices
+            .iter()
+            .map(|index| index.value(self.events, today))
+            .collect();
+        let share = observed
+            .range
+            .as_ref()
+            .map_or(1.0.into(), |range| range.share(self.events, today));
+        let previous = if state.previous.known().is_some() {
+            state.previous
+        } else {
+            state.previous_today
+        };
         state.previous_today = self.terms.coupon.rate(period, &indices, previous, 0.0) * share;
         state.previous_today * (state.alive * state.started)
     }
 
     /// What is paid of a coupon, under any target.
     fn toward_target(&self, amount: Value<'a>, state: &mut State<'a>, is_last: bool) -> Value<'a> {
-        let Some((target, rule)) = self.terms.target else { return amount };
+        let Some((target, rule)) = self.terms.target else {
+            return amount;
+        };
         let (left, running) = ((-state.total + target).max(0.0), state.alive);
         state.total = state.total + amount;
         state.alive = state.alive.min(-state.total.above(target - ROUNDING) + 1.0);
@@ -480,7 +531,8 @@ impl<'a, 't> Legs<'a, 't> {
                 .into_iter()
                 .for_each(|(fixing, margin)| pay_floating(self.events, fixing, margin, amount)),
             Kind::Coupon(period) => match (
-                self.observed(period).and_then(|observed| observed.indices.first()),
+                self.observed(period)
+                    .and_then(|observed| observed.indices.first()),
                 &self.periods[period],
             ) {
                 (Some(index), own) => index.pay(self.events, own, amount),
@@ -491,7 +543,10 @@ impl<'a, 't> Legs<'a, 't> {
     }
 
     fn funding_coupon(&self, number: usize) -> Option<(&Fixing<'a>, f64)> {
-        Some((self.funding[number].as_ref()?, self.terms.funding.as_ref()?.margins.at(number)))
+        Some((
+            self.funding[number].as_ref()?,
+            self.terms.funding.as_ref()?.margins.at(number),
+        ))
     }
 
     /// The value on a date of an estimated flow.
@@ -499,11 +554,15 @@ impl<'a, 't> Legs<'a, 't> {
         let (amount, anchor, time) = match kind {
             Kind::Cash(anchor, time) => (amount, anchor, time),
             Kind::Life => return 0.0.into(),
-            Kind::Coupon(period) => {
-                (amount, self.periods[period].end, self.periods[period].payment)
-            }
+            Kind::Coupon(period) => (
+                amount,
+                self.periods[period].end,
+                self.periods[period].payment,
+            ),
             Kind::Funding(number) => {
-                let Some((fixing, margin)) = self.funding_coupon(number) else { return 0.0.into() };
+                let Some((fixing, margin)) = self.funding_coupon(number) else {
+                    return 0.0.into();
+                };
                 (
                     amount
                         * (fixing.value(self.events, Some(date)) + margin)
@@ -513,20 +572,31 @@ impl<'a, 't> Legs<'a, 't> {
                 )
             }
         };
-        amount * self.events.portfolio(holdings(self.events.today(), anchor, time), date)
+        amount
+            * self
+                .events
+                .portfolio(holdings(self.events.today(), anchor, time), date)
     }
 }
 
 impl Terms {
     fn suited<'a>(&self, fixing: Fixing<'a>, events: &Events) -> Fixing<'a> {
-        if self.is_callable() { fixing.by_overlap(events.model()) } else { fixing }
+        if self.is_callable() {
+            fixing.by_overlap(events.model())
+        } else {
+            fixing
+        }
     }
 }
 
 impl Observed<'_> {
     /// About how far the first index may still move after a date.
     fn deviation(&self, events: &Events, date: PathDate) -> f64 {
-        let Some(index) = self.indices.first().filter(|index| index.time() > date.time()) else {
+        let Some(index) = self
+            .indices
+            .first()
+            .filter(|index| index.time() > date.time())
+        else {
             return 0.0;
         };
         let whole = || {
@@ -534,6 +604,8 @@ impl Observed<'_> {
                 .variance(0, &index.exposures(events.model()), 0.0..index.time())
                 .value()
         };
-        (self.variance.get_or_init(whole) * (1.0 - date.time() / index.time())).max(0.0).sqrt()
+        (self.variance.get_or_init(whole) * (1.0 - date.time() / index.time()))
+            .max(0.0)
+            .sqrt()
     }
 }

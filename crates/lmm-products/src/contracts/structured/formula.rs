@@ -30,9 +30,17 @@ impl Terms {
         let periods = self.leg.periods(today.model()).ok()?;
         let notionals = self.accreted(&periods);
         let mut price = Scalar::ZERO;
-        for (period, terms) in periods.iter().enumerate().filter(|(_, terms)| !terms.is_paid()) {
+        for (period, terms) in periods
+            .iter()
+            .enumerate()
+            .filter(|(_, terms)| !terms.is_paid())
+        {
             let redeemed = self.principal.as_ref().map_or(0.0, |principal| {
-                let kept = if period + 1 == periods.len() { 0.0 } else { notionals[period + 1] };
+                let kept = if period + 1 == periods.len() {
+                    0.0
+                } else {
+                    notionals[period + 1]
+                };
                 principal.redemption
                     * (notionals[period] * (1.0 + principal.accretion * terms.period.accrual())
                         - kept)
@@ -62,19 +70,40 @@ impl Terms {
         period: usize,
     ) -> Option<Scalar<'a>> {
         let at = |term: &Option<PerPeriod>| term.as_ref().map(|term| term.at(period));
-        let (fixed, floor, cap) =
-            (at(&self.coupon.fixed).unwrap_or(0.0), at(&self.coupon.floor), at(&self.coupon.cap));
+        let (fixed, floor, cap) = (
+            at(&self.coupon.fixed).unwrap_or(0.0),
+            at(&self.coupon.floor),
+            at(&self.coupon.cap),
+        );
         let Some(gearing) = at(&self.coupon.gearing).filter(|&gearing| gearing != 0.0) else {
             return Some(
-                fixed.max(floor.unwrap_or(fixed)).min(cap.unwrap_or(f64::INFINITY)).into(),
+                fixed
+                    .max(floor.unwrap_or(fixed))
+                    .min(cap.unwrap_or(f64::INFINITY))
+                    .into(),
             );
         };
         let rate = self.leg.rate(today, periods, period).ok()?;
         let beyond = |level: Option<f64>, sign: f64| {
-            let Some(level) = level else { return Some(Scalar::ZERO) };
-            let kind = if sign * gearing > 0.0 { OptionKind::Call } else { OptionKind::Put };
-            let payoff = Payoff { kind, strike: (level - fixed) / gearing, is_digital: false };
-            Some(Fixing::new(today, rate).ok()?.option(today, false, payoff)? * gearing.abs())
+            let Some(level) = level else {
+                return Some(Scalar::ZERO);
+            };
+            let kind = if sign * gearing > 0.0 {
+                OptionKind::Call
+            } else {
+                OptionKind::Put
+            };
+            let payoff = Payoff {
+                kind,
+                strike: (level - fixed) / gearing,
+                is_digital: false,
+            };
+            Some(
+                Fixing::new(today, rate)
+                    .ok()?
+                    .option(today, false, payoff)?
+                    * gearing.abs(),
+            )
         };
         Some(
             Fixing::mean(today, rate)? * gearing + fixed + beyond(floor, -1.0)? - beyond(cap, 1.0)?,

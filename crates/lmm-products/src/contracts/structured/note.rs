@@ -63,7 +63,10 @@ impl Note {
             Error::WrongLength { .. } => Error::InvalidSchedule("`call_price` needs one number, or an entry for each exercise date, past ones included"),
             cause => cause,
         })?;
-        Ok(Self::of(Terms { calls: Calls::On(dates), ..self.0 })
-            .with(|principal| principal.call_prices = prices))
+        Ok(Self::of(Terms {
+            calls: Calls::On(dates),
+            ..self.0
+        })
+        .with(|principal| principal.call_prices = prices))
     }
 }

@@ -36,12 +36,19 @@ pub struct Barrier {
 impl Barrier {
     /// Hit by a fixing strictly above the level.
     pub fn above(level: f64) -> Self {
-        Self { index: Index::Forward, level, sign: 1.0 }
+        Self {
+            index: Index::Forward,
+            level,
+            sign: 1.0,
+        }
     }
 
     /// Hit by a fixing strictly below it.
     pub fn below(level: f64) -> Self {
-        Self { sign: -1.0, ..Self::above(level) }
+        Self {
+            sign: -1.0,
+            ..Self::above(level)
+        }
     }
 
     /// Watches another index.
@@ -137,12 +144,19 @@ impl Terms {
     }
 
     pub fn indices<'a>(&self, today: &'a Today<'a>) -> Indices<'a, '_> {
-        Indices { today, leg: &self.leg, fixed_leg: self.coupon.cms_fixed_leg }
+        Indices {
+            today,
+            leg: &self.leg,
+            fixed_leg: self.coupon.cms_fixed_leg,
+        }
     }
 
     /// The notional at the start of each coupon period, with any accretion, and then what the last has grown to.
     pub fn accreted(&self, periods: &[LegPeriod]) -> Vec<f64> {
-        let accretion = self.principal.as_ref().map_or(0.0, |principal| principal.accretion);
+        let accretion = self
+            .principal
+            .as_ref()
+            .map_or(0.0, |principal| principal.accretion);
         let mut growth = vec![1.0];
         periods.iter().for_each(|terms| {
             growth.push(growth[growth.len() - 1] * (1.0 + accretion * terms.period.accrual()))
@@ -156,20 +170,24 @@ impl Terms {
 
     /// What amortisation has left of the notional today.
     pub fn outstanding(&self, periods: &[LegPeriod]) -> f64 {
-        self.notionals.at(periods.partition_point(|terms| terms.end <= 0.0).min(periods.len() - 1))
+        self.notionals.at(periods
+            .partition_point(|terms| terms.end <= 0.0)
+            .min(periods.len() - 1))
     }
 
     /// What a period adds to the mean life from today, up to a time.
     pub fn life(&self, periods: &[LegPeriod], period: usize, until: f64) -> f64 {
-        let from = period.checked_sub(1).map_or(0.0, |before| periods[before].end.max(0.0));
+        let from = period
+            .checked_sub(1)
+            .map_or(0.0, |before| periods[before].end.max(0.0));
         (until - from).max(0.0) * self.notionals.at(period) / self.outstanding(periods)
     }
 
     /// What the issuer's credit leaves of a payment at this time.
     pub fn credit_factor(&self, time: f64) -> f64 {
-        self.principal
-            .as_ref()
-            .map_or(1.0, |principal| (-principal.credit_spread * time.max(0.0)).exp())
+        self.principal.as_ref().map_or(1.0, |principal| {
+            (-principal.credit_spread * time.max(0.0)).exp()
+        })
     }
 
     /// The model is laid on the leg with the shorter periods.
@@ -190,14 +208,25 @@ impl Terms {
             .as_ref()
             .map_or(Ok(0.0), |range| RangeCount::reach(indices, range.0, last))?;
         for index in self.coupon.indices().into_iter().chain(
-            [self.knock_out, self.knock_in].into_iter().flatten().map(|barrier| barrier.index),
+            [self.knock_out, self.knock_in]
+                .into_iter()
+                .flatten()
+                .map(|barrier| barrier.index),
         ) {
             reach = reach.max(indices.reach(index, self.leg.swap_rate_times(last)?.start)?);
         }
         reach = reach.max(last.period.end());
-        let funded = self.funding.as_ref().map(|funding| funding.leg.periods(model)).transpose()?;
-        Ok(Some(footprint.reaching(reach).reaching(
-            funded.and_then(|periods| Some(periods.last()?.period.end())).unwrap_or(0.0),
-        )))
+        let funded = self
+            .funding
+            .as_ref()
+            .map(|funding| funding.leg.periods(model))
+            .transpose()?;
+        Ok(Some(
+            footprint.reaching(reach).reaching(
+                funded
+                    .and_then(|periods| Some(periods.last()?.period.end()))
+                    .unwrap_or(0.0),
+            ),
+        ))
     }
 }
