@@ -1,12 +1,26 @@
 //! The call price under constant elasticity of variance, absorbed at zero.
+//!
+//! For dx = x^β dW, where W has the variance v, a power of x is a Poisson mixture of gamma variables. With the forward
+//! F, the strike K, ν = 1 / (2 (1 − β)), m = F^(1/ν) / (2 (1 − β)² v) and y = m (K / F)^(1/ν),
+//!
+//! ```text
+//! call = F Σ p(n) Q(n + 1 + ν, y) − K Σ p(n + ν) Q(n + 1, y),
+//! ```
+//!
+//! where p(n) = mⁿ exp(−m) / Γ(n + 1), and Q is the regularised upper incomplete gamma function. For a large m, Hagan
+//! and Woodward's expansion of the Black volatility serves instead.
 
 use statrs::function::gamma::{checked_gamma_ur, ln_gamma};
 
 /// Above this Poisson mean the series is long and loses digits, while Hagan and Woodward's
 /// expansion is exact to about 1e-9.
 const LONGEST_SERIES: f64 = 2e4;
+/// Each series takes the terms within this many standard deviations of the peak of its Poisson weights.
+const SERIES_DEVIATIONS: f64 = 9.0;
+/// Each series takes this many further terms on either side, which matter where the Poisson mean is small.
+const EXTRA_TERMS: f64 = 20.0;
 
-/// An option on x, where dx = x^`power` dW and W has this `variance`. Both rates are positive.
+/// An option on x, where dx = x^`power` dW and W has this `variance`. The forward and the strike are positive.
 pub(crate) struct Cev {
     pub forward: f64,
     pub strike: f64,
@@ -15,35 +29,44 @@ pub(crate) struct Cev {
 }
 
 impl Cev {
-    /// The Black variance that gives the same price, if the variance is small enough to say.
+    /// The Black variance that gives the same price, if the variance is small enough for Hagan and Woodward's expansion.
     pub fn black_variance(&self) -> Option<f64> {
-        let (gap, middle) = (1.0 - self.power, 0.5 * (self.forward + self.strike));
-        let local = self.variance * middle.powf(-2.0 * gap);
-        let skew = gap * (2.0 + self.power) * ((self.forward - self.strike) / middle).powi(2);
-        (self.poisson_mean() > LONGEST_SERIES)
-            .then(|| local * (1.0 + (skew + gap * gap * local) / 24.0).powi(2))
+        let gap = 1.0 - self.power;
+        let middle = 0.5 * (self.forward + self.strike);
+        let local_variance = self.variance * middle.powf(-2.0 * gap);
+        let moneyness = (self.forward - self.strike) / middle;
+        let strike_term = gap * (2.0 + self.power) * moneyness.powi(2);
+        let correction = (strike_term + gap * gap * local_variance) / 24.0;
+        if self.poisson_mean() > LONGEST_SERIES {
+            Some(local_variance * (1.0 + correction).powi(2))
+        } else {
+            None
+        }
     }
 
-    /// A power of x is a Poisson mixture of gamma variables, so the price is a sum of their tails.
+    /// The call's mean payoff, by the series.
     pub fn call(&self) -> f64 {
-        let (mean, order) = (self.poisson_mean(), 0.5 / (1.0 - self.power));
-        let level = mean * (self.strike / self.forward).powf(1.0 / order);
-        let weight = |count: f64| (count * mean.ln() - mean - ln_gamma(count + 1.0)).exp();
-        let tail = |shape: f64| {
-            checked_gamma_ur(shape, level).unwrap_or(if level > 1.0 { 0.0 } else { 1.0 })
+        let mean = self.poisson_mean();
+        let order = 0.5 / (1.0 - self.power);
+        let threshold = mean * (self.strike / self.forward).powf(1.0 / order);
+        let poisson_weight = |count: f64| (count * mean.ln() - mean - ln_gamma(count + 1.0)).exp();
+        // The gamma function refuses a threshold of zero or infinity, where the tail is one or zero.
+        let limiting_tail = if threshold > 1.0 { 0.0 } else { 1.0 };
+        let gamma_tail = |shape: f64| checked_gamma_ur(shape, threshold).unwrap_or(limiting_tail);
+
+        let half_width = SERIES_DEVIATIONS * mean.sqrt() + EXTRA_TERMS;
+        let counts_around = |peak: f64| {
+            let first = (peak - half_width).max(0.0) as u32;
+            let end = (peak + half_width).max(1.0) as u32;
+            (first..end).map(f64::from)
         };
-        let reach = 9.0 * mean.sqrt() + 20.0;
-        let counts = |centre: f64| {
-            ((centre - reach).max(0.0) as u32..(centre + reach).max(1.0) as u32).map(f64::from)
-        };
-        self.forward
-            * counts(mean)
-                .map(|n| weight(n) * tail(n + 1.0 + order))
-                .sum::<f64>()
-            - self.strike
-                * counts(mean - order)
-                    .map(|n| weight(n + order) * tail(n + 1.0))
-                    .sum::<f64>()
+        let forward_series: f64 = counts_around(mean)
+            .map(|n| poisson_weight(n) * gamma_tail(n + 1.0 + order))
+            .sum();
+        let strike_series: f64 = counts_around(mean - order)
+            .map(|n| poisson_weight(n + order) * gamma_tail(n + 1.0))
+            .sum();
+        self.forward * forward_series - self.strike * strike_series
     }
 
     fn poisson_mean(&self) -> f64 {

@@ -1,10 +1,12 @@
-//! An earlier form of a swap, on the model's own periods. `lmm_products::Swap` and `lmm_products::Swaption` take any dates.
+//! The deprecated form of a swap, on the model's own periods. `lmm_products::Swap` and `lmm_products::Swaption` take
+//! any dates.
 #![expect(deprecated, reason = "this module defines the deprecated items")]
 
 use std::ops::Range;
 
 use ndarray::Array1;
 
+use crate::error::finite;
 use crate::smile::LocalRate;
 use crate::{Error, Forward, Model, OptionKind, Underlying, Vanilla};
 
@@ -46,55 +48,78 @@ impl ForwardSwap<'_> {
 
     /// The derivative of the swap rate in each of its forwards, at constant spreads.
     pub fn rate_gradient(&self) -> Array1<f64> {
-        let (annuity, rate) = (self.annuity(), self.rate());
+        let annuity = self.annuity();
+        let rate = self.rate();
         let mut gradient = Array1::zeros(self.periods.len());
         // A forward also discounts its own period and every later one.
         let mut later_value = 0.0;
         for (slope, forward) in gradient.iter_mut().zip(self.forwards()).rev() {
             later_value += weight(forward) * (forward.rate() - rate);
-            *slope = (weight(forward)
-                - later_value / (forward.shifted_rate() + forward.growth_offset()))
-                / annuity;
+            let discounting = later_value / (forward.shifted_rate() + forward.growth_offset());
+            *slope = (weight(forward) - discounting) / annuity;
         }
         gradient
     }
 
-    /// An approximate value of the right to enter the swap at its first [reset](crate::Period::reset); exact for one period.
+    /// An approximate value of the right to enter the swap at its first [reset](crate::Period::reset). It is exact for
+    /// one period.
     ///
     /// The swap rate is given the forwards' dynamics, with the volatility that it has at today's
     /// rates and gradient. Under a stochastic variance it gets [an averaged skew](LocalRate::projection).
     pub fn approximate_swaption(&self, strike: f64, kind: OptionKind) -> Result<f64, Error> {
         let expiry = self.forwards()[0].period().reset().max(0.0);
         if self.model.variance().is_some() {
-            let (annuity, mut later) = (self.annuity(), 0.0);
-            let of_annuity = |forward: &Forward| {
-                later += weight(forward) / annuity;
-                -later / (forward.shifted_rate() + forward.growth_offset())
-            };
-            let mut slopes: Vec<f64> = self.forwards().iter().rev().map(of_annuity).collect();
-            slopes.reverse();
-            let rate =
-                LocalRate::of_swap(self.periods.start, self.rate_gradient().to_vec(), slopes);
-            let strike = strike - self.rate();
-            return crate::error::finite(
-                "price",
-                annuity
-                    * rate
-                        .projection(self.model, expiry)
-                        .smile(strike.abs())
-                        .option(kind, strike),
-            );
+            self.swaption_with_averaged_skew(strike, kind, expiry)
+        } else {
+            self.swaption_with_frozen_weights(strike, kind, expiry)
         }
-        let (dynamics, shift) = (self.model.dynamics(), self.average(Forward::shift));
-        let relative = |forward: &Forward| {
-            (forward.shifted_rate() / (self.rate() + shift)).powf(dynamics.power())
-        };
-        let exposures = self.rate_gradient()
-            * self
-                .forwards()
-                .iter()
-                .map(relative)
-                .collect::<Array1<f64>>();
+    }
+
+    fn swaption_with_averaged_skew(
+        &self,
+        strike: f64,
+        kind: OptionKind,
+        expiry: f64,
+    ) -> Result<f64, Error> {
+        let rate = LocalRate::of_swap(
+            self.periods.start,
+            self.rate_gradient().to_vec(),
+            self.log_annuity_gradient(),
+        );
+        let strike_offset = strike - self.rate();
+        let smile = rate
+            .projection(self.model, expiry)
+            .smile(strike_offset.abs());
+        finite("price", self.annuity() * smile.option(kind, strike_offset))
+    }
+
+    /// The derivative of the annuity's logarithm in each of the swap's forwards.
+    fn log_annuity_gradient(&self) -> Vec<f64> {
+        let annuity = self.annuity();
+        let mut gradient = vec![0.0; self.periods.len()];
+        let mut later_share = 0.0;
+        for (slope, forward) in gradient.iter_mut().zip(self.forwards()).rev() {
+            later_share += weight(forward) / annuity;
+            *slope = -later_share / (forward.shifted_rate() + forward.growth_offset());
+        }
+        gradient
+    }
+
+    fn swaption_with_frozen_weights(
+        &self,
+        strike: f64,
+        kind: OptionKind,
+        expiry: f64,
+    ) -> Result<f64, Error> {
+        let dynamics = self.model.dynamics();
+        let rate = self.rate();
+        let shift = self.average(Forward::shift);
+        let relative_levels: Array1<f64> = self
+            .forwards()
+            .iter()
+            .map(|forward| (forward.shifted_rate() / (rate + shift)).powf(dynamics.power()))
+            .collect();
+        let exposures = self.rate_gradient() * relative_levels;
         let covariance = self
             .model
             .covariance_matrix(self.periods.clone(), 0.0..expiry);
@@ -103,14 +128,11 @@ impl ForwardSwap<'_> {
         } else {
             0.0
         };
-        let option = Vanilla::new(
-            kind,
-            Underlying {
-                forward: self.rate(),
-                expiry,
-            },
-        )?
-        .with_strike(strike)?;
+        let underlying = Underlying {
+            forward: rate,
+            expiry,
+        };
+        let option = Vanilla::new(kind, underlying)?.with_strike(strike)?;
         Ok(self.annuity() * dynamics.price(option, shift, variance)?)
     }
 
@@ -118,15 +140,18 @@ impl ForwardSwap<'_> {
         &self.model.forwards()[self.periods.clone()]
     }
 
+    /// The mean of a quantity over the swap's forwards, weighted by their shares of the annuity.
     fn average(&self, quantity: fn(&Forward) -> f64) -> f64 {
-        self.forwards()
+        let weighted_sum: f64 = self
+            .forwards()
             .iter()
             .map(|forward| weight(forward) * quantity(forward))
-            .sum::<f64>()
-            / self.annuity()
+            .sum();
+        weighted_sum / self.annuity()
     }
 }
 
+/// What a forward's period adds to the annuity.
 fn weight(forward: &Forward) -> f64 {
     forward.period().accrual() * forward.discount()
 }

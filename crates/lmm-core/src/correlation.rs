@@ -6,6 +6,7 @@ use crate::error::{inconsistent, increasing, length, not_negative, positive};
 use crate::reduction::{Factors, ROUNDING, eigen, interpolated, unit_rows};
 use crate::{Error, Warning};
 
+/// The most correlations that all pieces may hold together, which bounds their memory.
 const MAX_ENTRIES: usize = 20_000_000;
 
 /// The instantaneous correlation of the unfixed forwards. It is checked when the model is built.
@@ -33,7 +34,7 @@ pub(crate) struct Piece {
 }
 
 impl Correlation {
-    /// Whether it decays exponentially with the time between two fixings, with or without a floor.
+    /// Whether the correlation decays exponentially with the time between two fixings, with or without a floor.
     pub fn is_exponential(&self) -> bool {
         matches!(self.0, Form::Exponential { .. })
     }
@@ -59,18 +60,17 @@ impl Correlation {
         Self(Form::Matrix(matrix))
     }
 
-    /// From a row of angles for each unfixed forward, in radians, with one factor more than a row has. With one angle each,
-    /// two forwards' correlation is the cosine of the difference.
+    /// From a row of angles for each unfixed forward, in radians, with one factor more than a row has. With one angle
+    /// each, two forwards' correlation is the cosine of the difference of their angles.
     pub fn angles(angles: &Array2<f64>) -> Self {
         let loadings: Vec<_> = angles
             .rows()
             .into_iter()
             .map(crate::angles::loadings)
             .collect();
-        Self::matrix(Array2::from_shape_fn(
-            (loadings.len(), loadings.len()),
-            |(i, j)| loadings[i].dot(&loadings[j]),
-        ))
+        let size = loadings.len();
+        let matrix = Array2::from_shape_fn((size, size), |(i, j)| loadings[i].dot(&loadings[j]));
+        Self::matrix(matrix)
     }
 
     /// The first piece until the first of the times `changes`, and so on; there is one piece more
@@ -87,14 +87,15 @@ impl Correlation {
         )
     }
 
-    /// Its matrices for forwards with these fixings.
+    /// The checked, repaired and reduced matrix of each piece, for forwards with these fixings.
     pub(crate) fn resolve(
         &self,
         fixings: &[f64],
         factors: &Factors,
         warnings: &mut Vec<Warning>,
     ) -> Result<Vec<Piece>, Error> {
-        let (changes, pieces) = self.pieces();
+        let changes = self.changes();
+        let pieces = self.pieces();
         length(
             "pieces",
             pieces.len(),
@@ -108,89 +109,105 @@ impl Correlation {
             ));
         }
         increasing("changes", changes.iter().copied())?;
-        changes
-            .iter()
-            .try_for_each(|&time| positive("changes", time).map(drop))?;
+        for &time in changes {
+            positive("changes", time)?;
+        }
         let ends = changes.iter().copied().chain([f64::INFINITY]);
-        ends.zip(pieces)
-            .map(|(until, piece)| {
-                Ok(Piece {
-                    until,
-                    matrix: piece.usable(fixings, factors, warnings)?,
-                })
-            })
-            .collect()
+        let mut resolved = Vec::with_capacity(pieces.len());
+        for (until, piece) in ends.zip(pieces) {
+            let matrix = piece.reduced_matrix(fixings, factors, warnings)?;
+            resolved.push(Piece { until, matrix });
+        }
+        Ok(resolved)
     }
 
-    pub(crate) fn beta_and_floor(&self) -> Option<(f64, f64)> {
-        if let Form::Exponential { beta, floor } = self.0 {
-            Some((beta, floor))
-        } else {
-            None
+    /// The rate of decay, if the correlation is exponential.
+    pub(crate) fn beta(&self) -> Option<f64> {
+        match self.0 {
+            Form::Exponential { beta, .. } => Some(beta),
+            _ => None,
         }
     }
 
-    /// With so much more `beta` and `floor`. A matrix's floor is a share of the way to perfect correlation.
-    pub(crate) fn moved(&self, more_beta: f64, more_floor: f64) -> Self {
-        Self(match &self.0 {
-            Form::Exponential { beta, floor } => Form::Exponential {
-                beta: beta + more_beta,
-                floor: floor + more_floor,
-            },
-            Form::Matrix(matrix) => Form::Matrix(matrix.mapv(|own| own + more_floor * (1.0 - own))),
+    /// The correlation of distant forwards, if the correlation is exponential.
+    pub(crate) fn floor(&self) -> Option<f64> {
+        match self.0 {
+            Form::Exponential { floor, .. } => Some(floor),
+            _ => None,
+        }
+    }
+
+    /// The correlation with a higher `beta` and `floor`. A matrix has neither, nor has a piecewise correlation. For
+    /// those, `floor_bump` is the share of the way to perfect correlation by which every entry moves.
+    pub(crate) fn moved(&self, beta_bump: f64, floor_bump: f64) -> Self {
+        match &self.0 {
+            Form::Exponential { beta, floor } => {
+                Self::exponential_with_floor(beta + beta_bump, floor + floor_bump)
+            }
+            Form::Matrix(matrix) => {
+                Self::matrix(matrix.mapv(|entry| entry + floor_bump * (1.0 - entry)))
+            }
             Form::Piecewise { changes, pieces } => {
                 let moved = |piece: &Self| {
-                    piece.moved(
-                        0.0,
-                        more_floor * piece.beta_and_floor().map_or(1.0, |own| 1.0 - own.1),
-                    )
+                    let distance_to_one = piece.floor().map_or(1.0, |floor| 1.0 - floor);
+                    piece.moved(0.0, floor_bump * distance_to_one)
                 };
-                Form::Piecewise {
-                    changes: changes.clone(),
-                    pieces: pieces.iter().map(moved).collect(),
-                }
+                Self::piecewise(changes.clone(), pieces.iter().map(moved).collect())
             }
-        })
-    }
-
-    fn pieces(&self) -> (&[f64], &[Self]) {
-        match &self.0 {
-            Form::Piecewise { changes, pieces } => (changes, pieces),
-            _ => (&[], std::slice::from_ref(self)),
         }
     }
 
-    /// Whether its reduction to these factors depends on which forwards take part.
-    pub(crate) fn is_reduced_formula(&self, factors: &Factors) -> bool {
-        let is_formula =
-            |piece: &Self| matches!(piece.0, Form::Exponential { .. }) && !piece.is_perfect();
-        factors.count > 1 && factors.count < usize::MAX && self.pieces().1.iter().any(is_formula)
+    /// The times at which one piece gives way to the next.
+    fn changes(&self) -> &[f64] {
+        match &self.0 {
+            Form::Piecewise { changes, .. } => changes,
+            _ => &[],
+        }
     }
 
-    /// Its matrices for other forwards, given those that it has at the fixings `known`. A formula is evaluated
-    /// afresh, and a matrix is interpolated.
+    /// The pieces in order of time. A correlation that never changes is its only piece.
+    fn pieces(&self) -> &[Self] {
+        match &self.0 {
+            Form::Piecewise { pieces, .. } => pieces,
+            _ => std::slice::from_ref(self),
+        }
+    }
+
+    /// Whether the reduction to these factors depends on which forwards take part.
+    pub(crate) fn is_reduced_formula(&self, factors: &Factors) -> bool {
+        let is_formula = |piece: &Self| piece.is_exponential() && !piece.is_perfect();
+        factors.count > 1
+            && factors.count < Factors::FULL_RANK
+            && self.pieces().iter().any(is_formula)
+    }
+
+    /// The matrices for forwards with other `fixings`, given the `known_pieces` at the `known_fixings`. A formula is
+    /// evaluated afresh, unless it was reduced once for all trades. Any other matrix is interpolated.
     pub(crate) fn on_fixings(
         &self,
-        (known, resolved): (&[f64], &[Piece]),
+        known_fixings: &[f64],
+        known_pieces: &[Piece],
         fixings: &[f64],
         factors: &Factors,
     ) -> Result<Vec<Piece>, Error> {
-        let moved = |(piece, old): (&Self, &Piece)| {
-            let matrix = match piece.0 {
-                Form::Exponential { .. } if factors.is_open || factors.count >= known.len() => {
-                    piece.usable(fixings, factors, &mut Vec::new())?
-                }
-                _ => interpolated(&old.matrix, known, fixings),
+        let evaluates_formulas = factors.has_open_horizon || factors.count >= known_fixings.len();
+        let mut resolved = Vec::with_capacity(known_pieces.len());
+        for (piece, known) in self.pieces().iter().zip(known_pieces) {
+            let matrix = if piece.is_exponential() && evaluates_formulas {
+                piece.reduced_matrix(fixings, factors, &mut Vec::new())?
+            } else {
+                interpolated(&known.matrix, known_fixings, fixings)
             };
-            Ok(Piece {
-                until: old.until,
+            resolved.push(Piece {
+                until: known.until,
                 matrix,
-            })
-        };
-        self.pieces().1.iter().zip(resolved).map(moved).collect()
+            });
+        }
+        Ok(resolved)
     }
 
-    fn usable(
+    /// The checked, repaired and reduced matrix of a single piece.
+    fn reduced_matrix(
         &self,
         fixings: &[f64],
         factors: &Factors,
@@ -210,9 +227,8 @@ impl Correlation {
                     return Ok(Array2::ones((fixings.len(), fixings.len())));
                 }
                 factors.reduce_formula(fixings, |fixings| {
-                    let matrix = Array2::from_shape_fn((fixings.len(), fixings.len()), |(i, j)| {
-                        1.0 + (1.0 - floor) * (-beta * (fixings[i] - fixings[j]).abs()).exp_m1()
-                    });
+                    let matrix = exponential_matrix(beta, floor, fixings);
+                    // Only a negative floor can make the matrix indefinite.
                     if floor >= 0.0 {
                         Ok(matrix)
                     } else {
@@ -221,13 +237,23 @@ impl Correlation {
                 })
             }
             Form::Matrix(matrix) => {
-                factors.reduce(repaired(checked(matrix, fixings.len())?, warnings)?)
+                let symmetric = checked(matrix, fixings.len())?;
+                factors.reduce(repaired(symmetric, warnings)?)
             }
             Form::Piecewise { .. } => Err(inconsistent("pieces", "cannot themselves be piecewise")),
         }
     }
 }
 
+/// The matrix of floor + (1 − floor) exp(−β |T − U|), written so that its diagonal is exactly one.
+fn exponential_matrix(beta: f64, floor: f64, fixings: &[f64]) -> Array2<f64> {
+    Array2::from_shape_fn((fixings.len(), fixings.len()), |(i, j)| {
+        let distance = (fixings[i] - fixings[j]).abs();
+        1.0 + (1.0 - floor) * (-beta * distance).exp_m1()
+    })
+}
+
+/// Checks a matrix's size and entries, and makes it exactly symmetric.
 fn checked(matrix: &Array2<f64>, size: usize) -> Result<Array2<f64>, Error> {
     length("correlation", matrix.nrows(), size, "unfixed forward")?;
     length("correlation", matrix.ncols(), size, "unfixed forward")?;
@@ -241,19 +267,16 @@ fn checked(matrix: &Array2<f64>, size: usize) -> Result<Array2<f64>, Error> {
         } else {
             continue;
         };
-        return Err(inconsistent(
-            "correlation",
-            format!(
-                "has {entry} in row {}, column {}, which {fault}",
-                i + 1,
-                j + 1
-            ),
-        ));
+        let row = i + 1;
+        let column = j + 1;
+        let reason = format!("has {entry} in row {row}, column {column}, which {fault}");
+        return Err(inconsistent("correlation", reason));
     }
     Ok((matrix + &matrix.t()) / 2.0)
 }
 
-/// The spectral repair of Rebonato and Jäckel.
+/// The spectral repair of Rebonato and Jäckel: it drops any negative eigenvalues, and scales each forward back to unit
+/// variance.
 fn repaired(matrix: Array2<f64>, warnings: &mut Vec<Warning>) -> Result<Array2<f64>, Error> {
     let eigen = eigen(&matrix)?;
     let eigenvalue = eigen.values.last().copied().unwrap_or(0.0);

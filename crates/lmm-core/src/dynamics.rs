@@ -4,6 +4,13 @@ use crate::cev::Cev;
 use crate::error::finite;
 use crate::{BlackVol, Error, NormalVol, OptionKind, Vanilla};
 
+/// The least power of CEV dynamics that is accepted, other than zero.
+const LEAST_CEV_POWER: f64 = 0.001;
+/// An implied CEV volatility is sought from a first guess divided by this factor, to the guess times this factor.
+const SEARCH_FACTOR: f64 = 64.0;
+/// The tolerance of an implied CEV volatility, relative to the first guess.
+const SEARCH_TOLERANCE: f64 = 1e-14;
+
 /// The power of forward + shift that the volatility multiplies.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 #[non_exhaustive]
@@ -18,7 +25,7 @@ pub enum Dynamics {
 }
 
 impl Dynamics {
-    /// The power itself.
+    /// The power of forward + shift that the volatility multiplies.
     pub fn power(self) -> f64 {
         match self {
             Self::Lognormal => 1.0,
@@ -27,12 +34,12 @@ impl Dynamics {
         }
     }
 
-    /// The two ends of the CEV family go by their own names.
+    /// Checks the power. A CEV power of zero or one becomes normal or lognormal dynamics.
     pub(crate) fn checked(self) -> Result<Self, Error> {
         match self.power() {
             0.0 => Ok(Self::Normal),
             1.0 => Ok(Self::Lognormal),
-            power if (0.001..1.0).contains(&power) => Ok(self),
+            power if (LEAST_CEV_POWER..1.0).contains(&power) => Ok(self),
             value => Err(Error::OutOfRange {
                 name: "cev",
                 value,
@@ -61,15 +68,16 @@ impl Dynamics {
                     power,
                     variance,
                 };
-                let parity = if option.kind == OptionKind::Put {
-                    option.strike - option.forward
-                } else {
-                    0.0
+                if let Some(black_variance) = cev.black_variance() {
+                    return black(black_variance);
+                }
+                // The series gives a call, and put-call parity gives the put.
+                let parity = match option.kind {
+                    OptionKind::Call => 0.0,
+                    OptionKind::Put => option.strike - option.forward,
                 };
-                cev.black_variance().map_or_else(
-                    || Ok(finite("price", cev.call() + parity)?.max(option.intrinsic())),
-                    black,
-                )
+                let price = finite("price", cev.call() + parity)?;
+                Ok(price.max(option.intrinsic()))
             }
         }
     }
@@ -85,15 +93,16 @@ impl Dynamics {
             Self::Lognormal => option.implied_black(price, shift)?.value(),
             Self::Normal => option.implied_normal(price)?.value(),
             Self::Cev(power) => {
-                let guess = option.implied_black(price, shift)?.value()
-                    * (option.forward + shift).powf(1.0 - power);
-                let excess = |volatility: f64| {
-                    self.price(option, shift, volatility.powi(2) * option.expiry)
-                        .unwrap_or(f64::NAN)
-                        - price
+                // The guess has the same absolute volatility at today's forward as the Black volatility has.
+                let black_volatility = option.implied_black(price, shift)?.value();
+                let guess = black_volatility * (option.forward + shift).powf(1.0 - power);
+                let price_error = |volatility: f64| {
+                    let variance = volatility.powi(2) * option.expiry;
+                    self.price(option, shift, variance).unwrap_or(f64::NAN) - price
                 };
+                let bounds = [guess / SEARCH_FACTOR, guess * SEARCH_FACTOR];
                 option.implied(price, || {
-                    lmm_math::root_between([guess / 64.0, guess * 64.0], 1e-14 * guess, excess)
+                    lmm_math::root_between(bounds, SEARCH_TOLERANCE * guess, price_error)
                 })?
             }
         };

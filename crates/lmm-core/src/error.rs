@@ -66,6 +66,7 @@ pub enum Error {
     NoImpliedVolatility { price: f64, expiry: f64 },
 }
 
+/// Passes a value on if it is finite and a condition holds. `expected` states the condition in an error.
 fn check(
     holds: bool,
     name: &'static str,
@@ -95,6 +96,7 @@ pub(crate) fn not_negative(name: &'static str, value: f64) -> Result<f64, Error>
     check(value >= 0.0, name, value, "zero or more")
 }
 
+/// Checks that times are finite and strictly increasing.
 pub(crate) fn increasing(
     name: &'static str,
     times: impl IntoIterator<Item = f64>,
@@ -113,20 +115,21 @@ pub(crate) fn increasing(
     Ok(())
 }
 
+/// Checks that the list called `name` has the `expected` number of entries, one for each `item`.
 pub(crate) fn length(
     name: &'static str,
-    found: usize,
+    entries: usize,
     expected: usize,
-    each: &'static str,
+    item: &'static str,
 ) -> Result<(), Error> {
-    if found == expected {
+    if entries == expected {
         Ok(())
     } else {
         Err(Error::WrongLength {
             name,
             expected,
-            each,
-            found,
+            each: item,
+            found: entries,
         })
     }
 }

@@ -2,6 +2,9 @@
 
 use crate::{Dynamics, Error, OptionKind, Underlying, Vanilla};
 
+/// A digital is the spread of two options whose strikes lie this many standard deviations from its own.
+pub(crate) const DIGITAL_STRIKE_STEP: f64 = 1e-4;
+
 /// The law of one rate at its fixing, in the measure in which it has no drift.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
@@ -10,7 +13,7 @@ pub struct Marginal {
     pub dynamics: Dynamics,
     /// The rate today.
     pub forward: f64,
-    /// What is added to it before the volatility multiplies it.
+    /// What is added to the rate before the volatility multiplies it.
     pub shift: f64,
     /// The integral of the volatility's square.
     pub variance: f64,
@@ -34,60 +37,44 @@ impl Marginal {
 
     /// The mean payoff of an option on the rate.
     pub fn option(&self, strike: f64, kind: OptionKind) -> Result<f64, Error> {
-        self.dynamics.price(
-            Vanilla::new(
-                kind,
-                Underlying {
-                    forward: self.forward,
-                    expiry: 1.0,
-                },
-            )?
-            .with_strike(strike)?,
-            self.shift,
-            self.variance,
-        )
+        let option = self.at_the_money(kind)?.with_strike(strike)?;
+        self.dynamics.price(option, self.shift, self.variance)
     }
 
     /// The variance at which the at-the-money option has this mean payoff.
     pub fn implied_variance(&self, price: f64) -> Result<f64, Error> {
-        self.dynamics.implied_variance(
-            Vanilla::new(
-                OptionKind::Call,
-                Underlying {
-                    forward: self.forward,
-                    expiry: 1.0,
-                },
-            )?,
-            self.shift,
-            price,
-        )
+        let option = self.at_the_money(OptionKind::Call)?;
+        self.dynamics.implied_variance(option, self.shift, price)
     }
 
-    /// The chance that the rate ends strictly above the strike, or below.
+    /// The at-the-money option on the rate. Only the integrated variance matters, so its expiry is one year.
+    fn at_the_money(&self, kind: OptionKind) -> Result<Vanilla, Error> {
+        let underlying = Underlying {
+            forward: self.forward,
+            expiry: 1.0,
+        };
+        Vanilla::new(kind, underlying)
+    }
+
+    /// The probability that the rate ends strictly above the strike for a call, or below it for a put.
     pub fn digital(&self, strike: f64, kind: OptionKind) -> Result<f64, Error> {
-        let width = 1e-4 * self.variance.sqrt().min(1.0) * self.level();
-        let intrinsic = kind.sign() * (self.forward - strike);
+        let width = DIGITAL_STRIKE_STEP * self.variance.sqrt().min(1.0) * self.level();
+        let is_in_the_money = kind.sign() * (self.forward - strike) > 0.0;
         if strike + width == strike {
-            return Ok(f64::from(intrinsic > 0.0));
+            return Ok(f64::from(is_in_the_money));
         }
         // In the money, a difference of options would be mostly the rounding of their intrinsic values.
         let is_above_floor = self.dynamics == Dynamics::Normal || strike + self.shift > width;
-        if intrinsic > 0.0 && is_above_floor {
-            let opposite = if kind == OptionKind::Call {
-                OptionKind::Put
-            } else {
-                OptionKind::Call
-            };
-            return Ok(1.0 - self.digital(strike, opposite)?);
+        if is_in_the_money && is_above_floor {
+            return Ok(1.0 - self.digital(strike, kind.opposite())?);
         }
         // A CEV rate can sit exactly at minus its shift, so the difference must not reach across that.
-        let at_floor =
+        let is_at_floor =
             self.dynamics != Dynamics::Normal && (0.0..width).contains(&(strike + self.shift));
-        let (low, high) = (
-            if at_floor { strike } else { strike - width },
-            strike + width,
-        );
-        Ok(kind.sign() * (self.option(low, kind)? - self.option(high, kind)?) / (high - low))
+        let low = if is_at_floor { strike } else { strike - width };
+        let high = strike + width;
+        let spread = self.option(low, kind)? - self.option(high, kind)?;
+        Ok(kind.sign() * spread / (high - low))
     }
 
     /// The variance of the rate itself, where that has a closed form.

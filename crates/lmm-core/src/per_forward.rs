@@ -15,6 +15,7 @@ enum Values {
 }
 
 impl PerForward {
+    /// The values of the `unfixed` forwards, each checked by `check`. An error calls the parameter `name`.
     pub(crate) fn expand(
         &self,
         name: &'static str,

@@ -1,11 +1,15 @@
 //! Volatility as a vector for each forward, times a function of time for each factor.
+//!
+//! Forward i loads on factor k with `loadings[[i, k]]` × exp(κₖ t). So its Gaussian part is Σₖ `loadings[[i, k]]` Xₖ(t),
+//! where the states Xₖ(t) = ∫ exp(κₖ u) dWₖ(u) are independent.
 
 use lmm_math::Factorisation;
 use lmm_math::linalg::covariance_root;
-use ndarray::{Array2, ArrayView2};
+use ndarray::{Array1, Array2, ArrayView2};
 
 use crate::Error;
-use crate::abcd::decay_moments;
+use crate::abcd::DecayMoments;
+use crate::covariance::SeparablePart;
 
 /// Factors that hold less than this share of every forward's variance are rounding.
 const RANK_CUT: f64 = 1e-10;
@@ -20,26 +24,41 @@ pub struct Separable {
     kappa: Vec<f64>,
 }
 
+/// One factor's growth rate, and each forward's loading on it.
+struct Factor {
+    kappa: f64,
+    loadings: Array1<f64>,
+}
+
+impl Factor {
+    fn squared_length(&self) -> f64 {
+        self.loadings.dot(&self.loadings)
+    }
+}
+
 impl Separable {
-    /// From the covariance of the loadings that go with each function exp(kappa t).
-    pub(crate) fn new(forwards: usize, parts: Vec<(f64, Array2<f64>)>) -> Result<Self, Error> {
+    /// Takes the principal components of each part as factors.
+    pub(crate) fn new(forwards: usize, parts: Vec<SeparablePart>) -> Result<Self, Error> {
         let mut factors = Vec::new();
-        for (kappa, covariance) in parts {
-            let root = covariance_root(covariance.view(), Factorisation::Principal, RANK_CUT)
+        for part in parts {
+            let root = covariance_root(part.covariance.view(), Factorisation::Principal, RANK_CUT)
                 .map_err(|_| Error::NotSeparable("its loadings overflow"))?;
-            factors.extend(
-                root.columns()
-                    .into_iter()
-                    .map(|column| (kappa, &column * 1f64.copysign(column.sum()))),
-            );
+            for column in root.columns() {
+                // A factor's sign is free, and is chosen so that the forwards rise with it on average.
+                let sign = 1f64.copysign(column.sum());
+                factors.push(Factor {
+                    kappa: part.kappa,
+                    loadings: &column * sign,
+                });
+            }
         }
-        factors.sort_by(|a, b| b.1.dot(&b.1).total_cmp(&a.1.dot(&a.1)));
+        factors.sort_by(|a, b| b.squared_length().total_cmp(&a.squared_length()));
         let loadings = Array2::from_shape_fn((forwards, factors.len()), |(forward, factor)| {
-            factors[factor].1[forward]
+            factors[factor].loadings[forward]
         });
         Ok(Self {
             loadings,
-            kappa: factors.into_iter().map(|factor| factor.0).collect(),
+            kappa: factors.iter().map(|factor| factor.kappa).collect(),
         })
     }
 
@@ -59,5 +78,5 @@ impl Separable {
 
 /// The integral of exp(2 `kappa` t) from today.
 pub(crate) fn state_variance(kappa: f64, time: f64) -> f64 {
-    decay_moments(-2.0 * kappa, time.max(0.0))[0]
+    DecayMoments::new(-2.0 * kappa, time.max(0.0)).zeroth
 }

@@ -5,6 +5,7 @@ use ndarray::{Array2, ArrayView2};
 
 use crate::Error;
 use crate::error::{inconsistent, increasing, length, not_negative};
+use crate::smile::stretch_start;
 
 /// A volatility that is linear between its knots in each direction, and flat beyond them.
 ///
@@ -22,13 +23,10 @@ impl Surface {
     pub fn new(times: Vec<f64>, to_fixing: Vec<f64>, values: Array2<f64>) -> Result<Self, Error> {
         for (name, knots) in [("times", &times), ("to_fixing", &to_fixing)] {
             increasing(name, knots.iter().copied())?;
-            not_negative(
-                name,
-                knots
-                    .first()
-                    .copied()
-                    .ok_or_else(|| inconsistent(name, "needs a knot"))?,
-            )?;
+            let Some(&first) = knots.first() else {
+                return Err(inconsistent(name, "needs a knot"));
+            };
+            not_negative(name, first)?;
         }
         length("values", values.nrows(), times.len(), "of the `times`")?;
         length(
@@ -37,9 +35,9 @@ impl Surface {
             to_fixing.len(),
             "time `to_fixing`",
         )?;
-        values
-            .iter()
-            .try_for_each(|&value| not_negative("values", value).map(drop))?;
+        for &value in &values {
+            not_negative("values", value)?;
+        }
         Ok(Self {
             times,
             to_fixing,
@@ -62,7 +60,7 @@ impl Surface {
         self.values.view()
     }
 
-    /// The volatility at a time, of a forward with so long to its fixing.
+    /// The volatility at a time, of a forward with this time left to its fixing.
     pub fn at(&self, time: f64, to_fixing: f64) -> f64 {
         let columns = self.to_fixing.len();
         self.weights(time, to_fixing)
@@ -73,23 +71,24 @@ impl Surface {
 
     /// The four knots around a point, numbered row by row, with their weights.
     pub fn weights(&self, time: f64, to_fixing: f64) -> [(usize, f64); 4] {
-        let (rows, columns) = (
-            neighbours(&self.times, time),
-            neighbours(&self.to_fixing, to_fixing),
-        );
-        [(0, 0), (0, 1), (1, 0), (1, 1)].map(|(row, column)| {
-            (
-                rows[row].0 * self.to_fixing.len() + columns[column].0,
-                rows[row].1 * columns[column].1,
-            )
-        })
+        let [earlier, later] = neighbours(&self.times, time);
+        let [shorter, longer] = neighbours(&self.to_fixing, to_fixing);
+        let corner = |(row, row_weight): (usize, f64), (column, column_weight): (usize, f64)| {
+            let knot = row * self.to_fixing.len() + column;
+            (knot, row_weight * column_weight)
+        };
+        [
+            corner(earlier, shorter),
+            corner(earlier, longer),
+            corner(later, shorter),
+            corner(later, longer),
+        ]
     }
 
-    /// Its value in the middle of each stretch of time, as `[forward, stretch]`. The stretches have these `ends`.
+    /// The volatility in the middle of each stretch of time, as `[forward, stretch]`. The stretches have these `ends`.
     pub(crate) fn table(&self, fixings: &[f64], ends: &[f64]) -> Array2<f64> {
         Array2::from_shape_fn((fixings.len(), ends.len()), |(forward, stretch)| {
-            let middle =
-                ends[stretch].midpoint(stretch.checked_sub(1).map_or(0.0, |before| ends[before]));
+            let middle = ends[stretch].midpoint(stretch_start(ends, stretch));
             if ends[stretch] <= fixings[forward] {
                 self.at(middle, fixings[forward] - middle)
             } else {

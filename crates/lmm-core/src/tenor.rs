@@ -6,6 +6,9 @@ use std::sync::Arc;
 use crate::Error;
 use crate::error::{finite, inconsistent, increasing, not_negative, positive};
 
+/// A period that is within this share of a month of a whole number of months differs from it by holidays alone.
+const HOLIDAY_TOLERANCE: f64 = 0.2;
+
 /// The life of one forward rate. Its times are years from today; its accrual is a year fraction
 /// in the rate's own day count.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -62,7 +65,7 @@ impl Period {
         self.start
     }
 
-    /// When it ends, and is paid.
+    /// When interest stops accruing, and is paid.
     pub fn end(&self) -> f64 {
         self.end
     }
@@ -85,8 +88,10 @@ impl Period {
     /// The years for which a constant volatility acts on the rate. That is the time to its fixing, but
     /// a compounded rate's own period counts for only a third.
     pub fn variance_time(&self) -> f64 {
-        let (start, end) = (self.reset().max(0.0), self.fixing.max(0.0));
-        start + (end - start).powi(3) / (3.0 * (self.end - self.start).powi(2))
+        let fade_start = self.reset().max(0.0);
+        let fade_end = self.fixing.max(0.0);
+        let length = self.end - self.start;
+        fade_start + (fade_end - fade_start).powi(3) / (3.0 * length.powi(2))
     }
 }
 
@@ -106,19 +111,14 @@ impl Tenor {
     /// Times closer than this, about half a minute, are the same date. So a month may be typed
     /// as 0.083333.
     pub const SAME_TIME: f64 = 1e-6;
+    /// The most periods that a tenor may have.
     const MAX_PERIODS: usize = 1_000;
 
     /// From up to 1,000 periods, each starting where the one before ends.
     pub fn new(periods: Vec<Period>) -> Result<Self, Error> {
         check_count(periods.len() as f64)?;
-        increasing(
-            "times",
-            periods
-                .iter()
-                .take(1)
-                .map(Period::start)
-                .chain(periods.iter().map(Period::end)),
-        )?;
+        let ends = periods.iter().map(Period::end);
+        increasing("times", std::iter::once(periods[0].start).chain(ends))?;
         increasing("fixing", periods.iter().map(Period::fixing))?;
         for (index, period) in periods.iter().enumerate() {
             not_negative("times", period.start)?;
@@ -129,9 +129,9 @@ impl Tenor {
                     format!("must be longer than {} years", Self::SAME_TIME),
                 ));
             }
-            if period.is_compounded != periods[0].is_compounded
-                || period.is_compounded && period.fixing != period.end
-            {
+            let differs_in_kind = period.is_compounded != periods[0].is_compounded;
+            let fixes_off_its_end = period.is_compounded && period.fixing != period.end;
+            if differs_in_kind || fixes_off_its_end {
                 return Err(inconsistent(
                     "periods",
                     "must all be compounded and fix at their ends, or none",
@@ -157,12 +157,11 @@ impl Tenor {
 
     /// Periods between these dates.
     pub fn from_times(times: &[f64]) -> Result<Self, Error> {
-        Self::new(
-            times
-                .windows(2)
-                .map(|pair| Period::new(pair[0], pair[1]))
-                .collect(),
-        )
+        let periods = times
+            .windows(2)
+            .map(|pair| Period::new(pair[0], pair[1]))
+            .collect();
+        Self::new(periods)
     }
 
     /// Periods of one length from today to `horizon`, which must be a whole number of them.
@@ -175,14 +174,13 @@ impl Tenor {
             ));
         }
         check_count(count)?;
-        Self::from_times(
-            &(0..=count as usize)
-                .map(|date| horizon * date as f64 / count)
-                .collect::<Vec<_>>(),
-        )
+        let times: Vec<f64> = (0..=count as usize)
+            .map(|date| horizon * date as f64 / count)
+            .collect();
+        Self::from_times(&times)
     }
 
-    /// The same dates, with every rate [compounded](Period::compounded).
+    /// A tenor on these dates, with every rate [compounded](Period::compounded).
     #[must_use]
     pub fn compounded(&self) -> Self {
         Self {
@@ -227,7 +225,7 @@ impl Tenor {
         lengths.sort_by(f64::total_cmp);
         let median = lengths[lengths.len() / 2];
         let months = (12.0 * median).round();
-        if months > 0.0 && (12.0 * median - months).abs() < 0.2 {
+        if months > 0.0 && (12.0 * median - months).abs() < HOLIDAY_TOLERANCE {
             months / 12.0
         } else {
             median
@@ -245,14 +243,13 @@ impl Tenor {
         let index = self
             .periods
             .partition_point(|period| period.end <= time + Self::SAME_TIME);
-        let within = self
-            .periods
-            .get(index)
-            .filter(|period| time > period.start + Self::SAME_TIME);
-        index as f64
-            + within.map_or(0.0, |period| {
+        let fraction = match self.periods.get(index) {
+            Some(period) if time > period.start + Self::SAME_TIME => {
                 (time - period.start) / (period.end - period.start)
-            })
+            }
+            _ => 0.0,
+        };
+        index as f64 + fraction
     }
 
     /// The number of the date at `time`. An error calls that time `name`.
@@ -269,7 +266,7 @@ impl Tenor {
         let (index, nearest) = self
             .dates()
             .enumerate()
-            .min_by(|a, b| distance(a.1).total_cmp(&distance(b.1)))
+            .min_by(|&(_, a), &(_, b)| distance(a).total_cmp(&distance(b)))
             .unwrap_or((0, 0.0));
         if distance(nearest) <= Self::SAME_TIME {
             Ok(index)
@@ -294,20 +291,18 @@ impl Tenor {
         Ok(span)
     }
 
+    /// Checks that a range of periods is not empty, and lies within the tenor.
     pub(crate) fn check_span(&self, span: &Range<usize>) -> Result<(), Error> {
-        if span.is_empty() || span.end > self.periods.len() {
-            return Err(inconsistent(
-                "periods",
-                format!(
-                    "{span:?} must be some of the model's {}",
-                    self.periods.len()
-                ),
-            ));
+        let count = self.periods.len();
+        if span.is_empty() || span.end > count {
+            let reason = format!("{span:?} must be some of the model's {count}");
+            return Err(inconsistent("periods", reason));
         }
         Ok(())
     }
 }
 
+/// Checks a number of periods. It is a float, so that a huge number can be refused before any period is made.
 fn check_count(count: f64) -> Result<(), Error> {
     if (1.0..=Tenor::MAX_PERIODS as f64).contains(&count) {
         return Ok(());

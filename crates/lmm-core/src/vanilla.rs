@@ -8,12 +8,15 @@ use implied_vol::{
 use crate::Error;
 use crate::error::{finite, not_negative, positive};
 
+/// A price may lie this far under its intrinsic value by rounding, relative to the larger of the forward and the strike.
+const RELATIVE_ROUNDING: f64 = 4.0 * f64::EPSILON;
+
 /// Which side of the strike an option pays on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum OptionKind {
     /// Pays as the rate rises: a caplet, or a payer swaption.
     Call,
-    /// Pays as it falls: a floorlet, or a receiver swaption.
+    /// Pays as the rate falls: a floorlet, or a receiver swaption.
     Put,
 }
 
@@ -21,6 +24,14 @@ impl OptionKind {
     /// 1 for a call and -1 for a put.
     pub fn sign(self) -> f64 {
         if self == Self::Call { 1.0 } else { -1.0 }
+    }
+
+    /// A put for a call, and a call for a put.
+    pub(crate) fn opposite(self) -> Self {
+        match self {
+            Self::Call => Self::Put,
+            Self::Put => Self::Call,
+        }
     }
 }
 
@@ -32,7 +43,7 @@ pub struct BlackVol {
 }
 
 impl BlackVol {
-    /// Without a shift.
+    /// A Black volatility without a shift, from a decimal.
     pub fn new(volatility: f64) -> Result<Self, Error> {
         Ok(Self {
             volatility: not_negative("black_vol", volatility)?,
@@ -40,7 +51,7 @@ impl BlackVol {
         })
     }
 
-    /// The same number, quoted with this shift.
+    /// A Black volatility of equal size that is quoted with this shift.
     pub fn with_shift(self, shift: f64) -> Result<Self, Error> {
         Ok(Self {
             shift: finite("shift", shift)?,
@@ -53,7 +64,7 @@ impl BlackVol {
         self.volatility
     }
 
-    /// The shift that goes with it.
+    /// The shift with which the volatility is quoted.
     pub fn shift(self) -> f64 {
         self.shift
     }
@@ -64,7 +75,7 @@ impl BlackVol {
 pub struct NormalVol(f64);
 
 impl NormalVol {
-    /// From a decimal.
+    /// A normal volatility, from a decimal.
     pub fn new(volatility: f64) -> Result<Self, Error> {
         Ok(Self(not_negative("normal_vol", volatility)?))
     }
@@ -79,9 +90,9 @@ impl NormalVol {
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum VolQuote {
-    /// For Black's formula.
+    /// A volatility for Black's formula.
     Black(BlackVol),
-    /// For Bachelier's.
+    /// A volatility for Bachelier's formula.
     Normal(NormalVol),
 }
 
@@ -100,7 +111,7 @@ impl VolQuote {
 pub struct Underlying {
     /// Today's forward rate, as a decimal.
     pub forward: f64,
-    /// The years for which it varies.
+    /// The years for which the rate varies.
     pub expiry: f64,
 }
 
@@ -142,7 +153,7 @@ impl Vanilla {
         })
     }
 
-    /// The same option at another strike.
+    /// The option with its strike replaced.
     pub fn with_strike(self, strike: f64) -> Result<Self, Error> {
         Ok(Self {
             strike: finite("strike", strike)?,
@@ -157,44 +168,36 @@ impl Vanilla {
 
     /// Black's price. With strike + shift at or below zero, that is the intrinsic value.
     pub fn black(&self, volatility: BlackVol) -> Result<f64, Error> {
-        let (forward, strike) = (
-            positive("forward + shift", self.forward + volatility.shift)?,
-            self.strike + volatility.shift,
-        );
-        if strike <= 0.0 || volatility.volatility * self.expiry == 0.0 {
+        let forward = positive("forward + shift", self.forward + volatility.shift)?;
+        let strike = self.strike + volatility.shift;
+        if strike <= 0.0 || volatility.value() * self.expiry == 0.0 {
             return Ok(self.intrinsic());
         }
-        let option = PriceBlackScholes::builder()
+        let formula = PriceBlackScholes::builder()
             .forward(forward)
             .strike(strike)
             .expiry(self.expiry)
-            .is_call(self.is_call());
-        finite(
-            "price",
-            option
-                .volatility(volatility.volatility)
-                .build()
-                .map_or(f64::NAN, |option| option.calculate::<DefaultSpecialFn>()),
-        )
+            .is_call(self.is_call())
+            .volatility(volatility.value())
+            .build();
+        let price = formula.map_or(f64::NAN, |formula| formula.calculate::<DefaultSpecialFn>());
+        finite("price", price)
     }
 
     /// Bachelier's price.
     pub fn bachelier(&self, volatility: NormalVol) -> Result<f64, Error> {
-        if volatility.0 * self.expiry == 0.0 {
+        if volatility.value() * self.expiry == 0.0 {
             return Ok(self.intrinsic());
         }
-        let option = PriceBachelier::builder()
+        let formula = PriceBachelier::builder()
             .forward(self.forward)
             .strike(self.strike)
             .expiry(self.expiry)
-            .is_call(self.is_call());
-        finite(
-            "price",
-            option
-                .volatility(volatility.0)
-                .build()
-                .map_or(f64::NAN, |option| option.calculate::<DefaultSpecialFn>()),
-        )
+            .is_call(self.is_call())
+            .volatility(volatility.value())
+            .build();
+        let price = formula.map_or(f64::NAN, |formula| formula.calculate::<DefaultSpecialFn>());
+        finite("price", price)
     }
 
     /// The price by the formula that goes with the quote.
@@ -207,45 +210,49 @@ impl Vanilla {
 
     /// The Black volatility with this shift that gives the price; zero at the intrinsic value.
     pub fn implied_black(&self, price: f64, shift: f64) -> Result<BlackVol, Error> {
-        let option = ImpliedBlackVolatility::builder()
+        let inverse = ImpliedBlackVolatility::builder()
             .forward(self.forward + shift)
-            .strike(self.strike + shift);
-        let option = option
+            .strike(self.strike + shift)
             .expiry(self.expiry)
             .is_call(self.is_call())
             .option_price(price);
-        BlackVol::new(self.implied(price, || option.build()?.calculate::<DefaultSpecialFn>())?)?
-            .with_shift(shift)
+        let volatility =
+            self.implied(price, || inverse.build()?.calculate::<DefaultSpecialFn>())?;
+        BlackVol::new(volatility)?.with_shift(shift)
     }
 
     /// The normal volatility that gives the price; zero at the intrinsic value.
     pub fn implied_normal(&self, price: f64) -> Result<NormalVol, Error> {
-        let option = ImpliedNormalVolatility::builder()
+        let inverse = ImpliedNormalVolatility::builder()
             .forward(self.forward)
-            .strike(self.strike);
-        let option = option
+            .strike(self.strike)
             .expiry(self.expiry)
             .is_call(self.is_call())
             .option_price(price);
-        NormalVol::new(self.implied(price, || option.build()?.calculate::<DefaultSpecialFn>())?)
+        let volatility =
+            self.implied(price, || inverse.build()?.calculate::<DefaultSpecialFn>())?;
+        NormalVol::new(volatility)
     }
 
-    /// A price that rounding has left just under the intrinsic value counts as that value.
+    /// The volatility that `solve` finds for a price, or zero at the intrinsic value. A price that rounding has left
+    /// just under the intrinsic value counts as that value.
     pub(crate) fn implied(
         &self,
         price: f64,
         solve: impl FnOnce() -> Option<f64>,
     ) -> Result<f64, Error> {
-        let rounding = 4.0 * f64::EPSILON * self.forward.abs().max(self.strike.abs());
-        if (-rounding..=0.0).contains(&(price - self.intrinsic())) {
+        let rounding = RELATIVE_ROUNDING * self.forward.abs().max(self.strike.abs());
+        let time_value = price - self.intrinsic();
+        if (-rounding..=0.0).contains(&time_value) {
             return Ok(0.0);
         }
-        solve()
-            .filter(|volatility| volatility.is_finite())
-            .ok_or(Error::NoImpliedVolatility {
+        match solve() {
+            Some(volatility) if volatility.is_finite() => Ok(volatility),
+            _ => Err(Error::NoImpliedVolatility {
                 price,
                 expiry: self.expiry,
-            })
+            }),
+        }
     }
 
     fn is_call(&self) -> bool {

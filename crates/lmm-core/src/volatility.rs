@@ -19,12 +19,14 @@ pub(crate) enum Form {
         shape: Abcd,
         sigma: Option<PerForward>,
     },
-    /// The same, times a factor for each forward.
+    /// A function of the time to fixing, times a factor for each forward.
     Scaled { shape: Abcd, scales: PerForward },
+    /// A surface in time and time to fixing, times a factor for each forward.
     Piecewise {
         surface: Surface,
         scales: PerForward,
     },
+    /// Each forward's loadings as `[forward, factor]`, and the rate at which each factor's loadings grow.
     Loadings {
         vectors: Array2<f64>,
         kappa: Vec<f64>,
@@ -32,12 +34,12 @@ pub(crate) enum Form {
 }
 
 impl Volatility {
-    /// Whether it is given by loadings, which set the correlation too.
+    /// Whether the volatility is given by loadings, which set the correlation too.
     pub fn sets_correlation(&self) -> bool {
         matches!(self.0, Form::Loadings { .. })
     }
 
-    /// Constant in time.
+    /// A volatility that is constant in time.
     pub fn flat(sigma: impl Into<PerForward>) -> Self {
         Self(Form::Stationary {
             shape: Abcd {
@@ -56,7 +58,7 @@ impl Volatility {
         Self(Form::Stationary { shape, sigma: None })
     }
 
-    /// That function, times a factor for each forward.
+    /// One humped function of the time to fixing, times a factor for each forward.
     pub fn scaled_abcd(shape: Abcd, scales: impl Into<PerForward>) -> Self {
         Self(Form::Scaled {
             shape,
@@ -69,7 +71,7 @@ impl Volatility {
         Self::scaled_piecewise(surface, 1.0)
     }
 
-    /// That surface, times a factor for each forward.
+    /// A surface in time and time to fixing, times a factor for each forward.
     pub fn scaled_piecewise(surface: Surface, scales: impl Into<PerForward>) -> Self {
         Self(Form::Piecewise {
             surface,

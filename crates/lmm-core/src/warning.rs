@@ -18,15 +18,16 @@ pub enum Warning {
     /// The volatility was replaced by the nearest separable one.
     #[non_exhaustive]
     MadeSeparable {
-        /// Its number of factors.
+        /// The separable model's number of factors.
         factors: usize,
         /// The relative change of the covariances.
         misfit: f64,
     },
-    /// Under a stochastic variance, a lognormal forward's second moment is infinite, or would be with half as much variance again.
+    /// Under a stochastic variance, a lognormal forward's second moment is infinite, or would be with half as
+    /// much variance again.
     #[non_exhaustive]
     MomentsExplode {
-        /// The first such forward's fixing.
+        /// The fixing time of the first forward whose second moment explodes.
         fixing: f64,
     },
     /// A curve ends before the model does, so its last forward continues.
@@ -54,13 +55,15 @@ impl fmt::Display for Warning {
             ),
             Self::MadeSeparable { factors, misfit } => write!(
                 f,
-                "the nearest separable model with {factors} factors is used; caplets keep their prices, and covariances are off by {:.2}%",
+                "the nearest separable model with {factors} factors is used; caplets keep their prices, \
+                 and covariances are off by {:.2}%",
                 100.0 * misfit
             ),
             Self::MomentsExplode { fixing } => write!(
                 f,
-                "the variance of a rate that fixes at {fixing:.1} is infinite, or nearly so; from then on, in-arrears and CMS payments rest on rates too rare \
-                 to simulate, and their prices and errors cannot be trusted; `ceiling = \"20%\"` in `[model]` cures that"
+                "the variance of a rate that fixes at {fixing:.1} is infinite, or nearly so; from then on, \
+                 in-arrears and CMS payments rest on rates too rare to simulate, and their prices and errors \
+                 cannot be trusted; `ceiling = \"20%\"` in `[model]` cures that"
             ),
             Self::CurveExtended { name, end, horizon } => {
                 write!(

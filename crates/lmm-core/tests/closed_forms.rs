@@ -6,13 +6,18 @@ use OptionKind::{Call, Put};
 use lmm_core::*;
 use statrs::distribution::{Continuous, ContinuousCDF, Normal};
 
-fn assert_close(found: f64, expected: f64, tolerance: f64) {
+fn assert_close(actual: f64, expected: f64, tolerance: f64) {
     assert!(
-        (found - expected).abs() <= tolerance,
-        "{found} is not {expected}"
+        (actual - expected).abs() <= tolerance,
+        "{actual} is not {expected}"
     );
 }
 
+fn at_the_money_call(forward: f64, expiry: f64) -> Vanilla {
+    Vanilla::new(Call, Underlying { forward, expiry }).unwrap()
+}
+
+/// A model with one yearly period for each of these forwards, and a flat volatility.
 fn annual(forwards: &[f64], volatility: f64) -> ModelBuilder {
     let times: Vec<f64> = (0..forwards.len()).map(|year| year as f64).collect();
     let tenor = Tenor::regular(1.0, forwards.len() as f64).unwrap();
@@ -29,27 +34,15 @@ fn curves_are_log_linear_and_continue_with_a_warning() {
     assert_close(curve.discount(0.5), 0.9f64.sqrt(), 1e-15);
     assert_close(curve.discount(2.0), 0.6, 1e-15);
     assert_close(curve.discount(4.0), 0.4 * 0.4 / 0.6, 1e-15);
-    assert_close(
-        Curve::from_zeros(&[0.0, 2.0], &[0.01, 0.03])
-            .unwrap()
-            .discount(2.0),
-        (-0.06f64).exp(),
-        1e-15,
-    );
-    assert_close(
-        Curve::from_forwards(&[0.0, 0.5], &[0.02, 0.04])
-            .unwrap()
-            .discount(1.0),
-        1.0 / 1.01 / 1.02,
-        1e-15,
-    );
-    let model = Model::builder(
-        Tenor::regular(1.0, 4.0).unwrap(),
-        curve,
-        Volatility::flat(0.2),
-    )
-    .build()
-    .unwrap();
+    let from_zeros = Curve::from_zeros(&[0.0, 2.0], &[0.01, 0.03]).unwrap();
+    assert_close(from_zeros.discount(2.0), (-0.06f64).exp(), 1e-15);
+    let from_forwards = Curve::from_forwards(&[0.0, 0.5], &[0.02, 0.04]).unwrap();
+    assert_close(from_forwards.discount(1.0), 1.0 / 1.01 / 1.02, 1e-15);
+
+    let tenor = Tenor::regular(1.0, 4.0).unwrap();
+    let model = Model::builder(tenor, curve, Volatility::flat(0.2))
+        .build()
+        .unwrap();
     assert!(matches!(
         model.warnings(),
         [Warning::CurveExtended { end: 3.0, .. }]
@@ -62,7 +55,8 @@ fn bad_curves_and_tenors_are_refused() {
     assert!(Curve::from_discounts(&[1.0, 1.0], &[0.9, 0.9]).is_err());
     assert!(Curve::from_discounts(&[], &[]).is_err());
     assert!(Curve::from_forwards(&[1.0, 2.0], &[0.01, 0.01]).is_err());
-    assert!(Tenor::regular(0.3, 1.0).is_err() && Tenor::regular(1e-12, 1e3).is_err());
+    assert!(Tenor::regular(0.3, 1.0).is_err());
+    assert!(Tenor::regular(1e-12, 1e3).is_err());
     assert!(Tenor::new(vec![Period::new(0.0, 1.0), Period::new(1.5, 2.0)]).is_err());
     assert_eq!(
         Tenor::regular(0.083333, 30.0).unwrap().span(0.083333, 1.0),
@@ -84,16 +78,7 @@ fn a_negative_forward_names_the_shift_that_it_needs() {
 #[test]
 fn black_and_bachelier_match_their_formulas_and_invert() {
     let normal = Normal::standard();
-    let option = Vanilla::new(
-        Call,
-        Underlying {
-            forward: 0.01,
-            expiry: 4.0,
-        },
-    )
-    .unwrap()
-    .with_strike(0.02)
-    .unwrap();
+    let option = at_the_money_call(0.01, 4.0).with_strike(0.02).unwrap();
     let d1 = (0.03f64 / 0.04).ln() / 0.5 + 0.25;
     let black = option
         .black(BlackVol::new(0.25).unwrap().with_shift(0.02).unwrap())
@@ -119,28 +104,15 @@ fn black_and_bachelier_match_their_formulas_and_invert() {
         0.01,
         1e-15,
     );
-    assert!(option.implied_black(0.031, 0.02).is_err() && option.implied_normal(f64::NAN).is_err());
+    assert!(option.implied_black(0.031, 0.02).is_err());
+    assert!(option.implied_normal(f64::NAN).is_err());
 }
 
 #[test]
 fn a_price_one_rounding_error_under_intrinsic_has_no_volatility() {
-    let option = Vanilla::new(
-        Call,
-        Underlying {
-            forward: 0.05,
-            expiry: 1.0,
-        },
-    )
-    .unwrap()
-    .with_strike(0.02)
-    .unwrap();
-    assert_eq!(
-        option
-            .implied_normal(option.intrinsic().next_down())
-            .unwrap()
-            .value(),
-        0.0
-    );
+    let option = at_the_money_call(0.05, 1.0).with_strike(0.02).unwrap();
+    let just_under = option.intrinsic().next_down();
+    assert_eq!(option.implied_normal(just_under).unwrap().value(), 0.0);
     assert!(option.implied_normal(option.intrinsic() - 1e-9).is_err());
 }
 
@@ -184,8 +156,9 @@ fn cev_tends_to_black_and_to_bachelier_with_reflection() {
         1e-6,
     );
     // The series hands over to the expansion between these powers.
-    let [a, b, c] = [0.9919, 0.9920, 0.9921].map(|power| cap(Dynamics::Cev(power), 0.06));
-    assert_close(c, 2.0 * b - a, 1e-9);
+    let [below, middle, above] =
+        [0.9919, 0.9920, 0.9921].map(|power| cap(Dynamics::Cev(power), 0.06));
+    assert_close(above, 2.0 * middle - below, 1e-9);
 }
 
 #[test]
@@ -204,17 +177,8 @@ fn scaling_reprices_caplet_quotes_in_any_convention_and_dynamics() {
             .build()
             .unwrap();
         for (year, &quote) in (1..).zip(&quotes) {
-            let expected = Vanilla::new(
-                Call,
-                Underlying {
-                    forward: 0.03,
-                    expiry: year as f64,
-                },
-            )
-            .unwrap()
-            .price(quote)
-            .unwrap()
-                / 1.03f64.powi(year as i32 + 1);
+            let undiscounted = at_the_money_call(0.03, year as f64).price(quote).unwrap();
+            let expected = undiscounted / 1.03f64.powi(year as i32 + 1);
             assert_close(
                 model.cap(year..year + 1, 0.03, Call).unwrap(),
                 expected,
@@ -244,18 +208,15 @@ fn the_swap_rate_and_its_gradient_match_bonds_and_bumps() {
     );
     for (index, slope) in (1..).zip(swap.rate_gradient()) {
         let [up, down] = [1e-6, -1e-6].map(|bump| {
-            rate(&std::array::from_fn::<_, 5, _>(|i| {
-                forwards[i] + if i == index { bump } else { 0.0 }
-            }))
+            let mut bumped = forwards;
+            bumped[index] += bump;
+            rate(&bumped)
         });
         assert_close(slope, (up - down) / 2e-6, 1e-9);
     }
+    let one_period = model.swap(3..4).unwrap();
     assert_close(
-        model
-            .swap(3..4)
-            .unwrap()
-            .approximate_swaption(0.06, Put)
-            .unwrap(),
+        one_period.approximate_swaption(0.06, Put).unwrap(),
         model.cap(3..4, 0.06, Put).unwrap(),
         1e-15,
     );
@@ -273,16 +234,9 @@ fn with_two_curves_a_caplet_is_black_on_its_projection_forward() {
         .discount_curve(Curve::flat_zero(0.03).unwrap())
         .build()
         .unwrap();
-    let black = Vanilla::new(
-        Call,
-        Underlying {
-            forward: 0.04,
-            expiry: 0.99,
-        },
-    )
-    .unwrap()
-    .black(BlackVol::new(0.2).unwrap())
-    .unwrap();
+    let black = at_the_money_call(0.04, 0.99)
+        .black(BlackVol::new(0.2).unwrap())
+        .unwrap();
     assert_close(
         model.cap(1..2, 0.04, Call).unwrap(),
         1.014 * (-0.06f64).exp() * black,

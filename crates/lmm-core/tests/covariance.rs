@@ -13,6 +13,7 @@ fn builder(horizon: f64, volatility: Volatility) -> ModelBuilder {
     )
 }
 
+/// The integral of a function by Simpson's rule.
 fn simpson(from: f64, to: f64, function: impl Fn(f64) -> f64) -> f64 {
     let step = (to - from).max(0.0) / 4000.0;
     let panel =
@@ -29,8 +30,18 @@ fn correlation_of(model: &Model) -> Array2<f64> {
     model.covariance_matrix(1..4, 0.0..1.0) / 0.04
 }
 
+/// Whether two matrices differ by less than `tolerance` in every entry.
+fn are_close(actual: Array2<f64>, expected: Array2<f64>, tolerance: f64) -> bool {
+    (actual - expected).iter().all(|gap| gap.abs() < tolerance)
+}
+
 proptest! {
-    #![proptest_config(ProptestConfig { cases: 64, rng_seed: prop::test_runner::RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default() })]
+    #![proptest_config(ProptestConfig {
+        cases: 64,
+        rng_seed: prop::test_runner::RngSeed::Fixed(1),
+        failure_persistence: None,
+        ..ProptestConfig::default()
+    })]
 
     #[test]
     fn abcd_integrals_match_quadrature(
@@ -40,11 +51,16 @@ proptest! {
         (from, length) in (0.0..8.0f64, 0.0..6.0f64),
     ) {
         let shape = Abcd { a, b, c, d };
-        let model = builder(12.0, Volatility::abcd(shape)).correlation(Correlation::exponential_with_floor(0.2, 0.3)).build().unwrap();
-        let (ti, tj) = (i as f64, j as f64);
+        let model = builder(12.0, Volatility::abcd(shape))
+            .correlation(Correlation::exponential_with_floor(0.2, 0.3))
+            .build()
+            .unwrap();
+        let fixing_i = i as f64;
+        let fixing_j = j as f64;
         let volatility = |s: f64| (a + b * s) * (-c * s).exp() + d;
-        let rho = 0.3 + 0.7 * (-0.2 * (ti - tj).abs()).exp();
-        let expected = rho * simpson(from, (from + length).min(ti).min(tj), |t| volatility(ti - t) * volatility(tj - t));
+        let rho = 0.3 + 0.7 * (-0.2 * (fixing_i - fixing_j).abs()).exp();
+        let end = (from + length).min(fixing_i).min(fixing_j);
+        let expected = rho * simpson(from, end, |t| volatility(fixing_i - t) * volatility(fixing_j - t));
         prop_assert!((model.covariance(i, j, from..from + length) - expected).abs() <= 1e-11 * expected);
     }
 }
@@ -55,10 +71,8 @@ fn mean_reverting_volatility_keeps_its_caplet_volatility_and_its_decay() {
         .build()
         .unwrap();
     assert!((model.covariance(3, 3, 0.0..9.0) - 0.09 * 3.0).abs() < 1e-15);
-    assert!(
-        (model.covariance(3, 3, 2.0..3.0) / model.covariance(3, 3, 1.0..2.0) - 0.3f64.exp()).abs()
-            < 1e-14
-    );
+    let yearly_growth = model.covariance(3, 3, 2.0..3.0) / model.covariance(3, 3, 1.0..2.0);
+    assert!((yearly_growth - 0.3f64.exp()).abs() < 1e-14);
 }
 
 #[test]
@@ -101,11 +115,7 @@ fn an_indefinite_matrix_is_repaired_with_a_warning() {
         [0.89402, 1.0, 0.30100],
         [0.69632, 0.30100, 1.0]
     ];
-    assert!(
-        (correlation_of(&model) - expected)
-            .iter()
-            .all(|gap| gap.abs() < 5e-5)
-    );
+    assert!(are_close(correlation_of(&model), expected, 5e-5));
     assert!(matches!(
         model.warnings(),
         [Warning::CorrelationRepaired { .. }]
@@ -120,7 +130,7 @@ fn reduction_keeps_variances_and_lowers_the_rank() {
         .build()
         .unwrap();
     let rho = correlation_of(&model);
-    assert!(rho.diag().iter().all(|one| (one - 1.0).abs() < 1e-14));
+    assert!(rho.diag().iter().all(|entry| (entry - 1.0).abs() < 1e-14));
     // Three unit vectors in a plane: their angles add up.
     assert!((rho[[0, 1]].acos() + rho[[1, 2]].acos() - rho[[0, 2]].acos()).abs() < 1e-12);
     assert!(model.warnings().is_empty());
@@ -183,22 +193,14 @@ fn the_separable_form_gives_back_the_covariance() {
     let mean_reverting = builder(6.0, Volatility::mean_reverting(0.2, 0.1))
         .correlation(Correlation::exponential(0.1))
         .factors(2);
-    for (builder, factors) in [
-        (mean_reverting, 2),
-        (
-            builder(6.0, Volatility::loadings(vectors, &[0.1, -0.3, 0.1])),
-            3,
-        ),
-    ] {
+    let with_loadings = builder(6.0, Volatility::loadings(vectors, &[0.1, -0.3, 0.1]));
+    for (builder, factors) in [(mean_reverting, 2), (with_loadings, 3)] {
         let model = builder.build().unwrap();
         let form = model.separable(2..6).unwrap();
         let root = &form.loadings() * &ndarray::Array1::from(form.variances(1.7)).sqrt();
         assert_eq!(root.ncols(), factors);
-        assert!(
-            (root.dot(&root.t()) - model.covariance_matrix(2..6, 0.0..1.7))
-                .iter()
-                .all(|gap| gap.abs() < 1e-14)
-        );
+        let covariance = model.covariance_matrix(2..6, 0.0..1.7);
+        assert!(are_close(root.dot(&root.t()), covariance, 1e-14));
         assert_eq!(model.nearest_separable(3), Ok((model, 0.0)));
     }
 }
@@ -257,11 +259,7 @@ fn the_fit_finds_a_mean_reversion_that_is_barely_hidden() {
     .build()
     .unwrap();
     let (nearest, misfit) = model.nearest_separable(1).unwrap();
-    assert!(
-        misfit < 1e-5
-            && (nearest.covariance(9, 9, 1.0..2.0) / nearest.covariance(9, 9, 0.0..1.0)
-                - 0.24f64.exp())
-            .abs()
-                < 1e-4
-    );
+    assert!(misfit < 1e-5);
+    let yearly_growth = nearest.covariance(9, 9, 1.0..2.0) / nearest.covariance(9, 9, 0.0..1.0);
+    assert!((yearly_growth - 0.24f64.exp()).abs() < 1e-4);
 }

@@ -27,7 +27,7 @@ pub struct ModelBuilder {
     variance: Option<StochasticVariance>,
     ceiling: Option<f64>,
     has_own_dates: bool,
-    is_open: bool,
+    has_open_horizon: bool,
     factor_periods: Option<Vec<Period>>,
 }
 
@@ -54,12 +54,12 @@ impl ModelBuilder {
             variance: None,
             ceiling: None,
             has_own_dates: false,
-            is_open: false,
+            has_open_horizon: false,
             factor_periods: None,
         }
     }
 
-    /// Discounts on another curve. Each forward keeps today's spread over that curve's.
+    /// Discounts on another curve. Each forward keeps today's spread over that curve's forward.
     pub fn discount_curve(self, curve: Curve) -> Self {
         Self {
             discount_curve: Some(curve),
@@ -92,7 +92,7 @@ impl ModelBuilder {
         }
     }
 
-    /// Chooses another way to get down to those factors.
+    /// Chooses how the correlation is reduced to the number of [factors](ModelBuilder::factors).
     pub fn reduction(self, reduction: Reduction) -> Self {
         Self { reduction, ..self }
     }
@@ -115,10 +115,11 @@ impl ModelBuilder {
         }
     }
 
-    /// Finds each trade's factors on the periods up to its own last date, so that its price does not depend on the horizon.
+    /// Finds each trade's factors on the periods up to its own last date, so that its price does not depend on the
+    /// horizon.
     pub fn open_horizon(self) -> Self {
         Self {
-            is_open: true,
+            has_open_horizon: true,
             ..self
         }
     }
@@ -150,7 +151,8 @@ impl ModelBuilder {
         Self { dynamics, ..self }
     }
 
-    /// Stops each forward's absolute volatility from growing once the forward is above this rate. Only the scheme `pc` serves it.
+    /// Stops each forward's absolute volatility from growing once the forward is above this rate. Only the scheme
+    /// `pc` serves a ceiling.
     pub fn ceiling(self, ceiling: f64) -> Self {
         Self {
             ceiling: Some(ceiling),
@@ -166,7 +168,8 @@ impl ModelBuilder {
         }
     }
 
-    /// Multiplies every variance and covariance by a [stochastic one](crate::smile). An `eta` of zero is none.
+    /// Multiplies every variance and covariance by a [stochastic variance](crate::smile). With an `eta` of zero, the
+    /// model has no stochastic variance.
     pub fn variance(self, variance: StochasticVariance) -> Self {
         Self {
             variance: Some(variance).filter(|variance| variance.eta() > 0.0),
@@ -179,45 +182,40 @@ impl ModelBuilder {
         let dynamics = self.dynamics.checked()?;
         let forwards = self.forwards(dynamics)?;
         let mut warnings = curve_warnings(
-            [Some(&self.curve), self.discount_curve.as_ref()],
+            &self.curve,
+            self.discount_curve.as_ref(),
             self.tenor.horizon(),
         );
         let fixed = self.tenor.unfixed_at(0.0).start;
-        let periods = self
+        let unfixed_forwards = &forwards[fixed..];
+        let unfixed_periods = &self.tenor.periods()[fixed..];
+
+        let factor_periods = self
             .factor_periods
-            .unwrap_or_else(|| self.tenor.periods()[fixed..].to_vec());
-        increasing("factors_on", periods.iter().map(Period::fixing))?;
+            .unwrap_or_else(|| unfixed_periods.to_vec());
+        increasing("factors_on", factor_periods.iter().map(Period::fixing))?;
         let factors = Factors {
-            count: self.factors.unwrap_or(usize::MAX),
+            count: self.factors.unwrap_or(Factors::FULL_RANK),
             reduction: self.reduction,
-            periods,
-            is_open: self.is_open,
+            periods: factor_periods,
+            has_open_horizon: self.has_open_horizon,
             reach: f64::INFINITY,
         };
         let mut covariance = Covariance::new(
-            &self.tenor.periods()[fixed..],
+            unfixed_periods,
             self.volatility,
             self.correlation,
             factors,
             &mut warnings,
         )?;
-        let has_caplets = self.caplets.is_some();
-        if let Some(quotes) = self.caplets {
-            covariance.is_set_by_caplets = true;
-            length(
-                "caplets",
-                quotes.len(),
-                forwards.len() - fixed,
-                "unfixed forward",
-            )?;
-            for (index, (forward, quote)) in forwards[fixed..].iter().zip(quotes).enumerate() {
-                covariance.scale_to(index, caplet_variance(forward, quote, dynamics)?)?;
-            }
+        if let Some(quotes) = &self.caplets {
+            scale_to_caplets(&mut covariance, unfixed_forwards, quotes, dynamics)?;
         }
         if dynamics == Dynamics::Normal {
-            check_normal_reach(&forwards[fixed..], &covariance)?;
+            check_normal_reach(unfixed_forwards, &covariance)?;
         }
-        super::ceiling::check(self.ceiling, &forwards[fixed..], dynamics)?;
+        super::ceiling::check(self.ceiling, unfixed_forwards, dynamics)?;
+
         let dates = if self.has_own_dates {
             Dates::EachTradesOwn
         } else {
@@ -239,80 +237,88 @@ impl ModelBuilder {
             fixed,
             warnings,
         };
-        if has_caplets && model.variance.is_some() {
+        if self.caplets.is_some() && model.variance.is_some() {
             model.restore_caplets()?;
         }
         model.warnings.extend(model.moment_warning());
         Ok(model)
     }
 
+    /// Today's forward for each period. A forward that has fixed has no shift.
     fn forwards(&self, dynamics: Dynamics) -> Result<Vec<Forward>, Error> {
         let unfixed = self.tenor.unfixed_at(0.0);
-        let shifts = std::iter::repeat_n(0.0, unfixed.start).chain(self.shift.expand(
-            "shift",
-            unfixed.len(),
-            finite,
-        )?);
-        let periods = self.tenor.periods().iter().zip(shifts);
-        let forwards = periods
-            .map(|(&period, shift)| {
-                Forward::new(period, shift, &self.curve, self.discount_curve.as_ref())
-            })
-            .collect::<Result<Vec<_>, _>>()?;
+        let mut shifts = vec![0.0; unfixed.start];
+        shifts.extend(self.shift.expand("shift", unfixed.len(), finite)?);
+
+        let discount_curve = self.discount_curve.as_ref();
+        let mut forwards = Vec::with_capacity(shifts.len());
+        for (&period, shift) in self.tenor.periods().iter().zip(shifts) {
+            forwards.push(Forward::new(period, shift, &self.curve, discount_curve)?);
+        }
         check_shifts(&forwards[unfixed], dynamics)?;
         Ok(forwards)
     }
 }
 
 /// A warning for the curve, and for any discount curve, if it ends before the horizon.
-pub(super) fn curve_warnings(curves: [Option<&Curve>; 2], horizon: f64) -> Vec<Warning> {
+pub(super) fn curve_warnings(
+    curve: &Curve,
+    discount_curve: Option<&Curve>,
+    horizon: f64,
+) -> Vec<Warning> {
     let mut warnings = Vec::new();
-    for (name, curve) in ["curve", "discount_curve"].into_iter().zip(curves) {
-        if let Some(end) = curve
-            .map(Curve::end)
-            .filter(|end| end + Tenor::SAME_TIME < horizon)
-        {
+    let mut warn_if_short = |name: &'static str, curve: &Curve| {
+        let end = curve.end();
+        if end + Tenor::SAME_TIME < horizon {
             warnings.push(Warning::CurveExtended { name, end, horizon });
         }
+    };
+    warn_if_short("curve", curve);
+    if let Some(discount_curve) = discount_curve {
+        warn_if_short("discount_curve", discount_curve);
     }
     warnings
 }
 
+/// Checks that each shift is large enough for the dynamics, and small enough to keep discount factors positive.
 pub(super) fn check_shifts(unfixed: &[Forward], dynamics: Dynamics) -> Result<(), Error> {
     // The lowest forward is named, so that the shift it asks for serves them all.
     let lowest = unfixed
         .iter()
         .filter(|forward| forward.shifted_rate() <= 0.0)
         .min_by(|a, b| a.rate.total_cmp(&b.rate));
-    if let Some(Forward { period, rate, .. }) = lowest.filter(|_| dynamics != Dynamics::Normal) {
+    if dynamics != Dynamics::Normal
+        && let Some(lowest) = lowest
+    {
         return Err(Error::ShiftTooSmall {
-            start: period.start(),
-            end: period.end(),
-            forward: *rate,
+            start: lowest.period.start(),
+            end: lowest.period.end(),
+            forward: lowest.rate,
         });
     }
-    match unfixed
-        .iter()
-        .find(|forward| forward.growth_offset() <= 0.0)
-    {
-        Some(forward) => Err(Error::OutOfRange {
-            name: "shift",
-            value: forward.shift,
-            expected: "below 1 / accrual",
-        }),
-        None => Ok(()),
+    for forward in unfixed {
+        if forward.growth_offset() <= 0.0 {
+            return Err(Error::OutOfRange {
+                name: "shift",
+                value: forward.shift,
+                expected: "below 1 / accrual",
+            });
+        }
     }
+    Ok(())
 }
 
-/// A normal forward has no floor, but at -1 / accrual its period's discount factor is infinite.
+/// Checks that no normal forward is likely to fall to -1 / accrual, where its period's discount factor is infinite.
 fn check_normal_reach(unfixed: &[Forward], covariance: &Covariance) -> Result<(), Error> {
+    /// The rate of -1 / accrual must lie at least this many standard deviations below each forward.
     const DEVIATIONS: f64 = 6.0;
     for (index, forward) in unfixed.iter().enumerate() {
-        let deviation = covariance.between(index, index, 0.0, f64::INFINITY).sqrt();
+        let deviation = covariance.variance_to_fixing(index).sqrt();
         if DEVIATIONS * deviation > forward.shifted_rate() + forward.growth_offset() {
             let fixing = forward.period.fixing();
             let reason = format!(
-                "is too high for normal dynamics, where 100bp is 0.01: the forward that fixes at {fixing:.2} years could fall so far that its bond is worth less than nothing"
+                "is too high for normal dynamics, where 100bp is 0.01: the forward that fixes at {fixing:.2} years \
+                 could fall so far that its bond is worth less than nothing"
             );
             return Err(inconsistent("volatility", reason));
         }
@@ -320,6 +326,22 @@ fn check_normal_reach(unfixed: &[Forward], covariance: &Covariance) -> Result<()
     Ok(())
 }
 
+/// Scales each unfixed forward's volatility so that its at-the-money caplet has its quote.
+fn scale_to_caplets(
+    covariance: &mut Covariance,
+    unfixed: &[Forward],
+    quotes: &[VolQuote],
+    dynamics: Dynamics,
+) -> Result<(), Error> {
+    covariance.is_set_by_caplets = true;
+    length("caplets", quotes.len(), unfixed.len(), "unfixed forward")?;
+    for (index, (forward, &quote)) in unfixed.iter().zip(quotes).enumerate() {
+        covariance.scale_to(index, caplet_variance(forward, quote, dynamics)?)?;
+    }
+    Ok(())
+}
+
+/// The integrated variance at which a forward's at-the-money caplet has the quoted price, under these dynamics.
 fn caplet_variance(forward: &Forward, quote: VolQuote, dynamics: Dynamics) -> Result<f64, Error> {
     let expiry = forward.period.variance_time();
     if let VolQuote::Black(black) = quote {
@@ -335,12 +357,10 @@ fn caplet_variance(forward: &Forward, quote: VolQuote, dynamics: Dynamics) -> Re
             return Err(inconsistent("caplets", reason));
         }
     }
-    let option = Vanilla::new(
-        OptionKind::Call,
-        Underlying {
-            forward: forward.rate,
-            expiry,
-        },
-    )?;
-    dynamics.implied_variance(option, forward.shift, option.price(quote)?)
+    let underlying = Underlying {
+        forward: forward.rate,
+        expiry,
+    };
+    let caplet = Vanilla::new(OptionKind::Call, underlying)?;
+    dynamics.implied_variance(caplet, forward.shift, caplet.price(quote)?)
 }

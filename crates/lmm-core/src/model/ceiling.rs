@@ -1,23 +1,25 @@
 //! A ceiling on the volatility: above a rate c, a forward's absolute volatility grows no further.
 //!
-//! With the shift s and the power β of the dynamics, dF = σ (min(F, c) + s)^β dW, and the drift follows suit. That allows no
-//! arbitrage, and it cures the far tail that makes CMS coupons explode under a stochastic variance. The formulas for options
-//! leave the ceiling out, since it hardly moves them.
+//! With the shift s and the power β of the dynamics, dF = σ (min(F, c) + s)^β dW, and the drift follows suit. That
+//! allows no arbitrage, and it cures the far tail that makes CMS coupons explode under a stochastic variance. The
+//! formulas for options leave the ceiling out, since it hardly moves them.
 
 use super::{Forward, Model};
 use crate::error::{finite, inconsistent};
 use crate::today::{Payoff, RateLaw, Today};
-use crate::{Dynamics, Error, OptionKind};
+use crate::{Dynamics, Error, OptionKind, Warning};
 
-/// The ceiling moves no option on a rate by more than a caplet at the ceiling is worth. This is a hundredth of a basis point.
+/// A caplet worth less than this, a hundredth of a basis point, is negligible. The ceiling moves no option on a rate
+/// by more than a caplet struck at the ceiling is worth.
 const NEGLIGIBLE_OPTION: f64 = 1e-6;
 /// No quote feels a ceiling at this rate, and it leaves CMS coupons a steady price.
 const USUAL_CEILING: f64 = 0.2;
-/// In a market of high rates the ceiling is so many times the highest forward, rounded up to a multiple of five per cent.
+/// In a market of high rates the ceiling is this multiple of the highest forward, rounded up.
 const TIMES_THE_HIGHEST_FORWARD: f64 = 3.0;
-const CEILINGS_IN_ONE: f64 = 20.0;
-/// A model explodes if an option struck at so many times its usual ceiling is still worth anything.
-const FAR_OUT: f64 = 2.5;
+/// A ceiling is rounded up to a multiple of one over this number, which is five per cent.
+const ROUNDING_STEPS_PER_UNIT: f64 = 20.0;
+/// A model explodes if a caplet struck at this multiple of its usual ceiling is not negligible.
+const EXPLOSION_MULTIPLE: f64 = 2.5;
 
 impl Model {
     /// The rate above which a forward's absolute volatility grows no further, if there is one.
@@ -25,7 +27,7 @@ impl Model {
         self.ceiling
     }
 
-    /// The same model with another ceiling, or with none.
+    /// A copy of the model with another ceiling, or with no ceiling.
     pub fn with_ceiling(&self, ceiling: Option<f64>) -> Result<Self, Error> {
         check(ceiling, &self.forwards[self.fixed..], self.dynamics)?;
         let mut model = Self {
@@ -34,13 +36,13 @@ impl Model {
         };
         model
             .warnings
-            .retain(|warning| !matches!(warning, crate::Warning::MomentsExplode { .. }));
+            .retain(|warning| !matches!(warning, Warning::MomentsExplode { .. }));
         model.warnings.extend(model.moment_warning());
         Ok(model)
     }
 
-    /// The first fixing time at which a forward is likely enough to pass the ceiling for an option's formula to feel it. It is
-    /// `None` if there is no such forward, or no ceiling.
+    /// The first fixing time at which a forward is likely enough to pass the ceiling for an option's formula to feel
+    /// it. It is `None` if there is no such forward, or no ceiling.
     pub fn ceiling_matters_from(&self) -> Option<f64> {
         self.first_fixing_to_reach(self.ceiling?)
     }
@@ -48,21 +50,22 @@ impl Model {
     /// The ceiling that suits this model's rates: 20%, or more in a market of high rates.
     pub fn usual_ceiling(&self) -> f64 {
         let highest = self.forwards.iter().map(Forward::rate).fold(0.0, f64::max);
-        USUAL_CEILING
-            .max((TIMES_THE_HIGHEST_FORWARD * highest * CEILINGS_IN_ONE).ceil() / CEILINGS_IN_ONE)
+        let steps = (TIMES_THE_HIGHEST_FORWARD * highest * ROUNDING_STEPS_PER_UNIT).ceil();
+        USUAL_CEILING.max(steps / ROUNDING_STEPS_PER_UNIT)
     }
 
-    /// The first fixing time by which a stochastic variance drives rates far beyond the [usual ceiling](Self::usual_ceiling). From then on, a CMS
-    /// coupon's price rests on paths too rare to simulate. It is `None` if that never happens, or if the model has a ceiling.
+    /// The first fixing time by which a stochastic variance drives rates far beyond the
+    /// [usual ceiling](Self::usual_ceiling). From then on, a CMS coupon's price rests on paths too rare to simulate.
+    /// It is `None` if that never happens, or if the model has a ceiling.
     pub fn explodes_from(&self) -> Option<f64> {
         if self.variance.is_none() || self.dynamics != Dynamics::Lognormal || self.ceiling.is_some()
         {
             return None;
         }
-        self.first_fixing_to_reach(FAR_OUT * self.usual_ceiling())
+        self.first_fixing_to_reach(EXPLOSION_MULTIPLE * self.usual_ceiling())
     }
 
-    /// The fixing time of the first caplet at this strike that is worth anything.
+    /// The fixing time of the first caplet at this strike that is not negligible, or that has no formula.
     fn first_fixing_to_reach(&self, strike: f64) -> Option<f64> {
         let payoff = Payoff {
             kind: OptionKind::Call,
@@ -79,18 +82,18 @@ impl Model {
                 period,
                 until,
             };
-            if today
+            let is_negligible = today
                 .option(law, payoff)
-                .is_ok_and(|price| price.value() < NEGLIGIBLE_OPTION)
-            {
-                continue;
+                .is_ok_and(|price| price.value() < NEGLIGIBLE_OPTION);
+            if !is_negligible {
+                return Some(until);
             }
-            return Some(until);
         }
         None
     }
 }
 
+/// Checks that a ceiling, if there is one, suits the dynamics and lies above today's forwards.
 pub(super) fn check(
     ceiling: Option<f64>,
     unfixed: &[Forward],

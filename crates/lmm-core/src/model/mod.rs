@@ -18,6 +18,7 @@ use ndarray::Array2;
 pub use self::builder::ModelBuilder;
 pub use self::moves::Input;
 use crate::covariance::Covariance;
+use crate::error::inconsistent;
 use crate::{Curve, Dynamics, Error, Period, Separable, StochasticVariance, Tenor, Warning};
 
 /// A forward market model. It is checked when built and never changes, so threads can share it,
@@ -36,7 +37,8 @@ pub struct Model {
     /// The number of periods that are fixed today.
     fixed: usize,
     dates: Dates,
-    /// Each unfixed forward's level of volatility, as the model was built. It weighs the forward's shift between the dates.
+    /// Each unfixed forward's level of volatility, as the model was built. It is the weight of the forward's shift
+    /// when shifts are interpolated between fixings.
     shift_weights: Arc<[f64]>,
     period_length: f64,
     warnings: Vec<Warning>,
@@ -45,11 +47,11 @@ pub struct Model {
 /// What becomes of a trade whose dates are not the model's.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Dates {
-    /// It is interpolated.
+    /// The model keeps its dates, and the trade is interpolated between them.
     Fixed,
-    /// The model is laid on them.
+    /// The model is to be laid on the trade's dates.
     EachTradesOwn,
-    /// This model is the result of that.
+    /// This model has already been laid on a trade's dates.
     Laid,
 }
 
@@ -70,20 +72,18 @@ impl Forward {
         curve: &Curve,
         discount_curve: Option<&Curve>,
     ) -> Result<Self, Error> {
-        let (rate_on, discount_curve) = (
-            |curve: &Curve| curve.interest(period.start(), period.end()) / period.accrual(),
-            discount_curve.unwrap_or(curve),
-        );
-        let (rate, discount) = (rate_on(curve), discount_curve.discount(period.end()));
+        let rate_on =
+            |curve: &Curve| curve.interest(period.start(), period.end()) / period.accrual();
+        let discount_curve = discount_curve.unwrap_or(curve);
+        let rate = rate_on(curve);
+        let discount = discount_curve.discount(period.end());
         let spread = rate - rate_on(discount_curve);
         if !spread.is_finite() || !discount.is_normal() {
-            return Err(crate::error::inconsistent(
-                "curve",
-                format!(
-                    "overflows by time {}; are its rates decimals?",
-                    period.end()
-                ),
-            ));
+            let reason = format!(
+                "overflows by time {}; are its rates decimals?",
+                period.end()
+            );
+            return Err(inconsistent("curve", reason));
         }
         Ok(Self {
             period,
@@ -94,7 +94,7 @@ impl Forward {
         })
     }
 
-    /// Its period.
+    /// The period over which the rate accrues.
     pub fn period(&self) -> &Period {
         &self.period
     }
@@ -109,7 +109,7 @@ impl Forward {
         self.shift
     }
 
-    /// The index's forward less that of the discount curve. It does not change through time.
+    /// The index's forward less the discount curve's forward. The spread does not change through time.
     pub fn spread(&self) -> f64 {
         self.spread
     }
@@ -127,7 +127,9 @@ impl Forward {
     /// Rate + shift at a rate of 3%, and no less than 0.5%.
     #[deprecated(note = "3% suits few markets; use `shifted_rate`")]
     pub fn typical_level(&self) -> f64 {
-        (self.shift + 0.03).max(0.005)
+        const TYPICAL_RATE: f64 = 0.03;
+        const LEAST_LEVEL: f64 = 0.005;
+        (self.shift + TYPICAL_RATE).max(LEAST_LEVEL)
     }
 
     /// The number k for which 1 grows over the period to accrual × (shifted rate + k).
@@ -152,12 +154,12 @@ impl Model {
         &self.curve
     }
 
-    /// The curve that discounts, if it is another.
+    /// The curve that discounts, if it differs from the curve that projects the index.
     pub fn discount_curve(&self) -> Option<&Curve> {
         self.discount_curve.as_ref()
     }
 
-    /// Whether one of the two is a clone of the other, which is quicker to tell than equality.
+    /// Whether one of the two models is a clone of the other, which is quicker to tell than equality.
     pub fn is_clone_of(&self, other: &Self) -> bool {
         Arc::ptr_eq(&self.forwards, &other.forwards)
             && Arc::ptr_eq(&self.covariance, &other.covariance)
@@ -197,21 +199,19 @@ impl Model {
         if i.min(j) < self.fixed || i.max(j) >= self.forwards.len() {
             return 0.0;
         }
-        let plain = |from: f64, to: f64| {
+        let untilted = |from: f64, to: f64| {
             self.covariance
                 .between(i - self.fixed, j - self.fixed, from, to)
         };
-        match &self.tilt {
-            Some(tilt) => tilt.apply(
-                [i, j].map(|own| self.forwards[own].period.fixing()),
-                during,
-                plain,
-            ),
-            None => plain(during.start, during.end),
-        }
+        let Some(tilt) = &self.tilt else {
+            return untilted(during.start, during.end);
+        };
+        let fixing_i = self.forwards[i].period.fixing();
+        let fixing_j = self.forwards[j].period.fixing();
+        tilt.apply(fixing_i, fixing_j, during, untilted)
     }
 
-    /// [`Model::covariance`] for every pair of the model's forwards in this range.
+    /// The matrix of [integrated covariances](Model::covariance) of the model's forwards in this range.
     pub fn covariance_matrix(&self, forwards: Range<usize>, during: Range<f64>) -> Array2<f64> {
         let size = (forwards.start..forwards.end.min(self.forwards.len())).len();
         let mut matrix = Array2::zeros((size, size));
@@ -266,24 +266,24 @@ impl Model {
     /// The separable form of these forwards' volatility, with as few factors as they need.
     ///
     /// Flat, mean-reverting and loading volatilities have one, if the correlation does not change
-    /// through time. For the others there is [`Model::nearest_separable`]. It describes a compounded rate
-    /// until its period starts.
+    /// through time. For other volatilities there is [`Model::nearest_separable`]. The separable form describes a
+    /// compounded rate until its period starts.
     pub fn separable(&self, forwards: Range<usize>) -> Result<Separable, Error> {
         self.tenor.check_span(&forwards)?;
         if self.variance.is_some() {
-            return Err(crate::error::inconsistent(
+            return Err(inconsistent(
                 "variance",
                 "is stochastic, which no grid or quadrature can serve; simulate it",
             ));
         }
         if self.ceiling.is_some() {
-            return Err(crate::error::inconsistent(
+            return Err(inconsistent(
                 "ceiling",
                 "cannot be served by a grid or a quadrature; simulate the model",
             ));
         }
         if self.tilt.is_some() {
-            return Err(crate::error::inconsistent(
+            return Err(inconsistent(
                 "engine",
                 "cannot be a grid or a quadrature for theta; simulate it",
             ));

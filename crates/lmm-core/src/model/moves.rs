@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::builder::check_shifts;
 use super::{Forward, Model};
 use crate::error::{finite, inconsistent};
-use crate::{Curve, Error};
+use crate::{Curve, Error, Period};
 
 /// Something that a price can be differentiated in. All else stays as it is: the model's volatilities
 /// do not follow the curve.
@@ -20,9 +20,9 @@ pub enum Input {
     Volatility(usize),
     /// The continuously compounded zero rate at one of the [pillars](Curve::pillars) of the model's curve.
     Pillar(usize),
-    /// The same for a discount curve of its own.
+    /// The continuously compounded zero rate at one of the pillars of the model's separate discount curve.
     DiscountPillar(usize),
-    /// The forwards of the periods from the first of these to before the second.
+    /// The forwards of the periods from the first index up to the second, which is excluded.
     Forwards(usize, usize),
 }
 
@@ -38,6 +38,7 @@ impl Model {
         }
     }
 
+    /// Checks that the model has the period or the pillar that an input names.
     pub(crate) fn check_input(&self, input: Input) -> Result<(), Error> {
         let is_known = match input {
             Input::Forward(period) => period < self.forwards.len(),
@@ -65,36 +66,40 @@ impl Model {
         finite("size", size)?;
         self.check_input(input)?;
         let periods = self.tenor.periods();
-        let with_forwards = |periods| {
-            let moved = |curve: &Curve| curve.with_forwards_moved(periods, |_| size);
-            (moved(&self.curve), self.discount_curve.as_ref().map(moved))
-        };
-        let (curve, discount_curve) = match input {
-            Input::Forward(period) => with_forwards(&periods[period..=period]),
-            Input::Forwards(first, end) => with_forwards(&periods[first..end]),
-            Input::Parallel => with_forwards(periods),
-            Input::Pillar(pillar) => (
-                self.curve.with_zero_moved(pillar, size),
-                self.discount_curve.clone(),
-            ),
-            Input::DiscountPillar(pillar) => (
-                self.curve.clone(),
-                self.discount_curve
-                    .as_ref()
-                    .map(|curve| curve.with_zero_moved(pillar, size)),
-            ),
-            Input::Volatility(period) => {
-                let mut model = self.clone();
-                let volatility = self.caplet_volatility(period);
-                if volatility > 0.0 {
-                    let variance =
-                        (volatility + size).max(0.0).powi(2) * periods[period].variance_time();
-                    Arc::make_mut(&mut model.covariance).scale_to(period - self.fixed, variance)?;
-                }
-                return Ok(model);
+        match input {
+            Input::Forward(period) => self.with_forwards_moved(&periods[period..=period], size),
+            Input::Forwards(first, end) => self.with_forwards_moved(&periods[first..end], size),
+            Input::Parallel => self.with_forwards_moved(periods, size),
+            Input::Pillar(pillar) => {
+                let curve = self.curve.with_zero_moved(pillar, size);
+                self.on_curves(curve, self.discount_curve.clone())
             }
-        };
-        self.on_curves(curve, discount_curve)
+            Input::DiscountPillar(pillar) => {
+                let discount_curve = self
+                    .discount_curve()
+                    .map(|curve| curve.with_zero_moved(pillar, size));
+                self.on_curves(self.curve.clone(), discount_curve)
+            }
+            Input::Volatility(period) => self.with_volatility_moved(period, size),
+        }
+    }
+
+    /// The model with the forwards of these periods higher by `size`, on both curves.
+    fn with_forwards_moved(&self, periods: &[Period], size: f64) -> Result<Self, Error> {
+        let moved = |curve: &Curve| curve.with_forwards_moved(periods, |_| size);
+        self.on_curves(moved(&self.curve), self.discount_curve().map(moved))
+    }
+
+    /// The model with the caplet volatility of one period higher by `size`.
+    fn with_volatility_moved(&self, period: usize, size: f64) -> Result<Self, Error> {
+        let mut model = self.clone();
+        let volatility = self.caplet_volatility(period);
+        if volatility > 0.0 {
+            let moved_volatility = (volatility + size).max(0.0);
+            let variance = moved_volatility.powi(2) * self.tenor.periods()[period].variance_time();
+            Arc::make_mut(&mut model.covariance).scale_to(period - self.fixed, variance)?;
+        }
+        Ok(model)
     }
 
     /// The model with the same volatilities, on other curves.

@@ -1,31 +1,44 @@
 //! Fits a separable model to one that is not.
+//!
+//! In the fitted model, forward i loads on factor k with vᵢₖ exp(κₖ t). Principal components fix how each
+//! forward's variance is split over the factors, which gives v for any κ. The growth rates κ are then chosen one at a
+//! time, by golden-section search, to match the model's covariances. Forwards count from the first unfixed one.
 
 use lmm_math::linalg::{Eigen, scale_rows_to};
-use ndarray::Array2;
+use ndarray::{Array1, Array2, s};
 
 use super::Model;
 use crate::covariance::Covariance;
 use crate::error::inconsistent;
-use crate::reduction::Factors;
+use crate::reduction::{Factors, ROUNDING};
 use crate::separable::state_variance;
-use crate::{Error, Reduction, Volatility, Warning};
+use crate::{Error, Period, Reduction, Volatility, Warning};
 
 /// The fit looks at the covariance up to this many fixings, evenly spread.
 const DATES: usize = 16;
 /// The search covers growth rates whose size, times the last fixing, is at most this.
 const LARGEST_EXPONENT: f64 = 15.0;
+/// The search visits each factor's growth rate this many times.
 const SWEEPS: usize = 3;
+/// A golden-section search shrinks its interval this many times.
+const GOLDEN_SECTION_STEPS: usize = 30;
 
+/// What stays constant during the search for the growth rates.
 struct Fit {
     fixings: Vec<f64>,
-    /// Each forward's variance at its fixing, split over the factors: the roots of the parts.
-    parts: Array2<f64>,
-    /// For some forwards, the covariance from today to its fixing, of it and all later ones.
-    targets: Vec<(usize, Array2<f64>)>,
+    /// Each forward's standard deviation at its fixing from each factor, as `[forward, factor]`.
+    deviations: Array2<f64>,
+    targets: Vec<Target>,
+}
+
+/// The covariance matrix of the forwards from `first` on, from today to the fixing of `first`.
+struct Target {
+    first: usize,
+    covariance: Array2<f64>,
 }
 
 impl Model {
-    /// The nearest model that is separable with so many factors, and its misfit.
+    /// The nearest model that is separable with this number of factors, and its misfit.
     ///
     /// Every caplet keeps its price. The factors are the principal components of the correlations
     /// up to each pair's first fixing, and a search then gives each its own exp(kappa t). The misfit
@@ -39,63 +52,51 @@ impl Model {
                 expected: "1 or more",
             });
         }
-        self.variance
-            .map_or(Ok(()), |_| self.separable(0..self.forwards.len()).map(drop))?;
-        if self
-            .separable(0..self.forwards.len())
-            .is_ok_and(|form| form.loadings().ncols() <= factors)
-        {
-            return Ok((self.clone(), 0.0));
+        let separable = self.separable(0..self.forwards.len());
+        match separable {
+            // No change of the volatility makes a model with a stochastic variance separable.
+            Err(error) if self.variance.is_some() => return Err(error),
+            Ok(form) if form.loadings().ncols() <= factors => return Ok((self.clone(), 0.0)),
+            _ => {}
         }
+
         let fit = Fit::new(self, factors)?;
-        let reach = LARGEST_EXPONENT / fit.fixings.last().map_or(1.0, |last| last.max(1.0));
-        let count = fit.parts.ncols();
-        let mut kappa = vec![minimise(reach, |shared| fit.misfit(&vec![shared; count])); count];
-        for factor in (0..SWEEPS).flat_map(|_| 0..count) {
-            let with = |value: f64| {
-                (0..count)
-                    .map(|other| if other == factor { value } else { kappa[other] })
-                    .collect::<Vec<f64>>()
-            };
-            let tried = with(minimise(reach, |value| fit.misfit(&with(value))));
-            if fit.misfit(&tried) < fit.misfit(&kappa) {
-                kappa = tried;
-            }
-        }
-        let (volatility, misfit) = (
-            Volatility::loadings(fit.vectors(&kappa), &kappa),
-            fit.misfit(&kappa),
-        );
+        let kappa = fit.best_growth_rates();
+        let misfit = fit.misfit(&kappa);
+        let mut model = self.with_loadings(fit.vectors(&kappa), &kappa)?;
+        model.warnings.push(Warning::MadeSeparable {
+            factors: kappa.len(),
+            misfit,
+        });
+        Ok((model, misfit))
+    }
+
+    /// The model with these loadings in place of its volatility and correlation, scaled to keep its caplets' prices.
+    fn with_loadings(&self, vectors: Array2<f64>, kappa: &[f64]) -> Result<Self, Error> {
         let mut model = self.clone();
+        let unfixed_periods = &self.tenor.periods()[self.fixed..];
+        let no_reduction = Factors {
+            count: Factors::FULL_RANK,
+            reduction: Reduction::default(),
+            periods: Vec::new(),
+            has_open_horizon: false,
+            reach: f64::INFINITY,
+        };
         let mut covariance = Covariance::new(
-            &self.tenor.periods()[self.fixed..],
-            volatility,
+            unfixed_periods,
+            Volatility::loadings(vectors, kappa),
             None,
-            Factors {
-                count: usize::MAX,
-                reduction: Reduction::default(),
-                periods: Vec::new(),
-                is_open: false,
-                reach: f64::INFINITY,
-            },
+            no_reduction,
             &mut model.warnings,
         )?;
-        // The fit leaves out the fade of compounded rates.
-        for forward in 0..fit.fixings.len() {
-            covariance.scale_to(
-                forward,
-                self.covariance
-                    .between(forward, forward, 0.0, f64::INFINITY),
-            )?;
+        // The fit leaves out the fade of compounded rates, so each variance is restored here.
+        for forward in 0..unfixed_periods.len() {
+            covariance.scale_to(forward, self.covariance.variance_to_fixing(forward))?;
         }
         covariance.is_set_by_caplets = true;
         model.shift_weights = covariance.levels().into();
         model.covariance = covariance.into();
-        model.warnings.push(Warning::MadeSeparable {
-            factors: count,
-            misfit,
-        });
-        Ok((model, misfit))
+        Ok(model)
     }
 }
 
@@ -104,12 +105,13 @@ impl Fit {
         let unfixed = model.tenor.unfixed_at(0.0);
         let fixings: Vec<f64> = model.tenor.periods()[unfixed.clone()]
             .iter()
-            .map(|period| period.fixing())
+            .map(Period::fixing)
             .collect();
+        let count = fixings.len();
         let covariance = |i: usize, j: usize, time: f64| {
             model.covariance(unfixed.start + i, unfixed.start + j, 0.0..time)
         };
-        let correlation = Array2::from_shape_fn((fixings.len(), fixings.len()), |(i, j)| {
+        let correlation = Array2::from_shape_fn((count, count), |(i, j)| {
             let time = fixings[i.min(j)];
             let scale = (covariance(i, i, time) * covariance(j, j, time)).sqrt();
             if scale > 0.0 {
@@ -118,65 +120,97 @@ impl Fit {
                 0.0
             }
         });
+
         let eigen = Eigen::new(correlation.view())
             .map_err(|_| Error::NotSeparable("its covariances overflow"))?;
-        let mut parts = eigen.root(factors.min(fixings.len()));
-        if (0..fixings.len())
-            .any(|i| correlation[[i, i]] > 0.0 && parts.row(i).dot(&parts.row(i)) < 1e-10)
-        {
-            return Err(inconsistent(
-                "separable",
-                format!("= {factors} is too few factors to move every forward"),
-            ));
+        let mut deviations = eigen.root(factors.min(count));
+        for i in 0..count {
+            let loadings = deviations.row(i);
+            if correlation[[i, i]] > 0.0 && loadings.dot(&loadings) < ROUNDING {
+                let reason = format!("= {factors} is too few factors to move every forward");
+                return Err(inconsistent("separable", reason));
+            }
         }
-        scale_rows_to(&mut parts, |i| covariance(i, i, fixings[i]));
-        let dates = (0..fixings.len()).step_by(fixings.len().div_ceil(DATES).max(1));
-        let targets = dates
-            .map(|first| {
-                (
-                    first,
-                    model
-                        .covariance_matrix(unfixed.start + first..unfixed.end, 0.0..fixings[first]),
-                )
-            })
-            .collect();
+        scale_rows_to(&mut deviations, |i| covariance(i, i, fixings[i]));
+
+        let stride = count.div_ceil(DATES).max(1);
+        let mut targets = Vec::new();
+        for first in (0..count).step_by(stride) {
+            let forwards = unfixed.start + first..unfixed.end;
+            targets.push(Target {
+                first,
+                covariance: model.covariance_matrix(forwards, 0.0..fixings[first]),
+            });
+        }
         Ok(Self {
             fixings,
-            parts,
+            deviations,
             targets,
         })
     }
 
+    /// Each factor's growth rate. The search starts from the best rate that all factors share.
+    fn best_growth_rates(&self) -> Vec<f64> {
+        let last_fixing = self.fixings.last().map_or(1.0, |last| last.max(1.0));
+        let bound = LARGEST_EXPONENT / last_fixing;
+        let factors = self.deviations.ncols();
+        let shared_rate = minimise(bound, |rate| self.misfit(&vec![rate; factors]));
+        let mut kappa = vec![shared_rate; factors];
+        for _ in 0..SWEEPS {
+            for factor in 0..factors {
+                let with_rate = |rate: f64| {
+                    let mut trial = kappa.clone();
+                    trial[factor] = rate;
+                    trial
+                };
+                let best_rate = minimise(bound, |rate| self.misfit(&with_rate(rate)));
+                let trial = with_rate(best_rate);
+                if self.misfit(&trial) < self.misfit(&kappa) {
+                    kappa = trial;
+                }
+            }
+        }
+        kappa
+    }
+
+    /// The loadings, as `[forward, factor]`, that give each forward its variance under these growth rates.
     fn vectors(&self, kappa: &[f64]) -> Array2<f64> {
-        Array2::from_shape_fn(self.parts.dim(), |(i, factor)| {
-            self.parts[[i, factor]] / state_variance(kappa[factor], self.fixings[i]).sqrt()
+        Array2::from_shape_fn(self.deviations.dim(), |(forward, factor)| {
+            let state_deviation = state_variance(kappa[factor], self.fixings[forward]).sqrt();
+            self.deviations[[forward, factor]] / state_deviation
         })
     }
 
+    /// The root-mean-square error of the target covariances under these growth rates, relative to their size.
     fn misfit(&self, kappa: &[f64]) -> f64 {
-        let (vectors, mut squares, mut size) = (self.vectors(kappa), 0.0, f64::MIN_POSITIVE);
-        for (first, target) in &self.targets {
-            let deviations: ndarray::Array1<f64> = kappa
+        let vectors = self.vectors(kappa);
+        let mut squared_error = 0.0;
+        let mut squared_size = f64::MIN_POSITIVE;
+        for target in &self.targets {
+            let state_deviations: Array1<f64> = kappa
                 .iter()
-                .map(|&kappa| state_variance(kappa, self.fixings[*first]).sqrt())
+                .map(|&kappa| state_variance(kappa, self.fixings[target.first]).sqrt())
                 .collect();
-            let root = &vectors.slice(ndarray::s![*first.., ..]) * &deviations;
-            squares += (root.dot(&root.t()) - target).pow2().sum();
-            size += target.pow2().sum();
+            let root = &vectors.slice(s![target.first.., ..]) * &state_deviations;
+            squared_error += (root.dot(&root.t()) - &target.covariance).pow2().sum();
+            squared_size += target.covariance.pow2().sum();
         }
-        (squares / size).sqrt()
+        (squared_error / squared_size).sqrt()
     }
 }
 
-/// Golden-section search from minus `reach` to `reach`.
-fn minimise(reach: f64, function: impl Fn(f64) -> f64) -> f64 {
-    let (mut low, mut high, shrink) = (-reach, reach, (5f64.sqrt() - 1.0) / 2.0);
-    for _ in 0..30 {
-        let (left, right) = (high - shrink * (high - low), low + shrink * (high - low));
+/// The point from minus `bound` to `bound` at which a function is least, by golden-section search.
+fn minimise(bound: f64, function: impl Fn(f64) -> f64) -> f64 {
+    let golden_section = (5f64.sqrt() - 1.0) / 2.0;
+    let mut low = -bound;
+    let mut high = bound;
+    for _ in 0..GOLDEN_SECTION_STEPS {
+        let left = high - golden_section * (high - low);
+        let right = low + golden_section * (high - low);
         if function(left) < function(right) {
-            high = right
+            high = right;
         } else {
-            low = left
+            low = left;
         }
     }
     low.midpoint(high)

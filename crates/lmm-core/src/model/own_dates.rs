@@ -8,12 +8,14 @@ use crate::error::inconsistent;
 use crate::{Error, Period, Tenor, Warning};
 
 impl Model {
-    /// Whether the engines lay it on each trade's own dates; see [`ModelBuilder::own_dates`](crate::ModelBuilder::own_dates).
+    /// Whether the engines lay the model on each trade's own dates; see
+    /// [`ModelBuilder::own_dates`](crate::ModelBuilder::own_dates).
     pub fn has_own_dates(&self) -> bool {
         self.dates == Dates::EachTradesOwn
     }
 
-    /// Whether a trade's factors depend on its last date; see [`ModelBuilder::open_horizon`](crate::ModelBuilder::open_horizon).
+    /// Whether a trade's factors depend on its last date; see
+    /// [`ModelBuilder::open_horizon`](crate::ModelBuilder::open_horizon).
     pub fn factors_depend_on_reach(&self) -> bool {
         self.dates != Dates::Laid && self.covariance.depends_on_reach()
     }
@@ -23,46 +25,45 @@ impl Model {
         self.period_length
     }
 
-    /// The same curves, dynamics and functions of time, on other periods. Numbers that are given for each forward are
-    /// linear in the fixing time, and flat beyond this model's first and last.
+    /// A model on other periods, with this model's curves, dynamics and functions of time. Numbers that are given for
+    /// each forward are linear in the fixing time, and flat beyond this model's first and last fixings.
     pub fn on_dates(&self, tenor: Tenor) -> Result<Self, Error> {
-        self.laid(tenor, None)
+        self.laid_on(tenor, None)
     }
 
-    /// This model on the dates of `other`, which is a model like it, or [laid](Model::on_dates) from one. It suits a model
-    /// that was [moved](Model::moved), and does not find the factors again.
+    /// This model on the dates of `other`, which is a model like it, or [laid](Model::on_dates) from one. It suits a
+    /// model that was [moved](Model::moved), and does not find the factors again.
     pub fn on_dates_of(&self, other: &Self) -> Result<Self, Error> {
         if other.dates == Dates::Laid {
-            self.laid(other.tenor.clone(), Some(other))
+            self.laid_on(other.tenor.clone(), Some(other))
         } else {
             Ok(self.clone())
         }
     }
 
-    /// This model on periods that begin with its own and go on further. The later forwards take the shift and the level of
-    /// volatility of its last one, and prices on its own periods stay as they are.
+    /// This model on periods that begin with its own and go on further. The later forwards take the shift and the
+    /// level of volatility of its last forward, and prices on its own periods stay as they are.
     pub fn extended(&self, tenor: Tenor) -> Result<Self, Error> {
         if !tenor.periods().starts_with(self.tenor.periods()) {
             return Err(inconsistent("periods", "must begin with the model's own"));
         }
         let mut extended = Self {
             dates: self.dates,
-            ..self.laid(tenor, None)?
+            ..self.laid_on(tenor, None)?
         };
         extended
             .warnings
             .retain(|warning| !matches!(warning, Warning::CurveExtended { .. }));
-        let curves = [Some(&self.curve), self.discount_curve.as_ref()];
-        extended
-            .warnings
-            .extend(curve_warnings(curves, extended.tenor.horizon()));
+        let horizon = extended.tenor.horizon();
+        let warnings = curve_warnings(&self.curve, self.discount_curve(), horizon);
+        extended.warnings.extend(warnings);
         Ok(extended)
     }
 
     /// The shift of a rate that fixes at this time, between the fixings of the model's own forwards.
     ///
-    /// The level of volatility σ is linear in the fixing time. The shifts are weighted by it, so the absolute volatility,
-    /// σ (rate + shift), is linear in the fixing time too, whatever the rate is.
+    /// The level of volatility σ is linear in the fixing time. The shifts are weighted by it, so the absolute
+    /// volatility, σ (rate + shift), is linear in the fixing time too, whatever the rate is.
     pub fn shift_at(&self, fixing: f64) -> f64 {
         let unfixed = &self.forwards[self.fixed..];
         if unfixed.is_empty() {
@@ -80,9 +81,11 @@ impl Model {
         unfixed[early].shift + share * (unfixed[late].shift - unfixed[early].shift)
     }
 
-    fn laid(&self, tenor: Tenor, like: Option<&Self>) -> Result<Self, Error> {
-        let known = &self.forwards[self.fixed..];
-        if known.is_empty() || tenor.is_compounded() != self.tenor.is_compounded() {
+    /// The model on other periods. A `template` is a similar model that is already on those periods, whose reduced
+    /// correlation can be reused.
+    fn laid_on(&self, tenor: Tenor, template: Option<&Self>) -> Result<Self, Error> {
+        let unfixed = &self.forwards[self.fixed..];
+        if unfixed.is_empty() || tenor.is_compounded() != self.tenor.is_compounded() {
             return Err(inconsistent(
                 "periods",
                 "must be of the same kind as the model's, which needs an unfixed one",
@@ -106,31 +109,26 @@ impl Model {
             dates: Dates::Laid,
             ..self.clone()
         };
-        let like = like.map(|like| &*like.covariance);
-        laid.covariance = self
-            .covariance
-            .on_periods(
-                &laid.tenor.periods()[fixed..],
-                &laid.skipped_fixings(),
-                like,
-            )?
-            .into();
-        laid.shift_weights = laid.covariance.levels().into();
+        let covariance = self.covariance.on_periods(
+            &laid.tenor.periods()[fixed..],
+            &laid.skipped_fixings(),
+            template.map(|template| &*template.covariance),
+        )?;
+        laid.shift_weights = covariance.levels().into();
+        laid.covariance = covariance.into();
         Ok(laid)
     }
 
     /// A model that was laid on other dates may start late. These times, in order, stand for the fixings that it skips.
     pub fn skipped_fixings(&self) -> Vec<f64> {
-        let first = self
-            .tenor
-            .periods()
-            .get(self.fixed)
-            .filter(|_| self.dates == Dates::Laid)
-            .map_or(0.0, Period::fixing);
-        let count = ((first - Tenor::SAME_TIME) / self.period_length) as u32;
+        let first_fixing = match self.tenor.periods().get(self.fixed) {
+            Some(period) if self.dates == Dates::Laid => period.fixing(),
+            _ => 0.0,
+        };
+        let count = ((first_fixing - Tenor::SAME_TIME) / self.period_length) as u32;
         (1..=count)
             .rev()
-            .map(|back| first - f64::from(back) * self.period_length)
+            .map(|periods_back| first_fixing - f64::from(periods_back) * self.period_length)
             .collect()
     }
 

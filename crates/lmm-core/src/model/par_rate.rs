@@ -5,8 +5,8 @@ use std::ops::Range;
 use crate::{Error, Forward, Model};
 
 impl Model {
-    /// The mean of these periods' forwards, each weighted by its accrual and its discount factor. It is the strike at which a cap
-    /// on those periods is at the money.
+    /// The mean of these periods' forwards, each weighted by its accrual and its discount factor. It is the strike at
+    /// which a cap on those periods is at the money.
     pub fn par_rate(&self, periods: Range<usize>) -> Result<f64, Error> {
         self.tenor().check_span(&periods)?;
         let forwards = &self.forwards()[periods];

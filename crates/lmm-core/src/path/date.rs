@@ -4,11 +4,11 @@ use std::cmp::Ordering;
 
 use crate::Tenor;
 
-/// A time is shared with the coarsest fraction of a period that lies within this share of it.
+/// A time is rounded to the coarsest binary fraction of a period that moves it by at most this share of itself.
 const RELATIVE_TOLERANCE: f64 = 0.005;
-/// Nor does it move by more than this share of the time between two fixings.
+/// Rounding moves a time by at most this share of the time between two fixings.
 const PERIOD_TOLERANCE: f64 = 1.0 / 16.0;
-/// The finest fraction is one in two to this power.
+/// The finest fraction comes from halving a period this many times.
 const HALVINGS: u32 = 10;
 
 /// A period's fixing, or a time since the fixing before it. Dates are ordered by time.
@@ -33,12 +33,10 @@ impl PathDate {
     /// The date at a time. A past time stands for today, and one after the last fixing for that fixing.
     pub fn at(tenor: &Tenor, time: f64) -> Self {
         let time = time.max(0.0);
-        let next = Self::fixing(
-            tenor,
-            tenor
-                .periods()
-                .partition_point(|period| period.fixing().max(0.0) < time - Tenor::SAME_TIME),
-        );
+        let next_period = tenor
+            .periods()
+            .partition_point(|period| period.fixing().max(0.0) < time - Tenor::SAME_TIME);
+        let next = Self::fixing(tenor, next_period);
         if time >= next.time - Tenor::SAME_TIME {
             next
         } else {
@@ -50,25 +48,27 @@ impl PathDate {
         }
     }
 
-    /// A date within 0.5% of a time. Nearby times get the same one, so that a large book needs few steps.
+    /// A date within 0.5% of a time. Nearby times get the same date, so that a large book needs few steps.
     pub fn near(tenor: &Tenor, time: f64) -> Self {
         let exact = Self::at(tenor, time);
         if exact.is_fixing || exact.time == 0.0 {
             return exact;
         }
-        let before = exact
-            .period
-            .checked_sub(1)
-            .map_or(0.0, |before| Self::fixing(tenor, before).time);
-        let length = Self::fixing(tenor, exact.period).time - before;
-        let share = (time - before) / length;
+        let last_fixing = match exact.period.checked_sub(1) {
+            Some(period) => Self::fixing(tenor, period).time,
+            None => 0.0,
+        };
+        let length = Self::fixing(tenor, exact.period).time - last_fixing;
+        let share = (time - last_fixing) / length;
         let tolerance = (RELATIVE_TOLERANCE * time / length).min(PERIOD_TOLERANCE);
-        let rounded =
-            |halvings: u32| (share * f64::from(1 << halvings)).round() / f64::from(1 << halvings);
-        let coarsest = (0..=HALVINGS)
-            .map(rounded)
-            .find(|near| (near - share).abs() <= tolerance);
-        coarsest.map_or(exact, |share| Self::at(tenor, before + share * length))
+        for halvings in 0..=HALVINGS {
+            let parts = f64::from(1 << halvings);
+            let rounded_share = (share * parts).round() / parts;
+            if (rounded_share - share).abs() <= tolerance {
+                return Self::at(tenor, last_fixing + rounded_share * length);
+            }
+        }
+        exact
     }
 
     /// The first period that has not fixed earlier.
@@ -81,7 +81,7 @@ impl PathDate {
         self.time
     }
 
-    /// Whether that period fixes on this date.
+    /// Whether the date's [period](PathDate::period) fixes on this date.
     pub fn is_fixing(self) -> bool {
         self.is_fixing
     }

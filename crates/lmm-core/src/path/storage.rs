@@ -1,4 +1,7 @@
 //! The curves of a batch of paths.
+//!
+//! The rates of all dates lie in one vector, date after date, and so do the bonds. Each entry is a batch, with one path
+//! in each lane. A date's first bond is 1, and each later bond is the one before over 1 + accrual × (rate − spread).
 
 use std::ops::Range;
 
@@ -7,6 +10,9 @@ use lmm_math::simd::{Simd, Wide, dispatch};
 
 use super::timeline::Timeline;
 use crate::{Forward, Model};
+
+/// Exploding rates can discount to nothing. Bonds are floored here in a swap rate, so that its annuity is never zero.
+const LEAST_BOND: f64 = 1e-300;
 
 /// A batch of curves on each date of a [`Timeline`], with one path in each lane.
 #[derive(Clone, Debug)]
@@ -33,11 +39,11 @@ struct Rows {
 pub struct PathCurve<'a> {
     /// The first period that has not fixed earlier.
     pub period: usize,
-    /// The forward rates, from that period on.
+    /// The forward rates, from `period` on.
     pub rates: &'a [Lanes],
-    /// The value at that period's start of 1 paid on each of the model's dates, from that start on.
+    /// The value at the start of `period` of 1 paid on each of the model's dates, from that start on.
     pub bonds: &'a [Lanes],
-    /// The value today of 1 at that period's start, along each path.
+    /// The value today of 1 at the start of `period`, along each path.
     pub deflator: &'a Lanes,
     /// The [stochastic variance](crate::smile), which is one in a model without.
     pub variance: &'a Lanes,
@@ -45,27 +51,29 @@ pub struct PathCurve<'a> {
 }
 
 impl Path {
-    /// Room for these dates. They reach no further than the model does.
+    /// A path with room for the timeline's dates. No date reaches further than the model does.
     pub fn new(model: &Model, timeline: &Timeline) -> Self {
-        let (mut rates, mut bonds) = (0..0, 0..0);
-        let rows = |&(date, reach): &(super::PathDate, super::Reach)| {
-            let count = |end: usize| {
+        let mut layout = Vec::with_capacity(timeline.dates().len());
+        let mut rate_count = 0;
+        let mut bond_count = 0;
+        for (date, reach) in timeline.dates() {
+            let periods_until = |end: usize| {
                 end.min(model.forwards().len())
                     .saturating_sub(date.period())
             };
-            rates = rates.end..rates.end + count(reach.forwards);
-            bonds = bonds.end..bonds.end + count(reach.bonds) + 1;
-            Rows {
+            let rows = Rows {
                 period: date.period(),
-                rates: rates.clone(),
-                bonds: bonds.clone(),
-            }
-        };
-        let layout: Vec<Rows> = timeline.dates().iter().map(rows).collect();
+                rates: rate_count..rate_count + periods_until(reach.forwards),
+                bonds: bond_count..bond_count + periods_until(reach.bonds) + 1,
+            };
+            rate_count = rows.rates.end;
+            bond_count = rows.bonds.end;
+            layout.push(rows);
+        }
         Self {
             forwards: model.forwards().to_vec(),
-            rates: vec![Lanes::ZERO; rates.end],
-            bonds: vec![Lanes::ONE; bonds.end],
+            rates: vec![Lanes::ZERO; rate_count],
+            bonds: vec![Lanes::ONE; bond_count],
             deflators: vec![Lanes::ONE; layout.len()],
             variances: vec![Lanes::ONE; layout.len()],
             layout,
@@ -83,32 +91,33 @@ impl Path {
         let live = self.forwards[rows.period..]
             .iter()
             .zip(&shifted_rates[rows.period..]);
-        for ((forward, shifted), rate) in live.clone().zip(&mut self.rates[rows.rates.clone()]) {
+        let rates = &mut self.rates[rows.rates.clone()];
+        for ((forward, shifted), rate) in live.clone().zip(rates) {
             (Wide::load(simd, shifted) - forward.shift()).store(rate);
         }
+        // The first bond matures at once, and stays at 1.
+        let bonds = &mut self.bonds[rows.bonds.start + 1..rows.bonds.end];
         let mut discount = Wide::splat(simd, 1.0);
-        for ((forward, shifted), bond) in
-            live.zip(&mut self.bonds[rows.bonds.start + 1..rows.bonds.end])
-        {
-            let growth = (Wide::load(simd, shifted) - (forward.shift() + forward.spread()))
-                .mul_add(forward.period().accrual(), 1.0);
+        for ((forward, shifted), bond) in live.zip(bonds) {
+            let discount_rate = Wide::load(simd, shifted) - (forward.shift() + forward.spread());
+            let growth = discount_rate.mul_add(forward.period().accrual(), 1.0);
             discount = discount * Wide::splat(simd, 1.0).divide_in_pairs(growth);
             discount.store(bond);
         }
     }
 
-    /// Sets the deflator on that date.
+    /// Sets the deflator on the timeline's date with this index.
     #[inline]
     pub fn set_deflator(&mut self, date: usize, deflator: Lanes) {
         self.deflators[date] = deflator;
     }
 
-    /// Sets the stochastic variance on that date.
+    /// Sets the stochastic variance on the timeline's date with this index.
     pub fn set_variance(&mut self, date: usize, variance: Lanes) {
         self.variances[date] = variance;
     }
 
-    /// The curve on that date.
+    /// The curve on the timeline's date with this index.
     #[inline(always)]
     pub fn curve(&self, date: usize) -> PathCurve<'_> {
         let rows = &self.layout[date];
@@ -137,11 +146,11 @@ impl PathCurve<'_> {
 
     /// The par rate of the swap whose two legs follow these periods.
     pub fn swap_rate(&self, periods: Range<usize>) -> Option<Lanes> {
-        let (mut floating, mut annuity) = (Lanes::ZERO, Lanes::ZERO);
+        let mut floating = Lanes::ZERO;
+        let mut annuity = Lanes::ZERO;
         for period in periods {
-            // Exploding rates can discount to nothing.
-            let weight =
-                self.bond(period + 1)?.max(1e-300) * self.forwards[period].period().accrual();
+            let bond = self.bond(period + 1)?.max(LEAST_BOND);
+            let weight = bond * self.forwards[period].period().accrual();
             floating += weight * self.forward(period)?;
             annuity += weight;
         }

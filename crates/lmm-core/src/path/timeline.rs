@@ -21,17 +21,12 @@ impl Reach {
         }
     }
 
-    /// All that either reads.
+    /// The reach that covers this one and another. Its bonds go at least as far as its forwards.
     #[must_use]
     pub fn join(self, other: Self) -> Self {
-        Self {
-            bonds: self
-                .bonds
-                .max(other.bonds)
-                .max(other.forwards)
-                .max(self.forwards),
-            forwards: self.forwards.max(other.forwards),
-        }
+        let forwards = self.forwards.max(other.forwards);
+        let bonds = self.bonds.max(other.bonds).max(forwards);
+        Self { bonds, forwards }
     }
 }
 
@@ -47,31 +42,28 @@ impl Timeline {
         let at_least_one_period =
             |(date, reach): (PathDate, Reach)| (date, reach.join(Reach::to(date.period() + 1)));
         let mut dates: Vec<_> = observations.into_iter().map(at_least_one_period).collect();
-        dates.sort_by_key(|entry| entry.0);
-        dates.dedup_by(|later, earlier| {
-            let is_same = later.0 == earlier.0;
-            if is_same {
-                earlier.1 = earlier.1.join(later.1);
+        dates.sort_by_key(|&(date, _)| date);
+        dates.dedup_by(|(date, reach), (kept_date, kept_reach)| {
+            let is_repeated = date == kept_date;
+            if is_repeated {
+                *kept_reach = kept_reach.join(*reach);
             }
-            is_same
+            is_repeated
         });
         Self { dates }
     }
 
-    /// All that either reads.
+    /// The timeline that holds all that this one or another reads.
     #[must_use]
     pub fn join(&self, other: &Self) -> Self {
         Self::new(self.dates.iter().chain(&other.dates).copied())
     }
 
-    /// The same with the fixings of the first so many periods, and all others before its last date.
+    /// The timeline with the fixings of the first `periods` periods added, and every other fixing before its last date.
     #[must_use]
     pub fn with_fixings(&self, tenor: &Tenor, periods: usize) -> Self {
-        let count = self
-            .dates
-            .last()
-            .map_or(0, |last| last.0.period())
-            .max(periods);
+        let last_period = self.dates.last().map_or(0, |(date, _)| date.period());
+        let count = last_period.max(periods);
         let fixings = (0..count).map(|period| (PathDate::fixing(tenor, period), Reach::default()));
         Self::new(self.dates.iter().copied().chain(fixings))
     }
@@ -81,34 +73,39 @@ impl Timeline {
         &self.dates
     }
 
-    /// Where a date stands among them.
+    /// The index of a date among the timeline's dates, if it is one of them.
     pub fn index(&self, date: PathDate) -> Option<usize> {
-        self.dates.binary_search_by_key(&date, |entry| entry.0).ok()
+        self.dates
+            .binary_search_by_key(&date, |&(date, _)| date)
+            .ok()
     }
 
-    /// How many of the model's forwards it needs, counting from the first.
+    /// How many of the model's forwards the timeline needs, counting from the first.
     pub fn forwards(&self) -> usize {
         self.dates
             .iter()
-            .map(|entry| entry.1.bonds)
+            .map(|(_, reach)| reach.bonds)
             .max()
             .unwrap_or(0)
     }
 
-    /// Whether it holds all that another does.
+    /// Whether the timeline holds every date of another, each with at least as much reach.
     pub fn covers(&self, other: &Self) -> bool {
-        let holds = |&(date, reach): &(PathDate, Reach)| {
-            self.index(date)
-                .is_some_and(|index| self.dates[index].1.join(reach) == self.dates[index].1)
-        };
-        other.dates.iter().all(holds)
+        other.dates.iter().all(|&(date, wanted_reach)| {
+            let Some(index) = self.index(date) else {
+                return false;
+            };
+            let (_, reach) = self.dates[index];
+            reach.join(wanted_reach) == reach
+        })
     }
 
     /// The bytes that a [`Path`](crate::path::Path) on these dates takes.
     pub fn bytes(&self) -> usize {
-        let rows = |(date, reach): &(PathDate, Reach)| {
-            reach.bonds + reach.forwards - 2 * date.period() + 2
-        };
-        self.dates.iter().map(rows).sum::<usize>() * size_of::<lmm_math::Lanes>()
+        let mut rows = 0;
+        for (date, reach) in &self.dates {
+            rows += reach.bonds + reach.forwards - 2 * date.period() + 2;
+        }
+        rows * size_of::<lmm_math::Lanes>()
     }
 }

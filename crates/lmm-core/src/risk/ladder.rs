@@ -1,12 +1,18 @@
 //! The sensitivities that are wanted, and finite differences for any way of pricing.
 
+use std::f64::consts::SQRT_2;
+
 use crate::{Error, Input, Model};
 
 /// The move of all forwards behind gamma. It is wide, since a second difference is noisy.
 const GAMMA_BUMP: f64 = 1e-3;
+/// A bump shrinks no further once it is this small, and the bump of a volatility is never smaller.
+const LEAST_BUMP: f64 = 1e-12;
+/// A bump that takes a forward past minus its shift is divided by this, and tried again.
+const BUMP_DIVISOR: f64 = 4.0;
 
-/// What to differentiate in. Results follow the inputs, then any quotes, any combinations, any further differences, any
-/// gammas by bucket, and then gamma.
+/// What to differentiate in. Results follow the inputs, then any quotes, any combinations, any further differences,
+/// any gammas by bucket, and then gamma.
 #[derive(Clone, Debug, Default)]
 #[must_use]
 pub struct Ladder {
@@ -22,9 +28,9 @@ pub struct Ladder {
 /// How a fitted model follows each of its volatility quotes.
 #[derive(Clone, Debug, Default)]
 pub struct QuoteMoves {
-    /// One for each quote.
+    /// The model's response to each quote.
     pub moves: Vec<QuoteMove>,
-    /// For each fitted parameter of the correlation or the smile, the derivative in it.
+    /// For each fitted parameter of the correlation or the smile, the difference that gives the derivative in it.
     pub correlations: Vec<Difference>,
 }
 
@@ -72,15 +78,16 @@ impl Difference {
     /// The central difference in an input. Its size shrinks if a forward would pass minus its shift.
     pub fn central(model: &Model, input: Input, size: f64) -> Result<Self, Error> {
         let side = |sign: f64| Ok((model.moved(input, sign * size)?, 0.5 * sign / size));
-        match [side(1.0), side(-1.0)].into_iter().collect() {
-            Err(Error::ShiftTooSmall { .. }) if size > 1e-12 => {
-                Self::central(model, input, size / 4.0)
+        let sides: Result<Vec<_>, Error> = [1.0, -1.0].into_iter().map(side).collect();
+        match sides {
+            Err(Error::ShiftTooSmall { .. }) if size > LEAST_BUMP => {
+                Self::central(model, input, size / BUMP_DIVISOR)
             }
             sides => sides.map(Self),
         }
     }
 
-    /// Its value, from the unmoved price and a way to price in any model.
+    /// The derivative's value, from the unmoved price `base` and a way to price in any model.
     pub fn value<E>(
         &self,
         base: f64,
@@ -107,17 +114,11 @@ impl Ladder {
         let forwards = (0..model.forwards().len()).map(Input::Forward);
         let volatilities = model.tenor().unfixed_at(0.0).map(Input::Volatility);
         let pillars = (0..model.curve().pillars().len()).map(Input::Pillar);
-        let discount_pillars = (0..model
-            .discount_curve()
-            .map_or(0, |curve| curve.pillars().len()))
-            .map(Input::DiscountPillar);
-        Self::new(
-            forwards
-                .chain(volatilities)
-                .chain(pillars)
-                .chain(discount_pillars)
-                .collect(),
-        )
+        let mut inputs: Vec<Input> = forwards.chain(volatilities).chain(pillars).collect();
+        if let Some(curve) = model.discount_curve() {
+            inputs.extend((0..curve.pillars().len()).map(Input::DiscountPillar));
+        }
+        Self::new(inputs)
     }
 
     /// Adds the second derivative in [`Input::Parallel`], from moves of 10bp.
@@ -133,8 +134,8 @@ impl Ladder {
         Self { quotes, ..self }
     }
 
-    /// Adds weighted sums of the first derivatives, such as buckets, so that each gets a standard error of its own. A term is
-    /// a derivative's position and its weight; one that lies past them counts for nothing.
+    /// Adds weighted sums of the first derivatives, such as buckets, so that each sum gets a standard error of its own.
+    /// A term is a derivative's position and its weight. A term whose position lies past the derivatives is left out.
     pub fn with_combinations(self, combinations: Vec<Vec<(usize, f64)>>) -> Self {
         Self {
             combinations,
@@ -142,7 +143,8 @@ impl Ladder {
         }
     }
 
-    /// Adds derivatives that only repricing gives, such as [those in the model's parameters](Model::parameter_differences).
+    /// Adds derivatives that only repricing gives, such as
+    /// [those in the model's parameters](Model::parameter_differences).
     pub fn with_repriced(self, repriced: Vec<Difference>) -> Self {
         Self { repriced, ..self }
     }
@@ -168,23 +170,22 @@ impl Ladder {
         self.is_for_totals
     }
 
-    /// The further differences.
+    /// The differences that only repricing gives.
     pub fn repriced(&self) -> &[Difference] {
         &self.repriced
     }
 
-    /// If gammas by bucket are wanted: a ladder of those deltas, and the difference in which it gives them.
+    /// If gammas by bucket are wanted: a ladder of the buckets' deltas, and the difference of those deltas that gives
+    /// the gammas.
     pub fn gamma_buckets(&self, model: &Model) -> Result<Option<(Self, Difference)>, Error> {
+        if self.gamma_buckets.is_empty() {
+            return Ok(None);
+        }
         let deltas = Self {
             is_for_totals: self.is_for_totals,
             ..Self::new(self.gamma_buckets.clone())
         };
-        Ok(Self {
-            has_gamma: !self.gamma_buckets.is_empty(),
-            ..Self::default()
-        }
-        .gamma_from_deltas(model)?
-        .map(|moves| (deltas, moves)))
+        Ok(Some((deltas, difference_of_deltas(model)?)))
     }
 
     /// Each combination's terms.
@@ -194,28 +195,31 @@ impl Ladder {
 
     /// Some first derivatives, followed by their combinations.
     pub fn combined(&self, mut slopes: Vec<f64>) -> Vec<f64> {
-        let sum = |terms: &Vec<(usize, f64)>| {
-            terms
-                .iter()
-                .filter_map(|&(own, weight)| Some(weight * slopes.get(own)?))
-                .fold(0.0, |sum, term| sum + term)
-        };
-        let sums: Vec<f64> = self.combinations.iter().map(sum).collect();
+        let mut sums = Vec::with_capacity(self.combinations.len());
+        for terms in &self.combinations {
+            let mut sum = 0.0;
+            for &(position, weight) in terms {
+                if let Some(slope) = slopes.get(position) {
+                    sum += weight * slope;
+                }
+            }
+            sums.push(sum);
+        }
         slopes.extend(sums);
         slopes
     }
 
-    /// The inputs.
+    /// The model's inputs that are differentiated in.
     pub fn inputs(&self) -> &[Input] {
         &self.inputs
     }
 
-    /// Whether it ends with gamma.
+    /// Whether the results end with gamma.
     pub fn has_gamma(&self) -> bool {
         self.has_gamma
     }
 
-    /// The quotes.
+    /// How the model follows each of the quotes that are differentiated in.
     pub fn quotes(&self) -> &QuoteMoves {
         &self.quotes
     }
@@ -227,72 +231,65 @@ impl Ladder {
 
     /// The difference for each input, and for each quote at a constant correlation.
     pub fn differences(&self, model: &Model, bumps: Bumps) -> Result<Vec<Difference>, Error> {
-        let size = |input: Input| match input {
-            Input::Volatility(period) => {
-                (bumps.volatility * model.caplet_volatility(period)).max(1e-12)
-            }
-            _ => bumps.rate,
-        };
-        let inputs = self
-            .inputs
-            .iter()
-            .map(|&input| Difference::central(model, input, size(input)));
-        let quote = |quote: &QuoteMove| {
-            Ok(Difference(
-                quote
-                    .model
-                    .iter()
-                    .map(|moved| (moved.clone(), quote.size.recip()))
-                    .collect(),
-            ))
-        };
-        inputs.chain(self.quotes.moves.iter().map(quote)).collect()
+        let mut differences = Vec::with_capacity(self.first_derivatives());
+        for &input in &self.inputs {
+            let size = match input {
+                Input::Volatility(period) => {
+                    (bumps.volatility * model.caplet_volatility(period)).max(LEAST_BUMP)
+                }
+                _ => bumps.rate,
+            };
+            differences.push(Difference::central(model, input, size)?);
+        }
+        for quote in &self.quotes.moves {
+            let terms = match &quote.model {
+                Some(moved) => vec![(moved.clone(), quote.size.recip())],
+                None => Vec::new(),
+            };
+            differences.push(Difference(terms));
+        }
+        Ok(differences)
     }
 
     /// Adds to the first derivatives what each quote does through the correlation, given the value of each of
     /// [`QuoteMoves::correlations`].
     pub fn add_correlation_effects(&self, slopes: &mut [f64], in_correlation: &[f64]) {
-        for (slope, quote) in slopes
-            .iter_mut()
-            .skip(self.inputs.len())
-            .zip(&self.quotes.moves)
-        {
-            *slope += quote
+        let in_quotes = slopes.iter_mut().skip(self.inputs.len());
+        for (slope, quote) in in_quotes.zip(&self.quotes.moves) {
+            let price_change: f64 = quote
                 .correlation
                 .iter()
                 .zip(in_correlation)
-                .map(|(moved, effect)| moved * effect)
-                .sum::<f64>()
-                / quote.size;
+                .map(|(parameter_move, in_parameter)| parameter_move * in_parameter)
+                .sum();
+            *slope += price_change / quote.size;
         }
     }
 
     /// If gamma is wanted, the difference that gives it from prices.
     pub fn gamma_from_prices(&self, model: &Model) -> Result<Option<Difference>, Error> {
-        let second = |Difference(sides)| {
-            Difference(
-                sides
-                    .into_iter()
-                    .map(|(model, weight)| (model, 4.0 * weight * weight))
-                    .collect(),
-            )
-        };
-        self.has_gamma
-            .then(|| Difference::central(model, Input::Parallel, GAMMA_BUMP).map(second))
-            .transpose()
+        if !self.has_gamma {
+            return Ok(None);
+        }
+        let Difference(mut sides) = Difference::central(model, Input::Parallel, GAMMA_BUMP)?;
+        // A central difference with the bump h has the weights ±1 / 2h, and the second difference needs 1 / h².
+        for (_, weight) in &mut sides {
+            *weight = 4.0 * *weight * *weight;
+        }
+        Ok(Some(Difference(sides)))
     }
 
-    /// If gamma is wanted, the difference that gives it from parallel deltas. Its moves are smaller by the root of two,
-    /// which gives both differences the same leading error.
+    /// If gamma is wanted, the difference that gives it from parallel deltas. Its moves are smaller by the root of two
+    /// than those of [`Ladder::gamma_from_prices`], which gives both differences the same leading error.
     pub fn gamma_from_deltas(&self, model: &Model) -> Result<Option<Difference>, Error> {
-        self.has_gamma
-            .then(|| {
-                Difference::central(
-                    model,
-                    Input::Parallel,
-                    GAMMA_BUMP / std::f64::consts::SQRT_2,
-                )
-            })
-            .transpose()
+        if !self.has_gamma {
+            return Ok(None);
+        }
+        Ok(Some(difference_of_deltas(model)?))
     }
+}
+
+/// The central difference in all forwards that turns a delta into a gamma.
+fn difference_of_deltas(model: &Model) -> Result<Difference, Error> {
+    Difference::central(model, Input::Parallel, GAMMA_BUMP / SQRT_2)
 }

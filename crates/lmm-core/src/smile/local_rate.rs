@@ -1,17 +1,26 @@
 //! A swap rate, or a spread of two, as one displaced diffusion with an averaged skew (Piterbarg, 2005).
+//!
+//! The rate is expanded to second order in the forwards, at today's curve. Its gradient gives its volatility q(t). Its
+//! curvature and the forwards' own skews give its skew at each time. Those skews are averaged with the weights
+//! |q(t)|² ∫|q(u)|² E[z(u) z(t)] du. Every vector here has an entry for each forward from the rate's first on.
+
+use std::ops::Range;
 
 use super::{Precision, Smile, StochasticVariance, Stretch};
-use crate::Model;
+use crate::{Forward, Model, Period, Tenor};
 
-/// A rate's life is cut into at least this many stretches, and none is longer than so many years.
+/// A rate's life is cut into at least this many stretches.
 const LEAST_STRETCHES: f64 = 24.0;
+/// No stretch is longer than this, in years.
 const LONGEST_STRETCH: f64 = 0.26;
+/// The period through which a compounded rate's volatility fades is cut into at least this many stretches.
+const LEAST_FADING_STRETCHES: f64 = 4.0;
 
 /// A rate to second order in the forwards, at today's curve.
 #[derive(Clone, Debug, PartialEq)]
 pub struct LocalRate {
     first: usize,
-    /// The swap rates whose sum it is.
+    /// The rate is the sum of these swap rates.
     swaps: Vec<SwapSlopes>,
 }
 
@@ -22,44 +31,101 @@ struct SwapSlopes {
     annuity: Vec<f64>,
 }
 
+/// A forward's dynamics to first order, at today's rate.
+struct LocalDynamics {
+    /// What the volatility multiplies. It is zero for a forward that has fixed.
+    level: f64,
+    /// The derivative of the level's logarithm in the forward.
+    skew: f64,
+}
+
+impl LocalDynamics {
+    fn new(forward: &Forward, power: f64) -> Self {
+        let is_unfixed = forward.period().fixing() > 0.0;
+        if is_unfixed && power > 0.0 {
+            Self {
+                level: forward.shifted_rate().powf(power),
+                skew: power / forward.shifted_rate(),
+            }
+        } else {
+            Self {
+                level: f64::from(is_unfixed),
+                skew: 0.0,
+            }
+        }
+    }
+}
+
 /// The displaced diffusion that stands for a [`LocalRate`] up to some time.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Projection {
-    /// The variances of its normal volatility.
+    /// The variances of the rate's normal volatility.
     pub stretches: Vec<Stretch>,
-    /// Its [skew](Smile).
+    /// The rate's averaged [skew](Smile).
     pub skew: f64,
-    /// The derivative of that in each forward's own skew, at constant normal volatilities.
+    /// The derivative of the averaged skew in each forward's own skew, at constant normal volatilities.
     pub skew_weights: Vec<f64>,
     variance: Option<StochasticVariance>,
 }
 
 /// The ends of the stretches up to a time. A volatility may jump at each fixing, and fades through a compounded period.
 pub(crate) fn stretch_ends(model: &Model, until: f64) -> Vec<f64> {
-    let (longest, mut ends) = ((until / LEAST_STRETCHES).min(LONGEST_STRETCH), Vec::new());
-    let fixings = model
-        .skipped_fixings()
-        .into_iter()
-        .chain(model.tenor().periods().iter().map(|period| period.fixing()));
-    for end in fixings
-        .filter(|&fixing| fixing > 0.0 && fixing < until - crate::Tenor::SAME_TIME)
-        .chain((until > 0.0).then_some(until))
-    {
-        let start = ends.last().copied().unwrap_or(0.0);
+    let mut breaks = model.skipped_fixings();
+    breaks.extend(model.tenor().periods().iter().map(Period::fixing));
+    breaks.retain(|&fixing| fixing > 0.0 && fixing < until - Tenor::SAME_TIME);
+    if until > 0.0 {
+        breaks.push(until);
+    }
+
+    let longest = (until / LEAST_STRETCHES).min(LONGEST_STRETCH);
+    let mut ends = Vec::new();
+    let mut start = 0.0;
+    for end in breaks {
         let is_fading = end == until && model.tenor().is_compounded();
-        let cuts = ((end - start) / longest)
-            .ceil()
-            .max(if is_fading { 4.0 } else { 1.0 });
-        ends.extend((1..cuts as u32).map(|cut| start + (end - start) * f64::from(cut) / cuts));
+        let least_count = if is_fading {
+            LEAST_FADING_STRETCHES
+        } else {
+            1.0
+        };
+        let count = ((end - start) / longest).ceil().max(least_count);
+        for cut in 1..count as u32 {
+            ends.push(start + (end - start) * f64::from(cut) / count);
+        }
         ends.push(end);
+        start = end;
     }
     ends
 }
 
+/// The start of one of the stretches that follow each other from today, and have these `ends`.
+pub(crate) fn stretch_start(ends: &[f64], stretch: usize) -> f64 {
+    if stretch == 0 { 0.0 } else { ends[stretch - 1] }
+}
+
 /// How far the logarithm of a later bond falls as a forward rises.
 fn duration(model: &Model, period: usize) -> f64 {
-    (model.forwards()[period].shifted_rate() + model.forwards()[period].growth_offset()).recip()
+    let forward = &model.forwards()[period];
+    (forward.shifted_rate() + forward.growth_offset()).recip()
+}
+
+impl SwapSlopes {
+    /// The swap rate's second derivative along two moves of the forwards, which count from the period `first`.
+    fn curvature(&self, model: &Model, first: usize, left: &[f64], right: &[f64]) -> f64 {
+        // A forward discounts all that later forwards earn, and it enters its own term twice.
+        let mut left_discounting = 0.0;
+        let mut right_discounting = 0.0;
+        let mut sum = 0.0;
+        let moves = left.iter().zip(right);
+        for (offset, (slope, (left_move, right_move))) in self.rate.iter().zip(moves).enumerate() {
+            let duration = duration(model, first + offset);
+            left_discounting += duration * left_move;
+            right_discounting += duration * right_move;
+            sum -= slope * (left_move * right_discounting + right_move * left_discounting);
+        }
+        sum - dot(&self.rate, left) * dot(&self.annuity, right)
+            - dot(&self.rate, right) * dot(&self.annuity, left)
+    }
 }
 
 impl LocalRate {
@@ -77,187 +143,194 @@ impl LocalRate {
 
     /// One of a model's own forwards; `None` if it has no such period.
     pub fn of_forward(model: &Model, period: usize) -> Option<Self> {
-        model
-            .forwards()
-            .get(period)
-            .map(|_| Self::of_swap(period, vec![1.0], vec![-duration(model, period)]))
+        if period >= model.forwards().len() {
+            return None;
+        }
+        let annuity_slope = -duration(model, period);
+        Some(Self::of_swap(period, vec![1.0], vec![annuity_slope]))
     }
 
     /// This rate less another with the same first forward.
     #[must_use]
     pub fn less(mut self, other: Self) -> Self {
-        let negated = |swap: SwapSlopes| SwapSlopes {
-            rate: swap.rate.iter().map(|slope| -slope).collect(),
-            ..swap
-        };
-        self.swaps.extend(other.swaps.into_iter().map(negated));
-        let count = self
-            .swaps
-            .iter()
-            .map(|swap| swap.rate.len())
-            .max()
-            .unwrap_or(0);
-        self.swaps
-            .iter_mut()
-            .flat_map(|swap| [&mut swap.rate, &mut swap.annuity])
-            .for_each(|slopes| slopes.resize(count, 0.0));
+        for mut swap in other.swaps {
+            for slope in &mut swap.rate {
+                *slope = -*slope;
+            }
+            self.swaps.push(swap);
+        }
+        let lengths = self.swaps.iter().map(|swap| swap.rate.len());
+        let longest = lengths.max().unwrap_or(0);
+        for swap in &mut self.swaps {
+            swap.rate.resize(longest, 0.0);
+            swap.annuity.resize(longest, 0.0);
+        }
         self
     }
 
-    /// The first forward that it may depend on.
+    /// The first forward that the rate may depend on.
     pub fn first(&self) -> usize {
         self.first
     }
 
-    /// Its derivative in each forward from that one on.
+    /// The rate's derivative in each forward from the [first](LocalRate::first) on.
     pub fn gradient(&self) -> Vec<f64> {
-        (0..self.swaps[0].rate.len())
-            .map(|own| self.swaps.iter().map(|swap| swap.rate[own]).sum())
+        (0..self.forward_count())
+            .map(|offset| self.swaps.iter().map(|swap| swap.rate[offset]).sum())
             .collect()
     }
 
-    /// For each of its forwards that the model has: what the volatility multiplies, and the forward's own skew.
-    fn levels(&self, model: &Model) -> Vec<(f64, f64)> {
+    fn forward_count(&self) -> usize {
+        self.swaps[0].rate.len()
+    }
+
+    /// The dynamics of each of the rate's forwards that the model has.
+    fn local_dynamics(&self, model: &Model) -> Vec<LocalDynamics> {
         let power = model.dynamics().power();
-        let level = |forward: &crate::Forward| match forward.period().fixing() > 0.0 {
-            true if power > 0.0 => (
-                forward.shifted_rate().powf(power),
-                power / forward.shifted_rate(),
-            ),
-            is_unfixed => (f64::from(is_unfixed), 0.0),
-        };
         model
             .forwards()
             .iter()
             .skip(self.first)
-            .take(self.swaps[0].rate.len())
-            .map(level)
+            .take(self.forward_count())
+            .map(|forward| LocalDynamics::new(forward, power))
             .collect()
     }
 
-    /// The covariance of each forward with a weighted sum of them, at today's levels.
+    /// The covariance of each forward with a weighted sum of the forwards, at today's levels.
     fn covariances(
         &self,
         model: &Model,
-        levels: &[(f64, f64)],
+        dynamics: &[LocalDynamics],
         weights: &[f64],
-        during: std::ops::Range<f64>,
+        during: Range<f64>,
     ) -> Vec<f64> {
-        let scaled: Vec<f64> = levels
+        let scaled_weights: Vec<f64> = dynamics
             .iter()
             .zip(weights)
-            .map(|(&(scale, _), weight)| scale * weight)
+            .map(|(forward, weight)| forward.level * weight)
             .collect();
-        let sums = model.covariances_with_sum(self.first, &scaled, during);
-        sums.iter()
-            .zip(levels)
-            .map(|(sum, (scale, _))| sum * scale)
+        let covariances = model.covariances_with_sum(self.first, &scaled_weights, during);
+        covariances
+            .iter()
+            .zip(dynamics)
+            .map(|(covariance, forward)| covariance * forward.level)
             .collect()
     }
 
-    /// Its second derivative along two moves of the forwards.
+    /// The rate's second derivative along two moves of the forwards.
     fn curvature(&self, model: &Model, left: &[f64], right: &[f64]) -> f64 {
-        let of_swap = |swap: &SwapSlopes| {
-            // A forward discounts all that later forwards earn, and its own interest twice over.
-            let (mut earlier, mut sum) = ([0.0; 2], 0.0);
-            for (own, (slope, (left, right))) in
-                swap.rate.iter().zip(left.iter().zip(right)).enumerate()
-            {
-                let duration = duration(model, self.first + own);
-                earlier = [earlier[0] + duration * left, earlier[1] + duration * right];
-                sum -= slope * (left * earlier[1] + right * earlier[0]);
-            }
-            sum - dot(&swap.rate, left) * dot(&swap.annuity, right)
-                - dot(&swap.rate, right) * dot(&swap.annuity, left)
-        };
-        self.swaps.iter().map(of_swap).sum()
+        self.swaps
+            .iter()
+            .map(|swap| swap.curvature(model, self.first, left, right))
+            .sum()
     }
 
-    /// The rate in this model, up to a time.
+    /// The displaced diffusion that stands for the rate in this model, up to a time.
     ///
-    /// At each time its skew is the slope of its volatility along the forwards' likeliest moves, given the rate's own. The
-    /// skews are averaged with the weights |q(t)|² ∫|q(u)|² E[z(u) z(t)] du, where q is the rate's volatility.
+    /// At each time the rate's skew is the slope of its volatility along the forwards' likeliest moves, given the
+    /// rate's own move. The skews are averaged with the weights |q(t)|² ∫|q(u)|² E[z(u) z(t)] du, where q is the
+    /// rate's volatility.
     pub fn projection(&self, model: &Model, until: f64) -> Projection {
-        let (gradient, levels, variance) = (self.gradient(), self.levels(model), model.variance());
-        let mut found = Projection {
-            stretches: Vec::new(),
-            skew: 0.0,
-            skew_weights: vec![0.0; levels.len()],
-            variance,
-        };
-        let (mut so_far, mut start, mut total, mut correlated, mut weights) =
-            (vec![0.0; levels.len()], 0.0, 0.0, 0.0, 0.0);
+        let gradient = self.gradient();
+        let dynamics = self.local_dynamics(model);
+        let mut stretches = Vec::new();
+
+        // These are sums over the stretches, for the weighted average of the skew.
+        let mut skew_weights = vec![0.0; dynamics.len()];
+        let mut weighted_curvature = 0.0;
+        let mut total_weight = 0.0;
+
+        // These are integrals up to the start of the stretch: each forward's covariance with the rate, the rate's
+        // variance, and ∫|q(u)|² Cov[z(u), z(start)] du.
+        let mut past_covariances = vec![0.0; dynamics.len()];
+        let mut past_variance = 0.0;
+        let mut past_z_covariance = 0.0;
+
+        let mut start = 0.0;
         for end in stretch_ends(model, until) {
-            let covariances = self.covariances(model, &levels, &gradient, start..end);
-            let own = dot(&covariances, &gradient).max(0.0);
-            let (decay, spread) = variance.map_or((1.0, 0.0), |z| {
-                (
-                    (-0.5 * z.kappa() * (end - start)).exp(),
-                    z.at(start.midpoint(end)),
-                )
-            });
-            if total + own > 0.0 {
-                let moves: Vec<f64> = so_far
+            let years = end - start;
+            let covariances = self.covariances(model, &dynamics, &gradient, start..end);
+            let variance = dot(&covariances, &gradient).max(0.0);
+            // The stretch is represented by its middle, to which z's autocovariance decays over half of its length.
+            let mut half_decay = 1.0;
+            let mut z_variance = 0.0;
+            if let Some(z) = model.variance() {
+                half_decay = (-0.5 * z.kappa() * years).exp();
+                z_variance = z.variance_at(start.midpoint(end));
+            }
+
+            if past_variance + variance > 0.0 {
+                // Each forward's likeliest move is its regression coefficient on the rate's move so far.
+                let likeliest_moves: Vec<f64> = past_covariances
                     .iter()
                     .zip(&covariances)
-                    .map(|(past, now)| (past + 0.5 * now) / (total + 0.5 * own))
+                    .map(|(past, now)| (past + 0.5 * now) / (past_variance + 0.5 * variance))
                     .collect();
-                let weight = total + decay * correlated + 0.5 * own * (1.0 + spread);
-                for (own, sum) in found.skew_weights.iter_mut().enumerate() {
-                    *sum += weight * covariances[own] * gradient[own] * moves[own];
+                let weight = past_variance
+                    + half_decay * past_z_covariance
+                    + 0.5 * variance * (1.0 + z_variance);
+                for (i, skew_weight) in skew_weights.iter_mut().enumerate() {
+                    *skew_weight += weight * covariances[i] * gradient[i] * likeliest_moves[i];
                 }
-                found.skew += weight * self.curvature(model, &covariances, &moves);
-                weights += weight * own;
+                weighted_curvature +=
+                    weight * self.curvature(model, &covariances, &likeliest_moves);
+                total_weight += weight * variance;
             }
-            so_far
-                .iter_mut()
-                .zip(&covariances)
-                .for_each(|(past, now)| *past += now);
-            found.stretches.push(Stretch {
-                years: end - start,
-                variance: own,
-            });
-            (start, total, correlated) = (
-                end,
-                total + own,
-                decay * (decay * correlated + own * spread),
-            );
+
+            for (past, now) in past_covariances.iter_mut().zip(&covariances) {
+                *past += now;
+            }
+            past_variance += variance;
+            past_z_covariance =
+                half_decay * (half_decay * past_z_covariance + variance * z_variance);
+            stretches.push(Stretch { years, variance });
+            start = end;
         }
-        found
-            .skew_weights
-            .iter_mut()
-            .for_each(|weight| *weight /= weights.max(f64::MIN_POSITIVE));
-        found.skew = found.skew / weights.max(f64::MIN_POSITIVE)
-            + found
-                .skew_weights
-                .iter()
-                .zip(&levels)
-                .map(|(weight, level)| weight * level.1)
-                .sum::<f64>();
-        found
+
+        let total_weight = total_weight.max(f64::MIN_POSITIVE);
+        for skew_weight in &mut skew_weights {
+            *skew_weight /= total_weight;
+        }
+        let skew_from_forwards: f64 = skew_weights
+            .iter()
+            .zip(&dynamics)
+            .map(|(weight, forward)| weight * forward.skew)
+            .sum();
+        Projection {
+            stretches,
+            skew: weighted_curvature / total_weight + skew_from_forwards,
+            skew_weights,
+            variance: model.variance(),
+        }
     }
 
-    /// To first order in the variance: its mean at the time `until`, in the measure of a `payment`, less today's value.
+    /// The convexity adjustment, to first order in the variance: the rate's mean at the time `until`, in the measure
+    /// of a `payment`, less its value today.
     pub fn convexity(&self, model: &Model, until: f64, payment: f64) -> f64 {
-        let (levels, position) = (self.levels(model), model.tenor().position(payment));
-        let of_bond = |own: usize| {
-            -duration(model, self.first + own)
-                * (position - (self.first + own) as f64).clamp(0.0, 1.0)
+        let dynamics = self.local_dynamics(model);
+        let payment_position = model.tenor().position(payment);
+        // This is the derivative, in one forward, of the logarithm of the bond that matures at the payment.
+        let bond_slope = |offset: usize| {
+            let period = self.first + offset;
+            let share_before_payment = (payment_position - period as f64).clamp(0.0, 1.0);
+            -duration(model, period) * share_before_payment
         };
-        let of_swap = |swap: &SwapSlopes| {
-            let covariances = self.covariances(model, &levels, &swap.rate, 0.0..until);
+        let swap_convexity = |swap: &SwapSlopes| {
+            let covariances = self.covariances(model, &dynamics, &swap.rate, 0.0..until);
             covariances
                 .iter()
                 .enumerate()
-                .map(|(own, covariance)| covariance * (of_bond(own) - swap.annuity[own]))
+                .map(|(offset, covariance)| {
+                    covariance * (bond_slope(offset) - swap.annuity[offset])
+                })
                 .sum::<f64>()
         };
-        self.swaps.iter().map(of_swap).sum()
+        self.swaps.iter().map(swap_convexity).sum()
     }
 }
 
 impl Projection {
-    /// Its law, for strikes up to `reach` from the forward.
+    /// The law of the projected rate, for strikes up to `reach` from the forward.
     pub fn smile(&self, reach: f64) -> Smile {
         Smile::new(
             self.variance,

@@ -9,6 +9,6 @@ mod transform;
 mod variance;
 
 pub use self::law::{OptionSlopes, Precision, Smile};
-pub(crate) use self::local_rate::stretch_ends;
 pub use self::local_rate::{LocalRate, Projection};
+pub(crate) use self::local_rate::{stretch_ends, stretch_start};
 pub use self::variance::{StochasticVariance, Stretch};

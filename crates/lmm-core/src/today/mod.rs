@@ -34,12 +34,12 @@ pub struct Today<'m> {
 }
 
 impl<'m> Today<'m> {
-    /// Gives values alone.
+    /// The model's market, which gives values without derivatives.
     pub fn new(model: &'m Model) -> Self {
         Self { model, tape: None }
     }
 
-    /// Also records how each value depends on the market.
+    /// The model's market, which also records how each value depends on the market.
     pub fn recording(model: &'m Model) -> Self {
         Self {
             model,
@@ -47,16 +47,17 @@ impl<'m> Today<'m> {
         }
     }
 
-    /// The model.
+    /// The model whose curves and volatilities are read.
     pub fn model(&self) -> &'m Model {
         self.model
     }
 
     /// The record so far, which is empty unless this is [recording](Today::recording).
     pub fn tape(&self) -> Tape {
-        self.tape
-            .as_ref()
-            .map_or_else(Tape::default, |tape| tape.borrow().clone())
+        match &self.tape {
+            Some(tape) => tape.borrow().clone(),
+            None => Tape::default(),
+        }
     }
 
     /// A number's derivative in each market value that has been read. One value may come several times.
@@ -74,9 +75,10 @@ impl<'m> Today<'m> {
 
     /// Zero, with a derivative of one in this market value.
     fn change_in(&self, input: MarketValue) -> Scalar<'_> {
-        self.tape
-            .as_ref()
-            .map_or(Scalar::ZERO, |tape| Scalar::input(tape, input))
+        match &self.tape {
+            Some(tape) => Scalar::input(tape, input),
+            None => Scalar::ZERO,
+        }
     }
 
     /// Today's value of 1 paid at `time`.
@@ -97,17 +99,20 @@ impl<'m> Today<'m> {
 
     /// What 1 earns from `start` to `end` on the curve that projects the index.
     pub fn interest(&self, start: f64, end: f64) -> Scalar<'_> {
-        self.interest_on(self.model.curve(), MarketValue::LogProjection, [start, end])
+        self.interest_on(self.model.curve(), MarketValue::LogProjection, start, end)
     }
 
+    /// What 1 earns from `start` to `end` on a curve, whose log discount factors are recorded as `value_at`.
     fn interest_on(
         &self,
         curve: &Curve,
         value_at: fn(f64) -> MarketValue,
-        [start, end]: [f64; 2],
+        start: f64,
+        end: f64,
     ) -> Scalar<'_> {
-        let value = curve.interest(start, end);
-        (self.change_in(value_at(start)) - self.change_in(value_at(end))).mapped(value, 1.0 + value)
+        let interest = curve.interest(start, end);
+        let log_growth_change = self.change_in(value_at(start)) - self.change_in(value_at(end));
+        log_growth_change.mapped(interest, 1.0 + interest)
     }
 
     /// The index's simple rate over a period.
@@ -115,48 +120,55 @@ impl<'m> Today<'m> {
         self.interest(period.start(), period.end()) / period.accrual()
     }
 
-    /// That rate less the same on the discount curve.
+    /// The index's simple rate over a period, less the discount curve's simple rate over that period.
     pub fn spread(&self, period: &Period) -> Scalar<'_> {
-        let less = |curve: &Curve| {
-            self.forward(period)
-                - self.interest_on(
-                    curve,
-                    MarketValue::LogDiscount,
-                    [period.start(), period.end()],
-                ) / period.accrual()
+        let Some(curve) = self.model.discount_curve() else {
+            return Scalar::ZERO;
         };
-        self.model.discount_curve().map_or(Scalar::ZERO, less)
+        let index_rate = self.forward(period);
+        let interest = self.interest_on(
+            curve,
+            MarketValue::LogDiscount,
+            period.start(),
+            period.end(),
+        );
+        index_rate - interest / period.accrual()
     }
 
     /// The variance of a weighted sum of the Gaussian increments of the forwards from `first` on.
     pub fn variance(&self, first: usize, weights: &[f64], during: Range<f64>) -> Scalar<'_> {
+        // A forward's share of the variance is its weight times its covariance with the sum.
         let mut shares = vec![0.0; weights.len()];
-        let weighted = || {
-            weights
-                .iter()
-                .enumerate()
-                .filter(|(_, weight)| **weight != 0.0)
-        };
-        for (i, own) in weighted() {
-            for (j, other) in weighted().take_while(|(j, _)| *j <= i) {
-                let term =
-                    own * other * self.model.covariance(first + i, first + j, during.clone());
+        for (i, &weight_i) in weights.iter().enumerate() {
+            if weight_i == 0.0 {
+                continue;
+            }
+            for (j, &weight_j) in weights[..=i].iter().enumerate() {
+                if weight_j == 0.0 {
+                    continue;
+                }
+                let covariance = self.model.covariance(first + i, first + j, during.clone());
+                let term = weight_i * weight_j * covariance;
                 shares[i] += term;
-                shares[j] += if i == j { 0.0 } else { term };
+                if j != i {
+                    shares[j] += term;
+                }
             }
         }
-        let term = |(forward, share): (usize, f64)| {
-            let input = MarketValue::LogVolatility {
+
+        let mut variance = Scalar::ZERO;
+        for (forward, share) in (first..).zip(shares) {
+            if share == 0.0 {
+                continue;
+            }
+            let log_volatility = MarketValue::LogVolatility {
                 forward,
                 from: during.start,
                 to: during.end,
             };
-            self.change_in(input).mapped(share, 2.0 * share)
-        };
-        (first..)
-            .zip(shares)
-            .filter(|(_, share)| *share != 0.0)
-            .map(term)
-            .sum()
+            // The variance's derivative in a forward's log volatility is twice that forward's share.
+            variance = variance + self.change_in(log_volatility).mapped(share, 2.0 * share);
+        }
+        variance
     }
 }

@@ -1,26 +1,36 @@
 //! Options on one rate, with their exact derivatives.
+//!
+//! With a deterministic variance the price is the closed form of a [`Marginal`], and with a stochastic variance it is
+//! the Fourier integral of a [`Smile`]. Under lognormal and normal dynamics the smile gives the derivatives in both
+//! cases. Under CEV dynamics they are central differences.
+
+use ndarray::Array1;
 
 use super::{Scalar, Today};
+use crate::error::{finite, inconsistent};
+use crate::marginal::DIGITAL_STRIKE_STEP;
 use crate::smile::{Precision, Smile, Stretch, stretch_ends};
-use crate::{Dynamics, Error, Marginal, OptionKind};
+use crate::{Dynamics, Error, Marginal, OptionKind, StochasticVariance};
 
-/// A digital's derivatives are differences of an option's, at strikes so many standard deviations from its own.
-const STRIKE_STEP: f64 = 1e-4;
 /// The step of the differences under CEV dynamics, relative to the rate's standard deviation and variance.
 const RELATIVE_STEP: f64 = 1e-3;
+/// The step in the rate is at least this, so that a rate without variance still has a delta.
+const LEAST_RATE_STEP: f64 = 1e-9;
+/// The relative step in the variance, for the derivative of a rate's second moment.
+const MOMENT_STEP: f64 = 1e-4;
 
 /// A rate with the model's dynamics, in the measure in which it has no drift.
 #[derive(Clone, Copy, Debug)]
 pub struct RateLaw<'a> {
     /// The rate today.
     pub forward: Scalar<'a>,
-    /// What is added to it before the volatility multiplies it.
+    /// What is added to the rate before the volatility multiplies it.
     pub shift: f64,
-    /// The integral of its volatility's square.
+    /// The integral of the square of the rate's volatility.
     pub variance: Scalar<'a>,
-    /// That variance builds up like the variance of this period's forward.
+    /// The rate's variance builds up like the variance of this period's forward.
     pub period: usize,
-    /// It stops at this time.
+    /// The time at which the rate's variance stops building up.
     pub until: f64,
 }
 
@@ -31,7 +41,7 @@ pub struct Payoff {
     pub kind: OptionKind,
     /// The strike.
     pub strike: f64,
-    /// Whether it pays 1, and not the distance from the strike.
+    /// Whether the option pays 1, and not the distance from the strike.
     pub is_digital: bool,
 }
 
@@ -45,32 +55,88 @@ impl Payoff {
     }
 }
 
-impl Today<'_> {
-    /// The law's variance, stretch by stretch. Only a stochastic variance tells those apart.
-    fn stretches<'a>(&'a self, law: &RateLaw<'a>) -> Vec<(f64, Scalar<'a>)> {
-        let ends = if self.model.variance().is_some() {
-            stretch_ends(self.model, law.until)
-        } else {
-            Vec::new()
-        };
-        let own = |(start, end): (f64, &f64)| {
-            (end - start, self.variance(law.period, &[1.0], start..*end))
-        };
-        let parts: Vec<(f64, Scalar)> = [0.0]
-            .into_iter()
-            .chain(ends.iter().copied())
-            .zip(&ends)
-            .map(own)
-            .collect();
-        let total: Scalar = parts.iter().map(|part| part.1).sum();
-        if total.value() <= 0.0 {
-            return vec![(law.until.max(f64::MIN_POSITIVE), law.variance)];
+/// A [`Stretch`] whose variance is recorded on the tape.
+struct RecordedStretch<'a> {
+    years: f64,
+    variance: Scalar<'a>,
+}
+
+impl RecordedStretch<'_> {
+    /// The plain stretch, with its variance multiplied by `scale`.
+    fn scaled(&self, scale: f64) -> Stretch {
+        Stretch {
+            years: self.years,
+            variance: scale * self.variance.value(),
         }
+    }
+}
+
+/// Where an option's value comes from.
+#[derive(Clone, Copy)]
+enum Valuation {
+    /// The variance is deterministic, and the closed form has given this value.
+    ClosedForm(f64),
+    /// The variance is stochastic, so the value needs the Fourier integral.
+    Fourier,
+}
+
+/// The derivatives of a mean payoff that a [`Smile`] gives.
+struct PayoffSlopes {
+    in_forward: f64,
+    /// The derivatives in the smile's parameters, which begin with each stretch's normal variance.
+    in_parameters: Array1<f64>,
+}
+
+impl PayoffSlopes {
+    /// The derivatives of an option whose strike lies `strike` above the forward.
+    fn of_option(smile: &Smile, skew: f64, kind: OptionKind, strike: f64) -> Self {
+        let option = smile.option_slopes(kind, strike);
+        Self {
+            // A lognormal price is of degree one in the shifted forward and strike, which gives the delta.
+            in_forward: skew * option.value - (1.0 + skew * strike) * option.in_strike,
+            in_parameters: option.in_parameters,
+        }
+    }
+
+    /// The derivatives of a digital, as the spread of two options whose strikes lie `width` from its own.
+    fn of_digital(smile: &Smile, skew: f64, kind: OptionKind, strike: f64, width: f64) -> Self {
+        let low = Self::of_option(smile, skew, kind, strike - width);
+        let high = Self::of_option(smile, skew, kind, strike + width);
+        let notional = 0.5 * kind.sign() / width;
+        Self {
+            in_forward: (low.in_forward - high.in_forward) * notional,
+            in_parameters: (low.in_parameters - high.in_parameters) * notional,
+        }
+    }
+}
+
+impl Today<'_> {
+    /// The law's variance, stretch by stretch. Only a stochastic variance needs more than one stretch.
+    fn stretches<'a>(&'a self, law: &RateLaw<'a>) -> Vec<RecordedStretch<'a>> {
+        let mut stretches = Vec::new();
+        if self.model.variance().is_some() {
+            let mut start = 0.0;
+            for end in stretch_ends(self.model, law.until) {
+                stretches.push(RecordedStretch {
+                    years: end - start,
+                    variance: self.variance(law.period, &[1.0], start..end),
+                });
+                start = end;
+            }
+        }
+        let total: Scalar = stretches.iter().map(|stretch| stretch.variance).sum();
+        if total.value() <= 0.0 {
+            return vec![RecordedStretch {
+                years: law.until.max(f64::MIN_POSITIVE),
+                variance: law.variance,
+            }];
+        }
+        // The period's forward gives only the profile through time, and the law gives the total.
         let scale = law.variance / total;
-        parts
-            .into_iter()
-            .map(|(years, variance)| (years, variance * scale))
-            .collect()
+        for stretch in &mut stretches {
+            stretch.variance = stretch.variance * scale;
+        }
+        stretches
     }
 
     /// An option's mean payoff. Under CEV dynamics with a stochastic variance there is no formula.
@@ -81,140 +147,148 @@ impl Today<'_> {
             law.shift,
             law.variance.value(),
         );
-        let (variance, known) = (
-            self.model.variance().filter(|_| marginal.variance > 0.0),
-            payoff.mean(marginal)?,
-        );
-        match (marginal.dynamics, variance) {
-            (Dynamics::Cev(_), Some(_)) => {
-                return Err(crate::error::inconsistent(
-                    "variance",
-                    "leaves options without a formula under CEV dynamics",
-                ));
-            }
-            (_, None) if self.tape.is_none() => return Ok(known.into()),
-            (Dynamics::Cev(_), None) => return by_differences(&law, marginal, payoff),
-            _ => {}
+        let closed_form = payoff.mean(marginal)?;
+        let is_stochastic = self.model.variance().is_some() && marginal.variance > 0.0;
+        let is_cev = matches!(marginal.dynamics, Dynamics::Cev(_));
+        if is_stochastic && is_cev {
+            Err(inconsistent(
+                "variance",
+                "leaves options without a formula under CEV dynamics",
+            ))
+        } else if is_stochastic {
+            self.option_on_smile(&law, marginal, payoff, Valuation::Fourier)
+        } else if self.tape.is_none() {
+            Ok(closed_form.into())
+        } else if is_cev {
+            option_by_differences(&law, marginal, payoff)
+        } else {
+            self.option_on_smile(&law, marginal, payoff, Valuation::ClosedForm(closed_form))
         }
-        let (parts, squared, strike) = (
-            self.stretches(&law),
-            marginal.level().powi(2),
-            payoff.strike - marginal.forward,
-        );
-        let stretches = parts
+    }
+
+    /// An option's mean payoff under lognormal or normal dynamics, with any derivatives taken from a [`Smile`].
+    fn option_on_smile<'a>(
+        &'a self,
+        law: &RateLaw<'a>,
+        marginal: Marginal,
+        payoff: Payoff,
+        valuation: Valuation,
+    ) -> Result<Scalar<'a>, Error> {
+        // A smile takes variances of the normal volatility, and counts strikes from the forward.
+        let stretches = self.stretches(law);
+        let level_squared = marginal.level().powi(2);
+        let normal_stretches = stretches
             .iter()
-            .map(|&(years, variance)| Stretch {
-                years,
-                variance: squared * variance.value(),
-            })
+            .map(|stretch| stretch.scaled(level_squared))
             .collect();
+        let strike = payoff.strike - marginal.forward;
         let skew = if marginal.dynamics == Dynamics::Normal || marginal.variance <= 0.0 {
             0.0
         } else {
             marginal.level().recip()
         };
-        let smile = Smile::new(
-            variance,
-            skew,
-            stretches,
-            strike.abs(),
-            if self.tape.is_some() {
-                Precision::Slopes
-            } else {
-                Precision::Prices
-            },
-        );
-        let own = || {
-            if payoff.is_digital {
-                smile.digital(payoff.kind, strike)
-            } else {
-                smile.option(payoff.kind, strike)
-            }
+        let variance = match valuation {
+            Valuation::ClosedForm(_) => None,
+            Valuation::Fourier => self.model.variance(),
         };
-        let value = crate::error::finite("price", variance.map_or(known, |_| own()))?;
+        let precision = if self.tape.is_some() {
+            Precision::Slopes
+        } else {
+            Precision::Prices
+        };
+        let smile = Smile::new(variance, skew, normal_stretches, strike.abs(), precision);
+
+        let value = match valuation {
+            Valuation::ClosedForm(value) => value,
+            Valuation::Fourier if payoff.is_digital => smile.digital(payoff.kind, strike),
+            Valuation::Fourier => smile.option(payoff.kind, strike),
+        };
+        finite("price", value)?;
         if self.tape.is_none() {
             return Ok(value.into());
         }
-        // A lognormal price is of degree one in the shifted forward and strike, which gives the delta.
-        let slopes = |strike: f64| {
-            let found = smile.option_slopes(payoff.kind, strike);
-            (
-                skew * found.value - (1.0 + skew * strike) * found.in_strike,
-                found.in_parameters,
-            )
+
+        let width = DIGITAL_STRIKE_STEP * (level_squared * marginal.variance).sqrt();
+        let slopes = if !payoff.is_digital {
+            PayoffSlopes::of_option(&smile, skew, payoff.kind, strike)
+        } else if width > 0.0 {
+            PayoffSlopes::of_digital(&smile, skew, payoff.kind, strike, width)
+        } else {
+            // Without variance a digital is a step, which is flat on either side.
+            return Ok(value.into());
         };
-        let width = STRIKE_STEP * (squared * marginal.variance).sqrt();
-        let (in_forward, in_variances) = match payoff.is_digital {
-            false => slopes(strike),
-            true if width > 0.0 => {
-                let ([low, high], size) = (
-                    [-width, width].map(|step| slopes(strike + step)),
-                    0.5 * payoff.kind.sign() / width,
-                );
-                ((low.0 - high.0) * size, (low.1 - high.1) * size)
-            }
-            true => return Ok(value.into()),
-        };
-        let with_part = |sum: Scalar<'a>, (part, slope): (&(f64, Scalar<'a>), f64)| {
-            sum.combined(part.1, value, [1.0, squared * slope])
-        };
-        Ok(parts
-            .iter()
-            .zip(in_variances)
-            .fold(law.forward.mapped(value, in_forward), with_part))
+        // A step of the tape has two operands, so the dependence on each stretch is recorded in turn.
+        let mut price = law.forward.mapped(value, slopes.in_forward);
+        for (stretch, slope) in stretches.iter().zip(slopes.in_parameters) {
+            price = price.combined(stretch.variance, value, [1.0, level_squared * slope]);
+        }
+        Ok(price)
     }
 
     /// The variance of the rate itself: exactly, but to first order under CEV dynamics. `None` if it is infinite.
     pub fn rate_variance<'a>(&'a self, law: RateLaw<'a>) -> Option<Scalar<'a>> {
-        let (level, total) = (
-            (law.forward + law.shift).powf(self.model.dynamics().power()),
-            law.variance.value(),
-        );
-        let relative = match (self.model.dynamics(), self.model.variance()) {
+        let level = (law.forward + law.shift).powf(self.model.dynamics().power());
+        let total = law.variance.value();
+        let relative_variance = match (self.model.dynamics(), self.model.variance()) {
             (Dynamics::Lognormal, Some(variance)) if total > 0.0 => {
-                let parts = self.stretches(&law);
-                let moment = |scale: f64| {
-                    variance.exponential_moment(parts.iter().map(|&(years, own)| Stretch {
-                        years,
-                        variance: scale * own.value(),
-                    }))
-                };
-                law.variance.mapped(
-                    moment(1.0)? - 1.0,
-                    (moment(1.0 + 1e-4)? - moment(1.0 - 1e-4)?) / (2e-4 * total),
-                )
+                self.stochastic_relative_variance(&law, variance)?
             }
             (Dynamics::Lognormal, _) => law.variance.mapped(total.exp_m1(), total.exp()),
             _ => law.variance,
         };
-        Some(level * level * relative)
+        Some(level * level * relative_variance)
+    }
+
+    /// The variance of a lognormal rate over its square today, under a stochastic variance. `None` if it is infinite.
+    fn stochastic_relative_variance<'a>(
+        &'a self,
+        law: &RateLaw<'a>,
+        variance: StochasticVariance,
+    ) -> Option<Scalar<'a>> {
+        let stretches = self.stretches(law);
+        let second_moment = |scale: f64| {
+            variance.exponential_moment(stretches.iter().map(|stretch| stretch.scaled(scale)))
+        };
+        let value = second_moment(1.0)? - 1.0;
+        let change = second_moment(1.0 + MOMENT_STEP)? - second_moment(1.0 - MOMENT_STEP)?;
+        let slope = change / (2.0 * MOMENT_STEP * law.variance.value());
+        Some(law.variance.mapped(value, slope))
     }
 }
 
-fn by_differences<'a>(
+/// An option's mean payoff, with its derivatives in the forward and the variance taken as central differences.
+fn option_by_differences<'a>(
     law: &RateLaw<'a>,
     marginal: Marginal,
     payoff: Payoff,
 ) -> Result<Scalar<'a>, Error> {
-    let slope = |step: f64, moved: &dyn Fn(f64) -> Marginal| match step > 0.0 {
-        true => Ok::<f64, Error>(
-            (payoff.mean(moved(step))? - payoff.mean(moved(-step))?) / (2.0 * step),
-        ),
-        false => Ok(0.0),
-    };
     let rate_step =
-        (RELATIVE_STEP * marginal.variance.sqrt().min(1.0) * marginal.level()).max(1e-9);
-    let in_forward = slope(rate_step, &|step| Marginal {
+        (RELATIVE_STEP * marginal.variance.sqrt().min(1.0) * marginal.level()).max(LEAST_RATE_STEP);
+    let in_forward = central_difference(payoff, rate_step, |step| Marginal {
         forward: marginal.forward + step,
         ..marginal
     })?;
-    let in_variance = slope(RELATIVE_STEP * marginal.variance, &|step| Marginal {
+    let variance_step = RELATIVE_STEP * marginal.variance;
+    let in_variance = central_difference(payoff, variance_step, |step| Marginal {
         variance: marginal.variance + step,
         ..marginal
     })?;
-    Ok(law.forward.combined(
-        law.variance,
-        payoff.mean(marginal)?,
-        [in_forward, in_variance],
-    ))
+    let value = payoff.mean(marginal)?;
+    Ok(law
+        .forward
+        .combined(law.variance, value, [in_forward, in_variance]))
+}
+
+/// The slope of a mean payoff between the laws that are `moved` by plus and minus `step`. It is zero without a step.
+fn central_difference(
+    payoff: Payoff,
+    step: f64,
+    moved: impl Fn(f64) -> Marginal,
+) -> Result<f64, Error> {
+    if step > 0.0 {
+        let change = payoff.mean(moved(step))? - payoff.mean(moved(-step))?;
+        Ok(change / (2.0 * step))
+    } else {
+        Ok(0.0)
+    }
 }

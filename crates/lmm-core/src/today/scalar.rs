@@ -3,13 +3,22 @@
 use std::cell::RefCell;
 use std::ops;
 
-use super::tape::{MarketValue, Tape};
+use super::tape::{MarketValue, Operand, Tape};
 
-/// A number that is known today. It has the arithmetic of an `f64`, and is made from one if the market does not move it.
+/// A number that is known today. It has the arithmetic of an `f64`, and is made from an `f64` if the market does not
+/// move it.
 #[derive(Clone, Copy, Debug)]
 pub struct Scalar<'a> {
     value: f64,
-    step: Option<(&'a RefCell<Tape>, u32)>,
+    /// Where the number was recorded; `None` for a constant.
+    step: Option<Step<'a>>,
+}
+
+/// A place on a tape.
+#[derive(Clone, Copy, Debug)]
+struct Step<'a> {
+    tape: &'a RefCell<Tape>,
+    index: u32,
 }
 
 impl<'a> Scalar<'a> {
@@ -24,24 +33,26 @@ impl<'a> Scalar<'a> {
         step: None,
     };
 
+    /// Zero, recorded as a reading of this market value.
     pub(super) fn input(tape: &'a RefCell<Tape>, input: MarketValue) -> Self {
+        let index = tape.borrow_mut().push_input(input);
         Self {
             value: 0.0,
-            step: Some((tape, tape.borrow_mut().push_input(input))),
+            step: Some(Step { tape, index }),
         }
     }
 
-    /// Its value.
+    /// The number's value.
     pub fn value(self) -> f64 {
         self.value
     }
 
-    /// The number of its step on the [`Tape`], unless it is a constant.
+    /// The index of the number's step on the [`Tape`], unless the number is a constant.
     pub fn node(self) -> Option<usize> {
-        self.step.map(|step| step.1 as usize)
+        self.step.map(|step| step.index as usize)
     }
 
-    /// Whether it is this constant, however the market moves.
+    /// Whether the number is this constant, however the market moves.
     pub fn is(self, constant: f64) -> bool {
         self.step.is_none() && self.value == constant
     }
@@ -55,21 +66,19 @@ impl<'a> Scalar<'a> {
     /// A function of this number and another, from its value and its two derivatives.
     #[must_use]
     pub fn combined(self, other: Self, value: f64, slopes: [f64; 2]) -> Self {
-        let [own, others] = [(self.step, slopes[0]), (other.step, slopes[1])]
-            .map(|(step, slope)| step.filter(|_| slope != 0.0));
-        let step = match (own, others, slopes) {
-            (None, None, _) => None,
+        let [left_slope, right_slope] = slopes;
+        // An operand with a slope of zero counts as a constant.
+        let left = if left_slope == 0.0 { None } else { self.step };
+        let right = if right_slope == 0.0 { None } else { other.step };
+        let step = match (left, right) {
+            (None, None) => None,
             // Adding a constant needs no step of its own.
-            (Some(only), None, [1.0, _]) | (None, Some(only), [_, 1.0]) => Some(only),
-            (Some((tape, _)), ..) | (_, Some((tape, _)), _) => {
-                let operand = |step: Option<(_, u32)>, slope: f64| {
-                    step.map_or((0, 0.0), |step| (step.1, slope))
-                };
-                Some((
-                    tape,
-                    tape.borrow_mut()
-                        .push([operand(own, slopes[0]), operand(others, slopes[1])]),
-                ))
+            (Some(_), None) if left_slope == 1.0 => left,
+            (None, Some(_)) if right_slope == 1.0 => right,
+            (Some(Step { tape, .. }), _) | (None, Some(Step { tape, .. })) => {
+                let operands = [operand(left, left_slope), operand(right, right_slope)];
+                let index = tape.borrow_mut().push(operands);
+                Some(Step { tape, index })
             }
         };
         Self { value, step }
@@ -78,18 +87,19 @@ impl<'a> Scalar<'a> {
     /// The number to a power.
     #[must_use]
     pub fn powf(self, power: f64) -> Self {
-        match power {
-            0.0 => Self::ONE,
-            1.0 => self,
-            _ => self.mapped(
-                self.value.powf(power),
-                if self.value == 0.0 {
-                    0.0
-                } else {
-                    power * self.value.powf(power - 1.0)
-                },
-            ),
+        if power == 0.0 {
+            return Self::ONE;
         }
+        if power == 1.0 {
+            return self;
+        }
+        // At zero the slope may be infinite, and is taken as zero.
+        let slope = if self.value == 0.0 {
+            0.0
+        } else {
+            power * self.value.powf(power - 1.0)
+        };
+        self.mapped(self.value.powf(power), slope)
     }
 
     /// The natural logarithm.
@@ -98,7 +108,7 @@ impl<'a> Scalar<'a> {
         self.mapped(self.value.ln(), self.value.recip())
     }
 
-    /// The larger of the two.
+    /// The larger of this number and another.
     #[must_use]
     pub fn max(self, other: impl Into<Self>) -> Self {
         let other = other.into();
@@ -109,7 +119,7 @@ impl<'a> Scalar<'a> {
         }
     }
 
-    /// The smaller of the two.
+    /// The smaller of this number and another.
     #[must_use]
     pub fn min(self, other: impl Into<Self>) -> Self {
         let other = other.into();
@@ -118,6 +128,17 @@ impl<'a> Scalar<'a> {
         } else {
             self
         }
+    }
+}
+
+/// What the tape records of an operand, which has no step if it is a constant.
+fn operand(step: Option<Step>, slope: f64) -> Operand {
+    match step {
+        Some(step) => Operand {
+            step: step.index,
+            slope,
+        },
+        None => Operand::NONE,
     }
 }
 
