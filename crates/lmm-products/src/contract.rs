@@ -7,6 +7,7 @@ use lmm_core::today::{Scalar, Today};
 use lmm_core::{Model, Vanilla};
 
 use crate::events::{Events, Program, Purpose};
+use crate::footprint::laid_model;
 use crate::{Error, Footprint, Schedule};
 
 /// A trade on a notional of one, from its holder's side, written as dated [events](crate::events).
@@ -24,16 +25,9 @@ pub trait Contract: Debug + Send + Sync + 'static {
 
     /// Whether it can be priced in this model. By default its events are written, and thrown away.
     fn check(&self, model: &Model) -> Result<(), Error> {
-        let own = self
-            .footprint(model)?
-            .map(|footprint| footprint.model(model))
-            .transpose()?;
-        Program::record(
-            own.as_ref().unwrap_or(model),
-            Purpose::Induction,
-            &|events| self.events(events),
-        )
-        .map(drop)
+        let model = laid_model(self.footprint(model)?, model)?;
+        Program::record(&model, Purpose::Induction, &|events| self.events(events))?;
+        Ok(())
     }
 
     /// Whether its terms hold a choice.
@@ -58,13 +52,14 @@ pub trait Contract: Debug + Send + Sync + 'static {
         Vec::new()
     }
 
-    /// For a contract that pays until it is called: the same without the call.
+    /// For a contract that pays until it is called: the trade without its call.
     fn uncalled(&self) -> Option<Trade> {
         None
     }
 
-    /// For an option that is settled physically: each time of notice, and the trade on a notional of one that it becomes if it is
-    /// exercised then. Without a choice, it is exercised where its one payment is positive. Prices do not depend on this; exposure does.
+    /// For an option that is settled physically: each time of notice, and the trade on a notional of one that it
+    /// becomes if it is exercised then. Without a choice, it is exercised where its one payment is positive. Prices do
+    /// not depend on this; exposure does.
     fn deliveries(&self, model: &Model) -> Result<Vec<(f64, Trade)>, Error> {
         let _ = model;
         Ok(Vec::new())
@@ -91,7 +86,7 @@ pub struct NoteSummary {
     pub accrued: f64,
     /// What amortisation has left of the notional.
     pub outstanding: f64,
-    /// The mean years until that is repaid, if nothing ends the note early.
+    /// The mean years until the outstanding notional is repaid, if nothing ends the note early.
     pub scheduled_life: f64,
     /// Today's value of 1 paid on the note's first day, with its credit spread; 1 if that day has come.
     pub issue_discount: f64,

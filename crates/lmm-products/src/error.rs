@@ -53,6 +53,7 @@ pub enum Error {
     UndeclaredForward,
 }
 
+/// Passes a finite value through, and otherwise names the term at fault.
 pub(crate) fn finite(name: &'static str, value: f64) -> Result<f64, Error> {
     if value.is_finite() {
         Ok(value)

@@ -19,7 +19,11 @@ impl PerPeriod {
 
     /// Its one number, unless it is a list.
     pub fn single(&self) -> Option<f64> {
-        self.values.first().copied().filter(|_| !self.is_list)
+        if self.is_list {
+            None
+        } else {
+            self.values.first().copied()
+        }
     }
 
     pub(crate) fn checked(self, name: &'static str, periods: usize) -> Result<Self, Error> {
@@ -30,15 +34,17 @@ impl PerPeriod {
                 found: self.values.len(),
             });
         }
-        self.values
-            .iter()
-            .try_for_each(|&value| finite(name, value).map(drop))?;
+        for &value in &self.values {
+            finite(name, value)?;
+        }
         Ok(self)
     }
 
-    /// Without its first so many periods.
+    /// The term without the entries of its first `periods` periods.
     pub(crate) fn skip(mut self, periods: usize) -> Self {
-        self.values.drain(..if self.is_list { periods } else { 0 });
+        if self.is_list {
+            self.values.drain(..periods);
+        }
         self
     }
 

@@ -4,7 +4,7 @@ use lmm_core::today::{Scalar, Today};
 use lmm_core::{Model, Period, Tenor};
 
 use crate::Error;
-use crate::position::HOLIDAYS;
+use crate::position::is_past_horizon;
 
 /// One coupon period on dates of its own. Times are years from today, and may be past.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -31,12 +31,19 @@ pub struct LegPeriod {
 enum Known {
     Nothing,
     Rate(f64),
-    /// What 1 has grown to, and by when.
-    Growth(f64, f64),
+    Growth(PastGrowth),
+}
+
+/// What 1 invested at the start of a compounded period is known to grow to.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct PastGrowth {
+    pub growth: f64,
+    /// The time by which it has grown so far, and from which the curve takes over.
+    pub until: f64,
 }
 
 impl From<Period> for LegPeriod {
-    /// Paid at its end.
+    /// A coupon that accrues over the period, and is paid at its end.
     fn from(period: Period) -> Self {
         Self {
             period,
@@ -100,10 +107,11 @@ impl LegPeriod {
     /// For a compounded period that has begun: 1 invested at its start is known to grow to `growth`
     /// by the time `until`, which is today or just after.
     pub fn with_past_growth(self, growth: f64, until: f64) -> Self {
+        if self.rate().is_some() {
+            return self;
+        }
         Self {
-            known: self
-                .rate()
-                .map_or(Known::Growth(growth, until), Known::Rate),
+            known: Known::Growth(PastGrowth { growth, until }),
             ..self
         }
     }
@@ -116,9 +124,9 @@ impl LegPeriod {
         }
     }
 
-    fn growth(&self) -> Option<(f64, f64)> {
-        if let Known::Growth(growth, until) = self.known {
-            Some((growth, until))
+    fn growth(&self) -> Option<PastGrowth> {
+        if let Known::Growth(past) = self.known {
+            Some(past)
         } else {
             None
         }
@@ -129,7 +137,8 @@ impl LegPeriod {
         if self.start < time - Tenor::SAME_TIME {
             let accrual = accrual
                 .unwrap_or(self.period.accrual() * (self.end - time) / (self.end - self.start));
-            (self.period, self.start) = (Period::new(time, self.end).with_accrual(accrual), time);
+            self.period = Period::new(time, self.end).with_accrual(accrual);
+            self.start = time;
         }
         self
     }
@@ -144,8 +153,8 @@ impl LegPeriod {
 
     /// Whether nothing about its rate is left to chance.
     pub(crate) fn is_known(&self) -> bool {
-        self.rate().is_some()
-            || self.period.fixing() <= self.growth().map_or(0.0, |past| past.1.max(0.0))
+        let known_until = self.growth().map_or(0.0, |past| past.until.max(0.0));
+        self.rate().is_some() || self.period.fixing() <= known_until
     }
 
     /// Whether it is paid at the start of its rate's period, and not at the end.
@@ -156,20 +165,23 @@ impl LegPeriod {
 
     /// What is left of its rate's period, as one of a model's periods; `None` if that has fixed.
     pub(crate) fn rest(&self, is_compounded: bool) -> Option<Period> {
-        let (period, start) = (&self.period, self.period.start().max(0.0));
+        let period = &self.period;
+        let is_unfixed = period.fixing() > Tenor::SAME_TIME;
+        if !is_unfixed {
+            return None;
+        }
+        let start = period.start().max(0.0);
         let accrual = if start == period.start() {
             self.index_accrual
         } else {
             self.index_accrual * (period.end() - start) / (period.end() - period.start())
         };
         let rest = Period::new(start, period.end()).with_accrual(accrual);
-        (period.fixing() > Tenor::SAME_TIME).then(|| {
-            if is_compounded {
-                rest.compounded()
-            } else {
-                rest.with_fixing(period.fixing().min(start))
-            }
-        })
+        if is_compounded {
+            Some(rest.compounded())
+        } else {
+            Some(rest.with_fixing(period.fixing().min(start)))
+        }
     }
 
     /// Its length in the model's periods, as a whole number and at least one.
@@ -181,15 +193,21 @@ impl LegPeriod {
 
     /// A rate of the model's own length has the model's dynamics by definition. A longer one does not.
     pub(crate) fn has_exact_law(&self, model: &Model) -> bool {
-        self.is_known() || self.is_paid() || self.model_periods(model) == 1.0 && !self.is_averaged
+        self.is_known() || self.is_paid() || (self.model_periods(model) == 1.0 && !self.is_averaged)
     }
 
     /// The growth so far, and the time from which the curve takes over.
-    pub(crate) fn past(&self) -> (f64, f64) {
-        self.growth()
-            .map_or((1.0, self.period.start()), |(growth, until)| {
-                (growth, until.clamp(self.period.start(), self.period.end()))
-            })
+    pub(crate) fn past(&self) -> PastGrowth {
+        match self.growth() {
+            Some(past) => PastGrowth {
+                until: past.until.clamp(self.period.start(), self.period.end()),
+                ..past
+            },
+            None => PastGrowth {
+                growth: 1.0,
+                until: self.period.start(),
+            },
+        }
     }
 
     /// The index over the period, from what is known and from today's curve.
@@ -198,14 +216,12 @@ impl LegPeriod {
     }
 
     pub(crate) fn forward_today<'a>(&self, today: &'a Today) -> Scalar<'a> {
-        let (growth, from) = self.past();
-        self.rate().map_or_else(
-            || {
-                (today.interest(from, self.period.end()) * growth + (growth - 1.0))
-                    / self.index_accrual
-            },
-            Scalar::from,
-        )
+        let PastGrowth { growth, until } = self.past();
+        if let Some(rate) = self.rate() {
+            return rate.into();
+        }
+        let interest = today.interest(until, self.period.end()) * growth + (growth - 1.0);
+        interest / self.index_accrual
     }
 
     /// Today's value of a rate of 1 on it.
@@ -218,7 +234,7 @@ impl LegPeriod {
     }
 
     pub(crate) fn check(&self, model: &Model) -> Result<(), Error> {
-        let (period, (growth, from)) = (&self.period, self.growth().unwrap_or((1.0, 0.0)));
+        let period = &self.period;
         let numbers = [
             period.fixing(),
             period.start(),
@@ -228,8 +244,8 @@ impl LegPeriod {
             self.end,
             self.payment,
             self.index_accrual,
-            growth,
-            from,
+            self.growth().map_or(1.0, |past| past.growth),
+            self.growth().map_or(0.0, |past| past.until),
             self.rate().unwrap_or(0.0),
         ];
         if !numbers.iter().all(|number| number.is_finite()) {
@@ -244,7 +260,7 @@ impl LegPeriod {
                 "each period needs a positive length and accrual, and must fix by its end",
             ));
         }
-        if period.end() > model.tenor().horizon() + HOLIDAYS {
+        if is_past_horizon(model.tenor(), period.end()) {
             model.tenor().date_index("end", period.end())?;
         }
         Ok(())
@@ -258,6 +274,14 @@ pub struct ExerciseDate {
     pub(crate) notice: f64,
     pub(crate) effective: f64,
     pub(crate) stub_accrual: Option<f64>,
+}
+
+/// An exercise date that is still to come.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct LiveExercise {
+    pub date: ExerciseDate,
+    /// The number of the first period that it concerns.
+    pub first_period: usize,
 }
 
 impl ExerciseDate {
@@ -284,14 +308,15 @@ impl ExerciseDate {
         }
     }
 
-    /// At the start of a period, or at its fixing if that is earlier.
+    /// The exercise into a period: at its start, or at its fixing if that is earlier.
     pub(crate) fn into_period(terms: &LegPeriod) -> Self {
-        let is_fixed_first = !terms.period.is_compounded() && terms.period.start() <= terms.start;
-        Self::at(terms.start).with_notice_at(if is_fixed_first {
+        let fixes_in_advance = !terms.period.is_compounded() && terms.period.start() <= terms.start;
+        let notice = if fixes_in_advance {
             terms.period.fixing()
         } else {
             terms.start
-        })
+        };
+        Self::at(terms.start).with_notice_at(notice)
     }
 
     pub(crate) fn is_sound(&self) -> bool {
@@ -302,21 +327,26 @@ impl ExerciseDate {
 
     /// The number of the first period that it concerns.
     pub(crate) fn first_period(&self, periods: &[LegPeriod]) -> Result<usize, Error> {
-        Some(periods.partition_point(|terms| terms.start < self.effective - Tenor::SAME_TIME))
-            .filter(|&first| first < periods.len() && self.is_sound())
-            .ok_or(Error::InvalidSchedule(
+        let first =
+            periods.partition_point(|terms| terms.start < self.effective - Tenor::SAME_TIME);
+        if first == periods.len() || !self.is_sound() {
+            return Err(Error::InvalidSchedule(
                 "each exercise date needs a period that starts on or after it",
-            ))
+            ));
+        }
+        Ok(first)
     }
 
-    /// The dates that are still to come, in order, each with the index of the first period that it concerns.
-    pub(crate) fn live(dates: &[Self], periods: &[LegPeriod]) -> Result<Vec<(Self, usize)>, Error> {
+    /// The dates that are still to come, in order of notice.
+    pub(crate) fn live(dates: &[Self], periods: &[LegPeriod]) -> Result<Vec<LiveExercise>, Error> {
         let mut live = Vec::new();
         for &date in dates {
-            let first = date.first_period(periods)?;
-            live.extend((date.notice >= 0.0).then_some((date, first)));
+            let first_period = date.first_period(periods)?;
+            if date.notice >= 0.0 {
+                live.push(LiveExercise { date, first_period });
+            }
         }
-        live.sort_by(|a, b| a.0.notice.total_cmp(&b.0.notice));
+        live.sort_by(|a, b| a.date.notice.total_cmp(&b.date.notice));
         Ok(live)
     }
 }

@@ -4,6 +4,9 @@ use std::ops::{Add, Div, Mul, Neg, Sub};
 
 use lmm_math::Lanes;
 
+/// The least annuity that a value is divided by. Where rates have exploded, an annuity can vanish in rounding.
+pub(crate) const MIN_ANNUITY: f64 = 1e-200;
+
 /// A number in a payoff. It stands for all paths at once.
 ///
 /// It cannot be compared, since paths differ. Multiply by [`Real::above`] where you would branch.

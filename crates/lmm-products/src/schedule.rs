@@ -113,23 +113,24 @@ impl Schedule {
                 .is_some_and(|contract| contract.gives_exercises)
     }
 
+    /// Checks the schedule against a model with this many forwards.
     pub(crate) fn check(&self, forwards: usize) -> Result<(), Error> {
-        let last = self
-            .paying
-            .clone()
-            .next_back()
-            .max(self.exercises.last().copied());
-        Err(Error::InvalidSchedule(
-            if last.is_none() && self.contract.is_none() {
-                "the trade has no periods"
-            } else if last >= Some(forwards) || self.curve_end > Some(forwards) {
-                "the trade runs past the model's horizon, or looks at rates that do"
-            } else if self.memory > MAX_MEMORY || self.regressors > MAX_REGRESSORS {
-                "the trade declares too much memory, or too many regressors"
-            } else {
-                return Ok(());
-            },
-        ))
+        let last_paying = self.paying.clone().next_back();
+        let last_period = last_paying.max(self.exercises.last().copied());
+        if last_period.is_none() && self.contract.is_none() {
+            return Err(Error::InvalidSchedule("the trade has no periods"));
+        }
+        if last_period >= Some(forwards) || self.curve_end > Some(forwards) {
+            return Err(Error::InvalidSchedule(
+                "the trade runs past the model's horizon, or looks at rates that do",
+            ));
+        }
+        if self.memory > MAX_MEMORY || self.regressors > MAX_REGRESSORS {
+            return Err(Error::InvalidSchedule(
+                "the trade declares too much memory, or too many regressors",
+            ));
+        }
+        Ok(())
     }
 }
 

@@ -10,6 +10,11 @@ use crate::error::finite;
 use crate::events::{Program, Purpose};
 use crate::{Contract, Error, NoteSummary, Schedule, Trade};
 
+/// The lowest and the highest normal volatility between which an implied volatility is sought.
+const IMPLIED_VOLATILITY_BOUNDS: [f64; 2] = [1e-7, 1.0];
+/// How closely an implied normal volatility is found.
+const IMPLIED_VOLATILITY_TOLERANCE: f64 = 1e-13;
+
 impl Trade {
     pub(crate) fn of(id: String, contract: Arc<dyn Contract>, schedule: Schedule) -> Self {
         Self {
@@ -51,7 +56,7 @@ impl Trade {
         }
     }
 
-    /// The same trade, with a trained rule in place of any guide.
+    /// Removes any guide, so that a trained rule makes the exercise decisions.
     #[must_use]
     pub fn without_guide(self) -> Self {
         Self {
@@ -60,7 +65,7 @@ impl Trade {
         }
     }
 
-    /// The same trade, with its forwards as the regressors of its choices; 60 of them at most.
+    /// Makes the trade's forwards the regressors of its choices, up to 60 of them.
     #[must_use]
     pub fn regressing_on_forwards(self) -> Self {
         Self {
@@ -98,25 +103,7 @@ impl Trade {
     pub fn resolve(&self, model: &Model) -> Result<Self, Error> {
         self.check(model)?;
         if let Some(guide) = &self.guide {
-            let own = self.own_model(model)?;
-            let (theirs, ours) = (
-                guide.program(&own, Purpose::Values)?,
-                self.program(&own, Purpose::Induction)?,
-            );
-            let dates = |program: &Program| {
-                program
-                    .choices()
-                    .iter()
-                    .map(|choice| choice.date)
-                    .collect::<Vec<_>>()
-            };
-            if dates(&theirs) != dates(&ours)
-                || (0..theirs.choices().len()).any(|choice| theirs.variable_count(choice) < 2)
-            {
-                return Err(Error::InvalidSchedule(
-                    "its guide needs the same exercise dates, and a regressor",
-                ));
-            }
+            self.check_guide(guide, model)?;
         }
         Ok(Self {
             checked_in: Some(model.clone()),
@@ -124,21 +111,35 @@ impl Trade {
         })
     }
 
-    fn check(&self, model: &Model) -> Result<(), Error> {
-        finite("notional", self.notional)?;
-        if self
-            .checked_in
-            .as_ref()
-            .is_some_and(|known| known.is_clone_of(model))
-        {
-            Ok(())
-        } else {
-            self.contract.check(model)
+    fn check_guide(&self, guide: &Trade, model: &Model) -> Result<(), Error> {
+        let trade_model = self.own_model(model)?;
+        let guide_program = guide.program(&trade_model, Purpose::Values)?;
+        let trade_program = self.program(&trade_model, Purpose::Induction)?;
+        let guide_dates = guide_program.choices().iter().map(|choice| choice.date);
+        let trade_dates = trade_program.choices().iter().map(|choice| choice.date);
+        // A choice's first variable is its exercise value, and its regressors follow.
+        let lacks_regressor = (0..guide_program.choices().len())
+            .any(|choice| guide_program.variable_count(choice) < 2);
+        if guide_dates.ne(trade_dates) || lacks_regressor {
+            return Err(Error::InvalidSchedule(
+                "its guide needs the same exercise dates, and a regressor",
+            ));
         }
+        Ok(())
     }
 
-    /// The periods on which the engines lay this model for the trade; `None` if they keep the model's own. A trade with an exact
-    /// formula keeps them, as that formula does, unless the model's shift changes from one period to the next.
+    fn check(&self, model: &Model) -> Result<(), Error> {
+        finite("notional", self.notional)?;
+        if let Some(checked) = &self.checked_in
+            && checked.is_clone_of(model)
+        {
+            return Ok(());
+        }
+        self.contract.check(model)
+    }
+
+    /// The periods on which the engines lay this model for the trade; `None` if they keep the model's own. A trade with
+    /// an exact formula keeps them, as that formula does, unless the model's shift changes from one period to the next.
     pub fn own_periods(&self, model: &Model) -> Result<Option<Tenor>, Error> {
         if !model.has_own_dates() && !model.factors_depend_on_reach() {
             return Ok(None);
@@ -152,15 +153,18 @@ impl Trade {
         {
             return Ok(None);
         }
-        self.contract
-            .footprint(model)?
-            .map_or(Ok(None), |footprint| footprint.tenor(model))
+        match self.contract.footprint(model)? {
+            Some(footprint) => footprint.tenor(model),
+            None => Ok(None),
+        }
     }
 
-    /// The model on those periods.
+    /// The model laid on the trade's [own periods](Trade::own_periods).
     pub fn own_model(&self, model: &Model) -> Result<Model, Error> {
-        self.own_periods(model)?
-            .map_or_else(|| Ok(model.clone()), |tenor| Ok(model.on_dates(tenor)?))
+        match self.own_periods(model)? {
+            Some(tenor) => Ok(model.on_dates(tenor)?),
+            None => Ok(model.clone()),
+        }
     }
 
     /// Its events on this model's dates, for a notional of one. Those that lie between the dates are interpolated.
@@ -168,7 +172,8 @@ impl Trade {
         self.program_with_dates(model, purpose, &[])
     }
 
-    /// The same, with an event on each of these dates before its last, so that its memory can be read there.
+    /// The trade's events on this model's dates, for a notional of one. There is also an event on each of these dates
+    /// before the trade's last, so that its memory can be read there.
     pub fn program_with_dates(
         &self,
         model: &Model,
@@ -176,21 +181,23 @@ impl Trade {
         dates: &[PathDate],
     ) -> Result<Program, Error> {
         self.schedule.check(model.forwards().len())?;
-        let own = Program::record_with_dates(model, purpose, dates, &|events| {
+        let program = Program::record_with_dates(model, purpose, dates, &|events| {
             self.contract.events(events)
         })?;
         if !self.regresses_on_forwards || purpose == Purpose::Induction {
-            return Ok(own);
+            return Ok(program);
         }
-        let end = own.timeline().forwards();
+        // Only a recorded program shows which forwards the trade depends on, so it is recorded a second time.
+        let end = program.timeline().forwards();
         Program::record_with_dates(model, purpose, dates, &|events| {
-            self.contract
-                .events(events)
-                .map(|()| events.regress_on_forwards(end))
+            self.contract.events(events)?;
+            events.regress_on_forwards(end);
+            Ok(())
         })
     }
 
-    /// See [`Contract::deliveries`].
+    /// For an option that is settled physically: each time of notice, and the trade that exercise then delivers. See
+    /// [`Contract::deliveries`].
     pub fn deliveries(&self, model: &Model) -> Result<Vec<(f64, Self)>, Error> {
         self.contract.deliveries(model)
     }
@@ -200,11 +207,12 @@ impl Trade {
         self.formula(&Today::new(model)).map(Scalar::value)
     }
 
-    /// The same, with its derivatives if `today` records them. A [`Product`](crate::Product)'s closed form comes as a constant.
+    /// The exact price on the whole notional, with its derivatives if `today` records them. A
+    /// [`Product`](crate::Product)'s closed form comes as a constant.
     pub fn formula<'a>(&self, today: &'a Today<'a>) -> Option<Scalar<'a>> {
         self.schedule.check(today.model().forwards().len()).ok()?;
-        Some(self.contract.formula(today)? * self.notional)
-            .filter(|price| price.value().is_finite())
+        let price = self.contract.formula(today)? * self.notional;
+        price.value().is_finite().then_some(price)
     }
 
     /// Whether its price may depend on the model's volatility. Only a formula that reads none shows that it does not.
@@ -215,7 +223,7 @@ impl Trade {
         !has_recorded_formula || today.tape().market_values().any(is_volatility)
     }
 
-    /// The same trade without its call, if it pays until it is called.
+    /// The trade without its call, if it pays until it is called.
     pub fn uncalled(&self) -> Option<Self> {
         Some(Self {
             id: self.id.clone(),
@@ -231,25 +239,33 @@ impl Trade {
 
     /// For a cap, a floor or a swaption: the one normal volatility that gives this price on the whole notional.
     pub fn implied_normal_volatility(&self, model: &Model, price: f64) -> Option<f64> {
-        let options = self.contract.optionlets(model)?;
+        let optionlets = self.contract.optionlets(model)?;
         let excess = |volatility: f64| {
-            let value = |(option, annuity): &(Vanilla, f64)| {
-                Some(annuity * option.bachelier(NormalVol::new(volatility).ok()?).ok()?)
-            };
-            options
-                .iter()
-                .map(value)
-                .sum::<Option<f64>>()
-                .unwrap_or(f64::NAN)
-                - price / self.notional
+            let value = bachelier_value(&optionlets, volatility).unwrap_or(f64::NAN);
+            value - price / self.notional
         };
-        lmm_math::root_between([1e-7, 1.0], 1e-13, excess)
+        lmm_math::root_between(
+            IMPLIED_VOLATILITY_BOUNDS,
+            IMPLIED_VOLATILITY_TOLERANCE,
+            excess,
+        )
     }
 
     /// An approximate price on the whole notional, by formula.
     pub fn approximation(&self, model: &Model) -> Option<f64> {
         self.schedule.check(model.forwards().len()).ok()?;
-        Some(self.contract.approximate_price(model)? * self.notional)
-            .filter(|price| price.is_finite())
+        let price = self.contract.approximate_price(model)? * self.notional;
+        price.is_finite().then_some(price)
     }
+}
+
+/// The value of some options, each with its annuity, at one normal volatility.
+fn bachelier_value(optionlets: &[(Vanilla, f64)], volatility: f64) -> Option<f64> {
+    optionlets
+        .iter()
+        .map(|(option, annuity)| {
+            let volatility = NormalVol::new(volatility).ok()?;
+            Some(annuity * option.bachelier(volatility).ok()?)
+        })
+        .sum()
 }

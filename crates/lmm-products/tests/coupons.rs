@@ -36,28 +36,22 @@ fn payments(swap: ExoticSwap, path: &Path) -> Vec<f64> {
     let program = Trade::new("swap", swap)
         .program(&model, Purpose::Values)
         .unwrap();
-    let (mut curves, mut evaluation) = (
-        lmm_core::path::Path::new(&model, program.timeline()),
-        Evaluation::default(),
-    );
+    let mut curves = lmm_core::path::Path::new(&model, program.timeline());
+    let mut evaluation = Evaluation::default();
     let dates: Vec<usize> = (0..program.timeline().dates().len()).collect();
     for (&index, (date, _)) in dates.iter().zip(program.timeline().dates()) {
-        let rates = &path[date.period()];
-        curves.set_curve(
-            index,
-            &rates
-                .iter()
-                .map(|&rate| Lanes::splat(rate))
-                .collect::<Vec<_>>(),
-        );
+        let rates: Vec<Lanes> = path[date.period()]
+            .iter()
+            .copied()
+            .map(Lanes::splat)
+            .collect();
+        curves.set_curve(index, &rates);
     }
     program.run(0..dates.len(), &curves, &dates, &[], &mut evaluation);
     let mut paid = vec![0.0; PERIODS + 1];
     for (payment, value) in program.payments().iter().zip(evaluation.payments(&program)) {
-        let (date, curve) = (
-            (payment.time / ACCRUAL).round() as usize,
-            curves.curve(program.event(payment.date).unwrap()),
-        );
+        let date = (payment.time / ACCRUAL).round() as usize;
+        let curve = curves.curve(program.event(payment.date).unwrap());
         paid[date] += value[0] / curve.bond(date).unwrap()[0];
     }
     paid
@@ -65,8 +59,9 @@ fn payments(swap: ExoticSwap, path: &Path) -> Vec<f64> {
 
 /// Holds a swap against a rule that gives each rate from the period and the rate before.
 fn assert_pays(swap: ExoticSwap, path: &Path, target: f64, rate: impl Fn(usize, f64) -> f64) {
-    let (mut previous, mut total) = (0.04, 0.0);
-    for (period, found) in payments(swap, path).into_iter().skip(1).enumerate() {
+    let mut previous = 0.04;
+    let mut total = 0.0;
+    for (period, paid) in payments(swap, path).into_iter().skip(1).enumerate() {
         let mut expected = 0.0;
         if period < PAYING && total < target {
             previous = rate(period, previous);
@@ -74,8 +69,8 @@ fn assert_pays(swap: ExoticSwap, path: &Path, target: f64, rate: impl Fn(usize, 
             expected = ACCRUAL * (previous - path[period][period]);
         }
         assert!(
-            (found - expected).abs() < 1e-5 * ACCRUAL * 0.1,
-            "period {period}: {found} is not {expected}"
+            (paid - expected).abs() < 1e-5 * ACCRUAL * 0.1,
+            "period {period}: {paid} is not {expected}"
         );
     }
 }
@@ -85,7 +80,8 @@ fn swap(coupon: Coupon) -> ExoticSwap {
 }
 
 fn swap_rate(forwards: &[f64]) -> f64 {
-    let (mut bond, mut annuity) = (1.0, 0.0);
+    let mut bond = 1.0;
+    let mut annuity = 0.0;
     for forward in forwards {
         bond /= 1.0 + ACCRUAL * forward;
         annuity += ACCRUAL * bond;
@@ -103,7 +99,8 @@ proptest! {
     #[test]
     fn a_collared_inverse_floater_stops_at_its_target(path in paths(), target in 0.0001..0.15) {
         let coupon = Coupon::default().fixed(0.12).gearing(-2.0).floor(0.01).cap(0.07);
-        assert_pays(swap(coupon).with_target(target).unwrap(), &path, target, |j, _| (0.12 - 2.0 * path[j][j]).clamp(0.01, 0.07));
+        let tarn = swap(coupon).with_target(target).unwrap();
+        assert_pays(tarn, &path, target, |j, _| (0.12 - 2.0 * path[j][j]).clamp(0.01, 0.07));
     }
 
     #[test]
@@ -111,16 +108,20 @@ proptest! {
         let cms = |j: usize, count: usize| swap_rate(&path[j][j..j + count]);
         let on = |index| swap(Coupon::default().gearing(3.0).index(index).floor(0.0));
         assert_pays(on(Index::Cms(periods(4))), &path, f64::INFINITY, |j, _| 3.0 * cms(j, 4));
-        assert_pays(on(Index::CmsSpread(periods(5), periods(2))), &path, f64::INFINITY, |j, _| (3.0 * (cms(j, 5) - cms(j, 2))).max(0.0));
+        let spread = on(Index::CmsSpread(periods(5), periods(2)));
+        assert_pays(spread, &path, f64::INFINITY, |j, _| (3.0 * (cms(j, 5) - cms(j, 2))).max(0.0));
     }
 
     #[test]
     fn coupons_with_memory_follow_the_one_before(path in paths()) {
-        let (floating, steps) = (Coupon::default().gearing(1.0).initial(0.04), vec![0.01, 0.02, 0.03, 0.04, 0.05, 0.06]);
+        let floating = Coupon::default().gearing(1.0).initial(0.04);
+        let steps = vec![0.01, 0.02, 0.03, 0.04, 0.05, 0.06];
         let snowball = floating.clone().gearing(-1.0).fixed(steps.clone()).snowball(1.0).floor(0.0);
         assert_pays(swap(snowball), &path, f64::INFINITY, |j, previous| (previous + steps[j] - path[j][j]).max(0.0));
-        assert_pays(swap(floating.clone().ratchet(0.005)), &path, f64::INFINITY, |j, previous| path[j][j].clamp(previous, previous + 0.005));
-        assert_pays(swap(floating.sticky(0.005)), &path, f64::INFINITY, |j, previous| path[j][j].min(previous + 0.005));
+        let ratchet = swap(floating.clone().ratchet(0.005));
+        assert_pays(ratchet, &path, f64::INFINITY, |j, previous| path[j][j].clamp(previous, previous + 0.005));
+        let sticky = swap(floating.sticky(0.005));
+        assert_pays(sticky, &path, f64::INFINITY, |j, previous| path[j][j].min(previous + 0.005));
     }
 
     #[test]
@@ -132,22 +133,32 @@ proptest! {
     #[test]
     fn capped_coupons_never_pass_the_target_and_guaranteed_ones_meet_it(path in paths(), target in 0.01..0.3) {
         let coupons = |rule| {
-            let paid = payments(swap(Coupon::default().gearing(1.0)).with_target_rule(target, rule).unwrap(), &path);
-            let running = (0..PAYING).scan(0.0, |total, j| Some((std::mem::replace(total, *total + ACCRUAL * path[j][j]) < target, j)));
-            paid.iter().sum::<f64>() + running.filter(|period| period.0).map(|(_, j)| ACCRUAL * path[j][j]).sum::<f64>()
+            let tarn = swap(Coupon::default().gearing(1.0)).with_target_rule(target, rule).unwrap();
+            let net_payments: f64 = payments(tarn, &path).iter().sum();
+            // The funding leg runs until the coupons, which equal it, have reached the target.
+            let mut funding = 0.0;
+            for (period, curve) in path.iter().enumerate().take(PAYING) {
+                if funding < target {
+                    funding += ACCRUAL * curve[period];
+                }
+            }
+            net_payments + funding
         };
-        let all: f64 = (0..PAYING).map(|j| ACCRUAL * path[j][j]).sum();
-        assert!((coupons(TargetRule::Capped) - all.min(target)).abs() < 1e-12);
+        let uncapped: f64 = (0..PAYING).map(|j| ACCRUAL * path[j][j]).sum();
+        assert!((coupons(TargetRule::Capped) - uncapped.min(target)).abs() < 1e-12);
         assert!((coupons(TargetRule::Guaranteed) - target).abs() < 1e-12);
     }
 
     #[test]
     fn a_knock_out_leaves_its_period_unpaid_and_a_knock_in_starts_with_it(path in paths(), level in 0.0..0.1) {
         let fixed = || swap(Coupon::default().fixed(0.05));
-        let [out, into] = [fixed().with_knock_out(Barrier::above(level)), fixed().with_knock_in(Barrier::above(level))].map(|swap| payments(swap.unwrap(), &path));
+        let knock_out = payments(fixed().with_knock_out(Barrier::above(level)).unwrap(), &path);
+        let knock_in = payments(fixed().with_knock_in(Barrier::above(level)).unwrap(), &path);
         for j in 0..PAYING {
-            let (is_hit, net) = ((0..=j).any(|k| path[k][k] > level), ACCRUAL * (0.05 - path[j][j]));
-            let (paid, unpaid) = if is_hit { (into[j + 1], out[j + 1]) } else { (out[j + 1], into[j + 1]) };
+            let is_hit = (0..=j).any(|k| path[k][k] > level);
+            let net = ACCRUAL * (0.05 - path[j][j]);
+            let paid = if is_hit { knock_in[j + 1] } else { knock_out[j + 1] };
+            let unpaid = if is_hit { knock_out[j + 1] } else { knock_in[j + 1] };
             assert!((paid - net).abs() < 1e-12 && unpaid.abs() < 1e-12, "period {j}");
         }
     }

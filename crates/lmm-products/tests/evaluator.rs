@@ -20,12 +20,12 @@ fn barrier_cap() -> (Program, Path) {
     let program = Trade::new("cap", cap)
         .program(&model, Purpose::Values)
         .unwrap();
-    let (mut path, mut rates) = (
-        Path::new(&model, program.timeline()),
-        [Lanes::splat(0.03); 5],
-    );
+    let mut path = Path::new(&model, program.timeline());
+    let mut rates = [Lanes::splat(0.03); 5];
     rates[1..3].fill(Lanes::from_fn(|lane| lane as f64 / 100.0));
-    (0..4).for_each(|date| path.set_curve(date, &rates));
+    for date in DATES {
+        path.set_curve(date, &rates);
+    }
     (program, path)
 }
 
@@ -33,8 +33,9 @@ const DATES: [usize; 4] = [0, 1, 2, 3];
 
 #[test]
 fn a_branch_remembers_its_own_lane() {
-    let ((program, path), mut trunk, mut branch) =
-        (barrier_cap(), Evaluation::default(), Evaluation::default());
+    let (program, path) = barrier_cap();
+    let mut trunk = Evaluation::default();
+    let mut branch = Evaluation::default();
     assert_eq!([0, 2].map(|event| program.memory_count(event)), [0, 1]);
     program.run(0..2, &path, &DATES, &[], &mut trunk);
     for (lane, expected) in [(3, 0.02 / 1.03), (12, 0.0)] {

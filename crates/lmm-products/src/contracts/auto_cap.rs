@@ -4,6 +4,7 @@ use std::num::NonZeroUsize;
 
 use lmm_core::Model;
 
+use super::swap::PaidPeriods;
 use crate::error::finite;
 use crate::events::{Events, Value};
 use crate::{Cap, Contract, Error, Footprint, Real, Trade};
@@ -31,16 +32,18 @@ impl AutoCap {
 
 impl Contract for AutoCap {
     fn events(&self, events: &Events<'_>) -> Result<(), Error> {
-        let mut left = Value::from(self.count.get() as f64);
-        self.cap.0.pay_each(events, true, |fixing, gain| {
-            let taken = fixing.above(self.trigger).min(left);
-            left = left - taken;
-            gain.max(0.0) * taken
-        })
+        let mut caplets_left = Value::from(self.count.get() as f64);
+        self.cap
+            .swap
+            .pay_each(events, PaidPeriods::Seen, |fixing, gain| {
+                let taken = fixing.above(self.trigger).min(caplets_left);
+                caplets_left = caplets_left - taken;
+                gain.max(0.0) * taken
+            })
     }
 
     fn footprint(&self, model: &Model) -> Result<Option<Footprint>, Error> {
-        self.cap.0.floating.footprint(model)
+        self.cap.swap.floating.footprint(model)
     }
 
     fn control_variates(&self) -> Vec<Trade> {

@@ -2,6 +2,7 @@
 
 use lmm_core::Model;
 
+use super::swap::PaidPeriods;
 use crate::error::finite;
 use crate::events::{Events, Value};
 use crate::{Cap, Contract, Error, Footprint, Real, Trade};
@@ -38,19 +39,21 @@ impl BarrierCap {
 impl Contract for BarrierCap {
     fn events(&self, events: &Events<'_>) -> Result<(), Error> {
         let mut hit = Value::from(0.0);
-        self.cap.0.pay_each(events, true, |fixing, gain| {
-            hit = hit.max(fixing.above(self.barrier));
-            gain.max(0.0)
-                * if self.knock == Knock::In {
-                    hit
-                } else {
-                    -hit + 1.0
-                }
-        })
+        self.cap
+            .swap
+            .pay_each(events, PaidPeriods::Seen, |fixing, gain| {
+                hit = hit.max(fixing.above(self.barrier));
+                let caplet = gain.max(0.0);
+                let is_running = match self.knock {
+                    Knock::In => hit,
+                    Knock::Out => -hit + 1.0,
+                };
+                caplet * is_running
+            })
     }
 
     fn footprint(&self, model: &Model) -> Result<Option<Footprint>, Error> {
-        self.cap.0.floating.footprint(model)
+        self.cap.swap.floating.footprint(model)
     }
 
     fn control_variates(&self) -> Vec<Trade> {

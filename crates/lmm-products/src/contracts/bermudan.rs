@@ -35,10 +35,8 @@ impl Bermudan {
 
     /// For a swap on the model's periods: can be exercised only into these.
     pub fn with_exercises(self, exercises: impl IntoIterator<Item = usize>) -> Result<Self, Error> {
-        let (exercises, periods): (Vec<usize>, _) = (
-            exercises.into_iter().collect(),
-            self.swap.floating.range().unwrap_or_default(),
-        );
+        let exercises: Vec<usize> = exercises.into_iter().collect();
+        let periods = self.swap.floating.range().unwrap_or_default();
         if exercises.is_empty() || !exercises.iter().all(|period| periods.contains(period)) {
             return Err(Error::InvalidSchedule(
                 "`exercise` needs one or more dates, from the swap's start to before its end",
@@ -69,14 +67,12 @@ impl Bermudan {
     }
 
     fn dates(&self, model: &Model) -> Result<Vec<ExerciseDate>, Error> {
-        let (floating, fixed) = (
-            self.swap.floating.periods(model)?,
-            self.swap.fixed_leg(model)?,
-        );
-        let starts_fixed = |start: f64| {
+        let floating = self.swap.floating.periods(model)?;
+        let fixed = self.swap.fixed_leg(model)?;
+        let starts_a_fixed_period = |start: f64| {
             fixed
                 .iter()
-                .any(|fixed| (fixed.0.start - start).abs() <= Tenor::SAME_TIME)
+                .any(|period| (period.terms.start - start).abs() <= Tenor::SAME_TIME)
         };
         let first = self
             .swap
@@ -86,7 +82,7 @@ impl Bermudan {
         Ok(match &self.exercises {
             Exercises::All => floating
                 .iter()
-                .filter(|terms| starts_fixed(terms.start))
+                .filter(|terms| starts_a_fixed_period(terms.start))
                 .map(ExerciseDate::into_period)
                 .collect(),
             Exercises::Periods(periods) => periods
@@ -99,29 +95,29 @@ impl Bermudan {
 }
 
 impl Contract for Bermudan {
-    /// The swap's value gives the curve's level. The first period's discount factor and the later half of the swap add its
-    /// slope and its bend.
+    /// The swap's value gives the curve's level. The first period's discount factor and the later half of the swap add
+    /// its slope and its bend.
     fn events(&self, events: &Events<'_>) -> Result<(), Error> {
-        let (today, tenor) = (events.today(), events.model().tenor());
+        let today = events.today();
+        let tenor = events.model().tenor();
         let mut entries = Entry::all(today, &self.swap, &self.dates(events.model())?)?;
         entries.dedup_by(|later, earlier| {
-            (later.swap.date, later.start) == (earlier.swap.date, earlier.start)
+            later.swap.date == earlier.swap.date && later.start == earlier.start
         });
         for entry in entries {
-            let (date, middle) = (
-                entry.swap.date,
-                entry.fixed[entry.fixed.len() / 2].0.start - Tenor::SAME_TIME,
-            );
-            let [earlier, later] = [f64::NEG_INFINITY..middle, middle..f64::INFINITY]
-                .map(|starts| entry.value(today, starts).value(events, date));
+            let date = entry.swap.date;
+            let middle = entry.fixed[entry.fixed.len() / 2].terms.start - Tenor::SAME_TIME;
+            let value_of = |starts| entry.value(today, starts).value(events, date);
+            let earlier_half = value_of(f64::NEG_INFINITY..middle);
+            let later_half = value_of(middle..f64::INFINITY);
             let first_end = (position(tenor, entry.start) as usize + 1)
                 .clamp(date.period() + 1, tenor.periods().len());
-            let regressors = vec![events.portfolio([(first_end, Scalar::ONE)], date), later];
+            let first_discount = events.portfolio([(first_end, Scalar::ONE)], date);
             events.choose(
                 Choice::new(Owner::Holder, date)
                     .with_times(entry.notice, entry.notice)
-                    .leading_to(earlier + later)
-                    .with_regressors(regressors),
+                    .leading_to(earlier_half + later_half)
+                    .with_regressors(vec![first_discount, later_half]),
             );
         }
         Ok(())

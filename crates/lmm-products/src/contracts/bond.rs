@@ -18,14 +18,16 @@ pub struct Bond {
 impl Bond {
     /// The bond that matures at any time from today to the model's horizon.
     pub fn new(model: &Model, maturity: f64) -> Result<Self, Error> {
+        // A maturity between two of the model's dates is allowed.
         match model.tenor().date_index("end", maturity) {
-            Err(lmm_core::Error::OffDate { .. }) | Ok(_) if maturity >= 0.0 => {}
-            Ok(_) | Err(lmm_core::Error::OffDate { .. }) => {
-                return Err(Error::InvalidSchedule("the bond's `end` is in the past"));
-            }
+            Ok(_) | Err(lmm_core::Error::OffDate { .. }) => {}
             Err(error) => return Err(error.into()),
         }
-        Ok(Self { maturity })
+        if maturity >= 0.0 {
+            Ok(Self { maturity })
+        } else {
+            Err(Error::InvalidSchedule("the bond's `end` is in the past"))
+        }
     }
 }
 
@@ -40,8 +42,7 @@ impl Contract for Bond {
     }
 
     fn formula<'a>(&self, today: &'a Today<'a>) -> Option<Scalar<'a>> {
-        self.check(today.model())
-            .ok()
-            .map(|()| today.discount(self.maturity))
+        self.check(today.model()).ok()?;
+        Some(today.discount(self.maturity))
     }
 }

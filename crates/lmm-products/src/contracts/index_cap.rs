@@ -5,6 +5,7 @@ use lmm_core::today::Today;
 use lmm_core::{Model, OptionKind};
 
 use crate::events::Events;
+use crate::footprint::laid_model;
 use crate::rates::Indices;
 use crate::{Cap, Contract, Error, Footprint, Index, Real, Trade};
 
@@ -37,7 +38,7 @@ pub struct IndexOption {
 }
 
 impl IndexOption {
-    /// The index's mean in the measure of the payment, and its law about that.
+    /// The index's mean in the measure of the payment, and its law about that mean.
     pub fn projection(&self, model: &Model) -> (f64, Projection) {
         (
             self.forward + self.local.convexity(model, self.until, self.payment),
@@ -47,7 +48,7 @@ impl IndexOption {
 }
 
 impl IndexCap {
-    /// With the periods, strikes and notionals of this cap or floor.
+    /// Options on an index, with the periods, strikes and notionals of this cap or floor.
     pub fn new(cap: Cap, index: Index) -> Self {
         Self {
             cap,
@@ -65,45 +66,49 @@ impl IndexCap {
         }
     }
 
-    /// Its options on swap rates that are still to fix, and today's value of the rest. `None` for a digital, or for another index.
+    /// Its options on swap rates that are still to fix, and today's value of the rest. `None` for a digital, or for
+    /// another index.
     pub fn options(&self, model: &Model) -> Option<(Vec<IndexOption>, f64)> {
-        let (today, swap) = (
-            Today::new(model),
-            Some(&self.cap.0).filter(|_| !self.is_digital)?,
-        );
-        let (periods, mut options, mut known) =
-            (swap.floating.periods(model).ok()?, Vec::new(), 0.0);
-        for (period, terms) in periods
-            .iter()
-            .enumerate()
-            .filter(|(_, terms)| !terms.is_paid())
-        {
-            let reading = self
-                .indices(&today)
-                .at_fixing(self.index, &periods, period)
-                .ok()?;
-            let ((forward, local, delay), strike) = (reading.swap_rates()?, swap.strike(period));
+        if self.is_digital {
+            return None;
+        }
+        let today = Today::new(model);
+        let indices = self.indices(&today);
+        let swap = &self.cap.swap;
+        let periods = swap.floating.periods(model).ok()?;
+        let mut options = Vec::new();
+        let mut known_value = 0.0;
+        for (period, terms) in periods.iter().enumerate() {
+            if terms.is_paid() {
+                continue;
+            }
+            let reading = indices.at_fixing(self.index, &periods, period).ok()?;
+            let rates = reading.swap_rates()?;
+            let strike = swap.strike(period);
             let annuity = terms.annuity(&today).value() * swap.notional(period);
-            match local.filter(|_| reading.time() > 0.0) {
-                Some(local) => options.push(IndexOption {
+            if let Some(local) = rates.local
+                && reading.time() > 0.0
+            {
+                options.push(IndexOption {
                     kind: swap.kind,
                     strike,
                     annuity,
-                    forward,
+                    forward: rates.forward,
                     local,
                     until: reading.time(),
-                    payment: terms.end + delay,
-                }),
-                None => known += annuity * (swap.kind.sign() * (forward - strike)).max(0.0),
+                    payment: terms.end + rates.delay,
+                });
+            } else {
+                known_value += annuity * (swap.kind.sign() * (rates.forward - strike)).max(0.0);
             }
         }
-        Some((options, known))
+        Some((options, known_value))
     }
 
     fn indices<'a>(&self, today: &'a Today<'a>) -> Indices<'a, '_> {
         Indices {
             today,
-            leg: &self.cap.0.floating,
+            leg: &self.cap.swap.floating,
             fixed_leg: None,
         }
     }
@@ -111,60 +116,52 @@ impl IndexCap {
 
 impl Contract for IndexCap {
     fn events(&self, events: &Events<'_>) -> Result<(), Error> {
-        let (swap, periods) = (&self.cap.0, self.cap.0.floating.periods(events.model())?);
-        for (period, terms) in periods
-            .iter()
-            .enumerate()
-            .filter(|(_, terms)| !terms.is_paid())
-        {
-            let index = self
-                .indices(events.today())
-                .at_fixing(self.index, &periods, period)?;
+        let swap = &self.cap.swap;
+        let periods = swap.floating.periods(events.model())?;
+        let indices = self.indices(events.today());
+        for (period, terms) in periods.iter().enumerate() {
+            if terms.is_paid() {
+                continue;
+            }
+            let index = indices.at_fixing(self.index, &periods, period)?;
             let gain = (index.value(events, None) - swap.strike(period)) * swap.kind.sign();
             let rate = if self.is_digital {
                 gain.above(0.0)
             } else {
                 gain.max(0.0)
             };
-            index.pay(
-                events,
-                terms,
-                rate * (terms.period.accrual() * swap.notional(period)),
-            );
+            let amount = rate * (terms.period.accrual() * swap.notional(period));
+            index.pay(events, terms, amount);
         }
         Ok(())
     }
 
     fn footprint(&self, model: &Model) -> Result<Option<Footprint>, Error> {
-        let (leg, today) = (&self.cap.0.floating, Today::new(model));
+        let leg = &self.cap.swap.floating;
+        let today = Today::new(model);
         let periods = leg.periods(model)?;
-        let last = leg.swap_rate_times(&periods[periods.len() - 1])?.start;
-        leg.footprint(model)?
-            .map(|footprint| Ok(footprint.reaching(self.indices(&today).reach(self.index, last)?)))
-            .transpose()
+        let last_start = leg.swap_rate_times(&periods[periods.len() - 1])?.start;
+        let Some(footprint) = leg.footprint(model)? else {
+            return Ok(None);
+        };
+        let reach = self.indices(&today).reach(self.index, last_start)?;
+        Ok(Some(footprint.reaching(reach)))
     }
 
     /// Each index is a displaced diffusion with an averaged skew, about its forward plus its convexity.
     fn approximate_price(&self, model: &Model) -> Option<f64> {
-        let own = self
-            .footprint(model)
-            .ok()?
-            .map(|footprint| footprint.model(model))
-            .transpose()
-            .ok()?;
-        let model = own.as_ref().unwrap_or(model);
+        let model = laid_model(self.footprint(model).ok()?, model).ok()?;
+        let (options, known_value) = self.options(&model)?;
         let value = |option: &IndexOption| {
-            let (mean, projection) = option.projection(model);
-            option.annuity
-                * projection
-                    .smile((option.strike - mean).abs())
-                    .option(option.kind, option.strike - mean)
+            let (mean, projection) = option.projection(&model);
+            let strike_offset = option.strike - mean;
+            let smile = projection.smile(strike_offset.abs());
+            option.annuity * smile.option(option.kind, strike_offset)
         };
-        self.options(model)
-            .map(|(options, known)| options.iter().map(value).sum::<f64>() + known)
+        Some(options.iter().map(value).sum::<f64>() + known_value)
     }
 
     fn control_variates(&self) -> Vec<Trade> {
-        vec![Trade::new("swap", self.cap.0.clone())]
+        vec![Trade::new("swap", self.cap.swap.clone())]
     }
 }

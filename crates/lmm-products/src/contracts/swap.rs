@@ -7,7 +7,7 @@ use lmm_core::{Model, OptionKind};
 
 use crate::events::{Events, Value};
 use crate::legs::FloatingRate;
-use crate::rates::{Fixing, pay_floating};
+use crate::rates::{Accuracy, Fixing, pay_floating};
 use crate::{Contract, Error, ExerciseDate, Footprint, Leg, LegPeriod, PerPeriod};
 
 /// Which side of a swap the holder takes.
@@ -20,17 +20,41 @@ pub enum Side {
     Receiver,
 }
 
+/// Whether a coupon's rule sees the periods that have been paid, as one with a memory must.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum PaidPeriods {
+    Seen,
+    Skipped,
+}
+
+/// What an option on a rate pays where it is in the money.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Payout {
+    /// The distance from the strike.
+    Vanilla,
+    /// A rate of one.
+    Digital,
+}
+
+/// One period of a swap's fixed leg.
+#[derive(Clone, Copy)]
+pub(super) struct FixedPeriod {
+    pub terms: LegPeriod,
+    pub notional: f64,
+    pub strike: f64,
+}
+
 /// Exchanges each period's fixing for the strike, at the period's end. On one period, it is a
 /// forward rate agreement.
 #[derive(Clone, Debug)]
 pub struct Swap {
     pub(super) floating: Leg,
-    /// Empty if it follows the floating leg.
+    /// The fixed leg's periods. It is empty if they are the floating leg's.
     fixed: Arc<[LegPeriod]>,
-    /// For each fixed period.
+    /// The strikes and the notionals have an entry for each fixed period.
     strikes: PerPeriod,
     notionals: PerPeriod,
-    /// For each floating period.
+    /// The margins have an entry for each floating period.
     margins: PerPeriod,
     /// The option that pays where this side of the swap does.
     pub(super) kind: OptionKind,
@@ -58,7 +82,8 @@ impl Swap {
         Self::with_fixed_leg(floating.into(), fixed, strike, side)
     }
 
-    /// The same, for any floating leg that has dates of its own.
+    /// The swap whose fixed leg has periods of its own, against any floating leg that has dates of its own. Lists of
+    /// strikes and notionals follow the fixed periods.
     pub fn with_fixed_leg(
         floating: Leg,
         fixed: Vec<LegPeriod>,
@@ -85,12 +110,13 @@ impl Swap {
         } else {
             OptionKind::Put
         };
+        let fixed_periods = if fixed.is_empty() {
+            Arc::default()
+        } else {
+            floating.starts_in(&fixed)?.into()
+        };
         let swap = Self {
-            fixed_periods: if fixed.is_empty() {
-                Arc::default()
-            } else {
-                floating.starts_in(&fixed)?.into()
-            },
+            fixed_periods,
             floating,
             fixed: fixed.into(),
             strikes: 0.0.into(),
@@ -177,7 +203,7 @@ impl Swap {
         self.margins.at(period)
     }
 
-    /// The same periods and notionals, paying a fixed rate.
+    /// The swap that pays this fixed rate, on the same periods and notionals.
     pub(super) fn payer_at(&self, strike: f64) -> Self {
         Self {
             strikes: strike.into(),
@@ -187,20 +213,20 @@ impl Swap {
         }
     }
 
-    /// The same with the strike paid on the floating periods.
+    /// The swap with its strike paid on the floating periods.
     pub(super) fn on_floating_periods(self) -> Self {
         if self.fixed.is_empty() {
             return self;
         }
-        let each = |term: &PerPeriod| {
+        let by_floating_period = |term: &PerPeriod| {
             (0..self.floating.len())
                 .map(|period| term.at(self.fixed_period(period)))
                 .collect::<Vec<f64>>()
                 .into()
         };
         Self {
-            strikes: each(&self.strikes),
-            notionals: each(&self.notionals),
+            strikes: by_floating_period(&self.strikes),
+            notionals: by_floating_period(&self.notionals),
             fixed: Arc::default(),
             fixed_periods: Arc::default(),
             ..self
@@ -216,66 +242,59 @@ impl Swap {
     }
 
     /// Each fixed period with its notional and its strike.
-    pub(super) fn fixed_leg(&self, model: &Model) -> Result<Vec<(LegPeriod, f64, f64)>, Error> {
-        let terms = |(period, &terms): (usize, &LegPeriod)| {
-            (terms, self.notionals.at(period), self.strikes.at(period))
-        };
-        Ok(self
-            .fixed_side()
-            .periods(model)?
+    pub(super) fn fixed_leg(&self, model: &Model) -> Result<Vec<FixedPeriod>, Error> {
+        let leg = self.fixed_side();
+        let periods = leg.periods(model)?;
+        let fixed_periods = periods
             .iter()
             .enumerate()
-            .map(terms)
-            .collect())
+            .map(|(period, &terms)| FixedPeriod {
+                terms,
+                notional: self.notionals.at(period),
+                strike: self.strikes.at(period),
+            });
+        Ok(fixed_periods.collect())
     }
 
-    /// Pays a rate on each floating period. `coupon` gets the fixing, and what the holder of the swap gains on that.
-    /// It sees periods that are paid already only if it `remembers` them.
+    /// Pays a rate on each floating period. `coupon` gets the fixing, and what the holder of the swap gains on that
+    /// fixing.
     pub(super) fn pay_each<'a>(
         &self,
         events: &Events<'a>,
-        remembers: bool,
+        paid_periods: PaidPeriods,
         mut coupon: impl FnMut(Value<'a>, Value<'a>) -> Value<'a>,
     ) -> Result<(), Error> {
-        for (period, rate) in self
-            .floating
-            .rates(events.today(), |terms| remembers || !terms.is_paid())?
-        {
+        let is_needed = |terms: &LegPeriod| paid_periods == PaidPeriods::Seen || !terms.is_paid();
+        for (period, rate) in self.floating.rates(events.today(), is_needed)? {
             let fixing = Fixing::new(events.today(), rate)?;
-            let value = fixing.value(events, None);
-            let rate = coupon(value, (value - self.strike(period)) * self.kind.sign());
-            fixing.pay(
-                events,
-                rate * (fixing.terms.period.accrual() * self.notional(period)),
-            );
+            let floating_rate = fixing.value(events, None);
+            let gain = (floating_rate - self.strike(period)) * self.kind.sign();
+            let coupon_rate = coupon(floating_rate, gain);
+            let size = fixing.terms.period.accrual() * self.notional(period);
+            fixing.pay(events, coupon_rate * size);
         }
         Ok(())
     }
 
-    /// The value of an option on each floating rate. Unless `approximates`, each rate's law must be exact.
+    /// The value of an option on each floating rate, if each rate has a law of this accuracy.
     pub(super) fn options<'a>(
         &self,
         today: &'a Today<'a>,
-        approximates: bool,
-        is_digital: bool,
+        accuracy: Accuracy,
+        payout: Payout,
     ) -> Option<Scalar<'a>> {
-        let value = |(period, rate)| {
+        let rates = self.floating.unpaid_rates(today).ok()?;
+        let values = rates.into_iter().map(|(period, rate)| {
             let payoff = Payoff {
                 kind: self.kind,
                 strike: self.strike(period),
-                is_digital,
+                is_digital: payout == Payout::Digital,
             };
-            let option = Fixing::new(today, rate)
-                .ok()?
-                .option(today, approximates, payoff)?;
-            Some(option * rate.terms.annuity(today) * self.notional(period))
-        };
-        self.floating
-            .unpaid_rates(today)
-            .ok()?
-            .into_iter()
-            .map(value)
-            .sum()
+            let fixing = Fixing::new(today, rate).ok()?;
+            let mean_payoff = fixing.option(today, accuracy, payoff)?;
+            Some(mean_payoff * rate.terms.annuity(today) * self.notional(period))
+        });
+        values.sum()
     }
 
     /// Its value, given a way to find each floating rate's mean in the measure of its payment.
@@ -286,14 +305,15 @@ impl Swap {
     ) -> Option<Scalar<'a>> {
         let periods = self.floating.periods(today.model()).ok()?;
         let mut floating = Scalar::ZERO;
-        for period in periods.iter().position(|terms| !terms.is_paid())?..periods.len() {
+        let first_unpaid = periods.iter().position(|terms| !terms.is_paid())?;
+        for period in first_unpaid..periods.len() {
             let rate = self.floating.rate(today, &periods, period).ok()?;
             let coupon = mean(today, rate)? + self.margin(period);
             floating = floating + coupon * rate.terms.annuity(today) * self.notional(period);
         }
         let mut fixed = Scalar::ZERO;
-        for (terms, notional, strike) in self.fixed_leg(today.model()).ok()? {
-            fixed = fixed + terms.annuity(today) * (notional * strike);
+        for period in self.fixed_leg(today.model()).ok()? {
+            fixed = fixed + period.terms.annuity(today) * (period.notional * period.strike);
         }
         Some((floating - fixed) * self.kind.sign())
     }
@@ -301,44 +321,37 @@ impl Swap {
     /// Checks what a formula or an option on it needs.
     pub(super) fn check_rates(&self, model: &Model) -> Result<(), Error> {
         let today = Today::new(model);
-        self.floating
-            .unpaid_rates(&today)?
-            .into_iter()
-            .try_for_each(|(_, rate)| Fixing::new(&today, rate).map(drop))
+        for (_, rate) in self.floating.unpaid_rates(&today)? {
+            Fixing::new(&today, rate)?;
+        }
+        Ok(())
     }
 }
 
 impl Contract for Swap {
     fn events(&self, events: &Events<'_>) -> Result<(), Error> {
-        let (today, sign) = (events.today(), self.kind.sign());
+        let today = events.today();
+        let sign = self.kind.sign();
         for (period, rate) in self.floating.unpaid_rates(today)? {
+            // Where the legs share their periods, the strike is netted with the floating rate.
             let margin = if self.fixed.is_empty() {
                 -self.strike(period)
             } else {
                 self.margin(period)
             };
-            pay_floating(
-                events,
-                &Fixing::new(today, rate)?,
-                margin,
-                (sign * self.notional(period)).into(),
-            );
+            let fixing = Fixing::new(today, rate)?;
+            let weight = sign * self.notional(period);
+            pay_floating(events, &fixing, margin, weight.into());
         }
-        for (period, terms) in self
-            .fixed
-            .iter()
-            .enumerate()
-            .filter(|(_, terms)| !terms.is_paid())
-        {
-            events.pay_in(
-                terms.end,
-                terms.payment,
-                (-sign
-                    * self.notionals.at(period)
-                    * self.strikes.at(period)
-                    * terms.period.accrual())
-                .into(),
-            );
+        for (period, terms) in self.fixed.iter().enumerate() {
+            if terms.is_paid() {
+                continue;
+            }
+            let amount = -sign
+                * self.notionals.at(period)
+                * self.strikes.at(period)
+                * terms.period.accrual();
+            events.pay_in(terms.end, terms.payment, amount.into());
         }
         Ok(())
     }

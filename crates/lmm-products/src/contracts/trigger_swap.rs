@@ -2,6 +2,7 @@
 
 use lmm_core::Model;
 
+use super::swap::PaidPeriods;
 use crate::error::finite;
 use crate::events::{Events, Value};
 use crate::{Cap, Contract, Error, Footprint, Real, Swap, Trade};
@@ -26,10 +27,11 @@ impl TriggerSwap {
 impl Contract for TriggerSwap {
     fn events(&self, events: &Events<'_>) -> Result<(), Error> {
         let mut started = Value::from(0.0);
-        self.swap.pay_each(events, true, |fixing, gain| {
-            started = started.max(fixing.above(self.trigger));
-            gain * started
-        })
+        self.swap
+            .pay_each(events, PaidPeriods::Seen, |fixing, gain| {
+                started = started.max(fixing.above(self.trigger));
+                gain * started
+            })
     }
 
     fn footprint(&self, model: &Model) -> Result<Option<Footprint>, Error> {

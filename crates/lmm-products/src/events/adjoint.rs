@@ -1,4 +1,8 @@
 //! Runs a program backward, for the derivatives of its results.
+//!
+//! A value's adjoint is the price's derivative in that value. Each instruction, from the last to the first, adds the
+//! adjoint of its result times its partial derivative to the adjoint of each operand and constant. Adjoints are laid
+//! out as the registers are, with one lane for each path. Those of constants are summed over the paths.
 
 use lmm_core::path::PathCurve;
 use lmm_math::Lanes;
@@ -17,11 +21,11 @@ pub struct Adjoints {
 /// Where an event adds a price's derivatives in the curve of its date.
 #[derive(Debug)]
 pub struct CurveAdjoints<'a> {
-    /// In each forward, from the date's first period on.
+    /// The derivative in each forward, from the date's first period on.
     pub rates: &'a mut [Lanes],
-    /// In each bond, from that period's start on.
+    /// The derivative in each bond, from the start of the date's first period on.
     pub bonds: &'a mut [Lanes],
-    /// In each step of the program's [tape](Program::tape), summed over the paths.
+    /// The derivative in each step of the program's [tape](Program::tape), summed over the paths.
     pub today: &'a mut [f64],
 }
 
@@ -37,11 +41,9 @@ impl Adjoints {
         self.registers
             .extend(payments.into_iter().take(program.payments().len()));
         self.registers.resize(program.registers, Lanes::ZERO);
-        program
-            .variables
-            .iter()
-            .zip(exercises)
-            .for_each(|(variables, weight)| self.registers[variables.start] = weight);
+        for (variables, weight) in program.variables.iter().zip(exercises) {
+            self.registers[variables.start] = weight;
+        }
     }
 }
 
@@ -54,7 +56,8 @@ struct Sweep<'a, 'b, S> {
 
 impl Program {
     /// Takes the adjoints back through one event, after all later ones. The program is for
-    /// [derivatives](super::Purpose::Derivatives), and `evaluation` holds a run with these widths. The deflators are held.
+    /// [derivatives](super::Purpose::Derivatives), and `evaluation` holds a run with these widths. The deflators are
+    /// held.
     pub fn reverse(
         &self,
         event: usize,
@@ -67,8 +70,10 @@ impl Program {
         let instructions = &self.instructions[self.events[event].instructions.clone()];
         dispatch!(simd => {
             let mut sweep = Sweep { simd, registers: &mut adjoints.registers, curve: into };
-            for instruction in instructions.iter().rev().filter(|instruction| instruction.is_valued) {
-                let constants = self.constants.get(instruction.first as usize..).unwrap_or_default();
+            let valued = instructions.iter().filter(|instruction| instruction.is_valued);
+            for instruction in valued.rev() {
+                let first_constant = instruction.first_constant as usize;
+                let constants = self.constants.get(first_constant..).unwrap_or_default();
                 sweep.pass_back(instruction, constants, curve, widths, evaluation);
             }
         });
@@ -76,6 +81,7 @@ impl Program {
 }
 
 impl<S: Simd> Sweep<'_, '_, S> {
+    /// Passes the adjoint of an instruction's result back to its operands and constants.
     #[inline(always)]
     fn pass_back(
         &mut self,
@@ -86,10 +92,8 @@ impl<S: Simd> Sweep<'_, '_, S> {
         evaluation: &Evaluation,
     ) {
         let adjoint = self.registers[instruction.target as usize];
-        let (a, b) = (
-            evaluation.read(instruction.a, curve),
-            evaluation.read(instruction.b, curve),
-        );
+        let a = evaluation.read(instruction.a, curve);
+        let b = evaluation.read(instruction.b, curve);
         let result = &evaluation.registers[instruction.target as usize];
         match instruction.operation {
             Operation::Rate | Operation::Bond | Operation::Volatility | Operation::Function => {}
@@ -110,50 +114,42 @@ impl<S: Simd> Sweep<'_, '_, S> {
                 );
             }
             Operation::Step => {
-                if let Some(&width) = widths
-                    .get(instruction.extra as usize)
-                    .filter(|&&width| width > 0.0)
+                // A step that is not smoothed has no derivative.
+                if let Some(&width) = widths.get(instruction.extra as usize)
+                    && width > 0.0
                 {
-                    self.through_affine(
-                        instruction.a,
-                        a,
-                        constants,
-                        adjoint * ramp(affine(a, constants), width).1,
-                    );
+                    let slope = ramp(affine(a, constants), width).slope;
+                    self.through_affine(instruction.a, a, constants, adjoint * slope);
                 }
             }
-            Operation::NormalCdf => self.through_affine(
-                instruction.a,
-                a,
-                constants,
-                adjoint * affine(a, constants).normal_cdf_and_pdf().1,
-            ),
-            Operation::NormalCall => self.through_affine(
-                instruction.a,
-                a,
-                constants,
-                adjoint * affine(a, constants).normal_cdf_and_pdf().0,
-            ),
+            Operation::NormalCdf => {
+                let (_, pdf) = affine(a, constants).normal_cdf_and_pdf();
+                self.through_affine(instruction.a, a, constants, adjoint * pdf);
+            }
+            Operation::NormalCall => {
+                let (cdf, _) = affine(a, constants).normal_cdf_and_pdf();
+                self.through_affine(instruction.a, a, constants, adjoint * cdf);
+            }
             Operation::Multiply => self.add_to_both(instruction, adjoint * *b, adjoint * *a),
             Operation::Divide => {
                 let in_dividend = adjoint / *b;
                 self.add_to_both(instruction, in_dividend, -in_dividend * *result);
             }
             Operation::Max | Operation::Min => {
-                let in_second = adjoint
-                    * if instruction.operation == Operation::Max {
-                        b.above(*a)
-                    } else {
-                        a.above(*b)
-                    };
+                let takes_second = if instruction.operation == Operation::Max {
+                    b.above(*a)
+                } else {
+                    a.above(*b)
+                };
+                let in_second = adjoint * takes_second;
                 self.add_to_both(instruction, adjoint - in_second, in_second);
             }
             Operation::Exp => self.add(instruction.a, adjoint * *result),
             Operation::Ln => self.add(instruction.a, adjoint / *a),
-            Operation::Sqrt => self.add(
-                instruction.a,
-                adjoint * result.map(|root| if root > 0.0 { 0.5 / root } else { 0.0 }),
-            ),
+            Operation::Sqrt => {
+                let slope = result.map(|root| if root > 0.0 { 0.5 / root } else { 0.0 });
+                self.add(instruction.a, adjoint * slope);
+            }
             Operation::Portfolio => {
                 for holding in &constants[..instruction.extra as usize] {
                     self.through_factor(
@@ -175,11 +171,12 @@ impl<S: Simd> Sweep<'_, '_, S> {
 
     #[inline(always)]
     fn add(&mut self, operand: Operand, adjoint: Lanes) {
-        *match operand {
+        let sum = match operand {
             Operand::Register(register) => &mut self.registers[register as usize],
             Operand::Rate(period) => &mut self.curve.rates[period as usize],
             Operand::Bond(date) => &mut self.curve.bonds[date as usize],
-        } += adjoint;
+        };
+        *sum += adjoint;
     }
 
     #[inline(always)]
@@ -188,6 +185,7 @@ impl<S: Simd> Sweep<'_, '_, S> {
         self.add(instruction.b, in_b);
     }
 
+    /// Adds `adjoint` × `slope`, summed over the paths, to a constant that the market moves.
     #[inline(always)]
     fn add_to_constant(&mut self, constant: &Constant, adjoint: &Lanes, slope: &Lanes) {
         if let Some(step) = constant.step {
@@ -195,6 +193,7 @@ impl<S: Simd> Sweep<'_, '_, S> {
         }
     }
 
+    /// Passes an adjoint back through `factor` × `operand`, where the operand has this value.
     #[inline(always)]
     fn through_factor(
         &mut self,
@@ -207,6 +206,7 @@ impl<S: Simd> Sweep<'_, '_, S> {
         self.add(operand, adjoint * factor.value);
     }
 
+    /// Passes an adjoint back through c0 × `operand` + c1, where the operand has this value.
     #[inline(always)]
     fn through_affine(
         &mut self,

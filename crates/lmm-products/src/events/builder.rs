@@ -7,14 +7,17 @@ use lmm_core::Model;
 use lmm_core::path::PathDate;
 use lmm_core::today::{Scalar, Today};
 
-use super::graph::{ChoiceDate, Graph, LaneFunction, NodeId, Owner, Payment};
-use super::instruction::Operation;
+use super::graph::{ChoiceDate, FunctionCall, Graph, LaneFunction, NodeId, Owner, Payment};
+use super::instruction::{Constant, Operation};
 use super::value::Value;
 use crate::Error;
-use crate::position::{HOLIDAYS, holdings, position};
+use crate::position::{holdings, is_clearly_after, is_payment_past_horizon, position};
 
 /// The most variables, besides the exercise value, that a rule may depend on.
 pub(crate) const MAX_REGRESSORS: usize = 8;
+
+/// The most forwards that a rule regresses on, where they replace its regressors.
+const MAX_FORWARD_REGRESSORS: usize = 60;
 
 /// The right to end a trade. Exercise cancels every payment and choice that is written after it.
 #[derive(Clone, Debug)]
@@ -59,12 +62,14 @@ impl<'a> Choice<'a> {
         Self { value, ..self }
     }
 
-    /// Sets up to 8 variables, besides that value, for the exercise rule to depend on. Any stochastic variance is added to them.
+    /// Sets up to 8 variables, besides the exercise value, for the exercise rule to depend on. Any stochastic variance
+    /// is added to them.
     pub fn with_regressors(self, regressors: Vec<Value<'a>>) -> Self {
         Self { regressors, ..self }
     }
 
-    /// Adds a last regressor, which is positive on the paths where the trade has not ended. Only those paths have a choice.
+    /// Adds a last regressor, which is positive on the paths where the trade has not ended. Only those paths have a
+    /// choice.
     pub(crate) fn while_running(mut self, running: Value<'a>) -> Self {
         self.regressors.push(running);
         self.when.running = Some(self.regressors.len());
@@ -73,7 +78,12 @@ impl<'a> Choice<'a> {
 }
 
 /// A payment, as an amount times the value of a bond.
-pub(crate) type Flow<'a> = (Payment, Value<'a>, Value<'a>);
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Flow<'a> {
+    pub payment: Payment,
+    pub amount: Value<'a>,
+    pub bond: Value<'a>,
+}
 
 /// What a contract has written.
 #[derive(Clone, Debug, Default)]
@@ -110,7 +120,7 @@ impl<'a> Events<'a> {
         }
     }
 
-    /// What some events come to. They are kept apart from those so far.
+    /// What `write` records. Its payments and choices are kept apart from those written so far.
     pub(crate) fn trial(
         &self,
         write: &dyn Fn(&Events<'a>) -> Result<(), Error>,
@@ -118,7 +128,10 @@ impl<'a> Events<'a> {
         let apart = Self::new(self.today, self.graph, self.wants_regressors);
         write(&apart)?;
         let mut written = apart.written.into_inner();
-        written.fault.take().map_or(Ok(written), Err)
+        match written.fault.take() {
+            Some(fault) => Err(fault),
+            None => Ok(written),
+        }
     }
 
     /// Today's market.
@@ -147,13 +160,13 @@ impl<'a> Events<'a> {
         PathDate::fixing(self.model().tenor(), period)
     }
 
+    /// Reads a date's curve. `number` is that of a rate or a bond in the model's numbering.
     fn read(&self, date: PathDate, operation: Operation, number: usize) -> Value<'a> {
-        let node = self.graph.borrow_mut().apply_on(
-            date,
-            operation,
-            [(number - date.period()) as u32; 2],
-            &[],
-        );
+        let offset = (number - date.period()) as u32;
+        let node = self
+            .graph
+            .borrow_mut()
+            .apply_on(date, operation, [offset; 2], &[]);
         Value::of(self.graph, node)
     }
 
@@ -165,7 +178,8 @@ impl<'a> Events<'a> {
         self.read(date.min(self.fixing_date(period)), Operation::Rate, period)
     }
 
-    /// The root of the stochastic variance on a date, which multiplies every volatility then. It is one in a model without.
+    /// The root of the stochastic variance on a date, which multiplies every volatility then. It is one in a model
+    /// without.
     pub fn volatility_multiplier(&self, date: PathDate) -> Value<'a> {
         if self.model().variance().is_none() || date.time() <= 0.0 {
             1.0.into()
@@ -176,11 +190,12 @@ impl<'a> Events<'a> {
 
     /// What 1 grows to over one of the model's periods on the discount curve, as seen on a date.
     pub(crate) fn growth(&self, period: usize, date: PathDate) -> Value<'a> {
-        let own = &self.model().tenor().periods()[period];
-        (self.forward(period, date) - self.today.spread(own)) * own.accrual() + 1.0
+        let terms = &self.model().tenor().periods()[period];
+        (self.forward(period, date) - self.today.spread(terms)) * terms.accrual() + 1.0
     }
 
-    /// The value on a date of so much paid on each of the model's dates. A bond that has matured is rolled over at the fixings.
+    /// The value on a date of some bonds, each given as the number of one of the model's dates and an amount.
+    /// A bond that has matured is rolled over at the fixings.
     pub fn portfolio(
         &self,
         holdings: impl IntoIterator<Item = (usize, Scalar<'a>)>,
@@ -188,40 +203,51 @@ impl<'a> Events<'a> {
     ) -> Value<'a> {
         let (live, matured): (Vec<_>, Vec<_>) = holdings
             .into_iter()
-            .filter(|holding| !holding.1.is(0.0))
-            .partition(|holding| holding.0 >= date.period());
-        let rolled = |&(maturity, amount): &(usize, Scalar<'a>)| {
-            (maturity..date.period()).fold(Value::from(amount), |value, period| {
-                value * self.growth(period, date)
-            })
-        };
-        let value = match live[..] {
-            _ if live
-                .iter()
-                .any(|holding| holding.0 > self.model().forwards().len()) =>
-            {
-                self.fail(Error::UndeclaredForward)
-            }
+            .filter(|(_, amount)| !amount.is(0.0))
+            .partition(|&(maturity, _)| maturity >= date.period());
+        let live_value = self.live_portfolio(&live, date);
+        let matured_value: Value = matured
+            .iter()
+            .map(|&(maturity, amount)| self.rolled_over(amount, maturity, date))
+            .sum();
+        live_value + matured_value
+    }
+
+    /// The value on a date of bonds that have not matured by then.
+    fn live_portfolio(&self, holdings: &[(usize, Scalar<'a>)], date: PathDate) -> Value<'a> {
+        let last_date = self.model().forwards().len();
+        if holdings.iter().any(|&(maturity, _)| maturity > last_date) {
+            return self.fail(Error::UndeclaredForward);
+        }
+        match *holdings {
             [] => 0.0.into(),
             [(maturity, amount)] if maturity == date.period() => amount.into(),
             [(maturity, amount)] => self.read(date, Operation::Bond, maturity) * amount,
             _ => {
-                let terms = live
-                    .iter()
-                    .map(|&(maturity, amount)| (amount, maturity - date.period()));
-                let node = self
-                    .graph
-                    .borrow_mut()
-                    .push(date, Operation::Portfolio, [0; 2], terms);
+                let amounts = holdings.iter().map(|&(maturity, amount)| {
+                    Constant::for_bond(amount, maturity - date.period())
+                });
+                let node =
+                    self.graph
+                        .borrow_mut()
+                        .push(date, Operation::Portfolio, [0; 2], amounts);
                 Value::of(self.graph, node)
             }
-        };
-        value + matured.iter().map(rolled).sum::<Value>()
+        }
+    }
+
+    /// What an amount that was paid on the model's date `maturity` has grown to by a later date.
+    fn rolled_over(&self, amount: Scalar<'a>, maturity: usize, date: PathDate) -> Value<'a> {
+        let mut value = Value::from(amount);
+        for period in maturity..date.period() {
+            value = value * self.growth(period, date);
+        }
+        value
     }
 
     /// The model has no rate for a time past its horizon, beyond what a payment delay adds.
     fn check_reach(&self, time: f64) {
-        if !time.is_finite() || time > self.model().tenor().horizon() + 3.0 * HOLIDAYS {
+        if !time.is_finite() || is_payment_past_horizon(self.model().tenor(), time) {
             self.fail(Error::InvalidSchedule(
                 "a payment or a bond lies past the model's horizon",
             ));
@@ -250,24 +276,24 @@ impl<'a> Events<'a> {
             .map(|argument| argument.node_on(self.graph, date))
             .collect();
         let mut graph = self.graph.borrow_mut();
-        let nodes = nodes
+        let arguments = nodes
             .into_iter()
             .map(|node| graph.kept_until(node, date))
             .collect();
-        graph.functions.push((function, nodes));
+        graph.functions.push(FunctionCall {
+            function,
+            arguments,
+        });
         let number = (graph.functions.len() - 1) as u32;
-        Value::of(
-            self.graph,
-            graph.push(date, Operation::Function, [number; 2], std::iter::empty()),
-        )
+        let node = graph.push(date, Operation::Function, [number; 2], []);
+        Value::of(self.graph, node)
     }
 
     /// The holder receives this amount at this time. A time before today is past.
     pub fn pay(&self, time: f64, amount: Value<'a>) {
         self.check_reach(time);
-        if amount
-            .date()
-            .is_some_and(|known| known.time() > time + HOLIDAYS)
+        if let Some(known) = amount.date()
+            && is_clearly_after(known.time(), time)
         {
             self.fail(Error::InvalidSchedule(
                 "a payment depends on a rate that is known only after it is made",
@@ -276,7 +302,7 @@ impl<'a> Events<'a> {
         self.pay_in(time, time, amount);
     }
 
-    /// The same, with the risk of a payment at the time `anchor`.
+    /// The holder receives this amount at `time`, with the risk of a payment at the time `anchor`.
     pub(crate) fn pay_in(&self, anchor: f64, time: f64, amount: Value<'a>) {
         if time < 0.0 || amount.known().is_some_and(|amount| amount.is(0.0)) {
             return;
@@ -286,30 +312,22 @@ impl<'a> Events<'a> {
         let known = amount
             .date()
             .unwrap_or_else(|| self.fixing_date(holding_period));
+        // A payment is valued no earlier than the last choice that can cancel it.
         let date = self
-            .written
-            .borrow()
-            .choices
-            .last()
-            .map_or(known, |choice| choice.when.date.max(known));
-        self.record(
-            time,
-            date,
-            amount,
-            self.portfolio(holdings(self.today, anchor, time), date),
-        );
+            .last_choice_date()
+            .map_or(known, |choice| choice.max(known));
+        let bond = self.portfolio(holdings(self.today, anchor, time), date);
+        self.record(time, date, amount, bond);
+    }
+
+    fn last_choice_date(&self) -> Option<PathDate> {
+        let written = self.written.borrow();
+        written.choices.last().map(|choice| choice.when.date)
     }
 
     /// The holder receives something that has this value on this date, such as a swap. Results list it at `time`.
     pub fn pay_value(&self, time: f64, date: PathDate, value: Value<'a>) {
-        if value.date().max(
-            self.written
-                .borrow()
-                .choices
-                .last()
-                .map(|choice| choice.when.date),
-        ) > Some(date)
-        {
+        if value.date().max(self.last_choice_date()) > Some(date) {
             self.fail(Error::InvalidSchedule(
                 "a value depends on a later rate, or on a later choice",
             ));
@@ -324,7 +342,11 @@ impl<'a> Events<'a> {
             after_choices: written.choices.len(),
             date,
         };
-        written.flows.push((payment, amount, bond));
+        written.flows.push(Flow {
+            payment,
+            amount,
+            bond,
+        });
     }
 
     /// Adds to the years for which the principal is outstanding. An earlier choice cancels this as it would a payment.
@@ -337,43 +359,39 @@ impl<'a> Events<'a> {
 
     /// Gives every choice so far the unfixed forwards before this period, in place of its regressors.
     pub(crate) fn regress_on_forwards(&self, end: usize) {
-        const MOST: usize = 60;
         let mut choices = std::mem::take(&mut self.written.borrow_mut().choices);
-        for Choice {
-            when: ChoiceDate { date, running, .. },
-            regressors,
-            ..
-        } in &mut choices
-        {
-            *running = None;
-            let periods = (date.period()..end)
-                .step_by(end.saturating_sub(date.period()).div_ceil(MOST).max(1));
-            *regressors = periods
-                .map(|period| self.forward(period, *date))
-                .chain(
-                    self.model()
-                        .variance()
-                        .map(|_| self.volatility_multiplier(*date)),
-                )
+        for choice in &mut choices {
+            let date = choice.when.date;
+            let stride = end
+                .saturating_sub(date.period())
+                .div_ceil(MAX_FORWARD_REGRESSORS)
+                .max(1);
+            let variance = self.variance_regressor(date);
+            choice.regressors = (date.period()..end)
+                .step_by(stride)
+                .map(|period| self.forward(period, date))
+                .chain(variance)
                 .collect();
+            choice.when.running = None;
         }
         self.written.borrow_mut().choices = choices;
     }
 
+    /// The root of any stochastic variance. The curve does not show the variance, on which the value of waiting
+    /// depends.
+    fn variance_regressor(&self, date: PathDate) -> Option<Value<'a>> {
+        let has_variance = self.model().variance().is_some();
+        has_variance.then(|| self.volatility_multiplier(date))
+    }
+
     /// Offers a choice. Choices must be written in the order of their dates.
     pub fn choose(&self, mut choice: Choice<'a>) {
-        let earlier = self
-            .written
-            .borrow()
-            .choices
-            .last()
-            .map(|earlier| earlier.when.date);
         let latest = choice
             .regressors
             .iter()
             .chain([&choice.value])
             .map(|value| value.date())
-            .fold(earlier, Option::max);
+            .fold(self.last_choice_date(), Option::max);
         if latest > Some(choice.when.date) {
             self.fail(Error::InvalidSchedule(
                 "a choice depends on a rate that is known only later, or follows a later choice",
@@ -382,12 +400,9 @@ impl<'a> Events<'a> {
         if choice.regressors.len() > MAX_REGRESSORS {
             self.fail(Error::InvalidSchedule("a choice has too many regressors"));
         }
-        // The curve does not show the variance, on which the value of waiting depends.
-        choice.regressors.extend(
-            self.model()
-                .variance()
-                .map(|_| self.volatility_multiplier(choice.when.date)),
-        );
+        choice
+            .regressors
+            .extend(self.variance_regressor(choice.when.date));
         self.written.borrow_mut().choices.push(choice);
     }
 }

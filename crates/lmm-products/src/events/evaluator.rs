@@ -1,4 +1,7 @@
 //! Runs a program forward.
+//!
+//! Each register holds one value for every path of a batch. An instruction reads registers, or the rates and bonds of
+//! its date's curve, and writes one register.
 
 use std::ops::Range;
 
@@ -6,6 +9,7 @@ use lmm_core::path::{Path, PathCurve};
 use lmm_math::Lanes;
 use lmm_math::simd::{Simd, Wide, dispatch};
 
+use super::graph::FunctionCall;
 use super::instruction::{Constant, Instruction, Operand, Operation};
 use super::program::Program;
 
@@ -46,7 +50,7 @@ impl Evaluation {
             .map(|&register| self.registers[register as usize])
     }
 
-    /// Sets that, in the same order.
+    /// Sets what an event takes over from earlier ones, in the order of [`Evaluation::memory`].
     pub fn set_memory(
         &mut self,
         program: &Program,
@@ -54,11 +58,9 @@ impl Evaluation {
         memory: impl IntoIterator<Item = Lanes>,
     ) {
         self.make_room(program);
-        program
-            .memory(event)
-            .iter()
-            .zip(memory)
-            .for_each(|(&register, value)| self.registers[register as usize] = value);
+        for (&register, value) in program.memory(event).iter().zip(memory) {
+            self.registers[register as usize] = value;
+        }
     }
 
     /// Puts one lane of another evaluation into every lane of this one, so that paths can branch off there.
@@ -98,8 +100,8 @@ impl Program {
         self.events.get(event).map_or(&[], |event| &event.memory)
     }
 
-    /// Runs some of the events, which must follow those that were run before. `dates` has the index of each event's date
-    /// on the path. Each step that has one of the `widths` is smoothed over that half-width.
+    /// Runs some of the events, which must follow those that were run before. `dates` has the index of each event's
+    /// date on the path. Each step that has one of the `widths` is smoothed over that half-width.
     ///
     /// # Panics
     ///
@@ -113,10 +115,13 @@ impl Program {
         evaluation: &mut Evaluation,
     ) {
         evaluation.make_room(self);
-        dispatch!(simd => for (event, &date) in self.events[events.clone()].iter().zip(&dates[events.clone()]) {
-            let curve = path.curve(date);
-            for instruction in &self.instructions[event.instructions.clone()] {
-                self.execute(simd, instruction, &curve, widths, evaluation);
+        dispatch!(simd => {
+            let event_dates = self.events[events.clone()].iter().zip(&dates[events.clone()]);
+            for (event, &date) in event_dates {
+                let curve = path.curve(date);
+                for instruction in &self.instructions[event.instructions.clone()] {
+                    self.execute(simd, instruction, &curve, widths, evaluation);
+                }
             }
         });
     }
@@ -132,12 +137,10 @@ impl Program {
     ) {
         let constants = self
             .constants
-            .get(instruction.first as usize..)
+            .get(instruction.first_constant as usize..)
             .unwrap_or_default();
-        let (a, b) = (
-            evaluation.read(instruction.a, curve),
-            evaluation.read(instruction.b, curve),
-        );
+        let a = evaluation.read(instruction.a, curve);
+        let b = evaluation.read(instruction.b, curve);
         let target = instruction.target as usize;
         // Each arm stores its own result, so that it can stay in vector registers until then.
         match instruction.operation {
@@ -153,12 +156,13 @@ impl Program {
             }
             Operation::Step => match widths.get(instruction.extra as usize) {
                 Some(&width) if width > 0.0 => {
-                    evaluation.registers[target] = ramp(affine(a, constants), width).0
+                    evaluation.registers[target] = ramp(affine(a, constants), width).value
                 }
                 _ => evaluation.registers[target] = affine(a, constants).above(0.0),
             },
             Operation::NormalCdf => {
-                evaluation.registers[target] = affine(a, constants).normal_cdf_and_pdf().0
+                let (cdf, _) = affine(a, constants).normal_cdf_and_pdf();
+                evaluation.registers[target] = cdf;
             }
             Operation::NormalCall => {
                 let point = affine(a, constants);
@@ -189,7 +193,10 @@ impl Program {
 
     #[inline(never)]
     fn call(&self, instruction: &Instruction, curve: &PathCurve, evaluation: &mut Evaluation) {
-        let (function, operands) = &self.functions[instruction.first as usize];
+        let FunctionCall {
+            function,
+            arguments: operands,
+        } = &self.functions[instruction.first_constant as usize];
         let mut arguments = std::mem::take(&mut evaluation.arguments);
         arguments.clear();
         arguments.extend(
@@ -201,7 +208,8 @@ impl Program {
         evaluation.arguments = arguments;
     }
 
-    /// After an event has run with every value kept: how far each of its [steps](Program::discontinuities) was from switching.
+    /// After an event has run with every value kept: how far each of its [steps](Program::discontinuities) was from
+    /// switching.
     pub fn step_gaps<'a>(
         &'a self,
         event: usize,
@@ -217,7 +225,8 @@ impl Program {
             .filter_map(move |step| self.gap(step, &curve, evaluation))
     }
 
-    /// The same for every comparison behind a payment. The payments are smooth wherever none of these changes sign.
+    /// After an event has run with every value kept: how far each comparison behind a payment was from switching. The
+    /// payments are smooth wherever none of these gaps changes sign.
     pub fn switches<'a>(
         &'a self,
         event: usize,
@@ -230,13 +239,14 @@ impl Program {
             .filter_map(move |instruction| self.gap(instruction, &curve, evaluation))
     }
 
+    /// How far an instruction was from switching, if it is a comparison.
     fn gap(
         &self,
         instruction: &Instruction,
         curve: &PathCurve,
         evaluation: &Evaluation,
     ) -> Option<Lanes> {
-        let constants = self.constants.get(instruction.first as usize..)?;
+        let constants = self.constants.get(instruction.first_constant as usize..)?;
         let a = evaluation.read(instruction.a, curve);
         match instruction.operation {
             Operation::Step => Some(affine(a, constants)),
@@ -247,17 +257,25 @@ impl Program {
     }
 }
 
+/// c0 × `operand` + c1
 #[inline(always)]
 pub(super) fn affine(operand: &Lanes, constants: &[Constant]) -> Lanes {
     *operand * constants[0].value + constants[1].value
 }
 
-/// A step as a cubic ramp of this half-width, and its slope.
+/// A smoothed step at one gap.
+pub(super) struct Ramp {
+    pub value: Lanes,
+    /// The derivative of the value in the gap.
+    pub slope: Lanes,
+}
+
+/// A step as a cubic ramp of this half-width: 1/2 + 3x/4 − x³/4, where x is `gap` / `width`, kept between −1 and 1.
 #[inline(always)]
-pub(super) fn ramp(gap: Lanes, width: f64) -> (Lanes, Lanes) {
+pub(super) fn ramp(gap: Lanes, width: f64) -> Ramp {
     let point = (gap / width).max(-1.0).min(1.0);
-    (
-        point * (point * point * -0.25 + 0.75) + 0.5,
-        (Lanes::ONE - point * point) * (0.75 / width),
-    )
+    Ramp {
+        value: point * (point * point * -0.25 + 0.75) + 0.5,
+        slope: (Lanes::ONE - point * point) * (0.75 / width),
+    }
 }

@@ -34,7 +34,7 @@ impl Owner {
 pub struct Payment {
     /// When it is paid.
     pub time: f64,
-    /// It is paid unless one of the first so many choices is exercised.
+    /// It is paid unless a choice is exercised among this number of the first choices.
     pub after_choices: usize,
     /// When its value is known.
     pub date: PathDate,
@@ -52,12 +52,13 @@ pub struct ChoiceDate {
     pub notice: f64,
     /// When the exercise value counts as paid.
     pub settlement: f64,
-    /// For a trade that a target or a barrier can end: the place, among the choice's variables, of the one that is positive
-    /// while the trade is running.
+    /// For a trade that a target or a barrier can end: the place, among the choice's variables, of the one that is
+    /// positive while the trade is running.
     pub running: Option<usize>,
 }
 
-/// A function that is not made of arithmetic, such as a table. It has no derivative, so it suits only rules and controls.
+/// A function that is not made of arithmetic, such as a table. It has no derivative, so it suits only rules and
+/// controls.
 pub trait LaneFunction: Debug + Send + Sync {
     /// Its value on each path.
     fn apply(&self, arguments: &[Lanes]) -> Lanes;
@@ -75,14 +76,35 @@ pub(super) struct Node {
     pub constants: Range<u32>,
 }
 
-/// An operation with its date, its operands, and each constant's bits and step.
-type Key = (Operation, usize, u64, [u32; 2], [(u64, Option<usize>); 3]);
+/// What makes two operations equal.
+#[derive(Debug, PartialEq, Eq, Hash)]
+struct Key {
+    operation: Operation,
+    period: usize,
+    time_bits: u64,
+    operands: [u32; 2],
+    constants: [ConstantKey; 3],
+}
+
+/// What makes two constants equal: their values, and their steps on today's tape.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+struct ConstantKey {
+    bits: u64,
+    step: Option<usize>,
+}
+
+/// A function with its arguments. They are nodes in a graph, and operands in a program.
+#[derive(Clone, Debug)]
+pub(super) struct FunctionCall<Argument> {
+    pub function: Arc<dyn LaneFunction>,
+    pub arguments: Vec<Argument>,
+}
 
 #[derive(Debug, Default)]
 pub(super) struct Graph {
     pub nodes: Vec<Node>,
     pub constants: Vec<Constant>,
-    pub functions: Vec<(Arc<dyn LaneFunction>, Vec<NodeId>)>,
+    pub functions: Vec<FunctionCall<NodeId>>,
     /// Equal operations are recorded once.
     known: HashMap<Key, NodeId>,
 }
@@ -92,11 +114,16 @@ impl Graph {
         self.nodes[node as usize].date
     }
 
-    /// The nodes that one reads.
+    /// The constants of a node.
+    pub fn constants_of(&self, node: &Node) -> &[Constant] {
+        &self.constants[node.constants.start as usize..node.constants.end as usize]
+    }
+
+    /// The nodes that a node reads.
     pub fn operands(&self, node: NodeId) -> &[NodeId] {
         let node = &self.nodes[node as usize];
         match node.operation {
-            Operation::Function => &self.functions[node.operands[0] as usize].1,
+            Operation::Function => &self.functions[node.operands[0] as usize].arguments,
             operation => &node.operands[..operation.operands()],
         }
     }
@@ -108,15 +135,13 @@ impl Graph {
         operands: &[NodeId],
         constants: &[Scalar],
     ) -> NodeId {
-        let (first, last) = (operands[0], operands[operands.len() - 1]);
-        self.apply_on(
-            self.date(first).max(self.date(last)),
-            operation,
-            [first, last],
-            constants,
-        )
+        let first = operands[0];
+        let last = operands[operands.len() - 1];
+        let date = self.date(first).max(self.date(last));
+        self.apply_on(date, operation, [first, last], constants)
     }
 
+    /// An operation with up to three constants, on this date. If an equal one has been recorded, this is that node.
     pub fn apply_on(
         &mut self,
         date: PathDate,
@@ -127,46 +152,38 @@ impl Graph {
         for operand in &mut operands[..operation.operands()] {
             *operand = self.kept_until(*operand, date);
         }
-        let bits = std::array::from_fn(|index| {
-            constants.get(index).map_or((0, None), |constant| {
-                (constant.value().to_bits(), constant.node())
-            })
-        });
-        let key = (
+        let mut key = Key {
             operation,
-            date.period(),
-            date.time().to_bits(),
+            period: date.period(),
+            time_bits: date.time().to_bits(),
             operands,
-            bits,
-        );
+            constants: Default::default(),
+        };
+        for (slot, constant) in key.constants.iter_mut().zip(constants) {
+            *slot = ConstantKey {
+                bits: constant.value().to_bits(),
+                step: constant.node(),
+            };
+        }
         if let Some(&node) = self.known.get(&key) {
             return node;
         }
-        let node = self.push(
-            date,
-            operation,
-            operands,
-            constants.iter().map(|&constant| (constant, 0)),
-        );
+        let constants = constants.iter().copied().map(Constant::new);
+        let node = self.push(date, operation, operands, constants);
         self.known.insert(key, node);
         node
     }
 
-    /// Each constant comes with the number of its bond, if it has one.
-    pub fn push<'a>(
+    /// Adds a new node, even if an equal one has been recorded.
+    pub fn push(
         &mut self,
         date: PathDate,
         operation: Operation,
         operands: [u32; 2],
-        constants: impl Iterator<Item = (Scalar<'a>, usize)>,
+        constants: impl IntoIterator<Item = Constant>,
     ) -> NodeId {
         let first = self.constants.len() as u32;
-        let constant = |(scalar, bond): (Scalar, usize)| Constant {
-            value: scalar.value(),
-            step: scalar.node().map(|step| step as u32),
-            bond: bond as u32,
-        };
-        self.constants.extend(constants.map(constant));
+        self.constants.extend(constants);
         self.nodes.push(Node {
             operation,
             date,

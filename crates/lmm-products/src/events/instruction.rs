@@ -1,11 +1,13 @@
 //! The few operations that every payoff comes down to.
 
-/// Each acts on the operands `a` and `b`, and on constants `c0`, `c1`... that follow each other.
+use lmm_core::today::Scalar;
+
+/// Each operation acts on the operands `a` and `b`, and on constants `c0`, `c1`... that follow each other.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) enum Operation {
     /// A forward rate on the path. It becomes an operand of others, and is never run.
     Rate,
-    /// The same for a bond.
+    /// A bond on the path. It becomes an operand of others, and is never run.
     Bond,
     /// The root of the stochastic variance.
     Volatility,
@@ -54,6 +56,7 @@ impl Operation {
     }
 }
 
+/// A number in an instruction, which is the same on every path.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Constant {
     pub value: f64,
@@ -63,7 +66,22 @@ pub(super) struct Constant {
     pub bond: u32,
 }
 
-/// Rates and bonds are counted from the date's first.
+impl Constant {
+    pub fn new(scalar: Scalar) -> Self {
+        Self::for_bond(scalar, 0)
+    }
+
+    /// The amount of a bond in a portfolio.
+    pub fn for_bond(amount: Scalar, bond: usize) -> Self {
+        Self {
+            value: amount.value(),
+            step: amount.node().map(|step| step as u32),
+            bond: bond as u32,
+        }
+    }
+}
+
+/// Where an instruction reads a value. Rates and bonds are counted from the date's first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Operand {
     Register(u32),
@@ -71,18 +89,20 @@ pub(super) enum Operand {
     Bond(u32),
 }
 
+/// One operation of a program, with the places of its operands, its constants and its result.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Instruction {
     pub operation: Operation,
     /// Whether a payment or an exercise value depends on it, and not only a regressor.
     pub is_valued: bool,
-    /// Whether a payment does.
+    /// Whether a payment depends on it.
     pub is_paid: bool,
+    /// The register that takes its result.
     pub target: u32,
     pub a: Operand,
     pub b: Operand,
     /// Its first constant. For a function, the function's number.
-    pub first: u32,
+    pub first_constant: u32,
     /// How many constants a portfolio has. For a step, its number among the program's steps.
     pub extra: u32,
 }

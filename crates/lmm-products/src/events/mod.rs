@@ -5,6 +5,7 @@
 //! values and backward for derivatives, and knows no contract.
 
 mod adjoint;
+mod arrange;
 mod builder;
 mod evaluator;
 mod graph;
@@ -15,7 +16,7 @@ mod value;
 
 pub use self::adjoint::{Adjoints, CurveAdjoints};
 pub use self::builder::{Choice, Events};
-pub(crate) use self::builder::{MAX_REGRESSORS, Trial};
+pub(crate) use self::builder::{Flow, MAX_REGRESSORS, Trial};
 pub use self::evaluator::Evaluation;
 pub use self::graph::{ChoiceDate, LaneFunction, Owner, Payment};
 pub use self::program::{Program, Purpose};

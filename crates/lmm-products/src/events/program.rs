@@ -2,14 +2,15 @@
 
 use std::cell::RefCell;
 use std::ops::Range;
-use std::sync::Arc;
 
 use lmm_core::Model;
-use lmm_core::path::{PathDate, Reach, Timeline};
+use lmm_core::path::{PathDate, Timeline};
 use lmm_core::today::{Tape, Today};
 
-use super::builder::{Events, Trial};
-use super::graph::{ChoiceDate, Graph, LaneFunction, NodeId, Owner, Payment};
+use super::Value;
+use super::arrange::{Need, Output};
+use super::builder::{Events, Flow, Trial};
+use super::graph::{ChoiceDate, FunctionCall, Graph, NodeId, Owner, Payment};
 use super::instruction::{Constant, Instruction, Operand, Operation};
 use crate::Error;
 
@@ -19,7 +20,8 @@ use crate::Error;
 pub enum Purpose {
     /// Values along paths, with the regressors of each choice.
     Values,
-    /// The same, and derivatives: it keeps every intermediate value, and how its constants follow the market.
+    /// Values and their derivatives. The program keeps every intermediate value, and how its constants follow the
+    /// market.
     Derivatives,
     /// Values by backward induction: no regressors, and every intermediate value.
     Induction,
@@ -33,34 +35,28 @@ pub(super) struct Event {
     pub memory: Vec<u32>,
 }
 
-/// A contract's events, as straight-line arithmetic on a batch of paths. It has one event for each date of its timeline.
+/// A contract's events, as straight-line arithmetic on a batch of paths. It has one event for each date of its
+/// timeline.
 ///
 /// Its first registers hold the results: each payment's deflated value, each choice's variables, and any years of life.
 #[derive(Clone, Debug)]
 pub struct Program {
     pub(super) instructions: Vec<Instruction>,
     pub(super) constants: Vec<Constant>,
-    pub(super) functions: Vec<(Arc<dyn LaneFunction>, Vec<Operand>)>,
+    pub(super) functions: Vec<FunctionCall<Operand>>,
     pub(super) events: Vec<Event>,
     pub(super) registers: usize,
     /// Each choice's registers.
     pub(super) variables: Vec<Range<usize>>,
+    /// The registers of the years of life.
     pub(super) lives: Range<usize>,
+    /// How many step functions the payments and exercise values depend on.
     pub(super) steps: usize,
     payments: Vec<Payment>,
     choices: Vec<ChoiceDate>,
-    timeline: Timeline,
+    pub(super) timeline: Timeline,
     tape: Tape,
     has_variance: bool,
-}
-
-/// What a node is needed for. Each use implies those before it.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Need {
-    None,
-    Regressor,
-    ExerciseValue,
-    Payment,
 }
 
 impl Program {
@@ -73,7 +69,7 @@ impl Program {
         Self::record_with_dates(model, purpose, &[], write)
     }
 
-    /// The same, with an event on each of these dates too, up to its own last.
+    /// Records what `write` does in this model, with an event also on each of these dates before the program's last.
     pub(crate) fn record_with_dates(
         model: &Model,
         purpose: Purpose,
@@ -94,202 +90,56 @@ impl Program {
             ..
         } = Events::new(&today, &graph, wants_regressors).trial(write)?;
 
-        // Each result has a node of its own, however alike two are.
-        let mut results = Vec::new();
-        for &(Payment { date, .. }, amount, bond) in &flows {
-            let factor = |value: super::Value<'_>| match value.known() {
-                Some(_) => graph
-                    .borrow_mut()
-                    .apply_on(date, Operation::Bond, [0; 2], &[]),
-                None => value.factored(&graph, date).0,
-            };
-            let scale = [amount, bond].map(|value| {
-                value
-                    .known()
-                    .unwrap_or_else(|| value.factored(&graph, date).1)
+        // Each output has a node of its own, however alike two are.
+        let mut outputs = Vec::new();
+        for flow in &flows {
+            outputs.push(Output {
+                node: payment_node(&graph, flow),
+                need: Need::Payment,
             });
-            let operands = [factor(amount), factor(bond)]
-                .map(|node| graph.borrow_mut().kept_until(node, date));
-            results.push((
-                graph.borrow_mut().push(
-                    date,
-                    Operation::Pay,
-                    operands,
-                    [(scale[0] * scale[1], 0)].into_iter(),
-                ),
-                Need::Payment,
-            ));
         }
+        let output = |value: Value<'_>, date: PathDate, need: Need| Output {
+            node: value.result(&mut graph.borrow_mut(), date),
+            need,
+        };
         let mut variables = Vec::new();
         for choice in &choices {
-            let (date, first) = (choice.when.date, results.len());
-            let regressors = choice
-                .regressors
-                .iter()
-                .filter(|_| wants_regressors)
-                .map(|&regressor| (regressor, Need::Regressor));
-            for (value, need) in [(choice.value, Need::ExerciseValue)]
-                .into_iter()
-                .chain(regressors)
-            {
-                results.push((value.result(&mut graph.borrow_mut(), date), need));
+            let date = choice.when.date;
+            let first = outputs.len();
+            outputs.push(output(choice.value, date, Need::ExerciseValue));
+            if wants_regressors {
+                for &regressor in &choice.regressors {
+                    outputs.push(output(regressor, date, Need::Regressor));
+                }
             }
-            variables.push(first..results.len());
+            variables.push(first..outputs.len());
         }
-        let (first_life, first_date) = (
-            results.len(),
-            flows
-                .first()
-                .map(|flow| flow.0.date)
-                .filter(|_| wants_regressors),
-        );
-        for (life, date) in lives
-            .iter()
-            .filter_map(|life| Some((life, life.date().unwrap_or(first_date?))))
-            .filter(|_| first_date.is_some())
-        {
-            results.push((life.result(&mut graph.borrow_mut(), date), Need::Regressor));
+        let first_life = outputs.len();
+        if wants_regressors && let Some(first_flow) = flows.first() {
+            for &life in &lives {
+                let date = life.date().unwrap_or(first_flow.payment.date);
+                outputs.push(output(life, date, Need::Regressor));
+            }
         }
+
         let mut program = Self {
-            lives: first_life..results.len(),
+            lives: first_life..outputs.len(),
             instructions: Vec::new(),
             constants: Vec::new(),
             functions: Vec::new(),
             events: Vec::new(),
-            registers: results.len(),
+            registers: outputs.len(),
             variables,
             steps: 0,
-            payments: flows.iter().map(|flow| flow.0).collect(),
+            payments: flows.iter().map(|flow| flow.payment).collect(),
             choices: choices.iter().map(|choice| choice.when).collect(),
             timeline: Timeline::default(),
             tape: today.tape(),
             has_variance: model.variance().is_some(),
         };
-        program.arrange(&graph.borrow(), &results, dates, purpose == Purpose::Values);
+        let reuses_registers = purpose == Purpose::Values;
+        program.arrange(&graph.borrow(), &outputs, dates, reuses_registers);
         Ok(program)
-    }
-
-    /// Puts the nodes that the results need in the order of their dates, and gives each a register.
-    fn arrange(
-        &mut self,
-        graph: &Graph,
-        results: &[(NodeId, Need)],
-        dates: &[PathDate],
-        reuses_registers: bool,
-    ) {
-        let needs = needs(graph, results);
-        let mut operands: Vec<Option<Operand>> = graph
-            .nodes
-            .iter()
-            .map(|node| match node.operation {
-                Operation::Rate => Some(Operand::Rate(node.operands[0])),
-                Operation::Bond => Some(Operand::Bond(node.operands[0])),
-                _ => None,
-            })
-            .collect();
-        let needed = || (0..graph.nodes.len()).filter(|&node| needs[node] > Need::None);
-        let last = needed().map(|node| graph.nodes[node].date).max();
-        let further = dates
-            .iter()
-            .filter(|&&date| Some(date) < last)
-            .map(|&date| (date, Reach::default()));
-        self.timeline = Timeline::new(
-            needed()
-                .map(|node| (graph.nodes[node].date, reach(graph, node)))
-                .chain(further),
-        );
-        let mut order: Vec<usize> = needed().filter(|&node| operands[node].is_none()).collect();
-        order.sort_by_key(|&node| graph.nodes[node].date);
-        (0..).zip(results).for_each(|(register, result)| {
-            operands[result.0 as usize] = Some(Operand::Register(register))
-        });
-
-        let mut last_reader = vec![usize::MAX; graph.nodes.len()];
-        for &node in &order {
-            graph
-                .operands(node as NodeId)
-                .iter()
-                .for_each(|&read| last_reader[read as usize] = node);
-        }
-        let (mut free, mut live, mut order) =
-            (Vec::new(), Vec::new(), order.into_iter().peekable());
-        for &(date, _) in self.timeline.clone().dates() {
-            let (first, memory) = (self.instructions.len(), live.clone());
-            while let Some(node) = order.next_if(|&node| graph.nodes[node].date == date) {
-                for &read in graph
-                    .operands(node as NodeId)
-                    .iter()
-                    .filter(|&&read| last_reader[read as usize] == node)
-                {
-                    let held = live.iter().rposition(|&register| {
-                        operands[read as usize] == Some(Operand::Register(register))
-                    });
-                    free.extend(
-                        held.map(|held| live.remove(held))
-                            .filter(|_| reuses_registers),
-                    );
-                }
-                let target = match operands[node] {
-                    Some(Operand::Register(result)) => result,
-                    _ => {
-                        let register = free.pop().unwrap_or(self.registers as u32);
-                        self.registers = self.registers.max(register as usize + 1);
-                        live.push(register);
-                        register
-                    }
-                };
-                operands[node] = Some(Operand::Register(target));
-                self.add(graph, node, needs[node], target, &operands);
-            }
-            self.events.push(Event {
-                instructions: first..self.instructions.len(),
-                memory,
-            });
-        }
-    }
-
-    fn add(
-        &mut self,
-        graph: &Graph,
-        number: usize,
-        need: Need,
-        target: u32,
-        operands: &[Option<Operand>],
-    ) {
-        let node = &graph.nodes[number];
-        let read: Vec<Operand> = graph
-            .operands(number as NodeId)
-            .iter()
-            .filter_map(|&node| operands[node as usize])
-            .collect();
-        let [a, b] =
-            [read.first(), read.last()].map(|operand| operand.copied().unwrap_or(Operand::Bond(0)));
-        let (mut first, mut extra) = (self.constants.len() as u32, node.constants.len() as u32);
-        self.constants
-            .extend(&graph.constants[node.constants.start as usize..node.constants.end as usize]);
-        match node.operation {
-            Operation::Function => {
-                first = self.functions.len() as u32;
-                self.functions
-                    .push((graph.functions[node.operands[0] as usize].0.clone(), read));
-            }
-            Operation::Step if need >= Need::ExerciseValue => {
-                (extra, self.steps) = (self.steps as u32, self.steps + 1)
-            }
-            Operation::Step => extra = u32::MAX,
-            _ => {}
-        }
-        let (is_valued, is_paid) = (need >= Need::ExerciseValue, need == Need::Payment);
-        self.instructions.push(Instruction {
-            operation: node.operation,
-            is_valued,
-            is_paid,
-            target,
-            a,
-            b,
-            first,
-            extra,
-        });
     }
 
     /// Its cash flows, in the order in which they were written.
@@ -317,7 +167,8 @@ impl Program {
         &self.timeline
     }
 
-    /// How many step functions its payments and exercise values hold. Their derivatives miss the jumps unless those are smoothed.
+    /// How many step functions its payments and exercise values hold. Their derivatives miss the jumps unless those are
+    /// smoothed.
     pub fn discontinuities(&self) -> usize {
         self.steps
     }
@@ -334,15 +185,15 @@ impl Program {
 
     /// Whether it belongs to the holder, and pays nothing that exercise cancels.
     pub fn is_option(&self) -> bool {
-        !self.choices.is_empty()
-            && self
-                .choices
-                .iter()
-                .all(|choice| choice.owner == Owner::Holder)
-            && self
-                .payments
-                .iter()
-                .all(|payment| payment.after_choices == 0)
+        let is_the_holders = self
+            .choices
+            .iter()
+            .all(|choice| choice.owner == Owner::Holder);
+        let cancels_nothing = self
+            .payments
+            .iter()
+            .all(|payment| payment.after_choices == 0);
+        !self.choices.is_empty() && is_the_holders && cancels_nothing
     }
 
     /// Whether its model has a stochastic variance.
@@ -369,38 +220,24 @@ impl Program {
     }
 }
 
-/// Operands come before their nodes, so one pass backward finds every use.
-fn needs(graph: &Graph, results: &[(NodeId, Need)]) -> Vec<Need> {
-    let mut needs = vec![Need::None; graph.nodes.len()];
-    results
-        .iter()
-        .for_each(|&(node, need)| needs[node as usize] = need);
-    for node in (0..needs.len()).rev() {
-        for &operand in graph.operands(node as NodeId) {
-            needs[operand as usize] = needs[operand as usize].max(needs[node]);
-        }
-    }
-    needs
-}
-
-fn reach(graph: &Graph, node: usize) -> Reach {
-    let node = &graph.nodes[node];
-    let first = node.date.period();
-    let constants = &graph.constants[node.constants.start as usize..node.constants.end as usize];
-    match node.operation {
-        Operation::Rate => Reach::to(first + node.operands[0] as usize + 1),
-        Operation::Bond => Reach {
-            bonds: first + node.operands[0] as usize,
-            forwards: 0,
-        },
-        _ => Reach {
-            bonds: first
-                + constants
-                    .iter()
-                    .map(|constant| constant.bond as usize)
-                    .max()
-                    .unwrap_or(0),
-            forwards: 0,
-        },
-    }
+/// A new node for the deflated value of a flow.
+fn payment_node(graph: &RefCell<Graph>, flow: &Flow<'_>) -> NodeId {
+    let date = flow.payment.date;
+    // The amount and the bond are each a factor times a node. A value that is known today is all factor, and its node
+    // is the date's first bond, which is worth one.
+    let values = [flow.amount, flow.bond];
+    let [amount_factor, bond_factor] = values.map(|value| match value.known() {
+        Some(known) => known,
+        None => value.factored(graph, date).factor,
+    });
+    let nodes = values.map(|value| match value.known() {
+        Some(_) => graph
+            .borrow_mut()
+            .apply_on(date, Operation::Bond, [0; 2], &[]),
+        None => value.factored(graph, date).node,
+    });
+    let mut graph = graph.borrow_mut();
+    let operands = nodes.map(|node| graph.kept_until(node, date));
+    let factor = Constant::new(amount_factor * bond_factor);
+    graph.push(date, Operation::Pay, operands, [factor])
 }

@@ -3,6 +3,7 @@
 use lmm_core::Model;
 use lmm_core::path::PathDate;
 
+use super::graph::Payment;
 use super::instruction::{Instruction, Operand, Operation};
 use super::program::Program;
 
@@ -14,10 +15,10 @@ pub struct Holding {
     pub time: f64,
     /// The number of the bond's date.
     pub bond: usize,
-    /// How much.
+    /// How much of the bond is held.
     pub amount: f64,
-    /// If the rate of the period that starts there is read before its fixing, when. From then on the holding is in the next
-    /// bond, and is worth what it was then.
+    /// If the rate of the period that starts there is read before its fixing, when. From then on the holding is in the
+    /// next bond, and is worth what it was then.
     pub read_on: Option<PathDate>,
 }
 
@@ -25,17 +26,17 @@ pub struct Holding {
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct RateOption {
-    /// When it is made.
+    /// When the payment is made.
     pub time: f64,
     /// The model's period whose rate it is.
     pub period: usize,
     /// If that rate is read before its fixing, when.
     pub read_on: Option<PathDate>,
-    /// How many.
+    /// How many options are held.
     pub amount: f64,
-    /// Positive for a call, and negative for a put.
+    /// The multiple of the rate: positive for a call, and negative for a put.
     pub slope: f64,
-    /// What is added to that.
+    /// What is added to the multiple of the rate.
     pub offset: f64,
     /// Whether it pays just `amount`, where it would pay anything.
     pub is_digital: bool,
@@ -45,22 +46,38 @@ pub struct RateOption {
 #[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Replication {
-    /// Its linear part.
+    /// The bonds, which make up the trade's linear part.
     pub holdings: Vec<Holding>,
-    /// The rest.
+    /// The options, which make up the rest of the trade.
     pub options: Vec<RateOption>,
 }
 
-/// A period, and the date on which its rate is read if that is before its fixing.
-type Reading = (usize, Option<PathDate>);
+/// A multiple of one period's rate.
+#[derive(Clone, Copy)]
+struct RateTerm {
+    period: usize,
+    /// The date on which the rate is read, if that is before its fixing.
+    read_on: Option<PathDate>,
+    slope: f64,
+}
 
-/// What a register holds: a constant, plus a multiple of one rate and options on it, or else plus bonds as seen on one date.
+/// An amount of one bond, as seen on one date.
+#[derive(Clone, Copy)]
+struct BondTerm {
+    seen_on: PathDate,
+    /// The number of the model's date on which the bond matures.
+    maturity: usize,
+    amount: f64,
+}
+
+/// What a register holds: a constant, plus a multiple of one rate and options on it, or else plus bonds as seen on one
+/// date.
 #[derive(Clone, Default)]
 struct Form {
     constant: f64,
-    rate: Option<(Reading, f64)>,
+    rate: Option<RateTerm>,
     options: Vec<RateOption>,
-    bonds: Vec<(PathDate, usize, f64)>,
+    bonds: Vec<BondTerm>,
 }
 
 impl Form {
@@ -71,156 +88,188 @@ impl Form {
         }
     }
 
+    fn of_bonds(bonds: Vec<BondTerm>) -> Self {
+        Self {
+            bonds,
+            ..Self::default()
+        }
+    }
+
+    /// What an operand holds on a date, or `None` if that has no such form.
+    fn of_operand(operand: Operand, date: PathDate, registers: &[Option<Self>]) -> Option<Self> {
+        match operand {
+            Operand::Register(register) => registers[register as usize].clone(),
+            Operand::Rate(offset) => {
+                let is_before_fixing = offset > 0 || !date.is_fixing();
+                let rate = RateTerm {
+                    period: date.period() + offset as usize,
+                    read_on: is_before_fixing.then_some(date),
+                    slope: 1.0,
+                };
+                Some(Self {
+                    rate: Some(rate),
+                    ..Self::default()
+                })
+            }
+            Operand::Bond(0) => Some(Self::constant(1.0)),
+            Operand::Bond(offset) => Some(Self::of_bonds(vec![BondTerm {
+                seen_on: date,
+                maturity: date.period() + offset as usize,
+                amount: 1.0,
+            }])),
+        }
+    }
+
+    /// `scale` times the form, plus `offset`.
     fn affine(mut self, scale: f64, offset: f64) -> Self {
         self.constant = scale * self.constant + offset;
-        let amounts = self
-            .options
-            .iter_mut()
-            .map(|option| &mut option.amount)
-            .chain(self.bonds.iter_mut().map(|bond| &mut bond.2));
-        amounts
-            .chain(self.rate.iter_mut().map(|rate| &mut rate.1))
-            .for_each(|amount| *amount *= scale);
+        for option in &mut self.options {
+            option.amount *= scale;
+        }
+        for bond in &mut self.bonds {
+            bond.amount *= scale;
+        }
+        if let Some(rate) = &mut self.rate {
+            rate.slope *= scale;
+        }
         self
     }
 
+    /// The sum of two forms, or `None` if they read different rates.
     fn plus(mut self, other: Self) -> Option<Self> {
-        self.rate = match (self.rate, other.rate) {
-            (Some(own), Some(other)) => {
-                Some((own.0, own.1 + Some(other.1).filter(|_| own.0 == other.0)?))
+        match (&mut self.rate, other.rate) {
+            (Some(rate), Some(other_rate)) => {
+                if rate.period != other_rate.period || rate.read_on != other_rate.read_on {
+                    return None;
+                }
+                rate.slope += other_rate.slope;
             }
-            (own, other) => own.or(other),
-        };
+            (Some(_), None) => {}
+            (None, _) => self.rate = other.rate,
+        }
         self.constant += other.constant;
         self.options.extend(other.options);
         self.bonds.extend(other.bonds);
         Some(self)
     }
 
+    /// The positive part of the form, or its digital. It is `None` unless the form is a line in one rate.
     fn option(self, is_digital: bool) -> Option<Self> {
-        let (reading @ (period, read_on), slope) = self
-            .rate
-            .filter(|rate| rate.1 != 0.0 && self.options.is_empty() && self.bonds.is_empty())?;
+        let rate = self.rate?;
+        if rate.slope == 0.0 || !self.options.is_empty() || !self.bonds.is_empty() {
+            return None;
+        }
         let option = RateOption {
             time: 0.0,
-            period,
-            read_on,
+            period: rate.period,
+            read_on: rate.read_on,
             amount: 1.0,
-            slope,
+            slope: rate.slope,
             offset: self.constant,
             is_digital,
         };
         Some(Self {
-            rate: Some((reading, 0.0)),
+            rate: Some(RateTerm { slope: 0.0, ..rate }),
             options: vec![option],
             ..Self::default()
         })
     }
 
-    /// As bonds alone, in a payment on this date.
-    fn as_bonds(&self, date: PathDate) -> Option<Vec<(usize, f64)>> {
-        let is_bonds = self.rate.is_none() && self.bonds.iter().all(|bond| bond.0 == date);
-        let all = self
-            .bonds
-            .iter()
-            .map(|bond| (bond.1, bond.2))
-            .chain([(date.period(), self.constant)]);
-        is_bonds.then(|| all.filter(|bond| bond.1 != 0.0).collect())
+    /// The form as bonds alone, in a payment on this date. Its constant is an amount of the date's first bond.
+    fn as_bonds(&self, date: PathDate) -> Option<Vec<BondTerm>> {
+        if self.rate.is_some() || self.bonds.iter().any(|bond| bond.seen_on != date) {
+            return None;
+        }
+        let mut bonds = self.bonds.clone();
+        bonds.push(BondTerm {
+            seen_on: date,
+            maturity: date.period(),
+            amount: self.constant,
+        });
+        bonds.retain(|bond| bond.amount != 0.0);
+        Some(bonds)
     }
 }
 
 impl Replication {
-    /// Adds a payment of `amount` in each of the `bonds`.
-    fn add(
-        &mut self,
-        model: &Model,
-        (time, date): (f64, PathDate),
-        amount: &Form,
-        bonds: &Form,
-    ) -> Option<()> {
-        let bonds = bonds.as_bonds(date).filter(|_| amount.bonds.is_empty())?;
-        for (bond, size) in bonds {
-            let mut own = amount.constant;
-            if let Some(((period, read_on), slope)) = amount.rate {
+    /// Adds a payment of `amount` in each of the `bonds`. It returns `None` if that is not made of bonds and options.
+    fn add(&mut self, model: &Model, payment: Payment, amount: &Form, bonds: &Form) -> Option<()> {
+        if !amount.bonds.is_empty() {
+            return None;
+        }
+        let time = payment.time;
+        for bond in bonds.as_bonds(payment.date)? {
+            let mut at_maturity = amount.constant;
+            if let Some(rate) = amount.rate {
                 // Paid at its period's end, a rate is a bond at the start less one at the end, and its spread.
-                let forward = Some(&model.forwards()[period]).filter(|_| bond == period + 1)?;
-                let per_accrual = slope / forward.period().accrual();
+                let forward = &model.forwards()[rate.period];
+                if bond.maturity != rate.period + 1 {
+                    return None;
+                }
+                let per_accrual = rate.slope / forward.period().accrual();
                 self.holdings.push(Holding {
                     time,
-                    bond: period,
-                    amount: size * per_accrual,
-                    read_on,
+                    bond: rate.period,
+                    amount: bond.amount * per_accrual,
+                    read_on: rate.read_on,
                 });
-                own += slope * forward.spread() - per_accrual;
+                at_maturity += rate.slope * forward.spread() - per_accrual;
             }
             self.holdings.push(Holding {
                 time,
-                bond,
-                amount: size * own,
+                bond: bond.maturity,
+                amount: bond.amount * at_maturity,
                 read_on: None,
             });
-            self.options
-                .extend(amount.options.iter().map(|option| RateOption {
+            for option in &amount.options {
+                self.options.push(RateOption {
                     time,
-                    amount: size * option.amount,
+                    amount: bond.amount * option.amount,
                     ..*option
-                }));
+                });
+            }
         }
         Some(())
     }
 }
 
 impl Program {
-    /// Its payments as bonds and options in the model that it was recorded in, if it has no choices and they all are such.
+    /// Its payments as bonds and options in the model that it was recorded in, if it has no choices and they all are
+    /// such.
     pub fn replication(&self, model: &Model) -> Option<Replication> {
-        let (mut registers, mut found) = (vec![None; self.registers], Replication::default());
-        for (event, &(date, _)) in self
-            .events
-            .iter()
-            .zip(self.timeline().dates())
-            .filter(|_| self.choices().is_empty())
-        {
+        if !self.choices().is_empty() {
+            return None;
+        }
+        let mut registers = vec![None; self.registers];
+        let mut replication = Replication::default();
+        for (event, &(date, _)) in self.events.iter().zip(self.timeline().dates()) {
             for instruction in &self.instructions[event.instructions.clone()] {
-                let read = |operand: Operand| match operand {
-                    Operand::Register(register) => registers[register as usize].clone(),
-                    Operand::Rate(later) => {
-                        let read_on = (later > 0 || !date.is_fixing()).then_some(date);
-                        let reading = (date.period() + later as usize, read_on);
-                        Some(Form {
-                            rate: Some((reading, 1.0)),
-                            ..Form::default()
-                        })
-                    }
-                    Operand::Bond(0) => Some(Form::constant(1.0)),
-                    Operand::Bond(bond) => Some(Form {
-                        bonds: vec![(date, date.period() + bond as usize, 1.0)],
-                        ..Form::default()
-                    }),
-                };
-                let (a, b, target) = (
-                    read(instruction.a),
-                    read(instruction.b),
-                    instruction.target as usize,
-                );
+                let a = Form::of_operand(instruction.a, date, &registers);
+                let b = Form::of_operand(instruction.b, date, &registers);
+                let target = instruction.target as usize;
                 if instruction.operation != Operation::Pay {
                     registers[target] = self.form(instruction, date, a, b);
                     continue;
                 }
-                let (a, b, when) = (
-                    a?.affine(self.constants[instruction.first as usize].value, 0.0),
-                    b?,
-                    (self.payments()[target].time, date),
-                );
+                let factor = self.constants[instruction.first_constant as usize].value;
+                let a = a?.affine(factor, 0.0);
+                let b = b?;
+                let payment = Payment {
+                    date,
+                    ..self.payments()[target]
+                };
+                // Either operand of a payment may be the one that holds the bonds.
                 if a.bonds.is_empty() {
-                    found.add(model, when, &a, &b)
+                    replication.add(model, payment, &a, &b)?;
                 } else {
-                    found.add(model, when, &b, &a)
-                }?;
+                    replication.add(model, payment, &b, &a)?;
+                }
             }
         }
-        self.choices().is_empty().then_some(found)
+        Some(replication)
     }
 
+    /// What an instruction makes of the forms of its operands, or `None` if its result has no such form.
     fn form(
         &self,
         instruction: &Instruction,
@@ -228,7 +277,7 @@ impl Program {
         a: Option<Form>,
         b: Option<Form>,
     ) -> Option<Form> {
-        let constants = self.constants.get(instruction.first as usize..)?;
+        let constants = self.constants.get(instruction.first_constant as usize..)?;
         let constant = |number: usize| constants[number].value;
         match instruction.operation {
             Operation::Constant => Some(Form::constant(constant(0))),
@@ -236,20 +285,20 @@ impl Program {
             Operation::Sum => a?
                 .affine(constant(0), 0.0)
                 .plus(b?.affine(constant(1), 0.0)),
-            Operation::Floor => Some(
-                a?.affine(constant(0), constant(1) - constant(2))
-                    .option(false)?
-                    .affine(1.0, constant(2)),
-            ),
+            Operation::Floor => {
+                let floor = constant(2);
+                let excess = a?.affine(constant(0), constant(1) - floor);
+                Some(excess.option(false)?.affine(1.0, floor))
+            }
             Operation::Step => a?.affine(constant(0), constant(1)).option(true),
             Operation::Portfolio => {
-                let bonds = constants[..instruction.extra as usize]
-                    .iter()
-                    .map(|own| (date, date.period() + own.bond as usize, own.value));
-                Some(Form {
-                    bonds: bonds.collect(),
-                    ..Form::default()
-                })
+                let holdings = &constants[..instruction.extra as usize];
+                let bonds = holdings.iter().map(|holding| BondTerm {
+                    seen_on: date,
+                    maturity: date.period() + holding.bond as usize,
+                    amount: holding.value,
+                });
+                Some(Form::of_bonds(bonds.collect()))
             }
             _ => None,
         }

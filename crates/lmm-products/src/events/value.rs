@@ -8,16 +8,22 @@ use lmm_core::today::Scalar;
 use lmm_math::Lanes;
 
 use super::graph::{Graph, NodeId};
-use super::instruction::Operation;
+use super::instruction::{Constant, Operation};
 use crate::real::{Real, Sealed};
 
 /// A number in a contract. It has the arithmetic of [`Real`], and knows the date by which it is known.
 #[derive(Clone, Copy, Debug)]
 pub struct Value<'a> {
-    /// It is `scale` × that node + `offset`. Scaling and shifting are free until an operation needs them.
+    /// The value is `scale` × this node + `offset`. Scaling and shifting are free until an operation needs them.
     pub(super) node: Option<(&'a RefCell<Graph>, NodeId)>,
     pub(super) scale: Scalar<'a>,
     pub(super) offset: Scalar<'a>,
+}
+
+/// A value as a node times a factor.
+pub(super) struct Factored<'a> {
+    pub node: NodeId,
+    pub factor: Scalar<'a>,
 }
 
 impl<'a> Value<'a> {
@@ -75,54 +81,53 @@ impl<'a> Value<'a> {
     /// A node that holds the whole value, unless it is known today.
     pub(super) fn whole(self) -> Option<(&'a RefCell<Graph>, NodeId)> {
         let (graph, node) = self.node?;
-        let is_plain = self.scale.is(1.0) && self.offset.is(0.0);
-        Some((
-            graph,
-            if is_plain {
-                node
-            } else {
-                graph
-                    .borrow_mut()
-                    .apply(Operation::Affine, &[node], &[self.scale, self.offset])
-            },
-        ))
+        if self.scale.is(1.0) && self.offset.is(0.0) {
+            return Some((graph, node));
+        }
+        let affine =
+            graph
+                .borrow_mut()
+                .apply(Operation::Affine, &[node], &[self.scale, self.offset]);
+        Some((graph, affine))
     }
 
-    /// The same in this graph, where a known value becomes a constant on this date.
+    /// A node in this graph that holds the whole value. A value that is known today becomes a constant on this date.
     pub(super) fn node_on(self, graph: &RefCell<Graph>, date: PathDate) -> NodeId {
-        self.whole().map_or_else(
-            || {
-                graph
-                    .borrow_mut()
-                    .apply_on(date, Operation::Constant, [0; 2], &[self.offset])
-            },
-            |whole| whole.1,
-        )
+        match self.whole() {
+            Some((_, node)) => node,
+            None => graph
+                .borrow_mut()
+                .apply_on(date, Operation::Constant, [0; 2], &[self.offset]),
+        }
     }
 
     /// A new node on a date that holds this value, whatever other nodes do.
     pub(super) fn result(self, graph: &mut Graph, date: PathDate) -> NodeId {
-        match self.node.map(|node| graph.kept_until(node.1, date)) {
-            Some(node) => graph.push(
-                date,
-                Operation::Affine,
-                [node; 2],
-                [(self.scale, 0), (self.offset, 0)].into_iter(),
-            ),
-            None => graph.push(
-                date,
-                Operation::Constant,
-                [0; 2],
-                [(self.offset, 0)].into_iter(),
-            ),
-        }
+        let offset = Constant::new(self.offset);
+        let Some((_, node)) = self.node else {
+            return graph.push(date, Operation::Constant, [0; 2], [offset]);
+        };
+        let node = graph.kept_until(node, date);
+        let scale = Constant::new(self.scale);
+        graph.push(date, Operation::Affine, [node; 2], [scale, offset])
     }
 
     /// A node, and the factor that takes it to this value.
-    pub(super) fn factored(self, graph: &RefCell<Graph>, date: PathDate) -> (NodeId, Scalar<'a>) {
+    pub(super) fn factored(self, graph: &RefCell<Graph>, date: PathDate) -> Factored<'a> {
         match self.node {
-            Some((_, node)) if self.offset.is(0.0) => (node, self.scale),
-            _ => (self.node_on(graph, date), Scalar::ONE),
+            Some((_, node)) if self.offset.is(0.0) => Factored {
+                node,
+                factor: self.scale,
+            },
+            _ => self.unfactored(graph, date),
+        }
+    }
+
+    /// A node that holds the whole value, with a factor of one.
+    fn unfactored(self, graph: &RefCell<Graph>, date: PathDate) -> Factored<'a> {
+        Factored {
+            node: self.node_on(graph, date),
+            factor: Scalar::ONE,
         }
     }
 
@@ -130,17 +135,14 @@ impl<'a> Value<'a> {
     fn fused(
         self,
         operation: Operation,
-        more: &[Scalar<'a>],
+        more_constants: &[Scalar<'a>],
         if_known: impl FnOnce(Scalar<'a>) -> Scalar<'a>,
     ) -> Self {
         let Some((graph, node)) = self.node else {
             return if_known(self.offset).into();
         };
-        let node = graph.borrow_mut().apply(
-            operation,
-            &[node],
-            &[&[self.scale, self.offset], more].concat(),
-        );
+        let constants = [&[self.scale, self.offset], more_constants].concat();
+        let node = graph.borrow_mut().apply(operation, &[node], &constants);
         Self::of(graph, node)
     }
 
@@ -152,24 +154,34 @@ impl<'a> Value<'a> {
         Self::of(graph, node)
     }
 
-    /// For two values, at least one of which is not known today.
+    /// An operation on two values, at least one of which is not known today.
     fn binary(self, operation: Operation, other: Self) -> Self {
-        let Some(((graph, _), date)) = self.node.or(other.node).zip(self.date().max(other.date()))
-        else {
+        let Some((graph, _)) = self.node.or(other.node) else {
             return f64::NAN.into();
         };
+        let Some(date) = self.date().max(other.date()) else {
+            return f64::NAN.into();
+        };
+        // The factors of a product or a quotient can stay outside the node, where they cost nothing on a path.
         let keeps_factors = matches!(operation, Operation::Multiply | Operation::Divide);
-        let [(a, own), (b, others)] =
-            [self, other].map(|value| match keeps_factors && value.scale.value() != 0.0 {
-                true => value.factored(graph, date),
-                false => (value.node_on(graph, date), Scalar::ONE),
-            });
-        let node = graph.borrow_mut().apply(operation, &[a, b], &[]);
-        Self::of(graph, node).scaled(if operation == Operation::Divide {
-            own / others
+        let operand = |value: Self| {
+            if keeps_factors && value.scale.value() != 0.0 {
+                value.factored(graph, date)
+            } else {
+                value.unfactored(graph, date)
+            }
+        };
+        let left = operand(self);
+        let right = operand(other);
+        let node = graph
+            .borrow_mut()
+            .apply(operation, &[left.node, right.node], &[]);
+        let factor = if operation == Operation::Divide {
+            left.factor / right.factor
         } else {
-            own * others
-        })
+            left.factor * right.factor
+        };
+        Self::of(graph, node).scaled(factor)
     }
 }
 
@@ -188,7 +200,7 @@ impl Real for Value<'_> {
 
     fn min(self, other: impl Into<Self>) -> Self {
         let other = other.into();
-        if self.node.and(other.node).is_some() {
+        if self.node.is_some() && other.node.is_some() {
             self.binary(Operation::Min, other)
         } else {
             -(-self).max(-other)

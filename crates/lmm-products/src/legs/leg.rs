@@ -9,14 +9,14 @@ use lmm_core::{Model, Period};
 use lmm_dates::{AccrualPeriod, Convention, LegRules, Roll};
 
 use super::{Overnight, RateIndex};
-use crate::position::HOLIDAYS;
+use crate::position::is_roughly_by;
 use crate::{Error, Footprint, LegPeriod};
 
 /// The periods of a contract. Made from a range of the model's periods, which [`Tenor::span`](lmm_core::Tenor::span)
 /// finds, from a list of [`LegPeriod`]s in order, or [on real dates](Leg::dated).
 ///
-/// They need not lie on the model's dates. Either the model is [laid on theirs](lmm_core::ModelBuilder::own_dates), or they
-/// keep their own forwards and discount factors while their risk is interpolated.
+/// They need not lie on the model's dates. Either the model is [laid on theirs](lmm_core::ModelBuilder::own_dates), or
+/// they keep their own forwards and discount factors while their risk is interpolated.
 #[derive(Clone, Debug)]
 pub struct Leg {
     periods: Periods,
@@ -60,7 +60,8 @@ pub enum RateForm {
     /// As the convention has it.
     #[default]
     Standard,
-    /// A term rate is fixed just before the period's end, and paid at that end. So is a swap rate. An overnight rate is standard.
+    /// A term rate is fixed just before the period's end, and paid at that end. So is a swap rate. An overnight rate is
+    /// standard.
     InArrears,
     /// Under an overnight convention, the term rate that is fixed just before the start. A term rate is standard.
     InAdvance,
@@ -76,6 +77,18 @@ pub(crate) struct FloatingRate<'a> {
 }
 
 impl RateForm {
+    /// What the form comes to for an index with this convention.
+    fn under(self, convention: &Convention) -> Result<Self, Error> {
+        match self {
+            Self::InArrears if convention.is_compounded => Ok(Self::Standard),
+            Self::InAdvance if !convention.is_compounded => Ok(Self::Standard),
+            Self::Overnight(_) if !convention.is_compounded => Err(Error::InvalidSchedule(
+                "a lookback, a lockout or an average needs an overnight convention",
+            )),
+            _ => Ok(self),
+        }
+    }
+
     /// How overnight rates are observed, if the rate is made of them.
     fn overnight(self) -> Overnight {
         if let Self::Overnight(overnight) = self {
@@ -83,6 +96,83 @@ impl RateForm {
         } else {
             Overnight::default()
         }
+    }
+}
+
+impl Dated {
+    /// A coupon's period in years from today. `convention` is the trade's, which may differ from the index's.
+    fn leg_period(
+        &self,
+        convention: &Convention,
+        coupon: &AccrualPeriod,
+    ) -> Result<LegPeriod, Error> {
+        let index = &self.index;
+        let observed = self.observation_period(convention, coupon)?;
+        let mut terms = index
+            .period(&observed)
+            .with_accrual_times(index.time(coupon.start), index.time(coupon.end));
+        terms.is_averaged = self.form.overnight().is_averaged;
+        if self.form == RateForm::InAdvance {
+            let fixing = convention.fixing_before(coupon.start)?;
+            terms.period = Period::new(terms.start, terms.end)
+                .with_fixing(index.time(fixing))
+                .with_accrual(coupon.accrual);
+        }
+        Ok(terms)
+    }
+
+    /// The period over which a coupon's rate is observed, with the coupon's own accrual and payment date.
+    fn observation_period(
+        &self,
+        convention: &Convention,
+        coupon: &AccrualPeriod,
+    ) -> Result<AccrualPeriod, Error> {
+        let mut observed = *coupon;
+        match self.form {
+            RateForm::Standard | RateForm::InAdvance => {}
+            RateForm::InArrears => {
+                let next_end = convention.rolled(coupon.end, self.rules.frequency, 1)?;
+                let next_end = convention.adjust(next_end)?;
+                observed = convention.period(self.rules.day_count, coupon.end, next_end)?;
+                observed.accrual = coupon.accrual;
+                observed.payment = coupon.payment;
+            }
+            RateForm::Overnight(overnight) => {
+                let calendar = &convention.index_calendar;
+                let lookback = i32::from(overnight.lookback);
+                observed.start = calendar.advance(coupon.start, -lookback)?;
+                observed.end = calendar.advance(coupon.end, -lookback)?;
+                if observed.start == observed.end {
+                    // The whole period lies on the index's holidays, so it takes the last rate before them.
+                    observed.start = calendar.advance(observed.end, -1)?;
+                }
+                if overnight.has_observation_shift {
+                    observed.index_accrual = convention
+                        .index_day_count
+                        .between(observed.start, observed.end);
+                }
+            }
+        }
+        Ok(observed)
+    }
+
+    /// A period's rate, from the index's past fixings and today's curve.
+    fn rate<'a>(&self, today: &'a Today, terms: LegPeriod) -> Result<FloatingRate<'a>, Error> {
+        let index = &self.index;
+        if terms.period.is_compounded() {
+            return self.form.overnight().rate(index, terms, today);
+        }
+        if terms.period.fixing() > 0.0 {
+            return Ok(FloatingRate::projected(terms, today));
+        }
+        let fixing_date = index.date(terms.period.fixing())?;
+        let published = if self.form == RateForm::InAdvance {
+            index.swap_fixing(fixing_date, self.rules.frequency)?
+        } else {
+            index.fixing(fixing_date)?
+        };
+        let terms = published.map_or(terms, |rate| terms.with_rate(rate));
+        Ok(FloatingRate::projected(terms, today))
     }
 }
 
@@ -105,7 +195,7 @@ impl From<Vec<LegPeriod>> for Leg {
 }
 
 impl<'a> FloatingRate<'a> {
-    /// For a period that has no past.
+    /// The rate of a period, from what its terms already know and from today's curve.
     pub fn projected(terms: LegPeriod, today: &'a Today) -> Self {
         Self {
             terms,
@@ -123,56 +213,7 @@ impl Leg {
         form: RateForm,
     ) -> Result<Self, Error> {
         let has_swap_rates_in_arrears = form == RateForm::InArrears;
-        let form = match (form, index.convention().is_compounded) {
-            (RateForm::InArrears, true) | (RateForm::InAdvance, false) => RateForm::Standard,
-            (RateForm::Overnight(_), false) => {
-                return Err(Error::InvalidSchedule(
-                    "a lookback, a lockout or an average needs an overnight convention",
-                ));
-            }
-            _ => form,
-        };
-        let calendar = &convention.index_calendar;
-        let observed = |own: &AccrualPeriod| {
-            let mut rate = *own;
-            match form {
-                RateForm::Standard | RateForm::InAdvance => {}
-                RateForm::InArrears => {
-                    let end =
-                        convention.adjust(convention.rolled(own.end, rules.frequency, 1)?)?;
-                    rate = convention.period(rules.day_count, own.end, end)?;
-                    (rate.accrual, rate.payment) = (own.accrual, own.payment);
-                }
-                RateForm::Overnight(overnight) => {
-                    let earlier = |date| calendar.advance(date, -i32::from(overnight.lookback));
-                    (rate.start, rate.end) = (earlier(own.start)?, earlier(own.end)?);
-                    if rate.start == rate.end {
-                        // The whole period lies on the index's holidays, so it takes the last rate before them.
-                        rate.start = calendar.advance(rate.end, -1)?;
-                    }
-                    if overnight.has_observation_shift {
-                        rate.index_accrual =
-                            convention.index_day_count.between(rate.start, rate.end);
-                    }
-                }
-            }
-            let mut terms = index
-                .period(&rate)
-                .with_accrual_times(index.time(own.start), index.time(own.end));
-            terms.is_averaged =
-                matches!(form, RateForm::Overnight(overnight) if overnight.is_averaged);
-            if form == RateForm::InAdvance {
-                let fixing = convention.fixing_before(own.start)?;
-                terms.period = Period::new(terms.start, terms.end)
-                    .with_fixing(index.time(fixing))
-                    .with_accrual(own.accrual);
-            }
-            Ok::<_, Error>(terms)
-        };
-        let mut list = Vec::with_capacity(periods.len());
-        periods
-            .iter()
-            .try_for_each(|period| observed(period).map(|terms| list.push(terms)))?;
+        let form = form.under(index.convention())?;
         let market = Dated {
             index: index.clone(),
             form,
@@ -181,8 +222,12 @@ impl Leg {
             has_swap_rates_in_arrears,
             range_lags: form.overnight(),
         };
+        let list = periods
+            .iter()
+            .map(|coupon| market.leg_period(convention, coupon))
+            .collect::<Result<_, Error>>()?;
         Ok(Self {
-            periods: Periods::Listed(list.into()),
+            periods: Periods::Listed(list),
             market: Some(market),
         })
     }
@@ -196,8 +241,9 @@ impl Leg {
         self
     }
 
-    /// For a dated leg: each day of a range accrual takes the fixing of `lookback` business days before, and the period's last
-    /// `lockout` business days repeat the fixing before them. By default these are the lags of the leg's overnight rate.
+    /// For a dated leg: each day of a range accrual takes the fixing of `lookback` business days before, and the
+    /// period's last `lockout` business days repeat the fixing before them. By default these are the lags of the leg's
+    /// overnight rate.
     #[must_use]
     pub fn with_range_lags(mut self, lookback: u8, lockout: u8) -> Self {
         if let Some(market) = &mut self.market {
@@ -210,14 +256,13 @@ impl Leg {
 
     /// Each period's rate, from its past fixings and today's curve; `None` where a fixing is missing.
     pub fn forwards(&self, model: &Model) -> Result<Vec<Option<f64>>, Error> {
-        let (today, periods) = (Today::new(model), self.listed(model)?);
-        Ok((0..periods.len())
-            .map(|number| {
-                self.rate(&today, &periods, number)
-                    .ok()
-                    .map(|rate| rate.forward.value())
-            })
-            .collect())
+        let today = Today::new(model);
+        let periods = self.listed(model)?;
+        let forward = |number: usize| {
+            let rate = self.rate(&today, &periods, number).ok()?;
+            Some(rate.forward.value())
+        };
+        Ok((0..periods.len()).map(forward).collect())
     }
 
     pub(crate) fn listed_as(list: Arc<[LegPeriod]>) -> Self {
@@ -229,13 +274,15 @@ impl Leg {
 
     /// Checks the periods, and that each unpaid one which has begun has its fixings.
     pub(crate) fn check_past(&self, model: &Model) -> Result<(), Error> {
-        let (today, periods) = (Today::new(model), self.periods(model)?);
-        let has_begun = |number: &usize| {
-            !periods[*number].is_paid() && periods[*number].period.reset() <= HOLIDAYS
-        };
-        (0..periods.len())
-            .filter(has_begun)
-            .try_for_each(|number| self.rate(&today, &periods, number).map(drop))
+        let today = Today::new(model);
+        let periods = self.periods(model)?;
+        for (number, terms) in periods.iter().enumerate() {
+            let may_have_begun = is_roughly_by(terms.period.reset(), 0.0);
+            if !terms.is_paid() && may_have_begun {
+                self.rate(&today, &periods, number)?;
+            }
+        }
+        Ok(())
     }
 
     pub(crate) fn len(&self) -> usize {
@@ -254,17 +301,22 @@ impl Leg {
         }
     }
 
-    /// For each of its periods, the one of some others in which it starts.
+    /// For each of the leg's periods, the number of the period among `others` in which it starts.
     pub(crate) fn starts_in(&self, others: &[LegPeriod]) -> Result<Vec<usize>, Error> {
-        let holder = |own: &LegPeriod| {
+        let containing_period = |terms: &LegPeriod| {
             others
-                .partition_point(|other| other.start <= own.start + lmm_core::Tenor::SAME_TIME)
+                .partition_point(|other| other.start <= terms.start + lmm_core::Tenor::SAME_TIME)
                 .saturating_sub(1)
         };
-        Ok(self.own_list()?.iter().map(holder).collect())
+        Ok(self
+            .explicit_periods()?
+            .iter()
+            .map(containing_period)
+            .collect())
     }
 
-    pub(crate) fn own_list(&self) -> Result<&[LegPeriod], Error> {
+    /// The periods of a leg that has dates of its own.
+    pub(crate) fn explicit_periods(&self) -> Result<&[LegPeriod], Error> {
         match &self.periods {
             Periods::Listed(list) => Ok(list),
             Periods::OfTheModel { .. } => Err(Error::InvalidSchedule(
@@ -273,7 +325,8 @@ impl Leg {
         }
     }
 
-    /// The same with each coupon paid when its period starts. One of the model's own periods that starts today still pays.
+    /// The leg with each coupon paid when its period starts. One of the model's own periods that starts today still
+    /// pays.
     pub(crate) fn paid_at_starts(&self) -> Self {
         let periods = match &self.periods {
             Periods::OfTheModel { numbers, .. } => Periods::OfTheModel {
@@ -292,7 +345,7 @@ impl Leg {
         }
     }
 
-    /// Without its first so many periods.
+    /// The leg without its first `count` periods.
     pub(crate) fn skip(&self, count: usize) -> Self {
         let periods = match &self.periods {
             Periods::OfTheModel {
@@ -312,14 +365,13 @@ impl Leg {
 
     /// A period's year fraction from its start until a time: in the leg's day count, or else in proportion.
     pub(crate) fn accrual_until(&self, terms: &LegPeriod, time: f64) -> f64 {
-        let counted = self.market.as_ref().and_then(|Dated { index, rules, .. }| {
-            Some(
-                rules
-                    .day_count
-                    .between(index.date(terms.start).ok()?, index.date(time).ok()?),
-            )
-        });
-        counted.unwrap_or(terms.period.accrual() * (time - terms.start) / (terms.end - terms.start))
+        if let Some(Dated { index, rules, .. }) = &self.market
+            && let Ok(start) = index.date(terms.start)
+            && let Ok(until) = index.date(time)
+        {
+            return rules.day_count.between(start, until);
+        }
+        terms.period.accrual() * (time - terms.start) / (terms.end - terms.start)
     }
 
     pub(crate) fn index(&self) -> Option<&RateIndex> {
@@ -358,7 +410,8 @@ impl Leg {
             return Ok(day);
         };
         let last_free_day = range_lags.last_free_day(index, terms)?;
-        Ok(index.time(range_lags.fixing_for(index, index.date(day)?.min(last_free_day))?))
+        let observed_day = index.date(day)?.min(last_free_day);
+        Ok(index.time(range_lags.fixing_for(index, observed_day)?))
     }
 
     /// A period up to a time inside it. A term rate has fixed for all of it, while an overnight rate stops there.
@@ -371,10 +424,8 @@ impl Leg {
                 }
                 None => {
                     let share = (time - terms.start) / (terms.end - terms.start);
-                    (
-                        start + share * (terms.period.end() - start),
-                        share * terms.index_accrual,
-                    )
+                    let end = start + share * (terms.period.end() - start);
+                    (end, share * terms.index_accrual)
                 }
             };
             terms.period = Period::new(start, end).compounded();
@@ -385,6 +436,7 @@ impl Leg {
         Ok(terms)
     }
 
+    /// The periods as a list, without any check of their terms.
     fn listed(&self, model: &Model) -> Result<Cow<'_, [LegPeriod]>, Error> {
         let (numbers, are_paid_at_starts) = match &self.periods {
             Periods::Listed(list) => return Ok(Cow::Borrowed(list)),
@@ -415,10 +467,13 @@ impl Leg {
     /// The periods, checked against the model.
     pub(crate) fn periods(&self, model: &Model) -> Result<Cow<'_, [LegPeriod]>, Error> {
         let periods = self.listed(model)?;
-        periods.iter().try_for_each(|terms| terms.check(model))?;
-        if !periods.is_sorted_by(|a, b| {
+        for terms in periods.iter() {
+            terms.check(model)?;
+        }
+        let is_in_order = periods.is_sorted_by(|a, b| {
             a.period.start() < b.period.start() && a.period.end() <= b.period.end()
-        }) {
+        });
+        if !is_in_order {
             return Err(Error::InvalidSchedule("a leg's periods must be in order"));
         }
         if periods.iter().all(LegPeriod::is_paid) {
@@ -427,12 +482,12 @@ impl Leg {
         Ok(periods)
     }
 
-    /// `None` for a range, whose numbers would mean other periods on other dates.
+    /// The leg's footprint. A range has none, since its numbers would mean other periods on other dates.
     pub(crate) fn footprint(&self, model: &Model) -> Result<Option<Footprint>, Error> {
-        self.range()
-            .is_none()
-            .then(|| Ok(Footprint::new(&self.periods(model)?)))
-            .transpose()
+        if self.range().is_some() {
+            return Ok(None);
+        }
+        Ok(Some(Footprint::new(&self.periods(model)?)))
     }
 
     /// The rate of the period with this number.
@@ -443,28 +498,11 @@ impl Leg {
         number: usize,
     ) -> Result<FloatingRate<'a>, Error> {
         let terms = periods[number];
-        let known = match &self.market {
-            None if terms.lacks_fixing() => return Err(Error::MissingFixing { place: number }),
-            Some(Dated { index, form, .. }) if terms.period.is_compounded() => {
-                return form
-                    .overnight()
-                    .rate(index, terms, today)
-                    .map(|(terms, forward)| FloatingRate { terms, forward });
-            }
-            _ if terms.period.fixing() > 0.0 => None,
-            Some(Dated {
-                index,
-                form: RateForm::InAdvance,
-                rules,
-                ..
-            }) => index.swap_fixing(index.date(terms.period.fixing())?, rules.frequency)?,
-            Some(Dated { index, .. }) => index.fixing(index.date(terms.period.fixing())?)?,
-            None => None,
-        };
-        Ok(FloatingRate::projected(
-            known.map_or(terms, |rate| terms.with_rate(rate)),
-            today,
-        ))
+        match &self.market {
+            Some(market) => market.rate(today, terms),
+            None if terms.lacks_fixing() => Err(Error::MissingFixing { place: number }),
+            None => Ok(FloatingRate::projected(terms, today)),
+        }
     }
 
     /// Each period's number and rate, from the first for which `is_needed` holds.
@@ -480,7 +518,7 @@ impl Leg {
             .collect()
     }
 
-    /// The same for the periods that are still to be paid.
+    /// Each period's number and rate, from the first period that is still to be paid.
     pub(crate) fn unpaid_rates<'a>(
         &self,
         today: &'a Today,

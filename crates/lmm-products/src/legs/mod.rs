@@ -8,3 +8,4 @@ pub(crate) use self::leg::{FloatingRate, SwapRateTimes};
 pub use self::leg::{Leg, RateForm};
 pub use self::overnight::Overnight;
 pub use self::rate_index::RateIndex;
+pub(crate) use self::rate_index::SwapPeriods;

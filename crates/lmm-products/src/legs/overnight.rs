@@ -1,10 +1,13 @@
 //! An overnight coupon, day by day.
+//!
+//! Each night has a fixing r and a year fraction d. A compounded coupon's interest is ∏ (1 + r d) − 1, and an averaged
+//! coupon's is Σ r d. The rate is that interest over the period's year fraction in the index's day count.
 
 use lmm_core::today::{Scalar, Today};
 use lmm_dates::{AccrualPeriod, Date, Roll};
 
-use super::RateIndex;
-use crate::position::HOLIDAYS;
+use super::{FloatingRate, RateIndex};
+use crate::position::is_clearly_after;
 use crate::{Error, LegPeriod};
 
 /// How an overnight rate is observed. The default compounds each day's own rate.
@@ -25,12 +28,12 @@ struct Night {
 }
 
 impl Overnight {
-    /// Takes each day's rate from so many business days before.
+    /// Takes each day's rate from `lookback` business days before.
     pub fn with_lookback(self, lookback: u8) -> Self {
         Self { lookback, ..self }
     }
 
-    /// Also takes each rate's weight from that earlier day.
+    /// Takes each rate's weight, as well as the rate, from the day that the lookback leads to.
     pub fn with_observation_shift(self) -> Self {
         Self {
             has_observation_shift: true,
@@ -38,7 +41,7 @@ impl Overnight {
         }
     }
 
-    /// Repeats the last rate before the period's final so many business days.
+    /// Repeats the last rate before the period's final `lockout` business days.
     pub fn with_lockout(self, lockout: u8) -> Self {
         Self { lockout, ..self }
     }
@@ -57,58 +60,70 @@ impl Overnight {
         index: &RateIndex,
         terms: LegPeriod,
         today: &'a Today,
-    ) -> Result<(LegPeriod, Scalar<'a>), Error> {
+    ) -> Result<FloatingRate<'a>, Error> {
         // Unless days and rates are out of step, the rest of the period compounds to a ratio of discount factors.
-        if (self.lookback == 0 || self.has_observation_shift)
-            && self.lockout == 0
-            && !self.is_averaged
-        {
-            let terms = self.with_past(index, terms)?;
-            return Ok((terms, terms.forward_today(today)));
+        let are_in_step = (self.lookback == 0 || self.has_observation_shift) && self.lockout == 0;
+        if are_in_step && !self.is_averaged {
+            return Ok(FloatingRate::projected(
+                self.with_past(index, terms)?,
+                today,
+            ));
         }
-        let (calendar, day_count) = (
-            &index.convention().index_calendar,
-            index.convention().index_day_count,
-        );
-        let (mut known, mut until) = (None, terms.period.start());
-        let (mut growth, mut sum) = (Scalar::ONE, Scalar::ZERO);
+        let calendar = &index.convention().index_calendar;
+        let day_count = index.convention().index_day_count;
+        let mut known_growth = None;
+        let mut known_until = terms.period.start();
+        let mut growth = Scalar::ONE;
+        let mut simple_interest = Scalar::ZERO;
         for night in self.nights(index, &terms)? {
             let Night { fixing, from, to } = night?;
-            let (next, published) = (calendar.advance(fixing, 1)?, index.fixing(fixing)?);
-            let projected = || {
-                today.interest(index.time(fixing), index.time(next))
-                    / day_count.between(fixing, next)
+            let next_day = calendar.advance(fixing, 1)?;
+            let published = index.fixing(fixing)?;
+            let rate = match published {
+                Some(rate) => Scalar::from(rate),
+                None => {
+                    today.interest(index.time(fixing), index.time(next_day))
+                        / day_count.between(fixing, next_day)
+                }
             };
-            let interest =
-                published.map_or_else(projected, Scalar::from) * day_count.between(from, to);
-            (growth, sum) = (growth * (interest + 1.0), sum + interest);
+            let interest = rate * day_count.between(from, to);
+            growth = growth * (interest + 1.0);
+            simple_interest = simple_interest + interest;
             if published.is_some() {
-                (known, until) = (Some(growth.value()), index.time(next));
+                known_growth = Some(growth.value());
+                known_until = index.time(next_day);
             }
         }
-        let interest = if self.is_averaged { sum } else { growth - 1.0 };
-        Ok((grown(terms, known, until), interest / terms.index_accrual))
+        let interest = if self.is_averaged {
+            simple_interest
+        } else {
+            growth - 1.0
+        };
+        Ok(FloatingRate {
+            terms: with_known_growth(terms, known_growth, known_until),
+            forward: interest / terms.index_accrual,
+        })
     }
 
     /// The period with what its published fixings compound to, where days and rates are in step.
     fn with_past(self, index: &RateIndex, terms: LegPeriod) -> Result<LegPeriod, Error> {
         // A period that starts on a holiday takes the fixing of the business day before.
-        if terms.period.start() > HOLIDAYS {
+        if is_clearly_after(terms.period.start(), 0.0) {
             return Ok(terms);
         }
-        let (mut known, mut until) = (None, terms.period.start());
+        let day_count = index.convention().index_day_count;
+        let mut known_growth = None;
+        let mut known_until = terms.period.start();
         for night in self.nights(index, &terms)? {
             let Night { fixing, from, to } = night?;
             let Some(rate) = index.fixing(fixing)? else {
                 break;
             };
-            known = Some(
-                known.unwrap_or(1.0)
-                    * (rate * index.convention().index_day_count.between(from, to) + 1.0),
-            );
-            until = index.time(to);
+            let night_growth = rate * day_count.between(from, to) + 1.0;
+            known_growth = Some(known_growth.unwrap_or(1.0) * night_growth);
+            known_until = index.time(to);
         }
-        Ok(grown(terms, known, until))
+        Ok(with_known_growth(terms, known_growth, known_until))
     }
 
     /// The last day of a period that has a fixing of its own. The days of the lockout repeat it.
@@ -124,10 +139,8 @@ impl Overnight {
     /// The business day whose fixing counts for a calendar day outside the lockout.
     pub(super) fn fixing_for(self, index: &RateIndex, day: Date) -> Result<Date, Error> {
         let calendar = &index.convention().index_calendar;
-        Ok(calendar.advance(
-            calendar.adjust(day, Roll::Preceding)?,
-            -i32::from(self.lookback),
-        )?)
+        let business_day = calendar.adjust(day, Roll::Preceding)?;
+        Ok(calendar.advance(business_day, -i32::from(self.lookback))?)
     }
 
     /// For a period up to a time inside it: when its observed rates end, and the year fraction that weighs them.
@@ -158,6 +171,7 @@ impl Overnight {
         Ok((index.time(observed_end), weight))
     }
 
+    /// The nights of a period, in order.
     fn nights<'i>(
         self,
         index: &'i RateIndex,
@@ -175,40 +189,41 @@ impl Overnight {
             last_free_day = self.fixing_for(index, last_free_day)?.max(from);
             lags.lookback = 0;
         }
-        let mut next = move || {
+        let mut next_night = move || {
             let fixing = lags.fixing_for(index, from.min(last_free_day))?;
             let to = calendar.advance(from, 1)?.min(end);
-            Ok((from < end).then(|| Night {
-                fixing,
-                from: std::mem::replace(&mut from, to),
-                to,
-            }))
+            if from >= end {
+                return Ok(None);
+            }
+            let night = Night { fixing, from, to };
+            from = to;
+            Ok(Some(night))
         };
-        Ok(std::iter::from_fn(move || next().transpose()))
+        Ok(std::iter::from_fn(move || next_night().transpose()))
     }
 }
 
-fn grown(terms: LegPeriod, known: Option<f64>, until: f64) -> LegPeriod {
-    if known.is_some() || terms.period.start() < 0.0 {
-        terms.with_past_growth(known.unwrap_or(1.0), until)
+/// The period with its growth so far. A period that has begun without a published fixing has a growth of one.
+fn with_known_growth(terms: LegPeriod, growth: Option<f64>, until: f64) -> LegPeriod {
+    if growth.is_some() || terms.period.start() < 0.0 {
+        terms.with_past_growth(growth.unwrap_or(1.0), until)
     } else {
         terms
     }
 }
 
 impl RateIndex {
-    /// What 1 is known to grow to over a period, from the fixings so far, and the day from which a curve must take over.
+    /// What 1 is known to grow to over a period, from the fixings so far, and the day from which a curve must take
+    /// over.
     pub fn known_growth(&self, period: &AccrualPeriod) -> Result<(f64, Date), Error> {
         if self.convention().is_compounded {
-            let (growth, from) = Overnight::default()
-                .with_past(self, self.period(period))?
-                .past();
-            return Ok((growth, self.date(from)?));
+            let terms = Overnight::default().with_past(self, self.period(period))?;
+            let past = terms.past();
+            return Ok((past.growth, self.date(past.until)?));
         }
-        Ok(self
-            .fixing(period.fixing)?
-            .map_or((1.0, period.start), |rate| {
-                (1.0 + rate * period.index_accrual, period.end)
-            }))
+        match self.fixing(period.fixing)? {
+            Some(rate) => Ok((1.0 + rate * period.index_accrual, period.end)),
+            None => Ok((1.0, period.start)),
+        }
     }
 }

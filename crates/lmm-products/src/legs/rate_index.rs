@@ -8,20 +8,43 @@ use lmm_dates::{AccrualPeriod, Convention, Date, Tenor};
 
 use crate::{Error, LegPeriod};
 
-/// A floating-rate index as of one day. It makes [legs](crate::Leg::dated) on real dates, and gives them their past fixings.
-/// A clone is cheap.
+/// A floating-rate index as of one day. It makes [legs](crate::Leg::dated) on real dates, and gives them their past
+/// fixings. A clone is cheap.
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct RateIndex {
     today: Date,
     convention: Arc<Convention>,
     fixings: Arc<BTreeMap<Date, f64>>,
-    /// By date, months and days.
-    swap_fixings: Arc<BTreeMap<(Date, i32, i32), f64>>,
+    swap_fixings: Arc<BTreeMap<SwapFixingKey, f64>>,
+}
+
+/// The day of a swap rate's fixing, and its tenor in a form that can be ordered.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+struct SwapFixingKey {
+    date: Date,
+    months: i32,
+    days: i32,
+}
+
+impl SwapFixingKey {
+    fn new(date: Date, tenor: Tenor) -> Self {
+        Self {
+            date,
+            months: tenor.months,
+            days: tenor.days,
+        }
+    }
+}
+
+/// The periods of a swap's two legs.
+pub(crate) struct SwapPeriods {
+    pub floating: Vec<LegPeriod>,
+    pub fixed: Vec<LegPeriod>,
 }
 
 impl RateIndex {
-    /// Without a past.
+    /// An index without any past fixings.
     pub fn new(today: Date, convention: Convention) -> Self {
         Self {
             today,
@@ -41,13 +64,12 @@ impl RateIndex {
 
     /// Sets past swap rates. Under an overnight convention, those of short tenors serve as term rates.
     pub fn with_swap_fixings(self, fixings: impl IntoIterator<Item = (Date, Tenor, f64)>) -> Self {
+        let swap_fixings = fixings
+            .into_iter()
+            .map(|(date, tenor, rate)| (SwapFixingKey::new(date, tenor), rate))
+            .collect();
         Self {
-            swap_fixings: Arc::new(
-                fixings
-                    .into_iter()
-                    .map(|(date, tenor, rate)| ((date, tenor.months, tenor.days), rate))
-                    .collect(),
-            ),
+            swap_fixings: Arc::new(swap_fixings),
             ..self
         }
     }
@@ -83,55 +105,57 @@ impl RateIndex {
 
     /// A day's fixing, or `None` if it is still to be projected.
     pub(crate) fn fixing(&self, date: Date) -> Result<Option<f64>, Error> {
-        match self.fixings.get(&date).filter(|_| date <= self.today) {
-            None if date < self.today && Some(date) != self.unpublished() => {
-                Err(Error::MissingIndexFixing { date, tenor: None })
-            }
-            rate => Ok(rate.copied()),
+        if date > self.today {
+            return Ok(None);
         }
+        let rate = self.fixings.get(&date).copied();
+        if rate.is_none() && date < self.today && Some(date) != self.unpublished() {
+            return Err(Error::MissingIndexFixing { date, tenor: None });
+        }
+        Ok(rate)
     }
 
-    /// The same for a swap rate.
+    /// A day's fixing of the swap rate with this tenor, or `None` if it is still to be projected.
     pub(crate) fn swap_fixing(&self, date: Date, tenor: Tenor) -> Result<Option<f64>, Error> {
-        match self
+        if date > self.today {
+            return Ok(None);
+        }
+        let rate = self
             .swap_fixings
-            .get(&(date, tenor.months, tenor.days))
-            .filter(|_| date <= self.today)
-        {
-            None if date < self.today => Err(Error::MissingIndexFixing {
+            .get(&SwapFixingKey::new(date, tenor))
+            .copied();
+        if rate.is_none() && date < self.today {
+            return Err(Error::MissingIndexFixing {
                 date,
                 tenor: Some(tenor),
-            }),
-            rate => Ok(rate.copied()),
+            });
         }
+        Ok(rate)
     }
 
     /// A period in years from today, without any past fixing.
     pub fn period(&self, period: &AccrualPeriod) -> LegPeriod {
-        let rate = Period::new(self.time(period.start), self.time(period.end))
+        let mut rate_period = Period::new(self.time(period.start), self.time(period.end))
             .with_fixing(self.time(period.fixing))
             .with_accrual(period.accrual);
-        LegPeriod::from(if self.convention.is_compounded {
-            rate.compounded()
-        } else {
-            rate
-        })
-        .paid_at(self.time(period.payment))
-        .with_index_accrual(period.index_accrual)
+        if self.convention.is_compounded {
+            rate_period = rate_period.compounded();
+        }
+        LegPeriod::from(rate_period)
+            .paid_at(self.time(period.payment))
+            .with_index_accrual(period.index_accrual)
     }
 
     /// The floating and fixed legs of the convention's swap.
-    pub(crate) fn swap(&self, start: Date, tenor: Tenor) -> Result<[Vec<LegPeriod>; 2], Error> {
+    pub(crate) fn swap(&self, start: Date, tenor: Tenor) -> Result<SwapPeriods, Error> {
         let end = self.convention.rolled(start, tenor, 1)?;
-        let leg = |rules| {
-            Ok::<_, Error>(
-                self.convention
-                    .leg(rules, start, end)?
-                    .iter()
-                    .map(|period| self.period(period))
-                    .collect(),
-            )
+        let leg = |rules| -> Result<Vec<LegPeriod>, Error> {
+            let periods = self.convention.leg(rules, start, end)?;
+            Ok(periods.iter().map(|period| self.period(period)).collect())
         };
-        Ok([leg(self.convention.floating)?, leg(self.convention.fixed)?])
+        Ok(SwapPeriods {
+            floating: leg(self.convention.floating)?,
+            fixed: leg(self.convention.fixed)?,
+        })
     }
 }

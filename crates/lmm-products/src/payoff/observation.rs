@@ -4,7 +4,7 @@ use std::fmt::Debug;
 use std::ops::Range;
 
 use super::Cash;
-use crate::Real;
+use crate::real::{MIN_ANNUITY, Real};
 use crate::schedule::Writer;
 
 /// What stands behind an [`Observation`].
@@ -16,12 +16,12 @@ pub(super) trait Source<N>: Debug {
     fn floating_leg(&self, periods: Range<usize>) -> N;
     /// For a payoff that wraps a contract: the contract's cash in this period.
     fn cash_of(&self, contract: &Writer) -> Cash<N>;
-    /// The same for its exercise value and its regressors.
+    /// For a payoff that wraps a contract: the contract's exercise value in this period. It also writes the regressors.
     fn exercise_value_of(&self, contract: &Writer, regressors: &mut [N]) -> N;
 }
 
-/// The curve at the fixing of one period. Values are as of that period's start. Where rates are compounded, an exercise is
-/// decided at the period's start, and sees the period's rate as a forward.
+/// The curve at the fixing of one period. Values are as of that period's start. Where rates are compounded, an exercise
+/// is decided at the period's start, and sees the period's rate as a forward.
 ///
 /// Periods and dates are in the model's numbering. The fixings up to this one are always known;
 /// later forwards only as far as [`Schedule::with_curve_to`](crate::Schedule::with_curve_to) says.
@@ -38,12 +38,12 @@ impl<N: Real> Observation<'_, N> {
         self.period
     }
 
-    /// That period's year fraction.
+    /// The year fraction of the period that fixes now.
     pub fn accrual(&self) -> f64 {
         self.source.accrual()
     }
 
-    /// That period's rate.
+    /// The rate of the period that fixes now.
     pub fn fixing(&self) -> N {
         self.forward(self.period)
     }
@@ -70,7 +70,6 @@ impl<N: Real> Observation<'_, N> {
 
     /// The par rate of the swap on these periods, from this one on.
     pub fn swap_rate(&self, periods: Range<usize>) -> N {
-        // Where rates have exploded, a later annuity can vanish in rounding.
-        self.floating_leg(periods.clone()) / self.annuity(periods).max(1e-200)
+        self.floating_leg(periods.clone()) / self.annuity(periods).max(MIN_ANNUITY)
     }
 }

@@ -1,11 +1,10 @@
 //! A payoff that is written period by period.
 
 use std::fmt::Debug;
+use std::sync::Arc;
 
 use lmm_core::Model;
 use lmm_core::today::{Scalar, Today};
-
-use std::sync::Arc;
 
 use super::{Cash, Observation};
 use crate::{Contract, Real, Schedule, Trade};
@@ -60,6 +59,7 @@ pub trait Product: Debug + Send + Sync + 'static {
     }
 }
 
+/// An argument that other crates cannot name, which keeps them from overriding a method.
 #[derive(Debug)]
 pub struct Private;
 

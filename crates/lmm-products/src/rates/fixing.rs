@@ -1,14 +1,46 @@
 //! One period's floating rate, read off the model's forwards.
+//!
+//! A rate on one of the model's periods is that period's forward. Any other is L = L(0) + slope × (X − X(0)), where
+//! L(0) is its own forward today. X is the one forward that stands for it, or the interest that several compound to.
 
 use lmm_core::path::PathDate;
 use lmm_core::today::{Payoff, RateLaw, Scalar, Today};
 use lmm_core::{Dynamics, Marginal, Model, Period};
 
-use super::variance::{Basket, level_ratio, matched, overlaps, periods_in};
+use super::variance::{
+    Basket, Overlaps, Part, VarianceMatch, level_ratio, matched, overlaps, periods_in,
+};
 use crate::events::{Events, Value};
 use crate::legs::FloatingRate;
-use crate::position::{HOLIDAYS, date_at, position};
+use crate::period::PastGrowth;
+use crate::position::{date_at, exceeds_date_adjustment, position};
 use crate::{Error, LegPeriod, Real};
+
+/// The least growth factor whose logarithm is taken.
+pub(super) const MIN_GROWTH: f64 = 1e-9;
+/// The least ratio of levels that a slope is divided by.
+const MIN_LEVEL_RATIO: f64 = 0.1;
+
+/// Whether a formula may approximate the law of a rate.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Accuracy {
+    Exact,
+    Approximate,
+}
+
+/// A rate's move for a unit Gaussian increment of each of the model's forwards from `first` on.
+pub(crate) struct Exposures {
+    pub first: usize,
+    pub moves: Vec<f64>,
+}
+
+/// The model's periods that stand for a rate.
+struct StandIns {
+    parts: Vec<Part>,
+    /// The [stretch](Overlaps::stretch) of the parts if they are those that the rate overlaps, and `None` if they are
+    /// whole periods.
+    stretch: Option<f64>,
+}
 
 /// The date of the path on which something is decided about a period that starts at `start`.
 ///
@@ -37,20 +69,19 @@ pub(crate) struct Fixing<'a> {
     pub forward: Scalar<'a>,
     date: PathDate,
     /// The model's periods that stand for it, each with the share of it that does. A known rate has none.
-    parts: Vec<(usize, f64)>,
+    parts: Vec<Part>,
     slope: Scalar<'a>,
     /// The coupon is paid in the bond of this time, which makes the rate a martingale.
     anchor: f64,
-    /// Unless the rate is simply one of the model's.
+    /// The rate's variance, or `None` if the rate is simply one of the model's.
     variance: Option<Scalar<'a>>,
 }
 
 impl<'a> Fixing<'a> {
-    pub fn new(
-        today: &'a Today<'a>,
-        FloatingRate { terms, forward }: FloatingRate<'a>,
-    ) -> Result<Self, Error> {
-        let (model, period) = (today.model(), &terms.period);
+    pub fn new(today: &'a Today<'a>, rate: FloatingRate<'a>) -> Result<Self, Error> {
+        let FloatingRate { terms, forward } = rate;
+        let model = today.model();
+        let period = &terms.period;
         let tenor = model.tenor();
         let known = Self {
             terms,
@@ -64,18 +95,14 @@ impl<'a> Fixing<'a> {
         if terms.is_known() || terms.is_paid() {
             return Ok(known);
         }
-        let same = date_at(tenor, period.start()).filter(|&own| {
-            tenor
-                .periods()
-                .get(own)
-                .is_some_and(|own| *own == period.with_accrual(terms.index_accrual))
-        });
-        if let Some(own) = same
-            .filter(|&own| !terms.is_averaged && forward.value() == model.forwards()[own].rate())
+        if let Some(number) = date_at(tenor, period.start())
+            && tenor.periods().get(number) == Some(&period.with_accrual(terms.index_accrual))
+            && !terms.is_averaged
+            && forward.value() == model.forwards()[number].rate()
         {
             return Ok(Self {
-                date: PathDate::fixing(tenor, own),
-                parts: vec![(own, 1.0)],
+                date: PathDate::fixing(tenor, number),
+                parts: vec![Part::whole(number)],
                 slope: Scalar::ONE,
                 variance: None,
                 ..known
@@ -84,79 +111,65 @@ impl<'a> Fixing<'a> {
         known.interpolated(today)
     }
 
+    /// Gives its risk to a rate that is not one of the model's.
     fn interpolated(self, today: &'a Today<'a>) -> Result<Self, Error> {
-        let (model, period, (growth, from)) = (today.model(), self.terms.period, self.terms.past());
-        let tenor = model.tenor();
-        let date = match position(tenor, period.end()) {
-            _ if !period.is_compounded() => date_for(model, period.fixing(), period.start()),
-            end if end.fract() == 0.0 && end > 0.0 => PathDate::fixing(tenor, end as usize - 1),
-            _ => PathDate::near(tenor, period.end()),
-        };
+        let model = today.model();
+        let periods = model.tenor().periods();
+        let period = self.terms.period;
+        let PastGrowth {
+            growth,
+            until: from,
+        } = self.terms.past();
+        let date = observation_date(model, &period);
         let spanned = periods_in(model, from, period.end());
-        let (parts, stretch) = self.stand_ins(model, date, spanned);
-        let first = parts[0].0;
-        if first < tenor.unfixed_at(0.0).start {
-            return Err(Error::InvalidSchedule(
-                "the model has no unfixed forward for it; take a longer horizon",
-            ));
+        let StandIns { parts, stretch } = self.stand_ins(model, date, spanned);
+        let first = parts[0].period;
+        let last = parts[parts.len() - 1].period;
+        self.check_stand_in(model, first)?;
+
+        let mut weights = vec![0.0; last + 1 - first];
+        for part in &parts {
+            weights[part.period - first] += part.share
+                * periods[part.period].accrual()
+                * model.forwards()[part.period].discount();
         }
-        if self.forward.value() + model.forwards()[first].shift() <= 0.0
-            && model.dynamics() != Dynamics::Normal
-        {
-            return Err(Error::InvalidSchedule(
-                "one of its own forwards lies below minus the model's `shift`",
-            ));
-        }
-        let mut weights = vec![0.0; parts[parts.len() - 1].0 + 1 - first];
-        parts.iter().for_each(|&(own, share)| {
-            weights[own - first] +=
-                share * tenor.periods()[own].accrual() * model.forwards()[own].discount()
-        });
         let rest = if period.is_compounded() {
             Period::new(from.max(0.0), period.end()).compounded()
         } else {
             period
         };
-        let (variance, scale) = matched(
-            today,
-            &rest,
-            self.forward,
-            &vec![1.0; spanned],
-            Basket {
-                first,
-                weights: &weights,
-            },
-            date.time(),
-        );
+        let basket = Basket {
+            first,
+            weights: &weights,
+        };
+        let profile = vec![1.0; spanned];
+        let VarianceMatch { variance, scale } =
+            matched(today, &rest, self.forward, &profile, basket, date.time());
         let exposure = self.compounding(model, first) * (period.end() - from)
             / (period.end() - period.start());
-        let (start, end) = (
-            tenor.periods()[first].start(),
-            tenor.periods()[parts[parts.len() - 1].0].end(),
-        );
-        let (slope, anchor) = match stretch {
-            Some(stretch) if period.is_compounded() => (
-                (growth * stretch / self.terms.index_accrual).into(),
-                period.end(),
-            ),
-            Some(stretch) => (scale * (stretch / self.terms.index_accrual), period.end()),
-            None if spanned == 1 => (
-                scale * level_ratio(today, self.forward, first) * exposure,
-                end,
-            ),
+
+        let slope = match stretch {
+            Some(stretch) if period.is_compounded() => {
+                (growth * stretch / self.terms.index_accrual).into()
+            }
+            Some(stretch) => scale * (stretch / self.terms.index_accrual),
+            None if spanned == 1 => scale * level_ratio(today, self.forward, first) * exposure,
             None => {
                 let accrual: f64 = parts
                     .iter()
-                    .map(|part| tenor.periods()[part.0].accrual())
+                    .map(|part| periods[part.period].accrual())
                     .sum();
-                let own = today.interest(start, end) / accrual;
-                (
-                    scale * level_ratio(today, self.forward, first)
-                        / level_ratio(today, own, first).max(0.1)
-                        / accrual,
-                    end,
-                )
+                let stand_in_rate =
+                    today.interest(periods[first].start(), periods[last].end()) / accrual;
+                scale * level_ratio(today, self.forward, first)
+                    / level_ratio(today, stand_in_rate, first).max(MIN_LEVEL_RATIO)
+                    / accrual
             }
+        };
+        let anchor = if stretch.is_some() {
+            period.end()
+        } else {
+            periods[last].end()
         };
         Ok(Self {
             date,
@@ -168,62 +181,71 @@ impl<'a> Fixing<'a> {
         })
     }
 
-    /// The model's periods that stand for the rate. They are those that it overlaps, which come with the factor of
-    /// [`overlaps`]. But a forward that has fixed cannot stand for a term rate that is still alive, and one forward
-    /// alone gives a rate its exact law. Whole periods then do, from the one that is current on the rate's date.
-    fn stand_ins(
-        &self,
-        model: &Model,
-        date: PathDate,
-        spanned: usize,
-    ) -> (Vec<(usize, f64)>, Option<f64>) {
-        let (period, from, count) = (
-            &self.terms.period,
-            self.terms.past().1,
-            model.forwards().len(),
-        );
-        let (parts, stretch) = overlaps(model, from, period.end());
+    /// Checks that the forward with this number can be the first to stand for the rate.
+    fn check_stand_in(&self, model: &Model, first: usize) -> Result<(), Error> {
+        if first < model.tenor().unfixed_at(0.0).start {
+            return Err(Error::InvalidSchedule(
+                "the model has no unfixed forward for it; take a longer horizon",
+            ));
+        }
+        let shifted_forward = self.forward.value() + model.forwards()[first].shift();
+        if shifted_forward <= 0.0 && model.dynamics() != Dynamics::Normal {
+            return Err(Error::InvalidSchedule(
+                "one of its own forwards lies below minus the model's `shift`",
+            ));
+        }
+        Ok(())
+    }
+
+    /// The model's periods that stand for the rate. As a rule they are those that it overlaps. But a forward that has
+    /// fixed cannot stand for a term rate that is still alive, and one forward alone gives a rate its exact law. In
+    /// those cases `spanned` whole periods stand for it, from the one that is current on the rate's date.
+    fn stand_ins(&self, model: &Model, date: PathDate, spanned: usize) -> StandIns {
+        let period = &self.terms.period;
+        let from = self.terms.past().until;
+        let count = model.forwards().len();
+        let Overlaps { mut parts, stretch } = overlaps(model, from, period.end());
         let start = position(model.tenor(), from) as usize;
         let first = if period.is_compounded() {
             date.period()
         } else {
             start.max(date.period()).min(count - 1)
         };
-        let is_overlapped =
+        let takes_overlaps =
             spanned > 1 && (period.is_compounded() || first == start || first + spanned > count);
-        if !is_overlapped {
-            return (
-                (first..first + spanned).map(|own| (own, 1.0)).collect(),
-                None,
-            );
+        if !takes_overlaps {
+            return StandIns {
+                parts: (first..first + spanned).map(Part::whole).collect(),
+                stretch: None,
+            };
         }
-        let alive = |own: usize| {
-            if period.is_compounded() {
-                own
-            } else {
-                own.max(first)
+        if !period.is_compounded() {
+            for part in &mut parts {
+                part.period = part.period.max(first);
             }
-        };
-        (
-            parts
-                .into_iter()
-                .map(|(own, share)| (alive(own), share))
-                .collect(),
-            Some(stretch),
-        )
+        }
+        StandIns {
+            parts,
+            stretch: Some(stretch),
+        }
     }
 
-    /// A compounded rate with its risk on the periods that it overlaps. It loses its exact law, but follows the curve rightly
-    /// before its period, which is what a call depends on.
+    /// A compounded rate with its risk on the periods that it overlaps. It loses its exact law, but follows the curve
+    /// rightly before its period, which is what a call depends on.
     pub fn by_overlap(self, model: &Model) -> Self {
-        /// A rate that covers less than this share of a period is too short for that.
-        const SHORT: f64 = 0.75;
-        let ((growth, from), end) = (self.terms.past(), self.terms.period.end());
+        /// A rate that covers less than this share of a period is too short to be spread over its overlaps.
+        const MIN_COVERED_SHARE: f64 = 0.75;
+        let PastGrowth {
+            growth,
+            until: from,
+        } = self.terms.past();
+        let end = self.terms.period.end();
         if !self.moves_payments() || !self.terms.period.is_compounded() {
             return self;
         }
-        let (parts, stretch) = overlaps(model, from, end);
-        if parts.len() < 2 || parts.iter().map(|part| part.1).sum::<f64>() < SHORT {
+        let Overlaps { parts, stretch } = overlaps(model, from, end);
+        let covered_share: f64 = parts.iter().map(|part| part.share).sum();
+        if parts.len() < 2 || covered_share < MIN_COVERED_SHARE {
             return self;
         }
         Self {
@@ -234,24 +256,24 @@ impl<'a> Fixing<'a> {
         }
     }
 
-    /// A longer rate compounds shorter ones, and so moves further than they do.
+    /// The factor by which a longer rate moves further than the shorter rates that it compounds.
     fn compounding(&self, model: &Model, first: usize) -> f64 {
-        let (whole, accrual) = (self.terms.model_periods(model), self.terms.index_accrual);
-        if whole == 1.0 {
+        let count = self.terms.model_periods(model);
+        if count == 1.0 {
             return 1.0;
         }
+        let accrual = self.terms.index_accrual;
         let growth = 1.0 + accrual * self.forward.value();
-        let shorter = (growth.powf(1.0 / whole) - 1.0) * whole / accrual;
-        let level = |rate: f64| {
-            Marginal::new(model.dynamics(), rate, model.forwards()[first].shift(), 0.0).level()
-        };
-        growth.powf(1.0 - 1.0 / whole) * level(shorter) / level(self.forward.value())
+        let shorter_rate = (growth.powf(1.0 / count) - 1.0) * count / accrual;
+        let shift = model.forwards()[first].shift();
+        let level = |rate: f64| Marginal::new(model.dynamics(), rate, shift, 0.0).level();
+        growth.powf(1.0 - 1.0 / count) * level(shorter_rate) / level(self.forward.value())
     }
 
     /// The law of the rate, compounded even if the coupon averages it. For a long rate it is approximate.
     fn law(&self, today: &'a Today<'a>) -> RateLaw<'a> {
         let model = today.model();
-        let first = self.parts.first().map(|part| part.0);
+        let first = self.parts.first().map(|part| part.period);
         let until = self.date.time();
         let mut law = RateLaw {
             forward: self.forward,
@@ -259,7 +281,7 @@ impl<'a> Fixing<'a> {
             variance: self
                 .variance
                 .unwrap_or_else(|| today.variance(first.unwrap_or(0), &[1.0], 0.0..until)),
-            period: self.parts.last().map_or(0, |part| part.0),
+            period: self.parts.last().map_or(0, |part| part.period),
             until,
         };
         // A simulation would lay the model on the rate's own dates, where the rate has a shift of its own.
@@ -288,51 +310,51 @@ impl<'a> Fixing<'a> {
         }
     }
 
-    /// The rate's mean in the measure of its payment, with the convexity of a long rate or of CEV dynamics to first order.
-    /// `None` if the rate's variance is infinite.
+    /// The rate's mean in the measure of its payment, with the convexity of a long rate or of CEV dynamics to first
+    /// order. `None` if the rate's variance is infinite.
     pub fn approximate_mean(today: &'a Today<'a>, rate: FloatingRate<'a>) -> Option<Scalar<'a>> {
-        let (terms, model) = (&rate.terms, today.model());
-        if terms.is_known() || !terms.is_averaged && !terms.is_paid_early() {
+        let terms = &rate.terms;
+        let model = today.model();
+        if terms.is_known() || (!terms.is_averaged && !terms.is_paid_early()) {
             return Some(rate.forward);
         }
         let fixing = Self::new(today, rate).ok()?;
-        // A coupon that is reinvested to its period's end is quadratic in the rate, and an average is the logarithm of a growth.
+        // A coupon that is reinvested to its period's end is quadratic in the rate, and an average is the logarithm of
+        // a growth.
         let convexity = if terms.is_averaged {
             (rate.forward * terms.index_accrual + 1.0).powf(-2.0) * (-0.5 * terms.index_accrual)
         } else {
             fixing.reinvestment(today)
         };
         let law = fixing.law(today);
-        // A logarithm has a mean even where the rate's variance is infinite.
-        let first_order = || Some((law.forward + law.shift).powf(2.0) * law.variance);
-        // A ceiling takes away the far tail that the exact variance would count.
-        let is_random = (terms.is_averaged || model.ceiling().is_some())
+        // A logarithm has a mean even where the rate's variance is infinite, and a ceiling takes away the far tail that
+        // the exact variance would count. Both take the variance to first order.
+        let is_first_order = (terms.is_averaged || model.ceiling().is_some())
             && model.variance().is_some()
             && model.dynamics() == Dynamics::Lognormal;
-        Some(
-            rate.forward
-                + convexity
-                    * if is_random {
-                        first_order()
-                    } else {
-                        today.rate_variance(law)
-                    }?,
-        )
+        let variance = if is_first_order {
+            (law.forward + law.shift).powf(2.0) * law.variance
+        } else {
+            today.rate_variance(law)?
+        };
+        Some(rate.forward + convexity * variance)
     }
 
-    /// An option's mean payoff. Unless `approximates`, the rate's law must be exact.
+    /// An option's mean payoff, if the rate has a law of this accuracy.
     pub fn option(
         &self,
         today: &'a Today<'a>,
-        approximates: bool,
+        accuracy: Accuracy,
         payoff: Payoff,
     ) -> Option<Scalar<'a>> {
-        let has_law = self.parts.is_empty()
-            || !self.terms.is_paid_early()
-                && (approximates || self.terms.has_exact_law(today.model()));
-        has_law
-            .then(|| today.option(self.law(today), payoff).ok())
-            .flatten()
+        let is_known = self.parts.is_empty();
+        let is_accurate_enough =
+            accuracy == Accuracy::Approximate || self.terms.has_exact_law(today.model());
+        if is_known || (!self.terms.is_paid_early() && is_accurate_enough) {
+            today.option(self.law(today), payoff).ok()
+        } else {
+            None
+        }
     }
 
     /// For a coupon that is paid early: how much more it is worth for each unit of the rate's rise.
@@ -346,22 +368,22 @@ impl<'a> Fixing<'a> {
         self.date
     }
 
-    /// The rate's first forward, and its move for a unit Gaussian increment of that one and each after it.
-    pub fn exposures(&self, model: &Model) -> (usize, Vec<f64>) {
-        let first = self.parts.first().map_or(0, |part| part.0);
-        let mut exposures = vec![0.0; self.parts.last().map_or(0, |part| part.0 + 1 - first)];
-        for &(own, share) in &self.parts {
-            let forward = &model.forwards()[own];
+    /// The rate's move for a unit Gaussian increment of each of its forwards.
+    pub fn exposures(&self, model: &Model) -> Exposures {
+        let first = self.parts.first().map_or(0, |part| part.period);
+        let count = self.parts.last().map_or(0, |part| part.period + 1 - first);
+        let mut moves = vec![0.0; count];
+        for part in &self.parts {
+            let forward = &model.forwards()[part.period];
             let accrual = if self.parts.len() > 1 {
-                share * forward.period().accrual()
+                part.share * forward.period().accrual()
             } else {
                 1.0
             };
-            exposures[own - first] += self.slope.value()
-                * accrual
-                * forward.shifted_rate().powf(model.dynamics().power());
+            let level = forward.shifted_rate().powf(model.dynamics().power());
+            moves[part.period - first] += self.slope.value() * accrual * level;
         }
-        (first, exposures)
+        Exposures { first, moves }
     }
 
     /// The rate, or its forward on an earlier date.
@@ -371,47 +393,41 @@ impl<'a> Fixing<'a> {
         }
         let today = events.today();
         let date = as_of.map_or(self.date, |date| date.min(self.date));
-        let moved = match self.parts[..] {
+        let on_the_path = |period: usize| events.forward(period, date);
+        let on_todays_curve =
+            |period: usize| Value::from(today.forward(&events.model().tenor().periods()[period]));
+        let stand_in_move = match self.parts[..] {
             [] => return self.forward.into(),
-            [(own, _)] if self.variance.is_none() => return events.forward(own, date),
-            [(own, _)] => {
-                events.forward(own, date) - today.forward(&events.model().tenor().periods()[own])
-            }
-            _ => {
-                let on_the_path = self.interest(today, |own| events.forward(own, date));
-                on_the_path
-                    - self.interest(today, |own| {
-                        today.forward(&events.model().tenor().periods()[own]).into()
-                    })
-            }
-        } * self.slope;
+            [part] if self.variance.is_none() => return on_the_path(part.period),
+            [part] => on_the_path(part.period) - on_todays_curve(part.period),
+            _ => self.interest(today, on_the_path) - self.interest(today, on_todays_curve),
+        };
+        let moved = stand_in_move * self.slope;
         if !self.terms.is_averaged {
             return moved + self.forward;
         }
         let accrual = self.terms.index_accrual;
-        (moved * accrual / (self.forward * accrual + 1.0) + 1.0)
-            .max(1e-9)
-            .ln()
-            / accrual
-            + self.forward
+        // An average of daily rates is the logarithm of the growth that they compound to.
+        let growth_ratio = moved * accrual / (self.forward * accrual + 1.0) + 1.0;
+        growth_ratio.max(MIN_GROWTH).ln() / accrual + self.forward
     }
 
     /// The interest of its parts, each reinvested on the discount curve until the last.
     fn interest(&self, today: &'a Today<'a>, forward: impl Fn(usize) -> Value<'a>) -> Value<'a> {
-        self.parts
-            .iter()
-            .fold(Value::from(0.0), |sum, &(own, share)| {
-                let period = &today.model().tenor().periods()[own];
-                let accrual = share * period.accrual();
-                sum * ((forward(own) - today.spread(period)) * accrual + 1.0)
-                    + forward(own) * accrual
-            })
+        let mut interest = Value::from(0.0);
+        for part in &self.parts {
+            let period = &today.model().tenor().periods()[part.period];
+            let accrual = part.share * period.accrual();
+            let growth = (forward(part.period) - today.spread(period)) * accrual + 1.0;
+            interest = interest * growth + forward(part.period) * accrual;
+        }
+        interest
     }
 
-    /// Whether [`Fixing::pay`] gives an amount the risk of another date than its own. What does not depend on the rate should
-    /// then be paid apart, or a call would see the wrong duration.
+    /// Whether [`Fixing::pay`] gives an amount the risk of another date than its own. What does not depend on the rate
+    /// should then be paid apart, or a call would see the wrong duration.
     pub fn moves_payments(&self) -> bool {
-        (self.anchor - self.terms.period.end()).abs() > HOLIDAYS
+        exceeds_date_adjustment((self.anchor - self.terms.period.end()).abs())
     }
 
     /// Pays an amount that depends on this rate, on its period's payment date.
@@ -419,56 +435,70 @@ impl<'a> Fixing<'a> {
         if self.terms.is_paid() {
             return;
         }
-        let reinvested = match self.terms.is_paid_early() && !self.parts.is_empty() {
-            true => {
-                amount
-                    * ((self.value(events, None) - self.forward)
-                        * self.reinvestment(events.today())
-                        + 1.0)
-            }
-            false => amount,
+        let reinvested = if self.terms.is_paid_early() && !self.parts.is_empty() {
+            let rise = self.value(events, None) - self.forward;
+            amount * (rise * self.reinvestment(events.today()) + 1.0)
+        } else {
+            amount
         };
         events.pay_in(self.anchor, self.terms.payment, reinvested);
     }
 }
 
-/// Pays `weight` × (rate + `margin`) × accrual. A rate that compounds several of the model's is paid part by part, which
-/// is worth the same and needs no memory of the path.
+/// Pays `weight` × (rate + `margin`) × accrual. A rate that compounds several of the model's is paid part by part,
+/// which is worth the same and needs no memory of the path.
 pub(crate) fn pay_floating<'a>(
     events: &Events<'a>,
     fixing: &Fixing<'a>,
     margin: f64,
     weight: Value<'a>,
 ) {
-    let (terms, today) = (&fixing.terms, events.today());
+    let terms = &fixing.terms;
     let weight = weight * terms.period.accrual();
     if fixing.moves_payments() {
         events.pay_in(terms.end, terms.payment, weight * (fixing.forward + margin));
-        return fixing.pay(
-            events,
-            (fixing.value(events, None) - fixing.forward) * weight,
-        );
+        let rise = fixing.value(events, None) - fixing.forward;
+        fixing.pay(events, rise * weight);
+    } else if fixing.parts.len() < 2 || terms.is_averaged || terms.is_paid_early() {
+        fixing.pay(events, (fixing.value(events, None) + margin) * weight);
+    } else {
+        pay_in_parts(events, fixing, margin, weight);
     }
-    if fixing.parts.len() < 2 || terms.is_averaged || terms.is_paid_early() {
-        return fixing.pay(events, (fixing.value(events, None) + margin) * weight);
-    }
-    // Each part is paid at its own end, and what is left of today's forward at the period's.
+}
+
+/// Pays `weight` × (rate + `margin`). Each part is paid at its own end, and what is left of today's forward at the
+/// period's.
+fn pay_in_parts<'a>(events: &Events<'a>, fixing: &Fixing<'a>, margin: f64, weight: Value<'a>) {
+    let today = events.today();
+    let terms = &fixing.terms;
     let mut rest = fixing.forward + margin;
-    for &(own, share) in &fixing.parts {
-        let period = &events.model().tenor().periods()[own];
-        let rate = events.forward(
-            own,
-            if terms.period.is_compounded() {
-                fixing.date
-            } else {
-                events.fixing_date(own)
-            },
-        );
+    for part in &fixing.parts {
+        let period = &events.model().tenor().periods()[part.period];
+        let date = if terms.period.is_compounded() {
+            fixing.date
+        } else {
+            events.fixing_date(part.period)
+        };
+        let rate = events.forward(part.period, date);
         let size = fixing.slope
             * today.discount_ratio(period.end(), terms.period.end())
-            * (share * period.accrual());
+            * (part.share * period.accrual());
         events.pay_in(period.end(), terms.payment, rate * size * weight);
         rest = rest - today.forward(period) * size;
     }
     fixing.pay(events, weight * rest);
+}
+
+/// The date of the path on which the rate of a period is known.
+fn observation_date(model: &Model, period: &Period) -> PathDate {
+    if !period.is_compounded() {
+        return date_for(model, period.fixing(), period.start());
+    }
+    let tenor = model.tenor();
+    let end = position(tenor, period.end());
+    if end.fract() == 0.0 && end > 0.0 {
+        PathDate::fixing(tenor, end as usize - 1)
+    } else {
+        PathDate::near(tenor, period.end())
+    }
 }

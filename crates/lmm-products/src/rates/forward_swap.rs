@@ -1,4 +1,8 @@
 //! A swap that has not started, as it stands on one date.
+//!
+//! Its floating leg F and its annuity A are portfolios of the model's bonds, and its par rate is S = F / A. Between the
+//! model's dates, F is replaced by k F + (1 − k) S(0) A. That keeps today's rate S(0), and scales the rate's moves by
+//! k.
 
 use lmm_core::path::PathDate;
 use lmm_core::smile::LocalRate;
@@ -7,13 +11,102 @@ use lmm_core::{Marginal, Model, OptionKind, Period, Tenor};
 
 use super::claim::Claim;
 use super::fixing::date_for;
-use super::variance::{Basket, matched, periods_in};
+use super::variance::{Basket, MAX_LEVEL_RATIO, matched, periods_in};
 use crate::events::{Events, Value};
 use crate::legs::FloatingRate;
 use crate::position::date_at;
+use crate::real::MIN_ANNUITY;
 use crate::{LegPeriod, Real};
 
-/// The two legs of a swap. Where its dates are not the model's, its rate's moves are scaled to their interpolated variance.
+/// One period of a swap's floating leg.
+#[derive(Clone, Copy)]
+pub(crate) struct FloatingCoupon<'a> {
+    pub rate: FloatingRate<'a>,
+    pub notional: f64,
+}
+
+/// One period of a swap's fixed leg.
+#[derive(Clone, Copy)]
+pub(crate) struct FixedCoupon {
+    pub terms: LegPeriod,
+    pub notional: f64,
+}
+
+/// The periods of both legs of a swap, or of a part of a swap.
+pub(crate) struct SwapCoupons<'a> {
+    pub floating: Vec<FloatingCoupon<'a>>,
+    pub fixed: Vec<FixedCoupon>,
+}
+
+impl<'a> SwapCoupons<'a> {
+    /// The time from the start of the first floating rate to the end of the last.
+    fn span(&self) -> Period {
+        let first = &self.floating[0].rate.terms;
+        let last = &self.floating[self.floating.len() - 1].rate.terms;
+        Period::new(first.period.start(), last.period.end())
+    }
+
+    /// The floating leg, in the bonds from the model's date `first` on.
+    fn floating_leg(&self, today: &'a Today<'a>, first: usize) -> Claim<'a> {
+        let mut leg = Claim::new(today, first);
+        for coupon in &self.floating {
+            leg.add_floating(&coupon.rate, coupon.notional);
+        }
+        leg
+    }
+
+    /// A fixed rate of 1, in the bonds from the model's date `first` on.
+    fn annuity(&self, today: &'a Today<'a>, first: usize) -> Claim<'a> {
+        let mut annuity = Claim::new(today, first);
+        for coupon in &self.fixed {
+            annuity.add_fixed(&coupon.terms, coupon.notional.into());
+        }
+        annuity
+    }
+
+    /// Every period moved `delay` years later, with its rate from today's curve.
+    fn delayed(&self, today: &'a Today<'a>, delay: f64) -> Self {
+        let later = |terms: &LegPeriod| {
+            let period = &terms.period;
+            let moved = Period::new(period.start() + delay, period.end() + delay);
+            LegPeriod::from(moved.with_accrual(period.accrual()))
+        };
+        let floating = self.floating.iter().map(|coupon| FloatingCoupon {
+            rate: FloatingRate::projected(later(&coupon.rate.terms), today),
+            ..*coupon
+        });
+        let fixed = self.fixed.iter().map(|coupon| FixedCoupon {
+            terms: later(&coupon.terms),
+            ..*coupon
+        });
+        Self {
+            floating: floating.collect(),
+            fixed: fixed.collect(),
+        }
+    }
+
+    /// The weights that the floating leg would put on the model's periods if it started on one of the model's dates.
+    fn weight_profile(&self, model: &Model) -> Vec<f64> {
+        let origin = model.tenor().position(self.span().start());
+        let mut profile = Vec::new();
+        for coupon in &self.floating {
+            let terms = &coupon.rate.terms;
+            let period = &terms.period;
+            let first = (model.tenor().position(period.start()) - origin).round() as usize;
+            let count = periods_in(model, period.start(), period.end());
+            profile.resize(profile.len().max(first + count), 0.0);
+            let weight =
+                coupon.notional * period.accrual() * model.discount(terms.payment) / count as f64;
+            for sum in &mut profile[first..first + count] {
+                *sum += weight;
+            }
+        }
+        profile
+    }
+}
+
+/// The two legs of a swap. Where its dates are not the model's, its rate's moves are scaled to their interpolated
+/// variance.
 #[derive(Clone, Debug)]
 pub(crate) struct ForwardSwap<'a> {
     today: &'a Today<'a>,
@@ -22,7 +115,9 @@ pub(crate) struct ForwardSwap<'a> {
     pub annuity: Claim<'a>,
     /// Today's par rate.
     pub rate: Scalar<'a>,
+    /// The factor on the par rate's moves.
     scale: Scalar<'a>,
+    /// Today's value of the floating leg for a unit of each forward, from the date's first on.
     rate_weights: Vec<f64>,
 }
 
@@ -61,7 +156,7 @@ impl FrozenRate {
         }
         let reach = options
             .iter()
-            .map(|option| (option.1 - self.law.forward).abs())
+            .map(|&(_, strike)| (strike - self.law.forward).abs())
             .fold(0.0, f64::max);
         let smile = self.local.projection(model, self.until).smile(reach);
         Ok(options
@@ -72,143 +167,97 @@ impl FrozenRate {
 }
 
 impl<'a> ForwardSwap<'a> {
-    /// Each period comes with its notional. The swap is observed at the time `expiry`, and no earlier than `earliest`.
+    /// The swap as it is observed at the time `expiry`, on a date no earlier than `earliest`.
     pub fn new(
         today: &'a Today<'a>,
-        floating: &[(FloatingRate<'a>, f64)],
-        fixed: &[(LegPeriod, f64)],
+        coupons: &SwapCoupons<'a>,
         expiry: f64,
         earliest: Option<PathDate>,
     ) -> Self {
         let model = today.model();
-        let (start, end) = (
-            floating[0].0.terms.period.start(),
-            floating[floating.len() - 1].0.terms.period.end(),
-        );
-        let date = earliest
-            .into_iter()
-            .fold(date_for(model, expiry, start), PathDate::max);
+        let span = coupons.span();
+        let mut date = date_for(model, expiry, span.start());
+        if let Some(earliest) = earliest {
+            date = date.max(earliest);
+        }
+        let floating = coupons.floating_leg(today, date.period());
+        let annuity = coupons.annuity(today, date.period());
+        let rate = floating.value_today() / annuity.value_today();
         let mut swap = Self {
             today,
             date,
-            floating: Claim::new(today, 0),
-            annuity: Claim::new(today, 0),
-            rate: Scalar::ZERO,
+            rate_weights: floating.rate_weights.clone(),
+            floating,
+            annuity,
+            rate,
             scale: Scalar::ONE,
-            rate_weights: Vec::new(),
         };
-        [swap.floating, swap.annuity] = swap.legs(floating, fixed);
-        swap.rate = swap.floating.value_today() / swap.annuity.value_today();
-        swap.rate_weights = swap.floating.rate_weights.clone();
-        let first = date_at(model.tenor(), start)
-            .and_then(|first| first.checked_sub(date.period()))
-            .filter(|&first| first < swap.rate_weights.len());
-        if swap.rate.value().is_finite()
-            && (first.is_none() || (date.time() - expiry).abs() > Tenor::SAME_TIME)
-        {
-            let profile = first.map_or_else(
-                || profile(model, floating),
-                |first| swap.rate_weights[first..].to_vec(),
-            );
+
+        // If the swap starts on one of the model's dates, this is the place of that date among its weights.
+        let start_index = date_at(model.tenor(), span.start())
+            .and_then(|start| start.checked_sub(date.period()))
+            .filter(|&index| index < swap.rate_weights.len());
+        let is_between_dates =
+            start_index.is_none() || (date.time() - expiry).abs() > Tenor::SAME_TIME;
+        if rate.value().is_finite() && is_between_dates {
+            let profile = match start_index {
+                Some(index) => swap.rate_weights[index..].to_vec(),
+                None => coupons.weight_profile(model),
+            };
             let basket = Basket {
                 first: date.period(),
                 weights: &swap.rate_weights,
             };
-            swap.scale = matched(
-                today,
-                &Period::new(start, end).with_fixing(expiry),
-                swap.rate,
-                &profile,
-                basket,
-                date.time(),
-            )
-            .1;
-            swap.floating = swap.scaled([&swap.floating, &swap.annuity]);
+            let rate_period = span.with_fixing(expiry);
+            swap.scale = matched(today, &rate_period, rate, &profile, basket, date.time()).scale;
+            swap.floating = swap.scaled(&swap.floating, &swap.annuity);
         }
         swap
     }
 
     /// A swap whose par rate has this one's level and variance, but the risk of the same legs `delay` years later.
-    pub fn delayed(
-        &self,
-        floating: &[(FloatingRate<'a>, f64)],
-        fixed: &[(LegPeriod, f64)],
-        expiry: f64,
-        delay: f64,
-    ) -> Self {
-        let later = |LegPeriod { period, .. }: &LegPeriod| {
-            LegPeriod::from(
-                Period::new(period.start() + delay, period.end() + delay)
-                    .with_accrual(period.accrual()),
-            )
-        };
-        let [coupons, annuity] = self.legs(
-            &floating
-                .iter()
-                .map(|(rate, notional)| {
-                    (
-                        FloatingRate::projected(later(&rate.terms), self.today),
-                        *notional,
-                    )
-                })
-                .collect::<Vec<_>>(),
-            &fixed
-                .iter()
-                .map(|(terms, notional)| (later(terms), *notional))
-                .collect::<Vec<_>>(),
-        );
-        let (model, rate) = (
-            self.today.model(),
-            coupons.value_today() / annuity.value_today(),
-        );
-        let own = Period::new(
-            floating[0].0.terms.period.start(),
-            floating[floating.len() - 1].0.terms.period.end(),
-        );
+    pub fn delayed(&self, coupons: &SwapCoupons<'a>, expiry: f64, delay: f64) -> Self {
+        let today = self.today;
+        let model = today.model();
+        let first = self.date.period();
+        let later = coupons.delayed(today, delay);
+        let floating = later.floating_leg(today, first);
+        let annuity = later.annuity(today, first);
+        let later_rate = floating.value_today() / annuity.value_today();
+
+        let level_ratio = (self.rate + self.shift()) / (later_rate + self.shift());
+        let level_ratio = level_ratio.max(0.0).min(MAX_LEVEL_RATIO);
         let basket = Basket {
-            first: self.date.period(),
-            weights: &coupons.rate_weights,
+            first,
+            weights: &floating.rate_weights,
         };
-        let level = ((self.rate + self.shift()) / (rate + self.shift()))
-            .max(0.0)
-            .min(10.0);
-        let scale = matched(
-            self.today,
-            &own.with_fixing(expiry),
+        let variance_match = matched(
+            today,
+            &coupons.span().with_fixing(expiry),
             self.rate,
-            &profile(model, floating),
+            &coupons.weight_profile(model),
             basket,
             self.date.time(),
-        )
-        .1 * level.powf(model.dynamics().power());
+        );
+        let scale = variance_match.scale * level_ratio.powf(model.dynamics().power());
         Self {
-            floating: coupons.mixed(scale, &annuity, self.rate - scale * rate),
+            floating: floating.mixed(scale, &annuity, self.rate - scale * later_rate),
             annuity,
             scale: Scalar::ONE,
-            rate_weights: coupons.rate_weights,
+            rate_weights: floating.rate_weights,
             ..*self
         }
     }
 
-    /// The floating leg and the annuity of some periods, before any scaling.
-    pub fn legs(
-        &self,
-        floating: &[(FloatingRate<'a>, f64)],
-        fixed: &[(LegPeriod, f64)],
-    ) -> [Claim<'a>; 2] {
-        let [mut coupons, mut annuity] =
-            [(); 2].map(|()| Claim::new(self.today, self.date.period()));
-        floating
-            .iter()
-            .for_each(|(rate, notional)| coupons.add_floating(rate, *notional));
-        fixed
-            .iter()
-            .for_each(|(terms, notional)| annuity.add_fixed(terms, (*notional).into()));
-        [coupons, annuity]
+    /// The floating leg of a part of the swap, with its moves scaled as the whole swap's are.
+    pub fn floating_leg_of(&self, part: &SwapCoupons<'a>) -> Claim<'a> {
+        let floating = part.floating_leg(self.today, self.date.period());
+        let annuity = part.annuity(self.today, self.date.period());
+        self.scaled(&floating, &annuity)
     }
 
-    /// Such a floating leg, with its moves against the par rate scaled as the whole swap's are.
-    pub fn scaled(&self, [floating, annuity]: [&Claim<'a>; 2]) -> Claim<'a> {
+    /// A floating leg, with its moves against the par rate scaled as the whole swap's are.
+    fn scaled(&self, floating: &Claim<'a>, annuity: &Claim<'a>) -> Claim<'a> {
         if self.scale.is(1.0) {
             floating.clone()
         } else {
@@ -222,27 +271,31 @@ impl<'a> ForwardSwap<'a> {
         if date.time() <= 0.0 {
             return self.rate.into();
         }
-        // Where rates have exploded, the annuity can vanish in rounding.
-        self.floating.value(events, date) / self.annuity.value(events, date).max(1e-200)
+        self.floating.value(events, date) / self.annuity.value(events, date).max(MIN_ANNUITY)
     }
 
     /// The rate's move for a unit Gaussian increment of each forward, from its date's first on.
     pub fn exposures(&self) -> Vec<f64> {
-        let (model, annuity) = (self.today.model(), self.annuity.value_today().value());
-        let exposure =
-            |(forward, slope): (&lmm_core::Forward, f64)| match forward.period().fixing() > 0.0 {
-                true => slope / annuity * forward.shifted_rate().powf(model.dynamics().power()),
-                false => 0.0,
-            };
-        model.forwards()[self.date.period()..]
+        let model = self.today.model();
+        let annuity = self.annuity.value_today().value();
+        let gradient = self.at_par().gradient();
+        let forwards = &model.forwards()[self.date.period()..];
+        forwards
             .iter()
-            .zip(
-                self.floating
-                    .mixed(Scalar::ONE, &self.annuity, -self.rate)
-                    .gradient(),
-            )
-            .map(exposure)
+            .zip(gradient)
+            .map(|(forward, slope)| {
+                if forward.period().fixing() > 0.0 {
+                    slope / annuity * forward.shifted_rate().powf(model.dynamics().power())
+                } else {
+                    0.0
+                }
+            })
             .collect()
+    }
+
+    /// The payer swap at today's par rate. Its gradient over the annuity is the par rate's gradient.
+    fn at_par(&self) -> Claim<'a> {
+        self.floating.mixed(Scalar::ONE, &self.annuity, -self.rate)
     }
 
     /// The mean shift of its forwards.
@@ -253,15 +306,18 @@ impl<'a> ForwardSwap<'a> {
                 .zip(&self.rate_weights)
                 .filter(|(forward, _)| forward.period().fixing() > 0.0)
         };
-        let shift = live()
+        let weighted_shifts: f64 = live()
             .map(|(forward, weight)| forward.shift() * weight)
-            .sum::<f64>()
-            / live().map(|(_, weight)| weight).sum::<f64>();
+            .sum();
+        let total_weight: f64 = live().map(|(_, weight)| weight).sum();
+        let shift = weighted_shifts / total_weight;
         if shift.is_finite() { shift } else { 0.0 }
     }
 
+    /// The par rate to first order in the forwards.
     pub fn frozen(&self, expiry: f64) -> FrozenRate {
-        let (first, until) = (self.date.period(), self.date.time());
+        let first = self.date.period();
+        let until = self.date.time();
         let mut law = Marginal::new(
             self.today.model().dynamics(),
             self.rate.value(),
@@ -289,38 +345,15 @@ impl<'a> ForwardSwap<'a> {
         }
     }
 
+    /// The par rate to second order in the forwards.
     pub fn local(&self) -> LocalRate {
         let annuity = self.annuity.value_today().value();
-        let [rate, of_annuity] = [
-            &self.floating.mixed(Scalar::ONE, &self.annuity, -self.rate),
-            &self.annuity,
-        ]
-        .map(|claim| {
-            claim
-                .gradient()
-                .iter()
-                .map(|slope| slope / annuity)
-                .collect()
-        });
-        LocalRate::of_swap(self.date.period(), rate, of_annuity)
+        let gradient_over_annuity = |claim: &Claim| {
+            let gradient = claim.gradient();
+            gradient.iter().map(|slope| slope / annuity).collect()
+        };
+        let rate_gradient = gradient_over_annuity(&self.at_par());
+        let annuity_gradient = gradient_over_annuity(&self.annuity);
+        LocalRate::of_swap(self.date.period(), rate_gradient, annuity_gradient)
     }
-}
-
-/// The weights that the floating leg would put on the model's periods if it started on one of its dates.
-fn profile(model: &Model, floating: &[(FloatingRate, f64)]) -> Vec<f64> {
-    let (mut profile, origin) = (
-        Vec::new(),
-        model.tenor().position(floating[0].0.terms.period.start()),
-    );
-    for (FloatingRate { terms, .. }, notional) in floating {
-        let period = &terms.period;
-        let first = (model.tenor().position(period.start()) - origin).round() as usize;
-        let count = periods_in(model, period.start(), period.end());
-        profile.resize(profile.len().max(first + count), 0.0);
-        let weight = notional * period.accrual() * model.discount(terms.payment) / count as f64;
-        profile[first..first + count]
-            .iter_mut()
-            .for_each(|sum| *sum += weight);
-    }
-    profile
 }

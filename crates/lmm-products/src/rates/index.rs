@@ -1,6 +1,7 @@
 //! The rates that a structured coupon can look at.
 
 use std::num::NonZeroUsize;
+use std::ops::Sub;
 
 use lmm_core::path::PathDate;
 use lmm_core::smile::LocalRate;
@@ -8,10 +9,14 @@ use lmm_core::today::{Scalar, Today};
 use lmm_core::{Model, Period};
 use lmm_dates::Tenor;
 
-use super::{Fixing, ForwardSwap, date_for};
+use super::fixing::Exposures;
+use super::{FixedCoupon, Fixing, FloatingCoupon, ForwardSwap, SwapCoupons, date_for};
 use crate::events::{Events, Value};
-use crate::legs::{FloatingRate, SwapRateTimes};
-use crate::position::{HOLIDAYS, date_time};
+use crate::legs::{FloatingRate, SwapPeriods, SwapRateTimes};
+use crate::position::{
+    MAX_ADJUSTMENT_IN_PERIODS, date_time, exceeds_date_adjustment, is_roughly_by,
+    is_swap_end_past_horizon,
+};
 use crate::{Error, Leg, LegPeriod};
 
 /// A rate that a coupon looks at, as it stands at a period's fixing.
@@ -21,13 +26,13 @@ pub enum Index {
     /// The period's own fixing.
     #[default]
     Forward,
-    /// The par rate of the swap over so many of the model's periods, starting with this one.
+    /// The par rate of the swap over this number of the model's periods, starting with this one.
     Cms(NonZeroUsize),
-    /// The first such rate less the second.
+    /// The par rate of the swap over the first number of the model's periods, less that over the second.
     CmsSpread(NonZeroUsize, NonZeroUsize),
     /// For a [dated leg](Leg::dated): the par rate of the convention's swap of this tenor, starting with the period.
     CmsTenor(Tenor),
-    /// The first such rate less the second.
+    /// For a [dated leg](Leg::dated): the par rate of the swap of the first tenor, less that of the second.
     CmsTenorSpread(Tenor, Tenor),
 }
 
@@ -39,7 +44,7 @@ pub(super) enum SwapLength {
 }
 
 impl Index {
-    /// Its swap, and any that is taken off that.
+    /// The swaps behind the index: none for a forward, one for a swap rate, and two for a spread.
     pub(super) fn swaps(self) -> Vec<SwapLength> {
         match self {
             Self::Forward => Vec::new(),
@@ -53,21 +58,49 @@ impl Index {
     }
 }
 
+/// The first swap rate of an index less any second, or `None` if the index has no swap rates.
+pub(super) fn net_rate<T: Sub<Output = T>>(rates: impl IntoIterator<Item = T>) -> Option<T> {
+    rates.into_iter().reduce(|first, second| first - second)
+}
+
+/// The fixed leg of the swaps behind a swap rate on the model's periods.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct CmsFixedLeg {
+    /// How many of the model's periods one fixed period spans.
+    pub periods: NonZeroUsize,
+    /// The year fraction of a whole fixed period.
+    pub accrual: f64,
+}
+
+/// Swap rates as they stand today.
+pub(crate) struct SwapRatesToday {
+    /// The first rate less any second, on today's curve.
+    pub forward: f64,
+    /// The index to second order in the forwards, unless it has fixed.
+    pub local: Option<LocalRate>,
+    /// The years by which their risk is [delayed](Indices::delay).
+    pub delay: f64,
+}
+
 /// What defines the indices of one leg.
 #[derive(Clone, Copy)]
 pub(crate) struct Indices<'a, 'l> {
     pub today: &'a Today<'a>,
     pub leg: &'l Leg,
-    /// For swaps on the model's periods: how many of those a fixed period spans, and its accrual.
-    pub fixed_leg: Option<(NonZeroUsize, f64)>,
+    /// For swaps on the model's periods: their fixed leg, unless it follows those periods too.
+    pub fixed_leg: Option<CmsFixedLeg>,
 }
 
 /// One observation of an index.
 #[derive(Clone, Debug)]
 pub(crate) enum Reading<'a> {
     Rate(Box<Fixing<'a>>),
-    /// The first swap's rate, less any second's; and the years by which their risk is [delayed](Indices::delay).
-    Swaps(Vec<SwapRate<'a>>, f64),
+    /// The first swap's rate, less any second's.
+    Swaps {
+        swaps: Vec<SwapRate<'a>>,
+        /// The years by which their risk is [delayed](Indices::delay).
+        delay: f64,
+    },
 }
 
 #[derive(Clone, Debug)]
@@ -102,25 +135,19 @@ impl<'a> Indices<'a, '_> {
         number: usize,
     ) -> Result<Reading<'a>, Error> {
         if index == Index::Forward {
-            return Fixing::new(self.today, self.leg.rate(self.today, periods, number)?)
-                .map(|fixing| Reading::Rate(fixing.into()));
+            let rate = self.leg.rate(self.today, periods, number)?;
+            return Ok(Reading::Rate(Fixing::new(self.today, rate)?.into()));
         }
-        let SwapRateTimes { start, fixing } = self.leg.swap_rate_times(&periods[number])?;
-        let delay = self.delay(index, start, fixing)?;
-        let read = |length: SwapLength| match self.past_swap_rate(length, fixing)? {
-            Some(rate) => Ok(SwapRate::Known(rate)),
-            None => self
-                .swap(length, (start, delay), fixing)
-                .map(|swap| SwapRate::Unfixed(swap.into())),
-        };
-        Ok(Reading::Swaps(
-            index
-                .swaps()
-                .into_iter()
-                .map(read)
-                .collect::<Result<_, Error>>()?,
-            delay,
-        ))
+        let times = self.leg.swap_rate_times(&periods[number])?;
+        let delay = self.delay(index, times)?;
+        let mut swaps = Vec::new();
+        for length in index.swaps() {
+            swaps.push(match self.past_swap_rate(length, times.fixing)? {
+                Some(rate) => SwapRate::Known(rate),
+                None => SwapRate::Unfixed(self.swap(length, times, delay)?.into()),
+            });
+        }
+        Ok(Reading::Swaps { swaps, delay })
     }
 
     /// When an index is known for a period. The time may be past.
@@ -136,14 +163,17 @@ impl<'a> Indices<'a, '_> {
         })
     }
 
-    /// Between the model's dates, a term rate is read off the model's next period. A swap rate and its payment move along with
-    /// it by so many years, so that spreads and convexity stay as they are.
-    fn delay(&self, index: Index, start: f64, fixing: f64) -> Result<f64, Error> {
-        let (model, tenor) = (self.today.model(), self.today.model().tenor());
+    /// The years by which the risk of a swap rate is delayed. Between the model's dates, a term rate is read off the
+    /// model's next period. A swap rate and its payment move along with it, so that spreads and convexity stay as they
+    /// are.
+    fn delay(&self, index: Index, times: SwapRateTimes) -> Result<f64, Error> {
+        let SwapRateTimes { start, fixing } = times;
+        let model = self.today.model();
+        let tenor = model.tenor();
         let delay = date_time(tenor, date_for(model, fixing, start).period()) - start;
-        let is_delayed = delay > HOLIDAYS
+        let is_delayed = exceeds_date_adjustment(delay)
             && fixing > 0.0
-            && self.reach(index, start)? + delay <= tenor.horizon() + HOLIDAYS;
+            && is_roughly_by(self.reach(index, start)? + delay, tenor.horizon());
         Ok(if is_delayed { delay } else { 0.0 })
     }
 
@@ -164,49 +194,88 @@ impl<'a> Indices<'a, '_> {
         }
     }
 
+    /// The swap behind a swap rate that is still to fix, with its risk delayed by `delay` years.
     pub(super) fn swap(
         &self,
         length: SwapLength,
-        (start, delay): (f64, f64),
-        fixing: f64,
+        times: SwapRateTimes,
+        delay: f64,
     ) -> Result<ForwardSwap<'a>, Error> {
-        let [floating, fixed] = self.swap_legs(length, start)?;
+        let SwapPeriods { floating, fixed } = self.swap_legs(length, times.start)?;
+        let tenor = self.today.model().tenor();
         if floating
             .iter()
-            .any(|terms| terms.period.end() > self.today.model().tenor().horizon() + 2.0 * HOLIDAYS)
+            .any(|terms| is_swap_end_past_horizon(tenor, terms.period.end()))
         {
             return Err(Error::InvalidSchedule(
                 "one of its swap rates runs past the model's horizon",
             ));
         }
-        let floating: Vec<_> = floating
-            .into_iter()
-            .map(|terms| (FloatingRate::projected(terms, self.today), 1.0))
-            .collect();
-        let fixed: Vec<_> = fixed.into_iter().map(|terms| (terms, 1.0)).collect();
-        let swap = ForwardSwap::new(self.today, &floating, &fixed, fixing, None);
-        Ok(if delay > 0.0 {
-            swap.delayed(&floating, &fixed, fixing, delay)
+        let floating = floating.into_iter().map(|terms| FloatingCoupon {
+            rate: FloatingRate::projected(terms, self.today),
+            notional: 1.0,
+        });
+        let fixed = fixed.into_iter().map(|terms| FixedCoupon {
+            terms,
+            notional: 1.0,
+        });
+        let coupons = SwapCoupons {
+            floating: floating.collect(),
+            fixed: fixed.collect(),
+        };
+        let swap = ForwardSwap::new(self.today, &coupons, times.fixing, None);
+        if delay > 0.0 {
+            Ok(swap.delayed(&coupons, times.fixing, delay))
         } else {
-            swap
-        })
+            Ok(swap)
+        }
     }
 
     /// Today's forward of a swap rate.
-    pub(super) fn par_rate(&self, length: SwapLength, start: f64) -> Result<Scalar<'a>, Error> {
-        let [floating, fixed] = self.swap_legs(length, start)?;
-        let coupons: Scalar = floating
+    fn par_rate(&self, length: SwapLength, start: f64) -> Result<Scalar<'a>, Error> {
+        let SwapPeriods { floating, fixed } = self.swap_legs(length, start)?;
+        let floating_leg: Scalar = floating
             .iter()
             .map(|terms| terms.forward_today(self.today) * terms.annuity(self.today))
             .sum();
-        Ok(coupons
-            / fixed
-                .iter()
-                .map(|terms| terms.annuity(self.today))
-                .sum::<Scalar>())
+        let annuity: Scalar = fixed.iter().map(|terms| terms.annuity(self.today)).sum();
+        Ok(floating_leg / annuity)
     }
 
-    fn swap_legs(&self, length: SwapLength, start: f64) -> Result<[Vec<LegPeriod>; 2], Error> {
+    /// Today's forward of the index that fixes at a time, which need not be the fixing of one of the leg's periods.
+    pub(super) fn daily_forward(&self, index: Index, time: f64) -> Result<Scalar<'a>, Error> {
+        let period = self.index_period(index, time)?;
+        let swap_rates = index
+            .swaps()
+            .into_iter()
+            .map(|length| self.par_rate(length, period.start()))
+            .collect::<Result<Vec<_>, _>>()?;
+        match net_rate(swap_rates) {
+            Some(rate) => Ok(rate),
+            None => Ok(self.today.interest(period.start(), period.end()) / period.accrual()),
+        }
+    }
+
+    /// The period of the floating rate that fixes at a time. The swap behind a swap rate starts when this period does.
+    fn index_period(&self, index: Index, time: f64) -> Result<Period, Error> {
+        let Some(market) = self.leg.index() else {
+            let length = self.today.model().period_length();
+            return Ok(Period::new(time, time + length).with_accrual(length));
+        };
+        let convention = market.convention();
+        let fixing = market.date(time)?;
+        let (start, end) = if convention.is_compounded && index == Index::Forward {
+            (fixing, convention.index_calendar.advance(fixing, 1)?)
+        } else {
+            let spot = convention.spot(fixing)?;
+            let end = convention.adjust(convention.index_period.after(spot, 1)?)?;
+            (spot, end)
+        };
+        let accrual = convention.index_day_count.between(start, end);
+        Ok(Period::new(market.time(start), market.time(end)).with_accrual(accrual))
+    }
+
+    fn swap_legs(&self, length: SwapLength, start: f64) -> Result<SwapPeriods, Error> {
         match (length, self.leg.index()) {
             (SwapLength::Tenor(tenor), Some(market)) => market.swap(market.date(start)?, tenor),
             (SwapLength::Tenor(_), None) => Err(Error::InvalidSchedule(
@@ -216,61 +285,57 @@ impl<'a> Indices<'a, '_> {
         }
     }
 
-    fn on_the_models_periods(
-        &self,
-        start: f64,
-        count: usize,
-    ) -> Result<[Vec<LegPeriod>; 2], Error> {
-        let model = self.today.model();
-        let (tenor, origin) = (model.tenor(), model.tenor().position(start));
-        // Holidays can move a date by a tenth of a period.
-        if origin + count as f64 > tenor.periods().len() as f64 + 0.1 {
+    /// The legs of the swap over `count` of the model's periods. If it starts between two of the model's dates, each of
+    /// its later dates lies the same share of the way between two.
+    fn on_the_models_periods(&self, start: f64, count: usize) -> Result<SwapPeriods, Error> {
+        let tenor = self.today.model().tenor();
+        let periods = tenor.periods();
+        let origin = tenor.position(start);
+        if origin + count as f64 > periods.len() as f64 + MAX_ADJUSTMENT_IN_PERIODS {
             return Err(Error::InvalidSchedule(
                 "one of its swap rates runs past the model's horizon",
             ));
         }
-        let time = |after: usize| {
-            let position = origin + after.min(count) as f64;
-            let [early, late] = [0, 1].map(|later| date_time(tenor, position as usize + later));
+        let time_after = |elapsed_periods: usize| {
+            let position = origin + elapsed_periods.min(count) as f64;
+            let early = date_time(tenor, position as usize);
+            let late = date_time(tenor, position as usize + 1);
             early + (late - early) * position.fract()
         };
-        let floating = (0..count).map(|first| {
-            let own = &tenor.periods()[(origin as usize + first).min(tenor.periods().len() - 1)];
-            let years = time(first + 1) - time(first);
-            Period::new(time(first), time(first + 1))
-                .with_accrual(years * own.accrual() / (own.end() - own.start()))
-                .into()
-        });
-        let fixed = |(every, accrual): (NonZeroUsize, f64)| {
-            let period = |first: usize| {
-                Period::new(time(first), time(first.saturating_add(every.get()))).with_accrual(
-                    accrual * every.get().min(count - first) as f64 / every.get() as f64,
-                )
-            };
-            (0..count)
-                .step_by(every.get())
-                .map(|first| period(first).into())
-                .collect()
+        let floating_period = |number: usize| {
+            let model_period = &periods[(origin as usize + number).min(periods.len() - 1)];
+            let start = time_after(number);
+            let end = time_after(number + 1);
+            let accrual = (end - start) * model_period.accrual()
+                / (model_period.end() - model_period.start());
+            LegPeriod::from(Period::new(start, end).with_accrual(accrual))
         };
-        Ok([
-            floating.clone().collect(),
-            self.fixed_leg.map_or_else(|| floating.collect(), fixed),
-        ])
+        let floating: Vec<LegPeriod> = (0..count).map(floating_period).collect();
+        let Some(fixed_leg) = self.fixed_leg else {
+            return Ok(SwapPeriods {
+                fixed: floating.clone(),
+                floating,
+            });
+        };
+        let step = fixed_leg.periods.get();
+        let fixed_period = |first: usize| {
+            let period = Period::new(time_after(first), time_after(first.saturating_add(step)));
+            let accrual = fixed_leg.accrual * step.min(count - first) as f64 / step as f64;
+            LegPeriod::from(period.with_accrual(accrual))
+        };
+        let fixed = (0..count).step_by(step).map(fixed_period).collect();
+        Ok(SwapPeriods { floating, fixed })
     }
 
     /// The time at which the longest swap behind an index ends, if it starts at `start`.
     pub fn reach(&self, index: Index, start: f64) -> Result<f64, Error> {
-        let end = |length: SwapLength| {
-            Ok::<f64, Error>(
-                self.swap_legs(length, start)?[0]
-                    .last()
-                    .map_or(start, |last| last.period.end()),
-            )
-        };
-        index
-            .swaps()
-            .into_iter()
-            .try_fold(start, |latest, length| Ok(end(length)?.max(latest)))
+        let mut latest = start;
+        for length in index.swaps() {
+            let floating = self.swap_legs(length, start)?.floating;
+            let end = floating.last().map_or(start, |last| last.period.end());
+            latest = end.max(latest);
+        }
+        Ok(latest)
     }
 }
 
@@ -279,74 +344,73 @@ impl<'a> Reading<'a> {
     pub fn value(&self, events: &Events<'a>, as_of: Option<PathDate>) -> Value<'a> {
         match self {
             Self::Rate(fixing) => fixing.value(events, as_of),
-            Self::Swaps(swaps, _) => {
+            Self::Swaps { swaps, .. } => {
                 let rates = swaps.iter().map(|swap| swap.value(events, as_of));
-                rates
-                    .reduce(|first, second| first - second)
-                    .unwrap_or(0.0.into())
+                net_rate(rates).unwrap_or(0.0.into())
             }
         }
     }
 
-    /// For swap rates: their difference on today's curve, the same to second order unless they have fixed, and their delay.
-    pub fn swap_rates(&self) -> Option<(f64, Option<LocalRate>, f64)> {
-        let Self::Swaps(swaps, delay) = self else {
+    /// The reading's swap rates as they stand today, or `None` if it is not of swap rates.
+    pub fn swap_rates(&self) -> Option<SwapRatesToday> {
+        let Self::Swaps { swaps, delay } = self else {
             return None;
-        };
-        let rate = |swap: &SwapRate| match swap {
-            SwapRate::Known(rate) => *rate,
-            SwapRate::Unfixed(swap) => swap.rate.value(),
         };
         let local = swaps
             .iter()
-            .filter_map(|swap| Some(swap.unfixed()?.local()))
+            .filter_map(SwapRate::unfixed)
+            .map(ForwardSwap::local)
             .reduce(LocalRate::less);
-        Some((
-            swaps
-                .iter()
-                .map(rate)
-                .reduce(|first, second| first - second)?,
+        let rates = swaps.iter().map(|swap| match swap {
+            SwapRate::Known(rate) => *rate,
+            SwapRate::Unfixed(swap) => swap.rate.value(),
+        });
+        Some(SwapRatesToday {
+            forward: net_rate(rates)?,
             local,
-            *delay,
-        ))
+            delay: *delay,
+        })
     }
 
     /// Its move for a unit Gaussian increment of each of the model's forwards.
     pub fn exposures(&self, model: &Model) -> Vec<f64> {
-        let mut all = vec![0.0; model.forwards().len()];
-        let mut add = |sign: f64, (first, exposures): (usize, Vec<f64>)| {
-            all[first..]
-                .iter_mut()
-                .zip(exposures)
-                .for_each(|(sum, exposure)| *sum += sign * exposure)
+        let mut total = vec![0.0; model.forwards().len()];
+        let mut add = |sign: f64, exposures: Exposures| {
+            for (sum, exposure) in total[exposures.first..].iter_mut().zip(exposures.moves) {
+                *sum += sign * exposure;
+            }
         };
         match self {
             Self::Rate(fixing) => add(1.0, fixing.exposures(model)),
-            Self::Swaps(swaps, _) => {
-                let live = swaps
-                    .iter()
-                    .zip([1.0, -1.0])
-                    .filter_map(|(swap, sign)| Some((swap.unfixed()?, sign)));
-                live.for_each(|(swap, sign)| add(sign, (swap.date.period(), swap.exposures())));
+            Self::Swaps { swaps, .. } => {
+                for (rate, sign) in swaps.iter().zip([1.0, -1.0]) {
+                    if let Some(swap) = rate.unfixed() {
+                        let exposures = Exposures {
+                            first: swap.date.period(),
+                            moves: swap.exposures(),
+                        };
+                        add(sign, exposures);
+                    }
+                }
             }
         }
-        all
+        total
     }
 
     /// Pays an amount that depends on it, on a period's payment date.
     pub fn pay(&self, events: &Events<'a>, terms: &LegPeriod, amount: Value<'a>) {
         match self {
             Self::Rate(fixing) => fixing.pay(events, amount),
-            Self::Swaps(..) if terms.is_paid() => {}
-            Self::Swaps(_, delay) => events.pay_in(terms.end + delay, terms.payment, amount),
+            Self::Swaps { .. } if terms.is_paid() => {}
+            Self::Swaps { delay, .. } => events.pay_in(terms.end + delay, terms.payment, amount),
         }
     }
 
-    /// As [`Fixing::moves_payments`].
+    /// Whether [`Reading::pay`] gives an amount the risk of another date than its own.
     pub fn moves_payments(&self) -> bool {
         match self {
             Self::Rate(fixing) => fixing.moves_payments(),
-            Self::Swaps(_, delay) => *delay > 0.0,
+            Self::Swaps { delay, .. } => *delay > 0.0,
         }
     }
 
@@ -354,9 +418,10 @@ impl<'a> Reading<'a> {
     pub fn time(&self) -> f64 {
         match self {
             Self::Rate(fixing) => fixing.date().time(),
-            Self::Swaps(swaps, _) => swaps
+            Self::Swaps { swaps, .. } => swaps
                 .iter()
-                .filter_map(|swap| Some(swap.unfixed()?.date.time()))
+                .filter_map(SwapRate::unfixed)
+                .map(|swap| swap.date.time())
                 .fold(0.0, f64::max),
         }
     }

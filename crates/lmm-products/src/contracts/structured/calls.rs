@@ -17,17 +17,28 @@ struct Call {
     /// Its number among all of the trade's, past ones included.
     number: usize,
     date: ExerciseDate,
-    /// The first coupon period that it cancels, and when it takes effect. For a note that may be inside the period.
+    /// The first coupon period that it cancels.
     period: usize,
+    /// When it takes effect. For a note that may be inside the period.
     effective: f64,
+}
+
+/// What an exercised call pays, and when.
+#[derive(Clone, Copy)]
+struct Redemption<'a> {
+    time: f64,
+    amount: Value<'a>,
 }
 
 impl Terms {
     pub fn write_events(&self, events: &Events<'_>) -> Result<(), Error> {
         let legs = Legs::new(self, events)?;
-        let (mut flows, mut states) = (Vec::new(), vec![legs.start()]);
+        let mut flows = Vec::new();
+        // The state before each period from the first that matters, and after the last.
+        let mut states = vec![legs.start()];
         for period in legs.first..legs.periods.len() {
-            states.push(legs.period(period, states[states.len() - 1], None, &mut flows));
+            let before = states[states.len() - 1];
+            states.push(legs.period(period, before, None, &mut flows));
         }
         let calls = self.calls_to_come(&legs.periods)?;
         // A choice cancels all that is written after it, so each flow goes just after the last call that cancels it.
@@ -37,45 +48,36 @@ impl Terms {
                 .cmp(&calls_ahead_of(b))
                 .then(a.cancelled_by.order(b.cancelled_by))
         });
-        let (mut flows, mut earliest) = (
-            flows.into_iter().peekable(),
-            PathDate::at(events.model().tenor(), 0.0),
-        );
+
+        let mut flows = flows.into_iter().peekable();
+        let mut choice_date = PathDate::at(events.model().tenor(), 0.0);
         for (index, call) in calls.iter().enumerate() {
             while let Some(owed) = flows.next_if(|flow| !call.cancels(flow)) {
                 legs.pay(owed);
             }
-            let (time, amount) = legs.redemption(call, &states)?;
-            // A call inside a period leaves the life until then.
-            let life = if self.principal.is_some() && call.period >= legs.first {
-                legs.life_until(
-                    call.period,
-                    states[call.period - legs.first],
-                    call.effective,
-                    None,
-                )
-            } else {
-                0.0.into()
-            };
-            if self.principal.is_some() {
+            let redemption = legs.redemption(call, &states)?;
+            // A call inside a period leaves the life until then. It is added before the choice, and taken back after
+            // it.
+            let life = legs.life_until_call(call, &states);
+            if let Some(life) = life {
                 events.add_life(life);
             }
-            if matches!(self.calls, Calls::Exercised(..)) {
-                events.pay_in(
-                    call.effective,
-                    time,
-                    if time > 0.0 { amount } else { 0.0.into() },
-                );
+            if self.is_called() {
+                if redemption.time > 0.0 {
+                    events.pay_in(call.effective, redemption.time, redemption.amount);
+                }
                 return Ok(());
             }
-            earliest = earliest.max(legs.choice_date(call));
-            let choice = legs.choice(call, calls.get(index + 1), earliest, &states);
-            legs.offer(call, choice, time, amount);
-            if self.principal.is_some() {
+            choice_date = choice_date.max(legs.choice_date(call));
+            let choice = legs.choice(call, calls.get(index + 1), choice_date, &states);
+            legs.offer(call, choice, redemption);
+            if let Some(life) = life {
                 events.add_life(-life);
             }
         }
-        flows.for_each(|flow| legs.pay(flow));
+        for flow in flows {
+            legs.pay(flow);
+        }
         Ok(())
     }
 
@@ -83,10 +85,8 @@ impl Terms {
     pub fn accrued(&self, events: &Events<'_>) -> Result<f64, Error> {
         let legs = Legs::new(self, events)?;
         let today = Some(PathDate::at(events.model().tenor(), 0.0));
-        let exercised = self
-            .calls_to_come(&legs.periods)?
-            .pop()
-            .filter(|_| matches!(self.calls, Calls::Exercised(..)));
+        let mut calls = self.calls_to_come(&legs.periods)?;
+        let exercised = if self.is_called() { calls.pop() } else { None };
         let mut state = legs.start();
         let mut accrued = 0.0;
         for (period, terms) in legs.periods.iter().enumerate().skip(legs.first) {
@@ -104,58 +104,66 @@ impl Terms {
         Ok(accrued)
     }
 
+    /// The calls whose notice is still to come, in order. Once a call has been exercised, it is the only one.
     fn calls_to_come(&self, periods: &[LegPeriod]) -> Result<Vec<Call>, Error> {
-        let (dates, exercised) = match &self.calls {
-            &Calls::From(first) => (
-                periods[first..]
-                    .iter()
-                    .map(ExerciseDate::into_period)
-                    .collect(),
-                None,
-            ),
-            Calls::On(dates) => (dates.clone(), None),
-            Calls::Exercised(dates, number) => (dates.clone(), Some(*number)),
+        let dates: Vec<ExerciseDate> = match &self.calls {
+            &Calls::From(first) => periods[first..]
+                .iter()
+                .map(ExerciseDate::into_period)
+                .collect(),
+            Calls::On(dates) | Calls::Exercised { dates, .. } => dates.clone(),
         };
-        let call = |(number, date): (usize, ExerciseDate)| {
-            let (period, effective) = match self.principal {
-                Some(_) => (
-                    periods.partition_point(|terms| terms.end <= date.effective + Tenor::SAME_TIME),
-                    date.effective,
-                ),
-                None => {
-                    let period = periods
-                        .partition_point(|terms| terms.start < date.effective - Tenor::SAME_TIME);
-                    (period, periods.get(period).map_or(0.0, |terms| terms.start))
-                }
+        let mut calls = Vec::new();
+        for (number, date) in dates.into_iter().enumerate() {
+            let call = self.call(periods, number, date)?;
+            let is_to_come = match self.calls {
+                Calls::Exercised {
+                    number: exercised, ..
+                } => number == exercised,
+                _ => date.notice >= 0.0,
             };
-            let is_sound = date.is_sound()
-                && period < periods.len()
-                && effective >= periods[0].start - Tenor::SAME_TIME;
-            is_sound
-                .then_some(Call {
-                    number,
-                    date,
-                    period,
-                    effective,
-                })
-                .ok_or(Error::InvalidSchedule(
-                    "each exercise date needs a period that it cancels, and notice before it",
-                ))
-        };
-        let mut calls: Vec<Call> = dates
-            .into_iter()
-            .enumerate()
-            .map(call)
-            .collect::<Result<_, _>>()?;
-        calls.retain(|call| {
-            exercised.map_or(call.date.notice >= 0.0, |number| number == call.number)
-        });
+            if is_to_come {
+                calls.push(call);
+            }
+        }
         calls.sort_by(|a, b| {
             a.effective
                 .total_cmp(&b.effective)
                 .then(a.date.notice.total_cmp(&b.date.notice))
         });
         Ok(calls)
+    }
+
+    /// The call on a date. A note's takes effect on that very date, and a swap's at the next start of a period.
+    fn call(
+        &self,
+        periods: &[LegPeriod],
+        number: usize,
+        date: ExerciseDate,
+    ) -> Result<Call, Error> {
+        let (period, effective) = if self.principal.is_some() {
+            let period =
+                periods.partition_point(|terms| terms.end <= date.effective + Tenor::SAME_TIME);
+            (period, date.effective)
+        } else {
+            let period =
+                periods.partition_point(|terms| terms.start < date.effective - Tenor::SAME_TIME);
+            (period, periods.get(period).map_or(0.0, |terms| terms.start))
+        };
+        let is_sound = date.is_sound()
+            && period < periods.len()
+            && effective >= periods[0].start - Tenor::SAME_TIME;
+        if !is_sound {
+            return Err(Error::InvalidSchedule(
+                "each exercise date needs a period that it cancels, and notice before it",
+            ));
+        }
+        Ok(Call {
+            number,
+            date,
+            period,
+            effective,
+        })
     }
 }
 
@@ -173,76 +181,96 @@ impl<'a> Legs<'a, '_> {
     fn choice_date(&self, call: &Call) -> PathDate {
         let tenor = self.events.model().tenor();
         let is_on_the_models_dates = date_at(tenor, self.periods[call.period].end).is_some();
-        match self.is_inside_period(call) && is_on_the_models_dates {
-            true => PathDate::at(tenor, call.date.notice),
-            false => date_for(self.events.model(), call.date.notice, call.effective),
+        if self.is_inside_period(call) && is_on_the_models_dates {
+            PathDate::at(tenor, call.date.notice)
+        } else {
+            date_for(self.events.model(), call.date.notice, call.effective)
         }
+    }
+
+    /// What the call's period adds to a note's life until the call takes effect. A swap has no life.
+    fn life_until_call(&self, call: &Call, states: &[State<'a>]) -> Option<Value<'a>> {
+        self.terms.principal.as_ref()?;
+        if call.period < self.first {
+            return Some(0.0.into());
+        }
+        let before = states[call.period - self.first];
+        Some(self.life_until(call.period, before, call.effective, None))
     }
 
     /// When a call pays, and what: for a note, its price and the accrued coupon.
-    fn redemption(&self, call: &Call, states: &[State<'a>]) -> Result<(f64, Value<'a>), Error> {
-        let Some(principal) = self
-            .terms
-            .principal
-            .as_ref()
-            .filter(|_| call.period >= self.first)
-        else {
-            return Ok((call.date.notice.min(call.effective), 0.0.into()));
+    fn redemption(&self, call: &Call, states: &[State<'a>]) -> Result<Redemption<'a>, Error> {
+        let principal = match &self.terms.principal {
+            Some(principal) if call.period >= self.first => principal,
+            _ => {
+                return Ok(Redemption {
+                    time: call.date.notice.min(call.effective),
+                    amount: 0.0.into(),
+                });
+            }
         };
-        let (own, state, price) = (
-            &self.periods[call.period],
-            states[call.period - self.first],
-            principal.call_prices.at(call.number),
-        );
+        let dates = &self.periods[call.period];
+        let state = states[call.period - self.first];
+        let price = principal.call_prices.at(call.number);
         let notional = self.notionals[call.period];
         if !self.is_inside_period(call) {
-            let time = call
-                .period
-                .checked_sub(1)
-                .map_or(own.start, |before| self.periods[before].payment);
-            return Ok((
-                time,
-                state.alive * (price * notional * self.terms.credit_factor(time)),
-            ));
-        }
-        let accrual = self.terms.leg.accrual_until(own, call.effective);
-        let stated_accrual = call.date.stub_accrual.unwrap_or(accrual);
-        let interest = self.interest_until(call.period, state, call.effective, None)?;
-        let accrued = interest
-            * if accrual > 0.0 {
-                stated_accrual / accrual
-            } else {
-                0.0
+            // A call between two periods is paid with the coupon of the earlier one.
+            let time = match call.period.checked_sub(1) {
+                Some(previous) => self.periods[previous].payment,
+                None => dates.start,
             };
+            let amount = state.alive * (price * notional * self.terms.credit_factor(time));
+            return Ok(Redemption { time, amount });
+        }
+        let time = call.effective;
+        let accrual = self.terms.leg.accrual_until(dates, time);
+        let stated_accrual = call.date.stub_accrual.unwrap_or(accrual);
+        let stated_share = if accrual > 0.0 {
+            stated_accrual / accrual
+        } else {
+            0.0
+        };
+        let accrued = self.interest_until(call.period, state, time, None)? * stated_share;
         let outstanding = self.outstanding_during(call.period, state, Some(self.choice_date(call)));
-        Ok((
-            call.effective,
-            (outstanding * (price * (1.0 + principal.accretion * stated_accrual)) + accrued)
-                * (notional * self.terms.credit_factor(call.effective)),
-        ))
+        let accreted_price = price * (1.0 + principal.accretion * stated_accrual);
+        let amount =
+            (outstanding * accreted_price + accrued) * (notional * self.terms.credit_factor(time));
+        Ok(Redemption { time, amount })
     }
 
-    /// Offers a call that pays this amount at this time.
-    fn offer(&self, call: &Call, choice: Choice<'a>, time: f64, amount: Value<'a>) {
+    /// Offers a call, with what it pays.
+    fn offer(&self, call: &Call, choice: Choice<'a>, redemption: Redemption<'a>) {
+        let Redemption { time, amount } = redemption;
         let date = choice.when.date;
         let choice = choice.with_times(call.date.notice, time);
         if amount.date() <= Some(date) {
-            return self.events.choose(choice.leading_to(
-                amount
-                    * self.events.portfolio(
-                        live_holdings(self.events.today(), call.effective, time, date),
-                        date,
-                    ),
-            ));
+            let holdings = live_holdings(self.events.today(), call.effective, time, date);
+            let bond = self.events.portfolio(holdings, date);
+            self.events.choose(choice.leading_to(amount * bond));
+            return;
         }
-        // The amount is known only after the notice. So it is paid in any case, and taken back unless the call is exercised.
+        // The amount is known only after the notice. So it is paid in any case, and taken back unless the call is
+        // exercised.
         self.events.pay_in(call.effective, time, amount);
         self.events.choose(choice);
         self.events.pay_in(call.effective, time, -amount);
     }
 
-    /// The choice of a call, with its regressors: estimates of all that the call cancels, and of the part of that before the next
-    /// call, and then what the coupon depends on.
+    /// The forward on a date of the first swap rate or spread that a period's coupon looks at, or zero if it looks at
+    /// none.
+    fn first_swap_rate(&self, period: usize, date: PathDate) -> Value<'a> {
+        let Some(observed) = self.observed(period) else {
+            return 0.0.into();
+        };
+        let mut indices = observed.indices.iter();
+        match indices.find(|index| matches!(index, Reading::Swaps { .. })) {
+            Some(index) => index.value(self.events, Some(date)),
+            None => 0.0.into(),
+        }
+    }
+
+    /// The choice of a call, with its regressors: estimates of all that the call cancels, and of the part of that
+    /// before the next call, and then what the coupon depends on.
     fn choice(
         &self,
         call: &Call,
@@ -254,46 +282,45 @@ impl<'a> Legs<'a, '_> {
         if !self.events.wants_regressors() || call.period < self.first {
             return choice;
         }
-        let known = (self.first..=call.period)
+        // The estimates start from the last state that is known on the choice's date.
+        let last_known = (self.first..=call.period)
             .rfind(|&period| states[period - self.first].date() <= Some(date))
             .unwrap_or(self.first);
-        let (mut flows, mut state, mut at_call) =
-            (Vec::new(), states[known - self.first], states[0]);
-        for period in known..self.periods.len() {
+        let known_state = states[last_known - self.first];
+        let mut flows = Vec::new();
+        let mut state = known_state;
+        let mut at_call = states[0];
+        for period in last_known..self.periods.len() {
             if period == call.period {
                 at_call = state;
             }
             state = self.period(period, state, Some(date), &mut flows);
         }
-        let (later, sooner): (Vec<Flow>, Vec<Flow>) = flows
+
+        let (later_flows, sooner_flows): (Vec<Flow>, Vec<Flow>) = flows
             .into_iter()
             .filter(|flow| call.cancels(flow))
             .partition(|flow| next.is_some_and(|next| next.cancels(flow)));
-        let [later, sooner] = [later, sooner].map(|flows| {
+        let estimate = |flows: Vec<Flow<'a>>| -> Value<'a> {
             flows
                 .into_iter()
                 .map(|flow| self.estimate(flow, date))
-                .sum::<Value>()
-        });
-        let swap_rate = self.observed(call.period).and_then(|observed| {
-            observed
-                .indices
-                .iter()
-                .find(|index| matches!(index, Reading::Swaps(..)))
-        });
-        let variables = [
-            sooner + later,
-            sooner,
-            swap_rate.map_or(0.0.into(), |index| index.value(self.events, Some(date))),
+                .sum()
+        };
+        let after_next_call = estimate(later_flows);
+        let before_next_call = estimate(sooner_flows);
+        let mut regressors = vec![
+            before_next_call + after_next_call,
+            before_next_call,
+            self.first_swap_rate(call.period, date),
             at_call.previous,
             at_call.total,
             at_call.started,
         ];
-        let varying = variables
-            .into_iter()
-            .filter(|variable| variable.known().is_none());
-        let choice = choice.with_regressors(varying.collect());
-        let running = states[known - self.first].alive;
+        // A value that is the same on every path tells the rule nothing.
+        regressors.retain(|regressor| regressor.known().is_none());
+        let choice = choice.with_regressors(regressors);
+        let running = known_state.alive;
         if running.known().is_some() {
             choice
         } else {

@@ -6,25 +6,41 @@ use std::sync::Arc;
 
 use crate::error::finite;
 use crate::events::Value;
+use crate::rates::CmsFixedLeg;
 use crate::{Error, Index, PerPeriod, Real};
 
-/// A coupon of your own, for [`Coupon::formula`]. It gets floors, ranges, targets, calls, bounds and Greeks like any other.
+/// A coupon of your own, for [`Coupon::formula`]. It gets floors, ranges, targets, calls, bounds and Greeks like any
+/// other.
 pub trait CouponFormula: Debug + Send + Sync + 'static {
     /// The rates that it looks at in each period.
     fn indices(&self) -> Vec<Index>;
 
-    /// The rate of the period with this number, from those indices and the previous coupon. That is known only if the
-    /// coupon has an [initial](Coupon::initial) one.
+    /// The rate of the period with this number, from those indices and the previous coupon. The previous coupon
+    /// is known only if the coupon has an [initial](Coupon::initial) one.
     fn rate<'a>(&self, period: usize, indices: &[Value<'a>], previous: Value<'a>) -> Value<'a>;
 }
 
 #[derive(Clone, Debug)]
-struct Formula(Arc<dyn CouponFormula>);
+struct Formula {
+    shared: Arc<dyn CouponFormula>,
+}
 
 impl PartialEq for Formula {
     fn eq(&self, other: &Self) -> bool {
-        Arc::ptr_eq(&self.0, &other.0)
+        Arc::ptr_eq(&self.shared, &other.shared)
     }
+}
+
+/// The range in which an index must lie for a day to accrue.
+#[derive(Clone, Debug, PartialEq)]
+pub(super) struct AccrualRange {
+    pub index: Index,
+    pub bounds: std::ops::Range<f64>,
+}
+
+/// A term's value in a period, if the coupon has that term.
+pub(super) fn term_at(term: &Option<PerPeriod>, period: usize) -> Option<f64> {
+    term.as_ref().map(|term| term.at(period))
 }
 
 /// A coupon rate, built up in this order:
@@ -49,8 +65,8 @@ pub struct Coupon {
     largest_fall: Option<PerPeriod>,
     largest_rise: Option<PerPeriod>,
     pub(super) initial: Option<f64>,
-    pub(super) range: Option<(Index, std::ops::Range<f64>)>,
-    pub(super) cms_fixed_leg: Option<(NonZeroUsize, f64)>,
+    pub(super) range: Option<AccrualRange>,
+    pub(super) cms_fixed_leg: Option<CmsFixedLeg>,
 }
 
 impl Coupon {
@@ -75,11 +91,11 @@ impl Coupon {
         Self { index, ..self }
     }
 
-    /// Gives the swaps behind a swap rate a fixed payment once in so many of the model's periods, with this
+    /// Gives the swaps behind a swap rate a fixed payment once in this number of the model's periods, with this
     /// accrual. By default both of their legs follow the model's periods.
     pub fn cms_fixed_leg(self, periods: NonZeroUsize, accrual: f64) -> Self {
         Self {
-            cms_fixed_leg: Some((periods, accrual)),
+            cms_fixed_leg: Some(CmsFixedLeg { periods, accrual }),
             ..self
         }
     }
@@ -87,7 +103,9 @@ impl Coupon {
     /// Adds a formula of your own.
     pub fn formula(self, formula: impl CouponFormula) -> Self {
         Self {
-            formula: Some(Formula(Arc::new(formula))),
+            formula: Some(Formula {
+                shared: Arc::new(formula),
+            }),
             ..self
         }
     }
@@ -147,7 +165,10 @@ impl Coupon {
     /// convention's own index. The model must reach as far as the index of the last day does.
     pub fn range_accrual(self, index: Index, range: std::ops::Range<f64>) -> Self {
         Self {
-            range: Some((index, range)),
+            range: Some(AccrualRange {
+                index,
+                bounds: range,
+            }),
             ..self
         }
     }
@@ -158,60 +179,68 @@ impl Coupon {
             ("gearing", &mut self.gearing),
             ("floor", &mut self.floor),
             ("cap", &mut self.cap),
-        ];
-        let steps = [
             ("snowball", &mut self.snowball),
             ("ratchet", &mut self.largest_fall),
             ("ratchet or sticky", &mut self.largest_rise),
         ];
-        for (name, term) in terms.into_iter().chain(steps) {
-            *term = term
-                .take()
-                .map(|term| term.checked(name, periods))
-                .transpose()?;
+        for (name, term) in terms {
+            if let Some(values) = term.take() {
+                *term = Some(values.checked(name, periods)?);
+            }
         }
-        self.initial
-            .map(|initial| finite("initial", initial))
-            .transpose()?;
-        let crossed = |(floor, cap): (&PerPeriod, &PerPeriod)| {
-            (0..periods).any(|period| floor.at(period) > cap.at(period))
-        };
-        Err(Error::InvalidSchedule(match &self.range {
-            Some((_, range)) if range.is_empty() => "the coupon's `range` needs `low` below `high`",
-            _ if self
-                .floor
-                .as_ref()
-                .zip(self.cap.as_ref())
-                .is_some_and(crossed) =>
-            {
-                "the coupon's `floor` is above its `cap`"
-            }
-            _ if self.initial.is_some()
-                != (self.snowball.is_some() || self.largest_rise.is_some())
-                && (self.formula.is_none() || self.initial.is_none()) =>
-            {
-                "`initial` goes with `snowball`, `ratchet` or `sticky`, and each of those needs it"
-            }
-            _ if self
-                .cms_fixed_leg
-                .is_some_and(|leg| !leg.1.is_normal() || leg.1 < 0.0) =>
-            {
-                "the accrual of a swap rate's fixed leg must be positive"
-            }
-            _ if self.index != Index::Forward && self.gearing.is_none() => {
-                "the coupon's `index` needs a `gearing`"
-            }
-            _ => return Ok(self),
-        }))
+        if let Some(initial) = self.initial {
+            finite("initial", initial)?;
+        }
+        match self.contradiction(periods) {
+            Some(reason) => Err(Error::InvalidSchedule(reason)),
+            None => Ok(self),
+        }
+    }
+
+    /// Why the coupon's terms do not go together, if they do not.
+    fn contradiction(&self, periods: usize) -> Option<&'static str> {
+        if let Some(range) = &self.range
+            && range.bounds.is_empty()
+        {
+            return Some("the coupon's `range` needs `low` below `high`");
+        }
+        if let Some(floor) = &self.floor
+            && let Some(cap) = &self.cap
+            && (0..periods).any(|period| floor.at(period) > cap.at(period))
+        {
+            return Some("the coupon's `floor` is above its `cap`");
+        }
+        // A formula of the user's may or may not read the previous coupon.
+        let needs_previous = self.snowball.is_some() || self.largest_rise.is_some();
+        let lacks_initial = needs_previous && self.initial.is_none();
+        let has_unused_initial =
+            self.initial.is_some() && !needs_previous && self.formula.is_none();
+        if lacks_initial || has_unused_initial {
+            return Some(
+                "`initial` goes with `snowball`, `ratchet` or `sticky`, and each of those needs it",
+            );
+        }
+        if let Some(leg) = self.cms_fixed_leg
+            && (!leg.accrual.is_normal() || leg.accrual < 0.0)
+        {
+            return Some("the accrual of a swap rate's fixed leg must be positive");
+        }
+        if self.index != Index::Forward && self.gearing.is_none() {
+            return Some("the coupon's `index` needs a `gearing`");
+        }
+        None
     }
 
     /// What it looks at in each period: the index that the gearing multiplies, and then its formula's.
     pub(super) fn indices(&self) -> Vec<Index> {
-        self.gearing
-            .iter()
-            .map(|_| self.index)
-            .chain(self.formula.iter().flat_map(|formula| formula.0.indices()))
-            .collect()
+        let mut indices = Vec::new();
+        if self.gearing.is_some() {
+            indices.push(self.index);
+        }
+        if let Some(formula) = &self.formula {
+            indices.extend(formula.shared.indices());
+        }
+        indices
     }
 
     /// Only the parts that depend on each period's own fixing alone.
@@ -232,14 +261,20 @@ impl Coupon {
         }
     }
 
-    /// How far the rate may still move, if its first index and the previous coupon may move so far.
-    pub(super) fn deviation(&self, period: usize, [index, previous]: [f64; 2]) -> f64 {
-        let size =
-            |term: &Option<PerPeriod>| term.as_ref().map_or(0.0, |term| term.at(period).abs());
-        size(&self.gearing) * index + size(&self.snowball) * previous
+    /// How far the rate may still move, given the standard deviations of its first index and of the previous coupon.
+    pub(super) fn deviation(
+        &self,
+        period: usize,
+        index_deviation: f64,
+        previous_deviation: f64,
+    ) -> f64 {
+        let gearing = term_at(&self.gearing, period).map_or(0.0, f64::abs);
+        let snowball = term_at(&self.snowball, period).map_or(0.0, f64::abs);
+        gearing * index_deviation + snowball * previous_deviation
     }
 
-    /// The rate before any range. With a `deviation`, it is the mean of a rate that is still to move so far.
+    /// The rate before any range. With a positive `deviation`, it is the mean of a rate that has that standard
+    /// deviation still to come.
     pub(super) fn rate<'a>(
         &self,
         period: usize,
@@ -247,26 +282,38 @@ impl Coupon {
         previous: Value<'a>,
         deviation: f64,
     ) -> Value<'a> {
-        let at = |term: &Option<PerPeriod>| term.as_ref().map(|term| term.at(period));
-        let mut rate =
-            previous * at(&self.snowball).unwrap_or(0.0) + at(&self.fixed).unwrap_or(0.0);
-        rate = at(&self.gearing).map_or(rate, |gearing| rate + indices[0] * gearing);
-        if let Some(Formula(formula)) = &self.formula {
-            rate = rate
-                + formula.rate(
-                    period,
-                    &indices[usize::from(self.gearing.is_some())..],
-                    previous,
-                );
+        let snowball = term_at(&self.snowball, period).unwrap_or(0.0);
+        let fixed = term_at(&self.fixed, period).unwrap_or(0.0);
+        let mut rate = previous * snowball + fixed;
+        if let Some(gearing) = term_at(&self.gearing, period) {
+            rate = rate + indices[0] * gearing;
         }
-        rate = at(&self.largest_fall).map_or(rate, |step| rate.max(previous - step));
-        rate = at(&self.largest_rise).map_or(rate, |step| rate.min(previous + step));
-        let (floor, cap) = (at(&self.floor), at(&self.cap));
+        if let Some(formula) = &self.formula {
+            let formula_indices = &indices[usize::from(self.gearing.is_some())..];
+            rate = rate + formula.shared.rate(period, formula_indices, previous);
+        }
+        if let Some(step) = term_at(&self.largest_fall, period) {
+            rate = rate.max(previous - step);
+        }
+        if let Some(step) = term_at(&self.largest_rise, period) {
+            rate = rate.min(previous + step);
+        }
+
+        let floor = term_at(&self.floor, period);
+        let cap = term_at(&self.cap, period);
         if deviation > 0.0 {
+            // A floored rate is the floor plus a call struck there, and a cap takes away another call.
             let call = |strike: f64| (rate - strike).mean_positive_part(deviation);
-            return floor.map_or(rate, |floor| call(floor) + floor) - cap.map_or(0.0.into(), call);
+            let floored = floor.map_or(rate, |floor| call(floor) + floor);
+            let above_cap = cap.map_or(0.0.into(), call);
+            return floored - above_cap;
         }
-        rate = floor.map_or(rate, |floor| rate.max(floor));
-        cap.map_or(rate, |cap| rate.min(cap))
+        if let Some(floor) = floor {
+            rate = rate.max(floor);
+        }
+        if let Some(cap) = cap {
+            rate = rate.min(cap);
+        }
+        rate
     }
 }

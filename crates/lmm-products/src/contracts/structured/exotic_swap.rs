@@ -5,8 +5,8 @@ use super::{Coupon, Structured};
 use crate::events::Owner;
 use crate::{Error, ExerciseDate, Leg, PerPeriod};
 
-/// Receives a [`Coupon`], and pays a floating rate plus a margin. By default any call is the holder's. See [`Structured`]
-/// for the terms that it shares with notes.
+/// Receives a [`Coupon`], and pays a floating rate plus a margin. By default any call is the holder's. See
+/// [`Structured`] for the terms that it shares with notes.
 pub type ExoticSwap = Structured<AgainstFloating>;
 
 #[derive(Clone, Copy, Debug)]
@@ -27,58 +27,57 @@ impl ExoticSwap {
         }))
     }
 
-    /// Gives the floating leg periods of its own, over the same time. Both legs need dates of their own. A margin must be added afterwards.
+    /// Gives the floating leg periods of its own, over the same time. Both legs need dates of their own. A margin must
+    /// be added afterwards.
     pub fn with_funding(self, leg: Leg) -> Result<Self, Error> {
         let has_margin =
             |old: &Funding| (0..old.leg.len()).any(|period| old.margins.at(period) != 0.0);
-        if self.0.funding.as_ref().is_some_and(has_margin) {
+        if self.terms.funding.as_ref().is_some_and(has_margin) {
             return Err(Error::InvalidSchedule(
                 "its margin belongs to the floating periods, so set those first",
             ));
         }
-        let coupon_periods = leg.starts_in(self.0.leg.own_list()?)?;
+        let coupon_periods = leg.starts_in(self.terms.leg.explicit_periods()?)?;
         Ok(Self::of(Terms {
             funding: Some(Funding {
                 leg,
                 margins: 0.0.into(),
                 coupon_periods,
             }),
-            ..self.0
+            ..self.terms
         }))
     }
 
     /// Adds a margin to each floating rate that the holder pays.
     pub fn with_margin(mut self, margin: impl Into<PerPeriod>) -> Result<Self, Error> {
-        if let Some(funding) = &mut self.0.funding {
+        if let Some(funding) = &mut self.terms.funding {
             funding.margins = margin.into().checked("margin", funding.leg.len())?;
         }
         Ok(self)
     }
 
-    /// For a swap on the model's periods: all remaining periods can be cancelled, at the start of this period or any later one.
+    /// For a swap on the model's periods: all remaining periods can be cancelled, at the start of this period or any
+    /// later one.
     pub fn callable_from(self, period: usize) -> Result<Self, Error> {
-        match self
-            .0
-            .leg
-            .range()
-            .filter(|periods| periods.contains(&period))
-        {
-            Some(periods) => Ok(Self::of(Terms {
-                calls: Calls::From(period - periods.start),
-                ..self.0
-            })),
-            None => Err(Error::InvalidSchedule(
+        let periods = self.terms.leg.range().unwrap_or_default();
+        if !periods.contains(&period) {
+            return Err(Error::InvalidSchedule(
                 "`callable_from` must lie from the swap's start to before its end",
-            )),
+            ));
         }
+        Ok(Self::of(Terms {
+            calls: Calls::From(period - periods.start),
+            ..self.terms
+        }))
     }
 
-    /// It can be cancelled on these dates, from the first coupon period that starts then or later. Those that are past are left out.
+    /// It can be cancelled on these dates, from the first coupon period that starts then or later. Those that are past
+    /// are left out.
     #[must_use]
     pub fn callable_on(self, dates: Vec<ExerciseDate>) -> Self {
         Self::of(Terms {
             calls: Calls::On(dates),
-            ..self.0
+            ..self.terms
         })
     }
 }

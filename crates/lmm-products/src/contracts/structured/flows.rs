@@ -1,18 +1,19 @@
 //! A structured trade's cash flows, period by period.
 //!
-//! The same code gives the flows themselves, and their estimates as of an earlier date, on which exercise rules regress.
+//! The same code gives the flows themselves, and their estimates as of an earlier date, on which exercise rules
+//! regress.
 
 use std::borrow::Cow;
-use std::cell::OnceCell;
 use std::cmp::Ordering;
 
 use lmm_core::Tenor;
 use lmm_core::path::PathDate;
 
-use super::terms::{Barrier, TargetRule, Terms};
+use super::observed::{Observed, Watch, Watches};
+use super::terms::{Target, TargetRule, Terms};
 use crate::events::{Events, Value};
 use crate::position::holdings;
-use crate::rates::{Fixing, RangeCount, Reading, pay_floating};
+use crate::rates::{Fixing, Reading, pay_floating};
 use crate::{Error, LegPeriod, Real};
 
 /// A sum of coupons that rounding leaves just short of the target has reached it.
@@ -21,19 +22,22 @@ const ROUNDING: f64 = 1e-12;
 /// What a trade takes from one coupon period into the next.
 #[derive(Clone, Copy)]
 pub(super) struct State<'a> {
+    /// The previous coupon's rate.
     pub previous: Value<'a>,
-    /// The same at today's forwards, where [some of a coupon is paid apart](Legs::paid_apart).
+    /// The previous coupon's rate at today's forwards, where [some of a coupon is paid apart](Legs::paid_apart).
     previous_today: Value<'a>,
     /// The sum of accrual × coupon so far.
     pub total: Value<'a>,
-    /// One until a target or a knock-out ends the trade, and from when a knock-in starts it.
+    /// One until a target or a knock-out ends the trade, and then zero.
     pub alive: Value<'a>,
+    /// Zero until a knock-in starts the trade, and then one.
     pub started: Value<'a>,
     /// In an estimate, how far the previous coupon may still move.
     deviation: f64,
 }
 
 impl State<'_> {
+    /// The date on which all of the state is known, or `None` if it is known today.
     pub fn date(&self) -> Option<PathDate> {
         [self.previous, self.total, self.alive, self.started]
             .iter()
@@ -49,7 +53,8 @@ pub(super) struct Flow<'a> {
     pub cancelled_by: CancelledBy,
 }
 
-/// Which calls cancel a flow, by the time at which they take effect. The two kinds settle the order of a flow and a call on one day.
+/// Which calls cancel a flow, by the time at which they take effect. The two kinds settle the order of a flow and a
+/// call on one day.
 #[derive(Clone, Copy)]
 pub(super) enum CancelledBy {
     /// The flow has been earned by this time, so a call at this very time leaves it.
@@ -83,32 +88,20 @@ pub(super) enum Kind {
     Coupon(usize),
     /// The amount multiplies the funding coupon with this number.
     Funding(usize),
-    /// With the time whose bond has its risk, and that of the payment.
-    Cash(f64, f64),
+    /// A payment at `time`, with the risk of the bond of the time `anchor`.
+    Cash {
+        anchor: f64,
+        time: f64,
+    },
     /// Years for which the principal is outstanding.
     Life,
 }
 
-/// What one coupon looks at.
-pub(super) struct Observed<'a> {
-    pub indices: Vec<Reading<'a>>,
-    range: Option<RangeCount<'a>>,
-    /// The variance of the first index, by its fixing.
-    variance: OnceCell<f64>,
-}
-
-/// One barrier in one period.
-struct Watch<'a> {
-    barrier: Barrier,
-    reading: Reading<'a>,
-    /// When its index is known. The time may be past.
-    known_at: f64,
-}
-
-/// A trade's barriers in one period.
-struct Watches<'a> {
-    knock_out: Option<Watch<'a>>,
-    knock_in: Option<Watch<'a>>,
+/// What a trade looks at in one coupon period.
+struct PeriodRates<'a> {
+    /// The coupon's rates, unless it has been paid and bears on no later coupon.
+    coupon: Option<Observed<'a>>,
+    barriers: Watches<'a>,
 }
 
 /// A trade's terms, with every rate that they look at.
@@ -119,88 +112,64 @@ pub(super) struct Legs<'a, 't> {
     pub notionals: Vec<f64>,
     /// The first coupon period that matters.
     pub first: usize,
-    /// From that one on: each coupon's rates unless it is paid and forgotten, and the index of each barrier.
-    observed: Vec<(Option<Observed<'a>>, Watches<'a>)>,
+    /// The rates of each coupon period, from `first` on.
+    rates: Vec<PeriodRates<'a>>,
     /// Each funding period's rate, unless it is paid.
     funding: Vec<Option<Fixing<'a>>>,
 }
 
 impl<'a, 't> Legs<'a, 't> {
     pub fn new(terms: &'t Terms, events: &'t Events<'a>) -> Result<Self, Error> {
-        let (today, periods) = (events.today(), terms.leg.periods(events.model())?);
+        let today = events.today();
+        let periods = terms.leg.periods(events.model())?;
         let mut first = if terms.remembers() {
             0
         } else {
             periods.partition_point(LegPeriod::is_paid)
         };
-        let mut funding = Vec::new();
-        if let Some(own) = &terms.funding {
-            for (period, rate) in own.leg.unpaid_rates(today)? {
-                funding.resize(period, None);
-                funding.push(Some(terms.suited(Fixing::new(today, rate)?, events)));
-                first = first.min(own.coupon_periods[period]);
+        let mut funding_rates = Vec::new();
+        if let Some(funding) = &terms.funding {
+            for (period, rate) in funding.leg.unpaid_rates(today)? {
+                funding_rates.resize(period, None);
+                funding_rates.push(Some(terms.suited(Fixing::new(today, rate)?, events)));
+                first = first.min(funding.coupon_periods[period]);
             }
         }
-        let mut legs = Self {
+        let notionals = terms.accreted(&periods);
+        let mut rates = Vec::new();
+        for period in first..periods.len() {
+            let coupon = if terms.remembers() || !periods[period].is_paid() {
+                Some(terms.observe(events, &periods, period)?)
+            } else {
+                None
+            };
+            let barriers = terms.watch(events, &periods, period)?;
+            rates.push(PeriodRates { coupon, barriers });
+        }
+        Ok(Self {
             terms,
             events,
-            notionals: terms.accreted(&periods),
             periods,
+            notionals,
             first,
-            observed: Vec::new(),
-            funding,
-        };
-        for period in first..legs.periods.len() {
-            let coupon = (terms.remembers() || !legs.periods[period].is_paid())
-                .then(|| legs.observe(&legs.periods, period))
-                .transpose()?;
-            let barriers = legs.watch(&legs.periods, period)?;
-            legs.observed.push((coupon, barriers));
-        }
-        Ok(legs)
-    }
-
-    fn watch(&self, periods: &[LegPeriod], period: usize) -> Result<Watches<'a>, Error> {
-        let indices = self.terms.indices(self.events.today());
-        let watch = |barrier: Barrier| {
-            Ok::<_, Error>(Watch {
-                barrier,
-                reading: indices.at_fixing(barrier.index, periods, period)?,
-                known_at: indices.fixing_time(barrier.index, &periods[period])?,
-            })
-        };
-        Ok(Watches {
-            knock_out: self.terms.knock_out.map(watch).transpose()?,
-            knock_in: self.terms.knock_in.map(watch).transpose()?,
+            rates,
+            funding: funding_rates,
         })
     }
 
-    fn observe(&self, periods: &[LegPeriod], period: usize) -> Result<Observed<'a>, Error> {
-        let (indices, coupon) = (self.terms.indices(self.events.today()), &self.terms.coupon);
-        Ok(Observed {
-            indices: coupon
-                .indices()
-                .into_iter()
-                .map(|index| match indices.at_fixing(index, periods, period)? {
-                    Reading::Rate(fixing) => Ok(Reading::Rate(
-                        self.terms.suited(*fixing, self.events).into(),
-                    )),
-                    swaps => Ok(swaps),
-                })
-                .collect::<Result<_, Error>>()?,
-            range: coupon
-                .range
-                .as_ref()
-                .map(|(index, range)| RangeCount::new(indices, *index, range, &periods[period]))
-                .transpose()?,
-            variance: OnceCell::new(),
-        })
+    fn barriers(&self, period: usize) -> &Watches<'a> {
+        &self.rates[period - self.first].barriers
+    }
+
+    fn is_last(&self, period: usize) -> bool {
+        period + 1 == self.periods.len()
     }
 
     pub fn observed(&self, period: usize) -> Option<&Observed<'a>> {
-        self.observed[period - self.first].0.as_ref()
+        self.rates[period - self.first].coupon.as_ref()
     }
 
+    /// The state before the first period.
     pub fn start(&self) -> State<'a> {
         let started = f64::from(self.terms.knock_in.is_none()).into();
         let previous = self.terms.coupon.initial.unwrap_or(0.0).into();
@@ -222,92 +191,123 @@ impl<'a, 't> Legs<'a, 't> {
         as_of: Option<PathDate>,
         flows: &mut Vec<Flow<'a>>,
     ) -> State<'a> {
-        let own = &self.periods[period];
-        let mut state = self.after_barriers(&self.observed[period - self.first].1, before, as_of);
-        self.add_funding(period, [before, state], flows);
-        let is_knocked_out_at_start = self.is_knock_out_known_at_start(period);
+        let end = self.periods[period].end;
+        let mut state = self.after_barriers(self.barriers(period), before, as_of);
+        self.add_funding(period, before, state, flows);
         if self.terms.knock_out.is_some() {
-            // A call at the period's start cancels the redemption. A later call cancels it only if the barrier is seen later still.
-            let knocked_out = (before.alive - state.alive) * self.notionals[period];
-            if is_knocked_out_at_start {
-                self.redeem(
-                    knocked_out,
-                    (own.start, own.start),
-                    CancelledBy::CallsUpTo(own.start),
-                    flows,
-                );
-            } else {
-                self.redeem(
-                    knocked_out,
-                    (own.payment, own.payment),
-                    CancelledBy::CallsBefore(own.end),
-                    flows,
-                );
-            }
+            self.add_knock_out_redemption(period, before.alive - state.alive, flows);
         }
-        let surviving = state.alive;
-        if self.terms.principal.is_some() && own.end > 0.0 {
+        let alive_before_coupon = state.alive;
+        if self.terms.principal.is_some() && end > 0.0 {
             flows.push(Flow {
-                amount: self.life_until(period, before, own.end, as_of),
+                amount: self.life_until(period, before, end, as_of),
                 kind: Kind::Life,
-                cancelled_by: CancelledBy::CallsBefore(own.end),
+                cancelled_by: CancelledBy::CallsBefore(end),
             });
         }
-        if let Some(observed) = self.observed(period) {
-            let apart = self.paid_apart(period, observed, &mut state) * own.period.accrual();
-            let rate = self.rate(period, observed, &mut state, as_of);
-            let amount = self.toward_target(
-                rate * own.period.accrual(),
-                &mut state,
-                period + 1 == self.periods.len(),
+        self.add_coupon(period, &mut state, as_of, flows);
+        self.add_repayment(period, alive_before_coupon, state.alive, flows);
+        state
+    }
+
+    /// Redeems a note on the paths where `is_knocked_out` is one.
+    fn add_knock_out_redemption(
+        &self,
+        period: usize,
+        is_knocked_out: Value<'a>,
+        flows: &mut Vec<Flow<'a>>,
+    ) {
+        let LegPeriod {
+            start,
+            end,
+            payment,
+            ..
+        } = self.periods[period];
+        let notional = is_knocked_out * self.notionals[period];
+        // A call at the period's start cancels the redemption. A later call cancels it only if the barrier is seen
+        // later still.
+        if self.is_knock_out_known_at_start(period) {
+            self.redeem(notional, start, start, CancelledBy::CallsUpTo(start), flows);
+        } else {
+            self.redeem(
+                notional,
+                payment,
+                payment,
+                CancelledBy::CallsBefore(end),
+                flows,
             );
-            let cancelled_by = if self.terms.principal.is_some() {
-                CancelledBy::CallsBefore(own.end)
-            } else {
-                CancelledBy::CallsUpTo(own.start)
-            };
-            let size = self.notionals[period] * self.terms.credit_factor(own.payment);
-            flows.push(Flow {
-                amount: (amount - apart) * size,
-                kind: Kind::Coupon(period),
-                cancelled_by,
-            });
-            flows.push(Flow {
-                amount: apart * size,
-                kind: Kind::Cash(own.end, own.payment),
-                cancelled_by,
-            });
         }
-        let grown = self.notionals[period]
-            * (1.0
-                + self
-                    .terms
-                    .principal
-                    .as_ref()
-                    .map_or(0.0, |principal| principal.accretion)
-                    * own.period.accrual());
-        let kept = if period + 1 == self.periods.len() {
+    }
+
+    /// Adds a period's coupon, and takes the state past it.
+    fn add_coupon(
+        &self,
+        period: usize,
+        state: &mut State<'a>,
+        as_of: Option<PathDate>,
+        flows: &mut Vec<Flow<'a>>,
+    ) {
+        let Some(observed) = self.observed(period) else {
+            return;
+        };
+        let dates = &self.periods[period];
+        let accrual = dates.period.accrual();
+        let paid_apart = self.paid_apart(period, observed, state) * accrual;
+        let rate = self.rate(period, observed, state, as_of);
+        let amount = self.toward_target(rate * accrual, state, self.is_last(period));
+        // A note's call inside a period cancels the coupon, and pays the interest so far. A swap's call cancels only
+        // whole periods.
+        let cancelled_by = if self.terms.principal.is_some() {
+            CancelledBy::CallsBefore(dates.end)
+        } else {
+            CancelledBy::CallsUpTo(dates.start)
+        };
+        let size = self.notionals[period] * self.terms.credit_factor(dates.payment);
+        flows.push(Flow {
+            amount: (amount - paid_apart) * size,
+            kind: Kind::Coupon(period),
+            cancelled_by,
+        });
+        flows.push(Flow {
+            amount: paid_apart * size,
+            kind: Kind::Cash {
+                anchor: dates.end,
+                time: dates.payment,
+            },
+            cancelled_by,
+        });
+    }
+
+    /// Adds what a note repays at a period's end: the fall in its notional, or all of it where the coupon has reached
+    /// the target.
+    fn add_repayment(
+        &self,
+        period: usize,
+        alive_before_coupon: Value<'a>,
+        alive: Value<'a>,
+        flows: &mut Vec<Flow<'a>>,
+    ) {
+        let dates = &self.periods[period];
+        let grown =
+            self.notionals[period] * (1.0 + self.terms.accretion() * dates.period.accrual());
+        let kept = if self.is_last(period) {
             0.0
         } else {
             self.notionals[period + 1]
         };
         let amortised = if (grown - kept).abs() > ROUNDING {
-            state.alive * (grown - kept)
+            alive * (grown - kept)
         } else {
             0.0.into()
         };
         let at_target = if self.terms.target.is_some() {
-            (surviving - state.alive) * grown
+            (alive_before_coupon - alive) * grown
         } else {
             0.0.into()
         };
-        self.redeem(
-            amortised + at_target,
-            (own.end, own.payment),
-            CancelledBy::CallsBefore(own.end),
-            flows,
-        );
-        state
+        let repaid = amortised + at_target;
+        let cancelled_by = CancelledBy::CallsBefore(dates.end);
+        self.redeem(repaid, dates.end, dates.payment, cancelled_by, flows);
     }
 
     fn after_barriers(
@@ -316,11 +316,7 @@ impl<'a, 't> Legs<'a, 't> {
         mut state: State<'a>,
         as_of: Option<PathDate>,
     ) -> State<'a> {
-        let is_hit = |watch: &Watch<'a>| {
-            watch
-                .barrier
-                .is_hit(watch.reading.value(self.events, as_of))
-        };
+        let is_hit = |watch: &Watch<'a>| watch.is_hit(self.events, as_of);
         if let Some(watch) = &watches.knock_out {
             state.alive = state.alive.min(-is_hit(watch) + 1.0);
         }
@@ -331,10 +327,9 @@ impl<'a, 't> Legs<'a, 't> {
     }
 
     fn is_knock_out_known_at_start(&self, period: usize) -> bool {
-        let knock_out = &self.observed[period - self.first].1.knock_out;
-        knock_out
-            .as_ref()
-            .is_some_and(|watch| watch.known_at <= self.periods[period].start + Tenor::SAME_TIME)
+        let start = self.periods[period].start;
+        let knock_out = self.barriers(period).knock_out.as_ref();
+        knock_out.is_some_and(|watch| watch.is_known_by(start))
     }
 
     /// One where a note's principal is outstanding during a period, given the state before it.
@@ -345,7 +340,7 @@ impl<'a, 't> Legs<'a, 't> {
         as_of: Option<PathDate>,
     ) -> Value<'a> {
         if self.is_knock_out_known_at_start(period) {
-            self.after_barriers(&self.observed[period - self.first].1, before, as_of)
+            self.after_barriers(self.barriers(period), before, as_of)
                 .alive
         } else {
             before.alive
@@ -366,8 +361,9 @@ impl<'a, 't> Legs<'a, 't> {
         before.alive * before_start + self.outstanding_during(period, before, as_of) * since_start
     }
 
-    /// The interest that a period has earned by a time inside it, on a notional of one. Overnight rates and a range count their days
-    /// up to that time, and the coupon then follows the trade's barriers and its target as if the whole period had that rate.
+    /// The interest that a period has earned by a time inside it, on a notional of one. Overnight rates and a range
+    /// count their days up to that time, and the coupon then follows the trade's barriers and its target as if the
+    /// whole period had that rate.
     pub fn interest_until(
         &self,
         period: usize,
@@ -377,48 +373,50 @@ impl<'a, 't> Legs<'a, 't> {
     ) -> Result<Value<'a>, Error> {
         let whole = &self.periods[period];
         let so_far = [self.terms.leg.period_until(*whole, until)?];
-        let mut state = self.after_barriers(&self.watch(&so_far, 0)?, before, as_of);
-        let rate = self.rate(period, &self.observe(&so_far, 0)?, &mut state, as_of);
+        let barriers = self.terms.watch(self.events, &so_far, 0)?;
+        let mut state = self.after_barriers(&barriers, before, as_of);
+        let observed = self.terms.observe(self.events, &so_far, 0)?;
+        let rate = self.rate(period, &observed, &mut state, as_of);
         let accrual = whole.period.accrual();
-        let is_last = period + 1 == self.periods.len();
-        let coupon = self.toward_target(rate * accrual, &mut state, is_last);
+        let coupon = self.toward_target(rate * accrual, &mut state, self.is_last(period));
         let accrued = self.terms.leg.accrual_until(whole, until);
-        Ok(coupon
-            * if accrual > 0.0 {
-                accrued / accrual
-            } else {
-                0.0
-            })
+        let share = if accrual > 0.0 {
+            accrued / accrual
+        } else {
+            0.0
+        };
+        Ok(coupon * share)
     }
 
-    /// A funding coupon that ends before a barrier's fixing is known does not depend on it.
+    /// Adds the funding coupons that start in a coupon period, given the states before and after that period's
+    /// barriers. A funding coupon that ends before a barrier's fixing is known does not depend on that barrier.
     fn add_funding(
         &self,
         period: usize,
-        [before, after]: [State<'a>; 2],
+        before: State<'a>,
+        after: State<'a>,
         flows: &mut Vec<Flow<'a>>,
     ) {
         let Some(funding) = &self.terms.funding else {
             return;
         };
-        let own = funding
+        let first = funding
             .coupon_periods
-            .partition_point(|&other| other < period)
-            ..funding
-                .coupon_periods
-                .partition_point(|&other| other <= period);
-        let watches = &self.observed[period - self.first].1;
-        for (number, fixing) in
-            own.filter_map(|number| Some((number, self.funding.get(number)?.as_ref()?)))
-        {
-            let state_for = |watch: &Option<Watch>| {
-                let is_seen = watch
-                    .as_ref()
-                    .is_some_and(|watch| watch.known_at <= fixing.terms.end + Tenor::SAME_TIME);
-                if is_seen { after } else { before }
+            .partition_point(|&other| other < period);
+        let end = funding
+            .coupon_periods
+            .partition_point(|&other| other <= period);
+        let barriers = self.barriers(period);
+        for number in first..end {
+            let Some(Some(fixing)) = self.funding.get(number) else {
+                continue;
+            };
+            let state_for = |watch: &Option<Watch>| match watch {
+                Some(watch) if watch.is_known_by(fixing.terms.end) => after,
+                _ => before,
             };
             let running =
-                state_for(&watches.knock_out).alive * state_for(&watches.knock_in).started;
+                state_for(&barriers.knock_out).alive * state_for(&barriers.knock_in).started;
             flows.push(Flow {
                 amount: running * -self.notionals[period],
                 kind: Kind::Funding(number),
@@ -427,17 +425,21 @@ impl<'a, 't> Legs<'a, 't> {
         }
     }
 
+    /// For a note: repays some notional at `time`, with the risk of a payment at the time `anchor`.
     fn redeem(
         &self,
         notional: Value<'a>,
-        (anchor, time): (f64, f64),
+        anchor: f64,
+        time: f64,
         cancelled_by: CancelledBy,
         flows: &mut Vec<Flow<'a>>,
     ) {
-        if let Some(principal) = self.terms.principal.as_ref().filter(|_| time > 0.0) {
+        if let Some(principal) = &self.terms.principal
+            && time > 0.0
+        {
             flows.push(Flow {
                 amount: notional * (principal.redemption * self.terms.credit_factor(time)),
-                kind: Kind::Cash(anchor, time),
+                kind: Kind::Cash { anchor, time },
                 cancelled_by,
             });
         }
@@ -452,21 +454,18 @@ impl<'a, 't> Legs<'a, 't> {
         as_of: Option<PathDate>,
     ) -> Value<'a> {
         let coupon = &self.terms.coupon;
-        let indices: Vec<Value> = observed
-            .indices
-            .iter()
-            .map(|index| index.value(self.events, as_of))
-            .collect();
+        let indices = observed.values(self.events, as_of);
+        // Only a floor or a cap makes an estimate depend on how far the index may still move.
         let is_bounded = coupon.floor.is_some() || coupon.cap.is_some();
-        let to_move = as_of
-            .filter(|_| is_bounded)
-            .map_or(0.0, |date| observed.deviation(self.events, date));
-        state.deviation = coupon.deviation(period, [to_move, state.deviation]);
-        let full = coupon.rate(period, &indices, state.previous, state.deviation);
-        let rate = observed
-            .range
-            .as_ref()
-            .map_or(full, |range| full * range.share(self.events, as_of));
+        let index_deviation = match as_of {
+            Some(date) if is_bounded => observed.deviation(self.events, date),
+            _ => 0.0,
+        };
+        state.deviation = coupon.deviation(period, index_deviation, state.deviation);
+        let mut rate = coupon.rate(period, &indices, state.previous, state.deviation);
+        if let Some(range) = &observed.range {
+            rate = rate * range.share(self.events, as_of);
+        }
         if coupon.initial.is_some() {
             state.previous = rate;
         }
@@ -480,19 +479,12 @@ impl<'a, 't> Legs<'a, 't> {
         observed: &Observed<'a>,
         state: &mut State<'a>,
     ) -> Value<'a> {
-        if !observed
-            .indices
-            .first()
-            .is_some_and(Reading::moves_payments)
-        {
+        let first_index = observed.indices.first();
+        if !first_index.is_some_and(Reading::moves_payments) {
             return 0.0.into();
         }
         let today = Some(PathDate::at(self.events.model().tenor(), 0.0));
-        let indices: Vec<Value> = observed
-            .indices
-            .iter()
-            .map(|index| index.value(self.events, today))
-            .collect();
+        let indices = observed.values(self.events, today);
         let share = observed
             .range
             .as_ref()
@@ -508,40 +500,51 @@ impl<'a, 't> Legs<'a, 't> {
 
     /// What is paid of a coupon, under any target.
     fn toward_target(&self, amount: Value<'a>, state: &mut State<'a>, is_last: bool) -> Value<'a> {
-        let Some((target, rule)) = self.terms.target else {
+        let Some(Target {
+            total: target,
+            rule,
+        }) = self.terms.target
+        else {
             return amount;
         };
-        let (left, running) = ((-state.total + target).max(0.0), state.alive);
+        let shortfall = (-state.total + target).max(0.0);
+        let was_alive = state.alive;
         state.total = state.total + amount;
-        state.alive = state.alive.min(-state.total.above(target - ROUNDING) + 1.0);
+        let is_reached = state.total.above(target - ROUNDING);
+        state.alive = state.alive.min(-is_reached + 1.0);
         match rule {
             TargetRule::Full => amount,
-            TargetRule::Guaranteed if is_last && self.terms.knock_out.is_none() => left,
-            TargetRule::Guaranteed if is_last => left * running,
-            TargetRule::Capped | TargetRule::Guaranteed => amount.min(left),
+            TargetRule::Guaranteed if is_last && self.terms.knock_out.is_none() => shortfall,
+            TargetRule::Guaranteed if is_last => shortfall * was_alive,
+            TargetRule::Capped | TargetRule::Guaranteed => amount.min(shortfall),
         }
     }
 
-    pub fn pay(&self, Flow { amount, kind, .. }: Flow<'a>) {
-        match kind {
-            Kind::Cash(anchor, time) => self.events.pay_in(anchor, time, amount),
+    /// Writes a flow as an event.
+    pub fn pay(&self, flow: Flow<'a>) {
+        let amount = flow.amount;
+        match flow.kind {
+            Kind::Cash { anchor, time } => self.events.pay_in(anchor, time, amount),
             Kind::Life => self.events.add_life(amount),
-            Kind::Funding(number) => self
-                .funding_coupon(number)
-                .into_iter()
-                .for_each(|(fixing, margin)| pay_floating(self.events, fixing, margin, amount)),
-            Kind::Coupon(period) => match (
-                self.observed(period)
-                    .and_then(|observed| observed.indices.first()),
-                &self.periods[period],
-            ) {
-                (Some(index), own) => index.pay(self.events, own, amount),
-                (_, own) if own.is_paid() => {}
-                (_, own) => self.events.pay_in(own.end, own.payment, amount),
-            },
+            Kind::Funding(number) => {
+                if let Some((fixing, margin)) = self.funding_coupon(number) {
+                    pay_floating(self.events, fixing, margin, amount);
+                }
+            }
+            Kind::Coupon(period) => {
+                let dates = &self.periods[period];
+                if let Some(observed) = self.observed(period)
+                    && let Some(index) = observed.indices.first()
+                {
+                    index.pay(self.events, dates, amount);
+                } else if !dates.is_paid() {
+                    self.events.pay_in(dates.end, dates.payment, amount);
+                }
+            }
         }
     }
 
+    /// The rate and the margin of the funding period with this number, unless it has been paid.
     fn funding_coupon(&self, number: usize) -> Option<(&Fixing<'a>, f64)> {
         Some((
             self.funding[number].as_ref()?,
@@ -550,62 +553,26 @@ impl<'a, 't> Legs<'a, 't> {
     }
 
     /// The value on a date of an estimated flow.
-    pub fn estimate(&self, Flow { amount, kind, .. }: Flow<'a>, date: PathDate) -> Value<'a> {
-        let (amount, anchor, time) = match kind {
-            Kind::Cash(anchor, time) => (amount, anchor, time),
-            Kind::Life => return 0.0.into(),
-            Kind::Coupon(period) => (
-                amount,
-                self.periods[period].end,
-                self.periods[period].payment,
-            ),
+    pub fn estimate(&self, flow: Flow<'a>, date: PathDate) -> Value<'a> {
+        let bond = |anchor: f64, time: f64| {
+            let holdings = holdings(self.events.today(), anchor, time);
+            self.events.portfolio(holdings, date)
+        };
+        match flow.kind {
+            Kind::Cash { anchor, time } => flow.amount * bond(anchor, time),
+            Kind::Life => 0.0.into(),
+            Kind::Coupon(period) => {
+                let dates = &self.periods[period];
+                flow.amount * bond(dates.end, dates.payment)
+            }
             Kind::Funding(number) => {
                 let Some((fixing, margin)) = self.funding_coupon(number) else {
                     return 0.0.into();
                 };
-                (
-                    amount
-                        * (fixing.value(self.events, Some(date)) + margin)
-                        * fixing.terms.period.accrual(),
-                    fixing.terms.end,
-                    fixing.terms.payment,
-                )
+                let dates = &fixing.terms;
+                let rate = fixing.value(self.events, Some(date)) + margin;
+                flow.amount * rate * dates.period.accrual() * bond(dates.end, dates.payment)
             }
-        };
-        amount
-            * self
-                .events
-                .portfolio(holdings(self.events.today(), anchor, time), date)
-    }
-}
-
-impl Terms {
-    fn suited<'a>(&self, fixing: Fixing<'a>, events: &Events) -> Fixing<'a> {
-        if self.is_callable() {
-            fixing.by_overlap(events.model())
-        } else {
-            fixing
         }
-    }
-}
-
-impl Observed<'_> {
-    /// About how far the first index may still move after a date.
-    fn deviation(&self, events: &Events, date: PathDate) -> f64 {
-        let Some(index) = self
-            .indices
-            .first()
-            .filter(|index| index.time() > date.time())
-        else {
-            return 0.0;
-        };
-        let whole = || {
-            lmm_core::today::Today::new(events.model())
-                .variance(0, &index.exposures(events.model()), 0.0..index.time())
-                .value()
-        };
-        (self.variance.get_or_init(whole) * (1.0 - date.time() / index.time()))
-            .max(0.0)
-            .sqrt()
     }
 }

@@ -3,9 +3,10 @@
 use lmm_core::OptionKind;
 use lmm_core::today::{Payoff, Scalar, Today};
 
+use super::coupon::term_at;
 use super::terms::{Calls, Terms};
-use crate::rates::Fixing;
-use crate::{LegPeriod, PerPeriod};
+use crate::LegPeriod;
+use crate::rates::{Accuracy, Fixing};
 
 impl Terms {
     /// Only the parts that depend on each fixing alone: no memory, no swap rates and no calls.
@@ -20,7 +21,8 @@ impl Terms {
         }
     }
 
-    /// A floor and a cap on a line in the fixing are floorlets and caplets.
+    /// The exact price of a trade that is all plain part. A floor and a cap on a line in the fixing are floorlets and
+    /// caplets.
     pub fn formula<'a>(&self, today: &'a Today<'a>) -> Option<Scalar<'a>> {
         let has_no_call =
             matches!(&self.calls, Calls::On(dates) if dates.iter().all(|date| date.notice < 0.0));
@@ -30,20 +32,19 @@ impl Terms {
         let periods = self.leg.periods(today.model()).ok()?;
         let notionals = self.accreted(&periods);
         let mut price = Scalar::ZERO;
-        for (period, terms) in periods
-            .iter()
-            .enumerate()
-            .filter(|(_, terms)| !terms.is_paid())
-        {
+        for (period, terms) in periods.iter().enumerate() {
+            if terms.is_paid() {
+                continue;
+            }
             let redeemed = self.principal.as_ref().map_or(0.0, |principal| {
+                let grown =
+                    notionals[period] * (1.0 + principal.accretion * terms.period.accrual());
                 let kept = if period + 1 == periods.len() {
                     0.0
                 } else {
                     notionals[period + 1]
                 };
-                principal.redemption
-                    * (notionals[period] * (1.0 + principal.accretion * terms.period.accrual())
-                        - kept)
+                principal.redemption * (grown - kept)
             });
             let coupon = self.mean_coupon(today, &periods, period)?
                 * (terms.period.accrual() * notionals[period]);
@@ -54,41 +55,36 @@ impl Terms {
         }
         if let Some(funding) = &self.funding {
             for (period, rate) in funding.leg.unpaid_rates(today).ok()? {
-                price = price
-                    - (Fixing::mean(today, rate)? + funding.margins.at(period))
-                        * rate.terms.annuity(today)
-                        * notionals[funding.coupon_periods[period]];
+                let mean_rate = Fixing::mean(today, rate)? + funding.margins.at(period);
+                let notional = notionals[funding.coupon_periods[period]];
+                price = price - mean_rate * rate.terms.annuity(today) * notional;
             }
         }
         Some(price)
     }
 
+    /// The mean of a period's coupon rate, in the measure of its payment.
     fn mean_coupon<'a>(
         &self,
         today: &'a Today<'a>,
         periods: &[LegPeriod],
         period: usize,
     ) -> Option<Scalar<'a>> {
-        let at = |term: &Option<PerPeriod>| term.as_ref().map(|term| term.at(period));
-        let (fixed, floor, cap) = (
-            at(&self.coupon.fixed).unwrap_or(0.0),
-            at(&self.coupon.floor),
-            at(&self.coupon.cap),
-        );
-        let Some(gearing) = at(&self.coupon.gearing).filter(|&gearing| gearing != 0.0) else {
-            return Some(
-                fixed
-                    .max(floor.unwrap_or(fixed))
-                    .min(cap.unwrap_or(f64::INFINITY))
-                    .into(),
-            );
-        };
+        let fixed = term_at(&self.coupon.fixed, period).unwrap_or(0.0);
+        let gearing = term_at(&self.coupon.gearing, period).unwrap_or(0.0);
+        let floor = term_at(&self.coupon.floor, period);
+        let cap = term_at(&self.coupon.cap, period);
+        if gearing == 0.0 {
+            let floored = fixed.max(floor.unwrap_or(fixed));
+            return Some(floored.min(cap.unwrap_or(f64::INFINITY)).into());
+        }
         let rate = self.leg.rate(today, periods, period).ok()?;
-        let beyond = |level: Option<f64>, sign: f64| {
+        // An option on the coupon is an option on the fixing, and a negative gearing turns a call into a put.
+        let option_on_coupon = |on_coupon: OptionKind, level: Option<f64>| {
             let Some(level) = level else {
                 return Some(Scalar::ZERO);
             };
-            let kind = if sign * gearing > 0.0 {
+            let kind = if on_coupon.sign() * gearing > 0.0 {
                 OptionKind::Call
             } else {
                 OptionKind::Put
@@ -98,15 +94,11 @@ impl Terms {
                 strike: (level - fixed) / gearing,
                 is_digital: false,
             };
-            Some(
-                Fixing::new(today, rate)
-                    .ok()?
-                    .option(today, false, payoff)?
-                    * gearing.abs(),
-            )
+            let fixing = Fixing::new(today, rate).ok()?;
+            Some(fixing.option(today, Accuracy::Exact, payoff)? * gearing.abs())
         };
-        Some(
-            Fixing::mean(today, rate)? * gearing + fixed + beyond(floor, -1.0)? - beyond(cap, 1.0)?,
-        )
+        let unbounded = Fixing::mean(today, rate)? * gearing + fixed;
+        let floored = unbounded + option_on_coupon(OptionKind::Put, floor)?;
+        Some(floored - option_on_coupon(OptionKind::Call, cap)?)
     }
 }

@@ -1,4 +1,5 @@
-//! Exotic swaps and structured notes. Both are a leg of structured coupons, with what ends it and what stands against it.
+//! Exotic swaps and structured notes. Both are a leg of structured coupons, with what ends it and what stands against
+//! it.
 
 mod calls;
 mod contract;
@@ -7,6 +8,7 @@ mod exotic_swap;
 mod flows;
 mod formula;
 mod note;
+mod observed;
 mod terms;
 
 pub use self::contract::Structured;

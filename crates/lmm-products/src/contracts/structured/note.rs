@@ -28,27 +28,30 @@ impl Note {
         }))
     }
 
-    fn with(mut self, change: impl FnOnce(&mut Principal)) -> Self {
-        self.0.principal.as_mut().map(change);
+    fn with_principal(mut self, change: impl FnOnce(&mut Principal)) -> Self {
+        if let Some(principal) = &mut self.terms.principal {
+            change(principal);
+        }
         self
     }
 
     /// Sets what is repaid for each unit of notional, unless the note is called.
     pub fn with_redemption(self, redemption: f64) -> Result<Self, Error> {
-        finite("redemption", redemption)
-            .map(|redemption| self.with(|principal| principal.redemption = redemption))
+        let redemption = finite("redemption", redemption)?;
+        Ok(self.with_principal(|principal| principal.redemption = redemption))
     }
 
-    /// Lets the notional grow by 1 + this yield × accrual in each period. The redemption and the call prices grow with it.
+    /// Lets the notional grow by 1 + this yield × accrual in each period. The redemption and the call prices grow with
+    /// it.
     pub fn with_accretion(self, accretion: f64) -> Result<Self, Error> {
-        finite("accretion", accretion)
-            .map(|accretion| self.with(|principal| principal.accretion = accretion))
+        let accretion = finite("accretion", accretion)?;
+        Ok(self.with_principal(|principal| principal.accretion = accretion))
     }
 
     /// Adds a continuous rate in discounting the note's flows, for the issuer's credit.
     pub fn with_credit_spread(self, spread: f64) -> Result<Self, Error> {
-        finite("spread", spread)
-            .map(|spread| self.with(|principal| principal.credit_spread = spread))
+        let spread = finite("spread", spread)?;
+        Ok(self.with_principal(|principal| principal.credit_spread = spread))
     }
 
     /// It can be redeemed on these dates, at one price or a price for each. Those that are past are left out.
@@ -59,14 +62,17 @@ impl Note {
         dates: Vec<ExerciseDate>,
         prices: impl Into<PerPeriod>,
     ) -> Result<Self, Error> {
-        let prices = prices.into().checked("call_price", dates.len()).map_err(|cause| match cause {
-            Error::WrongLength { .. } => Error::InvalidSchedule("`call_price` needs one number, or an entry for each exercise date, past ones included"),
-            cause => cause,
-        })?;
-        Ok(Self::of(Terms {
+        const WRONG_LENGTH: &str =
+            "`call_price` needs one number, or an entry for each exercise date, past ones included";
+        let prices = match prices.into().checked("call_price", dates.len()) {
+            Ok(prices) => prices,
+            Err(Error::WrongLength { .. }) => return Err(Error::InvalidSchedule(WRONG_LENGTH)),
+            Err(error) => return Err(error),
+        };
+        let note = Self::of(Terms {
             calls: Calls::On(dates),
-            ..self.0
-        })
-        .with(|principal| principal.call_prices = prices))
+            ..self.terms
+        });
+        Ok(note.with_principal(|principal| principal.call_prices = prices))
     }
 }

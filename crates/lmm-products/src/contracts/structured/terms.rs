@@ -9,6 +9,7 @@ use crate::events::{Owner, Value};
 use crate::rates::{Indices, RangeCount};
 use crate::{Error, ExerciseDate, Footprint, Index, Leg, LegPeriod, PerPeriod, Real};
 
+/// The most coupon periods that a trade may have.
 const MAX_PERIODS: usize = 100_000;
 
 /// What happens to the coupon with which a TARN reaches its target.
@@ -20,8 +21,15 @@ pub enum TargetRule {
     Full,
     /// It is cut, so that the coupons add up to the target.
     Capped,
-    /// The same, and any shortfall is paid with the last coupon.
+    /// It is cut, so that the coupons add up to the target, and any shortfall is paid with the last coupon.
     Guaranteed,
+}
+
+/// The sum of accrual × coupon at which a TARN ends.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Target {
+    pub total: f64,
+    pub rule: TargetRule,
 }
 
 /// A level that an index is held against at each period's fixing.
@@ -30,6 +38,7 @@ pub enum TargetRule {
 pub struct Barrier {
     pub(super) index: Index,
     level: f64,
+    /// 1 if a fixing above the level hits it, and -1 if a fixing below does.
     sign: f64,
 }
 
@@ -43,7 +52,7 @@ impl Barrier {
         }
     }
 
-    /// Hit by a fixing strictly below it.
+    /// Hit by a fixing strictly below the level.
     pub fn below(level: f64) -> Self {
         Self {
             sign: -1.0,
@@ -56,8 +65,9 @@ impl Barrier {
         Self { index, ..self }
     }
 
-    pub(super) fn checked(self) -> Result<Option<Self>, Error> {
-        finite("barrier", self.level).map(|_| Some(self))
+    pub(super) fn checked(self) -> Result<Self, Error> {
+        finite("barrier", self.level)?;
+        Ok(self)
     }
 
     /// One if the index hits it, and else zero.
@@ -70,11 +80,11 @@ impl Barrier {
 pub(super) struct Terms {
     pub leg: Leg,
     pub coupon: Coupon,
-    /// For each coupon period.
+    /// The notional of each coupon period.
     pub notionals: PerPeriod,
     pub funding: Option<Funding>,
     pub principal: Option<Principal>,
-    pub target: Option<(f64, TargetRule)>,
+    pub target: Option<Target>,
     pub knock_out: Option<Barrier>,
     pub knock_in: Option<Barrier>,
     pub calls: Calls,
@@ -95,7 +105,7 @@ pub(super) struct Principal {
     pub redemption: f64,
     pub accretion: f64,
     pub credit_spread: f64,
-    /// For each call date.
+    /// The price of each call date.
     pub call_prices: PerPeriod,
 }
 
@@ -104,18 +114,22 @@ pub(super) enum Calls {
     /// Each start of a period from the one with this number in the leg.
     From(usize),
     On(Vec<ExerciseDate>),
-    /// With the number of the one that was exercised.
-    Exercised(Vec<ExerciseDate>, usize),
+    /// One of these calls has been exercised.
+    Exercised {
+        dates: Vec<ExerciseDate>,
+        number: usize,
+    },
 }
 
 impl Terms {
     pub fn new(leg: Leg, coupon: Coupon, call_owner: Owner) -> Result<Self, Error> {
-        if !(1..=MAX_PERIODS).contains(&leg.len()) {
-            return Err(Error::InvalidSchedule(if leg.len() == 0 {
-                "the trade has no periods"
-            } else {
-                "the trade has more than 100,000 periods"
-            }));
+        if leg.len() == 0 {
+            return Err(Error::InvalidSchedule("the trade has no periods"));
+        }
+        if leg.len() > MAX_PERIODS {
+            return Err(Error::InvalidSchedule(
+                "the trade has more than 100,000 periods",
+            ));
         }
         Ok(Self {
             coupon: coupon.checked(leg.len())?,
@@ -132,15 +146,31 @@ impl Terms {
     }
 
     pub fn is_callable(&self) -> bool {
-        matches!(&self.calls, Calls::From(_))
-            || matches!(&self.calls, Calls::On(dates) if !dates.is_empty())
+        match &self.calls {
+            Calls::From(_) => true,
+            Calls::On(dates) => !dates.is_empty(),
+            Calls::Exercised { .. } => false,
+        }
+    }
+
+    /// Whether a call has been exercised.
+    pub fn is_called(&self) -> bool {
+        matches!(self.calls, Calls::Exercised { .. })
+    }
+
+    /// The yield at which a note's notional grows. A swap has none.
+    pub fn accretion(&self) -> f64 {
+        self.principal
+            .as_ref()
+            .map_or(0.0, |principal| principal.accretion)
     }
 
     /// Whether paid periods bear on later ones.
     pub fn remembers(&self) -> bool {
         self.coupon.initial.is_some()
             || self.target.is_some()
-            || self.knock_out.or(self.knock_in).is_some()
+            || self.knock_out.is_some()
+            || self.knock_in.is_some()
     }
 
     pub fn indices<'a>(&self, today: &'a Today<'a>) -> Indices<'a, '_> {
@@ -153,26 +183,20 @@ impl Terms {
 
     /// The notional at the start of each coupon period, with any accretion, and then what the last has grown to.
     pub fn accreted(&self, periods: &[LegPeriod]) -> Vec<f64> {
-        let accretion = self
-            .principal
-            .as_ref()
-            .map_or(0.0, |principal| principal.accretion);
-        let mut growth = vec![1.0];
-        periods.iter().for_each(|terms| {
-            growth.push(growth[growth.len() - 1] * (1.0 + accretion * terms.period.accrual()))
-        });
-        growth
-            .iter()
-            .enumerate()
-            .map(|(period, growth)| growth * self.notionals.at(period.min(periods.len() - 1)))
-            .collect()
+        let mut notionals = Vec::with_capacity(periods.len() + 1);
+        let mut growth = 1.0;
+        for (period, terms) in periods.iter().enumerate() {
+            notionals.push(growth * self.notionals.at(period));
+            growth *= 1.0 + self.accretion() * terms.period.accrual();
+        }
+        notionals.push(growth * self.notionals.at(periods.len() - 1));
+        notionals
     }
 
     /// What amortisation has left of the notional today.
     pub fn outstanding(&self, periods: &[LegPeriod]) -> f64 {
-        self.notionals.at(periods
-            .partition_point(|terms| terms.end <= 0.0)
-            .min(periods.len() - 1))
+        let ended = periods.partition_point(|terms| terms.end <= 0.0);
+        self.notionals.at(ended.min(periods.len() - 1))
     }
 
     /// What a period adds to the mean life from today, up to a time.
@@ -192,41 +216,42 @@ impl Terms {
 
     /// The model is laid on the leg with the shorter periods.
     pub fn footprint(&self, model: &Model) -> Result<Option<Footprint>, Error> {
-        let shorter = self
-            .funding
-            .as_ref()
-            .map(|funding| &funding.leg)
-            .filter(|leg| leg.len() > self.leg.len());
-        let Some(footprint) = shorter.unwrap_or(&self.leg).footprint(model)? else {
+        let finer_leg = match &self.funding {
+            Some(funding) if funding.leg.len() > self.leg.len() => &funding.leg,
+            _ => &self.leg,
+        };
+        let Some(footprint) = finer_leg.footprint(model)? else {
             return Ok(None);
         };
-        let (today, periods) = (Today::new(model), self.leg.periods(model)?);
-        let (indices, last) = (self.indices(&today), &periods[periods.len() - 1]);
-        let mut reach = self
-            .coupon
-            .range
-            .as_ref()
-            .map_or(Ok(0.0), |range| RangeCount::reach(indices, range.0, last))?;
-        for index in self.coupon.indices().into_iter().chain(
-            [self.knock_out, self.knock_in]
-                .into_iter()
-                .flatten()
-                .map(|barrier| barrier.index),
-        ) {
-            reach = reach.max(indices.reach(index, self.leg.swap_rate_times(last)?.start)?);
-        }
-        reach = reach.max(last.period.end());
-        let funded = self
-            .funding
-            .as_ref()
-            .map(|funding| funding.leg.periods(model))
-            .transpose()?;
+        let coupon_reach = self.coupon_reach(model)?;
+        let funding_reach = match &self.funding {
+            Some(funding) => {
+                let periods = funding.leg.periods(model)?;
+                periods.last().map_or(0.0, |last| last.period.end())
+            }
+            None => 0.0,
+        };
         Ok(Some(
-            footprint.reaching(reach).reaching(
-                funded
-                    .and_then(|periods| Some(periods.last()?.period.end()))
-                    .unwrap_or(0.0),
-            ),
+            footprint.reaching(coupon_reach).reaching(funding_reach),
         ))
+    }
+
+    /// The time at which the last rate ends that a coupon or a barrier looks at.
+    fn coupon_reach(&self, model: &Model) -> Result<f64, Error> {
+        let today = Today::new(model);
+        let indices = self.indices(&today);
+        let periods = self.leg.periods(model)?;
+        let last = &periods[periods.len() - 1];
+        let mut reach = match &self.coupon.range {
+            Some(range) => RangeCount::reach(indices, range.index, last)?,
+            None => 0.0,
+        };
+        let barriers = [self.knock_out, self.knock_in].into_iter().flatten();
+        let barrier_indices = barriers.map(|barrier| barrier.index);
+        for index in self.coupon.indices().into_iter().chain(barrier_indices) {
+            let start = self.leg.swap_rate_times(last)?.start;
+            reach = reach.max(indices.reach(index, start)?);
+        }
+        Ok(reach.max(last.period.end()))
     }
 }
