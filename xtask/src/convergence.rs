@@ -10,83 +10,101 @@ use lmm_pricer::{Job, model::Model};
 
 use crate::in_workspace;
 use crate::markdown::{self, row};
+use crate::setups::BP;
 
 const SEEDS: u64 = 4;
 const PATHS: [u64; 5] = [1 << 10, 1 << 12, 1 << 14, 1 << 16, 1 << 18];
+const TRAINING_PATHS: u64 = 1 << 15;
 
-pub const METHODS: [(&str, Generator, Construction); 4] = [
-    (
-        "pseudo-random",
-        Generator::Xoshiro,
-        Construction::RandomWalk,
-    ),
-    (
-        "Sobol, random walk",
-        Generator::Sobol,
-        Construction::RandomWalk,
-    ),
-    ("Sobol, bridge", Generator::Sobol, Construction::Bridge),
-    ("Sobol, spectral", Generator::Sobol, Construction::Spectral),
+/// A way of drawing paths.
+struct Method {
+    name: &'static str,
+    generator: Generator,
+    construction: Construction,
+}
+
+const METHODS: [Method; 4] = [
+    Method {
+        name: "pseudo-random",
+        generator: Generator::Xoshiro,
+        construction: Construction::RandomWalk,
+    },
+    Method {
+        name: "Sobol, random walk",
+        generator: Generator::Sobol,
+        construction: Construction::RandomWalk,
+    },
+    Method {
+        name: "Sobol, bridge",
+        generator: Generator::Sobol,
+        construction: Construction::Bridge,
+    },
+    Method {
+        name: "Sobol, spectral",
+        generator: Generator::Sobol,
+        construction: Construction::Spectral,
+    },
 ];
 
-/// A title, a job, and the place of the trade in it.
-const CASES: [(&str, &str, usize); 4] = [
-    ("20y cap, 3 factors", "benches/peers/jobs/cap40.toml", 0),
-    (
-        "20y Bermudan, 3 factors",
-        "benches/peers/jobs/berm40.toml",
-        0,
-    ),
-    (
-        "20y trigger swap, 79 factors",
-        "examples/gbp-2000/job.toml",
-        0,
-    ),
-    (
-        "5y into 10y swaption, 79 factors",
-        "examples/gbp-2000/job.toml",
-        2,
-    ),
+/// One trade of a job file.
+struct Case {
+    title: &'static str,
+    job_file: &'static str,
+    trade_index: usize,
+}
+
+const CASES: [Case; 4] = [
+    Case {
+        title: "20y cap, 3 factors",
+        job_file: "benches/peers/jobs/cap40.toml",
+        trade_index: 0,
+    },
+    Case {
+        title: "20y Bermudan, 3 factors",
+        job_file: "benches/peers/jobs/berm40.toml",
+        trade_index: 0,
+    },
+    Case {
+        title: "20y trigger swap, 79 factors",
+        job_file: "examples/gbp-2000/job.toml",
+        trade_index: 0,
+    },
+    Case {
+        title: "5y into 10y swaption, 79 factors",
+        job_file: "examples/gbp-2000/job.toml",
+        trade_index: 2,
+    },
 ];
 
 pub fn run() -> Result<()> {
-    let mut rows = vec![row(["Error in bp (seconds), 2^18 paths"]
-        .into_iter()
-        .chain(METHODS.map(|method| method.0)))];
+    let mut header = row(["Error in bp (seconds), 2^18 paths"]);
+    header.extend(row(METHODS.map(|method| method.name)));
+    let mut rows = vec![header];
     let mut charts = Vec::new();
-    for (title, path, place) in CASES {
-        let job = Job::from_path(in_workspace(path))?;
+    for case in CASES {
+        let job = Job::from_path(in_workspace(case.job_file))?;
+        let trade = &job.trades()[case.trade_index];
         let mut chart = Chart::new(
-            title,
+            case.title,
             Axis::logarithmic("paths"),
             Axis::logarithmic("standard error, bp"),
         );
-        let mut cells = row([title]);
-        for (name, generator, construction) in METHODS {
+        let mut cells = row([case.title]);
+        for method in METHODS {
             let settings = Settings::default()
-                .with_generator(generator)
-                .with_construction(construction)
-                .with_training_paths(1 << 15);
-            let results = PATHS.iter().map(|&paths| {
-                error(
-                    job.model(),
-                    &job.trades()[place],
-                    &settings.clone().with_paths(paths),
-                )
-            });
-            let results = results.collect::<Result<Vec<_>>>()?;
-            cells.extend(
-                results
-                    .last()
-                    .map(|(error, seconds)| format!("{error:.3} ({seconds:.1})")),
-            );
-            chart = chart.line(
-                name,
-                PATHS
-                    .iter()
-                    .zip(results)
-                    .map(|(&paths, (error, _))| (paths as f64, error)),
-            );
+                .with_generator(method.generator)
+                .with_construction(method.construction)
+                .with_training_paths(TRAINING_PATHS);
+            let mut points = Vec::new();
+            for paths in PATHS {
+                let run = typical_run(job.model(), trade, &settings.clone().with_paths(paths))?;
+                points.push((paths as f64, run.std_error_bp));
+                // The chart has every number of paths, and the table only the largest.
+                if paths == PATHS[PATHS.len() - 1] {
+                    cells.push(format!("{:.3} ({:.1})", run.std_error_bp, run.seconds));
+                }
+            }
+            chart = chart.line(method.name, points);
         }
         charts.push(chart);
         rows.push(cells);
@@ -95,18 +113,23 @@ pub fn run() -> Result<()> {
     Ok(Figure::new(charts).save(&in_workspace("docs/convergence.svg"))?)
 }
 
-/// The root mean square of the standard error over the seeds, in basis points, and the seconds of a run.
-pub fn error(model: &Model, trade: &Trade, settings: &Settings) -> Result<(f64, f64)> {
-    let (book, start, mut squares) = ([trade.clone().with_notional(1e4)], Instant::now(), 0.0);
+/// The error and the time of a simulation, averaged over several seeds.
+pub struct TypicalRun {
+    /// The root mean square of the standard errors, in basis points.
+    pub std_error_bp: f64,
+    pub seconds: f64,
+}
+
+pub fn typical_run(model: &Model, trade: &Trade, settings: &Settings) -> Result<TypicalRun> {
+    let book = [trade.clone().with_notional(BP)];
+    let start = Instant::now();
+    let mut sum_of_variances = 0.0;
     for seed in 0..SEEDS {
-        squares += Simulation::new(model, &book, settings.clone().with_seed(seed))?
-            .run()?
-            .total
-            .std_error()
-            .powi(2);
+        let simulation = Simulation::new(model, &book, settings.clone().with_seed(seed))?;
+        sum_of_variances += simulation.run()?.total.std_error().powi(2);
     }
-    Ok((
-        (squares / SEEDS as f64).sqrt(),
-        start.elapsed().as_secs_f64() / SEEDS as f64,
-    ))
+    Ok(TypicalRun {
+        std_error_bp: (sum_of_variances / SEEDS as f64).sqrt(),
+        seconds: start.elapsed().as_secs_f64() / SEEDS as f64,
+    })
 }

@@ -2,13 +2,14 @@
 
 use std::path::Path;
 
-use lmm_pricer::{Source, price};
+use lmm_pricer::{Job, Source, price};
 
 use crate::markdown;
+use crate::setups::BP;
 
 /// Every trade can be called once a year, from the end of this year on.
 const FIRST_CALL: u32 = 2;
-const YEARS: [u32; 2] = [10, 30];
+const MATURITIES_IN_YEARS: [u32; 2] = [10, 30];
 
 /// A real market, with the level of rates around which its trades are struck.
 struct Market {
@@ -30,7 +31,7 @@ const MARKETS: [Market; 2] = [
     },
 ];
 
-/// Each kind's name and its keys.
+/// The name and the job keys of each kind of callable trade, struck around `level` and ending after `years`.
 fn trades(level: f64, years: u32) -> Vec<(&'static str, String)> {
     let calls: Vec<String> = (FIRST_CALL..years)
         .map(|year| format!("'{year}Y'"))
@@ -119,41 +120,49 @@ fn trades(level: f64, years: u32) -> Vec<(&'static str, String)> {
 /// Prints the table of the manual. `markets` is the folder that holds the markets.
 pub fn run(markets: &Path) -> anyhow::Result<()> {
     let mut header = vec!["Trade".to_owned()];
-    let mut rows: Vec<Vec<String>> = trades(0.0, YEARS[0])
+    let mut rows: Vec<Vec<String>> = trades(0.0, MATURITIES_IN_YEARS[0])
         .into_iter()
         .map(|(name, _)| vec![name.to_owned()])
         .collect();
     for market in MARKETS {
         let folder = markets.join(market.folder);
-        let section = format!(
+        let sections = format!(
             "[market]\n{}\ncurve = 'curve.csv'\nswaptions = 'swaptions.csv'\ncaps = 'caps.csv'\n\
             [model]\nfactors = 3\n[calibration]\nsmile = true\nmin_expiry = '1Y'\nmax_end = '40Y'\n\
             [method]\nupper_bound = true\ninner_paths = 256\n",
             market.keys
         );
-        // The last swap rate of a 30-year note ends after 40 years.
-        let to_fit =
-            format!("trade = [{{ id = 'horizon', kind = 'bond', end = '41Y' }}]\n{section}");
-        let saved = Source::from_text(&to_fit, &folder)
-            .calibration()?
-            .fit()?
-            .saved;
-        for years in YEARS {
-            header.push(format!("{}, {years}Y", market.folder[..3].to_uppercase()));
+        let saved_model = fitted_model(&sections, &folder)?;
+        let currency = market.folder[..3].to_uppercase();
+        for years in MATURITIES_IN_YEARS {
+            header.push(format!("{currency}, {years}Y"));
             for (row, (name, keys)) in rows.iter_mut().zip(trades(market.level, years)) {
-                let text = format!("trade = [{{ id = '{name}', {keys} }}]\n{section}");
+                let text = format!("trade = [{{ id = '{name}', {keys} }}]\n{sections}");
                 let job = Source::from_text(&text, &folder)
-                    .with_model_text(&saved)
+                    .with_model_text(&saved_model)
                     .job()?;
-                let trade = price(&job)?.trades.remove(0);
-                let gap = trade.upper.unwrap_or(f64::NAN) - trade.lower.unwrap_or(f64::NAN);
-                let error = trade.gap_std_error.unwrap_or(f64::NAN);
-                row.push(format!("{:.1} ± {:.1}", 1e4 * gap, 1e4 * error));
-                eprintln!("{}, {years}Y {name}: {}", market.folder, row[row.len() - 1]);
+                let cell = gap_cell(&job)?;
+                eprintln!("{}, {years}Y {name}: {cell}", market.folder);
+                row.push(cell);
             }
         }
     }
     rows.insert(0, header);
     print!("{}", markdown::table(&rows));
     Ok(())
+}
+
+/// The saved text of a model that is fitted once for all the trades of a market.
+fn fitted_model(sections: &str, folder: &Path) -> anyhow::Result<String> {
+    // The bond only sets the horizon. The last swap rate of a 30-year note ends after 40 years.
+    let text = format!("trade = [{{ id = 'horizon', kind = 'bond', end = '41Y' }}]\n{sections}");
+    Ok(Source::from_text(&text, folder).calibration()?.fit()?.saved)
+}
+
+/// The upper bound less the lower bound of a job's one trade, with its standard error, in basis points.
+fn gap_cell(job: &Job) -> anyhow::Result<String> {
+    let trade = price(job)?.trades.remove(0);
+    let gap = trade.upper.unwrap_or(f64::NAN) - trade.lower.unwrap_or(f64::NAN);
+    let std_error = trade.gap_std_error.unwrap_or(f64::NAN);
+    Ok(format!("{:.1} ± {:.1}", BP * gap, BP * std_error))
 }

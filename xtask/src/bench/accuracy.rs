@@ -1,5 +1,6 @@
 //! The time to a price of a given accuracy, set-up and training included.
 
+use std::ops::Range;
 use std::time::Instant;
 
 use anyhow::{Context, Result, ensure};
@@ -11,8 +12,39 @@ use crate::markdown::{self, row};
 use crate::setups::BP;
 
 const PEER_PATHS: u64 = 1 << 15;
-/// Sobol errors fall about as the paths to the power -1 / this, for both libraries.
+/// For both libraries, the paths that Sobol points need grow about as the accuracy to this power.
 const PATHS_EXPONENT: f64 = 1.7;
+
+/// A job with a tolerance, and the peer's nearest workload.
+struct Case {
+    name: &'static str,
+    /// The price must lie in this range, in basis points.
+    known_bp: Range<f64>,
+    peer_workload: &'static str,
+    /// The peer's figure for its microseconds a path.
+    peer_time_key: &'static str,
+    /// The work of an accurate path, as a multiple of the work of the path that the peer times.
+    peer_work_multiple: f64,
+}
+
+const CASES: [Case; 2] = [
+    Case {
+        name: "berm40",
+        known_bp: 1017.0..1018.0,
+        peer_workload: "berm40+static",
+        peer_time_key: "pricing_cpu_us_per_path",
+        peer_work_multiple: 1.0,
+    },
+    // The harness has the trigger swap in one long step, whose bias is too large. An accurate price needs a step to
+    // each of its 79 fixings, at a third of that work on average. QuantLib is spared all but 16 of those steps.
+    Case {
+        name: "sterling",
+        known_bp: 268.0..269.7,
+        peer_workload: "long79",
+        peer_time_key: "cpu_us_per_path",
+        peer_work_multiple: 16.0 / 3.0,
+    },
+];
 
 pub fn table(peer: Option<&Peer>) -> Result<String> {
     let mut rows = vec![row([
@@ -22,55 +54,46 @@ pub fn table(peer: Option<&Peer>) -> Result<String> {
         "Units",
         "QuantLib, seconds (extrapolated)",
     ])];
-    for (name, known) in [("berm40", 1017.0..1018.0), ("sterling", 268.0..269.7)] {
-        let job = Job::from_path(in_workspace(&format!(
-            "benches/peers/jobs/{name}-tolerance.toml"
-        )))?;
+    for case in &CASES {
+        let name = case.name;
+        let path = in_workspace(&format!("benches/peers/jobs/{name}-tolerance.toml"));
+        let job = Job::from_path(path)?;
         let start = Instant::now();
         let report = price(&job)?;
-        let (seconds, error) = (
-            start.elapsed().as_secs_f64(),
-            report.total.std_error.context("not simulated")?,
-        );
+        let seconds = start.elapsed().as_secs_f64();
+        let std_error = report.total.std_error.context("not simulated")?;
+        let price_bp = BP * report.total.price;
         ensure!(
-            known.contains(&(BP * report.total.price)) && report.warnings.is_empty(),
+            case.known_bp.contains(&price_bp) && report.warnings.is_empty(),
             "{name}: {report:?}"
         );
-        let beside = |peer: &Peer| {
-            let unit = 1e-6
-                * peer
-                    .run("cap40+static", PEER_PATHS)?
-                    .get("cpu_us_per_path")?
-                * PEER_PATHS as f64;
-            Ok::<_, anyhow::Error>([
-                format!("{:.1}", seconds / unit),
-                format!("{:.0}", peer_seconds(peer, name, error)?),
-            ])
-        };
-        let own = [
+
+        let mut cells = vec![
             name.to_owned(),
-            format!("{:.2} ± {:.2}", BP * report.total.price, BP * error),
+            format!("{price_bp:.2} ± {:.2}", BP * std_error),
             format!("{seconds:.1}"),
         ];
-        rows.push(row(own
-            .into_iter()
-            .chain(peer.map(beside).transpose()?.unwrap_or_default())));
+        if let Some(peer) = peer {
+            cells.push(format!("{:.1}", seconds / unit_seconds(peer)?));
+            cells.push(format!("{:.0}", peer_seconds(peer, case, std_error)?));
+        } else {
+            cells.extend([String::new(), String::new()]);
+        }
+        rows.push(cells);
     }
     Ok(markdown::table(&rows))
 }
 
-/// The harness has the trigger swap in one long step, whose bias is too large. An accurate price needs a step to each of its
-/// 79 fixings, at a third of that work on average; QuantLib is spared all but 16 of them.
-fn peer_seconds(peer: &Peer, name: &str, error: f64) -> Result<f64> {
-    let (workload, key, steps) = if name == "berm40" {
-        ("berm40+static", "pricing_cpu_us_per_path", 1.0)
-    } else {
-        ("long79", "cpu_us_per_path", 16.0 / 3.0)
-    };
-    let figures = peer.run(workload, PEER_PATHS)?;
-    Ok(1e-6
-        * steps
-        * figures.get(key)?
-        * PEER_PATHS as f64
-        * (figures.get("error")? / error).powf(PATHS_EXPONENT))
+/// The table's unit of time: the seconds that the peer takes for the cap on this machine.
+fn unit_seconds(peer: &Peer) -> Result<f64> {
+    let figures = peer.run("cap40+static", PEER_PATHS)?;
+    Ok(1e-6 * figures.get("cpu_us_per_path")? * PEER_PATHS as f64)
+}
+
+/// The seconds that the peer would take to reach a standard error, extrapolated from a short run.
+fn peer_seconds(peer: &Peer, case: &Case, std_error: f64) -> Result<f64> {
+    let figures = peer.run(case.peer_workload, PEER_PATHS)?;
+    let seconds_per_path = 1e-6 * case.peer_work_multiple * figures.get(case.peer_time_key)?;
+    let paths_multiple = (figures.get("error")? / std_error).powf(PATHS_EXPONENT);
+    Ok(seconds_per_path * PEER_PATHS as f64 * paths_multiple)
 }

@@ -1,4 +1,4 @@
-//! A whole book's risk, in prices of that book.
+//! The time of a whole book's risk, as a multiple of the time of its price.
 
 use std::time::Instant;
 
@@ -8,34 +8,71 @@ use lmm_pricer::{Job, RiskOptions, price, risk};
 use crate::markdown::{self, row};
 
 const LOGNORMAL: &str = "shift = 0.03, volatility = { kind = 'flat', sigma = 0.13 }";
-/// Each book's name, its trades' kind and number, its dynamics, and whether its totals alone are wanted.
-const BOOKS: [(&str, &str, usize, &str, bool); 6] = [
-    ("1,000 swaps", "swap", 1000, LOGNORMAL, false),
-    ("200 caps", "cap", 200, LOGNORMAL, false),
-    (
-        "2 Bermudans, normal",
-        "bermudan",
-        2,
-        "dynamics = 'normal', volatility = { kind = 'flat', sigma = 0.008 }",
-        false,
-    ),
-    (
-        "2 Bermudans, CEV",
-        "bermudan",
-        2,
-        "dynamics.cev = 0.5, shift = 0.01, volatility = { kind = 'flat', sigma = 0.04 }",
-        false,
-    ),
-    ("200 swaptions", "swaption", 200, LOGNORMAL, false),
-    ("200 swaptions, totals", "swaption", 200, LOGNORMAL, true),
+const NORMAL: &str = "dynamics = 'normal', volatility = { kind = 'flat', sigma = 0.008 }";
+const CEV: &str = "dynamics.cev = 0.5, shift = 0.01, volatility = { kind = 'flat', sigma = 0.04 }";
+
+/// A book of trades of one kind.
+struct Book {
+    name: &'static str,
+    kind: &'static str,
+    trades: usize,
+    dynamics: &'static str,
+    /// Whether the risk is wanted only for the whole book, and not for each trade.
+    totals_only: bool,
+}
+
+const BOOKS: [Book; 6] = [
+    Book {
+        name: "1,000 swaps",
+        kind: "swap",
+        trades: 1000,
+        dynamics: LOGNORMAL,
+        totals_only: false,
+    },
+    Book {
+        name: "200 caps",
+        kind: "cap",
+        trades: 200,
+        dynamics: LOGNORMAL,
+        totals_only: false,
+    },
+    Book {
+        name: "2 Bermudans, normal",
+        kind: "bermudan",
+        trades: 2,
+        dynamics: NORMAL,
+        totals_only: false,
+    },
+    Book {
+        name: "2 Bermudans, CEV",
+        kind: "bermudan",
+        trades: 2,
+        dynamics: CEV,
+        totals_only: false,
+    },
+    Book {
+        name: "200 swaptions",
+        kind: "swaption",
+        trades: 200,
+        dynamics: LOGNORMAL,
+        totals_only: false,
+    },
+    Book {
+        name: "200 swaptions, totals",
+        kind: "swaption",
+        trades: 200,
+        dynamics: LOGNORMAL,
+        totals_only: true,
+    },
 ];
 
-fn job(kind: &str, count: usize, dynamics: &str) -> String {
+fn job_text(kind: &str, count: usize, dynamics: &str) -> String {
     let trade = |id: usize| {
+        // The remainders scatter the starts over 1 to 9 years, and the tenors over 2 to 20.
+        let start = 1 + (id + 1) % 9;
+        let tenor = 2 + (7 * id + 8) % 19;
         format!(
-            "{{ id = '{id}', kind = '{kind}', start = '{}Y', tenor = '{}Y', strike = 0.03 }},\n",
-            1 + (id + 1) % 9,
-            2 + (7 * id + 8) % 19
+            "{{ id = '{id}', kind = '{kind}', start = '{start}Y', tenor = '{tenor}Y', strike = 0.03 }},\n"
         )
     };
     format!(
@@ -55,26 +92,23 @@ pub fn table() -> Result<String> {
         "Risk, seconds",
         "In prices",
     ])];
-    for (name, kind, count, dynamics, is_for_totals) in BOOKS {
-        let (text, options) = (
-            job(kind, count, dynamics),
-            if is_for_totals {
-                RiskOptions::default().with_totals_only()
-            } else {
-                RiskOptions::default()
-            },
-        );
+    for book in BOOKS {
+        let text = job_text(book.kind, book.trades, book.dynamics);
+        let mut options = RiskOptions::default();
+        if book.totals_only {
+            options = options.with_totals_only();
+        }
         let start = Instant::now();
         price(&Job::from_text(&text, ".")?)?;
-        let once = start.elapsed().as_secs_f64();
+        let price_seconds = start.elapsed().as_secs_f64();
         risk(&Job::from_text(&text, ".")?, options)?;
-        let with_risk = start.elapsed().as_secs_f64() - once;
-        rows.push(row([
-            name.to_owned(),
-            format!("{once:.2}"),
-            format!("{with_risk:.2}"),
-            format!("{:.1}", with_risk / once),
-        ]));
+        let risk_seconds = start.elapsed().as_secs_f64() - price_seconds;
+        rows.push(vec![
+            book.name.to_owned(),
+            format!("{price_seconds:.2}"),
+            format!("{risk_seconds:.2}"),
+            format!("{:.1}", risk_seconds / price_seconds),
+        ]);
     }
     Ok(markdown::table(&rows))
 }

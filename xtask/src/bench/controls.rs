@@ -14,12 +14,12 @@ use crate::markdown::{self, row};
 use crate::setups::{BP, flat, two_factors};
 
 const STD_ERROR_BP: f64 = 0.05;
+/// The search for enough paths starts here.
+const FEWEST_PATHS: u64 = 1 << 12;
 
 pub fn table() -> Result<String> {
-    let (tenor, swap) = (
-        Tenor::regular(0.5, 8.0)?,
-        Swap::new(2..16, 0.05, Side::Payer)?,
-    );
+    let tenor = Tenor::regular(0.5, 8.0)?;
+    let swap = Swap::new(2..16, 0.05, Side::Payer)?;
     let mut rows = vec![row([
         "Factors",
         "With controls, ms",
@@ -33,33 +33,40 @@ pub fn table() -> Result<String> {
         ("2", two_factors(&tenor, 0.15)),
     ] {
         let book = vec![Trade::new("8NC1", Bermudan::new(swap.clone())).with_notional(BP)];
-        let job = Job::new(flat(tenor.clone(), 0.05, volatility)?.build()?, book)?;
-        let with = time_to(STD_ERROR_BP, &job)?;
-        let without = time_to(
-            STD_ERROR_BP,
-            &job.with_settings(Settings::default().without_controls()),
-        )?;
-        let prices = [with.1, without.1].map(|price| format!("{price:.2}"));
-        rows.push(row([factors.to_owned()]
-            .into_iter()
-            .chain(against(with.0, without.0))
-            .chain(prices)));
+        let model = flat(tenor.clone(), 0.05, volatility)?.build()?;
+        let job = Job::new(model, book)?;
+        let controlled = time_to(STD_ERROR_BP, &job)?;
+        let plain_job = job.with_settings(Settings::default().without_controls());
+        let plain = time_to(STD_ERROR_BP, &plain_job)?;
+
+        let mut cells = row([factors]);
+        cells.extend(against(controlled.milliseconds, plain.milliseconds));
+        cells.push(format!("{:.2}", controlled.price));
+        cells.push(format!("{:.2}", plain.price));
+        rows.push(cells);
     }
     Ok(markdown::table(&rows))
 }
 
-/// The milliseconds and the price of the first run, as the paths double, whose standard error meets
-/// the target. Set-up, grids and training are included.
-pub fn time_to(target: f64, job: &Job) -> Result<(f64, f64)> {
-    let mut paths = 1 << 12;
+pub struct TimedPrice {
+    pub milliseconds: f64,
+    pub price: f64,
+}
+
+/// The first run, as the paths double, whose standard error meets the target. Its time includes set-up, grids and
+/// training.
+pub fn time_to(target_error: f64, job: &Job) -> Result<TimedPrice> {
+    let mut paths = FEWEST_PATHS;
     loop {
-        let job = job
-            .clone()
-            .with_settings(job.settings().clone().with_paths(paths));
+        let settings = job.settings().clone().with_paths(paths);
+        let job = job.clone().with_settings(settings);
         let start = Instant::now();
         let total = price(&job)?.total;
-        if total.std_error.is_none_or(|error| error <= target) {
-            return Ok((1e3 * start.elapsed().as_secs_f64(), total.price));
+        if total.std_error.is_none_or(|error| error <= target_error) {
+            return Ok(TimedPrice {
+                milliseconds: 1e3 * start.elapsed().as_secs_f64(),
+                price: total.price,
+            });
         }
         paths *= 2;
     }

@@ -7,11 +7,11 @@ use std::time::Instant;
 use anyhow::Result;
 use lmm_pricer::{Job, exposure};
 
-use super::{ROUNDS, against, scale};
+use super::{BestTimes, ROUNDS, scale};
 use crate::in_workspace;
 use crate::markdown::{self, row};
 
-/// Needs the package `open-source-risk-engine` in the first `python3` on the path.
+/// The peer's time, if it runs. It needs the package `open-source-risk-engine` in the first `python3` on the path.
 fn peer_seconds() -> Option<f64> {
     let arguments = [
         "--swaps",
@@ -28,41 +28,38 @@ fn peer_seconds() -> Option<f64> {
         .args(arguments)
         .output()
         .ok()?;
-    serde_json::from_slice::<serde_json::Value>(&output.stdout).ok()?["cpu_seconds"].as_f64()
+    let figures: serde_json::Value = serde_json::from_slice(&output.stdout).ok()?;
+    figures["cpu_seconds"].as_f64()
 }
 
 pub fn table() -> Result<String> {
-    let mut ours = f64::INFINITY;
+    let mut times = BestTimes::NONE;
     for _ in 0..ROUNDS {
         let start = Instant::now();
-        exposure(
-            &Job::from_path(in_workspace("benches/peers/jobs/exposure110.toml"))?,
-            Default::default(),
-            |_| Continue(()),
-        )?;
-        ours = ours.min(start.elapsed().as_secs_f64());
+        let job = Job::from_path(in_workspace("benches/peers/jobs/exposure110.toml"))?;
+        exposure(&job, Default::default(), |_| Continue(()))?;
+        times.record_ours(start.elapsed().as_secs_f64());
     }
-    let first = ["100 swaps, 10 Bermudans".to_owned()]
-        .into_iter()
-        .chain(against(ours, peer_seconds().unwrap_or(f64::INFINITY)));
-    let mut rows = vec![
-        row(["Book", "lmm, seconds", "ORE", "Ratio", "Peak MB"]),
-        row(first.chain([String::new()])),
-    ];
-    for (number, swaps) in scale::SWAPS.into_iter().enumerate() {
-        let [seconds, peak, _] = scale::measured(scale::CASES.len() + number)?;
-        let name = format!(
-            "{swaps} swaps, {} Bermudans, {} sets",
-            swaps / 100,
-            swaps / 200
-        );
-        rows.push(row([
-            name,
-            format!("{seconds:.2}"),
+    if let Some(seconds) = peer_seconds() {
+        times.record_theirs(seconds);
+    }
+    let mut beside_peer = times.row("100 swaps, 10 Bermudans");
+    // Only the large books run as commands of their own, so only they have a peak memory.
+    beside_peer.push(String::new());
+
+    let header = row(["Book", "lmm, seconds", "ORE", "Ratio", "Peak MB"]);
+    let mut rows = vec![header, beside_peer];
+    for (index, swaps) in scale::EXPOSURE_SWAPS.into_iter().enumerate() {
+        let measurement = scale::measure_exposure(index)?;
+        let bermudans = swaps / scale::SWAPS_PER_BERMUDAN;
+        let netting_sets = swaps / scale::SWAPS_PER_NETTING_SET;
+        rows.push(vec![
+            format!("{swaps} swaps, {bermudans} Bermudans, {netting_sets} sets"),
+            format!("{:.2}", measurement.seconds),
             String::new(),
             String::new(),
-            format!("{peak:.0}"),
-        ]));
+            format!("{:.0}", measurement.peak_megabytes),
+        ]);
     }
     Ok(markdown::table(&rows))
 }

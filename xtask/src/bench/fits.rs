@@ -4,44 +4,54 @@ use std::ops::ControlFlow;
 use std::path::Path;
 use std::time::Instant;
 
-use anyhow::Result;
-use lmm_pricer::{CalibrationReport, Source};
+use anyhow::{Context, Result};
+use lmm_pricer::{Calibrated, CalibrationReport, Source};
 
 use super::ROUNDS;
 use crate::markdown::{self, row};
 use crate::setups::BP;
 
-/// Each market's folder, and its further keys.
-const MARKETS: [(&str, &str); 3] = [
-    (
-        "eur-2016-02-05",
-        "date = 2016-02-05, convention = 'euribor-6m', discount_curve = 'curve_ois.csv', caps = 'caps.csv'",
-    ),
-    (
-        "eur-2016-09-30",
-        "date = 2016-09-30, convention = 'euribor-6m'",
-    ),
-    (
-        "usd-sofr-2024-03-19",
-        "date = 2024-03-19, convention = 'sofr', caps = 'caps.csv'",
-    ),
-];
+struct Market {
+    folder: &'static str,
+    /// The keys of the job's market, beyond its curve and its swaptions.
+    keys: &'static str,
+}
 
-pub fn table(folder: Option<&Path>) -> Result<String> {
-    let mut sources = vec![(
-        "the Euribor example",
-        Source::from_path(crate::in_workspace("examples/euribor/calibrate.toml"))?,
-    )];
-    for (folder, (name, keys)) in folder
-        .iter()
-        .flat_map(|folder| MARKETS.map(|market| (folder, market)))
-    {
-        let text = format!(
-            "market = {{ curve = 'curve.csv', swaptions = 'swaptions.csv', {keys} }}
-            model = {{ factors = 3, shift = 0.03 }}
-            calibration = {{ min_expiry = 1, max_end = 40 }}"
-        );
-        sources.push((name, Source::from_text(&text, folder.join(name))));
+const EUR_FEBRUARY: Market = Market {
+    folder: "eur-2016-02-05",
+    keys: "date = 2016-02-05, convention = 'euribor-6m', discount_curve = 'curve_ois.csv', caps = 'caps.csv'",
+};
+const EUR_SEPTEMBER: Market = Market {
+    folder: "eur-2016-09-30",
+    keys: "date = 2016-09-30, convention = 'euribor-6m'",
+};
+const USD: Market = Market {
+    folder: "usd-sofr-2024-03-19",
+    keys: "date = 2024-03-19, convention = 'sofr', caps = 'caps.csv'",
+};
+
+/// The table of at-the-money fits. Given the folder of real markets, a table of smile fits follows it.
+pub fn table(markets: Option<&Path>) -> Result<String> {
+    let at_the_money = at_the_money_table(markets)?;
+    let smiles = match markets {
+        Some(markets) => smile_table(markets)?,
+        None => String::new(),
+    };
+    Ok(format!("{at_the_money}\n{smiles}"))
+}
+
+fn at_the_money_table(markets: Option<&Path>) -> Result<String> {
+    let example = Source::from_path(crate::in_workspace("examples/euribor/calibrate.toml"))?;
+    let mut sources = vec![("the Euribor example", example)];
+    if let Some(markets) = markets {
+        for Market { folder, keys } in [EUR_FEBRUARY, EUR_SEPTEMBER, USD] {
+            let text = format!(
+                "market = {{ curve = 'curve.csv', swaptions = 'swaptions.csv', {keys} }}
+                model = {{ factors = 3, shift = 0.03 }}
+                calibration = {{ min_expiry = 1, max_end = 40 }}"
+            );
+            sources.push((folder, Source::from_text(&text, markets.join(folder))));
+        }
     }
     let mut rows = vec![row([
         "Market",
@@ -57,74 +67,74 @@ pub fn table(folder: Option<&Path>) -> Result<String> {
         let (seconds, fit) = timed(&source)?;
         let report =
             CalibrationReport::simulated(&fit, Default::default(), |_| ControlFlow::Continue(()))?;
-        let errors = [
-            Some(report.rms),
-            Some(report.max),
-            report.simulated_rms,
-            report.caplet_rms,
-        ]
-        .map(|error| error.map_or(String::new(), |error| format!("{:.2}", BP * error)));
-        let last = [
-            report
-                .strip_error
-                .map_or(String::new(), |error| format!("{error:.0e}")),
+        let strip_error = report.strip_error.map(|error| format!("{error:.0e}"));
+        rows.push(vec![
+            name.to_owned(),
+            report.quotes.len().to_string(),
+            error_cell(Some(report.rms)),
+            error_cell(Some(report.max)),
+            error_cell(report.simulated_rms),
+            error_cell(report.caplet_rms),
+            strip_error.unwrap_or_default(),
             format!("{seconds:.2}"),
-        ];
-        rows.push(row([name.to_owned(), report.quotes.len().to_string()]
-            .into_iter()
-            .chain(errors)
-            .chain(last)));
+        ]);
     }
-    let smiles = folder.map(smiles).transpose()?.unwrap_or_default();
-    Ok(format!("{}\n{smiles}", markdown::table(&rows)))
+    Ok(markdown::table(&rows))
 }
 
-/// The best of a few times, and the fit.
-fn timed(source: &Source) -> Result<(f64, lmm_pricer::Calibrated)> {
-    let mut best: Option<(f64, _)> = None;
+fn smile_table(markets: &Path) -> Result<String> {
+    let swaption_keys = ", swaptions = 'swaptions.csv', swaption_smiles = 'swaption_smiles.csv'";
+    Ok(markdown::table(&[
+        row([
+            "Market",
+            "At the money",
+            "Swaption smiles",
+            "Caps",
+            "Seconds",
+        ]),
+        smile_row(markets, USD, swaption_keys, "min_expiry = 1")?,
+        smile_row(markets, EUR_FEBRUARY, "", "")?,
+    ]))
+}
+
+fn smile_row(
+    markets: &Path,
+    market: Market,
+    more_market_keys: &str,
+    calibration_keys: &str,
+) -> Result<Vec<String>> {
+    let Market { folder, keys } = market;
+    let text = format!(
+        "market = {{ curve = 'curve.csv', {keys}{more_market_keys} }}
+        model.factors = 3
+        calibration = {{ smile = true, max_end = 20, {calibration_keys} }}"
+    );
+    let (seconds, fit) = timed(&Source::from_text(&text, markets.join(folder)))?;
+    let report = CalibrationReport::new(&fit);
+    let has_swaptions = !report.quotes.is_empty();
+    Ok(vec![
+        folder.to_owned(),
+        error_cell(has_swaptions.then_some(report.rms)),
+        error_cell(report.smile_rms),
+        error_cell(report.cap_rms),
+        format!("{seconds:.2}"),
+    ])
+}
+
+/// An error in basis points, or an empty cell if there is none.
+fn error_cell(error: Option<f64>) -> String {
+    error.map_or(String::new(), |error| format!("{:.2}", BP * error))
+}
+
+/// The seconds of the quickest of a few calibrations, and the fit.
+fn timed(source: &Source) -> Result<(f64, Calibrated)> {
+    let mut best_seconds = f64::INFINITY;
+    let mut last_fit = None;
     for _ in 0..ROUNDS {
         let start = Instant::now();
         let fit = source.calibration()?.fit()?;
-        best = Some((
-            best.map_or(f64::INFINITY, |best| best.0)
-                .min(start.elapsed().as_secs_f64()),
-            fit,
-        ));
+        best_seconds = best_seconds.min(start.elapsed().as_secs_f64());
+        last_fit = Some(fit);
     }
-    best.ok_or_else(|| anyhow::anyhow!("there are no rounds"))
-}
-
-fn smiles(folder: &Path) -> Result<String> {
-    let dollars = ", swaptions = 'swaptions.csv', swaption_smiles = 'swaption_smiles.csv'";
-    let mut rows = vec![row([
-        "Market",
-        "At the money",
-        "Swaption smiles",
-        "Caps",
-        "Seconds",
-    ])];
-    for ((name, keys), more, selection) in [
-        (MARKETS[2], dollars, "min_expiry = 1"),
-        (MARKETS[0], "", ""),
-    ] {
-        let text = format!(
-            "market = {{ curve = 'curve.csv', {keys}{more} }}
-            model.factors = 3
-            calibration = {{ smile = true, max_end = 20, {selection} }}"
-        );
-        let (seconds, fit) = timed(&Source::from_text(&text, folder.join(name)))?;
-        let report = CalibrationReport::new(&fit);
-        let errors = [
-            Some(report.rms).filter(|_| !report.quotes.is_empty()),
-            report.smile_rms,
-            report.cap_rms,
-        ];
-        let errors =
-            errors.map(|error| error.map_or(String::new(), |error| format!("{:.2}", BP * error)));
-        rows.push(row([name.to_owned()]
-            .into_iter()
-            .chain(errors)
-            .chain([format!("{seconds:.2}")])));
-    }
-    Ok(markdown::table(&rows))
+    Ok((best_seconds, last_fit.context("there are no rounds")?))
 }

@@ -11,20 +11,21 @@ use lmm_pricer::pde::{Settings, price};
 use lmm_pricer::products::{Bermudan, Side, Swap, Trade};
 use lmm_pricer::{Job, mc};
 
-use super::against;
 use super::controls::time_to;
 use super::peer::Peer;
+use super::{BestTimes, against};
 use crate::markdown::{self, row};
 use crate::setups::{BP, flat, two_factors};
 
 const TOLERANCE_BP: f64 = 0.05;
+/// The price to this tolerance stands for the converged one.
+const CONVERGED_TOLERANCE: f64 = 1e-10;
 const ROUNDS: usize = 20;
 
 pub fn tables(peer: Option<&Peer>) -> Result<String> {
     let tenor = Tenor::regular(0.5, 8.0)?;
-    let book = [
-        Trade::new("8NC1", Bermudan::new(Swap::new(2..16, 0.05, Side::Payer)?)).with_notional(BP),
-    ];
+    let swap = Swap::new(2..16, 0.05, Side::Payer)?;
+    let bermudan = Trade::new("8NC1", Bermudan::new(swap)).with_notional(BP);
     let mut beside_peer = vec![row([
         "Factors",
         "lmm, ms",
@@ -44,38 +45,36 @@ pub fn tables(peer: Option<&Peer>) -> Result<String> {
         ("2", two_factors(&tenor, 0.2), "grid-g2"),
     ] {
         let model = flat(tenor.clone(), 0.05, volatility)?.build()?;
-        let theirs = peer.map_or(Ok(f64::INFINITY), |peer| {
-            peer.run(workload, 0)?.get("cpu_seconds")
-        })?;
-        let (mut ours, mut found) = (f64::INFINITY, f64::NAN);
+        let grid_price = |tolerance| {
+            let settings = Settings::default().with_tolerance(tolerance);
+            anyhow::Ok(price(&model, &bermudan, &settings)?.price)
+        };
+        let mut milliseconds = BestTimes::NONE;
+        if let Some(peer) = peer {
+            milliseconds.record_theirs(1e3 * peer.run(workload, 0)?.get("cpu_seconds")?);
+        }
+        let mut timed_price = f64::NAN;
         for _ in 0..ROUNDS {
             let start = Instant::now();
-            found = price(
-                &model,
-                &book[0],
-                &Settings::default().with_tolerance(TOLERANCE_BP / BP),
-            )?
-            .price;
-            ours = ours.min(1e3 * start.elapsed().as_secs_f64());
+            timed_price = grid_price(TOLERANCE_BP / BP)?;
+            milliseconds.record_ours(1e3 * start.elapsed().as_secs_f64());
         }
-        let error = (found
-            - price(&model, &book[0], &Settings::default().with_tolerance(1e-10))?.price)
-            .abs();
+        let error = (timed_price - grid_price(CONVERGED_TOLERANCE)?).abs();
         ensure!(
             error <= TOLERANCE_BP,
             "the grid is {error}bp from its converged price"
         );
-        beside_peer.push(row([factors.to_owned()]
-            .into_iter()
-            .chain(against(ours, 1e3 * theirs))
-            .chain([format!("{error:.4}")])));
-        let regression = Job::new(model, book.to_vec())?
+        let mut cells = milliseconds.row(factors);
+        cells.push(format!("{error:.4}"));
+        beside_peer.push(cells);
+
+        let regression_job = Job::new(model, vec![bermudan.clone()])?
             .with_settings(mc::Settings::default().without_controls());
-        for target in [1.0, TOLERANCE_BP] {
-            let cells = against(ours, time_to(target, &regression)?.0);
-            beside_simulation.push(row([factors.to_owned(), target.to_string()]
-                .into_iter()
-                .chain(cells)));
+        for target_error in [1.0, TOLERANCE_BP] {
+            let simulation = time_to(target_error, &regression_job)?;
+            let mut cells = vec![factors.to_owned(), target_error.to_string()];
+            cells.extend(against(milliseconds.ours, simulation.milliseconds));
+            beside_simulation.push(cells);
         }
     }
     Ok(format!(

@@ -7,6 +7,7 @@ use lmm_pricer::{Job, price, risk};
 
 use crate::markdown::{self, row};
 
+/// Each trade's name and its keys.
 const TRADES: [(&str, &str); 3] = [
     (
         "receiver Bermudan",
@@ -24,9 +25,26 @@ const TRADES: [(&str, &str); 3] = [
 /// One seed's variance is only good to a quarter.
 const SEEDS: u64 = 4;
 
-/// Of the price, and summed over the deltas and over the vegas.
-fn variances_by_time(trade: &str, controls: bool) -> Result<[f64; 3]> {
-    let (mut variances, mut seconds) = ([0.0; 3], [0.0; 2]);
+/// Variance × time, which does not depend on the number of paths. A lower cost is better.
+struct Costs {
+    price: f64,
+    /// The variances of the deltas are summed.
+    deltas: f64,
+    /// The variances of the vegas are summed.
+    vegas: f64,
+}
+
+fn sum_of_squares(errors: &[f64]) -> f64 {
+    errors.iter().map(|error| error * error).sum()
+}
+
+fn costs(trade: &str, controls: bool) -> Result<Costs> {
+    let mut price_variance = 0.0;
+    let mut delta_variance = 0.0;
+    let mut vega_variance = 0.0;
+    let mut price_seconds = 0.0;
+    let mut risk_seconds = 0.0;
+    // A ten-year swap rate needs ten years of forwards beyond the trade's end.
     let horizon = if trade.contains("cms") { 25 } else { 15 };
     for seed in 0..SEEDS {
         let text = format!(
@@ -35,42 +53,40 @@ fn variances_by_time(trade: &str, controls: bool) -> Result<[f64; 3]> {
             method = {{ engine = 'mc', controls = {controls}, seed = {seed} }}
             trade = [{{ id = 'callable', end = 15, {trade} }}]"
         );
-        let (job, start) = (Job::from_text(&text, ".")?, Instant::now());
-        variances[0] += price(&job)?
-            .total
-            .std_error
-            .context("not simulated")?
-            .powi(2);
-        seconds[0] += start.elapsed().as_secs_f64();
+        let job = Job::from_text(&text, ".")?;
+
+        let start = Instant::now();
+        let std_error = price(&job)?.total.std_error.context("not simulated")?;
+        price_seconds += start.elapsed().as_secs_f64();
+        price_variance += std_error.powi(2);
+
         let start = Instant::now();
         let greeks = risk(&job, Default::default())?.total.greeks;
-        seconds[1] += start.elapsed().as_secs_f64();
+        risk_seconds += start.elapsed().as_secs_f64();
         let errors = greeks
             .and_then(|greeks| greeks.greeks_std_error)
             .context("no Greeks")?;
-        for (variance, errors) in variances[1..].iter_mut().zip([errors.delta, errors.vega]) {
-            *variance += errors.iter().map(|error| error * error).sum::<f64>();
-        }
+        delta_variance += sum_of_squares(&errors.delta);
+        vega_variance += sum_of_squares(&errors.vega);
     }
-    Ok([
-        variances[0] * seconds[0],
-        variances[1] * seconds[1],
-        variances[2] * seconds[1],
-    ])
+    Ok(Costs {
+        price: price_variance * price_seconds,
+        deltas: delta_variance * risk_seconds,
+        vegas: vega_variance * risk_seconds,
+    })
 }
 
 pub fn table() -> Result<String> {
     let mut rows = vec![row(["Trade", "Price", "Deltas", "Vegas"])];
     for (name, trade) in TRADES {
-        let (without, with) = (
-            variances_by_time(trade, false)?,
-            variances_by_time(trade, true)?,
-        );
-        let gains = without
-            .iter()
-            .zip(with)
-            .map(|(without, with)| format!("{:.1}", without / with));
-        rows.push(row([name.to_owned()].into_iter().chain(gains)));
+        let plain = costs(trade, false)?;
+        let controlled = costs(trade, true)?;
+        rows.push(vec![
+            name.to_owned(),
+            format!("{:.1}", plain.price / controlled.price),
+            format!("{:.1}", plain.deltas / controlled.deltas),
+            format!("{:.1}", plain.vegas / controlled.vegas),
+        ]);
     }
     Ok(markdown::table(&rows))
 }

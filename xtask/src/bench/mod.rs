@@ -59,11 +59,12 @@ pub fn run(parts: &[Part], markets: Option<&std::path::Path>) -> Result<()> {
     let peer = Peer::build("quantlib_peer")
         .inspect_err(|cause| eprintln!("Timing lmm alone: {cause}\n{hint}"))
         .ok();
-    for part in if parts.is_empty() {
+    let parts = if parts.is_empty() {
         Part::value_variants()
     } else {
         parts
-    } {
+    };
+    for part in parts {
         let table = match part {
             Part::Accuracy => accuracy::table(peer.as_ref()),
             Part::Martingales => martingales::table(),
@@ -71,12 +72,9 @@ pub fn run(parts: &[Part], markets: Option<&std::path::Path>) -> Result<()> {
             Part::Exposure => exposure::table(),
             Part::Jobs => jobs::table(peer.as_ref()),
             Part::Normals => normals::table(peer.as_ref()),
-            Part::Curves => curves::table(
-                peer.as_ref()
-                    .map(|_| Peer::build("quantlib_curves"))
-                    .transpose()?
-                    .as_ref(),
-            ),
+            // The curves have a harness of their own, which is built only if the main one could be.
+            Part::Curves if peer.is_some() => curves::table(Some(&Peer::build("quantlib_curves")?)),
+            Part::Curves => curves::table(None),
             Part::Fits => fits::table(markets),
             Part::Scale => scale::table(),
             Part::Threads => threads::table(),
@@ -88,18 +86,45 @@ pub fn run(parts: &[Part], markets: Option<&std::path::Path>) -> Result<()> {
     Ok(())
 }
 
-/// The cells for our time, the peer's, and their ratio. The peer's is infinite if it did not run.
-fn against(ours: f64, theirs: f64) -> [String; 3] {
-    let if_run = |text| {
-        if theirs.is_finite() {
-            text
-        } else {
-            String::new()
-        }
+/// Our best time and the peer's, over the rounds so far. A time is infinite until its library has run.
+#[derive(Clone, Copy)]
+struct BestTimes {
+    ours: f64,
+    theirs: f64,
+}
+
+impl BestTimes {
+    const NONE: Self = Self {
+        ours: f64::INFINITY,
+        theirs: f64::INFINITY,
     };
-    [
-        format!("{ours:.2}"),
-        if_run(format!("{theirs:.1}")),
-        if_run(format!("{:.1}", theirs / ours)),
-    ]
+
+    fn record_ours(&mut self, time: f64) {
+        self.ours = self.ours.min(time);
+    }
+
+    fn record_theirs(&mut self, time: f64) {
+        self.theirs = self.theirs.min(time);
+    }
+
+    /// The cells for a name, the two times and their ratio.
+    fn row(self, name: &str) -> Vec<String> {
+        let mut cells = vec![name.to_owned()];
+        cells.extend(against(self.ours, self.theirs));
+        cells
+    }
+}
+
+/// The cells for our time, a rival's, and their ratio. The rival's time is infinite if it did not run.
+fn against(ours: f64, theirs: f64) -> [String; 3] {
+    let our_cell = format!("{ours:.2}");
+    if theirs.is_finite() {
+        [
+            our_cell,
+            format!("{theirs:.1}"),
+            format!("{:.1}", theirs / ours),
+        ]
+    } else {
+        [our_cell, String::new(), String::new()]
+    }
 }

@@ -7,77 +7,91 @@ use anyhow::Result;
 use lmm_rng::{Brownian, Construction, Factor, LANES, Lanes, Scramble, Sobol, Source};
 
 use super::peer::Peer;
-use super::{ROUNDS, against};
+use super::{BestTimes, ROUNDS};
 use crate::markdown::{self, row};
 
 const DIMENSIONS: usize = 120;
 const POINTS: usize = 1 << 19;
 
-/// What is timed, how, and the peer's figure that goes beside it.
-type Contender = (&'static str, fn() -> Result<f64>, &'static str);
+/// A generator to time.
+struct Contender {
+    name: &'static str,
+    /// Runs the generator, and returns its nanoseconds a number.
+    time: fn() -> Result<f64>,
+    /// The peer's figure for the same work, if it has one.
+    peer_key: Option<&'static str>,
+}
 
 const CONTENDERS: [Contender; 7] = [
-    (
-        "lmm-rng, scrambled normals",
-        || batches(owen()?.normals()),
-        "ns_per_normal",
-    ),
-    (
-        "the same, one point at a time",
-        one_at_a_time,
-        "ns_per_normal",
-    ),
-    (
-        "the same, with the bridge",
-        || paths(Construction::Bridge),
-        "bridge_ns_per_normal",
-    ),
-    (
-        "the same, with spectral paths",
-        || paths(Construction::Spectral),
-        "bridge_ns_per_normal",
-    ),
-    ("lmm-rng, scrambled uniforms", || batches(owen()?), ""),
-    ("`sobol`, plain uniforms", sobol_crate, ""),
-    ("`sobol_burley`, scrambled `f32` uniforms", burley_crate, ""),
+    Contender {
+        name: "lmm-rng, scrambled normals",
+        time: || batches(owen()?.normals()),
+        peer_key: Some("ns_per_normal"),
+    },
+    Contender {
+        name: "the same, one point at a time",
+        time: one_at_a_time,
+        peer_key: Some("ns_per_normal"),
+    },
+    Contender {
+        name: "the same, with the bridge",
+        time: || paths(Construction::Bridge),
+        peer_key: Some("bridge_ns_per_normal"),
+    },
+    Contender {
+        name: "the same, with spectral paths",
+        time: || paths(Construction::Spectral),
+        peer_key: Some("bridge_ns_per_normal"),
+    },
+    Contender {
+        name: "lmm-rng, scrambled uniforms",
+        time: || batches(owen()?),
+        peer_key: None,
+    },
+    Contender {
+        name: "`sobol`, plain uniforms",
+        time: sobol_crate,
+        peer_key: None,
+    },
+    Contender {
+        name: "`sobol_burley`, scrambled `f32` uniforms",
+        time: burley_crate,
+        peer_key: None,
+    },
 ];
 
 pub fn table(peer: Option<&Peer>) -> Result<String> {
-    let mut best = [(f64::INFINITY, f64::INFINITY); CONTENDERS.len()];
+    let mut best_times = [BestTimes::NONE; CONTENDERS.len()];
     for _ in 0..ROUNDS {
-        let figures = peer
-            .map(|peer| peer.run("sobol", POINTS as u64))
-            .transpose()?;
-        for ((ours, theirs), (_, time, key)) in best.iter_mut().zip(CONTENDERS) {
-            *ours = ours.min(time()?);
-            if let Some(figures) = figures.as_ref().filter(|_| !key.is_empty()) {
-                *theirs = theirs.min(figures.get(key)?);
+        let figures = match peer {
+            Some(peer) => Some(peer.run("sobol", POINTS as u64)?),
+            None => None,
+        };
+        for (contender, times) in CONTENDERS.iter().zip(&mut best_times) {
+            times.record_ours((contender.time)()?);
+            if let (Some(figures), Some(key)) = (&figures, contender.peer_key) {
+                times.record_theirs(figures.get(key)?);
             }
         }
     }
-    let rows = CONTENDERS
-        .iter()
-        .zip(best)
-        .map(|((name, ..), (ours, theirs))| {
-            row([name.to_string()].into_iter().chain(against(ours, theirs)))
-        });
-    Ok(markdown::table(
-        &[row([
-            "Generator",
-            "ns a number",
-            "QuantLib, unscrambled",
-            "Ratio",
-        ])]
-        .into_iter()
-        .chain(rows)
-        .collect::<Vec<_>>(),
-    ))
+    let mut rows = vec![row([
+        "Generator",
+        "ns a number",
+        "QuantLib, unscrambled",
+        "Ratio",
+    ])];
+    for (contender, times) in CONTENDERS.iter().zip(best_times) {
+        rows.push(times.row(contender.name));
+    }
+    Ok(markdown::table(&rows))
 }
 
-/// Nanoseconds a number, for a function that draws so many points a call.
+/// The nanoseconds for each number that `draw` makes. Its argument counts the calls.
 fn timed(points_per_call: usize, mut draw: impl FnMut(usize) -> Result<()>) -> Result<f64> {
     let start = Instant::now();
-    (0..POINTS / points_per_call).try_for_each(&mut draw)?;
+    for call in 0..POINTS / points_per_call {
+        draw(call)?;
+    }
     Ok(1e9 * start.elapsed().as_secs_f64() / (POINTS * DIMENSIONS) as f64)
 }
 
@@ -88,12 +102,14 @@ fn owen() -> Result<Sobol> {
 fn batches(mut source: impl Source) -> Result<f64> {
     let mut batch = [Lanes::ZERO; DIMENSIONS];
     timed(LANES, |_| {
-        Ok(source.fill_batch(black_box(&mut batch)).map(drop)?)
+        source.fill_batch(black_box(&mut batch))?;
+        Ok(())
     })
 }
 
 fn one_at_a_time() -> Result<f64> {
-    let (mut points, mut point) = (owen()?.normals().points(), [0.0; DIMENSIONS]);
+    let mut points = owen()?.normals().points();
+    let mut point = [0.0; DIMENSIONS];
     timed(1, |_| Ok(points.fill(black_box(&mut point))?))
 }
 
@@ -114,7 +130,7 @@ fn sobol_crate() -> Result<f64> {
     })
 }
 
-/// That crate has 2^16 points, so the indices go round.
+/// The crate `sobol_burley` has only 2^16 points, so the indices wrap round.
 fn burley_crate() -> Result<f64> {
     timed(1, |index| {
         for set in 0..DIMENSIONS as u32 / 4 {

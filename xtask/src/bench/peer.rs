@@ -8,38 +8,35 @@ use anyhow::{Context, Result, ensure};
 
 use crate::in_workspace;
 
+/// A compiled harness, by the path of its executable.
 pub struct Peer(PathBuf);
 
 /// One run's figures, by name.
 pub struct Figures(serde_json::Value);
 
 impl Peer {
-    /// From `benches/peers/NAME.cpp`.
+    /// Compiles `benches/peers/NAME.cpp`, unless its executable is newer.
     pub fn build(name: &str) -> Result<Self> {
-        let (source, binary) = (
-            in_workspace(&format!("benches/peers/{name}.cpp")),
-            in_workspace(&format!("target/{name}")),
-        );
-        let modified = |path: &PathBuf| path.metadata().and_then(|about| about.modified()).ok();
+        let source = in_workspace(&format!("benches/peers/{name}.cpp"));
+        let binary = in_workspace(&format!("target/{name}"));
+        let modified = |path: &PathBuf| {
+            path.metadata()
+                .and_then(|metadata| metadata.modified())
+                .ok()
+        };
         if modified(&binary) <= modified(&source) {
             eprintln!("compiling the QuantLib harness");
             std::fs::create_dir_all(in_workspace("target"))?;
-            let mut compiler = Command::new("c++");
-            let output = compiler
+            let output = Command::new("c++")
                 .args(["-std=c++17", "-O3", "-march=native"])
                 .arg(source)
                 .arg("-o")
                 .arg(&binary)
                 .arg("-lQuantLib")
                 .output()?;
-            ensure!(
-                output.status.success(),
-                "{}",
-                String::from_utf8_lossy(&output.stderr)
-                    .lines()
-                    .next()
-                    .unwrap_or_default()
-            );
+            let errors = String::from_utf8_lossy(&output.stderr);
+            let first_error = errors.lines().next().unwrap_or_default();
+            ensure!(output.status.success(), "{first_error}");
         }
         Ok(Self(binary))
     }

@@ -4,105 +4,132 @@ use std::ops::ControlFlow::Continue;
 use std::process::Command;
 use std::time::Instant;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Result, bail, ensure};
 use lmm_pricer::{Job, exposure, price};
 
 use crate::markdown::{self, row};
+use crate::setups::BP;
 
-pub(super) struct Case {
+/// The size of a job to price.
+struct Case {
     name: &'static str,
     forwards: usize,
     factors: usize,
     paths: u64,
-    /// Plain trades, and Bermudans.
-    book: (usize, usize),
+    /// The number of trades without early exercise.
+    plain_trades: usize,
+    bermudans: usize,
 }
 
-const fn case(
-    name: &'static str,
-    forwards: usize,
-    factors: usize,
-    paths: u64,
-    book: (usize, usize),
-) -> Case {
+/// The usual size, from which the other cases depart.
+const CAP: Case = Case {
+    name: "a cap",
+    forwards: 40,
+    factors: 3,
+    paths: 1 << 20,
+    plain_trades: 1,
+    bermudans: 0,
+};
+
+const CASES: [Case; 8] = [
+    CAP,
     Case {
-        name,
-        forwards,
-        factors,
-        paths,
-        book,
-    }
-}
+        name: "12 factors",
+        factors: 12,
+        paths: 1 << 19,
+        ..CAP
+    },
+    Case {
+        name: "120 forwards",
+        forwards: 120,
+        paths: 1 << 17,
+        ..CAP
+    },
+    Case {
+        name: "400 forwards",
+        forwards: 400,
+        paths: 1 << 15,
+        ..CAP
+    },
+    Case {
+        name: "10 million paths",
+        paths: 10_000_000,
+        ..CAP
+    },
+    Case {
+        name: "1,000 trades",
+        paths: 1 << 17,
+        plain_trades: 1000,
+        ..CAP
+    },
+    Case {
+        name: "1,000 trades, 100 of them Bermudans",
+        paths: 1 << 17,
+        plain_trades: 900,
+        bermudans: 100,
+        ..CAP
+    },
+    Case {
+        name: "the same, on fewer paths",
+        paths: 1 << 15,
+        plain_trades: 900,
+        bermudans: 100,
+        ..CAP
+    },
+];
 
-pub(super) const CASES: [Case; 8] = [
-    case("a cap", 40, 3, 1 << 20, (1, 0)),
-    case("12 factors", 40, 12, 1 << 19, (1, 0)),
-    case("120 forwards", 120, 3, 1 << 17, (1, 0)),
-    case("400 forwards", 400, 3, 1 << 15, (1, 0)),
-    case("10 million paths", 40, 3, 10_000_000, (1, 0)),
-    case("1,000 trades", 40, 3, 1 << 17, (1000, 0)),
-    case(
-        "1,000 trades, 100 of them Bermudans",
-        40,
-        3,
-        1 << 17,
-        (900, 100),
-    ),
-    case("the same, on fewer paths", 40, 3, 1 << 15, (900, 100)),
+const PLAIN_KINDS: [&str; 5] = [
+    "'cap'",
+    "'swap'",
+    "'swaption'",
+    "'barrier-cap', barrier = 0.08",
+    "'floor'",
 ];
 
 impl Case {
-    fn job(&self) -> String {
+    fn job_text(&self) -> String {
         let period = 20.5 / (self.forwards + 1) as f64;
-        let kinds = [
-            "'cap'",
-            "'swap'",
-            "'swaption'",
-            "'barrier-cap', barrier = 0.08",
-            "'floor'",
-        ];
         let trade = |id: usize| {
-            let kind = if id < self.book.0 {
-                kinds[id % kinds.len()]
+            let kind = if id < self.plain_trades {
+                PLAIN_KINDS[id % PLAIN_KINDS.len()]
             } else {
                 "'bermudan'"
             };
-            let (start, end) = (
-                period * (1 + id % 7) as f64,
-                period * (self.forwards + 1 - id % 23) as f64,
-            );
+            // Remainders by different primes scatter the terms, so that few trades are alike.
+            let start = period * (1 + id % 7) as f64;
+            let end = period * (self.forwards + 1 - id % 23) as f64;
+            let strike = 0.05 + 0.001 * (id % 11) as f64;
             format!(
-                "{{ id = '{id}', kind = {kind}, start = {start}, end = {end}, strike = {} }},\n",
-                0.05 + 0.001 * (id % 11) as f64
+                "{{ id = '{id}', kind = {kind}, start = {start}, end = {end}, strike = {strike} }},\n"
             )
         };
+        let trades: String = (0..self.plain_trades + self.bermudans).map(trade).collect();
         format!(
             "market.curve.forward = 0.05
             model = {{ period = {period}, horizon = 20.5, factors = {}, volatility = {{ kind = 'flat', sigma = 0.2 }}, correlation = {{ kind = 'exponential', beta = 0.1 }} }}
             method = {{ engine = 'mc', paths = {} }}
-            trade = [{}]",
+            trade = [{trades}]",
             self.factors,
             self.paths,
-            (0..self.book.0 + self.book.1).map(trade).collect::<String>()
         )
     }
 }
 
-/// The swaps of each large book for exposure. It has a Bermudan for every hundred, and a netting set for every two hundred.
-pub(super) const SWAPS: [usize; 2] = [1_000, 10_000];
+/// The number of swaps in each large book for exposure.
+pub(super) const EXPOSURE_SWAPS: [usize; 2] = [1_000, 10_000];
+pub(super) const SWAPS_PER_BERMUDAN: usize = 100;
+pub(super) const SWAPS_PER_NETTING_SET: usize = 200;
 
-fn exposure_job(swaps: usize) -> String {
+fn exposure_job_text(swaps: usize) -> String {
     let trade = |id: usize| {
         let (kind, start) = if id < swaps {
             ("swap", 0)
         } else {
             ("bermudan", 1 + id % 5)
         };
-        let (end, side, set) = (
-            20 - 7 * id % 13,
-            ["payer", "receiver"][id % 7 % 2],
-            id % (swaps / 200),
-        );
+        let end = 20 - 7 * id % 13;
+        let side = ["payer", "receiver"][id % 7 % 2];
+        let set = id % (swaps / SWAPS_PER_NETTING_SET);
         let strike = 0.025 + 0.001 * (id % 11) as f64;
         format!(
             "{{ id = '{id}', kind = '{kind}', start = {start}, end = {end}, strike = {strike}, side = '{side}', frequency = 0.5, fixed_frequency = 1, netting_set = '{set}' }},\n"
@@ -114,29 +141,38 @@ fn exposure_job(swaps: usize) -> String {
         method = {{ paths = 4096, training_paths = 4096 }}
         exposure.hazard = 0.02
         trade = [{}]",
-        (0..swaps + swaps / 100).map(trade).collect::<String>()
+        (0..swaps + swaps / SWAPS_PER_BERMUDAN).map(trade).collect::<String>()
     )
 }
 
-/// Returns the largest standard error of any price. After the cases for prices come the large books for exposure.
-fn work(number: usize) -> Result<f64> {
-    let Some(book) = number.checked_sub(CASES.len()) else {
-        let trades = price(&Job::from_text(&CASES[number].job(), ".")?)?.trades;
-        return Ok(trades
-            .iter()
-            .filter_map(|trade| trade.std_error)
-            .fold(0.0, f64::max));
-    };
-    exposure(
-        &Job::from_text(&exposure_job(SWAPS[book]), ".")?,
-        Default::default(),
-        |_| Continue(()),
-    )?;
+/// Runs the job with this number, and returns the largest standard error of any price.
+///
+/// The cases for prices are numbered first. The books for exposure follow them, and return NaN.
+fn run_job(number: usize) -> Result<f64> {
+    if let Some(case) = CASES.get(number) {
+        let report = price(&Job::from_text(&case.job_text(), ".")?)?;
+        let std_errors = report.trades.iter().filter_map(|trade| trade.std_error);
+        return Ok(std_errors.fold(0.0, f64::max));
+    }
+    let swaps = EXPOSURE_SWAPS[number - CASES.len()];
+    let job = Job::from_text(&exposure_job_text(swaps), ".")?;
+    exposure(&job, Default::default(), |_| Continue(()))?;
     Ok(f64::NAN)
 }
 
-/// A case's seconds, peak memory and largest error.
-pub(super) fn measured(number: usize) -> Result<[f64; 3]> {
+pub(super) struct Measurement {
+    pub seconds: f64,
+    pub peak_megabytes: f64,
+    pub largest_error: f64,
+}
+
+/// Measures the book at this index of [`EXPOSURE_SWAPS`].
+pub(super) fn measure_exposure(index: usize) -> Result<Measurement> {
+    measure(CASES.len() + index)
+}
+
+/// Runs a job in a process of its own, so that the peak memory is that job's alone.
+fn measure(number: usize) -> Result<Measurement> {
     let output = Command::new(std::env::current_exe()?)
         .args(["scale-case", &number.to_string()])
         .output()?;
@@ -149,30 +185,34 @@ pub(super) fn measured(number: usize) -> Result<[f64; 3]> {
         .split_whitespace()
         .map(str::parse)
         .collect::<Result<Vec<f64>, _>>()?;
-    figures.try_into().ok().context("no figures")
+    let [seconds, peak_megabytes, largest_error] = figures[..] else {
+        bail!("no figures");
+    };
+    Ok(Measurement {
+        seconds,
+        peak_megabytes,
+        largest_error,
+    })
 }
 
-/// What the command of each case does: prints its seconds, its peak memory in MB where the system tells, and its largest error.
+/// The command that [`measure`] starts. It prints a job's seconds, its peak memory in MB, and its largest error.
 pub fn run_case(number: usize) -> Result<()> {
     let start = Instant::now();
-    let error = rayon::ThreadPoolBuilder::new()
-        .num_threads(1)
-        .build()?
-        .install(|| work(number))?;
-    let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
-    let peak = status.lines().find_map(|line| {
-        line.strip_prefix("VmHWM:")?
-            .trim()
-            .strip_suffix(" kB")?
-            .parse::<f64>()
-            .ok()
-    });
-    println!(
-        "{} {} {error}",
-        start.elapsed().as_secs_f64(),
-        peak.unwrap_or(f64::NAN) / 1024.0
-    );
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(1).build()?;
+    let largest_error = pool.install(|| run_job(number))?;
+    let peak_megabytes = peak_kilobytes().unwrap_or(f64::NAN) / 1024.0;
+    let seconds = start.elapsed().as_secs_f64();
+    println!("{seconds} {peak_megabytes} {largest_error}");
     Ok(())
+}
+
+/// The peak resident memory of this process, on systems that report it as Linux does.
+fn peak_kilobytes() -> Option<f64> {
+    let status = std::fs::read_to_string("/proc/self/status").ok()?;
+    let peak = status
+        .lines()
+        .find_map(|line| line.strip_prefix("VmHWM:"))?;
+    peak.trim().strip_suffix(" kB")?.parse().ok()
 }
 
 pub fn table() -> Result<String> {
@@ -185,18 +225,18 @@ pub fn table() -> Result<String> {
         "Largest error, bp",
     ])];
     for (number, case) in CASES.iter().enumerate() {
-        let ([seconds, peak, error], work) = (
-            measured(number)?,
-            (case.forwards * (case.forwards + 1) / 2) as f64 * case.paths as f64,
-        );
-        rows.push(row([
+        let measurement = measure(number)?;
+        // Each step has one live forward fewer than the step before.
+        let forward_steps = case.forwards * (case.forwards + 1) / 2;
+        let work = forward_steps as f64 * case.paths as f64;
+        rows.push(vec![
             case.name.to_owned(),
             case.paths.to_string(),
-            format!("{seconds:.1}"),
-            format!("{:.1}", 1e9 * seconds / work),
-            format!("{peak:.0}"),
-            format!("{:.2}", 1e4 * error),
-        ]));
+            format!("{:.1}", measurement.seconds),
+            format!("{:.1}", 1e9 * measurement.seconds / work),
+            format!("{:.0}", measurement.peak_megabytes),
+            format!("{:.2}", BP * measurement.largest_error),
+        ]);
     }
     Ok(markdown::table(&rows))
 }

@@ -19,6 +19,7 @@ const PRODUCTS: [(&str, &str); 3] = [
     ("atm_caplet", "at-the-money caplets"),
     ("caplet_8pct", "caplets at 8%"),
 ];
+/// The rates at which correlation decays.
 const BETAS: [f64; 2] = [0.1, 0.04];
 const EXPIRIES: usize = 20;
 const PAPER_PATHS: u64 = 1 << 22;
@@ -36,87 +37,105 @@ pub fn reproduce(report: &mut Report) -> Result<()> {
     auto_cap(report)
 }
 
-/// Each scheme's error on each vanilla, in one step.
-fn errors(beta: f64, paths: u64) -> Result<Vec<Vec<Estimate>>> {
+/// Each scheme's error on each vanilla in one step, as `[scheme][trade]`.
+fn one_step_errors(beta: f64, paths: u64) -> Result<Vec<Vec<Estimate>>> {
     let model = annual(0.2, beta)?;
     let book = vanillas(&model)?;
-    SCHEMES
-        .iter()
-        .map(|name| {
-            Ok(Simulation::new(&model, &book, long_steps(&scheme(name)?, 1, paths))?.bias()?)
-        })
-        .collect()
+    let mut errors = Vec::new();
+    for name in SCHEMES {
+        let settings = long_steps(&scheme(name)?, 1, paths);
+        errors.push(Simulation::new(&model, &book, settings)?.bias()?);
+    }
+    Ok(errors)
 }
 
 fn vanilla_figures(report: &mut Report) -> Result<()> {
-    let (worst_errors, curves) = (
-        Table::read("js_max_errors")?,
-        Table::read("js_figures_5.1-5.6")?,
-    );
-    let errors = BETAS
-        .iter()
-        .map(|&beta| errors(beta, report.paths(1 << 20, PAPER_PATHS)))
-        .collect::<Result<Vec<_>>>()?;
+    let paths = report.paths(1 << 20, PAPER_PATHS);
+    let mut errors_by_beta = Vec::new();
+    for beta in BETAS {
+        errors_by_beta.push(one_step_errors(beta, paths)?);
+    }
     let mut charts = Vec::new();
-    for (place, (product, description)) in PRODUCTS.into_iter().enumerate() {
-        for (beta, errors) in BETAS.iter().zip(&errors) {
+    for (index, (product, description)) in PRODUCTS.into_iter().enumerate() {
+        for (beta, errors_by_scheme) in BETAS.into_iter().zip(&errors_by_beta) {
             let title = format!("Figure 5.{}: {description}, β = {beta}", charts.len() + 1);
-            let (mut chart, mut checks, mut points) = (
-                Chart::new(&title, Axis::linear("expiry"), Axis::linear("error, bp")),
-                Vec::new(),
-                Vec::new(),
+            let product_errors: Vec<&[Estimate]> = errors_by_scheme
+                .iter()
+                .map(|errors| &errors[index * EXPIRIES..][..EXPIRIES])
+                .collect();
+            report.section(
+                &title,
+                "Each scheme's worst error in one step, in basis points; then every point of every curve.",
+                &vanilla_checks(product, beta, &product_errors)?,
             );
-            for (name, errors) in SCHEMES.into_iter().zip(errors) {
-                let (errors, label, tolerance) = (
-                    &errors[place * EXPIRIES..][..EXPIRIES],
-                    scheme(name)?.to_string(),
-                    if name == "euler" { 1.0 } else { 0.15 },
-                );
-                let keys = [
-                    ("beta", &*beta.to_string()),
-                    ("product", product),
-                    ("scheme", name),
-                    ("vol", "0.2"),
-                ];
-                let row = worst_errors.find(&keys)?;
-                // The error changes sign along some curves, so the worst is taken where the reference has it.
-                let at_worst = errors
-                    .get(row.number("at_expiry")? as usize - 1)
-                    .copied()
-                    .map_or_else(|| worst(errors), Ok)?;
-                let check =
-                    Check::simulated(format!("{label}, {}y", row.text("at_expiry")), at_worst)
-                        .printed(row.text("printed_bp"));
-                checks.push(check.against(row.number("worst_signed_error_bp")?, tolerance));
-                for (row, &error) in curves.select(&keys[..3]).into_iter().zip(errors) {
-                    points.push(row.number("error_bp").map(|reference| {
-                        Check::simulated(format!("{label}, {}y", row.text("expiry")), error)
-                            .against(reference, tolerance)
-                    }));
-                }
-                // As in the paper, log-Euler would swamp the rest.
-                if name != "euler" {
-                    chart = chart.line(
-                        label,
-                        (1..)
-                            .zip(errors)
-                            .map(|(expiry, error)| (f64::from(expiry), error.mean())),
-                    );
-                }
-            }
-            checks.push(Check::tightest(points)?);
-            report.section(&title, "Each scheme's worst error in one step, in basis points; then every point of every curve.", &checks);
-            charts.push(chart);
+            charts.push(vanilla_chart(&title, &product_errors)?);
         }
     }
     report.figure("figures-5.1-5.6", charts)
 }
 
+/// Checks one product's errors, which are laid out as `[scheme][expiry]`.
+fn vanilla_checks(
+    product: &str,
+    beta: f64,
+    errors_by_scheme: &[&[Estimate]],
+) -> Result<Vec<Check>> {
+    let worst_errors = Table::read("js_max_errors")?;
+    let curves = Table::read("js_figures_5.1-5.6")?;
+    let beta = beta.to_string();
+    let mut checks = Vec::new();
+    let mut point_checks = Vec::new();
+    for (name, &errors) in SCHEMES.into_iter().zip(errors_by_scheme) {
+        let scheme = scheme(name)?;
+        let tolerance = if name == "euler" { 1.0 } else { 0.15 };
+        let curve_keys = [
+            ("beta", beta.as_str()),
+            ("product", product),
+            ("scheme", name),
+        ];
+        let worst_row = worst_errors.find(&[&curve_keys[..], &[("vol", "0.2")]].concat())?;
+        // The error changes sign along some curves, so the worst is taken where the reference has it.
+        let worst_expiry = worst_row.number("at_expiry")? as usize;
+        let worst_error = match errors.get(worst_expiry - 1) {
+            Some(&error) => error,
+            None => worst(errors)?,
+        };
+        let item = format!("{scheme}, {}y", worst_row.text("at_expiry"));
+        checks.push(
+            Check::simulated(item, worst_error)
+                .printed(worst_row.text("printed_bp"))
+                .against(worst_row.number("worst_signed_error_bp")?, tolerance),
+        );
+        for (row, &error) in curves.select(&curve_keys).into_iter().zip(errors) {
+            let item = format!("{scheme}, {}y", row.text("expiry"));
+            let reference = row.number("error_bp")?;
+            point_checks.push(Check::simulated(item, error).against(reference, tolerance));
+        }
+    }
+    checks.push(Check::tightest(point_checks)?);
+    Ok(checks)
+}
+
+/// Charts one product's errors, which are laid out as `[scheme][expiry]`.
+fn vanilla_chart(title: &str, errors_by_scheme: &[&[Estimate]]) -> Result<Chart> {
+    let mut chart = Chart::new(title, Axis::linear("expiry"), Axis::linear("error, bp"));
+    for (name, &errors) in SCHEMES.into_iter().zip(errors_by_scheme) {
+        // Log-Euler is left out, as in the paper, since it would swamp the rest.
+        if name != "euler" {
+            let points = (1..)
+                .zip(errors)
+                .map(|(expiry, error)| (f64::from(expiry), error.mean()));
+            chart = chart.line(scheme(name)?.to_string(), points);
+        }
+    }
+    Ok(chart)
+}
+
 fn auto_cap(report: &mut Report) -> Result<()> {
-    let (model, table) = (annual(0.3, 0.1)?, Table::read("js_figure_5.7_autocap")?);
-    let book = [
-        Trade::new("auto-cap", AutoCap::new(Cap::new(1..21, 0.05)?, 0.07, 7)?).with_notional(BP),
-    ];
+    let model = annual(0.3, 0.1)?;
+    let table = Table::read("js_figure_5.7_autocap")?;
+    let auto_cap = AutoCap::new(Cap::new(1..21, 0.05)?, 0.07, 7)?;
+    let book = [Trade::new("auto-cap", auto_cap).with_notional(BP)];
     let price = |settings| anyhow::Ok(Simulation::new(&model, &book, settings)?.run()?.total);
     let converged = table.find(&[("scheme", "converged")])?.number("price_bp")?;
     let default_method = price(Settings::default().with_paths(report.paths(1 << 21, PAPER_PATHS)))?;
@@ -129,29 +148,27 @@ fn auto_cap(report: &mut Report) -> Result<()> {
     );
     // Log-Euler's mean is set by the far tail, and cannot be tested.
     for name in &SCHEMES[1..] {
-        let (scheme, mut points) = (scheme(name)?, Vec::new());
-        for row in table
-            .select(&[("scheme", name), ("measure", "terminal")])
-            .into_iter()
-            .filter(|row| row.text("steps") != "80")
-        {
-            let (steps, reference) = (row.number("steps")?, row.number("price_bp")?);
-            let estimate = price(long_steps(
-                &scheme,
-                steps as usize,
-                report.paths(if steps == 1.0 { 1 << 20 } else { 1 << 18 }, PAPER_PATHS),
-            ))?;
-            checks.push(
-                Check::simulated(format!("{scheme}, {steps} steps"), estimate).against_simulated(
-                    reference,
-                    row.number("se_bp")?,
-                    0.0,
-                ),
-            );
+        let scheme = scheme(name)?;
+        let mut points = Vec::new();
+        for row in table.select(&[("scheme", name), ("measure", "terminal")]) {
+            if row.text("steps") == "80" {
+                continue;
+            }
+            let steps = row.number("steps")?;
+            let reference = row.number("price_bp")?;
+            let enough_paths = if steps == 1.0 { 1 << 20 } else { 1 << 18 };
+            let paths = report.paths(enough_paths, PAPER_PATHS);
+            let estimate = price(long_steps(&scheme, steps as usize, paths))?;
+            let check = Check::simulated(format!("{scheme}, {steps} steps"), estimate);
+            checks.push(check.against_simulated(reference, row.number("se_bp")?, 0.0));
             points.push((steps, estimate.mean() - converged));
         }
         chart = chart.line(scheme.to_string(), points);
     }
-    report.section("Figure 5.7: the auto-cap", "Prices in basis points. cani wins in one step, as the paper says, but is worse in two or four.", &checks);
+    report.section(
+        "Figure 5.7: the auto-cap",
+        "Prices in basis points. cani wins in one step, as the paper says, but is worse in two or four.",
+        &checks,
+    );
     report.figure("figure-5.7", [chart])
 }

@@ -58,13 +58,15 @@ pub fn run(options: &Options) -> Result<()> {
     } else {
         &options.papers
     };
-    let (mut passed, mut failed) = (0, 0);
+    let mut passed = 0;
+    let mut failed = 0;
     for paper in papers {
         let name = paper
             .to_possible_value()
             .map(|value| value.get_name().to_owned())
             .unwrap_or_default();
-        let (mut report, start) = (Report::new(&folder, &name, options.full)?, Instant::now());
+        let mut report = Report::new(&folder, &name, options.full)?;
+        let start = Instant::now();
         match paper {
             Paper::Hjj => hjj::reproduce(&mut report)?,
             Paper::JoshiStacey => joshi_stacey::reproduce(&mut report)?,
@@ -77,7 +79,8 @@ pub fn run(options: &Options) -> Result<()> {
             report.save()?.display(),
             start.elapsed().as_secs_f64()
         );
-        (passed, failed) = (passed + report.passed, failed + report.failed);
+        passed += report.passed;
+        failed += report.failed;
     }
     println!("{passed} passed, {failed} failed");
     ensure!(failed == 0, "{failed} figures are out of tolerance");

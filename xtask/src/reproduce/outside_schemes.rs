@@ -1,6 +1,7 @@
 //! Schemes that only the papers' tables need, added from outside the library as any user could.
 //!
-//! They serve unshifted lognormal models.
+//! They serve unshifted lognormal models in the terminal measure. There the drift of log Lᵢ is minus the sum, over
+//! the later rates j, of τⱼ Lⱼ / (1 + τⱼ Lⱼ) times the covariance of i and j. So a step goes from the last rate back.
 
 use std::sync::Arc;
 
@@ -9,13 +10,15 @@ use ndarray::{Array1, Array2};
 
 /// The points of Simpson's rule along [`Outside::StraightLine`].
 const POINTS: usize = 65;
+/// The covariance per year at a time is measured over this many years on either side of it.
+const HALF_WINDOW: f64 = 1e-6;
 
 #[derive(Clone, Copy, Debug)]
 pub enum Outside {
     /// The drift that gives the 2002 paper's printed prices: frozen today, and without the accrual in
     /// its numerator. It is wrong.
     Faulty,
-    /// That paper's "HJJ" column: each later rate runs along a straight line in calendar time.
+    /// The 2002 paper's "HJJ" column: each later rate runs along a straight line in calendar time.
     StraightLine,
 }
 
@@ -38,46 +41,51 @@ impl CustomScheme for Outside {
     }
 
     fn prepare(&self, step: &Step) -> Result<Box<dyn Stepper>, Error> {
-        let (from, to) = (step.during().start, step.during().end);
-        // Simpson's weights, times the covariance's density at each point.
-        let slice = |point: usize| {
-            let (time, half) = (
-                from + (to - from) * point as f64 / (POINTS - 1) as f64,
-                1e-6,
-            );
-            let during = (time - half).max(from)..(time + half).min(to);
-            let simpson = if point.is_multiple_of(POINTS - 1) {
-                1.0
-            } else {
-                2.0 + 2.0 * (point % 2) as f64
-            };
-            step.model().covariance_matrix(step.live(), during.clone())
-                * (simpson * (to - from) / (3 * (POINTS - 1)) as f64 / (during.end - during.start))
+        let weighted_covariances = match self {
+            Self::Faulty => Vec::new(),
+            Self::StraightLine => (0..POINTS)
+                .map(|point| weighted_covariance(step, point))
+                .collect(),
         };
+        let forwards = step.forwards().iter();
         Ok(Box::new(Tables {
             kind: *self,
             root: step.root().to_owned(),
             covariance: step.covariance().to_owned(),
-            accruals: step
-                .forwards()
-                .iter()
-                .map(|forward| forward.period().accrual())
-                .collect(),
-            slices: if matches!(self, Self::StraightLine) {
-                (0..POINTS).map(slice).collect()
-            } else {
-                Vec::new()
-            },
+            accruals: forwards.map(|forward| forward.period().accrual()).collect(),
+            weighted_covariances,
         }))
     }
 }
 
+/// The covariance per year at one point of a step, times that point's weight in Simpson's rule.
+fn weighted_covariance(step: &Step, point: usize) -> Array2<f64> {
+    let start = step.during().start;
+    let end = step.during().end;
+    let intervals = POINTS - 1;
+    let time = start + (end - start) * point as f64 / intervals as f64;
+    let window = (time - HALF_WINDOW).max(start)..(time + HALF_WINDOW).min(end);
+    let coefficient = if point == 0 || point == intervals {
+        1.0
+    } else if point.is_multiple_of(2) {
+        2.0
+    } else {
+        4.0
+    };
+    let weight = coefficient * (end - start) / (3 * intervals) as f64;
+    let window_length = window.end - window.start;
+    step.model().covariance_matrix(step.live(), window) * (weight / window_length)
+}
+
+/// What one step needs that is the same on every path.
 struct Tables {
     kind: Outside,
+    /// The root of the covariance, as `[rate][factor]`.
     root: Array2<f64>,
     covariance: Array2<f64>,
     accruals: Array1<f64>,
-    slices: Vec<Array2<f64>>,
+    /// One matrix for each point of Simpson's rule. The faulty scheme has none.
+    weighted_covariances: Vec<Array2<f64>>,
 }
 
 impl Stepper for Tables {
@@ -89,25 +97,33 @@ impl Stepper for Tables {
         let drifts = batch.scratch;
         drifts.fill(Lanes::ZERO);
         for j in (0..drifts.len()).rev() {
-            let (start, variance, accrual) =
-                (batch.rates[j], self.covariance[[j, j]], self.accruals[j]);
-            let noise = batch
-                .normals
-                .iter()
-                .zip(self.root.row(j))
-                .fold(Lanes::ZERO, |sum, (&normal, &loading)| {
-                    sum + normal * loading
-                });
-            let weight = |rate: Lanes| rate * accrual / (rate * accrual + 1.0);
-            batch.rates[j] = start * (drifts[j] + noise - 0.5 * variance).exp();
-            if matches!(self.kind, Outside::Faulty) {
-                (0..j)
-                    .for_each(|i| drifts[i] -= weight(start) * (self.covariance[[i, j]] / accrual));
+            let start = batch.rates[j];
+            let variance = self.covariance[[j, j]];
+            let accrual = self.accruals[j];
+            let mut noise = Lanes::ZERO;
+            for (&normal, &loading) in batch.normals.iter().zip(self.root.row(j)) {
+                noise += normal * loading;
             }
-            for (point, slice) in self.slices.iter().enumerate() {
-                let on_the_line =
-                    weight(start + (batch.rates[j] - start) * (point as f64 / (POINTS - 1) as f64));
-                (0..j).for_each(|i| drifts[i] -= on_the_line * slice[[i, j]]);
+            let end = start * (drifts[j] + noise - 0.5 * variance).exp();
+            batch.rates[j] = end;
+
+            // Rate j is now known at both ends of the step, so its term joins the drift of each earlier rate.
+            let drift_weight = |rate: Lanes| rate * accrual / (rate * accrual + 1.0);
+            match self.kind {
+                Outside::Faulty => {
+                    for (i, drift) in drifts[..j].iter_mut().enumerate() {
+                        *drift -= drift_weight(start) * (self.covariance[[i, j]] / accrual);
+                    }
+                }
+                Outside::StraightLine => {
+                    for (point, covariance) in self.weighted_covariances.iter().enumerate() {
+                        let share_of_step = point as f64 / (POINTS - 1) as f64;
+                        let weight = drift_weight(start + (end - start) * share_of_step);
+                        for (i, drift) in drifts[..j].iter_mut().enumerate() {
+                            *drift -= weight * covariance[[i, j]];
+                        }
+                    }
+                }
             }
         }
     }

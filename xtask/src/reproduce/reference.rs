@@ -7,35 +7,36 @@ use lmm_pricer::mc::Scheme;
 
 use crate::in_workspace;
 
-pub struct Table(pub Vec<Row>);
+/// One CSV file of reference figures.
+pub struct Table {
+    pub rows: Vec<Row>,
+}
 
+/// The cells of a row, by the names of their columns.
 #[derive(Debug)]
 pub struct Row(HashMap<String, String>);
 
 impl Table {
     pub fn read(name: &str) -> Result<Self> {
-        let mut reader =
-            csv::Reader::from_path(in_workspace(&format!("xtask/reference/{name}.csv")))
-                .with_context(|| name.to_owned())?;
-        Ok(Self(
-            reader
-                .deserialize()
-                .map(|row| row.map(Row))
-                .collect::<Result<_, _>>()?,
-        ))
+        let path = in_workspace(&format!("xtask/reference/{name}.csv"));
+        let mut reader = csv::Reader::from_path(path).with_context(|| name.to_owned())?;
+        let mut rows = Vec::new();
+        for cells in reader.deserialize() {
+            rows.push(Row(cells?));
+        }
+        Ok(Self { rows })
     }
 
-    /// The rows that have all of these values in their columns.
+    /// The rows that match every key. A key is a column and its value.
     pub fn select(&self, keys: &[(&str, &str)]) -> Vec<&Row> {
-        self.0
-            .iter()
-            .filter(|row| {
-                keys.iter()
-                    .all(|&(column, value)| row.text(column) == value)
-            })
-            .collect()
+        let matches = |row: &Row| {
+            keys.iter()
+                .all(|&(column, value)| row.text(column) == value)
+        };
+        self.rows.iter().filter(|row| matches(row)).collect()
     }
 
+    /// The last row that matches every key.
     pub fn find(&self, keys: &[(&str, &str)]) -> Result<&Row> {
         self.select(keys)
             .pop()
@@ -44,6 +45,7 @@ impl Table {
 }
 
 impl Row {
+    /// The text of a cell, which is empty if there is no such column.
     pub fn text(&self, column: &str) -> &str {
         self.0.get(column).map_or("", String::as_str)
     }

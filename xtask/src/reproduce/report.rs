@@ -3,15 +3,23 @@
 use std::fmt::Display;
 use std::path::{Path, PathBuf};
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use lmm_plot::{Chart, Figure};
 use lmm_pricer::mc::Estimate;
 
 use crate::markdown::{self, row};
 
+/// Two simulated figures agree if they are within this many standard errors of their difference.
+const STANDARD_ERRORS: f64 = 3.0;
+/// The significant digits of a value in a table.
+const VALUE_DIGITS: usize = 7;
+/// The significant digits of a tolerance in a table.
+const TOLERANCE_DIGITS: usize = 2;
+
 pub struct Report {
     folder: PathBuf,
     name: String,
+    /// Whether to use the paper's numbers of paths, wherever those are larger.
     full: bool,
     text: String,
     pub passed: usize,
@@ -19,6 +27,7 @@ pub struct Report {
 }
 
 /// A computed value beside the paper's and the reference.
+#[derive(Clone)]
 pub struct Check {
     item: String,
     computed: f64,
@@ -48,6 +57,7 @@ impl Check {
         }
     }
 
+    /// Shows what the paper prints for this figure.
     pub fn printed(self, printed: impl Display) -> Self {
         Self {
             printed: printed.to_string(),
@@ -63,6 +73,7 @@ impl Check {
         }
     }
 
+    /// Tests against a reference, to an absolute tolerance.
     pub fn against(self, reference: f64, tolerance: f64) -> Self {
         Self {
             tolerance: Some(tolerance),
@@ -70,31 +81,38 @@ impl Check {
         }
     }
 
-    /// Against a simulated reference: three of the two standard errors combined, plus a share of it.
-    pub fn against_simulated(self, reference: f64, its_error: f64, share: f64) -> Self {
-        let tolerance =
-            3.0 * its_error.hypot(self.std_error.unwrap_or(0.0)) + share * reference.abs();
+    /// Tests against a simulated reference. The tolerance allows for the noise of both figures, and for a bias of
+    /// `relative_bias` times the reference.
+    pub fn against_simulated(
+        self,
+        reference: f64,
+        reference_error: f64,
+        relative_bias: f64,
+    ) -> Self {
+        let combined_error = reference_error.hypot(self.std_error.unwrap_or(0.0));
+        let tolerance = STANDARD_ERRORS * combined_error + relative_bias * reference.abs();
         self.against(reference, tolerance)
     }
 
-    /// The share of its tolerance that the check uses up; infinite for a NaN.
-    fn strain(&self) -> Option<f64> {
-        let strain = (self.computed - self.reference?).abs() / self.tolerance?;
-        Some(if strain.is_nan() {
-            f64::INFINITY
-        } else {
-            strain
-        })
+    /// The share of its tolerance that the check uses up. It is infinite for a NaN, and `None` for an untested value.
+    fn tolerance_used(&self) -> Option<f64> {
+        let share = (self.computed - self.reference?).abs() / self.tolerance?;
+        Some(if share.is_nan() { f64::INFINITY } else { share })
+    }
+
+    /// Whether the check passes, or `None` for a value that is only shown.
+    fn passes(&self) -> Option<bool> {
+        self.tolerance_used().map(|share| share <= 1.0)
     }
 
     /// Of many checks, the one that comes nearest to failing.
-    pub fn tightest(checks: impl IntoIterator<Item = Result<Self>>) -> Result<Self> {
-        let checks: Vec<Self> = checks.into_iter().collect::<Result<_>>()?;
-        let (count, strain) = (checks.len(), |check: &Self| check.strain().unwrap_or(0.0));
+    pub fn tightest(checks: Vec<Self>) -> Result<Self> {
+        let count = checks.len();
+        let share = |check: &Self| check.tolerance_used().unwrap_or(0.0);
         let tightest = checks
             .into_iter()
-            .max_by(|a, b| strain(a).total_cmp(&strain(b)))
-            .ok_or_else(|| anyhow::anyhow!("nothing to check"))?;
+            .max_by(|a, b| share(a).total_cmp(&share(b)))
+            .context("nothing to check")?;
         Ok(Self {
             item: format!("{} (the furthest of {count})", tightest.item),
             ..tightest
@@ -102,33 +120,36 @@ impl Check {
     }
 
     fn cells(&self) -> Vec<String> {
-        let optional = |value: Option<f64>, digits| {
-            value.map_or_else(String::new, |value| rounded(value, digits))
+        let reference = self.reference.map(|value| rounded(value, VALUE_DIGITS));
+        let tolerance = self.tolerance.map(|value| rounded(value, TOLERANCE_DIGITS));
+        let computed = match self.std_error {
+            Some(error) if error > 0.0 => {
+                // These decimal places show two digits of the standard error.
+                let places = (1.0 - error.log10().floor()).clamp(0.0, 8.0) as usize;
+                format!("{:.places$} ± {error:.places$}", self.computed)
+            }
+            _ => rounded(self.computed, VALUE_DIGITS),
         };
-        let computed = match self.std_error.filter(|&error| error > 0.0) {
-            Some(error) => format!(
-                "{:.places$} ± {error:.places$}",
-                self.computed,
-                places = (1.0 - error.log10().floor()).clamp(0.0, 8.0) as usize
-            ),
-            None => rounded(self.computed, 7),
+        let verdict = match self.passes() {
+            Some(true) => "ok",
+            Some(false) => "FAILED",
+            None => "",
         };
-        let verdict = self
-            .strain()
-            .map_or("", |strain| if strain <= 1.0 { "ok" } else { "FAILED" });
-        row([
-            &self.item,
-            &self.printed,
-            &optional(self.reference, 7),
-            &computed,
-            &optional(self.tolerance, 2),
-            verdict,
-        ])
+        vec![
+            self.item.clone(),
+            self.printed.clone(),
+            reference.unwrap_or_default(),
+            computed,
+            tolerance.unwrap_or_default(),
+            verdict.to_owned(),
+        ]
     }
 }
 
+/// A value to some significant digits. A very large or very small one has two digits and an exponent.
 fn rounded(value: f64, digits: usize) -> String {
-    let value: f64 = format!("{value:.0$e}", digits - 1).parse().unwrap_or(value);
+    let places = digits - 1;
+    let value: f64 = format!("{value:.places$e}").parse().unwrap_or(value);
     if value == 0.0 || (1e-4..1e7).contains(&value.abs()) {
         value.to_string()
     } else {
@@ -163,17 +184,25 @@ impl Report {
         self.text += &format!("{text}\n\n");
     }
 
+    /// Writes a table of checks under a heading, and counts those that pass and fail.
     pub fn section(&mut self, title: &str, remarks: &str, checks: &[Check]) {
-        let strains = || checks.iter().filter_map(Check::strain);
-        self.passed += strains().filter(|&strain| strain <= 1.0).count();
-        self.failed += strains().filter(|&strain| strain > 1.0).count();
-        let header = row(["Item", "Printed", "Reference", "Computed", "Tolerance", ""]);
-        let table = markdown::table(
-            &[header]
-                .into_iter()
-                .chain(checks.iter().map(Check::cells))
-                .collect::<Vec<_>>(),
-        );
+        let mut rows = vec![row([
+            "Item",
+            "Printed",
+            "Reference",
+            "Computed",
+            "Tolerance",
+            "",
+        ])];
+        for check in checks {
+            match check.passes() {
+                Some(true) => self.passed += 1,
+                Some(false) => self.failed += 1,
+                None => {}
+            }
+            rows.push(check.cells());
+        }
+        let table = markdown::table(&rows);
         self.write(&format!("## {title}\n\n{remarks}\n\n{}", table.trim_end()));
     }
 
@@ -205,7 +234,7 @@ mod tests {
             "together",
             "",
             &[
-                Check::tightest(checks().map(Ok)).unwrap(),
+                Check::tightest(checks().into()).unwrap(),
                 Check::exact("shown", 9.0).beside(1.0),
             ],
         );

@@ -10,41 +10,32 @@ use super::reference::Row;
 use super::report::Check;
 use crate::setups::BP;
 
-/// A payer, first callable in year 1, by the papers' hopscotch, by convolution and by simulation.
+/// Checks a payer Bermudan, first callable in year 1: by the papers' hopscotch, by convolution and by simulation.
 pub fn checks(
     label: &str,
     model: &Model,
     strike: f64,
     row: &Row,
-    printed_simulation: &str,
+    printed_simulation_column: &str,
     paths: u64,
 ) -> Result<[Check; 3]> {
-    let swap = Swap::new(
-        model.tenor().span(1.0, model.tenor().horizon())?,
-        strike,
-        Side::Payer,
-    )?;
+    let periods = model.tenor().span(1.0, model.tenor().horizon())?;
+    let swap = Swap::new(periods, strike, Side::Payer)?;
     let book = [Trade::new(label, Bermudan::new(swap)).with_notional(BP)];
     let on_grid = |name: &str, solver| {
-        let found = price(
-            model,
-            &book[0],
-            &Settings::default()
-                .with_solver(solver)
-                .with_tolerance(0.04 / BP),
-        )?
-        .price;
-        anyhow::Ok(
-            Check::exact(format!("{label}, {name}"), found)
-                .printed(row.text("printed"))
-                .against(row.number("converged")?, 0.05),
-        )
+        let settings = Settings::default()
+            .with_solver(solver)
+            .with_tolerance(0.04 / BP);
+        let grid_price = price(model, &book[0], &settings)?.price;
+        let check = Check::exact(format!("{label}, {name}"), grid_price)
+            .printed(row.text("printed"))
+            .against(row.number("converged")?, 0.05);
+        anyhow::Ok(check)
     };
-    let simulated = Simulation::new(model, &book, mc::Settings::default().with_paths(paths))?
-        .run()?
-        .total;
-    let simulated = Check::simulated(format!("{label}, simulation"), simulated)
-        .printed(row.text(printed_simulation));
+    let settings = mc::Settings::default().with_paths(paths);
+    let estimate = Simulation::new(model, &book, settings)?.run()?.total;
+    let simulated = Check::simulated(format!("{label}, simulation"), estimate)
+        .printed(row.text(printed_simulation_column));
     Ok([
         on_grid("hopscotch", Solver::Hopscotch)?,
         on_grid("convolution", Solver::Convolution)?,

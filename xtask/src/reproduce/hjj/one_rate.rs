@@ -10,13 +10,16 @@ use crate::reproduce::report::{Check, Report};
 use crate::setups::BP;
 
 pub fn figure_1(report: &mut Report) -> Result<()> {
-    let (table, schemes) = (
-        Table::read("ppr2005_arrears_density")?,
-        [scheme("euler")?, scheme("pc")?],
-    );
-    let (gaps, charts) = InArrears::new(0.08, 0.24, 30.0)?.densities(&schemes)?;
+    let table = Table::read("ppr2005_arrears_density")?;
+    let schemes = [scheme("euler")?, scheme("pc")?];
+    let densities = InArrears::new(0.08, 0.24, 30.0)?.densities(&schemes)?;
+    let reference_names = ["euler", "pc_predicted"];
     let mut checks = Vec::new();
-    for ((scheme, name), gap) in schemes.iter().zip(["euler", "pc_predicted"]).zip(gaps) {
+    for ((scheme, name), gap) in schemes
+        .iter()
+        .zip(reference_names)
+        .zip(densities.largest_errors)
+    {
         let reference = table
             .find(&[("scheme", name)])?
             .number("converged_max_density_gap")?;
@@ -27,18 +30,16 @@ pub fn figure_1(report: &mut Report) -> Result<()> {
         "The largest error in the density of a rate at 8%, with 24% volatility, after 30 years.",
         &checks,
     );
-    report.figure("figure-1", charts)
+    report.figure("figure-1", [densities.density_chart, densities.error_chart])
 }
 
 pub fn table_1(report: &mut Report) -> Result<()> {
     let mut checks = Vec::new();
-    for row in Table::read("hjj_table1")?.0 {
-        let (volatility, expiry, method, power) = (
-            row.number("vol")?,
-            row.number("expiry")?,
-            row.text("method"),
-            row.number("moment")?,
-        );
+    for row in Table::read("hjj_table1")?.rows {
+        let volatility = row.number("vol")?;
+        let expiry = row.number("expiry")?;
+        let method = row.text("method");
+        let power = row.number("moment")?;
         let case = InArrears::new(0.08, volatility, expiry)?;
         let moment = |rate: f64| (rate / case.forward).powf(power);
         let computed = if method == "exact" {
@@ -46,10 +47,8 @@ pub fn table_1(report: &mut Report) -> Result<()> {
         } else {
             case.law(&scheme(method)?)?.mean(moment)
         };
-        let (item, reference) = (
-            format!("σ {volatility}, {expiry}y, {method}, moment {power}"),
-            row.number("value")?,
-        );
+        let item = format!("σ {volatility}, {expiry}y, {method}, moment {power}");
+        let reference = row.number("value")?;
         checks.push(
             Check::exact(item, computed)
                 .printed(row.text("printed"))
@@ -67,38 +66,41 @@ pub fn table_1(report: &mut Report) -> Result<()> {
 /// The error in the undiscounted rate, in basis points.
 fn fra_error(method: &str, forward: f64, volatility: f64, expiry: f64) -> Result<f64> {
     let law = InArrears::new(forward, volatility, expiry)?.law(&scheme(method)?)?;
-    Ok(BP * (law.mean(|rate| rate * (1.0 + ACCRUAL * forward) / (1.0 + ACCRUAL * rate)) - forward))
+    // The payment is discounted over its own period, relative to today's discount.
+    let mean = law.mean(|rate| rate * (1.0 + ACCRUAL * forward) / (1.0 + ACCRUAL * rate));
+    Ok(BP * (mean - forward))
+}
+
+fn fra_check(row: &Row) -> Result<Check> {
+    let method = row.text("method");
+    let forward = row.number("forward")?;
+    let volatility = row.number("vol")?;
+    let expiry = row.number("expiry")?;
+    let item = format!("{method}, forward {forward}, σ {volatility}, {expiry}y");
+    let error = fra_error(method, forward, volatility, expiry)?;
+    Ok(Check::exact(item, error)
+        .printed(row.text("printed_bp"))
+        .against(row.number("fra_error_bp")?, 0.01))
 }
 
 pub fn figure_2(report: &mut Report) -> Result<()> {
     let table = Table::read("hjj_figure2")?;
-    let check = |row: &Row| {
-        let (method, forward, volatility, expiry) = (
-            row.text("method"),
-            row.number("forward")?,
-            row.number("vol")?,
-            row.number("expiry")?,
-        );
-        let check = Check::exact(
-            format!("{method}, forward {forward}, σ {volatility}, {expiry}y"),
-            fra_error(method, forward, volatility, expiry)?,
-        );
-        Ok(check
-            .printed(row.text("printed_bp"))
-            .against(row.number("fra_error_bp")?, 0.01))
-    };
-    let mut checks: Vec<Check> = table
-        .select(&[("expiry", "45"), ("vol", "0.24")])
-        .into_iter()
-        .map(check)
-        .collect::<Result<_>>()?;
-    checks.push(Check::tightest(table.0.iter().map(check))?);
+    let mut checks = Vec::new();
+    for row in table.select(&[("expiry", "45"), ("vol", "0.24")]) {
+        checks.push(fra_check(row)?);
+    }
+    let every_check = table.rows.iter().map(fra_check).collect::<Result<_>>()?;
+    checks.push(Check::tightest(every_check)?);
     report.section(
         "Figure 2: a FRA in arrears",
         "Errors in basis points. The paper's forward is not legible, so several are shown.",
         &checks,
     );
+    report.figure("figure-2", fra_charts()?)
+}
 
+/// Each scheme's error on a FRA, against the expiry and against the volatility.
+fn fra_charts() -> Result<[Chart; 2]> {
     let mut by_expiry = Chart::new(
         "Forward 8%, volatility 24%",
         Axis::linear("expiry"),
@@ -110,20 +112,20 @@ pub fn figure_2(report: &mut Report) -> Result<()> {
         Axis::linear("error, bp"),
     );
     for method in SCHEMES {
-        let expiries = (1..=18)
-            .map(|step| 2.5 * f64::from(step))
-            .map(|expiry| Ok((expiry, fra_error(method, 0.08, 0.24, expiry)?)));
-        let volatilities = (1..=16)
-            .map(|step| 0.02 * f64::from(step))
-            .map(|sigma| Ok((sigma, fra_error(method, 0.08, sigma, 30.0)?)));
-        by_expiry = by_expiry.line(
-            scheme(method)?.name(),
-            expiries.collect::<Result<Vec<_>>>()?,
-        );
-        by_volatility = by_volatility.line(
-            scheme(method)?.name(),
-            volatilities.collect::<Result<Vec<_>>>()?,
-        );
+        let scheme = scheme(method)?;
+        let mut points = Vec::new();
+        for step in 1..=18 {
+            let expiry = 2.5 * f64::from(step);
+            points.push((expiry, fra_error(method, 0.08, 0.24, expiry)?));
+        }
+        by_expiry = by_expiry.line(scheme.name(), points);
+
+        let mut points = Vec::new();
+        for step in 1..=16 {
+            let volatility = 0.02 * f64::from(step);
+            points.push((volatility, fra_error(method, 0.08, volatility, 30.0)?));
+        }
+        by_volatility = by_volatility.line(scheme.name(), points);
     }
-    report.figure("figure-2", [by_expiry, by_volatility])
+    Ok([by_expiry, by_volatility])
 }

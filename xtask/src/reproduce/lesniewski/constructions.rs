@@ -9,7 +9,7 @@ use lmm_pricer::products::{Cap, Trade};
 use lmm_rng::{Brownian, Construction, Factorisation, Scramble, Sobol, Source};
 use ndarray::{Array2, array};
 
-use crate::convergence::error;
+use crate::convergence::typical_run;
 use crate::reproduce::report::{Check, Report};
 use crate::setups::{BP, annual};
 
@@ -24,80 +24,71 @@ pub fn reproduce(report: &mut Report) -> Result<()> {
     let times: Vec<f64> = (1..=STEPS).map(|step| step as f64 / STEPS as f64).collect();
     let mut checks = Vec::new();
     for (name, construction) in CONSTRUCTIONS {
-        checks.push(
-            Check::exact(
-                format!("{name}: largest gap to ρ min(s, t)"),
-                covariance_gap(&times, construction)?,
-            )
-            .printed("0")
-            .against(0.0, 2e-3),
-        );
+        let item = format!("{name}: largest gap to ρ min(s, t)");
+        let gap = covariance_gap(&times, construction)?;
+        checks.push(Check::exact(item, gap).printed("0").against(0.0, 2e-3));
     }
+    let total_variance: f64 = (0..STEPS).map(eigenvalue).sum();
     for terms in [1, 2, 5] {
-        // On equal steps the eigenvalues are known in closed form.
-        let eigenvalue = |k: usize| {
-            0.25 / ((2 * k + 1) as f64 * PI / (4 * STEPS + 2) as f64)
-                .sin()
-                .powi(2)
-        };
-        let kept = Brownian::builder(&times)
+        let motion = Brownian::builder(&times)
             .construction(Construction::TruncatedSpectral { terms })
-            .build()?
-            .variance_kept();
-        checks.push(
-            Check::exact(format!("variance kept by {terms} terms"), kept).against(
-                (0..terms).map(eigenvalue).sum::<f64>() / (0..STEPS).map(eigenvalue).sum::<f64>(),
-                1e-12,
-            ),
-        );
+            .build()?;
+        let expected_share = (0..terms).map(eigenvalue).sum::<f64>() / total_variance;
+        let item = format!("variance kept by {terms} terms");
+        checks.push(Check::exact(item, motion.variance_kept()).against(expected_share, 1e-12));
     }
-    report.section("Brownian paths", "Two factors with correlation 0.6, by Cholesky's root, on 20 steps to time 1. The covariance is that of 65,536 Sobol paths.", &checks);
+    let remarks = "Two factors with correlation 0.6, by Cholesky's root, on 20 steps to time 1. The covariance is \
+                   that of 65,536 Sobol paths.";
+    report.section("Brownian paths", remarks, &checks);
     on_a_cap(report)
 }
 
+/// An eigenvalue of the covariance of a Brownian motion on equal steps, in units of one step. The largest has rank 0.
+fn eigenvalue(rank: usize) -> f64 {
+    let angle = (2 * rank + 1) as f64 * PI / (4 * STEPS + 2) as f64;
+    0.25 / angle.sin().powi(2)
+}
+
+/// The largest gap between the sample covariance of two correlated Brownian motions and ρ min(s, t).
 fn covariance_gap(times: &[f64], construction: Construction) -> Result<f64> {
     const PATHS: usize = 1 << 16;
-    let rho = array![[1.0, 0.6], [0.6, 1.0]];
+    const FACTORS: usize = 2;
+    let correlation = array![[1.0, 0.6], [0.6, 1.0]];
     let motion = Brownian::builder(times)
         .construction(construction)
-        .correlated(rho.view(), Factorisation::Cholesky)
+        .correlated(correlation.view(), Factorisation::Cholesky)
         .build()?;
-    let paths =
-        motion.paths(Sobol::new(motion.dimensions(), Scramble::Owen { seed: 0 })?.normals())?;
-    let paths = Array2::from_shape_vec(
-        (PATHS, 2 * STEPS),
-        paths.points().take(PATHS).flatten().collect(),
-    )?;
-    let gap = |((a, b), sum): ((usize, usize), &f64)| {
-        (sum / PATHS as f64 - rho[[a % 2, b % 2]] * times[a.min(b) / 2]).abs()
-    };
-    Ok(paths
-        .t()
-        .dot(&paths)
-        .indexed_iter()
-        .map(gap)
-        .fold(0.0, f64::max))
+    let sobol = Sobol::new(motion.dimensions(), Scramble::Owen { seed: 0 })?;
+    let source = motion.paths(sobol.normals())?;
+    // Each row is a path, laid out as `[time][factor]`.
+    let values = source.points().take(PATHS).flatten().collect();
+    let paths = Array2::from_shape_vec((PATHS, FACTORS * STEPS), values)?;
+    let sums_of_products: Array2<f64> = paths.t().dot(&paths);
+
+    let mut largest_gap = 0f64;
+    for ((i, j), sum) in sums_of_products.indexed_iter() {
+        let expected = correlation[[i % FACTORS, j % FACTORS]] * times[i.min(j) / FACTORS];
+        largest_gap = largest_gap.max((sum / PATHS as f64 - expected).abs());
+    }
+    Ok(largest_gap)
 }
 
 fn on_a_cap(report: &mut Report) -> Result<()> {
-    let (model, book) = (
-        annual(0.2, 0.1)?,
-        [Trade::new("cap", Cap::new(1..21, 0.05)?).with_notional(BP)],
-    );
+    let model = annual(0.2, 0.1)?;
+    let book = [Trade::new("cap", Cap::new(1..21, 0.05)?).with_notional(BP)];
     let black = book[0].closed_form(&model).unwrap_or(f64::NAN);
-    let (mut chart, mut checks) = (
-        Chart::new(
-            "A 20-year cap",
-            Axis::logarithmic("paths"),
-            Axis::logarithmic("standard error, bp"),
-        ),
-        Vec::new(),
+    let mut chart = Chart::new(
+        "A 20-year cap",
+        Axis::logarithmic("paths"),
+        Axis::logarithmic("standard error, bp"),
     );
-    for (source, generator) in [
+    let mut checks = Vec::new();
+    for (generator_name, generator) in [
         ("Twister", Generator::MersenneTwister),
         ("Sobol", Generator::Sobol),
     ] {
-        for (name, construction) in CONSTRUCTIONS {
+        for (construction_name, construction) in CONSTRUCTIONS {
+            let label = format!("{generator_name}, {construction_name}");
             let settings = Settings::default()
                 .with_generator(generator)
                 .with_construction(construction)
@@ -105,20 +96,14 @@ fn on_a_cap(report: &mut Report) -> Result<()> {
             let price = Simulation::new(&model, &book, settings.clone())?
                 .run()?
                 .total;
-            checks.push(
-                Check::simulated(format!("{source}, {name}"), price)
-                    .against(black, 4.0 * price.std_error()),
-            );
-            let errors = [1 << 10, 1 << 12, 1 << 14, 1 << 16].map(|paths| {
-                Ok((
-                    paths as f64,
-                    error(&model, &book[0], &settings.clone().with_paths(paths))?.0,
-                ))
-            });
-            chart = chart.line(
-                format!("{source}, {name}"),
-                errors.into_iter().collect::<Result<Vec<_>>>()?,
-            );
+            checks.push(Check::simulated(&label, price).against(black, 4.0 * price.std_error()));
+
+            let mut points = Vec::new();
+            for paths in [1 << 10, 1 << 12, 1 << 14, 1 << 16] {
+                let run = typical_run(&model, &book[0], &settings.clone().with_paths(paths))?;
+                points.push((paths as f64, run.std_error_bp));
+            }
+            chart = chart.line(label, points);
         }
     }
     let remarks = "Prices in basis points against Black's, with Beasley-Springer-Moro normals. The lecture says that the spectral method does \

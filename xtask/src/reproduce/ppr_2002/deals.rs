@@ -6,6 +6,7 @@ use lmm_pricer::products::{Bermudan, Side, Swap, Swaption, Trade};
 
 use crate::setups::BP;
 
+/// The paper's strike, which is the par rate of [`Deal::dated_model`].
 pub const STRIKE: f64 = 0.0506978;
 
 /// A deal's first call and its end, as numbers of half years.
@@ -16,6 +17,7 @@ pub struct Deal {
 }
 
 impl Deal {
+    /// The deal with a name such as 8NC1, which ends in year 8 and is first callable in year 1.
     pub fn named(name: &str) -> Result<Self> {
         let (end, first) = name.split_once("NC").context("a deal is named like 8NC1")?;
         Ok(Self {
@@ -36,35 +38,37 @@ impl Deal {
     /// The half years from 15 October 2001, in ACT/365 time with accruals of one half. Their par
     /// rate is the paper's strike.
     pub fn dated_model(self) -> Result<Model> {
-        // October to April has a day more when it holds the 29 February of 2004 or 2008.
-        let days = |dates: usize| {
-            (0..dates)
-                .map(|half| {
-                    if half % 2 == 1 || half % 8 == 4 {
-                        183.0
-                    } else {
-                        182.0
-                    }
-                })
-                .sum::<f64>()
-        };
-        let periods = (0..self.end)
-            .map(|half| Period::new(days(half) / 365.0, days(half + 1) / 365.0).with_accrual(0.5));
+        let time = |date: usize| (0..date).map(days_in_half_year).sum::<f64>() / 365.0;
+        let periods =
+            (0..self.end).map(|half| Period::new(time(half), time(half + 1)).with_accrual(0.5));
         at_five_per_cent(Tenor::new(periods.collect())?, Volatility::flat(0.15))
     }
 
-    /// `product` is "Bermudan" or "European".
+    /// The deal as a trade that is priced in basis points. `product` is "Bermudan" or "European".
     pub fn trade(self, product: &str, strike: f64, side: Side) -> Result<Trade> {
         let swap = Swap::new(self.first..self.end, strike, side)?;
-        Ok(if product == "Bermudan" {
+        let trade = if product == "Bermudan" {
             Trade::new(product, Bermudan::new(swap))
         } else {
             Trade::new(product, Swaption::new(swap))
-        }
-        .with_notional(BP))
+        };
+        Ok(trade.with_notional(BP))
     }
 }
 
+/// The days in a half year, counted from the one that starts on 15 October 2001.
+fn days_in_half_year(half: usize) -> f64 {
+    let is_april_to_october = half % 2 == 1;
+    // October to April has a day more when it holds the 29 February of 2004 or 2008.
+    let has_leap_day = half % 8 == 4;
+    if is_april_to_october || has_leap_day {
+        183.0
+    } else {
+        182.0
+    }
+}
+
+/// A model on a flat zero curve at 5%.
 pub fn at_five_per_cent(tenor: Tenor, volatility: Volatility) -> Result<Model> {
     Ok(Model::builder(tenor, Curve::flat_zero(0.05)?, volatility).build()?)
 }

@@ -22,6 +22,7 @@ pub fn reproduce(report: &mut Report) -> Result<()> {
     boundaries::figure_2(report)?;
     boundaries::table_5(report)?;
     prices::table_6(report)?;
-    maps::tables_7_and_8(report)?;
+    maps::table_7(report)?;
+    maps::table_8(report)?;
     prices::long_deals(report)
 }

@@ -15,44 +15,42 @@ use crate::reproduce::report::{Check, Report};
 use crate::reproduce::two_factors;
 use crate::setups::{self, BP};
 
-/// The paper's solvers.
-fn settings(product: &str) -> Settings {
-    Settings::default().with_solver(if product == "Bermudan" {
+/// The grid's settings, with the solver that the paper uses for a product.
+fn paper_settings(product: &str) -> Settings {
+    let solver = if product == "Bermudan" {
         Solver::Explicit
     } else {
         Solver::Quadrature
-    })
+    };
+    Settings::default().with_solver(solver)
 }
 
 pub fn table_3(report: &mut Report) -> Result<()> {
-    let (mut approximated, mut simulated) = (Vec::new(), Vec::new());
-    for row in Table::read("ppr2002_table3")?.0 {
-        let (product, deal) = (row.text("product"), Deal::named(row.text("deal"))?);
-        let (item, model, book) = (
-            format!("{product} {}", row.text("deal")),
-            deal.plain_model()?,
-            [deal.trade(product, STRIKE, Side::Payer)?],
-        );
-        let on_grid = price(&model, &book[0], &settings(product))?.price;
+    let mut approximated = Vec::new();
+    let mut simulated = Vec::new();
+    for row in Table::read("ppr2002_table3")?.rows {
+        let product = row.text("product");
+        let deal = Deal::named(row.text("deal"))?;
+        let item = format!("{product} {}", row.text("deal"));
+        let model = deal.plain_model()?;
+        let book = [deal.trade(product, STRIKE, Side::Payer)?];
+        let on_grid = price(&model, &book[0], &paper_settings(product))?.price;
         approximated.push(
             Check::exact(&item, on_grid)
                 .printed(row.text("printed"))
                 .against(row.number("converged")?, 0.02),
         );
-        let check = Check::simulated(
-            &item,
-            Simulation::new(&model, &book, mc::Settings::default().with_paths(1 << 19))?
-                .run()?
-                .total,
-        );
-        let (printed, share) = (
-            format!("{} ± {}", row.text("printed_mc"), row.text("printed_mc_se")),
-            if product == "Bermudan" { 0.001 } else { 0.0 },
-        );
-        simulated.push(check.printed(printed).against_simulated(
+
+        let settings = mc::Settings::default().with_paths(1 << 19);
+        let estimate = Simulation::new(&model, &book, settings)?.run()?.total;
+        let printed = format!("{} ± {}", row.text("printed_mc"), row.text("printed_mc_se"));
+        // A trained exercise rule is not quite the best one, so a Bermudan may be a little low.
+        let relative_bias = if product == "Bermudan" { 0.001 } else { 0.0 };
+        let check = Check::simulated(&item, estimate).printed(printed);
+        simulated.push(check.against_simulated(
             row.number("true")?,
             row.number("true_error")?,
-            share,
+            relative_bias,
         ));
     }
     let remarks = "By the explicit scheme, and by quadrature. The printed prices are too low by up to 6bp and 10bp; the next section shows why.";
@@ -67,22 +65,18 @@ pub fn table_3(report: &mut Report) -> Result<()> {
 
 pub fn table_3_as_printed(report: &mut Report) -> Result<()> {
     let mut checks = Vec::new();
-    for row in Table::read("ppr2002_table3")?.0 {
-        let (product, deal) = (row.text("product"), Deal::named(row.text("deal"))?);
-        let (model, settings) = (
-            deal.dated_model()?,
-            settings(product).with_scheme(Outside::Faulty.scheme()),
-        );
-        let computed = match product {
-            "Bermudan" => {
-                price(
-                    &model,
-                    &deal.trade(product, STRIKE, Side::Payer)?,
-                    &settings,
-                )?
-                .price
-            }
-            _ => truncated_european(&model, deal, if deal.end == 16 { 3.0 } else { 4.0 })?,
+    for row in Table::read("ppr2002_table3")?.rows {
+        let product = row.text("product");
+        let deal = Deal::named(row.text("deal"))?;
+        let model = deal.dated_model()?;
+        let computed = if product == "Bermudan" {
+            let settings = paper_settings(product).with_scheme(Outside::Faulty.scheme());
+            let bermudan = deal.trade(product, STRIKE, Side::Payer)?;
+            price(&model, &bermudan, &settings)?.price
+        } else {
+            let is_eight_years = deal.end == 16;
+            let reach = if is_eight_years { 3.0 } else { 4.0 };
+            truncated_european(&model, deal, reach)?
         };
         checks.push(
             Check::exact(format!("{product} {}", row.text("deal")), computed)
@@ -96,96 +90,135 @@ pub fn table_3_as_printed(report: &mut Report) -> Result<()> {
     Ok(())
 }
 
-/// By the midpoint rule, out to so many standard deviations.
+/// A European's price under the faulty drift, by the midpoint rule out to `reach` standard deviations.
 fn truncated_european(model: &Model, deal: Deal, reach: f64) -> Result<f64> {
     const POINTS: u32 = 1000;
-    let (map, width) = (
-        MarkovMap::new(model, deal.first..deal.end, Outside::Faulty.scheme())?,
-        2.0 * reach / f64::from(POINTS),
-    );
+    let map = MarkovMap::new(model, deal.first..deal.end, Outside::Faulty.scheme())?;
+    let width = 2.0 * reach / f64::from(POINTS);
+    let expiry = model.tenor().periods()[deal.first].fixing();
     let mut sum = 0.0;
-    for state in (0..POINTS).map(|point| (f64::from(point) + 0.5) * width - reach) {
-        let rates = map.rates(model.tenor().periods()[deal.first].fixing(), &[state])?;
-        let deflated_swap = rates.iter().fold(0.0, |value, rate| {
-            value * (1.0 + 0.5 * rate) + 0.5 * (rate - STRIKE)
-        });
-        sum += f64::max(deflated_swap, 0.0) * (-0.5 * state * state).exp();
+    for point in 0..POINTS {
+        let state = (f64::from(point) + 0.5) * width - reach;
+        // Each payment is rolled up to the deal's end, where the numeraire matures.
+        let mut deflated_swap = 0f64;
+        for rate in &map.rates(expiry, &[state])? {
+            deflated_swap = deflated_swap * (1.0 + 0.5 * rate) + 0.5 * (rate - STRIKE);
+        }
+        sum += deflated_swap.max(0.0) * (-0.5 * state * state).exp();
     }
-    Ok(BP * model.discount(model.tenor().horizon()) * sum * width / std::f64::consts::TAU.sqrt())
+    let numeraire_today = model.discount(model.tenor().horizon());
+    Ok(BP * numeraire_today * sum * width / std::f64::consts::TAU.sqrt())
+}
+
+/// The times that the paper prints for one deal.
+struct PrintedTimes {
+    product: &'static str,
+    deal: &'static str,
+    grid_seconds: f64,
+    simulation_seconds: f64,
+}
+
+const PRINTED_TIMES: [PrintedTimes; 6] = [
+    PrintedTimes {
+        product: "Bermudan",
+        deal: "2NC1",
+        grid_seconds: 0.4,
+        simulation_seconds: 3.0,
+    },
+    PrintedTimes {
+        product: "Bermudan",
+        deal: "5NC1",
+        grid_seconds: 1.4,
+        simulation_seconds: 17.3,
+    },
+    PrintedTimes {
+        product: "Bermudan",
+        deal: "8NC1",
+        grid_seconds: 5.6,
+        simulation_seconds: 45.9,
+    },
+    PrintedTimes {
+        product: "Bermudan",
+        deal: "8NC5",
+        grid_seconds: 0.6,
+        simulation_seconds: 18.4,
+    },
+    PrintedTimes {
+        product: "European",
+        deal: "5NC1",
+        grid_seconds: 0.6,
+        simulation_seconds: 9.1,
+    },
+    PrintedTimes {
+        product: "European",
+        deal: "8NC1",
+        grid_seconds: 1.2,
+        simulation_seconds: 23.9,
+    },
+];
+
+/// The milliseconds that some pricing takes in a pool, to two decimal places.
+fn milliseconds(
+    pool: &rayon::ThreadPool,
+    work: impl FnOnce() -> Result<f64> + Send,
+) -> Result<f64> {
+    let start = Instant::now();
+    pool.install(work)?;
+    Ok((1e5 * start.elapsed().as_secs_f64()).round() / 100.0)
 }
 
 pub fn table_4(report: &mut Report) -> Result<()> {
-    /// The paper's seconds for the grid and for simulation.
-    const PRINTED: [(&str, &str, [f64; 2]); 6] = [
-        ("Bermudan", "2NC1", [0.4, 3.0]),
-        ("Bermudan", "5NC1", [1.4, 17.3]),
-        ("Bermudan", "8NC1", [5.6, 45.9]),
-        ("Bermudan", "8NC5", [0.6, 18.4]),
-        ("European", "5NC1", [0.6, 9.1]),
-        ("European", "8NC1", [1.2, 23.9]),
-    ];
     let pool = rayon::ThreadPoolBuilder::new().num_threads(1).build()?;
-    let milliseconds = |work: &(dyn Fn() -> Result<f64> + Sync)| {
-        let start = Instant::now();
-        pool.install(work)
-            .map(|_| (1e5 * start.elapsed().as_secs_f64()).round() / 100.0)
-    };
     let mut checks = Vec::new();
-    for (product, name, printed) in PRINTED {
-        let deal = Deal::named(name)?;
-        let (model, book) = (
-            deal.plain_model()?,
-            [deal.trade(product, STRIKE, Side::Payer)?],
-        );
-        let on_grid = milliseconds(&|| Ok(price(&model, &book[0], &Settings::default())?.price))?;
-        let simulated = milliseconds(&|| {
-            Ok(
-                Simulation::new(&model, &book, mc::Settings::default().with_paths(10_000))?
-                    .run()?
-                    .total
-                    .mean(),
-            )
+    for printed in PRINTED_TIMES {
+        let deal = Deal::named(printed.deal)?;
+        let model = deal.plain_model()?;
+        let book = [deal.trade(printed.product, STRIKE, Side::Payer)?];
+        let on_grid = milliseconds(&pool, || {
+            Ok(price(&model, &book[0], &Settings::default())?.price)
         })?;
-        checks.push(
-            Check::exact(format!("{product} {name}, grid"), on_grid).printed(1e3 * printed[0]),
-        );
-        checks.push(
-            Check::exact(format!("{product} {name}, 10,000 paths"), simulated)
-                .printed(1e3 * printed[1]),
-        );
+        let simulated = milliseconds(&pool, || {
+            let settings = mc::Settings::default().with_paths(10_000);
+            let simulation = Simulation::new(&model, &book, settings)?;
+            Ok(simulation.run()?.total.mean())
+        })?;
+        let label = format!("{} {}", printed.product, printed.deal);
+        checks.extend([
+            Check::exact(format!("{label}, grid"), on_grid).printed(1e3 * printed.grid_seconds),
+            Check::exact(format!("{label}, 10,000 paths"), simulated)
+                .printed(1e3 * printed.simulation_seconds),
+        ]);
     }
-    report.section("Table 4: times", "Milliseconds for some of the deals: at 700 MHz in the paper, and on one thread here. Times are shown, not tested.", &checks);
+    let remarks = "Milliseconds for some of the deals: at 700 MHz in the paper, and on one thread here. Times are \
+                   shown, not tested.";
+    report.section("Table 4: times", remarks, &checks);
     Ok(())
 }
 
 pub fn table_6(report: &mut Report) -> Result<()> {
     let mut checks = Vec::new();
-    for row in Table::read("ppr2002_table6")?.0 {
-        let tenor = Deal::named(row.text("deal"))?.tenor()?;
+    for row in Table::read("ppr2002_table6")?.rows {
+        let name = row.text("deal");
+        let deal = Deal::named(name)?;
+        let tenor = deal.tenor()?;
         let model = at_five_per_cent(tenor.clone(), setups::two_factors(&tenor, 0.15))?;
         checks.extend(two_factors::checks(
-            row.text("deal"),
+            name,
             &model,
             STRIKE,
             &row,
             "printed_ls_all",
             1 << 18,
         )?);
-        let book = [Deal::named(row.text("deal"))?.trade("Bermudan", STRIKE, Side::Payer)?];
-        let regressed_on = |name: &str, regressors| {
-            let found = Simulation::new(
-                &model,
-                &book,
-                mc::Settings::default()
-                    .with_regressors(regressors)
-                    .with_training_paths(1 << 16),
-            )?
-            .run()?
-            .total;
-            anyhow::Ok(Check::simulated(
-                format!("{}, regressed on {name}", row.text("deal")),
-                found,
-            ))
+
+        let book = [deal.trade("Bermudan", STRIKE, Side::Payer)?];
+        let regressed_on = |description: &str, regressors| {
+            let settings = mc::Settings::default()
+                .with_regressors(regressors)
+                .with_training_paths(1 << 16);
+            let estimate = Simulation::new(&model, &book, settings)?.run()?.total;
+            let item = format!("{name}, regressed on {description}");
+            anyhow::Ok(Check::simulated(item, estimate))
         };
         checks.push(
             regressed_on("the swap's value", mc::Regressors::SwapValue)?
@@ -210,35 +243,29 @@ pub fn table_6(report: &mut Report) -> Result<()> {
 
 pub fn long_deals(report: &mut Report) -> Result<()> {
     let mut checks = Vec::new();
-    for row in Table::read("breakdown_long_deals")?.0 {
-        let (product, deal) = (row.text("product"), Deal::named(row.text("deal"))?);
+    for row in Table::read("breakdown_long_deals")?.rows {
+        let product = row.text("product");
+        let deal = Deal::named(row.text("deal"))?;
         let model = at_five_per_cent(deal.tenor()?, Volatility::flat(row.number("vol")?))?;
-        let trade = deal.trade(
-            product,
-            model.par_rate(deal.first..deal.end)?,
-            if row.text("side") == "payer" {
-                Side::Payer
-            } else {
-                Side::Receiver
-            },
-        )?;
-        let (found, item) = (
-            price(&model, &trade, &Settings::default())?,
-            format!(
-                "{product} {} {}, σ {}",
-                row.text("side"),
-                row.text("deal"),
-                row.text("vol")
-            ),
+        let side = if row.text("side") == "payer" {
+            Side::Payer
+        } else {
+            Side::Receiver
+        };
+        let par_rate = model.par_rate(deal.first..deal.end)?;
+        let trade = deal.trade(product, par_rate, side)?;
+        let solution = price(&model, &trade, &Settings::default())?;
+        let item = format!(
+            "{product} {} {}, σ {}",
+            row.text("side"),
+            row.text("deal"),
+            row.text("vol")
         );
-        checks.push(Check::exact(&item, found.price).against(row.number("converged")?, 0.05));
-        checks.push(
-            Check::exact(
-                format!("{item}: likely bias"),
-                (100.0 * found.likely_bias).round() / 100.0,
-            )
-            .beside(row.number("gap")?.abs()),
-        );
+        checks.push(Check::exact(&item, solution.price).against(row.number("converged")?, 0.05));
+
+        let likely_bias = (100.0 * solution.likely_bias).round() / 100.0;
+        let measured_gap = row.number("gap")?.abs();
+        checks.push(Check::exact(format!("{item}: likely bias"), likely_bias).beside(measured_gap));
     }
     let remarks = "Beyond the paper: at-the-money deals on the grid. The library's likely bias stands beside the size of the measured gap to the true model.";
     report.section("Where one step breaks", remarks, &checks);

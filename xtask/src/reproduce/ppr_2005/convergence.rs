@@ -13,29 +13,46 @@ use crate::reproduce::report::{Check, Report};
 use crate::setups::{BP, flat, long_steps};
 
 const PERIODS: usize = 5;
-/// The paper's predictor-corrector is the iterative one.
+/// Each scheme, with its name in the reference figures. The paper's predictor-corrector is the iterative one.
 const SCHEMES: [(&str, Scheme); 3] = [
     ("euler", Scheme::LogEuler),
     ("pc", Scheme::Ipc),
     ("bridge", Scheme::BRIDGE),
 ];
-/// Each product's period and strike. A floating leg is a cap at zero.
-const PRODUCTS: [(&str, f64, f64); 2] = [("cap", 1.0, 0.025), ("floating leg", 0.25, 0.0)];
+
+struct Product {
+    name: &'static str,
+    period: f64,
+    strike: f64,
+}
+
+/// Both products are caps, since a floating leg is a cap struck at zero.
+const PRODUCTS: [Product; 2] = [
+    Product {
+        name: "cap",
+        period: 1.0,
+        strike: 0.025,
+    },
+    Product {
+        name: "floating leg",
+        period: 0.25,
+        strike: 0.0,
+    },
+];
 
 pub fn figure_2(report: &mut Report) -> Result<()> {
-    let (table, paths, mut checks, mut charts) = (
-        Table::read("ppr2005_cap_floating_leg")?,
-        report.paths(1 << 20, 10_000_000),
-        Vec::new(),
-        Vec::new(),
-    );
-    for (product, period, strike) in PRODUCTS {
-        let model = flat(
-            Tenor::regular(period, period * (PERIODS + 1) as f64)?,
-            0.03,
-            Volatility::flat(0.3),
-        )?
-        .build()?;
+    let table = Table::read("ppr2005_cap_floating_leg")?;
+    let paths = report.paths(1 << 20, 10_000_000);
+    let mut checks = Vec::new();
+    let mut charts = Vec::new();
+    for Product {
+        name: product,
+        period,
+        strike,
+    } in PRODUCTS
+    {
+        let tenor = Tenor::regular(period, period * (PERIODS + 1) as f64)?;
+        let model = flat(tenor, 0.03, Volatility::flat(0.3))?.build()?;
         let book = [Trade::new(product, Cap::new(1..PERIODS + 1, strike)?).with_notional(BP)];
         let row = |quantity, scheme| {
             table.find(&[
@@ -44,10 +61,8 @@ pub fn figure_2(report: &mut Report) -> Result<()> {
                 ("scheme", scheme),
             ])
         };
-        let (value, exact) = (
-            row("value", "closed form")?,
-            book[0].closed_form(&model).unwrap_or(f64::NAN) / BP,
-        );
+        let value = row("value", "closed form")?;
+        let exact = book[0].closed_form(&model).unwrap_or(f64::NAN) / BP;
         checks.push(
             Check::exact(format!("{product}: value"), exact)
                 .printed(value.text("printed"))
@@ -61,46 +76,33 @@ pub fn figure_2(report: &mut Report) -> Result<()> {
         );
         for (name, scheme) in &SCHEMES {
             let bias = |steps| {
-                anyhow::Ok(
-                    Simulation::new(&model, &book, long_steps(scheme, steps, paths))?.bias()?[0],
-                )
+                let simulation = Simulation::new(&model, &book, long_steps(scheme, steps, paths))?;
+                anyhow::Ok(simulation.bias()?[0])
             };
-            let (reference, (correlation, reduction)) = (
-                row("bias, one step per period (bp)", name)?,
-                correlation(&model, scheme, strike)?,
-            );
-            checks.push(
-                Check::simulated(
-                    format!("{product}, {scheme}: bias in 5 steps, bp"),
-                    bias(PERIODS)?,
-                )
-                .against_simulated(
-                    reference.number("converged")?,
-                    reference.number("error")?,
-                    0.0,
-                ),
-            );
-            checks.push(
-                Check::exact(format!("{product}, {scheme}: correlation"), correlation)
+            let label = format!("{product}, {scheme}");
+            let reference = row("bias, one step per period (bp)", name)?;
+            let reference_bias = reference.number("converged")?;
+            let reference_reduction = row("variance reduction", name)?.number("converged")?;
+            let control = control_quality(&model, scheme, strike)?;
+            checks.extend([
+                Check::simulated(format!("{label}: bias in 5 steps, bp"), bias(PERIODS)?)
+                    .against_simulated(reference_bias, reference.number("error")?, 0.0),
+                Check::exact(format!("{label}: correlation"), control.correlation)
                     .printed("0.999")
                     .against(1.0, 0.001),
-            );
-            let reduction = Check::exact(
-                format!("{product}, {scheme}: variance falls by"),
-                reduction.round(),
-            );
-            checks.push(
-                reduction
-                    .printed(500)
-                    .beside(row("variance reduction", name)?.number("converged")?),
-            );
-            chart = chart.line(
-                scheme.name(),
-                [1, 2, 5, 10, 20]
-                    .map(|steps| Ok((steps as f64, bias(steps)?.mean())))
-                    .into_iter()
-                    .collect::<Result<Vec<_>>>()?,
-            );
+                Check::exact(
+                    format!("{label}: variance falls by"),
+                    control.variance_reduction.round(),
+                )
+                .printed(500)
+                .beside(reference_reduction),
+            ]);
+
+            let mut points = Vec::new();
+            for steps in [1, 2, 5, 10, 20] {
+                points.push((steps as f64, bias(steps)?.mean()));
+            }
+            chart = chart.line(scheme.name(), points);
         }
         charts.push(chart);
     }
@@ -110,10 +112,17 @@ pub fn figure_2(report: &mut Report) -> Result<()> {
     report.figure("figure-2", charts)
 }
 
-/// The correlation of a path's two values, and the variance of the first over that of their difference.
-fn correlation(model: &Model, scheme: &Scheme, strike: f64) -> Result<(f64, f64)> {
+/// How well a path's value in the forward measures serves as a control variate for its value in the terminal measure.
+struct ControlQuality {
+    correlation: f64,
+    /// The variance of the terminal value, over the variance of the difference of the two values.
+    variance_reduction: f64,
+}
+
+fn control_quality(model: &Model, scheme: &Scheme, strike: f64) -> Result<ControlQuality> {
     const BATCHES: usize = 1 << 16;
-    let (forwards, accrual) = (model.forwards(), model.tenor().periods()[0].accrual());
+    let forwards = model.forwards();
+    let accrual = model.tenor().periods()[0].accrual();
     let times: Vec<f64> = forwards[1..]
         .iter()
         .map(|forward| forward.period().fixing())
@@ -124,51 +133,50 @@ fn correlation(model: &Model, scheme: &Scheme, strike: f64) -> Result<(f64, f64)
             .measure(Measure::Terminal)
             .build()
     };
-    let (evolutions, mut source, mut sums) = (
-        [evolution(scheme)?, evolution(&Scheme::Driftless)?],
-        PseudoRandom::new(PERIODS, 0, 0).normals(),
-        [0.0; 5],
-    );
+    let terminal_evolution = evolution(scheme)?;
+    // Each rate is driftless in its own forward measure.
+    let forward_evolution = evolution(&Scheme::Driftless)?;
+    let mut source = PseudoRandom::new(PERIODS, 0, 0).normals();
+
+    let share_of_mean = |values: Lanes| values.sum() / (BATCHES * LANES) as f64;
+    let mut terminal_mean = 0.0;
+    let mut forward_mean = 0.0;
+    let mut terminal_mean_square = 0.0;
+    let mut forward_mean_square = 0.0;
+    let mut mean_product = 0.0;
     for _ in 0..BATCHES {
-        let (mut normals, mut states, mut terminal, mut forward) = (
-            [Lanes::ZERO; PERIODS],
-            evolutions.each_ref().map(Evolution::start),
-            Lanes::ZERO,
-            Lanes::ZERO,
-        );
+        let mut normals = [Lanes::ZERO; PERIODS];
         source.fill_batch(&mut normals)?;
+        let mut terminal_state = terminal_evolution.start();
+        let mut forward_state = forward_evolution.start();
+        let mut terminal_value = Lanes::ZERO;
+        let mut forward_value = Lanes::ZERO;
         for period in 1..=PERIODS {
-            evolutions
-                .iter()
-                .zip(&mut states)
-                .try_for_each(|(evolution, state)| {
-                    evolution.advance(state, &normals[period - 1..])
-                })?;
-            let [rates, driftless] = states
-                .each_ref()
-                .map(|state| &state.shifted_rates()[period..]);
-            let deflator = rates[1..].iter().fold(
-                Lanes::splat(forwards[PERIODS].discount()),
-                |product, &rate| product * (rate * accrual + 1.0),
-            );
-            terminal += (rates[0] - strike).max(0.0) * deflator;
-            forward += (driftless[0] - strike).max(0.0) * forwards[period].discount();
+            terminal_evolution.advance(&mut terminal_state, &normals[period - 1..])?;
+            forward_evolution.advance(&mut forward_state, &normals[period - 1..])?;
+
+            let rates = terminal_state.shifted_rates();
+            let mut deflator = Lanes::splat(forwards[PERIODS].discount());
+            for &later_rate in &rates[period + 1..] {
+                deflator *= later_rate * accrual + 1.0;
+            }
+            terminal_value += (rates[period] - strike).max(0.0) * deflator;
+
+            let driftless_rate = forward_state.shifted_rates()[period];
+            forward_value += (driftless_rate - strike).max(0.0) * forwards[period].discount();
         }
-        let terms = [
-            terminal,
-            forward,
-            terminal * terminal,
-            forward * forward,
-            terminal * forward,
-        ];
-        sums.iter_mut()
-            .zip(terms)
-            .for_each(|(sum, term)| *sum += term.sum() / (BATCHES * LANES) as f64);
+        terminal_mean += share_of_mean(terminal_value);
+        forward_mean += share_of_mean(forward_value);
+        terminal_mean_square += share_of_mean(terminal_value * terminal_value);
+        forward_mean_square += share_of_mean(forward_value * forward_value);
+        mean_product += share_of_mean(terminal_value * forward_value);
     }
-    let [x, y, xx, yy, xy] = sums;
-    let (first, second, cross) = (xx - x * x, yy - y * y, xy - x * y);
-    Ok((
-        cross / (first * second).sqrt(),
-        first / (first + second - 2.0 * cross),
-    ))
+    let terminal_variance = terminal_mean_square - terminal_mean * terminal_mean;
+    let forward_variance = forward_mean_square - forward_mean * forward_mean;
+    let covariance = mean_product - terminal_mean * forward_mean;
+    let variance_of_difference = terminal_variance + forward_variance - 2.0 * covariance;
+    Ok(ControlQuality {
+        correlation: covariance / (terminal_variance * forward_variance).sqrt(),
+        variance_reduction: terminal_variance / variance_of_difference,
+    })
 }

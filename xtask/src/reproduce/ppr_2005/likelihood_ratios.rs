@@ -9,32 +9,29 @@ use crate::reproduce::report::{Check, Report};
 use crate::setups::{annual, long_steps};
 
 pub fn section(report: &mut Report) -> Result<()> {
-    let (model, ladder) = (
-        annual(0.15, 0.1)?,
-        Ladder::new(vec![Input::Parallel, Input::Volatility(5)]),
-    );
+    let model = annual(0.15, 0.1)?;
+    let ladder = Ladder::new(vec![Input::Parallel, Input::Volatility(5)]);
     let trigger = TriggerSwap::new(Swap::new(1..10, 0.05, Side::Payer)?, 0.07)?;
     let book = [
         Trade::new("digital cap", DigitalCap::new(Cap::new(1..10, 0.06)?)),
         Trade::new("trigger swap", trigger).with_notional(100.0),
     ];
     let settings = long_steps(&Scheme::LogEuler, 1, 1 << 17);
-    let [smoothed, ratios] = [settings.clone(), settings.with_likelihood_ratio_greeks()]
-        .map(|own| Simulation::new(&model, &book, own)?.risk(&ladder));
+    let smoothed = Simulation::new(&model, &book, settings.clone())?.risk(&ladder)?;
+    let ratio_settings = settings.with_likelihood_ratio_greeks();
+    let by_ratios = Simulation::new(&model, &book, ratio_settings)?.risk(&ladder)?;
     let mut checks = Vec::new();
-    for ((trade, smoothed), ratios) in book.iter().zip(smoothed?.trades).zip(ratios?.trades) {
-        for ((greek, smoothed), ratio) in ["parallel delta", "5Y vega"]
-            .into_iter()
-            .zip(smoothed.values)
-            .zip(ratios.values)
-        {
+    for (trade_index, trade) in book.iter().enumerate() {
+        for (greek_index, greek) in ["parallel delta", "5Y vega"].into_iter().enumerate() {
+            let label = format!("{}, {greek}", trade.id());
+            let adjoint = smoothed.trades[trade_index].values[greek_index];
+            let ratio = by_ratios.trades[trade_index].values[greek_index];
             checks.push(Check::simulated(
-                format!("{}, {greek}, smoothed adjoint", trade.id()),
-                smoothed,
+                format!("{label}, smoothed adjoint"),
+                adjoint,
             ));
-            let check =
-                Check::simulated(format!("{}, {greek}, likelihood ratio", trade.id()), ratio);
-            checks.push(check.against_simulated(smoothed.mean(), smoothed.std_error(), 0.0));
+            let check = Check::simulated(format!("{label}, likelihood ratio"), ratio);
+            checks.push(check.against_simulated(adjoint.mean(), adjoint.std_error(), 0.0));
         }
     }
     report.section(

@@ -14,6 +14,7 @@ use super::report::{Check, Report};
 use super::two_factors;
 use crate::setups::{self, BP, flat};
 
+/// The bridge whose drift is integrated in full, which the reference figures call `bridge_full`.
 const INTEGRATED: Scheme = Scheme::Bridge {
     points: 6,
     between: Between::Integrated,
@@ -37,50 +38,51 @@ fn figure_1(report: &mut Report) -> Result<()> {
         Scheme::BRIDGE,
         INTEGRATED,
     ];
-    let (case, table, mut checks) = (
-        InArrears::new(0.08, 0.24, 30.0)?,
-        Table::read("ppr2005_arrears_density")?,
-        Vec::new(),
-    );
-    let ((gaps, [densities, errors]), true_mean) =
-        (case.densities(&schemes)?, case.true_mean(|rate| rate)?);
-    for ((name, scheme), gap) in names.into_iter().zip(&schemes).zip(gaps) {
+    let case = InArrears::new(0.08, 0.24, 30.0)?;
+    let table = Table::read("ppr2005_arrears_density")?;
+    let mut checks = Vec::new();
+    let densities = case.densities(&schemes)?;
+    let true_mean = case.true_mean(|rate| rate)?;
+    for ((name, scheme), density_error) in names
+        .into_iter()
+        .zip(&schemes)
+        .zip(densities.largest_errors)
+    {
         let row = table.find(&[("scheme", name)])?;
-        let (density, mean) = (
-            row.number("converged_max_density_gap")?,
-            row.number("mean_rate_bias_bp")?,
-        );
-        checks.push(
-            Check::exact(format!("{scheme}: largest error in the density"), gap)
-                .against(density, 0.02 * density),
-        );
-        checks.push(
-            Check::exact(
-                format!("{scheme}: error in the mean, bp"),
-                BP * (case.law(scheme)?.mean(|rate| rate) - true_mean),
-            )
-            .against(mean, 0.02 * mean.abs()),
-        );
+        let reference = row.number("converged_max_density_gap")?;
+        let item = format!("{scheme}: largest error in the density");
+        checks.push(Check::exact(item, density_error).against(reference, 0.02 * reference));
+
+        let reference = row.number("mean_rate_bias_bp")?;
+        let item = format!("{scheme}: error in the mean, bp");
+        let mean_error = BP * (case.law(scheme)?.mean(|rate| rate) - true_mean);
+        checks.push(Check::exact(item, mean_error).against(reference, 0.02 * reference.abs()));
     }
     let remarks = "A rate at 8%, with 24% volatility, after 30 years. The bridge is over a hundred times better than the rest. Milstein is the \
                    worst only for rates above 1%, and not throughout as the paper says.";
     report.section("Figure 1: the density in arrears", remarks, &checks);
-    let [_, bridges] = case.densities(&schemes[3..])?.1;
-    report.figure("figure-1", [densities, errors, bridges])
+    // The bridges' errors are too small to see beside the others, so they also get a chart of their own.
+    let bridges = case.densities(&schemes[3..])?;
+    report.figure(
+        "figure-1",
+        [
+            densities.density_chart,
+            densities.error_chart,
+            bridges.error_chart,
+        ],
+    )
 }
 
 fn table_1(report: &mut Report) -> Result<()> {
     let mut checks = Vec::new();
-    for row in Table::read("ppr2005_table1")?.0 {
+    for row in Table::read("ppr2005_table1")?.rows {
         let years: f64 = row.text("deal").trim_end_matches("NC1").parse()?;
-        let tenor = Tenor::regular(
-            if row.text("tenor") == "annual" {
-                1.0
-            } else {
-                0.5
-            },
-            years,
-        )?;
+        let period = if row.text("tenor") == "annual" {
+            1.0
+        } else {
+            0.5
+        };
+        let tenor = Tenor::regular(period, years)?;
         let model = flat(tenor.clone(), 0.03, setups::two_factors(&tenor, 0.18))?.build()?;
         checks.extend(two_factors::checks(
             &format!("{} {}", row.text("tenor"), row.text("deal")),
