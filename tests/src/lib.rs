@@ -28,28 +28,28 @@ pub fn job(market: &str, model: &str, method: &str, trades: &[&str]) -> Job {
     Job::from_text(&text, in_workspace("")).unwrap()
 }
 
-/// The prices of such a job.
+/// The prices of the job that [`job`] makes from these keys.
 pub fn priced(market: &str, model: &str, method: &str, trades: &[&str]) -> Report {
     price(&job(market, model, method, trades)).unwrap()
 }
 
-/// Within four standard errors, plus an allowance for a known bias. The errors must be under `most_error`.
+/// Two prices must agree within four standard errors, plus an allowance for a known bias. The standard error of their
+/// difference must be under `max_error`.
 #[track_caller]
-pub fn assert_agree(found: &TradeReport, expected: &TradeReport, allowance: f64, most_error: f64) {
-    let error = found
-        .std_error
-        .unwrap_or(0.0)
-        .hypot(expected.std_error.unwrap_or(0.0));
+pub fn assert_agree(actual: &TradeReport, expected: &TradeReport, allowance: f64, max_error: f64) {
+    let actual_error = actual.std_error.unwrap_or(0.0);
+    let expected_error = expected.std_error.unwrap_or(0.0);
+    let error = actual_error.hypot(expected_error);
     assert!(
-        (found.price - expected.price).abs() <= 4.0 * error + allowance && error <= most_error,
+        (actual.price - expected.price).abs() <= 4.0 * error + allowance && error <= max_error,
         "trade {}: {} is not {} ± {error}",
-        found.id,
-        found.price,
+        actual.id,
+        actual.price,
         expected.price
     );
 }
 
-/// Why such a job is refused.
+/// The error with which a job is refused, given the keys of its market, its model and its one trade.
 pub fn refusal(market: &str, model: &str, trade: &str) -> String {
     let text = format!(
         "market = {{ {market} }}\nmodel = {{ {model} }}\ntrade = [{{ id = 'a', {trade} }}]"
@@ -59,9 +59,10 @@ pub fn refusal(market: &str, model: &str, trade: &str) -> String {
         .to_string()
 }
 
-/// A weighted sum of prices must be zero, within four of its errors plus an allowance. Those errors must be under `most_error`.
+/// A weighted sum of prices must be zero, within four of its standard errors plus an allowance. That standard error
+/// must be under `max_error`.
 #[track_caller]
-pub fn assert_cancel(terms: &[(f64, &TradeReport)], allowance: f64, most_error: f64) {
+pub fn assert_cancel(terms: &[(f64, &TradeReport)], allowance: f64, max_error: f64) {
     let sum: f64 = terms
         .iter()
         .map(|(weight, trade)| weight * trade.price)
@@ -71,9 +72,9 @@ pub fn assert_cancel(terms: &[(f64, &TradeReport)], allowance: f64, most_error: 
         .map(|(weight, trade)| (weight * trade.std_error.unwrap_or(0.0)).powi(2))
         .sum::<f64>()
         .sqrt();
-    let prices: Vec<f64> = terms.iter().map(|term| term.1.price).collect();
+    let prices: Vec<f64> = terms.iter().map(|(_, trade)| trade.price).collect();
     assert!(
-        sum.abs() <= 4.0 * error + allowance && error <= most_error,
+        sum.abs() <= 4.0 * error + allowance && error <= max_error,
         "{prices:?} leave {sum} ± {error}"
     );
 }

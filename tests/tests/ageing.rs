@@ -18,13 +18,11 @@ fn with_sofr(last: u32, trades: &[&str]) -> Result<Report, String> {
         .map(|(id, keys)| format!("{{ id = '{id}', notional = 1e4, {keys} }}"))
         .collect();
     let market = "date = 2026-06-15, convention = 'sofr', curve.zero = 0.03, fixings = 'sofr.csv', swap_fixings = 'swaps.csv'";
-    let source = Source::from_text(
-        &format!(
-            "market = {{ {market} }}\nmodel = {{ {MODEL} }}\nmethod.paths = 1024\ntrade = [{}]",
-            trades.join(", ")
-        ),
-        "",
+    let text = format!(
+        "market = {{ {market} }}\nmodel = {{ {MODEL} }}\nmethod.paths = 1024\ntrade = [{}]",
+        trades.join(", ")
     );
+    let source = Source::from_text(&text, "");
     let job = source
         .with_file("sofr.csv", format!("date,rate\n{fixings}"))
         .with_file("swaps.csv", "date,tenor,rate\n2026-06-04,10Y,0.041\n")
@@ -67,18 +65,12 @@ fn each_overnight_form_weighs_the_days_as_its_term_sheet_says() {
         ),
     ];
     for (keys, interest) in cases {
-        let found = with_sofr(
-            12,
-            &[&format!(
-                "kind = 'swap', {keys} start = 2026-06-08, end = 2026-06-15, strike = 0"
-            )],
-        )
-        .unwrap()
-        .total
-        .price;
+        let swap =
+            format!("kind = 'swap', {keys} start = 2026-06-08, end = 2026-06-15, strike = 0");
+        let swap_price = with_sofr(12, &[&swap]).unwrap().total.price;
         assert!(
-            (found - 1e4 * interest * (-0.03 * 2.0 / 365.0f64).exp()).abs() < 1e-9,
-            "{keys} {found}"
+            (swap_price - 1e4 * interest * (-0.03 * 2.0 / 365.0f64).exp()).abs() < 1e-9,
+            "{keys} {swap_price}"
         );
     }
 }
@@ -86,7 +78,8 @@ fn each_overnight_form_weighs_the_days_as_its_term_sheet_says() {
 #[test]
 fn only_the_last_overnight_fixing_may_be_unpublished() {
     let swap = ["kind = 'swap', start = 2026-06-01, tenor = '1Y', strike = 0.03"];
-    let (known, projected) = (with_sofr(12, &swap).unwrap(), with_sofr(11, &swap).unwrap());
+    let known = with_sofr(12, &swap).unwrap();
+    let projected = with_sofr(11, &swap).unwrap();
     // The curve has about 2.96% for those three days, where the fixing was 3.12%.
     assert!(
         known.warnings.is_empty()
@@ -103,7 +96,7 @@ fn begun_coupons_count_their_past() {
             "kind = 'note', start = 2026-06-08, tenor = '3M', redemption = 0, payment_delay = 0, coupon = {{ {coupon} }}"
         )
     };
-    let found = with_sofr(
+    let notes = with_sofr(
         12,
         &[
             &note("gearing = 1, index = { cms = 10 }"),
@@ -113,13 +106,13 @@ fn begun_coupons_count_their_past() {
     .unwrap()
     .trades;
     assert!(
-        (found[0].price - 1e4 * 0.041 * 92.0 / 360.0 * (-0.03 * 85.0 / 365.0f64).exp()).abs()
+        (notes[0].price - 1e4 * 0.041 * 92.0 / 360.0 * (-0.03 * 85.0 / 365.0f64).exp()).abs()
             < 1e-9
     );
     assert!(
-        (found[1].accrued.unwrap() - 5.0).abs() < 1e-9,
+        (notes[1].accrued.unwrap() - 5.0).abs() < 1e-9,
         "five of the seven days were in range: {:?}",
-        found[1]
+        notes[1]
     );
     assert!(
         with_sofr(12, &[&note("gearing = 1, index = { cms = 5 }")])
@@ -158,14 +151,14 @@ fn a_note_that_was_called_pays_up_to_its_call() {
         ),
         format!("{note}, end = 2026-07-01"),
     ];
-    let found = priced(
+    let notes = priced(
         EURIBOR,
         MODEL,
         "paths = 1024",
         &trades.each_ref().map(String::as_str),
     )
     .trades;
-    assert!((found[0].price - found[1].price).abs() < 1e-8);
+    assert!((notes[0].price - notes[1].price).abs() < 1e-8);
 }
 
 #[test]
@@ -184,7 +177,7 @@ fn what_has_ended_is_worth_nothing_and_does_not_stop_the_book() {
     );
 }
 
-/// Each case is a trade that surprises, the key that its warning names, the usual reading, and that in plain dates.
+/// Each case is a market, a trade that surprises, the key that gives the usual reading, and that reading in plain dates.
 #[test]
 fn a_surprising_reading_warns_and_has_a_key_for_the_usual_one() {
     let sofr = "date = 2026-02-25, convention = 'sofr', curve.zero = 0.03";
@@ -222,43 +215,32 @@ fn a_surprising_reading_warns_and_has_a_key_for_the_usual_one() {
             "{trade}"
         );
     }
-    let [by_market, by_trade] = [
-        (format!("{sofr}, end_of_month = true"), ""),
-        (sofr.to_owned(), ", end_of_month = true"),
-    ]
-    .map(|(market, key)| priced(&market, MODEL, "", &[&format!("{}{key}", cases[2].1)]));
+    let (_, cap, ..) = cases[2];
+    let by_market = priced(&format!("{sofr}, end_of_month = true"), MODEL, "", &[cap]);
+    let by_trade = priced(sofr, MODEL, "", &[&format!("{cap}, end_of_month = true")]);
     assert_eq!(by_market, by_trade);
+    let (.., swaption) = cases[0];
     assert!(warns(
-        &priced(EURIBOR, MODEL, "paths = 3000", &[cases[0].3]),
+        &priced(EURIBOR, MODEL, "paths = 3000", &[swaption]),
         "power of two"
     ));
 }
 
 #[test]
 fn a_job_can_close_and_open_days() {
-    let paid = |market: &str, end: &str| {
-        -365.0 / 0.03
-            * (priced(
-                &format!("curve.zero = 0.03, {market}"),
-                MODEL,
-                "",
-                &[&format!("kind = 'bond', end = {end}")],
-            )
-            .total
-            .price
-                / 1e4)
-                .ln()
+    // The days to a bond's payment are read back from its price.
+    let days_to_payment = |market: &str, end: &str| {
+        let market = format!("curve.zero = 0.03, {market}");
+        let bond = format!("kind = 'bond', end = {end}");
+        let discount = priced(&market, MODEL, "", &[&bond]).total.price / 1e4;
+        -365.0 / 0.03 * discount.ln()
     };
     let june = "date = 2026-06-15, convention = 'euribor-6m'";
-    assert!((paid(&format!("{june}, holidays = [2026-06-22]"), "2026-06-22") - 8.0).abs() < 1e-6);
-    assert!(
-        (paid(
-            &format!("{june}, business_days.target = [2026-06-20]"),
-            "2026-06-20"
-        ) - 5.0)
-            .abs()
-            < 1e-6
-    );
+    let closed_monday = format!("{june}, holidays = [2026-06-22]");
+    assert!((days_to_payment(&closed_monday, "2026-06-22") - 8.0).abs() < 1e-6);
+    let open_saturday = format!("{june}, business_days.target = [2026-06-20]");
+    assert!((days_to_payment(&open_saturday, "2026-06-20") - 5.0).abs() < 1e-6);
     // A royal wedding, and then a weekend and a bank holiday: the day rolls back, to stay in April.
-    assert!((paid("date = 2011-04-18, convention = 'sonia'", "2011-04-29") - 10.0).abs() < 1e-6);
+    let april = "date = 2011-04-18, convention = 'sonia'";
+    assert!((days_to_payment(april, "2011-04-29") - 10.0).abs() < 1e-6);
 }

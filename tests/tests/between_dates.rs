@@ -16,22 +16,14 @@ fn a_caplet_is_black_on_its_own_forward_to_its_own_fixing() {
         );
         let job = job(CURVE, &format!("{HALF_YEARS}, shift = 0.01"), "", &[&trade]);
         let [early, late] = [start, start + 0.5].map(|time| job.model().discount(time));
-        let option = Vanilla::new(
-            OptionKind::Call,
-            Underlying {
-                forward: 2.0 * (early / late - 1.0),
-                expiry: start,
-            },
-        )
-        .unwrap()
-        .with_strike(0.04)
-        .unwrap();
-        let expected = 1e4
-            * 0.5
-            * late
-            * option
-                .black(BlackVol::new(0.2).unwrap().with_shift(0.01).unwrap())
-                .unwrap();
+        let underlying = Underlying {
+            forward: 2.0 * (early / late - 1.0),
+            expiry: start,
+        };
+        let at_the_money = Vanilla::new(OptionKind::Call, underlying).unwrap();
+        let option = at_the_money.with_strike(0.04).unwrap();
+        let volatility = BlackVol::new(0.2).unwrap().with_shift(0.01).unwrap();
+        let expected = 1e4 * 0.5 * late * option.black(volatility).unwrap();
         assert!(
             (price(&job).unwrap().total.price - expected).abs() < 1e-9
                 && job.warnings()[0].contains("interpolated")
@@ -55,40 +47,37 @@ fn options_keep_the_value_that_they_have_on_their_own_dates() {
         "kind = 'exotic-swap', start = 0.7, end = 4.2, coupon = { fixed = 0.06, range = { high = 0.055 } }, callable_from = 1.2",
         "kind = 'exotic-swap', start = 0.7, end = 4.2, coupon = { fixed = 0.06, floor = 0.05, gearing = -0.2 }, callable_from = 1.2",
     ];
-    let own: Vec<f64> = (0..12)
+    let trade_dates: Vec<f64> = (0..12)
         .map(|date| (0.5 * f64::from(date) - 0.3).max(0.0))
         .collect();
     let expected = priced(
         CURVE,
-        &format!("times = {own:?}, volatility = {{ kind = 'flat', sigma = 0.2 }}"),
+        &format!("times = {trade_dates:?}, volatility = {{ kind = 'flat', sigma = 0.2 }}"),
         "",
         &trades,
     )
     .trades;
-    let found = priced(CURVE, HALF_YEARS, "", &trades).trades;
-    found.iter().zip(&expected).for_each(|(found, expected)| {
-        assert_agree(found, expected, 0.003 * expected.price.abs(), 0.3)
-    });
+    let interpolated = priced(CURVE, HALF_YEARS, "", &trades).trades;
+    for (trade, expected) in interpolated.iter().zip(&expected) {
+        assert_agree(trade, expected, 0.003 * expected.price.abs(), 0.3);
+    }
 }
 
 /// The two legs nearly cancel, so the call lives on what a slip in either one's risk would swamp.
 #[test]
 fn a_callable_swap_rate_against_the_floating_rate_keeps_its_value() {
     let trade = "kind = 'exotic-swap', start = 0.6, end = 3.6, coupon = { gearing = 0.95, index.cms = 2 }, callable_from = 0.6";
-    let own: Vec<f64> = (0..14)
+    let trade_dates: Vec<f64> = (0..14)
         .map(|date| (0.5 * f64::from(date) - 0.4).max(0.0))
         .collect();
     let rest = "correlation = { kind = 'exponential', beta = 0.05 }, volatility = { kind = 'flat', sigma = 0.2 }";
-    let [expected, found] = [
-        format!("times = {own:?}"),
-        "period = 0.5, horizon = 6".to_owned(),
-    ]
-    .map(|dates| {
-        priced(CURVE, &format!("{dates}, {rest}"), "", &[trade])
-            .trades
-            .remove(0)
-    });
-    assert_agree(&found, &expected, 0.5, 0.1);
+    let price_on = |dates: &str| {
+        let model = format!("{dates}, {rest}");
+        priced(CURVE, &model, "", &[trade]).trades.remove(0)
+    };
+    let expected = price_on(&format!("times = {trade_dates:?}"));
+    let interpolated = price_on("period = 0.5, horizon = 6");
+    assert_agree(&interpolated, &expected, 0.5, 0.1);
 }
 
 /// A choice before a reset concerns that period, and one after it does not. Either way, cancelling a swap
@@ -113,24 +102,19 @@ fn an_exercise_some_days_off_a_reset_neither_loses_a_coupon_nor_counts_one_twice
                 if days < 0.0 { 0.5 } else { 1.0 }
             ),
         ];
-        let (grid, simulated) = (
-            priced(CURVE, HALF_YEARS, "engine = 'grid'", &trades),
-            priced(CURVE, HALF_YEARS, "controls = false", &trades),
-        );
+        let grid = priced(CURVE, HALF_YEARS, "engine = 'grid'", &trades);
+        let simulated = priced(CURVE, HALF_YEARS, "controls = false", &trades);
         // The grid's likely bias on this deal is 0.1bp.
-        grid.trades
-            .iter()
-            .zip(&simulated.trades)
-            .for_each(|(grid, simulated)| assert_agree(simulated, grid, 0.1, 0.2));
-        let parity = |sign: f64, place: usize| {
-            (
-                sign * simulated.trades[place].price,
-                simulated.trades[place].std_error.unwrap_or(0.0).powi(2),
-            )
-        };
-        let (gap, variance) = [parity(-1.0, 0), parity(1.0, 1), parity(1.0, 2)]
-            .into_iter()
-            .fold((0.0, 0.0), |sum, part| (sum.0 + part.0, sum.1 + part.1));
+        for (on_grid, by_simulation) in grid.trades.iter().zip(&simulated.trades) {
+            assert_agree(by_simulation, on_grid, 0.1, 0.2);
+        }
+        // The cancellable receiver swap and the payer swap add up to the Bermudan.
+        let mut gap = 0.0;
+        let mut variance = 0.0;
+        for (sign, trade) in [-1.0, 1.0, 1.0].into_iter().zip(&simulated.trades) {
+            gap += sign * trade.price;
+            variance += trade.std_error.unwrap_or(0.0).powi(2);
+        }
         assert!(gap.abs() < 4.0 * variance.sqrt(), "{days}: {gap}");
         assert!(
             (grid.trades[3].price - grid.trades[4].price).abs() < 0.05,
@@ -156,10 +140,9 @@ fn notice_costs_the_variance_of_its_length() {
         .map(|method| priced(market, model, method, &[&trades[0], &trades[1]]).trades);
     // From 19 March 2026 to 23 September 2025.
     assert!((formula[1].price / formula[0].price - (553.0f64 / 730.0).sqrt()).abs() < 1e-9);
-    formula
-        .iter()
-        .zip(&simulated)
-        .for_each(|(formula, simulated)| assert_agree(simulated, formula, 0.05, 0.1));
+    for (formula, simulated) in formula.iter().zip(&simulated) {
+        assert_agree(simulated, formula, 0.05, 0.1);
+    }
 }
 
 #[test]

@@ -25,7 +25,7 @@ fn flat(sigma: f64, keys: &str) -> String {
     ))
 }
 
-fn own(report: &Report, trade: usize) -> &Ladders {
+fn trade_greeks(report: &Report, trade: usize) -> &Ladders {
     &report.trades[trade].greeks.as_ref().unwrap().values
 }
 
@@ -33,20 +33,18 @@ fn total(report: &Report) -> &Ladders {
     &report.total.greeks.as_ref().unwrap().values
 }
 
-/// Each within this share of the largest.
+/// Each value must be near the expected one, within this share of the largest that is expected.
 #[track_caller]
-fn assert_near(found: &[f64], expected: &[f64], share: f64) {
-    let largest = expected
-        .iter()
-        .fold(0f64, |largest, own| largest.max(own.abs()));
+fn assert_near(actual: &[f64], expected: &[f64], share: f64) {
+    let largest = expected.iter().map(|value| value.abs()).fold(0.0, f64::max);
     assert!(
         largest > 0.0
-            && found.len() == expected.len()
-            && found
+            && actual.len() == expected.len()
+            && actual
                 .iter()
                 .zip(expected)
                 .all(|(a, b)| (a - b).abs() <= share * largest),
-        "{found:?} are not {expected:?}"
+        "{actual:?} are not {expected:?}"
     );
 }
 
@@ -63,21 +61,27 @@ fn normal_and_cev_adjoints_are_the_slopes_that_bumps_find() {
     ];
     for (model, measure) in models.iter().zip(["spot", "spot", "spot", "terminal"]) {
         let [adjoint, bumped] = ["auto", "bump"].map(|greeks| {
-            let method = format!("engine = 'mc', paths = 1024, training_paths = 1024, measure = '{measure}', greeks = '{greeks}'");
-            risk(&job(CURVES, model, &method, &[BERMUDAN, "kind = 'cap', start = 0, end = 3, strike = 0.035"]), RiskOptions::default()).unwrap()
+            let method = format!(
+                "engine = 'mc', paths = 1024, training_paths = 1024, \
+                 measure = '{measure}', greeks = '{greeks}'"
+            );
+            let cap = "kind = 'cap', start = 0, end = 3, strike = 0.035";
+            let job = job(CURVES, model, &method, &[BERMUDAN, cap]);
+            risk(&job, RiskOptions::default()).unwrap()
         });
         for trade in 0..2 {
             assert_eq!(
                 adjoint.trades[trade].greeks.as_ref().unwrap().greeks_method,
                 "adjoint"
             );
-            let (found, expected) = (own(&adjoint, trade), own(&bumped, trade));
-            for (found, expected) in [
-                (&found.delta, &expected.delta),
-                (&found.vega, &expected.vega),
-                (&found.discount_delta, &expected.discount_delta),
+            let actual = trade_greeks(&adjoint, trade);
+            let expected = trade_greeks(&bumped, trade);
+            for (actual, expected) in [
+                (&actual.delta, &expected.delta),
+                (&actual.vega, &expected.vega),
+                (&actual.discount_delta, &expected.discount_delta),
             ] {
-                assert_near(found, expected, 1e-3);
+                assert_near(actual, expected, 1e-3);
             }
         }
     }
@@ -103,23 +107,24 @@ fn totals_are_the_sums_of_the_trades() {
             .with_bucket_gamma()
             .with_parameters()
             .with_theta();
-        let [each, alone] =
+        let [by_trade, totals_only] =
             [options, options.with_totals_only()].map(|options| risk(&job, options).unwrap());
         assert!(
-            alone.trades.iter().all(|trade| trade.greeks.is_none())
-                && alone.total.price == each.total.price
+            totals_only
+                .trades
+                .iter()
+                .all(|trade| trade.greeks.is_none())
+                && totals_only.total.price == by_trade.total.price
         );
         let lists = |report: &Report| {
-            let (values, errors) = (
-                total(report).clone(),
-                report
-                    .total
-                    .greeks
-                    .clone()
-                    .unwrap()
-                    .greeks_std_error
-                    .unwrap(),
-            );
+            let values = total(report).clone();
+            let errors = report
+                .total
+                .greeks
+                .clone()
+                .unwrap()
+                .greeks_std_error
+                .unwrap();
             [
                 values.delta,
                 values.vega,
@@ -131,10 +136,9 @@ fn totals_are_the_sums_of_the_trades() {
                 errors.delta,
             ]
         };
-        lists(&alone)
-            .iter()
-            .zip(lists(&each))
-            .for_each(|(found, expected)| assert_near(found, &expected, 1e-7));
+        for (actual, expected) in lists(&totals_only).iter().zip(lists(&by_trade)) {
+            assert_near(actual, &expected, 1e-7);
+        }
     }
 }
 
@@ -168,11 +172,12 @@ fn each_parameters_derivative_is_what_editing_the_job_gives() {
             price(&edited(moved)).unwrap()
         });
         // Correlation means nothing to a cap.
-        for trade in 0..if parameter < 2 { 1 } else { 2 } {
+        let sensitive_trades = if parameter < 2 { 1 } else { 2 };
+        for trade in 0..sensitive_trades {
             let slope =
                 (up.trades[trade].price - down.trades[trade].price) / (0.02 * point[parameter]);
             assert_near(
-                &[own(&report, trade).parameters[parameter]],
+                &[trade_greeks(&report, trade).parameters[parameter]],
                 &[slope],
                 0.009,
             );
@@ -210,7 +215,7 @@ fn theta_is_the_change_as_the_dates_come_nearer() {
         [0.0, 0.002, -0.002].map(|earlier: f64| report(earlier + 0.01, "paths = 32768"));
     for trade in 0..3 {
         assert_near(
-            &[own(&today, trade).theta.unwrap()],
+            &[trade_greeks(&today, trade).theta.unwrap()],
             &[(later.trades[trade].price - before.trades[trade].price) / 0.004],
             0.009,
         );
@@ -231,31 +236,29 @@ fn gamma_by_bucket_is_the_change_of_each_buckets_delta() {
         )
         .unwrap()
     };
-    let (found, size) = (
-        report(
-            0.04,
-            RiskOptions::default().with_gamma().with_bucket_gamma(),
-        ),
-        1e-3 / std::f64::consts::SQRT_2,
+    let with_gammas = report(
+        0.04,
+        RiskOptions::default().with_gamma().with_bucket_gamma(),
     );
+    let size = 1e-3 / std::f64::consts::SQRT_2;
     let [up, down] = [size, -size].map(|size| report(0.04 + size, RiskOptions::default()));
     for trade in 0..3 {
-        let gammas = &own(&found, trade).bucket_gamma;
+        let gammas = &trade_greeks(&with_gammas, trade).bucket_gamma;
         let expected: Vec<f64> = (0..gammas.len())
             .map(|bucket| {
-                (own(&up, trade).buckets[bucket] - own(&down, trade).buckets[bucket]) / (2.0 * size)
+                (trade_greeks(&up, trade).buckets[bucket]
+                    - trade_greeks(&down, trade).buckets[bucket])
+                    / (2.0 * size)
             })
             .collect();
         assert_near(gammas, &expected, 0.009);
         // The swaption's parallel gamma comes from prices, and so has a noise of its own.
-        let (gamma, errors) = (
-            own(&found, trade).gamma.unwrap(),
-            &found.trades[trade]
-                .greeks
-                .as_ref()
-                .unwrap()
-                .greeks_std_error,
-        );
+        let gamma = trade_greeks(&with_gammas, trade).gamma.unwrap();
+        let errors = &with_gammas.trades[trade]
+            .greeks
+            .as_ref()
+            .unwrap()
+            .greeks_std_error;
         let error = if trade == 1 {
             errors.as_ref().unwrap().gamma.unwrap()
         } else {
@@ -296,12 +299,12 @@ fn a_quoted_swaption_has_its_local_vega_on_its_own_quote() {
         .unwrap();
     for trade in 0..2 {
         assert_near(
-            &[own(&report, trade).local_vega.iter().sum()],
-            &[own(&report, trade).quote_vega.iter().sum()],
+            &[trade_greeks(&report, trade).local_vega.iter().sum()],
+            &[trade_greeks(&report, trade).quote_vega.iter().sum()],
             0.009,
         );
     }
-    let vegas = &own(&report, 1).local_vega;
+    let vegas = &trade_greeks(&report, 1).local_vega;
     assert!(
         vegas[quote] > 0.9 * vegas.iter().map(|vega| vega.abs()).sum::<f64>(),
         "{vegas:?}"
@@ -327,10 +330,8 @@ fn a_stress_is_the_price_in_the_moved_market_less_todays() {
             .job()
             .unwrap()
     };
-    let (report, [before, after]) = (
-        stressed(&job(0.04, 0.2), Default::default()),
-        [job(0.04, 0.2), job(0.05, 0.16)].map(|job| price(&job).unwrap()),
-    );
+    let report = stressed(&job(0.04, 0.2), Default::default());
+    let [before, after] = [job(0.04, 0.2), job(0.05, 0.16)].map(|job| price(&job).unwrap());
     for trade in 0..2 {
         assert_near(
             &[report.stresses[0].trades[trade].change],
@@ -370,10 +371,8 @@ fn a_stress_moves_par_quotes_and_can_fit_again() {
     let moves = "[[trade]]\nid = 'par'\nkind = 'swap'\nstart = '0D'\ntenor = '10Y'\nstrike = 'par'\n\
         [[stress]]\nname = 'others'\nrates = { 5Y = '50bp', 9Y = 0, 11Y = 0, 20Y = '50bp' }\n[[stress]]\nname = 'volatile'\nvolatility = '10%'";
     let job = calibrated(moves).job().unwrap();
-    let (report, base) = (
-        stressed(&job, StressOptions::default().with_refit()),
-        price(&job).unwrap(),
-    );
+    let report = stressed(&job, StressOptions::default().with_refit());
+    let base = price(&job).unwrap();
     assert!(report.stresses[0].trades[2].change.abs() < 1e-10);
     // At the money, a price is proportional to its normal volatility.
     assert_near(

@@ -7,12 +7,13 @@ use lmm_pricer::{Calibrated, CalibrationReport, Source, price};
 use lmm_tests::in_workspace;
 
 fn example(edits: &[(&str, &str)]) -> Source {
-    let text = std::fs::read_to_string(in_workspace("examples/euribor/calibrate.toml")).unwrap();
-    let edited = edits.iter().fold(text, |text, (old, new)| {
+    let mut text =
+        std::fs::read_to_string(in_workspace("examples/euribor/calibrate.toml")).unwrap();
+    for (old, new) in edits {
         assert!(text.contains(old), "{old}");
-        text.replace(old, new)
-    });
-    Source::from_text(&edited, in_workspace("examples/euribor"))
+        text = text.replace(old, new);
+    }
+    Source::from_text(&text, in_workspace("examples/euribor"))
 }
 
 fn fitted(source: &Source) -> Calibrated {
@@ -51,16 +52,10 @@ fn every_saved_model_reads_back_to_the_same_bits() {
         &COTERMINAL,
     ];
     for edits in edits {
-        let (source, calibrated) = (example(edits), fitted(&example(edits)));
-        assert!(
-            source
-                .with_model_text(&calibrated.saved)
-                .job()
-                .unwrap()
-                .model()
-                == &calibrated.fit.model,
-            "{edits:?}"
-        );
+        let source = example(edits);
+        let calibrated = fitted(&example(edits));
+        let job = source.with_model_text(&calibrated.saved).job().unwrap();
+        assert!(job.model() == &calibrated.fit.model, "{edits:?}");
     }
 }
 
@@ -88,7 +83,8 @@ fn the_example_fits_and_simulation_agrees_with_the_formula() {
 
 #[test]
 fn a_coterminal_fit_is_all_but_exact_and_suits_the_grid() {
-    let (source, calibrated) = (example(&COTERMINAL), fitted(&example(&COTERMINAL)));
+    let source = example(&COTERMINAL);
+    let calibrated = fitted(&example(&COTERMINAL));
     let report = CalibrationReport::new(&calibrated);
     // The fourth is 5Y into 5Y, which the matrix quotes.
     assert!(
@@ -97,19 +93,9 @@ fn a_coterminal_fit_is_all_but_exact_and_suits_the_grid() {
             && (report.quotes[3].market - 0.00775).abs() < 1e-5,
         "{report:?}"
     );
-    assert_eq!(
-        price(
-            &source
-                .with_model_text(&calibrated.saved)
-                .job()
-                .unwrap()
-                .with_engine(lmm_pricer::Engine::Grid)
-        )
-        .unwrap()
-        .trades[0]
-            .engine,
-        "grid"
-    );
+    let job = source.with_model_text(&calibrated.saved).job().unwrap();
+    let on_grid = price(&job.with_engine(lmm_pricer::Engine::Grid)).unwrap();
+    assert_eq!(on_grid.trades[0].engine, "grid");
 }
 
 #[test]

@@ -161,15 +161,15 @@ fn adjoints_are_the_slopes_that_bumps_find() {
             );
             report.unwrap().trades.remove(0).greeks.unwrap().values
         });
-        for (found, expected) in [
+        for (by_adjoint, expected) in [
             (&adjoint.delta, &bumped.delta),
             (&adjoint.vega, &bumped.vega),
         ] {
             let largest = expected.iter().map(|slope| slope.abs()).fold(0.0, f64::max);
-            for (found, expected) in found.iter().zip(expected) {
+            for (by_adjoint, expected) in by_adjoint.iter().zip(expected) {
                 assert!(
-                    (found - expected).abs() < 1e-3 * largest,
-                    "{found} is not {expected}"
+                    (by_adjoint - expected).abs() < 1e-3 * largest,
+                    "{by_adjoint} is not {expected}"
                 );
             }
         }
@@ -233,7 +233,8 @@ fn exposure_and_scenarios_feel_it() {
         (highest, report.unwrap().martingale.pop().unwrap())
     };
     let (highest, martingale) = highest_forward("0.1");
-    assert!(highest < 2.0 && highest_forward("false").0 > 100.0);
+    let (highest_without_ceiling, _) = highest_forward("false");
+    assert!(highest < 2.0 && highest_without_ceiling > 100.0);
     assert!((martingale.deflator - 1.0).abs() < 4.0 * martingale.deflator_std_error);
 }
 

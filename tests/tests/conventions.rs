@@ -70,12 +70,10 @@ fn swaps_agree_with_quantlib_in_dates_and_in_value() {
             &format!("kind = 'swap'\n{start}\nend = '{end}'"),
         )
         .unwrap();
-        let (found, legs) = (
-            price(&job).unwrap().total.price,
-            [days(&job, "floating"), days(&job, "fixed")],
-        );
-        if legs != [floating, fixed] || (found - value.parse::<f64>().unwrap()).abs() > 1e-12 {
-            faults.push(format!("{line}: {found} {legs:?}"));
+        let swap_price = price(&job).unwrap().total.price;
+        let legs = [days(&job, "floating"), days(&job, "fixed")];
+        if legs != [floating, fixed] || (swap_price - value.parse::<f64>().unwrap()).abs() > 1e-12 {
+            faults.push(format!("{line}: {swap_price} {legs:?}"));
         }
     }
     assert!(
@@ -174,17 +172,9 @@ fn a_missing_fixing_is_named_only_if_the_trade_needs_it() {
 #[test]
 fn past_fixings_count_toward_a_barrier() {
     let value = |kind: &str| {
-        price(
-            &job(
-                "euribor-3m",
-                "2024-03-19",
-                &format!("{kind}\nstart = 2023-01-16\nend = 2026-01-16"),
-            )
-            .unwrap(),
-        )
-        .unwrap()
-        .total
-        .price
+        let trade = format!("{kind}\nstart = 2023-01-16\nend = 2026-01-16");
+        let job = job("euribor-3m", "2024-03-19", &trade).unwrap();
+        price(&job).unwrap().total.price
     };
     // The invented fixings are all above 2%.
     assert_eq!(value("kind = 'barrier-cap'\nbarrier = 0.02"), 0.0);

@@ -164,10 +164,12 @@ fn prices(job: &str, changed: Option<usize>) -> Vec<f64> {
     let mut text = parts.next().unwrap().to_owned();
     for (index, part) in parts.enumerate() {
         let (choice, rest) = part.split_once('>').unwrap();
-        text += choice
-            .split('|')
-            .nth(usize::from(changed == Some(index)))
-            .unwrap();
+        let (usual, alternative) = choice.split_once('|').unwrap();
+        text += if changed == Some(index) {
+            alternative
+        } else {
+            usual
+        };
         text += rest;
     }
     price(&Job::from_text(&text, ".").unwrap())

@@ -201,13 +201,11 @@ fn pfe_is_the_lognormal_quantile() {
 fn a_regressed_trade_has_the_value_of_its_later_cash_flows() {
     let note = "kind = 'note', start = 0, end = 6, frequency = 1, coupon = { fixed = 0.045 }, callable_from = 2";
     for trade in [TARN, note] {
-        let (found, priced) = (
-            only(&job("", &[trade])),
-            price(&job("", &[trade]).with_settings(Default::default()))
-                .unwrap()
-                .trades
-                .remove(0),
-        );
+        let found = only(&job("", &[trade]));
+        let priced = price(&job("", &[trade]).with_settings(Default::default()))
+            .unwrap()
+            .trades
+            .remove(0);
         for (point, time) in found.times.iter().enumerate() {
             let later = priced
                 .cash_flows
@@ -234,7 +232,8 @@ fn a_seasoned_swap_on_real_dates_starts_from_its_price() {
         )))
         .unwrap()
         .with_settings(lmm_pricer::mc::Settings::default().with_paths(8192));
-        let (found, priced) = (only(&job), price(&job).unwrap().total);
+        let found = only(&job);
+        let priced = price(&job).unwrap().total;
         let notional: f64 = job
             .trades()
             .iter()
@@ -252,7 +251,8 @@ fn a_seasoned_swap_on_real_dates_starts_from_its_price() {
 #[test]
 fn collateral_has_its_limits() {
     let with = |keys: &str| only(&job(&format!("own_hazard = 0.01, {keys}"), &[SWAP, CAP])).values;
-    let (none, whole) = (with(""), with("collateral = {}"));
+    let none = with("");
+    let whole = with("collateral = {}");
     assert_eq!(with("collateral = { threshold = 'infinite' }"), none);
     assert!(
         whole
@@ -350,8 +350,8 @@ fn cvas_risk_adds_up_to_that_of_parallel_moves() {
             .cva_risk_inputs
             .iter()
             .zip(&report.netting_sets[0].values.cva_risk)
-            .filter(|own| own.0.greek == greek)
-            .map(|own| own.1)
+            .filter(|(input, _)| input.greek == greek)
+            .map(|(_, slope)| slope)
             .sum();
         assert!(
             (sum * 2e-4 / (only(&up).values.cva - only(&down).values.cva) - 1.0).abs() < 0.005,

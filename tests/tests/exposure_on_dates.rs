@@ -41,7 +41,7 @@ fn assert_near(found: f64, expected: f64, error: f64, allowance: f64) {
 fn swaps_and_caps_go_by_formula_and_keep_the_value_of_what_is_left() {
     for (convention, dynamics) in CONVENTIONS
         .into_iter()
-        .flat_map(|own| [(own, LOGNORMAL), (own, NORMAL)])
+        .flat_map(|convention| [(convention, LOGNORMAL), (convention, NORMAL)])
     {
         let trades = [
             "kind = 'swap', start = 2027-01-15",
@@ -57,7 +57,7 @@ fn swaps_and_caps_go_by_formula_and_keep_the_value_of_what_is_left() {
             "kind = 'cap', start = 2030-01-15",
         ];
         let [whole, rest] =
-            [trades, rest].map(|own| price(&job(convention, dynamics, &own)).unwrap().trades);
+            [trades, rest].map(|book| price(&job(convention, dynamics, &book)).unwrap().trades);
         for ((set, whole), rest) in report.netting_sets.iter().zip(whole).zip(rest) {
             // Interpolation between the model's dates costs a cap up to half a basis point.
             assert_near(set.values.ee[0], whole.price, 0.0, 0.6);

@@ -20,11 +20,11 @@ fn bermudan(factors: usize, end: usize, method: &str) -> TradeReport {
 #[test]
 fn the_control_gives_the_true_price_and_not_the_grids() {
     for measure in ["spot", "terminal"] {
-        let found = bermudan(1, 8, &format!("paths = 16384, measure = {measure:?}"));
-        let error = found.std_error.unwrap();
+        let trade = bermudan(1, 8, &format!("paths = 16384, measure = {measure:?}"));
+        let error = trade.std_error.unwrap();
         assert!(
-            (found.price - 273.096).abs() < 4.0 * error + 0.1 && error < 0.05,
-            "{found:?}"
+            (trade.price - 273.096).abs() < 4.0 * error + 0.1 && error < 0.05,
+            "{trade:?}"
         );
     }
 }
@@ -37,7 +37,7 @@ fn with_two_factors_it_agrees_with_a_regression_and_leaves_a_small_gap() {
         "paths = 16384, upper_bound = true, outer_paths = 128, inner_paths = 256",
     );
     let plain = bermudan(2, 6, "paths = 524288, controls = false");
-    let [small, large] = [&guided, &plain].map(|found| found.std_error.unwrap());
+    let [small, large] = [&guided, &plain].map(|trade| trade.std_error.unwrap());
     assert!(
         (guided.price - plain.price).abs() < 4.0 * small.hypot(large) && small < large,
         "{guided:?}, {plain:?}"
@@ -84,10 +84,11 @@ fn the_likely_bias_covers_the_gap_to_the_true_price() {
             )
             .trades
         });
-        covered.extend(grid.iter().zip(&truth).map(|(grid, truth)| {
-            (grid.price - truth.price).abs() - 2.0 * truth.std_error.unwrap_or(0.0)
-                <= grid.grid.as_ref().unwrap().likely_bias
-        }));
+        for (grid, truth) in grid.iter().zip(&truth) {
+            let gap_beyond_noise =
+                (grid.price - truth.price).abs() - 2.0 * truth.std_error.unwrap_or(0.0);
+            covered.push(gap_beyond_noise <= grid.grid.as_ref().unwrap().likely_bias);
+        }
     }
     let count = covered.iter().filter(|&&is_covered| is_covered).count();
     assert!(

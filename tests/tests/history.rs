@@ -10,7 +10,7 @@ use lmm_tests::generated::Draws;
 const BETA: f64 = 0.15;
 const FLOOR: f64 = 0.4;
 const TENORS: [usize; 9] = [1, 2, 3, 5, 7, 10, 15, 20, 30];
-/// The simulated curve has so many forwards in each year.
+/// The number of forwards in each year of the simulated curve.
 const IN_A_YEAR: usize = 12;
 
 /// The sum of twelve uniform numbers is near enough to a normal one.
@@ -189,7 +189,10 @@ fn doubts(job: &Job) -> Vec<&str> {
 fn with_cells(table: &str, column: usize, cell: impl Fn(usize) -> Option<&'static str>) -> String {
     let replaced = table.lines().enumerate().map(|(row, line)| {
         let mut cells: Vec<&str> = line.split(',').collect();
-        cells[column] = cell(row).filter(|_| row > 0).unwrap_or(cells[column]);
+        let is_header = row == 0;
+        if !is_header && let Some(replacement) = cell(row) {
+            cells[column] = replacement;
+        }
         cells.join(",")
     });
     replaced.collect::<Vec<String>>().join("\n")

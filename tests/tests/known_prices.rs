@@ -14,11 +14,11 @@ fn assert_price(path: &str, paths: u64, expected: f64, reference_error: f64) {
         .with_paths(paths)
         .with_training_paths(1 << 16);
     let report = price(&job.with_settings(settings)).unwrap();
-    let [found, error] = [report.trades[0].price, report.trades[0].std_error.unwrap()]
+    let [price_bp, error] = [report.trades[0].price, report.trades[0].std_error.unwrap()]
         .map(|value| 1e4 * value / report.trades[0].notional);
     assert!(
-        (found - expected).abs() < 4.0 * error + reference_error && error < 2.0,
-        "{found} ± {error}"
+        (price_bp - expected).abs() < 4.0 * error + reference_error && error < 2.0,
+        "{price_bp} ± {error}"
     );
 }
 
@@ -28,8 +28,8 @@ fn the_sterling_example_has_its_trigger_swap_and_its_report_reads_back() {
     let example = Job::from_path(in_workspace("examples/gbp-2000/job.toml")).unwrap();
     let job = Job::new(example.model().clone(), example.trades()[..1].to_vec()).unwrap();
     let report = price(&job.with_settings(Settings::default().with_tolerance(1e-4))).unwrap();
-    let found = 1e4 * report.total.price / report.trades[0].notional;
-    assert!((found - 268.86).abs() < 1.0 + 2.0 * 0.16, "{found}");
+    let price_bp = 1e4 * report.total.price / report.trades[0].notional;
+    assert!((price_bp - 268.86).abs() < 1.0 + 2.0 * 0.16, "{price_bp}");
     assert_eq!(report.warnings, [""; 0]);
     assert_eq!(
         serde_json::from_str::<Report>(&serde_json::to_string(&report).unwrap()).unwrap(),

@@ -58,16 +58,21 @@ coupon = { fixed = <0.03|1>, gearing = <-1|1e300|0>, <floor = 0|index = { cms = 
 <|target = 0|target = 0.01|callable_from = 0.5|callable_from = -5|exercise = [0.6, 0.61]>
 "#;
 
+/// The job with some changes. Each change picks a slot, and the value to put in it.
 fn job(changes: &[(prop::sample::Index, prop::sample::Index)]) -> String {
     let mut parts = JOB.split('<');
-    let (mut text, slots) = (parts.next().unwrap().to_owned(), JOB.matches('<').count());
+    let mut text = parts.next().unwrap().to_owned();
+    let slots = JOB.matches('<').count();
     for (slot, part) in parts.enumerate() {
         let (choices, rest) = part.split_once('>').unwrap();
         let choices: Vec<&str> = choices.split('|').collect();
-        text += choices[changes
+        let change = changes
             .iter()
-            .find(|change| change.0.index(slots) == slot)
-            .map_or(0, |change| change.1.index(choices.len()))];
+            .find(|(changed_slot, _)| changed_slot.index(slots) == slot);
+        text += match change {
+            Some((_, choice)) => choices[choice.index(choices.len())],
+            None => choices[0],
+        };
         text += rest;
     }
     text.replace("\\n", "\n")
@@ -82,7 +87,17 @@ fn is_finite(result: &impl std::fmt::Debug) -> bool {
 
 /// Mostly the sound value.
 fn number(sound: f64) -> impl Strategy<Value = f64> {
-    prop_oneof![12 => Just(sound), 1 => -3.0..3.0, 1 => prop::sample::select(vec![0.0, -1.0, 1e-310, 1e-9, 1e300, -1e300, f64::INFINITY, f64::NAN])]
+    let extremes = vec![
+        0.0,
+        -1.0,
+        1e-310,
+        1e-9,
+        1e300,
+        -1e300,
+        f64::INFINITY,
+        f64::NAN,
+    ];
+    prop_oneof![12 => Just(sound), 1 => -3.0..3.0, 1 => prop::sample::select(extremes)]
 }
 
 fn count(sound: usize) -> impl Strategy<Value = usize> {
@@ -185,60 +200,143 @@ fn trade() -> impl Strategy<Value = Option<Trade>> {
         )
 }
 
+fn config() -> ProptestConfig {
+    let cases = std::env::var("PROPTEST_CASES").map_or(600, |cases| cases.parse().unwrap());
+    ProptestConfig {
+        cases,
+        rng_seed: RngSeed::Fixed(0),
+        failure_persistence: None,
+        ..Default::default()
+    }
+}
+
 proptest! {
-    #![proptest_config(ProptestConfig { cases: std::env::var("PROPTEST_CASES").map_or(600, |cases| cases.parse().unwrap()), rng_seed: RngSeed::Fixed(0), failure_persistence: None, ..Default::default() })]
+    #![proptest_config(config())]
 
     #[test]
-    fn whole_jobs(changes in prop::collection::vec(any::<(prop::sample::Index, prop::sample::Index)>(), 0..9)) {
+    fn whole_jobs(
+        changes in prop::collection::vec(any::<(prop::sample::Index, prop::sample::Index)>(), 0..9),
+    ) {
         let text = job(&changes);
-        let source = Source::from_text(&text, ".").with_file("quotes", "normal,1Y,2Y\n1M,60bp,70bp\n1Y,80bp,1bp");
-        let fit = source.calibration().and_then(|job| job.fit()).ok().map(|fit| lmm_pricer::CalibrationReport::new(&fit));
-        prop_assert!(is_finite(&fit), "{text}\n{fit:?}");
+        let quotes = "normal,1Y,2Y\n1M,60bp,70bp\n1Y,80bp,1bp";
+        let source = Source::from_text(&text, ".").with_file("quotes", quotes);
+        let fit = source.calibration().and_then(|job| job.fit()).ok();
+        let fit_report = fit.map(|fit| lmm_pricer::CalibrationReport::new(&fit));
+        prop_assert!(is_finite(&fit_report), "{text}\n{fit_report:?}");
         if let Ok(job) = source.job() {
-            let reports = [lmm_pricer::price(&job).ok(), lmm_pricer::risk(&job, RiskOptions::default().with_gamma()).ok()];
-            let scenarios = lmm_pricer::scenarios(&job).and_then(|scenarios| ScenarioReport::run(&job, &scenarios, |_| Continue(()))).ok();
-            prop_assert!(is_finite(&(&reports, &scenarios, job.schedules())), "{text}\n{reports:?}\n{scenarios:?}");
+            let reports = [
+                lmm_pricer::price(&job).ok(),
+                lmm_pricer::risk(&job, RiskOptions::default().with_gamma()).ok(),
+            ];
+            let scenarios = lmm_pricer::scenarios(&job)
+                .and_then(|scenarios| ScenarioReport::run(&job, &scenarios, |_| Continue(())))
+                .ok();
+            prop_assert!(
+                is_finite(&(&reports, &scenarios, job.schedules())),
+                "{text}\n{reports:?}\n{scenarios:?}"
+            );
         }
     }
 
     #[test]
-    fn models_products_and_engines(model in model(), trade in trade(), [time, size] in [1.0, 1e-4].map(number), period in count(2)) {
+    fn models_products_and_engines(
+        model in model(),
+        trade in trade(),
+        [time, size] in [1.0, 1e-4].map(number),
+        period in count(2),
+    ) {
         let Some(model) = model else { return Ok(()) };
-        let moved = [Input::Forward(period), Input::Volatility(period), Input::Pillar(period)].map(|input| model.moved(input, size).ok().map(|model| model.forwards().to_vec()));
-        let closed = (model.cap(1..period, size, OptionKind::Put).ok(), model.digital_cap(1..period, size, OptionKind::Call).ok(), model.nearest_separable(period).ok().map(|found| found.1));
+        let inputs = [Input::Forward(period), Input::Volatility(period), Input::Pillar(period)];
+        let moved = inputs.map(|input| {
+            model.moved(input, size).ok().map(|model| model.forwards().to_vec())
+        });
+        let closed = (
+            model.cap(1..period, size, OptionKind::Put).ok(),
+            model.digital_cap(1..period, size, OptionKind::Call).ok(),
+            model.nearest_separable(period).ok().map(|(_, error)| error),
+        );
         prop_assert!(is_finite(&(&closed, &moved)), "{closed:?} {moved:?}");
         for scheme in Scheme::all() {
-            let _ = Evolution::builder(&model, &[size, time]).scheme(scheme).first_forwards(period).build();
+            let builder = Evolution::builder(&model, &[size, time]);
+            let _ = builder.scheme(scheme).first_forwards(period).build();
         }
-        for trade in trade.into_iter().chain(Bond::new(&model, time).map(|bond| Trade::new("", bond))) {
-            let simulated = Simulation::new(&model, std::slice::from_ref(&trade), Settings::default().with_paths(32).with_training_paths(32)).and_then(|simulation| simulation.run()).ok();
-            let found = (trade.closed_form(&model), trade.approximation(&model), simulated, pde::price(&model, &trade, &pde::Settings::default().with_nodes(12)).ok());
-            prop_assert!(is_finite(&found), "{found:?} {trade:?}");
+        let bond = Bond::new(&model, time).map(|bond| Trade::new("", bond));
+        for trade in trade.into_iter().chain(bond) {
+            let settings = Settings::default().with_paths(32).with_training_paths(32);
+            let simulated = Simulation::new(&model, std::slice::from_ref(&trade), settings)
+                .and_then(|simulation| simulation.run())
+                .ok();
+            let prices = (
+                trade.closed_form(&model),
+                trade.approximation(&model),
+                simulated,
+                pde::price(&model, &trade, &pde::Settings::default().with_nodes(12)).ok(),
+            );
+            prop_assert!(is_finite(&prices), "{prices:?} {trade:?}");
         }
     }
 
     #[test]
-    fn formulas_and_fits(model in model(), [forward, expiry, strike, black, normal, price] in [0.03, 1.0, 0.04, 0.2, 0.01, 0.001].map(number), end in count(4)) {
-        let option = Vanilla::new(OptionKind::Call, Underlying { forward, expiry }).and_then(|option| option.with_strike(strike)).ok();
-        let quotes = [BlackVol::new(black).map(VolQuote::Black), NormalVol::new(normal).map(VolQuote::Normal)];
-        for (option, quote) in option.into_iter().flat_map(|option| quotes.iter().flatten().map(move |&quote| (option, quote))) {
-            prop_assert!(is_finite(&(option.price(quote).ok(), option.implied_black(price, forward).ok(), option.implied_normal(price).ok())));
+    fn formulas_and_fits(
+        model in model(),
+        [forward, expiry, strike, black, normal, price]
+            in [0.03, 1.0, 0.04, 0.2, 0.01, 0.001].map(number),
+        end in count(4),
+    ) {
+        let option = Vanilla::new(OptionKind::Call, Underlying { forward, expiry })
+            .and_then(|option| option.with_strike(strike));
+        let Ok(option) = option else { return Ok(()) };
+        let quotes = [
+            BlackVol::new(black).map(VolQuote::Black),
+            NormalVol::new(normal).map(VolQuote::Normal),
+        ];
+        for quote in quotes.into_iter().flatten() {
+            let formulas = (
+                option.price(quote).ok(),
+                option.implied_black(price, forward).ok(),
+                option.implied_normal(price).ok(),
+            );
+            prop_assert!(is_finite(&formulas));
+
             let Some(model) = &model else { continue };
-            let caps = [forward, strike].map(|strike| CapQuote::new(expiry, end, quote).with_strike(strike));
-            prop_assert!(is_finite(&(CapletSurface::strip(model, &caps).ok().map(|surface| surface.at_the_money()), fit_shift(model, &caps).ok())));
-            let template = Model::builder(model.tenor().clone(), model.curve().clone(), Volatility::flat(0.0));
-            let swaptions = Swap::new(2..end, 0.0, Side::Payer).map(|swap| SwaptionQuote::new(1.0, 1.0, Swaption::new(swap), quote)).into_iter().collect();
-            let fit = Calibration::new(template, Form::Separable { kappa: price, buckets: vec![expiry] }).with_swaptions(swaptions).with_caplets(vec![(end, quote)]).fit();
+            let caps = [forward, strike]
+                .map(|strike| CapQuote::new(expiry, end, quote).with_strike(strike));
+            let surface = CapletSurface::strip(model, &caps).ok();
+            let at_the_money = surface.map(|surface| surface.at_the_money());
+            prop_assert!(is_finite(&(at_the_money, fit_shift(model, &caps).ok())));
+
+            let template =
+                Model::builder(model.tenor().clone(), model.curve().clone(), Volatility::flat(0.0));
+            let mut swaptions = Vec::new();
+            if let Ok(swap) = Swap::new(2..end, 0.0, Side::Payer) {
+                swaptions.push(SwaptionQuote::new(1.0, 1.0, Swaption::new(swap), quote));
+            }
+            let form = Form::Separable { kappa: price, buckets: vec![expiry] };
+            let fit = Calibration::new(template, form)
+                .with_swaptions(swaptions)
+                .with_caplets(vec![(end, quote)])
+                .fit();
             prop_assert!(is_finite(&fit.ok().map(|fit| (fit.volatility, fit.correlation))));
         }
     }
 
     #[test]
-    fn random_numbers(times in [1.0, 2.0].map(number), importance in number(1.0), [dimensions, steps] in [3, 2].map(count)) {
-        use lmm_rng::{Brownian, Construction, Factor, Scramble, Sobol, Source};
-        let sobol = Sobol::new(dimensions, Scramble::Owen { seed: 0 }).ok().map(|sobol| sobol.normals().points().take(3).collect::<Vec<Vec<f64>>>());
-        let motion = Brownian::builder(&times).construction(Construction::TruncatedSpectral { terms: steps }).independent([Factor::new(importance).for_steps(dimensions)]).build();
-        prop_assert!(is_finite(&(sobol, motion.ok().map(|motion| motion.variance_kept()), lmm_rng::Estimate::from_replicates(&times).ok())));
+    fn random_numbers(
+        times in [1.0, 2.0].map(number),
+        importance in number(1.0),
+        [dimensions, steps] in [3, 2].map(count),
+    ) {
+        use lmm_rng::{Brownian, Construction, Estimate, Factor, Scramble, Sobol, Source};
+        let points = Sobol::new(dimensions, Scramble::Owen { seed: 0 })
+            .ok()
+            .map(|sobol| sobol.normals().points().take(3).collect::<Vec<Vec<f64>>>());
+        let motion = Brownian::builder(&times)
+            .construction(Construction::TruncatedSpectral { terms: steps })
+            .independent([Factor::new(importance).for_steps(dimensions)])
+            .build();
+        let variance_kept = motion.ok().map(|motion| motion.variance_kept());
+        let estimate = Estimate::from_replicates(&times).ok();
+        prop_assert!(is_finite(&(points, variance_kept, estimate)));
     }
 }
 

@@ -41,16 +41,16 @@ fn an_issuers_call_is_a_short_bermudan_and_the_price_is_an_upper_bound() {
         &callable,
         "kind = 'bermudan', start = '2Y', end = '6Y', strike = 0.035, side = 'receiver'",
     ];
-    let found = priced(
+    let reports = priced(
         MARKET,
         MODEL,
         "paths = 32768, upper_bound = true, outer_paths = 64, inner_paths = 256",
         &trades,
     )
     .trades;
-    let note = &found[1];
+    let note = &reports[1];
     assert_cancel(
-        &[(1.0, &found[0]), (-1.0, note), (-1.0, &found[2])],
+        &[(1.0, &reports[0]), (-1.0, note), (-1.0, &reports[2])],
         0.05,
         0.15,
     );
@@ -60,17 +60,17 @@ fn an_issuers_call_is_a_short_bermudan_and_the_price_is_an_upper_bound() {
     );
     assert_eq!(
         (note.uncalled_price, note.call_value),
-        (Some(found[0].price), Some(note.price - found[0].price))
+        (Some(reports[0].price), Some(note.price - reports[0].price))
     );
     // A call is decided two days before it redeems the note.
-    let (called, years) = note.exercises.iter().fold((0.0, 0.0), |sums, date| {
-        (
-            sums.0 + date.probability,
-            sums.1 + date.probability * date.time,
-        )
-    });
+    let mut called = 0.0;
+    let mut years = 0.0;
+    for exercise in &note.exercises {
+        called += exercise.probability;
+        years += exercise.probability * exercise.time;
+    }
     assert!(
-        (note.expected_life.unwrap() - years - (1.0 - called) * found[0].expected_life.unwrap())
+        (note.expected_life.unwrap() - years - (1.0 - called) * reports[0].expected_life.unwrap())
             .abs()
             < 0.012
     );
@@ -90,21 +90,12 @@ fn the_grid_and_the_simulation_agree_on_every_kind_of_call() {
         "paths = 32768",
         &trades.each_ref().map(String::as_str),
     );
-    let (simulated, solved) = (
-        price(&job).unwrap().trades,
-        price(&job.with_engine(Engine::Grid)).unwrap().trades,
-    );
-    simulated
-        .iter()
-        .zip(&solved)
-        .for_each(|(simulated, solved)| {
-            assert_agree(
-                simulated,
-                solved,
-                solved.grid.as_ref().unwrap().likely_bias + 0.1,
-                0.3,
-            )
-        });
+    let simulated = price(&job).unwrap().trades;
+    let solved = price(&job.with_engine(Engine::Grid)).unwrap().trades;
+    for (simulated, solved) in simulated.iter().zip(&solved) {
+        let likely_bias = solved.grid.as_ref().unwrap().likely_bias;
+        assert_agree(simulated, solved, likely_bias + 0.1, 0.3);
+    }
 }
 
 #[test]
@@ -131,13 +122,11 @@ fn a_range_accrual_is_a_digital_for_each_day() {
                 .sum::<f64>()
             / 183.0
     };
-    let (found, expected) = (
-        price(&job).unwrap().total,
-        [0.0, 0.5, 1.0, 1.5].map(period).iter().sum::<f64>(),
-    );
+    let note = price(&job).unwrap().total;
+    let expected = [0.0, 0.5, 1.0, 1.5].map(period).iter().sum::<f64>();
     assert!(
-        (found.price - expected).abs() < 0.4 && found.std_error.unwrap() < 0.05,
-        "{found:?} is not {expected}"
+        (note.price - expected).abs() < 0.4 && note.std_error.unwrap() < 0.05,
+        "{note:?} is not {expected}"
     );
 }
 
@@ -145,10 +134,14 @@ fn a_range_accrual_is_a_digital_for_each_day() {
 fn a_solved_level_gives_its_price_when_it_is_typed_in() {
     // The note is bought on the spot date, two days from today.
     let spot_discount = |spread: f64| (-(0.025 + spread) * 2.0 / 365.0).exp();
+    let callable = format!("{FIXED}, callable_from = '2Y'").replace("0.035", "LEVEL");
+    let tarn = "kind = 'exotic-swap', tenor = '5Y', coupon = { fixed = 0.06, gearing = -1, floor = 0 }, \
+        target = 0.1, margin = LEVEL";
+    let trigger_swap = "kind = 'trigger-swap', tenor = '5Y', trigger = 0.04, strike = LEVEL";
     let trades = [
-        (format!("{FIXED}, callable_from = '2Y'").replace("0.035", "LEVEL"), "coupon.fixed", 1e4 * spot_discount(0.0)),
-        ("kind = 'exotic-swap', tenor = '5Y', coupon = { fixed = 0.06, gearing = -1, floor = 0 }, target = 0.1, margin = LEVEL".to_owned(), "margin", 0.0),
-        ("kind = 'trigger-swap', tenor = '5Y', trigger = 0.04, strike = LEVEL".to_owned(), "strike", 0.0),
+        (callable.as_str(), "coupon.fixed", 1e4 * spot_discount(0.0)),
+        (tarn, "margin", 0.0),
+        (trigger_swap, "strike", 0.0),
     ];
     for (trade, key, wanted) in trades {
         let at = |level: &str, seed: u32| {
@@ -161,14 +154,15 @@ fn a_solved_level_gives_its_price_when_it_is_typed_in() {
             .trades
             .remove(0)
         };
-        let found = at("'par'", 0);
-        let (solved, error) = (found.solved.unwrap(), found.std_error.unwrap());
+        let at_par = at("'par'", 0);
+        let solved = at_par.solved.unwrap();
+        let error = at_par.std_error.unwrap();
         assert!(
             solved.key == key
-                && (found.price - wanted).abs() < 0.3 * error
+                && (at_par.price - wanted).abs() < 0.3 * error
                 && solved.std_error.unwrap() < 2e-4,
             "{solved:?}: {}",
-            found.price
+            at_par.price
         );
         assert!((at(&solved.value.to_string(), 1).price - wanted).abs() < 6.0 * error);
     }
@@ -198,7 +192,7 @@ fn caps_and_swaptions_show_their_strikes_and_normal_volatilities() {
         "kind = 'swaption', start = '2Y', tenor = '1Y', strike = 'par'",
         "kind = 'swap', start = '2Y', tenor = '1Y', strike = 'par'",
     ];
-    let found = priced(
+    let reports = priced(
         MARKET,
         "dynamics = 'normal', volatility = { kind = 'flat', sigma = 0.008 }",
         "",
@@ -206,16 +200,16 @@ fn caps_and_swaptions_show_their_strikes_and_normal_volatilities() {
     )
     .trades;
     assert!(
-        (found[0].normal_vol.unwrap() - 0.008).abs() < 1e-10
-            && found[2].price.abs() < 1e-9
-            && found[1].strike == found[2].strike
+        (reports[0].normal_vol.unwrap() - 0.008).abs() < 1e-10
+            && reports[2].price.abs() < 1e-9
+            && reports[1].strike == reports[2].strike
     );
     // An annual 30/360 rate compounds two half-yearly ACT/360 ones.
-    let expected = 0.008 * 365.0 / 360.0 * (1.0 + found[1].strike.unwrap() / 2.0);
+    let expected = 0.008 * 365.0 / 360.0 * (1.0 + reports[1].strike.unwrap() / 2.0);
     assert!(
-        (found[1].normal_vol.unwrap() / expected - 1.0).abs() < 5e-3,
+        (reports[1].normal_vol.unwrap() / expected - 1.0).abs() < 5e-3,
         "{:?}",
-        found[1]
+        reports[1]
     );
 }
 
@@ -227,7 +221,7 @@ fn a_cms_cap_less_its_floor_is_the_cms_leg() {
         )
     };
     let leg = "kind = 'note', start = '1Y', tenor = '3Y', redemption = 0, coupon = { fixed = -0.004, gearing = 1, index = { cms = 10, less = 2 } }";
-    let found = priced(
+    let reports = priced(
         MARKET,
         &format!("{MODEL}, correlation = {{ kind = 'exponential', beta = 0.1 }}, factors = 3"),
         "paths = 4096, controls = false",
@@ -235,7 +229,8 @@ fn a_cms_cap_less_its_floor_is_the_cms_leg() {
     )
     .trades;
     assert!(
-        (found[0].price - found[1].price - found[2].price).abs() < 1e-8 && found[1].price > 10.0
+        (reports[0].price - reports[1].price - reports[2].price).abs() < 1e-8
+            && reports[1].price > 10.0
     );
 }
 
@@ -293,11 +288,12 @@ fn assert_worth(
 ) {
     for method in ["paths = 16384", "paths = 16384, engine = 'mc'"] {
         let job = job(market, model, method, &[trade]);
-        let (found, expected) = (price(&job).unwrap().total, 1e4 * flows(job.model()));
-        let error = found.std_error.unwrap_or(0.0);
+        let note = price(&job).unwrap().total;
+        let expected = 1e4 * flows(job.model());
+        let error = note.std_error.unwrap_or(0.0);
         assert!(
-            (found.price - expected).abs() < 4.0 * error + 0.02 && error < 0.5,
-            "{trade}: {found:?} is not {expected}"
+            (note.price - expected).abs() < 4.0 * error + 0.02 && error < 0.5,
+            "{trade}: {note:?} is not {expected}"
         );
     }
 }

@@ -9,6 +9,19 @@ const SOFR: &str = "date = 2024-03-19, convention = 'sofr', curve = { time = [1,
 const FLAT: &str = "volatility = { kind = 'flat', sigma = 0.2 }, correlation = { kind = 'exponential', beta = 0.1 }, factors = 3";
 const QUARTERS: &str = "period = 0.25, horizon = 4, compounded = true";
 
+/// Black's undiscounted price of an at-the-money call on a forward of 5%, at 20% volatility.
+fn black_call(expiry: f64) -> f64 {
+    let option = Vanilla::new(
+        OptionKind::Call,
+        Underlying {
+            forward: 0.05,
+            expiry,
+        },
+    )
+    .unwrap();
+    option.black(BlackVol::new(0.2).unwrap()).unwrap()
+}
+
 #[test]
 fn a_ten_year_sofr_cap_has_forty_caplets_and_the_first_is_live() {
     let job = job(
@@ -33,16 +46,7 @@ fn a_ten_year_sofr_cap_has_forty_caplets_and_the_first_is_live() {
 #[test]
 fn a_backward_looking_caplet_has_a_third_of_its_periods_variance() {
     let model = format!("{QUARTERS}, {FLAT}");
-    let black = Vanilla::new(
-        OptionKind::Call,
-        Underlying {
-            forward: 0.05,
-            expiry: 1.0 + 0.25 / 3.0,
-        },
-    )
-    .unwrap()
-    .black(BlackVol::new(0.2).unwrap())
-    .unwrap();
+    let black = black_call(1.0 + 0.25 / 3.0);
     let expected = 1e4 * 0.25 * black / 1.0125f64.powi(5);
     for method in [
         "",
@@ -50,7 +54,7 @@ fn a_backward_looking_caplet_has_a_third_of_its_periods_variance() {
         "engine = 'mc', measure = 'terminal', steps = 1",
         "engine = 'quadrature'",
     ] {
-        let found = &priced(
+        let caplet = &priced(
             "curve.forward = 0.05",
             &model,
             method,
@@ -58,8 +62,8 @@ fn a_backward_looking_caplet_has_a_third_of_its_periods_variance() {
         )
         .trades[0];
         assert!(
-            (found.price - expected).abs() < 4.0 * found.std_error.unwrap_or(0.0) + 1e-4,
-            "{method}: {found:?} is not {expected}"
+            (caplet.price - expected).abs() < 4.0 * caplet.std_error.unwrap_or(0.0) + 1e-4,
+            "{method}: {caplet:?} is not {expected}"
         );
     }
 }
@@ -72,10 +76,8 @@ fn at_zero_volatility_a_coupon_is_the_ratio_of_discount_factors_less_one() {
         "engine = 'mc', paths = 64",
         &["kind = 'swap', start = 2025-05-07, tenor = '1Y', strike = 0"],
     );
-    let (row, flows) = (
-        &job.schedules()[0].rows[0],
-        price(&job).unwrap().trades.remove(0).cash_flows,
-    );
+    let row = &job.schedules()[0].rows[0];
+    let flows = price(&job).unwrap().trades.remove(0).cash_flows;
     let [start, end, payment] =
         [&row.start, &row.end, &row.payment].map(|day| day.as_ref().unwrap().time);
     assert!(
@@ -93,21 +95,12 @@ fn at_zero_volatility_a_coupon_is_the_ratio_of_discount_factors_less_one() {
 /// forward-looking caplet: Black to the period's start.
 #[test]
 fn a_swaption_cannot_see_into_its_first_period() {
-    let black = Vanilla::new(
-        OptionKind::Call,
-        Underlying {
-            forward: 0.05,
-            expiry: 1.0,
-        },
-    )
-    .unwrap()
-    .black(BlackVol::new(0.2).unwrap())
-    .unwrap();
+    let black = black_call(1.0);
     let trades = [
         "kind = 'swaption', start = 1, end = 1.25, strike = 0.05",
         "kind = 'bermudan', start = 1, end = 1.25, strike = 0.05",
     ];
-    for found in priced(
+    for option in priced(
         "curve.forward = 0.05",
         &format!("{QUARTERS}, {FLAT}"),
         "engine = 'mc', controls = false",
@@ -116,9 +109,9 @@ fn a_swaption_cannot_see_into_its_first_period() {
     .trades
     {
         assert!(
-            (found.price - 1e4 * 0.25 * black / 1.0125f64.powi(5)).abs()
-                < 4.0 * found.std_error.unwrap(),
-            "{found:?}"
+            (option.price - 1e4 * 0.25 * black / 1.0125f64.powi(5)).abs()
+                < 4.0 * option.std_error.unwrap(),
+            "{option:?}"
         );
     }
 }
@@ -141,10 +134,9 @@ fn options_on_swaps_are_worth_the_same_on_term_and_compounded_rates() {
         )
         .trades;
         // The grid's likely bias on this deal is 0.15bp.
-        compounded
-            .iter()
-            .zip(&term)
-            .for_each(|(found, expected)| assert_agree(found, expected, 0.15, 0.15));
+        for (on_compounded, on_term) in compounded.iter().zip(&term) {
+            assert_agree(on_compounded, on_term, 0.15, 0.15);
+        }
     }
 }
 
@@ -177,11 +169,10 @@ fn simulated_vanillas_have_their_closed_forms_on_two_curves_and_any_dates() {
         );
         let exact = priced(&market, FLAT, "engine = 'analytic'", &trades).trades;
         for method in ["engine = 'mc'", "scheme = 'ipc', measure = 'terminal'"] {
-            priced(&market, FLAT, method, &trades)
-                .trades
-                .iter()
-                .zip(&exact)
-                .for_each(|(found, expected)| assert_agree(found, expected, 0.05, 0.2));
+            let simulated = priced(&market, FLAT, method, &trades).trades;
+            for (simulated, exact) in simulated.iter().zip(&exact) {
+                assert_agree(simulated, exact, 0.05, 0.2);
+            }
         }
     }
 }

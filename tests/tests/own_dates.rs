@@ -15,7 +15,7 @@ fn a_trade_off_the_spot_dates_has_the_price_of_a_model_that_is_anchored_on_it() 
         "kind = 'barrier-cap', start = 2026-09-21, tenor = '6Y', strike = 0.03, barrier = 0.05",
         "kind = 'bermudan', start = 2027-09-21, tenor = '5Y', strike = 0.03",
     ];
-    let [own, anchored] = ["", ", anchor = 2026-09-21"].map(|anchor| {
+    let [unanchored, anchored] = ["", ", anchor = 2026-09-21"].map(|anchor| {
         priced(
             MARKET,
             &format!("{HUMPED}, factors = 3{anchor}"),
@@ -23,11 +23,10 @@ fn a_trade_off_the_spot_dates_has_the_price_of_a_model_that_is_anchored_on_it() 
             &trades,
         )
     });
-    own.trades
-        .iter()
-        .zip(&anchored.trades)
-        .for_each(|(own, anchored)| assert_agree(own, anchored, 0.1, 0.5));
-    assert_eq!(own.warnings, [""; 0]);
+    for (trade, expected) in unanchored.trades.iter().zip(&anchored.trades) {
+        assert_agree(trade, expected, 0.1, 0.5);
+    }
+    assert_eq!(unanchored.warnings, [""; 0]);
 }
 
 #[test]
@@ -109,14 +108,12 @@ fn a_bonds_delta_is_on_the_pillars_around_it() {
             RiskOptions::default(),
         )
         .unwrap();
-        let (found, expected) = (
-            report.total.greeks.unwrap().values.curve_delta,
-            -5e4 * (-0.15f64).exp(),
-        );
+        let deltas = report.total.greeks.unwrap().values.curve_delta;
+        let expected = -5e4 * (-0.15f64).exp();
         assert!(
-            (found[1] / expected - 1.0).abs() < 1e-3
-                && (found[0].abs() + found[2].abs()) < 2e-3 * expected.abs(),
-            "{found:?}"
+            (deltas[1] / expected - 1.0).abs() < 1e-3
+                && (deltas[0].abs() + deltas[2].abs()) < 2e-3 * expected.abs(),
+            "{deltas:?}"
         );
     }
 }

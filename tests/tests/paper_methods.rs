@@ -1,14 +1,20 @@
 //! The papers' further methods, each chosen by its job key.
 #![cfg(test)]
 
-use lmm_pricer::mc::Simulation;
-use lmm_pricer::{price, risk};
+use lmm_pricer::mc::{Estimate, Simulation};
+use lmm_pricer::{Job, price, risk};
 use lmm_tests::{job, priced};
 
 const CURVE: &str = "curve = { time = [1, 10], zero = [0.05, 0.07] }";
 const FULL_RANK: &str = "period = 1, horizon = 8, volatility = { kind = 'flat', sigma = 0.3 }, correlation = { kind = 'exponential', beta = 0.2 }";
 
-/// Of the last caplet, in basis points.
+/// The bias of the steps on a job's first trade.
+fn first_bias(job: &Job) -> Estimate {
+    let simulation = Simulation::new(job.model(), job.trades(), job.settings().clone()).unwrap();
+    simulation.bias().unwrap()[0]
+}
+
+/// The bias of the last caplet, in basis points.
 fn bias(model: &str, method: &str) -> f64 {
     let job = job(
         CURVE,
@@ -16,11 +22,7 @@ fn bias(model: &str, method: &str) -> f64 {
         &format!("paths = 65536, {method}"),
         &["kind = 'cap', start = 7, end = 8, strike = 0.07"],
     );
-    Simulation::new(job.model(), job.trades(), job.settings().clone())
-        .unwrap()
-        .bias()
-        .unwrap()[0]
-        .mean()
+    first_bias(&job).mean()
 }
 
 #[test]
@@ -38,10 +40,7 @@ fn the_second_order_milstein_scheme_has_weak_order_two() {
                 &method,
                 &["kind = 'swap', start = 8, end = 9, strike = 0.07"],
             );
-            Simulation::new(job.model(), job.trades(), job.settings().clone())
-                .unwrap()
-                .bias()
-                .unwrap()[0]
+            first_bias(&job)
         });
         assert!(
             ((coarse.mean() / fine.mean()).log2() - order).abs() < 0.35,
@@ -74,8 +73,10 @@ fn expansions_of_log_rates_improve_with_their_order() {
 fn only_log_rates_stay_positive() {
     let wild = FULL_RANK.replace("0.3", "0.7");
     let [plain, logarithmic] = [false, true].map(|is_wanted| {
-        let method = format!("paths = 4096, measure = 'terminal', scheme = {{ kind = 'frozen', log_rates = {is_wanted} }}");
-        priced(CURVE, &wild, &method, &["kind = 'floor', start = 1, end = 6, strike = 0"]).total.price
+        let scheme = format!("{{ kind = 'frozen', log_rates = {is_wanted} }}");
+        let method = format!("paths = 4096, measure = 'terminal', scheme = {scheme}");
+        let floor = "kind = 'floor', start = 1, end = 6, strike = 0";
+        priced(CURVE, &wild, &method, &[floor]).total.price
     });
     assert!(plain > 0.0 && logarithmic == 0.0);
 }
@@ -93,10 +94,7 @@ fn gauss_is_accurate_in_one_step_where_the_rank_is_cut() {
             &format!("paths = 262144, scheme = '{scheme}', steps = 1, measure = 'terminal'"),
             &["kind = 'cap', start = 3, end = 8, strike = 0.07"],
         );
-        Simulation::new(job.model(), job.trades(), job.settings().clone())
-            .unwrap()
-            .bias()
-            .unwrap()[0]
+        first_bias(&job)
     });
     assert!(
         gauss.mean().abs() + 4.0 * gauss.std_error() < 0.2 * pc.mean().abs(),
@@ -107,11 +105,10 @@ fn gauss_is_accurate_in_one_step_where_the_rank_is_cut() {
 #[test]
 fn likelihood_ratios_give_a_digitals_slopes() {
     // The last forward has no drift in the terminal measure, so one step is exact.
-    let (digital, method) = (
-        "kind = 'digital-cap', start = 7, end = 8, strike = 0.07",
-        "scheme = 'log-euler', steps = 1, measure = 'terminal', greeks = 'likelihood-ratio'",
-    );
-    let [found, exact] = [method, ""].map(|method| {
+    let digital = "kind = 'digital-cap', start = 7, end = 8, strike = 0.07";
+    let method =
+        "scheme = 'log-euler', steps = 1, measure = 'terminal', greeks = 'likelihood-ratio'";
+    let [by_ratios, exact] = [method, ""].map(|method| {
         risk(
             &job(CURVE, FULL_RANK, method, &[digital]),
             Default::default(),
@@ -122,21 +119,21 @@ fn likelihood_ratios_give_a_digitals_slopes() {
         .greeks
         .unwrap()
     });
-    let (errors, values) = (found.greeks_std_error.unwrap(), found.values);
-    assert_eq!(found.greeks_method, "likelihood-ratio");
+    let errors = by_ratios.greeks_std_error.unwrap();
+    let values = by_ratios.values;
+    assert_eq!(by_ratios.greeks_method, "likelihood-ratio");
     for (values, errors, exact) in [
         (values.delta, errors.delta, exact.values.delta),
         (values.vega, errors.vega, exact.values.vega),
     ] {
-        let largest = exact
-            .iter()
-            .fold(0f64, |largest, own| largest.max(own.abs()));
-        assert!(
-            (0..exact.len()).all(|own| (values[own] - exact[own]).abs()
-                <= 4.0 * errors[own] + 1e-6 * largest
-                && errors[own] < 0.05 * largest),
-            "{values:?} {errors:?} {exact:?}"
-        );
+        let largest = exact.iter().map(|slope| slope.abs()).fold(0.0, f64::max);
+        for period in 0..exact.len() {
+            let gap = (values[period] - exact[period]).abs();
+            assert!(
+                gap <= 4.0 * errors[period] + 1e-6 * largest && errors[period] < 0.05 * largest,
+                "{values:?} {errors:?} {exact:?}"
+            );
+        }
     }
     let one_factor = "period = 1, horizon = 8, volatility = { kind = 'loadings', vectors = [[0.2], [0.2], [0.2], [0.2], [0.2], [0.2], [0]] }";
     for (model, method, cause) in [
@@ -157,7 +154,7 @@ fn likelihood_ratios_give_a_digitals_slopes() {
 #[test]
 fn richer_regressors_give_a_better_rule() {
     let bermudan = ["kind = 'bermudan', start = 1, end = 8, strike = 0.07"];
-    let [line, forwards, own] = ["swap-value", "forwards", "default"].map(|name| {
+    let [swap_value, forwards, default] = ["swap-value", "forwards", "default"].map(|name| {
         priced(
             CURVE,
             FULL_RANK,
@@ -168,8 +165,8 @@ fn richer_regressors_give_a_better_rule() {
         .price
     });
     assert!(
-        line + 1.0 < forwards && forwards < own && own < 1.02 * forwards,
-        "{line} {forwards} {own}"
+        swap_value + 1.0 < forwards && forwards < default && default < 1.02 * forwards,
+        "{swap_value} {forwards} {default}"
     );
 }
 

@@ -24,7 +24,7 @@ const SWAP: &str =
     "{ id = 'swap', kind = 'swap', start = 2026-11-23, end = 2034-05-23, strike = 0.01 }";
 const MODEL: &str = "model = { volatility = { kind = 'flat', sigma = 0.25 }, correlation = { kind = 'exponential', beta = 0.1 }, factors = 2 }";
 
-/// The market with the quotes, numbered through both tables, moved by so much.
+/// The market with each quote moved by `moves` of its number. The quotes are numbered through both tables.
 fn source(keys: &str, rest: &str, moves: impl Fn(usize) -> f64) -> Source {
     let table = |quotes: &[(&str, &str, f64)], first: usize| {
         let rows = quotes
@@ -36,10 +36,10 @@ fn source(keys: &str, rest: &str, moves: impl Fn(usize) -> f64) -> Source {
         format!("instrument,tenor,quote\n{}", rows.collect::<String>())
     };
     let job = format!(
-        "market = {{ date = 2026-06-10, convention = 'euribor-3m', curve.quotes = 'own', discount_curve.quotes = 'estr' {keys} }}\n{rest}"
+        "market = {{ date = 2026-06-10, convention = 'euribor-3m', curve.quotes = 'euribor', discount_curve.quotes = 'estr' {keys} }}\n{rest}"
     );
     Source::from_text(&job, "")
-        .with_file("own", table(&EURIBOR, 0))
+        .with_file("euribor", table(&EURIBOR, 0))
         .with_file("estr", table(&ESTR, EURIBOR.len()))
 }
 
@@ -65,24 +65,28 @@ fn a_par_delta_is_what_moving_its_quote_gives() {
             let size = if quote == 2 { 1e-5 } else { 1e-7 };
             let [up, down] = [size, -size].map(|size| {
                 price(
-                    &source(keys, &book, |own| if own == quote { size } else { 0.0 })
-                        .job()
-                        .unwrap(),
+                    &source(
+                        keys,
+                        &book,
+                        |number| if number == quote { size } else { 0.0 },
+                    )
+                    .job()
+                    .unwrap(),
                 )
                 .unwrap()
             });
             for (number, trade) in report.trades.iter().enumerate() {
                 let bumped = (up.trades[number].price - down.trades[number].price) / (2.0 * size);
-                let found = par_deltas(&trade.greeks.as_ref().unwrap().values)[quote];
+                let par_delta = par_deltas(&trade.greeks.as_ref().unwrap().values)[quote];
                 // A single path that crosses the strike shows in the option's difference.
                 let tolerance = if number == 0 {
                     1e-7
                 } else {
-                    1e-5 + 5e-4 * found.abs()
+                    1e-5 + 5e-4 * par_delta.abs()
                 };
                 assert!(
-                    (bumped - found).abs() < tolerance,
-                    "{keys} {} {quote}: {bumped} {found}",
+                    (bumped - par_delta).abs() < tolerance,
+                    "{keys} {} {quote}: {bumped} {par_delta}",
                     trade.id
                 );
             }
@@ -95,34 +99,41 @@ fn a_bermudans_par_deltas_have_errors_and_add_up_to_a_parallel_move() {
     let book = format!(
         "{MODEL}\ntrade = [{{ id = 'b', kind = 'bermudan', start = '1Y', end = '6Y', strike = 0.028 }}]"
     );
-    let (report, size) = (ladder(&source("", &book, |_| 0.0)), 5e-4);
+    let report = ladder(&source("", &book, |_| 0.0));
+    let size = 5e-4;
     let moved = |size: f64| {
         price(
-            &source("", &book, |own| if own == 2 { -100.0 * size } else { size })
-                .job()
-                .unwrap(),
+            &source(
+                "",
+                &book,
+                |number| if number == 2 { -100.0 * size } else { size },
+            )
+            .job()
+            .unwrap(),
         )
         .unwrap()
         .total
         .price
     };
-    let (greeks, names) = (report.total.greeks.unwrap(), report.inputs.unwrap().buckets);
-    let sums = names
+    let greeks = report.total.greeks.unwrap();
+    let names = report.inputs.unwrap().buckets;
+    let buckets_of = |is_wanted: fn(&str) -> bool| -> Vec<f64> {
+        let named = names.iter().zip(&greeks.values.buckets);
+        named
+            .filter(|(name, _)| is_wanted(&name.greek))
+            .map(|(_, &value)| value)
+            .collect()
+    };
+    let par_delta: f64 = buckets_of(|greek| greek.ends_with("par_delta"))
         .iter()
-        .zip(&greeks.values.buckets)
-        .filter(|own| own.0.greek.ends_with("par_delta"));
-    let (found, bumped) = (
-        sums.map(|own| own.1).sum::<f64>(),
-        (moved(size) - moved(-size)) / (2.0 * size),
+        .sum();
+    let of_deltas = buckets_of(|greek| greek == "delta");
+    let bumped = (moved(size) - moved(-size)) / (2.0 * size);
+    assert!(
+        (par_delta / bumped - 1.0).abs() < 0.01,
+        "{par_delta} {bumped}"
     );
-    assert!((found / bumped - 1.0).abs() < 0.01, "{found} {bumped}");
     assert!((1e-5..0.02).contains(&greeks.greeks_std_error.unwrap().par_delta[6]));
-    let of_deltas = names
-        .iter()
-        .zip(&greeks.values.buckets)
-        .filter(|own| own.0.greek == "delta")
-        .map(|own| *own.1)
-        .collect::<Vec<f64>>();
     let (sum, buckets) = of_deltas.split_last().unwrap();
     assert!(
         (buckets.iter().sum::<f64>() - sum).abs() < 1e-12
@@ -133,18 +144,21 @@ fn a_bermudans_par_deltas_have_errors_and_add_up_to_a_parallel_move() {
 #[test]
 fn the_hedges_flatten_the_book() {
     let report = ladder(&source("", &format!("trade = [{SWAP}]"), |_| 0.0));
-    let swaps = report
-        .hedge
-        .iter()
-        .zip(EURIBOR)
-        .filter(|own| own.1.0 == "swap");
-    let hedges: String = swaps.map(|(hedge, (_, tenor, rate))| format!(", {{ id = '{tenor}', kind = 'swap', tenor = '{tenor}', strike = {rate}, notional = {} }}", hedge.notional)).collect();
+    let mut hedges = String::new();
+    for (hedge, (instrument, tenor, rate)) in report.hedge.iter().zip(EURIBOR) {
+        if instrument == "swap" {
+            hedges += &format!(
+                ", {{ id = '{tenor}', kind = 'swap', tenor = '{tenor}', strike = {rate}, notional = {} }}",
+                hedge.notional
+            );
+        }
+    }
     let hedged = ladder(&source("", &format!("trade = [{SWAP}{hedges}]"), |_| 0.0));
     let [before, after] =
         [&report, &hedged].map(|report| par_deltas(&report.total.greeks.as_ref().unwrap().values));
     assert!(before[0] > 1.0 && (hedged.total.price - report.total.price).abs() < 1e-12);
     for (quote, (before, after)) in before.into_iter().zip(after).enumerate() {
-        let is_hedged = EURIBOR.get(quote).is_some_and(|own| own.0 == "swap");
+        let is_hedged = matches!(EURIBOR.get(quote), Some(("swap", ..)));
         assert!(
             (after - if is_hedged { 0.0 } else { before }).abs() < 1e-10,
             "{quote}"

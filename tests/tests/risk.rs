@@ -41,14 +41,13 @@ fn each_pillar_of_both_curves_has_the_slope_of_the_price_under_every_engine() {
         )
         .unwrap();
         for (pillar, place) in (0..4).flat_map(|pillar| [(pillar, 0), (pillar, 1)]) {
-            let (values, expected) = (
-                &greeks(&report, place).values,
-                (prices(pillar, 1e-5)[place].price - prices(pillar, -1e-5)[place].price) / 2e-5,
-            );
-            let found = [&values.curve_delta[..], &values.discount_delta].concat()[pillar];
+            let values = &greeks(&report, place).values;
+            let expected =
+                (prices(pillar, 1e-5)[place].price - prices(pillar, -1e-5)[place].price) / 2e-5;
+            let delta = [&values.curve_delta[..], &values.discount_delta].concat()[pillar];
             assert!(
-                (found - expected).abs() < allowed * 5e4,
-                "{method}: trade {place}, pillar {pillar}: {found} is not {expected}"
+                (delta - expected).abs() < allowed * 5e4,
+                "{method}: trade {place}, pillar {pillar}: {delta} is not {expected}"
             );
         }
         let total = &report.total.greeks.as_ref().unwrap().values;
@@ -81,40 +80,80 @@ fn a_bermudans_greeks_agree_between_the_grid_and_the_adjoint() {
         )
         .unwrap()
     });
-    let (grid, simulated) = (greeks(&grid, 0), greeks(&simulated, 0));
+    let grid = greeks(&grid, 0);
+    let simulated = greeks(&simulated, 0);
     assert_eq!(
         [grid.greeks_method.as_str(), &simulated.greeks_method],
         ["bump", "adjoint"]
     );
-    let all = |ladders: &lmm_pricer::Ladders| [&ladders.delta[..], &ladders.vega].concat();
+    let deltas_and_vegas =
+        |ladders: &lmm_pricer::Ladders| [&ladders.delta[..], &ladders.vega].concat();
     // The grid's own bias is a thousandth of the price, and grows with the cube of the volatility.
-    for ((grid, found), error) in all(&grid.values)
+    for ((grid, adjoint), error) in deltas_and_vegas(&grid.values)
         .into_iter()
-        .zip(all(&simulated.values))
-        .zip(all(simulated.greeks_std_error.as_ref().unwrap()))
+        .zip(deltas_and_vegas(&simulated.values))
+        .zip(deltas_and_vegas(
+            simulated.greeks_std_error.as_ref().unwrap(),
+        ))
     {
         assert!(
-            (grid - found).abs() < 4.0 * error + 0.005 * grid.abs(),
-            "{found} ± {error} is not {grid}"
+            (grid - adjoint).abs() < 4.0 * error + 0.005 * grid.abs(),
+            "{adjoint} ± {error} is not {grid}"
         );
     }
 }
 
-/// The Euribor example with a simulated European, after an edit of one of its tables.
-fn fitted(form: &str, (file, old, new): (&str, &str, &str)) -> lmm_pricer::Job {
+/// A quote that ends a passage of one of the example's tables, and its values 0.5bp higher and lower.
+struct MovedQuote {
+    file: &'static str,
+    passage: &'static str,
+    up: &'static str,
+    down: &'static str,
+    kind: &'static str,
+    expiry: f64,
+    /// A swaption's tenor, or a cap's strike.
+    tenor_or_strike: f64,
+}
+
+const MOVED_QUOTES: [MovedQuote; 2] = [
+    MovedQuote {
+        file: "swaptions.csv",
+        passage: "2Y,79.2,79.3,78.2,77.2",
+        up: "77.7",
+        down: "76.7",
+        kind: "swaption",
+        expiry: 2.0,
+        tenor_or_strike: 7.0,
+    },
+    MovedQuote {
+        file: "caps.csv",
+        passage: "5Y,3%,81.9bp",
+        up: "82.4bp",
+        down: "81.4bp",
+        kind: "cap",
+        expiry: 5.0,
+        tenor_or_strike: 0.03,
+    },
+];
+
+/// The Euribor example with a simulated European, fitted with a new value for one quote if there is one.
+fn fitted(form: &str, quote: &MovedQuote, new_value: Option<&str>) -> lmm_pricer::Job {
     let folder = tempfile::tempdir().unwrap();
     for name in ["euribor-6m.csv", "estr.csv", "swaptions.csv", "caps.csv"] {
-        let text = std::fs::read_to_string(in_workspace("examples/euribor").join(name)).unwrap();
-        assert!(name != file || text.matches(old).count() == 1, "{old}");
-        std::fs::write(
-            folder.path().join(name),
-            if name == file {
-                text.replace(old, new)
-            } else {
-                text
-            },
-        )
-        .unwrap();
+        let mut text =
+            std::fs::read_to_string(in_workspace("examples/euribor").join(name)).unwrap();
+        if let Some(value) = new_value
+            && name == quote.file
+        {
+            assert!(
+                text.matches(quote.passage).count() == 1,
+                "{}",
+                quote.passage
+            );
+            let (before_quote, _) = quote.passage.rsplit_once(',').unwrap();
+            text = text.replace(quote.passage, &format!("{before_quote},{value}"));
+        }
+        std::fs::write(folder.path().join(name), text).unwrap();
     }
     let text = std::fs::read_to_string(in_workspace("examples/euribor/calibrate.toml"))
         .unwrap()
@@ -130,72 +169,44 @@ fn fitted(form: &str, (file, old, new): (&str, &str, &str)) -> lmm_pricer::Job {
 
 #[test]
 fn a_quotes_vega_is_what_moving_it_and_fitting_again_gives() {
-    let edits = [
-        (
-            "swaptions.csv",
-            "2Y,79.2,79.3,78.2,77.2",
-            ["77.7", "76.7"],
-            "swaption",
-            2.0,
-            7.0,
-        ),
-        (
-            "caps.csv",
-            "5Y,3%,81.9bp",
-            ["82.4bp", "81.4bp"],
-            "cap",
-            5.0,
-            0.03,
-        ),
-    ];
-    for (form, (file, line, [up, down], kind, expiry, second)) in [
-        ("piecewise", edits[0]),
-        ("piecewise", edits[1]),
-        ("abcd", edits[0]),
-        ("abcd", edits[1]),
+    for (form, moved) in [
+        ("piecewise", &MOVED_QUOTES[0]),
+        ("piecewise", &MOVED_QUOTES[1]),
+        ("abcd", &MOVED_QUOTES[0]),
+        ("abcd", &MOVED_QUOTES[1]),
     ] {
+        let kind = moved.kind;
         let formula = |value: &str| {
-            let job = fitted(
-                form,
-                (
-                    file,
-                    line,
-                    &format!("{},{value}", line.rsplit_once(',').unwrap().0),
-                ),
-            );
+            let job = fitted(form, moved, Some(value));
             job.trades()[0].approximation(job.model()).unwrap()
         };
-        let (expected, job) = (
-            (formula(up) - formula(down)) / 1e-4,
-            fitted(form, ("", "", "")),
-        );
+        let expected = (formula(moved.up) - formula(moved.down)) / 1e-4;
+        let simulated = fitted(form, moved, None);
+        let mut jobs = vec![simulated.clone().with_engine(lmm_pricer::Engine::Analytic)];
         // Under abcd a cap's effects all but cancel, and a simulation's error of 40% would prove nothing.
-        let simulated = ((form, kind) != ("abcd", "cap")).then(|| job.clone());
-        for job in [job.with_engine(lmm_pricer::Engine::Analytic)]
-            .into_iter()
-            .chain(simulated)
-        {
+        if (form, kind) != ("abcd", "cap") {
+            jobs.push(simulated);
+        }
+        for job in jobs {
             let report = risk(&job, RiskOptions::default().with_quotes()).unwrap();
             let quotes = &report.inputs.as_ref().unwrap().quote_vega;
             let place = quotes
                 .iter()
                 .position(|quote| {
                     quote.kind == kind
-                        && quote.expiry == expiry
-                        && quote.tenor.or(quote.strike) == Some(second)
+                        && quote.expiry == moved.expiry
+                        && quote.tenor.or(quote.strike) == Some(moved.tenor_or_strike)
                 })
                 .unwrap();
-            let (found, error) = (
-                greeks(&report, 0).values.quote_vega[place],
-                greeks(&report, 0)
-                    .greeks_std_error
-                    .as_ref()
-                    .map_or(0.0, |errors| errors.quote_vega[place]),
-            );
+            let vega = greeks(&report, 0).values.quote_vega[place];
+            let error = greeks(&report, 0)
+                .greeks_std_error
+                .as_ref()
+                .map_or(0.0, |errors| errors.quote_vega[place]);
             assert!(
-                (found - expected).abs() < 4.0 * error + 0.02 * expected.abs()
+                (vega - expected).abs() < 4.0 * error + 0.02 * expected.abs()
                     && error < 0.05 * expected.abs(),
-                "{form} {kind}: {found} ± {error} is not {expected}"
+                "{form} {kind}: {vega} ± {error} is not {expected}"
             );
         }
     }
@@ -246,15 +257,16 @@ fn a_coupon_that_fixes_today_keeps_its_delta_in_the_adjoint() {
         .unwrap()
     });
     for trade in 0..trades.len() {
-        let (formula, adjoint) = (greeks(&formula, trade), greeks(&adjoint, trade));
+        let formula = greeks(&formula, trade);
+        let adjoint = greeks(&adjoint, trade);
         assert_eq!(
             [formula.greeks_method.as_str(), &adjoint.greeks_method],
             ["adjoint"; 2]
         );
-        for (found, expected) in adjoint.values.delta.iter().zip(&formula.values.delta) {
+        for (delta, expected) in adjoint.values.delta.iter().zip(&formula.values.delta) {
             assert!(
-                (found - expected).abs() < 0.005 * expected.abs() + 1.0,
-                "{trade}: {found} is not {expected}"
+                (delta - expected).abs() < 0.005 * expected.abs() + 1.0,
+                "{trade}: {delta} is not {expected}"
             );
         }
     }

@@ -41,7 +41,8 @@ fn opened<T: DeserializeOwned + Serialize>(name: &str) -> T {
 }
 
 fn assert_prices(job: &Job, saved: &str) {
-    let (now, saved) = (price(job).unwrap(), opened::<Report>(saved));
+    let now = price(job).unwrap();
+    let saved = opened::<Report>(saved);
     assert_eq!(now.trades.len(), saved.trades.len());
     for (now, saved) in now.trades.iter().zip(&saved.trades) {
         assert_eq!((&now.id, now.notional), (&saved.id, saved.notional));

@@ -10,12 +10,12 @@ use lmm_tests::job;
 use ndarray::Array2;
 
 fn drawn(job: &Job) -> (ScenarioReport, Vec<Array2<f64>>) {
-    let mut all = Vec::new();
+    let mut paths = Vec::new();
     let report = ScenarioReport::run(job, &scenarios(job).unwrap(), |scenario| {
-        all.push(scenario.to_owned());
+        paths.push(scenario.to_owned());
         Continue(())
     });
-    (report.unwrap(), all)
+    (report.unwrap(), paths)
 }
 
 #[test]
@@ -30,7 +30,7 @@ fn scenarios_price_todays_bonds_and_options_on_term_and_on_compounded_rates() {
             "paths = 30001",
             &[],
         );
-        let (report, all) = drawn(
+        let (report, paths) = drawn(
             &job.clone().with_outputs(
                 Outputs::default()
                     .with_zero_rates(vec![2.0])
@@ -39,7 +39,7 @@ fn scenarios_price_todays_bonds_and_options_on_term_and_on_compounded_rates() {
             ),
         );
         assert_eq!(
-            (all.len(), &report.times[..], &report.columns[..4]),
+            (paths.len(), &report.times[..], &report.columns[..4]),
             (
                 30001,
                 &[0.0, 1.0, 2.0, 3.0, 4.0][..],
@@ -53,12 +53,12 @@ fn scenarios_price_todays_bonds_and_options_on_term_and_on_compounded_rates() {
             "{report:?}"
         );
         assert!(
-            (all[7][[0, 1]] - 0.03).abs() < 1e-14
-                && (all[7][[0, 2]] - job.model().par_rate(0..4).unwrap()).abs() < 1e-14
+            (paths[7][[0, 1]] - 0.03).abs() < 1e-14
+                && (paths[7][[0, 2]] - job.model().par_rate(0..4).unwrap()).abs() < 1e-14
         );
         // Pseudo-random paths would be good to about 1e-4, and these are far better.
         let mean = |payoff: fn(&Array2<f64>) -> f64| {
-            all.iter().map(payoff).sum::<f64>() / all.len() as f64
+            paths.iter().map(payoff).sum::<f64>() / paths.len() as f64
         };
         assert!(
             (mean(|path| path[[3, 0]] * (-2.0 * path[[3, 1]]).exp()) - job.model().discount(5.0))
@@ -77,9 +77,8 @@ fn scenarios_price_todays_bonds_and_options_on_term_and_on_compounded_rates() {
 fn a_crude_scheme_fails_the_martingale_test() {
     let model = "period = 5, horizon = 30, volatility = { kind = 'flat', sigma = 0.3 }";
     let warnings = |method| {
-        drawn(&job("curve.zero = 0.05", model, method, &[]))
-            .0
-            .warnings
+        let (report, _) = drawn(&job("curve.zero = 0.05", model, method, &[]));
+        report.warnings
     };
     assert!(
         warnings("scheme = 'log-euler'")[0].contains("martingale test fails")

@@ -95,7 +95,8 @@ fn a_bermudans_bounds_are_close() {
 fn a_range_counts_its_days_as_short_periods_do() {
     let note = "kind = 'note', start = 0, end = 3, frequency = '1Y', coupon = { fixed = 0.06, range = { low = -0.01, high = 0.01, index.cms = 1 } }";
     let [annual, long, short] = [1.0, 0.5, 0.125].map(|period| {
-        let model = format!("period = {period}, horizon = 5, dynamics = 'normal', volatility = {{ kind = 'flat', sigma = 0.01 }}, {VARIANCE}");
+        let volatility = "dynamics = 'normal', volatility = { kind = 'flat', sigma = 0.01 }";
+        let model = format!("period = {period}, horizon = 5, {volatility}, {VARIANCE}");
         priced("curve.forward = 0", &model, "paths = 262144", &[note])
     });
     assert_agree(&long.trades[0], &short.trades[0], 0.3, 0.7);
@@ -122,16 +123,14 @@ fn adjoints_are_the_slopes_that_bumps_find() {
         .unwrap()
     });
     for (adjoint, bumped) in adjoint.trades.iter().zip(&bumped.trades) {
-        let [own, other] = [adjoint, bumped].map(|trade| &trade.greeks.as_ref().unwrap().values);
-        for (own, other) in own
-            .delta
-            .iter()
-            .chain(&own.vega)
-            .zip(other.delta.iter().chain(&other.vega))
-        {
+        let [slopes, expected] = [adjoint, bumped].map(|trade| {
+            let values = &trade.greeks.as_ref().unwrap().values;
+            values.delta.iter().chain(&values.vega)
+        });
+        for (slope, expected) in slopes.zip(expected) {
             assert!(
-                (own - other).abs() < 0.05 + 1e-3 * other.abs(),
-                "{own} is not {other}"
+                (slope - expected).abs() < 0.05 + 1e-3 * expected.abs(),
+                "{slope} is not {expected}"
             );
         }
     }
@@ -185,7 +184,13 @@ fn example(old: &str, new: &str) -> Source {
     Source::from_text(&text.replace(old, new), in_workspace("examples/euribor"))
 }
 
-fn fitted(source: &Source) -> (CalibrationReport, Job) {
+/// A fit's report, and the job in the saved model.
+struct Fitted {
+    report: CalibrationReport,
+    job: Job,
+}
+
+fn fitted(source: &Source) -> Fitted {
     let calibrated = source.calibration().unwrap().fit().unwrap();
     let job = source
         .clone()
@@ -193,7 +198,10 @@ fn fitted(source: &Source) -> (CalibrationReport, Job) {
         .job()
         .unwrap();
     assert!(job.model() == &calibrated.fit.model);
-    (CalibrationReport::new(&calibrated), job)
+    Fitted {
+        report: CalibrationReport::new(&calibrated),
+        job,
+    }
 }
 
 fn warns(report: &Report, words: &str) -> bool {
@@ -205,10 +213,8 @@ fn warns(report: &Report, words: &str) -> bool {
 
 #[test]
 fn a_fit_finds_the_model_that_made_its_quotes() {
-    let (mut smiles, mut swaptions) = (
-        "expiry,tenor,strike,normal_vol".to_owned(),
-        "expiry,tenor,normal_vol".to_owned(),
-    );
+    let mut smiles = "expiry,tenor,strike,normal_vol".to_owned();
+    let mut swaptions = "expiry,tenor,normal_vol".to_owned();
     let volatility = |start: u32, tenor: u32, strike: &str| {
         let trade = format!(
             "kind = 'swaption', start = {start}, end = {}, strike = {strike}",
@@ -232,15 +238,13 @@ fn a_fit_finds_the_model_that_made_its_quotes() {
         model = {{ period = 0.5, horizon = 10, factors = 2 }}
         calibration.smile = true"
     );
-    let (report, job) = fitted(
+    let Fitted { report, job } = fitted(
         &Source::from_text(&text, "")
             .with_file("swaptions", swaptions)
             .with_file("smiles", smiles),
     );
-    let (variance, shift) = (
-        job.model().variance().unwrap(),
-        job.model().forwards()[10].shift(),
-    );
+    let variance = job.model().variance().unwrap();
+    let shift = job.model().forwards()[10].shift();
     assert!(
         report.rms < 1e-5 && report.smile_rms.unwrap() < 1e-5,
         "{} {:?}",
@@ -259,14 +263,12 @@ fn a_fit_finds_the_model_that_made_its_quotes() {
 fn a_fit_at_the_money_reports_its_errors_by_strike_and_warns_far_trades() {
     let far = |source: Source| {
         fitted(&source)
-            .1
+            .job
             .with_settings(lmm_pricer::mc::Settings::default().with_paths(512))
     };
-    let (plain, smile) = (
-        example("smile = true", ""),
-        example("smile = true", "smile = true"),
-    );
-    let [without, with] = [&plain, &smile].map(|source| fitted(source).0);
+    let plain = example("smile = true", "");
+    let smile = example("smile = true", "smile = true");
+    let [without, with] = [&plain, &smile].map(|source| fitted(source).report);
     assert_eq!((without.smiles.len(), without.caps.len()), (24, 30));
     assert!(without.smile_rms.unwrap() > 2.0 * with.smile_rms.unwrap());
     assert!(
@@ -278,7 +280,7 @@ fn a_fit_at_the_money_reports_its_errors_by_strike_and_warns_far_trades() {
 #[test]
 fn worthless_quotes_are_left_out_and_an_arbitrage_is_flagged() {
     let table = "expiry,tenor,strike_offset,normal_vol\n2,5,0.005,0.008\n2,5,0.01,0.0095\n2,5,0.015,0.0085\n2,5,0.08,0.009";
-    let report = fitted(&example("\"smiles.csv\"", "'own'").with_file("own", table)).0;
+    let report = fitted(&example("\"smiles.csv\"", "'table'").with_file("table", table)).report;
     let flags: Vec<(bool, bool)> = report
         .smiles
         .iter()
@@ -304,7 +306,7 @@ fn a_smile_quotes_vega_is_what_fitting_again_gives() {
             "smiles.csv",
             table.replace("5Y,5Y,-200,72.4", &format!("5Y,5Y,-200,{volatility}")),
         );
-        fitted(&source).1
+        fitted(&source).job
     };
     let report = risk(
         &moved("72.4"),
@@ -337,12 +339,13 @@ fn prices_of_spread_options_fix_the_correlation() {
         );
         Source::from_text(&text, in_workspace("examples/euribor"))
     };
-    let free = price(&fitted(&source("")).1).unwrap();
+    let free = price(&fitted(&source("")).job).unwrap();
     assert!(warns(&free, "no quote supports"));
     for share in [0.85, 1.15] {
         let quote = share * free.trades[0].price;
         let table = format!("maturity,cms,less,strike,price (bp)\n5Y,10Y,2Y,0.3%,{quote}");
-        let (fit, job) = fitted(&source("cms_spreads = 'own'").with_file("own", table));
+        let Fitted { report: fit, job } =
+            fitted(&source("cms_spreads = 'table'").with_file("table", table));
         let report = price(&job).unwrap();
         assert!(
             (report.trades[0].price - quote).abs() < 0.5 && report.warnings.is_empty(),
@@ -357,7 +360,9 @@ fn prices_of_spread_options_fix_the_correlation() {
 fn scenarios_can_hold_the_variance() {
     let job = job(CURVE, &model(VARIANCE), "paths = 32768", &[])
         .with_outputs(lmm_pricer::mc::Outputs::default().with_variance());
-    let (scenarios, mut moments) = (lmm_pricer::scenarios(&job).unwrap(), [0.0; 2]);
+    let scenarios = lmm_pricer::scenarios(&job).unwrap();
+    let mut mean = 0.0;
+    let mut mean_square_deviation = 0.0;
     let column = scenarios
         .columns()
         .iter()
@@ -365,16 +370,14 @@ fn scenarios_can_hold_the_variance() {
         .unwrap();
     let report = lmm_pricer::ScenarioReport::run(&job, &scenarios, |scenario| {
         let variance = scenario[[4, column]];
-        moments = [
-            moments[0] + variance / 32768.0,
-            moments[1] + (variance - 1.0).powi(2) / 32768.0,
-        ];
+        mean += variance / 32768.0;
+        mean_square_deviation += (variance - 1.0).powi(2) / 32768.0;
         std::ops::ControlFlow::Continue(())
     });
     assert_eq!(report.unwrap().times[4], 2.0);
     let expected = 1.5f64.powi(2) * (1.0 - (-1.2f64).exp()) / 0.6;
     assert!(
-        (moments[0] - 1.0).abs() < 0.01 && (moments[1] / expected - 1.0).abs() < 0.04,
-        "{moments:?}"
+        (mean - 1.0).abs() < 0.01 && (mean_square_deviation / expected - 1.0).abs() < 0.04,
+        "{mean} {mean_square_deviation}"
     );
 }

@@ -25,11 +25,8 @@ fn book(method: &str) -> Job {
 fn parts(job: &Job, split: &Split, cuts: &[u64]) -> Vec<Part> {
     let split: Split = serde_json::from_str(&serde_json::to_string(split).unwrap()).unwrap();
     let part = |ends: &[u64]| {
-        serde_json::from_str(
-            &serde_json::to_string(&split.run(job, ends[0]..ends[1], |_| Continue(())).unwrap())
-                .unwrap(),
-        )
-        .unwrap()
+        let part = split.run(job, ends[0]..ends[1], |_| Continue(())).unwrap();
+        serde_json::from_str(&serde_json::to_string(&part).unwrap()).unwrap()
     };
     cuts.windows(2).rev().map(part).collect()
 }
@@ -41,7 +38,8 @@ fn any_cuts_give_the_bits_of_one_run() {
         "paths = 3000, upper_bound = true, outer_paths = 64, inner_paths = 32",
         "paths = 2048, scheme = 'cani'",
     ] {
-        let (job, options) = (book(method), RiskOptions::default().with_gamma());
+        let job = book(method);
+        let options = RiskOptions::default().with_gamma();
         let [prices, greeks] = [
             Split::for_price(&job, |_| Continue(())),
             Split::for_risk(&job, options, |_| Continue(())),
@@ -63,25 +61,24 @@ fn any_cuts_give_the_bits_of_one_run() {
 
 #[test]
 fn a_missing_repeated_or_foreign_part_is_an_error() {
-    let [(job, split), (other_job, other)] =
-        ["paths = 1024", "paths = 1024, seed = 1"].map(|method| {
-            (
-                book(method),
-                Split::for_price(&book(method), |_| Continue(())).unwrap(),
-            )
-        });
+    let job = book("paths = 1024");
+    let split = Split::for_price(&book("paths = 1024"), |_| Continue(())).unwrap();
+    let other_job = book("paths = 1024, seed = 1");
+    let other = Split::for_price(&other_job, |_| Continue(())).unwrap();
     let refusal = |parts: &[Vec<Part>]| split.merge(&job, parts.concat()).unwrap_err().to_string();
-    let own = |cuts: &[u64]| parts(&job, &split, cuts);
+    let parts_at = |cuts: &[u64]| parts(&job, &split, cuts);
     assert_eq!(
-        refusal(&[own(&[0, 5]), own(&[9, 32])]),
+        refusal(&[parts_at(&[0, 5]), parts_at(&[9, 32])]),
         "blocks 5..9 are missing"
     );
-    assert_eq!(refusal(&[own(&[0, 31])]), "blocks 31..32 are missing");
+    assert_eq!(refusal(&[parts_at(&[0, 31])]), "blocks 31..32 are missing");
     assert_eq!(
-        refusal(&[own(&[0, 5, 32]), own(&[5, 32])]),
+        refusal(&[parts_at(&[0, 5, 32]), parts_at(&[5, 32])]),
         "block 5 is in two parts"
     );
-    assert!(refusal(&[own(&[0, 5]), parts(&other_job, &other, &[5, 32])]).contains("another run"));
+    assert!(
+        refusal(&[parts_at(&[0, 5]), parts(&other_job, &other, &[5, 32])]).contains("another run")
+    );
     assert!(
         split
             .run(&other_job, 0..1, |_| Continue(()))

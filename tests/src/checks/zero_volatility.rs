@@ -69,8 +69,8 @@ pub fn check_case(case: &Case) -> Result<Compared, Fault> {
     Ok(compared)
 }
 
-fn compare(case: &Case, job: &JobFiles, found: &TradeReport) -> Result<Compared, Fault> {
-    let trade = with_solved_term(&case.trade, found);
+fn compare(case: &Case, job: &JobFiles, reported: &TradeReport) -> Result<Compared, Fault> {
+    let trade = with_solved_term(&case.trade, reported);
     let expected = match reference::value(&case.market, &trade) {
         Ok(valuation) => valuation,
         Err(KnifeEdge) => return Ok(Compared::Nothing),
@@ -85,16 +85,19 @@ fn compare(case: &Case, job: &JobFiles, found: &TradeReport) -> Result<Compared,
     };
 
     // Only a simulation reports its cash flows.
-    let has_flows = found.std_error.is_some() && !expected.is_tied;
+    let has_flows = reported.std_error.is_some() && !expected.is_tied;
     let wrong_flows = if has_flows {
-        wrong_flows(case, found, &expected, tolerance)
+        wrong_flows(case, reported, &expected, tolerance)
     } else {
         String::new()
     };
 
     let price = expected.flows.value(&case.market);
-    if !is_close(found.price, price, tolerance) {
-        let detail = format!("price {:.4} should be {price:.4}{wrong_flows}", found.price);
+    if !is_close(reported.price, price, tolerance) {
+        let detail = format!(
+            "price {:.4} should be {price:.4}{wrong_flows}",
+            reported.price
+        );
         return fault(Symptom::Price, detail);
     }
     if !wrong_flows.is_empty() {
@@ -104,9 +107,9 @@ fn compare(case: &Case, job: &JobFiles, found: &TradeReport) -> Result<Compared,
         );
     }
     if let Some(accrued) = expected.accrued {
-        let found_accrued = found.accrued.unwrap_or(0.0);
-        if !is_close(found_accrued, accrued, tolerance) {
-            let detail = format!("accrued {found_accrued:.4} should be {accrued:.4}");
+        let reported_accrued = reported.accrued.unwrap_or(0.0);
+        if !is_close(reported_accrued, accrued, tolerance) {
+            let detail = format!("accrued {reported_accrued:.4} should be {accrued:.4}");
             return fault(Symptom::Accrued, detail);
         }
     }
@@ -125,14 +128,14 @@ fn compare(case: &Case, job: &JobFiles, found: &TradeReport) -> Result<Compared,
 }
 
 /// A number that is NaN is close to nothing.
-fn is_close(found: f64, expected: f64, tolerance: f64) -> bool {
-    (found - expected).abs() <= tolerance
+fn is_close(reported: f64, expected: f64, tolerance: f64) -> bool {
+    (reported - expected).abs() <= tolerance
 }
 
 /// The term sheet with the level that the library found in place of the term that it solved for.
-fn with_solved_term(trade: &TermSheet, found: &TradeReport) -> TermSheet {
+fn with_solved_term(trade: &TermSheet, reported: &TradeReport) -> TermSheet {
     let mut trade = trade.clone();
-    let Some(solved) = &found.solved else {
+    let Some(solved) = &reported.solved else {
         return trade;
     };
     let level = Some(Level::Given(PerPeriod::Same(solved.value)));
@@ -175,43 +178,47 @@ fn wanted_clean_price(case: &Case, spread: f64) -> Option<f64> {
 /// The flows of one date.
 #[derive(Default)]
 struct Payment {
-    found: f64,
-    found_value: f64,
+    reported: f64,
+    reported_value: f64,
     expected: f64,
 }
 
 /// A clause for each of the first dates whose flows differ, or nothing if all agree.
-fn wrong_flows(case: &Case, found: &TradeReport, expected: &Valuation, tolerance: f64) -> String {
+fn wrong_flows(
+    case: &Case,
+    reported: &TradeReport,
+    expected: &Valuation,
+    tolerance: f64,
+) -> String {
     let mut payments: BTreeMap<Day, Payment> = BTreeMap::new();
-    for flow in &found.cash_flows {
+    for flow in &reported.cash_flows {
         let day = case
             .market
             .date
             .plus_days((365.0 * flow.time).round() as i32);
         let payment = payments.entry(day).or_default();
-        payment.found += flow.expected;
-        payment.found_value += flow.value;
+        payment.reported += flow.expected;
+        payment.reported_value += flow.value;
     }
     for (&day, &amount) in &expected.flows.0 {
         payments.entry(day).or_default().expected = amount;
     }
 
     let mut clauses = Vec::new();
-    for (
-        day,
-        Payment {
-            found,
-            found_value,
+    for (day, payment) in payments {
+        let Payment {
+            reported,
+            reported_value,
             expected,
-        },
-    ) in payments
-    {
+        } = payment;
         let value = expected * discount(&case.market, day);
-        if !is_close(found, expected, tolerance) {
-            clauses.push(format!("the flow of {day} is {found:.4} for {expected:.4}"));
-        } else if !is_close(found_value, value, tolerance) {
+        if !is_close(reported, expected, tolerance) {
             clauses.push(format!(
-                "the flow of {day} is worth {found_value:.4} for {value:.4}"
+                "the flow of {day} is {reported:.4} for {expected:.4}"
+            ));
+        } else if !is_close(reported_value, value, tolerance) {
+            clauses.push(format!(
+                "the flow of {day} is worth {reported_value:.4} for {value:.4}"
             ));
         }
     }

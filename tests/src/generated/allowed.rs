@@ -24,6 +24,45 @@ impl Reads {
     }
 }
 
+/// One of the keys of an [`Observation`].
+#[derive(Clone, Copy)]
+enum Key {
+    Fixing,
+    Lookback,
+    Lockout,
+    ObservationShift,
+    Averaging,
+}
+
+impl Key {
+    const ALL: [Self; 5] = [
+        Self::Fixing,
+        Self::Lookback,
+        Self::Lockout,
+        Self::ObservationShift,
+        Self::Averaging,
+    ];
+
+    fn is_given_in(self, keys: Observation) -> bool {
+        match self {
+            Self::Fixing => keys.fixing.is_some(),
+            Self::Lookback => keys.lookback.is_some(),
+            Self::Lockout => keys.lockout.is_some(),
+            Self::ObservationShift => keys.observation_shift.is_some(),
+            Self::Averaging => keys.averaging.is_some(),
+        }
+    }
+
+    fn applies_to(self, leg: Uses) -> bool {
+        match self {
+            Self::Fixing => leg.fixing,
+            Self::Lookback | Self::Lockout => leg.lookback,
+            Self::ObservationShift => leg.observation_shift,
+            Self::Averaging => leg.averaging,
+        }
+    }
+}
+
 /// Which keys would apply to a leg.
 #[derive(Clone, Copy, Default)]
 struct Uses {
@@ -75,41 +114,17 @@ pub fn observation_is_allowed(market: &Market, trade: &TermSheet) -> bool {
         return false;
     }
 
-    let on_trade = given(trade_keys);
-    let on_coupon = given(coupon_keys);
-    let floating_uses = applying(floating);
-    let coupon_uses = applying(coupon);
-    for key in 0..on_trade.len() {
-        let is_inherited = coupon_uses[key] && !on_coupon[key];
-        if on_trade[key] && !floating_uses[key] && !is_inherited {
+    for key in Key::ALL {
+        let is_on_coupon = key.is_given_in(coupon_keys);
+        let is_inherited = key.applies_to(coupon) && !is_on_coupon;
+        if key.is_given_in(trade_keys) && !key.applies_to(floating) && !is_inherited {
             return false;
         }
-        if on_coupon[key] && !coupon_uses[key] {
+        if is_on_coupon && !key.applies_to(coupon) {
             return false;
         }
     }
     true
-}
-
-/// Which of the five keys are given, in the order of [`applying`].
-fn given(keys: Observation) -> [bool; 5] {
-    [
-        keys.fixing.is_some(),
-        keys.lookback.is_some(),
-        keys.lockout.is_some(),
-        keys.observation_shift.is_some(),
-        keys.averaging.is_some(),
-    ]
-}
-
-fn applying(uses: Uses) -> [bool; 5] {
-    [
-        uses.fixing,
-        uses.lookback,
-        uses.lookback,
-        uses.observation_shift,
-        uses.averaging,
-    ]
 }
 
 fn coupon_reads(trade: &TermSheet) -> Reads {

@@ -122,7 +122,7 @@ pub enum TargetRule {
     Full,
     /// The coupon, cut to the target.
     Capped,
-    /// The same, and any shortfall at maturity.
+    /// The coupon, cut to the target. Any shortfall is paid at maturity.
     Guaranteed,
 }
 

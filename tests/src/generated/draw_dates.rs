@@ -115,7 +115,9 @@ pub fn dates(draws: &mut Draws, market: &Market, trade: &mut TermSheet) {
 fn calendar_rules(draws: &mut Draws, trade: &mut TermSheet) {
     if draws.chance(0.15) {
         let mut names = vec![draws.pick(&CALENDARS)];
-        names.extend(draws.maybe(0.4, &CALENDARS));
+        if let Some(second) = draws.maybe(0.4, &CALENDARS) {
+            names.push(second);
+        }
         names.dedup();
         trade.calendar = Some(names);
     }

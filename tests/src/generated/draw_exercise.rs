@@ -48,13 +48,12 @@ pub fn exercise(draws: &mut Draws, market: &Market, trade: &mut TermSheet) {
 
     let mut past = opportunities(&schedule, trade);
     past.retain(|opportunity| opportunity.decision < market.date);
-    if !past.is_empty()
-        && draws.chance(if trade.kind == Kind::Swaption {
-            0.7
-        } else {
-            0.3
-        })
-    {
+    let exercise_probability = if trade.kind == Kind::Swaption {
+        0.7
+    } else {
+        0.3
+    };
+    if !past.is_empty() && draws.chance(exercise_probability) {
         let on_a_date = Exercised::On(draws.pick(&past).effective);
         trade.exercised = Some(draws.pick(&[Exercised::Flag(true), on_a_date]));
     }

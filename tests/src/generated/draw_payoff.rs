@@ -7,15 +7,16 @@ use crate::reference::Schedule;
 /// On this notional, prices read as basis points.
 const NOTIONAL: f64 = 10_000.0;
 
-/// A long or a short notional, which may change over so many `periods`.
+/// A long or a short notional. Given a number of `periods`, it may change from one to the next.
 pub fn notional(draws: &mut Draws, periods: Option<usize>) -> PerPeriod {
     let first = if draws.chance(0.15) {
         -NOTIONAL
     } else {
         NOTIONAL
     };
-    let Some(periods) = periods.filter(|_| draws.chance(0.2)) else {
-        return PerPeriod::Same(first);
+    let periods = match periods {
+        Some(periods) if draws.chance(0.2) => periods,
+        _ => return PerPeriod::Same(first),
     };
     let may_rise = draws.chance(0.25);
     let mut list = vec![first];
@@ -54,12 +55,8 @@ pub fn payoff(draws: &mut Draws, market: &Market, trade: &mut TermSheet) {
     }
     if (trade.kind.has_side() || trade.kind == Kind::ExoticSwap) && draws.chance(0.3) {
         let margin = draws.between(-0.005, 0.005);
-        trade.margin = Some(Level::Given(per_period(
-            draws,
-            floating.periods.len(),
-            margin,
-            0.002,
-        )));
+        let margins = per_period(draws, floating.periods.len(), margin, 0.002);
+        trade.margin = Some(Level::Given(margins));
     }
 
     match trade.kind {
@@ -82,12 +79,8 @@ pub fn payoff(draws: &mut Draws, market: &Market, trade: &mut TermSheet) {
             // A strike at the barrier would leave few caplets that pay.
             strike -= 0.005;
         }
-        trade.strike = Some(Level::Given(per_period(
-            draws,
-            fixed_periods,
-            strike,
-            0.003,
-        )));
+        let strikes = per_period(draws, fixed_periods, strike, 0.003);
+        trade.strike = Some(Level::Given(strikes));
     }
 }
 

@@ -17,7 +17,7 @@ pub enum Model {
 
 /// The lowest rate of any generated curve lies above minus this shift.
 const SHIFT: f64 = 0.04;
-/// As fits set it. Formulas leave it out, and say so where that matters.
+/// The ceiling that a fit sets. Formulas leave it out, and say so where that matters.
 const CEILING: f64 = 0.2;
 const EXPIRIES: [f64; 5] = [1.0, 2.0, 4.0, 7.0, 10.0];
 const TENORS: [f64; 3] = [1.0, 2.0, 5.0];

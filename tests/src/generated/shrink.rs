@@ -53,12 +53,7 @@ const SIMPLIFICATIONS: &[fn(&mut Case)] = &[
     |case| shorten(case, Months(12)),
     |case| shorten(case, Months(24)),
     |case| shorten(case, Months(60)),
-    |case| {
-        case.trade.start = case
-            .trade
-            .start
-            .map(|_| Start::At(When::After(Months::YEAR)))
-    },
+    start_in_a_year,
 ];
 
 /// Each of these takes one feature out of a coupon.
@@ -140,6 +135,12 @@ fn given(level: &mut Option<Level>) -> Option<&mut PerPeriod> {
 fn flatten(numbers: Option<&mut PerPeriod>) {
     if let Some(numbers) = numbers {
         *numbers = PerPeriod::Same(numbers.at(0));
+    }
+}
+
+fn start_in_a_year(case: &mut Case) {
+    if let Some(start) = &mut case.trade.start {
+        *start = Start::At(When::After(Months::YEAR));
     }
 }
 

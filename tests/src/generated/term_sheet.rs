@@ -35,7 +35,7 @@ pub struct TermSheet {
     pub expiry: Option<When>,
     /// The dates of exercise or call.
     pub exercise: Option<Vec<When>>,
-    /// That an option was exercised.
+    /// Whether, or when, an option was exercised.
     pub exercised: Option<Exercised>,
     /// How long before its date an exercise is decided.
     pub notice: Option<Notice>,
@@ -45,7 +45,7 @@ pub struct TermSheet {
     pub trigger: Option<f64>,
     /// The level of a barrier cap.
     pub barrier: Option<f64>,
-    /// What that barrier does.
+    /// What a barrier cap's barrier does.
     pub knock: Option<Knock>,
     /// How many caplets an auto-cap pays.
     pub count: Option<u32>,
@@ -156,7 +156,7 @@ pub struct Observation {
     pub fixing: Option<Fixing>,
     /// Business days by which daily rates are taken early.
     pub lookback: Option<u32>,
-    /// Whether their weights are taken early too.
+    /// Whether the weights of the daily rates are taken early too.
     pub observation_shift: Option<bool>,
     /// The last business days, which repeat the rate before them.
     pub lockout: Option<u32>,

@@ -109,17 +109,17 @@ pub struct SwapIndex {
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
 #[serde(untagged)]
 pub enum Notice {
-    /// So many business days.
+    /// A number of business days.
     BusinessDays(u32),
     /// A tenor.
     Tenor(Months),
 }
 
-/// That an option was exercised.
+/// Whether, or when, an option was exercised.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
 #[serde(untagged)]
 pub enum Exercised {
-    /// Whether it was, at the last date whose notice was due.
+    /// Whether the option was exercised, at the last date whose notice was due.
     Flag(bool),
     /// At this exercise date.
     On(Day),

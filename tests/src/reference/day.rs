@@ -38,7 +38,7 @@ impl Day {
         self.0.serial()
     }
 
-    /// The date so many calendar days later, or earlier if `days` is negative.
+    /// The date that is `days` calendar days later, or earlier if `days` is negative.
     pub fn plus_days(self, days: i32) -> Self {
         Self(self.0.add_days(days).unwrap())
     }

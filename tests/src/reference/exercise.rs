@@ -18,20 +18,11 @@ pub struct Opportunity {
 /// All of a trade's chances to exercise or to call, in order, past ones included.
 pub fn opportunities(schedule: &Schedule, trade: &TermSheet) -> Vec<Opportunity> {
     let rules = &schedule.rules;
-    let floating_starts: Vec<Day> = schedule
-        .floating
-        .periods
-        .iter()
-        .map(|period| period.start)
-        .collect();
+    let floating_periods = &schedule.floating.periods;
+    let floating_starts: Vec<Day> = floating_periods.iter().map(|period| period.start).collect();
+    let fixed_periods = &schedule.fixed.periods;
     let mut shared_starts = floating_starts.clone();
-    shared_starts.retain(|&day| {
-        schedule
-            .fixed
-            .periods
-            .iter()
-            .any(|period| period.start == day)
-    });
+    shared_starts.retain(|&day| fixed_periods.iter().any(|period| period.start == day));
 
     let dates = if let Some(exercise) = &trade.exercise {
         exercise
@@ -65,9 +56,10 @@ pub fn opportunities(schedule: &Schedule, trade: &TermSheet) -> Vec<Opportunity>
         let Some(effective) = effective else { continue };
         let deadline = match trade.notice.unwrap_or(Notice::BusinessDays(rules.spot_lag)) {
             Notice::BusinessDays(count) => rules.calendar.before(effective, count),
-            Notice::Tenor(tenor) => rules
-                .calendar
-                .adjust(effective.plus(Months(-tenor.0)), Roll::Preceding),
+            Notice::Tenor(Months(months)) => {
+                let unadjusted = effective.plus(Months(-months));
+                rules.calendar.adjust(unadjusted, Roll::Preceding)
+            }
         };
         opportunities.push(Opportunity {
             decision: deadline.min(date),

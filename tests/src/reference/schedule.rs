@@ -172,9 +172,9 @@ struct Rolled {
 /// The unadjusted first and last dates of a trade.
 #[derive(Clone, Copy, Debug)]
 pub struct Span {
-    /// The first.
+    /// The first date.
     pub start: Day,
-    /// The last.
+    /// The last date.
     pub end: Day,
 }
 

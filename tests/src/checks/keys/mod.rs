@@ -63,11 +63,14 @@ pub fn check_base(base: Base) -> Vec<Fault> {
             continue;
         }
         // Even a key that means nothing without another must not pass in silence.
-        let alone = check_probe(base, &probe, &plain_trades);
-        faults.extend(alone.err());
+        if let Err(fault) = check_probe(base, &probe, &plain_trades) {
+            faults.push(fault);
+        }
         if let Some(companions) = &probe.companions {
             let trades = with_companions(base, companions);
-            faults.extend(check_probe(base, &probe, &trades).err());
+            if let Err(fault) = check_probe(base, &probe, &trades) {
+                faults.push(fault);
+            }
         }
     }
     faults
@@ -163,13 +166,10 @@ fn names(message: &str, key: &str) -> bool {
             format!("`{part}`"),
             format!("`{part} "),
             format!(" {part}:"),
+            format!(".{part}`"),
+            format!(".{part}:"),
         ];
-        let nested_forms = [format!(".{part}`"), format!(".{part}:")];
-        if forms
-            .iter()
-            .chain(&nested_forms)
-            .any(|form| message.contains(form))
-        {
+        if forms.iter().any(|form| message.contains(form)) {
             return true;
         }
     }

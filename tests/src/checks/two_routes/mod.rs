@@ -19,6 +19,8 @@ const RULE_ALLOWANCE: f64 = 3e-4;
 const STANDARD_ERRORS: f64 = 4.0;
 /// The paths of a first look, and of the second look that a difference gets.
 const PATHS: [u64; 2] = [1 << 12, 1 << 16];
+/// The outer and the inner paths of the dual bound, in each of those two looks.
+const NESTED_PATHS: [u64; 2] = [64, 512];
 /// This share of the models comes from a fit, which takes most of a second.
 const FITTED_SHARE: f64 = 0.25;
 /// The warnings that excuse a difference have one of these phrases.
@@ -60,10 +62,11 @@ struct Price {
     job: JobFiles,
 }
 
-/// Compares the routes for one seed, and returns those that applied. A trade that runs for more than so many years is passed over.
-pub fn check(seed: u64, most_years: f64) -> Result<Vec<Route>, Fault> {
+/// Compares the routes for one seed, and returns those that applied. A trade that runs for more than `max_years` is
+/// passed over.
+pub fn check(seed: u64, max_years: f64) -> Result<Vec<Route>, Fault> {
     let case = twins::without_unknowns(Case::draw(seed));
-    if years_to_end(&case) > most_years {
+    if years_to_end(&case) > max_years {
         return Ok(Vec::new());
     }
     // The model has draws of its own, so that a change to the term sheets leaves it as it is.
@@ -80,46 +83,29 @@ pub fn check(seed: u64, most_years: f64) -> Result<Vec<Route>, Fault> {
     };
     let first = base.price(PATHS[0])?;
 
-    let mut others = Vec::new();
-    if first.report.std_error.is_none() {
-        others.push((
-            Route::FormulaAndSimulation,
-            base.with_method("engine", json!("mc")),
-        ));
-    } else {
-        others.push((
-            Route::ToleranceAndFixedPaths,
-            base.with_method("tolerance", json!("2bp")),
-        ));
-    }
-    if let Some(case) = twins::with_tiny_change(&base.case, &mut draws) {
-        others.push((
-            Route::TinyChange,
-            Pricing {
-                case,
-                ..base.clone()
-            },
-        ));
-    }
     let mut routes = Vec::new();
-    for (route, other) in &others {
-        compare(*route, &base, other)?;
-        routes.push(*route);
+    if first.report.std_error.is_none() {
+        let simulated = base.with_method("engine", json!("mc"));
+        compare(Route::FormulaAndSimulation, &base, &simulated)?;
+        routes.push(Route::FormulaAndSimulation);
+    } else {
+        let to_tolerance = base.with_method("tolerance", json!("2bp"));
+        compare(Route::ToleranceAndFixedPaths, &base, &to_tolerance)?;
+        routes.push(Route::ToleranceAndFixedPaths);
+    }
+    if let Some(twin) = twins::with_tiny_change(&base.case, &mut draws) {
+        compare(Route::TinyChange, &base, &base.with_case(twin))?;
+        routes.push(Route::TinyChange);
     }
     // Any other volatility depends on the time to the fixing, which is later for a compounded rate.
     let is_flat = matches!(&model, Model::Given(keys) if keys["volatility"]["kind"] == "flat");
-    if let Some([term, overnight]) = twins::on_both_indices(&base.case).filter(|_| is_flat) {
-        let term = Pricing {
-            case: term,
-            ..base.clone()
-        };
+    if let Some([term, overnight]) = twins::on_both_indices(&base.case)
+        && is_flat
+    {
         compare(
             Route::TermAndOvernight,
-            &term,
-            &Pricing {
-                case: overnight,
-                ..base.clone()
-            },
+            &base.with_case(term),
+            &base.with_case(overnight),
         )?;
         routes.push(Route::TermAndOvernight);
     }
@@ -138,11 +124,11 @@ fn years_to_end(case: &Case) -> f64 {
     time(&case.market, schedule.floating.periods.last().unwrap().end)
 }
 
-fn compare(route: Route, one: &Pricing, other: &Pricing) -> Result<(), Fault> {
+fn compare(route: Route, base: &Pricing, alternative: &Pricing) -> Result<(), Fault> {
     let mut fault = None;
     for paths in PATHS {
-        let first = one.price(paths)?;
-        let second = other.price(paths)?;
+        let first = base.price(paths)?;
+        let second = alternative.price(paths)?;
         let mut allowed = ALLOWANCE + STANDARD_ERRORS * first.std_error.hypot(second.std_error);
         if !first.report.exercises.is_empty() {
             allowed += ALLOWANCE;
@@ -169,7 +155,7 @@ fn compare(route: Route, one: &Pricing, other: &Pricing) -> Result<(), Fault> {
 
 fn check_dual_gap(pricing: &Pricing) -> Result<(), Fault> {
     let mut fault = None;
-    for (paths, nested_paths) in PATHS.into_iter().zip([64, 512]) {
+    for (paths, nested_paths) in PATHS.into_iter().zip(NESTED_PATHS) {
         let bounded = pricing
             .with_method("upper_bound", json!(true))
             .with_method("outer_paths", json!(nested_paths))
@@ -200,6 +186,13 @@ fn check_dual_gap(pricing: &Pricing) -> Result<(), Fault> {
 }
 
 impl Pricing<'_> {
+    fn with_case(&self, case: Case) -> Self {
+        Self {
+            case,
+            ..self.clone()
+        }
+    }
+
     fn with_method(&self, key: &str, value: Value) -> Self {
         let mut changed = self.clone();
         changed.method[key] = value;
@@ -213,9 +206,8 @@ impl Pricing<'_> {
         } else {
             paths
         };
-        let job = self
-            .model
-            .job(&self.case, &self.with_method("paths", json!(paths)).method);
+        let method = self.with_method("paths", json!(paths)).method;
+        let job = self.model.job(&self.case, &method);
         let mut result = job
             .price()
             .map_err(|failure| Fault::failed(failure, &job))?;

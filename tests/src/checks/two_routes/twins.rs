@@ -11,7 +11,7 @@ const TINY: f64 = 1e-7;
 /// No rate falls this low, and no sum of coupons grows this large while a trade is still worth anything.
 const UNREACHABLE_RATE: f64 = -0.9;
 const UNREACHABLE_TARGET: f64 = 1000.0;
-/// A trade that starts so many days from today has no past fixing, whatever its lags.
+/// A trade that starts this many days from today has no past fixing, whatever its lags.
 const DAYS_WITHOUT_FIXINGS: i32 = 30;
 
 /// The case with a number in place of each term that would be solved for, since solving would hide a difference in price.
@@ -23,10 +23,8 @@ pub fn without_unknowns(mut case: Case) -> Case {
     if trade.strike == Some(Level::Par) {
         trade.strike = Some(level.clone());
     }
-    if let Some(coupon) = trade
-        .coupon
-        .as_mut()
-        .filter(|coupon| coupon.fixed == Some(Level::Par))
+    if let Some(coupon) = &mut trade.coupon
+        && coupon.fixed == Some(Level::Par)
     {
         coupon.fixed = Some(level);
     }
