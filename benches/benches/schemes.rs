@@ -13,11 +13,12 @@ fn time_schemes(
     factors: usize,
     times: &[f64],
 ) -> Outcome {
-    let model = Model::builder(tenor, Curve::flat_zero(0.05)?, Volatility::flat(0.2));
-    let model = model
+    let builder = Model::builder(tenor, Curve::flat_zero(0.05)?, Volatility::flat(0.2));
+    let model = builder
         .correlation(Correlation::exponential(0.1))
         .factors(factors)
         .build()?;
+    // The normals are fixed numbers of about the right size, so that drawing them is not timed.
     let normals: Vec<Lanes> = (0..factors + times.len())
         .map(|row| Lanes::from_fn(|lane| 1.4 * ((row * row + 5 * lane * row) as f64).sin()))
         .collect();
