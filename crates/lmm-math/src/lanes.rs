@@ -18,7 +18,7 @@ impl Lanes {
     /// One in every lane.
     pub const ONE: Self = Self::splat(1.0);
 
-    /// The same value in every lane.
+    /// Puts one value in every lane.
     #[inline(always)]
     pub const fn splat(value: f64) -> Self {
         Self([value; LANES])
@@ -92,25 +92,33 @@ impl Lanes {
     /// The standard normal distribution of each lane, within 1e-7, and its density. The formula is 26.2.17 of
     /// Abramowitz and Stegun.
     pub fn normal_cdf_and_pdf(self) -> (Self, Self) {
-        const TAIL: [f64; 5] = [
+        /// The upper tail over the density is a polynomial in t = 1 / (1 + p |x|), without a constant term. These are its
+        /// coefficients, highest power first.
+        const TAIL_COEFFICIENTS: [f64; 5] = [
             1.330_274_429,
             -1.821_255_978,
             1.781_477_937,
             -0.356_563_782,
             0.319_381_530,
         ];
-        const PEAK: f64 = 0.398_942_280_401_432_7;
+        /// The p in t = 1 / (1 + p |x|).
+        const TAIL_SCALE: f64 = 0.231_641_9;
+        /// The density at zero, 1 / √(2π).
+        const PEAK_DENSITY: f64 = 0.398_942_280_401_432_7;
+        /// Points further out count as this far, which keeps the density's exponent within [`EXP_RANGE`].
+        const FURTHEST: f64 = 37.0;
         dispatch!(simd => {
             let point = Wide::load(simd, &self);
-            let size = point.abs().min(37.0);
-            let density = (size * size * -0.5).exp() * PEAK;
-            let ratio = Wide::splat(simd, 1.0) / size.mul_add(0.231_641_9, 1.0);
+            let distance = point.abs().min(FURTHEST);
+            let density = (distance * distance * -0.5).exp() * PEAK_DENSITY;
+            let t = Wide::splat(simd, 1.0) / distance.mul_add(TAIL_SCALE, 1.0);
             let mut series = Wide::splat(simd, 0.0);
-            for coefficient in TAIL {
-                series = (series + coefficient) * ratio;
+            for coefficient in TAIL_COEFFICIENTS {
+                series = (series + coefficient) * t;
             }
             let tail = series * density;
-            (point.if_above(0.0, Wide::splat(simd, 1.0) - tail, tail).to_lanes(), density.to_lanes())
+            let distribution = point.if_above(0.0, Wide::splat(simd, 1.0) - tail, tail);
+            (distribution.to_lanes(), density.to_lanes())
         })
     }
 
@@ -186,7 +194,8 @@ mod tests {
     fn exp_and_ln_keep_the_special_values_of_f64() {
         let mut x = Lanes::ONE;
         x[..4].copy_from_slice(&[f64::NAN, 800.0, -800.0, 0.0]);
-        let (exp, ln) = (x.exp(), x.ln());
+        let exp = x.exp();
+        let ln = x.ln();
         assert!(exp[0].is_nan() && ln[0].is_nan() && ln[2].is_nan());
         assert_eq!(
             [exp[1], exp[2], ln[3]],
@@ -203,10 +212,8 @@ mod tests {
             (-5.0, 2.866_516e-7),
             (1e9, 1.0),
         ] {
-            assert!(
-                (Lanes::splat(point).normal_cdf_and_pdf().0[0] - expected).abs() < 1e-7,
-                "{point}"
-            );
+            let (distribution, _) = Lanes::splat(point).normal_cdf_and_pdf();
+            assert!((distribution[0] - expected).abs() < 1e-7, "{point}");
         }
     }
 

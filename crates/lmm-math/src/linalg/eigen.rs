@@ -1,4 +1,7 @@
 //! Eigenvalues of a symmetric matrix, with the eigenvectors in one canonical form.
+//!
+//! An eigenvector's sign is arbitrary, and so is the basis of an eigenspace where values repeat. Both are fixed here
+//! from the eigenspace alone, so that the two back ends give the same vectors.
 
 use ndarray::{Array1, Array2, ArrayView2, ArrayViewMut2, Axis, s};
 
@@ -7,7 +10,7 @@ const SAME_VALUE: f64 = 1e-10;
 /// An entry counts as large from this share of the largest. The odd figure avoids exact ties.
 const LARGE_SHARE: f64 = 0.613;
 
-/// A decomposition failed, which takes a matrix with entries that are not finite.
+/// A decomposition failed. That happens only for a matrix with entries that are not finite.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct NoConvergence;
 
@@ -24,12 +27,12 @@ impl Eigen {
     /// Decomposes a symmetric matrix.
     pub fn new(matrix: ArrayView2<f64>) -> Result<Self, NoConvergence> {
         #[cfg(feature = "lapack")]
-        return Self::through(lapack, matrix);
+        return Self::with_back_end(lapack, matrix);
         #[cfg(not(feature = "lapack"))]
-        return Self::through(pure_rust, matrix);
+        return Self::with_back_end(pure_rust, matrix);
     }
 
-    fn through(
+    fn with_back_end(
         back_end: fn(ArrayView2<f64>) -> Option<Self>,
         matrix: ArrayView2<f64>,
     ) -> Result<Self, NoConvergence> {
@@ -45,14 +48,18 @@ impl Eigen {
         let Self { values, vectors } = back_end(matrix).ok_or(NoConvergence)?;
         let mut order: Vec<usize> = (0..values.len()).collect();
         order.sort_by(|&a, &b| values[b].total_cmp(&values[a]));
-        let (values, mut vectors) = (
-            values.select(Axis(0), &order),
-            vectors.select(Axis(1), &order),
-        );
+        let values = values.select(Axis(0), &order);
+        let mut vectors = vectors.select(Axis(1), &order);
+
+        // Each run of equal values is one eigenspace.
         let mut first = 0;
         while first < values.len() {
-            let same = |value: &&f64| values[first] - **value <= SAME_VALUE * values[first].abs();
-            let end = first + 1 + values.iter().skip(first + 1).take_while(same).count();
+            let repeats_first =
+                |value: f64| values[first] - value <= SAME_VALUE * values[first].abs();
+            let mut end = first + 1;
+            while end < values.len() && repeats_first(values[end]) {
+                end += 1;
+            }
             choose_basis(vectors.slice_mut(s![.., first..end]));
             first = end;
         }
@@ -61,11 +68,9 @@ impl Eigen {
 
     /// The first `rank` vectors, each times the root of its value; negative values count as zero.
     pub fn root(&self, rank: usize) -> Array2<f64> {
-        &self.vectors.slice(s![.., ..rank])
-            * &self
-                .values
-                .slice(s![..rank])
-                .mapv(|value| value.max(0.0).sqrt())
+        let values = self.values.slice(s![..rank]);
+        let deviations = values.mapv(|value| value.max(0.0).sqrt());
+        &self.vectors.slice(s![.., ..rank]) * &deviations
     }
 
     /// The pseudo-inverse, without the eigenvalues below `cut` times the largest.
@@ -81,17 +86,18 @@ impl Eigen {
 /// Replaces an orthonormal basis by one that depends on its span alone: each vector is the
 /// projection of the first coordinate axis that has a large one.
 fn choose_basis(mut basis: ArrayViewMut2<f64>) {
-    let mut rest = basis.to_owned();
+    // Each row is a coordinate axis's projection on the part of the span that the new vectors do not cover yet.
+    let mut projections = basis.to_owned();
     for mut column in basis.columns_mut() {
-        let lengths = rest.map_axis(Axis(1), |row| row.dot(&row).sqrt());
+        let lengths = projections.map_axis(Axis(1), |row| row.dot(&row).sqrt());
         let longest = lengths.fold(0f64, |longest, &length| longest.max(length));
         let axis = lengths
             .iter()
             .position(|&length| length >= LARGE_SHARE * longest)
             .unwrap_or(0);
-        let direction = &rest.row(axis) / lengths[axis];
-        column.assign(&rest.dot(&direction));
-        for (mut row, &along) in rest.rows_mut().into_iter().zip(&column) {
+        let direction = &projections.row(axis) / lengths[axis];
+        column.assign(&projections.dot(&direction));
+        for (mut row, &along) in projections.rows_mut().into_iter().zip(&column) {
             row.scaled_add(-along, &direction);
         }
     }
@@ -99,12 +105,14 @@ fn choose_basis(mut basis: ArrayViewMut2<f64>) {
 
 #[cfg(any(test, not(feature = "lapack")))]
 fn pure_rust(matrix: ArrayView2<f64>) -> Option<Eigen> {
+    /// The search gives up after this number of iterations for each row of the matrix.
+    const ITERATIONS_PER_ROW: usize = 1000;
     let size = matrix.nrows();
-    let found = nalgebra::DMatrix::from_fn(size, size, |i, j| matrix[[i, j]])
-        .try_symmetric_eigen(f64::EPSILON, 1000 * size)?;
+    let decomposition = nalgebra::DMatrix::from_fn(size, size, |i, j| matrix[[i, j]])
+        .try_symmetric_eigen(f64::EPSILON, ITERATIONS_PER_ROW * size)?;
     Some(Eigen {
-        values: found.eigenvalues.iter().copied().collect(),
-        vectors: Array2::from_shape_fn((size, size), |index| found.eigenvectors[index]),
+        values: decomposition.eigenvalues.iter().copied().collect(),
+        vectors: Array2::from_shape_fn((size, size), |index| decomposition.eigenvectors[index]),
     })
 }
 
@@ -161,7 +169,7 @@ mod tests {
     fn both_back_ends_give_the_same_vectors_even_for_repeated_values() {
         for matrix in matrices() {
             let [a, b] = [pure_rust, lapack]
-                .map(|back_end| Eigen::through(back_end, matrix.view()).unwrap());
+                .map(|back_end| Eigen::with_back_end(back_end, matrix.view()).unwrap());
             assert!(largest(a.vectors - b.vectors) < 1e-10);
         }
     }

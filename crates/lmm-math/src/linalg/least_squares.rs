@@ -1,4 +1,7 @@
 //! Least squares that survives dependent terms.
+//!
+//! With X the design and y the target, the coefficients β solve the normal equations X'X β = X'y. The Gram matrix X'X
+//! is scaled to a unit diagonal, and inverted without its smallest eigenvalues.
 
 use ndarray::{Array1, Array2};
 
@@ -16,8 +19,8 @@ pub struct NormalEquations {
 }
 
 impl NormalEquations {
-    /// For these sums of products of the terms. `ridge` is added to each term's scaled square, and keeps the coefficients
-    /// of nearly dependent terms small.
+    /// Inverts the equations for these sums of products of the terms. `ridge` is added to each term's scaled square, and
+    /// keeps the coefficients of nearly dependent terms small.
     pub fn new(gram: &Array2<f64>, ridge: f64) -> Result<Self, NoConvergence> {
         let scales = gram.diag().mapv(|square| {
             if square > 0.0 {
@@ -27,7 +30,8 @@ impl NormalEquations {
             }
         });
         let scaled = Array2::from_shape_fn(gram.dim(), |(i, j)| {
-            gram[[i, j]] * scales[i] * scales[j] + if i == j { ridge } else { 0.0 }
+            let penalty = if i == j { ridge } else { 0.0 };
+            gram[[i, j]] * scales[i] * scales[j] + penalty
         });
         Ok(Self {
             inverse: Eigen::new(scaled.view())?.pseudo_inverse(COLLINEAR),
@@ -36,8 +40,8 @@ impl NormalEquations {
     }
 
     /// The coefficients, from the sums of each term times the target.
-    pub fn solve(&self, right: Array1<f64>) -> Result<Array1<f64>, NoConvergence> {
-        let solution = self.inverse.dot(&(right * &self.scales)) * &self.scales;
+    pub fn solve(&self, right_hand_side: Array1<f64>) -> Result<Array1<f64>, NoConvergence> {
+        let solution = self.inverse.dot(&(right_hand_side * &self.scales)) * &self.scales;
         if solution.iter().all(|coefficient| coefficient.is_finite()) {
             Ok(solution)
         } else {
@@ -47,8 +51,11 @@ impl NormalEquations {
 }
 
 /// Solves [`NormalEquations`] once, without a ridge.
-pub fn least_squares(gram: &Array2<f64>, right: Array1<f64>) -> Result<Array1<f64>, NoConvergence> {
-    NormalEquations::new(gram, 0.0)?.solve(right)
+pub fn least_squares(
+    gram: &Array2<f64>,
+    right_hand_side: Array1<f64>,
+) -> Result<Array1<f64>, NoConvergence> {
+    NormalEquations::new(gram, 0.0)?.solve(right_hand_side)
 }
 
 #[cfg(test)]

@@ -1,8 +1,16 @@
 //! Square roots of covariance matrices that may lack full rank.
+//!
+//! A root of C is a matrix A with A A' = C. It has a row for each variable, and a column for each independent factor.
+//! A pivoted Cholesky elimination finds one root, and a rotation of its columns gives the principal components.
 
 use ndarray::{Array1, Array2, ArrayView2};
 
 use super::{Eigen, NoConvergence};
+
+/// A pivot must have at least this share of the largest unexplained share of variance.
+const PIVOT_THRESHOLD: f64 = 0.0613;
+/// A left inverse leaves out the directions with less than this share of the largest variance.
+const LEFT_INVERSE_CUT: f64 = 1e-13;
 
 /// How a covariance matrix is split into independent factors.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -25,57 +33,62 @@ pub fn covariance_root(
     let root = cholesky_root(matrix, cut);
     match factorisation {
         Factorisation::Cholesky => Ok(root),
-        Factorisation::Principal => Ok(root.dot(&Eigen::new(root.t().dot(&root).view())?.vectors)),
+        Factorisation::Principal => {
+            let gram = root.t().dot(&root);
+            let rotation = Eigen::new(gram.view())?.vectors;
+            Ok(root.dot(&rotation))
+        }
     }
 }
 
-/// Each column explains the first row that lacks nearly the largest share of its variance, which
-/// keeps the elimination stable.
+/// Cholesky's elimination, with pivots. Each column explains the first row whose unexplained share of variance is not
+/// far below the largest, which keeps the elimination stable.
 fn cholesky_root(matrix: ArrayView2<f64>, cut: f64) -> Array2<f64> {
-    const NEARLY: f64 = 0.0613;
     let variances = matrix.diag();
-    let mut lacking = variances.mapv(|variance| if variance > 0.0 { 1.0 } else { 0.0 });
+    // This is the share of each row's variance that the columns so far leave unexplained.
+    let mut unexplained = variances.mapv(|variance| if variance > 0.0 { 1.0 } else { 0.0 });
     let mut columns: Vec<Array1<f64>> = Vec::new();
-    loop {
-        let most = lacking.fold(0f64, |most, &share| most.max(share));
-        let Some(pivot) = lacking
-            .iter()
-            .position(|&share| share > cut && share >= NEARLY * most)
-        else {
-            return Array2::from_shape_fn((matrix.nrows(), columns.len()), |(row, column)| {
-                columns[column][row]
-            });
-        };
+    while let Some(pivot) = next_pivot(&unexplained, cut) {
         let mut column = matrix.row(pivot).to_owned();
         for earlier in &columns {
             column.scaled_add(-earlier[pivot], earlier);
         }
-        column /= (lacking[pivot] * variances[pivot]).sqrt();
-        for ((share, entry), variance) in lacking.iter_mut().zip(&mut column).zip(variances) {
+        column /= (unexplained[pivot] * variances[pivot]).sqrt();
+        for ((share, entry), variance) in unexplained.iter_mut().zip(&mut column).zip(variances) {
             if *share == 0.0 {
                 *entry = 0.0;
             } else {
                 *share -= *entry * *entry / variance;
             }
         }
-        lacking[pivot] = 0.0;
+        unexplained[pivot] = 0.0;
         columns.push(column);
     }
+    let shape = (matrix.nrows(), columns.len());
+    Array2::from_shape_fn(shape, |(row, column)| columns[column][row])
+}
+
+/// The row that the next column explains. There is none once no row's unexplained share is above `cut`.
+fn next_pivot(unexplained: &Array1<f64>, cut: f64) -> Option<usize> {
+    let largest = unexplained.fold(0f64, |largest, &share| largest.max(share));
+    unexplained
+        .iter()
+        .position(|&share| share > cut && share >= PIVOT_THRESHOLD * largest)
 }
 
 /// The matrix that takes increments back to the normals from which this root makes them.
 pub fn left_inverse(root: ArrayView2<f64>) -> Result<Array2<f64>, NoConvergence> {
-    Ok(Eigen::new(root.t().dot(&root).view())?
-        .pseudo_inverse(1e-13)
-        .dot(&root.t()))
+    let gram = root.t().dot(&root);
+    let inverse_gram = Eigen::new(gram.view())?.pseudo_inverse(LEFT_INVERSE_CUT);
+    Ok(inverse_gram.dot(&root.t()))
 }
 
 /// Scales each row of a root to the given variance. A row of zeros stays as it is.
 pub fn scale_rows_to(root: &mut Array2<f64>, variance: impl Fn(usize) -> f64) {
     for (index, mut row) in root.rows_mut().into_iter().enumerate() {
-        let held = row.dot(&row);
-        if held > 0.0 {
-            row *= (variance(index) / held).sqrt();
+        let current_variance = row.dot(&row);
+        if current_variance > 0.0 {
+            row *= (variance(index) / current_variance).sqrt();
         }
     }
 }
@@ -95,9 +108,9 @@ mod tests {
         let principal = covariance_root(matrix.view(), Factorisation::Principal, 1e-10).unwrap();
         for root in [&cholesky, &principal] {
             assert_eq!(root.ncols(), 3);
-            for ((i, j), found) in root.dot(&root.t()).indexed_iter() {
+            for ((i, j), entry) in root.dot(&root.t()).indexed_iter() {
                 assert!(
-                    (found - matrix[[i, j]]).abs()
+                    (entry - matrix[[i, j]]).abs()
                         <= 1e-12 * (matrix[[i, i]] * matrix[[j, j]]).sqrt()
                 );
             }

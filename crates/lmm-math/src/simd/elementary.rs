@@ -1,4 +1,10 @@
 //! Polynomials, exp and log on vectors.
+//!
+//! - The exponential writes x = k ln 2 + r, with an integer k and |r| up to (ln 2) / 2. It takes exp(r) from a
+//!   polynomial, and adds k to the result's binary exponent.
+//! - The logarithm writes x = 2^k m, with m in [√½, √2). Then ln x = k ln 2 + 2 atanh(s), where s = (m − 1) / (m + 1).
+//!
+//! Every table of coefficients starts with the lowest power.
 
 use std::f64::consts::{FRAC_1_SQRT_2, LOG2_E};
 
@@ -19,6 +25,9 @@ const LN_2_LOW: f64 = 1.908_214_929_270_587_7e-10;
 /// Adding this rounds a small number to an integer, which then stands in the sum's low bits.
 const ROUNDER: f64 = 1.5 * (1u64 << 52) as f64;
 const MANTISSA_BITS: u32 = 52;
+const MANTISSA_MASK: u64 = (1 << MANTISSA_BITS) - 1;
+/// An `f64` stores its binary exponent plus this bias.
+const EXPONENT_BIAS: f64 = 1023.0;
 
 /// A Chebyshev fit of (exp(r) - 1 - r) / r² for |r| up to (ln 2) / 2, after the terms 1 and r.
 const EXP: [f64; 12] = [
@@ -35,7 +44,7 @@ const EXP: [f64; 12] = [
     2.762_007_587_998_336_7e-7,
     2.510_037_583_256_123_4e-8,
 ];
-/// The same kind of fit, up to [`MODERATE_EXP_RANGE`].
+/// A Chebyshev fit of (exp(r) - 1 - r) / r² for |r| up to [`MODERATE_EXP_RANGE`], after the terms 1 and r.
 const MODERATE_EXP: [f64; 13] = [
     1.0,
     1.0,
@@ -51,6 +60,7 @@ const MODERATE_EXP: [f64; 13] = [
     2.518603685307256e-08,
     2.0972390026024456e-09,
 ];
+/// The Taylor series of exp(r), for |r| up to [`SMALL_EXP_RANGE`].
 const SMALL_EXP: [f64; 7] = [
     1.0,
     1.0,
@@ -73,7 +83,8 @@ const ATANH: [f64; 10] = {
 };
 
 impl<S: Simd> Wide<S> {
-    /// The fewest operations, for loops whose rounds do not wait on each other.
+    /// A polynomial by Horner's rule. It takes the fewest operations, and so suits loops whose rounds do not wait on
+    /// each other.
     #[inline(always)]
     fn horner<const N: usize>(self, coefficients: &[f64; N]) -> Self {
         let mut sum = self.mul_add(coefficients[N - 1], coefficients[N - 2]);
@@ -86,16 +97,16 @@ impl<S: Simd> Wide<S> {
     /// The polynomial with these coefficients, lowest power first.
     #[inline(always)]
     pub fn polynomial<const N: usize>(self, coefficients: &[f64; N]) -> Self {
-        Self(
-            polynomial(self.0, coefficients),
-            polynomial(self.1, coefficients),
+        Self::from_halves(
+            polynomial(self.low, coefficients),
+            polynomial(self.high, coefficients),
         )
     }
 
     /// The exponential, of an argument clamped to [`EXP_RANGE`].
     #[inline(always)]
     pub fn exp(self) -> Self {
-        Self(exp(self.0), exp(self.1))
+        Self::from_halves(exp(self.low), exp(self.high))
     }
 
     /// The exponential of an argument within [`MODERATE_EXP_RANGE`], which needs no reduction.
@@ -113,7 +124,7 @@ impl<S: Simd> Wide<S> {
     /// The natural logarithm of a positive, finite number that is not subnormal.
     #[inline(always)]
     pub fn ln(self) -> Self {
-        Self(ln(self.0), ln(self.1))
+        Self::from_halves(ln(self.low), ln(self.high))
     }
 }
 
@@ -122,14 +133,15 @@ impl<S: Simd> Wide<S> {
 fn polynomial<S: Simd, const N: usize>(x: Half<S>, coefficients: &[f64; N]) -> Half<S> {
     let square = x * x;
     let fourth = square * square;
-    let last = (N - 1) / 4;
-    let mut sum = cubic(x, square, &coefficients[4 * last..]);
-    for group in (0..last).rev() {
+    let last_group = (N - 1) / 4;
+    let mut sum = cubic(x, square, &coefficients[4 * last_group..]);
+    for group in (0..last_group).rev() {
         sum = sum.mul_add(fourth, cubic(x, square, &coefficients[4 * group..]));
     }
     sum
 }
 
+/// The polynomial of the first four coefficients, or of fewer if there are fewer.
 #[inline(always)]
 fn cubic<S: Simd>(x: Half<S>, square: Half<S>, coefficients: &[f64]) -> Half<S> {
     match *coefficients {
@@ -146,9 +158,12 @@ fn exp<S: Simd>(x: Half<S>) -> Half<S> {
     let x = x.max(-EXP_RANGE).min(EXP_RANGE);
     let rounded = x.mul_add(LOG2_E, ROUNDER);
     let exponent = rounded - ROUNDER;
-    let rest = exponent.mul_add(-LN_2_LOW, exponent.mul_add(-LN_2_HIGH, x));
-    let mantissa: u64x8<S> = polynomial(rest, &EXP).bitcast();
-    (mantissa + (rounded.bitcast::<u64x8<S>>() << MANTISSA_BITS)).bitcast()
+    let rough_remainder = exponent.mul_add(-LN_2_HIGH, x);
+    let remainder = exponent.mul_add(-LN_2_LOW, rough_remainder);
+    let mantissa: u64x8<S> = polynomial(remainder, &EXP).bitcast();
+    // The shift moves the integer from the low bits of `rounded` into the field of the binary exponent.
+    let exponent_bits = rounded.bitcast::<u64x8<S>>() << MANTISSA_BITS;
+    (mantissa + exponent_bits).bitcast()
 }
 
 #[inline(always)]
@@ -157,13 +172,13 @@ fn ln<S: Simd>(x: Half<S>) -> Half<S> {
     let low_end = FRAC_1_SQRT_2.to_bits();
     let bits = x.bitcast::<u64x8<S>>() + (1f64.to_bits() - low_end);
     let biased: Half<S> = ((bits >> MANTISSA_BITS) + ROUNDER.to_bits()).bitcast();
-    let exponent = biased - (ROUNDER + 1023.0);
-    let mantissa: Half<S> = ((bits & ((1 << MANTISSA_BITS) - 1)) + low_end).bitcast();
+    let exponent = biased - (ROUNDER + EXPONENT_BIAS);
+    let mantissa: Half<S> = ((bits & MANTISSA_MASK) + low_end).bitcast();
 
     let s = (mantissa - 1.0) / (mantissa + 1.0);
     let square = s * s;
-    let small = (s * square).mul_add(polynomial(square, &ATANH), exponent * LN_2_LOW);
-    exponent.mul_add(LN_2_HIGH, s.mul_add(2.0, small))
+    let small_terms = (s * square).mul_add(polynomial(square, &ATANH), exponent * LN_2_LOW);
+    exponent.mul_add(LN_2_HIGH, s.mul_add(2.0, small_terms))
 }
 
 #[cfg(test)]
@@ -184,27 +199,26 @@ mod tests {
     fn worst_error(function: Function, argument: impl Fn(f64) -> f64) -> f64 {
         const BATCHES: usize = 20_000;
         let mut worst = 0f64;
-        for (level, batch) in levels()
-            .into_iter()
-            .flat_map(|(_, level)| (0..BATCHES).map(move |b| (level, b)))
-        {
-            let x = Lanes::from_fn(|lane| {
-                argument((batch * LANES + lane) as f64 / (BATCHES * LANES / 2) as f64 - 1.0)
-            });
-            let found = fearless_simd::dispatch!(level, simd => match function {
-                Function::Exp => Wide::load(simd, &x).exp().to_lanes(),
-                Function::ModerateExp => Wide::load(simd, &x).moderate_exp().to_lanes(),
-                Function::SmallExp => Wide::load(simd, &x).small_exp().to_lanes(),
-                Function::Ln => Wide::load(simd, &x).ln().to_lanes(),
-            });
-            let expected = x.map(if matches!(function, Function::Ln) {
-                f64::ln
-            } else {
-                f64::exp
-            });
-            for (found, expected) in found.iter().zip(*expected) {
-                assert!(found.is_finite());
-                worst = worst.max((found - expected).abs() / expected.abs().max(f64::MIN_POSITIVE));
+        let reference = match function {
+            Function::Ln => f64::ln,
+            _ => f64::exp,
+        };
+        for (_, level) in levels() {
+            for batch in 0..BATCHES {
+                let x = Lanes::from_fn(|lane| {
+                    argument((batch * LANES + lane) as f64 / (BATCHES * LANES / 2) as f64 - 1.0)
+                });
+                let values = fearless_simd::dispatch!(level, simd => match function {
+                    Function::Exp => Wide::load(simd, &x).exp().to_lanes(),
+                    Function::ModerateExp => Wide::load(simd, &x).moderate_exp().to_lanes(),
+                    Function::SmallExp => Wide::load(simd, &x).small_exp().to_lanes(),
+                    Function::Ln => Wide::load(simd, &x).ln().to_lanes(),
+                });
+                for (value, expected) in values.iter().zip(*x.map(reference)) {
+                    assert!(value.is_finite());
+                    worst =
+                        worst.max((value - expected).abs() / expected.abs().max(f64::MIN_POSITIVE));
+                }
             }
         }
         worst

@@ -1,75 +1,115 @@
-//! Sums of products over batches.
+//! Sums of products over batches, for the normal equations of a regression.
+//!
+//! A *design* holds the value of each term on each path, laid out as `[batch][term]`. Entry (i, j) of the result is the
+//! sum over all batches and lanes of term i times term j. The entries are computed in small tiles.
 
 use fearless_simd::{Simd, f64x4, prelude::*};
 
 use super::dispatch;
 use crate::{LANES, Lanes};
 
-/// A tile of so many terms against so many keeps its sums in AVX2's registers, and loads less than it multiplies.
-const ROWS: usize = 3;
-const COLUMNS: usize = 4;
+/// A tile of this size keeps its sums in AVX2's registers, and loads less than it multiplies.
+const TILE_ROWS: usize = 3;
+const TILE_COLUMNS: usize = 4;
+/// The lanes in a quarter of a batch, which fill one AVX2 register.
 const QUARTER: usize = LANES / 4;
 
-/// For `design` laid out as `[batch][term]`, calls `found(i, j, sum)` for each j up to i, with the sum over
-/// all batches and lanes of the product of those two terms.
-pub fn gram(design: &[Lanes], terms: usize, found: impl FnMut(usize, usize, f64)) {
-    by_tiles([(design, terms); 2], |row| row + 1, found);
+#[derive(Clone, Copy)]
+struct Design<'a> {
+    /// The values, as `[batch][term]`.
+    values: &'a [Lanes],
+    terms: usize,
 }
 
-/// The same for each term i of one design and each term j of another, with the same batches.
+/// For `design` laid out as `[batch][term]`, calls `receive(i, j, sum)` for each j up to i, with the sum over
+/// all batches and lanes of the product of those two terms.
+pub fn gram(design: &[Lanes], terms: usize, receive: impl FnMut(usize, usize, f64)) {
+    let design = Design {
+        values: design,
+        terms,
+    };
+    sum_by_tiles(design, design, |row| row + 1, receive);
+}
+
+/// Calls `receive(i, j, sum)` for each term i of one design and each term j of another, with the sum over all batches
+/// and lanes of their product. Each design is given as its values, laid out as `[batch][term]`, and its number of terms.
+/// Both must have the same batches.
 pub fn cross_products(
     left: (&[Lanes], usize),
     right: (&[Lanes], usize),
-    found: impl FnMut(usize, usize, f64),
+    receive: impl FnMut(usize, usize, f64),
 ) {
-    by_tiles([left, right], |_| right.1, found);
+    let design = |(values, terms)| Design { values, terms };
+    let left = design(left);
+    let right = design(right);
+    sum_by_tiles(left, right, |_| right.terms, receive);
 }
 
-/// `width` gives the columns that each row needs, and never falls.
-fn by_tiles(
-    [left, right]: [(&[Lanes], usize); 2],
-    width: impl Fn(usize) -> usize,
-    mut found: impl FnMut(usize, usize, f64),
+/// `row_length` gives the number of columns that each row needs, and must never fall from one row to the next.
+fn sum_by_tiles(
+    left: Design,
+    right: Design,
+    row_length: impl Fn(usize) -> usize,
+    mut receive: impl FnMut(usize, usize, f64),
 ) {
-    for top in (0..left.1).step_by(ROWS) {
-        let rows: [usize; ROWS] = std::array::from_fn(|row| (top + row).min(left.1 - 1));
-        for first in (0..width(rows[ROWS - 1])).step_by(COLUMNS) {
-            let columns = std::array::from_fn(|column| (first + column).min(right.1 - 1));
-            for (row, sums) in (top..left.1).zip(tile([left, right], rows, columns)) {
-                (first..width(row))
-                    .zip(sums)
-                    .for_each(|(column, sum)| found(row, column, sum));
+    for first_row in (0..left.terms).step_by(TILE_ROWS) {
+        // A tile that reaches past the last term repeats that term, and its surplus sums are dropped.
+        let rows: [usize; TILE_ROWS] =
+            std::array::from_fn(|row| (first_row + row).min(left.terms - 1));
+        let longest_row = row_length(rows[TILE_ROWS - 1]);
+        for first_column in (0..longest_row).step_by(TILE_COLUMNS) {
+            let columns =
+                std::array::from_fn(|column| (first_column + column).min(right.terms - 1));
+            let tile = sum_tile(left, right, rows, columns);
+            for (row, sums) in (first_row..left.terms).zip(tile) {
+                for (column, sum) in (first_column..row_length(row)).zip(sums) {
+                    receive(row, column, sum);
+                }
             }
         }
     }
 }
 
-fn tile(
-    [left, right]: [(&[Lanes], usize); 2],
-    rows: [usize; ROWS],
-    columns: [usize; COLUMNS],
-) -> [[f64; COLUMNS]; ROWS] {
+/// The sums of products of these terms of the left design with these terms of the right one.
+fn sum_tile(
+    left: Design,
+    right: Design,
+    rows: [usize; TILE_ROWS],
+    columns: [usize; TILE_COLUMNS],
+) -> [[f64; TILE_COLUMNS]; TILE_ROWS] {
+    // The arrays are written out, since a closure that is not inlined would lose the instruction set.
     dispatch!(simd => {
-        let mut sums = [[f64x4::splat(simd, 0.0); COLUMNS]; ROWS];
-        for (own, others) in left.0.chunks_exact(left.1).zip(right.0.chunks_exact(right.1)) {
-            let own = [&own[rows[0]], &own[rows[1]], &own[rows[2]]];
-            let others = [&others[columns[0]], &others[columns[1]], &others[columns[2]], &others[columns[3]]];
+        let mut sums = [[f64x4::splat(simd, 0.0); TILE_COLUMNS]; TILE_ROWS];
+        let left_batches = left.values.chunks_exact(left.terms);
+        let right_batches = right.values.chunks_exact(right.terms);
+        for (left_batch, right_batch) in left_batches.zip(right_batches) {
+            let row_terms = [&left_batch[rows[0]], &left_batch[rows[1]], &left_batch[rows[2]]];
+            let column_terms = [
+                &right_batch[columns[0]],
+                &right_batch[columns[1]],
+                &right_batch[columns[2]],
+                &right_batch[columns[3]],
+            ];
             for quarter in 0..LANES / QUARTER {
-                let own = [load(simd, own[0], quarter), load(simd, own[1], quarter), load(simd, own[2], quarter)];
-                for column in 0..COLUMNS {
-                    let other = load(simd, others[column], quarter);
-                    for row in 0..ROWS {
-                        sums[row][column] = own[row].mul_add(other, sums[row][column]);
+                let row_values = [
+                    load_quarter(simd, row_terms[0], quarter),
+                    load_quarter(simd, row_terms[1], quarter),
+                    load_quarter(simd, row_terms[2], quarter),
+                ];
+                for column in 0..TILE_COLUMNS {
+                    let column_value = load_quarter(simd, column_terms[column], quarter);
+                    for row in 0..TILE_ROWS {
+                        sums[row][column] = row_values[row].mul_add(column_value, sums[row][column]);
                     }
                 }
             }
         }
-        let mut totals = [[0.0; COLUMNS]; ROWS];
-        for row in 0..ROWS {
-            for column in 0..COLUMNS {
-                let mut four = [0.0; QUARTER];
-                sums[row][column].store_slice(&mut four);
-                totals[row][column] = (four[0] + four[2]) + (four[1] + four[3]);
+        let mut totals = [[0.0; TILE_COLUMNS]; TILE_ROWS];
+        for row in 0..TILE_ROWS {
+            for column in 0..TILE_COLUMNS {
+                let mut lanes = [0.0; QUARTER];
+                sums[row][column].store_slice(&mut lanes);
+                totals[row][column] = (lanes[0] + lanes[2]) + (lanes[1] + lanes[3]);
             }
         }
         totals
@@ -77,7 +117,7 @@ fn tile(
 }
 
 #[inline(always)]
-fn load<S: Simd>(simd: S, lanes: &Lanes, quarter: usize) -> f64x4<S> {
+fn load_quarter<S: Simd>(simd: S, lanes: &Lanes, quarter: usize) -> f64x4<S> {
     f64x4::from_slice(simd, &lanes[quarter * QUARTER..][..QUARTER])
 }
 
@@ -93,34 +133,32 @@ mod tests {
                 .collect()
         };
         for (rows, columns) in [(1, 1), (2, 9), (7, 4), (9, 22)] {
-            let (left, right) = (design(rows), design(columns));
-            let plain = |right: &[Lanes], columns: usize, i: usize, j: usize| {
-                (
-                    i,
-                    j,
-                    (0..3)
-                        .map(|batch| (left[batch * rows + i] * right[batch * columns + j]).sum())
-                        .sum::<f64>(),
-                )
+            let left = design(rows);
+            let right = design(columns);
+            let plain_sum = |right: &[Lanes], columns: usize, i: usize, j: usize| -> f64 {
+                (0..3)
+                    .map(|batch| (left[batch * rows + i] * right[batch * columns + j]).sum())
+                    .sum()
             };
-            let (mut crossed, mut own) = (Vec::new(), Vec::new());
+            let mut expected_rectangle = Vec::new();
+            let mut expected_triangle = Vec::new();
+            for i in 0..rows {
+                expected_rectangle
+                    .extend((0..columns).map(|j| (i, j, plain_sum(&right, columns, i, j))));
+                expected_triangle.extend((0..=i).map(|j| (i, j, plain_sum(&left, rows, i, j))));
+            }
+
+            let mut rectangle = Vec::new();
             cross_products((&left, rows), (&right, columns), |i, j, sum| {
-                crossed.push((i, j, sum))
+                rectangle.push((i, j, sum))
             });
-            gram(&left, rows, |i, j, sum| own.push((i, j, sum)));
-            crossed.sort_by_key(|found| (found.0, found.1));
-            own.sort_by_key(|found| (found.0, found.1));
-            let pairs = || (0..rows).flat_map(|i| (0..rows.max(columns)).map(move |j| (i, j)));
-            assert!(
-                crossed.into_iter().eq(pairs()
-                    .filter(|pair| pair.1 < columns)
-                    .map(|(i, j)| plain(&right, columns, i, j)))
-            );
-            assert!(
-                own.into_iter().eq(pairs()
-                    .filter(|(i, j)| j <= i)
-                    .map(|(i, j)| plain(&left, rows, i, j)))
-            );
+            rectangle.sort_by_key(|&(i, j, _)| (i, j));
+            assert_eq!(rectangle, expected_rectangle);
+
+            let mut triangle = Vec::new();
+            gram(&left, rows, |i, j, sum| triangle.push((i, j, sum)));
+            triangle.sort_by_key(|&(i, j, _)| (i, j));
+            assert_eq!(triangle, expected_triangle);
         }
     }
 }

@@ -1,4 +1,7 @@
 //! A constant matrix laid out to multiply batches.
+//!
+//! The rows are cut into panels of four, and each panel is stored column by column. A product then loads each input
+//! once for a panel, and keeps the panel's four sums in registers.
 
 use fearless_simd::{Simd, prelude::*};
 
@@ -6,7 +9,7 @@ use super::{HALVES, Half, dispatch, load_half, store_half};
 use crate::Lanes;
 
 /// Four rows of half a batch fill eight AVX2 registers, enough to keep both multipliers busy.
-const PANEL: usize = 4;
+const PANEL_ROWS: usize = 4;
 
 /// A matrix in panels of rows. Each panel skips its leading and trailing zero columns, so a
 /// triangular or banded matrix costs only what it holds.
@@ -18,33 +21,16 @@ pub struct PackedMatrix {
 impl PackedMatrix {
     /// Packs the matrix with these entries.
     pub fn from_fn(rows: usize, columns: usize, entry: impl Fn(usize, usize) -> f64) -> Self {
-        let mut matrix = Self::default();
-        for first in (0..rows).step_by(PANEL) {
-            let panel: Vec<[f64; PANEL]> = (0..columns)
-                .map(|column| {
-                    std::array::from_fn(|row| {
-                        if first + row < rows {
-                            entry(first + row, column)
-                        } else {
-                            0.0
-                        }
-                    })
-                })
+        let padded_entry =
+            |row: usize, column: usize| if row < rows { entry(row, column) } else { 0.0 };
+        let mut panels = Vec::new();
+        for first_row in (0..rows).step_by(PANEL_ROWS) {
+            let panel_columns: Vec<[f64; PANEL_ROWS]> = (0..columns)
+                .map(|column| std::array::from_fn(|row| padded_entry(first_row + row, column)))
                 .collect();
-            let end = panel
-                .iter()
-                .rposition(|column| *column != [0.0; PANEL])
-                .map_or(0, |last| last + 1);
-            let start = panel
-                .iter()
-                .position(|column| *column != [0.0; PANEL])
-                .unwrap_or(0);
-            matrix.panels.push(Panel {
-                first_column: start,
-                columns: panel[start..end].to_vec(),
-            });
+            panels.push(Panel::trimmed(&panel_columns));
         }
-        matrix
+        Self { panels }
     }
 
     /// Packs a matrix.
@@ -81,20 +67,18 @@ impl PackedMatrix {
 
     #[inline(always)]
     fn product<S: Simd, const ADD: bool>(&self, simd: S, input: &[Lanes], output: &mut [Lanes]) {
-        for (panel, output) in self.panels.iter().zip(output.chunks_mut(PANEL)) {
+        for (panel, output) in self.panels.iter().zip(output.chunks_mut(PANEL_ROWS)) {
             for half in 0..HALVES {
                 let sums = panel.sums(simd, input[panel.first_column..].iter(), half);
                 for (row, &sum) in sums.iter().enumerate() {
+                    // The last panel may have rows of padding, which have no output.
                     if let Some(output) = output.get_mut(row) {
-                        store_half(
-                            if ADD {
-                                sum + load_half(simd, output, half)
-                            } else {
-                                sum
-                            },
-                            output,
-                            half,
-                        );
+                        let total = if ADD {
+                            sum + load_half(simd, output, half)
+                        } else {
+                            sum
+                        };
+                        store_half(total, output, half);
                     }
                 }
             }
@@ -110,18 +94,15 @@ impl PackedMatrix {
         output: &mut [Lanes],
         rows: &[usize],
     ) {
-        for (panel, rows) in self.panels.iter().zip(rows.chunks(PANEL)) {
+        for (panel, rows) in self.panels.iter().zip(rows.chunks(PANEL_ROWS)) {
             for half in 0..HALVES {
-                let sums = panel.sums(
-                    simd,
-                    columns[panel.first_column..]
-                        .iter()
-                        .map(|&column| &input[column]),
-                    half,
-                );
+                let inputs = columns[panel.first_column..]
+                    .iter()
+                    .map(|&column| &input[column]);
+                let sums = panel.sums(simd, inputs, half);
                 for (row, &sum) in sums.iter().enumerate() {
-                    if let Some(&row) = rows.get(row) {
-                        store_half(sum, &mut output[row], half);
+                    if let Some(&output_row) = rows.get(row) {
+                        store_half(sum, &mut output[output_row], half);
                     }
                 }
             }
@@ -129,24 +110,40 @@ impl PackedMatrix {
     }
 }
 
+/// A few neighbouring rows, from their first column that is not zero to their last.
 #[derive(Clone, Debug)]
 struct Panel {
     first_column: usize,
-    columns: Vec<[f64; PANEL]>,
+    columns: Vec<[f64; PANEL_ROWS]>,
 }
 
 impl Panel {
+    /// The panel with these columns, less its leading and trailing columns of zeros.
+    fn trimmed(columns: &[[f64; PANEL_ROWS]]) -> Self {
+        let is_nonzero = |column: &[f64; PANEL_ROWS]| *column != [0.0; PANEL_ROWS];
+        let start = columns.iter().position(is_nonzero).unwrap_or(0);
+        let end = columns
+            .iter()
+            .rposition(is_nonzero)
+            .map_or(0, |last| last + 1);
+        Self {
+            first_column: start,
+            columns: columns[start..end].to_vec(),
+        }
+    }
+
+    /// Each row's product with one half of the inputs, which must start at the panel's first column.
     #[inline(always)]
     fn sums<'a, S: Simd>(
         &self,
         simd: S,
         input: impl Iterator<Item = &'a Lanes>,
         half: usize,
-    ) -> [Half<S>; PANEL] {
-        let mut sums = [Half::splat(simd, 0.0); PANEL];
+    ) -> [Half<S>; PANEL_ROWS] {
+        let mut sums = [Half::splat(simd, 0.0); PANEL_ROWS];
         for (column, input) in self.columns.iter().zip(input) {
             let input = load_half(simd, input, half);
-            for row in 0..PANEL {
+            for row in 0..PANEL_ROWS {
                 sums[row] = input.mul_add(column[row], sums[row]);
             }
         }
@@ -177,9 +174,9 @@ mod tests {
             let mut output = vec![Lanes::ONE; 10];
             matrix.multiply(&input, &mut output);
             matrix.multiply_add(&input, &mut output);
-            for (i, found) in output.iter().enumerate() {
+            for (i, product) in output.iter().enumerate() {
                 assert_eq!(
-                    *found,
+                    *product,
                     (0..7).fold(Lanes::ZERO, |sum, j| sum + input[j] * (2.0 * entry(i, j)))
                 );
             }

@@ -33,10 +33,10 @@ macro_rules! __dispatch {
 pub fn level() -> Level {
     static CHOSEN: LazyLock<Level> = LazyLock::new(|| {
         let wanted = std::env::var("LMM_SIMD").unwrap_or_default();
-        levels()
-            .into_iter()
-            .find(|level| level.0 == wanted)
-            .map_or_else(Level::new, |level| level.1)
+        match levels().into_iter().find(|&(name, _)| name == wanted) {
+            Some((_, level)) => level,
+            None => Level::new(),
+        }
     });
     *CHOSEN
 }
@@ -45,16 +45,14 @@ pub fn level() -> Level {
 pub fn levels() -> Vec<(&'static str, Level)> {
     let best = Level::new();
     #[cfg(target_arch = "x86_64")]
-    let between = [
+    let intermediate = [
         best.as_sse4_2().map(|simd| ("sse4.2", Level::Sse4_2(simd))),
         best.as_avx2().map(|simd| ("avx2", Level::Avx2(simd))),
     ];
     #[cfg(not(target_arch = "x86_64"))]
-    let between = [None];
-    [Some(("baseline", Level::baseline()))]
-        .into_iter()
-        .chain(between)
-        .chain([Some(("best", best))])
-        .flatten()
-        .collect()
+    let intermediate = [None];
+    let mut levels = vec![("baseline", Level::baseline())];
+    levels.extend(intermediate.into_iter().flatten());
+    levels.push(("best", best));
+    levels
 }

@@ -11,48 +11,53 @@ pub type Half<S> = f64x8<S>;
 
 /// The number of [`Half`]s in a batch.
 pub const HALVES: usize = 2;
-const HALF: usize = LANES / HALVES;
+const HALF_LANES: usize = LANES / HALVES;
 
 /// Loads half of a batch.
 #[inline(always)]
 pub fn load_half<S: Simd>(simd: S, lanes: &Lanes, half: usize) -> Half<S> {
-    Half::from_slice(simd, &lanes[half * HALF..][..HALF])
+    Half::from_slice(simd, &lanes[half * HALF_LANES..][..HALF_LANES])
 }
 
 /// Stores half of a batch.
 #[inline(always)]
 pub fn store_half<S: Simd>(value: Half<S>, lanes: &mut Lanes, half: usize) {
-    value.store_slice(&mut lanes[half * HALF..][..HALF]);
+    value.store_slice(&mut lanes[half * HALF_LANES..][..HALF_LANES]);
 }
 
 /// [`Lanes`] in the registers of the instruction set `S`.
 #[derive(Clone, Copy)]
-pub struct Wide<S: Simd>(pub(super) Half<S>, pub(super) Half<S>);
+pub struct Wide<S: Simd> {
+    /// The first half of the lanes.
+    pub(super) low: Half<S>,
+    /// The second half of the lanes.
+    pub(super) high: Half<S>,
+}
 
 impl<S: Simd> Wide<S> {
     /// Loads a batch.
     #[inline(always)]
     pub fn load(simd: S, lanes: &Lanes) -> Self {
-        Self(load_half(simd, lanes, 0), load_half(simd, lanes, 1))
+        Self::from_halves(load_half(simd, lanes, 0), load_half(simd, lanes, 1))
     }
 
-    /// The same value in every lane.
+    /// Puts one value in every lane.
     #[inline(always)]
     pub fn splat(simd: S, value: f64) -> Self {
-        Self(Half::splat(simd, value), Half::splat(simd, value))
+        Self::from_halves(Half::splat(simd, value), Half::splat(simd, value))
     }
 
     /// Joins the two halves of a batch.
     #[inline(always)]
     pub fn from_halves(low: Half<S>, high: Half<S>) -> Self {
-        Self(low, high)
+        Self { low, high }
     }
 
     /// Stores the batch.
     #[inline(always)]
     pub fn store(self, lanes: &mut Lanes) {
-        store_half(self.0, lanes, 0);
-        store_half(self.1, lanes, 1);
+        store_half(self.low, lanes, 0);
+        store_half(self.high, lanes, 1);
     }
 
     /// The batch as a plain value.
@@ -66,10 +71,11 @@ impl<S: Simd> Wide<S> {
     /// `self * factor + term`, fused where the processor can.
     #[inline(always)]
     pub fn mul_add(self, factor: impl Operand<S>, term: impl Operand<S>) -> Self {
-        let (factor, term) = (factor.widen(self), term.widen(self));
-        Self(
-            self.0.mul_add(factor.0, term.0),
-            self.1.mul_add(factor.1, term.1),
+        let factor = factor.widen(self);
+        let term = term.widen(self);
+        Self::from_halves(
+            self.low.mul_add(factor.low, term.low),
+            self.high.mul_add(factor.high, term.high),
         )
     }
 
@@ -77,32 +83,32 @@ impl<S: Simd> Wide<S> {
     #[inline(always)]
     pub fn max(self, other: impl Operand<S>) -> Self {
         let other = other.widen(self);
-        Self(self.0.max(other.0), self.1.max(other.1))
+        Self::from_halves(self.low.max(other.low), self.high.max(other.high))
     }
 
     /// The smaller value in each lane; unspecified for NaN.
     #[inline(always)]
     pub fn min(self, other: impl Operand<S>) -> Self {
         let other = other.widen(self);
-        Self(self.0.min(other.0), self.1.min(other.1))
+        Self::from_halves(self.low.min(other.low), self.high.min(other.high))
     }
 
     /// The absolute value of each lane.
     #[inline(always)]
     pub fn abs(self) -> Self {
-        Self(self.0.abs(), self.1.abs())
+        Self::from_halves(self.low.abs(), self.high.abs())
     }
 
     /// The square root of each lane.
     #[inline(always)]
     pub fn sqrt(self) -> Self {
-        Self(self.0.sqrt(), self.1.sqrt())
+        Self::from_halves(self.low.sqrt(), self.high.sqrt())
     }
 
     /// The size of `self` with the sign of `sign`.
     #[inline(always)]
     pub fn copysign(self, sign: Self) -> Self {
-        Self(self.0.copysign(sign.0), self.1.copysign(sign.1))
+        Self::from_halves(self.low.copysign(sign.low), self.high.copysign(sign.high))
     }
 
     /// `then` in the lanes strictly above `level`, and `otherwise` in the rest.
@@ -113,10 +119,14 @@ impl<S: Simd> Wide<S> {
         then: impl Operand<S>,
         otherwise: impl Operand<S>,
     ) -> Self {
-        let (level, then, otherwise) = (level.widen(self), then.widen(self), otherwise.widen(self));
-        Self(
-            self.0.simd_gt(level.0).select(then.0, otherwise.0),
-            self.1.simd_gt(level.1).select(then.1, otherwise.1),
+        let level = level.widen(self);
+        let then = then.widen(self);
+        let otherwise = otherwise.widen(self);
+        Self::from_halves(
+            self.low.simd_gt(level.low).select(then.low, otherwise.low),
+            self.high
+                .simd_gt(level.high)
+                .select(then.high, otherwise.high),
         )
     }
 
@@ -124,15 +134,19 @@ impl<S: Simd> Wide<S> {
     /// lanes of the divisor must be a normal number.
     #[inline(always)]
     pub fn divide_in_pairs(self, divisor: Self) -> Self {
-        let inverse = Half::splat(self.0.simd, 1.0) / (divisor.0 * divisor.1);
-        Self(self.0 * divisor.1 * inverse, self.1 * divisor.0 * inverse)
+        // One reciprocal serves two lanes, since a / b = a d / (b d) and c / d = c b / (b d).
+        let inverse = Half::splat(self.low.simd, 1.0) / (divisor.low * divisor.high);
+        Self::from_halves(
+            self.low * divisor.high * inverse,
+            self.high * divisor.low * inverse,
+        )
     }
 
     /// The sum over the lanes, in an order that is the same for every instruction set.
     #[inline(always)]
     pub fn sum(self) -> f64 {
-        let mut eight = [0.0; HALF];
-        (self.0 + self.1).store_slice(&mut eight);
+        let mut eight = [0.0; HALF_LANES];
+        (self.low + self.high).store_slice(&mut eight);
         let four: [f64; 4] = std::array::from_fn(|lane| eight[lane] + eight[lane + 4]);
         (four[0] + four[2]) + (four[1] + four[3])
     }
@@ -140,7 +154,7 @@ impl<S: Simd> Wide<S> {
     /// Whether any lane is strictly above `level`.
     #[inline(always)]
     pub fn any_above(self, level: f64) -> bool {
-        (self.0.simd_gt(level) | self.1.simd_gt(level)).any_true()
+        (self.low.simd_gt(level) | self.high.simd_gt(level)).any_true()
     }
 }
 
@@ -160,14 +174,14 @@ impl<S: Simd> Operand<S> for Wide<S> {
 impl<S: Simd> Operand<S> for f64 {
     #[inline(always)]
     fn widen(self, like: Wide<S>) -> Wide<S> {
-        Wide::splat(like.0.simd, self)
+        Wide::splat(like.low.simd, self)
     }
 }
 
 impl<S: Simd> Operand<S> for &Lanes {
     #[inline(always)]
     fn widen(self, like: Wide<S>) -> Wide<S> {
-        Wide::load(like.0.simd, self)
+        Wide::load(like.low.simd, self)
     }
 }
 
@@ -179,9 +193,9 @@ macro_rules! wide_operator {
             #[inline(always)]
             fn $method(self, other: T) -> Self {
                 let other = other.widen(self);
-                Self(
-                    ops::$trait::$method(self.0, other.0),
-                    ops::$trait::$method(self.1, other.1),
+                Self::from_halves(
+                    ops::$trait::$method(self.low, other.low),
+                    ops::$trait::$method(self.high, other.high),
                 )
             }
         }
