@@ -12,11 +12,9 @@ const PATHS: usize = 4096;
 const REPLICATES: usize = 16;
 
 fn temperature(motion: &Brownian, uniforms: impl Source) -> Result<f64, Error> {
-    let (mut paths, mut path, mut sum) = (
-        motion.paths(uniforms.normals())?.points(),
-        [0.0; STEPS],
-        0.0,
-    );
+    let mut paths = motion.paths(uniforms.normals())?.points();
+    let mut path = [0.0; STEPS];
+    let mut sum = 0.0;
     for _ in 0..PATHS {
         paths.fill(&mut path)?;
         let trapezoid = path.iter().map(|x| x * x).sum::<f64>() - 0.5 * path[STEPS - 1].powi(2);
@@ -39,12 +37,12 @@ fn main() -> Result<(), Error> {
     let walk = Brownian::builder(&times)
         .construction(Construction::RandomWalk)
         .build()?;
-    let runs = (0..REPLICATES as u64)
-        .map(|replicate| temperature(&walk, PseudoRandom::new(STEPS, child_seed(1, replicate), 0)));
-    show(
-        "pseudo-random",
-        Estimate::from_replicates(&runs.collect::<Result<Vec<_>, _>>()?)?,
-    );
+    let mut results = Vec::new();
+    for replicate in 0..REPLICATES as u64 {
+        let uniforms = PseudoRandom::new(STEPS, child_seed(1, replicate), 0);
+        results.push(temperature(&walk, uniforms)?);
+    }
+    show("pseudo-random", Estimate::from_replicates(&results)?);
 
     let sobol = Sobol::new(STEPS, Scramble::None)?;
     for construction in [

@@ -27,10 +27,13 @@ pub enum Error {
     InvalidReplicates,
 }
 
-pub(crate) fn check_length(found: usize, expected: usize) -> Result<(), Error> {
-    if found == expected {
+pub(crate) fn check_length(length: usize, expected: usize) -> Result<(), Error> {
+    if length == expected {
         Ok(())
     } else {
-        Err(Error::WrongLength { expected, found })
+        Err(Error::WrongLength {
+            expected,
+            found: length,
+        })
     }
 }

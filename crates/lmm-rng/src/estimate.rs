@@ -14,13 +14,13 @@ pub struct Estimate {
 }
 
 impl Estimate {
-    /// From the results of two or more independent runs of equal size.
+    /// The estimate from the results of two or more independent runs of equal size.
     pub fn from_replicates(results: &[f64]) -> Result<Self, Error> {
         let [first, _, ..] = *results else {
             return Err(Error::InvalidReplicates);
         };
         let count = results.len() as f64;
-        // Taken about the first result, so that equal results give exactly no error.
+        // The mean is taken about the first result, so that equal results give exactly no error.
         let mean = first + results.iter().map(|result| result - first).sum::<f64>() / count;
         let squares: f64 = results.iter().map(|result| (result - mean).powi(2)).sum();
         let std_error = (squares / (count * (count - 1.0))).sqrt();
@@ -43,14 +43,14 @@ impl Estimate {
         replicates: usize,
         mut run: impl FnMut(Sobol) -> Result<f64, Error>,
     ) -> Result<Self, Error> {
-        let results: Result<Vec<f64>, Error> = (0..replicates as u64)
-            .map(|replicate| {
-                run(sobol.scrambled(Scramble::Owen {
-                    seed: child_seed(seed, replicate),
-                }))
-            })
-            .collect();
-        Self::from_replicates(&results?)
+        let mut results = Vec::new();
+        for replicate in 0..replicates as u64 {
+            let scramble = Scramble::Owen {
+                seed: child_seed(seed, replicate),
+            };
+            results.push(run(sobol.scrambled(scramble))?);
+        }
+        Self::from_replicates(&results)
     }
 
     /// The mean over the replicates.
@@ -58,7 +58,7 @@ impl Estimate {
         self.mean
     }
 
-    /// One standard error of that mean.
+    /// The standard error of the mean over the replicates.
     pub fn std_error(&self) -> f64 {
         self.std_error
     }
@@ -75,13 +75,16 @@ impl Estimate {
     }
 }
 
-/// The 97.5% point of Student's distribution: its series in 1 / `degrees`, where that converges.
+/// The 97.5% point of Student's distribution with this number of degrees of freedom.
 fn student_975(degrees: usize) -> f64 {
-    const FIRST: [f64; 4] = [12.706_205, 4.302_653, 3.182_446, 2.776_445];
+    /// The points for one to four degrees of freedom, where the series does not converge.
+    const TABULATED: [f64; 4] = [12.706_205, 4.302_653, 3.182_446, 2.776_445];
+    /// The point's series in 1 / `degrees`, lowest power first.
     const SERIES: [f64; 5] = [1.959_964, 2.372_271, 2.822_499, 2.555_850, 1.589_534];
-    FIRST.get(degrees - 1).copied().unwrap_or_else(|| {
-        SERIES
-            .iter()
-            .rfold(0.0, |sum, term| sum / degrees as f64 + term)
-    })
+    if let Some(&point) = TABULATED.get(degrees - 1) {
+        return point;
+    }
+    SERIES
+        .iter()
+        .rfold(0.0, |sum, coefficient| sum / degrees as f64 + coefficient)
 }

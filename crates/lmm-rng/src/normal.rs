@@ -1,4 +1,7 @@
 //! The inverse of the normal distribution function, on batches.
+//!
+//! Each approximation has a central formula, (p − ½) times a rational function, and a formula for the tails in the
+//! logarithm of min(p, 1 − p). The tails' formula runs only for a row that has a lane in a tail.
 
 use lmm_math::simd::{Simd, Wide, dispatch};
 
@@ -69,7 +72,7 @@ trait Approximation {
     /// What the central formula is rational in, at the probability one half plus `offset`.
     fn variable<S: Simd>(offset: Wide<S>) -> Wide<S>;
 
-    /// The quantile over that offset.
+    /// The quantile divided by the probability's offset from one half, as a function of the central variable.
     fn centre<S: Simd>(variable: Wide<S>) -> Wide<S>;
 
     /// The size of the quantile of the small probability exp(-`depth`).
@@ -87,22 +90,41 @@ fn invert<S: Simd, A: Approximation>(simd: S, batch: &mut [Lanes]) {
     for index in 0..batch.len() {
         let slot = &mut variables[index % 2];
         let variable = Wide::load(simd, slot);
-        A::variable(Wide::load(simd, &batch[(index + 2).min(batch.len() - 1)]) - 0.5).store(slot);
-        let (ratio, row) = (A::centre(variable), &mut batch[index]);
+        let later_row = &batch[(index + 2).min(batch.len() - 1)];
+        A::variable(Wide::load(simd, later_row) - 0.5).store(slot);
+
+        let quantile_per_offset = A::centre(variable);
+        let row = &mut batch[index];
         let offset = Wide::load(simd, row) - 0.5;
-        let mut quantile = ratio * offset;
+        let mut quantile = quantile_per_offset * offset;
         if offset.abs().any_above(A::REACH) {
             let probability = Wide::load(simd, row);
-            let small = probability
-                .min(probability.mul_add(-1.0, 1.0))
-                .max(f64::MIN_POSITIVE);
-            quantile = offset.abs().if_above(
-                A::REACH,
-                A::tail(small.ln() * -1.0).copysign(offset),
-                quantile,
-            );
+            let complement = probability.mul_add(-1.0, 1.0);
+            let tail_probability = probability.min(complement).max(f64::MIN_POSITIVE);
+            let tail_quantile = A::tail(tail_probability.ln() * -1.0).copysign(offset);
+            quantile = offset.abs().if_above(A::REACH, tail_quantile, quantile);
         }
         quantile.store(row);
+    }
+}
+
+/// A ratio of two polynomials, each with its lowest power first.
+struct Rational<const N: usize> {
+    numerator: [f64; N],
+    denominator: [f64; N],
+}
+
+impl<const N: usize> Rational<N> {
+    /// Horner's rule takes the fewest operations, and two polynomials at once hide its latency.
+    #[inline(always)]
+    fn at<S: Simd>(&self, x: Wide<S>) -> Wide<S> {
+        let mut numerator = x.mul_add(self.numerator[N - 1], self.numerator[N - 2]);
+        let mut denominator = x.mul_add(self.denominator[N - 1], self.denominator[N - 2]);
+        for power in (0..N - 2).rev() {
+            numerator = numerator.mul_add(x, self.numerator[power]);
+            denominator = denominator.mul_add(x, self.denominator[power]);
+        }
+        numerator / denominator
     }
 }
 
@@ -115,38 +137,36 @@ struct Precise;
 
 #[rustfmt::skip]
 impl Precise {
-    const CENTRE: [[f64; 9]; 2] = [
-        [9.951020419082804, 3539.6524681951228, 251745.315153285, 5722047.380317524, 48246762.798132345,
-         152121974.71823257, 157090369.91349092, 39843466.425256215, 306087.73621737736],
-        [1.0, 440.92997384022675, 37529.26769904881, 1036586.1438296312, 11198395.263615055,
-         50735397.12438074, 96088429.38331996, 68872306.11710809, 12931218.866584938],
-    ];
-    const TAIL: [[f64; 8]; 2] = [
-        [1.4234371107496835, 4.630337846156546, 5.769497221460691, 3.6478483247632045,
-         1.2704582524523684, 0.2417807251774506, 0.022723844989269184, 0.0007745450142783414],
-        [1.0, 2.053191626637759, 1.6763848301838038, 0.6897673349851,
-         0.14810397642748008, 0.015198666563616457, 0.0005475938084995345, 1.0507500716444169e-9],
-    ];
-    const FAR_TAIL: [[f64; 8]; 2] = [
-        [6.657904643501103, 5.463784911164114, 1.7848265399172913, 0.29656057182850487,
-         0.026532189526576124, 0.0012426609473880784, 2.7115555687434876e-5, 2.0103343992922881e-7],
-        [1.0, 0.599832206555888, 0.1369298809227358, 0.014875361290850615,
-         0.0007868691311456133, 1.8463183175100548e-5, 1.421511758316446e-7, 2.0442631033899397e-15],
-    ];
-}
-
-/// Horner's rule takes the fewest operations, and two polynomials at once hide its latency.
-#[inline(always)]
-fn rational<S: Simd, const N: usize>(x: Wide<S>, [above, below]: &[[f64; N]; 2]) -> Wide<S> {
-    let (mut numerator, mut denominator) = (
-        x.mul_add(above[N - 1], above[N - 2]),
-        x.mul_add(below[N - 1], below[N - 2]),
-    );
-    for power in (0..N - 2).rev() {
-        numerator = numerator.mul_add(x, above[power]);
-        denominator = denominator.mul_add(x, below[power]);
-    }
-    numerator / denominator
+    const CENTRE: Rational<9> = Rational {
+        numerator: [
+            9.951020419082804, 3539.6524681951228, 251745.315153285, 5722047.380317524, 48246762.798132345,
+            152121974.71823257, 157090369.91349092, 39843466.425256215, 306087.73621737736,
+        ],
+        denominator: [
+            1.0, 440.92997384022675, 37529.26769904881, 1036586.1438296312, 11198395.263615055,
+            50735397.12438074, 96088429.38331996, 68872306.11710809, 12931218.866584938,
+        ],
+    };
+    const TAIL: Rational<8> = Rational {
+        numerator: [
+            1.4234371107496835, 4.630337846156546, 5.769497221460691, 3.6478483247632045,
+            1.2704582524523684, 0.2417807251774506, 0.022723844989269184, 0.0007745450142783414,
+        ],
+        denominator: [
+            1.0, 2.053191626637759, 1.6763848301838038, 0.6897673349851,
+            0.14810397642748008, 0.015198666563616457, 0.0005475938084995345, 1.0507500716444169e-9,
+        ],
+    };
+    const FAR_TAIL: Rational<8> = Rational {
+        numerator: [
+            6.657904643501103, 5.463784911164114, 1.7848265399172913, 0.29656057182850487,
+            0.026532189526576124, 0.0012426609473880784, 2.7115555687434876e-5, 2.0103343992922881e-7,
+        ],
+        denominator: [
+            1.0, 0.599832206555888, 0.1369298809227358, 0.014875361290850615,
+            0.0007868691311456133, 1.8463183175100548e-5, 1.421511758316446e-7, 2.0442631033899397e-15,
+        ],
+    };
 }
 
 impl Approximation for Precise {
@@ -159,19 +179,21 @@ impl Approximation for Precise {
 
     #[inline(always)]
     fn centre<S: Simd>(variable: Wide<S>) -> Wide<S> {
-        rational(variable, &Self::CENTRE)
+        Self::CENTRE.at(variable)
     }
 
     #[inline(always)]
     fn tail<S: Simd>(depth: Wide<S>) -> Wide<S> {
-        const FAR: f64 = 5.0;
+        /// The near tail's formula is in the root of the depth, less this origin.
+        const NEAR_ORIGIN: f64 = 1.6;
+        /// The far tail's formula takes over at this root of the depth, which is also its origin.
+        const FAR_ORIGIN: f64 = 5.0;
         let root = depth.sqrt();
-        let near = rational(root - 1.6, &Self::TAIL);
-        if !root.any_above(FAR) {
-            near
-        } else {
-            root.if_above(FAR, rational(root - FAR, &Self::FAR_TAIL), near)
+        let near = Self::TAIL.at(root - NEAR_ORIGIN);
+        if !root.any_above(FAR_ORIGIN) {
+            return near;
         }
+        root.if_above(FAR_ORIGIN, Self::FAR_TAIL.at(root - FAR_ORIGIN), near)
     }
 }
 
@@ -180,10 +202,14 @@ struct Moro;
 
 #[rustfmt::skip]
 impl Moro {
-    const CENTRE: [[f64; 5]; 2] = [
-        [2.50662823884, -18.61500062529, 41.39119773534, -25.44106049637, 0.0],
-        [1.0, -8.4735109309, 23.08336743743, -21.06224101826, 3.13082909833],
-    ];
+    const CENTRE: Rational<5> = Rational {
+        numerator: [
+            2.50662823884, -18.61500062529, 41.39119773534, -25.44106049637, 0.0,
+        ],
+        denominator: [
+            1.0, -8.4735109309, 23.08336743743, -21.06224101826, 3.13082909833,
+        ],
+    };
     const TAIL: [f64; 9] = [
         0.3374754822726147, 0.9761690190917186, 0.1607979714918209, 0.0276438810333863, 0.0038405729373609,
         0.0003951896511919, 0.0000321767881768, 0.0000002888167364, 0.0000003960315187,
@@ -200,7 +226,7 @@ impl Approximation for Moro {
 
     #[inline(always)]
     fn centre<S: Simd>(variable: Wide<S>) -> Wide<S> {
-        rational(variable, &Self::CENTRE)
+        Self::CENTRE.at(variable)
     }
 
     #[inline(always)]

@@ -6,6 +6,11 @@ use rand_xoshiro::{SplitMix64, Xoshiro256PlusPlus};
 use crate::error::check_length;
 use crate::{Error, LANES, Lanes, Source, child_seed};
 
+/// With this number of bits, the middle of every cell and its mirror image are exact as an `f64`.
+const CELL_BITS: u32 = 52;
+/// The width of a cell, 2^-52.
+const CELL_WIDTH: f64 = f64::EPSILON;
+
 /// Pseudo-random points, uniform and strictly inside (0, 1).
 ///
 /// Each coordinate is the middle of one of 2^52 cells, chosen by the top bits of one draw.
@@ -25,15 +30,13 @@ impl PseudoRandom {
 }
 
 impl<R: Rng> PseudoRandom<R> {
-    /// As [`PseudoRandom::new`], for any generator that can be seeded.
+    /// Block number `block` of the stream of `seed`, from any generator that can be seeded. Blocks are independent.
     pub fn seeded(dimensions: usize, seed: u64, block: u64) -> Self
     where
         R: SeedableRng,
     {
-        Self::from_generator(
-            dimensions,
-            R::from_rng(&mut SplitMix64::seed_from_u64(child_seed(seed, block))),
-        )
+        let mut seeder = SplitMix64::seed_from_u64(child_seed(seed, block));
+        Self::from_generator(dimensions, R::from_rng(&mut seeder))
     }
 
     /// Points from a generator in its present state.
@@ -63,12 +66,13 @@ impl<R: Rng> Source for PseudoRandom<R> {
     fn fill_batch(&mut self, batch: &mut [Lanes]) -> Result<usize, Error> {
         check_length(batch.len(), self.dimensions)?;
         for lane in 0..LANES {
-            let mirrors = self.antithetic && lane % 2 == 1;
+            let is_mirror_image = self.antithetic && lane % 2 == 1;
             for row in batch.iter_mut() {
-                row[lane] = if mirrors {
+                row[lane] = if is_mirror_image {
                     1.0 - row[lane - 1]
                 } else {
-                    ((self.generator.next_u64() >> 12) as f64 + 0.5) * f64::EPSILON
+                    let cell = self.generator.next_u64() >> (u64::BITS - CELL_BITS);
+                    (cell as f64 + 0.5) * CELL_WIDTH
                 };
             }
         }

@@ -11,18 +11,18 @@ pub trait Source {
 
     /// Writes the next [`LANES`] points, as `batch[coordinate][point]`, and returns their number.
     ///
-    /// That number is smaller only where a Sobol sequence ends inside the batch; the lanes past
-    /// its end then hold no points. After that, the result is [`Error::Exhausted`].
+    /// There are fewer points only where a Sobol sequence ends inside the batch; the lanes past
+    /// its end then hold no points. Every later call gives [`Error::Exhausted`].
     fn fill_batch(&mut self, batch: &mut [Lanes]) -> Result<usize, Error>;
 
-    /// The same points, one at a time.
+    /// Gives the source's points one at a time.
     fn points(self) -> Points<Self>
     where
         Self: Sized,
     {
         Points {
             batch: vec![Lanes::ZERO; self.dimensions()],
-            lanes: 0..0,
+            unread_lanes: 0..0,
             source: self,
         }
     }
@@ -62,17 +62,19 @@ impl<S: Source + ?Sized> Source for Box<S> {
 pub struct Points<S> {
     source: S,
     batch: Vec<Lanes>,
-    lanes: std::ops::Range<usize>,
+    /// The lanes of the batch that hold points still to be given out.
+    unread_lanes: std::ops::Range<usize>,
 }
 
 impl<S: Source> Points<S> {
     /// Writes the next point, without allocating.
     pub fn fill(&mut self, point: &mut [f64]) -> Result<(), Error> {
         check_length(point.len(), self.batch.len())?;
-        if self.lanes.is_empty() {
-            self.lanes = 0..self.source.fill_batch(&mut self.batch)?.min(LANES);
+        if self.unread_lanes.is_empty() {
+            let points = self.source.fill_batch(&mut self.batch)?;
+            self.unread_lanes = 0..points.min(LANES);
         }
-        let lane = self.lanes.next().ok_or(Error::Exhausted)?;
+        let lane = self.unread_lanes.next().ok_or(Error::Exhausted)?;
         for (coordinate, row) in point.iter_mut().zip(&self.batch) {
             *coordinate = row[lane];
         }
@@ -85,7 +87,8 @@ impl<S: Source> Iterator for Points<S> {
 
     fn next(&mut self) -> Option<Vec<f64>> {
         let mut point = vec![0.0; self.batch.len()];
-        self.fill(&mut point).ok().map(|()| point)
+        self.fill(&mut point).ok()?;
+        Some(point)
     }
 }
 
@@ -106,9 +109,8 @@ impl<S: Source, P: Source> Source for Padded<S, P> {
     fn fill_batch(&mut self, batch: &mut [Lanes]) -> Result<usize, Error> {
         check_length(batch.len(), self.dimensions())?;
         let (leading, padding) = batch.split_at_mut(self.leading.dimensions());
-        Ok(self
-            .leading
-            .fill_batch(leading)?
-            .min(self.padding.fill_batch(padding)?))
+        let leading_points = self.leading.fill_batch(leading)?;
+        let padding_points = self.padding.fill_batch(padding)?;
+        Ok(leading_points.min(padding_points))
     }
 }

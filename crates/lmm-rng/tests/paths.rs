@@ -40,8 +40,10 @@ fn responses(motion: &Brownian) -> Array2<f64> {
             next: 0,
         })
         .unwrap();
-    let shape = (motion.dimensions(), paths.dimensions());
-    Array2::from_shape_vec(shape, paths.points().take(shape.0).flatten().collect()).unwrap()
+    let normals = motion.dimensions();
+    let coordinates = paths.dimensions();
+    let values = paths.points().take(normals).flatten().collect();
+    Array2::from_shape_vec((normals, coordinates), values).unwrap()
 }
 
 fn variances(motion: &Brownian) -> Vec<f64> {
@@ -53,7 +55,12 @@ fn variances(motion: &Brownian) -> Vec<f64> {
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig { cases: 32, rng_seed: prop::test_runner::RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default() })]
+    #![proptest_config(ProptestConfig {
+        cases: 32,
+        rng_seed: prop::test_runner::RngSeed::Fixed(1),
+        failure_persistence: None,
+        ..ProptestConfig::default()
+    })]
 
     #[test]
     fn covariance_is_correlation_times_the_earlier_time(
@@ -63,12 +70,21 @@ proptest! {
     ) {
         let times: Vec<f64> = gaps.iter().scan(0.0, |time, gap| { *time += gap; Some(*time) }).collect();
         // The last variable repeats the first, so the rank is three.
-        let rho = array![[1.0, 0.6, -0.3, 1.0], [0.6, 1.0, 0.2, 0.6], [-0.3, 0.2, 1.0, -0.3], [1.0, 0.6, -0.3, 1.0]];
-        let motion = Brownian::builder(&times).construction(construction).correlated(rho.view(), factorisation).build().unwrap();
+        let rho = array![
+            [1.0, 0.6, -0.3, 1.0],
+            [0.6, 1.0, 0.2, 0.6],
+            [-0.3, 0.2, 1.0, -0.3],
+            [1.0, 0.6, -0.3, 1.0],
+        ];
+        let motion = Brownian::builder(&times)
+            .construction(construction)
+            .correlated(rho.view(), factorisation)
+            .build()
+            .unwrap();
         prop_assert_eq!((motion.dimensions(), motion.variance_kept()), (3 * times.len(), 1.0));
         let responses = responses(&motion);
-        for ((a, b), found) in responses.t().dot(&responses).indexed_iter() {
-            prop_assert!((found - rho[[a % 4, b % 4]] * times[a / 4].min(times[b / 4])).abs() < 1e-11);
+        for ((a, b), actual) in responses.t().dot(&responses).indexed_iter() {
+            prop_assert!((actual - rho[[a % 4, b % 4]] * times[a / 4].min(times[b / 4])).abs() < 1e-11);
         }
         prop_assert!(variances(&motion).is_sorted_by(|earlier, later| *earlier >= later - 1e-11));
     }
@@ -89,7 +105,7 @@ fn truncation_keeps_the_largest_eigenvalues_and_reports_their_share() {
         variances(&motion)
             .iter()
             .zip(expected)
-            .all(|(found, expected)| (found - expected).abs() < 1e-10)
+            .all(|(actual, expected)| (actual - expected).abs() < 1e-10)
     );
     assert!((motion.variance_kept() - expected.iter().sum::<f64>() / 210.0).abs() < 1e-14);
 }

@@ -92,10 +92,18 @@ fn the_first_power_of_two_has_one_point_in_each_cell() {
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig { cases: 64, rng_seed: prop::test_runner::RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default() })]
+    #![proptest_config(ProptestConfig {
+        cases: 64,
+        rng_seed: prop::test_runner::RngSeed::Fixed(1),
+        failure_persistence: None,
+        ..ProptestConfig::default()
+    })]
 
     #[test]
-    fn seeking_stepping_and_batches_agree(start in prop_oneof![0..100u32, 0..u32::MAX - 64], scramble in prop::sample::select(&SCRAMBLES[..])) {
+    fn seeking_stepping_and_batches_agree(
+        start in prop_oneof![0..100u32, 0..u32::MAX - 64],
+        scramble in prop::sample::select(&SCRAMBLES[..]),
+    ) {
         let sobol = Sobol::new(37, scramble).unwrap();
         let mut stepped = at(&sobol, start);
         for (index, batched) in (start..start + 50).zip(at(&sobol, start).points()) {
@@ -176,8 +184,11 @@ fn the_scramble_has_the_error_distribution_of_owens() {
             sum * (12.0 * count as f64).sqrt()
         };
         let errors: Vec<f64> = (0..SEEDS).map(error).collect();
-        let [mean, variance, fourth] = [1, 2, 4]
-            .map(|power| errors.iter().map(|error| error.powi(power)).sum::<f64>() / SEEDS as f64);
+        let moment =
+            |power| errors.iter().map(|error| error.powi(power)).sum::<f64>() / SEEDS as f64;
+        let mean = moment(1);
+        let variance = moment(2);
+        let fourth = moment(4);
         let noise = 4.0 / (SEEDS as f64).sqrt();
         assert!(
             mean.abs() < noise && (variance - 1.0).abs() < noise * 2f64.sqrt(),

@@ -5,29 +5,26 @@ use lmm_rng::rand_core::SeedableRng;
 use lmm_rng::*;
 use statrs::distribution::{ContinuousCDF, Normal, StudentsT};
 
-const PINNED: (u64, [u32; 3], [u32; 3], [f64; 2]) = (
-    1587005860896957696,
-    [1715083462, 3470152190, 2386912491],
-    [663156170, 2185917537, 3195787797],
-    [0.4362487013434252, 0.4746470564106381],
-);
+const PINNED_CHILD_SEED: u64 = 1587005860896957696;
+const PINNED_SHIFTED_CELLS: [u32; 3] = [1715083462, 3470152190, 2386912491];
+const PINNED_OWEN_CELLS: [u32; 3] = [663156170, 2185917537, 3195787797];
+const PINNED_PSEUDO_RANDOM_POINT: [f64; 2] = [0.4362487013434252, 0.4746470564106381];
 
 /// If this fails, the README's promise is broken. Do not update the numbers.
 #[test]
 fn the_promised_streams_have_not_changed() {
     let cells = |scramble| {
-        let (mut sobol, mut point) = (Sobol::new(3, scramble).unwrap(), [0; 3]);
+        let mut sobol = Sobol::new(3, scramble).unwrap();
+        let mut point = [0; 3];
         sobol.seek(1_000_003);
-        sobol.fill_integers(&mut point).map(|()| point).unwrap()
+        sobol.fill_integers(&mut point).unwrap();
+        point
     };
     let pseudo = PseudoRandom::new(2, 42, 7).points().nth(17).unwrap();
-    let found = (
-        child_seed(42, 7),
-        cells(Scramble::Shift { seed: 42 }),
-        cells(Scramble::Owen { seed: 42 }),
-        [pseudo[0], pseudo[1]],
-    );
-    assert_eq!(found, PINNED);
+    assert_eq!(child_seed(42, 7), PINNED_CHILD_SEED);
+    assert_eq!(cells(Scramble::Shift { seed: 42 }), PINNED_SHIFTED_CELLS);
+    assert_eq!(cells(Scramble::Owen { seed: 42 }), PINNED_OWEN_CELLS);
+    assert_eq!(pseudo, PINNED_PSEUDO_RANDOM_POINT);
 }
 
 /// The 10,000th output for the default seed is fixed by the C++ standard.
@@ -73,10 +70,8 @@ fn antithetic_normals_are_opposite_and_otherwise_the_same_stream() {
 
 #[test]
 fn padding_follows_the_leading_coordinates() {
-    let (sobol, padding) = (
-        Sobol::new(2, Scramble::None).unwrap(),
-        PseudoRandom::new(3, 0, 0),
-    );
+    let sobol = Sobol::new(2, Scramble::None).unwrap();
+    let padding = PseudoRandom::new(3, 0, 0);
     let expected = sobol
         .clone()
         .points()
@@ -108,16 +103,14 @@ fn worst_gap(inverse: InverseNormal, decades: f64) -> f64 {
         .iter()
         .flat_map(|row| **row)
         .zip(probabilities)
-        .map(|(found, p)| (found - Normal::standard().inverse_cdf(p)).abs());
+        .map(|(quantile, p)| (quantile - Normal::standard().inverse_cdf(p)).abs());
     gaps.max_by(f64::total_cmp).unwrap()
 }
 
 #[test]
 fn inverse_normals_match_statrs_into_the_far_tails() {
-    let (precise, moro) = (
-        worst_gap(InverseNormal::Precise, 300.0),
-        worst_gap(InverseNormal::BeasleySpringerMoro, 9.5),
-    );
+    let precise = worst_gap(InverseNormal::Precise, 300.0);
+    let moro = worst_gap(InverseNormal::BeasleySpringerMoro, 9.5);
     assert!(
         precise < 1e-13 && (1e-10..4e-9).contains(&moro),
         "{precise:e}, {moro:e}"
@@ -133,14 +126,8 @@ fn estimates_follow_students_distribution() {
             Estimate::from_replicates(&(0..count).map(f64::from).collect::<Vec<_>>()).unwrap();
         assert!((estimate.std_error() - (f64::from(count + 1) / 12.0).sqrt()).abs() < 1e-12);
         let quantile = (estimate.interval_95().end() - estimate.mean()) / estimate.std_error();
-        assert!(
-            (quantile
-                - StudentsT::new(0.0, 1.0, f64::from(count - 1))
-                    .unwrap()
-                    .inverse_cdf(0.975))
-            .abs()
-                < 4e-4
-        );
+        let student = StudentsT::new(0.0, 1.0, f64::from(count - 1)).unwrap();
+        assert!((quantile - student.inverse_cdf(0.975)).abs() < 4e-4);
     }
     assert!(
         Estimate::from_replicates(&[1.0]).is_err()

@@ -1,4 +1,7 @@
 //! Describes a Brownian motion, and gives each of its normals a dimension.
+//!
+//! Quasi-random points are most even in their first dimensions. So the normals of all factors are sorted by the variance
+//! that each decides, which is its factor's importance times what it adds to the variance of that factor's path.
 
 use std::collections::HashMap;
 use std::collections::hash_map::Entry;
@@ -40,7 +43,7 @@ impl Factor {
         }
     }
 
-    /// Stops the factor after so many steps, so that it takes no dimensions for the rest.
+    /// Stops the factor after this number of steps, so that it takes no dimensions for the rest.
     #[must_use]
     pub fn for_steps(self, steps: usize) -> Self {
         Self { steps, ..self }
@@ -51,11 +54,28 @@ impl Factor {
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct BrownianBuilder {
+    /// Zero, and then the end of each step.
     edges: Vec<f64>,
     construction: Construction,
+    /// An error here waits for `build` to return it.
     factors: Result<Vec<Factor>, Error>,
-    /// From the factors to correlated variables, and their number.
-    mixing: Option<(PackedMatrix, usize)>,
+    mixing: Option<Mixing>,
+}
+
+/// Takes the independent factors to correlated variables.
+#[derive(Clone, Debug)]
+struct Mixing {
+    matrix: PackedMatrix,
+    variables: usize,
+}
+
+/// One normal of one factor, before it is given a dimension.
+struct Term {
+    factor: usize,
+    /// The normal's place among those of its factor.
+    position: usize,
+    /// The variance that the normal decides, times its factor's importance.
+    variance: f64,
 }
 
 impl BrownianBuilder {
@@ -93,113 +113,164 @@ impl BrownianBuilder {
         covariance: ndarray::ArrayView2<f64>,
         factorisation: Factorisation,
     ) -> Self {
-        match covariance_root(covariance, factorisation) {
-            Some(root) => Self {
-                factors: Ok(root
-                    .columns()
-                    .into_iter()
-                    .map(|column| Factor::new(column.dot(&column)))
-                    .collect()),
-                mixing: Some((PackedMatrix::from_array(root.view()), root.nrows())),
+        let Some(root) = covariance_root(covariance, factorisation) else {
+            let reason = "the covariance must be square, symmetric and positive semi-definite";
+            return Self {
+                factors: Err(Error::InvalidMotion(reason)),
                 ..self
-            },
-            None => Self {
-                factors: Err(Error::InvalidMotion(
-                    "the covariance must be square, symmetric and positive semi-definite",
-                )),
-                ..self
-            },
+            };
+        };
+        let factors = root
+            .columns()
+            .into_iter()
+            .map(|column| Factor::new(column.dot(&column)))
+            .collect();
+        let mixing = Mixing {
+            matrix: PackedMatrix::from_array(root.view()),
+            variables: root.nrows(),
+        };
+        Self {
+            factors: Ok(factors),
+            mixing: Some(mixing),
+            ..self
         }
     }
 
     /// Checks the description, and orders the dimensions by the variance that each decides.
     pub fn build(self) -> Result<Brownian, Error> {
-        let (edges, factors) = (self.edges, self.factors?);
-        if edges.len() < 2
-            || !edges
-                .windows(2)
-                .all(|pair| pair[0] < pair[1] && pair[1].is_finite())
-        {
-            return Err(Error::InvalidMotion(
-                "a path needs one or more times: finite, positive and increasing",
-            ));
+        let edges = self.edges;
+        let factors = self.factors?;
+        check_edges(&edges)?;
+        check_factors(&factors)?;
+
+        let mut drivers = lay_out_drivers(&factors, &edges, self.construction)?;
+        let terms = sorted_terms(&factors, &drivers);
+        for (dimension, term) in terms.iter().enumerate() {
+            drivers[term.factor].dimensions[term.position] = dimension;
         }
-        if !factors.iter().all(|factor| {
-            factor.importance.is_finite() && factor.importance >= 0.0 && factor.steps > 0
-        }) {
-            return Err(Error::InvalidMotion(
-                "a factor needs a step, and an importance that is finite and not negative",
-            ));
-        }
-        let mut shapes = HashMap::new();
-        let (mut drivers, mut shares, mut total) = (Vec::new(), Vec::new(), 0.0);
-        for (index, factor) in factors.iter().enumerate() {
-            let steps = factor.steps.min(edges.len() - 1);
-            let construction = factor.construction.unwrap_or(self.construction);
-            let shape = match shapes.entry((steps, construction)) {
-                Entry::Occupied(known) => known.into_mut(),
-                Entry::Vacant(new) => {
-                    new.insert(Arc::new(Shape::new(construction, &edges[..=steps])?))
-                }
-            };
-            shares.extend(
-                shape
-                    .variances
-                    .iter()
-                    .enumerate()
-                    .map(|(term, variance)| (factor.importance * variance, term, index)),
-            );
-            total += factor.importance * edges[..=steps].iter().sum::<f64>();
-            drivers.push(Driver {
-                shape: Arc::clone(shape),
-                dimensions: vec![0; shape.variances.len()],
-                rows: (0..steps)
-                    .map(|step| step * factors.len() + index)
-                    .collect(),
-            });
-        }
-        shares.sort_by(|a, b| b.0.total_cmp(&a.0).then(a.1.cmp(&b.1)));
-        for (dimension, &(_, term, index)) in shares.iter().enumerate() {
-            drivers[index].dimensions[term] = dimension;
-        }
-        let truncated = drivers
-            .iter()
-            .any(|driver| driver.dimensions.len() < driver.rows.len());
-        let (mixing, variables) = self
-            .mixing
-            .map_or((None, factors.len()), |(matrix, variables)| {
-                (Some(matrix), variables)
-            });
-        Ok(Brownian(Arc::new(Layout {
-            root_steps: edges
-                .windows(2)
-                .map(|pair| (pair[1] - pair[0]).sqrt())
-                .collect(),
-            dimensions: shares.len(),
-            variance_kept: if truncated && total > 0.0 {
-                shares.iter().map(|share| share.0).sum::<f64>() / total
-            } else {
-                1.0
-            },
+        let root_steps = edges.windows(2).map(|pair| (pair[1] - pair[0]).sqrt());
+        let variables = match &self.mixing {
+            Some(mixing) => mixing.variables,
+            None => factors.len(),
+        };
+        let layout = Layout {
+            root_steps: root_steps.collect(),
+            dimensions: terms.len(),
+            variance_kept: variance_kept(&factors, &drivers, &terms, &edges),
             drivers,
-            mixing,
+            mixing: self.mixing.map(|mixing| mixing.matrix),
             variables,
-        })))
+        };
+        Ok(Brownian(Arc::new(layout)))
     }
 }
 
+fn check_edges(edges: &[f64]) -> Result<(), Error> {
+    let is_increasing = edges
+        .windows(2)
+        .all(|pair| pair[0] < pair[1] && pair[1].is_finite());
+    if edges.len() < 2 || !is_increasing {
+        return Err(Error::InvalidMotion(
+            "a path needs one or more times: finite, positive and increasing",
+        ));
+    }
+    Ok(())
+}
+
+fn check_factors(factors: &[Factor]) -> Result<(), Error> {
+    let is_valid = |factor: &Factor| {
+        factor.importance.is_finite() && factor.importance >= 0.0 && factor.steps > 0
+    };
+    if !factors.iter().all(is_valid) {
+        return Err(Error::InvalidMotion(
+            "a factor needs a step, and an importance that is finite and not negative",
+        ));
+    }
+    Ok(())
+}
+
+/// A driver for each factor, whose dimensions are still to be filled in. Factors with the same steps and construction
+/// share one shape.
+fn lay_out_drivers(
+    factors: &[Factor],
+    edges: &[f64],
+    default_construction: Construction,
+) -> Result<Vec<Driver>, Error> {
+    let mut shapes = HashMap::new();
+    let mut drivers = Vec::new();
+    for (index, factor) in factors.iter().enumerate() {
+        let steps = factor.steps.min(edges.len() - 1);
+        let construction = factor.construction.unwrap_or(default_construction);
+        let shape = match shapes.entry((steps, construction)) {
+            Entry::Occupied(known) => known.into_mut(),
+            Entry::Vacant(new) => new.insert(Arc::new(Shape::new(construction, &edges[..=steps])?)),
+        };
+        drivers.push(Driver {
+            shape: Arc::clone(shape),
+            dimensions: vec![0; shape.variances.len()],
+            rows: (0..steps)
+                .map(|step| step * factors.len() + index)
+                .collect(),
+        });
+    }
+    Ok(drivers)
+}
+
+/// The normals of all factors, with the one that decides the most variance first.
+fn sorted_terms(factors: &[Factor], drivers: &[Driver]) -> Vec<Term> {
+    let mut terms = Vec::new();
+    for (index, (factor, driver)) in factors.iter().zip(drivers).enumerate() {
+        for (position, variance) in driver.shape.variances.iter().enumerate() {
+            terms.push(Term {
+                factor: index,
+                position,
+                variance: factor.importance * variance,
+            });
+        }
+    }
+    terms.sort_by(|a, b| {
+        b.variance
+            .total_cmp(&a.variance)
+            .then(a.position.cmp(&b.position))
+    });
+    terms
+}
+
+/// The share of the paths' variance that the terms decide. It is exactly one unless a construction is truncated.
+fn variance_kept(factors: &[Factor], drivers: &[Driver], terms: &[Term], edges: &[f64]) -> f64 {
+    let mut total = 0.0;
+    for (factor, driver) in factors.iter().zip(drivers) {
+        // The variance of a standard Brownian motion at a time is that time.
+        let steps = driver.rows.len();
+        total += factor.importance * edges[..=steps].iter().sum::<f64>();
+    }
+    let is_truncated = drivers
+        .iter()
+        .any(|driver| driver.dimensions.len() < driver.rows.len());
+    if is_truncated && total > 0.0 {
+        terms.iter().map(|term| term.variance).sum::<f64>() / total
+    } else {
+        1.0
+    }
+}
+
+/// A root of the covariance. There is none if the matrix is not square, symmetric and positive semi-definite.
 #[cfg(feature = "linalg")]
 fn covariance_root(
     covariance: ndarray::ArrayView2<f64>,
     factorisation: Factorisation,
 ) -> Option<ndarray::Array2<f64>> {
+    /// The root may leave out this share of each variable's variance.
+    const RANK_CUT: f64 = 1e-12;
+    /// The root must give back every correlation to within this gap, which it cannot do for an invalid matrix.
+    const CORRELATION_TOLERANCE: f64 = 1e-9;
     if !covariance.is_square() {
         return None;
     }
-    let root = lmm_math::linalg::covariance_root(covariance, factorisation, 1e-12).ok()?;
-    let fits = root.dot(&root.t()).indexed_iter().all(|((i, j), found)| {
-        (found - covariance[[i, j]]).abs()
-            <= 1e-9 * (covariance[[i, i]] * covariance[[j, j]]).sqrt()
+    let root = lmm_math::linalg::covariance_root(covariance, factorisation, RANK_CUT).ok()?;
+    let fits = root.dot(&root.t()).indexed_iter().all(|((i, j), entry)| {
+        let scale = (covariance[[i, i]] * covariance[[j, j]]).sqrt();
+        (entry - covariance[[i, j]]).abs() <= CORRELATION_TOLERANCE * scale
     });
     fits.then_some(root)
 }

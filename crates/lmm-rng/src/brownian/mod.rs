@@ -22,8 +22,11 @@ pub struct Brownian(Arc<Layout>);
 
 #[derive(Debug)]
 struct Layout {
+    /// The square root of each step's length.
     root_steps: Vec<f64>,
+    /// One driver for each independent factor.
     drivers: Vec<Driver>,
+    /// Takes the factors to the variables, if those are correlated.
     mixing: Option<PackedMatrix>,
     variables: usize,
     dimensions: usize,
@@ -39,6 +42,11 @@ struct Driver {
 }
 
 impl Brownian {
+    #[inline(always)]
+    fn layout(&self) -> &Layout {
+        &self.0
+    }
+
     /// A motion that starts from zero at time zero, seen at these positive, increasing times.
     pub fn builder(times: &[f64]) -> BrownianBuilder {
         BrownianBuilder::new(times)
@@ -46,22 +54,22 @@ impl Brownian {
 
     /// The number of normals that a path takes.
     pub fn dimensions(&self) -> usize {
-        self.0.dimensions
+        self.layout().dimensions
     }
 
     /// The number of times.
     pub fn steps(&self) -> usize {
-        self.0.root_steps.len()
+        self.layout().root_steps.len()
     }
 
     /// The number of independent factors.
     pub fn factors(&self) -> usize {
-        self.0.drivers.len()
+        self.layout().drivers.len()
     }
 
     /// The share of the paths' variance that a truncation keeps; one without truncation.
     pub fn variance_kept(&self) -> f64 {
-        self.0.variance_kept
+        self.layout().variance_kept
     }
 
     /// Writes each independent factor's increments, divided by the root of their step's length, at
@@ -74,7 +82,7 @@ impl Brownian {
     ) -> Result<(), Error> {
         check_length(normals.len(), self.dimensions())?;
         check_length(increments.len(), self.steps() * self.factors())?;
-        for driver in &self.0.drivers {
+        for driver in &self.layout().drivers {
             driver
                 .shape
                 .apply(normals, &driver.dimensions, increments, &driver.rows);
@@ -103,23 +111,21 @@ pub struct Paths<S> {
     source: S,
     normals: Vec<Lanes>,
     increments: Vec<Lanes>,
+    /// Each factor's value at the end of the step in hand.
     levels: Vec<Lanes>,
 }
 
 impl<N> Paths<N> {
+    /// Adds up the standardised increments into each variable's value at each time.
     #[inline(always)]
     fn accumulate<S: Simd>(&mut self, simd: S, batch: &mut [Lanes]) {
-        let layout = &self.motion.0;
+        let layout = self.motion.layout();
         self.levels.fill(Lanes::ZERO);
         for (step, &root_step) in layout.root_steps.iter().enumerate() {
             let increments = &self.increments[step * self.levels.len()..];
             let values = &mut batch[step * layout.variables..][..layout.variables];
-            for ((level, increment), value) in self
-                .levels
-                .iter_mut()
-                .zip(increments)
-                .zip(values.iter_mut())
-            {
+            let factors = self.levels.iter_mut().zip(increments);
+            for ((level, increment), value) in factors.zip(values.iter_mut()) {
                 let moved = Wide::load(simd, increment).mul_add(root_step, &*level);
                 moved.store(level);
                 moved.store(value);
@@ -133,7 +139,7 @@ impl<N> Paths<N> {
 
 impl<S: Source> Source for Paths<S> {
     fn dimensions(&self) -> usize {
-        self.motion.steps() * self.motion.0.variables
+        self.motion.steps() * self.motion.layout().variables
     }
 
     fn fill_batch(&mut self, batch: &mut [Lanes]) -> Result<usize, Error> {

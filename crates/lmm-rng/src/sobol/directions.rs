@@ -9,13 +9,16 @@ use crate::LANES;
 
 pub(super) const BITS: usize = u32::BITS as usize;
 
+/// The table gives each polynomial's degree in this number of bits.
+const DEGREE_BITS: usize = 5;
+
 static TABLE: &[u8] = include_bytes!("joe-kuo.bin");
 
 /// All numbers here have their bits reversed, the first binary digit lowest, since the Owen
 /// scramble works in that order.
 #[derive(Debug)]
 pub(super) struct Directions {
-    /// `by_bit[bit][dimension]`
+    /// The direction numbers, as `[bit][dimension]`.
     pub by_bit: [Vec<u32>; BITS],
     /// The first batch of each dimension. Any aligned batch is this plus its own first point.
     /// Points 0 and 8 share the first 64 bits, and so on, so that widening them takes no shuffle.
@@ -25,64 +28,80 @@ pub(super) struct Directions {
 impl Directions {
     pub fn new(dimensions: usize) -> Self {
         let mut table = BitStream { position: 0 };
-        let by_dimension: Vec<[u32; BITS]> = (0..dimensions)
-            .map(|dimension| {
-                if dimension == 0 {
-                    std::array::from_fn(|bit| 1 << bit)
-                } else {
-                    expand(&mut table)
-                }
-            })
-            .collect();
-        let point =
-            |numbers: &[u32; BITS], index| digits(index).fold(0, |point, bit| point ^ numbers[bit]);
+        let mut by_dimension: Vec<[u32; BITS]> = Vec::with_capacity(dimensions);
+        for dimension in 0..dimensions {
+            // The first dimension is van der Corput's sequence, which the table leaves out.
+            let numbers = if dimension == 0 {
+                std::array::from_fn(|bit| 1 << bit)
+            } else {
+                read_dimension(&mut table)
+            };
+            by_dimension.push(numbers);
+        }
         Self {
             by_bit: std::array::from_fn(|bit| {
                 by_dimension.iter().map(|numbers| numbers[bit]).collect()
             }),
-            first_batch: by_dimension
-                .iter()
-                .map(|numbers| std::array::from_fn(|slot| point(numbers, lane_in(slot))))
-                .collect(),
+            first_batch: by_dimension.iter().map(first_batch).collect(),
         }
     }
 }
 
-/// The direction numbers that add up to a point: the set bits of its index's Gray code.
-pub(super) fn digits(index: u64) -> impl Iterator<Item = usize> {
-    let mut code = (index ^ (index >> 1)) as u32;
-    std::iter::from_fn(move || {
-        let bit = (code != 0).then(|| code.trailing_zeros() as usize);
-        code &= code.wrapping_sub(1);
-        bit
+/// The coordinates of the first batch's points, in the dimension with these direction numbers.
+fn first_batch(numbers: &[u32; BITS]) -> [u32; LANES] {
+    std::array::from_fn(|slot| {
+        gray_code_bits(point_in_slot(slot)).fold(0, |coordinate, bit| coordinate ^ numbers[bit])
     })
 }
 
-fn lane_in(slot: usize) -> u64 {
-    let in_high_bits = (slot % 2 == 1) == cfg!(target_endian = "little");
-    (slot / 2 + if in_high_bits { LANES / 2 } else { 0 }) as u64
+/// The direction numbers that add up to a point: the set bits of its index's Gray code.
+pub(super) fn gray_code_bits(index: u64) -> impl Iterator<Item = usize> {
+    let mut code = (index ^ (index >> 1)) as u32;
+    std::iter::from_fn(move || {
+        if code == 0 {
+            return None;
+        }
+        let lowest_bit = code.trailing_zeros() as usize;
+        code &= code - 1;
+        Some(lowest_bit)
+    })
 }
 
-fn expand(table: &mut BitStream) -> [u32; BITS] {
-    let degree = table.take(5) as usize;
-    let inner = table.take(degree - 1);
+/// The number of the point that a slot of the first batch holds. Two slots make 64 bits, whose low half holds a point
+/// from the first half of the batch, and whose high half holds one from the second.
+fn point_in_slot(slot: usize) -> u64 {
+    let is_in_high_bits = (slot % 2 == 1) == cfg!(target_endian = "little");
+    let first_of_half = if is_in_high_bits { LANES / 2 } else { 0 };
+    (slot / 2 + first_of_half) as u64
+}
+
+/// Reads the next dimension's polynomial and first direction numbers, and extends those by the polynomial's recurrence.
+fn read_dimension(table: &mut BitStream) -> [u32; BITS] {
+    let degree = table.take(DEGREE_BITS) as usize;
+    let inner_coefficients = table.take(degree - 1);
     let mut numbers = [0; BITS];
     for bit in 0..BITS {
-        numbers[bit] = if bit < degree {
-            ((table.take(bit) << 1 | 1) << (BITS - 1 - bit)).reverse_bits()
-        } else {
-            let oldest = numbers[bit - degree];
-            (1..degree)
-                .filter(|lag| inner >> (degree - 1 - lag) & 1 == 1)
-                .fold(oldest ^ oldest << degree, |sum, lag| {
-                    sum ^ numbers[bit - lag]
-                })
-        };
+        if bit < degree {
+            let odd_number = (table.take(bit) << 1) | 1;
+            numbers[bit] = (odd_number << (BITS - 1 - bit)).reverse_bits();
+            continue;
+        }
+        let oldest = numbers[bit - degree];
+        let mut number = oldest ^ (oldest << degree);
+        for lag in 1..degree {
+            let coefficient = (inner_coefficients >> (degree - 1 - lag)) & 1;
+            if coefficient == 1 {
+                number ^= numbers[bit - lag];
+            }
+        }
+        numbers[bit] = number;
     }
     numbers
 }
 
+/// A reader of [`TABLE`].
 struct BitStream {
+    /// The number of bits that have been read.
     position: usize,
 }
 
@@ -92,8 +111,8 @@ impl BitStream {
         let word = TABLE[self.position / 8..]
             .iter()
             .take(4)
-            .rfold(0, |word, &byte| word << 8 | u32::from(byte));
-        let bits = word >> (self.position % 8) & ((1 << count) - 1);
+            .rfold(0, |word, &byte| (word << 8) | u32::from(byte));
+        let bits = (word >> (self.position % 8)) & ((1 << count) - 1);
         self.position += count;
         bits
     }

@@ -1,4 +1,7 @@
 //! The Sobol sequence.
+//!
+//! In each dimension, point n is the exclusive or of the direction numbers at the set bits of n's Gray code. So a batch
+//! that starts at a multiple of 16 is its own first point combined with the sequence's first batch.
 
 mod directions;
 mod scramble;
@@ -8,12 +11,13 @@ use std::sync::Arc;
 use lmm_math::simd::fearless_simd::{prelude::*, u32x16, u64x8};
 use lmm_math::simd::{Half, Simd, Wide, dispatch};
 
-use self::directions::{Directions, digits};
+use self::directions::{Directions, gray_code_bits};
 use self::scramble::Key;
 pub use self::scramble::Scramble;
 use crate::error::check_length;
 use crate::{Error, LANES, Lanes, Source};
 
+/// The length of the sequence, which is also the number of cells in each dimension.
 const POINTS: u64 = 1 << 32;
 
 /// Sobol points in Gray-code order, from Joe and Kuo's direction numbers.
@@ -45,7 +49,7 @@ impl Sobol {
         ))
     }
 
-    /// The same sequence under another scramble, at its first point. The two share their tables.
+    /// A copy of this sequence under another scramble, at its first point. The two share their tables.
     #[must_use]
     pub fn scrambled(&self, scramble: Scramble) -> Self {
         Self::at_start(Arc::clone(&self.directions), scramble)
@@ -89,7 +93,7 @@ impl Sobol {
 
     /// A point is linear in the bits of its index, so only the bits that differ cost anything.
     fn move_to(&mut self, index: u64) {
-        for bit in digits(self.index ^ index) {
+        for bit in gray_code_bits(self.index ^ index) {
             for (coordinate, direction) in self.point.iter_mut().zip(&self.directions.by_bit[bit]) {
                 *coordinate ^= direction;
             }
@@ -100,32 +104,27 @@ impl Sobol {
     /// Writes the batch that starts at `index`, a multiple of [`LANES`].
     #[inline(always)]
     fn write_aligned<S: Simd>(&self, simd: S, batch: &mut [Lanes]) {
-        let dimensions = self
-            .directions
-            .first_batch
-            .iter()
-            .zip(&self.point)
-            .zip(&self.keys);
-        for (row, ((offsets, &first), key)) in batch.iter_mut().zip(dimensions) {
-            let pairs: u64x8<S> = self
-                .scramble
-                .apply(u32x16::from_slice(simd, offsets) ^ first, key)
-                .bitcast();
-            Wide::from_halves(
-                cell_middles(pairs & 0xffff_ffff),
-                cell_middles(pairs >> 32u32),
-            )
-            .store(row);
+        let first_batch = &self.directions.first_batch;
+        let dimensions = first_batch.iter().zip(&self.point).zip(&self.keys);
+        for (row, ((offsets, &first_point), key)) in batch.iter_mut().zip(dimensions) {
+            let unscrambled = u32x16::from_slice(simd, offsets) ^ first_point;
+            // Each 64 bits hold a cell of the batch's first half, and above it one of the second half.
+            let pairs: u64x8<S> = self.scramble.apply(unscrambled, key).bitcast();
+            let first_half = cell_middles(pairs & 0xffff_ffff);
+            let second_half = cell_middles(pairs >> 32u32);
+            Wide::from_halves(first_half, second_half).store(row);
         }
     }
 
-    /// Joins the end of one aligned batch to the start of the next.
+    /// Joins the end of one aligned batch to the start of the next. `skipped` is the number of points by which the
+    /// sequence stands past the start of an aligned batch.
     #[cold]
     fn fill_unaligned(&mut self, batch: &mut [Lanes], skipped: usize) -> Result<usize, Error> {
         let end = (self.index + LANES as u64).min(POINTS);
         self.move_to(self.index - skipped as u64);
         self.fill_batch(batch)?;
         let mut next = batch.to_vec();
+        // If the sequence ends with the first aligned batch, only the rest of that batch holds points.
         let points = self.fill_batch(&mut next).unwrap_or(LANES - skipped);
         for (row, next) in batch.iter_mut().zip(&next) {
             row.copy_within(skipped.., 0);
@@ -136,11 +135,13 @@ impl Sobol {
     }
 }
 
-/// (cell + ½) / 2^32, exactly. The last bit of a number near 2^20 is worth 2^-32.
+/// Returns (cell + ½) / 2^32, exactly. The last bit of a number near 2^20 is worth 2^-32, so writing a cell into the low
+/// bits of 2^20 adds cell / 2^32 to it.
 #[inline(always)]
 fn cell_middles<S: Simd>(cells: u64x8<S>) -> Half<S> {
     const BASE: f64 = (1 << 20) as f64;
-    (cells | BASE.to_bits()).bitcast::<Half<S>>() - (BASE - 0.5 / POINTS as f64)
+    let above_base: Half<S> = (cells | BASE.to_bits()).bitcast();
+    above_base - (BASE - 0.5 / POINTS as f64)
 }
 
 impl Source for Sobol {

@@ -27,30 +27,46 @@ pub enum Scramble {
     },
 }
 
-/// The random bits of one dimension's scramble: terms at the even places, odd factors between.
-pub(super) type Key = [u32; 4];
+/// The random bits of one dimension's scramble. A digital shift uses only the first term.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Key {
+    first_term: u32,
+    first_odd_factor: u32,
+    second_term: u32,
+    second_odd_factor: u32,
+}
+
+impl Key {
+    /// The order of the four draws is part of the promised streams.
+    fn draw(generator: &mut SplitMix64) -> Self {
+        let mut next_bits = || (generator.next_u64() >> 32) as u32;
+        Self {
+            first_term: next_bits(),
+            first_odd_factor: next_bits() | 1,
+            second_term: next_bits(),
+            second_odd_factor: next_bits() | 1,
+        }
+    }
+}
 
 impl Scramble {
+    /// A key for each dimension. Without a scramble the keys are zero, which makes a shift that changes nothing.
     pub(super) fn keys(self, dimensions: usize) -> Vec<Key> {
         let (Self::Shift { seed } | Self::Owen { seed }) = self else {
-            return vec![[0; 4]; dimensions];
+            return vec![Key::default(); dimensions];
         };
-        let mut bits = SplitMix64::seed_from_u64(child_seed(seed, 0));
-        (0..dimensions)
-            .map(|_| {
-                std::array::from_fn(|place| (bits.next_u64() >> 32) as u32 | (place % 2) as u32)
-            })
-            .collect()
+        let mut generator = SplitMix64::seed_from_u64(child_seed(seed, 0));
+        (0..dimensions).map(|_| Key::draw(&mut generator)).collect()
     }
 
     /// Scrambles coordinates given first digit lowest, and returns them first digit highest.
     #[inline(always)]
     pub(super) fn apply<S: Simd>(self, reversed: u32x16<S>, key: &Key) -> u32x16<S> {
-        match self {
-            Self::None | Self::Shift { .. } => reversed ^ key[0],
+        let scrambled = match self {
+            Self::None | Self::Shift { .. } => reversed ^ key.first_term,
             Self::Owen { .. } => nested_hash(reversed, key),
-        }
-        .reverse_bits()
+        };
+        scrambled.reverse_bits()
     }
 }
 
@@ -61,10 +77,10 @@ impl Scramble {
 /// The even factors come from the fractional digits of √2, √3 and √5.
 #[inline(always)]
 fn nested_hash<S: Simd>(mut x: u32x16<S>, key: &Key) -> u32x16<S> {
-    x += key[0];
+    x += key.first_term;
     x ^= x * 0x6a09_e666;
-    x = x * key[1] + key[2];
+    x = x * key.first_odd_factor + key.second_term;
     x ^= x * 0xbb67_ae86;
-    x *= key[3];
+    x *= key.second_odd_factor;
     x ^ (x * 0x3c6e_f372)
 }
