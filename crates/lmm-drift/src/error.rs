@@ -11,7 +11,7 @@ pub enum Error {
     )]
     #[non_exhaustive]
     TooLarge {
-        /// Their estimated size.
+        /// The estimated size of the tables.
         megabytes: f64,
     },
     /// A time or a range that does not fit the model.
@@ -29,7 +29,7 @@ pub enum Error {
     Unsuitable {
         /// The scheme's name.
         scheme: String,
-        /// What it lacks.
+        /// What the scheme needs, and the model, measure or setting lacks.
         needs: &'static str,
     },
     /// A covariance too large to decompose.

@@ -8,11 +8,13 @@ use lmm_core::{Dynamics, Model};
 
 use crate::kernels::{
     self, Driftless, Euler, Expansion, GlassermanZhao, Iterative, LogEuler, Order,
-    PredictorCorrector, SecondOrder, Splitting, Sweep, Table,
+    PredictorCorrector, SecondOrder, Splitting, Sweep, Table, UnderCeiling,
 };
 use crate::{CustomScheme, Error, Measure, Step, Stepper, tables};
 
+/// The most points that a scheme's Gauss quadrature may have.
 const MAX_POINTS: usize = 32;
+/// The most trapezoids into which [`Scheme::Ppr`] may cut a step.
 const MAX_TRAPEZOIDS: usize = 1000;
 
 /// How a rate inside a step is estimated from its values at the step's two ends.
@@ -40,9 +42,11 @@ impl Between {
 
 /// A way to approximate the drift over a step.
 ///
-/// Those from [`Scheme::Tpc`] to [`Scheme::Gauss`] need the terminal measure. [`Scheme::Pc`], and
-/// those from [`Scheme::Euler`] to [`Scheme::Driftless`], serve any dynamics; the rest need lognormal ones. A stochastic variance needs
-/// [`Scheme::Pc`], [`Scheme::Ipc`], [`Scheme::Milstein`] or one of Euler's, with a step to each fixing.
+/// - The schemes from [`Scheme::Tpc`] to [`Scheme::Gauss`] need the terminal measure.
+/// - [`Scheme::Pc`], and the schemes from [`Scheme::Euler`] to [`Scheme::Driftless`], serve any dynamics. The rest need
+///   lognormal dynamics.
+/// - A stochastic variance needs [`Scheme::Pc`], [`Scheme::Ipc`], [`Scheme::Milstein`] or one of Euler's schemes, with a
+///   step to each fixing.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub enum Scheme {
@@ -51,12 +55,14 @@ pub enum Scheme {
     /// Predictor-corrector: the mean of the drifts at the start and at a predicted end.
     #[default]
     Pc,
-    /// Iterative predictor-corrector: as [`Scheme::Pc`], with each rate's final value in place of
-    /// its prediction as soon as that is known.
+    /// Iterative predictor-corrector: the mean of the drifts at the start and at the end, with each rate's final value
+    /// in place of its prediction as soon as that is known.
     Ipc,
-    /// Truncated: as [`Scheme::Ipc`], with each rate's median at the time when the drifting rate sets.
+    /// Truncated predictor-corrector: the mean of the drifts at the start and at the time when the drifting rate sets,
+    /// with each later rate at its median there.
     Tpc,
-    /// Mean-setting: as [`Scheme::Tpc`], with the mean.
+    /// Mean-setting predictor-corrector: the mean of the drifts at the start and at the time when the drifting rate
+    /// sets, with each later rate at its mean there.
     Mpc,
     /// The drift at the geometric mean of each rate's two ends.
     Balland,
@@ -77,14 +83,15 @@ pub enum Scheme {
         /// The estimate at each point.
         between: Between,
     },
-    /// Correlation-adjusted: as [`Scheme::Mpc`], given the drifting rate's increment too.
+    /// Correlation-adjusted predictor-corrector: each later rate is taken at its mean when the drifting rate sets,
+    /// given the increments of both rates.
     Capc,
     /// The estimates of [`Scheme::Capc`], integrated over the setting times. See [`Scheme::CANI`].
     Cani {
-        /// Keeps one setting time in so many, counting back from the last.
+        /// Keeps every `stride`-th setting time, counting back from the last.
         stride: usize,
     },
-    /// Glasserman and Zhao's, which prices bonds and forward rate agreements exactly.
+    /// Glasserman and Zhao's scheme, which prices bonds and forward rate agreements exactly.
     Gz,
     /// Gauss quadrature on estimates that use all of the step's increments. See [`Scheme::GAUSS`].
     Gauss {
@@ -93,26 +100,28 @@ pub enum Scheme {
     },
     /// Euler's scheme on the rates themselves. A lognormal or CEV rate that reaches zero stays there.
     Euler,
-    /// Milstein's scheme on the rates themselves, with the same rule at zero.
+    /// Milstein's scheme on the rates themselves. A lognormal or CEV rate that reaches zero stays there.
     Milstein,
-    /// Today's drift throughout. A lognormal rate can turn negative under this and the next two.
+    /// Today's drift throughout. A lognormal rate can turn negative under this scheme, and under
+    /// [`Scheme::OrderHalf`] and [`Scheme::OrderThreeQuarters`].
     Frozen,
     /// Today's drift, and its first-order change with the Brownian motion.
     OrderHalf,
-    /// That, and its first-order change with time.
+    /// Today's drift, and its first-order changes with the Brownian motion and with time.
     OrderThreeQuarters,
     /// No drift: each forward as it moves in the measure of its own payment date. No one measure
     /// has such curves, so this is a control for other schemes, and no way to price.
     Driftless,
     /// A scheme from another crate.
     Custom(Arc<dyn CustomScheme>),
-    /// Milstein's scheme of weak order two, on lognormal rates' logarithms: the drift's Taylor expansion in the step's own increments.
+    /// Milstein's scheme of weak order two, on lognormal rates' logarithms: the drift's Taylor expansion in the step's
+    /// own increments.
     Milstein2,
     /// [`Scheme::Frozen`] on lognormal rates' logarithms, which keeps them positive.
     LogFrozen,
-    /// The same for [`Scheme::OrderHalf`].
+    /// [`Scheme::OrderHalf`] on lognormal rates' logarithms, which keeps them positive.
     LogOrderHalf,
-    /// The same for [`Scheme::OrderThreeQuarters`].
+    /// [`Scheme::OrderThreeQuarters`] on lognormal rates' logarithms, which keeps them positive.
     LogOrderThreeQuarters,
 }
 
@@ -135,7 +144,10 @@ impl Scheme {
     /// Every scheme that a job can name, with its usual settings.
     pub fn all() -> Vec<Self> {
         use Scheme::*;
-        let terminal = [
+        vec![
+            LogEuler,
+            Pc,
+            Ipc,
             Tpc,
             Mpc,
             Balland,
@@ -145,19 +157,13 @@ impl Scheme {
             Self::CANI,
             Gz,
             Self::GAUSS,
-        ];
-        [LogEuler, Pc, Ipc]
-            .into_iter()
-            .chain(terminal)
-            .chain([
-                Euler,
-                Milstein,
-                Frozen,
-                OrderHalf,
-                OrderThreeQuarters,
-                Milstein2,
-            ])
-            .collect()
+            Euler,
+            Milstein,
+            Frozen,
+            OrderHalf,
+            OrderThreeQuarters,
+            Milstein2,
+        ]
     }
 
     /// The name in a job file. Displaying a scheme adds any unusual settings.
@@ -195,10 +201,13 @@ impl Scheme {
         }
     }
 
-    /// Whether it has an adjoint, for these dynamics.
+    /// Whether the scheme has an adjoint, for these dynamics.
     pub fn is_reversible(&self, dynamics: Dynamics) -> bool {
-        matches!(self, Self::Pc)
-            || dynamics == Dynamics::Lognormal && matches!(self, Self::LogEuler | Self::Ipc)
+        match self {
+            Self::Pc => true,
+            Self::LogEuler | Self::Ipc => dynamics == Dynamics::Lognormal,
+            _ => false,
+        }
     }
 
     fn needs_terminal_measure(&self) -> bool {
@@ -220,44 +229,73 @@ impl Scheme {
 
     /// Checks the scheme against the model, and the number of rates past the numeraire's maturity.
     pub(crate) fn check(&self, model: &Model, past_numeraire: usize) -> Result<(), Error> {
+        let unmet_need = self
+            .unmet_need_of_settings()
+            .or_else(|| self.unmet_need_of_model(model))
+            .or_else(|| self.unmet_need_of_measure(past_numeraire));
+        match unmet_need {
+            Some(needs) => Err(self.unsuitable(needs)),
+            None => Ok(()),
+        }
+    }
+
+    /// The error that says what this scheme needs.
+    pub(crate) fn unsuitable(&self, needs: &'static str) -> Error {
+        Error::Unsuitable {
+            scheme: self.name().to_owned(),
+            needs,
+        }
+    }
+
+    fn unmet_need_of_settings(&self) -> Option<&'static str> {
         use Scheme::*;
-        let dynamics = model.dynamics();
-        let any_dynamics = matches!(
+        match *self {
+            Ppr { trapezoids, .. } if !(1..=MAX_TRAPEZOIDS).contains(&trapezoids) => {
+                Some("from 1 to 1,000 trapezoids")
+            }
+            Bridge { points, .. } | Gauss { points } if !(1..=MAX_POINTS).contains(&points) => {
+                Some("from 1 to 32 points")
+            }
+            Cani { stride: 0 } => Some("a stride of 1 or more"),
+            _ => None,
+        }
+    }
+
+    fn unmet_need_of_model(&self, model: &Model) -> Option<&'static str> {
+        use Scheme::*;
+        let serves_stochastic_variance =
+            matches!(self, LogEuler | Pc | Ipc | Euler | Milstein | Driftless);
+        let serves_ceiling = matches!(self, Pc);
+        let serves_any_dynamics = matches!(
             self,
             Pc | Euler | Milstein | Frozen | OrderHalf | OrderThreeQuarters | Driftless | Custom(_)
         );
-        let needs = match *self {
-            Ppr { trapezoids, .. } if !(1..=MAX_TRAPEZOIDS).contains(&trapezoids) => {
-                "from 1 to 1,000 trapezoids"
-            }
-            Bridge { points, .. } | Gauss { points } if !(1..=MAX_POINTS).contains(&points) => {
-                "from 1 to 32 points"
-            }
-            Cani { stride: 0 } => "a stride of 1 or more",
-            _ if model.variance().is_some()
-                && !matches!(self, LogEuler | Pc | Ipc | Euler | Milstein | Driftless) =>
-            {
-                "a variance that is not stochastic; `pc` serves one that is"
-            }
-            _ if model.ceiling().is_some() && !matches!(self, Pc) => {
-                "a model without a `ceiling`; `pc` serves one that has"
-            }
-            _ if dynamics != Dynamics::Lognormal && !any_dynamics => {
-                "lognormal dynamics; `pc` serves the others"
-            }
-            Bridge { .. } if past_numeraire == 1 => return Ok(()),
-            _ if past_numeraire > 0 && self.needs_terminal_measure() => {
-                "the terminal measure, which it takes if `measure` is left out"
-            }
-            _ => return Ok(()),
-        };
-        Err(Error::Unsuitable {
-            scheme: self.name().to_owned(),
-            needs,
-        })
+        if model.variance().is_some() && !serves_stochastic_variance {
+            Some("a variance that is not stochastic; `pc` serves one that is")
+        } else if model.ceiling().is_some() && !serves_ceiling {
+            Some("a model without a `ceiling`; `pc` serves one that has")
+        } else if model.dynamics() != Dynamics::Lognormal && !serves_any_dynamics {
+            Some("lognormal dynamics; `pc` serves the others")
+        } else {
+            None
+        }
     }
 
-    /// Roughly how many numbers a step's tables hold, with so many rates and normals.
+    fn unmet_need_of_measure(&self, past_numeraire: usize) -> Option<&'static str> {
+        // The bridge can solve for the drift of one last rate in arrears.
+        let most_past_numeraire = if matches!(self, Self::Bridge { .. }) {
+            1
+        } else {
+            0
+        };
+        if past_numeraire > most_past_numeraire && self.needs_terminal_measure() {
+            Some("the terminal measure, which it takes if `measure` is left out")
+        } else {
+            None
+        }
+    }
+
+    /// Roughly how many numbers a step's tables hold, for this number of rates and of normals.
     pub(crate) fn table_entries(&self, rates: f64, rank: f64) -> f64 {
         let nodes = match *self {
             Self::LogEuler
@@ -279,35 +317,20 @@ impl Scheme {
         rates * (3.0 * rank + 0.5 * nodes * rates)
     }
 
+    /// Chooses the scheme's kernel for one step, and computes its tables.
     pub(crate) fn prepare(&self, step: &Step) -> Result<Box<dyn Stepper>, Error> {
-        let sweep = |table: &dyn Fn(&Step, usize) -> Table| {
-            Box::new(Sweep::new(step, |j, _| table(step, j)))
+        let model = step.model();
+        let sweep = |table_of: &dyn Fn(&Step, usize) -> Table| {
+            Box::new(Sweep::new(step, |j, _| table_of(step, j)))
         };
-        let expansion = |order: Order| {
-            Box::new(Expansion::new(
-                step,
-                order,
-                self.is_expanded_in_logarithms(),
-            ))
-        };
+        let is_logarithmic = self.is_expanded_in_logarithms();
+        let expansion = |order: Order| Box::new(Expansion::new(step, order, is_logarithmic));
         Ok(match *self {
             Self::LogEuler => Box::new(LogEuler::new(step)),
-            Self::Pc if step.model().dynamics() == Dynamics::Lognormal => {
-                if step.model().ceiling().is_some() {
-                    Box::new(kernels::UnderCeiling::new(step))
-                } else {
-                    Box::new(PredictorCorrector::new(step))
-                }
-            }
-            Self::Pc => Box::new(Splitting::new(step)),
-            Self::Ipc
-                if step.numeraire() == step.live().len()
-                    && kernels::is_dense(step)
-                    && !step.is_reversible
-                    && step.model().variance().is_none() =>
-            {
-                sweep(&tables::ipc)
-            }
+            Self::Pc if model.dynamics() != Dynamics::Lognormal => Box::new(Splitting::new(step)),
+            Self::Pc if model.ceiling().is_some() => Box::new(UnderCeiling::new(step)),
+            Self::Pc => Box::new(PredictorCorrector::new(step)),
+            Self::Ipc if suits_ipc_sweep(step) => sweep(&tables::ipc),
             Self::Ipc => Box::new(Iterative::new(step)),
             Self::Tpc => sweep(&|step, j| tables::truncated(step, j, Between::Median)),
             Self::Mpc => sweep(&|step, j| tables::truncated(step, j, Between::Mean)),
@@ -341,6 +364,7 @@ impl Scheme {
         )
     }
 
+    /// The scheme's settings in words; empty if it has none.
     fn settings(&self) -> String {
         match *self {
             Self::Ppr {
@@ -358,6 +382,16 @@ impl Scheme {
     }
 }
 
+/// Whether the iterative predictor-corrector should run as a sweep, whose cost does not grow with the rank. The sweep
+/// serves only the terminal measure, and has neither an adjoint nor a stochastic variance.
+fn suits_ipc_sweep(step: &Step) -> bool {
+    let is_terminal = step.numeraire() == step.live().len();
+    is_terminal
+        && kernels::is_dense(step)
+        && !step.is_reversible
+        && step.model().variance().is_none()
+}
+
 impl FromStr for Scheme {
     type Err = Error;
 
@@ -372,12 +406,11 @@ impl FromStr for Scheme {
 impl fmt::Display for Scheme {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let settings = self.settings();
-        if settings.is_empty()
-            || self
-                .name()
-                .parse()
-                .is_ok_and(|usual: Self| usual.settings() == settings)
-        {
+        let has_usual_settings = || {
+            let usual = self.name().parse::<Self>();
+            usual.is_ok_and(|usual| usual.settings() == settings)
+        };
+        if settings.is_empty() || has_usual_settings() {
             return f.pad(self.name());
         }
         f.pad(&format!("{} ({settings})", self.name()))

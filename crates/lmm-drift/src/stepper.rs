@@ -40,15 +40,18 @@ pub trait Stepper: Send + Sync {
 pub struct Reverse<'a> {
     /// The step's working space, as [`Stepper::advance`] left it.
     pub(crate) tape: &'a [Lanes],
-    /// A price's derivative in each log rate, or in the rate unless it is lognormal: at the step's end on entry, and at its start on return.
+    /// A price's derivative in each log rate, or in the rate itself if it is not lognormal. It is that at the step's end
+    /// on entry, and that at the step's start on return.
     pub(crate) adjoints: &'a mut [Lanes],
-    /// Gains the sum over the lanes of its derivative in the logarithm of each forward's volatility in this step.
+    /// Each entry gains the price's derivative in the logarithm of one forward's volatility in this step, summed over
+    /// the lanes.
     pub(crate) vegas: &'a mut [f64],
-    /// The same for its growth offset, unless it is lognormal.
+    /// Each entry gains the price's derivative in one forward's growth offset, summed over the lanes. For lognormal
+    /// rates the caller derives that from the adjoints, and only a ceiling adds a correction here.
     pub(crate) offsets: &'a mut [f64],
-    /// As on the way forward.
+    /// The step's mean stochastic variance, if the model has one.
     pub(crate) variance: Option<&'a Lanes>,
-    /// Three rows for each forward.
+    /// Working space of three rows for each forward.
     pub(crate) scratch: &'a mut [Lanes],
 }
 
@@ -76,7 +79,10 @@ pub struct Reverse<'a> {
 /// impl Stepper for Root {
 ///     fn advance(&self, batch: Batch) {
 ///         for (rate, row) in batch.rates.iter_mut().zip(self.0.rows()) {
-///             let increment = batch.normals.iter().zip(row).fold(Lanes::ZERO, |sum, (&z, &a)| sum + z * a);
+///             let mut increment = Lanes::ZERO;
+///             for (&normal, &loading) in batch.normals.iter().zip(row) {
+///                 increment += normal * loading;
+///             }
 ///             *rate *= (increment - 0.5 * row.dot(&row)).exp();
 ///         }
 ///     }

@@ -75,22 +75,19 @@ fn more_factors_than_fit_in_registers_give_the_same_drift() {
         .unwrap();
     let mut state = evolution.start();
     evolution.advance(&mut state, &[Lanes::ONE; 7]).unwrap();
-    let (rate, root) = (
-        model.forwards()[1].rate(),
-        evolution.roots().next().unwrap(),
-    );
+    let rate = model.forwards()[1].rate();
+    let root = evolution.roots().next().unwrap();
     let drift: f64 = (1..40)
         .map(|j| model.covariance(39, j, 0.0..0.5) * rate / (2.0 + rate))
         .sum();
-    assert!(
-        (state.shifted_rates()[39][3] / rate - (drift - 0.01 + root.row(38).sum()).exp()).abs()
-            < 1e-13
-    );
+    let growth = state.shifted_rates()[39][3] / rate;
+    let expected = (drift - 0.01 + root.row(38).sum()).exp();
+    assert!((growth - expected).abs() < 1e-13);
 }
 
 #[test]
 fn a_steps_root_has_the_numerical_rank_and_each_exact_variance() {
-    let ranks = |model: &Model, end: f64| {
+    let rank = |model: &Model, end: f64| {
         let evolution = Evolution::builder(model, &[end]).build().unwrap();
         let root = evolution.roots().next().unwrap();
         for (row, forward) in root.rows().into_iter().zip(1..) {
@@ -100,23 +97,16 @@ fn a_steps_root_has_the_numerical_rank_and_each_exact_variance() {
     };
     let models = models();
     assert_eq!(
-        [ranks(&models[4], 0.5), ranks(&models[4], 14.0)],
+        [rank(&models[4], 0.5), rank(&models[4], 14.0)],
         [3, FORWARDS - 1]
     );
-    assert!((3..=6).contains(&ranks(&models[0], 0.5)));
-    assert_eq!(
-        ranks(
-            &builder(Volatility::mean_reverting(0.2, 0.1))
-                .build()
-                .unwrap(),
-            1.0
-        ),
-        1
-    );
-    assert_eq!(
-        ranks(&builder(Volatility::flat(0.0)).build().unwrap(), 1.0),
-        0
-    );
+    assert!((3..=6).contains(&rank(&models[0], 0.5)));
+    let separable = builder(Volatility::mean_reverting(0.2, 0.1))
+        .build()
+        .unwrap();
+    assert_eq!(rank(&separable, 1.0), 1);
+    let without_volatility = builder(Volatility::flat(0.0)).build().unwrap();
+    assert_eq!(rank(&without_volatility, 1.0), 0);
 }
 
 #[test]

@@ -39,11 +39,9 @@ fn euler(path: &Path, with_milstein_term: bool) -> Vec<f64> {
         } else {
             0.0
         };
-        let end = path.start[i]
-            + level(i)
-                * (drift
-                    + path.increments[i]
-                    + 0.5 * slope * (path.increments[i].powi(2) - path.covariance(i, i)));
+        let increment = path.increments[i];
+        let milstein_term = 0.5 * slope * (increment.powi(2) - path.covariance(i, i));
+        let end = path.start[i] + level(i) * (drift + increment + milstein_term);
         if power > 0.0 { end.max(0.0) } else { end }
     };
     (0..FORWARDS)
@@ -119,7 +117,8 @@ fn a_cev_rate_that_reaches_zero_stays_there_under_every_scheme() {
     }
 }
 
-/// Without noise, order ¾ adds to the frozen drift just the mean change of its terms. Itô's lemma gives that, here by differences.
+/// Without noise, order ¾ adds to the frozen drift just the mean change of its terms. Itô's lemma gives that
+/// change, here by finite differences.
 #[test]
 fn order_three_quarters_adds_each_terms_mean_change() {
     const END: f64 = 0.9;
@@ -141,7 +140,8 @@ fn order_three_quarters_adds_each_terms_mean_change() {
                 .map(|rate| rate[0])
                 .collect::<Vec<f64>>()
         });
-        let (forwards, covariance) = (model.forwards(), |i, j| model.covariance(i, j, 0.0..END));
+        let forwards = model.forwards();
+        let covariance = |i, j| model.covariance(i, j, 0.0..END);
         let level = |j: usize, moved: f64| {
             (forwards[j].shifted_rate() + moved).powf(model.dynamics().power())
         };
@@ -155,7 +155,8 @@ fn order_three_quarters_adds_each_terms_mean_change() {
                     .sum::<f64>()
         };
         let mean_change = |j: usize, i: usize| {
-            let term = |own: f64, other: f64| level(j, own * STEP) * weight(i, other * STEP);
+            let term =
+                |move_j: f64, move_i: f64| level(j, move_j * STEP) * weight(i, move_i * STEP);
             let noise = |a: usize, b: usize| {
                 covariance(a, b) * level(a, 0.0) * level(b, 0.0) / STEP.powi(2)
             };

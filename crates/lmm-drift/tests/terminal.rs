@@ -21,8 +21,16 @@ struct Later<'a> {
     drift: f64,
 }
 
+/// A later rate's estimate at some time, given the increments of some rates.
+struct Conditioned {
+    /// The weight at the rate's conditional mean.
+    weight: f64,
+    /// The variance of the log rate that the increments leave unexplained.
+    variance: f64,
+}
+
 impl Later<'_> {
-    fn sets(&self, i: usize) -> f64 {
+    fn setting_time(&self, i: usize) -> f64 {
         self.path.model.forwards()[i]
             .period()
             .fixing()
@@ -48,67 +56,66 @@ impl Later<'_> {
 
     /// Joshi and Stacey's 3.6 and 3.7, and the 2005 paper's full expectation.
     fn bridged(&self, time: f64, between: Between) -> f64 {
-        let (part, whole) = (self.variance(time), self.variance(self.path.to));
-        let (median, variance) = (
-            part / whole * self.log_growth(),
-            (part * (whole - part) / whole).max(0.0),
-        );
+        let part = self.variance(time);
+        let whole = self.variance(self.path.to);
+        let median = part / whole * self.log_growth();
+        let variance = (part * (whole - part) / whole).max(0.0);
         match between {
             Between::Median => self.weight(median),
             Between::Mean => self.weight(median + 0.5 * variance),
             _ => NORMAL
                 .iter()
-                .map(|(z, chance)| chance * self.weight(median + z * variance.sqrt()))
+                .map(|(z, probability)| probability * self.weight(median + z * variance.sqrt()))
                 .sum(),
         }
     }
 
-    /// The weight at the mean at `time` given these rates' increments, and the variance left over.
-    fn conditioned(&self, time: f64, given: &[usize]) -> (f64, f64) {
-        let among = ndarray::Array2::from_shape_fn((given.len(), given.len()), |(a, b)| {
+    /// The estimate at `time`, given these rates' increments.
+    fn conditioned(&self, time: f64, given: &[usize]) -> Conditioned {
+        let among_given = ndarray::Array2::from_shape_fn((given.len(), given.len()), |(a, b)| {
             self.path.covariance(given[a], given[b])
         });
-        let with: Array1<f64> = given
+        let with_given: Array1<f64> = given
             .iter()
             .map(|&i| self.covariance(i, self.path.from, time))
             .collect();
-        let slopes = Eigen::new(among.view())
+        let slopes = Eigen::new(among_given.view())
             .unwrap()
             .pseudo_inverse(1e-12)
-            .dot(&with);
-        let (explained, left) = (
-            slopes
-                .iter()
-                .zip(given)
-                .map(|(slope, &i)| slope * self.path.increments[i])
-                .sum::<f64>(),
-            self.variance(time) - slopes.dot(&with),
-        );
-        let share = self.variance(time) / self.variance(self.path.to);
-        (
-            self.weight(
-                explained + 0.5 * left + share * (self.drift - 0.5 * self.variance(self.path.to)),
-            ),
-            left,
-        )
+            .dot(&with_given);
+        let explained: f64 = slopes
+            .iter()
+            .zip(given)
+            .map(|(slope, &i)| slope * self.path.increments[i])
+            .sum();
+        let variance = self.variance(time) - slopes.dot(&with_given);
+        let whole = self.variance(self.path.to);
+        let share = self.variance(time) / whole;
+        let log_growth = explained + 0.5 * variance + share * (self.drift - 0.5 * whole);
+        Conditioned {
+            weight: self.weight(log_growth),
+            variance,
+        }
     }
 
+    /// The trapezoid rule against the covariance with rate i, from the step's start through these times and weights.
     fn trapezoids(&self, i: usize, edges: impl Iterator<Item = (f64, f64)>) -> f64 {
-        let edges: Vec<(f64, f64)> = [(self.path.from, self.weight(0.0))]
-            .into_iter()
-            .chain(edges)
-            .collect();
-        edges
-            .windows(2)
-            .map(|pair| 0.5 * (pair[0].1 + pair[1].1) * self.covariance(i, pair[0].0, pair[1].0))
-            .sum()
+        let mut from = self.path.from;
+        let mut left_weight = self.weight(0.0);
+        let mut sum = 0.0;
+        for (to, right_weight) in edges {
+            sum += 0.5 * (left_weight + right_weight) * self.covariance(i, from, to);
+            from = to;
+            left_weight = right_weight;
+        }
+        sum
     }
 
     /// The integral of a function of time against the covariance with rate i.
     fn integral(&self, i: usize, weight: impl Fn(f64) -> f64) -> f64 {
         let density = |time: f64| self.covariance(i, time - 1e-6, time + 1e-6) / 2e-6;
         Legendre::new(24)
-            .on(self.path.from..self.sets(i))
+            .on(self.path.from..self.setting_time(i))
             .map(|(time, width)| width * weight(time) * density(time))
             .sum()
     }
@@ -147,7 +154,11 @@ fn interpolating_schemes() {
         check(scheme, 1e-12, |later, i| {
             later.trapezoids(
                 i,
-                [(later.sets(i), later.bridged(later.sets(i), between))].into_iter(),
+                [(
+                    later.setting_time(i),
+                    later.bridged(later.setting_time(i), between),
+                )]
+                .into_iter(),
             )
         });
     }
@@ -176,8 +187,10 @@ fn interpolating_schemes() {
 fn correlation_adjusted_schemes() {
     let edge = |later: &Later, k: usize| {
         (
-            later.sets(k),
-            later.conditioned(later.sets(k), &[k, later.j]).0,
+            later.setting_time(k),
+            later
+                .conditioned(later.setting_time(k), &[k, later.j])
+                .weight,
         )
     };
     check(Scheme::Capc, 1e-9, |later, i| {
@@ -212,18 +225,18 @@ fn gauss_integrates_the_parabola_through_its_nodes() {
             .unfixed_at(later.path.from)
             .collect();
         let node = |(time, _)| {
-            let (weight, left) = later.conditioned(time, &live);
-            (time, weight * (1.0 - left * weight * (1.0 - weight)))
+            let Conditioned { weight, variance } = later.conditioned(time, &live);
+            (time, weight * (1.0 - variance * weight * (1.0 - weight)))
         };
         let nodes: Vec<(f64, f64)> = Legendre::new(3)
-            .on(later.path.from..later.sets(later.j - 1))
+            .on(later.path.from..later.setting_time(later.j - 1))
             .map(node)
             .collect();
         let basis = |at: f64, time: f64| {
             nodes
                 .iter()
-                .filter(|node| node.0 != at)
-                .map(|node| (time - node.0) / (at - node.0))
+                .filter(|&&(other, _)| other != at)
+                .map(|(other, _)| (time - other) / (at - other))
                 .product::<f64>()
         };
         later.integral(i, |time| {
@@ -256,11 +269,8 @@ fn glasserman_zhao_steps_the_differences_of_deflated_bonds() {
                         (j..FORWARDS).map(move |l| loading(k) * loading(l) * path.covariance(k, l))
                     })
                     .sum();
-                let martingale = ((j..FORWARDS)
-                    .map(|k| loading(k) * path.increments[k])
-                    .sum::<f64>()
-                    - 0.5 * variance)
-                    .exp();
+                let increment: f64 = (j..FORWARDS).map(|k| loading(k) * path.increments[k]).sum();
+                let martingale = (increment - 0.5 * variance).exp();
                 if path.covariance(j, j) > 0.0 {
                     ends[j] *= martingale
                         * (j + 1..FORWARDS)
@@ -293,30 +303,25 @@ fn in_arrears_the_bridge_solves_for_its_own_drift() {
             .unwrap();
         let end = |z: f64| {
             let mut state = evolution.start();
-            evolution
-                .advance(&mut state, &[Lanes::splat(z)])
-                .map(|()| state.shifted_rates()[1][0])
-                .unwrap()
+            evolution.advance(&mut state, &[Lanes::splat(z)]).unwrap();
+            state.shifted_rates()[1][0]
         };
-        let error_bp = 1e4
-            * (standard_normal(60)
-                .iter()
-                .map(|&(z, chance)| chance * end(z))
-                .sum::<f64>()
-                - exact);
+        let mean: f64 = standard_normal(60)
+            .iter()
+            .map(|&(z, probability)| probability * end(z))
+            .sum();
+        let error_bp = 1e4 * (mean - exact);
         assert!((error_bp - expected_bp).abs() < 0.01, "{error_bp}");
     }
 }
 
 #[test]
 fn a_scheme_takes_the_measure_that_it_needs_and_refuses_what_it_cannot_do() {
-    let (lognormal, normal) = (
-        &models()[4],
-        builder(Volatility::flat(0.01))
-            .dynamics(Dynamics::Normal)
-            .build()
-            .unwrap(),
-    );
+    let lognormal = &models()[4];
+    let normal = builder(Volatility::flat(0.01))
+        .dynamics(Dynamics::Normal)
+        .build()
+        .unwrap();
     let start = |model, scheme: &Scheme| Evolution::builder(model, &[1.0]).scheme(scheme.clone());
     let mut terminal_only = Vec::new();
     for scheme in Scheme::all() {
@@ -361,7 +366,7 @@ fn forwards_without_volatility_stay_put_under_every_scheme() {
     let sigmas: Vec<f64> = (1..FORWARDS)
         .map(|forward| if forward % 3 == 1 { 0.0 } else { 0.2 })
         .collect();
-    for (volatility, still) in [(Volatility::flat(sigmas), 3), (Volatility::flat(0.0), 1)] {
+    for (volatility, still_stride) in [(Volatility::flat(sigmas), 3), (Volatility::flat(0.0), 1)] {
         let model = builder(volatility).build().unwrap();
         for scheme in Scheme::all() {
             let evolution = Evolution::builder(&model, &[5.0, 13.5, 20.0])
@@ -369,20 +374,20 @@ fn forwards_without_volatility_stay_put_under_every_scheme() {
                 .build()
                 .unwrap();
             let mut state = evolution.start();
-            (0..3).for_each(|_| {
+            for _ in 0..3 {
                 evolution
                     .advance(&mut state, &[Lanes::ONE; FORWARDS])
-                    .unwrap()
-            });
+                    .unwrap();
+            }
             assert!(
                 state.shifted_rates().iter().all(|rate| rate[0].is_finite()),
                 "{scheme}"
             );
             // Glasserman and Zhao's rates are ratios of martingales, and move with the later ones.
-            if still == 1 || scheme.name() != "gz" {
+            if still_stride == 1 || scheme.name() != "gz" {
                 assert!(
                     (1..FORWARDS)
-                        .step_by(still)
+                        .step_by(still_stride)
                         .all(|i| state.shifted_rates()[i][0] == model.forwards()[i].shifted_rate()),
                     "{scheme}"
                 );

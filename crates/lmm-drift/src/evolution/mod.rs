@@ -1,167 +1,35 @@
 //! A scheme laid over a grid of steps.
 
+mod builder;
+
 use std::fmt;
 use std::ops::Range;
 
-use lmm_core::{Forward, Model, Tenor};
+use lmm_core::{Forward, Model};
 use lmm_math::simd::dispatch;
 use ndarray::{Array2, ArrayView2};
 
-use crate::{Batch, Error, Factorisation, Lanes, Measure, Reverse, Scheme, Step, Stepper};
+pub use self::builder::EvolutionBuilder;
+pub(crate) use self::builder::MAX_MEGABYTES;
+use crate::kernels::is_dense;
+use crate::{Batch, Error, LANES, Lanes, Reverse, Scheme, Step, Stepper};
 
-/// For the tables of all steps.
-pub(crate) const MAX_MEGABYTES: f64 = 800.0;
-
-/// Builds an [`Evolution`]. The default is the predictor-corrector, on all of the model's forwards.
-#[derive(Clone, Debug)]
-#[must_use]
-pub struct EvolutionBuilder<'a> {
-    model: &'a Model,
-    times: Vec<f64>,
-    scheme: Scheme,
-    measure: Option<Measure>,
-    forwards: usize,
-    factorisation: Factorisation,
-    is_reversible: bool,
-    leader: Option<&'a Evolution>,
-}
-
-impl<'a> EvolutionBuilder<'a> {
-    /// Lets a scheme that has an adjoint run backward.
-    pub fn reversible(self, is_reversible: bool) -> Self {
-        Self {
-            is_reversible,
-            ..self
-        }
-    }
-
-    /// Gives the normals the meaning that they have in an evolution on the same steps, whose model differs a little.
-    pub fn following(self, leader: Option<&'a Evolution>) -> Self {
-        Self { leader, ..self }
-    }
-
-    /// Chooses the scheme.
-    pub fn scheme(self, scheme: Scheme) -> Self {
-        Self { scheme, ..self }
-    }
-
-    /// Chooses a measure other than the scheme's default.
-    pub fn measure(self, measure: Measure) -> Self {
-        Self {
-            measure: Some(measure),
-            ..self
-        }
-    }
-
-    /// Evolves only the first `count` forwards, and any more that the numeraire spans.
-    pub fn first_forwards(self, count: usize) -> Self {
-        Self {
-            forwards: count.min(self.model.forwards().len()),
-            ..self
-        }
-    }
-
-    /// Chooses how each step's covariance is split into factors.
-    pub fn factorisation(self, factorisation: Factorisation) -> Self {
-        Self {
-            factorisation,
-            ..self
-        }
-    }
-
-    fn check_size(&self, count: usize) -> Result<(), Error> {
-        let live = |time: f64| count.saturating_sub(self.model.tenor().unfixed_at(time).start);
-        let entries = |(start, end): (&f64, &f64)| {
-            // Each forward that fixes inside a step adds a direction.
-            let rank = (self.model.factors() + live(*start).saturating_sub(live(*end) + 1))
-                .min(live(*start));
-            self.scheme.table_entries(live(*start) as f64, rank as f64)
-        };
-        let megabytes = 8e-6
-            * [&0.0]
-                .into_iter()
-                .chain(&self.times)
-                .zip(&self.times)
-                .map(entries)
-                .sum::<f64>();
-        if megabytes > MAX_MEGABYTES {
-            Err(Error::TooLarge { megabytes })
-        } else {
-            Ok(())
-        }
-    }
-
-    /// Computes every step's tables.
-    pub fn build(self) -> Result<Evolution, Error> {
-        let tenor = self.model.tenor();
-        let numeraire = self
-            .measure
-            .unwrap_or_else(|| self.scheme.default_measure())
-            .numeraire(tenor)?;
-        let count = self.forwards.max(numeraire);
-        self.scheme.check(
-            self.model,
-            (numeraire.max(tenor.unfixed_at(0.0).start)..count).len(),
-        )?;
-        self.check_size(count)?;
-        let mut stages: Vec<Stage> = Vec::new();
-        for &end in &self.times {
-            let start = stages.last().map_or(0.0, |stage| stage.end);
-            if !end.is_finite() || end <= start {
-                return Err(Error::InvalidTimes);
-            }
-            let live = tenor.unfixed_at(start).start.min(count)..count;
-            let crosses_a_fixing = tenor.periods()[live.clone()]
-                .iter()
-                .any(|period| period.fixing() < end - Tenor::SAME_TIME);
-            if crosses_a_fixing
-                && (self.model.variance().is_some() || self.model.ceiling().is_some())
-            {
-                let needs = if self.model.variance().is_some() {
-                    "a step to each fixing under a stochastic variance; leave `steps` out"
-                } else {
-                    "a step to each fixing under a `ceiling`; leave `steps` out"
-                };
-                return Err(Error::Unsuitable {
-                    scheme: self.scheme.name().to_owned(),
-                    needs,
-                });
-            }
-            let mut step = match self
-                .leader
-                .and_then(|leader| leader.stages.get(stages.len()))
-                .filter(|leading| leading.live == live)
-            {
-                Some(leading) => Step::following(
-                    self.model,
-                    start..end,
-                    live,
-                    numeraire,
-                    leading.root.clone(),
-                )?,
-                None => {
-                    let mut step =
-                        Step::new(self.model, start..end, live, numeraire, self.factorisation)?;
-                    step.align_with(stages.last().map(|stage| &stage.root));
-                    step
-                }
-            };
-            step.is_reversible = self.is_reversible;
-            stages.push(Stage::new(step, &self.scheme)?);
-        }
-        Ok(Evolution::new(self.model, count, numeraire, stages))
-    }
-}
+/// A step's mean stochastic variance is raised to this floor, since the way back divides by it.
+const LEAST_VARIANCE: f64 = 1e-12;
+/// The way back through a step takes this number of rows of working space for each forward.
+const REVERSE_ROWS_PER_FORWARD: usize = 3;
 
 /// Everything needed to move batches of curves along a grid of steps. It never changes, so threads
 /// can share it; each brings its own [`State`].
 pub struct Evolution {
+    /// Today's rate + shift of each forward that a state holds.
     today: Vec<f64>,
     numeraire: usize,
     stages: Vec<Stage>,
     has_variance: bool,
 }
 
+/// One step, with its scheme's tables.
 struct Stage {
     end: f64,
     live: Range<usize>,
@@ -175,13 +43,14 @@ struct Stage {
 impl Stage {
     fn new(step: Step, scheme: &Scheme) -> Result<Self, Error> {
         let stepper = scheme.prepare(&step)?;
+        let is_causal = step.numeraire() == 0
+            && matches!(scheme, Scheme::Pc | Scheme::LogEuler)
+            && !is_dense(&step);
         Ok(Self {
             end: step.during().end,
             live: step.live(),
             scratch_rows: stepper.scratch_rows(),
-            is_causal: step.numeraire() == 0
-                && matches!(scheme, Scheme::Pc | Scheme::LogEuler)
-                && !crate::kernels::is_dense(&step),
+            is_causal,
             stepper,
             root: step.root,
         })
@@ -195,11 +64,12 @@ pub struct State {
     rates: Vec<Lanes>,
     memory: Vec<Lanes>,
     scratch: Vec<Lanes>,
-    /// Where each step's working space starts, if each keeps its own for the way back.
-    tape: Vec<usize>,
-    /// Under a stochastic variance: its mean in each step, and room for the normals that it scales.
+    /// Where each step's working space starts, if each keeps its own for the way back. Otherwise it is empty.
+    tape_starts: Vec<usize>,
+    /// The mean of a stochastic variance in each step.
     variances: Vec<Lanes>,
-    normals: Vec<Lanes>,
+    /// Working space for a step's normals times the root of its mean variance.
+    scaled_normals: Vec<Lanes>,
 }
 
 impl State {
@@ -218,28 +88,20 @@ impl State {
     /// paths can branch off there. Lanes count modulo their number.
     pub fn branch_from(&mut self, other: &Self, lane: usize) {
         self.steps_taken = other.steps_taken;
-        let rows = self
-            .rates
-            .iter_mut()
-            .zip(&other.rates)
-            .chain(self.memory.iter_mut().zip(&other.memory));
-        rows.for_each(|(row, other)| *row = Lanes::splat(other[lane % crate::LANES]));
+        let lane = lane % LANES;
+        for (rate, source) in self.rates.iter_mut().zip(&other.rates) {
+            *rate = Lanes::splat(source[lane]);
+        }
+        for (row, source) in self.memory.iter_mut().zip(&other.memory) {
+            *row = Lanes::splat(source[lane]);
+        }
     }
 }
 
 impl Evolution {
     /// Starts an evolution whose steps end at these times. A step may run across fixings.
     pub fn builder<'a>(model: &'a Model, times: &[f64]) -> EvolutionBuilder<'a> {
-        EvolutionBuilder {
-            model,
-            times: times.to_vec(),
-            scheme: Scheme::default(),
-            measure: None,
-            forwards: model.forwards().len(),
-            factorisation: Factorisation::default(),
-            is_reversible: false,
-            leader: None,
-        }
+        EvolutionBuilder::new(model, times)
     }
 
     fn new(model: &Model, forwards: usize, numeraire: usize, stages: Vec<Stage>) -> Self {
@@ -265,15 +127,8 @@ impl Evolution {
     ) -> Result<Self, Error> {
         scheme.check(model, 0)?;
         let end = forwards.end;
-        Ok(Self::new(
-            model,
-            end,
-            end,
-            vec![Stage::new(
-                Step::with_root(model, time, forwards, root),
-                scheme,
-            )?],
-        ))
+        let stage = Stage::new(Step::with_root(model, time, forwards, root), scheme)?;
+        Ok(Self::new(model, end, end, vec![stage]))
     }
 
     /// The number of forwards that a state holds.
@@ -305,21 +160,19 @@ impl Evolution {
             .map(|stage| stage.scratch_rows)
             .max()
             .unwrap_or(0);
+        let variance_rows = if self.has_variance {
+            self.stages.len()
+        } else {
+            0
+        };
         let mut state = State {
             steps_taken: 0,
             rates: Vec::new(),
             memory: Vec::new(),
             scratch: vec![Lanes::ZERO; scratch_rows],
-            tape: Vec::new(),
-            variances: vec![
-                Lanes::ONE;
-                if self.has_variance {
-                    self.stages.len()
-                } else {
-                    0
-                }
-            ],
-            normals: Vec::new(),
+            tape_starts: Vec::new(),
+            variances: vec![Lanes::ONE; variance_rows],
+            scaled_normals: Vec::new(),
         };
         self.restart(&mut state);
         state
@@ -346,45 +199,48 @@ impl Evolution {
         }
     }
 
-    /// The same, given the mean of the model's stochastic variance over the step.
+    /// Takes the state's next step in a model with a stochastic variance, given the mean of that variance over the step.
     pub fn advance_with_variance(
         &self,
         state: &mut State,
         normals: &[Lanes],
         variance: Lanes,
     ) -> Result<(), Error> {
-        /// The way back divides by it.
-        const LEAST: f64 = 1e-12;
-        let own = state
-            .variances
-            .get_mut(state.steps_taken)
-            .ok_or(Error::Mismatch)?;
-        let mut scaled = std::mem::take(&mut state.normals);
-        scaled.resize(normals.len(), Lanes::ZERO);
+        let Some(step_variance) = state.variances.get_mut(state.steps_taken) else {
+            return Err(Error::Mismatch);
+        };
+        // The buffer leaves the state for the length of the step, which borrows the whole state.
+        let mut scaled_normals = std::mem::take(&mut state.scaled_normals);
+        scaled_normals.resize(normals.len(), Lanes::ZERO);
         dispatch!(_ => {
-            *own = variance.max(LEAST);
-            let root = own.sqrt();
-            for (scaled, normal) in scaled.iter_mut().zip(normals) {
-                *scaled = *normal * root;
+            *step_variance = variance.max(LEAST_VARIANCE);
+            let volatility = step_variance.sqrt();
+            for (scaled, normal) in scaled_normals.iter_mut().zip(normals) {
+                *scaled = *normal * volatility;
             }
         });
-        let outcome = self.take_step(state, &scaled);
-        state.normals = scaled;
+        let outcome = self.take_step(state, &scaled_normals);
+        state.scaled_normals = scaled_normals;
         outcome
     }
 
     #[inline]
     fn take_step(&self, state: &mut State, normals: &[Lanes]) -> Result<(), Error> {
-        let stage = self.stages.get(state.steps_taken).ok_or(Error::Mismatch)?;
-        let (Some(rates), Some(memory), Some(scratch), Some(normals)) = (
-            state.rates.get_mut(stage.live.clone()),
-            state.memory.get_mut(stage.live.clone()),
-            state
-                .scratch
-                .get_mut(state.tape.get(state.steps_taken).copied().unwrap_or(0)..)
-                .and_then(|rest| rest.get_mut(..stage.scratch_rows)),
-            normals.get(..stage.root.ncols()),
-        ) else {
+        let step = state.steps_taken;
+        let stage = self.stages.get(step).ok_or(Error::Mismatch)?;
+        // Unless the state is recording, every step uses the start of the same working space.
+        let first_row = state.tape_starts.get(step).copied().unwrap_or(0);
+        let scratch_rows = first_row..first_row + stage.scratch_rows;
+        let Some(rates) = state.rates.get_mut(stage.live.clone()) else {
+            return Err(Error::Mismatch);
+        };
+        let Some(memory) = state.memory.get_mut(stage.live.clone()) else {
+            return Err(Error::Mismatch);
+        };
+        let Some(scratch) = state.scratch.get_mut(scratch_rows) else {
+            return Err(Error::Mismatch);
+        };
+        let Some(normals) = normals.get(..stage.root.ncols()) else {
             return Err(Error::Mismatch);
         };
         stage.stepper.advance(Batch {
@@ -392,7 +248,7 @@ impl Evolution {
             normals,
             memory,
             scratch,
-            variance: state.variances.get(state.steps_taken),
+            variance: state.variances.get(step),
         });
         state.steps_taken += 1;
         Ok(())
@@ -408,16 +264,15 @@ impl Evolution {
 
     /// A state that keeps what each step needs for the way back.
     pub fn start_recording(&self) -> State {
-        let tape = self
-            .stages
-            .iter()
-            .scan(0, |used, stage| {
-                Some(std::mem::replace(used, *used + stage.scratch_rows))
-            })
-            .collect();
+        let mut tape_starts = Vec::with_capacity(self.stages.len());
+        let mut rows = 0;
+        for stage in &self.stages {
+            tape_starts.push(rows);
+            rows += stage.scratch_rows;
+        }
         State {
-            scratch: vec![Lanes::ZERO; self.tape_rows()],
-            tape,
+            scratch: vec![Lanes::ZERO; rows],
+            tape_starts,
             ..self.start()
         }
     }
@@ -427,11 +282,12 @@ impl Evolution {
         self.stages.iter().map(|stage| stage.live.clone())
     }
 
-    /// Takes the adjoints of the log rates back through one step of a recorded path. They are zero from the forward `reach` on.
-    /// `vegas` has a place for each forward that moves in the step, and `scratch` three rows for each forward.
+    /// Takes the adjoints of the log rates back through one step of a recorded path. The adjoints must be zero from the
+    /// forward `reach` on. `vegas` has an entry for each forward that moves in the step, and `scratch` three rows for
+    /// each forward.
     ///
-    /// Unless rates are lognormal, the adjoints are in the rates themselves, and `offsets` gains those in each of the model's
-    /// [growth offsets](lmm_core::Forward::growth_offset).
+    /// If rates are not lognormal, the adjoints are in the rates themselves, and `offsets` gains the adjoint of each of
+    /// the model's [growth offsets](lmm_core::Forward::growth_offset).
     ///
     /// # Panics
     ///
@@ -445,14 +301,15 @@ impl Evolution {
         scratch: &mut [Lanes],
     ) {
         let stage = &self.stages[step];
-        let live = stage.live.start..if stage.is_causal {
+        let end = if stage.is_causal {
             reach.clamp(stage.live.start, stage.live.end)
         } else {
             stage.live.end
         };
+        let live = stage.live.start..end;
         stage.stepper.reverse(Reverse {
-            tape: &state.scratch[state.tape[step]..][..stage.scratch_rows],
-            scratch: &mut scratch[..3 * live.len()],
+            tape: &state.scratch[state.tape_starts[step]..][..stage.scratch_rows],
+            scratch: &mut scratch[..REVERSE_ROWS_PER_FORWARD * live.len()],
             offsets: &mut offsets[live.clone()],
             adjoints: &mut adjoints[live],
             vegas,

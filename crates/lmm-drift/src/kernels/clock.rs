@@ -1,35 +1,53 @@
-//! Given the stochastic variance, a step is the usual one with its covariances times the step's mean of that.
+//! The change of time that a stochastic variance makes.
+//!
+//! Given the path of the stochastic variance, a step is the usual one with every covariance multiplied by the
+//! mean of that variance over the step.
 
 use lmm_math::simd::{Simd, Wide};
 
 use crate::Lanes;
 
-/// How fast each path's variance runs in one step.
+/// How fast variance accrues on each path in one step.
 #[derive(Clone, Copy)]
-pub(super) struct Clock<'a>(pub Option<&'a Lanes>);
+pub(super) struct Clock<'a> {
+    /// The factor on every covariance. There is none in a model without a stochastic variance.
+    speed: Option<&'a Lanes>,
+}
 
-impl Clock<'_> {
+impl<'a> Clock<'a> {
+    /// The clock of a model without a stochastic variance, which scales nothing.
+    pub const STEADY: Self = Self { speed: None };
+
+    /// The clock of a step in which the stochastic variance, if there is one, has this mean.
+    #[inline(always)]
+    pub fn new(mean_variance: Option<&'a Lanes>) -> Self {
+        Self {
+            speed: mean_variance,
+        }
+    }
+
+    /// Multiplies a value by the clock's speed on each path.
     #[inline(always)]
     pub fn scaled<S: Simd>(self, value: Wide<S>) -> Wide<S> {
-        match self.0 {
-            Some(variance) => value * variance,
+        match self.speed {
+            Some(speed) => value * speed,
             None => value,
         }
     }
 
-    /// A variance on each path.
+    /// What a deterministic variance becomes on each path.
     #[inline(always)]
     pub fn variance<S: Simd>(self, simd: S, variance: f64) -> Wide<S> {
         self.scaled(Wide::splat(simd, variance))
     }
 
-    /// What undoes it, held in `room`.
+    /// The clock that undoes this clock's scaling. Its speed is held in `storage`.
     #[inline(always)]
-    pub fn inverse(self, room: &mut Lanes) -> Clock<'_> {
-        let Some(variance) = self.0 else {
-            return Clock(None);
+    pub fn inverse(self, storage: &mut Lanes) -> Clock<'_> {
+        let Some(speed) = self.speed else {
+            return Clock::STEADY;
         };
-        *room = Lanes::ONE / *variance;
-        Clock(Some(room))
+        *storage = Lanes::ONE / *speed;
+        Clock::new(Some(storage))
     }
 }

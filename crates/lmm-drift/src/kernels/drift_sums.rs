@@ -1,4 +1,10 @@
 //! Each forward's sum of sign × covariance × weight, at a cost that follows the step's rank.
+//!
+//! A forward i before the numeraire has the drift −Σ C_ij w_j, over the j after i and before the numeraire. Any other
+//! forward has +Σ C_ij w_j, over the j from the numeraire up to and including i.
+//!
+//! With C = A A', either sum is row i of A times a running sum of w_j × row j of A. So two sweeps outward from the
+//! numeraire give all drifts, at a cost of forwards × rank. At a high rank, the signed triangle of C is cheaper.
 
 use lmm_math::simd::fearless_simd::prelude::*;
 use lmm_math::simd::{HALVES, Half, PackedMatrix, Simd, dispatch, load_half, store_half};
@@ -6,7 +12,7 @@ use lmm_math::simd::{HALVES, Half, PackedMatrix, Simd, dispatch, load_half, stor
 use crate::{Lanes, Step};
 
 /// The running sums of this many factors fit in registers.
-const GROUP: usize = 4;
+const GROUP_SIZE: usize = 4;
 
 pub(super) struct DriftSums {
     /// Turns the normals into the Gaussian increments.
@@ -15,59 +21,75 @@ pub(super) struct DriftSums {
 }
 
 enum Form {
-    /// With covariance A A', the sum is a forward's row of A times a running sum of rows.
-    Factored {
-        groups: Vec<Vec<[f64; GROUP]>>,
-        rank: usize,
-        numeraire: usize,
-    },
-    /// The signed triangle of covariances.
+    Factored(Factored),
     Dense {
         signed_covariance: PackedMatrix,
+        /// Only a reversible step has the transpose.
         transposed: Option<PackedMatrix>,
     },
+}
+
+/// The step's root, with its factors in groups of [`GROUP_SIZE`].
+struct Factored {
+    /// The loadings as `[group][forward][factor in the group]`. The last group is padded with zeros.
+    groups: Vec<Vec<[f64; GROUP_SIZE]>>,
+    rank: usize,
+    /// The number of forwards that start before the numeraire matures.
+    numeraire: usize,
 }
 
 /// Whether the rank is so high that the triangle of covariances is cheaper than the factors.
 pub(crate) fn is_dense(step: &Step) -> bool {
     let (size, rank) = step.root().dim();
-    rank == 0 || (rank > GROUP && 3 * rank > size)
+    rank == 0 || (rank > GROUP_SIZE && 3 * rank > size)
+}
+
+impl Form {
+    fn dense(step: &Step) -> Self {
+        let size = step.root().nrows();
+        let covariance = step.covariance();
+        let entry = |i: usize, j: usize| step.drift_sign(i, j) * covariance[[i, j]];
+        let transposed = step
+            .is_reversible
+            .then(|| PackedMatrix::from_fn(size, size, |i, j| entry(j, i)));
+        Self::Dense {
+            signed_covariance: PackedMatrix::from_fn(size, size, entry),
+            transposed,
+        }
+    }
+
+    fn factored(step: &Step) -> Self {
+        let root = step.root();
+        let (size, rank) = root.dim();
+        let loading =
+            |forward: usize, factor: usize| root.get((forward, factor)).copied().unwrap_or(0.0);
+        let group_from = |first_factor: usize| {
+            (0..size)
+                .map(|forward| std::array::from_fn(|k| loading(forward, first_factor + k)))
+                .collect()
+        };
+        Self::Factored(Factored {
+            groups: (0..rank).step_by(GROUP_SIZE).map(group_from).collect(),
+            rank,
+            numeraire: step.numeraire(),
+        })
+    }
 }
 
 impl DriftSums {
     pub fn new(step: &Step) -> Self {
-        let (root, covariance) = (step.root(), step.covariance());
-        let (size, rank) = root.dim();
         let form = if is_dense(step) {
-            let entry = |i: usize, j: usize| step.drift_sign(i, j) * covariance[[i, j]];
-            let transposed = step
-                .is_reversible
-                .then(|| PackedMatrix::from_fn(size, size, |i, j| entry(j, i)));
-            Form::Dense {
-                signed_covariance: PackedMatrix::from_fn(size, size, entry),
-                transposed,
-            }
+            Form::dense(step)
         } else {
-            let loadings = |i, first| {
-                std::array::from_fn(|k| root.get((i, first + k)).copied().unwrap_or(0.0))
-            };
-            let groups = (0..rank)
-                .step_by(GROUP)
-                .map(|first| (0..size).map(|i| loadings(i, first)).collect())
-                .collect();
-            Form::Factored {
-                groups,
-                rank,
-                numeraire: step.numeraire(),
-            }
+            Form::factored(step)
         };
         Self {
-            root: PackedMatrix::from_array(root),
+            root: PackedMatrix::from_array(step.root()),
             form,
         }
     }
 
-    /// Writes the drifts for these weights; with `normals`, each plus its Gaussian increment.
+    /// Writes the drifts for these weights. With `normals`, it adds each forward's Gaussian increment.
     pub fn write(&self, weights: &[Lanes], normals: Option<&[Lanes]>, sums: &mut [Lanes]) {
         match &self.form {
             Form::Dense {
@@ -78,114 +100,107 @@ impl DriftSums {
                     self.root.multiply_add(normals, sums);
                 }
             }
-            Form::Factored { .. } => self.by_groups::<false>(weights, normals, sums),
+            Form::Factored(factored) => factored.write::<false>(weights, normals, sums),
         }
     }
 
     /// Takes adjoints of the drifts to adjoints of the weights.
-    pub fn write_transposed(&self, adjoints: &[Lanes], sums: &mut [Lanes]) {
+    pub fn write_transposed(&self, drift_adjoints: &[Lanes], weight_adjoints: &mut [Lanes]) {
         match &self.form {
-            Form::Dense { transposed, .. } => transposed
-                .iter()
-                .for_each(|matrix| matrix.multiply(adjoints, sums)),
-            Form::Factored { .. } => self.by_groups::<true>(adjoints, None, sums),
-        }
-    }
-
-    #[inline(always)]
-    fn by_groups<const TRANSPOSED: bool>(
-        &self,
-        weights: &[Lanes],
-        normals: Option<&[Lanes]>,
-        sums: &mut [Lanes],
-    ) {
-        let &Form::Factored {
-            ref groups,
-            rank,
-            numeraire,
-        } = &self.form
-        else {
-            return;
-        };
-        for (first, loadings) in (0..).step_by(GROUP).zip(groups) {
-            let group = Group::<TRANSPOSED> {
-                loadings,
-                weights,
-                normals: normals.map(|normals| &normals[first..]),
-                numeraire,
-                adds: first > 0,
-            };
-            match rank - first {
-                1 => dispatch!(simd => group.write::<_, 1>(simd, sums)),
-                2 => dispatch!(simd => group.write::<_, 2>(simd, sums)),
-                3 => dispatch!(simd => group.write::<_, 3>(simd, sums)),
-                _ => dispatch!(simd => group.write::<_, GROUP>(simd, sums)),
+            Form::Dense { transposed, .. } => {
+                if let Some(transposed) = transposed {
+                    transposed.multiply(drift_adjoints, weight_adjoints);
+                }
+            }
+            Form::Factored(factored) => {
+                factored.write::<true>(drift_adjoints, None, weight_adjoints)
             }
         }
     }
 }
 
-/// The transpose runs each of the two sweeps the other way.
+impl Factored {
+    /// Writes the sums one group of factors at a time, each with code for its exact number of factors.
+    #[inline(always)]
+    fn write<const TRANSPOSED: bool>(
+        &self,
+        weights: &[Lanes],
+        normals: Option<&[Lanes]>,
+        sums: &mut [Lanes],
+    ) {
+        for (first_factor, loadings) in (0..).step_by(GROUP_SIZE).zip(&self.groups) {
+            let group = Group::<TRANSPOSED> {
+                loadings,
+                weights,
+                normals: normals.map(|normals| &normals[first_factor..]),
+                numeraire: self.numeraire,
+                adds_to_sums: first_factor > 0,
+            };
+            match self.rank - first_factor {
+                1 => dispatch!(simd => group.write::<_, 1>(simd, sums)),
+                2 => dispatch!(simd => group.write::<_, 2>(simd, sums)),
+                3 => dispatch!(simd => group.write::<_, 3>(simd, sums)),
+                _ => dispatch!(simd => group.write::<_, GROUP_SIZE>(simd, sums)),
+            }
+        }
+    }
+}
+
+/// One group of factors' part of the sums. The transpose runs each of the two sweeps the other way.
 struct Group<'a, const TRANSPOSED: bool> {
-    loadings: &'a [[f64; GROUP]],
+    loadings: &'a [[f64; GROUP_SIZE]],
     weights: &'a [Lanes],
     normals: Option<&'a [Lanes]>,
     numeraire: usize,
-    adds: bool,
+    /// The first group overwrites the sums, and each later group adds to them.
+    adds_to_sums: bool,
 }
 
 impl<const TRANSPOSED: bool> Group<'_, TRANSPOSED> {
-    /// Starting the running sums from the normals gives the Gaussian increments for nothing.
     #[inline(always)]
     fn write<S: Simd, const FACTORS: usize>(&self, simd: S, sums: &mut [Lanes]) {
         let (early_sums, late_sums) = sums.split_at_mut(self.numeraire);
         let (early_loadings, late_loadings) = self.loadings.split_at(self.numeraire);
         let (early_weights, late_weights) = self.weights.split_at(self.numeraire);
         for half in 0..HALVES {
+            // Starting the running sums from the normals gives the Gaussian increments at no extra cost.
             let mut start = [Half::splat(simd, 0.0); FACTORS];
             if let Some(normals) = self.normals {
                 for factor in 0..FACTORS {
                     start[factor] = load_half(simd, &normals[factor], half);
                 }
             }
-            let (mut running, mut early) = (
-                start,
-                early_loadings
-                    .iter()
-                    .zip(early_weights)
-                    .zip(early_sums.iter_mut()),
-            );
-            while let Some(((loadings, weight), sum)) = if TRANSPOSED {
-                early.next()
-            } else {
-                early.next_back()
-            } {
+
+            // A forward before the numeraire is not in its own drift, so its weight is added after its sum is taken.
+            let mut running = start;
+            let mut early_rows = early_loadings
+                .iter()
+                .zip(early_weights)
+                .zip(early_sums.iter_mut());
+            while let Some(((loadings, weight), sum)) = next_row(&mut early_rows, !TRANSPOSED) {
                 self.project(&running, loadings, sum, half);
                 accumulate(&mut running, loadings, -load_half(simd, weight, half));
             }
-            let (mut running, mut late) = (
-                start,
-                late_loadings
-                    .iter()
-                    .zip(late_weights)
-                    .zip(late_sums.iter_mut()),
-            );
-            while let Some(((loadings, weight), sum)) = if TRANSPOSED {
-                late.next_back()
-            } else {
-                late.next()
-            } {
+
+            // A forward after the numeraire is in its own drift, so its weight is added first.
+            let mut running = start;
+            let mut late_rows = late_loadings
+                .iter()
+                .zip(late_weights)
+                .zip(late_sums.iter_mut());
+            while let Some(((loadings, weight), sum)) = next_row(&mut late_rows, TRANSPOSED) {
                 accumulate(&mut running, loadings, load_half(simd, weight, half));
                 self.project(&running, loadings, sum, half);
             }
         }
     }
 
+    /// Puts one forward's loadings times the running sums into one half of that forward's sum.
     #[inline(always)]
     fn project<S: Simd, const FACTORS: usize>(
         &self,
         running: &[Half<S>; FACTORS],
-        loadings: &[f64; GROUP],
+        loadings: &[f64; GROUP_SIZE],
         sum: &mut Lanes,
         half: usize,
     ) {
@@ -193,22 +208,28 @@ impl<const TRANSPOSED: bool> Group<'_, TRANSPOSED> {
         for factor in 1..FACTORS {
             total = running[factor].mul_add(loadings[factor], total);
         }
-        store_half(
-            if self.adds {
-                total + load_half(total.simd, sum, half)
-            } else {
-                total
-            },
-            sum,
-            half,
-        );
+        if self.adds_to_sums {
+            total += load_half(total.simd, sum, half);
+        }
+        store_half(total, sum, half);
     }
 }
 
+/// The next row of a sweep that runs from either end.
+#[inline(always)]
+fn next_row<I: DoubleEndedIterator>(rows: &mut I, from_last: bool) -> Option<I::Item> {
+    if from_last {
+        rows.next_back()
+    } else {
+        rows.next()
+    }
+}
+
+/// Adds one forward's loading times its weight to each factor's running sum.
 #[inline(always)]
 fn accumulate<S: Simd, const FACTORS: usize>(
     running: &mut [Half<S>; FACTORS],
-    loadings: &[f64; GROUP],
+    loadings: &[f64; GROUP_SIZE],
     weight: Half<S>,
 ) {
     for factor in 0..FACTORS {

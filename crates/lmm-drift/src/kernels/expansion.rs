@@ -4,32 +4,43 @@
 //! Itô's lemma expands each product in the Gaussian increments so far, and in time. Writing the
 //! expansion in integrated covariances lets volatility depend on time. It includes the second-order
 //! Itô term, which the lecture leaves out.
+//!
+//! A batch's memory holds each forward's sum of increments since today. The working space holds the random parts of the
+//! drifts and the step's increments, each with a row for each forward.
 
 use lmm_core::Forward;
 use lmm_math::simd::{PackedMatrix, Simd, Wide, dispatch};
-use ndarray::{Array1, Array2};
+use ndarray::{Array1, Array2, Axis};
 
 use super::clock::Clock;
-use super::local::Local;
-use super::lognormal::{Rate, grown};
-use super::parts;
+use super::local::LocalVolatility;
+use super::lognormal::{ForwardConstants, grown};
+use super::split_scratch;
 use crate::step::drift_sign;
 use crate::{Batch, Lanes, Step, Stepper};
 
+const SCRATCH_PARTS: usize = 2;
+
+/// How far the drift is expanded.
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Order {
+    /// Today's drift throughout.
     Frozen,
+    /// Today's drift, and its first-order change with the increments so far.
     Half,
+    /// Today's drift, and its first-order changes with the increments so far and with time.
     ThreeQuarters,
 }
 
 /// Adds half the approximate drift before the diffusion and half after it.
 pub(crate) struct Expansion {
-    local: Local,
-    constants: Vec<Rate>,
+    local: LocalVolatility,
+    constants: Vec<ForwardConstants>,
     root: PackedMatrix,
-    /// Half the deterministic drift over the step, as it stands at the step's start and at its end.
-    halves: [Array1<f64>; 2],
+    /// Half the deterministic drift over the step, as it stands at the step's start.
+    start_half_drifts: Array1<f64>,
+    /// Half the deterministic drift over the step, as it stands at the step's end.
+    end_half_drifts: Array1<f64>,
     /// Half the drift's slope in each rate's increments so far.
     slopes: PackedMatrix,
     /// Whether the drift is that of the logarithm, whose C is one.
@@ -37,86 +48,86 @@ pub(crate) struct Expansion {
 }
 
 /// One rate's terms at today's curve.
-struct Today {
+struct TodaysTerms {
+    /// C
     level: f64,
     /// C'
     slope: f64,
     /// C C'' / 2
-    bend: f64,
+    convexity: f64,
+    /// h
     weight: f64,
     /// C h' / h
     weight_slope: f64,
 }
 
-impl Today {
+impl TodaysTerms {
+    /// The terms for C(x) = x^`power`.
     fn new(forward: &Forward, power: f64) -> Self {
         let rate = forward.shifted_rate();
-        let (level, weight) = (
-            rate.powf(power),
-            rate.powf(power) / (rate + forward.growth_offset()),
-        );
-        let (slope, bend) = if power > 0.0 {
-            (
-                power * level / rate,
-                0.5 * power * (power - 1.0) * (level / rate).powi(2),
-            )
-        } else {
-            (0.0, 0.0)
-        };
+        let level = rate.powf(power);
+        let weight = level / (rate + forward.growth_offset());
+        // A constant C has no derivatives, even at a rate of zero.
+        let mut slope = 0.0;
+        let mut convexity = 0.0;
+        if power > 0.0 {
+            slope = power * level / rate;
+            convexity = 0.5 * power * (power - 1.0) * (level / rate).powi(2);
+        }
         Self {
             level,
             slope,
-            bend,
+            convexity,
             weight,
             weight_slope: slope - weight,
         }
+    }
+
+    /// The terms of each forward that moves in the step.
+    fn of_step(step: &Step, power: f64) -> Vec<Self> {
+        let forwards = step.forwards().iter();
+        forwards.map(|forward| Self::new(forward, power)).collect()
     }
 }
 
 impl Expansion {
     pub fn new(step: &Step, order: Order, is_logarithmic: bool) -> Self {
-        let (size, power) = (step.live().len(), step.model().dynamics().power());
-        let today: Vec<Today> = step
-            .forwards()
-            .iter()
-            .map(|forward| Today::new(forward, power))
-            .collect();
-        let outer: Vec<Today> = step
-            .forwards()
-            .iter()
-            .map(|forward| Today::new(forward, if is_logarithmic { 0.0 } else { power }))
-            .collect();
-        let terms = Array2::from_shape_fn((size, size), |(j, i)| {
-            0.5 * step.drift_sign(j, i)
-                * step.covariance()[[j, i]]
-                * outer[j].level
-                * today[i].weight
+        let size = step.live().len();
+        let power = step.model().dynamics().power();
+        // In C(x_j) h(x_i), the outer factor C stands outside the sum over i, and the inner factor h inside it.
+        let inner = TodaysTerms::of_step(step, power);
+        let outer = TodaysTerms::of_step(step, if is_logarithmic { 0.0 } else { power });
+
+        let half_terms = Array2::from_shape_fn((size, size), |(j, i)| {
+            let covariance = step.covariance()[[j, i]];
+            0.5 * step.drift_sign(j, i) * covariance * outer[j].level * inner[i].weight
         });
-        let frozen = terms.sum_axis(ndarray::Axis(1));
-        let slopes = PackedMatrix::from_fn(size, size, |j, i| match order {
-            Order::Frozen => 0.0,
-            _ => {
-                terms[[j, i]] * today[i].weight_slope
-                    + if i == j {
-                        frozen[j] * outer[j].slope
-                    } else {
-                        0.0
-                    }
+        let frozen_half_drifts = half_terms.sum_axis(Axis(1));
+        let slopes = PackedMatrix::from_fn(size, size, |j, i| {
+            if matches!(order, Order::Frozen) {
+                return 0.0;
             }
+            let through_weight = half_terms[[j, i]] * inner[i].weight_slope;
+            let through_level = if i == j {
+                frozen_half_drifts[j] * outer[j].slope
+            } else {
+                0.0
+            };
+            through_weight + through_level
         });
-        let halves = [step.during().start, step.during().end].map(|time| match order {
+        let half_drifts_at = |time: f64| match order {
+            Order::Frozen | Order::Half => frozen_half_drifts.clone(),
             Order::ThreeQuarters => {
-                &frozen
-                    + (&terms * growth_of_terms(step, [&outer, &today], time))
-                        .sum_axis(ndarray::Axis(1))
+                let changes = &half_terms * growth_of_terms(step, &outer, &inner, time);
+                &frozen_half_drifts + changes.sum_axis(Axis(1))
             }
-            _ => frozen.clone(),
-        });
+        };
         Self {
-            local: Local::new(step.model().dynamics()),
-            constants: Rate::all(step),
+            local: LocalVolatility::new(step.model().dynamics()),
+            constants: ForwardConstants::of_step(step),
             root: PackedMatrix::from_array(step.root()),
-            halves,
+            start_half_drifts: half_drifts_at(step.during().start),
+            end_half_drifts: half_drifts_at(step.during().end),
             slopes,
             is_logarithmic,
         }
@@ -124,81 +135,98 @@ impl Expansion {
 
     #[inline(always)]
     fn step<S: Simd>(&self, simd: S, batch: Batch) {
-        let [drifts, increments] = parts(batch.scratch);
-        self.add_half_drift(simd, 0, batch.memory, drifts, batch.rates);
+        let [random_drifts, increments] = split_scratch::<SCRATCH_PARTS>(batch.scratch);
+        let rates = batch.rates;
+        let increments_so_far = batch.memory;
+
+        self.slopes.multiply(increments_so_far, random_drifts);
+        self.add_half_drifts(simd, &self.start_half_drifts, random_drifts, rates);
+
         self.root.multiply(batch.normals, increments);
-        for (j, rate) in batch.rates.iter_mut().enumerate() {
-            self.local
-                .diffuse(
-                    simd,
-                    (&self.constants[j], Clock(None)),
-                    Wide::load(simd, rate),
-                    &increments[j],
-                )
-                .store(rate);
-            (Wide::load(simd, &batch.memory[j]) + &increments[j]).store(&mut batch.memory[j]);
+        for (j, rate) in rates.iter_mut().enumerate() {
+            let forward = &self.constants[j];
+            let increment = &increments[j];
+            let start = Wide::load(simd, rate);
+            let diffused = self
+                .local
+                .diffuse(simd, forward, Clock::STEADY, start, increment);
+            diffused.store(rate);
+            (Wide::load(simd, &increments_so_far[j]) + increment).store(&mut increments_so_far[j]);
         }
-        self.add_half_drift(simd, 1, batch.memory, drifts, batch.rates);
+
+        self.slopes.multiply(increments_so_far, random_drifts);
+        self.add_half_drifts(simd, &self.end_half_drifts, random_drifts, rates);
     }
 
-    /// As in the lecture, nothing keeps a lognormal rate above zero, unless its logarithm drifts. A CEV rate stays there.
+    /// Adds the deterministic and the random part of half the drift to each rate.
+    ///
+    /// As in the lecture, nothing keeps a lognormal rate above zero, unless its logarithm drifts. A CEV rate that
+    /// reaches zero stays there.
     #[inline(always)]
-    fn add_half_drift<S: Simd>(
+    fn add_half_drifts<S: Simd>(
         &self,
         simd: S,
-        end: usize,
-        so_far: &[Lanes],
-        drifts: &mut [Lanes],
+        deterministic_drifts: &Array1<f64>,
+        random_drifts: &[Lanes],
         rates: &mut [Lanes],
     ) {
-        self.slopes.multiply(so_far, drifts);
-        for ((rate, drift), &constant) in rates.iter_mut().zip(&*drifts).zip(&self.halves[end]) {
+        let rows = rates
+            .iter_mut()
+            .zip(random_drifts)
+            .zip(deterministic_drifts);
+        for ((rate, random_drift), &deterministic_drift) in rows {
             let start = Wide::load(simd, rate);
-            let moved = if self.is_logarithmic {
-                grown(start, Wide::load(simd, drift) + constant)
+            let mut drifted = if self.is_logarithmic {
+                grown(start, Wide::load(simd, random_drift) + deterministic_drift)
             } else {
-                start + drift + constant
+                start + random_drift + deterministic_drift
             };
-            if matches!(self.local, Local::Cev(_)) {
-                start.if_above(0.0, moved.max(0.0), 0.0)
-            } else {
-                moved
+            if matches!(self.local, LocalVolatility::Cev(_)) {
+                drifted = start.if_above(0.0, drifted.max(0.0), 0.0);
             }
-            .store(rate);
+            drifted.store(rate);
         }
     }
 }
 
 /// The mean relative change of each product C(x_j) h(x_i) by `time`, to first order in the variance.
-fn growth_of_terms(step: &Step, [outer, today]: [&[Today]; 2], time: f64) -> Array2<f64> {
-    let (model, live) = (step.model(), step.live());
-    let so_far = model.covariance_matrix(live.clone(), 0.0..time);
-    // A rate's drift so far also has terms from rates that have fixed since today.
-    let term = |j: usize, i: usize| {
-        let weight = Today::new(&model.forwards()[i], model.dynamics().power()).weight;
-        drift_sign(j, i, step.maturity) * model.covariance(j, i, 0.0..time) * weight
-    };
-    let drifts: Vec<f64> = live
-        .clone()
-        .map(|j| {
-            (model.tenor().unfixed_at(0.0).start..live.end)
-                .map(|i| term(j, i))
-                .sum()
-        })
+fn growth_of_terms(
+    step: &Step,
+    outer_terms: &[TodaysTerms],
+    inner_terms: &[TodaysTerms],
+    time: f64,
+) -> Array2<f64> {
+    let covariance = step.model().covariance_matrix(step.live(), 0.0..time);
+    let drifts: Vec<f64> = step
+        .live()
+        .map(|j| frozen_drift_until(step, j, time))
         .collect();
-    Array2::from_shape_fn(so_far.dim(), |(j, i)| {
-        let (outer, inner) = (&outer[j], &today[i]);
+    Array2::from_shape_fn(covariance.dim(), |(j, i)| {
+        let outer = &outer_terms[j];
+        let inner = &inner_terms[i];
         outer.slope * drifts[j]
             + inner.weight_slope * drifts[i]
-            + outer.bend * so_far[[j, j]]
-            + outer.slope * inner.weight_slope * so_far[[j, i]]
-            + (inner.bend - inner.weight * inner.weight_slope) * so_far[[i, i]]
+            + outer.convexity * covariance[[j, j]]
+            + outer.slope * inner.weight_slope * covariance[[j, i]]
+            + (inner.convexity - inner.weight * inner.weight_slope) * covariance[[i, i]]
     })
+}
+
+/// The drift of the model's forward j from today to `time`, at today's weights and without its factor C. It also has
+/// terms from the forwards that have fixed since today.
+fn frozen_drift_until(step: &Step, j: usize, time: f64) -> f64 {
+    let model = step.model();
+    let term = |i: usize| {
+        let weight = TodaysTerms::new(&model.forwards()[i], model.dynamics().power()).weight;
+        drift_sign(j, i, step.maturity) * model.covariance(j, i, 0.0..time) * weight
+    };
+    let first_unfixed = model.tenor().unfixed_at(0.0).start;
+    (first_unfixed..step.live().end).map(term).sum()
 }
 
 impl Stepper for Expansion {
     fn scratch_rows(&self) -> usize {
-        2 * self.constants.len()
+        SCRATCH_PARTS * self.constants.len()
     }
 
     fn advance(&self, batch: Batch) {

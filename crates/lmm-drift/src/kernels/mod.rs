@@ -1,4 +1,8 @@
 //! The vector code behind the schemes.
+//!
+//! A kernel works on rows of [`Lanes`], which hold one value for each path of a batch. Its working space is one slice,
+//! which it cuts into parts with a row for each forward. On the way back that same space is the *tape*, and the
+//! *adjoint* of a value is the price's derivative in that value.
 
 mod ceiling;
 mod cev;
@@ -22,18 +26,18 @@ pub(crate) use iterative::Iterative;
 pub(crate) use on_rates::{Driftless, Euler};
 pub(crate) use predictor_corrector::{LogEuler, PredictorCorrector, SecondOrder};
 pub(crate) use splitting::Splitting;
-pub(crate) use sweep::{Node, Sweep, Table};
+pub(crate) use sweep::{CrossLoading, Node, Sweep, Table};
 
 use crate::Lanes;
 
 /// Cuts working space into `N` equal parts.
-fn parts<const N: usize>(mut scratch: &mut [Lanes]) -> [&mut [Lanes]; N] {
+fn split_scratch<const N: usize>(mut scratch: &mut [Lanes]) -> [&mut [Lanes]; N] {
     let rows = scratch.len() / N;
     std::array::from_fn(|_| scratch.split_off_mut(..rows).unwrap_or_default())
 }
 
-/// The same parts, to read.
-fn recorded<const N: usize>(tape: &[Lanes]) -> [&[Lanes]; N] {
+/// Cuts a tape into the `N` equal parts that [`split_scratch`] gave on the way forward.
+fn split_tape<const N: usize>(tape: &[Lanes]) -> [&[Lanes]; N] {
     let rows = tape.len() / N;
     std::array::from_fn(|part| &tape[part * rows..][..rows])
 }

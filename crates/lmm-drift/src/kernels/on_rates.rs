@@ -1,79 +1,81 @@
 //! Schemes that step the rates themselves, and so serve any dynamics.
+//!
+//! Euler's scheme takes x += C(x) (drift + ΔW), where ΔW is the rate's Gaussian increment. Milstein's adds
+//! C(x) C'(x) (ΔW² − variance) / 2.
 
 use lmm_math::simd::{Simd, Wide, dispatch};
 
 use super::clock::Clock;
 use super::drift_sums::DriftSums;
-use super::local::Local;
-use super::lognormal::Rate;
-use super::parts;
+use super::local::LocalVolatility;
+use super::lognormal::ForwardConstants;
+use super::split_scratch;
 use crate::{Batch, Step, Stepper};
 
+/// Euler's working space holds the levels, the weights, the drifts and the increments, each with a row for each forward.
+const EULER_PARTS: usize = 4;
+
+/// What a scheme on the rates themselves computes once for a step.
 pub(super) struct Tables {
-    pub local: Local,
-    pub constants: Vec<Rate>,
+    pub local: LocalVolatility,
+    pub constants: Vec<ForwardConstants>,
     pub sums: DriftSums,
 }
 
 impl Tables {
     pub fn new(step: &Step) -> Self {
         Self {
-            local: Local::new(step.model().dynamics()),
-            constants: Rate::all(step),
+            local: LocalVolatility::new(step.model().dynamics()),
+            constants: ForwardConstants::of_step(step),
             sums: DriftSums::new(step),
         }
     }
 }
 
 /// Euler's scheme, with or without Milstein's term. Each rate's volatility depends on that rate
-/// alone, so Milstein's needs no Lévy areas.
+/// alone, so Milstein's term needs no Lévy areas.
 pub(crate) struct Euler {
     tables: Tables,
-    milstein: bool,
+    has_milstein_term: bool,
 }
 
 impl Euler {
     pub fn plain(step: &Step) -> Self {
         Self {
             tables: Tables::new(step),
-            milstein: false,
+            has_milstein_term: false,
         }
     }
 
     pub fn milstein(step: &Step) -> Self {
         Self {
-            milstein: true,
-            ..Self::plain(step)
+            tables: Tables::new(step),
+            has_milstein_term: true,
         }
     }
 
     #[inline(always)]
     fn step<S: Simd>(&self, simd: S, batch: Batch) {
-        let clock = Clock(batch.variance);
-        let (
-            Tables {
-                local,
-                constants,
-                sums,
-            },
-            [levels, weights, drifts, increments],
-        ) = (&self.tables, parts(batch.scratch));
-        local.write_weights(simd, (constants, clock), batch.rates, levels, weights);
+        let Tables {
+            local,
+            constants,
+            sums,
+        } = &self.tables;
+        let clock = Clock::new(batch.variance);
+        let [levels, weights, drifts, increments] = split_scratch::<EULER_PARTS>(batch.scratch);
+        local.write_weights(simd, constants, clock, batch.rates, levels, weights);
         sums.write(weights, None, drifts);
         sums.root.multiply(batch.normals, increments);
         for (j, rate) in batch.rates.iter_mut().enumerate() {
-            let (start, level, increment) = (
-                Wide::load(simd, rate),
-                Wide::load(simd, &levels[j]),
-                Wide::load(simd, &increments[j]),
-            );
+            let start = Wide::load(simd, rate);
+            let level = Wide::load(simd, &levels[j]);
+            let increment = Wide::load(simd, &increments[j]);
             let mut end = level.mul_add(increment + &drifts[j], start);
-            if self.milstein {
-                end = local.level_times_slope(simd, start, level).mul_add(
-                    increment.mul_add(increment, clock.variance(simd, -constants[j].variance))
-                        * 0.5,
-                    end,
-                );
+            if self.has_milstein_term {
+                let coefficient = local.level_times_slope(simd, start, level);
+                let minus_variance = clock.variance(simd, -constants[j].variance);
+                let ito_integral = increment.mul_add(increment, minus_variance) * 0.5;
+                end = coefficient.mul_add(ito_integral, end);
             }
             local.absorbed(end).store(rate);
         }
@@ -82,7 +84,7 @@ impl Euler {
 
 impl Stepper for Euler {
     fn scratch_rows(&self) -> usize {
-        4 * self.tables.constants.len()
+        EULER_PARTS * self.tables.constants.len()
     }
 
     fn advance(&self, batch: Batch) {
@@ -90,40 +92,39 @@ impl Stepper for Euler {
     }
 }
 
-/// The diffusion alone.
-pub(crate) struct Driftless(Tables);
+/// The diffusion alone, without any drift.
+pub(crate) struct Driftless {
+    tables: Tables,
+}
 
 impl Driftless {
     pub fn new(step: &Step) -> Self {
-        Self(Tables::new(step))
+        Self {
+            tables: Tables::new(step),
+        }
     }
 
     #[inline(always)]
     fn step<S: Simd>(&self, simd: S, batch: Batch) {
-        self.0.sums.root.multiply(batch.normals, batch.scratch);
-        for ((constants, rate), increment) in self
-            .0
-            .constants
-            .iter()
-            .zip(batch.rates)
-            .zip(&*batch.scratch)
-        {
-            self.0
-                .local
-                .diffuse(
-                    simd,
-                    (constants, Clock(batch.variance)),
-                    Wide::load(simd, rate),
-                    increment,
-                )
-                .store(rate);
+        let Tables {
+            local,
+            constants,
+            sums,
+        } = &self.tables;
+        let clock = Clock::new(batch.variance);
+        let increments = batch.scratch;
+        sums.root.multiply(batch.normals, increments);
+        for ((forward, rate), increment) in constants.iter().zip(batch.rates).zip(&*increments) {
+            let start = Wide::load(simd, rate);
+            let end = local.diffuse(simd, forward, clock, start, increment);
+            end.store(rate);
         }
     }
 }
 
 impl Stepper for Driftless {
     fn scratch_rows(&self) -> usize {
-        self.0.constants.len()
+        self.tables.constants.len()
     }
 
     fn advance(&self, batch: Batch) {

@@ -1,28 +1,96 @@
-//! The predictor-corrector for normal and CEV rates: half the drift at the start, the diffusion, and half the drift at the
-//! predicted end. It is of weak order two.
+//! The predictor-corrector for normal and CEV rates: half the drift at the start, the diffusion, and half the drift at
+//! the predicted end. It is of weak order two.
 //!
-//! Under a ceiling X, a CEV rate x has its volatility multiplied by min(1, X / x)^β. That factor is taken at the step's start.
+//! ```text
+//! drifted    = start + C(start) drift(start) / 2
+//! diffused   = the driftless step from drifted
+//! prediction = diffused + C(diffused) drift(start) / 2
+//! end        = diffused + C(prediction) drift(prediction) / 2
+//! ```
+//!
+//! Under a ceiling X, a CEV rate x has its volatility multiplied by min(1, X / x)^β. That factor is taken at the step's
+//! start.
+//!
+//! The working space has [`WORKING_PARTS`] parts, and a reversible step keeps [`KEPT_PARTS`] more. Each part has a row
+//! for each forward.
 
 use lmm_math::simd::{Simd, Wide, dispatch};
 
 use super::ceiling::shifted_ceilings;
 use super::clock::Clock;
 use super::on_rates::Tables;
-use super::{parts, recorded};
+use super::{split_scratch, split_tape};
 use crate::{Batch, Lanes, Reverse, Step, Stepper};
 
-/// For each forward: its C(x), its weight, its drift, its prediction, and its factor under a ceiling.
-const WORKING_ROWS: usize = 5;
-/// After those, a reversible step keeps the start, its C(x), weight and drift, the diffused rate, its C(x), and its slopes in
-/// the rate before it and in the log volatility.
-const KEPT_ROWS: usize = 8;
+/// The working parts are the levels C(x), the weights, the drifts, the predictions, and the factors of a ceiling.
+const WORKING_PARTS: usize = 5;
+/// The kept parts are the fields of [`RecordedStep`] from `starts` on, in their order.
+const KEPT_PARTS: usize = 8;
 
 pub(crate) struct Splitting {
     tables: Tables,
     /// The ceiling plus each forward's shift; empty in a model without a ceiling.
     ceilings: Vec<f64>,
+    /// The exponent β of C(x) = x^β.
     power: f64,
     is_reversible: bool,
+}
+
+/// What a reversible step computed on the way forward.
+#[derive(Clone, Copy)]
+struct RecordedStep<'a> {
+    predictions: &'a [Lanes],
+    predicted_levels: &'a [Lanes],
+    predicted_weights: &'a [Lanes],
+    predicted_drifts: &'a [Lanes],
+    starts: &'a [Lanes],
+    start_levels: &'a [Lanes],
+    start_weights: &'a [Lanes],
+    start_drifts: &'a [Lanes],
+    diffused: &'a [Lanes],
+    diffused_levels: &'a [Lanes],
+    /// Each diffused rate's derivative in the rate before the diffusion.
+    slopes_in_rate: &'a [Lanes],
+    /// Each diffused rate's derivative in its log volatility.
+    slopes_in_volatility: &'a [Lanes],
+}
+
+impl<'a> RecordedStep<'a> {
+    #[inline(always)]
+    fn new(tape: &'a [Lanes], forwards: usize) -> Self {
+        let (working, kept) = tape.split_at(WORKING_PARTS * forwards);
+        let [
+            predicted_levels,
+            predicted_weights,
+            predicted_drifts,
+            predictions,
+            _,
+        ] = split_tape::<WORKING_PARTS>(working);
+        let [
+            starts,
+            start_levels,
+            start_weights,
+            start_drifts,
+            diffused,
+            diffused_levels,
+            slopes_in_rate,
+            slopes_in_volatility,
+        ] = split_tape::<KEPT_PARTS>(kept);
+        Self {
+            predictions,
+            predicted_levels,
+            predicted_weights,
+            predicted_drifts,
+            starts,
+            start_levels,
+            start_weights,
+            start_drifts,
+            diffused,
+            diffused_levels,
+            slopes_in_rate,
+            slopes_in_volatility,
+        }
+    }
 }
 
 impl Splitting {
@@ -35,6 +103,7 @@ impl Splitting {
         }
     }
 
+    /// Writes the factor by which a ceiling scales each rate's volatility. Without a ceiling it writes nothing.
     #[inline(always)]
     fn write_factors<S: Simd>(&self, simd: S, rates: &[Lanes], factors: &mut [Lanes]) {
         for ((rate, &ceiling), factor) in rates.iter().zip(&self.ceilings).zip(factors) {
@@ -46,7 +115,7 @@ impl Splitting {
         }
     }
 
-    /// Multiplies the levels and the weights by any factors of the ceiling.
+    /// Multiplies the levels and the weights by the factors of the ceiling, if there is one.
     #[inline(always)]
     fn apply_factors(&self, factors: &[Lanes], levels: &mut [Lanes], weights: &mut [Lanes]) {
         for (row, factor) in factors[..self.ceilings.len()].iter().enumerate() {
@@ -57,143 +126,148 @@ impl Splitting {
 
     #[inline(always)]
     fn step<S: Simd>(&self, simd: S, batch: Batch) {
-        let (
-            Tables {
-                local,
-                constants,
-                sums,
-            },
-            clock,
-        ) = (&self.tables, Clock(batch.variance));
-        let (working, kept) = batch.scratch.split_at_mut(WORKING_ROWS * constants.len());
-        let [levels, weights, drifts, predictions, factors] = parts(working);
+        let Tables {
+            local,
+            constants,
+            sums,
+        } = &self.tables;
+        let clock = Clock::new(batch.variance);
+        let (working, kept) = batch.scratch.split_at_mut(WORKING_PARTS * constants.len());
+        let [levels, weights, drifts, predictions, factors] =
+            split_scratch::<WORKING_PARTS>(working);
+
         self.write_factors(simd, batch.rates, factors);
-        local.write_weights(simd, (constants, clock), batch.rates, levels, weights);
+        local.write_weights(simd, constants, clock, batch.rates, levels, weights);
         self.apply_factors(factors, levels, weights);
         sums.write(weights, None, drifts);
+
+        // Each row of the predictions holds the rate's Gaussian increment until its prediction replaces that.
         sums.root.multiply(batch.normals, predictions);
         for (j, rate) in batch.rates.iter_mut().enumerate() {
             let half_drift = Wide::load(simd, &drifts[j]) * 0.5;
             let drifted = local.absorbed(half_drift.mul_add(&levels[j], &*rate));
-            let slowed_variance;
-            let mut clock = clock;
+
+            // A ceiling scales the rate's increment by its factor, and so slows its clock by the factor's square.
+            let slowed_speed;
+            let mut rate_clock = clock;
             if !self.ceilings.is_empty() {
                 predictions[j] *= factors[j];
-                slowed_variance = clock
-                    .scaled(Wide::load(simd, &factors[j]) * &factors[j])
-                    .to_lanes();
-                clock = Clock(Some(&slowed_variance));
+                let squared_factor = Wide::load(simd, &factors[j]) * &factors[j];
+                slowed_speed = clock.scaled(squared_factor).to_lanes();
+                rate_clock = Clock::new(Some(&slowed_speed));
             }
-            let diffused = local.diffuse(simd, (&constants[j], clock), drifted, &predictions[j]);
-            let mut level = local.level(simd, diffused);
+            let forward = &constants[j];
+            let increment = &predictions[j];
+            let diffused = local.diffuse(simd, forward, rate_clock, drifted, increment);
+            let mut diffused_level = local.level(simd, diffused);
             if !self.ceilings.is_empty() {
-                level = level * &factors[j];
+                diffused_level = diffused_level * &factors[j];
             }
+
             if self.is_reversible {
-                let slopes = local.diffusion_slopes(
-                    simd,
-                    (&constants[j], clock),
-                    [drifted, diffused],
-                    &predictions[j],
-                );
-                let own = [
+                let slopes =
+                    local.diffusion_slopes(simd, forward, rate_clock, drifted, diffused, increment);
+                let record: [Lanes; KEPT_PARTS] = [
                     *rate,
                     levels[j],
                     weights[j],
                     drifts[j],
                     diffused.to_lanes(),
-                    level.to_lanes(),
-                    slopes[0],
-                    slopes[1],
+                    diffused_level.to_lanes(),
+                    slopes.in_start,
+                    slopes.in_log_volatility,
                 ];
-                for (row, value) in own.into_iter().enumerate() {
-                    kept[row * constants.len() + j] = value;
+                for (part, value) in record.into_iter().enumerate() {
+                    kept[part * constants.len() + j] = value;
                 }
             }
             diffused.store(rate);
-            local
-                .absorbed(half_drift.mul_add(level, diffused))
-                .store(&mut predictions[j]);
+            let prediction = local.absorbed(half_drift.mul_add(diffused_level, diffused));
+            prediction.store(&mut predictions[j]);
         }
-        local.write_weights(simd, (constants, clock), predictions, levels, weights);
+
+        local.write_weights(simd, constants, clock, predictions, levels, weights);
         self.apply_factors(factors, levels, weights);
         sums.write(weights, None, drifts);
         for (j, rate) in batch.rates.iter_mut().enumerate() {
-            local
-                .absorbed((Wide::load(simd, &drifts[j]) * 0.5).mul_add(&levels[j], &*rate))
-                .store(rate);
+            let half_drift = Wide::load(simd, &drifts[j]) * 0.5;
+            let end = local.absorbed(half_drift.mul_add(&levels[j], &*rate));
+            end.store(rate);
         }
     }
 
+    /// Takes the adjoints of the rates from the step's end to its start, in three passes.
+    ///
     /// Scaling a forward's volatility scales its increment, and its row and its column of both drifts.
     #[inline(always)]
-    fn step_back<S: Simd>(
-        &self,
-        simd: S,
-        Reverse {
+    fn step_back<S: Simd>(&self, simd: S, reverse: Reverse) {
+        let Reverse {
             tape,
             adjoints,
             vegas,
             offsets,
             scratch,
             ..
-        }: Reverse,
-    ) {
+        } = reverse;
         let Tables {
             local,
             constants,
             sums,
         } = &self.tables;
-        let (working, kept) = tape.split_at(WORKING_ROWS * constants.len());
-        let [late_levels, late_weights, late_drifts, predictions, _] = recorded(working);
-        let [
-            starts,
-            levels,
-            weights,
-            drifts,
-            diffused,
-            middle_levels,
-            in_rates,
-            in_volatilities,
-        ] = recorded(kept);
-        let [of_drifts, pulls, late_vegas] = parts(scratch);
+        let recorded = RecordedStep::new(tape, constants.len());
+        let [drift_adjoints, weight_adjoints, late_vegas] = split_scratch(scratch);
+
+        // The first pass goes from the end to the drift at the prediction. A rate that ends at zero has no adjoint.
         for (j, adjoint) in adjoints.iter_mut().enumerate() {
-            let end =
-                (Wide::load(simd, &late_drifts[j]) * 0.5).mul_add(&late_levels[j], &diffused[j]);
-            *adjoint = local
-                .unless_absorbed(end, Wide::load(simd, adjoint))
-                .to_lanes();
-            of_drifts[j] = *adjoint * late_levels[j] * 0.5;
+            let half_drift = Wide::load(simd, &recorded.predicted_drifts[j]) * 0.5;
+            let end = half_drift.mul_add(&recorded.predicted_levels[j], &recorded.diffused[j]);
+            let end_adjoint = local.unless_absorbed(end, Wide::load(simd, adjoint));
+            *adjoint = end_adjoint.to_lanes();
+            drift_adjoints[j] = *adjoint * recorded.predicted_levels[j] * 0.5;
         }
-        sums.write_transposed(of_drifts, pulls);
+        sums.write_transposed(drift_adjoints, weight_adjoints);
+
+        // The second pass goes through the prediction and the diffusion, to the drifted rate and the drift at the start.
         for (j, adjoint) in adjoints.iter_mut().enumerate() {
-            let (half_drift, pulled) = (drifts[j] * 0.5, pulls[j] * late_weights[j]);
-            let of_offset = -pulled / (predictions[j] + constants[j].growth_offset);
-            let of_prediction = (of_drifts[j] * late_drifts[j] + pulled)
-                * local.log_slope(&predictions[j])
-                + of_offset;
-            let of_diffused = *adjoint
-                + of_prediction
-                    * (half_drift * middle_levels[j] * local.log_slope(&diffused[j]) + 1.0);
-            late_vegas[j] =
-                of_drifts[j] * late_drifts[j] + pulled + of_diffused * in_volatilities[j];
-            offsets[j] += of_offset.sum();
-            *adjoint = of_diffused * in_rates[j];
-            of_drifts[j] = (of_prediction * middle_levels[j] + *adjoint * levels[j]) * 0.5;
+            let half_drift = recorded.start_drifts[j] * 0.5;
+            let prediction = &recorded.predictions[j];
+            let log_weight_adjoint = weight_adjoints[j] * recorded.predicted_weights[j];
+            let offset_adjoint = -log_weight_adjoint / (*prediction + constants[j].growth_offset);
+            let log_level_adjoint =
+                drift_adjoints[j] * recorded.predicted_drifts[j] + log_weight_adjoint;
+            let prediction_adjoint =
+                log_level_adjoint * local.log_slope(prediction) + offset_adjoint;
+
+            let diffused_level = recorded.diffused_levels[j];
+            let prediction_slope =
+                half_drift * diffused_level * local.log_slope(&recorded.diffused[j]) + 1.0;
+            let diffused_adjoint = *adjoint + prediction_adjoint * prediction_slope;
+            late_vegas[j] = log_level_adjoint + diffused_adjoint * recorded.slopes_in_volatility[j];
+            offsets[j] += offset_adjoint.sum();
+
+            *adjoint = diffused_adjoint * recorded.slopes_in_rate[j];
+            drift_adjoints[j] =
+                (prediction_adjoint * diffused_level + *adjoint * recorded.start_levels[j]) * 0.5;
         }
-        sums.write_transposed(of_drifts, pulls);
+        sums.write_transposed(drift_adjoints, weight_adjoints);
+
+        // The third pass goes through the first half of the drift, to the start.
         for (j, adjoint) in adjoints.iter_mut().enumerate() {
-            let pulled = pulls[j] * weights[j];
-            let of_offset = -pulled / (starts[j] + constants[j].growth_offset);
-            let vega = late_vegas[j] + of_drifts[j] * drifts[j] + pulled;
+            let start = &recorded.starts[j];
+            let log_weight_adjoint = weight_adjoints[j] * recorded.start_weights[j];
+            let offset_adjoint = -log_weight_adjoint / (*start + constants[j].growth_offset);
+            let vega =
+                late_vegas[j] + drift_adjoints[j] * recorded.start_drifts[j] + log_weight_adjoint;
             vegas[j] += vega.sum();
-            offsets[j] += of_offset.sum();
-            *adjoint += (*adjoint * drifts[j] * levels[j] * 0.5 + pulled)
-                * local.log_slope(&starts[j])
-                + of_offset;
+            offsets[j] += offset_adjoint.sum();
+
+            let through_drift =
+                *adjoint * recorded.start_drifts[j] * recorded.start_levels[j] * 0.5;
+            let log_level_adjoint = through_drift + log_weight_adjoint;
+            *adjoint += log_level_adjoint * local.log_slope(start) + offset_adjoint;
             // Above the ceiling, the volatility's factor falls as fast as C(x) rises.
             if let Some(&ceiling) = self.ceilings.get(j) {
-                *adjoint -= vega * local.log_slope(&starts[j]) * starts[j].above(ceiling);
+                *adjoint -= vega * local.log_slope(start) * start.above(ceiling);
             }
         }
     }
@@ -201,8 +275,8 @@ impl Splitting {
 
 impl Stepper for Splitting {
     fn scratch_rows(&self) -> usize {
-        (WORKING_ROWS + if self.is_reversible { KEPT_ROWS } else { 0 })
-            * self.tables.constants.len()
+        let kept_parts = if self.is_reversible { KEPT_PARTS } else { 0 };
+        (WORKING_PARTS + kept_parts) * self.tables.constants.len()
     }
 
     fn advance(&self, batch: Batch) {

@@ -1,4 +1,12 @@
 //! Integrates the polynomial through a rate's nodes against its covariance with other rates.
+//!
+//! With L a node's Lagrange polynomial, and C(t) the covariance from the step's start to t, integration by parts gives
+//!
+//! ```text
+//! ∫ L dC = L(end) C(end) − ∫ L'(t) C(t) dt
+//! ```
+//!
+//! That form needs only integrated covariances, and a constant comes out exactly.
 
 use std::ops::Range;
 
@@ -6,34 +14,44 @@ use lmm_math::quadrature::Legendre;
 
 use crate::Step;
 
+/// A point for every two years follows volatility that decays within a year or so.
+const YEARS_PER_POINT: f64 = 2.0;
+/// The length of a step adds at most this number of points to the rule for the integral.
+const MAX_POINTS_FOR_LENGTH: f64 = 50.0;
+
 /// Gauss-Legendre nodes in time, and the means to integrate through them.
 pub(super) struct Interpolation {
-    nodes: Legendre,
-    integral: Legendre,
+    node_rule: Legendre,
+    integration_rule: Legendre,
+}
+
+/// One term of the integral by parts: the covariance up to a time, times a coefficient for each node.
+struct Term {
+    time: f64,
+    coefficients: Vec<f64>,
 }
 
 impl Interpolation {
     pub fn new(step: &Step, points: usize) -> Self {
-        // A point for every two years follows volatility that decays within a year or so.
         let years = step.during().end - step.during().start;
+        let points_for_polynomial = points / 2 + 2;
+        let points_for_length = (years / YEARS_PER_POINT).min(MAX_POINTS_FOR_LENGTH) as usize;
         Self {
-            nodes: Legendre::new(points),
-            integral: Legendre::new(points / 2 + 2 + (years / 2.0).min(50.0) as usize),
+            node_rule: Legendre::new(points),
+            integration_rule: Legendre::new(points_for_polynomial + points_for_length),
         }
     }
 
-    /// Nodes from the step's start until the last of these rates sets.
+    /// The times of the nodes, from the step's start until the last of these rates sets.
     pub fn times(&self, step: &Step, rates: &Range<usize>) -> Vec<f64> {
-        self.nodes
+        self.node_rule
             .on(step.during().start..step.setting_time(rates.end - 1))
             .map(|(time, _)| time)
             .collect()
     }
 
-    /// Calls `add(i - rates.start, node, integral)` with the integral of that node's Lagrange
-    /// polynomial against the covariance of rates i and j.
-    ///
-    /// By parts, this needs only integrated covariances, and a constant comes out exactly.
+    /// For each rate i of `rates`, calls `add(i - rates.start, node, part)` with parts that add up to the integral of
+    /// that node's Lagrange polynomial against the covariance of rates i and j.
     pub fn integrate(
         &self,
         step: &Step,
@@ -42,46 +60,65 @@ impl Interpolation {
         times: &[f64],
         mut add: impl FnMut(usize, usize, f64),
     ) {
-        let (mut end, mut terms) = (f64::NAN, Vec::new());
-        for (place, i) in rates.enumerate() {
+        // Rates that set together share their terms. No time equals NaN, so the first rate always computes them.
+        let mut end = f64::NAN;
+        let mut terms = Vec::new();
+        for (position, i) in rates.enumerate() {
             if step.setting_time(i) != end {
                 end = step.setting_time(i);
-                let at = |time: f64, scale: &dyn Fn((f64, f64)) -> f64| {
-                    (
-                        time,
-                        (0..times.len())
-                            .map(|node| scale(lagrange(times, node, time)))
-                            .collect::<Vec<f64>>(),
-                    )
-                };
-                let inside = self
-                    .integral
-                    .on(step.during().start..end)
-                    .map(|(time, weight)| at(time, &|(_, slope)| -weight * slope));
-                terms = inside.chain([at(end, &|(value, _)| value)]).collect();
+                terms = self.terms(times, step.during().start..end);
             }
-            for (time, factors) in &terms {
-                let covariance = step.covariance_to(i, j, *time);
-                factors
-                    .iter()
-                    .enumerate()
-                    .for_each(|(node, factor)| add(place, node, factor * covariance));
+            for term in &terms {
+                let covariance = step.covariance_to(i, j, term.time);
+                for (node, coefficient) in term.coefficients.iter().enumerate() {
+                    add(position, node, coefficient * covariance);
+                }
             }
         }
     }
+
+    /// The terms of the integral over an interval: one for each point of the rule, and then the boundary term.
+    fn terms(&self, times: &[f64], during: Range<f64>) -> Vec<Term> {
+        let end = during.end;
+        let basis_at = |time: f64| (0..times.len()).map(move |node| lagrange(times, node, time));
+        let mut terms = Vec::new();
+        for (time, weight) in self.integration_rule.on(during) {
+            terms.push(Term {
+                time,
+                coefficients: basis_at(time).map(|basis| -weight * basis.slope).collect(),
+            });
+        }
+        terms.push(Term {
+            time: end,
+            coefficients: basis_at(end).map(|basis| basis.value).collect(),
+        });
+        terms
+    }
+}
+
+struct ValueAndSlope {
+    value: f64,
+    slope: f64,
 }
 
 /// The value and slope at `time` of the polynomial that is one at this node, and zero at the others.
-fn lagrange(times: &[f64], node: usize, time: f64) -> (f64, f64) {
-    let others = times.iter().enumerate().filter(|&(other, _)| other != node);
-    others.fold((1.0, 0.0), |(value, slope), (_, &root)| {
+fn lagrange(times: &[f64], node: usize, time: f64) -> ValueAndSlope {
+    let mut value = 1.0;
+    let mut slope = 0.0;
+    for (other, &root) in times.iter().enumerate() {
+        if other == node {
+            continue;
+        }
         // Nodes that rounding has merged belong to a step too short to have a drift.
-        let scale = Some((times[node] - root).recip())
-            .filter(|scale| scale.is_finite())
-            .unwrap_or(0.0);
-        (
-            value * (time - root) * scale,
-            (slope * (time - root) + value) * scale,
-        )
-    })
+        let inverse_gap = (times[node] - root).recip();
+        let scale = if inverse_gap.is_finite() {
+            inverse_gap
+        } else {
+            0.0
+        };
+        // The product rule needs the value before this factor, so the slope comes first.
+        slope = (slope * (time - root) + value) * scale;
+        value = value * (time - root) * scale;
+    }
+    ValueAndSlope { value, slope }
 }

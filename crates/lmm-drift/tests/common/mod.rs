@@ -96,7 +96,8 @@ pub fn assert_follows(
             .measure(measure)
             .build()
             .unwrap();
-        let (mut state, mut from) = (evolution.start(), 0.0);
+        let mut state = evolution.start();
+        let mut from = 0.0;
         for (root, &to) in evolution.roots().zip(times) {
             let normals: Vec<Lanes> = (0..root.ncols())
                 .map(|factor| {
@@ -124,13 +125,13 @@ pub fn assert_follows(
                     start,
                     increments,
                 });
-                for (i, (found, expected)) in state.shifted_rates().iter().zip(expected).enumerate()
+                for (i, (rate, expected)) in state.shifted_rates().iter().zip(expected).enumerate()
                 {
-                    let gap = (found[lane] - expected).abs();
+                    let gap = (rate[lane] - expected).abs();
                     assert!(
                         gap <= tolerance * expected.abs(),
                         "{scheme}, {measure}, {from} to {to}, forward {i}: {} is not {expected}",
-                        found[lane]
+                        rate[lane]
                     );
                 }
             }
