@@ -11,18 +11,16 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     )
     .build()?;
     let date = PathDate::at(model.tenor(), 2.0);
-    let paths = Paths::new(
-        &model,
-        &Timeline::new([(date, Reach::to(7))]),
-        &Settings::default(),
-    )?;
+    let observed = Timeline::new([(date, Reach::to(7))]);
+    let paths = Paths::new(&model, &observed, &Settings::default())?;
     let index = paths
         .evolver
         .timeline()
         .index(date)
         .ok_or("the date is missing")?;
 
-    let (seed, batches) = (0, 256);
+    let seed = 0;
+    let batches = 256;
     let mut sum = 0.0;
     paths.for_each_batch(seed, batches, |path, weight| {
         let curve = path.curve(index);

@@ -4,7 +4,7 @@
 //! up to a numeraire bond instead multiplies every payment of a path by one and the same weight.
 
 use lmm_core::Model;
-use lmm_core::path::{Path, Reach, Timeline};
+use lmm_core::path::{Path, PathDate, Reach, Timeline};
 use lmm_drift::{Evolution, LANES, Lanes, Scheme, State};
 
 use crate::variance::{Cut, VarianceSteps};
@@ -20,7 +20,7 @@ pub struct Evolver {
     model: Model,
     settings: Settings,
     evolution: Evolution,
-    /// Empty without a stochastic variance.
+    /// The cuts of a stochastic variance; empty in a model without one.
     pub(crate) variance_steps: VarianceSteps,
     timeline: Timeline,
     /// For each date, the steps that are taken before it is observed.
@@ -33,29 +33,38 @@ pub struct Evolver {
 pub struct Batch {
     path: Path,
     state: State,
+    /// The index of the first date that the batch has not reached.
     next_date: usize,
     steps_taken: usize,
     /// The step that takes the first of the increments.
     first_step: usize,
     /// After a branch, the move of the variance's Brownian motion over each step that was taken since.
     variance_moves: Vec<Lanes>,
+    /// The discount factor along the path, up to the end of the last period that has fixed.
     deflator: Lanes,
+    /// What turns deflated cash into a price under the evolver's measure.
     weight: Lanes,
+    /// The stochastic variance at the end of the last step.
     variance: Lanes,
 }
 
+/// An evolver from which a new one takes the meaning of each normal.
+#[derive(Clone, Copy)]
+struct Leader<'a> {
+    evolver: &'a Evolver,
+    /// Whether the new evolver's steps must be able to run backward.
+    needs_reversible_steps: bool,
+}
+
 impl Evolver {
-    /// For paths that are observed on these dates, with the steps that the settings ask for.
+    /// An evolver for paths that are observed on these dates, with the steps that the settings ask for.
     pub fn new(model: &Model, observed: &Timeline, settings: &Settings) -> Result<Self, Error> {
-        Self::with_steps(
-            model,
-            observed,
-            &settings.step_times(model, observed)?,
-            settings,
-        )
+        let times = settings.step_times(model, observed)?;
+        Self::with_steps(model, observed, &times, settings)
     }
 
-    /// The same, with steps that end at these times. They must hold each date on which the unfixed curve is read, and the last.
+    /// An evolver for paths that are observed on these dates, with steps that end at these times. The times must hold
+    /// each date on which the unfixed curve is read, and the last date.
     pub fn with_steps(
         model: &Model,
         observed: &Timeline,
@@ -63,98 +72,88 @@ impl Evolver {
         settings: &Settings,
     ) -> Result<Self, Error> {
         let timeline = settings.full_timeline(model, observed)?;
-        let is_observed_once = observed
-            .dates()
-            .first()
-            .is_none_or(|first| timeline.dates().last().is_none_or(|last| first.0 == last.0));
+        let is_observed_once = match (observed.dates().first(), timeline.dates().last()) {
+            (Some((first, _)), Some((last, _))) => first == last,
+            _ => true,
+        };
         Ok(Self {
             is_observed_once,
-            ..Self::built(model, timeline, times, settings, None)?
+            ..Self::build(model, timeline, times, settings, None)?
         })
     }
 
-    /// The same steps in a model that differs a little, with the same meaning for each normal. Its paths also hold what
-    /// `observed` reads, which must need no other steps.
+    /// An evolver with this one's steps in a model that differs a little, and with the same meaning for each normal. Its
+    /// paths also hold what `observed` reads, which must need no other steps.
     pub fn following(&self, model: &Model, observed: &Timeline) -> Result<Self, Error> {
-        let timeline = self
-            .settings
-            .full_timeline(model, &self.timeline.join(observed))?;
-        Self::built(
-            model,
-            timeline,
-            &self.times(),
-            &self.settings,
-            Some((self, false)),
-        )
+        let joined = self.timeline.join(observed);
+        let timeline = self.settings.full_timeline(model, &joined)?;
+        let leader = Leader {
+            evolver: self,
+            needs_reversible_steps: false,
+        };
+        Self::build(model, timeline, &self.times(), &self.settings, Some(leader))
     }
 
-    /// The same in this model, ready for [`Evolution::reverse`]. Its paths keep the forward behind every bond.
+    /// An evolver with this one's model, steps and normals, ready for [`Evolution::reverse`]. Its paths also hold what
+    /// `observed` reads, and keep the forward behind every bond.
     pub fn reversible(&self, observed: &Timeline) -> Result<Self, Error> {
-        let timeline = self
-            .settings
-            .full_timeline(&self.model, &self.timeline.join(observed))?;
-        let whole = timeline
+        let joined = self.timeline.join(observed);
+        let timeline = self.settings.full_timeline(&self.model, &joined)?;
+        let dates_with_forwards = timeline
             .dates()
             .iter()
             .map(|&(date, reach)| (date, Reach::to(reach.bonds)));
-        Self::built(
+        let timeline = Timeline::new(dates_with_forwards);
+        let leader = Leader {
+            evolver: self,
+            needs_reversible_steps: true,
+        };
+        Self::build(
             &self.model,
-            Timeline::new(whole),
+            timeline,
             &self.times(),
             &self.settings,
-            Some((self, true)),
+            Some(leader),
         )
     }
 
-    /// A leader comes with whether the new steps must be reversible.
-    fn built(
+    fn build(
         model: &Model,
         timeline: Timeline,
         times: &[f64],
         settings: &Settings,
-        leader: Option<(&Self, bool)>,
+        leader: Option<Leader>,
     ) -> Result<Self, Error> {
-        if timeline.bytes() > MAX_PATH_BYTES {
-            let reason = format!(
-                "would take {} MB a thread, and the limit is {}",
-                timeline.bytes() >> 20,
-                MAX_PATH_BYTES >> 20
-            );
-            return Err(Error::setting("dates", reason));
-        }
+        check_size(&timeline)?;
         let evolution = Evolution::builder(model, times)
             .scheme(settings.scheme_or_default())
             .measure(settings.measure_or_default())
             .first_forwards(timeline.forwards())
             .factorisation(settings.factorisation)
-            .reversible(leader.is_some_and(|leader| leader.1))
-            .following(leader.map(|leader| &leader.0.evolution))
+            .reversible(leader.is_some_and(|leader| leader.needs_reversible_steps))
+            .following(leader.map(|leader| &leader.evolver.evolution))
             .build()?;
-        let steps_before = |time: f64| {
-            if time > 0.0 {
-                times.partition_point(|&end| end < time) + 1
-            } else {
-                0
-            }
-        };
-        let like = leader.map(|leader| &leader.0.variance_steps);
-        if like.is_some_and(|like| like.firsts.is_empty() != model.variance().is_none()) {
+
+        let leading_steps = leader.map(|leader| &leader.evolver.variance_steps);
+        if leading_steps.is_some_and(|steps| steps.is_stochastic() != model.variance().is_some()) {
             return Err(lmm_drift::Error::Mismatch.into());
         }
+        let variance_steps = match model.variance() {
+            Some(variance) => VarianceSteps::new(variance, times, leading_steps),
+            None => VarianceSteps::default(),
+        };
+        let steps_before = timeline
+            .dates()
+            .iter()
+            .map(|(date, _)| steps_to_reach(date.time(), times))
+            .collect();
         Ok(Self {
-            variance_steps: model
-                .variance()
-                .map(|variance| VarianceSteps::new(variance, times, like))
-                .unwrap_or_default(),
             model: model.clone(),
             settings: settings.clone(),
-            steps_before: timeline
-                .dates()
-                .iter()
-                .map(|entry| steps_before(entry.0.time()))
-                .collect(),
             evolution,
+            variance_steps,
             timeline,
+            steps_before,
             is_observed_once: false,
         })
     }
@@ -223,9 +222,13 @@ impl Evolver {
     /// Takes a batch back to today.
     pub fn restart(&self, batch: &mut Batch) {
         self.evolution.restart(&mut batch.state);
-        (batch.next_date, batch.steps_taken, batch.first_step) = (0, 0, 0);
-        batch.deflator = Lanes::splat(self.model.discount(self.model.tenor().periods()[0].start()));
-        (batch.weight, batch.variance) = (Lanes::ONE, Lanes::ONE);
+        batch.next_date = 0;
+        batch.steps_taken = 0;
+        batch.first_step = 0;
+        let first_start = self.model.tenor().periods()[0].start();
+        batch.deflator = Lanes::splat(self.model.discount(first_start));
+        batch.weight = Lanes::ONE;
+        batch.variance = Lanes::ONE;
     }
 
     /// Simulates a batch from today to the last date.
@@ -241,71 +244,118 @@ impl Evolver {
         increments: &Increments,
         last_date: usize,
     ) -> Result<(), Error> {
-        // Without drift, each payment is valued in the measure of its own period's end.
-        let is_driftless = matches!(self.settings.scheme, Some(Scheme::Driftless));
         while batch.next_date < self.steps_before.len() && batch.next_date <= last_date {
-            let (index, date) = (batch.next_date, self.timeline.dates()[batch.next_date].0);
+            let index = batch.next_date;
+            let (date, _) = self.timeline.dates()[index];
             while batch.steps_taken < self.steps_before[index] {
                 self.take_step(batch, increments)?;
             }
-            if self.model.variance().is_some() {
-                batch.path.set_variance(index, batch.variance);
-            }
-            batch.path.set_curve(index, batch.state.shifted_rates());
-            let period_discount = batch.path.curve(index).bonds[1];
-            let today = || Lanes::splat(self.model.forwards()[date.period()].discount());
-            if is_driftless {
-                batch.deflator = today() / period_discount;
-            }
-            batch.path.set_deflator(index, batch.deflator);
+            self.observe(batch, index, date);
             batch.next_date += 1;
-            if date.is_fixing() {
-                batch.deflator *= period_discount;
-                if date.period() + 1 == self.evolution.numeraire() && !is_driftless {
-                    batch.weight = today() / batch.deflator;
-                }
-            }
         }
         Ok(())
     }
 
+    /// Writes the curve and the deflator of a date that the batch has reached. At a fixing, it then rolls the deflator
+    /// over the period.
+    #[inline(always)]
+    fn observe(&self, batch: &mut Batch, index: usize, date: PathDate) {
+        if self.model.variance().is_some() {
+            batch.path.set_variance(index, batch.variance);
+        }
+        batch.path.set_curve(index, batch.state.shifted_rates());
+        let period_discount = batch.path.curve(index).bonds[1];
+        let todays_discount = || Lanes::splat(self.model.forwards()[date.period()].discount());
+
+        // Without drift, each payment is valued in the measure of its own period's end.
+        let is_driftless = matches!(self.settings.scheme, Some(Scheme::Driftless));
+        if is_driftless {
+            batch.deflator = todays_discount() / period_discount;
+        }
+        batch.path.set_deflator(index, batch.deflator);
+        if date.is_fixing() {
+            batch.deflator *= period_discount;
+            let ends_at_numeraire = date.period() + 1 == self.evolution.numeraire();
+            if ends_at_numeraire && !is_driftless {
+                batch.weight = todays_discount() / batch.deflator;
+            }
+        }
+    }
+
     #[inline]
     fn take_step(&self, batch: &mut Batch, increments: &Increments) -> Result<(), Error> {
-        let (step, steps) = (batch.steps_taken, &self.variance_steps);
+        let step = batch.steps_taken;
         let normals = increments.step(step - batch.first_step);
         batch.steps_taken += 1;
         if self.model.variance().is_none() {
-            return Ok(self.evolution.advance(&mut batch.state, normals)?);
+            self.evolution.advance(&mut batch.state, normals)?;
+        } else {
+            let mean_variance = self.advance_variance(batch, increments, step)?;
+            self.evolution
+                .advance_with_variance(&mut batch.state, normals, mean_variance)?;
         }
-        let own = steps.firsts[step] - steps.firsts[batch.first_step]
-            ..steps.firsts[step + 1] - steps.firsts[batch.first_step];
-        let own = increments
-            .of_variance
-            .get(own)
-            .ok_or(lmm_drift::Error::Mismatch)?;
-        if batch.first_step > 0 {
-            batch.variance_moves.push(steps.brownian_move(step, own));
-        }
-        let next = |cut: &Cut, number: usize, start: &Lanes| {
-            if increments.is_variance_given {
-                own[number]
-            } else {
-                cut.drawn(start, &own[number])
-            }
-        };
-        let mean = steps.advance(step, &mut batch.variance, next);
-        Ok(self
-            .evolution
-            .advance_with_variance(&mut batch.state, normals, mean)?)
+        Ok(())
     }
 
+    /// Takes the stochastic variance through one step, and returns its mean over that step.
+    #[inline(always)]
+    fn advance_variance(
+        &self,
+        batch: &mut Batch,
+        increments: &Increments,
+        step: usize,
+    ) -> Result<Lanes, Error> {
+        let steps = &self.variance_steps;
+        let cuts = steps.cut_range(step);
+        // After a branch, the increments start at the first cut of the branch's first step.
+        let skipped = steps.first_cut(batch.first_step);
+        let Some(rows) = increments
+            .variance_rows
+            .get(cuts.start - skipped..cuts.end - skipped)
+        else {
+            return Err(lmm_drift::Error::Mismatch.into());
+        };
+        if batch.first_step > 0 {
+            batch.variance_moves.push(steps.brownian_move(step, rows));
+        }
+        let end_of_cut = |cut: &Cut, number: usize, start: &Lanes| {
+            if increments.is_variance_given {
+                rows[number]
+            } else {
+                cut.draw_end(start, &rows[number])
+            }
+        };
+        Ok(steps.advance(step, &mut batch.variance, end_of_cut))
+    }
+
+    /// Increments of the right size for these steps, which are all zero.
     pub(crate) fn increments(&self) -> Increments {
         Increments::new(&self.evolution, self.variance_steps.cuts.len())
     }
 }
 
+/// Refuses dates whose curves would take too much memory.
+fn check_size(timeline: &Timeline) -> Result<(), Error> {
+    if timeline.bytes() > MAX_PATH_BYTES {
+        let megabytes = timeline.bytes() >> 20;
+        let limit = MAX_PATH_BYTES >> 20;
+        let reason = format!("would take {megabytes} MB a thread, and the limit is {limit}");
+        return Err(Error::setting("dates", reason));
+    }
+    Ok(())
+}
+
+/// The number of steps up to and including the first that ends at or after `time`. Today needs no step.
+fn steps_to_reach(time: f64, step_ends: &[f64]) -> usize {
+    if time > 0.0 {
+        step_ends.partition_point(|&end| end < time) + 1
+    } else {
+        0
+    }
+}
+
 impl Batch {
-    /// The curves on the dates that it has reached.
+    /// The curves on the dates that the batch has reached.
     pub fn path(&self) -> &Path {
         &self.path
     }
@@ -320,16 +370,18 @@ impl Batch {
         self.weight
     }
 
-    /// The normals, among the increments that it was given, that drove one of its steps.
+    /// The normals, among the increments that the batch was given, that drove one of its steps.
     #[inline]
     pub fn normals<'a>(&self, increments: &'a Increments, step: usize) -> &'a [Lanes] {
         increments.step(step.wrapping_sub(self.first_step))
     }
 
-    /// The move of a stochastic variance's Brownian motion over one of its steps; zero for a step that it has not taken.
+    /// The move of a stochastic variance's Brownian motion over one of the batch's steps. It is zero for a step that
+    /// the batch has not taken.
     #[inline]
     pub fn variance_move(&self, increments: &Increments, step: usize) -> Lanes {
-        // A branch cuts its steps otherwise than the increments' own first steps are cut.
+        // The increments' moves assume the cuts of the first steps. A branch takes later steps, so it keeps its own
+        // moves.
         let moves = if self.first_step == 0 {
             &increments.variance_moves
         } else {
@@ -341,12 +393,13 @@ impl Batch {
             .unwrap_or(Lanes::ZERO)
     }
 
-    /// Lets every lane go on from one lane of another batch. The next step then takes the first of its increments, and the
-    /// curves on earlier dates mean nothing.
+    /// Lets every lane go on from one lane of another batch. The next step then takes the first of its increments,
+    /// and the curves on earlier dates mean nothing.
     pub fn branch_from(&mut self, other: &Self, lane: usize) {
         self.state.branch_from(&other.state, lane);
-        (self.next_date, self.steps_taken, self.first_step) =
-            (other.next_date, other.steps_taken, other.steps_taken);
+        self.next_date = other.next_date;
+        self.steps_taken = other.steps_taken;
+        self.first_step = other.steps_taken;
         self.variance_moves.clear();
         self.deflator = Lanes::splat(other.deflator[lane % LANES]);
         self.variance = Lanes::splat(other.variance[lane % LANES]);

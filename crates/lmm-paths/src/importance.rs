@@ -12,9 +12,12 @@ use crate::{Evolver, Increments};
 /// the best values found for 20-year deals at volatilities of 17% to 30%.
 const MEAN_PER_SLOPE: f64 = 2.4;
 const WIDENING_PER_SLOPE: f64 = 1.5;
-/// Below the first slope there is no tail to speak of. Above the second, widening only wastes paths.
-const SLOPES: std::ops::RangeInclusive<f64> = 0.1..=1.0;
+/// Below this slope there is no tail to speak of.
+const LEAST_SLOPE: f64 = 0.1;
+/// Above this slope, further widening only wastes paths.
+const GREATEST_SLOPE: f64 = 1.0;
 
+/// The normal law from which the first normal is drawn, in place of the standard one.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Tilt {
     mean: f64,
@@ -22,26 +25,15 @@ pub(crate) struct Tilt {
 }
 
 impl Tilt {
-    /// `unit` holds the increments that the first normal gives alone.
-    pub fn new(evolver: &Evolver, unit: &Increments) -> Option<Self> {
-        let (evolution, power) = (evolver.evolution(), evolver.model().dynamics().power());
-        let mut slope = 0.0;
-        for (step, root) in evolution.roots().enumerate() {
-            let rolled = evolver.model().forwards()[..evolution.numeraire()]
-                .iter()
-                .skip(evolution.forwards() - root.nrows());
-            for (forward, loadings) in rolled.zip(root.rows()) {
-                let increment: f64 = loadings
-                    .iter()
-                    .zip(unit.step(step))
-                    .map(|(loading, normal)| loading * normal[0])
-                    .sum();
-                slope += increment * forward.shifted_rate().powf(power)
-                    / (forward.shifted_rate() + forward.growth_offset());
-            }
+    /// The tilt for an evolver, if its numeraire needs one. `unit_increments` are those that the first normal gives when
+    /// it is one, and all others are zero.
+    pub fn new(evolver: &Evolver, unit_increments: &Increments) -> Option<Self> {
+        let slope = log_weight_slope(evolver, unit_increments);
+        let size = slope.abs().min(GREATEST_SLOPE);
+        if size < LEAST_SLOPE {
+            return None;
         }
-        let size = slope.abs().min(*SLOPES.end());
-        SLOPES.contains(&size).then(|| Self {
+        Some(Self {
             mean: MEAN_PER_SLOPE * size.copysign(slope),
             deviation: 1.0 + WIDENING_PER_SLOPE * size,
         })
@@ -50,7 +42,31 @@ impl Tilt {
     /// Moves a standard normal, and returns the ratio of its true density to that of its new law.
     pub fn apply(&self, normal: &mut Lanes) -> Lanes {
         let standard = *normal;
-        *normal = standard * self.deviation + self.mean;
-        ((standard * standard - *normal * *normal) * 0.5).exp() * self.deviation
+        let tilted = standard * self.deviation + self.mean;
+        *normal = tilted;
+        ((standard * standard - tilted * tilted) * 0.5).exp() * self.deviation
     }
+}
+
+/// The slope of the logarithm of a path's weight in the first normal, at today's curve. The weight is proportional to
+/// the product of 1 + τ x over the forwards x before the numeraire's maturity.
+fn log_weight_slope(evolver: &Evolver, unit_increments: &Increments) -> f64 {
+    let evolution = evolver.evolution();
+    let power = evolver.model().dynamics().power();
+    let before_numeraire = &evolver.model().forwards()[..evolution.numeraire()];
+    let mut slope = 0.0;
+    for (step, root) in evolution.roots().enumerate() {
+        let fixed_forwards = evolution.forwards() - root.nrows();
+        let moving = before_numeraire.iter().skip(fixed_forwards);
+        for (forward, loadings) in moving.zip(root.rows()) {
+            let increment: f64 = loadings
+                .iter()
+                .zip(unit_increments.step(step))
+                .map(|(loading, normal)| loading * normal[0])
+                .sum();
+            let rate = forward.shifted_rate();
+            slope += increment * rate.powf(power) / (rate + forward.growth_offset());
+        }
+    }
+    slope
 }

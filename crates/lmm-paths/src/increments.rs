@@ -5,28 +5,32 @@ use lmm_drift::{Evolution, Lanes};
 /// Independent standard normals for each step of a batch.
 #[derive(Clone, Debug)]
 pub struct Increments {
-    /// As `[step][factor]`.
+    /// The normals of the rates, as `[step][factor]`.
     pub(crate) rows: Vec<Lanes>,
     factors: usize,
-    /// For each of a stochastic variance's own steps: its normal, or else its very end if `is_variance_given`.
-    pub(crate) of_variance: Vec<Lanes>,
+    /// A row for each cut of a stochastic variance. It holds the cut's normal or, if `is_variance_given`, the variance
+    /// itself at the cut's end.
+    pub(crate) variance_rows: Vec<Lanes>,
     pub(crate) is_variance_given: bool,
+    /// The move of a stochastic variance's Brownian motion over each step.
     pub(crate) variance_moves: Vec<Lanes>,
 }
 
 impl Increments {
-    pub(crate) fn new(evolution: &Evolution, variance_steps: usize) -> Self {
+    pub(crate) fn new(evolution: &Evolution, variance_cuts: usize) -> Self {
         let factors = evolution
             .roots()
             .map(|root| root.ncols())
             .max()
             .unwrap_or(0);
+        let steps = evolution.times().len();
         Self {
-            rows: vec![Lanes::ZERO; evolution.times().len() * factors],
+            rows: vec![Lanes::ZERO; steps * factors],
             factors,
-            of_variance: vec![Lanes::ZERO; variance_steps],
+            variance_rows: vec![Lanes::ZERO; variance_cuts],
             is_variance_given: false,
-            variance_moves: vec![Lanes::ZERO; evolution.times().len().min(variance_steps)],
+            // Every step has a cut under a stochastic variance, and none without one.
+            variance_moves: vec![Lanes::ZERO; steps.min(variance_cuts)],
         }
     }
 

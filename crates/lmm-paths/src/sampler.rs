@@ -1,4 +1,8 @@
 //! From a seed and a block's number to the normals of every step.
+//!
+//! A source gives one normal for each *dimension*, the most important first. A Brownian construction turns those into
+//! independent normals for each step and factor. A stochastic variance has a Brownian motion of its own, whose
+//! dimensions are interleaved with those of the rates.
 
 use lmm_drift::Evolution;
 use lmm_rng::{
@@ -8,11 +12,11 @@ use lmm_rng::{
 
 use crate::importance::Tilt;
 use crate::variance::VarianceSteps;
-use crate::{Error, Evolver, Generator, Increments, Settings};
+use crate::{Error, Evolver, Generator, Increments};
 
-/// Spectral paths cost steps² to draw and steps³ to set up. Past the first figure they are not the
-/// default, and past the second they are refused.
-const SPECTRAL_STEPS: usize = 200;
+/// Spectral paths cost steps² to draw and steps³ to set up, so they are the default only up to this number of steps.
+const MAX_DEFAULT_SPECTRAL_STEPS: usize = 200;
+/// Spectral paths with more steps than this are refused.
 const MAX_SPECTRAL_STEPS: usize = 2_000;
 
 /// By default, a factor with less than this share of the variance takes the bridge, which is cheaper.
@@ -21,9 +25,10 @@ const MINOR_SHARE: f64 = 0.01;
 /// One thread's working space for a [`Sampler`], which holds the last batch that was drawn.
 #[derive(Clone, Debug)]
 pub struct Draws {
+    /// One normal for each dimension of the source.
     normals: Vec<Lanes>,
-    /// The same, with those of a stochastic variance last.
-    sorted: Vec<Lanes>,
+    /// Under a stochastic variance, the normals of the rates and then those of the variance.
+    sorted_normals: Vec<Lanes>,
     increments: Increments,
     weight: Lanes,
 }
@@ -39,112 +44,75 @@ impl Draws {
         self.weight
     }
 
-    /// The memory that it takes.
+    /// The memory that the working space takes.
     pub fn bytes(&self) -> u64 {
-        ((self.normals.len()
-            + self.sorted.len()
+        let rows = self.normals.len()
+            + self.sorted_normals.len()
             + self.increments.rows.len()
-            + self.increments.of_variance.len())
-            * size_of::<Lanes>()) as u64
+            + self.increments.variance_rows.len();
+        (rows * size_of::<Lanes>()) as u64
     }
+}
+
+/// The Brownian motion that drives a stochastic variance.
+#[derive(Debug)]
+struct VarianceMotion {
+    motion: Brownian,
+    /// The source's dimension for each normal of the rates, and then for each normal of the variance.
+    dimensions: Vec<usize>,
 }
 
 /// Draws the normals for an [`Evolver`]'s steps. A seed and a path's number fix them.
 #[derive(Debug)]
 pub struct Sampler {
-    motion: Brownian,
-    /// A stochastic variance's own motion, and the dimension of each normal of the two motions in turn.
-    of_variance: Option<(Brownian, Vec<usize>)>,
+    rate_motion: Brownian,
+    variance_motion: Option<VarianceMotion>,
     variance_steps: VarianceSteps,
     sobol: Sobol,
     generator: Generator,
     antithetic: bool,
     inverse_normal: InverseNormal,
     tilt: Option<Tilt>,
-    blank: Increments,
+    /// Increments of the right size, which each thread copies.
+    blank_increments: Increments,
 }
 
 impl Sampler {
     /// Paths come in blocks of this many, each of which can be drawn on its own.
     pub const BLOCK_PATHS: u64 = 512;
 
-    /// For these steps, as the evolver's settings ask.
+    /// A sampler for an evolver's steps, as its settings ask.
     pub fn new(evolver: &Evolver) -> Result<Self, Error> {
-        let (evolution, settings) = (evolver.evolution(), evolver.settings());
-        let mut times: Vec<f64> = evolution.times().collect();
-        if times.is_empty() {
-            // A book that is known today has no factors, so any grid will do.
-            times.push(1.0);
-        }
-        let bridged = evolver.is_observed_once() || times.len() > SPECTRAL_STEPS;
-        let construction = settings.construction.unwrap_or(if bridged {
-            Construction::Bridge
+        let settings = evolver.settings();
+        let rate_motion = rate_motion(evolver)?;
+        let variance_steps = evolver.variance_steps.clone();
+        let cut_ends: Vec<f64> = variance_steps.cuts.iter().map(|cut| cut.end).collect();
+        let variance_motion = if cut_ends.is_empty() {
+            None
         } else {
-            Construction::Spectral
-        });
-        if matches!(
-            construction,
-            Construction::Spectral | Construction::TruncatedSpectral { .. }
-        ) && times.len() > MAX_SPECTRAL_STEPS
-        {
-            return Err(Error::setting(
-                "construction",
-                format!(
-                    "can be spectral for {MAX_SPECTRAL_STEPS} steps at most, not {}",
-                    times.len()
-                ),
-            ));
-        }
-        let motion = Brownian::builder(&times)
-            .construction(construction)
-            .independent(factors(evolution, &times, settings.construction.is_none()))
-            .build()?;
-        let cuts: Vec<f64> = evolver
-            .variance_steps
-            .cuts
-            .iter()
-            .map(|cut| cut.end)
-            .collect();
-        let of_variance = (!cuts.is_empty())
-            .then(|| Brownian::builder(&cuts).build())
-            .transpose()?;
-        let of_variance =
-            of_variance.map(|own| (own, interleaved(motion.dimensions(), cuts.len())));
-        let sobol = Sobol::new(
-            (motion.dimensions() + cuts.len()).min(Sobol::MAX_DIMENSIONS),
-            Scramble::None,
-        )?;
-        let Settings {
-            generator,
-            antithetic,
-            inverse_normal,
-            ..
-        } = *settings;
-        let mut sampler = Self {
-            motion,
-            of_variance,
-            variance_steps: evolver.variance_steps.clone(),
-            sobol,
-            generator,
-            antithetic,
-            inverse_normal,
-            tilt: None,
-            blank: evolver.increments(),
+            Some(VarianceMotion {
+                motion: Brownian::builder(&cut_ends).build()?,
+                dimensions: interleaved_dimensions(rate_motion.dimensions(), cut_ends.len()),
+            })
         };
-        let mut unit = sampler.draws();
-        unit.normals.truncate(sampler.motion.dimensions());
-        if let Some(first) = unit
-            .normals
-            .first_mut()
-            .filter(|_| !settings.plain_sampling)
-        {
-            *first = Lanes::ONE;
-            sampler
-                .motion
-                .standard_increments(&unit.normals, &mut unit.increments.rows)?;
-            sampler.tilt = Tilt::new(evolver, &unit.increments);
-        }
-        Ok(sampler)
+        let dimensions = rate_motion.dimensions() + cut_ends.len();
+        let sobol = Sobol::new(dimensions.min(Sobol::MAX_DIMENSIONS), Scramble::None)?;
+        let tilt = if settings.plain_sampling {
+            None
+        } else {
+            first_normal_tilt(evolver, &rate_motion)?
+        };
+        Ok(Self {
+            rate_motion,
+            variance_motion,
+            variance_steps,
+            sobol,
+            generator: settings.generator,
+            antithetic: settings.antithetic,
+            inverse_normal: settings.inverse_normal,
+            tilt,
+            blank_increments: evolver.increments(),
+        })
     }
 
     /// Whether the first normal is drawn with importance sampling.
@@ -154,19 +122,23 @@ impl Sampler {
 
     /// The share of the paths' variance that a truncated construction leaves.
     pub fn variance_kept(&self) -> f64 {
-        self.motion.variance_kept()
+        self.rate_motion.variance_kept()
     }
 
     fn dimensions(&self) -> usize {
-        self.motion.dimensions() + self.blank.of_variance.len()
+        self.rate_motion.dimensions() + self.blank_increments.variance_rows.len()
     }
 
-    /// Working space.
+    /// Working space for one thread.
     pub fn draws(&self) -> Draws {
+        let sorted_rows = match &self.variance_motion {
+            Some(variance) => variance.dimensions.len(),
+            None => 0,
+        };
         Draws {
             normals: vec![Lanes::ZERO; self.dimensions()],
-            sorted: vec![Lanes::ZERO; self.of_variance.as_ref().map_or(0, |own| own.1.len())],
-            increments: self.blank.clone(),
+            sorted_normals: vec![Lanes::ZERO; sorted_rows],
+            increments: self.blank_increments.clone(),
             weight: Lanes::ONE,
         }
     }
@@ -177,11 +149,9 @@ impl Sampler {
         let sobol = |scramble| {
             let mut sobol = self.sobol.scrambled(scramble);
             sobol.seek((block * Self::BLOCK_PATHS) as u32);
-            Box::new(sobol.padded(PseudoRandom::new(
-                dimensions - self.sobol.dimensions(),
-                seed,
-                block + 1,
-            )))
+            // The scramble takes its keys from stream 0 of the seed, so the padding's streams count from 1.
+            let padding = PseudoRandom::new(dimensions - self.sobol.dimensions(), seed, block + 1);
+            Box::new(sobol.padded(padding))
         };
         let uniforms: Box<dyn Source> = match self.generator {
             Generator::Sobol => sobol(Scramble::Owen { seed }),
@@ -194,6 +164,7 @@ impl Sampler {
         Normals::new(uniforms, self.inverse_normal)
     }
 
+    /// The stream, in antithetic pairs if the settings ask for those.
     fn paired<R: lmm_rng::rand_core::Rng + 'static>(
         &self,
         stream: PseudoRandom<R>,
@@ -211,64 +182,128 @@ impl Sampler {
         if let Some(tilt) = &self.tilt {
             draws.weight = tilt.apply(&mut draws.normals[0]);
         }
-        let Some((motion, dimensions)) = &self.of_variance else {
-            return Ok(self
-                .motion
-                .standard_increments(&draws.normals, &mut draws.increments.rows)?);
+        let increments = &mut draws.increments;
+        let Some(variance) = &self.variance_motion else {
+            self.rate_motion
+                .standard_increments(&draws.normals, &mut increments.rows)?;
+            return Ok(());
         };
-        draws
-            .sorted
-            .iter_mut()
-            .zip(dimensions)
-            .for_each(|(own, &dimension)| *own = draws.normals[dimension]);
-        let (of_rates, of_variance) = draws.sorted.split_at(self.motion.dimensions());
-        motion.standard_increments(of_variance, &mut draws.increments.of_variance)?;
-        self.variance_steps.write_moves(
-            &draws.increments.of_variance,
-            &mut draws.increments.variance_moves,
-        );
-        Ok(self
+        for (sorted, &dimension) in draws.sorted_normals.iter_mut().zip(&variance.dimensions) {
+            *sorted = draws.normals[dimension];
+        }
+        let (rate_normals, variance_normals) =
+            draws.sorted_normals.split_at(self.rate_motion.dimensions());
+        variance
             .motion
-            .standard_increments(of_rates, &mut draws.increments.rows)?)
+            .standard_increments(variance_normals, &mut increments.variance_rows)?;
+        self.variance_steps
+            .write_moves(&increments.variance_rows, &mut increments.variance_moves);
+        self.rate_motion
+            .standard_increments(rate_normals, &mut increments.rows)?;
+        Ok(())
     }
 }
 
-/// The dimensions of so many normals of the rates, and then of the variance. It gets the second, and then every third.
-fn interleaved(of_rates: usize, of_variance: usize) -> Vec<usize> {
-    let mut order: Vec<usize> = (0..of_rates + of_variance).collect();
-    order.sort_by_key(|&own| {
-        own.checked_sub(of_rates)
-            .map_or(2 * own, |later| 4 * later + 1)
-    });
-    let mut dimensions = order.clone();
-    order
-        .into_iter()
-        .enumerate()
-        .for_each(|(dimension, own)| dimensions[own] = dimension);
+/// The Brownian motion that drives the rates, with a factor for each column of the steps' roots.
+fn rate_motion(evolver: &Evolver) -> Result<Brownian, Error> {
+    let mut times = evolver.times();
+    if times.is_empty() {
+        // A book that is known today has no factors, so any grid will do.
+        times.push(1.0);
+    }
+    let chosen_construction = evolver.settings().construction;
+    let construction = match chosen_construction {
+        Some(construction) => construction,
+        None if evolver.is_observed_once() || times.len() > MAX_DEFAULT_SPECTRAL_STEPS => {
+            Construction::Bridge
+        }
+        None => Construction::Spectral,
+    };
+    let is_spectral = matches!(
+        construction,
+        Construction::Spectral | Construction::TruncatedSpectral { .. }
+    );
+    if is_spectral && times.len() > MAX_SPECTRAL_STEPS {
+        let steps = times.len();
+        let reason = format!("can be spectral for {MAX_SPECTRAL_STEPS} steps at most, not {steps}");
+        return Err(Error::setting("construction", reason));
+    }
+    let bridges_minor_factors = chosen_construction.is_none();
+    let factors = factors(evolver.evolution(), &times, bridges_minor_factors);
+    let builder = Brownian::builder(&times)
+        .construction(construction)
+        .independent(factors);
+    Ok(builder.build()?)
+}
+
+/// The importance sampling of the first normal, if the evolver's numeraire needs any.
+fn first_normal_tilt(evolver: &Evolver, rate_motion: &Brownian) -> Result<Option<Tilt>, Error> {
+    let mut normals = vec![Lanes::ZERO; rate_motion.dimensions()];
+    let Some(first_normal) = normals.first_mut() else {
+        return Ok(None);
+    };
+    *first_normal = Lanes::ONE;
+    let mut unit_increments = evolver.increments();
+    rate_motion.standard_increments(&normals, &mut unit_increments.rows)?;
+    Ok(Tilt::new(evolver, &unit_increments))
+}
+
+/// The source's dimension for each normal of the rates, and then for each normal of the variance. The variance gets the
+/// second dimension, and then every third.
+fn interleaved_dimensions(rate_normals: usize, variance_normals: usize) -> Vec<usize> {
+    // The rates' normals have the ranks 0, 2, 4 and so on, and the variance's have 1, 5, 9 and so on.
+    let rank = |&normal: &usize| {
+        if normal < rate_normals {
+            2 * normal
+        } else {
+            4 * (normal - rate_normals) + 1
+        }
+    };
+    let mut by_rank: Vec<usize> = (0..rate_normals + variance_normals).collect();
+    by_rank.sort_by_key(rank);
+    let mut dimensions = vec![0; by_rank.len()];
+    for (dimension, normal) in by_rank.into_iter().enumerate() {
+        dimensions[normal] = dimension;
+    }
     dimensions
 }
 
+/// How much the steps use one factor.
+#[derive(Clone, Copy, Default)]
+struct FactorUse {
+    /// The variance that the factor brings, summed over the forwards and the steps.
+    variance: f64,
+    /// The number of steps up to and including the last that uses the factor.
+    steps: usize,
+}
+
 /// Each factor matters by the variance that it brings, and lasts while some step still uses it.
-fn factors(evolution: &Evolution, times: &[f64], spares_minor: bool) -> Vec<Factor> {
-    let mut totals: Vec<(f64, usize)> = Vec::new();
+fn factors(evolution: &Evolution, times: &[f64], bridges_minor_factors: bool) -> Vec<Factor> {
+    let mut uses: Vec<FactorUse> = Vec::new();
     for (step, root) in evolution.roots().enumerate() {
-        totals.resize(totals.len().max(root.ncols()), (0.0, 0));
-        for (total, column) in totals.iter_mut().zip(root.columns()) {
-            *total = (total.0 + column.dot(&column), step + 1);
+        uses.resize(uses.len().max(root.ncols()), FactorUse::default());
+        for (factor_use, column) in uses.iter_mut().zip(root.columns()) {
+            factor_use.variance += column.dot(&column);
+            factor_use.steps = step + 1;
         }
     }
-    let least = if spares_minor {
-        MINOR_SHARE * totals.iter().map(|total| total.0).sum::<f64>()
+    let minor_variance = if bridges_minor_factors {
+        MINOR_SHARE
+            * uses
+                .iter()
+                .map(|factor_use| factor_use.variance)
+                .sum::<f64>()
     } else {
         0.0
     };
-    let factor = |(variance, steps): (f64, usize)| {
-        let factor = Factor::new(variance / times[steps - 1]).for_steps(steps);
-        if variance < least {
-            factor.with_construction(Construction::Bridge)
-        } else {
-            factor
+    let mut factors = Vec::new();
+    for FactorUse { variance, steps } in uses {
+        let variance_per_year = variance / times[steps - 1];
+        let mut factor = Factor::new(variance_per_year).for_steps(steps);
+        if variance < minor_variance {
+            factor = factor.with_construction(Construction::Bridge);
         }
-    };
-    totals.into_iter().map(factor).collect()
+        factors.push(factor);
+    }
+    factors
 }

@@ -5,7 +5,10 @@ use lmm_rng::{Construction, InverseNormal};
 
 use crate::Error;
 
+/// The most steps that a path may take.
 pub(crate) const MAX_STEPS: usize = 10_000;
+/// The most parts into which a refinement may cut each default step.
+const MAX_REFINEMENT: u32 = 64;
 
 /// Where the steps end. The dates on which the unfixed curve is read are always added.
 #[derive(Clone, Debug, PartialEq)]
@@ -13,7 +16,7 @@ pub(crate) const MAX_STEPS: usize = 10_000;
 pub enum Steps {
     /// At each fixing.
     Fixings,
-    /// After so many equal steps, up to the last fixing that the book or the numeraire needs.
+    /// After this number of equal steps, up to the last fixing that the book or the numeraire needs.
     Equal(usize),
 }
 
@@ -24,7 +27,7 @@ pub enum Generator {
     /// Owen-scrambled Sobol points, padded with xoshiro256++ past their last dimension.
     #[default]
     Sobol,
-    /// The same with a digital shift in place of the scramble.
+    /// Digitally shifted Sobol points, padded with xoshiro256++ past their last dimension.
     ShiftedSobol,
     /// The pseudo-random generator xoshiro256++.
     Xoshiro,
@@ -36,13 +39,14 @@ pub enum Generator {
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Settings {
-    /// By default, the predictor-corrector.
+    /// The scheme that approximates the drift. By default, it is the predictor-corrector.
     pub scheme: Option<Scheme>,
-    /// By default, the scheme's own.
+    /// The measure in which the forwards evolve. By default, it is the scheme's default measure.
     pub measure: Option<Measure>,
-    /// By default, the fixings. Unless a scheme is named, long or volatile periods are cut further.
+    /// Where the steps end. By default they end at the fixings, and unless a scheme is named, long or volatile periods
+    /// are cut further.
     pub steps: Option<Steps>,
-    /// Cuts each of those default steps into so many.
+    /// Cuts each default step into this number of parts. It applies only if neither `steps` nor `scheme` is given.
     pub refinement: Option<u32>,
     /// The source of uniform numbers.
     pub generator: Generator,
@@ -72,26 +76,23 @@ impl Settings {
 
     /// Checks what does not depend on a model.
     pub fn check(&self) -> Result<(), Error> {
-        match self.steps {
-            Some(Steps::Equal(count)) if !(1..=MAX_STEPS).contains(&count) => Err(Error::setting(
-                "steps",
-                format!("must be from 1 to {MAX_STEPS}, not {count}"),
-            )),
-            _ if self
-                .refinement
-                .is_some_and(|parts| !(1..=64).contains(&parts)) =>
-            {
-                Err(Error::setting("refinement", "must be from 1 to 64"))
-            }
-            _ if self.antithetic
-                && matches!(self.generator, Generator::Sobol | Generator::ShiftedSobol) =>
-            {
-                Err(Error::setting(
-                    "antithetic",
-                    "needs a pseudo-random `generator`; Sobol points are balanced already",
-                ))
-            }
-            _ => Ok(()),
+        if let Some(Steps::Equal(count)) = self.steps
+            && !(1..=MAX_STEPS).contains(&count)
+        {
+            let reason = format!("must be from 1 to {MAX_STEPS}, not {count}");
+            return Err(Error::setting("steps", reason));
         }
+        if let Some(parts) = self.refinement
+            && !(1..=MAX_REFINEMENT).contains(&parts)
+        {
+            let reason = format!("must be from 1 to {MAX_REFINEMENT}");
+            return Err(Error::setting("refinement", reason));
+        }
+        let is_sobol = matches!(self.generator, Generator::Sobol | Generator::ShiftedSobol);
+        if self.antithetic && is_sobol {
+            let reason = "needs a pseudo-random `generator`; Sobol points are balanced already";
+            return Err(Error::setting("antithetic", reason));
+        }
+        Ok(())
     }
 }

@@ -1,75 +1,118 @@
 //! The steps of a stochastic variance, by Andersen's quadratic-exponential scheme (2008).
+//!
+//! The variance z starts at one, and reverts to one at the speed κ. Each step of the rates is divided into equal *cuts*.
+//! Over a cut, z is drawn from a law with the exact conditional mean m and variance s². With ψ = s² / m², that law is a
+//! squared normal where ψ is small, and otherwise a mass at zero with an exponential tail.
+
+use std::ops::Range;
 
 use lmm_core::StochasticVariance;
 use lmm_math::Lanes;
 use lmm_math::simd::{Simd, Wide, dispatch};
 
-/// No step is longer than this share of the time to the end of the rates' step, nor than so many times 1 / κ.
-const SHARE_OF_TIME: f64 = 0.125;
-const REVERSION: f64 = 0.2;
-/// Andersen's switch between his two forms, in variance over squared mean.
-const EXPONENTIAL_FROM: f64 = 1.5;
+use crate::steps::CUT_ROUNDING;
 
-/// The variance's own steps, which cut those of the rates. Early ones are short, since there the variance starts from a known level.
+/// No cut is longer than this share of the time from today to the end of the rates' step.
+const LONGEST_SHARE_OF_TIME: f64 = 0.125;
+/// No cut is longer than this share of the time of reversion, 1 / κ.
+const LONGEST_SHARE_OF_REVERSION: f64 = 0.2;
+/// Andersen's scheme switches from its quadratic form to its exponential one at this ψ.
+const EXPONENTIAL_FROM: f64 = 1.5;
+/// The conditional mean is raised to this floor, since ψ divides by its square.
+const LEAST_MEAN: f64 = 1e-30;
+
+/// The cuts of all steps. Early cuts are short, since there the variance starts from a known level.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct VarianceSteps {
     pub cuts: Vec<Cut>,
-    /// For each of the rates' steps, its first cut; and then their number.
-    pub firsts: Vec<usize>,
+    /// The index of each step's first cut, and then the number of cuts. It is empty without a stochastic variance.
+    first_cuts: Vec<usize>,
 }
 
+/// One step of the variance.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Cut {
     pub end: f64,
     years: f64,
+    /// The share of a deviation from one that is left at the cut's end: exp(−κ × years).
     decay: f64,
-    /// See [`StochasticVariance::conditional_variance`].
-    spread: [f64; 2],
-    /// The weight of each end in the integral. It is nearly a trapezoid's, and gives the exact mean from any start.
-    edge: f64,
+    /// The conditional variance s² is this slope times z at the cut's start, plus `variance_intercept`.
+    variance_slope: f64,
+    variance_intercept: f64,
+    /// The weight of z at each end in the integral of z. It is nearly a trapezoid's, and gives the exact mean from any
+    /// start.
+    end_weight: f64,
 }
 
 impl VarianceSteps {
-    /// Within steps that end at these times. With `like`, the cuts are those.
-    pub fn new(variance: StochasticVariance, times: &[f64], like: Option<&Self>) -> Self {
-        let (kappa, mut steps) = (
-            variance.kappa(),
-            Self {
-                cuts: Vec::new(),
-                firsts: vec![0],
-            },
-        );
-        for (step, (start, &end)) in [&0.0].into_iter().chain(times).zip(times).enumerate() {
-            let needed = ((end - start) / (SHARE_OF_TIME * end).min(REVERSION / kappa) - 1e-9)
-                .ceil()
-                .max(1.0) as usize;
-            let count = like.map_or(needed, |like| like.of_step(step).len());
-            let years = (end - start) / count as f64;
-            let cut = |number: usize| Cut {
-                end: end - years * (count - number) as f64,
-                years,
-                decay: (-kappa * years).exp(),
-                spread: variance.conditional_variance(years),
-                edge: (0.5 * kappa * years).tanh() / kappa,
+    /// Cuts the steps that end at these times. With a `leader`, each step gets as many cuts as the leader's has.
+    pub fn new(variance: StochasticVariance, times: &[f64], leader: Option<&Self>) -> Self {
+        let kappa = variance.kappa();
+        let mut cuts = Vec::new();
+        let mut first_cuts = vec![0];
+        let mut start = 0.0;
+        for (step, &end) in times.iter().enumerate() {
+            let count = match leader {
+                Some(leader) => leader.cuts_of(step).len(),
+                None => {
+                    let longest =
+                        (LONGEST_SHARE_OF_TIME * end).min(LONGEST_SHARE_OF_REVERSION / kappa);
+                    ((end - start) / longest - CUT_ROUNDING).ceil().max(1.0) as usize
+                }
             };
-            steps.cuts.extend((1..=count).map(cut));
-            steps.firsts.push(steps.cuts.len());
+            let years = (end - start) / count as f64;
+            let [variance_slope, variance_intercept] = variance.conditional_variance(years);
+            for number in 1..=count {
+                cuts.push(Cut {
+                    end: end - years * (count - number) as f64,
+                    years,
+                    decay: (-kappa * years).exp(),
+                    variance_slope,
+                    variance_intercept,
+                    end_weight: (0.5 * kappa * years).tanh() / kappa,
+                });
+            }
+            first_cuts.push(cuts.len());
+            start = end;
         }
-        steps
+        Self { cuts, first_cuts }
     }
 
-    pub fn of_step(&self, step: usize) -> &[Cut] {
-        &self.cuts[self.firsts[step]..self.firsts[step + 1]]
+    /// Whether these are the steps of a model with a stochastic variance.
+    pub fn is_stochastic(&self) -> bool {
+        !self.first_cuts.is_empty()
     }
 
+    /// The number of the rates' steps, in a model with a stochastic variance.
+    pub fn rate_steps(&self) -> usize {
+        self.first_cuts.len() - 1
+    }
+
+    /// The index of the first cut of one of the rates' steps.
+    #[inline]
+    pub fn first_cut(&self, step: usize) -> usize {
+        self.first_cuts[step]
+    }
+
+    /// The indices of the cuts of one of the rates' steps.
+    #[inline]
+    pub fn cut_range(&self, step: usize) -> Range<usize> {
+        self.first_cuts[step]..self.first_cuts[step + 1]
+    }
+
+    fn cuts_of(&self, step: usize) -> &[Cut] {
+        &self.cuts[self.cut_range(step)]
+    }
+
+    /// The length of one of the rates' steps.
     pub fn years(&self, step: usize) -> f64 {
-        self.of_step(step).iter().map(|cut| cut.years).sum()
+        self.cuts_of(step).iter().map(|cut| cut.years).sum()
     }
 
     /// Adds up the cuts' normals into the Brownian move of each of the rates' steps.
     pub fn write_moves(&self, normals: &[Lanes], moves: &mut [Lanes]) {
-        for (step, (ends, moved)) in self.firsts.windows(2).zip(moves).enumerate() {
-            *moved = self.brownian_move(step, &normals[ends[0]..ends[1]]);
+        for (step, (bounds, step_move)) in self.first_cuts.windows(2).zip(moves).enumerate() {
+            *step_move = self.brownian_move(step, &normals[bounds[0]..bounds[1]]);
         }
     }
 
@@ -78,57 +121,64 @@ impl VarianceSteps {
         let sum = normals
             .iter()
             .fold(Lanes::ZERO, |sum, normal| sum + *normal);
-        sum * self.of_step(step)[0].years.sqrt()
+        sum * self.cuts_of(step)[0].years.sqrt()
     }
 
-    /// Takes the variance through one of the rates' steps, and returns its mean there. `next` gives it at each cut's end, from
-    /// the cut, its number within the step, and its start.
+    /// Takes the variance through one of the rates' steps, and returns its mean over that step.
+    ///
+    /// `end_of_cut(cut, number, start)` gives the variance at a cut's end, from the cut, its number within the step, and
+    /// the variance at its start.
     #[inline]
     pub fn advance(
         &self,
         step: usize,
         variance: &mut Lanes,
-        mut next: impl FnMut(&Cut, usize, &Lanes) -> Lanes,
+        mut end_of_cut: impl FnMut(&Cut, usize, &Lanes) -> Lanes,
     ) -> Lanes {
-        let (cuts, mut ends) = (self.of_step(step), Lanes::ZERO);
+        let cuts = self.cuts_of(step);
+        let mut sum_of_ends = Lanes::ZERO;
         for (number, cut) in cuts.iter().enumerate() {
-            let end = next(cut, number, variance);
-            ends += end + std::mem::replace(variance, end);
+            let end = end_of_cut(cut, number, variance);
+            sum_of_ends += end + *variance;
+            *variance = end;
         }
-        let weight = cuts[0].edge / cuts[0].years;
-        ends * (weight / cuts.len() as f64) + (1.0 - 2.0 * weight)
+        // The cuts of a step are equal. The weight that their two ends leave over goes to the long-run level of one.
+        let end_share = cuts[0].end_weight / cuts[0].years;
+        sum_of_ends * (end_share / cuts.len() as f64) + (1.0 - 2.0 * end_share)
     }
 }
 
 impl Cut {
-    /// The variance at its end, with the exact mean and variance given that at its start.
-    pub fn drawn(&self, start: &Lanes, normal: &Lanes) -> Lanes {
+    /// Draws the variance at the cut's end, with the exact mean and variance given its value at the start.
+    pub fn draw_end(&self, start: &Lanes, normal: &Lanes) -> Lanes {
         dispatch!(simd => self.quadratic_or_exponential(simd, start, normal))
     }
 
     #[inline(always)]
     fn quadratic_or_exponential<S: Simd>(&self, simd: S, start: &Lanes, normal: &Lanes) -> Lanes {
         let start = Wide::load(simd, start);
-        let mean = start.mul_add(self.decay, 1.0 - self.decay).max(1e-30);
-        let relative = start
-            .mul_add(self.spread[0], self.spread[1])
-            .divide_in_pairs(mean * mean);
-        // mean × (√(1 − share) + √share × normal)², where share (2 − share) = relative / 2.
-        let kept = relative.min(EXPONENTIAL_FROM).mul_add(-0.5, 1.0).sqrt();
-        let share = (relative.min(EXPONENTIAL_FROM) * 0.5).divide_in_pairs(kept + 1.0);
-        let root = share.sqrt().mul_add(normal, kept.sqrt());
+        let mean = start.mul_add(self.decay, 1.0 - self.decay).max(LEAST_MEAN);
+        let variance = start.mul_add(self.variance_slope, self.variance_intercept);
+        let psi = variance.divide_in_pairs(mean * mean);
+
+        // The quadratic form is mean × (√(1 − share) + √share × normal)², where share (2 − share) = ψ / 2.
+        let capped_psi = psi.min(EXPONENTIAL_FROM);
+        let fixed_share = capped_psi.mul_add(-0.5, 1.0).sqrt();
+        let random_share = (capped_psi * 0.5).divide_in_pairs(fixed_share + 1.0);
+        let root = random_share.sqrt().mul_add(normal, fixed_share.sqrt());
         let quadratic = mean * root * root;
-        if !relative.any_above(EXPONENTIAL_FROM) {
+        if !psi.any_above(EXPONENTIAL_FROM) {
             return quadratic.to_lanes();
         }
-        let (spread, tail) = (
-            relative.mul_add(0.5, 0.5),
-            (-*normal).normal_cdf_and_pdf().0,
-        );
-        let exponential =
-            (spread * &tail).max(f64::MIN_POSITIVE).min(1.0).ln() * spread * mean * -1.0;
-        relative
-            .if_above(EXPONENTIAL_FROM, exponential, quadratic)
+
+        // The exponential form is above zero with the probability 2 / (ψ + 1), which is its survival.
+        let inverse_survival = psi.mul_add(0.5, 0.5);
+        let (upper_tail, _) = (-*normal).normal_cdf_and_pdf();
+        let tail_given_survival = (inverse_survival * &upper_tail)
+            .max(f64::MIN_POSITIVE)
+            .min(1.0);
+        let exponential = tail_given_survival.ln() * inverse_survival * mean * -1.0;
+        psi.if_above(EXPONENTIAL_FROM, exponential, quadratic)
             .abs()
             .to_lanes()
     }
