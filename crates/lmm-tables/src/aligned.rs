@@ -1,11 +1,14 @@
 //! Text whose columns are aligned by spaces.
+//!
+//! A cell's span is the range of character positions that it takes up in its line.
 
 use std::ops::Range;
 
 use crate::Error;
 use crate::cells::{Row, check_count, is_numeric, tidy};
 
-/// With `has_phrases`, words that one space parts are one cell, unless both are numbers.
+/// The rows that have content. With `has_phrases`, two words with a single space between them belong to one cell,
+/// unless both are numbers.
 pub(crate) fn rows(text: &str, has_phrases: bool) -> Result<Vec<Row>, Error> {
     check_count(text.split_whitespace().count())?;
     let rows = text
@@ -15,8 +18,10 @@ pub(crate) fn rows(text: &str, has_phrases: bool) -> Result<Vec<Row>, Error> {
     Ok(rows.filter(Row::has_content).collect())
 }
 
-fn row(number: usize, line: &str, has_phrases: bool) -> Row {
-    let (mut row, mut start, mut follows_number) = (Row::new(number, Vec::new()), 0, false);
+fn row(line_number: usize, line: &str, has_phrases: bool) -> Row {
+    let mut row = Row::new(line_number, Vec::new());
+    let mut start = 0;
+    let mut follows_number = false;
     let mut is_quoted = false;
     for word in line.split(' ') {
         let span = start..start + word.chars().count();
@@ -24,95 +29,104 @@ fn row(number: usize, line: &str, has_phrases: bool) -> Row {
         if word.is_empty() {
             continue;
         }
-        let is_joined = |before: &Range<usize>| {
-            is_quoted
-                || has_phrases
-                    && before.end + 1 == span.start
-                    && !(follows_number && is_numeric(word))
-        };
-        match row
+        let follows_one_space = row
             .spans
-            .last_mut()
-            .filter(|before| is_joined(before))
-            .zip(row.cells.last_mut())
+            .last()
+            .is_some_and(|last| last.end + 1 == span.start);
+        let are_both_numbers = follows_number && is_numeric(word);
+        let continues_cell = is_quoted || (has_phrases && follows_one_space && !are_both_numbers);
+        if continues_cell
+            && let Some(last_span) = row.spans.last_mut()
+            && let Some(last_cell) = row.cells.last_mut()
         {
-            Some((before, cell)) => {
-                before.end = span.end;
-                cell.extend([" ", word]);
-            }
-            None => {
-                row.spans.push(span);
-                row.cells.push(word.to_owned());
-            }
+            last_span.end = span.end;
+            last_cell.extend([" ", word]);
+        } else {
+            row.spans.push(span);
+            row.cells.push(word.to_owned());
         }
-        is_quoted = (is_quoted || word.len() > 1 && word.starts_with('"')) && !word.ends_with('"');
+        let opens_quote = word.len() > 1 && word.starts_with('"');
+        is_quoted = (is_quoted || opens_quote) && !word.ends_with('"');
         follows_number = is_numeric(word);
     }
-    row.cells.iter_mut().for_each(|cell| *cell = tidy(cell));
+    for cell in &mut row.cells {
+        *cell = tidy(cell);
+    }
     row
 }
 
-/// A matrix's header may leave its corner empty.
+/// The header with an empty first cell, if the row below it starts further left. A matrix may leave its corner empty.
 pub(crate) fn with_corner(header: &Row, below: &Row) -> Option<Row> {
-    let corner = below.spans.first().filter(|own| {
-        header
-            .spans
-            .first()
-            .is_some_and(|first| own.end < first.start)
-    })?;
-    Some(Row {
-        line: header.line,
-        cells: [String::new()]
-            .into_iter()
-            .chain(header.cells.clone())
-            .collect(),
-        spans: [corner.clone()]
-            .into_iter()
-            .chain(header.spans.clone())
-            .collect(),
-    })
+    let corner = below.spans.first()?;
+    let first_title = header.spans.first()?;
+    if corner.end >= first_title.start {
+        return None;
+    }
+    let mut header = header.clone();
+    header.cells.insert(0, String::new());
+    header.spans.insert(0, corner.clone());
+    Some(header)
 }
 
-/// Puts the cells of each short row under the titles that they stand under.
+/// Moves the cells of each short row into the columns whose titles they stand under.
 pub(crate) fn fill_gaps(header: &Row, rows: &mut [Row]) -> Result<(), Error> {
-    let mut columns = header.spans.clone();
-    for row in rows
-        .iter()
-        .filter(|row| row.spans.len() == header.spans.len())
-    {
-        for (column, span) in columns.iter_mut().zip(&row.spans) {
-            *column = column.start.min(span.start)..column.end.max(span.end);
+    let columns = column_spans(header, rows);
+    for row in rows {
+        if !may_have_gaps(row, columns.len()) {
+            continue;
         }
-    }
-    // An empty cell leaves more than one space.
-    let may_have_gaps = |row: &&mut Row| {
-        (2..columns.len()).contains(&row.spans.len())
-            && (row.spans[0].start > 1
-                || row
-                    .spans
-                    .windows(2)
-                    .any(|pair| pair[1].start > pair[0].end + 2))
-    };
-    for row in rows.iter_mut().filter(may_have_gaps) {
-        let nearest = |span: &Range<usize>| {
-            let distance = |column: &Range<usize>| {
-                column.start.max(span.start) as i64 - column.end.min(span.end) as i64
-            };
-            (0..columns.len())
-                .min_by_key(|&column| distance(&columns[column]))
-                .unwrap_or(0)
-        };
-        let found: Vec<usize> = row.spans.iter().map(nearest).collect();
-        if !found.is_sorted_by(|a, b| a < b) {
+        let places: Vec<usize> = row
+            .spans
+            .iter()
+            .map(|span| nearest_column(&columns, span))
+            .collect();
+        if !places.is_sorted_by(|left, right| left < right) {
             let reason =
                 "has a gap, and its cells do not line up with the header; write `-` in the gap";
             return Err(Error::new(reason).at_line(Some(row.line)));
         }
         let cells = std::mem::replace(&mut row.cells, vec![String::new(); columns.len()]);
-        found
-            .into_iter()
-            .zip(cells)
-            .for_each(|(column, cell)| row.cells[column] = cell);
+        for (column, cell) in places.into_iter().zip(cells) {
+            row.cells[column] = cell;
+        }
     }
     Ok(())
+}
+
+/// The span of each column, which covers its title and its cell in every full row.
+fn column_spans(header: &Row, rows: &[Row]) -> Vec<Range<usize>> {
+    let mut columns = header.spans.clone();
+    let full_rows = rows
+        .iter()
+        .filter(|row| row.spans.len() == header.spans.len());
+    for row in full_rows {
+        for (column, span) in columns.iter_mut().zip(&row.spans) {
+            *column = column.start.min(span.start)..column.end.max(span.end);
+        }
+    }
+    columns
+}
+
+/// Whether a row is short, and has the run of spaces that an empty cell would leave.
+fn may_have_gaps(row: &Row, column_count: usize) -> bool {
+    if !(2..column_count).contains(&row.spans.len()) {
+        return false;
+    }
+    let is_indented = row.spans[0].start > 1;
+    let has_wide_space = row
+        .spans
+        .windows(2)
+        .any(|pair| pair[1].start > pair[0].end + 2);
+    is_indented || has_wide_space
+}
+
+/// The column that a cell overlaps most, or else lies nearest to.
+fn nearest_column(columns: &[Range<usize>], span: &Range<usize>) -> usize {
+    // An overlap counts as a negative distance.
+    let distance = |column: &Range<usize>| {
+        column.start.max(span.start) as i64 - column.end.min(span.end) as i64
+    };
+    (0..columns.len())
+        .min_by_key(|&column| distance(&columns[column]))
+        .unwrap_or(0)
 }

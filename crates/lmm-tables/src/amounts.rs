@@ -1,136 +1,154 @@
 //! The numbers of a table whose cells mix words, numbers and lists, such as a book of trades.
 
 use crate::cells::is_numeric;
-use crate::values::with_point;
-use crate::{Column, Scale, Table, Unit};
+use crate::units::Evidence;
+use crate::values::{inside_brackets, with_point};
+use crate::{Column, Table, Unit};
+
+/// The number of digits between two marks for thousands.
+const GROUP_LENGTH: usize = 3;
 
 impl Table {
-    /// Reads one column's numbers, or the entries of its lists, as decimals. Whatever is no number gives `None`.
+    /// Makes a reader that gives one column's numbers, or the entries of its lists, as decimals. It gives `None` for
+    /// any text that is not a number.
     pub fn number_reader(
         &self,
         column: Column,
         unit: Unit,
     ) -> impl Fn(&str) -> Option<Result<f64, String>> + use<> {
-        let bare: Vec<f64> = self
+        let bare_numbers: Vec<f64> = self
             .texts(column)
             .filter_map(|cell| with_point(cell).parse().ok())
             .collect();
-        let stated = self
-            .stated_scale(column, unit)
-            .filter(|stated| unit == Unit::Rate || stated.1 == "by its title");
-        let inferred = || {
-            (
-                if bare.is_empty() {
-                    Scale::Decimal
-                } else {
-                    self.inferred_scale(column, unit, &bare)
-                },
-                "by their size",
-            )
+        let column_scale = match self.stated_scale(column, unit) {
+            // Only its title can scale a column that does not hold rates.
+            Some(stated) if unit == Unit::Rate || stated.evidence == Evidence::ColumnTitle => {
+                stated
+            }
+            _ => self.inferred_scale(column, unit, &bare_numbers),
         };
-        let (scale, source) = stated.unwrap_or_else(inferred);
-        let said = if unit == Unit::Rate && !bare.is_empty() {
-            format!("{scale}, {source}")
+        let unit_note = if unit == Unit::Rate && !bare_numbers.is_empty() {
+            column_scale.to_string()
         } else {
             String::new()
         };
-        self.note(&self.name_of(column.index), column, said, None);
-        move |cell| is_numeric(cell).then(|| unit.parse(&scale.applied(&with_point(cell))))
+        self.note(&self.name_of(column.index), column, unit_note, None);
+        move |cell| {
+            if !is_numeric(cell) {
+                return None;
+            }
+            let text = column_scale.scale.applied(&with_point(cell));
+            Some(unit.parse(&text))
+        }
     }
 
-    /// Reads amounts of money, which may have marks between their thousands. A lone mark before three digits could be either
-    /// kind, so the table's other numbers must show which.
+    /// Makes a reader for amounts of money, which may have marks between their thousands. A lone mark before three
+    /// digits could stand before thousands or before decimals, so the table's other numbers must show which.
     pub fn amount_reader(&self) -> impl Fn(&str) -> Result<f64, String> + use<> {
-        let cells = || self.found.rows.iter().flat_map(|row| &row.cells);
-        let [has_points, has_commas] =
-            ['.', ','].map(|mark| cells().any(|cell| decimal_mark(cell) == Some(mark)));
-        let mark = match (has_points || self.found.sheet.is_some(), has_commas) {
+        let has_decimal_mark = |mark: char| {
+            let mut cells = self.contents.rows.iter().flat_map(|row| &row.cells);
+            cells.any(|cell| decimal_mark(cell) == Some(mark))
+        };
+        // A workbook's numbers are always read with a point.
+        let has_points = has_decimal_mark('.') || self.contents.sheet.is_some();
+        let has_commas = has_decimal_mark(',');
+        let usual_mark = match (has_points, has_commas) {
             (true, false) => Some('.'),
             (false, true) => Some(','),
             _ => None,
         };
-        move |cell| amount(cell, mark)
+        move |cell| amount(cell, usual_mark)
     }
 }
 
 /// The decimal mark that a number shows by itself, if it does.
 fn decimal_mark(cell: &str) -> Option<char> {
     let digits = cell.trim_matches(|letter: char| "%()-+$€£ ".contains(letter));
-    if !digits
-        .bytes()
-        .all(|byte| byte.is_ascii_digit() || b".,".contains(&byte))
-    {
+    if !has_only_digits_and_marks(digits) {
         return None;
     }
-    let (whole, rest) = digits.rsplit_once(['.', ','])?;
-    let last = if digits[whole.len()..].starts_with('.') {
+    let (before, after) = digits.rsplit_once(['.', ','])?;
+    let last_mark = if digits[before.len()..].starts_with('.') {
         '.'
     } else {
         ','
     };
-    let other = if last == '.' { ',' } else { '.' };
-    match whole {
-        // Otherwise it is a date.
-        _ if whole.contains(last) => digits
-            .split(last)
-            .skip(1)
-            .all(|group| group.len() == 3)
-            .then_some(other),
-        _ if rest.len() != 3
-            || whole.contains(other)
-            || whole.len() > 3
-            || whole.starts_with('0')
-            || cell.ends_with('%') =>
-        {
-            Some(last)
-        }
-        _ => None,
+    let other_mark = if last_mark == '.' { ',' } else { '.' };
+    if before.contains(last_mark) {
+        // A mark that repeats stands between thousands, or else between the parts of a date.
+        let mut groups = digits.split(last_mark).skip(1);
+        return groups
+            .all(|group| group.len() == GROUP_LENGTH)
+            .then_some(other_mark);
     }
+    let cannot_be_thousands = after.len() != GROUP_LENGTH
+        || before.contains(other_mark)
+        || before.len() > GROUP_LENGTH
+        || before.starts_with('0')
+        || cell.ends_with('%');
+    cannot_be_thousands.then_some(last_mark)
 }
 
+fn has_only_digits_and_marks(text: &str) -> bool {
+    text.bytes()
+        .all(|byte| byte.is_ascii_digit() || b".,".contains(&byte))
+}
+
+/// Whether a letter can stand between thousands, and never before decimals.
+fn is_spacer(letter: char) -> bool {
+    letter.is_whitespace() || "'_\u{2019}".contains(letter)
+}
+
+/// Reads an amount of money. `usual_mark` is the decimal mark of the table's other numbers, if they show one.
 fn amount(cell: &str, usual_mark: Option<char>) -> Result<f64, String> {
     let refusal = || format!("`{cell:.80}` is not an amount");
-    let text: String = cell
-        .chars()
-        .filter(|letter| !"$€£".contains(*letter))
-        .collect();
-    let bracketed = text
-        .trim()
-        .strip_prefix('(')
-        .and_then(|rest| rest.strip_suffix(')'));
-    let (sign, text) = bracketed
-        .or(text.trim().strip_prefix('-'))
-        .map_or((1.0, text.trim()), |rest| (-1.0, rest.trim()));
+    let without_currency = cell.replace(['$', '€', '£'], "");
+    let signed = without_currency.trim();
+    let (sign, text) = match inside_brackets(signed).or(signed.strip_prefix('-')) {
+        Some(unsigned) => (-1.0, unsigned.trim()),
+        None => (1.0, signed),
+    };
     if text.is_empty() || text.starts_with('-') {
         return Err(refusal());
     }
     if text.contains(['e', 'E']) {
-        return Unit::Plain
+        let size = Unit::Plain
             .parse(&with_point(text))
-            .map(|size| sign * size)
-            .map_err(|_| refusal());
+            .map_err(|_| refusal())?;
+        return Ok(sign * size);
     }
-    let is_spacer = |letter: char| letter.is_whitespace() || "'_\u{2019}".contains(letter);
+
+    let doubt = || {
+        format!(
+            "the mark in `{cell:.80}` could stand before thousands or before decimals; \
+             write the amount without it"
+        )
+    };
     let mark = match text.rfind(['.', ',']) {
         None => '.',
         Some(last) if text.contains(is_spacer) => char::from(text.as_bytes()[last]),
-        Some(_) if !text.trim_start_matches('+').bytes().all(|byte| byte.is_ascii_digit() || b".,".contains(&byte)) => return Err(refusal()),
-        Some(_) => decimal_mark(text).or(usual_mark).ok_or_else(|| {
-            format!("the mark in `{cell:.80}` could stand before thousands or before decimals; write the amount without it")
-        })?,
+        Some(_) if !has_only_digits_and_marks(text.trim_start_matches('+')) => {
+            return Err(refusal());
+        }
+        Some(_) => decimal_mark(text).or(usual_mark).ok_or_else(doubt)?,
     };
     let (whole, fraction) = text.split_once(mark).unwrap_or((text, "0"));
     let groups: Vec<&str> = whole
         .split(|letter: char| is_spacer(letter) || letter == '.' || letter == ',')
         .collect();
-    let is_grouped = groups.len() == 1
-        || (1..=3).contains(&groups[0].trim_start_matches('+').len())
-            && groups[1..].iter().all(|group| group.len() == 3);
-    let size = Unit::Plain
-        .parse(&format!("{}.{fraction}", groups.concat()))
-        .ok()
-        .filter(|_| is_grouped);
-    size.map(|size| sign * size).ok_or_else(refusal)
+    if groups.len() > 1 && !are_thousands(&groups) {
+        return Err(refusal());
+    }
+    let digits = format!("{}.{fraction}", groups.concat());
+    let size = Unit::Plain.parse(&digits).map_err(|_| refusal())?;
+    Ok(sign * size)
+}
+
+/// Whether groups of digits have the lengths that marks for thousands leave.
+fn are_thousands(groups: &[&str]) -> bool {
+    let leading_digits = groups[0].trim_start_matches('+').len();
+    (1..=GROUP_LENGTH).contains(&leading_digits)
+        && groups[1..].iter().all(|group| group.len() == GROUP_LENGTH)
 }
 
 #[cfg(test)]

@@ -21,13 +21,13 @@ impl Error {
         }
     }
 
-    /// Sets its line.
+    /// Sets the line at fault.
     #[must_use]
     pub fn at_line(self, line: Option<usize>) -> Self {
         Self { line, ..self }
     }
 
-    /// Sets its file, unless it has one already.
+    /// Sets the file at fault, unless the error names one already.
     #[must_use]
     pub fn in_file(self, file: &Path) -> Self {
         Self {

@@ -21,16 +21,16 @@ pub enum Unit {
 /// How a bare number is meant.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Scale {
-    /// As it stands.
+    /// As a decimal: 0.05 is 5%.
     Decimal,
-    /// In hundredths.
+    /// In per cent: 5 is 5%.
     PerCent,
-    /// In hundredths of those.
+    /// In basis points: 500 is 5%.
     BasisPoints,
 }
 
 impl Scale {
-    /// From a word such as `%`, `bp` or `decimal`.
+    /// The scale that a word names, such as `%`, `bp` or `decimal`.
     pub fn from_word(word: &str) -> Option<Self> {
         match word.trim().to_lowercase().as_str() {
             "%" | "pct" | "percent" | "per cent" | "percentage" | "pcpa" => Some(Self::PerCent),
@@ -61,7 +61,7 @@ impl std::fmt::Display for Scale {
 }
 
 impl Unit {
-    /// A value as people quote it.
+    /// A value as people quote it, to six decimal places.
     pub(crate) fn shown(self, value: f64) -> String {
         let rounded = |value: f64| (value * 1e6).round() / 1e6;
         match self {
@@ -74,28 +74,43 @@ impl Unit {
     /// Reads `0.05`, `5%` or `500bp`.
     pub fn parse(self, text: &str) -> Result<f64, String> {
         let text = text.trim();
-        let lower = text.to_lowercase();
-        let suffixes = [("%", 2), ("bps", 4), ("bp", 4)]
-            .into_iter()
-            .filter(|_| self != Self::Plain);
-        let scaled = suffixes
-            .filter_map(|(suffix, places)| Some((lower.strip_suffix(suffix)?.trim_end(), places)))
-            .next();
+        let lower_case = text.to_lowercase();
         let not_a_number = || format!("`{text:.80}` is not a number");
-        let Some((digits, places)) = scaled else {
+        let Some((digits, places)) = self.split_suffix(&lower_case) else {
             return self.check(text.parse().map_err(|_| not_a_number())?);
         };
         // Moving the decimal point in the text gives "6.1%" the very bits of 0.061.
-        let value = format!("{digits}e-{places}")
-            .parse()
-            .or_else(|_| digits.parse().map(|value: f64| value / 10f64.powi(places)));
-        Self::Decimal.check(value.map_err(|_| not_a_number())?)
+        let value = match format!("{digits}e-{places}").parse() {
+            Ok(value) => value,
+            // Digits that already have an exponent cannot take another.
+            Err(_) => {
+                let unscaled: f64 = digits.parse().map_err(|_| not_a_number())?;
+                unscaled / 10f64.powi(places)
+            }
+        };
+        // A number that states its unit may be of any size.
+        Self::Decimal.check(value)
+    }
+
+    /// The digits before a suffix such as `%`, and the number of places by which the suffix moves the decimal point.
+    fn split_suffix(self, text: &str) -> Option<(&str, i32)> {
+        if self == Self::Plain {
+            return None;
+        }
+        for (suffix, places) in [("%", 2), ("bps", 4), ("bp", 4)] {
+            if let Some(digits) = text.strip_suffix(suffix) {
+                return Some((digits.trim_end(), places));
+            }
+        }
+        None
     }
 
     /// Refuses a bare number so large that its per cent sign must be missing.
     pub fn check(self, value: f64) -> Result<f64, String> {
+        if !value.is_finite() {
+            return Err(format!("must be a finite number, not {value}"));
+        }
         let (limit, name) = match self {
-            _ if !value.is_finite() => return Err(format!("must be a finite number, not {value}")),
             Self::Plain | Self::Decimal => return Ok(value),
             Self::Discount => (5.0, "discount factor"),
             Self::Rate => (1.0, "rate"),
@@ -106,7 +121,8 @@ impl Unit {
             return Ok(value);
         }
         Err(format!(
-            "{value} is too large for a {name} as a decimal; give its unit, as in \"{value}%\" or \"{value}bp\""
+            "{value} is too large for a {name} as a decimal; give its unit, \
+             as in \"{value}%\" or \"{value}bp\""
         ))
     }
 }

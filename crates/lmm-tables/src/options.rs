@@ -10,6 +10,6 @@ pub struct Options {
     pub sheet: Option<String>,
     /// Pairs of the name by which a column is sought, and its title in the file.
     pub columns: Vec<(String, String)>,
-    /// How bare numbers are meant: in the column with a name, or without one in the main column.
+    /// How bare numbers are meant. Each scale comes with the name of its column, or with `None` for the main column.
     pub units: Vec<(Option<String>, Scale)>,
 }

@@ -8,24 +8,24 @@ use serde::Serialize;
 #[derive(Clone, Debug, Default, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Summary {
-    /// Its file.
+    /// The table's file.
     pub file: PathBuf,
-    /// Its sheet, in a workbook.
+    /// The table's sheet, if the file is a workbook.
     pub sheet: Option<String>,
-    /// The line of its header.
+    /// The line of the header.
     pub header_line: usize,
-    /// That of its last row.
+    /// The line of the last row.
     pub last_line: usize,
-    /// The rows that count.
+    /// The number of rows that were used.
     pub rows: usize,
-    /// The conditions by which those were chosen.
+    /// The conditions by which the rows were chosen.
     pub selected: Vec<String>,
     /// The columns that were used.
     pub columns: Vec<ColumnSummary>,
     /// What was assumed.
     #[serde(skip)]
     pub warnings: Vec<String>,
-    /// The code of each of those warnings.
+    /// The code of each warning, in the same order.
     #[serde(skip)]
     pub warning_codes: Vec<lmm_warnings::Code>,
 }
@@ -34,14 +34,14 @@ pub struct Summary {
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct ColumnSummary {
-    /// What it was taken to hold.
+    /// What the column was taken to hold.
     pub name: String,
-    /// Its title in the file.
+    /// The column's title in the file.
     pub title: String,
     /// The unit of its bare numbers, and what said so; empty if it has none.
     pub unit: String,
-    /// Its least value, as it was understood.
+    /// The column's least value, as it was understood.
     pub least: Option<String>,
-    /// Its greatest.
+    /// The column's greatest value, as it was understood.
     pub greatest: Option<String>,
 }

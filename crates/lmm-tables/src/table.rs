@@ -1,34 +1,38 @@
 //! A header, found wherever it is, and the rows under it.
 
 use std::cell::RefCell;
+use std::cmp::Ordering;
 use std::fmt::Display;
 use std::path::Path;
 
 use lmm_warnings::Code;
 
-use crate::search::{self, Found};
-use crate::titles::{is_title, name_and_unit};
+use crate::cells::{MAX_TITLES, Row};
+use crate::search::{self, Contents};
+use crate::titles::{Title, is_title};
 use crate::when::Order;
 use crate::{ColumnSummary, Error, Options, Scale, Summary, alternatives};
 
 /// A header and the rows under it. Rows count from zero.
 #[derive(Debug)]
 pub struct Table {
-    pub(crate) found: Found,
+    pub(crate) contents: Contents,
     pub(crate) options: Options,
-    /// About where the market's rates lie.
+    /// Roughly where the market's rates lie.
     pub(crate) level: Option<f64>,
-    /// What its publisher's numbers and dates are known to be in.
-    pub(crate) published: (Option<Scale>, Option<Order>),
+    /// The scale in which the table's publisher is known to give numbers.
+    pub(crate) published_scale: Option<Scale>,
+    /// The order in which the table's publisher is known to give the day and the month.
+    pub(crate) published_order: Option<Order>,
     summary: RefCell<Summary>,
 }
 
 /// One of a table's columns.
 #[derive(Clone, Copy, Debug)]
 pub struct Column {
-    /// What it holds, under the name that it was sought by.
+    /// What the column holds, under the name that it was sought by.
     pub name: &'static str,
-    /// Its position, from zero.
+    /// The column's position, from zero.
     pub index: usize,
 }
 
@@ -40,88 +44,106 @@ impl Table {
         options: Options,
         is_header: &dyn Fn(&[String]) -> bool,
     ) -> Result<Self, Error> {
-        let found =
+        let contents =
             search::search(bytes, &options, is_header).map_err(|error| error.in_file(path))?;
         let summary = Summary {
             file: path.to_owned(),
-            sheet: found.sheet.clone(),
-            header_line: found.header.line,
-            last_line: found.rows.last().unwrap_or(&found.header).line,
+            sheet: contents.sheet.clone(),
+            header_line: contents.header.line,
+            last_line: contents.rows.last().unwrap_or(&contents.header).line,
             ..Summary::default()
         };
         let table = Self {
-            found,
+            contents,
             options,
             level: None,
-            published: (None, None),
+            published_scale: None,
+            published_order: None,
             summary: summary.into(),
         };
-        table
-            .options
-            .columns
-            .iter()
-            .try_for_each(|own| table.titled(&own.1).map(drop))?;
-        if let (Some(own), [other, ..]) = (&table.found.sheet, &table.found.rivals[..]) {
-            table.warn_as(Code::SheetAssumed, format!("the sheet `{own}` is read, though `{other}` has such a table too; `sheet` settles it"));
+        // Every title that the user gave must be in the header.
+        for (_, title) in &table.options.columns {
+            table.titled(title)?;
+        }
+        if let Some(sheet) = &table.contents.sheet
+            && let Some(rival) = table.contents.rival_sheets.first()
+        {
+            let message = format!(
+                "the sheet `{sheet}` is read, though `{rival}` has such a table too; \
+                 `sheet` settles it"
+            );
+            table.warn_as(Code::SheetAssumed, message);
         }
         Ok(table)
     }
 
-    /// Says about where the market's rates lie, which can tell the unit of a column that states none.
+    /// Says roughly where the market's rates lie, which can tell the unit of a column that states none.
     pub fn set_level(&mut self, level: Option<f64>) {
         self.level = level;
     }
 
     /// Takes bare numbers to be in per cent, as central banks publish them.
     pub fn assume_per_cent(&mut self) {
-        self.published.0 = Some(Scale::PerCent);
+        self.published_scale = Some(Scale::PerCent);
     }
 
     /// Takes the month to come before the day in dates.
     pub fn assume_month_first(&mut self) {
-        self.published.1 = Some(Order::MonthFirst);
+        self.published_order = Some(Order::MonthFirst);
     }
 
     /// Whether a row has a title from each of these groups.
     pub fn has_titles(row: &[String], groups: &[&[&str]]) -> bool {
         groups.iter().all(|names| {
             row.iter()
-                .take(1000)
+                .take(MAX_TITLES)
                 .any(|cell| names.iter().any(|name| is_title(cell, name)))
         })
     }
 
     /// The lines above the header.
     pub fn title(&self) -> &str {
-        &self.found.title
+        &self.contents.title
     }
 
     /// The columns' titles.
     pub fn header(&self) -> &[String] {
-        &self.found.header.cells
+        &self.contents.header.cells
     }
 
-    /// The name that the user gave a column, or else its title in lower case, without any unit and with `_` between words.
+    /// The name that the user gave a column. Otherwise it is the column's title in lower case, without any unit and
+    /// with `_` between its words.
     pub fn name_of(&self, index: usize) -> String {
-        let given = self
+        match self.name_from_user(index) {
+            Some(name) => name.to_owned(),
+            None => Title::parse(self.contents.header.cell(index))
+                .words
+                .join("_"),
+        }
+    }
+
+    fn name_from_user(&self, index: usize) -> Option<&str> {
+        let (name, _) = self
             .options
             .columns
             .iter()
-            .find(|own| search::position(self.header(), &own.1) == Some(index));
-        given.map_or_else(
-            || name_and_unit(self.found.header.cell(index)).0.join("_"),
-            |own| own.0.clone(),
-        )
+            .find(|(_, title)| search::position(self.header(), title) == Some(index))?;
+        Some(name)
+    }
+
+    /// The row with this number, or the header if there is no such row.
+    pub(crate) fn row_or_header(&self, row: usize) -> &Row {
+        self.contents.rows.get(row).unwrap_or(&self.contents.header)
     }
 
     /// Each row's line in the file.
     pub fn lines(&self) -> impl ExactSizeIterator<Item = usize> {
-        self.found.rows.iter().map(|row| row.line)
+        self.contents.rows.iter().map(|row| row.line)
     }
 
     /// A column's cells, as text.
     pub fn texts(&self, column: Column) -> impl ExactSizeIterator<Item = &str> + Clone {
-        self.found
+        self.contents
             .rows
             .iter()
             .map(move |row| row.cell(column.index))
@@ -134,14 +156,14 @@ impl Table {
         condition: &str,
         is_kept: impl Fn(&str) -> bool,
     ) -> Result<(), Error> {
-        self.found
+        self.contents
             .rows
             .retain(|row| is_kept(row.cell(column.index)));
         let condition = format!(
             "`{:.80}` is {condition}",
-            self.found.header.cell(column.index)
+            self.contents.header.cell(column.index)
         );
-        if self.found.rows.is_empty() {
+        if self.contents.rows.is_empty() {
             return Err(self.error(format!("has no row where {condition}")));
         }
         self.summary.get_mut().selected.push(condition);
@@ -150,22 +172,19 @@ impl Table {
 
     /// A fault in the table as a whole.
     pub fn error(&self, message: impl Display) -> Error {
-        let sheet = self
-            .found
-            .sheet
-            .as_ref()
-            .map_or(String::new(), |sheet| format!("sheet `{sheet}`: "));
-        Error::new(format!("{sheet}{message}")).in_file(&self.summary.borrow().file)
+        let error = match &self.contents.sheet {
+            Some(sheet) => Error::new(format!("sheet `{sheet}`: {message}")),
+            None => Error::new(message),
+        };
+        error.in_file(&self.summary.borrow().file)
     }
 
     /// A fault in one cell.
     pub fn error_in(&self, row: usize, column: Column, message: impl Display) -> Error {
-        let line = self.found.rows.get(row).unwrap_or(&self.found.header).line;
-        self.error(format!(
-            "column `{:.80}`: {message}",
-            self.found.header.cell(column.index)
-        ))
-        .at_line(Some(line))
+        let line = self.row_or_header(row).line;
+        let title = self.contents.header.cell(column.index);
+        self.error(format!("column `{title:.80}`: {message}"))
+            .at_line(Some(line))
     }
 
     /// Notes something that was assumed.
@@ -186,7 +205,7 @@ impl Table {
     /// How the table has been read so far.
     pub fn summary(&self) -> Summary {
         Summary {
-            rows: self.found.rows.len(),
+            rows: self.contents.rows.len(),
             ..self.summary.borrow().clone()
         }
     }
@@ -194,45 +213,41 @@ impl Table {
     /// Adds a column to the summary, in place of what it had under that name.
     pub fn note(&self, name: &str, column: Column, unit: String, range: Option<[String; 2]>) {
         let columns = &mut self.summary.borrow_mut().columns;
-        columns.retain(|own| own.name != name);
-        let (least, greatest) = range.map(<(String, String)>::from).unzip();
+        columns.retain(|noted| noted.name != name);
+        let (least, greatest) = match range {
+            Some([least, greatest]) => (Some(least), Some(greatest)),
+            None => (None, None),
+        };
         columns.push(ColumnSummary {
             name: name.to_owned(),
-            title: self.found.header.cell(column.index).to_owned(),
+            title: self.contents.header.cell(column.index).to_owned(),
             unit,
             least,
             greatest,
         });
     }
 
-    /// Every column with one of these names. Those that the user named hide the rest.
+    /// Every column with one of these names. If the user gave any column such a name, the titles are not searched.
     fn all_of(&self, names: &[&'static str]) -> Vec<Column> {
-        let given = self.options.columns.iter().filter_map(|(name, title)| {
-            Some(Column {
-                name: names.iter().find(|own| *own == name)?,
-                index: search::position(self.header(), title)?,
-            })
-        });
-        let is_free = |index: usize| {
-            self.options
-                .columns
-                .iter()
-                .all(|own| search::position(self.header(), &own.1) != Some(index))
-        };
-        let titled = self
-            .header()
-            .iter()
-            .enumerate()
-            .filter(|own| is_free(own.0))
-            .filter_map(|(index, title)| {
-                Some(Column {
-                    name: names.iter().find(|name| is_title(title, name))?,
-                    index,
-                })
-            });
-        Some(given.collect::<Vec<Column>>())
-            .filter(|given| !given.is_empty())
-            .unwrap_or_else(|| titled.collect())
+        let mut columns = Vec::new();
+        for (given_name, title) in &self.options.columns {
+            if let Some(name) = names.iter().find(|name| *name == given_name)
+                && let Some(index) = search::position(self.header(), title)
+            {
+                columns.push(Column { name, index });
+            }
+        }
+        if !columns.is_empty() {
+            return columns;
+        }
+        for (index, title) in self.header().iter().enumerate() {
+            if self.name_from_user(index).is_none()
+                && let Some(name) = names.iter().find(|name| is_title(title, name))
+            {
+                columns.push(Column { name, index });
+            }
+        }
+        columns
     }
 
     /// A column with this name, if there is one.
@@ -242,13 +257,16 @@ impl Table {
 
     /// The column with this very title, whatever it holds.
     pub fn titled(&self, title: &str) -> Result<Column, Error> {
-        let index = search::position(self.header(), title);
-        index
-            .map(|index| Column { name: "", index })
-            .ok_or_else(|| self.error(format!("has no column `{title}`; {}", self.columns_found())))
+        match search::position(self.header(), title) {
+            Some(index) => Ok(Column { name: "", index }),
+            None => Err(self.error(format!(
+                "has no column `{title}`; {}",
+                self.header_in_words()
+            ))),
+        }
     }
 
-    /// The one column, of these, that the table has.
+    /// The table's only column with one of these names. It is an error to have none, or several.
     pub fn one_of(&self, names: &[&'static str]) -> Result<Column, Error> {
         match self.all_of(names)[..] {
             [only] => Ok(only),
@@ -262,52 +280,62 @@ impl Table {
         let first = names
             .iter()
             .find(|&&name| present.iter().any(|column| column.name == name));
-        first.map_or_else(|| Err(self.lacks(names)), |name| self.one_of(&[name]))
+        match first {
+            Some(name) => self.one_of(&[name]),
+            None => Err(self.lacks(names)),
+        }
     }
 
+    /// The error of a table that does not have exactly one column with these names.
     fn lacks(&self, names: &[&str]) -> Error {
-        let file = self
-            .summary
-            .borrow()
-            .file
-            .file_name()
-            .unwrap_or_default()
-            .to_string_lossy()
-            .into_owned();
+        let path = self.summary.borrow().file.clone();
+        let file = path.file_name().unwrap_or_default().to_string_lossy();
+        let wanted = alternatives(names);
+        let header = self.header_in_words();
+        let name = names.first().unwrap_or(&"");
         self.error(format!(
-            "needs exactly one column {}, but {}; to name it, write {{ file = {file:?}, columns = {{ {} = \"its title\" }} }}, with `sheet` and `unit` if need be",
-            alternatives(names),
-            self.columns_found(),
-            names.first().unwrap_or(&""),
-        ))
+            "needs exactly one column {wanted}, but {header}; to name it, \
+             write {{ file = {file:?}, columns = {{ {name} = \"its title\" }} }}, with `sheet` and `unit` if need be"
+    ))
     }
 
-    fn columns_found(&self) -> String {
+    fn header_in_words(&self) -> String {
         format!("its header is `{:.400}`", self.header().join(", "))
     }
 
-    /// Puts each key with its value and its row in order. One key with two values is an error.
+    /// Sorts entries by key, and drops exact repeats. Each entry is a key, its value and its row. One key with two
+    /// values is an error, in which `name` describes the key.
     pub fn sorted<K: PartialOrd + Copy>(
         &self,
         entries: impl IntoIterator<Item = (K, f64, usize)>,
         name: impl Fn(K) -> String,
     ) -> Result<Vec<(K, f64)>, Error> {
-        let mut entries: Vec<_> = entries.into_iter().collect();
-        entries.sort_by(|a, b| a.0.partial_cmp(&b.0).unwrap_or(std::cmp::Ordering::Equal));
-        entries.dedup_by(|a, b| (a.0, a.1) == (b.0, b.1));
-        let line = |row: usize| self.found.rows.get(row).map_or(0, |row| row.line);
-        match entries.windows(2).find(|pair| pair[0].0 == pair[1].0) {
-            Some(&[(key, _, first), (_, _, second)]) => Err(self
-                .error(format!(
-                    "{} has another value on line {}",
-                    name(key),
-                    line(first)
-                ))
-                .at_line(Some(line(second)))),
-            _ => Ok(entries
-                .into_iter()
-                .map(|(key, value, _)| (key, value))
-                .collect()),
+        struct Entry<K> {
+            key: K,
+            value: f64,
+            row: usize,
         }
+
+        let mut entries: Vec<Entry<K>> = entries
+            .into_iter()
+            .map(|(key, value, row)| Entry { key, value, row })
+            .collect();
+        entries.sort_by(|a, b| a.key.partial_cmp(&b.key).unwrap_or(Ordering::Equal));
+        entries.dedup_by(|a, b| a.key == b.key && a.value == b.value);
+
+        let line = |entry: &Entry<K>| self.contents.rows.get(entry.row).map_or(0, |row| row.line);
+        let clash = entries.windows(2).find(|pair| pair[0].key == pair[1].key);
+        if let Some([first, second]) = clash {
+            let message = format!(
+                "{} has another value on line {}",
+                name(first.key),
+                line(first)
+            );
+            return Err(self.error(message).at_line(Some(line(second))));
+        }
+        Ok(entries
+            .into_iter()
+            .map(|entry| (entry.key, entry.value))
+            .collect())
     }
 }

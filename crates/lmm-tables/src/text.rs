@@ -10,18 +10,19 @@ use crate::Error;
 pub fn decode(bytes: &[u8]) -> Result<String, Error> {
     let encoding = match (Encoding::for_bom(bytes), bytes) {
         (Some((encoding, _)), _) => encoding,
+        // Without a byte order mark, UTF-16 shows in the zero byte of its first letter.
         (_, [1..=255, 0, ..]) => UTF_16LE,
         (_, [0, 1..=255, ..]) => UTF_16BE,
         _ if str::from_utf8(bytes).is_ok() => UTF_8,
         _ => WINDOWS_1252,
     };
-    let text = encoding.decode(bytes).0;
+    let (text, _, _) = encoding.decode(bytes);
     if text.contains('\0') {
         return Err(Error::new(
             "is not text in UTF-8, UTF-16 or a Windows code page",
         ));
     }
-    // DOS tools end a file with Ctrl-Z, and a file that was converted twice has two marks.
+    // DOS tools end a file with Ctrl-Z, and a file that was converted twice has two byte order marks.
     let text = text
         .trim_start_matches('\u{feff}')
         .trim_end_matches('\u{1a}');

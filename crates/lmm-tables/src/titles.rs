@@ -2,7 +2,12 @@
 
 use crate::Scale;
 
-/// Other titles that a column goes by.
+/// A cell of this many bytes or more is prose, and not the title of a column.
+const PROSE_LENGTH: usize = 80;
+/// A number with this many digits is taken for a year, and not for an amount of the unit that follows it.
+const YEAR_DIGITS: usize = 4;
+
+/// The name of each column, with the other titles that it goes by.
 const ALIASES: [(&str, &[&str]); 21] = [
     (
         "instrument",
@@ -66,61 +71,81 @@ pub fn words(text: &str) -> Vec<String> {
         .collect()
 }
 
-/// A title's words, and any unit that it ends with.
-pub(crate) fn name_and_unit(title: &str) -> (Vec<String>, Option<Scale>) {
-    let mut words = words(title);
-    let last = words.last().filter(|_| words.len() > 1);
-    let unit = last.and_then(|word| Scale::from_word(word));
-    if unit.is_some() || last.is_some_and(|word| ["years", "yrs", "y"].contains(&word.as_str())) {
-        words.pop();
+/// A column's title, such as `Zero rate in %`, split into its name and its unit.
+pub(crate) struct Title {
+    /// The words before any unit.
+    pub words: Vec<String>,
+    /// The scale that the title ends with, if it has one.
+    pub scale: Option<Scale>,
+}
+
+impl Title {
+    pub fn parse(title: &str) -> Self {
+        let mut words = words(title);
+        let mut scale = None;
+        // A single word is a name, even if it could be a unit.
+        if let [_, .., last] = words.as_slice() {
+            scale = Scale::from_word(last);
+            if scale.is_some() || ["years", "yrs", "y"].contains(&last.as_str()) {
+                words.pop();
+            }
+        }
+        words.pop_if(|word| word == "in");
+        Self { words, scale }
     }
-    words.pop_if(|word| word == "in");
-    (words, unit)
 }
 
 /// Whether a cell is the title of a column with this name.
 pub(crate) fn is_title(cell: &str, name: &str) -> bool {
+    if cell.len() >= PROSE_LENGTH {
+        return false;
+    }
+    let title = Title::parse(cell).words.concat();
     let aliases = ALIASES
         .iter()
-        .filter(|alias| alias.0 == name)
-        .flat_map(|alias| alias.1);
-    cell.len() < 80 && {
-        let found = name_and_unit(cell).0.concat();
-        aliases
-            .chain([&name])
-            .any(|known| known.replace('_', "") == found)
-    }
+        .filter(|(known, _)| *known == name)
+        .flat_map(|(_, aliases)| *aliases);
+    aliases
+        .chain([&name])
+        .any(|known| known.replace('_', "") == title)
 }
 
-/// The one unit that some prose gives to the strikes, or else to the other numbers. An amount, such as "25 bp", gives none.
+/// The unit that some prose gives to the strikes, or else to the other numbers, if it gives exactly one.
 pub(crate) fn unit_in(prose: &str, is_for_strikes: bool) -> Option<Scale> {
     let clauses = prose
         .split([',', ';', '\n'])
         .flat_map(|clause| clause.split(" and "))
         .map(words);
-    let is_about = |words: &[String], topics: &[&str]| {
-        words
-            .iter()
-            .any(|word| topics.iter().any(|topic| word.starts_with(topic)))
-    };
-    let meant = clauses.filter(|words| {
+    let is_relevant = |clause: &[String]| {
         if is_for_strikes {
-            is_about(words, &["strike"])
+            is_about(clause, &["strike"])
         } else {
-            is_about(words, &["vol"]) || !is_about(words, &["strike", "shift", "spread", "bump"])
+            is_about(clause, &["vol"]) || !is_about(clause, &["strike", "shift", "spread", "bump"])
         }
-    });
-    let mut units = meant.flat_map(|words| {
-        let is_amount = |index: usize| {
-            index > 0
-                && words[index - 1].bytes().all(|byte| byte.is_ascii_digit())
-                && words[index - 1].len() < 4
-        };
-        (0..words.len())
-            .filter(|&index| !is_amount(index))
-            .filter_map(|index| Scale::from_word(&words[index]))
-            .collect::<Vec<Scale>>()
-    });
+    };
+    let mut units = clauses
+        .filter(|clause| is_relevant(clause))
+        .flat_map(|clause| units_in_clause(&clause));
     let first = units.next()?;
     units.all(|other| other == first).then_some(first)
+}
+
+/// Whether any word of a clause starts with one of these topics.
+fn is_about(clause: &[String], topics: &[&str]) -> bool {
+    clause
+        .iter()
+        .any(|word| topics.iter().any(|topic| word.starts_with(topic)))
+}
+
+/// The units among a clause's words. The unit of an amount, such as "25 bp", does not count.
+fn units_in_clause(clause: &[String]) -> Vec<Scale> {
+    let mut units = Vec::new();
+    let mut follows_amount = false;
+    for word in clause {
+        if !follows_amount && let Some(scale) = Scale::from_word(word) {
+            units.push(scale);
+        }
+        follows_amount = word.len() < YEAR_DIGITS && word.bytes().all(|byte| byte.is_ascii_digit());
+    }
+    units
 }

@@ -4,6 +4,15 @@ use lmm_dates::{Date, Tenor};
 
 use crate::Unit;
 
+/// A number up to this size is a number of years. A larger one can only be a date.
+const MAX_YEARS: f64 = 1000.0;
+/// The number by which spreadsheets count 1 January 1970.
+const SERIAL_OF_1970: i32 = 25_569;
+/// A year of two digits lies in the 2000s if it is below this, and otherwise in the 1900s.
+const CENTURY_PIVOT: u32 = 90;
+
+const ORDINAL_SUFFIXES: [&str; 4] = ["st", "nd", "rd", "th"];
+const WEEKDAYS: [&str; 7] = ["mon", "tue", "wed", "thu", "fri", "sat", "sun"];
 const MONTHS: [&str; 12] = [
     "january",
     "february",
@@ -38,7 +47,7 @@ pub(crate) enum Order {
 }
 
 impl When {
-    /// As a tenor, if it is one, or years that are whole months.
+    /// The time as a tenor, if it is a tenor or a number of years that comes to whole months.
     pub fn tenor(self) -> Option<Tenor> {
         match self {
             Self::Tenor(tenor) => Some(tenor),
@@ -52,6 +61,7 @@ impl When {
         Self::parse_in_order(text, None)
     }
 
+    /// Reads any usual spelling. `order` is the order of day and month in the dates around this one, if it is known.
     pub(crate) fn parse_in_order(text: &str, order: Option<Order>) -> Result<Self, String> {
         if let Some(date) = iso_date(text) {
             return Ok(Self::Date(date));
@@ -62,11 +72,9 @@ impl When {
         if let Ok(years) = Unit::Plain.parse(text) {
             return Self::from_number(years);
         }
-        match (
-            date(text, Order::DayFirst),
-            date(text, Order::MonthFirst),
-            order,
-        ) {
+        let day_first = date(text, Order::DayFirst);
+        let month_first = date(text, Order::MonthFirst);
+        match (day_first, month_first, order) {
             (Some(first), Some(second), None) if first != second => Err(format!(
                 "`{text}` could be {first} or {second}; write dates as year-month-day"
             )),
@@ -92,7 +100,7 @@ impl When {
 
     /// A number is years, unless it is so large that it must be a date: 20260403, or a spreadsheet's count of days.
     pub fn from_number(number: f64) -> Result<Self, String> {
-        if number.abs() <= 1000.0 {
+        if number.abs() <= MAX_YEARS {
             return Ok(Self::Years(number));
         }
         Self::number_as_date(number)
@@ -100,7 +108,7 @@ impl When {
             .ok_or_else(|| format!("{number} is neither a likely number of years nor a date"))
     }
 
-    /// Years and tenors come before dates.
+    /// Whether this time comes before another. Years and tenors come before all dates.
     pub(crate) fn is_before(self, other: Self) -> bool {
         let key = |when: Self| match when {
             Self::Years(years) => (None, years),
@@ -110,6 +118,7 @@ impl When {
         key(self) < key(other)
     }
 
+    /// The date that a number stands for: its digits as year, month and day, or else a spreadsheet's count of days.
     fn number_as_date(number: f64) -> Option<Date> {
         match number as u32 {
             digits @ 19_010_101..=21_991_231 => {
@@ -117,7 +126,7 @@ impl When {
             }
             days @ 10_000..=109_000 => Date::new(1970, 1, 1)
                 .ok()?
-                .add_days(days as i32 - 25_569)
+                .add_days(days as i32 - SERIAL_OF_1970)
                 .ok(),
             _ => None,
         }
@@ -140,73 +149,92 @@ impl std::fmt::Display for When {
     }
 }
 
-/// The usual spelling, which needs no search.
+/// Reads year-month-day. It is the usual spelling, and needs no search.
 fn iso_date(text: &str) -> Option<Date> {
-    let mut parts = text.split('-').map(|part| part.parse::<u32>().ok());
-    let date = Date::new(
-        parts.next()?.filter(|&year| year > 1000)?,
-        parts.next()??,
-        parts.next()??,
-    )
-    .ok();
-    date.filter(|_| parts.next().is_none())
+    let mut parts = text.split('-');
+    let year: u32 = parts.next()?.parse().ok()?;
+    let month = parts.next()?.parse().ok()?;
+    let day = parts.next()?.parse().ok()?;
+    if year <= 1000 || parts.next().is_some() {
+        return None;
+    }
+    Date::new(year, month, day).ok()
 }
 
+/// Reads a date in any spelling. `order` decides between the day and the month only where the spelling does not.
 fn date(text: &str, order: Order) -> Option<Date> {
     let text = text.to_lowercase();
-    // A time of day starts at the hour before the first colon.
-    let text = text.split_once(':').map_or(text.as_str(), |(before, _)| {
-        before
-            .trim_end_matches(|letter: char| letter.is_ascii_digit())
-            .trim_end_matches(['t', ' '])
-    });
-    let mut words: Vec<&str> = Vec::new();
-    for word in text
-        .split(|letter: char| !letter.is_alphanumeric())
-        .filter(|word| !word.is_empty())
-    {
+    let text = without_time_of_day(&text);
+    let mut parts = runs_of_digits_or_letters(text);
+    parts.retain(|part| !is_filler(part));
+    let &[first, second, third] = parts.as_slice() else {
+        return None;
+    };
+
+    let starts_with_year = first.len() == 4 && first.parse::<u32>().is_ok();
+    // Dates with dots have the day first, wherever they are written.
+    let starts_with_day = named_month(first).is_none()
+        && (named_month(second).is_some() || text.contains('.') || order == Order::DayFirst);
+    let (year, month, day) = if starts_with_year {
+        (first, second, third)
+    } else if starts_with_day {
+        (third, second, first)
+    } else {
+        (third, first, second)
+    };
+    let month = named_month(month).or(month.parse().ok())?;
+    Date::new(full_year(year)?, month, day.parse().ok()?).ok()
+}
+
+/// The text before any time of day, which starts at the hour before the first colon.
+fn without_time_of_day(text: &str) -> &str {
+    let Some((up_to_hour, _)) = text.split_once(':') else {
+        return text;
+    };
+    up_to_hour
+        .trim_end_matches(|letter: char| letter.is_ascii_digit())
+        .trim_end_matches(['t', ' '])
+}
+
+/// Splits `03apr2026` into `03`, `apr` and `2026`, and drops any punctuation.
+fn runs_of_digits_or_letters(text: &str) -> Vec<&str> {
+    let mut runs = Vec::new();
+    for word in text.split(|letter: char| !letter.is_alphanumeric()) {
         let mut rest = word;
         while let Some(first) = rest.chars().next() {
-            let (run, tail) = rest.split_at(
-                rest.find(|letter: char| letter.is_ascii_digit() != first.is_ascii_digit())
-                    .unwrap_or(rest.len()),
-            );
-            words.push(run);
+            let ends_run = |letter: char| letter.is_ascii_digit() != first.is_ascii_digit();
+            let length = rest.find(ends_run).unwrap_or(rest.len());
+            let (run, tail) = rest.split_at(length);
+            runs.push(run);
             rest = tail;
         }
     }
-    let is_filler = |word: &str| {
-        ["st", "nd", "rd", "th"].contains(&word)
-            || ["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
-                .iter()
-                .any(|day| word.starts_with(day))
-    };
-    words.retain(|word| !is_filler(word));
-    let &[a, b, c] = words.as_slice() else {
+    runs
+}
+
+/// Whether a word is a weekday or a suffix such as the `rd` of `3rd`, which add nothing to a date.
+fn is_filler(word: &str) -> bool {
+    ORDINAL_SUFFIXES.contains(&word) || WEEKDAYS.iter().any(|day| word.starts_with(day))
+}
+
+/// The number, from 1, of the month whose name starts with a word of three letters or more.
+fn named_month(word: &str) -> Option<u32> {
+    if word.len() < 3 {
         return None;
-    };
-    let name = |word: &str| {
-        MONTHS
-            .iter()
-            .position(|month| word.len() >= 3 && month.starts_with(word))
-            .map(|month| month as u32 + 1)
-    };
-    let (year, month, day) = match (name(a), name(b)) {
-        _ if a.len() == 4 && a.parse::<u32>().is_ok() => (a, b, c),
-        (Some(_), _) => (c, a, b),
-        // Dates with dots have the day first, wherever they are written.
-        (_, named) if named.is_some() || text.contains('.') || order == Order::DayFirst => {
-            (c, b, a)
-        }
-        _ => (c, a, b),
-    };
-    let year = match (year.parse::<u32>().ok()?, year.len()) {
-        (year, 4) => year,
-        (year @ 0..90, 2) => 2000 + year,
-        (year, 2) => 1900 + year,
-        _ => return None,
-    };
-    Date::new(year, name(month).or(month.parse().ok())?, day.parse().ok()?).ok()
+    }
+    let index = MONTHS.iter().position(|month| month.starts_with(word))?;
+    Some(index as u32 + 1)
+}
+
+/// Reads a year of four digits or of two.
+fn full_year(digits: &str) -> Option<u32> {
+    let year: u32 = digits.parse().ok()?;
+    match digits.len() {
+        4 => Some(year),
+        2 if year < CENTURY_PIVOT => Some(2000 + year),
+        2 => Some(1900 + year),
+        _ => None,
+    }
 }
 
 #[cfg(test)]

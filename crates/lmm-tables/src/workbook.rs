@@ -9,24 +9,38 @@ use lmm_dates::Tenor;
 use crate::cells::{Row, check_count, is_numeric, tidy};
 use crate::{Error, Scale};
 
+/// The most that a workbook may unpack to. A small archive could otherwise fill the memory.
 const MAX_UNPACKED_BYTES: u64 = 256 << 20;
+/// Toward the limit on cells, a long text counts as one more cell for each run of this many bytes.
+const BYTES_PER_CELL: usize = 200;
+/// The first bytes of a compound file, which holds an .xls workbook or an encrypted one.
+const COMPOUND_FILE_SIGNATURE: &[u8] = b"\xd0\xcf\x11\xe0";
+/// The first bytes of a zip archive, which holds an .xlsx workbook.
+const ZIP_SIGNATURE: &[u8] = b"PK\x03\x04";
 /// Stands in a cell whose formula has never been calculated.
 pub(crate) const UNCALCULATED: &str = "=?";
 
-/// By row and column, from zero.
+/// The text of each cell, under its row and its column. Both count from zero.
 type Cells = BTreeMap<(u32, u32), String>;
 
-pub(crate) struct Workbook<'a>(Xlsx<Cursor<&'a [u8]>>);
+pub(crate) struct Workbook<'a> {
+    file: Xlsx<Cursor<&'a [u8]>>,
+}
+
+pub(crate) struct Sheet {
+    pub name: String,
+    pub is_visible: bool,
+}
 
 impl<'a> Workbook<'a> {
-    /// `None` if the file is not one.
+    /// Opens a workbook, or gives `None` if the file is of another kind.
     pub fn open(bytes: &'a [u8]) -> Result<Option<Self>, Error> {
-        if bytes.starts_with(b"\xd0\xcf\x11\xe0") {
+        if bytes.starts_with(COMPOUND_FILE_SIGNATURE) {
             return Err(Error::new(
                 "is an old or encrypted Excel file; save it as .xlsx or .csv",
             ));
         }
-        if !bytes.starts_with(b"PK\x03\x04") {
+        if !bytes.starts_with(ZIP_SIGNATURE) {
             return Ok(None);
         }
         if unpacked_bytes(bytes).map_err(unreadable)? > MAX_UNPACKED_BYTES {
@@ -35,20 +49,23 @@ impl<'a> Workbook<'a> {
                 MAX_UNPACKED_BYTES >> 20
             )));
         }
-        Xlsx::new(Cursor::new(bytes))
-            .map(|workbook| Some(Self(workbook)))
-            .map_err(unreadable)
+        let file = Xlsx::new(Cursor::new(bytes)).map_err(unreadable)?;
+        Ok(Some(Self { file }))
     }
 
-    /// Each sheet's name, and whether it is shown.
-    pub fn sheets(&self) -> Vec<(String, bool)> {
-        self.0
+    /// The workbook's sheets, in order.
+    pub fn sheets(&self) -> Vec<Sheet> {
+        self.file
             .sheets_metadata()
             .iter()
-            .map(|sheet| (sheet.name.clone(), sheet.visible == SheetVisible::Visible))
+            .map(|sheet| Sheet {
+                name: sheet.name.clone(),
+                is_visible: sheet.visible == SheetVisible::Visible,
+            })
             .collect()
     }
 
+    /// The rows of a sheet that have content.
     pub fn rows(&mut self, sheet: &str) -> Result<Vec<Row>, Error> {
         let mut cells = self.values(sheet)?;
         if cells.is_empty() {
@@ -56,18 +73,23 @@ impl<'a> Workbook<'a> {
         }
         self.mark_uncalculated(sheet, &mut cells)?;
         self.fill_merged(sheet, &mut cells)?;
-        let (mut rows, mut count): (Vec<Row>, usize) = (Vec::new(), 0);
-        for ((row, column), text) in cells {
-            if rows.last().is_none_or(|last| last.line != row as usize + 1) {
-                rows.push(Row::new(row as usize + 1, Vec::new()));
+
+        let mut rows: Vec<Row> = Vec::new();
+        let mut cell_count = 0;
+        for ((row_index, column), text) in cells {
+            let line = row_index as usize + 1;
+            let column = column as usize;
+            if rows.last().is_none_or(|last| last.line != line) {
+                rows.push(Row::new(line, Vec::new()));
             }
-            let Some(Row { cells, .. }) = rows.last_mut() else {
+            let Some(row) = rows.last_mut() else {
                 continue;
             };
-            count += column as usize + 1 - cells.len();
-            check_count(count)?;
-            cells.resize(column as usize, String::new());
-            cells.push(text);
+            // The empty cells before this one take memory too.
+            cell_count += column + 1 - row.cells.len();
+            check_count(cell_count)?;
+            row.cells.resize(column, String::new());
+            row.cells.push(text);
         }
         rows.retain(Row::has_content);
         Ok(rows)
@@ -76,7 +98,7 @@ impl<'a> Workbook<'a> {
     /// Cells are read one at a time, since a sheet can claim any size.
     fn values(&mut self, sheet: &str) -> Result<Cells, Error> {
         let mut cells = Cells::new();
-        let Ok(mut reader) = self.0.worksheet_cells_reader(sheet) else {
+        let Ok(mut reader) = self.file.worksheet_cells_reader(sheet) else {
             return Ok(cells);
         };
         while let Some((cell, style)) = reader.next_cell_with_style_id().map_err(unreadable)? {
@@ -101,25 +123,30 @@ impl<'a> Workbook<'a> {
                 DataRef::Error(error) => error.to_string(),
             };
             // Shared text can be far longer in the cells than in the file.
-            check_count(cells.len() * (1 + text.len() / 200))?;
+            check_count(cells.len() * (1 + text.len() / BYTES_PER_CELL))?;
             cells.insert(cell.get_position(), tidy(&text));
         }
         Ok(cells)
     }
 
-    /// Programs that write formulas leave their values out, or write zero for all of them.
+    /// Marks the formulas that have no value. Programs that write formulas leave their values out, or write zero for
+    /// all of them.
     fn mark_uncalculated(&mut self, sheet: &str, cells: &mut Cells) -> Result<(), Error> {
-        let (mut reader, mut formulas) = (
-            self.0.worksheet_cells_reader(sheet).map_err(unreadable)?,
-            Vec::new(),
-        );
+        let mut reader = self
+            .file
+            .worksheet_cells_reader(sheet)
+            .map_err(unreadable)?;
+        let mut formulas = Vec::new();
         while let Some(cell) = reader
             .next_cell_with_formula_metadata()
             .map_err(unreadable)?
         {
-            formulas.extend(cell.formula.map(|_| cell.pos));
+            if cell.formula.is_some() {
+                formulas.push(cell.pos);
+            }
             check_count(formulas.len())?;
         }
+        // A zero that is formatted as a date falls in 1899.
         let is_zero =
             |text: &String| text.trim_end_matches('%') == "0" || text.starts_with("1899-");
         let are_all_zero = formulas
@@ -133,28 +160,27 @@ impl<'a> Workbook<'a> {
         Ok(())
     }
 
-    /// A merged cell counts in each of its rows. Only a number counts in each of its columns, or titles would repeat.
+    /// Copies a merged cell into each of its rows. Only a number is also copied into each of its columns, or titles
+    /// would repeat.
     fn fill_merged(&mut self, sheet: &str, cells: &mut Cells) -> Result<(), Error> {
-        let mut filled = cells.len();
-        for area in self
-            .0
+        let mut cell_count = cells.len();
+        let areas = self
+            .file
             .merge_cells_by_sheet_name(sheet)
-            .map_err(unreadable)?
-        {
+            .map_err(unreadable)?;
+        for area in areas {
             let Some(text) = cells.get(&area.start).cloned() else {
                 continue;
             };
-            let columns = area.start.1..=if is_numeric(&text) {
-                area.end.1
-            } else {
-                area.start.1
-            };
-            for position in (area.start.0..=area.end.0)
-                .flat_map(|row| columns.clone().map(move |column| (row, column)))
-            {
-                filled += 1 + text.len() / 200;
-                check_count(filled)?;
-                cells.insert(position, text.clone());
+            let (top, left) = area.start;
+            let (bottom, right) = area.end;
+            let last_column = if is_numeric(&text) { right } else { left };
+            for row in top..=bottom {
+                for column in left..=last_column {
+                    cell_count += 1 + text.len() / BYTES_PER_CELL;
+                    check_count(cell_count)?;
+                    cells.insert((row, column), text.clone());
+                }
             }
         }
         Ok(())
@@ -165,61 +191,93 @@ fn unreadable(cause: impl std::fmt::Display) -> Error {
     Error::new(format!("cannot be read as an .xlsx workbook: {cause}"))
 }
 
-/// Counted as they come, up to just past the limit. The sizes that an archive states may be missing or false.
+/// Counts an archive's bytes as they unpack, up to just past the limit. The sizes that an archive states may be missing
+/// or false.
 fn unpacked_bytes(bytes: &[u8]) -> zip::result::ZipResult<u64> {
-    let (mut archive, mut total) = (zip::ZipArchive::new(Cursor::new(bytes))?, 0);
-    for entry in 0..archive.len() {
-        total += io::copy(
-            &mut archive
-                .by_index(entry)?
-                .take(MAX_UNPACKED_BYTES + 1 - total),
-            &mut io::sink(),
-        )?;
+    let mut archive = zip::ZipArchive::new(Cursor::new(bytes))?;
+    let mut total = 0;
+    for index in 0..archive.len() {
+        let allowance = MAX_UNPACKED_BYTES + 1 - total;
+        let mut entry = archive.by_index(index)?.take(allowance);
+        total += io::copy(&mut entry, &mut io::sink())?;
     }
     Ok(total)
 }
 
-/// A number with all of its digits, and with any unit that only its format gives it.
-fn shown(number: f64, format: &str) -> String {
-    let (mut suffix, mut is_quoted, mut is_per_cent) = (String::new(), false, false);
-    let mut letters = format.chars();
-    while let Some(letter) = letters.next() {
-        match letter {
-            '"' => is_quoted = !is_quoted,
-            _ if is_quoted => suffix.push(letter),
-            '\\' => suffix.extend(letters.next()),
-            '_' | '*' => drop(letters.next()),
-            '%' => is_per_cent = true,
-            '0' | '#' | '?' => suffix.clear(),
-            ';' => break,
-            _ => {}
+/// What a cell's number format says about the unit of a positive number.
+struct FormatUnit {
+    /// The literal text after the last digit, such as `bp`.
+    suffix: String,
+    /// Whether the format shows a hundred times the number, with a per cent sign.
+    is_per_cent: bool,
+}
+
+impl FormatUnit {
+    fn parse(format: &str) -> Self {
+        let mut suffix = String::new();
+        let mut is_per_cent = false;
+        let mut is_quoted = false;
+        let mut letters = format.chars();
+        while let Some(letter) = letters.next() {
+            match letter {
+                '"' => is_quoted = !is_quoted,
+                _ if is_quoted => suffix.push(letter),
+                '\\' => suffix.extend(letters.next()),
+                // The letter after one of these only pads the cell.
+                '_' | '*' => drop(letters.next()),
+                '%' => is_per_cent = true,
+                // Any text before a digit is not a suffix.
+                '0' | '#' | '?' => suffix.clear(),
+                // The later sections are for negative numbers, zero and text.
+                ';' => break,
+                _ => {}
+            }
         }
-    }
-    let with_suffix = format!("{number}{}", suffix.trim());
-    // A comma before the suffix shows thousands, as in 10M for ten million.
-    let is_tenor =
-        Tenor::parse(&with_suffix).is_some() && !format.contains(",\"") && !format.contains(",\\");
-    match Scale::from_word(&suffix) {
-        _ if is_per_cent => format!("{}%", hundredfold(number)),
-        Some(Scale::PerCent | Scale::BasisPoints) => with_suffix,
-        _ if is_tenor => with_suffix,
-        _ => number.to_string(),
+        Self {
+            suffix,
+            is_per_cent,
+        }
     }
 }
 
-/// Moving the point in the text loses no bit.
+/// A number with all of its digits, and with any unit that only its format gives it.
+fn shown(number: f64, format: &str) -> String {
+    let FormatUnit {
+        suffix,
+        is_per_cent,
+    } = FormatUnit::parse(format);
+    if is_per_cent {
+        return format!("{}%", hundredfold(number));
+    }
+    let with_suffix = format!("{number}{}", suffix.trim());
+    let has_scale = matches!(
+        Scale::from_word(&suffix),
+        Some(Scale::PerCent | Scale::BasisPoints)
+    );
+    // A comma before the suffix shows thousands, as in 10M for ten million.
+    let is_in_thousands = format.contains(",\"") || format.contains(",\\");
+    let is_tenor = Tenor::parse(&with_suffix).is_some() && !is_in_thousands;
+    if has_scale || is_tenor {
+        with_suffix
+    } else {
+        number.to_string()
+    }
+}
+
+/// The text of a hundred times a number. Moving the point in the text loses no bit, as multiplying could.
 fn hundredfold(number: f64) -> String {
     let digits = number.abs().to_string();
     let (whole, fraction) = digits.split_once('.').unwrap_or((&digits, ""));
     let fraction = format!("{fraction:0<2}");
     let moved = format!("{whole}{}.{}", &fraction[..2], &fraction[2..]);
     let moved = moved.trim_start_matches('0').trim_end_matches('.');
-    let lead = if moved.is_empty() || moved.starts_with('.') {
+    let leading_zero = if moved.is_empty() || moved.starts_with('.') {
         "0"
     } else {
         ""
     };
-    format!("{}{lead}{moved}", if number < 0.0 { "-" } else { "" })
+    let sign = if number < 0.0 { "-" } else { "" };
+    format!("{sign}{leading_zero}{moved}")
 }
 
 #[cfg(test)]
@@ -240,8 +298,8 @@ mod tests {
             (500.0, "#,##0,,\"M\"", "500"),
             (1e6, "#,##0.00\" EUR\"_)", "1000000"),
         ];
-        cases
-            .into_iter()
-            .for_each(|(number, format, expected)| assert_eq!(shown(number, format), expected));
+        for (number, format, expected) in cases {
+            assert_eq!(shown(number, format), expected);
+        }
     }
 }
