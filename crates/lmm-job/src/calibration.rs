@@ -35,17 +35,17 @@ pub struct Calibrated {
     pub fit: Fit,
     /// The model as a value that a [`Setup`](lmm_setup::Setup) can take.
     pub model: FittedModel,
-    /// The text of its file, for [`Source::with_model_text`].
+    /// The text of the model's file, for [`Source::with_model_text`].
     pub saved: String,
     /// The quotes that took no part.
     pub left_out: Vec<LeftOut>,
-    /// If caps were stripped, the most by which their caplets miss one's price, on a notional of one.
+    /// If caps were stripped, the most by which their caplets miss a cap's price, on a notional of one.
     pub strip_error: Option<f64>,
     /// The correlation of the market's past curves, if it has a history.
     pub history: Option<CorrelationEstimate>,
     /// What the reader should know before trusting the model.
     pub warnings: Vec<String>,
-    /// The code of each of those warnings.
+    /// The code of each warning, in the same order.
     pub warning_codes: Vec<Code>,
 }
 
@@ -97,7 +97,8 @@ impl CalibrationJob {
         self.fit_with_progress(|_| ControlFlow::Continue(()))
     }
 
-    /// Fits the model as [`CalibrationJob::fit`] does. `watcher` hears how many times the errors have been evaluated, and can cancel the fit.
+    /// Strips any caps, and fits the model. `watcher` hears how many times the errors have been evaluated, and can
+    /// cancel the fit.
     pub fn fit_with_progress(
         &self,
         watcher: impl Fn(u64) -> ControlFlow<()>,
@@ -120,11 +121,8 @@ impl CalibrationJob {
         &self,
         watcher: impl Fn(u64) -> ControlFlow<()>,
     ) -> Result<FitOutcome, Error> {
-        self.text.blame(
-            self.calibrator
-                .fit_with_progress(watcher)
-                .map_err(Error::new),
-        )
+        let outcome = self.calibrator.fit_with_progress(watcher);
+        self.text.blame(outcome.map_err(Error::new))
     }
 
     pub(crate) fn saved_text(&self, outcome: &FitOutcome) -> String {

@@ -2,6 +2,7 @@
 
 use std::collections::{HashMap, HashSet};
 
+use lmm_products::Trade;
 use lmm_tables::Summary;
 use lmm_warnings::{Code, Warning};
 use serde::Serialize;
@@ -10,7 +11,7 @@ use crate::fit_first::VOLATILITY_QUOTES;
 use crate::input::{Faults, Field};
 use crate::reader::Opened;
 use crate::sections::trade::Entries;
-use crate::{Error, Job, ScheduleDate, ScheduleRow, Source, TradeSchedule};
+use crate::{Error, Job, ScheduleDate, ScheduleRow, Source, TradeSchedule, TradeTerms};
 
 /// How a job is read, and all that is wrong with it.
 #[derive(Clone, Debug, Serialize)]
@@ -24,7 +25,7 @@ pub struct Check {
     pub trades: Vec<CheckedTrade>,
     /// What was assumed.
     pub warnings: Vec<String>,
-    /// The code of each of those warnings.
+    /// The code of each warning, in the same order.
     pub warning_codes: Vec<Code>,
     /// Every error, as far as one does not hide another.
     pub errors: Vec<String>,
@@ -34,9 +35,9 @@ pub struct Check {
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
 pub struct CheckedTable {
-    /// The job's key that names it.
+    /// The job's key that names the table.
     pub key: String,
-    /// Its sheet, rows and columns.
+    /// The table's sheet, rows and columns.
     #[serde(flatten)]
     pub summary: Summary,
 }
@@ -45,28 +46,28 @@ pub struct CheckedTable {
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
 pub struct CheckedTrade {
-    /// Its id.
+    /// The trade's id.
     pub id: String,
-    /// Its largest notional.
+    /// The trade's largest notional.
     pub notional: f64,
-    /// When its first period starts.
+    /// When the trade's first period starts.
     pub start: Option<ScheduleDate>,
-    /// Its last payment.
+    /// When the trade makes its last payment.
     pub last_payment: Option<ScheduleDate>,
-    /// How many periods it has; for a swap, on its floating leg.
+    /// The number of periods. For a swap, these are the periods of its floating leg.
     pub periods: usize,
-    /// How many fixed periods of their own.
+    /// The number of periods of the fixed leg, if that leg has separate dates.
     pub fixed_periods: usize,
-    /// How many exercise dates.
+    /// The number of exercise dates.
     pub exercise_dates: usize,
-    /// Its strike as a number, if it has one for all periods.
+    /// The strike as a number, if the trade has one for all periods.
     pub strike: Option<f64>,
-    /// Its keys and their values, as they were understood.
+    /// The trade's keys and their values, as they were understood.
     terms: toml::Table,
 }
 
 impl CheckedTrade {
-    /// Its keys, and their values as TOML writes them.
+    /// The trade's keys, and their values as TOML writes them.
     pub fn terms(&self) -> impl Iterator<Item = (&str, String)> {
         self.terms
             .iter()
@@ -86,17 +87,13 @@ impl Source {
                 warnings = job.coded_warnings().to_vec();
                 trades = checked;
             }
-            let of_tables = opened.files.warnings();
-            warnings.retain(|warning| !of_tables.contains(warning));
-            warnings.splice(0..0, of_tables);
-            tables.extend(
-                opened
-                    .files
-                    .summaries
-                    .take()
-                    .into_iter()
-                    .map(|(key, summary)| CheckedTable { key, summary }),
-            );
+            // The tables' warnings come first, and are known even if the job fails.
+            let table_warnings = opened.files.warnings();
+            warnings.retain(|warning| !table_warnings.contains(warning));
+            warnings.splice(0..0, table_warnings);
+            for (key, summary) in opened.files.summaries.take() {
+                tables.push(CheckedTable { key, summary });
+            }
         }
         // A fit's quotes are read first, since they set its horizon, but they are listed after the curves.
         tables.sort_by_key(|table: &CheckedTable| {
@@ -133,49 +130,56 @@ impl Source {
             if !faults.has_any() {
                 faults.pass(self.calibration())?;
             }
-            reader.job_before_fit(&book)
+            reader.job_before_fit(&book)?
         } else {
             let job = reader.job(&book);
             // Only a fit uses most tables of quotes, but they are checked all the same.
             reader.volatility_quotes(faults)?;
-            job
-        }?;
+            job?
+        };
         let trades = trades(&job, &book.entries);
         Ok((job, trades))
     }
 }
 
 fn trades(job: &Job, entries: &Entries) -> Vec<CheckedTrade> {
-    let id = |entry: &Field| entry.get("id").map(|id| id.written()).unwrap_or_default();
-    let entries: HashMap<String, Field> =
-        entries.fields().map(|entry| (id(&entry), entry)).collect();
+    let id_of = |entry: &Field| entry.get("id").map(|id| id.written()).unwrap_or_default();
+    let entries: HashMap<String, Field> = entries
+        .fields()
+        .map(|entry| (id_of(&entry), entry))
+        .collect();
     let schedules: HashMap<&str, &TradeSchedule> = job
         .schedules()
         .iter()
-        .map(|own| (own.id.as_str(), own))
+        .map(|schedule| (schedule.id.as_str(), schedule))
         .collect();
-    let checked = |(trade, stated): (&lmm_products::Trade, &crate::TradeTerms)| {
-        let rows = &schedules.get(trade.id())?.rows;
-        let last = rows
-            .iter()
-            .filter_map(|row: &ScheduleRow| row.payment.clone())
-            .max_by(|a, b| a.time.total_cmp(&b.time));
-        let count = |leg: &str| rows.iter().filter(|row| row.leg == leg).count();
-        Some(CheckedTrade {
-            id: trade.id().to_owned(),
-            notional: trade.notional(),
-            start: rows.first().and_then(|row| row.start.clone()),
-            last_payment: last,
-            periods: count("floating"),
-            fixed_periods: count("fixed"),
-            exercise_dates: count("exercise"),
-            strike: stated.strike,
-            terms: entries.get(trade.id())?.node().to_toml()?.try_into().ok()?,
+    let trades = job.trades().iter().zip(job.terms());
+    trades
+        .filter_map(|(trade, terms)| {
+            let schedule = schedules.get(trade.id())?;
+            let entry = entries.get(trade.id())?;
+            checked_trade(trade, terms, &schedule.rows, entry)
         })
-    };
-    job.trades()
-        .iter()
-        .zip(job.terms())
-        .filter_map(checked)
         .collect()
+}
+
+fn checked_trade(
+    trade: &Trade,
+    terms: &TradeTerms,
+    rows: &[ScheduleRow],
+    entry: &Field,
+) -> Option<CheckedTrade> {
+    let payments = rows.iter().filter_map(|row| row.payment.clone());
+    let count = |leg: &str| rows.iter().filter(|row| row.leg == leg).count();
+    Some(CheckedTrade {
+        id: trade.id().to_owned(),
+        notional: trade.notional(),
+        start: rows.first().and_then(|row| row.start.clone()),
+        last_payment: payments.max_by(|a, b| a.time.total_cmp(&b.time)),
+        periods: count("floating"),
+        fixed_periods: count("fixed"),
+        exercise_dates: count("exercise"),
+        strike: terms.strike,
+        terms: entry.node().to_toml()?.try_into().ok()?,
+    })
 }

@@ -30,7 +30,8 @@ impl Job {
         Ok((names, moves))
     }
 
-    /// The quotes behind the model, how it follows each, and a move for each that changes no other swaption at the money.
+    /// The quotes behind the model, how it follows each, and a move for each that changes no other swaption at the
+    /// money.
     #[deprecated(note = "use `Job::quote_risk`")]
     pub fn quote_and_local_moves(
         &self,

@@ -8,22 +8,22 @@ use crate::reader::Opened;
 use crate::sections::model;
 use crate::{Error, MarketCurve, Source};
 
-/// How far a flat forward is laid out, if the job gives no horizon.
+/// The number of years over which a flat forward is laid out, if the job gives no horizon.
 const REACH: f64 = 30.0;
 
 /// A job's curves.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Curves {
-    /// The day from which their times count, if the job has one.
+    /// The day from which the curves' times count, if the job has one.
     pub today: Option<Date>,
-    /// The one that projects the index.
+    /// The curve that projects the index.
     pub curve: MarketCurve,
-    /// The one that discounts, if it is another.
+    /// The curve that discounts, if it differs from the curve that projects.
     pub discount_curve: Option<MarketCurve>,
     /// What was assumed, and what looks mistyped.
     pub warnings: Vec<String>,
-    /// The code of each of those warnings.
+    /// The code of each warning, in the same order.
     pub warning_codes: Vec<Code>,
 }
 

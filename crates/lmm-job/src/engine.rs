@@ -15,7 +15,7 @@ pub enum Engine {
     Analytic,
     /// A grid for every trade, under one step of drift.
     Grid,
-    /// The same approximation, with each payment integrated straight from today.
+    /// Each payment integrated straight from today, under one step of drift.
     Quadrature,
 }
 

@@ -21,8 +21,8 @@ impl Source {
         self.job_with_progress(|_| ControlFlow::Continue(()))
     }
 
-    /// Reads the job as [`Source::job`] does. During any fit, `watcher` hears how many times its errors have been evaluated, and can
-    /// cancel it.
+    /// Reads and checks the job, and fits it first if it has quotes and no volatility. During a fit, `watcher` hears
+    /// how many times the errors have been evaluated, and can cancel the fit.
     pub fn job_with_progress(
         &self,
         watcher: impl Fn(u64) -> ControlFlow<()>,
@@ -36,27 +36,32 @@ impl Source {
         match self.job.blame(self.fitted_first(&reader, watcher)) {
             Ok(job) => Ok(job),
             // A book that needs no volatility is priced all the same.
-            Err(failure) => {
-                let mut unfitted = self.clone();
-                let message = format!("the job's quotes could not be fitted: {failure}");
-                unfitted
-                    .fit_remarks
-                    .push(Warning::new(Code::FitFailed, message));
-                let opened = Opened::new(&unfitted)?;
-                unfitted
-                    .as_it_stands(&opened.reader(&faults)?)
-                    .map_err(|_| failure)
-            }
+            Err(failure) => self.after_failed_fit(failure),
         }
     }
 
+    /// The job without a fit, and with a warning. If its book needs a volatility, the fit's `failure` is the error.
+    fn after_failed_fit(&self, failure: Error) -> Result<Job, Error> {
+        let message = format!("the job's quotes could not be fitted: {failure}");
+        let mut unfitted = self.clone();
+        unfitted
+            .fit_remarks
+            .push(Warning::new(Code::FitFailed, message));
+        let opened = Opened::new(&unfitted)?;
+        let faults = Faults::default();
+        let reader = opened.reader(&faults)?;
+        unfitted.as_it_stands(&reader).map_err(|_| failure)
+    }
+
+    /// Reads the job without fitting it.
     fn as_it_stands(&self, reader: &Reader) -> Result<Job, Error> {
         let mut job = reader.job(&reader.book()?)?;
         job.source = Some(Arc::new(self.keeping(reader.files())));
         Ok(job)
     }
 
-    /// The job's source also gets the model's text, so that a copy on another machine need not fit again.
+    /// Fits the model, and reads the job with it. The job's source also gets the model's text, so that a copy on
+    /// another machine need not fit again.
     fn fitted_first(
         &self,
         reader: &Reader,

@@ -16,7 +16,8 @@ use crate::{Engine, Error, ScheduleRow, Source, Stress, StressOptions, TradeSche
 
 /// A [`Setup`] of a market, a model and a book, with the method that prices it.
 ///
-/// Read one from a file with [`Job::from_path`], or make one from values with `Job::from(setup)`. Both can do the same things.
+/// Read one from a file with [`Job::from_path`], or make one from values with `Job::from(setup)`. Both can do the same
+/// things.
 #[derive(Clone, Debug)]
 pub struct Job {
     setup: Setup,
@@ -56,7 +57,8 @@ impl From<Setup> for Job {
 }
 
 impl Job {
-    /// A job on a model and trades that were built by hand, with the default method. The trades must fit the model, and their ids must differ.
+    /// A job on a model and trades that were built by hand, with the default method. The trades must fit the model, and
+    /// their ids must differ.
     pub fn new(model: Model, trades: Vec<Trade>) -> Result<Self, Error> {
         Setup::of_model(model, &trades)
             .map(Self::from)
@@ -94,13 +96,13 @@ impl Job {
         }
     }
 
-    /// Chooses what its scenarios hold.
+    /// Chooses what the job's scenarios hold.
     #[must_use]
     pub fn with_outputs(self, outputs: Outputs) -> Self {
         Self { outputs, ..self }
     }
 
-    /// Replaces its stresses.
+    /// Replaces the job's stresses.
     #[must_use]
     pub fn with_stresses(self, stresses: Vec<Stress>) -> Self {
         Self {
@@ -109,7 +111,7 @@ impl Job {
         }
     }
 
-    /// Replaces its netting sets, with their credit and collateral, and the settings for exposure.
+    /// Replaces the job's netting sets, with their credit and collateral, and the settings for exposure.
     #[must_use]
     pub fn with_exposure(self, sets: Vec<NettingSet>, settings: lmm_exposure::Settings) -> Self {
         Self {
@@ -134,7 +136,7 @@ impl Job {
         self.source.as_deref()
     }
 
-    /// Its market, model and book.
+    /// The job's market, model and book.
     pub fn setup(&self) -> &Setup {
         &self.setup
     }
@@ -149,12 +151,14 @@ impl Job {
         self.setup.model()
     }
 
-    /// Whether the job states a volatility. One that does not has only trades that need none, and a model in which nothing moves.
+    /// Whether the job states a volatility. One that does not has only trades that need none, and a model in which
+    /// nothing moves.
     pub fn has_volatility(&self) -> bool {
         self.setup.has_volatility()
     }
 
-    /// The book. A trade with an [unknown](TradeTerms::unknown) has its starting level here; `lmm-pricer` solves for it.
+    /// The book. A trade with an [unknown](TradeTerms::unknown) has its starting level here; `lmm-pricer` solves for
+    /// it.
     pub fn trades(&self) -> &[Trade] {
         self.setup.trades()
     }
@@ -194,24 +198,26 @@ impl Job {
         &self.grid_settings
     }
 
-    /// What its scenarios hold.
+    /// What the job's scenarios hold.
     pub fn outputs(&self) -> &Outputs {
         &self.outputs
     }
 
-    /// Its netting sets, and the settings for exposure. By default the sets are those that the trades name, with no credit or collateral.
+    /// The job's netting sets, and the settings for exposure. By default the sets are those that the trades name, with
+    /// no credit or collateral.
     pub fn exposure(&self) -> (Vec<NettingSet>, lmm_exposure::Settings) {
         self.exposure
             .clone()
             .unwrap_or_else(|| (exposure::plain_sets(&self.setup), Default::default()))
     }
 
-    /// Its stresses, or else [six usual ones](Stress::usual).
+    /// The job's stresses, or else [six usual ones](Stress::usual).
     pub fn stresses(&self) -> Vec<Stress> {
         self.stresses.clone().unwrap_or_else(Stress::usual)
     }
 
-    /// The model after each [move of the market](Market::moved). Its volatilities are scaled, unless it is to be fitted again.
+    /// The model after each [move of the market](Market::moved). The volatilities are scaled, unless the model is to be
+    /// fitted again.
     pub fn stressed(
         &self,
         stresses: &[Stress],
@@ -241,6 +247,7 @@ impl Job {
         self.setup.warnings()
     }
 
+    /// Places any error in the job's file, if the job was read from one.
     fn in_its_file<T>(&self, result: Result<T, lmm_setup::Error>) -> Result<T, Error> {
         let result = result.map_err(Error::new);
         match &self.source {

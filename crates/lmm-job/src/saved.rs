@@ -15,8 +15,9 @@ use crate::input::{Field, Unit};
 use crate::reader::Reader;
 use crate::sections::model;
 
-/// The second format adds the smile, and `[fitted]`. The third adds the ceiling and `fitted.history`, and its smiles and long swaptions
-/// are fitted with corrections from a simulation. A model is written in the first format that can hold it.
+/// The latest format. The second format adds the smile, and `[fitted]`. The third adds the ceiling and
+/// `fitted.history`, and its smiles and long swaptions are fitted with corrections from a simulation. A model is
+/// written in the first format that can hold it.
 const FORMAT: u32 = 3;
 
 /// Writes the file of a job's fit. The keys that the fit leaves alone stay as the job has them.
@@ -41,19 +42,22 @@ impl Writer {
         }
     }
 
+    /// The text of the saved model's file.
     pub fn text(&self, outcome: &FitOutcome) -> String {
         let model = self.model_section(outcome);
         let fitted = fitted_section(outcome);
         let fit = &outcome.fit;
-        let is_fitted_anew = fit.shifts.is_some() || fit.has_corrected_swaptions();
-        let format =
-            if is_fitted_anew || model.contains_key("ceiling") || fitted.contains_key("history") {
-                FORMAT
-            } else if !fitted.is_empty() || model.contains_key("variance") {
-                2
-            } else {
-                1
-            };
+        let is_corrected_by_simulation = fit.shifts.is_some() || fit.has_corrected_swaptions();
+        let format = if is_corrected_by_simulation
+            || model.contains_key("ceiling")
+            || fitted.contains_key("history")
+        {
+            FORMAT
+        } else if !fitted.is_empty() || model.contains_key("variance") {
+            2
+        } else {
+            1
+        };
         let mut root = self.market_keys.clone();
         root.extend(toml! { format = format model = model });
         if !fitted.is_empty() {
@@ -83,10 +87,8 @@ impl Writer {
         if let Some(shift) = outcome.fitted_shift {
             model.extend(toml! { shift = shift });
         }
-        if let Some(FittedCorrelation { beta, floor }) = fit
-            .correlation
-            .or(history.as_ref().map(|history| history.form))
-        {
+        let historical = history.as_ref().map(|history| history.form);
+        if let Some(FittedCorrelation { beta, floor }) = fit.correlation.or(historical) {
             model.extend(
                 toml! { correlation = { kind = "exponential", beta = beta, floor = floor } },
             );
@@ -96,7 +98,10 @@ impl Writer {
             volatility(fit.volatility.clone()).into(),
         );
         if let (Some(shifts), Some(variance)) = (fit.shifts.clone(), fit.model.variance()) {
-            model.extend(toml! { shift = shifts variance = { kappa = (variance.kappa()), eta = (variance.eta()) } });
+            let kappa = variance.kappa();
+            let eta = variance.eta();
+            model.extend(toml! { shift = shifts });
+            model.extend(toml! { variance = { kappa = kappa, eta = eta } });
         }
         model.remove("ceiling");
         if let Some(ceiling) = fit.model.ceiling() {
@@ -106,6 +111,7 @@ impl Writer {
     }
 }
 
+/// The `[fitted]` section, which says what the fit covered beyond the volatilities at the money.
 fn fitted_section(outcome: &FitOutcome) -> Table {
     let coverage = outcome.model.coverage;
     let mut fitted = Table::new();
@@ -128,15 +134,23 @@ fn fitted_section(outcome: &FitOutcome) -> Table {
 fn volatility(volatility: FittedVolatility) -> Table {
     match volatility {
         FittedVolatility::Abcd { shape, scales, .. } => {
-            toml! { kind = "abcd" a = (shape.a) b = (shape.b) c = (shape.c) d = (shape.d) scales = scales }
+            toml! {
+                kind = "abcd"
+                a = (shape.a)
+                b = (shape.b)
+                c = (shape.c)
+                d = (shape.d)
+                scales = scales
+            }
         }
         FittedVolatility::Piecewise(surface) => piecewise(&surface),
         FittedVolatility::ScaledPiecewise {
             surface, scales, ..
-        } => piecewise(&surface)
-            .into_iter()
-            .chain(toml! { scales = scales })
-            .collect(),
+        } => {
+            let mut table = piecewise(&surface);
+            table.extend(toml! { scales = scales });
+            table
+        }
         FittedVolatility::MeanReverting { sigma, kappa, .. } => {
             toml! { kind = "mean-reverting" kappa = kappa sigma = sigma }
         }
@@ -152,7 +166,12 @@ fn piecewise(surface: &Surface) -> Table {
         .into_iter()
         .map(|row| row.to_vec())
         .collect();
-    toml! { kind = "piecewise" times = (surface.times().to_vec()) to_fixing = (surface.to_fixing().to_vec()) values = values }
+    toml! {
+        kind = "piecewise"
+        times = (surface.times().to_vec())
+        to_fixing = (surface.to_fixing().to_vec())
+        values = values
+    }
 }
 
 /// The model of a saved file, which must go with the job's `[market]`.
@@ -165,45 +184,59 @@ pub(crate) fn read(root: &Field, market: &Field) -> Result<FittedModel, Error> {
         )));
     }
     root.allow(&["format", "date", "convention", "model", "fitted"])?;
-    let convention = |section: &Field| {
-        section
-            .get("convention")
-            .map_or("none".to_owned(), |name| format!("{:?}", name.written()))
-    };
-    if convention(root) != convention(market) {
-        return Err(root.error(format!(
-            "the model was fitted under the convention {}, but the job has {}",
-            convention(root),
-            convention(market)
-        )));
-    }
+    check_convention(root, market)?;
 
     let section = root.require("model")?;
     section.require("volatility")?;
     let mut fitted = FittedModel::new(model::read(&section)?, coverage(root)?);
-    // A list with an entry for each forward says how many there were.
-    let mut lists = ["shift", "volatility.scales", "volatility.sigma"]
-        .into_iter()
-        .filter_map(|key| section.nested(key));
-    fitted.unfixed_forwards = lists
-        .find_map(|list| list.list(|_| Ok(())).ok())
-        .map(|entries| entries.len());
+    fitted.unfixed_forwards = forward_count(&section);
     fitted.is_as_in_format_2 = format <= 2;
     Ok(fitted)
 }
 
-/// A warning if the saved model is of another day than the job's `[market]`.
-pub(crate) fn of_another_day(root: &Field, market: &Field) -> Option<Warning> {
-    let then = root.get("date")?;
-    (then.when().ok() != market.get("date")?.when().ok()).then(|| {
-        Warning::new(
-            Code::OtherDate,
-            format!("the model was fitted to the market of {}", then.written()),
-        )
-    })
+/// Refuses a saved model that was fitted under another convention than the job's.
+fn check_convention(root: &Field, market: &Field) -> Result<(), Error> {
+    let convention = |section: &Field| match section.get("convention") {
+        Some(name) => format!("{:?}", name.written()),
+        None => "none".to_owned(),
+    };
+    let of_model = convention(root);
+    let of_job = convention(market);
+    if of_model != of_job {
+        return Err(root.error(format!(
+            "the model was fitted under the convention {of_model}, but the job has {of_job}"
+        )));
+    }
+    Ok(())
 }
 
-/// A model without `[fitted]` was fitted at the money alone.
+/// The number of forwards that were fitted, if the model has a list with an entry for each.
+fn forward_count(model: &Field) -> Option<usize> {
+    for key in ["shift", "volatility.scales", "volatility.sigma"] {
+        if let Some(field) = model.nested(key)
+            && let Ok(entries) = field.list(|_| Ok(()))
+        {
+            return Some(entries.len());
+        }
+    }
+    None
+}
+
+/// A warning if the saved model is of another day than the job's `[market]`.
+pub(crate) fn of_another_day(root: &Field, market: &Field) -> Option<Warning> {
+    let model_date = root.get("date")?;
+    let job_date = market.get("date")?;
+    if model_date.when().ok() == job_date.when().ok() {
+        return None;
+    }
+    let message = format!(
+        "the model was fitted to the market of {}",
+        model_date.written()
+    );
+    Some(Warning::new(Code::OtherDate, message))
+}
+
+/// What the fit covered. A model without `[fitted]` was fitted at the money alone.
 fn coverage(root: &Field) -> Result<Coverage, Error> {
     let mut coverage = Coverage::default();
     coverage.strike_offsets = Some([0.0, 0.0]);
@@ -212,12 +245,10 @@ fn coverage(root: &Field) -> Result<Coverage, Error> {
     };
     fitted.allow(&["strike_offsets", "cms_spreads", "history"])?;
     if let Some(field) = fitted.get("strike_offsets") {
-        coverage.strike_offsets = Some(
-            field
-                .numbers(Unit::Rate)?
-                .try_into()
-                .map_err(|_| field.expected("two numbers"))?,
-        );
+        let Ok(offsets) = field.numbers(Unit::Rate)?.try_into() else {
+            return Err(field.expected("two numbers"));
+        };
+        coverage.strike_offsets = Some(offsets);
     }
     for key in ["cms_spreads", "history"] {
         coverage.has_correlation |= fitted.optional(key, Field::flag)? == Some(true);

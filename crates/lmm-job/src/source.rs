@@ -15,14 +15,15 @@ use crate::sections::market;
 pub struct Source {
     pub(crate) job: Text,
     pub(crate) model: Option<Text>,
-    /// Where the file names start from that `files` lacks.
+    /// The folder in which a named file is sought, if `files` does not hold it.
     folder: PathBuf,
     files: BTreeMap<String, Vec<u8>>,
-    /// If the model was fitted on the way, what the reader should know of that.
+    /// If the model was fitted on the way, what the reader should know about the fit.
     #[serde(default)]
     pub(crate) fit_remarks: Vec<Warning>,
 }
 
+/// The text of a job or a saved model, with its path if it came from a file.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Text {
     path: Option<PathBuf>,
@@ -41,7 +42,7 @@ impl Text {
         self.blame(Node::parse(&self.text))
     }
 
-    /// What is needed of it to place errors.
+    /// A copy with only the path, which is all that placing an error needs.
     pub fn without_text(&self) -> Self {
         Self {
             path: self.path.clone(),
@@ -118,17 +119,15 @@ impl Source {
     pub fn table_paths(&self) -> Result<Vec<PathBuf>, Error> {
         let tree = self.job.tree()?;
         let root = Field::root(&tree);
-        let in_market = market::TABLES
-            .iter()
-            .filter_map(|key| root.get("market")?.get(key));
-        let in_curves = ["curve", "discount_curve"]
-            .iter()
-            .filter_map(|key| root.get("market")?.get(key)?.get("fixings"));
-        let names = in_market
-            .chain(in_curves)
-            .chain(root.get("trades"))
-            .chain(root.get("stress"))
-            .filter_map(|field| file_name(&field));
+        let mut fields = Vec::new();
+        if let Some(market) = root.get("market") {
+            fields.extend(market::TABLES.map(|key| market.get(key)));
+            fields.push(market.nested("curve.fixings"));
+            fields.push(market.nested("discount_curve.fixings"));
+        }
+        fields.push(root.get("trades"));
+        fields.push(root.get("stress"));
+        let names = fields.iter().flatten().filter_map(file_name);
         Ok(names
             .map(|name| self.folder.join(name.replace('\\', "/")))
             .collect())
@@ -138,7 +137,7 @@ impl Source {
         Files::new(&self.folder, self.files.clone())
     }
 
-    /// The source with the contents of the files that were read, which it takes from them.
+    /// A copy of the source that holds the contents of the files that were read. `files` gives those contents up.
     pub(crate) fn keeping(&self, files: &Files) -> Self {
         Self {
             files: files.take_kept(),

@@ -28,13 +28,8 @@ fn rows_give_the_trades_that_sections_give() {
         B;Bermudan;04/03/2027;20290304;ATM;;250.000;;\"04/03/2027; 06/03/2028\";;;;;CD
         N;Note;-;2y;;;\"2;2;1;1\";;;5;-0,5;0;4,5 %;",
     ];
-    let expected = format!(
-        "{:?}",
-        Source::from_text(&format!("{SECTIONS}\n{MARKET}"), "")
-            .job()
-            .unwrap()
-            .trades()
-    );
+    let sections = Source::from_text(&format!("{SECTIONS}\n{MARKET}"), "");
+    let expected = format!("{:?}", sections.job().unwrap().trades());
     for table in tables {
         assert!(
             format!("{:?}", source(table).job().unwrap().trades()) == expected,
@@ -62,11 +57,9 @@ fn every_error_is_listed_with_its_row_and_column() {
         "{:?}",
         check.errors
     );
-    check
-        .errors
-        .iter()
-        .zip(expected)
-        .for_each(|(error, start)| assert!(error.starts_with(start), "{error}"));
+    for (error, start) in check.errors.iter().zip(expected) {
+        assert!(error.starts_with(start), "{error}");
+    }
     for (table, words) in [
         (
             "id,kind,end,notinal\na,bond,2Y,5",

@@ -314,7 +314,9 @@ fn the_file_form_names_a_sheet_and_columns() {
 
 fn workbook(sheets: &[&dyn Fn(&mut Worksheet)]) -> Vec<u8> {
     let mut book = Workbook::new();
-    sheets.iter().for_each(|fill| fill(book.add_worksheet()));
+    for fill in sheets {
+        fill(book.add_worksheet());
+    }
     book.save_to_buffer().unwrap()
 }
 
@@ -344,15 +346,15 @@ fn a_workbook_is_read_as_it_is_shown() {
         &|sheet| curve(sheet.set_name("new").unwrap().set_active(true), 0.04),
         &|sheet| curve(sheet.set_name("next").unwrap(), 0.05),
     ]);
-    let found = checked("sofr", "curve", "", book.clone());
+    let check = checked("sofr", "curve", "", book.clone());
     assert_eq!(
         (
-            read(&found).as_str(),
-            range(&found.tables[0].summary.columns[0]).as_str()
+            read(&check).as_str(),
+            range(&check.tables[0].summary.columns[0]).as_str()
         ),
         ("2 4% 4%", "18M 5Y")
     );
-    assert!(says(&found.warnings, "though `next`"));
+    assert!(says(&check.warnings, "though `next`"));
     assert_eq!(
         read(&checked("sofr", "curve", ", sheet = 'old'", book)),
         "2 1% 1%"
@@ -409,9 +411,9 @@ fn a_large_number_in_place_of_a_date_is_that_date() {
             .job()
             .map(|job| job.model().discount(1.0))
     };
-    ["2027-06-15", "20270615", "46553"]
-        .into_iter()
-        .for_each(|pillar| assert_eq!(discount(pillar), Ok(0.96)));
+    for pillar in ["2027-06-15", "20270615", "46553"] {
+        assert_eq!(discount(pillar), Ok(0.96));
+    }
     assert!(discount("1813017600000000000").is_err());
 }
 

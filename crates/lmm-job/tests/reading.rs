@@ -156,18 +156,17 @@ fn faults_name_their_line_and_their_key_or_trade() {
 
 #[test]
 fn a_job_file_survives_its_editors() {
-    let (folder, clean) = (
-        tempfile::tempdir().unwrap(),
-        Job::from_text(JOB, ".").unwrap(),
-    );
+    let folder = tempfile::tempdir().unwrap();
+    let clean = Job::from_text(JOB, ".").unwrap();
     let text = JOB.replace("berm\"", "Zürich €\"").replace('\n', "\r\n");
+    let (in_code_page, _, _) = encoding_rs::WINDOWS_1252.encode(&text);
     let forms: [Vec<u8>; 4] = [
         format!("\u{feff}{text}").into(),
         format!("\u{feff}{text}")
             .encode_utf16()
             .flat_map(u16::to_le_bytes)
             .collect(),
-        encoding_rs::WINDOWS_1252.encode(&text).0.into(),
+        in_code_page.into(),
         text.replace("\r\n", "\r").into(),
     ];
     for form in forms {
@@ -184,12 +183,9 @@ fn a_job_file_survives_its_editors() {
 fn caplet_quotes_interpolate_and_extend_with_a_warning() {
     let job = with_caplets(b"expiry,black_vol\n0.75,0.1\n1.75,0.3\n").unwrap();
     for (forward, volatility) in [(1, 0.1), (2, 0.15), (3, 0.25)] {
-        assert!(
-            (job.model().covariance(forward, forward, 0.0..2.0)
-                - volatility * volatility * 0.5 * forward as f64)
-                .abs()
-                < 1e-15
-        );
+        let variance = job.model().covariance(forward, forward, 0.0..2.0);
+        let expected = volatility * volatility * 0.5 * forward as f64;
+        assert!((variance - expected).abs() < 1e-15);
     }
     assert!(job.warnings()[0].contains("from 0.75 to 1.75"));
 }

@@ -96,8 +96,10 @@ fn terms_that_are_likely_slips_are_named() {
         ),
     ];
     for (trade, keys, slip, sound, expected) in cases {
-        let [slip, sound] = [slip, sound]
-            .map(|value| warnings("", &format!("{trade}, {}", keys.replace('@', value))));
+        let warnings_with =
+            |value: &str| warnings("", &format!("{trade}, {}", keys.replace('@', value)));
+        let slip = warnings_with(slip);
+        let sound = warnings_with(sound);
         assert!(
             slip.contains(expected) && sound.is_empty(),
             "{keys}: {slip:?}, and {sound:?}"
@@ -124,14 +126,14 @@ fn a_fixing_far_from_its_neighbours_is_named() {
             "fixings = 'past.csv',",
             "kind = 'swap', start = 2026-01-15, strike = 0.02",
         );
-        let found = Job::from_text(&text, folder.path())
+        let warnings = Job::from_text(&text, folder.path())
             .unwrap()
             .warnings()
             .concat();
         assert_eq!(
-            found.contains("the fixing of 2026-07-13"),
+            warnings.contains("the fixing of 2026-07-13"),
             is_odd,
-            "{rate}: {found}"
+            "{rate}: {warnings}"
         );
     }
 }

@@ -35,12 +35,11 @@ fn outcome(key: &str, table: &[u8]) -> Result<String, Error> {
         model = {{ shift = 0.03, factors = 1 }}
         trade = [{{ id = 'swap', kind = 'swap', start = 2026-04-15, end = 2028-04-15, strike = 0.02 }}]"
     );
-    let source = CLEAN
-        .iter()
-        .fold(Source::from_text(&text, "."), |source, (name, clean)| {
-            source.with_file(name, *clean)
-        })
-        .with_file(key, table);
+    let mut source = Source::from_text(&text, ".");
+    for (name, clean) in CLEAN {
+        source = source.with_file(name, clean);
+    }
+    let source = source.with_file(key, table);
     let saved = source.calibration()?.fit()?.saved;
     let job = source.with_model_text(&saved).job()?;
     Ok(format!(
@@ -49,17 +48,10 @@ fn outcome(key: &str, table: &[u8]) -> Result<String, Error> {
     ))
 }
 
+/// The outcome with the clean table under this key.
 fn clean(key: &str) -> String {
-    outcome(
-        key,
-        CLEAN
-            .iter()
-            .find(|table| table.0 == key)
-            .unwrap()
-            .1
-            .as_bytes(),
-    )
-    .unwrap()
+    let (_, table) = CLEAN.iter().find(|(name, _)| *name == key).unwrap();
+    outcome(key, table.as_bytes()).unwrap()
 }
 
 fn each_line(text: &str, edit: impl Fn(usize, Vec<&str>) -> String) -> String {
@@ -364,18 +356,43 @@ fn what_is_ambiguous_or_wrong_is_named_at_its_line() {
     }
 }
 
+/// Any byte, or one that has a meaning in a table.
+fn damaging_byte() -> impl Strategy<Value = u8> {
+    let meaningful = prop::sample::select(&b"0123456789,.;-e%\n\"YM"[..]);
+    prop_oneof![any::<u8>(), meaningful]
+}
+
+/// A few edits. Each is a place, a byte, and whether the byte is inserted there or replaces what is there.
+fn edits() -> impl Strategy<Value = Vec<(prop::sample::Index, u8, bool)>> {
+    let edit = (any::<prop::sample::Index>(), damaging_byte(), any::<bool>());
+    prop::collection::vec(edit, 1..4)
+}
+
 proptest! {
-    #![proptest_config(ProptestConfig { cases: 1500, rng_seed: RngSeed::Fixed(0), failure_persistence: None, ..Default::default() })]
+    #![proptest_config(ProptestConfig {
+        cases: 1500,
+        rng_seed: RngSeed::Fixed(0),
+        failure_persistence: None,
+        ..Default::default()
+    })]
 
     #[test]
-    fn a_damaged_table_gives_an_error_or_a_finite_result(which in 0..5usize, is_workbook in prop::bool::weighted(0.1), edits in prop::collection::vec((any::<prop::sample::Index>(), prop_oneof![any::<u8>(), prop::sample::select(&b"0123456789,.;-e%\n\"YM"[..])], any::<bool>()), 1..4)) {
+    fn a_damaged_table_gives_an_error_or_a_finite_result(
+        which in 0..5usize,
+        is_workbook in prop::bool::weighted(0.1),
+        edits in edits(),
+    ) {
         let (key, text) = CLEAN[which];
         let mut bytes = if is_workbook { workbook(text) } else { text.as_bytes().to_vec() };
         for (place, byte, inserts) in edits {
             let place = place.index(bytes.len());
-            if inserts { bytes.insert(place, byte) } else { bytes[place] = byte }
+            if inserts {
+                bytes.insert(place, byte);
+            } else {
+                bytes[place] = byte;
+            }
         }
-        let found = outcome(key, &bytes).unwrap_or_default();
-        prop_assert!(!found.contains("NaN") && !found.contains("inf"), "{found}");
+        let result = outcome(key, &bytes).unwrap_or_default();
+        prop_assert!(!result.contains("NaN") && !result.contains("inf"), "{result}");
     }
 }

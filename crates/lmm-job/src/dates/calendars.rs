@@ -1,4 +1,4 @@
-//! The named calendars, with a job's own changes.
+//! The named calendars, with a job's changes to them.
 
 use lmm_dates::{Calendar, Date};
 
@@ -6,63 +6,77 @@ use crate::Error;
 use crate::input::Field;
 
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Calendars(Vec<(&'static str, Calendar)>);
+pub(crate) struct Calendars {
+    by_name: Vec<(&'static str, Calendar)>,
+}
 
 impl Calendars {
-    /// `holidays` and `business_days` are each a list for the calendar called `own`, or a table of lists by name.
-    pub fn read(market: &Field, own: Option<&str>) -> Result<Self, Error> {
-        let names: Vec<&str> = Calendar::names().collect();
-        let days = |key: &str, name: &str| {
-            let list = match market.get(key) {
-                Some(field) if own.is_none() => {
-                    return Err(field.error("needs a `date` and a `convention`"));
-                }
-                Some(table) if table.is_table() => table.allow(&names)?.get(name),
-                list => list.filter(|_| own == Some(name)),
+    /// Applies the market's `holidays` and `business_days`. Each is a list for the convention's calendar, which is
+    /// called `default_name`, or else a table of lists by name.
+    pub fn read(market: &Field, default_name: Option<&str>) -> Result<Self, Error> {
+        let mut by_name = Vec::new();
+        for name in Calendar::names() {
+            let Some(mut calendar) = Calendar::named(name) else {
+                continue;
             };
-            list.map_or(Ok(Vec::new()), |list| list.list(Field::date))
-        };
-        let changed = |(name, calendar): (&'static str, Calendar)| {
-            let (holidays, open): (Vec<Date>, _) =
-                (days("holidays", name)?, days("business_days", name)?);
-            if let Some(both) = holidays.iter().find(|date| open.contains(date)) {
+            let holidays = listed_days(market.get("holidays"), name, default_name)?;
+            let business_days = listed_days(market.get("business_days"), name, default_name)?;
+            if let Some(date) = holidays.iter().find(|date| business_days.contains(date)) {
                 return Err(
-                    market.error(format!("{both} is in both `holidays` and `business_days`"))
+                    market.error(format!("{date} is in both `holidays` and `business_days`"))
                 );
             }
-            Ok((
-                name,
-                if holidays.is_empty() && open.is_empty() {
-                    calendar
-                } else {
-                    calendar.with_changes(&holidays, &open)
-                },
-            ))
-        };
-        Calendar::names()
-            .filter_map(|name| Some((name, Calendar::named(name)?)))
-            .map(changed)
-            .collect::<Result<_, _>>()
-            .map(Self)
+            if !holidays.is_empty() || !business_days.is_empty() {
+                calendar = calendar.with_changes(&holidays, &business_days);
+            }
+            by_name.push((name, calendar));
+        }
+        Ok(Self { by_name })
     }
 
     /// The job's version of a named calendar.
-    pub fn own(&self, calendar: &Calendar) -> Calendar {
-        self.0
+    pub fn version_of(&self, calendar: &Calendar) -> Calendar {
+        match self
+            .by_name
             .iter()
-            .find(|known| Some(known.0) == calendar.name())
-            .map_or(calendar, |known| &known.1)
-            .clone()
+            .find(|(name, _)| Some(*name) == calendar.name())
+        {
+            Some((_, changed)) => changed.clone(),
+            None => calendar.clone(),
+        }
     }
 
-    /// A name, or a list of names to join.
+    /// The calendar that a field names. A list of names gives the joint calendar.
     pub fn choose(&self, field: &Field) -> Result<Calendar, Error> {
         if field.is_list() {
-            field
-                .list(|name| name.choice(&self.0))
-                .map(Calendar::joined)
+            let calendars = field.list(|name| name.choice(&self.by_name))?;
+            Ok(Calendar::joined(calendars))
         } else {
-            field.choice(&self.0)
+            field.choice(&self.by_name)
         }
+    }
+}
+
+/// The days that `holidays` or `business_days` lists for the calendar with this name.
+fn listed_days(
+    field: Option<Field>,
+    name: &str,
+    default_name: Option<&str>,
+) -> Result<Vec<Date>, Error> {
+    let Some(field) = field else {
+        return Ok(Vec::new());
+    };
+    let Some(default_name) = default_name else {
+        return Err(field.error("needs a `date` and a `convention`"));
+    };
+    if field.is_table() {
+        let names: Vec<&str> = Calendar::names().collect();
+        field.allow(&names)?;
+        let days = field.optional(name, |list| list.list(Field::date))?;
+        Ok(days.unwrap_or_default())
+    } else if name == default_name {
+        field.list(Field::date)
+    } else {
+        Ok(Vec::new())
     }
 }

@@ -5,13 +5,14 @@ use lmm_tables::words;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum IndexName {
+    /// Euribor with a tenor of this many months.
     Euribor(i32),
     Estr,
     Sofr,
     Sonia,
 }
 
-/// Series that are published beside an overnight rate, and are not it.
+/// Parts of the names of series that are published beside an overnight rate, and are not that rate.
 const RELATIVES: [&str; 9] = [
     "percentile",
     "compounded",
@@ -24,17 +25,28 @@ const RELATIVES: [&str; 9] = [
     "term",
 ];
 
+/// How the names of indices begin that are easily downloaded in place of one another.
+const WELL_KNOWN: [&str; 12] = [
+    "sofr", "effr", "obfr", "tgcr", "bgcr", "sonia", "iud", "estr", "eonia", "euribor", "libor",
+    "eu000",
+];
+
 impl IndexName {
+    /// The index of a convention. Overnight rates are told apart by their calendars.
     pub fn of(convention: &Convention) -> Self {
-        match convention.index_calendar.name() {
-            _ if !convention.is_compounded => Self::Euribor(convention.index_period.months),
-            name if name == Convention::sofr().index_calendar.name() => Self::Sofr,
-            name if name == Convention::sonia().index_calendar.name() => Self::Sonia,
-            _ => Self::Estr,
+        let calendar = convention.index_calendar.name();
+        if !convention.is_compounded {
+            Self::Euribor(convention.index_period.months)
+        } else if calendar == Convention::sofr().index_calendar.name() {
+            Self::Sofr
+        } else if calendar == Convention::sonia().index_calendar.name() {
+            Self::Sonia
+        } else {
+            Self::Estr
         }
     }
 
-    /// The overnight rate of its currency.
+    /// The overnight rate of the index's currency.
     pub fn overnight(self) -> Self {
         if let Self::Euribor(_) = self {
             Self::Estr
@@ -43,30 +55,29 @@ impl IndexName {
         }
     }
 
-    /// Whether a title, a curve's name or a series' key stands for it.
+    /// Whether a title, a curve's name or a series' key stands for this index.
     pub fn is_named_by(self, text: &str) -> bool {
-        let words = words(
-            &text
-                .replace('€', "e")
-                .replace("hort-term", "hort")
-                .replace("hort term", "hort")
-                .replace("hort-Term", "hort"),
-        );
-        let (joined, has_word) = (words.concat(), |word: &str| {
-            words.iter().any(|own| own == word)
-        });
+        // The "term" of "euro short-term rate" is dropped, or it would pass for the name of a term rate.
+        let text = text
+            .replace('€', "e")
+            .replace("hort-term", "hort")
+            .replace("hort term", "hort")
+            .replace("hort-Term", "hort");
+        let words = words(&text);
+        let joined = words.concat();
+        let has_word = |wanted: &str| words.iter().any(|word| word == wanted);
         let has_any = |parts: &[&str]| parts.iter().any(|part| joined.contains(part));
         match self {
             Self::Euribor(months) => {
-                let is_other = [1, 3, 6, 9, 12]
-                    .into_iter()
-                    .any(|other| other != months && joined.contains(&format!("{other}m")));
-                has_any(&[
+                let names_euribor = has_any(&[
                     "euribor",
                     &format!("eur{months}m"),
                     &format!("eur00{months}m"),
-                ]) && !is_other
-                    && !has_any(&["week", "year"])
+                ]);
+                let names_other_months = [1, 3, 6, 9, 12]
+                    .into_iter()
+                    .any(|other| other != months && joined.contains(&format!("{other}m")));
+                names_euribor && !names_other_months && !has_any(&["week", "year"])
             }
             _ if has_any(&RELATIVES) => false,
             Self::Sofr => has_word("sofr") || has_any(&["usdsofr", "securedovernightfinancing"]),
@@ -84,16 +95,10 @@ impl IndexName {
         }
     }
 
-    /// Whether a text names another index, of those that are easily downloaded in its place.
+    /// Whether a text names another well-known index, and not this one.
     pub fn is_rival(self, text: &str) -> bool {
-        let known = [
-            "sofr", "effr", "obfr", "tgcr", "bgcr", "sonia", "iud", "estr", "eonia", "euribor",
-            "libor", "eu000",
-        ];
-        !self.is_named_by(text)
-            && words(text)
-                .iter()
-                .any(|word| known.iter().any(|start| word.starts_with(start)))
+        let is_well_known = |word: &String| WELL_KNOWN.iter().any(|start| word.starts_with(start));
+        !self.is_named_by(text) && words(text).iter().any(is_well_known)
     }
 }
 

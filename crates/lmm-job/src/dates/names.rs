@@ -38,14 +38,13 @@ const DAY_COUNTS: [(&str, DayCount); 5] = [
     ("30e/360", DayCount::ThirtyE360),
 ];
 
+/// A day count, whose name may be in any case.
 pub(crate) fn day_count(field: &Field) -> Result<DayCount, Error> {
-    let is_named = |name: &str| {
-        field
-            .as_text()
-            .is_some_and(|text| text.eq_ignore_ascii_case(name))
-    };
-    DAY_COUNTS
-        .iter()
-        .find(|known| is_named(known.0))
-        .map_or_else(|| field.choice(&DAY_COUNTS), |known| Ok(known.1))
+    for (name, day_count) in DAY_COUNTS {
+        if field.is_word(name) {
+            return Ok(day_count);
+        }
+    }
+    // No name matches, so this gives the error that lists them.
+    field.choice(&DAY_COUNTS)
 }

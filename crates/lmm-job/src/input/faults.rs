@@ -4,38 +4,53 @@ use std::cell::RefCell;
 
 use crate::Error;
 
-/// By default, reading stops at the first error.
+/// Decides what happens to an error. By default, reading stops at the first one.
 #[derive(Default)]
-pub(crate) struct Faults(Option<RefCell<Vec<Error>>>);
+pub(crate) struct Faults {
+    /// The errors so far, if they are being listed.
+    list: Option<RefCell<Vec<Error>>>,
+}
 
 impl Faults {
+    /// Lists every error, and lets reading go on.
     pub fn listing() -> Self {
-        Self(Some(RefCell::default()))
+        Self {
+            list: Some(RefCell::default()),
+        }
     }
 
-    /// The value. If errors are being listed, `None` lets reading go on after one.
+    /// The value of a result. If errors are being listed, an error joins the list and gives `None`.
     pub fn pass<T>(&self, result: Result<T, Error>) -> Result<Option<T>, Error> {
-        match (result, &self.0) {
-            (Err(error), Some(list)) => {
-                list.borrow_mut().push(error);
+        match result {
+            Ok(value) => Ok(Some(value)),
+            Err(error) => {
+                self.add(error)?;
                 Ok(None)
             }
-            (result, _) => result.map(Some),
         }
+    }
+
+    /// The value of a part that the job may leave out. A listed error gives `None`, as if the part were left out.
+    pub fn pass_optional<T>(&self, result: Result<Option<T>, Error>) -> Result<Option<T>, Error> {
+        Ok(self.pass(result)?.flatten())
     }
 
     /// Lists an error, or else stops the reading with it.
     pub fn add(&self, error: Error) -> Result<(), Error> {
-        self.pass::<()>(Err(error)).map(drop)
+        let Some(list) = &self.list else {
+            return Err(error);
+        };
+        list.borrow_mut().push(error);
+        Ok(())
     }
 
     pub fn has_any(&self) -> bool {
-        self.0
+        self.list
             .as_ref()
             .is_some_and(|list| !list.borrow().is_empty())
     }
 
     pub fn into_list(self) -> Vec<Error> {
-        self.0.unwrap_or_default().into_inner()
+        self.list.unwrap_or_default().into_inner()
     }
 }

@@ -3,12 +3,15 @@
 use std::fmt::Display;
 
 use lmm_dates::{Length, When};
+use lmm_tables::alternatives;
 use ndarray::Array2;
 
 use super::Unit;
 use super::tree::{Node, Value};
 use crate::Error;
-use lmm_tables::alternatives;
+
+/// An unknown word is taken for a misspelling of a known one if they are at least this alike, from 0 to 1.
+const LEAST_LIKENESS: f64 = 0.6;
 
 /// A value, and the keys that lead to it.
 #[derive(Clone, Debug)]
@@ -37,6 +40,7 @@ impl<'a> Field<'a> {
         }
     }
 
+    /// An error at this value's line, which names its owner and its keys.
     pub fn error(&self, message: impl Display) -> Error {
         let place: String = [&self.owner, &self.keys]
             .iter()
@@ -51,8 +55,9 @@ impl<'a> Field<'a> {
         result.map_err(|cause| self.error(cause))
     }
 
+    /// The error of a value that is not `what` it should be.
     pub fn expected(&self, what: &str) -> Error {
-        let found = match &self.node.value {
+        let actual = match &self.node.value {
             Value::Null => "null".to_owned(),
             Value::Bool(flag) => flag.to_string(),
             Value::Integer(number) => number.to_string(),
@@ -61,7 +66,7 @@ impl<'a> Field<'a> {
             Value::List(_) => "a list".to_owned(),
             Value::Table(_) => "a table".to_owned(),
         };
-        self.error(format!("expected {what}, found {found}"))
+        self.error(format!("expected {what}, found {actual}"))
     }
 
     pub fn node(&self) -> &'a Node {
@@ -74,22 +79,19 @@ impl<'a> Field<'a> {
 
     /// The value as it might stand in a cell.
     pub fn written(&self) -> String {
-        self.as_text().map_or_else(
-            || {
-                self.node
-                    .to_toml()
-                    .map(|value| value.to_string())
-                    .unwrap_or_default()
-            },
-            str::to_owned,
-        )
+        if let Some(text) = self.as_text() {
+            return text.to_owned();
+        }
+        self.node
+            .to_toml()
+            .map(|value| value.to_string())
+            .unwrap_or_default()
     }
 
     /// A table's keys and values.
     pub fn pairs(&self) -> Result<Vec<(&'a str, Self)>, Error> {
-        Ok(self
-            .entries()?
-            .iter()
+        let entries = self.entries()?.iter();
+        Ok(entries
             .filter_map(|(key, _)| Some((key.as_str(), self.get(key)?)))
             .collect())
     }
@@ -104,14 +106,12 @@ impl<'a> Field<'a> {
 
     /// Checks that this is a table with no other keys than these.
     pub fn allow(&self, keys: &[&str]) -> Result<&Self, Error> {
-        match self
-            .entries()?
-            .iter()
-            .find(|(key, _)| !keys.contains(&key.as_str()))
-        {
-            Some((key, node)) => Err(self.error(unknown("key", key, keys)).at_line(node.line)),
-            None => Ok(self),
+        for (key, node) in self.entries()? {
+            if !keys.contains(&key.as_str()) {
+                return Err(self.error(unknown("key", key, keys)).at_line(node.line));
+            }
         }
+        Ok(self)
     }
 
     fn entries(&self) -> Result<&'a [(String, Node)], Error> {
@@ -124,9 +124,8 @@ impl<'a> Field<'a> {
 
     /// A key's value. JSON's null counts as no value.
     pub fn get(&self, key: &str) -> Option<Self> {
-        let (_, node) = self
-            .entries()
-            .ok()?
+        let entries = self.entries().ok()?;
+        let (_, node) = entries
             .iter()
             .find(|(name, node)| name == key && !matches!(node.value, Value::Null))?;
         let keys = if self.keys.is_empty() {
@@ -147,6 +146,7 @@ impl<'a> Field<'a> {
             .try_fold(self.clone(), |table, part| table.get(part))
     }
 
+    /// The value of a key that this table must have.
     pub fn require(&self, key: &str) -> Result<Self, Error> {
         self.entries()?;
         self.get(key)
@@ -162,7 +162,7 @@ impl<'a> Field<'a> {
         self.get(key).as_ref().map(read).transpose()
     }
 
-    /// The one key, of these, that the table has.
+    /// The only one of these keys that the table has, with its value.
     pub fn one_of<'k>(&self, keys: &[&'k str]) -> Result<(&'k str, Self), Error> {
         let mut present = keys.iter().filter_map(|&key| Some((key, self.get(key)?)));
         match (present.next(), present.next()) {
@@ -184,16 +184,16 @@ impl<'a> Field<'a> {
             .ok_or_else(|| self.expected("text in quotes"))
     }
 
-    /// The value that goes with this word.
+    /// The choice that this field names.
     pub fn choice<T: Clone>(&self, choices: &[(&str, T)]) -> Result<T, Error> {
-        let names: Vec<&str> = choices.iter().map(|choice| choice.0).collect();
-        let word = self
-            .as_text()
-            .ok_or_else(|| self.expected(&alternatives(&names)))?;
-        let chosen = choices.iter().find(|choice| choice.0 == word);
-        chosen
-            .map(|choice| choice.1.clone())
-            .ok_or_else(|| self.error(unknown("value", word, &names)))
+        let names: Vec<&str> = choices.iter().map(|&(name, _)| name).collect();
+        let Some(word) = self.as_text() else {
+            return Err(self.expected(&alternatives(&names)));
+        };
+        match choices.iter().find(|(name, _)| *name == word) {
+            Some((_, choice)) => Ok(choice.clone()),
+            None => Err(self.error(unknown("value", word, &names))),
+        }
     }
 
     pub fn flag(&self) -> Result<bool, Error> {
@@ -205,12 +205,13 @@ impl<'a> Field<'a> {
     }
 
     pub fn number(&self, unit: Unit) -> Result<f64, Error> {
-        self.blame(match &self.node.value {
+        let number = match &self.node.value {
             &Value::Integer(number) => unit.check(number as f64),
             &Value::Float(number) => unit.check(number),
             Value::Text(text) => unit.parse(text),
             _ => return Err(self.expected("a number")),
-        })
+        };
+        self.blame(number)
     }
 
     /// A number of years, a tenor or a date.
@@ -229,7 +230,7 @@ impl<'a> Field<'a> {
         }
     }
 
-    /// Whether it is this word, in any case.
+    /// Whether the value is this word, in any case.
     pub fn is_word(&self, word: &str) -> bool {
         self.as_text()
             .is_some_and(|text| text.eq_ignore_ascii_case(word))
@@ -271,6 +272,7 @@ impl<'a> Field<'a> {
             .ok_or_else(|| self.expected("a whole number, zero or more"))
     }
 
+    /// Reads each entry of a list.
     pub fn list<T>(
         &self,
         mut read: impl FnMut(&Self) -> Result<T, Error>,
@@ -292,18 +294,21 @@ impl<'a> Field<'a> {
         self.list(|item| item.number(unit))
     }
 
-    /// The number or the numbers under a key, such as `coupon.floor`; none if it is missing, or is not in this unit.
+    /// The number or the numbers under a key, such as `coupon.floor`. There are none if the key is missing, or if its
+    /// value cannot be read in this unit.
     pub fn numbers_under(&self, key: &str, unit: Unit) -> Vec<f64> {
-        let field = self.nested(key);
-        let read = |field: Self| {
-            field
-                .numbers(unit)
-                .or_else(|_| field.number(unit).map(|own| vec![own]))
-                .ok()
+        let Some(field) = self.nested(key) else {
+            return Vec::new();
         };
-        field.and_then(read).unwrap_or_default()
+        let numbers = if field.is_list() {
+            field.numbers(unit)
+        } else {
+            field.number(unit).map(|number| vec![number])
+        };
+        numbers.unwrap_or_default()
     }
 
+    /// A single number, or a list of numbers.
     pub fn one_or_list<T: From<f64> + From<Vec<f64>>>(&self, unit: Unit) -> Result<T, Error> {
         if self.is_list() {
             self.numbers(unit).map(Into::into)
@@ -312,37 +317,38 @@ impl<'a> Field<'a> {
         }
     }
 
+    /// A list of rows, which must all have one length.
     pub fn matrix(&self, unit: Unit) -> Result<Array2<f64>, Error> {
         let rows = self.list(|row| row.numbers(unit))?;
         let width = rows.first().map_or(0, Vec::len);
-        match rows.iter().position(|row| row.len() != width) {
-            Some(odd) => Err(self.error(format!(
-                "row {} has {} entries, but the first has {width}",
-                odd + 1,
-                rows[odd].len()
-            ))),
-            None => Ok(Array2::from_shape_fn(
-                (rows.len(), width),
-                |(row, column)| rows[row][column],
-            )),
+        if let Some(index) = rows.iter().position(|row| row.len() != width) {
+            let number = index + 1;
+            let length = rows[index].len();
+            return Err(self.error(format!(
+                "row {number} has {length} entries, but the first has {width}"
+            )));
         }
+        let shape = (rows.len(), width);
+        Ok(Array2::from_shape_fn(shape, |(row, column)| {
+            rows[row][column]
+        }))
     }
 }
 
-/// The known word that is most like this one, if any is as like it as this, from 0 to 1.
-pub(crate) fn nearest<'k>(word: &str, known: &[&'k str], least: f64) -> Option<&'k str> {
+/// The known word that is most like this one, if their likeness, from 0 to 1, is at least `least_likeness`.
+pub(crate) fn nearest<'k>(word: &str, known: &[&'k str], least_likeness: f64) -> Option<&'k str> {
     let likeness =
         |candidate: &&str| strsim::normalized_damerau_levenshtein(&word.to_lowercase(), candidate);
     known
         .iter()
         .copied()
         .max_by(|a, b| likeness(a).total_cmp(&likeness(b)))
-        .filter(|nearest| likeness(nearest) >= least)
+        .filter(|nearest| likeness(nearest) >= least_likeness)
 }
 
 /// Says that a word is unknown, and suggests the nearest known one or lists them all.
 fn unknown(what: &str, word: &str, known: &[&str]) -> String {
-    match nearest(word, known, 0.6) {
+    match nearest(word, known, LEAST_LIKENESS) {
         Some(nearest) => format!("unknown {what} `{word}`; did you mean `{nearest}`?"),
         None => format!("unknown {what} `{word}`; expected {}", alternatives(known)),
     }

@@ -8,13 +8,13 @@ use toml::de::{DeTable, DeValue};
 
 use crate::Error;
 
-/// A tree takes up to a hundred times the memory of its text.
+/// The size of the largest text that is parsed. A tree takes up to a hundred times the memory of its text.
 const MAX_BYTES: usize = 8 << 20;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Node {
     pub value: Value,
-    /// Known for TOML only.
+    /// The value's line, which JSON does not give.
     pub line: Option<usize>,
 }
 
@@ -30,7 +30,7 @@ pub(crate) enum Value {
 }
 
 impl Node {
-    /// JSON if it starts with `{`, and otherwise TOML.
+    /// Parses JSON if the text starts with `{`, and otherwise TOML.
     pub fn parse(text: &str) -> Result<Self, Error> {
         let text = text.trim_start_matches('\u{feff}');
         if text.len() > MAX_BYTES {
@@ -47,18 +47,13 @@ impl Node {
     }
 
     fn from_toml(text: &str) -> Result<Self, Error> {
-        let lines = Lines(text.match_indices('\n').map(|(offset, _)| offset).collect());
+        let lines = Lines::of(text);
         let table = DeTable::parse(text).map_err(|error| {
             let line = error.span().map(|span| lines.at(span.start));
-            let source = line
-                .and_then(|line| text.lines().nth(line - 1))
-                .unwrap_or_default()
-                .trim();
-            Error::new(format!(
-                "not valid TOML: {}, in `{source:.80}`",
-                error.message()
-            ))
-            .at_line(line)
+            let source = line.and_then(|line| text.lines().nth(line - 1));
+            let source = source.unwrap_or_default().trim();
+            let cause = error.message();
+            Error::new(format!("not valid TOML: {cause}, in `{source:.80}`")).at_line(line)
         })?;
         Ok(Self {
             value: lines.table(table.get_ref()),
@@ -74,14 +69,15 @@ impl Node {
 }
 
 impl Node {
-    /// The same value for TOML, which has no null.
+    /// The node as a TOML value. Nulls are left out, since TOML has none.
     pub fn to_toml(&self) -> Option<toml::Value> {
         Some(match &self.value {
             Value::Null => return None,
             &Value::Bool(flag) => flag.into(),
-            &Value::Integer(number) => {
-                i64::try_from(number).map_or((number as f64).into(), Into::into)
-            }
+            &Value::Integer(number) => match i64::try_from(number) {
+                Ok(number) => number.into(),
+                Err(_) => (number as f64).into(),
+            },
             &Value::Float(number) => number.into(),
             Value::Text(text) => text.as_str().into(),
             Value::List(items) => {
@@ -97,12 +93,21 @@ impl Node {
     }
 }
 
-/// The offsets of a text's line ends.
-struct Lines(Vec<usize>);
+/// Converts parsed TOML into nodes that know their lines.
+struct Lines {
+    /// The offset of each line end in the text.
+    ends: Vec<usize>,
+}
 
 impl Lines {
+    fn of(text: &str) -> Self {
+        let ends = text.match_indices('\n').map(|(offset, _)| offset).collect();
+        Self { ends }
+    }
+
+    /// The line, from 1, of the byte at this offset.
     fn at(&self, offset: usize) -> usize {
-        1 + self.0.partition_point(|&end| end < offset)
+        1 + self.ends.partition_point(|&end| end < offset)
     }
 
     fn table(&self, table: &DeTable) -> Value {
@@ -115,6 +120,7 @@ impl Lines {
     }
 
     fn node(&self, spanned: &Spanned<DeValue>) -> Node {
+        // A number that cannot be held becomes one that is not finite, which is refused when its key is read.
         let value = match spanned.get_ref() {
             DeValue::String(text) => Value::Text(text.to_string()),
             DeValue::Integer(digits) => i128::from_str_radix(digits.as_str(), digits.radix())
@@ -134,7 +140,7 @@ impl Lines {
     }
 }
 
-/// Written out because `serde_json::Value` keeps the last of two equal keys without a word.
+/// This is written by hand because `serde_json::Value` keeps the last of two equal keys without a word.
 impl<'de> Deserialize<'de> for Node {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         Ok(Self {
@@ -178,9 +184,11 @@ impl<'de> Visitor<'de> for AnyValue {
     }
 
     fn visit_seq<A: SeqAccess<'de>>(self, mut items: A) -> Result<Value, A::Error> {
-        std::iter::from_fn(|| items.next_element().transpose())
-            .collect::<Result<_, _>>()
-            .map(Value::List)
+        let mut list = Vec::new();
+        while let Some(node) = items.next_element()? {
+            list.push(node);
+        }
+        Ok(Value::List(list))
     }
 
     fn visit_map<A: MapAccess<'de>>(self, mut entries: A) -> Result<Value, A::Error> {

@@ -22,18 +22,16 @@ struct Inputs {
 }
 
 impl Reader<'_> {
-    /// The job with its own model, or with the saved one of its source. While faults are being listed, it lacks whatever failed.
+    /// The job with the model that it states, or with its source's saved model. While faults are being listed, the job
+    /// lacks whatever failed.
     pub fn job(&self, book: &Book) -> Result<Job, Error> {
         let Some(text) = &self.opened.source.model else {
             return self.job_on(self.with_given_model(book)?, book, None);
         };
         let tree = text.tree()?;
         let saved = Field::root(&tree);
-        self.job_on(
-            self.with_saved_model(&saved, text, book)?,
-            book,
-            saved.get("model").as_ref(),
-        )
+        let inputs = self.with_saved_model(&saved, text, book)?;
+        self.job_on(inputs, book, saved.get("model").as_ref())
     }
 
     /// The job with a model that has just been fitted to its market, and the warnings of that fit.
@@ -44,33 +42,25 @@ impl Reader<'_> {
         warnings: Vec<Warning>,
         book: &Book,
     ) -> Result<Job, Error> {
-        self.job_on(
-            Inputs {
-                market,
-                model: model.into(),
-                warnings,
-                fault_of_fit: None,
-            },
-            book,
-            None,
-        )
+        let inputs = Inputs {
+            market,
+            model: model.into(),
+            warnings,
+            fault_of_fit: None,
+        };
+        self.job_on(inputs, book, None)
     }
 
     /// The job with a model in which nothing moves, in place of one that is still to be fitted.
     pub fn job_before_fit(&self, book: &Book) -> Result<Job, Error> {
         let recipe = self.recipe()?;
-        let market = self.market_to_fit(&recipe, book)?;
-        let model = model::motionless(recipe.model).into();
-        self.job_on(
-            Inputs {
-                market,
-                model,
-                warnings: Vec::new(),
-                fault_of_fit: None,
-            },
-            book,
-            None,
-        )
+        let inputs = Inputs {
+            market: self.market_to_fit(&recipe, book)?,
+            model: model::motionless(recipe.model).into(),
+            warnings: Vec::new(),
+            fault_of_fit: None,
+        };
+        self.job_on(inputs, book, None)
     }
 
     fn with_given_model(&self, book: &Book) -> Result<Inputs, Error> {
@@ -87,15 +77,10 @@ impl Reader<'_> {
             self.placed(tenor, book, None)
         };
         let market = self.curves(tenor)?;
-        let caplets = self.faults.pass(quotes::read_caplets(
-            &self.market,
-            &self.context,
-            self.files(),
-        ))?;
-        terms.history = self
-            .faults
-            .pass(history::read(&self.market, &self.context, self.files()))?
-            .flatten();
+        let caplets = quotes::read_caplets(&self.market, &self.context, self.files());
+        let caplets = self.faults.pass(caplets)?;
+        let history = history::read(&self.market, &self.context, self.files());
+        terms.history = self.faults.pass_optional(history)?;
 
         let warnings = if terms.volatility.is_some() {
             market::unused_quotes(&self.market, &terms)
@@ -123,7 +108,8 @@ impl Reader<'_> {
         let faults_of_fit = Faults::listing();
         let (quotes, recipe) = self.files().unlogged(|| {
             let quotes: VolatilityQuotes = self.volatility_quotes(&faults_of_fit)?;
-            Ok::<_, Error>((quotes, faults_of_fit.pass(self.recipe())?))
+            let recipe = faults_of_fit.pass(self.recipe())?;
+            Ok::<_, Error>((quotes, recipe))
         })?;
         let recipe_model = recipe.as_ref().map(|recipe| &recipe.model);
         let inputs = FitInputs::new(
@@ -132,7 +118,7 @@ impl Reader<'_> {
             recipe_model.and_then(|model| model.history.as_ref()),
         );
         let warning = saved::of_another_day(saved, &self.market)
-            .or_else(|| inputs.outdate(&text.text))
+            .or_else(|| inputs.warning_if_changed(&text.text))
             .or_else(|| recipe_model.and_then(|asked| unmet_by_saved_model(asked, &fitted)));
         fitted.recipe = recipe;
 
@@ -157,45 +143,17 @@ impl Reader<'_> {
             mut warnings,
             fault_of_fit,
         } = inputs;
-        let (setup, errors) = self.placed(
-            Setup::with_errors(market, model, book.sheets.clone()),
-            book,
-            saved_model,
-        )?;
-        let mut of_sheets = Vec::new();
-        for error in errors {
-            let placed = self.place(&error, book, saved_model);
-            match error.subject {
-                Subject::Trade { number, .. } => of_sheets.push((number, placed)),
-                _ => self.faults.add(placed)?,
-            }
-        }
-        for error in book.errors_with(of_sheets) {
-            self.faults.add(error)?;
-        }
+        let setup = self.setup(market, model, book, saved_model)?;
 
-        let method = self.root.optional("method", |section| {
+        let method = self.optional_section("method", |section| {
             method::read(section, &self.context.clock, setup.model().tenor())
-        });
-        let method = self.faults.pass(method)?.flatten().unwrap_or_default();
-        let outputs = self
-            .faults
-            .pass(self.root.optional("scenarios", scenarios::read))?
-            .flatten();
-        let stresses = self
-            .faults
-            .pass(
-                self.root
-                    .optional("stress", |field| stress::read(field, self.files())),
-            )?
-            .flatten();
-        let exposure = self
-            .faults
-            .pass(
-                self.root
-                    .optional("exposure", |section| exposure::read(section, &setup)),
-            )?
-            .flatten();
+        })?;
+        let method = method.unwrap_or_default();
+        let outputs = self.optional_section("scenarios", scenarios::read)?;
+        let stresses =
+            self.optional_section("stress", |field| stress::read(field, self.files()))?;
+        let exposure =
+            self.optional_section("exposure", |section| exposure::read(section, &setup))?;
 
         warnings.extend(method.warnings);
         warnings.extend(book.slips(setup.model()));
@@ -219,6 +177,40 @@ impl Reader<'_> {
         }
         job.fault_of_fit = fault_of_fit;
         Ok(job)
+    }
+
+    /// Builds the setup. Its faults are reported first for the market and the model, and then in the book's order.
+    fn setup(
+        &self,
+        market: Market,
+        model: ModelSource,
+        book: &Book,
+        saved_model: Option<&Field>,
+    ) -> Result<Setup, Error> {
+        let built = Setup::with_errors(market, model, book.sheets.clone());
+        let (setup, errors) = self.placed(built, book, saved_model)?;
+        let mut sheet_errors = Vec::new();
+        for error in errors {
+            let placed = self.place(&error, book, saved_model);
+            match error.subject {
+                Subject::Trade { number, .. } => sheet_errors.push((number, placed)),
+                _ => self.faults.add(placed)?,
+            }
+        }
+        for error in book.errors_with(sheet_errors) {
+            self.faults.add(error)?;
+        }
+        Ok(setup)
+    }
+
+    /// Reads a section if the job has it. While faults are being listed, a faulty section counts as left out.
+    fn optional_section<T>(
+        &self,
+        key: &str,
+        read: impl FnOnce(&Field) -> Result<T, Error>,
+    ) -> Result<Option<T>, Error> {
+        self.faults
+            .pass_optional(self.root.optional(key, |section| read(section)))
     }
 }
 

@@ -66,14 +66,14 @@ impl<'a> Reader<'a> {
             .unwrap_or_else(|| Field::root(&self.opened.empty).owned_by(key.to_owned()))
     }
 
+    /// The job's trades, from its `[[trade]]` sections and its `trades` table.
     pub fn book(&self) -> Result<Book, Error> {
-        Ok(Book::new(
-            Entries::read(&self.root, self.files(), self.faults)?,
-            &self.context,
-        ))
+        let entries = Entries::read(&self.root, self.files(), self.faults)?;
+        Ok(Book::new(entries, &self.context))
     }
 
-    /// The market without its volatility quotes. A curve of one simple rate needs the model's periods, which `tenor` gives.
+    /// The market without its volatility quotes. A curve of one simple rate needs the model's periods, which `tenor`
+    /// gives.
     pub fn curves(
         &self,
         tenor: impl FnOnce() -> Result<lmm_core::Tenor, Error>,
@@ -112,11 +112,8 @@ impl<'a> Reader<'a> {
     pub fn market_to_fit(&self, recipe: &Recipe, book: &Book) -> Result<Market, Error> {
         let quotes = self.volatility_quotes(self.faults)?;
         let tenor = || {
-            self.placed(
-                recipe.tenor(&self.context.clock, &quotes, &book.sheets),
-                book,
-                None,
-            )
+            let tenor = recipe.tenor(&self.context.clock, &quotes, &book.sheets);
+            self.placed(tenor, book, None)
         };
         Ok(self.curves(tenor)?.with_volatility_quotes(quotes))
     }

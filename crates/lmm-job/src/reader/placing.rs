@@ -7,6 +7,9 @@ use crate::Error;
 use crate::input::Field;
 use crate::sections::trade::Book;
 
+const MISSING_MODEL: &str = "the key `model` is missing; without it, a job needs a `convention`, \
+                             or else a `frequency` on each trade and no flat `forward`";
+
 impl Reader<'_> {
     /// The result, with any error [placed](Reader::place).
     pub fn placed<T>(
@@ -18,7 +21,8 @@ impl Reader<'_> {
         result.map_err(|error| self.place(&error, book, saved_model))
     }
 
-    /// Places an error at the key that it names. `saved_model` is the section of a saved model, if the model came from there.
+    /// Places an error at the key that it names. `saved_model` is the section of a saved model, if the model came from
+    /// there.
     pub fn place(
         &self,
         error: &lmm_setup::Error,
@@ -27,20 +31,21 @@ impl Reader<'_> {
     ) -> Error {
         let lacks_periods =
             self.root.get("model").is_none() && self.context.clock.convention().is_none();
-        match (&error.subject, saved_model.zip(self.opened.source.model.as_ref())) {
-            (Subject::Model, Some((section, text))) => text.place(at_key(section, error)),
-            (Subject::Model, None) if lacks_periods => self.root.error(
-                "the key `model` is missing; without it, a job needs a `convention`, or else a `frequency` on each trade and no flat `forward`",
-            ),
-            (Subject::Model, None) => at_key(&self.section("model"), error),
-            (Subject::Market, _) => at_key(&self.market, error),
-            (Subject::Fit, _) => at_key(&self.section("calibration"), error),
-            (Subject::Trade { number, .. }, _) => book.place(*number, |entry| at_key(entry, error)),
+        match &error.subject {
+            Subject::Model => match (saved_model, &self.opened.source.model) {
+                (Some(section), Some(text)) => text.place(at_key(section, error)),
+                _ if lacks_periods => self.root.error(MISSING_MODEL),
+                _ => at_key(&self.section("model"), error),
+            },
+            Subject::Market => at_key(&self.market, error),
+            Subject::Fit => at_key(&self.section("calibration"), error),
+            Subject::Trade { number, .. } => book.place(*number, |entry| at_key(entry, error)),
             _ => Error::new(error),
         }
     }
 }
 
+/// Places an error at the key of its term, or at the section if the job leaves that key out.
 fn at_key(section: &Field, error: &lmm_setup::Error) -> Error {
     let Some(term) = &error.term else {
         return section.error(&error.fault);

@@ -12,19 +12,15 @@ pub(super) fn years(tenor: &str) -> Option<f64> {
     }
 }
 
-/// In the order of their years.
+/// Each tenor's years with its number, from the shortest tenor to the longest.
 pub(super) fn read(field: &Field) -> Result<Vec<(f64, f64)>, Error> {
-    let point = |(tenor, number): (&str, Field)| {
-        Ok((
-            years(tenor).ok_or_else(|| number.error("must be under a tenor, such as `10Y`"))?,
-            number.number(Unit::Decimal)?,
-        ))
-    };
-    let mut points: Vec<(f64, f64)> = field
-        .pairs()?
-        .into_iter()
-        .map(point)
-        .collect::<Result<_, Error>>()?;
-    points.sort_by(|a, b| a.0.total_cmp(&b.0));
+    let mut points = Vec::new();
+    for (tenor, value) in field.pairs()? {
+        let Some(years) = years(tenor) else {
+            return Err(value.error("must be under a tenor, such as `10Y`"));
+        };
+        points.push((years, value.number(Unit::Decimal)?));
+    }
+    points.sort_by(|(years, _), (other_years, _)| years.total_cmp(other_years));
     Ok(points)
 }

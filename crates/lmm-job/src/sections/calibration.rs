@@ -42,7 +42,8 @@ fn form(field: &Field) -> Result<Form, Error> {
         ("piecewise", &["times", "to_fixing", "values", "scales"]),
     ];
     let kind = field.require("kind")?;
-    field.allow(&[&["kind"], kind.choice(&keys_by_kind)?].concat())?;
+    let keys = kind.choice(&keys_by_kind)?;
+    field.allow(&[&["kind"], keys].concat())?;
     let knots = |key: &str| {
         field
             .optional(key, |knots| knots.list(Field::years))

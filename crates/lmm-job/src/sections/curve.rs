@@ -1,5 +1,7 @@
 //! A curve that is given by its points, inline or in a table.
 
+use std::collections::BTreeSet;
+
 use lmm_core::{Curve, Tenor};
 use lmm_curves::Compounding;
 
@@ -8,52 +10,57 @@ use crate::Error;
 use crate::dates::{Context, IndexName};
 use crate::input::{Column, FILE_KEYS, Field, Files, Table, Unit, file_name};
 
+/// The names of a column of pillars.
 const TIMES: [&str; 4] = ["time", "date", "tenor", "maturity"];
-/// Of several columns, the first says most exactly what the curve is.
+/// The names of a column of pillars that is not titled as dates.
+const UNDATED_TIMES: [&str; 3] = ["time", "tenor", "maturity"];
+/// The keys of the pillars of a curve that is written in the job.
+const INLINE_TIMES: [&str; 2] = ["time", "date"];
+/// The names of a curve's values. If a table has several, the first says most exactly what the curve is.
 const VALUES: [&str; 3] = ["discount", "zero", "forward"];
 
-/// The curve of these points or rates. `index` is the one that it is of. One simple rate needs the model's `tenor`.
+/// The curve of these points or rates, for this `index`. A curve of one simple rate needs the model's `tenor`.
 pub(super) fn read(
     field: &Field,
-    (context, index): (&Context, Option<IndexName>),
+    context: &Context,
+    index: Option<IndexName>,
     tenor: Option<&Tenor>,
     files: &Files,
 ) -> Result<Curve, Error> {
-    if file_name(field).is_some() {
-        if field.is_table() {
-            field.allow(&[&FILE_KEYS[..], &["interpolation"]].concat())?;
-        }
-        return files.table_among_keys(
-            field,
-            &|row| Table::has_titles(row, &[&TIMES, &VALUES]),
-            |table| from_table(table, context, index),
-        );
+    if file_name(field).is_none() {
+        return inline(field, context, tenor);
     }
+    if field.is_table() {
+        field.allow(&[&FILE_KEYS[..], &["interpolation"]].concat())?;
+    }
+    let is_header = |row: &[String]| Table::has_titles(row, &[&TIMES, &VALUES]);
+    files.table_among_keys(field, &is_header, |table| from_table(table, context, index))
+}
+
+/// A curve that is written in the job, as one rate or as lists of pillars and values.
+fn inline(field: &Field, context: &Context, tenor: Option<&Tenor>) -> Result<Curve, Error> {
     if !field.is_table() {
         return Err(field.expected("a file name, or a table such as { zero = 0.05 }"));
     }
-    let (kind, values) = field
-        .allow(&[&TIMES[..2], &VALUES, &["file", "quotes", "interpolation"]].concat())?
-        .one_of(&VALUES)?;
-    field.blame(
-        match (
-            kind,
-            field.get("time").or(field.get("date")).is_some() || values.is_list(),
-        ) {
-            ("zero", false) => Curve::flat_zero(values.number(Unit::Rate)?),
-            ("forward", false) => {
-                let tenor = tenor.ok_or_else(|| values.error("needs the model's periods"))?;
-                Curve::flat_forward(values.number(Unit::Rate)?, tenor)
-            }
-            _ => {
-                let times = field
-                    .one_of(&TIMES[..2])?
-                    .1
-                    .list(|pillar| pillar.blame(context.clock.pillar(pillar.when()?)))?;
-                from_points(kind, &times, &values.numbers(unit(kind))?)
-            }
-        },
-    )
+    let other_keys = ["file", "quotes", "interpolation"];
+    field.allow(&[&INLINE_TIMES[..], &VALUES, &other_keys].concat())?;
+    let (kind, values) = field.one_of(&VALUES)?;
+    let has_pillars = INLINE_TIMES.iter().any(|key| field.get(key).is_some());
+    let is_flat = !has_pillars && !values.is_list();
+    let curve = match kind {
+        "zero" if is_flat => Curve::flat_zero(values.number(Unit::Rate)?),
+        "forward" if is_flat => {
+            let tenor = tenor.ok_or_else(|| values.error("needs the model's periods"))?;
+            Curve::flat_forward(values.number(Unit::Rate)?, tenor)
+        }
+        _ => {
+            let (_, pillars) = field.one_of(&INLINE_TIMES)?;
+            let times =
+                pillars.list(|pillar| pillar.blame(context.clock.pillar(pillar.when()?)))?;
+            from_points(kind, &times, &values.numbers(unit(kind))?)
+        }
+    };
+    field.blame(curve)
 }
 
 fn unit(kind: &str) -> Unit {
@@ -75,35 +82,29 @@ fn from_table(
         ));
     }
     // Of several columns, the date is the exact one, if the job can use it.
-    let mut pillars = table.first_of(if context.clock.today().is_some() {
-        &["date", "time", "tenor", "maturity"]
+    let preferred = if context.clock.today().is_some() {
+        ["date", "time", "tenor", "maturity"]
     } else {
-        &["time", "tenor", "maturity", "date"]
-    })?;
+        ["time", "tenor", "maturity", "date"]
+    };
+    let mut pillars = table.first_of(&preferred)?;
     let as_of = table.find("date").filter(|&dates| is_as_of(table, dates));
     if as_of.is_some() {
-        pillars = table.first_of(&["time", "tenor", "maturity"])?;
+        pillars = table.first_of(&UNDATED_TIMES)?;
     }
     rows::choose(table, index, context.clock.today(), as_of)?;
-    let (times, values) = (
-        table.times(pillars, |when| {
-            context
-                .clock
-                .pillar(when.into())
-                .map_err(|cause| cause.to_string())
-        })?,
-        table.first_of(&VALUES)?,
-    );
+    let times = table.times(pillars, |when| {
+        context
+            .clock
+            .pillar(when.into())
+            .map_err(|cause| cause.to_string())
+    })?;
+    let values = table.first_of(&VALUES)?;
     let mut numbers = table.numbers(values, unit(values.name))?;
-    if let Some(column) = table.find("compounding").filter(|_| values.name == "zero") {
-        for (row, (rate, word)) in numbers.iter_mut().zip(table.texts(column)).enumerate() {
-            let reason =
-                "must be `continuous`, `annual`, `semiannual`, `quarterly`, `monthly` or `simple`";
-            let compounding =
-                compounding(word).ok_or_else(|| table.error_in(row, column, reason))?;
-            *rate = compounding.continuous_rate(*rate, times[row]);
-        }
-        table.note(column.name, column, String::new(), None);
+    if values.name == "zero"
+        && let Some(column) = table.find("compounding")
+    {
+        make_continuous(&mut numbers, &times, table, column)?;
     }
     let entries = times
         .into_iter()
@@ -117,19 +118,34 @@ fn from_table(
     from_points(values.name, &times, &numbers).map_err(|cause| table.error(cause))
 }
 
-/// Whether a column of dates gives the day of the curve, and not its pillars: a date then repeats beside other tenors.
+/// Converts zero rates to continuous compounding, from the compounding that each row names in `column`.
+fn make_continuous(
+    rates: &mut [f64],
+    times: &[f64],
+    table: &Table,
+    column: Column,
+) -> Result<(), Error> {
+    for (row, word) in table.texts(column).enumerate() {
+        let Some(compounding) = compounding(word) else {
+            let reason =
+                "must be `continuous`, `annual`, `semiannual`, `quarterly`, `monthly` or `simple`";
+            return Err(table.error_in(row, column, reason));
+        };
+        rates[row] = compounding.continuous_rate(rates[row], times[row]);
+    }
+    table.note(column.name, column, String::new(), None);
+    Ok(())
+}
+
+/// Whether a column of dates gives the day of the curve, and not its pillars. A date then repeats beside other tenors.
 fn is_as_of(table: &Table, dates: Column) -> bool {
-    let Ok(tenors) = table.first_of(&["time", "tenor", "maturity"]) else {
+    let Ok(tenors) = table.first_of(&UNDATED_TIMES) else {
         return false;
     };
-    let mut pairs: Vec<(&str, &str)> = table.texts(dates).zip(table.texts(tenors)).collect();
-    pairs.sort_unstable();
-    pairs.dedup();
-    2 * pairs
-        .windows(2)
-        .filter(|pair| pair[0].0 == pair[1].0)
-        .count()
-        >= pairs.len()
+    let pairs: BTreeSet<(&str, &str)> = table.texts(dates).zip(table.texts(tenors)).collect();
+    let distinct_dates: BTreeSet<&str> = table.texts(dates).collect();
+    let repeats = pairs.len() - distinct_dates.len();
+    2 * repeats >= pairs.len()
 }
 
 fn compounding(word: &str) -> Option<Compounding> {

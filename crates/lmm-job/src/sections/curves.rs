@@ -5,8 +5,8 @@ use lmm_dates::Convention;
 use lmm_market::MarketCurve;
 use lmm_products::RateIndex;
 
-use super::par_quotes::Quoted;
-use super::{curve, fixings};
+use super::instruments::QuoteMarket;
+use super::{curve, fixings, par_quotes};
 use crate::Error;
 use crate::dates::{Context, IndexName};
 use crate::input::{FILE_KEYS, Field, Files};
@@ -32,36 +32,31 @@ impl CurveReader<'_> {
         )
     }
 
+    /// The curve that discounts, if the market has a separate one.
     pub fn discounting(&self) -> Result<Option<MarketCurve>, Error> {
-        self.market.optional("discount_curve", |field| {
-            self.read(
-                field,
-                self.context.index_name.map(IndexName::overnight),
-                None,
-            )
-        })
+        let name = self.context.index_name.map(IndexName::overnight);
+        self.market
+            .optional("discount_curve", |field| self.read(field, name, None))
     }
 
-    /// About where the rates of one of the curves lie, if their unit is beyond doubt.
-    pub fn level(&self, key: &str) -> Option<[f64; 2]> {
-        let (field, name) = (self.market.get(key)?, self.context.index_name);
-        if field.get("quotes").is_some() {
-            let name = name.map(|name| {
-                if key == "curve" {
-                    name
-                } else {
-                    name.overnight()
-                }
-            })?;
-            return Quoted {
-                index: &self.index(&field, name).ok()?,
-                name,
-            }
-            .level(&field, self.files)
-            .map(|level| [level; 2]);
+    /// A short and a long rate of the curve under this key, if it can be read. For par quotes, both are the median
+    /// quote.
+    pub fn sample_rates(&self, key: &str) -> Option<[f64; 2]> {
+        let field = self.market.get(key)?;
+        let index_name = self.context.index_name;
+        if field.get("quotes").is_none() {
+            let curve =
+                curve::read(&field, self.context, index_name, self.tenor, self.files).ok()?;
+            return Some([curve.zero_rate(1.0), curve.zero_rate(10.0)]);
         }
-        let curve = curve::read(&field, (self.context, name), self.tenor, self.files).ok()?;
-        Some([1.0, 10.0].map(|time| curve.zero_rate(time)))
+        let name = if key == "curve" {
+            index_name?
+        } else {
+            index_name?.overnight()
+        };
+        let index = &self.index(&field, name).ok()?;
+        let median = par_quotes::median_rate(QuoteMarket { index, name }, &field, self.files)?;
+        Some([median; 2])
     }
 
     fn read(
@@ -70,67 +65,67 @@ impl CurveReader<'_> {
         name: Option<IndexName>,
         discount_curve: Option<&Curve>,
     ) -> Result<MarketCurve, Error> {
-        let choices =
-            [Interpolation::LogLinear, Interpolation::LogCubic].map(|own| (own.name(), own));
-        let stated = field
-            .get("interpolation")
-            .or_else(|| self.market.get("interpolation"));
-        let interpolation = stated.map_or(Ok(Interpolation::default()), |stated| {
-            stated.choice(&choices)
-        })?;
+        let interpolation = self.interpolation(field)?;
         let Some(quotes) = field.get("quotes") else {
-            let curve = curve::read(field, (self.context, name), self.tenor, self.files)?;
+            let mut curve = curve::read(field, self.context, name, self.tenor, self.files)?;
             // A cubic through the model's dates would be no nearer to one flat rate.
-
-            return Ok(MarketCurve::Given(if is_flat_forward(field) {
-                curve
-            } else {
-                curve.with_interpolation(interpolation)
-            }));
+            if !is_flat_forward(field) {
+                curve = curve.with_interpolation(interpolation);
+            }
+            return Ok(MarketCurve::Given(curve));
         };
-        let options = if quotes.is_table() {
+        // If `quotes` is only a file's name, the file's options stand beside it.
+        let file_options = if quotes.is_table() {
             &[]
         } else {
             &FILE_KEYS[1..]
         };
-        field.allow(&[&["quotes", "interpolation", "fixings"], options].concat())?;
+        field.allow(&[&["quotes", "interpolation", "fixings"], file_options].concat())?;
         let name =
             name.ok_or_else(|| quotes.error("needs a `date` and a `convention` in `[market]`"))?;
-        let built = Quoted {
-            index: &self.index(field, name)?,
-            name,
-        }
-        .curve(field, (interpolation, discount_curve), self.files)?;
+        let index = &self.index(field, name)?;
+        let market = QuoteMarket { index, name };
+        let built = par_quotes::curve(market, field, interpolation, discount_curve, self.files)?;
         Ok(MarketCurve::Quoted(Box::new(built)))
+    }
+
+    /// The interpolation that a curve states, or else the one that the market states.
+    fn interpolation(&self, curve: &Field) -> Result<Interpolation, Error> {
+        let Some(stated) = curve
+            .get("interpolation")
+            .or_else(|| self.market.get("interpolation"))
+        else {
+            return Ok(Interpolation::default());
+        };
+        let choices = [Interpolation::LogLinear, Interpolation::LogCubic];
+        stated.choice(&choices.map(|choice| (choice.name(), choice)))
     }
 
     /// The index that a curve's quotes are on. Beside Euribor, ESTR has a past only if the curve names its `fixings`.
     fn index(&self, field: &Field, name: IndexName) -> Result<RateIndex, Error> {
-        let (today, own) = self
-            .context
-            .clock
-            .dated()
-            .ok_or_else(|| field.error("needs a `date` and a `convention`"))?;
-        let index = if Some(name) == self.context.index_name {
-            self.index
-                .cloned()
-                .unwrap_or_else(|| RateIndex::new(today, own.clone()))
+        let Some((today, convention)) = self.context.clock.dated() else {
+            return Err(field.error("needs a `date` and a `convention`"));
+        };
+        let mut index = if Some(name) == self.context.index_name {
+            match self.index {
+                Some(index) => index.clone(),
+                None => RateIndex::new(today, convention.clone()),
+            }
         } else {
             let mut estr = Convention::estr();
-            (estr.calendar, estr.index_calendar, estr.end_of_month) = (
-                own.calendar.clone(),
-                own.index_calendar.clone(),
-                own.end_of_month,
-            );
+            estr.calendar = convention.calendar.clone();
+            estr.index_calendar = convention.index_calendar.clone();
+            estr.end_of_month = convention.end_of_month;
             RateIndex::new(today, estr)
         };
-        let past = field.optional("fixings", |table| {
-            fixings::fixings(table, Some(name), self.files)
-        })?;
-        Ok(past.into_iter().fold(index, RateIndex::with_fixings))
+        if let Some(table) = field.get("fixings") {
+            index = index.with_fixings(fixings::fixings(&table, Some(name), self.files)?);
+        }
+        Ok(index)
     }
 }
 
+/// Whether a curve is one simple rate for all of the model's periods.
 pub(super) fn is_flat_forward(curve: &Field) -> bool {
     curve
         .get("forward")

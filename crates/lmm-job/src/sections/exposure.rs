@@ -1,5 +1,7 @@
 //! `[exposure]`: the dates, and each netting set's credit and collateral.
 
+use std::collections::HashMap;
+
 use lmm_core::Model;
 use lmm_exposure::{Collateral, Credit, NettingSet, Settings};
 use lmm_market::Clock;
@@ -11,9 +13,10 @@ use crate::input::{Field, Unit};
 
 /// The netting set of the trades that name none.
 const DEFAULT_SET: &str = "default";
+/// The share of an exposure that is recovered on default, if the job gives none.
 const DEFAULT_RECOVERY: f64 = 0.4;
 const KEYS: [&str; 5] = ["quantile", "every", "dates", "incremental", "netting_sets"];
-/// Those that a netting set may have of its own.
+/// The keys that a netting set may give for itself. In the section, they apply to every set that does not.
 const SET_KEYS: [&str; 7] = [
     "hazard",
     "cds",
@@ -23,137 +26,153 @@ const SET_KEYS: [&str; 7] = [
     "own_recovery",
     "collateral",
 ];
-/// A rate of default or a spread beyond this has lost its unit.
-const LARGEST: f64 = 1.0;
+/// A hazard rate or a CDS spread above this has lost its unit.
+const LARGEST_CREDIT_RATE: f64 = 1.0;
+/// The maturity, in years, at which a single hazard rate or CDS spread is placed.
+const SINGLE_QUOTE_YEARS: f64 = 5.0;
+/// The shortest step between exposure dates: one day, in years.
+const SHORTEST_STEP: f64 = 1.0 / 366.0;
+/// Keeps rounding from dropping a last step that ends on the horizon.
+const STEP_TOLERANCE: f64 = 1e-9;
 
 /// The netting sets that the trades name, in the order of their first trades. They have no credit or collateral.
 pub(crate) fn plain_sets(setup: &Setup) -> Vec<NettingSet> {
-    let mut members: Vec<(&str, Vec<usize>)> = Vec::new();
-    let mut places = std::collections::HashMap::new();
+    let mut ids: Vec<&str> = Vec::new();
+    let mut members: HashMap<&str, Vec<usize>> = HashMap::new();
     for trade in 0..setup.trades().len() {
-        let named = setup
-            .terms()
-            .get(trade)
-            .and_then(|terms| terms.netting_set.as_deref());
-        let id = named.unwrap_or(DEFAULT_SET);
-        let place = *places.entry(id).or_insert(members.len());
-        if place == members.len() {
-            members.push((id, Vec::new()));
+        let terms = setup.terms().get(trade);
+        let id = terms
+            .and_then(|terms| terms.netting_set.as_deref())
+            .unwrap_or(DEFAULT_SET);
+        let trades = members.entry(id).or_default();
+        if trades.is_empty() {
+            ids.push(id);
         }
-        members[place].1.push(trade);
+        trades.push(trade);
     }
-    members
-        .into_iter()
-        .map(|(id, trades)| NettingSet::new(id, trades))
+    ids.into_iter()
+        .map(|id| NettingSet::new(id, members.remove(id).unwrap_or_default()))
         .collect()
 }
 
 pub(crate) fn read(section: &Field, setup: &Setup) -> Result<(Vec<NettingSet>, Settings), Error> {
-    let model = setup.model();
     section.allow(&[&KEYS[..], &SET_KEYS].concat())?;
-    let members = plain_sets(setup);
-    let named = section
+    let sets = netting_sets(section, setup)?;
+    Ok((sets, settings(section, setup)?))
+}
+
+fn netting_sets(section: &Field, setup: &Setup) -> Result<Vec<NettingSet>, Error> {
+    let plain_sets = plain_sets(setup);
+    let tables_by_id = section
         .optional("netting_sets", Field::pairs)?
         .unwrap_or_default();
-    for (id, own) in &named {
-        own.allow(&SET_KEYS)?;
-        members
-            .iter()
-            .find(|set| set.id() == *id)
-            .ok_or_else(|| own.error("is the `netting_set` of no trade"))?;
+    for (id, table) in &tables_by_id {
+        table.allow(&SET_KEYS)?;
+        if plain_sets.iter().all(|set| set.id() != *id) {
+            return Err(table.error("is the `netting_set` of no trade"));
+        }
     }
-    let set = |set: NettingSet| {
-        let tables: Vec<&Field> = named
+
+    let mut sets = Vec::new();
+    for set in plain_sets {
+        // The set's table comes before the section, which holds the defaults.
+        let mut tables: Vec<&Field> = tables_by_id
             .iter()
-            .filter(|own| own.0 == set.id())
-            .map(|own| &own.1)
-            .chain([section])
+            .filter(|(id, _)| *id == set.id())
+            .map(|(_, table)| table)
             .collect();
-        let set = set
-            .with_credit(credit(&tables, "", model)?)
-            .with_own_credit(credit(&tables, "own_", model)?);
-        let agreement = tables
-            .iter()
-            .find_map(|table| table.get("collateral"))
-            .filter(|own| own.flag().ok() != Some(false));
-        Ok(agreement
-            .map(|own| collateral(&own))
-            .transpose()?
-            .into_iter()
-            .fold(set, NettingSet::with_collateral))
-    };
-    let sets = members.into_iter().map(set).collect::<Result<_, Error>>()?;
-    let mut settings = section
-        .optional("quantile", |own| own.number(Unit::Decimal))?
-        .into_iter()
-        .fold(Settings::default(), Settings::with_quantile);
-    if let Some(id) = section.get("incremental") {
-        let text = id.text()?;
-        settings = settings.with_incremental_cva(
-            setup
-                .trades()
-                .iter()
-                .position(|trade| trade.id() == text)
-                .ok_or_else(|| id.error("is the id of no trade"))?,
-        );
+        tables.push(section);
+        let mut set = set
+            .with_credit(credit(&tables, "", setup.model())?)
+            .with_own_credit(credit(&tables, "own_", setup.model())?);
+        // With `collateral = false`, a set opts out of the section's agreement.
+        if let Some(agreement) = first_value(&tables, "collateral")
+            && agreement.flag() != Ok(false)
+        {
+            set = set.with_collateral(collateral(&agreement)?);
+        }
+        sets.push(set);
     }
-    Ok((
-        sets,
-        times(section, model, setup.market().clock())?
-            .into_iter()
-            .fold(settings, Settings::with_times),
-    ))
+    Ok(sets)
 }
 
+/// The value of a key in the first of these tables that has it.
+fn first_value<'a>(tables: &[&Field<'a>], key: &str) -> Option<Field<'a>> {
+    tables.iter().find_map(|table| table.get(key))
+}
+
+fn settings(section: &Field, setup: &Setup) -> Result<Settings, Error> {
+    let mut settings = Settings::default();
+    if let Some(quantile) = section.get("quantile") {
+        settings = settings.with_quantile(quantile.number(Unit::Decimal)?);
+    }
+    if let Some(field) = section.get("incremental") {
+        let id = field.text()?;
+        let Some(trade) = setup.trades().iter().position(|trade| trade.id() == id) else {
+            return Err(field.error("is the id of no trade"));
+        };
+        settings = settings.with_incremental_cva(trade);
+    }
+    if let Some(times) = times(section, setup.model(), setup.market().clock())? {
+        settings = settings.with_times(times);
+    }
+    Ok(settings)
+}
+
+/// The times of the exposure profile, if the section gives `every` or `dates`.
 fn times(section: &Field, model: &Model, clock: &Clock) -> Result<Option<Vec<f64>>, Error> {
     let Some(every) = section.get("every") else {
-        return section.optional("dates", |dates| {
-            dates.list(|date| Ok(date.blame(clock.nominal_day(date.when()?))?.time))
-        });
+        let time = |date: &Field| Ok(date.blame(clock.nominal_day(date.when()?))?.time);
+        return section.optional("dates", |dates| dates.list(time));
     };
     section.one_of(&["every", "dates"])?;
-    let step = Some(every.years()?)
-        .filter(|years| *years >= 1.0 / 366.0)
-        .ok_or_else(|| every.error("must be a day or more"))?;
-    Ok(Some(
-        (0..=(model.tenor().horizon() / step + 1e-9) as u32)
-            .map(|count| f64::from(count) * step)
-            .collect(),
-    ))
+    let step = every.years()?;
+    if step < SHORTEST_STEP {
+        return Err(every.error("must be a day or more"));
+    }
+    let step_count = (model.tenor().horizon() / step + STEP_TOLERANCE) as u32;
+    let times = (0..=step_count).map(|count| f64::from(count) * step);
+    Ok(Some(times.collect()))
 }
 
-/// From the first of the tables that gives one. `party` comes before each key.
-fn credit(tables: &[&Field], party: &str, model: &Model) -> Result<Credit, Error> {
-    let [hazard, cds, recovery] = ["hazard", "cds", "recovery"].map(|key| format!("{party}{key}"));
-    let Some(table) = tables
-        .iter()
-        .find(|table| table.get(&hazard).or(table.get(&cds)).is_some())
-    else {
+/// One party's credit, from the first of the tables that gives it. The party's keys start with `prefix`.
+fn credit(tables: &[&Field], prefix: &str, model: &Model) -> Result<Credit, Error> {
+    let hazard_key = format!("{prefix}hazard");
+    let cds_key = format!("{prefix}cds");
+    let gives_credit =
+        |table: &Field| table.get(&hazard_key).is_some() || table.get(&cds_key).is_some();
+    let Some(table) = tables.iter().find(|table| gives_credit(table)) else {
         return Ok(Credit::default());
     };
-    let recovery = [&recovery, "recovery"]
-        .into_iter()
-        .find_map(|key| tables.iter().find_map(|table| table.get(key)));
-    let recovery = recovery.map_or(Ok(DEFAULT_RECOVERY), |own| {
-        match own.number(Unit::Decimal)? {
-            share if (0.0..1.0).contains(&share) => Ok(share),
-            _ => Err(own.expected("a share from 0 to under 1, such as \"40%\"")),
-        }
-    })?;
-    let (key, field) = table.one_of(&[&hazard, &cds])?;
+    let recovery = recovery(tables, prefix)?;
+    let (key, field) = table.one_of(&[&hazard_key, &cds_key])?;
     let points = if field.is_table() {
         by_tenor::read(&field)?
     } else {
-        vec![(5.0, field.number(Unit::Decimal)?)]
+        vec![(SINGLE_QUOTE_YEARS, field.number(Unit::Decimal)?)]
     };
-    if points.iter().any(|point| point.1 > LARGEST) {
+    if points.iter().any(|&(_, rate)| rate > LARGEST_CREDIT_RATE) {
         return Err(field.error("is over 100% a year; give its unit, as in \"150bp\""));
     }
-    field.blame(if key == cds {
+    let credit = if key == cds_key {
         Credit::from_spreads(&points, recovery, |time| model.discount(time))
     } else {
         Credit::from_hazards(points, recovery)
-    })
+    };
+    field.blame(credit)
+}
+
+/// The recovery rate of the party whose keys start with `prefix`, or else the counterparty's.
+fn recovery(tables: &[&Field], prefix: &str) -> Result<f64, Error> {
+    let of_party = first_value(tables, &format!("{prefix}recovery"));
+    let Some(field) = of_party.or_else(|| first_value(tables, "recovery")) else {
+        return Ok(DEFAULT_RECOVERY);
+    };
+    let share = field.number(Unit::Decimal)?;
+    if !(0.0..1.0).contains(&share) {
+        return Err(field.expected("a share from 0 to under 1, such as \"40%\""));
+    }
+    Ok(share)
 }
 
 fn collateral(field: &Field) -> Result<Collateral, Error> {
@@ -165,18 +184,19 @@ fn collateral(field: &Field) -> Result<Collateral, Error> {
         "margin_period",
     ])?;
     let amount = |key: &str, default: f64| match field.get(key) {
-        Some(own) if own.is_word("infinite") => Ok(f64::INFINITY),
-        own => own.map_or(Ok(default), |own| own.number(Unit::Plain)),
+        Some(amount) if amount.is_word("infinite") => Ok(f64::INFINITY),
+        Some(amount) => amount.number(Unit::Plain),
+        None => Ok(default),
     };
-    let theirs = amount("threshold", 0.0)?;
+    let threshold = amount("threshold", 0.0)?;
+    let own_threshold = amount("own_threshold", threshold)?;
+    let minimum_transfer = amount("minimum_transfer", 0.0)?;
+    let independent_amount = amount("independent_amount", 0.0)?;
+    let margin_period = field.optional("margin_period", Field::years)?;
     let agreement = Collateral::default()
-        .with_thresholds(theirs, amount("own_threshold", theirs)?)
-        .with_minimum_transfer(amount("minimum_transfer", 0.0)?)
-        .with_independent_amount(amount("independent_amount", 0.0)?)
-        .with_margin_period(
-            field
-                .optional("margin_period", Field::years)?
-                .unwrap_or(0.0),
-        );
+        .with_thresholds(threshold, own_threshold)
+        .with_minimum_transfer(minimum_transfer)
+        .with_independent_amount(independent_amount)
+        .with_margin_period(margin_period.unwrap_or(0.0));
     field.blame(agreement.checked())
 }

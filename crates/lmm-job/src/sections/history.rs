@@ -11,17 +11,19 @@ use crate::dates::Context;
 use crate::input::{Column, Field, Files, Table, Unit, When};
 
 const DATES: [&str; 2] = ["date", "time_period"];
-/// A header has at least so many tenors.
+/// A row with fewer tenors than this is not the header.
 const FEWEST_TENORS: usize = 3;
 /// A table in which a bare rate is this large is in per cent.
 const PER_CENT_FROM: f64 = 0.3;
+/// A title with more years than this is not a tenor.
+const LONGEST_TENOR: f64 = 100.0;
 
 /// A column of rates.
 #[derive(Clone, Copy)]
 struct TenorColumn {
     column: Column,
     years: f64,
-    /// What its title says that the rates are, if it says.
+    /// The kind of rate that the column's title names, if it names one.
     rates: Option<HistoryRates>,
 }
 
@@ -35,6 +37,7 @@ fn tenor_column(index: usize, title: &str) -> Option<TenorColumn> {
             .ok()
             .map(f64::from)
     };
+    let closing_tenor = |tenor: &str| matrix::years(tenor.trim_end_matches(')'));
     let (years, rates) = if let Some(years) = whole_years("SVENY") {
         (years, Some(HistoryRates::Zero))
     } else if let Some(years) = whole_years("DGS") {
@@ -42,18 +45,11 @@ fn tenor_column(index: usize, title: &str) -> Option<TenorColumn> {
     } else if let Some(years) = title.strip_suffix(" YR") {
         (years.parse().ok()?, Some(HistoryRates::Par))
     } else if let Some((_, tenor)) = title.rsplit_once("SR_") {
-        (
-            matrix::years(tenor.trim_end_matches(')'))?,
-            Some(HistoryRates::Zero),
-        )
-    } else if let Some((_, tenor)) = title
-        .rsplit_once("PY_")
-        .or_else(|| title.split_once("SWAP "))
-    {
-        (
-            matrix::years(tenor.trim_end_matches(')'))?,
-            Some(HistoryRates::Par),
-        )
+        (closing_tenor(tenor)?, Some(HistoryRates::Zero))
+    } else if let Some((_, tenor)) = title.rsplit_once("PY_") {
+        (closing_tenor(tenor)?, Some(HistoryRates::Par))
+    } else if let Some((_, tenor)) = title.split_once("SWAP ") {
+        (closing_tenor(tenor)?, Some(HistoryRates::Par))
     } else {
         (matrix::years(&title)?, None)
     };
@@ -61,13 +57,14 @@ fn tenor_column(index: usize, title: &str) -> Option<TenorColumn> {
         name: "rate",
         index,
     };
-    (years > 0.0 && years <= 100.0).then_some(TenorColumn {
+    (years > 0.0 && years <= LONGEST_TENOR).then_some(TenorColumn {
         column,
         years,
         rates,
     })
 }
 
+/// The columns whose titles are tenors, from the shortest to the longest.
 fn tenor_columns(header: &[String]) -> Vec<TenorColumn> {
     // The Bank of England heads its short tenors with bare numbers of months.
     let is_in_months = header
@@ -102,39 +99,52 @@ pub(crate) fn read(
     let is_header = |row: &[String]| tenor_columns(row).len() >= FEWEST_TENORS;
     let estimate = files.table(&field, &is_header, |table| {
         rows::by_names(table, context.index_name)?;
-        let columns = tenor_columns(table.header());
-        let has_plain_tenors = columns.iter().all(|column| column.rates.is_none());
-        if has_plain_tenors && words(table.title()).iter().any(|word| word == "forward") {
-            return Err(table.error(
-                "its title says that it holds forward rates; give zero rates or par yields",
-            ));
-        }
-        if let Some(pair) = columns
-            .windows(2)
-            .find(|pair| pair[0].years == pair[1].years)
-        {
-            return Err(table.error(format!("has two columns for {} years", pair[0].years)));
-        }
-        let is_par = columns
-            .iter()
-            .any(|column| column.rates == Some(HistoryRates::Par));
-        let titled = if is_par {
-            HistoryRates::Par
-        } else {
-            HistoryRates::Zero
-        };
-        let tenors: Vec<f64> = columns.iter().map(|column| column.years).collect();
-        let (first_date, curves) = curves(table, &columns, context.clock.today())?;
-        if curves.iter().all(looks_like_discount_factors) && !curves.is_empty() {
-            return Err(table
-                .error("its numbers look like discount factors; give zero rates or par yields"));
-        }
-        let estimate = CorrelationEstimate::new(&tenors, &curves, stated.unwrap_or(titled))
-            .map_err(|cause| table.error(cause))?;
-        warn_of_doubts(table, &estimate, first_date);
-        Ok(estimate)
+        estimate(table, stated, context.clock.today())
     })?;
     Ok(Some(estimate))
+}
+
+/// Estimates the correlation from a table of past curves. `stated` is the kind of rate, if the job gives it.
+fn estimate(
+    table: &mut Table,
+    stated: Option<HistoryRates>,
+    today: Option<Date>,
+) -> Result<CorrelationEstimate, Error> {
+    let columns = tenor_columns(table.header());
+    check_columns(table, &columns)?;
+    let is_par = columns
+        .iter()
+        .any(|column| column.rates == Some(HistoryRates::Par));
+    let titled = if is_par {
+        HistoryRates::Par
+    } else {
+        HistoryRates::Zero
+    };
+    let tenors: Vec<f64> = columns.iter().map(|column| column.years).collect();
+    let History { first_date, curves } = history(table, &columns, today)?;
+    if !curves.is_empty() && curves.iter().all(looks_like_discount_factors) {
+        let reason = "its numbers look like discount factors; give zero rates or par yields";
+        return Err(table.error(reason));
+    }
+    let estimate = CorrelationEstimate::new(&tenors, &curves, stated.unwrap_or(titled))
+        .map_err(|cause| table.error(cause))?;
+    warn_of_doubts(table, &estimate, first_date);
+    Ok(estimate)
+}
+
+/// Refuses forward rates, and two columns for one tenor.
+fn check_columns(table: &Table, columns: &[TenorColumn]) -> Result<(), Error> {
+    let has_plain_tenors = columns.iter().all(|column| column.rates.is_none());
+    if has_plain_tenors && words(table.title()).iter().any(|word| word == "forward") {
+        let reason = "its title says that it holds forward rates; give zero rates or par yields";
+        return Err(table.error(reason));
+    }
+    for pair in columns.windows(2) {
+        if pair[0].years == pair[1].years {
+            return Err(table.error(format!("has two columns for {} years", pair[0].years)));
+        }
+    }
+    Ok(())
 }
 
 /// Read as per cent, discount factors start near 1% and fall far. No history of yields does that on every day.
@@ -143,38 +153,49 @@ fn looks_like_discount_factors(curve: &PastCurve) -> bool {
     let (Some(first), Some(last)) = (rates.next(), rates.last()) else {
         return true;
     };
-    (0.007..0.0105).contains(first) && (0.0..0.0115).contains(last) && *last < first + 0.001
+    let starts_near_one_per_cent = (0.007..0.0105).contains(first);
+    let does_not_rise = (0.0..0.0115).contains(last) && *last < first + 0.001;
+    starts_near_one_per_cent && does_not_rise
 }
 
 fn warn_of_doubts(table: &Table, estimate: &CorrelationEstimate, first_date: Option<Date>) {
+    let warn = |message: String| table.warn_as(Code::SuspectHistory, message);
     let date = |day: i32| first_date?.add_days(day).ok();
-    if let Some([Some(from), Some(to)]) = estimate.first_wild_change.map(|days| days.map(date)) {
+    if let Some(days) = estimate.first_wild_change
+        && let [Some(from), Some(to)] = days.map(date)
+    {
         let count = estimate.wild_changes;
-        table.warn_as(
-            Code::SuspectHistory,
-            format!("{count} of its changes are too large to be likely, and are left out; check the first, from {from} to {to}"),
-        );
+        warn(format!(
+            "{count} of its changes are too large to be likely, and are left out; \
+             check the first, from {from} to {to}"
+        ));
     }
     if let Some(years) = estimate.stale_tenor {
-        table.warn_as(
-            Code::SuspectHistory,
-            format!("its rate for {years} years often stands still for a week, which lowers the correlation; leave that column out"),
-        );
+        warn(format!(
+            "its rate for {years} years often stands still for a week, which lowers the correlation; \
+             leave that column out"
+        ));
     }
     if let Some(miss) = estimate.bad_miss() {
-        table.warn_as(
-            Code::SuspectHistory,
-            format!("the fitted form misses one of its correlations by {miss:.2}; check that it holds zero rates or par yields, or give `[model]` a correlation"),
-        );
+        warn(format!(
+            "the fitted form misses one of its correlations by {miss:.2}; \
+             check that it holds zero rates or par yields, or give `[model]` a correlation"
+        ));
     }
 }
 
-/// The earliest date, and the curves up to today in order. Their days count from that date.
-fn curves(
+/// The curves up to today, in order.
+struct History {
+    /// The earliest date, from which the curves' days count.
+    first_date: Option<Date>,
+    curves: Vec<PastCurve>,
+}
+
+fn history(
     table: &mut Table,
     columns: &[TenorColumn],
     today: Option<Date>,
-) -> Result<(Option<Date>, Vec<PastCurve>), Error> {
+) -> Result<History, Error> {
     let is_large = |cell: &str| {
         cell.replace(',', ".")
             .parse::<f64>()
@@ -207,15 +228,11 @@ fn curves(
 
     let mut rows: Vec<usize> = (0..dates.len()).collect();
     rows.sort_by_key(|&row| dates[row]);
-    if let Some(pair) = rows
-        .windows(2)
-        .find(|pair| dates[pair[0]] == dates[pair[1]])
-    {
-        return Err(table.error_in(
-            pair[1],
-            date_column,
-            format!("{} stands twice", dates[pair[1]]),
-        ));
+    for pair in rows.windows(2) {
+        let date = dates[pair[1]];
+        if date == dates[pair[0]] {
+            return Err(table.error_in(pair[1], date_column, format!("{date} stands twice")));
+        }
     }
     let past = rows.partition_point(|&row| today.is_none_or(|today| dates[row] <= today));
     if past < rows.len() {
@@ -231,5 +248,6 @@ fn curves(
     // A holiday is often listed without any rate.
     let has_rates = |curve: &PastCurve| curve.rates.iter().any(Option::is_some);
     let curves = rows[..past].iter().map(curve).filter(has_rates).collect();
-    Ok((rows.first().map(|&row| dates[row]), curves))
+    let first_date = rows.first().map(|&row| dates[row]);
+    Ok(History { first_date, curves })
 }

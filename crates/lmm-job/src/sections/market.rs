@@ -1,5 +1,7 @@
 //! `[market]`: today, the curves and the past.
 
+use std::ops::Range;
+
 use lmm_core::{Curve, Tenor};
 use lmm_market::{Clock, Market, MarketCurve, QuoteKind};
 use lmm_setup::ModelTerms;
@@ -14,7 +16,33 @@ use crate::input::{Faults, Field, Files};
 /// While errors are being listed, this zero rate stands for a curve that cannot be read.
 const STAND_IN_RATE: f64 = 0.03;
 
-/// The keys that may name a table.
+/// A rate in this range is surely a decimal.
+const PLAUSIBLE_RATES: Range<f64> = -0.03..0.15;
+
+/// The sections of a job.
+const SECTIONS: [&str; 9] = [
+    "market",
+    "model",
+    "method",
+    "calibration",
+    "scenarios",
+    "stress",
+    "exposure",
+    "trade",
+    "trades",
+];
+/// The keys of `[market]` that never name a table.
+const PLAIN_KEYS: [&str; 8] = [
+    "date",
+    "history_rates",
+    "convention",
+    "holidays",
+    "business_days",
+    "end_of_month",
+    "quote_shift",
+    "interpolation",
+];
+/// The keys of `[market]` that may name a table.
 pub(crate) const TABLES: [&str; 10] = [
     "history",
     "swaption_smiles",
@@ -30,103 +58,75 @@ pub(crate) const TABLES: [&str; 10] = [
 
 /// The job's `[market]`, with the date and the convention, which come before everything else.
 pub(crate) fn open<'a>(root: &Field<'a>, files: &Files) -> Result<(Field<'a>, Context), Error> {
-    let market = root
-        .allow(&[
-            "market",
-            "model",
-            "method",
-            "calibration",
-            "scenarios",
-            "stress",
-            "exposure",
-            "trade",
-            "trades",
-        ])?
-        .require("market")?;
-    market.allow(
-        &[
-            &[
-                "date",
-                "history_rates",
-                "convention",
-                "holidays",
-                "business_days",
-                "end_of_month",
-                "quote_shift",
-                "interpolation",
-            ],
-            &TABLES[..],
-        ]
-        .concat(),
-    )?;
-    root.optional("calibration", |section| {
-        section.allow(&calibration::KEYS).map(drop)
-    })?;
+    root.allow(&SECTIONS)?;
+    let market = root.require("market")?;
+    market.allow(&[&PLAIN_KEYS[..], &TABLES].concat())?;
+    if let Some(section) = root.get("calibration") {
+        section.allow(&calibration::KEYS)?;
+    }
+    let context = context(&market)?;
+    if files.level.get().is_none() {
+        let level = files.unlogged(|| level_of_rates(&market, &context, files));
+        files.level.set(level);
+    }
+    Ok((market, context))
+}
+
+fn context(market: &Field) -> Result<Context, Error> {
     let today = market.optional("date", Field::date)?;
-    let mut convention = market.optional("convention", |field| match today {
-        Some(_) => Ok(field.choice(&CONVENTIONS)?()),
-        None => Err(field.error("needs today's `date` beside it")),
+    let mut convention = market.optional("convention", |field| {
+        if today.is_none() {
+            return Err(field.error("needs today's `date` beside it"));
+        }
+        let make_convention = field.choice(&CONVENTIONS)?;
+        Ok(make_convention())
     })?;
     market.needs("end_of_month", &["convention"])?;
-    let calendars = Calendars::read(
-        &market,
-        convention
-            .as_ref()
-            .and_then(|convention| convention.calendar.name()),
-    )?;
+    let calendar_name = convention
+        .as_ref()
+        .and_then(|convention| convention.calendar.name());
+    let calendars = Calendars::read(market, calendar_name)?;
     let end_of_month = market.optional("end_of_month", Field::flag)?;
     let index_name = convention.as_ref().map(IndexName::of);
     if let Some(convention) = &mut convention {
-        convention.calendar = calendars.own(&convention.calendar);
-        convention.index_calendar = calendars.own(&convention.index_calendar);
+        convention.calendar = calendars.version_of(&convention.calendar);
+        convention.index_calendar = calendars.version_of(&convention.index_calendar);
         convention.end_of_month = end_of_month.unwrap_or(false);
     }
     let clock = match today.zip(convention) {
         Some((today, convention)) => Clock::new(today, convention),
         None => Clock::without_convention(today),
     };
-    let context = Context {
+    Ok(Context {
         clock,
         calendars,
         index_name,
-    };
-    if files.level.get().is_none() {
-        find_level(&market, &context, files);
-    }
-    Ok((market, context))
+    })
 }
 
-/// Finds about where rates lie, from the first curve or fixing whose unit is beyond doubt. That can tell the unit of the rest.
-fn find_level(market: &Field, context: &Context, files: &Files) {
-    let is_plain = |rate: &f64| (-0.03..0.15).contains(rate);
+/// Roughly where rates lie, from the first curve or fixing whose unit is beyond doubt. The level can tell the unit of
+/// the other tables.
+fn level_of_rates(market: &Field, context: &Context, files: &Files) -> Option<f64> {
+    // The model's periods are not known yet, and any periods will do for a rough level.
     let annual = Tenor::regular(1.0, 2.0).ok();
-    let of_curve = |key: &str| {
-        let reader = CurveReader {
-            market,
-            context,
-            tenor: annual.as_ref(),
-            index: None,
-            files,
-        };
-        reader
-            .level(key)
-            .filter(|rates| rates.iter().all(is_plain))
-            .map(|rates| rates[0])
+    let reader = CurveReader {
+        market,
+        context,
+        tenor: annual.as_ref(),
+        index: None,
+        files,
     };
-    let of_fixings = || {
-        Some(
-            fixings::fixings(&market.get("fixings")?, context.index_name, files)
-                .ok()?
-                .last()?
-                .1,
-        )
-        .filter(is_plain)
-    };
-    files.level.set(files.unlogged(|| {
-        of_curve("curve")
-            .or_else(|| of_curve("discount_curve"))
-            .or_else(of_fixings)
-    }));
+    for key in ["curve", "discount_curve"] {
+        if let Some([short_rate, long_rate]) = reader.sample_rates(key)
+            && PLAUSIBLE_RATES.contains(&short_rate)
+            && PLAUSIBLE_RATES.contains(&long_rate)
+        {
+            return Some(short_rate);
+        }
+    }
+    let fixings = fixings::fixings(&market.get("fixings")?, context.index_name, files).ok()?;
+    let &(_, last_rate) = fixings.last()?;
+    PLAUSIBLE_RATES.contains(&last_rate).then_some(last_rate)
 }
 
 /// Whether a curve is one simple rate, which needs the model's periods.
@@ -148,9 +148,7 @@ pub(crate) fn read(
     for (key, _) in quotes::KEYS {
         faults.pass(section.optional(key, |field| files.keep(field)))?;
     }
-    let index = faults
-        .pass(fixings::rate_index(section, context, files, faults))?
-        .flatten();
+    let index = faults.pass_optional(fixings::rate_index(section, context, files, faults))?;
     let reader = CurveReader {
         market: section,
         context,
@@ -158,12 +156,12 @@ pub(crate) fn read(
         index: index.as_ref(),
         files,
     };
-    let discount_curve = faults.pass(reader.discounting())?.flatten();
-    let curve =
-        match faults.pass(reader.projection(discount_curve.as_ref().map(MarketCurve::curve)))? {
-            Some(curve) => curve,
-            None => section.blame(Curve::flat_zero(STAND_IN_RATE))?.into(),
-        };
+    let discount_curve = faults.pass_optional(reader.discounting())?;
+    let projection = reader.projection(discount_curve.as_ref().map(MarketCurve::curve));
+    let curve = match faults.pass(projection)? {
+        Some(curve) => curve,
+        None => section.blame(Curve::flat_zero(STAND_IN_RATE))?.into(),
+    };
     let market = match index {
         Some(index) => Market::new(index, curve),
         None => Market::without_convention(context.clock.today(), curve),

@@ -15,7 +15,8 @@ use crate::{Engine, Error};
 /// Applies one key to the settings.
 type Setter = fn(Settings, &Field) -> Result<Settings, Error>;
 
-type Choice = fn(Settings) -> Settings;
+/// Chooses how the Greeks are computed.
+type GreeksMethod = fn(Settings) -> Settings;
 
 const SETTERS: &[(&str, Setter)] = &[
     ("scheme", |settings, field| {
@@ -41,12 +42,14 @@ const SETTERS: &[(&str, Setter)] = &[
         })
     }),
     ("upper_bound", |settings, field| {
-        Ok(match field.flag() {
-            _ if field.is_word("quick") => settings.with_quick_upper_bound(),
-            Ok(true) => settings.with_upper_bound(),
-            Ok(false) => settings,
-            Err(_) => return Err(field.expected("true, false or \"quick\"")),
-        })
+        if field.is_word("quick") {
+            return Ok(settings.with_quick_upper_bound());
+        }
+        match field.flag() {
+            Ok(true) => Ok(settings.with_upper_bound()),
+            Ok(false) => Ok(settings),
+            Err(_) => Err(field.expected("true, false or \"quick\"")),
+        }
     }),
     ("outer_paths", |settings, field| {
         Ok(settings.with_outer_paths(field.count()?))
@@ -55,12 +58,13 @@ const SETTERS: &[(&str, Setter)] = &[
         Ok(settings.with_inner_paths(field.count()?))
     }),
     ("greeks", |settings, field| {
-        let methods: [(&str, Choice); 3] = [
-            ("auto", |own| own),
+        let methods: [(&str, GreeksMethod); 3] = [
+            ("auto", |settings| settings),
             ("bump", Settings::with_bumped_greeks),
             ("likelihood-ratio", Settings::with_likelihood_ratio_greeks),
         ];
-        Ok(field.choice(&methods)?(settings))
+        let apply = field.choice(&methods)?;
+        Ok(apply(settings))
     }),
     ("regressors", |settings, field| {
         Ok(settings.with_regressors(field.choice(REGRESSORS)?))
@@ -121,6 +125,13 @@ const FACTORISATIONS: &[(&str, Factorisation)] = &[
     ("cholesky", Factorisation::Cholesky),
 ];
 
+const ENGINES: [Engine; 5] = [
+    Engine::Auto,
+    Engine::MonteCarlo,
+    Engine::Analytic,
+    Engine::Grid,
+    Engine::Quadrature,
+];
 const GRID_KEYS: [&str; 3] = ["solver", "nodes", "time_steps"];
 
 /// How a job is to be priced.
@@ -129,45 +140,52 @@ pub(crate) struct Method {
     pub engine: Engine,
     pub settings: Settings,
     pub grid_settings: lmm_pde::Settings,
-    /// One for each key that the engine does not use.
+    /// A warning for each key that the engine does not use.
     pub warnings: Vec<Warning>,
 }
 
 pub(crate) fn read(method: &Field, clock: &Clock, tenor: &Tenor) -> Result<Method, Error> {
-    let simulation_keys: Vec<&str> = SETTERS
-        .iter()
-        .map(|setter| setter.0)
-        .chain(["measure"])
-        .collect();
-    method.allow(&[&["engine"], &simulation_keys[..], &GRID_KEYS].concat())?;
-    let engines = [
-        Engine::Auto,
-        Engine::MonteCarlo,
-        Engine::Analytic,
-        Engine::Grid,
-        Engine::Quadrature,
-    ]
-    .map(|engine| (engine.name(), engine));
+    method.allow(&[&["engine"], &simulation_keys()[..], &GRID_KEYS].concat())?;
+    let engines = ENGINES.map(|engine| (engine.name(), engine));
     let engine = method
         .optional("engine", |field| field.choice(&engines))?
         .unwrap_or_default();
+    Ok(Method {
+        engine,
+        settings: simulation_settings(method, clock, tenor)?,
+        grid_settings: grid_settings(method)?,
+        warnings: unused_keys(method, engine),
+    })
+}
+
+fn simulation_keys() -> Vec<&'static str> {
+    SETTERS
+        .iter()
+        .map(|&(key, _)| key)
+        .chain(["measure"])
+        .collect()
+}
+
+/// A warning for each key of the section that the engine does not use.
+fn unused_keys(method: &Field, engine: Engine) -> Vec<Warning> {
+    let simulation_keys = simulation_keys();
     let used: &[&str] = match engine {
         Engine::Grid => &["scheme", "tolerance", "solver", "nodes", "time_steps"],
         Engine::Quadrature => &["scheme", "tolerance", "nodes"],
         Engine::Analytic => &[],
         _ => &simulation_keys,
     };
-    let unused = simulation_keys
-        .iter()
-        .chain(&GRID_KEYS)
-        .filter(|key| !used.contains(key) && method.get(key).is_some());
-    let warning = |key| {
-        Warning::new(
-            Code::InputUnused,
-            format!("the {} engine does not use `{key}`", engine.name()),
-        )
-    };
-    let warnings = unused.map(warning).collect();
+    let mut warnings = Vec::new();
+    for key in simulation_keys.iter().chain(&GRID_KEYS) {
+        if !used.contains(key) && method.get(key).is_some() {
+            let message = format!("the {} engine does not use `{key}`", engine.name());
+            warnings.push(Warning::new(Code::InputUnused, message));
+        }
+    }
+    warnings
+}
+
+fn simulation_settings(method: &Field, clock: &Clock, tenor: &Tenor) -> Result<Settings, Error> {
     let mut settings = Settings::default();
     for (key, set) in SETTERS {
         if let Some(field) = method.get(key) {
@@ -178,12 +196,7 @@ pub(crate) fn read(method: &Field, clock: &Clock, tenor: &Tenor) -> Result<Metho
         settings = settings.with_measure(measure(&field, clock, tenor)?);
     }
     method.blame(settings.check())?;
-    Ok(Method {
-        engine,
-        settings,
-        grid_settings: grid_settings(method)?,
-        warnings,
-    })
+    Ok(settings)
 }
 
 fn grid_settings(method: &Field) -> Result<lmm_pde::Settings, Error> {
@@ -204,10 +217,11 @@ fn grid_settings(method: &Field) -> Result<lmm_pde::Settings, Error> {
     if let Some(field) = method.get("time_steps") {
         settings = settings.with_time_steps(field.count()?);
     }
-    method.blame(settings.check()).map(|()| settings)
+    method.blame(settings.check())?;
+    Ok(settings)
 }
 
-/// A name, or a table with the name as its `kind` and that scheme's settings.
+/// Reads a scheme: a name, or a table with the name as its `kind` and that scheme's settings.
 fn scheme(field: &Field) -> Result<Scheme, Error> {
     let schemes = Scheme::all();
     let choices: Vec<_> = schemes
@@ -218,39 +232,54 @@ fn scheme(field: &Field) -> Result<Scheme, Error> {
         return field.choice(&choices);
     }
     let mut scheme = field.require("kind")?.choice(&choices)?;
-    let in_logarithms = [
+    // These schemes share their names with the schemes in the rates themselves, and `log_rates` chooses them.
+    let log_schemes = [
         Scheme::LogFrozen,
         Scheme::LogOrderHalf,
         Scheme::LogOrderThreeQuarters,
-    ]
-    .into_iter()
-    .find(|own| own.name() == scheme.name());
-    if let Some(in_logarithms) = in_logarithms {
-        let is_wanted = field
-            .allow(&["kind", "log_rates"])?
-            .optional("log_rates", Field::flag)?
-            == Some(true);
-        return Ok(if is_wanted { in_logarithms } else { scheme });
+    ];
+    if let Some(log_scheme) = log_schemes
+        .into_iter()
+        .find(|log_scheme| log_scheme.name() == scheme.name())
+    {
+        field.allow(&["kind", "log_rates"])?;
+        let has_log_rates = field.optional("log_rates", Field::flag)? == Some(true);
+        return Ok(if has_log_rates { log_scheme } else { scheme });
     }
-    let (key, count, between) = match &mut scheme {
+    match &mut scheme {
         Scheme::Ppr {
             trapezoids,
             between,
-        } => ("trapezoids", trapezoids, Some(between)),
-        Scheme::Bridge { points, between } => ("points", points, Some(between)),
-        Scheme::Cani { stride } => ("stride", stride, None),
-        Scheme::Gauss { points } => ("points", points, None),
-        _ => return field.allow(&["kind"]).map(|_| scheme),
-    };
-    field.allow(&["kind", key, "between"][..2 + usize::from(between.is_some())])?;
-    *count = field.optional(key, Field::count)?.unwrap_or(*count);
-    if let (Some(between), Some(field)) = (between, field.get("between")) {
-        *between = field.choice(
-            &[Between::Median, Between::Mean, Between::Integrated]
-                .map(|between| (between.name(), between)),
-        )?;
+        } => {
+            field.allow(&["kind", "trapezoids", "between"])?;
+            *trapezoids = field
+                .optional("trapezoids", Field::count)?
+                .unwrap_or(*trapezoids);
+            *between = field.optional("between", read_between)?.unwrap_or(*between);
+        }
+        Scheme::Bridge { points, between } => {
+            field.allow(&["kind", "points", "between"])?;
+            *points = field.optional("points", Field::count)?.unwrap_or(*points);
+            *between = field.optional("between", read_between)?.unwrap_or(*between);
+        }
+        Scheme::Cani { stride } => {
+            field.allow(&["kind", "stride"])?;
+            *stride = field.optional("stride", Field::count)?.unwrap_or(*stride);
+        }
+        Scheme::Gauss { points } => {
+            field.allow(&["kind", "points"])?;
+            *points = field.optional("points", Field::count)?.unwrap_or(*points);
+        }
+        _ => {
+            field.allow(&["kind"])?;
+        }
     }
     Ok(scheme)
+}
+
+fn read_between(field: &Field) -> Result<Between, Error> {
+    let choices = [Between::Median, Between::Mean, Between::Integrated];
+    field.choice(&choices.map(|between| (between.name(), between)))
 }
 
 fn measure(field: &Field, clock: &Clock, tenor: &Tenor) -> Result<Measure, Error> {
@@ -258,8 +287,11 @@ fn measure(field: &Field, clock: &Clock, tenor: &Tenor) -> Result<Measure, Error
         return field.choice(&[("spot", Measure::Spot), ("terminal", Measure::Terminal)]);
     }
     let when = field.allow(&["bond"])?.require("bond")?.when()?;
-    let measure = Measure::Bond(field.blame(clock.business_day(when))?.time);
-    field.blame(measure.numeraire(tenor)).map(|_| measure)
+    let maturity = field.blame(clock.business_day(when))?;
+    let measure = Measure::Bond(maturity.time);
+    // This checks that the model has such a bond.
+    field.blame(measure.numeraire(tenor))?;
+    Ok(measure)
 }
 
 fn steps(field: &Field) -> Result<Steps, Error> {

@@ -2,11 +2,13 @@
 
 mod by_tenor;
 pub(crate) mod calibration;
+mod cells;
 mod curve;
 mod curves;
 pub(crate) mod exposure;
 mod fixings;
 pub(crate) mod history;
+mod instruments;
 pub(crate) mod market;
 mod matrix;
 pub(crate) mod method;

@@ -37,10 +37,11 @@ pub(crate) fn read(section: &Field) -> Result<ModelTerms, Error> {
         ("abcd", abcd),
         ("mean-reverting", mean_reverting),
         ("loadings", loadings),
-        ("piecewise", surface),
+        ("piecewise", piecewise_volatility),
     ];
     let kind = field.require("kind")?;
-    terms.volatility = Some(kind.choice(&kinds)?(&field)?);
+    let read_volatility = kind.choice(&kinds)?;
+    terms.volatility = Some(read_volatility(&field)?);
     terms.is_scaled_to_caplets = kind.is_word("abcd") && field.get("scales").is_none();
     Ok(terms)
 }
@@ -76,7 +77,8 @@ pub(crate) fn periods(section: &Field) -> Result<PeriodTerms, Error> {
     Ok(terms)
 }
 
-/// A model on the same periods in which nothing moves. It lets a book be checked where the true volatility is not known.
+/// A model on the same periods in which nothing moves. It lets a book be checked where the true volatility is not
+/// known.
 pub(crate) fn motionless(model: ModelTerms) -> ModelTerms {
     let mut terms = ModelTerms::default();
     terms.periods = model.periods;
@@ -88,11 +90,12 @@ pub(crate) fn motionless(model: ModelTerms) -> ModelTerms {
 
 fn shift(field: &Field) -> Result<PerForward, Error> {
     // A fit to the smile can give an early forward a shift of over 100%, which makes it all but normal.
-    field.one_or_list(if field.is_list() {
+    let unit = if field.is_list() {
         Unit::Decimal
     } else {
         Unit::Rate
-    })
+    };
+    field.one_or_list(unit)
 }
 
 fn variance(field: &Field) -> Result<StochasticVariance, Error> {
@@ -112,9 +115,9 @@ fn ceiling(field: &Field) -> Result<Ceiling, Error> {
 
 fn dynamics(field: &Field) -> Result<Dynamics, Error> {
     if field.is_table() {
-        return Ok(Dynamics::Cev(
-            field.allow(&["cev"])?.require("cev")?.number(Unit::Plain)?,
-        ));
+        field.allow(&["cev"])?;
+        let exponent = field.require("cev")?.number(Unit::Plain)?;
+        return Ok(Dynamics::Cev(exponent));
     }
     field.choice(&[
         ("lognormal", Dynamics::Lognormal),
@@ -123,72 +126,59 @@ fn dynamics(field: &Field) -> Result<Dynamics, Error> {
 }
 
 fn flat(field: &Field) -> Result<Volatility, Error> {
-    Ok(Volatility::flat(
-        field
-            .allow(&["kind", "sigma"])?
-            .require("sigma")?
-            .one_or_list::<PerForward>(Unit::Volatility)?,
-    ))
+    field.allow(&["kind", "sigma"])?;
+    Ok(Volatility::flat(sigma(field)?))
+}
+
+/// A volatility's `sigma`: one for all forwards, or one for each.
+fn sigma(field: &Field) -> Result<PerForward, Error> {
+    field.require("sigma")?.one_or_list(Unit::Volatility)
+}
+
+/// A volatility's `scales`, if it has any: one for all forwards, or one for each.
+fn scales(field: &Field) -> Result<Option<PerForward>, Error> {
+    field.optional("scales", |scales| scales.one_or_list(Unit::Decimal))
 }
 
 fn abcd(field: &Field) -> Result<Volatility, Error> {
     field.allow(&["kind", "a", "b", "c", "d", "scales"])?;
-    let (level, decay) = (
-        |key| field.require(key)?.number(Unit::Volatility),
-        field.require("c")?.number(Unit::Decimal),
-    );
+    let decay = field.require("c")?;
     let shape = Abcd {
-        a: level("a")?,
+        a: field.require("a")?.number(Unit::Volatility)?,
         b: field.require("b")?.number(Unit::Decimal)?,
-        c: decay?,
-        d: level("d")?,
+        c: decay.number(Unit::Decimal)?,
+        d: field.require("d")?.number(Unit::Volatility)?,
     };
-    let scales = field.optional("scales", |scales| {
-        scales.one_or_list::<PerForward>(Unit::Decimal)
-    })?;
-    Ok(scales.map_or(Volatility::abcd(shape), |scales| {
-        Volatility::scaled_abcd(shape, scales)
-    }))
+    Ok(match scales(field)? {
+        Some(scales) => Volatility::scaled_abcd(shape, scales),
+        None => Volatility::abcd(shape),
+    })
 }
 
-fn surface(field: &Field) -> Result<Volatility, Error> {
-    let values = field
-        .allow(&["kind", "times", "to_fixing", "values", "scales"])?
-        .get("values");
-    let values = values.ok_or_else(|| {
-        field.error("has no `values`; fit them with `lmm calibrate`, and give its file as --model")
-    })?;
-    let knots = |key: &str| field.require(key)?.list(Field::years);
-    let scales = field
-        .optional("scales", |scales| {
-            scales.one_or_list::<PerForward>(Unit::Decimal)
-        })?
-        .unwrap_or(1.0.into());
-    field
-        .blame(Surface::new(
-            knots("times")?,
-            knots("to_fixing")?,
-            values.matrix(Unit::Volatility)?,
-        ))
-        .map(|surface| Volatility::scaled_piecewise(surface, scales))
+fn piecewise_volatility(field: &Field) -> Result<Volatility, Error> {
+    field.allow(&["kind", "times", "to_fixing", "values", "scales"])?;
+    let Some(values) = field.get("values") else {
+        let reason = "has no `values`; fit them with `lmm calibrate`, and give its file as --model";
+        return Err(field.error(reason));
+    };
+    let scales = scales(field)?.unwrap_or(1.0.into());
+    let times = field.require("times")?.list(Field::years)?;
+    let to_fixing = field.require("to_fixing")?.list(Field::years)?;
+    let values = values.matrix(Unit::Volatility)?;
+    let surface = field.blame(Surface::new(times, to_fixing, values))?;
+    Ok(Volatility::scaled_piecewise(surface, scales))
 }
 
 fn mean_reverting(field: &Field) -> Result<Volatility, Error> {
-    let sigma = field
-        .allow(&["kind", "sigma", "kappa"])?
-        .require("sigma")?
-        .one_or_list::<PerForward>(Unit::Volatility)?;
-    Ok(Volatility::mean_reverting(
-        sigma,
-        field.require("kappa")?.number(Unit::Decimal)?,
-    ))
+    field.allow(&["kind", "sigma", "kappa"])?;
+    let sigma = sigma(field)?;
+    let kappa = field.require("kappa")?.number(Unit::Decimal)?;
+    Ok(Volatility::mean_reverting(sigma, kappa))
 }
 
 fn loadings(field: &Field) -> Result<Volatility, Error> {
-    let vectors = field
-        .allow(&["kind", "vectors", "kappa"])?
-        .require("vectors")?
-        .matrix(Unit::Volatility)?;
+    field.allow(&["kind", "vectors", "kappa"])?;
+    let vectors = field.require("vectors")?.matrix(Unit::Volatility)?;
     let kappa = match field.get("kappa") {
         Some(kappa) if kappa.is_list() => kappa.numbers(Unit::Decimal)?,
         Some(kappa) => vec![kappa.number(Unit::Decimal)?],
@@ -197,53 +187,42 @@ fn loadings(field: &Field) -> Result<Volatility, Error> {
     Ok(Volatility::loadings(vectors, &kappa))
 }
 
-fn angles(field: &Field) -> Result<Correlation, Error> {
-    Ok(Correlation::angles(
-        &field
-            .allow(&["kind", "values"])?
-            .require("values")?
-            .matrix(Unit::Plain)?,
-    ))
-}
-
 fn correlation(field: &Field) -> Result<Correlation, Error> {
-    field.require("kind")?.choice::<Reader<_>>(&[
+    let kinds: [(&str, Reader<Correlation>); 4] = [
         ("exponential", exponential),
         ("matrix", matrix),
         ("angles", angles),
-        ("piecewise", piecewise),
-    ])?(field)
+        ("piecewise", piecewise_correlation),
+    ];
+    let read_correlation = field.require("kind")?.choice(&kinds)?;
+    read_correlation(field)
 }
 
 fn exponential(field: &Field) -> Result<Correlation, Error> {
-    let beta = field
-        .allow(&["kind", "beta", "floor"])?
-        .require("beta")?
-        .number(Unit::Decimal)?;
+    field.allow(&["kind", "beta", "floor"])?;
+    let beta = field.require("beta")?.number(Unit::Decimal)?;
+    let floor = field.optional("floor", |floor| floor.number(Unit::Decimal))?;
     Ok(Correlation::exponential_with_floor(
         beta,
-        field
-            .optional("floor", |floor| floor.number(Unit::Decimal))?
-            .unwrap_or(0.0),
+        floor.unwrap_or(0.0),
     ))
 }
 
 fn matrix(field: &Field) -> Result<Correlation, Error> {
-    Ok(Correlation::matrix(
-        field
-            .allow(&["kind", "values"])?
-            .require("values")?
-            .matrix(Unit::Decimal)?,
-    ))
+    field.allow(&["kind", "values"])?;
+    let values = field.require("values")?.matrix(Unit::Decimal)?;
+    Ok(Correlation::matrix(values))
 }
 
-fn piecewise(field: &Field) -> Result<Correlation, Error> {
-    let changes = field
-        .allow(&["kind", "changes", "pieces"])?
-        .require("changes")?
-        .numbers(Unit::Plain)?;
-    Ok(Correlation::piecewise(
-        changes,
-        field.require("pieces")?.list(correlation)?,
-    ))
+fn angles(field: &Field) -> Result<Correlation, Error> {
+    field.allow(&["kind", "values"])?;
+    let angles = field.require("values")?.matrix(Unit::Plain)?;
+    Ok(Correlation::angles(&angles))
+}
+
+fn piecewise_correlation(field: &Field) -> Result<Correlation, Error> {
+    field.allow(&["kind", "changes", "pieces"])?;
+    let changes = field.require("changes")?.numbers(Unit::Plain)?;
+    let pieces = field.require("pieces")?.list(correlation)?;
+    Ok(Correlation::piecewise(changes, pieces))
 }

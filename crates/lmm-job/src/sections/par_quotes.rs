@@ -1,351 +1,216 @@
 //! A table of par quotes, and the curve that they give.
 
 use lmm_core::{Curve, Interpolation};
-use lmm_curves::{Fault, Instrument, Quote, QuotedCurve, Term};
-use lmm_dates::Date;
-use lmm_products::RateIndex;
-use lmm_tables::words;
+use lmm_curves::{Fault, Instrument, Pillar, Quote, QuotedCurve};
 use lmm_warnings::Code;
 
+use super::instruments::{QuoteMarket, TermCells};
 use super::rows;
 use crate::Error;
-use crate::dates::IndexName;
-use crate::input::{Column, Field, Files, Span, Table, Unit, When};
+use crate::input::{Column, Field, Files, Table, Unit};
 
-const TERMS: [&str; 3] = ["tenor", "term", "maturity"];
+const TENORS: [&str; 3] = ["tenor", "term", "maturity"];
 const VALUES: [&str; 2] = ["quote", "rate"];
-/// What exchanges and vendors put before the code of a three-month future.
-const CONTRACTS: [&str; 9] = ["", "SR3", "SFR", "ER", "ER3", "FEI", "ESR", "SO3", "SFI"];
+/// An FRA or a future is on another tenor if its length differs from the index's by more than this many years.
+const TENOR_TOLERANCE: f64 = 0.04;
+/// A convexity adjustment above this has lost its unit.
+const LARGEST_CONVEXITY: f64 = 0.005;
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Kind {
-    Deposit,
-    Fra,
-    Future,
-    Swap,
+/// Builds the curve from the table that a field names.
+pub(super) fn curve(
+    market: QuoteMarket,
+    field: &Field,
+    interpolation: Interpolation,
+    discount_curve: Option<&Curve>,
+    files: &Files,
+) -> Result<QuotedCurve, Error> {
+    with_quotes(market, field, files, |table, quotes| {
+        let mut builder = QuotedCurve::builder(market.index, &quotes).interpolation(interpolation);
+        if let Some(discount_curve) = discount_curve {
+            builder = builder.discount_curve(discount_curve);
+        }
+        let built = builder.build().map_err(|cause| placed(table, &cause))?;
+        for doubt in built.warnings() {
+            let message = format!("line {}: {doubt}", line(table, doubt.row));
+            table.warn_as(Code::SuspectQuote, message);
+        }
+        warn_of_assumptions(market, table, &built);
+        Ok(built)
+    })
 }
 
-/// The market in which a table's instruments trade.
-#[derive(Clone, Copy)]
-pub(super) struct Quoted<'a> {
-    pub index: &'a RateIndex,
-    pub name: IndexName,
+/// The median of the quotes' rates, if the table can be read.
+pub(super) fn median_rate(market: QuoteMarket, field: &Field, files: &Files) -> Option<f64> {
+    let quotes = with_quotes(market, field, files, |_, quotes| Ok(quotes)).ok()?;
+    let mut rates: Vec<f64> = quotes.iter().map(Quote::rate).collect();
+    rates.sort_by(f64::total_cmp);
+    rates.get(rates.len() / 2).copied()
 }
 
-impl Quoted<'_> {
-    pub fn curve(
-        self,
-        field: &Field,
-        (interpolation, discount_curve): (Interpolation, Option<&Curve>),
-        files: &Files,
-    ) -> Result<QuotedCurve, Error> {
-        self.read(field, files, |table, quotes| {
-            let mut builder =
-                QuotedCurve::builder(self.index, &quotes).interpolation(interpolation);
-            if let Some(discount_curve) = discount_curve {
-                builder = builder.discount_curve(discount_curve);
-            }
-            let built = builder.build().map_err(|cause| placed(table, &cause))?;
-            built.warnings().iter().for_each(|doubt| {
-                table.warn_as(
-                    Code::SuspectQuote,
-                    format!("line {}: {doubt}", line(table, doubt.row)),
-                )
-            });
-            self.warn_of_assumptions(table, &built);
-            Ok(built)
-        })
-    }
-
-    /// The middle one of the quotes' rates.
-    pub fn level(self, field: &Field, files: &Files) -> Option<f64> {
-        let mut rates: Vec<f64> = self
-            .read(field, files, |_, quotes| {
-                Ok(quotes.iter().map(Quote::rate).collect())
-            })
-            .ok()?;
-        rates.sort_by(f64::total_cmp);
-        rates.get(rates.len() / 2).copied()
-    }
-
-    fn read<T>(
-        self,
-        field: &Field,
-        files: &Files,
-        then: impl FnOnce(&Table, Vec<Quote>) -> Result<T, Error>,
-    ) -> Result<T, Error> {
-        let is_header = |row: &[String]| Table::has_titles(row, &[&["instrument"], &VALUES]);
-        let read = |table: &mut Table| {
-            rows::choose(
-                table,
-                Some(self.name),
-                Some(self.index.today()),
-                table.titled("date").ok(),
-            )?;
-            then(table, self.quotes(table)?)
-        };
-        match field.get("quotes").filter(Field::is_table) {
-            Some(inner) => files.table(&inner, &is_header, read),
-            None => files.table_among_keys(field, &is_header, read),
-        }
-    }
-
-    fn quotes(self, table: &Table) -> Result<Vec<Quote>, Error> {
-        let (kinds, values) = (table.one_of(&["instrument"])?, table.first_of(&VALUES)?);
-        let (starts, ends) = (table.find("start"), table.find("end"));
-        let terms = table
-            .first_of(&TERMS)
-            .map(Some)
-            .or_else(|error| ends.or(starts).map(|_| None).ok_or(error))?;
-        let dated: Vec<Column> = [terms, starts, ends].into_iter().flatten().collect();
-        let when = table.time_reader(&dated);
-        let instrument = |row: usize| {
-            let kind = self
-                .kind(table.text(row, kinds)?)
-                .map_err(|cause| table.error_in(row, kinds, cause))?;
-            let cell = |column: Option<Column>| {
-                Ok::<_, Error>(
-                    column
-                        .map(|column| table.text(row, column))
-                        .transpose()?
-                        .filter(|cell| !Table::is_gap(cell)),
-                )
-            };
-            self.instrument(kind, [cell(terms)?, cell(starts)?, cell(ends)?], &when)
-                .map_err(|cause| table.error_in(row, dated[0], cause))
-        };
-        let instruments: Vec<Instrument> = (0..table.lines().len())
-            .map(instrument)
-            .collect::<Result<_, _>>()?;
-        dated
-            .iter()
-            .chain([&kinds])
-            .for_each(|&column| table.note(column.name, column, String::new(), None));
-        let is_future = |row: &usize| matches!(instruments[*row], Instrument::Future(_));
-        let of_rates = (0..instruments.len())
-            .filter(|row| !is_future(row))
-            .map(|row| (Some(row), values));
-        table.note(values.name, values, String::new(), None);
-        let mut rates = table.numbers_at(of_rates, Unit::Rate)?.into_iter();
-        let convexities = convexities(table)?;
-        let quote = |row: usize| {
-            let value = match is_future(&row) {
-                true => Unit::Decimal.parse(&table.text(row, values)?.replace(',', ".")),
-                false => rates.next().flatten().ok_or_else(|| {
-                    "has no number; leave out the row of a missing quote".to_owned()
-                }),
-            };
-            let quote = Quote::new(
-                instruments[row],
-                value.map_err(|cause| table.error_in(row, values, cause))?,
-            );
-            match convexities
-                .get(row)
-                .copied()
-                .flatten()
-                .filter(|&convexity| convexity != 0.0)
-            {
-                Some(_) if !is_future(&row) => {
-                    Err(table.error_in(row, kinds, "only a future has a `convexity`"))
-                }
-                convexity => Ok(quote.with_convexity(convexity.unwrap_or(0.0))),
-            }
-        };
-        (0..instruments.len()).map(quote).collect()
-    }
-
-    fn kind(self, cell: &str) -> Result<Kind, String> {
-        match words(cell).concat().trim_end_matches('s') {
-            "deposit" | "depo" | "dep" | "cash" | "mm" => Ok(Kind::Deposit),
-            "fra" => Ok(Kind::Fra),
-            "future" | "fut" => Ok(Kind::Future),
-            "oi" | "oisswap" if !self.index.convention().is_compounded => Err(format!(
-                "an overnight swap is no quote of {}; it belongs to `discount_curve`",
-                self.name
-            )),
-            "swap" | "ir" | "oi" | "oisswap" => Ok(Kind::Swap),
-            _ => Err(format!(
-                "`{cell:.80}` is not `deposit`, `fra`, `future` or `swap`"
-            )),
-        }
-    }
-
-    /// From the cells of its tenor, its start and its end.
-    fn instrument(
-        self,
-        kind: Kind,
-        cells: [Option<&str>; 3],
-        when: &dyn Fn(&str) -> Result<When, String>,
-    ) -> Result<Instrument, String> {
-        let term = || match cells {
-            [_, start, Some(end)] => self.between(start, end, when),
-            [Some(tenor), Some(start), None] => {
-                let (start, tenor) = (
-                    self.date(when(start)?)?,
-                    when(tenor)?
-                        .tenor()
-                        .ok_or("needs a tenor beside its `start`")?,
-                );
-                Ok(Term::Between(
-                    start,
-                    self.index
-                        .convention()
-                        .rolled(start, tenor, 1)
-                        .map_err(|cause| cause.to_string())?,
-                ))
-            }
-            [Some(tenor), None, None] => self.term(kind, tenor, when),
-            [None, _, None] => Err("has no tenor, and no `end`".to_owned()),
-        };
-        Ok(match kind {
-            Kind::Deposit => Instrument::Deposit(term()?),
-            Kind::Fra => Instrument::Fra(term()?),
-            Kind::Swap => Instrument::Swap(term()?),
-            Kind::Future => self.future(cells[0].or(cells[1]).unwrap_or_default(), when)?,
-        })
-    }
-
-    fn date(self, when: When) -> Result<Date, String> {
-        lmm_dates::When::from(when)
-            .unadjusted(self.index.convention(), self.index.today())
-            .map_err(|cause| cause.to_string())
-    }
-
-    /// Without a start, it is from the spot date.
-    fn between(
-        self,
-        start: Option<&str>,
-        end: &str,
-        when: &dyn Fn(&str) -> Result<When, String>,
-    ) -> Result<Term, String> {
-        Ok(Term::Between(
-            self.date(start.map_or(Ok(When::Years(0.0)), when)?)?,
-            self.date(when(end)?)?,
-        ))
-    }
-
-    fn term(
-        self,
-        kind: Kind,
-        cell: &str,
-        when: &dyn Fn(&str) -> Result<When, String>,
-    ) -> Result<Term, String> {
-        let months = |text: &str| {
-            text.trim()
-                .parse()
-                .ok()
-                .map(Span::from_months)
-                .or_else(|| Span::parse(text))
-        };
-        let ends = cell
-            .split_once(['x', 'X', '\u{d7}'])
-            .and_then(|(start, end)| Some(Term::Forward(months(start)?, months(end)?)));
-        if let Some((start, end)) = cell.split_once(" to ") {
-            return self.between(Some(start.trim()), end.trim(), when);
-        }
-        match (cell.to_ascii_uppercase().replace('/', "").as_str(), ends) {
-            (_, Some(ends)) if kind != Kind::Swap => Ok(ends),
-            (_, Some(_)) => Err(format!(
-                "`{cell}` could be two ends, or a start and a length; give a forward swap the columns `start` and `end`"
-            )),
-            _ if kind == Kind::Fra => Err(format!(
-                "`{cell:.80}` is not an FRA's two ends in months, such as 6x12"
-            )),
-            ("ON", _) => Ok(Term::Overnight),
-            ("TN", _) => Ok(Term::TomorrowNext),
-            ("SN", _) => Ok(Term::FromSpot(Span { months: 0, days: 1 })),
-            _ => when(cell)?.tenor().map_or_else(
-                || self.between(None, cell, when),
-                |tenor| Ok(Term::FromSpot(tenor)),
-            ),
-        }
-    }
-
-    fn future(
-        self,
-        cell: &str,
-        when: &dyn Fn(&str) -> Result<When, String>,
-    ) -> Result<Instrument, String> {
-        let code = cell.to_ascii_uppercase().replace(' ', "");
-        let by_code = CONTRACTS.iter().find_map(|contract| {
-            Instrument::future(code.strip_prefix(contract)?, self.index.today())
-        });
-        let by_date = || {
-            if let Ok(When::Date(start)) = when(cell) {
-                Some(Instrument::Future(start))
-            } else {
-                None
-            }
-        };
-        by_code.or_else(by_date).ok_or_else(|| format!("`{cell:.80}` is not a three-month future's code, such as M25, or the third Wednesday on which it starts"))
-    }
-
-    fn warn_of_assumptions(self, table: &Table, built: &QuotedCurve) {
-        let (convention, today) = (self.index.convention(), self.index.today());
-        let is_of_other_tenor = |pillar: &&lmm_curves::Pillar| {
-            matches!(
-                pillar.quote.instrument(),
-                Instrument::Fra(_) | Instrument::Future(_)
-            ) && (pillar.end.years_since(pillar.start) - convention.index_period.years()).abs()
-                > 0.04
-        };
-        if let Some(other) = built
-            .pillars()
-            .iter()
-            .find(is_of_other_tenor)
-            .filter(|_| !convention.is_compounded)
-        {
-            table.warn_as(
-                Code::OtherIndex,
-                format!(
-                    "{} is not on {}, and the basis between the two tenors is left out",
-                    other.quote.instrument(),
-                    self.name
-                ),
-            );
-        }
-        if let Some(day) = self
-            .index
-            .unpublished()
-            .filter(|_| built.pillars().iter().any(|pillar| pillar.start < today))
-        {
-            table.warn_as(
-                Code::FixingProjected,
-                format!("the fixing of {day} is missing, and is projected from the curve"),
-            );
-        }
+/// Reads the quotes, and hands them to `consume` while the table is open to take errors and warnings.
+fn with_quotes<T>(
+    market: QuoteMarket,
+    field: &Field,
+    files: &Files,
+    consume: impl FnOnce(&Table, Vec<Quote>) -> Result<T, Error>,
+) -> Result<T, Error> {
+    let is_header = |row: &[String]| Table::has_titles(row, &[&["instrument"], &VALUES]);
+    let read = |table: &mut Table| {
+        let as_of = table.titled("date").ok();
+        rows::choose(table, Some(market.name), Some(market.index.today()), as_of)?;
+        consume(table, quotes(market, table)?)
+    };
+    match field.get("quotes") {
+        Some(file) if file.is_table() => files.table(&file, &is_header, read),
+        _ => files.table_among_keys(field, &is_header, read),
     }
 }
 
-/// An adjustment is so small that its size cannot tell its unit.
+fn quotes(market: QuoteMarket, table: &Table) -> Result<Vec<Quote>, Error> {
+    let kind_column = table.one_of(&["instrument"])?;
+    let value_column = table.first_of(&VALUES)?;
+    let instruments = instruments(market, table, kind_column)?;
+
+    // A future is quoted as a price, so it takes no part in finding the unit of the rates.
+    let is_future = |row: usize| matches!(instruments[row], Instrument::Future(_));
+    let rate_cells = (0..instruments.len())
+        .filter(|&row| !is_future(row))
+        .map(|row| (Some(row), value_column));
+    table.note(value_column.name, value_column, String::new(), None);
+    let mut rates = table.numbers_at(rate_cells, Unit::Rate)?.into_iter();
+    let convexities = convexities(table)?;
+
+    let mut quotes = Vec::new();
+    for (row, &instrument) in instruments.iter().enumerate() {
+        let value = if is_future(row) {
+            let price = table.text(row, value_column)?.replace(',', ".");
+            Unit::Decimal.parse(&price)
+        } else {
+            let rate = rates.next().flatten();
+            rate.ok_or_else(|| "has no number; leave out the row of a missing quote".to_owned())
+        };
+        let value = value.map_err(|cause| table.error_in(row, value_column, cause))?;
+        let convexity = match convexities.get(row) {
+            Some(&Some(convexity)) if convexity != 0.0 => convexity,
+            _ => 0.0,
+        };
+        if convexity != 0.0 && !is_future(row) {
+            return Err(table.error_in(row, kind_column, "only a future has a `convexity`"));
+        }
+        quotes.push(Quote::new(instrument, value).with_convexity(convexity));
+    }
+    Ok(quotes)
+}
+
+/// The instrument in each row.
+fn instruments(
+    market: QuoteMarket,
+    table: &Table,
+    kind_column: Column,
+) -> Result<Vec<Instrument>, Error> {
+    let start_column = table.find("start");
+    let end_column = table.find("end");
+    let tenor_column = match table.first_of(&TENORS) {
+        Ok(column) => Some(column),
+        Err(_) if start_column.is_some() || end_column.is_some() => None,
+        Err(error) => return Err(error),
+    };
+    let time_columns: Vec<Column> = [tenor_column, start_column, end_column]
+        .into_iter()
+        .flatten()
+        .collect();
+    let read_time = table.time_reader(&time_columns);
+
+    let mut instruments = Vec::new();
+    for row in 0..table.lines().len() {
+        let kind = market
+            .kind(table.text(row, kind_column)?)
+            .map_err(|cause| table.error_in(row, kind_column, cause))?;
+        let cells = TermCells {
+            tenor: filled_cell(table, row, tenor_column)?,
+            start: filled_cell(table, row, start_column)?,
+            end: filled_cell(table, row, end_column)?,
+        };
+        let instrument = market
+            .instrument(kind, cells, &read_time)
+            .map_err(|cause| table.error_in(row, time_columns[0], cause))?;
+        instruments.push(instrument);
+    }
+    for column in time_columns.into_iter().chain([kind_column]) {
+        table.note(column.name, column, String::new(), None);
+    }
+    Ok(instruments)
+}
+
+/// The text of a cell, unless it is a gap or the table lacks its column.
+fn filled_cell(table: &Table, row: usize, column: Option<Column>) -> Result<Option<&str>, Error> {
+    let Some(column) = column else {
+        return Ok(None);
+    };
+    let text = table.text(row, column)?;
+    Ok(if Table::is_gap(text) {
+        None
+    } else {
+        Some(text)
+    })
+}
+
+fn warn_of_assumptions(market: QuoteMarket, table: &Table, built: &QuotedCurve) {
+    let convention = market.index.convention();
+    let is_on_other_tenor = |pillar: &&Pillar| {
+        let is_one_period = matches!(
+            pillar.quote.instrument(),
+            Instrument::Fra(_) | Instrument::Future(_)
+        );
+        let years = pillar.end.years_since(pillar.start);
+        is_one_period && (years - convention.index_period.years()).abs() > TENOR_TOLERANCE
+    };
+    if !convention.is_compounded
+        && let Some(pillar) = built.pillars().iter().find(is_on_other_tenor)
+    {
+        let message = format!(
+            "{} is not on {}, and the basis between the two tenors is left out",
+            pillar.quote.instrument(),
+            market.name
+        );
+        table.warn_as(Code::OtherIndex, message);
+    }
+
+    let today = market.index.today();
+    if let Some(day) = market.index.unpublished()
+        && built.pillars().iter().any(|pillar| pillar.start < today)
+    {
+        let message = format!("the fixing of {day} is missing, and is projected from the curve");
+        table.warn_as(Code::FixingProjected, message);
+    }
+}
+
+/// Each row's convexity adjustment, if the table has such a column. An adjustment is so small that its size cannot tell
+/// its unit.
 fn convexities(table: &Table) -> Result<Vec<Option<f64>>, Error> {
-    const LARGEST: f64 = 0.005;
     let Some(column) = table.find("convexity") else {
         return Ok(Vec::new());
     };
     let numbers = table.numbers_with_gaps(column, Unit::Rate)?;
-    match numbers
-        .iter()
-        .position(|number| number.is_some_and(|number| number.abs() > LARGEST))
-    {
-        Some(row) => Err(table.error_in(
-            row,
-            column,
-            "is over 50bp; give its unit, as in `convexity (bp)`",
-        )),
-        None => Ok(numbers),
+    let is_too_large =
+        |number: &Option<f64>| number.is_some_and(|number| number.abs() > LARGEST_CONVEXITY);
+    if let Some(row) = numbers.iter().position(is_too_large) {
+        let reason = "is over 50bp; give its unit, as in `convexity (bp)`";
+        return Err(table.error_in(row, column, reason));
     }
+    Ok(numbers)
 }
 
 fn line(table: &Table, row: usize) -> usize {
     table.lines().nth(row).unwrap_or(0)
 }
 
+/// Places an error in building the curve at the line of the quote at fault.
 fn placed(table: &Table, cause: &lmm_curves::Error) -> Error {
     let lmm_curves::Error::Quote { row, fault, .. } = cause else {
         return table.error(cause);
     };
-    let more = match fault {
+    let hint = match fault {
         Fault::SamePillar { other_row, .. } => {
             format!(" (the other is on line {})", line(table, *other_row))
         }
@@ -353,6 +218,6 @@ fn placed(table: &Table, cause: &lmm_curves::Error) -> Error {
         _ => String::new(),
     };
     table
-        .error(format!("{cause}{more}"))
+        .error(format!("{cause}{hint}"))
         .at_line(Some(line(table, *row)))
 }

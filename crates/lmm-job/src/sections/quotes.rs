@@ -3,12 +3,13 @@
 use lmm_market::{QuoteKind, QuoteStrike, QuoteTable, Quoting, VolatilityQuote, VolatilityQuotes};
 use lmm_warnings::Code;
 
+use super::cells::{Cell, strikes};
 use super::matrix::{self, Matrix, is_at_the_money};
 use super::quoting::{VOLATILITIES, quoting, volatilities};
 use super::{rows, smiles, spreads};
 use crate::Error;
 use crate::dates::Context;
-use crate::input::{Column, Faults, Field, Files, Table, Unit};
+use crate::input::{Column, Faults, Field, Files, Table};
 
 /// The key in `[market]` of each kind of quote.
 pub(crate) const KEYS: [(&str, QuoteKind); 5] = [
@@ -20,6 +21,8 @@ pub(crate) const KEYS: [(&str, QuoteKind); 5] = [
 ];
 /// A cap's volatility at the money lies within these multiples of one at some other strike.
 const LIKELY_RATIOS: std::ops::Range<f64> = 0.4..2.5;
+/// The titles of a column of caps' maturities, with the most exact first.
+const MATURITIES: [&str; 3] = ["maturity", "tenor", "expiry"];
 
 /// The market's quotes. With `faults` that are being listed, they lack each table that fails.
 pub(crate) fn read(
@@ -28,17 +31,17 @@ pub(crate) fn read(
     files: &Files,
     faults: &Faults,
 ) -> Result<VolatilityQuotes, Error> {
+    let reader = QuoteReader {
+        market,
+        context,
+        files,
+    };
     let mut quotes = VolatilityQuotes::default();
     for (key, kind) in KEYS {
         let Some(field) = market.get(key) else {
             continue;
         };
-        let with_table = QuoteReader {
-            market,
-            context,
-            files,
-        }
-        .add(quotes.clone(), &field, kind);
+        let with_table = reader.add(quotes.clone(), &field, kind);
         quotes = faults.pass(with_table)?.unwrap_or(quotes);
     }
     Ok(quotes)
@@ -61,57 +64,9 @@ pub(crate) fn read_caplets(
     Ok(quotes.unwrap_or_default())
 }
 
-/// Strikes that stand in these cells; `None` is at the money.
-pub(super) fn strikes(
-    table: &Table,
-    cells: Vec<(Option<usize>, usize)>,
-) -> Result<Vec<Option<f64>>, Error> {
-    let column = |index: usize| Column {
-        name: "strike",
-        index,
-    };
-    let is_number = |&(row, index): &(Option<usize>, usize)| {
-        !is_at_the_money(row.map_or(&table.header()[index], |row| {
-            table.text(row, column(index)).unwrap_or_default()
-        }))
-    };
-    let mut numbers = table
-        .numbers_at(
-            cells
-                .iter()
-                .copied()
-                .filter(is_number)
-                .map(|(row, index)| (row, column(index))),
-            Unit::Rate,
-        )?
-        .into_iter();
-    let strike = |cell: &(Option<usize>, usize)| {
-        let missing = || {
-            table.error_in(
-                cell.0.unwrap_or(usize::MAX),
-                column(cell.1),
-                "has no strike",
-            )
-        };
-        is_number(cell)
-            .then(|| numbers.next().flatten().ok_or_else(missing))
-            .transpose()
-    };
-    cells.iter().map(strike).collect()
-}
-
-/// The cells of a column.
-pub(super) fn down(table: &Table, index: usize) -> Vec<(Option<usize>, usize)> {
-    (0..table.lines().len())
-        .map(|row| (Some(row), index))
-        .collect()
-}
-
 /// Keeps the rows that are at the money, in a table that may have others.
 fn keep_at_the_money(table: &mut Table) -> Result<(), Error> {
-    let is_zero = |cell: &str| {
-        is_at_the_money(cell) || Unit::Decimal.parse(&cell.replace(',', ".")) == Ok(0.0)
-    };
+    let is_zero = |cell: &str| is_at_the_money(cell) || matrix::number(cell) == Some(0.0);
     match (table.find("strike_offset"), table.find("strike")) {
         (Some(offsets), _) => table.select(offsets, "zero, at the money", is_zero),
         (_, Some(strikes)) if table.texts(strikes).any(is_at_the_money) => {
@@ -140,19 +95,19 @@ pub(super) fn choose_rows(table: &mut Table, context: &Context) -> Result<(), Er
 /// A column of times that cannot be negative. Tenors are nominal.
 pub(super) fn years(table: &Table, column: Column, context: &Context) -> Result<Vec<f64>, Error> {
     table.times(column, |when| {
-        Some(
-            context
-                .clock
-                .nominal_day(when.into())
-                .map_err(|cause| cause.to_string())?
-                .time,
-        )
-        .filter(|&time| time >= 0.0)
-        .ok_or_else(|| "lies in the past".to_owned())
+        let day = context
+            .clock
+            .nominal_day(when.into())
+            .map_err(|cause| cause.to_string())?;
+        if day.time >= 0.0 {
+            Ok(day.time)
+        } else {
+            Err("lies in the past".to_owned())
+        }
     })
 }
 
-/// The option that a quote is of.
+/// The option that a quote refers to.
 #[derive(Clone, Copy, PartialEq, PartialOrd)]
 pub(super) struct Key {
     pub expiry: f64,
@@ -169,7 +124,7 @@ impl Key {
         }
     }
 
-    /// A strike of `None` is at the money.
+    /// The key of a cap or a caplet. A strike of `None` is at the money.
     fn of_cap(maturity: f64, strike: Option<f64>) -> Self {
         Self {
             expiry: maturity,
@@ -217,12 +172,15 @@ impl QuoteReader<'_> {
             QuoteKind::Cap => self.caps(field)?,
             QuoteKind::Caplet => self.caplets(field)?,
             QuoteKind::Smile => smiles::read(self, field)?,
-            _ => return Ok(quotes.with_spreads(spreads::read(field, self.context, self.files)?)),
+            _ => {
+                let options = spreads::read(field, self.context, self.files)?;
+                return Ok(quotes.with_spreads(options));
+            }
         };
         field.blame(quotes.with_table(kind, table))
     }
 
-    /// The quotes of a table that has one in each row, whose option `key` gives.
+    /// The quotes of a table that has one quote in each row. `key` gives the option of each row.
     pub fn long(
         self,
         table: &Table,
@@ -230,7 +188,7 @@ impl QuoteReader<'_> {
         key: impl Fn(usize) -> Key,
     ) -> Result<QuoteTable, Error> {
         let column = table
-            .one_of(&VOLATILITIES[..2])
+            .one_of(&["black_vol", "normal_vol"])
             .or_else(|_| table.one_of(&VOLATILITIES))?;
         let quoting = quoting(self.market, table, &[column], "")?;
         quote_table(table, kind, quoting, &[column], |row, _| key(row))
@@ -263,9 +221,9 @@ impl QuoteReader<'_> {
 
     /// Caps may have a row for each quote, or be a matrix with a row for each maturity or for each strike.
     fn caps(self, field: &Field) -> Result<QuoteTable, Error> {
-        const MATURITIES: [&str; 3] = ["maturity", "tenor", "expiry"];
         let is_long =
             |row: &[String]| Table::has_titles(row, &[&MATURITIES, &["strike"], &VOLATILITIES]);
+        // Bare numbers across the top are strikes, so maturities there must be tenors such as 5Y.
         let of_maturities = |row: &[String]| {
             Matrix::of_tenors(row)
                 .filter(|matrix| row[matrix.columns[0].index].contains(char::is_alphabetic))
@@ -277,43 +235,49 @@ impl QuoteReader<'_> {
             choose_rows(table, self.context)?;
             let header = table.header();
             if let Some(matrix) = of_maturities(header) {
-                let strikes = strikes(table, down(table, matrix.corner))?;
-                let maturities = across(header, &matrix);
-                return self.wide(table, QuoteKind::Cap, &matrix, |row, column| {
-                    Key::of_cap(maturities[column], strikes[row])
-                });
-            }
-            if !is_long(header)
+                self.caps_with_strikes_down(table, &matrix)
+            } else if !is_long(header)
                 && let Some(matrix) = Matrix::of_strikes(header)
             {
-                let matrix = matrix.checked(table)?;
-                let maturities = years(
-                    table,
-                    Column {
-                        name: "maturity",
-                        index: matrix.corner,
-                    },
-                    self.context,
-                )?;
-                let strikes = strikes(
-                    table,
-                    matrix
-                        .columns
-                        .iter()
-                        .map(|column| (None, column.index))
-                        .collect(),
-                )?;
-                let caps = self.wide(table, QuoteKind::Cap, &matrix, |row, column| {
-                    Key::of_cap(maturities[row], strikes[column])
-                })?;
-                check_column_at_the_money(&caps, table)?;
-                return Ok(caps);
+                self.caps_with_maturities_down(table, &matrix.checked(table)?)
+            } else {
+                self.caps_in_rows(table)
             }
-            let maturities = years(table, table.first_of(&MATURITIES)?, self.context)?;
-            let strikes = strikes(table, down(table, table.one_of(&["strike"])?.index))?;
-            self.long(table, QuoteKind::Cap, |row| {
-                Key::of_cap(maturities[row], strikes[row])
-            })
+        })
+    }
+
+    fn caps_with_strikes_down(self, table: &Table, matrix: &Matrix) -> Result<QuoteTable, Error> {
+        let strikes = strikes(table, &Cell::down(table, matrix.corner, "strike"))?;
+        let maturities = years_across(table.header(), matrix);
+        self.wide(table, QuoteKind::Cap, matrix, |row, column| {
+            Key::of_cap(maturities[column], strikes[row])
+        })
+    }
+
+    fn caps_with_maturities_down(
+        self,
+        table: &Table,
+        matrix: &Matrix,
+    ) -> Result<QuoteTable, Error> {
+        let labels = Column {
+            name: "maturity",
+            index: matrix.corner,
+        };
+        let maturities = years(table, labels, self.context)?;
+        let strikes = strikes(table, &Cell::across(matrix, "strike"))?;
+        let caps = self.wide(table, QuoteKind::Cap, matrix, |row, column| {
+            Key::of_cap(maturities[row], strikes[column])
+        })?;
+        check_column_at_the_money(&caps, table)?;
+        Ok(caps)
+    }
+
+    fn caps_in_rows(self, table: &Table) -> Result<QuoteTable, Error> {
+        let maturities = years(table, table.first_of(&MATURITIES)?, self.context)?;
+        let strike_column = table.one_of(&["strike"])?;
+        let strikes = strikes(table, &Cell::down(table, strike_column.index, "strike"))?;
+        self.long(table, QuoteKind::Cap, |row| {
+            Key::of_cap(maturities[row], strikes[row])
         })
     }
 
@@ -338,13 +302,13 @@ impl QuoteReader<'_> {
                 name: if has_tenors_down { "tenor" } else { "expiry" },
                 index: matrix.corner,
             };
-            let rows = years(table, labels, self.context)?;
-            let columns = across(table.header(), &matrix);
+            let down = years(table, labels, self.context)?;
+            let across = years_across(table.header(), &matrix);
             self.wide(table, QuoteKind::Swaption, &matrix, |row, column| {
                 if has_tenors_down {
-                    Key::of_swaption(columns[column], rows[row])
+                    Key::of_swaption(across[column], down[row])
                 } else {
-                    Key::of_swaption(rows[row], columns[column])
+                    Key::of_swaption(down[row], across[column])
                 }
             })
         })
@@ -359,7 +323,7 @@ fn quote_table(
     key: impl Fn(usize, usize) -> Key,
 ) -> Result<QuoteTable, Error> {
     let cells = volatilities(quoting, table, columns)?.into_iter();
-    let entries = cells.map(|(row, column, volatility)| (key(row, column), volatility, row));
+    let entries = cells.map(|cell| (key(cell.row, cell.column), cell.volatility, cell.row));
     let sorted = table.sorted(entries, |key| key.in_words(kind))?;
     let quotes = sorted.into_iter().map(|(key, volatility)| {
         VolatilityQuote::swaption(key.expiry, key.tenor, volatility).at(key.strike)
@@ -367,24 +331,32 @@ fn quote_table(
     QuoteTable::new(quoting, quotes).map_err(|cause| table.error(cause))
 }
 
-/// Brokers' screens put the strike at the money under the title `ATM` as often as its volatility.
+/// Refuses a column `ATM` that seems to hold strikes. Brokers' screens put the strike at the money under that title as
+/// often as its volatility.
 fn check_column_at_the_money(caps: &QuoteTable, table: &Table) -> Result<(), Error> {
-    for of_maturity in caps.quotes().chunk_by(|a, b| a.expiry == b.expiry) {
-        if let [first, others @ ..] = of_maturity
-            && first.strike == QuoteStrike::AtTheMoney
+    for quotes in caps.quotes().chunk_by(|a, b| a.expiry == b.expiry) {
+        // Of the quotes of one maturity, any at the money comes first.
+        let [first, others @ ..] = quotes else {
+            continue;
+        };
+        let is_near = |other: &VolatilityQuote| {
+            LIKELY_RATIOS.contains(&(first.volatility / other.volatility))
+        };
+        if first.strike == QuoteStrike::AtTheMoney
             && !others.is_empty()
-            && !others
-                .iter()
-                .any(|other| LIKELY_RATIOS.contains(&(first.volatility / other.volatility)))
+            && !others.iter().any(is_near)
         {
-            return Err(table.error("its column `ATM` is far from the other volatilities; if it holds strikes, title it `ATM strike`"));
+            return Err(table.error(
+                "its column `ATM` is far from the other volatilities; \
+                 if it holds strikes, title it `ATM strike`",
+            ));
         }
     }
     Ok(())
 }
 
 /// The years that head a matrix's columns.
-fn across(header: &[String], matrix: &Matrix) -> Vec<f64> {
+fn years_across(header: &[String], matrix: &Matrix) -> Vec<f64> {
     matrix
         .columns
         .iter()

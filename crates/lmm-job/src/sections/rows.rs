@@ -25,10 +25,13 @@ const NAMES: [&str; 12] = [
     "side",
     "vol_type",
 ];
-/// Under such a title, these say only what a pillar was built from.
+/// How the names of instruments begin. A column of such names says only what each pillar was built from.
 const INSTRUMENTS: [&str; 8] = ["depo", "cash", "money", "fra", "fut", "swap", "ois", "irs"];
+/// The most values that an error lists.
+const MAX_LISTED: usize = 8;
 
-/// Keeps the rows of this index, and of today. `as_of` is any column that gives each row's day, beyond those so titled.
+/// Keeps the rows of this index, and of today. `as_of` is the column that gives each row's day, if the caller knows it.
+/// Otherwise a column titled as such gives the day.
 pub(super) fn choose(
     table: &mut Table,
     index: Option<IndexName>,
@@ -36,19 +39,23 @@ pub(super) fn choose(
     as_of: Option<Column>,
 ) -> Result<(), Error> {
     by_names(table, index)?;
-    as_of
-        .or(table.find("as_of"))
-        .map_or(Ok(()), |column| by_day(table, column, today))
+    if let Some(column) = as_of.or(table.find("as_of")) {
+        by_day(table, column, today)?;
+    }
+    Ok(())
 }
 
+/// Keeps the rows of this index, going by each column that says what a row belongs to.
 pub(super) fn by_names(table: &mut Table, index: Option<IndexName>) -> Result<(), Error> {
-    NAMES.into_iter().try_for_each(|name| {
-        table
-            .find(name)
-            .map_or(Ok(()), |column| by_name(table, column, index))
-    })
+    for name in NAMES {
+        if let Some(column) = table.find(name) {
+            by_name(table, column, index)?;
+        }
+    }
+    Ok(())
 }
 
+/// The distinct values of a column in order, without the empty one.
 fn distinct(table: &Table, column: Column) -> Vec<String> {
     table
         .texts(column)
@@ -61,7 +68,18 @@ fn distinct(table: &Table, column: Column) -> Vec<String> {
 
 fn by_name(table: &mut Table, column: Column, index: Option<IndexName>) -> Result<(), Error> {
     let values = distinct(table, column);
-    let own: Vec<&String> = values
+    if let ([only], Some(index)) = (&values[..], index)
+        && index.is_rival(only)
+    {
+        let name = column.name;
+        let message = format!("its `{name}` is `{only:.80}`, where the job needs {index}");
+        table.warn_as(Code::OtherIndex, message);
+    }
+    if values.len() < 2 {
+        return Ok(());
+    }
+
+    let matching: Vec<&String> = values
         .iter()
         .filter(|value| index.is_some_and(|index| index.is_named_by(value)))
         .collect();
@@ -71,30 +89,20 @@ fn by_name(table: &mut Table, column: Column, index: Option<IndexName>) -> Resul
             .any(|start| value.to_lowercase().starts_with(start))
     };
     // A label for each row, such as a ticker, divides nothing.
-    let are_labels = column.name != "curve"
-        && (values.len() == table.lines().len() && own.len() != 1
-            || values.iter().all(is_instrument));
-    match (&values[..], &own[..], index) {
-        ([only], [], Some(index)) if index.is_rival(only) => {
-            table.warn_as(
-                Code::OtherIndex,
-                format!(
-                    "its `{}` is `{only:.80}`, where the job needs {index}",
-                    column.name
-                ),
-            );
-            Ok(())
-        }
-        _ if values.len() < 2 || are_labels => Ok(()),
-        (_, [only], _) if table.texts(column).all(|cell| !cell.is_empty()) => {
-            table.select(column, &format!("`{only:.80}`"), |cell| cell == *only)
-        }
+    let labels_each_row = values.len() == table.lines().len() && matching.len() != 1;
+    if column.name != "curve" && (labels_each_row || values.iter().all(is_instrument)) {
+        return Ok(());
+    }
+    let has_gaps = table.texts(column).any(str::is_empty);
+    match matching[..] {
+        [only] if !has_gaps => table.select(column, &format!("`{only:.80}`"), |cell| cell == only),
         _ => Err(undecided(table, column, &values)),
     }
 }
 
 fn by_day(table: &mut Table, column: Column, today: Option<Date>) -> Result<(), Error> {
-    let (values, read) = (distinct(table, column), table.time_reader(&[column]));
+    let values = distinct(table, column);
+    let read = table.time_reader(&[column]);
     let is_today = |cell: &str| today.is_some_and(|today| read(cell) == Ok(When::Date(today)));
     match (&values[..], today) {
         ([only], Some(today)) if matches!(read(only), Ok(When::Date(date)) if date != today) => {
@@ -112,18 +120,14 @@ fn by_day(table: &mut Table, column: Column, today: Option<Date>) -> Result<(), 
     }
 }
 
+/// The error of a column with several values, of which the job must choose one.
 fn undecided(table: &Table, column: Column, values: &[String]) -> Error {
-    let (title, some) = (
-        &table.header()[column.index],
-        values
-            .iter()
-            .take(8)
-            .map(String::as_str)
-            .collect::<Vec<&str>>(),
-    );
+    let title = &table.header()[column.index];
+    let listed: Vec<&str> = values.iter().take(MAX_LISTED).map(String::as_str).collect();
+    let choices = alternatives(&listed);
+    let example = listed[0];
     table.error(format!(
-        "its column `{title}` holds {}, and only one can be meant; name the file as {{ file = .., select = {{ {title:?} = {:?} }} }}",
-        alternatives(&some),
-        some[0]
+        "its column `{title}` holds {choices}, and only one can be meant; \
+         name the file as {{ file = .., select = {{ {title:?} = {example:?} }} }}"
     ))
 }

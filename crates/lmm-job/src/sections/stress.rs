@@ -1,5 +1,7 @@
 //! `[[stress]]`: named moves of the market, or a table with a row for each.
 
+use std::collections::HashSet;
+
 use lmm_market::Stress;
 
 use super::by_tenor;
@@ -16,18 +18,19 @@ const SIZES: [(&str, Setter); 3] = [
 ];
 
 pub(crate) fn read(field: &Field, files: &Files) -> Result<Vec<Stress>, Error> {
-    let all = if field.is_list() {
+    let stresses = if field.is_list() {
         field.list(entry)?
     } else {
         files.table(field, &|row| Table::has_titles(row, &[&["name"]]), rows)?
     };
-    let mut names = std::collections::HashSet::new();
-    match all.iter().find(|own| !names.insert(own.name())) {
-        Some(repeated) => {
-            Err(field.error(format!("has two moves with the name `{}`", repeated.name())))
+    let mut names = HashSet::new();
+    for stress in &stresses {
+        let name = stress.name();
+        if !names.insert(name) {
+            return Err(field.error(format!("has two moves with the name `{name}`")));
         }
-        None => Ok(all),
     }
+    Ok(stresses)
 }
 
 fn entry(entry: &Field) -> Result<Stress, Error> {
@@ -45,15 +48,13 @@ fn entry(entry: &Field) -> Result<Stress, Error> {
     Ok(stress)
 }
 
-/// Every column but the name and the three sizes is a tenor's.
+/// Reads a stress from each row. Every column but the name and the three sizes holds the move of one tenor.
 fn rows(table: &mut Table) -> Result<Vec<Stress>, Error> {
     let names = table.one_of(&["name"])?;
     let mut stresses: Vec<Stress> = table.texts(names).map(Stress::named).collect();
     let mut apply = |column: Column, set: &dyn Fn(Stress, f64) -> Stress| -> Result<(), Error> {
-        for (stress, size) in stresses
-            .iter_mut()
-            .zip(table.numbers_with_gaps(column, Unit::Decimal)?)
-        {
+        let sizes = table.numbers_with_gaps(column, Unit::Decimal)?;
+        for (stress, size) in stresses.iter_mut().zip(sizes) {
             if let Some(size) = size {
                 *stress = set(std::mem::take(stress), size);
             }
@@ -72,7 +73,8 @@ fn rows(table: &mut Table) -> Result<Vec<Stress>, Error> {
             name: "move",
             index,
         };
-        if known.contains(&index) || (title.is_empty() && table.texts(column).all(str::is_empty)) {
+        let is_blank = title.is_empty() && table.texts(column).all(str::is_empty);
+        if known.contains(&index) || is_blank {
             continue;
         }
         let tenor = title
@@ -87,6 +89,7 @@ fn rows(table: &mut Table) -> Result<Vec<Stress>, Error> {
         apply(column, &|stress, size| stress.with_rate_move(years, size))?;
     }
     for (row, stress) in stresses.iter().enumerate() {
+        // This refuses a name that is a formula with no saved value.
         table.text(row, names)?;
         stress
             .check()

@@ -16,7 +16,7 @@ pub(crate) struct Book {
     pub sheets: Vec<TermSheet>,
     /// The number of each sheet's entry.
     entry_numbers: Vec<usize>,
-    /// The number of each other entry, and why it cannot be read.
+    /// The number of each entry that cannot be read, with the reason.
     errors: Vec<(usize, Error)>,
 }
 
@@ -39,9 +39,10 @@ impl Book {
                     book.sheets.push(sheet);
                     book.entry_numbers.push(number);
                 }
-                Err(error) => book
-                    .errors
-                    .push((number, book.entries.place(number, error))),
+                Err(error) => {
+                    let placed = book.entries.place(number, error);
+                    book.errors.push((number, placed));
+                }
             }
         }
         book
@@ -55,7 +56,8 @@ impl Book {
             .fold(0.0, f64::max)
     }
 
-    /// A fit needs no entry but the one with this id. If that has no sheet, the first faulty entry is the likely reason.
+    /// Checks the entry with this id, which is the only one that a fit needs. If no sheet has the id, the first faulty
+    /// entry is the likely reason.
     pub fn check_entry(&self, id: Option<&str>) -> Result<(), Error> {
         let is_missing = id.is_some_and(|id| self.sheets.iter().all(|sheet| sheet.id != id));
         if is_missing {
@@ -67,19 +69,19 @@ impl Book {
 
     /// Fails with the fault of the first entry that cannot be read.
     pub fn check_entries(&self) -> Result<(), Error> {
-        self.errors
-            .first()
-            .map_or(Ok(()), |(_, error)| Err(error.clone()))
+        match self.errors.first() {
+            Some((_, error)) => Err(error.clone()),
+            None => Ok(()),
+        }
     }
 
-    /// The faults of the entries, with those of some sheets, in the book's order. Each of the latter comes with its sheet's number.
-    pub fn errors_with(&self, of_sheets: Vec<(usize, Error)>) -> Vec<Error> {
+    /// The entries' faults together with `sheet_errors`, in the book's order. Each of the `sheet_errors` comes with the
+    /// number of its sheet.
+    pub fn errors_with(&self, sheet_errors: Vec<(usize, Error)>) -> Vec<Error> {
         let mut errors = self.errors.clone();
-        errors.extend(
-            of_sheets
-                .into_iter()
-                .map(|(sheet, error)| (self.entry_numbers[sheet], error)),
-        );
+        for (sheet, error) in sheet_errors {
+            errors.push((self.entry_numbers[sheet], error));
+        }
         errors.sort_by_key(|&(entry, _)| entry);
         errors.into_iter().map(|(_, error)| error).collect()
     }
@@ -98,20 +100,15 @@ impl Book {
     /// Warnings of numbers that are written as if they were in per cent.
     pub fn slips(&self, model: &Model) -> Vec<Warning> {
         let level = model.forwards()[0].rate();
-        let of_sheet = |(number, sheet): (usize, &'_ TermSheet)| {
-            slips::lost_per_cent_sign(&self.entry(number), level)
-                .map(|warning| (sheet.id.clone(), warning))
-        };
-        let found: Vec<(String, Warning)> = self
+        let warnings: Vec<(&str, Warning)> = self
             .sheets
             .par_iter()
             .enumerate()
-            .filter_map(of_sheet)
+            .filter_map(|(number, sheet)| {
+                let warning = slips::lost_per_cent_sign(&self.entry(number), level)?;
+                Some((sheet.id.as_str(), warning))
+            })
             .collect();
-        lmm_book::gathered(
-            found
-                .iter()
-                .map(|(id, warning)| (id.as_str(), warning.clone())),
-        )
+        lmm_book::gathered(warnings)
     }
 }

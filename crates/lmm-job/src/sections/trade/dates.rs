@@ -22,20 +22,20 @@ fn business_days(field: &Field) -> Result<u8, Error> {
         .map_err(|_| field.expected("a number of business days, from 0 to 255"))
 }
 
-/// A trade without legs has only an `end`, and no `tenor`.
+/// Reads an entry's dates. A trade without legs has only an `end`, and no `tenor`.
 pub(super) fn read(entry: &Field, context: &Context, has_legs: bool) -> Result<Dates, Error> {
     let start = match entry.get("start") {
         None => Start::Spot,
         Some(start) if start.is_word("expiry") => Start::Expiry,
         Some(start) => Start::At(start.when()?),
     };
-    let end = match if has_legs {
-        entry.one_of(&["end", "tenor"])?
+    let end = if has_legs {
+        match entry.one_of(&["end", "tenor"])? {
+            ("end", end) => End::At(end.when()?),
+            (_, tenor) => End::Tenor(tenor.length()?),
+        }
     } else {
-        ("end", entry.require("end")?)
-    } {
-        ("end", end) => End::At(end.when()?),
-        (_, tenor) => End::Tenor(tenor.length()?),
+        End::At(entry.require("end")?.when()?)
     };
     let mut dates = Dates::new(start, end);
     dates.frequency = entry.optional("frequency", Field::length)?;
@@ -71,7 +71,7 @@ pub(super) fn observation(table: &Field) -> Result<Observation, Error> {
     Ok(observation)
 }
 
-/// Under a convention a bare number is business days, and without one it is years.
+/// Reads a period of notice. Under a convention a bare number is business days, and without one it is years.
 pub(super) fn notice(entry: &Field, context: &Context) -> Result<Option<Notice>, Error> {
     entry.optional("notice", |field| {
         if context.clock.convention().is_none() {

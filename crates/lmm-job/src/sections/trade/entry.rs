@@ -12,7 +12,7 @@ type Keys = &'static [&'static str];
 
 #[derive(Clone, Copy)]
 struct Kind {
-    /// Its keys beyond those of every trade, in groups.
+    /// The keys that this kind has beyond the common ones, in groups.
     keys: &'static [Keys],
     read: fn(&Field, &Context) -> Result<Payoff, Error>,
 }
@@ -37,7 +37,7 @@ const LEG: Keys = &[
     "fixing_lag",
     "payment_delay",
 ];
-const RATES: Keys = dates::OBSERVATION_KEYS;
+const OBSERVATION: Keys = dates::OBSERVATION_KEYS;
 const FIXED_LEG: Keys = &["fixed_frequency", "fixed_day_count"];
 const SWAP: Keys = &["strike", "side", "margin"];
 const CAP: Keys = &["strike", "index", "first_caplet"];
@@ -55,91 +55,91 @@ const KINDS: &[(&str, Kind)] = &[
     (
         "swap",
         Kind {
-            keys: &[SWAP, LEG, RATES, FIXED_LEG],
+            keys: &[SWAP, LEG, OBSERVATION, FIXED_LEG],
             read: |entry, _| vanilla::swap(entry).map(Payoff::Swap),
         },
     ),
     (
         "fra",
         Kind {
-            keys: &[SWAP, LEG, RATES],
+            keys: &[SWAP, LEG, OBSERVATION],
             read: |entry, _| vanilla::swap(entry).map(Payoff::Fra),
         },
     ),
     (
         "in-arrears",
         Kind {
-            keys: &[SWAP, LEG, RATES],
+            keys: &[SWAP, LEG, OBSERVATION],
             read: |entry, _| vanilla::swap(entry).map(Payoff::InArrears),
         },
     ),
     (
         "cap",
         Kind {
-            keys: &[CAP, LEG, RATES],
+            keys: &[CAP, LEG, OBSERVATION],
             read: |entry, _| vanilla::cap(entry).map(Payoff::Cap),
         },
     ),
     (
         "floor",
         Kind {
-            keys: &[CAP, LEG, RATES],
+            keys: &[CAP, LEG, OBSERVATION],
             read: |entry, _| vanilla::cap(entry).map(Payoff::Floor),
         },
     ),
     (
         "digital-cap",
         Kind {
-            keys: &[CAP, LEG, RATES],
+            keys: &[CAP, LEG, OBSERVATION],
             read: |entry, _| vanilla::cap(entry).map(Payoff::DigitalCap),
         },
     ),
     (
         "swaption",
         Kind {
-            keys: &[SWAP, SWAPTION, LEG, RATES, FIXED_LEG],
+            keys: &[SWAP, SWAPTION, LEG, OBSERVATION, FIXED_LEG],
             read: vanilla::swaption,
         },
     ),
     (
         "bermudan",
         Kind {
-            keys: &[SWAP, BERMUDAN, LEG, RATES, FIXED_LEG],
+            keys: &[SWAP, BERMUDAN, LEG, OBSERVATION, FIXED_LEG],
             read: vanilla::bermudan,
         },
     ),
     (
         "trigger-swap",
         Kind {
-            keys: &[SWAP, &["trigger"], LEG, RATES],
+            keys: &[SWAP, &["trigger"], LEG, OBSERVATION],
             read: |entry, _| vanilla::trigger_swap(entry),
         },
     ),
     (
         "barrier-cap",
         Kind {
-            keys: &[&["strike", "barrier", "knock"], LEG, RATES],
+            keys: &[&["strike", "barrier", "knock"], LEG, OBSERVATION],
             read: |entry, _| vanilla::barrier_cap(entry),
         },
     ),
     (
         "auto-cap",
         Kind {
-            keys: &[&["strike", "trigger", "count"], LEG, RATES],
+            keys: &[&["strike", "trigger", "count"], LEG, OBSERVATION],
             read: |entry, _| vanilla::auto_cap(entry),
         },
     ),
     (
         "exotic-swap",
         Kind {
-            keys: &[structured::KEYS, &["margin"], LEG, RATES, FIXED_LEG],
+            keys: &[structured::KEYS, &["margin"], LEG, OBSERVATION, FIXED_LEG],
             read: structured::exotic_swap,
         },
     ),
     (
         "note",
         Kind {
-            keys: &[structured::KEYS, structured::NOTE_KEYS, LEG, RATES],
+            keys: &[structured::KEYS, structured::NOTE_KEYS, LEG, OBSERVATION],
             read: structured::note,
         },
     ),
@@ -160,10 +160,13 @@ pub(super) fn read(entry: &Field, context: &Context) -> Result<TermSheet, Error>
     let id = entry.require("id")?.text()?;
     let entry = under_its_id(entry, id);
     let kind = entry.require("kind")?.choice(KINDS)?;
-    entry.allow(&[&[COMMON], kind.keys].concat().concat())?;
+    let key_groups = [&[COMMON], kind.keys].concat();
+    entry.allow(&key_groups.concat())?;
 
-    let dates = dates::read(&entry, context, kind.keys.contains(&LEG))?;
-    let mut sheet = TermSheet::new(id, dates, (kind.read)(&entry, context)?);
+    let has_legs = kind.keys.contains(&LEG);
+    let dates = dates::read(&entry, context, has_legs)?;
+    let payoff = (kind.read)(&entry, context)?;
+    let mut sheet = TermSheet::new(id, dates, payoff);
     if let Some(notional) = entry.get("notional") {
         sheet.notional = notional.one_or_list::<PerPeriod>(Unit::Plain)?;
     }

@@ -21,10 +21,12 @@ pub(super) fn levels(field: &Field, unit: Unit) -> Result<Levels, Error> {
     }
 }
 
+/// An entry's `margin`, which is zero by default.
 pub(super) fn margin(entry: &Field) -> Result<Levels, Error> {
-    Ok(entry
-        .optional("margin", |margin| levels(margin, Unit::Rate))?
-        .unwrap_or(0.0.into()))
+    match entry.get("margin") {
+        Some(margin) => levels(&margin, Unit::Rate),
+        None => Ok(0.0.into()),
+    }
 }
 
 pub(super) fn strike(entry: &Field) -> Result<Strike, Error> {

@@ -37,7 +37,7 @@ const COUPON_KEYS: &[&str] = &[
 ];
 /// Either of these keys makes a trade callable.
 const CALL_KEYS: [&str; 2] = ["callable_from", "exercise"];
-/// A price of so many times the notional is surely in points, of which par has a hundred.
+/// A price of at least this many times the notional is surely in points, where par is 100.
 const FEWEST_POINTS: f64 = 20.0;
 
 pub(super) fn exotic_swap(entry: &Field, context: &Context) -> Result<Payoff, Error> {
@@ -160,10 +160,11 @@ fn call(entry: &Field, context: &Context) -> Result<Option<CallTerms>, Error> {
     if CALL_KEYS.iter().all(|key| entry.get(key).is_none()) {
         return Ok(None);
     }
-    let mut terms = CallTerms::new(match entry.one_of(&CALL_KEYS)? {
+    let call_dates = match entry.one_of(&CALL_KEYS)? {
         ("exercise", list) => CallDates::On(list.list(Field::when)?),
         (_, first) => CallDates::From(first.when()?),
-    });
+    };
+    let mut terms = CallTerms::new(call_dates);
     terms.notice = dates::notice(entry, context)?;
     terms.owner = entry.optional("call_owner", |owner| {
         owner.choice(&[("issuer", Owner::Issuer), ("holder", Owner::Holder)])

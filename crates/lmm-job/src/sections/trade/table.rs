@@ -7,7 +7,9 @@ use super::entry;
 use crate::Error;
 use crate::input::{Column, Faults, Field, Files, Node, Table, Unit, Value, When, nearest};
 
-/// Other titles that a key goes by.
+/// A title is taken for a misspelling of a key if they are at least this alike, from 0 to 1.
+const LEAST_LIKENESS: f64 = 0.75;
+/// Keys, each with the other titles that it goes by.
 const ALIASES: [(&str, &[&str]); 8] = [
     ("id", &["trade_id", "trade", "deal_id"]),
     ("kind", &["type", "trade_type", "product"]),
@@ -33,7 +35,9 @@ const NESTED: [&str; 9] = [
     "knock_in",
     "knock_in.index",
 ];
+/// The keys whose cells are taken as they are written.
 const NAMES: [&str; 2] = ["id", "netting_set"];
+/// The keys whose cells are times, tenors or dates.
 const TIMES: [&str; 6] = [
     "start",
     "end",
@@ -42,7 +46,7 @@ const TIMES: [&str; 6] = [
     "callable_from",
     "exercised",
 ];
-/// By the last part of a key.
+/// The keys whose cells are rates. A nested key goes by its last part.
 const RATES: [&str; 16] = [
     "strike",
     "margin",
@@ -61,22 +65,29 @@ const RATES: [&str; 16] = [
     "spread",
     "accretion",
 ];
-const WORDS: [(&str, &str); 4] = [
+/// Words that tables use, each with the word that a job uses in its place.
+const SYNONYMS: [(&str, &str); 4] = [
     ("pay", "payer"),
     ("pay-fixed", "payer"),
     ("receive", "receiver"),
     ("receive-fixed", "receiver"),
 ];
 
+/// Reads one cell, or one entry of a list in a cell.
 type Reader<'a> = Box<dyn Fn(&str) -> Result<Value, String> + 'a>;
+
+/// A column, and the key of a trade that it gives.
+struct KeyColumn {
+    key: String,
+    column: Column,
+}
 
 /// The key that a column's name stands for, with a point before each nested part.
 fn key_of(name: &str) -> String {
-    let mut key = ALIASES
-        .iter()
-        .find(|alias| alias.1.contains(&name))
-        .map_or(name, |alias| alias.0)
-        .to_owned();
+    let mut key = match ALIASES.iter().find(|(_, aliases)| aliases.contains(&name)) {
+        Some(&(key, _)) => key.to_owned(),
+        None => name.to_owned(),
+    };
     for table in NESTED {
         if let Some(rest) = key.strip_prefix(&format!("{table}_")) {
             key = format!("{table}.{rest}");
@@ -87,138 +98,151 @@ fn key_of(name: &str) -> String {
 
 /// Each row as the entry that `[[trade]]` would give.
 pub(super) fn entries(field: &Field, files: &Files, faults: &Faults) -> Result<Vec<Node>, Error> {
-    let has = |row: &[String], keys: &[&str]| {
-        row.iter()
-            .any(|title| keys.contains(&key_of(&words(title).join("_")).as_str()))
-    };
-    files.table(
-        field,
-        &|row| has(row, &["kind"]) && has(row, &["end", "tenor"]),
-        |table| {
-            let (table, columns) = (&*table, columns(table)?);
-            let dated: Vec<Column> = columns
-                .iter()
-                .filter(|own| TIMES.contains(&own.0.as_str()))
-                .map(|own| own.1)
-                .collect();
-            let (times, amounts) = (table.time_reader(&dated), table.amount_reader());
-            let readers: Vec<Reader> = columns
-                .iter()
-                .map(|(key, column)| reader(table, key, *column, &times, &amounts))
-                .collect();
-            let entry = |(row, line): (usize, usize)| {
-                let mut entry = Node {
-                    value: Value::Table(Vec::new()),
-                    line: Some(line),
-                };
-                for ((key, column), read) in columns.iter().zip(&readers) {
-                    let Some(cell) = Some(table.text(row, *column)?)
-                        .filter(|cell| !cell.is_empty() && *cell != "-")
-                    else {
-                        continue;
-                    };
-                    let value = value(key, cell, read, line)
-                        .and_then(|value| insert(&mut entry, key, value));
-                    value.map_err(|cause| table.error_in(row, *column, cause))?;
-                }
-                if columns.iter().all(|own| own.0 != "id") {
-                    insert(&mut entry, "id", Value::Text(format!("row {line}")))
-                        .map_err(Error::new)?;
-                }
-                Ok(entry)
-            };
-            table
-                .lines()
-                .enumerate()
-                .filter_map(|row| faults.pass(entry(row)).transpose())
-                .collect()
-        },
-    )
+    files.table(field, &is_header, |table| read_rows(table, faults))
 }
 
-/// The columns that are keys. A title that is nearly one is an error, since a term would be lost.
-fn columns(table: &Table) -> Result<Vec<(String, Column)>, Error> {
-    let (known, mut columns, mut ignored) = (
-        entry::all_keys(),
-        Vec::<(String, Column)>::new(),
-        Vec::new(),
-    );
+fn is_header(row: &[String]) -> bool {
+    let has_any = |keys: &[&str]| {
+        row.iter().any(|title| {
+            let key = key_of(&words(title).join("_"));
+            keys.contains(&key.as_str())
+        })
+    };
+    has_any(&["kind"]) && has_any(&["end", "tenor"])
+}
+
+fn read_rows(table: &Table, faults: &Faults) -> Result<Vec<Node>, Error> {
+    let columns = columns(table)?;
+    let time_columns: Vec<Column> = columns
+        .iter()
+        .filter(|keyed| TIMES.contains(&keyed.key.as_str()))
+        .map(|keyed| keyed.column)
+        .collect();
+    let read_time = table.time_reader(&time_columns);
+    let read_amount = table.amount_reader();
+    let readers: Vec<Reader> = columns
+        .iter()
+        .map(|keyed| reader(table, &keyed.key, keyed.column, &read_time, &read_amount))
+        .collect();
+
+    let mut entries = Vec::new();
+    for (row, line) in table.lines().enumerate() {
+        if let Some(entry) = faults.pass(read_row(table, &columns, &readers, row, line))? {
+            entries.push(entry);
+        }
+    }
+    Ok(entries)
+}
+
+/// One row as an entry. `readers` has a reader for each of the `columns`.
+fn read_row(
+    table: &Table,
+    columns: &[KeyColumn],
+    readers: &[Reader],
+    row: usize,
+    line: usize,
+) -> Result<Node, Error> {
+    let mut entry = Node {
+        value: Value::Table(Vec::new()),
+        line: Some(line),
+    };
+    for (KeyColumn { key, column }, read) in columns.iter().zip(readers) {
+        let cell = table.text(row, *column)?;
+        if cell.is_empty() || cell == "-" {
+            continue;
+        }
+        let in_cell = |cause: String| table.error_in(row, *column, cause);
+        let value = value(key, cell, read, line).map_err(in_cell)?;
+        insert(&mut entry, key, value).map_err(in_cell)?;
+    }
+    if !has_key(columns, "id") {
+        insert(&mut entry, "id", Value::Text(format!("row {line}"))).map_err(Error::new)?;
+    }
+    Ok(entry)
+}
+
+fn has_key(columns: &[KeyColumn], key: &str) -> bool {
+    columns.iter().any(|column| column.key == key)
+}
+
+/// The columns that are keys. A title that is nearly a key is an error, since ignoring it would lose a term.
+fn columns(table: &Table) -> Result<Vec<KeyColumn>, Error> {
+    let known_keys = entry::all_keys();
     let names: Vec<String> = (0..table.header().len())
         .map(|index| table.name_of(index))
         .collect();
-    for (index, name) in names
-        .iter()
-        .enumerate()
-        .filter(|(_, name)| !name.is_empty())
-    {
-        // A key's own title comes before any alias.
-        let key = Some(key_of(name))
-            .filter(|key| key == name || !names.contains(key))
-            .unwrap_or(name.clone());
-        let (outer, title) = (
-            key.split('.').next().unwrap_or_default(),
-            &table.header()[index],
-        );
-        match nearest(outer, &known, 0.75) {
-            _ if columns.iter().any(|own| own.0 == key) => {
-                return Err(table.error(format!("has two columns for `{key}`")));
-            }
-            Some(near) if near == outer => columns.push((
-                key,
-                Column {
+    let mut columns = Vec::new();
+    let mut ignored = Vec::new();
+    for (index, name) in names.iter().enumerate() {
+        if name.is_empty() {
+            continue;
+        }
+        // An alias does not count if another column has the key itself as its title.
+        let mut key = key_of(name);
+        if names.contains(&key) {
+            key.clone_from(name);
+        }
+        if has_key(&columns, &key) {
+            return Err(table.error(format!("has two columns for `{key}`")));
+        }
+        let outer_key = key.split('.').next().unwrap_or_default();
+        let title = &table.header()[index];
+        match nearest(outer_key, &known_keys, LEAST_LIKENESS) {
+            Some(known) if known == outer_key => {
+                let column = Column {
                     name: "term",
                     index,
-                },
-            )),
-            Some(near) if !names.iter().any(|name| name == near) => {
-                return Err(
-                    table.error(format!("unknown column `{title}`; did you mean `{near}`?"))
-                );
+                };
+                columns.push(KeyColumn { key, column });
+            }
+            Some(known) if !names.iter().any(|name| name == known) => {
+                let message = format!("unknown column `{title}`; did you mean `{known}`?");
+                return Err(table.error(message));
             }
             _ => ignored.push(title.as_str()),
         }
     }
-    if columns.iter().all(|own| own.0 != "kind") {
+    if !has_key(&columns, "kind") {
+        // This gives the usual error for a missing column.
         table.one_of(&["kind"])?;
     }
     if !ignored.is_empty() {
-        table.warn_as(
-            Code::ColumnIgnored,
-            format!(
-                "no trade has a key `{:.400}`, so that is ignored",
-                ignored.join("` or `")
-            ),
-        );
+        let titles = ignored.join("` or `");
+        let message = format!("no trade has a key `{titles:.400}`, so that is ignored");
+        table.warn_as(Code::ColumnIgnored, message);
     }
     Ok(columns)
 }
 
+/// The reader for the cells of one key.
 fn reader<'a>(
     table: &Table,
     key: &str,
     column: Column,
-    times: &'a impl Fn(&str) -> Result<When, String>,
-    amounts: &'a impl Fn(&str) -> Result<f64, String>,
+    read_time: &'a impl Fn(&str) -> Result<When, String>,
+    read_amount: &'a impl Fn(&str) -> Result<f64, String>,
 ) -> Reader<'a> {
-    let is_rate = RATES.contains(&key.rsplit('.').next().unwrap_or(key));
-    let numbers = table.number_reader(column, if is_rate { Unit::Rate } else { Unit::Decimal });
-    match key {
-        _ if NAMES.contains(&key) => Box::new(|cell| Ok(Value::Text(cell.to_owned()))),
-        "notional" => Box::new(move |cell| amounts(cell).map(Value::Float)),
-        _ if TIMES.contains(&key) => Box::new(move |cell| match word(cell) {
-            Value::Text(text) if text != "expiry" => {
-                times(cell).map(|when| Value::Text(when.to_string()))
-            }
+    let last_part = key.rsplit('.').next().unwrap_or(key);
+    let is_rate = RATES.contains(&last_part);
+    let unit = if is_rate { Unit::Rate } else { Unit::Decimal };
+    // Making this reader also adds the column to the table's summary, so every key makes one.
+    let read_number = table.number_reader(column, unit);
+    if NAMES.contains(&key) {
+        Box::new(|cell| Ok(Value::Text(cell.to_owned())))
+    } else if key == "notional" {
+        Box::new(move |cell| read_amount(cell).map(Value::Float))
+    } else if TIMES.contains(&key) {
+        Box::new(move |cell| match word(cell) {
+            Value::Text(text) if text != "expiry" => Ok(Value::Text(read_time(cell)?.to_string())),
             other => Ok(other),
-        }),
-        _ if is_rate => Box::new(move |cell| {
-            numbers(cell).map_or(Ok(word(cell)), |rate| rate.map(Value::Float))
-        }),
-        _ => Box::new(move |cell| {
-            Ok(numbers(cell)
-                .and_then(Result::ok)
-                .map_or_else(|| word(cell), Value::Float))
-        }),
+        })
+    } else {
+        Box::new(move |cell| match read_number(cell) {
+            Some(Ok(number)) => Ok(Value::Float(number)),
+            Some(Err(cause)) if is_rate => Err(cause),
+            // Other keys have words that start with a digit, such as 6M and 30/360.
+            _ => Ok(word(cell)),
+        })
     }
 }
 
@@ -232,63 +256,61 @@ fn word(cell: &str) -> Value {
     match text.as_str() {
         "true" | "yes" => Value::Bool(true),
         "false" | "no" => Value::Bool(false),
-        _ => Value::Text(
-            WORDS
-                .iter()
-                .find(|own| own.0 == text)
-                .map_or(text, |own| own.1.to_owned()),
-        ),
+        _ => match SYNONYMS.iter().find(|(synonym, _)| *synonym == text) {
+            Some(&(_, word)) => Value::Text(word.to_owned()),
+            None => Value::Text(text),
+        },
     }
 }
 
-/// A list stands in brackets, or has semicolons between its entries.
+/// A cell's value. A list stands in brackets, or has semicolons between its entries. `exercise` is always a list.
 fn value(key: &str, cell: &str, read: &Reader, line: usize) -> Result<Value, String> {
     let bracketed = cell
         .strip_prefix('[')
         .and_then(|rest| rest.strip_suffix(']'));
-    if NAMES.contains(&key) || bracketed.is_none() && !cell.contains(';') && key != "exercise" {
+    let has_semicolons = cell.contains(';');
+    let is_list = bracketed.is_some() || has_semicolons || key == "exercise";
+    if NAMES.contains(&key) || !is_list {
         return read(cell);
     }
-    let has_commas =
-        !cell.contains(';') && (bracketed.is_some() || key == "exercise" && read(cell).is_err());
-    let entries = bracketed
-        .unwrap_or(cell)
-        .split(if has_commas { ',' } else { ';' })
-        .map(|entry| entry.trim().trim_matches(['"', '\'']));
-    entries
-        .filter(|entry| !entry.is_empty())
-        .map(|entry| {
-            Ok(Node {
+    // Without brackets, a comma may belong to a single date or number, so the whole cell is tried first.
+    let has_commas = !has_semicolons && (bracketed.is_some() || read(cell).is_err());
+    let separator = if has_commas { ',' } else { ';' };
+    let mut nodes = Vec::new();
+    for entry in bracketed.unwrap_or(cell).split(separator) {
+        let entry = entry.trim().trim_matches(['"', '\'']);
+        if !entry.is_empty() {
+            nodes.push(Node {
                 value: read(entry)?,
                 line: Some(line),
-            })
-        })
-        .collect::<Result<_, _>>()
-        .map(Value::List)
-}
-
-fn insert(table: &mut Node, key: &str, value: Value) -> Result<(), String> {
-    let (line, clash) = (table.line, || {
-        "clashes with another column, which gives the same key as a whole".to_owned()
-    });
-    let Value::Table(entries) = &mut table.value else {
-        return Err(clash());
-    };
-    let (outer, inner) = key
-        .split_once('.')
-        .map_or((key, None), |(outer, inner)| (outer, Some(inner)));
-    match (entries.iter().position(|entry| entry.0 == outer), inner) {
-        (Some(_), None) => return Err(clash()),
-        (None, None) => entries.push((outer.to_owned(), Node { value, line })),
-        (Some(found), Some(inner)) => insert(&mut entries[found].1, inner, value)?,
-        (None, Some(inner)) => {
-            let mut nested = Node {
-                value: Value::Table(Vec::new()),
-                line,
-            };
-            insert(&mut nested, inner, value)?;
-            entries.push((outer.to_owned(), nested));
+            });
         }
     }
+    Ok(Value::List(nodes))
+}
+
+/// Puts a value under a key such as `coupon.floor`, and makes any nested tables on the way.
+fn insert(table: &mut Node, key: &str, value: Value) -> Result<(), String> {
+    const CLASH: &str = "clashes with another column, which gives the same key as a whole";
+    let line = table.line;
+    let Value::Table(entries) = &mut table.value else {
+        return Err(CLASH.to_owned());
+    };
+    let Some((outer, inner)) = key.split_once('.') else {
+        if entries.iter().any(|(name, _)| name == key) {
+            return Err(CLASH.to_owned());
+        }
+        entries.push((key.to_owned(), Node { value, line }));
+        return Ok(());
+    };
+    if let Some((_, nested)) = entries.iter_mut().find(|(name, _)| name == outer) {
+        return insert(nested, inner, value);
+    }
+    let mut nested = Node {
+        value: Value::Table(Vec::new()),
+        line,
+    };
+    insert(&mut nested, inner, value)?;
+    entries.push((outer.to_owned(), nested));
     Ok(())
 }
