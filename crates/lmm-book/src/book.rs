@@ -19,7 +19,7 @@ pub struct ResolvedBook {
     pub trades: Vec<Trade>,
     /// What each trade's sheet says beyond its payoff.
     pub terms: Vec<TradeTerms>,
-    /// The trades' warnings. Trades that have the same one share it.
+    /// The trades' warnings. Trades that have the same warning share it.
     pub warnings: Vec<Warning>,
     /// The number of each sheet that was refused, with the reason.
     pub errors: Vec<(usize, Error)>,
@@ -34,7 +34,8 @@ struct Outcome {
 impl ResolvedBook {
     /// Resolves each sheet, on the current `rayon` pool. `coverage` is what the market has said about the model.
     ///
-    /// If `model` has no volatility, `probe` must be the same model with some. A trade whose price depends on it is then refused.
+    /// If `model` has no volatility, `probe` must be the same model with some volatility. A trade whose price depends
+    /// on the volatility is then refused.
     pub fn new(
         sheets: &[TermSheet],
         market: &Market,
@@ -46,8 +47,9 @@ impl ResolvedBook {
         let resolve = |sheet: &TermSheet| -> Result<Outcome, Error> {
             let mut resolver = Resolver::new(sheet, market, model)?;
             let trade = resolver.trade()?;
-            if probe
-                .is_some_and(|probe| !is_plain_swap(sheet) && trade.depends_on_volatility(probe))
+            if let Some(probe) = probe
+                && !is_plain_swap(sheet)
+                && trade.depends_on_volatility(probe)
             {
                 return Err(Fault::NeedsVolatility.into());
             }
@@ -72,20 +74,18 @@ impl ResolvedBook {
         for (number, (sheet, outcome)) in sheets.iter().zip(outcomes).enumerate() {
             match outcome {
                 Err(error) => book.errors.push((number, error)),
-                Ok(_) if !ids.insert(&sheet.id) => book
-                    .errors
-                    .push((number, Fault::RepeatedId(sheet.id.clone()).into())),
+                Ok(_) if !ids.insert(&sheet.id) => {
+                    let fault = Fault::RepeatedId(sheet.id.clone());
+                    book.errors.push((number, fault.into()));
+                }
                 Ok(Outcome {
                     resolved,
                     needs_unpublished_rate,
                 }) => {
                     projects_a_fixing |= needs_unpublished_rate;
-                    warnings.extend(
-                        resolved
-                            .warnings
-                            .into_iter()
-                            .map(|warning| (sheet.id.as_str(), warning)),
-                    );
+                    for warning in resolved.warnings {
+                        warnings.push((sheet.id.as_str(), warning));
+                    }
                     book.trades.push(resolved.trade);
                     book.terms.push(resolved.terms);
                 }
@@ -95,16 +95,19 @@ impl ResolvedBook {
         if projects_a_fixing
             && let Some(date) = market.index().and_then(|index| index.unpublished())
         {
-            book.warnings.push(Warning::new(
-                Code::FixingProjected,
-                format!("the fixing of {date} is not in `fixings`; it is taken as not yet published, and projected from the curve"),
-            ));
+            let message = format!(
+                "the fixing of {date} is not in `fixings`; \
+                 it is taken as not yet published, and projected from the curve"
+            );
+            book.warnings
+                .push(Warning::new(Code::FixingProjected, message));
         }
         book
     }
 }
 
-/// Such a swap needs no volatility, which spares a large book the test.
+/// Whether a sheet is a swap on the index as it usually fixes. Such a swap needs no volatility, which spares a large
+/// book the test.
 fn is_plain_swap(sheet: &TermSheet) -> bool {
     let observation = sheet.observation;
     matches!(sheet.payoff, Payoff::Swap(_))

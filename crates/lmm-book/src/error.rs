@@ -26,7 +26,9 @@ pub enum Fault {
     HasNoPast(Day),
     /// The trade's price depends on a volatility, and the model has none.
     #[error(
-        "needs a volatility; give `[model]` one, or give `[market]` quotes such as `swaptions` to fit one to, or give a saved model as --model"
+        "needs a volatility; give `[model]` one, \
+         or give `[market]` quotes such as `swaptions` to fit one to, \
+         or give a saved model as --model"
     )]
     NeedsVolatility,
     /// An earlier trade of the book has this id.

@@ -10,7 +10,7 @@ use serde::Serialize;
 pub struct TradeSchedule {
     /// The trade's id.
     pub id: String,
-    /// Its floating periods, then any fixed periods of their own, then any exercise dates.
+    /// The trade's floating periods, then any separate fixed periods, then any exercise dates.
     pub rows: Vec<ScheduleRow>,
 }
 
@@ -22,11 +22,11 @@ pub struct ScheduleRow {
     pub leg: &'static str,
     /// When the rate is known, or the holder decides.
     pub fixing: Option<ScheduleDate>,
-    /// When interest starts; for an exercise, that of the first period that it concerns.
+    /// When interest starts. For an exercise, this is the start of the first period that it concerns.
     pub start: Option<ScheduleDate>,
     /// When interest ends.
     pub end: Option<ScheduleDate>,
-    /// When it is paid.
+    /// When the payment is made.
     pub payment: Option<ScheduleDate>,
     /// The year fraction.
     pub accrual: Option<f64>,
@@ -40,16 +40,16 @@ pub struct ScheduleRow {
 pub struct ScheduleDate {
     /// Years from today.
     pub time: f64,
-    /// As year-month-day, in a job with dates.
+    /// The date as year-month-day, in a job with dates.
     pub date: Option<String>,
 }
 
 impl std::fmt::Display for ScheduleDate {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        self.date
-            .clone()
-            .unwrap_or_else(|| Day::from(self.time).to_string())
-            .fmt(f)
+        match &self.date {
+            Some(date) => date.fmt(f),
+            None => Day::from(self.time).to_string().fmt(f),
+        }
     }
 }
 

@@ -1,17 +1,28 @@
 //! A term that is left to be solved for, and the search for its level.
+//!
+//! The search finds the root of the *excess*, which is the price at a level less the price that is wanted. Secant steps
+//! `x - f(x) / slope` run until two levels bracket the root, and a bracketing search then finds it. The standard error
+//! of the level is the standard error of the price divided by the absolute slope.
 
 /// The key of a strike.
 pub(crate) const STRIKE: &str = "strike";
-/// The search goes no further than so many steps from its start.
+/// The step of an unknown rate, margin or spread.
+const STEP_OF_RATE: f64 = 0.005;
+/// The step of an unknown multiple of an index.
+const STEP_OF_MULTIPLE: f64 = 0.25;
+/// The search goes no further than this many steps from its start.
 const REACH_IN_STEPS: f64 = 400.0;
+/// The most secant steps that are taken to bracket the root.
 const MOST_SECANTS: usize = 40;
-/// Each secant is at most so many times as long as the one before.
+/// Each secant step is at most this many times as long as the step before.
 const GROWTH_OF_SECANTS: f64 = 4.0;
+/// The accuracy to which a level is found.
 const LEVEL_TOLERANCE: f64 = 1e-10;
-/// The search ends within this of the price on a notional of one, or within this share of its standard error.
+/// The search ends once the excess on a notional of one is this small.
 const EXACT: f64 = 1e-12;
+/// The search also ends once the excess is within this share of its standard error.
 const SHARE_OF_ERROR: f64 = 0.01;
-/// A price differs from the one that is wanted only if it is so many standard errors away.
+/// A price differs from the wanted price only if it is this many standard errors away.
 const NOISE_IN_ERRORS: f64 = 2.0;
 /// Where the price moves slowly with the level, it takes many steps to rise above its noise.
 const STEPS_FROM_THE_ROOT: [f64; 3] = [1.0, 8.0, 64.0];
@@ -22,12 +33,12 @@ const LARGEST_JUMP: f64 = 1e-5;
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Unknown {
-    /// Its key, such as `coupon.fixed`.
+    /// The term's key, such as `coupon.fixed`.
     pub key: &'static str,
     /// The level at which the search starts.
     pub start: f64,
-    /// The price that is wanted on a notional of one. A note's is clean, for each unit that is outstanding, and as of its start if that
-    /// is still to come.
+    /// The price that is wanted on a notional of one. A note's price is clean, for each unit that is outstanding, and
+    /// as of its start if that is still to come.
     pub price: f64,
     /// A change in the level that moves the price clearly, but not far.
     pub step: f64,
@@ -38,7 +49,7 @@ pub struct Unknown {
 pub struct Priced {
     /// The amount.
     pub value: f64,
-    /// Its standard error, if it comes from a simulation.
+    /// The standard error of the amount, if the amount comes from a simulation.
     pub std_error: Option<f64>,
 }
 
@@ -48,7 +59,7 @@ pub struct Priced {
 pub struct Solution {
     /// The level.
     pub level: f64,
-    /// Its standard error, if the prices come from a simulation.
+    /// The standard error of the level, if the prices come from a simulation.
     pub std_error: Option<f64>,
 }
 
@@ -79,7 +90,7 @@ impl Unknown {
             key,
             start,
             price,
-            step: 0.005,
+            step: STEP_OF_RATE,
         }
     }
 
@@ -89,11 +100,11 @@ impl Unknown {
             key,
             start: 1.0,
             price,
-            step: 0.25,
+            step: STEP_OF_MULTIPLE,
         }
     }
 
-    /// Whether it is the trade's strike.
+    /// Whether the unknown is the trade's strike.
     pub fn is_strike(&self) -> bool {
         self.key == STRIKE
     }
@@ -106,10 +117,11 @@ impl Unknown {
         }
     }
 
-    /// The level at which the price passes through the one that is wanted. `excess_at` gives the price at a level less that one,
-    /// always on the same paths.
+    /// The level at which the price passes through the wanted price. `excess_at` gives the price at a level less the
+    /// wanted price, always on the same paths.
     ///
-    /// There is no solution if the price jumps over the one that is wanted, or only comes to rest there, as an option's does at zero.
+    /// There is no solution if the price jumps over the wanted price, or only comes to rest there, as an option's price
+    /// does at zero.
     pub fn settle<E>(
         &self,
         excess_at: impl Fn(f64) -> Result<Priced, E>,
@@ -123,8 +135,8 @@ impl Unknown {
             if excess.value.abs() <= nearest.value.abs() {
                 nearest = excess;
             }
-            let is_near =
-                excess.value.abs() <= EXACT.max(SHARE_OF_ERROR * excess.std_error.unwrap_or(0.0));
+            let tolerance = EXACT.max(SHARE_OF_ERROR * excess.std_error.unwrap_or(0.0));
+            let is_near = excess.value.abs() <= tolerance;
             Ok(if is_near { 0.0 } else { excess.value })
         })?;
         let Some((level, _)) = root else {
@@ -147,9 +159,9 @@ impl Unknown {
         let Some(slope_above) = slope_clear_of_noise(1.0)? else {
             return Ok(None);
         };
-        if slope_below * slope_above < 0.0
-            || nearest.value.abs() > nearest.noise().max(LARGEST_JUMP)
-        {
+        let only_touches = slope_below * slope_above < 0.0;
+        let jumps_over = nearest.value.abs() > nearest.noise().max(LARGEST_JUMP);
+        if only_touches || jumps_over {
             return Ok(None);
         }
         let slope = slope_below.midpoint(slope_above);
@@ -159,7 +171,8 @@ impl Unknown {
         }))
     }
 
-    /// The level at which `excess` is zero, and its slope near there; `None` if there is none within 400 steps of the start.
+    /// The level at which `excess` is zero, and its slope near there; `None` if there is none within 400 steps of the
+    /// start.
     pub fn solve<E>(
         &self,
         mut excess: impl FnMut(f64) -> Result<f64, E>,
@@ -182,9 +195,8 @@ impl Unknown {
             let step = if older.excess == newer.excess {
                 GROWTH_OF_SECANTS * (older.level - newer.level)
             } else {
-                (-newer.excess / older.slope_to(newer))
-                    .max(-longest)
-                    .min(longest)
+                let secant_step = -newer.excess / older.slope_to(newer);
+                secant_step.max(-longest).min(longest)
             };
             older = newer;
             newer = trial(newer.level + step)?;
@@ -192,11 +204,10 @@ impl Unknown {
 
         let mut failure = None;
         let excess_at = |level: f64| {
-            if let Some(known) = [older, newer]
-                .into_iter()
-                .find(|known| known.level == level)
-            {
-                return known.excess;
+            for known in [older, newer] {
+                if known.level == level {
+                    return known.excess;
+                }
             }
             match trial(level) {
                 Ok(trial) => trial.excess,

@@ -77,7 +77,7 @@ impl Clock {
         self.convention.as_ref()
     }
 
-    /// The date and the convention, if it has both.
+    /// The date and the convention, if the clock has both.
     pub fn dated(&self) -> Option<(Date, &Convention)> {
         self.today.zip(self.convention.as_ref())
     }

@@ -29,9 +29,9 @@ impl fmt::Display for CurveName {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub enum MarketCurve {
-    /// From its points, or from one rate.
+    /// A curve from its points, or from one rate.
     Given(Curve),
-    /// From par quotes.
+    /// A curve from par quotes.
     Quoted(Box<QuotedCurve>),
 }
 

@@ -118,27 +118,24 @@ impl Market {
 
     /// The market after a stress.
     ///
-    /// If every curve comes from par quotes, each quote moves by the stress at the time of its pillar, and the curves are built
-    /// again. Otherwise the forward of each of `periods` moves on every curve, by the stress at the period's middle. Those are
-    /// usually a model's periods. All volatility quotes move in proportion.
+    /// If every curve comes from par quotes, each quote moves by the stress at the time of its pillar, and the curves
+    /// are built again. Otherwise the forward of each of `periods` moves on every curve, by the stress at the period's
+    /// middle. Those periods are usually a model's periods. All volatility quotes move in proportion.
     pub fn moved(&self, stress: &Stress, periods: &[Period]) -> Result<Self, Error> {
         stress.check()?;
         let moves_quotes = self.has_only_quoted_curves();
-        let moved = |curve: &MarketCurve, discount_curve: Option<&Curve>| match curve.quoted() {
-            Some(quoted) if moves_quotes => {
+        let moved = |curve: &MarketCurve, discount_curve: Option<&Curve>| {
+            if moves_quotes && let Some(quoted) = curve.quoted() {
                 let size = |pillar: &lmm_curves::Pillar| stress.rate_move(pillar.time);
-                Ok::<MarketCurve, Error>(quoted.rebuilt(discount_curve, size)?.into())
+                return quoted.rebuilt(discount_curve, size).map(MarketCurve::from);
             }
-            _ => {
-                let size = |period: &Period| stress.forward_move(period);
-                Ok(curve.curve().with_forwards_moved(periods, size).into())
-            }
+            let size = |period: &Period| stress.forward_move(period);
+            Ok(curve.curve().with_forwards_moved(periods, size).into())
         };
-        let discount_curve = self
-            .discount_curve
-            .as_ref()
-            .map(|curve| moved(curve, None))
-            .transpose()?;
+        let discount_curve = match &self.discount_curve {
+            Some(curve) => Some(moved(curve, None)?),
+            None => None,
+        };
         let curve = moved(&self.curve, discount_curve.as_ref().map(MarketCurve::curve))?;
         Ok(Self {
             clock: self.clock.clone(),

@@ -23,9 +23,10 @@ impl Quoting {
     pub fn quote(self, volatility: f64) -> Result<VolQuote, lmm_core::Error> {
         match self {
             Self::Normal => Ok(VolQuote::Normal(NormalVol::new(volatility)?)),
-            Self::Black { shift } => Ok(VolQuote::Black(
-                BlackVol::new(volatility)?.with_shift(shift)?,
-            )),
+            Self::Black { shift } => {
+                let shifted = BlackVol::new(volatility)?.with_shift(shift)?;
+                Ok(VolQuote::Black(shifted))
+            }
         }
     }
 }
@@ -35,14 +36,14 @@ impl Quoting {
 pub enum QuoteStrike {
     /// The forward rate.
     AtTheMoney,
-    /// So far above the forward rate.
+    /// This far above the forward rate.
     Offset(f64),
     /// This rate.
     Absolute(f64),
 }
 
 impl QuoteStrike {
-    /// The offset or the rate, unless it is at the money.
+    /// The offset or the rate, unless the strike is at the money.
     pub fn level(self) -> Option<f64> {
         match self {
             Self::AtTheMoney => None,
@@ -57,7 +58,7 @@ impl QuoteStrike {
 pub struct VolatilityQuote {
     /// The years to expiry, or to a cap's maturity.
     pub expiry: f64,
-    /// The years of a swaption's swap. It is zero for a cap or a caplet.
+    /// The length of a swaption's swap, in years. It is zero for a cap or a caplet.
     pub tenor: f64,
     /// The strike.
     pub strike: QuoteStrike,
@@ -137,17 +138,18 @@ impl QuoteTable {
         Ok(Self { quoting, quotes })
     }
 
-    /// What its volatilities are.
+    /// Whether the table's volatilities are normal or Black ones.
     pub fn quoting(&self) -> Quoting {
         self.quoting
     }
 
-    /// Its quotes, in order. There is at least one.
+    /// The table's quotes, in order. There is at least one.
     pub fn quotes(&self) -> &[VolatilityQuote] {
         &self.quotes
     }
 
-    /// The volatility at the money at any expiry and tenor. It is linear in the tenor and then in the expiry, and flat beyond the quotes.
+    /// The volatility at the money at any expiry and tenor. It is linear in the tenor and then in the expiry, and flat
+    /// beyond the quotes.
     pub fn interpolated(&self, expiry: f64, tenor: f64) -> Result<VolQuote, lmm_core::Error> {
         let rows: Vec<&[VolatilityQuote]> =
             self.quotes.chunk_by(|a, b| a.expiry == b.expiry).collect();
@@ -162,7 +164,8 @@ impl QuoteTable {
         self.quoting.quote(volatility)
     }
 
-    /// Whether an expiry lies among the quoted ones. A real fixing can miss its nominal expiry by a week, and by more as leap days add up.
+    /// Whether an expiry lies among the quoted ones. A real fixing can miss its nominal expiry by a week, and by more
+    /// as leap days add up.
     pub fn covers(&self, expiry: f64) -> bool {
         const WEEK: f64 = 0.02;
         const LEAP_DAYS_IN_A_YEAR: f64 = 0.001;

@@ -5,11 +5,13 @@ use serde::{Deserialize, Serialize};
 
 use crate::Error;
 
-/// A twist lowers rates up to the first of these years by half of itself, and raises those from the second on by as much.
+/// A twist lowers the rates up to this many years by half of its size.
 const TWIST_START: f64 = 2.0;
+/// A twist raises the rates from this many years on by half of its size.
 const TWIST_END: f64 = 10.0;
 /// A move of rates beyond this has lost its unit.
 const LARGEST_RATE_MOVE: f64 = 0.2;
+/// The largest relative rise of the volatilities that is accepted.
 const LARGEST_VOLATILITY_MOVE: f64 = 3.0;
 
 /// A move of the market. Its moves of rates add up, and are decimals.
@@ -18,7 +20,8 @@ pub struct Stress {
     name: String,
     parallel: f64,
     twist: f64,
-    /// Further moves at some years, in order. They are linear between, and flat beyond.
+    /// Further moves of rates, each as its years and its size, in order. They are linear between their years, and flat
+    /// beyond.
     points: Vec<(f64, f64)>,
     volatility: f64,
 }
@@ -44,7 +47,7 @@ impl Stress {
         Self { twist, ..self }
     }
 
-    /// Moves the rate at so many years. Such moves are linear between their years, and flat beyond them.
+    /// Moves the rate at this many years. Such moves are linear between their years, and flat beyond them.
     #[must_use]
     pub fn with_rate_move(mut self, years: f64, size: f64) -> Self {
         let place = self.points.partition_point(|&(earlier, _)| earlier < years);
@@ -72,10 +75,11 @@ impl Stress {
 
     /// Refuses a stress whose sizes cannot be meant.
     pub fn check(&self) -> Result<(), Error> {
-        if self.points.windows(2).any(|pair| pair[0].0 == pair[1].0) {
+        let times: Vec<f64> = self.points.iter().map(|&(years, _)| years).collect();
+        if times.windows(2).any(|pair| pair[0] == pair[1]) {
             return Err(Error::Stress("moves one tenor twice"));
         }
-        if self.points.iter().any(|(years, _)| !years.is_finite()) {
+        if times.iter().any(|years| !years.is_finite()) {
             return Err(Error::Stress("moves a rate at a time that is not a number"));
         }
         let mut sizes = self
@@ -96,7 +100,7 @@ impl Stress {
         Ok(())
     }
 
-    /// Its name.
+    /// The stress's name.
     pub fn name(&self) -> &str {
         &self.name
     }
@@ -107,7 +111,7 @@ impl Stress {
         self.parallel + self.twist * (share_of_twist - 0.5) + self.move_between_points(time)
     }
 
-    /// The move of a period's forward, which is that of the rate at the period's middle.
+    /// The move of a period's forward, which is the move of the rate at the period's middle.
     pub fn forward_move(&self, period: &Period) -> f64 {
         self.rate_move(period.start().midpoint(period.end()))
     }
@@ -118,9 +122,8 @@ impl Stress {
     }
 
     fn move_between_points(&self, time: f64) -> f64 {
-        let (earlier, later) = self
-            .points
-            .split_at(self.points.partition_point(|&(years, _)| years < time));
+        let place = self.points.partition_point(|&(years, _)| years < time);
+        let (earlier, later) = self.points.split_at(place);
         match (earlier.last(), later.first()) {
             (Some(&(start, first)), Some(&(end, last))) => {
                 first + (last - first) * (time - start) / (end - start)

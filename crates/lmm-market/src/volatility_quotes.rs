@@ -8,24 +8,24 @@ use crate::{Error, QuoteStrike, QuoteTable, Quoting, VolatilityQuote};
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct SpreadOption {
-    /// Whether it is a floor.
+    /// Whether the option is a floor, and not a cap.
     pub is_floor: bool,
-    /// When it starts. By default that is after its first period.
+    /// When the option starts. By default that is after its first period.
     pub start: Option<f64>,
-    /// When it ends.
+    /// When the option ends.
     pub maturity: f64,
-    /// The years of the first swap rate.
+    /// The tenor of the first swap rate, in years.
     pub tenor: f64,
-    /// The years of the swap rate that is subtracted.
+    /// The tenor of the swap rate that is subtracted, in years.
     pub less: f64,
-    /// Its strike.
+    /// The strike on the spread.
     pub strike: f64,
-    /// Its price on a notional of one.
+    /// The option's price on a notional of one.
     pub price: f64,
 }
 
 impl SpreadOption {
-    /// A cap on the swap rate of `tenor` years less that of `less` years.
+    /// A cap on the swap rate of `tenor` years less the swap rate of `less` years.
     pub fn cap(maturity: f64, tenor: f64, less: f64, strike: f64, price: f64) -> Self {
         Self {
             is_floor: false,
@@ -70,9 +70,9 @@ impl QuoteKind {
 /// One of a market's quotes of options.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct QuoteId {
-    /// The table that holds it.
+    /// The table that holds the quote.
     pub kind: QuoteKind,
-    /// Its place in that table, from zero.
+    /// The quote's place in that table, from zero.
     pub row: usize,
 }
 
@@ -82,12 +82,12 @@ pub struct QuoteId {
 pub struct QuoteName {
     /// `swaption`, `smile`, `cap`, `caplet` or `spread`.
     pub kind: String,
-    /// Its years to expiry, or a cap's to maturity.
+    /// The years to the option's expiry, or to a cap's maturity.
     pub expiry: f64,
-    /// A swaption's years, or those of a spread's first rate.
+    /// The tenor in years of a swaption's swap, or of a spread's first rate.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub tenor: Option<f64>,
-    /// Its strike, unless it is at the money. A smile's is an offset if its table's are.
+    /// The strike, unless it is at the money. For a smile it is an offset from the money if the table gives offsets.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub strike: Option<f64>,
     /// `normal_vol` or `black_vol`; `price` for a spread.

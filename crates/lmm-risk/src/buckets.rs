@@ -16,7 +16,7 @@ const VOLATILITY_MOVE: f64 = 0.02;
 /// A range of tenors. It prints as in `5Y-7Y`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct TenorBucket {
-    /// How many edges lie before it.
+    /// How many edges lie before the bucket.
     edges_before: usize,
 }
 
@@ -40,7 +40,7 @@ impl fmt::Display for TenorBucket {
     }
 }
 
-/// Each bucket with the numbers of its periods, among these of a model. A period belongs to the bucket that holds its middle.
+/// Groups the model's periods with these numbers into buckets. A period belongs to the bucket that holds its middle.
 pub(crate) fn buckets_of(model: &Model, numbers: Range<usize>) -> Vec<(TenorBucket, Range<usize>)> {
     let mut buckets: Vec<(TenorBucket, Range<usize>)> = Vec::new();
     for number in numbers {
@@ -63,7 +63,8 @@ pub(crate) fn forward_buckets(model: &Model) -> (Vec<TenorBucket>, Vec<Input>) {
         .unzip()
 }
 
-/// Wide central differences for the delta and the vega of each bucket. They suit a figure that only repricing can differentiate, such as CVA.
+/// Wide central differences for the delta and the vega of each bucket. They suit a figure that only repricing can
+/// differentiate, such as CVA.
 pub fn bucket_differences(model: &Model) -> Result<Vec<(RiskFactor, Difference)>, Error> {
     let (buckets, inputs) = forward_buckets(model);
     let factors = buckets
@@ -87,10 +88,9 @@ pub fn bucket_differences(model: &Model) -> Result<Vec<(RiskFactor, Difference)>
             Ok((moved, 0.5 / size))
         };
         if size > 0.0 {
-            differences.push((
-                RiskFactor::Bucket(Family::Volatilities, bucket),
-                Difference(vec![side(size)?, side(-size)?]),
-            ));
+            let factor = RiskFactor::Bucket(Family::Volatilities, bucket);
+            let difference = Difference(vec![side(size)?, side(-size)?]);
+            differences.push((factor, difference));
         }
     }
     Ok(differences)

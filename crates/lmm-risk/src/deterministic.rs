@@ -11,18 +11,20 @@ use rayon::prelude::*;
 
 use crate::{RiskPlan, Sensitivities};
 
-/// Differentiates trades that are priced without simulation. The moved models that this takes are made once, for all trades.
+/// Differentiates trades that are priced without simulation. The moved models that this takes are made once, for all
+/// trades.
 pub struct Deterministic<'a> {
     plan: &'a RiskPlan,
     along: AlongLadder<'a>,
 }
 
+/// One model, with the moved models that a ladder's derivatives need.
 struct AlongLadder<'a> {
     model: &'a Model,
     ladder: &'a Ladder,
     chain_rule: ChainRule<'a>,
     gamma: Option<Difference>,
-    /// The ladder of each bucket's delta, and the difference of those that gives the buckets' gammas.
+    /// The ladder of each bucket's delta, and the difference of those deltas that gives the buckets' gammas.
     gamma_buckets: Option<(Ladder, Difference)>,
     /// The differences for formulas and for grids, once a trade needs them.
     narrow_bumps: OnceLock<Result<Vec<Difference>, Error>>,
@@ -53,10 +55,11 @@ impl<'a> Deterministic<'a> {
                 .or_else(|| trade.approximation(model))
                 .unwrap_or(f64::NAN))
         };
-        let (method, slopes) = self.along.slopes::<Error>(&Pricer {
+        let pricer = Pricer {
             by_formula: Some(trade),
             price: &price,
-        })?;
+        };
+        let (method, slopes) = self.along.slopes::<Error>(&pricer)?;
         Ok(Sensitivities::exact(self.plan, method, slopes))
     }
 
@@ -65,10 +68,11 @@ impl<'a> Deterministic<'a> {
         &self,
         price: impl Fn(&Model) -> Result<f64, Failure> + Sync,
     ) -> Result<Sensitivities, Failure> {
-        let (method, slopes) = self.along.slopes(&Pricer {
+        let pricer = Pricer {
             by_formula: None,
             price: &price,
-        })?;
+        };
+        let (method, slopes) = self.along.slopes(&pricer)?;
         Ok(Sensitivities::exact(self.plan, method, slopes))
     }
 }
@@ -105,17 +109,21 @@ impl<'a> AlongLadder<'a> {
         };
 
         let (method, mut slopes) = match formula {
-            Some(formula) if formula.node().is_some() => (
-                GreekMethod::Adjoint,
-                self.chain_rule.first_derivatives(&today.gradient(formula)),
-            ),
-            _ => (
-                GreekMethod::Bump,
-                values(self.bumps(pricer.by_formula.is_some())?)?,
-            ),
+            Some(formula) if formula.node().is_some() => {
+                let gradient = today.gradient(formula);
+                (
+                    GreekMethod::Adjoint,
+                    self.chain_rule.first_derivatives(&gradient),
+                )
+            }
+            _ => {
+                let bumps = self.bumps(pricer.by_formula.is_some())?;
+                (GreekMethod::Bump, values(bumps)?)
+            }
         };
+        let in_correlations = values(&self.ladder.quotes().correlations)?;
         self.ladder
-            .add_correlation_effects(&mut slopes, &values(&self.ladder.quotes().correlations)?);
+            .add_correlation_effects(&mut slopes, &in_correlations);
         let mut slopes = self.ladder.combined(slopes);
         slopes.extend(values(self.ladder.repriced())?);
         slopes.extend(self.bucket_gammas(pricer)?);
@@ -124,12 +132,12 @@ impl<'a> AlongLadder<'a> {
     }
 
     fn bumps(&self, is_for_formula: bool) -> Result<&[Difference], Error> {
-        let (known, sizes) = if is_for_formula {
+        let (cache, sizes) = if is_for_formula {
             (&self.narrow_bumps, Bumps::FORMULA)
         } else {
             (&self.wide_bumps, Bumps::WIDE)
         };
-        known
+        cache
             .get_or_init(|| self.ladder.differences(self.model, sizes))
             .as_deref()
             .map_err(Clone::clone)

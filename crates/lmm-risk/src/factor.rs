@@ -4,7 +4,8 @@ use lmm_market::{CurveName, QuoteId};
 
 use crate::TenorBucket;
 
-/// What a derivative is taken in. Each derivative is per unit of its factor as a decimal, so that for 1bp it is divided by 10,000.
+/// What a derivative is taken in. Each derivative is per unit of its factor as a decimal, so that for 1bp it is divided
+/// by 10,000.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum RiskFactor {
@@ -19,7 +20,8 @@ pub enum RiskFactor {
         /// The pillar's number.
         pillar: usize,
     },
-    /// One par quote of a curve. All curves that depend on it are built again. A future's derivative is per point of its price.
+    /// One par quote of a curve. All curves that depend on it are built again. A future's derivative is per point of
+    /// its price.
     ParQuote {
         /// The curve.
         curve: CurveName,
@@ -30,15 +32,17 @@ pub enum RiskFactor {
     Quote(QuoteId),
     /// A volatility quote, with all other swaptions at the money held still.
     LocalQuote(QuoteId),
-    /// The passing of time, in years, while every forward stays as it is. Cash that is paid counts. Its derivative is theta.
+    /// The passing of time, in years, while every forward stays as it is. Cash that is paid counts. Its derivative is
+    /// theta.
     Time,
     /// All forwards, or all of their volatilities, within one range of tenors.
     Bucket(Family, TenorBucket),
     /// All factors of one family at once. For par quotes, it is every quote's rate that moves by one.
     Sum(Family),
-    /// The parameter of the correlation, the skew, the variance or the ceiling that has [this name](lmm_core::Model::parameter_differences).
+    /// The parameter of the correlation, the skew, the variance or the ceiling that has
+    /// [this name](lmm_core::Model::parameter_differences).
     Parameter(&'static str),
-    /// The second derivative in the forwards of one range of tenors, and in all forwards at once.
+    /// The change in the delta of one range of tenors for a parallel move of all forwards.
     BucketGamma(TenorBucket),
     /// The second derivative for a parallel move of all forwards.
     Gamma,
@@ -63,7 +67,7 @@ pub enum Family {
 }
 
 impl RiskFactor {
-    /// The family that it belongs to, if it is one of many alike.
+    /// The factor's family, if the factor is one of many alike.
     pub fn family(&self) -> Option<Family> {
         Some(match self {
             Self::Forward(_) => Family::Forwards,

@@ -1,4 +1,7 @@
 //! The positions in the quoted instruments that leave a book without par delta.
+//!
+//! Each notional is `-delta × quote_per_rate / annuity`, where `delta` is the book's derivative in the instrument's
+//! quote.
 
 use lmm_market::{CurveName, Market};
 
@@ -8,17 +11,19 @@ use crate::{RiskFactor, Sensitivities};
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Hedge {
-    /// The curve.
+    /// The curve that the instrument helps to build.
     pub curve: CurveName,
     /// The instrument's pillar, which has its quote.
     pub pillar: lmm_curves::Pillar,
-    /// Positive to pay the fixed rate, to borrow or to sell the future; negative for the other side.
+    /// The notional. It is positive to pay the fixed rate, to borrow or to sell the future, and negative for the other
+    /// side.
     pub notional: f64,
-    /// One standard error of that.
+    /// The standard error of the notional, if the delta comes from a simulation.
     pub std_error: Option<f64>,
 }
 
-/// A position for each par quote. An instrument at par has no risk to any quote but its own, so each is hedged by itself.
+/// A position for each par quote. An instrument at par has no risk to any quote but its own, so each is hedged by
+/// itself.
 pub fn hedge(market: &Market, book: &Sensitivities) -> Vec<Hedge> {
     let mut positions = Vec::new();
     for (factor, delta) in book.iter() {

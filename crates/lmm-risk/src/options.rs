@@ -72,7 +72,8 @@ impl RiskOptions {
         self.quotes
     }
 
-    /// Adds to a ladder the gammas that are wanted. Of all derivatives, only those need exercise rules of their own.
+    /// Adds to a ladder the gammas that are wanted. Of all derivatives, only the gammas need exercise rules of their
+    /// own.
     pub fn add_gammas(self, mut ladder: Ladder, model: &Model) -> Ladder {
         if self.gamma {
             ladder = ladder.with_gamma();

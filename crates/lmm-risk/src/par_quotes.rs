@@ -1,7 +1,8 @@
 //! How each par quote moves the zero rates of all curves.
 //!
-//! A curve's own quotes move it by its Jacobian J. A curve that is built on a discount curve also follows that one's zero rates, by a
-//! matrix D. So the quotes of the discount curve move it by D J, where J is then the discount curve's Jacobian.
+//! A curve's quotes move its zero rates by its Jacobian J. A curve that is built on a discount curve also follows the
+//! discount curve's zero rates, by a matrix D. So the discount curve's quotes move the other curve by D J, where J is
+//! then the discount curve's Jacobian.
 
 use lmm_market::{CurveName, Market};
 use ndarray::{Array1, Array2};
@@ -13,7 +14,7 @@ pub(crate) struct ParJacobian {
     pub curve: CurveName,
     /// Every zero rate of the market.
     pub zero_rates: Vec<RiskFactor>,
-    /// A row for each quote, and a column for each of those zero rates.
+    /// A row for each quote, and a column for each zero rate.
     pub slopes: Array2<f64>,
     /// For each quote, its change when its rate rises by one.
     pub quotes_per_rate: Array1<f64>,
@@ -38,17 +39,17 @@ pub(crate) fn jacobians(market: &Market) -> Vec<ParJacobian> {
         .curves()
         .filter_map(|(name, curve)| Some((name, curve.quoted()?, curve.quoted()?.jacobians())))
         .collect();
-    let mut all = Vec::new();
+    let mut par_jacobians = Vec::new();
     for (name, curve, jacobians) in &quoted {
         // For each curve that these quotes move: a row for each of its pillars, and a column for each quote.
         let mut moved = vec![(name, jacobians.in_quotes.clone())];
         if *name == CurveName::Discount {
-            let dependents = quoted
-                .iter()
-                .filter(|(_, other, _)| other.discount_curve().is_some());
-            moved.extend(dependents.map(|(other, _, of_other)| {
-                (other, of_other.in_discount_zeros.dot(&jacobians.in_quotes))
-            }));
+            for (other_name, other_curve, other_jacobians) in &quoted {
+                if other_curve.discount_curve().is_some() {
+                    let slopes = other_jacobians.in_discount_zeros.dot(&jacobians.in_quotes);
+                    moved.push((other_name, slopes));
+                }
+            }
         }
         let zero_rates = zero_rates(market);
         let slope = |(row, column): (usize, usize)| match &zero_rates[column] {
@@ -58,7 +59,7 @@ pub(crate) fn jacobians(market: &Market) -> Vec<ParJacobian> {
                 .map_or(0.0, |(_, slopes)| slopes[[*pillar, row]]),
             _ => 0.0,
         };
-        all.push(ParJacobian {
+        par_jacobians.push(ParJacobian {
             curve: name.clone(),
             slopes: Array2::from_shape_fn((curve.pillars().len(), zero_rates.len()), slope),
             quotes_per_rate: curve
@@ -69,5 +70,5 @@ pub(crate) fn jacobians(market: &Market) -> Vec<ParJacobian> {
             zero_rates,
         });
     }
-    all
+    par_jacobians
 }

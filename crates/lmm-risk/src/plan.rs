@@ -1,6 +1,7 @@
 //! The factors of a market and a model, beside the ladder that gives the derivative in each.
 //!
-//! An engine returns its derivatives as one list, in the order that [`Ladder`] documents. This file alone knows that order.
+//! An engine returns its derivatives as one list, in the order that [`Ladder`] documents. This file alone knows that
+//! order.
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -14,13 +15,13 @@ use ndarray::{Array2, ArrayView1};
 use crate::buckets::{buckets_of, forward_buckets};
 use crate::{Family, RiskFactor, RiskOptions, par_quotes};
 
-/// Theta comes from losing the volatility of so short a time.
+/// Theta comes from losing the volatility of this short time, in years.
 const INSTANT: f64 = 1e-6;
 
 /// The factors that risk is wanted in, and the ladder along which an engine differentiates.
 #[derive(Clone, Debug)]
 pub struct RiskPlan {
-    /// In the order of the ladder's results.
+    /// The factors, in the order of the ladder's results.
     pub(crate) factors: Arc<[RiskFactor]>,
     ladder: Ladder,
 }
@@ -35,7 +36,8 @@ struct FirstDerivatives {
 }
 
 impl RiskPlan {
-    /// `quotes` is [how the model follows its volatility quotes](Setup::quote_moves). The default leaves them out.
+    /// Plans the derivatives that the options ask for. `quotes` is
+    /// [how the model follows its volatility quotes](Setup::quote_moves). The default leaves them out.
     pub fn new(setup: &Setup, options: RiskOptions, quotes: QuoteRisk) -> Result<Self, Error> {
         let model = setup.model();
         let (first, quote_moves) = FirstDerivatives::new(setup, options, quotes)?;
@@ -65,30 +67,30 @@ impl RiskPlan {
             .with_quotes(quote_moves)
             .with_combinations(combinations)
             .with_repriced(repriced);
-        let ladder = options.add_gammas(ladder, model);
+        let mut ladder = options.add_gammas(ladder, model);
+        if options.totals {
+            ladder = ladder.for_totals();
+        }
         Ok(Self {
             factors: factors.into(),
-            ladder: if options.totals {
-                ladder.for_totals()
-            } else {
-                ladder
-            },
+            ladder,
         })
     }
 
-    /// The factors.
+    /// The factors, in the order of the ladder's results.
     pub fn factors(&self) -> &[RiskFactor] {
         &self.factors
     }
 
-    /// What to give an engine.
+    /// The ladder along which an engine differentiates.
     pub fn ladder(&self) -> &Ladder {
         &self.ladder
     }
 }
 
 impl FirstDerivatives {
-    /// Those of [`Ladder::full`], and then those that come from moves of the model's volatility, with those moves.
+    /// The derivatives of [`Ladder::full`], followed by the derivatives that come from moves of the model's volatility.
+    /// The moves are returned too.
     fn new(
         setup: &Setup,
         options: RiskOptions,
@@ -118,39 +120,35 @@ impl FirstDerivatives {
     /// Par deltas, buckets and sums.
     fn combinations(&self, market: &Market, model: &Model) -> Vec<(RiskFactor, Combination)> {
         let jacobians = par_quotes::jacobians(market);
-        let mut all = Vec::new();
+        let mut combinations = Vec::new();
         for jacobian in &jacobians {
             for (row, slopes) in jacobian.slopes.rows().into_iter().enumerate() {
                 let factor = RiskFactor::ParQuote {
                     curve: jacobian.curve.clone(),
                     row,
                 };
-                all.push((factor, self.weighted(&jacobian.zero_rates, slopes)));
+                combinations.push((factor, self.weighted(&jacobian.zero_rates, slopes)));
             }
         }
         for (bucket, periods) in buckets_of(model, 0..model.forwards().len()) {
-            all.push((
-                RiskFactor::Bucket(Family::Forwards, bucket),
-                self.sum(periods.map(RiskFactor::Forward)),
-            ));
+            let factor = RiskFactor::Bucket(Family::Forwards, bucket);
+            combinations.push((factor, self.sum(periods.map(RiskFactor::Forward))));
         }
         for (bucket, periods) in buckets_of(model, model.tenor().unfixed_at(0.0)) {
-            all.push((
-                RiskFactor::Bucket(Family::Volatilities, bucket),
-                self.sum(periods.map(RiskFactor::Volatility)),
-            ));
+            let factor = RiskFactor::Bucket(Family::Volatilities, bucket);
+            combinations.push((factor, self.sum(periods.map(RiskFactor::Volatility))));
         }
         for members in self.factors.chunk_by(|a, b| a.family() == b.family()) {
             if let Some(family) = members[0].family() {
-                all.push((RiskFactor::Sum(family), self.sum(members.iter().cloned())));
+                combinations.push((RiskFactor::Sum(family), self.sum(members.iter().cloned())));
             }
         }
         for jacobian in &jacobians {
             let parallel = jacobian.quotes_per_rate.dot(&jacobian.slopes);
             let factor = RiskFactor::Sum(Family::ParQuotes(jacobian.curve.clone()));
-            all.push((factor, self.weighted(&jacobian.zero_rates, parallel.view())));
+            combinations.push((factor, self.weighted(&jacobian.zero_rates, parallel.view())));
         }
-        all
+        combinations
     }
 
     fn sum(&self, factors: impl Iterator<Item = RiskFactor>) -> Combination {

@@ -12,9 +12,9 @@ use crate::{RiskFactor, RiskPlan};
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Figure {
-    /// Its value.
+    /// The value of the derivative.
     pub value: f64,
-    /// One standard error of that, if it comes from a simulation.
+    /// The standard error of the value, if the value comes from a simulation.
     pub std_error: Option<f64>,
     /// For a payoff that was smoothed, the bias that was estimated and taken out of the value.
     pub smoothing_bias: Option<f64>,
@@ -26,8 +26,9 @@ pub struct Sensitivities {
     factors: Arc<[RiskFactor]>,
     method: Option<GreekMethod>,
     values: Vec<f64>,
-    /// Each of these two lists is empty where it does not apply.
+    /// The standard error of each value. The list is empty if nothing was simulated.
     std_errors: Vec<f64>,
+    /// The bias that was taken out of each value. The list is empty if no payoff was smoothed.
     smoothing_biases: Vec<f64>,
 }
 
@@ -42,7 +43,7 @@ impl Sensitivities {
         }
     }
 
-    /// Those of a trade that was simulated along the plan's ladder.
+    /// The derivatives of a trade that was simulated along the plan's ladder.
     pub fn simulated(plan: &RiskPlan, greeks: &Greeks) -> Self {
         let mut sensitivities = Self {
             method: Some(greeks.method),
@@ -54,7 +55,8 @@ impl Sensitivities {
         sensitivities
     }
 
-    /// Those of a book, starting from the total of its simulated trades, if it has any. The other trades are then [added](Self::add).
+    /// The derivatives of a book, starting from the total of its simulated trades, if it has any. The other trades are
+    /// then [added](Self::add).
     pub fn of_book(plan: &RiskPlan, simulated: Option<&[Estimate]>) -> Self {
         let estimates = simulated.unwrap_or_default();
         let mut values: Vec<f64> = estimates.iter().map(Estimate::mean).collect();
@@ -69,7 +71,7 @@ impl Sensitivities {
         }
     }
 
-    /// Adds those of a trade that has no sampling error, under the same plan.
+    /// Adds the derivatives of a trade that has no sampling error, under the same plan.
     pub fn add(&mut self, exact: &Self) {
         for (sum, value) in self.values.iter_mut().zip(&exact.values) {
             *sum += value;
@@ -78,13 +80,14 @@ impl Sensitivities {
 
     /// Completes theta with what a price earns at today's short rate, which no engine sees.
     pub fn add_interest(&mut self, price: f64, model: &Model) {
+        // The short rate is the continuously compounded rate over one day.
         let short_rate = -365.0 * model.discount(1.0 / 365.0).ln();
         if let Some(place) = self.place(&RiskFactor::Time) {
             self.values[place] += short_rate * price;
         }
     }
 
-    /// How they were found. A book's have no one method.
+    /// How the derivatives were found. A book has no single method.
     pub fn method(&self) -> Option<GreekMethod> {
         self.method
     }
@@ -102,7 +105,8 @@ impl Sensitivities {
             .map(|(place, factor)| (factor, self.figure(place)))
     }
 
-    /// The change of the price under a stress, as these derivatives estimate it. The rates move as in [`Market::moved`].
+    /// The change of the price under a stress, as these derivatives estimate it. The rates move as in
+    /// [`Market::moved`].
     pub fn first_order(&self, stress: &Stress, market: &Market, model: &Model) -> f64 {
         let moves_quotes = market.has_only_quoted_curves();
         let rate_move = |factor: &RiskFactor| match factor {

@@ -8,7 +8,7 @@ use std::fmt;
 pub struct Error {
     /// The input at fault.
     pub subject: Subject,
-    /// The name of its term, if one alone is at fault.
+    /// The name of the input's term, if one term alone is at fault.
     pub term: Option<String>,
     /// What is wrong.
     pub fault: Box<Fault>,
@@ -18,7 +18,7 @@ pub struct Error {
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum Subject {
-    /// No single one.
+    /// No single input is at fault.
     Whole,
     /// The market.
     Market,
@@ -28,9 +28,9 @@ pub enum Subject {
     Fit,
     /// A term sheet.
     Trade {
-        /// Its place in the book, from zero.
+        /// The sheet's place in the book, from zero.
         number: usize,
-        /// Its id.
+        /// The sheet's id.
         id: String,
     },
     /// The stress with this name.
@@ -94,13 +94,11 @@ impl Subject {
 
 impl Error {
     pub(crate) fn of_trade(number: usize, id: &str, error: lmm_book::Error) -> Self {
+        let id = id.to_owned();
         Self {
+            subject: Subject::Trade { number, id },
             term: error.term,
-            ..Subject::Trade {
-                number,
-                id: id.to_owned(),
-            }
-            .error(error.fault)
+            fault: Box::new(error.fault.into()),
         }
     }
 }

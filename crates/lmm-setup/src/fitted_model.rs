@@ -52,13 +52,13 @@ impl Recipe {
 pub struct FittedModel {
     /// The model, with every number filled in.
     pub terms: ModelTerms,
-    /// What its quotes said about it.
+    /// What the fitted quotes said about the model.
     pub coverage: Coverage,
     /// The number of forwards that were unfixed in the fit, where that is known.
     pub unfixed_forwards: Option<usize>,
-    /// What the fit was asked for. Risk to the quotes, and a stress that fits again, need it.
+    /// What the fit was asked for. Risk to the quotes, and a stress that fits again, need the recipe.
     pub recipe: Option<Recipe>,
-    /// Whether it was fitted by the method of saved models of formats 1 and 2.
+    /// Whether the model was fitted by the method of saved models of formats 1 and 2.
     pub is_as_in_format_2: bool,
 }
 
@@ -74,7 +74,8 @@ impl FittedModel {
         }
     }
 
-    /// The periods that it was fitted on. A horizon's tenor can come to one period more on another day, which is then left out.
+    /// The periods that the model was fitted on. A horizon's tenor can come to one period more on another day, which is
+    /// then left out.
     pub(crate) fn periods(&self, clock: &Clock, reach: f64) -> Result<Periods, Error> {
         let periods = self.terms.periods.lay(clock, reach)?;
         let unfixed = periods.tenor.unfixed_at(0.0).len();
@@ -93,9 +94,9 @@ impl FittedModel {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub enum ModelSource {
-    /// It is given by its numbers.
+    /// The model is given by its numbers.
     Given(Box<ModelTerms>),
-    /// It was fitted.
+    /// The model was fitted.
     Fitted(Box<FittedModel>),
 }
 

@@ -18,7 +18,7 @@ pub(crate) fn reach(sheets: &[TermSheet], clock: &Clock) -> f64 {
         .reduce(|| 0.0, f64::max)
 }
 
-/// The periods of a model, and those of its fit, which may end sooner.
+/// The periods of a model, and the periods of its fit, which may end sooner.
 pub(crate) struct Layout {
     pub periods: Periods,
     pub of_fit: Periods,
@@ -45,7 +45,7 @@ impl Layout {
         })
     }
 
-    /// The model, if it has a volatility. A fitted one is built on the periods of its fit, and then extended.
+    /// The model, if it has a volatility. A fitted model is built on the periods of its fit, and then extended.
     pub fn model(
         &self,
         source: &ModelSource,
@@ -61,15 +61,14 @@ impl Layout {
         if self.periods.tenor == self.of_fit.tenor {
             return Ok(Some(model));
         }
-        warnings.push(Warning::new(
-            Code::ModelExtended,
-            format!(
-                "the book reaches {:.1} years, and the model was fitted as far as {:.1}; later forwards take the volatility, the shift and the \
-                correlations of its last one; calibrate with these trades to fit them",
-                self.periods.tenor.horizon(),
-                self.of_fit.tenor.horizon()
-            ),
-        ));
+        let reach = self.periods.tenor.horizon();
+        let fitted_reach = self.of_fit.tenor.horizon();
+        let message = format!(
+            "the book reaches {reach:.1} years, and the model was fitted as far as {fitted_reach:.1}; \
+             later forwards take the volatility, the shift and the correlations of its last one; \
+             calibrate with these trades to fit them"
+        );
+        warnings.push(Warning::new(Code::ModelExtended, message));
         model
             .extended(self.periods.tenor.clone())
             .map(Some)

@@ -18,12 +18,12 @@ const MOST_SEPARABLE_FACTORS: usize = 3;
 /// The rate above which a forward's absolute volatility grows no further.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub enum Ceiling {
-    /// There is none, unless a fit finds that the rates would otherwise explode.
+    /// There is no ceiling, unless a fit finds that the rates would otherwise explode.
     #[default]
     IfNeeded,
-    /// There is none.
+    /// There is no ceiling.
     Never,
-    /// It is this rate.
+    /// The ceiling is this rate.
     At(f64),
 }
 
@@ -31,19 +31,19 @@ pub enum Ceiling {
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct ModelTerms {
-    /// Its periods.
+    /// The model's periods.
     pub periods: PeriodTerms,
-    /// Its volatility. A fit replaces it. Without one, only trades that need none can be priced.
+    /// The model's volatility, which a fit replaces. Without one, only trades that need no volatility can be priced.
     pub volatility: Option<Volatility>,
     /// Whether each forward's volatility is scaled to match the market's caplet quotes, where it has any.
     pub is_scaled_to_caplets: bool,
-    /// Its correlation. By default it is that of `history`, or else perfect.
+    /// The model's correlation. By default it is the correlation of `history`, or else perfect.
     pub correlation: Option<Correlation>,
     /// The correlation of the market's past curves.
     pub history: Option<CorrelationEstimate>,
     /// The number of independent Brownian motions. By default the correlation has its full rank.
     pub factors: Option<usize>,
-    /// How the correlation is brought down to those factors.
+    /// How the correlation is brought down to that number of factors.
     pub reduction: Option<Reduction>,
     /// The displacement of each forward.
     pub shift: Option<PerForward>,
@@ -51,9 +51,9 @@ pub struct ModelTerms {
     pub dynamics: Dynamics,
     /// The stochastic variance.
     pub variance: Option<StochasticVariance>,
-    /// The ceiling.
+    /// The rate above which a forward's absolute volatility grows no further.
     pub ceiling: Ceiling,
-    /// Takes the nearest separable model with so many factors, from one to three, as the grid needs.
+    /// Takes the nearest separable model with this many factors, from one to three, as the grid needs.
     pub separable: Option<usize>,
 }
 
@@ -64,16 +64,20 @@ impl ModelTerms {
             .volatility
             .as_ref()
             .is_some_and(Volatility::sets_correlation);
-        self.history
-            .as_ref()
-            .filter(|_| self.correlation.is_none() && !has_loadings && self.factors != Some(1))
+        if self.correlation.is_some() || has_loadings || self.factors == Some(1) {
+            return None;
+        }
+        self.history.as_ref()
     }
 
+    /// A warning if the terms have a history that does not give the correlation.
     pub(crate) fn unused_history(&self) -> Option<Warning> {
         let message = if self.factors == Some(1) {
-            "`history` is not used, since one factor moves all forwards together; take more `factors` to use it"
+            "`history` is not used, since one factor moves all forwards together; \
+             take more `factors` to use it"
         } else {
-            "`history` is not used, since `[model]` has a correlation of its own; leave that out to use it"
+            "`history` is not used, since `[model]` has a correlation of its own; \
+             leave that out to use it"
         };
         (self.history.is_some() && self.used_history().is_none())
             .then(|| Warning::new(Code::InputUnused, message))
@@ -133,11 +137,12 @@ impl ModelTerms {
         }
     }
 
+    /// The market's caplet quotes, if it has any and the model is to be scaled to them.
     pub(crate) fn caplets_to_match<'a>(&self, market: &'a Market) -> Option<&'a QuoteTable> {
-        market
-            .volatility_quotes()
-            .table(QuoteKind::Caplet)
-            .filter(|_| self.is_scaled_to_caplets)
+        if !self.is_scaled_to_caplets {
+            return None;
+        }
+        market.volatility_quotes().table(QuoteKind::Caplet)
     }
 }
 
@@ -188,10 +193,11 @@ fn caplet_quotes(
         let quotes = caplets.quotes();
         let first = quotes[0].expiry;
         let last = quotes[quotes.len() - 1].expiry;
-        warnings.push(Warning::new(
-            Code::CapletsExtended,
-            format!("`caplets` covers expiries from {first} to {last}; other forwards take the nearest quote"),
-        ));
+        let message = format!(
+            "`caplets` covers expiries from {first} to {last}; \
+             other forwards take the nearest quote"
+        );
+        warnings.push(Warning::new(Code::CapletsExtended, message));
     }
     fixings
         .iter()

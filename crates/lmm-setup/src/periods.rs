@@ -7,14 +7,14 @@ use lmm_market::Clock;
 use crate::error::Blame;
 use crate::{Error, Subject};
 
-/// A model may have so many periods.
+/// The most periods that a model may have.
 const MOST_PERIODS: f64 = 1000.0;
 
 /// How a model's periods are laid out. Under a convention every term may be left out.
 #[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct PeriodTerms {
-    /// The length of each period. By default it is that of the convention's index.
+    /// The length of each period. By default it is the period of the convention's index.
     pub period: Option<Length>,
     /// The end of the last period. Under a convention, the default is as far as the book reaches.
     pub horizon: Option<When>,
@@ -26,11 +26,11 @@ pub struct PeriodTerms {
     pub compounded: Option<bool>,
 }
 
-/// The model's periods, and how they serve trades whose dates are others.
+/// The model's periods, and how they serve trades that have other dates.
 #[derive(Clone, Debug)]
 pub(crate) struct Periods {
     pub tenor: Tenor,
-    /// Their dates. There are none without a convention.
+    /// The periods' dates. There are none without a convention.
     pub dates: Vec<AccrualPeriod>,
     /// Whether the model is laid on each trade's own dates.
     pub has_own_dates: bool,
@@ -47,35 +47,34 @@ impl PeriodTerms {
     }
 
     pub(crate) fn lay(&self, clock: &Clock, reach: f64) -> Result<Periods, Error> {
-        let conventional = clock
+        let by_convention = clock
             .convention()
             .map(|convention| convention.is_compounded);
-        let is_compounded = self.compounded.or(conventional).unwrap_or(false);
-        if conventional.is_some_and(|conventional| conventional != is_compounded) {
+        let is_compounded = self.compounded.or(by_convention).unwrap_or(false);
+        if by_convention.is_some_and(|by_convention| by_convention != is_compounded) {
             return Err(
                 Subject::Model.error_in("compounded", "contradicts the market's `convention`")
             );
         }
-        if self.anchor.is_some() && (conventional.is_none() || self.times.is_some()) {
+        if self.anchor.is_some() && (clock.convention().is_none() || self.times.is_some()) {
             return Err(Subject::Model.error_in("anchor", "needs a `convention`, and no `times`"));
         }
-        let tenor = match (&self.times, clock.dated()) {
+        let mut tenor = match (&self.times, clock.dated()) {
             (Some(times), _) => self.listed(times, clock)?,
             (None, None) => self.regular(clock)?,
             (None, Some((today, convention))) => {
-                return Roller {
+                let roller = Roller {
                     terms: self,
                     today,
                     convention,
-                }
-                .periods(reach);
+                };
+                return roller.periods(reach);
             }
         };
-        Ok(Periods::undated(if is_compounded {
-            tenor.compounded()
-        } else {
-            tenor
-        }))
+        if is_compounded {
+            tenor = tenor.compounded();
+        }
+        Ok(Periods::undated(tenor))
     }
 
     fn listed(&self, times: &[When], clock: &Clock) -> Result<Tenor, Error> {
@@ -121,9 +120,10 @@ impl Periods {
 
     /// Whole years, for a book that has no convention and needs no model. Nothing that is priced may follow them.
     pub fn annual(reach: f64) -> Result<Self, Error> {
-        Ok(Self::undated(
-            Tenor::regular(1.0, reach.ceil().max(2.0)).blame(Subject::Whole)?,
-        ))
+        // There are at least two periods, so that one is unfixed.
+        let horizon = reach.ceil().max(2.0);
+        let tenor = Tenor::regular(1.0, horizon).blame(Subject::Whole)?;
+        Ok(Self::undated(tenor))
     }
 
     /// Under a convention, these periods without the last.
@@ -193,7 +193,8 @@ impl Roller<'_> {
         } = *self.terms;
         let dates = self.rolled_to(anchor, self.last_date(reach)?)?;
         let tenor = self.tenor(&dates)?;
-        // Periods that roll from the spot date keep their shape from day to day, so factors that are found on them never jump.
+        // Periods that roll from the spot date keep their shape from day to day, so factors that are found on them
+        // never jump.
         let is_pinned = anchor.is_some() && matches!(horizon, Some(When::Date(_)));
         let for_factors = if is_pinned {
             None
@@ -201,13 +202,8 @@ impl Roller<'_> {
             let from_spot = self.rolled_to(None, self.last_date(tenor.horizon())?)?;
             // A term rate's first period has fixed, or is about to.
             let fixed_periods = usize::from(!self.convention.is_compounded);
-            Some(
-                from_spot
-                    .iter()
-                    .skip(fixed_periods)
-                    .map(|dates| self.period(dates))
-                    .collect(),
-            )
+            let unfixed = from_spot.iter().skip(fixed_periods);
+            Some(unfixed.map(|dates| self.period(dates)).collect())
         };
         Ok(Periods {
             tenor,
@@ -267,7 +263,8 @@ impl Roller<'_> {
             .ok_or_else(refusal)
     }
 
-    /// Whole periods from the spot date up to the first that ends on or after the day `last`. There are at least two, so that one is unfixed.
+    /// Whole periods from the spot date up to the first that ends on or after the day `last`. There are at least two,
+    /// so that one is unfixed.
     fn rolled_to(&self, anchor: Option<When>, last: Date) -> Result<Vec<AccrualPeriod>, Error> {
         let frequency = self.frequency()?;
         let spot = self.convention.spot(self.today).blame(Subject::Model)?;

@@ -3,10 +3,14 @@
 use lmm_core::{Dynamics, Model};
 use lmm_warnings::{Code, Warning};
 
+/// A forward above this gets a warning.
 const HIGH_RATE: f64 = 0.25;
+/// A forward below this gets a warning.
 const LOW_RATE: f64 = -0.1;
+/// Lognormal volatilities that all lie below this were probably meant as normal volatilities.
 const LOW_LOGNORMAL_VOLATILITY: f64 = 0.02;
 
+/// Warnings of forwards or volatilities whose size suggests a wrong unit.
 pub(crate) fn odd_scales(model: &Model) -> impl Iterator<Item = Warning> {
     odd_forward(model).into_iter().chain(low_volatility(model))
 }
@@ -31,13 +35,13 @@ fn low_volatility(model: &Model) -> Option<Warning> {
         .map(|period| model.caplet_volatility(period));
     let highest = volatilities.fold(0.0, f64::max);
     let is_low = highest > 0.0 && highest < LOW_LOGNORMAL_VOLATILITY;
-    (is_low && model.dynamics() == Dynamics::Lognormal).then(|| {
-        Warning::new(
-            Code::SuspectVolatility,
-            format!(
-                "no volatility is above {:.2}%, and the model is lognormal; a normal volatility needs `dynamics = \"normal\"`",
-                100.0 * highest
-            ),
-        )
-    })
+    if !is_low || model.dynamics() != Dynamics::Lognormal {
+        return None;
+    }
+    let per_cent = 100.0 * highest;
+    let message = format!(
+        "no volatility is above {per_cent:.2}%, and the model is lognormal; \
+         a normal volatility needs `dynamics = \"normal\"`"
+    );
+    Some(Warning::new(Code::SuspectVolatility, message))
 }

@@ -1,4 +1,7 @@
 //! How a model follows each of the market's volatility quotes.
+//!
+//! Each quote is moved by a small size, and the model that results is kept beside that size. The derivative of a price
+//! in the quote is then the change in price between the two models, divided by the size.
 
 use lmm_calib::{Calibration, Fit, FittedCorrelation};
 use lmm_core::Model;
@@ -11,12 +14,15 @@ use crate::{Calibrator, Error, ModelSource, Setup, Subject};
 
 /// Each quote moves by this share of itself, or by the least move if that is more.
 const RELATIVE_MOVE: f64 = 2e-4;
+/// The least move of a quote, which keeps a quote of zero from having no move.
 const LEAST_MOVE: f64 = 1e-9;
 /// The move of one swaption's normal volatility, with the others held.
 const LOCAL_MOVE: f64 = 1e-7;
-/// The fitted correlation's `beta` moves by this share of itself, and its `floor` by this share of what it lacks of one.
+/// The fitted correlation's `beta` moves by this share of itself, and its `floor` by this share of its distance from
+/// one.
 const CORRELATION_MOVE: f64 = 0.02;
-/// Another processor changes the last digits of a fit. A volatility that differs by more than this share comes from another fit.
+/// Another processor changes the last digits of a fit. A volatility that differs by more than this share comes from
+/// another fit.
 const SAME_FIT: f64 = 1e-3;
 
 /// How a model follows each of the volatility quotes behind it.
@@ -27,8 +33,8 @@ pub struct QuoteRisk {
     pub quotes: Vec<QuoteId>,
     /// For each quote, what moving it and fitting again does to the model.
     pub moves: QuoteMoves,
-    /// For each quote, a move that changes no other swaption at the money. Other volatility quotes have no such move of their own.
-    /// There are none at all where the fit is local as it is.
+    /// For each quote, a move that changes no other swaption at the money. Other volatility quotes have no such move of
+    /// their own. The list is empty if the fit is already local.
     pub local_moves: Vec<QuoteMove>,
 }
 
@@ -58,14 +64,17 @@ impl Setup {
     pub fn quote_moves(&self) -> Result<QuoteRisk, Error> {
         match self.source.as_deref() {
             Some(ModelSource::Fitted(_)) => self.moves_through_the_fit(),
-            Some(source) if source.terms().caplets_to_match(self.market()).is_some() => self.moves_through_scaling(source),
+            Some(source) if source.terms().caplets_to_match(self.market()).is_some() => {
+                self.moves_through_scaling(source)
+            }
             _ => Err(Subject::Whole.error(
-                "the model does not come from quotes; give a calibrated one as --model, or scale an abcd volatility to `caplets`",
+                "the model does not come from quotes; give a calibrated one as --model, \
+     or scale an abcd volatility to `caplets`",
             )),
         }
     }
 
-    /// What fits the model again, on some market.
+    /// The calibrator that fits the model again, on some market.
     pub(crate) fn calibrator_on(&self, market: &Market) -> Result<Calibrator, Error> {
         match self.source.as_deref() {
             Some(ModelSource::Fitted(fitted)) => {
@@ -84,8 +93,8 @@ impl Setup {
         let fit = calibrator.fit()?.fit;
         let model = self.model();
         let is_alike = |period: usize| {
-            (fit.model.caplet_volatility(period) / model.caplet_volatility(period) - 1.0).abs()
-                < SAME_FIT
+            let ratio = fit.model.caplet_volatility(period) / model.caplet_volatility(period);
+            (ratio - 1.0).abs() < SAME_FIT
         };
         let has_the_fits_periods = model
             .tenor()
@@ -93,7 +102,8 @@ impl Setup {
             .starts_with(fit.model.tenor().periods());
         if !has_the_fits_periods || !fit.model.tenor().unfixed_at(0.0).all(is_alike) {
             return Err(Subject::Whole.error(
-                "the saved model is not this job's fit, so its quotes say nothing about it; calibrate this job again",
+                "the saved model is not this job's fit, so its quotes say nothing about it; \
+                 calibrate this job again",
             ));
         }
         Ok((calibrator, fit))
@@ -178,10 +188,10 @@ fn first_order_moves(
             calibrations.push(moved.calibration);
         }
     }
-    for (place, sensitivity) in places.into_iter().zip(
-        base.sensitivities(fit, &calibrations)
-            .blame(Subject::Whole)?,
-    ) {
+    let sensitivities = base
+        .sensitivities(fit, &calibrations)
+        .blame(Subject::Whole)?;
+    for (place, sensitivity) in places.into_iter().zip(sensitivities) {
         let moved = &mut moves[place];
         moved.model = Some(sensitivity.model);
         if fit.correlation.is_some() {
@@ -192,36 +202,26 @@ fn first_order_moves(
     Ok(moves)
 }
 
-/// The derivative in the fitted correlation's `beta` and in its `floor`. Each is taken both ways, since a quote's effects through the
-/// correlation and the volatility can all but cancel.
+/// The derivative in the fitted correlation's `beta` and in its `floor`. Each is taken both ways, since a quote's
+/// effects through the correlation and the volatility can all but cancel.
 fn correlation_differences(base: &Calibration, fit: &Fit) -> Result<Vec<Difference>, Error> {
     let Some(FittedCorrelation { beta, floor }) = fit.correlation else {
         return Ok(Vec::new());
     };
-    let side = |moved: FittedCorrelation, size: f64| {
-        Ok::<_, Error>((
-            base.with_other_correlation(fit, moved)
-                .blame(Subject::Whole)?,
-            0.5 / size,
-        ))
+    // One side of a central difference: the moved model, and its weight.
+    let side = |moved: FittedCorrelation, size: f64| -> Result<(Model, f64), Error> {
+        let model = base
+            .with_other_correlation(fit, moved)
+            .blame(Subject::Whole)?;
+        Ok((model, 0.5 / size))
     };
     let in_beta = |size: f64| {
-        side(
-            FittedCorrelation {
-                beta: beta + size,
-                floor,
-            },
-            size,
-        )
+        let beta = beta + size;
+        side(FittedCorrelation { beta, floor }, size)
     };
     let in_floor = |size: f64| {
-        side(
-            FittedCorrelation {
-                beta,
-                floor: floor + size,
-            },
-            size,
-        )
+        let floor = floor + size;
+        side(FittedCorrelation { beta, floor }, size)
     };
     let beta_move = CORRELATION_MOVE * beta;
     let floor_move = CORRELATION_MOVE * (1.0 - floor);
@@ -237,7 +237,10 @@ fn correlation_differences(base: &Calibration, fit: &Fit) -> Result<Vec<Differen
     ])
 }
 
-/// `moves` are those through the fit. What they do to its correlation and its smile is shared evenly among the swaptions.
+/// For each quote, a move that leaves the other swaptions at the money unchanged.
+///
+/// `moves` are the quotes' moves through the fit. Their effect on the fit's correlation and smile is shared evenly
+/// among the swaptions.
 fn local_moves(
     base: &Calibration,
     fit: &Fit,
@@ -262,10 +265,10 @@ fn local_moves(
         return Ok(Vec::new());
     }
     let mut correlation = Vec::new();
-    for moved in of_volatilities
-        .iter()
-        .filter(|moved| !moved.correlation.is_empty())
-    {
+    for moved in of_volatilities {
+        if moved.correlation.is_empty() {
+            continue;
+        }
         correlation.resize(moved.correlation.len(), 0.0);
         for (sum, change) in correlation.iter_mut().zip(&moved.correlation) {
             *sum += change / moved.size * LOCAL_MOVE / models.len() as f64;
@@ -273,10 +276,10 @@ fn local_moves(
     }
 
     let place_in_fit = |id: QuoteId| {
-        let quote = quotes
-            .table(id.kind)
-            .filter(|_| id.kind == QuoteKind::Swaption)?
-            .quotes()[id.row];
+        if id.kind != QuoteKind::Swaption {
+            return None;
+        }
+        let quote = quotes.table(id.kind)?.quotes()[id.row];
         fit.swaptions
             .iter()
             .position(|fitted| fitted.expiry == quote.expiry && fitted.tenor == quote.tenor)

@@ -22,7 +22,7 @@ const PROBING_VOLATILITY: f64 = 0.001;
 #[derive(Clone, Debug)]
 pub struct Setup {
     market: Arc<Market>,
-    /// There is none if the model was built by hand.
+    /// The model's description. There is none if the model was built by hand.
     pub(crate) source: Option<Arc<ModelSource>>,
     model: Model,
     has_volatility: bool,
@@ -44,7 +44,10 @@ impl Setup {
         sheets: Vec<TermSheet>,
     ) -> Result<Self, Error> {
         let (setup, errors) = Self::with_errors(market, model, sheets)?;
-        errors.into_iter().next().map_or(Ok(setup), Err)
+        match errors.into_iter().next() {
+            Some(error) => Err(error),
+            None => Ok(setup),
+        }
     }
 
     /// Fits a model to the market's quotes, and sets it up. The warnings say how well it fits.
@@ -59,19 +62,19 @@ impl Setup {
         Ok(Self::new(market, outcome.model, sheets)?.with_earlier_warnings(remarks))
     }
 
-    /// Sets up as much as can be, and lists the errors on the way. Sheets that are refused are left out, and a model that cannot be
-    /// built has no volatility. Only a fault in the model's periods stops it.
+    /// Sets up as much as can be, and lists the errors on the way. Sheets that are refused are left out, and a model
+    /// that cannot be built has no volatility. Only a fault in the model's periods stops it.
     pub fn with_errors(
         market: Market,
         model: impl Into<ModelSource>,
-        mut sheets: Vec<TermSheet>,
+        sheets: Vec<TermSheet>,
     ) -> Result<(Self, Vec<Error>), Error> {
         let source = model.into();
         let layout = Layout::new(&source, &sheets, market.clock())?;
         let has_volatility = source.terms().volatility.is_some();
         let mut errors = Vec::new();
-        let mut of_layout = Vec::new();
-        let model = match layout.model(&source, &market, &mut of_layout) {
+        let mut layout_warnings = Vec::new();
+        let model = match layout.model(&source, &market, &mut layout_warnings) {
             Ok(Some(model)) => model,
             Ok(None) => normal_model(&layout.periods, &market, 0.0)?,
             Err(error) => {
@@ -87,21 +90,18 @@ impl Setup {
 
         let book = ResolvedBook::new(&sheets, &market, &model, source.coverage(), probe.as_ref());
         let refused: HashSet<usize> = book.errors.iter().map(|&(number, _)| number).collect();
-        errors.extend(
-            book.errors
-                .into_iter()
-                .map(|(number, error)| Error::of_trade(number, &sheets[number].id, error)),
-        );
-        let mut numbers = 0..;
-        sheets.retain(|_| {
-            numbers
-                .next()
-                .is_some_and(|number| !refused.contains(&number))
-        });
+        for (number, error) in book.errors {
+            errors.push(Error::of_trade(number, &sheets[number].id, error));
+        }
+        let accepted_sheets = sheets
+            .into_iter()
+            .enumerate()
+            .filter(|(number, _)| !refused.contains(number))
+            .map(|(_, sheet)| sheet);
 
         let of_model = model.warnings().iter().map(Warning::from);
         let warnings = of_model
-            .chain(of_layout)
+            .chain(layout_warnings)
             .chain(book.warnings)
             .chain(plausibility::odd_scales(&model))
             .collect();
@@ -111,7 +111,7 @@ impl Setup {
             model,
             has_volatility,
             model_dates: layout.periods.dates,
-            sheets: sheets.into(),
+            sheets: accepted_sheets.collect(),
             terms: book.terms,
             trades: book.trades,
             warnings,
@@ -119,8 +119,8 @@ impl Setup {
         Ok((setup, errors))
     }
 
-    /// A model and trades that were built by hand. The market has just the model's curves. The trades must fit the model, and their
-    /// ids must differ.
+    /// A model and trades that were built by hand. The market has just the model's curves. The trades must fit the
+    /// model, and their ids must differ.
     pub fn of_model(model: Model, trades: &[Trade]) -> Result<Self, Error> {
         let mut ids = HashSet::new();
         let mut resolved = Vec::new();
@@ -130,11 +130,9 @@ impl Setup {
                     Subject::Whole.error(lmm_book::Fault::RepeatedId(trade.id().to_owned()))
                 );
             }
-            resolved.push(
-                trade
-                    .resolve(&model)
-                    .map_err(|cause| Error::of_trade(number, trade.id(), cause.into()))?,
-            );
+            let in_trade =
+                |cause: lmm_products::Error| Error::of_trade(number, trade.id(), cause.into());
+            resolved.push(trade.resolve(&model).map_err(in_trade)?);
         }
         let mut market = Market::without_convention(None, model.curve().clone());
         if let Some(discount_curve) = model.discount_curve() {
@@ -155,7 +153,7 @@ impl Setup {
         })
     }
 
-    /// Puts warnings before its own, except those that it has already.
+    /// Puts warnings before the setup's warnings, and skips any that the setup has already.
     #[must_use]
     pub fn with_earlier_warnings(mut self, mut warnings: Vec<Warning>) -> Self {
         warnings.retain(|warning| !self.warnings.contains(warning));
@@ -163,7 +161,7 @@ impl Setup {
         self
     }
 
-    /// Drops its warnings of one kind, which the caller knows to be needless.
+    /// Drops the warnings of one kind, which the caller knows to be needless.
     #[must_use]
     pub fn without_warnings(mut self, code: Code) -> Self {
         self.warnings.retain(|warning| warning.code != code);
@@ -190,7 +188,7 @@ impl Setup {
         &self.sheets
     }
 
-    /// The trades. One with an [unknown](TradeTerms::unknown) has its starting level.
+    /// The trades. A trade with an [unknown](TradeTerms::unknown) has its starting level.
     pub fn trades(&self) -> &[Trade] {
         &self.trades
     }
@@ -220,10 +218,8 @@ impl Setup {
         let trade = self.trade_at(number, level)?;
         self.trades[number] = trade;
         let terms = &mut self.terms[number];
-        if terms
-            .unknown
-            .take()
-            .is_some_and(|unknown| unknown.is_strike())
+        if let Some(unknown) = terms.unknown.take()
+            && unknown.is_strike()
         {
             terms.strike = Some(level);
         }

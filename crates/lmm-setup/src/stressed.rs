@@ -28,7 +28,8 @@ impl StressOptions {
 }
 
 impl Setup {
-    /// The model after each [move of the market](lmm_market::Market::moved). Its volatilities are scaled, unless it is to be fitted again.
+    /// The model after each [move of the market](lmm_market::Market::moved). The volatilities are scaled, unless the
+    /// model is to be fitted again.
     pub fn stressed(
         &self,
         stresses: &[Stress],
@@ -60,10 +61,8 @@ impl Setup {
         let mut model = base.on_curves(market.curve().curve().clone(), discount_curve)?;
         if stress.volatility_move() != 0.0 {
             for period in base.tenor().unfixed_at(0.0) {
-                model = model.moved(
-                    Input::Volatility(period),
-                    stress.volatility_move() * base.caplet_volatility(period),
-                )?;
+                let size = stress.volatility_move() * base.caplet_volatility(period);
+                model = model.moved(Input::Volatility(period), size)?;
             }
         }
         Ok(model)

@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 #[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Warning {
-    /// Its kind.
+    /// The kind of warning.
     pub code: Code,
     /// What happened, and what can be done about it.
     pub message: String,

@@ -5,18 +5,19 @@ use lmm_warnings::{Code, Warning};
 use crate::resolve::Resolver;
 use crate::{CouponTerms, IndexTerms, Levels, Payoff, Strike};
 
-/// A strike is far outside the fitted ones if it lies so many standard deviations beyond them.
+/// A strike is far outside the fitted ones if it lies this many standard deviations beyond them.
 const FAR: f64 = 0.75;
-/// A level so many standard deviations from the money is out of reach, and so does not matter.
+/// A level this many standard deviations from the money is out of reach, and so does not matter.
 const OUT_OF_REACH: f64 = 6.0;
 
-/// What the market has said about a model. The default is that of a model which was given by its numbers.
+/// What the market has said about a model. The default describes a model which was given by its numbers.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Coverage {
-    /// The least and the greatest distance from the money of the strikes that it was fitted to, if it was fitted.
+    /// The least and the greatest distance from the money of the strikes that the model was fitted to, if it was
+    /// fitted.
     pub strike_offsets: Option<[f64; 2]>,
-    /// Whether its correlation was fitted to options on spreads, or to a history of curves.
+    /// Whether the model's correlation was fitted to options on spreads, or to a history of curves.
     pub has_correlation: bool,
 }
 
@@ -25,7 +26,7 @@ struct Reading {
     index: IndexTerms,
     /// Whether the payoff bends or jumps at some level of the index.
     is_option: bool,
-    /// Those levels, where they are known.
+    /// The levels at which the payoff bends or jumps, where they are known.
     levels: Vec<f64>,
 }
 
@@ -72,11 +73,7 @@ fn readings(payoff: &Payoff) -> Vec<Reading> {
             ));
         }
     }
-    for barrier in payoff
-        .structure()
-        .into_iter()
-        .flat_map(|structure| structure.barriers())
-    {
+    for barrier in payoff.barriers() {
         readings.push(Reading::with_levels(barrier.index, vec![barrier.level]));
     }
     readings
@@ -106,32 +103,32 @@ fn reading_of_coupon(coupon: &CouponTerms) -> Reading {
 }
 
 impl Coverage {
+    /// A warning if the trade has an option on a CMS spread, and nothing has fixed the model's correlation.
     pub(super) fn unsupported_correlation(self, resolver: &Resolver) -> Option<Warning> {
         let payoff = &resolver.sheet.payoff;
-        let has_target = payoff
-            .structure()
-            .is_some_and(|structure| structure.target.is_some());
-        let can_end_early = !resolver.exercises.is_empty() || has_target;
+        let can_end_early = !resolver.exercises.is_empty() || payoff.has_target();
         let depends_on_correlation =
             |reading: &Reading| reading.is_on_a_spread() && (can_end_early || reading.is_option);
-        (!self.has_correlation && readings(payoff).iter().any(depends_on_correlation)).then(|| {
-            Warning::new(
-                Code::CorrelationUnsupported,
-                "its price depends on a correlation that no quote supports, since swaptions barely determine it; give `[market]` a `history` of curves, or calibrate to `cms_spreads` too",
-            )
-        })
+        if self.has_correlation || !readings(payoff).iter().any(depends_on_correlation) {
+            return None;
+        }
+        let message = "its price depends on a correlation that no quote supports, \
+                       since swaptions barely determine it; \
+                       give `[market]` a `history` of curves, or calibrate to `cms_spreads` too";
+        Some(Warning::new(Code::CorrelationUnsupported, message))
     }
 
+    /// A warning if a level of the payoff lies far outside the fitted strikes, but within reach of the rate.
     pub(super) fn far_strike(self, resolver: &Resolver) -> Option<Warning> {
         let [low, high] = self.strike_offsets?;
         let payoff = &resolver.sheet.payoff;
         let start = resolver.floating.first()?.start.time.max(0.0);
         let end = resolver.floating.last()?.end.time;
-        if matches!(
+        let is_linear = matches!(
             payoff,
             Payoff::Swap(_) | Payoff::Fra(_) | Payoff::InArrears(_)
-        ) || end <= 0.0
-        {
+        );
+        if is_linear || end <= 0.0 {
             return None;
         }
 
@@ -148,6 +145,7 @@ impl Coverage {
         } else {
             middle
         };
+        // This is the standard deviation of the rate at expiry, in units of the rate.
         let deviation = model.caplet_volatility(period)
             * forward.shifted_rate().powf(model.dynamics().power())
             * expiry.sqrt();
@@ -157,10 +155,9 @@ impl Coverage {
         let is_far = |level: &f64| {
             !covered.contains(level) && (level - rate).abs() < OUT_OF_REACH * deviation
         };
-        if !readings(payoff)
-            .iter()
-            .any(|reading| !reading.is_on_a_spread() && reading.levels.iter().any(is_far))
-        {
+        let has_far_level =
+            |reading: &Reading| !reading.is_on_a_spread() && reading.levels.iter().any(is_far);
+        if !readings(payoff).iter().any(has_far_level) {
             return None;
         }
         let fitted = if low == high {
@@ -171,7 +168,8 @@ impl Coverage {
         Some(Warning::new(
             Code::FarStrike,
             format!(
-                "its strike, floor, cap or barrier is far from the money, but the model was fitted {fitted}"
+                "its strike, floor, cap or barrier is far from the money, \
+                 but the model was fitted {fitted}"
             ),
         ))
     }

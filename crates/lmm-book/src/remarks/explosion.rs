@@ -8,7 +8,8 @@ use lmm_warnings::{Code, Warning};
 use crate::resolve::Resolver;
 use crate::{IndexTerms, Payoff};
 
-/// When a model's rates explode. That takes an option's price for each forward, so it is found once, and only if a trade needs it.
+/// The time from which a model's rates can explode. Finding it takes an option's price for each forward, so it is found
+/// once, and only if a trade needs it.
 #[derive(Default)]
 pub(crate) struct Explosion {
     from: OnceLock<Option<f64>>,
@@ -18,22 +19,25 @@ impl Explosion {
     /// A warning for a trade that pays an unbounded swap rate after the model's rates can have exploded.
     pub fn warning(&self, resolver: &Resolver) -> Option<Warning> {
         let model = resolver.model;
-        if !pays_unbounded_swap_rate(&resolver.sheet.payoff) || has_its_own_warning(model) {
+        if !pays_unbounded_swap_rate(&resolver.sheet.payoff) || already_warns(model) {
             return None;
         }
         let from = (*self.from.get_or_init(|| model.explodes_from()))?;
         let last_start = resolver.floating.last()?.start.time;
-        (last_start >= from).then(|| {
-            let message = format!(
-                "the model's rates can explode after {from:.1} years, so the price of an uncapped CMS coupon rests on paths too rare to simulate; `ceiling = \"{:.0}%\"` in `[model]` cures that, and a new fit sets it",
-                100.0 * model.usual_ceiling()
-            );
-            Warning::new(Code::MomentsExplode, message)
-        })
+        if last_start < from {
+            return None;
+        }
+        let ceiling = 100.0 * model.usual_ceiling();
+        let message = format!(
+            "the model's rates can explode after {from:.1} years, \
+             so the price of an uncapped CMS coupon rests on paths too rare to simulate; \
+             `ceiling = \"{ceiling:.0}%\"` in `[model]` cures that, and a new fit sets it"
+        );
+        Some(Warning::new(Code::MomentsExplode, message))
     }
 }
 
-fn has_its_own_warning(model: &Model) -> bool {
+fn already_warns(model: &Model) -> bool {
     model
         .warnings()
         .iter()
@@ -60,8 +64,5 @@ fn pays_unbounded_swap_rate(payoff: &Payoff) -> bool {
     } else {
         &coupon.cap
     };
-    let has_target = payoff
-        .structure()
-        .is_some_and(|structure| structure.target.is_some());
-    is_on_a_swap_rate && bound.is_none() && !has_target
+    is_on_a_swap_rate && bound.is_none() && !payoff.has_target()
 }

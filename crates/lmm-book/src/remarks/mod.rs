@@ -14,13 +14,13 @@ use lmm_warnings::Warning;
 
 use crate::resolve::Resolver;
 
-/// All of one trade's warnings. Those about the model's fit need to know what that covers.
+/// All of one trade's warnings. The warnings about the model's fit need its `coverage`.
 pub(crate) fn of_trade(
     resolver: &Resolver,
     trade: &Trade,
     coverage: Option<Coverage>,
 ) -> Vec<Warning> {
-    let found = [
+    let remarks = [
         surprises::years_as_dates(resolver),
         interpolation::off_the_dates(resolver),
         interpolation::hard_to_interpolate(resolver, trade),
@@ -33,12 +33,9 @@ pub(crate) fn of_trade(
         interpolation::long_range(resolver),
         surprises::idle_coupon(resolver.sheet),
     ];
-    resolver
-        .warnings
-        .iter()
-        .cloned()
-        .chain(found.into_iter().flatten())
-        .collect()
+    let mut warnings = resolver.warnings.clone();
+    warnings.extend(remarks.into_iter().flatten());
+    warnings
 }
 
 /// The warnings of a book, from each trade's id and warning. Trades that have the same warning share one line.
@@ -63,16 +60,17 @@ pub fn gathered<'a>(of_trades: impl IntoIterator<Item = (&'a str, Warning)>) -> 
             });
         }
     }
-    let worded = |Line {
-                      first_id,
-                      warning,
-                      other_trades,
-                  }: Line| match other_trades {
-        0 => warning.of_trade(first_id),
-        _ => Warning::new(
-            warning.code,
-            format!("trade `{first_id}` and {other_trades} more: {warning}"),
-        ),
+    let worded = |line: Line| {
+        let Line {
+            first_id,
+            warning,
+            other_trades,
+        } = line;
+        if other_trades == 0 {
+            return warning.of_trade(first_id);
+        }
+        let message = format!("trade `{first_id}` and {other_trades} more: {warning}");
+        Warning::new(warning.code, message)
     };
     lines.into_iter().map(worded).collect()
 }

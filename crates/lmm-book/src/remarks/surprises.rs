@@ -10,6 +10,7 @@ use crate::{CallDates, End, Payoff, Start, TermSheet};
 /// A call price below this share of the principal is more likely a premium.
 const LOW_CALL_PRICE: f64 = 0.25;
 
+/// Under a convention, a number of years is rounded to a date.
 pub(super) fn years_as_dates(resolver: &Resolver) -> Option<Warning> {
     resolver.timing.convention()?;
     let start = resolver.floating.first()?.start;
@@ -17,12 +18,14 @@ pub(super) fn years_as_dates(resolver: &Resolver) -> Option<Warning> {
     let dates = &resolver.sheet.dates;
     let has_years = matches!(dates.start, Start::At(When::Years(_)))
         || matches!(dates.end, End::At(When::Years(_)));
-    has_years.then(|| {
-        Warning::new(
-            Code::YearsAsDates,
-            format!("its numbers of years are read as the dates {start} and {end}; a date or a tenor says that exactly"),
-        )
-    })
+    if !has_years {
+        return None;
+    }
+    let message = format!(
+        "its numbers of years are read as the dates {start} and {end}; \
+         a date or a tenor says that exactly"
+    );
+    Some(Warning::new(Code::YearsAsDates, message))
 }
 
 /// Overnight swaps usually roll at month ends, which is not the default here.
@@ -37,40 +40,47 @@ pub(super) fn month_end(resolver: &Resolver) -> Option<Warning> {
         let business_day = convention.calendar.adjust(date, Roll::Preceding);
         business_day.and_then(|day| convention.is_month_end(day)) == Ok(false)
     };
-    resolver.floating.iter().filter_map(|period| period.end.date).any(is_before_month_end).then(|| {
-        Warning::new(
-            Code::MonthEnd,
-            "it starts on its month's last business day, but does not roll at month ends as such swaps usually do; set `end_of_month`, here or in `[market]`",
-        )
-    })
+    let mut ends = resolver
+        .floating
+        .iter()
+        .filter_map(|period| period.end.date);
+    if !ends.any(is_before_month_end) {
+        return None;
+    }
+    let message = "it starts on its month's last business day, \
+                   but does not roll at month ends as such swaps usually do; set `end_of_month`, \
+                   here or in `[market]`";
+    Some(Warning::new(Code::MonthEnd, message))
 }
 
+/// A call price that is so low that it was probably meant as a premium over par.
 pub(super) fn call_premium(sheet: &TermSheet) -> Option<Warning> {
     let Payoff::Note(note) = &sheet.payoff else {
         return None;
     };
-    note.call_price.as_ref()?.values().iter().any(|&price| price < LOW_CALL_PRICE).then(|| {
-        Warning::new(
-            Code::CallPremium,
-            "its `call_price` is all that a call repays, and not a premium; a call at 1% over par is \"101%\"",
-        )
-    })
+    let prices = note.call_price.as_ref()?.values();
+    if !prices.iter().any(|&price| price < LOW_CALL_PRICE) {
+        return None;
+    }
+    let message = "its `call_price` is all that a call repays, and not a premium; \
+                   a call at 1% over par is \"101%\"";
+    Some(Warning::new(Code::CallPremium, message))
 }
 
+/// A first call date that has passed, in a trade that has not started.
 pub(super) fn early_call(resolver: &Resolver) -> Option<Warning> {
     let CallDates::From(first) = resolver.sheet.payoff.call()?.dates else {
         return None;
     };
     let first = resolver.timing.day(first, "callable_from").ok()?;
     let start = resolver.floating.first()?.start;
-    (first.time < 0.0 && start.time > -Tenor::SAME_TIME).then(|| {
-        Warning::new(
-            Code::EarlyCall,
-            format!(
-                "`callable_from` is past, so it can be called as soon as it starts, on {start}"
-            ),
-        )
-    })
+    let is_early = first.time < 0.0 && start.time > -Tenor::SAME_TIME;
+    if !is_early {
+        return None;
+    }
+    let message =
+        format!("`callable_from` is past, so it can be called as soon as it starts, on {start}");
+    Some(Warning::new(Code::EarlyCall, message))
 }
 
 /// A note accrues as the convention's floating leg does, which a fixed-rate bond seldom does.
@@ -80,29 +90,30 @@ pub(super) fn money_market_day_count(resolver: &Resolver) -> Option<Warning> {
     let is_fixed_note = matches!(sheet.payoff, Payoff::Note(_))
         && coupon.gearing.is_none()
         && coupon.fixed.is_some();
-    let is_by_default = sheet.dates.day_count.is_none();
-    (is_fixed_note && is_by_default && resolver.timing.convention()?.floating.day_count == DayCount::Act360).then(|| {
-        Warning::new(
-            Code::MoneyMarketDayCount,
-            "without a `day_count`, its fixed coupon accrues on ACT/360, and so pays 1.4% more than it would on 30/360",
-        )
-    })
+    if !is_fixed_note || sheet.dates.day_count.is_some() {
+        return None;
+    }
+    if resolver.timing.convention()?.floating.day_count != DayCount::Act360 {
+        return None;
+    }
+    let message = "without a `day_count`, its fixed coupon accrues on ACT/360, \
+                   and so pays 1.4% more than it would on 30/360";
+    Some(Warning::new(Code::MoneyMarketDayCount, message))
 }
 
 /// A coupon that names an index but does not gear it, or that pays nothing at all.
 pub(super) fn idle_coupon(sheet: &TermSheet) -> Option<Warning> {
-    let coupon = sheet
-        .payoff
-        .coupon()
-        .filter(|coupon| coupon.gearing.is_none())?;
+    let coupon = sheet.payoff.coupon()?;
+    if coupon.gearing.is_some() {
+        return None;
+    }
     let pays_nothing = coupon.fixed.is_none()
         && coupon.snowball.is_none()
         && coupon.floor.is_none()
         && coupon.ratchet.is_none();
-    (pays_nothing || coupon.index.is_some()).then(|| {
-        Warning::new(
-            Code::TermUnused,
-            "without a `gearing`, its coupon pays nothing of the index",
-        )
-    })
+    if !pays_nothing && coupon.index.is_none() {
+        return None;
+    }
+    let message = "without a `gearing`, its coupon pays nothing of the index";
+    Some(Warning::new(Code::TermUnused, message))
 }

@@ -15,7 +15,7 @@ pub(crate) struct Accrual {
     pub accrual: f64,
     pub index_accrual: f64,
     pub is_compounded: bool,
-    /// Under a convention, the dates that it came from.
+    /// Under a convention, the dates that the period came from.
     pub dates: Option<AccrualPeriod>,
 }
 
@@ -70,8 +70,8 @@ impl Accrual {
 
 /// The periods of a leg without a calendar.
 ///
-/// By default they are as long as the model's, and keep to its dates if either end is one. If the model's periods differ in length,
-/// its dates are always kept.
+/// By default the periods are as long as the model's, and keep to the model's dates if either end of the leg lies on
+/// one. If the model's periods differ in length, its dates are always kept.
 pub(super) fn undated_leg(
     tenor: &Tenor,
     start: Day,
@@ -80,7 +80,8 @@ pub(super) fn undated_leg(
     stub: Option<Stub>,
 ) -> Result<Vec<Accrual>, lmm_dates::Error> {
     let on_model_date = |day: Day| {
-        let time = tenor.dates().nth(tenor.date_index("", day.time).ok()?)?;
+        let index = tenor.date_index("", day.time).ok()?;
+        let time = tenor.dates().nth(index)?;
         Some(Day { time, ..day })
     };
     let default_stub = if on_model_date(start).is_some() {
@@ -105,8 +106,7 @@ pub(super) fn undated_leg(
             None if count > 0 => inner_dates.get(skipped).copied().unwrap_or(end.time),
             None => inner_dates
                 .iter()
-                .rev()
-                .nth(skipped)
+                .nth_back(skipped)
                 .copied()
                 .unwrap_or(start.time),
         };

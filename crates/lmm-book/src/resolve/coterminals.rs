@@ -12,9 +12,9 @@ use crate::{BermudanTerms, Dates, Error, Payoff, SwapTerms, SwaptionTerms, TermS
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Coterminal {
-    /// Its years to expiry.
+    /// The option's time to expiry, in years.
     pub expiry: f64,
-    /// The years of its swap.
+    /// The length of the option's swap, in years.
     pub tenor: f64,
     /// The option.
     pub swaption: Swaption,
@@ -23,7 +23,8 @@ pub struct Coterminal {
 impl TermSheet {
     /// The co-terminal swaptions of the exercise dates that are still to come.
     ///
-    /// A Bermudan's are on its own swap. Those of a note or an exotic swap are on the market's usual swap.
+    /// A Bermudan's co-terminals are on its own swap. The co-terminals of a note or an exotic swap are on the market's
+    /// usual swap.
     pub fn coterminals(&self, market: &Market, model: &Model) -> Result<Vec<Coterminal>, Error> {
         let mut resolver = Resolver::new(self, market, model)?;
         let coterminals = match &self.payoff {
@@ -59,6 +60,7 @@ impl Resolver<'_> {
     }
 
     fn coterminals_of_call(&mut self) -> Result<Vec<Coterminal>, Error> {
+        // Resolving the trade lays out its calls.
         self.live_trade()?;
         let when = |day: Day| day.date.map_or(When::Years(day.time), When::Date);
         let end = self.last_period().end;

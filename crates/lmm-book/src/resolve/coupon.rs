@@ -14,32 +14,28 @@ use crate::{CouponTerms, Error, IndexTerms, Unknown};
 
 /// The search for a coupon or a yield starts here.
 pub(super) const USUAL_RATE: f64 = 0.03;
-/// Without a convention, a swap rate's tenor may differ from a whole number of the model's periods by this share of one.
+/// Without a convention, a swap rate's tenor may differ from a whole number of the model's periods by this share of
+/// one.
 const ROUNDING_OF_PERIODS: f64 = 0.25;
 
 impl Resolver<'_> {
-    /// A fixed part or a gearing that is left at par is to give the trade the price `par`.
+    /// Resolves a coupon. A fixed part or a gearing that is left at par is solved for, to give the trade the price
+    /// `par`.
     pub(super) fn coupon(&mut self, terms: &CouponTerms, par: f64) -> Result<Coupon, Error> {
         if terms.ratchet.is_some() && terms.sticky.is_some() {
             let reason = "`ratchet` already caps the rise that `sticky` would; give one of them";
             return Err(Error::invalid_term("coupon", reason));
         }
         let periods = self.periods_of(WhichLeg::Coupon).len();
-        let mut coupon =
-            Coupon::default().index(self.index(terms.index.unwrap_or_default(), "coupon.index")?);
+        let index = self.index(terms.index.unwrap_or_default(), "coupon.index")?;
+        let mut coupon = Coupon::default().index(index);
         if let Some(fixed) = &terms.fixed {
-            coupon = coupon.fixed(self.numbers(
-                fixed,
-                periods,
-                Unknown::rate("coupon.fixed", USUAL_RATE, par),
-            )?);
+            let unknown = Unknown::rate("coupon.fixed", USUAL_RATE, par);
+            coupon = coupon.fixed(self.numbers(fixed, periods, unknown)?);
         }
         if let Some(gearing) = &terms.gearing {
-            coupon = coupon.gearing(self.numbers(
-                gearing,
-                periods,
-                Unknown::multiple("coupon.gearing", par),
-            )?);
+            let unknown = Unknown::multiple("coupon.gearing", par);
+            coupon = coupon.gearing(self.numbers(gearing, periods, unknown)?);
         }
         if let Some(floor) = &terms.floor {
             coupon = coupon.floor(floor.clone());
@@ -61,7 +57,8 @@ impl Resolver<'_> {
         }
         if let Some(range) = terms.range {
             if range.low.is_none() && range.high.is_none() {
-                let message = "its `range` has neither `low` nor `high`, so every day counts, whatever its `index`";
+                let message = "its `range` has neither `low` nor `high`, so every day counts, \
+                               whatever its `index`";
                 self.warn(Code::TermUnused, message);
             }
             let ends = range.low.unwrap_or(f64::NEG_INFINITY)..range.high.unwrap_or(f64::INFINITY);
@@ -72,7 +69,8 @@ impl Resolver<'_> {
 
     /// The index of the term with this name.
     ///
-    /// Under a convention a swap rate is that of the convention's swap. Without one, both of its legs follow the model's periods.
+    /// Under a convention a swap rate is the par rate of the convention's swap. Without a convention, both of the
+    /// swap's legs follow the model's periods.
     pub(super) fn index(&self, terms: IndexTerms, term: &str) -> Result<Index, Error> {
         let has_convention = self.market.index().is_some();
         let as_tenor = |length: Length, part: &str| whole_tenor(length, &format!("{term}.{part}"));
@@ -96,9 +94,9 @@ impl Resolver<'_> {
         let tenor = self.model.tenor();
         let start = self.floating[0].start.time.max(0.0);
         let end = start + length.years();
-        if end
-            > tenor.horizon() + ROUNDING_OF_PERIODS * self.model.period_length() + Tenor::SAME_TIME
-        {
+        let latest_end =
+            tenor.horizon() + ROUNDING_OF_PERIODS * self.model.period_length() + Tenor::SAME_TIME;
+        if end > latest_end {
             let reason = format!(
                 "the first swap would end past the model's horizon, {}",
                 tenor.horizon()

@@ -104,7 +104,8 @@ impl Resolver<'_> {
                 |start: &&Day| (Tenor::SAME_TIME..JUST_AFTER).contains(&(day.time - start.time));
             if let Some(missed) = starts.iter().find(is_just_missed) {
                 let message = format!(
-                    "exercise on {day} is too late for the period from {missed}, and concerns those from {start}"
+                    "exercise on {day} is too late for the period from {missed}, \
+                     and concerns those from {start}"
                 );
                 self.warn(Code::LateExercise, message);
             }
@@ -118,23 +119,17 @@ impl Resolver<'_> {
 
     /// The accrual of what is left of the fixed period in which an exercise falls.
     fn stub_accrual(&self, start: Day) -> Option<f64> {
-        let period = self
-            .fixed
-            .iter()
-            .find(|period| period.start.time < start.time && start.time < period.end.time)?;
-        Some(
-            self.timing
-                .convention()?
-                .fixed
-                .day_count
-                .between(start.date?, period.end.date?),
-        )
+        let contains_start =
+            |period: &&Accrual| period.start.time < start.time && start.time < period.end.time;
+        let period = self.fixed.iter().find(contains_start)?;
+        let day_count = self.timing.convention()?.fixed.day_count;
+        Some(day_count.between(start.date?, period.end.date?))
     }
 
     /// The number of the exercise date that has been used, if one has.
     pub(super) fn used_exercise(&self, exercised: Exercised) -> Result<Option<usize>, Error> {
         let is_due = |exercise: &Exercise| exercise.notice.time <= 0.0;
-        let found = match exercised {
+        let used = match exercised {
             Exercised::No => return Ok(None),
             Exercised::OnLastDate => self.exercises.iter().rposition(is_due),
             Exercised::On(when) => {
@@ -157,10 +152,14 @@ impl Resolver<'_> {
                 "must be one of the trade's exercise dates whose notice is due by today",
             )
         };
-        found.map(Some).ok_or_else(refusal)
+        if used.is_none() {
+            return Err(refusal());
+        }
+        Ok(used)
     }
 
-    /// The model's periods that the exercises concern, if the trade is on those and each is decided at its period's own start.
+    /// The model's periods that the exercises concern, if the trade is on the model's periods and each exercise is
+    /// decided at the start of its period.
     pub(super) fn exercised_model_periods(&self) -> Option<Vec<usize>> {
         self.model_periods()?;
         let period = |exercise: &Exercise| {

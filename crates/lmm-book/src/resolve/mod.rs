@@ -28,9 +28,9 @@ use crate::{Error, Payoff, SwapTerms, TermSheet, TradeSchedule, Unknown};
 #[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct TradeTerms {
-    /// Its strike as a number, if it has one for all periods.
+    /// The strike as a number, if the trade has one for all periods.
     pub strike: Option<f64>,
-    /// The name of its netting set, if it gives one.
+    /// The name of the trade's netting set, if the sheet gives one.
     pub netting_set: Option<String>,
     /// A term that is still to be solved for.
     pub unknown: Option<Unknown>,
@@ -42,7 +42,7 @@ pub struct TradeTerms {
 pub struct Resolved {
     /// The trade, ready to be priced in the model. Any unknown has its starting level.
     pub trade: Trade,
-    /// Its strike, its netting set and any unknown.
+    /// The trade's strike, its netting set and any unknown.
     pub terms: TradeTerms,
     /// Readings of the terms that may not be what was meant.
     pub warnings: Vec<Warning>,
@@ -95,10 +95,8 @@ impl TermSheet {
         };
         let mut resolver = Resolver::new(self, market, model)?;
         let index = resolver.index(terms.index, "index")?;
-        let swap = resolver.swap(
-            &SwapTerms::new(terms.strike.clone(), side),
-            ParStrike::OfSwap,
-        )?;
+        let swap_terms = SwapTerms::new(terms.strike.clone(), side);
+        let swap = resolver.swap(&swap_terms, ParStrike::OfSwap)?;
         Ok(IndexCap::new(Cap::from(swap), index))
     }
 }

@@ -14,7 +14,8 @@ impl Resolver<'_> {
         match self.terms.unknown {
             None => Ok(swap),
             Some(unknown) => Err(Error::invalid(format!(
-                "an option's `{}` cannot be solved for; `strike` = \"par\" takes its swap's par rate",
+                "an option's `{}` cannot be solved for; \
+                 `strike` = \"par\" takes its swap's par rate",
                 unknown.key
             ))),
         }
@@ -29,14 +30,15 @@ impl Resolver<'_> {
         let date = self.exercise_on("expiry", &[day], terms.notice)?[0];
 
         let dates = &self.sheet.dates;
+        let counts_from_spot = dates.start == Start::Spot && matches!(dates.end, End::Tenor(_));
         let start = self.exercises[0].start;
-        if dates.start == Start::Spot && matches!(dates.end, End::Tenor(_)) && start != first_start
-        {
+        if counts_from_spot && start != first_start {
             let end = self.last_period().end;
-            self.warn(
-                Code::TenorFromSpot,
-                format!("its `tenor` counts from the spot date, so its swap runs from {start} to {end}; with `start` = \"expiry\" it counts from the expiry"),
+            let message = format!(
+                "its `tenor` counts from the spot date, so its swap runs from {start} to {end}; \
+                 with `start` = \"expiry\" it counts from the expiry"
             );
+            self.warn(Code::TenorFromSpot, message);
         }
         Ok(date)
     }

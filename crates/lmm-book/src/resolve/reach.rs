@@ -27,10 +27,11 @@ impl TermSheet {
             .map(IndexTerms::longest_swap)
             .fold(index_period, f64::max);
         // A range reads its index up to the last day, and a fixing in arrears just before it.
-        let reads_at_end = self
+        let has_range = self
             .payoff
             .coupon()
-            .is_some_and(|coupon| coupon.range.is_some())
+            .is_some_and(|coupon| coupon.range.is_some());
+        let reads_at_end = has_range
             || self.observation.is_in_arrears()
             || self.coupon_observation().is_in_arrears();
         let beyond_the_end = if reads_at_end {

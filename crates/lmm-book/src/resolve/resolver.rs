@@ -23,7 +23,8 @@ pub(crate) struct Resolver<'a> {
     pub timing: Timing<'a>,
     /// The periods of the floating leg, or of a note. There is at least one, unless the trade has no legs.
     pub floating: Vec<Accrual>,
-    /// A swap's fixed periods, or an exotic swap's coupon periods. They are empty if they are the floating ones.
+    /// A swap's fixed periods, or an exotic swap's coupon periods. The list is empty if they match the floating
+    /// periods.
     pub fixed: Vec<Accrual>,
     pub exercises: Vec<Exercise>,
     /// The level to give an unknown, in place of its start.
@@ -90,7 +91,8 @@ impl<'a> Resolver<'a> {
     /// The trade's last payment date, if that has passed. A bond that matures today is still worth its face.
     fn past_last_payment(&self) -> Result<Option<Day>, Error> {
         if self.sheet.payoff.legs() == Legs::None {
-            return Ok(Some(self.timing.maturity()?).filter(|day| day.time < 0.0));
+            let maturity = self.timing.maturity()?;
+            return Ok((maturity.time < 0.0).then_some(maturity));
         }
         let last_periods = self.floating.last().into_iter().chain(self.fixed.last());
         let last = last_periods
@@ -109,7 +111,8 @@ impl<'a> Resolver<'a> {
 
     /// Each period's share of the largest notional.
     pub(super) fn notional_shares(&self) -> PerPeriod {
-        if self.sheet.notional.single().is_some() {
+        let notionals = &self.sheet.notional;
+        if notionals.single().is_some() {
             return 1.0.into();
         }
         let largest = self.largest_notional();
@@ -120,13 +123,8 @@ impl<'a> Resolver<'a> {
                 notional / largest
             }
         };
-        self.sheet
-            .notional
-            .values()
-            .iter()
-            .map(share)
-            .collect::<Vec<f64>>()
-            .into()
+        let shares: Vec<f64> = notionals.values().iter().map(share).collect();
+        shares.into()
     }
 
     pub fn last_period(&self) -> &Accrual {
@@ -178,7 +176,7 @@ impl<'a> Resolver<'a> {
         }
     }
 
-    /// The numbers that some levels stand for, on a leg with so many periods.
+    /// The numbers that some levels stand for, on a leg with this many periods.
     pub(super) fn numbers(
         &mut self,
         levels: &Levels,
@@ -201,11 +199,8 @@ impl<'a> Resolver<'a> {
 
     /// The numbers that the margin of the floating leg stands for.
     pub(super) fn margin(&mut self, margin: &Levels) -> Result<PerPeriod, Error> {
-        self.numbers(
-            margin,
-            self.floating.len(),
-            Unknown::rate("margin", 0.0, 0.0),
-        )
+        let unknown = Unknown::rate("margin", 0.0, 0.0);
+        self.numbers(margin, self.floating.len(), unknown)
     }
 
     pub(super) fn periods_of(&self, leg: WhichLeg) -> &[Accrual] {
@@ -216,24 +211,18 @@ impl<'a> Resolver<'a> {
         }
     }
 
-    /// The numbers of the model's own periods, if the trade has just those.
+    /// The numbers of the model's own periods, if the trade's periods are exactly a run of them.
     pub(super) fn model_periods(&self) -> Option<Range<usize>> {
         if self.timing.convention().is_some() || !self.fixed.is_empty() {
             return None;
         }
         let tenor = self.model.tenor();
-        let range = tenor
-            .span(
-                self.floating.first()?.start.time,
-                self.floating.last()?.end.time,
-            )
-            .ok()?;
+        let start = self.floating.first()?.start.time;
+        let end = self.floating.last()?.end.time;
+        let range = tenor.span(start, end).ok()?;
         let of_model = tenor.periods()[range.clone()].iter().copied();
-        self.floating
-            .iter()
-            .map(Accrual::period)
-            .eq(of_model)
-            .then_some(range)
+        let of_trade = self.floating.iter().map(Accrual::period);
+        of_trade.eq(of_model).then_some(range)
     }
 
     pub(super) fn floating_leg(&self) -> Result<Leg, Error> {
@@ -248,14 +237,7 @@ impl<'a> Resolver<'a> {
             self.timing.convention(),
             self.timing.rules(),
         ) else {
-            return Ok(match self.model_periods() {
-                Some(range) => range.into(),
-                None => periods
-                    .iter()
-                    .map(Accrual::leg_period)
-                    .collect::<Vec<LegPeriod>>()
-                    .into(),
-            });
+            return Ok(self.undated_leg(periods));
         };
         let dates: Vec<_> = periods.iter().filter_map(|period| period.dates).collect();
         let rules = if which == WhichLeg::Coupon {
@@ -264,6 +246,16 @@ impl<'a> Resolver<'a> {
             rules.floating
         };
         let form = observation.form(convention.is_compounded);
-        Ok(observation.complete(Leg::dated(index, (convention, rules), &dates, form)?))
+        let leg = Leg::dated(index, (convention, rules), &dates, form)?;
+        Ok(observation.complete(leg))
+    }
+
+    /// A leg in a market without a convention. It refers to the model's periods if it can.
+    fn undated_leg(&self, periods: &[Accrual]) -> Leg {
+        if let Some(range) = self.model_periods() {
+            return range.into();
+        }
+        let periods: Vec<LegPeriod> = periods.iter().map(Accrual::leg_period).collect();
+        periods.into()
     }
 }

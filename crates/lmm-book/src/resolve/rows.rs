@@ -19,7 +19,7 @@ fn row(leg: &'static str, period: &Accrual) -> ScheduleRow {
 }
 
 impl Resolver<'_> {
-    /// The floating periods, then any fixed periods of their own, then any exercise dates.
+    /// The floating periods, then any separate fixed periods, then any exercise dates.
     pub(super) fn rows(&self) -> Vec<ScheduleRow> {
         if self.sheet.payoff.legs() == Legs::None {
             let payment = self.timing.maturity().ok().map(Into::into);
@@ -29,11 +29,10 @@ impl Resolver<'_> {
                 ..ScheduleRow::default()
             }];
         }
-        let rates = self
-            .floating_leg()
-            .ok()
-            .and_then(|leg| leg.forwards(self.model).ok())
-            .unwrap_or_default();
+        let rates = match self.floating_leg() {
+            Ok(leg) => leg.forwards(self.model).unwrap_or_default(),
+            Err(_) => Vec::new(),
+        };
         let mut rows = Vec::new();
         for (period, rate) in self.floating.iter().zip(rates) {
             let fixing = self.fixing_of_term_rate(period).unwrap_or(period.fixing);
@@ -69,6 +68,7 @@ impl Resolver<'_> {
         } else {
             period.start
         };
-        Some(Day::new(today, convention.fixing_before(start.date?).ok()?))
+        let fixing = convention.fixing_before(start.date?).ok()?;
+        Some(Day::new(today, fixing))
     }
 }

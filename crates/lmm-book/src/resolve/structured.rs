@@ -14,17 +14,16 @@ use crate::{
     Structure, Unknown,
 };
 
-/// At par a swap is worth nothing, and a note its principal.
+/// At par a swap is worth nothing.
 const PAR_OF_SWAP: f64 = 0.0;
+/// At par a note is worth its principal.
 const PAR_OF_NOTE: f64 = 1.0;
 
 impl Resolver<'_> {
     pub(super) fn exotic_swap(&mut self, terms: &ExoticSwapTerms) -> Result<Trade, Error> {
-        let coupon = terms
-            .structure
-            .coupon
-            .as_ref()
-            .ok_or_else(|| Error::invalid("the key `coupon` is missing"))?;
+        let Some(coupon) = &terms.structure.coupon else {
+            return Err(Error::invalid("the key `coupon` is missing"));
+        };
         let coupon = self.coupon(coupon, PAR_OF_SWAP)?;
         let observation = self.sheet.coupon_observation();
         let mut swap = ExoticSwap::new(self.leg(WhichLeg::Coupon, observation)?, coupon)?;
@@ -61,13 +60,11 @@ impl Resolver<'_> {
             terms.accretion,
             Unknown::rate("accretion", USUAL_RATE, PAR_OF_NOTE),
         )?;
-        let note = Note::new(
-            self.leg(WhichLeg::Floating, self.sheet.coupon_observation())?,
-            coupon,
-        )?
-        .with_redemption(terms.redemption)?
-        .with_accretion(accretion)?
-        .with_credit_spread(spread)?;
+        let leg = self.leg(WhichLeg::Floating, self.sheet.coupon_observation())?;
+        let note = Note::new(leg, coupon)?
+            .with_redemption(terms.redemption)?
+            .with_accretion(accretion)?
+            .with_credit_spread(spread)?;
         let note = self.with_structure(note, &terms.structure)?;
 
         let Some(call) = &terms.structure.call else {
@@ -92,8 +89,9 @@ impl Resolver<'_> {
     /// A note can be called on any day of its life, and not only when a period starts.
     fn set_calls_of_note(&mut self, call: &CallTerms) -> Result<(), Error> {
         let days = self.call_days(call)?;
-        let life = self.floating[0].start.time - Tenor::SAME_TIME
-            ..self.last_period().end.time - Tenor::SAME_TIME;
+        let start = self.floating[0].start.time;
+        let end = self.last_period().end.time;
+        let life = start - Tenor::SAME_TIME..end - Tenor::SAME_TIME;
         if days.is_empty() || !days.iter().all(|day| life.contains(&day.time)) {
             return Err(Error::invalid(format!(
                 "`{}` needs one or more dates, from the note's `start` to before its `end`",
@@ -145,7 +143,8 @@ impl Resolver<'_> {
     fn call_days(&self, call: &CallTerms) -> Result<Vec<Day>, Error> {
         match &call.dates {
             CallDates::From(first) => {
-                Ok(self.period_starts_from(self.timing.day(*first, call.term())?.time))
+                let first = self.timing.day(*first, call.term())?;
+                Ok(self.period_starts_from(first.time))
             }
             CallDates::On(list) => self.listed_exercise_days(list),
         }

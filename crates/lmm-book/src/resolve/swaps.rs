@@ -71,11 +71,8 @@ impl Resolver<'_> {
         if let (Some(at_zero), Some(at_one)) = (value_at(0.0)?, value_at(1.0)?) {
             return Ok(at_zero / (at_zero - at_one));
         }
-        let last_forward = swap
-            .leg
-            .forwards(self.model)
-            .ok()
-            .and_then(|mut forwards| forwards.pop()?);
+        let mut forwards = swap.leg.forwards(self.model).unwrap_or_default();
+        let last_forward = forwards.pop().flatten();
         match last_forward {
             Some(forward) if *strike == Strike::Par => Ok(forward),
             _ => Err(Error::invalid_term(
@@ -95,10 +92,10 @@ impl Resolver<'_> {
         if par == ParStrike::Unknown || self.terms.unknown.is_some() {
             return Ok(true);
         }
-        Ok(par == ParStrike::OfTrade
-            && self
-                .checked(self.struck(swap, rate.into())?)?
-                .closed_form(self.model)
-                .is_none())
+        if par != ParStrike::OfTrade {
+            return Ok(false);
+        }
+        let trade = self.checked(self.struck(swap, rate.into())?)?;
+        Ok(trade.closed_form(self.model).is_none())
     }
 }

@@ -19,7 +19,8 @@ pub(crate) struct Timing<'a> {
 #[derive(Default)]
 pub(super) struct Periods {
     pub floating: Vec<Accrual>,
-    /// A swap's fixed periods, or an exotic swap's coupon periods. They are empty if they are the floating ones.
+    /// A swap's fixed periods, or an exotic swap's coupon periods. The list is empty if they match the floating
+    /// periods.
     pub fixed: Vec<Accrual>,
 }
 
@@ -27,7 +28,7 @@ pub(super) struct Periods {
 #[derive(Clone, Copy)]
 pub(super) struct Rules {
     pub floating: LegRules,
-    /// Those of a swap's fixed leg, or of an exotic swap's coupon.
+    /// The rules of a swap's fixed leg, or of an exotic swap's coupon.
     pub fixed: LegRules,
 }
 
@@ -45,6 +46,7 @@ pub(super) fn whole_tenor(length: Length, term: &str) -> Result<lmm_dates::Tenor
         .ok_or_else(refusal)
 }
 
+/// The market's convention, with each rule that the trade's dates state in its place.
 fn departing_from(market: &Convention, dates: &Dates) -> Result<Convention, Error> {
     let mut convention = market.clone();
     if let Some(calendar) = &dates.calendar {
@@ -101,7 +103,7 @@ impl<'a> Timing<'a> {
         }
     }
 
-    /// The start as the sheet gives it, with the name of the term that does. There is none for the spot date.
+    /// The start as the sheet gives it, with the name of the term that gives it. It is `None` for the spot date.
     fn stated_start(&self) -> Result<Option<(When, &'static str)>, Error> {
         match (self.sheet.dates.start, &self.sheet.payoff) {
             (Start::Spot, _) => Ok(None),
@@ -158,10 +160,9 @@ impl<'a> Timing<'a> {
     pub fn span(&self) -> Result<(Day, Day), Error> {
         if let Some((today, convention)) = self.clock.dated() {
             let (start, end) = self.unadjusted_span(today, convention)?;
-            return Ok((
-                Day::new(today, convention.adjust(start)?),
-                Day::new(today, convention.adjust(end)?),
-            ));
+            let start = Day::new(today, convention.adjust(start)?);
+            let end = Day::new(today, convention.adjust(end)?);
+            return Ok((start, end));
         }
         let (when, term) = self
             .stated_start()?

@@ -1,4 +1,4 @@
-//! Checks that each term of a sheet has something to act on. One that has not is refused, or gets a warning.
+//! Checks that each term of a sheet has something to act on. A term that has nothing is refused, or gets a warning.
 
 use lmm_dates::Convention;
 use lmm_warnings::{Code, Warning};
@@ -68,11 +68,7 @@ impl Reads {
                 reads.add(coupon.index.unwrap_or_default());
             }
         }
-        for barrier in payoff
-            .structure()
-            .into_iter()
-            .flat_map(|structure| structure.barriers())
-        {
+        for barrier in payoff.barriers() {
             reads.add(barrier.index);
         }
         reads
@@ -145,11 +141,14 @@ pub(super) fn check_observations(
         .map(|coupon| coupon.observation)
         .unwrap_or_default();
     let Some(convention) = convention else {
-        let given = sheet.observation.given_term().map(str::to_owned);
-        return match given.or_else(|| of_coupon.given_term().map(|term| format!("coupon.{term}"))) {
-            Some(place) => Err(Error::in_term(&place, Fault::NeedsConvention)),
-            None => Ok(Vec::new()),
-        };
+        if let Some(term) = sheet.observation.given_term() {
+            return Err(Error::in_term(term, Fault::NeedsConvention));
+        }
+        if let Some(term) = of_coupon.given_term() {
+            let place = format!("coupon.{term}");
+            return Err(Error::in_term(&place, Fault::NeedsConvention));
+        }
+        return Ok(Vec::new());
     };
     let floating = Observer {
         observation: sheet.observation,
@@ -178,7 +177,7 @@ pub(super) fn check_observations(
         if !is_on_sheet || floating.uses(term) || is_inherited {
             continue;
         }
-        warnings.push(if has_floating_leg {
+        let warning = if has_floating_leg {
             floating.object_to(term, term)?
         } else if is_on_coupon {
             Warning::new(
@@ -187,7 +186,8 @@ pub(super) fn check_observations(
             )
         } else {
             coupon.object_to(term, term)?
-        });
+        };
+        warnings.push(warning);
     }
 
     for (observation, place) in [

@@ -15,7 +15,10 @@ impl Resolver<'_> {
     /// The trade on a notional of one, if it still has something to pay.
     pub(super) fn live_trade(&mut self) -> Result<Trade, Error> {
         match &self.sheet.payoff {
-            Payoff::Bond => self.checked(Bond::new(self.model, self.timing.maturity()?.time)?),
+            Payoff::Bond => {
+                let maturity = self.timing.maturity()?;
+                self.checked(Bond::new(self.model, maturity.time)?)
+            }
             Payoff::Swap(terms) => {
                 let swap = self.swap(terms, ParStrike::OfTrade)?;
                 self.checked(swap)
@@ -76,7 +79,8 @@ impl Resolver<'_> {
         if self.sheet.observation.is_in_arrears() {
             return Err(Error::invalid_term(
                 "fixing",
-                "contradicts `kind` = \"in-arrears\", which pays each rate when it is set; use `kind` = \"swap\"",
+                "contradicts `kind` = \"in-arrears\", which pays each rate when it is set; \
+                 use `kind` = \"swap\"",
             ));
         }
         if self.sheet.dates.payment_delay.is_some() {
@@ -124,6 +128,8 @@ impl Resolver<'_> {
         }
     }
 
+    /// Drops the first period if the sheet does not want its caplet. If the sheet is silent, a caplet that fixes today
+    /// gets a warning.
     fn settle_first_caplet(&mut self, is_wanted: Option<bool>) -> Result<(), Error> {
         let first = self.floating[0];
         let fixes_today = first.fixing.time == 0.0
@@ -131,14 +137,17 @@ impl Resolver<'_> {
             && self.sheet.observation.fixing.is_none();
         match is_wanted {
             Some(false) if self.floating.len() == 1 => {
-                return Err(Error::invalid("`first_caplet` = false leaves it no periods"));
+                return Err(Error::invalid(
+                    "`first_caplet` = false leaves it no periods",
+                ));
             }
             Some(false) => {
                 self.floating.remove(0);
             }
             None if fixes_today => self.warn(
                 Code::FirstCapletIncluded,
-                "it includes the caplet that fixes today, which the market leaves out; set `first_caplet` to false, or to true to keep it",
+                "it includes the caplet that fixes today, which the market leaves out; \
+                 set `first_caplet` to false, or to true to keep it",
             ),
             _ => {}
         }

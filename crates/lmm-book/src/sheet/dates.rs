@@ -21,17 +21,17 @@ pub enum Start {
 pub enum End {
     /// At this time.
     At(When),
-    /// So long after its start.
+    /// This long after the trade's start.
     Tenor(Length),
 }
 
-/// When a trade runs. Each rule that is `None` is that of the market's convention.
+/// When a trade runs. Each rule that is `None` follows the market's convention.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Dates {
-    /// When its first period starts.
+    /// When the trade's first period starts.
     pub start: Start,
-    /// When its last period ends.
+    /// When the trade's last period ends.
     pub end: End,
     /// The length of a period of the floating leg, or of a note. Without a convention, the default is the model's.
     pub frequency: Option<Length>,
@@ -141,7 +141,7 @@ pub(super) fn first_given<const COUNT: usize>(
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum Notice {
-    /// So many business days.
+    /// This many business days.
     BusinessDays(u8),
     /// This length of time.
     Period(Length),
@@ -151,11 +151,11 @@ pub enum Notice {
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub enum Exercised {
-    /// It has not.
+    /// The option has not been exercised.
     #[default]
     No,
-    /// It was, on the last exercise date whose notice was due by today.
+    /// The option was exercised on the last exercise date whose notice was due by today.
     OnLastDate,
-    /// It was, on the exercise date whose notice period holds this day.
+    /// The option was exercised on the exercise date whose notice period holds this day.
     On(When),
 }

@@ -15,9 +15,10 @@ pub enum Level {
 /// One [`Level`] for all of a leg's periods, or one for each.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Levels {
-    /// The same in every period.
+    /// One level for every period.
     Same(Level),
-    /// One for each period. A list that ends with [`Level::Par`] may be short, and that level then fills the rest of the leg.
+    /// A level for each period. A list that ends with [`Level::Par`] may be short, and that level then fills the rest
+    /// of the leg.
     Each(Vec<Level>),
 }
 
@@ -80,12 +81,12 @@ pub enum IndexTerms {
     Forward,
     /// The swap rate of this tenor.
     Cms(Length),
-    /// The swap rate of the first tenor, less that of the second.
+    /// The swap rate of the first tenor, less the swap rate of the second.
     CmsSpread(Length, Length),
 }
 
 impl IndexTerms {
-    /// The years of the longest swap that it looks at, which are zero for the index itself.
+    /// The length in years of the longest swap behind this rate. It is zero for the market's index.
     pub(crate) fn longest_swap(self) -> f64 {
         match self {
             Self::Forward => 0.0,

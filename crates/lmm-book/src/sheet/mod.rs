@@ -21,17 +21,17 @@ pub use vanilla::{BermudanTerms, CapTerms, SwapTerms, SwaptionTerms};
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct TermSheet {
-    /// Its name in results.
+    /// The trade's name in results.
     pub id: String,
-    /// Its notional, or a list with one for each period. A negative one is a short position.
+    /// The notional, or a list with one for each period. A negative notional is a short position.
     pub notional: PerPeriod,
-    /// The name of its netting set, for exposure.
+    /// The name of the trade's netting set, for exposure.
     pub netting_set: Option<String>,
-    /// When it runs.
+    /// When the trade runs.
     pub dates: Dates,
-    /// How its floating rates are fixed.
+    /// How the trade's floating rates are fixed.
     pub observation: Observation,
-    /// What it pays.
+    /// What the trade pays.
     pub payoff: Payoff,
 }
 
@@ -43,7 +43,7 @@ pub enum Payoff {
     Bond,
     /// A swap of the index against a fixed rate.
     Swap(SwapTerms),
-    /// A forward rate agreement for each period. One on a term rate is settled when its period starts.
+    /// A forward rate agreement for each period. An agreement on a term rate is settled when its period starts.
     Fra(SwapTerms),
     /// A swap that pays each rate at the start of its period.
     InArrears(SwapTerms),
@@ -61,16 +61,16 @@ pub enum Payoff {
     TriggerSwap {
         /// The swap.
         swap: SwapTerms,
-        /// The rate that starts it.
+        /// The rate above which a fixing starts the swap.
         trigger: f64,
     },
     /// A cap that is knocked out or in when the index fixes above a barrier.
     BarrierCap {
         /// The cap's strike.
         strike: Strike,
-        /// The rate that knocks it.
+        /// The rate above which a fixing knocks the cap out or in.
         barrier: f64,
-        /// Which way.
+        /// Whether the cap is knocked out or in.
         knock: Knock,
     },
     /// Caplets on the first few fixings that lie above a trigger.
@@ -79,7 +79,7 @@ pub enum Payoff {
         strike: Strike,
         /// The rate above which a fixing counts.
         trigger: f64,
-        /// How many caplets it pays.
+        /// The most caplets that are paid.
         count: usize,
     },
     /// A swap of a structured coupon against the index.
@@ -115,7 +115,8 @@ impl TermSheet {
         }
     }
 
-    /// The sheet of a trade that is made in code, such as one on a `Contract` of the user's own. `end` is the last time that it looks at.
+    /// The sheet of a trade that is made in code, such as one on a `Contract` of the user's own. `end` is the last time
+    /// that the trade looks at.
     pub fn of_trade(trade: Trade, end: impl Into<When>) -> Self {
         let id = trade.id().to_owned();
         let notional = trade.notional();
@@ -131,12 +132,12 @@ impl TermSheet {
         }
     }
 
-    /// Whether, without a convention, its periods would be those of the model.
+    /// Whether, without a convention, the trade would take the model's periods.
     pub fn follows_the_model(&self) -> bool {
         self.dates.frequency.is_none() && !matches!(self.payoff, Payoff::Bond)
     }
 
-    /// How the rates of its coupon are fixed. Each term that the coupon leaves out is the sheet's.
+    /// How the rates of the trade's coupon are fixed. Each term that the coupon leaves out is the sheet's.
     pub(crate) fn coupon_observation(&self) -> Observation {
         match self.payoff.coupon() {
             Some(coupon) => coupon
@@ -191,19 +192,30 @@ impl Payoff {
         }
     }
 
-    /// Every index that it names.
+    /// The barriers that knock an exotic swap or a note out or in.
+    pub(crate) fn barriers(&self) -> impl Iterator<Item = BarrierTerms> {
+        self.structure().into_iter().flat_map(Structure::barriers)
+    }
+
+    /// Whether the trade ends once its coupons reach a target.
+    pub(crate) fn has_target(&self) -> bool {
+        self.structure()
+            .is_some_and(|structure| structure.target.is_some())
+    }
+
+    /// Every index that the payoff names.
     pub(crate) fn indices(&self) -> Vec<IndexTerms> {
-        let mut indices: Vec<IndexTerms> = self.cap().map(|cap| cap.index).into_iter().collect();
+        let mut indices = Vec::new();
+        if let Some(cap) = self.cap() {
+            indices.push(cap.index);
+        }
         if let Some(coupon) = self.coupon() {
             indices.extend(coupon.index);
-            indices.extend(coupon.range.map(|range| range.index));
+            if let Some(range) = coupon.range {
+                indices.push(range.index);
+            }
         }
-        indices.extend(
-            self.structure()
-                .into_iter()
-                .flat_map(Structure::barriers)
-                .map(|barrier| barrier.index),
-        );
+        indices.extend(self.barriers().map(|barrier| barrier.index));
         indices
     }
 }

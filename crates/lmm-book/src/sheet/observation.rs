@@ -7,7 +7,8 @@ use super::dates::first_given;
 /// When a term rate or a swap rate is fixed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum FixingTime {
-    /// Just before its period starts. Under an overnight convention, this takes the term rate in place of the compounded one.
+    /// Just before its period starts. Under an overnight convention, this takes the term rate in place of the
+    /// compounded one.
     InAdvance,
     /// Just before its period ends.
     InArrears,
@@ -16,9 +17,9 @@ pub enum FixingTime {
 /// How overnight rates make up the rate of a period.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Averaging {
-    /// They are compounded.
+    /// The overnight rates are compounded.
     Compound,
-    /// Their mean is taken.
+    /// The overnight rates are averaged.
     Simple,
 }
 
@@ -28,11 +29,11 @@ pub enum Averaging {
 pub struct Observation {
     /// When a term rate or a swap rate is fixed.
     pub fixing: Option<FixingTime>,
-    /// Each day takes the overnight rate of so many business days before.
+    /// Each day takes the overnight rate of this many business days before.
     pub lookback: Option<u8>,
-    /// Whether each overnight rate also takes its weight from that earlier day.
+    /// Whether each overnight rate also takes its weight from the earlier day that `lookback` gives.
     pub observation_shift: Option<bool>,
-    /// The last so many business days of a period repeat the rate before them.
+    /// This many business days at the end of a period repeat the rate before them.
     pub lockout: Option<u8>,
     /// How overnight rates make up the rate of a period.
     pub averaging: Option<Averaging>,
@@ -59,9 +60,10 @@ impl Observation {
     pub(crate) fn or_inherited(self, of_trade: Self, has_range: bool) -> Self {
         // A coupon that says how to observe overnight rates does not want the trade's term rate.
         let wants_overnight_rates = self.has_daily_terms() && !has_range;
-        let inherited_fixing = of_trade
-            .fixing
-            .filter(|&fixing| fixing != FixingTime::InAdvance || !wants_overnight_rates);
+        let inherited_fixing = match of_trade.fixing {
+            Some(FixingTime::InAdvance) if wants_overnight_rates => None,
+            fixing => fixing,
+        };
         Self {
             fixing: self.fixing.or(inherited_fixing),
             lookback: self.lookback.or(of_trade.lookback),
@@ -71,11 +73,13 @@ impl Observation {
         }
     }
 
+    /// Whether any term says how the rates of single days are observed.
     fn has_daily_terms(self) -> bool {
-        Self {
+        let daily_terms = Self {
             fixing: None,
             ..self
-        } != Self::default()
+        };
+        daily_terms != Self::default()
     }
 
     pub(crate) fn is_in_arrears(self) -> bool {
@@ -108,7 +112,8 @@ impl Observation {
         RateForm::Overnight(overnight)
     }
 
-    /// Gives a leg what the form of its own rate cannot say.
+    /// Gives a leg the terms that its [form](Self::form) does not carry: the lags of a range accrual, and the time at
+    /// which swap rates are fixed.
     pub(crate) fn complete(self, leg: Leg) -> Leg {
         let leg = leg.with_range_lags(self.lookback.unwrap_or(0), self.lockout.unwrap_or(0));
         if self.is_in_arrears() {

@@ -6,7 +6,8 @@ use lmm_products::{PerPeriod, TargetRule};
 
 use super::{Exercised, IndexTerms, Level, Levels, Notice, Observation};
 
-/// A structured coupon. Its rate is `fixed` + `gearing` × index + `snowball` × the last coupon's rate, within its bounds.
+/// A structured coupon. Its rate is `fixed` + `gearing` × index + `snowball` × the last coupon's rate, within its
+/// bounds.
 #[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct CouponTerms {
@@ -57,11 +58,11 @@ impl CouponTerms {
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct RangeTerms {
-    /// Its lower end.
+    /// The range's lower end.
     pub low: Option<f64>,
-    /// Its upper end.
+    /// The range's upper end.
     pub high: Option<f64>,
-    /// The rate that must lie in it.
+    /// The rate that must lie in the range.
     pub index: IndexTerms,
 }
 
@@ -71,7 +72,7 @@ pub struct RangeTerms {
 pub struct BarrierTerms {
     /// The level.
     pub level: f64,
-    /// Whether it is hit by a fixing above it, or else by one below it.
+    /// Whether the barrier is hit by a fixing above the level, or else by a fixing below it.
     pub is_upper: bool,
     /// The rate that is watched.
     pub index: IndexTerms,
@@ -120,13 +121,13 @@ pub enum CallDates {
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct CallTerms {
-    /// When it can be used.
+    /// When the call can be used.
     pub dates: CallDates,
     /// The notice period. By default it is the convention's spot lag.
     pub notice: Option<Notice>,
-    /// Who has the right. By default the issuer has that of a note, and the holder that of a swap.
+    /// Who has the right. By default it is the issuer of a note, or the holder of a swap.
     pub owner: Option<Owner>,
-    /// Whether it has been used.
+    /// Whether the call has been used.
     pub exercised: Exercised,
 }
 
@@ -156,13 +157,13 @@ impl CallTerms {
 pub struct Structure {
     /// The coupon. Only a note may lack one.
     pub coupon: Option<CouponTerms>,
-    /// The sum of coupons at which it ends.
+    /// The sum of coupons at which the trade ends.
     pub target: Option<Target>,
-    /// The barrier at which it ends.
+    /// The barrier at which the trade ends.
     pub knock_out: Option<BarrierTerms>,
-    /// The barrier from which it pays.
+    /// The barrier from which the trade pays.
     pub knock_in: Option<BarrierTerms>,
-    /// The right to end it early.
+    /// The right to end the trade early.
     pub call: Option<CallTerms>,
 }
 
@@ -175,7 +176,7 @@ impl Structure {
         }
     }
 
-    /// Adds the right to end it early.
+    /// Adds the right to end the trade early.
     #[must_use]
     pub fn with_call(self, call: CallTerms) -> Self {
         Self {

@@ -34,9 +34,9 @@ impl SwapTerms {
 pub struct CapTerms {
     /// The strike.
     pub strike: Strike,
-    /// The rate that it is on.
+    /// The rate that is capped or floored.
     pub index: IndexTerms,
-    /// Whether the first period has an option. By default it has, with a warning if that fixes today.
+    /// Whether the first period has an option. By default it has one, with a warning if that period fixes today.
     pub first_caplet: Option<bool>,
 }
 
@@ -55,15 +55,15 @@ impl CapTerms {
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct SwaptionTerms {
-    /// The swap that it gives the right to enter.
+    /// The swap that the option gives the right to enter.
     pub swap: SwapTerms,
-    /// When it expires. By default that is the notice period before the swap starts.
+    /// When the option expires. By default that is the notice period before the swap starts.
     pub expiry: Option<When>,
     /// The notice period. By default it is the convention's spot lag.
     pub notice: Option<Notice>,
-    /// How it is settled.
+    /// How the option is settled.
     pub settlement: Settlement,
-    /// Whether it has been exercised.
+    /// Whether the option has been exercised.
     pub exercised: Exercised,
 }
 
@@ -84,7 +84,7 @@ impl SwaptionTerms {
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct BermudanTerms {
-    /// The swap whose remaining periods it gives the right to enter.
+    /// The swap whose remaining periods the option gives the right to enter.
     pub swap: SwapTerms,
     /// The exercise dates. By default they are all dates on which both legs start a period.
     pub exercise: Option<Vec<When>>,
@@ -92,7 +92,7 @@ pub struct BermudanTerms {
     pub notice: Option<Notice>,
     /// Whether exercise pays the swap's value in cash.
     pub is_settled_in_cash: bool,
-    /// Whether it has been exercised.
+    /// Whether the option has been exercised.
     pub exercised: Exercised,
 }
 

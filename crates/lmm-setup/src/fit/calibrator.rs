@@ -15,7 +15,7 @@ use crate::error::Blame;
 use crate::periods::Periods;
 use crate::{Ceiling, Error, FitOutcome, FitTerms, FittedModel, ModelTerms, Recipe, Subject};
 
-/// A horizon in whole months could not tell periods apart that are shorter than so many years.
+/// A horizon in whole months could not tell periods apart that are shorter than this many years.
 const SHORTEST_PERIOD_IN_MONTHS: f64 = 0.07;
 
 /// A market's quotes with their instruments, ready to be fitted.
@@ -27,7 +27,7 @@ pub struct Calibrator {
     pub(super) settled: ModelTerms,
     /// The shift that was fitted to the caps before the rest.
     pub(super) fitted_shift: Option<f64>,
-    /// With the model in place, but without quotes.
+    /// The calibration with the model in place, but without quotes.
     unquoted: Calibration,
     /// The periods and curves, for stripping.
     curves: Model,
@@ -38,19 +38,21 @@ pub struct Calibrator {
 /// A calibration with the numbers of some quotes.
 pub(crate) struct Quoted {
     pub calibration: Calibration,
-    /// If caps were stripped, the most by which their caplets miss one's price.
+    /// If caps were stripped, the most by which their caplets miss a cap's price.
     pub strip_error: Option<f64>,
 }
 
 impl Calibrator {
-    /// Chooses the quotes, and makes their instruments. Unless the model has a horizon, it covers those and the book.
+    /// Chooses the quotes, and makes their instruments. Unless the model has a horizon, it covers those instruments and
+    /// the book.
     pub fn new(market: &Market, recipe: Recipe, sheets: &[TermSheet]) -> Result<Self, Error> {
         check_quotes(market.volatility_quotes(), &recipe.fit)?;
         let reach = recipe.reach(market.clock(), market.volatility_quotes(), sheets)?;
         Self::reaching(reach, market, recipe, sheets)
     }
 
-    /// Repeats the fit of a model, on its periods and with its ceiling. The book may be another than the one that it was fitted for.
+    /// Repeats the fit of a model, on its periods and with its ceiling. The book may differ from the one that the model
+    /// was fitted for.
     pub(crate) fn repeating(
         fitted: &FittedModel,
         market: &Market,
@@ -74,6 +76,7 @@ impl Calibrator {
         Ok(calibrator)
     }
 
+    /// Prepares a fit whose periods cover the time `reach`, unless the recipe gives a horizon.
     fn reaching(
         reach: f64,
         market: &Market,
@@ -92,11 +95,10 @@ impl Calibrator {
         }
         let curves = curves_alone(&settled, &periods, market)?;
         let selection = match &recipe.fit.coterminal {
-            Some(id) => Selection::of_coterminals(
-                coterminals(id, sheets, market, &curves)?,
-                market,
-                &recipe.fit,
-            )?,
+            Some(id) => {
+                let coterminals = coterminals(id, sheets, market, &curves)?;
+                Selection::of_coterminals(coterminals, market, &recipe.fit)?
+            }
             None => Selection::new(market, &curves, &recipe.fit)?,
         };
 
@@ -114,12 +116,7 @@ impl Calibrator {
         warnings.extend(settled.unused_history());
         let mut fitted_shift = None;
         if recipe.fit.fit_shift && !recipe.fit.smile {
-            if settled.dynamics != Dynamics::Lognormal {
-                return Err(Subject::Fit.error_in("fit_shift", "needs lognormal `dynamics`"));
-            }
-            let (shift, warning) = fit_shift(&curves, &selection.cap_quotes(quotes)?)
-                .blame_term(Subject::Fit, "fit_shift")?;
-            warnings.extend(warning.as_ref().map(Warning::from));
+            let shift = shift_from_caps(&settled, &curves, &selection, quotes, &mut warnings)?;
             settled.shift = Some(shift.into());
             fitted_shift = Some(shift);
         }
@@ -150,12 +147,12 @@ impl Calibrator {
         self
     }
 
-    /// The market whose quotes it fits.
+    /// The market whose quotes are fitted.
     pub fn market(&self) -> &Market {
         &self.market
     }
 
-    /// The periods of the model that it fits.
+    /// The periods of the model that is fitted.
     pub fn tenor(&self) -> &lmm_core::Tenor {
         self.curves.tenor()
     }
@@ -165,7 +162,8 @@ impl Calibrator {
         self.fit_with_progress(|_| ControlFlow::Continue(()))
     }
 
-    /// Fits the model as [`Calibrator::fit`] does. `watcher` hears how many times the errors have been evaluated, and can cancel the fit.
+    /// Strips any caps, and fits the model. `watcher` hears how many times the errors have been evaluated, and can
+    /// cancel the fit.
     pub fn fit_with_progress(
         &self,
         watcher: impl Fn(u64) -> ControlFlow<()>,
@@ -185,7 +183,9 @@ impl Calibrator {
         let mut kinds = vec![QuoteKind::Swaption];
         if !self.selection.is_coterminal() {
             kinds.extend([QuoteKind::Cap, QuoteKind::Caplet]);
-            kinds.extend(self.recipe.fit.smile.then_some(QuoteKind::Smile));
+            if self.recipe.fit.smile {
+                kinds.push(QuoteKind::Smile);
+            }
             kinds.push(QuoteKind::Spread);
         }
         kinds
@@ -197,17 +197,14 @@ impl Calibrator {
         let tenor = self.curves.tenor();
         let mut caplets: Vec<(usize, VolQuote)> = Vec::new();
         let mut strip_error = None;
-        if let Some(table) = quotes
-            .table(QuoteKind::Caplet)
-            .filter(|_| !self.selection.is_coterminal())
+        if !self.selection.is_coterminal()
+            && let Some(table) = quotes.table(QuoteKind::Caplet)
         {
             for period in tenor.unfixed_at(0.0) {
                 let fixing = tenor.periods()[period].fixing();
                 if table.covers(fixing) {
-                    caplets.push((
-                        period,
-                        table.interpolated(fixing, 0.0).blame(Subject::Whole)?,
-                    ));
+                    let volatility = table.interpolated(fixing, 0.0).blame(Subject::Whole)?;
+                    caplets.push((period, volatility));
                 }
             }
         } else if !caps.is_empty() && !self.recipe.fit.smile {
@@ -235,6 +232,26 @@ impl Calibrator {
     }
 }
 
+/// Fits one shift for all forwards to the chosen caps.
+fn shift_from_caps(
+    model: &ModelTerms,
+    curves: &Model,
+    selection: &Selection,
+    quotes: &VolatilityQuotes,
+    warnings: &mut Vec<Warning>,
+) -> Result<f64, Error> {
+    if model.dynamics != Dynamics::Lognormal {
+        return Err(Subject::Fit.error_in("fit_shift", "needs lognormal `dynamics`"));
+    }
+    let caps = selection.cap_quotes(quotes)?;
+    let (shift, warning) = fit_shift(curves, &caps).blame_term(Subject::Fit, "fit_shift")?;
+    if let Some(warning) = &warning {
+        warnings.push(Warning::from(warning));
+    }
+    Ok(shift)
+}
+
+/// Refuses a market that has none of the quotes that the fit needs.
 fn check_quotes(quotes: &VolatilityQuotes, terms: &FitTerms) -> Result<(), Error> {
     let has_any = |kinds: &[QuoteKind]| kinds.iter().any(|&kind| quotes.table(kind).is_some());
     if terms.smile && !has_any(&[QuoteKind::Smile, QuoteKind::Cap]) {
@@ -242,7 +259,8 @@ fn check_quotes(quotes: &VolatilityQuotes, terms: &FitTerms) -> Result<(), Error
     }
     if !terms.smile && !has_any(&[QuoteKind::Swaption, QuoteKind::Cap, QuoteKind::Caplet]) {
         return Err(Subject::Market.error(
-            "has no `swaptions`, `caps` or `caplets` to fit; risk to quotes needs the job that was calibrated",
+            "has no `swaptions`, `caps` or `caplets` to fit; \
+             risk to quotes needs the job that was calibrated",
         ));
     }
     Ok(())
@@ -271,10 +289,13 @@ fn stated_horizon(periods: &Periods, market: &Market, has_anchor: bool) -> Optio
         return Some(last.end.into());
     }
     let years = last.end.years_since(today) - first.start.years_since(today);
-    Some(Tenor::from_months((12.0 * 365.0 / 365.25 * years).round() as i32).into())
+    // Times are ACT/365F, so the leap days are taken out before rounding to months.
+    let months = (12.0 * 365.0 / 365.25 * years).round();
+    Some(Tenor::from_months(months as i32).into())
 }
 
-/// The model's periods and curves. Normal dynamics take any forwards, so this builds whatever the shift turns out to be.
+/// The model's periods and curves. Normal dynamics take any forwards, so this builds whatever the shift turns out to
+/// be.
 fn curves_alone(model: &ModelTerms, periods: &Periods, market: &Market) -> Result<Model, Error> {
     let builder = model
         .template(periods, market)
@@ -303,7 +324,8 @@ fn coterminals(
         .position(|sheet| sheet.id == id && can_be_called(sheet))
     else {
         let reason = format!(
-            "expected the id of one of the job's Bermudans, callable notes or callable swaps, found {id:?}"
+            "expected the id of one of the job's Bermudans, callable notes or callable swaps, \
+             found {id:?}"
         );
         return Err(Subject::Fit.error_in("coterminal", reason));
     };
@@ -312,7 +334,8 @@ fn coterminals(
         .map_err(|error| Error::of_trade(number, id, error))
 }
 
-/// A separable volatility gets a level for each co-terminal swaption, unless it has buckets of its own.
+/// The form of volatility to fit. A separable volatility gets a level for each co-terminal swaption, unless it has
+/// buckets of its own.
 fn form(terms: &FitTerms, selection: &Selection) -> Form {
     match terms.form.clone() {
         Some(Form::Separable { kappa, buckets })
@@ -333,6 +356,7 @@ fn form(terms: &FitTerms, selection: &Selection) -> Form {
     }
 }
 
+/// Tells a calibration what to fit and what to hold, and sets its weights.
 fn with_choices(
     mut calibration: Calibration,
     model: &ModelTerms,

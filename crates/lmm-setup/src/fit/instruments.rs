@@ -12,7 +12,7 @@ use crate::{Error, Subject};
 /// Nominal times may be typed to a few digits, such as 0.0833.
 pub(super) const ROUNDING: f64 = 1e-3;
 
-/// The tenor that some nominal years stand for: whole months where they are near those, and otherwise days.
+/// The tenor that some nominal years stand for: whole months where the years are close to that, and otherwise days.
 fn tenor(years: f64) -> Tenor {
     let months = (12.0 * years).round();
     if (12.0 * years - months).abs() < 12.0 * ROUNDING {

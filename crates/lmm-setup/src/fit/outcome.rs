@@ -14,13 +14,13 @@ pub struct FitOutcome {
     pub fit: Fit,
     /// The model as a value that any [`Setup`](crate::Setup) can take.
     pub model: FittedModel,
-    /// The one shift of all forwards, if [that was fitted](crate::FitTerms::fit_shift).
+    /// The one shift of all forwards, if [a shift was fitted](crate::FitTerms::fit_shift).
     pub fitted_shift: Option<f64>,
     /// The quotes that took no part.
     pub left_out: Vec<LeftOut>,
-    /// If caps were stripped, the most by which their caplets miss one's price, on a notional of one.
+    /// If caps were stripped, the most by which their caplets miss a cap's price, on a notional of one.
     pub strip_error: Option<f64>,
-    /// The correlation of the market's past curves, if the fit had one to use.
+    /// The correlation of the market's past curves, if the fit had a history to use.
     pub history: Option<CorrelationEstimate>,
     /// What the reader should know before trusting the model.
     pub warnings: Vec<Warning>,
@@ -31,14 +31,11 @@ impl FitOutcome {
         let history = calibrator.settled.used_history().cloned();
         let mut left_out = calibrator.selection.left_out.clone();
         if calibrator.recipe.fit.smile {
-            let negligible = fit
-                .smiles
-                .iter()
-                .chain(&fit.caps)
-                .filter(|quote| quote.is_negligible);
-            left_out.extend(
-                negligible.map(|quote| LeftOut::new(&quote.name, "is worth next to nothing")),
-            );
+            for quote in fit.smiles.iter().chain(&fit.caps) {
+                if quote.is_negligible {
+                    left_out.push(LeftOut::new(&quote.name, "is worth next to nothing"));
+                }
+            }
         }
         let mut warnings = calibrator.warnings.clone();
         warnings.extend(fit.model.warnings().iter().map(Warning::from));
@@ -63,20 +60,21 @@ impl FitOutcome {
         }
     }
 
-    /// For a model that is fitted on the way to a price: a warning that says so and how well, and then the fit's own warnings.
+    /// For a model that is fitted on the way to a price: a warning that says so and how well, and then the fit's own
+    /// warnings.
     pub fn remarks(&self) -> Vec<Warning> {
         let mut remark = format!(
-            "the job has no volatility of its own, so the model was first fitted to its quotes, and misses them by {:.1}bp at most",
+            "the job has no volatility of its own, so the model was first fitted to its quotes, \
+             and misses them by {:.1}bp at most",
             1e4 * self.fit.misses().largest
         );
         if let Some(ceiling) = self.fit.model.ceiling() {
             remark += &format!(", with a `ceiling` of {:.0}%", 100.0 * ceiling);
         }
         remark += "; `lmm calibrate` shows the fit, and saves it for --model";
-        [Warning::new(Code::FittedFirst, remark)]
-            .into_iter()
-            .chain(self.warnings.iter().cloned())
-            .collect()
+        let mut remarks = vec![Warning::new(Code::FittedFirst, remark)];
+        remarks.extend_from_slice(&self.warnings);
+        remarks
     }
 }
 
@@ -87,10 +85,8 @@ fn filled_in(settled: &ModelTerms, fit: &Fit) -> ModelTerms {
         ..settled.clone()
     };
     terms.volatility = Some(fit.volatility.clone().into());
-    if let Some(correlation) = fit
-        .correlation
-        .or(settled.used_history().map(|history| history.form))
-    {
+    let historical = settled.used_history().map(|history| history.form);
+    if let Some(correlation) = fit.correlation.or(historical) {
         terms.correlation = Some(correlation.into());
     }
     if let (Some(shifts), Some(variance)) = (&fit.shifts, fit.model.variance()) {
@@ -101,16 +97,13 @@ fn filled_in(settled: &ModelTerms, fit: &Fit) -> ModelTerms {
     terms
 }
 
+/// The strikes that a fit took, and whether any data supports its correlation.
 fn coverage(fit: &Fit, has_history: bool) -> Coverage {
     let mut lowest: f64 = 0.0;
     let mut highest: f64 = 0.0;
     if fit.shifts.is_some() {
-        for quote in fit
-            .smiles
-            .iter()
-            .chain(&fit.caps)
-            .filter(|quote| !quote.is_negligible)
-        {
+        let quotes = fit.smiles.iter().chain(&fit.caps);
+        for quote in quotes.filter(|quote| !quote.is_negligible) {
             lowest = lowest.min(quote.strike_offset);
             highest = highest.max(quote.strike_offset);
         }

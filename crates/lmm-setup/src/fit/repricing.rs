@@ -4,8 +4,9 @@ use lmm_core::Model;
 use lmm_mc::{Estimate, Settings, Simulation};
 use lmm_products::Trade;
 
-/// Swaptions are many, and their corrections are differences that cancel most of the noise.
+/// The paths for swaptions. They are many, and their corrections are differences that cancel most of the noise.
 const PATHS_OF_SWAPTIONS: u64 = 1 << 14;
+/// The paths for options on spreads.
 const PATHS_OF_SPREADS: u64 = 1 << 15;
 
 /// The trades' prices, always on the same paths, so that a fit is a smooth function of its quotes.

@@ -23,9 +23,9 @@ const PAST_THE_HORIZON: &str = "ends past the model's horizon";
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct LeftOut {
-    /// Which one, in words.
+    /// The quote, in words.
     pub quote: String,
-    /// Why.
+    /// Why the quote was left out.
     pub reason: String,
 }
 
@@ -84,13 +84,13 @@ struct Chosen<Instrument> {
 pub(super) struct Selection {
     limits: Limits,
     fits_smile: bool,
-    /// Whether it has only the co-terminal swaptions of one trade.
+    /// Whether the selection has only the co-terminal swaptions of one trade.
     is_coterminal: bool,
     swaptions: Vec<AtTheMoney>,
     smiles: Vec<Chosen<Swaption>>,
-    /// Each with its name.
+    /// The options on spreads, each with its name.
     spreads: Vec<Chosen<(String, IndexCap)>>,
-    /// Each with the number of the model's date on which it ends.
+    /// The caps, each with the number of the model's date on which it ends.
     caps: Vec<Chosen<usize>>,
     pub left_out: Vec<LeftOut>,
 }
@@ -198,17 +198,11 @@ impl Selection {
             is_coterminal: true,
             ..Self::empty(terms)
         };
-        for Coterminal {
-            expiry,
-            tenor,
-            swaption,
-            ..
-        } in coterminals
-        {
+        for coterminal in coterminals {
             selection.swaptions.push(AtTheMoney {
-                expiry,
-                tenor,
-                swaption,
+                expiry: coterminal.expiry,
+                tenor: coterminal.tenor,
+                swaption: coterminal.swaption,
             });
         }
         for (kind, name) in [
@@ -228,10 +222,8 @@ impl Selection {
 
     fn choose_swaptions(&mut self, market: &Market, model: &Model) -> Result<(), Error> {
         for kind in [QuoteKind::Swaption, QuoteKind::Smile] {
-            for (row, quote) in quotes_of(market.volatility_quotes(), kind)
-                .iter()
-                .enumerate()
-            {
+            let quotes = quotes_of(market.volatility_quotes(), kind);
+            for (row, quote) in quotes.iter().enumerate() {
                 let VolatilityQuote {
                     expiry,
                     tenor,
@@ -244,10 +236,8 @@ impl Selection {
                     let at_strike = strike
                         .level()
                         .map_or(String::new(), |level| format!(" at {level}"));
-                    self.left_out.push(LeftOut::new(
-                        format!("swaption {expiry:.4} into {tenor}{at_strike}"),
-                        reason,
-                    ));
+                    let name = format!("swaption {expiry:.4} into {tenor}{at_strike}");
+                    self.left_out.push(LeftOut::new(name, reason));
                     continue;
                 }
                 let sheet = instruments::swaption(expiry, tenor);
@@ -269,26 +259,23 @@ impl Selection {
         Ok(())
     }
 
+    /// Why a swaption is left out, if it is.
     fn objection_to_swaption(
         &self,
         quote: &VolatilityQuote,
         clock: &Clock,
         tenor: &Tenor,
     ) -> Result<Option<&'static str>, Error> {
-        Ok(
-            match self
-                .limits
-                .objection(quote.expiry, quote.expiry + quote.tenor)
-            {
-                None if quote.expiry.min(quote.tenor) < ROUNDING => Some("has no time to run"),
-                None if end_of(quote.expiry, quote.tenor, clock)?
-                    > tenor.horizon() + Tenor::SAME_TIME =>
-                {
-                    Some(PAST_THE_HORIZON)
-                }
-                objection => objection,
-            },
-        )
+        let nominal_end = quote.expiry + quote.tenor;
+        if let Some(objection) = self.limits.objection(quote.expiry, nominal_end) {
+            return Ok(Some(objection));
+        }
+        if quote.expiry.min(quote.tenor) < ROUNDING {
+            return Ok(Some("has no time to run"));
+        }
+        let end = end_of(quote.expiry, quote.tenor, clock)?;
+        let is_too_long = end > tenor.horizon() + Tenor::SAME_TIME;
+        Ok(is_too_long.then_some(PAST_THE_HORIZON))
     }
 
     fn choose_spreads(&mut self, market: &Market, model: &Model) -> Result<(), Error> {
@@ -300,8 +287,8 @@ impl Selection {
             });
         for (row, option) in market.volatility_quotes().spreads().iter().enumerate() {
             let sheet = instruments::spread_option(option, period);
-            if sheet.reach(clock).map_err(refusal(&sheet))? > model.tenor().horizon() + HALF_A_MONTH
-            {
+            let reach = sheet.reach(clock).map_err(refusal(&sheet))?;
+            if reach > model.tenor().horizon() + HALF_A_MONTH {
                 self.left_out.push(LeftOut::new(sheet.id, PAST_THE_HORIZON));
             } else {
                 let options = sheet.index_cap(market, model).map_err(refusal(&sheet))?;
@@ -315,10 +302,8 @@ impl Selection {
     }
 
     fn choose_caps(&mut self, market: &Market, tenor: &Tenor) -> Result<(), Error> {
-        for (row, quote) in quotes_of(market.volatility_quotes(), QuoteKind::Cap)
-            .iter()
-            .enumerate()
-        {
+        let quotes = quotes_of(market.volatility_quotes(), QuoteKind::Cap);
+        for (row, quote) in quotes.iter().enumerate() {
             let maturity = quote.expiry;
             let end = if maturity > ROUNDING {
                 end_of(0.0, maturity, market.clock())?
@@ -330,7 +315,8 @@ impl Selection {
                 .dates()
                 .nth(nearest_date)
                 .is_some_and(|date| (date - end).abs() <= HALF_A_MONTH);
-            // Stripping needs every shorter cap. A fit to caps themselves can leave out those whose options all expire too soon.
+            // Stripping needs every shorter cap. A fit to caps themselves can leave out those whose options all expire
+            // too soon.
             let last_expiry = if self.fits_smile {
                 maturity - 2.0 * ROUNDING
             } else {
@@ -363,22 +349,17 @@ impl Selection {
     }
 
     fn list_unused_caplets(&mut self, market: &Market, tenor: &Tenor) {
-        let last_fixing = nominal(
-            tenor.periods()[tenor.periods().len() - 1].fixing(),
-            market.clock(),
-        );
-        for &VolatilityQuote { expiry, .. } in
-            quotes_of(market.volatility_quotes(), QuoteKind::Caplet)
-        {
-            let is_too_late = expiry > last_fixing + HALF_A_MONTH;
-            if let Some(reason) = self
-                .limits
-                .objection(expiry, expiry)
-                .or(is_too_late.then_some(PAST_THE_HORIZON))
-            {
-                self.left_out
-                    .push(LeftOut::new(format!("caplet {expiry}"), reason));
-            }
+        let last_period = tenor.periods()[tenor.periods().len() - 1];
+        let last_fixing = nominal(last_period.fixing(), market.clock());
+        for quote in quotes_of(market.volatility_quotes(), QuoteKind::Caplet) {
+            let expiry = quote.expiry;
+            let reason = match self.limits.objection(expiry, expiry) {
+                Some(objection) => objection,
+                None if expiry > last_fixing + HALF_A_MONTH => PAST_THE_HORIZON,
+                None => continue,
+            };
+            self.left_out
+                .push(LeftOut::new(format!("caplet {expiry}"), reason));
         }
     }
 
@@ -402,18 +383,11 @@ impl Selection {
         let Some(table) = quotes.table(QuoteKind::Swaption) else {
             return Ok(Vec::new());
         };
-        let quote = |AtTheMoney {
-                         expiry,
-                         tenor,
-                         swaption,
-                     }: &AtTheMoney| {
-            let volatility = table.interpolated(*expiry, *tenor).blame(Subject::Whole)?;
-            Ok(SwaptionQuote::new(
-                *expiry,
-                *tenor,
-                swaption.clone(),
-                volatility,
-            ))
+        let quote = |chosen: &AtTheMoney| {
+            let AtTheMoney { expiry, tenor, .. } = *chosen;
+            let volatility = table.interpolated(expiry, tenor).blame(Subject::Whole)?;
+            let swaption = chosen.swaption.clone();
+            Ok(SwaptionQuote::new(expiry, tenor, swaption, volatility))
         };
         self.swaptions.iter().map(quote).collect()
     }

@@ -6,23 +6,25 @@ use lmm_calib::Form;
 #[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct FitTerms {
-    /// The form of the volatility. The default is a surface; or abcd if there are only caps; or separable with `coterminal`.
+    /// The form of the volatility. By default it is separable with `coterminal`, abcd if there are only caps, and
+    /// otherwise a surface.
     pub form: Option<Form>,
     /// Whether quotes are fitted at every strike, with a shift for each forward and a stochastic variance.
     pub smile: bool,
-    /// Leaves out the quotes that expire before so many years.
+    /// Leaves out the quotes that expire before this many years.
     pub min_expiry: Option<f64>,
-    /// Leaves out the quotes that end after so many years.
+    /// Leaves out the quotes that end after this many years.
     pub max_end: Option<f64>,
     /// The id of a callable trade. Only the swaptions from each of its exercise dates to its end are then fitted.
     pub coterminal: Option<String>,
-    /// Whether an exponential correlation is fitted. By default it is, unless the model has another form or a history, or with `coterminal`.
+    /// Whether an exponential correlation is fitted. By default it is, unless the model has another form of correlation
+    /// or a history, or the fit is `coterminal`.
     pub fit_correlation: Option<bool>,
     /// Whether one shift is first fitted to the caps near the money.
     pub fit_shift: bool,
     /// Multiplies the penalties that keep the fit smooth.
     pub smoothing: Option<f64>,
-    /// What a caplet's error counts for beside a swaption's.
+    /// The weight of a caplet's error, relative to a swaption's.
     pub caplet_weight: Option<f64>,
 }
 
