@@ -16,7 +16,7 @@ pub struct Convention {
     pub index_period: Tenor,
     /// The calendar of accrual and payment dates.
     pub calendar: Calendar,
-    /// Where those move from a holiday.
+    /// Where accrual dates move from a holiday.
     pub roll: Roll,
     /// Whether a schedule from a month's last business day stays at month ends.
     pub end_of_month: bool,
@@ -40,7 +40,7 @@ pub struct Convention {
 pub struct LegRules {
     /// The length of a period.
     pub frequency: Tenor,
-    /// The rule for its year fraction.
+    /// The rule for a period's year fraction.
     pub day_count: DayCount,
 }
 
@@ -58,22 +58,22 @@ impl LegRules {
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct AccrualPeriod {
-    /// When its rate is known. For a compounded rate, that is the end.
+    /// When the period's rate is known. For a compounded rate, that is the end.
     pub fixing: Date,
     /// When interest starts.
     pub start: Date,
-    /// When it ends.
+    /// When interest ends.
     pub end: Date,
-    /// When it is paid.
+    /// When the interest is paid.
     pub payment: Date,
     /// The year fraction in the leg's day count.
     pub accrual: f64,
-    /// The same in the index's.
+    /// The year fraction in the index's day count.
     pub index_accrual: f64,
 }
 
 impl Convention {
-    /// Euribor of so many months against annual 30/360.
+    /// Euribor with a tenor of this many months, swapped against an annual 30/360 fixed leg.
     pub fn euribor(months: i32) -> Self {
         let period = Tenor::from_months(months);
         Self {
@@ -136,8 +136,8 @@ impl Convention {
 
     /// The start of a swap that is traded on this day.
     pub fn spot(&self, today: Date) -> Result<Date, Error> {
-        self.calendar
-            .advance(self.calendar.adjust(today, Roll::Following)?, self.spot_lag)
+        let trade_date = self.calendar.adjust(today, Roll::Following)?;
+        self.calendar.advance(trade_date, self.spot_lag)
     }
 
     /// The business day that a date rolls to.
@@ -145,7 +145,7 @@ impl Convention {
         self.calendar.adjust(date, self.roll)
     }
 
-    /// So many tenors from a date, under the end-of-month rule and before any adjustment.
+    /// The date `count` tenors after `anchor`, under the end-of-month rule and before any adjustment.
     pub fn rolled(&self, anchor: Date, tenor: Tenor, count: i32) -> Result<Date, Error> {
         let date = tenor.after(anchor, count)?;
         let stays_at_month_end =
@@ -178,7 +178,8 @@ impl Convention {
         end: Date,
     ) -> Result<Vec<AccrualPeriod>, Error> {
         let roll = |count: i32| {
-            self.adjust(self.rolled(if count > 0 { start } else { end }, rules.frequency, count)?)
+            let anchor = if count > 0 { start } else { end };
+            self.adjust(self.rolled(anchor, rules.frequency, count)?)
         };
         let dates = self.stub.schedule(
             self.adjust(start)?,
@@ -216,9 +217,7 @@ impl Convention {
 
     /// The fixing date of a term rate that starts on this day.
     pub fn fixing_before(&self, start: Date) -> Result<Date, Error> {
-        self.index_calendar.adjust(
-            self.index_calendar.advance(start, -self.fixing_lag)?,
-            Roll::Preceding,
-        )
+        let lagged = self.index_calendar.advance(start, -self.fixing_lag)?;
+        self.index_calendar.adjust(lagged, Roll::Preceding)
     }
 }

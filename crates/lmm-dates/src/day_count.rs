@@ -22,15 +22,15 @@ pub enum DayCount {
 
 impl DayCount {
     /// The year fraction from `start` to `end`.
-    pub fn between(self, Date(start): Date, Date(end): Date) -> f64 {
-        let (days, year) = match self {
+    pub fn between(self, start: Date, end: Date) -> f64 {
+        let fraction = match self {
             Self::Act360 => return f64::from(end.days_since(start)) / 360.0,
             Self::Act365Fixed => return f64::from(end.days_since(start)) / 365.0,
-            Self::ActActIsda => fasti::ActActISDA.year_fraction(start, end),
-            Self::Thirty360 => fasti::Thirty360Bond.year_fraction(start, end),
-            Self::ThirtyE360 => fasti::Thirty360European.year_fraction(start, end),
-        }
-        .parts();
-        days as f64 / year as f64
+            Self::ActActIsda => fasti::ActActISDA.year_fraction(start.inner, end.inner),
+            Self::Thirty360 => fasti::Thirty360Bond.year_fraction(start.inner, end.inner),
+            Self::ThirtyE360 => fasti::Thirty360European.year_fraction(start.inner, end.inner),
+        };
+        let (numerator, denominator) = fraction.parts();
+        numerator as f64 / denominator as f64
     }
 }

@@ -12,12 +12,25 @@ pub enum Stub {
     /// A short period at the start.
     #[default]
     ShortFirst,
-    /// That, joined to the next.
+    /// A long period at the start: the odd period is joined to the next one.
     LongFirst,
     /// A short period at the end.
     ShortLast,
-    /// That, joined to the one before.
+    /// A long period at the end: the odd period is joined to the one before.
     LongLast,
+}
+
+/// The direction in which a schedule is rolled out.
+#[derive(Clone, Copy)]
+enum Direction {
+    FromStart,
+    FromEnd,
+}
+
+/// The ends of a leg's periods, in order.
+struct Schedule<Day> {
+    days: Vec<Day>,
+    has_stub: bool,
 }
 
 impl Stub {
@@ -36,37 +49,53 @@ impl Stub {
         if years(end) <= years(start) + SAME_TIME {
             return Err(Error::EndsTooSoon);
         }
-        let is_long = matches!(self, Self::LongFirst | Self::LongLast);
-        let walk = |sign: i32| {
-            let (mut days, goal) = if sign > 0 {
-                (vec![start], end)
-            } else {
-                (vec![end], start)
-            };
-            for count in 1..=MAX_PERIODS {
-                let day = roll(sign * count)?;
-                let left = f64::from(sign) * (years(goal) - years(day));
-                if left <= SAME_TIME {
-                    let is_even = left >= -SAME_TIME;
-                    days.truncate(days.len() - usize::from(is_long && !is_even && days.len() > 1));
-                    days.push(goal);
-                    days.dedup();
-                    days.sort_by(|a, b| years(*a).total_cmp(&years(*b)));
-                    return Ok((days, is_even));
-                }
-                days.push(day);
-            }
-            Err(Error::TooManyPeriods)
+        let roll_out = |direction| self.roll_out(direction, start, end, &years, &roll);
+        let (preferred_direction, other_direction) = match self {
+            Self::ShortLast | Self::LongLast => (Direction::FromStart, Direction::FromEnd),
+            Self::ShortFirst | Self::LongFirst => (Direction::FromEnd, Direction::FromStart),
         };
-        let direction = if matches!(self, Self::ShortLast | Self::LongLast) {
-            1
-        } else {
-            -1
-        };
-        let (own, is_even) = walk(direction)?;
-        if is_even {
-            return Ok(own);
+        let preferred = roll_out(preferred_direction)?;
+        if !preferred.has_stub {
+            return Ok(preferred.days);
         }
-        walk(-direction).map(|(other, is_even)| if is_even { other } else { own })
+        let other = roll_out(other_direction)?;
+        Ok(if other.has_stub {
+            preferred.days
+        } else {
+            other.days
+        })
+    }
+
+    /// Rolls whole periods from one end of a leg until they reach the other end, where any stub then lies.
+    fn roll_out<Day: Copy + PartialEq>(
+        self,
+        direction: Direction,
+        start: Day,
+        end: Day,
+        years: impl Fn(Day) -> f64,
+        roll: impl Fn(i32) -> Result<Day, Error>,
+    ) -> Result<Schedule<Day>, Error> {
+        let (sign, origin, goal) = match direction {
+            Direction::FromStart => (1, start, end),
+            Direction::FromEnd => (-1, end, start),
+        };
+        let mut days = vec![origin];
+        for count in 1..=MAX_PERIODS {
+            let day = roll(sign * count)?;
+            let years_to_goal = f64::from(sign) * (years(goal) - years(day));
+            if years_to_goal <= SAME_TIME {
+                let has_stub = years_to_goal < -SAME_TIME;
+                let is_long = matches!(self, Self::LongFirst | Self::LongLast);
+                if has_stub && is_long && days.len() > 1 {
+                    days.pop();
+                }
+                days.push(goal);
+                days.dedup();
+                days.sort_by(|a, b| years(*a).total_cmp(&years(*b)));
+                return Ok(Schedule { days, has_stub });
+            }
+            days.push(day);
+        }
+        Err(Error::TooManyPeriods)
     }
 }

@@ -2,17 +2,22 @@
 
 use crate::{Date, Error};
 
+/// A count of months or days must be below this, which keeps it well within an `i32`.
+const COUNT_LIMIT: f64 = 1e6;
+/// A number of years counts as whole months if it is within this share of a month of them.
+const MONTH_TOLERANCE: f64 = 1e-4;
+
 /// A length of time, such as 18M or 2W.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Tenor {
-    /// Its whole months.
+    /// The whole months.
     pub months: i32,
-    /// The calendar days beyond those.
+    /// The calendar days beyond the whole months.
     pub days: i32,
 }
 
 impl Tenor {
-    /// So many months.
+    /// The tenor of this many months.
     pub const fn from_months(months: i32) -> Self {
         Self { months, days: 0 }
     }
@@ -20,22 +25,21 @@ impl Tenor {
     /// Reads `6M`, `10y`, `1Y6M`, `1.5Y`, `3 months` or `ON`.
     pub fn parse(text: &str) -> Option<Self> {
         let text: String = text.to_lowercase().split_whitespace().collect();
-        let (mut rest, mut months, mut days) = (
-            if text == "on" || text == "o/n" {
-                "1d"
-            } else {
-                text.as_str()
-            },
-            0.0,
-            0.0,
-        );
-        while !rest.is_empty() || text.is_empty() {
-            let (number, tail) =
-                rest.split_at(rest.find(|letter: char| letter.is_ascii_alphabetic())?);
-            let (unit, tail) = tail.split_at(
-                tail.find(|letter: char| !letter.is_ascii_alphabetic())
-                    .unwrap_or(tail.len()),
-            );
+        if text.is_empty() {
+            return None;
+        }
+        let is_overnight = text == "on" || text == "o/n";
+        let mut rest = if is_overnight { "1d" } else { text.as_str() };
+        let mut months = 0.0;
+        let mut days = 0.0;
+        // Each round reads one number and the unit that follows it.
+        while !rest.is_empty() {
+            let unit_start = rest.find(|letter: char| letter.is_ascii_alphabetic())?;
+            let (number, tail) = rest.split_at(unit_start);
+            let unit_end = tail
+                .find(|letter: char| !letter.is_ascii_alphabetic())
+                .unwrap_or(tail.len());
+            let (unit, tail) = tail.split_at(unit_end);
             let count = number.parse::<f64>().ok().filter(|count| *count >= 0.0)?;
             match unit.strip_suffix('s').unwrap_or(unit) {
                 "y" | "yr" | "year" => months += 12.0 * count,
@@ -46,35 +50,38 @@ impl Tenor {
             }
             rest = tail;
         }
-        let whole = |count: f64| (count.fract() == 0.0 && count < 1e6).then_some(count as i32);
+        let whole =
+            |count: f64| (count.fract() == 0.0 && count < COUNT_LIMIT).then_some(count as i32);
         Some(Self {
             months: whole(months)?,
             days: whole(days)?,
         })
     }
 
-    /// The tenor of so many years, if they are whole months.
+    /// The tenor of this many years, if they are whole months.
     pub fn from_years(years: f64) -> Option<Self> {
         let months = (12.0 * years).round();
-        ((12.0 * years - months).abs() < 1e-4 && months.abs() < 1e6).then_some(Self {
-            months: months as i32,
-            days: 0,
-        })
+        let is_whole = (12.0 * years - months).abs() < MONTH_TOLERANCE;
+        if is_whole && months.abs() < COUNT_LIMIT {
+            Some(Self::from_months(months as i32))
+        } else {
+            None
+        }
     }
 
-    /// Without a calendar, a month is a twelfth of a year.
+    /// The tenor in years. Without a calendar, a month is a twelfth of a year.
     pub fn years(self) -> f64 {
         f64::from(self.months) / 12.0 + f64::from(self.days) / 365.0
     }
 
-    /// The date so many of these from another, before any adjustment.
+    /// The date that lies `count` of these tenors after `date`, before any adjustment.
     pub fn after(self, date: Date, count: i32) -> Result<Date, Error> {
         date.add_months(self.months.saturating_mul(count))?
             .add_days(self.days.saturating_mul(count))
     }
 }
 
-/// As in `10Y`, `18M`, `2W` or `1M3D`.
+/// A tenor prints as `10Y`, `18M`, `2W` or `1M3D`.
 impl std::fmt::Display for Tenor {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         match (self.months, self.days) {

@@ -7,7 +7,7 @@ use crate::{Convention, Date, Error, Tenor};
 /// A point in time, before any calendar is applied to it.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum When {
-    /// So many years from today.
+    /// A number of years from today.
     Years(f64),
     /// A tenor from today, or under a convention from the spot date.
     Tenor(Tenor),
@@ -18,16 +18,17 @@ pub enum When {
 /// A length of time.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Length {
-    /// So many years.
+    /// A number of years.
     Years(f64),
-    /// So many months and days.
+    /// A number of months and days.
     Tenor(Tenor),
 }
 
 impl When {
     /// The date of a schedule, before it is adjusted for holidays.
     ///
-    /// A tenor counts from the spot date, and so does a number of years that is whole months. Any other number gives the nearest day.
+    /// A tenor counts from the spot date, and so does a number of years that is whole months. Any other number gives
+    /// the nearest day.
     pub fn unadjusted(self, convention: &Convention, today: Date) -> Result<Date, Error> {
         let from_spot = |tenor: Tenor| convention.rolled(convention.spot(today)?, tenor, 1);
         match self {
@@ -42,7 +43,7 @@ impl When {
 }
 
 impl Length {
-    /// Its years without a calendar, where a month is a twelfth of a year.
+    /// The length in years without a calendar, where a month is a twelfth of a year.
     pub fn years(self) -> f64 {
         match self {
             Self::Years(years) => years,
@@ -50,7 +51,7 @@ impl Length {
         }
     }
 
-    /// It as a tenor, unless it is a number of years that is not whole months.
+    /// The length as a tenor, unless it is a number of years that is not whole months.
     pub fn tenor(self) -> Option<Tenor> {
         match self {
             Self::Years(years) => Tenor::from_years(years),
