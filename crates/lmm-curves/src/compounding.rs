@@ -6,9 +6,9 @@
 pub enum Compounding {
     /// Continuously, as the curves of lmm do.
     Continuous,
-    /// So many times a year.
+    /// This many times a year.
     PerYear(u8),
-    /// Not at all.
+    /// Simple interest, which does not compound.
     Simple,
 }
 

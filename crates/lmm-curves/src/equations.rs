@@ -1,20 +1,28 @@
 //! Each instrument's par rate as a function of the pillars' zero rates, with its derivatives.
+//!
+//! With P the curve that is being built, and D the discount curve or else P again,
+//!
+//! ```text
+//! par rate = Σ size × (growth × P(from) / P(end) − 1) × D(payment) / annuity,   annuity = Σ accrual × D(payment)
+//! ```
+//!
+//! Pillars are numbered with the curve's own first, and then those of any discount curve.
 
 use lmm_core::Curve;
 use lmm_dates::Date;
 use nalgebra::{DMatrix, DVector};
 
-use crate::flows::Flows;
+use crate::flows::{Flows, KnownGrowth};
 
 /// A date on one of the two curves. Under either interpolation its log discount factor is linear in the zero rates.
 struct Node {
-    /// Numbers after the curve's own pillars are those of the discount curve.
+    /// Pairs of a pillar and the derivative of the log discount factor in that pillar's zero rate.
     slopes: Vec<(usize, f64)>,
-    /// Its discount factor, if that lies on a curve which is given.
-    given: Option<f64>,
+    /// The discount factor, if the node lies on the given discount curve.
+    given_discount: Option<f64>,
 }
 
-/// Pays `size` × (`growth` × P(`from`) / P(`end`) − 1).
+/// Pays `size` × (`growth` × P(`from`) / P(`end`) − 1). Its dates are indices of nodes.
 struct Coupon {
     from: usize,
     end: usize,
@@ -23,10 +31,14 @@ struct Coupon {
     size: f64,
 }
 
+struct FixedPayment {
+    node: usize,
+    accrual: f64,
+}
+
 struct ParRate {
     floating: Vec<Coupon>,
-    /// Each payment's node and accrual.
-    fixed: Vec<(usize, f64)>,
+    fixed: Vec<FixedPayment>,
 }
 
 pub(crate) struct Equations {
@@ -36,145 +48,208 @@ pub(crate) struct Equations {
     discount_pillars: usize,
 }
 
+/// Each instrument's par rate and annuity on one curve.
 pub(crate) struct Evaluation {
     pub rates: DVector<f64>,
     pub annuities: Vec<f64>,
-    /// `[pillar, instrument]`, with the discount curve's pillars after the curve's own.
+    /// The derivatives of the par rates in the zero rates, as `[pillar, instrument]`.
     pub slopes: DMatrix<f64>,
 }
 
+/// Collects the nodes that the instruments need, each only once.
+struct NodeTable<'a> {
+    today: Date,
+    shape: &'a Curve,
+    discount_curve: Option<&'a Curve>,
+    first_day: Date,
+    /// For each day from the first on, the index of its node on the curve that is being built.
+    projection_indices: Vec<Option<u32>>,
+    /// For each day from the first on, the index of its node on the discount curve. It is empty without such a curve.
+    discount_indices: Vec<Option<u32>>,
+    nodes: Vec<Node>,
+}
+
+impl<'a> NodeTable<'a> {
+    fn new(
+        today: Date,
+        instruments: &[&Flows],
+        shape: &'a Curve,
+        discount_curve: Option<&'a Curve>,
+    ) -> Self {
+        let mut first_day = today;
+        let mut last_day = today;
+        for flows in instruments {
+            first_day = flows
+                .past
+                .iter()
+                .map(|known| known.until)
+                .fold(first_day, Date::min)
+                .min(flows.start());
+            last_day = last_day.max(flows.pillar());
+        }
+        let days = last_day.days_since(first_day) as usize + 1;
+        let discount_days = if discount_curve.is_some() { days } else { 0 };
+        Self {
+            today,
+            shape,
+            discount_curve,
+            first_day,
+            projection_indices: vec![None; days],
+            discount_indices: vec![None; discount_days],
+            nodes: Vec::new(),
+        }
+    }
+
+    /// The index of a date's node on the curve that is being built.
+    fn projection_node(&mut self, date: Date) -> usize {
+        let day = date.days_since(self.first_day) as usize;
+        let index = self.projection_indices[day].get_or_insert_with(|| {
+            let slopes = self.shape.pillar_slopes(date.years_since(self.today));
+            self.nodes.push(Node {
+                slopes,
+                given_discount: None,
+            });
+            self.nodes.len() as u32 - 1
+        });
+        *index as usize
+    }
+
+    /// The index of a date's node on the curve that discounts payments.
+    fn payment_node(&mut self, date: Date) -> usize {
+        let Some(discount_curve) = self.discount_curve else {
+            return self.projection_node(date);
+        };
+        let day = date.days_since(self.first_day) as usize;
+        let index = self.discount_indices[day].get_or_insert_with(|| {
+            let time = date.years_since(self.today);
+            let first_discount_pillar = self.shape.pillars().len();
+            let mut slopes = discount_curve.pillar_slopes(time);
+            for (pillar, _) in &mut slopes {
+                *pillar += first_discount_pillar;
+            }
+            self.nodes.push(Node {
+                slopes,
+                given_discount: Some(discount_curve.discount(time)),
+            });
+            self.nodes.len() as u32 - 1
+        });
+        *index as usize
+    }
+
+    fn par_rate(&mut self, flows: &Flows) -> ParRate {
+        let mut floating = Vec::with_capacity(flows.floating.periods().len());
+        for (index, period) in flows.floating.periods().iter().enumerate() {
+            let nothing_known = KnownGrowth {
+                growth: 1.0,
+                until: period.start,
+            };
+            let known = flows.past.get(index).unwrap_or(&nothing_known);
+            floating.push(Coupon {
+                from: self.projection_node(known.until),
+                end: self.projection_node(period.end),
+                payment: self.payment_node(period.payment),
+                growth: known.growth,
+                size: period.accrual / period.index_accrual,
+            });
+        }
+        let fixed = flows
+            .fixed
+            .periods()
+            .iter()
+            .map(|period| FixedPayment {
+                node: self.payment_node(period.payment),
+                accrual: period.accrual,
+            })
+            .collect();
+        ParRate { floating, fixed }
+    }
+}
+
+impl Node {
+    fn discount(&self, zeros: &DVector<f64>) -> f64 {
+        if let Some(discount) = self.given_discount {
+            return discount;
+        }
+        let log_discount: f64 = self
+            .slopes
+            .iter()
+            .map(|&(pillar, slope)| slope * zeros[pillar])
+            .sum();
+        log_discount.exp()
+    }
+
+    /// Adds to a rate's derivatives in the zero rates, given its derivative in this node's log discount factor.
+    #[inline]
+    fn add_slopes(&self, in_log_discount: f64, in_zeros: &mut [f64]) {
+        for &(pillar, slope) in &self.slopes {
+            in_zeros[pillar] += in_log_discount * slope;
+        }
+    }
+}
+
 impl Equations {
-    /// `shape` has the pillars and the interpolation; its values do not matter.
+    /// The equations of some instruments. `shape` has the pillars and the interpolation; its values do not matter.
     pub fn new(
         today: Date,
-        flows: &[&Flows],
+        instruments: &[&Flows],
         shape: &Curve,
         discount_curve: Option<&Curve>,
     ) -> Self {
-        let (pillars, mut nodes) = (shape.pillars().len(), Vec::new());
-        let known_from = flows
+        let mut table = NodeTable::new(today, instruments, shape, discount_curve);
+        let rates = instruments
             .iter()
-            .flat_map(|own| own.past.iter().map(|past| past.1).chain([own.start()]));
-        let first = known_from.fold(today, Date::min);
-        let days = flows
-            .iter()
-            .map(|own| own.pillar().days_since(first))
-            .fold(0, i32::max) as usize;
-        // For each day and curve, one more than its node's number.
-        let mut numbers = vec![[0u32; 2]; days + 1];
-        let mut node = |date: Date, is_payment: bool| {
-            let (time, given) = (
-                date.years_since(today),
-                discount_curve.filter(|_| is_payment),
-            );
-            let number =
-                &mut numbers[date.days_since(first) as usize][usize::from(given.is_some())];
-            if *number == 0 {
-                let mut slopes = given.unwrap_or(shape).pillar_slopes(time);
-                slopes
-                    .iter_mut()
-                    .filter(|_| given.is_some())
-                    .for_each(|slope| slope.0 += pillars);
-                nodes.push(Node {
-                    slopes,
-                    given: given.map(|curve| curve.discount(time)),
-                });
-                *number = nodes.len() as u32;
-            }
-            *number as usize - 1
-        };
-        let par_rate = |own: &&Flows| {
-            let coupon = |(number, period): (usize, &lmm_dates::AccrualPeriod)| {
-                let (growth, from) = own.past.get(number).copied().unwrap_or((1.0, period.start));
-                Coupon {
-                    from: node(from, false),
-                    end: node(period.end, false),
-                    payment: node(period.payment, true),
-                    growth,
-                    size: period.accrual / period.index_accrual,
-                }
-            };
-            let floating = own
-                .floating
-                .periods()
-                .iter()
-                .enumerate()
-                .map(coupon)
-                .collect();
-            ParRate {
-                floating,
-                fixed: own
-                    .fixed
-                    .periods()
-                    .iter()
-                    .map(|period| (node(period.payment, true), period.accrual))
-                    .collect(),
-            }
-        };
-        let rates = flows.iter().map(par_rate).collect();
+            .map(|flows| table.par_rate(flows))
+            .collect();
         Self {
-            nodes,
+            nodes: table.nodes,
             rates,
-            pillars,
+            pillars: shape.pillars().len(),
             discount_pillars: discount_curve.map_or(0, |curve| curve.pillars().len()),
         }
     }
 
+    /// The number of pillars of the curve that is being built.
     pub fn pillars(&self) -> usize {
         self.pillars
     }
 
+    /// Evaluates every instrument on the curve with these zero rates.
     pub fn at(&self, zeros: &DVector<f64>) -> Evaluation {
-        let own = |node: &Node| {
-            node.slopes
-                .iter()
-                .map(|&(pillar, slope)| slope * zeros[pillar])
-                .sum::<f64>()
-                .exp()
-        };
-        let discounts: Vec<f64> = self
-            .nodes
-            .iter()
-            .map(|node| node.given.unwrap_or_else(|| own(node)))
-            .collect();
-        let (height, count) = (self.pillars + self.discount_pillars, self.rates.len());
-        let mut found = Evaluation {
-            rates: DVector::zeros(count),
-            annuities: Vec::with_capacity(count),
-            slopes: DMatrix::zeros(height, count),
-        };
-        for (number, (rate, column)) in self
-            .rates
-            .iter()
-            .zip(found.slopes.as_mut_slice().chunks_exact_mut(height))
-            .enumerate()
-        {
-            let mut add = |node: usize, in_log: f64| {
-                self.nodes[node]
-                    .slopes
-                    .iter()
-                    .for_each(|&(pillar, slope)| column[pillar] += in_log * slope)
-            };
-            let annuity: f64 = rate
+        let discounts: Vec<f64> = self.nodes.iter().map(|node| node.discount(zeros)).collect();
+        let pillar_count = self.pillars + self.discount_pillars;
+        let count = self.rates.len();
+        let mut rates = DVector::zeros(count);
+        let mut annuities = Vec::with_capacity(count);
+        let mut slopes = DMatrix::zeros(pillar_count, count);
+
+        let columns = slopes.as_mut_slice().chunks_exact_mut(pillar_count);
+        for (instrument, (legs, column)) in self.rates.iter().zip(columns).enumerate() {
+            let annuity: f64 = legs
                 .fixed
                 .iter()
-                .map(|&(node, accrual)| accrual * discounts[node])
+                .map(|payment| payment.accrual * discounts[payment.node])
                 .sum();
-            let mut par = 0.0;
-            for coupon in &rate.floating {
-                let grown = coupon.growth * discounts[coupon.from] / discounts[coupon.end];
+            let mut par_rate = 0.0;
+            for coupon in &legs.floating {
+                let total_growth = coupon.growth * discounts[coupon.from] / discounts[coupon.end];
                 let weight = coupon.size * discounts[coupon.payment] / annuity;
-                par += weight * (grown - 1.0);
-                add(coupon.from, weight * grown);
-                add(coupon.end, -weight * grown);
-                add(coupon.payment, weight * (grown - 1.0));
+                let contribution = weight * (total_growth - 1.0);
+                par_rate += contribution;
+                self.nodes[coupon.from].add_slopes(weight * total_growth, column);
+                self.nodes[coupon.end].add_slopes(-weight * total_growth, column);
+                self.nodes[coupon.payment].add_slopes(contribution, column);
             }
-            rate.fixed
-                .iter()
-                .for_each(|&(node, accrual)| add(node, -par / annuity * accrual * discounts[node]));
-            found.rates[number] = par;
-            found.annuities.push(annuity);
+            let in_annuity = -par_rate / annuity;
+            for &FixedPayment { node, accrual } in &legs.fixed {
+                self.nodes[node].add_slopes(in_annuity * accrual * discounts[node], column);
+            }
+            rates[instrument] = par_rate;
+            annuities.push(annuity);
         }
-        found
+        Evaluation {
+            rates,
+            annuities,
+            slopes,
+        }
     }
 }

@@ -2,65 +2,83 @@
 
 use std::rc::Rc;
 
-use lmm_dates::{AccrualPeriod, Date, LegRules, Tenor};
+use lmm_dates::{AccrualPeriod, Date, LegRules};
 use lmm_products::RateIndex;
 
-use crate::quote::third_wednesday;
+use crate::quote::{Span, third_wednesday};
 use crate::{Fault, Instrument};
 
 /// A future pays a quarter of its notional for each unit of rate.
 const FUTURE_ACCRUAL: f64 = 0.25;
 
-/// The first so many of some periods, which swaps from one start share.
+/// The first `count` periods of a schedule. Swaps with the same start share one schedule.
 #[derive(Clone)]
 pub(crate) struct Leg {
-    pub all: Rc<[AccrualPeriod]>,
-    pub count: usize,
+    schedule: Rc<[AccrualPeriod]>,
+    count: usize,
 }
 
-/// Its par rate is the floating leg's value over the fixed leg's annuity.
+/// What past fixings have already settled of one floating period.
+#[derive(Clone, Copy)]
+pub(crate) struct KnownGrowth {
+    /// What 1 is known to grow to.
+    pub growth: f64,
+    /// The day from which the curve takes over.
+    pub until: Date,
+}
+
+/// An instrument's two legs. Its par rate is the floating leg's value over the fixed leg's annuity.
 pub(crate) struct Flows {
     pub floating: Leg,
     pub fixed: Leg,
-    /// For the first floating periods: what 1 is known to grow to, and the day from which the curve takes over.
-    pub past: Vec<(f64, Date)>,
+    /// The known growth of each floating period that has begun or has fixed. Those periods come first.
+    pub past: Vec<KnownGrowth>,
     /// The value of a rate of 1, if it is not the discounted annuity.
     pub settled_annuity: Option<f64>,
+}
+
+/// A leg of whole periods, which can also serve any shorter swap with the same rules and start.
+struct SharedLeg {
+    rules: LegRules,
+    span: Span,
+    leg: Leg,
 }
 
 /// Makes the instruments' flows, and keeps their legs for shorter swaps.
 pub(crate) struct Scheduler<'a> {
     index: &'a RateIndex,
-    legs: Vec<(LegRules, [Date; 2], Leg)>,
+    shared_legs: Vec<SharedLeg>,
 }
 
 impl Leg {
-    fn of(periods: Vec<AccrualPeriod>) -> Self {
+    fn new(periods: Vec<AccrualPeriod>) -> Self {
         Self {
             count: periods.len(),
-            all: periods.into(),
+            schedule: periods.into(),
         }
     }
 
     pub fn periods(&self) -> &[AccrualPeriod] {
-        &self.all[..self.count]
+        &self.schedule[..self.count]
+    }
+
+    fn last_period(&self) -> &AccrualPeriod {
+        &self.schedule[self.count - 1]
     }
 }
 
 impl Flows {
     pub fn start(&self) -> Date {
-        self.floating.all[0].start
+        self.floating.schedule[0].start
     }
 
     pub fn end(&self) -> Date {
-        self.floating.all[self.floating.count - 1].end
+        self.floating.last_period().end
     }
 
-    /// The last day that it needs, which may be a delayed payment.
+    /// The last day that the instrument needs, which may be a delayed payment.
     pub fn pillar(&self) -> Date {
-        self.floating.all[self.floating.count - 1]
-            .payment
-            .max(self.end())
+        self.floating.last_period().payment.max(self.end())
     }
 }
 
@@ -68,122 +86,165 @@ impl<'a> Scheduler<'a> {
     pub fn new(index: &'a RateIndex) -> Self {
         Self {
             index,
-            legs: Vec::new(),
+            shared_legs: Vec::new(),
         }
     }
 
     pub fn flows(&mut self, instrument: Instrument) -> Result<Flows, Fault> {
-        let (today, convention) = (self.index.today(), self.index.convention());
-        let (floating, fixed) = match instrument {
-            Instrument::Swap(term) => {
-                let dates = term.dates(today, convention)?;
-                (
-                    self.leg(convention.floating, dates)?,
-                    self.leg(convention.fixed, dates)?,
-                )
-            }
-            Instrument::Deposit(term) | Instrument::Fra(term) => {
-                let [start, end] = term.dates(today, convention)?;
-                // An overnight deposit on a holiday starts all the same.
-                let start = if start == today {
-                    start
-                } else {
-                    convention.adjust(start)?
-                };
-                self.single(start, convention.adjust(end)?)?
-            }
-            Instrument::Future(start) => {
-                let wednesday = |date: Date| third_wednesday(date.parts().0, date.parts().1);
-                if start != wednesday(start)? {
-                    return Err(Fault::NotThirdWednesday(wednesday(start)?));
-                }
-                let end = start.add_months(3)?;
-                match convention.is_compounded {
-                    true => self.single(start, wednesday(end)?)?,
-                    false => self.single(start, convention.adjust(end)?)?,
-                }
-            }
-        };
+        let (floating, fixed) = self.floating_and_fixed_legs(instrument)?;
+        let past = self.known_growths(instrument, &floating)?;
         let is_future = matches!(instrument, Instrument::Future(_));
-        // A deposit or an FRA is dealt now, whatever the index fixed at this morning.
-        let is_fixed_by_index =
-            is_future || matches!(instrument, Instrument::Swap(_)) || floating.all[0].start < today;
-        let mut past = Vec::new();
-        for period in floating
-            .periods()
-            .iter()
-            .take_while(|period| is_fixed_by_index && period.fixing.min(period.start) <= today)
-        {
-            let has_expired = period.end <= today || is_future && period.fixing < today;
-            past.push(if has_expired {
-                (1.0, period.end)
-            } else {
-                self.index.known_growth(period)?
-            });
-        }
         let flows = Flows {
             floating,
             fixed,
             past,
             settled_annuity: is_future.then_some(FUTURE_ACCRUAL),
         };
-        if flows.past.last().is_some_and(|past| past.1 >= flows.end()) {
+        if flows
+            .past
+            .last()
+            .is_some_and(|known| known.until >= flows.end())
+        {
             return Err(Fault::Fixed);
         }
         Ok(flows)
     }
 
-    /// One period, paid at its end, as both legs.
-    fn single(&self, start: Date, end: Date) -> Result<(Leg, Leg), lmm_dates::Error> {
+    fn floating_and_fixed_legs(&mut self, instrument: Instrument) -> Result<(Leg, Leg), Fault> {
+        let today = self.index.today();
+        let convention = self.index.convention();
+        let only_period = match instrument {
+            Instrument::Swap(term) => {
+                let span = term.span(today, convention)?;
+                let floating = self.swap_leg(convention.floating, span)?;
+                let fixed = self.swap_leg(convention.fixed, span)?;
+                return Ok((floating, fixed));
+            }
+            Instrument::Deposit(term) | Instrument::Fra(term) => {
+                let Span { start, end } = term.span(today, convention)?;
+                // An overnight deposit on a holiday starts all the same.
+                let start = if start == today {
+                    start
+                } else {
+                    convention.adjust(start)?
+                };
+                self.single_period(start, convention.adjust(end)?)?
+            }
+            Instrument::Future(start) => self.single_period(start, self.future_end(start)?)?,
+        };
+        Ok((only_period.clone(), only_period))
+    }
+
+    /// The end of a three-month future's period, which must start on a third Wednesday.
+    fn future_end(&self, start: Date) -> Result<Date, Fault> {
+        let wednesday_in_month_of = |date: Date| {
+            let (year, month, _) = date.parts();
+            third_wednesday(year, month)
+        };
+        let proper_start = wednesday_in_month_of(start)?;
+        if start != proper_start {
+            return Err(Fault::NotThirdWednesday(proper_start));
+        }
+        let convention = self.index.convention();
+        let three_months_on = start.add_months(3)?;
+        if convention.is_compounded {
+            Ok(wednesday_in_month_of(three_months_on)?)
+        } else {
+            Ok(convention.adjust(three_months_on)?)
+        }
+    }
+
+    /// The known growth of each floating period that has begun or has fixed.
+    fn known_growths(
+        &self,
+        instrument: Instrument,
+        floating: &Leg,
+    ) -> Result<Vec<KnownGrowth>, Fault> {
+        let today = self.index.today();
+        let is_future = matches!(instrument, Instrument::Future(_));
+        // A deposit or an FRA is dealt now, whatever the index fixed at this morning.
+        let is_fixed_by_index = is_future
+            || matches!(instrument, Instrument::Swap(_))
+            || floating.schedule[0].start < today;
+        let mut past = Vec::new();
+        if !is_fixed_by_index {
+            return Ok(past);
+        }
+        for period in floating.periods() {
+            if period.fixing.min(period.start) > today {
+                break;
+            }
+            let has_expired = period.end <= today || (is_future && period.fixing < today);
+            if has_expired {
+                past.push(KnownGrowth {
+                    growth: 1.0,
+                    until: period.end,
+                });
+            } else {
+                let (growth, until) = self.index.known_growth(period)?;
+                past.push(KnownGrowth { growth, until });
+            }
+        }
+        Ok(past)
+    }
+
+    /// A leg of one period, which is paid at its end.
+    fn single_period(&self, start: Date, end: Date) -> Result<Leg, lmm_dates::Error> {
         if end <= start {
             return Err(lmm_dates::Error::EndsTooSoon);
         }
         let convention = self.index.convention();
         let mut period = convention.period(convention.index_day_count, start, end)?;
         period.payment = end;
-        let leg = Leg::of(vec![period]);
-        Ok((leg.clone(), leg))
+        Ok(Leg::new(vec![period]))
     }
 
-    /// Without the periods that are paid already.
-    fn leg(&mut self, rules: LegRules, [start, end]: [Date; 2]) -> Result<Leg, Fault> {
-        let (today, convention) = (self.index.today(), self.index.convention());
-        // Whole periods between the same days of the month roll alike from either end.
-        let whole_periods = |end: Date| {
-            let ((year, month, day), (last_year, last_month, last_day)) =
-                (start.parts(), end.parts());
-            let months = 12 * (last_year as i32 - year as i32) + last_month as i32 - month as i32;
-            let Tenor {
-                months: each @ 1..,
-                days: 0,
-            } = rules.frequency
-            else {
-                return None;
-            };
-            (day == last_day
-                && months > 0
-                && months % each == 0
-                && !convention.end_of_month
-                && start >= today)
-                .then_some((months / each) as usize)
+    /// A swap's leg, without the periods that are paid already.
+    fn swap_leg(&mut self, rules: LegRules, span: Span) -> Result<Leg, Fault> {
+        let whole_periods = self.whole_periods(rules, span);
+        let covers_span = |shared: &&SharedLeg| {
+            shared.rules == rules && shared.span.start == span.start && shared.span.end >= span.end
         };
-        let count = whole_periods(end);
-        let is_as_long = |(own, dates, _): &&(LegRules, [Date; 2], Leg)| {
-            *own == rules && dates[0] == start && dates[1] >= end
-        };
-        if let Some((count, longer)) = count.zip(self.legs.iter().find(is_as_long)) {
+        if let Some(count) = whole_periods
+            && let Some(longer) = self.shared_legs.iter().find(covers_span)
+        {
             return Ok(Leg {
+                schedule: longer.leg.schedule.clone(),
                 count,
-                ..longer.2.clone()
             });
         }
-        let mut periods = convention.leg(rules, start, end)?;
-        periods.retain(|period| period.payment > today);
-        let leg = Some(Leg::of(periods))
-            .filter(|leg| leg.count > 0)
-            .ok_or(Fault::Fixed)?;
-        self.legs
-            .extend((count == Some(leg.count)).then(|| (rules, [start, end], leg.clone())));
+
+        let mut periods = self.index.convention().leg(rules, span.start, span.end)?;
+        periods.retain(|period| period.payment > self.index.today());
+        if periods.is_empty() {
+            return Err(Fault::Fixed);
+        }
+        let leg = Leg::new(periods);
+        if whole_periods == Some(leg.count) {
+            self.shared_legs.push(SharedLeg {
+                rules,
+                span,
+                leg: leg.clone(),
+            });
+        }
         Ok(leg)
+    }
+
+    /// The number of a leg's periods, if the leg can share its schedule. That takes whole periods, none of them past,
+    /// between the same days of the month. Such periods roll alike from either end.
+    fn whole_periods(&self, rules: LegRules, span: Span) -> Option<usize> {
+        let frequency = rules.frequency;
+        if frequency.months < 1 || frequency.days != 0 {
+            return None;
+        }
+        if self.index.convention().end_of_month || span.start < self.index.today() {
+            return None;
+        }
+        let (start_year, start_month, start_day) = span.start.parts();
+        let (end_year, end_month, end_day) = span.end.parts();
+        let months =
+            12 * (end_year as i32 - start_year as i32) + end_month as i32 - start_month as i32;
+        let is_whole = start_day == end_day && months > 0 && months % frequency.months == 0;
+        is_whole.then_some((months / frequency.months) as usize)
     }
 }

@@ -1,4 +1,6 @@
 //! Solves for all pillars together, since under a cubic each quote depends on later pillars too.
+//!
+//! The method is Newton's. Each step is halved until it brings the rates nearer to their quotes.
 
 use nalgebra::DVector;
 
@@ -19,29 +21,34 @@ pub(crate) fn solve(
     rates: &DVector<f64>,
 ) -> Option<(DVector<f64>, Evaluation)> {
     let mut zeros = rates.map(f64::ln_1p);
-    let mut found = equations.at(&zeros);
+    let mut evaluation = equations.at(&zeros);
     for _ in 0..MOST_STEPS {
-        let miss = miss_beyond_rounding(rates, &found);
+        let miss = miss_beyond_rounding(rates, &evaluation);
         if miss == 0.0 {
-            return Some((zeros, found));
+            return Some((zeros, evaluation));
         }
-        let jacobian = found.slopes.rows(0, equations.pillars()).transpose();
-        let step = jacobian.lu().solve(&(rates - &found.rates))?;
+        let jacobian = evaluation.slopes.rows(0, equations.pillars()).transpose();
+        let step = jacobian.lu().solve(&(rates - &evaluation.rates))?;
         let attempt = |halvings: i32| {
-            let moved = &zeros + &step * 0.5f64.powi(halvings);
-            let there = equations.at(&moved);
-            (miss_beyond_rounding(rates, &there) < miss).then_some((moved, there))
+            let trial_zeros = &zeros + &step * 0.5f64.powi(halvings);
+            let trial = equations.at(&trial_zeros);
+            let is_better = miss_beyond_rounding(rates, &trial) < miss;
+            is_better.then_some((trial_zeros, trial))
         };
-        (zeros, found) = (0..MOST_HALVINGS).find_map(attempt)?;
+        (zeros, evaluation) = (0..MOST_HALVINGS).find_map(attempt)?;
     }
     None
 }
 
-/// The sum of squares of each rate's gap from its quote, less what rounding explains. The line search must not see the rounding
-/// of an overnight rate, which can exceed all that is left to gain on a long swap.
-fn miss_beyond_rounding(rates: &DVector<f64>, found: &Evaluation) -> f64 {
+/// The sum of squares of each rate's gap from its quote, less what rounding explains. The line search must not see the
+/// rounding of an overnight rate, which can exceed all that is left to gain on a long swap.
+fn miss_beyond_rounding(rates: &DVector<f64>, evaluation: &Evaluation) -> f64 {
     let mut sum = 0.0;
-    for ((quoted, rate), annuity) in rates.iter().zip(&found.rates).zip(&found.annuities) {
+    for ((quoted, rate), annuity) in rates
+        .iter()
+        .zip(&evaluation.rates)
+        .zip(&evaluation.annuities)
+    {
         let rounding = (LONG_RATE_ROUNDING + DISCOUNT_ROUNDING / annuity).min(LARGEST_GAP);
         let excess = (quoted - rate).abs() - rounding;
         if excess > 0.0 || excess.is_nan() {

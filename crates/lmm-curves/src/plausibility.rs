@@ -9,6 +9,10 @@ use crate::{Fault, Instrument};
 const RATES: std::ops::RangeInclusive<f64> = -0.1..=0.5;
 /// A rate must lie this far from its neighbours before its unit is doubted.
 const FAR: f64 = 0.005;
+/// A doubted rate must also lie this many times the range of its neighbours away from their median.
+const FAR_IN_RANGES: f64 = 4.0;
+/// These factors mend a rate that was given in basis points, in per cent, or a hundred times too small.
+const UNIT_FACTORS: [f64; 3] = [1e-4, 1e-2, 1e2];
 /// Real forwards stand out from both of their neighbours by less than this.
 const SPIKE: f64 = 0.005;
 /// The first or last forward has one neighbour, and a steep curve can leave it this far from that.
@@ -26,71 +30,99 @@ pub struct Warning {
     neighbours: Vec<f64>,
 }
 
-/// What is wrong with one of some rates, which are in the order of their pillars.
-pub(crate) fn fault(rates: &[f64], own: usize) -> Option<Fault> {
-    let rate = rates[own];
+/// The forward that ends at one quote's pillar.
+pub(crate) struct PillarForward {
+    pub row: usize,
+    pub instrument: Instrument,
+    pub rate: f64,
+}
+
+/// What is wrong with the rate of one rank, among rates that are in the order of their pillars.
+pub(crate) fn fault(rates: &[f64], rank: usize) -> Option<Fault> {
+    let rate = rates[rank];
     if !RATES.contains(&rate) {
         return Some(Fault::OutOfRange(rate));
     }
-    let first = own.saturating_sub(2).min(rates.len().checked_sub(4)?);
-    let mut others: Vec<f64> = (first..first + 4)
-        .filter(|&other| other != own)
-        .map(|other| rates[other])
-        .collect();
-    others.sort_by(f64::total_cmp);
-    let (around, spread) = (others[1], others[2] - others[0]);
-    let fits = |scale: f64| (scale * rate - around).abs() <= spread + 0.1 * around.abs();
-    ((rate - around).abs() > FAR.max(4.0 * spread) && [1e-4, 1e-2, 1e2].into_iter().any(fits))
-        .then_some(Fault::WrongUnit { rate, around })
+    let [lowest, median, highest] = three_neighbours(rates, rank)?;
+    let range = highest - lowest;
+    let stands_out = (rate - median).abs() > FAR.max(FAR_IN_RANGES * range);
+    let fits_in_unit = |factor: f64| (factor * rate - median).abs() <= range + 0.1 * median.abs();
+    if stands_out && UNIT_FACTORS.into_iter().any(fits_in_unit) {
+        Some(Fault::WrongUnit {
+            rate,
+            around: median,
+        })
+    } else {
+        None
+    }
 }
 
-/// From each quote's row and instrument, with the forward up to its pillar, in the order of the pillars.
-pub(crate) fn warnings(forwards: &[(usize, Instrument, f64)]) -> Vec<Warning> {
-    let neighbours = |own: usize| {
-        [own.wrapping_sub(1), own + 1]
-            .into_iter()
-            .filter_map(|other| Some(forwards.get(other)?.2))
+/// The three rates nearest in rank to one rate, in increasing order. There are none if there are fewer than four rates.
+fn three_neighbours(rates: &[f64], rank: usize) -> Option<[f64; 3]> {
+    let first = rank.saturating_sub(2).min(rates.len().checked_sub(4)?);
+    let mut neighbours: Vec<f64> = (first..first + 4)
+        .filter(|&other| other != rank)
+        .map(|other| rates[other])
+        .collect();
+    neighbours.sort_by(f64::total_cmp);
+    neighbours.try_into().ok()
+}
+
+/// A warning for each forward that stands out from its neighbours. The forwards are in the order of their pillars.
+pub(crate) fn warnings(forwards: &[PillarForward]) -> Vec<Warning> {
+    let mut warnings = Vec::new();
+    for (rank, forward) in forwards.iter().enumerate() {
+        // A wrong swap rate bends the next forward too, the other way. So only the first of a run gets a warning.
+        if stands_out(forwards, rank) && (rank == 0 || !stands_out(forwards, rank - 1)) {
+            warnings.push(Warning {
+                row: forward.row,
+                instrument: forward.instrument,
+                before: previous(forwards, rank).map(|before| before.instrument),
+                forward: forward.rate,
+                neighbours: adjacent_rates(forwards, rank).collect(),
+            });
+        }
+    }
+    warnings
+}
+
+fn previous(forwards: &[PillarForward], rank: usize) -> Option<&PillarForward> {
+    forwards[..rank].last()
+}
+
+/// The rates of the forwards just before and just after one forward, as far as they exist.
+fn adjacent_rates(forwards: &[PillarForward], rank: usize) -> impl Iterator<Item = f64> {
+    let before = previous(forwards, rank);
+    let after = forwards.get(rank + 1);
+    before.into_iter().chain(after).map(|forward| forward.rate)
+}
+
+fn stands_out(forwards: &[PillarForward], rank: usize) -> bool {
+    let allowed = match adjacent_rates(forwards, rank).count() {
+        0 => return false,
+        1 => STEP,
+        _ => SPIKE,
     };
-    let is_odd = |own: usize| {
-        let (low, high) = (
-            neighbours(own).fold(f64::INFINITY, f64::min),
-            neighbours(own).fold(f64::NEG_INFINITY, f64::max),
-        );
-        let excess = (forwards[own].2 - high).max(low - forwards[own].2);
-        [f64::INFINITY, STEP, SPIKE][neighbours(own).count()] < excess
-    };
-    // A wrong swap rate bends the next forward too, the other way.
-    let first_of_each =
-        (0..forwards.len()).filter(|&own| is_odd(own) && (own == 0 || !is_odd(own - 1)));
-    first_of_each
-        .map(|own| {
-            let (row, instrument, forward) = forwards[own];
-            Warning {
-                row,
-                instrument,
-                before: own.checked_sub(1).map(|before| forwards[before].1),
-                forward,
-                neighbours: neighbours(own).collect(),
-            }
-        })
-        .collect()
+    let lowest = adjacent_rates(forwards, rank).fold(f64::INFINITY, f64::min);
+    let highest = adjacent_rates(forwards, rank).fold(f64::NEG_INFINITY, f64::max);
+    let rate = forwards[rank].rate;
+    (rate - highest).max(lowest - rate) > allowed
 }
 
 impl fmt::Display for Warning {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let rounded = |rate: f64| per_cent((1e4 * rate).round() / 1e4);
+        let start = match self.before {
+            Some(instrument) => instrument.to_string(),
+            None => "today".to_owned(),
+        };
+        let neighbours: Vec<String> = self.neighbours.iter().copied().map(rounded).collect();
         write!(
             f,
-            "the forward from {} to {} is {}, against {} beside it; is a quote mistyped?",
-            self.before
-                .map_or("today".to_owned(), |before| before.to_string()),
+            "the forward from {start} to {} is {}, against {} beside it; is a quote mistyped?",
             self.instrument,
             rounded(self.forward),
-            self.neighbours
-                .iter()
-                .map(|&rate| rounded(rate))
-                .collect::<Vec<String>>()
-                .join(" and "),
+            neighbours.join(" and "),
         )
     }
 }

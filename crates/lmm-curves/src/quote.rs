@@ -4,7 +4,7 @@ use std::fmt;
 
 use lmm_dates::{Convention, Date, Tenor};
 
-/// A future's quote is this many points, less so many times its rate.
+/// A future's price is this many points times one less its rate.
 const POINTS: f64 = 100.0;
 /// The exchanges' letters for January to December.
 const MONTH_CODES: &str = "FGHJKMNQUVXZ";
@@ -31,7 +31,7 @@ pub enum Term {
 pub enum Instrument {
     /// A simple rate, in the index's day count.
     Deposit(Term),
-    /// The same, starting later.
+    /// A forward rate agreement: a simple rate in the index's day count, for a period that starts later.
     Fra(Term),
     /// The three-month future that starts on this third Wednesday. An overnight one compounds until the third Wednesday
     /// three months on, with neither date adjusted.
@@ -49,53 +49,71 @@ pub struct Quote {
     pub(crate) convexity: f64,
 }
 
+/// An instrument's start and end, before any adjustment.
+#[derive(Clone, Copy)]
+pub(crate) struct Span {
+    pub start: Date,
+    pub end: Date,
+}
+
 impl Term {
-    /// Its start and end, before any adjustment.
-    pub(crate) fn dates(
+    pub(crate) fn span(
         self,
         today: Date,
         convention: &Convention,
-    ) -> Result<[Date; 2], lmm_dates::Error> {
-        let (spot, after) = (convention.spot(today)?, |date: Date, days: i32| {
-            convention.calendar.advance(date, days)
-        });
+    ) -> Result<Span, lmm_dates::Error> {
+        let spot = convention.spot(today)?;
+        let calendar = &convention.calendar;
+        let from_spot = |tenor: Tenor| convention.rolled(spot, tenor, 1);
         Ok(match self {
-            Self::Overnight => [today, after(today, 1)?],
-            Self::TomorrowNext => [after(today, 1)?, after(today, 2)?],
-            Self::FromSpot(Tenor {
-                months: 0,
-                days: days @ ..7,
-            }) => [spot, after(spot, days)?],
-            Self::FromSpot(tenor) => [spot, convention.rolled(spot, tenor, 1)?],
-            Self::Forward(start, end) => [
-                convention.rolled(spot, start, 1)?,
-                convention.rolled(spot, end, 1)?,
-            ],
-            Self::Between(start, end) => [start, end],
+            Self::Overnight => Span {
+                start: today,
+                end: calendar.advance(today, 1)?,
+            },
+            Self::TomorrowNext => Span {
+                start: calendar.advance(today, 1)?,
+                end: calendar.advance(today, 2)?,
+            },
+            Self::FromSpot(tenor) if tenor.months == 0 && tenor.days < 7 => Span {
+                start: spot,
+                end: calendar.advance(spot, tenor.days)?,
+            },
+            Self::FromSpot(tenor) => Span {
+                start: spot,
+                end: from_spot(tenor)?,
+            },
+            Self::Forward(start, end) => Span {
+                start: from_spot(start)?,
+                end: from_spot(end)?,
+            },
+            Self::Between(start, end) => Span { start, end },
         })
     }
 }
 
 impl Instrument {
-    /// The future with a code such as `M25`, `M5` or `M2025`, which names the month in which it starts. A year of one digit is
-    /// the first from last year on.
+    /// The future with a code such as `M25`, `M5` or `M2025`, which names the month in which it starts. A year of one
+    /// digit is the first from last year on.
     pub fn future(code: &str, today: Date) -> Option<Self> {
         let (letter, digits) = code.split_at_checked(1)?;
         let month = MONTH_CODES.find(&letter.to_ascii_uppercase())? as u32 + 1;
-        let (year, first) = (digits.parse::<u32>().ok()?, today.parts().0 - 1);
+        let last_digits = digits.parse::<u32>().ok()?;
         let cycle = match digits.len() {
             1 => 10,
             2 => 100,
             4 => 10_000,
             _ => return None,
         };
-        let earliest = if cycle == 10 { first } else { first - 49 };
-        third_wednesday(
-            (earliest..earliest + cycle).find(|own| own % cycle == year)?,
-            month,
-        )
-        .ok()
-        .map(Self::Future)
+        // A year of two digits lies within fifty years of today.
+        let (this_year, _, _) = today.parts();
+        let earliest = if cycle == 10 {
+            this_year - 1
+        } else {
+            this_year - 50
+        };
+        let year = (earliest..earliest + cycle).find(|year| year % cycle == last_digits)?;
+        let start = third_wednesday(year, month).ok()?;
+        Some(Self::Future(start))
     }
 
     /// `deposit`, `fra`, `future` or `swap`.
@@ -108,7 +126,7 @@ impl Instrument {
         }
     }
 
-    /// Its term as the market names it, such as `10Y`, `6x12` or `M25`.
+    /// The instrument's term as the market names it, such as `10Y`, `6x12` or `M25`.
     pub fn term(&self) -> String {
         match *self {
             Self::Deposit(term) | Self::Fra(term) | Self::Swap(term) => term.to_string(),
@@ -123,7 +141,7 @@ impl Instrument {
         }
     }
 
-    /// The change of its quote when its rate rises by one: 1, or -100 for a future's price.
+    /// The change of the instrument's quote when its rate rises by one: 1, or -100 for a future's price.
     pub fn quote_per_rate(&self) -> f64 {
         if matches!(self, Self::Future(_)) {
             -POINTS
@@ -148,7 +166,7 @@ impl Quote {
         Self { convexity, ..self }
     }
 
-    /// The same, with its rate higher by so much.
+    /// The quote with its rate raised by `size`. A future's price falls.
     pub fn moved(self, size: f64) -> Self {
         Self {
             value: self.value + size * self.instrument.quote_per_rate(),
@@ -156,7 +174,7 @@ impl Quote {
         }
     }
 
-    /// What is quoted.
+    /// The quoted instrument.
     pub fn instrument(&self) -> Instrument {
         self.instrument
     }
@@ -168,18 +186,19 @@ impl Quote {
 
     /// The rate that the curve must give the instrument.
     pub fn rate(&self) -> f64 {
-        let is_price = matches!(self.instrument, Instrument::Future(_));
-        (if is_price {
-            (POINTS - self.value) / POINTS
-        } else {
-            self.value
-        }) - self.convexity
+        let quoted_rate = match self.instrument {
+            Instrument::Future(_) => (POINTS - self.value) / POINTS,
+            _ => self.value,
+        };
+        quoted_rate - self.convexity
     }
 }
 
+/// The third Wednesday of a month, which is the first Wednesday from the 15th on.
 pub(crate) fn third_wednesday(year: u32, month: u32) -> Result<Date, lmm_dates::Error> {
-    let (earliest, some_wednesday) = (Date::new(year, month, 15)?, Date::new(2000, 1, 5)?);
-    earliest.add_days(some_wednesday.days_since(earliest).rem_euclid(7))
+    let fifteenth = Date::new(year, month, 15)?;
+    let known_wednesday = Date::new(2000, 1, 5)?;
+    fifteenth.add_days(known_wednesday.days_since(fifteenth).rem_euclid(7))
 }
 
 impl fmt::Display for Term {

@@ -1,13 +1,17 @@
 //! A curve with the quotes that it was built from.
+//!
+//! Each quote has a *row*, which is its position as it was given, and a *rank*, which is the position of its pillar on
+//! the curve.
 
 use lmm_core::{Curve, Interpolation};
 use lmm_dates::Date;
 use lmm_products::RateIndex;
 use nalgebra::{DMatrix, DVector};
-use ndarray::{Array2, s};
+use ndarray::Array2;
 
 use crate::equations::{Equations, Evaluation};
 use crate::flows::{Flows, Scheduler};
+use crate::plausibility::PillarForward;
 use crate::{Error, Fault, Instrument, Quote, Warning, newton, plausibility};
 
 const MOST_QUOTES: usize = 500;
@@ -32,7 +36,8 @@ pub struct QuotedCurve {
     warnings: Vec<Warning>,
     /// The quotes' rows, in the order of their pillars.
     order: Vec<usize>,
-    /// Of the instruments' rates in that order, as `[pillar, instrument]`, with the discount curve's pillars last.
+    /// The derivatives of the instruments' rates in the zero rates, as `[pillar, rank]`. The discount curve's pillars
+    /// come last.
     slopes: DMatrix<f64>,
 }
 
@@ -42,13 +47,13 @@ pub struct QuotedCurve {
 pub struct Pillar {
     /// The quote.
     pub quote: Quote,
-    /// When its instrument starts.
+    /// The day on which the instrument starts.
     pub start: Date,
-    /// When it ends.
+    /// The day on which the instrument ends.
     pub end: Date,
-    /// The last day that it needs, which may be a delayed payment.
+    /// The last day that the instrument needs, which may be a delayed payment.
     pub date: Date,
-    /// The years to that day.
+    /// The years from today to `date`.
     pub time: f64,
     /// Today's value of a rate of 1 on the instrument, for a notional of one. A future's is not discounted.
     pub annuity: f64,
@@ -75,68 +80,88 @@ impl<'a> CurveBuilder<'a> {
 
     /// Checks the quotes, and solves for the curve.
     pub fn build(self) -> Result<QuotedCurve, Error> {
-        let (count, today) = (self.quotes.len(), self.index.today());
+        let count = self.quotes.len();
         if !(1..=MOST_QUOTES).contains(&count) {
             return Err(Error::Count {
                 found: count,
                 most: MOST_QUOTES,
             });
         }
-        // Tables end with the longest swap, whose legs then serve the rest.
-        let mut scheduler = Scheduler::new(self.index);
-        let mut flows: Vec<_> = self
-            .quotes
-            .iter()
-            .rev()
-            .map(|quote| scheduler.flows(quote.instrument))
-            .collect();
-        flows.reverse();
-        let flows: Vec<Flows> = flows
-            .into_iter()
-            .enumerate()
-            .map(|(row, own)| own.map_err(|fault| self.error(row, fault)))
-            .collect::<Result<_, _>>()?;
+        let flows = self.flows()?;
         let mut order: Vec<usize> = (0..count).collect();
         order.sort_by_key(|&row| flows[row].pillar());
         self.check(&flows, &order)?;
-        let Some((curve, found)) = self.solve(&flows, &order) else {
-            let fitted = (1..count)
-                .take_while(|&first| self.solve(&flows, &order[..first]).is_some())
-                .count();
-            return Err(self.error(order[fitted], Fault::NoFit));
+        let Some((curve, evaluation)) = self.solve(&flows, &order) else {
+            return Err(self.error(self.first_row_without_fit(&flows, &order), Fault::NoFit));
         };
-        let mut ranks: Vec<usize> = (0..count).collect();
-        ranks.sort_by_key(|&rank| order[rank]);
-        let pillar = |((&quote, own), rank): ((&Quote, &Flows), usize)| Pillar {
-            quote,
-            start: own.start(),
-            end: own.end(),
-            date: own.pillar(),
-            time: own.pillar().years_since(today),
-            annuity: own.settled_annuity.unwrap_or(found.annuities[rank]),
-            residual: found.rates[rank] - quote.rate(),
-        };
-        let pillars = self
-            .quotes
-            .iter()
-            .zip(&flows)
-            .zip(ranks)
-            .map(pillar)
-            .collect();
-        let forwards: Vec<_> = order
+
+        let forwards: Vec<PillarForward> = order
             .iter()
             .zip(curve.pillar_forwards())
-            .map(|(&row, forward)| (row, self.quotes[row].instrument, forward))
+            .map(|(&row, rate)| PillarForward {
+                row,
+                instrument: self.quotes[row].instrument,
+                rate,
+            })
             .collect();
         Ok(QuotedCurve {
             warnings: plausibility::warnings(&forwards),
             curve,
             index: self.index.clone(),
             discount_curve: self.discount_curve.cloned(),
-            pillars,
+            pillars: self.pillars(&flows, &order, &evaluation),
             order,
-            slopes: found.slopes,
+            slopes: evaluation.slopes,
         })
+    }
+
+    /// The flows of each quote, by row.
+    fn flows(&self) -> Result<Vec<Flows>, Error> {
+        // Tables end with the longest swap, whose legs then serve the rest. So the last quote is scheduled first.
+        let mut scheduler = Scheduler::new(self.index);
+        let last_first: Vec<Result<Flows, Fault>> = self
+            .quotes
+            .iter()
+            .rev()
+            .map(|quote| scheduler.flows(quote.instrument))
+            .collect();
+        last_first
+            .into_iter()
+            .rev()
+            .enumerate()
+            .map(|(row, flows)| flows.map_err(|fault| self.error(row, fault)))
+            .collect()
+    }
+
+    /// The pillar of each quote, by row.
+    fn pillars(&self, flows: &[Flows], order: &[usize], evaluation: &Evaluation) -> Vec<Pillar> {
+        let mut ranks = vec![0; order.len()];
+        for (rank, &row) in order.iter().enumerate() {
+            ranks[row] = rank;
+        }
+        let pillar = |row: usize| {
+            let quote = self.quotes[row];
+            let flows = &flows[row];
+            let rank = ranks[row];
+            Pillar {
+                quote,
+                start: flows.start(),
+                end: flows.end(),
+                date: flows.pillar(),
+                time: flows.pillar().years_since(self.index.today()),
+                annuity: flows.settled_annuity.unwrap_or(evaluation.annuities[rank]),
+                residual: evaluation.rates[rank] - quote.rate(),
+            }
+        };
+        (0..order.len()).map(pillar).collect()
+    }
+
+    /// The row of the earliest quote that no curve fits together with the quotes before it.
+    fn first_row_without_fit(&self, flows: &[Flows], order: &[usize]) -> usize {
+        let fitted_count = (1..order.len())
+            .take_while(|&count| self.solve(flows, &order[..count]).is_some())
+            .count();
+        order[fitted_count]
     }
 
     fn error(&self, row: usize, fault: Fault) -> Error {
@@ -147,64 +172,63 @@ impl<'a> CurveBuilder<'a> {
         }
     }
 
+    /// Refuses the earliest quote that shares a pillar, has a needless convexity adjustment, or looks mistyped.
     fn check(&self, flows: &[Flows], order: &[usize]) -> Result<(), Error> {
         let rates: Vec<f64> = order.iter().map(|&row| self.quotes[row].rate()).collect();
         for (rank, &row) in order.iter().enumerate() {
-            let clash = rank
-                .checked_sub(1)
-                .map(|before| order[before])
-                .filter(|&other| flows[row].end() <= flows[other].pillar());
-            let clash = clash.map(|other_row| Fault::SamePillar {
-                end: flows[row].end(),
-                other_row,
-                other: self.quotes[other_row].instrument,
-                pillar: flows[other_row].pillar(),
-            });
-            let Quote {
-                instrument,
-                convexity,
-                ..
-            } = self.quotes[row];
-            let needless = convexity != 0.0 && !matches!(instrument, Instrument::Future(_));
-            if let Some(fault) = clash
-                .or(needless.then_some(Fault::Convexity))
-                .or_else(|| plausibility::fault(&rates, rank))
-            {
+            if rank > 0 {
+                let other_row = order[rank - 1];
+                let end = flows[row].end();
+                let pillar = flows[other_row].pillar();
+                if end <= pillar {
+                    let other = self.quotes[other_row].instrument;
+                    return Err(self.error(
+                        row,
+                        Fault::SamePillar {
+                            end,
+                            other_row,
+                            other,
+                            pillar,
+                        },
+                    ));
+                }
+            }
+            let quote = self.quotes[row];
+            if quote.convexity != 0.0 && !matches!(quote.instrument, Instrument::Future(_)) {
+                return Err(self.error(row, Fault::Convexity));
+            }
+            if let Some(fault) = plausibility::fault(&rates, rank) {
                 return Err(self.error(row, fault));
             }
         }
         Ok(())
     }
 
-    /// The curve of these rows alone.
+    /// The curve of these rows alone, which are in the order of their pillars.
     fn solve(&self, flows: &[Flows], rows: &[usize]) -> Option<(Curve, Evaluation)> {
-        let (today, flows) = (
-            self.index.today(),
-            rows.iter().map(|&row| &flows[row]).collect::<Vec<&Flows>>(),
-        );
+        let today = self.index.today();
+        let flows: Vec<&Flows> = rows.iter().map(|&row| &flows[row]).collect();
         let times: Vec<f64> = flows
             .iter()
-            .map(|own| own.pillar().years_since(today))
+            .map(|flows| flows.pillar().years_since(today))
             .collect();
         let rates =
             DVector::from_iterator(rows.len(), rows.iter().map(|&row| self.quotes[row].rate()));
-        let curve = |zeros: &DVector<f64>| {
-            Some(
-                Curve::from_zeros(&times, zeros.as_slice())
-                    .ok()?
-                    .with_interpolation(self.interpolation),
-            )
+        let curve_through = |zeros: &DVector<f64>| {
+            let curve = Curve::from_zeros(&times, zeros.as_slice()).ok()?;
+            Some(curve.with_interpolation(self.interpolation))
         };
-        let (zeros, found) = newton::solve(
-            &Equations::new(today, &flows, &curve(&rates)?, self.discount_curve),
-            &rates,
-        )?;
-        Some((curve(&zeros)?, found))
+        // The equations need only the curve's pillars and interpolation, so any zero rates will do.
+        let shape = curve_through(&rates)?;
+        let equations = Equations::new(today, &flows, &shape, self.discount_curve);
+        let (zeros, evaluation) = newton::solve(&equations, &rates)?;
+        Some((curve_through(&zeros)?, evaluation))
     }
 }
 
 impl QuotedCurve {
-    /// Starts the curve of an index. Its past fixings serve the instruments that have begun. The quotes may come in any order.
+    /// Starts the curve of an index. Its past fixings serve the instruments that have begun. The quotes may come in any
+    /// order.
     pub fn builder<'a>(index: &'a RateIndex, quotes: &'a [Quote]) -> CurveBuilder<'a> {
         CurveBuilder {
             index,
@@ -243,7 +267,7 @@ impl QuotedCurve {
         .build()
     }
 
-    /// One for each quote, in the order in which they were given.
+    /// The pillar of each quote, in the order in which the quotes were given.
     pub fn pillars(&self) -> &[Pillar] {
         &self.pillars
     }
@@ -256,23 +280,22 @@ impl QuotedCurve {
     /// The derivatives of the curve's zero rates.
     pub fn jacobians(&self) -> Jacobians {
         let count = self.order.len();
+        // Every instrument stays at par, so the zero rates follow the inverse of the rates' Jacobian in them.
         let inverse = self.slopes.rows(0, count).transpose().lu().try_inverse();
         let inverse = inverse.unwrap_or_else(|| DMatrix::from_element(count, count, f64::NAN));
         let mut in_quotes = Array2::zeros((count, count));
-        for (&row, column) in self.order.iter().zip(inverse.column_iter()) {
-            let size = self.pillars[row].quote.instrument.quote_per_rate();
-            in_quotes
-                .slice_mut(s![.., row])
-                .iter_mut()
-                .zip(column.iter())
-                .for_each(|(own, slope)| *own = slope / size);
+        for (rank, &row) in self.order.iter().enumerate() {
+            let quote_per_rate = self.pillars[row].quote.instrument.quote_per_rate();
+            for pillar in 0..count {
+                in_quotes[[pillar, row]] = inverse[(pillar, rank)] / quote_per_rate;
+            }
         }
         let in_discounts = -inverse * self.slopes.rows_range(count..).transpose();
+        let in_discount_zeros =
+            Array2::from_shape_fn(in_discounts.shape(), |position| in_discounts[position]);
         Jacobians {
             in_quotes,
-            in_discount_zeros: Array2::from_shape_fn(in_discounts.shape(), |position| {
-                in_discounts[position]
-            }),
+            in_discount_zeros,
         }
     }
 }
@@ -281,8 +304,8 @@ impl QuotedCurve {
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Jacobians {
-    /// With a column for each quote, as they were given.
+    /// The derivatives in the quotes, with a column for each quote in the order given.
     pub in_quotes: Array2<f64>,
-    /// With a column for the zero rate at each pillar of any discount curve.
+    /// The derivatives in the zero rates of any discount curve, with a column for each of its pillars.
     pub in_discount_zeros: Array2<f64>,
 }

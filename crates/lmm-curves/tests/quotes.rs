@@ -11,7 +11,7 @@ use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
 const MONTHS: [i32; 12] = [6, 12, 18, 24, 36, 60, 84, 120, 180, 240, 360, 480];
-const BOTH: [Interpolation; 2] = [Interpolation::LogLinear, Interpolation::LogCubic];
+const INTERPOLATIONS: [Interpolation; 2] = [Interpolation::LogLinear, Interpolation::LogCubic];
 
 fn date(year: u32, month: u32, day: u32) -> Date {
     Date::new(year, month, day).unwrap()
@@ -21,8 +21,8 @@ fn swap(months: i32) -> Instrument {
     Instrument::Swap(Term::FromSpot(Tenor::from_months(months)))
 }
 
-/// Nelson and Siegel's shape: negative, inverted or humped.
-fn swaps([level, slope, hump]: [f64; 3]) -> Vec<Quote> {
+/// Swap quotes in Nelson and Siegel's shape, which can be negative, inverted or humped.
+fn swaps(level: f64, slope: f64, hump: f64) -> Vec<Quote> {
     let rate = |x: f64| level + (slope + hump) * (1.0 - (-x).exp()) / x - hump * (-x).exp();
     MONTHS
         .iter()
@@ -33,14 +33,15 @@ fn swaps([level, slope, hump]: [f64; 3]) -> Vec<Quote> {
 /// The price of the real trade, by the swap's own formula.
 fn price(
     index: &RateIndex,
-    [start, end]: [Date; 2],
+    start: Date,
+    end: Date,
     strike: f64,
     curve: &Curve,
     discounts: Option<&Curve>,
 ) -> f64 {
     let convention = index.convention();
-    let [floating, fixed] = [convention.floating, convention.fixed]
-        .map(|rules| convention.leg(rules, start, end).unwrap());
+    let floating = convention.leg(convention.floating, start, end).unwrap();
+    let fixed = convention.leg(convention.fixed, start, end).unwrap();
     let floating = Leg::dated(
         index,
         (convention, convention.floating),
@@ -55,23 +56,26 @@ fn price(
         Side::Payer,
     )
     .unwrap();
-    let builder = Model::builder(
+    let mut builder = Model::builder(
         lmm_core::Tenor::regular(1.0, 42.0).unwrap(),
         curve.clone(),
         Volatility::flat(0.0),
     )
     .dynamics(Dynamics::Normal);
-    let model = discounts
-        .cloned()
-        .into_iter()
-        .fold(builder, lmm_core::ModelBuilder::discount_curve)
-        .build()
-        .unwrap();
+    if let Some(discounts) = discounts {
+        builder = builder.discount_curve(discounts.clone());
+    }
+    let model = builder.build().unwrap();
     Trade::new("swap", swap).closed_form(&model).unwrap()
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig { cases: 200, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Default::default() })]
+    #![proptest_config(ProptestConfig {
+        cases: 200,
+        rng_seed: RngSeed::Fixed(1),
+        failure_persistence: None,
+        ..Default::default()
+    })]
 
     #[test]
     fn every_quoted_swap_is_worth_nothing_as_a_real_trade(
@@ -79,19 +83,35 @@ proptest! {
         (is_month_end, has_fixing, has_two_curves) in any::<(bool, bool, bool)>(),
         shape in [-0.008..0.06, -0.02..0.02, -0.02..0.03],
     ) {
-        let mut convention = [Convention::euribor(3), Convention::euribor(6), Convention::estr(), Convention::sofr(), Convention::sonia()][market].clone();
+        let conventions = [
+            Convention::euribor(3),
+            Convention::euribor(6),
+            Convention::estr(),
+            Convention::sofr(),
+            Convention::sonia(),
+        ];
+        let mut convention = conventions[market].clone();
         convention.end_of_month = is_month_end;
         let today = convention.adjust(date(2024, 1, 1).add_days(day).unwrap()).unwrap();
-        let quotes = &swaps(shape)[1..];
-        let index = RateIndex::new(today, convention.clone()).with_fixings(has_fixing.then_some((today, quotes[0].value())));
+        let [level, slope, hump] = shape;
+        let quotes = &swaps(level, slope, hump)[1..];
+        let fixing = has_fixing.then_some((today, quotes[0].value()));
+        let index = RateIndex::new(today, convention.clone()).with_fixings(fixing);
         let discounts = Curve::from_zeros(&[1.0, 10.0, 30.0], &[0.01, 0.03, 0.02]).unwrap();
         let discounts = has_two_curves.then_some(&discounts);
-        let builder = QuotedCurve::builder(&index, quotes).interpolation(BOTH[interpolation]);
-        let built = discounts.into_iter().fold(builder, lmm_curves::CurveBuilder::discount_curve).build().unwrap();
+
+        let mut builder =
+            QuotedCurve::builder(&index, quotes).interpolation(INTERPOLATIONS[interpolation]);
+        if let Some(discounts) = discounts {
+            builder = builder.discount_curve(discounts);
+        }
+        let built = builder.build().unwrap();
+
         let spot = convention.spot(today).unwrap();
         for (quote, &months) in quotes.iter().zip(&MONTHS[1..]) {
             let end = convention.rolled(spot, Tenor::from_months(months), 1).unwrap();
-            prop_assert!(price(&index, [spot, end], quote.value(), built.curve(), discounts).abs() < 1e-12, "{months}");
+            let value = price(&index, spot, end, quote.value(), built.curve(), discounts);
+            prop_assert!(value.abs() < 1e-12, "{months}");
         }
     }
 }
@@ -99,13 +119,13 @@ proptest! {
 #[test]
 fn the_jacobians_are_what_building_again_gives() {
     let index = RateIndex::new(date(2026, 6, 10), Convention::euribor(3));
-    let mut quotes = swaps([0.03, -0.01, 0.01]).split_off(2);
+    let mut quotes = swaps(0.03, -0.01, 0.01).split_off(2);
     quotes.push(Quote::new(Instrument::Future(date(2026, 9, 16)), 97.8));
     quotes.push(Quote::new(
         Instrument::Deposit(Term::FromSpot(Tenor::from_months(3))),
         0.021,
     ));
-    for interpolation in BOTH {
+    for interpolation in INTERPOLATIONS {
         let build = |quotes: &[Quote], zeros: [f64; 3]| {
             let discounts = Curve::from_zeros(&[1.0, 10.0, 30.0], &zeros)
                 .unwrap()
@@ -116,7 +136,8 @@ fn the_jacobians_are_what_building_again_gives() {
                 .build()
                 .unwrap()
         };
-        let (zeros, size) = ([0.01, 0.025, 0.02], 1e-6);
+        let zeros = [0.01, 0.025, 0.02];
+        let size = 1e-6;
         let lmm_curves::Jacobians {
             in_quotes,
             in_discount_zeros: in_discounts,
@@ -128,14 +149,19 @@ fn the_jacobians_are_what_building_again_gives() {
             .chain(in_discounts.columns())
             .enumerate()
         {
-            let [up, down] = [size, -size].map(|size| {
-                let (mut quotes, mut zeros) = (quotes.clone(), zeros);
+            let moved_curve = |size: f64| {
+                let mut quotes = quotes.clone();
+                let mut zeros = zeros;
                 match quotes.get(input) {
-                    Some(own) => quotes[input] = Quote::new(own.instrument(), own.value() + size),
+                    Some(quote) => {
+                        quotes[input] = Quote::new(quote.instrument(), quote.value() + size)
+                    }
                     None => zeros[input - quotes.len()] += size,
                 }
                 build(&quotes, zeros).curve().clone()
-            });
+            };
+            let up = moved_curve(size);
+            let down = moved_curve(-size);
             for (time, slope) in up.pillars().zip(slopes) {
                 let bumped = (down.discount(time) / up.discount(time)).ln() / time / (2.0 * size);
                 assert!(
@@ -194,28 +220,26 @@ fn swaps_between_meetings_reprice() {
         .collect();
     let built = QuotedCurve::builder(&index, &quotes).build().unwrap();
     for (ends, rate) in meetings.windows(2).zip(rates) {
-        assert!(price(&index, [ends[0], ends[1]], rate, built.curve(), None).abs() < 1e-14);
+        assert!(price(&index, ends[0], ends[1], rate, built.curve(), None).abs() < 1e-14);
     }
 }
 
 #[test]
 fn a_bad_quote_is_named_with_its_cause() {
-    let (index, good) = (
-        RateIndex::new(date(2026, 6, 15), Convention::sofr()),
-        swaps([0.04, -0.005, 0.0]),
-    );
-    let with = |row: usize, instrument: Instrument, value: f64| {
+    let index = RateIndex::new(date(2026, 6, 15), Convention::sofr());
+    let good = swaps(0.04, -0.005, 0.0);
+    let build_with = |row: usize, instrument: Instrument, value: f64| {
         let mut quotes = good.clone();
         quotes[row] = Quote::new(instrument, value);
         QuotedCurve::builder(&index, &quotes).build()
     };
-    let fault = |row: usize, instrument: Instrument, value: f64| match with(row, instrument, value)
-    {
-        Err(Error::Quote {
-            row: blamed, fault, ..
-        }) if blamed == row => fault,
-        other => panic!("{other:?}"),
-    };
+    let fault =
+        |row: usize, instrument: Instrument, value: f64| match build_with(row, instrument, value) {
+            Err(Error::Quote {
+                row: blamed, fault, ..
+            }) if blamed == row => fault,
+            other => panic!("{other:?}"),
+        };
     assert!(matches!(fault(5, swap(60), 3.8), Fault::OutOfRange(_)));
     assert!(matches!(fault(5, swap(60), f64::NAN), Fault::OutOfRange(_)));
     assert!(matches!(
@@ -237,12 +261,12 @@ fn a_bad_quote_is_named_with_its_cause() {
     ));
     assert!(matches!(fault(0, swap(0), 0.035), Fault::Dates(_)));
     assert!(
-        with(6, swap(84), good[6].value())
+        build_with(6, swap(84), good[6].value())
             .unwrap()
             .warnings()
             .is_empty()
     );
-    let mistyped = with(6, swap(84), good[6].value() + 0.002).unwrap();
+    let mistyped = build_with(6, swap(84), good[6].value() + 0.002).unwrap();
     assert_eq!(
         mistyped
             .warnings()
