@@ -9,7 +9,9 @@ use std::ops::Range;
 
 use crate::lattice::Lattice;
 
-/// The nodes that an end correction uses, and its order.
+/// A root is located to within this share of a spacing.
+const ROOT_TOLERANCE: f64 = 1e-11;
+/// The number of nodes that an end correction uses, which is also its order.
 const ORDER: usize = 6;
 /// The Bernoulli numbers B(1) to B(6).
 const BERNOULLI: [f64; ORDER] = [-0.5, 1.0 / 6.0, 0.0, -1.0 / 30.0, 0.0, 1.0 / 42.0];
@@ -27,7 +29,7 @@ impl<'a> Line<'a> {
         Self {
             values: &values[first..],
             stride: lattice.stride(factor),
-            len: lattice.0[factor].len,
+            len: lattice.axes[factor].len,
         }
     }
 
@@ -35,57 +37,73 @@ impl<'a> Line<'a> {
         self.values[node * self.stride]
     }
 
-    /// The cells, by their first nodes, across which the sign changes. Between whole numbers that is
-    /// only the echo of another switch, through an indicator or a count.
+    /// The cells, by their first nodes, across which the sign changes. A change between two whole numbers is left out,
+    /// since it only echoes another switch, through an indicator or a count.
     fn crossings(self) -> impl Iterator<Item = usize> + 'a {
         (0..self.len - 1).filter(move |&cell| {
-            let (left, right) = (self.at(cell), self.at(cell + 1));
-            (left > 0.0) != (right > 0.0) && (left.fract() != 0.0 || right.fract() != 0.0)
+            let left = self.at(cell);
+            let right = self.at(cell + 1);
+            let changes_sign = (left > 0.0) != (right > 0.0);
+            changes_sign && (left.fract() != 0.0 || right.fract() != 0.0)
         })
     }
 
     /// The places where the values cross zero, in nodes from the line's start.
     pub fn roots(self) -> impl Iterator<Item = f64> + 'a {
-        self.crossings().map(move |cell| {
-            let ends = [cell as f64, (cell + 1) as f64];
-            lmm_math::root_between(ends, 1e-11, self.polynomial(self.around(cell)))
-                .unwrap_or(ends[usize::from(self.at(cell + 1).abs() < self.at(cell).abs())])
-                .min(ends[1] - 1e-11)
-        })
+        self.crossings().map(move |cell| self.root_in(cell))
     }
 
+    /// The root in a cell across which the sign changes. It lies short of the cell's right end, so that it rounds down
+    /// to the cell.
+    fn root_in(&self, cell: usize) -> f64 {
+        let left = cell as f64;
+        let right = (cell + 1) as f64;
+        let polynomial = self.polynomial(self.nodes_around(cell));
+        let root = match lmm_math::root_between([left, right], ROOT_TOLERANCE, polynomial) {
+            Some(root) => root,
+            None if self.at(cell + 1).abs() < self.at(cell).abs() => right,
+            None => left,
+        };
+        root.min(right - ROOT_TOLERANCE)
+    }
+
+    /// The value at a place that is given in nodes from the line's start.
     pub fn interpolate(&self, place: f64) -> f64 {
-        self.polynomial(self.around(place as usize))(place)
+        let polynomial = self.polynomial(self.nodes_around(place as usize));
+        polynomial(place)
     }
 
-    fn around(&self, cell: usize) -> Range<usize> {
-        let first = (cell + 1)
-            .saturating_sub(ORDER / 2)
-            .min(self.len.saturating_sub(ORDER));
+    /// The nodes that interpolate within a cell. They are centred on it as far as the line's ends allow.
+    fn nodes_around(&self, cell: usize) -> Range<usize> {
+        let centred = (cell + 1).saturating_sub(ORDER / 2);
+        let first = centred.min(self.len.saturating_sub(ORDER));
         first..self.len.min(first + ORDER)
     }
 
     /// Newton's polynomial through these nodes, of which there are no more than the order.
     fn polynomial(&self, nodes: Range<usize>) -> impl Fn(f64) -> f64 + use<> {
-        let (first, count) = (nodes.start, nodes.len());
+        let first = nodes.start;
+        let count = nodes.len();
         let mut differences: [f64; ORDER] =
             std::array::from_fn(|k| if k < count { self.at(first + k) } else { 0.0 });
         for level in 1..count {
-            (level..count).rev().for_each(|k| {
-                differences[k] = (differences[k] - differences[k - 1]) / level as f64
-            });
+            for k in (level..count).rev() {
+                differences[k] = (differences[k] - differences[k - 1]) / level as f64;
+            }
         }
         move |place| {
-            (0..count).rfold(0.0, |sum, k| {
-                sum * (place - (first + k) as f64) + differences[k]
-            })
+            let mut sum = 0.0;
+            for k in (0..count).rev() {
+                sum = sum * (place - (first + k) as f64) + differences[k];
+            }
+            sum
         }
     }
 }
 
 /// A place on a line of nodes where a function changes from one smooth branch to another.
 pub(crate) struct Cut {
-    /// The line's first node, and its shape.
+    /// The lattice's node at which the line starts.
     first: usize,
     stride: usize,
     len: usize,
@@ -97,27 +115,33 @@ pub(crate) struct Cut {
 }
 
 impl Cut {
-    /// The lattice's nodes just before and just after the cut.
-    pub fn neighbours(&self) -> [usize; 2] {
-        [self.right.start - 1, self.right.start].map(|node| self.first + node * self.stride)
+    /// The lattice's node just before the cut.
+    pub fn node_before(&self) -> usize {
+        self.node_after() - self.stride
     }
 
-    /// The right branch less the left at each node, where only each side's own values are known.
+    /// The lattice's node just after the cut.
+    pub fn node_after(&self) -> usize {
+        self.first + self.right.start * self.stride
+    }
+
+    /// The right branch less the left at each node. Each branch is known only on its own side, and is extrapolated
+    /// across the cut.
     pub fn extrapolated_jump(&self, values: &[f64]) -> impl Fn(usize) -> f64 + use<> {
-        let (line, first, stride) = (
-            Line {
-                values: &values[self.first..],
-                stride: self.stride,
-                len: self.len,
-            },
-            self.first,
-            self.stride,
-        );
-        let (left, right) = (
-            line.polynomial(self.left.clone()),
-            line.polynomial(self.right.clone()),
-        );
-        move |node| right(((node - first) / stride) as f64) - left(((node - first) / stride) as f64)
+        let Self {
+            first, stride, len, ..
+        } = *self;
+        let line = Line {
+            values: &values[first..],
+            stride,
+            len,
+        };
+        let left_branch = line.polynomial(self.left.clone());
+        let right_branch = line.polynomial(self.right.clone());
+        move |node| {
+            let place = ((node - first) / stride) as f64;
+            right_branch(place) - left_branch(place)
+        }
     }
 
     /// Corrects the values around the cut. `jump` gives the right branch less the left at a node.
@@ -128,17 +152,17 @@ impl Cut {
         });
         for (offset, coefficients) in LAGRANGE.iter().enumerate() {
             let node = self.first + (self.right.start + offset - ORDER / 2) * self.stride;
-            values[node] += jump(node)
-                * coefficients
-                    .iter()
-                    .zip(lacking)
-                    .map(|(coefficient, lacking)| coefficient * lacking)
-                    .sum::<f64>();
+            let weight: f64 = coefficients
+                .iter()
+                .zip(lacking)
+                .map(|(coefficient, lacking)| coefficient * lacking)
+                .sum();
+            values[node] += jump(node) * weight;
         }
     }
 }
 
-/// The coefficients of the Lagrange polynomials on the nodes -3 to 2.
+/// The coefficients of the Lagrange polynomials on the nodes -3 to 2, as `[node][power]`.
 const LAGRANGE: [[f64; ORDER]; ORDER] = [
     [0.0, -1.0 / 30.0, 0.0, 1.0 / 24.0, 0.0, -1.0 / 120.0],
     [
@@ -179,70 +203,75 @@ const LAGRANGE: [[f64; ORDER]; ORDER] = [
 /// The cuts along the factor that the switches cross most. Those at the lattice's very edge are left
 /// out, since nothing there matters.
 pub(crate) fn cuts(lattice: &Lattice, factors: usize, switches: &[Vec<f64>]) -> Vec<Cut> {
-    let lines = |factor: usize, first: usize| {
-        switches
-            .iter()
-            .map(move |switch| Line::new(lattice, factor, first, switch))
-    };
-    let crossings = |&factor: &usize| {
-        lattice
-            .lines(factor)
-            .map(|first| {
-                lines(factor, first)
-                    .map(|line| line.crossings().count())
-                    .sum::<usize>()
-            })
-            .sum::<usize>()
-    };
-    let factor = if factors > 1 {
-        (0..factors).rev().max_by_key(crossings).unwrap_or(0)
-    } else {
-        0
-    };
-    let (stride, len, mut cuts, mut places) = (
-        lattice.stride(factor),
-        lattice.0[factor].len,
-        Vec::new(),
-        Vec::new(),
-    );
+    let factor = most_crossed_factor(lattice, factors, switches);
+    let stride = lattice.stride(factor);
+    let len = lattice.axes[factor].len;
+    let node_after = |place: f64| place as usize + 1;
+    let mut cuts = Vec::new();
+    let mut places = Vec::new();
     for first in lattice.lines(factor) {
         places.clear();
-        lines(factor, first).for_each(|line| places.extend(line.roots()));
-        places.sort_by(f64::total_cmp);
-        // A piece without a node cannot be seen, so its neighbours share it.
-        places.dedup_by(|later, earlier| {
-            let same_cell = later.floor() == earlier.floor();
-            *earlier = if same_cell {
-                earlier.midpoint(*later)
-            } else {
-                *earlier
-            };
-            same_cell
-        });
-        let after = |index: usize| places.get(index).map(|&place| place as usize + 1);
-        for (index, place) in places.iter().enumerate() {
-            let (start, next, end) = (
-                after(index.wrapping_sub(1)).unwrap_or(0),
-                *place as usize + 1,
-                after(index + 1).unwrap_or(len),
-            );
-            if next >= ORDER / 2 && next + ORDER / 2 <= len {
-                let (left, right) = (
-                    start.max(next.saturating_sub(ORDER))..next,
-                    next..end.min(next + ORDER),
-                );
-                cuts.push(Cut {
-                    first,
-                    stride,
-                    len,
-                    left,
-                    right,
-                    gap: next as f64 - place,
-                });
+        for switch in switches {
+            places.extend(Line::new(lattice, factor, first, switch).roots());
+        }
+        sort_and_merge_within_cells(&mut places);
+
+        for (index, &place) in places.iter().enumerate() {
+            let next = node_after(place);
+            let is_at_edge = next < ORDER / 2 || next + ORDER / 2 > len;
+            if is_at_edge {
+                continue;
             }
+            // Each branch runs as far as the neighbouring cut, or the end of the line.
+            let left_start = if index == 0 {
+                0
+            } else {
+                node_after(places[index - 1])
+            };
+            let right_end = places.get(index + 1).copied().map_or(len, node_after);
+            cuts.push(Cut {
+                first,
+                stride,
+                len,
+                left: left_start.max(next.saturating_sub(ORDER))..next,
+                right: next..right_end.min(next + ORDER),
+                gap: next as f64 - place,
+            });
         }
     }
     cuts
+}
+
+/// The factor along which the switches change sign most often. A tie goes to the earlier factor.
+fn most_crossed_factor(lattice: &Lattice, factors: usize, switches: &[Vec<f64>]) -> usize {
+    if factors <= 1 {
+        return 0;
+    }
+    let crossing_count = |&factor: &usize| {
+        let mut count = 0;
+        for first in lattice.lines(factor) {
+            for switch in switches {
+                count += Line::new(lattice, factor, first, switch)
+                    .crossings()
+                    .count();
+            }
+        }
+        count
+    };
+    (0..factors).rev().max_by_key(crossing_count).unwrap_or(0)
+}
+
+/// Sorts the places of cuts, and merges those in one cell. A piece without a node cannot be seen, so its neighbours
+/// share it.
+fn sort_and_merge_within_cells(places: &mut Vec<f64>) {
+    places.sort_by(f64::total_cmp);
+    places.dedup_by(|later, earlier| {
+        let is_same_cell = later.floor() == earlier.floor();
+        if is_same_cell {
+            *earlier = earlier.midpoint(*later);
+        }
+        is_same_cell
+    });
 }
 
 #[cfg(test)]
@@ -253,7 +282,9 @@ mod tests {
     /// The error in the integral of x exp(-x² / 2) between two cuts.
     fn error(spacing: f64) -> f64 {
         let len = (16.0 / spacing) as usize;
-        let lattice = Lattice([Axis { low: 0, len }, Axis::ORIGIN, Axis::ORIGIN]);
+        let lattice = Lattice {
+            axes: [Axis { low: 0, len }, Axis::ORIGIN, Axis::ORIGIN],
+        };
         let at_nodes = |function: &dyn Fn(f64) -> f64| {
             (0..len)
                 .map(|node| function(node as f64 * spacing - 8.0))
@@ -267,19 +298,16 @@ mod tests {
             }
         });
         let plain = values.clone();
-        for cut in cuts(
-            &lattice,
-            1,
-            &[
-                at_nodes(&|x| x.exp() - 0.37f64.exp()),
-                at_nodes(&|x| 2.9 - x),
-            ],
-        ) {
+        let switches = [
+            at_nodes(&|x| x.exp() - 0.37f64.exp()),
+            at_nodes(&|x| 2.9 - x),
+        ];
+        for cut in cuts(&lattice, 1, &switches) {
             cut.correct(&mut values, cut.extrapolated_jump(&plain));
         }
-        (spacing * values.iter().sum::<f64>()
-            - ((-0.5 * 0.37f64.powi(2)).exp() - (-0.5 * 2.9f64.powi(2)).exp()))
-        .abs()
+        let integral = spacing * values.iter().sum::<f64>();
+        let exact = (-0.5 * 0.37f64.powi(2)).exp() - (-0.5 * 2.9f64.powi(2)).exp();
+        (integral - exact).abs()
     }
 
     #[test]

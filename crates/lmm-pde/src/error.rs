@@ -26,9 +26,9 @@ pub enum Error {
     #[error("`{name}` must be {expected}")]
     #[non_exhaustive]
     Setting {
-        /// Its name.
+        /// The setting's name.
         name: &'static str,
-        /// What it should be.
+        /// What the setting should be.
         expected: &'static str,
     },
     /// The explicit scheme was given too few time steps for its nodes.
@@ -39,7 +39,7 @@ pub enum Error {
     Unstable {
         /// The steps that were asked for.
         steps: usize,
-        /// The fewest that are stable.
+        /// The fewest steps that are stable.
         needed: usize,
     },
     /// Even the coarsest grid, or the one asked for, is past the limits.

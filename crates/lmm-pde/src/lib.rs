@@ -3,6 +3,7 @@
 
 mod breaks;
 mod date;
+mod decision;
 mod error;
 mod guide;
 mod lattice;

@@ -1,4 +1,13 @@
 //! From the Markov state to the curve.
+//!
+//! In a separable model, the Gaussian increment of forward j from today to time t is
+//!
+//! ```text
+//! Σₖ loading(j, k) √varianceₖ(t) zₖ
+//! ```
+//!
+//! where the state z is standard normal. One step of a drift scheme turns those increments into rates, so the curve is
+//! a function of the time and the state alone. Loadings are laid out as `[forward, factor]`.
 
 use std::ops::Range;
 
@@ -24,13 +33,13 @@ pub struct MarkovMap<'a> {
     scheme: Scheme,
 }
 
-/// One forward at one time and state, found in two ways that would agree without arbitrage.
+/// One forward at one time and state, computed in two ways that would agree without arbitrage.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct TimingGap {
-    /// By one step from today.
+    /// The forward by one step of the scheme from today.
     pub single_step: f64,
-    /// From the expected deflated bonds at a later date.
+    /// The forward from the expected deflated bonds at a later date.
     pub arbitrage_free: f64,
 }
 
@@ -38,15 +47,16 @@ impl<'a> MarkovMap<'a> {
     /// The map for these forwards, which must be separable with three factors at most.
     pub fn new(model: &'a Model, forwards: Range<usize>, scheme: Scheme) -> Result<Self, Error> {
         let separable = model.separable(forwards.clone())?;
-        match separable.loadings().ncols() {
-            factors if factors > MAX_FACTORS => Err(Error::TooManyFactors(factors)),
-            _ => Ok(Self {
-                model,
-                forwards,
-                separable,
-                scheme,
-            }),
+        let factors = separable.loadings().ncols();
+        if factors > MAX_FACTORS {
+            return Err(Error::TooManyFactors(factors));
         }
+        Ok(Self {
+            model,
+            forwards,
+            separable,
+            scheme,
+        })
     }
 
     /// The number of factors in a state.
@@ -58,19 +68,13 @@ impl<'a> MarkovMap<'a> {
     pub fn rates(&self, time: f64, state: &[f64]) -> Result<Vec<f64>, Error> {
         self.check(time, state)?;
         let evolution = self.evolution(self.forwards.start, time)?;
+        let normals: Vec<Lanes> = state.iter().copied().map(Lanes::splat).collect();
         let mut curve = evolution.start();
-        evolution.advance(
-            &mut curve,
-            &state
-                .iter()
-                .map(|&factor| Lanes::splat(factor))
-                .collect::<Vec<_>>(),
-        )?;
-        Ok(self
-            .forwards
-            .clone()
-            .map(|j| curve.shifted_rates()[j][0] - self.model.forwards()[j].shift())
-            .collect())
+        evolution.advance(&mut curve, &normals)?;
+        let rate = |forward: usize| {
+            curve.shifted_rates()[forward][0] - self.model.forwards()[forward].shift()
+        };
+        Ok(self.forwards.clone().map(rate).collect())
     }
 
     /// The papers' test of timing inconsistency, for each forward.
@@ -79,61 +83,76 @@ impl<'a> MarkovMap<'a> {
     /// time and state to the first fixing. Gaps of more than a few basis points at one standard
     /// deviation say that the deal is beyond the grid.
     pub fn timing_gaps(&self, time: f64, state: &[f64]) -> Result<Vec<TimingGap>, Error> {
-        let (single_steps, later) = (self.rates(time, state)?, self.first_fixing());
-        let (evolution, rule) = (
-            self.evolution(self.forwards.start, later)?,
-            standard_normal(NORMAL_POINTS),
-        );
-        let kept: Vec<f64> = self
-            .variances(time)
-            .into_iter()
-            .zip(self.variances(later))
-            .map(|(now, then)| if then > 0.0 { now / then } else { 1.0 })
-            .collect();
-        let (mut curve, mut bonds) = (evolution.start(), vec![0.0; self.forwards.len() + 1]);
-        let points = NORMAL_POINTS.pow(self.factors() as u32);
-        for first in (0..points).step_by(LANES) {
-            let point = |lane: usize, factor: usize| {
-                rule[(first + lane) / NORMAL_POINTS.pow(factor as u32) % NORMAL_POINTS]
-            };
-            let normal = |k: usize| {
-                Lanes::from_fn(|lane| {
-                    state[k] * kept[k].sqrt() + point(lane, k).0 * (1.0 - kept[k]).max(0.0).sqrt()
-                })
-            };
-            let chance = Lanes::from_fn(|lane| {
-                (0..self.factors())
-                    .map(|factor| point(lane, factor).1)
-                    .product()
-            });
-            evolution.restart(&mut curve);
-            evolution.advance(
-                &mut curve,
-                &(0..self.factors()).map(normal).collect::<Vec<_>>(),
-            )?;
-            self.add_deflated_bonds(&curve, chance, &mut bonds);
-        }
-        let gap = |((forward, bonds), single_step): ((&lmm_core::Forward, &[f64]), f64)| {
-            let arbitrage_free =
-                (bonds[0] / bonds[1] - 1.0) / forward.period().accrual() + forward.spread();
-            if arbitrage_free.is_finite() {
-                Ok(TimingGap {
-                    single_step,
-                    arbitrage_free,
-                })
-            } else {
-                Err(Error::Overflow)
-            }
-        };
-        self.model.forwards()[self.forwards.clone()]
+        let single_steps = self.rates(time, state)?;
+        let bonds = self.expected_deflated_bonds(time, state)?;
+        let mut gaps = Vec::new();
+        for (j, forward) in self.model.forwards()[self.forwards.clone()]
             .iter()
-            .zip(bonds.windows(2))
-            .zip(single_steps)
-            .map(gap)
-            .collect()
+            .enumerate()
+        {
+            let growth = bonds[j] / bonds[j + 1];
+            let arbitrage_free = (growth - 1.0) / forward.period().accrual() + forward.spread();
+            if !arbitrage_free.is_finite() {
+                return Err(Error::Overflow);
+            }
+            gaps.push(TimingGap {
+                single_step: single_steps[j],
+                arbitrage_free,
+            });
+        }
+        Ok(gaps)
     }
 
-    fn add_deflated_bonds(&self, curve: &State, mut bond: Lanes, sums: &mut [f64]) {
+    /// The expectation of each deflated bond at the first fixing, given the state at an earlier time. There is a bond
+    /// for the start of each forward, and last the numeraire itself.
+    fn expected_deflated_bonds(&self, time: f64, state: &[f64]) -> Result<Vec<f64>, Error> {
+        let fixing = self.first_fixing();
+        let evolution = self.evolution(self.forwards.start, fixing)?;
+        let rule = standard_normal(NORMAL_POINTS);
+        // This share of each factor's variance at the fixing is already known at the earlier time.
+        let known_shares: Vec<f64> = self
+            .variances(time)
+            .into_iter()
+            .zip(self.variances(fixing))
+            .map(|(now, at_fixing)| {
+                if at_fixing > 0.0 {
+                    now / at_fixing
+                } else {
+                    1.0
+                }
+            })
+            .collect();
+
+        let mut curve = evolution.start();
+        let mut bonds = vec![0.0; self.forwards.len() + 1];
+        let point_count = NORMAL_POINTS.pow(self.factors() as u32);
+        for first_point in (0..point_count).step_by(LANES) {
+            // Each lane is one point of the product rule, whose digits pick a point of the rule for each factor.
+            let mut probability = Lanes::ONE;
+            let mut normals = Vec::new();
+            for (factor, known_share) in known_shares.iter().enumerate() {
+                let stride = NORMAL_POINTS.pow(factor as u32);
+                let mean = state[factor] * known_share.sqrt();
+                let deviation = (1.0 - known_share).max(0.0).sqrt();
+                normals.push(Lanes::from_fn(|lane| {
+                    let (point, _) = rule[(first_point + lane) / stride % NORMAL_POINTS];
+                    mean + point * deviation
+                }));
+                probability *= Lanes::from_fn(|lane| {
+                    let (_, weight) = rule[(first_point + lane) / stride % NORMAL_POINTS];
+                    weight
+                });
+            }
+            evolution.restart(&mut curve);
+            evolution.advance(&mut curve, &normals)?;
+            self.add_deflated_bonds(&curve, probability, &mut bonds);
+        }
+        Ok(bonds)
+    }
+
+    /// Adds each deflated bond of a batch of curves to its sum, weighted by each curve's probability.
+    fn add_deflated_bonds(&self, curve: &State, probability: Lanes, sums: &mut [f64]) {
+        let mut bond = probability;
         sums[self.forwards.len()] += bond.sum();
         for j in self.forwards.clone().rev() {
             let forward = &self.model.forwards()[j];
@@ -170,25 +189,29 @@ impl<'a> MarkovMap<'a> {
         self.model.forwards()[period].period().fixing().max(0.0)
     }
 
+    /// Each factor's variance from today to this time.
     pub(crate) fn variances(&self, time: f64) -> Vec<f64> {
         self.separable.variances(time)
     }
 
-    /// Takes a state to the Gaussian increments of the forwards from `first` on.
+    /// The square root of the covariance, which takes a state to the Gaussian increments of the forwards from `first`
+    /// on.
     pub(crate) fn root(&self, first: usize, time: f64) -> Array2<f64> {
-        let mut root = &self
-            .separable
-            .loadings()
-            .slice(s![first - self.forwards.start.., ..])
-            * &Array1::from(self.variances(time)).sqrt();
+        let loadings = self.separable.loadings();
+        let deviations = Array1::from(self.variances(time)).sqrt();
+        let mut root = &loadings.slice(s![first - self.forwards.start.., ..]) * &deviations;
         // A compounded rate fades in its own period. No state holds that, but its variance can be right.
-        let (mut row, period) = (root.row_mut(0), self.model.forwards()[first].period());
-        if period.is_compounded() && row.dot(&row) > 0.0 {
-            row *= (self.model.covariance(first, first, 0.0..time) / row.dot(&row)).sqrt();
+        if self.model.forwards()[first].period().is_compounded() {
+            let mut row = root.row_mut(0);
+            let unfaded_variance = row.dot(&row);
+            if unfaded_variance > 0.0 {
+                row *= (self.model.covariance(first, first, 0.0..time) / unfaded_variance).sqrt();
+            }
         }
         root
     }
 
+    /// The single step from today to this time, for the forwards from `first` on.
     pub(crate) fn evolution(&self, first: usize, time: f64) -> Result<Evolution, Error> {
         Ok(Evolution::from_root(
             self.model,

@@ -1,11 +1,14 @@
 //! Takes a trade's value from its last date back to today, on one grid.
-
-use std::collections::BTreeMap;
+//!
+//! Values are in units of the numeraire, so between two dates they are martingales, and the earlier value is the
+//! expectation of the later one. A trade with memory has a separate set of values for each state that its memory can be
+//! in.
 
 use lmm_products::events::Program;
 
-use crate::breaks::{self, Line};
+use crate::breaks::Line;
 use crate::date::Date;
+use crate::decision::{Decision, Tranches};
 use crate::lattice::Lattice;
 use crate::markov::MarkovMap;
 use crate::payoffs::{Nodes, Payoffs};
@@ -13,14 +16,15 @@ use crate::solvers::Interval;
 use crate::table::{ExerciseTable, GUIDE_FACTORS};
 use crate::{BoundaryPoint, Error, Settings};
 
-/// Values at the nodes, by the number of choices that come before them. A payment may be known only after a choice that
-/// does not cancel it, so several tranches can be open at once.
-type Tranches = BTreeMap<usize, Vec<f64>>;
-
-/// At one date, over all states of the memory.
+/// The most nodes at one date, counted over all states of the memory.
 const MAX_NODES: usize = 4_000_000;
+/// The most updates of a node, over all intervals.
 const MAX_UPDATES: f64 = 1e10;
+/// The most states of the memory at one date.
 const MAX_STATES: usize = 64;
+
+/// One state of a trade's memory: a value for each thing that the trade remembers.
+type Memory = Vec<f64>;
 
 pub(crate) struct Grid<'a> {
     pub map: &'a MarkovMap<'a>,
@@ -33,52 +37,43 @@ pub(crate) struct Grid<'a> {
 
 #[derive(Default)]
 pub(crate) struct Outcome {
-    /// For a notional of one.
+    /// The price for a notional of one.
     pub price: f64,
+    /// The number of nodes at the widest date.
     pub nodes: usize,
     pub boundary: Vec<BoundaryPoint>,
-    /// For each exercise date, the last first; only where the grid is small enough to guide a simulation.
+    /// A table for each exercise date, the last first. There are none unless the grid is small enough to guide a
+    /// simulation.
     pub tables: Vec<ExerciseTable>,
 }
 
 impl Grid<'_> {
     pub fn roll_back(&self) -> Result<Outcome, Error> {
-        let nodes: Vec<Nodes> = self
+        let nodes_by_date: Vec<Nodes> = self
             .dates
             .iter()
             .map(|date| Nodes::new(self.map, self.program, date, &self.spacings))
             .collect();
-        let intervals: Vec<Interval> = (0..nodes.len())
-            .map(|date| {
-                self.interval(
-                    &nodes[date],
-                    date.checked_sub(1).map(|before| &nodes[before]),
-                )
-            })
-            .collect();
-        let mut outcome = Outcome {
-            nodes: nodes
-                .iter()
-                .map(|nodes| nodes.lattice.len())
-                .max()
-                .unwrap_or(0),
-            ..Outcome::default()
-        };
-        if outcome.nodes > MAX_NODES
-            || intervals
-                .iter()
-                .map(|interval| interval.updates(self.settings))
-                .sum::<Result<f64, Error>>()?
-                > MAX_UPDATES
-        {
+        let intervals = self.intervals(&nodes_by_date);
+        let widest = nodes_by_date
+            .iter()
+            .map(|nodes| nodes.lattice.len())
+            .max()
+            .unwrap_or(0);
+        if widest > MAX_NODES || self.updates(&intervals)? > MAX_UPDATES {
             return Err(Error::TooLarge);
         }
-        let memories = self.memories(&nodes, MAX_NODES / outcome.nodes.max(1))?;
+        let memories = self.memories(&nodes_by_date, MAX_NODES / widest.max(1))?;
+
+        let mut outcome = Outcome {
+            nodes: widest,
+            ..Outcome::default()
+        };
         // For each state of the memory after the date in hand, the value of what is still to come.
         let mut later = vec![Tranches::new()];
-        for (date, (nodes, interval)) in nodes.iter().zip(&intervals).enumerate().rev() {
+        for (date, nodes) in nodes_by_date.iter().enumerate().rev() {
             let mut earlier = Vec::new();
-            for (state, mut payoffs) in nodes.payoffs(&memories[date])?.into_iter().enumerate() {
+            for (state, payoffs) in nodes.payoffs(&memories[date])?.into_iter().enumerate() {
                 let next_state = |node: usize| {
                     if later.len() == 1 {
                         0
@@ -86,31 +81,22 @@ impl Grid<'_> {
                         payoffs.next_state(node, &memories[date + 1]).unwrap_or(0)
                     }
                 };
-                let (tranches, mut gains) = self.decide(nodes, &payoffs, &later, next_state);
-                if let Some(gains) = gains.pop().filter(|_| state == 0) {
-                    outcome
-                        .boundary
-                        .extend(self.boundary(nodes, &payoffs, &gains));
-                    outcome
-                        .tables
-                        .extend((self.map.factors() <= GUIDE_FACTORS).then(|| {
-                            ExerciseTable::new(nodes, payoffs.exercises.swap_remove(0), gains)
-                        }));
+                let (tranches, first_gains) =
+                    Decision::make(nodes, &payoffs, &later, next_state).finish();
+                if state == 0
+                    && let Some(gains) = first_gains
+                {
+                    self.record_exercise(nodes, payoffs, gains, &mut outcome);
                 }
-                earlier.push(
-                    tranches
-                        .into_iter()
-                        .map(|(choices, values)| {
-                            Ok((choices, interval.solve(values, self.settings)?))
-                        })
-                        .collect::<Result<_, Error>>()?,
-                );
+                earlier.push(self.step_back(&intervals[date], tranches)?);
             }
             later = earlier;
         }
         outcome.boundary.reverse();
-        outcome.price = later[0].values().map(|values| values[0]).sum::<f64>()
-            * self.map.model.forwards()[self.map.forwards.end - 1].discount();
+
+        let deflated_price: f64 = later[0].values().map(|values| values[0]).sum();
+        let numeraire_today = self.map.model.forwards()[self.map.forwards.end - 1].discount();
+        outcome.price = deflated_price * numeraire_today;
         if outcome.price.is_finite() {
             Ok(outcome)
         } else {
@@ -118,11 +104,31 @@ impl Grid<'_> {
         }
     }
 
+    /// The expectation of each tranche at the start of an interval.
+    fn step_back(&self, interval: &Interval, later: Tranches) -> Result<Tranches, Error> {
+        let mut earlier = Tranches::new();
+        for (after_choices, values) in later {
+            earlier.insert(after_choices, interval.solve(values, self.settings)?);
+        }
+        Ok(earlier)
+    }
+
+    /// The interval that ends at each date. The first starts today.
+    fn intervals(&self, nodes_by_date: &[Nodes]) -> Vec<Interval> {
+        let mut intervals = Vec::new();
+        let mut earlier = None;
+        for later in nodes_by_date {
+            intervals.push(self.interval(later, earlier));
+            earlier = Some(later);
+        }
+        intervals
+    }
+
     fn interval(&self, later: &Nodes, earlier: Option<&Nodes>) -> Interval {
         let variance = |factor: usize| {
-            let before = earlier.map_or(0.0, |earlier| earlier.date.deviations[factor]);
-            (later.date.deviations[factor].powi(2) - before.powi(2)).max(0.0)
-                / self.spacings[factor].powi(2)
+            let earlier_deviation = earlier.map_or(0.0, |earlier| earlier.date.deviations[factor]);
+            let gained = later.date.deviations[factor].powi(2) - earlier_deviation.powi(2);
+            gained.max(0.0) / self.spacings[factor].powi(2)
         };
         Interval {
             later: later.lattice,
@@ -132,151 +138,73 @@ impl Grid<'_> {
         }
     }
 
-    /// The states that the memory can be in on arriving at each date.
-    fn memories(&self, nodes: &[Nodes], room: usize) -> Result<Vec<Vec<Vec<f64>>>, Error> {
-        let mut all = vec![vec![Vec::new()]; nodes.len()];
-        for date in (1..nodes.len()).filter(|_| self.program.has_memory()) {
-            let mut states: Vec<Vec<f64>> = Vec::new();
-            for payoffs in nodes[date - 1].payoffs(&all[date - 1])? {
-                for node in 0..nodes[date - 1].lattice.len() {
+    fn updates(&self, intervals: &[Interval]) -> Result<f64, Error> {
+        intervals
+            .iter()
+            .map(|interval| interval.updates(self.settings))
+            .sum()
+    }
+
+    /// The states that the memory can be in on arriving at each date. The limit on nodes leaves `room` for that many
+    /// states.
+    fn memories(&self, nodes_by_date: &[Nodes], room: usize) -> Result<Vec<Vec<Memory>>, Error> {
+        let mut states_by_date = vec![vec![Memory::new()]; nodes_by_date.len()];
+        if !self.program.has_memory() {
+            return Ok(states_by_date);
+        }
+        for date in 1..nodes_by_date.len() {
+            let previous = &nodes_by_date[date - 1];
+            let mut states: Vec<Memory> = Vec::new();
+            for payoffs in previous.payoffs(&states_by_date[date - 1])? {
+                for node in 0..previous.lattice.len() {
                     if payoffs.next_state(node, &states).is_none() {
                         states.push(payoffs.memory_at(node).collect());
                     }
-                    if states.len() > MAX_STATES.min(room) {
-                        return Err(if states.len() > MAX_STATES {
-                            Error::PathDependent
-                        } else {
-                            Error::TooLarge
-                        });
+                    if states.len() > MAX_STATES {
+                        return Err(Error::PathDependent);
+                    }
+                    if states.len() > room {
+                        return Err(Error::TooLarge);
                     }
                 }
             }
-            all[date] = states;
+            states_by_date[date] = states;
         }
-        Ok(all)
+        Ok(states_by_date)
     }
 
-    /// Adds the date's cash to what is to come, makes its choices, and readies the values for a sum over the nodes. Also gives
-    /// the owner's gain from each exercise, the last first. `later` has the values for each state of the memory.
-    fn decide(
+    /// Keeps the exercise boundary of a date's first choice, and its table if the grid can guide a simulation.
+    fn record_exercise(
         &self,
         nodes: &Nodes,
-        payoffs: &Payoffs,
-        later: &[Tranches],
-        next_state: impl Fn(usize) -> usize,
-    ) -> (Tranches, Vec<Vec<f64>>) {
-        let count = nodes.lattice.len();
-        let onward = |choices: &usize| {
-            later
-                .iter()
-                .map(|tranches| &tranches[choices])
-                .collect::<Vec<_>>()
-        };
-        let held = |choices: &usize| {
-            let values = onward(choices);
-            (
-                *choices,
-                (0..count)
-                    .map(|node| values[next_state(node)][node])
-                    .collect(),
-            )
-        };
-        let mut tranches: Tranches = later[0].keys().map(held).collect();
-        for ((choices, _), cash) in nodes.tranches.iter().zip(&payoffs.cash) {
-            add(tranches.entry(*choices).or_default(), cash.clone());
+        mut payoffs: Payoffs,
+        gains: Vec<f64>,
+        outcome: &mut Outcome,
+    ) {
+        if let Some(point) = self.boundary(nodes, &payoffs, &gains) {
+            outcome.boundary.push(point);
         }
-        let sign = |choice: usize| self.program.choices()[choice].owner.sign();
-        let mut gains: Vec<Vec<f64>> = Vec::new();
-        for (choice, exercise) in nodes.choices.clone().zip(&payoffs.exercises).rev() {
-            let (mut values, sign) = (
-                tranches
-                    .remove(&(choice + 1))
-                    .unwrap_or_else(|| vec![0.0; count]),
-                sign(choice),
-            );
-            let own: Vec<f64> = exercise
-                .iter()
-                .zip(&values)
-                .map(|(exercise, held)| sign * (exercise - held))
-                .collect();
-            // Written so that a NaN gain reaches the price.
-            values
-                .iter_mut()
-                .zip(&own)
-                .for_each(|(value, &gain)| *value += if gain < 0.0 { 0.0 } else { sign * gain });
-            add(tranches.entry(choice).or_default(), values);
-            gains.push(own);
+        if self.map.factors() <= GUIDE_FACTORS {
+            let exercise = payoffs.exercises.swap_remove(0);
+            outcome
+                .tables
+                .push(ExerciseTable::new(nodes, exercise, gains));
         }
-
-        // A break in a tranche matters only where none of the date's choices cancels it. It has joined the first of those.
-        let gain = |choice: usize| &gains[nodes.choices.end - 1 - choice];
-        let stands = |choices: usize, node: usize| {
-            (nodes.choices.start..choices.min(nodes.choices.end))
-                .all(|choice| gain(choice)[node] <= 0.0)
-        };
-        let cuts = |switches| breaks::cuts(&nodes.lattice, self.map.factors(), switches);
-        for cut in cuts(&payoffs.switches) {
-            let [left, right] = cut.neighbours();
-            let mut correct = |choices: usize, jump: &dyn Fn(usize) -> f64| {
-                if let Some(values) = tranches
-                    .get_mut(&choices.min(nodes.choices.start))
-                    .filter(|_| stands(choices, left))
-                {
-                    cut.correct(values, jump);
-                }
-            };
-            nodes
-                .tranches
-                .iter()
-                .zip(&payoffs.cash)
-                .for_each(|((choices, _), cash)| correct(*choices, &cut.extrapolated_jump(cash)));
-            let (before, after) = (&later[next_state(left)], &later[next_state(right)]);
-            before
-                .iter()
-                .zip(after.values())
-                .for_each(|((choices, before), after)| {
-                    correct(*choices, &|node| after[node] - before[node])
-                });
-        }
-        for choice in nodes.choices.clone() {
-            for cut in cuts(std::slice::from_ref(gain(choice)))
-                .into_iter()
-                .filter(|cut| stands(choice, cut.neighbours()[0]))
-            {
-                let side = if gain(choice)[cut.neighbours()[1]] > 0.0 {
-                    sign(choice)
-                } else {
-                    -sign(choice)
-                };
-                cut.correct(tranches.entry(nodes.choices.start).or_default(), |node| {
-                    side * gain(choice)[node]
-                });
-            }
-        }
-        (tranches, gains)
     }
 
+    /// The point nearest to the origin, along the first factor, at which the gain from exercise changes sign.
     fn boundary(&self, nodes: &Nodes, payoffs: &Payoffs, gains: &[f64]) -> Option<BoundaryPoint> {
         let line = |values| Line::new(&nodes.lattice, 0, nodes.lattice.central_line(), values);
-        let from_origin = |place: &f64| (place + nodes.lattice.0[0].low as f64).abs();
+        let from_origin = |place: &f64| (place + nodes.lattice.axes[0].low as f64).abs();
         let place = line(gains)
             .roots()
             .min_by(|a, b| from_origin(a).total_cmp(&from_origin(b)))?;
-        let at = |values| line(values).interpolate(place);
+        let on_boundary = |values| line(values).interpolate(place);
+        let shift = self.map.model.forwards()[nodes.date.period].shift();
         Some(BoundaryPoint {
             time: nodes.date.time,
-            exercise_value: at(&payoffs.exercises[0]) / at(&payoffs.curve[0]),
-            fixing: at(&payoffs.curve[1]) - self.map.model.forwards()[nodes.date.period].shift(),
+            exercise_value: on_boundary(&payoffs.exercises[0]) / on_boundary(&payoffs.deflators),
+            fixing: on_boundary(&payoffs.shifted_fixings) - shift,
         })
-    }
-}
-
-fn add(sums: &mut Vec<f64>, values: Vec<f64>) {
-    if sums.is_empty() {
-        *sums = values
-    } else {
-        sums.iter_mut()
-            .zip(values)
-            .for_each(|(sum, value)| *sum += value)
     }
 }

@@ -19,6 +19,13 @@ pub enum Solver {
     Quadrature,
 }
 
+impl Solver {
+    /// Whether the solver is a finite-difference scheme.
+    pub(crate) fn has_time_steps(self) -> bool {
+        matches!(self, Self::Explicit | Self::Hopscotch)
+    }
+}
+
 /// How to price on a grid. The default is the bridge scheme and convolution, to 0.01bp.
 #[derive(Clone, Debug)]
 #[must_use]
@@ -58,7 +65,7 @@ impl Settings {
         Self { tolerance, ..self }
     }
 
-    /// Takes one grid and no tolerance: so many nodes for every 12 standard deviations of each
+    /// Takes a single grid, without refinement. It has this many nodes for every 12 standard deviations of each
     /// factor at the last date.
     pub fn with_nodes(self, nodes: usize) -> Self {
         Self {
@@ -78,18 +85,26 @@ impl Settings {
 
     /// Checks the settings that do not depend on a model.
     pub fn check(&self) -> Result<(), Error> {
-        let has_steps = matches!(self.solver, Solver::Explicit | Solver::Hopscotch);
-        let (name, expected) = match (self.nodes, self.time_steps) {
-            _ if !(1e-12..=1.0).contains(&self.tolerance) => ("tolerance", "from 1e-12 to 1"),
-            (Some(..8), _) => ("nodes", "8 or more"),
-            (_, Some(0)) => ("time_steps", "1 or more"),
-            (nodes, Some(_)) if nodes.is_none() || !has_steps => (
+        let refuse = |name, expected| Err(Error::Setting { name, expected });
+        if !(1e-12..=1.0).contains(&self.tolerance) {
+            return refuse("tolerance", "from 1e-12 to 1");
+        }
+        if self.nodes.is_some_and(|nodes| nodes < 8) {
+            return refuse("nodes", "8 or more");
+        }
+        if self.time_steps == Some(0) {
+            return refuse("time_steps", "1 or more");
+        }
+        let allows_time_steps = self.nodes.is_some() && self.solver.has_time_steps();
+        if self.time_steps.is_some() && !allows_time_steps {
+            return refuse(
                 "time_steps",
                 "given with `nodes`, and the explicit or hopscotch `solver`",
-            ),
-            _ if matches!(self.scheme, Scheme::Driftless) => ("scheme", "one with a drift"),
-            _ => return Ok(()),
-        };
-        Err(Error::Setting { name, expected })
+            );
+        }
+        if matches!(self.scheme, Scheme::Driftless) {
+            return refuse("scheme", "one with a drift");
+        }
+        Ok(())
     }
 }

@@ -8,15 +8,16 @@ use std::fmt;
 pub struct Valuation {
     /// The price under the drift approximation.
     pub price: f64,
-    /// How far the last refinement moved it, which is more than its error as a rule; none if the
+    /// How far the last refinement moved the price, which is as a rule more than the grid's error. There is none if the
     /// nodes were forced.
     pub grid_error: Option<f64>,
-    /// The likely size of its gap to the true model. This is a rule of thumb for the bridge scheme.
+    /// The likely size of the price's gap to the true model. This is a rule of thumb for the bridge scheme.
     /// It is near the gap of payers that are callable early, and overstates that of other deals.
     pub likely_bias: f64,
-    /// The nodes at the widest date of the finest grid.
+    /// The number of nodes at the widest date of the finest grid.
     pub nodes: usize,
-    /// For each exercise date after today at which the choice changes within the grid, where it does.
+    /// The exercise boundary, with a point for each exercise date after today at which the choice changes within the
+    /// grid.
     pub boundary: Vec<BoundaryPoint>,
     /// Reasons to doubt the price.
     pub warnings: Vec<Warning>,
@@ -28,10 +29,10 @@ pub struct Valuation {
 pub struct BoundaryPoint {
     /// The exercise date.
     pub time: f64,
-    /// The exercise value there, for a notional of one and in money of that date. For a Bermudan,
+    /// The exercise value on the boundary, for a notional of one and in money of that date. For a Bermudan,
     /// that is the value of the swap.
     pub exercise_value: f64,
-    /// The rate that fixes there.
+    /// The rate that fixes at the exercise date, on the boundary.
     pub fixing: f64,
 }
 
@@ -58,13 +59,15 @@ impl fmt::Display for Warning {
         match self {
             Self::Untrusted { likely_bias } => write!(
                 f,
-                "it is too long or too volatile for the grid to be trusted, and may be {:.0}bp from the true model; use simulation",
+                "it is too long or too volatile for the grid to be trusted, and may be \
+                 {:.0}bp from the true model; use simulation",
                 1e4 * likely_bias
             ),
             Self::ToleranceMissed { grid_error } => {
                 write!(
                     f,
-                    "the largest grid did not reach the tolerance; its last refinement moved the price by {:.2e}bp",
+                    "the largest grid did not reach the tolerance; its last refinement \
+                     moved the price by {:.2e}bp",
                     1e4 * grid_error
                 )
             }

@@ -26,7 +26,7 @@ fn one_factor() -> Model {
 }
 
 /// Three years with a shift and two curves. Each factor has its own function of time.
-fn short(factors: usize) -> Model {
+fn short_model(factors: usize) -> Model {
     let vectors = Array2::from_shape_fn((5, factors), |(i, k)| {
         0.1 * (0.5 * (i * k) as f64).cos() / (1 + k) as f64
     });
@@ -67,14 +67,14 @@ fn book() -> Vec<Trade> {
     ]
 }
 
-fn on(model: &Model, trade: &Trade, settings: Settings) -> f64 {
+fn grid_price(model: &Model, trade: &Trade, settings: Settings) -> f64 {
     price(model, trade, &settings).unwrap().price
 }
 
 /// A deal this short has a drift bias of a few hundredths of a basis point, which is stated.
 #[test]
 fn the_grid_agrees_with_simulation_on_one_two_and_three_factors() {
-    for model in [1, 2, 3].map(short) {
+    for model in [1, 2, 3].map(short_model) {
         let book = book();
         let simulated = Simulation::new(
             &model,
@@ -85,30 +85,31 @@ fn the_grid_agrees_with_simulation_on_one_two_and_three_factors() {
         .run()
         .unwrap();
         for (trade, expected) in book.iter().zip(simulated.prices) {
-            let found = price(&model, trade, &Settings::default()).unwrap();
-            let allowed =
-                4.0 * expected.std_error() + 2.0 * found.likely_bias + found.grid_error.unwrap();
+            let valuation = price(&model, trade, &Settings::default()).unwrap();
+            let allowed = 4.0 * expected.std_error()
+                + 2.0 * valuation.likely_bias
+                + valuation.grid_error.unwrap();
             assert!(
-                (found.price - expected.mean()).abs() < allowed && allowed < 0.4 * BP,
-                "{}: {found:?}, {expected:?}",
+                (valuation.price - expected.mean()).abs() < allowed && allowed < 0.4 * BP,
+                "{}: {valuation:?}, {expected:?}",
                 trade.id()
             );
-            assert_eq!(found.warnings, []);
+            assert_eq!(valuation.warnings, []);
         }
     }
 }
 
 #[test]
 fn the_solvers_agree_to_their_tolerance() {
-    for (model, tolerance) in [(short(1), 0.002 * BP), (short(2), 0.02 * BP)] {
+    for (model, tolerance) in [(short_model(1), 0.002 * BP), (short_model(2), 0.02 * BP)] {
         for trade in book() {
-            let converged = on(
+            let converged = grid_price(
                 &model,
                 &trade,
                 Settings::default().with_tolerance(0.01 * tolerance),
             );
             for solver in [Solver::Convolution, Solver::Explicit, Solver::Hopscotch] {
-                let found = on(
+                let value = grid_price(
                     &model,
                     &trade,
                     Settings::default()
@@ -116,8 +117,8 @@ fn the_solvers_agree_to_their_tolerance() {
                         .with_tolerance(tolerance),
                 );
                 assert!(
-                    (found - converged).abs() < tolerance,
-                    "{}, {solver:?}: {found} is not {converged}",
+                    (value - converged).abs() < tolerance,
+                    "{}, {solver:?}: {value} is not {converged}",
                     trade.id()
                 );
             }
@@ -129,29 +130,26 @@ fn the_solvers_agree_to_their_tolerance() {
 #[test]
 fn the_solvers_converge_at_their_stated_orders() {
     let model = one_factor();
-    let (bermudan, trigger) = (
-        trade(Bermudan::new(swap(2..16, Side::Payer))),
-        trade(TriggerSwap::new(swap(2..16, Side::Payer), 0.06).unwrap()),
-    );
+    let bermudan = trade(Bermudan::new(swap(2..16, Side::Payer)));
+    let trigger = trade(TriggerSwap::new(swap(2..16, Side::Payer), 0.06).unwrap());
     let european = trade(Swaption::new(swap(6..16, Side::Payer)));
     let cases = [
         (Solver::Explicit, &bermudan, 2.0),
         (Solver::Hopscotch, &bermudan, 2.0),
         (Solver::Explicit, &trigger, 2.0),
         (Solver::Hopscotch, &trigger, 2.0),
-    ];
-    for (solver, trade, order) in cases.into_iter().chain([
         (Solver::Convolution, &bermudan, 7.0),
         (Solver::Convolution, &trigger, 7.0),
         (Solver::Quadrature, &european, 6.0),
-    ]) {
+    ];
+    for (solver, trade, order) in cases {
         let settings = |nodes| {
             Settings::default()
                 .with_solver(solver)
                 .with_tolerance(1e-12)
                 .with_nodes(nodes)
         };
-        let converged = on(
+        let converged = grid_price(
             &model,
             trade,
             settings(3000).with_solver(Solver::Convolution),
@@ -160,13 +158,13 @@ fn the_solvers_converge_at_their_stated_orders() {
         let base = if order == 2.0 { 3 } else { 1 };
         let error = |scale: usize| {
             (100..120)
-                .map(|nodes| (on(&model, trade, settings(scale * nodes)) - converged).abs())
+                .map(|nodes| (grid_price(&model, trade, settings(scale * nodes)) - converged).abs())
                 .sum::<f64>()
         };
-        let found = (error(base) / error(3 * base)).ln() / 3f64.ln();
+        let observed = (error(base) / error(3 * base)).ln() / 3f64.ln();
         assert!(
-            (found / order - 1.0).abs() < 0.15,
-            "{solver:?}, {}: order {found}",
+            (observed / order - 1.0).abs() < 0.15,
+            "{solver:?}, {}: order {observed}",
             trade.id()
         );
     }
@@ -175,13 +173,13 @@ fn the_solvers_converge_at_their_stated_orders() {
 /// A caplet that ends with the numeraire has no drift, so the approximation is exact.
 #[test]
 fn quadrature_is_black_across_the_kink() {
-    for model in [1, 2, 3].map(short) {
+    for model in [1, 2, 3].map(short_model) {
         for strike in [-0.03, 0.03, 0.0506, 0.0731] {
             for caplet in [
                 trade(Cap::new(4..5, strike).unwrap()),
                 trade(Cap::floor(4..5, strike).unwrap()),
             ] {
-                let found = on(
+                let value = grid_price(
                     &model,
                     &caplet,
                     Settings::default()
@@ -189,8 +187,8 @@ fn quadrature_is_black_across_the_kink() {
                         .with_tolerance(1e-11),
                 );
                 assert!(
-                    (found - caplet.closed_form(&model).unwrap()).abs() < 1e-11,
-                    "{}: {found}",
+                    (value - caplet.closed_form(&model).unwrap()).abs() < 1e-11,
+                    "{}: {value}",
                     caplet.id()
                 );
             }
@@ -202,7 +200,7 @@ fn quadrature_is_black_across_the_kink() {
         ] {
             for solver in [Solver::Quadrature, Solver::Convolution] {
                 assert!(
-                    (on(&model, &trade, Settings::default().with_solver(solver))
+                    (grid_price(&model, &trade, Settings::default().with_solver(solver))
                         - trade.closed_form(&model).unwrap())
                     .abs()
                         < 0.01 * BP
@@ -214,30 +212,19 @@ fn quadrature_is_black_across_the_kink() {
 
 #[test]
 fn parities_hold() {
-    let (model, fine) = (short(2), || Settings::default().with_tolerance(1e-9));
-    let both = on(&model, &barrier(Knock::In), fine()) + on(&model, &barrier(Knock::Out), fine());
-    assert!((both - on(&model, &trade(Cap::new(0..6, 0.048).unwrap()), fine())).abs() < 3e-9);
+    let model = short_model(2);
+    let fine_price =
+        |trade: Trade| grid_price(&model, &trade, Settings::default().with_tolerance(1e-9));
+    let in_and_out = fine_price(barrier(Knock::In)) + fine_price(barrier(Knock::Out));
+    let cap = fine_price(trade(Cap::new(0..6, 0.048).unwrap()));
+    assert!((in_and_out - cap).abs() < 3e-9);
+
     let bermudan = |exercises: &[usize]| {
-        on(
-            &model,
-            &trade(
-                Bermudan::new(swap(2..6, Side::Payer))
-                    .with_exercises(exercises.to_vec())
-                    .unwrap(),
-            ),
-            fine(),
-        )
+        let option = Bermudan::new(swap(2..6, Side::Payer));
+        fine_price(trade(option.with_exercises(exercises.to_vec()).unwrap()))
     };
-    assert!(
-        (bermudan(&[2])
-            - on(
-                &model,
-                &trade(Swaption::new(swap(2..6, Side::Payer))),
-                fine()
-            ))
-        .abs()
-            < 2e-9
-    );
+    let european = fine_price(trade(Swaption::new(swap(2..6, Side::Payer))));
+    assert!((bermudan(&[2]) - european).abs() < 2e-9);
     assert!(bermudan(&[2]) < bermudan(&[2, 4]) && bermudan(&[2, 4]) < bermudan(&[2, 3, 4, 5]));
 }
 
@@ -258,7 +245,7 @@ fn the_last_boundary_is_the_strike_and_no_volatility_leaves_the_best_swap() {
     let still = builder(8.0, Volatility::flat(0.0)).build().unwrap();
     for solver in [Solver::Convolution, Solver::Explicit, Solver::Hopscotch] {
         assert!(
-            (on(&still, &bermudan, Settings::default().with_solver(solver))
+            (grid_price(&still, &bermudan, Settings::default().with_solver(solver))
                 + still.swap(2..16).unwrap().value(0.0506978))
             .abs()
                 < 1e-15
@@ -285,19 +272,19 @@ fn long_and_volatile_deals_converge_and_come_with_a_warning() {
             Side::Payer,
         )
         .unwrap();
-        let found = price(
+        let valuation = price(
             &model,
             &trade(Bermudan::new(at_the_money)),
             &Settings::default(),
         )
         .unwrap();
         assert!(
-            (found.price / BP - expected).abs() < 0.03
-                && (0.5..2.0).contains(&(found.likely_bias / BP / gap)),
-            "{years}, {volatility}: {found:?}"
+            (valuation.price / BP - expected).abs() < 0.03
+                && (0.5..2.0).contains(&(valuation.likely_bias / BP / gap)),
+            "{years}, {volatility}: {valuation:?}"
         );
         assert_eq!(
-            matches!(found.warnings[..], [Warning::Untrusted { .. }]),
+            matches!(valuation.warnings[..], [Warning::Untrusted { .. }]),
             gap > 2.0
         );
     }
@@ -320,7 +307,8 @@ impl Product for Lookback {
 
 #[test]
 fn what_a_grid_cannot_do_is_refused() {
-    let (model, bermudan) = (one_factor(), trade(Bermudan::new(swap(2..16, Side::Payer))));
+    let model = one_factor();
+    let bermudan = trade(Bermudan::new(swap(2..16, Side::Payer)));
     let refusal =
         |model: &Model, trade: &Trade, settings| price(model, trade, &settings).unwrap_err();
     let humped = builder(
@@ -395,7 +383,7 @@ fn what_a_grid_cannot_do_is_refused() {
 
 #[test]
 fn the_timing_gap_vanishes_for_the_last_forward_and_at_the_fixing() {
-    let model = short(2);
+    let model = short_model(2);
     let map = MarkovMap::new(&model, 3..6, Scheme::LogEuler).unwrap();
     let gaps = |time| {
         map.timing_gaps(time, &[1.0, -0.5])

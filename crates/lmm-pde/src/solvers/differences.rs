@@ -1,4 +1,12 @@
-//! The papers' two finite-difference schemes.
+//! The papers' two finite-difference schemes: the explicit one, and Gourlay's odd-even hopscotch.
+//!
+//! Time is measured in variance. If a step adds a variance of vₖ squared spacings to factor k, the explicit scheme is
+//!
+//! ```text
+//! new value = (1 − Σₖ vₖ) value + Σₖ (vₖ / 2) (neighbour below in factor k + neighbour above)
+//! ```
+
+use std::ops::Range;
 
 use super::Interval;
 use crate::lattice::Lattice;
@@ -18,53 +26,93 @@ struct Field {
     values: Vec<f64>,
 }
 
+/// Some equal steps in time.
+pub(super) struct TimeSteps {
+    pub count: usize,
+    /// The variance of each step, in squared spacings and summed over the factors.
+    variance: f64,
+}
+
+/// One factor's part of a stencil.
+#[derive(Clone, Copy)]
+struct Arm {
+    /// The distance from a node to its neighbours in this factor.
+    stride: usize,
+    /// The weight of each of the two neighbours.
+    weight: f64,
+}
+
+/// A run of inner nodes along the first factor.
+struct Row {
+    nodes: Range<usize>,
+    /// The parity of this number is the colour of the row's first node on the chequerboard.
+    first_colour: usize,
+}
+
 impl Interval {
     fn total_variance(&self) -> f64 {
         self.variances.iter().sum()
     }
 
-    /// The number of equal steps, and the variance of each. Unless they are forced, that variance is
-    /// the same on every grid, so that errors can be extrapolated; explicit steps take what is left.
-    pub(super) fn time_steps(&self, settings: &Settings) -> Result<(usize, f64), Error> {
-        let (explicit, total) = (settings.solver == Solver::Explicit, self.total_variance());
-        let undamped = (total - 2.0 * DAMPING_STEP).max(0.0);
+    /// The equal steps of the chosen scheme. Unless they are forced, their variance is the same on every grid, so that
+    /// errors can be extrapolated. Explicit steps take whatever variance is left.
+    pub(super) fn time_steps(&self, settings: &Settings) -> Result<TimeSteps, Error> {
+        let is_explicit = settings.solver == Solver::Explicit;
+        let total = self.total_variance();
+        let variance_to_cover = if is_explicit {
+            total
+        } else {
+            (total - 2.0 * DAMPING_STEP).max(0.0)
+        };
         match settings.time_steps {
-            Some(steps) if explicit && (steps as f64) < total => Err(Error::Unstable {
+            Some(steps) if is_explicit && (steps as f64) < total => Err(Error::Unstable {
                 steps,
                 needed: total.ceil() as usize,
             }),
-            Some(steps) => Ok((
-                steps,
-                if explicit { total } else { undamped } / steps as f64,
-            )),
-            None if explicit => Ok(((total / EXPLICIT_STEP) as usize, EXPLICIT_STEP)),
-            None => Ok(((undamped / HOPSCOTCH_STEP) as usize, HOPSCOTCH_STEP)),
+            Some(count) => Ok(TimeSteps {
+                count,
+                variance: variance_to_cover / count as f64,
+            }),
+            None => {
+                let variance = if is_explicit {
+                    EXPLICIT_STEP
+                } else {
+                    HOPSCOTCH_STEP
+                };
+                Ok(TimeSteps {
+                    count: (variance_to_cover / variance) as usize,
+                    variance,
+                })
+            }
         }
     }
 
+    /// Takes values from the later lattice to the earlier one by finite differences.
     pub(super) fn differences(
         &self,
         values: &[f64],
         settings: &Settings,
     ) -> Result<Vec<f64>, Error> {
-        let (mut field, (steps, variance)) = (self.field(values), self.time_steps(settings)?);
-        let mut left = self.total_variance() - steps as f64 * variance;
+        let mut field = self.field(values);
+        let steps = self.time_steps(settings)?;
+        let stencil = self.stencil(&field, steps.variance);
+        let mut remaining_variance = self.total_variance() - steps.count as f64 * steps.variance;
         if settings.solver == Solver::Explicit {
-            field.explicit(&self.stencil(&field, variance), steps);
-        } else if steps > 0 && variance > 0.0 {
-            field.explicit(&self.stencil(&field, DAMPING_STEP), 1);
-            field.hopscotch(&self.stencil(&field, variance), steps);
-            field.explicit(&self.stencil(&field, DAMPING_STEP), 1);
-            left -= 2.0 * DAMPING_STEP;
+            field.explicit(&stencil, steps.count);
+        } else if steps.count > 0 && steps.variance > 0.0 {
+            let damping = self.stencil(&field, DAMPING_STEP);
+            field.explicit(&damping, 1);
+            field.hopscotch(&stencil, steps.count);
+            field.explicit(&damping, 1);
+            remaining_variance -= 2.0 * DAMPING_STEP;
         }
-        let last_steps = (left / DAMPING_STEP).ceil();
-        field.explicit(
-            &self.stencil(&field, left / last_steps),
-            last_steps as usize,
-        );
+        let last_steps = (remaining_variance / DAMPING_STEP).ceil();
+        let last_stencil = self.stencil(&field, remaining_variance / last_steps);
+        field.explicit(&last_stencil, last_steps as usize);
         Ok(field.lattice.carry(&field.values, &self.earlier))
     }
 
+    /// The later values, on a lattice that holds the nodes of both dates.
     fn field(&self, values: &[f64]) -> Field {
         let lattice = self.later.hull(&self.earlier, self.variances.len());
         Field {
@@ -73,88 +121,90 @@ impl Interval {
         }
     }
 
-    /// Each factor's stride, and the weight of its two neighbours in a step of this variance.
-    fn stencil(&self, field: &Field, variance: f64) -> Vec<(usize, f64)> {
-        let weight = |own: f64| 0.5 * variance * own / self.total_variance();
-        self.variances
-            .iter()
-            .enumerate()
-            .map(|(factor, &own)| (field.lattice.stride(factor), weight(own)))
-            .collect()
+    /// The stencil of one step. The factors share the step's variance as they share that of the whole interval.
+    fn stencil(&self, field: &Field, step_variance: f64) -> Vec<Arm> {
+        let arm = |factor: usize| Arm {
+            stride: field.lattice.stride(factor),
+            weight: 0.5 * step_variance * self.variances[factor] / self.total_variance(),
+        };
+        (0..self.variances.len()).map(arm).collect()
     }
 }
 
+/// The total weight of a node's neighbours.
+fn neighbours_weight(stencil: &[Arm]) -> f64 {
+    2.0 * stencil.iter().map(|arm| arm.weight).sum::<f64>()
+}
+
 impl Field {
-    /// The runs of inner nodes along the first factor, each with the colour of its first node.
-    fn inner_rows(
-        &self,
-        factors: usize,
-    ) -> impl Iterator<Item = (std::ops::Range<usize>, usize)> + use<> {
-        let lattice = self.lattice;
-        let place = move |first: usize, factor: usize| {
-            (lattice.multiple(first, factor) - lattice.0[factor].low) as usize
-        };
-        let inner = move |&first: &usize| {
-            factors > 0
-                && (1..factors)
-                    .all(|factor| (1..lattice.0[factor].len - 1).contains(&place(first, factor)))
-        };
-        lattice.lines(0).filter(inner).map(move |first| {
-            (
-                first + 1..first + lattice.0[0].len - 1,
-                (1..factors).map(|factor| place(first, factor)).sum(),
-            )
-        })
+    /// The rows that hold every node inside the border.
+    fn inner_rows(&self, factors: usize) -> Vec<Row> {
+        let mut rows = Vec::new();
+        if factors == 0 {
+            return rows;
+        }
+        let axes = &self.lattice.axes;
+        for first in self.lattice.lines(0) {
+            let position =
+                |factor: usize| (self.lattice.multiple(first, factor) - axes[factor].low) as usize;
+            let is_inner =
+                (1..factors).all(|factor| (1..axes[factor].len - 1).contains(&position(factor)));
+            if is_inner {
+                rows.push(Row {
+                    nodes: first + 1..first + axes[0].len - 1,
+                    first_colour: (1..factors).map(position).sum(),
+                });
+            }
+        }
+        rows
     }
 
     /// Each step is explicit on one colour of a chequerboard. It is then implicit on the other, whose
     /// neighbours are all new already. The colours swap from step to step.
-    fn hopscotch(&mut self, stencil: &[(usize, f64)], steps: usize) {
-        let centre = 2.0 * stencil.iter().map(|arm| arm.1).sum::<f64>();
-        let (rows, values): (Vec<_>, _) =
-            (self.inner_rows(stencil.len()).collect(), &mut self.values);
-        for step in 0..steps {
-            for (colour, own, scale) in [
-                (step, 1.0 - centre, 1.0),
-                (step + 1, 1.0, 1.0 / (1.0 + centre)),
-            ] {
-                for (row, first_colour) in &rows {
-                    for node in (row.start + (colour + first_colour) % 2..row.end).step_by(2) {
-                        let neighbours: f64 = stencil
-                            .iter()
-                            .map(|&(stride, weight)| {
-                                weight * (values[node - stride] + values[node + stride])
-                            })
-                            .sum();
-                        values[node] = scale * (own * values[node] + neighbours);
-                    }
+    fn hopscotch(&mut self, stencil: &[Arm], steps: usize) {
+        let neighbours_weight = neighbours_weight(stencil);
+        let rows = self.inner_rows(stencil.len());
+        let values = self.values.as_mut_slice();
+        let mut sweep = |colour: usize, centre_weight: f64, scale: f64| {
+            for row in &rows {
+                let first = row.nodes.start + (colour + row.first_colour) % 2;
+                for node in (first..row.nodes.end).step_by(2) {
+                    let neighbours: f64 = stencil
+                        .iter()
+                        .map(|arm| {
+                            arm.weight * (values[node - arm.stride] + values[node + arm.stride])
+                        })
+                        .sum();
+                    values[node] = scale * (centre_weight * values[node] + neighbours);
                 }
             }
+        };
+        for step in 0..steps {
+            sweep(step, 1.0 - neighbours_weight, 1.0);
+            sweep(step + 1, 1.0, 1.0 / (1.0 + neighbours_weight));
         }
     }
 
-    fn explicit(&mut self, stencil: &[(usize, f64)], steps: usize) {
-        let own = 1.0 - 2.0 * stencil.iter().map(|arm| arm.1).sum::<f64>();
-        let (rows, mut next): (Vec<_>, _) = (
-            self.inner_rows(stencil.len()).collect(),
-            self.values.clone(),
-        );
+    fn explicit(&mut self, stencil: &[Arm], steps: usize) {
+        let centre_weight = 1.0 - neighbours_weight(stencil);
+        let rows = self.inner_rows(stencil.len());
+        let mut next_values = self.values.clone();
         for _ in 0..steps {
-            for (row, _) in &rows {
-                let next = &mut next[row.clone()];
-                next.iter_mut()
-                    .zip(&self.values[row.start..])
-                    .for_each(|(next, value)| *next = own * value);
-                for &(stride, weight) in stencil {
-                    let neighbours = self.values[row.start - stride..]
-                        .iter()
-                        .zip(&self.values[row.start + stride..]);
-                    next.iter_mut()
-                        .zip(neighbours)
-                        .for_each(|(next, (below, above))| *next += weight * (below + above));
+            for Row { nodes, .. } in &rows {
+                let next_row = &mut next_values[nodes.clone()];
+                for (next, value) in next_row.iter_mut().zip(&self.values[nodes.start..]) {
+                    *next = centre_weight * value;
+                }
+                for &Arm { stride, weight } in stencil {
+                    let row_below = &self.values[nodes.start - stride..];
+                    let row_above = &self.values[nodes.start + stride..];
+                    let neighbours = row_below.iter().zip(row_above);
+                    for (next, (below, above)) in next_row.iter_mut().zip(neighbours) {
+                        *next += weight * (below + above);
+                    }
                 }
             }
-            std::mem::swap(&mut self.values, &mut next);
+            std::mem::swap(&mut self.values, &mut next_values);
         }
     }
 }

@@ -9,10 +9,11 @@ mod differences;
 use crate::lattice::Lattice;
 use crate::{Error, Settings, Solver};
 
+/// The time between two dates, with the nodes of each.
 pub(crate) struct Interval {
     pub later: Lattice,
     pub earlier: Lattice,
-    /// What each factor gains, in squared spacings.
+    /// The variance that each factor gains, in squared spacings.
     pub variances: Vec<f64>,
     /// How many standard deviations away a value can still matter.
     pub reach: f64,
@@ -27,19 +28,20 @@ impl Interval {
         }
     }
 
-    /// The work that [`Interval::solve`] will take.
+    /// About how many updates of a node [`Interval::solve`] will take.
     pub fn updates(&self, settings: &Settings) -> Result<f64, Error> {
-        Ok(match settings.solver {
+        match settings.solver {
             Solver::Convolution | Solver::Quadrature => {
-                self.variances
+                let kernel_widths = self
+                    .variances
                     .iter()
-                    .map(|variance| self.reach * variance.sqrt())
-                    .sum::<f64>()
-                    * self.earlier.len() as f64
+                    .map(|variance| self.reach * variance.sqrt());
+                Ok(kernel_widths.sum::<f64>() * self.earlier.len() as f64)
             }
             Solver::Explicit | Solver::Hopscotch => {
-                self.time_steps(settings)?.0 as f64 * self.later.len() as f64
+                let steps = self.time_steps(settings)?;
+                Ok(steps.count as f64 * self.later.len() as f64)
             }
-        })
+        }
     }
 }
