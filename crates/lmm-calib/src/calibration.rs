@@ -3,7 +3,7 @@
 use lmm_core::{ModelBuilder, VolQuote};
 
 use crate::corrections::Corrections;
-use crate::{CapQuote, FittedCorrelation, SpreadQuote, SwaptionQuote};
+use crate::{CapQuote, FittedCorrelation, SpreadQuote, SwaptionQuote, correlation};
 
 /// The form of volatility to fit. An empty list of knots stands for 0, 1, 2, 4, 7, 10, 15, 20 and 30 years,
 /// as far as they are needed.
@@ -14,14 +14,14 @@ pub enum Form {
     Abcd,
     /// A smooth [`Surface`](lmm_core::Surface).
     Piecewise {
-        /// Its knots in time.
+        /// The surface's knots in time.
         times: Vec<f64>,
-        /// Its knots in time to fixing.
+        /// The surface's knots in time to fixing.
         to_fixing: Vec<f64>,
     },
     /// A mean-reverting volatility, which suits the grid.
     Separable {
-        /// Its rate of decay with the time to fixing, which is not fitted.
+        /// The rate of decay with the time to fixing, which is not fitted.
         kappa: f64,
         /// The forwards that fix from one of these times to the next share a level.
         buckets: Vec<f64>,
@@ -52,7 +52,7 @@ pub struct Calibration {
     pub(crate) fits_smile: bool,
     /// Whether a model that would explode gets a ceiling.
     pub(crate) sets_ceiling: bool,
-    /// Whether it follows the method that wrote saved models of format 2.
+    /// Whether the fit follows the method that wrote saved models of format 2.
     pub(crate) is_as_in_format_2: bool,
     /// Where the correlation starts, unless it is held.
     pub(crate) correlation: Option<FittedCorrelation>,
@@ -77,18 +77,15 @@ impl Calibration {
             fits_smile: false,
             sets_ceiling: true,
             is_as_in_format_2: false,
-            correlation: Some(FittedCorrelation {
-                beta: 0.1,
-                floor: 0.3,
-            }),
+            correlation: Some(correlation::START),
             smoothing: 1.0,
             caplet_weight: 0.25,
             earlier_corrections: None,
         }
     }
 
-    /// Takes the corrections to the swaption formula from an earlier fit to the same swaptions, scaled to the new volatilities. A new
-    /// simulation would add its own noise to the difference between the two fits.
+    /// Takes the corrections to the swaption formula from an earlier fit to the same swaptions, scaled to the new
+    /// volatilities. A new simulation would add its own noise to the difference between the two fits.
     pub fn with_corrections_of(self, earlier: &crate::Fit) -> Self {
         Self {
             earlier_corrections: Some(earlier.corrections.clone()),
@@ -103,16 +100,18 @@ impl Calibration {
 
     /// Sets at-the-money caplet quotes, each with the number of its period.
     pub fn with_caplets(self, mut caplets: Vec<(usize, VolQuote)>) -> Self {
-        caplets.sort_by_key(|caplet| caplet.0);
+        caplets.sort_by_key(|&(period, _)| period);
         Self { caplets, ..self }
     }
 
-    /// Sets swaption quotes away from the money. They are only reported on, unless [the smile is fitted](Calibration::fitting_smile).
+    /// Sets swaption quotes away from the money. They are only reported on, unless
+    /// [the smile is fitted](Calibration::fitting_smile).
     pub fn with_smiles(self, smiles: Vec<SwaptionQuote>) -> Self {
         Self { smiles, ..self }
     }
 
-    /// The same for caps at any strikes.
+    /// Sets cap quotes at any strikes. They are only reported on, unless
+    /// [the smile is fitted](Calibration::fitting_smile).
     pub fn with_caps(self, caps: Vec<CapQuote>) -> Self {
         Self { caps, ..self }
     }
@@ -122,7 +121,8 @@ impl Calibration {
         Self { spreads, ..self }
     }
 
-    /// Also fits a shift for each forward and a stochastic variance, to all quotes at once. They replace the template's.
+    /// Also fits a shift for each forward and a stochastic variance, to all quotes at once. They replace the
+    /// template's.
     pub fn fitting_smile(self) -> Self {
         Self {
             fits_smile: true,
@@ -130,8 +130,8 @@ impl Calibration {
         }
     }
 
-    /// Keeps the template's [ceiling](ModelBuilder::ceiling), or its lack of one. By default, a model with a stochastic variance
-    /// gets a ceiling if its rates would otherwise explode.
+    /// Keeps the template's [ceiling](ModelBuilder::ceiling), or its lack of one. By default, a model with a stochastic
+    /// variance gets a ceiling if its rates would otherwise explode.
     pub fn holding_ceiling(self) -> Self {
         Self {
             sets_ceiling: false,
@@ -139,8 +139,8 @@ impl Calibration {
         }
     }
 
-    /// Fits as for saved models of formats 1 and 2, which cannot be reproduced otherwise. Long swaptions then go by their formula
-    /// alone, and a skew that no quote reaches follows the last one that a quote does.
+    /// Fits as for saved models of formats 1 and 2, which cannot be reproduced otherwise. Long swaptions then go by
+    /// their formula alone, and a skew that no quote reaches follows the last one that a quote does.
     pub fn as_in_format_2(self) -> Self {
         Self {
             is_as_in_format_2: true,
@@ -169,28 +169,28 @@ impl Calibration {
         }
     }
 
-    /// Whether the two have the same numbers in the quotes that are fitted.
+    /// Whether two calibrations have the same numbers in the quotes that are fitted.
     pub fn has_quotes_of(&self, other: &Self) -> bool {
-        let numbers = |own: &Self| {
-            let at_strikes = own
-                .smiles
-                .iter()
-                .map(|quote| quote.volatility)
-                .chain(own.caps.iter().map(|quote| quote.volatility));
-            let volatilities: Vec<VolQuote> = own
-                .swaptions
-                .iter()
-                .map(|quote| quote.volatility)
-                .chain(at_strikes.filter(|_| own.fits_smile))
-                .collect();
-            (
-                volatilities,
-                own.spreads
-                    .iter()
-                    .map(|quote| quote.price)
-                    .collect::<Vec<f64>>(),
-            )
-        };
-        self.caplets == other.caplets && numbers(self) == numbers(other)
+        self.caplets == other.caplets
+            && self.fitted_volatilities() == other.fitted_volatilities()
+            && self.spread_prices() == other.spread_prices()
+    }
+
+    /// The volatilities of the swaptions, and those of the smiles and caps if the smile is fitted.
+    fn fitted_volatilities(&self) -> Vec<VolQuote> {
+        let mut volatilities: Vec<VolQuote> = self
+            .swaptions
+            .iter()
+            .map(|quote| quote.volatility)
+            .collect();
+        if self.fits_smile {
+            volatilities.extend(self.smiles.iter().map(|quote| quote.volatility));
+            volatilities.extend(self.caps.iter().map(|quote| quote.volatility));
+        }
+        volatilities
+    }
+
+    fn spread_prices(&self) -> Vec<f64> {
+        self.spreads.iter().map(|quote| quote.price).collect()
     }
 }

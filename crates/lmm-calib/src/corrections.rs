@@ -1,8 +1,9 @@
 //! What the formulas of a fit lack of the model's true prices, as a simulation finds it.
 //!
-//! The swaption formula freezes the swap rate's weights. That overstates the volatility of a long swap: for 10Y into 30Y on a
-//! dollar market by 1.2bp, and by 2.4bp under a stochastic variance. Short swaps have almost no such error, and share most of a long swap's
-//! sampling noise. So each long swaption is simulated beside the shortest one of its expiry, and its correction is the difference.
+//! The swaption formula freezes the swap rate's weights. That overstates the volatility of a long swap: for 10Y into
+//! 30Y on a dollar market by 1.2bp, and by 2.4bp under a stochastic variance. Short swaps have almost no such error,
+//! and share most of a long swap's sampling noise. So each long swaption is simulated beside the shortest one of its
+//! expiry, and its correction is the difference.
 
 use lmm_core::Model;
 use lmm_products::Trade;
@@ -11,9 +12,10 @@ use crate::quotes::{Quote, SwaptionQuote};
 use crate::strikes::{StrikeQuote, Strips};
 use crate::{Calibration, Error, Form};
 
-/// The formula is within about 0.2bp of volatility for a swap of up to so many years.
+/// The formula is within about 0.2bp of volatility for a swap of up to this many years.
 const SHORT_TENOR: f64 = 5.0;
-/// Without a stochastic variance, it is within about 0.5bp up to so many years. A fit to no longer swaps needs no simulation.
+/// Without a stochastic variance, the formula is within about 0.5bp up to this many years. Only longer swaps then call
+/// for a simulation.
 const LONG_TENOR_WITHOUT_SMILE: f64 = 15.0;
 
 /// Prices some trades in a model.
@@ -22,9 +24,9 @@ pub(crate) type Repricer<'a> = &'a dyn Fn(&Model, &[Trade]) -> Result<Vec<f64>, 
 /// What must be added to each formula.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Corrections {
-    /// To the price of each option on a spread; empty if there is no correction.
+    /// The correction to the price of each option on a spread. The list is empty if there are no corrections.
     pub spreads: Vec<f64>,
-    /// To the normal volatility of the swaptions with one expiry and tenor, at every strike.
+    /// The corrections to the normal volatility of the swaptions with one expiry and tenor, at every strike.
     swaptions: Vec<SwaptionCorrection>,
 }
 
@@ -65,6 +67,7 @@ impl Corrections {
         self.spreads.get(spread).copied().unwrap_or(0.0)
     }
 
+    /// Finds the correction of each option on a spread, as its simulated price less its formula.
     pub fn measure_spreads(
         &mut self,
         calibration: &Calibration,
@@ -89,6 +92,7 @@ impl Corrections {
         Ok(())
     }
 
+    /// Finds the correction of each long swaption, by simulation or else from the corrections of an earlier fit.
     pub fn measure_swaptions(
         &mut self,
         calibration: &Calibration,
@@ -98,37 +102,21 @@ impl Corrections {
         if let Some(earlier) = &calibration.earlier_corrections {
             return self.scale_swaptions(earlier, calibration, model);
         }
-        let all = &calibration.swaptions;
-        let is_long = |quote: &SwaptionQuote| quote.tenor > SHORT_TENOR;
-        let shortest_of = |expiry: f64| {
-            let short = all
-                .iter()
-                .filter(|quote| quote.expiry == expiry && !is_long(quote));
-            short.map(|quote| quote.tenor).reduce(f64::min)
-        };
-        let is_reference = |quote: &SwaptionQuote| {
-            shortest_of(quote.expiry) == Some(quote.tenor)
-                && all
-                    .iter()
-                    .any(|other| other.expiry == quote.expiry && is_long(other))
-        };
-        let quotes: Vec<&SwaptionQuote> = all
-            .iter()
-            .filter(|quote| is_long(quote) || is_reference(quote))
-            .collect();
+        let quotes = long_swaptions_and_references(&calibration.swaptions);
         let measured = measure(&quotes, model, reprice)?;
 
         self.swaptions.clear();
-        for (quote, volatilities) in quotes
-            .iter()
-            .zip(&measured)
-            .filter(|(quote, _)| is_long(quote))
-        {
+        for (quote, volatilities) in quotes.iter().zip(&measured) {
+            if !is_long(quote) {
+                continue;
+            }
             let reference = quotes
                 .iter()
-                .zip(&measured)
-                .find(|(other, _)| other.expiry == quote.expiry && !is_long(other));
-            let noise = reference.map_or(1.0, |(_, short)| short.simulated / short.formula);
+                .position(|other| other.expiry == quote.expiry && !is_long(other));
+            let noise = match reference {
+                Some(short) => measured[short].simulated / measured[short].formula,
+                None => 1.0,
+            };
             let volatility = volatilities.simulated / noise - volatilities.formula;
             self.swaptions.push(SwaptionCorrection {
                 expiry: quote.expiry,
@@ -140,7 +128,10 @@ impl Corrections {
         Ok(())
     }
 
-    /// The formula's relative error is of the order of the variance, so a correction grows with the cube of the volatility.
+    /// Scales an earlier fit's corrections to this model.
+    ///
+    /// The formula's relative error is of the order of the variance, so a correction grows with the cube of the
+    /// volatility.
     fn scale_swaptions(
         &mut self,
         earlier: &Self,
@@ -152,9 +143,7 @@ impl Corrections {
             let Some(known) = earlier.find(quote.expiry, quote.tenor) else {
                 continue;
             };
-            let formula = Quote::Swaption(Box::new(quote.clone()))
-                .outcome(model)?
-                .model;
+            let formula = Quote::from_swaption(quote).outcome(model)?.model;
             let volatility = known.volatility * (formula / known.formula).powi(3);
             self.swaptions.push(SwaptionCorrection {
                 volatility,
@@ -166,7 +155,25 @@ impl Corrections {
     }
 }
 
-/// The mean of a payer and a receiver at the money has less noise than either.
+fn is_long(quote: &SwaptionQuote) -> bool {
+    quote.tenor > SHORT_TENOR
+}
+
+/// The long swaptions, and the shortest of the short swaptions at each of their expiries.
+fn long_swaptions_and_references(quotes: &[SwaptionQuote]) -> Vec<&SwaptionQuote> {
+    let is_reference = |quote: &SwaptionQuote| {
+        let mut same_expiry = quotes.iter().filter(|other| other.expiry == quote.expiry);
+        let short_swaptions = same_expiry.clone().filter(|other| !is_long(other));
+        let shortest_tenor = short_swaptions.map(|other| other.tenor).reduce(f64::min);
+        shortest_tenor == Some(quote.tenor) && same_expiry.any(is_long)
+    };
+    quotes
+        .iter()
+        .filter(|quote| is_long(quote) || is_reference(quote))
+        .collect()
+}
+
+/// Simulates each swaption at the money as the mean of a payer and a receiver, which has less noise than either.
 fn measure(
     quotes: &[&SwaptionQuote],
     model: &Model,
@@ -178,7 +185,7 @@ fn measure(
     let mut formulas = Vec::new();
     let mut trades = Vec::new();
     for &quote in quotes {
-        let at_the_money = Quote::Swaption(Box::new(quote.clone()));
+        let at_the_money = Quote::from_swaption(quote);
         let forward = at_the_money.target(model)?.marginal.forward;
         let payer = at_the_money.outcome(model)?;
         let receiver = Trade::new(
@@ -201,7 +208,7 @@ fn measure(
 }
 
 impl Calibration {
-    /// Whether its swaptions' formula is corrected. Only a surface is free enough to gain from that at the money.
+    /// Whether the swaption formula is corrected. Only a surface is free enough to gain from that at the money.
     pub(crate) fn corrects_swaptions(&self) -> bool {
         let has_long_swaps = self
             .swaptions
@@ -211,7 +218,9 @@ impl Calibration {
         !self.is_as_in_format_2 && (self.fits_smile || (is_surface && has_long_swaps))
     }
 
+    /// The price by formula of each option on a spread.
     pub(crate) fn spread_formulas(&self, model: &Model) -> Result<Vec<f64>, Error> {
-        Strips::new(&self.spread_quotes().collect::<Vec<StrikeQuote>>(), model)?.prices(model)
+        let quotes: Vec<StrikeQuote> = self.spread_quotes().collect();
+        Strips::new(&quotes, model)?.prices(model)
     }
 }

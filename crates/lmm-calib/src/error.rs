@@ -11,9 +11,9 @@ pub enum Error {
     #[error("{quote}: {reason}")]
     #[non_exhaustive]
     Quote {
-        /// Which one, in words.
+        /// A description of the quote.
         quote: String,
-        /// What is wrong with it.
+        /// What is wrong with the quote.
         reason: String,
     },
     /// Choices that do not go together, or nothing to fit.
@@ -28,6 +28,7 @@ pub enum Error {
 }
 
 impl Error {
+    /// A function that turns a reason into an error that names this quote.
     pub(crate) fn in_quote<E: ToString>(quote: &impl ToString) -> impl Fn(E) -> Self {
         move |reason| Self::Quote {
             quote: quote.to_string(),
@@ -36,11 +37,20 @@ impl Error {
     }
 }
 
-/// A time as a tenor, where it is one: 18M, or 2Y.
-pub(crate) fn tenor(years: f64) -> String {
-    match (12.0 * years).round() {
-        months if (12.0 * years - months).abs() > 0.01 => format!("{years:.3}Y"),
-        months if months % 12.0 == 0.0 => format!("{}Y", months / 12.0),
-        months => format!("{months}M"),
+/// A time written as a tenor, such as 18M or 2Y. A time that is not a whole number of months is written in decimal
+/// years.
+pub(crate) fn tenor_label(years: f64) -> String {
+    let months = (12.0 * years).round();
+    if (12.0 * years - months).abs() > 0.01 {
+        format!("{years:.3}Y")
+    } else if months % 12.0 == 0.0 {
+        format!("{}Y", months / 12.0)
+    } else {
+        format!("{months}M")
     }
+}
+
+/// A strike in per cent, rounded to six decimals so that a message shows no rounding error.
+pub(crate) fn in_percent(strike: f64) -> f64 {
+    (1e8 * strike).round() / 1e6
 }

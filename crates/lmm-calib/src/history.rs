@@ -1,22 +1,22 @@
 //! The correlation of forward rates, estimated from a history of yield curves.
 //!
-//! Each curve is cut at some of its tenors into forward rates, and the estimate is the correlation of their weekly changes. Daily
-//! changes would be mostly the noise of the published curve. The form that is fitted to the estimate is
+//! Each curve is cut at some of its tenors into forward rates, and the estimate is the correlation of their weekly
+//! changes. Daily changes would be mostly the noise of the published curve. The form that is fitted to the estimate is
 //!
 //! ```text
 //! ρ(s, t) = floor + (1 − floor) exp(−beta |s − t|)
 //! ```
 //!
-//! for instantaneous forwards. A forward between two tenors is the mean of those, and means are more correlated than their
-//! parts. So the fit compares the estimate with the correlation that the form gives the same means.
+//! for instantaneous forwards. A forward between two tenors is the mean of those, and means are more correlated than
+//! their parts. So the fit compares the estimate with the correlation that the form gives the same means.
 
 use std::ops::Range;
 
 use lmm_math::neighbours;
 use ndarray::{Array2, ArrayView1};
 
-use crate::solver::{Effort, minimise};
-use crate::{Error, FittedCorrelation, correlation};
+use crate::solver::{Effort, Linearised, minimise};
+use crate::{Error, FittedCorrelation, correlation, parameter};
 
 /// The curve is cut at the tenors nearest to these years. The first year follows the central bank more than the market.
 const CUTS: [f64; 9] = [1.0, 2.0, 3.0, 5.0, 7.0, 10.0, 15.0, 20.0, 30.0];
@@ -29,8 +29,8 @@ const SHORTEST_CHANGE: i32 = 7;
 const LONGEST_CHANGE: i32 = 35;
 /// With fewer changes than these, a correlation is uncertain by over 0.15.
 const FEWEST_CHANGES: usize = 40;
-/// A change of over so many times a forward's median change is left out. That is ten standard deviations of a normal change. One mistyped
-/// rate would otherwise outweigh years of true changes.
+/// A change of over this many times a forward's median change is left out. That is ten standard deviations of a normal
+/// change. One mistyped rate would otherwise outweigh years of true changes.
 const WILD_CHANGE: f64 = 15.0;
 /// A tenor is stale if its rate stands still over more than this share of the changes.
 const STALE_SHARE: f64 = 0.25;
@@ -73,7 +73,7 @@ pub struct CorrelationEstimate {
     pub changes: usize,
     /// The number of changes that were left out as too wild to be true.
     pub wild_changes: usize,
-    /// The days, as the curves number them, from and to which the first of those changes runs.
+    /// The days, as the curves number them, from and to which the first wild change runs.
     pub first_wild_change: Option<[i32; 2]>,
     /// The first tenor whose rate often stands still, which lowers its correlations.
     pub stale_tenor: Option<f64>,
@@ -81,14 +81,15 @@ pub struct CorrelationEstimate {
 
 /// The change of each forward from one curve to a later one, scaled to one day.
 struct Change {
-    /// The places of the two curves.
+    /// The indices of the earlier and the later curve.
     from: usize,
     to: usize,
     forwards: Vec<Option<f64>>,
 }
 
 impl CorrelationEstimate {
-    /// Estimates the correlation from curves in order of their days, each with a rate for each of these increasing tenors.
+    /// Estimates the correlation from curves in order of their days, each with a rate for each of these increasing
+    /// tenors.
     pub fn new(tenors: &[f64], curves: &[PastCurve], rates: HistoryRates) -> Result<Self, Error> {
         let is_sound = tenors.is_sorted_by(|earlier, later| earlier < later)
             && tenors.iter().all(|&tenor| tenor > 0.0 && tenor <= 100.0)
@@ -110,15 +111,10 @@ impl CorrelationEstimate {
             .map(|curve| forwards(tenors, &curve.rates, &cuts, rates))
             .collect();
         let all_changes = changes(curves, &forwards);
-        let is_stale = |&cut: &usize| {
-            let is_still = |change: &&Change| {
-                curves[change.from].rates[cut]
-                    .is_some_and(|rate| Some(rate) == curves[change.to].rates[cut])
-            };
-            all_changes.iter().filter(is_still).count() as f64
-                > STALE_SHARE * all_changes.len() as f64
-        };
-        let stale_tenor = cuts.iter().copied().find(is_stale).map(|cut| tenors[cut]);
+        let stale_tenor = cuts
+            .iter()
+            .find(|&&cut| is_stale(curves, &all_changes, cut))
+            .map(|&cut| tenors[cut]);
         let limits: Vec<f64> = (0..cuts.len() - 1)
             .map(|forward| WILD_CHANGE * median_size(&all_changes, forward))
             .collect();
@@ -143,7 +139,8 @@ impl CorrelationEstimate {
         })
     }
 
-    /// The largest gap between an observed correlation and the fitted one, if it is so large that the form does not describe the history.
+    /// The largest gap between an observed correlation and the fitted one, if it is so large that the form does not
+    /// describe the history.
     pub fn bad_miss(&self) -> Option<f64> {
         let largest = (&self.observed - &self.fitted)
             .iter()
@@ -162,6 +159,17 @@ impl Change {
     }
 }
 
+/// Whether the rate at one tenor stands still over too many of the changes.
+fn is_stale(curves: &[PastCurve], changes: &[Change], tenor: usize) -> bool {
+    let stands_still = |change: &&Change| {
+        let before = curves[change.from].rates[tenor];
+        let after = curves[change.to].rates[tenor];
+        before.is_some() && before == after
+    };
+    let still_count = changes.iter().filter(stands_still).count();
+    still_count as f64 > STALE_SHARE * changes.len() as f64
+}
+
 /// The median size of one forward's changes, among those that are not zero. It is infinite if there are none.
 fn median_size(changes: &[Change], forward: usize) -> f64 {
     let mut sizes: Vec<f64> = changes
@@ -174,16 +182,20 @@ fn median_size(changes: &[Change], forward: usize) -> f64 {
     sizes.get(sizes.len() / 2).copied().unwrap_or(f64::INFINITY)
 }
 
-/// The places of the tenors at which the curve is cut.
+/// The indices of the tenors at which the curve is cut.
 fn cuts(tenors: &[f64]) -> Vec<usize> {
-    let mut places = Vec::new();
+    let mut indices = Vec::new();
     for cut in CUTS {
-        let distance = |&place: &usize| (tenors[place] - cut).abs();
+        let distance = |&index: &usize| (tenors[index] - cut).abs();
         let nearest = (0..tenors.len()).min_by(|a, b| distance(a).total_cmp(&distance(b)));
-        places.extend(nearest.filter(|place| distance(place) <= NEAR_A_CUT * cut));
+        if let Some(index) = nearest
+            && distance(&index) <= NEAR_A_CUT * cut
+        {
+            indices.push(index);
+        }
     }
-    places.dedup();
-    places
+    indices.dedup();
+    indices
 }
 
 /// One curve's continuously compounded forward from each cut to the next.
@@ -193,11 +205,10 @@ fn forwards(
     cuts: &[usize],
     kind: HistoryRates,
 ) -> Vec<Option<f64>> {
-    let log_discount = |place: usize| match kind {
-        HistoryRates::Zero => Some(-rates[place]? * tenors[place]),
-        HistoryRates::Par => {
-            rates[place].and_then(|_| log_discount_from_par(tenors, rates, tenors[place]))
-        }
+    let log_discount = |index: usize| match kind {
+        HistoryRates::Zero => Some(-rates[index]? * tenors[index]),
+        HistoryRates::Par if rates[index].is_none() => None,
+        HistoryRates::Par => log_discount_from_par(tenors, rates, tenors[index]),
     };
     let forward = |pair: &[usize]| {
         let growth = log_discount(pair[0])? - log_discount(pair[1])?;
@@ -221,7 +232,7 @@ fn log_discount_from_par(tenors: &[f64], rates: &[Option<f64>], maturity: f64) -
         let around = neighbours(&known_tenors, accrual * f64::from(step));
         let par: f64 = around
             .iter()
-            .map(|&(place, weight)| weight * known_rates[place])
+            .map(|&(index, weight)| weight * known_rates[index])
             .sum();
         discount = (1.0 - par * annuity) / (1.0 + par * accrual);
         annuity += accrual * discount;
@@ -231,39 +242,38 @@ fn log_discount_from_par(tenors: &[f64], rates: &[Option<f64>], maturity: f64) -
 
 /// Each forward's change from each curve to the first that is at least a week later, scaled to one day.
 fn changes(curves: &[PastCurve], forwards: &[Vec<Option<f64>>]) -> Vec<Change> {
-    let mut all = Vec::new();
-    for (first, curve) in curves.iter().enumerate() {
-        let last =
-            curves.partition_point(|later| later.day < curve.day.saturating_add(SHORTEST_CHANGE));
-        let Some(later) = curves.get(last) else { break };
+    let mut changes = Vec::new();
+    for (from, curve) in curves.iter().enumerate() {
+        let earliest_day = curve.day.saturating_add(SHORTEST_CHANGE);
+        let to = curves.partition_point(|later| later.day < earliest_day);
+        let Some(later) = curves.get(to) else { break };
         let days = later.day.saturating_sub(curve.day);
-        if days <= LONGEST_CHANGE {
-            let change = |(before, after): (&Option<f64>, &Option<f64>)| {
-                Some((after.as_ref()? - before.as_ref()?) / f64::from(days).sqrt())
-            };
-            let forwards = forwards[first]
-                .iter()
-                .zip(&forwards[last])
-                .map(change)
-                .collect();
-            all.push(Change {
-                from: first,
-                to: last,
-                forwards,
-            });
+        if days > LONGEST_CHANGE {
+            continue;
         }
+        let root_days = f64::from(days).sqrt();
+        let forward_changes = forwards[from]
+            .iter()
+            .zip(&forwards[to])
+            .map(|(&before, &after)| Some((after? - before?) / root_days))
+            .collect();
+        changes.push(Change {
+            from,
+            to,
+            forwards: forward_changes,
+        });
     }
-    all
+    changes
 }
 
 /// The correlation of each pair of forwards on the days that have both, and the fewest such days.
 fn observed_correlation(
     changes: &[Change],
-    forwards: usize,
+    forward_count: usize,
 ) -> Result<(Array2<f64>, usize), Error> {
-    let mut matrix = Array2::eye(forwards);
+    let mut matrix = Array2::eye(forward_count);
     let mut fewest = usize::MAX;
-    for first in 0..forwards {
+    for first in 0..forward_count {
         for second in 0..first {
             let (left, right): (Vec<f64>, Vec<f64>) = changes
                 .iter()
@@ -275,11 +285,7 @@ fn observed_correlation(
                     "a history needs 40 or more changes at each tenor, between curves that are at most a month apart",
                 ));
             }
-            let [left, right] = [&left, &right].map(|sample| {
-                let sample = ArrayView1::from(sample);
-                &sample - sample.sum() / sample.len() as f64
-            });
-            let correlation = left.dot(&right) / (left.dot(&left) * right.dot(&right)).sqrt();
+            let correlation = sample_correlation(&left, &right);
             if !correlation.is_finite() {
                 return Err(Error::Setting(
                     "one of the history's forward rates never moves",
@@ -292,14 +298,25 @@ fn observed_correlation(
     Ok((matrix, fewest))
 }
 
+/// Pearson's correlation of two samples of equal length.
+fn sample_correlation(left: &[f64], right: &[f64]) -> f64 {
+    let less_mean = |sample: &[f64]| {
+        let sample = ArrayView1::from(sample);
+        &sample - sample.sum() / sample.len() as f64
+    };
+    let left = less_mean(left);
+    let right = less_mean(right);
+    left.dot(&right) / (left.dot(&left) * right.dot(&right)).sqrt()
+}
+
 /// The form whose correlations of means are nearest to the observed ones, by least squares.
 fn fit_form(tenors: &[f64], observed: &Array2<f64>) -> Result<FittedCorrelation, Error> {
     /// The step of the differences that give the Jacobian.
     const STEP: f64 = 1e-6;
-    let parameters = correlation::parameters(0.1, 0.3);
+    let parameters = correlation::parameters(correlation::START);
     let form_at = |free: &[f64]| FittedCorrelation {
-        beta: parameters[0].at(free[0]).0,
-        floor: 1.0 - parameters[1].at(free[1]).0,
+        beta: parameters[0].value(free[0]),
+        floor: 1.0 - parameters[1].value(free[1]),
     };
     let misses = |free: &[f64]| {
         (correlation_of_means(tenors, form_at(free)) - observed)
@@ -309,19 +326,23 @@ fn fit_form(tenors: &[f64], observed: &Array2<f64>) -> Result<FittedCorrelation,
     let evaluate = |free: &[f64]| {
         let residuals = misses(free);
         let mut jacobian = Array2::zeros((residuals.len(), free.len()));
-        for (place, mut column) in jacobian.columns_mut().into_iter().enumerate() {
+        for (index, mut column) in jacobian.columns_mut().into_iter().enumerate() {
             let mut moved = free.to_vec();
-            moved[place] += STEP;
+            moved[index] += STEP;
             let change = &ArrayView1::from(&misses(&moved)) - &ArrayView1::from(&residuals);
             column.assign(&(change / STEP));
         }
-        Some((residuals, jacobian))
+        Some(Linearised {
+            residuals,
+            jacobian,
+        })
     };
-    let start = parameters.iter().map(|parameter| parameter.start).collect();
-    Ok(form_at(&minimise(start, Effort::Fine, evaluate)?.0))
+    let minimum = minimise(parameter::starts(&parameters), Effort::Fine, evaluate)?;
+    Ok(form_at(&minimum.point))
 }
 
-/// The correlation of the mean forwards between each tenor and the next, where all instantaneous forwards have one volatility.
+/// The correlation of the mean forwards between each tenor and the next, where all instantaneous forwards have one
+/// volatility.
 fn correlation_of_means(tenors: &[f64], form: FittedCorrelation) -> Array2<f64> {
     let span = |forward: usize| tenors[forward]..tenors[forward + 1];
     let covariance = |first: usize, second: usize| {

@@ -16,8 +16,11 @@ impl Misses {
     /// The summary of some errors, unless there are none.
     pub fn of(errors: impl IntoIterator<Item = f64>) -> Option<Self> {
         let errors: Vec<f64> = errors.into_iter().collect();
+        if errors.is_empty() {
+            return None;
+        }
         let squares: f64 = errors.iter().map(|error| error * error).sum();
-        (!errors.is_empty()).then(|| Self {
+        Some(Self {
             root_mean_square: (squares / errors.len() as f64).sqrt(),
             largest: errors.iter().map(|error| error.abs()).fold(0.0, f64::max),
         })
@@ -36,7 +39,8 @@ impl Misses {
 }
 
 impl Fit {
-    /// How far the model is from its swaptions at the money; or without those from its caplets; or else from its quotes at other strikes.
+    /// How far the model is from its swaptions at the money. A fit without swaptions is judged by its caplets, and a
+    /// fit without either by its quotes at other strikes.
     pub fn misses(&self) -> Misses {
         Misses::at_the_money(&self.swaptions)
             .or_else(|| Misses::at_the_money(&self.caplets))

@@ -1,4 +1,7 @@
 //! At-the-money quotes, as variances that a model should give.
+//!
+//! A quote's volatility gives a price, and that price implies a total variance under the model's own dynamics. The fit
+//! aims at the square root of that variance.
 
 use std::fmt;
 
@@ -6,7 +9,7 @@ use lmm_core::smile::LocalRate;
 use lmm_core::{Marginal, Model, OptionKind, Underlying, Vanilla, VolQuote};
 use lmm_products::{Cap, Swaption, Trade};
 
-use crate::error::tenor;
+use crate::error::{in_percent, tenor_label};
 use crate::variances::Exposure;
 use crate::{Error, QuoteFit};
 
@@ -28,8 +31,9 @@ enum Strike {
 }
 
 impl SwaptionQuote {
-    /// `expiry` and `tenor` are its nominal years, which name it in results. The swaption gives the true
-    /// dates; its strike and side do not matter. In a smile, quotes with the same two numbers share the first one's dates.
+    /// A quote at the money. `expiry` and `tenor` are nominal years, which name the quote in results. The swaption
+    /// gives the true dates; its strike and side do not matter. In a smile, all quotes with one expiry and tenor take
+    /// the dates of the first.
     pub fn new(expiry: f64, tenor: f64, swaption: Swaption, volatility: VolQuote) -> Self {
         Self {
             expiry,
@@ -40,7 +44,7 @@ impl SwaptionQuote {
         }
     }
 
-    /// The quote is at this strike, for [`Calibration::with_smiles`](crate::Calibration::with_smiles).
+    /// Puts the quote at this strike, for [`Calibration::with_smiles`](crate::Calibration::with_smiles).
     #[must_use]
     pub fn with_strike(self, strike: f64) -> Self {
         Self {
@@ -49,7 +53,8 @@ impl SwaptionQuote {
         }
     }
 
-    /// The same for a strike so far above the swap rate.
+    /// Puts the quote at the forward swap rate plus `offset`, for
+    /// [`Calibration::with_smiles`](crate::Calibration::with_smiles).
     #[must_use]
     pub fn with_strike_offset(self, offset: f64) -> Self {
         Self {
@@ -58,7 +63,7 @@ impl SwaptionQuote {
         }
     }
 
-    /// `None` at the money.
+    /// The strike for a given forward swap rate, or `None` for a quote at the money.
     pub(crate) fn strike(&self, forward: f64) -> Option<f64> {
         match self.strike {
             Strike::AtTheMoney => None,
@@ -73,17 +78,25 @@ impl fmt::Display for SwaptionQuote {
         write!(
             f,
             "the swaption {} into {}",
-            tenor(self.expiry),
-            tenor(self.tenor)
+            tenor_label(self.expiry),
+            tenor_label(self.tenor)
         )?;
         match self.strike {
             Strike::AtTheMoney => Ok(()),
             Strike::Offset(offset) => write!(f, " at {:+}bp", (1e6 * offset).round() / 1e2),
-            Strike::Absolute(strike) => write!(f, " at {}%", (1e8 * strike).round() / 1e6),
+            Strike::Absolute(strike) => write!(f, " at {}%", in_percent(strike)),
         }
     }
 }
 
+/// A quote with the factor by which its error is multiplied in the sum of squares.
+#[derive(Clone, Debug)]
+pub(crate) struct Weighted<Q> {
+    pub quote: Q,
+    pub weight: f64,
+}
+
+/// A quote at the money.
 #[derive(Clone, Debug)]
 pub(crate) enum Quote {
     Swaption(Box<SwaptionQuote>),
@@ -103,136 +116,165 @@ impl fmt::Display for Quote {
     }
 }
 
-/// A quote's rate, to first order in the model's forwards.
+/// The variance that a quote asks of its rate, and how that rate depends on the model's forwards.
 #[derive(Clone, Debug)]
 pub(crate) struct Target {
     pub exposure: Exposure,
-    /// The root of the variance that gives the quote's price.
+    /// The square root of the variance that gives the quote's price.
     pub deviation: f64,
-    /// The quote as a normal volatility, and the years for which that runs.
-    pub normal: f64,
+    /// The quote as a normal volatility.
+    pub normal_volatility: f64,
+    /// The years for which the quoted volatility runs.
     pub years: f64,
     pub marginal: Marginal,
     annuity: f64,
 }
 
 impl Target {
-    /// Aims at a normal volatility that is lower by this much.
-    pub fn lower_by(&mut self, volatility: f64) {
-        let share = 1.0 - volatility / self.normal;
-        self.deviation *= share;
-        self.normal *= share;
+    /// Lowers the normal volatility that the fit aims at by `correction`.
+    pub fn lower_by(&mut self, correction: f64) {
+        let ratio = 1.0 - correction / self.normal_volatility;
+        self.deviation *= ratio;
+        self.normal_volatility *= ratio;
+    }
+}
+
+/// The swap rate or forward on which a quote is written, as one model sees it.
+struct QuotedRate {
+    exposure: Exposure,
+    local: Option<LocalRate>,
+    /// The years for which the quoted volatility runs.
+    years: f64,
+    marginal: Marginal,
+    annuity: f64,
+}
+
+impl QuotedRate {
+    /// The factor by which the rate's variance must be raised to make up for a stochastic variance.
+    ///
+    /// A stochastic variance lowers the price at the money, by a share that barely moves with the volatilities.
+    fn variance_adjustment(&self, model: &Model) -> Result<f64, Error> {
+        match &self.local {
+            Some(local) if model.variance().is_some() => {
+                let smile = local.projection(model, self.exposure.until).smile(0.0);
+                let price = smile.option(OptionKind::Call, 0.0);
+                let implied_variance = self.marginal.implied_variance(price)?;
+                Ok(self.marginal.variance / implied_variance)
+            }
+            _ => Ok(1.0),
+        }
     }
 }
 
 impl Quote {
-    pub fn target(&self, model: &Model) -> Result<Target, Error> {
-        let fixed = model.tenor().unfixed_at(0.0).start;
-        let (exposure, local, years, marginal, annuity, volatility) = match self {
+    pub fn from_swaption(quote: &SwaptionQuote) -> Self {
+        Self::Swaption(Box::new(quote.clone()))
+    }
+
+    fn volatility(&self) -> VolQuote {
+        match self {
+            Self::Swaption(quote) => quote.volatility,
+            Self::Caplet { volatility, .. } => *volatility,
+        }
+    }
+
+    fn rate(&self, model: &Model) -> Result<QuotedRate, Error> {
+        let fixed_count = model.tenor().unfixed_at(0.0).start;
+        match self {
             Self::Swaption(quote) => {
                 let rate = quote
                     .swaption
                     .frozen_rate(model)
                     .map_err(Error::in_quote(self))?;
-                (
-                    Exposure::new(rate.first, fixed, rate.exposures, rate.until),
-                    Some(rate.local),
-                    rate.expiry,
-                    rate.law,
-                    rate.annuity,
-                    quote.volatility,
-                )
+                Ok(QuotedRate {
+                    exposure: Exposure::new(rate.first, fixed_count, rate.exposures, rate.until),
+                    local: Some(rate.local),
+                    years: rate.expiry,
+                    marginal: rate.law,
+                    annuity: rate.annuity,
+                })
             }
-            &Self::Caplet {
-                period,
-                fixing,
-                volatility,
-            } => {
+            &Self::Caplet { period, fixing, .. } => {
                 let forward = &model.forwards()[period];
-                (
-                    Exposure::new(period, fixed, vec![1.0], fixing),
-                    LocalRate::of_forward(model, period),
-                    forward.period().variance_time(),
-                    Marginal::new(
+                let variance = model.covariance(period, period, 0.0..fixing);
+                Ok(QuotedRate {
+                    exposure: Exposure::new(period, fixed_count, vec![1.0], fixing),
+                    local: LocalRate::of_forward(model, period),
+                    years: forward.period().variance_time(),
+                    marginal: Marginal::new(
                         model.dynamics(),
                         forward.rate(),
                         forward.shift(),
-                        model.covariance(period, period, 0.0..fixing),
+                        variance,
                     ),
-                    forward.period().accrual() * forward.discount(),
-                    volatility,
-                )
+                    annuity: forward.period().accrual() * forward.discount(),
+                })
             }
+        }
+    }
+
+    /// The variance that this model must give the quote's rate to match the quote's price.
+    pub fn target(&self, model: &Model) -> Result<Target, Error> {
+        let rate = self.rate(model)?;
+        let underlying = Underlying {
+            forward: rate.marginal.forward,
+            expiry: rate.years,
         };
-        let option = Vanilla::new(
-            OptionKind::Call,
-            Underlying {
-                forward: marginal.forward,
-                expiry: years,
-            },
-        )?;
+        let option = Vanilla::new(OptionKind::Call, underlying)?;
         let price = option
-            .price(volatility)
+            .price(self.volatility())
             .map_err(|_| "its forward is too low for a Black volatility; it needs a quote shift")
             .map_err(Error::in_quote(self))?;
-        if price <= 0.0 || exposure.weights.is_empty() {
+        if price <= 0.0 || rate.exposure.weights.is_empty() {
             return Err(Error::in_quote(self)(
                 "it needs a volatility and an expiry above zero",
             ));
         }
-        let variance = marginal
+        let variance = rate
+            .marginal
             .implied_variance(price)
             .map_err(|_| "no volatility of this model gives so high a price; raise the `shift`")
             .map_err(Error::in_quote(self))?;
-        // A stochastic variance lowers the price at the money, by a share that barely moves with the volatilities.
-        let lowered = |local: LocalRate| {
-            marginal.implied_variance(
-                local
-                    .projection(model, exposure.until)
-                    .smile(0.0)
-                    .option(OptionKind::Call, 0.0),
-            )
-        };
-        let raise = local
-            .filter(|_| model.variance().is_some())
-            .map(lowered)
-            .transpose()?
-            .map_or(1.0, |lowered| marginal.variance / lowered);
+        let adjustment = rate.variance_adjustment(model)?;
         Ok(Target {
-            exposure,
-            deviation: (raise * variance).sqrt(),
-            normal: option.implied_normal(price)?.value(),
-            years,
-            marginal,
-            annuity,
+            exposure: rate.exposure,
+            deviation: (adjustment * variance).sqrt(),
+            normal_volatility: option.implied_normal(price)?.value(),
+            years: rate.years,
+            marginal: rate.marginal,
+            annuity: rate.annuity,
         })
     }
 
-    /// The quote beside the model's formula.
+    /// The quote beside the volatility that the model's formula gives.
     pub fn outcome(&self, model: &Model) -> Result<QuoteFit, Error> {
         let target = self.target(model)?;
-        let (forward, name) = (target.marginal.forward, self.to_string());
+        let forward = target.marginal.forward;
+        let name = self.to_string();
         let (trade, expiry, tenor) = match self {
-            Self::Swaption(quote) => (
-                Trade::new(name, quote.swaption.payer_at(forward)),
-                quote.expiry,
-                quote.tenor,
-            ),
+            Self::Swaption(quote) => {
+                let payer = quote.swaption.payer_at(forward);
+                (Trade::new(name, payer), quote.expiry, quote.tenor)
+            }
             &Self::Caplet { period, fixing, .. } => {
-                let (cap, own) = (
-                    Cap::new(period..period + 1, forward).map_err(Error::in_quote(self))?,
-                    model.tenor().periods()[period],
-                );
-                (Trade::new(name, cap), fixing, own.end() - own.start())
+                let caplet =
+                    Cap::new(period..period + 1, forward).map_err(Error::in_quote(self))?;
+                let dates = model.tenor().periods()[period];
+                (
+                    Trade::new(name, caplet),
+                    fixing,
+                    dates.end() - dates.start(),
+                )
             }
         };
-        // At the money, Bachelier's price is in proportion to the volatility.
-        let trade =
-            trade.with_notional((std::f64::consts::TAU / target.years).sqrt() / target.annuity);
+        // At the money, Bachelier's price is annuity × volatility × √(years / 2π). On this notional it equals the
+        // volatility.
+        let notional = (std::f64::consts::TAU / target.years).sqrt() / target.annuity;
+        let trade = trade.with_notional(notional);
         Ok(QuoteFit {
             expiry,
             tenor,
-            market: target.normal,
+            market: target.normal_volatility,
             model: trade.approximation(model).ok_or(Error::Breakdown)?,
             trade,
         })

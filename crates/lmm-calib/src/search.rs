@@ -1,4 +1,8 @@
-//! Runs a fit, and judges it.
+//! Runs a fit.
+//!
+//! Some terms of the sum of squares are frozen at a model: a rate's skew, a spread's convexity, and the corrections by
+//! simulation. A *pass* minimises with those terms held, and then finds them again at its result. Passes repeat until
+//! the residuals stop moving.
 
 use std::cell::Cell;
 use std::ops::ControlFlow;
@@ -6,23 +10,14 @@ use std::ops::ControlFlow;
 use lmm_core::Model;
 use lmm_products::Trade;
 
-use crate::check::formula_against_simulation;
 use crate::corrections::{Corrections, Repricer};
-use crate::parameter::{Kind, Parameter};
-use crate::problem::Problem;
-use crate::setup::{Built, held};
-use crate::solver::{Effort, minimise};
+use crate::problem::{BASIS_POINTS, Problem};
+use crate::setup::{Built, held_correlation};
+use crate::solver::{Effort, Minimum, minimise};
 use crate::strikes::StrikeQuote;
-use crate::{Calibration, Error, Fit, FittedVolatility, QuoteFit, SpreadFit, StrikeFit, Warning};
+use crate::{Calibration, Error, Fit, parameter};
 
-/// Scale factors outside this range get a warning.
-const NEAR_ONE: std::ops::RangeInclusive<f64> = 0.75..=1.33;
-/// A quote that is missed by more than this share of its volatility gets a warning.
-const BAD_MISS: f64 = 0.05;
-/// Caplets count for less than swaptions, and markets often quote the two apart.
-const BAD_MISS_BESIDE_SWAPTIONS: f64 = 0.2;
-const BAD_MISS_AWAY: f64 = 0.15;
-/// What was frozen has settled once finding it again moves no error by more than so many basis points.
+/// What was frozen has settled once finding it again moves no error by more than this many basis points.
 const SETTLED_MOVE: f64 = 0.01;
 /// A simulation's noise moves the weighted errors of spreads by about this much from one model to the next.
 const SIMULATED_MOVE: f64 = 0.5;
@@ -31,15 +26,17 @@ const MOST_PASSES: usize = 8;
 /// Hears how many times the errors have been evaluated, and can cancel the fit.
 type Watcher<'a> = &'a dyn Fn(u64) -> ControlFlow<()>;
 
-/// Where a search stands.
-struct Search<'a> {
-    calibration: &'a Calibration,
-    reprice: Option<Repricer<'a>>,
+/// The state of a search.
+pub(crate) struct Search<'a> {
+    pub calibration: &'a Calibration,
+    pub reprice: Option<Repricer<'a>>,
+    /// Whether each quote away from the money takes part.
     chosen: Vec<bool>,
-    problem: Problem,
-    free: Vec<f64>,
-    is_settled: bool,
-    corrections: Corrections,
+    pub problem: Problem,
+    /// The free number of each parameter.
+    pub free: Vec<f64>,
+    pub is_settled: bool,
+    pub corrections: Corrections,
     watcher: Watcher<'a>,
     evaluations: Cell<u64>,
 }
@@ -50,9 +47,10 @@ impl Calibration {
         self.search(None, &|_| ControlFlow::Continue(()))
     }
 
-    /// Fits as [`Calibration::fit`] does, and corrects two formulas by `reprice`, such as a simulation on fixed paths. The formula
-    /// for options on spreads can be off by a few per cent, or by a fifth with a smile. The formula for a
-    /// swaption on a long swap can be off by 2bp of volatility. `reprice` is called a few times, and only if there are such quotes.
+    /// Fits as [`Calibration::fit`] does, and corrects two formulas by `reprice`, such as a simulation on fixed paths.
+    /// The formula for options on spreads can be off by a few per cent, or by a fifth with a smile. The formula for a
+    /// swaption on a long swap can be off by 2bp of volatility. `reprice` is called a few times, and only if there are
+    /// such quotes.
     pub fn fit_repricing(
         &self,
         reprice: impl Fn(&Model, &[Trade]) -> Result<Vec<f64>, String>,
@@ -60,8 +58,8 @@ impl Calibration {
         self.fit_with_progress(reprice, |_| ControlFlow::Continue(()))
     }
 
-    /// Fits as [`Calibration::fit_repricing`] does. After each evaluation of the errors, `watcher` gets their number so far, and
-    /// can cancel the fit.
+    /// Fits as [`Calibration::fit_repricing`] does. After each evaluation of the errors, `watcher` gets their number so
+    /// far, and can cancel the fit.
     pub fn fit_with_progress(
         &self,
         reprice: impl Fn(&Model, &[Trade]) -> Result<Vec<f64>, String>,
@@ -74,11 +72,7 @@ impl Calibration {
         let plain = self.plain_model()?;
         let chosen = self.chosen(&plain)?;
         let problem = self.problem(&plain, &chosen)?;
-        let free = problem
-            .parameters
-            .iter()
-            .map(|parameter| parameter.start)
-            .collect();
+        let free = parameter::starts(&problem.parameters);
         let mut search = Search {
             calibration: self,
             reprice,
@@ -91,12 +85,13 @@ impl Calibration {
             evaluations: Cell::new(0),
         };
         let built = search.run()?;
-        let mut built = search.with_own_reduction(built)?;
-        built.model = self.tamed(built.model)?;
-        search.outcome(built)
+        let mut built = search.with_template_reduction(built)?;
+        built.model = self.with_any_ceiling(built.model)?;
+        search.report(built)
     }
 
-    /// The sum of squares at a model, with the parameters that an earlier one had.
+    /// The sum of squares, frozen at a new model and with its aims corrected. It keeps the parameters of the `earlier`
+    /// problem.
     pub(crate) fn problem_again(
         &self,
         earlier: &Problem,
@@ -109,35 +104,33 @@ impl Calibration {
             ..self.problem(model, chosen)?
         };
         let quotes = self.strike_quotes(model, chosen);
-        for (row, ((quote, weight), aim)) in
-            quotes.iter().zip(&mut problem.strikes.aims).enumerate()
-        {
-            let (price, unit) = aim;
-            *price -= match quote {
-                // Any spreads come first.
+        for (row, aim) in problem.strikes.aims.iter_mut().enumerate() {
+            aim.price -= match &quotes[row].quote {
+                // Any spreads come first, so a spread's row is also its index among the spreads.
                 StrikeQuote::Spread(_) => corrections.of_spread(row),
                 StrikeQuote::Swaption(quote) => {
-                    let price_of_a_basis_point = weight / *unit;
-                    1e4 * corrections.of_swaption(quote.expiry, quote.tenor)
-                        * price_of_a_basis_point
+                    let vega = quotes[row].weight / aim.scale;
+                    BASIS_POINTS * corrections.of_swaption(quote.expiry, quote.tenor) * vega
                 }
                 _ => 0.0,
             };
         }
         // Swaptions come first among the quotes that are fitted by their variances.
-        for ((target, _), quote) in problem.targets.iter_mut().zip(&self.swaptions) {
-            target.lower_by(corrections.of_swaption(quote.expiry, quote.tenor));
+        for (target, quote) in problem.targets.iter_mut().zip(&self.swaptions) {
+            target
+                .quote
+                .lower_by(corrections.of_swaption(quote.expiry, quote.tenor));
         }
         Ok(problem)
     }
 
-    /// Whether its sum of squares depends on the model at which it is made.
+    /// Whether the sum of squares depends on the model at which it is made.
     pub(crate) fn freezes_anything(&self, model: &Model) -> bool {
         model.variance().is_some() || !self.spreads.is_empty() || self.corrects_swaptions()
     }
 
     /// The model with any ceiling that it needs.
-    fn tamed(&self, model: Model) -> Result<Model, Error> {
+    fn with_any_ceiling(&self, model: Model) -> Result<Model, Error> {
         if self.sets_ceiling && model.explodes_from().is_some() {
             return Ok(model.with_ceiling(Some(model.usual_ceiling()))?);
         }
@@ -149,7 +142,9 @@ impl Search<'_> {
     fn run(&mut self) -> Result<Built, Error> {
         for pass in 1.. {
             let effort = self.effort(pass);
-            (self.free, self.is_settled) = self.minimised(self.free.clone(), effort)?;
+            let minimum = self.minimise_from(self.free.clone(), effort)?;
+            self.free = minimum.point;
+            self.is_settled = minimum.has_settled;
             let built = self.calibration.model(&self.problem, &self.free, None)?;
             if !self.calibration.freezes_anything(&built.model) {
                 return Ok(built);
@@ -161,21 +156,7 @@ impl Search<'_> {
                 &self.chosen,
                 &self.corrections,
             )?;
-            let [before, after] = [&self.problem, &next].map(|problem| {
-                problem
-                    .evaluate(&self.free)
-                    .map(|found| found.0)
-                    .ok_or(Error::Breakdown)
-            });
-            let allowed = if self.corrections.spreads.is_empty() {
-                SETTLED_MOVE
-            } else {
-                SIMULATED_MOVE
-            };
-            let is_steady = before?
-                .iter()
-                .zip(after?)
-                .all(|(before, after)| (before - after).abs() < allowed);
+            let is_steady = self.has_same_residuals(&next)?;
             if (is_steady && effort != Effort::Rough) || pass == MOST_PASSES {
                 self.is_settled &= is_steady;
                 return Ok(built);
@@ -183,6 +164,19 @@ impl Search<'_> {
             self.problem = next;
         }
         Err(Error::Breakdown)
+    }
+
+    /// Whether the next pass's problem has nearly the residuals of the present problem, at the present point.
+    fn has_same_residuals(&self, next: &Problem) -> Result<bool, Error> {
+        let before = self.problem.evaluate(&self.free).ok_or(Error::Breakdown)?;
+        let after = next.evaluate(&self.free).ok_or(Error::Breakdown)?;
+        let allowed = if self.corrections.spreads.is_empty() {
+            SETTLED_MOVE
+        } else {
+            SIMULATED_MOVE
+        };
+        let mut pairs = before.residuals.iter().zip(after.residuals);
+        Ok(pairs.all(|(before, after)| (before - after).abs() < allowed))
     }
 
     fn effort(&self, pass: usize) -> Effort {
@@ -196,8 +190,8 @@ impl Search<'_> {
         }
     }
 
-    /// The point with the least sum of squares, from a start, and whether the search settled there.
-    fn minimised(&self, start: Vec<f64>, effort: Effort) -> Result<(Vec<f64>, bool), Error> {
+    /// Minimises the present problem's sum of squares, unless the watcher cancels the search.
+    fn minimise_from(&self, start: Vec<f64>, effort: Effort) -> Result<Minimum, Error> {
         let is_cancelled = Cell::new(false);
         let evaluate = |free: &[f64]| {
             self.evaluations.set(self.evaluations.get() + 1);
@@ -207,14 +201,16 @@ impl Search<'_> {
             }
             self.problem.evaluate(free)
         };
-        let found = minimise(start, effort, evaluate);
+        let minimum = minimise(start, effort, evaluate);
         if is_cancelled.get() {
             Err(Error::Cancelled)
         } else {
-            found
+            minimum
         }
     }
 
+    /// Measures the formulas' corrections by simulation.
+    ///
     /// The swaptions' corrections hardly change from pass to pass, so only the first measures them.
     fn correct(&mut self, model: &Model, is_first_pass: bool) -> Result<(), Error> {
         let calibration = self.calibration;
@@ -225,7 +221,7 @@ impl Search<'_> {
         if !corrects_swaptions && calibration.spreads.is_empty() {
             return Ok(());
         }
-        let model = calibration.tamed(model.clone())?;
+        let model = calibration.with_any_ceiling(model.clone())?;
         if corrects_swaptions {
             self.corrections
                 .measure_swaptions(calibration, &model, reprice)?;
@@ -234,9 +230,9 @@ impl Search<'_> {
             .measure_spreads(calibration, &model, reprice)
     }
 
-    /// The search can differentiate only principal components on the model's own forwards. Any other reduction is held at the
-    /// parameters so found, and the rest is fitted again.
-    fn with_own_reduction(&mut self, built: Built) -> Result<Built, Error> {
+    /// The search can differentiate only principal components on the model's own forwards. Any other reduction is held
+    /// at the parameters so found, and the rest is fitted again.
+    fn with_template_reduction(&mut self, built: Built) -> Result<Built, Error> {
         if built.correlation.is_none() || self.problem.has_correlation_of(&built.model, &self.free)
         {
             return Ok(built);
@@ -244,192 +240,16 @@ impl Search<'_> {
         // The correlation's two parameters come last.
         let count = self.free.len() - 2;
         let all_parameters = self.problem.parameters.clone();
-        self.problem.correlations = held(&built.model)?;
+        self.problem.correlations = held_correlation(&built.model)?;
         self.problem.parameters.truncate(count);
-        let (free, is_settled) = self.minimised(self.free[..count].to_vec(), Effort::Fine)?;
-        self.free[..count].copy_from_slice(&free);
+        let minimum = self.minimise_from(self.free[..count].to_vec(), Effort::Fine)?;
+        self.free[..count].copy_from_slice(&minimum.point);
         let built = self
             .calibration
             .model(&self.problem, &self.free, built.correlation)?;
         self.problem.parameters = all_parameters;
-        self.is_settled &= is_settled;
+        self.is_settled &= minimum.has_settled;
         self.correct(&built.model, false)?;
         Ok(built)
     }
-
-    fn outcome(
-        self,
-        Built {
-            model,
-            volatility,
-            correlation,
-            shifts,
-        }: Built,
-    ) -> Result<Fit, Error> {
-        let (calibration, mut warnings) = (self.calibration, self.at_bounds());
-        warnings.extend(far_scales(&volatility).filter(|_| !calibration.fits_smile));
-        warnings.extend((!self.is_settled).then_some(Warning::Unsettled));
-        let mut swaptions: Vec<_> = calibration
-            .at_the_money(&model)
-            .iter()
-            .map(|quote| quote.0.outcome(&model))
-            .collect::<Result<_, _>>()?;
-        let caplets = swaptions.split_off(calibration.swaptions.len());
-        for quote in &mut swaptions {
-            quote.model += self.corrections.of_swaption(quote.expiry, quote.tenor);
-        }
-        warnings.extend(
-            worst_miss(&swaptions, BAD_MISS).map(|quote| Warning::Missed {
-                expiry: quote.expiry,
-                tenor: quote.tenor,
-            }),
-        );
-        let allowed = if swaptions.is_empty() {
-            BAD_MISS
-        } else {
-            BAD_MISS_BESIDE_SWAPTIONS
-        };
-        warnings.extend(
-            worst_miss(&caplets, allowed).map(|quote| Warning::MissedCaplet {
-                expiry: quote.expiry,
-                market: quote.market,
-                model: quote.model,
-            }),
-        );
-        // A smile's own quote at the money takes part in its test for arbitrage.
-        let is_on_a_smile = |quote: &&crate::SwaptionQuote| {
-            calibration
-                .smiles
-                .iter()
-                .any(|own| (own.expiry, own.tenor) == (quote.expiry, quote.tenor))
-        };
-        let mut quotes = calibration.away_from_the_money();
-        quotes.extend(
-            calibration
-                .swaptions
-                .iter()
-                .filter(is_on_a_smile)
-                .map(|quote| StrikeQuote::Swaption(Box::new(quote.clone()))),
-        );
-        let mut smiles = StrikeFit::all(&quotes, &model)?;
-        let flagged: Vec<String> = smiles
-            .iter()
-            .filter(|quote| quote.allows_arbitrage)
-            .map(|quote| quote.name.clone())
-            .collect();
-        warnings.extend((!flagged.is_empty()).then_some(Warning::Arbitrage { quotes: flagged }));
-        smiles.truncate(calibration.smiles.len() + calibration.caps.len());
-        for (fit, quote) in smiles.iter_mut().zip(&calibration.smiles) {
-            fit.model += self.corrections.of_swaption(quote.expiry, quote.tenor);
-        }
-        warnings.extend(missed_strikes(&smiles, calibration.fits_smile));
-        let caps = smiles.split_off(calibration.smiles.len());
-        let mut spreads = Vec::new();
-        for (quote, formula) in calibration
-            .spreads
-            .iter()
-            .zip(calibration.spread_formulas(&model)?)
-        {
-            spreads.push(SpreadFit {
-                name: quote.name.clone(),
-                market: quote.price,
-                model: formula + self.corrections.of_spread(spreads.len()),
-                formula,
-            });
-        }
-        let miss = |quote: &&SpreadFit| (quote.model - quote.market).abs();
-        let worst = spreads
-            .iter()
-            .filter(|quote| miss(quote) > (BAD_MISS * quote.market).max(1e-4))
-            .max_by(|a, b| miss(a).total_cmp(&miss(b)));
-        warnings.extend(worst.map(|worst| Warning::MissedSpread {
-            worst: worst.clone(),
-        }));
-        if let Some(reprice) = self.reprice
-            && calibration.earlier_corrections.is_none()
-        {
-            warnings.extend(formula_against_simulation(
-                calibration,
-                &model,
-                &swaptions,
-                &smiles,
-                reprice,
-            )?);
-        }
-        Ok(Fit {
-            model,
-            volatility,
-            correlation,
-            swaptions,
-            caplets,
-            shifts,
-            smiles,
-            caps,
-            spreads,
-            warnings,
-            free: self.free,
-            corrections: self.corrections,
-        })
-    }
-
-    fn at_bounds(&self) -> Vec<Warning> {
-        let pressed = self
-            .problem
-            .parameters
-            .iter()
-            .zip(&self.free)
-            .filter(|(parameter, free)| {
-                // At its lower bound a skew stands for normal rates, which is no fault of the fit.
-                Parameter::is_at_bound(**free) && (parameter.kind != Kind::Skew || **free > 0.0)
-            });
-        let warning = |(parameter, &free): (&Parameter, &f64)| {
-            let value = parameter.at(free).0;
-            Warning::AtBound {
-                name: parameter.name.clone(),
-                value: if parameter.kind == Kind::CorrelationRange {
-                    1.0 - value
-                } else {
-                    value
-                },
-                advice: parameter.kind.advice(),
-            }
-        };
-        pressed.map(warning).collect()
-    }
-}
-
-fn far_scales(volatility: &FittedVolatility) -> Option<Warning> {
-    let FittedVolatility::Abcd { scales, .. } = volatility else {
-        return None;
-    };
-    let (least, greatest) = scales
-        .iter()
-        .fold((1f64, 1f64), |(least, greatest), &scale| {
-            (least.min(scale), greatest.max(scale))
-        });
-    (!NEAR_ONE.contains(&least) || !NEAR_ONE.contains(&greatest))
-        .then_some(Warning::FarScales { least, greatest })
-}
-
-fn worst_miss(quotes: &[QuoteFit], allowed: f64) -> Option<&QuoteFit> {
-    let miss = |quote: &&QuoteFit| (quote.model / quote.market - 1.0).abs();
-    quotes
-        .iter()
-        .filter(|quote| miss(quote) > allowed)
-        .max_by(|a, b| miss(a).total_cmp(&miss(b)))
-}
-
-fn missed_strikes(quotes: &[StrikeFit], is_fitted: bool) -> Option<Warning> {
-    let miss = |quote: &&StrikeFit| (quote.model / quote.market - 1.0).abs();
-    let missed = || {
-        quotes
-            .iter()
-            .filter(|quote| !quote.is_negligible && miss(quote) > BAD_MISS_AWAY)
-    };
-    let worst = missed().max_by(|a, b| miss(a).total_cmp(&miss(b)))?;
-    Some(Warning::MissedStrikes {
-        count: missed().count(),
-        worst: Box::new(worst.clone()),
-        is_fitted,
-    })
 }

@@ -1,4 +1,7 @@
 //! How a fit follows its quotes, by the implicit function theorem.
+//!
+//! At the minimum, the gradient g of the sum of squares is zero. If a move of the quotes changes g by Δg, then to first
+//! order the free numbers move by −H⁻¹ Δg, where H is the Hessian.
 
 use lmm_core::Model;
 use lmm_core::risk::Difference;
@@ -7,33 +10,44 @@ use ndarray::{Array1, Array2};
 use rayon::prelude::*;
 
 use crate::problem::Problem;
+use crate::quotes::Weighted;
+use crate::solver::Linearised;
+use crate::strikes::StrikeQuote;
 use crate::{Calibration, Error, Fit, FittedCorrelation, Sensitivity};
 
 /// The move of a free number behind each of the smile's differences.
 const SMILE_STEP: f64 = 0.02;
+/// The step in a free number for the differences that give the Hessian.
+const HESSIAN_STEP: f64 = 1e-6;
+/// A smile's integrals are good to fewer digits than a variance is, so quotes that are fitted by their prices need a
+/// longer step.
+const HESSIAN_STEP_WITH_STRIKES: f64 = 1e-4;
 
 /// Half the gradient of the sum of squares.
 fn gradient(problem: &Problem, free: &[f64]) -> Result<Array1<f64>, Error> {
-    let (residuals, jacobian) = problem.evaluate(free).ok_or(Error::Breakdown)?;
+    let Linearised {
+        residuals,
+        jacobian,
+    } = problem.evaluate(free).ok_or(Error::Breakdown)?;
     Ok(jacobian.t().dot(&Array1::from(residuals)))
 }
 
-/// The quotes are not matched exactly, so the curvature needs more than the Jacobian.
-fn curvature(
+/// Half the Hessian of the sum of squares, by differences of the gradient. The quotes are not matched exactly, so the
+/// Jacobian alone does not give it.
+fn hessian(
     problem: &Problem,
     free: &[f64],
-    base: &Array1<f64>,
+    base_gradient: &Array1<f64>,
 ) -> Result<NormalEquations, Error> {
-    // A smile's integrals are good to fewer digits than a variance is.
     let step = if problem.strikes.aims.is_empty() {
-        1e-6
+        HESSIAN_STEP
     } else {
-        1e-4
+        HESSIAN_STEP_WITH_STRIKES
     };
     let column = |parameter: usize| {
         let mut moved = free.to_vec();
         moved[parameter] += step;
-        Ok((gradient(problem, &moved)? - base) / step)
+        Ok((gradient(problem, &moved)? - base_gradient) / step)
     };
     let columns: Vec<Array1<f64>> = (0..free.len())
         .into_par_iter()
@@ -45,118 +59,166 @@ fn curvature(
     NormalEquations::new(&symmetric, 0.0).map_err(|_| Error::Breakdown)
 }
 
+/// The sum of squares on which a fit ended.
+struct LastProblem {
+    problem: Problem,
+    /// The model at which the problem is frozen.
+    model: Model,
+    /// Whether each quote away from the money takes part.
+    chosen: Vec<bool>,
+}
+
+/// A fit's minimum, with what is needed to follow it as the quotes move.
+struct Optimum<'a> {
+    calibration: &'a Calibration,
+    fit: &'a Fit,
+    last: LastProblem,
+    linearised: Linearised,
+    gradient: Array1<f64>,
+    hessian: NormalEquations,
+    strike_quotes: Vec<Weighted<StrikeQuote>>,
+}
+
+impl<'a> Optimum<'a> {
+    fn new(calibration: &'a Calibration, fit: &'a Fit) -> Result<Self, Error> {
+        let last = calibration.last_problem(fit)?;
+        let gradient = gradient(&last.problem, &fit.free)?;
+        let linearised = last.problem.evaluate(&fit.free).ok_or(Error::Breakdown)?;
+        let hessian = hessian(&last.problem, &fit.free, &gradient)?;
+        let strike_quotes = calibration.strike_quotes(&last.model, &last.chosen);
+        Ok(Self {
+            calibration,
+            fit,
+            last,
+            linearised,
+            gradient,
+            hessian,
+            strike_quotes,
+        })
+    }
+
+    /// The change of the gradient where all quotes are fitted by their prices. Each quote then moves only its own row.
+    fn gradient_change_by_rows(&self, moved: &Calibration) -> Result<Array1<f64>, Error> {
+        let strikes = &self.last.problem.strikes;
+        let moved_quotes = moved.strike_quotes(&self.last.model, &self.last.chosen);
+        let mut change = Array1::zeros(self.gradient.len());
+        for (row, new_quote) in moved_quotes.iter().enumerate() {
+            let old_quote = &self.strike_quotes[row];
+            if new_quote.quote.value() == old_quote.quote.value() {
+                continue;
+            }
+            let old_aim = strikes.aim(row, old_quote)?;
+            let new_aim = strikes.aim(row, new_quote)?;
+            let old_residual = self.linearised.residuals[row];
+            let new_residual =
+                new_aim.scale * (old_residual / old_aim.scale + old_aim.price - new_aim.price);
+            // The row's derivatives change too, in proportion to its scale.
+            let multiple = new_residual * new_aim.scale / old_aim.scale - old_residual;
+            change.scaled_add(multiple, &self.linearised.jacobian.row(row));
+        }
+        Ok(change)
+    }
+
+    /// How the fit moves if its quotes become those of another calibration.
+    fn follow(&self, moved: &Calibration) -> Result<Sensitivity, Error> {
+        let fit = self.fit;
+        let last = &self.last;
+        if self.calibration.fits_smile {
+            let change = self.gradient_change_by_rows(moved)?;
+            self.newton_step(moved, &last.problem, change)
+        } else {
+            let problem =
+                moved.problem_again(&last.problem, &last.model, &last.chosen, &fit.corrections)?;
+            let change = gradient(&problem, &fit.free)? - &self.gradient;
+            self.newton_step(moved, &problem, change)
+        }
+    }
+
+    /// The move that brings the gradient back after it has changed by `gradient_change`.
+    fn newton_step(
+        &self,
+        moved: &Calibration,
+        problem: &Problem,
+        gradient_change: Array1<f64>,
+    ) -> Result<Sensitivity, Error> {
+        let fit = self.fit;
+        let mut step = self
+            .hessian
+            .solve(-gradient_change)
+            .map_err(|_| Error::Breakdown)?;
+        // The moves of the smile and of the correlation are reported apart, and stay out of the moved model.
+        let mut smile = Vec::new();
+        for index in self.last.problem.smile_indices() {
+            smile.push(step[index]);
+            step[index] = 0.0;
+        }
+        let free = (step + Array1::from(fit.free.clone())).to_vec();
+        let correlation = match fit.correlation {
+            Some(FittedCorrelation { beta, floor }) => {
+                let values = problem.values(&free);
+                let new_beta = values[free.len() - 2];
+                let new_floor = 1.0 - values[free.len() - 1];
+                [new_beta - beta, new_floor - floor]
+            }
+            None => [0.0; 2],
+        };
+        let model = moved.model(problem, &free, fit.correlation)?.model;
+        Ok(Sensitivity {
+            model: model.with_ceiling(fit.model.ceiling())?,
+            correlation,
+            smile,
+        })
+    }
+}
+
 impl Calibration {
-    /// The sum of squares that a fit ended on, the model that it was made at, and which quotes it takes.
-    fn last_problem(&self, fit: &Fit) -> Result<(Problem, Model, Vec<bool>), Error> {
+    fn last_problem(&self, fit: &Fit) -> Result<LastProblem, Error> {
         let plain = self.plain_model()?;
         let chosen = self.chosen(&plain)?;
         let first = self.problem(&plain, &chosen)?;
-        match self.freezes_anything(&fit.model) {
-            true => Ok((
-                self.problem_again(&first, &fit.model, &chosen, &fit.corrections)?,
-                fit.model.clone(),
+        if !self.freezes_anything(&fit.model) {
+            return Ok(LastProblem {
+                problem: first,
+                model: plain,
                 chosen,
-            )),
-            false => Ok((first, plain, chosen)),
+            });
         }
+        Ok(LastProblem {
+            problem: self.problem_again(&first, &fit.model, &chosen, &fit.corrections)?,
+            model: fit.model.clone(),
+            chosen,
+        })
     }
 
     /// How this calibration's fit would move for each of the others, which differ only a little in their quotes.
     pub fn sensitivities(&self, fit: &Fit, others: &[Self]) -> Result<Vec<Sensitivity>, Error> {
-        let (problem, model, chosen) = self.last_problem(fit)?;
-        let (base, (residuals, jacobian)) = (
-            gradient(&problem, &fit.free)?,
-            problem.evaluate(&fit.free).ok_or(Error::Breakdown)?,
-        );
-        let (curvature, quotes) = (
-            curvature(&problem, &fit.free, &base)?,
-            self.strike_quotes(&model, &chosen),
-        );
-        // Where all quotes are fitted by their prices, each moves only its own row.
-        let of_rows = |other: &Self| {
-            let mut change = Array1::zeros(base.len());
-            for (row, moved) in other
-                .strike_quotes(&model, &chosen)
-                .iter()
-                .enumerate()
-                .filter(|(row, own)| own.0.value() != quotes[*row].0.value())
-            {
-                let ((aim, unit), (new_aim, new_unit)) = (
-                    problem.strikes.aim(row, &quotes[row])?,
-                    problem.strikes.aim(row, moved)?,
-                );
-                let residual = new_unit * (residuals[row] / unit + aim - new_aim);
-                change.scaled_add(
-                    residual * new_unit / unit - residuals[row],
-                    &jacobian.row(row),
-                );
-            }
-            Ok::<_, Error>(change)
-        };
-        let follow = |other: &Self| {
-            let moved = (!self.fits_smile)
-                .then(|| other.problem_again(&problem, &model, &chosen, &fit.corrections))
-                .transpose()?;
-            let change = moved.as_ref().map_or_else(
-                || of_rows(other),
-                |moved| Ok(gradient(moved, &fit.free)? - &base),
-            )?;
-            let mut step = curvature.solve(-change).map_err(|_| Error::Breakdown)?;
-            let smile = problem
-                .smile
-                .iter()
-                .flat_map(|smile| smile.first..smile.first + smile.len())
-                .map(|own| std::mem::take(&mut step[own]))
-                .collect();
-            let (moved, free) = (
-                moved.as_ref().unwrap_or(&problem),
-                (step + Array1::from(fit.free.clone())).to_vec(),
-            );
-            let (values, count) = (moved.values(&free).0, free.len());
-            let correlation =
-                fit.correlation
-                    .map_or([0.0; 2], |FittedCorrelation { beta, floor }| {
-                        [values[count - 2] - beta, 1.0 - values[count - 1] - floor]
-                    });
-            Ok(Sensitivity {
-                model: other
-                    .model(moved, &free, fit.correlation)?
-                    .model
-                    .with_ceiling(fit.model.ceiling())?,
-                correlation,
-                smile,
-            })
-        };
-        others.par_iter().map(follow).collect()
+        let optimum = Optimum::new(self, fit)?;
+        others
+            .par_iter()
+            .map(|moved| optimum.follow(moved))
+            .collect()
     }
 
     /// If the smile was fitted, the derivative along each of its parameters at constant normal volatilities.
     pub fn smile_differences(&self, fit: &Fit) -> Result<Vec<Difference>, Error> {
-        let Some((problem, ..)) = self
-            .fits_smile
-            .then(|| self.last_problem(fit))
-            .transpose()?
-        else {
+        if !self.fits_smile {
             return Ok(Vec::new());
-        };
-        let side = |parameter: usize, step: f64| {
+        }
+        let problem = self.last_problem(fit)?.problem;
+        // One side of a central difference is a moved model with its weight.
+        let side = |parameter: usize, step: f64| -> Result<(Model, f64), Error> {
             let mut free = fit.free.clone();
             free[parameter] += step;
             let model = self.model(&problem, &free, fit.correlation)?.model;
-            Ok::<_, Error>((model.with_ceiling(fit.model.ceiling())?, 0.5 / step))
+            Ok((model.with_ceiling(fit.model.ceiling())?, 0.5 / step))
         };
-        let parameters = problem
-            .smile
-            .iter()
-            .flat_map(|smile| smile.first..smile.first + smile.len());
-        parameters
-            .map(|own| {
-                Ok(Difference(vec![
-                    side(own, SMILE_STEP)?,
-                    side(own, -SMILE_STEP)?,
-                ]))
-            })
-            .collect()
+        let mut differences = Vec::new();
+        for parameter in problem.smile_indices() {
+            let up = side(parameter, SMILE_STEP)?;
+            let down = side(parameter, -SMILE_STEP)?;
+            differences.push(Difference(vec![up, down]));
+        }
+        Ok(differences)
     }
 
     /// The fit's model with another `beta` and `floor`.

@@ -1,11 +1,11 @@
-//! The bridge to the Levenberg-Marquardt of the `levenberg-marquardt` crate.
+//! Nonlinear least squares, by the Levenberg-Marquardt method of the `levenberg-marquardt` crate.
 
 use std::cell::{OnceCell, RefCell};
 
 use levenberg_marquardt::{LeastSquaresProblem, LevenbergMarquardt};
 use nalgebra::storage::Owned;
 use nalgebra::{DMatrix, DVector, Dyn};
-use ndarray::Array2;
+use ndarray::{Array1, Array2};
 
 use crate::Error;
 
@@ -15,14 +15,17 @@ const SETTLED_COSINE: f64 = 1e-3;
 /// Residuals are in basis points, and this much in all is an exact fit.
 const EXACT: f64 = 1e-6;
 const MAX_RUNS: usize = 6;
+/// One run of the solver may evaluate the residuals about this many times.
+const EVALUATIONS_PER_RUN: usize = 300;
 
 /// How closely a search must come to the minimum.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Effort {
     /// One short run, whose result only starts a finer search.
     Rough,
-    /// For a smile. A skew that heads for its bound gains a little at every step, without moving any price.
+    /// The effort for a smile. A skew that heads for its bound gains a little at every step, without moving any price.
     Modest,
+    /// The full effort.
     Fine,
 }
 
@@ -37,30 +40,79 @@ impl Effort {
     }
 }
 
-/// Residuals, and their derivatives as `[residual, parameter]`.
-pub(crate) type Linearised = (Vec<f64>, Array2<f64>);
-
-struct Search<F> {
-    evaluate: F,
-    point: DVector<f64>,
-    here: OnceCell<Option<Linearised>>,
+/// One residual, with its derivative in each parameter.
+pub(crate) struct Row {
+    pub residual: f64,
+    pub slopes: Array1<f64>,
 }
 
-impl<F: Fn(&[f64]) -> Option<Linearised>> Search<F> {
-    fn here(&self) -> Option<&Linearised> {
-        self.here
+/// The residuals at one point, with their derivatives.
+pub(crate) struct Linearised {
+    pub residuals: Vec<f64>,
+    /// The derivatives, as `[residual, parameter]`.
+    pub jacobian: Array2<f64>,
+}
+
+impl Linearised {
+    fn sum_of_squares(&self) -> f64 {
+        self.residuals
+            .iter()
+            .map(|residual| residual * residual)
+            .sum()
+    }
+
+    fn is_finite(&self) -> bool {
+        self.residuals
+            .iter()
+            .chain(&self.jacobian)
+            .all(|entry| entry.is_finite())
+    }
+
+    /// Whether the fit is exact, or no parameter can lower the sum of squares any further.
+    fn is_stationary(&self) -> bool {
+        let residuals = ndarray::aview1(&self.residuals);
+        let residual_norm = residuals.dot(&residuals).sqrt();
+        let threshold = SETTLED_COSINE * residual_norm;
+        let is_spent = |slopes: ndarray::ArrayView1<f64>| {
+            // A parameter that is pressed against its bound has all but lost its derivatives, and can do no more.
+            let slope_norm = slopes.dot(&slopes).sqrt().max(threshold);
+            slopes.dot(&residuals).abs() <= threshold * slope_norm
+        };
+        residual_norm <= EXACT || self.jacobian.columns().into_iter().all(is_spent)
+    }
+}
+
+/// Where a search ended.
+pub(crate) struct Minimum {
+    pub point: Vec<f64>,
+    /// Whether the sum of squares is stationary at the point.
+    pub has_settled: bool,
+}
+
+/// Presents a function to the solver, which asks for the residuals and the Jacobian separately. Each point is evaluated
+/// once.
+struct Adapter<F> {
+    evaluate: F,
+    point: DVector<f64>,
+    cache: OnceCell<Option<Linearised>>,
+}
+
+impl<F: Fn(&[f64]) -> Option<Linearised>> Adapter<F> {
+    fn linearised(&self) -> Option<&Linearised> {
+        self.cache
             .get_or_init(|| (self.evaluate)(self.point.as_slice()))
             .as_ref()
     }
 }
 
-impl<F: Fn(&[f64]) -> Option<Linearised>> LeastSquaresProblem<f64, Dyn, Dyn> for Search<F> {
+impl<F: Fn(&[f64]) -> Option<Linearised>> LeastSquaresProblem<f64, Dyn, Dyn> for Adapter<F> {
     type ResidualStorage = Owned<f64, Dyn>;
     type JacobianStorage = Owned<f64, Dyn, Dyn>;
     type ParameterStorage = Owned<f64, Dyn>;
 
     fn set_params(&mut self, point: &DVector<f64>) {
-        (self.point, self.here) = (point.clone(), OnceCell::new());
+        self.point = point.clone();
+        self.cache = OnceCell::new();
     }
 
     fn params(&self) -> DVector<f64> {
@@ -68,15 +120,15 @@ impl<F: Fn(&[f64]) -> Option<Linearised>> LeastSquaresProblem<f64, Dyn, Dyn> for
     }
 
     fn residuals(&self) -> Option<DVector<f64>> {
-        self.here().map(|here| DVector::from_column_slice(&here.0))
+        Some(DVector::from_column_slice(&self.linearised()?.residuals))
     }
 
     fn jacobian(&self) -> Option<DMatrix<f64>> {
-        self.here().map(|(_, slopes)| {
-            DMatrix::from_fn(slopes.nrows(), slopes.ncols(), |row, column| {
-                slopes[[row, column]]
-            })
-        })
+        let jacobian = &self.linearised()?.jacobian;
+        let (rows, columns) = jacobian.dim();
+        Some(DMatrix::from_fn(rows, columns, |row, column| {
+            jacobian[[row, column]]
+        }))
     }
 }
 
@@ -88,27 +140,30 @@ pub(crate) fn minimise(
     mut point: Vec<f64>,
     effort: Effort,
     evaluate: impl Fn(&[f64]) -> Option<Linearised>,
-) -> Result<(Vec<f64>, bool), Error> {
+) -> Result<Minimum, Error> {
     for _ in 0..MAX_RUNS {
-        let has_settled;
-        (point, has_settled) = run_solver(&point, &evaluate, effort.small_gain())?;
-        if has_settled || effort == Effort::Rough {
-            return Ok((point, has_settled));
+        let minimum = run_solver(&point, &evaluate, effort.small_gain())?;
+        if minimum.has_settled || effort == Effort::Rough {
+            return Ok(minimum);
         }
+        point = minimum.point;
     }
-    Ok((point, false))
+    Ok(Minimum {
+        point,
+        has_settled: false,
+    })
 }
 
 fn run_solver(
     start: &[f64],
     evaluate: impl Fn(&[f64]) -> Option<Linearised>,
     small_gain: f64,
-) -> Result<(Vec<f64>, bool), Error> {
+) -> Result<Minimum, Error> {
     // The free numbers are all of order one, and a first step must not leap onto a bound.
     let solver = LevenbergMarquardt::new()
         .with_ftol(small_gain)
         .with_xtol(1e-10)
-        .with_patience(300usize.div_ceil(start.len() + 1))
+        .with_patience(EVALUATIONS_PER_RUN.div_ceil(start.len() + 1))
         .with_scale_diag(false)
         .with_stepbound(1.0);
     // The solver multiplies its step bound by the norm of its start, unless that is zero. So it searches for the move.
@@ -119,52 +174,37 @@ fn run_solver(
             .map(|(from, by)| from + by)
             .collect::<Vec<f64>>()
     };
-    // The solver stops on a trial point whose residuals are not finite, and stays there. So the best step on the way is kept.
+    // The solver stops on a trial point whose residuals are not finite, and stays there. So the best step on the way is
+    // kept.
     let best_step = RefCell::new(None::<(f64, Vec<f64>)>);
     let evaluate_step = |step: &[f64]| {
-        let linearised = evaluate(&moved(step)).filter(is_finite)?;
-        let squares: f64 = linearised
-            .0
-            .iter()
-            .map(|residual| residual * residual)
-            .sum();
-        if best_step
+        let linearised = evaluate(&moved(step)).filter(Linearised::is_finite)?;
+        let squares = linearised.sum_of_squares();
+        let is_best = best_step
             .borrow()
             .as_ref()
-            .is_none_or(|(least, _)| squares < *least)
-        {
+            .is_none_or(|(least, _)| squares < *least);
+        if is_best {
             best_step.replace(Some((squares, step.to_vec())));
         }
         Some(linearised)
     };
-    let (search, _) = solver.minimize(Search {
+    let (adapter, _) = solver.minimize(Adapter {
         evaluate: evaluate_step,
         point: DVector::zeros(start.len()),
-        here: OnceCell::new(),
+        cache: OnceCell::new(),
     });
-    if let Some(here) = search.here() {
-        return Ok((moved(search.point.as_slice()), is_stationary(here)));
+    if let Some(linearised) = adapter.linearised() {
+        return Ok(Minimum {
+            point: moved(adapter.point.as_slice()),
+            has_settled: linearised.is_stationary(),
+        });
     }
     let (_, step) = best_step.take().ok_or(Error::Breakdown)?;
-    Ok((moved(&step), false))
-}
-
-fn is_finite((residuals, jacobian): &Linearised) -> bool {
-    residuals
-        .iter()
-        .chain(jacobian)
-        .all(|entry| entry.is_finite())
-}
-
-fn is_stationary((residuals, jacobian): &Linearised) -> bool {
-    let residuals = ndarray::aview1(residuals);
-    let size = residuals.dot(&residuals).sqrt();
-    // A parameter that is pressed against its bound has all but lost its derivatives, and can do no more.
-    let is_spent = |slopes: ndarray::ArrayView1<f64>| {
-        slopes.dot(&residuals).abs()
-            <= SETTLED_COSINE * size * slopes.dot(&slopes).sqrt().max(SETTLED_COSINE * size)
-    };
-    size <= EXACT || jacobian.columns().into_iter().all(is_spent)
+    Ok(Minimum {
+        point: moved(&step),
+        has_settled: false,
+    })
 }
 
 #[cfg(test)]
@@ -175,8 +215,11 @@ mod tests {
 
     #[test]
     fn a_start_within_rounding_of_zero_does_not_stall_the_search() {
-        let (point, has_settled) = minimise(vec![1e-16], Effort::Fine, |x| {
-            Some((vec![x[0] - 3.0, 1.0], array![[1.0], [0.0]]))
+        let Minimum { point, has_settled } = minimise(vec![1e-16], Effort::Fine, |x| {
+            Some(Linearised {
+                residuals: vec![x[0] - 3.0, 1.0],
+                jacobian: array![[1.0], [0.0]],
+            })
         })
         .unwrap();
         assert!(has_settled && (point[0] - 3.0).abs() < 1e-6, "{point:?}");
@@ -185,12 +228,13 @@ mod tests {
     #[test]
     fn a_trial_point_that_is_not_finite_leaves_the_best_point_so_far() {
         let walled = |x: &[f64]| {
-            Some((
-                vec![if x[0] > 2.0 { f64::NAN } else { x[0] - 3.0 }],
-                array![[1.0]],
-            ))
+            let residual = if x[0] > 2.0 { f64::NAN } else { x[0] - 3.0 };
+            Some(Linearised {
+                residuals: vec![residual],
+                jacobian: array![[1.0]],
+            })
         };
-        let (point, has_settled) = minimise(vec![0.0], Effort::Fine, walled).unwrap();
+        let Minimum { point, has_settled } = minimise(vec![0.0], Effort::Fine, walled).unwrap();
         assert!(!has_settled && (0.5..=2.0).contains(&point[0]), "{point:?}");
         assert!(matches!(
             minimise(vec![2.5], Effort::Fine, walled),
@@ -200,7 +244,16 @@ mod tests {
 
     #[test]
     fn a_search_that_cannot_descend_has_not_settled() {
-        let wrong_slope = |x: &[f64]| Some((vec![x[0] - 3.0], array![[-1.0]]));
-        assert!(!minimise(vec![0.0], Effort::Fine, wrong_slope).unwrap().1);
+        let wrong_slope = |x: &[f64]| {
+            Some(Linearised {
+                residuals: vec![x[0] - 3.0],
+                jacobian: array![[-1.0]],
+            })
+        };
+        assert!(
+            !minimise(vec![0.0], Effort::Fine, wrong_slope)
+                .unwrap()
+                .has_settled
+        );
     }
 }

@@ -1,4 +1,7 @@
 //! Caplet volatilities from flat cap quotes.
+//!
+//! The caps of one strike are bootstrapped from the shortest to the longest. The caplets that a cap adds share one
+//! volatility, which makes up what the shorter caps leave of its price. Prices are compared as time values.
 
 use std::fmt;
 use std::ops::Range;
@@ -6,10 +9,23 @@ use std::ops::Range;
 use lmm_core::{BlackVol, Model, NormalVol, OptionKind, Underlying, Vanilla, VolQuote};
 
 use crate::Error;
-use crate::error::tenor;
+use crate::error::{in_percent, tenor_label};
 
-/// No caplet volatility is sought above this multiple of its cap's flat one.
-const MOST: f64 = 50.0;
+/// No caplet volatility is sought above this multiple of its cap's flat volatility.
+const LARGEST_MULTIPLE: f64 = 50.0;
+/// A difference in price that is no larger than this, on a notional of one, counts as rounding.
+const PRICE_ROUNDING: f64 = 1e-15;
+/// A caplet volatility is solved for to this share of its cap's flat volatility.
+const RELATIVE_TOLERANCE: f64 = 1e-14;
+
+/// The option that is out of the money. Its price is the time value, and keeps every digit even where that is small.
+pub(crate) fn out_of_the_money(forward: f64, strike: f64) -> OptionKind {
+    if strike < forward {
+        OptionKind::Put
+    } else {
+        OptionKind::Call
+    }
+}
 
 /// The flat volatility of a cap on the model's periods. It leaves out a first period that is fixed today.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -31,7 +47,7 @@ impl CapQuote {
         }
     }
 
-    /// The same cap at a strike.
+    /// Puts the cap at this strike.
     #[must_use]
     pub fn with_strike(self, strike: f64) -> Self {
         Self {
@@ -52,7 +68,7 @@ impl CapQuote {
         Ok(self.strike.unwrap_or(par_rate))
     }
 
-    /// Today's value beyond the intrinsic one, of some of its periods at these volatilities.
+    /// Today's time value of some of the cap's caplets, where `volatility` gives each period's volatility.
     pub(crate) fn time_value(
         &self,
         model: &Model,
@@ -60,27 +76,19 @@ impl CapQuote {
         volatility: impl Fn(usize) -> VolQuote,
     ) -> Result<f64, Error> {
         let strike = self.strike(model)?;
-        let value = |period: usize| {
+        let caplet_value = |period: usize| {
             let forward = &model.forwards()[period];
-            // The option that is out of the money keeps every digit of a small time value.
-            let kind = if strike < forward.rate() {
-                OptionKind::Put
-            } else {
-                OptionKind::Call
+            let underlying = Underlying {
+                forward: forward.rate(),
+                expiry: forward.period().variance_time(),
             };
-            let price = Vanilla::new(
-                kind,
-                Underlying {
-                    forward: forward.rate(),
-                    expiry: forward.period().variance_time(),
-                },
-            )?
-            .with_strike(strike)?
-            .price(volatility(period))?;
+            let kind = out_of_the_money(forward.rate(), strike);
+            let option = Vanilla::new(kind, underlying)?.with_strike(strike)?;
+            let price = option.price(volatility(period))?;
             Ok(forward.period().accrual() * forward.discount() * price)
         };
         periods
-            .map(value)
+            .map(caplet_value)
             .sum::<Result<f64, lmm_core::Error>>()
             .map_err(Error::in_quote(self))
     }
@@ -93,11 +101,11 @@ impl fmt::Display for CapQuote {
                 write!(
                     f,
                     "the {} cap at {}%",
-                    tenor(self.maturity),
-                    (1e8 * strike).round() / 1e6
+                    tenor_label(self.maturity),
+                    in_percent(strike)
                 )
             }
-            None => write!(f, "the {} cap at the money", tenor(self.maturity)),
+            None => write!(f, "the {} cap at the money", tenor_label(self.maturity)),
         }
     }
 }
@@ -110,64 +118,77 @@ impl fmt::Display for CapQuote {
 pub struct CapletSurface {
     model: Model,
     convention: VolQuote,
-    /// Each strike, or `None` for all, with a volatility for each of the model's periods up to its last cap's end.
-    strips: Vec<(Option<f64>, Vec<f64>)>,
+    /// The strips, in order of their strikes.
+    strips: Vec<CapletStrip>,
+}
+
+/// The caplet volatilities of one strike.
+#[derive(Clone, Debug)]
+struct CapletStrip {
+    /// The strike, or `None` for a strip at the money or of mixed strikes.
+    strike: Option<f64>,
+    /// A volatility for each of the model's periods, up to the end of the longest cap.
+    volatilities: Vec<f64>,
 }
 
 impl CapletSurface {
-    /// Only the model's periods and curves matter. A quote that admits no solution is named.
+    /// Strips the caps. Only the model's periods and curves matter. An error names any quote that admits no solution.
     pub fn strip(model: &Model, quotes: &[CapQuote]) -> Result<Self, Error> {
         let convention = quotes
             .first()
             .ok_or(Error::Setting("there are no caps to strip"))?
             .volatility;
-        if quotes
-            .iter()
-            .any(|quote| like(quote.volatility, 0.0) != like(convention, 0.0))
-        {
+        let has_other_convention = |quote: &CapQuote| {
+            in_convention(quote.volatility, 0.0) != in_convention(convention, 0.0)
+        };
+        if quotes.iter().any(has_other_convention) {
             return Err(Error::Setting("all caps must be quoted in one convention"));
         }
         let mut quotes = quotes.to_vec();
         quotes.sort_by_key(|quote| quote.end);
         let is_one_strip = quotes.windows(2).all(|pair| pair[0].end < pair[1].end);
-        let key = |quote: &CapQuote| quote.strike.filter(|_| !is_one_strip);
-        quotes.sort_by(|a, b| {
-            key(a)
-                .unwrap_or(f64::NEG_INFINITY)
-                .total_cmp(&key(b).unwrap_or(f64::NEG_INFINITY))
-        });
-        let strips = quotes
-            .chunk_by(|a, b| key(a) == key(b))
-            .map(|caps| Ok((key(&caps[0]), bootstrap(model, caps)?)));
+        let strip_strike = |quote: &CapQuote| if is_one_strip { None } else { quote.strike };
+        // The sort is stable, so the caps of each strike stay in order of maturity.
+        let sort_key = |quote: &CapQuote| strip_strike(quote).unwrap_or(f64::NEG_INFINITY);
+        quotes.sort_by(|a, b| sort_key(a).total_cmp(&sort_key(b)));
+
+        let mut strips = Vec::new();
+        for caps in quotes.chunk_by(|a, b| strip_strike(a) == strip_strike(b)) {
+            strips.push(CapletStrip {
+                strike: strip_strike(&caps[0]),
+                volatilities: bootstrap(model, caps)?,
+            });
+        }
         Ok(Self {
             model: model.clone(),
             convention,
-            strips: strips.collect::<Result<_, Error>>()?,
+            strips,
         })
     }
 
     /// A caplet's volatility: linear between the strikes, and flat beyond them. `None` for a period that is
     /// fixed, or that no cap covers.
     pub fn volatility(&self, period: usize, strike: f64) -> Option<VolQuote> {
-        let points = || {
-            self.strips
-                .iter()
-                .filter_map(|(strike, strip)| Some((*strike, *strip.get(period)?)))
-        };
-        let below = points()
-            .filter_map(|point| Some((point.0?, point.1)))
-            .rfind(|point| point.0 <= strike);
-        let above = points()
-            .filter_map(|point| Some((point.0?, point.1)))
-            .find(|point| point.0 > strike);
+        if period < self.model.tenor().unfixed_at(0.0).start {
+            return None;
+        }
+        let covering_strips = self
+            .strips
+            .iter()
+            .filter(|strip| period < strip.volatilities.len());
+        let smile = covering_strips
+            .clone()
+            .filter_map(|strip| Some((strip.strike?, strip.volatilities[period])));
+        let below = smile.clone().rfind(|&(quoted, _)| quoted <= strike);
+        let above = smile.clone().find(|&(quoted, _)| quoted > strike);
         let value = match (below, above) {
-            (Some((low, early)), Some((high, late))) => {
-                early + (late - early) * (strike - low) / (high - low)
+            (Some((low, at_low)), Some((high, at_high))) => {
+                at_low + (at_high - at_low) * (strike - low) / (high - low)
             }
             (Some((_, value)), None) | (None, Some((_, value))) => value,
-            (None, None) => points().next()?.1,
+            (None, None) => covering_strips.clone().next()?.volatilities[period],
         };
-        like(self.convention, value).filter(|_| period >= self.model.tenor().unfixed_at(0.0).start)
+        in_convention(self.convention, value)
     }
 
     /// Each covered period with its at-the-money volatility.
@@ -182,27 +203,35 @@ impl CapletSurface {
             .collect()
     }
 
-    /// The largest gap, on a notional of one, between one of these caps at its flat volatility and at the stripped ones.
+    /// The largest gap, on a notional of one, between one of these caps at its flat volatility and at the stripped
+    /// ones.
     pub fn repricing_error(&self, quotes: &[CapQuote]) -> Result<f64, Error> {
-        quotes.iter().try_fold(0f64, |largest, quote| {
-            let (periods, strike) = (quote.periods(&self.model), quote.strike(&self.model)?);
-            let own = self.strips.iter().find(|strip| strip.0 == quote.strike);
-            let stripped = |period: usize| {
-                own.and_then(|own| like(self.convention, *own.1.get(period)?))
+        let mut largest = 0f64;
+        for quote in quotes {
+            let periods = quote.periods(&self.model);
+            let strike = quote.strike(&self.model)?;
+            let strip = self
+                .strips
+                .iter()
+                .find(|strip| strip.strike == quote.strike);
+            let stripped_volatility = |period: usize| {
+                strip
+                    .and_then(|strip| strip.volatilities.get(period))
+                    .and_then(|&value| in_convention(self.convention, value))
                     .or(self.volatility(period, strike))
                     .unwrap_or(quote.volatility)
             };
-            Ok(largest.max(
-                (quote.time_value(&self.model, periods.clone(), stripped)?
-                    - quote.time_value(&self.model, periods, |_| quote.volatility)?)
-                .abs(),
-            ))
-        })
+            let stripped_value =
+                quote.time_value(&self.model, periods.clone(), stripped_volatility)?;
+            let flat_value = quote.time_value(&self.model, periods, |_| quote.volatility)?;
+            largest = largest.max((stripped_value - flat_value).abs());
+        }
+        Ok(largest)
     }
 }
 
-/// A volatility in another's convention.
-pub(crate) fn like(convention: VolQuote, value: f64) -> Option<VolQuote> {
+/// A volatility of this value, quoted in the same convention as another.
+fn in_convention(convention: VolQuote, value: f64) -> Option<VolQuote> {
     match convention {
         VolQuote::Black(black) => BlackVol::new(value)
             .and_then(|volatility| volatility.with_shift(black.shift()))
@@ -212,48 +241,55 @@ pub(crate) fn like(convention: VolQuote, value: f64) -> Option<VolQuote> {
     }
 }
 
+/// The caplet volatility of each period, from caps in order of maturity. Periods that are fixed get zero.
 fn bootstrap(model: &Model, caps: &[CapQuote]) -> Result<Vec<f64>, Error> {
-    let mut strip = vec![0.0; model.tenor().unfixed_at(0.0).start];
+    let mut volatilities = vec![0.0; model.tenor().unfixed_at(0.0).start];
     for cap in caps {
-        let (periods, flat, refusal) = (
-            cap.periods(model),
-            cap.volatility.value(),
-            Error::in_quote(cap),
-        );
-        let at = |value: f64| like(cap.volatility, value).unwrap_or(cap.volatility);
-        let whole = cap.time_value(model, periods.clone(), |_| cap.volatility)?;
-        if cap.end <= strip.len() {
-            return Err(refusal(
-                "it ends with the same period as another at its strike",
-            ));
-        }
-        let left = whole
-            - cap.time_value(
-                model,
-                periods.start..strip.len(),
-                |period| at(strip[period]),
-            )?;
-        let excess = |value: f64| {
-            Ok::<f64, Error>(cap.time_value(model, strip.len()..cap.end, |_| at(value))? - left)
-        };
-        // Far from the money a cap has no time value to tell volatilities apart by.
-        let found = if excess(flat)?.abs() <= 1e-15 {
-            flat
-        } else if left < -1e-15 {
-            return Err(refusal(
-                "its price is less than the shorter caps leave for it, so no caplet volatility reprices it",
-            ));
-        } else if excess(MOST * flat)? < 0.0 {
-            return Err(refusal(
-                "its price is more than any caplet volatility can give",
-            ));
-        } else {
-            lmm_math::root_between([0.0, MOST * flat], 1e-14 * flat, |value| {
-                excess(value).unwrap_or(f64::NAN)
-            })
-            .unwrap_or(0.0)
-        };
-        strip.resize(cap.end, found);
+        let volatility = volatility_of_new_caplets(model, cap, &volatilities)?;
+        volatilities.resize(cap.end, volatility);
     }
-    Ok(strip)
+    Ok(volatilities)
+}
+
+/// The volatility of a cap's remaining caplets that reprices the cap, given the `known` volatilities of its earlier
+/// periods.
+fn volatility_of_new_caplets(model: &Model, cap: &CapQuote, known: &[f64]) -> Result<f64, Error> {
+    let refusal = Error::in_quote(cap);
+    let as_quote = |value: f64| in_convention(cap.volatility, value).unwrap_or(cap.volatility);
+    let periods = cap.periods(model);
+    let cap_value = cap.time_value(model, periods.clone(), |_| cap.volatility)?;
+    if cap.end <= known.len() {
+        return Err(refusal(
+            "it ends with the same period as another at its strike",
+        ));
+    }
+    let known_value = cap.time_value(model, periods.start..known.len(), |period| {
+        as_quote(known[period])
+    })?;
+    let remaining_value = cap_value - known_value;
+    let excess = |volatility: f64| -> Result<f64, Error> {
+        let new_value = cap.time_value(model, known.len()..cap.end, |_| as_quote(volatility))?;
+        Ok(new_value - remaining_value)
+    };
+
+    // Far from the money a cap has no time value to tell volatilities apart by.
+    let flat = cap.volatility.value();
+    if excess(flat)?.abs() <= PRICE_ROUNDING {
+        return Ok(flat);
+    }
+    if remaining_value < -PRICE_ROUNDING {
+        return Err(refusal(
+            "its price is less than the shorter caps leave for it, so no caplet volatility reprices it",
+        ));
+    }
+    let highest = LARGEST_MULTIPLE * flat;
+    if excess(highest)? < 0.0 {
+        return Err(refusal(
+            "its price is more than any caplet volatility can give",
+        ));
+    }
+    let root = lmm_math::root_between([0.0, highest], RELATIVE_TOLERANCE * flat, |volatility| {
+        excess(volatility).unwrap_or(f64::NAN)
+    });
+    Ok(root.unwrap_or(0.0))
 }

@@ -1,93 +1,105 @@
 //! The variance of a weighted sum of forwards at one point of a search, with its derivatives.
+//!
+//! ```text
+//! variance = Σ over nodes of xᵀ ρ x,   xᵢ = √(node's weight) × exposureᵢ × scaleᵢ × σᵢ(node's time)
+//! ```
+//!
+//! Forwards are numbered from the first that is unfixed today.
 
 use lmm_core::Period;
 use ndarray::{Array1, Array2, Axis, s};
 
+use crate::correlation::SlopedCorrelation;
 use crate::nodes::Node;
-use crate::shapes::{Shape, Sloped};
+use crate::quotes::{Target, Weighted};
+use crate::shapes::{Shape, SlopedVolatility};
+
+/// A leading weight that is smaller than this counts as no exposure.
+const NEGLIGIBLE_WEIGHT: f64 = 1e-12;
 
 /// A rate to first order in the unfixed forwards.
 #[derive(Clone, Debug)]
 pub(crate) struct Exposure {
-    /// The first of those that it depends on, and the multiple of each one's volatility that it has.
+    /// The first forward that the rate depends on, counted among the unfixed forwards.
     pub first: usize,
+    /// The multiple of each forward's volatility that the rate has, from the first on.
     pub weights: Vec<f64>,
-    /// The time up to which they move it.
+    /// The time up to which the forwards move the rate.
     pub until: f64,
 }
 
 impl Exposure {
-    /// `first` is in the model's numbering, where so many periods are `fixed`.
-    pub fn new(first: usize, fixed: usize, weights: Vec<f64>, until: f64) -> Self {
+    /// `first` counts all of the model's periods, of which `fixed_count` have already fixed.
+    pub fn new(first: usize, fixed_count: usize, weights: Vec<f64>, until: f64) -> Self {
         // Under compounding, the period that ends at the expiry is no part of a swap.
-        let skipped = weights
+        let leading_zeros = weights
             .iter()
-            .take_while(|weight| weight.abs() < 1e-12)
-            .count()
-            .max(fixed.saturating_sub(first));
+            .take_while(|weight| weight.abs() < NEGLIGIBLE_WEIGHT)
+            .count();
+        let skipped = leading_zeros.max(fixed_count.saturating_sub(first));
         Self {
-            first: first + skipped - fixed,
+            first: first + skipped - fixed_count,
             weights: weights[skipped.min(weights.len())..].to_vec(),
             until,
         }
     }
 }
 
-/// Each forward's volatility at each node, as `[node, forward]`.
+/// The volatilities of the unfixed forwards at one point of a search.
 pub(crate) struct Volatilities {
-    table: Array2<Sloped>,
+    /// Each forward's volatility before scaling, as `[node, forward]`.
+    table: Array2<SlopedVolatility>,
+    /// Each forward's scale factor.
     pub scales: Vec<f64>,
-    /// The derivatives of each scale's logarithm.
+    /// The derivatives of each scale's logarithm in the four parameters of the abcd shape.
     pub scale_slopes: Vec<[f64; 4]>,
-    /// Before scaling.
+    /// Each forward's total variance before scaling.
     pub variances: Vec<f64>,
 }
 
 impl Volatilities {
-    /// `exact` has the forwards that scale factors give a certain root of their variance, in order.
+    /// The volatilities at these values of the parameters. Scale factors match the `exact_caplets`, which are in order.
     pub fn new(
         shape: &Shape,
-        (unfixed, nodes): (&[Period], &[Node]),
-        exact: &[(usize, f64)],
+        unfixed: &[Period],
+        nodes: &[Node],
+        exact_caplets: &[Weighted<Target>],
         values: &[f64],
     ) -> Self {
         let count = unfixed.len();
-        let mut table = Array2::from_elem((nodes.len(), count), (0.0, [(0, 0.0); 4]));
-        let (mut variances, mut slopes) = (vec![0.0; count], vec![[0.0; 4]; count]);
+        let mut table = Array2::from_elem((nodes.len(), count), SlopedVolatility::default());
+        let mut variances = vec![0.0; count];
+        let mut half_variance_slopes = vec![[0.0; 4]; count];
         for (node, mut row) in nodes.iter().zip(table.rows_mut()) {
-            for forward in node.first..count {
-                let (value, parts) = shape.at(values, node, forward, unfixed[forward].fixing());
-                let fade = if forward == node.first {
+            for forward in node.first_alive..count {
+                let SlopedVolatility { value, slopes } =
+                    shape.at(values, node, forward, unfixed[forward].fixing());
+                let fade = if forward == node.first_alive {
                     node.fade
                 } else {
                     1.0
                 };
-                row[forward] = (
-                    fade * value,
-                    parts.map(|(parameter, slope)| (parameter, fade * slope)),
-                );
+                row[forward] = SlopedVolatility {
+                    value: fade * value,
+                    slopes: slopes.map(|(parameter, slope)| (parameter, fade * slope)),
+                };
                 variances[forward] += node.weight * (fade * value).powi(2);
-                slopes[forward]
-                    .iter_mut()
-                    .zip(parts)
-                    .for_each(|(sum, part)| *sum += node.weight * fade * fade * value * part.1);
+                for (sum, (_, slope)) in half_variance_slopes[forward].iter_mut().zip(slopes) {
+                    *sum += node.weight * fade * fade * value * slope;
+                }
             }
         }
-        // A forward without a caplet takes the scale of the last one before it, or else of the first.
-        let scale = |forward: usize| {
-            let nearest = exact.get(
-                exact
-                    .partition_point(|caplet| caplet.0 <= forward)
-                    .saturating_sub(1),
-            );
-            nearest.map_or((1.0, [0.0; 4]), |&(own, deviation)| {
-                (
-                    deviation / variances[own].sqrt(),
-                    slopes[own].map(|slope| -slope / variances[own]),
-                )
-            })
-        };
-        let (scales, scale_slopes) = (0..count).map(scale).unzip();
+
+        let mut scales = vec![1.0; count];
+        let mut scale_slopes = vec![[0.0; 4]; count];
+        for forward in 0..count {
+            if let Some(caplet) = scaling_caplet(exact_caplets, forward) {
+                let quoted = caplet.exposure.first;
+                scales[forward] = caplet.deviation / variances[quoted].sqrt();
+                scale_slopes[forward] =
+                    half_variance_slopes[quoted].map(|slope| -slope / variances[quoted]);
+            }
+        }
         Self {
             table,
             scales,
@@ -97,72 +109,107 @@ impl Volatilities {
     }
 }
 
+/// The caplet that sets a forward's scale. A forward without a caplet takes the last one before it, or else the first.
+fn scaling_caplet(caplets: &[Weighted<Target>], forward: usize) -> Option<&Target> {
+    let up_to_forward = caplets.partition_point(|caplet| caplet.quote.exposure.first <= forward);
+    let caplet = caplets.get(up_to_forward.saturating_sub(1))?;
+    Some(&caplet.quote)
+}
+
+/// Whether a variance is wanted in all, or node by node.
+#[derive(Clone, Copy)]
+pub(crate) enum Resolution {
+    Total,
+    ByNode,
+}
+
 /// The model at one point of a search.
 pub(crate) struct Point<'a> {
+    /// The value of each parameter.
     pub values: &'a [f64],
     pub nodes: &'a [Node],
     pub volatilities: Volatilities,
-    pub correlation: Array2<f64>,
-    /// Its derivatives in any fitted parameters, which come last.
-    pub correlation_slopes: Vec<Array2<f64>>,
+    pub correlation: SlopedCorrelation,
 }
 
 impl Point<'_> {
-    /// A rate's variance, and its derivatives in the parameters' values. There is one row in all, or one for each node.
-    pub fn variances(&self, exposure: &Exposure, is_by_node: bool) -> (Array1<f64>, Array2<f64>) {
-        let nodes = &self.nodes[..self
+    /// The index at which any parameters of the correlation start. They come last.
+    pub fn first_correlation_parameter(&self) -> usize {
+        self.values.len() - self.correlation.slopes.len()
+    }
+
+    /// A rate's variance, and its derivatives in the parameters' values as `[row, parameter]`. There is one row in all,
+    /// or one for each node before the rate's expiry.
+    pub fn variances(
+        &self,
+        exposure: &Exposure,
+        resolution: Resolution,
+    ) -> (Array1<f64>, Array2<f64>) {
+        let node_count = self
             .nodes
-            .partition_point(|node| node.time < exposure.until)];
+            .partition_point(|node| node.time < exposure.until);
         let forwards = exposure.first..exposure.first + exposure.weights.len();
-        let (table, block) = (
-            self.volatilities
-                .table
-                .slice(s![..nodes.len(), forwards.clone()]),
-            s![forwards.clone(), forwards.clone()],
-        );
+        let table = self
+            .volatilities
+            .table
+            .slice(s![..node_count, forwards.clone()]);
+        let block = s![forwards.clone(), forwards.clone()];
+        let scales = &self.volatilities.scales[forwards.clone()];
+        let scale_slopes = &self.volatilities.scale_slopes[forwards];
         let weights: Vec<f64> = exposure
             .weights
             .iter()
-            .zip(&self.volatilities.scales[forwards.clone()])
+            .zip(scales)
             .map(|(weight, scale)| weight * scale)
             .collect();
-        let roots: Vec<f64> = nodes.iter().map(|node| node.weight.sqrt()).collect();
-        let moves = Array2::from_shape_fn(table.dim(), |(node, own)| {
-            roots[node] * weights[own] * table[[node, own]].0
+        let root_years: Vec<f64> = self.nodes[..node_count]
+            .iter()
+            .map(|node| node.weight.sqrt())
+            .collect();
+
+        // These are x and ρ x of the module's formula, as `[node, forward]`.
+        let deviations = Array2::from_shape_fn(table.dim(), |(node, forward)| {
+            root_years[node] * weights[forward] * table[[node, forward]].value
         });
-        let pulls = moves.dot(&self.correlation.slice(block));
-        let (count, row) = (
-            self.values.len(),
-            |node: usize| if is_by_node { node } else { 0 },
-        );
-        let rows = if is_by_node { nodes.len() } else { 1 };
-        let (mut variances, mut slopes) = (Array1::zeros(rows), Array2::zeros((rows, count)));
-        let scale_slopes = &self.volatilities.scale_slopes[forwards];
-        for (node, (pulls, moves)) in pulls.rows().into_iter().zip(moves.rows()).enumerate() {
-            let mut slopes = slopes.row_mut(row(node));
-            for (own, (pull, moved)) in pulls.iter().zip(moves).enumerate() {
-                let factor = 2.0 * pull * roots[node] * weights[own];
-                table[[node, own]]
-                    .1
-                    .iter()
-                    .for_each(|&(parameter, slope)| slopes[parameter] += factor * slope);
-                if scale_slopes[own] != [0.0; 4] {
-                    slopes
-                        .iter_mut()
-                        .zip(scale_slopes[own])
-                        .for_each(|(sum, slope)| *sum += 2.0 * pull * moved * slope);
+        let correlated = deviations.dot(&self.correlation.matrix.slice(block));
+
+        let row_count = match resolution {
+            Resolution::Total => 1,
+            Resolution::ByNode => node_count,
+        };
+        let row_of = |node: usize| match resolution {
+            Resolution::Total => 0,
+            Resolution::ByNode => node,
+        };
+        let mut variances = Array1::zeros(row_count);
+        let mut slopes = Array2::zeros((row_count, self.values.len()));
+        let by_node = correlated.rows().into_iter().zip(deviations.rows());
+        for (node, (correlated, deviations)) in by_node.enumerate() {
+            let mut slopes = slopes.row_mut(row_of(node));
+            for (forward, (correlated, deviation)) in correlated.iter().zip(deviations).enumerate()
+            {
+                let in_volatility = 2.0 * correlated * root_years[node] * weights[forward];
+                for &(parameter, slope) in &table[[node, forward]].slopes {
+                    slopes[parameter] += in_volatility * slope;
+                }
+                if scale_slopes[forward] != [0.0; 4] {
+                    let in_log_scale = 2.0 * correlated * deviation;
+                    for (sum, slope) in slopes.iter_mut().zip(scale_slopes[forward]) {
+                        *sum += in_log_scale * slope;
+                    }
                 }
             }
-            variances[row(node)] += pulls.dot(&moves);
+            variances[row_of(node)] += correlated.dot(&deviations);
         }
-        for (parameter, matrix) in
-            (count - self.correlation_slopes.len()..).zip(&self.correlation_slopes)
+
+        for (parameter, matrix_slope) in
+            (self.first_correlation_parameter()..).zip(&self.correlation.slopes)
         {
-            let by_node = (moves.dot(&matrix.slice(block)) * &moves).sum_axis(Axis(1));
-            by_node
-                .iter()
-                .enumerate()
-                .for_each(|(node, slope)| slopes[[row(node), parameter]] += slope);
+            let by_node =
+                (deviations.dot(&matrix_slope.slice(block)) * &deviations).sum_axis(Axis(1));
+            for (node, slope) in by_node.iter().enumerate() {
+                slopes[[row_of(node), parameter]] += slope;
+            }
         }
         (variances, slopes)
     }

@@ -37,7 +37,7 @@ fn half_years() -> Tenor {
     Tenor::regular(0.5, 12.0).unwrap()
 }
 
-fn known(volatility: Volatility) -> Model {
+fn known_model(volatility: Volatility) -> Model {
     template(half_years())
         .volatility(volatility)
         .correlation(Correlation::exponential_with_floor(0.2, 0.4))
@@ -49,28 +49,32 @@ fn normal(volatility: f64) -> VolQuote {
     VolQuote::Normal(NormalVol::new(volatility).unwrap())
 }
 
-/// Every yearly swaption by the model's own formula, with the first moved by `bump`.
+/// Every yearly swaption by the model's own formula, with the 4Y into 3Y moved by `bump`.
 fn swaptions(model: &Model, bump: f64) -> Vec<SwaptionQuote> {
-    let quote = |(first, end): (usize, usize)| {
-        let (swap, expiry) = (model.swap(first..end).unwrap(), first as f64 / 2.0);
-        let price = swap
-            .approximate_swaption(swap.rate(), OptionKind::Call)
-            .unwrap()
-            / swap.annuity();
-        let volatility = price * (std::f64::consts::TAU / expiry).sqrt()
-            + if (first, end) == (8, 14) { bump } else { 0.0 };
-        SwaptionQuote::new(
-            expiry,
-            (end - first) as f64 / 2.0,
-            Swaption::new(Swap::new(first..end, 0.0, Side::Payer).unwrap()),
-            normal(volatility),
-        )
-    };
-    (2..24)
-        .step_by(2)
-        .flat_map(|first| (first + 2..=24).step_by(2).map(move |end| (first, end)))
-        .map(quote)
-        .collect()
+    let mut quotes = Vec::new();
+    for first in (2..24).step_by(2) {
+        for end in (first + 2..=24).step_by(2) {
+            let swap = model.swap(first..end).unwrap();
+            let expiry = first as f64 / 2.0;
+            let tenor = (end - first) as f64 / 2.0;
+            let price = swap
+                .approximate_swaption(swap.rate(), OptionKind::Call)
+                .unwrap()
+                / swap.annuity();
+            let mut volatility = price * (std::f64::consts::TAU / expiry).sqrt();
+            if first == 8 && end == 14 {
+                volatility += bump;
+            }
+            let swaption = Swaption::new(Swap::new(first..end, 0.0, Side::Payer).unwrap());
+            quotes.push(SwaptionQuote::new(
+                expiry,
+                tenor,
+                swaption,
+                normal(volatility),
+            ));
+        }
+    }
+    quotes
 }
 
 fn caplets(model: &Model) -> Vec<(usize, VolQuote)> {
@@ -85,7 +89,8 @@ fn caplets(model: &Model) -> Vec<(usize, VolQuote)> {
         .collect()
 }
 
-fn worst(fit: &Fit) -> f64 {
+/// The largest miss at the money, in basis points of normal volatility.
+fn worst_miss(fit: &Fit) -> f64 {
     fit.swaptions
         .iter()
         .chain(&fit.caplets)
@@ -105,7 +110,7 @@ fn distance(a: &Model, b: &Model) -> f64 {
 
 #[test]
 fn abcd_and_its_correlation_come_back() {
-    let model = known(Volatility::abcd(HUMP));
+    let model = known_model(Volatility::abcd(HUMP));
     for with_caplets in [caplets(&model), Vec::new()] {
         let calibration = Calibration::new(template(half_years()), Form::Abcd)
             .with_smoothing(0.0)
@@ -114,13 +119,10 @@ fn abcd_and_its_correlation_come_back() {
             .with_swaptions(swaptions(&model, 0.0))
             .fit()
             .unwrap();
-        let (
-            FittedVolatility::Abcd { shape, .. },
-            Some(lmm_calib::FittedCorrelation { beta, floor }),
-        ) = (&fit.volatility, fit.correlation)
-        else {
-            panic!()
+        let FittedVolatility::Abcd { shape, .. } = &fit.volatility else {
+            panic!("the volatility is not abcd")
         };
+        let lmm_calib::FittedCorrelation { beta, floor } = fit.correlation.unwrap();
         let gaps = [
             shape.a - HUMP.a,
             shape.b - HUMP.b,
@@ -131,7 +133,7 @@ fn abcd_and_its_correlation_come_back() {
         ];
         assert!(
             gaps.iter().all(|gap| gap.abs() < 1e-4)
-                && worst(&fit) < 1e-3
+                && worst_miss(&fit) < 1e-3
                 && fit.warnings.is_empty(),
             "{gaps:?} {:?}",
             fit.warnings
@@ -141,8 +143,9 @@ fn abcd_and_its_correlation_come_back() {
 
 #[test]
 fn a_surface_comes_back_and_the_default_smoothing_costs_little() {
-    let (times, to_fixing) = (vec![0.0, 4.0, 10.0], vec![0.0, 2.0, 10.0]);
-    let model = known(Volatility::piecewise(
+    let times = vec![0.0, 4.0, 10.0];
+    let to_fixing = vec![0.0, 2.0, 10.0];
+    let model = known_model(Volatility::piecewise(
         Surface::new(
             times.clone(),
             to_fixing.clone(),
@@ -157,26 +160,25 @@ fn a_surface_comes_back_and_the_default_smoothing_costs_little() {
             .fit()
             .unwrap()
     };
-    let (exact, default) = (
-        fit(Form::Piecewise { times, to_fixing }, 0.0),
-        fit(Form::piecewise(), 1.0),
-    );
+    let exact = fit(Form::Piecewise { times, to_fixing }, 0.0);
+    let default = fit(Form::piecewise(), 1.0);
     assert!(
-        distance(&exact.model, &model) < 1e-4 && worst(&exact) < 1e-3,
+        distance(&exact.model, &model) < 1e-4 && worst_miss(&exact) < 1e-3,
         "{}",
         distance(&exact.model, &model)
     );
-    assert!(worst(&default) < 0.5, "{}", worst(&default));
+    assert!(worst_miss(&default) < 0.5, "{}", worst_miss(&default));
 }
 
 #[test]
 fn a_small_move_in_a_quote_makes_a_small_move_in_the_model_which_the_sensitivity_foresees() {
-    let model = known(Volatility::abcd(HUMP));
+    let model = known_model(Volatility::abcd(HUMP));
     let calibration = |bump| {
         Calibration::new(template(half_years()), Form::piecewise())
             .with_swaptions(swaptions(&model, bump))
     };
-    let [base, moved] = [0.0, 0.5e-4].map(|bump| calibration(bump).fit().unwrap());
+    let base = calibration(0.0).fit().unwrap();
+    let moved = calibration(0.5e-4).fit().unwrap();
     // The quote itself moves its variance by 1.3%.
     let change = distance(&moved.model, &base.model);
     assert!(change > 1e-5 && change < 0.013, "{change}");
@@ -205,7 +207,7 @@ fn ragged_caplets_are_matched_exactly_with_a_warning_about_their_scales() {
         .fit()
         .unwrap();
     assert!(
-        worst(&fit) < 1e-9
+        worst_miss(&fit) < 1e-9
             && fit
                 .warnings
                 .iter()
@@ -217,7 +219,7 @@ fn ragged_caplets_are_matched_exactly_with_a_warning_about_their_scales() {
 
 #[test]
 fn a_parameter_that_the_quotes_press_against_its_bound_is_named() {
-    let quotes = caplets(&known(Volatility::abcd(Abcd {
+    let quotes = caplets(&known_model(Volatility::abcd(Abcd {
         a: 0.3,
         b: 0.0,
         c: 0.1,
@@ -248,8 +250,8 @@ fn majorisation_is_nearer_to_the_full_matrix_and_fits_as_well() {
             .unwrap()
     };
     let matrix = |model: &Model| model.covariance_matrix(1..24, 0.0..0.5);
-    let [principal, majorised] = [Reduction::Principal, Reduction::Majorisation]
-        .map(|reduction| matrix(&reduced(3, reduction)));
+    let principal = matrix(&reduced(3, Reduction::Principal));
+    let majorised = matrix(&reduced(3, Reduction::Majorisation));
     let full = matrix(&reduced(99, Reduction::Principal));
     assert!(
         (&majorised - &full).pow2().sum() < 0.95 * (&principal - &full).pow2().sum()
@@ -259,14 +261,9 @@ fn majorisation_is_nearer_to_the_full_matrix_and_fits_as_well() {
         template(half_years()).reduction(Reduction::Majorisation),
         Form::piecewise(),
     );
-    assert!(
-        worst(
-            &calibration
-                .with_swaptions(swaptions(&known(Volatility::abcd(HUMP)), 0.0))
-                .fit()
-                .unwrap()
-        ) < 0.5
-    );
+    let quotes = swaptions(&known_model(Volatility::abcd(HUMP)), 0.0);
+    let fit = calibration.with_swaptions(quotes).fit().unwrap();
+    assert!(worst_miss(&fit) < 0.5);
 }
 
 /// The flat normal volatility at which a cap has the model's price.
@@ -290,18 +287,17 @@ fn cap_quote(model: &Model, end: usize, strike: f64) -> CapQuote {
         };
         model.forwards()[periods.clone()].iter().map(caplet).sum()
     };
-    let (price, mut low, mut high) = (
-        model
-            .cap(periods.clone(), strike, OptionKind::Call)
-            .unwrap(),
-        0.0,
-        0.05,
-    );
+    let price = model
+        .cap(periods.clone(), strike, OptionKind::Call)
+        .unwrap();
+    let mut low = 0.0;
+    let mut high = 0.05;
     for _ in 0..60 {
-        if flat(f64::midpoint(low, high)) > price {
-            high = f64::midpoint(low, high)
+        let middle = f64::midpoint(low, high);
+        if flat(middle) > price {
+            high = middle;
         } else {
-            low = f64::midpoint(low, high)
+            low = middle;
         }
     }
     CapQuote::new(end as f64 / 2.0, end, normal(low)).with_strike(strike)
@@ -330,7 +326,7 @@ fn stripping_gives_back_the_caplets_of_term_and_of_compounded_rates() {
             surface
                 .at_the_money()
                 .iter()
-                .map(|caplet| caplet.0)
+                .map(|&(period, _)| period)
                 .collect::<Vec<_>>(),
             unfixed.collect::<Vec<_>>()
         );
@@ -339,7 +335,7 @@ fn stripping_gives_back_the_caplets_of_term_and_of_compounded_rates() {
                 .at_the_money()
                 .iter()
                 .zip(sigma)
-                .all(|(caplet, sigma)| (caplet.1.value() - sigma).abs() < 1e-10)
+                .all(|((_, volatility), sigma)| (volatility.value() - sigma).abs() < 1e-10)
         );
     }
 }
@@ -377,7 +373,10 @@ fn the_shift_comes_back_from_the_skew() {
             .into_iter()
             .flat_map(|end| [0.015, 0.025, 0.03, 0.04].map(|strike| cap_quote(&model, end, strike)))
             .collect();
-        let (found, warning) = fit_shift(&model, &quotes).unwrap();
-        assert!((found - shift).abs() < 1e-6 && warning.is_none(), "{found}");
+        let (fitted, warning) = fit_shift(&model, &quotes).unwrap();
+        assert!(
+            (fitted - shift).abs() < 1e-6 && warning.is_none(),
+            "{fitted}"
+        );
     }
 }

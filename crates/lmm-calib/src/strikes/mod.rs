@@ -1,5 +1,6 @@
 //! Quotes at any strike: swaptions, caps and options on a spread of swap rates.
 
+mod arbitrage;
 mod outcome;
 mod quote;
 mod rows;

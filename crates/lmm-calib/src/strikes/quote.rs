@@ -27,10 +27,11 @@ impl SpreadQuote {
     }
 }
 
+/// A quote that is fitted by its price, and not by a variance.
 #[derive(Clone, Debug)]
 pub(crate) enum StrikeQuote {
     Swaption(Box<SwaptionQuote>),
-    /// At the money.
+    /// A caplet at the money.
     Caplet {
         period: usize,
         fixing: f64,
@@ -41,6 +42,10 @@ pub(crate) enum StrikeQuote {
 }
 
 impl StrikeQuote {
+    pub fn from_swaption(quote: &SwaptionQuote) -> Self {
+        Self::Swaption(Box::new(quote.clone()))
+    }
+
     /// The number that is quoted.
     pub fn value(&self) -> f64 {
         match self {

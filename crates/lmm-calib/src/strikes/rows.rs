@@ -1,106 +1,213 @@
 //! The errors of quotes at any strike, with their derivatives.
 //!
-//! A rate's skew depends on the volatilities only weakly, and so does a spread's convexity. Both are frozen during a search, and
-//! found again from its result.
+//! A rate's skew depends on the volatilities only weakly, and so does a spread's convexity. Both are frozen during a
+//! search, and found again from its result.
+//!
+//! A quote's residual is weight × (model price − market price) / vega, which is about its error in basis points of
+//! normal volatility.
 
 use lmm_core::smile::{Precision, Smile, Stretch};
 use lmm_core::{Model, StochasticVariance};
-use ndarray::{Array1, Array2, s};
+use ndarray::{Array1, Array2};
 
+use super::strips::Rate;
 use super::{StrikeQuote, Strips};
 use crate::Error;
 use crate::parameter::SmileParameters;
-use crate::variances::{Exposure, Point};
+use crate::quotes::Weighted;
+use crate::solver::Row;
+use crate::variances::{Exposure, Point, Resolution};
 
-/// What is held of one rate during a search.
+/// What is held fixed of one rate during a search.
 #[derive(Clone, Debug)]
 struct Frozen {
     exposure: Exposure,
     mean: f64,
-    /// Its skew is this, plus these times each fitted knot of the forwards' skews.
-    skew: f64,
-    of_knots: Vec<f64>,
+    /// The part of the rate's skew that does not follow the fitted skews.
+    base_skew: f64,
+    /// The weight in the rate's skew of the fitted skew at each knot. It is empty unless the smile is fitted.
+    knot_weights: Vec<f64>,
 }
 
+/// The mean payoffs of one rate's options, with their derivatives as `[option, parameter]`.
+struct MeanPayoffs {
+    values: Vec<f64>,
+    slopes: Array2<f64>,
+}
+
+/// What the fit asks of one strip.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Aim {
+    /// The price that the formula should give.
+    pub price: f64,
+    /// The factor that turns an error in price into a residual.
+    pub scale: f64,
+}
+
+/// The rows of the sum of squares that belong to quotes fitted by their prices.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct StrikeRows {
     pub strips: Strips,
+    /// The frozen terms of each of the strips' rates.
     frozen: Vec<Frozen>,
-    /// For each strip: the price that the formula should give, and what an error in that counts for.
-    pub aims: Vec<(f64, f64)>,
-    /// The model's, which serves unless it is fitted.
+    /// The aim of each strip.
+    pub aims: Vec<Aim>,
+    /// The model's stochastic variance, which serves unless the smile is fitted.
     variance: Option<StochasticVariance>,
 }
 
+impl Frozen {
+    fn new(rate: &Rate, model: &Model, smile: Option<&SmileParameters>) -> Self {
+        let (mean, projection) = rate.projection(model);
+        let first = rate.local.first();
+        let forwards = &model.forwards()[first..];
+
+        // A fit to the smile searches for normal volatilities, which no level of rates multiplies.
+        let power = if smile.is_some() {
+            0.0
+        } else {
+            model.dynamics().power()
+        };
+        let weights = rate
+            .local
+            .gradient()
+            .into_iter()
+            .zip(forwards)
+            .map(|(slope, forward)| slope * forward.shifted_rate().powf(power))
+            .collect();
+        let fixed_count = model.tenor().unfixed_at(0.0).start;
+
+        // Each forward's present skew is taken out of the rate's skew, and the fitted skew takes its place.
+        let mut base_skew = projection.skew;
+        let mut knot_weights = Vec::new();
+        if let Some(smile) = smile {
+            for (forward, weight) in forwards.iter().zip(projection.skew_weights) {
+                if weight == 0.0 {
+                    continue;
+                }
+                base_skew -= weight / forward.shifted_rate();
+                knot_weights.resize(smile.knot_count(), 0.0);
+                for (knot, share) in smile.shares(forward.period().fixing()) {
+                    knot_weights[knot] += weight * share;
+                }
+            }
+        }
+        Self {
+            exposure: Exposure::new(first, fixed_count, weights, rate.until),
+            mean,
+            base_skew,
+            knot_weights,
+        }
+    }
+
+    /// The rate's skew at these values of the parameters.
+    fn skew(&self, values: &[f64], smile: Option<&SmileParameters>) -> f64 {
+        let knot_skews = match smile {
+            Some(smile) => smile.skews(values),
+            None => &[],
+        };
+        let fitted_part: f64 = self
+            .knot_weights
+            .iter()
+            .zip(knot_skews)
+            .map(|(weight, skew)| weight * skew)
+            .sum();
+        self.base_skew + fitted_part
+    }
+
+    fn mean_payoffs(
+        &self,
+        rate: &Rate,
+        point: &Point,
+        variance: Option<StochasticVariance>,
+        smile: Option<&SmileParameters>,
+    ) -> MeanPayoffs {
+        let (variances, variance_slopes) = point.variances(&self.exposure, Resolution::ByNode);
+        let stretches: Vec<Stretch> = point
+            .nodes
+            .iter()
+            .zip(&variances)
+            .map(|(node, &variance)| Stretch {
+                years: node.weight,
+                variance: variance.max(0.0),
+            })
+            .collect();
+        let stretch_count = stretches.len();
+        let skew = self.skew(point.values, smile);
+        let law = Smile::new(
+            variance,
+            skew,
+            stretches,
+            rate.reach(self.mean),
+            Precision::Fit,
+        );
+        let options: Vec<_> = rate
+            .options
+            .iter()
+            .map(|option| law.option_slopes(option.kind, option.strike - self.mean))
+            .collect();
+
+        // An option's derivatives are in each stretch's variance, and then in κ, η and the skew.
+        let shape = (options.len(), stretch_count);
+        let in_variances = Array2::from_shape_fn(shape, |(option, stretch)| {
+            options[option].in_parameters[stretch]
+        });
+        let mut slopes = in_variances.dot(&variance_slopes);
+        if let Some(smile) = smile {
+            for (option, mut row) in options.iter().zip(slopes.rows_mut()) {
+                let in_skew = option.in_parameters[stretch_count + 2];
+                for (knot, weight) in self.knot_weights.iter().enumerate() {
+                    row[smile.first + knot] = weight * in_skew;
+                }
+                row[smile.kappa_index()] = option.in_parameters[stretch_count];
+                row[smile.eta_index()] = option.in_parameters[stretch_count + 1];
+            }
+        }
+        MeanPayoffs {
+            values: options.iter().map(|option| option.value).collect(),
+            slopes,
+        }
+    }
+}
+
 impl StrikeRows {
-    /// Each quote comes with its weight. With `smile`, the search's volatilities are normal ones.
+    /// Freezes the quotes' rates in this model. With `smile`, the search's volatilities are normal ones.
     pub fn new(
-        quotes: &[(StrikeQuote, f64)],
+        quotes: &[Weighted<StrikeQuote>],
         model: &Model,
         smile: Option<&SmileParameters>,
     ) -> Result<Self, Error> {
-        let (strips, fixed) = (
-            Strips::new(quotes.iter().map(|quote| &quote.0), model)?,
-            model.tenor().unfixed_at(0.0).start,
-        );
-        let freeze = |rate: &super::strips::Rate| {
-            let ((mean, projection), first) = (rate.projection(model), rate.local.first());
-            let power = if smile.is_some() {
-                0.0
-            } else {
-                model.dynamics().power()
-            };
-            let exposures = rate
-                .local
-                .gradient()
-                .into_iter()
-                .zip(&model.forwards()[first..])
-                .map(|(slope, own)| slope * own.shifted_rate().powf(power));
-            let mut frozen = Frozen {
-                exposure: Exposure::new(first, fixed, exposures.collect(), rate.until),
-                mean,
-                skew: projection.skew,
-                of_knots: Vec::new(),
-            };
-            for (forward, weight) in model.forwards()[first..]
-                .iter()
-                .zip(projection.skew_weights)
-                .filter(|own| own.1 != 0.0)
-            {
-                let Some(smile) = smile else { break };
-                frozen.skew -= weight / forward.shifted_rate();
-                frozen.of_knots.resize(smile.knots(), 0.0);
-                smile
-                    .shares(forward.period().fixing())
-                    .into_iter()
-                    .for_each(|(knot, share)| frozen.of_knots[knot] += weight * share);
-            }
-            frozen
-        };
+        let strips = Strips::new(quotes.iter().map(|weighted| &weighted.quote), model)?;
+        let frozen = strips
+            .rates
+            .iter()
+            .map(|rate| Frozen::new(rate, model, smile))
+            .collect();
         let mut rows = Self {
-            frozen: strips.rates.iter().map(freeze).collect(),
             strips,
+            frozen,
             aims: Vec::new(),
             variance: model.variance(),
         };
-        rows.aims = quotes
-            .iter()
-            .enumerate()
-            .map(|(strip, quote)| rows.aim(strip, quote))
-            .collect::<Result<_, _>>()?;
+        for (strip, quote) in quotes.iter().enumerate() {
+            let aim = rows.aim(strip, quote)?;
+            rows.aims.push(aim);
+        }
         Ok(rows)
     }
 
-    pub fn aim(
-        &self,
-        strip: usize,
-        (quote, weight): &(StrikeQuote, f64),
-    ) -> Result<(f64, f64), Error> {
-        match self.strips.market(strip, quote)? {
-            [price, _, vega] if vega > 0.0 && price > 0.0 => Ok((price, weight / vega)),
-            _ => Err(Error::in_quote(quote)(
+    /// What a quote asks of its strip, before any correction by simulation.
+    pub fn aim(&self, strip: usize, weighted: &Weighted<StrikeQuote>) -> Result<Aim, Error> {
+        let market = self.strips.market(strip, &weighted.quote)?;
+        if market.vega > 0.0 && market.price > 0.0 {
+            Ok(Aim {
+                price: market.price,
+                scale: weighted.weight / market.vega,
+            })
+        } else {
+            Err(Error::in_quote(&weighted.quote)(
                 "it needs a price, a volatility and an expiry above zero",
-            )),
+            ))
         }
     }
 
@@ -109,84 +216,32 @@ impl StrikeRows {
         self.strips.rates.iter().map(|rate| rate.until)
     }
 
-    /// Each quote's error, and its derivatives in the parameters' values.
-    pub fn at(
-        &self,
-        point: &Point,
-        smile: Option<&SmileParameters>,
-    ) -> Option<Vec<(f64, Array1<f64>)>> {
+    /// Each quote's residual, and its derivatives in the parameters' values.
+    pub fn at(&self, point: &Point, smile: Option<&SmileParameters>) -> Option<Vec<Row>> {
         let variance = match smile {
             Some(smile) => Some(smile.variance(point.values).ok()?),
             None => self.variance,
         };
-        let price = |(rate, frozen): (&super::strips::Rate, &Frozen)| {
-            let (variances, in_variances) = point.variances(&frozen.exposure, true);
-            let stretches: Vec<Stretch> = point
-                .nodes
-                .iter()
-                .zip(&variances)
-                .map(|(node, &variance)| Stretch {
-                    years: node.weight,
-                    variance: variance.max(0.0),
-                })
-                .collect();
-            let (count, knots) = (
-                stretches.len(),
-                smile.map_or(&[][..], |smile| smile.skews(point.values)),
-            );
-            let skew = frozen.skew
-                + frozen
-                    .of_knots
-                    .iter()
-                    .zip(knots)
-                    .map(|(weight, skew)| weight * skew)
-                    .sum::<f64>();
-            let law = Smile::new(
-                variance,
-                skew,
-                stretches,
-                rate.reach(frozen.mean),
-                Precision::Fit,
-            );
-            let found: Vec<_> = rate
-                .options
-                .iter()
-                .map(|&(kind, strike)| law.option_slopes(kind, strike - frozen.mean))
-                .collect();
-            let mut slopes = Array2::from_shape_fn((found.len(), count), |(option, stretch)| {
-                found[option].in_parameters[stretch]
-            })
-            .dot(&in_variances);
-            for (option, mut slopes) in found.iter().zip(slopes.rows_mut()) {
-                let Some(smile) = smile else { break };
-                frozen
-                    .of_knots
-                    .iter()
-                    .zip(smile.first..)
-                    .for_each(|(weight, knot)| {
-                        slopes[knot] = weight * option.in_parameters[count + 2]
-                    });
-                slopes
-                    .slice_mut(s![smile.first + smile.knots()..smile.first + smile.len()])
-                    .assign(&option.in_parameters.slice(s![count..count + 2]));
-            }
-            (found.iter().map(|option| option.value).collect(), slopes)
-        };
-        let prices: Vec<(Vec<f64>, Array2<f64>)> = self
+        let payoffs_by_rate: Vec<MeanPayoffs> = self
             .strips
             .rates
             .iter()
             .zip(&self.frozen)
-            .map(price)
+            .map(|(rate, frozen)| frozen.mean_payoffs(rate, point, variance, smile))
             .collect();
-        let row = |(strip, &(aim, unit)): (&super::strips::Strip, &(f64, f64))| {
-            let (mut error, mut slopes) = (-unit * aim, Array1::zeros(point.values.len()));
-            for &(rate, option, annuity) in &strip.terms {
-                error += unit * annuity * prices[rate].0[option];
-                slopes.scaled_add(unit * annuity, &prices[rate].1.row(option));
+
+        let mut rows = Vec::with_capacity(self.aims.len());
+        for (strip, aim) in self.strips.strips.iter().zip(&self.aims) {
+            let mut residual = -aim.scale * aim.price;
+            let mut slopes = Array1::zeros(point.values.len());
+            for term in &strip.terms {
+                let payoffs = &payoffs_by_rate[term.rate];
+                let factor = aim.scale * term.annuity;
+                residual += factor * payoffs.values[term.option];
+                slopes.scaled_add(factor, &payoffs.slopes.row(term.option));
             }
-            (error, slopes)
-        };
-        Some(self.strips.strips.iter().zip(&self.aims).map(row).collect())
+            rows.push(Row { residual, slopes });
+        }
+        Some(rows)
     }
 }
