@@ -13,8 +13,16 @@ pub struct Mark {
     to: f64,
 }
 
+/// An amount of one of a date's deflated bonds.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) struct BondAmount {
+    /// The bond's [slot](MarkDate::slot) among the date's deflated bonds.
+    pub slot: usize,
+    pub amount: f64,
+}
+
 impl Mark {
-    /// At `time`, of all that is paid strictly after `after`. Neither is long before the other.
+    /// A valuation at `time` of all that is paid strictly after `after`. The two times should be close to each other.
     pub fn new(time: f64, after: f64) -> Self {
         Self {
             time,
@@ -23,97 +31,132 @@ impl Mark {
         }
     }
 
-    /// At `time`, where a payment between `from` and `to` counts by the share of that stretch for which it is outstanding.
+    /// A valuation at `time`, in which a payment between `from` and `to` counts by the share of that interval for which
+    /// it is outstanding.
     pub fn over(time: f64, from: f64, to: f64) -> Self {
         Self { time, from, to }
     }
 
-    /// What a payment at this time counts for.
-    pub(super) fn weight(self, paid: f64) -> f64 {
-        if paid <= self.from + Tenor::SAME_TIME {
+    /// The share of a payment at this time that the mark counts.
+    pub(super) fn weight(self, payment_time: f64) -> f64 {
+        if payment_time <= self.from + Tenor::SAME_TIME {
             0.0
         } else {
-            ((paid - self.from) / (self.to - self.from)).min(1.0)
+            ((payment_time - self.from) / (self.to - self.from)).min(1.0)
+        }
+    }
+
+    /// The two bonds that stand for a payment of 1 at the mark's time. They mature on the model's dates around that time,
+    /// and together they have the payment's value today.
+    pub(super) fn unit_payment(self, model: &Model) -> [BondAmount; 2] {
+        let position = model.tenor().position(self.time);
+        let last_period = model.forwards().len() - 1;
+        let period_number = (position as usize).min(last_period);
+        let period = &model.tenor().periods()[period_number];
+        let late_share = (position - period_number as f64).clamp(0.0, 1.0);
+        let early_share = 1.0 - late_share;
+        let interpolated_discount = early_share * model.discount(period.start())
+            + late_share * model.discount(period.end());
+        let scale = model.discount(self.time) / interpolated_discount;
+        let early_bond = BondAmount {
+            slot: period_number,
+            amount: scale * early_share,
+        };
+        let late_bond = BondAmount {
+            slot: period_number + 1,
+            amount: scale * late_share,
+        };
+        [early_bond, late_bond]
+    }
+}
+
+/// A period's forward rate, as it is read on a date before its fixing. Readings are ordered by date, and then by period.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Reading {
+    pub date: PathDate,
+    pub period: usize,
+}
+
+/// For each reading, the time of the last payment that depends on it.
+pub(super) type LastPayments = BTreeMap<Reading, f64>;
+
+/// One date of the path, with the marks that are valued on it.
+pub(super) struct MarkDate {
+    pub date: PathDate,
+    /// Each mark with its number in the caller's list.
+    pub marks: Vec<(usize, Mark)>,
+    /// No mark of this date counts a payment up to this time.
+    pub counts_after: f64,
+    /// The readings from before this date whose payments a mark still counts, in order.
+    pub readings: Vec<Reading>,
+    /// Among the date's deflated bonds, those of the readings follow those of the model, and begin at this slot.
+    first_reading_slot: usize,
+}
+
+impl MarkDate {
+    /// The place of a bond among the date's deflated bonds. `read_on` is the date on which the rate of the bond's period
+    /// is read, if that is before its fixing.
+    pub fn slot(&self, bond: usize, read_on: Option<PathDate>) -> usize {
+        let Some(date) = read_on else {
+            return bond;
+        };
+        match self.readings.binary_search(&Reading { date, period: bond }) {
+            Ok(reading) => self.first_reading_slot + reading,
+            Err(_) => bond,
         }
     }
 }
 
-/// One date of the path, with its marks.
-pub(super) struct Date {
-    pub date: PathDate,
-    pub marks: Vec<(usize, Mark)>,
-    /// No mark counts a payment up to this time.
-    pub from: f64,
-    /// The rates that were read before their fixings and before this date, and that a mark still counts: when, and for which period.
-    pub readings: Vec<(PathDate, usize)>,
-    /// Among the date's deflated bonds, theirs follow the model's.
-    first_reading: usize,
-}
-
-impl Date {
-    /// Where a bond stands among the date's, if its period's rate is read so early.
-    pub fn slot(&self, bond: usize, read_on: Option<PathDate>) -> usize {
-        let reading =
-            read_on.and_then(|read_on| self.readings.binary_search(&(read_on, bond)).ok());
-        reading.map_or(bond, |reading| self.first_reading + reading)
-    }
-}
-
-/// For each rate that is read before its fixing, by its date and its period: the last payment that depends on it.
-pub(super) type Readings = BTreeMap<(PathDate, usize), f64>;
-
-pub(super) fn add_readings(dates: &mut [Date], readings: &Readings) {
-    for date in dates {
-        let counted = readings
-            .iter()
-            .filter(|(reading, paid)| reading.0 < date.date && **paid > date.from);
-        date.readings = counted.map(|own| *own.0).collect();
-    }
-}
-
-/// For each mark, the number of its date.
-pub(super) fn dates_of_marks(dates: &[Date]) -> Vec<usize> {
-    let mut numbers = vec![0; dates.iter().map(|date| date.marks.len()).sum()];
-    for (number, date) in dates.iter().enumerate() {
-        date.marks.iter().for_each(|mark| numbers[mark.0] = number);
-    }
-    numbers
-}
-
-pub(super) fn dates(model: &Model, marks: &[Mark]) -> Vec<Date> {
-    let mut all: Vec<(PathDate, usize)> = marks
+/// The dates of the path on which these marks fall, in order. They have no readings yet.
+pub(super) fn mark_dates(model: &Model, marks: &[Mark]) -> Vec<MarkDate> {
+    let mut dated_marks: Vec<(PathDate, usize)> = marks
         .iter()
         .enumerate()
         .map(|(number, mark)| (PathDate::at(model.tenor(), mark.time), number))
         .collect();
-    all.sort();
-    let date = |same: &[(PathDate, usize)]| Date {
-        date: same[0].0,
-        marks: same.iter().map(|own| (own.1, marks[own.1])).collect(),
-        from: same
+    dated_marks.sort();
+
+    let mut dates = Vec::new();
+    for same_date in dated_marks.chunk_by(|(date, _), (next_date, _)| date == next_date) {
+        let (date, _) = same_date[0];
+        let marks: Vec<(usize, Mark)> = same_date
             .iter()
-            .map(|own| marks[own.1].from)
-            .fold(f64::INFINITY, f64::min),
-        readings: Vec::new(),
-        first_reading: model.forwards().len() + 1,
-    };
-    all.chunk_by(|a, b| a.0 == b.0).map(date).collect()
+            .map(|&(_, number)| (number, marks[number]))
+            .collect();
+        let counts_after = marks
+            .iter()
+            .map(|(_, mark)| mark.from)
+            .fold(f64::INFINITY, f64::min);
+        dates.push(MarkDate {
+            date,
+            marks,
+            counts_after,
+            readings: Vec::new(),
+            first_reading_slot: model.forwards().len() + 1,
+        });
+    }
+    dates
 }
 
-impl Mark {
-    /// The bonds on the model's dates around its time, which are worth today what 1 paid then is.
-    pub(super) fn cash(self, model: &Model) -> [(usize, f64); 2] {
-        let (position, last) = (
-            model.tenor().position(self.time),
-            model.forwards().len() - 1,
-        );
-        let early = (position as usize).min(last);
-        let (period, late) = (
-            &model.tenor().periods()[early],
-            (position - early as f64).clamp(0.0, 1.0),
-        );
-        let scale = model.discount(self.time)
-            / ((1.0 - late) * model.discount(period.start()) + late * model.discount(period.end()));
-        [(early, scale * (1.0 - late)), (early + 1, scale * late)]
+/// Gives each date the earlier readings whose payments it still counts.
+pub(super) fn add_readings(dates: &mut [MarkDate], last_payments: &LastPayments) {
+    for date in dates {
+        for (&reading, &last_payment) in last_payments {
+            if reading.date < date.date && last_payment > date.counts_after {
+                date.readings.push(reading);
+            }
+        }
     }
+}
+
+/// For each mark, the number of its date.
+pub(super) fn date_numbers_of_marks(dates: &[MarkDate]) -> Vec<usize> {
+    let mark_count = dates.iter().map(|date| date.marks.len()).sum();
+    let mut date_numbers = vec![0; mark_count];
+    for (date_number, date) in dates.iter().enumerate() {
+        for &(mark_number, _) in &date.marks {
+            date_numbers[mark_number] = date_number;
+        }
+    }
+    date_numbers
 }

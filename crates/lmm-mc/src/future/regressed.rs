@@ -1,5 +1,8 @@
-//! The value of a trade without a formula: what is still to come by regression, what is known by its own amounts, and what
-//! an exercise has delivered by formula.
+//! The value of a trade that has no formula. On each date that value is the sum of three parts:
+//!
+//! - the continuation value, which a regression on the training paths gives;
+//! - the payments and cash settlements that are known but not yet made, at their own amounts;
+//! - the swap that an earlier exercise has delivered, by formula.
 
 use std::ops::Range;
 
@@ -9,211 +12,303 @@ use lmm_math::Lanes;
 use lmm_math::simd::{Simd, Wide};
 use lmm_products::events::{Holding, Purpose};
 
-use super::formulas::{Portfolio, netted};
-use super::marks::Date;
+use super::formulas::{POSITIVE_FLOOR, Portfolio, netted};
+use super::marks::{Mark, MarkDate};
 use crate::Error;
 use crate::pricing::book::{Position, Workspace};
 use crate::simulation::group::Member;
 
-pub(super) struct Regressed {
-    /// For each date.
-    dates: Vec<OnDate>,
-    is_delivered: bool,
+/// How a trade without a formula is valued on each date.
+pub(super) struct RegressedTrade {
+    dates: Vec<PartsOnDate>,
+    is_physically_settled: bool,
 }
 
+/// The parts of a trade's value on one date.
 #[derive(Default)]
-struct OnDate {
-    /// The stage that begins then; none once everything is known.
+struct PartsOnDate {
+    /// The stage whose regression gives the continuation value. There is none after the trade's last event.
     stage: Option<usize>,
-    /// The payments that are known and may count, each with the bond that it is held in if that still moves.
-    known: Vec<(usize, Option<usize>)>,
-    /// The same for exercises in cash.
-    exercises: Vec<usize>,
-    /// For each mark: runs of exercises that have delivered the same.
-    delivered: Vec<Vec<(Range<usize>, Portfolio)>>,
+    /// The payments that are known by the date, and that a mark may count.
+    known_payments: Vec<KnownPayment>,
+    /// The choices that have passed by the date, and whose cash settlement a mark may count.
+    unsettled_choices: Vec<usize>,
+    /// For each of the date's marks, what earlier exercises have delivered.
+    deliveries: Vec<Vec<Delivery>>,
 }
 
-/// What each of a trade's exercises delivers; nothing if it is settled in cash, and `None` if that has no formula.
-pub(super) fn deliveries(
+/// A payment whose amount is known.
+struct KnownPayment {
+    /// The payment's number in the trade's program.
+    number: usize,
+    /// The bond in which the payment is held, if that bond's price still moves after the amount is known.
+    bond: Option<usize>,
+}
+
+/// Consecutive choices whose exercise has left the same portfolio.
+struct Delivery {
+    choices: Range<usize>,
+    portfolio: Portfolio,
+}
+
+/// One date of a batch of paths.
+#[derive(Clone, Copy)]
+pub(super) struct DateOnPaths<'a> {
+    /// The date's number among the dates of the marks.
+    pub number: usize,
+    pub date: &'a MarkDate,
+    pub path: &'a Path,
+    pub deflated_bonds: &'a [Lanes],
+}
+
+/// The holdings that each of a trade's exercises delivers. The list is empty if the trade is settled in cash, and there is
+/// none if a delivered swap has no formula.
+pub(super) fn delivered_holdings(
     model: &Model,
     member: &Member,
 ) -> Result<Option<Vec<Vec<Holding>>>, Error> {
-    let (program, all) = (
-        &member.program,
-        member
-            .trade
-            .deliveries(model)
-            .map_err(Error::in_trade(&member.trade))?,
-    );
-    let notices: Vec<f64> = match program.choices() {
-        _ if all.is_empty() => Vec::new(),
-        [] => program
-            .payments()
-            .iter()
-            .map(|payment| payment.time)
-            .collect(),
-        choices => choices.iter().map(|choice| choice.notice).collect(),
+    let program = &member.program;
+    let swaps = member
+        .trade
+        .deliveries(model)
+        .map_err(Error::in_trade(&member.trade))?;
+    if swaps.is_empty() {
+        return Ok(Some(Vec::new()));
+    }
+    // A European swaption has no choice. It is exercised when it pays.
+    let notices: Vec<f64> = if program.choices().is_empty() {
+        let payments = program.payments().iter();
+        payments.map(|payment| payment.time).collect()
+    } else {
+        let choices = program.choices().iter();
+        choices.map(|choice| choice.notice).collect()
     };
-    let holdings = |notice: f64| {
-        let swap = &all
+    let holdings_after = |notice: f64| {
+        let (_, swap) = swaps
             .iter()
-            .find(|own| (own.0 - notice).abs() <= Tenor::SAME_TIME)?
-            .1;
-        swap.program(model, Purpose::Induction)
-            .ok()?
-            .replication(model)
-            .filter(|found| found.options.is_empty())
-            .map(|found| netted(found.holdings))
+            .find(|(time, _)| (time - notice).abs() <= Tenor::SAME_TIME)?;
+        let swap_program = swap.program(model, Purpose::Induction).ok()?;
+        let replication = swap_program.replication(model)?;
+        if !replication.options.is_empty() {
+            return None;
+        }
+        Some(netted(replication.holdings))
     };
-    Ok(notices.into_iter().map(holdings).collect())
+    Ok(notices.into_iter().map(holdings_after).collect())
 }
 
-impl Regressed {
+impl RegressedTrade {
+    /// `delivered` has the holdings that each exercise delivers, and is empty for a trade that is settled in cash.
     pub fn new(
         model: &Model,
         member: &Member,
-        deliveries: &[Vec<Holding>],
-        dates: &[Date],
+        delivered: &[Vec<Holding>],
+        dates: &[MarkDate],
     ) -> Self {
-        let (program, stages) = (&*member.program, &member.stages.list);
-        let events = program.timeline().dates();
-        let on_date = |date: &Date| {
-            let begun = stages.partition_point(|stage| {
-                stage.event.is_none_or(|event| events[event].0 <= date.date)
-            });
-            let is_over = events.last().is_none_or(|last| last.0 <= date.date);
-            let (known, passed) = if is_over {
-                (begun, program.choices().len())
-            } else {
-                (begun - 1, stages[begun - 1].choices)
-            };
-            let held = |&number: &usize| {
-                let payment = program.payments()[number];
-                let bond = (model.tenor().position(payment.time).round() as usize)
-                    .min(model.forwards().len());
-                (payment.time > date.from).then_some((
-                    number,
-                    Some(bond).filter(|&bond| bond > payment.date.period() + 1),
-                ))
-            };
-            let exercised = if program.choices().is_empty() {
-                usize::from(is_over)
-            } else {
-                passed
-            };
-            let runs = |&(_, mark): &(usize, super::Mark)| {
-                let mut runs: Vec<(Range<usize>, Portfolio)> = Vec::new();
-                for (choice, holdings) in deliveries.iter().enumerate().take(exercised) {
-                    let own = Portfolio::new(holdings, mark, date);
-                    match runs.last_mut().filter(|run| run.1 == own) {
-                        Some(run) => run.0.end += 1,
-                        None => runs.push((choice..choice + 1, own)),
-                    }
-                }
-                runs
-            };
-            let mut own = OnDate {
-                stage: (!is_over).then(|| begun - 1),
-                ..OnDate::default()
-            };
-            if deliveries.is_empty() {
-                own.known = stages[..known]
-                    .iter()
-                    .flat_map(|stage| &stage.payments)
-                    .filter_map(held)
-                    .collect();
-                own.exercises = (0..passed)
-                    .filter(|&choice| program.choices()[choice].settlement > date.from)
-                    .collect();
-            } else {
-                own.delivered = date.marks.iter().map(runs).collect();
-            }
-            own
-        };
         Self {
-            dates: dates.iter().map(on_date).collect(),
-            is_delivered: !deliveries.is_empty(),
+            dates: dates
+                .iter()
+                .map(|date| PartsOnDate::new(model, member, delivered, date))
+                .collect(),
+            is_physically_settled: !delivered.is_empty(),
         }
     }
 
-    /// Runs the trade along a path. An option without a choice then gets the survival of one.
+    /// Runs the trade along a path. A European swaption has no exercise rule, so it counts as exercised on the paths where
+    /// it pays.
     pub fn follow(&self, position: &Position, path: &Path, space: &mut Workspace) {
         position.follow(path, space);
-        if self.is_delivered && position.events.choices() == 0 {
-            let paid = space.evaluation.payments(&position.events.program)[0];
-            space.survival.push(Lanes::ONE - paid.above(0.0));
+        if self.is_physically_settled && position.events.choices() == 0 {
+            let payoff = space.evaluation.payments(&position.events.program)[0];
+            space.survival.push(Lanes::ONE - payoff.above(0.0));
         }
     }
 
-    /// After that, writes its deflated values at the marks of the date with this number, which has these deflated bonds.
+    /// After [`RegressedTrade::follow`], writes the trade's deflated values at one date's marks, on a notional of one.
     #[inline(always)]
-    pub fn write<S: Simd>(
+    pub fn write_values<S: Simd>(
         &self,
         simd: S,
-        (position, replicate): (&Position, usize),
-        (number, date): (usize, &Date),
-        (path, bonds): (&Path, &[Lanes]),
+        position: &Position,
+        replicate: usize,
+        on: DateOnPaths,
         space: &mut Workspace,
         values: &mut [Lanes],
     ) {
-        let (own, program, mut to_come) =
-            (&self.dates[number], &*position.events.program, Lanes::ZERO);
-        if let Some((stage, (linked, _))) = own.stage.zip(position.martingale.as_ref()) {
-            let fitted = position.rule.martingale[stage].value(
-                simd,
-                &space.states[stage * linked.stages.variables..],
-                &mut space.scratch,
-            );
-            let fitted = if position.rule.is_asset {
-                fitted.max(0.0)
+        let parts = &self.dates[on.number];
+        let continuation = match parts.stage {
+            Some(stage) => continuation_value(simd, position, stage, replicate, on.path, space),
+            None => Lanes::ZERO,
+        };
+        for (place, &(mark_number, _)) in on.date.marks.iter().enumerate() {
+            let mut value = Wide::load(simd, &continuation);
+            if let Some(deliveries) = parts.deliveries.get(place) {
+                for Delivery { choices, portfolio } in deliveries {
+                    let alive_before = Wide::load(simd, &space.survival[choices.start]);
+                    let exercised = alive_before - &space.survival[choices.end];
+                    let swap_value = portfolio.value(simd, on.deflated_bonds);
+                    value = swap_value.mul_add(exercised, value);
+                }
+            }
+            value.store(&mut values[mark_number]);
+        }
+        parts.add_known_payments(position, on, space, values);
+        parts.add_cash_settlements(position, on, space, values);
+    }
+}
+
+/// The deflated value of what is not yet known at the start of a stage, on the paths where the trade is still alive.
+#[inline(always)]
+fn continuation_value<S: Simd>(
+    simd: S,
+    position: &Position,
+    stage: usize,
+    replicate: usize,
+    path: &Path,
+    space: &mut Workspace,
+) -> Lanes {
+    let Some((linked, _)) = &position.martingale else {
+        return Lanes::ZERO;
+    };
+    let rule = position.rule;
+    let state = &space.states[stage * linked.stages.variables..];
+    let mut fitted = rule.martingale[stage].value(simd, state, &mut space.scratch);
+    if rule.is_asset {
+        fitted = fitted.max(0.0);
+    }
+    // Each replicate takes its own draw of the regression's error, so that the standard errors include that error.
+    let relative_error = rule.value_noise[stage][replicate];
+    let with_noise = fitted.abs().mul_add(relative_error, fitted);
+    let deflator = linked.deflator(stage, &position.events, path);
+    let alive = &space.survival[linked.stages.list[stage].choices];
+    (with_noise * deflator * alive).to_lanes()
+}
+
+impl PartsOnDate {
+    fn new(model: &Model, member: &Member, delivered: &[Vec<Holding>], date: &MarkDate) -> Self {
+        let program = &*member.program;
+        let stages = &member.stages.list;
+        let events = program.timeline().dates();
+        let has_happened = |event: usize| {
+            let (event_date, _) = events[event];
+            event_date <= date.date
+        };
+        let begun_stages = stages.partition_point(|stage| stage.event.is_none_or(has_happened));
+        let is_over = events.is_empty() || has_happened(events.len() - 1);
+
+        let mut parts = Self::default();
+        let mut ended_stages = begun_stages;
+        let mut passed_choices = program.choices().len();
+        if !is_over {
+            let current_stage = begun_stages - 1;
+            parts.stage = Some(current_stage);
+            ended_stages = current_stage;
+            passed_choices = stages[current_stage].choices;
+        }
+
+        if delivered.is_empty() {
+            parts.known_payments = stages[..ended_stages]
+                .iter()
+                .flat_map(|stage| &stage.payments)
+                .filter(|&&number| program.payments()[number].time > date.counts_after)
+                .map(|&number| KnownPayment::new(model, member, number))
+                .collect();
+            parts.unsettled_choices = (0..passed_choices)
+                .filter(|&choice| program.choices()[choice].settlement > date.counts_after)
+                .collect();
+        } else {
+            let passed_exercises = if program.choices().is_empty() {
+                usize::from(is_over)
             } else {
-                fitted
+                passed_choices
             };
-            let with_noise = fitted
-                .abs()
-                .mul_add(position.rule.value_noise[stage][replicate], fitted);
-            to_come = (with_noise
-                * linked.deflator(stage, &position.events, path)
-                * &space.survival[linked.stages.list[stage].choices])
-                .to_lanes();
+            let delivered = &delivered[..passed_exercises.min(delivered.len())];
+            parts.deliveries = date
+                .marks
+                .iter()
+                .map(|&(_, mark)| deliveries_at_mark(delivered, mark, date))
+                .collect();
         }
-        for (mark, &(number, _)) in date.marks.iter().enumerate() {
-            let mut value = Wide::load(simd, &to_come);
-            for (choices, portfolio) in own.delivered.get(mark).into_iter().flatten() {
-                value = portfolio.value(simd, bonds).mul_add(
-                    Wide::load(simd, &space.survival[choices.start]) - &space.survival[choices.end],
-                    value,
-                );
+        parts
+    }
+
+    #[inline(always)]
+    fn add_known_payments(
+        &self,
+        position: &Position,
+        on: DateOnPaths,
+        space: &Workspace,
+        values: &mut [Lanes],
+    ) {
+        let events = &position.events;
+        let program = &*events.program;
+        for &KnownPayment { number, bond } in &self.known_payments {
+            let payment = program.payments()[number];
+            let curve_when_known = on.path.curve(events.dates[events.payment_events[number]]);
+            let alive = space.survival[payment.after_choices];
+            let mut value = space.evaluation.payments(program)[number] * alive;
+            if let Some(bond) = bond
+                && let Some(price_when_known) = curve_when_known.bond(bond)
+            {
+                let deflated_when_known = price_when_known * *curve_when_known.deflator;
+                value *= on.deflated_bonds[bond] / deflated_when_known.max(POSITIVE_FLOOR);
             }
-            value.store(&mut values[number]);
+            add_payment(on.date, payment.time, value, values);
         }
-        for &(number, bond) in &own.known {
-            let (payment, then) = (
-                program.payments()[number],
-                path.curve(position.events.dates[position.events.payment_events[number]]),
-            );
-            let mut value =
-                space.evaluation.payments(program)[number] * space.survival[payment.after_choices];
-            if let Some((bond, earlier)) = bond.and_then(|bond| Some((bond, then.bond(bond)?))) {
-                value *= bonds[bond] / (earlier * *then.deflator).max(1e-300);
-            }
-            add_paid(date, payment.time, value, values);
-        }
-        for &choice in &own.exercises {
-            let share = (space.survival[choice] - space.survival[choice + 1])
-                * *position.events.deflator(path, choice);
-            add_paid(
-                date,
-                program.choices()[choice].settlement,
-                share * space.evaluation.variables(program, choice)[0],
-                values,
-            );
+    }
+
+    #[inline(always)]
+    fn add_cash_settlements(
+        &self,
+        position: &Position,
+        on: DateOnPaths,
+        space: &Workspace,
+        values: &mut [Lanes],
+    ) {
+        let program = &*position.events.program;
+        for &choice in &self.unsettled_choices {
+            let exercised = space.survival[choice] - space.survival[choice + 1];
+            let deflator = *position.events.deflator(on.path, choice);
+            let exercise_value = space.evaluation.variables(program, choice)[0];
+            let settlement = program.choices()[choice].settlement;
+            let value = exercised * deflator * exercise_value;
+            add_payment(on.date, settlement, value, values);
         }
     }
 }
 
+impl KnownPayment {
+    fn new(model: &Model, member: &Member, number: usize) -> Self {
+        let payment = member.program.payments()[number];
+        let nearest_date = model.tenor().position(payment.time).round() as usize;
+        let bond = nearest_date.min(model.forwards().len());
+        let still_moves = bond > payment.date.period() + 1;
+        Self {
+            number,
+            bond: still_moves.then_some(bond),
+        }
+    }
+}
+
+/// What a mark counts of each exercise's holdings. Consecutive exercises that have left the same portfolio are joined.
+fn deliveries_at_mark(delivered: &[Vec<Holding>], mark: Mark, date: &MarkDate) -> Vec<Delivery> {
+    let mut deliveries: Vec<Delivery> = Vec::new();
+    for (choice, holdings) in delivered.iter().enumerate() {
+        let portfolio = Portfolio::new(holdings, mark, date);
+        match deliveries.last_mut() {
+            Some(last) if last.portfolio == portfolio => last.choices.end += 1,
+            _ => deliveries.push(Delivery {
+                choices: choice..choice + 1,
+                portfolio,
+            }),
+        }
+    }
+    deliveries
+}
+
+/// Adds a payment's deflated value to each of a date's marks, as far as the mark counts a payment at this time.
 #[inline(always)]
-fn add_paid(date: &Date, time: f64, value: Lanes, values: &mut [Lanes]) {
+fn add_payment(date: &MarkDate, time: f64, value: Lanes, values: &mut [Lanes]) {
     for &(number, mark) in &date.marks {
         values[number] += value * mark.weight(time);
     }

@@ -8,6 +8,7 @@ use super::values::{FutureValues, MAX_BYTES};
 use crate::running::blocks::Blocks;
 use crate::running::messages::Exchange;
 use crate::running::progress::{Meter, Progress};
+use crate::training::rule::ExerciseRule;
 use crate::{Error, Rules, Sums};
 
 impl FutureValues<'_> {
@@ -16,42 +17,31 @@ impl FutureValues<'_> {
         &self,
         watcher: impl Fn(Progress) -> ControlFlow<()> + Sync,
     ) -> Result<Rules, Error> {
-        Ok(Rules(
-            vec![
-                self.training
-                    .rules(&Meter::new(self.training.paths_simulated(), &watcher))?,
-            ],
-            None,
-        ))
+        let meter = Meter::new(self.training.paths_simulated(), &watcher);
+        let exercise_rules = self.training.rules(&meter)?;
+        Ok(Rules(vec![exercise_rules], None))
     }
 
-    /// Shows a tally so many paths of their own, in no set order, and keeps no sums. That can tell it how large the values are.
+    /// Shows a tally a number of pilot paths, in no set order, and keeps no sums. The tally can learn from them how large
+    /// the values are.
     pub fn survey(&self, rules: &Rules, tally: &impl Tally, paths: u64) -> Result<(), Error> {
-        self.means(
-            rules,
-            tally,
-            &Blocks::pilot(self.seed, paths),
-            &Meter::silent(),
-        )
-        .map(drop)
+        let blocks = Blocks::pilot(self.seed, paths);
+        self.means(rules, tally, &blocks, &Meter::silent())?;
+        Ok(())
     }
 
-    /// Each set's means.
+    /// Simulates all of the paths, and returns each set's means.
     pub fn run(
         &self,
         rules: &Rules,
         tally: &impl Tally,
         watcher: impl Fn(Progress) -> ControlFlow<()> + Sync,
     ) -> Result<Vec<Tallied>, Error> {
-        self.means(
-            rules,
-            tally,
-            &self.blocks,
-            &Meter::new(self.blocks.paths(), &watcher),
-        )
+        let meter = Meter::new(self.blocks.paths(), &watcher);
+        self.means(rules, tally, &self.blocks, &meter)
     }
 
-    /// The sums of some of the blocks.
+    /// Simulates some of the blocks, and returns their sums.
     pub fn part(
         &self,
         rules: &Rules,
@@ -60,12 +50,8 @@ impl FutureValues<'_> {
         watcher: impl Fn(Progress) -> ControlFlow<()> + Sync,
     ) -> Result<Sums, Error> {
         let exchange = Exchange::for_part(rules, blocks, self.blocks())?;
-        self.means(
-            rules,
-            tally,
-            &self.blocks,
-            &Meter::new(self.blocks.paths(), &watcher).exchanging(&exchange),
-        )?;
+        let meter = Meter::new(self.blocks.paths(), &watcher).exchanging(&exchange);
+        self.means(rules, tally, &self.blocks, &meter)?;
         exchange.into_sums()
     }
 
@@ -76,12 +62,9 @@ impl FutureValues<'_> {
         tally: &impl Tally,
         parts: Vec<Sums>,
     ) -> Result<Vec<Tallied>, Error> {
-        self.means(
-            rules,
-            tally,
-            &self.blocks,
-            &Meter::silent().exchanging(&Exchange::for_merge(rules, parts)),
-        )
+        let exchange = Exchange::for_merge(rules, parts);
+        let meter = Meter::silent().exchanging(&exchange);
+        self.means(rules, tally, &self.blocks, &meter)
     }
 
     fn means(
@@ -91,25 +74,27 @@ impl FutureValues<'_> {
         blocks: &Blocks,
         meter: &Meter,
     ) -> Result<Vec<Tallied>, Error> {
-        let fits = |own: &&Vec<crate::training::rule::ExerciseRule>| {
-            own.iter().map(|rule| rule.value_noise.len()).eq(self
-                .group
-                .members
-                .iter()
-                .map(|member| member.stages.list.len()))
-        };
-        let rules = rules
-            .0
-            .first()
-            .filter(fits)
-            .ok_or_else(|| Error::setting("rules", "were trained for another run"))?;
-        let sweep = Sweep::new(self, rules, tally)?;
+        let sweep = Sweep::new(self, self.exercise_rules(rules)?, tally)?;
         Error::check_memory(
             "exposure",
             "for its netting sets, trades and dates",
             sweep.bytes(blocks.replicates),
             MAX_BYTES,
         )?;
-        Ok(sweep.tallied(blocks.means(&sweep, meter)?, blocks.replicates as usize))
+        let means = blocks.means(&sweep, meter)?;
+        Ok(sweep.tallied(means, blocks.replicates as usize))
+    }
+
+    /// The rule of each regressed trade. Each rule must have a value for every stage of its trade.
+    fn exercise_rules<'r>(&self, rules: &'r Rules) -> Result<&'r [ExerciseRule], Error> {
+        let Rules(rules_by_group, _) = rules;
+        if let Some(rules) = rules_by_group.first() {
+            let trained_stages = rules.iter().map(|rule| rule.value_noise.len());
+            let members = self.group.members.iter();
+            if trained_stages.eq(members.map(|member| member.stages.list.len())) {
+                return Ok(rules);
+            }
+        }
+        Err(Error::setting("rules", "were trained for another run"))
     }
 }

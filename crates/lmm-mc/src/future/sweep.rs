@@ -1,47 +1,68 @@
-//! Values every set along a batch of paths, and hands that to a tally.
+//! Values every netting set along a batch of paths, and hands the values to a tally.
+//!
+//! A set's value at a mark is that of its netted bonds, plus that of each of its nonlinear trades.
+//!
+//! The sums are laid out set by set. A set has the tally's sums first. If contributions are wanted, it then has a sum for
+//! each of its nonlinear trades, and for each mark a sum for each bond of the mark's portfolio.
 
-use lmm_core::path::{Path, PathDate};
+use lmm_core::path::PathDate;
 use lmm_math::Lanes;
 use lmm_math::simd::{Simd, Wide, dispatch};
 use lmm_paths::{Batch, Draws, Sampler};
-use lmm_products::events::Holding;
-use ndarray::{Array1, Array2, aview1};
+use ndarray::Array2;
 
-use super::formulas::{Portfolio, add_options, variance_after};
-use super::marks::{Date, dates_of_marks};
+use super::contributions::contributions;
+use super::formulas::{POSITIVE_FLOOR, add_options, variance_after};
+use super::marks::{BondAmount, MarkDate, date_numbers_of_marks};
+use super::regressed::DateOnPaths;
 use super::tally::{Tallied, Tally};
-use super::values::FutureValues;
+use super::values::{FutureValues, NettingSet};
 use crate::Error;
 use crate::pricing::book::{Position, Workspace, positions};
 use crate::running::blocks::{Block, Task};
 use crate::training::rule::ExerciseRule;
 
+/// The task that values a book on each batch of paths.
 pub(super) struct Sweep<'a, T> {
     book: &'a FutureValues<'a>,
     tally: &'a T,
+    /// For each regressed trade.
     positions: Vec<Position<'a>>,
-    /// Where each date and each fixing stands on the path.
-    dates: Vec<usize>,
-    fixings: Vec<usize>,
-    /// For each date, where each of its readings stands.
-    readings: Vec<Vec<usize>>,
-    /// For each date, the variance that each forward has left.
+    /// The place on the path of each date that has marks.
+    date_places: Vec<usize>,
+    /// The place on the path of each period's fixing, as far as the path goes.
+    fixing_places: Vec<usize>,
+    /// The place on the path of each date's readings, as `[date][reading]`.
+    reading_places: Vec<Vec<usize>>,
+    /// The variance that each forward has left, as `[date][forward]`.
     variances: Vec<Vec<f64>>,
-    /// For each mark, its date and its cash.
-    marks: Vec<(usize, [(usize, f64); 2])>,
-    /// For each trade that is not linear, its number among those.
-    rows: Vec<Option<usize>>,
+    marks: Vec<PlacedMark>,
+    /// For each trade, its number among the nonlinear trades, if it is one.
+    nonlinear_rows: Vec<Option<usize>>,
 }
 
-pub(super) struct Space {
+/// Where a mark finds its bonds and its deflator.
+struct PlacedMark {
+    /// The number of the mark's date.
+    date: usize,
+    /// The bonds whose deflated value is the mark's deflator.
+    unit_payment: [BondAmount; 2],
+}
+
+/// One thread's working space.
+pub(super) struct SweepSpace {
     batch: Batch,
-    book: Workspace,
-    /// The deflated bonds, as `[date][bond]`.
-    bonds: Vec<Vec<Lanes>>,
-    /// As `[row][mark]`.
-    trades: Vec<Vec<Lanes>>,
-    /// One set's values, the deflators and the weights, for each mark.
-    marks: [Vec<Lanes>; 3],
+    workspace: Workspace,
+    /// As `[date][slot]`.
+    deflated_bonds: Vec<Vec<Lanes>>,
+    /// The deflated values of the nonlinear trades, as `[row][mark]`.
+    trade_values: Vec<Vec<Lanes>>,
+    /// For each mark, the deflated value of the set in hand.
+    set_values: Vec<Lanes>,
+    /// For each mark.
+    deflators: Vec<Lanes>,
+    /// For each mark, the weight that the tally gives it in the contributions to the set in hand.
+    weights: Vec<Lanes>,
 }
 
 impl<'a, T: Tally> Sweep<'a, T> {
@@ -50,334 +71,309 @@ impl<'a, T: Tally> Sweep<'a, T> {
         rules: &'a [ExerciseRule],
         tally: &'a T,
     ) -> Result<Self, Error> {
-        let (model, evolver) = (book.model, &book.paths.evolver);
-        let mut positions = positions(&book.group, rules, evolver.timeline())?;
-        positions
-            .iter_mut()
-            .for_each(|position| position.add_martingale(evolver));
-        let (count, index) = (model.forwards().len(), |date: PathDate| {
-            evolver.timeline().index(date)
-        });
-        let left = |date: &Date| {
-            (0..count)
-                .map(|own| variance_after(model, own, date.date))
-                .collect()
-        };
-        let read = |date: &Date| {
+        let model = book.model;
+        let evolver = &book.paths.evolver;
+        let timeline = evolver.timeline();
+        let periods = 0..model.forwards().len();
+
+        let mut positions = positions(&book.group, rules, timeline)?;
+        for position in &mut positions {
+            position.add_martingale(evolver);
+        }
+
+        let dates = || book.dates.iter();
+        let date_places = dates()
+            .filter_map(|date| timeline.index(date.date))
+            .collect();
+        let fixing_places = periods
+            .clone()
+            .map_while(|period| timeline.index(PathDate::fixing(model.tenor(), period)))
+            .collect();
+        let places_of_readings = |date: &MarkDate| {
             date.readings
                 .iter()
-                .filter_map(|own| index(own.0))
+                .filter_map(|reading| timeline.index(reading.date))
                 .collect()
         };
-        let cash = book.marks.iter().map(|mark| mark.cash(model));
-        let (marks, mut next_row) = (
-            dates_of_marks(&book.dates).into_iter().zip(cash).collect(),
-            0..,
-        );
+        let variances_left = |date: &MarkDate| {
+            periods
+                .clone()
+                .map(|period| variance_after(model, period, date.date))
+                .collect()
+        };
+        let marks = date_numbers_of_marks(&book.dates)
+            .into_iter()
+            .zip(book.marks)
+            .map(|(date, mark)| PlacedMark {
+                date,
+                unit_payment: mark.unit_payment(model),
+            })
+            .collect();
+
+        let mut nonlinear_rows = vec![None; book.parts.len()];
+        let nonlinear_trades =
+            (0..book.parts.len()).filter(|&trade| book.parts[trade].is_nonlinear());
+        for (row, trade) in nonlinear_trades.enumerate() {
+            nonlinear_rows[trade] = Some(row);
+        }
+
         Ok(Self {
-            dates: book
-                .dates
-                .iter()
-                .filter_map(|date| index(date.date))
-                .collect(),
-            fixings: (0..count)
-                .map_while(|period| index(PathDate::fixing(model.tenor(), period)))
-                .collect(),
-            readings: book.dates.iter().map(read).collect(),
-            variances: book.dates.iter().map(left).collect(),
-            rows: book
-                .parts
-                .iter()
-                .map(|own| {
-                    (own.member.is_some() || !own.options.is_empty())
-                        .then(|| next_row.next())
-                        .flatten()
-                })
-                .collect(),
             book,
             tally,
             positions,
+            date_places,
+            fixing_places,
+            reading_places: dates().map(places_of_readings).collect(),
+            variances: dates().map(variances_left).collect(),
             marks,
+            nonlinear_rows,
         })
     }
 
-    /// A set's sums are the tally's, and then for its contributions: each trade's that is not linear, and each mark's weighted bonds.
-    fn sums(&self, (trades, portfolios): &(&[usize], Vec<Portfolio>)) -> usize {
-        let own = trades.iter().filter_map(|&trade| self.rows[trade]).count()
-            + portfolios.iter().map(|own| own.0.len()).sum::<usize>();
-        self.tally.sums()
-            + if self.tally.has_contributions() {
-                own
-            } else {
-                0
-            }
-    }
-
+    /// The memory that the sums of all replicates take, together with one thread's values of the nonlinear trades.
     pub fn bytes(&self, replicates: u64) -> u64 {
-        let sums: usize = self.book.sets.iter().map(|set| self.sums(set)).sum();
-        8 * sums as u64 * replicates
-            + (self.rows.iter().flatten().count() * self.marks.len() * size_of::<Lanes>()) as u64
+        let sum_bytes = (size_of::<f64>() * self.sum_count()) as u64 * replicates;
+        let value_bytes = self.nonlinear_count() * self.marks.len() * size_of::<Lanes>();
+        sum_bytes + value_bytes as u64
     }
 
-    /// From the means of all sums, as `[sum][replicate]`.
+    /// Each set's result, from the means of all sums as `[sum][replicate]`.
     pub fn tallied(&self, means: Vec<Vec<f64>>, replicates: usize) -> Vec<Tallied> {
         let mut means = means.into_iter();
-        let of_set = |(trades, portfolios): &(&[usize], Vec<Portfolio>)| {
-            let sums: Vec<Vec<f64>> = means.by_ref().take(self.tally.sums()).collect();
-            let sums = Array2::from_shape_fn((sums.len(), replicates), |(sum, replicate)| {
-                sums[sum][replicate]
-            });
-            let mut contributions = Array2::zeros((
-                if self.tally.has_contributions() {
-                    trades.len()
-                } else {
-                    0
-                },
-                replicates,
-            ));
-            if contributions.is_empty() {
-                return Tallied {
-                    sums,
-                    contributions,
-                };
-            }
-            for (mut own, _) in contributions
-                .rows_mut()
-                .into_iter()
-                .zip(*trades)
-                .filter(|own| self.rows[*own.1].is_some())
-            {
-                own.assign(&aview1(&means.next().unwrap_or_default()));
-            }
-            let bonds: Vec<Vec<Vec<f64>>> = portfolios
-                .iter()
-                .map(|own| means.by_ref().take(own.0.len()).collect())
-                .collect();
-            // Many trades pay on the same days.
-            let mut known = std::collections::HashMap::new();
-            for (mut own, &trade) in contributions.rows_mut().into_iter().zip(*trades) {
-                for holding in &self.book.parts[trade].holdings {
-                    let key = (
-                        holding.time.to_bits(),
-                        holding.bond,
-                        holding.read_on.map(|date| date.time().to_bits()),
-                    );
-                    let unit = known.entry(key).or_insert_with(|| {
-                        self.weighted_bond(holding, portfolios, &bonds, replicates)
-                    });
-                    own.scaled_add(holding.amount, unit);
-                }
-            }
-            Tallied {
+        let date_numbers = date_numbers_of_marks(&self.book.dates);
+        let mut results = Vec::new();
+        for set in &self.book.sets {
+            let tally_means: Vec<Vec<f64>> = means.by_ref().take(self.tally.sums()).collect();
+            let shape = (tally_means.len(), replicates);
+            let sums = Array2::from_shape_fn(shape, |(sum, replicate)| tally_means[sum][replicate]);
+            let contributions = if self.tally.has_contributions() {
+                contributions(self.book, set, &date_numbers, &mut means, replicates)
+            } else {
+                Array2::zeros((0, replicates))
+            };
+            results.push(Tallied {
                 sums,
                 contributions,
-            }
-        };
-        self.book.sets.iter().map(of_set).collect()
+            });
+        }
+        results
     }
 
-    /// What a unit of a holding contributes in each replicate, from a set's weighted bonds as `[mark][bond][replicate]`.
-    fn weighted_bond(
-        &self,
-        holding: &Holding,
-        portfolios: &[Portfolio],
-        bonds: &[Vec<Vec<f64>>],
-        replicates: usize,
-    ) -> Array1<f64> {
-        let mut sum = Array1::zeros(replicates);
-        for (number, mark) in self
-            .book
-            .marks
+    fn nonlinear_count(&self) -> usize {
+        self.nonlinear_rows.iter().flatten().count()
+    }
+
+    /// The rows of a set's nonlinear trades.
+    #[inline(always)]
+    fn rows_of_set(&self, set: &NettingSet) -> impl Iterator<Item = usize> {
+        set.trades
             .iter()
-            .enumerate()
-            .filter(|own| own.1.weight(holding.time) > 0.0)
-        {
-            let slot = self.book.dates[self.marks[number].0].slot(holding.bond, holding.read_on);
-            let bond = portfolios[number].0.partition_point(|own| own.0 < slot);
-            sum.scaled_add(mark.weight(holding.time), &aview1(&bonds[number][bond]));
+            .filter_map(|&trade| self.nonlinear_rows[trade])
+    }
+
+    fn sum_count(&self) -> usize {
+        let sets = self.book.sets.iter();
+        sets.map(|set| self.sum_count_of_set(set)).sum()
+    }
+
+    fn sum_count_of_set(&self, set: &NettingSet) -> usize {
+        if !self.tally.has_contributions() {
+            return self.tally.sums();
         }
-        sum
+        let portfolios = set.portfolios.iter();
+        let bond_count: usize = portfolios.map(|portfolio| portfolio.bonds.len()).sum();
+        self.tally.sums() + self.rows_of_set(set).count() + bond_count
     }
 
     /// Writes each date's deflated bonds.
     #[inline(always)]
-    fn write_bonds<S: Simd>(&self, simd: S, path: &Path, all: &mut [Vec<Lanes>]) {
+    fn write_bonds<S: Simd>(&self, simd: S, space: &mut SweepSpace) {
+        let path = space.batch.path();
         let forwards = self.book.model.forwards();
-        for (number, (date, bonds)) in self.book.dates.iter().zip(all).enumerate() {
-            let (curve, (bonds, of_readings)) = (
-                path.curve(self.dates[number]),
-                bonds.split_at_mut(forwards.len() + 1),
-            );
-            for (bond, &fixing) in bonds[..curve.period].iter_mut().zip(&self.fixings) {
+        let dates = self.book.dates.iter().zip(&mut space.deflated_bonds);
+        for (number, (date, slots)) in dates.enumerate() {
+            let curve = path.curve(self.date_places[number]);
+            let (bonds, reading_bonds) = slots.split_at_mut(forwards.len() + 1);
+
+            // A bond that has matured keeps the deflator of its maturity.
+            for (bond, &fixing) in bonds[..curve.period].iter_mut().zip(&self.fixing_places) {
                 *bond = *path.curve(fixing).deflator;
             }
-            for (bond, own) in bonds[curve.period..].iter_mut().zip(curve.bonds) {
-                (Wide::load(simd, own) * curve.deflator).store(bond);
+            for (bond, price) in bonds[curve.period..].iter_mut().zip(curve.bonds) {
+                (Wide::load(simd, price) * curve.deflator).store(bond);
             }
-            for ((&(_, period), &read), bond) in date
-                .readings
-                .iter()
-                .zip(&self.readings[number])
-                .zip(of_readings)
-            {
-                let (then, forward) = (path.curve(read), &forwards[period]);
-                let rate = Wide::load(simd, &then.rates[period - then.period]) - forward.spread();
-                (rate.mul_add(forward.period().accrual(), 1.0) * &bonds[period + 1]).store(bond);
+
+            let readings = date.readings.iter().zip(&self.reading_places[number]);
+            for ((reading, &place), bond) in readings.zip(reading_bonds) {
+                let curve_when_read = path.curve(place);
+                let forward = &forwards[reading.period];
+                let rate = &curve_when_read.rates[reading.period - curve_when_read.period];
+                let discount_rate = Wide::load(simd, rate) - forward.spread();
+                let growth = discount_rate.mul_add(forward.period().accrual(), 1.0);
+                (growth * &bonds[reading.period + 1]).store(bond);
             }
         }
     }
 
+    /// Writes each mark's deflator, from the deflated bonds.
     #[inline(always)]
-    fn value_trades<S: Simd>(
+    fn write_deflators(&self, space: &mut SweepSpace) {
+        for (deflator, mark) in space.deflators.iter_mut().zip(&self.marks) {
+            let bonds = &space.deflated_bonds[mark.date];
+            let [early, late] = mark.unit_payment;
+            let value = bonds[early.slot] * early.amount + bonds[late.slot] * late.amount;
+            *deflator = value.max(POSITIVE_FLOOR);
+        }
+    }
+
+    /// Writes the deflated value of each nonlinear trade at each mark.
+    #[inline(always)]
+    fn write_trade_values<S: Simd>(&self, simd: S, replicate: usize, space: &mut SweepSpace) {
+        let model = self.book.model;
+        let path = space.batch.path();
+        let workspace = &mut space.workspace;
+        let nonlinear = self.book.parts.iter().filter(|parts| parts.is_nonlinear());
+        for (parts, values) in nonlinear.zip(&mut space.trade_values) {
+            let dates = self.book.dates.iter().zip(&space.deflated_bonds);
+            if let Some(member) = parts.member {
+                let position = &self.positions[member];
+                let regressed = &self.book.regressed[member];
+                regressed.follow(position, path, workspace);
+                for (number, (date, deflated_bonds)) in dates.enumerate() {
+                    let on = DateOnPaths {
+                        number,
+                        date,
+                        path,
+                        deflated_bonds,
+                    };
+                    regressed.write_values(simd, position, replicate, on, workspace, values);
+                }
+                for value in values {
+                    *value *= position.member.trade.notional();
+                }
+            } else {
+                values.fill(Lanes::ZERO);
+                for ((date, bonds), variances) in dates.zip(&self.variances) {
+                    add_options(&parts.options, model, variances, date, bonds, values);
+                }
+            }
+        }
+    }
+
+    /// Values each set, and adds the batch to the set's sums.
+    #[inline(always)]
+    fn add_sets<S: Simd>(&self, simd: S, space: &mut SweepSpace, mut sums: &mut [f64]) {
+        for (number, set) in self.book.sets.iter().enumerate() {
+            self.write_set_values(simd, set, space);
+            let set_sums = sums
+                .split_off_mut(..self.sum_count_of_set(set))
+                .unwrap_or_default();
+            let (tally_sums, contribution_sums) = set_sums.split_at_mut(self.tally.sums());
+            space.weights.fill(Lanes::ZERO);
+            self.tally.add(
+                number,
+                &space.set_values,
+                &space.deflators,
+                tally_sums,
+                &mut space.weights,
+            );
+            if self.tally.has_contributions() {
+                self.add_contributions(simd, set, space, contribution_sums);
+            }
+        }
+    }
+
+    /// Writes a set's deflated value at each mark.
+    #[inline(always)]
+    fn write_set_values<S: Simd>(&self, simd: S, set: &NettingSet, space: &mut SweepSpace) {
+        let portfolios = set.portfolios.iter().zip(&self.marks);
+        for (value, (portfolio, mark)) in space.set_values.iter_mut().zip(portfolios) {
+            let bonds = &space.deflated_bonds[mark.date];
+            portfolio.value(simd, bonds).store(value);
+        }
+        for row in self.rows_of_set(set) {
+            for (value, trade_value) in space.set_values.iter_mut().zip(&space.trade_values[row]) {
+                *value += *trade_value;
+            }
+        }
+    }
+
+    /// Adds the weighted values of a set's nonlinear trades and of its bonds to their sums.
+    #[inline(always)]
+    fn add_contributions<S: Simd>(
         &self,
         simd: S,
-        replicate: usize,
-        Space {
-            batch,
-            book,
-            bonds,
-            trades,
-            ..
-        }: &mut Space,
+        set: &NettingSet,
+        space: &SweepSpace,
+        sums: &mut [f64],
     ) {
-        let path = batch.path();
-        self.write_bonds(simd, path, bonds);
-        for (parts, values) in self
-            .book
-            .parts
-            .iter()
-            .zip(&self.rows)
-            .filter(|own| own.1.is_some())
-            .map(|own| own.0)
-            .zip(trades)
-        {
-            let dates = self.book.dates.iter().enumerate().zip(&*bonds);
-            let Some(member) = parts.member else {
-                values.fill(Lanes::ZERO);
-                for ((number, date), bonds) in dates {
-                    add_options(
-                        &parts.options,
-                        (self.book.model, &self.variances[number]),
-                        date,
-                        bonds,
-                        values,
-                    );
-                }
-                continue;
-            };
-            let (position, regressed) = (&self.positions[member], &self.book.regressed[member]);
-            regressed.follow(position, path, book);
-            for (date, bonds) in dates {
-                regressed.write(
-                    simd,
-                    (position, replicate),
-                    date,
-                    (path, bonds),
-                    book,
-                    values,
-                );
+        let (trade_sums, mut later_sums) = sums.split_at_mut(self.rows_of_set(set).count());
+        for (row, sum) in self.rows_of_set(set).zip(trade_sums) {
+            let mut weighted = Wide::splat(simd, 0.0);
+            for (value, weight) in space.trade_values[row].iter().zip(&space.weights) {
+                weighted = Wide::load(simd, value).mul_add(weight, weighted);
             }
-            for value in values {
-                *value *= position.member.trade.notional();
-            }
+            *sum += weighted.sum();
         }
-    }
-
-    #[inline(always)]
-    fn add_sets<S: Simd>(&self, simd: S, space: &mut Space, mut sums: &mut [f64]) {
-        let Space {
-            bonds,
-            trades: rows,
-            marks: [values, deflators, weights],
-            ..
-        } = space;
-        for (deflator, &(date, [early, late])) in deflators.iter_mut().zip(&self.marks) {
-            *deflator = (bonds[date][early.0] * early.1 + bonds[date][late.0] * late.1).max(1e-300);
-        }
-        for (number, set @ (trades, portfolios)) in self.book.sets.iter().enumerate() {
-            let own_rows = || {
-                trades
-                    .iter()
-                    .filter_map(|&trade| Some(&rows[self.rows[trade]?]))
-            };
-            for ((value, portfolio), mark) in values.iter_mut().zip(portfolios).zip(&self.marks) {
-                portfolio.value(simd, &bonds[mark.0]).store(value);
-            }
-            for row in own_rows() {
-                for (value, own) in values.iter_mut().zip(row) {
-                    *value += *own;
-                }
-            }
-            let (tallied, mut rest) = sums
-                .split_off_mut(..self.sums(set))
-                .unwrap_or_default()
-                .split_at_mut(self.tally.sums());
-            weights.fill(Lanes::ZERO);
-            self.tally.add(number, values, deflators, tallied, weights);
-            if !self.tally.has_contributions() {
+        let portfolios = set.portfolios.iter().zip(&self.marks);
+        for ((portfolio, mark), weight) in portfolios.zip(&space.weights) {
+            let bond_sums = later_sums
+                .split_off_mut(..portfolio.bonds.len())
+                .unwrap_or_default();
+            if *weight == Lanes::ZERO {
                 continue;
             }
-            for (row, sum) in
-                own_rows().zip(rest.split_off_mut(..own_rows().count()).unwrap_or_default())
-            {
-                let mut weighted = Wide::splat(simd, 0.0);
-                for (value, weight) in row.iter().zip(&*weights) {
-                    weighted = Wide::load(simd, value).mul_add(weight, weighted);
-                }
-                *sum += weighted.sum();
-            }
-            for ((portfolio, mark), weight) in portfolios.iter().zip(&self.marks).zip(&*weights) {
-                let own = rest.split_off_mut(..portfolio.0.len()).unwrap_or_default();
-                if *weight != Lanes::ZERO {
-                    for (sum, &(slot, _)) in own.iter_mut().zip(&portfolio.0) {
-                        *sum += (Wide::load(simd, &bonds[mark.0][slot]) * weight).sum();
-                    }
-                }
+            let deflated_bonds = &space.deflated_bonds[mark.date];
+            for (sum, bond) in bond_sums.iter_mut().zip(&portfolio.bonds) {
+                *sum += (Wide::load(simd, &deflated_bonds[bond.slot]) * weight).sum();
             }
         }
     }
 }
 
 impl<T: Tally> Task for Sweep<'_, T> {
-    type Workspace = Space;
+    type Workspace = SweepSpace;
     type Output = Vec<f64>;
 
     fn sampler(&self) -> &Sampler {
         &self.book.paths.sampler
     }
 
-    fn workspace(&self) -> Space {
-        let marks = vec![Lanes::ZERO; self.marks.len()];
-        Space {
+    fn workspace(&self) -> SweepSpace {
+        let zero_at_marks = vec![Lanes::ZERO; self.marks.len()];
+        let model_bonds = self.book.model.forwards().len() + 1;
+        SweepSpace {
             batch: self.book.paths.evolver.batch(),
-            book: Workspace::new(),
-            bonds: self
-                .readings
+            workspace: Workspace::new(),
+            deflated_bonds: self
+                .reading_places
                 .iter()
-                .map(|own| vec![Lanes::ZERO; self.book.model.forwards().len() + 1 + own.len()])
+                .map(|readings| vec![Lanes::ZERO; model_bonds + readings.len()])
                 .collect(),
-            trades: vec![marks.clone(); self.rows.iter().flatten().count()],
-            marks: [marks.clone(), marks.clone(), marks],
+            trade_values: vec![zero_at_marks.clone(); self.nonlinear_count()],
+            set_values: zero_at_marks.clone(),
+            deflators: zero_at_marks.clone(),
+            weights: zero_at_marks,
         }
     }
 
     fn output(&self, _: Block) -> Vec<f64> {
-        vec![0.0; self.book.sets.iter().map(|set| self.sums(set)).sum()]
+        vec![0.0; self.sum_count()]
     }
 
     fn batch(
         &self,
         (block, _): (Block, usize),
         draws: &Draws,
-        space: &mut Space,
+        space: &mut SweepSpace,
         sums: &mut Vec<f64>,
     ) -> Result<(), Error> {
-        self.book
-            .paths
-            .evolver
-            .evolve(&mut space.batch, draws.increments())?;
+        let evolver = &self.book.paths.evolver;
+        evolver.evolve(&mut space.batch, draws.increments())?;
         dispatch!(simd => {
-            self.value_trades(simd, block.replicate, space);
+            self.write_bonds(simd, space);
+            self.write_trade_values(simd, block.replicate, space);
+            self.write_deflators(space);
             self.add_sets(simd, space, sums);
         });
         Ok(())

@@ -11,7 +11,10 @@ pub trait Tally: Sync {
     /// Whether each trade's [contribution](Tallied::contributions) is wanted.
     fn has_contributions(&self) -> bool;
 
-    /// Adds one batch. For each mark there is the set's deflated value, the deflator, and a weight to write for the contributions.
+    /// Adds one batch of paths to a set's `sums`.
+    ///
+    /// `values`, `deflators` and `weights` have an entry for each mark. `values` are the set's deflated values. `weights`
+    /// start at zero, and the tally writes there the weight of each mark in the trades' contributions.
     fn add(
         &self,
         set: usize,
@@ -26,7 +29,7 @@ pub trait Tally: Sync {
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Tallied {
-    /// As `[sum, replicate]`.
+    /// The mean of each of the tally's sums, as `[sum, replicate]`.
     pub sums: Array2<f64>,
     /// For each of the set's trades, the sum over the marks of weight × its deflated value, as `[trade, replicate]`.
     pub contributions: Array2<f64>,

@@ -3,45 +3,66 @@
 use std::fmt;
 
 use lmm_core::Model;
-use lmm_core::path::{Reach, Timeline};
+use lmm_core::path::{PathDate, Reach, Timeline};
 use lmm_paths::Paths;
 use lmm_products::Trade;
-use lmm_products::events::{Holding, Purpose, RateOption};
+use lmm_products::events::{Holding, Purpose};
 use rayon::prelude::*;
 
-use super::formulas::{Portfolio, netted, values_options, variance_after};
-use super::marks::{Date, Mark, Readings, add_readings, dates, dates_of_marks};
-use super::regressed::{Regressed, deliveries};
+use super::formulas::{FormulaOption, Portfolio, has_option_formula, netted};
+use super::marks::{
+    LastPayments, Mark, MarkDate, Reading, add_readings, date_numbers_of_marks, mark_dates,
+};
+use super::regressed::{RegressedTrade, delivered_holdings};
 use crate::running::blocks::Blocks;
 use crate::simulation::group::{Group, in_order};
 use crate::training::exercise::{Training, spot_paths};
 use crate::{Error, Settings, Warning};
 
 const DEFAULT_PATHS: u64 = 1 << 14;
-const TRAINING_PATHS: [u64; 2] = [1 << 13, 1 << 15];
-/// Each sum is kept for every replicate, and each thread keeps every mark of every trade that is not linear.
+/// By default the regressions are trained on half as many paths as are valued, within these bounds.
+const FEWEST_TRAINING_PATHS: u64 = 1 << 13;
+const MOST_TRAINING_PATHS: u64 = 1 << 15;
+/// The limit on memory. Each sum is kept for every replicate, and each thread keeps every mark of every nonlinear trade.
 pub(super) const MAX_BYTES: u64 = 1 << 30;
 
-/// How one trade is valued, on its whole notional.
+/// How one trade is valued, on its whole notional: as bonds and options by formula, or by regression.
 #[derive(Default)]
-pub(super) struct Parts {
+pub(super) struct TradeParts {
     pub holdings: Vec<Holding>,
-    /// Each with the variance that its forward has left once it is read.
-    pub options: Vec<(RateOption, f64)>,
-    /// Its number among the regressed trades.
+    pub options: Vec<FormulaOption>,
+    /// For a trade without a formula, its number among the regressed trades.
     pub member: Option<usize>,
+}
+
+impl TradeParts {
+    /// Whether the trade is more than bonds, so that it needs a value of its own on each path.
+    #[inline]
+    pub fn is_nonlinear(&self) -> bool {
+        self.member.is_some() || !self.options.is_empty()
+    }
+}
+
+/// Trades whose values are added up on each path.
+pub(super) struct NettingSet<'a> {
+    /// The trades' numbers in the book.
+    pub trades: &'a [usize],
+    /// For each mark, the trades' netted holdings.
+    pub portfolios: Vec<Portfolio>,
 }
 
 /// A book on one set of paths. Memory does not grow with the paths.
 pub struct FutureValues<'a> {
     pub(super) model: &'a Model,
     pub(super) marks: &'a [Mark],
-    pub(super) dates: Vec<Date>,
-    /// Each set's trades, and their holdings netted for each mark.
-    pub(super) sets: Vec<(&'a [usize], Vec<Portfolio>)>,
-    pub(super) parts: Vec<Parts>,
+    pub(super) dates: Vec<MarkDate>,
+    pub(super) sets: Vec<NettingSet<'a>>,
+    /// For each trade of the book.
+    pub(super) parts: Vec<TradeParts>,
+    /// The trades that have no formula.
     pub(super) group: Group,
-    pub(super) regressed: Vec<Regressed>,
+    /// For each member of the group.
+    pub(super) regressed: Vec<RegressedTrade>,
     pub(super) paths: Paths,
     pub(super) training: Training,
     pub(super) blocks: Blocks,
@@ -49,54 +70,11 @@ pub struct FutureValues<'a> {
     warnings: Vec<Warning>,
 }
 
-/// A trade's parts, if it all goes by formula.
-fn by_formula(model: &Model, trade: &Trade) -> Result<Option<Parts>, Error> {
-    let program = trade
-        .resolve(model)
-        .and_then(|trade| trade.program(model, Purpose::Induction))
-        .map_err(Error::in_trade(trade))?;
-    let found = program
-        .replication(model)
-        .filter(|found| found.options.is_empty() || values_options(model));
-    let Some(mut found) = found.filter(|_| trade.deliveries(model).is_ok_and(|all| all.is_empty()))
-    else {
-        return Ok(None);
-    };
-    let amounts = found
-        .holdings
-        .iter_mut()
-        .map(|own| &mut own.amount)
-        .chain(found.options.iter_mut().map(|own| &mut own.amount));
-    amounts.for_each(|amount| *amount *= trade.notional());
-    let with_unread = |option: RateOption| {
-        (
-            option,
-            option
-                .read_on
-                .map_or(0.0, |date| variance_after(model, option.period, date)),
-        )
-    };
-    let options = found.options.into_iter().map(with_unread).collect();
-    Ok(Some(Parts {
-        holdings: netted(found.holdings),
-        options,
-        member: None,
-    }))
-}
-
-/// Every option has a holding in its own rate too, if only of nothing.
-fn readings<'h>(holdings: impl Iterator<Item = &'h Holding>) -> Readings {
-    let mut readings = Readings::new();
-    for (holding, date) in holdings.filter_map(|own| Some((own, own.read_on?))) {
-        let last = readings.entry((date, holding.bond)).or_insert(holding.time);
-        *last = last.max(holding.time);
-    }
-    readings
-}
-
 impl<'a> FutureValues<'a> {
-    /// Each set lists trades by their numbers. `model` is simulated on the steps of `unmoved`, so that a moved model keeps the
-    /// draws. Of the settings, the paths, their seed and their generator count.
+    /// Prepares a book for valuation at these marks. Each set lists trades by their numbers.
+    ///
+    /// `model` is simulated on the steps of `unmoved`, so that a moved model keeps the draws. Of the settings, only the
+    /// paths, their seed and their generator count.
     pub fn new(
         model: &'a Model,
         unmoved: &Model,
@@ -106,113 +84,62 @@ impl<'a> FutureValues<'a> {
         settings: &Settings,
     ) -> Result<Self, Error> {
         settings.check()?;
-        if sets.iter().flatten().any(|&trade| trade >= trades.len()) || marks.is_empty() {
+        let has_unknown_trade = sets.iter().flatten().any(|&trade| trade >= trades.len());
+        if has_unknown_trade || marks.is_empty() {
             return Err(Error::setting(
                 "sets",
                 "need marks, and must list trades of the book",
             ));
         }
-        let paths = settings.paths.unwrap_or(DEFAULT_PATHS);
-        let mut settings = settings.clone().with_training_paths(
-            settings
-                .training_paths
-                .unwrap_or((paths / 2).clamp(TRAINING_PATHS[0], TRAINING_PATHS[1])),
-        );
-        (settings.drawing.scheme, settings.drawing.steps) = (None, None);
-        let (mut dates, count) = (dates(model, marks), model.forwards().len());
+        let path_count = settings.paths.unwrap_or(DEFAULT_PATHS);
+        let settings = with_default_method(settings, path_count);
+        let mut dates = mark_dates(model, marks);
+        let portfolio_bytes = size_of::<f64>() * sets.len() * marks.len() * model.forwards().len();
         Error::check_memory(
             "exposure",
             "for its netting sets and dates",
-            (8 * sets.len() * marks.len() * count) as u64,
+            portfolio_bytes as u64,
             MAX_BYTES,
         )?;
-        let path_dates: Vec<_> = dates.iter().map(|date| date.date).collect();
-        let (mut parts, mut others) = (Vec::new(), Vec::new());
-        for (number, found) in in_order(trades.par_iter().map(|trade| by_formula(model, trade)))?
-            .into_iter()
-            .enumerate()
-        {
-            parts.push(found.unwrap_or_else(|| {
-                others.push((number, trades[number].clone().without_guide()));
-                Parts {
-                    member: Some(others.len() - 1),
-                    ..Parts::default()
-                }
-            }));
+
+        let parts = parts_of_trades(model, trades)?;
+        let mut regressed_trades = Vec::new();
+        for (number, trade) in trades.iter().enumerate() {
+            if parts[number].member.is_some() {
+                regressed_trades.push((number, trade.clone().without_guide()));
+            }
         }
-        let group = Group::valued_on(model, others, &path_dates, &settings)?;
-        let deliveries = in_order(
-            group
-                .members
-                .par_iter()
-                .map(|member| deliveries(model, member)),
-        )?;
+        let path_dates: Vec<PathDate> = dates.iter().map(|date| date.date).collect();
+        let group = Group::valued_on(model, regressed_trades, &path_dates, &settings)?;
+        let members = || group.members.par_iter();
+        let deliveries = in_order(members().map(|member| delivered_holdings(model, member)))?;
+
+        let held = parts.iter().flat_map(|trade| &trade.holdings);
         let delivered = deliveries.iter().flatten().flatten().flatten();
-        let readings = readings(parts.iter().flat_map(|own| &own.holdings).chain(delivered));
-        add_readings(&mut dates, &readings);
-        let regressed: Vec<Regressed> = group
-            .members
-            .par_iter()
+        let last_payments = last_payments_of_readings(held.chain(delivered));
+        add_readings(&mut dates, &last_payments);
+
+        let regressed: Vec<RegressedTrade> = members()
             .zip(&deliveries)
-            .map(|(member, own)| {
-                Regressed::new(model, member, own.as_deref().unwrap_or_default(), &dates)
+            .map(|(member, delivered)| {
+                let delivered = delivered.as_deref().unwrap_or_default();
+                RegressedTrade::new(model, member, delivered, &dates)
             })
             .collect();
-        let ids = |is_named: &dyn Fn(usize) -> bool| {
-            Some(
-                (0..regressed.len())
-                    .filter(|&own| is_named(own))
-                    .map(|own| group.members[own].trade.id().to_owned())
-                    .collect::<Vec<String>>(),
-            )
-            .filter(|ids| !ids.is_empty())
-        };
-        let has_own_dates = |own: usize| {
-            group.members[own]
-                .trade
-                .own_periods(model)
-                .is_ok_and(|periods| periods.is_some())
-        };
-        let warnings = [
-            ids(&|own| deliveries[own].is_none()).map(|ids| Warning::NotDelivered { ids }),
-            ids(&has_own_dates).map(|ids| Warning::OnCommonDates { ids }),
-        ];
-        let of_marks = dates_of_marks(&dates);
-        let net = |set: &'a Vec<usize>| {
-            let holdings = netted(
-                set.iter()
-                    .flat_map(|&trade| parts[trade].holdings.iter().copied())
-                    .collect(),
-            );
-            (
-                &set[..],
-                marks
-                    .iter()
-                    .zip(&of_marks)
-                    .map(|(&mark, &date)| Portfolio::new(&holdings, mark, &dates[date]))
-                    .collect(),
-            )
-        };
-        let valued = path_dates.iter().map(|&date| {
-            (
-                date,
-                Reach {
-                    bonds: count,
-                    forwards: 0,
-                },
-            )
-        });
-        let read = readings
-            .keys()
-            .map(|&(date, period)| (date, Reach::to(period + 1)));
-        let observed = group.observed().join(&Timeline::new(valued.chain(read)));
+        let date_numbers = date_numbers_of_marks(&dates);
+        let sets = sets
+            .par_iter()
+            .map(|set| NettingSet::new(set, &parts, marks, &dates, &date_numbers))
+            .collect();
+        let observed_by_marks = timeline_of_marks(model, &path_dates, &last_payments);
+        let observed = group.observed().join(&observed_by_marks);
         Ok(Self {
-            sets: sets.par_iter().map(net).collect(),
+            sets,
             paths: spot_paths(model, unmoved, &observed, &settings)?,
             training: Training::new(&group, unmoved, &settings)?,
-            blocks: Blocks::pricing(settings.seed, paths),
+            blocks: Blocks::pricing(settings.seed, path_count),
             seed: settings.seed,
-            warnings: warnings.into_iter().flatten().collect(),
+            warnings: warnings(model, &group, &deliveries),
             model,
             marks,
             dates,
@@ -222,12 +149,12 @@ impl<'a> FutureValues<'a> {
         })
     }
 
-    /// The paths that are valued.
+    /// The number of paths that are valued.
     pub fn paths(&self) -> u64 {
         self.blocks.paths()
     }
 
-    /// The paths that train the regressions.
+    /// The number of paths that train the regressions.
     pub fn training_paths(&self) -> u64 {
         self.training.paths()
     }
@@ -241,6 +168,146 @@ impl<'a> FutureValues<'a> {
     pub fn warnings(&self) -> &[Warning] {
         &self.warnings
     }
+}
+
+impl<'a> NettingSet<'a> {
+    /// `date_numbers` has the number of each mark's date.
+    fn new(
+        trades: &'a [usize],
+        parts: &[TradeParts],
+        marks: &[Mark],
+        dates: &[MarkDate],
+        date_numbers: &[usize],
+    ) -> Self {
+        let holdings = trades.iter().flat_map(|&trade| &parts[trade].holdings);
+        let holdings = netted(holdings.copied().collect());
+        let portfolios = marks
+            .iter()
+            .zip(date_numbers)
+            .map(|(&mark, &date)| Portfolio::new(&holdings, mark, &dates[date]))
+            .collect();
+        Self { trades, portfolios }
+    }
+}
+
+/// The caller's settings with the default scheme and steps, and with a number of training paths.
+fn with_default_method(settings: &Settings, paths: u64) -> Settings {
+    let default_training_paths = (paths / 2).clamp(FEWEST_TRAINING_PATHS, MOST_TRAINING_PATHS);
+    let training_paths = settings.training_paths.unwrap_or(default_training_paths);
+    let mut settings = settings.clone().with_training_paths(training_paths);
+    settings.drawing.scheme = None;
+    settings.drawing.steps = None;
+    settings
+}
+
+/// Each trade's parts. The trades without a formula are numbered in the book's order.
+fn parts_of_trades(model: &Model, trades: &[Trade]) -> Result<Vec<TradeParts>, Error> {
+    let by_formula = in_order(trades.par_iter().map(|trade| formula_parts(model, trade)))?;
+    let mut parts = Vec::new();
+    let mut regressed_count = 0;
+    for formula in by_formula {
+        if let Some(formula) = formula {
+            parts.push(formula);
+        } else {
+            parts.push(TradeParts {
+                member: Some(regressed_count),
+                ..TradeParts::default()
+            });
+            regressed_count += 1;
+        }
+    }
+    Ok(parts)
+}
+
+/// A trade's bonds and options, if the whole trade can be valued by formula.
+fn formula_parts(model: &Model, trade: &Trade) -> Result<Option<TradeParts>, Error> {
+    let program = trade
+        .resolve(model)
+        .and_then(|trade| trade.program(model, Purpose::Induction))
+        .map_err(Error::in_trade(trade))?;
+    let Some(mut replication) = program.replication(model) else {
+        return Ok(None);
+    };
+    if !replication.options.is_empty() && !has_option_formula(model) {
+        return Ok(None);
+    }
+    let delivers_nothing = trade.deliveries(model).is_ok_and(|swaps| swaps.is_empty());
+    if !delivers_nothing {
+        return Ok(None);
+    }
+
+    for holding in &mut replication.holdings {
+        holding.amount *= trade.notional();
+    }
+    let mut options = Vec::new();
+    for mut option in replication.options {
+        option.amount *= trade.notional();
+        options.push(FormulaOption::new(model, option));
+    }
+    Ok(Some(TradeParts {
+        holdings: netted(replication.holdings),
+        options,
+        member: None,
+    }))
+}
+
+/// The rates that these holdings read before their fixings. That covers the options too, because every option comes with
+/// a holding in its own rate, if only with an amount of zero.
+fn last_payments_of_readings<'h>(holdings: impl Iterator<Item = &'h Holding>) -> LastPayments {
+    let mut last_payments = LastPayments::new();
+    for holding in holdings {
+        let Some(date) = holding.read_on else {
+            continue;
+        };
+        let period = holding.bond;
+        let last_payment = last_payments
+            .entry(Reading { date, period })
+            .or_insert(holding.time);
+        *last_payment = last_payment.max(holding.time);
+    }
+    last_payments
+}
+
+/// What the marks need of a path: every bond on each of their dates, and the rate of each reading.
+fn timeline_of_marks(model: &Model, dates: &[PathDate], last_payments: &LastPayments) -> Timeline {
+    let every_bond = Reach {
+        bonds: model.forwards().len(),
+        forwards: 0,
+    };
+    let valuations = dates.iter().map(|&date| (date, every_bond));
+    let readings = last_payments
+        .keys()
+        .map(|reading| (reading.date, Reach::to(reading.period + 1)));
+    Timeline::new(valuations.chain(readings))
+}
+
+/// The warnings about the regressed trades. `deliveries` has the [`delivered_holdings`] of each member of the group.
+fn warnings(
+    model: &Model,
+    group: &Group,
+    deliveries: &[Option<Vec<Vec<Holding>>>],
+) -> Vec<Warning> {
+    let mut not_delivered = Vec::new();
+    let mut with_own_dates = Vec::new();
+    for (member, delivered) in group.members.iter().zip(deliveries) {
+        let trade = &member.trade;
+        if delivered.is_none() {
+            not_delivered.push(trade.id().to_owned());
+        }
+        if matches!(trade.own_periods(model), Ok(Some(_))) {
+            with_own_dates.push(trade.id().to_owned());
+        }
+    }
+    let mut warnings = Vec::new();
+    if !not_delivered.is_empty() {
+        warnings.push(Warning::NotDelivered { ids: not_delivered });
+    }
+    if !with_own_dates.is_empty() {
+        warnings.push(Warning::OnCommonDates {
+            ids: with_own_dates,
+        });
+    }
+    warnings
 }
 
 impl fmt::Debug for FutureValues<'_> {
