@@ -73,10 +73,10 @@ impl Error {
         }
     }
 
-    /// `what` would take more memory than `limit`, unless `bytes` are within it.
+    /// Fails if the setting `name` would take more than `limit` bytes. `purpose` says in the message what the memory is for.
     pub(crate) fn check_memory(
         name: &'static str,
-        what: &str,
+        purpose: &str,
         bytes: u64,
         limit: u64,
     ) -> Result<(), Self> {
@@ -86,7 +86,7 @@ impl Error {
         Err(Self::setting(
             name,
             format!(
-                "would take {} MB {what}, and the limit is {}",
+                "would take {} MB {purpose}, and the limit is {}",
                 bytes >> 20,
                 limit >> 20
             ),

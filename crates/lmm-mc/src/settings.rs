@@ -9,9 +9,19 @@ use crate::{Error, Regressors};
 
 /// Each replicate must stay within one Sobol sequence.
 const MAX_PATHS: u64 = 1 << 36;
+/// The most outer paths of an upper bound, and the most inner paths.
 const MAX_NESTED_PATHS: u64 = 1 << 20;
+const DEFAULT_PATHS: u64 = 1 << 17;
+const DEFAULT_OUTER_PATHS: u64 = 512;
+const DEFAULT_INNER_PATHS: u64 = 1024;
 /// The default training never takes fewer paths than these.
 pub(crate) const LEAST_TRAINING_PATHS: u64 = 1 << 12;
+/// The default training never takes more paths than these.
+const MOST_TRAINING_PATHS: u64 = 1 << 17;
+/// With martingales and no stochastic variance, the default training takes no more paths than these.
+const MOST_TRAINING_PATHS_WITH_MARTINGALES: u64 = 1 << 15;
+/// With martingales and a stochastic variance, the default training takes no fewer paths than these.
+const LEAST_TRAINING_PATHS_WITH_VARIANCE: u64 = 1 << 14;
 
 /// How to simulate. The defaults give the model's true price, to within the error shown.
 #[derive(Clone, Debug, Default)]
@@ -186,8 +196,14 @@ impl Settings {
     /// For prices that are to be compared on common paths: without an upper bound, and with the default paths in place of a
     /// tolerance.
     pub fn for_repricing(self) -> Self {
+        // Under a tolerance, the paths are a budget.
+        let paths = if self.tolerance.is_some() {
+            None
+        } else {
+            self.paths
+        };
         Self {
-            paths: self.paths.filter(|_| self.tolerance.is_none()),
+            paths,
             tolerance: None,
             upper_bound: false,
             ..self
@@ -240,28 +256,12 @@ impl Settings {
 
     /// Checks the settings that do not depend on a model.
     pub fn check(&self) -> Result<(), Error> {
-        for (name, paths) in [
-            ("paths", self.paths()),
-            ("training_paths", self.training_paths.unwrap_or(1)),
-        ] {
-            if !(1..=MAX_PATHS).contains(&paths) {
-                return Err(Error::setting(
-                    name,
-                    format!("must be from 1 to 2^36, not {paths}"),
-                ));
-            }
+        check_path_count("paths", self.paths(), MAX_PATHS)?;
+        if let Some(training_paths) = self.training_paths {
+            check_path_count("training_paths", training_paths, MAX_PATHS)?;
         }
-        for (name, paths) in [
-            ("outer_paths", self.outer_paths()),
-            ("inner_paths", self.inner_paths()),
-        ] {
-            if !(1..=MAX_NESTED_PATHS).contains(&paths) {
-                return Err(Error::setting(
-                    name,
-                    format!("must be from 1 to 2^20, not {paths}"),
-                ));
-            }
-        }
+        check_path_count("outer_paths", self.outer_paths(), MAX_NESTED_PATHS)?;
+        check_path_count("inner_paths", self.inner_paths(), MAX_NESTED_PATHS)?;
         if self
             .tolerance
             .is_some_and(|tolerance| !(1e-12..=1.0).contains(&tolerance))
@@ -278,18 +278,23 @@ impl Settings {
     }
 
     pub(crate) fn paths(&self) -> u64 {
-        self.paths.unwrap_or(1 << 17)
+        self.paths.unwrap_or(DEFAULT_PATHS)
     }
 
     /// A martingale takes most of the noise out of training, which then needs far fewer paths. It takes out less of that of a
     /// stochastic variance, whose rules also have more terms.
     pub(crate) fn training_paths(&self, has_martingales: bool, model: &Model) -> u64 {
-        self.training_paths
-            .unwrap_or(match (has_martingales, model.variance()) {
-                (true, None) => (self.paths() / 8).clamp(LEAST_TRAINING_PATHS, 1 << 15),
-                (true, Some(_)) => (self.paths() / 2).clamp(1 << 14, 1 << 17),
-                (false, _) => self.paths().clamp(LEAST_TRAINING_PATHS, 1 << 17),
-            })
+        if let Some(training_paths) = self.training_paths {
+            return training_paths;
+        }
+        let paths = self.paths();
+        if !has_martingales {
+            paths.clamp(LEAST_TRAINING_PATHS, MOST_TRAINING_PATHS)
+        } else if model.variance().is_some() {
+            (paths / 2).clamp(LEAST_TRAINING_PATHS_WITH_VARIANCE, MOST_TRAINING_PATHS)
+        } else {
+            (paths / 8).clamp(LEAST_TRAINING_PATHS, MOST_TRAINING_PATHS_WITH_MARTINGALES)
+        }
     }
 
     /// Martingales are fitted in the spot measure, on the default steps.
@@ -300,11 +305,11 @@ impl Settings {
     }
 
     pub(crate) fn outer_paths(&self) -> u64 {
-        self.outer_paths.unwrap_or(512)
+        self.outer_paths.unwrap_or(DEFAULT_OUTER_PATHS)
     }
 
     pub(crate) fn inner_paths(&self) -> u64 {
-        self.inner_paths.unwrap_or(1024)
+        self.inner_paths.unwrap_or(DEFAULT_INNER_PATHS)
     }
 
     /// The converged method of the spot measure, where deflated cash has the lightest tails.
@@ -314,4 +319,13 @@ impl Settings {
             .with_measure(Measure::Spot)
             .drawing
     }
+}
+
+/// Checks that a number of paths is from one to `most`, which is a power of two.
+fn check_path_count(name: &'static str, paths: u64, most: u64) -> Result<(), Error> {
+    if (1..=most).contains(&paths) {
+        return Ok(());
+    }
+    let reason = format!("must be from 1 to 2^{}, not {paths}", most.ilog2());
+    Err(Error::setting(name, reason))
 }

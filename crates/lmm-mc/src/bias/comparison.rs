@@ -15,11 +15,12 @@ use crate::pricing::book::{Position, Workspace};
 use crate::pricing::cash::{Simulated, add_batches, sum_count};
 use crate::running::progress::{Meter, Progress};
 use crate::simulation::Simulation;
-use crate::simulation::engine::thin_training;
+use crate::simulation::engine::{Engine, thin_training};
 use crate::{Error, Settings, Warning};
 
 /// Common random numbers leave so little noise that a comparison needs fewer paths than a price.
 const DEFAULT_PATHS: u64 = 1 << 14;
+/// A scheme's time is the best of this many batches.
 const TIMED_BATCHES: usize = 32;
 
 /// What [`compare`] found.
@@ -81,16 +82,15 @@ pub fn compare(
     watcher: impl Fn(Progress) -> ControlFlow<()> + Sync,
 ) -> Result<Comparison, Error> {
     let mut settings = settings.clone();
-    (
-        settings.drawing.scheme,
-        settings.drawing.steps,
-        settings.upper_bound,
-    ) = (None, None, false);
+    settings.drawing.scheme = None;
+    settings.drawing.steps = None;
+    settings.upper_bound = false;
+    // The rules are trained as for a price, however few paths the comparison itself takes.
     let training_paths = settings.training_paths(false, model);
+    let paths = settings.paths.unwrap_or(DEFAULT_PATHS);
     let settings = settings
-        .clone()
         .without_controls()
-        .with_paths(settings.paths.unwrap_or(DEFAULT_PATHS))
+        .with_paths(paths)
         .with_training_paths(training_paths);
     let simulation = Simulation::new(model, trades, settings)?;
     let (families, unsuitable) = families(&simulation, schemes)?;
@@ -98,9 +98,7 @@ pub fn compare(
         .iter()
         .map(|family| 1 + family.grids.len() as u64)
         .sum();
-    let work = |engine: &crate::simulation::engine::Engine| {
-        runs * engine.blocks.paths() + engine.training.paths_simulated()
-    };
+    let work = |engine: &Engine| runs * engine.blocks.paths() + engine.training.paths_simulated();
     let meter = Meter::new(simulation.engines.iter().map(work).sum(), &watcher);
     let mut comparison = Comparison {
         references: Vec::new(),
@@ -118,9 +116,9 @@ pub fn compare(
             .collect();
         let study = Study::new(&simulation, &rules, &grids, REFINEMENT)?;
         comparison.warnings = study
-            .parts
+            .groups
             .iter()
-            .flat_map(|part| &part.0)
+            .flat_map(|group| &group.book)
             .filter_map(thin_training)
             .collect();
         family.run(&simulation, &study, &meter, &mut comparison)?;
@@ -141,61 +139,78 @@ struct Family {
     schemes: Vec<Scheme>,
 }
 
+/// Sorts the schemes by their measures. Also returns the reason for each scheme that is left out.
 fn families(
     simulation: &Simulation,
     schemes: &[Scheme],
 ) -> Result<(Vec<Family>, Vec<lmm_drift::Error>), Error> {
-    let (mut families, mut unsuitable): (Vec<Family>, _) = (Vec::new(), Vec::new());
+    let mut families: Vec<Family> = Vec::new();
+    let mut unsuitable = Vec::new();
     // A stochastic variance or a ceiling needs a step to each fixing.
-    let is_known = simulation.model.variance().is_none() && simulation.model.ceiling().is_none();
+    let allows_long_steps =
+        simulation.model.variance().is_none() && simulation.model.ceiling().is_none();
+    let fewest_steps = allows_long_steps.then_some(1);
     for scheme in schemes {
-        let measure = simulation
-            .settings
-            .drawing
-            .measure
-            .unwrap_or_else(|| scheme.default_measure());
-        let mut new = Family {
+        let given_measure = simulation.settings.drawing.measure;
+        let measure = given_measure.unwrap_or_else(|| scheme.default_measure());
+        let mut new_family = Family {
             settings: simulation.settings.clone().with_measure(measure),
             grids: Vec::new(),
             schemes: vec![scheme.clone()],
         };
-        new.method(scheme, None).check()?;
-        match (
-            simulation.evolvers(&new.method(scheme, is_known.then_some(1))),
-            families
-                .iter_mut()
-                .find(|family| family.settings.drawing.measure == Some(measure)),
-        ) {
-            (Err(Error::Evolution(reason @ lmm_drift::Error::Unsuitable { .. })), _) => {
-                unsuitable.push(reason)
+        new_family.method(scheme, None).check()?;
+        match simulation.evolvers(&new_family.method(scheme, fewest_steps)) {
+            Ok(_) => {}
+            Err(Error::Evolution(reason @ lmm_drift::Error::Unsuitable { .. })) => {
+                unsuitable.push(reason);
+                continue;
             }
-            (Err(error), _) => return Err(error),
-            (Ok(_), Some(family)) => family.schemes.push(scheme.clone()),
-            (Ok(_), None) => {
-                let (fixings, mut last) = (
-                    simulation.step_count(&new.method(scheme, None))?,
-                    Vec::new(),
-                );
-                for count in (0..)
-                    .map(|doublings| 1 << doublings)
-                    .take_while(|_| is_known)
-                {
-                    let grids = simulation.grids(&new.method(scheme, Some(count)))?;
-                    if grids.iter().any(|times| times.len() >= fixings) {
-                        break;
-                    }
-                    new.grids.extend((grids != last).then_some(Some(count)));
-                    last = grids;
-                }
-                new.grids.push(None);
-                families.push(new);
-            }
+            Err(error) => return Err(error),
+        }
+        let same_measure = families
+            .iter_mut()
+            .find(|family| family.settings.drawing.measure == Some(measure));
+        if let Some(family) = same_measure {
+            family.schemes.push(scheme.clone());
+        } else {
+            new_family.grids = new_family.choose_grids(simulation, scheme, allows_long_steps)?;
+            families.push(new_family);
         }
     }
     Ok((families, unsuitable))
 }
 
 impl Family {
+    /// The distinct grids of 1, 2, 4... equal steps that are coarser than the fixings, and then the fixings.
+    fn choose_grids(
+        &self,
+        simulation: &Simulation,
+        scheme: &Scheme,
+        allows_long_steps: bool,
+    ) -> Result<Vec<Option<usize>>, Error> {
+        let steps_to_fixings = simulation.step_count(&self.method(scheme, None))?;
+        let mut grids = Vec::new();
+        if allows_long_steps {
+            let mut last_times = Vec::new();
+            for count in (0..).map(|doublings| 1 << doublings) {
+                let group_times = simulation.grids(&self.method(scheme, Some(count)))?;
+                if group_times
+                    .iter()
+                    .any(|times| times.len() >= steps_to_fixings)
+                {
+                    break;
+                }
+                if group_times != last_times {
+                    grids.push(Some(count));
+                }
+                last_times = group_times;
+            }
+        }
+        grids.push(None);
+        Ok(grids)
+    }
+
+    /// The settings for a scheme on a number of equal steps, or else on the fixings.
     fn method(&self, scheme: &Scheme, equal_steps: Option<usize>) -> Settings {
         self.settings
             .clone()
@@ -203,6 +218,7 @@ impl Family {
             .with_steps(equal_steps.map_or(Steps::Fixings, Steps::Equal))
     }
 
+    /// Adds this family's reference and trials to a comparison.
     fn run(
         &self,
         simulation: &Simulation,
@@ -227,17 +243,13 @@ impl Family {
                 .map(|scheme| self.method(scheme, equal_steps))
                 .collect();
             let evolvers = study.evolvers(&methods)?;
-            for (number, (scheme, prices)) in self
-                .schemes
-                .iter()
-                .zip(prices(&evolvers, Decisions::Own)?)
-                .enumerate()
-            {
+            let scheme_prices = prices(&evolvers, Decisions::ByRule)?;
+            for (number, (scheme, prices)) in self.schemes.iter().zip(scheme_prices).enumerate() {
                 let times = study
-                    .parts
+                    .groups
                     .iter()
                     .zip(&evolvers)
-                    .map(|((book, _), own)| seconds_per_path(book, &own[number]));
+                    .map(|(group, evolvers)| seconds_per_path(&group.book, &evolvers[number]));
                 comparison.trials.push(Trial {
                     scheme: scheme.to_string(),
                     measure,
@@ -252,24 +264,23 @@ impl Family {
     }
 }
 
-/// The best of a few batches, which ignores a cold cache and interruptions.
+/// The time of one path on one thread. It is the best of a few batches, which ignores a cold cache and interruptions.
 fn seconds_per_path(book: &[Position], evolver: &Evolver) -> Result<f64, Error> {
     let sampler = Sampler::new(evolver)?;
-    let (mut draws, mut batch, mut space) = (sampler.draws(), evolver.batch(), Workspace::new());
-    let (mut source, mut sums, mut times) =
-        (sampler.source(0, 0), vec![0.0; sum_count(book)], Vec::new());
+    let mut draws = sampler.draws();
+    let mut batch = evolver.batch();
+    let mut space = Workspace::new();
+    let mut source = sampler.source(0, 0);
+    let mut sums = vec![0.0; sum_count(book)];
+    let mut times = Vec::new();
     for _ in 0..TIMED_BATCHES {
         let start = Instant::now();
         sampler.draw(&mut source, &mut draws)?;
         evolver.evolve(&mut batch, draws.increments())?;
-        add_batches(
-            book,
-            &[Simulated::new(&batch, &draws)],
-            &mut space,
-            &mut sums,
-            |_, _| {},
-        );
+        let simulated = Simulated::new(&batch, &draws);
+        add_batches(book, &[simulated], &mut space, &mut sums, |_, _| {});
         times.push(start.elapsed());
     }
-    Ok(times.into_iter().min().unwrap_or_default().as_secs_f64() / lmm_rng::LANES as f64)
+    let best_time = times.into_iter().min().unwrap_or_default();
+    Ok(best_time.as_secs_f64() / lmm_rng::LANES as f64)
 }

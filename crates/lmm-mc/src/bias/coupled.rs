@@ -5,32 +5,50 @@ use lmm_paths::{Batch, CoarseIncrements, Coupling, Draws, Evolver, Paths, Sample
 
 use crate::Error;
 use crate::pricing::book::{Position, Workspace};
-use crate::pricing::cash::{Means, Simulated, add_batches, sum_count};
+use crate::pricing::cash::{Simulated, add_batches, sum_count};
+use crate::pricing::means::Means;
 use crate::running::blocks::{Block, Blocks, Task};
 
 /// Where the coarse paths are exercised.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Decisions {
-    /// By the rule. The fine grid is not priced.
-    Own,
-    /// Where the fine paths are, whose prices then come first. A decision that flips would bring far more noise than the
+    /// Where the exercise rule says. The fine grid is not priced.
+    ByRule,
+    /// Where the fine paths are exercised, and the fine prices come first. A decision that flips would bring far more noise than the
     /// steps do. [`Position::hold_decisions`] takes out the bias that holding them would cause.
     Held,
 }
 
+/// The task that prices a book with several evolvers. Its sums are those of one pricing after another.
 pub(crate) struct Coupled<'a> {
     book: &'a [Position<'a>],
     fine: &'a Paths,
-    /// Each coarse grid, with the evolvers that take it.
-    grids: Vec<(Coupling, &'a [Evolver])>,
+    grids: Vec<CoarseGrid<'a>>,
     decisions: Decisions,
 }
 
+/// One coarse grid of steps.
+struct CoarseGrid<'a> {
+    /// Turns the fine grid's normals into this grid's.
+    coupling: Coupling,
+    /// The evolvers that take these steps.
+    evolvers: &'a [Evolver],
+}
+
+/// One thread's working space.
 pub(crate) struct Space {
     fine: Batch,
-    coarse: Vec<(CoarseIncrements, Vec<Batch>)>,
-    book: Workspace,
-    survivals: Vec<Vec<Lanes>>,
+    /// For each coarse grid.
+    coarse: Vec<CoarseSpace>,
+    workspace: Workspace,
+    /// Each position's survival on the fine paths.
+    fine_survivals: Vec<Vec<Lanes>>,
+}
+
+struct CoarseSpace {
+    increments: CoarseIncrements,
+    /// For each of the grid's evolvers.
+    batches: Vec<Batch>,
 }
 
 impl<'a> Coupled<'a> {
@@ -40,26 +58,29 @@ impl<'a> Coupled<'a> {
         coarse: &'a [Evolver],
         decisions: Decisions,
     ) -> Result<Self, Error> {
-        let grids = coarse
-            .chunk_by(|a, b| a.times() == b.times())
-            .map(|alike| Ok((Coupling::new(&fine.evolver, &alike[0])?, alike)));
+        let mut grids = Vec::new();
+        for evolvers in coarse.chunk_by(|a, b| a.times() == b.times()) {
+            let coupling = Coupling::new(&fine.evolver, &evolvers[0])?;
+            grids.push(CoarseGrid { coupling, evolvers });
+        }
         Ok(Self {
             book,
             fine,
-            grids: grids.collect::<Result<_, Error>>()?,
+            grids,
             decisions,
         })
     }
 
-    fn pricings(&self) -> usize {
-        usize::from(self.decisions == Decisions::Held)
-            + self.grids.iter().map(|grid| grid.1.len()).sum::<usize>()
+    fn pricing_count(&self) -> usize {
+        let fine_pricings = usize::from(self.decisions == Decisions::Held);
+        let coarse_pricings: usize = self.grids.iter().map(|grid| grid.evolvers.len()).sum();
+        fine_pricings + coarse_pricings
     }
 
-    /// Each pricing's means, from the task's own on some blocks.
+    /// Each pricing's means. `rows` are the means of this task's sums on these blocks.
     pub fn means(&self, blocks: &Blocks, rows: Vec<Vec<f64>>) -> Vec<Means> {
         let mut rows = rows.into_iter();
-        (0..self.pricings())
+        (0..self.pricing_count())
             .map(|_| Means::new(self.book, blocks, &mut rows))
             .collect()
     }
@@ -74,27 +95,26 @@ impl Task for Coupled<'_> {
     }
 
     fn workspace(&self) -> Space {
-        let of_grid = |(_, evolvers): &(Coupling, &[Evolver])| {
-            (
-                CoarseIncrements::new(&evolvers[0]),
-                evolvers.iter().map(Evolver::batch).collect(),
-            )
+        let coarse_space = |grid: &CoarseGrid| CoarseSpace {
+            increments: CoarseIncrements::new(&grid.evolvers[0]),
+            batches: grid.evolvers.iter().map(Evolver::batch).collect(),
         };
         Space {
             fine: self.fine.evolver.batch(),
-            coarse: self.grids.iter().map(of_grid).collect(),
-            book: Workspace::new(),
-            survivals: vec![Vec::new(); self.book.len()],
+            coarse: self.grids.iter().map(coarse_space).collect(),
+            workspace: Workspace::new(),
+            fine_survivals: vec![Vec::new(); self.book.len()],
         }
     }
 
     fn output(&self, _: Block) -> Vec<f64> {
-        vec![0.0; self.pricings() * sum_count(self.book)]
+        vec![0.0; self.pricing_count() * sum_count(self.book)]
     }
 
     fn batch(
         &self,
-        _: (Block, usize),
+        _: Block,
+        _: usize,
         draws: &Draws,
         space: &mut Space,
         sums: &mut Vec<f64>,
@@ -102,41 +122,36 @@ impl Task for Coupled<'_> {
         let Space {
             fine,
             coarse,
-            book,
-            survivals,
+            workspace,
+            fine_survivals,
         } = space;
-        let mut sums = sums.chunks_exact_mut(sum_count(self.book));
+        let mut pricing_sums = sums.chunks_exact_mut(sum_count(self.book));
         if self.decisions == Decisions::Held {
             self.fine.evolver.evolve(fine, draws.increments())?;
-            let keep = |number: usize, space: &mut Workspace| {
-                survivals[number].clone_from(&space.survival)
+            let simulated = Simulated::new(fine, draws);
+            let sums = pricing_sums.next().unwrap_or_default();
+            let keep_survival = |number: usize, workspace: &mut Workspace| {
+                fine_survivals[number].clone_from(&workspace.survival);
             };
-            add_batches(
-                self.book,
-                &[Simulated::new(fine, draws)],
-                book,
-                sums.next().unwrap_or_default(),
-                keep,
-            );
-            book.held = std::mem::take(survivals);
+            add_batches(self.book, &[simulated], workspace, sums, keep_survival);
+            workspace.held_survivals = std::mem::take(fine_survivals);
         }
-        for ((coupling, evolvers), (own, batches)) in self.grids.iter().zip(coarse) {
-            let increments = coupling.apply(draws.increments(), own);
-            for ((evolver, batch), sums) in evolvers.iter().zip(batches).zip(&mut sums) {
+        for (grid, grid_space) in self.grids.iter().zip(coarse) {
+            let increments = grid
+                .coupling
+                .apply(draws.increments(), &mut grid_space.increments);
+            let evolvers = grid.evolvers.iter().zip(&mut grid_space.batches);
+            for ((evolver, batch), sums) in evolvers.zip(&mut pricing_sums) {
                 evolver.evolve(batch, increments)?;
-                add_batches(
-                    self.book,
-                    &[Simulated {
-                        increments,
-                        ..Simulated::new(batch, draws)
-                    }],
-                    book,
-                    sums,
-                    |_, _| {},
-                );
+                let simulated = Simulated {
+                    increments,
+                    ..Simulated::new(batch, draws)
+                };
+                add_batches(self.book, &[simulated], workspace, sums, |_, _| {});
             }
         }
-        *survivals = std::mem::take(&mut book.held);
+        // The next batch's fine paths must make their own decisions.
+        *fine_survivals = std::mem::take(&mut workspace.held_survivals);
         Ok(())
     }
 }

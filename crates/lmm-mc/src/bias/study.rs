@@ -20,33 +20,36 @@ pub(crate) const REFINEMENT: u32 = 2;
 /// For each group, prices as `[member, replicate]`.
 pub(crate) type Prices = Vec<Array2<f64>>;
 
+/// A book on a converged grid of steps, the *reference*, against which coarser methods are measured.
 pub(crate) struct Study<'a> {
     simulation: &'a Simulation<'a>,
-    /// For each group, its positions and the reference's paths.
-    pub parts: Vec<(Vec<Position<'a>>, Paths)>,
+    pub groups: Vec<StudiedGroup<'a>>,
+}
+
+pub(crate) struct StudiedGroup<'a> {
+    pub book: Vec<Position<'a>>,
+    reference: Paths,
 }
 
 impl Simulation<'_> {
     /// Each group's evolver under other settings.
     pub(crate) fn evolvers(&self, method: &Settings) -> Result<Vec<Evolver>, Error> {
-        let evolver = |Engine { group, .. }: &Engine| {
-            Ok(Evolver::new(
-                &group.model,
-                &group.observed(),
-                &group.drawing(self.model, method.drawing.clone())?,
-            )?)
-        };
-        self.engines.iter().map(evolver).collect()
+        let mut evolvers = Vec::new();
+        for Engine { group, .. } in &self.engines {
+            let drawing = group.drawing(self.model, method.drawing.clone())?;
+            evolvers.push(Evolver::new(&group.model, &group.observed(), &drawing)?);
+        }
+        Ok(evolvers)
     }
 
-    /// Each group's steps under other settings.
+    /// The times of each group's steps under other settings.
     pub(crate) fn grids(&self, method: &Settings) -> Result<Vec<Vec<f64>>, Error> {
-        let grid = |Engine { group, .. }: &Engine| {
-            Ok(group
-                .drawing(self.model, method.drawing.clone())?
-                .step_times(&group.model, &group.observed())?)
-        };
-        self.engines.iter().map(grid).collect()
+        let mut grids = Vec::new();
+        for Engine { group, .. } in &self.engines {
+            let drawing = group.drawing(self.model, method.drawing.clone())?;
+            grids.push(drawing.step_times(&group.model, &group.observed())?);
+        }
+        Ok(grids)
     }
 
     /// The most steps of any group under other settings.
@@ -72,91 +75,67 @@ impl<'a> Study<'a> {
         methods: &[Settings],
         refinement: u32,
     ) -> Result<Self, Error> {
-        let mut fine = methods[0]
-            .clone()
-            .with_measure(methods[0].drawing.measure_or_default());
-        (
-            fine.drawing.scheme,
-            fine.drawing.steps,
-            fine.drawing.refinement,
-        ) = (None, None, Some(refinement));
-        let grids: Vec<Vec<Vec<f64>>> = methods
+        let measure = methods[0].drawing.measure_or_default();
+        let mut refined = methods[0].clone().with_measure(measure);
+        refined.drawing.scheme = None;
+        refined.drawing.steps = None;
+        refined.drawing.refinement = Some(refinement);
+        // As `[method][group][step]`.
+        let method_grids: Vec<Vec<Vec<f64>>> = methods
             .iter()
             .map(|method| simulation.grids(method))
             .collect::<Result<_, _>>()?;
-        let mut study = Self {
-            simulation,
-            parts: Vec::new(),
-        };
-        for (number, (short, rules)) in simulation.grids(&fine)?.into_iter().zip(rules).enumerate()
-        {
+        let refined_grids = simulation.grids(&refined)?;
+        let reference_drawing = refined.with_scheme(Scheme::Pc).drawing;
+
+        let mut groups = Vec::new();
+        for (number, (refined_times, rules)) in refined_grids.iter().zip(rules).enumerate() {
             let group = &simulation.engines[number].group;
-            let mut times: Vec<f64> = grids
-                .iter()
-                .flat_map(|grids| &grids[number])
-                .copied()
-                .collect();
-            let new: Vec<f64> = short
-                .into_iter()
-                .filter(|time| {
-                    times
-                        .iter()
-                        .all(|known| (known - time).abs() > Tenor::SAME_TIME)
-                })
-                .collect();
-            times.extend(new);
-            times.sort_by(f64::total_cmp);
-            times.dedup();
-            let drawing = group.drawing(
-                simulation.model,
-                fine.clone().with_scheme(Scheme::Pc).drawing,
-            )?;
-            let paths = Paths::along(Evolver::with_steps(
-                &group.model,
-                &group.observed(),
-                &times,
-                &drawing,
-            )?)?;
-            let book = positions(group, rules, paths.evolver.timeline())?;
-            study.parts.push((book, paths));
+            let method_times = method_grids.iter().flat_map(|grids| &grids[number]);
+            let times = merged_times(method_times.copied().collect(), refined_times);
+            let drawing = group.drawing(simulation.model, reference_drawing.clone())?;
+            let evolver = Evolver::with_steps(&group.model, &group.observed(), &times, &drawing)?;
+            let reference = Paths::along(evolver)?;
+            let book = positions(group, rules, reference.evolver.timeline())?;
+            groups.push(StudiedGroup { book, reference });
         }
-        Ok(study)
+        Ok(Self { simulation, groups })
     }
 
+    /// The most steps that the reference takes in any group.
     pub fn reference_steps(&self) -> usize {
-        self.parts
+        self.groups
             .iter()
-            .map(|(_, paths)| paths.evolver.evolution().times().len())
+            .map(|group| group.reference.evolver.evolution().times().len())
             .max()
             .unwrap_or(0)
     }
 
     /// Each method's evolvers, as `[group][method]`.
     pub fn evolvers(&self, methods: &[Settings]) -> Result<Vec<Vec<Evolver>>, Error> {
-        let mut groups: Vec<Vec<Evolver>> = self.parts.iter().map(|_| Vec::new()).collect();
+        let mut groups: Vec<Vec<Evolver>> = self.groups.iter().map(|_| Vec::new()).collect();
         for method in methods {
-            groups
-                .iter_mut()
-                .zip(self.simulation.evolvers(method)?)
-                .for_each(|(group, own)| group.push(own));
+            for (evolvers, evolver) in groups.iter_mut().zip(self.simulation.evolvers(method)?) {
+                evolvers.push(evolver);
+            }
         }
         Ok(groups)
     }
 
-    /// For each group, the task that prices it with those evolvers.
+    /// For each group, the task that prices it with its `evolvers`, which are laid out as `[group][method]`.
     pub fn tasks<'t>(
         &'t self,
         evolvers: &'t [Vec<Evolver>],
         decisions: Decisions,
     ) -> Result<Vec<Coupled<'t>>, Error> {
-        self.parts
+        self.groups
             .iter()
             .zip(evolvers)
-            .map(|((book, fine), coarse)| Coupled::new(book, fine, coarse, decisions))
+            .map(|(group, coarse)| Coupled::new(&group.book, &group.reference, coarse, decisions))
             .collect()
     }
 
-    /// The prices on those tasks' grids, in order.
+    /// The prices with each method's evolvers, in order. If the decisions are held, the reference's prices come first.
     pub fn prices(
         &self,
         evolvers: &[Vec<Evolver>],
@@ -164,23 +143,37 @@ impl<'a> Study<'a> {
         blocks: &Blocks,
         meter: &Meter,
     ) -> Result<Vec<Prices>, Error> {
-        let mut all: Vec<Prices> = Vec::new();
+        let mut method_prices: Vec<Prices> = Vec::new();
         for task in self.tasks(evolvers, decisions)? {
-            let means = task.means(blocks, blocks.means(&task, meter)?);
-            all.resize_with(means.len(), Vec::new);
-            all.iter_mut()
-                .zip(means)
-                .for_each(|(prices, means)| prices.push(means.prices));
+            let method_means = task.means(blocks, blocks.means(&task, meter)?);
+            method_prices.resize_with(method_means.len(), Vec::new);
+            for (prices, means) in method_prices.iter_mut().zip(method_means) {
+                prices.push(means.prices);
+            }
         }
-        Ok(all)
+        Ok(method_prices)
     }
 }
 
-/// Prices less others, replicate by replicate, so that the noise of shared paths cancels.
-pub(crate) fn gaps(prices: &Prices, others: &Prices) -> Prices {
+/// All of `times`, and those of `further_times` that are not the same as one of them but for rounding, in order.
+fn merged_times(mut times: Vec<f64>, further_times: &[f64]) -> Vec<f64> {
+    let is_new = |time: &f64| {
+        times
+            .iter()
+            .all(|known| (known - time).abs() > Tenor::SAME_TIME)
+    };
+    let new_times: Vec<f64> = further_times.iter().copied().filter(is_new).collect();
+    times.extend(new_times);
+    times.sort_by(f64::total_cmp);
+    times.dedup();
+    times
+}
+
+/// Prices less base prices, replicate by replicate, so that the noise of shared paths cancels.
+pub(crate) fn gaps(prices: &Prices, base_prices: &Prices) -> Prices {
     prices
         .iter()
-        .zip(others)
-        .map(|(own, other)| own - other)
+        .zip(base_prices)
+        .map(|(price, base)| price - base)
         .collect()
 }

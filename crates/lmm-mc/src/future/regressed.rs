@@ -15,7 +15,7 @@ use lmm_products::events::{Holding, Purpose};
 use super::formulas::{POSITIVE_FLOOR, Portfolio, netted};
 use super::marks::{Mark, MarkDate};
 use crate::Error;
-use crate::pricing::book::{Position, Workspace};
+use crate::pricing::book::{LinkedMartingale, Position, Workspace};
 use crate::simulation::group::Member;
 
 /// How a trade without a formula is valued on each date.
@@ -167,7 +167,7 @@ fn continuation_value<S: Simd>(
     path: &Path,
     space: &mut Workspace,
 ) -> Lanes {
-    let Some((linked, _)) = &position.martingale else {
+    let Some(LinkedMartingale { linked, .. }) = &position.martingale else {
         return Lanes::ZERO;
     };
     let rule = position.rule;

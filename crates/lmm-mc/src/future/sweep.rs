@@ -363,7 +363,8 @@ impl<T: Tally> Task for Sweep<'_, T> {
 
     fn batch(
         &self,
-        (block, _): (Block, usize),
+        block: Block,
+        _: usize,
         draws: &Draws,
         space: &mut SweepSpace,
         sums: &mut Vec<f64>,

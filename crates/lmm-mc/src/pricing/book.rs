@@ -4,54 +4,68 @@ use lmm_core::path::{Path, Timeline};
 use lmm_math::simd::{Simd, Wide, dispatch};
 use lmm_math::{LANES, Lanes};
 use lmm_paths::{Batch, Evolver, Increments};
+use lmm_products::Trade;
 use lmm_products::events::{Evaluation, Purpose};
 
 use crate::Error;
 use crate::pricing::controls::MAX_CONTROLS;
-use crate::pricing::linked::Linked;
+use crate::pricing::linked::LinkedProgram;
 use crate::simulation::group::{Group, Member};
+use crate::training::linked_stages::LinkedStages;
 use crate::training::martingale::{Increment, Packed, Scratch, Sensitivities};
 use crate::training::rule::{BasisScratch, ExerciseRule};
-use crate::training::stages::LinkedStages;
 
 /// One trade, on a notional of one.
 pub(crate) struct Position<'a> {
     pub member: &'a Member,
-    pub events: Linked,
+    pub events: LinkedProgram,
     pub rule: &'a ExerciseRule,
-    pub guide: Option<Linked>,
-    pub martingale: Option<(LinkedStages<'a>, Vec<Packed<'a>>)>,
-    /// Each with its exact price.
-    pub controls: Vec<(Control, f64)>,
+    pub guide: Option<LinkedProgram>,
+    pub martingale: Option<LinkedMartingale<'a>>,
+    pub controls: Vec<Control>,
 }
 
-pub(crate) enum Control {
+/// A trade's martingale, on the dates and steps of some paths.
+pub(crate) struct LinkedMartingale<'a> {
+    pub linked: LinkedStages<'a>,
+    /// For each stage.
+    pub increments: Vec<Packed<'a>>,
+}
+
+/// A control variate: a payoff that is like the trade's, and whose price is known.
+pub(crate) struct Control {
+    payoff: ControlPayoff,
+    pub exact_price: f64,
+}
+
+enum ControlPayoff {
     /// The guide, exercised where the trade is.
     Guide,
-    Trade(Linked),
+    Trade(LinkedProgram),
 }
 
 /// One thread's working space, which holds the last position that was followed.
 #[derive(Clone)]
 pub(crate) struct Workspace {
+    /// The run of the trade's own events.
     pub evaluation: Evaluation,
-    /// For the guide, or a control.
-    pub other: Evaluation,
+    /// The run of the guide's events, or of a control's.
+    pub auxiliary: Evaluation,
     /// One on the paths that are alive after no choice, one choice and so on.
     pub survival: Vec<Lanes>,
     /// If not empty, each position's survival on other paths, which a pricing takes in place of its own.
-    pub held: Vec<Vec<Lanes>>,
+    pub held_survivals: Vec<Vec<Lanes>>,
     /// The owner's expected gain from each exercise.
     gains: Vec<Lanes>,
     /// Room for the variables of one decision, and for its basis.
     variables: Vec<Lanes>,
     basis: BasisScratch,
-    /// For a martingale, the state at the start of each stage.
+    /// For a martingale, the state at the start of each stage, as `[stage][variable]`.
     pub states: Vec<Lanes>,
     pub scratch: Box<Scratch>,
-    /// Its deflated moves that follow no choice, one choice and so on.
+    /// The martingale's deflated moves that follow no choice, one choice and so on.
     pub moves: Vec<Lanes>,
-    /// For Greeks, more about each stage's move.
+    /// For Greeks, the derivatives of each stage's move.
     sensitivities: Option<Vec<Sensitivities>>,
 }
 
@@ -59,9 +73,9 @@ impl Workspace {
     pub fn new() -> Self {
         Self {
             evaluation: Evaluation::default(),
-            other: Evaluation::default(),
+            auxiliary: Evaluation::default(),
             survival: Vec::new(),
-            held: Vec::new(),
+            held_survivals: Vec::new(),
             gains: Vec::new(),
             states: Vec::new(),
             scratch: Scratch::new(),
@@ -104,104 +118,98 @@ impl<'a> Position<'a> {
         rule: &'a ExerciseRule,
         timeline: &Timeline,
     ) -> Result<Self, Error> {
+        let events = LinkedProgram::new(&member.program, timeline)?;
+        let guide = match &member.guide {
+            Some(guide) => Some(LinkedProgram::new(guide, timeline)?),
+            None => None,
+        };
         Ok(Self {
             member,
-            events: Linked::new(&member.program, timeline)?,
+            events,
             rule,
-            guide: member
-                .guide
-                .as_ref()
-                .map(|guide| Linked::new(guide, timeline))
-                .transpose()?,
+            guide,
             controls: Vec::new(),
             martingale: None,
         })
     }
 
+    /// Adds the trade's martingale, if training has left one.
     pub fn add_martingale(&mut self, evolver: &Evolver) {
         let stages = &self.member.stages;
         if stages.has_martingale && stages.list.len() == self.rule.martingale.len() {
-            self.martingale = Some((
-                LinkedStages::new(stages, &self.events, evolver),
-                self.rule.martingale.iter().map(Increment::packed).collect(),
-            ));
+            self.martingale = Some(LinkedMartingale {
+                linked: LinkedStages::new(stages, &self.events, evolver),
+                increments: self.rule.martingale.iter().map(Increment::packed).collect(),
+            });
         }
     }
 
-    /// Adds the controls that need no more of a path than there is. A trade with a closed form gets none: whoever simulates
-    /// it wants to see the simulation. A guide is control enough, and so is a callable trade's martingale.
+    /// Adds the martingale, and the controls that need no more of a path than there is.
     pub fn add_controls(&mut self, evolver: &Evolver) {
-        let (trade, model, timeline) = (&self.member.trade, evolver.model(), evolver.timeline());
+        let trade = &self.member.trade;
+        let model = evolver.model();
         self.add_martingale(evolver);
+
+        // A guide is control enough.
         if let Some(guide) = trade.guide() {
-            self.controls.extend(
-                guide
-                    .closed_form(model)
-                    .map(|price| (Control::Guide, price)),
-            );
-        } else if trade.closed_form(model).is_none()
-            && (self.martingale.is_none() || self.events.choices() == 0)
-        {
-            // An option's formula leaves out the ceiling, and would pass that error on to the trade.
-            let last_date = self
-                .events
-                .program
-                .timeline()
-                .dates()
-                .last()
-                .map_or(0.0, |last| last.0.time());
-            let feels_ceiling = model
-                .ceiling_matters_from()
-                .is_some_and(|time| time <= last_date);
-            let linked = |control: lmm_products::Trade| {
-                let control = control.with_notional(1.0);
-                if feels_ceiling && control.depends_on_volatility(model) {
-                    return None;
-                }
-                let price = control.closed_form(model)?;
-                let program = control
-                    .program(model, Purpose::Values)
-                    .ok()
-                    .filter(|program| program.choices().is_empty())?;
-                Some((
-                    Control::Trade(Linked::new(&program.into(), timeline).ok()?),
-                    price,
-                ))
-            };
-            self.controls.extend(
-                trade
-                    .controls()
-                    .into_iter()
-                    .filter_map(linked)
-                    .take(MAX_CONTROLS),
-            );
+            if let Some(exact_price) = guide.closed_form(model) {
+                self.controls.push(Control {
+                    payoff: ControlPayoff::Guide,
+                    exact_price,
+                });
+            }
+            return;
         }
+        // Whoever simulates a trade with a closed form wants to see the simulation.
+        if trade.closed_form(model).is_some() {
+            return;
+        }
+        // A callable trade's martingale is control enough.
+        if self.martingale.is_some() && self.member.is_callable() {
+            return;
+        }
+
+        let event_dates = self.events.program.timeline().dates();
+        let last_time = event_dates.last().map_or(0.0, |(date, _)| date.time());
+        let feels_ceiling = model
+            .ceiling_matters_from()
+            .is_some_and(|time| time <= last_time);
+        let controls = trade
+            .controls()
+            .into_iter()
+            .filter_map(|control| Control::of_trade(control, evolver, feels_ceiling))
+            .take(MAX_CONTROLS);
+        self.controls.extend(controls);
     }
 
     /// What the owner expects to gain by an exercise whose event has run.
     pub fn gain(&self, choice: usize, path: &Path, space: &mut Workspace) -> Lanes {
         if let Some(guide) = &self.guide {
-            return space.other.variables(&guide.program, choice)[1];
+            // A guide states its gain as the second variable of each choice.
+            return space.auxiliary.variables(&guide.program, choice)[1];
         }
         let events = &self.events;
         let stages = &self.member.stages;
         let given = space.evaluation.variables(&events.program, choice);
         let curve = path.curve(events.dates[events.choice_events[choice]]);
         space.variables.resize(stages.rule_variables(), Lanes::ZERO);
-        dispatch!(simd => stages.write_rule_variables(simd, given, &curve, events.curve_end, &mut space.variables));
+        dispatch!(simd => {
+            stages.write_rule_variables(simd, given, &curve, events.curve_end, &mut space.variables)
+        });
         self.rule.decisions[choice].gain(&space.variables, &mut space.basis)
     }
 
     /// Runs the trade along a path, and makes its choices.
     pub fn follow(&self, path: &Path, space: &mut Workspace) {
-        match &self.martingale {
-            Some((stages, _)) => {
-                dispatch!(simd => stages.run(simd, &self.events, path, &mut space.evaluation, &mut space.states))
-            }
-            None => self.events.run(path, &[], &mut space.evaluation),
+        if let Some(LinkedMartingale { linked, .. }) = &self.martingale {
+            dispatch!(simd => {
+                linked.run(simd, &self.events, path, &mut space.evaluation, &mut space.states)
+            });
+        } else {
+            self.events.run(path, &[], &mut space.evaluation);
         }
         if let Some(guide) = &self.guide {
-            guide.run(path, &[], &mut space.other);
+            guide.run(path, &[], &mut space.auxiliary);
         }
         space.gains.clear();
         for choice in 0..self.events.choices() {
@@ -245,42 +253,36 @@ impl<'a> Position<'a> {
     pub fn find_moves<S: Simd>(
         &self,
         simd: S,
-        (batch, increments): (&Batch, &Increments),
+        batch: &Batch,
+        increments: &Increments,
         space: &mut Workspace,
     ) {
         space.moves.clear();
-        let Some((linked, moves)) = &self.martingale else {
+        let Some(martingale) = &self.martingale else {
             return;
         };
+        let linked = &martingale.linked;
         space.moves.resize(space.survival.len(), Lanes::ZERO);
-        for (number, (stage, own)) in linked.stages.list.iter().zip(moves).enumerate() {
-            linked.drivers(
-                simd,
-                number,
-                (batch, increments),
-                &mut space.scratch.normals,
-            );
-            let moved = own.at(
-                simd,
-                &space.states[number * linked.stages.variables..],
-                &mut space.scratch,
-            );
+        let stages = linked.stages.list.iter().zip(&martingale.increments);
+        for (number, (stage, increment)) in stages.enumerate() {
+            linked.drivers(simd, number, batch, increments, &mut space.scratch.normals);
+            let state = &space.states[number * linked.stages.variables..];
+            let stage_move = increment.at(simd, state, &mut space.scratch);
             let deflator = linked.deflator(number, &self.events, batch.path());
-            moved
-                .mul_add(deflator, &space.moves[stage.choices])
-                .store(&mut space.moves[stage.choices]);
-            if let Some(all) = &mut space.sensitivities {
-                if all.len() == number {
-                    all.push(Sensitivities::default());
+            let sum = &mut space.moves[stage.choices];
+            stage_move.mul_add(deflator, &*sum).store(sum);
+            if let Some(sensitivities) = &mut space.sensitivities {
+                if sensitivities.len() == number {
+                    sensitivities.push(Sensitivities::default());
                 }
-                all[number].deflator = *deflator;
-                own.write_slopes(&mut space.scratch, &mut all[number]);
+                sensitivities[number].deflator = *deflator;
+                increment.write_slopes(&mut space.scratch, &mut sensitivities[number]);
             }
         }
     }
 
-    /// After [`Position::follow`]: how the survival would change under a replicate's draw of the rule's noise. Returns whether
-    /// it would at all.
+    /// After [`Position::follow`], writes how the survival would change under a replicate's draw of the rule's noise.
+    /// Returns whether it would change at all.
     pub fn change_by_noise(
         &self,
         replicate: usize,
@@ -290,33 +292,53 @@ impl<'a> Position<'a> {
         if self.rule.decisions.is_empty() {
             return false;
         }
-        survive(
-            &space.gains,
-            |choice| self.rule.decisions[choice].noise(replicate),
-            changes,
-        );
-        changes
-            .iter_mut()
-            .zip(&space.survival)
-            .for_each(|(change, alive)| *change -= *alive);
+        let noise = |choice: usize| self.rule.decisions[choice].noise(replicate);
+        survive(&space.gains, noise, changes);
+        for (change, alive) in changes.iter_mut().zip(&space.survival) {
+            *change -= *alive;
+        }
         changes.iter().any(|change| *change != Lanes::ZERO)
     }
 
     /// After [`Position::follow`], a control's deflated cash.
     pub fn control_value(&self, control: &Control, path: &Path, space: &mut Workspace) -> Lanes {
-        match (control, &self.guide) {
-            (Control::Trade(control), _) => {
-                control.run(path, &[], &mut space.other);
-                control.value(path, &space.other, &[Lanes::ONE])
+        match (&control.payoff, &self.guide) {
+            (ControlPayoff::Trade(events), _) => {
+                events.run(path, &[], &mut space.auxiliary);
+                events.value(path, &space.auxiliary, &[Lanes::ONE])
             }
-            (Control::Guide, guide) => guide.as_ref().map_or(Lanes::ZERO, |guide| {
-                guide.value(path, &space.other, &space.survival)
-            }),
+            (ControlPayoff::Guide, Some(guide)) => {
+                guide.value(path, &space.auxiliary, &space.survival)
+            }
+            (ControlPayoff::Guide, None) => Lanes::ZERO,
         }
     }
 }
 
-/// A path exercises at the first choice whose gain passes its threshold.
+impl Control {
+    /// A trade as a control, if it has an exact price and no choices, and reads only what the evolver's paths have.
+    fn of_trade(trade: Trade, evolver: &Evolver, feels_ceiling: bool) -> Option<Self> {
+        let model = evolver.model();
+        let trade = trade.with_notional(1.0);
+        // An option's formula leaves out the ceiling, and would pass that error on to the controlled price.
+        if feels_ceiling && trade.depends_on_volatility(model) {
+            return None;
+        }
+        let exact_price = trade.closed_form(model)?;
+        let program = trade.program(model, Purpose::Values).ok()?;
+        if !program.choices().is_empty() {
+            return None;
+        }
+        let events = LinkedProgram::new(&program.into(), evolver.timeline()).ok()?;
+        Some(Self {
+            payoff: ControlPayoff::Trade(events),
+            exact_price,
+        })
+    }
+}
+
+/// Writes the survival after no choice, one choice and so on. A path exercises at the first choice whose gain passes
+/// its threshold.
 #[inline(always)]
 fn survive(gains: &[Lanes], threshold: impl Fn(usize) -> f64, survival: &mut Vec<Lanes>) {
     survival.resize(gains.len() + 1, Lanes::ONE);

@@ -1,20 +1,33 @@
 //! Sums a book's cash along paths.
+//!
+//! The first sum of a pricing is that of the paths' weights. Each position then has these sums, in this order:
+//!
+//! 1. each payment;
+//! 2. each choice's exercise value, and its probability of exercise;
+//! 3. the cash without exercise, the life, the martingale, and what hindsight gains over the exercise rule;
+//! 4. the powers of the paths' values;
+//! 5. each control.
 
 use lmm_core::path::Path;
 use lmm_math::Lanes;
 use lmm_math::simd::{Simd, Wide, dispatch};
 use lmm_paths::{Batch, Draws, Evolver, Increments, Sampler};
-use ndarray::{Array1, Array2, aview1};
 
 use crate::Error;
 use crate::pricing::book::{Position, Workspace};
-use crate::pricing::concentration::{POWERS, add_powers, largest_path};
-use crate::pricing::controls::{better, controlled};
-use crate::running::blocks::{Block, Blocks, Task};
+use crate::pricing::concentration::{POWERS, add_powers};
+use crate::running::blocks::{Block, Task};
 
-/// The sums of a pricing are those of the paths' weights, and then of each position in turn: each payment, each choice's
-/// exercise value and chance, the cash without exercise, the life, the martingale, what hindsight gains over that, the powers of
-/// the paths' values, and each control.
+/// A choice has a sum for its exercise value, and then one for its probability of exercise.
+pub(super) const SUMS_PER_CHOICE: usize = 2;
+// These are the places of a position's sums after those of its choices.
+const UNCALLED: usize = 0;
+const LIFE: usize = 1;
+const MARTINGALE: usize = 2;
+const HINDSIGHT: usize = 3;
+const FIRST_POWER: usize = 4;
+
+/// The number of sums in a pricing of these positions.
 pub(crate) fn sum_count(book: &[Position]) -> usize {
     1 + book.iter().map(Position::sum_count).sum::<usize>()
 }
@@ -36,22 +49,26 @@ impl<'a> Simulated<'a> {
     }
 }
 
-/// Adds some batches to those sums. `then` sees each position just after it was followed, with its number.
+/// Adds some batches to the sums of a pricing. `after_position` is called with a position's number just after the
+/// position has followed a batch, while the workspace still holds that run.
 pub(crate) fn add_batches(
     book: &[Position],
     batches: &[Simulated],
     space: &mut Workspace,
     mut sums: &mut [f64],
-    mut then: impl FnMut(usize, &mut Workspace),
+    mut after_position: impl FnMut(usize, &mut Workspace),
 ) {
-    if let Some(sum) = sums.split_off_first_mut() {
-        batches.iter().for_each(|own| *sum += own.weight.sum());
+    if let Some(weight_sum) = sums.split_off_first_mut() {
+        for simulated in batches {
+            *weight_sum += simulated.weight.sum();
+        }
     }
     for (number, position) in book.iter().enumerate() {
-        let own = sums
+        let position_sums = sums
             .split_off_mut(..position.sum_count())
             .unwrap_or_default();
-        let (flows, controls) = own.split_at_mut(own.len() - position.controls.len());
+        let first_control = position_sums.len() - position.controls.len();
+        let (flow_sums, control_sums) = position_sums.split_at_mut(first_control);
         for Simulated {
             batch,
             weight,
@@ -60,21 +77,22 @@ pub(crate) fn add_batches(
         {
             let path = batch.path();
             position.follow(path, space);
-            if position.events.choices() > 0 && number < space.held.len() {
-                let held = std::mem::take(&mut space.held);
-                let costs = position.hold_decisions(&held[number], path, space);
+            if position.events.choices() > 0 && number < space.held_survivals.len() {
+                let held_survivals = std::mem::take(&mut space.held_survivals);
+                let costs = position.hold_decisions(&held_survivals[number], path, space);
                 // The costs count with the first exercise value.
-                flows[position.events.program.payments().len()] += (costs * *weight).sum();
-                space.held = held;
+                let first_exercise = position.events.program.payments().len();
+                flow_sums[first_exercise] += (costs * *weight).sum();
+                space.held_survivals = held_survivals;
             }
             dispatch!(simd => {
-                position.find_moves(simd, (batch, increments), space);
-                position.add_flows(simd, path, weight, space, flows);
+                position.find_moves(simd, batch, increments, space);
+                position.add_flows(simd, path, weight, space, flow_sums);
             });
-            for ((control, _), sum) in position.controls.iter().zip(&mut *controls) {
+            for (control, sum) in position.controls.iter().zip(&mut *control_sums) {
                 *sum += (position.control_value(control, path, space) * *weight).sum();
             }
-            then(number, space);
+            after_position(number, space);
         }
     }
 }
@@ -82,12 +100,13 @@ pub(crate) fn add_batches(
 impl Position<'_> {
     fn sum_count(&self) -> usize {
         self.events.program.payments().len()
-            + 2 * self.events.choices()
-            + 4
+            + SUMS_PER_CHOICE * self.events.choices()
+            + FIRST_POWER
             + POWERS
             + self.controls.len()
     }
 
+    /// Adds a batch that the position has followed to all of its sums but those of the controls.
     #[inline(always)]
     fn add_flows<S: Simd>(
         &self,
@@ -97,50 +116,52 @@ impl Position<'_> {
         space: &Workspace,
         sums: &mut [f64],
     ) {
-        let (program, payments) = (
-            &self.events.program,
-            space.evaluation.payments(&self.events.program),
-        );
-        let (paid, chosen) = sums.split_at_mut(payments.len());
+        let program = &self.events.program;
+        let payments = space.evaluation.payments(program);
+        let (payment_sums, later_sums) = sums.split_at_mut(payments.len());
+        let (choice_sums, trade_sums) =
+            later_sums.split_at_mut(SUMS_PER_CHOICE * self.events.choices());
+
         let mut total = Wide::splat(simd, 0.0);
         for (choices, alive) in space.survival.iter().enumerate() {
             let share = Wide::load(simd, alive) * weight;
             for payment in self.events.payments_after(choices) {
                 let value = share * &payments[payment];
-                paid[payment] += value.sum();
+                payment_sums[payment] += value.sum();
                 total = total + value;
             }
-            if let Some(next) = space.survival.get(choices + 1) {
-                let exercised = (Wide::load(simd, alive) - next) * weight;
-                let value = exercised
-                    * self.events.deflator(path, choices)
-                    * &space.evaluation.variables(program, choices)[0];
-                chosen[2 * choices] += value.sum();
+            if let Some(alive_after) = space.survival.get(choices + 1) {
+                let exercised = (Wide::load(simd, alive) - alive_after) * weight;
+                let exercise_value = &space.evaluation.variables(program, choices)[0];
+                let value = exercised * self.events.deflator(path, choices) * exercise_value;
                 total = total + value;
-                chosen[2 * choices + 1] += exercised.sum();
+                choice_sums[SUMS_PER_CHOICE * choices] += value.sum();
+                choice_sums[SUMS_PER_CHOICE * choices + 1] += exercised.sum();
             }
         }
-        let rest = &mut chosen[2 * self.events.choices()..];
-        add_powers(total, &mut rest[4..]);
+        add_powers(total, &mut trade_sums[FIRST_POWER..]);
+
         if self.events.choices() > 0 && !payments.is_empty() {
             let mut uncalled = Wide::splat(simd, 0.0);
             for payment in payments {
                 uncalled = uncalled + payment;
             }
-            rest[0] += (uncalled * weight).sum();
+            trade_sums[UNCALLED] += (uncalled * weight).sum();
         }
         for (life, alive) in space.evaluation.lives(program).iter().zip(&space.survival) {
-            rest[1] += (Wide::load(simd, life) * alive * weight).sum();
+            trade_sums[LIFE] += (Wide::load(simd, life) * alive * weight).sum();
         }
         if !space.moves.is_empty() {
             let (martingale, hindsight) = self.martingale_and_hindsight(simd, path, space);
-            rest[2] += (martingale * weight).sum();
-            rest[3] += (hindsight * weight).sum();
+            trade_sums[MARTINGALE] += (martingale * weight).sum();
+            trade_sums[HINDSIGHT] += (hindsight * weight).sum();
         }
     }
 
-    /// The martingale up to exercise. Then, of the cash less the martingale, the best that any exercise gives the owner beyond
-    /// the rule's. The mean of that is the gap to a dual bound (Rogers, 2002).
+    /// The martingale up to exercise, and the gain from hindsight.
+    ///
+    /// Each time of exercise gives the owner some cash less the martingale. The gain from hindsight is the best of those
+    /// outcomes, less that of the exercise rule. Its mean is the gap to a dual bound (Rogers, 2002).
     #[inline(always)]
     fn martingale_and_hindsight<S: Simd>(
         &self,
@@ -148,31 +169,36 @@ impl Position<'_> {
         path: &Path,
         space: &Workspace,
     ) -> (Wide<S>, Wide<S>) {
-        let (program, zero) = (&self.events.program, Wide::splat(simd, 0.0));
-        let sign = program
-            .choices()
-            .first()
-            .map_or(1.0, |choice| choice.owner.sign());
-        let (mut martingale, mut net, mut taken, mut best) =
-            (zero, zero, zero, Wide::splat(simd, f64::MIN));
+        let program = &self.events.program;
+        let payments = space.evaluation.payments(program);
+        let first_choice = program.choices().first();
+        let owner_sign = first_choice.map_or(1.0, |choice| choice.owner.sign());
+
+        let mut martingale = Wide::splat(simd, 0.0);
+        let mut cash_less_martingale = Wide::splat(simd, 0.0);
+        let mut rule_outcome = Wide::splat(simd, 0.0);
+        let mut best_outcome = Wide::splat(simd, f64::MIN);
         for (choices, (moved, alive)) in space.moves.iter().zip(&space.survival).enumerate() {
             martingale = Wide::load(simd, moved).mul_add(alive, martingale);
-            net = net - moved;
-            for payment in &space.evaluation.payments(program)[self.events.payments_after(choices)]
-            {
-                net = net + payment;
+            cash_less_martingale = cash_less_martingale - moved;
+            for payment in &payments[self.events.payments_after(choices)] {
+                cash_less_martingale = cash_less_martingale + payment;
             }
-            let next = space.survival.get(choices + 1);
-            let stopped = match next {
-                Some(_) => Wide::load(simd, self.events.deflator(path, choices))
-                    .mul_add(&space.evaluation.variables(program, choices)[0], net),
-                None => net,
-            } * sign;
-            taken =
-                (Wide::load(simd, alive) - next.unwrap_or(&Lanes::ZERO)).mul_add(stopped, taken);
-            best = best.max(stopped);
+            // After the last choice, the trade can only run to its end.
+            let alive_after = space.survival.get(choices + 1);
+            let holder_outcome = if alive_after.is_some() {
+                let deflator = Wide::load(simd, self.events.deflator(path, choices));
+                let exercise_value = &space.evaluation.variables(program, choices)[0];
+                deflator.mul_add(exercise_value, cash_less_martingale)
+            } else {
+                cash_less_martingale
+            };
+            let outcome = holder_outcome * owner_sign;
+            let stopping = Wide::load(simd, alive) - alive_after.unwrap_or(&Lanes::ZERO);
+            rule_outcome = stopping.mul_add(outcome, rule_outcome);
+            best_outcome = best_outcome.max(outcome);
         }
-        (martingale, (best - taken) * sign)
+        (martingale, (best_outcome - rule_outcome) * owner_sign)
     }
 }
 
@@ -186,8 +212,10 @@ pub(crate) struct Pricing<'a> {
 impl Pricing<'_> {
     /// A large book's programs and rules do not fit in the cache, so each is fetched once for several batches.
     fn batches_at_a_time(&self) -> usize {
+        /// A book of up to this many trades takes one batch at a time.
         const SMALL_BOOK: usize = 16;
         const MOST_BATCHES: usize = 8;
+        /// The curves of the batches that are priced together stay within this many bytes.
         const MOST_BYTES: usize = 2 << 20;
         if self.book.len() <= SMALL_BOOK {
             return 1;
@@ -196,11 +224,12 @@ impl Pricing<'_> {
     }
 }
 
+/// One thread's working space.
 pub(crate) struct Space {
     batches: Vec<Batch>,
     /// The draws of the batches that wait for the rest.
     waiting: Vec<Draws>,
-    book: Workspace,
+    workspace: Workspace,
 }
 
 impl Task for Pricing<'_> {
@@ -216,7 +245,7 @@ impl Task for Pricing<'_> {
         Space {
             waiting: vec![self.sampler.draws(); batches.len() - 1],
             batches,
-            book: Workspace::new(),
+            workspace: Workspace::new(),
         }
     }
 
@@ -226,145 +255,37 @@ impl Task for Pricing<'_> {
 
     fn batch(
         &self,
-        (block, number): (Block, usize),
+        block: Block,
+        batch_number: usize,
         draws: &Draws,
-        Space {
-            batches,
-            waiting,
-            book,
-        }: &mut Space,
+        space: &mut Space,
         sums: &mut Vec<f64>,
     ) -> Result<(), Error> {
-        let slot = number % batches.len();
+        let Space {
+            batches,
+            waiting,
+            workspace,
+        } = space;
+        let slot = batch_number % batches.len();
         self.evolver
             .evolve(&mut batches[slot], draws.increments())?;
-        if let Some(own) = waiting.get_mut(slot).filter(|_| number + 1 < block.batches) {
-            own.clone_from(draws);
+
+        let is_last_of_block = batch_number + 1 >= block.batches;
+        if slot < waiting.len() && !is_last_of_block {
+            waiting[slot].clone_from(draws);
         } else if slot == 0 {
-            add_batches(
-                self.book,
-                &[Simulated::new(&batches[0], draws)],
-                book,
-                sums,
-                |_, _| {},
-            );
+            // A single batch needs no allocation.
+            let simulated = [Simulated::new(&batches[0], draws)];
+            add_batches(self.book, &simulated, workspace, sums, |_, _| {});
         } else {
-            let all = batches.iter().zip(waiting[..slot].iter().chain([draws]));
-            let all: Vec<Simulated> = all
+            let draws_of_batches = waiting[..slot].iter().chain([draws]);
+            let simulated: Vec<Simulated> = batches
+                .iter()
+                .zip(draws_of_batches)
                 .map(|(batch, draws)| Simulated::new(batch, draws))
                 .collect();
-            add_batches(self.book, &all, book, sums, |_, _| {});
+            add_batches(self.book, &simulated, workspace, sums, |_, _| {});
         }
         Ok(())
-    }
-}
-
-/// What a pricing gave.
-pub(crate) struct Means {
-    /// As `[position, replicate]`, on the trades' notionals and after their controls.
-    pub prices: Array2<f64>,
-    /// The value of 1 held today, in each replicate.
-    pub cash: Vec<f64>,
-    pub profiles: Vec<Profile>,
-}
-
-/// One position's means over all paths, on a notional of one.
-pub(crate) struct Profile {
-    pub payments: Vec<f64>,
-    /// Each choice's exercise value and chance.
-    pub exercises: Vec<[f64; 2]>,
-    /// For a trade that pays until it is exercised: its price in each replicate if it never is, on its notional.
-    pub uncalled: Option<Array1<f64>>,
-    pub life: f64,
-    /// How far the most extreme path moves the price, if a few paths carry much of it.
-    pub largest_path: Option<f64>,
-    /// With a martingale: the gap to its dual bound in each replicate, on the trade's notional.
-    pub hindsight: Option<Array1<f64>>,
-}
-
-impl Means {
-    /// Takes a pricing's sums from `rows`, each as its mean in every replicate.
-    pub fn new(
-        book: &[Position],
-        blocks: &Blocks,
-        rows: &mut impl Iterator<Item = Vec<f64>>,
-    ) -> Self {
-        let cash = rows.next().unwrap_or_default();
-        let (mut prices, mut profiles) = (Array2::zeros((book.len(), cash.len())), Vec::new());
-        let mean = |row: &Vec<f64>| row.iter().sum::<f64>() / row.len() as f64;
-        for (position, mut price) in book.iter().zip(prices.rows_mut()) {
-            let payments: Vec<Vec<f64>> = rows
-                .take(position.events.program.payments().len())
-                .collect();
-            let exercises: Vec<Vec<f64>> = rows.take(2 * position.events.choices()).collect();
-            payments
-                .iter()
-                .chain(exercises.iter().step_by(2))
-                .for_each(|row| price += &aview1(row));
-            let [uncalled, life, martingale, hindsight] =
-                [(); 4].map(|()| rows.next().unwrap_or_default());
-            let moments = [(); POWERS].map(|()| mean(&rows.next().unwrap_or_default()));
-            let misses: Vec<Array1<f64>> = position
-                .controls
-                .iter()
-                .zip(&mut *rows)
-                .map(|((_, exact), row)| &aview1(&row) - *exact)
-                .collect();
-            let priced = |plain: Array1<f64>| {
-                controlled(plain, &misses, blocks.paths()) * position.member.trade.notional()
-            };
-            let values = position
-                .martingale
-                .iter()
-                .fold(priced(price.to_owned()), |without, _| {
-                    better(priced(&price - &aview1(&martingale)), without)
-                });
-            price.assign(&values);
-            profiles.push(Profile {
-                uncalled: (!payments.is_empty() && !exercises.is_empty())
-                    .then(|| priced(uncalled.into())),
-                largest_path: largest_path(moments, blocks.paths()),
-                life: mean(&life) / mean(&cash),
-                hindsight: position
-                    .martingale
-                    .as_ref()
-                    .map(|_| Array1::from(hindsight) * position.member.trade.notional()),
-                payments: payments.iter().map(mean).collect(),
-                exercises: exercises
-                    .chunks(2)
-                    .map(|pair| [mean(&pair[0]), mean(&pair[1])])
-                    .collect(),
-            });
-        }
-        Self {
-            prices,
-            cash,
-            profiles,
-        }
-    }
-
-    /// Adds a multiple of the same book's means on other paths.
-    pub fn add(&mut self, weight: f64, other: &Self) {
-        self.prices.scaled_add(weight, &other.prices);
-        for (own, other) in self.profiles.iter_mut().zip(&other.profiles) {
-            let amounts = own
-                .payments
-                .iter_mut()
-                .chain(own.exercises.iter_mut().flatten())
-                .chain([&mut own.life]);
-            amounts
-                .zip(
-                    other
-                        .payments
-                        .iter()
-                        .chain(other.exercises.iter().flatten())
-                        .chain([&other.life]),
-                )
-                .for_each(|(own, other)| *own += weight * other);
-            own.uncalled
-                .iter_mut()
-                .zip(&other.uncalled)
-                .for_each(|(own, other)| own.scaled_add(weight, other));
-        }
     }
 }

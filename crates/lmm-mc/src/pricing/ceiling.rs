@@ -10,8 +10,8 @@ use crate::{Error, Progress, Settings, Simulation, Warning};
 
 /// The two models differ only on the paths that pass the ceiling, so few paths measure the difference.
 const PATHS: u64 = 1 << 12;
-/// A difference of over 1bp of the notional gets a warning, if it is also beyond doubt by so many standard errors.
-const LARGE: f64 = 1e-4;
+/// A difference of over 1bp of the notional gets a warning, if it is also beyond doubt by `STANDARD_ERRORS`.
+const LARGE_DIFFERENCE: f64 = 1e-4;
 const STANDARD_ERRORS: f64 = 2.0;
 
 /// A warning for each of these trades whose formula the model's ceiling makes wrong by over 1bp.
@@ -47,7 +47,7 @@ pub fn check_formulas_under_ceiling(
         .changes(&[model.with_ceiling(None)?], watcher)?;
     let mut warnings = Vec::new();
     for (trade, excess) in doubtful.iter().zip(&changes[0].trades) {
-        if excess.mean().abs() > LARGE.max(STANDARD_ERRORS * excess.std_error()) {
+        if excess.mean().abs() > LARGE_DIFFERENCE.max(STANDARD_ERRORS * excess.std_error()) {
             warnings.push(Warning::CeilingLeftOut {
                 id: trade.id().to_owned(),
                 effect: -excess.mean(),

@@ -4,6 +4,7 @@ use std::ops::ControlFlow;
 
 use lmm_core::Model;
 use lmm_rng::Estimate;
+use ndarray::Array2;
 
 use crate::bias::study::{Prices, gaps};
 use crate::running::progress::{Meter, Progress};
@@ -16,12 +17,12 @@ use crate::{Error, Simulation};
 pub struct Changes {
     /// The change of each trade's price, in the book's order.
     pub trades: Vec<Estimate>,
-    /// That of the whole book.
+    /// The change of the whole book's price.
     pub total: Estimate,
 }
 
 impl Simulation<'_> {
-    /// Prices the book in each of these models, which have the periods and factors of its own. All take the same steps and
+    /// Prices the book in each of these models, which have the periods and factors of the book's model. All take the same steps and
     /// draws, and each trains its own exercise rules. Under a tolerance, they take the finest steps that it leads to.
     pub fn changes(
         &self,
@@ -29,41 +30,45 @@ impl Simulation<'_> {
         watcher: impl Fn(Progress) -> ControlFlow<()> + Sync,
     ) -> Result<Vec<Changes>, Error> {
         if self.settings.tolerance.is_some() {
-            return self
-                .with_settings(self.plan(&watcher)?.0.single_level(&self.settings))?
-                .changes(models, watcher);
+            let plan = self.plan(&watcher)?.plan;
+            return self.single_level(&plan)?.changes(models, watcher);
         }
-        let once: u64 = self
+        let paths_per_model: u64 = self
             .engines
             .iter()
             .map(|engine| engine.paths_simulated() - engine.bound_paths())
             .sum();
-        let meter = &Meter::new(once * (1 + models.len() as u64), &watcher);
-        let prices = |model: &Model| {
-            let of_group = |engine: &Engine| {
-                let (group, rules) =
-                    &engine.retrained(&engine.group, model, &self.settings, meter)?;
-                let evolver = &engine
-                    .paths
-                    .evolver
-                    .following(&group.model, &group.observed())?;
-                Ok(engine
-                    .means(&engine.book(group, rules, evolver)?, evolver, meter)?
-                    .prices)
-            };
+        let meter = Meter::new(paths_per_model * (1 + models.len() as u64), &watcher);
+        let prices_in = |model: &Model| -> Result<Prices, Error> {
             self.engines
                 .iter()
-                .map(of_group)
-                .collect::<Result<Prices, Error>>()
+                .map(|engine| self.moved_prices(engine, model, &meter))
+                .collect()
         };
-        let base = prices(self.model)?;
-        let changes = |model: &Model| {
-            let changes = gaps(&prices(model)?, &base);
-            Ok(Changes {
-                trades: self.estimates(&changes)?,
-                total: self.total(&changes)?,
-            })
-        };
-        models.iter().map(changes).collect()
+
+        let base_prices = prices_in(self.model)?;
+        let mut changes = Vec::new();
+        for model in models {
+            let differences = gaps(&prices_in(model)?, &base_prices);
+            changes.push(Changes {
+                trades: self.estimates(&differences)?,
+                total: self.total(&differences)?,
+            });
+        }
+        Ok(changes)
+    }
+
+    /// A group's prices in a moved model, as `[member, replicate]`, with rules that are trained in that model.
+    fn moved_prices(
+        &self,
+        engine: &Engine,
+        model: &Model,
+        meter: &Meter,
+    ) -> Result<Array2<f64>, Error> {
+        let (group, rules) = engine.retrained(&engine.group, model, &self.settings, meter)?;
+        let unmoved_evolver = &engine.paths.evolver;
+        let evolver = unmoved_evolver.following(&group.model, &group.observed())?;
+        let book = engine.book(&group, &rules, &evolver)?;
+        Ok(engine.means(&book, &evolver, meter)?.prices)
     }
 }

@@ -5,7 +5,7 @@
 
 use lmm_math::simd::{Simd, Wide};
 
-/// The sums of the first so many powers of the paths' values are kept.
+/// The sums of the paths' values are kept for each power up to this.
 pub(crate) const POWERS: usize = 4;
 /// A variance that rests on fewer paths than these is no estimate of anything.
 const FEWEST_PATHS: f64 = 5.0;
@@ -14,6 +14,8 @@ const LARGE_MOVE: f64 = 1e-4;
 const LARGE_SHARE: f64 = 0.1;
 /// A move under a thousandth of a basis point never matters.
 const NEGLIGIBLE_MOVE: f64 = 1e-7;
+/// A variance under this share of the squared mean is taken for rounding.
+const ROUNDING: f64 = 1e-6;
 
 /// Adds the powers of one batch's values to their sums.
 #[inline(always)]
@@ -35,11 +37,11 @@ pub(crate) fn largest_path(moments: [f64; POWERS], paths: u64) -> Option<f64> {
     let paths_that_count = paths * variance * variance / fourth_moment;
     let largest_move = (paths * fourth_moment).powf(0.25) / paths;
     // Where every path has the same value, these moments are rounding alone.
-    let is_random = variance > 1e-6 * mean * mean;
-    let matters = largest_move
-        > LARGE_MOVE
-            .min(LARGE_SHARE * mean.abs())
-            .max(NEGLIGIBLE_MOVE);
+    let is_random = variance > ROUNDING * mean * mean;
+    let least_move_that_matters = LARGE_MOVE
+        .min(LARGE_SHARE * mean.abs())
+        .max(NEGLIGIBLE_MOVE);
+    let matters = largest_move > least_move_that_matters;
     (is_random && paths_that_count < FEWEST_PATHS && matters).then_some(largest_move)
 }
 

@@ -1,5 +1,8 @@
 //! Control variates, fitted across replicates.
 //!
+//! With y a price and x the controls' means less their exact prices, the controlled price is the intercept of the
+//! regression y = a + b·x.
+//!
 //! With Sobol points, what is left of a payoff's variance is not what single paths show. So the
 //! weights come from the replicates' means. A jackknife then puts the weights' own noise into the
 //! error bar, and takes their bias out of the price.
@@ -11,111 +14,177 @@ use ndarray::Array1;
 
 /// Each control costs a replicate's worth of information, and the fit must not follow the noise.
 pub(crate) const MAX_CONTROLS: usize = 4;
+/// With fewer replicates than these, no control is fitted.
 const MIN_REPLICATES: usize = 24;
 /// A control that varies by less than this has no noise to lend.
-const STILL: f64 = 1e-13;
+const LEAST_VARIATION: f64 = 1e-13;
 /// What is left of a control beside the others is rounding, if it is under this share of it.
-const DEPENDENT: f64 = 1e-6;
+const ROUNDING_SHARE: f64 = 1e-6;
 /// Each control must take the squared error of prediction below this share.
-const GAIN: f64 = 0.9;
+const REQUIRED_ERROR_RATIO: f64 = 0.9;
 /// No replicate may decide more than this share of its own fitted value.
 const MAX_LEVERAGE: f64 = 0.9;
-/// Controls may move the price by so many of its plain standard errors.
+/// Controls may move the price by at most this many of its plain standard errors.
 const MAX_CORRECTION: f64 = 5.0;
 
-/// Replicate values whose mean is the controlled price, and whose spread gives its error. `misses` are each control's means
-/// less its exact price.
-pub(crate) fn controlled(plain: Array1<f64>, misses: &[Array1<f64>], paths: u64) -> Array1<f64> {
-    let Some((mean, error)) = mean_and_error(&plain).filter(|_| plain.len() >= MIN_REPLICATES)
-    else {
+/// The mean of a value over the replicates, and its standard error.
+#[derive(Clone, Copy)]
+struct Summary {
+    mean: f64,
+    std_error: f64,
+}
+
+/// The regression of a price on some controls.
+struct Jackknife {
+    /// The sum of the squared errors with which the other replicates predict each replicate.
+    prediction_error: f64,
+    /// Their mean is the intercept without its bias, and their spread gives its error.
+    pseudo_values: Array1<f64>,
+}
+
+/// A subset of the controls that may be used.
+struct Candidate {
+    control_count: u32,
+    /// The prediction error, with a penalty for each control.
+    score: f64,
+    std_error: f64,
+    values: Array1<f64>,
+}
+
+/// Replicate values whose mean is the controlled price, and whose spread gives its error. `control_errors` are each
+/// control's means less its exact price.
+pub(crate) fn controlled(
+    plain: Array1<f64>,
+    control_errors: &[Array1<f64>],
+    paths: u64,
+) -> Array1<f64> {
+    if plain.len() < MIN_REPLICATES {
+        return plain;
+    }
+    let Some(plain_summary) = Summary::of(&plain) else {
         return plain;
     };
-    let fit = |subset: usize| {
-        let chosen = misses
-            .iter()
-            .enumerate()
-            .filter(|(control, _)| subset >> control & 1 == 1);
-        let (score, values) = jackknife(&plain, chosen.map(|chosen| chosen.1))?;
-        let (price, own_error) = mean_and_error(&values)?;
-        let is_sound =
-            subset == 0 || own_error < error && (price - mean).abs() <= MAX_CORRECTION * error;
-        is_sound.then_some((
-            score / GAIN.powi(subset.count_ones() as i32),
-            subset,
-            own_error,
-            values,
-        ))
+    let best = (0..1 << control_errors.len())
+        .filter_map(|subset| Candidate::fit(&plain, plain_summary, control_errors, subset))
+        .min_by(|a, b| a.score.total_cmp(&b.score));
+    let Some(best) = best else {
+        return plain;
     };
-    match (0..1 << misses.len())
-        .filter_map(fit)
-        .min_by(|a, b| a.0.total_cmp(&b.0))
-    {
-        // Controls may match the trade on every path drawn, and still differ on one in so many.
-        Some((_, 1.., own_error, values)) if own_error < DEPENDENT * error => {
-            values + (plain - mean) * (mean.abs() / paths as f64 / error).min(1.0)
+    if best.control_count == 0 {
+        return plain;
+    }
+    let Summary { mean, std_error } = plain_summary;
+    if best.std_error < ROUNDING_SHARE * std_error {
+        // Controls may match the trade on every path drawn, and still differ on a rarer path. So the error is kept at one
+        // path's share of the price.
+        let kept_noise = (mean.abs() / paths as f64 / std_error).min(1.0);
+        return best.values + (plain - mean) * kept_noise;
+    }
+    best.values
+}
+
+/// A price's replicate values with its martingale, unless those without the martingale are clearly better.
+pub(crate) fn martingale_unless_worse(
+    with_martingale: Array1<f64>,
+    without_martingale: Array1<f64>,
+) -> Array1<f64> {
+    /// The martingale is dropped if it multiplies the standard error by more than this.
+    const CLEARLY_WORSE: f64 = 1.3;
+    match (
+        Summary::of(&with_martingale),
+        Summary::of(&without_martingale),
+    ) {
+        (Some(with), Some(without)) if with.std_error <= CLEARLY_WORSE * without.std_error => {
+            with_martingale
         }
-        Some((_, 1.., _, values)) => values,
-        _ => plain,
+        _ => without_martingale,
     }
 }
 
-/// Of a price's values with a martingale and without, the first, unless they are clearly worse.
-pub(crate) fn better(with: Array1<f64>, without: Array1<f64>) -> Array1<f64> {
-    const CLEARLY: f64 = 1.3;
-    let errors = mean_and_error(&with).zip(mean_and_error(&without));
-    if errors.is_some_and(|(with, without)| with.1 <= CLEARLY * without.1) {
-        with
-    } else {
-        without
+impl Summary {
+    /// There is no summary of values that overflow.
+    fn of(values: &Array1<f64>) -> Option<Self> {
+        let mean = values.mean()?;
+        let count = values.len() as f64;
+        let squares = (values - mean).pow2().sum();
+        let std_error = (squares / (count * (count - 1.0))).sqrt();
+        std_error.is_finite().then_some(Self { mean, std_error })
     }
 }
 
-fn mean_and_error(values: &Array1<f64>) -> Option<(f64, f64)> {
-    let (mean, count) = (values.mean()?, values.len() as f64);
-    Some((
-        mean,
-        ((values - mean).pow2().sum() / (count * (count - 1.0))).sqrt(),
-    ))
-    .filter(|(_, error)| error.is_finite())
+impl Candidate {
+    /// Fits the controls whose bits are set in `subset`. They are no candidate unless they lower the standard error, and
+    /// leave the price near the plain one.
+    fn fit(
+        plain: &Array1<f64>,
+        plain_summary: Summary,
+        control_errors: &[Array1<f64>],
+        subset: usize,
+    ) -> Option<Self> {
+        let chosen = (0..control_errors.len())
+            .filter(|control| subset >> control & 1 == 1)
+            .map(|control| &control_errors[control]);
+        let fit = jackknife(plain, chosen)?;
+        let summary = Summary::of(&fit.pseudo_values)?;
+        let correction = (summary.mean - plain_summary.mean).abs();
+        let is_sound = summary.std_error < plain_summary.std_error
+            && correction <= MAX_CORRECTION * plain_summary.std_error;
+        let control_count = subset.count_ones();
+        if control_count > 0 && !is_sound {
+            return None;
+        }
+        Some(Self {
+            control_count,
+            score: fit.prediction_error / REQUIRED_ERROR_RATIO.powi(control_count as i32),
+            std_error: summary.std_error,
+            values: fit.pseudo_values,
+        })
+    }
 }
 
-/// The leave-one-out squared error of the regression on some controls, and the jackknife's pseudo-values of its intercept.
+/// Regresses values on some controls, which Gram and Schmidt's method makes orthonormal one at a time. There is no fit if a
+/// control adds nothing to those before it, or if a replicate has too much leverage.
 fn jackknife<'a>(
     values: &Array1<f64>,
-    misses: impl Iterator<Item = &'a Array1<f64>>,
-) -> Option<(f64, Array1<f64>)> {
+    control_errors: impl Iterator<Item = &'a Array1<f64>>,
+) -> Option<Jackknife> {
     let count = values.len() as f64;
     // The intercept is the sum of `weights` times the values.
     let mut weights = Array1::from_elem(values.len(), count.recip());
-    let (mut leverages, mut residuals) = (weights.clone(), values - values.mean()?);
+    let mut leverages = weights.clone();
+    let mut residuals = values - values.mean()?;
+    // Each column is centred, and comes with the mean that was taken off it.
     let mut orthonormal: Vec<(Array1<f64>, f64)> = Vec::new();
-    for miss in misses {
-        let mut mean = miss.mean()?;
-        let mut column = miss - mean;
-        let whole = column.dot(&column).sqrt();
+    for control_error in control_errors {
+        let mut mean = control_error.mean()?;
+        let mut column = control_error - mean;
+        let whole_length = column.dot(&column).sqrt();
         for (earlier, earlier_mean) in &orthonormal {
-            let along = column.dot(earlier);
-            column.scaled_add(-along, earlier);
-            mean -= along * earlier_mean;
+            let projection = column.dot(earlier);
+            column.scaled_add(-projection, earlier);
+            mean -= projection * earlier_mean;
         }
-        let length = Some(column.dot(&column).sqrt())
-            .filter(|&length| length > STILL.max(DEPENDENT * whole))?;
-        let (column, mean) = (column / length, mean / length);
+        let length = column.dot(&column).sqrt();
+        let adds_something = length > LEAST_VARIATION.max(ROUNDING_SHARE * whole_length);
+        if !adds_something {
+            return None;
+        }
+        let column = column / length;
+        let mean = mean / length;
         residuals = &residuals - &column * column.dot(&residuals);
         weights.scaled_add(-mean, &column);
         leverages += &column.pow2();
         orthonormal.push((column, mean));
     }
-    let unseen = residuals / (1.0 - &leverages);
-    leverages
-        .iter()
-        .all(|&leverage| leverage <= MAX_LEVERAGE)
-        .then(|| {
-            (
-                unseen.dot(&unseen),
-                &weights * &unseen * (count - 1.0) + weights.dot(values),
-            )
-        })
+    if !leverages.iter().all(|&leverage| leverage <= MAX_LEVERAGE) {
+        return None;
+    }
+    let left_out_residuals = residuals / (1.0 - &leverages);
+    let intercept = weights.dot(values);
+    Some(Jackknife {
+        prediction_error: left_out_residuals.dot(&left_out_residuals),
+        pseudo_values: &weights * &left_out_residuals * (count - 1.0) + intercept,
+    })
 }
 
 #[cfg(test)]
@@ -128,7 +197,8 @@ mod tests {
     /// are noise.
     #[test]
     fn error_bars_stay_honest_and_shrink() {
-        let (mut covered, mut errors) = (0, 0.0);
+        let mut covered = 0;
+        let mut errors = 0.0;
         for seed in 0..400 {
             let draws: Vec<Vec<f64>> = PseudoRandom::new(4, seed, 0)
                 .normals()
@@ -145,10 +215,8 @@ mod tests {
                 1 << 17,
             );
             let estimate = Estimate::from_replicates(&values.to_vec()).unwrap();
-            (covered, errors) = (
-                covered + usize::from(estimate.interval_95().contains(&1.0)),
-                errors + estimate.std_error() / 400.0,
-            );
+            covered += usize::from(estimate.interval_95().contains(&1.0));
+            errors += estimate.std_error() / 400.0;
         }
         assert!(
             (368..=394).contains(&covered) && (1.0..1.2).contains(&(errors * 32f64.sqrt() / 0.1)),

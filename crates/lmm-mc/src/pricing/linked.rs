@@ -10,12 +10,14 @@ use lmm_products::events::{Evaluation, Program};
 
 use crate::Error;
 
-pub(crate) struct Linked {
+/// A program that is ready to run on the paths of one timeline.
+pub(crate) struct LinkedProgram {
     pub program: Arc<Program>,
     /// Each event's date on the path.
     pub dates: Vec<usize>,
-    /// Each payment's event, and each choice's.
+    /// Each payment's event.
     pub payment_events: Vec<usize>,
+    /// Each choice's event.
     pub choice_events: Vec<usize>,
     /// The number of the last of the model's dates up to which the program reads the curve.
     pub curve_end: usize,
@@ -23,46 +25,48 @@ pub(crate) struct Linked {
     first_payments: Vec<usize>,
 }
 
-impl Linked {
+impl LinkedProgram {
     pub fn new(program: &Arc<Program>, timeline: &Timeline) -> Result<Self, Error> {
-        let own = program.timeline();
-        let link = || {
-            let first = |choices: usize| {
-                program
-                    .payments()
-                    .partition_point(|payment| payment.after_choices < choices)
-            };
-            Some(Self {
-                program: program.clone(),
-                dates: own
-                    .dates()
-                    .iter()
-                    .map(|entry| timeline.index(entry.0))
-                    .collect::<Option<_>>()?,
-                payment_events: program
-                    .payments()
-                    .iter()
-                    .map(|payment| own.index(payment.date))
-                    .collect::<Option<_>>()?,
-                choice_events: program
-                    .choices()
-                    .iter()
-                    .map(|choice| own.index(choice.date))
-                    .collect::<Option<_>>()?,
-                curve_end: own.forwards(),
-                first_payments: (0..program.choices().len() + 2).map(first).collect(),
-            })
-        };
-        link()
-            .filter(|_| timeline.covers(own))
+        Self::link(program, timeline)
             .ok_or_else(|| Error::setting("dates", "of the paths do not hold a trade's events"))
+    }
+
+    /// Links a program to a timeline, if the timeline has all that the program reads.
+    fn link(program: &Arc<Program>, timeline: &Timeline) -> Option<Self> {
+        let events = program.timeline();
+        if !timeline.covers(events) {
+            return None;
+        }
+        let payments = program.payments();
+        let choices = program.choices();
+        let first_payment_after = |passed_choices: usize| {
+            payments.partition_point(|payment| payment.after_choices < passed_choices)
+        };
+        Some(Self {
+            program: program.clone(),
+            dates: events
+                .dates()
+                .iter()
+                .map(|&(date, _)| timeline.index(date))
+                .collect::<Option<_>>()?,
+            payment_events: payments
+                .iter()
+                .map(|payment| events.index(payment.date))
+                .collect::<Option<_>>()?,
+            choice_events: choices
+                .iter()
+                .map(|choice| events.index(choice.date))
+                .collect::<Option<_>>()?,
+            curve_end: events.forwards(),
+            first_payments: (0..choices.len() + 2).map(first_payment_after).collect(),
+        })
     }
 
     pub fn choices(&self) -> usize {
         self.choice_events.len()
     }
 
-    /// The payments that are made if, and only if, so many choices have passed without exercise.
+    /// The payments that are made if, and only if, this number of choices has passed without exercise.
     #[inline]
     pub fn payments_after(&self, choices: usize) -> Range<usize> {
         self.first_payments[choices]..self.first_payments[choices + 1]
@@ -94,7 +98,8 @@ impl Linked {
                 total = paid.mul_add(alive, total);
                 if let Some(next) = survival.get(choices + 1) {
                     let exercised = (Wide::load(simd, alive) - next) * self.deflator(path, choices);
-                    total = exercised.mul_add(&evaluation.variables(&self.program, choices)[0], total);
+                    let exercise_value = &evaluation.variables(&self.program, choices)[0];
+                    total = exercised.mul_add(exercise_value, total);
                 }
             }
             total.to_lanes()

@@ -14,7 +14,7 @@ pub struct Valuation {
     pub prices: Vec<Estimate>,
     /// More about each trade, in the same order.
     pub details: Vec<Detail>,
-    /// The whole book. The trades share their paths, so its error is not the sum of theirs.
+    /// The whole book's price. The trades share their paths, so its error is not the sum of theirs.
     pub total: Estimate,
     /// What the settings came to.
     pub method: Method,
@@ -33,7 +33,7 @@ pub struct Detail {
     pub drift_bias: Option<f64>,
     /// For a trade that pays until it is called: its price if it never is.
     pub uncalled: Option<Estimate>,
-    /// The price less that, which is negative if the issuer owns the call.
+    /// The price less the uncalled price. It is negative if the issuer owns the call.
     pub call_value: Option<Estimate>,
     /// For a note, the mean years until its principal is repaid, in the spot measure.
     pub expected_life: Option<f64>,
@@ -87,9 +87,9 @@ impl Detail {
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Exercise {
-    /// When.
+    /// The time of the notice, in years from today.
     pub time: f64,
-    /// The chance of exercise then, in the spot measure.
+    /// The probability of exercise on this date, in the spot measure.
     pub probability: f64,
 }
 
@@ -97,11 +97,11 @@ pub struct Exercise {
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct CashFlow {
-    /// When.
+    /// The time of the payments, in years from today.
     pub time: f64,
-    /// Their mean, in the measure of the bond that matures then.
+    /// The payments' mean, in the measure of the bond that matures then.
     pub expected: f64,
-    /// Their value today.
+    /// The payments' value today.
     pub value: f64,
 }
 
@@ -125,7 +125,7 @@ pub struct Method {
     pub importance_sampling: bool,
     /// Under a tolerance: the steps of any second level, which corrects the price for the bias of the first.
     pub correction_steps: Option<usize>,
-    /// That level's paths.
+    /// Under a tolerance: the paths of any second level.
     pub correction_paths: Option<u64>,
     /// The seed.
     pub seed: u64,
@@ -140,7 +140,7 @@ pub enum Warning {
     ThinTraining {
         /// The trade's id.
         id: String,
-        /// At how many of its exercise dates.
+        /// The number of exercise dates at which the rule is thin.
         dates: usize,
     },
     /// Under a numeraire bond, cash held from today came out at the wrong value, by more than four
@@ -167,13 +167,13 @@ pub enum Warning {
     /// For future values, some options are taken as settled in cash.
     #[non_exhaustive]
     NotDelivered {
-        /// Their ids.
+        /// The trades' ids.
         ids: Vec<String>,
     },
     /// For future values, some trades are simulated on other dates than they are for their prices.
     #[non_exhaustive]
     OnCommonDates {
-        /// Their ids.
+        /// The trades' ids.
         ids: Vec<String>,
     },
     /// A truncated path construction left variance out.
@@ -196,7 +196,7 @@ pub enum Warning {
     FewPathsOfExposure {
         /// The netting set's id.
         set: String,
-        /// The first time at which they do.
+        /// The first time at which a few paths carry much of the exposure.
         time: f64,
     },
     /// A trade's formula leaves out the model's ceiling, which would move its price by over 1bp.
@@ -226,46 +226,55 @@ impl fmt::Display for Warning {
             ),
             Self::ToleranceMissed { reached, paths } => write!(
                 f,
-                "the tolerance was not reached: with {paths} paths, bias and sampling error come to {:.4}bp; allow more `paths`, or leave the scheme and steps open",
+                "the tolerance was not reached: with {paths} paths, bias and sampling error come to {:.4}bp; allow \
+                 more `paths`, or leave the scheme and steps open",
                 1e4 * reached
             ),
             Self::Unbalanced { paths } => write!(
                 f,
-                "`paths` = {paths} spoils the balance of Sobol points; a power of two, such as {} or {}, gives a smaller error for its work",
+                "`paths` = {paths} spoils the balance of Sobol points; a power of two, such as {} or {}, gives a \
+                 smaller error for its work",
                 paths.next_power_of_two() / 2,
                 paths.next_power_of_two()
             ),
             Self::NotDelivered { ids } => write!(
                 f,
-                "{}: exposure stops at exercise, so CVA is too low: the swap that follows averages its rate, pays it in arrears, or needs a model `period` as long as its own",
+                "{}: exposure stops at exercise, so CVA is too low: the swap that follows averages its rate, pays it \
+                 in arrears, or needs a model `period` as long as its own",
                 named(ids)
             ),
             Self::OnCommonDates { ids } => write!(
                 f,
-                "{}: exposure keeps the model's dates and factors for all trades, so a value can differ from the price by a few basis points",
+                "{}: exposure keeps the model's dates and factors for all trades, so a value can differ from the \
+                 price by a few basis points",
                 named(ids)
             ),
             Self::FewPaths {
                 id,
                 largest,
                 is_explosive,
-            } => write!(
-                f,
-                "trade `{id}`: a few paths carry much of its price, and one alone moves it by {}, so neither the price nor its error can be trusted; {}",
-                if *largest < 1.0 {
+            } => {
+                let size = if *largest < 1.0 {
                     format!("{:.2}bp", 1e4 * largest)
                 } else {
                     "more than its notional".to_owned()
-                },
-                if *is_explosive {
+                };
+                let advice = if *is_explosive {
                     "rates explode on those paths, which `ceiling = \"20%\"` in `[model]` or a `cap` on the coupon cures"
                 } else {
                     "such paths are rare, so take more `paths`"
-                }
-            ),
+                };
+                write!(
+                    f,
+                    "trade `{id}`: a few paths carry much of its price, and one alone moves it by {size}, so neither \
+                     the price nor its error can be trusted; {advice}"
+                )
+            }
             Self::FewPathsOfExposure { set, time } => write!(
                 f,
-                "netting set `{set}`: a few paths carry much of its exposure at {time:.2} years, so neither its figures nor their errors can be trusted; if rates explode on those paths, `ceiling = \"20%\"` in `[model]` cures that, and otherwise more `paths` do"
+                "netting set `{set}`: a few paths carry much of its exposure at {time:.2} years, so neither its \
+                 figures nor their errors can be trusted; if rates explode on those paths, `ceiling = \"20%\"` in \
+                 `[model]` cures that, and otherwise more `paths` do"
             ),
             Self::CeilingLeftOut {
                 id,
@@ -273,7 +282,8 @@ impl fmt::Display for Warning {
                 std_error,
             } => write!(
                 f,
-                "trade `{id}`: its formula leaves out the model's `ceiling`, which would move its price by {:+.1} ± {:.1}bp; `engine = \"mc\"` includes it",
+                "trade `{id}`: its formula leaves out the model's `ceiling`, which would move its price by {:+.1} ± \
+                 {:.1}bp; `engine = \"mc\"` includes it",
                 1e4 * effect,
                 1e4 * std_error
             ),
@@ -288,6 +298,7 @@ impl fmt::Display for Warning {
     }
 }
 
+/// Names the first of some trades, and counts the others.
 fn named(ids: &[String]) -> String {
     match ids {
         [first, others @ ..] if !others.is_empty() => {

@@ -1,4 +1,8 @@
 //! The way back along a batch of paths: from cash to the curves on each date, through the steps, and to today's market.
+//!
+//! An *adjoint* is the derivative of the weighted value in some quantity on the path. A bond is a product of discount
+//! factors 1 / (1 + τ(F - s)), where F is a period's forward, s its spread and τ its accrual. So the adjoint of a discount
+//! factor's logarithm is the sum of adjoint × price over all later bonds, and F takes -τ / (1 + τ(F - s)) times that sum.
 
 use lmm_core::path::{Path, PathCurve};
 use lmm_core::{Dynamics, Forward, Model};
@@ -8,7 +12,7 @@ use lmm_paths::{Batch, Evolver};
 use lmm_products::events::{Adjoints, CurveAdjoints, Evaluation};
 
 use super::gradient::Gradient;
-use crate::pricing::linked::Linked;
+use crate::pricing::linked::LinkedProgram;
 
 /// A price's derivatives in one date's curve.
 struct DateAdjoints {
@@ -16,8 +20,27 @@ struct DateAdjoints {
     bonds: Vec<Lanes>,
     /// The weighted cash that this date deflates, which is the derivative in the deflator's logarithm.
     cash: Lanes,
-    /// So many of the rates have been read.
+    /// The number of rates that have been read.
     reach: usize,
+}
+
+/// What the dates' curves have given to one period's forward, summed over the lanes.
+#[derive(Clone, Copy, Default)]
+struct FromCurves {
+    /// All that they added to the forward's adjoint. The rest of that adjoint comes from the drifts.
+    adjoint: f64,
+    /// The derivative in the rate through discounting alone.
+    discounting: f64,
+}
+
+/// A trade's events, just after they have run along a batch of paths.
+#[derive(Clone, Copy)]
+pub(super) struct TradeRun<'a> {
+    pub events: &'a LinkedProgram,
+    pub path: &'a Path,
+    /// The half-widths over which the run smoothed the payoff's steps.
+    pub widths: &'a [f64],
+    pub evaluation: &'a Evaluation,
 }
 
 /// One thread's working space.
@@ -25,19 +48,19 @@ pub(super) struct Backward<'a> {
     evolver: &'a Evolver,
     registers: Adjoints,
     dates: Vec<DateAdjoints>,
-    /// Of each log rate, or of the rate itself if it is fixed today or not lognormal.
+    /// The adjoint of each log rate, or of the rate itself if it is fixed today or not lognormal.
     adjoints: Vec<Lanes>,
-    /// Of each growth offset, for rates that are not lognormal.
+    /// The derivative in each growth offset, for rates that are not lognormal.
     offsets: Vec<f64>,
-    /// Sums over the lanes: of what the dates added to those, and of their derivatives through discounting.
-    added: Vec<[f64; 2]>,
+    /// For each period.
+    from_curves: Vec<FromCurves>,
     scratch: Vec<Lanes>,
 }
 
 impl<'a> Backward<'a> {
     pub fn new(evolver: &'a Evolver) -> Self {
         let count = evolver.evolution().forwards();
-        let date = |rates: usize| DateAdjoints {
+        let zero_adjoints = |rates: usize| DateAdjoints {
             rates: vec![Lanes::ZERO; rates],
             bonds: vec![Lanes::ZERO; rates + 1],
             cash: Lanes::ZERO,
@@ -50,24 +73,30 @@ impl<'a> Backward<'a> {
                 .timeline()
                 .dates()
                 .iter()
-                .map(|(own, reach)| date(reach.bonds - own.period()))
+                .map(|(date, reach)| zero_adjoints(reach.bonds - date.period()))
                 .collect(),
             adjoints: vec![Lanes::ZERO; count],
-            added: vec![[0.0; 2]; count],
+            from_curves: vec![FromCurves::default(); count],
             offsets: vec![0.0; count],
             scratch: vec![Lanes::ZERO; 3 * count],
         }
     }
 
-    /// Adds the derivatives of a trade's [value](Linked::value), times the paths' weights, in each date's curve. `evaluation`
-    /// holds a run with these widths. `today` gains those in the steps of the program's tape.
+    /// Collects the derivatives of a trade's [value](LinkedProgram::value), times the paths' weights, in each date's curve.
+    /// `tape_adjoints` gains the derivatives in the steps of the program's tape.
     pub fn collect(
         &mut self,
-        (trade, widths, evaluation): (&Linked, &[f64], &Evaluation),
-        (path, weight): (&Path, Lanes),
+        run: TradeRun,
+        weight: Lanes,
         survival: &[Lanes],
-        today: &mut [f64],
+        tape_adjoints: &mut [f64],
     ) {
+        let TradeRun {
+            events: trade,
+            path,
+            widths,
+            evaluation,
+        } = run;
         let program = &*trade.program;
         let paid = program
             .payments()
@@ -79,74 +108,72 @@ impl<'a> Backward<'a> {
             .map(|(choice, alive)| (alive[0] - alive[1]) * weight * *trade.deflator(path, choice));
         self.registers
             .seed(program, paid.clone(), exercised.clone());
-        for ((&event, share), value) in trade
-            .payment_events
-            .iter()
-            .zip(paid)
-            .zip(evaluation.payments(program))
-        {
+
+        let payment_shares = trade.payment_events.iter().zip(paid);
+        for ((&event, share), value) in payment_shares.zip(evaluation.payments(program)) {
             self.dates[trade.dates[event]].cash += share * *value;
         }
         for (choice, (&event, share)) in trade.choice_events.iter().zip(exercised).enumerate() {
             self.dates[trade.dates[event]].cash += share * evaluation.variables(program, choice)[0];
         }
-        for (event, (&date, (own, reach))) in trade
-            .dates
-            .iter()
-            .zip(program.timeline().dates())
-            .enumerate()
-            .rev()
-        {
-            let DateAdjoints {
-                rates,
-                bonds,
-                reach: read,
-                ..
-            } = &mut self.dates[date];
-            *read = (reach.bonds - own.period()).max(*read);
+
+        let events = trade.dates.iter().zip(program.timeline().dates());
+        for (event, (&place, (date, reach))) in events.enumerate().rev() {
+            let adjoints = &mut self.dates[place];
+            adjoints.reach = adjoints.reach.max(reach.bonds - date.period());
+            let mut curve_adjoints = CurveAdjoints {
+                rates: &mut adjoints.rates,
+                bonds: &mut adjoints.bonds,
+                today: tape_adjoints,
+            };
+            let curve = path.curve(place);
             program.reverse(
                 event,
-                &path.curve(date),
+                &curve,
                 widths,
                 evaluation,
                 &mut self.registers,
-                &mut CurveAdjoints {
-                    rates,
-                    bonds,
-                    today,
-                },
+                &mut curve_adjoints,
             );
         }
     }
 
-    /// Takes all that was collected back to today.
+    /// Takes all that was collected back to today, and adds it to a gradient.
     pub fn propagate(&mut self, batch: &Batch, gradient: &mut Gradient) {
-        let (evolution, dates) = (self.evolver.evolution(), self.evolver.timeline().dates());
-        let is_needed = |date: usize| {
-            self.dates[date].reach > 0 || dates[date].0.period() < evolution.numeraire()
-        };
-        let count = (0..dates.len())
-            .rfind(|&date| is_needed(date))
-            .map_or(0, |last| last + 1);
-        let total = self.dates[..count]
+        let evolution = self.evolver.evolution();
+        let path_dates = self.evolver.timeline().dates();
+        let steps_before = self.evolver.steps_before();
+        let date_count = self.needed_dates();
+        let total_cash = self.dates[..date_count]
             .iter()
             .fold(Lanes::ZERO, |sum, date| sum + date.cash);
         self.adjoints.fill(Lanes::ZERO);
-        self.added.fill([0.0; 2]);
+        self.from_curves.fill(FromCurves::default());
         self.offsets.fill(0.0);
-        let (mut later, mut reach) = (Lanes::ZERO, 0);
-        for date in (0..count).rev() {
-            reach = reach.max(dates[date].0.period() + self.dates[date].reach.max(1));
+
+        let mut later_cash = Lanes::ZERO;
+        // The forwards from this one on have no adjoint yet.
+        let mut reach = 0;
+        for place in (0..date_count).rev() {
+            let (date, _) = path_dates[place];
+            reach = reach.max(date.period() + self.dates[place].reach.max(1));
             // Later cash is discounted at this fixing, and all cash is rolled up at it until the numeraire matures.
-            let rolled = match dates[date].0.is_fixing() {
-                true if dates[date].0.period() < evolution.numeraire() => later - total,
-                true => later,
-                false => Lanes::ZERO,
+            let rolled = if !date.is_fixing() {
+                Lanes::ZERO
+            } else if date.period() < evolution.numeraire() {
+                later_cash - total_cash
+            } else {
+                later_cash
             };
-            later += std::mem::take(&mut self.dates[date].cash);
-            dispatch!(simd => self.through_curve(simd, date, &batch.path().curve(date), &rolled));
-            let steps = self.evolver.steps_before();
-            for step in (date.checked_sub(1).map_or(0, |before| steps[before])..steps[date]).rev() {
+            later_cash += std::mem::take(&mut self.dates[place].cash);
+            dispatch!(simd => self.through_curve(simd, place, &batch.path().curve(place), &rolled));
+
+            let first_step = if place == 0 {
+                0
+            } else {
+                steps_before[place - 1]
+            };
+            for step in (first_step..steps_before[place]).rev() {
                 let vegas = gradient.vegas_of(step);
                 evolution.reverse(
                     (step, reach),
@@ -158,63 +185,78 @@ impl<'a> Backward<'a> {
             }
         }
         self.add_today(gradient);
-        gradient.numeraire += total.sum();
+        gradient.numeraire += total_cash.sum();
     }
 
-    /// From one date's bonds and forwards to the log rates. `rolled` is the adjoint of the logarithm of the first period's
-    /// discount factor, from outside any payoff.
+    /// The number of the path's dates up to the last that a trade has read, or that comes before the numeraire matures.
+    fn needed_dates(&self) -> usize {
+        let path_dates = self.evolver.timeline().dates();
+        let numeraire = self.evolver.evolution().numeraire();
+        let is_needed = |&place: &usize| {
+            let (date, _) = path_dates[place];
+            self.dates[place].reach > 0 || date.period() < numeraire
+        };
+        (0..path_dates.len())
+            .rfind(is_needed)
+            .map_or(0, |last| last + 1)
+    }
+
+    /// Moves the adjoints of one date's bonds and forwards into those of the log rates. `rolled` is the adjoint of the
+    /// logarithm of the first period's discount factor, from outside any payoff.
     #[inline(always)]
     fn through_curve<S: Simd>(&mut self, simd: S, date: usize, curve: &PathCurve, rolled: &Lanes) {
-        let (model, own) = (self.evolver.model(), &mut self.dates[date]);
+        let model = self.evolver.model();
+        let collected = &mut self.dates[date];
+        let rate_count = std::mem::take(&mut collected.reach).max(1);
+        // This is the adjoint of the logarithm of the discount factor of the period in hand.
         let mut log_discount = Wide::splat(simd, 0.0);
-        for index in (0..std::mem::take(&mut own.reach).max(1)).rev() {
-            let (period, rate) = (curve.period + index, Wide::load(simd, &curve.rates[index]));
-            let (forward, accrual) = (
-                &model.forwards()[period],
-                model.forwards()[period].period().accrual(),
-            );
-            log_discount = Wide::load(simd, &std::mem::take(&mut own.bonds[index + 1]))
-                .mul_add(&curve.bonds[index + 1], log_discount);
+        for index in (0..rate_count).rev() {
+            let period = curve.period + index;
+            let forward = &model.forwards()[period];
+            let accrual = forward.period().accrual();
+            let rate = Wide::load(simd, &curve.rates[index]);
+
+            let bond_adjoint = Wide::load(simd, &std::mem::take(&mut collected.bonds[index + 1]));
+            log_discount = bond_adjoint.mul_add(&curve.bonds[index + 1], log_discount);
             if index == 0 {
                 log_discount = log_discount + rolled;
             }
-            let discounting = (log_discount * -accrual)
-                .divide_in_pairs((rate - forward.spread()).mul_add(accrual, 1.0));
-            let slope = discounting + &std::mem::take(&mut own.rates[index]);
+            let growth = (rate - forward.spread()).mul_add(accrual, 1.0);
+            let discounting = (log_discount * -accrual).divide_in_pairs(growth);
+            let slope = discounting + &std::mem::take(&mut collected.rates[index]);
             let adjoint = if is_logarithmic(model, forward) {
                 slope * (rate + forward.shift())
             } else {
                 slope
             };
             (adjoint + &self.adjoints[period]).store(&mut self.adjoints[period]);
-            self.added[period][0] += adjoint.sum();
-            self.added[period][1] += discounting.sum();
+            self.from_curves[period].adjoint += adjoint.sum();
+            self.from_curves[period].discounting += discounting.sum();
         }
-        own.bonds[0] = Lanes::ZERO;
+        collected.bonds[0] = Lanes::ZERO;
     }
 
+    /// Adds the adjoints that have reached today to the derivatives in each forward and its spread.
     fn add_today(&self, gradient: &mut Gradient) {
-        for (period, (forward, sums)) in self
-            .evolver
-            .model()
-            .forwards()
-            .iter()
-            .zip(&mut gradient.forwards)
-            .enumerate()
-        {
-            let (adjoint, [added, discounting]) = (self.adjoints[period].sum(), self.added[period]);
-            sums[1] -= discounting + self.offsets[period];
-            if is_logarithmic(self.evolver.model(), forward) {
-                sums[0] += adjoint / forward.shifted_rate();
-                // A weight depends on its rate over its growth offset alone, so what the drifts added serves for both.
-                sums[1] += (adjoint - added) / forward.growth_offset();
+        let model = self.evolver.model();
+        let forwards = model.forwards().iter().zip(&mut gradient.forwards);
+        for (period, (forward, slopes)) in forwards.enumerate() {
+            let adjoint = self.adjoints[period].sum();
+            let from_curves = self.from_curves[period];
+            slopes.spread -= from_curves.discounting + self.offsets[period];
+            if is_logarithmic(model, forward) {
+                slopes.rate += adjoint / forward.shifted_rate();
+                // A drift's weight depends on its rate over its growth offset alone, so what the drifts added serves for both.
+                let from_drifts = adjoint - from_curves.adjoint;
+                slopes.spread += from_drifts / forward.growth_offset();
             } else {
-                sums[0] += adjoint;
+                slopes.rate += adjoint;
             }
         }
     }
 }
 
+/// Whether the paths move a forward's logarithm, and not the forward itself.
 #[inline(always)]
 fn is_logarithmic(model: &Model, forward: &Forward) -> bool {
     forward.period().fixing() > 0.0 && model.dynamics() == Dynamics::Lognormal

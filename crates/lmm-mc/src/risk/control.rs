@@ -4,10 +4,12 @@
 //! brings is the change in those slopes, and that of a pathwise vega is each delta times its forward's move. Both have mean zero
 //! given the stage's start, whatever the coefficients are, and so has any fixed way of sharing them among the forwards.
 
+use std::ops::Range;
+
 use lmm_core::risk::{ChainRule, Jacobian};
 use lmm_core::{Forward, Ladder, Model};
 use lmm_math::Lanes;
-use lmm_math::linalg::NormalEquations;
+use lmm_math::linalg::{NoConvergence, NormalEquations};
 use lmm_math::simd::{Wide, dispatch};
 use lmm_paths::{Batch, Draws, Evolver, Sampler};
 use ndarray::{Array1, Array2, Axis, aview1, aview2, s};
@@ -18,14 +20,17 @@ use crate::Error;
 use crate::pricing::book::{Position, Workspace};
 use crate::running::blocks::{Block, Task};
 use crate::simulation::group::Group;
+use crate::training::linked_stages::{LinkedStages, StepLoadings};
 use crate::training::martingale::{Sensitivities, solve_rows};
-use crate::training::stages::{FACTORS, LinkedStages};
+use crate::training::stages::FACTORS;
 
 /// A minor factor's slope is mostly noise, and would stand for large deltas. So it counts for less, once the factor has under this
 /// share of the first one's variance.
 const RIDGE: f64 = 0.1;
 /// A slope's change is fitted with more noise than the slope, so only this share of it is taken off.
 const TRUST: f64 = 0.6;
+/// A shifted rate counts as at least this, so that its power is positive and can be divided by.
+const SMALLEST_RATE: f64 = 1e-6;
 
 /// One stage's [`Sensitivities`], summed over the paths that are alive in it.
 #[derive(Clone, Default)]
@@ -35,78 +40,112 @@ pub(super) struct StageSums {
     products: [[f64; FACTORS]; FACTORS],
 }
 
+/// The control of one position's first derivatives.
 pub(super) struct GreekControl<'a> {
-    stages: &'a LinkedStages<'a>,
-    /// For each stage: the first forward that the trade reads and that still moves, and from there on the deltas that a unit
-    /// of each slope stands for, as `[forward, factor]`.
-    shares: Vec<(usize, Array2<f64>)>,
+    linked: &'a LinkedStages<'a>,
+    /// For each stage.
+    deltas: Vec<StageDeltas>,
+}
+
+/// The deltas that a unit of each of a stage's slopes stands for.
+struct StageDeltas {
+    /// The first forward that the trade reads and that still moves.
+    first_forward: usize,
+    /// As `[forward, factor]`, from that forward on.
+    per_slope: Array2<f64>,
+}
+
+impl StageDeltas {
+    /// Of all deltas that have the given slopes, these are the least for their `usual_sizes`. `read` are the forwards that
+    /// the trade reads.
+    fn new(
+        steps: impl Iterator<Item = StepLoadings>,
+        read: Range<usize>,
+        usual_sizes: &Array1<f64>,
+    ) -> Result<Self, NoConvergence> {
+        let mut stage_loadings = Array2::zeros((read.end, FACTORS));
+        let mut first_forward = read.end;
+        for StepLoadings {
+            first_live,
+            loadings,
+            ..
+        } in steps
+        {
+            first_forward = first_forward.min(first_live.max(read.start));
+            let mut live_rows = stage_loadings.slice_mut(s![first_live.min(read.end).., ..]);
+            live_rows += &loadings.slice(s![..read.end.saturating_sub(first_live), ..]);
+        }
+        let loadings = stage_loadings.slice(s![first_forward.., ..]);
+        let sizes = usual_sizes.slice(s![first_forward..read.end]);
+        let sized_loadings = &loadings * &sizes.insert_axis(Axis(1));
+        let products = loadings.t().dot(&sized_loadings);
+        let ridge = Array2::<f64>::eye(FACTORS) * (RIDGE * products[[0, 0]]);
+        let equations = NormalEquations::new(&(products + ridge), 0.0)?;
+        Ok(Self {
+            first_forward,
+            per_slope: solve_rows(&equations, sized_loadings)?,
+        })
+    }
 }
 
 impl<'a> GreekControl<'a> {
+    /// Only a callable trade with a martingale has a control.
     pub fn new(position: &'a Position<'a>, evolver: &Evolver) -> Result<Option<Self>, Error> {
-        let Some((stages, _)) = position
-            .martingale
-            .as_ref()
-            .filter(|_| position.events.choices() > 0)
-        else {
+        let Some(martingale) = &position.martingale else {
             return Ok(None);
         };
-        let (timeline, model) = (position.events.program.timeline(), evolver.model());
-        let (start, end) = (
-            timeline.dates().first().map_or(0, |first| first.0.period()),
-            timeline.forwards(),
-        );
-        // A swap's deltas are about so large.
-        let sizes: Array1<f64> = model
+        if !position.member.is_callable() {
+            return Ok(None);
+        }
+        let linked = &martingale.linked;
+        let model = evolver.model();
+        let timeline = position.events.program.timeline();
+        let first_read = timeline
+            .dates()
+            .first()
+            .map_or(0, |(date, _)| date.period());
+        let read = first_read..timeline.forwards();
+        // A swap's deltas are about this large.
+        let usual_sizes: Array1<f64> = model
             .forwards()
             .iter()
             .map(|forward| {
                 forward.discount() * forward.period().accrual() * local_size(forward, model)
             })
             .collect();
-        // Of all deltas that have the given slopes, these are the least for their sizes.
-        let shares = |stage: usize| {
-            let (mut loadings, mut first) = (Array2::zeros((end, FACTORS)), end);
-            for (_, live, own) in stages.loadings(stage, evolver) {
-                first = first.min(live.max(start));
-                let mut rows = loadings.slice_mut(s![live.min(end).., ..]);
-                rows += &own.slice(s![..end.saturating_sub(live), ..]);
-            }
-            let loadings = loadings.slice(s![first.., ..]);
-            let shares = &loadings * &sizes.slice(s![first..end]).insert_axis(Axis(1));
-            let products = loadings.t().dot(&shares);
-            let ridge = Array2::<f64>::eye(FACTORS) * (RIDGE * products[[0, 0]]);
-            let equations = NormalEquations::new(&(products + ridge), 0.0)?;
-            Ok((first, solve_rows(&equations, shares)?))
-        };
-        let shares = (0..stages.stages.list.len())
-            .map(shares)
-            .collect::<Result<_, lmm_math::linalg::NoConvergence>>();
-        Ok(Some(Self {
-            stages,
-            shares: shares.map_err(|_| Error::overflow(&position.member.trade))?,
-        }))
+        let deltas = (0..linked.stages.list.len())
+            .map(|stage| {
+                StageDeltas::new(linked.loadings(stage, evolver), read.clone(), &usual_sizes)
+            })
+            .collect::<Result<_, _>>()
+            .map_err(|_| Error::overflow(&position.member.trade))?;
+        Ok(Some(Self { linked, deltas }))
     }
 
+    /// Sums of zero, for each stage.
     pub fn sums(&self) -> Vec<StageSums> {
-        vec![StageSums::default(); self.shares.len()]
+        vec![StageSums::default(); self.deltas.len()]
     }
 
-    /// Adds a batch whose paths have these weights, and survive so.
+    /// Adds a batch to each stage's sums, given the stages' sensitivities and the paths' survival and weights.
     pub fn add(
         &self,
-        found: &[Sensitivities],
+        sensitivities: &[Sensitivities],
         survival: &[Lanes],
         weight: &Lanes,
         sums: &mut [StageSums],
     ) {
-        dispatch!(simd => for ((stage, found), sums) in self.stages.stages.list.iter().zip(found).zip(sums) {
-            let share = Wide::load(simd, &survival[stage.choices]) * weight * &found.deflator;
-            for factor in 0..FACTORS {
-                sums.slope_changes[factor] += (share * &found.slope_changes[factor]).sum();
-                let slope = share * &found.slopes[factor];
-                for (sum, moved) in sums.products[factor].iter_mut().zip(&found.factor_moves) {
-                    *sum += (slope * moved).sum();
+        let stages = self.linked.stages.list.iter().zip(sensitivities);
+        dispatch!(simd => {
+            for ((stage, sensitivities), sums) in stages.zip(sums) {
+                let Sensitivities { deflator, slopes, slope_changes, factor_moves } = sensitivities;
+                let share = Wide::load(simd, &survival[stage.choices]) * weight * deflator;
+                for factor in 0..FACTORS {
+                    sums.slope_changes[factor] += (share * &slope_changes[factor]).sum();
+                    let slope = share * &slopes[factor];
+                    for (sum, factor_move) in sums.products[factor].iter_mut().zip(factor_moves) {
+                        *sum += (slope * factor_move).sum();
+                    }
                 }
             }
         });
@@ -114,22 +153,28 @@ impl<'a> GreekControl<'a> {
 
     /// Takes the control off a gradient. The sums start again from zero.
     pub fn subtract(&self, sums: &mut [StageSums], evolver: &Evolver, gradient: &mut Gradient) {
-        let forwards = evolver.model().forwards();
-        for (stage, ((first, shares), sums)) in self.shares.iter().zip(sums).enumerate() {
-            let StageSums {
-                slope_changes,
-                products,
-            } = std::mem::take(sums);
-            for (period, delta) in (*first..).zip(shares.dot(&aview1(&slope_changes))) {
-                gradient.forwards[period][0] -=
-                    TRUST * delta / local_size(&forwards[period], evolver.model());
+        let model = evolver.model();
+        for (stage, (deltas, sums)) in self.deltas.iter().zip(sums).enumerate() {
+            let sums = std::mem::take(sums);
+            let delta_changes = deltas.per_slope.dot(&aview1(&sums.slope_changes));
+            for (period, delta_change) in (deltas.first_forward..).zip(delta_changes) {
+                let size = local_size(&model.forwards()[period], model);
+                gradient.forwards[period].rate -= TRUST * delta_change / size;
             }
-            let weights = shares.dot(&aview2(&products));
-            for (step, live, loadings) in self.stages.loadings(stage, evolver) {
+
+            // Each forward's delta times each factor's move, as `[forward, factor]`.
+            let delta_moves = deltas.per_slope.dot(&aview2(&sums.products));
+            for StepLoadings {
+                step,
+                first_live,
+                loadings,
+            } in self.linked.loadings(stage, evolver)
+            {
                 let vegas = gradient.vegas_of(step);
-                for (period, weights) in (*first..).zip(weights.rows()).filter(|own| own.0 >= live)
-                {
-                    vegas[period - live] -= weights.dot(&loadings.row(period - live));
+                for (period, moves) in (deltas.first_forward..).zip(delta_moves.rows()) {
+                    if let Some(place) = period.checked_sub(first_live) {
+                        vegas[place] -= moves.dot(&loadings.row(place));
+                    }
                 }
             }
         }
@@ -140,22 +185,18 @@ impl<'a> GreekControl<'a> {
 fn local_size(forward: &Forward, model: &Model) -> f64 {
     forward
         .shifted_rate()
-        .max(1e-6)
+        .max(SMALLEST_RATE)
         .powf(model.dynamics().power())
 }
 
-/// The passes over the paths that [`of_bumps`] takes.
+/// The passes over the paths that [`add_to_bumps`] takes: one if any member has a control, and otherwise none.
 pub(super) fn passes(group: &Group) -> u64 {
-    u64::from(
-        group
-            .members
-            .iter()
-            .any(|member| member.stages.has_martingale && !member.program.choices().is_empty()),
-    )
+    let mut members = group.members.iter();
+    u64::from(members.any(|member| member.stages.has_martingale && member.is_callable()))
 }
 
 /// Adds the controls to first derivatives that bumps found, each as `[member, replicate]`.
-pub(super) fn of_bumps(
+pub(super) fn add_to_bumps(
     subject: &Subject,
     ladder: &Ladder,
     values: &mut [Array2<f64>],
@@ -163,99 +204,147 @@ pub(super) fn of_bumps(
     if passes(subject.group) == 0 {
         return Ok(());
     }
-    let Subject {
-        engine, evolver, ..
-    } = *subject;
+    let engine = subject.engine;
+    let evolver = subject.evolver;
     let book = engine.book(subject.group, subject.rules, evolver)?;
-    let mut controlled = Vec::new();
+    let mut trades = Vec::new();
     for (number, position) in book.iter().enumerate() {
-        controlled.extend(
-            GreekControl::new(position, evolver)?.map(|control| (number, position, control)),
-        );
+        if let Some(control) = GreekControl::new(position, evolver)? {
+            trades.push(ControlledTrade {
+                number,
+                position,
+                control,
+            });
+        }
     }
+    let chain_rule = ChainRule::new(ladder, subject.model, &subject.group.model)?;
     let task = Controls {
-        controlled,
+        trades,
         evolver,
         sampler: &engine.paths.sampler,
         derivatives: values.len(),
-        jacobian: ChainRule::new(ladder, subject.model, &subject.group.model)?
-            .jacobian(Gradient::market_values(evolver)),
+        jacobian: chain_rule.jacobian(Gradient::market_values(evolver)),
     };
+
     let mut rows = engine.blocks.means(&task, subject.meter)?.into_iter();
-    for (number, position, _) in &task.controlled {
-        for of_sums in [Array1::from, rule_noise] {
-            for (value, row) in values.iter_mut().zip(&mut rows) {
-                value
-                    .row_mut(*number)
-                    .scaled_add(position.member.trade.notional(), &of_sums(row));
-            }
+    for trade in &task.trades {
+        let notional = trade.position.member.trade.notional();
+        for (value, control) in values.iter_mut().zip(&mut rows) {
+            value
+                .row_mut(trade.number)
+                .scaled_add(notional, &Array1::from(control));
+        }
+        for (value, changes) in values.iter_mut().zip(&mut rows) {
+            value
+                .row_mut(trade.number)
+                .scaled_add(notional, &rule_noise(changes));
         }
     }
     Ok(())
 }
 
+/// The task that finds the controls alone. Each trade has two rows of sums: the control of each derivative, and what the
+/// rule's noise changes of it.
 struct Controls<'a> {
-    controlled: Vec<(usize, &'a Position<'a>, GreekControl<'a>)>,
+    trades: Vec<ControlledTrade<'a>>,
     evolver: &'a Evolver,
     sampler: &'a Sampler,
+    /// The number of derivatives in a row.
     derivatives: usize,
     jacobian: Jacobian,
 }
 
+struct ControlledTrade<'a> {
+    /// The trade's number in its group.
+    number: usize,
+    position: &'a Position<'a>,
+    control: GreekControl<'a>,
+}
+
+/// One trade's sums for each stage.
+struct TradeSums {
+    /// The sums under the survival that the exercise rule gives.
+    by_rule: Vec<StageSums>,
+    /// The sums under the change that the rule's noise makes to that survival.
+    by_noise: Vec<StageSums>,
+}
+
+/// One thread's working space.
+struct Space {
+    batch: Batch,
+    workspace: Workspace,
+    survival_changes: Vec<Lanes>,
+    /// For each trade.
+    sums: Vec<TradeSums>,
+}
+
 impl Task for Controls<'_> {
-    /// Each trade has sums for its survival, and for what the rule's noise changes of that.
-    type Workspace = (Batch, Workspace, Vec<Lanes>, Vec<[Vec<StageSums>; 2]>);
+    type Workspace = Space;
     type Output = Vec<f64>;
 
     fn sampler(&self) -> &Sampler {
         self.sampler
     }
 
-    fn workspace(&self) -> Self::Workspace {
-        let sums = self
-            .controlled
-            .iter()
-            .map(|own| [own.2.sums(), own.2.sums()]);
-        (
-            self.evolver.batch(),
-            Workspace::for_greeks(),
-            Vec::new(),
-            sums.collect(),
-        )
+    fn workspace(&self) -> Space {
+        let zero_sums = |trade: &ControlledTrade| TradeSums {
+            by_rule: trade.control.sums(),
+            by_noise: trade.control.sums(),
+        };
+        Space {
+            batch: self.evolver.batch(),
+            workspace: Workspace::for_greeks(),
+            survival_changes: Vec::new(),
+            sums: self.trades.iter().map(zero_sums).collect(),
+        }
     }
 
     fn output(&self, _: Block) -> Vec<f64> {
-        vec![0.0; 2 * self.derivatives * self.controlled.len()]
+        vec![0.0; 2 * self.derivatives * self.trades.len()]
     }
 
     fn batch(
         &self,
-        (block, _): (Block, usize),
+        block: Block,
+        _: usize,
         draws: &Draws,
-        (batch, space, changes, sums): &mut Self::Workspace,
+        space: &mut Space,
         _: &mut Vec<f64>,
     ) -> Result<(), Error> {
+        let Space {
+            batch,
+            workspace,
+            survival_changes,
+            sums,
+        } = space;
         self.evolver.evolve(batch, draws.increments())?;
         let weight = batch.weight() * draws.weight();
-        for ((_, position, control), [held, noise]) in self.controlled.iter().zip(sums) {
-            position.follow(batch.path(), space);
-            dispatch!(simd => position.find_moves(simd, (batch, draws.increments()), space));
-            control.add(space.sensitivities(), &space.survival, &weight, held);
-            if position.change_by_noise(block.replicate, space, changes) {
-                control.add(space.sensitivities(), changes, &weight, noise);
+        for (trade, sums) in self.trades.iter().zip(sums) {
+            let ControlledTrade {
+                position, control, ..
+            } = trade;
+            position.follow(batch.path(), workspace);
+            dispatch!(simd => position.find_moves(simd, batch, draws.increments(), workspace));
+            let sensitivities = workspace.sensitivities();
+            control.add(
+                sensitivities,
+                &workspace.survival,
+                &weight,
+                &mut sums.by_rule,
+            );
+            if position.change_by_noise(block.replicate, workspace, survival_changes) {
+                control.add(sensitivities, survival_changes, &weight, &mut sums.by_noise);
             }
         }
         Ok(())
     }
 
-    fn finish(&self, (.., sums): &mut Self::Workspace, output: &mut Vec<f64>) {
-        let (mut gradient, mut rows) = (
-            Gradient::new(self.evolver),
-            output.chunks_exact_mut(self.derivatives.max(1)),
-        );
-        for ((.., control), sums) in self.controlled.iter().zip(sums) {
-            for (sums, row) in sums.iter_mut().zip(&mut rows) {
-                control.subtract(sums, self.evolver, &mut gradient);
+    fn finish(&self, space: &mut Space, output: &mut Vec<f64>) {
+        let mut gradient = Gradient::new(self.evolver);
+        let mut rows = output.chunks_exact_mut(self.derivatives.max(1));
+        for (trade, TradeSums { by_rule, by_noise }) in self.trades.iter().zip(&mut space.sums) {
+            for (sums, row) in [by_rule, by_noise].into_iter().zip(&mut rows) {
+                trade.control.subtract(sums, self.evolver, &mut gradient);
                 self.jacobian.add_product(&gradient.take(self.evolver), row);
             }
         }

@@ -14,7 +14,7 @@ pub struct Risk {
     ///
     /// It is empty if the ladder is [for totals](lmm_core::Ladder::for_totals).
     pub trades: Vec<Greeks>,
-    /// The whole book's, in the ladder's order.
+    /// The whole book's derivatives, in the ladder's order.
     pub total: Vec<Estimate>,
 }
 
@@ -24,7 +24,7 @@ pub struct Risk {
 pub struct Greeks {
     /// How the first derivatives were found.
     pub method: GreekMethod,
-    /// In the ladder's order. A callable trade's errors include the noise of its trained rule.
+    /// The derivatives, in the ladder's order. A callable trade's errors include the noise of its trained rule.
     pub values: Vec<Estimate>,
     /// For a smoothed trade, the bias that was estimated and taken out of each first derivative. What
     /// remains is of higher order. Empty for other trades.
@@ -37,12 +37,12 @@ pub struct Greeks {
 pub enum GreekMethod {
     /// Exactly along each path, by one pass backward. Exercise decisions are held as they were.
     Adjoint,
-    /// The same, for a payoff that jumps. Each of its steps is smoothed over two widths, and the results
+    /// By one pass backward, for a payoff that jumps. Each of its steps is smoothed over two widths, and the results
     /// are extrapolated to none.
     SmoothedAdjoint,
     /// By central differences on the same random numbers. Exercise decisions are held as they were.
     Bump,
-    /// The same paths, weighted by how their density changes.
+    /// By weighting the unmoved paths with the change in their density.
     LikelihoodRatio,
 }
 

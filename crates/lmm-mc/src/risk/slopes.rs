@@ -21,11 +21,39 @@ pub(super) struct Subject<'a> {
     pub meter: &'a Meter<'a>,
 }
 
+/// A group's derivatives.
 pub(super) struct Slopes {
     /// For each derivative, `[member, replicate]` on the trades' notionals. For totals alone, there is one row.
     pub values: Vec<Array2<f64>>,
-    /// For each member, how its first derivatives were found, and any smoothing bias of each.
-    pub methods: Vec<(GreekMethod, Vec<f64>)>,
+    /// For each member, how its first derivatives were found.
+    pub methods: Vec<MemberMethod>,
+}
+
+/// How one member's first derivatives were found.
+#[derive(Clone)]
+pub(super) struct MemberMethod {
+    pub method: GreekMethod,
+    /// For a smoothed payoff, the bias that was taken out of each first derivative.
+    pub smoothing_bias: Vec<f64>,
+}
+
+impl MemberMethod {
+    pub fn unsmoothed(method: GreekMethod) -> Self {
+        Self {
+            method,
+            smoothing_bias: Vec::new(),
+        }
+    }
+}
+
+impl Subject<'_> {
+    /// A value of zero for each member in each replicate.
+    pub fn zeros(&self) -> Array2<f64> {
+        Array2::zeros((
+            self.group.members.len(),
+            self.engine.blocks.replicates as usize,
+        ))
+    }
 }
 
 /// What to add to the replicates of a derivative, so that their standard error includes the rule's noise. `changes` are what

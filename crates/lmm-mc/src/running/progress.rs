@@ -19,19 +19,21 @@ pub struct Progress {
 }
 
 impl Progress {
-    /// So much done, of a total.
+    /// The progress of a run that has finished `done` out of `total` units of work.
     pub fn new(done: u64, total: u64) -> Self {
         Self { done, total }
     }
 }
 
+/// A function that is shown the progress of a run, and can cancel it.
 pub(crate) type Watcher<'a> = &'a (dyn Fn(Progress) -> ControlFlow<()> + Sync);
 
+/// Counts the work that a run has done, and reports it to a watcher. Clones share one count.
 #[derive(Clone)]
 pub(crate) struct Meter<'a> {
     done: Arc<AtomicU64>,
     total: u64,
-    /// What one path counts for.
+    /// The units of work that one path counts for.
     weight: u64,
     watcher: Watcher<'a>,
     /// In a split run, where the sums go to or come from.
@@ -49,10 +51,12 @@ impl<'a> Meter<'a> {
         }
     }
 
+    /// A meter that nobody watches.
     pub fn silent() -> Self {
         Self::new(0, &|_| ControlFlow::Continue(()))
     }
 
+    /// This meter, for a part of a split run or for its merge.
     pub fn exchanging(self, exchange: &'a Exchange) -> Self {
         Self {
             exchange: Some(exchange),
@@ -60,7 +64,7 @@ impl<'a> Meter<'a> {
         }
     }
 
-    /// The same meter, once the work is known.
+    /// A meter with the same count and watcher, and a new total.
     pub fn of_total(&self, total: u64) -> Self {
         Self {
             total,
@@ -68,7 +72,7 @@ impl<'a> Meter<'a> {
         }
     }
 
-    /// The same watcher, for further work that counts from zero.
+    /// A meter with the same watcher, for further work that counts from zero.
     pub fn afresh(&self, total: u64) -> Self {
         Self {
             done: Arc::default(),
@@ -76,7 +80,7 @@ impl<'a> Meter<'a> {
         }
     }
 
-    /// The same meter, for paths that each take the work of so many.
+    /// A meter with the same count and watcher, on which each path counts for `weight` units of work.
     pub fn weighted(&self, weight: u64) -> Self {
         Self {
             weight,
@@ -84,18 +88,13 @@ impl<'a> Meter<'a> {
         }
     }
 
+    /// Counts some finished paths. It fails if the watcher cancels the run.
     pub fn add(&self, paths: u64) -> Result<(), Error> {
-        let done =
-            self.done.fetch_add(paths * self.weight, Ordering::Relaxed) + paths * self.weight;
-        if (self.watcher)(Progress {
-            done,
-            total: self.total,
-        })
-        .is_break()
-        {
-            Err(Error::Cancelled)
-        } else {
-            Ok(())
+        let work = paths * self.weight;
+        let done = self.done.fetch_add(work, Ordering::Relaxed) + work;
+        match (self.watcher)(Progress::new(done, self.total)) {
+            ControlFlow::Continue(()) => Ok(()),
+            ControlFlow::Break(()) => Err(Error::Cancelled),
         }
     }
 }

@@ -6,11 +6,14 @@
 use std::ops::{ControlFlow, Range};
 
 use lmm_core::Ladder;
+use lmm_core::risk::Difference;
 
+use crate::bias::tolerance::Planned;
 use crate::risk::Risk;
 use crate::running::messages::{Exchange, Rules, Sums};
 use crate::running::progress::{Meter, Progress, Watcher};
 use crate::simulation::Simulation;
+use crate::simulation::group::Member;
 use crate::training::rule::ExerciseRule;
 use crate::{Error, Valuation};
 
@@ -30,84 +33,77 @@ impl Simulation<'_> {
         if self.settings.tolerance.is_none() {
             return Ok(Rules(self.rules_for(ladder, &watcher)?, None));
         }
-        let (plan, _, mut rules) = self.plan(&watcher)?;
+        let Planned {
+            plan, mut rules, ..
+        } = self.plan(&watcher)?;
         if ladder.is_some() {
-            rules.extend(
-                self.with_settings(plan.single_level(&self.settings))?
-                    .rules_for(ladder, &watcher)?,
-            );
+            rules.extend(self.single_level(&plan)?.rules_for(ladder, &watcher)?);
         }
         Ok(Rules(rules, Some(plan)))
     }
 
+    /// Every set of rules that a run needs, in the order in which it comes to them. Each group has its rules in the book's
+    /// model, then in each moved model of the gamma buckets, and then its callable trades' in each moved model of gamma.
     fn rules_for(
         &self,
         ladder: Option<&Ladder>,
         watcher: Watcher,
     ) -> Result<Vec<Vec<ExerciseRule>>, Error> {
-        let gamma = ladder
-            .map(|ladder| ladder.gamma_from_deltas(self.model))
-            .transpose()?
-            .flatten()
-            .unwrap_or_default();
-        let buckets = ladder
-            .map(|ladder| ladder.gamma_buckets(self.model))
-            .transpose()?
-            .flatten()
-            .unwrap_or_default()
-            .1;
-        let once: u64 = self
-            .engines
-            .iter()
-            .map(|engine| engine.training.paths_simulated())
-            .sum();
-        let meter = Meter::new(once * (1 + gamma.0.len() + buckets.0.len()) as u64, watcher);
+        let mut gamma_moves = Vec::new();
+        let mut bucket_moves = Vec::new();
+        if let Some(ladder) = ladder {
+            if let Some(Difference(moves)) = ladder.gamma_from_deltas(self.model)? {
+                gamma_moves = moves;
+            }
+            if let Some((_, Difference(moves))) = ladder.gamma_buckets(self.model)? {
+                bucket_moves = moves;
+            }
+        }
+        let model_count = 1 + gamma_moves.len() + bucket_moves.len();
+        let meter = Meter::new(
+            self.training_paths_simulated() * model_count as u64,
+            watcher,
+        );
+
         let mut rules = Vec::new();
         for engine in &self.engines {
             rules.push(engine.training.rules(&meter)?);
-            for (model, _) in &buckets.0 {
-                rules.push(
-                    engine
-                        .retrained(&engine.group, model, &self.settings, &meter)?
-                        .1,
-                );
+            for (model, _) in &bucket_moves {
+                let (_, moved_rules) =
+                    engine.retrained(&engine.group, model, &self.settings, &meter)?;
+                rules.push(moved_rules);
             }
-            for (model, _) in gamma.0.iter().filter(|_| {
-                engine
-                    .group
-                    .members
-                    .iter()
-                    .any(|member| !member.program.choices().is_empty())
-            }) {
-                rules.push(
-                    engine
-                        .retrained(&engine.group.callables(), model, &self.settings, &meter)?
-                        .1,
-                );
+            if !engine.group.members.iter().any(Member::is_callable) {
+                continue;
+            }
+            for (model, _) in &gamma_moves {
+                let callables = engine.group.callables();
+                let (_, moved_rules) =
+                    engine.retrained(&callables, model, &self.settings, &meter)?;
+                rules.push(moved_rules);
             }
         }
         Ok(rules)
     }
 
+    /// Goes through a pricing, with the rules and the sums that the meter's exchange holds.
     fn replayed_prices(&self, rules: &Rules, meter: &Meter) -> Result<Valuation, Error> {
-        let Some(plan) = &rules.1 else {
+        let Rules(_, Some(plan)) = rules else {
             return self.run_on(meter);
         };
-        let first = self.first_level(plan)?;
-        first.follow(plan.clone(), &self.settings, &first.rules(meter)?, meter)
+        let first_level = self.first_level(plan)?;
+        let exercise_rules = first_level.rules(meter)?;
+        first_level.follow(plan.clone(), &self.settings, &exercise_rules, meter)
     }
 
+    /// Goes through a run for risk, with the rules and the sums that the meter's exchange holds.
     fn replayed_risk(&self, rules: &Rules, ladder: &Ladder, meter: &Meter) -> Result<Risk, Error> {
-        let Some(plan) = &rules.1 else {
+        let Rules(_, Some(plan)) = rules else {
             return self.risk_on(ladder, meter);
         };
         let valuation = self.replayed_prices(rules, meter)?;
-        Ok(Risk {
-            valuation,
-            ..self
-                .with_settings(plan.single_level(&self.settings))?
-                .risk_on(ladder, meter)?
-        })
+        let risk = self.single_level(plan)?.risk_on(ladder, meter)?;
+        Ok(Risk { valuation, ..risk })
     }
 
     /// Simulates some of the blocks.
@@ -120,32 +116,29 @@ impl Simulation<'_> {
     ) -> Result<Sums, Error> {
         let exchange = Exchange::for_part(rules, blocks, self.blocks())?;
         let meter = Meter::new(self.paths_simulated(), &watcher).exchanging(&exchange);
-        ladder.map_or_else(
-            || self.replayed_prices(rules, &meter).map(drop),
-            |ladder| self.replayed_risk(rules, ladder, &meter).map(drop),
-        )?;
+        // A part's results mean nothing. Only the sums that it leaves in the exchange count.
+        if let Some(ladder) = ladder {
+            self.replayed_risk(rules, ladder, &meter)?;
+        } else {
+            self.replayed_prices(rules, &meter)?;
+        }
         exchange.into_sums()
     }
 
     /// The prices, from parts that cover every block once, in order.
     pub fn merged_prices(&self, rules: &Rules, parts: Vec<Sums>) -> Result<Valuation, Error> {
-        self.replayed_prices(
-            rules,
-            &Meter::silent().exchanging(&Exchange::for_merge(rules, parts)),
-        )
+        let exchange = Exchange::for_merge(rules, parts);
+        self.replayed_prices(rules, &Meter::silent().exchanging(&exchange))
     }
 
-    /// The same for a run for risk.
+    /// The prices and their derivatives, from parts that cover every block once, in order.
     pub fn merged_risk(
         &self,
         rules: &Rules,
         parts: Vec<Sums>,
         ladder: &Ladder,
     ) -> Result<Risk, Error> {
-        self.replayed_risk(
-            rules,
-            ladder,
-            &Meter::silent().exchanging(&Exchange::for_merge(rules, parts)),
-        )
+        let exchange = Exchange::for_merge(rules, parts);
+        self.replayed_risk(rules, ladder, &Meter::silent().exchanging(&exchange))
     }
 }

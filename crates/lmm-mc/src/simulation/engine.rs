@@ -7,18 +7,25 @@ use lmm_rng::Estimate;
 use ndarray::{Array1, Array2, ArrayView1};
 
 use crate::pricing::book::{Position, positions};
-use crate::pricing::cash::{Means, Pricing, Profile};
+use crate::pricing::cash::Pricing;
+use crate::pricing::means::{Means, Profile};
 use crate::pricing::valuation::{CashFlow, Detail, Exercise, Warning};
 use crate::running::blocks::Blocks;
 use crate::running::progress::Meter;
-use crate::simulation::group::Group;
+use crate::simulation::group::{Group, Member};
 use crate::training::exercise::{Duality, Training};
 use crate::training::rule::ExerciseRule;
 use crate::{Error, Settings};
 
 /// A path that is worth more than the notional beyond the rest has rates that explode, and is not merely rare.
 const EXPLOSIVE_VALUE: f64 = 1.0;
+/// Cash is mispriced if its value misses 1 by this many standard errors, plus an allowance for rounding.
+const CASH_STANDARD_ERRORS: f64 = 4.0;
+const CASH_ROUNDING: f64 = 1e-9;
+/// A payment that is earlier than this is reported at a time of exactly zero.
+const TODAY: f64 = 1e-300;
 
+/// All that is needed to price one group.
 pub(crate) struct Engine {
     pub group: Group,
     pub paths: Paths,
@@ -27,7 +34,7 @@ pub(crate) struct Engine {
     pub has_likelihood_ratios: bool,
     has_controls: bool,
     has_bounds: bool,
-    /// For each member that gets a dual bound.
+    /// For each member, its Andersen-Broadie bound, if it gets one.
     dualities: Vec<Option<Duality>>,
 }
 
@@ -40,26 +47,19 @@ pub(crate) struct Priced {
 }
 
 impl Engine {
-    /// `model` is the book's.
+    /// `model` is the book's model, which the group's may have been derived from.
     pub fn new(model: &Model, group: Group, settings: &Settings) -> Result<Self, Error> {
         let paths = Paths::new(
             &group.model,
             &group.observed(),
             &group.drawing(model, settings.drawing.clone())?,
         )?;
-        let duality = |member: &crate::simulation::group::Member| {
-            (settings.upper_bound
-                && !member.program.choices().is_empty()
-                && !(settings.is_bound_quick && member.stages.has_martingale))
-                .then(|| Duality::new(&group.model, member, settings))
-                .transpose()
-        };
+        let mut dualities = Vec::new();
+        for member in &group.members {
+            dualities.push(duality(&group.model, member, settings)?);
+        }
         Ok(Self {
-            dualities: group
-                .members
-                .iter()
-                .map(duality)
-                .collect::<Result<_, _>>()?,
+            dualities,
             training: Training::new(&group, &group.model, settings)?,
             blocks: Blocks::pricing(settings.seed, settings.paths()),
             has_likelihood_ratios: settings.has_likelihood_ratios,
@@ -74,6 +74,7 @@ impl Engine {
         self.blocks.paths() + self.training.paths_simulated() + self.bound_paths()
     }
 
+    /// About how many paths the work of the dual bounds comes to.
     pub fn bound_paths(&self) -> u64 {
         self.dualities
             .iter()
@@ -103,69 +104,52 @@ impl Engine {
         evolver: &Evolver,
     ) -> Result<Vec<Position<'a>>, Error> {
         let mut book = positions(group, rules, evolver.timeline())?;
-        book.iter_mut()
-            .filter(|_| self.has_controls)
-            .for_each(|position| position.add_controls(evolver));
+        if self.has_controls {
+            for position in &mut book {
+                position.add_controls(evolver);
+            }
+        }
         Ok(book)
     }
 
+    /// Prices some positions along an evolver's paths, on this engine's draws.
     pub fn means(
         &self,
         book: &[Position],
         evolver: &Evolver,
         meter: &Meter,
     ) -> Result<Means, Error> {
-        let rows = self.blocks.means(
-            &Pricing {
-                book,
-                sampler: &self.paths.sampler,
-                evolver,
-            },
-            meter,
-        )?;
+        let pricing = Pricing {
+            book,
+            sampler: &self.paths.sampler,
+            evolver,
+        };
+        let rows = self.blocks.means(&pricing, meter)?;
         Ok(Means::new(book, &self.blocks, &mut rows.into_iter()))
     }
 
+    /// Prices the group with these exercise rules.
     pub fn price(&self, rules: &[ExerciseRule], meter: &Meter) -> Result<Priced, Error> {
         let book = self.book(&self.group, rules, &self.paths.evolver)?;
-        self.priced(&book, self.means(&book, &self.paths.evolver, meter)?, meter)
+        let means = self.means(&book, &self.paths.evolver, meter)?;
+        self.priced(&book, means, meter)
     }
 
     /// Adds the bounds, the details and the warnings to a pricing's means.
     pub fn priced(&self, book: &[Position], means: Means, meter: &Meter) -> Result<Priced, Error> {
-        let mut warnings: Vec<Warning> = book.iter().filter_map(thin_training).collect();
-        let model = &self.group.model;
-        for (position, profile) in book.iter().zip(&means.profiles) {
-            warnings.extend(profile.largest_path.map(|largest| Warning::FewPaths {
-                id: position.member.trade.id().to_owned(),
-                largest,
-                is_explosive: model.ceiling().is_none()
-                    && model.dynamics() != Dynamics::Normal
-                    && largest * self.blocks.paths() as f64 > EXPLOSIVE_VALUE,
-            }));
+        let warnings = self.warnings(book, &means);
+        let mut details = Vec::new();
+        for (number, position) in book.iter().enumerate() {
+            let profile = &means.profiles[number];
+            let exercise_gap = match &self.dualities[number] {
+                Some(duality) => Some(duality.gap(position.rule, meter)?),
+                None => self.quick_exercise_gap(position, profile),
+            };
+            details.push(Detail {
+                exercise_gap,
+                ..self.detail(position, profile, means.prices.row(number))
+            });
         }
-        let cash = Estimate::from_replicates(&means.cash)
-            .ok()
-            .filter(|cash| (cash.mean() - 1.0).abs() > 4.0 * cash.std_error() + 1e-9);
-        warnings.extend(cash.map(|cash| Warning::CashMispriced { value: cash.mean() }));
-        let variance_kept = self.paths.sampler.variance_kept();
-        warnings.extend((variance_kept < 1.0).then_some(Warning::Truncated { variance_kept }));
-        let detail = |(number, position): (usize, &Position)| {
-            let exercise_gap = self.dualities[number]
-                .as_ref()
-                .map(|duality| duality.gap(position.rule, meter))
-                .transpose()?;
-            let detail = self.detail(position, &means.profiles[number], means.prices.row(number));
-            Ok(Detail {
-                exercise_gap: exercise_gap.or(detail.exercise_gap),
-                ..detail
-            })
-        };
-        let details = book
-            .iter()
-            .enumerate()
-            .map(detail)
-            .collect::<Result<_, Error>>()?;
         Ok(Priced {
             prices: means.prices,
             details,
@@ -173,55 +157,111 @@ impl Engine {
         })
     }
 
+    fn warnings(&self, book: &[Position], means: &Means) -> Vec<Warning> {
+        let mut warnings: Vec<Warning> = book.iter().filter_map(thin_training).collect();
+
+        let model = &self.group.model;
+        let can_explode = model.ceiling().is_none() && model.dynamics() != Dynamics::Normal;
+        for (position, profile) in book.iter().zip(&means.profiles) {
+            if let Some(largest) = profile.largest_path {
+                let path_value = largest * self.blocks.paths() as f64;
+                warnings.push(Warning::FewPaths {
+                    id: position.member.trade.id().to_owned(),
+                    largest,
+                    is_explosive: can_explode && path_value > EXPLOSIVE_VALUE,
+                });
+            }
+        }
+
+        if let Ok(cash) = Estimate::from_replicates(&means.cash) {
+            let allowed_miss = CASH_STANDARD_ERRORS * cash.std_error() + CASH_ROUNDING;
+            if (cash.mean() - 1.0).abs() > allowed_miss {
+                warnings.push(Warning::CashMispriced { value: cash.mean() });
+            }
+        }
+
+        let variance_kept = self.paths.sampler.variance_kept();
+        if variance_kept < 1.0 {
+            warnings.push(Warning::Truncated { variance_kept });
+        }
+        warnings
+    }
+
+    /// The gap to the dual bound that a callable trade's martingale gives, if bounds were asked for.
+    fn quick_exercise_gap(&self, position: &Position, profile: &Profile) -> Option<Estimate> {
+        if !self.has_bounds || !position.member.is_callable() {
+            return None;
+        }
+        estimate(profile.hindsight.as_ref()?)
+    }
+
+    /// A trade's details, apart from its exercise gap. `price` is its price in each replicate.
     fn detail(&self, position: &Position, profile: &Profile, price: ArrayView1<f64>) -> Detail {
-        let estimate = |values: Array1<f64>| Estimate::from_replicates(&values.to_vec()).ok();
-        let (program, notional) = (&position.events.program, position.member.trade.notional());
-        let chosen = || program.choices().iter().zip(&profile.exercises);
-        let payments = program
-            .payments()
+        let program = &position.events.program;
+        let uncalled = profile.uncalled.as_ref();
+        let exercises = program
+            .choices()
             .iter()
-            .map(|payment| payment.time)
-            .zip(profile.payments.iter().copied());
-        let mut paid: Vec<(f64, f64)> = payments
-            .chain(chosen().map(|(choice, [value, _])| (choice.settlement, *value)))
-            .filter(|flow| flow.1 != 0.0)
+            .zip(&profile.exercises)
+            .map(|(choice, exercise)| Exercise {
+                time: choice.notice,
+                probability: exercise.probability,
+            })
             .collect();
-        paid.sort_by(|a, b| a.0.total_cmp(&b.0));
-        let cash_flow = |same_time: &[(f64, f64)]| {
-            let (time, value) = (
-                same_time[0].0,
-                notional * same_time.iter().map(|flow| flow.1).sum::<f64>(),
-            );
-            CashFlow {
-                time: if time < 1e-300 { 0.0 } else { time },
+        Detail {
+            exercise_gap: None,
+            drift_bias: None,
+            uncalled: uncalled.and_then(estimate),
+            call_value: uncalled.and_then(|uncalled| estimate(&(&price - uncalled))),
+            expected_life: program.has_life().then_some(profile.life),
+            exercises,
+            cash_flows: self.cash_flows(position, profile),
+        }
+    }
+
+    /// A trade's payments and exercise values, added up for each time at which some path pays.
+    fn cash_flows(&self, position: &Position, profile: &Profile) -> Vec<CashFlow> {
+        let program = &position.events.program;
+        let mut timed_values: Vec<(f64, f64)> = Vec::new();
+        for (payment, &value) in program.payments().iter().zip(&profile.payments) {
+            timed_values.push((payment.time, value));
+        }
+        for (choice, exercise) in program.choices().iter().zip(&profile.exercises) {
+            timed_values.push((choice.settlement, exercise.value));
+        }
+        timed_values.retain(|&(_, value)| value != 0.0);
+        timed_values.sort_by(|(time, _), (other_time, _)| time.total_cmp(other_time));
+
+        let mut cash_flows = Vec::new();
+        for same_time in timed_values.chunk_by(|(time, _), (next_time, _)| time == next_time) {
+            let (time, _) = same_time[0];
+            let unit_value: f64 = same_time.iter().map(|&(_, value)| value).sum();
+            let value = position.member.trade.notional() * unit_value;
+            cash_flows.push(CashFlow {
+                time: if time < TODAY { 0.0 } else { time },
                 expected: value / self.group.model.discount(time),
                 value,
-            }
-        };
-        Detail {
-            exercise_gap: profile
-                .hindsight
-                .clone()
-                .filter(|_| self.has_bounds && !program.choices().is_empty())
-                .and_then(estimate),
-            drift_bias: None,
-            uncalled: profile.uncalled.clone().and_then(estimate),
-            call_value: profile
-                .uncalled
-                .as_ref()
-                .and_then(|uncalled| estimate(&price - uncalled)),
-            expected_life: program.has_life().then_some(profile.life),
-            exercises: chosen()
-                .map(|(choice, &[_, probability])| Exercise {
-                    time: choice.notice,
-                    probability,
-                })
-                .collect(),
-            cash_flows: paid.chunk_by(|a, b| a.0 == b.0).map(cash_flow).collect(),
+            });
         }
+        cash_flows
     }
 }
 
+/// A member's Andersen-Broadie bound, if the settings ask for it.
+fn duality(model: &Model, member: &Member, settings: &Settings) -> Result<Option<Duality>, Error> {
+    let has_quick_bound = settings.is_bound_quick && member.stages.has_martingale;
+    if !settings.upper_bound || !member.is_callable() || has_quick_bound {
+        return Ok(None);
+    }
+    Ok(Some(Duality::new(model, member, settings)?))
+}
+
+/// The mean and standard error of a value in each replicate. There is none if a value overflows.
+fn estimate(replicates: &Array1<f64>) -> Option<Estimate> {
+    Estimate::from_replicates(&replicates.to_vec()).ok()
+}
+
+/// A warning, if a position's rule had too few training paths on some of its dates.
 pub(crate) fn thin_training(position: &Position) -> Option<Warning> {
     let dates = position.rule.thin_dates;
     (dates > 0).then(|| Warning::ThinTraining {

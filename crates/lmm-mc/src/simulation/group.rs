@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use lmm_core::path::{PathDate, Timeline};
-use lmm_core::{Model, Period, Tenor};
+use lmm_core::{Model, Tenor};
 use lmm_drift::Measure;
 use lmm_products::Trade;
 use lmm_products::events::{Program, Purpose};
@@ -20,16 +20,18 @@ type Numbered = Vec<(usize, Trade)>;
 /// A trade with its events on a group's dates.
 #[derive(Clone)]
 pub(crate) struct Member {
-    /// Its number in the book.
+    /// The trade's number in the book.
     pub index: usize,
     pub trade: Trade,
     pub program: Arc<Program>,
+    /// The events of any other trade that makes this trade's exercise decisions.
     pub guide: Option<Arc<Program>>,
     pub stages: Stages,
 }
 
+/// Trades that are priced on the same paths.
 pub(crate) struct Group {
-    /// The book's model, or that laid on the members' own dates.
+    /// The book's model, or that model laid on the members' own dates.
     pub model: Model,
     pub members: Vec<Member>,
     martingales: Martingales,
@@ -39,6 +41,7 @@ pub(crate) struct Group {
 #[derive(Clone, Copy)]
 struct Martingales {
     for_callables: bool,
+    /// For trades that are not callable, but have both memory and jumps.
     for_memories: bool,
     /// The fewest training paths that the settings allow.
     least_training_paths: u64,
@@ -47,7 +50,8 @@ struct Martingales {
 impl Martingales {
     /// With fewer paths, a martingale saves a trade that needs no rule less than its training costs.
     const LEAST_PATHS: u64 = 1 << 15;
-    /// Each costs about as much as the paths, which a book shares, and takes out little more than half of the variance.
+    /// The most trades with memory that get a martingale in one group. Each martingale costs about as much as the paths,
+    /// which the group shares, and takes out little more than half of the variance.
     const MOST_FOR_MEMORIES: usize = 4;
 
     fn new(settings: &Settings) -> Self {
@@ -84,29 +88,26 @@ impl Member {
         purpose: Purpose,
         martingales: Martingales,
     ) -> Result<Self, Error> {
-        let record = |own: &Trade, purpose| {
-            own.program(model, purpose)
-                .map(Arc::new)
-                .map_err(Error::in_trade(&trade))
+        let record = |recorded: &Trade, purpose| {
+            let program = recorded.program(model, purpose);
+            program.map(Arc::new).map_err(Error::in_trade(&trade))
         };
-        let guide = trade
-            .guide()
-            .map(|guide| record(guide, Purpose::Values))
-            .transpose()?;
+        let guide = match trade.guide() {
+            Some(guide) => Some(record(guide, Purpose::Values)?),
+            None => None,
+        };
         // A guide makes the regressors needless.
-        let program = record(
-            &trade,
-            if guide.is_some() && purpose == Purpose::Values {
-                Purpose::Induction
-            } else {
-                purpose
-            },
-        )?;
+        let program_purpose = if guide.is_some() && purpose == Purpose::Values {
+            Purpose::Induction
+        } else {
+            purpose
+        };
+        let program = record(&trade, program_purpose)?;
         // Whoever simulates a trade with a closed form wants to see the simulation. A guide is control enough.
-        let is_plain = guide.is_some()
+        let needs_no_martingale = guide.is_some()
             || purpose == Purpose::Induction
-            || program.choices().is_empty() && trade.closed_form(model).is_some();
-        let stages = if is_plain {
+            || (program.choices().is_empty() && trade.closed_form(model).is_some());
+        let stages = if needs_no_martingale {
             Stages::new(&program, false)
         } else {
             martingales.stages(&program)
@@ -120,63 +121,100 @@ impl Member {
         })
     }
 
+    /// Whether either side of the trade has a choice to make.
+    pub fn is_callable(&self) -> bool {
+        !self.program.choices().is_empty()
+    }
+
+    /// Whether the payoff has steps, as a digital does.
+    pub fn has_jumps(&self) -> bool {
+        self.program.discontinuities() > 0
+    }
+
     pub fn needs_training(&self) -> bool {
         self.guide.is_none() && !self.stages.list.is_empty()
     }
 }
 
-/// All that some members read.
+/// All that some members read of a path: for their events, for their guides' events, and for their stages.
 pub(crate) fn observed<'a>(members: impl IntoIterator<Item = &'a Member>) -> Timeline {
-    let own = |member: &'a Member| {
-        let programs = [&member.program].into_iter().chain(&member.guide);
-        programs
-            .flat_map(|program| program.timeline().dates())
-            .copied()
-            .chain(member.stages.observed(&member.program))
-    };
-    Timeline::new(members.into_iter().flat_map(own))
+    let mut dates = Vec::new();
+    for member in members {
+        dates.extend_from_slice(member.program.timeline().dates());
+        if let Some(guide) = &member.guide {
+            dates.extend_from_slice(guide.timeline().dates());
+        }
+        dates.extend(member.stages.observed(&member.program));
+    }
+    Timeline::new(dates)
+}
+
+/// Trades whose dates agree, before their events are recorded.
+struct SharedDates {
+    /// The periods of all of these trades. There are none if the trades keep the dates of the book's model.
+    tenor: Option<Tenor>,
+    trades: Numbered,
+}
+
+impl SharedDates {
+    /// Makes room for a trade with these periods, if they agree with those of the other trades. Returns whether they do.
+    fn admit(&mut self, periods: Option<&Tenor>, may_grow: bool) -> bool {
+        let (Some(shared), Some(periods)) = (&self.tenor, periods) else {
+            return self.tenor.is_none() && periods.is_none();
+        };
+        let Some(tenor) = joined(shared, periods, may_grow) else {
+            return false;
+        };
+        self.tenor = Some(tenor);
+        true
+    }
 }
 
 impl Group {
-    /// Checks a book's trades, and sorts them by their dates.
-    pub fn all(model: &Model, trades: &[Trade], settings: &Settings) -> Result<Vec<Self>, Error> {
+    /// Checks a book's trades, and sorts them into groups by their dates. There is always at least one group.
+    pub fn of_book(
+        model: &Model,
+        trades: &[Trade],
+        settings: &Settings,
+    ) -> Result<Vec<Self>, Error> {
         let with_periods = |trade: &Trade| {
-            let resolved = trade.resolve(model).map_err(Error::in_trade(trade))?;
-            let resolved = if settings.regressors == Regressors::Forwards {
-                resolved.regressing_on_forwards()
-            } else {
-                resolved
-            };
-            Ok((
-                resolved,
-                trade.own_periods(model).map_err(Error::in_trade(trade))?,
-            ))
+            let mut resolved = trade.resolve(model).map_err(Error::in_trade(trade))?;
+            if settings.regressors == Regressors::Forwards {
+                resolved = resolved.regressing_on_forwards();
+            }
+            let periods = trade.own_periods(model).map_err(Error::in_trade(trade))?;
+            Ok((resolved, periods))
         };
         let resolved = in_order(trades.par_iter().map(with_periods))?;
-        let mut sets: Vec<(Option<Tenor>, Numbered)> = Vec::new();
-        for (index, (trade, own)) in resolved.into_iter().enumerate() {
-            let join = |(set, (shared, _)): (usize, &(Option<Tenor>, _))| match (shared, &own) {
-                (None, None) => Some((set, None)),
-                (Some(shared), Some(own)) => Some((
-                    set,
-                    Some(joined(shared, own, !model.factors_depend_on_reach())?),
-                )),
-                _ => None,
-            };
-            match sets.iter().enumerate().find_map(join) {
-                Some((set, tenor)) => {
-                    sets[set].0 = tenor;
-                    sets[set].1.push((index, trade));
+
+        let may_grow = !model.factors_depend_on_reach();
+        let mut sets: Vec<SharedDates> = Vec::new();
+        'trades: for (index, (trade, periods)) in resolved.into_iter().enumerate() {
+            for set in &mut sets {
+                if set.admit(periods.as_ref(), may_grow) {
+                    set.trades.push((index, trade));
+                    continue 'trades;
                 }
-                None => sets.push((own, vec![(index, trade)])),
             }
+            sets.push(SharedDates {
+                tenor: periods,
+                trades: vec![(index, trade)],
+            });
         }
         if sets.is_empty() {
-            sets.push((None, Vec::new()));
+            sets.push(SharedDates {
+                tenor: None,
+                trades: Vec::new(),
+            });
         }
-        in_order(sets.into_par_iter().map(|(tenor, trades)| {
-            let own = tenor.map_or_else(|| Ok(model.clone()), |tenor| model.on_dates(tenor))?;
-            Self::new(own, trades, Purpose::Values, Martingales::new(settings))
+
+        let martingales = Martingales::new(settings);
+        in_order(sets.into_par_iter().map(|set| {
+            let group_model = match set.tenor {
+                Some(tenor) => model.on_dates(tenor)?,
+                None => model.clone(),
+            };
+            Self::new(group_model, set.trades, Purpose::Values, martingales)
         }))
     }
 
@@ -193,7 +231,7 @@ impl Group {
         )?;
         let for_memories: Vec<&mut Member> = members
             .iter_mut()
-            .filter(|member| member.stages.has_martingale && member.program.choices().is_empty())
+            .filter(|member| member.stages.has_martingale && !member.is_callable())
             .collect();
         if for_memories.len() > Martingales::MOST_FOR_MEMORIES {
             martingales.for_memories = false;
@@ -208,7 +246,7 @@ impl Group {
         })
     }
 
-    /// Trades on the model's own dates, with a value on each of these.
+    /// A group on the model's own dates, whose training leaves each trade's value on each of `dates`.
     pub fn valued_on(
         model: &Model,
         trades: Numbered,
@@ -234,20 +272,22 @@ impl Group {
         })
     }
 
-    /// The same, with events that are recorded for their derivatives.
+    /// This group, with events that are recorded for their derivatives.
     pub fn differentiable(&self) -> Result<Self, Error> {
+        let trades = self
+            .members
+            .iter()
+            .map(|member| (member.index, member.trade.clone()))
+            .collect();
         Self::new(
             self.model.clone(),
-            self.members
-                .iter()
-                .map(|member| (member.index, member.trade.clone()))
-                .collect(),
+            trades,
             Purpose::Derivatives,
             self.martingales,
         )
     }
 
-    /// The same trades on the same dates, after a move of the book's model. A guide does not follow such a move.
+    /// This group's trades on their same dates, after a move of the book's model. A guide does not follow such a move.
     pub fn moved(&self, moved: &Model, purpose: Purpose) -> Result<Self, Error> {
         let trades = self
             .members
@@ -276,7 +316,7 @@ impl Group {
     }
 
     pub fn callables(&self) -> Self {
-        self.only(|_, member| !member.program.choices().is_empty())
+        self.only(|_, member| member.is_callable())
     }
 
     pub fn observed(&self) -> Timeline {
@@ -286,11 +326,11 @@ impl Group {
     /// These settings, with a numeraire bond of the book's model moved to the nearest of the group's dates.
     pub fn drawing(
         &self,
-        book: &Model,
+        book_model: &Model,
         mut drawing: lmm_paths::Settings,
     ) -> Result<lmm_paths::Settings, Error> {
         if let Some(measure @ Measure::Bond(maturity)) = drawing.measure {
-            measure.numeraire(book.tenor())?;
+            measure.numeraire(book_model.tenor())?;
             let nearest = self
                 .model
                 .tenor()
@@ -309,26 +349,30 @@ pub(crate) fn in_order<T: Send>(
     results.collect::<Vec<_>>().into_iter().collect()
 }
 
-/// The periods of both, if they overlap and agree there. Unless `may_grow`, they must also end together.
+/// The periods of two tenors together, if they overlap and agree there. Unless `may_grow`, they must also end together.
 fn joined(a: &Tenor, b: &Tenor, may_grow: bool) -> Option<Tenor> {
     let (early, late) = if a.periods()[0].start() <= b.periods()[0].start() {
         (a, b)
     } else {
         (b, a)
     };
-    let first = early
+    let late_start = late.periods()[0].start();
+    let first_shared = early
         .periods()
-        .binary_search_by(|period| period.start().total_cmp(&late.periods()[0].start()))
+        .binary_search_by(|period| period.start().total_cmp(&late_start))
         .ok()?;
-    let shared: &[Period] = &early.periods()[first..];
-    if !shared.iter().zip(late.periods()).all(|(a, b)| a == b)
-        || !may_grow && shared.len() != late.periods().len()
-    {
+    let (before_late, from_late_start) = early.periods().split_at(first_shared);
+    let periods_agree = from_late_start
+        .iter()
+        .zip(late.periods())
+        .all(|(a, b)| a == b);
+    let end_together = from_late_start.len() == late.periods().len();
+    if !periods_agree || !(may_grow || end_together) {
         return None;
     }
-    if shared.len() >= late.periods().len() {
+    if from_late_start.len() >= late.periods().len() {
         Some(early.clone())
     } else {
-        Tenor::new([&early.periods()[..first], late.periods()].concat()).ok()
+        Tenor::new([before_late, late.periods()].concat()).ok()
     }
 }

@@ -8,6 +8,7 @@ pub(crate) mod group;
 mod run;
 
 use std::fmt;
+use std::mem::discriminant;
 
 use lmm_core::Model;
 use lmm_drift::Scheme;
@@ -25,8 +26,9 @@ use crate::simulation::engine::{Engine, Priced};
 use crate::simulation::group::{Group, Member, in_order};
 use crate::{Error, Settings};
 
-/// Each sum of each replicate is held until the end.
-const MAX_BOOK_ROWS: usize = 1_000_000;
+/// The most dates that a book's trades may have in all. Each date has sums, and each sum of each replicate is held until
+/// the end of the run.
+const MAX_BOOK_DATES: usize = 1_000_000;
 
 /// A book, checked against its model and ready to simulate.
 pub struct Simulation<'a> {
@@ -41,17 +43,17 @@ impl<'a> Simulation<'a> {
     /// Checks everything, and computes what is the same on every path.
     pub fn new(model: &'a Model, trades: &[Trade], settings: Settings) -> Result<Self, Error> {
         settings.check()?;
-        let groups = Group::all(model, trades, &settings)?;
-        let rows: usize = groups
+        let groups = Group::of_book(model, trades, &settings)?;
+        let dates: usize = groups
             .iter()
             .flat_map(|group| &group.members)
             .map(|member| member.program.timeline().dates().len())
             .sum();
-        if rows > MAX_BOOK_ROWS {
+        if dates > MAX_BOOK_DATES {
             return Err(Error::setting(
                 "trade",
                 format!(
-                    "comes to {rows} dates in all, and the limit for one simulation is {MAX_BOOK_ROWS}; split the book"
+                    "comes to {dates} dates in all, and the limit for one simulation is {MAX_BOOK_DATES}; split the book"
                 ),
             ));
         }
@@ -69,21 +71,40 @@ impl<'a> Simulation<'a> {
         })
     }
 
+    /// The paths of a whole pricing: those that train the rules, those that price, and those of any bounds.
     pub(crate) fn paths_simulated(&self) -> u64 {
         self.engines.iter().map(Engine::paths_simulated).sum()
     }
 
-    pub(crate) fn run_on(&self, meter: &Meter) -> Result<Valuation, Error> {
-        let price = |engine: &Engine| engine.price(&engine.training.rules(meter)?, meter);
-        self.valuation(self.engines.iter().map(price).collect::<Result<_, _>>()?)
+    /// The paths that it takes to train every group's rules once.
+    pub(crate) fn training_paths_simulated(&self) -> u64 {
+        let engines = self.engines.iter();
+        engines
+            .map(|engine| engine.training.paths_simulated())
+            .sum()
     }
 
-    /// From one item for each member of each group in turn, to the book's order.
+    /// Trains and prices each group in turn, whatever the tolerance.
+    pub(crate) fn run_on(&self, meter: &Meter) -> Result<Valuation, Error> {
+        let mut groups = Vec::new();
+        for engine in &self.engines {
+            let rules = engine.training.rules(meter)?;
+            groups.push(engine.price(&rules, meter)?);
+        }
+        self.valuation(groups, &self.blocks)
+    }
+
+    /// The members of each group in turn.
+    fn members(&self) -> impl Iterator<Item = &Member> {
+        self.engines.iter().flat_map(|engine| &engine.group.members)
+    }
+
+    /// Sorts items into the book's order. They come as one for each member of each group in turn.
     pub(crate) fn in_book_order<T>(&self, items: impl IntoIterator<Item = T>) -> Vec<T> {
-        let members = self.engines.iter().flat_map(|engine| &engine.group.members);
-        let mut numbered: Vec<(usize, T)> = members.map(|member| member.index).zip(items).collect();
-        numbered.sort_by_key(|item| item.0);
-        numbered.into_iter().map(|item| item.1).collect()
+        let indices = self.members().map(|member| member.index);
+        let mut numbered: Vec<(usize, T)> = indices.zip(items).collect();
+        numbered.sort_by_key(|&(index, _)| index);
+        numbered.into_iter().map(|(_, item)| item).collect()
     }
 
     /// Each trade's estimate, from each group's values as `[member, replicate]`.
@@ -100,7 +121,8 @@ impl<'a> Simulation<'a> {
             .collect()
     }
 
-    /// The same for their sum. All groups take a replicate's draws from the same seed, so they are added replicate by replicate.
+    /// The estimate of the sum over all trades, from each group's values as `[member, replicate]`. All groups take a
+    /// replicate's draws from the same seed, so they are added replicate by replicate.
     pub(crate) fn total<'p>(
         &self,
         groups: impl IntoIterator<Item = &'p Array2<f64>>,
@@ -108,47 +130,21 @@ impl<'a> Simulation<'a> {
         let sums = groups
             .into_iter()
             .map(|group| group.sum_axis(Axis(0)))
-            .reduce(|sum, group| sum + group);
-        Ok(Estimate::from_replicates(
-            &sums.unwrap_or_default().to_vec(),
-        )?)
+            .reduce(|sum, group| sum + group)
+            .unwrap_or_default();
+        Ok(Estimate::from_replicates(&sums.to_vec())?)
     }
 
-    pub(crate) fn valuation(&self, groups: Vec<Priced>) -> Result<Valuation, Error> {
-        self.valuation_of(groups, &self.blocks)
-    }
-
-    /// The same, from a pricing on these blocks.
-    pub(crate) fn valuation_of(
+    /// Joins the results of the groups, which were priced on these blocks.
+    pub(crate) fn valuation(
         &self,
         groups: Vec<Priced>,
         blocks: &Blocks,
     ) -> Result<Valuation, Error> {
-        let values = || groups.iter().map(|group| &group.prices);
-        let (prices, total) = (self.estimates(values())?, self.total(values())?);
-        let mut warnings: Vec<Warning> = Vec::new();
-        for warning in groups.iter().flat_map(|group| &group.warnings) {
-            let is_repeated = warnings
-                .iter()
-                .any(|known| std::mem::discriminant(known) == std::mem::discriminant(warning));
-            if !is_repeated
-                || matches!(
-                    warning,
-                    Warning::ThinTraining { .. } | Warning::FewPaths { .. }
-                )
-            {
-                warnings.push(warning.clone());
-            }
-        }
-        let is_sobol = matches!(
-            self.settings.drawing.generator,
-            Generator::Sobol | Generator::ShiftedSobol
-        );
-        warnings.extend(
-            (is_sobol && !self.blocks.is_balanced()).then(|| Warning::Unbalanced {
-                paths: self.settings.paths(),
-            }),
-        );
+        let group_prices = || groups.iter().map(|group| &group.prices);
+        let prices = self.estimates(group_prices())?;
+        let total = self.total(group_prices())?;
+        let warnings = self.warnings(&groups);
         Ok(Valuation {
             prices,
             details: self.in_book_order(groups.into_iter().flat_map(|group| group.details)),
@@ -162,6 +158,33 @@ impl<'a> Simulation<'a> {
         })
     }
 
+    /// The book's warnings. Every warning about a trade is kept, but only the first of each other kind.
+    fn warnings(&self, groups: &[Priced]) -> Vec<Warning> {
+        let mut warnings: Vec<Warning> = Vec::new();
+        for warning in groups.iter().flat_map(|group| &group.warnings) {
+            let names_a_trade = matches!(
+                warning,
+                Warning::ThinTraining { .. } | Warning::FewPaths { .. }
+            );
+            let is_repeated = warnings
+                .iter()
+                .any(|earlier| discriminant(earlier) == discriminant(warning));
+            if names_a_trade || !is_repeated {
+                warnings.push(warning.clone());
+            }
+        }
+        let is_sobol = matches!(
+            self.settings.drawing.generator,
+            Generator::Sobol | Generator::ShiftedSobol
+        );
+        if is_sobol && !self.blocks.is_balanced() {
+            warnings.push(Warning::Unbalanced {
+                paths: self.settings.paths(),
+            });
+        }
+        warnings
+    }
+
     /// Each trade's price under these settings, less its true price.
     ///
     /// On the same normals, each payment is also valued in the measure of its own period's end, where
@@ -171,75 +194,59 @@ impl<'a> Simulation<'a> {
     /// Each payment must depend on its own fixing alone, as in caps and swaps. With CEV dynamics the
     /// result leaves out the error of the diffusion step, which both values share.
     pub fn bias(&self) -> Result<Vec<Estimate>, Error> {
-        let is_simple = |member: &&Member| {
-            !member.program.has_memory()
-                && !member.program.reads_unfixed_forwards()
-                && member.program.choices().is_empty()
-        };
-        if let Some(member) = self
+        for member in self.members() {
+            let program = &member.program;
+            if program.has_memory() || program.reads_unfixed_forwards() || member.is_callable() {
+                return Err(Error::NoOwnMeasure {
+                    id: member.trade.id().to_owned(),
+                });
+            }
+        }
+        let biases: Vec<Array2<f64>> = self
             .engines
             .iter()
-            .flat_map(|engine| &engine.group.members)
-            .find(|member| !is_simple(member))
-        {
-            return Err(Error::NoOwnMeasure {
-                id: member.trade.id().to_owned(),
-            });
-        }
-        let (meter, drawing) = (Meter::silent(), &self.settings.drawing);
-        let driftless = self
+            .map(|engine| self.bias_of_group(engine))
+            .collect::<Result<_, _>>()?;
+        self.estimates(&biases)
+    }
+
+    /// A group's prices less those without drift on the same normals, as `[member, replicate]`.
+    fn bias_of_group(&self, engine: &Engine) -> Result<Array2<f64>, Error> {
+        let group = &engine.group;
+        let evolver = &engine.paths.evolver;
+        let meter = Meter::silent();
+        let rules = engine.training.rules(&meter)?;
+        let driftless_settings = self
             .settings
             .clone()
-            .with_measure(drawing.measure_or_default())
-            .with_scheme(Scheme::Driftless)
-            .drawing;
-        let bias = |engine: &Engine| {
-            let (group, evolver, rules) = (
-                &engine.group,
-                &engine.paths.evolver,
-                engine.training.rules(&meter)?,
-            );
-            let control = Evolver::with_steps(
-                &group.model,
-                &group.observed(),
-                &evolver.times(),
-                &group.drawing(self.model, driftless.clone())?,
-            )?;
-            let book = positions(group, &rules, evolver.timeline())?;
-            Ok(engine.means(&book, evolver, &meter)?.prices
-                - engine.means(&book, &control, &meter)?.prices)
-        };
-        self.estimates(
-            &self
-                .engines
-                .iter()
-                .map(bias)
-                .collect::<Result<Vec<_>, Error>>()?,
-        )
+            .with_measure(self.settings.drawing.measure_or_default())
+            .with_scheme(Scheme::Driftless);
+        let driftless = Evolver::with_steps(
+            &group.model,
+            &group.observed(),
+            &evolver.times(),
+            &group.drawing(self.model, driftless_settings.drawing)?,
+        )?;
+        let book = positions(group, &rules, evolver.timeline())?;
+        let prices = engine.means(&book, evolver, &meter)?.prices;
+        let driftless_prices = engine.means(&book, &driftless, &meter)?.prices;
+        Ok(prices - driftless_prices)
     }
 
     fn method(&self) -> Method {
+        let engines = || self.engines.iter();
+        let steps = engines().map(|engine| engine.paths.evolver.evolution().times().len());
+        let training_paths = engines().map(|engine| engine.training.paths());
+        let importance_sampling =
+            engines().any(|engine| engine.paths.sampler.has_importance_sampling());
         Method {
             scheme: self.settings.drawing.scheme_or_default().to_string(),
             measure: self.settings.drawing.measure_or_default(),
-            steps: self
-                .engines
-                .iter()
-                .map(|engine| engine.paths.evolver.evolution().times().len())
-                .max()
-                .unwrap_or(0),
+            steps: steps.max().unwrap_or(0),
             paths: self.blocks.paths(),
             replicates: self.blocks.replicates,
-            training_paths: self
-                .engines
-                .iter()
-                .map(|engine| engine.training.paths())
-                .max()
-                .unwrap_or(0),
-            importance_sampling: self
-                .engines
-                .iter()
-                .any(|engine| engine.paths.sampler.has_importance_sampling()),
+            training_paths: training_paths.max().unwrap_or(0),
+            importance_sampling,
             correction_steps: None,
             correction_paths: None,
             seed: self.settings.seed,

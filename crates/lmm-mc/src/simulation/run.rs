@@ -4,6 +4,7 @@ use std::ops::ControlFlow;
 
 use lmm_core::Ladder;
 
+use crate::bias::tolerance::Planned;
 use crate::risk::Risk;
 use crate::running::progress::{Meter, Progress};
 use crate::simulation::Simulation;
@@ -15,8 +16,8 @@ impl Simulation<'_> {
         self.run_with_progress(|_| ControlFlow::Continue(()))
     }
 
-    /// As [`Simulation::run`]. After each block of paths, its thread calls `watcher`, which can
-    /// cancel the run.
+    /// Trains the exercise rules, and prices the book. After each block of paths, the block's thread calls `watcher`,
+    /// which can cancel the run.
     pub fn run_with_progress(
         &self,
         watcher: impl Fn(Progress) -> ControlFlow<()> + Sync,
@@ -24,8 +25,12 @@ impl Simulation<'_> {
         if self.settings.tolerance.is_none() {
             return self.run_on(&Meter::new(self.paths_simulated(), &watcher));
         }
-        let (plan, first, rules) = self.plan(&watcher)?;
-        first.follow(plan, &self.settings, &rules, &Meter::new(0, &watcher))
+        let Planned {
+            plan,
+            first_level,
+            rules,
+        } = self.plan(&watcher)?;
+        first_level.follow(plan, &self.settings, &rules, &Meter::new(0, &watcher))
     }
 
     /// The prices, and their derivatives in everything on the ladder.
@@ -36,7 +41,8 @@ impl Simulation<'_> {
         self.risk_with_progress(ladder, |_| ControlFlow::Continue(()))
     }
 
-    /// As [`Simulation::risk`], with a watcher like that of [`Simulation::run_with_progress`].
+    /// The prices and their derivatives, by the methods of [`Simulation::risk`]. After each block of paths, the block's
+    /// thread calls `watcher`, which can cancel the run.
     pub fn risk_with_progress(
         &self,
         ladder: &Ladder,
@@ -46,12 +52,14 @@ impl Simulation<'_> {
         if self.settings.tolerance.is_none() {
             return self.risk_on(ladder, &meter);
         }
-        let (plan, first, rules) = self.plan(&watcher)?;
-        let single = self.with_settings(plan.single_level(&self.settings))?;
-        let valuation = first.follow(plan, &self.settings, &rules, &meter)?;
-        Ok(Risk {
-            valuation,
-            ..single.risk_on(ladder, &meter)?
-        })
+        let Planned {
+            plan,
+            first_level,
+            rules,
+        } = self.plan(&watcher)?;
+        let single_level = self.single_level(&plan)?;
+        let valuation = first_level.follow(plan, &self.settings, &rules, &meter)?;
+        let risk = single_level.risk_on(ladder, &meter)?;
+        Ok(Risk { valuation, ..risk })
     }
 }

@@ -6,4 +6,5 @@ mod candidates;
 mod execution;
 mod plan;
 
+pub(crate) use self::candidates::Planned;
 pub(crate) use self::plan::Plan;

@@ -26,18 +26,20 @@ const PATHS_FOR_RICH_BASIS: usize = 8192;
 const RIDGE: f64 = 1e-7;
 /// The first round's width, as a share of the fitted gains' usual size.
 const FIRST_WIDTH: f64 = 1.0;
-/// A residual counts in full up to so many times this quantile of the residuals' sizes. For a normal distribution that is nine
+/// A residual counts in full up to `RESIDUAL_LIMIT` times the quantile `LARGE_RESIDUAL` of the residuals' sizes. For a normal distribution that is nine
 /// standard deviations.
 const RESIDUAL_LIMIT: f64 = 4.0;
 const LARGE_RESIDUAL: f64 = 0.98;
-/// The variables are scaled by their values on so many paths.
+/// The variables are scaled by their values on this many paths.
 const SURVEYED_PATHS: usize = 1024;
 /// For the linear estimate, gains count as no further out than these quantiles.
 const ESTIMATE_TAIL: f64 = 0.01;
 /// A path is near the boundary if its fitted gain is within this share of the gains' usual size.
 const NEAR: f64 = 0.2;
-/// So many imagined paths near the boundary agree with the fit, lest a few real ones move it far.
+/// This many imagined paths near the boundary agree with the fit, lest a few real ones move it far.
 const PRIOR_PATHS: f64 = 200.0;
+/// The usual size of the gains is at least this, so that it can be divided by.
+const SMALLEST_USUAL_GAIN: f64 = 1e-150;
 
 /// One block's training paths that have a choice on the date in hand, packed into whole batches.
 #[derive(Default)]
@@ -89,14 +91,15 @@ struct Scratch {
 pub(super) struct Setting {
     /// Whether a martingale has taken most of the noise out of the gains. The fit can then rest on fewer paths, nearer to the
     /// boundary.
-    pub is_quiet: bool,
+    pub has_martingale: bool,
     /// Whether the trade pays nothing until it is exercised. The exercise value alone then says most of what matters.
     pub is_option: bool,
 }
 
 impl Setting {
-    /// The polynomial's shape in so many coordinates, if there are paths enough.
+    /// The polynomial's shape in this number of coordinates, if there are paths enough.
     fn full_shape(self, coordinates: usize, paths: usize) -> Shape {
+        // These are the most coordinates that take part in the quadratic terms, and in the cubic terms.
         let (quadratic, cubic) = if self.is_option {
             (5, 3)
         } else if paths < PATHS_FOR_RICH_BASIS {
@@ -114,10 +117,12 @@ impl Setting {
 
     /// The width of each round after the first, as a share of the fitted gains' usual size.
     fn later_widths(self) -> &'static [f64] {
-        match (self.is_quiet, self.is_option) {
-            (false, _) => &[],
-            (true, true) => &[0.2],
-            (true, false) => &[0.25, 0.1],
+        if !self.has_martingale {
+            &[]
+        } else if self.is_option {
+            &[0.2]
+        } else {
+            &[0.25, 0.1]
         }
     }
 }
@@ -129,17 +134,14 @@ pub(super) fn fit_polynomial(
 ) -> Result<Fit, NoConvergence> {
     let scalings: Vec<Scaling> = (0..blocks[0].variable_count())
         .filter_map(|variable| {
-            robust_scaling(
-                variable,
-                survey(blocks, SURVEYED_PATHS, |block, batch| {
-                    block.batch(batch)[variable]
-                }),
-            )
+            let sample = survey_variable(blocks, SURVEYED_PATHS, variable);
+            robust_scaling(variable, sample)
         })
         .collect();
     let mut gains = survey(blocks, SURVEYED_PATHS, |block, batch| block.gains[batch]);
-    let gain_limits = [ESTIMATE_TAIL, 1.0 - ESTIMATE_TAIL].map(|share| quantile(&mut gains, share));
-    let (moments, mean_gain) = moments(blocks, &scalings, gain_limits);
+    let lowest_gain = quantile(&mut gains, ESTIMATE_TAIL);
+    let highest_gain = quantile(&mut gains, 1.0 - ESTIMATE_TAIL);
+    let (moments, mean_gain) = moments(blocks, &scalings, lowest_gain, highest_gain);
     let coordinates = if scalings.is_empty() {
         Vec::new()
     } else {
@@ -171,7 +173,7 @@ pub(super) fn fit_polynomial(
     })
 }
 
-/// Fits the papers' rule: a straight line in the first so many variables that vary, by plain least squares. Only the first
+/// Fits the papers' rule: a straight line in the first `most_variables` variables that vary, by plain least squares. Only the first
 /// `offered` variables are the trade's own.
 pub(super) fn fit_line(
     blocks: &mut [&mut Candidates],
@@ -180,12 +182,7 @@ pub(super) fn fit_line(
 ) -> Result<Fit, NoConvergence> {
     let mut scalings: Vec<Scaling> = (0..offered)
         .filter_map(|variable| {
-            plain_scaling(
-                variable,
-                survey(blocks, usize::MAX, |block, batch| {
-                    block.batch(batch)[variable]
-                }),
-            )
+            plain_scaling(variable, survey_variable(blocks, usize::MAX, variable))
         })
         .take(most_variables)
         .collect();
@@ -206,7 +203,7 @@ fn path_count(blocks: &[&mut Candidates]) -> usize {
     blocks.iter().map(|block| block.count).sum()
 }
 
-/// One number of each of the first so many paths.
+/// One number of each of the first `most_paths` paths.
 fn survey(
     blocks: &[&mut Candidates],
     most_paths: usize,
@@ -224,11 +221,19 @@ fn survey(
     sample
 }
 
+/// One variable of each of the first `most_paths` paths.
+fn survey_variable(blocks: &[&mut Candidates], most_paths: usize, variable: usize) -> Vec<f64> {
+    survey(blocks, most_paths, |block, batch| {
+        block.batch(batch)[variable]
+    })
+}
+
 /// The moments of the scaled variables and of the gains within some limits, and the mean of those gains.
 fn moments(
     blocks: &[&mut Candidates],
     scalings: &[Scaling],
-    [lowest_gain, highest_gain]: [f64; 2],
+    lowest_gain: f64,
+    highest_gain: f64,
 ) -> (Moments, f64) {
     let count = scalings.len();
     let block_products: Vec<Array2<f64>> = blocks
@@ -273,7 +278,7 @@ fn record_fit(blocks: &mut [&mut Candidates], basis: &Basis, coefficients: &[f64
 fn usual_gain(blocks: &[&mut Candidates]) -> f64 {
     let squares = |block: &Candidates, batch: usize| block.fitted[batch] * block.fitted[batch];
     let sample = Array1::from(survey(blocks, SURVEYED_PATHS, squares));
-    sample.mean().unwrap_or(0.0).sqrt().max(1e-150)
+    sample.mean().unwrap_or(0.0).sqrt().max(SMALLEST_USUAL_GAIN)
 }
 
 impl Round {
@@ -435,7 +440,9 @@ impl Candidates {
             write(batch, row);
             let width = self.width(batch);
             if width < LANES {
-                row.iter_mut().for_each(|column| column[width..].fill(0.0));
+                for column in row {
+                    column[width..].fill(0.0);
+                }
             }
         }
         let mut products = Array2::zeros((columns, columns));

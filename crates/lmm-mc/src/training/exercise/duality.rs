@@ -2,16 +2,20 @@
 //!
 //! The rule's own value process gives a martingale, and the gap to the bound is the mean of the
 //! most that hindsight can gain over it. Inner paths estimate the value of holding at each date; their
-//! noise can only widen the gap, so any martingale control serves them too. Like training, this runs in the spot measure. The gap is a difference
-//! of prices, so it serves every measure.
+//! noise can only widen the gap, so any martingale control serves them too.
+//!
+//! Like training, the bound runs in the spot measure. The gap is a difference of prices, so it serves every measure.
 
 use lmm_core::Model;
+use lmm_core::path::Path;
 use lmm_math::simd::dispatch;
-use lmm_paths::{Batch, Draws, Increments, Paths, Sampler};
+use lmm_paths::{Batch, Draws, Evolver, Increments, Paths, Sampler};
+use lmm_products::events::Evaluation;
 use lmm_rng::{Estimate, LANES, Lanes, child_seed};
 
 use super::training::spot_paths;
-use crate::pricing::book::{Position, Workspace};
+use crate::pricing::book::{LinkedMartingale, Position, Workspace};
+use crate::pricing::linked::LinkedProgram;
 use crate::running::blocks::{Block, Blocks, Task};
 use crate::running::progress::Meter;
 use crate::simulation::group::{Member, observed};
@@ -20,7 +24,10 @@ use crate::{Error, Settings};
 
 /// One thread's inner normals may take this many bytes.
 const MAX_BYTES: u64 = 512 << 20;
+/// In reports of progress, this many inner paths count as the work of one pricing path.
+const INNER_PATHS_PER_PATH: u64 = 8;
 
+/// The nested simulation of one trade's dual bound.
 pub(crate) struct Duality {
     member: Member,
     paths: Paths,
@@ -29,11 +36,10 @@ pub(crate) struct Duality {
 }
 
 impl Duality {
-    /// For a member that has choices.
+    /// The member must have choices.
     pub fn new(model: &Model, member: &Member, settings: &Settings) -> Result<Self, Error> {
-        if member
-            .program
-            .choices()
+        let choices = member.program.choices();
+        if choices
             .windows(2)
             .any(|pair| pair[0].owner != pair[1].owner)
         {
@@ -46,16 +52,11 @@ impl Duality {
             ));
         }
         let paths = spot_paths(model, model, &observed([member]), settings)?;
-        let (outer, inner) = (
-            Blocks::outer(settings.seed, settings.outer_paths()),
-            Blocks::training(0, settings.inner_paths()),
-        );
-        Error::check_memory(
-            "inner_paths",
-            "a thread",
-            paths.sampler.draws().bytes() * (inner.paths() / LANES as u64),
-            MAX_BYTES,
-        )?;
+        let outer = Blocks::outer(settings.seed, settings.outer_paths());
+        // Only the number of these paths is used. Each outer batch seeds its own inner normals.
+        let inner = Blocks::training(0, settings.inner_paths());
+        let inner_bytes = paths.sampler.draws().bytes() * (inner.paths() / LANES as u64);
+        Error::check_memory("inner_paths", "a thread", inner_bytes, MAX_BYTES)?;
         Ok(Self {
             member: member.clone(),
             paths,
@@ -70,26 +71,23 @@ impl Duality {
     }
 
     fn work_per_path(&self) -> u64 {
-        (self.inner.paths() * self.member.program.choices().len() as u64 / 8).max(1)
+        (self.inner.paths() * self.member.program.choices().len() as u64 / INNER_PATHS_PER_PATH)
+            .max(1)
     }
 
     /// The bound less the rule's price, on the trade's notional. It is negative if the issuer chooses.
     pub fn gap(&self, rule: &ExerciseRule, meter: &Meter) -> Result<Estimate, Error> {
-        let (program, trade) = (&self.member.program, &self.member.trade);
+        let program = &self.member.program;
+        let trade = &self.member.trade;
         let mut position = Position::new(&self.member, rule, self.paths.evolver.timeline())?;
         position.add_martingale(&self.paths.evolver);
-        let known = |choices: usize| {
-            program.payments()[position.events.payments_after(choices)]
-                .iter()
-                .map(|payment| payment.date)
-                .max()
+        let last_payment_event = |choices: usize| {
+            let payments = &program.payments()[position.events.payments_after(choices)];
+            let last_date = payments.iter().map(|payment| payment.date).max();
+            last_date.and_then(|date| program.event(date)).unwrap_or(0)
         };
         let owed_until = (0..=program.choices().len())
-            .map(|choices| {
-                known(choices)
-                    .and_then(|date| program.event(date))
-                    .unwrap_or(0)
-            })
+            .map(last_payment_event)
             .collect();
         let task = Nested {
             duality: self,
@@ -98,24 +96,23 @@ impl Duality {
             owed_until,
             position,
         };
-        let gaps = self
-            .outer
-            .means(&task, &meter.weighted(self.work_per_path()))?
-            .concat();
-        Estimate::from_replicates(
-            &gaps
-                .iter()
-                .map(|gap| gap * task.sign * trade.notional())
-                .collect::<Vec<f64>>(),
-        )
-        .map_err(|_| Error::overflow(trade))
+        let meter = meter.weighted(self.work_per_path());
+        let owner_gaps = self.outer.means(&task, &meter)?.concat();
+        let gaps: Vec<f64> = owner_gaps
+            .iter()
+            .map(|gap| gap * task.sign * trade.notional())
+            .collect();
+        Estimate::from_replicates(&gaps).map_err(|_| Error::overflow(trade))
     }
 }
 
+/// The task that finds the gap on each batch of outer paths.
 struct Nested<'a> {
     duality: &'a Duality,
     position: Position<'a>,
+    /// 1 if the holder owns the choices, and -1 if the issuer does.
     sign: f64,
+    /// Whether the trade pays nothing until it is exercised.
     is_option: bool,
     /// The last event of the payments that follow no choice, one choice and so on.
     owed_until: Vec<usize>,
@@ -125,12 +122,41 @@ struct Nested<'a> {
 struct Walk {
     batch: Batch,
     space: Workspace,
-    /// The next event of the trade, and of its guide.
-    next: [usize; 2],
+    /// The first of the trade's events that has not run.
+    next_event: usize,
+    /// The first of the guide's events that has not run.
+    next_guide_event: usize,
     /// The deflator at the start of the stage in hand.
     deflator: Lanes,
     /// On the outer paths, the owner's gain from each choice so far.
     gains: Vec<Lanes>,
+}
+
+/// One thread's working space.
+struct Space {
+    outer: Walk,
+    inner: Walk,
+    /// The normals of the inner paths. One set serves every branch of an outer batch. Each estimate stays unbiased, which is
+    /// all that the bound needs, and each branch starts on the best Sobol dimensions.
+    inner_draws: Vec<Draws>,
+}
+
+/// Runs a program's events from `next_event` up to and including those on a date of the path. Returns the event after them.
+fn run_until(
+    events: &LinkedProgram,
+    next_event: usize,
+    date: usize,
+    path: &Path,
+    evaluation: &mut Evaluation,
+) -> usize {
+    let due_events = events
+        .dates
+        .partition_point(|&event_date| event_date <= date);
+    let end = due_events.max(next_event);
+    events
+        .program
+        .run(next_event..end, path, &events.dates, &[], evaluation);
+    end
 }
 
 impl Nested<'_> {
@@ -138,7 +164,8 @@ impl Nested<'_> {
         Walk {
             batch: self.duality.paths.evolver.batch(),
             space: Workspace::new(),
-            next: [0; 2],
+            next_event: 0,
+            next_guide_event: 0,
             deflator: Lanes::ONE,
             gains: Vec::new(),
         }
@@ -146,25 +173,61 @@ impl Nested<'_> {
 
     /// Goes on up to and including one of the trade's events.
     fn advance(&self, walk: &mut Walk, increments: &Increments, event: usize) -> Result<(), Error> {
-        let Walk {
-            batch, space, next, ..
-        } = walk;
-        let date = self.position.events.dates[event];
-        self.duality
-            .paths
-            .evolver
-            .advance(batch, increments, date)?;
-        let runs = [
-            (Some(&self.position.events), &mut space.evaluation),
-            (self.position.guide.as_ref(), &mut space.other),
-        ];
-        for ((linked, evaluation), next) in runs.into_iter().zip(next) {
-            let Some(linked) = linked else { continue };
-            let end = linked.dates.partition_point(|&own| own <= date).max(*next);
-            linked
-                .program
-                .run(*next..end, batch.path(), &linked.dates, &[], evaluation);
-            *next = end;
+        let events = &self.position.events;
+        let date = events.dates[event];
+        let evolver = &self.duality.paths.evolver;
+        evolver.advance(&mut walk.batch, increments, date)?;
+        let path = walk.batch.path();
+        let Workspace {
+            evaluation,
+            auxiliary,
+            ..
+        } = &mut walk.space;
+        walk.next_event = run_until(events, walk.next_event, date, path, evaluation);
+        if let Some(guide) = &self.position.guide {
+            walk.next_guide_event = run_until(guide, walk.next_guide_event, date, path, auxiliary);
+        }
+        Ok(())
+    }
+
+    /// The mean of [`Nested::continuation`] over all inner paths.
+    fn mean_continuation(
+        &self,
+        stage: usize,
+        lane: usize,
+        space: &mut Space,
+    ) -> Result<f64, Error> {
+        let Space {
+            outer,
+            inner,
+            inner_draws,
+        } = space;
+        let mut sum = Lanes::ZERO;
+        for draws in &*inner_draws {
+            sum += self.continuation(stage, outer, lane, inner, draws.increments())?;
+        }
+        Ok(sum.sum() / (inner_draws.len() * LANES) as f64)
+    }
+
+    /// Takes the outer walk to the start of a stage that begins with this choice. It finds the rule's gain from every choice
+    /// on that date, since the inner paths cannot.
+    fn reach_choice(
+        &self,
+        stage: usize,
+        choice: usize,
+        outer: &mut Walk,
+        increments: &Increments,
+    ) -> Result<(), Error> {
+        let choice_events = &self.position.events.choice_events;
+        let event = choice_events[choice];
+        self.advance(outer, increments, event)?;
+        self.write_state(stage, outer);
+        while choice_events.get(outer.gains.len()) == Some(&event) {
+            let next_choice = outer.gains.len();
+            let gain = self
+                .position
+                .gain(next_choice, outer.batch.path(), &mut outer.space);
+            outer.gains.push(gain);
         }
         Ok(())
     }
@@ -241,7 +304,7 @@ impl Nested<'_> {
         walk.deflator = stage.event.map_or(Lanes::ONE, |event| {
             *path.curve(events.dates[event]).deflator
         });
-        if let Some((linked, _)) = &self.position.martingale {
+        if let Some(LinkedMartingale { linked, .. }) = &self.position.martingale {
             let Workspace {
                 states, evaluation, ..
             } = &mut walk.space;
@@ -252,15 +315,15 @@ impl Nested<'_> {
 
     /// The martingale's move over a stage that a walk has just left, in money of the stage's start.
     fn martingale_move(&self, stage: usize, walk: &mut Walk, increments: &Increments) -> Lanes {
-        let Some((linked, moves)) = &self.position.martingale else {
+        let Some(martingale) = &self.position.martingale else {
             return Lanes::ZERO;
         };
         let Workspace {
             states, scratch, ..
         } = &mut walk.space;
         dispatch!(simd => {
-            linked.drivers(simd, stage, (&walk.batch, increments), &mut scratch.normals);
-            moves[stage].at(simd, states, scratch).to_lanes()
+            martingale.linked.drivers(simd, stage, &walk.batch, increments, &mut scratch.normals);
+            martingale.increments[stage].at(simd, states, scratch).to_lanes()
         })
     }
 }
@@ -272,23 +335,31 @@ impl Walk {
         self.space
             .evaluation
             .branch_from(&other.space.evaluation, lane);
-        self.space.other.branch_from(&other.space.other, lane);
+        self.space
+            .auxiliary
+            .branch_from(&other.space.auxiliary, lane);
         self.space.states.clear();
-        self.space.states.extend(
-            other
-                .space
-                .states
-                .iter()
-                .map(|state| Lanes::splat(state[lane])),
-        );
-        self.next = other.next;
+        let lane_states = other
+            .space
+            .states
+            .iter()
+            .map(|state| Lanes::splat(state[lane]));
+        self.space.states.extend(lane_states);
+        self.next_event = other.next_event;
+        self.next_guide_event = other.next_guide_event;
+    }
+
+    /// Takes the walk back to today.
+    fn restart(&mut self, evolver: &Evolver) {
+        evolver.restart(&mut self.batch);
+        self.next_event = 0;
+        self.next_guide_event = 0;
+        self.gains.clear();
     }
 }
 
 impl Task for Nested<'_> {
-    /// The outer batch, the inner one, and the inner normals. One set of those serves every branch of an outer batch. Each
-    /// estimate stays unbiased, which is all that the bound needs, and each branch starts on the best Sobol dimensions.
-    type Workspace = (Walk, Walk, Vec<Draws>);
+    type Workspace = Space;
     /// The sum of the paths' gaps, from the owner's side.
     type Output = Vec<f64>;
 
@@ -296,67 +367,62 @@ impl Task for Nested<'_> {
         &self.duality.paths.sampler
     }
 
-    fn workspace(&self) -> Self::Workspace {
-        (
-            self.start(),
-            self.start(),
-            vec![self.sampler().draws(); self.duality.inner.paths() as usize / LANES],
-        )
+    fn workspace(&self) -> Space {
+        let inner_batches = self.duality.inner.paths() as usize / LANES;
+        Space {
+            outer: self.start(),
+            inner: self.start(),
+            inner_draws: vec![self.sampler().draws(); inner_batches],
+        }
     }
 
-    fn output(&self, _: Block) -> Self::Output {
+    fn output(&self, _: Block) -> Vec<f64> {
         vec![0.0]
     }
 
     fn batch(
         &self,
-        (block, number): (Block, usize),
+        block: Block,
+        batch_number: usize,
         draws: &Draws,
-        (outer, inner, branches): &mut Self::Workspace,
-        sum: &mut Self::Output,
+        space: &mut Space,
+        sum: &mut Vec<f64>,
     ) -> Result<(), Error> {
-        let mut source = self.sampler().source(
-            child_seed(child_seed(block.seed, block.number + 1), number as u64),
-            0,
-        );
-        branches
-            .iter_mut()
-            .try_for_each(|draws| self.sampler().draw(&mut source, draws))?;
-        self.duality.paths.evolver.restart(&mut outer.batch);
-        outer.next = [0; 2];
-        outer.gains.clear();
-        let events = &self.position.events;
-        // What the rule's exercises so far gave up by not holding, and the most that hindsight has gained.
+        let block_seed = child_seed(block.seed, block.number + 1);
+        let inner_seed = child_seed(block_seed, batch_number as u64);
+        let mut source = self.sampler().source(inner_seed, 0);
+        for inner_draws in &mut space.inner_draws {
+            self.sampler().draw(&mut source, inner_draws)?;
+        }
+        space.outer.restart(&self.duality.paths.evolver);
+
+        let program = &self.position.events.program;
+        // What the rule's exercises so far gave up by not holding.
         let mut forgone = Lanes::ZERO;
-        let mut most = Lanes::ZERO;
-        for (stage, begun) in self.duality.member.stages.list.iter().enumerate() {
-            let Some(choice) = begun.choice else { continue };
-            let event = events.choice_events[choice];
-            self.advance(outer, draws.increments(), event)?;
-            self.write_state(stage, outer);
-            while events.choice_events.get(outer.gains.len()) == Some(&event) {
-                let gain =
-                    self.position
-                        .gain(outer.gains.len(), outer.batch.path(), &mut outer.space);
-                outer.gains.push(gain);
-            }
-            let exercises = outer.gains[choice].above(0.0);
-            let value =
-                outer.space.evaluation.variables(&events.program, choice)[0] * outer.deflator;
-            // Even hindsight does not exercise an option at a loss.
-            for lane in (0..LANES)
-                .filter(|&lane| !self.is_option || value[lane] > 0.0 || exercises[lane] > 0.0)
-            {
-                let mut held = Lanes::ZERO;
-                for branch in &*branches {
-                    held += self.continuation(stage, outer, lane, inner, branch.increments())?;
+        // The most that hindsight has gained over the rule.
+        let mut best_gain = Lanes::ZERO;
+        for (number, stage) in self.duality.member.stages.list.iter().enumerate() {
+            let Some(choice) = stage.choice else { continue };
+            self.reach_choice(number, choice, &mut space.outer, draws.increments())?;
+            let outer = &space.outer;
+            let exercised = outer.gains[choice].above(0.0);
+            let exercise_value =
+                outer.space.evaluation.variables(program, choice)[0] * outer.deflator;
+            for lane in 0..LANES {
+                // Even hindsight does not exercise an option at a loss.
+                let may_exercise =
+                    !self.is_option || exercise_value[lane] > 0.0 || exercised[lane] > 0.0;
+                if !may_exercise {
+                    continue;
                 }
-                let gain = self.sign * (value[lane] - held.sum() / (branches.len() * LANES) as f64);
-                most[lane] = most[lane].max(forgone[lane] + (1.0 - exercises[lane]) * gain);
-                forgone[lane] -= exercises[lane] * gain;
+                let continuation = self.mean_continuation(number, lane, space)?;
+                let gain = self.sign * (exercise_value[lane] - continuation);
+                let gain_of_stopping = forgone[lane] + (1.0 - exercised[lane]) * gain;
+                best_gain[lane] = best_gain[lane].max(gain_of_stopping);
+                forgone[lane] -= exercised[lane] * gain;
             }
         }
-        sum[0] += forgone.max(most).sum();
+        sum[0] += forgone.max(best_gain).sum();
         Ok(())
     }
 }

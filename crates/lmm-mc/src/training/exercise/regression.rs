@@ -14,9 +14,10 @@ use super::decision::{Candidates, Setting, fit_line, fit_polynomial};
 use super::samples::{Row, Samples, widen};
 use crate::Regressors;
 use crate::running::blocks::REPLICATES;
+use crate::training::linked_stages::LinkedStages;
 use crate::training::martingale::{self, Sample};
 use crate::training::rule::{BasisScratch, Decision, ExerciseRule};
-use crate::training::stages::{CURVE_VARIABLES, Drivers, LinkedStages, Stages};
+use crate::training::stages::{Drivers, Stages};
 
 /// One block of training paths, on its way back through the stages.
 struct Block<'a> {
@@ -41,6 +42,30 @@ struct Choice {
     gate: Option<usize>,
     /// Whether the trade pays nothing until it is exercised.
     is_option: bool,
+}
+
+impl Choice {
+    /// The program's choice with the number `choice`, which begins the stage with the number `stage`.
+    fn new(program: &Program, stages: &Stages, stage: usize, choice: usize) -> Self {
+        let terms = program.choices()[choice];
+        let is_option = program.is_option();
+        // An option that pays nothing while it is held is never exercised at a loss. Its first variable is its exercise value.
+        let gate = if is_option { Some(0) } else { terms.running };
+        Self {
+            stage,
+            variables: stages.rule_variables(),
+            sign: terms.owner.sign(),
+            gate,
+            is_option,
+        }
+    }
+}
+
+/// Whether a choice is followed by neither another choice nor a payment that it could cancel.
+fn nothing_follows(program: &Program, choice: usize) -> bool {
+    let is_last_choice = choice + 1 == program.choices().len();
+    let mut payments = program.payments().iter();
+    is_last_choice && payments.all(|payment| payment.after_choices <= choice)
 }
 
 /// The exercise rule and the martingale of one trade, from each block of its training paths.
@@ -73,43 +98,19 @@ pub(super) fn fit(
                 .map(|block| block.sample(number))
                 .collect();
             let factors = linked.factors(number);
-            let positions = [stages.of_choice, stages.of_choice + CURVE_VARIABLES];
+            let layout = stages.layout();
             if stages.has_values {
-                rule.martingale.push(martingale::fit_value(
-                    &mut samples,
-                    &mut rooms,
-                    factors,
-                    positions,
-                )?);
+                let value = martingale::fit_value(&mut samples, &mut rooms, factors, layout)?;
+                rule.martingale.push(value);
                 rule.value_noise.push(value_noise(&blocks));
             } else {
-                rule.martingale.push(martingale::fit(
-                    &mut samples,
-                    &mut rooms,
-                    factors,
-                    positions,
-                )?);
+                let increment = martingale::fit(&mut samples, &mut rooms, factors, layout)?;
+                rule.martingale.push(increment);
             }
         }
         if let Some(choice) = stage.choice {
-            let date = program.choices()[choice];
-            let terms = Choice {
-                stage: number,
-                variables: stages.rule_variables(),
-                sign: date.owner.sign(),
-                // An option that pays nothing while it is held is never exercised at a loss.
-                gate: if program.is_option() {
-                    Some(0)
-                } else {
-                    date.running
-                },
-                is_option: program.is_option(),
-            };
-            let is_last = choice + 1 == program.choices().len()
-                && program
-                    .payments()
-                    .iter()
-                    .all(|payment| payment.after_choices <= choice);
+            let terms = Choice::new(program, stages, number, choice);
+            let is_last = nothing_follows(program, choice);
             let (decision, is_thin) = if is_last {
                 (Decision::Intrinsic(terms.sign), false)
             } else {
@@ -122,7 +123,8 @@ pub(super) fn fit(
                 });
             rule.decisions.push(decision);
             // Today all paths are alike, and rightly so.
-            rule.thin_dates += usize::from(is_thin && date.date.time() > 0.0);
+            let is_after_today = program.choices()[choice].date.time() > 0.0;
+            rule.thin_dates += usize::from(is_thin && is_after_today);
         }
     }
     rule.decisions.reverse();
@@ -155,21 +157,19 @@ fn decide(
     let fit = match regressors {
         Regressors::Product => {
             let setting = Setting {
-                is_quiet: stages.has_martingale,
+                has_martingale: stages.has_martingale,
                 is_option: choice.is_option,
             };
             fit_polynomial(&mut candidates, setting)?
         }
-        Regressors::SwapValue => fit_line(&mut candidates, stages.of_choice, 1)?,
-        Regressors::Forwards => fit_line(&mut candidates, stages.of_choice, usize::MAX)?,
+        Regressors::SwapValue => fit_line(&mut candidates, stages.choice_variables, 1)?,
+        Regressors::Forwards => fit_line(&mut candidates, stages.choice_variables, usize::MAX)?,
     };
-    Ok((
-        Decision::Fitted {
-            gain: fit.gain,
-            gate: choice.gate,
-        },
-        fit.is_thin,
-    ))
+    let decision = Decision::Fitted {
+        gain: fit.gain,
+        gate: choice.gate,
+    };
+    Ok((decision, fit.is_thin))
 }
 
 /// For each replicate, a draw of the error in the values' mean, as a share of their mean size. All replicates share that error,
@@ -194,7 +194,8 @@ fn value_noise(blocks: &[Block]) -> Vec<f64> {
         })
         .collect();
     let draws = Array1::from(wild_bootstrap(&influences));
-    ((&draws - draws.mean().unwrap_or(0.0)) * (REPLICATES as f64).sqrt()).to_vec()
+    let centred_draws = &draws - draws.mean().unwrap_or(0.0);
+    (centred_draws * (REPLICATES as f64).sqrt()).to_vec()
 }
 
 /// Whether the martingale of a trade without choices is worth its work, by the variance of the blocks' means. Each block of Sobol
@@ -202,23 +203,14 @@ fn value_noise(blocks: &[Block]) -> Vec<f64> {
 fn is_martingale_worthwhile(blocks: &[Block], stages: usize) -> bool {
     /// The martingale about doubles the work of a path.
     const LEAST_GAIN: f64 = 2.0;
-    let plain = |block: &Block, batch: usize| {
-        (0..stages).rfold(Lanes::ZERO, |next, stage| {
-            block.samples.held(stage, batch, next)
-        })
-    };
-    let variance = |value: &dyn Fn(&Block, usize) -> Lanes| {
-        blocks
-            .iter()
-            .map(|block| {
-                (0..block.values.len())
-                    .map(|batch| value(block, batch).sum())
-                    .sum()
-            })
-            .collect::<Array1<f64>>()
-            .var(0.0)
-    };
-    variance(&plain) > LEAST_GAIN * variance(&|block, batch| block.values[batch])
+    let mut plain_sums = Vec::new();
+    let mut controlled_sums = Vec::new();
+    for block in blocks {
+        let plain_values = (0..block.values.len()).map(|batch| block.plain_value(batch, stages));
+        plain_sums.push(plain_values.map(Lanes::sum).sum::<f64>());
+        controlled_sums.push(block.values.iter().map(|value| value.sum()).sum::<f64>());
+    }
+    Array1::from(plain_sums).var(0.0) > LEAST_GAIN * Array1::from(controlled_sums).var(0.0)
 }
 
 impl<'a> Block<'a> {
@@ -230,6 +222,15 @@ impl<'a> Block<'a> {
             normals: Vec::new(),
             candidates: Candidates::default(),
         }
+    }
+
+    /// What a batch's paths are worth today if they are held through all stages, without the martingale.
+    fn plain_value(&self, batch: usize, stages: usize) -> Lanes {
+        let mut value = Lanes::ZERO;
+        for stage in (0..stages).rev() {
+            value = self.samples.held(stage, batch, value);
+        }
+        value
     }
 
     /// Whether no path ever costs the holder anything.
@@ -251,6 +252,7 @@ impl<'a> Block<'a> {
         }
     }
 
+    /// The block's states, normals and values in one stage, for the fit of a martingale.
     fn sample(&mut self, stage: usize) -> Sample<'_> {
         self.states.clear();
         self.normals.clear();

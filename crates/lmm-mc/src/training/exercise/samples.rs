@@ -6,6 +6,12 @@ use lmm_math::{LANES, Lanes};
 
 use crate::training::stages::{Drivers, FACTORS, Stages};
 
+/// After the state, a stage has a column for the discount and one for the cash. A martingale's drivers follow.
+const DISCOUNT: usize = 0;
+const CASH: usize = 1;
+const FIRST_DRIVER: usize = 2;
+
+/// One column of one batch.
 pub(super) type Row = [f32; LANES];
 
 /// One block of one trade's training paths, as `[stage][batch][column]`.
@@ -20,7 +26,7 @@ pub(super) struct Samples<R> {
 }
 
 impl<R> Samples<R> {
-    /// In as many rows as [`rows_per_batch`] gives for each batch.
+    /// `rows` must hold [`rows_per_batch`] rows for each batch.
     pub fn new(stages: &Stages, batches: usize, rows: R) -> Self {
         Self {
             rows,
@@ -41,27 +47,37 @@ pub(super) fn rows_per_batch(stages: &Stages) -> usize {
 }
 
 fn columns(stages: &Stages) -> usize {
+    let driver_count = FACTORS + 1;
+    let has_payments = stages.list.iter().any(|stage| !stage.payments.is_empty());
     if stages.has_martingale {
-        return stages.variables + 3 + FACTORS;
+        stages.variables + FIRST_DRIVER + driver_count
+    } else if has_payments {
+        stages.variables + CASH + 1
+    } else {
+        stages.variables + DISCOUNT + 1
     }
-    stages.variables + 1 + usize::from(stages.list.iter().any(|stage| !stage.payments.is_empty()))
 }
 
 impl Samples<&mut [Row]> {
+    /// Writes one stage of one batch. Cash or drivers for which the trade has no columns are left out.
     #[inline(always)]
     pub fn write(
         &mut self,
-        (stage, batch): (usize, usize),
+        stage: usize,
+        batch: usize,
         state: &[Lanes],
-        [discount, cash]: [Lanes; 2],
-        normals: &[Lanes],
+        discount: Lanes,
+        cash: Lanes,
+        drivers: &Drivers,
     ) {
         let range = self.range(stage, batch);
-        let row = &mut self.rows[range];
-        let (own, rest) = row.split_at_mut(self.variables);
-        narrow(state, own);
-        narrow(&[discount, cash], rest);
-        narrow(normals, rest.get_mut(2..).unwrap_or_default());
+        let (state_rows, later_rows) = self.rows[range].split_at_mut(self.variables);
+        narrow(state, state_rows);
+        narrow(&[discount, cash], later_rows);
+        narrow(
+            drivers,
+            later_rows.get_mut(FIRST_DRIVER..).unwrap_or_default(),
+        );
     }
 }
 
@@ -75,13 +91,16 @@ impl Samples<&[Row]> {
     }
 
     pub fn normals(&self, stage: usize, batch: usize) -> Drivers {
-        std::array::from_fn(|factor| widen(&self.row(stage, batch)[self.variables + 2 + factor]))
+        std::array::from_fn(|factor| {
+            widen(&self.row(stage, batch)[self.variables + FIRST_DRIVER + factor])
+        })
     }
 
     /// The value of holding through a stage, from the value at the start of the next.
     pub fn held(&self, stage: usize, batch: usize, next: Lanes) -> Lanes {
         let row = &self.row(stage, batch)[self.variables..];
-        next * widen(&row[0]) + row.get(1).map_or(Lanes::ZERO, widen)
+        let cash = row.get(CASH).map_or(Lanes::ZERO, widen);
+        next * widen(&row[DISCOUNT]) + cash
     }
 }
 

@@ -1,29 +1,33 @@
 //! Fits a martingale's move over one stage, together with the value at its start.
 //!
+//! The paths' values are regressed on the products b(x) h(Z) of each term of the basis and each polynomial. Coefficients
+//! are laid out as `[polynomial, term]`. The first row has the polynomial one, and so gives the value at the stage's start.
+//!
 //! The polynomials are uncorrelated and independent of the state, so the normal equations are all but block diagonal. With
 //! those blocks as the preconditioner, a few conjugate gradients solve them.
 
 use lmm_math::linalg::{NoConvergence, NormalEquations};
-use lmm_math::simd::{PackedMatrix, Wide, dispatch, gram};
+use lmm_math::simd::{PackedMatrix, Wide, dispatch};
 use lmm_math::{LANES, Lanes};
 use ndarray::{Array2, ArrayView2, ArrayViewMut2, s};
 use rayon::prelude::*;
 
 use super::basis::{Basis, KNOTS_OF_MOVES, Knots};
 use super::increment::{HAS_RATE_MOVE, Increment, polynomial_count, write_polynomials};
-use super::least_squares::{moments, products};
+use super::least_squares::{gram_matrix, moments, products};
 use super::outliers::Limits;
 use crate::running::blocks::total;
-use crate::training::stages::{Drivers, FACTORS};
+use crate::training::stages::{Drivers, MOVE_SIZE, StateLayout};
 
+/// The ridge of the preconditioner's blocks.
 const RIDGE: f64 = 1e-3;
-/// The value, and the first factor's first two polynomials.
+/// The rows that are solved first: the value, and the first factor's first two polynomials.
 const LEADING_ROWS: usize = 3;
-/// For the leading rows, and then for all.
-const MOST_ITERATIONS: [usize; 2] = [4, 8];
+const MOST_ITERATIONS_ON_LEADING_ROWS: usize = 4;
+const MOST_ITERATIONS_ON_ALL_ROWS: usize = 8;
 /// The iteration ends when a step takes less than this share off the squared residuals.
 const LEAST_GAIN: f64 = 0.05;
-/// The basis is chosen from so many paths.
+/// The basis is chosen from this many paths.
 const SURVEYED_PATHS: usize = 512;
 /// With fewer paths than this for each coefficient, a fit follows the noise.
 pub(super) const PATHS_PER_COEFFICIENT: usize = 8;
@@ -46,8 +50,9 @@ struct Design<'a> {
     weighted: &'a mut [Lanes],
     fitted: &'a mut [Lanes],
     residuals: &'a mut [Lanes],
-    /// The numbers of polynomials and of terms.
-    shape: (usize, usize),
+    /// The number of polynomials, which is that of the rows of coefficients.
+    rows: usize,
+    term_count: usize,
 }
 
 /// Coefficients as `[polynomial, term]`, laid out for speed.
@@ -57,48 +62,53 @@ struct Coefficients {
     rows: usize,
 }
 
-/// A basis from the first so many paths. `positions` are those of the last bond and of the memory among the variables.
+/// A basis that is chosen from the first `paths` training paths.
 pub(super) fn surveyed_basis(
     samples: &[Sample],
     paths: usize,
-    positions: [usize; 2],
+    layout: StateLayout,
     knots: Knots,
 ) -> Result<Basis, NoConvergence> {
     let variables = samples[0].variables();
-    let surveyed: Vec<(&[Lanes], &Lanes)> = samples
+    let batches: Vec<(&[Lanes], &Lanes)> = samples
         .iter()
         .flat_map(|sample| sample.states.chunks_exact(variables).zip(&*sample.values))
         .take(paths / LANES)
         .collect();
-    let states = Array2::from_shape_fn((surveyed.len() * LANES, variables), |(path, variable)| {
-        surveyed[path / LANES].0[variable][path % LANES]
+    let states = Array2::from_shape_fn((batches.len() * LANES, variables), |(path, variable)| {
+        let (state, _) = batches[path / LANES];
+        state[variable][path % LANES]
     });
-    Basis::new(
-        &states,
-        &surveyed.iter().flat_map(|batch| **batch.1).collect(),
-        positions,
-        knots,
-    )
+    let values = batches.iter().flat_map(|&(_, values)| **values).collect();
+    Basis::new(&states, &values, layout, knots)
+}
+
+/// The number of training paths in all blocks.
+pub(super) fn path_count(samples: &[Sample]) -> usize {
+    samples
+        .iter()
+        .map(|sample| sample.values.len() * LANES)
+        .sum()
 }
 
 impl Sample<'_> {
+    /// The number of variables in a state.
     pub(super) fn variables(&self) -> usize {
         self.states.len() / self.values.len()
     }
 }
 
-/// `rooms` has one block's working space each. It is kept from stage to stage, since fresh memory costs as much as the fit.
+/// Fits the martingale's move over a stage in which this number of factors act, and takes it off the samples' values.
+///
+/// `rooms` has a working space for each block. They are kept from stage to stage, since fresh memory costs as much as the fit.
 pub(crate) fn fit(
     samples: &mut [Sample],
     rooms: &mut [Vec<Lanes>],
     factors: usize,
-    positions: [usize; 2],
+    layout: StateLayout,
 ) -> Result<Increment, NoConvergence> {
-    let mut basis = surveyed_basis(samples, SURVEYED_PATHS, positions, KNOTS_OF_MOVES)?;
-    let paths: usize = samples
-        .iter()
-        .map(|sample| sample.values.len() * LANES)
-        .sum();
+    let mut basis = surveyed_basis(samples, SURVEYED_PATHS, layout, KNOTS_OF_MOVES)?;
+    let paths = path_count(samples);
     let rows = 1 + polynomial_count(factors);
     if paths < PATHS_PER_COEFFICIENT * rows * basis.len() {
         basis = Basis::default();
@@ -130,15 +140,11 @@ pub(crate) fn fit(
                 *value = *less_move + beyond_limits;
             }
         });
+    let move_rows = coefficients.rows().into_iter().skip(1);
     Ok(Increment {
         basis,
         value: Vec::new(),
-        coefficients: coefficients
-            .rows()
-            .into_iter()
-            .skip(1)
-            .map(|row| row.to_vec())
-            .collect(),
+        coefficients: move_rows.map(|row| row.to_vec()).collect(),
     })
 }
 
@@ -156,11 +162,10 @@ impl Preconditioner {
     fn apply(&self, mut gradient: Array2<f64>) -> Result<Array2<f64>, NoConvergence> {
         for (number, mut row) in gradient.rows_mut().into_iter().enumerate() {
             let is_scaled = number > 0 && HAS_RATE_MOVE[number - 1];
-            let equations = self
-                .scaled
-                .as_ref()
-                .filter(|_| is_scaled)
-                .unwrap_or(&self.plain);
+            let equations = match &self.scaled {
+                Some(scaled) if is_scaled => scaled,
+                _ => &self.plain,
+            };
             let solution = equations.solve(row.to_owned())?;
             row.assign(&solution);
         }
@@ -168,9 +173,10 @@ impl Preconditioner {
     }
 }
 
-/// The coefficients, as `[polynomial, term]`.
+/// The coefficients of the least squares, as `[polynomial, term]`. The designs are left with their residuals.
 fn solve(designs: &mut [Design]) -> Result<Array2<f64>, NoConvergence> {
-    let (rows, terms) = designs[0].shape;
+    let rows = designs[0].rows;
+    let terms = designs[0].term_count;
     let block_products: Vec<Array2<f64>> = designs
         .par_iter()
         .map(|design| products(design.residuals, design.terms, terms))
@@ -181,16 +187,17 @@ fn solve(designs: &mut [Design]) -> Result<Array2<f64>, NoConvergence> {
     solution
         .row_mut(0)
         .assign(&plain.solve(products.row(terms).to_owned())?);
-    let mut equations = Preconditioner {
+    let mut preconditioner = Preconditioner {
         plain,
         scaled: None,
     };
-    if designs[0].normals[0][FACTORS] != Lanes::ONE {
+    let has_stochastic_variance = designs[0].normals[0][MOVE_SIZE] != Lanes::ONE;
+    if has_stochastic_variance {
         let block_products: Vec<Array2<f64>> = designs
             .par_iter()
             .map_init(Vec::new, |room, design| design.scaled_products(room))
             .collect();
-        equations.scaled = Some(NormalEquations::new(&total(block_products.iter()), RIDGE)?);
+        preconditioner.scaled = Some(NormalEquations::new(&total(block_products.iter()), RIDGE)?);
     }
     let start = Coefficients::new(solution.slice(s![..1, ..]));
     designs.par_iter_mut().for_each(|design| {
@@ -198,48 +205,62 @@ fn solve(designs: &mut [Design]) -> Result<Array2<f64>, NoConvergence> {
         design.take_step(1.0);
     });
     // The first factor's terms hold nearly all of the move. Once they are right, the rest see little noise.
-    for (rows, most) in [LEADING_ROWS, rows].into_iter().zip(MOST_ITERATIONS) {
-        improve(
-            solution.slice_mut(s![..rows, ..]),
-            designs,
-            &equations,
-            most,
-        )?;
-    }
+    let leading_rows = solution.slice_mut(s![..LEADING_ROWS, ..]);
+    improve(
+        leading_rows,
+        designs,
+        &preconditioner,
+        MOST_ITERATIONS_ON_LEADING_ROWS,
+    )?;
+    improve(
+        solution.view_mut(),
+        designs,
+        &preconditioner,
+        MOST_ITERATIONS_ON_ALL_ROWS,
+    )?;
     Ok(solution)
 }
 
-/// Conjugate gradients on the first rows of a solution, until a step takes little off the residuals.
+/// Improves the first rows of a solution by preconditioned conjugate gradients, until a step takes little off the residuals.
 fn improve(
     mut solution: ArrayViewMut2<f64>,
     designs: &mut [Design],
-    equations: &Preconditioner,
-    most: usize,
+    preconditioner: &Preconditioner,
+    most_iterations: usize,
 ) -> Result<(), NoConvergence> {
-    let (mut direction, mut last_size) = (Array2::zeros(solution.dim()), f64::INFINITY);
+    let mut direction = Array2::zeros(solution.dim());
+    let mut last_squared_norm = f64::INFINITY;
+    // Each step is taken off the residuals at the start of the next iteration, in the same pass as the gradient.
     let mut step = 0.0;
-    for _ in 0..most {
-        let parts: Vec<(Array2<f64>, f64)> = designs
+    for _ in 0..most_iterations {
+        let (block_gradients, block_squares): (Vec<Array2<f64>>, Vec<f64>) = designs
             .par_iter_mut()
             .map(|design| {
                 let squares = design.take_step(step);
                 (design.moments(direction.nrows()), squares)
             })
-            .collect();
-        let gradient = total(parts.iter().map(|part| &part.0));
-        let scaled = equations.apply(gradient.clone())?;
-        let size = (&gradient * &scaled).sum();
-        (direction, last_size) = (scaled + direction * (size / last_size), size);
-        let packed = Coefficients::new(direction.view());
-        let curvature: Vec<f64> = designs
+            .unzip();
+        let gradient = total(block_gradients.iter());
+        let preconditioned = preconditioner.apply(gradient.clone())?;
+        let squared_norm = (&gradient * &preconditioned).sum();
+        direction = preconditioned + direction * (squared_norm / last_squared_norm);
+        last_squared_norm = squared_norm;
+
+        let packed_direction = Coefficients::new(direction.view());
+        let block_curvatures: Vec<f64> = designs
             .par_iter_mut()
-            .map(|design| design.fit(&packed))
+            .map(|design| design.fit(&packed_direction))
             .collect();
-        step = Some(size / curvature.iter().sum::<f64>())
-            .filter(|step| step.is_normal())
-            .unwrap_or(0.0);
+        let best_step = squared_norm / block_curvatures.iter().sum::<f64>();
+        step = if best_step.is_normal() {
+            best_step
+        } else {
+            0.0
+        };
         solution.scaled_add(step, &direction);
-        if step * size <= LEAST_GAIN * parts.iter().map(|part| part.1).sum::<f64>() {
+
+        let squared_residuals: f64 = block_squares.iter().sum();
+        if step * squared_norm <= LEAST_GAIN * squared_residuals {
             break;
         }
     }
@@ -250,11 +271,11 @@ fn improve(
 }
 
 impl Coefficients {
-    fn new(all: ArrayView2<f64>) -> Self {
+    fn new(matrix: ArrayView2<f64>) -> Self {
         Self {
-            value: all.row(0).to_vec(),
-            moves: PackedMatrix::from_array(all.slice(s![1.., ..])),
-            rows: all.nrows(),
+            value: matrix.row(0).to_vec(),
+            moves: PackedMatrix::from_array(matrix.slice(s![1.., ..])),
+            rows: matrix.nrows(),
         }
     }
 }
@@ -267,19 +288,22 @@ impl<'a> Design<'a> {
         limits: Limits,
         room: &'a mut Vec<Lanes>,
     ) -> Self {
-        let (batches, variables) = (sample.values.len(), sample.variables());
-        let widths = [basis.len(), rows, rows, 1, 1];
-        room.resize(
-            room.len().max(batches * widths.iter().sum::<usize>()),
-            Lanes::ZERO,
-        );
+        let batches = sample.values.len();
+        let variables = sample.variables();
+        let term_count = basis.len();
+        let widths = [term_count, rows, rows, 1, 1];
+        let needed_room = batches * widths.iter().sum::<usize>();
+        room.resize(room.len().max(needed_room), Lanes::ZERO);
         let mut room = room.as_mut_slice();
         let [terms, polynomials, weighted, fitted, residuals] =
             widths.map(|width| room.split_off_mut(..batches * width).unwrap_or_default());
-        dispatch!(simd => for (batch, own) in polynomials.chunks_exact_mut(rows).enumerate() {
-            basis.write(simd, &sample.states[batch * variables..], &mut terms[batch * basis.len()..]);
-            own[0] = Lanes::ONE;
-            write_polynomials(simd, &sample.normals[batch], &mut own[1..]);
+        dispatch!(simd => {
+            for (batch, batch_polynomials) in polynomials.chunks_exact_mut(rows).enumerate() {
+                let state = &sample.states[batch * variables..];
+                basis.write(simd, state, &mut terms[batch * term_count..]);
+                batch_polynomials[0] = Lanes::ONE;
+                write_polynomials(simd, &sample.normals[batch], &mut batch_polynomials[1..]);
+            }
         });
         for (residual, value) in residuals.iter_mut().zip(&*sample.values) {
             *residual = value.max(limits.low).min(limits.high);
@@ -291,43 +315,39 @@ impl<'a> Design<'a> {
             weighted,
             fitted,
             residuals,
-            shape: (rows, basis.len()),
+            rows,
+            term_count,
         }
     }
 
     /// The sums of products of the terms, each times the size of the path's moves.
     fn scaled_products(&self, scaled: &mut Vec<Lanes>) -> Array2<f64> {
-        let (_, terms) = self.shape;
+        let terms = self.term_count;
         scaled.resize(self.terms.len(), Lanes::ZERO);
         let batches = scaled
             .chunks_exact_mut(terms)
             .zip(self.terms.chunks_exact(terms));
         dispatch!(simd => for ((scaled, plain), normals) in batches.zip(self.normals) {
             for (scaled, term) in scaled.iter_mut().zip(plain) {
-                (Wide::load(simd, term) * &normals[FACTORS]).store(scaled);
+                (Wide::load(simd, term) * &normals[MOVE_SIZE]).store(scaled);
             }
         });
-        let mut products = Array2::zeros((terms, terms));
-        gram(scaled, terms, |row, column, sum| {
-            products[[row, column]] = sum;
-            products[[column, row]] = sum;
-        });
-        products
+        gram_matrix(scaled, terms)
     }
 
     /// Sets each path's fitted value to its sum of coefficient × polynomial × term. Returns the sum of their squares.
     fn fit(&mut self, coefficients: &Coefficients) -> f64 {
-        let ((rows, terms), sums) = (self.shape, &mut self.weighted[..coefficients.rows - 1]);
+        let sums = &mut self.weighted[..coefficients.rows - 1];
         let batches = self
             .terms
-            .chunks_exact(terms)
-            .zip(self.polynomials.chunks_exact(rows));
+            .chunks_exact(self.term_count)
+            .zip(self.polynomials.chunks_exact(self.rows));
         dispatch!(simd => {
             let mut squares = Wide::splat(simd, 0.0);
-            for ((own, polynomials), fitted) in batches.zip(&mut *self.fitted) {
-                coefficients.moves.multiply(own, sums);
+            for ((terms, polynomials), fitted) in batches.zip(&mut *self.fitted) {
+                coefficients.moves.multiply(terms, sums);
                 let mut total = Wide::splat(simd, 0.0);
-                for (term, &coefficient) in own.iter().zip(&coefficients.value) {
+                for (term, &coefficient) in terms.iter().zip(&coefficients.value) {
                     total = Wide::load(simd, term).mul_add(coefficient, total);
                 }
                 for (sum, polynomial) in sums.iter().zip(&polynomials[1..]) {
@@ -353,20 +373,17 @@ impl<'a> Design<'a> {
         })
     }
 
-    /// The sums of residual × polynomial × term, for the first so many polynomials.
+    /// The sums of residual × polynomial × term, for the first `count` polynomials.
     fn moments(&mut self, count: usize) -> Array2<f64> {
-        let ((rows, terms), weighted) = (
-            self.shape,
-            &mut self.weighted[..count * self.residuals.len()],
-        );
+        let weighted = &mut self.weighted[..count * self.residuals.len()];
         let batches = weighted
             .chunks_exact_mut(count)
-            .zip(self.polynomials.chunks_exact(rows));
+            .zip(self.polynomials.chunks_exact(self.rows));
         dispatch!(simd => for ((weighted, polynomials), residual) in batches.zip(&*self.residuals) {
             for (weighted, polynomial) in weighted.iter_mut().zip(polynomials) {
                 (Wide::load(simd, polynomial) * residual).store(weighted);
             }
         });
-        moments(weighted, self.terms, terms)
+        moments(weighted, self.terms, self.term_count)
     }
 }

@@ -5,21 +5,25 @@ use lmm_math::simd::{PackedMatrix, Simd, Wide};
 use serde::{Deserialize, Serialize};
 
 use super::basis::{Basis, MAX_TERMS};
-use crate::training::stages::{Drivers, FACTORS};
+use crate::training::stages::{Drivers, FACTORS, MOVE_SIZE};
 
-/// The Hermite polynomials, in the order of the factors that they need. Each factor's first is its own move.
+/// The number of Hermite polynomials. They are in the order of the factors that they need, and each factor's first
+/// polynomial is its own move.
 pub(super) const POLYNOMIALS: usize = 10;
 /// Whether each polynomial holds a rate's normal, and so is scaled by the size of the moves.
 pub(super) const HAS_RATE_MOVE: [bool; POLYNOMIALS] =
     [true, true, true, false, true, false, true, true, true, true];
+/// How many of the polynomials need no more than no factor, one factor and so on.
 const POLYNOMIALS_OF: [usize; FACTORS + 1] = [0, 3, 6, 8, POLYNOMIALS];
 
+/// What training has fitted for one stage.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Increment {
     pub(super) basis: Basis,
-    /// As `[polynomial][term]`, in money of the stage's start.
+    /// The coefficients of the move, as `[polynomial][term]`, in money of the stage's start.
     pub(super) coefficients: Vec<Vec<f64>>,
-    /// For exposure, in their place: those of the value of holding the trade through the stage, in the same money.
+    /// For exposure, in place of the move: the coefficients of the value of holding the trade through the stage, in
+    /// money of the stage's start.
     pub(super) value: Vec<f64>,
 }
 
@@ -33,19 +37,23 @@ pub(crate) struct Packed<'a> {
 /// A move's derivatives in the stage's factors, which control the Greeks.
 #[derive(Clone, Default)]
 pub(crate) struct Sensitivities {
+    /// The deflator at the stage's start.
     pub deflator: Lanes,
     /// The mean of the move's slope in each factor, given the state.
     pub slopes: [Lanes; FACTORS],
     /// The slope itself, less that mean.
     pub slope_changes: [Lanes; FACTORS],
+    /// Each factor's own move over the stage.
     pub factor_moves: [Lanes; FACTORS],
 }
 
+/// Room for one batch's move over one stage.
 #[derive(Clone)]
 pub(crate) struct Scratch {
     pub normals: Drivers,
     terms: [Lanes; MAX_TERMS],
     polynomials: [Lanes; POLYNOMIALS],
+    /// For each polynomial, the sum of coefficient × term that multiplies it.
     sums: [Lanes; POLYNOMIALS],
 }
 
@@ -64,32 +72,37 @@ pub(super) fn polynomial_count(factors: usize) -> usize {
     POLYNOMIALS_OF[factors]
 }
 
+/// Writes the Hermite polynomials of the normals z1 to z4.
+///
 /// Each has mean zero and variance one, and they are uncorrelated. Those with a rate's normal are then scaled by the size of
 /// the moves, which depends on the second normal.
 #[inline(always)]
 pub(super) fn write_polynomials<S: Simd>(simd: S, normals: &Drivers, polynomials: &mut [Lanes]) {
     use std::f64::consts::FRAC_1_SQRT_2;
-    let [a, b, c, d] = [
-        Wide::load(simd, &normals[0]),
-        Wide::load(simd, &normals[1]),
-        Wide::load(simd, &normals[2]),
-        Wide::load(simd, &normals[3]),
+    let z1 = Wide::load(simd, &normals[0]);
+    let z2 = Wide::load(simd, &normals[1]);
+    let z3 = Wide::load(simd, &normals[2]);
+    let z4 = Wide::load(simd, &normals[3]);
+    let size = Wide::load(simd, &normals[MOVE_SIZE]);
+    let scaled_z1 = z1 * size;
+    let scaled_z3 = z3 * size;
+    let values = [
+        // These need the first factor alone.
+        scaled_z1,
+        z1.mul_add(z1, -1.0) * size * FRAC_1_SQRT_2,
+        scaled_z1 * z1.mul_add(z1, -3.0) * 6f64.sqrt().recip(),
+        // These need the second factor too.
+        z2,
+        scaled_z1 * z2,
+        z2.mul_add(z2, -1.0) * FRAC_1_SQRT_2,
+        // These need the third.
+        scaled_z3,
+        z1 * scaled_z3,
+        // These come with the fourth.
+        z4 * size,
+        z2 * scaled_z3,
     ];
-    let size = Wide::load(simd, &normals[FACTORS]);
-    let (first, third) = (a * size, c * size);
-    let all = [
-        first,
-        a.mul_add(a, -1.0) * size * FRAC_1_SQRT_2,
-        first * a.mul_add(a, -3.0) * 6f64.sqrt().recip(),
-        b,
-        first * b,
-        b.mul_add(b, -1.0) * FRAC_1_SQRT_2,
-        third,
-        a * third,
-        d * size,
-        b * third,
-    ];
-    for (polynomial, value) in polynomials.iter_mut().zip(all) {
+    for (polynomial, value) in polynomials.iter_mut().zip(values) {
         value.store(polynomial);
     }
 }
@@ -138,21 +151,22 @@ impl Packed<'_> {
 
     /// After [`Packed::at`], differentiates the terms of [`write_polynomials`].
     #[inline(always)]
-    pub fn write_slopes(&self, scratch: &mut Scratch, found: &mut Sensitivities) {
+    pub fn write_slopes(&self, scratch: &mut Scratch, sensitivities: &mut Sensitivities) {
         use std::f64::consts::SQRT_2;
         scratch.sums[self.polynomials..].fill(Lanes::ZERO);
-        let (sums, [a, b, c, ..]) = (&scratch.sums, &scratch.normals);
+        let sums = &scratch.sums;
+        let [z1, z2, z3, ..] = &scratch.normals;
         for (factor, linear) in POLYNOMIALS_OF[..FACTORS].iter().enumerate() {
-            found.slopes[factor] = sums[*linear];
-            found.factor_moves[factor] = scratch.polynomials[*linear];
+            sensitivities.slopes[factor] = sums[*linear];
+            sensitivities.factor_moves[factor] = scratch.polynomials[*linear];
         }
-        found.slope_changes = [
-            sums[1] * *a * SQRT_2
-                + sums[2] * (*a * *a - 1.0) * 1.5f64.sqrt()
-                + sums[4] * *b
-                + sums[7] * *c,
-            sums[4] * *a + sums[5] * *b * SQRT_2 + sums[9] * *c,
-            sums[7] * *a + sums[9] * *b,
+        sensitivities.slope_changes = [
+            sums[1] * *z1 * SQRT_2
+                + sums[2] * (*z1 * *z1 - 1.0) * 1.5f64.sqrt()
+                + sums[4] * *z2
+                + sums[7] * *z3,
+            sums[4] * *z1 + sums[5] * *z2 * SQRT_2 + sums[9] * *z3,
+            sums[7] * *z1 + sums[9] * *z2,
             Lanes::ZERO,
         ];
     }

@@ -5,12 +5,22 @@ use lmm_math::linalg::{NoConvergence, NormalEquations};
 use lmm_math::simd::{cross_products, gram};
 use ndarray::{Array2, s};
 
+/// The sums of products of the terms, as a symmetric matrix.
+pub(super) fn gram_matrix(design: &[Lanes], terms: usize) -> Array2<f64> {
+    let mut products = Array2::zeros((terms, terms));
+    gram(design, terms, |row, column, sum| {
+        products[[row, column]] = sum;
+        products[[column, row]] = sum;
+    });
+    products
+}
+
 /// The sums of products of the terms and, in one more row, of each term and the values.
 pub(super) fn products(values: &[Lanes], design: &[Lanes], terms: usize) -> Array2<f64> {
     let mut products = Array2::zeros((terms + 1, terms));
-    gram(design, terms, |i, j, sum| {
-        (products[[i, j]], products[[j, i]]) = (sum, sum)
-    });
+    products
+        .slice_mut(s![..terms, ..])
+        .assign(&gram_matrix(design, terms));
     products
         .slice_mut(s![terms.., ..])
         .assign(&moments(values, design, terms));
@@ -27,7 +37,7 @@ pub(super) fn moments(targets: &[Lanes], design: &[Lanes], terms: usize) -> Arra
     moments
 }
 
-/// The solution for each row.
+/// Solves the equations once for each row of right-hand sides.
 pub(crate) fn solve_rows(
     equations: &NormalEquations,
     mut rows: Array2<f64>,

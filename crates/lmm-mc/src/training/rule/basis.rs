@@ -87,7 +87,7 @@ impl Shape {
         1 + self.linear + pairs + triples
     }
 
-    /// This shape, cut down to at most so many terms. The highest degree goes first.
+    /// This shape, cut down to at most `most_terms` terms. The highest degree goes first.
     pub fn within(mut self, most_terms: usize) -> Self {
         while self.terms() > most_terms.max(1) {
             if self.cubic > 0 {
@@ -185,7 +185,8 @@ impl Basis {
                     let mut factor_of_pair = Wide::splat(simd, coefficients[next_pair]);
                     next_pair += 1;
                     for third in points.iter().take(cubic).skip(second) {
-                        factor_of_pair = Wide::load(simd, third).mul_add(coefficients[next_triple], factor_of_pair);
+                        let coefficient = coefficients[next_triple];
+                        factor_of_pair = Wide::load(simd, third).mul_add(coefficient, factor_of_pair);
                         next_triple += 1;
                     }
                     factor_of_first = factor_of_pair.mul_add(&points[second], factor_of_first);

@@ -64,13 +64,13 @@ impl Decision {
 /// What training gives for one trade. It is empty for a trade that needs none.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct ExerciseRule {
-    /// For each choice.
+    /// The decision at each choice.
     pub decisions: Vec<Decision>,
-    /// For each stage, if the trade has a martingale that is worth its work.
+    /// The move over each stage, if the trade has a martingale that is worth its work.
     pub martingale: Vec<Increment>,
     /// If the stages have values: for each stage and replicate, a relative error of the value.
     pub value_noise: Vec<Vec<f64>>,
-    /// And whether no training path ever cost the holder anything.
+    /// If the stages have values: whether no training path ever cost the holder anything.
     pub is_asset: bool,
     /// At how many dates the training paths were too few or too alike for the full basis.
     pub thin_dates: usize,

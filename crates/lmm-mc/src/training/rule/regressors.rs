@@ -9,6 +9,6 @@ pub enum Regressors {
     Product,
     /// A straight line in the swap's value, by plain least squares.
     SwapValue,
-    /// A straight line in that and in each of the trade's forwards, or in 60 of them at most.
+    /// A straight line in the swap's value and in each of the trade's forwards, or in 60 of them at most.
     Forwards,
 }
