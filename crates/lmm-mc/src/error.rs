@@ -73,7 +73,8 @@ impl Error {
         }
     }
 
-    /// Fails if the setting `name` would take more than `limit` bytes. `purpose` says in the message what the memory is for.
+    /// Fails if the setting `name` would take more than `limit` bytes. `purpose` says in the message what the memory is
+    /// for.
     pub(crate) fn check_memory(
         name: &'static str,
         purpose: &str,

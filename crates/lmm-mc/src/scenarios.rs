@@ -40,8 +40,8 @@ impl Outputs {
         }
     }
 
-    /// Adds the par rates of swaps over these numbers of years, each to the nearest of the model's dates. Both legs follow
-    /// the model's periods. The scenarios then end where the longest swap reaches the horizon.
+    /// Adds the par rates of swaps over these numbers of years, each to the nearest of the model's dates. Both legs
+    /// follow the model's periods. The scenarios then end where the longest swap reaches the horizon.
     pub fn with_swap_rates(self, swap_tenors: Vec<f64>) -> Self {
         Self {
             swap_tenors,
@@ -110,7 +110,8 @@ impl Outputs {
                 tenor.position((time / every).round() * every).round() as usize == date
             })
         };
-        // A calendar puts a model's dates some days off their nominal years. So the date nearest to the end counts if it has the end's month.
+        // A calendar puts a model's dates some days off their nominal years. So the date nearest to the end counts if
+        // it has the end's month.
         let months = |years: f64| (12.0 * years).round();
         let is_by_the_end = |date: usize, time: f64| {
             let stands_for_the_end = tenor.position(end_time).round() as usize == date
@@ -155,7 +156,8 @@ pub struct Martingale {
 }
 
 impl Martingale {
-    /// Whether the deflator or the longest bond is further from one than four standard errors and the steps' usual bias explain.
+    /// Whether the deflator or the longest bond is further from one than four standard errors and the steps' usual bias
+    /// explain.
     pub fn fails(&self) -> bool {
         /// The most bias that the default steps are meant to leave.
         const USUAL_BIAS: f64 = 1e-5;
@@ -232,8 +234,8 @@ impl<'a> Scenarios<'a> {
         self.dates.iter().map(|&date| self.times[date]).collect()
     }
 
-    /// The name of each column: `deflator`; any `variance`; `zero_` and `swap_` with their years; and `forward_` with the start of
-    /// each period. A forward that has fixed keeps its fixing.
+    /// The name of each column: `deflator`; any `variance`; `zero_` and `swap_` with their years; and `forward_` with
+    /// the start of each period. A forward that has fixed keeps its fixing.
     pub fn columns(&self) -> Vec<String> {
         let mut columns = vec!["deflator".to_owned()];
         if self.outputs.has_variance {

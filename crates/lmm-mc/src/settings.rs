@@ -115,8 +115,8 @@ impl Settings {
         }
     }
 
-    /// Adds a looser dual bound that needs no inner paths, from the martingale that serves as a control. A trade without one
-    /// gets the Andersen-Broadie bound.
+    /// Adds a looser dual bound that needs no inner paths, from the martingale that serves as a control. A trade
+    /// without one gets the Andersen-Broadie bound.
     pub fn with_quick_upper_bound(self) -> Self {
         Self {
             upper_bound: true,
@@ -193,8 +193,8 @@ impl Settings {
         }
     }
 
-    /// For prices that are to be compared on common paths: without an upper bound, and with the default paths in place of a
-    /// tolerance.
+    /// For prices that are to be compared on common paths: without an upper bound, and with the default paths in place
+    /// of a tolerance.
     pub fn for_repricing(self) -> Self {
         // Under a tolerance, the paths are a budget.
         let paths = if self.tolerance.is_some() {
@@ -235,8 +235,8 @@ impl Settings {
         self.training_paths.is_some()
     }
 
-    /// Finds Greeks by likelihood ratios, which need no smooth payoff. They need a density instead: one `log-euler` step, in a
-    /// model with a factor for each forward.
+    /// Finds Greeks by likelihood ratios, which need no smooth payoff. They need a density instead: one `log-euler`
+    /// step, in a model with a factor for each forward.
     pub fn with_likelihood_ratio_greeks(self) -> Self {
         Self {
             has_likelihood_ratios: true,
@@ -281,8 +281,8 @@ impl Settings {
         self.paths.unwrap_or(DEFAULT_PATHS)
     }
 
-    /// A martingale takes most of the noise out of training, which then needs far fewer paths. It takes out less of that of a
-    /// stochastic variance, whose rules also have more terms.
+    /// A martingale takes most of the noise out of training, which then needs far fewer paths. It takes out less under a
+    /// stochastic variance, where the rules also have more terms.
     pub(crate) fn training_paths(&self, has_martingales: bool, model: &Model) -> u64 {
         if let Some(training_paths) = self.training_paths {
             return training_paths;

@@ -10,7 +10,8 @@ use lmm_products::{BarrierCap, Bermudan, Knock, Trade};
 #[test]
 fn a_trade_has_the_same_bits_in_a_large_book() {
     let settings = settings().with_paths(32 * 11 * 16);
-    let pair = [0, 1].map(|own| Trade::new(own.to_string(), Bermudan::new(payer(2 + 3 * own..16))));
+    let pair = [0, 1]
+        .map(|number| Trade::new(number.to_string(), Bermudan::new(payer(2 + 3 * number..16))));
     let small = run(&model(), &pair, settings.clone());
     let large = run(&model(), &vec![pair; 9].concat(), settings);
     assert_eq!(large.prices, small.prices.repeat(9));

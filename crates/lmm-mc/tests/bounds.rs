@@ -8,7 +8,7 @@ use lmm_core::{Curve, Model, Tenor, Volatility};
 use lmm_mc::{Measure, Settings};
 use lmm_products::{Bermudan, Coupon, DigitalCap, ExoticSwap, Index, Side, Swap, Trade};
 
-/// From an independent simulation, good to 0.02bp.
+/// The price of the four-year Bermudan, from an independent simulation that is good to 0.02bp.
 const TRUE_PRICE: f64 = 0.0101847;
 
 fn four_years() -> (Model, [Trade; 1]) {
@@ -39,10 +39,8 @@ fn the_bounds_hold_the_true_price_closely_in_every_measure() {
             &trades,
             bounded().with_paths(1 << 18).with_measure(measure),
         );
-        let (lower, gap) = (
-            valuation.prices[0],
-            valuation.details[0].exercise_gap.unwrap(),
-        );
+        let lower = valuation.prices[0];
+        let gap = valuation.details[0].exercise_gap.unwrap();
         let noise = 4.0 * lower.std_error().hypot(gap.std_error()) + 2e-6;
         assert!(
             (lower.mean() - noise..lower.mean() + gap.mean() + noise).contains(&TRUE_PRICE),
@@ -60,30 +58,25 @@ fn the_bounds_hold_the_true_price_closely_in_every_measure() {
 fn a_poor_rule_stays_under_the_true_price_and_its_bound_above() {
     let (model, trades) = four_years();
     for (training, least_loss) in [(32, 1e-4), (256, 0.0)] {
-        let mut sums = [0.0; 3];
+        let mut mean_lower = 0.0;
+        let mut mean_upper = 0.0;
+        let mut variance = 0.0;
         for seed in 0..8 {
             let valuation = run(
                 &model,
                 &trades,
                 bounded().with_training_paths(training).with_seed(seed),
             );
-            let (lower, gap) = (
-                valuation.prices[0],
-                valuation.details[0].exercise_gap.unwrap(),
-            );
-            let parts = [
-                lower.mean(),
-                lower.mean() + gap.mean(),
-                (lower.std_error().powi(2) + gap.std_error().powi(2)) / 8.0,
-            ];
-            sums.iter_mut()
-                .zip(parts)
-                .for_each(|(sum, part)| *sum += part / 8.0);
+            let lower = valuation.prices[0];
+            let gap = valuation.details[0].exercise_gap.unwrap();
+            mean_lower += lower.mean() / 8.0;
+            mean_upper += (lower.mean() + gap.mean()) / 8.0;
+            variance += (lower.std_error().powi(2) + gap.std_error().powi(2)) / 64.0;
         }
-        let [lower, upper, variance] = sums;
+        let upper_error = f64::sqrt(variance);
         assert!(
-            lower < TRUE_PRICE - least_loss && upper > TRUE_PRICE - 4.0 * variance.sqrt(),
-            "{sums:?}"
+            mean_lower < TRUE_PRICE - least_loss && mean_upper > TRUE_PRICE - 4.0 * upper_error,
+            "{mean_lower}, {mean_upper} ± {upper_error}"
         );
     }
 }

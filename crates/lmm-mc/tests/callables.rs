@@ -140,7 +140,8 @@ fn degenerate_training_gives_a_finite_price_and_a_warning() {
 
 #[test]
 fn few_training_paths_can_only_lower_the_price() {
-    let (model, trades) = (model(), [bermudan(2..16)]);
+    let model = model();
+    let trades = [bermudan(2..16)];
     let price = |training, seed| {
         run(
             &model,
@@ -153,12 +154,10 @@ fn few_training_paths_can_only_lower_the_price() {
         .prices[0]
             .mean()
     };
-    assert!(
-        (0..8)
-            .map(|seed| price(256, seed) - price(16_384, seed))
-            .sum::<f64>()
-            < 0.0
-    );
+    let gain_from_few_paths: f64 = (0..8)
+        .map(|seed| price(256, seed) - price(16_384, seed))
+        .sum();
+    assert!(gain_from_few_paths < 0.0);
 }
 
 #[derive(Debug)]

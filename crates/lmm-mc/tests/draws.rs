@@ -18,7 +18,8 @@ fn on_xoshiro() -> Settings {
 
 #[test]
 fn intervals_cover_the_known_price_95_times_in_100() {
-    let (model, cap) = (model(), cap());
+    let model = model();
+    let cap = cap();
     let known = cap[0].closed_form(&model).unwrap();
     for settings in [
         settings(),
@@ -26,14 +27,9 @@ fn intervals_cover_the_known_price_95_times_in_100() {
         on_xoshiro().with_antithetics(),
     ] {
         let covers = |&seed: &u64| {
-            run(
-                &model,
-                &cap,
-                settings.clone().with_paths(8192).with_seed(seed),
-            )
-            .prices[0]
-                .interval_95()
-                .contains(&known)
+            let seeded = settings.clone().with_paths(8192).with_seed(seed);
+            let price = run(&model, &cap, seeded).prices[0];
+            price.interval_95().contains(&known)
         };
         let covered = (0..200).filter(covers).count();
         println!("{covered} of 200");

@@ -76,19 +76,15 @@ fn digitals_collars_and_amortising_trades_have_their_closed_forms() {
 
 #[test]
 fn knock_in_plus_knock_out_is_the_cap() {
-    let (model, cap) = (model(), Trade::new("cap", Cap::from(payer(1..16))));
+    let model = model();
+    let cap = Trade::new("cap", Cap::from(payer(1..16)));
     let trades = [
         barrier(Knock::In),
         barrier(Knock::Out),
         cap.clone().with_notional(-1.0),
     ];
-    assert!(
-        run(&model, &trades, settings().without_controls())
-            .total
-            .mean()
-            .abs()
-            < 1e-15
-    );
+    let total = run(&model, &trades, settings().without_controls()).total;
+    assert!(total.mean().abs() < 1e-15);
     // Each has controls of its own, and they still add up to the closed form.
     common::assert_agrees(
         run(&model, &trades[..2], settings()).total,
@@ -100,7 +96,8 @@ fn knock_in_plus_knock_out_is_the_cap() {
 
 #[test]
 fn controls_shrink_the_error_and_keep_the_price() {
-    let (model, trades) = (model(), [barrier(Knock::In)]);
+    let model = model();
+    let trades = [barrier(Knock::In)];
     let plain = run(
         &model,
         &trades,

@@ -58,15 +58,13 @@ fn adjoints_are_the_bumps_of_the_same_paths() {
             .build()
             .unwrap()
     };
-    let (tenor, hump) = (
-        Tenor::new(periods.collect()).unwrap(),
-        Volatility::abcd(Abcd {
-            a: 0.0,
-            b: 0.3,
-            c: 0.7,
-            d: 0.25,
-        }),
-    );
+    let tenor = Tenor::new(periods.collect()).unwrap();
+    let hump = Volatility::abcd(Abcd {
+        a: 0.0,
+        b: 0.3,
+        c: 0.7,
+        d: 0.25,
+    });
     for model in [
         build(tenor.clone(), Volatility::flat(0.4), 2),
         build(tenor, hump, 8),
@@ -160,33 +158,27 @@ fn a_cap_and_a_digital_have_the_slopes_of_their_closed_forms() {
     let adjoints = [GreekMethod::Adjoint, GreekMethod::SmoothedAdjoint];
     for model in [&models[0], &models[1], &normal] {
         let ladder = some_inputs();
-        for ((found, trade), method) in
-            greeks(model, &trades, settings().with_paths(1 << 18), &ladder)
-                .iter()
-                .zip(&trades)
-                .zip(adjoints)
-        {
+        let trade_greeks = greeks(model, &trades, settings().with_paths(1 << 18), &ladder);
+        for ((simulated, trade), method) in trade_greeks.iter().zip(&trades).zip(adjoints) {
             assert_eq!(
-                (found.method, found.smoothing_bias.is_empty()),
+                (simulated.method, simulated.smoothing_bias.is_empty()),
                 (method, method != GreekMethod::SmoothedAdjoint)
             );
-            for (value, &input) in found.values.iter().zip(ladder.inputs()) {
-                let (expected, last) = (
-                    slope(model, trade, input),
-                    if matches!(input, Input::Volatility(_)) {
-                        Input::Volatility(15)
-                    } else {
-                        Input::Forward(15)
-                    },
-                );
+            for (value, &input) in simulated.values.iter().zip(ladder.inputs()) {
+                let expected = slope(model, trade, input);
+                let last_input = if matches!(input, Input::Volatility(_)) {
+                    Input::Volatility(15)
+                } else {
+                    Input::Forward(15)
+                };
                 // Deep out of the money, no path may come near the strike, so the last forward sets a scale too.
-                let scale = expected.abs().max(slope(model, trade, last).abs());
-                let most_error = scale
-                    * if method == GreekMethod::Adjoint {
-                        0.003
-                    } else {
-                        0.03
-                    };
+                let scale = expected.abs().max(slope(model, trade, last_input).abs());
+                let relative_error = if method == GreekMethod::Adjoint {
+                    0.003
+                } else {
+                    0.03
+                };
+                let most_error = scale * relative_error;
                 assert!(
                     (value.mean() - expected).abs() < 4.0 * value.std_error() + 2e-3 * scale
                         && value.std_error() < most_error,
@@ -200,10 +192,8 @@ fn a_cap_and_a_digital_have_the_slopes_of_their_closed_forms() {
 
 #[test]
 fn jumps_kinks_and_choices_agree_with_wide_bumps() {
-    let (model, inverse) = (
-        model(),
-        Coupon::default().fixed(0.09).gearing(-1.0).floor(0.0),
-    );
+    let model = model();
+    let inverse = Coupon::default().fixed(0.09).gearing(-1.0).floor(0.0);
     let range = Coupon::default()
         .fixed(0.06)
         .range_accrual(Index::Forward, 0.04..0.06);
@@ -250,13 +240,14 @@ fn jumps_kinks_and_choices_agree_with_wide_bumps() {
 
 #[test]
 fn gamma_is_the_second_difference_of_the_closed_form_and_threads_change_nothing() {
-    let (model, trades) = (model(), [Trade::new("cap", Cap::from(payer(1..16)))]);
+    let model = model();
+    let trades = [Trade::new("cap", Cap::from(payer(1..16)))];
     let [up, middle, down] = [1e-3, 0.0, -1e-3].map(|size| {
         trades[0]
             .closed_form(&model.moved(Input::Parallel, size).unwrap())
             .unwrap()
     });
-    let [one, three] = [1, 3].map(|threads| {
+    let [one_thread, three_threads] = [1, 3].map(|threads| {
         rayon::ThreadPoolBuilder::new()
             .num_threads(threads)
             .build()
@@ -271,12 +262,12 @@ fn gamma_is_the_second_difference_of_the_closed_form_and_threads_change_nothing(
             })
     });
     assert_agrees(
-        one[0].values[1],
+        one_thread[0].values[1],
         (up + down - 2.0 * middle) / 1e-6,
         1.0,
         "gamma",
     );
-    assert_eq!(one, three);
+    assert_eq!(one_thread, three_threads);
 }
 
 /// With one period and one date, a Bermudan is a caplet. Pseudo-random paths show the control's gain alone.
@@ -302,7 +293,7 @@ fn a_martingale_lowers_the_errors_of_greeks_and_leaves_their_means() {
             .build()
             .unwrap();
         let [with, without] = [settings.clone(), settings.clone().without_controls()]
-            .map(|own| greeks(&model, &trades, own, &ladder));
+            .map(|settings| greeks(&model, &trades, settings, &ladder));
         for (place, &input) in ladder.inputs().iter().enumerate() {
             let expected = slope(&model, &caplet, input);
             assert_agrees(
@@ -312,7 +303,7 @@ fn a_martingale_lowers_the_errors_of_greeks_and_leaves_their_means() {
                 &format!("{dynamics:?} {input:?}"),
             );
             for (with, without) in with.iter().zip(&without) {
-                let errors = [with, without].map(|own| own.values[place].std_error());
+                let errors = [with, without].map(|greeks| greeks.values[place].std_error());
                 assert!(
                     errors[0] < 0.8 * errors[1],
                     "{dynamics:?} {input:?}: {errors:?}"
@@ -337,7 +328,7 @@ fn a_martingale_lowers_the_errors_of_greeks_and_leaves_their_means() {
     }
 }
 
-/// Over a discount curve, so that the drifts depend on the spread too.
+/// The model has a discount curve, so that the drifts depend on the spread too.
 #[test]
 fn normal_and_cev_adjoints_are_the_bumps_of_the_same_paths() {
     let trades = [Trade::new("arrears", InArrears::new(payer(1..16)))];
@@ -374,31 +365,21 @@ fn normal_and_cev_adjoints_are_the_bumps_of_the_same_paths() {
 /// With few training paths, most of a delta's error is the rule's, which all replicates share.
 #[test]
 fn a_deltas_error_includes_the_noise_of_its_rule() {
-    let (model, trades) = (
-        model(),
-        [Trade::new("bermudan", Bermudan::new(payer(8..16)))],
-    );
+    let model = model();
+    let trades = [Trade::new("bermudan", Bermudan::new(payer(8..16)))];
     let settings = Settings::default()
         .with_paths(1 << 14)
         .with_training_paths(1 << 12)
         .without_controls();
+    let ladder = Ladder::new(vec![Input::Parallel]);
     let delta = |seed| {
-        greeks(
-            &model,
-            &trades,
-            settings.clone().with_seed(seed),
-            &Ladder::new(vec![Input::Parallel]),
-        )[0]
-        .values[0]
+        let trade_greeks = greeks(&model, &trades, settings.clone().with_seed(seed), &ladder);
+        trade_greeks[0].values[0]
     };
     let deltas: Vec<_> = (0..48).map(delta).collect();
-    let spread = ndarray::Array1::from_iter(deltas.iter().map(|own| own.mean())).std(1.0);
-    let stated = (deltas
-        .iter()
-        .map(|own| own.std_error().powi(2))
-        .sum::<f64>()
-        / 48.0)
-        .sqrt();
+    let spread = ndarray::Array1::from_iter(deltas.iter().map(|delta| delta.mean())).std(1.0);
+    let variances = deltas.iter().map(|delta| delta.std_error().powi(2));
+    let stated = (variances.sum::<f64>() / 48.0).sqrt();
     // A spread of 48 is good to a tenth, and the stated error leans high.
     assert!(
         (0.75..1.5).contains(&(stated / spread)),

@@ -37,10 +37,8 @@ fn controls_never_spoil_a_barrier_that_is_hardly_ever_hit() {
                 .mean()
             }))
         };
-        let (with, without) = (
-            over_seeds(settings()),
-            over_seeds(settings().without_controls()),
-        );
+        let with = over_seeds(settings());
+        let without = over_seeds(settings().without_controls());
         assert!(
             with <= 1.5 * without,
             "{barrier}, {knock:?}: {with} against {without}"
@@ -65,24 +63,22 @@ fn a_one_factor_bermudans_bumped_greeks_are_those_of_repricing() {
         .total
         .mean()
     });
-    let found = Simulation::new(&model, &trade, settings().with_paths(1 << 17))
+    let greeks = Simulation::new(&model, &trade, settings().with_paths(1 << 17))
         .unwrap()
         .risk(&Ladder::new(vec![Input::Parallel]).with_gamma())
         .unwrap()
         .total;
     assert!(
-        (found[0].mean() * 0.004 / (up - down) - 1.0).abs() < 0.01,
-        "{found:?}"
+        (greeks[0].mean() * 0.004 / (up - down) - 1.0).abs() < 0.01,
+        "{greeks:?}"
     );
-    assert_agrees(found[1], (up - 2.0 * level + down) / 4e-6, 5.0, "gamma");
+    assert_agrees(greeks[1], (up - 2.0 * level + down) / 4e-6, 5.0, "gamma");
 }
 
 #[test]
 fn a_callables_bucket_deltas_have_honest_intervals() {
-    let (model, trade) = (
-        model(),
-        [Trade::new("bermudan", Bermudan::new(payer(2..10)))],
-    );
+    let model = model();
+    let trade = [Trade::new("bermudan", Bermudan::new(payer(2..10)))];
     let ladder = Ladder::new((2..10).map(Input::Forward).collect());
     for settings in [settings(), settings().without_controls()] {
         let runs: Vec<Vec<Estimate>> = (0..40)

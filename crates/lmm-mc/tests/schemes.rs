@@ -11,10 +11,8 @@ use lmm_mc::{Error, Generator, Measure, Scheme, Simulation, Steps, compare};
 use lmm_products::{AutoCap, Bermudan, Cap, InArrears, Trade, TriggerSwap};
 
 fn annual(volatility: f64, dynamics: Dynamics) -> Model {
-    let (tenor, volatility) = (
-        Tenor::regular(1.0, 21.0).unwrap(),
-        Volatility::flat(volatility * 0.05f64.powf(1.0 - dynamics.power())),
-    );
+    let tenor = Tenor::regular(1.0, 21.0).unwrap();
+    let volatility = Volatility::flat(volatility * 0.05f64.powf(1.0 - dynamics.power()));
     let builder = Model::builder(
         tenor.clone(),
         Curve::flat_forward(0.05, &tenor).unwrap(),
@@ -111,17 +109,13 @@ fn importance_sampling_rescues_a_long_step_in_the_terminal_measure() {
         "auto",
         AutoCap::new(Cap::new(1..21, 0.05).unwrap(), 0.07, 7).unwrap(),
     )];
-    let (model, settings) = (
-        annual(0.3, Dynamics::Lognormal),
-        settings()
-            .with_paths(1 << 17)
-            .with_scheme(Scheme::CANI)
-            .with_steps(Steps::Equal(1)),
-    );
-    let (tilted, plain) = (
-        run(&model, &trades, settings.clone()),
-        run(&model, &trades, settings.without_importance_sampling()),
-    );
+    let model = annual(0.3, Dynamics::Lognormal);
+    let settings = settings()
+        .with_paths(1 << 17)
+        .with_scheme(Scheme::CANI)
+        .with_steps(Steps::Equal(1));
+    let tilted = run(&model, &trades, settings.clone());
+    let plain = run(&model, &trades, settings.without_importance_sampling());
     assert!(tilted.method.importance_sampling && !plain.method.importance_sampling);
     assert_agrees(tilted.total, 0.13884, 2e-4, "auto-cap");
     assert!(plain.total.std_error() > 5.0 * tilted.total.std_error());
@@ -159,7 +153,8 @@ fn the_bias_against_each_payments_own_measure_has_little_noise() {
 
 #[test]
 fn a_comparison_finds_the_bias_that_the_closed_form_shows() {
-    let (model, trades) = (annual(0.2, Dynamics::Lognormal), [cap(1..21, 0.05)]);
+    let model = annual(0.2, Dynamics::Lognormal);
+    let trades = [cap(1..21, 0.05)];
     let comparison = compare(
         &model,
         &trades,
@@ -186,10 +181,8 @@ fn a_comparison_finds_the_bias_that_the_closed_form_shows() {
             .with_paths(1 << 19)
             .with_scheme(trial.scheme.parse().unwrap())
             .with_steps(Steps::Equal(trial.steps));
-        let (price, bias) = (
-            run(&model, &trades, settings).total,
-            trial.biases.as_ref().unwrap()[0],
-        );
+        let price = run(&model, &trades, settings).total;
+        let bias = trial.biases.as_ref().unwrap()[0];
         let gap = price.mean() - trades[0].closed_form(&model).unwrap() - bias.mean();
         assert!(
             gap.abs() < 4.0 * price.std_error().hypot(bias.std_error()) && bias.std_error() < 5e-5,

@@ -13,17 +13,16 @@ fn cap() -> [Trade; 1] {
 
 #[test]
 fn a_tighter_tolerance_takes_more_work_and_is_met() {
-    let (model, trades) = (model(), cap());
+    let model = model();
+    let trades = cap();
     let work = [2.0, 0.1].map(|tolerance| {
         let valuation = run(
             &model,
             &trades,
             Settings::default().with_tolerance(tolerance / 1e4),
         );
-        let (price, bias) = (
-            valuation.prices[0],
-            valuation.details[0].drift_bias.unwrap(),
-        );
+        let price = valuation.prices[0];
+        let bias = valuation.details[0].drift_bias.unwrap();
         assert!(
             bias + 2.0 * price.std_error() <= tolerance && valuation.warnings.is_empty(),
             "{valuation:?}"
@@ -39,19 +38,20 @@ fn a_tighter_tolerance_takes_more_work_and_is_met() {
 
 #[test]
 fn the_choice_does_not_depend_on_the_threads() {
-    let [one, three] = [1, 3].map(|threads| {
+    let [one_thread, three_threads] = [1, 3].map(|threads| {
         let pool = rayon::ThreadPoolBuilder::new()
             .num_threads(threads)
             .build()
             .unwrap();
         pool.install(|| run(&model(), &cap(), Settings::default().with_tolerance(2e-5)))
     });
-    assert_eq!(one, three);
+    assert_eq!(one_thread, three_threads);
 }
 
 #[test]
 fn a_small_budget_gives_its_best_price_and_a_warning() {
-    let (model, trades) = (model(), cap());
+    let model = model();
+    let trades = cap();
     let valuation = run(
         &model,
         &trades,
@@ -64,10 +64,8 @@ fn a_small_budget_gives_its_best_price_and_a_warning() {
         ),
         "{valuation:?}"
     );
-    let (price, bias) = (
-        valuation.prices[0],
-        valuation.details[0].drift_bias.unwrap(),
-    );
+    let price = valuation.prices[0];
+    let bias = valuation.details[0].drift_bias.unwrap();
     assert!(
         (price.mean() - trades[0].closed_form(&model).unwrap()).abs()
             <= bias + 4.0 * price.std_error()
@@ -76,7 +74,8 @@ fn a_small_budget_gives_its_best_price_and_a_warning() {
 
 #[test]
 fn the_bias_of_a_named_method_is_found_and_reported() {
-    let (model, trades) = (model(), cap());
+    let model = model();
+    let trades = cap();
     let crude = Settings::default()
         .with_scheme(Scheme::LogEuler)
         .with_steps(Steps::Equal(1));

@@ -93,10 +93,8 @@ fn closed_forms_hold_with_a_hump_a_shift_two_curves_and_real_conventions() {
 
 #[test]
 fn long_steps_are_biased_and_converge() {
-    let (model, cap) = (
-        builder(Volatility::flat(0.4)).build().unwrap(),
-        [Trade::new("cap", Cap::new(1..16, 0.05).unwrap())],
-    );
+    let model = builder(Volatility::flat(0.4)).build().unwrap();
+    let cap = [Trade::new("cap", Cap::new(1..16, 0.05).unwrap())];
     let bias = |scheme, steps| {
         let valuation = run(
             &model,
@@ -111,13 +109,10 @@ fn long_steps_are_biased_and_converge() {
             valuation.prices[0].std_error(),
         )
     };
-    let [(euler_1, _), (euler_7, _), (pc_1, error), (pc_7, error_7)] = [
-        (Scheme::LogEuler, 1),
-        (Scheme::LogEuler, 7),
-        (Scheme::Pc, 1),
-        (Scheme::Pc, 7),
-    ]
-    .map(|(scheme, steps)| bias(scheme, steps));
+    let (euler_1, _) = bias(Scheme::LogEuler, 1);
+    let (euler_7, _) = bias(Scheme::LogEuler, 7);
+    let (pc_1, error) = bias(Scheme::Pc, 1);
+    let (pc_7, error_7) = bias(Scheme::Pc, 7);
     assert!(
         euler_1.abs() > 3.0 * euler_7.abs() && euler_1.abs() > 3.0 * pc_1.abs(),
         "{euler_1} {euler_7} {pc_1}"
@@ -221,14 +216,12 @@ fn exploding_rates_give_finite_prices_in_the_spot_measure() {
 
 #[test]
 fn any_number_of_threads_gives_the_same_bits_and_another_seed_does_not() {
-    let (model, trades) = (
-        model(),
-        [
-            Trade::new("cap", Cap::new(1..16, 0.05).unwrap()),
-            Trade::new("bermudan", Bermudan::new(payer(2..16))),
-        ],
-    );
-    let on = |threads, seed| {
+    let model = model();
+    let trades = [
+        Trade::new("cap", Cap::new(1..16, 0.05).unwrap()),
+        Trade::new("bermudan", Bermudan::new(payer(2..16))),
+    ];
+    let prices_on = |threads, seed| {
         let pool = rayon::ThreadPoolBuilder::new()
             .num_threads(threads)
             .build()
@@ -242,17 +235,18 @@ fn any_number_of_threads_gives_the_same_bits_and_another_seed_does_not() {
             .prices
         })
     };
-    let one = on(1, 0);
-    assert_eq!([&on(2, 0), &on(3, 0)], [&one, &one]);
-    assert_ne!(on(2, 1), one);
+    let one_thread = prices_on(1, 0);
+    assert_eq!(
+        [&prices_on(2, 0), &prices_on(3, 0)],
+        [&one_thread, &one_thread]
+    );
+    assert_ne!(prices_on(2, 1), one_thread);
 }
 
 #[test]
 fn progress_reaches_its_total_and_can_cancel() {
-    let (model, trades) = (
-        model(),
-        [Trade::new("bermudan", Bermudan::new(payer(2..6)))],
-    );
+    let model = model();
+    let trades = [Trade::new("bermudan", Bermudan::new(payer(2..6)))];
     let simulation = Simulation::new(&model, &trades, settings()).unwrap();
     let stop_at_end = |progress: lmm_mc::Progress| {
         if progress.done == progress.total {

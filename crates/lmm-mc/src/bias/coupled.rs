@@ -14,8 +14,8 @@ use crate::running::blocks::{Block, Blocks, Task};
 pub(crate) enum Decisions {
     /// Where the exercise rule says. The fine grid is not priced.
     ByRule,
-    /// Where the fine paths are exercised, and the fine prices come first. A decision that flips would bring far more noise than the
-    /// steps do. [`Position::hold_decisions`] takes out the bias that holding them would cause.
+    /// Where the fine paths are exercised, and the fine prices come first. A decision that flips would bring far more
+    /// noise than the steps do. [`Position::hold_decisions`] takes out the bias that holding them would cause.
     Held,
 }
 

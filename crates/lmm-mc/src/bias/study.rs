@@ -67,8 +67,8 @@ impl Simulation<'_> {
 }
 
 impl<'a> Study<'a> {
-    /// The reference is the predictor-corrector in the one measure of these methods. Its grid holds all of theirs, and the
-    /// default steps, each cut into `refinement` parts.
+    /// The reference is the predictor-corrector in the one measure of these methods. Its grid holds all of theirs, and
+    /// the default steps, each cut into `refinement` parts.
     pub fn new(
         simulation: &'a Simulation<'a>,
         rules: &'a [Vec<ExerciseRule>],

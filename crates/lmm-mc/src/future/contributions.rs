@@ -1,8 +1,8 @@
 //! Each trade's contribution to its netting set: the sum over the marks of weight × the trade's deflated value.
 //!
-//! A nonlinear trade has a sum of its own on the paths. Linear trades have none, so that a path's work does not grow with
-//! their number. Instead the set has a sum of weight × deflated bond for each mark and each bond of its netted portfolio,
-//! and a linear trade's contribution is put together from those afterwards.
+//! A nonlinear trade has a sum of its own on the paths. Linear trades have none, so that a path's work does not grow
+//! with their number. Instead the set has a sum of weight × deflated bond for each mark and each bond of its netted
+//! portfolio, and a linear trade's contribution is put together from those afterwards.
 
 use std::collections::HashMap;
 

@@ -1,13 +1,13 @@
 //! The values of bonds and of options on single rates.
 //!
-//! Everything is in *deflated bonds*: for each of the model's dates, the deflator times the bond that matures then. A bond
-//! that has matured keeps its last value, so a rate that has fixed can still be read from the bonds at its period's ends.
-//! A rate that is read before its fixing has a deflated bond of its own: its period's growth as read, times the bond at
-//! that period's end.
+//! Everything is in *deflated bonds*: for each of the model's dates, the deflator times the bond that matures then. A
+//! bond that has matured keeps its last value, so a rate that has fixed can still be read from the bonds at its
+//! period's ends. A rate that is read before its fixing has a deflated bond of its own: its period's growth as read,
+//! times the bond at that period's end.
 //!
-//! An option is worth the deflated bond at its period's end, times its expected payoff in that bond's measure. The payoff is
-//! max(slope × rate + offset, 0), or 1 where that is positive for a digital. Its expectation is Bachelier's formula under
-//! normal dynamics, and Black's formula for the shifted rate under lognormal dynamics.
+//! An option is worth the deflated bond at its period's end, times its expected payoff in that bond's measure. The
+//! payoff is max(slope × rate + offset, 0), or 1 where that is positive for a digital. Its expectation is Bachelier's
+//! formula under normal dynamics, and Black's formula for the shifted rate under lognormal dynamics.
 
 use lmm_core::path::PathDate;
 use lmm_core::{Dynamics, Model};

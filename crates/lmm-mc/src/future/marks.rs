@@ -46,8 +46,8 @@ impl Mark {
         }
     }
 
-    /// The two bonds that stand for a payment of 1 at the mark's time. They mature on the model's dates around that time,
-    /// and together they have the payment's value today.
+    /// The two bonds that stand for a payment of 1 at the mark's time. They mature on the model's dates around that
+    /// time, and together they have the payment's value today.
     pub(super) fn unit_payment(self, model: &Model) -> [BondAmount; 2] {
         let position = model.tenor().position(self.time);
         let last_period = model.forwards().len() - 1;

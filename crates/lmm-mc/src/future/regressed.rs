@@ -61,8 +61,8 @@ pub(super) struct DateOnPaths<'a> {
     pub deflated_bonds: &'a [Lanes],
 }
 
-/// The holdings that each of a trade's exercises delivers. The list is empty if the trade is settled in cash, and there is
-/// none if a delivered swap has no formula.
+/// The holdings that each of a trade's exercises delivers. The list is empty if the trade is settled in cash, and there
+/// is none if a delivered swap has no formula.
 pub(super) fn delivered_holdings(
     model: &Model,
     member: &Member,
@@ -114,8 +114,8 @@ impl RegressedTrade {
         }
     }
 
-    /// Runs the trade along a path. A European swaption has no exercise rule, so it counts as exercised on the paths where
-    /// it pays.
+    /// Runs the trade along a path. A European swaption has no exercise rule, so it counts as exercised on the paths
+    /// where it pays.
     pub fn follow(&self, position: &Position, path: &Path, space: &mut Workspace) {
         position.follow(path, space);
         if self.is_physically_settled && position.events.choices() == 0 {

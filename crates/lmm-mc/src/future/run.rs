@@ -22,8 +22,8 @@ impl FutureValues<'_> {
         Ok(Rules(vec![exercise_rules], None))
     }
 
-    /// Shows a tally a number of pilot paths, in no set order, and keeps no sums. The tally can learn from them how large
-    /// the values are.
+    /// Shows a tally a number of pilot paths, in no set order, and keeps no sums. The tally can learn from them how
+    /// large the values are.
     pub fn survey(&self, rules: &Rules, tally: &impl Tally, paths: u64) -> Result<(), Error> {
         let blocks = Blocks::pilot(self.seed, paths);
         self.means(rules, tally, &blocks, &Meter::silent())?;

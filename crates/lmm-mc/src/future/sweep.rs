@@ -2,8 +2,8 @@
 //!
 //! A set's value at a mark is that of its netted bonds, plus that of each of its nonlinear trades.
 //!
-//! The sums are laid out set by set. A set has the tally's sums first. If contributions are wanted, it then has a sum for
-//! each of its nonlinear trades, and for each mark a sum for each bond of the mark's portfolio.
+//! The sums are laid out set by set. A set has the tally's sums first. If contributions are wanted, it then has a sum
+//! for each of its nonlinear trades, and for each mark a sum for each bond of the mark's portfolio.
 
 use lmm_core::path::PathDate;
 use lmm_math::Lanes;

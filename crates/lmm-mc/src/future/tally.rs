@@ -13,8 +13,8 @@ pub trait Tally: Sync {
 
     /// Adds one batch of paths to a set's `sums`.
     ///
-    /// `values`, `deflators` and `weights` have an entry for each mark. `values` are the set's deflated values. `weights`
-    /// start at zero, and the tally writes there the weight of each mark in the trades' contributions.
+    /// `values`, `deflators` and `weights` have an entry for each mark. `values` are the set's deflated values.
+    /// `weights` start at zero, and the tally writes there the weight of each mark in the trades' contributions.
     fn add(
         &self,
         set: usize,

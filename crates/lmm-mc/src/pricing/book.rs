@@ -221,9 +221,9 @@ impl<'a> Position<'a> {
 
     /// After [`Position::follow`], takes the decisions of a finer path in place of the path's own.
     ///
-    /// Decisions that were made on another path are not the best for this one, so holding them would bias the price. Each choice
-    /// at which the two paths differ costs the owner the size of this path's gain from exercise. Returns the deflated sum of those
-    /// costs, from the holder's side, which undoes the bias and adds almost no noise.
+    /// Decisions that were made on another path are not the best for this one, so holding them would bias the price.
+    /// Each choice at which the two paths differ costs the owner the size of this path's gain from exercise. Returns
+    /// the deflated sum of those costs, from the holder's side, which undoes the bias and adds almost no noise.
     pub fn hold_decisions(&self, held: &[Lanes], path: &Path, space: &mut Workspace) -> Lanes {
         let program = &self.events.program;
         let mut costs = Lanes::ZERO;
@@ -248,7 +248,8 @@ impl<'a> Position<'a> {
         costs
     }
 
-    /// After [`Position::follow`], finds the martingale's moves on a path with these increments. Without one there are none.
+    /// After [`Position::follow`], finds the martingale's moves on a path with these increments. Without one there are
+    /// none.
     #[inline(always)]
     pub fn find_moves<S: Simd>(
         &self,

@@ -22,8 +22,9 @@ pub struct Changes {
 }
 
 impl Simulation<'_> {
-    /// Prices the book in each of these models, which have the periods and factors of the book's model. All take the same steps and
-    /// draws, and each trains its own exercise rules. Under a tolerance, they take the finest steps that it leads to.
+    /// Prices the book in each of these models, which have the periods and factors of the book's model. All take the
+    /// same steps and draws, and each trains its own exercise rules. Under a tolerance, they take the finest steps that
+    /// it leads to.
     pub fn changes(
         &self,
         models: &[Model],

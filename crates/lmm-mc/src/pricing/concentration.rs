@@ -1,7 +1,8 @@
 //! Whether a few paths carry much of a price, so that its standard error means nothing.
 //!
-//! With d a path's distance from the mean, (Σd²)² / Σd⁴ counts the paths that the variance rests on. It is a third of all
-//! paths for a normal distribution, and 1 if a single path dwarfs the rest. The fourth root of Σd⁴ is then about that path's d.
+//! With d a path's distance from the mean, (Σd²)² / Σd⁴ counts the paths that the variance rests on. It is a third of
+//! all paths for a normal distribution, and 1 if a single path dwarfs the rest. The fourth root of Σd⁴ is then about
+//! that path's d.
 
 use lmm_math::simd::{Simd, Wide};
 
@@ -27,7 +28,8 @@ pub(crate) fn add_powers<S: Simd>(values: Wide<S>, sums: &mut [f64]) {
     sums[3] += (squares * squares).sum();
 }
 
-/// How far the most extreme path moves the price, if a few paths carry much of it. `moments` are the means of the powers.
+/// How far the most extreme path moves the price, if a few paths carry much of it. `moments` are the means of the
+/// powers.
 pub(crate) fn largest_path(moments: [f64; POWERS], paths: u64) -> Option<f64> {
     let [mean, second, third, fourth] = moments;
     let paths = paths as f64;

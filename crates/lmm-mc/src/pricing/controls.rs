@@ -7,8 +7,8 @@
 //! weights come from the replicates' means. A jackknife then puts the weights' own noise into the
 //! error bar, and takes their bias out of the price.
 //!
-//! A control that rarely pays has a sample that says little of its mean, and a fit would extrapolate wildly. So controls are
-//! kept only where they predict replicates that they have not seen.
+//! A control that rarely pays has a sample that says little of its mean, and a fit would extrapolate wildly. So
+//! controls are kept only where they predict replicates that they have not seen.
 
 use ndarray::Array1;
 
@@ -75,8 +75,8 @@ pub(crate) fn controlled(
     }
     let Summary { mean, std_error } = plain_summary;
     if best.std_error < ROUNDING_SHARE * std_error {
-        // Controls may match the trade on every path drawn, and still differ on a rarer path. So the error is kept at one
-        // path's share of the price.
+        // Controls may match the trade on every path drawn, and still differ on a rarer path. So the error is kept at
+        // one path's share of the price.
         let kept_noise = (mean.abs() / paths as f64 / std_error).min(1.0);
         return best.values + (plain - mean) * kept_noise;
     }
@@ -142,8 +142,8 @@ impl Candidate {
     }
 }
 
-/// Regresses values on some controls, which Gram and Schmidt's method makes orthonormal one at a time. There is no fit if a
-/// control adds nothing to those before it, or if a replicate has too much leverage.
+/// Regresses values on some controls, which Gram and Schmidt's method makes orthonormal one at a time. There is no fit
+/// if a control adds nothing to those before it, or if a replicate has too much leverage.
 fn jackknife<'a>(
     values: &Array1<f64>,
     control_errors: impl Iterator<Item = &'a Array1<f64>>,
@@ -198,7 +198,7 @@ mod tests {
     #[test]
     fn error_bars_stay_honest_and_shrink() {
         let mut covered = 0;
-        let mut errors = 0.0;
+        let mut mean_error = 0.0;
         for seed in 0..400 {
             let draws: Vec<Vec<f64>> = PseudoRandom::new(4, seed, 0)
                 .normals()
@@ -216,11 +216,12 @@ mod tests {
             );
             let estimate = Estimate::from_replicates(&values.to_vec()).unwrap();
             covered += usize::from(estimate.interval_95().contains(&1.0));
-            errors += estimate.std_error() / 400.0;
+            mean_error += estimate.std_error() / 400.0;
         }
         assert!(
-            (368..=394).contains(&covered) && (1.0..1.2).contains(&(errors * 32f64.sqrt() / 0.1)),
-            "{covered}, {errors}"
+            (368..=394).contains(&covered)
+                && (1.0..1.2).contains(&(mean_error * 32f64.sqrt() / 0.1)),
+            "{covered}, {mean_error}"
         );
     }
 

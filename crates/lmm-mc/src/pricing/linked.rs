@@ -84,8 +84,8 @@ impl LinkedProgram {
             .run(0..self.dates.len(), path, &self.dates, widths, evaluation);
     }
 
-    /// After a run, the deflated cash of each path. `survival` has the share of it that is alive after no choice, one choice
-    /// and so on. The result is linear in those shares.
+    /// After a run, the deflated cash of each path. `survival` has the share of it that is alive after no choice, one
+    /// choice and so on. The result is linear in those shares.
     pub fn value(&self, path: &Path, evaluation: &Evaluation, survival: &[Lanes]) -> Lanes {
         let payments = evaluation.payments(&self.program);
         dispatch!(simd => {

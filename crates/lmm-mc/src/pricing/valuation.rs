@@ -9,8 +9,8 @@ use lmm_rng::Estimate;
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Valuation {
-    /// Each trade's price on its notional, in the book's order. A callable trade's rule is trained on other paths, so its
-    /// price is a lower bound if the holder chooses, and an upper bound if the issuer does.
+    /// Each trade's price on its notional, in the book's order. A callable trade's rule is trained on other paths, so
+    /// its price is a lower bound if the holder chooses, and an upper bound if the issuer does.
     pub prices: Vec<Estimate>,
     /// More about each trade, in the same order.
     pub details: Vec<Detail>,
@@ -26,8 +26,8 @@ pub struct Valuation {
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Detail {
-    /// The dual bound less the price, if that was asked for and the trade is callable. The two are independent. The gap is
-    /// negative if the issuer chooses, and a negative notional turns its sign.
+    /// The dual bound less the price, if that was asked for and the trade is callable. The two are independent. The gap
+    /// is negative if the issuer chooses, and a negative notional turns its sign.
     pub exercise_gap: Option<Estimate>,
     /// Under a tolerance, an estimate of the most that the steps bias the price.
     pub drift_bias: Option<f64>,

@@ -1,8 +1,8 @@
 //! Prices and all first derivatives, in one pass over the paths.
 //!
-//! Each position goes back along a batch in up to three *sweeps*, each with the exercise decisions held. A payoff that jumps
-//! is smoothed over a half-width h. The bias of that grows as h², so its derivative is (4 D(h) - D(2h)) / 3. A trade with an
-//! exercise rule has one more sweep, for what the rule's noise changes.
+//! Each position goes back along a batch in up to three *sweeps*, each with the exercise decisions held. A payoff that
+//! jumps is smoothed over a half-width h. The bias of that grows as h², so its derivative is (4 D(h) - D(2h)) / 3. A
+//! trade with an exercise rule has one more sweep, for what the rule's noise changes.
 //!
 //! The sums are those of a pricing, and then a row of derivatives for each sweep of each position. If only totals are
 //! wanted there are two rows: one for the whole book, and one for its rules' noise.
@@ -95,7 +95,8 @@ impl Sweep {
     }
 }
 
-/// Finds the first derivatives. The same pass gives the means of a pricing, and `use_prices` makes the first result of them.
+/// Finds the first derivatives. The same pass gives the means of a pricing, and `use_prices` makes the first result of
+/// them.
 pub(super) fn run<T>(
     subject: &Subject,
     ladder: &Ladder,

@@ -1,8 +1,9 @@
 //! The way back along a batch of paths: from cash to the curves on each date, through the steps, and to today's market.
 //!
 //! An *adjoint* is the derivative of the weighted value in some quantity on the path. A bond is a product of discount
-//! factors 1 / (1 + τ(F - s)), where F is a period's forward, s its spread and τ its accrual. So the adjoint of a discount
-//! factor's logarithm is the sum of adjoint × price over all later bonds, and F takes -τ / (1 + τ(F - s)) times that sum.
+//! factors 1 / (1 + τ(F - s)), where F is a period's forward, s its spread and τ its accrual. So the adjoint of a
+//! discount factor's logarithm is the sum of adjoint × price over all later bonds, and F takes -τ / (1 + τ(F - s))
+//! times that sum.
 
 use lmm_core::path::{Path, PathCurve};
 use lmm_core::{Dynamics, Forward, Model};
@@ -82,8 +83,8 @@ impl<'a> Backward<'a> {
         }
     }
 
-    /// Collects the derivatives of a trade's [value](LinkedProgram::value), times the paths' weights, in each date's curve.
-    /// `tape_adjoints` gains the derivatives in the steps of the program's tape.
+    /// Collects the derivatives of a trade's [value](LinkedProgram::value), times the paths' weights, in each date's
+    /// curve. `tape_adjoints` gains the derivatives in the steps of the program's tape.
     pub fn collect(
         &mut self,
         run: TradeRun,
@@ -246,7 +247,8 @@ impl<'a> Backward<'a> {
             slopes.spread -= from_curves.discounting + self.offsets[period];
             if is_logarithmic(model, forward) {
                 slopes.rate += adjoint / forward.shifted_rate();
-                // A drift's weight depends on its rate over its growth offset alone, so what the drifts added serves for both.
+                // A drift's weight depends on its rate over its growth offset alone, so what the drifts added serves
+                // for both.
                 let from_drifts = adjoint - from_curves.adjoint;
                 slopes.spread += from_drifts / forward.growth_offset();
             } else {

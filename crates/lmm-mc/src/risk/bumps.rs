@@ -2,8 +2,8 @@
 //!
 //! A difference is the sum over its *sides* of weight × (value in the side's moved model - value in the unmoved model).
 //!
-//! The sums of a pass are laid out as `[difference][trade]`, with two for each: the difference itself, and what the noise of
-//! the trade's exercise rule changes of it.
+//! The sums of a pass are laid out as `[difference][trade]`, with two for each: the difference itself, and what the
+//! noise of the trade's exercise rule changes of it.
 
 use lmm_core::Model;
 use lmm_core::risk::Difference;
@@ -30,14 +30,16 @@ pub(super) fn pricings(differences: usize) -> u64 {
     (2 * differences + differences.div_ceil(DIFFERENCES_PER_PASS)) as u64
 }
 
-/// The cost of this number of central differences for a group, in pricings. Payoffs that jump are bumped apart from the rest.
+/// The cost of this number of central differences for a group, in pricings. Payoffs that jump are bumped apart from the
+/// rest.
 pub(super) fn work(group: &Group, differences: usize) -> u64 {
     let has_jumps = group.members.iter().any(Member::has_jumps);
     let has_smooth_payoffs = group.members.iter().any(|member| !member.has_jumps());
     pricings(differences) * (u64::from(has_jumps) + u64::from(has_smooth_payoffs))
 }
 
-/// Each difference as `[member, replicate]`. `chosen` has members' numbers in order, and the rows of other members are zero.
+/// Each difference as `[member, replicate]`. `chosen` has members' numbers in order, and the rows of other members are
+/// zero.
 pub(super) fn run(
     subject: &Subject,
     chosen: &[usize],
@@ -134,7 +136,8 @@ struct Bumping<'a> {
     differences: Vec<Vec<Side>>,
 }
 
-/// A survival that is held, and the weighted value that it gives in the unmoved model. An empty survival counts for nothing.
+/// A survival that is held, and the weighted value that it gives in the unmoved model. An empty survival counts for
+/// nothing.
 #[derive(Clone, Default)]
 struct Held {
     survival: Vec<Lanes>,

@@ -1,8 +1,9 @@
 //! A control variate for a callable trade's first derivatives, from its martingale.
 //!
-//! The martingale's slopes in a stage's normals are the trade's deltas in the factors. So the part of a pathwise delta that a stage
-//! brings is the change in those slopes, and that of a pathwise vega is each delta times its forward's move. Both have mean zero
-//! given the stage's start, whatever the coefficients are, and so has any fixed way of sharing them among the forwards.
+//! The martingale's slopes in a stage's normals are the trade's deltas in the factors. So the part of a pathwise delta
+//! that a stage brings is the change in those slopes, and that of a pathwise vega is each delta times its forward's
+//! move. Both have mean zero given the stage's start, whatever the coefficients are, and so has any fixed way of
+//! sharing them among the forwards.
 
 use std::ops::Range;
 
@@ -24,8 +25,8 @@ use crate::training::linked_stages::{LinkedStages, StepLoadings};
 use crate::training::martingale::{Sensitivities, solve_rows};
 use crate::training::stages::FACTORS;
 
-/// A minor factor's slope is mostly noise, and would stand for large deltas. So it counts for less, once the factor has under this
-/// share of the first one's variance.
+/// A minor factor's slope is mostly noise, and would stand for large deltas. So it counts for less, once the factor has
+/// under this share of the first one's variance.
 const RIDGE: f64 = 0.1;
 /// A slope's change is fitted with more noise than the slope, so only this share of it is taken off.
 const TRUST: f64 = 0.6;
@@ -56,8 +57,8 @@ struct StageDeltas {
 }
 
 impl StageDeltas {
-    /// Of all deltas that have the given slopes, these are the least for their `usual_sizes`. `read` are the forwards that
-    /// the trade reads.
+    /// Of all deltas that have the given slopes, these are the least for their `usual_sizes`. `read` are the forwards
+    /// that the trade reads.
     fn new(
         steps: impl Iterator<Item = StepLoadings>,
         read: Range<usize>,

@@ -1,7 +1,7 @@
 //! Greeks by simulation, each with its standard error.
 //!
-//! First derivatives hold each path's exercise decisions, which is right where the rule is optimal. A callable trade's gamma is a difference of
-//! such deltas, each with a rule that is trained in its own moved model.
+//! First derivatives hold each path's exercise decisions, which is right where the rule is optimal. A callable trade's
+//! gamma is a difference of such deltas, each with a rule that is trained in its own moved model.
 
 mod adjoint;
 mod backward;

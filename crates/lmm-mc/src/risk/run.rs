@@ -181,8 +181,8 @@ impl Simulation<'_> {
 
     /// The second derivative for a parallel move of all forwards, as `[member, replicate]`, if the ladder asks for it.
     ///
-    /// A callable trade takes a difference of deltas. A second difference of prices would hold its decisions, and miss most
-    /// of its gamma.
+    /// A callable trade takes a difference of deltas. A second difference of prices would hold its decisions, and miss
+    /// most of its gamma.
     fn gamma(&self, subject: &Subject, ladder: &Ladder) -> Result<Option<Array2<f64>>, Error> {
         let from_prices = ladder.gamma_from_prices(self.model)?;
         let from_deltas = ladder.gamma_from_deltas(self.model)?;

@@ -56,8 +56,9 @@ impl Subject<'_> {
     }
 }
 
-/// What to add to the replicates of a derivative, so that their standard error includes the rule's noise. `changes` are what
-/// each replicate's own draw of that noise did to it. All replicates share one rule, so its noise does not average out.
+/// What to add to the replicates of a derivative, so that their standard error includes the rule's noise. `changes` are
+/// what each replicate's own draw of that noise did to it. All replicates share one rule, so its noise does not average
+/// out.
 pub(super) fn rule_noise(changes: Vec<f64>) -> Array1<f64> {
     let changes = Array1::from(changes);
     (&changes - changes.mean().unwrap_or(0.0)) * (changes.len() as f64).sqrt()

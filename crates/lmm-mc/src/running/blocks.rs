@@ -1,7 +1,8 @@
 //! Splits a run into fixed blocks of paths, spreads them over threads, and adds them up in order.
 //!
-//! A run has independent *replicates*. A replicate is cut into *blocks*, whose number fixes their draws, and a block into
-//! *batches*, which are simulated as one. Consecutive blocks of a replicate form a *chunk*, which one thread takes whole.
+//! A run has independent *replicates*. A replicate is cut into *blocks*, whose number fixes their draws, and a block
+//! into *batches*, which are simulated as one. Consecutive blocks of a replicate form a *chunk*, which one thread takes
+//! whole.
 
 use std::ops::Range;
 use std::sync::{Mutex, PoisonError};
@@ -16,7 +17,8 @@ use crate::running::progress::Meter;
 
 const BLOCK_PATHS: u64 = Sampler::BLOCK_PATHS;
 const BATCH_PATHS: u64 = LANES as u64;
-/// With 32 replicates the standard error is itself good to 13%, and a miss of four standard errors happens once in 2,700.
+/// With 32 replicates the standard error is itself good to 13%, and a miss of four standard errors happens once in
+/// 2,700.
 pub(crate) const REPLICATES: u64 = 32;
 /// A replicate's blocks are summed in this many chunks at most. A chunk is the least that one machine can take.
 const MOST_CHUNKS_PER_REPLICATE: u64 = 32;
@@ -82,8 +84,8 @@ impl Blocks {
         Self::replicated(child_seed(seed, CORRECTION_STREAM), paths)
     }
 
-    /// The paths that must be added to an earlier run from the same seed to give these. There are none unless the earlier
-    /// run is shorter, and ends with a whole block.
+    /// The paths that must be added to an earlier run from the same seed to give these. There are none unless the
+    /// earlier run is shorter, and ends with a whole block.
     pub fn beyond(&self, earlier: &Self) -> Option<Self> {
         let goes_on = earlier.replicates == self.replicates
             && earlier.paths_per_replicate.is_multiple_of(BLOCK_PATHS)
@@ -169,8 +171,8 @@ impl Blocks {
 
     /// Runs a task on some chunks, in parallel waves.
     ///
-    /// `gather` adds a block's output to the result of its chunk so far. `merge` receives the chunks' results in order. It
-    /// returns the bytes that a result took, which set the size of the next wave.
+    /// `gather` adds a block's output to the result of its chunk so far. `merge` receives the chunks' results in order.
+    /// It returns the bytes that a result took, which set the size of the next wave.
     fn run<T: Task, C: Send>(
         &self,
         task: &T,

@@ -24,7 +24,8 @@ impl Simulation<'_> {
         self.blocks.chunks()
     }
 
-    /// Trains the exercise rules for a pricing, or with a ladder for a run for risk. Under a tolerance it also runs the pilots.
+    /// Trains the exercise rules for a pricing, or with a ladder for a run for risk. Under a tolerance it also runs the
+    /// pilots.
     pub fn train(
         &self,
         ladder: Option<&Ladder>,
@@ -42,8 +43,9 @@ impl Simulation<'_> {
         Ok(Rules(rules, Some(plan)))
     }
 
-    /// Every set of rules that a run needs, in the order in which it comes to them. Each group has its rules in the book's
-    /// model, then in each moved model of the gamma buckets, and then its callable trades' in each moved model of gamma.
+    /// Every set of rules that a run needs, in the order in which it comes to them. Each group has its rules in the
+    /// book's model, then in each moved model of the gamma buckets, and then its callable trades' in each moved model
+    /// of gamma.
     fn rules_for(
         &self,
         ladder: Option<&Ladder>,

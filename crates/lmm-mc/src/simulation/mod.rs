@@ -1,7 +1,7 @@
 //! A book's simulation: its groups, and their results joined.
 //!
-//! A `group` holds the trades that share a model's dates, and an `engine` holds that group's paths. `run` chooses between a run as it
-//! stands and a run to a tolerance.
+//! A `group` holds the trades that share a model's dates, and an `engine` holds that group's paths. `run` chooses
+//! between a run as it stands and a run to a tolerance.
 
 pub(crate) mod engine;
 pub(crate) mod group;

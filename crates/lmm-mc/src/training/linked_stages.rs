@@ -1,7 +1,9 @@
-//! A trade's stages on the dates and steps of some paths: the state at the start of each stage, and the normals that drive it.
+//! A trade's stages on the dates and steps of some paths: the state at the start of each stage, and the normals that
+//! drive it.
 //!
-//! A stage may span several steps. With s the size of a factor's move in a step and z its normal there, the factor's normal
-//! for the stage is Σ s z / √(Σ s²). Under a stochastic variance, each s is also multiplied by the variance's root.
+//! A stage may span several steps. With s the size of a factor's move in a step and z its normal there, the factor's
+//! normal for the stage is Σ s z / √(Σ s²). Under a stochastic variance, each s is also multiplied by the variance's
+//! root.
 
 use std::ops::Range;
 
@@ -35,7 +37,8 @@ pub(crate) struct LinkedStages<'a> {
 /// The steps of one stage.
 struct StageSteps {
     range: Range<usize>,
-    /// The weight of each step in the stage's normals, as `[step][factor]`. The squares of a factor's weights add up to one.
+    /// The weight of each step in the stage's normals, as `[step][factor]`. The squares of a factor's weights add up to
+    /// one.
     weights: Vec<[f64; FACTORS]>,
 }
 
@@ -106,8 +109,8 @@ impl StageSteps {
         drivers: &mut Drivers,
     ) {
         let variances = batch.state().variances();
-        // Given the variance's whole path, a factor's move over its size is still a standard normal. The first factor comes
-        // last, so that its size is the one that is kept.
+        // Given the variance's whole path, a factor's move over its size is still a standard normal. The first factor
+        // comes last, so that its size is the one that is kept.
         for (factor, driver) in RATE_DRIVERS_WITH_VARIANCE.into_iter().enumerate().rev() {
             let mut factor_move = Wide::splat(simd, 0.0);
             let mut move_variance = Wide::splat(simd, LEAST_VARIANCE);
@@ -251,8 +254,8 @@ impl<'a> LinkedStages<'a> {
         }
     }
 
-    /// Writes each factor's move over a stage, with a mean of zero and a variance of one given the stage's start. It is zero
-    /// for a factor that does not act. A stochastic variance is the second factor.
+    /// Writes each factor's move over a stage, with a mean of zero and a variance of one given the stage's start. It is
+    /// zero for a factor that does not act. A stochastic variance is the second factor.
     #[inline(always)]
     pub fn drivers<S: Simd>(
         &self,

@@ -190,8 +190,8 @@ impl Stages {
         self.choice_variables + CURVE_VARIABLES
     }
 
-    /// Writes the first [`Stages::rule_variables`] of a state, after its event has run. `given` are the variables of its choice,
-    /// and the trade reads the curve up to the model's date with the number `curve_end`.
+    /// Writes the first [`Stages::rule_variables`] of a state, after its event has run. `given` are the variables of
+    /// its choice, and the trade reads the curve up to the model's date with the number `curve_end`.
     #[inline(always)]
     pub fn write_rule_variables<S: Simd>(
         &self,

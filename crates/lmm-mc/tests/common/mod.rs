@@ -34,10 +34,12 @@ pub fn run(model: &Model, trades: &[Trade], settings: Settings) -> Valuation {
         .unwrap()
 }
 
-/// Within four standard errors, which must themselves be under `most_error`.
+/// Asserts that an estimate is within four standard errors of what is expected. The errors must themselves be under
+/// `most_error`.
 #[track_caller]
-pub fn assert_agrees(found: Estimate, expected: f64, most_error: f64, what: &str) {
-    let (mean, error) = (found.mean(), found.std_error());
+pub fn assert_agrees(estimate: Estimate, expected: f64, most_error: f64, what: &str) {
+    let mean = estimate.mean();
+    let error = estimate.std_error();
     assert!(
         (mean - expected).abs() <= 4.0 * error + 1e-14 && error < most_error,
         "{what}: {mean} ± {error} is not {expected}"

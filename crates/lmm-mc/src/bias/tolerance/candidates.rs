@@ -38,7 +38,8 @@ const MOST_STEPS: usize = 2_000;
 const MOST_REFERENCE_SHARE: f64 = 0.25;
 /// The noise of a measured bias is this many standard errors.
 const BIAS_STANDARD_ERRORS: f64 = 2.0;
-/// A coarser grid bounds a bias as if the bias fell with this power of the step, which is slower than it does in the end.
+/// A coarser grid bounds a bias as if the bias fell with this power of the step, which is slower than it does in the
+/// end.
 const CAUTIOUS_ORDER: f64 = 1.5;
 /// Past the budget, a tenth more error is not worth a finer grid.
 const NEARLY_AS_GOOD: f64 = 1.1;
@@ -266,8 +267,8 @@ impl<'a> Simulation<'a> {
         Ok(biases)
     }
 
-    /// Every plan that is worth weighing, from the given method down to the longest steps. `given_plan` is the given method
-    /// alone, which would take `paths_needed` paths.
+    /// Every plan that is worth weighing, from the given method down to the longest steps. `given_plan` is the given
+    /// method alone, which would take `paths_needed` paths.
     fn candidates(
         &self,
         given_plan: &Plan,
@@ -337,8 +338,8 @@ impl<'a> Simulation<'a> {
 /// A bound on one trade's bias under the method with this number. The methods have ever more steps.
 fn bias_bound(methods: &[StudiedMethod], number: usize, trade: usize) -> f64 {
     let method = &methods[number];
-    // On short steps a payoff's rare jumps swamp the measurement. The bias falls with the square of the step in the end, so the
-    // two grids before bound it too.
+    // On short steps a payoff's rare jumps swamp the measurement. The bias falls with the square of the step in the
+    // end, so the two grids before bound it too.
     let bound_from = |coarser: &StudiedMethod| {
         let step_ratio = coarser.steps as f64 / method.steps as f64;
         coarser.biases[trade].at_most() * step_ratio.powf(CAUTIOUS_ORDER)
@@ -356,8 +357,8 @@ fn bias_bound(methods: &[StudiedMethod], number: usize, trade: usize) -> f64 {
     bound
 }
 
-/// The plan that reaches the tolerance with the least work. If none does within the budget, it is the plan with the cheapest
-/// paths among those that come nearest.
+/// The plan that reaches the tolerance with the least work. If none does within the budget, it is the plan with the
+/// cheapest paths among those that come nearest.
 fn cheapest(plans: &[Plan], aim: Aim) -> Option<Plan> {
     let allowed = || {
         plans

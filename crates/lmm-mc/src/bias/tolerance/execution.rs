@@ -11,7 +11,8 @@ use crate::running::progress::Meter;
 use crate::simulation::Simulation;
 use crate::{Error, Settings, Valuation, Warning};
 
-/// A further round adds at least this share of the paths. Smaller ones would pick the moment at which the errors look lowest.
+/// A further round adds at least this share of the paths. Smaller ones would pick the moment at which the errors look
+/// lowest.
 const LEAST_GROWTH: f64 = 1.12;
 
 /// One level's tasks, one for each group, with their means on the paths so far.
@@ -32,8 +33,8 @@ impl<T: Task<Output = Vec<f64>>> Run<T> {
         }
     }
 
-    /// Brings the means up to the paths of `wanted`. Where it can, each replicate's Sobol points go on from where they stood,
-    /// so that no earlier work is lost.
+    /// Brings the means up to the paths of `wanted`. Where it can, each replicate's Sobol points go on from where they
+    /// stood, so that no earlier work is lost.
     fn extend(&mut self, wanted: Blocks, meter: &Meter) -> Result<(), Error> {
         let added = match self.done {
             Some(done) if done.paths() >= wanted.paths() => return Ok(()),
@@ -128,7 +129,8 @@ impl Simulation<'_> {
         for (detail, (trade, bias)) in valuation.details.iter_mut().zip(trade_biases) {
             detail.drift_bias = Some(bias * trade.notional().abs());
         }
-        // The bias is measured here, so the cruder test of it has nothing to add. The plan chose the paths, not the user.
+        // The bias is measured here, so the cruder test of it has nothing to add. The plan chose the paths, not the
+        // user.
         valuation.warnings.retain(|warning| {
             !matches!(
                 warning,
@@ -143,8 +145,8 @@ impl Simulation<'_> {
         Ok(valuation)
     }
 
-    /// Adds paths in rounds until the tolerance is reached, or more paths cannot help. In a split run, the parts take the
-    /// planned paths, and the merge adds any that are still needed.
+    /// Adds paths in rounds until the tolerance is reached, or more paths cannot help. In a split run, the parts take
+    /// the planned paths, and the merge adds any that are still needed.
     fn run_rounds(
         &self,
         plan: &mut Plan,

@@ -1,8 +1,8 @@
 //! A way to reach a tolerance, and the paths that it needs.
 //!
-//! A trade reaches the tolerance once its bias plus `STANDARD_ERRORS` standard errors is within it. A level's standard error
-//! is taken to fall as paths^(-1 / p), where p is the level's entry in `PATHS_EXPONENTS`. Two levels share the variance that
-//! is allowed, in whichever proportion takes the least work.
+//! A trade reaches the tolerance once its bias plus `STANDARD_ERRORS` standard errors is within it. A level's standard
+//! error is taken to fall as paths^(-1 / p), where p is the level's entry in `PATHS_EXPONENTS`. Two levels share the
+//! variance that is allowed, in whichever proportion takes the least work.
 
 use lmm_paths::Steps;
 use lmm_products::Trade;
@@ -67,8 +67,8 @@ impl Aim {
         }
     }
 
-    /// Rounds a number of paths up to three binary digits times a power of two, within the budget. Sobol points keep most of
-    /// their balance at such numbers.
+    /// Rounds a number of paths up to three binary digits times a power of two, within the budget. Sobol points keep
+    /// most of their balance at such numbers.
     pub fn rounded(self, paths: f64) -> u64 {
         let paths = (paths.min(self.budget as f64) as u64).max(PILOT_PATHS);
         let unit = (paths.next_power_of_two() / 8).max(LEAST_PATH_UNIT);

@@ -1,8 +1,8 @@
 //! Chooses the scaled variables and the coordinates of one exercise date's basis.
 //!
-//! A trade's regressors and the curve's variables are nearly dependent, and there are too many of them for a full cubic. So
-//! the first coordinate is the best linear estimate of the gain from exercise, which runs across the exercise boundary. The
-//! others are the principal components of what that estimate leaves, and run along the boundary.
+//! A trade's regressors and the curve's variables are nearly dependent, and there are too many of them for a full
+//! cubic. So the first coordinate is the best linear estimate of the gain from exercise, which runs across the exercise
+//! boundary. The others are the principal components of what that estimate leaves, and run along the boundary.
 
 use lmm_math::linalg::{Eigen, NoConvergence, NormalEquations};
 use ndarray::{Array1, Array2, Axis};
@@ -12,8 +12,8 @@ use crate::training::rule::{Coordinate, Scaling};
 
 /// A variable whose spread is under this share of its level varies by rounding alone. Training keeps single precision.
 const ROUNDING: f64 = 1e-6;
-/// The quantiles that measure a variable's spread, each with its distance from the mean of a standard normal distribution.
-/// The first serves unless the variable is constant between its quantiles, as a rare switch is.
+/// The quantiles that measure a variable's spread, each with its distance from the mean of a standard normal
+/// distribution. The first serves unless the variable is constant between its quantiles, as a rare switch is.
 const SPREAD_QUANTILES: [(f64, f64); 3] = [(0.16, 1.0), (0.02, 2.05), (0.0, 3.0)];
 /// This ridge keeps the linear estimate from resting on tiny differences between regressors.
 const ESTIMATE_RIDGE: f64 = 1e-5;

@@ -1,10 +1,10 @@
 //! Fits the decision of one exercise date, by the regression of Longstaff and Schwartz (2001).
 //!
-//! The regression explains the owner's gain from exercise: the exercise value less what the path goes on to pay. Only the sign
-//! of the fitted gain matters, so the fit is made in rounds that close in on the exercise boundary. With g the gain that the
-//! last round fitted and w a width, a path has the weight 1 / (1 + (g / w)²). The weights depend on the state alone, so they
-//! bias nothing. A path's gain also counts as no further from g than some multiple of the usual residual (Huber, 1964), so that
-//! one extreme future cannot spoil the rule.
+//! The regression explains the owner's gain from exercise: the exercise value less what the path goes on to pay. Only
+//! the sign of the fitted gain matters, so the fit is made in rounds that close in on the exercise boundary. With g the
+//! gain that the last round fitted and w a width, a path has the weight 1 / (1 + (g / w)²). The weights depend on the
+//! state alone, so they bias nothing. A path's gain also counts as no further from g than some multiple of the usual
+//! residual (Huber, 1964), so that one extreme future cannot spoil the rule.
 
 use lmm_math::linalg::{NoConvergence, NormalEquations};
 use lmm_math::simd::{dispatch, gram};
@@ -26,8 +26,8 @@ const PATHS_FOR_RICH_BASIS: usize = 8192;
 const RIDGE: f64 = 1e-7;
 /// The first round's width, as a share of the fitted gains' usual size.
 const FIRST_WIDTH: f64 = 1.0;
-/// A residual counts in full up to `RESIDUAL_LIMIT` times the quantile `LARGE_RESIDUAL` of the residuals' sizes. For a normal distribution that is nine
-/// standard deviations.
+/// A residual counts in full up to `RESIDUAL_LIMIT` times the quantile `LARGE_RESIDUAL` of the residuals' sizes. For a
+/// normal distribution that is nine standard deviations.
 const RESIDUAL_LIMIT: f64 = 4.0;
 const LARGE_RESIDUAL: f64 = 0.98;
 /// The variables are scaled by their values on this many paths.
@@ -89,8 +89,8 @@ struct Scratch {
 /// What the fit of the default rule knows of its trade.
 #[derive(Clone, Copy)]
 pub(super) struct Setting {
-    /// Whether a martingale has taken most of the noise out of the gains. The fit can then rest on fewer paths, nearer to the
-    /// boundary.
+    /// Whether a martingale has taken most of the noise out of the gains. The fit can then rest on fewer paths, nearer
+    /// to the boundary.
     pub has_martingale: bool,
     /// Whether the trade pays nothing until it is exercised. The exercise value alone then says most of what matters.
     pub is_option: bool,
@@ -173,8 +173,8 @@ pub(super) fn fit_polynomial(
     })
 }
 
-/// Fits the papers' rule: a straight line in the first `most_variables` variables that vary, by plain least squares. Only the first
-/// `offered` variables are the trade's own.
+/// Fits the papers' rule: a straight line in the first `most_variables` variables that vary, by plain least squares.
+/// Only the first `offered` variables are the trade's own.
 pub(super) fn fit_line(
     blocks: &mut [&mut Candidates],
     offered: usize,
@@ -359,8 +359,8 @@ fn solve(
     })
 }
 
-/// Adds the rule's noise to a solution. After a `round` that closed in on the boundary, the fit is also shifted by its mean
-/// residual there. A miss at the boundary costs the price little, but biases pathwise Greeks at first order.
+/// Adds the rule's noise to a solution. After a `round` that closed in on the boundary, the fit is also shifted by its
+/// mean residual there. A miss at the boundary costs the price little, but biases pathwise Greeks at first order.
 fn finish(
     blocks: &[&mut Candidates],
     basis: Basis,

@@ -136,12 +136,13 @@ struct Walk {
 struct Space {
     outer: Walk,
     inner: Walk,
-    /// The normals of the inner paths. One set serves every branch of an outer batch. Each estimate stays unbiased, which is
-    /// all that the bound needs, and each branch starts on the best Sobol dimensions.
+    /// The normals of the inner paths. One set serves every branch of an outer batch. Each estimate stays unbiased,
+    /// which is all that the bound needs, and each branch starts on the best Sobol dimensions.
     inner_draws: Vec<Draws>,
 }
 
-/// Runs a program's events from `next_event` up to and including those on a date of the path. Returns the event after them.
+/// Runs a program's events from `next_event` up to and including those on a date of the path. Returns the event after
+/// them.
 fn run_until(
     events: &LinkedProgram,
     next_event: usize,
@@ -209,8 +210,8 @@ impl Nested<'_> {
         Ok(sum.sum() / (inner_draws.len() * LANES) as f64)
     }
 
-    /// Takes the outer walk to the start of a stage that begins with this choice. It finds the rule's gain from every choice
-    /// on that date, since the inner paths cannot.
+    /// Takes the outer walk to the start of a stage that begins with this choice. It finds the rule's gain from every
+    /// choice on that date, since the inner paths cannot.
     fn reach_choice(
         &self,
         stage: usize,
@@ -232,8 +233,8 @@ impl Nested<'_> {
         Ok(())
     }
 
-    /// The deflated cash from passing up the choice that begins a stage, less the martingale, on paths that branch off one lane
-    /// of the outer batch there. The outer batch's state has been written.
+    /// The deflated cash from passing up the choice that begins a stage, less the martingale, on paths that branch off
+    /// one lane of the outer batch there. The outer batch's state has been written.
     fn continuation(
         &self,
         first_stage: usize,
@@ -262,7 +263,8 @@ impl Nested<'_> {
             self.advance(inner, increments, end)?;
             value -= self.martingale_move(number, inner, increments) * deflator * alive;
             let Some(next) = next else { break };
-            // The branch has no curve on the date on which it starts, so a further choice on that date is the outer path's.
+            // The branch has no curve on the date on which it starts, so a further choice on that date is the outer
+            // path's.
             let is_at_once = next.event == first_event;
             if !is_at_once {
                 self.write_state(number + 1, inner);

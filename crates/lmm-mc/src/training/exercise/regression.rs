@@ -49,7 +49,8 @@ impl Choice {
     fn new(program: &Program, stages: &Stages, stage: usize, choice: usize) -> Self {
         let terms = program.choices()[choice];
         let is_option = program.is_option();
-        // An option that pays nothing while it is held is never exercised at a loss. Its first variable is its exercise value.
+        // An option that pays nothing while it is held is never exercised at a loss. Its first variable is its exercise
+        // value.
         let gate = if is_option { Some(0) } else { terms.running };
         Self {
             stage,
@@ -172,8 +173,8 @@ fn decide(
     Ok((decision, fit.is_thin))
 }
 
-/// For each replicate, a draw of the error in the values' mean, as a share of their mean size. All replicates share that error,
-/// so the draws are scaled up to show in the replicates' standard error.
+/// For each replicate, a draw of the error in the values' mean, as a share of their mean size. All replicates share
+/// that error, so the draws are scaled up to show in the replicates' standard error.
 fn value_noise(blocks: &[Block]) -> Vec<f64> {
     let sums: Array1<f64> = blocks
         .iter()
@@ -198,8 +199,8 @@ fn value_noise(blocks: &[Block]) -> Vec<f64> {
     (centred_draws * (REPLICATES as f64).sqrt()).to_vec()
 }
 
-/// Whether the martingale of a trade without choices is worth its work, by the variance of the blocks' means. Each block of Sobol
-/// points is balanced, as a replicate is.
+/// Whether the martingale of a trade without choices is worth its work, by the variance of the blocks' means. Each
+/// block of Sobol points is balanced, as a replicate is.
 fn is_martingale_worthwhile(blocks: &[Block], stages: usize) -> bool {
     /// The martingale about doubles the work of a path.
     const LEAST_GAIN: f64 = 2.0;

@@ -16,8 +16,8 @@ pub(super) type Row = [f32; LANES];
 
 /// One block of one trade's training paths, as `[stage][batch][column]`.
 ///
-/// The columns are the state, the discount to the next stage, the cash up to then, and for a martingale the normals. All are in
-/// money of the stage's start, and in single precision, which is far finer than the regression's noise.
+/// The columns are the state, the discount to the next stage, the cash up to then, and for a martingale the normals.
+/// All are in money of the stage's start, and in single precision, which is far finer than the regression's noise.
 pub(super) struct Samples<R> {
     rows: R,
     pub batches: usize,

@@ -78,8 +78,8 @@ fn training_path_count(group: &Group, settings: &Settings) -> u64 {
 }
 
 impl Training {
-    /// The steps are those of the model `steps_from`. A moved group takes them from the model before the move, and so draws
-    /// the same paths.
+    /// The steps are those of the model `steps_from`. A moved group takes them from the model before the move, and so
+    /// draws the same paths.
     pub fn new(group: &Group, steps_from: &Model, settings: &Settings) -> Result<Self, Error> {
         let blocks = Blocks::training(settings.seed, training_path_count(group, settings));
         let rounds = rounds(&group.members, blocks.paths())?;

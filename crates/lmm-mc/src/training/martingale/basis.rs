@@ -1,7 +1,8 @@
 //! The functions of the state on which a martingale's coefficients depend.
 //!
-//! They are piecewise linear in the curve's level and in an index, which is the best linear guess at the trade's value. Two
-//! more directions of the state enter linearly. A switch in the trade's memory, such as a knock-out, has a regime of its own.
+//! They are piecewise linear in the curve's level and in an index, which is the best linear guess at the trade's value.
+//! Two more directions of the state enter linearly. A switch in the trade's memory, such as a knock-out, has a regime
+//! of its own.
 //!
 //! The terms are laid out in this order:
 //!
@@ -295,7 +296,8 @@ impl Basis {
     }
 }
 
-/// If a variable is a switch, the regime that needs the full basis: that of a trade that has not ended, or not yet started.
+/// If a variable is a switch, the regime that needs the full basis: that of a trade that has not ended, or not yet
+/// started.
 fn live_regime(variable: &[f64], values: &Array1<f64>) -> Option<f64> {
     /// A regime is live if the trade has a value on at least this many of its paths.
     const LEAST_PATHS: usize = 32;

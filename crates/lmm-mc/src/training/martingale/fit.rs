@@ -1,10 +1,11 @@
 //! Fits a martingale's move over one stage, together with the value at its start.
 //!
-//! The paths' values are regressed on the products b(x) h(Z) of each term of the basis and each polynomial. Coefficients
-//! are laid out as `[polynomial, term]`. The first row has the polynomial one, and so gives the value at the stage's start.
+//! The paths' values are regressed on the products b(x) h(Z) of each term of the basis and each polynomial.
+//! Coefficients are laid out as `[polynomial, term]`. The first row has the polynomial one, and so gives the value at
+//! the stage's start.
 //!
-//! The polynomials are uncorrelated and independent of the state, so the normal equations are all but block diagonal. With
-//! those blocks as the preconditioner, a few conjugate gradients solve them.
+//! The polynomials are uncorrelated and independent of the state, so the normal equations are all but block diagonal.
+//! With those blocks as the preconditioner, a few conjugate gradients solve them.
 
 use lmm_math::linalg::{NoConvergence, NormalEquations};
 use lmm_math::simd::{PackedMatrix, Wide, dispatch};
@@ -100,7 +101,8 @@ impl Sample<'_> {
 
 /// Fits the martingale's move over a stage in which this number of factors act, and takes it off the samples' values.
 ///
-/// `rooms` has a working space for each block. They are kept from stage to stage, since fresh memory costs as much as the fit.
+/// `rooms` has a working space for each block. They are kept from stage to stage, since fresh memory costs as much as
+/// the fit.
 pub(crate) fn fit(
     samples: &mut [Sample],
     rooms: &mut [Vec<Lanes>],
@@ -152,8 +154,8 @@ pub(crate) fn fit(
 struct Preconditioner {
     /// For the value, and for a polynomial with a variance of one.
     plain: NormalEquations,
-    /// Under a stochastic variance, for a polynomial that is scaled by the size of the rates' moves. Paths with large moves
-    /// weigh far more there, and without this the iteration stalls.
+    /// Under a stochastic variance, for a polynomial that is scaled by the size of the rates' moves. Paths with large
+    /// moves weigh far more there, and without this the iteration stalls.
     scaled: Option<NormalEquations>,
 }
 
@@ -221,7 +223,8 @@ fn solve(designs: &mut [Design]) -> Result<Array2<f64>, NoConvergence> {
     Ok(solution)
 }
 
-/// Improves the first rows of a solution by preconditioned conjugate gradients, until a step takes little off the residuals.
+/// Improves the first rows of a solution by preconditioned conjugate gradients, until a step takes little off the
+/// residuals.
 fn improve(
     mut solution: ArrayViewMut2<f64>,
     designs: &mut [Design],

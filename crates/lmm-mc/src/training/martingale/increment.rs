@@ -13,7 +13,7 @@ pub(super) const POLYNOMIALS: usize = 10;
 /// Whether each polynomial holds a rate's normal, and so is scaled by the size of the moves.
 pub(super) const HAS_RATE_MOVE: [bool; POLYNOMIALS] =
     [true, true, true, false, true, false, true, true, true, true];
-/// How many of the polynomials need no more than no factor, one factor and so on.
+/// The number of polynomials that a stage has with no factor, one factor and so on.
 const POLYNOMIALS_OF: [usize; FACTORS + 1] = [0, 3, 6, 8, POLYNOMIALS];
 
 /// What training has fitted for one stage.
@@ -74,8 +74,8 @@ pub(super) fn polynomial_count(factors: usize) -> usize {
 
 /// Writes the Hermite polynomials of the normals z1 to z4.
 ///
-/// Each has mean zero and variance one, and they are uncorrelated. Those with a rate's normal are then scaled by the size of
-/// the moves, which depends on the second normal.
+/// Each has mean zero and variance one, and they are uncorrelated. Those with a rate's normal are then scaled by the
+/// size of the moves, which depends on the second normal.
 #[inline(always)]
 pub(super) fn write_polynomials<S: Simd>(simd: S, normals: &Drivers, polynomials: &mut [Lanes]) {
     use std::f64::consts::FRAC_1_SQRT_2;

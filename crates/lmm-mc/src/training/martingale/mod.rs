@@ -1,8 +1,8 @@
 //! A regressed martingale, as a control variate (Belomestny, Bender and Schoenmakers, 2009).
 //!
-//! In each stage it moves by a sum of terms c b(x) h(Z). Here x is the state at the stage's start, Z are its normals, and h
-//! are Hermite polynomials. Each h has mean zero given x, so any coefficients c leave a price unbiased, in every scheme. They
-//! are fitted on the training paths, so that the martingale follows the trade's value.
+//! In each stage it moves by a sum of terms c b(x) h(Z). Here x is the state at the stage's start, Z are its normals,
+//! and h are Hermite polynomials. Each h has mean zero given x, so any coefficients c leave a price unbiased, in every
+//! scheme. They are fitted on the training paths, so that the martingale follows the trade's value.
 
 mod basis;
 mod fit;

@@ -8,8 +8,8 @@ use crate::training::quantile::quantile;
 const TAIL: f64 = 0.02;
 /// A number is an outlier if it lies this many usual ranges beyond that range.
 const RANGES: f64 = 3.0;
-/// A number that lies less than this beyond its usual range is no outlier, however narrow the range is. A trade that is far out
-/// of the money has all of its value on a few paths. Numbers are rates, bonds, or values on a notional of one.
+/// A number that lies less than this beyond its usual range is no outlier, however narrow the range is. A trade that is
+/// far out of the money has all of its value on a few paths. Numbers are rates, bonds, or values on a notional of one.
 const LEAST_MARGIN: f64 = 0.05;
 
 /// The lowest and highest numbers that are not outliers.

@@ -29,8 +29,8 @@ const SURVEYED_PATHS: usize = 256;
 /// The ridge of the normal equations, which all three passes share.
 const RIDGE: f64 = 1e-6;
 const POLYNOMIALS: usize = 4;
-/// A move's coefficient stays within this many times the mean size of the residuals. The coefficient depends on the state
-/// alone, so the limit leaves the move's mean at zero.
+/// A move's coefficient stays within this many times the mean size of the residuals. The coefficient depends on the
+/// state alone, so the limit leaves the move's mean at zero.
 const LARGEST_MOVE: f64 = 12.0;
 
 /// The first normal and its square, the second normal and the third, scaled as in a full martingale.
@@ -42,10 +42,11 @@ fn polynomials(drivers: &Drivers) -> [Lanes; POLYNOMIALS] {
     [*first * size, square * size, *second, *third * size]
 }
 
-/// Fits the value at the start of a stage in which this number of factors act. If there are paths enough, it also takes a
-/// martingale's move off the samples' values.
+/// Fits the value at the start of a stage in which this number of factors act. If there are paths enough, it also takes
+/// a martingale's move off the samples' values.
 ///
-/// `designs` has room for each block's design. It is kept from stage to stage, since fresh memory costs more than the fit.
+/// `designs` has room for each block's design. It is kept from stage to stage, since fresh memory costs more than the
+/// fit.
 pub(crate) fn fit_value(
     samples: &mut [Sample],
     designs: &mut [Vec<Lanes>],
@@ -199,7 +200,8 @@ impl BlockResiduals {
 }
 
 impl BlockMoves {
-    /// `coefficients` are laid out as `[polynomial, term]`. What multiplies each polynomial is kept within `limit` of zero.
+    /// `coefficients` are laid out as `[polynomial, term]`. What multiplies each polynomial is kept within `limit` of
+    /// zero.
     fn new(
         sample: &Sample,
         design: &[Lanes],

@@ -36,8 +36,8 @@ pub(crate) struct FittedGain {
 }
 
 impl Decision {
-    /// What the owner expects to gain by exercise, given the exercise value and the regressors. It is minus infinity where
-    /// exercise is out of the question.
+    /// What the owner expects to gain by exercise, given the exercise value and the regressors. It is minus infinity
+    /// where exercise is out of the question.
     pub fn gain(&self, variables: &[Lanes], scratch: &mut BasisScratch) -> Lanes {
         match self {
             Self::Hold => Lanes::splat(f64::NEG_INFINITY),

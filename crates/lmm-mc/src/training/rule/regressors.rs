@@ -4,7 +4,8 @@
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Regressors {
-    /// A cubic in the variables that the product names and in the shape of the curve, fitted with most weight near the boundary.
+    /// A cubic in the variables that the product names and in the shape of the curve, fitted with most weight near the
+    /// boundary.
     #[default]
     Product,
     /// A straight line in the swap's value, by plain least squares.
