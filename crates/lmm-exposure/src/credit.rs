@@ -1,112 +1,147 @@
 //! When a party defaults, and what is then lost. Default is independent of the rates.
+//!
+//! The hazard rate λ is piecewise constant, and the probability of survival to t is S(t) = exp(−∫₀ᵗ λ(u) du). CDS
+//! spreads are bootstrapped one maturity at a time: each hazard rate is the one at which that CDS's protection and
+//! premium legs are equal.
 
 use crate::Error;
 
-/// A CDS pays quarterly, and counts its days by Actual/360.
+/// A CDS pays its premium quarterly.
 const PREMIUM_PERIOD: f64 = 0.25;
-const PREMIUM_PER_YEAR: f64 = 365.0 / 360.0;
-const MOST_HAZARD: f64 = 20.0;
+/// A CDS accrues by Actual/360, and times are in years of 365 days.
+const ACCRUAL_PER_YEAR: f64 = 365.0 / 360.0;
+/// The limit on a hazard rate, which is also the top of the bootstrap's search.
+const HIGHEST_HAZARD: f64 = 20.0;
+/// The precision to which a hazard rate is bootstrapped.
+const HAZARD_TOLERANCE: f64 = 1e-13;
+/// The limit on the times of a hazard curve, in years.
+const LATEST_TIME: f64 = 200.0;
 
-/// A party's rate of default, constant between some times, and the share of a claim that is recovered. By default it never defaults.
+/// A party's piecewise constant hazard rate, and the share of a claim that is recovered. By default the party never
+/// defaults.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Credit {
-    /// Each time, with the rate up to it. The last rate goes on.
-    hazards: Vec<(f64, f64)>,
+    /// The pieces of the hazard curve, in order. The last rate continues beyond its end.
+    hazards: Vec<HazardPiece>,
     recovery: f64,
 }
 
+/// A hazard rate that holds from the end of the previous piece.
+#[derive(Clone, Copy, Debug, PartialEq)]
+struct HazardPiece {
+    end: f64,
+    rate: f64,
+}
+
+/// The expected loss on a claim of 1 over an interval, shared between the interval's ends by how near to each a default
+/// falls.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct IntervalLosses {
+    pub at_start: f64,
+    pub at_end: f64,
+}
+
 impl Credit {
-    /// With one rate of default, per year.
+    /// A credit with one hazard rate, per year.
     pub fn flat(hazard: f64, recovery: f64) -> Result<Self, Error> {
         Self::from_hazards(vec![(1.0, hazard)], recovery)
     }
 
-    /// From rising times, each with the rate of default since the one before.
+    /// A credit from rising times, each with the hazard rate since the time before.
     pub fn from_hazards(hazards: Vec<(f64, f64)>, recovery: f64) -> Result<Self, Error> {
-        let starts = [0.0].into_iter().chain(hazards.iter().map(|point| point.0));
-        Err(Error::Setting(match () {
-            () if !(0.0..1.0).contains(&recovery) => "`recovery` must be from 0 to under 1",
-            () if hazards.is_empty()
-                || !starts
-                    .zip(&hazards)
-                    .all(|(start, point)| point.0 > start && point.0 <= 200.0) =>
-            {
-                "its times must rise from today, up to 200 years"
-            }
-            () if !hazards
-                .iter()
-                .all(|point| (0.0..=MOST_HAZARD).contains(&point.1)) =>
-            {
-                "a rate must be from 0 to 20 a year"
-            }
-            () => return Ok(Self { hazards, recovery }),
-        }))
+        if !(0.0..1.0).contains(&recovery) {
+            return Err(Error::Setting("`recovery` must be from 0 to under 1"));
+        }
+        let hazards: Vec<HazardPiece> = hazards
+            .into_iter()
+            .map(|(end, rate)| HazardPiece { end, rate })
+            .collect();
+        let starts = std::iter::once(0.0).chain(hazards.iter().map(|piece| piece.end));
+        let times_rise = starts
+            .zip(&hazards)
+            .all(|(start, piece)| piece.end > start && piece.end <= LATEST_TIME);
+        if hazards.is_empty() || !times_rise {
+            return Err(Error::Setting(
+                "its times must rise from today, up to 200 years",
+            ));
+        }
+        if !hazards
+            .iter()
+            .all(|piece| (0.0..=HIGHEST_HAZARD).contains(&piece.rate))
+        {
+            return Err(Error::Setting("a rate must be from 0 to 20 a year"));
+        }
+        Ok(Self { hazards, recovery })
     }
 
-    /// From rising maturities, each with the par spread of its CDS. `discount` gives today's discount factors.
+    /// A credit from rising maturities, each with the par spread of its CDS. `discount` gives today's discount factors.
     pub fn from_spreads(
         spreads: &[(f64, f64)],
         recovery: f64,
         discount: impl Fn(f64) -> f64,
     ) -> Result<Self, Error> {
+        // The spreads stand in for the hazard rates until each is solved for, and so pass the same checks.
         let mut credit = Self::from_hazards(spreads.to_vec(), recovery)?;
-        for (point, &(maturity, spread)) in spreads.iter().enumerate() {
-            let excess = |hazard: f64| {
+        for (piece, &(maturity, spread)) in spreads.iter().enumerate() {
+            let cds_value = |hazard: f64| {
                 let mut trial = credit.clone();
-                trial.hazards[point].1 = hazard;
+                trial.hazards[piece].rate = hazard;
                 trial.protection_less_premium(maturity, spread, &discount)
             };
-            credit.hazards[point].1 = lmm_math::root_between([0.0, MOST_HAZARD], 1e-13, excess)
-                .ok_or(Error::Spread(maturity))?;
+            let hazard = lmm_math::root_between([0.0, HIGHEST_HAZARD], HAZARD_TOLERANCE, cds_value);
+            credit.hazards[piece].rate = hazard.ok_or(Error::Spread(maturity))?;
         }
         Ok(credit)
     }
 
-    /// A default falls in the middle of its period, and pays the premium up to then.
+    /// The value of a CDS to the buyer of protection. A default falls in the middle of its period, and pays the premium
+    /// up to then.
     fn protection_less_premium(
         &self,
         maturity: f64,
         spread: f64,
         discount: &impl Fn(f64) -> f64,
     ) -> f64 {
-        let period = |back: u32| {
-            let end = maturity - f64::from(back) * PREMIUM_PERIOD;
+        let value_of_period = |periods_before_maturity: u32| {
+            let end = maturity - f64::from(periods_before_maturity) * PREMIUM_PERIOD;
             let start = (end - PREMIUM_PERIOD).max(0.0);
-            let (premium, default) = (
-                spread * PREMIUM_PER_YEAR * (end - start),
-                self.survival(start) - self.survival(end),
-            );
-            (1.0 - self.recovery - 0.5 * premium) * default * discount(start.midpoint(end))
+            let premium = spread * ACCRUAL_PER_YEAR * (end - start);
+            let default_probability = self.survival(start) - self.survival(end);
+            let paid_on_default = 1.0 - self.recovery - 0.5 * premium;
+            paid_on_default * default_probability * discount(start.midpoint(end))
                 - premium * self.survival(end) * discount(end)
         };
-        (0..(maturity / PREMIUM_PERIOD).ceil() as u32)
-            .map(period)
-            .sum()
+        let periods = (maturity / PREMIUM_PERIOD).ceil() as u32;
+        (0..periods).map(value_of_period).sum()
     }
 
-    /// The chance of no default up to a time.
+    /// The probability of no default up to a time.
     pub fn survival(&self, time: f64) -> f64 {
-        let (mut start, mut exponent) = (0.0, 0.0);
-        for (point, &(end, hazard)) in self.hazards.iter().enumerate() {
-            let end = if point + 1 == self.hazards.len() {
-                time
-            } else {
-                end.min(time)
-            };
-            (exponent, start) = (exponent + hazard * (end - start), end);
+        let mut start = 0.0;
+        let mut cumulative_hazard = 0.0;
+        for (number, piece) in self.hazards.iter().enumerate() {
+            let is_last = number + 1 == self.hazards.len();
+            let end = if is_last { time } else { piece.end.min(time) };
+            cumulative_hazard += piece.rate * (end - start);
+            start = end;
         }
-        (-exponent).exp()
+        (-cumulative_hazard).exp()
     }
 
-    /// The expected loss on a claim of 1 from one time to another, shared between the two by how near to each a default falls.
-    pub(crate) fn losses(&self, start: f64, end: f64) -> [f64; 2] {
-        let [early, middle, late] =
-            [start, start.midpoint(end), end].map(|time| self.survival(time));
-        let mean = (early + 4.0 * middle + late) / 6.0;
-        if early == late {
-            [0.0; 2]
-        } else {
-            [early - mean, mean - late].map(|chance| (1.0 - self.recovery) * chance)
+    /// The expected loss on a claim of 1 from a default between two times.
+    pub(crate) fn losses(&self, start: f64, end: f64) -> IntervalLosses {
+        let survival_at_start = self.survival(start);
+        let survival_at_middle = self.survival(start.midpoint(end));
+        let survival_at_end = self.survival(end);
+        if survival_at_start == survival_at_end {
+            return IntervalLosses::default();
+        }
+        // The mean over the interval is by Simpson's rule.
+        let mean_survival = (survival_at_start + 4.0 * survival_at_middle + survival_at_end) / 6.0;
+        let loss_given_default = 1.0 - self.recovery;
+        IntervalLosses {
+            at_start: loss_given_default * (survival_at_start - mean_survival),
+            at_end: loss_given_default * (mean_survival - survival_at_end),
         }
     }
 }
@@ -118,7 +153,8 @@ mod tests {
     #[test]
     fn a_flat_spread_gives_the_credit_triangles_rate() {
         let credit = Credit::from_spreads(&[(1.0, 0.012), (5.0, 0.012)], 0.4, |_| 1.0).unwrap();
-        assert!((-credit.survival(7.0).ln() / 7.0 - 0.012 * 365.0 / 360.0 / 0.6).abs() < 1e-7);
+        let hazard = -credit.survival(7.0).ln() / 7.0;
+        assert!((hazard - 0.012 * 365.0 / 360.0 / 0.6).abs() < 1e-7);
     }
 
     #[test]

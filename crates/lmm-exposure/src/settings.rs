@@ -1,8 +1,11 @@
-//! What is asked for.
+//! The netting sets, and the figures that are asked for.
 
 use lmm_core::risk::Difference;
 
 use crate::{Collateral, Credit};
+
+/// The confidence level of the potential future exposure, unless another is set.
+const DEFAULT_QUANTILE: f64 = 0.95;
 
 /// Trades that are netted on a default.
 #[derive(Clone, Debug, PartialEq)]
@@ -10,8 +13,8 @@ use crate::{Collateral, Credit};
 pub struct NettingSet {
     pub(crate) id: String,
     pub(crate) trades: Vec<usize>,
-    /// The counterparty's, and one's own.
-    pub(crate) credits: [Credit; 2],
+    pub(crate) counterparty_credit: Credit,
+    pub(crate) our_credit: Credit,
     pub(crate) collateral: Option<Collateral>,
 }
 
@@ -21,20 +24,21 @@ impl NettingSet {
         Self {
             id: id.into(),
             trades,
-            credits: Default::default(),
+            counterparty_credit: Credit::default(),
+            our_credit: Credit::default(),
             collateral: None,
         }
     }
 
     /// Sets the counterparty's credit, for CVA.
     pub fn with_credit(mut self, credit: Credit) -> Self {
-        self.credits[0] = credit;
+        self.counterparty_credit = credit;
         self
     }
 
-    /// Sets one's own, for DVA.
+    /// Sets our own credit, for DVA.
     pub fn with_own_credit(mut self, credit: Credit) -> Self {
-        self.credits[1] = credit;
+        self.our_credit = credit;
         self
     }
 
@@ -46,17 +50,17 @@ impl NettingSet {
         }
     }
 
-    /// Its name.
+    /// The netting set's name.
     pub fn id(&self) -> &str {
         &self.id
     }
 
     /// Whether the counterparty's credit was set.
     pub fn can_default(&self) -> bool {
-        self.credits[0] != Credit::default()
+        self.counterparty_credit != Credit::default()
     }
 
-    /// Its trades' numbers.
+    /// The numbers in the book of the netting set's trades.
     pub fn trades(&self) -> &[usize] {
         &self.trades
     }
@@ -76,7 +80,7 @@ impl Default for Settings {
     fn default() -> Self {
         Self {
             times: None,
-            quantile: 0.95,
+            quantile: DEFAULT_QUANTILE,
             incremental: None,
             cva_risk: Vec::new(),
         }
@@ -110,7 +114,7 @@ impl Settings {
         Self { cva_risk, ..self }
     }
 
-    /// The quantile.
+    /// The quantile of the potential future exposure.
     pub fn quantile(&self) -> f64 {
         self.quantile
     }

@@ -1,4 +1,11 @@
-//! From a netting set's values on a batch of paths to its sums.
+//! Adds a netting set's values on a batch of paths to its sums.
+//!
+//! With V the set's deflated value and C the deflated collateral held, the exposure is E = V − C. CVA is the sum, over
+//! both ends of every trapezoid of the [grid](crate::grid), of max(E, 0) times the expected loss that falls to that
+//! end. DVA is the same sum with max(−E, 0) and our own default.
+//!
+//! A set's sums are laid out as CVA, DVA, then EPE and ENE for each time of the grid, and then a histogram of the
+//! positive exposure for each time of the profiles.
 
 use std::sync::{Mutex, PoisonError};
 
@@ -6,50 +13,160 @@ use lmm_math::Lanes;
 use lmm_math::simd::dispatch;
 use lmm_mc::future::Tally;
 
-use crate::NettingSet;
-use crate::grid::Grid;
+use crate::grid::{CLOSING_MARK, Grid, OPENING_MARK, PROFILE_MARK};
 use crate::quantile::{BINS, Bins};
+use crate::{Collateral, NettingSet};
 
-/// The first sums are CVA and DVA. EPE and ENE follow for each time, and then the bins of each that is shown.
-pub(crate) const ADJUSTMENTS: usize = 2;
+pub(crate) const CVA_SUM: usize = 0;
+pub(crate) const DVA_SUM: usize = 1;
+/// The number of sums before the profiles: CVA and DVA.
+const ADJUSTMENT_SUMS: usize = 2;
 
+/// A floor on a denominator, so that 0 / 0 gives zero on a path without exposure.
+const LEAST_DENOMINATOR: f64 = 1e-300;
+
+/// The position of EPE among a set's sums, for a time of the grid.
+#[inline(always)]
+pub(crate) fn epe_sum(time: usize) -> usize {
+    ADJUSTMENT_SUMS + 2 * time
+}
+
+/// The position of ENE among a set's sums, for a time of the grid.
+#[inline(always)]
+pub(crate) fn ene_sum(time: usize) -> usize {
+    epe_sum(time) + 1
+}
+
+/// The position among a set's sums at which the histogram of a point of the profile starts.
+#[inline(always)]
+pub(crate) fn first_bin_sum(grid: &Grid, point: usize) -> usize {
+    ADJUSTMENT_SUMS + 2 * grid.times.len() + BINS * point
+}
+
+/// What a pass over the paths collects.
 pub(crate) enum Wanted<'a> {
-    /// Each set's exposures at each time that is shown.
+    /// The undiscounted positive exposures, as `[set][profile point][path]`. They place the histograms' bins.
     Survey(Mutex<Vec<Vec<Vec<f64>>>>),
-    /// With the bins, as `[set][time]`.
+    /// Every sum, with the histograms' bins as `[set][profile point]`.
     Everything(&'a [Vec<Bins>]),
+    /// Only CVA and DVA.
     Adjustments,
 }
 
-pub(crate) struct Exposures<'a> {
+/// The expected loss on an exposure of 1 at one end of a trapezoid, from each party's default.
+#[derive(Clone, Copy)]
+struct DefaultLosses {
+    counterparty: f64,
+    ours: f64,
+}
+
+/// The expected losses that fall to one time of the grid.
+#[derive(Clone, Copy)]
+struct TrapezoidEnds {
+    /// From the trapezoid that starts at this time.
+    opening: DefaultLosses,
+    /// From the trapezoid that ends at this time.
+    closing: DefaultLosses,
+}
+
+impl TrapezoidEnds {
+    fn new(grid: &Grid, set: &NettingSet, number: usize) -> Self {
+        let time = grid.times[number];
+        let before = grid.time_before(number);
+        let after = grid.time_after(number);
+        Self {
+            opening: DefaultLosses {
+                counterparty: set.counterparty_credit.losses(time, after).at_start,
+                ours: set.our_credit.losses(time, after).at_start,
+            },
+            closing: DefaultLosses {
+                counterparty: set.counterparty_credit.losses(before, time).at_end,
+                ours: set.our_credit.losses(before, time).at_end,
+            },
+        }
+    }
+}
+
+/// A netting set on a batch of paths, at one time of the grid. All amounts are deflated.
+struct Position {
+    /// The value less the collateral, for each of the time's first three marks.
+    exposures: [Lanes; 3],
+    /// The change in value over the margin period, which the collateral has not followed.
+    margin_change: Lanes,
+    /// The collateral that does not follow the value: any call that was skipped, and the independent amount.
+    fixed_collateral: Lanes,
+}
+
+impl Position {
+    /// Takes the collateral off the exposures, given the balance after the previous call. Returns the new balance.
+    #[inline(always)]
+    fn call_collateral(
+        &mut self,
+        collateral: &Collateral,
+        balance: Option<Lanes>,
+        deflator: Lanes,
+    ) -> Lanes {
+        let required =
+            collateral.required(self.exposures[PROFILE_MARK] - self.margin_change, deflator);
+        let excess = balance.unwrap_or(required) - required;
+        let is_below_minimum =
+            (deflator * collateral.minimum_transfer - excess.max(-excess)).above(0.0);
+        let skipped = excess * is_below_minimum;
+        self.fixed_collateral = skipped + deflator * collateral.independent_amount;
+        for exposure in &mut self.exposures {
+            *exposure -= collateral.required(*exposure - self.margin_change, deflator)
+                + self.fixed_collateral;
+        }
+        required + skipped
+    }
+
+    /// Writes the weights that share the CVA of one end of a trapezoid among the trades. Each trade bears its part of
+    /// the value, less its part of what the collateral covered when it was called.
+    #[inline(always)]
+    fn write_cva_weights(
+        &self,
+        mark: usize,
+        value: Lanes,
+        loss: f64,
+        margin_mark: Option<usize>,
+        weights: &mut [Lanes],
+    ) {
+        let exposure = self.exposures[mark];
+        let positive = exposure.max(0.0);
+        let weight =
+            positive / (positive + self.fixed_collateral.max(0.0)).max(LEAST_DENOMINATOR) * loss;
+        let value_at_call = value - self.margin_change;
+        let variation_margin = value - exposure - self.fixed_collateral;
+        let covered_share = variation_margin * value_at_call
+            / (value_at_call * value_at_call).max(LEAST_DENOMINATOR);
+        weights[mark] = weight * (Lanes::ONE - covered_share);
+        if let Some(margin_start) = margin_mark {
+            weights[margin_start] -= weight * covered_share;
+            weights[margin_start + 1] += weight * covered_share;
+        }
+    }
+}
+
+/// Turns the values of netting sets into the sums behind their exposure.
+pub(crate) struct ExposureTally<'a> {
     grid: &'a Grid,
     sets: &'a [NettingSet],
-    /// For each set and time: for each party, the loss that the marks stand for which open and close a trapezoid there.
-    losses: Vec<Vec<[[f64; 2]; 2]>>,
+    /// The expected losses, as `[set][time]`.
+    losses: Vec<Vec<TrapezoidEnds>>,
     pub wanted: Wanted<'a>,
 }
 
-impl<'a> Exposures<'a> {
+impl<'a> ExposureTally<'a> {
     pub fn new(grid: &'a Grid, sets: &'a [NettingSet], wanted: Wanted<'a>) -> Self {
-        let of_set = |set: &NettingSet| {
-            let of_time = |(number, &time): (usize, &f64)| {
-                let (before, after) = (
-                    grid.times[number.saturating_sub(1)],
-                    grid.times.get(number + 1).copied().unwrap_or(time),
-                );
-                set.credits.each_ref().map(|credit| {
-                    [
-                        credit.losses(time, after)[0],
-                        credit.losses(before, time)[1],
-                    ]
-                })
-            };
-            grid.times.iter().enumerate().map(of_time).collect()
+        let losses_of_set = |set: &NettingSet| {
+            (0..grid.times.len())
+                .map(|number| TrapezoidEnds::new(grid, set, number))
+                .collect()
         };
         Self {
             grid,
             sets,
-            losses: sets.iter().map(of_set).collect(),
+            losses: sets.iter().map(losses_of_set).collect(),
             wanted,
         }
     }
@@ -63,92 +180,113 @@ impl<'a> Exposures<'a> {
         sums: &mut [f64],
         weights: &mut [Lanes],
     ) {
-        let (each, collateral) = (self.grid.marks_each(), self.sets[set].collateral);
-        let margin = collateral.and_then(|own| self.grid.margin_mark(own.margin_period));
-        let (mut adjustments, mut balance, mut shown) = (
-            [Lanes::ZERO; 2],
-            None,
-            self.grid.shown.iter().enumerate().peekable(),
-        );
-        for (time, (values, weights)) in values
-            .chunks_exact(each)
-            .zip(weights.chunks_exact_mut(each))
-            .enumerate()
-        {
-            let (deflator, [theirs, own]) = (deflators[time * each], self.losses[set][time]);
-            let change = margin.map_or(Lanes::ZERO, |first| values[first + 1] - values[first]);
-            let (mut exposures, mut fixed) = ([values[0], values[1], values[2]], Lanes::ZERO);
+        let marks_per_time = self.grid.marks_per_time();
+        let collateral = self.sets[set].collateral;
+        let margin_mark =
+            collateral.and_then(|collateral| self.grid.margin_mark(collateral.margin_period));
+        let mut cva = Lanes::ZERO;
+        let mut dva = Lanes::ZERO;
+        let mut balance = None;
+        let mut profile_points = self.grid.profile_times.iter().enumerate().peekable();
+
+        let marks_by_time = values
+            .chunks_exact(marks_per_time)
+            .zip(weights.chunks_exact_mut(marks_per_time));
+        for (time, (values, weights)) in marks_by_time.enumerate() {
+            let deflator = deflators[time * marks_per_time];
+            let losses = self.losses[set][time];
+            let mut position = Position {
+                exposures: [
+                    values[PROFILE_MARK],
+                    values[OPENING_MARK],
+                    values[CLOSING_MARK],
+                ],
+                margin_change: match margin_mark {
+                    Some(margin_start) => values[margin_start + 1] - values[margin_start],
+                    None => Lanes::ZERO,
+                },
+                fixed_collateral: Lanes::ZERO,
+            };
             if let Some(collateral) = &collateral {
-                let required = collateral.required(values[0] - change, deflator);
-                let uncalled = balance.unwrap_or(required) - required;
-                let skipped = uncalled
-                    * (deflator * collateral.minimum_transfer - uncalled.max(-uncalled)).above(0.0);
-                (balance, fixed) = (
-                    Some(required + skipped),
-                    skipped + deflator * collateral.independent_amount,
-                );
-                for exposure in &mut exposures {
-                    *exposure -= collateral.required(*exposure - change, deflator) + fixed;
-                }
+                balance = Some(position.call_collateral(collateral, balance, deflator));
             }
-            for end in 0..2 {
-                let (value, positive) = (values[1 + end], exposures[1 + end].max(0.0));
-                adjustments[0] += positive * theirs[end];
-                adjustments[1] += (positive - exposures[1 + end]) * own[end];
-                // Each trade bears its own part of the value, and of what the collateral covered of that when it was called.
-                let (called_on, weight) = (
-                    value - change,
-                    positive / (positive + fixed.max(0.0)).max(1e-300) * theirs[end],
+
+            for mark in [OPENING_MARK, CLOSING_MARK] {
+                let loss = if mark == OPENING_MARK {
+                    losses.opening
+                } else {
+                    losses.closing
+                };
+                let exposure = position.exposures[mark];
+                let positive = exposure.max(0.0);
+                cva += positive * loss.counterparty;
+                dva += (positive - exposure) * loss.ours;
+                position.write_cva_weights(
+                    mark,
+                    values[mark],
+                    loss.counterparty,
+                    margin_mark,
+                    weights,
                 );
-                let covered = (value - exposures[1 + end] - fixed) * called_on
-                    / (called_on * called_on).max(1e-300);
-                weights[1 + end] = weight * (Lanes::ONE - covered);
-                if let Some(first) = margin {
-                    weights[first] -= weight * covered;
-                    weights[first + 1] += weight * covered;
-                }
             }
-            let (positive, number) = (
-                exposures[0].max(0.0),
-                shown.next_if(|own| *own.1 == time).map(|own| own.0),
+
+            let point = profile_points
+                .next_if(|&(_, &profile_time)| profile_time == time)
+                .map(|(point, _)| point);
+            self.add_to_profiles(
+                set,
+                time,
+                point,
+                position.exposures[PROFILE_MARK],
+                deflator,
+                sums,
             );
-            match (&self.wanted, number) {
-                (Wanted::Survey(all), Some(number)) => {
-                    all.lock().unwrap_or_else(PoisonError::into_inner)[set][number]
-                        .extend(*(positive / deflator))
-                }
-                (Wanted::Everything(bins), _) => {
-                    sums[ADJUSTMENTS + 2 * time] += positive.sum();
-                    sums[ADJUSTMENTS + 2 * time + 1] += (positive - exposures[0]).sum();
-                    if let Some(number) = number {
-                        bins[set][number].add(
-                            positive / deflator,
-                            &mut sums[self.grid.first_bin(number)..],
-                        );
-                    }
-                }
-                _ => {}
-            }
         }
-        sums.iter_mut()
-            .zip(adjustments)
-            .for_each(|(sum, adjustment)| *sum += adjustment.sum());
+        if let [cva_sum, dva_sum, ..] = sums {
+            *cva_sum += cva.sum();
+            *dva_sum += dva.sum();
+        }
+    }
+
+    /// Adds the deflated exposure at one time of the grid. `point` is that time's number in the profiles, if it is in
+    /// them.
+    #[inline(always)]
+    fn add_to_profiles(
+        &self,
+        set: usize,
+        time: usize,
+        point: Option<usize>,
+        exposure: Lanes,
+        deflator: Lanes,
+        sums: &mut [f64],
+    ) {
+        let positive = exposure.max(0.0);
+        match &self.wanted {
+            Wanted::Survey(samples) => {
+                if let Some(point) = point {
+                    let mut samples = samples.lock().unwrap_or_else(PoisonError::into_inner);
+                    samples[set][point].extend(*(positive / deflator));
+                }
+            }
+            Wanted::Everything(bins) => {
+                sums[epe_sum(time)] += positive.sum();
+                sums[ene_sum(time)] += (positive - exposure).sum();
+                if let Some(point) = point {
+                    let counts = &mut sums[first_bin_sum(self.grid, point)..];
+                    bins[set][point].add(positive / deflator, counts);
+                }
+            }
+            Wanted::Adjustments => {}
+        }
     }
 }
 
-impl Grid {
-    /// Among a set's sums, for the time that is shown with this number.
-    pub fn first_bin(&self, shown: usize) -> usize {
-        ADJUSTMENTS + 2 * self.times.len() + BINS * shown
-    }
-}
-
-impl Tally for Exposures<'_> {
+impl Tally for ExposureTally<'_> {
     fn sums(&self) -> usize {
         if self.has_contributions() {
-            self.grid.first_bin(self.grid.shown.len())
+            first_bin_sum(self.grid, self.grid.profile_times.len())
         } else {
-            ADJUSTMENTS
+            ADJUSTMENT_SUMS
         }
     }
 
