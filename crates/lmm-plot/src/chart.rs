@@ -1,6 +1,7 @@
 //! One pair of axes and its lines.
 
 use plotters::coord::Shift;
+use plotters::element::DashedPathElement;
 use plotters::prelude::*;
 
 use crate::Axis;
@@ -18,7 +19,26 @@ const COLOURS: [RGBColor; 9] = [
     RGBColor(110, 40, 160),
 ];
 const FONT: &str = "sans-serif";
+
+// These sizes are in pixels.
+const TITLE_SIZE: i32 = 18;
+const LABEL_SIZE: i32 = 14;
+const MARGIN: i32 = 10;
+const X_LABELS_HEIGHT: i32 = 42;
+const Y_LABELS_WIDTH: i32 = 62;
+const LINE_WIDTH: u32 = 2;
+const MARKER_RADIUS: i32 = 2;
+const DASH_LENGTH: i32 = 5;
+const DASH_GAP: i32 = 4;
 const LEGEND_WIDTH: u32 = 180;
+const LEGEND_TOP: i32 = 42;
+const LEGEND_ROW_HEIGHT: i32 = 18;
+const LEGEND_SAMPLE_LENGTH: i32 = 22;
+const LEGEND_SAMPLE_DROP: i32 = 5;
+const LEGEND_TEXT_INDENT: i32 = 28;
+
+const GRID_OPACITY: f64 = 0.1;
+const BAND_OPACITY: f64 = 0.15;
 /// A line with more points than this has no markers.
 const MOST_MARKERS: usize = 24;
 
@@ -32,9 +52,16 @@ pub struct Chart {
     title: String,
     x: Axis,
     y: Axis,
-    lines: Vec<(String, Vec<(f64, f64)>)>,
-    /// The lines that are shaded down to zero, by their numbers.
-    bands: Vec<usize>,
+    lines: Vec<Line>,
+}
+
+#[derive(Clone, Debug)]
+struct Line {
+    name: String,
+    /// The positions of the points along the two axes.
+    points: Vec<(f64, f64)>,
+    /// Whether the band between the line and zero is shaded.
+    is_shaded: bool,
 }
 
 impl Chart {
@@ -45,7 +72,6 @@ impl Chart {
             x,
             y,
             lines: Vec::new(),
-            bands: Vec::new(),
         }
     }
 
@@ -55,11 +81,11 @@ impl Chart {
         name: impl Into<String>,
         points: impl IntoIterator<Item = (f64, f64)>,
     ) -> Self {
-        let positions = points
-            .into_iter()
-            .filter_map(|(x, y)| Some((self.x.position(x)?, self.y.position(y)?)))
-            .collect();
-        self.lines.push((name.into(), positions));
+        self.lines.push(Line {
+            name: name.into(),
+            points: self.positions(points),
+            is_shaded: false,
+        });
         self
     }
 
@@ -69,57 +95,84 @@ impl Chart {
         name: impl Into<String>,
         points: impl IntoIterator<Item = (f64, f64)>,
     ) -> Self {
-        self.bands.push(self.lines.len());
-        self.line(name, points)
+        self.lines.push(Line {
+            name: name.into(),
+            points: self.positions(points),
+            is_shaded: true,
+        });
+        self
+    }
+
+    /// Where the points lie along the axes, without those that cannot be shown.
+    fn positions(&self, points: impl IntoIterator<Item = (f64, f64)>) -> Vec<(f64, f64)> {
+        points
+            .into_iter()
+            .filter_map(|(x, y)| Some((self.x.position(x)?, self.y.position(y)?)))
+            .collect()
     }
 
     pub(crate) fn draw(&self, area: &Area) -> Outcome {
-        let (plot, legend) = area.split_horizontally(area.dim_in_pixel().0 - LEGEND_WIDTH);
-        let points = || self.lines.iter().flat_map(|line| &line.1);
+        let (width, _) = area.dim_in_pixel();
+        let (plot, legend) = area.split_horizontally(width - LEGEND_WIDTH);
+        let all_points = || self.lines.iter().flat_map(|line| &line.points);
+        let x_scale = self.x.covering(all_points().map(|&(x, _)| x));
+        let y_scale = self.y.covering(all_points().map(|&(_, y)| y));
         let mut chart = ChartBuilder::on(&plot)
-            .caption(xml_safe(&self.title), (FONT, 18))
-            .margin(10)
-            .x_label_area_size(42)
-            .y_label_area_size(62)
-            .build_cartesian_2d(
-                self.x.covering(points().map(|point| point.0)),
-                self.y.covering(points().map(|point| point.1)),
-            )?;
-        let mut mesh = chart.configure_mesh();
-        mesh.x_desc(&self.x.label)
+            .caption(xml_safe(&self.title), (FONT, TITLE_SIZE))
+            .margin(MARGIN)
+            .x_label_area_size(X_LABELS_HEIGHT)
+            .y_label_area_size(Y_LABELS_WIDTH)
+            .build_cartesian_2d(x_scale, y_scale)?;
+        chart
+            .configure_mesh()
+            .x_desc(&self.x.label)
             .y_desc(&self.y.label)
-            .label_style((FONT, 14))
+            .label_style((FONT, LABEL_SIZE))
             .max_light_lines(0)
-            .bold_line_style(BLACK.mix(0.1))
+            .bold_line_style(BLACK.mix(GRID_OPACITY))
             .draw()?;
-        for (index, (name, points)) in self.lines.iter().enumerate() {
-            let (style, height) = (
-                COLOURS[index % COLOURS.len()].stroke_width(2),
-                42 + 18 * index as i32,
-            );
-            if self.bands.contains(&index) {
+
+        for (index, line) in self.lines.iter().enumerate() {
+            let points = || line.points.iter().copied();
+            let style = COLOURS[index % COLOURS.len()].stroke_width(LINE_WIDTH);
+            if line.is_shaded {
                 chart.draw_series(AreaSeries::new(
-                    points.iter().copied(),
+                    points(),
                     0.0,
-                    style.color.mix(0.15),
+                    style.color.mix(BAND_OPACITY),
                 ))?;
             }
-            let key = [(0, height + 5), (22, height + 5)];
+            let legend_top = LEGEND_TOP + LEGEND_ROW_HEIGHT * index as i32;
+            let sample_height = legend_top + LEGEND_SAMPLE_DROP;
+            let sample = [(0, sample_height), (LEGEND_SAMPLE_LENGTH, sample_height)];
+            // Once the colours run out, they repeat on dashed lines.
             if index < COLOURS.len() {
-                chart.draw_series(LineSeries::new(points.iter().copied(), style))?;
-                legend.draw(&PathElement::new(key, style))?;
+                chart.draw_series(LineSeries::new(points(), style))?;
+                legend.draw(&PathElement::new(sample, style))?;
             } else {
-                chart.draw_series(DashedLineSeries::new(points.iter().copied(), 5, 4, style))?;
-                legend.draw(&plotters::element::DashedPathElement::new(key, 5, 4, style))?;
+                chart.draw_series(DashedLineSeries::new(
+                    points(),
+                    DASH_LENGTH,
+                    DASH_GAP,
+                    style,
+                ))?;
+                legend.draw(&DashedPathElement::new(
+                    sample,
+                    DASH_LENGTH,
+                    DASH_GAP,
+                    style,
+                ))?;
             }
-            if points.len() <= MOST_MARKERS {
-                chart.draw_series(
-                    points
-                        .iter()
-                        .map(|&point| Circle::new(point, 2, style.filled())),
-                )?;
+            if line.points.len() <= MOST_MARKERS {
+                let marker = |point| Circle::new(point, MARKER_RADIUS, style.filled());
+                chart.draw_series(points().map(marker))?;
             }
-            legend.draw(&Text::new(xml_safe(name), (28, height), (FONT, 14)))?;
+            let name_position = (LEGEND_TEXT_INDENT, legend_top);
+            legend.draw(&Text::new(
+                xml_safe(&line.name),
+                name_position,
+                (FONT, LABEL_SIZE),
+            ))?;
         }
         Ok(())
     }
@@ -127,8 +180,7 @@ impl Chart {
 
 /// The back end escapes markup, but XML cannot hold control characters at all.
 fn xml_safe(text: &str) -> String {
-    text.replace(
-        |letter: char| letter.is_control() || matches!(letter, '\u{fffe}' | '\u{ffff}'),
-        " ",
-    )
+    let is_forbidden =
+        |letter: char| letter.is_control() || matches!(letter, '\u{fffe}' | '\u{ffff}');
+    text.replace(is_forbidden, " ")
 }

@@ -8,16 +8,24 @@ use plotters::prelude::*;
 use crate::Chart;
 use crate::chart::Outcome;
 
-const PANEL: (u32, u32) = (650, 400);
+// The size of one chart with its legend, in pixels.
+const PANEL_WIDTH: u32 = 650;
+const PANEL_HEIGHT: u32 = 400;
+
+const CHARTS_PER_ROW: usize = 2;
 
 /// Charts in rows of two.
 #[derive(Clone, Debug)]
-pub struct Figure(Vec<Chart>);
+pub struct Figure {
+    charts: Vec<Chart>,
+}
 
 impl Figure {
     /// A figure of these charts.
     pub fn new(charts: impl IntoIterator<Item = Chart>) -> Self {
-        Self(charts.into_iter().collect())
+        Self {
+            charts: charts.into_iter().collect(),
+        }
     }
 
     /// Writes the SVG whole, or not at all.
@@ -25,7 +33,7 @@ impl Figure {
         crate::write_whole(path, self.svg()?.as_bytes())
     }
 
-    /// Its SVG, in which all names are escaped.
+    /// The figure as SVG, in which all names are escaped.
     pub fn svg(&self) -> io::Result<String> {
         let mut svg = String::new();
         self.draw(&mut svg).map_err(io::Error::other)?;
@@ -33,14 +41,14 @@ impl Figure {
     }
 
     fn draw(&self, svg: &mut String) -> Outcome {
-        let (rows, columns) = (self.0.len().div_ceil(2).max(1), self.0.len().clamp(1, 2));
-        let area = SVGBackend::with_string(svg, (PANEL.0 * columns as u32, PANEL.1 * rows as u32))
-            .into_drawing_area();
+        let rows = self.charts.len().div_ceil(CHARTS_PER_ROW).max(1);
+        let columns = self.charts.len().clamp(1, CHARTS_PER_ROW);
+        let size = (PANEL_WIDTH * columns as u32, PANEL_HEIGHT * rows as u32);
+        let area = SVGBackend::with_string(svg, size).into_drawing_area();
         area.fill(&WHITE)?;
-        self.0
-            .iter()
-            .zip(area.split_evenly((rows, columns)))
-            .try_for_each(|(chart, panel)| chart.draw(&panel))?;
+        for (chart, panel) in self.charts.iter().zip(area.split_evenly((rows, columns))) {
+            chart.draw(&panel)?;
+        }
         area.present()
     }
 }
