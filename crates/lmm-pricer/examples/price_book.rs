@@ -14,10 +14,8 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     .factors(3)
     .build()?;
     let swap = Swap::new(model.tenor().span(1.0, 10.0)?, 0.04, Side::Payer)?;
-    let report = price(&Job::new(
-        model,
-        vec![Trade::new("10NC1", Bermudan::new(swap))],
-    )?)?;
+    let trades = vec![Trade::new("10NC1", Bermudan::new(swap))];
+    let report = price(&Job::new(model, trades)?)?;
     for trade in &report.trades {
         println!(
             "{}: {:.5} ± {:.5}",

@@ -18,30 +18,31 @@ use crate::report::FORMAT;
 pub struct CalibrationReport {
     /// The version of this layout.
     pub format: u32,
-    /// The swaptions, or the caplets if there are no swaptions.
+    /// The at-the-money swaptions, or the caplets if there are no swaptions.
     pub quotes: Vec<QuoteReport>,
-    /// The root mean square of their errors by formula. If there are none, it is that of the quotes at other strikes.
+    /// The root mean square error of `quotes`, by formula. If `quotes` is empty, it is taken over the quotes at other
+    /// strikes.
     pub rms: f64,
-    /// The largest of those errors, in size.
+    /// The largest absolute error among the quotes behind `rms`.
     pub max: f64,
-    /// The root mean square of their errors by simulation, if that was asked for.
+    /// The root mean square error of `quotes` by simulation, if a simulation was asked for.
     pub simulated_rms: Option<f64>,
     /// The caplets that were fitted beside swaptions.
     pub caplets: Vec<QuoteReport>,
-    /// The root mean square of their errors by formula.
+    /// The root mean square error of `caplets`, by formula.
     pub caplet_rms: Option<f64>,
-    /// If caps were stripped, the most by which their caplets miss one's price, on a notional of one.
+    /// If caps were stripped, the largest error with which the caplets reprice a cap, on a notional of one.
     pub strip_error: Option<f64>,
     /// Swaptions away from the money, whether or not the smile was fitted.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub smiles: Vec<StrikeReport>,
-    /// The root mean square of their errors, without those that are worth next to nothing.
+    /// The root mean square error of `smiles`, without the negligible quotes.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub smile_rms: Option<f64>,
-    /// The same for caps at every strike, by their flat volatilities.
+    /// Caps at every strike, by their flat volatilities.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub caps: Vec<StrikeReport>,
-    /// The root mean square of those errors.
+    /// The root mean square error of `caps`, without the negligible quotes.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub cap_rms: Option<f64>,
     /// Options on spreads.
@@ -68,18 +69,18 @@ pub struct CalibrationReport {
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct QuoteReport {
-    /// Its years to expiry.
+    /// The years to expiry.
     pub expiry: f64,
-    /// The years of its swap or period.
+    /// The length in years of the underlying swap or period.
     pub tenor: f64,
-    /// The quote.
+    /// The market's volatility.
     pub market: f64,
-    /// The model's, by formula.
+    /// The model's volatility, by formula.
     pub model: f64,
-    /// The model's, by simulation, if that was asked for.
+    /// The model's volatility by simulation, if a simulation was asked for.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub simulated: Option<f64>,
-    /// One standard error of that.
+    /// The standard error of the simulated volatility.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub std_error: Option<f64>,
 }
@@ -88,21 +89,21 @@ pub struct QuoteReport {
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct StrikeReport {
-    /// Its years to expiry, or a cap's to maturity.
+    /// The years to a swaption's expiry, or to a cap's maturity.
     pub expiry: f64,
-    /// A swaption's years.
+    /// The length in years of a swaption's underlying swap; none for a cap.
     pub tenor: Option<f64>,
-    /// Its strike.
+    /// The strike.
     pub strike: f64,
-    /// That, less the rate at the money.
+    /// The strike less the at-the-money rate.
     pub strike_offset: f64,
-    /// The quote.
+    /// The market's volatility.
     pub market: f64,
-    /// The model's, by formula.
+    /// The model's volatility, by formula.
     pub model: f64,
-    /// Whether it is worth next to nothing, and so counts in no fit and no mean.
+    /// Whether the option is worth next to nothing, and so counts in no fit and no mean error.
     pub negligible: bool,
-    /// Whether it allows an arbitrage against its neighbours.
+    /// Whether the quote allows an arbitrage against its neighbours.
     pub arbitrage: bool,
 }
 
@@ -110,13 +111,13 @@ pub struct StrikeReport {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct SpreadReport {
-    /// It in words.
+    /// A description of the option.
     pub quote: String,
-    /// The quote.
+    /// The market's price.
     pub market: f64,
     /// The model's price, by simulation.
     pub model: f64,
-    /// The formula's.
+    /// The model's price, by formula.
     pub formula: f64,
 }
 
@@ -159,13 +160,13 @@ impl SpreadReport {
     }
 }
 
-/// The quotes that head a report, and the others.
-fn leading(calibrated: &Calibrated) -> (&[QuoteFit], &[QuoteFit]) {
+/// The at-the-money quotes that head a report: the swaptions, or the caplets if there are no swaptions.
+fn leading_quotes(calibrated: &Calibrated) -> &[QuoteFit] {
     let fit = &calibrated.fit;
     if fit.swaptions.is_empty() {
-        (&fit.caplets, &[])
+        &fit.caplets
     } else {
-        (&fit.swaptions, &fit.caplets)
+        &fit.swaptions
     }
 }
 
@@ -175,9 +176,9 @@ fn leading(calibrated: &Calibrated) -> (&[QuoteFit], &[QuoteFit]) {
 pub struct HistoryReport {
     /// The years at which the curve is cut. Each forward runs from one to the next.
     pub tenors: Vec<f64>,
-    /// The correlation of each pair of those forwards in the history.
+    /// The historical correlation of each pair of forwards.
     pub observed: Vec<Vec<f64>>,
-    /// The correlation of each pair under the fitted form.
+    /// The correlation of each pair of forwards under the fitted form.
     pub fitted: Vec<Vec<f64>>,
     /// The form's rate of decay.
     pub beta: f64,
@@ -207,7 +208,13 @@ impl CalibrationReport {
     /// The report on a fit, by formula alone.
     pub fn new(calibrated: &Calibrated) -> Self {
         let fit = &calibrated.fit;
-        let (quotes, caplets) = leading(calibrated);
+        let quotes = leading_quotes(calibrated);
+        // Without swaptions, the caplets are the leading quotes, and are not listed again.
+        let caplets: &[QuoteFit] = if fit.swaptions.is_empty() {
+            &[]
+        } else {
+            &fit.caplets
+        };
         let misses = fit.misses();
         Self {
             format: FORMAT,
@@ -238,7 +245,7 @@ impl CalibrationReport {
         settings: Settings,
         watcher: impl Fn(Progress) -> ControlFlow<()> + Sync,
     ) -> Result<Self, Error> {
-        let (quotes, _) = leading(calibrated);
+        let quotes = leading_quotes(calibrated);
         let trades: Vec<_> = quotes.iter().map(|quote| quote.trade.clone()).collect();
         let simulation =
             Simulation::new(&calibrated.fit.model, &trades, settings.without_controls())?;

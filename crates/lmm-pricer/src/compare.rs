@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use crate::report::FORMAT;
 use crate::{Error, Job};
 
-/// As JSON, this is what `lmm compare --json` prints.
+/// Each scheme's bias and run time on a job. As JSON, this is what `lmm compare --json` prints.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct ComparisonReport {
@@ -68,7 +68,7 @@ pub struct TradeEstimate {
     pub id: String,
     /// The amount.
     pub value: f64,
-    /// One standard error of it.
+    /// The standard error of the amount.
     pub std_error: f64,
 }
 
@@ -89,25 +89,13 @@ pub fn compare(
     {
         return Err(lmm_mc::Error::from(reason.clone()).into());
     }
-    let by_trade = |estimates: Vec<Estimate>| {
-        let named = job
-            .trades()
-            .iter()
-            .zip(estimates)
-            .map(|(trade, estimate)| TradeEstimate {
-                id: trade.id().to_owned(),
-                value: estimate.mean(),
-                std_error: estimate.std_error(),
-            });
-        named.collect()
-    };
     let references = comparison
         .references
         .into_iter()
         .map(|reference| ReferenceReport {
             measure: reference.measure.to_string(),
             steps: reference.steps,
-            prices: by_trade(reference.prices),
+            prices: by_trade(&job, reference.prices),
         });
     let trials = comparison.trials.into_iter().map(|trial| TrialReport {
         scheme: trial.scheme,
@@ -115,7 +103,7 @@ pub fn compare(
         equal_steps: trial.equal_steps,
         steps: trial.steps,
         seconds_per_path: trial.seconds_per_path,
-        biases: trial.biases.map(by_trade),
+        biases: trial.biases.map(|biases| by_trade(&job, biases)),
     });
     let mut warnings = job.coded_warnings().to_vec();
     warnings.extend(comparison.warnings.iter().map(Warning::from));
@@ -132,4 +120,17 @@ pub fn compare(
         warnings: lmm_warnings::messages(&warnings),
         warning_codes: lmm_warnings::codes(&warnings),
     })
+}
+
+/// Gives each estimate the id of its trade.
+fn by_trade(job: &Job, estimates: Vec<Estimate>) -> Vec<TradeEstimate> {
+    job.trades()
+        .iter()
+        .zip(estimates)
+        .map(|(trade, estimate)| TradeEstimate {
+            id: trade.id().to_owned(),
+            value: estimate.mean(),
+            std_error: estimate.std_error(),
+        })
+        .collect()
 }

@@ -15,7 +15,7 @@ use crate::report::FORMAT;
 pub struct CurveReport {
     /// The version of this layout.
     pub format: u32,
-    /// Those of `curve` and then of any `discount_curve`. Quotes keep the order of their table.
+    /// The pillars of `curve`, and then those of any `discount_curve`. Quotes keep the order of their table.
     pub pillars: Vec<PillarReport>,
     /// What was assumed, and what looks mistyped.
     pub warnings: Vec<String>,
@@ -32,17 +32,17 @@ pub struct PillarReport {
     pub curve: String,
     /// `deposit`, `fra`, `future` or `swap`.
     pub instrument: Option<String>,
-    /// Such as `10Y`, `6x12` or `M25`.
+    /// The instrument's tenor, such as `10Y`, `6x12` or `M25`.
     pub tenor: Option<String>,
     /// A rate, or a future's price.
     pub quote: Option<f64>,
     /// When the instrument starts.
     pub start: Option<String>,
-    /// When it ends.
+    /// When the instrument ends.
     pub end: Option<String>,
     /// The pillar's day, if the job has dates.
     pub date: Option<String>,
-    /// The years to it, as ACT/365F.
+    /// The years to the pillar, as ACT/365F.
     pub time: f64,
     /// The discount factor.
     pub discount: f64,
@@ -55,7 +55,7 @@ pub struct PillarReport {
 }
 
 impl CurveReport {
-    /// From [`Source::curves`](crate::Source::curves).
+    /// The report on the curves that [`Source::curves`](crate::Source::curves) builds.
     pub fn new(curves: &Curves) -> Self {
         let clock = Clock::without_convention(curves.today);
         let mut all_pillars = pillars(&CurveName::Projection, &curves.curve, &clock);
@@ -90,14 +90,17 @@ fn pillars(name: &CurveName, market: &MarketCurve, clock: &Clock) -> Vec<PillarR
     let Some(quoted) = market.quoted() else {
         return points;
     };
-    let with_quote = |pillar: &Pillar| PillarReport {
-        instrument: Some(pillar.quote.instrument().kind().to_owned()),
-        tenor: Some(pillar.quote.instrument().term()),
-        quote: Some(pillar.quote.value()),
-        start: Some(pillar.start.to_string()),
-        end: Some(pillar.end.to_string()),
-        residual: Some(pillar.residual),
-        ..points[points.partition_point(|point| point.time < pillar.time)].clone()
+    let with_quote = |pillar: &Pillar| {
+        let position = points.partition_point(|point| point.time < pillar.time);
+        PillarReport {
+            instrument: Some(pillar.quote.instrument().kind().to_owned()),
+            tenor: Some(pillar.quote.instrument().term()),
+            quote: Some(pillar.quote.value()),
+            start: Some(pillar.start.to_string()),
+            end: Some(pillar.end.to_string()),
+            residual: Some(pillar.residual),
+            ..points[position].clone()
+        }
     };
     quoted.pillars().iter().map(with_quote).collect()
 }

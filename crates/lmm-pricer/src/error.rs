@@ -19,7 +19,7 @@ pub enum Error {
     Grid {
         /// The trade's id.
         id: String,
-        /// Why not.
+        /// Why the grid could not price the trade.
         cause: lmm_pde::Error,
     },
     /// The pieces of a split run do not go together.
@@ -53,21 +53,19 @@ impl Error {
     /// Whether the job was refused as it stands, rather than failing on the way.
     pub fn is_bad_input(&self) -> bool {
         use lmm_mc::Error::{Cancelled, Overflow};
-        !matches!(
-            self,
-            Self::Simulation(Overflow { .. } | Cancelled)
-                | Self::Grid {
-                    cause: lmm_pde::Error::Overflow,
-                    ..
-                }
-                | Self::Exposure(
-                    lmm_exposure::Error::Overflow
-                        | lmm_exposure::Error::Simulation(Overflow { .. } | Cancelled)
-                )
-        )
+        let failed_on_the_way = match self {
+            Self::Simulation(error) | Self::Exposure(lmm_exposure::Error::Simulation(error)) => {
+                matches!(error, Overflow { .. } | Cancelled)
+            }
+            Self::Grid { cause, .. } => matches!(cause, lmm_pde::Error::Overflow),
+            Self::Exposure(lmm_exposure::Error::Overflow) => true,
+            _ => false,
+        };
+        !failed_on_the_way
     }
 }
 
+/// Advice to add to a grid's error, where a key of the job would cure it.
 fn hint(cause: &lmm_pde::Error) -> &'static str {
     use lmm_pde::Error::{Model, TooManyFactors};
     match cause {

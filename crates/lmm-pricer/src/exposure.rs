@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::report::FORMAT;
 use crate::solve::{self, Solved};
-use crate::{BucketName, Error, Job, lists};
+use crate::{BucketName, Error, Job, lists, split};
 
 /// What [`exposure`] finds besides the profiles, CVA and DVA.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -33,16 +33,16 @@ impl ExposureOptions {
 pub struct ExposureReport {
     /// The version of this layout.
     pub format: u32,
-    /// In the order of their first trades.
+    /// The netting sets, in the order of their first trades.
     pub netting_sets: Vec<NettingSetReport>,
     /// The quantile of PFE, which is undiscounted and in the spot measure.
     pub quantile: f64,
     /// What each entry of a set's `cva_risk` is a derivative in: a bucket's forwards, or its volatilities.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub cva_risk_inputs: Vec<BucketName>,
-    /// The paths that were valued.
+    /// The number of paths that were valued.
     pub paths: u64,
-    /// Those for training; zero if every trade has a formula.
+    /// The number of paths that trained the regressions; zero if every trade has a formula.
     pub training_paths: u64,
     /// What the reader should know before trusting the figures.
     pub warnings: Vec<String>,
@@ -55,16 +55,16 @@ pub struct ExposureReport {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct NettingSetReport {
-    /// Its name.
+    /// The netting set's name.
     pub id: String,
-    /// The years from today of each point of its profiles.
+    /// The years from today to each point of the profiles.
     pub times: Vec<f64>,
-    /// Its trades' ids.
+    /// The ids of the netting set's trades.
     pub trades: Vec<String>,
-    /// The figures.
+    /// The profiles and the valuation adjustments.
     #[serde(flatten)]
     pub values: ExposureFigures,
-    /// Their standard errors.
+    /// The standard error of each figure in `values`.
     pub std_error: ExposureFigures,
 }
 
@@ -74,15 +74,15 @@ pub struct NettingSetReport {
 pub struct ExposureFigures {
     /// The expected exposure, discounted.
     pub ee: Vec<f64>,
-    /// Its positive part.
+    /// The expected positive exposure, discounted.
     pub epe: Vec<f64>,
-    /// Its negative part, as a positive number.
+    /// The expected negative exposure, discounted, as a positive number.
     pub ene: Vec<f64>,
     /// The potential future exposure.
     pub pfe: Vec<f64>,
     /// Basel's effective expected exposure.
     pub effective_ee: Vec<f64>,
-    /// Its mean over the first year.
+    /// The effective EPE: the mean of the effective expected exposure over the first year.
     pub eepe: f64,
     /// The credit valuation adjustment.
     pub cva: f64,
@@ -100,19 +100,19 @@ pub struct ExposureFigures {
 
 impl ExposureFigures {
     fn new(set: &SetOutcome, figure: fn(&Estimate) -> f64) -> Self {
-        let each = |estimates: &[Estimate]| estimates.iter().map(figure).collect();
+        let figures = |estimates: &[Estimate]| estimates.iter().map(figure).collect();
         Self {
-            ee: each(&set.ee),
-            epe: each(&set.epe),
-            ene: each(&set.ene),
-            pfe: each(&set.pfe),
-            effective_ee: each(&set.effective_ee),
+            ee: figures(&set.ee),
+            epe: figures(&set.epe),
+            ene: figures(&set.ene),
+            pfe: figures(&set.pfe),
+            effective_ee: figures(&set.effective_ee),
             eepe: figure(&set.eepe),
             cva: figure(&set.cva),
             dva: figure(&set.dva),
-            cva_shares: each(&set.cva_shares),
+            cva_shares: figures(&set.cva_shares),
             incremental_cva: set.incremental_cva.as_ref().map(figure),
-            cva_risk: each(&set.cva_risk),
+            cva_risk: figures(&set.cva_risk),
         }
     }
 }
@@ -123,13 +123,16 @@ pub fn exposure(
     options: ExposureOptions,
     watcher: impl Fn(Progress) -> ControlFlow<()> + Sync,
 ) -> Result<ExposureReport, Error> {
-    let job = &*solve::settled(job, &watcher)?.0;
-    report(job, options, prepared(job, options)?.run(watcher)?)
+    let (job, _) = solve::settled(job, &watcher)?;
+    let outcome = prepared(&job, options)?.run(watcher)?;
+    report(&job, options, outcome)
 }
 
-/// A run for exposure, cut into blocks as a [`Split`](crate::Split) is. It suits only its own job, and this version of lmm.
+/// A run for exposure, cut into blocks as a [`Split`](crate::Split) is. It suits only its own job, and this version of
+/// lmm.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct ExposureSplit {
+    /// The fingerprint of the job that was split.
     job: u64,
     options: ExposureOptions,
     solved: Solved,
@@ -137,7 +140,7 @@ pub struct ExposureSplit {
 }
 
 impl ExposureSplit {
-    /// Does the training.
+    /// Splits a job's run, and does its training. `watcher` follows the training, and can cancel it.
     pub fn new(
         job: &Job,
         options: ExposureOptions,
@@ -145,7 +148,7 @@ impl ExposureSplit {
     ) -> Result<Self, Error> {
         let (settled, solved) = solve::settled(job, &watcher)?;
         Ok(Self {
-            job: crate::split::job_fingerprint(job),
+            job: split::job_fingerprint(job),
             options,
             solved,
             plan: prepared(&settled, options)?.plan(watcher)?,
@@ -157,37 +160,35 @@ impl ExposureSplit {
         self.plan.blocks()
     }
 
-    /// Simulates some of them.
+    /// Simulates some of the blocks.
     pub fn run(
         &self,
         job: &Job,
         blocks: Range<u64>,
         watcher: impl Fn(Progress) -> ControlFlow<()> + Sync,
     ) -> Result<Part, Error> {
-        Ok(prepared(
-            &*crate::split::settled(job, self.job, &self.solved)?,
-            self.options,
-        )?
-        .part(&self.plan, blocks, watcher)?)
+        let job = split::settled(job, self.job, &self.solved)?;
+        let exposure = prepared(&job, self.options)?;
+        Ok(exposure.part(&self.plan, blocks, watcher)?)
     }
 
     /// The result, from parts that cover every block once, in order.
     pub fn merge(&self, job: &Job, parts: Vec<Part>) -> Result<ExposureReport, Error> {
-        let job = &*crate::split::settled(job, self.job, &self.solved)?;
-        report(
-            job,
-            self.options,
-            prepared(job, self.options)?.merged(&self.plan, parts)?,
-        )
+        let job = split::settled(job, self.job, &self.solved)?;
+        let outcome = prepared(&job, self.options)?.merged(&self.plan, parts)?;
+        report(&job, self.options, outcome)
     }
 }
 
+/// The job's netting sets, checked and ready to simulate.
 fn prepared(job: &Job, options: ExposureOptions) -> Result<Exposure<'_>, Error> {
     if job.trades().is_empty() {
         return Err(Error::NoTrades);
     }
     if !job.has_volatility() {
-        return Err(lmm_job::Error::new("exposure needs a volatility; give `[model]` one, or fit one with `lmm calibrate` and give its file as --model").into());
+        let message = "exposure needs a volatility; give `[model]` one, \
+                       or fit one with `lmm calibrate` and give its file as --model";
+        return Err(lmm_job::Error::new(message).into());
     }
     let (sets, settings) = job.exposure();
     let differences = cva_differences(job, options)?
@@ -208,11 +209,10 @@ fn cva_differences(
     job: &Job,
     options: ExposureOptions,
 ) -> Result<Vec<(RiskFactor, Difference)>, Error> {
-    Ok(if options.cva_risk {
-        lmm_risk::bucket_differences(job.model())?
-    } else {
-        Vec::new()
-    })
+    if !options.cva_risk {
+        return Ok(Vec::new());
+    }
+    Ok(lmm_risk::bucket_differences(job.model())?)
 }
 
 fn report(job: &Job, options: ExposureOptions, outcome: Outcome) -> Result<ExposureReport, Error> {

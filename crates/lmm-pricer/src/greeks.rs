@@ -13,9 +13,9 @@ pub struct GreeksReport {
     /// The derivatives.
     #[serde(flatten)]
     pub values: Ladders,
-    /// Their standard errors; none for a deterministic engine.
+    /// The standard errors of the derivatives; none for a deterministic engine.
     pub greeks_std_error: Option<Ladders>,
-    /// For a smoothed payoff, the bias that was estimated and taken out of each.
+    /// For a smoothed payoff, the bias that was estimated and taken out of each derivative.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub smoothing_bias: Option<Ladders>,
 }
@@ -24,40 +24,43 @@ pub struct GreeksReport {
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Ladders {
-    /// For each period's forward, the first included, with the spread between the curves held.
+    /// The delta to each period's forward, the first included, with the spread between the curves held.
     pub delta: Vec<f64>,
-    /// For each unfixed forward's caplet volatility, in the model's own terms.
+    /// The vega to each unfixed forward's caplet volatility, in the model's own terms.
     pub vega: Vec<f64>,
-    /// For the continuously compounded zero rate at each pillar of `curve`.
+    /// The delta to the continuously compounded zero rate at each pillar of `curve`.
     pub curve_delta: Vec<f64>,
-    /// The same for a `discount_curve`.
+    /// The delta to the continuously compounded zero rate at each pillar of a `discount_curve`.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub discount_delta: Vec<f64>,
-    /// For each volatility quote, if that was asked for: what moving it and fitting again does.
+    /// The vega to each volatility quote when the model is calibrated again, if risk to quotes was asked for.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub quote_vega: Vec<f64>,
-    /// For the same quotes, where a fit smooths: what a move does that leaves all other swaptions at the money alone. The sum is the same.
+    /// Where a fit smooths, the vega to each volatility quote for a move that leaves all other at-the-money swaptions
+    /// alone. It has the same sum as `quote_vega`.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub local_vega: Vec<f64>,
-    /// The change for each year that passes while every forward stays as it is, cash paid included; if that was asked for.
+    /// Theta, if it was asked for: the change in value per year while every forward stays as it is, cash paid included.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub theta: Option<f64>,
-    /// For each par quote of `curve`, in the order of its table. A future's is per point of its price.
+    /// The delta to each par quote of `curve`, in the order of its table. A future's delta is per point of its price.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub par_delta: Vec<f64>,
-    /// The same for a `discount_curve`. A `curve` that comes from quotes is built again on it.
+    /// The delta to each par quote of a `discount_curve`. A `curve` that comes from quotes is built again on the moved
+    /// curve.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub discount_par_delta: Vec<f64>,
     /// Deltas and vegas by tenor, and the sum of each list. A sum of par deltas is per unit of every quote's rate.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub buckets: Vec<f64>,
-    /// For each parameter of the correlation, the skew and the variance, if that was asked for.
+    /// The derivative in each parameter of the correlation, the skew and the variance, if risk to parameters was asked
+    /// for.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub parameters: Vec<f64>,
     /// The change of each tenor bucket's delta as all forwards rise, if that was asked for.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub bucket_gamma: Vec<f64>,
-    /// The second derivative in a parallel move of the forwards, if that was asked for.
+    /// Gamma, if it was asked for: the second derivative for a parallel move of all forwards.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub gamma: Option<f64>,
 }
@@ -75,13 +78,13 @@ pub struct InputsReport {
     /// The pillars of a `discount_curve`.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub discount_delta: Vec<f64>,
-    /// The quotes.
+    /// The volatility quotes.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub quote_vega: Vec<QuoteName>,
     /// The par quotes of `curve`.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub par_delta: Vec<InstrumentName>,
-    /// Those of a `discount_curve`.
+    /// The par quotes of a `discount_curve`.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub discount_par_delta: Vec<InstrumentName>,
     /// The buckets and sums.
@@ -107,7 +110,7 @@ pub struct InputsReport {
 pub struct InstrumentName {
     /// `deposit`, `fra`, `future` or `swap`.
     pub instrument: String,
-    /// Such as `10Y`, `6x12` or `M25`.
+    /// The instrument's tenor, such as `10Y`, `6x12` or `M25`.
     pub tenor: String,
     /// The years to its pillar.
     pub time: f64,
@@ -121,11 +124,11 @@ pub struct InstrumentName {
 pub struct BucketName {
     /// The list's key, such as `delta`.
     pub greek: String,
-    /// Such as `5Y-7Y`, or `sum` for the whole list.
+    /// The tenor bucket, such as `5Y-7Y`, or `sum` for the whole list.
     pub name: String,
 }
 
-/// A position in one quoted instrument. Together they leave the book without par delta.
+/// A position in one quoted instrument. Together, a report's positions leave the book without par delta.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct HedgeReport {
@@ -136,6 +139,6 @@ pub struct HedgeReport {
     pub name: InstrumentName,
     /// Positive to pay the fixed rate, to borrow or to sell the future; negative for the other side.
     pub notional: f64,
-    /// One standard error of that.
+    /// The standard error of the notional.
     pub std_error: Option<f64>,
 }

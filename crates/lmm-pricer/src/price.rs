@@ -1,4 +1,4 @@
-//! Sends each trade to its engine, and gathers the results.
+//! The prices of a job's trades.
 
 use std::ops::ControlFlow;
 
@@ -12,16 +12,17 @@ pub fn price(job: &Job) -> Result<Report, Error> {
     price_with_progress(job, |_| ControlFlow::Continue(()))
 }
 
-/// As [`price`]. The working threads call `watcher` as they go, and it can cancel the run.
+/// Prices every trade of a job, and reports progress. The working threads call `watcher` as they go, and it can cancel
+/// the run.
 pub fn price_with_progress(
     job: &Job,
     watcher: impl Fn(Progress) -> ControlFlow<()> + Sync,
 ) -> Result<Report, Error> {
-    let (job, solved) = &solve::settled(job, &watcher)?;
-    let routing = Routing::new(job, &watcher)?;
-    let valuation = routing
-        .simulation()?
-        .map(|simulation| simulation.run_with_progress(watcher))
-        .transpose()?;
-    Ok(routing.report(valuation, solved))
+    let (job, solved) = solve::settled(job, &watcher)?;
+    let routing = Routing::new(&job, &watcher)?;
+    let valuation = match routing.simulation()? {
+        Some(simulation) => Some(simulation.run_with_progress(watcher)?),
+        None => None,
+    };
+    Ok(routing.report(valuation, &solved))
 }

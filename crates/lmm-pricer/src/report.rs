@@ -44,28 +44,28 @@ pub struct TradeReport {
     pub std_error: Option<f64>,
     /// The trade's notional.
     pub notional: f64,
-    /// The name of the engine that priced it.
+    /// The name of the engine that priced the trade.
     pub engine: String,
-    /// With the dual bound of a callable trade: the higher of that and the price. It is the dual bound if the holder of a long
-    /// position chooses, and the price if the issuer does.
+    /// The upper bound on a callable trade's value, if the dual bound was asked for. It is the dual bound if the holder
+    /// of a long position chooses, and the price if the issuer does.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub upper: Option<f64>,
-    /// One standard error of that.
+    /// The standard error of the upper bound.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub upper_std_error: Option<f64>,
-    /// The lower of the two.
+    /// The lower bound on a callable trade's value: the lower of the price and the dual bound.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub lower: Option<f64>,
-    /// One standard error of that.
+    /// The standard error of the lower bound.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub lower_std_error: Option<f64>,
-    /// One standard error of the gap between the bound and the price.
+    /// The standard error of the duality gap, which lies between the dual bound and the price.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub gap_std_error: Option<f64>,
     /// Under a tolerance, an estimate of the most that a simulation's steps bias the price.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub drift_bias: Option<f64>,
-    /// Its strike, if it has one for all periods.
+    /// The trade's strike, if it has one for all periods.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub strike: Option<f64>,
     /// For a cap, a floor or a swaption, the normal volatility that gives its price.
@@ -86,13 +86,13 @@ pub struct TradeReport {
     /// For a trade that pays until it is called, its price without the call.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub uncalled_price: Option<f64>,
-    /// One standard error of that.
+    /// The standard error of the price without the call.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub uncalled_std_error: Option<f64>,
-    /// The price less that, which is negative if the issuer owns the call.
+    /// The value of the call: the price less the price without the call. It is negative if the issuer owns the call.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub call_value: Option<f64>,
-    /// One standard error of that.
+    /// The standard error of the value of the call.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub call_std_error: Option<f64>,
     /// A simulated trade's exercise dates.
@@ -104,7 +104,7 @@ pub struct TradeReport {
     /// More about a price from the grid or from quadrature.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub grid: Option<GridReport>,
-    /// For risk: its derivatives. In JSON their keys stand beside the price.
+    /// For risk: the trade's derivatives. In JSON their keys stand beside the price.
     #[serde(flatten)]
     pub greeks: Option<GreeksReport>,
 }
@@ -159,6 +159,15 @@ impl TradeReport {
         detail: lmm_mc::Detail,
     ) -> Self {
         let bounds = detail.bounds(price);
+        let exercises = detail.exercises.iter().map(|exercise| ExerciseReport {
+            time: exercise.time,
+            probability: exercise.probability,
+        });
+        let cash_flows = detail.cash_flows.iter().map(|flow| CashFlowReport {
+            time: flow.time,
+            expected: flow.expected,
+            value: flow.value,
+        });
         Self {
             std_error: Some(price.std_error()),
             lower: bounds.map(|bounds| bounds.lower),
@@ -172,23 +181,8 @@ impl TradeReport {
             call_std_error: detail.call_value.map(|value| value.std_error()),
             gap_std_error: detail.exercise_gap.map(|gap| gap.std_error()),
             drift_bias: detail.drift_bias,
-            exercises: detail
-                .exercises
-                .iter()
-                .map(|date| ExerciseReport {
-                    time: date.time,
-                    probability: date.probability,
-                })
-                .collect(),
-            cash_flows: detail
-                .cash_flows
-                .iter()
-                .map(|flow| CashFlowReport {
-                    time: flow.time,
-                    expected: flow.expected,
-                    value: flow.value,
-                })
-                .collect(),
+            exercises: exercises.collect(),
+            cash_flows: cash_flows.collect(),
             ..Self::new(trade, Engine::MonteCarlo, price.mean())
         }
     }
@@ -200,9 +194,9 @@ impl TradeReport {
 pub struct SolvedReport {
     /// The term's key, such as `coupon.fixed`.
     pub key: String,
-    /// Its level, as a decimal.
+    /// The term's level, as a decimal.
     pub value: f64,
-    /// One standard error of that; none for a deterministic engine.
+    /// The standard error of the level; none for a deterministic engine.
     pub std_error: Option<f64>,
 }
 
@@ -210,9 +204,9 @@ pub struct SolvedReport {
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct ExerciseReport {
-    /// When.
+    /// The exercise date, in years from today.
     pub time: f64,
-    /// The chance of exercise then, in the spot measure.
+    /// The probability of exercise on that date, in the spot measure.
     pub probability: f64,
 }
 
@@ -220,11 +214,11 @@ pub struct ExerciseReport {
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct CashFlowReport {
-    /// When.
+    /// The payment date, in years from today.
     pub time: f64,
-    /// Their mean, in the measure of the bond that matures then.
+    /// The expected payment, in the forward measure of the payment date.
     pub expected: f64,
-    /// Their value today.
+    /// The present value of the payments.
     pub value: f64,
 }
 
@@ -248,9 +242,9 @@ pub struct GridReport {
 pub struct BoundaryReport {
     /// The exercise date.
     pub time: f64,
-    /// The exercise value there, for a notional of one.
+    /// The exercise value on the boundary, for a notional of one.
     pub exercise_value: f64,
-    /// The rate that fixes there.
+    /// The rate that fixes on the boundary.
     pub fixing: f64,
 }
 
@@ -258,9 +252,9 @@ pub struct BoundaryReport {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Total {
-    /// The sum.
+    /// The sum of the trades' prices.
     pub price: f64,
-    /// Its standard error, which allows for the trades' shared paths.
+    /// The standard error of the sum, which allows for the trades' shared paths.
     pub std_error: Option<f64>,
     /// For risk: the book's derivatives.
     #[serde(flatten)]
@@ -286,7 +280,7 @@ pub struct SimulationReport {
     /// Under a tolerance: the steps of any second level, which corrects the price for the bias of the first.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub correction_steps: Option<usize>,
-    /// That level's paths.
+    /// Under a tolerance: the paths of any second level.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub correction_paths: Option<u64>,
     /// Whether the first normal was drawn with importance sampling.

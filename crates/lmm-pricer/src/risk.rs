@@ -12,7 +12,8 @@ use crate::routing::{Routing, counter};
 use crate::solve::{self, Solved};
 use crate::{Engine, Error, Job, Report, grid, lists};
 
-/// Trades without simulation are differentiated so many at a time, so that a book's totals need no memory for each trade.
+/// Trades without simulation are differentiated this many at a time, so that a book's totals need no memory for each
+/// trade.
 const TRADES_IN_A_ROUND: usize = 1024;
 
 /// A book's prices, and their derivatives by [risk factor](lmm_risk::RiskFactor).
@@ -21,7 +22,8 @@ const TRADES_IN_A_ROUND: usize = 1024;
 pub struct KeyedRisk {
     /// The prices and the warnings.
     pub prices: Report,
-    /// The derivatives of each trade, in the book's order. There are none if only [totals](RiskOptions::with_totals_only) were asked for.
+    /// The derivatives of each trade, in the book's order. There are none if only
+    /// [totals](RiskOptions::with_totals_only) were asked for.
     pub trades: Vec<Sensitivities>,
     /// The derivatives of the whole book.
     pub total: Sensitivities,
@@ -32,7 +34,8 @@ pub fn risk(job: &Job, options: RiskOptions) -> Result<Report, Error> {
     risk_with_progress(job, options, |_| ControlFlow::Continue(()))
 }
 
-/// Finds what [`risk`] does. The working threads call `watcher` as they go, and it can cancel the run.
+/// Prices every trade of a job with its derivatives as lists, and reports progress. The working threads call `watcher` as
+/// they go, and it can cancel the run.
 pub fn risk_with_progress(
     job: &Job,
     options: RiskOptions,
@@ -41,7 +44,8 @@ pub fn risk_with_progress(
     Ok(lists::report(job, keyed_risk(job, options, watcher)?))
 }
 
-/// Prices every trade of a job, with its derivatives by risk factor. The working threads call `watcher` as they go, and it can cancel the run.
+/// Prices every trade of a job, with its derivatives by risk factor. The working threads call `watcher` as they go, and
+/// it can cancel the run.
 pub fn keyed_risk(
     job: &Job,
     options: RiskOptions,
@@ -57,6 +61,7 @@ pub fn keyed_risk(
     gather(routing, &solved, &plan, simulated, &watcher)
 }
 
+/// Which derivatives to take for these options, and how they map onto the market's quotes.
 pub(crate) fn plan(job: &Job, options: RiskOptions) -> Result<RiskPlan, Error> {
     let quotes = if options.has_quotes() {
         job.quote_risk()?
@@ -66,7 +71,7 @@ pub(crate) fn plan(job: &Job, options: RiskOptions) -> Result<RiskPlan, Error> {
     Ok(RiskPlan::new(job.setup(), options, quotes)?)
 }
 
-/// Joins the derivatives of the simulated trades with those of the others, which it finds.
+/// Joins the derivatives of the simulated trades with those of the other trades, which it finds by formula or on a grid.
 pub(crate) fn gather(
     routing: Routing,
     solved: &Solved,
@@ -86,11 +91,11 @@ pub(crate) fn gather(
     }
     let prices = routing.report(simulated.map(|risk| risk.valuation), solved);
 
-    let others: Vec<usize> = (0..engines.len())
+    let unsimulated: Vec<usize> = (0..engines.len())
         .filter(|&number| engines[number] != Engine::MonteCarlo)
         .collect();
     let deterministic = Deterministic::new(model, plan)?;
-    let count = counter(others.len(), watcher);
+    let count = counter(unsimulated.len(), watcher);
     let differentiate = |&number: &usize| -> Result<Sensitivities, Error> {
         count()?;
         let trade = &job.trades()[number];
@@ -99,7 +104,7 @@ pub(crate) fn gather(
             _ => deterministic.by_bumps(|moved: &Model| grid::price_alone(job, moved, trade)),
         }
     };
-    for round in others.chunks(TRADES_IN_A_ROUND) {
+    for round in unsimulated.chunks(TRADES_IN_A_ROUND) {
         let results: Vec<Result<Sensitivities, Error>> =
             round.par_iter().map(differentiate).collect();
         for (&number, result) in round.iter().zip(results) {

@@ -29,28 +29,28 @@ pub(crate) struct Routing<'a> {
 
 /// Where one trade goes.
 enum Route {
-    /// It has been priced by a formula or on a grid.
+    /// The trade has been priced by a formula or on a grid.
     Done {
         engine: Engine,
         report: Box<TradeReport>,
         warnings: Vec<Warning>,
     },
-    /// It is to be simulated, perhaps with the grid as its guide.
+    /// The trade is to be simulated, perhaps with the grid as its guide.
     Simulated(Box<Trade>),
 }
 
-/// Tells a watcher that one more of so many things is done.
+/// A function that tells the watcher of one more item out of `total`. It fails if the watcher cancels the run.
 pub(crate) fn counter(
     total: usize,
     watcher: &(impl Fn(Progress) -> ControlFlow<()> + Sync),
 ) -> impl Fn() -> Result<(), Error> + Sync {
     let done = AtomicU64::new(0);
-    move || match watcher(Progress::new(
-        done.fetch_add(1, Ordering::Relaxed),
-        total as u64,
-    )) {
-        ControlFlow::Continue(()) => Ok(()),
-        ControlFlow::Break(()) => Err(lmm_mc::Error::Cancelled.into()),
+    move || {
+        let progress = Progress::new(done.fetch_add(1, Ordering::Relaxed), total as u64);
+        match watcher(progress) {
+            ControlFlow::Continue(()) => Ok(()),
+            ControlFlow::Break(()) => Err(lmm_mc::Error::Cancelled.into()),
+        }
     }
 }
 
@@ -67,7 +67,10 @@ impl<'a> Routing<'a> {
         let routes: Vec<Result<Route, Error>> = job
             .trades()
             .par_iter()
-            .map(|trade| count().and_then(|()| route(job, trade)))
+            .map(|trade| {
+                count()?;
+                route(job, trade)
+            })
             .collect();
 
         let mut routing = Self {
@@ -103,10 +106,11 @@ impl<'a> Routing<'a> {
                 }
             }
         }
-        let of_ceiling = lmm_mc::check_formulas_under_ceiling(job.model(), &by_formula, watcher)?;
+        let ceiling_warnings =
+            lmm_mc::check_formulas_under_ceiling(job.model(), &by_formula, watcher)?;
         routing
             .warnings
-            .extend(of_ceiling.iter().map(Warning::from));
+            .extend(ceiling_warnings.iter().map(Warning::from));
         Ok(routing)
     }
 

@@ -35,15 +35,15 @@ pub struct ScenarioReport {
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct MartingaleReport {
-    /// When.
+    /// The time, in years from today.
     pub time: f64,
-    /// For 1 paid then.
+    /// The mean deflator over today's discount factor to that time.
     pub deflator: f64,
-    /// One standard error of that.
+    /// The standard error of `deflator`.
     pub deflator_std_error: f64,
-    /// For the bond that matures at the model's horizon.
+    /// The mean deflated price, over today's price, of the bond that matures at the model's horizon.
     pub longest_bond: f64,
-    /// One standard error of that.
+    /// The standard error of `longest_bond`.
     pub longest_bond_std_error: f64,
 }
 
@@ -63,7 +63,7 @@ pub fn scenarios(job: &Job) -> Result<Scenarios<'_>, Error> {
 }
 
 impl ScenarioReport {
-    /// Runs a job's [`scenarios`], and shows `receive` each one as `[time, column]`. It can cancel the run.
+    /// Runs a job's [`scenarios`], and shows `receive` each one as `[time, column]`. `receive` can cancel the run.
     pub fn run(
         job: &Job,
         scenarios: &Scenarios,

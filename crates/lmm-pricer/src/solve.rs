@@ -35,6 +35,7 @@ pub(crate) fn at_levels<'a>(job: &'a Job, solved: &Solved) -> Result<Cow<'a, Job
     Ok(Cow::Owned(job.clone().with_levels(levels)?))
 }
 
+/// Finds the level of a trade's unknown term that gives the trade the price that is wanted.
 fn solve(
     job: &Job,
     number: usize,

@@ -1,5 +1,7 @@
 //! A run in parts, for more than one machine.
 
+use std::borrow::Cow;
+use std::cmp::Ordering;
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::ops::{ControlFlow, Range};
 
@@ -32,33 +34,37 @@ use crate::{Error, Job, Report, RiskOptions, lists, risk};
 /// ```
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Split {
+    /// The fingerprint of the job that was split.
     job: u64,
     blocks: u64,
     risk: Option<RiskOptions>,
     solved: Solved,
-    /// `None` if nothing is simulated.
+    /// The exercise rules; `None` if nothing is simulated.
     rules: Option<Rules>,
 }
 
 /// The sums of a range of a [`Split`]'s blocks.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Part {
+    /// The fingerprint of the split that the part belongs to.
     split: u64,
     blocks: Range<u64>,
     sums: Sums,
 }
 
+/// A hash of a value and of this version of lmm.
 fn fingerprint(value: impl std::fmt::Debug) -> u64 {
     let mut hasher = DefaultHasher::new();
     (env!("CARGO_PKG_VERSION"), format!("{value:?}")).hash(&mut hasher);
     hasher.finish()
 }
 
-/// From the job's text where it has one, since processors can round a model differently.
+/// A job's fingerprint. It comes from the job's text where there is one, since processors can round a model differently.
 pub(crate) fn job_fingerprint(job: &Job) -> u64 {
-    let terms = job
-        .source()
-        .map_or_else(|| fingerprint((job.model(), job.trades())), fingerprint);
+    let terms = match job.source() {
+        Some(source) => fingerprint(source),
+        None => fingerprint((job.model(), job.trades())),
+    };
     fingerprint((terms, job.engine(), job.settings(), job.grid_settings()))
 }
 
@@ -67,7 +73,7 @@ pub(crate) fn settled<'a>(
     job: &'a Job,
     fingerprint: u64,
     solved: &Solved,
-) -> Result<std::borrow::Cow<'a, Job>, Error> {
+) -> Result<Cow<'a, Job>, Error> {
     if job_fingerprint(job) != fingerprint {
         return Err(Error::Parts(
             "the run was split for another job, or by another version of lmm".to_owned(),
@@ -77,7 +83,7 @@ pub(crate) fn settled<'a>(
 }
 
 impl Split {
-    /// For the result of [`price`](crate::price). `watcher` follows the training, and can cancel it.
+    /// Splits a run of [`price`](crate::price). `watcher` follows the training, and can cancel it.
     pub fn for_price(
         job: &Job,
         watcher: impl Fn(Progress) -> ControlFlow<()> + Sync,
@@ -95,10 +101,10 @@ impl Split {
         // Of all that is on a ladder, only gamma needs rules of its own.
         let ladder =
             risk.map(|options| options.add_gammas(lmm_core::Ladder::default(), job.model()));
-        let rules = simulation
-            .as_ref()
-            .map(|simulation| simulation.train(ladder.as_ref(), watcher))
-            .transpose()?;
+        let rules = match &simulation {
+            Some(simulation) => Some(simulation.train(ladder.as_ref(), watcher)?),
+            None => None,
+        };
         Ok(Self {
             job: job_fingerprint(job),
             blocks: simulation.map_or(0, |simulation| simulation.blocks()),
@@ -108,7 +114,7 @@ impl Split {
         })
     }
 
-    /// For the result of [`risk`](crate::risk()).
+    /// Splits a run of [`risk`](crate::risk()). `watcher` follows the training, and can cancel it.
     pub fn for_risk(
         job: &Job,
         options: RiskOptions,
@@ -131,19 +137,21 @@ impl Split {
     ) -> Result<Part, Error> {
         let job = &*settled(job, self.job, &self.solved)?;
         let simulation = Routing::new(job, &|_| ControlFlow::Continue(()))?.simulation()?;
-        let Some((simulation, rules)) = simulation
-            .zip(self.rules.as_ref())
-            .filter(|_| !blocks.is_empty() && blocks.end <= self.blocks)
-        else {
-            return Err(Error::Parts(format!(
-                "{blocks:?} is not a range of the run's {} blocks",
-                self.blocks
-            )));
+        let is_in_range = !blocks.is_empty() && blocks.end <= self.blocks;
+        let (simulation, rules) = match (simulation, &self.rules) {
+            (Some(simulation), Some(rules)) if is_in_range => (simulation, rules),
+            _ => {
+                let message = format!(
+                    "{blocks:?} is not a range of the run's {} blocks",
+                    self.blocks
+                );
+                return Err(Error::Parts(message));
+            }
         };
-        let plan = self
-            .risk
-            .map(|options| risk::plan(job, options))
-            .transpose()?;
+        let plan = match self.risk {
+            Some(options) => Some(risk::plan(job, options)?),
+            None => None,
+        };
         let sums = simulation.part(
             rules,
             blocks.clone(),
@@ -166,52 +174,49 @@ impl Split {
         let sums = self.in_order(parts)?;
         let simulated = routing.simulation()?.zip(self.rules.as_ref());
         let Some(options) = self.risk else {
-            let valuation = simulated
-                .map(|(simulation, rules)| simulation.merged_prices(rules, sums))
-                .transpose()?;
+            let valuation = match simulated {
+                Some((simulation, rules)) => Some(simulation.merged_prices(rules, sums)?),
+                None => None,
+            };
             return Ok(routing.report(valuation, &self.solved));
         };
         let plan = risk::plan(job, options)?;
-        let merged = simulated
-            .map(|(simulation, rules)| simulation.merged_risk(rules, sums, plan.ladder()))
-            .transpose()?;
-        Ok(lists::report(
-            job,
-            risk::gather(routing, &self.solved, &plan, merged, &unwatched)?,
-        ))
+        let simulated_risk = match simulated {
+            Some((simulation, rules)) => {
+                Some(simulation.merged_risk(rules, sums, plan.ladder())?)
+            }
+            None => None,
+        };
+        let keyed_risk = risk::gather(routing, &self.solved, &plan, simulated_risk, &unwatched)?;
+        Ok(lists::report(job, keyed_risk))
     }
 
+    /// The parts' sums in the order of their blocks, once it is checked that they cover this run exactly.
     fn in_order(&self, mut parts: Vec<Part>) -> Result<Vec<Sums>, Error> {
         parts.sort_by_key(|part| part.blocks.start);
-        let own = fingerprint(self);
-        if let Some(foreign) = parts.iter().find(|part| part.split != own) {
+        let this_split = fingerprint(self);
+        if let Some(foreign) = parts.iter().find(|part| part.split != this_split) {
             return Err(Error::Parts(format!(
                 "the part with blocks {:?} belongs to another run",
                 foreign.blocks
             )));
         }
-        let mut next = 0;
-        for blocks in parts
-            .iter()
-            .map(|part| part.blocks.clone())
-            .chain(std::iter::once(self.blocks..self.blocks))
-        {
-            match blocks.start.cmp(&next) {
-                std::cmp::Ordering::Less => {
-                    return Err(Error::Parts(format!(
-                        "block {} is in two parts",
-                        blocks.start
-                    )));
-                }
-                std::cmp::Ordering::Greater => {
-                    return Err(Error::Parts(format!(
-                        "blocks {:?} are missing",
-                        next..blocks.start
-                    )));
-                }
-                std::cmp::Ordering::Equal => next = blocks.end,
-            }
+        let mut next_block = 0;
+        for part in &parts {
+            check_no_gap_or_overlap(next_block, part.blocks.start)?;
+            next_block = part.blocks.end;
         }
+        check_no_gap_or_overlap(next_block, self.blocks)?;
         Ok(parts.into_iter().map(|part| part.sums).collect())
     }
+}
+
+/// Checks that a range of blocks starts just where the previous range ended.
+fn check_no_gap_or_overlap(previous_end: u64, start: u64) -> Result<(), Error> {
+    let message = match start.cmp(&previous_end) {
+        Ordering::Equal => return Ok(()),
+        Ordering::Less => format!("block {start} is in two parts"),
+        Ordering::Greater => format!("blocks {:?} are missing", previous_end..start),
+    };
+    Err(Error::Parts(message))
 }

@@ -20,9 +20,9 @@ pub struct StressReport {
     pub format: u32,
     /// The book's price before any move.
     pub price: f64,
-    /// Its standard error; none if nothing is simulated.
+    /// The standard error of the book's price; none if nothing is simulated.
     pub std_error: Option<f64>,
-    /// Each move.
+    /// The result of each move.
     pub stresses: Vec<StressedBook>,
     /// What the reader should know before trusting the figures.
     pub warnings: Vec<String>,
@@ -37,9 +37,9 @@ pub struct StressReport {
 pub struct StressedBook {
     /// The move's name.
     pub name: String,
-    /// For the whole book.
+    /// The change in the whole book's value.
     pub total: PriceChange,
-    /// For each trade.
+    /// The change in each trade's value.
     pub trades: Vec<PriceChange>,
 }
 
@@ -49,16 +49,16 @@ pub struct StressedBook {
 pub struct PriceChange {
     /// The trade's id, or `total`.
     pub id: String,
-    /// By repricing.
+    /// The change in value, by full revaluation.
     pub change: f64,
-    /// Its standard error; none if nothing is simulated.
+    /// The standard error of the change; none if nothing is simulated.
     pub std_error: Option<f64>,
-    /// As today's deltas and vegas estimate it.
+    /// The change in value that today's deltas and vegas predict.
     pub first_order: f64,
 }
 
-/// Reprices a job under some [moves](Job::stressed), such as [its own](Job::stresses). No move's result depends on the others, so
-/// a list can be spread over machines.
+/// Reprices a job under some [moves](Job::stressed), such as [its own](Job::stresses). No move's result depends on the
+/// others, so a list can be spread over machines.
 pub fn stress(
     job: &Job,
     stresses: &[Stress],
@@ -69,14 +69,16 @@ pub fn stress(
     let models = job.stressed(stresses, options)?;
     let risk = keyed_risk(&job, RiskOptions::default(), &watcher)?;
     let routing = Routing::new(&job, &watcher)?;
-    let simulated = routing
-        .simulation()?
-        .map(|simulation| simulation.changes(&models, &watcher))
-        .transpose()?;
+    let simulated = match routing.simulation()? {
+        Some(simulation) => Some(simulation.changes(&models, &watcher)?),
+        None => None,
+    };
 
     let mut books = Vec::new();
-    for (place, (stress, model)) in stresses.iter().zip(&models).enumerate() {
-        let changes = simulated.as_ref().map(|all| &all[place]);
+    for (stress_number, (stress, model)) in stresses.iter().zip(&models).enumerate() {
+        let changes = simulated
+            .as_ref()
+            .map(|by_stress| &by_stress[stress_number]);
         let of_trade = |number: usize| -> Result<PriceChange, Error> {
             let among_simulated = routing.simulated_numbers.binary_search(&number).ok();
             let estimate = changes
