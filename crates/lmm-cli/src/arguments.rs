@@ -2,10 +2,13 @@
 
 use std::path::{Path, PathBuf};
 
+use anyhow::bail;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, Parser, Subcommand};
 use lmm_pricer::mc::{Scheme, Settings};
 use lmm_pricer::{Job, Source};
+
+use crate::{Refusal, progress};
 
 /// Prices interest-rate trades in the LIBOR market model, each with its error.
 #[derive(Debug, Parser)]
@@ -31,7 +34,7 @@ pub enum Command {
         /// Also write a row for each trade
         #[arg(long, value_name = "FILE.csv")]
         csv: Option<PathBuf>,
-        /// Also write a page with tables and charts
+        /// Also write an HTML report with tables and charts
         #[arg(long, value_name = "FILE.html")]
         report: Option<PathBuf>,
         /// Print each trade's resolved dates, and price nothing
@@ -53,7 +56,7 @@ pub enum Command {
     },
     /// Price every trade, with its deltas and vegas
     Risk(Risk),
-    /// Find each netting set's exposure, CVA and DVA
+    /// Compute each netting set's exposure profiles, CVA and DVA
     Exposure {
         #[command(flatten)]
         run: Run,
@@ -63,27 +66,27 @@ pub enum Command {
         /// Also write every figure as a row
         #[arg(long, value_name = "FILE.csv")]
         csv: Option<PathBuf>,
-        /// Also write a page with tables and charts
+        /// Also write an HTML report with tables and charts
         #[arg(long, value_name = "FILE.html")]
         report: Option<PathBuf>,
-        /// Also draw the profiles
+        /// Also draw the exposure profiles
         #[arg(long, value_name = "FILE.svg")]
         plot: Option<PathBuf>,
     },
-    /// Reprice the book under moves of rates and volatilities
+    /// Reprice the book under stress scenarios of rates and volatilities
     Stress {
         #[command(flatten)]
         run: Run,
-        /// Move the volatility quotes, and fit the model again for each move
+        /// Shock the volatility quotes, and recalibrate the model in each scenario
         #[arg(long)]
         refit: bool,
-        /// Also write a row for each move and trade
+        /// Also write a row for each scenario and trade
         #[arg(long, value_name = "FILE.csv")]
         csv: Option<PathBuf>,
     },
-    /// Fit the model to the market's quotes
+    /// Calibrate the model to the market's volatility quotes
     Calibrate(Calibrate),
-    /// Write scenarios of the curve, and test them
+    /// Write simulated paths of the curve, and run a martingale test on them
     Simulate(Simulate),
     /// Write a job to start from
     Example {
@@ -103,11 +106,11 @@ pub enum Command {
         /// The shell
         shell: clap_complete::Shell,
     },
-    /// Measure each scheme's bias and time on a job's trades, or those of --scheme alone
+    /// Measure the discretisation bias and run time of every scheme, or only of --scheme
     Compare {
         #[command(flatten)]
         run: Run,
-        /// Also draw bias against time
+        /// Also draw bias against run time
         #[arg(long, value_name = "FILE.svg")]
         plot: Option<PathBuf>,
     },
@@ -117,22 +120,22 @@ pub enum Command {
 pub struct Risk {
     #[command(flatten)]
     pub run: Run,
-    /// Add parallel gamma
+    /// Add gamma: the second derivative for a parallel move of all forwards
     #[arg(long)]
     pub gamma: bool,
-    /// Add the risk to each volatility quote, through the calibration
+    /// Add the vega to each market quote, through the calibration
     #[arg(long)]
     pub quotes: bool,
     /// Add gamma by tenor bucket
     #[arg(long)]
     pub bucket_gamma: bool,
-    /// Add theta
+    /// Add theta: the change in value over one day
     #[arg(long)]
     pub theta: bool,
-    /// Add the risk to the correlation, the skew and the variance
+    /// Add the sensitivities to the correlation, skew and stochastic volatility parameters
     #[arg(long)]
     pub parameters: bool,
-    /// Give the whole book's risk alone, which is far quicker
+    /// Compute only the book's total risk, which is far quicker
     #[arg(long)]
     pub totals: bool,
     /// List every period and pillar, in place of quotes and tenor buckets
@@ -141,10 +144,10 @@ pub struct Risk {
     /// Also write every figure as a row
     #[arg(long, value_name = "FILE.csv")]
     pub csv: Option<PathBuf>,
-    /// Also write a page with tables and charts
+    /// Also write an HTML report with tables and charts
     #[arg(long, value_name = "FILE.html")]
     pub report: Option<PathBuf>,
-    /// Also draw the ladders
+    /// Also draw the delta and vega ladders
     #[arg(long, value_name = "FILE.svg")]
     pub plot: Option<PathBuf>,
 }
@@ -153,16 +156,16 @@ pub struct Risk {
 pub struct Calibrate {
     #[command(flatten)]
     pub run: Run,
-    /// Save the fitted model, for --model
+    /// Save the calibrated model, for --model
     #[arg(long, value_name = "MODEL", conflicts_with = "model")]
     pub out: Option<PathBuf>,
     /// Also reprice the quotes by simulation, to show the formula's own error
     #[arg(long, conflicts_with = "model")]
     pub simulate: bool,
-    /// Also write a page with tables and charts
+    /// Also write an HTML report with tables and charts
     #[arg(long, value_name = "FILE.html")]
     pub report: Option<PathBuf>,
-    /// Also draw the errors and the fitted volatility
+    /// Also draw the calibration errors and the fitted volatility
     #[arg(long, value_name = "FILE.svg")]
     pub plot: Option<PathBuf>,
 }
@@ -193,13 +196,13 @@ pub struct Run {
     /// Threads to use; the result does not depend on them [default: one per core]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
     threads: Option<u16>,
-    /// Paths in all, in place of the job's
+    /// The number of Monte Carlo paths, in place of the job's
     #[arg(long, value_name = "N")]
     paths: Option<u64>,
-    /// The seed, in place of the job's
+    /// The random seed, in place of the job's
     #[arg(long, value_name = "N")]
     seed: Option<u64>,
-    /// The scheme, in place of the job's
+    /// The discretisation scheme, in place of the job's
     #[arg(long, value_name = "S", value_parser = scheme_parser())]
     pub scheme: Option<Scheme>,
 }
@@ -211,71 +214,78 @@ fn scheme_parser() -> impl TypedValueParser<Value = Scheme> {
 
 impl Run {
     /// Refuses to write a result over the job, its tables or its model.
-    pub fn spare(&self, outputs: &[Option<&Path>]) -> anyhow::Result<()> {
-        let existing: Vec<&Path> = outputs
+    pub fn refuse_to_overwrite_inputs(&self, outputs: &[Option<&Path>]) -> anyhow::Result<()> {
+        let existing_outputs: Vec<&Path> = outputs
             .iter()
             .flatten()
             .copied()
             .filter(|output| output.exists())
             .collect();
-        if existing.is_empty() {
+        if existing_outputs.is_empty() {
             return Ok(());
         }
-        // A job that comes through a pipe can be read only once.
-        let tables = if self.job.is_file() {
-            Source::from_path(&self.job)?.table_paths()?
-        } else {
-            Vec::new()
-        };
-        let inputs: Vec<PathBuf> = [&self.job]
-            .into_iter()
-            .chain(&self.model)
-            .chain(&tables)
-            .filter_map(|input| input.canonicalize().ok())
-            .collect();
-        match existing.into_iter().find(|output| {
-            output
+        let inputs = self.input_paths()?;
+        for output in existing_outputs {
+            if output
                 .canonicalize()
                 .is_ok_and(|output| inputs.contains(&output))
-        }) {
-            Some(output) => Err(crate::Refusal(format!(
-                "{} is an input, and would be lost; name another file",
-                output.display()
-            ))
-            .into()),
-            None => Ok(()),
+            {
+                bail!(Refusal(format!(
+                    "{} is an input, and would be lost; name another file",
+                    output.display()
+                )));
+            }
         }
+        Ok(())
+    }
+
+    /// The canonical paths of the job, its model and its tables.
+    fn input_paths(&self) -> anyhow::Result<Vec<PathBuf>> {
+        let mut paths = vec![self.job.clone()];
+        paths.extend(self.model.clone());
+        // A job that comes through a pipe can be read only once, so its tables are not looked up.
+        if self.job.is_file() {
+            paths.extend(Source::from_path(&self.job)?.table_paths()?);
+        }
+        Ok(paths
+            .iter()
+            .filter_map(|path| path.canonicalize().ok())
+            .collect())
     }
 
     /// Starts the threads, and opens the job and any model.
     pub fn source(&self) -> anyhow::Result<Source> {
+        // Given zero, rayon starts a thread for each core.
+        let threads = self.threads.map_or(0, usize::from);
         rayon::ThreadPoolBuilder::new()
-            .num_threads(self.threads.map_or(0, usize::from))
+            .num_threads(threads)
             .build_global()?;
-        Ok(self
-            .model
-            .iter()
-            .try_fold(Source::from_path(&self.job)?, Source::with_model_path)?)
+        let mut source = Source::from_path(&self.job)?;
+        if let Some(model) = &self.model {
+            source = source.with_model_path(model)?;
+        }
+        Ok(source)
     }
 
     /// Reads the job, with the options applied.
     pub fn load(&self) -> anyhow::Result<Job> {
-        let job = self
-            .source()?
-            .job_with_progress(crate::progress::spinner())?;
+        let job = self.source()?.job_with_progress(progress::spinner())?;
         let settings = self.settings(job.settings());
         Ok(job.with_settings(settings))
     }
 
-    pub fn settings(&self, own: &Settings) -> Settings {
-        let settings = self
-            .paths
-            .into_iter()
-            .fold(own.clone(), Settings::with_paths);
-        let settings = self.seed.into_iter().fold(settings, Settings::with_seed);
-        self.scheme
-            .iter()
-            .cloned()
-            .fold(settings, Settings::with_scheme)
+    /// The job's settings, with those of the command line in their place.
+    pub fn settings(&self, job_settings: &Settings) -> Settings {
+        let mut settings = job_settings.clone();
+        if let Some(paths) = self.paths {
+            settings = settings.with_paths(paths);
+        }
+        if let Some(seed) = self.seed {
+            settings = settings.with_seed(seed);
+        }
+        if let Some(scheme) = &self.scheme {
+            settings = settings.with_scheme(scheme.clone());
+        }
+        settings
     }
 }

@@ -1,255 +1,260 @@
 //! `lmm calibrate`.
 
-use std::collections::BTreeMap;
-use std::path::Path;
+use std::collections::{BTreeMap, BTreeSet};
 
-use anyhow::Context;
-use lmm_plot::{Axis, Chart, Figure, write_whole};
+use lmm_plot::{Axis, Chart, Figure};
 use lmm_pricer::model::Model;
 use lmm_pricer::{CalibrationReport, HistoryReport, QuoteReport};
 
 use crate::arguments::Calibrate;
-use crate::output::{self, BASIS_POINTS};
+use crate::output::{self, BASIS_POINTS, PER_CENT};
 use crate::report::Section;
 use crate::report::fit::heat_map;
 use crate::{progress, smiles};
 
-/// A chart shows about this many lines.
-const LINES: usize = 8;
+/// The chart of the fitted volatility has at most this many lines.
+const VOLATILITY_LINES: usize = 8;
+const MONTHS_PER_YEAR: f64 = 12.0;
 
 pub fn run(arguments: &Calibrate) -> anyhow::Result<()> {
-    arguments.run.spare(&[
-        arguments.out.as_deref(),
-        arguments.plot.as_deref(),
-        arguments.report.as_deref(),
-    ])?;
+    let model_file = arguments.out.as_deref();
+    let plot = arguments.plot.as_deref();
+    let page = arguments.report.as_deref();
+    arguments
+        .run
+        .refuse_to_overwrite_inputs(&[model_file, plot, page])?;
+
     let source = arguments.run.source()?;
     let job = source.calibration()?;
     let calibrated = job.fit_with_progress(progress::spinner())?;
-    let save = |path: &Path| {
-        write_whole(path, calibrated.saved.as_bytes())
-            .with_context(|| format!("cannot write {}", path.display()))
+    if let Some(path) = model_file {
+        output::save_text(path, &calibrated.saved)?;
+    }
+    let report = if arguments.simulate {
+        let settings = arguments.run.settings(job.settings());
+        CalibrationReport::simulated(&calibrated, settings, progress::bar())?
+    } else {
+        CalibrationReport::new(&calibrated)
     };
-    arguments.out.as_deref().map(save).transpose()?;
-    let report = match arguments.simulate {
-        true => CalibrationReport::simulated(
-            &calibrated,
-            arguments.run.settings(job.settings()),
-            progress::bar(),
-        )?,
-        false => CalibrationReport::new(&calibrated),
-    };
+
     let printed = output::print(arguments.run.json, &report, &report.warnings, || {
         text(&report)
     });
     let charts = || {
-        [errors(&report), surface(&calibrated.fit.model)]
-            .into_iter()
-            .chain(smiles::charts(&report))
+        let mut charts = vec![
+            error_chart(&report),
+            volatility_chart(&calibrated.fit.model),
+        ];
+        charts.extend(smiles::charts(&report));
+        charts
     };
-    output::save(arguments.plot.as_deref(), || Figure::new(charts()))?;
-    crate::report::save(
-        arguments.report.as_deref(),
-        ("Calibration", &report.warnings),
-        Some(&source),
-        || {
-            Ok(vec![
-                heat_map(&report),
-                Section::charts("The fit", charts())?,
-                Section::text("Every quote", text(&report)),
-            ])
-        },
-    )?;
+    output::save_plot(plot, || Figure::new(charts()))?;
+    crate::report::save(page, "Calibration", &report.warnings, Some(&source), || {
+        Ok(vec![
+            heat_map(&report),
+            Section::charts("Quality of the fit", charts())?,
+            Section::text("Market and model quotes", text(&report)),
+        ])
+    })?;
     printed
 }
 
 fn text(report: &CalibrationReport) -> String {
-    let in_bp = |volatility: f64| format!("{:.2}", BASIS_POINTS * volatility);
-    let table = |name: &str, quotes: &[QuoteReport]| {
-        let row = |quote: &QuoteReport| {
-            let volatilities = [
-                Some(quote.market),
-                Some(quote.model),
-                Some(quote.model - quote.market),
-                quote.simulated,
-                quote.std_error,
-            ];
-            [quote.expiry, quote.tenor]
-                .map(|years| format!("{years:.2}"))
-                .into_iter()
-                .chain(volatilities.into_iter().flatten().map(in_bp))
-                .collect()
-        };
-        let header = [name, "tenor", "market", "model", "error", "simulated", "±"];
-        quotes.first().map(|first| {
-            output::table(
-                &header[..if first.simulated.is_some() { 7 } else { 5 }],
-                0,
-                quotes.iter().map(row),
-            )
-        })
+    let mut paragraphs = Vec::new();
+    paragraphs.extend(quote_table("expiry", &report.quotes));
+    paragraphs.extend(quote_table("caplet", &report.caplets));
+    paragraphs.extend(smiles::tables(report));
+    if let Some(history) = &report.history {
+        paragraphs.push(history_table(history));
+    }
+    paragraphs.push(summary(report));
+    paragraphs.join("\n\n")
+}
+
+fn in_bp(volatility: f64) -> String {
+    format!("{:.2}", BASIS_POINTS * volatility)
+}
+
+/// A row for each at-the-money quote; `None` if there are no quotes.
+fn quote_table(expiry_title: &str, quotes: &[QuoteReport]) -> Option<String> {
+    let mut header = vec![expiry_title, "tenor", "market", "model", "error"];
+    if quotes.first()?.simulated.is_some() {
+        header.extend(["simulated", "±"]);
+    }
+    let row = |quote: &QuoteReport| {
+        let mut cells = vec![
+            format!("{:.2}", quote.expiry),
+            format!("{:.2}", quote.tenor),
+            in_bp(quote.market),
+            in_bp(quote.model),
+            in_bp(quote.model - quote.market),
+        ];
+        cells.extend(quote.simulated.map(in_bp));
+        cells.extend(quote.std_error.map(in_bp));
+        cells
     };
-    let mut lines = Vec::from_iter(report.quotes.first().map(|_| {
-        format!(
+    Some(output::table(&header, 0, quotes.iter().map(row)))
+}
+
+/// A line for the error of each kind of quote, and one for each reason that quotes were left out.
+fn summary(report: &CalibrationReport) -> String {
+    let mut lines = Vec::new();
+    if !report.quotes.is_empty() {
+        lines.push(format!(
             "{} quotes, in bp of normal volatility: rms error {}, largest {}",
             report.quotes.len(),
             in_bp(report.rms),
             in_bp(report.max)
-        )
-    }));
+        ));
+    }
     for (name, quotes, rms) in [
         ("swaptions", &report.smiles, report.smile_rms),
         ("caps", &report.caps, report.cap_rms),
     ] {
-        let count = quotes.iter().filter(|quote| !quote.negligible).count();
-        lines.extend(rms.map(|rms| format!("{count} {name} by strike: rms error {}", in_bp(rms))));
+        if let Some(rms) = rms {
+            let count = quotes.iter().filter(|quote| !quote.negligible).count();
+            lines.push(format!(
+                "{count} {name} by strike: rms error {}",
+                in_bp(rms)
+            ));
+        }
     }
-    lines.extend(
-        report
-            .simulated_rms
-            .map(|rms| format!("by simulation: rms error {}", in_bp(rms))),
-    );
-    lines.extend(
-        report
-            .caplet_rms
-            .map(|rms| format!("{} caplets: rms error {}", report.caplets.len(), in_bp(rms))),
-    );
-    lines.extend(report.strip_error.map(|error| {
-        format!("the stripped caplets reprice their caps to {error:.0e} of notional")
-    }));
-    lines.extend(report.ceiling.map(|ceiling| {
-        format!("the model has a ceiling: a forward's absolute volatility grows no further above {:.0}%", 100.0 * ceiling)
-    }));
-    let mut reasons: BTreeMap<&str, usize> = BTreeMap::new();
-    report
-        .left_out
-        .iter()
-        .for_each(|quote| *reasons.entry(&quote.reason).or_default() += 1);
-    lines.extend(
-        reasons
-            .into_iter()
-            .map(|(reason, count)| format!("{count} left out: {reason}")),
-    );
-    [
-        table("expiry", &report.quotes),
-        table("caplet", &report.caplets),
-    ]
-    .into_iter()
-    .flatten()
-    .chain(smiles::tables(report))
-    .chain(report.history.as_ref().map(history))
-    .chain([lines.join("\n")])
-    .collect::<Vec<_>>()
-    .join("\n\n")
+    if let Some(rms) = report.simulated_rms {
+        lines.push(format!("by simulation: rms error {}", in_bp(rms)));
+    }
+    if let Some(rms) = report.caplet_rms {
+        lines.push(format!(
+            "{} caplets: rms error {}",
+            report.caplets.len(),
+            in_bp(rms)
+        ));
+    }
+    if let Some(error) = report.strip_error {
+        lines.push(format!(
+            "the stripped caplets reprice their caps to {error:.0e} of notional"
+        ));
+    }
+    if let Some(ceiling) = report.ceiling {
+        lines.push(format!(
+            "the model has a ceiling: a forward's absolute volatility grows no further above {:.0}%",
+            PER_CENT * ceiling
+        ));
+    }
+
+    let mut counts_by_reason: BTreeMap<&str, usize> = BTreeMap::new();
+    for quote in &report.left_out {
+        *counts_by_reason.entry(&quote.reason).or_default() += 1;
+    }
+    for (reason, count) in counts_by_reason {
+        lines.push(format!("{count} left out: {reason}"));
+    }
+    lines.join("\n")
 }
 
-/// The correlation of each pair of forwards in the history, beside that of the fitted form.
-fn history(report: &HistoryReport) -> String {
-    let names: Vec<String> = report
+/// The historical correlation of each pair of forwards beside the fitted one, as a lower triangle.
+fn history_table(history: &HistoryReport) -> String {
+    let names: Vec<String> = history
         .tenors
         .windows(2)
         .map(|ends| format!("{}Y-{}Y", ends[0], ends[1]))
         .collect();
     let mut rows = Vec::new();
     for (row, name) in names.iter().enumerate().skip(1) {
-        let mut cells = vec![String::new(); names.len()];
-        cells[0].clone_from(name);
-        for (column, cell) in cells[1..=row].iter_mut().enumerate() {
-            *cell = format!(
-                "{:.2} ({:.2})",
-                report.observed[row][column], report.fitted[row][column]
-            );
+        let mut cells = vec![name.clone()];
+        for column in 0..row {
+            let observed = history.observed[row][column];
+            let fitted = history.fitted[row][column];
+            cells.push(format!("{observed:.2} ({fitted:.2})"));
         }
+        cells.resize(names.len(), String::new());
         rows.push(cells);
     }
-    let columns = names[..names.len() - 1].iter().map(String::as_str);
-    let header: Vec<&str> = ["forward"].into_iter().chain(columns).collect();
+    let mut header = vec!["forward"];
+    header.extend(names[..names.len() - 1].iter().map(String::as_str));
     format!(
-        "Correlation of {} changes in the history, and in brackets that of the form with beta = {:.3} and floor = {:.2}\n{}",
-        report.changes,
-        report.beta,
-        report.floor,
-        output::table(&header, 1, rows.into_iter())
+        "Historical correlation from {} curve changes (in brackets: fitted, with beta = {:.3} and floor = {:.2})\n{}",
+        history.changes,
+        history.beta,
+        history.floor,
+        output::table(&header, 1, rows)
     )
 }
 
-/// A line for each tenor, if they repeat.
-fn errors(report: &CalibrationReport) -> Chart {
-    let mut lines: BTreeMap<u32, Vec<(f64, f64)>> = BTreeMap::new();
+/// The calibration error by expiry. If any tenor repeats, each tenor has its own line.
+fn error_chart(report: &CalibrationReport) -> Chart {
     let point = |quote: &QuoteReport| (quote.expiry, BASIS_POINTS * (quote.model - quote.market));
-    report.quotes.iter().for_each(|quote| {
-        lines
-            .entry((12.0 * quote.tenor).round() as u32)
+    let mut points_by_tenor: BTreeMap<u32, Vec<(f64, f64)>> = BTreeMap::new();
+    for quote in &report.quotes {
+        let months = (MONTHS_PER_YEAR * quote.tenor).round() as u32;
+        points_by_tenor
+            .entry(months)
             .or_default()
-            .push(point(quote))
-    });
-    let chart = Chart::new(
-        "Model less market",
+            .push(point(quote));
+    }
+
+    let mut chart = Chart::new(
+        "Calibration error (model minus market)",
         Axis::linear("expiry, years"),
         Axis::linear("normal volatility, bp"),
     );
-    let chart = match lines.len() == report.quotes.len() {
-        true => chart.line("quotes", report.quotes.iter().map(point)),
-        false => lines.into_iter().fold(chart, |chart, (months, points)| {
-            chart.line(format!("tenor {}Y", f64::from(months) / 12.0), points)
-        }),
-    };
-    if report.caplets.is_empty() {
-        chart
+    if points_by_tenor.len() == report.quotes.len() {
+        chart = chart.line("quotes", report.quotes.iter().map(point));
     } else {
-        chart.line("caplets", report.caplets.iter().map(point))
+        for (months, points) in points_by_tenor {
+            let years = f64::from(months) / MONTHS_PER_YEAR;
+            chart = chart.line(format!("tenor {years}Y"), points);
+        }
     }
+    if !report.caplets.is_empty() {
+        chart = chart.line("caplets", report.caplets.iter().map(point));
+    }
+    chart
 }
 
-/// Each forward's volatility over some of the stretches between fixings.
-fn surface(model: &Model) -> Chart {
-    // Lognormal volatilities with different shifts cannot be compared.
-    let is_normal = model.forwards()[model.tenor().unfixed_at(0.0)]
+/// Each forward's volatility, with a line for each of several intervals between fixings.
+fn volatility_chart(model: &Model) -> Chart {
+    // Lognormal volatilities with different shifts cannot be compared, so they are shown as normal ones.
+    let unfixed_forwards = &model.forwards()[model.tenor().unfixed_at(0.0)];
+    let shows_normal = unfixed_forwards
         .windows(2)
         .any(|pair| pair[0].shift() != pair[1].shift());
-    let level = |forward: usize| {
-        if is_normal {
-            BASIS_POINTS
-                * model.forwards()[forward]
-                    .shifted_rate()
-                    .powf(model.dynamics().power())
+    let scale = |forward: usize| {
+        if shows_normal {
+            let shifted_rate = model.forwards()[forward].shifted_rate();
+            BASIS_POINTS * shifted_rate.powf(model.dynamics().power())
         } else {
-            100.0
+            PER_CENT
         }
     };
-    let (periods, chart) = (
-        model.tenor().periods(),
-        Chart::new(
-            "Fitted volatility",
-            Axis::linear("years to fixing"),
-            Axis::linear(if is_normal {
-                "normal volatility, bp"
-            } else {
-                "volatility, %"
-            }),
-        ),
+    let label = if shows_normal {
+        "normal volatility, bp"
+    } else {
+        "volatility, %"
+    };
+    let mut chart = Chart::new(
+        "Fitted volatility",
+        Axis::linear("years to fixing"),
+        Axis::linear(label),
     );
-    let stretches = (0..LINES)
-        .map(|line| 1 + line * line * periods.len() / (LINES * LINES))
-        .collect::<std::collections::BTreeSet<_>>();
-    stretches
-        .into_iter()
-        .filter(|&stretch| stretch + 1 < periods.len())
-        .fold(chart, |chart, stretch| {
-            let (start, end) = (
-                periods[stretch - 1].reset().max(0.0),
-                periods[stretch].reset(),
-            );
-            let point = |forward: usize| {
-                (
-                    periods[forward].fixing() - start.midpoint(end),
-                    level(forward)
-                        * (model.covariance(forward, forward, start..end) / (end - start)).sqrt(),
-                )
-            };
-            chart.line(
-                format!("at {start:.1} years"),
-                (stretch..periods.len()).map(point),
-            )
-        })
+
+    // The intervals are spaced quadratically, so that most of the lines are for early times.
+    let periods = model.tenor().periods();
+    let intervals: BTreeSet<usize> = (0..VOLATILITY_LINES)
+        .map(|line| 1 + line * line * periods.len() / (VOLATILITY_LINES * VOLATILITY_LINES))
+        .filter(|&interval| interval + 1 < periods.len())
+        .collect();
+    for interval in intervals {
+        let start = periods[interval - 1].reset().max(0.0);
+        let end = periods[interval].reset();
+        let point = |forward: usize| {
+            let years_to_fixing = periods[forward].fixing() - start.midpoint(end);
+            let variance_rate = model.covariance(forward, forward, start..end) / (end - start);
+            (years_to_fixing, scale(forward) * variance_rate.sqrt())
+        };
+        chart = chart.line(
+            format!("at {start:.1} years"),
+            (interval..periods.len()).map(point),
+        );
+    }
+    chart
 }

@@ -2,13 +2,17 @@
 
 use std::io::{self, Write};
 
-use lmm_pricer::{Check, CheckedTable, CheckedTrade, ScheduleDate};
+use anyhow::bail;
+use lmm_pricer::{Check, CheckedTable, CheckedTrade};
 
+use crate::Refusal;
 use crate::arguments::Run;
-use crate::output;
+use crate::output::{self, PER_CENT};
 
-/// Keys that have a column of their own.
-const SHOWN: [&str; 6] = ["id", "kind", "notional", "start", "end", "strike"];
+/// These keys have columns of their own, so they are not listed among a trade's other terms.
+const KEYS_WITH_COLUMNS: [&str; 6] = ["id", "kind", "notional", "start", "end", "strike"];
+/// A term's value is cut off after this many characters.
+const LONGEST_VALUE: usize = 80;
 
 pub fn run(run: &Run) -> anyhow::Result<()> {
     let check = run.source()?.check();
@@ -18,98 +22,92 @@ pub fn run(run: &Run) -> anyhow::Result<()> {
     }
     match check.errors.len() {
         0 => Ok(()),
-        count => Err(crate::Refusal(format!(
-            "the job has {count} error{}",
-            if count == 1 { "" } else { "s" }
-        ))
-        .into()),
+        1 => bail!(Refusal("the job has 1 error".to_owned())),
+        count => bail!(Refusal(format!("the job has {count} errors"))),
     }
 }
 
 pub fn text(check: &Check) -> String {
-    let header = [
-        "trade",
-        "kind",
-        "start",
-        "last payment",
-        "periods",
-        "other terms",
-        "notional",
-        "strike %",
-    ];
-    let trades = (!check.trades.is_empty())
-        .then(|| output::table(&header, 6, check.trades.iter().map(trade)));
-    let verdict = check.errors.is_empty().then(|| "no errors".to_owned());
-    check
-        .tables
-        .iter()
-        .map(table)
-        .chain(trades)
-        .chain(verdict)
-        .collect::<Vec<String>>()
-        .join("\n\n")
+    let mut paragraphs: Vec<String> = check.tables.iter().map(table_summary).collect();
+    if !check.trades.is_empty() {
+        let header = [
+            "trade",
+            "kind",
+            "start",
+            "last payment",
+            "periods",
+            "other terms",
+            "notional",
+            "strike %",
+        ];
+        paragraphs.push(output::table(
+            &header,
+            6,
+            check.trades.iter().map(trade_row),
+        ));
+    }
+    if check.errors.is_empty() {
+        paragraphs.push("no errors".to_owned());
+    }
+    paragraphs.join("\n\n")
 }
 
-fn table(CheckedTable { key, summary, .. }: &CheckedTable) -> String {
-    let sheet = summary
-        .sheet
-        .as_ref()
-        .map_or(String::new(), |sheet| format!(", sheet `{sheet}`"));
-    let selected = summary
-        .selected
-        .iter()
-        .map(|condition| format!(", where {condition}"))
-        .collect::<String>();
-    let (first, last) = (summary.header_line, summary.last_line);
-    let heading = format!(
-        "{key}: {}{sheet}, lines {first} to {last}, {} rows{selected}",
-        summary.file.display(),
-        summary.rows
+/// Where an input table was found, and how each of its columns was read.
+fn table_summary(table: &CheckedTable) -> String {
+    let summary = &table.summary;
+    let mut heading = format!("{}: {}", table.key, summary.file.display());
+    if let Some(sheet) = &summary.sheet {
+        heading += &format!(", sheet `{sheet}`");
+    }
+    heading += &format!(
+        ", lines {} to {}, {} rows",
+        summary.header_line, summary.last_line, summary.rows
     );
+    for condition in &summary.selected {
+        heading += &format!(", where {condition}");
+    }
+
     let rows = summary.columns.iter().map(|column| {
-        [
+        vec![
             column.title.clone(),
             column.name.clone(),
             column.unit.clone(),
+            output::optional(column.least.as_ref()),
+            output::optional(column.greatest.as_ref()),
         ]
-        .into_iter()
-        .chain([&column.least, &column.greatest].map(|end| end.clone().unwrap_or_default()))
-        .collect()
     });
-    format!(
-        "{}\n{}",
-        output::printable(&heading),
-        output::table(&["column", "read as", "unit", "least", "greatest"], 3, rows)
-    )
+    let columns = output::table(&["column", "read as", "unit", "min", "max"], 3, rows);
+    format!("{}\n{columns}", output::printable(&heading))
 }
 
-fn trade(trade: &CheckedTrade) -> Vec<String> {
-    let day =
-        |day: &Option<ScheduleDate>| day.as_ref().map_or_else(String::new, ToString::to_string);
-    let counts = [trade.periods, trade.fixed_periods, trade.exercise_dates]
-        .into_iter()
-        .zip(["periods", "fixed periods", "exercise dates"])
-        .filter(|own| own.0 > 0)
-        .map(|(count, name)| format!("{count} {name}"));
-    let others = trade
-        .terms()
-        .filter(|term| !SHOWN.contains(&term.0))
-        .map(|(key, value)| format!("{key} = {value:.80}"));
-    let kind = trade
-        .terms()
-        .find(|term| term.0 == "kind")
-        .map(|term| term.1)
-        .unwrap_or_default();
+fn trade_row(trade: &CheckedTrade) -> Vec<String> {
+    let mut counts = Vec::new();
+    for (count, name) in [
+        (trade.periods, "periods"),
+        (trade.fixed_periods, "fixed periods"),
+        (trade.exercise_dates, "exercise dates"),
+    ] {
+        if count > 0 {
+            counts.push(format!("{count} {name}"));
+        }
+    }
+    let mut kind = String::new();
+    let mut other_terms = Vec::new();
+    for (key, value) in trade.terms() {
+        if key == "kind" {
+            kind = value.trim_matches('"').to_owned();
+        } else if !KEYS_WITH_COLUMNS.contains(&key) {
+            other_terms.push(format!("{key} = {value:.LONGEST_VALUE$}"));
+        }
+    }
     vec![
         trade.id.clone(),
-        kind.trim_matches('"').to_owned(),
-        day(&trade.start),
-        day(&trade.last_payment),
-        counts.collect::<Vec<String>>().join(", "),
-        others.collect::<Vec<String>>().join(", "),
+        kind,
+        output::optional(trade.start.as_ref()),
+        output::optional(trade.last_payment.as_ref()),
+        counts.join(", "),
+        other_terms.join(", "),
         trade.notional.to_string(),
-        trade
-            .strike
-            .map_or_else(String::new, |strike| output::fixed(100.0 * strike, 4)),
+        output::optional_fixed(trade.strike.map(|strike| PER_CENT * strike), 4),
     ]
 }

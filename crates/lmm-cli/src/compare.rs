@@ -4,144 +4,160 @@ use std::path::Path;
 
 use lmm_plot::{Axis, Chart, Figure};
 use lmm_pricer::mc::Scheme;
-use lmm_pricer::{ComparisonReport, Job, TradeEstimate, TrialReport};
+use lmm_pricer::{ComparisonReport, Job, ReferenceReport, TradeEstimate, TrialReport};
 
 use crate::arguments::Run;
 use crate::output::{self, BASIS_POINTS};
 use crate::progress;
 
 /// A larger book shows only each trial's worst trade; the JSON has them all.
-const MOST_COLUMNS: usize = 4;
+const MOST_TRADES: usize = 4;
+/// A floor on a notional, so that a trade without one divides no amount by zero.
+const LEAST_NOTIONAL: f64 = 1e-100;
+/// An amount of this many basis points is written with an exponent.
+const HUGE_AMOUNT: f64 = 1e6;
+const MICROSECONDS_PER_SECOND: f64 = 1e6;
 
 pub fn run(run: &Run, plot: Option<&Path>) -> anyhow::Result<()> {
-    run.spare(&[plot])?;
+    run.refuse_to_overwrite_inputs(&[plot])?;
     let job = run.load()?;
     let report = lmm_pricer::compare(&job, &schemes(run, &job), progress::bar())?;
     let printed = output::print(run.json, &report, &report.warnings, || text(&job, &report));
-    output::save(plot, || figure(&job, &report))?;
+    output::save_plot(plot, || figure(&job, &report))?;
     printed
 }
 
-/// The one on the command line; or else all, and the job's own if it has unusual settings.
+/// The scheme on the command line. Without one, every scheme, and also the job's if that has unusual settings.
 fn schemes(run: &Run, job: &Job) -> Vec<Scheme> {
-    let own = job
-        .settings()
-        .scheme()
-        .filter(|scheme| scheme.to_string() != scheme.name());
-    run.scheme.clone().map_or_else(
-        || Scheme::all().into_iter().chain(own.cloned()).collect(),
-        |only| vec![only],
-    )
+    if let Some(scheme) = &run.scheme {
+        return vec![scheme.clone()];
+    }
+    let mut schemes = Vec::from_iter(Scheme::all());
+    if let Some(scheme) = job.settings().scheme()
+        && scheme.to_string() != scheme.name()
+    {
+        schemes.push(scheme.clone());
+    }
+    schemes
 }
 
-/// Each trade's amount and error, in basis points of its notional.
-fn in_bp<'a>(
-    job: &'a Job,
-    amounts: &'a [TradeEstimate],
-) -> impl Iterator<Item = (&'a str, f64, f64)> {
+/// A price or a bias, in basis points of its trade's notional.
+struct AmountInBp<'a> {
+    trade: &'a str,
+    value: f64,
+    std_error: f64,
+}
+
+impl AmountInBp<'_> {
+    fn cell(&self) -> String {
+        if self.value.abs() < HUGE_AMOUNT {
+            format!("{:.2} ± {:.2}", self.value, self.std_error)
+        } else {
+            format!("{:.1e} ± {:.0e}", self.value, self.std_error)
+        }
+    }
+}
+
+fn in_bp<'a>(job: &'a Job, amounts: &'a [TradeEstimate]) -> impl Iterator<Item = AmountInBp<'a>> {
     amounts.iter().zip(job.trades()).map(|(amount, trade)| {
-        let scale = BASIS_POINTS / trade.notional().abs().max(1e-100);
-        (
-            amount.id.as_str(),
-            scale * amount.value,
-            scale * amount.std_error,
-        )
+        let scale = BASIS_POINTS / trade.notional().abs().max(LEAST_NOTIONAL);
+        AmountInBp {
+            trade: &amount.id,
+            value: scale * amount.value,
+            std_error: scale * amount.std_error,
+        }
     })
 }
 
-fn worst<'a>(job: &'a Job, amounts: &'a [TradeEstimate]) -> Option<(&'a str, f64, f64)> {
-    in_bp(job, amounts).max_by(|a, b| a.1.abs().total_cmp(&b.1.abs()))
+fn worst_bias<'a>(job: &'a Job, biases: &'a [TradeEstimate]) -> Option<AmountInBp<'a>> {
+    in_bp(job, biases).max_by(|a, b| a.value.abs().total_cmp(&b.value.abs()))
+}
+
+fn shows_every_trade(job: &Job) -> bool {
+    job.trades().len() <= MOST_TRADES
 }
 
 fn text(job: &Job, report: &ComparisonReport) -> String {
-    let all_shown = job.trades().len() <= MOST_COLUMNS;
-    let cell = |(_, value, error): (&str, f64, f64)| {
-        if value.abs() < 1e6 {
-            format!("{value:.2} ± {error:.2}")
-        } else {
-            format!("{value:.1e} ± {error:.0e}")
+    let mut header = vec!["scheme", "measure", "steps", "µs/path"];
+    let mut rows = Vec::new();
+    if shows_every_trade(job) {
+        header.extend(job.trades().iter().map(|trade| trade.id()));
+        for reference in &report.references {
+            rows.push(reference_row(job, reference));
         }
-    };
-    let biases = |trial: &TrialReport| match &trial.biases {
-        None => vec!["overflows".to_owned()],
-        Some(biases) if all_shown => in_bp(job, biases).map(cell).collect(),
-        Some(biases) => {
-            worst(job, biases).map_or_else(Vec::new, |worst| vec![cell(worst), worst.0.to_owned()])
-        }
-    };
-    let trials = report.trials.iter().map(|trial| {
-        let steps = match trial.equal_steps {
-            Some(equal) if equal == trial.steps => equal.to_string(),
-            Some(equal) => format!("{equal} ({})", trial.steps),
-            None => format!("fixings ({})", trial.steps),
-        };
-        [
-            vec![
-                trial.scheme.clone(),
-                trial.measure.clone(),
-                steps,
-                format!("{:.2}", 1e6 * trial.seconds_per_path),
-            ],
-            biases(trial),
-        ]
-        .concat()
-    });
-    let references = report
-        .references
-        .iter()
-        .filter(|_| all_shown)
-        .map(|reference| {
-            let cells = [
-                "reference price".to_owned(),
-                reference.measure.clone(),
-                reference.steps.to_string(),
-                String::new(),
-            ];
-            cells
-                .into_iter()
-                .chain(in_bp(job, &reference.prices).map(cell))
-                .collect()
-        });
-    let columns = if all_shown {
-        job.trades().iter().map(|trade| trade.id()).collect()
     } else {
-        vec!["worst bias", "on trade"]
-    };
-    let table = output::table(
-        &[vec!["scheme", "measure", "steps", "µs/path"], columns].concat(),
-        2,
-        references.chain(trials),
-    );
-    let left_out: String = report
-        .unsuitable
-        .iter()
-        .map(|reason| format!("\nLeft out: {reason}."))
-        .collect();
-    format!(
-        "{table}\n\nBias in basis points of notional, against the reference on the same {} paths.{left_out}",
+        header.extend(["worst bias", "on trade"]);
+    }
+    for trial in &report.trials {
+        rows.push(trial_row(job, trial));
+    }
+
+    let mut text = output::table(&header, 2, rows);
+    text += &format!(
+        "\n\nBias in basis points of notional, against the reference on the same {} paths.",
         report.paths
-    )
+    );
+    for reason in &report.unsuitable {
+        text += &format!("\nLeft out: {reason}.");
+    }
+    text
 }
 
-/// The worst bias against time, with a chart for each measure.
+fn reference_row(job: &Job, reference: &ReferenceReport) -> Vec<String> {
+    let mut cells = vec![
+        "reference price".to_owned(),
+        reference.measure.clone(),
+        reference.steps.to_string(),
+        String::new(),
+    ];
+    cells.extend(in_bp(job, &reference.prices).map(|price| price.cell()));
+    cells
+}
+
+fn trial_row(job: &Job, trial: &TrialReport) -> Vec<String> {
+    let steps = match trial.equal_steps {
+        Some(equal_steps) if equal_steps == trial.steps => equal_steps.to_string(),
+        Some(equal_steps) => format!("{equal_steps} ({})", trial.steps),
+        None => format!("fixings ({})", trial.steps),
+    };
+    let mut cells = vec![
+        trial.scheme.clone(),
+        trial.measure.clone(),
+        steps,
+        format!("{:.2}", MICROSECONDS_PER_SECOND * trial.seconds_per_path),
+    ];
+    let Some(biases) = &trial.biases else {
+        cells.push("overflows".to_owned());
+        return cells;
+    };
+    if shows_every_trade(job) {
+        cells.extend(in_bp(job, biases).map(|bias| bias.cell()));
+    } else if let Some(worst) = worst_bias(job, biases) {
+        cells.push(worst.cell());
+        cells.push(worst.trade.to_owned());
+    }
+    cells
+}
+
+/// The worst bias against the time of a path, with a chart for each measure.
 fn figure(job: &Job, report: &ComparisonReport) -> Figure {
-    Figure::new(report.references.iter().map(|reference| {
+    let point = |trial: &TrialReport| {
+        let worst = worst_bias(job, trial.biases.as_ref()?)?;
+        let microseconds = MICROSECONDS_PER_SECOND * trial.seconds_per_path;
+        Some((microseconds, worst.value.abs() + worst.std_error))
+    };
+    let chart_of_measure = |reference: &ReferenceReport| {
         let mut chart = Chart::new(
             format!("{} measure", reference.measure),
-            Axis::logarithmic("µs a path"),
+            Axis::logarithmic("µs per path"),
             Axis::logarithmic("worst bias plus its error, bp"),
         );
-        for trials in report
-            .trials
-            .chunk_by(|a, b| a.scheme == b.scheme)
-            .filter(|trials| trials[0].measure == reference.measure)
-        {
-            let point = |trial: &TrialReport| {
-                worst(job, trial.biases.as_ref()?)
-                    .map(|(_, bias, error)| (1e6 * trial.seconds_per_path, bias.abs() + error))
-            };
-            chart = chart.line(&trials[0].scheme, trials.iter().filter_map(point));
+        for trials in report.trials.chunk_by(|a, b| a.scheme == b.scheme) {
+            if trials[0].measure == reference.measure {
+                chart = chart.line(&trials[0].scheme, trials.iter().filter_map(point));
+            }
         }
         chart
-    }))
+    };
+    Figure::new(report.references.iter().map(chart_of_measure))
 }

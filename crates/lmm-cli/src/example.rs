@@ -1,14 +1,27 @@
 //! `lmm example`.
 
 use std::io::{self, Write};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
-use anyhow::{Context, ensure};
+use anyhow::bail;
 
 use crate::{Refusal, output};
 
-/// A file's name and its text.
-type Table = (&'static str, &'static str);
+/// A kind of example job.
+struct Kind {
+    name: &'static str,
+    description: &'static str,
+    /// The text of the job file.
+    job: &'static str,
+    /// The command to try on the job.
+    command: &'static str,
+}
+
+/// A table of market data that example jobs read.
+struct Table {
+    file_name: &'static str,
+    text: &'static str,
+}
 
 macro_rules! example {
     ($path:literal) => {
@@ -16,120 +29,148 @@ macro_rules! example {
     };
 }
 
-/// Each kind's name, what it shows, its job, and the command to try.
-const KINDS: [(&str, &str, &str, &str); 8] = [
-    (
-        "start",
-        "a few plain trades, with no tables",
-        include_str!("../starter.toml"),
-        "price",
-    ),
-    (
-        "tutorial",
-        "from quotes to a callable note's price, risk and exposure",
-        example!("tutorial/job.toml"),
-        "calibrate --out model.toml",
-    ),
-    (
-        "calibration",
-        "a fit to caps and swaptions at the money",
-        example!("euribor/calibrate.toml"),
-        "calibrate --out model.toml",
-    ),
-    (
-        "smile",
-        "a fit to every strike",
-        example!("euribor/smile.toml"),
-        "calibrate --out model.toml",
-    ),
-    (
-        "notes",
-        "callable and structured notes",
-        example!("notes/job.toml"),
-        "price",
-    ),
-    (
-        "exposure",
-        "netting sets, credit and collateral",
-        example!("exposure/job.toml"),
-        "exposure",
-    ),
-    (
-        "scenarios",
-        "paths of the curve",
-        example!("scenarios/job.toml"),
-        "simulate --out paths.csv",
-    ),
-    (
-        "grid",
-        "Bermudans on a grid",
-        example!("grid/job.toml"),
-        "price",
-    ),
+/// The first kind is the default.
+const KINDS: [Kind; 8] = [
+    Kind {
+        name: "start",
+        description: "a few plain trades, with no tables",
+        job: include_str!("../starter.toml"),
+        command: "price",
+    },
+    Kind {
+        name: "tutorial",
+        description: "from quotes to a callable note's price, risk and exposure",
+        job: example!("tutorial/job.toml"),
+        command: "calibrate --out model.toml",
+    },
+    Kind {
+        name: "calibration",
+        description: "a fit to caps and swaptions at the money",
+        job: example!("euribor/calibrate.toml"),
+        command: "calibrate --out model.toml",
+    },
+    Kind {
+        name: "smile",
+        description: "a fit to every strike",
+        job: example!("euribor/smile.toml"),
+        command: "calibrate --out model.toml",
+    },
+    Kind {
+        name: "notes",
+        description: "callable and structured notes",
+        job: example!("notes/job.toml"),
+        command: "price",
+    },
+    Kind {
+        name: "exposure",
+        description: "netting sets, credit and collateral",
+        job: example!("exposure/job.toml"),
+        command: "exposure",
+    },
+    Kind {
+        name: "scenarios",
+        description: "paths of the curve",
+        job: example!("scenarios/job.toml"),
+        command: "simulate --out paths.csv",
+    },
+    Kind {
+        name: "grid",
+        description: "Bermudans on a grid",
+        job: example!("grid/job.toml"),
+        command: "price",
+    },
 ];
+
 const TABLES: [Table; 5] = [
-    ("euribor-6m.csv", example!("euribor/euribor-6m.csv")),
-    ("estr.csv", example!("euribor/estr.csv")),
-    ("swaptions.csv", example!("euribor/swaptions.csv")),
-    ("smiles.csv", example!("euribor/smiles.csv")),
-    ("caps.csv", example!("euribor/caps.csv")),
+    Table {
+        file_name: "euribor-6m.csv",
+        text: example!("euribor/euribor-6m.csv"),
+    },
+    Table {
+        file_name: "estr.csv",
+        text: example!("euribor/estr.csv"),
+    },
+    Table {
+        file_name: "swaptions.csv",
+        text: example!("euribor/swaptions.csv"),
+    },
+    Table {
+        file_name: "smiles.csv",
+        text: example!("euribor/smiles.csv"),
+    },
+    Table {
+        file_name: "caps.csv",
+        text: example!("euribor/caps.csv"),
+    },
 ];
 
 pub fn kinds() -> [&'static str; KINDS.len()] {
-    KINDS.map(|kind| kind.0)
+    KINDS.map(|kind| kind.name)
 }
 
 pub fn list() -> anyhow::Result<()> {
-    Ok(writeln!(
-        io::stdout(),
-        "{}",
-        output::table(
-            &["--kind", "shows"],
-            2,
-            KINDS.map(|kind| vec![kind.0.to_owned(), kind.1.to_owned()])
-        )
-    )?)
+    let rows = KINDS.map(|kind| vec![kind.name.to_owned(), kind.description.to_owned()]);
+    let table = output::table(&["--kind", "shows"], 2, rows);
+    writeln!(io::stdout(), "{table}")?;
+    Ok(())
 }
 
-pub fn run(path: Option<&Path>, kind: Option<&str>) -> anyhow::Result<()> {
-    let (_, _, job, command) = KINDS
-        .into_iter()
-        .find(|own| Some(own.0) == kind)
-        .unwrap_or(KINDS[0]);
-    // Its comments give commands with the paths of the repository.
-    let lines = job
-        .lines()
-        .filter(|line| !line.contains(" examples/") && *line != "#");
-    let job: String = lines
-        .map(|line| line.replace("../euribor/", "") + "\n")
-        .collect();
+/// Writes an example job and its tables, or prints the job if no file is named.
+pub fn run(path: Option<&Path>, kind_name: Option<&str>) -> anyhow::Result<()> {
+    let kind = KINDS
+        .iter()
+        .find(|kind| Some(kind.name) == kind_name)
+        .unwrap_or(&KINDS[0]);
+    let job = standalone_job(kind.job);
     let Some(path) = path else {
-        return Ok(io::stdout().write_all(job.as_bytes())?);
+        io::stdout().write_all(job.as_bytes())?;
+        return Ok(());
     };
-    let tables = TABLES
-        .into_iter()
-        .filter(|table| job.contains(&format!("\"{}\"", table.0)))
-        .map(|(name, text)| (path.with_file_name(name), text));
-    // Kinds share their tables, so one that is there already may stay.
-    let new =
-        tables.filter(|(path, text)| !std::fs::read_to_string(path).is_ok_and(|own| own == *text));
-    let files: Vec<_> = new.chain([(path.to_owned(), job.as_str())]).collect();
+
+    let mut files = missing_tables(&job, path);
+    files.push((path.to_owned(), &job));
     for (path, _) in &files {
-        ensure!(
-            !path.is_file(),
-            Refusal(format!(
+        if path.is_file() {
+            bail!(Refusal(format!(
                 "{} exists already; name another file, or another folder",
                 path.display()
-            ))
-        );
+            )));
+        }
     }
     for (path, text) in &files {
-        lmm_plot::write_whole(path, text.as_bytes())
-            .with_context(|| format!("cannot write {}", path.display()))?;
+        output::save_text(path, text)?;
     }
-    Ok(writeln!(
+    writeln!(
         io::stdout(),
-        "now try: lmm {command} {}",
+        "now try: lmm {} {}",
+        kind.command,
         path.display()
-    )?)
+    )?;
+    Ok(())
+}
+
+/// A job of the repository, made to stand alone. It reads its tables from its own folder, and loses the comments that
+/// give commands with the repository's paths.
+fn standalone_job(text: &str) -> String {
+    text.lines()
+        .filter(|line| !line.contains(" examples/") && *line != "#")
+        .map(|line| line.replace("../euribor/", "") + "\n")
+        .collect()
+}
+
+/// The path and the text of each table that the job reads. Kinds share their tables, so one that is there already is
+/// skipped.
+fn missing_tables(job: &str, job_path: &Path) -> Vec<(PathBuf, &'static str)> {
+    let mut tables = Vec::new();
+    for table in &TABLES {
+        if !job.contains(&format!("\"{}\"", table.file_name)) {
+            continue;
+        }
+        let path = job_path.with_file_name(table.file_name);
+        let is_there = std::fs::read_to_string(&path).is_ok_and(|text| text == table.text);
+        if !is_there {
+            tables.push((path, table.text));
+        }
+    }
+    tables
 }

@@ -1,232 +1,310 @@
 //! `lmm exposure`.
 
-use std::path::Path;
-
 use lmm_plot::{Axis, Chart, Figure};
-use lmm_pricer::{ExposureFigures, ExposureReport, NettingSetReport};
+use lmm_pricer::{ExposureFigures, ExposureOptions, ExposureReport, NettingSetReport};
 
 use crate::arguments::Run;
-use crate::output::BASIS_POINTS;
+use crate::output::{self, Files, ONE_BASIS_POINT, ONE_VOL_POINT, PER_CENT};
+use crate::progress;
 use crate::report::Section;
-use crate::{output, progress};
 
-/// More netting sets show only their summary, and more trades no shares; --json and --csv have it all.
+/// A book with more netting sets shows only their summary; --json and --csv have everything.
 const MOST_SETS: usize = 4;
+/// A netting set with more trades does not show their shares of CVA.
 const MOST_TRADES: usize = 20;
+/// No more netting sets than this are drawn.
 const MOST_CHARTS: usize = 12;
 
-type Profile = fn(&ExposureFigures) -> &[f64];
-type Total = fn(&ExposureFigures) -> Option<f64>;
+/// A figure that has a value at each date.
+struct Profile {
+    /// The figure's name in JSON and CSV.
+    key: &'static str,
+    title: &'static str,
+    values: fn(&ExposureFigures) -> &[f64],
+}
 
-/// Each with its key in JSON, and its title.
-const PROFILES: [(&str, &str, Profile); 5] = [
-    ("ee", "EE", |own| &own.ee),
-    ("epe", "EPE", |own| &own.epe),
-    ("ene", "ENE", |own| &own.ene),
-    ("pfe", "PFE", |own| &own.pfe),
-    ("effective_ee", "effective EE", |own| &own.effective_ee),
-];
-const TOTALS: [(&str, &str, Total); 4] = [
-    ("cva", "CVA", |own| Some(own.cva)),
-    ("dva", "DVA", |own| Some(own.dva)),
-    ("eepe", "EEPE", |own| Some(own.eepe)),
-    ("incremental_cva", "incremental CVA", |own| {
-        own.incremental_cva
-    }),
+/// A figure that has one value for a netting set.
+struct Total {
+    /// The figure's name in JSON and CSV.
+    key: &'static str,
+    title: &'static str,
+    value: fn(&ExposureFigures) -> Option<f64>,
+}
+
+const PROFILES: [Profile; 5] = [
+    Profile {
+        key: "ee",
+        title: "EE",
+        values: |figures| &figures.ee,
+    },
+    Profile {
+        key: "epe",
+        title: "EPE",
+        values: |figures| &figures.epe,
+    },
+    Profile {
+        key: "ene",
+        title: "ENE",
+        values: |figures| &figures.ene,
+    },
+    Profile {
+        key: "pfe",
+        title: "PFE",
+        values: |figures| &figures.pfe,
+    },
+    Profile {
+        key: "effective_ee",
+        title: "effective EE",
+        values: |figures| &figures.effective_ee,
+    },
 ];
 
-pub fn run(
-    run: &Run,
-    with_risk: bool,
-    [plot, csv, page]: [Option<&Path>; 3],
-) -> anyhow::Result<()> {
-    run.spare(&[plot, csv, page])?;
+const TOTALS: [Total; 4] = [
+    Total {
+        key: "cva",
+        title: "CVA",
+        value: |figures| Some(figures.cva),
+    },
+    Total {
+        key: "dva",
+        title: "DVA",
+        value: |figures| Some(figures.dva),
+    },
+    Total {
+        key: "eepe",
+        title: "EEPE",
+        value: |figures| Some(figures.eepe),
+    },
+    Total {
+        key: "incremental_cva",
+        title: "incremental CVA",
+        value: |figures| figures.incremental_cva,
+    },
+];
+
+/// One figure of a netting set, with its standard error.
+#[derive(Clone, Copy)]
+struct Estimate {
+    value: f64,
+    std_error: f64,
+}
+
+impl Estimate {
+    fn of(set: &NettingSetReport, figure: impl Fn(&ExposureFigures) -> f64) -> Self {
+        Self {
+            value: figure(&set.values),
+            std_error: figure(&set.std_error),
+        }
+    }
+}
+
+impl Profile {
+    fn at(&self, set: &NettingSetReport, point: usize) -> Estimate {
+        Estimate::of(set, |figures| (self.values)(figures)[point])
+    }
+}
+
+impl Total {
+    fn of(&self, set: &NettingSetReport) -> Option<Estimate> {
+        Some(Estimate {
+            value: (self.value)(&set.values)?,
+            std_error: (self.value)(&set.std_error)?,
+        })
+    }
+}
+
+pub fn run(run: &Run, with_risk: bool, files: Files) -> anyhow::Result<()> {
+    run.refuse_to_overwrite_inputs(&[files.plot, files.csv, files.report])?;
     let job = run.load()?;
-    let plain = lmm_pricer::ExposureOptions::default();
-    let options = if with_risk {
-        plain.with_cva_risk()
-    } else {
-        plain
-    };
+    let mut options = ExposureOptions::default();
+    if with_risk {
+        options = options.with_cva_risk();
+    }
     let report = lmm_pricer::exposure(&job, options, progress::bar())?;
+
     let printed = output::print(run.json, &report, &report.warnings, || text(&report));
-    output::save_csv(csv, || rows(&report))?;
+    output::save_csv(files.csv, || csv_rows(&report))?;
     let charts = || report.netting_sets.iter().take(MOST_CHARTS).map(chart);
-    output::save(plot, || Figure::new(charts()))?;
-    crate::report::save(page, ("Exposure", &report.warnings), job.source(), || {
-        Ok(vec![
-            Section::charts("Profiles", charts())?,
-            Section::text("Figures", text(&report)),
-        ])
-    })?;
+    output::save_plot(files.plot, || Figure::new(charts()))?;
+    crate::report::save(
+        files.report,
+        "Exposure",
+        &report.warnings,
+        job.source(),
+        || {
+            Ok(vec![
+                Section::charts("Exposure profiles", charts())?,
+                Section::text("Exposure, CVA and DVA", text(&report)),
+            ])
+        },
+    )?;
     printed
 }
 
-/// Each row is a label, and for each title a figure with its standard error.
-fn table(heading: &str, titles: &[&str], rows: Vec<(String, Vec<Option<[f64; 2]>>)>) -> String {
-    let places = output::decimals(
-        rows.iter()
-            .flat_map(|row| row.1.iter().flatten().map(|figure| figure[0])),
-    );
-    let cells = |figure: Option<[f64; 2]>| {
-        figure
-            .map(|own| own.map(|own| output::fixed(own, places)))
-            .unwrap_or_default()
-    };
-    let header: Vec<&str> = [heading]
-        .into_iter()
-        .chain(titles.iter().flat_map(|&title| [title, "±"]))
-        .collect();
-    output::table(
-        &header,
-        1,
-        rows.into_iter().map(|(label, figures)| {
-            [label]
-                .into_iter()
-                .chain(figures.into_iter().flat_map(cells))
-                .collect()
-        }),
-    )
-}
-
-fn both(
-    set: &NettingSetReport,
-    figure: impl Fn(&ExposureFigures) -> Option<f64>,
-) -> Option<[f64; 2]> {
-    Some([figure(&set.values)?, figure(&set.std_error)?])
-}
-
-/// How many points of its profiles there are, up to the first from which nothing is left.
-fn until_it_ends(set: &NettingSetReport) -> usize {
-    let is_alive = |point: &usize| set.values.epe[*point] + set.values.ene[*point] > 0.0;
-    (0..set.times.len())
-        .rfind(is_alive)
-        .map_or(1, |last| last + 2)
-}
-
 fn text(report: &ExposureReport) -> String {
-    let (sets, mut tables) = (&report.netting_sets, Vec::new());
-    for set in sets.iter().filter(|_| sets.len() <= MOST_SETS) {
-        let point = |(number, time): (usize, &f64)| {
-            (
-                format!("{time:.3}"),
-                PROFILES
-                    .map(|own| both(set, |figures| Some(own.2(figures)[number])))
-                    .to_vec(),
-            )
-        };
-        tables.push(table(
-            &format!("{}: years", set.id),
-            &PROFILES.map(|own| own.1),
-            set.times
-                .iter()
-                .enumerate()
-                .take(until_it_ends(set))
-                .map(point)
-                .collect(),
-        ));
-        if (2..=MOST_TRADES).contains(&set.trades.len()) {
-            let share = |(number, id): (usize, &String)| {
-                (
-                    id.clone(),
-                    vec![both(set, |own| Some(own.cva_shares[number]))],
-                )
-            };
-            tables.push(table(
-                "trade",
-                &["share of CVA"],
-                set.trades.iter().enumerate().map(share).collect(),
+    let mut paragraphs = Vec::new();
+    if report.netting_sets.len() <= MOST_SETS {
+        for set in &report.netting_sets {
+            paragraphs.push(profile_table(set));
+            if (2..=MOST_TRADES).contains(&set.trades.len()) {
+                paragraphs.push(cva_share_table(set));
+            }
+            if !report.cva_risk_inputs.is_empty() {
+                paragraphs.push(cva_risk_table(report, set));
+            }
+        }
+    }
+    paragraphs.push(summary_table(&report.netting_sets));
+    paragraphs.push(format!(
+        "EE, EPE and ENE are discounted. PFE is the {:.1}% quantile, undiscounted, in the spot measure.\n\
+         {} paths, and {} more for training",
+        PER_CENT * report.quantile,
+        report.paths,
+        report.training_paths
+    ));
+    paragraphs.join("\n\n")
+}
+
+struct Row {
+    label: String,
+    estimates: Vec<Option<Estimate>>,
+}
+
+/// A table with a column of labels, and then two columns for each title: the figure and its standard error.
+fn table(label_title: &str, titles: &[&str], rows: impl Iterator<Item = Row>) -> String {
+    let rows: Vec<Row> = rows.collect();
+    let estimates = rows.iter().flat_map(|row| row.estimates.iter().flatten());
+    let decimals = output::decimals(estimates.map(|estimate| estimate.value));
+    let mut header = vec![label_title];
+    for &title in titles {
+        header.extend([title, "±"]);
+    }
+    let cells = |row: Row| {
+        let mut cells = vec![row.label];
+        for estimate in row.estimates {
+            cells.push(output::optional_fixed(
+                estimate.map(|estimate| estimate.value),
+                decimals,
+            ));
+            cells.push(output::optional_fixed(
+                estimate.map(|estimate| estimate.std_error),
+                decimals,
             ));
         }
-        let risk = report
-            .cva_risk_inputs
-            .iter()
-            .enumerate()
-            .map(|(number, bucket)| {
-                let (unit, name) = if bucket.greek == "delta" {
-                    (BASIS_POINTS.recip(), "1bp of the forwards")
-                } else {
-                    (0.01, "one point of the volatilities")
-                };
-                (
-                    format!("{name} in {}", bucket.name),
-                    vec![both(set, |own| Some(unit * own.cva_risk[number]))],
-                )
-            });
-        tables.extend(
-            (!report.cva_risk_inputs.is_empty())
-                .then(|| table("for", &["change of CVA"], risk.collect())),
-        );
-    }
-    let totals: Vec<_> = TOTALS
-        .into_iter()
-        .filter(|own| sets.iter().any(|set| own.2(&set.values).is_some()))
-        .collect();
-    let of_set = |set: &NettingSetReport| {
-        (
-            set.id.clone(),
-            totals.iter().map(|own| both(set, own.2)).collect(),
-        )
+        cells
     };
-    tables.push(table(
-        "netting set",
-        &totals.iter().map(|own| own.1).collect::<Vec<&str>>(),
-        sets.iter().map(of_set).collect(),
-    ));
-    let (
-        quantile,
-        ExposureReport {
-            paths,
-            training_paths,
-            ..
-        },
-    ) = (100.0 * report.quantile, report);
-    tables.push(format!("EE, EPE and ENE are discounted. PFE is the {quantile:.1}% quantile, undiscounted, in the spot measure.\n{paths} paths, and {training_paths} more for training"));
-    tables.join("\n\n")
+    output::table(&header, 1, rows.into_iter().map(cells))
 }
 
-fn rows(report: &ExposureReport) -> Vec<Vec<String>> {
-    let mut rows = vec![
-        ["netting_set", "figure", "at", "value", "std_error"]
-            .map(str::to_owned)
-            .to_vec(),
-    ];
-    for set in &report.netting_sets {
-        let mut write = |name: &str, at: String, figure: Option<[f64; 2]>| {
-            rows.extend(figure.map(|[value, error]| {
-                vec![
-                    output::as_text(&set.id),
-                    name.to_owned(),
-                    at,
-                    value.to_string(),
-                    error.to_string(),
-                ]
-            }));
-        };
-        TOTALS
-            .iter()
-            .for_each(|own| write(own.0, String::new(), both(set, own.2)));
-        for (name, _, profile) in PROFILES {
-            set.times.iter().enumerate().for_each(|(number, time)| {
-                write(
-                    name,
-                    time.to_string(),
-                    both(set, |own| Some(profile(own)[number])),
-                )
-            });
-        }
-        set.trades.iter().enumerate().for_each(|(number, id)| {
-            write(
-                "cva_share",
-                output::as_text(id),
-                both(set, |own| Some(own.cva_shares[number])),
-            )
+/// A set's profiles, up to the first date from which it has no exposure.
+fn profile_table(set: &NettingSetReport) -> String {
+    let has_exposure = |&point: &usize| set.values.epe[point] + set.values.ene[point] > 0.0;
+    let first_ended = (0..set.times.len())
+        .rfind(has_exposure)
+        .map_or(0, |last| last + 1);
+    let rows = set
+        .times
+        .iter()
+        .enumerate()
+        .take(first_ended + 1)
+        .map(|(point, time)| Row {
+            label: format!("{time:.3}"),
+            estimates: PROFILES
+                .iter()
+                .map(|profile| Some(profile.at(set, point)))
+                .collect(),
         });
+    let titles = PROFILES.map(|profile| profile.title);
+    table(&format!("{}: years", set.id), &titles, rows)
+}
+
+fn cva_share_table(set: &NettingSetReport) -> String {
+    let rows = set.trades.iter().enumerate().map(|(trade, id)| Row {
+        label: id.clone(),
+        estimates: vec![Some(Estimate::of(set, |figures| figures.cva_shares[trade]))],
+    });
+    table("trade", &["share of CVA"], rows)
+}
+
+fn cva_risk_table(report: &ExposureReport, set: &NettingSetReport) -> String {
+    let rows = report
+        .cva_risk_inputs
+        .iter()
+        .enumerate()
+        .map(|(number, bucket)| {
+            let is_delta = bucket.greek == "delta";
+            let bump = if is_delta {
+                ONE_BASIS_POINT
+            } else {
+                ONE_VOL_POINT
+            };
+            let name = if is_delta {
+                "delta (+1bp)"
+            } else {
+                "vega (+1 vol point)"
+            };
+            Row {
+                label: format!("{name} {}", bucket.name),
+                estimates: vec![Some(Estimate::of(set, |figures| {
+                    bump * figures.cva_risk[number]
+                }))],
+            }
+        });
+    table("CVA risk", &["change in CVA"], rows)
+}
+
+/// A row for each netting set, and a column for each total that any set has.
+fn summary_table(sets: &[NettingSetReport]) -> String {
+    let totals: Vec<&Total> = TOTALS
+        .iter()
+        .filter(|total| sets.iter().any(|set| (total.value)(&set.values).is_some()))
+        .collect();
+    let titles: Vec<&str> = totals.iter().map(|total| total.title).collect();
+    let rows = sets.iter().map(|set| Row {
+        label: set.id.clone(),
+        estimates: totals.iter().map(|total| total.of(set)).collect(),
+    });
+    table("netting set", &titles, rows)
+}
+
+fn csv_rows(report: &ExposureReport) -> Vec<Vec<String>> {
+    let mut rows = vec![output::csv_header(&[
+        "netting_set",
+        "figure",
+        "at",
+        "value",
+        "std_error",
+    ])];
+    for set in &report.netting_sets {
+        let mut add_row = |figure: &str, at: String, estimate: Estimate| {
+            rows.push(vec![
+                output::csv_text(&set.id),
+                figure.to_owned(),
+                at,
+                estimate.value.to_string(),
+                estimate.std_error.to_string(),
+            ]);
+        };
+        for total in &TOTALS {
+            if let Some(estimate) = total.of(set) {
+                add_row(total.key, String::new(), estimate);
+            }
+        }
+        for profile in &PROFILES {
+            for (point, time) in set.times.iter().enumerate() {
+                add_row(profile.key, time.to_string(), profile.at(set, point));
+            }
+        }
+        for (trade, id) in set.trades.iter().enumerate() {
+            let share = Estimate::of(set, |figures| figures.cva_shares[trade]);
+            add_row("cva_share", output::csv_text(id), share);
+        }
         for (number, bucket) in report.cva_risk_inputs.iter().enumerate() {
-            write(
+            let derivative = Estimate::of(set, |figures| figures.cva_risk[number]);
+            add_row(
                 &format!("cva_{}", bucket.greek),
                 bucket.name.clone(),
-                both(set, |own| Some(own.cva_risk[number])),
+                derivative,
             );
         }
     }
@@ -234,12 +312,12 @@ fn rows(report: &ExposureReport) -> Vec<Vec<String>> {
 }
 
 fn chart(set: &NettingSetReport) -> Chart {
-    let points = |profile: &[f64], sign: f64| {
+    let points = |profile: &[f64], sign: f64| -> Vec<(f64, f64)> {
         set.times
             .iter()
             .zip(profile)
-            .map(|(&time, own)| (time, sign * own))
-            .collect::<Vec<_>>()
+            .map(|(&time, exposure)| (time, sign * exposure))
+            .collect()
     };
     Chart::new(&set.id, Axis::linear("years"), Axis::linear("exposure"))
         .band("PFE", points(&set.values.pfe, 1.0))

@@ -9,16 +9,14 @@ use lmm_pricer::mc::Progress;
 /// A shorter run shows no bar.
 const PATIENCE: Duration = Duration::from_millis(500);
 
-/// Draws on standard error, if that is a terminal, and clears itself when dropped.
+/// A progress bar. It draws on standard error, if that is a terminal, and clears itself when dropped.
 pub fn bar() -> impl Fn(Progress) -> ControlFlow<()> + Sync {
     let style = ProgressStyle::with_template("{wide_bar} {percent:>3}%, {eta} left")
         .unwrap_or_else(|_| ProgressStyle::default_bar());
-    let (bar, start) = (
-        ProgressBar::no_length()
-            .with_style(style)
-            .with_finish(ProgressFinish::AndClear),
-        Instant::now(),
-    );
+    let bar = ProgressBar::no_length()
+        .with_style(style)
+        .with_finish(ProgressFinish::AndClear);
+    let start = Instant::now();
     move |progress| {
         if start.elapsed() > PATIENCE {
             bar.update(|state| {
@@ -30,7 +28,7 @@ pub fn bar() -> impl Fn(Progress) -> ControlFlow<()> + Sync {
     }
 }
 
-/// Shows that a fit is under way, in the same manner. Nobody knows how many evaluations it will take.
+/// A spinner that shows a calibration under way. It has no bar, since the number of evaluations is not known in advance.
 pub fn spinner() -> impl Fn(u64) -> ControlFlow<()> {
     let style =
         ProgressStyle::with_template("{spinner} Fitting the model: {pos} evaluations, {elapsed}")

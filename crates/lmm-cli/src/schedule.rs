@@ -1,55 +1,62 @@
 //! `lmm price --schedule`.
 
-use lmm_pricer::{Job, ScheduleDate, ScheduleRow};
+use lmm_pricer::{Job, ScheduleRow};
 use serde_json::json;
 
-use crate::output;
+use crate::output::{self, PER_CENT};
 
 pub fn print(job: &Job, as_json: bool) -> anyhow::Result<()> {
-    let result = json!({ "format": 1, "model": job.model_schedule(), "trades": job.schedules(), "warnings": job.warnings(), "warning_codes": lmm_pricer::warning::codes(job.coded_warnings()) });
-    output::print(as_json, &result, job.warnings(), || {
-        let trades = job.schedules().iter().map(|trade| {
-            format!(
-                "trade {}\n{}",
-                output::printable(&trade.id),
-                table(&trade.rows)
-            )
-        });
-        let model = job
-            .model_schedule()
-            .first()
-            .zip(job.model_schedule().last())
-            .and_then(|(first, last)| {
-                Some(format!(
-                    "the model has {} periods, from {} to {}",
-                    job.model_schedule().len(),
-                    first.start.as_ref()?,
-                    last.end.as_ref()?
-                ))
-            });
-        trades.chain(model).collect::<Vec<_>>().join("\n\n")
-    })
+    let result = json!({
+        "format": 1,
+        "model": job.model_schedule(),
+        "trades": job.schedules(),
+        "warnings": job.warnings(),
+        "warning_codes": lmm_pricer::warning::codes(job.coded_warnings()),
+    });
+    output::print(as_json, &result, job.warnings(), || text(job))
+}
+
+fn text(job: &Job) -> String {
+    let mut paragraphs = Vec::new();
+    for trade in job.schedules() {
+        let id = output::printable(&trade.id);
+        paragraphs.push(format!("trade {id}\n{}", table(&trade.rows)));
+    }
+    paragraphs.extend(model_summary(job));
+    paragraphs.join("\n\n")
+}
+
+/// One line on the model's periods, if they have dates.
+fn model_summary(job: &Job) -> Option<String> {
+    let periods = job.model_schedule();
+    let start = periods.first()?.start.as_ref()?;
+    let end = periods.last()?.end.as_ref()?;
+    Some(format!(
+        "the model has {} periods, from {start} to {end}",
+        periods.len()
+    ))
 }
 
 fn table(rows: &[ScheduleRow]) -> String {
-    let day =
-        |day: &Option<ScheduleDate>| day.as_ref().map_or_else(String::new, ToString::to_string);
     let cells = |row: &ScheduleRow| {
-        let numbers = [
-            row.accrual.map(|accrual| format!("{accrual:.6}")),
-            row.rate.map(|rate| format!("{:.4}", 100.0 * rate)),
-        ];
-        [row.leg.to_owned()]
-            .into_iter()
-            .chain([&row.fixing, &row.start, &row.end, &row.payment].map(day))
-            .chain(numbers.map(Option::unwrap_or_default))
-            .collect()
+        vec![
+            row.leg.to_owned(),
+            output::optional(row.fixing.as_ref()),
+            output::optional(row.start.as_ref()),
+            output::optional(row.end.as_ref()),
+            output::optional(row.payment.as_ref()),
+            output::optional(row.accrual.map(|accrual| format!("{accrual:.6}"))),
+            output::optional(row.rate.map(|rate| format!("{:.4}", PER_CENT * rate))),
+        ]
     };
-    output::table(
-        &[
-            "leg", "decided", "start", "end", "paid", "accrual", "index, %",
-        ],
-        5,
-        rows.iter().map(cells),
-    )
+    let header = [
+        "leg",
+        "fixing/notice",
+        "start",
+        "end",
+        "payment",
+        "accrual",
+        "index, %",
+    ];
+    output::table(&header, 5, rows.iter().map(cells))
 }

@@ -5,8 +5,8 @@ const INTERRUPTED: i32 = 130;
 
 /// Removes unfinished files and exits on an interrupt, a hang-up or a request to terminate.
 ///
-/// A signal that was ignored at the start stays ignored, as `nohup` needs. If no handler can be set, the command still works, but
-/// may leave a temporary file.
+/// A signal that was ignored at the start stays ignored, as `nohup` needs. If no handler can be set, the command still
+/// works, but may leave a temporary file.
 #[cfg(unix)]
 pub fn clean_up_on_interrupt() {
     let Ok(mut signals) = signal_hook::iterator::Signals::new(signals_to_handle()) else {
@@ -23,6 +23,7 @@ pub fn clean_up_on_interrupt() {
 #[cfg(unix)]
 fn signals_to_handle() -> Vec<i32> {
     use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
+    // The mask has one bit for each signal, starting from signal 1.
     let bit = |signal: i32| 1u64 << (signal - 1);
     let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
     let mask = status.lines().find_map(|line| line.strip_prefix("SigIgn:"));
@@ -35,7 +36,8 @@ fn signals_to_handle() -> Vec<i32> {
         .collect()
 }
 
-/// Removes unfinished files and exits on an interrupt. Without Unix signals a handler can only set a flag, so a thread watches the flag.
+/// Removes unfinished files and exits on an interrupt. Without Unix signals a handler can only set a flag, so a thread
+/// watches the flag.
 #[cfg(not(unix))]
 pub fn clean_up_on_interrupt() {
     use std::sync::Arc;

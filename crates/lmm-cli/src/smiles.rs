@@ -1,133 +1,143 @@
-//! A fit's quotes at other strikes, as tables and as charts.
+//! A fit's quotes away from the money, as tables and as charts.
+
+use std::collections::BTreeSet;
 
 use lmm_plot::{Axis, Chart};
-use lmm_pricer::{CalibrationReport, StrikeReport};
+use lmm_pricer::{CalibrationReport, SpreadReport, StrikeReport};
 
-use crate::output::{self, BASIS_POINTS};
+use crate::output::{self, BASIS_POINTS, PER_CENT};
 
-/// Each swaption's quotes, or each cap's, in the order of their strikes.
+const LEGEND: &str = "(..) marks a quote of negligible value, which is not fitted; ! marks a quote that allows an arbitrage";
+
+/// Splits the quotes into one smile for each swaption or cap.
 fn smiles(quotes: &[StrikeReport]) -> impl Iterator<Item = &[StrikeReport]> {
-    quotes.chunk_by(|a, b| (a.expiry, a.tenor) == (b.expiry, b.tenor))
+    quotes.chunk_by(|a, b| a.expiry == b.expiry && a.tenor == b.tenor)
 }
 
-fn name(quote: &StrikeReport) -> String {
+fn instrument_name(quote: &StrikeReport) -> String {
     let years = |years: f64| format!("{}Y", (100.0 * years).round() / 100.0);
-    quote.tenor.map_or_else(
-        || format!("{} cap", years(quote.expiry)),
-        |tenor| format!("{} into {}", years(quote.expiry), years(tenor)),
-    )
+    match quote.tenor {
+        Some(tenor) => format!("{} into {}", years(quote.expiry), years(tenor)),
+        None => format!("{} cap", years(quote.expiry)),
+    }
 }
 
-/// A row for each smile, and a column for each strike or each offset, whichever are fewer.
-fn matrix(quotes: &[StrikeReport]) -> Option<String> {
-    let columns = |key: fn(&StrikeReport) -> f64| {
-        let in_bp = move |quote: &StrikeReport| (BASIS_POINTS * key(quote)).round() as i64;
-        (
-            quotes
-                .iter()
-                .map(in_bp)
-                .collect::<std::collections::BTreeSet<i64>>(),
-            in_bp,
-        )
-    };
-    let (strikes, offsets) = (
-        columns(|quote| quote.strike),
-        columns(|quote| quote.strike_offset),
-    );
-    let (corner, (keys, key)) = if offsets.0.len() < strikes.0.len() {
-        ("error at the offset, bp", offsets)
-    } else {
-        ("error at the strike, bp", strikes)
-    };
-    let cell = |quote: &StrikeReport| {
-        let (error, mark) = (
-            output::fixed(BASIS_POINTS * (quote.model - quote.market), 1),
-            if quote.arbitrage { "!" } else { "" },
-        );
-        if quote.negligible {
-            format!("{mark}({error})")
+/// What the columns of a matrix of errors stand for.
+#[derive(Clone, Copy)]
+enum StrikeAxis {
+    Absolute,
+    OffsetFromAtm,
+}
+
+impl StrikeAxis {
+    /// The axis on which the quotes need fewer columns.
+    fn for_quotes(quotes: &[StrikeReport]) -> Self {
+        if Self::OffsetFromAtm.columns(quotes).len() < Self::Absolute.columns(quotes).len() {
+            Self::OffsetFromAtm
         } else {
-            format!("{mark}{error}")
+            Self::Absolute
         }
-    };
-    let row = |smile: &[StrikeReport]| {
-        let cells = keys.iter().map(|&own| {
-            smile
-                .iter()
-                .find(|quote| key(quote) == own)
-                .map_or_else(String::new, cell)
-        });
-        [name(&smile[0])].into_iter().chain(cells).collect()
-    };
-    let titles: Vec<String> = [corner.to_owned()]
-        .into_iter()
-        .chain(keys.iter().map(i64::to_string))
-        .collect();
-    quotes.first().map(|_| {
-        output::table(
-            &titles.iter().map(String::as_str).collect::<Vec<&str>>(),
-            1,
-            smiles(quotes).map(row),
-        )
-    })
-}
+    }
 
-pub fn tables(report: &CalibrationReport) -> impl Iterator<Item = String> {
-    let spread = |quote: &lmm_pricer::SpreadReport| {
-        [quote.quote.clone()]
-            .into_iter()
-            .chain(
-                [quote.market, quote.model, quote.formula]
-                    .map(|price| output::fixed(BASIS_POINTS * price, 2)),
-            )
-            .collect()
-    };
-    let spreads = report.spreads.first().map(|_| {
-        output::table(
-            &["price, bp", "market", "simulated", "formula"],
-            1,
-            report.spreads.iter().map(spread),
-        )
-    });
-    let is_marked = report
-        .smiles
-        .iter()
-        .chain(&report.caps)
-        .any(|quote| quote.negligible || quote.arbitrage);
-    let legend = is_marked.then(|| {
-        "(..) is worth next to nothing, and does not count; ! allows an arbitrage".to_owned()
-    });
-    [
-        matrix(&report.smiles),
-        matrix(&report.caps),
-        legend,
-        spreads,
-    ]
-    .into_iter()
-    .flatten()
-}
+    fn title(self) -> &'static str {
+        match self {
+            Self::Absolute => "vol error by strike, bp",
+            Self::OffsetFromAtm => "vol error by ATM offset, bp",
+        }
+    }
 
-pub fn charts(report: &CalibrationReport) -> impl Iterator<Item = Chart> {
-    let chart = |smile: &[StrikeReport]| {
-        let mut quotes: Vec<&StrikeReport> =
-            smile.iter().filter(|quote| !quote.negligible).collect();
-        quotes.sort_by(|a, b| a.strike.total_cmp(&b.strike));
-        let points = |volatility: fn(&StrikeReport) -> f64| {
-            quotes
-                .iter()
-                .map(move |quote| (100.0 * quote.strike, BASIS_POINTS * volatility(quote)))
+    /// A quote's strike or offset, in whole basis points.
+    fn column(self, quote: &StrikeReport) -> i64 {
+        let rate = match self {
+            Self::Absolute => quote.strike,
+            Self::OffsetFromAtm => quote.strike_offset,
         };
-        let empty = Chart::new(
-            name(&smile[0]),
-            Axis::linear("strike, %"),
-            Axis::linear("normal volatility, bp"),
-        );
-        empty
-            .line("market", points(|quote| quote.market))
-            .line("model", points(|quote| quote.model))
+        (BASIS_POINTS * rate).round() as i64
+    }
+
+    fn columns(self, quotes: &[StrikeReport]) -> BTreeSet<i64> {
+        quotes.iter().map(|quote| self.column(quote)).collect()
+    }
+}
+
+/// The calibration errors, with a row for each smile; `None` if there are no quotes.
+fn error_matrix(quotes: &[StrikeReport]) -> Option<String> {
+    if quotes.is_empty() {
+        return None;
+    }
+    let axis = StrikeAxis::for_quotes(quotes);
+    let columns = axis.columns(quotes);
+    let mut header = vec![axis.title().to_owned()];
+    header.extend(columns.iter().map(i64::to_string));
+    let row = |smile: &[StrikeReport]| {
+        let mut cells = vec![instrument_name(&smile[0])];
+        for &column in &columns {
+            let quote = smile.iter().find(|quote| axis.column(quote) == column);
+            cells.push(quote.map_or_else(String::new, error_cell));
+        }
+        cells
     };
+    Some(output::table(&header, 1, smiles(quotes).map(row)))
+}
+
+fn error_cell(quote: &StrikeReport) -> String {
+    let error = output::fixed(BASIS_POINTS * (quote.model - quote.market), 1);
+    let mark = if quote.arbitrage { "!" } else { "" };
+    if quote.negligible {
+        format!("{mark}({error})")
+    } else {
+        format!("{mark}{error}")
+    }
+}
+
+fn spread_table(options: &[SpreadReport]) -> String {
+    let in_bp = |price: f64| output::fixed(BASIS_POINTS * price, 2);
+    let row = |option: &SpreadReport| {
+        vec![
+            option.quote.clone(),
+            in_bp(option.market),
+            in_bp(option.model),
+            in_bp(option.formula),
+        ]
+    };
+    let header = ["price, bp", "market", "simulated", "formula"];
+    output::table(&header, 1, options.iter().map(row))
+}
+
+/// The tables of swaptions and caps by strike, and of spread options, as far as the fit had such quotes.
+pub fn tables(report: &CalibrationReport) -> Vec<String> {
+    let mut tables = Vec::new();
+    tables.extend(error_matrix(&report.smiles));
+    tables.extend(error_matrix(&report.caps));
+    let mut quotes = report.smiles.iter().chain(&report.caps);
+    if quotes.any(|quote| quote.negligible || quote.arbitrage) {
+        tables.push(LEGEND.to_owned());
+    }
+    if !report.spreads.is_empty() {
+        tables.push(spread_table(&report.spreads));
+    }
+    tables
+}
+
+/// A chart for each smile that has more than one strike.
+pub fn charts(report: &CalibrationReport) -> impl Iterator<Item = Chart> {
     smiles(&report.smiles)
         .chain(smiles(&report.caps))
         .filter(|smile| smile.len() > 1)
         .map(chart)
+}
+
+fn chart(smile: &[StrikeReport]) -> Chart {
+    let mut quotes: Vec<&StrikeReport> = smile.iter().filter(|quote| !quote.negligible).collect();
+    quotes.sort_by(|a, b| a.strike.total_cmp(&b.strike));
+    let point = |strike: f64, volatility: f64| (PER_CENT * strike, BASIS_POINTS * volatility);
+    let market = quotes.iter().map(|quote| point(quote.strike, quote.market));
+    let model = quotes.iter().map(|quote| point(quote.strike, quote.model));
+    Chart::new(
+        instrument_name(&smile[0]),
+        Axis::linear("strike, %"),
+        Axis::linear("normal volatility, bp"),
+    )
+    .line("market", market)
+    .line("model", model)
 }

@@ -21,10 +21,8 @@ fn every_scheme_runs_on_doubling_steps_and_the_plot_names_it() {
         JOB,
         &["--json", "--plot", plot.to_str().unwrap()],
     ));
-    let (trials, svg) = (
-        report["trials"].as_array().unwrap(),
-        std::fs::read_to_string(plot).unwrap(),
-    );
+    let trials = report["trials"].as_array().unwrap();
+    let svg = std::fs::read_to_string(plot).unwrap();
     assert_eq!(trials.len(), 19 * 3);
     for scheme in trials.chunks(3) {
         assert_eq!(

@@ -27,9 +27,15 @@ fn shell(folder: &Path, line: &str) -> Command {
     shell
 }
 
+/// Runs a line of shell, and returns its exit status and its standard error.
 fn run(folder: &Path, line: &str) -> (Option<i32>, String) {
     let Output { status, stderr, .. } = shell(folder, line).output().unwrap();
     (status.code(), String::from_utf8(stderr).unwrap())
+}
+
+fn exit_status(folder: &Path, line: &str) -> Option<i32> {
+    let (status, _) = run(folder, line);
+    status
 }
 
 fn names(folder: &Path) -> Vec<String> {
@@ -66,7 +72,9 @@ fn ids_stay_text_in_csv_and_svg() {
 #[test]
 fn scenarios_are_the_same_in_both_formats() {
     let folder = folder(JOB);
-    assert_eq!(run(folder.path(), "lmm simulate job.toml --paths 50 --out a.csv --plot a.svg && lmm simulate job.toml --paths 50 --out a.npy").0, Some(0));
+    let line = "lmm simulate job.toml --paths 50 --out a.csv --plot a.svg \
+        && lmm simulate job.toml --paths 50 --out a.npy";
+    assert_eq!(exit_status(folder.path(), line), Some(0));
     let npy = std::fs::read(folder.path().join("a.npy")).unwrap();
     let mut rows = csv::Reader::from_path(folder.path().join("a.csv")).unwrap();
     let numbers: Vec<f64> = rows
@@ -76,14 +84,9 @@ fn scenarios_are_the_same_in_both_formats() {
     assert!(
         numbers.len() == 50 * 7 * 7 && String::from_utf8_lossy(&npy[..128]).contains("(50, 7, 7)")
     );
-    assert!(
-        npy[128..]
-            .as_chunks()
-            .0
-            .iter()
-            .map(|&bytes| f64::from_le_bytes(bytes))
-            .eq(numbers)
-    );
+    let (chunks, _) = npy[128..].as_chunks();
+    let npy_numbers = chunks.iter().map(|&bytes| f64::from_le_bytes(bytes));
+    assert!(npy_numbers.eq(numbers));
 }
 
 #[test]
@@ -145,7 +148,7 @@ fn no_command_writes_over_its_job() {
         "lmm calibrate job.toml --out job.toml",
         "lmm compare job.toml --plot job.toml",
     ] {
-        assert_eq!(run(folder.path(), line).0, Some(2), "{line}");
+        assert_eq!(exit_status(folder.path(), line), Some(2), "{line}");
     }
     assert_eq!(
         std::fs::read_to_string(folder.path().join("job.toml")).unwrap(),
@@ -229,22 +232,19 @@ fn a_job_past_a_limit_is_refused_before_it_allocates() {
         .unwrap()
         .set_len(3 << 30)
         .unwrap();
-    assert!(
-        run(
-            folder.path(),
-            "ulimit -v 2000000; lmm price job.toml --threads 2"
-        )
-        .1
-        .contains("larger than the limit")
+    let (_, message) = run(
+        folder.path(),
+        "ulimit -v 2000000; lmm price job.toml --threads 2",
     );
+    assert!(message.contains("larger than the limit"));
 }
 
 #[test]
 fn the_standard_output_is_written_as_it_is_and_a_replaced_file_keeps_its_mode() {
     let folder = folder(JOB);
     let line = "echo before > log && lmm price job.toml --csv /dev/stdout >> log && lmm price job.toml --csv /dev/fd/3 3>> log \
-        && umask 022 && touch own.csv && chmod 664 own.csv && lmm price job.toml --csv own.csv && ls -l own.csv | grep -q '^-rw-rw-r--'";
-    assert_eq!(run(folder.path(), line).0, Some(0));
+        && umask 022 && touch kept.csv && chmod 664 kept.csv && lmm price job.toml --csv kept.csv && ls -l kept.csv | grep -q '^-rw-rw-r--'";
+    assert_eq!(exit_status(folder.path(), line), Some(0));
     let log = std::fs::read_to_string(folder.path().join("log")).unwrap();
     assert!(
         log.starts_with("before\ntrade") && log.matches("\n'=SUM(A1),analytic,1,0.0").count() == 2,
@@ -258,22 +258,22 @@ fn a_signal_that_was_ignored_stays_ignored() {
     let folder = folder(JOB);
     let line = "mkfifo pipe; trap '' HUP INT TERM; lmm price pipe & \
         (kill -HUP $!; kill -INT $!; kill -TERM $!; sleep 0.2; cat job.toml) > pipe; wait $!";
-    assert_eq!(run(folder.path(), line).0, Some(0));
+    assert_eq!(exit_status(folder.path(), line), Some(0));
 }
 
 #[test]
 fn check_shows_a_sound_job_and_lists_the_errors_of_another() {
     let folder = folder(JOB);
     assert_eq!(
-        run(folder.path(), "lmm check job.toml | grep -q '4 periods'").0,
+        exit_status(folder.path(), "lmm check job.toml | grep -q '4 periods'"),
         Some(0)
     );
-    let (status, said) = run(
+    let (status, message) = run(
         folder.path(),
         "sed 's/end =/ned =/g' job.toml > bad.toml; lmm check bad.toml",
     );
     assert!(
-        status == Some(2) && said.matches("`ned`").count() == 2,
-        "{said}"
+        status == Some(2) && message.matches("`ned`").count() == 2,
+        "{message}"
     );
 }

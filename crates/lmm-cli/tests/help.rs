@@ -36,14 +36,12 @@ fn known_keys(lines: &str) -> BTreeSet<String> {
     } else {
         "trade = [{ id = 'a', kind = 'bond', end = 1 }]"
     };
-    let error = String::from_utf8(
-        common::lmm("price", &[market, model, trade, lines].join("\n"), &[]).stderr,
-    )
-    .unwrap();
-    error
-        .split_once("expected")
-        .unwrap_or_else(|| panic!("{lines}: {error}"))
-        .1
+    let job = [market, model, trade, lines].join("\n");
+    let error = String::from_utf8(common::lmm("price", &job, &[]).stderr).unwrap();
+    let Some((_, offered_keys)) = error.split_once("expected") else {
+        panic!("{lines}: {error}");
+    };
+    offered_keys
         .split('`')
         .skip(1)
         .step_by(2)
@@ -152,12 +150,10 @@ fn a_report_keeps_ids_as_text_and_needs_no_network() {
             &format!("{command} job.toml --paths 512 --report page.html"),
         );
         let page = std::fs::read_to_string(folder.path().join("page.html")).unwrap();
-        assert!(
-            page.contains("&lt;script&gt;x")
-                && page.contains("<svg")
-                && !["<script", "src=", "href=", "url("]
-                    .iter()
-                    .any(|word| page.contains(word))
-        );
+        assert!(page.contains("&lt;script&gt;x"));
+        assert!(page.contains("<svg"));
+        for forbidden in ["<script", "src=", "href=", "url("] {
+            assert!(!page.contains(forbidden), "{command}: {forbidden}");
+        }
     }
 }

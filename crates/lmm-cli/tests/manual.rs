@@ -32,7 +32,8 @@ fn blocks(language: &str) -> Vec<String> {
 
 #[test]
 fn commands_succeed() {
-    let (folder, script) = (tempfile::tempdir().unwrap(), blocks("sh").concat());
+    let folder = tempfile::tempdir().unwrap();
+    let script = blocks("sh").concat();
     std::os::unix::fs::symlink(root().join("examples"), folder.path().join("examples")).unwrap();
     // A line with JOB in it is a synopsis.
     let commands: Vec<&str> = script

@@ -5,29 +5,30 @@ pub mod prices;
 
 use std::path::Path;
 
-use anyhow::Context;
 use lmm_plot::{Chart, Figure};
 use lmm_pricer::Source;
 use serde::Serialize;
 
-use crate::{check, curve};
+use crate::{check, curve, output};
 
-/// A page lists so many trades at most; --json and --csv have them all.
+/// A page lists at most this many trades; --json and --csv have them all.
 pub const MOST_ROWS: usize = 500;
 
+/// A titled part of the page, with text, a table or charts.
 #[derive(Default, Serialize)]
 pub struct Section {
     title: String,
     text: String,
     header: Vec<String>,
     rows: Vec<Vec<Cell>>,
+    /// The SVG of each chart.
     charts: Vec<String>,
 }
 
 #[derive(Default, Serialize)]
 pub struct Cell {
     text: String,
-    /// From -1 to 1: how deep its shade is, or how long its bar.
+    /// From -1 to 1: how deep the cell's shade is, or how long its bar.
     share: f64,
     is_bar: bool,
 }
@@ -42,18 +43,21 @@ impl From<String> for Cell {
 }
 
 impl Cell {
+    /// A cell whose shade shows the size of its value against the largest.
     pub fn shaded(text: String, value: f64, largest: f64) -> Self {
+        let share = if largest > 0.0 {
+            (value / largest).clamp(-1.0, 1.0)
+        } else {
+            0.0
+        };
         Self {
             text,
-            share: if largest > 0.0 {
-                (value / largest).clamp(-1.0, 1.0)
-            } else {
-                0.0
-            },
+            share,
             is_bar: false,
         }
     }
 
+    /// A cell with a bar whose length shows the size of a value against the largest.
     pub fn bar(value: f64, largest: f64) -> Self {
         Self {
             is_bar: true,
@@ -77,7 +81,7 @@ impl Section {
         rows: impl IntoIterator<Item = Vec<Cell>>,
     ) -> Self {
         Self {
-            header: header.into_iter().map(|own| own.to_string()).collect(),
+            header: header.into_iter().map(|title| title.to_string()).collect(),
             rows: rows.into_iter().collect(),
             ..Self::text(title, String::new())
         }
@@ -99,40 +103,31 @@ impl Section {
     }
 }
 
-pub fn largest(values: impl IntoIterator<Item = f64>) -> f64 {
-    values
-        .into_iter()
-        .fold(0.0, |largest, value| largest.max(value.abs()))
-}
-
 /// Writes the page, if a file was named for it. The curves and the inputs follow the command's own sections.
 pub fn save(
     path: Option<&Path>,
-    (title, warnings): (&str, &[String]),
+    title: &str,
+    warnings: &[String],
     source: Option<&Source>,
-    own: impl FnOnce() -> anyhow::Result<Vec<Section>>,
+    command_sections: impl FnOnce() -> anyhow::Result<Vec<Section>>,
 ) -> anyhow::Result<()> {
     let Some(path) = path else { return Ok(()) };
-    let mut sections = own()?;
+    let mut sections = command_sections()?;
     if let Some(source) = source {
-        let mut read = source.check();
-        read.trades.truncate(MOST_ROWS);
-        sections.push(Section::charts(
-            "Curves",
-            source.curves().iter().flat_map(curve::charts),
-        )?);
+        let mut inputs = source.check();
+        inputs.trades.truncate(MOST_ROWS);
+        if let Ok(curves) = source.curves() {
+            sections.push(Section::charts("Curves", curve::charts(&curves))?);
+        }
         sections.push(Section::text(
-            "The inputs, as they were read",
-            check::text(&read),
+            "Market data and trades, as read",
+            check::text(&inputs),
         ));
     }
     sections.retain(|section| !section.is_empty());
+
+    let template = include_str!("page.html");
     let context = minijinja::context! { title, warnings, sections };
-    let page = minijinja::Environment::new().render_named_str(
-        "page.html",
-        include_str!("page.html"),
-        context,
-    )?;
-    lmm_plot::write_whole(path, page.as_bytes())
-        .with_context(|| format!("cannot write {}", path.display()))
+    let page = minijinja::Environment::new().render_named_str("page.html", template, context)?;
+    output::save_text(path, &page)
 }
