@@ -1,8 +1,8 @@
 //! One call from Python: its arguments, its errors, and its thread.
 
 use std::ops::ControlFlow;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, mpsc};
 use std::thread;
 use std::time::Duration;
 
@@ -13,6 +13,7 @@ use pyo3::prelude::*;
 
 /// How often a waiting call looks for Ctrl-C.
 const POLL: Duration = Duration::from_millis(50);
+/// The limit on `threads`, which is the same as the command's.
 const MAX_THREADS: usize = 1024;
 
 pyo3::create_exception!(
@@ -22,8 +23,11 @@ pyo3::create_exception!(
     "A job that cannot be run as it stands."
 );
 
+/// An error on its way to Python.
 pub enum Failure {
+    /// Bad input, which is raised as `JobError`.
     Input(String),
+    /// Any other failure, which is raised as `RuntimeError`.
     Other(String),
 }
 
@@ -58,6 +62,7 @@ impl From<Failure> for PyErr {
     }
 }
 
+/// A job's source, and the options that override its settings.
 #[derive(serde::Deserialize)]
 pub struct Request {
     pub source: Source,
@@ -73,32 +78,49 @@ impl Request {
         self.risk
     }
 
-    pub fn settings(&self, own: &Settings) -> Result<Settings, Failure> {
-        let scheme = self
-            .scheme
-            .as_deref()
-            .map(str::parse::<Scheme>)
-            .transpose()
-            .map_err(|error| Failure::Input(error.to_string()))?;
-        let settings = self.seed.into_iter().fold(
-            self.paths
-                .into_iter()
-                .fold(own.clone(), Settings::with_paths),
-            Settings::with_seed,
-        );
-        Ok(scheme.into_iter().fold(settings, Settings::with_scheme))
+    /// The job's settings, with those of the request in their place.
+    pub fn settings(&self, job_settings: &Settings) -> Result<Settings, Failure> {
+        let mut settings = job_settings.clone();
+        if let Some(paths) = self.paths {
+            settings = settings.with_paths(paths);
+        }
+        if let Some(seed) = self.seed {
+            settings = settings.with_seed(seed);
+        }
+        if let Some(name) = &self.scheme {
+            let scheme = name
+                .parse::<Scheme>()
+                .map_err(|error| Failure::Input(error.to_string()))?;
+            settings = settings.with_scheme(scheme);
+        }
+        Ok(settings)
     }
 
+    /// Reads the job, with the options applied.
     pub fn job(&self, watcher: Watcher) -> Result<Job, Failure> {
         let job = self
             .source
             .job_with_progress(|evaluations| watcher(Progress::new(evaluations, 0)))?;
-        self.settings(job.settings())
-            .map(|settings| job.with_settings(settings))
+        let settings = self.settings(job.settings())?;
+        Ok(job.with_settings(settings))
     }
 }
 
+/// The work calls this as it goes, and is told to stop after Ctrl-C.
 type Watcher<'a> = &'a (dyn Fn(Progress) -> ControlFlow<()> + Sync);
+
+/// A pool with this many threads, or by default with one for each core.
+fn thread_pool(threads: Option<usize>) -> Result<rayon::ThreadPool, Failure> {
+    if threads.is_some_and(|threads| !(1..=MAX_THREADS).contains(&threads)) {
+        return Err(Failure::Input(format!(
+            "`threads` must be from 1 to {MAX_THREADS}"
+        )));
+    }
+    rayon::ThreadPoolBuilder::new()
+        .num_threads(threads.unwrap_or(0))
+        .build()
+        .map_err(|error| Failure::Other(error.to_string()))
+}
 
 /// Runs the work on a pool of its own, which a later `fork` cannot break. This thread waits without the GIL. On Ctrl-C
 /// it returns at once, and the work stops at its next block.
@@ -108,44 +130,40 @@ pub fn in_background<T: Send + 'static>(
     work: impl FnOnce(Request, Watcher) -> Result<T, Failure> + Send + 'static,
 ) -> PyResult<T> {
     let request: Request = serde_json::from_str(request).map_err(Failure::from)?;
-    if request
-        .threads
-        .is_some_and(|threads| !(1..=MAX_THREADS).contains(&threads))
-    {
-        return Err(JobError::new_err(format!(
-            "`threads` must be from 1 to {MAX_THREADS}"
-        )));
-    }
-    let pool = rayon::ThreadPoolBuilder::new()
-        .num_threads(request.threads.unwrap_or(0))
-        .build()
-        .map_err(|error| Failure::Other(error.to_string()))?;
-    let (stop, caller) = (Arc::new(AtomicBool::new(false)), thread::current());
-    let (stopped, (sender, receiver)) = (Arc::clone(&stop), std::sync::mpsc::channel());
+    let pool = thread_pool(request.threads)?;
+    let is_cancelled = Arc::new(AtomicBool::new(false));
+    let worker_is_cancelled = Arc::clone(&is_cancelled);
+    let caller = thread::current();
+    let (sender, receiver) = mpsc::channel();
     let worker = thread::spawn(move || {
         let watcher = |_| {
-            if stopped.load(Ordering::Relaxed) {
+            if worker_is_cancelled.load(Ordering::Relaxed) {
                 ControlFlow::Break(())
             } else {
                 ControlFlow::Continue(())
             }
         };
-        drop(sender.send(pool.install(|| work(request, &watcher))));
+        let result = pool.install(|| work(request, &watcher));
+        // After Ctrl-C nobody waits for the result, so a failure to send it is ignored.
+        let _ = sender.send(result);
         caller.unpark();
     });
+
     loop {
         py.detach(|| thread::park_timeout(POLL));
+        // This is read before the channel, or a result that arrives in between would be taken for a panic.
         let has_ended = worker.is_finished();
-        match receiver.try_recv() {
-            Ok(result) => return Ok(result?),
-            Err(_) if has_ended => {
-                return Err(PyRuntimeError::new_err(
-                    "the computation ended without a result",
-                ));
-            }
-            Err(_) => py
-                .check_signals()
-                .inspect_err(|_| stop.store(true, Ordering::Relaxed))?,
+        if let Ok(result) = receiver.try_recv() {
+            return Ok(result?);
+        }
+        if has_ended {
+            return Err(PyRuntimeError::new_err(
+                "the computation ended without a result",
+            ));
+        }
+        if let Err(interrupt) = py.check_signals() {
+            is_cancelled.store(true, Ordering::Relaxed);
+            return Err(interrupt);
         }
     }
 }

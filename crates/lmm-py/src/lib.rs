@@ -12,7 +12,8 @@ mod _native {
 
     use lmm_pricer::mc::Progress;
     use lmm_pricer::{
-        CalibrationReport, CurveReport, ExposureSplit, ScenarioReport, Source, Split,
+        CalibrationReport, CurveReport, ExposureOptions, ExposureSplit, ScenarioReport, Source,
+        Split, StressOptions,
     };
     use pyo3::prelude::*;
     use pyo3::types::PyByteArray;
@@ -22,7 +23,7 @@ mod _native {
     use crate::call::JobError;
     use crate::call::{Failure, Request, in_background};
 
-    /// A job's file or text, a saved model's, and tables with their names, as one source.
+    /// Joins a job's file or text, any saved model's file or text, and named tables into one source.
     #[pyfunction]
     fn open(
         path: Option<PathBuf>,
@@ -31,29 +32,32 @@ mod _native {
         model_text: Option<&str>,
         tables: Vec<(String, String)>,
     ) -> Result<String, Failure> {
-        let source = path.map_or_else(|| Ok(Source::from_text(text, "")), Source::from_path)?;
-        let source = tables.into_iter().fold(source, |source, (name, table)| {
-            source.with_file(&name, table)
-        });
-        Ok(to_string(
-            &model_text.into_iter().fold(
-                model_path
-                    .into_iter()
-                    .try_fold(source, Source::with_model_path)?,
-                Source::with_model_text,
-            ),
-        )?)
+        let mut source = match path {
+            Some(path) => Source::from_path(path)?,
+            None => Source::from_text(text, ""),
+        };
+        for (name, table) in tables {
+            source = source.with_file(&name, table);
+        }
+        if let Some(model_path) = model_path {
+            source = source.with_model_path(model_path)?;
+        }
+        if let Some(model_text) = model_text {
+            source = source.with_model_text(model_text);
+        }
+        Ok(to_string(&source)?)
     }
 
-    /// Prices, with their derivatives if the request has options for those.
+    /// Prices a job, with its derivatives if the request has options for risk.
     #[pyfunction]
     fn run(py: Python, request: &str) -> PyResult<String> {
         in_background(py, request, |request: Request, watcher| {
             let job = request.job(watcher)?;
-            Ok(to_string(&match request.risk() {
-                Some(options) => lmm_pricer::risk_with_progress(&job, options, watcher),
-                None => lmm_pricer::price_with_progress(&job, watcher),
-            }?)?)
+            let report = match request.risk() {
+                Some(options) => lmm_pricer::risk_with_progress(&job, options, watcher)?,
+                None => lmm_pricer::price_with_progress(&job, watcher)?,
+            };
+            Ok(to_string(&report)?)
         })
     }
 
@@ -67,7 +71,8 @@ mod _native {
     #[pyfunction]
     fn curve(py: Python, request: &str) -> PyResult<String> {
         in_background(py, request, |request, _| {
-            Ok(to_string(&CurveReport::new(&request.source.curves()?))?)
+            let curves = request.source.curves()?;
+            Ok(to_string(&CurveReport::new(&curves))?)
         })
     }
 
@@ -77,15 +82,16 @@ mod _native {
             let job = request.source.calibration()?;
             let fit =
                 job.fit_with_progress(|evaluations| watcher(Progress::new(evaluations, 0)))?;
-            Ok(to_string(&if simulate {
+            let report = if simulate {
                 CalibrationReport::simulated(&fit, request.settings(job.settings())?, watcher)?
             } else {
                 CalibrationReport::new(&fit)
-            })?)
+            };
+            Ok(to_string(&report)?)
         })
     }
 
-    /// The source with all of its files in it, and the number of its stresses.
+    /// Returns the source with all of its files in it, and the number of its stresses.
     #[pyfunction]
     fn stresses(py: Python, request: &str) -> PyResult<(String, usize)> {
         in_background(py, request, |request, watcher| {
@@ -94,7 +100,7 @@ mod _native {
         })
     }
 
-    /// The job's stresses from `first` to before `end`, as far as there are any.
+    /// Runs the job's stresses from `first` to before `end`, as far as there are any.
     #[pyfunction]
     fn stress(
         py: Python,
@@ -105,45 +111,46 @@ mod _native {
     ) -> PyResult<String> {
         in_background(py, request, move |request, watcher| {
             let job = request.job(watcher)?;
-            let own: Vec<_> = job.stresses().into_iter().take(end).skip(first).collect();
-            let plain = lmm_pricer::StressOptions::default();
-            let options = if refit { plain.with_refit() } else { plain };
-            Ok(to_string(&lmm_pricer::stress(
-                &job, &own, options, watcher,
-            )?)?)
+            let stresses: Vec<_> = job.stresses().into_iter().take(end).skip(first).collect();
+            let mut options = StressOptions::default();
+            if refit {
+                options = options.with_refit();
+            }
+            let report = lmm_pricer::stress(&job, &stresses, options, watcher)?;
+            Ok(to_string(&report)?)
         })
     }
 
-    fn exposure_options(risk: bool) -> lmm_pricer::ExposureOptions {
-        let plain = lmm_pricer::ExposureOptions::default();
-        if risk { plain.with_cva_risk() } else { plain }
+    fn exposure_options(risk: bool) -> ExposureOptions {
+        let options = ExposureOptions::default();
+        if risk {
+            options.with_cva_risk()
+        } else {
+            options
+        }
     }
 
     #[pyfunction]
     fn exposure(py: Python, request: &str, risk: bool) -> PyResult<String> {
         in_background(py, request, move |request, watcher| {
-            Ok(to_string(&lmm_pricer::exposure(
-                &request.job(watcher)?,
-                exposure_options(risk),
-                watcher,
-            )?)?)
+            let job = request.job(watcher)?;
+            let report = lmm_pricer::exposure(&job, exposure_options(risk), watcher)?;
+            Ok(to_string(&report)?)
         })
     }
 
-    /// As `split`, `part` and `merge` are for prices.
+    /// Splits an exposure run. Returns the source with all of its files in it, the split, and its number of blocks.
     #[pyfunction]
     fn split_exposure(py: Python, request: &str, risk: bool) -> PyResult<(String, String, u64)> {
         in_background(py, request, move |request, watcher| {
             let job = request.job(watcher)?;
             let split = ExposureSplit::new(&job, exposure_options(risk), watcher)?;
-            Ok((
-                to_string(&job.source())?,
-                to_string(&split)?,
-                split.blocks(),
-            ))
+            let source = to_string(&job.source())?;
+            Ok((source, to_string(&split)?, split.blocks()))
         })
     }
 
+    /// Simulates the blocks of a split exposure run from `first` to before `end`.
     #[pyfunction]
     fn exposure_part(
         py: Python,
@@ -153,14 +160,14 @@ mod _native {
         end: u64,
     ) -> PyResult<String> {
         in_background(py, request, move |request, watcher| {
-            Ok(to_string(&from_str::<ExposureSplit>(&split)?.run(
-                &request.job(watcher)?,
-                first..end,
-                watcher,
-            )?)?)
+            let split: ExposureSplit = from_str(&split)?;
+            let job = request.job(watcher)?;
+            let part = split.run(&job, first..end, watcher)?;
+            Ok(to_string(&part)?)
         })
     }
 
+    /// Joins the parts of a split exposure run into its report.
     #[pyfunction]
     fn merge_exposure(
         py: Python,
@@ -173,29 +180,31 @@ mod _native {
                 .iter()
                 .map(|part| from_str(part))
                 .collect::<Result<_, _>>()?;
-            Ok(to_string(
-                &from_str::<ExposureSplit>(&split)?.merge(&request.job(watcher)?, parts)?,
-            )?)
+            let split: ExposureSplit = from_str(&split)?;
+            let job = request.job(watcher)?;
+            Ok(to_string(&split.merge(&job, parts)?)?)
         })
     }
 
-    /// The report, and the scenarios' numbers one after another.
+    /// Simulates scenarios. Returns the report, and the bytes of the scenarios as `[path, time, column]`.
     #[pyfunction]
     fn simulate<'py>(
         py: Python<'py>,
         request: &str,
     ) -> PyResult<(String, Bound<'py, PyByteArray>)> {
         let (report, bytes) = in_background(py, request, |request, watcher| {
-            let (job, mut bytes) = (request.job(watcher)?, Vec::<u8>::new());
+            let job = request.job(watcher)?;
             let scenarios = lmm_pricer::scenarios(&job)?;
-            let size = (scenarios.paths() as usize)
-                .saturating_mul(8 * scenarios.times().len() * scenarios.columns().len());
-            bytes.try_reserve_exact(size).map_err(|_| {
-                Failure::Input(format!(
-                    "the scenarios would take {} MB, which is more than there is",
-                    size >> 20
-                ))
-            })?;
+            let bytes_per_path =
+                size_of::<f64>() * scenarios.times().len() * scenarios.columns().len();
+            let size = (scenarios.paths() as usize).saturating_mul(bytes_per_path);
+            let mut bytes: Vec<u8> = Vec::new();
+            if bytes.try_reserve_exact(size).is_err() {
+                let megabytes = size >> 20;
+                return Err(Failure::Input(format!(
+                    "the scenarios would take {megabytes} MB, which is more than there is"
+                )));
+            }
             let report = ScenarioReport::run(&job, &scenarios, |scenario| -> ControlFlow<()> {
                 bytes.extend(scenario.iter().flat_map(|value| value.to_ne_bytes()));
                 watcher(Progress::new(bytes.len() as u64, size as u64))
@@ -205,34 +214,33 @@ mod _native {
         Ok((report, PyByteArray::new(py, &bytes)))
     }
 
-    /// The source with all of its files in it, the split, and its number of blocks.
+    /// Splits a run for prices or risk. Returns the source with all of its files in it, the split, and its number of
+    /// blocks.
     #[pyfunction]
     fn split(py: Python, request: &str) -> PyResult<(String, String, u64)> {
         in_background(py, request, |request, watcher| {
             let job = request.job(watcher)?;
-            let split = request.risk().map_or_else(
-                || Split::for_price(&job, watcher),
-                |options| Split::for_risk(&job, options, watcher),
-            )?;
-            Ok((
-                to_string(&job.source())?,
-                to_string(&split)?,
-                split.blocks(),
-            ))
+            let split = match request.risk() {
+                Some(options) => Split::for_risk(&job, options, watcher)?,
+                None => Split::for_price(&job, watcher)?,
+            };
+            let source = to_string(&job.source())?;
+            Ok((source, to_string(&split)?, split.blocks()))
         })
     }
 
+    /// Simulates the blocks of a split run from `first` to before `end`.
     #[pyfunction]
     fn part(py: Python, request: &str, split: String, first: u64, end: u64) -> PyResult<String> {
         in_background(py, request, move |request, watcher| {
-            Ok(to_string(&from_str::<Split>(&split)?.run(
-                &request.job(watcher)?,
-                first..end,
-                watcher,
-            )?)?)
+            let split: Split = from_str(&split)?;
+            let job = request.job(watcher)?;
+            let part = split.run(&job, first..end, watcher)?;
+            Ok(to_string(&part)?)
         })
     }
 
+    /// Joins the parts of a split run into its report.
     #[pyfunction]
     fn merge(py: Python, request: &str, split: String, parts: Vec<String>) -> PyResult<String> {
         in_background(py, request, move |request, watcher| {
@@ -240,9 +248,9 @@ mod _native {
                 .iter()
                 .map(|part| from_str(part))
                 .collect::<Result<_, _>>()?;
-            Ok(to_string(
-                &from_str::<Split>(&split)?.merge(&request.job(watcher)?, parts)?,
-            )?)
+            let split: Split = from_str(&split)?;
+            let job = request.job(watcher)?;
+            Ok(to_string(&split.merge(&job, parts)?)?)
         })
     }
 }

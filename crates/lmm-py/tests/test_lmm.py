@@ -114,8 +114,8 @@ def test_a_worker_that_dies_changes_nothing(client):
         os.kill(killed[0], signal.SIGKILL)
 
     threading.Thread(target=kill_a_busy_worker, daemon=True).start()
-    found = lmm.price(CAP, client=client, paths=2**21)
-    assert killed and found == command("price", CAP, f"--paths={2**21}")
+    report = lmm.price(CAP, client=client, paths=2**21)
+    assert killed and report == command("price", CAP, f"--paths={2**21}")
 
 
 def test_the_manuals_examples_run(tmp_path):
@@ -123,7 +123,8 @@ def test_the_manuals_examples_run(tmp_path):
         (ROOT / "docs" / name).read_text() for name in ("python.md", "tutorial-python.md")
     )
     for number, example in enumerate(re.findall(r"```python\n(.*?)```", page, re.DOTALL)):
-        (script := tmp_path / f"example_{number}.py").write_text(example)
+        script = tmp_path / f"example_{number}.py"
+        script.write_text(example)
         subprocess.run([sys.executable, script], cwd=ROOT, check=True)
 
 
@@ -150,7 +151,8 @@ def test_frames_stand_for_tables_and_hold_results(library):
     report = lmm.risk(framed, paths=1024)
     assert report == lmm.risk(plain, paths=1024)
     assert report["inputs"]["curve_delta"][0] == 1
-    prices, deltas = (lmm.frame(report, p, library=library.__name__) for p in ("trades", "delta"))
+    prices = lmm.frame(report, "trades", library=library.__name__)
+    deltas = lmm.frame(report, "delta", library=library.__name__)
     assert list(prices["price"]) == [trade["price"] for trade in report["trades"]]
     assert list(deltas["delta"])[-len(report["total"]["delta"]) :] == report["total"]["delta"]
 
@@ -165,15 +167,16 @@ def test_curves_come_from_quotes_and_give_par_risk():
     assert pillars["residual"].abs().max() < 1e-12
     report = lmm.risk(BOOK, paths=4096)
     ladder = lmm.frame(report, "par_delta", library="pandas")
-    own = pillars[pillars["curve"] == "curve"]
-    assert list(ladder[ladder["id"] == "total"]["tenor"]) == list(own["tenor"])
+    projection = pillars[pillars["curve"] == "curve"]
+    assert list(ladder[ladder["id"] == "total"]["tenor"]) == list(projection["tenor"])
     assert len(lmm.frame(report, "hedge", library="polars")) == len(pillars)
 
 
 def test_exposure_stress_and_a_tolerance_have_the_commands_bits_on_a_cluster(client):
     book = ROOT / "examples/exposure/job.toml"
     for name in ("exposure", "stress"):
-        expected, function = command(name, book, "--paths=1024"), getattr(lmm, name)
+        expected = command(name, book, "--paths=1024")
+        function = getattr(lmm, name)
         assert function(book, paths=1024) == function(book, paths=1024, client=client) == expected
     accurate = {**job(), "method": {"engine": "mc", "tolerance": "0.2bp"}}
     assert lmm.price(accurate, client=client) == lmm.price(accurate)

@@ -9,7 +9,7 @@ import pytest
 EXAMPLES = Path(__file__).parents[3] / "examples"
 # Says whether the page fits its window, and how wide its narrowest chart is.
 PROBE = """<script>
-const charts = [...document.querySelectorAll("svg")].map(own => own.getBoundingClientRect().width);
+const charts = [...document.querySelectorAll("svg")].map(svg => svg.getBoundingClientRect().width);
 const fits = document.documentElement.scrollWidth <= innerWidth;
 document.title = `fits ${fits}, drawn ${charts.length > 0 && Math.min(...charts) > 300}`;
 </script>"""

@@ -66,8 +66,11 @@ def risk(
     seed: int | None = None,
     scheme: str | None = None,
 ) -> dict[str, Any]:
-    """As `price`, with deltas and vegas; each option is the flag of `lmm risk` of its name."""
-    asked = request(job, model, threads=threads, paths=paths, seed=seed, scheme=scheme)
+    """Prices every trade, with its deltas and vegas.
+
+    Each option from `gamma` to `totals` does what the flag of the same name does in `lmm risk`.
+    """
+    call = request(job, model, threads=threads, paths=paths, seed=seed, scheme=scheme)
     options = {
         "gamma": gamma,
         "quotes": quotes,
@@ -76,7 +79,8 @@ def risk(
         "parameters": parameters,
         "totals": totals,
     }
-    return _run(client, {**asked, "risk": {name: bool(value) for name, value in options.items()}})
+    call["risk"] = {name: bool(value) for name, value in options.items()}
+    return _run(client, call)
 
 
 def stress(
@@ -90,12 +94,14 @@ def stress(
     seed: int | None = None,
     scheme: str | None = None,
 ) -> dict[str, Any]:
-    """Reprices the book under each of the job's moves. A Dask `client` spreads the moves."""
-    asked = request(job, model, threads=threads, paths=paths, seed=seed, scheme=scheme)
+    """Reprices the book under each stress scenario. A Dask `client` spreads the scenarios."""
+    call = request(job, model, threads=threads, paths=paths, seed=seed, scheme=scheme)
     if client is None:
-        return _loaded(_native.stress(encode(asked), bool(refit), 0, sys.maxsize))
-    parts = [_loaded(part) for part in _cluster.stress(client, asked, bool(refit))]
-    return Result(parts[0], stresses=[book for part in parts for book in part["stresses"]])
+        return _loaded(_native.stress(encode(call), bool(refit), 0, sys.maxsize))
+    parts = [_loaded(part) for part in _cluster.stress(client, call, bool(refit))]
+    # Every part has the same base value and warnings, and its own share of the scenarios.
+    stresses = [book for part in parts for book in part["stresses"]]
+    return Result(parts[0], stresses=stresses)
 
 
 def exposure(
@@ -109,10 +115,10 @@ def exposure(
     seed: int | None = None,
 ) -> dict[str, Any]:
     """Finds each netting set's exposure, CVA and DVA; with `risk`, CVA's deltas and vegas too."""
-    asked = request(job, model, threads=threads, paths=paths, seed=seed)
+    call = request(job, model, threads=threads, paths=paths, seed=seed)
     if client is None:
-        return _loaded(_native.exposure(encode(asked), bool(risk)))
-    return _loaded(_cluster.exposure(client, asked, bool(risk)))
+        return _loaded(_native.exposure(encode(call), bool(risk)))
+    return _loaded(_cluster.exposure(client, call, bool(risk)))
 
 
 def calibrate(
@@ -125,8 +131,8 @@ def calibrate(
     scheme: str | None = None,
 ) -> dict[str, Any]:
     """Fits the model to the market's quotes. The result's "model" is the text of its file."""
-    asked = request(job, None, threads=threads, paths=paths, seed=seed, scheme=scheme)
-    return _loaded(_native.calibrate(encode(asked), bool(simulate)))
+    call = request(job, None, threads=threads, paths=paths, seed=seed, scheme=scheme)
+    return _loaded(_native.calibrate(encode(call), bool(simulate)))
 
 
 def check(job: Input, *, model: Input | None = None) -> dict[str, Any]:
@@ -149,15 +155,17 @@ def simulate(
     scheme: str | None = None,
 ) -> dict[str, Any]:
     """Draws scenarios. The result's "scenarios" is an array by path, "times" and "columns"."""
-    asked = request(job, model, threads=threads, paths=paths, seed=seed, scheme=scheme)
-    text, numbers = _native.simulate(encode(asked))
+    call = request(job, model, threads=threads, paths=paths, seed=seed, scheme=scheme)
+    text, numbers = _native.simulate(encode(call))
     report = _loaded(text)
     shape = (report["paths"], len(report["times"]), len(report["columns"]))
     return {**report, "scenarios": np.frombuffer(numbers, dtype=np.float64).reshape(shape)}
 
 
-def _run(client: "Client | None", asked: dict[str, Any]) -> dict[str, Any]:
-    return _loaded(_native.run(encode(asked)) if client is None else _cluster.run(client, asked))
+def _run(client: "Client | None", call: dict[str, Any]) -> dict[str, Any]:
+    if client is None:
+        return _loaded(_native.run(encode(call)))
+    return _loaded(_cluster.run(client, call))
 
 
 def _loaded(text: str) -> dict[str, Any]:

@@ -29,6 +29,10 @@ def _stress(request: str, refit: bool, first: int, end: int) -> str:
     return _native.stress(request, refit, first, end)
 
 
+def _threads(client: "Client") -> int:
+    return sum(client.nthreads().values())
+
+
 def _spread(
     client: "Client",
     work: Callable[..., str],
@@ -37,11 +41,11 @@ def _spread(
     items: int,
     parts: int,
 ) -> list[str]:
-    """Runs `work` on so many ranges of the items."""
+    """Cuts the items into `parts` ranges, and runs `work` on each range on the cluster."""
     edges = [items * number // max(parts, 1) for number in range(parts + 1)]
-    # As results of tasks these are sent once, and made again if their worker dies.
-    for_workers = encode({**request, "threads": 1})
-    shared = [client.submit(copy, value, pure=False) for value in (for_workers, plan)]
+    worker_request = encode({**request, "threads": 1})
+    # As results of tasks, the request and the plan are sent once, and made again if a worker dies.
+    shared = [client.submit(copy, value, pure=False) for value in (worker_request, plan)]
     futures = [client.submit(work, *shared, *ends, pure=False) for ends in pairwise(edges)]
     try:
         results: list[str] = client.gather(futures)
@@ -50,30 +54,38 @@ def _spread(
     return results
 
 
-def _in_blocks(
-    client: "Client",
-    work: Callable[..., str],
-    request: dict[str, Any],
-    planned: tuple[str, str, int],
-) -> tuple[str, str, list[str]]:
-    """The arguments of the merge."""
-    source, split, blocks = planned
-    request = {**request, "source": json.loads(source)}
-    count = min(blocks, max(LEAST_PARTS, PARTS_PER_THREAD * sum(client.nthreads().values())))
-    return encode(request), split, _spread(client, work, request, split, blocks, count)
+def _run_blocks(
+    client: "Client", work: Callable[..., str], request: dict[str, Any], split: str, blocks: int
+) -> list[str]:
+    """Simulates every block of a split run on the cluster, and returns the parts in order."""
+    parts = min(blocks, max(LEAST_PARTS, PARTS_PER_THREAD * _threads(client)))
+    return _spread(client, work, request, split, blocks, parts)
+
+
+def _with_source(request: dict[str, Any], source: str) -> dict[str, Any]:
+    """The request with a source that holds all of its files, so that workers need no disk."""
+    return {**request, "source": json.loads(source)}
 
 
 def run(client: "Client", request: dict[str, Any]) -> str:
-    return _native.merge(*_in_blocks(client, _part, request, _native.split(encode(request))))
+    """Finds prices or risk on the cluster."""
+    source, split, blocks = _native.split(encode(request))
+    request = _with_source(request, source)
+    parts = _run_blocks(client, _part, request, split, blocks)
+    return _native.merge(encode(request), split, parts)
 
 
 def exposure(client: "Client", request: dict[str, Any], risk: bool) -> str:
-    planned = _native.split_exposure(encode(request), risk)
-    return _native.merge_exposure(*_in_blocks(client, _exposure_part, request, planned))
+    """Finds exposure on the cluster."""
+    source, split, blocks = _native.split_exposure(encode(request), risk)
+    request = _with_source(request, source)
+    parts = _run_blocks(client, _exposure_part, request, split, blocks)
+    return _native.merge_exposure(encode(request), split, parts)
 
 
 def stress(client: "Client", request: dict[str, Any], refit: bool) -> list[str]:
-    """Each part prices the unmoved book too, so there is one for each thread."""
-    source, moves = _native.stresses(encode(request))
-    count = max(1, min(moves, sum(client.nthreads().values())))
-    return _spread(client, _stress, {**request, "source": json.loads(source)}, refit, moves, count)
+    """Runs the stress scenarios on the cluster, and returns a report for each range of them."""
+    source, scenarios = _native.stresses(encode(request))
+    # Each part prices the unmoved book too, so there is only one part for each thread.
+    parts = max(1, min(scenarios, _threads(client)))
+    return _spread(client, _stress, _with_source(request, source), refit, scenarios, parts)

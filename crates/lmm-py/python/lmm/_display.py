@@ -4,27 +4,68 @@ from collections.abc import Iterable, Mapping
 from html import escape
 from typing import Any
 
+# A longer table is cut short.
 MOST_ROWS = 60
 
+# What each table of a result holds. Its caption gives this beside the table's key.
+CAPTIONS = {
+    "trades": "Trades",
+    "total": "Book total",
+    "hedge": "Par delta hedge",
+    "stresses": "Stress P&L",
+    "netting_sets": "Netting sets",
+    "cva_risk_inputs": "CVA risk buckets",
+    "pillars": "Curve pillars",
+    "quotes": "ATM calibration quotes",
+    "caplets": "Caplet quotes",
+    "smiles": "Swaption smiles",
+    "caps": "Caps by strike",
+    "spreads": "CMS spread options",
+    "left_out": "Quotes left out of the calibration",
+    "tables": "Input tables",
+}
 
-def _is_plain(value: Any) -> bool:
-    return (
-        value is not None and not isinstance(value, (list, Mapping)) and not hasattr(value, "shape")
-    )
+
+def _fits_a_cell(value: Any) -> bool:
+    is_container = isinstance(value, (list, Mapping)) or hasattr(value, "shape")
+    return value is not None and not is_container
+
+
+def _is_table(value: Any) -> bool:
+    if not isinstance(value, list) or not value:
+        return False
+    return all(isinstance(row, dict) for row in value)
+
+
+def _cell_text(value: Any) -> str:
+    if value is None:
+        return ""
+    if isinstance(value, float):
+        return f"{value:.8g}"
+    return str(value)
 
 
 def _row(tag: str, values: Iterable[Any]) -> str:
-    texts = (f"{v:.8g}" if isinstance(v, float) else "" if v is None else str(v) for v in values)
-    return "<tr>" + "".join(f"<{tag}>{escape(text)}</{tag}>" for text in texts) + "</tr>"
+    cells = "".join(f"<{tag}>{escape(_cell_text(value))}</{tag}>" for value in values)
+    return f"<tr>{cells}</tr>"
 
 
-def _table(title: str, rows: list[Mapping[str, Any]]) -> str:
+def _caption(key: str, row_count: int) -> str:
+    caption = f'{CAPTIONS[key]} ("{key}")' if key in CAPTIONS else key
+    if row_count > MOST_ROWS:
+        caption += f", the first {MOST_ROWS} of {row_count}"
+    return f"<caption>{escape(caption)}</caption>"
+
+
+def _table(key: str, rows: list[Mapping[str, Any]]) -> str:
     # A stress keeps its figures under `total`.
-    shown = [{**row, **row.get("total", {})} for row in rows[:MOST_ROWS]]
-    titles = dict.fromkeys(key for row in shown for key, value in row.items() if _is_plain(value))
-    body = "".join(_row("td", map(row.get, titles)) for row in shown)
-    more = f", the first {MOST_ROWS} of {len(rows)}" if len(rows) > MOST_ROWS else ""
-    return f"<table><caption>{escape(title)}{more}</caption>{_row('th', titles)}{body}</table>"
+    shown_rows = [{**row, **row.get("total", {})} for row in rows[:MOST_ROWS]]
+    titles = dict.fromkeys(
+        title for row in shown_rows for title, value in row.items() if _fits_a_cell(value)
+    )
+    header = _row("th", titles)
+    body = "".join(_row("td", map(row.get, titles)) for row in shown_rows)
+    return f"<table>{_caption(key, len(rows))}{header}{body}</table>"
 
 
 class Result(dict[str, Any]):
@@ -34,6 +75,6 @@ class Result(dict[str, Any]):
         parts = [f"<p><b>Warning:</b> {escape(text)}</p>" for text in self.get("warnings", [])]
         for key, value in self.items():
             rows = [value] if key == "total" else value
-            if isinstance(rows, list) and rows and all(isinstance(row, dict) for row in rows):
+            if _is_table(rows):
                 parts.append(_table(key, rows))
         return "".join(parts)

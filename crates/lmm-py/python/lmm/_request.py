@@ -33,29 +33,46 @@ def _plain(value: Any) -> Any:
 
 
 def encode(value: Any, default: Callable[[Any], Any] = _plain) -> str:
-    # JSON has no such numbers. As text they reach the reader, which names their key.
+    """The value as JSON. `default` converts whatever JSON cannot hold."""
+    # JSON has no NaN or infinity. As text they reach the job's reader, which names their key.
     plain = json.loads(json.dumps(value, default=default), parse_constant=str)
     return json.dumps(plain)
 
 
-def request(job: Input, model: Input | None, **options: Any) -> dict[str, Any]:
+def _open(job: Input, model: Input | None) -> str:
+    """The job, its frames and any saved model, as the JSON of one source."""
     tables: list[tuple[str, str]] = []
 
-    def keeping_frames(value: Any) -> Any:
+    def set_frames_aside(value: Any) -> Any:
+        """Keeps a frame as a table of its own, and puts that table's name in the job."""
         if not _frames.is_frame(value):
             return _plain(value)
-        tables.append((f"frame {len(tables) + 1}", _frames.as_text(value)))
-        return tables[-1][0]
+        name = f"frame {len(tables) + 1}"
+        tables.append((name, _frames.as_text(value)))
+        return name
 
-    path, text = (None, encode(job, keeping_frames)) if isinstance(job, Mapping) else (job, "")
-    if isinstance(model, Mapping):
-        if not isinstance(model.get("model"), str):
-            raise _native.JobError("`model` must be a file's path, or what `calibrate` returned")
-        source = _native.open(path, text, None, model["model"], tables)
+    if isinstance(job, Mapping):
+        path = None
+        text = encode(job, set_frames_aside)
     else:
-        source = _native.open(path, text, model, None, tables)
+        path = job
+        text = ""
+    if not isinstance(model, Mapping):
+        return _native.open(path, text, model, None, tables)
+    if not isinstance(model.get("model"), str):
+        raise _native.JobError("`model` must be a file's path, or what `calibrate` returned")
+    return _native.open(path, text, None, model["model"], tables)
+
+
+def _is_unsigned_64_bit(value: Any) -> bool:
+    return hasattr(value, "__index__") and bool(0 <= value < 2**64)
+
+
+def request(job: Input, model: Input | None, **options: Any) -> dict[str, Any]:
+    """The job's source, beside the options that override its settings."""
+    source = _open(job, model)
     for name in ("threads", "paths", "seed"):
         value = options.get(name)
-        if value is not None and not (hasattr(value, "__index__") and 0 <= value < 2**64):
+        if value is not None and not _is_unsigned_64_bit(value):
             raise _native.JobError(f"`{name}` must be a whole number, zero or more, not {value!r}")
     return {"source": json.loads(source), **options}
