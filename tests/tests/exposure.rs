@@ -86,12 +86,12 @@ fn a_swaps_exposure_at_a_reset_is_its_coterminal_swaptions() {
         ))
         .unwrap()
         .trades;
-        for (own, errors, option) in [
+        for (profile, errors, option) in [
             (&found.values.epe, &found.std_error.epe, &options[0]),
             (&found.values.ene, &found.std_error.ene, &options[1]),
         ] {
             assert_near(
-                own[6],
+                profile[6],
                 option.price,
                 errors[6].hypot(option.std_error.unwrap()),
                 0.6,
@@ -135,7 +135,10 @@ fn a_caps_exposure_is_its_remaining_caplets_and_its_cva_their_losses() {
         for (point, &time) in found.times.iter().enumerate() {
             assert_near(
                 found.values.epe[point],
-                paid().filter(|own| own.1 > time).map(|own| own.0).sum(),
+                paid()
+                    .filter(|&(_, payment)| payment > time)
+                    .map(|(price, _)| price)
+                    .sum(),
                 found.std_error.epe[point],
                 most_error,
             );
@@ -261,7 +264,7 @@ fn collateral_has_its_limits() {
             .chain(&whole.ene)
             .chain(&whole.pfe)
             .chain([&whole.cva, &whole.dva])
-            .all(|own| own.abs() < 1e-9)
+            .all(|figure| figure.abs() < 1e-9)
     );
     assert!((with("collateral.threshold = 50").pfe[6] - 50.0).abs() < 0.1);
     assert!(with("collateral = { threshold = 50, independent_amount = 50 }").cva < 1e-9);

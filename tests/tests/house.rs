@@ -1,4 +1,4 @@
-//! The rules of the house: who may use whom, and that the manual's links lead somewhere.
+//! The rules of the house: who may use whom, that the code stays plain, and that the manual's links lead somewhere.
 #![cfg(test)]
 
 use std::fs;
@@ -37,11 +37,10 @@ const LAYERS: [(&str, &[&str]); 23] = [
 const FRONTS: [&str; 2] = ["cli", "py"];
 
 fn may_use(user: &str, used: &str) -> bool {
-    let beneath = LAYERS
+    let (_, beneath) = LAYERS
         .iter()
-        .find(|layer| layer.0 == user)
-        .expect("a crate without a layer")
-        .1;
+        .find(|(name, _)| *name == user)
+        .expect("a crate without a layer");
     beneath.contains(&used)
         || !FRONTS.contains(&user) && beneath.iter().any(|next| may_use(next, used))
 }
@@ -79,24 +78,41 @@ fn dependencies_point_down() {
     assert!(edges >= LAYERS.len() && !may_use("pde", "rng") && !may_use("cli", "mc"));
 }
 
+/// Every Rust file under a folder, with its text.
+fn sources_under(folder: &Path) -> Vec<(PathBuf, String)> {
+    let mut files = Vec::new();
+    for entry in fs::read_dir(folder).unwrap() {
+        let path = entry.unwrap().path();
+        if path.is_dir() {
+            files.extend(sources_under(&path));
+        } else if path.extension().is_some_and(|kind| kind == "rs") {
+            let text = fs::read_to_string(&path).unwrap();
+            files.push((path, text));
+        }
+    }
+    files
+}
+
+fn without_comments_and_strings(text: &str) -> String {
+    let lines: Vec<&str> = text
+        .lines()
+        .filter(|line| !line.trim_start().starts_with("//"))
+        .collect();
+    // Escaped quotation marks, and those that are characters, neither open nor close a string.
+    let code = lines
+        .join("\n")
+        .replace("\\\\", "")
+        .replace("\\\"", "")
+        .replace("'\"'", "");
+    code.split('"').step_by(2).collect()
+}
+
 /// Every Rust file under a folder, without its comments, its strings and its tests.
 fn code_under(folder: &Path) -> Vec<(PathBuf, String)> {
-    let mut files = Vec::new();
-    for path in fs::read_dir(folder)
-        .unwrap()
-        .map(|entry| entry.unwrap().path())
-    {
-        if path.is_dir() {
-            files.extend(code_under(&path));
-        } else {
-            let text = fs::read_to_string(&path).unwrap();
-            let without_tests = text.split("#[cfg(test)]").next().unwrap();
-            let lines = without_tests
-                .lines()
-                .filter(|line| !line.trim_start().starts_with("//"));
-            let without_strings = lines.flat_map(|line| line.split('"').step_by(2));
-            files.push((path, without_strings.collect::<Vec<&str>>().join("\n")));
-        }
+    let mut files = sources_under(folder);
+    for (_, text) in &mut files {
+        let without_tests = text.split("#[cfg(test)]").next().unwrap();
+        *text = without_comments_and_strings(without_tests);
     }
     files
 }
@@ -143,6 +159,59 @@ fn the_job_reader_and_the_facade_hold_no_numerics() {
                 .any(|(_, code)| sign_of_numerics(code).is_some()),
             "{name}"
         );
+    }
+}
+
+/// The text within the brackets that `code` opens with, and the text after them.
+fn split_after_brackets(code: &str) -> Option<(&str, &str)> {
+    let mut depth = 0;
+    for (place, letter) in code.char_indices() {
+        match letter {
+            '(' | '[' | '{' => depth += 1,
+            ')' | ']' | '}' => depth -= 1,
+            _ => {}
+        }
+        if depth == 0 {
+            return Some((code.get(1..place)?, &code[place + 1..]));
+        }
+    }
+    None
+}
+
+/// Whether some code has a `let` that binds a tuple of names to a tuple of values.
+fn has_packed_let(code: &str) -> bool {
+    let is_packed = |binding: &str| {
+        let (_, after_names) = split_after_brackets(binding)?;
+        let value = after_names.trim_start().strip_prefix('=')?.trim_start();
+        let (_, after_value) = split_after_brackets(value)?;
+        Some(binding.starts_with('(') && value.starts_with('(') && after_value.starts_with(';'))
+    };
+    code.match_indices("let (")
+        .any(|(place, _)| is_packed(&code[place + "let ".len()..]) == Some(true))
+}
+
+/// Whether some code names a variable `own`, which says nothing of what it holds.
+fn has_vague_name(code: &str) -> bool {
+    let mut words = code.split(|letter: char| !letter.is_alphanumeric() && !"_.".contains(letter));
+    words.any(|word| word == "own" || word.starts_with("own."))
+}
+
+#[test]
+fn each_value_has_its_own_let_and_a_name_that_says_what_it_is() {
+    assert!(
+        has_packed_let("let (a, b) = (f(x), [y]);")
+            && !has_packed_let("let (a, b) = (0..9).unzip();")
+    );
+    assert!(has_vague_name("trades.map(|own| 1)") && !has_vague_name("credit.own + own_dates"));
+    for folder in ["crates", "xtask", "tests"] {
+        for (file, text) in sources_under(&in_workspace(folder)) {
+            let code = without_comments_and_strings(&text);
+            assert!(
+                !has_packed_let(&code),
+                "{file:?} needs one `let` for each value"
+            );
+            assert!(!has_vague_name(&code), "{file:?} names something `own`");
+        }
     }
 }
 

@@ -48,7 +48,7 @@ fn every_error_is_listed_with_its_row_and_column() {
         "book:5: column `strike`",
         "book:6: column `notional`",
         "book:3: trade `b`: kind",
-        "book:7: two trades",
+        "book:7: trade `a`: two trades have the id",
         "book:8: trade `f`: unknown key `strike`",
     ];
     assert_eq!(
