@@ -204,7 +204,10 @@ fn pfe_is_the_lognormal_quantile() {
 fn a_regressed_trade_has_the_value_of_its_later_cash_flows() {
     let note = "kind = 'note', start = 0, end = 6, frequency = 1, coupon = { fixed = 0.045 }, callable_from = 2";
     for trade in [TARN, note] {
-        let found = only(&job("", &[trade]));
+        // A call moves the whole principal, so the noise of the exercise rule needs many training paths to be small.
+        let base = job("", &[trade]);
+        let settings = base.settings().clone().with_training_paths(1 << 17);
+        let found = only(&base.with_settings(settings));
         let priced = price(&job("", &[trade]).with_settings(Default::default()))
             .unwrap()
             .trades

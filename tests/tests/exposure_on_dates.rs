@@ -12,7 +12,12 @@ const NORMAL: &str = "dynamics = 'normal', volatility = { kind = 'flat', sigma =
 /// The profiles' dates are resets of the trades, and a day two months after one.
 fn job(convention: &str, dynamics: &str, trades: &[&str]) -> Job {
     let trades = trades.iter().enumerate().map(|(id, keys)| {
-        format!("{{ id = '{id}', netting_set = '{id}', notional = 1e4, end = 2032-01-15, strike = 0.035, {keys} }},")
+        let position = if keys.contains("netting_set") {
+            String::new()
+        } else {
+            format!("netting_set = '{id}', notional = 1e4,")
+        };
+        format!("{{ id = '{id}', {position} end = 2032-01-15, strike = 0.035, {keys} }},")
     });
     let text = format!(
         "market = {{ date = 2026-10-20, convention = '{convention}', curve = {{ time = [1, 6], zero = [0.03, 0.04] }} }}
@@ -101,8 +106,9 @@ fn a_rate_that_is_read_between_the_fixings_stops_moving_there() {
 fn a_physical_option_becomes_its_swap() {
     for convention in CONVENTIONS {
         let trades = [
-            "kind = 'swaption'",
-            "kind = 'swaption', side = 'receiver'",
+            "kind = 'swaption', netting_set = 'parity', notional = 1e4",
+            "kind = 'swaption', side = 'receiver', netting_set = 'parity', notional = -1e4",
+            "kind = 'swap', netting_set = 'parity', notional = -1e4",
             "kind = 'swap'",
             "kind = 'bermudan'",
         ]
@@ -113,13 +119,13 @@ fn a_physical_option_becomes_its_swap() {
             &trades.each_ref().map(String::as_str),
         ));
         assert!(!report.warnings.concat().contains("stops at exercise"));
-        let [payer, receiver, swap, bermudan] = &report.netting_sets[..] else {
+        let [parity, swap, bermudan] = &report.netting_sets[..] else {
             unreachable!()
         };
         for point in [1, 2] {
             assert_near(
-                payer.values.ee[point] - receiver.values.ee[point],
-                swap.values.ee[point],
+                parity.values.epe[point] + parity.values.ene[point],
+                0.0,
                 0.0,
                 1e-6,
             );

@@ -88,6 +88,7 @@ fn with_volatility_two_routes_give_one_price() {
         Route::TermAndOvernight,
         Route::TinyChange,
         Route::PriceAndDualBound,
+        Route::ExposureAndLaterFlows,
     ] {
         assert!(
             compared.contains(&route),

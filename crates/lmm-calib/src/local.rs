@@ -22,7 +22,7 @@ const RIDGE: f64 = 1e-10;
 /// These years are added to the distance between a cell and a swaption, which keeps their nearness finite.
 const LEAST_DISTANCE: f64 = 0.5;
 /// Nearness falls with this power of the distance, so a cell belongs almost wholly to its nearest swaptions.
-const NEARNESS_POWER: i32 = -6;
+const DISTANCE_POWER: i32 = 6;
 
 /// One forward during one stretch of time.
 #[derive(Clone, Copy)]
@@ -127,8 +127,11 @@ impl Grid {
         &contributions / &variances.insert_axis(Axis(1))
     }
 
-    /// Each swaption's share of each cell. A cell is near a swaption if it ends near the expiry, and its forward fixes
-    /// near the swap's maturity.
+    /// Each swaption's share of each cell, as `[swaption, cell]`, by inverse distance weighting. The shares of one cell
+    /// add up to one.
+    ///
+    /// A cell is near a swaption if its time interval ends near the expiry, and its forward fixes near the swap's
+    /// maturity.
     fn shares(
         &self,
         model: &Model,
@@ -139,11 +142,14 @@ impl Grid {
         let nearness = Array2::from_shape_fn(shape, |(swaption, cell)| {
             let Cell { stretch, forward } = self.cells[cell];
             let maturity = quotes[swaption].expiry + quotes[swaption].tenor;
-            let from_expiry = (self.ends[stretch] - swap_rates[swaption].until).abs();
+            let expiry = swap_rates[swaption].until;
+            let from_expiry = (self.ends[stretch] - expiry).abs();
             let from_maturity = (fixing(model, forward) - maturity).abs();
-            (LEAST_DISTANCE + from_expiry + from_maturity).powi(NEARNESS_POWER)
+            let distance = LEAST_DISTANCE + from_expiry + from_maturity;
+            distance.powi(-DISTANCE_POWER)
         });
-        &nearness / &nearness.sum_axis(Axis(0))
+        let total_by_cell = nearness.sum_axis(Axis(0));
+        &nearness / &total_by_cell
     }
 
     /// The model with each cell's volatility multiplied by one plus its move.

@@ -33,7 +33,7 @@ pub(crate) struct Search<'a> {
     /// Whether each quote away from the money takes part.
     chosen: Vec<bool>,
     pub problem: Problem,
-    /// The free number of each parameter.
+    /// The parameters, in the unconstrained coordinates in which the solver moves.
     pub free: Vec<f64>,
     pub is_settled: bool,
     pub corrections: Corrections,
@@ -139,29 +139,34 @@ impl Calibration {
 }
 
 impl Search<'_> {
+    /// Minimises the sum of squares in passes, and returns the fitted model.
+    ///
+    /// A pass holds the skews, the convexity adjustments and the corrections by simulation fixed. These are then
+    /// recomputed in the fitted model, and the passes end once that no longer changes the residuals.
     fn run(&mut self) -> Result<Built, Error> {
         for pass in 1.. {
             let effort = self.effort(pass);
             let minimum = self.minimise_from(self.free.clone(), effort)?;
             self.free = minimum.point;
             self.is_settled = minimum.has_settled;
-            let built = self.calibration.model(&self.problem, &self.free, None)?;
-            if !self.calibration.freezes_anything(&built.model) {
-                return Ok(built);
+            let fitted = self.calibration.model(&self.problem, &self.free, None)?;
+            if !self.calibration.freezes_anything(&fitted.model) {
+                return Ok(fitted);
             }
-            self.correct(&built.model, pass == 1)?;
-            let next = self.calibration.problem_again(
+            let is_first_pass = pass == 1;
+            self.measure_corrections(&fitted.model, is_first_pass)?;
+            let next_problem = self.calibration.problem_again(
                 &self.problem,
-                &built.model,
+                &fitted.model,
                 &self.chosen,
                 &self.corrections,
             )?;
-            let is_steady = self.has_same_residuals(&next)?;
-            if (is_steady && effort != Effort::Rough) || pass == MOST_PASSES {
-                self.is_settled &= is_steady;
-                return Ok(built);
+            let has_converged = self.has_same_residuals(&next_problem)?;
+            if (has_converged && effort != Effort::Rough) || pass == MOST_PASSES {
+                self.is_settled &= has_converged;
+                return Ok(fitted);
             }
-            self.problem = next;
+            self.problem = next_problem;
         }
         Err(Error::Breakdown)
     }
@@ -212,7 +217,7 @@ impl Search<'_> {
     /// Measures the formulas' corrections by simulation.
     ///
     /// The swaptions' corrections hardly change from pass to pass, so only the first measures them.
-    fn correct(&mut self, model: &Model, is_first_pass: bool) -> Result<(), Error> {
+    fn measure_corrections(&mut self, model: &Model, is_first_pass: bool) -> Result<(), Error> {
         let calibration = self.calibration;
         let Some(reprice) = self.reprice else {
             return Ok(());
@@ -249,7 +254,7 @@ impl Search<'_> {
             .model(&self.problem, &self.free, built.correlation)?;
         self.problem.parameters = all_parameters;
         self.is_settled &= minimum.has_settled;
-        self.correct(&built.model, false)?;
+        self.measure_corrections(&built.model, false)?;
         Ok(built)
     }
 }

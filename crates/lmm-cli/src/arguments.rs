@@ -56,11 +56,11 @@ pub enum Command {
     },
     /// Price every trade, with its deltas and vegas
     Risk(Risk),
-    /// Compute each netting set's exposure profiles, CVA and DVA
+    /// Compute each netting set's exposure profiles, CVA, DVA and funding adjustments
     Exposure {
         #[command(flatten)]
         run: Run,
-        /// Add CVA's deltas and vegas by tenor bucket
+        /// Add CVA's deltas and vegas by tenor bucket, and its deltas to par quotes and CDS spreads
         #[arg(long)]
         risk: bool,
         /// Also write every figure as a row

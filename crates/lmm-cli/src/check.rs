@@ -27,6 +27,7 @@ pub fn run(run: &Run) -> anyhow::Result<()> {
     }
 }
 
+/// The report as plain text: a summary of each input table, and then a table of the trades.
 pub fn text(check: &Check) -> String {
     let mut paragraphs: Vec<String> = check.tables.iter().map(table_summary).collect();
     if !check.trades.is_empty() {
@@ -40,9 +41,10 @@ pub fn text(check: &Check) -> String {
             "notional",
             "strike %",
         ];
+        let left_aligned_columns = 6;
         paragraphs.push(output::table(
             &header,
-            6,
+            left_aligned_columns,
             check.trades.iter().map(trade_row),
         ));
     }
@@ -76,7 +78,9 @@ fn table_summary(table: &CheckedTable) -> String {
             output::optional(column.greatest.as_ref()),
         ]
     });
-    let columns = output::table(&["column", "read as", "unit", "min", "max"], 3, rows);
+    let header = ["column", "read as", "unit", "min", "max"];
+    let left_aligned_columns = 3;
+    let columns = output::table(&header, left_aligned_columns, rows);
     format!("{}\n{columns}", output::printable(&heading))
 }
 

@@ -1,7 +1,7 @@
 //! `lmm exposure`.
 
 use lmm_plot::{Axis, Chart, Figure};
-use lmm_pricer::{ExposureFigures, ExposureOptions, ExposureReport, NettingSetReport};
+use lmm_pricer::{BucketName, ExposureFigures, ExposureOptions, ExposureReport, NettingSetReport};
 
 use crate::arguments::Run;
 use crate::output::{self, Files, ONE_BASIS_POINT, ONE_VOL_POINT, PER_CENT};
@@ -14,6 +14,8 @@ const MOST_SETS: usize = 4;
 const MOST_TRADES: usize = 20;
 /// No more netting sets than this are drawn.
 const MOST_CHARTS: usize = 12;
+/// Times within this many years of each other are on the same day.
+const SAME_DAY: f64 = 1e-3;
 
 /// A figure that has a value at each date.
 struct Profile {
@@ -59,7 +61,7 @@ const PROFILES: [Profile; 5] = [
     },
 ];
 
-const TOTALS: [Total; 4] = [
+const TOTALS: [Total; 6] = [
     Total {
         key: "cva",
         title: "CVA",
@@ -69,6 +71,16 @@ const TOTALS: [Total; 4] = [
         key: "dva",
         title: "DVA",
         value: |figures| Some(figures.dva),
+    },
+    Total {
+        key: "fca",
+        title: "FCA",
+        value: |figures| has_funding(figures).then_some(figures.fca),
+    },
+    Total {
+        key: "fba",
+        title: "FBA",
+        value: |figures| has_funding(figures).then_some(figures.fba),
     },
     Total {
         key: "eepe",
@@ -81,6 +93,10 @@ const TOTALS: [Total; 4] = [
         value: |figures| figures.incremental_cva,
     },
 ];
+
+fn has_funding(figures: &ExposureFigures) -> bool {
+    figures.fca != 0.0 || figures.fba != 0.0
+}
 
 /// One figure of a netting set, with its standard error.
 #[derive(Clone, Copy)]
@@ -108,7 +124,7 @@ impl Total {
     fn of(&self, set: &NettingSetReport) -> Option<Estimate> {
         Some(Estimate {
             value: (self.value)(&set.values)?,
-            std_error: (self.value)(&set.std_error)?,
+            std_error: (self.value)(&set.std_error).unwrap_or_default(),
         })
     }
 }
@@ -196,26 +212,32 @@ fn table(label_title: &str, titles: &[&str], rows: impl Iterator<Item = Row>) ->
     output::table(&header, 1, rows.into_iter().map(cells))
 }
 
-/// A set's profiles, up to the first date from which it has no exposure.
+/// The number of a set's reporting dates up to its end, with the first on which it has ended.
+fn dates_to_end(set: &NettingSetReport) -> usize {
+    let end = set.end.unwrap_or(f64::INFINITY);
+    let before_end = set.times.partition_point(|&time| time < end - SAME_DAY);
+    (before_end + 1).min(set.times.len())
+}
+
 fn profile_table(set: &NettingSetReport) -> String {
-    let has_exposure = |&point: &usize| set.values.epe[point] + set.values.ene[point] > 0.0;
-    let first_ended = (0..set.times.len())
-        .rfind(has_exposure)
-        .map_or(0, |last| last + 1);
-    let rows = set
-        .times
-        .iter()
-        .enumerate()
-        .take(first_ended + 1)
-        .map(|(point, time)| Row {
-            label: format!("{time:.3}"),
-            estimates: PROFILES
-                .iter()
-                .map(|profile| Some(profile.at(set, point)))
-                .collect(),
-        });
+    let rows = (0..dates_to_end(set)).map(|point| Row {
+        label: set
+            .dates
+            .get(point)
+            .cloned()
+            .unwrap_or_else(|| format!("{:.3}", set.times[point])),
+        estimates: PROFILES
+            .iter()
+            .map(|profile| Some(profile.at(set, point)))
+            .collect(),
+    });
     let titles = PROFILES.map(|profile| profile.title);
-    table(&format!("{}: years", set.id), &titles, rows)
+    let unit = if set.dates.is_empty() {
+        "years"
+    } else {
+        "date"
+    };
+    table(&format!("{}: {unit}", set.id), &titles, rows)
 }
 
 fn cva_share_table(set: &NettingSetReport) -> String {
@@ -226,31 +248,52 @@ fn cva_share_table(set: &NettingSetReport) -> String {
     table("trade", &["share of CVA"], rows)
 }
 
+/// Each derivative of a set's CVA, with what it is taken in.
+fn cva_derivatives<'a>(
+    report: &'a ExposureReport,
+    set: &'a NettingSetReport,
+) -> Vec<(&'a BucketName, Estimate)> {
+    let mut derivatives = Vec::new();
+    for (number, input) in report.cva_risk_inputs.iter().enumerate() {
+        derivatives.push((input, Estimate::of(set, |figures| figures.cva_risk[number])));
+    }
+    for (number, input) in set.cva_credit_inputs.iter().enumerate() {
+        derivatives.push((
+            input,
+            Estimate::of(set, |figures| figures.cva_credit_delta[number]),
+        ));
+    }
+    derivatives
+}
+
+/// The derivatives that are not zero, each for a desk's usual move.
 fn cva_risk_table(report: &ExposureReport, set: &NettingSetReport) -> String {
-    let rows = report
-        .cva_risk_inputs
-        .iter()
-        .enumerate()
-        .map(|(number, bucket)| {
-            let is_delta = bucket.greek == "delta";
-            let bump = if is_delta {
-                ONE_BASIS_POINT
-            } else {
-                ONE_VOL_POINT
+    let mut rows = Vec::new();
+    for (input, derivative) in cva_derivatives(report, set) {
+        let (name, mut bump) = match input.greek.as_str() {
+            "vega" => ("vega (+1 vol point)", ONE_VOL_POINT),
+            "par_delta" => ("par delta (+1bp)", ONE_BASIS_POINT),
+            "discount_par_delta" => ("discount curve par delta (+1bp)", ONE_BASIS_POINT),
+            "cds" => ("CDS spread (+1bp)", ONE_BASIS_POINT),
+            "hazard" => ("hazard rate (+1bp)", ONE_BASIS_POINT),
+            _ => ("delta (+1bp)", ONE_BASIS_POINT),
+        };
+        // A future's quote is 100 less its rate in per cent.
+        if input.name.starts_with("future") {
+            bump *= -PER_CENT;
+        }
+        if derivative.value != 0.0 {
+            let change = Estimate {
+                value: bump * derivative.value,
+                std_error: bump.abs() * derivative.std_error,
             };
-            let name = if is_delta {
-                "delta (+1bp)"
-            } else {
-                "vega (+1 vol point)"
-            };
-            Row {
-                label: format!("{name} {}", bucket.name),
-                estimates: vec![Some(Estimate::of(set, |figures| {
-                    bump * figures.cva_risk[number]
-                }))],
-            }
-        });
-    table("CVA risk", &["change in CVA"], rows)
+            rows.push(Row {
+                label: format!("{name} {}", input.name),
+                estimates: vec![Some(change)],
+            });
+        }
+    }
+    table("CVA risk", &["change in CVA"], rows.into_iter())
 }
 
 /// A row for each netting set, and a column for each total that any set has.
@@ -299,11 +342,10 @@ fn csv_rows(report: &ExposureReport) -> Vec<Vec<String>> {
             let share = Estimate::of(set, |figures| figures.cva_shares[trade]);
             add_row("cva_share", output::csv_text(id), share);
         }
-        for (number, bucket) in report.cva_risk_inputs.iter().enumerate() {
-            let derivative = Estimate::of(set, |figures| figures.cva_risk[number]);
+        for (input, derivative) in cva_derivatives(report, set) {
             add_row(
-                &format!("cva_{}", bucket.greek),
-                bucket.name.clone(),
+                &format!("cva_{}", input.greek),
+                output::csv_text(&input.name),
                 derivative,
             );
         }
@@ -311,15 +353,34 @@ fn csv_rows(report: &ExposureReport) -> Vec<Vec<String>> {
     rows
 }
 
+/// A date in ISO form as its year, plus the share of that year that has passed.
+fn calendar_year(date: &str) -> Option<f64> {
+    let mut parts = date.split('-').map(|part| part.parse::<f64>().ok());
+    let year = parts.next()??;
+    let month = parts.next()??;
+    let day = parts.next()??;
+    Some(year + (month - 1.0) / 12.0 + (day - 1.0) / 365.0)
+}
+
+/// A set's profiles up to its end, by calendar year if the market has a date.
 fn chart(set: &NettingSetReport) -> Chart {
+    let calendar_years: Vec<f64> = set
+        .dates
+        .iter()
+        .filter_map(|date| calendar_year(date))
+        .collect();
+    let (label, positions) = if calendar_years.is_empty() {
+        ("years", &set.times)
+    } else {
+        ("year", &calendar_years)
+    };
     let points = |profile: &[f64], sign: f64| -> Vec<(f64, f64)> {
-        set.times
-            .iter()
-            .zip(profile)
-            .map(|(&time, exposure)| (time, sign * exposure))
+        let to_end = positions.iter().zip(profile).take(dates_to_end(set));
+        to_end
+            .map(|(&position, exposure)| (position, sign * exposure))
             .collect()
     };
-    Chart::new(&set.id, Axis::linear("years"), Axis::linear("exposure"))
+    Chart::new(&set.id, Axis::linear(label), Axis::linear("exposure"))
         .band("PFE", points(&set.values.pfe, 1.0))
         .band("EPE", points(&set.values.epe, 1.0))
         .band("minus ENE", points(&set.values.ene, -1.0))

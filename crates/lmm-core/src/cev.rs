@@ -14,7 +14,7 @@ use statrs::function::gamma::{checked_gamma_ur, ln_gamma};
 
 /// Above this Poisson mean the series is long and loses digits, while Hagan and Woodward's
 /// expansion is exact to about 1e-9.
-const LONGEST_SERIES: f64 = 2e4;
+const LARGEST_MEAN_FOR_SERIES: f64 = 2e4;
 /// Each series takes the terms within this many standard deviations of the peak of its Poisson weights.
 const SERIES_DEVIATIONS: f64 = 9.0;
 /// Each series takes this many further terms on either side, which matter where the Poisson mean is small.
@@ -29,16 +29,21 @@ pub(crate) struct Cev {
 }
 
 impl Cev {
-    /// The Black variance that gives the same price, if the variance is small enough for Hagan and Woodward's expansion.
+    /// The Black variance that gives the same price, by Hagan and Woodward's expansion.
+    ///
+    /// The expansion needs a small variance, which means a large Poisson mean. Otherwise the result is `None`, and the
+    /// series in [`Cev::call`] gives the price.
     pub fn black_variance(&self) -> Option<f64> {
-        let gap = 1.0 - self.power;
-        let middle = 0.5 * (self.forward + self.strike);
-        let local_variance = self.variance * middle.powf(-2.0 * gap);
-        let moneyness = (self.forward - self.strike) / middle;
-        let strike_term = gap * (2.0 + self.power) * moneyness.powi(2);
-        let correction = (strike_term + gap * gap * local_variance) / 24.0;
-        if self.poisson_mean() > LONGEST_SERIES {
-            Some(local_variance * (1.0 + correction).powi(2))
+        let one_minus_power = 1.0 - self.power;
+        let midpoint = 0.5 * (self.forward + self.strike);
+        let leading_variance = self.variance * midpoint.powf(-2.0 * one_minus_power);
+        let moneyness = (self.forward - self.strike) / midpoint;
+        let strike_term = one_minus_power * (2.0 + self.power) * moneyness.powi(2);
+        let variance_term = one_minus_power * one_minus_power * leading_variance;
+        let volatility_correction = (strike_term + variance_term) / 24.0;
+        let is_accurate = self.poisson_mean() > LARGEST_MEAN_FOR_SERIES;
+        if is_accurate {
+            Some(leading_variance * (1.0 + volatility_correction).powi(2))
         } else {
             None
         }
@@ -69,8 +74,10 @@ impl Cev {
         self.forward * forward_series - self.strike * strike_series
     }
 
+    /// The mean m of the Poisson weights in the series. It is inversely proportional to the variance.
     fn poisson_mean(&self) -> f64 {
-        let gap = 1.0 - self.power;
-        self.forward.powf(2.0 * gap) / (2.0 * gap * gap * self.variance)
+        let one_minus_power = 1.0 - self.power;
+        self.forward.powf(2.0 * one_minus_power)
+            / (2.0 * one_minus_power * one_minus_power * self.variance)
     }
 }

@@ -36,6 +36,7 @@ struct FixedPayment {
     accrual: f64,
 }
 
+/// The cash flows from which one instrument's par rate follows.
 struct ParRate {
     floating: Vec<Coupon>,
     fixed: Vec<FixedPayment>,
@@ -43,7 +44,7 @@ struct ParRate {
 
 pub(crate) struct Equations {
     nodes: Vec<Node>,
-    rates: Vec<ParRate>,
+    par_rate_formulas: Vec<ParRate>,
     pillars: usize,
     discount_pillars: usize,
 }
@@ -188,7 +189,10 @@ impl Node {
 }
 
 impl Equations {
-    /// The equations of some instruments. `shape` has the pillars and the interpolation; its values do not matter.
+    /// Prepares the formula of each instrument's par rate, so that the curve solver can evaluate it many times.
+    ///
+    /// Each date that the instruments need becomes one *node*, whose discount factor they share. `shape` gives the
+    /// pillars and the interpolation of the curve that is being built, and its zero rates are not read.
     pub fn new(
         today: Date,
         instruments: &[&Flows],
@@ -196,13 +200,13 @@ impl Equations {
         discount_curve: Option<&Curve>,
     ) -> Self {
         let mut table = NodeTable::new(today, instruments, shape, discount_curve);
-        let rates = instruments
+        let par_rate_formulas = instruments
             .iter()
             .map(|flows| table.par_rate(flows))
             .collect();
         Self {
             nodes: table.nodes,
-            rates,
+            par_rate_formulas,
             pillars: shape.pillars().len(),
             discount_pillars: discount_curve.map_or(0, |curve| curve.pillars().len()),
         }
@@ -217,13 +221,13 @@ impl Equations {
     pub fn at(&self, zeros: &DVector<f64>) -> Evaluation {
         let discounts: Vec<f64> = self.nodes.iter().map(|node| node.discount(zeros)).collect();
         let pillar_count = self.pillars + self.discount_pillars;
-        let count = self.rates.len();
+        let count = self.par_rate_formulas.len();
         let mut rates = DVector::zeros(count);
         let mut annuities = Vec::with_capacity(count);
         let mut slopes = DMatrix::zeros(pillar_count, count);
 
         let columns = slopes.as_mut_slice().chunks_exact_mut(pillar_count);
-        for (instrument, (legs, column)) in self.rates.iter().zip(columns).enumerate() {
+        for (instrument, (legs, column)) in self.par_rate_formulas.iter().zip(columns).enumerate() {
             let annuity: f64 = legs
                 .fixed
                 .iter()

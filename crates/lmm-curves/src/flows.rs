@@ -230,8 +230,10 @@ impl<'a> Scheduler<'a> {
         Ok(leg)
     }
 
-    /// The number of a leg's periods, if the leg can share its schedule. That takes whole periods, none of them past,
-    /// between the same days of the month. Such periods roll alike from either end.
+    /// The number of a leg's periods, if the leg can reuse the first periods of a longer swap's schedule.
+    ///
+    /// The leg must have no stub, must not have started before today, and must start and end on the same day of the
+    /// month, without the end-of-month rule. Its dates are then the same whether they roll from the start or the end.
     fn whole_periods(&self, rules: LegRules, span: Span) -> Option<usize> {
         let frequency = rules.frequency;
         if frequency.months < 1 || frequency.days != 0 {

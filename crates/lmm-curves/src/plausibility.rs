@@ -6,17 +6,20 @@ use crate::error::per_cent;
 use crate::{Fault, Instrument};
 
 /// No market has rates outside this range.
-const RATES: std::ops::RangeInclusive<f64> = -0.1..=0.5;
+const PLAUSIBLE_RATES: std::ops::RangeInclusive<f64> = -0.1..=0.5;
 /// A rate must lie this far from its neighbours before its unit is doubted.
-const FAR: f64 = 0.005;
+const LEAST_OUTLIER_DISTANCE: f64 = 0.005;
 /// A doubted rate must also lie this many times the range of its neighbours away from their median.
-const FAR_IN_RANGES: f64 = 4.0;
+const OUTLIER_RANGE_MULTIPLE: f64 = 4.0;
+/// A rescaled rate matches its neighbours if it misses their median by at most their range plus this share of the
+/// median.
+const MATCH_TOLERANCE: f64 = 0.1;
 /// These factors mend a rate that was given in basis points, in per cent, or a hundred times too small.
 const UNIT_FACTORS: [f64; 3] = [1e-4, 1e-2, 1e2];
 /// Real forwards stand out from both of their neighbours by less than this.
-const SPIKE: f64 = 0.005;
+const LARGEST_SPIKE: f64 = 0.005;
 /// The first or last forward has one neighbour, and a steep curve can leave it this far from that.
-const STEP: f64 = 0.015;
+const LARGEST_STEP_AT_END: f64 = 0.015;
 
 /// A forward that looks like the result of a typing error.
 #[derive(Clone, Debug, PartialEq)]
@@ -37,17 +40,22 @@ pub(crate) struct PillarForward {
     pub rate: f64,
 }
 
-/// What is wrong with the rate of one rank, among rates that are in the order of their pillars.
+/// Checks the rate at position `rank`, among quoted rates that are sorted by maturity.
+///
+/// A rate is refused if no market has such rates, or if it is an outlier that would match its neighbours in another
+/// unit, such as per cent.
 pub(crate) fn fault(rates: &[f64], rank: usize) -> Option<Fault> {
     let rate = rates[rank];
-    if !RATES.contains(&rate) {
+    if !PLAUSIBLE_RATES.contains(&rate) {
         return Some(Fault::OutOfRange(rate));
     }
     let [lowest, median, highest] = three_neighbours(rates, rank)?;
     let range = highest - lowest;
-    let stands_out = (rate - median).abs() > FAR.max(FAR_IN_RANGES * range);
-    let fits_in_unit = |factor: f64| (factor * rate - median).abs() <= range + 0.1 * median.abs();
-    if stands_out && UNIT_FACTORS.into_iter().any(fits_in_unit) {
+    let outlier_distance = LEAST_OUTLIER_DISTANCE.max(OUTLIER_RANGE_MULTIPLE * range);
+    let is_outlier = (rate - median).abs() > outlier_distance;
+    let allowed_miss = range + MATCH_TOLERANCE * median.abs();
+    let matches_when_rescaled = |factor: f64| (factor * rate - median).abs() <= allowed_miss;
+    if is_outlier && UNIT_FACTORS.into_iter().any(matches_when_rescaled) {
         Some(Fault::WrongUnit {
             rate,
             around: median,
@@ -97,11 +105,12 @@ fn adjacent_rates(forwards: &[PillarForward], rank: usize) -> impl Iterator<Item
     before.into_iter().chain(after).map(|forward| forward.rate)
 }
 
+/// Whether a forward lies too far above, or too far below, all of the forwards next to it.
 fn stands_out(forwards: &[PillarForward], rank: usize) -> bool {
     let allowed = match adjacent_rates(forwards, rank).count() {
         0 => return false,
-        1 => STEP,
-        _ => SPIKE,
+        1 => LARGEST_STEP_AT_END,
+        _ => LARGEST_SPIKE,
     };
     let lowest = adjacent_rates(forwards, rank).fold(f64::INFINITY, f64::min);
     let highest = adjacent_rates(forwards, rank).fold(f64::NEG_INFINITY, f64::max);

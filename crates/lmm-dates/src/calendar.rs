@@ -63,12 +63,14 @@ const WEEKENDS_INDEX: usize = 5;
 static NAMED: LazyLock<[Calendar; 6]> = LazyLock::new(|| DEFINITIONS.map(Definition::calendar));
 
 impl Definition {
+    /// The calendar that follows the rules, and is also closed on the special holidays.
     fn calendar(self) -> Calendar {
+        let is_business_day = false;
         let exceptions = self
             .special_holidays
             .iter()
             .filter_map(|&(year, month, day)| Date::new(year, month, day).ok())
-            .map(|holiday| (holiday, false))
+            .map(|holiday| (holiday, is_business_day))
             .collect();
         Calendar::new(Source::Rules(self.name, self.rules), exceptions)
     }

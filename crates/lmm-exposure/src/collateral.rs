@@ -3,6 +3,7 @@
 use lmm_math::Lanes;
 
 use crate::Error;
+use crate::grid::Margining;
 
 /// The limit on the margin period of risk, in years.
 const LONGEST_MARGIN_PERIOD: f64 = 0.5;
@@ -16,6 +17,7 @@ pub struct Collateral {
     pub(crate) minimum_transfer: f64,
     pub(crate) independent_amount: f64,
     pub(crate) margin_period: f64,
+    pub(crate) balance: Option<f64>,
 }
 
 impl Collateral {
@@ -53,6 +55,15 @@ impl Collateral {
         }
     }
 
+    /// Sets the collateral that is held today, apart from any independent amount. A negative balance has been posted. It stands until
+    /// one margin period has passed. By default it is what today's value calls for.
+    pub fn with_balance(self, balance: f64) -> Self {
+        Self {
+            balance: Some(balance),
+            ..self
+        }
+    }
+
     /// Checks that the amounts and the margin period are in their ranges.
     pub fn checked(self) -> Result<Self, Error> {
         let amounts = [
@@ -68,12 +79,31 @@ impl Collateral {
         if !self.independent_amount.is_finite() {
             return Err(Error::Setting("`independent_amount` must be finite"));
         }
+        if !self.balance.is_none_or(f64::is_finite) {
+            return Err(Error::Setting("`balance` must be finite"));
+        }
         if !(0.0..=LONGEST_MARGIN_PERIOD).contains(&self.margin_period) {
             return Err(Error::Setting(
                 "`margin_period` must be from nothing to half a year, such as \"14D\"",
             ));
         }
         Ok(self)
+    }
+
+    pub(crate) fn margining(&self) -> Margining {
+        if self.margin_period > 0.0 || self.minimum_transfer > 0.0 {
+            Margining::Lagged(self.margin_period)
+        } else {
+            Margining::Immediate
+        }
+    }
+
+    /// One on the paths where a deflated value calls for no collateral, and zero on the others.
+    #[inline(always)]
+    pub(crate) fn is_within_thresholds(&self, value: Lanes, deflator: Lanes) -> Lanes {
+        let room_above = deflator * self.counterparty_threshold - value;
+        let room_below = deflator * self.our_threshold + value;
+        room_above.min(room_below).above(0.0)
     }
 
     /// The collateral that is called for against a value: the part of the value beyond the thresholds. Both are deflated.

@@ -5,6 +5,7 @@
 //! premium legs are equal.
 
 use crate::Error;
+use crate::grid::{EndWeights, Interval};
 
 /// A CDS pays its premium quarterly.
 const PREMIUM_PERIOD: f64 = 0.25;
@@ -15,7 +16,9 @@ const HIGHEST_HAZARD: f64 = 20.0;
 /// The precision to which a hazard rate is bootstrapped.
 const HAZARD_TOLERANCE: f64 = 1e-13;
 /// The limit on the times of a hazard curve, in years.
-const LATEST_TIME: f64 = 200.0;
+pub(crate) const LATEST_TIME: f64 = 200.0;
+/// The move of a spread or a hazard rate that gives the derivative in it.
+const QUOTE_MOVE: f64 = 1e-7;
 
 /// A party's piecewise constant hazard rate, and the share of a claim that is recovered. By default the party never
 /// defaults.
@@ -24,6 +27,8 @@ pub struct Credit {
     /// The pieces of the hazard curve, in order. The last rate continues beyond its end.
     hazards: Vec<HazardPiece>,
     recovery: f64,
+    /// The CDS spread at the end of each piece, if the hazard rates came from spreads.
+    spreads: Vec<f64>,
 }
 
 /// A hazard rate that holds from the end of the previous piece.
@@ -33,12 +38,11 @@ struct HazardPiece {
     rate: f64,
 }
 
-/// The expected loss on a claim of 1 over an interval, shared between the interval's ends by how near to each a default
-/// falls.
-#[derive(Clone, Copy, Default)]
-pub(crate) struct IntervalLosses {
-    pub at_start: f64,
-    pub at_end: f64,
+/// A credit with one of its spreads or hazard rates moved.
+pub(crate) struct MovedCredit {
+    pub maturity: f64,
+    pub size: f64,
+    pub credit: Credit,
 }
 
 impl Credit {
@@ -71,7 +75,11 @@ impl Credit {
         {
             return Err(Error::Setting("a rate must be from 0 to 20 a year"));
         }
-        Ok(Self { hazards, recovery })
+        Ok(Self {
+            hazards,
+            recovery,
+            spreads: Vec::new(),
+        })
     }
 
     /// A credit from rising maturities, each with the par spread of its CDS. `discount` gives today's discount factors.
@@ -90,8 +98,46 @@ impl Credit {
             };
             let hazard = lmm_math::root_between([0.0, HIGHEST_HAZARD], HAZARD_TOLERANCE, cds_value);
             credit.hazards[piece].rate = hazard.ok_or(Error::Spread(maturity))?;
+            credit.spreads.push(spread);
         }
         Ok(credit)
+    }
+
+    pub(crate) fn is_from_spreads(&self) -> bool {
+        !self.spreads.is_empty()
+    }
+
+    /// The credit after a small move of each number that it was given by.
+    pub(crate) fn moved_quotes(
+        &self,
+        discount: impl Fn(f64) -> f64,
+    ) -> Result<Vec<MovedCredit>, Error> {
+        let quote = |(number, piece): (usize, &HazardPiece)| {
+            (
+                piece.end,
+                self.spreads.get(number).copied().unwrap_or(piece.rate),
+            )
+        };
+        let quotes: Vec<(f64, f64)> = self.hazards.iter().enumerate().map(quote).collect();
+        let moved = |number: usize, size: f64| {
+            let mut quotes = quotes.clone();
+            let (maturity, quote) = quotes[number];
+            quotes[number] = (maturity, quote + size);
+            let credit = if self.is_from_spreads() {
+                Self::from_spreads(&quotes, self.recovery, &discount)?
+            } else {
+                Self::from_hazards(quotes, self.recovery)?
+            };
+            Ok(MovedCredit {
+                maturity,
+                size,
+                credit,
+            })
+        };
+        // A quote at the edge of its range can move only one way.
+        (0..quotes.len())
+            .map(|number| moved(number, QUOTE_MOVE).or_else(|_: Error| moved(number, -QUOTE_MOVE)))
+            .collect()
     }
 
     /// The value of a CDS to the buyer of protection. A default falls in the middle of its period, and pays the premium
@@ -128,18 +174,18 @@ impl Credit {
         (-cumulative_hazard).exp()
     }
 
-    /// The expected loss on a claim of 1 from a default between two times.
-    pub(crate) fn losses(&self, start: f64, end: f64) -> IntervalLosses {
-        let survival_at_start = self.survival(start);
-        let survival_at_middle = self.survival(start.midpoint(end));
-        let survival_at_end = self.survival(end);
+    /// The expected loss on a claim of 1 from a default within an interval.
+    pub(crate) fn losses(&self, interval: Interval) -> EndWeights {
+        let survival_at_start = self.survival(interval.start);
+        let survival_at_middle = self.survival(interval.middle());
+        let survival_at_end = self.survival(interval.end);
         if survival_at_start == survival_at_end {
-            return IntervalLosses::default();
+            return EndWeights::default();
         }
         // The mean over the interval is by Simpson's rule.
         let mean_survival = (survival_at_start + 4.0 * survival_at_middle + survival_at_end) / 6.0;
         let loss_given_default = 1.0 - self.recovery;
-        IntervalLosses {
+        EndWeights {
             at_start: loss_given_default * (survival_at_start - mean_survival),
             at_end: loss_given_default * (mean_survival - survival_at_end),
         }

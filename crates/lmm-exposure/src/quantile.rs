@@ -31,6 +31,10 @@ pub(crate) struct Bins {
 impl Bins {
     /// Places the fine bins around the quantile of the surveyed values.
     pub fn new(mut survey: Vec<f64>, quantile: f64) -> Self {
+        // A date after a set's end is not surveyed.
+        if survey.is_empty() {
+            survey.push(0.0);
+        }
         survey.sort_by(f64::total_cmp);
         let count = survey.len() as f64;
         // The number of values below the true quantile is binomial.

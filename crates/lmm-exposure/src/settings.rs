@@ -1,5 +1,6 @@
 //! The netting sets, and the figures that are asked for.
 
+use lmm_core::Ladder;
 use lmm_core::risk::Difference;
 
 use crate::{Collateral, Credit};
@@ -16,6 +17,8 @@ pub struct NettingSet {
     pub(crate) counterparty_credit: Credit,
     pub(crate) our_credit: Credit,
     pub(crate) collateral: Option<Collateral>,
+    pub(crate) borrowing_spread: f64,
+    pub(crate) lending_spread: f64,
 }
 
 impl NettingSet {
@@ -27,6 +30,8 @@ impl NettingSet {
             counterparty_credit: Credit::default(),
             our_credit: Credit::default(),
             collateral: None,
+            borrowing_spread: 0.0,
+            lending_spread: 0.0,
         }
     }
 
@@ -46,6 +51,15 @@ impl NettingSet {
     pub fn with_collateral(self, collateral: Collateral) -> Self {
         Self {
             collateral: Some(collateral),
+            ..self
+        }
+    }
+
+    /// Sets the spreads over the discount curve at which we borrow and lend, for FCA and FBA.
+    pub fn with_funding(self, borrowing_spread: f64, lending_spread: f64) -> Self {
+        Self {
+            borrowing_spread,
+            lending_spread,
             ..self
         }
     }
@@ -74,6 +88,7 @@ pub struct Settings {
     pub(crate) quantile: f64,
     pub(crate) incremental: Option<usize>,
     pub(crate) cva_risk: Vec<Difference>,
+    pub(crate) cva_ladder: Option<Ladder>,
 }
 
 impl Default for Settings {
@@ -83,6 +98,7 @@ impl Default for Settings {
             quantile: DEFAULT_QUANTILE,
             incremental: None,
             cva_risk: Vec::new(),
+            cva_ladder: None,
         }
     }
 }
@@ -112,6 +128,15 @@ impl Settings {
     /// Also finds these derivatives of each CVA. Every moved model takes the same draws, and is trained again.
     pub fn with_cva_risk(self, cva_risk: Vec<Difference>) -> Self {
         Self { cva_risk, ..self }
+    }
+
+    /// Lets the adjoint give the [derivatives of CVA](Self::with_cva_risk), in one pass, for each set that has no collateral and
+    /// [smooth](lmm_mc::future::SetLayout::is_smooth) cash flows. The ladder needs one combination for each of those derivatives.
+    pub fn with_cva_ladder(self, ladder: Ladder) -> Self {
+        Self {
+            cva_ladder: Some(ladder),
+            ..self
+        }
     }
 
     /// The quantile of the potential future exposure.

@@ -36,14 +36,14 @@ pub struct Batch {
     /// The index of the first date that the batch has not reached.
     next_date: usize,
     steps_taken: usize,
-    /// The step that takes the first of the increments.
+    /// The step that reads the first row of the increments. It is zero unless the batch has branched from another.
     first_step: usize,
     /// After a branch, the move of the variance's Brownian motion over each step that was taken since.
     variance_moves: Vec<Lanes>,
     /// The discount factor along the path, up to the end of the last period that has fixed.
     deflator: Lanes,
-    /// What turns deflated cash into a price under the evolver's measure.
-    weight: Lanes,
+    /// The factor that turns cash deflated in the spot measure into a price under the evolver's measure.
+    numeraire_weight: Lanes,
     /// The stochastic variance at the end of the last step.
     variance: Lanes,
 }
@@ -212,7 +212,7 @@ impl Evolver {
             first_step: 0,
             variance_moves: Vec::new(),
             deflator: Lanes::ONE,
-            weight: Lanes::ONE,
+            numeraire_weight: Lanes::ONE,
             variance: Lanes::ONE,
         };
         self.restart(&mut batch);
@@ -227,7 +227,7 @@ impl Evolver {
         batch.first_step = 0;
         let first_start = self.model.tenor().periods()[0].start();
         batch.deflator = Lanes::splat(self.model.discount(first_start));
-        batch.weight = Lanes::ONE;
+        batch.numeraire_weight = Lanes::ONE;
         batch.variance = Lanes::ONE;
     }
 
@@ -277,7 +277,7 @@ impl Evolver {
             batch.deflator *= period_discount;
             let ends_at_numeraire = date.period() + 1 == self.evolution.numeraire();
             if ends_at_numeraire && !is_driftless {
-                batch.weight = todays_discount() / batch.deflator;
+                batch.numeraire_weight = todays_discount() / batch.deflator;
             }
         }
     }
@@ -367,7 +367,7 @@ impl Batch {
 
     /// At the last date, what turns deflated cash into a price under the evolver's measure. Its true mean is one.
     pub fn weight(&self) -> Lanes {
-        self.weight
+        self.numeraire_weight
     }
 
     /// The normals, among the increments that the batch was given, that drove one of its steps.
@@ -376,25 +376,29 @@ impl Batch {
         increments.step(step.wrapping_sub(self.first_step))
     }
 
-    /// The move of a stochastic variance's Brownian motion over one of the batch's steps. It is zero for a step that
-    /// the batch has not taken.
+    /// The move of a stochastic variance's Brownian motion over one of the batch's steps, which count from today. It is
+    /// zero without a stochastic variance and, after a branch, for a step that the batch has not taken since.
     #[inline]
     pub fn variance_move(&self, increments: &Increments, step: usize) -> Lanes {
-        // The increments' moves assume the cuts of the first steps. A branch takes later steps, so it keeps its own
-        // moves.
+        // The moves in `increments` were summed over the variance's substeps for a path that starts today. A branch
+        // starts later, where the substeps differ, so it records its own moves.
         let moves = if self.first_step == 0 {
             &increments.variance_moves
         } else {
             &self.variance_moves
         };
+        // A step before the branch wraps round to an index that is out of range.
+        let steps_since_branch = step.wrapping_sub(self.first_step);
         moves
-            .get(step.wrapping_sub(self.first_step))
+            .get(steps_since_branch)
             .copied()
             .unwrap_or(Lanes::ZERO)
     }
 
-    /// Lets every lane go on from one lane of another batch. The next step then takes the first of its increments,
-    /// and the curves on earlier dates mean nothing.
+    /// Starts a nested simulation: every path of this batch continues from the path in one `lane` of `other`.
+    ///
+    /// The next step reads the first row of the increments that it is given. The curves on earlier dates are not
+    /// copied, and must not be read.
     pub fn branch_from(&mut self, other: &Self, lane: usize) {
         self.state.branch_from(&other.state, lane);
         self.next_date = other.next_date;
@@ -403,6 +407,6 @@ impl Batch {
         self.variance_moves.clear();
         self.deflator = Lanes::splat(other.deflator[lane % LANES]);
         self.variance = Lanes::splat(other.variance[lane % LANES]);
-        self.weight = Lanes::splat(other.weight[lane % LANES]);
+        self.numeraire_weight = Lanes::splat(other.numeraire_weight[lane % LANES]);
     }
 }

@@ -204,7 +204,11 @@ impl Sampler {
     }
 }
 
-/// The Brownian motion that drives the rates, with a factor for each column of the steps' roots.
+/// The Brownian motion that drives the rates. It has a factor for each column of the square roots of the steps'
+/// covariance matrices.
+///
+/// The default construction is spectral, that is by principal components. The Brownian bridge takes its place if there
+/// are too many steps, or if only the paths' ends are observed, since the bridge draws the ends first.
 fn rate_motion(evolver: &Evolver) -> Result<Brownian, Error> {
     let mut times = evolver.times();
     if times.is_empty() {
@@ -228,8 +232,9 @@ fn rate_motion(evolver: &Evolver) -> Result<Brownian, Error> {
         let reason = format!("can be spectral for {MAX_SPECTRAL_STEPS} steps at most, not {steps}");
         return Err(Error::setting("construction", reason));
     }
-    let bridges_minor_factors = chosen_construction.is_none();
-    let factors = factors(evolver.evolution(), &times, bridges_minor_factors);
+    // Unless the user chose a construction, factors with little variance take the bridge, which is cheaper.
+    let use_bridge_for_minor_factors = chosen_construction.is_none();
+    let factors = factors(evolver.evolution(), &times, use_bridge_for_minor_factors);
     let builder = Brownian::builder(&times)
         .construction(construction)
         .independent(factors);
@@ -278,7 +283,11 @@ struct FactorUse {
 }
 
 /// Each factor matters by the variance that it brings, and lasts while some step still uses it.
-fn factors(evolution: &Evolution, times: &[f64], bridges_minor_factors: bool) -> Vec<Factor> {
+fn factors(
+    evolution: &Evolution,
+    times: &[f64],
+    use_bridge_for_minor_factors: bool,
+) -> Vec<Factor> {
     let mut uses: Vec<FactorUse> = Vec::new();
     for (step, root) in evolution.roots().enumerate() {
         uses.resize(uses.len().max(root.ncols()), FactorUse::default());
@@ -287,7 +296,7 @@ fn factors(evolution: &Evolution, times: &[f64], bridges_minor_factors: bool) ->
             factor_use.steps = step + 1;
         }
     }
-    let minor_variance = if bridges_minor_factors {
+    let minor_variance = if use_bridge_for_minor_factors {
         MINOR_SHARE
             * uses
                 .iter()

@@ -200,42 +200,47 @@ const LAGRANGE: [[f64; ORDER]; ORDER] = [
     ],
 ];
 
-/// The cuts along the factor that the switches cross most. Those at the lattice's very edge are left
-/// out, since nothing there matters.
+/// Locates the kinks and jumps of a function on the lattice, each as a [`Cut`] on a line of nodes.
+///
+/// Each of the `switches` has a value at every node, and the function is smooth wherever no switch changes sign. The
+/// lines run along the factor with the most changes of sign. Cuts at the lattice's very edge are left out, since
+/// nothing there matters.
 pub(crate) fn cuts(lattice: &Lattice, factors: usize, switches: &[Vec<f64>]) -> Vec<Cut> {
     let factor = most_crossed_factor(lattice, factors, switches);
     let stride = lattice.stride(factor);
     let len = lattice.axes[factor].len;
-    let node_after = |place: f64| place as usize + 1;
+    let node_after = |root: f64| root as usize + 1;
     let mut cuts = Vec::new();
-    let mut places = Vec::new();
-    for first in lattice.lines(factor) {
-        places.clear();
+    // These are the switches' roots on one line, in spacings from the line's start.
+    let mut roots = Vec::new();
+    for line_start in lattice.lines(factor) {
+        roots.clear();
         for switch in switches {
-            places.extend(Line::new(lattice, factor, first, switch).roots());
+            roots.extend(Line::new(lattice, factor, line_start, switch).roots());
         }
-        sort_and_merge_within_cells(&mut places);
+        sort_and_merge_within_cells(&mut roots);
 
-        for (index, &place) in places.iter().enumerate() {
-            let next = node_after(place);
-            let is_at_edge = next < ORDER / 2 || next + ORDER / 2 > len;
+        for (index, &root) in roots.iter().enumerate() {
+            let next_node = node_after(root);
+            let is_at_edge = next_node < ORDER / 2 || next_node + ORDER / 2 > len;
             if is_at_edge {
                 continue;
             }
-            // Each branch runs as far as the neighbouring cut, or the end of the line.
+            // Each smooth branch runs as far as the neighbouring cut, or the end of the line. The end correction uses
+            // at most `ORDER` nodes of each.
             let left_start = if index == 0 {
                 0
             } else {
-                node_after(places[index - 1])
+                node_after(roots[index - 1])
             };
-            let right_end = places.get(index + 1).copied().map_or(len, node_after);
+            let right_end = roots.get(index + 1).copied().map_or(len, node_after);
             cuts.push(Cut {
-                first,
+                first: line_start,
                 stride,
                 len,
-                left: left_start.max(next.saturating_sub(ORDER))..next,
-                right: next..right_end.min(next + ORDER),
-                gap: next as f64 - place,
+                left: left_start.max(next_node.saturating_sub(ORDER))..next_node,
+                right: next_node..right_end.min(next_node + ORDER),
+                gap: next_node as f64 - root,
             });
         }
     }

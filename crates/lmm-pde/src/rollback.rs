@@ -173,7 +173,10 @@ impl Grid<'_> {
         Ok(states_by_date)
     }
 
-    /// Keeps the exercise boundary of a date's first choice, and its table if the grid can guide a simulation.
+    /// Records this date's point of the exercise boundary. If the date has several exercise rights, the first is taken,
+    /// and `gains` holds its owner's gain from exercising rather than continuing, at each node.
+    ///
+    /// A grid with few factors also keeps the exercise values and the gains as a table, to guide a simulation.
     fn record_exercise(
         &self,
         nodes: &Nodes,
@@ -185,10 +188,10 @@ impl Grid<'_> {
             outcome.boundary.push(point);
         }
         if self.map.factors() <= GUIDE_FACTORS {
-            let exercise = payoffs.exercises.swap_remove(0);
+            let exercise_values = payoffs.exercises.swap_remove(0);
             outcome
                 .tables
-                .push(ExerciseTable::new(nodes, exercise, gains));
+                .push(ExerciseTable::new(nodes, exercise_values, gains));
         }
     }
 

@@ -2,10 +2,9 @@
 
 use std::ops::{ControlFlow, Range};
 
-use lmm_core::risk::Difference;
-use lmm_exposure::{Exposure, NettingSet, Outcome, Part, Plan, SetOutcome};
+use lmm_exposure::{CreditDelta, Exposure, NettingSet, Outcome, Part, Plan, SetOutcome};
 use lmm_mc::{Estimate, Progress};
-use lmm_risk::RiskFactor;
+use lmm_risk::CvaRiskPlan;
 use lmm_warnings::{Code, Warning};
 use serde::{Deserialize, Serialize};
 
@@ -21,7 +20,7 @@ pub struct ExposureOptions {
 }
 
 impl ExposureOptions {
-    /// Adds CVA's deltas and vegas by tenor bucket, for two more runs each.
+    /// Adds CVA's deltas and vegas by tenor bucket, and its deltas to each par quote and each CDS spread.
     pub fn with_cva_risk(self) -> Self {
         Self { cva_risk: true }
     }
@@ -37,7 +36,7 @@ pub struct ExposureReport {
     pub netting_sets: Vec<NettingSetReport>,
     /// The quantile of PFE, which is undiscounted and in the spot measure.
     pub quantile: f64,
-    /// What each entry of a set's `cva_risk` is a derivative in: a bucket's forwards, or its volatilities.
+    /// What each entry of a set's `cva_risk` is a derivative in: a bucket's forwards, its volatilities, or a par quote.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub cva_risk_inputs: Vec<BucketName>,
     /// The number of paths that were valued.
@@ -59,6 +58,15 @@ pub struct NettingSetReport {
     pub id: String,
     /// The years from today to each point of the profiles.
     pub times: Vec<f64>,
+    /// The day of each of `times`, in ISO form, if the market has a date.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub dates: Vec<String>,
+    /// The years to the set's last payment. A result that an earlier release saved has none.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub end: Option<f64>,
+    /// What each entry of `cva_credit_delta` is a derivative in: a `cds` spread or a `hazard` rate, with its maturity.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub cva_credit_inputs: Vec<BucketName>,
     /// The ids of the netting set's trades.
     pub trades: Vec<String>,
     /// The profiles and the valuation adjustments.
@@ -88,6 +96,12 @@ pub struct ExposureFigures {
     pub cva: f64,
     /// The debit valuation adjustment.
     pub dva: f64,
+    /// The funding cost adjustment.
+    #[serde(default)]
+    pub fca: f64,
+    /// The funding benefit adjustment.
+    #[serde(default)]
+    pub fba: f64,
     /// Each trade's share of CVA.
     pub cva_shares: Vec<f64>,
     /// What the job's `incremental` trade adds to CVA, if it is in this set.
@@ -96,6 +110,9 @@ pub struct ExposureFigures {
     /// CVA's deltas and vegas, per unit of each input, if they were asked for.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub cva_risk: Vec<f64>,
+    /// CVA's derivative in each of the counterparty's CDS spreads or hazard rates, if CVA's risk was asked for.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub cva_credit_delta: Vec<f64>,
 }
 
 impl ExposureFigures {
@@ -110,6 +127,13 @@ impl ExposureFigures {
             eepe: figure(&set.eepe),
             cva: figure(&set.cva),
             dva: figure(&set.dva),
+            fca: figure(&set.fca),
+            fba: figure(&set.fba),
+            cva_credit_delta: set
+                .credit_deltas
+                .iter()
+                .map(|quote| figure(&quote.delta))
+                .collect(),
             cva_shares: figures(&set.cva_shares),
             incremental_cva: set.incremental_cva.as_ref().map(figure),
             cva_risk: figures(&set.cva_risk),
@@ -117,7 +141,7 @@ impl ExposureFigures {
     }
 }
 
-/// Finds each netting set's exposure, CVA and DVA.
+/// Finds each netting set's exposure and its valuation adjustments.
 pub fn exposure(
     job: &Job,
     options: ExposureOptions,
@@ -190,11 +214,13 @@ fn prepared(job: &Job, options: ExposureOptions) -> Result<Exposure<'_>, Error> 
                        or fit one with `lmm calibrate` and give its file as --model";
         return Err(lmm_job::Error::new(message).into());
     }
-    let (sets, settings) = job.exposure();
-    let differences = cva_differences(job, options)?
-        .into_iter()
-        .map(|(_, difference)| difference);
-    let settings = settings.with_cva_risk(differences.collect());
+    let (sets, mut settings) = job.exposure();
+    if options.cva_risk {
+        let plan = CvaRiskPlan::new(job.setup())?;
+        settings = settings
+            .with_cva_risk(plan.differences)
+            .with_cva_ladder(plan.ladder);
+    }
     Ok(Exposure::new(
         job.model(),
         job.trades(),
@@ -204,22 +230,50 @@ fn prepared(job: &Job, options: ExposureOptions) -> Result<Exposure<'_>, Error> 
     )?)
 }
 
-/// Each factor that CVA is to be differentiated in, with the moved models that this takes.
-fn cva_differences(
-    job: &Job,
-    options: ExposureOptions,
-) -> Result<Vec<(RiskFactor, Difference)>, Error> {
-    if !options.cva_risk {
-        return Ok(Vec::new());
+/// A CDS spread or a hazard rate, named by its maturity in whole years or months.
+fn credit_quote_name(quote: &CreditDelta) -> BucketName {
+    let months = (12.0 * quote.maturity).round();
+    BucketName {
+        greek: if quote.is_to_spread { "cds" } else { "hazard" }.to_owned(),
+        name: if months % 12.0 == 0.0 {
+            format!("{}Y", months / 12.0)
+        } else {
+            format!("{months}M")
+        },
     }
-    Ok(lmm_risk::bucket_differences(job.model())?)
 }
 
-fn report(job: &Job, options: ExposureOptions, outcome: Outcome) -> Result<ExposureReport, Error> {
+fn report(
+    job: &Job,
+    options: ExposureOptions,
+    mut outcome: Outcome,
+) -> Result<ExposureReport, Error> {
+    let mut factors = Vec::new();
+    if options.cva_risk {
+        factors = CvaRiskPlan::new(job.setup())?.factors;
+    } else {
+        for set in &mut outcome.sets {
+            set.credit_deltas.clear();
+        }
+    }
+    let clock = job.market().clock();
+    let dates: Vec<String> = outcome
+        .times
+        .iter()
+        .filter_map(|&time| clock.date_at(time))
+        .map(|date| date.to_string())
+        .collect();
     let (sets, settings) = job.exposure();
     let set_report = |(set, figures): (&NettingSet, &SetOutcome)| NettingSetReport {
         id: set.id().to_owned(),
         times: outcome.times.clone(),
+        dates: dates.clone(),
+        end: Some(figures.end),
+        cva_credit_inputs: figures
+            .credit_deltas
+            .iter()
+            .map(credit_quote_name)
+            .collect(),
         trades: set
             .trades()
             .iter()
@@ -242,14 +296,13 @@ fn report(job: &Job, options: ExposureOptions, outcome: Outcome) -> Result<Expos
             "exposure takes no `tolerance` or `scheme`; it runs `paths` of the default method";
         warnings.push(Warning::new(Code::InputUnused, message));
     }
-    let differences = cva_differences(job, options)?;
     Ok(ExposureReport {
         format: FORMAT,
         netting_sets: sets.iter().zip(&outcome.sets).map(set_report).collect(),
         quantile: settings.quantile(),
-        cva_risk_inputs: differences
+        cva_risk_inputs: factors
             .iter()
-            .filter_map(|(factor, _)| lists::bucket_name(factor))
+            .filter_map(|factor| lists::bucket_name(job.market(), factor))
             .collect(),
         paths: outcome.paths,
         training_paths: outcome.training_paths,

@@ -1,7 +1,7 @@
 //! Keyed risk as the lists that results save. Each list is a view of the factors of one kind.
 
 use lmm_curves::Pillar;
-use lmm_market::CurveName;
+use lmm_market::{CurveName, Market};
 use lmm_risk::{Family, Figure, RiskFactor, Sensitivities};
 
 use crate::{
@@ -117,7 +117,7 @@ fn inputs(job: &Job, sensitivities: &Sensitivities) -> InputsReport {
             RiskFactor::LocalQuote(_) => inputs.has_local_vega = true,
             RiskFactor::Time => inputs.has_theta = true,
             RiskFactor::Bucket(..) | RiskFactor::Sum(_) => {
-                inputs.buckets.extend(bucket_name(factor))
+                inputs.buckets.extend(bucket_name(market, factor))
             }
             RiskFactor::Parameter(name) => inputs.parameters.push((*name).to_owned()),
             RiskFactor::BucketGamma(bucket) => inputs.bucket_gamma.push(bucket.to_string()),
@@ -127,11 +127,18 @@ fn inputs(job: &Job, sensitivities: &Sensitivities) -> InputsReport {
     inputs
 }
 
-/// What results call a bucket or a sum; `None` for any other factor.
-pub(crate) fn bucket_name(factor: &RiskFactor) -> Option<BucketName> {
+/// What results call a bucket, a sum or a par quote; `None` for any other factor.
+pub(crate) fn bucket_name(market: &Market, factor: &RiskFactor) -> Option<BucketName> {
     let (family, name) = match factor {
-        RiskFactor::Bucket(family, bucket) => (family, bucket.to_string()),
-        RiskFactor::Sum(family) => (family, "sum".to_owned()),
+        RiskFactor::Bucket(family, bucket) => (family.clone(), bucket.to_string()),
+        RiskFactor::Sum(family) => (family.clone(), "sum".to_owned()),
+        RiskFactor::ParQuote { curve, row } => {
+            let name = instrument_name(&market.named_curve(curve)?.quoted()?.pillars()[*row]);
+            (
+                Family::ParQuotes(curve.clone()),
+                format!("{} {}", name.instrument, name.tenor),
+            )
+        }
         _ => return None,
     };
     let list = match family {

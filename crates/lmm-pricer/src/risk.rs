@@ -71,7 +71,8 @@ pub(crate) fn plan(job: &Job, options: RiskOptions) -> Result<RiskPlan, Error> {
     Ok(RiskPlan::new(job.setup(), options, quotes)?)
 }
 
-/// Joins the derivatives of the simulated trades with those of the other trades, which it finds by formula or on a grid.
+/// The risk of the whole book. `simulated` holds the derivatives of the Monte Carlo trades, and those of the other
+/// trades are computed here, by formula or on a grid.
 pub(crate) fn gather(
     routing: Routing,
     solved: &Solved,
@@ -95,9 +96,9 @@ pub(crate) fn gather(
         .filter(|&number| engines[number] != Engine::MonteCarlo)
         .collect();
     let deterministic = Deterministic::new(model, plan)?;
-    let count = counter(unsimulated.len(), watcher);
+    let report_progress = counter(unsimulated.len(), watcher);
     let differentiate = |&number: &usize| -> Result<Sensitivities, Error> {
-        count()?;
+        report_progress()?;
         let trade = &job.trades()[number];
         match engines[number] {
             Engine::Analytic => Ok(deterministic.by_formula(trade)?),
@@ -116,7 +117,9 @@ pub(crate) fn gather(
         }
     }
 
+    // Either every trade has its derivatives or, if only totals are wanted, none has. So the book's order is kept.
     let mut trades: Vec<Sensitivities> = trades.into_iter().flatten().collect();
+    // Theta still lacks the interest that each price earns at today's short rate.
     for (sensitivities, report) in trades.iter_mut().zip(&prices.trades) {
         sensitivities.add_interest(report.price, model);
     }

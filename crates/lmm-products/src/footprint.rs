@@ -12,7 +12,7 @@ use crate::{Error, LegPeriod};
 #[must_use]
 pub struct Footprint {
     periods: Vec<LegPeriod>,
-    reach: f64,
+    pub(crate) reach: f64,
 }
 
 impl Footprint {

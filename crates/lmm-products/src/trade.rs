@@ -153,10 +153,30 @@ impl Trade {
         {
             return Ok(None);
         }
+        self.simulated_periods(model)
+    }
+
+    /// The periods on which a simulation would lay this model for the trade, even if the trade has a formula. It is `None` if the
+    /// model serves as it is.
+    pub fn simulated_periods(&self, model: &Model) -> Result<Option<Tenor>, Error> {
         match self.contract.footprint(model)? {
             Some(footprint) => footprint.tenor(model),
             None => Ok(None),
         }
+    }
+
+    /// The time up to which the trade needs the model's periods.
+    pub fn reach(&self, model: &Model) -> Result<f64, Error> {
+        if let Some(footprint) = self.contract.footprint(model)? {
+            return Ok(footprint.reach);
+        }
+        let program = self.program(model, Purpose::Induction)?;
+        let last_read = crate::position::date_time(model.tenor(), program.timeline().forwards());
+        Ok(program
+            .payments()
+            .iter()
+            .map(|payment| payment.time)
+            .fold(last_read, f64::max))
     }
 
     /// The model laid on the trade's [own periods](Trade::own_periods).

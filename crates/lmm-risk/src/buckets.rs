@@ -11,7 +11,7 @@ use crate::{Family, RiskFactor};
 /// The years at which buckets meet.
 const EDGES: [u8; 11] = [1, 2, 3, 5, 7, 10, 15, 20, 30, 40, 50];
 /// A bucket's volatilities move by this share of their mean.
-const VOLATILITY_MOVE: f64 = 0.02;
+const RELATIVE_VOLATILITY_BUMP: f64 = 0.02;
 
 /// A range of tenors. It prints as in `5Y-7Y`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -65,7 +65,7 @@ pub(crate) fn forward_buckets(model: &Model) -> (Vec<TenorBucket>, Vec<Input>) {
 
 /// Wide central differences for the delta and the vega of each bucket. They suit a figure that only repricing can
 /// differentiate, such as CVA.
-pub fn bucket_differences(model: &Model) -> Result<Vec<(RiskFactor, Difference)>, Error> {
+pub(crate) fn bucket_differences(model: &Model) -> Result<Vec<(RiskFactor, Difference)>, Error> {
     let (buckets, inputs) = forward_buckets(model);
     let factors = buckets
         .into_iter()
@@ -75,21 +75,23 @@ pub fn bucket_differences(model: &Model) -> Result<Vec<(RiskFactor, Difference)>
         .collect();
 
     for (bucket, periods) in buckets_of(model, model.tenor().unfixed_at(0.0)) {
-        let sum: f64 = periods
+        let volatility_sum: f64 = periods
             .clone()
             .map(|period| model.caplet_volatility(period))
             .sum();
-        let size = VOLATILITY_MOVE * sum / periods.len() as f64;
-        let side = |size: f64| -> Result<(Model, f64), Error> {
+        let bump = RELATIVE_VOLATILITY_BUMP * volatility_sum / periods.len() as f64;
+        // One side of a central difference is a bumped model, and the weight of its price, 1 / (2 × bump).
+        let side = |signed_bump: f64| -> Result<(Model, f64), Error> {
             let mut moved = model.clone();
             for period in periods.clone() {
-                moved = moved.moved(Input::Volatility(period), size)?;
+                moved = moved.moved(Input::Volatility(period), signed_bump)?;
             }
-            Ok((moved, 0.5 / size))
+            let weight = 0.5 / signed_bump;
+            Ok((moved, weight))
         };
-        if size > 0.0 {
+        if bump > 0.0 {
             let factor = RiskFactor::Bucket(Family::Volatilities, bucket);
-            let difference = Difference(vec![side(size)?, side(-size)?]);
+            let difference = Difference(vec![side(bump)?, side(-bump)?]);
             differences.push((factor, difference));
         }
     }

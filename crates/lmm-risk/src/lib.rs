@@ -2,6 +2,7 @@
 #![doc = concat!("```\n", include_str!("../examples/par_deltas.rs"), "```")]
 
 mod buckets;
+mod cva;
 mod deterministic;
 mod factor;
 mod hedge;
@@ -10,7 +11,8 @@ mod par_quotes;
 mod plan;
 mod sensitivities;
 
-pub use buckets::{TenorBucket, bucket_differences};
+pub use buckets::TenorBucket;
+pub use cva::CvaRiskPlan;
 pub use deterministic::Deterministic;
 pub use factor::{Family, RiskFactor};
 pub use hedge::{Hedge, hedge};

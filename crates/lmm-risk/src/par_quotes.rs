@@ -33,30 +33,31 @@ pub(crate) fn zero_rates(market: &Market) -> Vec<RiskFactor> {
     factors
 }
 
-/// The Jacobian of each curve that comes from par quotes.
+/// For each curve that is built from par quotes, the derivatives of all the market's zero rates in those quotes.
 pub(crate) fn jacobians(market: &Market) -> Vec<ParJacobian> {
-    let quoted: Vec<_> = market
+    let quoted_curves: Vec<_> = market
         .curves()
         .filter_map(|(name, curve)| Some((name, curve.quoted()?, curve.quoted()?.jacobians())))
         .collect();
     let mut par_jacobians = Vec::new();
-    for (name, curve, jacobians) in &quoted {
-        // For each curve that these quotes move: a row for each of its pillars, and a column for each quote.
-        let mut moved = vec![(name, jacobians.in_quotes.clone())];
+    for (name, curve, jacobians) in &quoted_curves {
+        // Each curve that these quotes move has a matrix of the derivatives of its zero rates, as `[pillar, quote]`.
+        let mut moved_curves = vec![(name, jacobians.in_quotes.clone())];
+        // By the chain rule, the discount curve's quotes also move every curve that is built on the discount curve.
         if *name == CurveName::Discount {
-            for (other_name, other_curve, other_jacobians) in &quoted {
+            for (other_name, other_curve, other_jacobians) in &quoted_curves {
                 if other_curve.discount_curve().is_some() {
                     let slopes = other_jacobians.in_discount_zeros.dot(&jacobians.in_quotes);
-                    moved.push((other_name, slopes));
+                    moved_curves.push((other_name, slopes));
                 }
             }
         }
         let zero_rates = zero_rates(market);
-        let slope = |(row, column): (usize, usize)| match &zero_rates[column] {
-            RiskFactor::ZeroRate { curve, pillar } => moved
+        let slope = |(quote, zero_rate): (usize, usize)| match &zero_rates[zero_rate] {
+            RiskFactor::ZeroRate { curve, pillar } => moved_curves
                 .iter()
                 .find(|(name, _)| *name == curve)
-                .map_or(0.0, |(_, slopes)| slopes[[*pillar, row]]),
+                .map_or(0.0, |(_, slopes)| slopes[[*pillar, quote]]),
             _ => 0.0,
         };
         par_jacobians.push(ParJacobian {

@@ -86,6 +86,15 @@ impl RiskPlan {
     pub fn ladder(&self) -> &Ladder {
         &self.ladder
     }
+
+    /// The first derivatives that a bucket, a sum or a par delta is made of. Any other factor has none.
+    pub(crate) fn combination(&self, factor: &RiskFactor) -> &[(usize, f64)] {
+        let combined_factors = self.factors[self.ladder.first_derivatives()..].iter();
+        let mut combinations = combined_factors.zip(self.ladder.combinations());
+        combinations
+            .find(|(known, _)| *known == factor)
+            .map_or(&[], |(_, terms)| terms)
+    }
 }
 
 impl FirstDerivatives {
@@ -117,10 +126,12 @@ impl FirstDerivatives {
         Ok((Self { factors, places }, moves))
     }
 
-    /// Par deltas, buckets and sums.
+    /// The risk figures that are weighted sums of the first derivatives, and so need no further pricing.
     fn combinations(&self, market: &Market, model: &Model) -> Vec<(RiskFactor, Combination)> {
         let jacobians = par_quotes::jacobians(market);
         let mut combinations = Vec::new();
+
+        // A par delta follows from the deltas to the zero rates, by the chain rule.
         for jacobian in &jacobians {
             for (row, slopes) in jacobian.slopes.rows().into_iter().enumerate() {
                 let factor = RiskFactor::ParQuote {
@@ -130,6 +141,8 @@ impl FirstDerivatives {
                 combinations.push((factor, self.weighted(&jacobian.zero_rates, slopes)));
             }
         }
+
+        // A bucket's delta or vega is the sum over its periods.
         for (bucket, periods) in buckets_of(model, 0..model.forwards().len()) {
             let factor = RiskFactor::Bucket(Family::Forwards, bucket);
             combinations.push((factor, self.sum(periods.map(RiskFactor::Forward))));
@@ -138,23 +151,30 @@ impl FirstDerivatives {
             let factor = RiskFactor::Bucket(Family::Volatilities, bucket);
             combinations.push((factor, self.sum(periods.map(RiskFactor::Volatility))));
         }
+
+        // Each family of risk factors, such as the forwards, has a total.
         for members in self.factors.chunk_by(|a, b| a.family() == b.family()) {
             if let Some(family) = members[0].family() {
                 combinations.push((RiskFactor::Sum(family), self.sum(members.iter().cloned())));
             }
         }
+
+        // A curve's total par delta is for an equal rise in every quoted rate, in which a future's price falls.
         for jacobian in &jacobians {
-            let parallel = jacobian.quotes_per_rate.dot(&jacobian.slopes);
+            let zero_rate_moves = jacobian.quotes_per_rate.dot(&jacobian.slopes);
             let factor = RiskFactor::Sum(Family::ParQuotes(jacobian.curve.clone()));
-            combinations.push((factor, self.weighted(&jacobian.zero_rates, parallel.view())));
+            let total_delta = self.weighted(&jacobian.zero_rates, zero_rate_moves.view());
+            combinations.push((factor, total_delta));
         }
         combinations
     }
 
+    /// The sum of the derivatives in these risk factors.
     fn sum(&self, factors: impl Iterator<Item = RiskFactor>) -> Combination {
         factors.map(|factor| (self.places[&factor], 1.0)).collect()
     }
 
+    /// The weighted sum of the derivatives in these risk factors. Terms with a weight of zero are left out.
     fn weighted(&self, factors: &[RiskFactor], weights: ArrayView1<f64>) -> Combination {
         let terms = factors
             .iter()

@@ -18,11 +18,15 @@ pub(crate) fn rows(text: &str, has_phrases: bool) -> Result<Vec<Row>, Error> {
     Ok(rows.filter(Row::has_content).collect())
 }
 
+/// Splits one line into cells at its spaces, and records each cell's span.
+///
+/// Words within quotation marks stay in one cell. With `has_phrases`, so do words with a single space between them,
+/// such as `fixed rate`, unless both are numbers.
 fn row(line_number: usize, line: &str, has_phrases: bool) -> Row {
     let mut row = Row::new(line_number, Vec::new());
     let mut start = 0;
     let mut follows_number = false;
-    let mut is_quoted = false;
+    let mut is_inside_quotes = false;
     for word in line.split(' ') {
         let span = start..start + word.chars().count();
         start = span.end + 1;
@@ -34,7 +38,8 @@ fn row(line_number: usize, line: &str, has_phrases: bool) -> Row {
             .last()
             .is_some_and(|last| last.end + 1 == span.start);
         let are_both_numbers = follows_number && is_numeric(word);
-        let continues_cell = is_quoted || (has_phrases && follows_one_space && !are_both_numbers);
+        let continues_cell =
+            is_inside_quotes || (has_phrases && follows_one_space && !are_both_numbers);
         if continues_cell
             && let Some(last_span) = row.spans.last_mut()
             && let Some(last_cell) = row.cells.last_mut()
@@ -46,7 +51,7 @@ fn row(line_number: usize, line: &str, has_phrases: bool) -> Row {
             row.cells.push(word.to_owned());
         }
         let opens_quote = word.len() > 1 && word.starts_with('"');
-        is_quoted = (is_quoted || opens_quote) && !word.ends_with('"');
+        is_inside_quotes = (is_inside_quotes || opens_quote) && !word.ends_with('"');
         follows_number = is_numeric(word);
     }
     for cell in &mut row.cells {

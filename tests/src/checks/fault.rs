@@ -18,6 +18,8 @@ pub enum Symptom {
     Accrued,
     /// A term that was solved for does not give the price that was wanted.
     Solved,
+    /// An exposure does not agree with the price.
+    Exposure,
     /// A key changed nothing, and no error or warning named it.
     IgnoredKey,
 }

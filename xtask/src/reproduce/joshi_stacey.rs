@@ -37,13 +37,16 @@ pub fn reproduce(report: &mut Report) -> Result<()> {
     auto_cap(report)
 }
 
-/// Each scheme's error on each vanilla in one step, as `[scheme][trade]`.
+/// Each scheme's discretisation bias on each vanilla in a single step, as `[scheme][trade]`. Correlation decays at the
+/// rate `beta`.
 fn one_step_errors(beta: f64, paths: u64) -> Result<Vec<Vec<Estimate>>> {
-    let model = annual(0.2, beta)?;
+    let volatility = 0.2;
+    let steps = 1;
+    let model = annual(volatility, beta)?;
     let book = vanillas(&model)?;
     let mut errors = Vec::new();
     for name in SCHEMES {
-        let settings = long_steps(&scheme(name)?, 1, paths);
+        let settings = long_steps(&scheme(name)?, steps, paths);
         errors.push(Simulation::new(&model, &book, settings)?.bias()?);
     }
     Ok(errors)

@@ -175,7 +175,7 @@ impl<'a> Timing<'a> {
         Ok((start, end))
     }
 
-    /// The periods of the trade's legs, which must end within the model's.
+    /// The accrual periods of the trade's legs. The trade must end by the model's horizon.
     pub(super) fn periods(&self, tenor: &Tenor) -> Result<Periods, Error> {
         let legs = self.sheet.payoff.legs();
         if legs == Legs::None {
@@ -187,17 +187,21 @@ impl<'a> Timing<'a> {
             return self.undated_periods(tenor, start, end);
         };
 
-        let (start, end) = self.unadjusted_span(today, convention)?;
+        // A schedule rolls from the unadjusted dates, and each date is then adjusted for holidays.
+        let (unadjusted_start, unadjusted_end) = self.unadjusted_span(today, convention)?;
         let leg = |rules: LegRules| -> Result<Vec<Accrual>, Error> {
-            let periods = convention.leg(rules, start, end)?.into_iter();
+            let periods = convention
+                .leg(rules, unadjusted_start, unadjusted_end)?
+                .into_iter();
             Ok(periods
                 .map(|period| Accrual::dated(today, period, convention.is_compounded))
                 .collect())
         };
-        let has_two_legs = legs == Legs::Swap || rules.floating != rules.fixed;
+        // An empty list of fixed periods means that the coupons follow the floating periods.
+        let has_fixed_schedule = legs == Legs::Swap || rules.floating != rules.fixed;
         Ok(Periods {
             floating: leg(rules.floating)?,
-            fixed: if has_two_legs {
+            fixed: if has_fixed_schedule {
                 leg(rules.fixed)?
             } else {
                 Vec::new()

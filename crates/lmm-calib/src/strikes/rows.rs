@@ -35,7 +35,7 @@ struct MeanPayoffs {
     slopes: Array2<f64>,
 }
 
-/// What the fit asks of one strip.
+/// The calibration target of one quote's strip of options.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Aim {
     /// The price that the formula should give.
@@ -171,7 +171,11 @@ impl Frozen {
 }
 
 impl StrikeRows {
-    /// Freezes the quotes' rates in this model. With `smile`, the search's volatilities are normal ones.
+    /// Sets up one residual for each quote. The mean, the skew and the weights on the forwards of each underlying rate
+    /// are computed in `model`, and stay frozen during the search.
+    ///
+    /// `smile` is given if the smile is fitted too. The search's volatility parameters are then normal volatilities,
+    /// whatever the model's dynamics.
     pub fn new(
         quotes: &[Weighted<StrikeQuote>],
         model: &Model,
@@ -196,7 +200,8 @@ impl StrikeRows {
         Ok(rows)
     }
 
-    /// What a quote asks of its strip, before any correction by simulation.
+    /// The target price of a quote's strip of options, and the scale of its residual, before any correction by
+    /// simulation.
     pub fn aim(&self, strip: usize, weighted: &Weighted<StrikeQuote>) -> Result<Aim, Error> {
         let market = self.strips.market(strip, &weighted.quote)?;
         if market.vega > 0.0 && market.price > 0.0 {

@@ -81,8 +81,10 @@ impl Model {
         unfixed[early].shift + share * (unfixed[late].shift - unfixed[early].shift)
     }
 
-    /// The model on other periods. A `template` is a similar model that is already on those periods, whose reduced
-    /// correlation can be reused.
+    /// Rebuilds the model on another tenor structure. The new forwards come from the same curves, and their shifts and
+    /// volatilities are interpolated in the fixing time.
+    ///
+    /// A `template` is a similar model that is already on those periods, whose reduced correlation can be reused.
     fn laid_on(&self, tenor: Tenor, template: Option<&Self>) -> Result<Self, Error> {
         let unfixed = &self.forwards[self.fixed..];
         if unfixed.is_empty() || tenor.is_compounded() != self.tenor.is_compounded() {
@@ -91,32 +93,33 @@ impl Model {
                 "must be of the same kind as the model's, which needs an unfixed one",
             ));
         }
-        let forward = |&period: &Period| {
+        let forward_for = |&period: &Period| {
             let shift = self.shift_at(period.fixing());
             Forward::new(period, shift, &self.curve, self.discount_curve.as_ref())
         };
         let forwards = tenor
             .periods()
             .iter()
-            .map(forward)
+            .map(forward_for)
             .collect::<Result<Arc<[_]>, _>>()?;
-        let fixed = tenor.unfixed_at(0.0).start;
-        check_shifts(&forwards[fixed..], self.dynamics)?;
-        let mut laid = Self {
+        let fixed_count = tenor.unfixed_at(0.0).start;
+        check_shifts(&forwards[fixed_count..], self.dynamics)?;
+        let mut rebuilt = Self {
             tenor,
             forwards,
-            fixed,
+            fixed: fixed_count,
             dates: Dates::Laid,
             ..self.clone()
         };
         let covariance = self.covariance.on_periods(
-            &laid.tenor.periods()[fixed..],
-            &laid.skipped_fixings(),
+            &rebuilt.tenor.periods()[fixed_count..],
+            &rebuilt.skipped_fixings(),
             template.map(|template| &*template.covariance),
         )?;
-        laid.shift_weights = covariance.levels().into();
-        laid.covariance = covariance.into();
-        Ok(laid)
+        // `shift_at` weights each forward's shift by that forward's level of volatility.
+        rebuilt.shift_weights = covariance.levels().into();
+        rebuilt.covariance = covariance.into();
+        Ok(rebuilt)
     }
 
     /// A model that was laid on other dates may start late. These times, in order, stand for the fixings that it skips.

@@ -156,28 +156,33 @@ impl Smile {
         TAU / (self.deviation * (strike_deviations + tail_deviations))
     }
 
-    /// Computes the excess, and its derivatives if they are wanted, a batch of points at a time until the transform
-    /// is negligible.
+    /// Tabulates the *excess*, which is the part of Lewis's integrand that does not depend on the strike, and its
+    /// derivatives if they are wanted.
+    ///
+    /// At a frequency ω the excess is (E exp(−sV) − exp(−sV̄)) / s × Δω / 2π. Here V is the integrated variance, V̄ is
+    /// its mean, and s = (ω² + skew² / 4) / 2. Frequencies are added a batch at a time, until the Laplace transform
+    /// E exp(−sV) is negligible.
     fn tabulate_excess(&mut self, variance: StochasticVariance, precision: Precision) {
         let stretches = &self.stretches;
-        let parameters = stretches.len() + SHAPE_PARAMETERS;
+        let parameter_count = stretches.len() + SHAPE_PARAMETERS;
         let negligible_transform = 10f64.powf(-precision.digits());
-        let mut steps = vec![Step::default(); stretches.len()];
+        // The transform records its intermediate values here, for the adjoint pass that finds its derivatives.
+        let mut tape = vec![Step::default(); stretches.len()];
         // The transform's exponent depends on every parameter but the skew.
-        let mut in_exponent = vec![Lanes::ZERO; parameters - 1];
+        let mut in_exponent = vec![Lanes::ZERO; parameter_count - 1];
         let mut excess = Vec::new();
         // The derivatives are gathered as `[batch][parameter][lane]`.
         let mut slopes: Vec<Lanes> = Vec::new();
         while excess.len() < MOST_POINTS {
-            let points = Lanes::from_fn(|lane| ((excess.len() + lane) as f64 + 0.5) * self.step);
-            let s = (points * points + 0.25 * self.skew * self.skew) * 0.5;
-            let stochastic =
-                dispatch!(simd => transform(simd, variance, stretches, &s, &mut steps));
+            let frequencies =
+                Lanes::from_fn(|lane| ((excess.len() + lane) as f64 + 0.5) * self.step);
+            let s = (frequencies * frequencies + 0.25 * self.skew * self.skew) * 0.5;
+            let stochastic = dispatch!(simd => transform(simd, variance, stretches, &s, &mut tape));
             let deterministic = (s * -self.deviation.powi(2)).max(LEAST_EXPONENT).exp();
             let weight = Lanes::splat(self.step / TAU) / s;
             excess.extend(*((stochastic - deterministic) * weight));
             if precision != Precision::Prices {
-                dispatch!(simd => exponent_slopes(simd, variance, stretches, &s, &steps, &mut in_exponent));
+                dispatch!(simd => exponent_slopes(simd, variance, stretches, &s, &tape, &mut in_exponent));
                 let integrand = Integrand {
                     s,
                     stochastic,
@@ -190,10 +195,13 @@ impl Smile {
                 break;
             }
         }
-        let points = slopes.len() / parameters * LANES;
-        self.excess_slopes = Array2::from_shape_fn((parameters, points), |(parameter, point)| {
-            slopes[point / LANES * parameters + parameter][point % LANES]
-        });
+        let point_count = slopes.len() / parameter_count * LANES;
+        self.excess_slopes =
+            Array2::from_shape_fn((parameter_count, point_count), |(parameter, point)| {
+                let batch = point / LANES;
+                let lane = point % LANES;
+                slopes[batch * parameter_count + parameter][lane]
+            });
         self.excess = excess.into();
     }
 

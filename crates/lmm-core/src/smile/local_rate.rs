@@ -225,11 +225,11 @@ impl LocalRate {
             .sum()
     }
 
-    /// The displaced diffusion that stands for the rate in this model, up to a time.
+    /// The Markovian projection of the rate on a displaced diffusion, from today to the time `until`.
     ///
-    /// At each time the rate's skew is the slope of its volatility along the forwards' likeliest moves, given the
-    /// rate's own move. The skews are averaged with the weights |q(t)|² ∫|q(u)|² E[z(u) z(t)] du, where q is the
-    /// rate's volatility.
+    /// Time is cut into short intervals, the *stretches*. In each, the rate's skew is the slope of its volatility along
+    /// the forwards' expected moves, given the rate's own move. The skews are averaged with Piterbarg's weights
+    /// |q(t)|² ∫|q(u)|² E[z(u) z(t)] du, where q is the rate's volatility and z is the stochastic variance.
     pub fn projection(&self, model: &Model, until: f64) -> Projection {
         let gradient = self.gradient();
         let dynamics = self.local_dynamics(model);
@@ -260,20 +260,21 @@ impl LocalRate {
             }
 
             if past_variance + variance > 0.0 {
-                // Each forward's likeliest move is its regression coefficient on the rate's move so far.
-                let likeliest_moves: Vec<f64> = past_covariances
+                // Each forward's expected move is its regression coefficient on the rate's move so far.
+                let expected_moves: Vec<f64> = past_covariances
                     .iter()
                     .zip(&covariances)
                     .map(|(past, now)| (past + 0.5 * now) / (past_variance + 0.5 * variance))
                     .collect();
+                // This is ∫|q(u)|² (1 + Cov[z(u), z(t)]) du, up to the stretch's middle t. The first two terms cover
+                // the earlier stretches, and the third covers half of this one.
                 let weight = past_variance
                     + half_decay * past_z_covariance
                     + 0.5 * variance * (1.0 + z_variance);
                 for (i, skew_weight) in skew_weights.iter_mut().enumerate() {
-                    *skew_weight += weight * covariances[i] * gradient[i] * likeliest_moves[i];
+                    *skew_weight += weight * covariances[i] * gradient[i] * expected_moves[i];
                 }
-                weighted_curvature +=
-                    weight * self.curvature(model, &covariances, &likeliest_moves);
+                weighted_curvature += weight * self.curvature(model, &covariances, &expected_moves);
                 total_weight += weight * variance;
             }
 
@@ -291,6 +292,7 @@ impl LocalRate {
         for skew_weight in &mut skew_weights {
             *skew_weight /= total_weight;
         }
+        let skew_from_curvature = weighted_curvature / total_weight;
         let skew_from_forwards: f64 = skew_weights
             .iter()
             .zip(&dynamics)
@@ -298,7 +300,7 @@ impl LocalRate {
             .sum();
         Projection {
             stretches,
-            skew: weighted_curvature / total_weight + skew_from_forwards,
+            skew: skew_from_curvature + skew_from_forwards,
             skew_weights,
             variance: model.variance(),
         }

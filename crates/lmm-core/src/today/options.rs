@@ -239,20 +239,24 @@ impl Today<'_> {
         Some(level * level * relative_variance)
     }
 
-    /// The variance of a lognormal rate over its square today, under a stochastic variance. `None` if it is infinite.
+    /// Var[x(T)] / x(0)² for a lognormal shifted rate x, under a stochastic variance. It is `None` if the second moment
+    /// is infinite.
+    ///
+    /// The derivative in the law's integrated variance is a central difference, which scales every stretch alike.
     fn stochastic_relative_variance<'a>(
         &'a self,
         law: &RateLaw<'a>,
-        variance: StochasticVariance,
+        variance_process: StochasticVariance,
     ) -> Option<Scalar<'a>> {
         let stretches = self.stretches(law);
         let second_moment = |scale: f64| {
-            variance.exponential_moment(stretches.iter().map(|stretch| stretch.scaled(scale)))
+            variance_process
+                .exponential_moment(stretches.iter().map(|stretch| stretch.scaled(scale)))
         };
-        let value = second_moment(1.0)? - 1.0;
+        let relative_variance = second_moment(1.0)? - 1.0;
         let change = second_moment(1.0 + MOMENT_STEP)? - second_moment(1.0 - MOMENT_STEP)?;
-        let slope = change / (2.0 * MOMENT_STEP * law.variance.value());
-        Some(law.variance.mapped(value, slope))
+        let derivative = change / (2.0 * MOMENT_STEP * law.variance.value());
+        Some(law.variance.mapped(relative_variance, derivative))
     }
 }
 

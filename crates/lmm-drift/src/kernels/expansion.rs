@@ -47,22 +47,22 @@ pub(crate) struct Expansion {
     is_logarithmic: bool,
 }
 
-/// One rate's terms at today's curve.
+/// One rate's coefficients in the expansion, at today's curve.
 struct TodaysTerms {
-    /// C
+    /// The local volatility function, C.
     level: f64,
-    /// C'
+    /// Its derivative, C'.
     slope: f64,
-    /// C C'' / 2
+    /// The relative Itô drift of C for a unit of variance, C C'' / 2.
     convexity: f64,
-    /// h
+    /// The rate's weight in the drifts, h = τ C / (1 + τ x).
     weight: f64,
-    /// C h' / h
-    weight_slope: f64,
+    /// The relative change of the weight for a unit Gaussian increment, C h' / h. It equals C' − h.
+    log_weight_slope: f64,
 }
 
 impl TodaysTerms {
-    /// The terms for C(x) = x^`power`.
+    /// The coefficients for the local volatility function C(x) = x^`power`, where x is the shifted rate.
     fn new(forward: &Forward, power: f64) -> Self {
         let rate = forward.shifted_rate();
         let level = rate.powf(power);
@@ -72,14 +72,17 @@ impl TodaysTerms {
         let mut convexity = 0.0;
         if power > 0.0 {
             slope = power * level / rate;
+            // This is C C'' / 2.
             convexity = 0.5 * power * (power - 1.0) * (level / rate).powi(2);
         }
+        // The rate moves by C times its increment, so ln h moves by C h' / h = C' − h times the increment.
+        let log_weight_slope = slope - weight;
         Self {
             level,
             slope,
             convexity,
             weight,
-            weight_slope: slope - weight,
+            log_weight_slope,
         }
     }
 
@@ -107,7 +110,7 @@ impl Expansion {
             if matches!(order, Order::Frozen) {
                 return 0.0;
             }
-            let through_weight = half_terms[[j, i]] * inner[i].weight_slope;
+            let through_weight = half_terms[[j, i]] * inner[i].log_weight_slope;
             let through_level = if i == j {
                 frozen_half_drifts[j] * outer[j].slope
             } else {
@@ -205,10 +208,10 @@ fn growth_of_terms(
         let outer = &outer_terms[j];
         let inner = &inner_terms[i];
         outer.slope * drifts[j]
-            + inner.weight_slope * drifts[i]
+            + inner.log_weight_slope * drifts[i]
             + outer.convexity * covariance[[j, j]]
-            + outer.slope * inner.weight_slope * covariance[[j, i]]
-            + (inner.convexity - inner.weight * inner.weight_slope) * covariance[[i, i]]
+            + outer.slope * inner.log_weight_slope * covariance[[j, i]]
+            + (inner.convexity - inner.weight * inner.log_weight_slope) * covariance[[i, i]]
     })
 }
 

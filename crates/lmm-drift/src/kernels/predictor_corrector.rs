@@ -74,8 +74,11 @@ impl LogEuler {
     pub fn new(step: &Step) -> Self {
         let constants = ForwardConstants::of_step(step);
         let sums = DriftSums::new(step);
-        let keeps_todays_drifts =
-            step.during().start == 0.0 && is_dense(step) && step.model().variance().is_none();
+        // In a step from today all paths have the same drifts, unless a stochastic variance scales them. They are worth
+        // computing in advance only at a high rank, where a drift is a sum over the dense covariance matrix.
+        let starts_today = step.during().start == 0.0;
+        let has_deterministic_variance = step.model().variance().is_none();
+        let keeps_todays_drifts = starts_today && is_dense(step) && has_deterministic_variance;
         let today = keeps_todays_drifts.then(|| TodaysDrifts::new(step, &constants, &sums));
         Self {
             constants,

@@ -113,36 +113,44 @@ pub(crate) fn cani(step: &Step, j: usize, stride: usize) -> Table {
     table
 }
 
-/// The mean of rate j when rate i sets, given the Gaussian increments of both.
+/// The conditional mean of rate j at the time when rate i sets, given both rates' Gaussian increments over the step.
+///
+/// The node holds the logarithm of that mean, relative to the rate at the step's start. The logarithm is linear in the
+/// two increments, and the node's loadings are the regression coefficients.
 fn correlation_adjusted(step: &Step, i: usize, j: usize) -> Node {
-    let AccruedVariance { variance, share } = step.accrued_variance(j, step.setting_time(i));
+    // This is rate j's variance until rate i sets, and its share of rate j's variance over the whole step.
+    let AccruedVariance {
+        variance: accrued_variance,
+        share: accrued_share,
+    } = step.accrued_variance(j, step.setting_time(i));
     let variance_i = step.covariance()[[i, i]];
     let covariance = step.covariance()[[i, j]];
     let variance_j = step.covariance()[[j, j]];
 
     // Regressing rate i's increment on rate j's leaves a residual, which is all that rate i adds to the estimate.
-    let slope = if variance_j > 0.0 {
+    let regression_slope = if variance_j > 0.0 {
         covariance / variance_j
     } else {
         0.0
     };
-    let residual_variance = variance_i - slope * covariance;
-    let residual_covariance = covariance * (1.0 - share);
+    let residual_variance = variance_i - regression_slope * covariance;
+    let residual_covariance = covariance * (1.0 - accrued_share);
     let cross_loading = if residual_variance > COLLINEAR_SHARE * variance_i {
         residual_covariance / residual_variance
     } else {
         0.0
     };
     let conditional_variance =
-        (variance * (1.0 - share) - cross_loading * residual_covariance).max(0.0);
+        (accrued_variance * (1.0 - accrued_share) - cross_loading * residual_covariance).max(0.0);
     Node {
-        loading: share - cross_loading * slope,
+        loading: accrued_share - cross_loading * regression_slope,
         cross_loading: Some(CrossLoading {
             rate: i,
             loading: cross_loading,
         }),
-        drift_share: share,
-        constant: 0.5 * (conditional_variance - variance),
+        drift_share: accrued_share,
+        // The log rate has the Itô term −variance / 2, and a lognormal mean adds half of the conditional variance.
+        constant: 0.5 * (conditional_variance - accrued_variance),
         concavity: 0.0,
     }
 }

@@ -1,4 +1,4 @@
-//! `[exposure]`: the dates, and each netting set's credit and collateral.
+//! `[exposure]`: the dates, and each netting set's credit, collateral and funding.
 
 use std::collections::HashMap;
 
@@ -17,7 +17,7 @@ const DEFAULT_SET: &str = "default";
 const DEFAULT_RECOVERY: f64 = 0.4;
 const KEYS: [&str; 5] = ["quantile", "every", "dates", "incremental", "netting_sets"];
 /// The keys that a netting set may give for itself. In the section, they apply to every set that does not.
-const SET_KEYS: [&str; 7] = [
+const SET_KEYS: [&str; 8] = [
     "hazard",
     "cds",
     "recovery",
@@ -25,9 +25,12 @@ const SET_KEYS: [&str; 7] = [
     "own_cds",
     "own_recovery",
     "collateral",
+    "funding",
 ];
 /// A hazard rate or a CDS spread above this has lost its unit.
 const LARGEST_CREDIT_RATE: f64 = 1.0;
+/// A funding spread beyond this has lost its unit.
+const LARGEST_FUNDING_SPREAD: f64 = 0.2;
 /// The maturity, in years, at which a single hazard rate or CDS spread is placed.
 const SINGLE_QUOTE_YEARS: f64 = 5.0;
 /// The shortest step between exposure dates: one day, in years.
@@ -90,6 +93,15 @@ fn netting_sets(section: &Field, setup: &Setup) -> Result<Vec<NettingSet>, Error
             && agreement.flag() != Ok(false)
         {
             set = set.with_collateral(collateral(&agreement)?);
+        }
+        if let Some(funding) = first_value(&tables, "funding") {
+            funding.allow(&["borrow", "lend"])?;
+            let spread = |key: &str| {
+                funding
+                    .optional(key, funding_spread)
+                    .map(Option::unwrap_or_default)
+            };
+            set = set.with_funding(spread("borrow")?, spread("lend")?);
         }
         sets.push(set);
     }
@@ -175,6 +187,14 @@ fn recovery(tables: &[&Field], prefix: &str) -> Result<f64, Error> {
     Ok(share)
 }
 
+fn funding_spread(field: &Field) -> Result<f64, Error> {
+    let spread = field.number(Unit::Decimal)?;
+    if spread.abs() > LARGEST_FUNDING_SPREAD {
+        return Err(field.error("is over 20% a year; give its unit, as in \"60bp\""));
+    }
+    Ok(spread)
+}
+
 fn collateral(field: &Field) -> Result<Collateral, Error> {
     field.allow(&[
         "threshold",
@@ -182,6 +202,7 @@ fn collateral(field: &Field) -> Result<Collateral, Error> {
         "minimum_transfer",
         "independent_amount",
         "margin_period",
+        "balance",
     ])?;
     let amount = |key: &str, default: f64| match field.get(key) {
         Some(amount) if amount.is_word("infinite") => Ok(f64::INFINITY),
@@ -193,10 +214,13 @@ fn collateral(field: &Field) -> Result<Collateral, Error> {
     let minimum_transfer = amount("minimum_transfer", 0.0)?;
     let independent_amount = amount("independent_amount", 0.0)?;
     let margin_period = field.optional("margin_period", Field::years)?;
-    let agreement = Collateral::default()
+    let mut agreement = Collateral::default()
         .with_thresholds(threshold, own_threshold)
         .with_minimum_transfer(minimum_transfer)
         .with_independent_amount(independent_amount)
         .with_margin_period(margin_period.unwrap_or(0.0));
+    if let Some(balance) = field.get("balance") {
+        agreement = agreement.with_balance(balance.number(Unit::Plain)?);
+    }
     field.blame(agreement.checked())
 }

@@ -15,7 +15,7 @@ const PROSE_LENGTH: usize = 400;
 /// The most cells of a row that are searched for a series.
 const MAX_TITLES: usize = 1000;
 /// A fixing that lies further than this from the rates on both sides of it is suspect.
-const SPIKE: f64 = 0.015;
+const SPIKE_THRESHOLD: f64 = 0.015;
 /// The first fixing must lie this many times as far from the next, since the market may just have moved.
 const FIRST_SPIKE_MULTIPLE: f64 = 4.0;
 /// Spikes are reported only within this many days of the last fixing.
@@ -124,22 +124,24 @@ fn recognise_publisher(table: &mut Table) {
     }
 }
 
-/// Warns of fixings of the last year that lie far from the rates on both sides. The level of today's curve stands for
-/// the rate after the last fixing.
-fn warn_of_spikes(table: &Table, fixings: &[(Date, f64)], level: Option<f64>) {
+/// Warns of each fixing, within a year of the last, that lies far above or far below the rates on both sides of it.
+/// For the last fixing, `curve_level`, the level of today's curve, serves as the next rate.
+fn warn_of_spikes(table: &Table, fixings: &[(Date, f64)], curve_level: Option<f64>) {
     let Some(&(last_date, _)) = fixings.last() else {
         return;
     };
     let rate_at = |number: usize| fixings.get(number).map(|&(_, rate)| rate);
     for (number, &(date, rate)) in fixings.iter().enumerate() {
-        let Some(next_rate) = rate_at(number + 1).or(level) else {
+        let Some(next_rate) = rate_at(number + 1).or(curve_level) else {
             continue;
         };
         let gaps = match number.checked_sub(1).and_then(rate_at) {
             Some(previous_rate) => [rate - previous_rate, rate - next_rate],
+            // The first fixing has only one neighbour, so it takes a larger gap to count as a spike.
             None => [(rate - next_rate) / FIRST_SPIKE_MULTIPLE; 2],
         };
-        let is_spike = gaps.iter().all(|gap| *gap > SPIKE) || gaps.iter().all(|gap| *gap < -SPIKE);
+        let is_spike = gaps.iter().all(|gap| *gap > SPIKE_THRESHOLD)
+            || gaps.iter().all(|gap| *gap < -SPIKE_THRESHOLD);
         if is_spike && last_date.days_since(date) <= RECENT_DAYS {
             let per_cent = 100.0 * rate;
             let message = format!(

@@ -49,21 +49,27 @@ fn named_in(text: &str) -> Option<&'static str> {
     }
 }
 
-/// The convention of the volatilities in these columns. A matrix's `corner` may name it, and comes before the table's
-/// title.
+/// Whether the volatilities in these columns are normal or Black, and with what shift.
+///
+/// A column named `black_vol` or `normal_vol` decides, and a `vol_type` column must not contradict it. For a column
+/// named `vol`, the first of these to name a convention decides: the `vol_type` column, the top left cell of a matrix
+/// (`corner`), and the table's title. If none does, the convention is guessed from the size of the numbers.
 pub(super) fn quoting(
     market: &Field,
     table: &Table,
     columns: &[Column],
     corner: &str,
 ) -> Result<Quoting, Error> {
-    let by_column = table
+    let in_type_column = table
         .find("vol_type")
         .and_then(|column| named_in(table.texts(column).next()?));
-    let name = match (columns[0].name, by_column) {
-        ("vol", _) => match by_column.or(named_in(corner)).or(named_in(table.title())) {
+    let name = match (columns[0].name, in_type_column) {
+        ("vol", _) => match in_type_column
+            .or(named_in(corner))
+            .or(named_in(table.title()))
+        {
             Some(stated) => stated,
-            None => by_size(table, columns)?,
+            None => guess_from_size(table, columns)?,
         },
         (name, Some(other)) if name != other => {
             return Err(table.error(format!(
@@ -132,7 +138,7 @@ fn read_cells(table: &Table, columns: &[Column], unit: Unit) -> Result<Vec<Volat
 }
 
 /// Guesses the convention from the size of the volatilities, with a warning.
-fn by_size(table: &Table, columns: &[Column]) -> Result<&'static str, Error> {
+fn guess_from_size(table: &Table, columns: &[Column]) -> Result<&'static str, Error> {
     let doubt = || {
         table.error(
             "could hold Black or normal volatilities; \

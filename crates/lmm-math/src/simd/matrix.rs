@@ -65,6 +65,8 @@ impl PackedMatrix {
         dispatch!(simd => self.scattered_product(simd, input, columns, output, rows));
     }
 
+    /// Writes the product to `output`, or adds it if `ADD` is true. Each batch is taken one half at a time, so that a
+    /// panel's sums fit in registers.
     #[inline(always)]
     fn product<S: Simd, const ADD: bool>(&self, simd: S, input: &[Lanes], output: &mut [Lanes]) {
         for (panel, output) in self.panels.iter().zip(output.chunks_mut(PANEL_ROWS)) {
@@ -85,6 +87,8 @@ impl PackedMatrix {
         }
     }
 
+    /// The product in which column c of the matrix multiplies `input[columns[c]]`, and row r overwrites
+    /// `output[rows[r]]`. Each batch is taken one half at a time, so that a panel's sums fit in registers.
     #[inline(always)]
     fn scattered_product<S: Simd>(
         &self,
@@ -94,14 +98,15 @@ impl PackedMatrix {
         output: &mut [Lanes],
         rows: &[usize],
     ) {
-        for (panel, rows) in self.panels.iter().zip(rows.chunks(PANEL_ROWS)) {
+        for (panel, output_rows) in self.panels.iter().zip(rows.chunks(PANEL_ROWS)) {
             for half in 0..HALVES {
                 let inputs = columns[panel.first_column..]
                     .iter()
                     .map(|&column| &input[column]);
                 let sums = panel.sums(simd, inputs, half);
                 for (row, &sum) in sums.iter().enumerate() {
-                    if let Some(&output_row) = rows.get(row) {
+                    // The last panel may have rows of padding, which have no output.
+                    if let Some(&output_row) = output_rows.get(row) {
                         store_half(sum, &mut output[output_row], half);
                     }
                 }

@@ -1,9 +1,11 @@
 //! The valuations that are wanted, and the dates of the path on which they are made.
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 
 use lmm_core::path::PathDate;
 use lmm_core::{Model, Tenor};
+use lmm_math::Lanes;
 
 /// A valuation at one time, of the payments from some time on.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -35,6 +37,17 @@ impl Mark {
     /// it is outstanding.
     pub fn over(time: f64, from: f64, to: f64) -> Self {
         Self { time, from, to }
+    }
+
+    /// The margin period at whose end the mark lies, if it counts in full the payments since some earlier time.
+    pub(super) fn margin_period(self) -> Option<Range<f64>> {
+        (self.from == self.to && self.to < self.time - Tenor::SAME_TIME)
+            .then_some(self.to..self.time)
+    }
+
+    /// The time after which the mark counts every payment in full.
+    pub(super) fn counts_in_full_after(self) -> f64 {
+        self.to
     }
 
     /// The share of a payment at this time that the mark counts.
@@ -94,6 +107,15 @@ pub(super) struct MarkDate {
 }
 
 impl MarkDate {
+    /// Adds a payment's deflated value to each of the date's marks, as far as the mark counts a payment at this time. `values` has an
+    /// entry for every mark of every date.
+    #[inline(always)]
+    pub fn add_payment(&self, time: f64, value: Lanes, values: &mut [Lanes]) {
+        for &(number, mark) in &self.marks {
+            values[number] += value * mark.weight(time);
+        }
+    }
+
     /// The place of a bond among the date's deflated bonds. `read_on` is the date on which the rate of the bond's period
     /// is read, if that is before its fixing.
     pub fn slot(&self, bond: usize, read_on: Option<PathDate>) -> usize {

@@ -89,7 +89,7 @@ impl FutureValues<'_> {
     fn exercise_rules<'r>(&self, rules: &'r Rules) -> Result<&'r [ExerciseRule], Error> {
         let Rules(rules_by_group, _) = rules;
         if let Some(rules) = rules_by_group.first() {
-            let trained_stages = rules.iter().map(|rule| rule.value_noise.len());
+            let trained_stages = rules.iter().map(|rule| rule.values.len());
             let members = self.group.members.iter();
             if trained_stages.eq(members.map(|member| member.stages.list.len())) {
                 return Ok(rules);

@@ -23,6 +23,28 @@ pub trait Tally: Sync {
         sums: &mut [f64],
         weights: &mut [Lanes],
     );
+
+    /// Adds one batch as [`Tally::add`] does, given the values' residuals too. By default the residuals are left out.
+    fn add_with_residuals(
+        &self,
+        set: usize,
+        batch: SetValues,
+        sums: &mut [f64],
+        weights: &mut [Lanes],
+    ) {
+        self.add(set, batch.values, batch.deflators, sums, weights);
+    }
+}
+
+/// One set on one batch of paths. Each list has an entry for each mark.
+#[derive(Clone, Copy, Debug)]
+pub struct SetValues<'a> {
+    /// The set's deflated values.
+    pub values: &'a [Lanes],
+    /// What the paths go on to pay, less a martingale, less the values. It is zero for the trades that have an exact formula.
+    pub residuals: &'a [Lanes],
+    /// The deflators.
+    pub deflators: &'a [Lanes],
 }
 
 /// One set's means in each replicate.
@@ -33,4 +55,10 @@ pub struct Tallied {
     pub sums: Array2<f64>,
     /// For each of the set's trades, the sum over the marks of weight × its deflated value, as `[trade, replicate]`.
     pub contributions: Array2<f64>,
+    /// What to add to `sums`, so that their spread over the replicates includes the noise of the exercise rules. Each row has a mean
+    /// of zero. There is none if the tally wants no contributions, or if the set has no exercise rule.
+    pub rule_noise: Option<Array2<f64>>,
+    /// The first derivatives of the sum of the contributions with the weights held, as `[derivative, replicate]`. There are none unless
+    /// [a ladder was given](super::FutureValues::with_ladder).
+    pub slopes: Array2<f64>,
 }

@@ -1,21 +1,24 @@
 //! A book, ready to be valued on each path.
 
 use std::fmt;
+use std::mem::discriminant;
 
-use lmm_core::Model;
 use lmm_core::path::{PathDate, Reach, Timeline};
+use lmm_core::{Ladder, Model};
 use lmm_paths::Paths;
 use lmm_products::Trade;
-use lmm_products::events::{Holding, Purpose};
+use lmm_products::events::{Holding, Purpose, Replication};
 use rayon::prelude::*;
 
-use super::formulas::{FormulaOption, Portfolio, has_option_formula, netted};
+use super::adjoint::Differentiated;
+use super::formulas::{Portfolio, netted};
 use super::marks::{
     LastPayments, Mark, MarkDate, Reading, add_readings, date_numbers_of_marks, mark_dates,
 };
-use super::regressed::{RegressedTrade, delivered_holdings};
+use super::options::FormulaOption;
+use super::regressed::{RegressedTrade, delivered_swaps};
 use crate::running::blocks::Blocks;
-use crate::simulation::group::{Group, in_order};
+use crate::simulation::group::{Group, Member, in_order};
 use crate::training::exercise::{Training, spot_paths};
 use crate::{Error, Settings, Warning};
 
@@ -67,6 +70,10 @@ pub struct FutureValues<'a> {
     pub(super) training: Training,
     pub(super) blocks: Blocks,
     pub(super) seed: u64,
+    /// What the adjoint needs, if derivatives are wanted.
+    pub(super) differentiated: Option<Differentiated<'a>>,
+    /// The time of each set's last payment.
+    ends: Vec<f64>,
     warnings: Vec<Warning>,
 }
 
@@ -110,12 +117,25 @@ impl<'a> FutureValues<'a> {
             }
         }
         let path_dates: Vec<PathDate> = dates.iter().map(|date| date.date).collect();
-        let group = Group::valued_on(model, regressed_trades, &path_dates, &settings)?;
+        let mut group = Group::valued_on(model, regressed_trades, &path_dates, &settings)?;
+        let margin_periods: Vec<_> = marks
+            .iter()
+            .filter_map(|mark| mark.margin_period())
+            .collect();
+        for member in &mut group.members {
+            member
+                .stages
+                .mark_margin_periods(&member.program, &margin_periods);
+        }
         let members = || group.members.par_iter();
-        let deliveries = in_order(members().map(|member| delivered_holdings(model, member)))?;
+        let deliveries = in_order(members().map(|member| delivered_swaps(model, member)))?;
 
         let held = parts.iter().flat_map(|trade| &trade.holdings);
-        let delivered = deliveries.iter().flatten().flatten().flatten();
+        let delivered = deliveries
+            .iter()
+            .flatten()
+            .flatten()
+            .flat_map(|swap| &swap.holdings);
         let last_payments = last_payments_of_readings(held.chain(delivered));
         add_readings(&mut dates, &last_payments);
 
@@ -127,6 +147,20 @@ impl<'a> FutureValues<'a> {
             })
             .collect();
         let date_numbers = date_numbers_of_marks(&dates);
+        let end_of = |&trade: &usize| match parts[trade].member {
+            Some(member) => last_payment(
+                &group.members[member],
+                deliveries[member].as_deref().unwrap_or_default(),
+            ),
+            None => parts[trade]
+                .holdings
+                .last()
+                .map_or(0.0, |holding| holding.time),
+        };
+        let ends = sets
+            .iter()
+            .map(|set| set.iter().map(end_of).fold(0.0, f64::max))
+            .collect();
         let sets = sets
             .par_iter()
             .map(|set| NettingSet::new(set, &parts, marks, &dates, &date_numbers))
@@ -140,6 +174,8 @@ impl<'a> FutureValues<'a> {
             blocks: Blocks::pricing(settings.seed, path_count),
             seed: settings.seed,
             warnings: warnings(model, &group, &deliveries),
+            differentiated: None,
+            ends,
             model,
             marks,
             dates,
@@ -147,6 +183,26 @@ impl<'a> FutureValues<'a> {
             group,
             regressed,
         })
+    }
+
+    /// Also finds the [first derivatives](super::Tallied::slopes) of each set's contributions, by the adjoint. `trades` are those that
+    /// it was made with, and each must be [smooth](super::SetLayout::is_smooth). The ladder refers to `book_model`, from which this one's
+    /// model was laid.
+    pub fn with_ladder(
+        mut self,
+        ladder: &'a Ladder,
+        book_model: &'a Model,
+        trades: &[Trade],
+    ) -> Result<Self, Error> {
+        let differentiated = Differentiated::new(self.model, ladder, book_model, trades)?;
+        self.paths.evolver = self.paths.evolver.reversible(&differentiated.observed())?;
+        self.differentiated = Some(differentiated);
+        Ok(self)
+    }
+
+    /// The time of each set's last payment, including those of any swap that an exercise delivers.
+    pub fn ends(&self) -> &[f64] {
+        &self.ends
     }
 
     /// The number of paths that are valued.
@@ -190,6 +246,24 @@ impl<'a> NettingSet<'a> {
     }
 }
 
+/// The time of a regressed trade's last payment.
+fn last_payment(member: &Member, delivered: &[Replication]) -> f64 {
+    let payments = member.program.payments().iter().map(|payment| payment.time);
+    let settlements = member
+        .program
+        .choices()
+        .iter()
+        .map(|choice| choice.settlement);
+    let of_swaps = delivered
+        .iter()
+        .flat_map(|swap| &swap.holdings)
+        .map(|holding| holding.time);
+    payments
+        .chain(settlements)
+        .chain(of_swaps)
+        .fold(0.0, f64::max)
+}
+
 /// The caller's settings with the default scheme and steps, and with a number of training paths.
 fn with_default_method(settings: &Settings, paths: u64) -> Settings {
     let default_training_paths = (paths / 2).clamp(FEWEST_TRAINING_PATHS, MOST_TRAINING_PATHS);
@@ -225,12 +299,9 @@ fn formula_parts(model: &Model, trade: &Trade) -> Result<Option<TradeParts>, Err
         .resolve(model)
         .and_then(|trade| trade.program(model, Purpose::Induction))
         .map_err(Error::in_trade(trade))?;
-    let Some(mut replication) = program.replication(model) else {
+    let Some(mut replication) = program.decomposition(model) else {
         return Ok(None);
     };
-    if !replication.options.is_empty() && !has_option_formula(model) {
-        return Ok(None);
-    }
     let delivers_nothing = trade.deliveries(model).is_ok_and(|swaps| swaps.is_empty());
     if !delivers_nothing {
         return Ok(None);
@@ -281,12 +352,8 @@ fn timeline_of_marks(model: &Model, dates: &[PathDate], last_payments: &LastPaym
     Timeline::new(valuations.chain(readings))
 }
 
-/// The warnings about the regressed trades. `deliveries` has the [`delivered_holdings`] of each member of the group.
-fn warnings(
-    model: &Model,
-    group: &Group,
-    deliveries: &[Option<Vec<Vec<Holding>>>],
-) -> Vec<Warning> {
+/// The warnings about the regressed trades. `deliveries` has the [`delivered_swaps`] of each member of the group.
+fn warnings(model: &Model, group: &Group, deliveries: &[Option<Vec<Replication>>]) -> Vec<Warning> {
     let mut not_delivered = Vec::new();
     let mut with_own_dates = Vec::new();
     for (member, delivered) in group.members.iter().zip(deliveries) {
@@ -308,6 +375,24 @@ fn warnings(
         });
     }
     warnings
+}
+
+/// The warnings of several netting sets, with those of one kind joined into one that lists all of their trades.
+pub fn joined_warnings(warnings: Vec<Warning>) -> Vec<Warning> {
+    let mut joined: Vec<Warning> = Vec::new();
+    for warning in warnings {
+        let of_its_kind = joined
+            .iter_mut()
+            .find(|earlier| discriminant(*earlier) == discriminant(&warning));
+        match (of_its_kind, warning) {
+            (Some(Warning::NotDelivered { ids }), Warning::NotDelivered { ids: more })
+            | (Some(Warning::OnCommonDates { ids }), Warning::OnCommonDates { ids: more }) => {
+                ids.extend(more)
+            }
+            (_, warning) => joined.push(warning),
+        }
+    }
+    joined
 }
 
 impl fmt::Debug for FutureValues<'_> {

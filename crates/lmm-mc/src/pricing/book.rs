@@ -208,6 +208,11 @@ impl<'a> Position<'a> {
         } else {
             self.events.run(path, &[], &mut space.evaluation);
         }
+        self.choose(path, space);
+    }
+
+    /// Makes the trade's choices, after its events have run along a path.
+    pub fn choose(&self, path: &Path, space: &mut Workspace) {
         if let Some(guide) = &self.guide {
             guide.run(path, &[], &mut space.auxiliary);
         }

@@ -239,14 +239,14 @@ impl fmt::Display for Warning {
             ),
             Self::NotDelivered { ids } => write!(
                 f,
-                "{}: exposure stops at exercise, so CVA is too low: the swap that follows averages its rate, pays it \
+                "{}: exposure stops at exercise, so CVA is too low: the swap that follows pays its rate \
                  in arrears, or needs a model `period` as long as its own",
                 named(ids)
             ),
             Self::OnCommonDates { ids } => write!(
                 f,
-                "{}: exposure keeps the model's dates and factors for all trades, so a value can differ from the \
-                 price by a few basis points",
+                "{}: a netting set has one model, on one trade's dates and with factors for its whole length, so this trade's value differs from its price; \
+                 that is by a few basis points, or more for a CMS spread; a `horizon` in `[model]` gives both the same factors",
                 named(ids)
             ),
             Self::FewPaths {

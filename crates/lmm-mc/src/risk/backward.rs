@@ -36,7 +36,7 @@ struct FromCurves {
 
 /// A trade's events, just after they have run along a batch of paths.
 #[derive(Clone, Copy)]
-pub(super) struct TradeRun<'a> {
+pub(crate) struct TradeRun<'a> {
     pub events: &'a LinkedProgram,
     pub path: &'a Path,
     /// The half-widths over which the run smoothed the payoff's steps.
@@ -45,7 +45,7 @@ pub(super) struct TradeRun<'a> {
 }
 
 /// One thread's working space.
-pub(super) struct Backward<'a> {
+pub(crate) struct Backward<'a> {
     evolver: &'a Evolver,
     registers: Adjoints,
     dates: Vec<DateAdjoints>,
@@ -92,6 +92,27 @@ impl<'a> Backward<'a> {
         survival: &[Lanes],
         tape_adjoints: &mut [f64],
     ) {
+        let paid = run
+            .events
+            .program
+            .payments()
+            .iter()
+            .map(|payment| survival[payment.after_choices] * weight);
+        let exercised = survival.windows(2).enumerate().map(|(choice, alive)| {
+            (alive[0] - alive[1]) * weight * *run.events.deflator(run.path, choice)
+        });
+        self.collect_weighted(run, paid, exercised, tape_adjoints);
+    }
+
+    /// Collects the derivatives of a weighted sum of a trade's deflated payments and its exercise values. `paid` has the weight
+    /// of each payment, and `exercised` that of each exercise value, with its deflator.
+    pub fn collect_weighted(
+        &mut self,
+        run: TradeRun,
+        paid: impl Iterator<Item = Lanes> + Clone,
+        exercised: impl Iterator<Item = Lanes> + Clone,
+        tape_adjoints: &mut [f64],
+    ) {
         let TradeRun {
             events: trade,
             path,
@@ -99,14 +120,6 @@ impl<'a> Backward<'a> {
             evaluation,
         } = run;
         let program = &*trade.program;
-        let paid = program
-            .payments()
-            .iter()
-            .map(|payment| survival[payment.after_choices] * weight);
-        let exercised = survival
-            .windows(2)
-            .enumerate()
-            .map(|(choice, alive)| (alive[0] - alive[1]) * weight * *trade.deflator(path, choice));
         self.registers
             .seed(program, paid.clone(), exercised.clone());
 

@@ -14,7 +14,7 @@ const DISCOUNT: usize = 1;
 
 /// Derivatives in what the paths start from and move by, summed over paths.
 #[derive(Clone)]
-pub(super) struct Gradient {
+pub(crate) struct Gradient {
     /// For each period.
     pub forwards: Vec<ForwardSlopes>,
     /// The derivative in the logarithm of today's price of the numeraire.
@@ -27,7 +27,7 @@ pub(super) struct Gradient {
 
 /// The derivatives in one period's forward.
 #[derive(Clone, Copy, Default)]
-pub(super) struct ForwardSlopes {
+pub(crate) struct ForwardSlopes {
     /// The derivative in the rate, at a constant spread.
     pub rate: f64,
     /// The derivative in the spread, at a constant rate.

@@ -4,10 +4,10 @@
 //! gamma is a difference of such deltas, each with a rule that is trained in its own moved model.
 
 mod adjoint;
-mod backward;
+pub(crate) mod backward;
 mod bumps;
 mod control;
-mod gradient;
+pub(crate) mod gradient;
 mod greeks;
 mod run;
 mod slopes;

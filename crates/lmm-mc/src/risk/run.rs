@@ -212,10 +212,14 @@ impl Simulation<'_> {
     }
 }
 
-/// The first derivatives by finite differences, of the paths themselves or of their likelihood.
+/// The first derivatives of a group's trades by finite differences, on common random numbers.
+///
+/// With likelihood ratios, the paths stay fixed and a bump changes their likelihood. Otherwise each bumped model
+/// simulates the paths again.
 fn by_bumps(subject: &Subject, ladder: &Ladder) -> Result<Slopes, Error> {
     let members = &subject.group.members;
     if subject.engine.has_likelihood_ratios {
+        // A path's likelihood is a smooth formula whatever the payoff, so it takes the bump sizes for formulas.
         let differences = ladder.differences(subject.model, Bumps::FORMULA)?;
         return Ok(Slopes {
             values: repriced(subject, ladder, &differences)?,
@@ -224,19 +228,21 @@ fn by_bumps(subject: &Subject, ladder: &Ladder) -> Result<Slopes, Error> {
     }
 
     let mut values = vec![subject.zeros(); ladder.first_derivatives()];
-    // A payoff with steps jumps from path to path, and needs wide bumps.
+    // A discontinuous payoff, such as a digital, needs wide bumps, since few paths cross its jump under a fine one.
     let (with_jumps, smooth): (Vec<usize>, Vec<usize>) =
         (0..members.len()).partition(|&member| members[member].has_jumps());
-    for (chosen, sizes) in [(with_jumps, Bumps::WIDE), (smooth, Bumps::FINE)] {
+    for (chosen, bump_sizes) in [(with_jumps, Bumps::WIDE), (smooth, Bumps::FINE)] {
         if chosen.is_empty() {
             continue;
         }
-        let differences = ladder.differences(subject.model, sizes)?;
+        let differences = ladder.differences(subject.model, bump_sizes)?;
         let chosen_values = bumps::run(subject, &chosen, &differences)?;
+        // The rows of the trades that were not chosen are zero, so adding fills in only the chosen trades.
         for (value, chosen_value) in values.iter_mut().zip(&chosen_values) {
             *value += chosen_value;
         }
     }
+    // The control variates reduce the noise of the differences.
     control::add_to_bumps(subject, ladder, &mut values)?;
     Ok(Slopes {
         values: values

@@ -17,7 +17,7 @@ use crate::training::exercise::{Duality, Training};
 use crate::training::rule::ExerciseRule;
 use crate::{Error, Settings};
 
-/// A path that is worth more than the notional beyond the rest has rates that explode, and is not merely rare.
+/// If one path's value differs from the mean by more than this multiple of the notional, its rates have exploded.
 const EXPLOSIVE_VALUE: f64 = 1.0;
 /// Cash is mispriced if its value misses 1 by this many standard errors, plus an allowance for rounding.
 const CASH_STANDARD_ERRORS: f64 = 4.0;
@@ -157,22 +157,26 @@ impl Engine {
         })
     }
 
+    /// The reasons to doubt the prices: an exercise rule that had too few training paths, a price that rests on a few
+    /// paths, a failed martingale test, and a Brownian construction that drops some variance.
     fn warnings(&self, book: &[Position], means: &Means) -> Vec<Warning> {
         let mut warnings: Vec<Warning> = book.iter().filter_map(thin_training).collect();
 
         let model = &self.group.model;
         let can_explode = model.ceiling().is_none() && model.dynamics() != Dynamics::Normal;
         for (position, profile) in book.iter().zip(&means.profiles) {
-            if let Some(largest) = profile.largest_path {
-                let path_value = largest * self.blocks.paths() as f64;
+            // This is how far the most extreme path moves the price. It is given only if a few paths dominate.
+            if let Some(price_impact) = profile.largest_path {
+                let path_value = price_impact * self.blocks.paths() as f64;
                 warnings.push(Warning::FewPaths {
                     id: position.member.trade.id().to_owned(),
-                    largest,
+                    largest: price_impact,
                     is_explosive: can_explode && path_value > EXPLOSIVE_VALUE,
                 });
             }
         }
 
+        // This is the martingale test: a unit of cash that is held from today must be worth 1.
         if let Ok(cash) = Estimate::from_replicates(&means.cash) {
             let allowed_miss = CASH_STANDARD_ERRORS * cash.std_error() + CASH_ROUNDING;
             if (cash.mean() - 1.0).abs() > allowed_miss {

@@ -1,5 +1,8 @@
 //! The dates on which training looks at a trade, and what it sees there.
 
+use std::ops::Range;
+
+use lmm_core::Tenor;
 use lmm_core::path::{PathCurve, PathDate, Reach};
 use lmm_math::Lanes;
 use lmm_math::simd::{Simd, Wide};
@@ -29,6 +32,9 @@ pub(crate) struct Stage {
     pub choices: usize,
     /// The payments that become known during it. One that a later choice does not cancel counts before that choice.
     pub payments: Vec<usize>,
+    /// Whether it lies in a margin period. Its value is then fitted to the next stage's fitted value, and not to the cash that follows.
+    /// The two fits share their errors, so that the change of the value over the margin period is not mostly noise.
+    pub is_in_margin_period: bool,
 }
 
 /// A trade's stages, in order. Without a martingale, each choice begins one and nothing else does.
@@ -72,6 +78,7 @@ impl Stage {
             choice,
             choices,
             payments: Vec::new(),
+            is_in_margin_period: false,
         }
     }
 }
@@ -116,7 +123,10 @@ fn list_stages(program: &Program, extra_stages: ExtraStages) -> Vec<Stage> {
 }
 
 /// Gives each payment to the last stage that begins before it. A payment before the first stage belongs to none.
-fn assign_payments(program: &Program, list: &mut [Stage]) {
+///
+/// Between the model's dates, a payment can become known some days after it is made. Where stages have values, no stage that begins
+/// after it is made may count it.
+fn assign_payments(program: &Program, list: &mut [Stage], has_values: bool) {
     let dates = program.timeline().dates();
     for (number, payment) in program.payments().iter().enumerate() {
         let begins_before_payment = |stage: &Stage| {
@@ -126,7 +136,8 @@ fn assign_payments(program: &Program, list: &mut [Stage]) {
             match stage.event {
                 Some(event) if stage.choice.is_none() => {
                     let (start, _) = dates[event];
-                    start < payment.date
+                    let is_made = has_values && payment.time <= start.time() + Tenor::SAME_TIME;
+                    start < payment.date && !is_made
                 }
                 _ => true,
             }
@@ -152,10 +163,25 @@ impl Stages {
         Self::with_extra_stages(program, ExtraStages::On(dates))
     }
 
+    /// Marks the stages that begin within any of these margin periods.
+    pub fn mark_margin_periods(&mut self, program: &Program, margin_periods: &[Range<f64>]) {
+        let dates = program.timeline().dates();
+        for stage in &mut self.list {
+            let start = stage.event.map_or(0.0, |event| {
+                let (date, _) = dates[event];
+                date.time()
+            });
+            stage.is_in_margin_period = margin_periods
+                .iter()
+                .any(|period| period.contains(&(start + Tenor::SAME_TIME)));
+        }
+    }
+
     fn with_extra_stages(program: &Program, extra_stages: ExtraStages) -> Self {
         let has_martingale = !matches!(extra_stages, ExtraStages::None);
         let mut list = list_stages(program, extra_stages);
-        assign_payments(program, &mut list);
+        let has_values = matches!(extra_stages, ExtraStages::On(_));
+        assign_payments(program, &mut list, has_values);
 
         let choice_variables = (0..program.choices().len())
             .map(|choice| program.variable_count(choice))
@@ -172,7 +198,7 @@ impl Stages {
         Self {
             list,
             has_martingale,
-            has_values: matches!(extra_stages, ExtraStages::On(_)),
+            has_values,
             choice_variables,
             variables,
         }

@@ -14,11 +14,11 @@ use crate::{Error, Settings, Solver};
 
 /// The variance of one step, in squared spacings and summed over the factors. Above 1 the explicit
 /// scheme is unstable. The hopscotch is stable for any, but its error grows with the square.
-const EXPLICIT_STEP: f64 = 0.8;
-const HOPSCOTCH_STEP: f64 = 1.2;
+const EXPLICIT_STEP_VARIANCE: f64 = 0.8;
+const HOPSCOTCH_STEP_VARIANCE: f64 = 1.2;
 /// The hopscotch weighs the two colours of a chequerboard unequally, and never damps the difference.
 /// An explicit step of this variance, before it and after it, wipes that pattern out.
-const DAMPING_STEP: f64 = 0.5;
+const DAMPING_STEP_VARIANCE: f64 = 0.5;
 
 /// Values inside a border of zeros.
 struct Field {
@@ -62,7 +62,7 @@ impl Interval {
         let variance_to_cover = if is_explicit {
             total
         } else {
-            (total - 2.0 * DAMPING_STEP).max(0.0)
+            (total - 2.0 * DAMPING_STEP_VARIANCE).max(0.0)
         };
         match settings.time_steps {
             Some(steps) if is_explicit && (steps as f64) < total => Err(Error::Unstable {
@@ -75,9 +75,9 @@ impl Interval {
             }),
             None => {
                 let variance = if is_explicit {
-                    EXPLICIT_STEP
+                    EXPLICIT_STEP_VARIANCE
                 } else {
-                    HOPSCOTCH_STEP
+                    HOPSCOTCH_STEP_VARIANCE
                 };
                 Ok(TimeSteps {
                     count: (variance_to_cover / variance) as usize,
@@ -88,6 +88,9 @@ impl Interval {
     }
 
     /// Takes values from the later lattice to the earlier one by finite differences.
+    ///
+    /// Time is measured in variance. The chosen scheme takes its equal steps first, and short explicit steps then cover
+    /// the variance that is left.
     pub(super) fn differences(
         &self,
         values: &[f64],
@@ -100,15 +103,16 @@ impl Interval {
         if settings.solver == Solver::Explicit {
             field.explicit(&stencil, steps.count);
         } else if steps.count > 0 && steps.variance > 0.0 {
-            let damping = self.stencil(&field, DAMPING_STEP);
+            // An explicit step on either side damps the hopscotch's chequerboard oscillation.
+            let damping = self.stencil(&field, DAMPING_STEP_VARIANCE);
             field.explicit(&damping, 1);
             field.hopscotch(&stencil, steps.count);
             field.explicit(&damping, 1);
-            remaining_variance -= 2.0 * DAMPING_STEP;
+            remaining_variance -= 2.0 * DAMPING_STEP_VARIANCE;
         }
-        let last_steps = (remaining_variance / DAMPING_STEP).ceil();
-        let last_stencil = self.stencil(&field, remaining_variance / last_steps);
-        field.explicit(&last_stencil, last_steps as usize);
+        let final_step_count = (remaining_variance / DAMPING_STEP_VARIANCE).ceil();
+        let final_stencil = self.stencil(&field, remaining_variance / final_step_count);
+        field.explicit(&final_stencil, final_step_count as usize);
         Ok(field.lattice.carry(&field.values, &self.earlier))
     }
 
@@ -137,21 +141,25 @@ fn neighbours_weight(stencil: &[Arm]) -> f64 {
 }
 
 impl Field {
-    /// The rows that hold every node inside the border.
+    /// The interior nodes, as rows along the first factor. The nodes on the lattice's border are left out.
     fn inner_rows(&self, factors: usize) -> Vec<Row> {
         let mut rows = Vec::new();
         if factors == 0 {
             return rows;
         }
         let axes = &self.lattice.axes;
-        for first in self.lattice.lines(0) {
-            let position =
-                |factor: usize| (self.lattice.multiple(first, factor) - axes[factor].low) as usize;
+        for line_start in self.lattice.lines(0) {
+            // This is the line's index along another factor, counted from the lattice's lower edge.
+            let position = |factor: usize| {
+                let spacings_from_origin = self.lattice.multiple(line_start, factor);
+                (spacings_from_origin - axes[factor].low) as usize
+            };
             let is_inner =
                 (1..factors).all(|factor| (1..axes[factor].len - 1).contains(&position(factor)));
             if is_inner {
                 rows.push(Row {
-                    nodes: first + 1..first + axes[0].len - 1,
+                    nodes: line_start + 1..line_start + axes[0].len - 1,
+                    // The parity of this sum is the colour of the row's first node on the hopscotch's chequerboard.
                     first_colour: (1..factors).map(position).sum(),
                 });
             }
@@ -185,6 +193,7 @@ impl Field {
         }
     }
 
+    /// Takes explicit steps, in which each interior node becomes a weighted mean of itself and its neighbours.
     fn explicit(&mut self, stencil: &[Arm], steps: usize) {
         let centre_weight = 1.0 - neighbours_weight(stencil);
         let rows = self.inner_rows(stencil.len());

@@ -7,6 +7,13 @@ use super::graph::Payment;
 use super::instruction::{Instruction, Operand, Operation};
 use super::program::Program;
 
+/// No rate lies further than this from a strike.
+const FAR_RATE: f64 = 100.0;
+/// Strikes, or slopes, that differ by less than this differ by rounding alone.
+const SAME_RATE: f64 = 1e-11;
+/// A floor below this only keeps a logarithm finite.
+const TINY_FLOOR: f64 = 1e-6;
+
 /// Some of a bond that matures on one of the model's dates, which stands for a payment.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
@@ -40,6 +47,20 @@ pub struct RateOption {
     pub offset: f64,
     /// Whether it pays just `amount`, where it would pay anything.
     pub is_digital: bool,
+    /// Whether it pays `amount` × ln(`slope` × rate + `offset`) instead, as a coupon on an average of overnight rates does.
+    /// Only [`Program::decomposition`] gives such options.
+    pub is_logarithm: bool,
+}
+
+impl RateOption {
+    fn is_plain(&self) -> bool {
+        !self.is_digital && !self.is_logarithm
+    }
+
+    /// The rate at which the option's payoff turns.
+    fn strike(&self) -> f64 {
+        -self.offset / self.slope
+    }
 }
 
 /// A trade as bonds and options, on a notional of one.
@@ -167,12 +188,126 @@ impl Form {
             slope: rate.slope,
             offset: self.constant,
             is_digital,
+            is_logarithm: false,
         };
         Some(Self {
             rate: Some(RateTerm { slope: 0.0, ..rate }),
             options: vec![option],
             ..Self::default()
         })
+    }
+
+    /// The positive part of a form that may hold plain options already, as a collar does.
+    fn positive_part(self) -> Option<Self> {
+        if self.options.is_empty() {
+            return self.option(false);
+        }
+        let rate = self.rate?;
+        if !self.bonds.is_empty() || !self.options.iter().all(RateOption::is_plain) {
+            return None;
+        }
+        // The form is linear between its strikes. Its positive part also turns wherever one of those pieces crosses zero.
+        let mut turns: Vec<f64> = self.options.iter().map(RateOption::strike).collect();
+        turns.sort_by(f64::total_cmp);
+        let edges = [
+            &[turns[0] - FAR_RATE],
+            &turns[..],
+            &[turns[turns.len() - 1] + FAR_RATE],
+        ]
+        .concat();
+        for piece in edges.windows(2) {
+            let low = self.at_rate(piece[0]);
+            let high = self.at_rate(piece[1]);
+            if low * high < 0.0 {
+                turns.push(piece[0] + (piece[1] - piece[0]) * low / (low - high));
+            }
+        }
+        turns.extend([edges[0], edges[edges.len() - 1]]);
+        turns.sort_by(f64::total_cmp);
+        turns.dedup_by(|later, earlier| *later - *earlier < SAME_RATE);
+
+        let payoff = |level: f64| self.at_rate(level).max(0.0);
+        let slopes: Vec<f64> = turns
+            .windows(2)
+            .map(|piece| (payoff(piece[1]) - payoff(piece[0])) / (piece[1] - piece[0]))
+            .collect();
+        let call = |(strike, pair): (&f64, &[f64])| RateOption {
+            amount: pair[1] - pair[0],
+            slope: 1.0,
+            offset: -strike,
+            ..self.options[0]
+        };
+        let calls = turns[1..].iter().zip(slopes.windows(2)).map(call);
+        Some(Self {
+            constant: payoff(turns[1]) - slopes[0] * turns[1],
+            rate: Some(RateTerm {
+                slope: slopes[0],
+                ..rate
+            }),
+            options: calls.filter(|call| call.amount.abs() > SAME_RATE).collect(),
+            bonds: Vec::new(),
+        })
+    }
+
+    /// The value of a form without bonds, digitals or logarithms, at one level of its rate.
+    fn at_rate(&self, level: f64) -> f64 {
+        let of_options = self
+            .options
+            .iter()
+            .map(|option| option.amount * (option.slope * level + option.offset).max(0.0));
+        self.constant + self.rate.map_or(0.0, |rate| rate.slope * level) + of_options.sum::<f64>()
+    }
+
+    /// The logarithm of a line in one rate, which a floor just above zero keeps positive.
+    fn logarithm(self) -> Option<Self> {
+        let [floored] = self.options[..] else {
+            return None;
+        };
+        let is_floored_line = floored.is_plain()
+            && floored.amount == 1.0
+            && self.rate?.slope == 0.0
+            && self.bonds.is_empty();
+        if !is_floored_line || !(0.0..TINY_FLOOR).contains(&self.constant) {
+            return None;
+        }
+        let logarithm = RateOption {
+            offset: floored.offset + self.constant,
+            is_logarithm: true,
+            ..floored
+        };
+        Some(Self {
+            constant: 0.0,
+            options: vec![logarithm],
+            ..self
+        })
+    }
+
+    /// The form with each option that is in the money today turned, by put-call parity, into the opposite option.
+    fn out_of_the_money(mut self, model: &Model) -> Self {
+        let Some(rate) = &mut self.rate else {
+            return self;
+        };
+        let forward = model.forwards()[rate.period].rate();
+        for option in self
+            .options
+            .iter_mut()
+            .filter(|option| !option.is_logarithm)
+        {
+            let wants_a_call = option.strike() >= forward;
+            if (option.slope > 0.0) == wants_a_call {
+                continue;
+            }
+            if option.is_digital {
+                self.constant += option.amount;
+                option.amount = -option.amount;
+            } else {
+                self.constant += option.amount * option.offset;
+                rate.slope += option.amount * option.slope;
+            }
+            option.slope = -option.slope;
+            option.offset = -option.offset;
+        }
+        self
     }
 
     /// The form as bonds alone, in a payment on this date. Its constant is an amount of the date's first bond.
@@ -237,6 +372,19 @@ impl Program {
     /// Its payments as bonds and options in the model that it was recorded in, if it has no choices and they all are
     /// such.
     pub fn replication(&self, model: &Model) -> Option<Replication> {
+        let replication = self.replicate(model, |amount| amount)?;
+        let has_logarithm = replication.options.iter().any(|option| option.is_logarithm);
+        (!has_logarithm).then_some(replication)
+    }
+
+    /// A [replication](Self::replication) that may also hold logarithms, and whose options are all out of the money today. Two
+    /// payoffs that differ by a line in the rate, as a caplet and a floorlet do, then hold the very same option.
+    pub fn decomposition(&self, model: &Model) -> Option<Replication> {
+        self.replicate(model, |amount| amount.out_of_the_money(model))
+    }
+
+    /// `restated` may put each payment's amount in another form of equal value.
+    fn replicate(&self, model: &Model, restated: impl Fn(Form) -> Form) -> Option<Replication> {
         if !self.choices().is_empty() {
             return None;
         }
@@ -260,9 +408,9 @@ impl Program {
                 };
                 // Either operand of a payment may be the one that holds the bonds.
                 if a.bonds.is_empty() {
-                    replication.add(model, payment, &a, &b)?;
+                    replication.add(model, payment, &restated(a), &b)?;
                 } else {
-                    replication.add(model, payment, &b, &a)?;
+                    replication.add(model, payment, &restated(b), &a)?;
                 }
             }
         }
@@ -288,9 +436,10 @@ impl Program {
             Operation::Floor => {
                 let floor = constant(2);
                 let excess = a?.affine(constant(0), constant(1) - floor);
-                Some(excess.option(false)?.affine(1.0, floor))
+                Some(excess.positive_part()?.affine(1.0, floor))
             }
             Operation::Step => a?.affine(constant(0), constant(1)).option(true),
+            Operation::Ln => a?.logarithm(),
             Operation::Portfolio => {
                 let holdings = &constants[..instruction.extra as usize];
                 let bonds = holdings.iter().map(|holding| BondTerm {

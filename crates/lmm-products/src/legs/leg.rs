@@ -401,7 +401,10 @@ impl Leg {
         })
     }
 
-    /// The time of the fixing that counts for one calendar day of a range accrual's period.
+    /// The time of the fixing that counts for one calendar day of a range accrual's period. Both times are in years.
+    ///
+    /// A day in the lockout repeats the last fixing before the lockout, a holiday takes the previous business day's
+    /// fixing, and any lookback then applies. Without a convention, the rate fixes on the day itself.
     pub(crate) fn range_fixing(&self, terms: &LegPeriod, day: f64) -> Result<f64, Error> {
         let Some(Dated {
             index, range_lags, ..
@@ -409,8 +412,8 @@ impl Leg {
         else {
             return Ok(day);
         };
-        let last_free_day = range_lags.last_free_day(index, terms)?;
-        let observed_day = index.date(day)?.min(last_free_day);
+        let last_day_before_lockout = range_lags.last_free_day(index, terms)?;
+        let observed_day = index.date(day)?.min(last_day_before_lockout);
         Ok(index.time(range_lags.fixing_for(index, observed_day)?))
     }
 

@@ -114,7 +114,7 @@ def exposure(
     paths: int | None = None,
     seed: int | None = None,
 ) -> dict[str, Any]:
-    """Finds each netting set's exposure, CVA and DVA; with `risk`, CVA's deltas and vegas too."""
+    """Finds each netting set's exposure, CVA, DVA and funding; with `risk`, CVA's Greeks too."""
     call = request(job, model, threads=threads, paths=paths, seed=seed)
     if client is None:
         return _loaded(_native.exposure(encode(call), bool(risk)))

@@ -14,7 +14,7 @@ CAPTIONS = {
     "hedge": "Par delta hedge",
     "stresses": "Stress P&L",
     "netting_sets": "Netting sets",
-    "cva_risk_inputs": "CVA risk buckets",
+    "cva_risk_inputs": "CVA risk factors",
     "pillars": "Curve pillars",
     "quotes": "ATM calibration quotes",
     "caplets": "Caplet quotes",

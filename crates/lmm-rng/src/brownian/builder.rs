@@ -55,7 +55,7 @@ impl Factor {
 #[must_use]
 pub struct BrownianBuilder {
     /// Zero, and then the end of each step.
-    edges: Vec<f64>,
+    grid_times: Vec<f64>,
     construction: Construction,
     /// An error here waits for `build` to return it.
     factors: Result<Vec<Factor>, Error>,
@@ -81,7 +81,7 @@ struct Term {
 impl BrownianBuilder {
     pub(super) fn new(times: &[f64]) -> Self {
         Self {
-            edges: [&[0.0], times].concat(),
+            grid_times: [&[0.0], times].concat(),
             construction: Construction::Bridge,
             factors: Ok(vec![Factor::new(1.0)]),
             mixing: None,
@@ -136,27 +136,32 @@ impl BrownianBuilder {
         }
     }
 
-    /// Checks the description, and orders the dimensions by the variance that each decides.
+    /// Checks the times and the factors, and builds the motion.
+    ///
+    /// Each normal of each factor takes one dimension of the source. The normals that explain the most variance take
+    /// the first dimensions, where quasi-random points are most even.
     pub fn build(self) -> Result<Brownian, Error> {
-        let edges = self.edges;
+        let grid_times = self.grid_times;
         let factors = self.factors?;
-        check_edges(&edges)?;
+        check_grid_times(&grid_times)?;
         check_factors(&factors)?;
 
-        let mut drivers = lay_out_drivers(&factors, &edges, self.construction)?;
+        // A driver builds one factor's path from its normals, and a term is one of those normals.
+        let mut drivers = lay_out_drivers(&factors, &grid_times, self.construction)?;
         let terms = sorted_terms(&factors, &drivers);
         for (dimension, term) in terms.iter().enumerate() {
             drivers[term.factor].dimensions[term.position] = dimension;
         }
-        let root_steps = edges.windows(2).map(|pair| (pair[1] - pair[0]).sqrt());
+        let step_deviations = grid_times.windows(2).map(|pair| (pair[1] - pair[0]).sqrt());
+        // A mixing matrix turns the independent factors into correlated variables.
         let variables = match &self.mixing {
             Some(mixing) => mixing.variables,
             None => factors.len(),
         };
         let layout = Layout {
-            root_steps: root_steps.collect(),
+            root_steps: step_deviations.collect(),
             dimensions: terms.len(),
-            variance_kept: variance_kept(&factors, &drivers, &terms, &edges),
+            variance_kept: variance_kept(&factors, &drivers, &terms, &grid_times),
             drivers,
             mixing: self.mixing.map(|mixing| mixing.matrix),
             variables,
@@ -165,11 +170,11 @@ impl BrownianBuilder {
     }
 }
 
-fn check_edges(edges: &[f64]) -> Result<(), Error> {
-    let is_increasing = edges
+fn check_grid_times(grid_times: &[f64]) -> Result<(), Error> {
+    let is_increasing = grid_times
         .windows(2)
         .all(|pair| pair[0] < pair[1] && pair[1].is_finite());
-    if edges.len() < 2 || !is_increasing {
+    if grid_times.len() < 2 || !is_increasing {
         return Err(Error::InvalidMotion(
             "a path needs one or more times: finite, positive and increasing",
         ));
@@ -193,17 +198,19 @@ fn check_factors(factors: &[Factor]) -> Result<(), Error> {
 /// share one shape.
 fn lay_out_drivers(
     factors: &[Factor],
-    edges: &[f64],
+    grid_times: &[f64],
     default_construction: Construction,
 ) -> Result<Vec<Driver>, Error> {
     let mut shapes = HashMap::new();
     let mut drivers = Vec::new();
     for (index, factor) in factors.iter().enumerate() {
-        let steps = factor.steps.min(edges.len() - 1);
+        let steps = factor.steps.min(grid_times.len() - 1);
         let construction = factor.construction.unwrap_or(default_construction);
         let shape = match shapes.entry((steps, construction)) {
             Entry::Occupied(known) => known.into_mut(),
-            Entry::Vacant(new) => new.insert(Arc::new(Shape::new(construction, &edges[..=steps])?)),
+            Entry::Vacant(new) => {
+                new.insert(Arc::new(Shape::new(construction, &grid_times[..=steps])?))
+            }
         };
         drivers.push(Driver {
             shape: Arc::clone(shape),
@@ -237,12 +244,17 @@ fn sorted_terms(factors: &[Factor], drivers: &[Driver]) -> Vec<Term> {
 }
 
 /// The share of the paths' variance that the terms decide. It is exactly one unless a construction is truncated.
-fn variance_kept(factors: &[Factor], drivers: &[Driver], terms: &[Term], edges: &[f64]) -> f64 {
+fn variance_kept(
+    factors: &[Factor],
+    drivers: &[Driver],
+    terms: &[Term],
+    grid_times: &[f64],
+) -> f64 {
     let mut total = 0.0;
     for (factor, driver) in factors.iter().zip(drivers) {
         // The variance of a standard Brownian motion at a time is that time.
         let steps = driver.rows.len();
-        total += factor.importance * edges[..=steps].iter().sum::<f64>();
+        total += factor.importance * grid_times[..=steps].iter().sum::<f64>();
     }
     let is_truncated = drivers
         .iter()

@@ -266,13 +266,20 @@ fn check_quotes(quotes: &VolatilityQuotes, terms: &FitTerms) -> Result<(), Error
     Ok(())
 }
 
-/// The fitted model will state its horizon, so the factors must be found as they then are.
+/// The periods on which the model is calibrated. Without a `horizon`, they cover the time `reach`.
+///
+/// The fitted model states its horizon, even if the job did not. The calibration must reduce the correlation to the
+/// same factors as that model will, so these periods count as having a stated horizon.
 fn periods_of_fit(model: &ModelTerms, market: &Market, reach: f64) -> Result<Periods, Error> {
     let mut periods = Periods {
         is_open: false,
         ..model.periods.lay(market.clock(), reach)?
     };
-    if model.periods.anchor.is_some() && model.periods.horizon.is_none() {
+    // With an anchor, the horizon will be stated as a date. A model with an anchor and such a horizon finds its factors
+    // on its own periods, and not on periods that roll from the spot date.
+    let will_state_horizon_as_date =
+        model.periods.anchor.is_some() && model.periods.horizon.is_none();
+    if will_state_horizon_as_date {
         periods.for_factors = None;
     }
     Ok(periods)

@@ -3,6 +3,7 @@
 //! Each seed draws a case and a model, and compares every route that applies to them. A difference counts only if it is still
 //! there on many more paths, so that thousands of seeds raise no false alarm.
 
+mod exposure;
 mod twins;
 
 use lmm_pricer::TradeReport;
@@ -43,6 +44,10 @@ pub enum Route {
     TinyChange,
     /// A callable trade's price, and its dual bound.
     PriceAndDualBound,
+    /// A trade's expected exposure, and the value of its later cash flows.
+    ExposureAndLaterFlows,
+    /// The exposure of a trade against its opposite, and zero.
+    ExposureOfOpposites,
 }
 
 /// A case in a model.
@@ -113,6 +118,9 @@ pub fn check(seed: u64, max_years: f64) -> Result<Vec<Route>, Fault> {
         check_dual_gap(&base)?;
         routes.push(Route::PriceAndDualBound);
     }
+    exposure::check_later_flows(&base)?;
+    exposure::check_opposite(&base)?;
+    routes.extend([Route::ExposureAndLaterFlows, Route::ExposureOfOpposites]);
     Ok(routes)
 }
 

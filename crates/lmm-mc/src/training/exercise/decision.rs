@@ -115,7 +115,8 @@ impl Setting {
         shape.within(MAX_TERMS)
     }
 
-    /// The width of each round after the first, as a share of the fitted gains' usual size.
+    /// The regression is repeated with weights that concentrate on the exercise boundary. These are the bandwidths of
+    /// the repeats, as shares of the typical fitted gain. Without a martingale, the gains are too noisy for any repeat.
     fn later_widths(self) -> &'static [f64] {
         if !self.has_martingale {
             &[]

@@ -4,18 +4,17 @@
 //! martingale's moves are taken off those values as they go back, so earlier regressions see little noise.
 
 use lmm_math::linalg::NoConvergence;
+use lmm_math::simd::dispatch;
 use lmm_math::{LANES, Lanes};
 use lmm_products::events::Program;
 use ndarray::Array1;
 use rayon::prelude::*;
 
-use super::bootstrap::wild_bootstrap;
 use super::decision::{Candidates, Setting, fit_line, fit_polynomial};
 use super::samples::{Row, Samples, widen};
 use crate::Regressors;
-use crate::running::blocks::REPLICATES;
 use crate::training::linked_stages::LinkedStages;
-use crate::training::martingale::{self, Sample};
+use crate::training::martingale::{self, PackedValueFit, Sample, Scratch, ValueFit};
 use crate::training::rule::{BasisScratch, Decision, ExerciseRule};
 use crate::training::stages::{Drivers, Stages};
 
@@ -24,6 +23,8 @@ struct Block<'a> {
     samples: Samples<&'a [Row]>,
     /// What each path is worth from the stage in hand on.
     values: Vec<Lanes>,
+    /// What the last fit says that each path is worth. It is kept up only for the stages in a margin period.
+    fitted_values: Vec<Lanes>,
     /// Room for one stage, in double precision.
     states: Vec<Lanes>,
     normals: Vec<Drivers>,
@@ -93,21 +94,26 @@ pub(super) fn fit(
         blocks
             .par_iter_mut()
             .for_each(|block| block.step_back(number));
-        if stages.has_martingale {
+        if stages.has_values {
+            rule.values.push(fit_stage_value(
+                &mut blocks,
+                &mut rooms,
+                linked,
+                number,
+                is_asset,
+            )?);
+        } else if stages.has_martingale {
             let mut samples: Vec<Sample> = blocks
                 .par_iter_mut()
                 .map(|block| block.sample(number))
                 .collect();
-            let factors = linked.factors(number);
-            let layout = stages.layout();
-            if stages.has_values {
-                let value = martingale::fit_value(&mut samples, &mut rooms, factors, layout)?;
-                rule.martingale.push(value);
-                rule.value_noise.push(value_noise(&blocks));
-            } else {
-                let increment = martingale::fit(&mut samples, &mut rooms, factors, layout)?;
-                rule.martingale.push(increment);
-            }
+            let increment = martingale::fit(
+                &mut samples,
+                &mut rooms,
+                linked.factors(number),
+                stages.layout(),
+            )?;
+            rule.martingale.push(increment);
         }
         if let Some(choice) = stage.choice {
             let terms = Choice::new(program, stages, number, choice);
@@ -130,7 +136,7 @@ pub(super) fn fit(
     }
     rule.decisions.reverse();
     rule.martingale.reverse();
-    rule.value_noise.reverse();
+    rule.values.reverse();
     if rule.decisions.is_empty()
         && !stages.has_values
         && !is_martingale_worthwhile(&blocks, stages.list.len())
@@ -173,30 +179,39 @@ fn decide(
     Ok((decision, fit.is_thin))
 }
 
-/// For each replicate, a draw of the error in the values' mean, as a share of their mean size. All replicates share
-/// that error, so the draws are scaled up to show in the replicates' standard error.
-fn value_noise(blocks: &[Block]) -> Vec<f64> {
-    let sums: Array1<f64> = blocks
-        .iter()
-        .map(|block| block.values.iter().map(|value| value.sum()).sum())
-        .collect();
-    let size: f64 = blocks
-        .iter()
-        .flat_map(|block| &block.values)
-        .map(|value| value.max(-*value).sum())
-        .sum();
-    let batches: usize = blocks.iter().map(|block| block.values.len()).sum();
-    let mean_of_batch = sums.sum() / batches as f64;
-    let influences: Vec<f64> = sums
-        .iter()
-        .zip(blocks)
-        .map(|(sum, block)| {
-            (sum - mean_of_batch * block.values.len() as f64) / size.max(f64::MIN_POSITIVE)
+/// Fits the value at the start of one stage, and takes the martingale's move over that stage off the paths' values.
+fn fit_stage_value(
+    blocks: &mut [Block],
+    rooms: &mut [Vec<Lanes>],
+    linked: &LinkedStages,
+    number: usize,
+    is_asset: bool,
+) -> Result<ValueFit, NoConvergence> {
+    let stages = linked.stages;
+    let is_in_margin_period = stages.list[number].is_in_margin_period;
+    let mut samples: Vec<Sample> = blocks
+        .par_iter_mut()
+        .map(|block| {
+            if is_in_margin_period {
+                block.sample_of_fitted_values(number)
+            } else {
+                block.sample(number)
+            }
         })
         .collect();
-    let draws = Array1::from(wild_bootstrap(&influences));
-    let centred_draws = &draws - draws.mean().unwrap_or(0.0);
-    (centred_draws * (REPLICATES as f64).sqrt()).to_vec()
+    let fit = martingale::fit_value(&mut samples, rooms, linked.factors(number), stages.layout())?;
+
+    let is_fitted_to = number > 0 && stages.list[number - 1].is_in_margin_period;
+    if is_in_margin_period || is_fitted_to {
+        let packed = fit.packed();
+        let least_value = if is_asset { 0.0 } else { f64::NEG_INFINITY };
+        blocks
+            .par_iter_mut()
+            .for_each_init(Scratch::new, |scratch, block| {
+                block.apply_fit(&packed, least_value, is_in_margin_period, scratch)
+            });
+    }
+    Ok(fit)
 }
 
 /// Whether the martingale of a trade without choices is worth its work, by the variance of the blocks' means. Each
@@ -218,6 +233,7 @@ impl<'a> Block<'a> {
     fn new(samples: Samples<&'a [Row]>) -> Self {
         Self {
             values: vec![Lanes::ZERO; samples.batches],
+            fitted_values: vec![Lanes::ZERO; samples.batches],
             samples,
             states: Vec::new(),
             normals: Vec::new(),
@@ -255,17 +271,58 @@ impl<'a> Block<'a> {
 
     /// The block's states, normals and values in one stage, for the fit of a martingale.
     fn sample(&mut self, stage: usize) -> Sample<'_> {
+        self.load(stage);
+        Sample {
+            states: &self.states,
+            normals: &self.normals,
+            values: &mut self.values,
+        }
+    }
+
+    /// The block's states and normals in one stage, with the stage's cash plus the next stage's fitted value.
+    fn sample_of_fitted_values(&mut self, stage: usize) -> Sample<'_> {
+        self.load(stage);
+        for (batch, value) in self.fitted_values.iter_mut().enumerate() {
+            *value = self.samples.held(stage, batch, *value);
+        }
+        Sample {
+            states: &self.states,
+            normals: &self.normals,
+            values: &mut self.fitted_values,
+        }
+    }
+
+    /// Sets the fitted values from the fit of the stage that is loaded. If `takes_move_off`, the paths' values lose the martingale's move.
+    fn apply_fit(
+        &mut self,
+        fit: &PackedValueFit,
+        least_value: f64,
+        takes_move_off: bool,
+        scratch: &mut Scratch,
+    ) {
+        let states = self
+            .states
+            .chunks_exact(self.states.len() / self.values.len());
+        dispatch!(simd => {
+            for (batch, state) in states.enumerate() {
+                scratch.normals = self.normals[batch];
+                let fitted = fit.at(simd, state, scratch);
+                self.fitted_values[batch] = fitted.value.max(least_value);
+                if takes_move_off {
+                    self.values[batch] -= fitted.martingale_move;
+                }
+            }
+        });
+    }
+
+    /// Widens one stage's states and normals to double precision.
+    fn load(&mut self, stage: usize) {
         self.states.clear();
         self.normals.clear();
         for batch in 0..self.samples.batches {
             self.states
                 .extend(self.samples.state(stage, batch).iter().map(widen));
             self.normals.push(self.samples.normals(stage, batch));
-        }
-        Sample {
-            states: &self.states,
-            normals: &self.normals,
-            values: &mut self.values,
         }
     }
 
@@ -307,6 +364,7 @@ impl<'a> Block<'a> {
             let gain = decision.gain(&self.states, scratch);
             for lane in (0..LANES).filter(|&lane| gain[lane] > 0.0) {
                 value[lane] = self.states[0][lane];
+                self.fitted_values[batch][lane] = self.states[0][lane];
             }
         }
     }

@@ -145,7 +145,6 @@ pub(crate) fn fit(
     let move_rows = coefficients.rows().into_iter().skip(1);
     Ok(Increment {
         basis,
-        value: Vec::new(),
         coefficients: move_rows.map(|row| row.to_vec()).collect(),
     })
 }

@@ -22,9 +22,6 @@ pub(crate) struct Increment {
     pub(super) basis: Basis,
     /// The coefficients of the move, as `[polynomial][term]`, in money of the stage's start.
     pub(super) coefficients: Vec<Vec<f64>>,
-    /// For exposure, in place of the move: the coefficients of the value of holding the trade through the stage, in
-    /// money of the stage's start.
-    pub(super) value: Vec<f64>,
 }
 
 /// An increment, laid out for speed.
@@ -51,7 +48,7 @@ pub(crate) struct Sensitivities {
 #[derive(Clone)]
 pub(crate) struct Scratch {
     pub normals: Drivers,
-    terms: [Lanes; MAX_TERMS],
+    pub(super) terms: [Lanes; MAX_TERMS],
     polynomials: [Lanes; POLYNOMIALS],
     /// For each polynomial, the sum of coefficient × term that multiplies it.
     sums: [Lanes; POLYNOMIALS],
@@ -108,17 +105,6 @@ pub(super) fn write_polynomials<S: Simd>(simd: S, normals: &Drivers, polynomials
 }
 
 impl Increment {
-    /// The value of holding on from a state.
-    #[inline(always)]
-    pub fn value<S: Simd>(&self, simd: S, state: &[Lanes], scratch: &mut Scratch) -> Wide<S> {
-        self.basis.write(simd, state, &mut scratch.terms);
-        let mut total = Wide::splat(simd, 0.0);
-        for (term, &coefficient) in scratch.terms.iter().zip(&self.value) {
-            total = Wide::load(simd, term).mul_add(coefficient, total);
-        }
-        total
-    }
-
     pub fn packed(&self) -> Packed<'_> {
         let polynomials = self.coefficients.len();
         Packed {

@@ -14,4 +14,4 @@ mod value;
 pub(crate) use self::fit::{Sample, fit};
 pub(crate) use self::increment::{Increment, Packed, Scratch, Sensitivities};
 pub(crate) use self::least_squares::solve_rows;
-pub(crate) use self::value::fit_value;
+pub(crate) use self::value::{PackedValueFit, ValueFit, fit_value};

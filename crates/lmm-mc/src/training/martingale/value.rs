@@ -13,13 +13,14 @@ use std::f64::consts::FRAC_1_SQRT_2;
 
 use lmm_math::Lanes;
 use lmm_math::linalg::{NoConvergence, NormalEquations};
-use lmm_math::simd::{PackedMatrix, dispatch};
+use lmm_math::simd::{PackedMatrix, Simd, dispatch};
 use ndarray::{Array2, s};
 use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
 
 use super::basis::{Basis, KNOTS_OF_VALUES};
 use super::fit::{PATHS_PER_COEFFICIENT, Sample, path_count, surveyed_basis};
-use super::increment::Increment;
+use super::increment::Scratch;
 use super::least_squares::{moments, products, solve_rows};
 use crate::running::blocks::total;
 use crate::training::stages::{Drivers, MOVE_SIZE, StateLayout};
@@ -32,6 +33,71 @@ const POLYNOMIALS: usize = 4;
 /// A move's coefficient stays within this many times the mean size of the residuals. The coefficient depends on the
 /// state alone, so the limit leaves the move's mean at zero.
 const LARGEST_MOVE: f64 = 12.0;
+
+/// The fit of one stage: the value of holding the trade through it, and the martingale's move over it. Both are in money of the
+/// stage's start.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct ValueFit {
+    basis: Basis,
+    /// The value's coefficient of each term.
+    value: Vec<f64>,
+    /// The move's coefficients, as `[polynomial][term]`. There are none if the paths were too few.
+    moves: Vec<Vec<f64>>,
+    /// What multiplies each polynomial is kept within this of zero.
+    move_limit: f64,
+}
+
+/// A stage's fit, laid out for speed.
+pub(crate) struct PackedValueFit<'a> {
+    fit: &'a ValueFit,
+    /// The value's row, and then each polynomial's.
+    coefficients: PackedMatrix,
+}
+
+/// What a stage's fit gives on a batch of paths.
+pub(crate) struct FittedStage {
+    pub value: Lanes,
+    /// Its mean is zero, given the state.
+    pub martingale_move: Lanes,
+}
+
+impl ValueFit {
+    pub fn packed(&self) -> PackedValueFit<'_> {
+        let coefficient = |row: usize, term: usize| match row {
+            0 => self.value[term],
+            _ => self.moves.get(row - 1).map_or(0.0, |terms| terms[term]),
+        };
+        PackedValueFit {
+            fit: self,
+            coefficients: PackedMatrix::from_fn(1 + POLYNOMIALS, self.basis.len(), coefficient),
+        }
+    }
+}
+
+impl PackedValueFit<'_> {
+    /// The value in a state, and the move from there under the drivers in `scratch`.
+    #[inline(always)]
+    pub fn at<S: Simd>(&self, simd: S, state: &[Lanes], scratch: &mut Scratch) -> FittedStage {
+        let mut sums = [Lanes::ZERO; 1 + POLYNOMIALS];
+        self.fit.basis.write(simd, state, &mut scratch.terms);
+        self.coefficients.multiply(&scratch.terms, &mut sums);
+        let [value, multipliers @ ..] = sums;
+        FittedStage {
+            value,
+            martingale_move: limited_move(&scratch.normals, multipliers, self.fit.move_limit),
+        }
+    }
+}
+
+/// The sum of each polynomial times its multiplier, which is kept within `limit` of zero.
+#[inline(always)]
+fn limited_move(drivers: &Drivers, multipliers: [Lanes; POLYNOMIALS], limit: f64) -> Lanes {
+    let mut sum = Lanes::ZERO;
+    for (polynomial, multiplier) in polynomials(drivers).into_iter().zip(multipliers) {
+        sum += polynomial * multiplier.min(limit).max(-limit);
+    }
+    sum
+}
 
 /// The first normal and its square, the second normal and the third, scaled as in a full martingale.
 #[inline(always)]
@@ -52,7 +118,7 @@ pub(crate) fn fit_value(
     designs: &mut [Vec<Lanes>],
     factors: usize,
     layout: StateLayout,
-) -> Result<Increment, NoConvergence> {
+) -> Result<ValueFit, NoConvergence> {
     let paths = path_count(samples);
     let mut basis = surveyed_basis(samples, SURVEYED_PATHS, layout, KNOTS_OF_VALUES)?.unlimited();
     if paths < PATHS_PER_COEFFICIENT * basis.len() {
@@ -70,9 +136,18 @@ pub(crate) fn fit_value(
 
     let has_paths_for_moves =
         samples.len() > 1 && paths >= PATHS_PER_COEFFICIENT * POLYNOMIALS * terms;
+    let mut move_coefficients = Vec::new();
+    let mut move_limit = 0.0;
     if factors > 0 && has_paths_for_moves {
-        let moves = fit_moves(samples, designs, &equations, &coefficients)?;
-        let share = variance_minimising_share(&moves);
+        let fitted = fit_moves(samples, designs, &equations, &coefficients)?;
+        let moves = &fitted.blocks;
+        let share = variance_minimising_share(moves);
+        move_coefficients = (fitted.coefficients * share)
+            .rows()
+            .into_iter()
+            .map(|row| row.to_vec())
+            .collect();
+        move_limit = share * fitted.limit;
         let block_moments = by_block(samples, designs, |block, sample, design| {
             for (value, path_move) in sample.values.iter_mut().zip(&moves[block].moves) {
                 *value -= *path_move * share;
@@ -81,10 +156,11 @@ pub(crate) fn fit_value(
         });
         coefficients = solve_rows(&equations, total(block_moments.iter()))?;
     }
-    Ok(Increment {
+    Ok(ValueFit {
         basis,
-        coefficients: Vec::new(),
         value: coefficients.row(0).to_vec(),
+        moves: move_coefficients,
+        move_limit,
     })
 }
 
@@ -117,13 +193,22 @@ struct BlockMoves {
     sum_of_squares: f64,
 }
 
+/// The martingale's moves in one stage.
+struct FittedMoves {
+    /// The coefficients from all blocks together, as `[polynomial, term]`. They are for other paths than those of the training.
+    coefficients: Array2<f64>,
+    /// What multiplies each polynomial is kept within this of zero.
+    limit: f64,
+    blocks: Vec<BlockMoves>,
+}
+
 /// Fits the moves to what the value with these coefficients leaves, and evaluates them on each block.
 fn fit_moves(
     samples: &mut [Sample],
     designs: &mut [Vec<Lanes>],
     equations: &NormalEquations,
     value_coefficients: &Array2<f64>,
-) -> Result<Vec<BlockMoves>, NoConvergence> {
+) -> Result<FittedMoves, NoConvergence> {
     let terms = value_coefficients.ncols();
     let value = PackedMatrix::from_array(value_coefficients.view());
     let blocks = by_block(samples, designs, |_, sample, design| {
@@ -146,7 +231,7 @@ fn fit_moves(
 
     let residual_sizes: f64 = blocks.iter().map(BlockResiduals::sum_of_sizes).sum();
     let limit = LARGEST_MOVE * residual_sizes / path_count(samples) as f64;
-    Ok(by_block(samples, designs, |block, sample, design| {
+    let block_moves = by_block(samples, designs, |block, sample, design| {
         let coefficients = if block < first_half.len() {
             &for_first_half
         } else {
@@ -154,7 +239,13 @@ fn fit_moves(
         };
         let residuals = &blocks[block].residuals;
         BlockMoves::new(sample, design, terms, residuals, coefficients, limit)
-    }))
+    });
+    let all_moments = total(blocks.iter().map(|block| &block.moments));
+    Ok(FittedMoves {
+        coefficients: solve_rows(equations, all_moments)?,
+        limit,
+        blocks: block_moves,
+    })
 }
 
 /// The share of the moves, from none to all, that leaves the residuals with the least variance.
@@ -218,10 +309,7 @@ impl BlockMoves {
         dispatch!(_ => {
             for ((batch_terms, drivers), residual) in batches.zip(residuals) {
                 coefficients.multiply(batch_terms, &mut multipliers);
-                let mut path_move = Lanes::ZERO;
-                for (polynomial, multiplier) in polynomials(drivers).into_iter().zip(multipliers) {
-                    path_move += polynomial * multiplier.min(limit).max(-limit);
-                }
+                let path_move = limited_move(drivers, multipliers, limit);
                 with_residuals += path_move * *residual;
                 squares += path_move * path_move;
                 moves.push(path_move);

@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 
 pub(crate) use self::basis::{Basis, BasisScratch, Coordinate, MAX_TERMS, Scaling, Shape};
 pub use self::regressors::Regressors;
-use crate::training::martingale::Increment;
+use crate::training::martingale::{Increment, ValueFit};
 
 /// What to do at one exercise date.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -68,8 +68,8 @@ pub(crate) struct ExerciseRule {
     pub decisions: Vec<Decision>,
     /// The move over each stage, if the trade has a martingale that is worth its work.
     pub martingale: Vec<Increment>,
-    /// If the stages have values: for each stage and replicate, a relative error of the value.
-    pub value_noise: Vec<Vec<f64>>,
+    /// If the stages have values: the fit of each stage, in place of `martingale`.
+    pub values: Vec<ValueFit>,
     /// If the stages have values: whether no training path ever cost the holder anything.
     pub is_asset: bool,
     /// At how many dates the training paths were too few or too alike for the full basis.
