@@ -113,8 +113,16 @@ fn assert_within(found: f64, expected: f64, share: f64) {
 fn a_set_is_the_same_beside_a_far_longer_one_and_starts_from_its_price() {
     let steepener = "kind = 'exotic-swap', tenor = '5Y', coupon = { gearing = 4, index = { cms = '10Y', less = '2Y' }, floor = 0 }";
     let far = "kind = 'swap', tenor = '50Y', strike = 0.035, netting_set = 'other'";
-    let alone = Book::of(&[steepener]).set();
-    let beside = Book::of(&[steepener, far]).set();
+    let alone = Book {
+        method: "paths = 65536".to_owned(),
+        ..Book::of(&[steepener])
+    }
+    .set();
+    let beside = Book {
+        method: "paths = 65536".to_owned(),
+        ..Book::of(&[steepener, far])
+    }
+    .set();
     assert_within(beside.values.cva, alone.values.cva, 0.02);
     let priced = price(&Book::of(&[steepener]).job()).unwrap().total;
     let error = beside.std_error.ee[0].hypot(priced.std_error.unwrap());
@@ -352,4 +360,32 @@ fn the_errors_of_a_regressed_trades_cva_cover_its_spread_over_seeds() {
         let covered = sets.iter().filter(is_covered).count();
         assert!(covered >= 88, "{trade}: {covered} of {SEEDS}");
     }
+}
+
+#[test]
+fn splitting_a_trade_into_many_tickets_changes_nothing() {
+    let swap = "kind = 'swap', start = 2026-07-01, tenor = '2Y', strike = 0.031";
+    let ticket = format!("{swap}, notional = 400");
+    assert_within(
+        Book::of(&[ticket.as_str(); 25]).set().values.cva,
+        Book::of(&[swap]).set().values.cva,
+        1e-9,
+    );
+}
+
+#[test]
+fn an_overstated_exposure_is_warned_of() {
+    let is_warned = |book: Book| {
+        let report = exposure(&book.job(), Default::default(), |_| Continue(())).unwrap();
+        report
+            .warning_codes
+            .contains(&lmm_pricer::warning::Code::ExposureOverstated)
+    };
+    let bermudan = "kind = 'bermudan', start = '1Y', end = '3Y', strike = 0.035";
+    let margined = "collateral.margin_period = '14D'";
+    assert!(is_warned(Book::of(&[bermudan]).with(margined)));
+    assert!(is_warned(Book::of(&[
+        "kind = 'fra', start = '3M', tenor = '6M', strike = 0.03"
+    ])));
+    assert!(!is_warned(Book::of(&[bermudan])) && !is_warned(Book::of(&[SWAP]).with(margined)));
 }

@@ -11,6 +11,7 @@ use lmm_pricer::{Job, model::Model};
 use crate::in_workspace;
 use crate::markdown::{self, row};
 use crate::setups::BP;
+use crate::setups::in_double_precision;
 
 const SEEDS: u64 = 4;
 const PATHS: [u64; 5] = [1 << 10, 1 << 12, 1 << 14, 1 << 16, 1 << 18];
@@ -91,7 +92,7 @@ pub fn run() -> Result<()> {
         );
         let mut cells = row([case.title]);
         for method in METHODS {
-            let settings = Settings::default()
+            let settings = in_double_precision()
                 .with_generator(method.generator)
                 .with_construction(method.construction)
                 .with_training_paths(TRAINING_PATHS);

@@ -2,7 +2,7 @@
 
 use anyhow::{Context, Result};
 use lmm_pricer::Job;
-use lmm_pricer::mc::{Estimate, Measure, Scheme, Settings, Steps};
+use lmm_pricer::mc::{Estimate, Measure, Precision, Scheme, Settings, Steps};
 use lmm_pricer::model::{Correlation, Curve, Model, ModelBuilder, Tenor, Volatility};
 use lmm_pricer::products::{Cap, Side, Swap, Trade};
 use ndarray::Array2;
@@ -53,9 +53,14 @@ pub fn vanillas(model: &Model) -> Result<Vec<Trade>> {
         .collect())
 }
 
+/// The default settings in double precision, which the papers and the studies of bias use.
+pub fn in_double_precision() -> Settings {
+    Settings::default().with_precision(Precision::Double)
+}
+
 /// Settings for a few equal steps in the terminal measure.
 pub fn long_steps(scheme: &Scheme, steps: usize, paths: u64) -> Settings {
-    Settings::default()
+    in_double_precision()
         .with_scheme(scheme.clone())
         .with_measure(Measure::Terminal)
         .with_steps(Steps::Equal(steps))

@@ -317,6 +317,7 @@ fn method_summary(simulation: &SimulationReport) -> String {
         ", {} paths in {} replicates",
         simulation.paths, simulation.replicates
     );
+    line += &format!(", {} precision", simulation.precision);
     if let Some(paths) = simulation.correction_paths
         && let Some(steps) = simulation.correction_steps
     {

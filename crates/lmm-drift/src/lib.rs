@@ -12,7 +12,7 @@ mod tables;
 
 pub use error::Error;
 pub use evolution::{Evolution, EvolutionBuilder, State};
-pub use lmm_math::{Factorisation, LANES, Lanes};
+pub use lmm_math::{Factorisation, LANES, Lanes, Precision};
 pub use measure::Measure;
 pub use scheme::{Between, Scheme};
 pub use step::Step;

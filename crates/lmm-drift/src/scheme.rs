@@ -10,7 +10,7 @@ use crate::kernels::{
     self, Driftless, Euler, Expansion, GlassermanZhao, Iterative, LogEuler, Order,
     PredictorCorrector, SecondOrder, Splitting, Sweep, Table, UnderCeiling,
 };
-use crate::{CustomScheme, Error, Measure, Step, Stepper, tables};
+use crate::{CustomScheme, Error, Lanes, Measure, Step, Stepper, tables};
 
 /// The most points that a scheme's Gauss quadrature may have.
 const MAX_POINTS: usize = 32;
@@ -326,10 +326,12 @@ impl Scheme {
         let is_logarithmic = self.is_expanded_in_logarithms();
         let expansion = |order: Order| Box::new(Expansion::new(step, order, is_logarithmic));
         Ok(match *self {
-            Self::LogEuler => Box::new(LogEuler::new(step)),
-            Self::Pc if model.dynamics() != Dynamics::Lognormal => Box::new(Splitting::new(step)),
-            Self::Pc if model.ceiling().is_some() => Box::new(UnderCeiling::new(step)),
-            Self::Pc => Box::new(PredictorCorrector::new(step)),
+            Self::LogEuler => Box::new(LogEuler::<Lanes>::new(step)),
+            Self::Pc if model.dynamics() != Dynamics::Lognormal => {
+                Box::new(Splitting::<Lanes>::new(step))
+            }
+            Self::Pc if model.ceiling().is_some() => Box::new(UnderCeiling::<Lanes>::new(step)),
+            Self::Pc => Box::new(PredictorCorrector::<Lanes>::new(step)),
             Self::Ipc if suits_ipc_sweep(step) => sweep(&tables::ipc),
             Self::Ipc => Box::new(Iterative::new(step)),
             Self::Tpc => sweep(&|step, j| tables::truncated(step, j, Between::Median)),

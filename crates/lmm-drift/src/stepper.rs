@@ -7,18 +7,18 @@ use crate::{Error, Lanes, Step};
 /// One batch of curves on its way through a step. Row `i` belongs to the step's forward `i`.
 #[derive(Debug)]
 #[non_exhaustive]
-pub struct Batch<'a> {
+pub struct Batch<'a, R = Lanes> {
     /// Each forward's rate + shift: at the step's start on entry, and at its end on return. A
     /// forward that fixes inside the step ends at its fixing.
-    pub rates: &'a mut [Lanes],
+    pub rates: &'a mut [R],
     /// An independent standard normal for each column of the step's root.
-    pub normals: &'a [Lanes],
+    pub normals: &'a [R],
     /// A row for each forward that is zero at a path's start, and is kept from step to step.
-    pub memory: &'a mut [Lanes],
+    pub memory: &'a mut [R],
     /// The working space that [`Stepper::scratch_rows`] asked for, with arbitrary contents.
-    pub scratch: &'a mut [Lanes],
+    pub scratch: &'a mut [R],
     /// The step's mean stochastic variance, by whose root the normals are already scaled.
-    pub(crate) variance: Option<&'a Lanes>,
+    pub(crate) variance: Option<&'a R>,
 }
 
 /// A scheme's tables for one step.

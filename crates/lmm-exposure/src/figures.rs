@@ -44,6 +44,12 @@ pub(crate) fn estimate(replicates: ArrayView1<f64>) -> Result<Estimate, Error> {
     Estimate::from_replicates(&replicates.to_vec()).map_err(|_| Error::Overflow)
 }
 
+/// Residuals can take an expected loss of next to nothing below zero. This raises such a mean to zero, and keeps its error.
+fn at_least_zero(replicates: Array1<f64>) -> Array1<f64> {
+    let shortfall = replicates.mean().unwrap_or(0.0).min(0.0);
+    replicates - shortfall
+}
+
 /// A set's sums, whose spread over the replicates includes the noise of its exercise rules.
 pub(crate) fn with_rule_noise(tallied: &Tallied) -> Array2<f64> {
     match &tallied.rule_noise {
@@ -55,10 +61,10 @@ pub(crate) fn with_rule_noise(tallied: &Tallied) -> Array2<f64> {
 impl SetMeans<'_> {
     /// The set's figures on this many reporting dates, with PFE at this quantile.
     pub fn outcome(&self, dates: usize, quantile: f64) -> Result<SetOutcome, Error> {
-        let figures = Figures {
-            means: self,
-            sums: with_rule_noise(self.tallied),
-        };
+        let mut sums = with_rule_noise(self.tallied);
+        let cva = at_least_zero(sums.row(CVA_SUM).to_owned());
+        sums.row_mut(CVA_SUM).assign(&cva);
+        let figures = Figures { means: self, sums };
         let set = self.set;
         let both_survive =
             |time: f64| set.counterparty_credit.survival(time) * set.our_credit.survival(time);
@@ -75,7 +81,7 @@ impl SetMeans<'_> {
             effective_ee: Vec::new(),
             eepe: estimate(figures.effective_epe().view())?,
             cva: estimate(figures.sums.row(CVA_SUM))?,
-            dva: estimate(dva.view())?,
+            dva: estimate(at_least_zero(dva).view())?,
             fca: estimate(fca.view())?,
             fba: estimate(fba.view())?,
             cva_shares: figures.cva_shares()?,

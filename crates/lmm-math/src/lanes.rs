@@ -92,32 +92,8 @@ impl Lanes {
     /// The standard normal distribution of each lane, within 1e-7, and its density. The formula is 26.2.17 of
     /// Abramowitz and Stegun.
     pub fn normal_cdf_and_pdf(self) -> (Self, Self) {
-        /// The upper tail over the density is a polynomial in t = 1 / (1 + p |x|), without a constant term. These are its
-        /// coefficients, highest power first.
-        const TAIL_COEFFICIENTS: [f64; 5] = [
-            1.330_274_429,
-            -1.821_255_978,
-            1.781_477_937,
-            -0.356_563_782,
-            0.319_381_530,
-        ];
-        /// The p in t = 1 / (1 + p |x|).
-        const TAIL_SCALE: f64 = 0.231_641_9;
-        /// The density at zero, 1 / √(2π).
-        const PEAK_DENSITY: f64 = 0.398_942_280_401_432_7;
-        /// Points further out count as this far, which keeps the density's exponent within [`EXP_RANGE`].
-        const FURTHEST: f64 = 37.0;
         dispatch!(simd => {
-            let point = Wide::load(simd, &self);
-            let distance = point.abs().min(FURTHEST);
-            let density = (distance * distance * -0.5).exp() * PEAK_DENSITY;
-            let t = Wide::splat(simd, 1.0) / distance.mul_add(TAIL_SCALE, 1.0);
-            let mut series = Wide::splat(simd, 0.0);
-            for coefficient in TAIL_COEFFICIENTS {
-                series = (series + coefficient) * t;
-            }
-            let tail = series * density;
-            let distribution = point.if_above(0.0, Wide::splat(simd, 1.0) - tail, tail);
+            let (distribution, density) = Wide::load(simd, &self).normal_cdf_and_pdf();
             (distribution.to_lanes(), density.to_lanes())
         })
     }

@@ -5,6 +5,7 @@ mod interpolation;
 mod lanes;
 #[cfg(feature = "linalg")]
 pub mod linalg;
+mod precision;
 #[cfg(feature = "quadrature")]
 pub mod quadrature;
 #[cfg(feature = "roots")]
@@ -16,5 +17,6 @@ pub use lanes::{LANES, Lanes};
 #[cfg(feature = "linalg")]
 #[doc(inline)]
 pub use linalg::Factorisation;
+pub use precision::Precision;
 #[cfg(feature = "roots")]
 pub use root::root_between;

@@ -14,7 +14,7 @@ mod training;
 
 pub use bias::comparison::{Comparison, Reference, Trial, compare};
 pub use error::Error;
-pub use lmm_drift::{Between, Factorisation, Measure, Scheme};
+pub use lmm_drift::{Between, Factorisation, Measure, Precision, Scheme};
 pub use lmm_paths::{Generator, Steps};
 pub use lmm_rng::{Construction, Estimate, InverseNormal};
 pub use pricing::ceiling::check_formulas_under_ceiling;

@@ -1,7 +1,7 @@
 //! How to simulate.
 
 use lmm_core::Model;
-use lmm_drift::{Factorisation, Measure, Scheme};
+use lmm_drift::{Factorisation, Measure, Precision, Scheme};
 use lmm_paths::{Generator, Steps};
 use lmm_rng::{Construction, InverseNormal};
 
@@ -23,6 +23,9 @@ const MOST_TRAINING_PATHS_WITH_MARTINGALES: u64 = 1 << 15;
 /// With martingales and a stochastic variance, the default training takes no fewer paths than these.
 const LEAST_TRAINING_PATHS_WITH_VARIANCE: u64 = 1 << 14;
 
+/// With fewer paths than these, single precision would not pay for the comparison with double precision.
+const LEAST_PATHS_FOR_SINGLE_PRECISION: u64 = 1 << 14;
+
 /// How to simulate. The defaults give the model's true price, to within the error shown.
 #[derive(Clone, Debug, Default)]
 #[must_use]
@@ -42,6 +45,10 @@ pub struct Settings {
     pub(crate) bumps_greeks: bool,
     pub(crate) has_likelihood_ratios: bool,
     pub(crate) regressors: Regressors,
+    /// `None` leaves the choice to a comparison of the two precisions.
+    pub(crate) precision: Option<Precision>,
+    /// Whether these are the settings of a pilot or a level of a run to a tolerance, whose own paths say little of its work.
+    pub(crate) serves_a_tolerance: bool,
 }
 
 impl Settings {
@@ -147,6 +154,22 @@ impl Settings {
         Self { seed, ..self }
     }
 
+    /// Chooses the precision of the paths behind prices. Sums, regressions, Greeks, bounds and exposure are always in double precision.
+    ///
+    /// By default a long run of the predictor-corrector takes single precision, and a few batches are run in both. If the rounding is a
+    /// tenth of a standard error or more, the run is repeated in double precision.
+    pub fn with_precision(self, precision: Precision) -> Self {
+        Self {
+            precision: Some(precision),
+            ..self
+        }
+    }
+
+    /// The precision, if one was chosen.
+    pub fn precision(&self) -> Option<Precision> {
+        self.precision
+    }
+
     /// Chooses the source of uniform numbers.
     pub fn with_generator(mut self, generator: Generator) -> Self {
         self.drawing.generator = generator;
@@ -193,7 +216,7 @@ impl Settings {
         }
     }
 
-    /// For prices that are to be compared on common paths: without an upper bound, and with the default paths in place
+    /// For prices that are to be compared on common paths: by default in double precision, without an upper bound, and with the default paths in place
     /// of a tolerance.
     pub fn for_repricing(self) -> Self {
         // Under a tolerance, the paths are a budget.
@@ -206,6 +229,7 @@ impl Settings {
             paths,
             tolerance: None,
             upper_bound: false,
+            precision: self.precision.or(Some(Precision::Double)),
             ..self
         }
     }
@@ -213,6 +237,13 @@ impl Settings {
     /// The scheme, if one was named.
     pub fn scheme(&self) -> Option<&Scheme> {
         self.drawing.scheme.as_ref()
+    }
+
+    /// Whether a scheme, a measure or the steps were named.
+    pub fn names_a_method(&self) -> bool {
+        self.drawing.scheme.is_some()
+            || self.drawing.measure.is_some()
+            || self.drawing.steps.is_some()
     }
 
     /// The tolerance, if one was asked for.
@@ -274,7 +305,36 @@ impl Settings {
                 "cannot be driftless, which is only a control",
             ));
         }
+        if self.precision == Some(Precision::Single) && !self.suits_single_precision() {
+            return Err(Error::setting(
+                "precision",
+                "can be single only with the `pc` scheme and the default `inverse_normal`",
+            ));
+        }
         Ok(self.drawing.check()?)
+    }
+
+    fn suits_single_precision(&self) -> bool {
+        matches!(self.drawing.scheme_or_default(), Scheme::Pc)
+            && self.drawing.inverse_normal == InverseNormal::default()
+    }
+
+    /// The precision in which a run starts.
+    pub(crate) fn first_precision(&self) -> Precision {
+        let is_long = self.serves_a_tolerance || self.paths() >= LEAST_PATHS_FOR_SINGLE_PRECISION;
+        let by_default = if is_long && self.suits_single_precision() {
+            Precision::Single
+        } else {
+            Precision::Double
+        };
+        self.precision.unwrap_or(by_default)
+    }
+
+    /// How the paths are drawn and stepped, with the tables for the precision in which a run starts.
+    pub(crate) fn drawing_in_first_precision(&self) -> lmm_paths::Settings {
+        let mut drawing = self.drawing.clone();
+        drawing.has_single_precision = self.first_precision() == Precision::Single;
+        drawing
     }
 
     pub(crate) fn paths(&self) -> u64 {
@@ -314,10 +374,10 @@ impl Settings {
 
     /// The converged method of the spot measure, where deflated cash has the lightest tails.
     pub(crate) fn spot_drawing(&self) -> lmm_paths::Settings {
-        self.clone()
-            .with_scheme(Scheme::Pc)
-            .with_measure(Measure::Spot)
-            .drawing
+        let mut drawing = self.drawing_in_first_precision();
+        drawing.scheme = Some(Scheme::Pc);
+        drawing.measure = Some(Measure::Spot);
+        drawing
     }
 }
 

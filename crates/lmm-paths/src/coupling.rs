@@ -206,7 +206,7 @@ impl VarianceCoupling {
                 .fine_steps
                 .advance(step, &mut variance, |cut, _, start| {
                     let normal = &fine.variance_rows[coarse.cut_variances.len()];
-                    let end = cut.draw_end(start, normal);
+                    let end = cut.draw_end(start, normal, fine.precision);
                     coarse.cut_variances.push(end);
                     end
                 });

@@ -5,7 +5,7 @@
 
 use lmm_core::Model;
 use lmm_core::path::{Path, PathDate, Reach, Timeline};
-use lmm_drift::{Evolution, LANES, Lanes, Scheme, State};
+use lmm_drift::{Evolution, LANES, Lanes, Precision, Scheme, State};
 
 use crate::variance::{Cut, VarianceSteps};
 use crate::{Error, Increments, Settings};
@@ -130,6 +130,7 @@ impl Evolver {
             .measure(settings.measure_or_default())
             .first_forwards(timeline.forwards())
             .factorisation(settings.factorisation)
+            .single_precision(settings.has_single_precision && leader.is_none())
             .reversible(leader.is_some_and(|leader| leader.needs_reversible_steps))
             .following(leader.map(|leader| &leader.evolver.evolution))
             .build()?;
@@ -195,6 +196,12 @@ impl Evolver {
     /// Working space, at today.
     pub fn batch(&self) -> Batch {
         self.batch_from(self.evolution.start())
+    }
+
+    /// Working space whose steps are taken in this precision, if the evolver [has it](Settings::has_single_precision). The curves that
+    /// it gives are held in double precision in either case. Only a batch in double precision can branch.
+    pub fn batch_in(&self, precision: Precision) -> Batch {
+        self.batch_from(self.evolution.start_in(precision))
     }
 
     /// Working space that keeps each step for the way back.
@@ -263,7 +270,7 @@ impl Evolver {
         if self.model.variance().is_some() {
             batch.path.set_variance(index, batch.variance);
         }
-        batch.path.set_curve(index, batch.state.shifted_rates());
+        batch.state.write_curve(&mut batch.path, index);
         let period_discount = batch.path.curve(index).bonds[1];
         let todays_discount = || Lanes::splat(self.model.forwards()[date.period()].discount());
 
@@ -322,7 +329,7 @@ impl Evolver {
             if increments.is_variance_given {
                 rows[number]
             } else {
-                cut.draw_end(start, &rows[number])
+                cut.draw_end(start, &rows[number], increments.precision)
             }
         };
         Ok(steps.advance(step, &mut batch.variance, end_of_cut))

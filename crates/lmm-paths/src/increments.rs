@@ -1,6 +1,6 @@
 //! The normals that drive a batch.
 
-use lmm_drift::{Evolution, Lanes};
+use lmm_drift::{Evolution, Lanes, Precision};
 
 /// Independent standard normals for each step of a batch.
 #[derive(Clone, Debug)]
@@ -12,6 +12,8 @@ pub struct Increments {
     /// itself at the cut's end.
     pub(crate) variance_rows: Vec<Lanes>,
     pub(crate) is_variance_given: bool,
+    /// The precision in which they were drawn. They are held in double precision in either case.
+    pub(crate) precision: Precision,
     /// The move of a stochastic variance's Brownian motion over each step.
     pub(crate) variance_moves: Vec<Lanes>,
 }
@@ -29,6 +31,7 @@ impl Increments {
             factors,
             variance_rows: vec![Lanes::ZERO; variance_cuts],
             is_variance_given: false,
+            precision: Precision::Double,
             // Every step has a cut under a stochastic variance, and none without one.
             variance_moves: vec![Lanes::ZERO; steps.min(variance_cuts)],
         }

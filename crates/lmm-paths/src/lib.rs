@@ -19,7 +19,7 @@ pub use evolver::{Batch, Evolver};
 pub use increments::Increments;
 pub use likelihood::LikelihoodRatio;
 pub use lmm_core::path::{Path, PathCurve, PathDate, Reach, Timeline};
-pub use lmm_math::{LANES, Lanes};
+pub use lmm_math::{LANES, Lanes, Precision};
 pub use paths::Paths;
 pub use sampler::{Draws, Sampler};
 pub use settings::{Generator, Settings, Steps};

@@ -4,10 +4,11 @@
 //! independent normals for each step and factor. A stochastic variance has a Brownian motion of its own, whose
 //! dimensions are interleaved with those of the rates.
 
-use lmm_drift::Evolution;
+use lmm_drift::{Evolution, Precision};
+use lmm_math::simd::{Row, SingleLanes};
 use lmm_rng::{
     Brownian, Construction, Factor, InverseNormal, Lanes, Normals, PseudoRandom, Scramble, Sobol,
-    Source,
+    Source, single,
 };
 
 use crate::importance::Tilt;
@@ -31,6 +32,17 @@ pub struct Draws {
     sorted_normals: Vec<Lanes>,
     increments: Increments,
     weight: Lanes,
+    /// Empty in double precision.
+    single: SingleRows,
+}
+
+/// The normals and the increments of a [`Draws`], while they are built in single precision.
+#[derive(Clone, Debug, Default)]
+struct SingleRows {
+    normals: Vec<SingleLanes>,
+    sorted_normals: Vec<SingleLanes>,
+    rate_increments: Vec<SingleLanes>,
+    variance_increments: Vec<SingleLanes>,
 }
 
 impl Draws {
@@ -140,11 +152,33 @@ impl Sampler {
             sorted_normals: vec![Lanes::ZERO; sorted_rows],
             increments: self.blank_increments.clone(),
             weight: Lanes::ONE,
+            single: SingleRows::default(),
         }
+    }
+
+    /// Working space for one thread, which [`Sampler::draw_from_uniforms`] fills in this precision.
+    pub fn draws_in(&self, precision: Precision) -> Draws {
+        let mut draws = self.draws();
+        if precision == Precision::Single {
+            let rows_like = |rows: &[Lanes]| vec![SingleLanes::ZERO; rows.len()];
+            draws.increments.precision = precision;
+            draws.single = SingleRows {
+                normals: rows_like(&draws.normals),
+                sorted_normals: rows_like(&draws.sorted_normals),
+                rate_increments: rows_like(&draws.increments.rows),
+                variance_increments: rows_like(&draws.increments.variance_rows),
+            };
+        }
+        draws
     }
 
     /// The normals of one block's paths. Blocks count from zero.
     pub fn source(&self, seed: u64, block: u64) -> impl Source + use<> {
+        Normals::new(self.uniforms(seed, block), self.inverse_normal)
+    }
+
+    /// The uniform numbers behind one block's [normals](Sampler::source).
+    pub fn uniforms(&self, seed: u64, block: u64) -> impl Source + use<> {
         let dimensions = self.dimensions();
         let sobol = |scramble| {
             let mut sobol = self.sobol.scrambled(scramble);
@@ -161,7 +195,7 @@ impl Sampler {
                 dimensions, seed, block,
             )),
         };
-        Normals::new(uniforms, self.inverse_normal)
+        uniforms
     }
 
     /// The stream, in antithetic pairs if the settings ask for those.
@@ -179,28 +213,84 @@ impl Sampler {
     /// Draws the next batch.
     pub fn draw(&self, source: &mut impl Source, draws: &mut Draws) -> Result<(), Error> {
         source.fill_batch(&mut draws.normals)?;
+        self.build_increments(draws)
+    }
+
+    /// Draws the next batch from [uniform numbers](Sampler::uniforms), in the precision of `draws`.
+    pub fn draw_from_uniforms(
+        &self,
+        uniforms: &mut impl Source,
+        draws: &mut Draws,
+    ) -> Result<(), Error> {
+        uniforms.fill_batch(&mut draws.normals)?;
+        if draws.increments.precision == Precision::Single {
+            return self.build_single_increments(draws);
+        }
+        self.inverse_normal.apply(&mut draws.normals);
+        self.build_increments(draws)
+    }
+
+    /// Builds the increments from the normals in `draws`.
+    fn build_increments(&self, draws: &mut Draws) -> Result<(), Error> {
         if let Some(tilt) = &self.tilt {
             draws.weight = tilt.apply(&mut draws.normals[0]);
         }
         let increments = &mut draws.increments;
-        let Some(variance) = &self.variance_motion else {
-            self.rate_motion
-                .standard_increments(&draws.normals, &mut increments.rows)?;
-            return Ok(());
-        };
-        for (sorted, &dimension) in draws.sorted_normals.iter_mut().zip(&variance.dimensions) {
-            *sorted = draws.normals[dimension];
-        }
         let (rate_normals, variance_normals) =
-            draws.sorted_normals.split_at(self.rate_motion.dimensions());
-        variance
-            .motion
-            .standard_increments(variance_normals, &mut increments.variance_rows)?;
-        self.variance_steps
-            .write_moves(&increments.variance_rows, &mut increments.variance_moves);
+            self.split_normals(&draws.normals, &mut draws.sorted_normals);
         self.rate_motion
             .standard_increments(rate_normals, &mut increments.rows)?;
+        if let Some(variance) = &self.variance_motion {
+            variance
+                .motion
+                .standard_increments(variance_normals, &mut increments.variance_rows)?;
+            self.variance_steps
+                .write_moves(&increments.variance_rows, &mut increments.variance_moves);
+        }
         Ok(())
+    }
+
+    /// Builds the increments from the uniform numbers that `draws` holds in place of its normals.
+    fn build_single_increments(&self, draws: &mut Draws) -> Result<(), Error> {
+        let rows = &mut draws.single;
+        single::normals(&draws.normals, &mut rows.normals);
+        if let Some(tilt) = &self.tilt {
+            let first_normal = &mut draws.normals[..1];
+            self.inverse_normal.apply(first_normal);
+            draws.weight = tilt.apply(&mut first_normal[0]);
+            SingleLanes::narrow_rows(first_normal, &mut rows.normals);
+        }
+        let increments = &mut draws.increments;
+        let (rate_normals, variance_normals) =
+            self.split_normals(&rows.normals, &mut rows.sorted_normals);
+        single::standard_increments(&self.rate_motion, rate_normals, &mut rows.rate_increments)?;
+        SingleLanes::widen_rows(&rows.rate_increments, &mut increments.rows);
+        if let Some(variance) = &self.variance_motion {
+            single::standard_increments(
+                &variance.motion,
+                variance_normals,
+                &mut rows.variance_increments,
+            )?;
+            SingleLanes::widen_rows(&rows.variance_increments, &mut increments.variance_rows);
+            self.variance_steps
+                .write_moves(&increments.variance_rows, &mut increments.variance_moves);
+        }
+        Ok(())
+    }
+
+    /// The normals of the rates, and those of any stochastic variance. `sorted` is room for both.
+    fn split_normals<'r, R: Row>(
+        &self,
+        normals: &'r [R],
+        sorted: &'r mut [R],
+    ) -> (&'r [R], &'r [R]) {
+        let Some(variance) = &self.variance_motion else {
+            return (normals, &[]);
+        };
+        for (sorted, &dimension) in sorted.iter_mut().zip(&variance.dimensions) {
+            *sorted = normals[dimension];
+        }
+        sorted.split_at(self.rate_motion.dimensions())
     }
 }
 

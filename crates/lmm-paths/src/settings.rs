@@ -60,6 +60,8 @@ pub struct Settings {
     pub factorisation: Factorisation,
     /// Turns off the importance sampling that a numeraire bond otherwise gets.
     pub plain_sampling: bool,
+    /// Also prepares the predictor-corrector for [batches in single precision](crate::Evolver::batch_in).
+    pub has_single_precision: bool,
 }
 
 impl Settings {

@@ -7,8 +7,8 @@
 use std::ops::Range;
 
 use lmm_core::StochasticVariance;
-use lmm_math::Lanes;
-use lmm_math::simd::{Simd, Wide, dispatch};
+use lmm_math::simd::{Row, Simd, SingleLanes, Vector, Wide, dispatch};
+use lmm_math::{Lanes, Precision};
 
 use crate::steps::CUT_ROUNDING;
 
@@ -19,7 +19,7 @@ const LONGEST_SHARE_OF_REVERSION: f64 = 0.2;
 /// Andersen's scheme switches from its quadratic form to its exponential one at this ψ.
 const EXPONENTIAL_FROM: f64 = 1.5;
 /// The conditional mean is raised to this floor, since ψ divides by its square.
-const LEAST_MEAN: f64 = 1e-30;
+const LEAST_MEAN: f64 = 1e-9;
 
 /// The cuts of all steps. Early cuts are short, since there the variance starts from a known level.
 #[derive(Clone, Debug, Default)]
@@ -150,13 +150,26 @@ impl VarianceSteps {
 
 impl Cut {
     /// Draws the variance at the cut's end, with the exact mean and variance given its value at the start.
-    pub fn draw_end(&self, start: &Lanes, normal: &Lanes) -> Lanes {
-        dispatch!(simd => self.quadratic_or_exponential(simd, start, normal))
+    pub fn draw_end(&self, start: &Lanes, normal: &Lanes, precision: Precision) -> Lanes {
+        match precision {
+            Precision::Single => {
+                dispatch!(simd => self.quadratic_or_exponential::<_, SingleLanes>(simd, start, normal))
+            }
+            Precision::Double => {
+                dispatch!(simd => self.quadratic_or_exponential::<_, Lanes>(simd, start, normal))
+            }
+        }
     }
 
     #[inline(always)]
-    fn quadratic_or_exponential<S: Simd>(&self, simd: S, start: &Lanes, normal: &Lanes) -> Lanes {
-        let start = Wide::load(simd, start);
+    fn quadratic_or_exponential<S: Simd, R: Row>(
+        &self,
+        simd: S,
+        start: &Lanes,
+        normal: &Lanes,
+    ) -> Lanes {
+        let start = Vector::<S, R>::narrowed(Wide::load(simd, start));
+        let normal = Vector::<S, R>::narrowed(Wide::load(simd, normal));
         let mean = start.mul_add(self.decay, 1.0 - self.decay).max(LEAST_MEAN);
         let variance = start.mul_add(self.variance_slope, self.variance_intercept);
         let psi = variance.divide_in_pairs(mean * mean);
@@ -173,9 +186,9 @@ impl Cut {
 
         // The exponential form is above zero with the probability 2 / (ψ + 1), which is its survival.
         let inverse_survival = psi.mul_add(0.5, 0.5);
-        let (upper_tail, _) = (-*normal).normal_cdf_and_pdf();
-        let tail_given_survival = (inverse_survival * &upper_tail)
-            .max(f64::MIN_POSITIVE)
+        let (upper_tail, _) = (normal * -1.0).normal_cdf_and_pdf();
+        let tail_given_survival = (inverse_survival * upper_tail)
+            .max(R::MIN_POSITIVE)
             .min(1.0);
         let exponential = tail_given_survival.ln() * inverse_survival * mean * -1.0;
         psi.if_above(EXPONENTIAL_FROM, exponential, quadratic)

@@ -2,8 +2,9 @@
 
 use std::ops::{ControlFlow, Range};
 
+use lmm_book::Payoff;
 use lmm_exposure::{CreditDelta, Exposure, NettingSet, Outcome, Part, Plan, SetOutcome};
-use lmm_mc::{Estimate, Progress};
+use lmm_mc::{Estimate, Precision, Progress};
 use lmm_risk::CvaRiskPlan;
 use lmm_warnings::{Code, Warning};
 use serde::{Deserialize, Serialize};
@@ -243,6 +244,18 @@ fn credit_quote_name(quote: &CreditDelta) -> BucketName {
     }
 }
 
+/// A warning if the book has an FRA on a term rate. Its value is right, but it counts as paid at its period's end.
+fn fra_warning(job: &Job) -> Option<Warning> {
+    let mut sheets = job.setup().sheets().iter();
+    let fra = sheets.find(|sheet| matches!(sheet.payoff, Payoff::Fra(_)))?;
+    let message = format!(
+        "trade `{}`: an FRA stays exposed until its period ends, though it is settled when that period starts, \
+         so its share of CVA is too high",
+        fra.id
+    );
+    (!job.model().tenor().is_compounded()).then(|| Warning::new(Code::ExposureOverstated, message))
+}
+
 fn report(
     job: &Job,
     options: ExposureOptions,
@@ -291,11 +304,17 @@ fn report(
         );
         warnings.push(Warning::new(Code::NoCredit, message));
     }
-    if job.settings().tolerance().is_some() || job.settings().scheme().is_some() {
-        let message =
-            "exposure takes no `tolerance` or `scheme`; it runs `paths` of the default method";
+    let method = job.settings();
+    if method.tolerance().is_some() || method.names_a_method() || method.has_upper_bound() {
+        let message = "exposure takes no `tolerance`, `scheme`, `measure`, `steps` or `upper_bound`; \
+             it runs `paths` of the default method";
         warnings.push(Warning::new(Code::InputUnused, message));
     }
+    if job.settings().precision() == Some(Precision::Single) {
+        let message = "exposure is always in double precision, whatever `precision` says";
+        warnings.push(Warning::new(Code::InputUnused, message));
+    }
+    warnings.extend(fra_warning(job));
     Ok(ExposureReport {
         format: FORMAT,
         netting_sets: sets.iter().zip(&outcome.sets).map(set_report).collect(),

@@ -285,8 +285,16 @@ pub struct SimulationReport {
     pub correction_paths: Option<u64>,
     /// Whether the first normal was drawn with importance sampling.
     pub importance_sampling: bool,
+    /// The precision of the paths behind the prices: `single` or `double`.
+    #[serde(default = "double_precision")]
+    pub precision: String,
     /// The seed.
     pub seed: u64,
+}
+
+/// The precision of a result that an earlier release saved.
+fn double_precision() -> String {
+    lmm_mc::Precision::Double.to_string()
 }
 
 impl From<lmm_mc::Method> for SimulationReport {
@@ -299,6 +307,7 @@ impl From<lmm_mc::Method> for SimulationReport {
             replicates,
             training_paths,
             importance_sampling,
+            precision,
             seed,
             correction_steps,
             correction_paths,
@@ -307,6 +316,7 @@ impl From<lmm_mc::Method> for SimulationReport {
         Self {
             scheme,
             measure: measure.to_string(),
+            precision: precision.to_string(),
             steps,
             paths,
             replicates,

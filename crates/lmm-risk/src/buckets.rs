@@ -11,7 +11,8 @@ use crate::{Family, RiskFactor};
 /// The years at which buckets meet.
 const EDGES: [u8; 11] = [1, 2, 3, 5, 7, 10, 15, 20, 30, 40, 50];
 /// A bucket's volatilities move by this share of their mean.
-const RELATIVE_VOLATILITY_BUMP: f64 = 0.02;
+/// Exercises that flip would swamp a smaller move.
+const RELATIVE_VOLATILITY_BUMP: f64 = 0.1;
 
 /// A range of tenors. It prints as in `5Y-7Y`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]

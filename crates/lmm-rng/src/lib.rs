@@ -6,6 +6,8 @@ mod estimate;
 mod normal;
 mod pseudo;
 mod seed;
+#[doc(hidden)]
+pub mod single;
 mod sobol;
 mod source;
 

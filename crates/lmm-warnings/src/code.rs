@@ -134,6 +134,8 @@ pub enum Code {
     NotDelivered,
     /// For exposure, a trade is simulated on other dates than it is for its price.
     OnCommonDates,
+    /// An exposure is overstated, by the noise of a regression or by a payment that counts for too long.
+    ExposureOverstated,
     /// A netting set has no credit curve, so its CVA is zero.
     NoCredit,
     /// The scenarios fail the martingale test.

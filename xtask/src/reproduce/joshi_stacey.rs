@@ -2,12 +2,12 @@
 
 use anyhow::Result;
 use lmm_plot::{Axis, Chart};
-use lmm_pricer::mc::{Estimate, Settings, Simulation};
+use lmm_pricer::mc::{Estimate, Simulation};
 use lmm_pricer::products::{AutoCap, Cap, Trade};
 
 use super::reference::{Table, scheme};
 use super::report::{Check, Report};
-use crate::setups::{BP, annual, long_steps, vanillas, worst};
+use crate::setups::{BP, annual, in_double_precision, long_steps, vanillas, worst};
 
 /// The paper's schemes, and then two that it does not have.
 const SCHEMES: [&str; 12] = [
@@ -141,7 +141,8 @@ fn auto_cap(report: &mut Report) -> Result<()> {
     let book = [Trade::new("auto-cap", auto_cap).with_notional(BP)];
     let price = |settings| anyhow::Ok(Simulation::new(&model, &book, settings)?.run()?.total);
     let converged = table.find(&[("scheme", "converged")])?.number("price_bp")?;
-    let default_method = price(Settings::default().with_paths(report.paths(1 << 21, PAPER_PATHS)))?;
+    let default_method =
+        price(in_double_precision().with_paths(report.paths(1 << 21, PAPER_PATHS)))?;
     let mut checks =
         vec![Check::simulated("the default method", default_method).against(converged, 1.5)];
     let mut chart = Chart::new(

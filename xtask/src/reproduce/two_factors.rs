@@ -1,7 +1,7 @@
 //! The two-factor Bermudans of both grid papers.
 
 use anyhow::Result;
-use lmm_pricer::mc::{self, Simulation};
+use lmm_pricer::mc::Simulation;
 use lmm_pricer::model::Model;
 use lmm_pricer::pde::{Settings, Solver, price};
 use lmm_pricer::products::{Bermudan, Side, Swap, Trade};
@@ -9,6 +9,7 @@ use lmm_pricer::products::{Bermudan, Side, Swap, Trade};
 use super::reference::Row;
 use super::report::Check;
 use crate::setups::BP;
+use crate::setups::in_double_precision;
 
 /// Checks a payer Bermudan, first callable in year 1: by the papers' hopscotch, by convolution and by simulation.
 pub fn checks(
@@ -32,7 +33,7 @@ pub fn checks(
             .against(row.number("converged")?, 0.05);
         anyhow::Ok(check)
     };
-    let settings = mc::Settings::default().with_paths(paths);
+    let settings = in_double_precision().with_paths(paths);
     let estimate = Simulation::new(model, &book, settings)?.run()?.total;
     let simulated = Check::simulated(format!("{label}, simulation"), estimate)
         .printed(row.text(printed_simulation_column));

@@ -6,7 +6,7 @@
 use std::ops::Range;
 
 use lmm_math::Lanes;
-use lmm_math::simd::{Simd, Wide, dispatch};
+use lmm_math::simd::{Constant, Row, Simd, SingleLanes, Vector, Wide, dispatch};
 
 use super::timeline::Timeline;
 use crate::{Forward, Model};
@@ -18,11 +18,65 @@ const LEAST_BOND: f64 = 1e-300;
 #[derive(Clone, Debug)]
 pub struct Path {
     forwards: Vec<Forward>,
+    growths: Growths,
     layout: Vec<Rows>,
     rates: Vec<Lanes>,
     bonds: Vec<Lanes>,
     deflators: Vec<Lanes>,
     variances: Vec<Lanes>,
+}
+
+/// What turns a forward's shifted rate into the growth of cash over its period.
+#[derive(Clone, Copy, Debug)]
+struct Growth<R: Row> {
+    shift_and_spread: Constant<R>,
+    accrual: Constant<R>,
+}
+
+/// The growth of each forward, in each precision.
+#[derive(Clone, Debug)]
+struct Growths {
+    double: Vec<Growth<Lanes>>,
+    single: Vec<Growth<SingleLanes>>,
+}
+
+impl<R: Row> Growth<R> {
+    fn new(forward: &Forward) -> Self {
+        Self {
+            shift_and_spread: Constant::new(forward.shift() + forward.spread()),
+            accrual: Constant::new(forward.period().accrual()),
+        }
+    }
+}
+
+/// Writes the bonds after the first, given the growths and the shifted rates of their periods. The bonds are multiplied up in double
+/// precision, where those of exploding rates stay in range.
+#[inline(always)]
+fn write_bonds<S: Simd, R: Row>(
+    simd: S,
+    growths: &[Growth<R>],
+    shifted_rates: &[R],
+    bonds: &mut [Lanes],
+) {
+    let mut discount = Wide::splat(simd, 1.0);
+    for ((forward, shifted), bond) in growths.iter().zip(shifted_rates).zip(bonds) {
+        let discount_rate = Vector::load(simd, shifted) - forward.shift_and_spread;
+        let growth = discount_rate.mul_add(forward.accrual, 1.0);
+        discount = discount * Vector::splat(simd, 1.0).divide_in_pairs(growth).widened();
+        discount.store(bond);
+    }
+}
+
+#[inline(always)]
+fn write_rates<S: Simd, R: Row>(
+    simd: S,
+    forwards: &[Forward],
+    shifted_rates: &[R],
+    rates: &mut [Lanes],
+) {
+    for ((forward, shifted), rate) in forwards.iter().zip(shifted_rates).zip(rates) {
+        (Vector::load(simd, shifted).widened() - forward.shift()).store(rate);
+    }
 }
 
 /// Where one date's values are kept.
@@ -72,6 +126,10 @@ impl Path {
         }
         Self {
             forwards: model.forwards().to_vec(),
+            growths: Growths {
+                double: model.forwards().iter().map(Growth::new).collect(),
+                single: model.forwards().iter().map(Growth::new).collect(),
+            },
             rates: vec![Lanes::ZERO; rate_count],
             bonds: vec![Lanes::ONE; bond_count],
             deflators: vec![Lanes::ONE; layout.len()],
@@ -82,28 +140,32 @@ impl Path {
 
     /// Sets the curve on the timeline's date with this index, from rate + shift for each of the model's forwards.
     pub fn set_curve(&mut self, date: usize, shifted_rates: &[Lanes]) {
-        dispatch!(simd => self.write(simd, date, shifted_rates));
+        self.write(date, shifted_rates, |growths| &growths.double);
+    }
+
+    /// [`Path::set_curve`] from rates in single precision.
+    #[doc(hidden)]
+    pub fn set_single_curve(&mut self, date: usize, shifted_rates: &[SingleLanes]) {
+        self.write(date, shifted_rates, |growths| &growths.single);
     }
 
     #[inline(always)]
-    fn write<S: Simd>(&mut self, simd: S, date: usize, shifted_rates: &[Lanes]) {
+    fn write<R: Row>(
+        &mut self,
+        date: usize,
+        shifted_rates: &[R],
+        growths: impl Fn(&Growths) -> &[Growth<R>],
+    ) {
         let rows = &self.layout[date];
-        let live = self.forwards[rows.period..]
-            .iter()
-            .zip(&shifted_rates[rows.period..]);
+        let live_rates = &shifted_rates[rows.period..];
         let rates = &mut self.rates[rows.rates.clone()];
-        for ((forward, shifted), rate) in live.clone().zip(rates) {
-            (Wide::load(simd, shifted) - forward.shift()).store(rate);
-        }
         // The first bond matures at once, and stays at 1.
         let bonds = &mut self.bonds[rows.bonds.start + 1..rows.bonds.end];
-        let mut discount = Wide::splat(simd, 1.0);
-        for ((forward, shifted), bond) in live.zip(bonds) {
-            let discount_rate = Wide::load(simd, shifted) - (forward.shift() + forward.spread());
-            let growth = discount_rate.mul_add(forward.period().accrual(), 1.0);
-            discount = discount * Wide::splat(simd, 1.0).divide_in_pairs(growth);
-            discount.store(bond);
-        }
+        let growths = &growths(&self.growths)[rows.period..];
+        dispatch!(simd => {
+            write_rates(simd, &self.forwards[rows.period..], live_rates, rates);
+            write_bonds(simd, growths, live_rates, bonds);
+        });
     }
 
     /// Sets the deflator on the timeline's date with this index.

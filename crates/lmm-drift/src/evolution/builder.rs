@@ -5,6 +5,7 @@ use std::ops::Range;
 use lmm_core::{Model, Tenor};
 
 use super::{Evolution, Stage};
+use crate::kernels::SingleStepper;
 use crate::{Error, Factorisation, Measure, Scheme, Step};
 
 /// The most memory that the tables of all steps may take.
@@ -23,6 +24,7 @@ pub struct EvolutionBuilder<'a> {
     forwards: usize,
     factorisation: Factorisation,
     is_reversible: bool,
+    has_single_precision: bool,
     /// An evolution from which each normal takes its meaning.
     leader: Option<&'a Evolution>,
 }
@@ -37,6 +39,7 @@ impl<'a> EvolutionBuilder<'a> {
             forwards: model.forwards().len(),
             factorisation: Factorisation::default(),
             is_reversible: false,
+            has_single_precision: false,
             leader: None,
         }
     }
@@ -45,6 +48,14 @@ impl<'a> EvolutionBuilder<'a> {
     pub fn reversible(self, is_reversible: bool) -> Self {
         Self {
             is_reversible,
+            ..self
+        }
+    }
+
+    /// Also computes the tables for [single precision](Evolution::start_in), if the scheme is the predictor-corrector.
+    pub fn single_precision(self, has_single_precision: bool) -> Self {
+        Self {
+            has_single_precision,
             ..self
         }
     }
@@ -105,7 +116,14 @@ impl<'a> EvolutionBuilder<'a> {
             self.check_fixings(live.clone(), end)?;
             let mut step = self.next_step(&stages, start..end, live, numeraire)?;
             step.is_reversible = self.is_reversible;
-            stages.push(Stage::new(step, &self.scheme)?);
+            let has_single = self.has_single_precision
+                && matches!(self.scheme, Scheme::Pc)
+                && !self.is_reversible;
+            let single_stepper = has_single.then(|| SingleStepper::new(&step));
+            stages.push(Stage {
+                single_stepper,
+                ..Stage::new(step, &self.scheme)?
+            });
         }
         Ok(Evolution::new(self.model, forwards, numeraire, stages))
     }

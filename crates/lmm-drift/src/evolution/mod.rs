@@ -1,17 +1,21 @@
 //! A scheme laid over a grid of steps.
 
 mod builder;
+mod single;
 
 use std::fmt;
 use std::ops::Range;
 
+use lmm_core::path::Path;
 use lmm_core::{Forward, Model};
+use lmm_math::Precision;
 use lmm_math::simd::dispatch;
 use ndarray::{Array2, ArrayView2};
 
 pub use self::builder::EvolutionBuilder;
 pub(crate) use self::builder::MAX_MEGABYTES;
-use crate::kernels::is_dense;
+use self::single::SingleState;
+use crate::kernels::{SingleStepper, is_dense};
 use crate::{Batch, Error, LANES, Lanes, Reverse, Scheme, Step, Stepper};
 
 /// A step's mean stochastic variance is raised to this floor, since the way back divides by it.
@@ -35,6 +39,7 @@ struct Stage {
     live: Range<usize>,
     root: Array2<f64>,
     stepper: Box<dyn Stepper>,
+    single_stepper: Option<SingleStepper>,
     scratch_rows: usize,
     /// Whether the way back may leave out later forwards: in the spot measure, none moves an earlier one.
     is_causal: bool,
@@ -52,6 +57,7 @@ impl Stage {
             scratch_rows: stepper.scratch_rows(),
             is_causal,
             stepper,
+            single_stepper: None,
             root: step.root,
         })
     }
@@ -70,13 +76,24 @@ pub struct State {
     variances: Vec<Lanes>,
     /// Working space for a step's normals times the root of its mean variance.
     scaled_normals: Vec<Lanes>,
+    /// In single precision this holds the rates, and the rows above for the rates are empty.
+    single: Option<SingleState>,
 }
 
 impl State {
     /// Rate + shift for each evolved forward, in the model's numbering. A forward that has fixed
-    /// keeps its fixing.
+    /// keeps its fixing. A state in single precision has none, and is read by [`State::write_curve`].
     pub fn shifted_rates(&self) -> &[Lanes] {
         &self.rates
+    }
+
+    /// Sets a path's curve on the date with this index from the state, in either precision.
+    #[inline]
+    pub fn write_curve(&self, path: &mut Path, date: usize) {
+        match &self.single {
+            Some(single) => path.set_single_curve(date, &single.rates),
+            None => path.set_curve(date, &self.rates),
+        }
     }
 
     /// The mean stochastic variance of each step that was taken; empty in a model without one.
@@ -85,7 +102,7 @@ impl State {
     }
 
     /// Puts one lane of another state of the same evolution into every lane of this one, so that
-    /// paths can branch off there. Lanes count modulo their number.
+    /// paths can branch off there. Lanes count modulo their number. Both states must be in double precision.
     pub fn branch_from(&mut self, other: &Self, lane: usize) {
         self.steps_taken = other.steps_taken;
         let lane = lane % LANES;
@@ -173,14 +190,41 @@ impl Evolution {
             tape_starts: Vec::new(),
             variances: vec![Lanes::ONE; variance_rows],
             scaled_normals: Vec::new(),
+            single: None,
         };
         self.restart(&mut state);
+        state
+    }
+
+    /// Whether every step has [tables for single precision](EvolutionBuilder::single_precision).
+    pub fn has_single_precision(&self) -> bool {
+        self.stages
+            .iter()
+            .all(|stage| stage.single_stepper.is_some())
+    }
+
+    /// Today's curve in every lane, in this precision. It is in double precision if the evolution has no other.
+    pub fn start_in(&self, precision: Precision) -> State {
+        let mut state = self.start();
+        if precision == Precision::Single && self.has_single_precision() {
+            state = State {
+                rates: Vec::new(),
+                memory: Vec::new(),
+                scratch: Vec::new(),
+                single: Some(SingleState::new(&self.stages)),
+                ..state
+            };
+            self.restart(&mut state);
+        }
         state
     }
 
     /// Takes a state back to today, without allocating.
     pub fn restart(&self, state: &mut State) {
         state.steps_taken = 0;
+        if let Some(single) = &mut state.single {
+            return single.restart(&self.today);
+        }
         state.rates.clear();
         state
             .rates
@@ -228,6 +272,11 @@ impl Evolution {
     fn take_step(&self, state: &mut State, normals: &[Lanes]) -> Result<(), Error> {
         let step = state.steps_taken;
         let stage = self.stages.get(step).ok_or(Error::Mismatch)?;
+        if let Some(single) = &mut state.single {
+            single.take_step(stage, normals, state.variances.get(step))?;
+            state.steps_taken += 1;
+            return Ok(());
+        }
         // Unless the state is recording, every step uses the start of the same working space.
         let first_row = state.tape_starts.get(step).copied().unwrap_or(0);
         let scratch_rows = first_row..first_row + stage.scratch_rows;

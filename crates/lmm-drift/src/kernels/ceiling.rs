@@ -9,7 +9,7 @@
 
 use std::ops::Range;
 
-use lmm_math::simd::{Simd, Wide, dispatch};
+use lmm_math::simd::{Constant, Row, Simd, Vector, Wide, dispatch};
 
 use super::clock::Clock;
 use super::drift_sums::DriftSums;
@@ -23,11 +23,11 @@ use crate::{Batch, Lanes, Reverse, Step, Stepper};
 /// with a row for each forward.
 const SCRATCH_PARTS: usize = 5;
 
-pub(crate) struct UnderCeiling {
-    constants: Vec<ForwardConstants>,
-    sums: DriftSums,
+pub(crate) struct UnderCeiling<R: Row = Lanes> {
+    constants: Vec<ForwardConstants<R>>,
+    sums: DriftSums<R>,
     /// The ceiling plus each forward's shift.
-    ceilings: Vec<f64>,
+    ceilings: Vec<Constant<R>>,
     is_reversible: bool,
 }
 
@@ -42,12 +42,15 @@ pub(super) fn shifted_ceilings(step: &Step) -> Vec<f64> {
         .collect()
 }
 
-impl UnderCeiling {
+impl<R: Row> UnderCeiling<R> {
     pub fn new(step: &Step) -> Self {
         Self {
             constants: ForwardConstants::of_step(step),
             sums: DriftSums::new(step),
-            ceilings: shifted_ceilings(step),
+            ceilings: shifted_ceilings(step)
+                .into_iter()
+                .map(Constant::new)
+                .collect(),
             is_reversible: step.is_reversible,
         }
     }
@@ -55,31 +58,66 @@ impl UnderCeiling {
     /// Writes the factors g of the rows from the first that is above its ceiling on some path to the last, and
     /// returns those rows.
     #[inline(always)]
-    fn write_factors<S: Simd>(
-        &self,
-        simd: S,
-        rates: &[Lanes],
-        factors: &mut [Lanes],
-    ) -> Range<usize> {
+    fn write_factors<S: Simd>(&self, simd: S, rates: &[R], factors: &mut [R]) -> Range<usize> {
         let mut first = rates.len();
         let mut end = 0;
         for (row, (rate, &ceiling)) in rates.iter().zip(&self.ceilings).enumerate() {
-            if Wide::load(simd, rate).any_above(ceiling) {
+            if Vector::load(simd, rate).any_above(ceiling) {
                 first = first.min(row);
                 end = row + 1;
             }
         }
         // The way back reads the factor of every row.
         if self.is_reversible {
-            factors.fill(Lanes::ONE);
+            factors.fill(R::ONE);
         }
         for row in first..end {
-            let rate = Wide::load(simd, &rates[row]);
+            let rate = Vector::load(simd, &rates[row]);
             let ceiling = self.ceilings[row];
-            let factor = Wide::splat(simd, ceiling).divide_in_pairs(rate.max(ceiling));
+            let factor = Vector::constant(simd, ceiling).divide_in_pairs(rate.max(ceiling));
             rate.if_above(ceiling, factor, 1.0).store(&mut factors[row]);
         }
         first.min(end)..end
+    }
+
+    pub fn step(&self, batch: Batch<R>) {
+        let [weights, moves, half_changes, corrections, factors] =
+            split_scratch::<SCRATCH_PARTS, _>(batch.scratch);
+        let clock = Clock::new(batch.variance);
+        let rates = batch.rates;
+        let rows_above = dispatch!(simd => {
+            let rows_above = self.write_factors(simd, rates, factors);
+            write_weights(simd, &self.constants, clock, rates, weights);
+            for row in rows_above.clone() {
+                (Vector::load(simd, &weights[row]) * &factors[row]).store(&mut weights[row]);
+            }
+            rows_above
+        });
+        self.sums.write(weights, Some(batch.normals), moves);
+        dispatch!(simd => {
+            // The ordinary pass takes off half of the whole variance, so the part that the ceiling removes is given back.
+            for row in rows_above.clone() {
+                let factor = Vector::load(simd, &factors[row]);
+                let half_variance = clock.variance(simd, self.constants[row].half_variance);
+                let given_back = half_variance - half_variance * factor * factor;
+                factor.mul_add(&moves[row], given_back).store(&mut moves[row]);
+            }
+            evolve_rates(simd, &self.constants, clock, rates, moves);
+            write_half_changes(simd, &self.constants, clock, rates, weights, half_changes);
+            // The ordinary pass leaves the factor out of the predicted weight.
+            for row in rows_above.clone() {
+                let half_weight = Vector::load(simd, &weights[row]) * 0.5;
+                let half_predicted = half_weight + &half_changes[row];
+                (half_predicted * &factors[row] - half_weight).store(&mut half_changes[row]);
+            }
+        });
+        self.sums.write(half_changes, None, corrections);
+        dispatch!(simd => {
+            for row in rows_above {
+                (Vector::load(simd, &corrections[row]) * &factors[row]).store(&mut corrections[row]);
+            }
+            correct_rates(simd, rates, corrections);
+        });
     }
 }
 
@@ -89,43 +127,7 @@ impl Stepper for UnderCeiling {
     }
 
     fn advance(&self, batch: Batch) {
-        let [weights, moves, half_changes, corrections, factors] =
-            split_scratch::<SCRATCH_PARTS>(batch.scratch);
-        let clock = Clock::new(batch.variance);
-        let rates = batch.rates;
-        let rows_above = dispatch!(simd => {
-            let rows_above = self.write_factors(simd, rates, factors);
-            write_weights(simd, &self.constants, clock, rates, weights);
-            for row in rows_above.clone() {
-                (Wide::load(simd, &weights[row]) * &factors[row]).store(&mut weights[row]);
-            }
-            rows_above
-        });
-        self.sums.write(weights, Some(batch.normals), moves);
-        dispatch!(simd => {
-            // The ordinary pass takes off half of the whole variance, so the part that the ceiling removes is given back.
-            for row in rows_above.clone() {
-                let factor = Wide::load(simd, &factors[row]);
-                let half_variance = clock.variance(simd, 0.5 * self.constants[row].variance);
-                let given_back = half_variance - half_variance * factor * factor;
-                factor.mul_add(&moves[row], given_back).store(&mut moves[row]);
-            }
-            evolve_rates(simd, &self.constants, clock, rates, moves);
-            write_half_changes(simd, &self.constants, clock, rates, weights, half_changes);
-            // The ordinary pass leaves the factor out of the predicted weight.
-            for row in rows_above.clone() {
-                let half_weight = Wide::load(simd, &weights[row]) * 0.5;
-                let half_predicted = half_weight + &half_changes[row];
-                (half_predicted * &factors[row] - half_weight).store(&mut half_changes[row]);
-            }
-        });
-        self.sums.write(half_changes, None, corrections);
-        dispatch!(simd => {
-            for row in rows_above {
-                (Wide::load(simd, &corrections[row]) * &factors[row]).store(&mut corrections[row]);
-            }
-            correct_rates(simd, rates, corrections);
-        });
+        self.step(batch);
     }
 
     /// Above the ceiling, a rise in a log rate lowers that rate's log volatility by as much. So the rate's adjoint loses
@@ -174,7 +176,7 @@ impl Stepper for UnderCeiling {
             let end_adjoint = Wide::load(simd, &adjoints[row]);
             let move_adjoint = inverse_factor.mul_add(&drift_adjoints[row], end_adjoint);
 
-            let half_variance = clock.variance(simd, 0.5 * self.constants[row].variance);
+            let half_variance = clock.variance(simd, self.constants[row].half_variance);
             let move_slope = Wide::load(simd, &moves[row]) - half_variance * factor.mul_add(factor, 1.0);
             let through_move = move_adjoint.mul_add(move_slope, end_adjoint * &corrections[row]);
             let mean_weight = weight + &half_changes[row];

@@ -3,10 +3,10 @@
 //! Far from zero it is the displaced lognormal step with the same slope and, to second order, the
 //! same variance. Near zero it is Andersen's quadratic-exponential step, fitted to the exact variance.
 
-use lmm_math::simd::{Simd, Wide};
+use lmm_math::simd::{Row, Simd, Vector, Wide};
 use statrs::function::{erf::erfc, gamma::ln_gamma};
 
-use crate::{LANES, Lanes};
+use crate::LANES;
 
 /// A rate is near zero if the displaced step gets there within this many standard deviations.
 const NEAR_ZERO_DEVIATIONS: f64 = 4.0;
@@ -47,25 +47,25 @@ impl Cev {
 
     /// Returns x^β for a positive rate, and zero for any other.
     #[inline(always)]
-    pub fn level<S: Simd>(&self, rate: Wide<S>) -> Wide<S> {
+    pub fn level<S: Simd, R: Row>(&self, rate: Vector<S, R>) -> Vector<S, R> {
         if self.power == 0.5 {
             return rate.max(0.0).sqrt();
         }
-        let log_rate = rate.max(f64::MIN_POSITIVE).ln();
+        let log_rate = rate.max(R::MIN_POSITIVE).ln();
         rate.if_above(0.0, (log_rate * self.power).exp(), 0.0)
     }
 
     /// The rate after the step, for a Gaussian increment with this variance.
     #[inline(always)]
-    pub fn diffuse<S: Simd>(
+    pub fn diffuse<S: Simd, R: Row>(
         &self,
         simd: S,
-        rate: Wide<S>,
-        increment: &Lanes,
-        variance: Wide<S>,
-    ) -> Wide<S> {
+        rate: Vector<S, R>,
+        increment: &R,
+        variance: Vector<S, R>,
+    ) -> Vector<S, R> {
         let power = self.power;
-        let relative_level = self.level(rate) / rate.max(f64::MIN_POSITIVE);
+        let relative_level = self.level(rate) / rate.max(R::MIN_POSITIVE);
         let local_variance = relative_level * relative_level * variance;
         // This factor on the variance makes the displaced step match the exact variance to second order.
         let variance_factor = local_variance
@@ -84,14 +84,15 @@ impl Cev {
         let mut ends = displaced_end.to_lanes();
         let starts = rate.to_lanes();
         let local_variances = local_variance.to_lanes();
+        let increments = Vector::load(simd, increment).to_lanes();
         let deviations = variance.sqrt().to_lanes();
         for lane in 0..LANES {
             if local_variances[lane] > self.near_zero_variance {
-                let normal = increment[lane] / deviations[lane];
+                let normal = increments[lane] / deviations[lane];
                 ends[lane] = starts[lane] * self.growth_near_zero(local_variances[lane], normal);
             }
         }
-        Wide::load(simd, &ends)
+        Vector::narrowed(Wide::load(simd, &ends))
     }
 
     /// The ratio of the end to the start by Andersen's scheme, for this local variance and standard normal.
@@ -141,6 +142,7 @@ mod tests {
     use lmm_math::simd::dispatch;
 
     use super::*;
+    use crate::Lanes;
 
     struct Moments {
         mean: f64,

@@ -7,32 +7,32 @@
 //! numeraire give all drifts, at a cost of forwards × rank. At a high rank, the signed triangle of C is cheaper.
 
 use lmm_math::simd::fearless_simd::prelude::*;
-use lmm_math::simd::{HALVES, Half, PackedMatrix, Simd, dispatch, load_half, store_half};
+use lmm_math::simd::{PackedMatrix, Row, Simd, dispatch};
 
 use crate::{Lanes, Step};
 
 /// The running sums of this many factors fit in registers.
 const GROUP_SIZE: usize = 4;
 
-pub(super) struct DriftSums {
+pub(super) struct DriftSums<R: Row = Lanes> {
     /// Turns the normals into the Gaussian increments.
-    pub root: PackedMatrix,
-    form: Form,
+    pub root: PackedMatrix<R>,
+    form: Form<R>,
 }
 
-enum Form {
-    Factored(Factored),
+enum Form<R: Row> {
+    Factored(Factored<R>),
     Dense {
-        signed_covariance: PackedMatrix,
+        signed_covariance: PackedMatrix<R>,
         /// Only a reversible step has the transpose.
-        transposed: Option<PackedMatrix>,
+        transposed: Option<PackedMatrix<R>>,
     },
 }
 
 /// The step's root, with its factors in groups of [`GROUP_SIZE`].
-struct Factored {
+struct Factored<R: Row> {
     /// The loadings as `[group][forward][factor in the group]`. The last group is padded with zeros.
-    groups: Vec<Vec<[f64; GROUP_SIZE]>>,
+    groups: Vec<Vec<[R::Number; GROUP_SIZE]>>,
     rank: usize,
     /// The number of forwards that start before the numeraire matures.
     numeraire: usize,
@@ -44,7 +44,7 @@ pub(crate) fn is_dense(step: &Step) -> bool {
     rank == 0 || (rank > GROUP_SIZE && 3 * rank > size)
 }
 
-impl Form {
+impl<R: Row> Form<R> {
     fn dense(step: &Step) -> Self {
         let size = step.root().nrows();
         let covariance = step.covariance();
@@ -65,7 +65,9 @@ impl Form {
             |forward: usize, factor: usize| root.get((forward, factor)).copied().unwrap_or(0.0);
         let group_from = |first_factor: usize| {
             (0..size)
-                .map(|forward| std::array::from_fn(|k| loading(forward, first_factor + k)))
+                .map(|forward| {
+                    std::array::from_fn(|k| R::number(loading(forward, first_factor + k)))
+                })
                 .collect()
         };
         Self::Factored(Factored {
@@ -76,7 +78,7 @@ impl Form {
     }
 }
 
-impl DriftSums {
+impl<R: Row> DriftSums<R> {
     pub fn new(step: &Step) -> Self {
         let form = if is_dense(step) {
             Form::dense(step)
@@ -90,7 +92,7 @@ impl DriftSums {
     }
 
     /// Writes the drifts for these weights. With `normals`, it adds each forward's Gaussian increment.
-    pub fn write(&self, weights: &[Lanes], normals: Option<&[Lanes]>, sums: &mut [Lanes]) {
+    pub fn write(&self, weights: &[R], normals: Option<&[R]>, sums: &mut [R]) {
         match &self.form {
             Form::Dense {
                 signed_covariance, ..
@@ -105,7 +107,7 @@ impl DriftSums {
     }
 
     /// Takes adjoints of the drifts to adjoints of the weights.
-    pub fn write_transposed(&self, drift_adjoints: &[Lanes], weight_adjoints: &mut [Lanes]) {
+    pub fn write_transposed(&self, drift_adjoints: &[R], weight_adjoints: &mut [R]) {
         match &self.form {
             Form::Dense { transposed, .. } => {
                 if let Some(transposed) = transposed {
@@ -119,17 +121,12 @@ impl DriftSums {
     }
 }
 
-impl Factored {
+impl<R: Row> Factored<R> {
     /// Writes the sums one group of factors at a time, each with code for its exact number of factors.
     #[inline(always)]
-    fn write<const TRANSPOSED: bool>(
-        &self,
-        weights: &[Lanes],
-        normals: Option<&[Lanes]>,
-        sums: &mut [Lanes],
-    ) {
+    fn write<const TRANSPOSED: bool>(&self, weights: &[R], normals: Option<&[R]>, sums: &mut [R]) {
         for (first_factor, loadings) in (0..).step_by(GROUP_SIZE).zip(&self.groups) {
-            let group = Group::<TRANSPOSED> {
+            let group = Group::<R, TRANSPOSED> {
                 loadings,
                 weights,
                 normals: normals.map(|normals| &normals[first_factor..]),
@@ -147,27 +144,27 @@ impl Factored {
 }
 
 /// One group of factors' part of the sums. The transpose runs each of the two sweeps the other way.
-struct Group<'a, const TRANSPOSED: bool> {
-    loadings: &'a [[f64; GROUP_SIZE]],
-    weights: &'a [Lanes],
-    normals: Option<&'a [Lanes]>,
+struct Group<'a, R: Row, const TRANSPOSED: bool> {
+    loadings: &'a [[R::Number; GROUP_SIZE]],
+    weights: &'a [R],
+    normals: Option<&'a [R]>,
     numeraire: usize,
     /// The first group overwrites the sums, and each later group adds to them.
     adds_to_sums: bool,
 }
 
-impl<const TRANSPOSED: bool> Group<'_, TRANSPOSED> {
+impl<R: Row, const TRANSPOSED: bool> Group<'_, R, TRANSPOSED> {
     #[inline(always)]
-    fn write<S: Simd, const FACTORS: usize>(&self, simd: S, sums: &mut [Lanes]) {
+    fn write<S: Simd, const FACTORS: usize>(&self, simd: S, sums: &mut [R]) {
         let (early_sums, late_sums) = sums.split_at_mut(self.numeraire);
         let (early_loadings, late_loadings) = self.loadings.split_at(self.numeraire);
         let (early_weights, late_weights) = self.weights.split_at(self.numeraire);
-        for half in 0..HALVES {
+        for part in 0..R::PARTS {
             // Starting the running sums from the normals gives the Gaussian increments at no extra cost.
-            let mut start = [Half::splat(simd, 0.0); FACTORS];
+            let mut start = [R::Part::<S>::splat(simd, R::number(0.0)); FACTORS];
             if let Some(normals) = self.normals {
                 for factor in 0..FACTORS {
-                    start[factor] = load_half(simd, &normals[factor], half);
+                    start[factor] = normals[factor].load_part(simd, part);
                 }
             }
 
@@ -178,8 +175,8 @@ impl<const TRANSPOSED: bool> Group<'_, TRANSPOSED> {
                 .zip(early_weights)
                 .zip(early_sums.iter_mut());
             while let Some(((loadings, weight), sum)) = next_row(&mut early_rows, !TRANSPOSED) {
-                self.project(&running, loadings, sum, half);
-                accumulate(&mut running, loadings, -load_half(simd, weight, half));
+                self.project(&running, loadings, sum, part);
+                accumulate::<S, R, FACTORS>(&mut running, loadings, -weight.load_part(simd, part));
             }
 
             // A forward after the numeraire is in its own drift, so its weight is added first.
@@ -189,29 +186,29 @@ impl<const TRANSPOSED: bool> Group<'_, TRANSPOSED> {
                 .zip(late_weights)
                 .zip(late_sums.iter_mut());
             while let Some(((loadings, weight), sum)) = next_row(&mut late_rows, TRANSPOSED) {
-                accumulate(&mut running, loadings, load_half(simd, weight, half));
-                self.project(&running, loadings, sum, half);
+                accumulate::<S, R, FACTORS>(&mut running, loadings, weight.load_part(simd, part));
+                self.project(&running, loadings, sum, part);
             }
         }
     }
 
-    /// Puts one forward's loadings times the running sums into one half of that forward's sum.
+    /// Puts one forward's loadings times the running sums into one part of that forward's sum.
     #[inline(always)]
     fn project<S: Simd, const FACTORS: usize>(
         &self,
-        running: &[Half<S>; FACTORS],
-        loadings: &[f64; GROUP_SIZE],
-        sum: &mut Lanes,
-        half: usize,
+        running: &[R::Part<S>; FACTORS],
+        loadings: &[R::Number; GROUP_SIZE],
+        sum: &mut R,
+        part: usize,
     ) {
         let mut total = running[0] * loadings[0];
         for factor in 1..FACTORS {
             total = running[factor].mul_add(loadings[factor], total);
         }
         if self.adds_to_sums {
-            total += load_half(total.simd, sum, half);
+            total += sum.load_part(total.token(), part);
         }
-        store_half(total, sum, half);
+        sum.store_part(total, part);
     }
 }
 
@@ -227,10 +224,10 @@ fn next_row<I: DoubleEndedIterator>(rows: &mut I, from_last: bool) -> Option<I::
 
 /// Adds one forward's loading times its weight to each factor's running sum.
 #[inline(always)]
-fn accumulate<S: Simd, const FACTORS: usize>(
-    running: &mut [Half<S>; FACTORS],
-    loadings: &[f64; GROUP_SIZE],
-    weight: Half<S>,
+fn accumulate<S: Simd, R: Row, const FACTORS: usize>(
+    running: &mut [R::Part<S>; FACTORS],
+    loadings: &[R::Number; GROUP_SIZE],
+    weight: R::Part<S>,
 ) {
     for factor in 0..FACTORS {
         running[factor] = weight.mul_add(loadings[factor], running[factor]);

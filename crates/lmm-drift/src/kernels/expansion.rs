@@ -138,7 +138,7 @@ impl Expansion {
 
     #[inline(always)]
     fn step<S: Simd>(&self, simd: S, batch: Batch) {
-        let [random_drifts, increments] = split_scratch::<SCRATCH_PARTS>(batch.scratch);
+        let [random_drifts, increments] = split_scratch::<SCRATCH_PARTS, _>(batch.scratch);
         let rates = batch.rates;
         let increments_so_far = batch.memory;
 

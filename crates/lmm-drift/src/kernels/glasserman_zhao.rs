@@ -30,7 +30,7 @@ impl GlassermanZhao {
 
     #[inline(always)]
     fn step<S: Simd>(&self, simd: S, batch: Batch) {
-        let [weights, moves] = split_scratch::<SCRATCH_PARTS>(batch.scratch);
+        let [weights, moves] = split_scratch::<SCRATCH_PARTS, _>(batch.scratch);
         write_weights(simd, &self.constants, Clock::STEADY, batch.rates, weights);
         self.sums.write(weights, Some(batch.normals), moves);
 

@@ -10,7 +10,7 @@
 //! The working space starts with a row for each running sum. Four parts follow for the way back, each with a row for
 //! each forward: the weights at the start, as predicted and at the end, and the moves.
 
-use lmm_math::simd::{Simd, Wide, dispatch};
+use lmm_math::simd::{Constant, Simd, Wide, dispatch};
 
 use super::clock::Clock;
 use super::lognormal::{ForwardConstants, corrected, weight_slope};
@@ -44,7 +44,7 @@ impl Iterative {
         let clock = Clock::new(batch.variance);
         let (running_sums, recorded) = batch.scratch.split_at_mut(self.rank);
         let [start_weights, predicted_weights, end_weights, moves] =
-            split_scratch::<RECORDED_PARTS>(recorded);
+            split_scratch::<RECORDED_PARTS, _>(recorded);
 
         // A rate before the numeraire drifts down by the weights of later rates alone.
         running_sums.copy_from_slice(batch.normals);
@@ -138,7 +138,8 @@ impl Iterative {
                 let variance_adjoint = move_adjoint.mul_add(start_weight, through_correction);
                 weights_vega = variance_adjoint.mul_add(variance, weights_vega);
             }
-            let move_slope = Wide::load(simd, &moves[i]) - clock.variance(simd, variance);
+            let move_slope =
+                Wide::load(simd, &moves[i]) - clock.variance(simd, Constant::new(variance));
             vegas[i] += move_adjoint.mul_add(move_slope, weights_vega).sum();
 
             let start_slope = weight_slope(start_weight, inverse_clock);

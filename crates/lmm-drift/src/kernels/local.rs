@@ -3,11 +3,11 @@
 //! Here x is a shifted rate, and C(x) is called its *level*: x if it is lognormal, 1 if it is normal, and x^β under CEV.
 
 use lmm_core::Dynamics;
-use lmm_math::simd::{Simd, Wide};
+use lmm_math::simd::{Constant, Row, Simd, Vector, Wide};
 
 use super::cev::Cev;
 use super::clock::Clock;
-use super::lognormal::{ForwardConstants, RATE_CEILING};
+use super::lognormal::ForwardConstants;
 use crate::Lanes;
 
 /// A slope divides by a rate of at least this size, so that it stays finite for a rate at zero.
@@ -44,10 +44,10 @@ impl LocalVolatility {
 
     /// Returns C(x).
     #[inline(always)]
-    pub fn level<S: Simd>(&self, simd: S, rate: Wide<S>) -> Wide<S> {
+    pub fn level<S: Simd, R: Row>(&self, simd: S, rate: Vector<S, R>) -> Vector<S, R> {
         match self {
             Self::Lognormal => rate,
-            Self::Normal => Wide::splat(simd, 1.0),
+            Self::Normal => Vector::splat(simd, 1.0),
             Self::Cev(cev) => cev.level(rate),
         }
     }
@@ -64,11 +64,11 @@ impl LocalVolatility {
 
     /// Stops a rate at zero, unless it is normal. C is zero there, so the rate stays at zero.
     #[inline(always)]
-    pub fn absorbed<S: Simd>(&self, rate: Wide<S>) -> Wide<S> {
+    pub fn absorbed<S: Simd, R: Row>(&self, rate: Vector<S, R>) -> Vector<S, R> {
         if matches!(self, Self::Normal) {
             rate
         } else {
-            rate.max(0.0).min(RATE_CEILING)
+            rate.max(0.0).min(R::VAST)
         }
     }
 
@@ -93,19 +93,19 @@ impl LocalVolatility {
 
     /// The step without its drift. It is exact, except under CEV.
     #[inline(always)]
-    pub fn diffuse<S: Simd>(
+    pub fn diffuse<S: Simd, R: Row>(
         &self,
         simd: S,
-        forward: &ForwardConstants,
-        clock: Clock,
-        rate: Wide<S>,
-        increment: &Lanes,
-    ) -> Wide<S> {
+        forward: &ForwardConstants<R>,
+        clock: Clock<R>,
+        rate: Vector<S, R>,
+        increment: &R,
+    ) -> Vector<S, R> {
         match self {
-            Self::Lognormal => forward.evolved_on(simd, clock, rate, Wide::load(simd, increment)),
+            Self::Lognormal => forward.evolved_on(simd, clock, rate, Vector::load(simd, increment)),
             Self::Normal => rate + increment,
             Self::Cev(cev) => {
-                let variance = clock.variance(simd, forward.variance);
+                let variance = clock.variance(simd, Constant::new(forward.variance));
                 cev.diffuse(simd, rate, increment, variance)
             }
         }
@@ -129,7 +129,7 @@ impl LocalVolatility {
             };
         };
         let scale = 1.0 + VOLATILITY_BUMP;
-        let bumped_variance = clock.variance(simd, forward.variance * scale.powi(2));
+        let bumped_variance = clock.variance(simd, Constant::new(forward.variance * scale.powi(2)));
         let bumped_end = cev.diffuse(simd, start, &(*increment * scale), bumped_variance);
         let slope = (bumped_end - end) * VOLATILITY_BUMP.recip();
         // The step changes its form at some points, and keeps its moments there but not its path.
@@ -146,20 +146,20 @@ impl LocalVolatility {
 
     /// Writes each rate's level C(x), and its weight in the drifts: τ C(x) / (1 + τ x).
     #[inline(always)]
-    pub fn write_weights<S: Simd>(
+    pub fn write_weights<S: Simd, R: Row>(
         &self,
         simd: S,
-        constants: &[ForwardConstants],
-        clock: Clock,
-        rates: &[Lanes],
-        levels: &mut [Lanes],
-        weights: &mut [Lanes],
+        constants: &[ForwardConstants<R>],
+        clock: Clock<R>,
+        rates: &[R],
+        levels: &mut [R],
+        weights: &mut [R],
     ) {
         for (j, forward) in constants.iter().enumerate() {
-            let rate = Wide::load(simd, &rates[j]);
+            let rate = Vector::load(simd, &rates[j]);
             let level = self.level(simd, rate);
             level.store(&mut levels[j]);
-            let weight = level / (rate + forward.growth_offset);
+            let weight = level / (rate + forward.rounded_offset);
             clock.scaled(weight).store(&mut weights[j]);
         }
     }

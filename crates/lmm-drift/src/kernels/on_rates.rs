@@ -3,26 +3,26 @@
 //! Euler's scheme takes x += C(x) (drift + ΔW), where ΔW is the rate's Gaussian increment. Milstein's adds
 //! C(x) C'(x) (ΔW² − variance) / 2.
 
-use lmm_math::simd::{Simd, Wide, dispatch};
+use lmm_math::simd::{Constant, Row, Simd, Wide, dispatch};
 
 use super::clock::Clock;
 use super::drift_sums::DriftSums;
 use super::local::LocalVolatility;
 use super::lognormal::ForwardConstants;
 use super::split_scratch;
-use crate::{Batch, Step, Stepper};
+use crate::{Batch, Lanes, Step, Stepper};
 
 /// Euler's working space holds the levels, the weights, the drifts and the increments, each with a row for each forward.
 const EULER_PARTS: usize = 4;
 
 /// What a scheme on the rates themselves computes once for a step.
-pub(super) struct Tables {
+pub(super) struct Tables<R: Row = Lanes> {
     pub local: LocalVolatility,
-    pub constants: Vec<ForwardConstants>,
-    pub sums: DriftSums,
+    pub constants: Vec<ForwardConstants<R>>,
+    pub sums: DriftSums<R>,
 }
 
-impl Tables {
+impl<R: Row> Tables<R> {
     pub fn new(step: &Step) -> Self {
         Self {
             local: LocalVolatility::new(step.model().dynamics()),
@@ -62,7 +62,7 @@ impl Euler {
             sums,
         } = &self.tables;
         let clock = Clock::new(batch.variance);
-        let [levels, weights, drifts, increments] = split_scratch::<EULER_PARTS>(batch.scratch);
+        let [levels, weights, drifts, increments] = split_scratch::<EULER_PARTS, _>(batch.scratch);
         local.write_weights(simd, constants, clock, batch.rates, levels, weights);
         sums.write(weights, None, drifts);
         sums.root.multiply(batch.normals, increments);
@@ -73,7 +73,7 @@ impl Euler {
             let mut end = level.mul_add(increment + &drifts[j], start);
             if self.has_milstein_term {
                 let coefficient = local.level_times_slope(simd, start, level);
-                let minus_variance = clock.variance(simd, -constants[j].variance);
+                let minus_variance = clock.variance(simd, Constant::new(-constants[j].variance));
                 let ito_integral = increment.mul_add(increment, minus_variance) * 0.5;
                 end = coefficient.mul_add(ito_integral, end);
             }

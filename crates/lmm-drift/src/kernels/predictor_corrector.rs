@@ -14,7 +14,7 @@
 //! with a row for each forward. Sums and exponentials run in separate passes, so that neither waits on the other's
 //! chain of operations.
 
-use lmm_math::simd::{Simd, Wide, dispatch};
+use lmm_math::simd::{Constant, Row, Simd, Vector, Wide, dispatch};
 
 use super::clock::Clock;
 use super::drift_sums::{DriftSums, is_dense};
@@ -30,9 +30,9 @@ const LOG_EULER_PARTS: usize = 2;
 const CORRECTED_PARTS: usize = 4;
 
 /// Euler's scheme on the log rates, with the drift of the step's start.
-pub(crate) struct LogEuler {
-    constants: Vec<ForwardConstants>,
-    sums: DriftSums,
+pub(crate) struct LogEuler<R: Row = Lanes> {
+    constants: Vec<ForwardConstants<R>>,
+    sums: DriftSums<R>,
     /// In a step from today, all paths have the same weights and drifts. At a high rank these are worth keeping.
     today: Option<TodaysDrifts>,
 }
@@ -44,7 +44,9 @@ struct TodaysDrifts {
 }
 
 impl TodaysDrifts {
-    fn new(step: &Step, constants: &[ForwardConstants], sums: &DriftSums) -> Self {
+    fn new(step: &Step) -> Self {
+        let constants = &ForwardConstants::of_step(step);
+        let sums = DriftSums::new(step);
         let rates: Vec<Lanes> = step
             .forwards()
             .iter()
@@ -64,13 +66,13 @@ impl TodaysDrifts {
 
 /// Fills every lane of each row with that row's value.
 #[inline(always)]
-fn splat_rows<S: Simd>(simd: S, values: &[f64], rows: &mut [Lanes]) {
+fn splat_rows<S: Simd, R: Row>(simd: S, values: &[f64], rows: &mut [R]) {
     for (row, &value) in rows.iter_mut().zip(values) {
-        Wide::splat(simd, value).store(row);
+        Vector::splat(simd, value).store(row);
     }
 }
 
-impl LogEuler {
+impl<R: Row> LogEuler<R> {
     pub fn new(step: &Step) -> Self {
         let constants = ForwardConstants::of_step(step);
         let sums = DriftSums::new(step);
@@ -79,7 +81,7 @@ impl LogEuler {
         let starts_today = step.during().start == 0.0;
         let has_deterministic_variance = step.model().variance().is_none();
         let keeps_todays_drifts = starts_today && is_dense(step) && has_deterministic_variance;
-        let today = keeps_todays_drifts.then(|| TodaysDrifts::new(step, &constants, &sums));
+        let today = keeps_todays_drifts.then(|| TodaysDrifts::new(step));
         Self {
             constants,
             sums,
@@ -91,11 +93,11 @@ impl LogEuler {
     /// drift plus its Gaussian increment in `moves`.
     fn predict(
         &self,
-        rates: &mut [Lanes],
-        normals: &[Lanes],
-        clock: Clock,
-        weights: &mut [Lanes],
-        moves: &mut [Lanes],
+        rates: &mut [R],
+        normals: &[R],
+        clock: Clock<R>,
+        weights: &mut [R],
+        moves: &mut [R],
     ) {
         if let Some(today) = &self.today {
             dispatch!(simd => {
@@ -117,7 +119,7 @@ impl Stepper for LogEuler {
     }
 
     fn advance(&self, batch: Batch) {
-        let [weights, moves] = split_scratch::<LOG_EULER_PARTS>(batch.scratch);
+        let [weights, moves] = split_scratch::<LOG_EULER_PARTS, _>(batch.scratch);
         let clock = Clock::new(batch.variance);
         self.predict(batch.rates, batch.normals, clock, weights, moves);
     }
@@ -144,7 +146,7 @@ impl Stepper for LogEuler {
             let weight_adjoint = Wide::load(simd, &weight_adjoints[i]);
 
             // This is the derivative of the log rate's change in the logarithm of its volatility.
-            let move_slope = Wide::load(simd, &moves[i]) - clock.variance(simd, forward.variance);
+            let move_slope = Wide::load(simd, &moves[i]) - clock.variance(simd, Constant::new(forward.variance));
             vegas[i] += end_adjoint.mul_add(move_slope, weight * weight_adjoint).sum();
 
             let start_adjoint = weight_adjoint.mul_add(weight_slope(weight, inverse_clock), end_adjoint);
@@ -154,15 +156,26 @@ impl Stepper for LogEuler {
 }
 
 /// The predictor-corrector, which takes the mean of the drifts at the step's start and at log-Euler's end.
-pub(crate) struct PredictorCorrector {
-    predictor: LogEuler,
+pub(crate) struct PredictorCorrector<R: Row = Lanes> {
+    predictor: LogEuler<R>,
 }
 
-impl PredictorCorrector {
+impl<R: Row> PredictorCorrector<R> {
     pub fn new(step: &Step) -> Self {
         Self {
             predictor: LogEuler::new(step),
         }
+    }
+
+    pub fn step(&self, batch: Batch<R>) {
+        let predictor = &self.predictor;
+        let [weights, moves, half_changes, corrections] =
+            split_scratch::<CORRECTED_PARTS, _>(batch.scratch);
+        let clock = Clock::new(batch.variance);
+        predictor.predict(batch.rates, batch.normals, clock, weights, moves);
+        dispatch!(simd => write_half_changes(simd, &predictor.constants, clock, batch.rates, weights, half_changes));
+        predictor.sums.write(half_changes, None, corrections);
+        dispatch!(simd => correct_rates(simd, batch.rates, corrections));
     }
 }
 
@@ -172,14 +185,7 @@ impl Stepper for PredictorCorrector {
     }
 
     fn advance(&self, batch: Batch) {
-        let predictor = &self.predictor;
-        let [weights, moves, half_changes, corrections] =
-            split_scratch::<CORRECTED_PARTS>(batch.scratch);
-        let clock = Clock::new(batch.variance);
-        predictor.predict(batch.rates, batch.normals, clock, weights, moves);
-        dispatch!(simd => write_half_changes(simd, &predictor.constants, clock, batch.rates, weights, half_changes));
-        predictor.sums.write(half_changes, None, corrections);
-        dispatch!(simd => correct_rates(simd, batch.rates, corrections));
+        self.step(batch);
     }
 
     fn reverse(&self, reverse: Reverse) {
@@ -288,7 +294,10 @@ fn reverse_predictor<S: Simd>(
         let mean_weight_adjoint = Wide::load(simd, &intermediate.mean_weights[i]);
 
         let log_move = Wide::load(simd, &recorded.moves[i]);
-        let move_slope = log_move - recorded.clock.variance(simd, forward.variance);
+        let move_slope = log_move
+            - recorded
+                .clock
+                .variance(simd, Constant::new(forward.variance));
         let row_vega = move_adjoint.mul_add(move_slope, end_adjoint * &recorded.corrections[i]);
         let mean_weight = weight + &recorded.half_changes[i];
         let predictor_weight_adjoint = &intermediate.predictor_weights[i];
@@ -327,7 +336,7 @@ impl Stepper for SecondOrder {
     fn advance(&self, batch: Batch) {
         let predictor = &self.predictor;
         let [weights, moves, half_changes, corrections] =
-            split_scratch::<CORRECTED_PARTS>(batch.scratch);
+            split_scratch::<CORRECTED_PARTS, _>(batch.scratch);
         predictor.predict(batch.rates, batch.normals, Clock::STEADY, weights, moves);
         dispatch!(simd => for (i, forward) in predictor.constants.iter().enumerate() {
             // By Itô's lemma, a weight w changes by w (1 − w) (move − variance × w).

@@ -14,7 +14,7 @@
 //! The working space has [`WORKING_PARTS`] parts, and a reversible step keeps [`KEPT_PARTS`] more. Each part has a row
 //! for each forward.
 
-use lmm_math::simd::{Simd, Wide, dispatch};
+use lmm_math::simd::{Row, Simd, Vector, Wide, dispatch};
 
 use super::ceiling::shifted_ceilings;
 use super::clock::Clock;
@@ -27,13 +27,27 @@ const WORKING_PARTS: usize = 5;
 /// The kept parts are the fields of [`RecordedStep`] from `starts` on, in their order.
 const KEPT_PARTS: usize = 8;
 
-pub(crate) struct Splitting {
-    tables: Tables,
+pub(crate) struct Splitting<R: Row = Lanes> {
+    tables: Tables<R>,
     /// The ceiling plus each forward's shift; empty in a model without a ceiling.
     ceilings: Vec<f64>,
     /// The exponent β of C(x) = x^β.
     power: f64,
     is_reversible: bool,
+}
+
+/// One rate in the middle of a step, with its level, its weight and its drift at the step's start.
+struct DiffusedRate<'a, S: Simd, R: Row> {
+    number: usize,
+    start: R,
+    level: R,
+    weight: R,
+    drift: R,
+    clock: Clock<'a, R>,
+    increment: &'a R,
+    drifted: Vector<S, R>,
+    diffused: Vector<S, R>,
+    diffused_level: Vector<S, R>,
 }
 
 /// What a reversible step computed on the way forward.
@@ -93,7 +107,7 @@ impl<'a> RecordedStep<'a> {
     }
 }
 
-impl Splitting {
+impl<R: Row> Splitting<R> {
     pub fn new(step: &Step) -> Self {
         Self {
             tables: Tables::new(step),
@@ -105,55 +119,68 @@ impl Splitting {
 
     /// Writes the factor by which a ceiling scales each rate's volatility. Without a ceiling it writes nothing.
     #[inline(always)]
-    fn write_factors<S: Simd>(&self, simd: S, rates: &[Lanes], factors: &mut [Lanes]) {
+    fn write_factors<S: Simd>(&self, simd: S, rates: &[R], factors: &mut [R]) {
         for ((rate, &ceiling), factor) in rates.iter().zip(&self.ceilings).zip(factors) {
-            *factor = if Wide::load(simd, rate).any_above(ceiling) {
-                ((rate.max(ceiling) / ceiling).ln() * -self.power).exp()
+            let rate = Vector::load(simd, rate);
+            *factor = if rate.any_above(ceiling) {
+                ((rate.max(ceiling) / ceiling).ln() * -self.power)
+                    .exp()
+                    .to_row()
             } else {
-                Lanes::ONE
+                R::ONE
             };
         }
     }
 
     /// Multiplies the levels and the weights by the factors of the ceiling, if there is one.
     #[inline(always)]
-    fn apply_factors(&self, factors: &[Lanes], levels: &mut [Lanes], weights: &mut [Lanes]) {
+    fn apply_factors<S: Simd>(&self, simd: S, factors: &[R], levels: &mut [R], weights: &mut [R]) {
         for (row, factor) in factors[..self.ceilings.len()].iter().enumerate() {
-            levels[row] *= *factor;
-            weights[row] *= *factor;
+            (Vector::load(simd, &levels[row]) * factor).store(&mut levels[row]);
+            (Vector::load(simd, &weights[row]) * factor).store(&mut weights[row]);
         }
     }
 
+    pub fn step(&self, batch: Batch<R>) {
+        dispatch!(simd => self.diffuse_and_drift(simd, batch, |_| {}));
+    }
+
+    /// Takes a step, and shows each rate to `record` once it has diffused.
     #[inline(always)]
-    fn step<S: Simd>(&self, simd: S, batch: Batch) {
+    fn diffuse_and_drift<S: Simd>(
+        &self,
+        simd: S,
+        batch: Batch<R>,
+        mut record: impl FnMut(DiffusedRate<S, R>),
+    ) {
         let Tables {
             local,
             constants,
             sums,
         } = &self.tables;
         let clock = Clock::new(batch.variance);
-        let (working, kept) = batch.scratch.split_at_mut(WORKING_PARTS * constants.len());
+        let working = &mut batch.scratch[..WORKING_PARTS * constants.len()];
         let [levels, weights, drifts, predictions, factors] =
-            split_scratch::<WORKING_PARTS>(working);
+            split_scratch::<WORKING_PARTS, _>(working);
 
         self.write_factors(simd, batch.rates, factors);
         local.write_weights(simd, constants, clock, batch.rates, levels, weights);
-        self.apply_factors(factors, levels, weights);
+        self.apply_factors(simd, factors, levels, weights);
         sums.write(weights, None, drifts);
 
         // Each row of the predictions holds the rate's Gaussian increment until its prediction replaces that.
         sums.root.multiply(batch.normals, predictions);
         for (j, rate) in batch.rates.iter_mut().enumerate() {
-            let half_drift = Wide::load(simd, &drifts[j]) * 0.5;
+            let half_drift = Vector::load(simd, &drifts[j]) * 0.5;
             let drifted = local.absorbed(half_drift.mul_add(&levels[j], &*rate));
 
             // A ceiling scales the rate's increment by its factor, and so slows its clock by the factor's square.
             let slowed_speed;
             let mut rate_clock = clock;
             if !self.ceilings.is_empty() {
-                predictions[j] *= factors[j];
-                let squared_factor = Wide::load(simd, &factors[j]) * &factors[j];
-                slowed_speed = clock.scaled(squared_factor).to_lanes();
+                (Vector::load(simd, &predictions[j]) * &factors[j]).store(&mut predictions[j]);
+                let squared_factor = Vector::load(simd, &factors[j]) * &factors[j];
+                slowed_speed = clock.scaled(squared_factor).to_row();
                 rate_clock = Clock::new(Some(&slowed_speed));
             }
             let forward = &constants[j];
@@ -164,36 +191,73 @@ impl Splitting {
                 diffused_level = diffused_level * &factors[j];
             }
 
-            if self.is_reversible {
-                let slopes =
-                    local.diffusion_slopes(simd, forward, rate_clock, drifted, diffused, increment);
-                let record: [Lanes; KEPT_PARTS] = [
-                    *rate,
-                    levels[j],
-                    weights[j],
-                    drifts[j],
-                    diffused.to_lanes(),
-                    diffused_level.to_lanes(),
-                    slopes.in_start,
-                    slopes.in_log_volatility,
-                ];
-                for (part, value) in record.into_iter().enumerate() {
-                    kept[part * constants.len() + j] = value;
-                }
-            }
+            record(DiffusedRate {
+                number: j,
+                start: *rate,
+                level: levels[j],
+                weight: weights[j],
+                drift: drifts[j],
+                clock: rate_clock,
+                increment,
+                drifted,
+                diffused,
+                diffused_level,
+            });
             diffused.store(rate);
             let prediction = local.absorbed(half_drift.mul_add(diffused_level, diffused));
             prediction.store(&mut predictions[j]);
         }
 
         local.write_weights(simd, constants, clock, predictions, levels, weights);
-        self.apply_factors(factors, levels, weights);
+        self.apply_factors(simd, factors, levels, weights);
         sums.write(weights, None, drifts);
         for (j, rate) in batch.rates.iter_mut().enumerate() {
-            let half_drift = Wide::load(simd, &drifts[j]) * 0.5;
+            let half_drift = Vector::load(simd, &drifts[j]) * 0.5;
             let end = local.absorbed(half_drift.mul_add(&levels[j], &*rate));
             end.store(rate);
         }
+    }
+}
+
+impl Splitting {
+    /// Takes a step, and keeps what the way back needs.
+    #[inline(always)]
+    fn record_step<S: Simd>(&self, simd: S, mut batch: Batch) {
+        let Tables {
+            local, constants, ..
+        } = &self.tables;
+        let kept = batch
+            .scratch
+            .split_off_mut(WORKING_PARTS * constants.len()..)
+            .unwrap_or_default();
+        self.diffuse_and_drift(
+            simd,
+            batch,
+            #[inline(always)]
+            |rate| {
+                let slopes = local.diffusion_slopes(
+                    simd,
+                    &constants[rate.number],
+                    rate.clock,
+                    rate.drifted,
+                    rate.diffused,
+                    rate.increment,
+                );
+                let record: [Lanes; KEPT_PARTS] = [
+                    rate.start,
+                    rate.level,
+                    rate.weight,
+                    rate.drift,
+                    rate.diffused.to_lanes(),
+                    rate.diffused_level.to_lanes(),
+                    slopes.in_start,
+                    slopes.in_log_volatility,
+                ];
+                for (part, value) in record.into_iter().enumerate() {
+                    kept[part * constants.len() + rate.number] = value;
+                }
+            },
+        );
     }
 
     /// Takes the adjoints of the rates from the step's end to its start, in three passes.
@@ -280,7 +344,11 @@ impl Stepper for Splitting {
     }
 
     fn advance(&self, batch: Batch) {
-        dispatch!(simd => self.step(simd, batch));
+        if self.is_reversible {
+            dispatch!(simd => self.record_step(simd, batch));
+        } else {
+            self.step(batch);
+        }
     }
 
     fn reverse(&self, reverse: Reverse) {

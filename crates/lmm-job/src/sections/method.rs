@@ -3,8 +3,8 @@
 use lmm_core::Tenor;
 use lmm_market::Clock;
 use lmm_mc::{
-    Between, Construction, Factorisation, Generator, InverseNormal, Measure, Regressors, Scheme,
-    Settings, Steps,
+    Between, Construction, Factorisation, Generator, InverseNormal, Measure, Precision, Regressors,
+    Scheme, Settings, Steps,
 };
 use lmm_pde::Solver;
 use lmm_warnings::{Code, Warning};
@@ -33,6 +33,17 @@ const SETTERS: &[(&str, Setter)] = &[
     }),
     ("tolerance", |settings, field| {
         Ok(settings.with_tolerance(field.number(Unit::Decimal)?))
+    }),
+    ("precision", |settings, field| {
+        let choices = [
+            ("auto", None),
+            ("single", Some(Precision::Single)),
+            ("double", Some(Precision::Double)),
+        ];
+        Ok(match field.choice(&choices)? {
+            Some(precision) => settings.with_precision(precision),
+            None => settings,
+        })
     }),
     ("controls", |settings, field| {
         Ok(if field.flag()? {

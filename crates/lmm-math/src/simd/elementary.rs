@@ -10,7 +10,7 @@ use std::f64::consts::{FRAC_1_SQRT_2, LOG2_E};
 
 use fearless_simd::{Simd, prelude::*, u64x8};
 
-use super::{Half, Wide};
+use super::{Half, Row, Vector, Wide};
 
 /// [`Wide::exp`] clamps its argument to this size, so that its result is finite and positive.
 pub const EXP_RANGE: f64 = 708.0;
@@ -45,7 +45,7 @@ const EXP: [f64; 12] = [
     2.510_037_583_256_123_4e-8,
 ];
 /// A Chebyshev fit of (exp(r) - 1 - r) / r² for |r| up to [`MODERATE_EXP_RANGE`], after the terms 1 and r.
-const MODERATE_EXP: [f64; 13] = [
+pub(super) const MODERATE_EXP: [f64; 13] = [
     1.0,
     1.0,
     0.5,
@@ -61,7 +61,7 @@ const MODERATE_EXP: [f64; 13] = [
     2.0972390026024456e-09,
 ];
 /// The Taylor series of exp(r), for |r| up to [`SMALL_EXP_RANGE`].
-const SMALL_EXP: [f64; 7] = [
+pub(super) const SMALL_EXP: [f64; 7] = [
     1.0,
     1.0,
     0.5,
@@ -82,11 +82,11 @@ const ATANH: [f64; 10] = {
     series
 };
 
-impl<S: Simd> Wide<S> {
+impl<S: Simd, R: Row> Vector<S, R> {
     /// A polynomial by Horner's rule. It takes the fewest operations, and so suits loops whose rounds do not wait on
     /// each other.
     #[inline(always)]
-    fn horner<const N: usize>(self, coefficients: &[f64; N]) -> Self {
+    pub fn horner<const N: usize>(self, coefficients: &[f64; N]) -> Self {
         let mut sum = self.mul_add(coefficients[N - 1], coefficients[N - 2]);
         for &coefficient in coefficients[..N - 2].iter().rev() {
             sum = sum.mul_add(self, coefficient);
@@ -94,6 +94,65 @@ impl<S: Simd> Wide<S> {
         sum
     }
 
+    /// The exponential, of an argument clamped to [`EXP_RANGE`], or in single precision to 86.
+    #[inline(always)]
+    pub fn exp(self) -> Self {
+        Self::from_halves(R::exp(self.low), R::exp(self.high))
+    }
+
+    /// The exponential of an argument within [`MODERATE_EXP_RANGE`], which needs no reduction.
+    #[inline(always)]
+    pub fn moderate_exp(self) -> Self {
+        R::moderate_exp(self)
+    }
+
+    /// The exponential of an argument within [`SMALL_EXP_RANGE`], at a third of the cost.
+    #[inline(always)]
+    pub fn small_exp(self) -> Self {
+        R::small_exp(self)
+    }
+
+    /// The natural logarithm of a positive, finite number that is not subnormal.
+    #[inline(always)]
+    pub fn ln(self) -> Self {
+        Self::from_halves(R::ln(self.low), R::ln(self.high))
+    }
+
+    /// The standard normal distribution, within 1e-7 and the rounding, and its density. The formula is 26.2.17 of Abramowitz and Stegun.
+    #[inline(always)]
+    pub fn normal_cdf_and_pdf(self) -> (Self, Self) {
+        /// The upper tail over the density is a polynomial in t = 1 / (1 + p |x|), without a constant term. These are its
+        /// coefficients, highest power first.
+        const TAIL_COEFFICIENTS: [f64; 5] = [
+            1.330_274_429,
+            -1.821_255_978,
+            1.781_477_937,
+            -0.356_563_782,
+            0.319_381_530,
+        ];
+        /// The p in t = 1 / (1 + p |x|).
+        const TAIL_SCALE: f64 = 0.231_641_9;
+        /// The density at zero, 1 / √(2π).
+        const PEAK_DENSITY: f64 = 0.398_942_280_401_432_7;
+        /// Points further out count as this far, which keeps the density's exponent within [`EXP_RANGE`].
+        const FURTHEST: f64 = 37.0;
+        let simd = self.low.token();
+        let distance = self.abs().min(FURTHEST);
+        let density = (distance * distance * -0.5).exp() * PEAK_DENSITY;
+        let t = Self::splat(simd, 1.0) / distance.mul_add(TAIL_SCALE, 1.0);
+        let mut series = Self::splat(simd, 0.0);
+        for coefficient in TAIL_COEFFICIENTS {
+            series = (series + coefficient) * t;
+        }
+        let tail = series * density;
+        (
+            self.if_above(0.0, Self::splat(simd, 1.0) - tail, tail),
+            density,
+        )
+    }
+}
+
+impl<S: Simd> Wide<S> {
     /// The polynomial with these coefficients, lowest power first.
     #[inline(always)]
     pub fn polynomial<const N: usize>(self, coefficients: &[f64; N]) -> Self {
@@ -101,30 +160,6 @@ impl<S: Simd> Wide<S> {
             polynomial(self.low, coefficients),
             polynomial(self.high, coefficients),
         )
-    }
-
-    /// The exponential, of an argument clamped to [`EXP_RANGE`].
-    #[inline(always)]
-    pub fn exp(self) -> Self {
-        Self::from_halves(exp(self.low), exp(self.high))
-    }
-
-    /// The exponential of an argument within [`MODERATE_EXP_RANGE`], which needs no reduction.
-    #[inline(always)]
-    pub fn moderate_exp(self) -> Self {
-        self.horner(&MODERATE_EXP)
-    }
-
-    /// The exponential of an argument within [`SMALL_EXP_RANGE`], at a third of the cost.
-    #[inline(always)]
-    pub fn small_exp(self) -> Self {
-        self.horner(&SMALL_EXP)
-    }
-
-    /// The natural logarithm of a positive, finite number that is not subnormal.
-    #[inline(always)]
-    pub fn ln(self) -> Self {
-        Self::from_halves(ln(self.low), ln(self.high))
     }
 }
 
@@ -154,7 +189,7 @@ fn cubic<S: Simd>(x: Half<S>, square: Half<S>, coefficients: &[f64]) -> Half<S> 
 }
 
 #[inline(always)]
-fn exp<S: Simd>(x: Half<S>) -> Half<S> {
+pub(super) fn exp<S: Simd>(x: Half<S>) -> Half<S> {
     let x = x.max(-EXP_RANGE).min(EXP_RANGE);
     let rounded = x.mul_add(LOG2_E, ROUNDER);
     let exponent = rounded - ROUNDER;
@@ -167,7 +202,7 @@ fn exp<S: Simd>(x: Half<S>) -> Half<S> {
 }
 
 #[inline(always)]
-fn ln<S: Simd>(x: Half<S>) -> Half<S> {
+pub(super) fn ln<S: Simd>(x: Half<S>) -> Half<S> {
     // The offset moves the break between exponents, so that the mantissa lies in [√½, √2).
     let low_end = FRAC_1_SQRT_2.to_bits();
     let bits = x.bitcast::<u64x8<S>>() + (1f64.to_bits() - low_end);

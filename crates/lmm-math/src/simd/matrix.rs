@@ -5,20 +5,37 @@
 
 use fearless_simd::{Simd, prelude::*};
 
-use super::{HALVES, Half, dispatch, load_half, store_half};
+use super::{Row, SingleLanes, dispatch};
 use crate::Lanes;
 
-/// Four rows of half a batch fill eight AVX2 registers, enough to keep both multipliers busy.
+/// Four rows of one part of a batch fill eight AVX2 registers, enough to keep both multipliers busy.
 const PANEL_ROWS: usize = 4;
 
 /// A matrix in panels of rows. Each panel skips its leading and trailing zero columns, so a
 /// triangular or banded matrix costs only what it holds.
-#[derive(Clone, Debug, Default)]
-pub struct PackedMatrix {
-    panels: Vec<Panel>,
+#[derive(Clone, Debug)]
+pub struct PackedMatrix<R: Row = Lanes> {
+    panels: Vec<Panel<R>>,
 }
 
-impl PackedMatrix {
+/// One matrix in both precisions.
+#[derive(Clone, Debug)]
+pub struct MatrixPair {
+    pub(super) double: PackedMatrix,
+    pub(super) single: PackedMatrix<SingleLanes>,
+}
+
+impl MatrixPair {
+    /// Packs the matrix with these entries.
+    pub fn from_fn(rows: usize, columns: usize, entry: impl Fn(usize, usize) -> f64) -> Self {
+        Self {
+            double: PackedMatrix::from_fn(rows, columns, &entry),
+            single: PackedMatrix::from_fn(rows, columns, &entry),
+        }
+    }
+}
+
+impl<R: Row> PackedMatrix<R> {
     /// Packs the matrix with these entries.
     pub fn from_fn(rows: usize, columns: usize, entry: impl Fn(usize, usize) -> f64) -> Self {
         let padded_entry =
@@ -43,13 +60,13 @@ impl PackedMatrix {
 
     /// `output = self * input`, with a batch for each row and each column.
     #[inline]
-    pub fn multiply(&self, input: &[Lanes], output: &mut [Lanes]) {
+    pub fn multiply(&self, input: &[R], output: &mut [R]) {
         dispatch!(simd => self.product::<_, false>(simd, input, output));
     }
 
     /// `output += self * input`.
     #[inline]
-    pub fn multiply_add(&self, input: &[Lanes], output: &mut [Lanes]) {
+    pub fn multiply_add(&self, input: &[R], output: &mut [R]) {
         dispatch!(simd => self.product::<_, true>(simd, input, output));
     }
 
@@ -57,30 +74,30 @@ impl PackedMatrix {
     #[inline]
     pub fn multiply_scattered(
         &self,
-        input: &[Lanes],
+        input: &[R],
         columns: &[usize],
-        output: &mut [Lanes],
+        output: &mut [R],
         rows: &[usize],
     ) {
         dispatch!(simd => self.scattered_product(simd, input, columns, output, rows));
     }
 
-    /// Writes the product to `output`, or adds it if `ADD` is true. Each batch is taken one half at a time, so that a
+    /// Writes the product to `output`, or adds it if `ADD` is true. Each batch is taken one part at a time, so that a
     /// panel's sums fit in registers.
     #[inline(always)]
-    fn product<S: Simd, const ADD: bool>(&self, simd: S, input: &[Lanes], output: &mut [Lanes]) {
+    fn product<S: Simd, const ADD: bool>(&self, simd: S, input: &[R], output: &mut [R]) {
         for (panel, output) in self.panels.iter().zip(output.chunks_mut(PANEL_ROWS)) {
-            for half in 0..HALVES {
-                let sums = panel.sums(simd, input[panel.first_column..].iter(), half);
+            for part in 0..R::PARTS {
+                let sums = panel.sums(simd, input[panel.first_column..].iter(), part);
                 for (row, &sum) in sums.iter().enumerate() {
                     // The last panel may have rows of padding, which have no output.
                     if let Some(output) = output.get_mut(row) {
                         let total = if ADD {
-                            sum + load_half(simd, output, half)
+                            sum + output.load_part(simd, part)
                         } else {
                             sum
                         };
-                        store_half(total, output, half);
+                        output.store_part(total, part);
                     }
                 }
             }
@@ -88,26 +105,26 @@ impl PackedMatrix {
     }
 
     /// The product in which column c of the matrix multiplies `input[columns[c]]`, and row r overwrites
-    /// `output[rows[r]]`. Each batch is taken one half at a time, so that a panel's sums fit in registers.
+    /// `output[rows[r]]`. Each batch is taken one part at a time, so that a panel's sums fit in registers.
     #[inline(always)]
     fn scattered_product<S: Simd>(
         &self,
         simd: S,
-        input: &[Lanes],
+        input: &[R],
         columns: &[usize],
-        output: &mut [Lanes],
+        output: &mut [R],
         rows: &[usize],
     ) {
         for (panel, output_rows) in self.panels.iter().zip(rows.chunks(PANEL_ROWS)) {
-            for half in 0..HALVES {
+            for part in 0..R::PARTS {
                 let inputs = columns[panel.first_column..]
                     .iter()
                     .map(|&column| &input[column]);
-                let sums = panel.sums(simd, inputs, half);
+                let sums = panel.sums(simd, inputs, part);
                 for (row, &sum) in sums.iter().enumerate() {
                     // The last panel may have rows of padding, which have no output.
                     if let Some(&output_row) = output_rows.get(row) {
-                        store_half(sum, &mut output[output_row], half);
+                        output[output_row].store_part(sum, part);
                     }
                 }
             }
@@ -117,12 +134,12 @@ impl PackedMatrix {
 
 /// A few neighbouring rows, from their first column that is not zero to their last.
 #[derive(Clone, Debug)]
-struct Panel {
+struct Panel<R: Row> {
     first_column: usize,
-    columns: Vec<[f64; PANEL_ROWS]>,
+    columns: Vec<[R::Number; PANEL_ROWS]>,
 }
 
-impl Panel {
+impl<R: Row> Panel<R> {
     /// The panel with these columns, less its leading and trailing columns of zeros.
     fn trimmed(columns: &[[f64; PANEL_ROWS]]) -> Self {
         let is_nonzero = |column: &[f64; PANEL_ROWS]| *column != [0.0; PANEL_ROWS];
@@ -133,21 +150,24 @@ impl Panel {
             .map_or(0, |last| last + 1);
         Self {
             first_column: start,
-            columns: columns[start..end].to_vec(),
+            columns: columns[start..end]
+                .iter()
+                .map(|column| column.map(R::number))
+                .collect(),
         }
     }
 
-    /// Each row's product with one half of the inputs, which must start at the panel's first column.
+    /// Each row's product with one part of the inputs, which must start at the panel's first column.
     #[inline(always)]
     fn sums<'a, S: Simd>(
         &self,
         simd: S,
-        input: impl Iterator<Item = &'a Lanes>,
-        half: usize,
-    ) -> [Half<S>; PANEL_ROWS] {
-        let mut sums = [Half::splat(simd, 0.0); PANEL_ROWS];
+        input: impl Iterator<Item = &'a R>,
+        part: usize,
+    ) -> [R::Part<S>; PANEL_ROWS] {
+        let mut sums = [R::Part::<S>::splat(simd, R::number(0.0)); PANEL_ROWS];
         for (column, input) in self.columns.iter().zip(input) {
-            let input = load_half(simd, input, half);
+            let input = input.load_part(simd, part);
             for row in 0..PANEL_ROWS {
                 sums[row] = input.mul_add(column[row], sums[row]);
             }

@@ -7,15 +7,18 @@
 mod elementary;
 mod gram;
 mod matrix;
-mod wide;
+mod row;
+mod single;
+mod vector;
 
 use std::sync::LazyLock;
 
 pub use elementary::{EXP_RANGE, MODERATE_EXP_RANGE, SMALL_EXP_RANGE};
 pub use fearless_simd::{self, Level, Simd};
 pub use gram::{cross_products, gram};
-pub use matrix::PackedMatrix;
-pub use wide::{HALVES, Half, Wide, load_half, store_half};
+pub use matrix::{MatrixPair, PackedMatrix};
+pub use row::{Constant, Row, SingleLanes};
+pub use vector::{HALVES, Half, Vector, Wide, load_half, store_half};
 
 pub use crate::__dispatch as dispatch;
 

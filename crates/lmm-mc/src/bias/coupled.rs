@@ -1,7 +1,7 @@
 //! Values a book on several grids of steps, along the same Brownian paths.
 
 use lmm_math::Lanes;
-use lmm_paths::{Batch, CoarseIncrements, Coupling, Draws, Evolver, Paths, Sampler};
+use lmm_paths::{Batch, CoarseIncrements, Coupling, Draws, Evolver, Paths, Precision, Sampler};
 
 use crate::Error;
 use crate::pricing::book::{Position, Workspace};
@@ -25,6 +25,7 @@ pub(crate) struct Coupled<'a> {
     fine: &'a Paths,
     grids: Vec<CoarseGrid<'a>>,
     decisions: Decisions,
+    precision: Precision,
 }
 
 /// One coarse grid of steps.
@@ -57,6 +58,7 @@ impl<'a> Coupled<'a> {
         fine: &'a Paths,
         coarse: &'a [Evolver],
         decisions: Decisions,
+        precision: Precision,
     ) -> Result<Self, Error> {
         let mut grids = Vec::new();
         for evolvers in coarse.chunk_by(|a, b| a.times() == b.times()) {
@@ -68,6 +70,7 @@ impl<'a> Coupled<'a> {
             fine,
             grids,
             decisions,
+            precision,
         })
     }
 
@@ -94,13 +97,21 @@ impl Task for Coupled<'_> {
         &self.fine.sampler
     }
 
+    fn precision(&self) -> Precision {
+        self.precision
+    }
+
     fn workspace(&self) -> Space {
         let coarse_space = |grid: &CoarseGrid| CoarseSpace {
             increments: CoarseIncrements::new(&grid.evolvers[0]),
-            batches: grid.evolvers.iter().map(Evolver::batch).collect(),
+            batches: grid
+                .evolvers
+                .iter()
+                .map(|evolver| evolver.batch_in(self.precision))
+                .collect(),
         };
         Space {
-            fine: self.fine.evolver.batch(),
+            fine: self.fine.evolver.batch_in(self.precision),
             coarse: self.grids.iter().map(coarse_space).collect(),
             workspace: Workspace::new(),
             fine_survivals: vec![Vec::new(); self.book.len()],

@@ -12,7 +12,7 @@ use crate::running::progress::Meter;
 use crate::simulation::Simulation;
 use crate::simulation::engine::Engine;
 use crate::training::rule::ExerciseRule;
-use crate::{Error, Settings};
+use crate::{Error, Precision, Settings};
 
 /// The reference cuts each of the default steps into this many.
 pub(crate) const REFINEMENT: u32 = 2;
@@ -24,6 +24,8 @@ pub(crate) type Prices = Vec<Array2<f64>>;
 pub(crate) struct Study<'a> {
     simulation: &'a Simulation<'a>,
     pub groups: Vec<StudiedGroup<'a>>,
+    /// A study for a tolerance takes the precision of its run. Any other is in double precision.
+    precision: Precision,
 }
 
 pub(crate) struct StudiedGroup<'a> {
@@ -36,7 +38,7 @@ impl Simulation<'_> {
     pub(crate) fn evolvers(&self, method: &Settings) -> Result<Vec<Evolver>, Error> {
         let mut evolvers = Vec::new();
         for Engine { group, .. } in &self.engines {
-            let drawing = group.drawing(self.model, method.drawing.clone())?;
+            let drawing = group.drawing(self.model, method.drawing_in_first_precision())?;
             evolvers.push(Evolver::new(&group.model, &group.observed(), &drawing)?);
         }
         Ok(evolvers)
@@ -86,7 +88,13 @@ impl<'a> Study<'a> {
             .map(|method| simulation.grids(method))
             .collect::<Result<_, _>>()?;
         let refined_grids = simulation.grids(&refined)?;
-        let reference_drawing = refined.with_scheme(Scheme::Pc).drawing;
+        let mut reference_drawing = refined.with_scheme(Scheme::Pc).drawing;
+        let precision = if simulation.settings.serves_a_tolerance {
+            simulation.settings.first_precision()
+        } else {
+            Precision::Double
+        };
+        reference_drawing.has_single_precision = precision == Precision::Single;
 
         let mut groups = Vec::new();
         for (number, (refined_times, rules)) in refined_grids.iter().zip(rules).enumerate() {
@@ -99,7 +107,11 @@ impl<'a> Study<'a> {
             let book = positions(group, rules, reference.evolver.timeline())?;
             groups.push(StudiedGroup { book, reference });
         }
-        Ok(Self { simulation, groups })
+        Ok(Self {
+            simulation,
+            groups,
+            precision,
+        })
     }
 
     /// The most steps that the reference takes in any group.
@@ -131,7 +143,15 @@ impl<'a> Study<'a> {
         self.groups
             .iter()
             .zip(evolvers)
-            .map(|(group, coarse)| Coupled::new(&group.book, &group.reference, coarse, decisions))
+            .map(|(group, coarse)| {
+                Coupled::new(
+                    &group.book,
+                    &group.reference,
+                    coarse,
+                    decisions,
+                    self.precision,
+                )
+            })
             .collect()
     }
 

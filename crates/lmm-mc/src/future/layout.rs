@@ -17,8 +17,10 @@ use crate::{Error, Warning};
 const NOMINAL_SLACK: f64 = 0.02;
 /// Over a long trade, leap days add up to this share of its length.
 const LEAP_DAYS: f64 = 0.001;
-/// A trade's payments count as jumps of its set's value if it has this share of the set's gross notional.
-const LARGE_SHARE: f64 = 0.1;
+/// A set's value jumps on a day if the trades that pay on that day have this share of its gross notional.
+const LARGE_SHARE: f64 = 0.02;
+/// Only this many of a set's jumps count, the largest first.
+const MOST_JUMPS: usize = 160;
 
 /// How one netting set is simulated.
 #[derive(Clone, Debug, PartialEq)]
@@ -29,7 +31,7 @@ pub struct SetLayout {
     /// Whether the set's cash flows are continuous in the rates, as they are without any exercise, delivery, barrier or digital. Only
     /// then does the adjoint give the derivatives of its exposure.
     pub is_smooth: bool,
-    /// The times, in order, at which the set's value jumps, because one of its large trades pays or settles an exercise.
+    /// The times, in order, at which the set's value jumps, because a fair share of its trades pay or settle an exercise.
     pub jumps: Vec<f64>,
     /// A warning if some trades have other dates or factors here than they have for their prices.
     pub warning: Option<Warning>,
@@ -100,22 +102,57 @@ impl Needs {
     }
 }
 
-fn jumps(model: &Model, trades: &[&Trade]) -> Result<Vec<f64>, Error> {
-    let gross_notional: f64 = trades.iter().map(|trade| trade.notional().abs()).sum();
-    let mut times = Vec::new();
-    for trade in trades
+/// The times at which a trade pays or settles an exercise, in order.
+fn payment_times(model: &Model, trade: &Trade) -> Result<Vec<f64>, lmm_products::Error> {
+    let program = trade.resolve(model)?.program(model, Purpose::Induction)?;
+    let mut times: Vec<f64> = program
+        .payments()
         .iter()
-        .filter(|trade| trade.notional().abs() >= LARGE_SHARE * gross_notional)
-    {
-        let program = trade
-            .resolve(model)
-            .and_then(|trade| trade.program(model, Purpose::Induction))
-            .map_err(Error::in_trade(trade))?;
-        times.extend(program.payments().iter().map(|payment| payment.time));
-        times.extend(program.choices().iter().map(|choice| choice.settlement));
-    }
+        .map(|payment| payment.time)
+        .collect();
+    times.extend(program.choices().iter().map(|choice| choice.settlement));
     times.sort_by(f64::total_cmp);
     times.dedup();
+    Ok(times)
+}
+
+/// The notional of the trades that pay at one time.
+struct Jump {
+    time: f64,
+    notional: f64,
+}
+
+fn jumps(model: &Model, trades: &[&Trade]) -> Result<Vec<f64>, Error> {
+    let times = in_order(
+        trades
+            .par_iter()
+            .map(|trade| payment_times(model, trade).map_err(Error::in_trade(trade))),
+    )?;
+    let mut of_trades = Vec::new();
+    for (trade, times) in trades.iter().zip(times) {
+        let notional = trade.notional().abs();
+        of_trades.extend(times.into_iter().map(|time| Jump { time, notional }));
+    }
+    of_trades.sort_by(|a, b| a.time.total_cmp(&b.time));
+
+    let gross_notional: f64 = trades.iter().map(|trade| trade.notional().abs()).sum();
+    let mut jumps = Vec::new();
+    for same_time in of_trades.chunk_by(|a, b| a.time == b.time) {
+        let notional: f64 = same_time.iter().map(|jump| jump.notional).sum();
+        if notional >= LARGE_SHARE * gross_notional {
+            jumps.push(Jump {
+                time: same_time[0].time,
+                notional,
+            });
+        }
+    }
+    jumps.sort_by(|a, b| b.notional.total_cmp(&a.notional));
+    let mut times: Vec<f64> = jumps
+        .iter()
+        .take(MOST_JUMPS)
+        .map(|jump| jump.time)
+        .collect();
+    times.sort_by(f64::total_cmp);
     Ok(times)
 }
 

@@ -5,7 +5,7 @@ use std::mem::discriminant;
 
 use lmm_core::path::{PathDate, Reach, Timeline};
 use lmm_core::{Ladder, Model};
-use lmm_paths::Paths;
+use lmm_paths::{Paths, Precision};
 use lmm_products::Trade;
 use lmm_products::events::{Holding, Purpose, Replication};
 use rayon::prelude::*;
@@ -167,13 +167,22 @@ impl<'a> FutureValues<'a> {
             .collect();
         let observed_by_marks = timeline_of_marks(model, &path_dates, &last_payments);
         let observed = group.observed().join(&observed_by_marks);
+        let mut warnings = warnings(model, &group, &deliveries);
+        if !margin_periods.is_empty() && !group.members.is_empty() {
+            let ids = group
+                .members
+                .iter()
+                .map(|member| member.trade.id().to_owned())
+                .collect();
+            warnings.push(Warning::RegressedOverMarginPeriod { ids });
+        }
         Ok(Self {
             sets,
             paths: spot_paths(model, unmoved, &observed, &settings)?,
             training: Training::new(&group, unmoved, &settings)?,
             blocks: Blocks::pricing(settings.seed, path_count),
             seed: settings.seed,
-            warnings: warnings(model, &group, &deliveries),
+            warnings,
             differentiated: None,
             ends,
             model,
@@ -269,6 +278,7 @@ fn with_default_method(settings: &Settings, paths: u64) -> Settings {
     let default_training_paths = (paths / 2).clamp(FEWEST_TRAINING_PATHS, MOST_TRAINING_PATHS);
     let training_paths = settings.training_paths.unwrap_or(default_training_paths);
     let mut settings = settings.clone().with_training_paths(training_paths);
+    settings.precision = Some(Precision::Double);
     settings.drawing.scheme = None;
     settings.drawing.steps = None;
     settings
@@ -386,6 +396,10 @@ pub fn joined_warnings(warnings: Vec<Warning>) -> Vec<Warning> {
             .find(|earlier| discriminant(*earlier) == discriminant(&warning));
         match (of_its_kind, warning) {
             (Some(Warning::NotDelivered { ids }), Warning::NotDelivered { ids: more })
+            | (
+                Some(Warning::RegressedOverMarginPeriod { ids }),
+                Warning::RegressedOverMarginPeriod { ids: more },
+            )
             | (Some(Warning::OnCommonDates { ids }), Warning::OnCommonDates { ids: more }) => {
                 ids.extend(more)
             }

@@ -11,12 +11,14 @@
 use lmm_core::path::Path;
 use lmm_math::Lanes;
 use lmm_math::simd::{Simd, Wide, dispatch};
-use lmm_paths::{Batch, Draws, Evolver, Increments, Sampler};
+use lmm_paths::{Batch, Draws, Evolver, Increments, Precision, Sampler};
 
 use crate::Error;
 use crate::pricing::book::{Position, Workspace};
 use crate::pricing::concentration::{POWERS, add_powers};
-use crate::running::blocks::{Block, Task};
+use crate::pricing::means::Means;
+use crate::running::blocks::{Block, Blocks, Task};
+use crate::running::progress::Meter;
 
 /// A choice has a sum for its exercise value, and then one for its probability of exercise.
 pub(super) const SUMS_PER_CHOICE: usize = 2;
@@ -207,9 +209,16 @@ pub(crate) struct Pricing<'a> {
     pub book: &'a [Position<'a>],
     pub sampler: &'a Sampler,
     pub evolver: &'a Evolver,
+    pub precision: Precision,
 }
 
 impl Pricing<'_> {
+    /// Prices the book on these blocks.
+    pub fn means(&self, blocks: &Blocks, meter: &Meter) -> Result<Means, Error> {
+        let rows = blocks.means(self, meter)?;
+        Ok(Means::new(self.book, blocks, &mut rows.into_iter()))
+    }
+
     /// A large book's programs and rules do not fit in the cache, so each is fetched once for several batches.
     fn batches_at_a_time(&self) -> usize {
         /// A book of up to this many trades takes one batch at a time.
@@ -240,10 +249,14 @@ impl Task for Pricing<'_> {
         self.sampler
     }
 
+    fn precision(&self) -> Precision {
+        self.precision
+    }
+
     fn workspace(&self) -> Space {
-        let batches = vec![self.evolver.batch(); self.batches_at_a_time()];
+        let batches = vec![self.evolver.batch_in(self.precision); self.batches_at_a_time()];
         Space {
-            waiting: vec![self.sampler.draws(); batches.len() - 1],
+            waiting: vec![self.sampler.draws_in(self.precision); batches.len() - 1],
             batches,
             workspace: Workspace::new(),
         }

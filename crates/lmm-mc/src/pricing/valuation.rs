@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use lmm_drift::Measure;
+use lmm_drift::{Measure, Precision};
 use lmm_rng::Estimate;
 
 /// A book's prices.
@@ -123,6 +123,8 @@ pub struct Method {
     pub training_paths: u64,
     /// Whether the first normal was drawn with importance sampling.
     pub importance_sampling: bool,
+    /// The precision of the paths behind the prices.
+    pub precision: Precision,
     /// Under a tolerance: the steps of any second level, which corrects the price for the bias of the first.
     pub correction_steps: Option<usize>,
     /// Under a tolerance: the paths of any second level.
@@ -167,6 +169,12 @@ pub enum Warning {
     /// For future values, some options are taken as settled in cash.
     #[non_exhaustive]
     NotDelivered {
+        /// The trades' ids.
+        ids: Vec<String>,
+    },
+    /// For future values, the change of some trades' values over a margin period comes from a regression.
+    #[non_exhaustive]
+    RegressedOverMarginPeriod {
         /// The trades' ids.
         ids: Vec<String>,
     },
@@ -243,9 +251,17 @@ impl fmt::Display for Warning {
                  in arrears, or needs a model `period` as long as its own",
                 named(ids)
             ),
+            Self::RegressedOverMarginPeriod { ids } => write!(
+                f,
+                "{}: its change over the margin period comes from a regression, whose noise the standard errors leave out; \
+                 that can overstate collateralised exposure by a fifth for a barrier or a range, and by more in a hedged set; \
+                 more `training_paths` lower it",
+                named(ids)
+            ),
             Self::OnCommonDates { ids } => write!(
                 f,
-                "{}: a netting set has one model, on one trade's dates and with factors for its whole length, so this trade's value differs from its price; \
+                "{}: a netting set has one model, on one trade's dates and with factors for its whole length, \
+                 so this trade's value differs from its price; \
                  that is by a few basis points, or more for a CMS spread; a `horizon` in `[model]` gives both the same factors",
                 named(ids)
             ),
@@ -316,6 +332,7 @@ impl From<&Warning> for lmm_warnings::Warning {
             Warning::CashMispriced { .. } => Code::CashMispriced,
             Warning::ToleranceMissed { .. } => Code::ToleranceMissed,
             Warning::NotDelivered { .. } => Code::NotDelivered,
+            Warning::RegressedOverMarginPeriod { .. } => Code::ExposureOverstated,
             Warning::OnCommonDates { .. } => Code::OnCommonDates,
             Warning::FewPaths { .. } | Warning::FewPathsOfExposure { .. } => Code::FewPaths,
             Warning::CeilingLeftOut { .. } => Code::CeilingLeftOut,

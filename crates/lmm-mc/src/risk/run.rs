@@ -11,6 +11,7 @@ use super::greeks::{GreekMethod, Greeks, Risk};
 use super::slopes::{MemberMethod, Slopes, Subject};
 use super::{adjoint, bumps, control};
 use crate::Error;
+use crate::Precision;
 use crate::running::progress::Meter;
 use crate::simulation::Simulation;
 use crate::simulation::engine::{Engine, Priced};
@@ -53,7 +54,7 @@ impl Simulation<'_> {
             total.push(self.total(group_values())?);
         }
         Ok(Risk {
-            valuation: self.valuation(priced, &self.blocks)?,
+            valuation: self.valuation(priced, &self.blocks, Precision::Double)?,
             trades,
             total,
         })

@@ -7,7 +7,7 @@
 use std::ops::Range;
 use std::sync::{Mutex, PoisonError};
 
-use lmm_paths::{Draws, Sampler};
+use lmm_paths::{Draws, Precision, Sampler};
 use lmm_rng::{LANES, child_seed};
 use ndarray::Array2;
 use rayon::prelude::*;
@@ -186,8 +186,8 @@ impl Blocks {
         let run_chunk = |chunk: u64| -> Result<Option<C>, Error> {
             // The lock is released before any new buffers are made.
             let buffers = lock_idle_buffers().pop();
-            let (mut draws, mut space) =
-                buffers.unwrap_or_else(|| (task.sampler().draws(), task.workspace()));
+            let (mut draws, mut space) = buffers
+                .unwrap_or_else(|| (task.sampler().draws_in(task.precision()), task.workspace()));
             let mut gathered = None;
             for block in self.blocks_of_chunk(chunk) {
                 let output = run_block(task, block, &mut draws, &mut space)?;
@@ -286,10 +286,10 @@ fn run_block<T: Task>(
     space: &mut T::Workspace,
 ) -> Result<T::Output, Error> {
     let sampler = task.sampler();
-    let mut source = sampler.source(block.seed, block.number);
+    let mut uniforms = sampler.uniforms(block.seed, block.number);
     let mut output = task.output(block);
     for batch_number in 0..block.batches {
-        sampler.draw(&mut source, draws)?;
+        sampler.draw_from_uniforms(&mut uniforms, draws)?;
         task.batch(block, batch_number, draws, space, &mut output)?;
     }
     task.finish(space, &mut output);
@@ -322,6 +322,11 @@ pub(crate) trait Task: Sync {
 
     /// The source of the paths' draws.
     fn sampler(&self) -> &Sampler;
+
+    /// The precision of the draws.
+    fn precision(&self) -> Precision {
+        Precision::Double
+    }
 
     /// New buffers for a thread.
     fn workspace(&self) -> Self::Workspace;

@@ -64,6 +64,14 @@ impl<'a> Meter<'a> {
         }
     }
 
+    /// A meter with the same watcher, for work that is repeated here, outside any split run.
+    pub fn alone(&self) -> Self {
+        Self {
+            exchange: None,
+            ..self.afresh(self.total)
+        }
+    }
+
     /// A meter with the same count and watcher, and a new total.
     pub fn of_total(&self, total: u64) -> Self {
         Self {

@@ -15,7 +15,7 @@ use crate::running::progress::Meter;
 use crate::simulation::group::{Group, Member};
 use crate::training::exercise::{Duality, Training};
 use crate::training::rule::ExerciseRule;
-use crate::{Error, Settings};
+use crate::{Error, Precision, Settings};
 
 /// If one path's value differs from the mean by more than this multiple of the notional, its rates have exploded.
 const EXPLOSIVE_VALUE: f64 = 1.0;
@@ -52,7 +52,7 @@ impl Engine {
         let paths = Paths::new(
             &group.model,
             &group.observed(),
-            &group.drawing(model, settings.drawing.clone())?,
+            &group.drawing(model, settings.drawing_in_first_precision())?,
         )?;
         let mut dualities = Vec::new();
         for member in &group.members {
@@ -112,7 +112,7 @@ impl Engine {
         Ok(book)
     }
 
-    /// Prices some positions along an evolver's paths, on this engine's draws.
+    /// Prices some positions along an evolver's paths, on this engine's draws and in double precision.
     pub fn means(
         &self,
         book: &[Position],
@@ -123,12 +123,22 @@ impl Engine {
             book,
             sampler: &self.paths.sampler,
             evolver,
+            precision: Precision::Double,
         };
-        let rows = self.blocks.means(&pricing, meter)?;
-        Ok(Means::new(book, &self.blocks, &mut rows.into_iter()))
+        pricing.means(&self.blocks, meter)
     }
 
-    /// Prices the group with these exercise rules.
+    /// The task that prices some positions along this engine's own paths.
+    pub fn pricing<'a>(&'a self, book: &'a [Position], precision: Precision) -> Pricing<'a> {
+        Pricing {
+            book,
+            sampler: &self.paths.sampler,
+            evolver: &self.paths.evolver,
+            precision,
+        }
+    }
+
+    /// Prices the group with these exercise rules, in double precision.
     pub fn price(&self, rules: &[ExerciseRule], meter: &Meter) -> Result<Priced, Error> {
         let book = self.book(&self.group, rules, &self.paths.evolver)?;
         let means = self.means(&book, &self.paths.evolver, meter)?;

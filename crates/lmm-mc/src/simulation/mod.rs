@@ -5,6 +5,7 @@
 
 pub(crate) mod engine;
 pub(crate) mod group;
+mod rounding;
 mod run;
 
 use std::fmt;
@@ -24,7 +25,8 @@ use crate::running::blocks::Blocks;
 use crate::running::progress::Meter;
 use crate::simulation::engine::{Engine, Priced};
 use crate::simulation::group::{Group, Member, in_order};
-use crate::{Error, Settings};
+use crate::training::rule::ExerciseRule;
+use crate::{Error, Precision, Settings};
 
 /// The most dates that a book's trades may have in all. Each date has sums, and each sum of each replicate is held until
 /// the end of the run.
@@ -84,14 +86,34 @@ impl<'a> Simulation<'a> {
             .sum()
     }
 
-    /// Trains and prices each group in turn, whatever the tolerance.
+    /// Trains and prices each group, whatever the tolerance.
     pub(crate) fn run_on(&self, meter: &Meter) -> Result<Valuation, Error> {
-        let mut groups = Vec::new();
-        for engine in &self.engines {
-            let rules = engine.training.rules(meter)?;
-            groups.push(engine.price(&rules, meter)?);
+        self.price_with(&self.rules(meter)?, meter)
+    }
+
+    /// Prices each group with its rules. If the rounding of single precision shows in the prices, they are found again in double.
+    fn price_with(&self, rules: &[Vec<ExerciseRule>], meter: &Meter) -> Result<Valuation, Error> {
+        let mut books = Vec::new();
+        let mut means = Vec::new();
+        for (engine, rules) in self.engines.iter().zip(rules) {
+            let book = engine.book(&engine.group, rules, &engine.paths.evolver)?;
+            means.push(
+                engine
+                    .pricing(&book, self.settings.first_precision())
+                    .means(&self.blocks, meter)?,
+            );
+            books.push(book);
         }
-        self.valuation(groups, &self.blocks)
+        if self.is_rounding_felt(&books, &means, meter)? {
+            return self
+                .in_double_precision()?
+                .price_with(rules, &meter.alone());
+        }
+        let mut groups = Vec::new();
+        for ((engine, book), means) in self.engines.iter().zip(&books).zip(means) {
+            groups.push(engine.priced(book, means, meter)?);
+        }
+        self.valuation(groups, &self.blocks, self.settings.first_precision())
     }
 
     /// The members of each group in turn.
@@ -135,11 +157,12 @@ impl<'a> Simulation<'a> {
         Ok(Estimate::from_replicates(&sums.to_vec())?)
     }
 
-    /// Joins the results of the groups, which were priced on these blocks.
+    /// Joins the results of the groups, which were priced on these blocks and in this precision.
     pub(crate) fn valuation(
         &self,
         groups: Vec<Priced>,
         blocks: &Blocks,
+        precision: Precision,
     ) -> Result<Valuation, Error> {
         let group_prices = || groups.iter().map(|group| &group.prices);
         let prices = self.estimates(group_prices())?;
@@ -152,6 +175,7 @@ impl<'a> Simulation<'a> {
             method: Method {
                 paths: blocks.paths(),
                 replicates: blocks.replicates,
+                precision,
                 ..self.method()
             },
             warnings,
@@ -247,6 +271,7 @@ impl<'a> Simulation<'a> {
             replicates: self.blocks.replicates,
             training_paths: training_paths.max().unwrap_or(0),
             importance_sampling,
+            precision: self.settings.first_precision(),
             correction_steps: None,
             correction_paths: None,
             seed: self.settings.seed,

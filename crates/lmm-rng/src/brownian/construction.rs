@@ -6,9 +6,9 @@
 
 use std::collections::VecDeque;
 
-use lmm_math::simd::{Simd, Wide, dispatch};
+use lmm_math::simd::{Row, Simd, Vector, dispatch};
 
-use crate::{Error, Lanes};
+use crate::Error;
 
 /// How normals become a path. All give the same distribution; they differ in how much of the path
 /// the first few normals decide, which is what quasi-random points profit from.
@@ -44,7 +44,7 @@ enum Map {
     Identity,
     Splits(Vec<Split>),
     #[cfg(feature = "linalg")]
-    Matrix(lmm_math::simd::PackedMatrix),
+    Matrix(lmm_math::simd::MatrixPair),
 }
 
 /// Cuts the increment stored at step `start` in two; the later part goes to step `middle`. On
@@ -143,7 +143,7 @@ impl Shape {
         });
         let eigen = lmm_math::linalg::Eigen::new(gram.view())
             .map_err(|_| Error::InvalidMotion("the times are too large"))?;
-        let vectors = lmm_math::simd::PackedMatrix::from_fn(steps, terms, |step, term| {
+        let vectors = lmm_math::simd::MatrixPair::from_fn(steps, terms, |step, term| {
             eigen.vectors[[step, term]]
         });
         Ok(Self {
@@ -153,11 +153,11 @@ impl Shape {
     }
 
     /// Reads the factor's normals at `dimensions`, and writes its increments at `rows`.
-    pub fn apply(
+    pub fn apply<R: Row>(
         &self,
-        normals: &[Lanes],
+        normals: &[R],
         dimensions: &[usize],
-        increments: &mut [Lanes],
+        increments: &mut [R],
         rows: &[usize],
     ) {
         match &self.map {
@@ -170,25 +170,27 @@ impl Shape {
                 dispatch!(simd => apply_splits(simd, splits, normals, dimensions, increments, rows))
             }
             #[cfg(feature = "linalg")]
-            Map::Matrix(matrix) => matrix.multiply_scattered(normals, dimensions, increments, rows),
+            Map::Matrix(matrix) => {
+                R::matrix(matrix).multiply_scattered(normals, dimensions, increments, rows)
+            }
         }
     }
 }
 
 /// Builds a bridge: the first normal is the increment over the whole grid, and each later one cuts an increment in two.
 #[inline(always)]
-fn apply_splits<S: Simd>(
+fn apply_splits<S: Simd, R: Row>(
     simd: S,
     splits: &[Split],
-    normals: &[Lanes],
+    normals: &[R],
     dimensions: &[usize],
-    increments: &mut [Lanes],
+    increments: &mut [R],
     rows: &[usize],
 ) {
     increments[rows[0]] = normals[dimensions[0]];
     for (split, &dimension) in splits.iter().zip(&dimensions[1..]) {
-        let whole = Wide::load(simd, &increments[rows[split.start]]);
-        let normal = Wide::load(simd, &normals[dimension]);
+        let whole = Vector::load(simd, &increments[rows[split.start]]);
+        let normal = Vector::load(simd, &normals[dimension]);
         let early_part = whole.mul_add(split.root_early_share, normal * split.root_late_share);
         early_part.store(&mut increments[rows[split.start]]);
         let late_part = whole.mul_add(split.root_late_share, normal * -split.root_early_share);

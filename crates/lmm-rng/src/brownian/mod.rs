@@ -5,7 +5,7 @@ mod construction;
 
 use std::sync::Arc;
 
-use lmm_math::simd::{PackedMatrix, Simd, Wide, dispatch};
+use lmm_math::simd::{PackedMatrix, Row, Simd, Wide, dispatch};
 
 pub use self::builder::{BrownianBuilder, Factor};
 pub use self::construction::Construction;
@@ -79,6 +79,14 @@ impl Brownian {
         &self,
         normals: &[Lanes],
         increments: &mut [Lanes],
+    ) -> Result<(), Error> {
+        self.write_increments(normals, increments)
+    }
+
+    pub(crate) fn write_increments<R: Row>(
+        &self,
+        normals: &[R],
+        increments: &mut [R],
     ) -> Result<(), Error> {
         check_length(normals.len(), self.dimensions())?;
         check_length(increments.len(), self.steps() * self.factors())?;

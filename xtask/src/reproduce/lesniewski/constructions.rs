@@ -4,14 +4,14 @@ use std::f64::consts::PI;
 
 use anyhow::Result;
 use lmm_plot::{Axis, Chart};
-use lmm_pricer::mc::{Generator, InverseNormal, Settings, Simulation};
+use lmm_pricer::mc::{Generator, InverseNormal, Simulation};
 use lmm_pricer::products::{Cap, Trade};
 use lmm_rng::{Brownian, Construction, Factorisation, Scramble, Sobol, Source};
 use ndarray::{Array2, array};
 
 use crate::convergence::typical_run;
 use crate::reproduce::report::{Check, Report};
-use crate::setups::{BP, annual};
+use crate::setups::{BP, annual, in_double_precision};
 
 const STEPS: usize = 20;
 const CONSTRUCTIONS: [(&str, Construction); 3] = [
@@ -89,7 +89,7 @@ fn on_a_cap(report: &mut Report) -> Result<()> {
     ] {
         for (construction_name, construction) in CONSTRUCTIONS {
             let label = format!("{generator_name}, {construction_name}");
-            let settings = Settings::default()
+            let settings = in_double_precision()
                 .with_generator(generator)
                 .with_construction(construction)
                 .with_inverse_normal(InverseNormal::BeasleySpringerMoro);

@@ -3,7 +3,7 @@
 use anyhow::Result;
 use lmm_plot::{Axis, Chart};
 use lmm_pricer::drift::{Evolution, LANES, Lanes, Measure};
-use lmm_pricer::mc::{self, Simulation};
+use lmm_pricer::mc::Simulation;
 use lmm_pricer::model::Model;
 use lmm_pricer::pde::{Settings, price};
 use lmm_pricer::products::{Cash, Observation, Product, Real, Schedule, Side, Trade};
@@ -13,6 +13,7 @@ use super::deals::{Deal, STRIKE};
 use crate::reproduce::reference::Table;
 use crate::reproduce::report::{Check, Report};
 use crate::setups::BP;
+use crate::setups::in_double_precision;
 
 const PAPER_PATHS: usize = 10_000;
 const CONVERGED_PATHS: usize = 1 << 18;
@@ -234,7 +235,7 @@ pub fn table_5(report: &mut Report) -> Result<()> {
             levels,
         };
         let book = [Trade::new("Bermudan", bermudan).with_notional(BP)];
-        let settings = mc::Settings::default().with_paths(1 << 20);
+        let settings = in_double_precision().with_paths(1 << 20);
         let estimate = Simulation::new(&model, &book, settings)?.run()?.total;
         checks.push(
             Check::simulated(format!("{}, {policy}", row.text("deal")), estimate)

@@ -13,7 +13,7 @@ use crate::reproduce::outside_schemes::Outside;
 use crate::reproduce::reference::Table;
 use crate::reproduce::report::{Check, Report};
 use crate::reproduce::two_factors;
-use crate::setups::{self, BP};
+use crate::setups::{self, BP, in_double_precision};
 
 /// The grid's settings, with the solver that the paper uses for a product.
 fn paper_settings(product: &str) -> Settings {
@@ -41,7 +41,7 @@ pub fn table_3(report: &mut Report) -> Result<()> {
                 .against(row.number("converged")?, 0.02),
         );
 
-        let settings = mc::Settings::default().with_paths(1 << 19);
+        let settings = in_double_precision().with_paths(1 << 19);
         let estimate = Simulation::new(&model, &book, settings)?.run()?.total;
         let printed = format!("{} ± {}", row.text("printed_mc"), row.text("printed_mc_se"));
         // A trained exercise rule is not quite the best one, so a Bermudan may be a little low.
@@ -178,7 +178,7 @@ pub fn table_4(report: &mut Report) -> Result<()> {
             Ok(price(&model, &book[0], &Settings::default())?.price)
         })?;
         let simulated = milliseconds(&pool, || {
-            let settings = mc::Settings::default().with_paths(10_000);
+            let settings = in_double_precision().with_paths(10_000);
             let simulation = Simulation::new(&model, &book, settings)?;
             Ok(simulation.run()?.total.mean())
         })?;
@@ -213,7 +213,7 @@ pub fn table_6(report: &mut Report) -> Result<()> {
 
         let book = [deal.trade("Bermudan", STRIKE, Side::Payer)?];
         let regressed_on = |description: &str, regressors| {
-            let settings = mc::Settings::default()
+            let settings = in_double_precision()
                 .with_regressors(regressors)
                 .with_training_paths(1 << 16);
             let estimate = Simulation::new(&model, &book, settings)?.run()?.total;

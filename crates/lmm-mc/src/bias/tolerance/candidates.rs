@@ -8,8 +8,6 @@ use lmm_paths::{Evolver, Steps};
 use super::plan::{Aim, Level, PILOT_PATHS, Plan, errors, per_unit};
 use crate::bias::coupled::Decisions;
 use crate::bias::study::{Prices, REFINEMENT, Study, gaps};
-use crate::pricing::cash::Pricing;
-use crate::pricing::means::Means;
 use crate::running::blocks::Blocks;
 use crate::running::progress::{Meter, Watcher};
 use crate::simulation::Simulation;
@@ -114,16 +112,9 @@ impl<'a> Simulation<'a> {
         let meter = Meter::new(blocks.paths() * self.engines.len() as u64, watcher);
         let mut prices = Vec::new();
         for (engine, rules) in self.engines.iter().zip(rules) {
-            let evolver = &engine.paths.evolver;
-            let sampler = &engine.paths.sampler;
-            let book = &engine.book(&engine.group, rules, evolver)?;
-            let pricing = Pricing {
-                book,
-                sampler,
-                evolver,
-            };
-            let rows = blocks.means(&pricing, &meter)?;
-            prices.push(Means::new(book, &blocks, &mut rows.into_iter()).prices);
+            let book = engine.book(&engine.group, rules, &engine.paths.evolver)?;
+            let pricing = engine.pricing(&book, self.settings.first_precision());
+            prices.push(pricing.means(&blocks, &meter)?.prices);
         }
         let group_work = self
             .engines

@@ -80,6 +80,7 @@ impl Simulation<'_> {
         rules: &Trained,
         meter: &Meter,
     ) -> Result<Valuation, Error> {
+        let first_plan = plan.clone();
         let mut books = Vec::new();
         for (engine, rules) in self.engines.iter().zip(rules) {
             books.push(engine.book(&engine.group, rules, &engine.paths.evolver)?);
@@ -88,11 +89,7 @@ impl Simulation<'_> {
             .engines
             .iter()
             .zip(&books)
-            .map(|(engine, book)| Pricing {
-                book,
-                sampler: &engine.paths.sampler,
-                evolver: &engine.paths.evolver,
-            });
+            .map(|(engine, book)| engine.pricing(book, self.settings.first_precision()));
 
         let first_method = std::slice::from_ref(&self.settings);
         let study = if plan.has_correction() {
@@ -116,13 +113,23 @@ impl Simulation<'_> {
             reached,
         } = self.run_rounds(&mut plan, &mut levels, given, meter)?;
 
+        if self.is_rounding_felt(&books, &means, meter)? {
+            return self
+                .in_double_precision()?
+                .follow(first_plan, given, rules, &meter.alone());
+        }
+
         let bound_paths = self.engines.iter().map(|engine| engine.bound_paths()).sum();
         let meter = meter.afresh(bound_paths);
         let mut groups = Vec::new();
         for ((engine, book), means) in self.engines.iter().zip(&books).zip(means) {
             groups.push(engine.priced(book, means, &meter)?);
         }
-        let mut valuation = self.valuation(groups, &Blocks::pricing(given.seed, paths))?;
+        let mut valuation = self.valuation(
+            groups,
+            &Blocks::pricing(given.seed, paths),
+            self.settings.first_precision(),
+        )?;
         valuation.method.correction_steps = study.as_ref().map(Study::reference_steps);
         valuation.method.correction_paths = plan.levels.get(1).map(|level| level.paths);
         let trade_biases = self.trades.iter().zip(&plan.biases);

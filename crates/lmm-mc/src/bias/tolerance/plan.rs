@@ -100,6 +100,7 @@ impl Plan {
     pub(super) fn settings(&self, given: &Settings) -> Settings {
         let mut settings = given.clone().with_paths(self.trained_for);
         settings.tolerance = None;
+        settings.serves_a_tolerance = true;
         match self.long_steps {
             // A control's own bias would spoil it on long steps.
             Some(count) => settings.with_steps(Steps::Equal(count)).without_controls(),

@@ -10,7 +10,7 @@ use lmm_core::path::Timeline;
 use lmm_drift::Measure;
 use lmm_math::simd::{Simd, dispatch};
 use lmm_math::{LANES, Lanes};
-use lmm_paths::{Batch, Draws, Evolver, Paths, Sampler};
+use lmm_paths::{Batch, Draws, Evolver, Paths, Precision, Sampler};
 use lmm_products::events::Evaluation;
 use rayon::prelude::*;
 
@@ -42,6 +42,8 @@ pub(crate) struct Training {
     /// There are no paths if there is nothing to train.
     paths: Option<Paths>,
     regressors: Regressors,
+    /// Any rule and any martingale give an honest price, so the rounding of the training needs no check.
+    precision: Precision,
 }
 
 /// Paths of the spot measure, with the steps that the settings ask for in the model `steps_from`.
@@ -99,6 +101,7 @@ impl Training {
             blocks,
             paths,
             regressors: settings.regressors,
+            precision: settings.first_precision(),
         })
     }
 
@@ -135,6 +138,7 @@ impl Training {
                 .collect::<Result<_, _>>()?;
             let recording = Recording {
                 paths,
+                precision: self.precision,
                 trades,
                 spare_rows: Mutex::new(spare_rows),
             };
@@ -186,6 +190,7 @@ fn rounds(members: &[Member], paths: u64) -> Result<Vec<Vec<usize>>, Error> {
 /// The task that records the training paths of one round's trades.
 struct Recording<'a> {
     paths: &'a Paths,
+    precision: Precision,
     trades: Vec<RecordedTrade<'a>>,
     /// The last round's rows, for reuse. Fresh memory would cost as much as the paths.
     spare_rows: Mutex<Vec<Vec<Row>>>,
@@ -302,9 +307,13 @@ impl Task for Recording<'_> {
         &self.paths.sampler
     }
 
+    fn precision(&self) -> Precision {
+        self.precision
+    }
+
     fn workspace(&self) -> Space {
         Space {
-            batch: self.paths.evolver.batch(),
+            batch: self.paths.evolver.batch_in(self.precision),
             evaluation: Evaluation::default(),
             states: Vec::new(),
         }
