@@ -79,9 +79,14 @@ fn with_volatility_two_routes_give_one_price() {
         .map(|seed| two_routes::check(seed, MOST_YEARS))
         .collect();
     let mut compared = Vec::new();
+    let mut faults = Vec::new();
     for (seed, result) in results.into_iter().enumerate() {
-        compared.extend(result.unwrap_or_else(|fault| panic!("seed {seed}: {fault}")));
+        match result {
+            Ok(routes) => compared.extend(routes),
+            Err(fault) => faults.push(format!("seed {seed}: {fault}")),
+        }
     }
+    assert!(faults.is_empty(), "{}", faults.join("\n"));
     for route in [
         Route::FormulaAndSimulation,
         Route::ToleranceAndFixedPaths,

@@ -121,7 +121,10 @@ fn first_difference(
         .filter(|&(_, &time)| time == 0.0 || time < last_compared)
     {
         let later_flows = |price: &TradeReport| {
-            let earlier = price.cash_flows.iter().filter(|flow| flow.time <= time);
+            let earlier = price
+                .cash_flows
+                .iter()
+                .filter(|flow| flow.time <= time && !is_option);
             price.price - earlier.map(|flow| flow.value).sum::<f64>()
         };
         let values: Vec<f64> = prices.iter().map(later_flows).collect();
